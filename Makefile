@@ -1,0 +1,25 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: setup demo lint test
+
+setup: .venv/installed
+
+.venv/installed: pyproject.toml requirements-dev.txt shared/requirements.txt
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Bellpull needs Python 3.11 or later: make PYTHON=python3.13")'
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -r requirements-dev.txt -e '.[sandbox]'
+	touch $@
+
+demo: setup
+	$(BIN)/bellpull demo
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PYTHONPATH=. $(BIN)/lint-imports
+	$(BIN)/cfn-lint template.yaml
+
+test: lint
+	$(BIN)/pytest -n 2 --dist loadgroup

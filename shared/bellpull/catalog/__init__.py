@@ -1,0 +1,1 @@
+"""Flows, their versions, and where they are enabled. Private."""

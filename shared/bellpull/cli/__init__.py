@@ -1,0 +1,1 @@
+"""The `bellpull` command. Its Python names are private."""

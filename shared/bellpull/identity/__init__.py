@@ -1,0 +1,1 @@
+"""Who a run acts as, and what it may do. Private."""

@@ -1,0 +1,1 @@
+"""The table. Nothing outside this package knows the shape of a key. Private."""

@@ -1,0 +1,1 @@
+"""The places that people ask from. Private."""
