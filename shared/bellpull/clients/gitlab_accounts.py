@@ -1,0 +1,47 @@
+"""GitLab clients for the accounts whose tokens the gateway holds."""
+
+from functools import cached_property, partial
+from typing import Any
+
+import requests
+
+from bellpull.clients.aws import Secret
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_transport import new_session
+from bellpull.clients.http import TIMEOUT
+from bellpull.errors import PassingFault, Refused
+
+
+class GitLabAccounts:
+    def __init__(self, url: str, secret: Secret) -> None:
+        self.url = url.rstrip("/")
+        self._secret = secret
+        self._clients: dict[str, GitLab] = {}
+
+    @cached_property
+    def session(self) -> requests.Session:
+        return new_session()
+
+    def acting_as(self, username: str) -> GitLab:
+        if username not in self._clients:
+            self._clients[username] = GitLab(self.url, partial(self._token, username), self.session)
+        return self._clients[username]
+
+    def _token(self, username: str, fresh: bool) -> str:
+        token = self._secret.read(fresh=fresh).get("tokens", {}).get(username)
+        if token:
+            return str(token)
+        if not fresh:
+            return self._token(username, True)
+        raise Refused(f"No GitLab token is stored for the account {username}.")
+
+    def signing_keys(self) -> dict[str, Any]:
+        """The public keys of GitLab's ID tokens, as a JWK set."""
+        try:
+            response = self.session.get(
+                f"{self.url}/oauth/discovery/keys", timeout=TIMEOUT, verify=self.session.verify
+            )
+            response.raise_for_status()
+            return dict(response.json())
+        except requests.RequestException as error:
+            raise PassingFault("GitLab's signing keys could not be read.") from error

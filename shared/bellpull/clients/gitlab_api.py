@@ -1,0 +1,143 @@
+"""The GitLab calls that Bellpull makes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from bellpull.clients.gitlab_models import DeployToken, Discussion, Item, Note, Pipeline, Profile
+from bellpull.clients.gitlab_transport import Transport, segment
+from bellpull.domain import Project, Resource, Role
+from bellpull.errors import PassingFault, Refused
+
+
+def item_path(project_id: int, resource: Resource) -> str:
+    return f"/projects/{project_id}/{resource.kind}s/{resource.iid}"
+
+
+def _project(data: Mapping[str, Any]) -> Project:
+    return Project(
+        id=data["id"],
+        path=data["path_with_namespace"],
+        web_url=data["web_url"],
+        clone_url=data["http_url_to_repo"],
+        default_branch=None if data.get("empty_repo") else data.get("default_branch"),
+        visibility=data.get("visibility", "private"),
+    )
+
+
+class GitLab(Transport):
+    """GitLab as one account sees it. Look-ups give `None` for what is missing or invisible."""
+
+    def user(self, user_id: int) -> Profile | None:
+        data = self.find(f"/users/{user_id}")
+        return Profile.model_validate(data) if data else None
+
+    def user_named(self, username: str) -> Profile | None:
+        found = self.call("get", "/users", username=username)
+        return Profile.model_validate(found[0]) if found else None
+
+    def role(self, project_id: int, user_id: int) -> int:
+        """The effective access level. Blocked accounts and unapproved memberships have none."""
+        member = self.find(f"/projects/{project_id}/members/all/{user_id}")
+        if not member or member.get("state", "active") != "active" or member.get("membership_state") == "awaiting":
+            return Role.NONE
+        return int(member["access_level"])
+
+    def add_member(self, project_id: int, user_id: int, role: Role) -> None:
+        """Add a direct member, or set the role of one who is there."""
+        try:
+            self.call("post", f"/projects/{project_id}/members", user_id=user_id, access_level=int(role))
+        except Refused as refusal:
+            if refusal.status != 409:
+                raise
+            self.call("put", f"/projects/{project_id}/members/{user_id}", access_level=int(role))
+
+    def group_id(self, path: str) -> int | None:
+        data = self.find(f"/groups/{segment(path)}", with_projects="false")
+        return int(data["id"]) if data else None
+
+    def project(self, id_or_path: int | str) -> Project | None:
+        data = self.find(f"/projects/{segment(id_or_path)}")
+        return _project(data) if data else None
+
+    def create_project(self, group_id: int, name: str, description: str) -> Project:
+        data = self.call(
+            "post",
+            "/projects",
+            name=name,
+            path=name,
+            description=description,
+            namespace_id=group_id,
+            visibility="private",
+            initialize_with_readme=True,
+        )
+        return _project(data)
+
+    def item(self, project_id: int, resource: Resource) -> Item | None:
+        data = self.find(item_path(project_id, resource))
+        return Item.model_validate(data) if data else None
+
+    def discussion(self, parent: str, discussion_id: str) -> Discussion | None:
+        data = self.find(f"{parent}/discussions/{segment(discussion_id)}")
+        return Discussion.model_validate(data) if data else None
+
+    def discussions(self, parent: str) -> Iterator[Discussion]:
+        return map(Discussion.model_validate, self.pages(f"{parent}/discussions"))
+
+    def start_discussion(self, parent: str, body: str) -> Discussion:
+        return Discussion.model_validate(self.call("post", f"{parent}/discussions", body=body))
+
+    def reply(self, parent: str, discussion_id: str, body: str) -> Note:
+        return Note.model_validate(self.call("post", f"{parent}/discussions/{discussion_id}/notes", body=body))
+
+    def edit_note(self, parent: str, discussion_id: str, note_id: int, body: str) -> None:
+        self.call("put", f"{parent}/discussions/{discussion_id}/notes/{note_id}", body=body)
+
+    def file(self, project_id: int, path: str, ref: str) -> bytes | None:
+        try:
+            return self.request("get", f"/projects/{project_id}/repository/files/{segment(path)}/raw", ref=ref).content
+        except Refused as refusal:
+            if refusal.status == 404:
+                return None
+            raise
+
+    def commit(
+        self, project_id: int, branch: str, message: str, actions: Sequence[Mapping[str, Any]], **options: Any
+    ) -> str:
+        path = f"/projects/{project_id}/repository/commits"
+        return str(self.call("post", path, branch=branch, commit_message=message, actions=actions, **options)["id"])
+
+    def create_pipeline(self, project_id: int, ref: str, inputs: Mapping[str, str]) -> Pipeline:
+        try:
+            data = self.call("post", f"/projects/{project_id}/pipeline", ref=ref, inputs=inputs)
+        except Refused as refusal:
+            # This one rate limit comes as a 400, with no Retry-After. Its window is a minute.
+            if "Too many pipelines" in str(refusal):
+                raise PassingFault("GitLab's limit on new pipelines is reached.", retry_after=60) from refusal
+            raise
+        return Pipeline.model_validate(data)
+
+    def pipeline(self, project_id: int, pipeline_id: int) -> Pipeline | None:
+        data = self.find(f"/projects/{project_id}/pipelines/{pipeline_id}")
+        return Pipeline.model_validate(data) if data else None
+
+    def pipelines_named(self, project_id: int, name: str, username: str) -> list[Pipeline]:
+        found = self.call("get", f"/projects/{project_id}/pipelines", name=name, username=username)
+        return [Pipeline.model_validate(data) for data in found]
+
+    def cancel_pipeline(self, project_id: int, pipeline_id: int) -> None:
+        self.call("post", f"/projects/{project_id}/pipelines/{pipeline_id}/cancel")
+
+    def create_deploy_token(self, project_id: int, name: str, expires_at: str) -> DeployToken:
+        path = f"/projects/{project_id}/deploy_tokens"
+        data = self.call("post", path, name=name, scopes=["read_repository"], expires_at=expires_at)
+        return DeployToken.model_validate(data)
+
+    def deploy_tokens(self, project_id: int) -> list[DeployToken]:
+        return [DeployToken.model_validate(data) for data in self.pages(f"/projects/{project_id}/deploy_tokens")]
+
+    def delete_deploy_token(self, project_id: int, token_id: int) -> None:
+        try:
+            self.call("delete", f"/projects/{project_id}/deploy_tokens/{token_id}")
+        except Refused as refusal:
+            if refusal.status != 404:
+                raise

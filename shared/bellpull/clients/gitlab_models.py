@@ -1,0 +1,60 @@
+"""The fields of GitLab's API objects that Bellpull uses."""
+
+from bellpull.domain import Record, User
+
+
+class Profile(User):
+    name: str = ""
+    bot: bool = False
+
+
+class Position(Record):
+    """Where in a diff a note stands."""
+
+    old_path: str | None = None
+    new_path: str | None = None
+    old_line: int | None = None
+    new_line: int | None = None
+    head_sha: str | None = None
+
+
+class Note(Record):
+    id: int
+    body: str
+    author: User
+    system: bool = False
+    internal: bool = False
+    position: Position | None = None
+
+
+class Discussion(Record):
+    id: str
+    notes: list[Note]
+
+
+class Item(Record):
+    """An issue or a merge request."""
+
+    iid: int
+    title: str
+    description: str | None = None
+    state: str
+    web_url: str
+    confidential: bool = False
+    source_branch: str | None = None
+    target_branch: str | None = None
+    source_project_id: int | None = None
+    sha: str | None = None
+
+
+class Pipeline(Record):
+    id: int
+    status: str
+    web_url: str
+
+
+class DeployToken(Record):
+    id: int
+    name: str
+    username: str
+    token: str = ""

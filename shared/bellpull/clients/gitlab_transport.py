@@ -1,0 +1,99 @@
+"""Requests to GitLab as one account, with every failure sorted into passing or lasting."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+from urllib.parse import quote
+
+import gitlab
+import requests
+
+from bellpull.clients.http import TIMEOUT, retry_after
+from bellpull.errors import PassingFault, Refused
+
+TokenSource = Callable[[bool], str]
+"""Gives an account's token. The argument asks for it to be read afresh."""
+
+
+def segment(value: str | int) -> str:
+    """Quote a path, branch or file name for use as one part of a URL."""
+    text = quote(str(value), safe="")
+    if text in ("", ".", ".."):
+        raise Refused(f"'{text}' names nothing in GitLab.", status=404)
+    return text
+
+
+def _raise_passing(response: requests.Response, **_: Any) -> None:
+    # python-gitlab's errors drop the headers, so Retry-After has to be read here.
+    if response.status_code in (408, 429) or response.status_code >= 500:
+        raise PassingFault(f"GitLab answered {response.status_code}.", retry_after=retry_after(response.headers))
+
+
+def new_session(verify: str | bool = True) -> requests.Session:
+    session = requests.Session()
+    session.verify = verify
+    session.hooks["response"].append(_raise_passing)
+    return session
+
+
+class Transport:
+    def __init__(self, url: str, token: TokenSource, session: requests.Session) -> None:
+        self._token = token
+        self._api = gitlab.Gitlab(
+            url, session=session, timeout=TIMEOUT, ssl_verify=session.verify or True, user_agent="bellpull"
+        )
+
+    def request(self, verb: str, path: str, *, stream: bool = False, **values: Any) -> requests.Response:
+        """Make one call. `values` are the query of a GET and the JSON body of anything else."""
+        values = {name: value for name, value in values.items() if value is not None}
+        try:
+            return self._send(verb, path, values, stream, self._token(False))
+        except gitlab.GitlabAuthenticationError:
+            pass  # The token may just have been replaced, and a 401 has had no effect.
+        try:
+            return self._send(verb, path, values, stream, self._token(True))
+        except gitlab.GitlabAuthenticationError as error:
+            # Rotating kills the old token a moment before the new one can be stored.
+            raise PassingFault("GitLab rejects the account's token; it may have expired.", max_tries=5) from error
+
+    def _send(self, verb: str, path: str, values: dict[str, Any], stream: bool, token: str) -> requests.Response:
+        try:
+            return self._api.http_request(
+                verb,
+                path,
+                query_data=values if verb == "get" else None,
+                post_data=None if verb == "get" else values,
+                streamed=stream,
+                obey_rate_limit=False,
+                # As Authorization, because requests drops only that header on a redirect to another host.
+                extra_headers={"Authorization": f"Bearer {token}"},
+            )
+        except gitlab.GitlabHttpError as error:
+            status = error.response_code or 0
+            raise Refused(f"GitLab answered {status}: {str(error.error_message)[:300]}", status=status) from error
+        except gitlab.exceptions.RedirectError as error:
+            raise Refused("GitLab redirected a write; check the GitLab URL of the stack.") from error
+        except requests.RequestException as error:
+            raise PassingFault(f"GitLab could not be reached ({type(error).__name__}).") from error
+
+    def call(self, verb: str, path: str, **values: Any) -> Any:
+        response = self.request(verb, path, **values)
+        try:
+            return response.json() if response.content else None
+        except ValueError as error:
+            raise PassingFault("GitLab's answer was not JSON.") from error
+
+    def find(self, path: str, **query: Any) -> Any:
+        """Like a GET, but `None` for what is missing or invisible."""
+        try:
+            return self.call("get", path, **query)
+        except Refused as refusal:
+            if refusal.status == 404:
+                return None
+            raise
+
+    def pages(self, path: str, **query: Any) -> Iterator[Any]:
+        page = "1"
+        while page:
+            response = self.request("get", path, page=page, per_page=100, **query)
+            yield from response.json()
+            page = response.headers.get("x-next-page", "")

@@ -1,0 +1,92 @@
+"""The people, accounts and places that every layer talks about."""
+
+import hashlib
+import json
+from base64 import b32encode
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+Clock = Callable[[], float]
+
+RUN_ID_PATTERN = "[a-z2-7]{24}"
+WORKSPACE_NAME = "bellpull-workspace"
+
+
+def run_id_for(*act: str | int) -> str:
+    """Derive a run's id from what was done, so that every delivery of one act gives the same id."""
+    digest = hashlib.sha256(json.dumps([str(part) for part in act]).encode()).digest()
+    return b32encode(digest[:15]).decode().lower()
+
+
+class Record(BaseModel):
+    """An immutable value. Its validation errors leave out the input, so they are safe to log."""
+
+    model_config = ConfigDict(frozen=True, hide_input_in_errors=True, defer_build=True)
+
+
+class Role(IntEnum):
+    """GitLab's access levels."""
+
+    NONE = 0
+    GUEST = 10
+    PLANNER = 15
+    REPORTER = 20
+    DEVELOPER = 30
+    MAINTAINER = 40
+    OWNER = 50
+
+
+class User(Record):
+    """A GitLab user."""
+
+    id: int
+    username: str
+
+
+class ServiceAccount(User):
+    """The GitLab account that a flow works as."""
+
+    composite_identity_enforced: bool = True
+
+
+class CompositeIdentity(Record):
+    """A service account that acts for one person, and so may do only what both may."""
+
+    service_account_id: int
+    scoped_user_id: int
+
+
+class Namespace(Record):
+    """A GitLab group or subgroup."""
+
+    path: str
+
+
+class Project(Record):
+    """A GitLab project. `default_branch` is `None` while its repository is empty."""
+
+    id: int
+    path: str
+    web_url: str
+    clone_url: str
+    default_branch: str | None = None
+    visibility: str = "private"
+
+    @property
+    def group(self) -> str:
+        """The top-level group."""
+        return self.path.partition("/")[0].lower()
+
+    @property
+    def is_workspace(self) -> bool:
+        return self.path.lower() == f"{self.group}/{WORKSPACE_NAME}"
+
+
+class Resource(Record):
+    """An issue or merge request, by its number in the project."""
+
+    kind: Literal["issue", "merge_request"]
+    iid: int

@@ -1,0 +1,60 @@
+"""Why a request ends without an answer, and the difference between passing and lasting faults."""
+
+from enum import StrEnum
+
+# Lambda's loop detection drops a message that has passed through one function about 16 times.
+MAX_TRIES = 12
+
+
+class Reason(StrEnum):
+    """Every way in which a request can end without an answer."""
+
+    HOOK_FAILED = "hook_failed"
+    UNAUTHORIZED = "unauthorized"
+    ACCOUNT_NOT_LINKED = "account_not_linked"
+    NAMESPACE_NOT_CONFIGURED = "namespace_not_configured"
+    FLOW_NOT_ENABLED = "flow_not_enabled"
+    WORKSPACE_PROJECT_ERROR = "workspace_project_error"
+    SERVICE_ACCOUNT_ERROR = "service_account_error"
+    UNSUPPORTED_RESOURCE = "unsupported_resource"
+    MESSAGE_TOO_LONG = "message_too_long"
+    LIMIT_REACHED = "limit_reached"
+    EXECUTE_WORKFLOW_FAILED = "execute_workflow_failed"
+    FLOW_FAILED = "flow_failed"
+    NO_RESPONSE = "no_response"
+    TIMED_OUT = "timed_out"
+    STOPPED = "stopped"
+
+
+class BellpullError(Exception):
+    """An error whose message is fit to show and to log: it holds no secret and no message body."""
+
+
+class FlowError(BellpullError):
+    """The reason why a request has no answer, with a sentence of plain text about this case."""
+
+    def __init__(self, reason: Reason, detail: str = "") -> None:
+        super().__init__(detail or reason.value)
+        self.reason = reason
+        self.detail = detail
+
+
+class PassingFault(BellpullError):
+    """A timeout, an outage or a rate limit. The call may have taken effect, and may work later."""
+
+    def __init__(self, message: str, *, retry_after: float = 0, max_tries: int = MAX_TRIES) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
+        self.max_tries = max_tries
+
+    def delay(self, tries: int) -> int:
+        """Seconds to wait after the given try: what the service asked for, or a doubling pause."""
+        return int(max(self.retry_after, min(2**tries, 900)))
+
+
+class Refused(BellpullError):
+    """An outside service said no, and would say so again."""
+
+    def __init__(self, message: str, *, status: int = 0) -> None:
+        super().__init__(message)
+        self.status = status

@@ -1,0 +1,68 @@
+"""The one table, and what all its rows share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar, cast
+
+from pynamodb.attributes import NumberAttribute, UnicodeAttribute
+from pynamodb.exceptions import DoesNotExist, PynamoDBException
+from pynamodb.models import Model
+
+from bellpull.clients.aws import aws_faults
+from bellpull.errors import PassingFault
+
+FORMAT = 1
+RETENTION = 90 * 24 * 3600
+
+
+class Row(Model):
+    pk = UnicodeAttribute(hash_key=True)
+    sk = UnicodeAttribute(range_key=True)
+    format = NumberAttribute(default=FORMAT)
+    expires_at = NumberAttribute(null=True)
+
+
+class DocumentRow(Row):
+    """A row that is written and read whole."""
+
+    json = UnicodeAttribute()
+
+
+RowT = TypeVar("RowT", bound=Row)
+
+
+class ConditionFailed(Exception):
+    """A conditional write found the row in another state."""
+
+
+@contextmanager
+def table_faults() -> Iterator[None]:
+    with aws_faults("DynamoDB"):
+        try:
+            yield
+        except PynamoDBException as error:
+            if error.cause_response_code == "ConditionalCheckFailedException":
+                raise ConditionFailed from error
+            cause = error.cause_response_code or type(error.cause or error).__name__
+            raise PassingFault(f"DynamoDB failed with {cause}.") from error
+
+
+def get(model: type[RowT], pk: str, sk: str) -> RowT | None:
+    with table_faults():
+        try:
+            return model.get(pk, sk, consistent_read=True)
+        except DoesNotExist:
+            return None
+
+
+class Table:
+    def __init__(self, client: Any, name: str) -> None:
+        self._client, self._name = client, name
+
+    def bind(self, model: type[RowT]) -> type[RowT]:
+        """Tie a model to this table."""
+        meta = type("Meta", (), {"table_name": self._name})
+        bound = cast("type[RowT]", type(model)(model.__name__, (model,), {"Meta": meta}))
+        # PynamoDB would build a session and a client for each model, and has no way to be given one.
+        bound._get_connection().connection._client = self._client
+        return bound

@@ -1,0 +1,44 @@
+"""Logs and metrics. Callers pass ids and names, never a token or what somebody wrote."""
+
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import PurePath
+
+from aws_lambda_powertools import Logger
+from aws_lambda_powertools.metrics import MetricUnit, single_metric
+
+from bellpull.errors import BellpullError
+
+logger = Logger()
+logger.append_keys(run_id="none")
+
+
+@contextmanager
+def about_run(run_id: str) -> Iterator[None]:
+    """Put the run id on every line that is logged inside."""
+    previous = logger.get_current_keys().get("run_id")
+    logger.append_keys(run_id=run_id)
+    try:
+        yield
+    finally:
+        logger.append_keys(run_id=previous)
+
+
+def count(name: str, value: float = 1, **dimensions: str) -> None:
+    with single_metric(name=name, unit=MetricUnit.Count, value=value, namespace="Bellpull") as metric:
+        for key, text in dimensions.items():
+            metric.add_dimension(name=key, value=text)
+        metric.add_metadata(key="run_id", value=logger.get_current_keys().get("run_id"))
+
+
+def log_fault(message: str, error: BaseException, **keys: str) -> None:
+    """Log where an error came from. Only our own errors' texts are known to be free of content."""
+    frames = traceback.extract_tb(error.__traceback__)[-6:]
+    logger.error(
+        message,
+        error_type=type(error).__name__,
+        error=str(error) if isinstance(error, BellpullError) else None,
+        frames=[f"{PurePath(frame.filename).name}:{frame.lineno} {frame.name}" for frame in frames],
+        extra=keys,
+    )
