@@ -1,0 +1,166 @@
+"""The edge's two AWS calls, without the cost of building a boto3 client on a cold start.
+
+botocore signs the requests. Each call takes a deadline on `time.monotonic`'s clock, so that all the
+calls for one webhook share one budget.
+"""
+
+import http.client
+import json
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+from urllib.parse import urlsplit
+
+from botocore.auth import SigV4Auth
+from botocore.awsrequest import AWSRequest
+from botocore.credentials import Credentials
+
+_ATTEMPTS = 2
+# A connection that sat in a frozen function may be gone without a word, and would cost a whole timeout.
+_MAX_IDLE_SECONDS = 30
+_JSON_VERSIONS = {"secretsmanager": "1.1", "sqs": "1.0"}
+
+
+class AwsCallError(Exception):
+    """A call failed. The message names the call and the error's type, and never holds what was sent."""
+
+
+class LeanAws:
+    """Keeps one connection to each service. Like a Lambda environment, it serves one request at a time."""
+
+    def __init__(self, environment: Mapping[str, str]) -> None:
+        self._environment = environment
+        self._idle: dict[str, tuple[http.client.HTTPConnection, float]] = {}
+
+    def get_secret_value(self, secret_id: str, *, deadline: float) -> str:
+        reply = self._call(
+            "secretsmanager", "secretsmanager.GetSecretValue", {"SecretId": secret_id}, deadline
+        )
+        return str(reply.get("SecretString", ""))
+
+    def send_message(self, queue_url: str, body: str, *, deadline: float) -> None:
+        """The retry can queue a message twice, which consumers of a standard queue must bear anyway."""
+        self._call("sqs", "AmazonSQS.SendMessage", {"QueueUrl": queue_url, "MessageBody": body}, deadline)
+
+    def _call(self, service: str, target: str, parameters: dict[str, str], deadline: float) -> dict[str, Any]:
+        body = json.dumps(parameters).encode()
+        problem = "no time left"
+        for attempts_left in range(_ATTEMPTS, 0, -1):
+            now = time.monotonic()
+            if now >= deadline:
+                break
+            try:
+                status, reply = self._post(service, target, body, now + (deadline - now) / attempts_left)
+            except (OSError, http.client.HTTPException) as error:
+                problem = type(error).__name__
+                continue
+            if status == 200 and reply is not None:
+                return reply
+            problem = f"HTTP {status} {(reply or {}).get('__type', '')}".strip()
+            if 400 <= status < 500 and status != 429 and "Throttl" not in problem:
+                break
+        raise AwsCallError(f"{target} failed: {problem}")
+
+    def _post(
+        self, service: str, target: str, body: bytes, deadline: float
+    ) -> tuple[int, dict[str, Any] | None]:
+        url = self._endpoint(service)
+        headers = self._signed_headers(service, url, target, body)
+        connection = self._connection(service, url)
+        try:
+            _limit(connection, deadline)
+            if connection.sock is None:
+                connection.connect()
+                _limit(connection, deadline)
+            connection.request("POST", urlsplit(url).path, body, headers)
+            _limit(connection, deadline)
+            response = connection.getresponse()
+            content = response.read()
+        except BaseException:
+            connection.close()
+            raise
+        self._idle[service] = (connection, time.monotonic())
+        return response.status, _json_object(content)
+
+    def _connection(self, service: str, url: str) -> http.client.HTTPConnection:
+        if service in self._idle:
+            connection, last_used = self._idle.pop(service)
+            if time.monotonic() - last_used > _MAX_IDLE_SECONDS:
+                connection.close()
+            return connection
+        parts = urlsplit(url)
+        if parts.scheme == "http":
+            return http.client.HTTPConnection(parts.netloc)
+        return http.client.HTTPSConnection(parts.netloc)
+
+    def _signed_headers(self, service: str, url: str, target: str, body: bytes) -> dict[str, str]:
+        credentials = Credentials(
+            self._environment["AWS_ACCESS_KEY_ID"],
+            self._environment["AWS_SECRET_ACCESS_KEY"],
+            self._environment.get("AWS_SESSION_TOKEN"),
+        )
+        headers = {
+            "Content-Type": f"application/x-amz-json-{_JSON_VERSIONS[service]}",
+            "X-Amz-Target": target,
+        }
+        request = AWSRequest("POST", url, headers=headers, data=body)
+        SigV4Auth(credentials, service, self._region).add_auth(request)
+        return dict(request.headers.items())
+
+    def _endpoint(self, service: str) -> str:
+        if override := self._environment.get("AWS_ENDPOINT_URL"):
+            return override.rstrip("/") + "/"
+        domain = "amazonaws.com.cn" if self._region.startswith("cn-") else "amazonaws.com"
+        return f"https://{service}.{self._region}.{domain}/"
+
+    @property
+    def _region(self) -> str:
+        return self._environment.get("AWS_REGION") or self._environment["AWS_DEFAULT_REGION"]
+
+
+class CachedSecret:
+    """A JSON secret that is read again when it is old, or early when a sender seems to know a newer one."""
+
+    MAX_AGE_SECONDS = 300
+    # Anyone can send a wrong token, and must not be able to buy a read with each one.
+    MIN_PAUSE_SECONDS = 5
+
+    def __init__(self, aws: LeanAws, secret_id: str, clock: Callable[[], float] = time.monotonic) -> None:
+        self._aws = aws
+        self._secret_id = secret_id
+        self._clock = clock
+        self._value: dict[str, Any] | None = None
+        self._asked_at = 0.0
+
+    def satisfies(self, check: Callable[[Mapping[str, Any]], bool], *, deadline: float) -> bool:
+        """Say whether the secret passes the check. Raises AwsCallError if that cannot be known."""
+        age = self._clock() - self._asked_at
+        passed = self._value is not None and check(self._value)
+        if self._value is not None and age < (self.MAX_AGE_SECONDS if passed else self.MIN_PAUSE_SECONDS):
+            return passed
+        self._asked_at = self._clock()
+        if passed:
+            # This read can be done without, so it leaves time for the call that follows.
+            deadline = (time.monotonic() + deadline) / 2
+        try:
+            self._value = _json_object(self._aws.get_secret_value(self._secret_id, deadline=deadline)) or {}
+        except AwsCallError:
+            if passed:
+                return True  # A webhook that is turned away is lost, so the last known secret stands in.
+            raise
+        return check(self._value)
+
+
+def _limit(connection: http.client.HTTPConnection, deadline: float) -> None:
+    """A socket's timeout is for one operation, so it is cut down before each."""
+    connection.timeout = max(deadline - time.monotonic(), 0.001)
+    if connection.sock is not None:
+        connection.sock.settimeout(connection.timeout)
+
+
+def _json_object(content: str | bytes) -> dict[str, Any] | None:
+    try:
+        value = json.loads(content)
+    except ValueError:
+        return None
+    return value if isinstance(value, dict) else None

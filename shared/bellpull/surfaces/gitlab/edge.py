@@ -1,0 +1,162 @@
+"""What the edge decides about a GitLab webhook: who sent it, whether it matters, and what to queue.
+
+Everything here is pure and uses the standard library only, because it is loaded on every cold start.
+"""
+
+import hashlib
+import hmac
+import json
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, NoReturn
+
+from bellpull.surfaces import standard_webhooks
+
+Payload = dict[str, Any]
+
+MESSAGE_FORMAT = 1
+MAX_MESSAGE_BYTES = 256 * 1024
+MAX_DEPTH = 32
+
+_AT_SIGN = re.compile(r"@|&commat;|&#0*64;|&#[xX]0*40;")
+_FINAL_STATUSES = ("success", "failed", "canceled", "skipped")
+_WORKSPACE_SUFFIX = "/bellpull-workspace"
+
+# Large or secret, at any depth. A webhook is only a hint, so what is needed is read back from GitLab.
+_LEFT_OUT = frozenset(
+    {
+        *("note", "description", "message", "content", "merge_params"),
+        *("st_diff", "diff", "variables", "builds", "email"),
+        *("secret_token", "encrypted_secret_token", "encrypted_secret_token_iv"),
+    }
+)
+_MAX_STRING = 2048
+_MAX_DELIVERY_ID = 255
+# Depth and list length, tried in turn. The last keeps the ids, which is enough to read the rest back.
+_CUTS = ((MAX_DEPTH, 1000), (5, 20), (2, 0))
+
+
+class MalformedPayloadError(ValueError):
+    """The body is no JSON object that GitLab could have sent."""
+
+
+class OversizedPayloadError(ValueError):
+    """Not even the payload's outermost fields fit in a message."""
+
+
+def is_authentic(headers: Mapping[str, str], body: bytes, secret: Mapping[str, Any], *, now: float) -> bool:
+    """Require one proof that can be checked, and that none is wrong. Header names are in lower case."""
+    proofs = []
+    if "x-gitlab-token" in headers and (tokens := _values(secret.get("gitlab_webhook_token"))):
+        offered = _digest(headers["x-gitlab-token"])
+        proofs.append(any(hmac.compare_digest(offered, _digest(token)) for token in tokens))
+    if "webhook-signature" in headers and (keys := _values(secret.get("gitlab_signing_token"))):
+        proofs.append(standard_webhooks.verify(headers, body, keys, now=now))
+    return bool(proofs) and all(proofs)
+
+
+def parse(body: bytes) -> Payload:
+    """Decode an authentic body."""
+    try:
+        payload = json.loads(body, parse_constant=_refuse_constant)
+    except (ValueError, RecursionError):
+        # The decoder's own error holds the body, which must not reach a log.
+        raise MalformedPayloadError("The body is not JSON.") from None
+    if not isinstance(payload, dict):
+        raise MalformedPayloadError("The body is not a JSON object.")
+    if _is_too_deep(payload):
+        raise MalformedPayloadError("The body is nested too deeply.")
+    return payload
+
+
+def is_relevant(payload: Payload) -> bool:
+    """Say whether the event could start or end a run. The consumer has the last word."""
+    kind = payload.get("object_kind") or payload.get("event_name")
+    check = _RELEVANCE.get(kind) if isinstance(kind, str) else None
+    return check is not None and check(payload)
+
+
+def queue_message(headers: Mapping[str, str], payload: Payload) -> str:
+    """Return the message for the GitLab queue. It is ASCII, so SQS accepts every character."""
+    delivery_id = (headers.get("idempotency-key") or headers.get("webhook-id") or "")[:_MAX_DELIVERY_ID]
+    for depth, items in _CUTS:
+        event = _trim(payload, depth, items)
+        message = json.dumps(
+            {"format": MESSAGE_FORMAT, "delivery_id": delivery_id or None, "event": event},
+            separators=(",", ":"),
+        )
+        if len(message) <= MAX_MESSAGE_BYTES:
+            return message
+    raise OversizedPayloadError("The payload has too many fields to queue.")
+
+
+def _may_mention_someone(payload: Payload) -> bool:
+    note = _section(payload, "object_attributes")
+    text = note.get("note")
+    return (
+        note.get("action") in (None, "create")  # Old versions of GitLab send no action.
+        and not note.get("system")
+        and isinstance(text, str)
+        and _AT_SIGN.search(text) is not None
+    )
+
+
+def _ends_a_workspace_pipeline(payload: Payload) -> bool:
+    path = _section(payload, "project").get("path_with_namespace")
+    return (
+        _section(payload, "object_attributes").get("status") in _FINAL_STATUSES
+        and isinstance(path, str)
+        and path.lower().endswith(_WORKSPACE_SUFFIX)
+    )
+
+
+_RELEVANCE: dict[str, Callable[[Payload], bool]] = {
+    "note": _may_mention_someone,
+    "pipeline": _ends_a_workspace_pipeline,
+}
+
+
+def _section(payload: Payload, name: str) -> Payload:
+    section = payload.get(name)
+    return section if isinstance(section, dict) else {}
+
+
+def _values(configured: object) -> list[str]:
+    """A list holds the old and the new token while one replaces the other."""
+    values = configured if isinstance(configured, list) else [configured]
+    return [value for value in values if isinstance(value, str) and value]
+
+
+def _digest(token: str) -> bytes:
+    """Digests are all one length, so comparing them does not give away the token's."""
+    return hashlib.sha256(token.encode(errors="surrogatepass")).digest()
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    raise ValueError(f"{name} is not JSON.")
+
+
+def _is_too_deep(payload: Payload) -> bool:
+    level: list[Any] = [payload]
+    for _ in range(MAX_DEPTH):
+        level = [
+            child
+            for parent in level
+            for child in (parent.values() if isinstance(parent, dict) else parent)
+            if isinstance(child, dict | list)
+        ]
+        if not level:
+            return False
+    return True
+
+
+def _trim(value: Any, depth: int, items: int) -> Any:
+    if isinstance(value, dict):
+        return {
+            key: _trim(child, depth - 1, items)
+            for key, child in value.items()
+            if key not in _LEFT_OUT and (depth > 1 or not isinstance(child, dict | list))
+        }
+    if isinstance(value, list):
+        return [_trim(child, depth - 1, items) for child in value[:items]]
+    return value[:_MAX_STRING] if isinstance(value, str) else value

@@ -1,0 +1,76 @@
+import json
+import time
+
+import pytest
+
+from bellpull.clients.lean_aws import AwsCallError, CachedSecret, LeanAws
+
+
+def send(client, seconds=3.0):
+    client.send_message("queue", "text", deadline=time.monotonic() + seconds)
+
+
+def test_calls_are_signed_and_share_a_connection(aws):
+    client = LeanAws(aws.environment)
+    send(client)
+    send(client)
+    first, second = aws.requests
+    assert "/eu-west-1/sqs/aws4_request" in first.headers["authorization"]
+    assert first.headers["x-amz-security-token"] == "session"
+    assert first.peer == second.peer
+
+
+@pytest.mark.parametrize("fault", ["drop", "hang", (503, "ServiceUnavailable"), (400, "RequestThrottled")])
+def test_a_passing_fault_is_tried_once_more(aws, fault):
+    aws.faults = [fault]
+    send(LeanAws(aws.environment), seconds=1.5)
+    assert aws.messages == ["text"]
+
+
+def test_a_lasting_fault_is_not_tried_again(aws):
+    aws.faults = [(400, "AccessDeniedException")]
+    with pytest.raises(AwsCallError, match="AccessDeniedException"):
+        send(LeanAws(aws.environment))
+    assert aws.calls == ["SendMessage"]
+
+
+def test_a_silent_service_is_given_up_on_at_the_deadline(aws):
+    aws.faults = ["hang", "hang"]
+    started = time.monotonic()
+    with pytest.raises(AwsCallError):
+        send(LeanAws(aws.environment), seconds=0.3)
+    assert time.monotonic() - started < 1.5
+
+
+@pytest.fixture
+def accepts(aws):
+    clock = [0.0]
+    secret = CachedSecret(LeanAws(aws.environment), "id", lambda: clock[0])
+
+    def accepts(token, *, at):
+        clock[0] = at
+        return secret.satisfies(lambda known: token in known.values(), deadline=time.monotonic() + 3)
+
+    assert accepts("hook-token", at=0)
+    return accepts
+
+
+def test_a_replaced_token_works_until_the_cache_is_old(aws, accepts):
+    aws.secret = json.dumps({"gitlab_webhook_token": "new"})
+    assert accepts("hook-token", at=299)
+    assert not accepts("hook-token", at=301)
+
+
+def test_a_new_token_is_learnt_at_its_first_use(aws, accepts):
+    aws.secret = json.dumps({"gitlab_webhook_token": "new"})
+    assert accepts("new", at=6)
+
+
+def test_wrong_tokens_cause_one_read_in_five_seconds(aws, accepts):
+    assert not any(accepts("wrong", at=tenths / 10) for tenths in range(99))
+    assert aws.calls == ["GetSecretValue"] * 2
+
+
+def test_the_last_known_secret_stands_in_during_an_outage(aws, accepts):
+    aws.faults = [(500, "InternalServiceError")] * 2
+    assert accepts("hook-token", at=400)
