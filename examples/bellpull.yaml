@@ -1,0 +1,39 @@
+# yaml-language-server: $schema=../bellpull.schema.json
+#
+# Copy this file, put in your own groups and accounts, and run `bellpull apply --dry-run`.
+# No secret belongs here: the model's API key is a CI variable of the workspace project.
+version: 1
+
+# The two accounts that Bellpull itself uses. These names are the defaults.
+manager_account: bellpull-manager
+runner_account: bellpull-runner
+
+# An agent is any command that reads a goal on standard input and prints its answer.
+agents:
+  claude:
+    install: npm install --global @anthropic-ai/claude-code
+    command: claude --print --permission-mode acceptEdits
+  in-house:
+    command: python3 /opt/agent/main.py
+
+# The agent to use unless a group or project names another.
+agent: claude
+
+runner:
+  # The image needs Python 3.9 or later, and git.
+  image: node:22
+  # Tags select a GitLab runner. Leave them out to take any.
+  tags: [docker]
+
+# A flow that is enabled for a group holds for every subgroup and project in it.
+groups:
+  acme:
+    flows:
+      developer/v1:
+        # The account that people mention or assign.
+        service_account: bellpull-developer
+
+# The nearest setting wins, so a project can differ from its group.
+projects:
+  acme/api:
+    agent: in-house

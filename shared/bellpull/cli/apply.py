@@ -1,0 +1,143 @@
+"""`bellpull apply`: check a configuration file, show what it changes, and store it."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bellpull.catalog.view import documents
+from bellpull.cli import config_lookup
+from bellpull.cli.config_changes import SETTINGS, Change, Write, difference, ordered_writes
+from bellpull.cli.config_file import DEFAULT_FILE, ConfigFile, load, parse
+from bellpull.cli.config_problems import ConfigError, Finding, Problem, quoted
+from bellpull.cli.stack import (
+    DEFAULT_STACK,
+    JsonOption,
+    ProfileOption,
+    RegionOption,
+    Stack,
+    StackOption,
+    open_stack,
+)
+from bellpull.errors import BellpullError
+from bellpull.store.config import ConfigStore
+
+# DynamoDB's 400 KB, less room for the keys and the attributes' names.
+MAX_DOCUMENT_BYTES = 398 * 1024
+
+_COLOURS = {"+": "green", "-": "red"}
+
+
+@dataclass(frozen=True)
+class Plan:
+    changes: list[Change]
+    warnings: list[Problem]
+
+
+def apply(
+    file: Annotated[Path, typer.Argument(help="The configuration file.")] = Path(DEFAULT_FILE),
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the changes and write nothing.")] = False,
+    as_json: JsonOption = False,
+    stack_name: StackOption = DEFAULT_STACK,
+    region: RegionOption = None,
+    profile: ProfileOption = None,
+) -> None:
+    """Check a configuration file, show what it changes, and store it."""
+    try:
+        source = load(file)
+        stack = open_stack(stack_name, region, profile)
+        plan = _plan(stack, source)
+    except ConfigError as error:
+        if as_json:
+            typer.echo(json.dumps({"applied": False, "errors": list(map(asdict, error.problems))}, indent=2))
+        else:
+            typer.echo(f"{error}\nNothing was written.", err=True)
+        raise typer.Exit(1) from error
+    if not as_json:
+        _show(plan)
+    if not dry_run:
+        _write(stack, plan)
+    typer.echo(json.dumps(_report(plan, dry_run), indent=2) if as_json else _summary(plan, dry_run))
+
+
+def apply_text(stack: Stack, text: str | bytes, *, name: str = DEFAULT_FILE, dry_run: bool = False) -> Plan:
+    """Apply a file's content without printing. A wrong file raises `ConfigError` and writes nothing."""
+    plan = _plan(stack, parse(text, name))
+    if not dry_run:
+        _write(stack, plan)
+    return plan
+
+
+def _plan(stack: Stack, source: ConfigFile) -> Plan:
+    config = source.config
+    tokens = {name for name, token in stack.read_secret("GitLabSecretArn").get("tokens", {}).items() if token}
+    if config.manager_account not in tokens:
+        message = (
+            f"No token is stored for the manager account {quoted(config.manager_account)}, "
+            "so nothing can be looked up in GitLab. Run `bellpull setup` first."
+        )
+        raise ConfigError(source.locate([(("manager_account",), message)]))
+    gitlab = stack.gitlab.acting_as(config.manager_account)
+    ids = config_lookup.account_ids(config, gitlab)
+    changes = difference(ConfigStore(stack.table).all(), documents(config, ids))
+    errors = [
+        *config_lookup.unknown_accounts(config, ids),
+        *config_lookup.unknown_paths(config, gitlab),
+        *_oversized(source, ordered_writes(changes)),
+    ]
+    if errors:
+        raise ConfigError(source.locate(errors))
+    return Plan(
+        changes, sorted(source.warnings + source.locate(config_lookup.missing_tokens(config, tokens)))
+    )
+
+
+def _oversized(source: ConfigFile, writes: list[Write]) -> Iterator[Finding]:
+    # The settings may be written twice, and the first version is the larger.
+    sizes = {name: len(json.dumps(document)) for name, document in reversed(writes)}
+    for name, size in sizes.items():
+        if size > MAX_DOCUMENT_BYTES:
+            path = name.partition(":")[2]
+            section = "projects" if path in source.config.projects else "groups"
+            what = "The top-level settings" if name == SETTINGS else f"The settings of {quoted(path or name)}"
+            yield (
+                (section, path) if path else (),
+                f"{what} take {size // 1024} KB, and a DynamoDB item holds {MAX_DOCUMENT_BYTES // 1024} KB. "
+                "Move long scripts into the job's image or a repository.",
+            )
+
+
+def _write(stack: Stack, plan: Plan) -> None:
+    store = ConfigStore(stack.table)
+    try:
+        for name, document in ordered_writes(plan.changes):
+            store.write({name: document})
+    except BellpullError as error:
+        raise BellpullError(f"{error} Some changes may be stored. Apply the file again to finish.") from error
+
+
+def _show(plan: Plan) -> None:
+    for change in plan.changes:
+        for line in change.lines():
+            typer.secho(line, fg=_COLOURS.get(line[0]))
+        typer.echo()
+    for warning in plan.warnings:
+        typer.secho(f"{warning.file}:{warning.line}: warning: {warning.message}", fg="yellow", err=True)
+
+
+def _summary(plan: Plan, dry_run: bool) -> str:
+    if not plan.changes:
+        return "No changes: the stored configuration matches the file."
+    count = f"{len(plan.changes)} change{'' if len(plan.changes) == 1 else 's'}"
+    return f"Dry run: {count} not written." if dry_run else f"Applied {count}."
+
+
+def _report(plan: Plan, dry_run: bool) -> dict[str, Any]:
+    return {
+        "applied": not dry_run,
+        "changes": [{"action": change.action, **asdict(change)} for change in plan.changes],
+        "warnings": list(map(asdict, plan.warnings)),
+    }

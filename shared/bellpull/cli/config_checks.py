@@ -1,0 +1,111 @@
+"""Checks across the fields of a configuration. To add one, write a function and list it at the end."""
+
+from collections.abc import Callable, Iterator
+
+from bellpull.catalog.config import Config, Flag, Scope
+from bellpull.catalog.flows import BUILT_IN
+from bellpull.cli.config_problems import Finding, Location, quoted, suggestion
+
+Check = Callable[[Config], Iterator[Finding]]
+
+_LINKING: Flag = "ai_flow_triggers_use_composite_identity"
+
+
+def scopes(config: Config) -> Iterator[tuple[Location, Scope]]:
+    yield from ((("groups", path), scope) for path, scope in config.groups.items())
+    yield from ((("projects", path), scope) for path, scope in config.projects.items())
+
+
+def flow_accounts(config: Config) -> Iterator[tuple[Location, str]]:
+    for at, scope in scopes(config):
+        for reference, enablement in scope.flows.items():
+            yield (*at, "flows", reference, "service_account"), enablement.service_account
+
+
+def agents_exist(config: Config) -> Iterator[Finding]:
+    uses = [((*at, "agent"), scope.agent) for at, scope in scopes(config)]
+    for at, name in [(("agent",), config.agent), *uses]:
+        if name is not None and name not in config.agents:
+            fix = suggestion(name, config.agents) if config.agents else "Define it under `agents`."
+            yield at, f"There is no agent named {quoted(name)}. {fix}"
+
+
+def flows_exist(config: Config) -> Iterator[Finding]:
+    for at, scope in scopes(config):
+        for name in scope.flows:
+            if name not in BUILT_IN:
+                yield (*at, "flows", name), f"There is no flow {quoted(name)}. {suggestion(name, BUILT_IN)}"
+
+
+def no_path_is_group_and_project(config: Config) -> Iterator[Finding]:
+    for path in config.groups.keys() & config.projects.keys():
+        yield ("projects", path), f"{quoted(path)} is under both `groups` and `projects`. Keep one."
+
+
+def manager_is_not_runner(config: Config) -> Iterator[Finding]:
+    if config.manager_account == config.runner_account:
+        key = "runner_account" if "runner_account" in config.model_fields_set else "manager_account"
+        name = quoted(config.runner_account)
+        message = f"{name} is both manager and runner, so jobs would have its rights. Use two accounts."
+        yield (key,), message
+
+
+def flows_have_their_own_accounts(config: Config) -> Iterator[Finding]:
+    roles = {config.manager_account: "manager", config.runner_account: "runner"}
+    for at, name in flow_accounts(config):
+        if name in roles:
+            yield at, f"{quoted(name)} is the {roles[name]} account. Give the flow an account of its own."
+
+
+def accounts_enforce_identity(config: Config) -> Iterator[Finding]:
+    for name, account in config.service_accounts.items():
+        if not account.composite_identity_enforced:
+            yield (
+                ("service_accounts", name, "composite_identity_enforced"),
+                f"{quoted(name)} acts with its own rights, so a run can do what the person who asked cannot. "
+                "Remove this line unless you mean that.",
+            )
+
+
+def enforcing_accounts_are_linked(config: Config) -> Iterator[Finding]:
+    exempt = {name for name, item in config.service_accounts.items() if not item.composite_identity_enforced}
+    configured = config.scopes
+    for path in configured:
+        parts = path.split("/")
+        parents = ("/".join(parts[:end]) for end in range(1, len(parts) + 1))
+        at: Location = ()
+        linking = config.flags.get(_LINKING, True)
+        accounts: dict[str, str] = {}
+        for parent in filter(configured.__contains__, parents):
+            scope = configured[parent]
+            accounts |= {reference: item.service_account for reference, item in scope.flows.items()}
+            if _LINKING in scope.flags:
+                at = ("projects" if parent in config.projects else "groups", parent)
+                linking = scope.flags[_LINKING]
+        for name in set() if linking else set(accounts.values()) - exempt:
+            yield (
+                (*at, "flags", _LINKING),
+                f"With this flag off, the runs of {quoted(name)} fail, since it enforces composite identity. "
+                "Turn the flag on, or set `composite_identity_enforced: false` for the account.",
+            )
+
+
+ERRORS: list[Check] = [
+    agents_exist,
+    flows_exist,
+    no_path_is_group_and_project,
+    manager_is_not_runner,
+    flows_have_their_own_accounts,
+]
+WARNINGS: list[Check] = [
+    accounts_enforce_identity,
+    enforcing_accounts_are_linked,
+]
+
+
+def errors(config: Config) -> list[Finding]:
+    return [finding for check in ERRORS for finding in check(config)]
+
+
+def warnings(config: Config) -> list[Finding]:
+    return [finding for check in WARNINGS for finding in check(config)]

@@ -1,0 +1,68 @@
+"""Looks up in GitLab the accounts, groups and projects that a configuration names."""
+
+from collections.abc import Collection, Iterator
+
+from bellpull.catalog.config import Config
+from bellpull.cli.config_checks import flow_accounts
+from bellpull.cli.config_problems import Finding, Location, quoted
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_transport import segment
+
+_CHECK = "Check the path, and that the manager account is a Maintainer of its top-level group."
+
+
+def account_ids(config: Config, gitlab: GitLab) -> dict[str, int]:
+    """The id of each account that exists."""
+    users = {name: gitlab.user_named(name) for name in sorted(config.account_names)}
+    return {name: user.id for name, user in users.items() if user}
+
+
+def unknown_accounts(config: Config, known: Collection[str]) -> Iterator[Finding]:
+    for name in config.account_names.difference(known):
+        message = f"GitLab has no account {quoted(name)}. Check the name, or create it with `bellpull setup`."
+        yield from ((at, message) for at in _mentions(config, name))
+
+
+def missing_tokens(config: Config, stored: Collection[str]) -> Iterator[Finding]:
+    for name in config.account_names.difference(stored):
+        message = f"No token is stored for {quoted(name)}, so it cannot act. Run `bellpull setup`."
+        yield _mentions(config, name)[0], message
+
+
+def unknown_paths(config: Config, gitlab: GitLab) -> Iterator[Finding]:
+    for path in config.groups:
+        if _is_group(gitlab, path):
+            continue
+        if "/" in path and gitlab.project(path):
+            yield ("groups", path), f"{quoted(path)} is a project. Move it under `projects`."
+        else:
+            yield ("groups", path), f"GitLab shows no group {quoted(path)}. {_CHECK}"
+    for path in config.projects:
+        project = gitlab.project(path)
+        if project is None and _is_group(gitlab, path):
+            yield ("projects", path), f"{quoted(path)} is a group. Move it under `groups`."
+        elif project is None:
+            yield ("projects", path), f"GitLab shows no project {quoted(path)}. {_CHECK}"
+        elif project.path.lower() != path:
+            # GitLab still answers to a project's old path, but its events carry the new one.
+            yield ("projects", path), f"{quoted(path)} has moved. Write {quoted(project.path)}."
+
+
+def _is_group(gitlab: GitLab, path: str) -> bool:
+    if path.isdigit():
+        # GitLab would take the digits for a group's id.
+        return any(group["full_path"] == path for group in gitlab.pages("/groups", search=path))
+    if not path.strip("."):
+        return False
+    group = gitlab.find(f"/groups/{segment(path)}", with_projects="false")
+    return bool(group) and group["full_path"].lower() == path
+
+
+def _mentions(config: Config, name: str) -> list[Location]:
+    uses: list[tuple[Location, str]] = [
+        (("manager_account",), config.manager_account),
+        (("runner_account",), config.runner_account),
+        *flow_accounts(config),
+        *((("service_accounts", account), account) for account in config.service_accounts),
+    ]
+    return [at for at, account in uses if account == name] or [()]

@@ -1,0 +1,103 @@
+"""From a configuration file's bytes to YAML nodes, which know their lines."""
+
+import codecs
+import re
+import unicodedata
+
+import yaml
+
+from bellpull.cli.config_problems import ConfigError, Problem
+
+# By byte-order mark, else by the zero bytes around an ASCII character, as YAML 1.2 specifies.
+_ENCODINGS = (
+    (re.escape(codecs.BOM_UTF32_LE) + rb"|[^\0]\0\0\0", "utf-32-le"),
+    (re.escape(codecs.BOM_UTF32_BE) + rb"|\0\0\0[^\0]", "utf-32-be"),
+    (re.escape(codecs.BOM_UTF16_LE) + rb"|[^\0]\0", "utf-16-le"),
+    (re.escape(codecs.BOM_UTF16_BE) + rb"|\0[^\0]", "utf-16-be"),
+)
+_TAB = "This line is indented with a tab, which YAML forbids. Indent with spaces."
+_FIXES = {
+    "mapping values are not allowed": "Check the indentation, and quote a value that contains ': '.",
+    "could not find expected ':'": "Write `key: value`, with a space after the colon.",
+    "undefined alias": "Define the anchor above its use, or quote a value that starts with '*'.",
+    "another document": "Remove the '---' and join the two parts.",
+    "unknown escape": "Use single quotes around a value that contains a backslash.",
+    "quoted scalar": "Close the quote.",
+    "flow ": "Close the bracket, or quote a value that starts with one.",
+    "duplicate anchor": "Give each anchor its own name.",
+}
+_USUAL_FIX = "Check the indentation, and quote a value that contains punctuation."
+
+
+class _Loader(yaml.SafeLoader):
+    def check_plain(self) -> bool:
+        # YAML reserves a leading '@'. Letting it through gets `@name` a message about names.
+        return bool(self.peek() == "@" or super().check_plain())  # type: ignore[no-untyped-call]
+
+    def scan_to_next_token(self) -> None:
+        # YAML allows tabs everywhere but in indentation. PyYAML allows them nowhere.
+        super().scan_to_next_token()  # type: ignore[no-untyped-call]
+        while self.peek() == "\t" and not self._in_indentation():
+            self.forward()
+            super().scan_to_next_token()  # type: ignore[no-untyped-call]
+
+    def _in_indentation(self) -> bool:
+        line = self.buffer[self.buffer.rfind("\n", 0, self.pointer) + 1 : self.pointer]
+        rest = self.buffer[self.pointer : self.buffer.find("\n", self.pointer)].strip()
+        return not self.flow_level and not line.strip() and rest[:1] not in ("", "#")
+
+
+def compose(source: bytes | str, file: str) -> yaml.Node | None:
+    """Parse a file. One that holds only comments gives `None`."""
+    text = _decode(source, file) if isinstance(source, bytes) else source
+    text = re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff"))
+    try:
+        node: yaml.Node | None = yaml.compose(text, _Loader)
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        message = f"This line holds the control character U+{ord(text[error.position]):04X}. Remove it."
+        raise ConfigError([Problem(file, line, message)]) from error
+    except yaml.MarkedYAMLError as error:
+        raise ConfigError(_odd_indentation(text, file) or [_syntax_problem(error, file)]) from error
+    except (RecursionError, ValueError, OverflowError) as error:
+        message = "The file is nested too deeply, or escapes a character that does not exist. Simplify it."
+        raise ConfigError([Problem(file, 1, message)]) from error
+    return node
+
+
+def _decode(data: bytes, file: str) -> str:
+    encoding = next((name for start, name in _ENCODINGS if re.match(start, data)), "utf-8")
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding).count("\n") + 1
+        message = f"The byte 0x{data[error.start]:02X} is not {encoding.upper()}. Save the file as UTF-8."
+        raise ConfigError([Problem(file, line, message)]) from error
+
+
+def _odd_indentation(text: str, file: str) -> list[Problem]:
+    """Tabs and pasted no-break spaces, which look right and make the parser fail somewhere else."""
+    problems = []
+    block_depth = None
+    for number, line in enumerate(text.split("\n"), start=1):
+        rest = line.lstrip(" ")
+        depth = len(line) - len(rest)
+        if rest.strip()[:1] in ("", "#") or (block_depth is not None and depth > block_depth):
+            continue
+        # Inside a block of text, such as a script, any character may start a line.
+        block_depth = depth if re.search(r"\s[|>][-+\d]*\s*(#.*)?$", line) else None
+        if rest[0] == "\t":
+            problems.append(Problem(file, number, _TAB))
+        elif rest[0].isspace():
+            name = unicodedata.name(rest[0], "control character").lower()
+            problems.append(Problem(file, number, f"This line is indented with a {name}. Use plain spaces."))
+    return problems
+
+
+def _syntax_problem(error: yaml.MarkedYAMLError, file: str) -> Problem:
+    what = ", ".join(filter(None, [error.context, error.problem]))
+    # What was left open is noticed only lines later; the context says where it began.
+    left_open = any(sign in what for sign in ("simple key", "quoted scalar", "flow "))
+    mark = (error.context_mark if left_open else None) or error.problem_mark
+    fix = next((fix for sign, fix in _FIXES.items() if sign in what), _USUAL_FIX)
+    return Problem(file, mark.line + 1 if mark else 1, f"This is not valid YAML: {what}. {fix}")

@@ -1,0 +1,148 @@
+"""A deployed stack as the commands reach it, and the options that select one."""
+
+import json
+import os
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Annotated, Any
+
+import boto3
+import typer
+from botocore import exceptions as aws
+
+from bellpull.clients.aws import CLIENT_CONFIG, Secret
+from bellpull.clients.gitlab_accounts import GitLabAccounts
+from bellpull.errors import BellpullError
+from bellpull.store.table import Table
+
+DEFAULT_STACK = "bellpull"
+
+StackOption = Annotated[
+    str, typer.Option("--stack", envvar="BELLPULL_STACK", help="The CloudFormation stack's name.")
+]
+RegionOption = Annotated[
+    str | None, typer.Option("--region", help="The AWS region. By default AWS_REGION, or the profile's.")
+]
+ProfileOption = Annotated[str | None, typer.Option("--profile", help="The AWS profile to use.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+_SIGN_IN = "Sign in with `aws configure` or `aws sso login`, or choose a profile with --profile."
+_BAD_CREDENTIALS = {
+    "ExpiredToken",
+    "ExpiredTokenException",
+    "InvalidClientTokenId",
+    "SignatureDoesNotMatch",
+    "UnrecognizedClientException",
+}
+
+
+def open_stack(name: str = DEFAULT_STACK, region: str | None = None, profile: str | None = None) -> "Stack":
+    # The AWS and SAM commands read AWS_REGION, but boto3 reads only AWS_DEFAULT_REGION.
+    region = region or os.environ.get("AWS_REGION") or None
+    with _explained("open a session"):
+        session = boto3.Session(region_name=region, profile_name=profile)
+    return Stack(name, session, os.environ.get("AWS_ENDPOINT_URL") or None)
+
+
+class Stack:
+    def __init__(self, name: str, session: boto3.Session, endpoint_url: str | None = None) -> None:
+        self.name, self.session, self.endpoint_url = name, session, endpoint_url
+        self._clients: dict[str, Any] = {}
+
+    def client(self, service: str) -> Any:
+        if service not in self._clients:
+            create: Any = self.session.client  # The stubs take only literal service names.
+            with _explained(f"reach {service}"):
+                self._clients[service] = create(service, endpoint_url=self.endpoint_url, config=CLIENT_CONFIG)
+        return self._clients[service]
+
+    @cached_property
+    def outputs(self) -> dict[str, str]:
+        with _explained(f"read the stack {self.name}"):
+            try:
+                stack = self.client("cloudformation").describe_stacks(StackName=self.name)["Stacks"][0]
+            except aws.ClientError as error:
+                if "does not exist" not in str(error):
+                    raise
+                raise BellpullError(
+                    f"There is no stack named {self.name} in {self.session.region_name}. "
+                    "Deploy it with `sam deploy`, or name another with --stack, --region or --profile."
+                ) from error
+        return {item["OutputKey"]: item["OutputValue"] for item in stack.get("Outputs", [])}
+
+    def output(self, name: str) -> str:
+        if name not in self.outputs:
+            raise BellpullError(
+                f"The stack {self.name} has no output {name}. "
+                "Check that --stack names Bellpull's stack, and that `sam deploy` has finished."
+            )
+        return self.outputs[name]
+
+    def read_secret(self, output_name: str) -> dict[str, Any]:
+        with _explained(f"read the secret {output_name}"):
+            stored = self.client("secretsmanager").get_secret_value(SecretId=self.output(output_name))
+        try:
+            value = json.loads(stored.get("SecretString", ""))
+        except ValueError:
+            value = None
+        if not isinstance(value, dict):
+            raise BellpullError(
+                f"The secret {self.output(output_name)} is not a JSON object. "
+                "Restore its previous version in Secrets Manager."
+            )
+        return value
+
+    def update_secret(self, output_name: str, values: Mapping[str, Any]) -> None:
+        """Merge values into a secret, at every depth, and keep its other keys."""
+        stored = self.read_secret(output_name)
+        merged = _merged(stored, values)
+        if merged == stored:
+            return
+        with _explained(f"write the secret {output_name}"):
+            self.client("secretsmanager").put_secret_value(
+                SecretId=self.output(output_name), SecretString=json.dumps(merged)
+            )
+        self.__dict__.pop("gitlab", None)  # It caches tokens.
+
+    @cached_property
+    def table(self) -> Table:
+        return Table(self.client("dynamodb"), self.output("TableName"))
+
+    @cached_property
+    def gitlab(self) -> GitLabAccounts:
+        secret = Secret(lambda: self.client("secretsmanager"), self.output("GitLabSecretArn"), time.time)
+        return GitLabAccounts(self.output("GitLabUrl"), secret)
+
+
+def _merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(old)
+    for key, value in new.items():
+        nested = isinstance(value, Mapping) and isinstance(old.get(key), Mapping)
+        result[key] = _merged(old[key], value) if nested else value
+    return result
+
+
+@contextmanager
+def _explained(action: str) -> Iterator[None]:
+    try:
+        yield
+    except aws.NoRegionError as error:
+        raise BellpullError("No AWS region is set. Give --region, or set AWS_REGION.") from error
+    except aws.ProfileNotFound as error:
+        raise BellpullError(f"{error}. `aws configure list-profiles` shows the ones you have.") from error
+    except (
+        aws.NoCredentialsError,
+        aws.PartialCredentialsError,
+        aws.SSOError,
+        aws.TokenRetrievalError,
+    ) as error:
+        raise BellpullError(f"No usable AWS credentials were found. {_SIGN_IN}") from error
+    except aws.ClientError as error:
+        code, message = error.response["Error"].get("Code"), error.response["Error"].get("Message")
+        if code in _BAD_CREDENTIALS:
+            raise BellpullError(f"AWS rejects your credentials ({code}). {_SIGN_IN}") from error
+        raise BellpullError(f"Could not {action}. AWS answered {code}: {message}") from error
+    except aws.BotoCoreError as error:
+        raise BellpullError(f"Could not {action}. {error}") from error
