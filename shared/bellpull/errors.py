@@ -58,3 +58,11 @@ class Refused(BellpullError):
     def __init__(self, message: str, *, status: int = 0) -> None:
         super().__init__(message)
         self.status = status
+
+
+class ApiError(BellpullError):
+    """A refusal that one of Bellpull's own HTTP routes gives."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status

@@ -11,7 +11,9 @@ _NAME = r"[A-Za-z0-9_.][A-Za-z0-9_.-]*"
 # GitLab ignores letter case in paths and user names, so they are kept in lower case.
 Username = Annotated[str, StringConstraints(to_lower=True, pattern=rf"^{_NAME}$", max_length=255)]
 GroupPath = Annotated[str, StringConstraints(to_lower=True, pattern=rf"^{_NAME}(/{_NAME})*$", max_length=900)]
-ProjectPath = Annotated[str, StringConstraints(to_lower=True, pattern=rf"^{_NAME}(/{_NAME})+$", max_length=900)]
+ProjectPath = Annotated[
+    str, StringConstraints(to_lower=True, pattern=rf"^{_NAME}(/{_NAME})+$", max_length=900)
+]
 Flag = Literal["ai_flow_triggers_use_composite_identity"]
 
 

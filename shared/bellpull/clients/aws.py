@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from mypy_boto3_sqs import SQSClient
 
 # The SDK's own 60 seconds would use up a function's whole time.
-CLIENT_CONFIG = Config(connect_timeout=2, read_timeout=8, retries={"mode": "standard", "total_max_attempts": 3})
+CLIENT_CONFIG = Config(
+    connect_timeout=2, read_timeout=8, retries={"mode": "standard", "total_max_attempts": 3}
+)
 FORMAT = 1
 _SECRET_LIFETIME = 300
 _MAX_DELAY = 900
@@ -56,7 +58,9 @@ class Queue:
     def send(self, message: Mapping[str, Any], *, delay: int = 0) -> None:
         body = json.dumps({"format": FORMAT, **message})
         with aws_faults("SQS"):
-            self._client().send_message(QueueUrl=self._url, MessageBody=body, DelaySeconds=min(delay, _MAX_DELAY))
+            self._client().send_message(
+                QueueUrl=self._url, MessageBody=body, DelaySeconds=min(delay, _MAX_DELAY)
+            )
 
 
 class Bus:

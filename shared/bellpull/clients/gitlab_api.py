@@ -38,7 +38,11 @@ class GitLab(Transport):
     def role(self, project_id: int, user_id: int) -> int:
         """The effective access level. Blocked accounts and unapproved memberships have none."""
         member = self.find(f"/projects/{project_id}/members/all/{user_id}")
-        if not member or member.get("state", "active") != "active" or member.get("membership_state") == "awaiting":
+        if (
+            not member
+            or member.get("state", "active") != "active"
+            or member.get("membership_state") == "awaiting"
+        ):
             return Role.NONE
         return int(member["access_level"])
 
@@ -87,14 +91,18 @@ class GitLab(Transport):
         return Discussion.model_validate(self.call("post", f"{parent}/discussions", body=body))
 
     def reply(self, parent: str, discussion_id: str, body: str) -> Note:
-        return Note.model_validate(self.call("post", f"{parent}/discussions/{discussion_id}/notes", body=body))
+        return Note.model_validate(
+            self.call("post", f"{parent}/discussions/{discussion_id}/notes", body=body)
+        )
 
     def edit_note(self, parent: str, discussion_id: str, note_id: int, body: str) -> None:
         self.call("put", f"{parent}/discussions/{discussion_id}/notes/{note_id}", body=body)
 
     def file(self, project_id: int, path: str, ref: str) -> bytes | None:
         try:
-            return self.request("get", f"/projects/{project_id}/repository/files/{segment(path)}/raw", ref=ref).content
+            return self.request(
+                "get", f"/projects/{project_id}/repository/files/{segment(path)}/raw", ref=ref
+            ).content
         except Refused as refusal:
             if refusal.status == 404:
                 return None
@@ -104,7 +112,9 @@ class GitLab(Transport):
         self, project_id: int, branch: str, message: str, actions: Sequence[Mapping[str, Any]], **options: Any
     ) -> str:
         path = f"/projects/{project_id}/repository/commits"
-        return str(self.call("post", path, branch=branch, commit_message=message, actions=actions, **options)["id"])
+        return str(
+            self.call("post", path, branch=branch, commit_message=message, actions=actions, **options)["id"]
+        )
 
     def create_pipeline(self, project_id: int, ref: str, inputs: Mapping[str, str]) -> Pipeline:
         try:
@@ -133,7 +143,9 @@ class GitLab(Transport):
         return DeployToken.model_validate(data)
 
     def deploy_tokens(self, project_id: int) -> list[DeployToken]:
-        return [DeployToken.model_validate(data) for data in self.pages(f"/projects/{project_id}/deploy_tokens")]
+        return [
+            DeployToken.model_validate(data) for data in self.pages(f"/projects/{project_id}/deploy_tokens")
+        ]
 
     def delete_deploy_token(self, project_id: int, token_id: int) -> None:
         try:

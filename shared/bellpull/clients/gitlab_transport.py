@@ -25,7 +25,9 @@ def segment(value: str | int) -> str:
 def _raise_passing(response: requests.Response, **_: Any) -> None:
     # python-gitlab's errors drop the headers, so Retry-After has to be read here.
     if response.status_code in (408, 429) or response.status_code >= 500:
-        raise PassingFault(f"GitLab answered {response.status_code}.", retry_after=retry_after(response.headers))
+        raise PassingFault(
+            f"GitLab answered {response.status_code}.", retry_after=retry_after(response.headers)
+        )
 
 
 def new_session(verify: str | bool = True) -> requests.Session:
@@ -53,9 +55,13 @@ class Transport:
             return self._send(verb, path, values, stream, self._token(True))
         except gitlab.GitlabAuthenticationError as error:
             # Rotating kills the old token a moment before the new one can be stored.
-            raise PassingFault("GitLab rejects the account's token; it may have expired.", max_tries=5) from error
+            raise PassingFault(
+                "GitLab rejects the account's token; it may have expired.", max_tries=5
+            ) from error
 
-    def _send(self, verb: str, path: str, values: dict[str, Any], stream: bool, token: str) -> requests.Response:
+    def _send(
+        self, verb: str, path: str, values: dict[str, Any], stream: bool, token: str
+    ) -> requests.Response:
         try:
             return self._api.http_request(
                 verb,
@@ -69,7 +75,9 @@ class Transport:
             )
         except gitlab.GitlabHttpError as error:
             status = error.response_code or 0
-            raise Refused(f"GitLab answered {status}: {str(error.error_message)[:300]}", status=status) from error
+            raise Refused(
+                f"GitLab answered {status}: {str(error.error_message)[:300]}", status=status
+            ) from error
         except gitlab.exceptions.RedirectError as error:
             raise Refused("GitLab redirected a write; check the GitLab URL of the stack.") from error
         except requests.RequestException as error:

@@ -1,0 +1,47 @@
+"""The routes that jobs call."""
+
+from typing import Any
+
+from aws_lambda_powertools.utilities.typing import LambdaContext
+from pydantic import RootModel
+
+from bellpull.http_api import new_resolver, parse_body
+from bellpull.run_api import claim, report
+from bellpull.run_api.access import authenticate
+from bellpull.services import from_environment
+from bellpull.store.records import Workflow
+from bellpull.telemetry import about_run
+
+app = new_resolver()
+
+
+def _run(run_id: str) -> Workflow:
+    return authenticate(from_environment(), run_id, app.current_event.headers.get("authorization", ""))
+
+
+@app.post("/runs/<run_id>/claim")
+def post_claim(run_id: str) -> dict[str, Any]:
+    return claim.claim(from_environment(), run_id, parse_body(app, RootModel[dict[str, str]]).root)
+
+
+@app.post("/runs/<run_id>/cloned")
+def post_cloned(run_id: str) -> dict[str, Any]:
+    claim.cloned(from_environment(), _run(run_id))
+    return {}
+
+
+@app.post("/runs/<run_id>/checkpoints")
+def post_checkpoint(run_id: str) -> dict[str, Any]:
+    report.checkpoint(from_environment(), _run(run_id), parse_body(app, report.Progress))
+    return {}
+
+
+@app.post("/runs/<run_id>/finish")
+def post_finish(run_id: str) -> dict[str, Any]:
+    report.finish(from_environment(), _run(run_id), parse_body(app, report.Result))
+    return {}
+
+
+def handler(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
+    with about_run((event.get("pathParameters") or {}).get("run_id", "none")[:24]):
+        return app.resolve(event, context)

@@ -1,0 +1,23 @@
+"""The read-only token with which a job clones its project. GitLab ends one only by deletion."""
+
+from datetime import UTC, datetime, timedelta
+
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_models import DeployToken
+
+
+def _name(run_id: str) -> str:
+    return f"bellpull-{run_id}"
+
+
+def issue(gitlab: GitLab, project_id: int, run_id: str, now: float) -> DeployToken:
+    # Expiry is judged by date, so a token that expires tomorrow would be dead at midnight.
+    backstop = datetime.fromtimestamp(now, UTC) + timedelta(days=2)
+    return gitlab.create_deploy_token(project_id, _name(run_id), backstop.isoformat(timespec="seconds"))
+
+
+def delete_all(gitlab: GitLab, project_id: int, run_id: str) -> None:
+    """Find the run's tokens by name, since a crash can leave one whose id was never stored."""
+    for token in gitlab.deploy_tokens(project_id):
+        if token.name == _name(run_id):
+            gitlab.delete_deploy_token(project_id, token.id)

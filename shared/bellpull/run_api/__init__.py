@@ -1,0 +1,1 @@
+"""What a job may ask of the gateway. Private; the job script is its only client."""

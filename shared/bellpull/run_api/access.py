@@ -1,0 +1,31 @@
+"""Who may call the run API about a run."""
+
+import re
+
+from bellpull.domain import RUN_ID_PATTERN
+from bellpull.errors import ApiError
+from bellpull.services import Services
+from bellpull.store.records import Workflow
+
+
+def find_run(services: Services, run_id: str) -> Workflow | None:
+    return services.store.workflows.get(run_id) if re.fullmatch(RUN_ID_PATTERN, run_id) else None
+
+
+def authenticate(services: Services, run_id: str, authorization: str) -> Workflow:
+    """The run whose token this is, whether or not the run has ended."""
+    workflow = find_run(services, run_id)
+    token = authorization.removeprefix("Bearer ")
+    if (
+        workflow is None
+        or workflow.job is None
+        or not services.run_tokens.is_valid(token, run_id, workflow.job.id)
+    ):
+        raise ApiError(401, "The run token is not valid.")
+    return workflow
+
+
+def require_open(workflow: Workflow) -> Workflow:
+    if workflow.outcome:
+        raise ApiError(410, "The run has ended.")
+    return workflow

@@ -1,0 +1,97 @@
+"""A job claims its run, gets its brief and a way to clone, and gives that way back."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.domain import Role
+from bellpull.errors import ApiError, FlowError, Reason, Refused
+from bellpull.identity import deploy_tokens
+from bellpull.identity.composite import run_role
+from bellpull.run_api.access import find_run, require_open
+from bellpull.run_api.report import MAX_ANSWER_BYTES
+from bellpull.runners.base import BadProof
+from bellpull.services import Services
+from bellpull.store.records import Job, Launch, Outcome, Workflow
+from bellpull.telemetry import count, logger
+from bellpull.trigger.leases import announce_finish
+
+
+def claim(services: Services, run_id: str, proof: Mapping[str, str]) -> dict[str, Any]:
+    workflow = find_run(services, run_id)
+    if workflow is None or workflow.launch is None:
+        raise ApiError(403, "No such run is waiting for a job.")
+    launch, config = workflow.launch, services.config()
+    try:
+        job = services.runners[launch.runner].identify(workflow, config, proof)
+    except BadProof as error:
+        logger.warning("Claim refused", cause=str(error))
+        count("ClaimsRefused")
+        raise ApiError(403, str(error)) from error
+    is_repeat = _bind(services, run_id, job)
+    try:
+        brief = services.store.briefs.get(run_id)
+        if brief is None:
+            raise Refused("The run's brief has expired.")
+        run_token = services.run_tokens.for_job(run_id, job.id)
+        clone = _allow_clone(services, services.gitlab_manager(config), workflow, is_repeat)
+    except (FlowError, Refused) as error:
+        reason = error.reason if isinstance(error, FlowError) else Reason.EXECUTE_WORKFLOW_FAILED
+        services.store.workflows.settle(run_id, Outcome(reason=reason, detail=str(error)))
+        announce_finish(services, run_id)
+        raise ApiError(410, "The run has ended.") from error
+    logger.info("Run claimed", job=job.id)
+    return brief.model_dump() | {
+        "run_token": run_token,
+        "time_limit_seconds": launch.time_limit_minutes * 60,
+        "max_answer_bytes": MAX_ANSWER_BYTES,
+        "clone": clone,
+    }
+
+
+def _bind(services: Services, run_id: str, job: Job) -> bool:
+    """Bind the run to the first job that asks, and say whether that job is asking again."""
+    workflows = services.store.workflows
+    if workflows.record(run_id, "claimed by its job", unless=("job", "outcome"), job=job):
+        return False
+    workflow = workflows.get(run_id)
+    # After the clone, the agent may be running and could find the job's proof.
+    if (
+        workflow is None
+        or (bound := require_open(workflow).job) is None
+        or bound.id != job.id
+        or workflow.cloned
+    ):
+        raise ApiError(409, "The run is already claimed.")
+    return True
+
+
+def _allow_clone(services: Services, gitlab: GitLab, workflow: Workflow, is_repeat: bool) -> dict[str, Any]:
+    launch = workflow.launched
+    project = launch.project
+    if run_role(gitlab, project.id, launch.service_account, launch.link) < Role.REPORTER:
+        raise FlowError(Reason.UNAUTHORIZED, f"You or the service account may no longer read {project.path}.")
+    if is_repeat:
+        deploy_tokens.delete_all(gitlab, project.id, workflow.id)
+    token = deploy_tokens.issue(gitlab, project.id, workflow.id, services.clock())
+    if not services.store.workflows.record(workflow.id, None, unless=("outcome",), deploy_token_id=token.id):
+        # The ending may have looked for tokens before this one was there.
+        gitlab.delete_deploy_token(project.id, token.id)
+        raise ApiError(410, "The run has ended.")
+    return {"url": project.clone_url, "username": token.username, "password": token.token} | _checkout(launch)
+
+
+def _checkout(launch: Launch) -> dict[str, str | None]:
+    branch = launch.source_branch
+    if launch.merge_request_id:
+        # This ref is in the target project even when the branch is in a fork.
+        return {"ref": f"refs/merge-requests/{launch.merge_request_id}/head", "branch": branch}
+    return {"ref": branch and f"refs/heads/{branch}", "branch": branch or "main"}
+
+
+def cloned(services: Services, workflow: Workflow) -> None:
+    if workflow.deploy_token_id and not workflow.cloned:
+        gitlab = services.gitlab_manager(services.config())
+        gitlab.delete_deploy_token(workflow.launched.project.id, workflow.deploy_token_id)
+        services.store.workflows.record(workflow.id, "cloned", cloned=True)
+    require_open(workflow)

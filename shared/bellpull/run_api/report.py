@@ -1,0 +1,57 @@
+"""A job reports its progress and its result."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from bellpull.domain import Record
+from bellpull.errors import Reason
+from bellpull.run_api.access import require_open
+from bellpull.services import Services
+from bellpull.store.records import Checkpoint, Outcome, Workflow
+from bellpull.trigger.leases import announce_finish
+
+MAX_ANSWER_BYTES = 60_000  # Even escaped as JSON, at six bytes for one, it fits a row.
+MAX_CHECKPOINT_CHARACTERS = 2_000
+
+
+def _fits(answer: str) -> str:
+    if len(answer.encode()) > MAX_ANSWER_BYTES:
+        raise ValueError(f"an answer may have {MAX_ANSWER_BYTES:,} bytes")
+    return answer
+
+
+class Progress(Record):
+    sequence: int
+    text: str = Field(max_length=MAX_CHECKPOINT_CHARACTERS)
+
+
+class Result(Record):
+    status: Literal["succeeded", "failed", "timed_out"]
+    answer: Annotated[str, AfterValidator(_fits)] = ""
+    detail: str | None = Field(default=None, max_length=500)
+    log_tail: str = Field(default="", max_length=MAX_CHECKPOINT_CHARACTERS)
+
+    @property
+    def reason(self) -> Reason | None:
+        if self.status == "succeeded":
+            return None if self.answer.strip() else Reason.NO_RESPONSE
+        return Reason.TIMED_OUT if self.status == "timed_out" else Reason.FLOW_FAILED
+
+
+def checkpoint(services: Services, workflow: Workflow, progress: Progress) -> None:
+    require_open(workflow)
+    if progress.text:
+        services.store.last_checkpoints.put(workflow.id, Checkpoint(text=progress.text))
+
+
+def finish(services: Services, workflow: Workflow, result: Result) -> None:
+    """Record the result unless the run has an outcome. A repeat only wakes the callback again."""
+    if workflow.outcome is None:
+        services.store.final_checkpoints.put(
+            workflow.id, Checkpoint(text=result.answer, log_tail=result.log_tail)
+        )
+        outcome = Outcome(reason=result.reason, detail=result.detail or "", job_is_over=True)
+        services.store.workflows.settle(workflow.id, outcome)
+    if workflow.closed_at is None:
+        announce_finish(services, workflow.id)

@@ -1,0 +1,98 @@
+"""Runs agents as pipelines of the workspace project."""
+
+from collections.abc import Mapping
+
+from bellpull.catalog.view import ConfigView
+from bellpull.clients.gitlab_accounts import GitLabAccounts
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_models import Pipeline
+from bellpull.domain import Clock
+from bellpull.errors import Reason, Refused
+from bellpull.runners.base import BadProof
+from bellpull.runners.id_tokens import IdTokens
+from bellpull.runners.workspace import Workspaces
+from bellpull.store.records import Job, Outcome, Workflow, Workload, Workspace
+
+_ENDINGS = {
+    "success": "The job ended without reporting a result.",
+    "failed": "The job failed or was killed before it could report.",
+    "canceled": "The job was cancelled.",
+    "skipped": "The job was skipped.",
+}
+
+
+def _workload(pipeline: Pipeline) -> Workload:
+    return Workload(id=str(pipeline.id), url=pipeline.web_url)
+
+
+class GitLabCI:
+    def __init__(
+        self, accounts: GitLabAccounts, workspaces: Workspaces, id_tokens: IdTokens, clock: Clock
+    ) -> None:
+        self._accounts, self._workspaces, self._id_tokens, self._clock = (
+            accounts,
+            workspaces,
+            id_tokens,
+            clock,
+        )
+
+    def _gitlab(self, config: ConfigView) -> GitLab:
+        return self._accounts.acting_as(config.settings.runner_account)
+
+    def _pipelines(self, workflow: Workflow, config: ConfigView, workspace: Workspace) -> list[Pipeline]:
+        return self._gitlab(config).pipelines_named(
+            workspace.project_id, workflow.id, config.settings.runner_account
+        )
+
+    def start(self, workflow: Workflow, config: ConfigView, *, may_have_started: bool) -> Workload:
+        def start_in(workspace: Workspace) -> Workload:
+            if may_have_started and (earlier := self._pipelines(workflow, config, workspace)):
+                return _workload(earlier[0])
+            inputs = {"run_id": workflow.id}
+            return _workload(
+                self._gitlab(config).create_pipeline(workspace.project_id, workspace.branch, inputs)
+            )
+
+        group = workflow.launched.project.group
+        try:
+            return start_in(self._workspaces.ensure(group, config))
+        except Refused:
+            # Somebody may have deleted the workspace, its CI file or the runner's membership.
+            return start_in(self._workspaces.ensure(group, config, recheck=True))
+
+    def identify(self, workflow: Workflow, config: ConfigView, proof: Mapping[str, str]) -> Job:
+        claims = self._id_tokens.claims(proof.get("id_token", ""))
+        workspace = self._workspaces.known(workflow.launched.project.group)
+        if workspace is None:
+            raise BadProof("The group has no workspace project.")
+        expected = {
+            "project_id": str(workspace.project_id),
+            "ref": workspace.branch,
+            "ref_type": "branch",
+            "ref_protected": "true",
+            "user_id": str(config.account(config.settings.runner_account).id),
+        }
+        if wrong := [name for name, value in expected.items() if claims.get(name) != value]:
+            raise BadProof(f"The ID token is not from Bellpull's own pipeline: wrong {', '.join(wrong)}.")
+        workload = workflow.running_workload
+        if workload is None or workload.id != claims.get("pipeline_id"):
+            # The job can be quicker than the write of its pipeline's id, or a crash lost that id.
+            named = map(_workload, self._pipelines(workflow, config, workspace))
+            workload = next((found for found in named if found.id == claims.get("pipeline_id")), None)
+        if workload is None:
+            raise BadProof("The job's pipeline is not named for this run.")
+        return Job(id=str(claims["job_id"]), workload=workload, claimed_at=self._clock())
+
+    def verdict(self, workflow: Workflow, config: ConfigView, workload: Workload) -> Outcome | None:
+        workspace = self._workspaces.known(workflow.launched.project.group)
+        pipeline = (
+            self._gitlab(config).pipeline(workspace.project_id, int(workload.id)) if workspace else None
+        )
+        detail = _ENDINGS.get(pipeline.status) if pipeline else "The job's pipeline was deleted."
+        return Outcome(reason=Reason.FLOW_FAILED, detail=detail, job_is_over=True) if detail else None
+
+    def cancel(self, workflow: Workflow, config: ConfigView) -> None:
+        if workspace := self._workspaces.known(workflow.launched.project.group):
+            for pipeline in self._pipelines(workflow, config, workspace):
+                if pipeline.status not in _ENDINGS:
+                    self._gitlab(config).cancel_pipeline(workspace.project_id, pipeline.id)

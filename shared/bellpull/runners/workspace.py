@@ -1,0 +1,102 @@
+"""A group's workspace project, which holds the CI file and the model's key."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+
+from bellpull.catalog.view import ConfigView
+from bellpull.clients.gitlab_accounts import GitLabAccounts
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.domain import WORKSPACE_NAME, Project, Role
+from bellpull.errors import FlowError, PassingFault, Reason, Refused
+from bellpull.runners.workspace_files import workspace_files
+from bellpull.store.documents import Documents
+from bellpull.store.records import Workspace
+
+# Above every flow's own limit, which the job script keeps.
+_JOB_TIMEOUT_MINUTES = 175
+
+
+class Workspaces:
+    def __init__(self, accounts: GitLabAccounts, known: Documents[Workspace], gateway_url: str) -> None:
+        self._accounts, self._known, self._gateway_url = accounts, known, gateway_url
+
+    def files(self, config: ConfigView) -> dict[str, str]:
+        runner = config.settings.runner
+        return workspace_files(
+            gateway_url=self._gateway_url,
+            image=runner.image,
+            tags=runner.tags,
+            timeout_minutes=_JOB_TIMEOUT_MINUTES,
+        )
+
+    def known(self, group: str) -> Workspace | None:
+        return self._known.get(group)
+
+    def ensure(self, group: str, config: ConfigView, *, recheck: bool = False) -> Workspace:
+        """Find or create the workspace. It costs no GitLab call while the committed files are current."""
+        files = self.files(config)
+        digest = hashlib.sha256(json.dumps([files, config.settings.runner_account]).encode()).hexdigest()
+        known = None if recheck else self.known(group)
+        if known and known.files_digest == digest:
+            return known
+        gitlab = self._accounts.acting_as(config.settings.manager_account)
+        try:
+            project = _find_or_create(gitlab, group)
+            branch = project.default_branch or "main"
+            _commit_files(gitlab, project.id, branch, files)
+            runner = config.account(config.settings.runner_account)
+            if gitlab.role(project.id, runner.id) < Role.MAINTAINER:
+                gitlab.add_member(project.id, runner.id, Role.MAINTAINER)
+        except Refused as refusal:
+            raise FlowError(Reason.WORKSPACE_PROJECT_ERROR, str(refusal)) from refusal
+        workspace = Workspace(project_id=project.id, branch=branch, files_digest=digest)
+        self._known.put(group, workspace)
+        return workspace
+
+
+def _find_or_create(gitlab: GitLab, group: str) -> Project:
+    path = f"{group}/{WORKSPACE_NAME}"
+    project = gitlab.project(path)
+    if project is None:
+        group_id = gitlab.group_id(group)
+        if group_id is None:
+            raise Refused(f"The manager account cannot see the group {group}.")
+        try:
+            return gitlab.create_project(group_id, WORKSPACE_NAME, "Bellpull runs its agents here.")
+        except Refused as refusal:
+            if "already been taken" not in str(refusal):
+                raise
+            project = gitlab.project(path)  # Another request won the race.
+            if project is None:
+                raise PassingFault(
+                    f"The name {path} is taken, but the project cannot be read.", max_tries=4
+                ) from refusal
+    if project.visibility != "private":
+        raise Refused(f"{path} holds the model's key and must be private.")
+    return project
+
+
+def outdated_files(
+    gitlab: GitLab, project_id: int, branch: str, files: Mapping[str, str]
+) -> list[dict[str, str]]:
+    """The commit actions that would bring the files up to date."""
+    committed = {path: gitlab.file(project_id, path, branch) for path in files}
+    return [
+        {"action": "create" if committed[path] is None else "update", "file_path": path, "content": text}
+        for path, text in files.items()
+        if committed[path] != text.encode()
+    ]
+
+
+def _commit_files(gitlab: GitLab, project_id: int, branch: str, files: Mapping[str, str]) -> None:
+    if not (actions := outdated_files(gitlab, project_id, branch, files)):
+        return
+    try:
+        gitlab.commit(project_id, branch, "Update the Bellpull job [skip ci]", actions)
+    except Refused as refusal:
+        if refusal.status != 400:
+            raise
+        # A 400 is also how GitLab tells the loser of a race that the files are there.
+        if outdated_files(gitlab, project_id, branch, files):
+            raise PassingFault(str(refusal), max_tries=4) from refusal

@@ -1,0 +1,88 @@
+"""The one place where the environment is validated and clients are built."""
+
+import os
+import time
+from collections.abc import Callable, Mapping
+from functools import cache, cached_property, partial
+from typing import Any
+
+import botocore.session
+from pydantic import ConfigDict
+
+from bellpull.catalog.view import ConfigView
+from bellpull.clients.aws import CLIENT_CONFIG, Bus, Queue, Secret
+from bellpull.clients.gitlab_accounts import GitLabAccounts
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.domain import Clock, Record
+from bellpull.identity.run_tokens import RunTokens
+from bellpull.runners.base import Runner
+from bellpull.runners.gitlab_ci import GitLabCI
+from bellpull.runners.id_tokens import IdTokens
+from bellpull.runners.workspace import Workspaces
+from bellpull.runners.workspace_files import audience
+from bellpull.store.store import Store
+from bellpull.store.table import Table
+
+
+class Environment(Record):
+    """The variables that `template.yaml` sets, each as `BELLPULL_<NAME>`."""
+
+    model_config = ConfigDict(alias_generator=lambda name: f"BELLPULL_{name.upper()}", populate_by_name=True)
+
+    table: str
+    event_bus: str
+    gitlab_url: str
+    gitlab_secret: str
+    gateway_url: str
+    retry_queue_url: str
+    dead_letter_queue_url: str
+
+
+class Services:
+    """What logic is given to work with. Nothing here does I/O until it is used."""
+
+    def __init__(
+        self, environment: Environment, make_client: Callable[[str], Any], clock: Clock = time.time
+    ) -> None:
+        self.environment = environment
+        self.clock = clock
+        self.client = cache(make_client)
+        self.bus = Bus(partial(self.client, "events"), environment.event_bus)
+        self.retry_queue = self.queue(environment.retry_queue_url)
+        self.dead_letters = self.queue(environment.dead_letter_queue_url)
+        self.gitlab_secret = self.secret(environment.gitlab_secret)
+        self.gitlab = GitLabAccounts(environment.gitlab_url, self.gitlab_secret)
+        self.run_tokens = RunTokens(self.gitlab_secret)
+
+    def queue(self, url: str) -> Queue:
+        return Queue(partial(self.client, "sqs"), url)
+
+    def secret(self, secret_id: str) -> Secret:
+        return Secret(partial(self.client, "secretsmanager"), secret_id, self.clock)
+
+    @cached_property
+    def store(self) -> Store:
+        return Store(Table(self.client("dynamodb"), self.environment.table), self.clock)
+
+    @cached_property
+    def workspaces(self) -> Workspaces:
+        return Workspaces(self.gitlab, self.store.workspaces, self.environment.gateway_url)
+
+    @cached_property
+    def runners(self) -> Mapping[str, Runner]:
+        id_tokens = IdTokens(self.gitlab, audience(self.environment.gateway_url), self.clock)
+        return {"gitlab_ci": GitLabCI(self.gitlab, self.workspaces, id_tokens, self.clock)}
+
+    def config(self, path: str = "") -> ConfigView:
+        """The configuration as it applies to a project or group, read afresh."""
+        return ConfigView.load(self.store.config, path)
+
+    def gitlab_manager(self, config: ConfigView) -> GitLab:
+        return self.gitlab.acting_as(config.settings.manager_account)
+
+
+@cache
+def from_environment() -> Services:
+    """The services of a Lambda function, kept while its container lives."""
+    make_client = partial(botocore.session.get_session().create_client, config=CLIENT_CONFIG)
+    return Services(Environment.model_validate(dict(os.environ)), make_client)

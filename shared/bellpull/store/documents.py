@@ -1,0 +1,46 @@
+"""Rows that hold one record each, and are written and read whole."""
+
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from bellpull.domain import Clock, Record
+from bellpull.store.table import ConditionFailed, DocumentRow, get, table_faults
+
+RecordT = TypeVar("RecordT", bound=Record)
+Key = tuple[str, str]
+
+
+class Documents(Generic[RecordT]):
+    def __init__(
+        self,
+        rows: type[DocumentRow],
+        clock: Clock,
+        kind: type[RecordT],
+        key: Callable[[str], Key],
+        lifetime: int | None = None,
+    ) -> None:
+        self._rows, self._clock, self._kind, self._key, self._lifetime = rows, clock, kind, key, lifetime
+
+    def get(self, name: str) -> RecordT | None:
+        row = get(self._rows, *self._key(name))
+        # DynamoDB goes on serving an expired row until it gets round to deleting it.
+        if row is None or (row.expires_at and row.expires_at <= self._clock()):
+            return None
+        return self._kind.model_validate_json(row.json)
+
+    def put(self, name: str, record: RecordT) -> None:
+        with table_faults():
+            self._row(name, record).save()
+
+    def add(self, name: str, record: RecordT) -> bool:
+        """Write the record unless there is one, and say whether this call wrote it."""
+        try:
+            with table_faults():
+                self._row(name, record).save(condition=DocumentRow.pk.does_not_exist())
+        except ConditionFailed:
+            return False
+        return True
+
+    def _row(self, name: str, record: RecordT) -> DocumentRow:
+        expires_at = int(self._clock() + self._lifetime) if self._lifetime else None
+        return self._rows(*self._key(name), json=record.model_dump_json(), expires_at=expires_at)

@@ -1,0 +1,125 @@
+"""What is stored about a run."""
+
+from enum import IntEnum
+from typing import Any
+
+from bellpull.domain import CompositeIdentity, Project, Record, ServiceAccount, User
+from bellpull.errors import FlowError, Reason
+
+
+class Step(IntEnum):
+    """The last step of starting a run that is known to be done."""
+
+    CLAIMED = 10
+    ACKNOWLEDGED = 20
+    BUNDLED = 30
+    PREPARED = 40
+    STARTED = 50
+
+
+class Workspace(Record):
+    """A group's workspace project."""
+
+    project_id: int
+    branch: str
+    files_digest: str
+
+
+class Launch(Record):
+    """The start parameters of a run."""
+
+    user: User
+    service_account: ServiceAccount
+    link: CompositeIdentity | None
+    project: Project
+    issue_id: int | None
+    merge_request_id: int | None
+    source_branch: str | None
+    workflow_definition: str
+    feature_id: str
+    flow_config_id: str
+    flow_config_schema_version: str
+    flow_version: str
+    time_limit_minutes: int
+    runner: str
+
+
+class Brief(Record):
+    """What the job is told. It is a row of its own, since a write is billed by its row's size."""
+
+    instructions: str
+    goal: str
+    event: str
+    context: dict[str, Any]
+    agent: dict[str, Any]
+
+
+class Workload(Record):
+    """A pipeline or build."""
+
+    id: str
+    url: str
+
+
+class Job(Record):
+    """The job that won the claim."""
+
+    id: str
+    workload: Workload
+    claimed_at: float
+
+
+class Outcome(Record):
+    """How a run came out. The first one that is recorded stands."""
+
+    reason: Reason | None = None
+    """`None` when the agent succeeded."""
+    detail: str = ""
+    job_is_over: bool = False
+    """Whether the job is known to need no cancelling."""
+
+    @classmethod
+    def of(cls, error: FlowError) -> "Outcome":
+        return cls(reason=error.reason, detail=error.detail)
+
+
+class Checkpoint(Record):
+    text: str
+    log_tail: str = ""
+
+
+class Workflow(Record):
+    """One request, from its claim to its ending."""
+
+    id: str
+    adapter_key: str
+    request: dict[str, Any]
+    created_at: float
+    step: Step = Step.CLAIMED
+    tries: int = 0
+    """How often the present piece of work, the start or the ending, has been taken up."""
+    receipt: dict[str, Any] | None = None
+    callback_context: dict[str, Any] | None = None
+    launch: Launch | None = None
+    workload: Workload | None = None
+    started_at: float | None = None
+    job: Job | None = None
+    deploy_token_id: int | None = None
+    cloned: bool = False
+    outcome: Outcome | None = None
+    delivered: bool = False
+    undelivered: str | None = None
+    """Why the ending could not be delivered."""
+    closed_at: float | None = None
+    timeline: list[tuple[float, str]] = []  # noqa: RUF012 (pydantic copies defaults)
+
+    @property
+    def running_workload(self) -> Workload | None:
+        """If a crash left two workloads, the one whose job claimed the run."""
+        return self.job.workload if self.job else self.workload
+
+    @property
+    def launched(self) -> Launch:
+        if self.launch is None:
+            raise ValueError("This run has no start parameters.")
+        return self.launch

@@ -1,0 +1,23 @@
+"""Everything that is stored, by kind."""
+
+from bellpull.domain import Clock
+from bellpull.store.config import ConfigStore
+from bellpull.store.documents import Documents
+from bellpull.store.records import Brief, Checkpoint, Workspace
+from bellpull.store.table import RETENTION, DocumentRow, Table
+from bellpull.store.workflows import Workflows, run_key
+
+
+class Store:
+    def __init__(self, table: Table, clock: Clock) -> None:
+        rows = table.bind(DocumentRow)
+        self.config = ConfigStore(table)
+        self.workflows = Workflows(table, clock)
+        self.briefs = Documents(rows, clock, Brief, lambda run: (run_key(run), "brief"), RETENTION)
+        self.last_checkpoints = Documents(
+            rows, clock, Checkpoint, lambda run: (run_key(run), "checkpoint#last"), RETENTION
+        )
+        self.final_checkpoints = Documents(
+            rows, clock, Checkpoint, lambda run: (run_key(run), "checkpoint#final"), RETENTION
+        )
+        self.workspaces = Documents(rows, clock, Workspace, lambda group: (f"GROUP#{group}", "workspace"))

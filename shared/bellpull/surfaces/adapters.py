@@ -1,0 +1,5 @@
+"""Importing this module registers every adapter, which the callback needs to find one by its key."""
+
+from bellpull.surfaces.gitlab.note_adapter import GitLabNoteAdapter
+
+__all__ = ["GitLabNoteAdapter"]

@@ -1,0 +1,78 @@
+"""From a note event to requests. The event is a hint: author and text are read back from GitLab."""
+
+from bellpull.clients.gitlab_api import GitLab, item_path
+from bellpull.clients.gitlab_models import Discussion, Note
+from bellpull.clients.gitlab_transport import segment
+from bellpull.domain import run_id_for
+from bellpull.errors import Reason, Refused
+from bellpull.markdown import find_mentions
+from bellpull.services import Services
+from bellpull.surfaces.gitlab.events import NoteEvent
+from bellpull.surfaces.gitlab.note_adapter import GitLabNoteAdapter
+from bellpull.surfaces.gitlab.request import GitLabRequest
+from bellpull.surfaces.gitlab.screening import drop, member_role
+
+
+def handle_note(services: Services, event: NoteEvent) -> None:
+    config = services.config(event.project.path_with_namespace)
+    consumers = {consumer.service_account.username: consumer for consumer in config.consumers()}
+    if not consumers:
+        return drop("not_enabled")
+    if (parent := _parent(event)) is None:
+        return drop(Reason.UNSUPPORTED_RESOURCE)
+    gitlab = services.gitlab_manager(config)
+    if (found := _read_back(gitlab, parent, event)) is None:
+        return drop("note_not_found")
+    discussion, note = found
+    addressed = [consumers[name] for name in find_mentions(note.body) if name in consumers]
+    if note.system or not addressed:
+        return drop("no_mention")
+    if (role := member_role(gitlab, config, event.project_id, note.author)) is None:
+        return None
+    for consumer in addressed:
+        request = GitLabRequest(
+            run_id=run_id_for("note", event.project_id, note.id, consumer.service_account.id),
+            event="mention",
+            user=note.author,
+            account=consumer.service_account,
+            manager_account=config.settings.manager_account,
+            flow_reference=consumer.flow_reference,
+            project_id=event.project_id,
+            parent=parent,
+            resource=event.resource,
+            discussion_id=discussion.id,
+            note_id=note.id,
+            role=role,
+            discussion=discussion,
+        )
+        GitLabNoteAdapter(services).trigger(request)
+    return None
+
+
+def _parent(event: NoteEvent) -> str | None:
+    """The API path under which the note can be read and answered, if there is one."""
+    note = event.object_attributes
+    if event.resource:
+        return item_path(event.project_id, event.resource)
+    if note.noteable_type == "Commit" and note.commit_id:
+        return f"/projects/{event.project_id}/repository/commits/{segment(note.commit_id)}"
+    if note.noteable_type == "Snippet" and note.noteable_id:
+        return f"/projects/{event.project_id}/snippets/{note.noteable_id}"
+    return None
+
+
+def _read_back(gitlab: GitLab, parent: str, event: NoteEvent) -> tuple[Discussion, Note] | None:
+    wanted = event.object_attributes
+    try:
+        # Old payloads do not say which discussion the note is in.
+        discussions = (
+            [gitlab.discussion(parent, wanted.discussion_id)]
+            if wanted.discussion_id
+            else gitlab.discussions(parent)
+        )
+        pairs = ((discussion, note) for discussion in discussions if discussion for note in discussion.notes)
+        return next((pair for pair in pairs if pair[1].id == wanted.id), None)
+    except Refused as refusal:
+        if refusal.status == 404:
+            return None
+        raise

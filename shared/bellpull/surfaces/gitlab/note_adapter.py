@@ -1,0 +1,142 @@
+"""The `gitlab_note` adapter: a progress note in the thread, and the answer as a reply."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_models import Item
+from bellpull.identity.membership import grant_membership
+from bellpull.markdown import neutralise
+from bellpull.surfaces.gitlab import rendering
+from bellpull.surfaces.gitlab.goal import goal_for_note
+from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
+from bellpull.surfaces.gitlab.thread import Thread
+from bellpull.trigger import (
+    Adapter,
+    FlowError,
+    Reason,
+    Receipt,
+    Refused,
+    Resource,
+    Role,
+    TriggerBundle,
+    Workflow,
+)
+from bellpull.trigger.execution import check_request_length
+
+ResultT = TypeVar("ResultT")
+
+
+class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
+    adapter_key = "gitlab_note"
+    request_type = GitLabRequest
+    context_type = ThreadContext
+
+    def on_request_received(self, request: GitLabRequest) -> Receipt:
+        context = self.build_callback_context(request, {})
+        discussion_id, note_id = self._post_once(context, "progress", rendering.received(request.run_id))
+        return {"discussion_id": discussion_id, "progress_note_id": note_id}
+
+    def build_trigger_bundle(self, request: GitLabRequest) -> TriggerBundle:
+        gitlab = self.services.gitlab.acting_as(request.manager_account)
+        role = gitlab.role(request.project_id, request.user.id) if request.role is None else request.role
+        if role < Role.DEVELOPER:
+            raise FlowError(Reason.UNAUTHORIZED)
+        if request.resource is None:
+            raise FlowError(Reason.UNSUPPORTED_RESOURCE)
+        project, item = gitlab.project(request.project_id), gitlab.item(request.project_id, request.resource)
+        if project is None or item is None:
+            raise FlowError(Reason.UNSUPPORTED_RESOURCE, "The issue or merge request is gone.")
+        return TriggerBundle(
+            current_user=request.user,
+            service_account=request.account,
+            flow_reference=request.flow_reference,
+            flow_version=None,
+            project=project,
+            goal=_goal(gitlab, request, request.resource, item),
+            resource=request.resource,
+            additional_context={"event": request.event},
+            source_branch=item.source_branch,
+        )
+
+    def build_callback_context(self, request: GitLabRequest, receipt: Receipt) -> ThreadContext:
+        # A plain comment on a commit or snippet takes no reply, so those get a new discussion.
+        reply_to = request.discussion_id if request.resource else None
+        return ThreadContext(
+            run_id=request.run_id,
+            account=request.account.username,
+            project_id=request.project_id,
+            parent=request.parent,
+            discussion_id=receipt.get("discussion_id", reply_to),
+            progress_note_id=receipt.get("progress_note_id"),
+        )
+
+    def on_flow_started(self, callback_context: ThreadContext, workflow: Workflow) -> None:
+        self._show(callback_context, rendering.started(workflow))
+
+    def deliver_result(self, callback_context: ThreadContext, message: str) -> None:
+        self._post_once(callback_context, "answer", neutralise(message))
+
+    def on_flow_completed(self, callback_context: ThreadContext, workflow: Workflow) -> None:
+        self._show(callback_context, rendering.completed(workflow))
+
+    def on_flow_failed(
+        self, callback_context: ThreadContext, error: FlowError, workflow: Workflow | None = None
+    ) -> None:
+        text = rendering.failed(callback_context.run_id, error, workflow)
+        if not self._show(callback_context, text):
+            # The progress note was deleted, or its id was never learnt.
+            thread = self._thread(callback_context)
+            if place := thread.find("progress"):
+                thread.edit("progress", place, text)
+            else:
+                self._as_member(callback_context, lambda: thread.post("progress", text))
+
+    def deliver_error(self, callback_context: ThreadContext, error: FlowError) -> None:
+        self.on_flow_failed(callback_context, error)
+
+    def _thread(self, context: ThreadContext) -> Thread:
+        return Thread(self.services.gitlab.acting_as(context.account), context)
+
+    def _post_once(self, context: ThreadContext, kind: str, text: str) -> tuple[str, int]:
+        thread = self._thread(context)
+        return self._as_member(
+            context, lambda: (self.may_have_posted and thread.find(kind)) or thread.post(kind, text)
+        )
+
+    def _show(self, context: ThreadContext, text: str) -> bool:
+        """Replace the progress note's text, and say whether there was a note."""
+        if context.discussion_id is None or context.progress_note_id is None:
+            return False
+        place = context.discussion_id, context.progress_note_id
+        try:
+            self._as_member(context, lambda: self._thread(context).edit("progress", place, text))
+        except Refused as refusal:
+            if refusal.status == 404:
+                return False
+            raise
+        return True
+
+    def _as_member(self, context: ThreadContext, write: Callable[[], ResultT]) -> ResultT:
+        """Write, and if the account is refused because it was removed, restore it and write again."""
+        try:
+            return write()
+        except Refused as refusal:
+            if refusal.status not in (403, 404):
+                raise
+            config = self.services.config()
+            grant_membership(
+                self.services.gitlab_manager(config), context.project_id, config.account(context.account)
+            )
+            return write()
+
+
+def _goal(gitlab: GitLab, request: GitLabRequest, resource: Resource, item: Item) -> str:
+    discussion = request.discussion or gitlab.discussion(request.parent, request.discussion_id or "")
+    note = (
+        next((note for note in discussion.notes if note.id == request.note_id), None) if discussion else None
+    )
+    if discussion is None or note is None:
+        raise FlowError(Reason.STOPPED, "The note that asked for it was deleted.")
+    check_request_length(note.body)
+    return goal_for_note(note, discussion, resource, item)

@@ -1,0 +1,30 @@
+"""The texts that the account posts in GitLab."""
+
+from bellpull.errors import FlowError
+from bellpull.markdown import code_span, neutralise
+from bellpull.store.records import Workflow
+from bellpull.surfaces.wording import WORDING
+
+
+def _footer(run_id: str, workflow: Workflow | None = None) -> str:
+    workload = workflow.running_workload if workflow else None
+    link = f" · [pipeline]({workload.url})" if workload else ""
+    return f"Run {code_span(run_id)}{link}"
+
+
+def received(run_id: str) -> str:
+    return f"⏳ Got it. I am working on this.\n\n{_footer(run_id)}"
+
+
+def started(workflow: Workflow) -> str:
+    return f"⏳ The agent is working on this.\n\n{_footer(workflow.id, workflow)}"
+
+
+def completed(workflow: Workflow) -> str:
+    return f"✅ Finished.\n\n{_footer(workflow.id, workflow)}"
+
+
+def failed(run_id: str, error: FlowError, workflow: Workflow | None) -> str:
+    what, advice = WORDING[error.reason]
+    why = neutralise(" ".join([what, *error.detail.split()]))
+    return f"❌ {why}\n\n{advice}\n\n{_footer(run_id, workflow)} · {code_span(error.reason)}"

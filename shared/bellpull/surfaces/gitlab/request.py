@@ -1,0 +1,33 @@
+"""A request made in GitLab, and the place where its ending goes."""
+
+from pydantic import Field
+
+from bellpull.clients.gitlab_models import Discussion
+from bellpull.domain import Resource, ServiceAccount, User
+from bellpull.trigger import CallbackContext, Request
+
+
+class GitLabRequest(Request):
+    event: str
+    user: User
+    account: ServiceAccount
+    manager_account: str
+    flow_reference: str
+    project_id: int
+    parent: str
+    """The API path of the issue, merge request, commit or snippet."""
+    resource: Resource | None
+    discussion_id: str | None = None
+    note_id: int | None = None
+    # What screening has just read. It is not stored, so a resumed request reads it afresh.
+    role: int | None = Field(default=None, exclude=True)
+    discussion: Discussion | None = Field(default=None, exclude=True)
+
+
+class ThreadContext(CallbackContext):
+    account: str
+    project_id: int
+    parent: str
+    discussion_id: str | None = None
+    """`None` until a discussion has been started for the request."""
+    progress_note_id: int | None = None

@@ -1,0 +1,66 @@
+"""What people are told when there is no answer: what happened, and what to do next."""
+
+from bellpull.errors import Reason
+
+WORDING: dict[Reason, tuple[str, str]] = {
+    Reason.HOOK_FAILED: (
+        "I could not acknowledge this request, so nothing ran.",
+        "Please ask again. If it keeps happening, tell whoever runs Bellpull.",
+    ),
+    Reason.UNAUTHORIZED: (
+        "I can't run this for you: it takes the Developer role or above in the project.",
+        "Ask a Maintainer for the role, or ask a Developer to make the request.",
+    ),
+    Reason.ACCOUNT_NOT_LINKED: (
+        "I don't know your GitLab account yet.",
+        "Link it, then ask again.",
+    ),
+    Reason.NAMESPACE_NOT_CONFIGURED: (
+        "I don't know which GitLab group to work in.",
+        "Ask whoever runs Bellpull to name one in `bellpull.yaml`.",
+    ),
+    Reason.FLOW_NOT_ENABLED: (
+        "This flow is not enabled here.",
+        "Ask whoever runs Bellpull to enable it in `bellpull.yaml`.",
+    ),
+    Reason.WORKSPACE_PROJECT_ERROR: (
+        "The run failed to start: I could not set up the group's workspace project.",
+        "Ask whoever runs Bellpull to check that the manager account is a Maintainer of the group.",
+    ),
+    Reason.SERVICE_ACCOUNT_ERROR: (
+        "The run failed to start: the service account cannot work in this project.",
+        "Ask whoever runs Bellpull to check the account's membership and settings.",
+    ),
+    Reason.UNSUPPORTED_RESOURCE: (
+        "I can't work from here.",
+        "Please ask in an issue or a merge request.",
+    ),
+    Reason.MESSAGE_TOO_LONG: (
+        "This request is too long for me.",
+        "Shorten it, or put the details in a file in the repository and point me to it.",
+    ),
+    Reason.LIMIT_REACHED: (
+        "I can't start this now: a limit is reached.",
+        "Ask again when it lifts, or ask whoever runs Bellpull to raise it.",
+    ),
+    Reason.EXECUTE_WORKFLOW_FAILED: (
+        "The run failed to start.",
+        "Please ask again. If it keeps happening, give the run id to whoever runs Bellpull.",
+    ),
+    Reason.FLOW_FAILED: (
+        "The run failed.",
+        "Please ask again. If it keeps happening, give the run id to whoever runs Bellpull.",
+    ),
+    Reason.NO_RESPONSE: (
+        "The run failed: the agent finished without an answer.",
+        "Please ask again, perhaps with more detail.",
+    ),
+    Reason.TIMED_OUT: (
+        "The run failed: it ran out of time.",
+        "Try again with a smaller task, or ask whoever runs Bellpull about its runners and time limits.",
+    ),
+    Reason.STOPPED: (
+        "The run was stopped.",
+        "Ask again to start a new one.",
+    ),
+}

@@ -1,0 +1,135 @@
+"""One try at starting a run. Each step is recorded, so the next try resumes where this one stopped."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from bellpull.catalog.view import ConfigView
+from bellpull.domain import CompositeIdentity
+from bellpull.errors import MAX_TRIES, BellpullError, FlowError, PassingFault, Reason
+from bellpull.identity import composite, membership
+from bellpull.store.records import Outcome, Step, Workflow
+from bellpull.store.workflows import Lease, LeaseLost
+from bellpull.telemetry import count, log_fault, logger
+from bellpull.trigger import execution, leases
+from bellpull.trigger.bundle import TriggerBundle
+from bellpull.trigger.ending import Ending
+from bellpull.trigger.hooks import Intake, Request
+from bellpull.trigger.tiers import safely
+
+
+class Attempt:
+    def __init__(self, adapter: Intake[Any, Any], lease: Lease, request: Request) -> None:
+        self._adapter, self._lease, self._request = adapter, lease, request
+        self._services = adapter.services
+        self._is_repeat = adapter.may_have_posted = lease.workflow.tries > 1
+
+    @property
+    def _workflow(self) -> Workflow:
+        return self._lease.workflow
+
+    def run(self) -> None:
+        with suppress(LeaseLost):
+            try:
+                if self._workflow.outcome is None:
+                    self._start()
+            except PassingFault as fault:
+                leases.retry_later(self._services, self._lease, fault)
+                return
+            except FlowError as error:
+                logger.info("The request will not run", reason=error.reason.value)
+                self._lease.settle(Outcome.of(error))
+            if self._workflow.outcome is None:
+                leases.release(self._services, self._lease)
+                return
+            if self._workflow.step < Step.BUNDLED:
+                self._record_context(None)
+            Ending(self._services, self._lease, self._adapter).run()
+
+    def _start(self) -> None:
+        if self._workflow.tries > MAX_TRIES and self._workflow.step < Step.STARTED:
+            raise FlowError(Reason.EXECUTE_WORKFLOW_FAILED, "Every try at starting the run broke off.")
+        if self._workflow.step < Step.ACKNOWLEDGED:
+            self._acknowledge()
+        config = self._prepare() if self._workflow.step < Step.PREPARED else None
+        if self._workflow.outcome is None and self._workflow.step < Step.STARTED:
+            self._start_runner(config)
+        if self._workflow.outcome is None and (stored := self._workflow.callback_context):
+            context = self._adapter.context_type.model_validate(stored)
+            safely(self._adapter.on_flow_started, context, self._workflow)
+
+    @contextmanager
+    def _fails_as(self, reason: Reason) -> Iterator[None]:
+        """Let a passing fault through while it has tries left. Anything else becomes the reason."""
+        try:
+            yield
+        except (FlowError, LeaseLost):
+            raise
+        except Exception as error:
+            if isinstance(error, PassingFault) and self._workflow.tries < error.max_tries:
+                raise
+            log_fault("A step failed", error, reason=reason.value)
+            raise FlowError(reason, str(error) if isinstance(error, BellpullError) else "") from error
+
+    def _acknowledge(self) -> None:
+        try:
+            with self._fails_as(Reason.HOOK_FAILED):
+                receipt = self._adapter.on_request_received(self._request)
+        except FlowError:
+            count("AcknowledgementsFailed")
+            raise
+        self._lease.record("acknowledged", step=Step.ACKNOWLEDGED, receipt=receipt)
+
+    def _prepare(self) -> ConfigView:
+        # The bundle is not stored: a try that resumes here asks the surface again, with today's roles.
+        with self._fails_as(Reason.EXECUTE_WORKFLOW_FAILED):
+            bundle = self._adapter.build_trigger_bundle(self._request)
+            self._record_context(bundle)
+            config = self._services.config(bundle.project.path)
+        link = self._link(bundle, config)
+        with self._fails_as(Reason.SERVICE_ACCOUNT_ERROR):
+            manager = self._services.gitlab_manager(config)
+            membership.grant_membership(manager, bundle.project.id, bundle.service_account)
+        with self._fails_as(Reason.EXECUTE_WORKFLOW_FAILED):
+            launch, brief = execution.resolve(bundle, link, config)
+            self._services.store.briefs.put(self._workflow.id, brief)
+            self._lease.record("prepared", step=Step.PREPARED, launch=launch)
+        return config
+
+    def _record_context(self, bundle: TriggerBundle | None) -> None:
+        context = self._adapter.build_callback_context(self._request, self._workflow.receipt or {})
+        stored = None
+        if context is not None:
+            stamps = {
+                "adapter": self._adapter.adapter_key,
+                "service_account_id": bundle and bundle.service_account.id,
+                "flow_reference": bundle and bundle.flow_reference,
+                "flow_version": bundle and bundle.flow_version,
+            }
+            own = context.model_dump(mode="json", exclude=set(stamps))
+            stored = own | {name: value for name, value in stamps.items() if value}
+        self._lease.record(None, step=Step.BUNDLED, callback_context=stored)
+
+    def _link(self, bundle: TriggerBundle, config: ConfigView) -> CompositeIdentity | None:
+        """Not wrapped in any tier: an error in linking must surface as itself."""
+        link = None
+        if config.flag("ai_flow_triggers_use_composite_identity") and self._services.run_tokens.configured:
+            link = composite.link_for_ai_flow(bundle.service_account, bundle.current_user)
+        if link is None and bundle.service_account.composite_identity_enforced:
+            detail = (
+                "The account acts only on a person's behalf, and composite identity is off or has no key."
+            )
+            raise FlowError(Reason.SERVICE_ACCOUNT_ERROR, detail)
+        return link
+
+    def _start_runner(self, config: ConfigView | None) -> None:
+        launch = self._workflow.launched
+        with self._fails_as(Reason.EXECUTE_WORKFLOW_FAILED):
+            workload = self._services.runners[launch.runner].start(
+                self._workflow,
+                config or self._services.config(launch.project.path),
+                may_have_started=self._is_repeat,
+            )
+        self._lease.record("started", step=Step.STARTED, workload=workload, started_at=self._services.clock())
+        logger.info("Run started", workload=workload.id)
+        count("RunsStarted", feature_id=launch.feature_id)

@@ -1,0 +1,23 @@
+"""What a surface hands to the shared layer once it has decided that a flow may run."""
+
+from typing import Any
+
+from pydantic import ConfigDict
+
+from bellpull.domain import Project, Record, Resource, ServiceAccount, User
+
+
+class TriggerBundle(Record):
+    """Every field must be given, so a surface cannot forget one. Some may be `None`."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    current_user: User
+    service_account: ServiceAccount
+    flow_reference: str
+    flow_version: str | None
+    project: Project
+    goal: str
+    resource: Resource | None
+    additional_context: dict[str, Any] | None
+    source_branch: str | None

@@ -1,0 +1,66 @@
+"""Carries an open run forward from its row alone, whatever woke it."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from bellpull.services import Services
+from bellpull.store.records import Step, Workflow
+from bellpull.store.workflows import Lease, LeaseLost
+from bellpull.telemetry import about_run, count, logger
+from bellpull.trigger import leases
+from bellpull.trigger.attempt import Attempt
+from bellpull.trigger.ending import Ending
+from bellpull.trigger.hooks import Callbacks
+from bellpull.trigger.registry import ADAPTERS
+
+
+def handle_message(services: Services, message: Mapping[str, Any]) -> None:
+    advance(services, message["run_id"])
+
+
+def advance(services: Services, run_id: str) -> None:
+    """End the run if it has come to an end, or resume its start. It is safe to call at any time."""
+    workflows = services.store.workflows
+    with about_run(run_id), suppress(LeaseLost):
+        workflow = workflows.get(run_id)
+        if workflow is None or workflow.closed_at is not None:
+            return
+        if workflow.outcome is None:
+            _ask_runner(services, workflow)
+        # Whoever holds the lease sees the outcome when they let go of it.
+        if lease := workflows.lease(run_id):
+            _carry_on(services, lease)
+
+
+def _ask_runner(services: Services, workflow: Workflow) -> None:
+    if workload := workflow.running_workload:
+        runner = services.runners[workflow.launched.runner]
+        if outcome := runner.verdict(workflow, services.config(), workload):
+            services.store.workflows.settle(workflow.id, outcome)
+
+
+def _carry_on(services: Services, lease: Lease) -> None:
+    workflow = lease.workflow
+    adapter_type = ADAPTERS.get(workflow.adapter_key)
+    if workflow.outcome is None and workflow.step == Step.STARTED and workflow.tries == 1:
+        leases.release(services, lease)  # It is running, and nobody died on it.
+    elif adapter_type and (workflow.outcome is None or workflow.step < Step.BUNDLED):
+        request = adapter_type.request_type.model_validate(workflow.request)
+        Attempt(adapter_type(services), lease, request).run()
+    else:
+        Ending(services, lease, _rebuild(services, workflow)).run()
+
+
+def _rebuild(services: Services, workflow: Workflow) -> Callbacks[Any] | None:
+    if workflow.callback_context is None:
+        logger.info("The run has no callback context")
+        return None
+    adapter_type = ADAPTERS.get(workflow.callback_context["adapter"])
+    if adapter_type is None:
+        logger.error("Unknown adapter key", adapter=workflow.callback_context["adapter"])
+        count("UnknownAdapters")
+        return None
+    callbacks = adapter_type.from_callback_context(workflow.callback_context, services)
+    callbacks.may_have_posted = workflow.tries > 1
+    return callbacks

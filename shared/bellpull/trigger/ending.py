@@ -1,0 +1,95 @@
+"""Ends a run that has an outcome: tidy up, tell the thread, close the row. All of it can be repeated."""
+
+from collections.abc import Callable
+from typing import Any
+
+from bellpull.errors import MAX_TRIES, BellpullError, FlowError, PassingFault, Reason
+from bellpull.identity import deploy_tokens
+from bellpull.services import Services
+from bellpull.store.workflows import Lease
+from bellpull.telemetry import count, logger
+from bellpull.trigger import leases
+from bellpull.trigger.hooks import Callbacks
+from bellpull.trigger.tiers import report_hook_failure
+
+
+class Ending:
+    def __init__(self, services: Services, lease: Lease, callbacks: Callbacks[Any] | None) -> None:
+        self._services, self._lease, self._callbacks = services, lease, callbacks
+        self._workflow = lease.workflow
+        self._delivered = lease.workflow.delivered
+        self._undelivered: str | None = None
+        self._passing: list[PassingFault] = []
+
+    def run(self) -> None:
+        if self._workflow.tries > MAX_TRIES:
+            self._undelivered = None if self._delivered else "Every try at delivering the ending broke off."
+        else:
+            # An outage of the runner must not hold up the thread, nor the other way round.
+            self._isolated("cancel_job", self._cancel_job)
+            self._isolated("delete_deploy_tokens", self._delete_deploy_tokens)
+            self._tell_thread()
+        if self._passing:
+            longest = max(self._passing, key=lambda fault: fault.retry_after)
+            leases.retry_later(self._services, self._lease, longest, delivered=self._delivered)
+        else:
+            self._close()
+
+    def _isolated(self, name: str, action: Callable[[], None]) -> Exception | None:
+        try:
+            action()
+        except Exception as error:
+            if isinstance(error, PassingFault) and self._workflow.tries < error.max_tries:
+                self._passing.append(error)
+            else:
+                report_hook_failure(name, error)
+            return error
+        return None
+
+    def _cancel_job(self) -> None:
+        launch, outcome = self._workflow.launch, self._workflow.outcome
+        if launch and outcome and not outcome.job_is_over:
+            self._services.runners[launch.runner].cancel(self._workflow, self._services.config())
+
+    def _delete_deploy_tokens(self) -> None:
+        if self._workflow.job and not self._workflow.cloned:
+            gitlab = self._services.gitlab_manager(self._services.config())
+            deploy_tokens.delete_all(gitlab, self._workflow.launched.project.id, self._workflow.id)
+
+    def _tell_thread(self) -> None:
+        callbacks, workflow = self._callbacks, self._workflow
+        if callbacks is None or workflow.callback_context is None:
+            return
+        context = callbacks.context_type.model_validate(workflow.callback_context)
+        result = self._result()
+        if isinstance(result, FlowError):
+            started = workflow if workflow.running_workload else None
+            self._deliver("on_flow_failed", lambda: callbacks.on_flow_failed(context, result, started))
+        elif self._deliver("deliver_result", lambda: callbacks.deliver_result(context, result)):
+            self._isolated("on_flow_completed", lambda: callbacks.on_flow_completed(context, workflow))
+
+    def _result(self) -> str | FlowError:
+        outcome = self._workflow.outcome
+        if outcome and outcome.reason:
+            return FlowError(outcome.reason, outcome.detail)
+        final = self._services.store.final_checkpoints.get(self._workflow.id)
+        return final.text if final and final.text.strip() else FlowError(Reason.NO_RESPONSE)
+
+    def _deliver(self, name: str, action: Callable[[], None]) -> bool:
+        """Whether delivery is over: done, or known to be impossible."""
+        error = None if self._delivered else self._isolated(name, action)
+        if error is None:
+            self._delivered = True
+        elif error in self._passing:
+            return False
+        else:
+            self._undelivered = str(error) if isinstance(error, BellpullError) else type(error).__name__
+        return True
+
+    def _close(self) -> None:
+        if self._undelivered:
+            self._services.dead_letters.send({"run_id": self._workflow.id, "redeliver": True})
+            count("EndingsUndelivered")
+        event = "undelivered" if self._undelivered else "ended"
+        self._lease.close(event, delivered=self._delivered, undelivered=self._undelivered)
+        logger.info("Run ended", delivered=self._delivered)

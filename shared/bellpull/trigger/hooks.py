@@ -1,0 +1,86 @@
+"""What an adapter implements: the half that has the request, and the half that has only a context."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Generic, TypeVar
+
+from bellpull.domain import Record
+from bellpull.errors import FlowError
+from bellpull.services import Services
+from bellpull.store.records import Workflow
+from bellpull.trigger.bundle import TriggerBundle
+
+Receipt = dict[str, Any]
+"""What the acknowledgement left behind, such as the id of the progress note."""
+
+
+class Request(Record):
+    """A parsed request. It is stored with the claim, so it must be enough to resume from."""
+
+    run_id: str
+
+
+class CallbackContext(Record):
+    """Where the ending goes. The base adapter stamps the last four fields."""
+
+    run_id: str
+    adapter: str | None = None
+    service_account_id: int | None = None
+    flow_reference: str | None = None
+    flow_version: str | None = None
+
+
+RequestT = TypeVar("RequestT", bound=Request)
+ContextT = TypeVar("ContextT", bound=CallbackContext)
+
+
+class Callbacks(ABC, Generic[ContextT]):
+    """An adapter as the callback sees it: with a callback context, and no request."""
+
+    context_type: type[ContextT]
+
+    def __init__(self, services: Services) -> None:
+        self.services = services
+        self.may_have_posted = True
+        """Whether an earlier try may have posted already, so that the marker must be looked for."""
+
+    @abstractmethod
+    def deliver_result(self, callback_context: ContextT, message: str) -> None:
+        """Post the answer. The message is the agent's own text: make it safe for the surface."""
+
+    @abstractmethod
+    def deliver_error(self, callback_context: ContextT, error: FlowError) -> None:
+        """Say why there is no answer, and what to do next."""
+
+    def on_flow_started(self, callback_context: ContextT, workflow: Workflow) -> None:
+        """The runner has the job. A failure here does not stop the run."""
+
+    def on_progress(self, callback_context: ContextT, workflow: Workflow, text: str) -> None:
+        """The job has reported progress. A failure here does not stop the run."""
+
+    def on_flow_completed(self, callback_context: ContextT, workflow: Workflow) -> None:
+        """Called after `deliver_result`, whatever became of that."""
+
+    def on_flow_failed(
+        self, callback_context: ContextT, error: FlowError, workflow: Workflow | None = None
+    ) -> None:
+        """The one failure hook. `workflow` is `None` when no run was started."""
+        self.deliver_error(callback_context, error)
+
+
+class Intake(Callbacks[ContextT], Generic[RequestT, ContextT]):
+    """An adapter with its request-side hooks, which hold the surface's policy."""
+
+    adapter_key: ClassVar[str]
+    request_type: type[RequestT]
+
+    def on_request_received(self, request: RequestT) -> Receipt:
+        """Acknowledge the request. If this fails, nothing runs."""
+        return {}
+
+    @abstractmethod
+    def build_trigger_bundle(self, request: RequestT) -> TriggerBundle:
+        """Authorise the person and choose what runs, or raise `FlowError`."""
+
+    @abstractmethod
+    def build_callback_context(self, request: RequestT, receipt: Receipt) -> ContextT | None:
+        """Say where the ending goes. The receipt is empty if the acknowledgement failed."""
