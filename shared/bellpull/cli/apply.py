@@ -1,6 +1,7 @@
 """`bellpull apply`: check a configuration file, show what it changes, and store it."""
 
 import json
+import sys
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -122,10 +123,16 @@ def _write(stack: Stack, plan: Plan) -> None:
 def _show(plan: Plan) -> None:
     for change in plan.changes:
         for line in change.lines():
-            typer.secho(line, fg=_COLOURS.get(line[0]))
+            typer.secho(_printable(line), fg=_COLOURS.get(line[0]))
         typer.echo()
     for warning in plan.warnings:
         typer.secho(f"{warning.file}:{warning.line}: warning: {warning.message}", fg="yellow", err=True)
+
+
+def _printable(text: str) -> str:
+    # On Windows, redirected output has a code page that lacks most characters.
+    encoding = sys.stdout.encoding or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _summary(plan: Plan, dry_run: bool) -> str:

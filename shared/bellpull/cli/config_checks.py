@@ -1,5 +1,7 @@
 """Checks across the fields of a configuration. To add one, write a function and list it at the end."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Iterator
 
 from bellpull.catalog.config import Config, Flag, Scope
@@ -9,6 +11,8 @@ from bellpull.cli.config_problems import Finding, Location, quoted, suggestion
 Check = Callable[[Config], Iterator[Finding]]
 
 _LINKING: Flag = "ai_flow_triggers_use_composite_identity"
+# What web pages and word processors make of spaces, quotes and an option's leading dashes.
+_TYPESET = re.compile(r"[\u00a0\u202f\u3000]|(?<!\S)[\u2018\u201c\u2013\u2014](?=\S)")
 
 
 def scopes(config: Config) -> Iterator[tuple[Location, Scope]]:
@@ -90,6 +94,17 @@ def enforcing_accounts_are_linked(config: Config) -> Iterator[Finding]:
             )
 
 
+def commands_have_plain_punctuation(config: Config) -> Iterator[Finding]:
+    for name, agent in config.agents.items():
+        for key, text in agent:
+            if isinstance(text, str) and (found := _TYPESET.search(text)):
+                yield (
+                    ("agents", name, key),
+                    f"{quoted(key)} holds the character {unicodedata.name(found[0])}, which a shell "
+                    "takes for part of a word. If it was pasted, type it again.",
+                )
+
+
 ERRORS: list[Check] = [
     agents_exist,
     flows_exist,
@@ -100,6 +115,7 @@ ERRORS: list[Check] = [
 WARNINGS: list[Check] = [
     accounts_enforce_identity,
     enforcing_accounts_are_linked,
+    commands_have_plain_punctuation,
 ]
 
 

@@ -24,6 +24,7 @@ _FIXES = {
     "unknown escape": "Use single quotes around a value that contains a backslash.",
     "quoted scalar": "Close the quote.",
     "flow ": "Close the bracket, or quote a value that starts with one.",
+    "character '`'": "Remove the Markdown fence, or quote a value that starts with a backtick.",
     "duplicate anchor": "Give each anchor its own name.",
 }
 _USUAL_FIX = "Check the indentation, and quote a value that contains punctuation."
@@ -32,14 +33,14 @@ _USUAL_FIX = "Check the indentation, and quote a value that contains punctuation
 class _Loader(yaml.SafeLoader):
     def check_plain(self) -> bool:
         # YAML reserves a leading '@'. Letting it through gets `@name` a message about names.
-        return bool(self.peek() == "@" or super().check_plain())  # type: ignore[no-untyped-call]
+        return bool(self.peek() == "@" or super().check_plain())
 
     def scan_to_next_token(self) -> None:
         # YAML allows tabs everywhere but in indentation. PyYAML allows them nowhere.
-        super().scan_to_next_token()  # type: ignore[no-untyped-call]
+        super().scan_to_next_token()
         while self.peek() == "\t" and not self._in_indentation():
             self.forward()
-            super().scan_to_next_token()  # type: ignore[no-untyped-call]
+            super().scan_to_next_token()
 
     def _in_indentation(self) -> bool:
         line = self.buffer[self.buffer.rfind("\n", 0, self.pointer) + 1 : self.pointer]
@@ -58,7 +59,7 @@ def compose(source: bytes | str, file: str) -> yaml.Node | None:
         message = f"This line holds the control character U+{ord(text[error.position]):04X}. Remove it."
         raise ConfigError([Problem(file, line, message)]) from error
     except yaml.MarkedYAMLError as error:
-        raise ConfigError(_odd_indentation(text, file) or [_syntax_problem(error, file)]) from error
+        raise ConfigError(_odd_spaces(text, file) or [_syntax_problem(error, file)]) from error
     except (RecursionError, ValueError, OverflowError) as error:
         message = "The file is nested too deeply, or escapes a character that does not exist. Simplify it."
         raise ConfigError([Problem(file, 1, message)]) from error
@@ -75,7 +76,7 @@ def _decode(data: bytes, file: str) -> str:
         raise ConfigError([Problem(file, line, message)]) from error
 
 
-def _odd_indentation(text: str, file: str) -> list[Problem]:
+def _odd_spaces(text: str, file: str) -> list[Problem]:
     """Tabs and pasted no-break spaces, which look right and make the parser fail somewhere else."""
     problems = []
     block_depth = None
@@ -91,6 +92,8 @@ def _odd_indentation(text: str, file: str) -> list[Problem]:
         elif rest[0].isspace():
             name = unicodedata.name(rest[0], "control character").lower()
             problems.append(Problem(file, number, f"This line is indented with a {name}. Use plain spaces."))
+        elif re.match(r"\S+:[^\S \t]", rest):
+            problems.append(Problem(file, number, "A no-break space follows the colon. Use a plain space."))
     return problems
 
 

@@ -202,9 +202,9 @@ def _options(annotation: Any) -> Iterator[Any]:
 
 
 def _node_type(option: Any) -> type:
-    kind = get_origin(option) or option
+    kind: object = get_origin(option) or option
     if kind is NoneType:
-        return NoneType
+        return type(None)
     if isinstance(kind, type) and issubclass(kind, BaseModel | Mapping):
         return MappingNode
     return SequenceNode if kind in (list, tuple, set, frozenset) else ScalarNode
