@@ -1,0 +1,105 @@
+"""`bellpull dev`: the sandbox, until it is stopped."""
+
+import contextlib
+import json
+import os
+import signal
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bellpull.errors import BellpullError
+
+if TYPE_CHECKING:
+    from bellpull.sandbox import Sandbox
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+AgentCommand = Annotated[
+    str | None,
+    typer.Option(
+        metavar="COMMAND",
+        help="Every flow's agent: a shell command that reads the goal on stdin and prints the answer.",
+    ),
+]
+
+
+def dev(
+    state_file: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", dir_okay=False, help="Write the addresses here, as JSON, once all is ready."
+        ),
+    ] = None,
+    agent_command: AgentCommand = None,
+) -> None:
+    """Run all of Bellpull on this machine, with stand-ins for AWS and GitLab."""
+    if state_file and not os.access(state_file.parent, os.W_OK):
+        raise BellpullError(f"Cannot write {state_file}: its folder is missing or read-only.")
+    typer.echo("Starting the sandbox...")
+    with contextlib.suppress(KeyboardInterrupt), running_sandbox(agent_command) as sandbox:
+        try:
+            typer.echo(_directions(sandbox.state))
+            if state_file:
+                _write_atomically(state_file, json.dumps(sandbox.state, indent=2) + "\n")
+            while True:
+                # A signal that lands on another thread would not end an unbounded wait.
+                time.sleep(0.2)
+        finally:
+            if state_file:
+                state_file.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def running_sandbox(agent_command: str | None) -> Iterator["Sandbox"]:
+    """Start the sandbox. Any signal to stop becomes KeyboardInterrupt, so that it is taken down in order."""
+    os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+    for number in _STOP_SIGNALS:
+        signal.signal(number, _interrupt)
+    try:
+        from bellpull.sandbox import Sandbox
+    except ModuleNotFoundError as error:
+        raise BellpullError(
+            f"The sandbox needs {error.name}. Run `make setup` in Bellpull's source."
+        ) from error
+    with Sandbox(agent_command) as sandbox:
+        yield sandbox
+
+
+def _interrupt(*signal_and_frame: object) -> None:
+    # A second signal must not cut the clean-up short.
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda *_: None)
+    raise KeyboardInterrupt
+
+
+def _write_atomically(path: Path, text: str) -> None:
+    with tempfile.NamedTemporaryFile("w", dir=path.parent, prefix=f".{path.name}.", delete=False) as draft:
+        draft.write(text)
+    Path(draft.name).replace(path)
+
+
+def _directions(state: dict[str, str]) -> str:
+    issue = f"{state['gitlab_url']}/api/v4/projects/acme%2Fweb%2Fshop/issues/1"
+    return f"""
+The sandbox is ready. Ctrl-C stops it.
+
+  GitLab   {state["gitlab_url"]}
+  Gateway  {state["gateway_url"]}
+  AWS      {state["aws_endpoint"]} (stack {state["stack_name"]})
+
+Ask the agent, and read the thread:
+
+  curl -H 'PRIVATE-TOKEN: sandbox-developer' -d 'body=@bellpull-developer check the code' {issue}/notes
+  curl -H 'PRIVATE-TOKEN: sandbox-developer' {issue}/discussions
+
+Point the other commands, such as `bellpull apply`, at it:
+
+  unset AWS_PROFILE AWS_SESSION_TOKEN
+  export AWS_ENDPOINT_URL={state["aws_endpoint"]} AWS_DEFAULT_REGION=us-east-1
+  export AWS_ACCESS_KEY_ID=test AWS_SECRET_ACCESS_KEY=test AWS_EC2_METADATA_DISABLED=true
+"""

@@ -1,0 +1,30 @@
+"""The `bellpull` command."""
+
+import sys
+
+import typer
+
+from bellpull.cli.apply import apply
+from bellpull.cli.demo import demo
+from bellpull.cli.dev import dev
+from bellpull.cli.schema import schema
+from bellpull.errors import BellpullError
+
+app = typer.Typer(
+    help="Mention an AI agent in a thread, run it as a CI job, and get the answer there.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # Its tracebacks can show local variables, and so tokens.
+)
+app.command()(demo)
+app.command()(dev)
+app.command()(apply)
+app.command()(schema)
+
+
+def main() -> None:
+    try:
+        app()
+    except BellpullError as error:
+        typer.echo(str(error), err=True)
+        sys.exit(1)

@@ -1,0 +1,124 @@
+"""Starts the emulator and the stand-ins, and sets Bellpull up on them as an administrator would."""
+
+import secrets
+import shlex
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+import gitlab
+import requests
+import yaml
+
+from bellpull.cli.apply import apply_text
+from bellpull.cli.stack import Stack
+from bellpull.sandbox.deployment import deploy, physical_ids
+from bellpull.sandbox.emulator import Emulator
+from bellpull.sandbox.gitlab import GitLabStandIn
+
+STACK_NAME = "bellpull"
+DEMO_AGENT = shlex.join([sys.executable, "-I", "-m", "bellpull.sandbox.demo_agent"])
+
+_ACCOUNTS = ("bellpull-manager", "bellpull-runner", "bellpull-developer", "bellpull-reviewer", "bellpull")
+_HOOK_EVENTS = (
+    "note",
+    "confidential_note",
+    "issues",
+    "confidential_issues",
+    "merge_requests",
+    "pipeline",
+    "project",
+)
+
+
+class Sandbox:
+    """A context manager. `agent_command` replaces the demo's agent in every flow."""
+
+    state: dict[str, str]
+    emulator: Emulator
+    gitlab: GitLabStandIn
+    stack: Stack
+
+    def __init__(self, agent_command: str | None = None) -> None:
+        self.configuration = _configuration(agent_command or DEMO_AGENT)
+
+    def __enter__(self) -> Self:
+        with ExitStack() as started:
+            folder = tempfile.TemporaryDirectory(prefix="bellpull-", ignore_cleanup_errors=True)
+            root = Path(started.enter_context(folder))
+            self.emulator = started.enter_context(Emulator(root / "aws"))
+            (root / "gitlab").mkdir()
+            self.gitlab = started.enter_context(GitLabStandIn(root / "gitlab"))
+            deploy(self.emulator, STACK_NAME, self.gitlab.url)
+            self.stack = Stack(STACK_NAME, self.emulator.session, self.emulator.endpoint)
+            self.state = {
+                "gateway_url": self.stack.outputs["GatewayUrl"],
+                "aws_endpoint": self.emulator.endpoint,
+                "stack_name": STACK_NAME,
+                "gitlab_url": self.gitlab.url,
+                "gitlab_webhook_token": secrets.token_urlsafe(32),
+            }
+            self._store_secrets()
+            self.apply(self.configuration)
+            self._install_hook()
+            self._started = started.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._started.close()
+
+    def apply(self, yaml_text: str) -> None:
+        """Do what `bellpull apply` does with this text as its file."""
+        apply_text(self.stack, yaml_text)
+
+    def gitlab_as(self, username: str) -> "gitlab.Gitlab":
+        """Return a python-gitlab client that is signed in to the stand-in as that account."""
+        session = requests.Session()
+        session.trust_env = False  # A proxy cannot reach this machine's loopback.
+        return gitlab.Gitlab(self.gitlab.url, private_token=_token(username), session=session, timeout=30)
+
+    def function_logs(self) -> dict[str, list[str]]:
+        """Return each function's lines by its logical id. An invocation's lines appear when it ends."""
+        logs = self.emulator.session.client("logs", endpoint_url=self.emulator.endpoint)
+        return {
+            name.removesuffix("LogGroup") + "Function": [
+                event["message"]
+                for page in logs.get_paginator("filter_log_events").paginate(logGroupName=group)
+                for event in page["events"]
+            ]
+            for name, group in physical_ids(self.emulator, STACK_NAME, "AWS::Logs::LogGroup").items()
+        }
+
+    def _store_secrets(self) -> None:
+        self.stack.update_secret(
+            "EdgeSecretArn", {"gitlab_webhook_token": self.state["gitlab_webhook_token"]}
+        )
+        self.stack.update_secret("GitLabSecretArn", {"tokens": {name: _token(name) for name in _ACCOUNTS}})
+
+    def _install_hook(self) -> None:
+        self.gitlab_as("owner").groups.get("acme", lazy=True).hooks.create(
+            {
+                "url": f"{self.state['gateway_url']}/webhooks/gitlab",
+                "token": self.state["gitlab_webhook_token"],
+                "push_events": False,  # GitLab turns these on unless told otherwise.
+                **{f"{event}_events": True for event in _HOOK_EVENTS},
+            }
+        )
+
+
+def _token(username: str) -> str:
+    return f"sandbox-{username}"
+
+
+def _configuration(agent_command: str) -> str:
+    return yaml.safe_dump(
+        {
+            "version": 1,
+            "agents": {"demo": {"command": agent_command}},
+            "agent": "demo",
+            "groups": {"acme": {"flows": {"developer/v1": {"service_account": "bellpull-developer"}}}},
+        },
+        sort_keys=False,
+    )

@@ -1,0 +1,89 @@
+"""Packages the project's own template, as the SAM CLI would, and deploys it to the emulator."""
+
+import io
+import json
+import secrets
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from samtranslator.yaml_helper import yaml_parse  # type: ignore[import-untyped]
+
+from bellpull.sandbox.emulator import Emulator
+from bellpull.sandbox.waiting import SandboxError, wait_for
+
+_BUCKET = "bellpull-artifacts"
+# By resource type: the property that names a folder, and where that folder goes in the archive.
+_ARTIFACTS = {
+    "AWS::Serverless::Function": ("CodeUri", ""),
+    "AWS::Serverless::LayerVersion": ("ContentUri", "python"),
+}
+
+
+def project_root() -> Path:
+    root = Path(__file__).resolve().parents[3]
+    if not (root / "template.yaml").is_file():
+        raise SandboxError(
+            "The sandbox deploys Bellpull's source. Clone the repository and run `make setup`."
+        )
+    return root
+
+
+def deploy(emulator: Emulator, stack_name: str, gitlab_url: str) -> None:
+    root = project_root()
+    template: dict[str, Any] = yaml_parse((root / "template.yaml").read_text())
+    # The API's own address is a host name that need not resolve. MiniStack also serves it under a path,
+    # and this tag fixes the id in that path beforehand, so that it can be given as a custom domain would be.
+    api_id = secrets.token_hex(4)
+    template["Resources"]["Api"]["Properties"].setdefault("Tags", {})["ms-custom-id"] = api_id
+    parameters = {"GitLabUrl": gitlab_url, "GatewayUrl": f"{emulator.endpoint}/_aws/execute-api/{api_id}"}
+
+    s3 = emulator.session.client("s3", endpoint_url=emulator.endpoint)
+    cloudformation = emulator.session.client("cloudformation", endpoint_url=emulator.endpoint)
+    emulator.wait_until_ready()
+    s3.create_bucket(Bucket=_BUCKET)
+    for name, resource in template["Resources"].items():
+        if resource["Type"] in _ARTIFACTS:
+            key, prefix = _ARTIFACTS[resource["Type"]]
+            s3.put_object(Bucket=_BUCKET, Key=name, Body=_archive(root / resource["Properties"][key], prefix))
+            resource["Properties"][key] = f"s3://{_BUCKET}/{name}"
+    cloudformation.create_stack(
+        StackName=stack_name,
+        TemplateBody=json.dumps(template),
+        Parameters=[{"ParameterKey": key, "ParameterValue": value} for key, value in parameters.items()],
+        Capabilities=["CAPABILITY_IAM", "CAPABILITY_AUTO_EXPAND"],
+    )
+
+    def final_status() -> str | None:
+        status = cloudformation.describe_stacks(StackName=stack_name)["Stacks"][0]["StackStatus"]
+        return None if status.endswith("IN_PROGRESS") else status
+
+    if wait_for("the stack to deploy", final_status) != "CREATE_COMPLETE":
+        events = cloudformation.describe_stack_events(StackName=stack_name)["StackEvents"]
+        reasons = [
+            f"{event['LogicalResourceId']}: {event.get('ResourceStatusReason')}"
+            for event in events
+            if event["ResourceStatus"].endswith("FAILED")
+        ]
+        raise SandboxError("\n".join(["template.yaml did not deploy.", *reasons]))
+
+
+def physical_ids(emulator: Emulator, stack_name: str, resource_type: str) -> dict[str, str]:
+    """Map the logical id of each resource of that type to its name in the emulator."""
+    cloudformation = emulator.session.client("cloudformation", endpoint_url=emulator.endpoint)
+    return {
+        resource["LogicalResourceId"]: resource["PhysicalResourceId"]
+        for resource in cloudformation.describe_stack_resources(StackName=stack_name)["StackResources"]
+        if resource["ResourceType"] == resource_type
+    }
+
+
+def _archive(folder: Path, prefix: str) -> bytes:
+    """Dependencies are left out: MiniStack runs functions on this interpreter, which has them."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", strict_timestamps=False) as archive:
+        for path in sorted(folder.rglob("*")):
+            relative = path.relative_to(folder)
+            if path.is_file() and "__pycache__" not in relative.parts:
+                archive.write(path, Path(prefix, relative))
+    return content.getvalue()
