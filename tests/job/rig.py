@@ -1,0 +1,179 @@
+"""A loopback run API and git server, and the job script as a process that talks to them."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+from base64 import b64encode
+from collections import defaultdict
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+from bellpull.runners.workspace_files import workspace_files
+
+RUN_ID = "a" * 24
+PASSWORD = "deploy-pa$$ word%s"
+JOB_TOKEN = "the-job-token"
+ID_TOKEN = "the-id-token"
+RUN_TOKEN = "the-run-token"
+HANG_UP = 0
+
+QUICK_START = """
+import sys
+sys.path.insert(0, ".")
+import bellpull_job as job
+job.HEARTBEAT_SECONDS, job.RETRY_DELAYS = 0.05, (0, 0, 0)
+sys.exit(job.main())
+"""
+
+
+def make_repository(root):
+    def git(*arguments):
+        identity = ["-c", "user.name=Test", "-c", "user.email=test@example.com"]
+        subprocess.run(["git", *identity, *arguments], cwd=root / "app", check=True, capture_output=True)
+
+    (root / "app").mkdir()
+    git("init", "--initial-branch=trunk")
+    for text in ("on trunk", "from a fork"):
+        (root / "app/file.txt").write_text(text)
+        git("add", ".")
+        git("commit", "-m", text)
+    git("update-ref", "refs/merge-requests/1/head", "HEAD")
+    git("reset", "--hard", "HEAD~")
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_POST(self):
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        if self.path.startswith("/app/"):
+            self.serve_git(body)
+        else:
+            self.serve_api(self.path.removeprefix(f"/$default/runs/{RUN_ID}/"), json.loads(body or "{}"))
+
+    do_GET = do_POST
+
+    def serve_api(self, action, body):
+        rig = self.server.rig
+        status = rig.record(action, body)
+        if action != "claim" and self.headers["Authorization"] != f"Bearer {RUN_TOKEN}":
+            status = 401
+        if status != HANG_UP:
+            reply = (rig.brief if action == "claim" else {}) if status == 200 else {"message": "Not now."}
+            self.reply(status, json.dumps(reply).encode(), {"Location": "/elsewhere"})
+
+    def serve_git(self, body):
+        rig = self.server.rig
+        login = "Basic " + b64encode(f"deploy:{PASSWORD}".encode()).decode()
+        if self.headers["Authorization"] != login or rig.bodies("cloned"):
+            self.reply(401, b"", {"WWW-Authenticate": 'Basic realm="git"'})
+            return
+        path, _, query = self.path.partition("?")
+        environment = {
+            "PATH": os.environ["PATH"],
+            "GIT_PROJECT_ROOT": str(rig.repositories),
+            "GIT_HTTP_EXPORT_ALL": "1",
+            "GIT_PROTOCOL": self.headers.get("Git-Protocol", ""),
+            "REQUEST_METHOD": self.command,
+            "PATH_INFO": path,
+            "QUERY_STRING": query,
+            "CONTENT_TYPE": self.headers.get("Content-Type", ""),
+        }
+        backend = subprocess.run(["git", "http-backend"], input=body, env=environment, capture_output=True)
+        head, _, content = backend.stdout.partition(b"\r\n\r\n")
+        self.reply(200, content, dict(line.split(": ", 1) for line in head.decode().splitlines()))
+
+    def reply(self, status, content, headers):
+        self.send_response(status)
+        for name, value in {**headers, "Content-Length": str(len(content))}.items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(content)
+
+    def log_message(self, *_):
+        pass
+
+
+class Rig:
+    """`statuses[action]` lists the statuses of the next calls; the last one repeats."""
+
+    def __init__(self, folder, repositories):
+        self.folder, self.repositories = folder, repositories
+        self.calls, self.statuses = [], defaultdict(lambda: [200])
+        self.process, self.log = None, ""
+        self.server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.server.rig = self
+        threading.Thread(target=self.server.serve_forever, args=(0.01,), daemon=True).start()
+        url = f"http://127.0.0.1:{self.server.server_port}"
+        self.brief = {
+            "run_token": RUN_TOKEN,
+            "instructions": "Be brief.",
+            "goal": "Explain the parser.",
+            "event": "mention",
+            "context": {"title": "A title"},
+            "agent": {"command": "true", "install": None},
+            "time_limit_seconds": 60,
+            "max_answer_bytes": 60_000,
+            "clone": {
+                "url": f"{url}/app",
+                "username": "deploy",
+                "password": PASSWORD,
+                "ref": "refs/heads/trunk",
+                "branch": "trunk",
+            },
+        }
+        self.environment = {
+            "PATH": os.environ["PATH"],
+            "HOME": str(folder),
+            "TMPDIR": str(folder / "tmp"),
+            "BELLPULL_URL": f"{url}/$default",
+            "BELLPULL_RUN_ID": RUN_ID,
+            "BELLPULL_ID_TOKEN": ID_TOKEN,
+            "CI_JOB_TOKEN": JOB_TOKEN,
+        }
+        (folder / "tmp").mkdir()
+        files = workspace_files(gateway_url=url, image=None, tags=[], timeout_minutes=1)
+        (folder / "bellpull_job.py").write_text(files["bellpull_job.py"])
+
+    def record(self, action, body):
+        self.calls.append((action, body))
+        statuses = self.statuses[action]
+        return statuses.pop(0) if len(statuses) > 1 else statuses[0]
+
+    def bodies(self, action):
+        return [body for name, body in self.calls if name == action]
+
+    @property
+    def actions(self):
+        return [name for name, _ in self.calls]
+
+    @property
+    def result(self):
+        (result,) = self.bodies("finish")
+        return result
+
+    def start(self, command, *, quick=False):
+        """Start the script, with short waits between heartbeats and retries if `quick`."""
+        self.brief["agent"]["command"] = command
+        self.process = subprocess.Popen(
+            [sys.executable, "-I", "-S", *(["-c", QUICK_START] if quick else ["bellpull_job.py"])],
+            cwd=self.folder,
+            env=self.environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+
+    def wait(self):
+        self.log, _ = self.process.communicate(timeout=30)
+        return self.process.returncode
+
+    def run(self, command, *, quick=False):
+        self.start(command, quick=quick)
+        return self.wait()
+
+    def close(self):
+        if self.process and self.process.poll() is None:
+            self.process.terminate()
+            self.wait()
+        self.server.shutdown()
+        self.server.server_close()

@@ -1,0 +1,241 @@
+import ast
+import json
+import os
+import select
+
+import pytest
+
+from tests.job.rig import HANG_UP, ID_TOKEN, JOB_TOKEN, PASSWORD, RUN_TOKEN, Rig, make_repository
+
+# The child keeps the pipe open, so its end shows that the whole process group is gone.
+WITH_CHILD = 'exec 3>"$HOME/lifeline"; sleep 60 & echo partial; echo >&3'
+
+
+@pytest.fixture(scope="module")
+def repositories(tmp_path_factory):
+    root = tmp_path_factory.mktemp("repositories")
+    make_repository(root)
+    return root
+
+
+@pytest.fixture
+def rig(tmp_path, repositories):
+    rig = Rig(tmp_path, repositories)
+    yield rig
+    rig.close()
+
+
+@pytest.fixture
+def lifeline(tmp_path):
+    """A function that waits for the agent's next byte: a newline once it runs, nothing once it is gone."""
+    os.mkfifo(tmp_path / "lifeline")
+    reader = os.open(tmp_path / "lifeline", os.O_RDONLY | os.O_NONBLOCK)
+
+    def read():
+        assert select.select([reader], [], [], 20)[0]
+        return os.read(reader, 1)
+
+    yield read
+    os.close(reader)
+
+
+def test_the_agent_answers_from_the_checkout(rig):
+    assert rig.run("cat file.txt; echo; git branch --show-current; cat; echo thinking >&2") == 0
+    assert rig.calls == [
+        ("claim", {"id_token": ID_TOKEN}),
+        ("cloned", {}),
+        ("checkpoints", {"sequence": 1, "text": "The agent has started."}),
+        (
+            "finish",
+            {
+                "status": "succeeded",
+                "answer": "on trunk\ntrunk\nBe brief.\n\nExplain the parser.",
+                "detail": "",
+                "log_tail": "thinking\n",
+            },
+        ),
+    ]
+    assert rig.log.splitlines() == [
+        "bellpull: Claiming the run",
+        "bellpull: Cloning the repository",
+        "bellpull: Running the agent",
+        "bellpull: Reporting the result: succeeded",
+    ]
+    assert list((rig.folder / "tmp").iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("ref", "branch", "answer"),
+    [
+        ("refs/merge-requests/1/head", "fix/$(id)é", "fix/$(id)é\nfrom a fork"),
+        ("refs/merge-requests/1/head", "-f", "-f\nfrom a fork"),
+        ("refs/merge-requests/1/head", None, "bellpull\nfrom a fork"),
+        (None, "main", "main\n"),
+    ],
+)
+def test_checks_out_a_merge_request_or_an_empty_repository(rig, ref, branch, answer):
+    rig.brief["clone"] |= {"ref": ref, "branch": branch}
+    assert rig.run("git branch --show-current; cat file.txt; true") == 0
+    assert rig.result["answer"] == answer
+
+
+def test_the_agent_gets_no_credentials(rig):
+    named = ["JOB_JWT", "JOB_JWT_V2", "REPOSITORY_URL", "REGISTRY_PASSWORD", "DEPLOY_PASSWORD"]
+    rig.environment |= {f"CI_{name}": "withheld" for name in [*named, "DEPENDENCY_PROXY_PASSWORD"]}
+    rig.environment |= {"INDEX": f"https://ci:{JOB_TOKEN}@example.com", "MODEL_KEY": "kept"}
+    (rig.folder / ".gitconfig").write_text("[credential]\nhelper = store\n")
+    rig.brief["agent"]["install"] = 'env > "$HOME/install.env"'
+    assert rig.run('env; cat "$HOME/install.env" .git/config .git/FETCH_HEAD') == 0
+    answer = rig.result["answer"]
+    assert answer.count("MODEL_KEY=kept") == 2
+    assert [text for text in ("withheld", JOB_TOKEN, ID_TOKEN, RUN_TOKEN, PASSWORD) if text in answer] == []
+    assert not (rig.folder / ".git-credentials").exists()
+
+
+def test_text_arrives_as_written(rig):
+    goal = "print $CI_JOB_TOKEN, ${HOME, %PATH% and $(id) `id` \"' é🔔\r\n"
+    rig.brief |= {"goal": goal, "context": {"note": goal}}
+    rig.environment["LC_ALL"] = "C"
+    assert rig.run('printf "%s|" "$AI_FLOW_INPUT" "$AI_FLOW_EVENT" "$AI_FLOW_CONTEXT"; cat') == 0
+    variable, event, context, stdin = rig.result["answer"].split("|")
+    assert (variable, event, json.loads(context)) == (goal, "mention", {"note": goal})
+    assert stdin == f"Be brief.\n\n{goal}"
+
+
+def test_starts_whatever_the_text(rig):
+    goal, context = "a\0b" + "é" * 200_000, {"title": "\0\ud83d", "thread": "x" * 400_000}
+    rig.brief |= {"goal": goal, "context": context}
+    command = """cd; cat >stdin; cp "$BELLPULL_CONTEXT_FILE" context
+        printf %s "$AI_FLOW_INPUT" >input; printf %s "$AI_FLOW_CONTEXT" """
+    assert rig.run(command) == 0
+    assert json.loads(rig.result["answer"]) == {"title": "\0\ud83d", "truncated": True}
+    assert json.loads((rig.folder / "context").read_text()) == context
+    assert (rig.folder / "stdin").read_text() == f"Be brief.\n\n{goal}"
+    variable = (rig.folder / "input").read_text()
+    assert variable.startswith("a\ufffdbé")
+    assert variable.endswith("The whole text is on standard input.]")
+
+
+def test_a_flood_is_cut_with_a_note(rig):
+    rig.brief |= {"goal": "never read " * 50_000, "max_answer_bytes": 1_001}
+    assert rig.run("yes é | head -c 30000000; yes | head -c 30000000 >&2; echo last >&2") == 0
+    answer, tail = rig.result["answer"], rig.result["log_tail"]
+    assert 995 < len(answer.encode()) <= 1_001
+    assert set(answer.removesuffix("[The answer was too long and was cut here.]")) == {"é", "\n"}
+    assert (len(tail), tail[-7:]) == (2_000, "y\nlast\n")
+
+
+def test_terminal_codes_and_bad_bytes_are_cleaned(rig):
+    rig.run(r"printf '\033[1;31mred\033(B\033[m \033]8;;https://example.com\033\\link\033]8;;\007 \377'")
+    assert rig.result["answer"] == "red link \ufffd"
+
+
+@pytest.mark.parametrize(
+    ("end", "detail"),
+    [("exit 3", "The agent exited with status 3."), ("kill -9 $$", "The agent was killed by signal 9.")],
+)
+def test_a_failing_agent_fails_the_run(rig, end, detail):
+    assert rig.run(f"echo half; echo why >&2; {end}") == 1
+    assert rig.result == {"status": "failed", "answer": "half\n", "detail": detail, "log_tail": "why\n"}
+
+
+def test_install_runs_outside_the_checkout_and_is_no_part_of_the_answer(rig):
+    rig.brief["agent"]["install"] = 'echo noise; echo noise >&2; test ! -e file.txt && echo ok >"$HOME/tool"'
+    assert rig.run('cat "$HOME/tool"') == 0
+    assert (rig.result["answer"], rig.result["log_tail"]) == ("ok\n", "")
+
+
+def test_a_failing_install_starts_no_agent(rig):
+    rig.brief["agent"]["install"] = "echo noise; echo why >&2; exit 2"
+    assert rig.run("echo ran") == 1
+    detail = "The agent's install command exited with status 2."
+    assert rig.result == {"status": "failed", "answer": "", "detail": detail, "log_tail": "why\n"}
+
+
+@pytest.mark.parametrize("fault", [{"password": "wrong-password"}, {"ref": "refs/heads/gone"}])
+def test_a_failed_clone_still_gives_up_its_token(rig, fault):
+    rig.brief["clone"] |= fault
+    assert rig.run("echo ran") == 1
+    assert rig.actions == ["claim", "cloned", "finish"]
+    assert rig.result["detail"] == "The repository could not be cloned."
+    assert "fatal" in rig.result["log_tail"]
+    assert rig.brief["clone"]["password"] not in rig.log + rig.result["log_tail"]
+
+
+@pytest.mark.parametrize(("status", "code", "results"), [(500, 1, ["failed"]), (410, 0, [])])
+def test_nothing_runs_while_the_clone_token_may_live(rig, status, code, results):
+    rig.statuses["cloned"] = [status]
+    rig.brief["agent"]["install"] = 'touch "$HOME/ran"'
+    assert rig.run('touch "$HOME/ran"', quick=True) == code
+    assert [result["status"] for result in rig.bodies("finish")] == results
+    assert not (rig.folder / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("status", "code", "words"),
+    [(409, 0, "another job"), (410, 0, "has ended"), (403, 1, "403. Not now."), (302, 1, "302")],
+)
+def test_a_refused_claim_ends_the_job(rig, status, code, words):
+    rig.statuses["claim"] = [status]
+    assert rig.run("echo ran") == code
+    assert rig.actions == ["claim"]
+    assert words in rig.log
+
+
+def test_passing_faults_are_retried_and_a_checkpoint_is_skipped(rig):
+    rig.statuses |= {"claim": [HANG_UP, 429, 503, 200], "checkpoints": [500], "finish": [502, 200]}
+    assert rig.run("echo done", quick=True) == 0
+    assert len(rig.bodies("claim")) == 4
+    assert [result["answer"] for result in rig.bodies("finish")] == ["done\n", "done\n"]
+
+
+def test_an_unreported_result_fails_the_job(rig):
+    rig.statuses["finish"] = [HANG_UP]
+    assert rig.run("echo done", quick=True) == 1
+    assert "could not be reached for `finish`" in rig.log
+
+
+@pytest.mark.parametrize("status", [401, 410])
+def test_a_heartbeat_learns_that_the_run_has_ended(rig, lifeline, status):
+    rig.start(f"{WITH_CHILD}; wait", quick=True)
+    assert lifeline() == b"\n"
+    rig.statuses["checkpoints"] = [status]
+    assert rig.wait() == 0
+    assert lifeline() == b""
+    assert rig.bodies("checkpoints")[1] == {"sequence": 2, "text": ""}
+    assert "finish" not in rig.actions
+
+
+def test_the_time_limit_kills_the_process_group(rig, lifeline):
+    rig.brief["time_limit_seconds"] = 2
+    rig.brief["clone"]["ref"] = None
+    assert rig.run(f"trap '' TERM; {WITH_CHILD}; wait") == 1
+    assert (rig.result["status"], rig.result["answer"]) == ("timed_out", "partial\n")
+    assert (lifeline(), lifeline()) == (b"\n", b"")
+
+
+def test_background_children_do_not_hold_the_job_up(rig, lifeline):
+    assert rig.run(WITH_CHILD) == 0
+    assert rig.result["answer"] == "partial\n"
+    assert (lifeline(), lifeline()) == (b"\n", b"")
+
+
+def test_sigterm_kills_the_agent_and_reports_once(rig, lifeline):
+    rig.statuses["finish"] = [503]
+    rig.start(f"{WITH_CHILD}; wait")
+    assert lifeline() == b"\n"
+    rig.process.terminate()
+    assert rig.wait() == 1
+    assert lifeline() == b""
+    assert rig.result["status"] == "failed"
+    assert rig.result["detail"] == "The job was cancelled or ended by its runner."
+
+
+def test_names_a_missing_variable(rig):
+    del rig.environment["BELLPULL_ID_TOKEN"]
+    assert rig.run("true") == 1
+    assert "Not set: BELLPULL_ID_TOKEN." in rig.log
+
+
+def test_the_script_has_the_syntax_of_python_3_9(rig):
+    assert ast.parse((rig.folder / "bellpull_job.py").read_text(), feature_version=(3, 9)).body

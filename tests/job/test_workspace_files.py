@@ -1,0 +1,52 @@
+import re
+
+import yaml
+
+from bellpull.domain import run_id_for
+from bellpull.runners.workspace_files import audience, workspace_files
+
+URL = "https://gateway.example.com/live"
+
+
+def ci_file(**settings):
+    defaults = {"gateway_url": URL, "image": None, "tags": [], "timeout_minutes": 70}
+    return list(yaml.safe_load_all(workspace_files(**defaults | settings)[".gitlab-ci.yml"]))
+
+
+def test_one_job_runs_for_pipelines_that_the_api_starts():
+    assert ci_file()[1] == {
+        "workflow": {
+            "name": "$[[ inputs.run_id ]]",
+            "auto_cancel": {"on_new_commit": "none"},
+            "rules": [{"if": '$CI_PIPELINE_SOURCE == "api"'}],
+        },
+        "agent": {
+            "image": "python:3.13-bookworm",
+            "timeout": "70 minutes",
+            "id_tokens": {"BELLPULL_ID_TOKEN": {"aud": URL}},
+            "variables": {"BELLPULL_URL": URL, "BELLPULL_RUN_ID": "$[[ inputs.run_id ]]"},
+            "script": ["python3 -I bellpull_job.py"],
+        },
+    }
+
+
+def test_the_only_input_is_a_run_id():
+    ((name, spec),) = ci_file()[0]["spec"]["inputs"].items()
+    run_id = run_id_for("note", 1)
+    offered = [run_id, spec["default"], f"{run_id}x", "$(id) none", ""]
+    assert name == "run_id"
+    assert [text for text in offered if re.search(spec["regex"], text)] == [run_id, "none"]
+
+
+def test_the_image_and_tags_stay_values():
+    image, tags = "$CI_REGISTRY/agent:1 # {x}", ["yes", 'a: "b"\nscript: c', "🔔"]
+    job = ci_file(image=image, tags=tags)[1]["agent"]
+    assert (job["image"], job["tags"]) == (image, tags)
+
+
+def test_a_default_stage_survives_expansion():
+    url = "http://127.0.0.1:4566/api/$default"
+    job = ci_file(gateway_url=url)[1]["agent"]
+    assert job["variables"]["BELLPULL_URL"] == "http://127.0.0.1:4566/api/$$default"
+    assert job["id_tokens"]["BELLPULL_ID_TOKEN"]["aud"] == audience(url)
+    assert audience(url) == "http://127.0.0.1:4566/api/_default"
