@@ -1,0 +1,8 @@
+"""A GitLab that runs on loopback: REST, webhooks, git over HTTP, CI jobs and OAuth."""
+
+from .faults import ApiCall
+from .model import Role
+from .stand_in import GitLabStandIn
+from .webhooks import Delivery
+
+__all__ = ["ApiCall", "Delivery", "GitLabStandIn", "Role"]

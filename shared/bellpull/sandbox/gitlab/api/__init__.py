@@ -1,0 +1,30 @@
+"""The REST API, one module for each family of endpoints."""
+
+from ..routing import Routes
+from . import (
+    ci_settings,
+    commits,
+    groups,
+    hooks,
+    items,
+    members,
+    notes,
+    pipelines,
+    projects,
+    repository,
+    users,
+)
+
+ROUTES = Routes(
+    users.routes,
+    projects.routes,
+    members.routes,
+    notes.routes,
+    items.routes,
+    pipelines.routes,
+    repository.routes,
+    commits.routes,
+    groups.routes,
+    hooks.routes,
+    ci_settings.routes,
+)

@@ -1,0 +1,56 @@
+"""Groups, and the projects below them."""
+
+from functools import partial
+
+from .. import namespaces, views
+from ..errors import forbidden
+from ..model import VISIBILITY_LEVELS, Json, Role
+from ..routing import GROUP, Call, Reply, Routes
+from .projects import project_page
+
+routes = Routes()
+
+
+@routes.on("GET", GROUP)
+def get_group(call: Call) -> Json:
+    return views.group(call.gitlab, call.group())
+
+
+@routes.on("PUT", GROUP)
+def edit_group(call: Call) -> Json:
+    group = call.group(Role.OWNER)
+    group.description = call.text("description", group.description)
+    group.membership_lock = call.flag("membership_lock", group.membership_lock)
+    return views.group(call.gitlab, group)
+
+
+@routes.on("POST", "/groups")
+def create_group(call: Call) -> Json:
+    parent = None
+    if call.has("parent_id"):
+        call.parts["group"] = call.text("parent_id")
+        parent = call.group(Role.MAINTAINER)
+    elif call.user.service_account_of:
+        raise forbidden()
+    visibility = call.choice("visibility", VISIBILITY_LEVELS, "private")
+    group = namespaces.create_group(
+        call.gitlab, parent, call.required("name"), call.required("path"), visibility
+    )
+    group.members[call.user.id] = Role.OWNER
+    return views.group(call.gitlab, group)
+
+
+@routes.on("GET", f"{GROUP}/subgroups")
+def list_subgroups(call: Call) -> Reply:
+    parent = call.group()
+    groups = [group for group in call.gitlab.state.groups.values() if group.parent is parent]
+    return call.page(list(filter(call.sees_group, groups)), partial(views.group, call.gitlab))
+
+
+@routes.on("GET", f"{GROUP}/projects")
+def list_projects(call: Call) -> Reply:
+    group, deep = call.group(), call.flag("include_subgroups")
+    projects = call.gitlab.state.projects.values()
+    return project_page(
+        call, [each for each in projects if each.parent is group or (deep and group in each.lineage)]
+    )

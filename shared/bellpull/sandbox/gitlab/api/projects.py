@@ -1,0 +1,150 @@
+"""Reading, creating, editing and forking projects."""
+
+import re
+import shutil
+
+from .. import branches, namespaces, views
+from ..errors import ApiError, bad_parameter, forbidden, invalid, not_found, refusal
+from ..git import Entry, is_branch_name
+from ..model import VISIBILITY_LEVELS, Group, Json, Project, Protection, Role
+from ..pipelines import VARIABLE_ROLES
+from ..routing import PROJECT, Call, Reply, Routes
+
+routes = Routes()
+_MINIMUM_ROLE = "ci_pipeline_variables_minimum_override_role"
+_KEPT_SETTING = re.compile(
+    r"\w+_(enabled|access_level)|public_(jobs|builds)|build_timeout|topics|auto_cancel_\w+"
+)
+
+
+def project_page(call: Call, projects: list[Project]) -> Reply:
+    wanted = [
+        project
+        for project in projects
+        if project.visible_to(call.viewer)
+        and project.archived == call.flag("archived", project.archived)
+        and project.role_of(call.viewer) >= call.number("min_access_level", int(call.flag("membership")))
+        and project.id > call.number("id_after", 0)
+        and call.text("search").lower() in f"{project.path} {project.name}".lower()
+    ]
+    ordered = call.ordered(wanted, ("id", "name", "path", "created_at", "last_activity_at"))
+    return call.page(ordered, lambda project: _shown(call, project))
+
+
+@routes.on("GET", "/projects")
+def list_projects(call: Call) -> Reply:
+    return project_page(call, list(call.gitlab.state.projects.values()))
+
+
+@routes.on("GET", PROJECT)
+def get_project(call: Call) -> Json:
+    return _shown(call, call.project())
+
+
+@routes.on("POST", "/projects")
+def create_project(call: Call) -> Json:
+    name = call.text("name") or call.text("path")
+    if not name:
+        raise bad_parameter("name, path are missing, at least one parameter must be provided")
+    path = call.text("path") or re.sub(r"[^\w.]+", "-", name.lower())
+    visibility = call.choice("visibility", VISIBILITY_LEVELS, "private")
+    with_readme = call.flag("initialize_with_readme")
+    # GitLab honours `default_branch` only together with the README.
+    branch = call.text("default_branch", "main") if with_readme else "main"
+    if not is_branch_name(branch):
+        raise invalid("default_branch", "is invalid")
+    project = namespaces.create_project(call.gitlab, _namespace(call), name, path, visibility, branch)
+    _keep_settings(call, project)
+    if with_readme:
+        person = (call.user.name, call.user.email)
+        files = {"README.md": Entry("100644", content=f"# {name}\n".encode())}
+        call.gitlab.repository(project).write(
+            branch,
+            None,
+            files,
+            message="Initial commit",
+            author=person,
+            committer=person,
+            when=call.gitlab.clock(),
+        )
+        branches.moved(call.gitlab, project, call.user, branch, None)
+    return _shown(call, project)
+
+
+@routes.on("PUT", PROJECT)
+def edit_project(call: Call) -> Json:
+    project = call.project(Role.MAINTAINER)
+    visibility = call.choice("visibility", VISIBILITY_LEVELS, project.visibility)
+    minimum_role = call.choice(_MINIMUM_ROLE, VARIABLE_ROLES, project.variables_minimum_role)
+    branch = call.text("default_branch", project.default_branch)
+    guarded = project.variables_minimum_role in ("owner", "no_one_allowed")
+    if visibility != project.visibility or (guarded and minimum_role != project.variables_minimum_role):
+        call.require(project, Role.OWNER)
+    namespaces.check_visibility(project.parent, visibility)
+    if branch != project.default_branch:
+        if call.gitlab.repository(project).branch(branch) is None:
+            raise invalid("base", f"Could not change HEAD: branch '{branch}' does not exist")
+        call.gitlab.repository(project).set_head(branch)
+    project.visibility, project.variables_minimum_role, project.default_branch = (
+        visibility,
+        minimum_role,
+        branch,
+    )
+    project.name, project.path = call.text("name", project.name), call.text("path", project.path)
+    _keep_settings(call, project)
+    return _shown(call, project)
+
+
+@routes.on("DELETE", PROJECT)
+def delete_project(call: Call) -> Reply:
+    del call.gitlab.state.projects[call.project(Role.OWNER).id]
+    return Reply(202, {"message": "202 Accepted"})
+
+
+@routes.on("POST", f"{PROJECT}/archive", f"{PROJECT}/unarchive")
+def archive_project(call: Call) -> Json:
+    project = call.project(Role.OWNER)
+    project.archived = not call.path.endswith("unarchive")
+    return _shown(call, project)
+
+
+@routes.on("POST", f"{PROJECT}/fork")
+def fork_project(call: Call) -> Json:
+    source, parent = call.project_with_code(), _namespace(call)
+    asked = call.choice("visibility", VISIBILITY_LEVELS, source.visibility)
+    visibility = min(asked, source.visibility, parent.visibility, key=VISIBILITY_LEVELS.__getitem__)
+    name, path = call.text("name", source.name), call.text("path", source.path)
+    try:
+        fork = namespaces.create_project(call.gitlab, parent, name, path, visibility, source.default_branch)
+    except ApiError as error:
+        raise refusal(409, error.body["message"]) from None
+    fork.forked_from = source
+    fork.protected_branches[fork.default_branch] = Protection()
+    repository = call.gitlab.repository(fork)
+    repository.replace_with(call.gitlab.repository(source).path)
+    shutil.rmtree(repository.path / "refs/merge-requests", ignore_errors=True)
+    return _shown(call, fork)
+
+
+def _namespace(call: Call) -> Group:
+    key = call.text("namespace_id") or call.text("namespace_path") or call.text("namespace")
+    if key in ("", call.user.username):
+        if call.user.service_account_of:
+            raise forbidden()
+        return namespaces.personal_namespace(call.gitlab, call.user)
+    group = call.gitlab.state.group(key)
+    if group is None or not call.sees_group(group):
+        raise not_found("Namespace")
+    call.require(group, Role.DEVELOPER)
+    return group
+
+
+def _keep_settings(call: Call, project: Project) -> None:
+    project.description = call.text("description", project.description)
+    project.settings |= {
+        name: value for name, value in call.parameters.items() if _KEPT_SETTING.fullmatch(name)
+    }
+
+
+def _shown(call: Call, project: Project) -> Json:
+    return views.project(call.gitlab, project, call.viewer)

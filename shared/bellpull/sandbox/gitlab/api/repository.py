@@ -1,0 +1,181 @@
+"""Files, trees, branches and their protection."""
+
+import base64
+import hashlib
+from functools import partial
+
+from .. import branches, permissions, views
+from ..errors import forbidden, not_found, refusal
+from ..model import Json, Project, Protection, Role
+from ..routing import PROJECT, Call, Reply, Routes
+from .commits import check_new_branch, commit
+
+routes = Routes()
+_FILE = f"{PROJECT}/repository/files/:file"
+_BRANCHES = f"{PROJECT}/repository/branches"
+_PROTECTED = f"{PROJECT}/protected_branches"
+_FOLDER_MODE = "040000"
+
+
+@routes.on("GET", f"{_FILE}/raw")
+def get_raw_file(call: Call) -> Reply:
+    return Reply(200, _read(call, call.text("ref", "HEAD"))[1])
+
+
+@routes.on("GET", _FILE)
+def get_file(call: Call) -> Json:
+    sha, content = _read(call, call.required("ref"))
+    path, repository = call.parts["file"], call.gitlab.repository(call.project())
+    entry = repository.tree(sha)[path]
+    return {
+        "file_name": path.rpartition("/")[2],
+        "file_path": path,
+        "size": len(content),
+        "encoding": "base64",
+        "content": base64.b64encode(content).decode(),
+        "content_sha256": hashlib.sha256(content).hexdigest(),
+        "ref": call.text("ref"),
+        "blob_id": entry.sha,
+        "commit_id": sha,
+        "last_commit_id": repository.log(sha, path=path, limit=1)[0].sha,
+        "execute_filemode": entry.mode == "100755",
+    }
+
+
+@routes.on("POST", _FILE)
+@routes.on("PUT", _FILE)
+@routes.on("DELETE", _FILE)
+def change_file(call: Call) -> Json | None:
+    kind = {"POST": "create", "PUT": "update", "DELETE": "delete"}[call.method]
+    commit(call, [call.parameters | {"action": kind, "file_path": call.parts["file"]}])
+    return None if kind == "delete" else {"file_path": call.parts["file"], "branch": call.text("branch")}
+
+
+@routes.on("GET", f"{PROJECT}/repository/tree")
+def list_tree(call: Call) -> Reply:
+    repository = call.gitlab.repository(call.project_with_code())
+    sha = repository.resolve(call.text("ref", "HEAD"))
+    prefix = f"{call.text('path').strip('/')}/".lstrip("/")
+    rows = [
+        {
+            "id": entry.sha,
+            "name": path.rpartition("/")[2],
+            "type": "tree" if entry.mode == _FOLDER_MODE else "blob",
+            "path": path,
+            "mode": entry.mode,
+        }
+        for path, entry in (repository.tree(sha, folders=True) if sha else {}).items()
+        if path.startswith(prefix) and (call.flag("recursive") or "/" not in path.removeprefix(prefix))
+    ]
+    if not rows:
+        raise not_found("Tree")
+    return call.page(sorted(rows, key=lambda row: row["type"] != "tree"), dict)
+
+
+@routes.on("GET", _BRANCHES)
+def list_branches(call: Call) -> Reply:
+    project = call.project_with_code()
+    names = [name for name in call.gitlab.repository(project).branches() if call.text("search") in name]
+    return call.page(names, partial(_branch, call, project))
+
+
+@routes.on("GET", f"{_BRANCHES}/:branch")
+def get_branch(call: Call) -> Json:
+    return _branch(call, call.project_with_code(), call.parts["branch"])
+
+
+@routes.on("POST", _BRANCHES)
+def create_branch(call: Call) -> Json:
+    project, name, ref = call.project(Role.DEVELOPER), call.required("branch"), call.required("ref")
+    repository = call.gitlab.repository(project)
+    if not branches.may_push(call.gitlab, project, call.user, name):
+        raise forbidden()
+    if repository.branch(name):
+        raise refusal(400, "Branch already exists")
+    check_new_branch(repository, name)
+    sha = repository.resolve(ref)
+    if sha is None:
+        raise refusal(400, f"Invalid reference name: {ref}")
+    repository.set_ref(f"refs/heads/{name}", sha)
+    branches.moved(call.gitlab, project, call.user, name, None)
+    return _branch(call, project, name)
+
+
+@routes.on("DELETE", f"{_BRANCHES}/:branch")
+def delete_branch(call: Call) -> None:
+    project, name = call.project(Role.DEVELOPER), call.parts["branch"]
+    branch = _branch(call, project, name)
+    if branch["default"]:
+        raise refusal(400, "The default branch of a project cannot be deleted.")
+    call.require(project, Role.MAINTAINER if branch["protected"] else Role.DEVELOPER)
+    call.gitlab.repository(project).delete_ref(f"refs/heads/{name}")
+    branches.moved(call.gitlab, project, call.user, name, branch["commit"]["id"])
+
+
+@routes.on("GET", _PROTECTED)
+def list_protections(call: Call) -> Reply:
+    project = call.project_with_code()
+    return call.page(list(project.protected_branches), partial(_protection, project))
+
+
+@routes.on("GET", f"{_PROTECTED}/:branch")
+def get_protection(call: Call) -> Json:
+    return _protection(call.project_with_code(), call.parts["branch"])
+
+
+@routes.on("POST", _PROTECTED)
+def protect(call: Call) -> Json:
+    project, name = call.project(Role.MAINTAINER), call.required("name")
+    if name in project.protected_branches:
+        raise refusal(409, f"Protected branch '{name}' already exists")
+    project.protected_branches[name] = Protection(
+        call.number("push_access_level", 40), call.number("merge_access_level", 40)
+    )
+    return _protection(project, name)
+
+
+@routes.on("DELETE", f"{_PROTECTED}/:branch")
+def unprotect(call: Call) -> None:
+    if call.project(Role.MAINTAINER).protected_branches.pop(call.parts["branch"], None) is None:
+        raise not_found()
+
+
+def _read(call: Call, ref: str) -> tuple[str, bytes]:
+    repository = call.gitlab.repository(call.project_with_code())
+    sha = repository.resolve(ref)
+    if sha is None:
+        raise not_found("Commit")
+    content = repository.read(sha, call.parts["file"])
+    if content is None:
+        raise not_found("File")
+    return sha, content
+
+
+def _branch(call: Call, project: Project, name: str) -> Json:
+    repository = call.gitlab.repository(project)
+    sha = repository.branch(name)
+    if sha is None:
+        raise not_found("Branch")
+    rules = permissions.protections(project, name)
+    return {
+        "name": name,
+        "commit": views.commit(call.gitlab, project, repository.commit(sha)),
+        "default": name == project.default_branch,
+        "protected": bool(rules),
+        "developers_can_push": any(rule.push == Role.DEVELOPER for rule in rules),
+        "developers_can_merge": any(rule.merge == Role.DEVELOPER for rule in rules),
+        "can_push": permissions.pushes(project, call.viewer, name),
+        "web_url": f"{views.project_url(call.gitlab, project)}/-/tree/{name}",
+    }
+
+
+def _protection(project: Project, name: str) -> Json:
+    rule = project.protected_branches.get(name)
+    if rule is None:
+        raise not_found()
+    return {
+        "name": name,
+        "push_access_levels": [{"access_level": int(rule.push), "user_id": None, "group_id": None}],
+        "merge_access_levels": [{"access_level": int(rule.merge), "user_id": None, "group_id": None}],
+        "allow_force_push": False,
+    }

@@ -1,0 +1,50 @@
+"""What follows when a branch moves, by the API or by a push."""
+
+import re
+from contextlib import suppress
+
+from . import events, items, permissions, pipelines
+from .errors import ApiError
+from .instance import Instance
+from .model import Project, Protection, Role, User
+
+_SKIP_CI = re.compile(r"\[(ci[ _-]skip|skip[ _-]ci)\]", re.IGNORECASE)
+
+
+def may_push(gitlab: Instance, project: Project, user: User, branch: str) -> bool:
+    """The first branch will be the protected default one, so a Developer cannot create it."""
+    if project.role_of(user) < Role.MAINTAINER and not gitlab.repository(project).branches():
+        return False
+    return permissions.pushes(project, user, branch)
+
+
+def moved(gitlab: Instance, project: Project, user: User, branch: str, old: str | None) -> None:
+    repository = gitlab.repository(project)
+    new = repository.branch(branch)
+    project.last_activity_at = gitlab.clock()
+    if new and old is None and (len(repository.branches()) == 1 or branch == project.default_branch):
+        project.default_branch = branch
+        project.protected_branches.setdefault(branch, Protection())
+        repository.set_head(branch)
+    events.pushed(gitlab, project, user, branch, old, new)
+    _update_merge_requests(gitlab, project, user, branch, deleted=new is None)
+    if new and not _SKIP_CI.search(repository.commit(new).message):
+        # Most pushes start nothing: there is no CI file, or its rules say no.
+        with suppress(ApiError):
+            pipelines.create(gitlab, project, user, branch, source="push")
+
+
+def _update_merge_requests(
+    gitlab: Instance, project: Project, user: User, branch: str, *, deleted: bool
+) -> None:
+    for target in gitlab.state.projects.values():
+        for request in target.merge_requests.values():
+            if (request.source_project, request.source_branch, request.state) != (project, branch, "opened"):
+                continue
+            if deleted:
+                items.update(gitlab, request, user, {"state": "closed"})
+                continue
+            oldrev = request.sha
+            items.follow_source(gitlab, request)
+            items.touch(gitlab, request)
+            events.item_changed(gitlab, request, user, "update", {}, oldrev=oldrev)

@@ -1,0 +1,94 @@
+"""The one object that every part of the stand-in works on."""
+
+import pickle
+import shutil
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+from .faults import ApiCall, Fault, RateLimits
+from .git import Repository
+from .id_tokens import Issuer
+from .model import Project, State
+from .processes import Processes
+from .webhooks import Webhooks
+
+
+class Instance:
+    def __init__(
+        self,
+        root: Path,
+        url: str,
+        clock: Callable[[], float],
+        run_jobs: bool,
+        job_environment: Mapping[str, str],
+    ) -> None:
+        self.root = root
+        self.url = url
+        self.clock = clock
+        self.run_jobs = run_jobs
+        self.job_environment = dict(job_environment)
+        self.state = State()
+        self.webhooks = Webhooks(url, clock)
+        self.issuer = Issuer()
+        self.processes = Processes(root / "jobs")
+        self.calls: list[ApiCall] = []
+        self.faults: list[Fault] = []
+        self.quick_actions: list[tuple[str, str]] = []
+        self.changed = threading.Condition()
+        self._repositories: dict[int, Repository] = {}
+        self._snapshot = b""
+        self._reset_switches()
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Hold the lock, and send the events afterwards, so that their receiver may call back."""
+        deliveries = []
+        try:
+            with self.changed:
+                try:
+                    yield
+                finally:
+                    deliveries = self.webhooks.take_outbox()
+                    self.changed.notify_all()
+        finally:
+            self.webhooks.dispatch(deliveries)
+
+    def today(self) -> str:
+        return datetime.fromtimestamp(self.clock(), UTC).date().isoformat()
+
+    def has_expired(self, expires_at: str | None) -> bool:
+        """Expiry is a date: a token stops as that day begins."""
+        return expires_at is not None and expires_at[:10] <= self.today()
+
+    def repository(self, project: Project) -> Repository:
+        if project.id not in self._repositories:
+            self._repositories[project.id] = Repository(self.root / "repositories" / f"{project.id}.git")
+        return self._repositories[project.id]
+
+    def take_snapshot(self) -> None:
+        self._snapshot = pickle.dumps(self.state)
+        shutil.rmtree(self.root / "snapshot", ignore_errors=True)
+        for repository in self._repositories.values():
+            shutil.copytree(repository.path, self.root / "snapshot" / repository.path.name)
+            repository.changed = False
+
+    def restore_snapshot(self) -> None:
+        self.state = pickle.loads(self._snapshot)  # noqa: S301 - written by this object, and never stored.
+        for project_id, repository in list(self._repositories.items()):
+            if project_id not in self.state.projects:
+                shutil.rmtree(self._repositories.pop(project_id).path, ignore_errors=True)
+            elif repository.changed:
+                repository.replace_with(self.root / "snapshot" / repository.path.name)
+        for record in (self.calls, self.faults, self.quick_actions, self.webhooks.log):
+            record.clear()
+        self._reset_switches()
+
+    def _reset_switches(self) -> None:
+        self.premium = True
+        self.service_accounts_available = True
+        self.runner_online = True
+        self.limits = RateLimits()
+        self.webhooks.auto_disable = False

@@ -1,0 +1,185 @@
+"""Opening and changing issues and merge requests, with the events that follow."""
+
+import hashlib
+from collections.abc import Sequence
+
+from . import events, permissions, quick_actions
+from .errors import invalid
+from .instance import Instance
+from .model import Item, Json, MergeRequest, Note, Noteable, Project, User
+from .views import timestamp
+
+MAX_TEXT_BYTES = 1_048_576
+_METADATA = ("assignees", "reviewers", "labels")
+_ACTIONS = {"closed": "close", "opened": "reopen", "merged": "merge"}
+
+
+def new_note(gitlab: Instance, target: Noteable, author: User, body: str) -> Note:
+    note_id, now = gitlab.state.next_id("note"), gitlab.clock()
+    note = Note(note_id, hashlib.sha256(b"%d" % note_id).hexdigest()[:40], author, body, now, now)
+    target.notes.append(note)
+    return note
+
+
+def draft_issue(gitlab: Instance, project: Project, author: User, title: str) -> Item:
+    identity = _identity(gitlab, "Issue", len(project.issues))
+    return Item(project=project, author=author, title=title, **identity)
+
+
+def draft_merge_request(
+    gitlab: Instance,
+    source: Project,
+    source_branch: str,
+    target: Project,
+    target_branch: str,
+    author: User,
+    title: str,
+) -> MergeRequest:
+    return MergeRequest(
+        project=target,
+        target_branch=target_branch,
+        source_project=source,
+        source_branch=source_branch,
+        author=author,
+        title=title,
+        **_identity(gitlab, "MergeRequest", len(target.merge_requests)),
+    )
+
+
+def open_item(gitlab: Instance, item: Item, updates: Json) -> None:
+    """People set at creation are in no `changes`: a receiver must read the top-level lists."""
+    updates, _ = _with_quick_actions(gitlab, item, item.author, {"title": item.title, **updates})
+    # A Guest may set an issue's metadata while creating it, but never later.
+    member = item.project.role_of(item.author) and not isinstance(item, MergeRequest)
+    sets_metadata = bool(member) or permissions.administers(item, item.author)
+    for name, value in _permitted(gitlab, item, updates, sets_metadata).items():
+        setattr(item, name, value)
+    if isinstance(item, MergeRequest):
+        item.project.merge_requests[item.iid] = item
+        follow_source(gitlab, item)
+    else:
+        item.project.issues[item.iid] = item
+    item.project.last_activity_at = gitlab.clock()
+    changes = {name: _change(None, getattr(item, name)) for name in ("id", "iid", "title", "description")}
+    events.item_changed(gitlab, item, item.author, "open", changes)
+
+
+def edit(gitlab: Instance, item: Item, actor: User, updates: Json) -> None:
+    only_assignees = updates.keys() == {"assignees"}
+    updates, review_requests = _with_quick_actions(gitlab, item, actor, updates)
+    update(gitlab, item, actor, updates, review_requests, forgets_reviewers=only_assignees)
+
+
+def update(
+    gitlab: Instance,
+    item: Item,
+    actor: User,
+    updates: Json,
+    review_requests: Sequence[User] = (),
+    *,
+    forgets_reviewers: bool = False,
+) -> None:
+    updates = _permitted(gitlab, item, updates, permissions.administers(item, actor))
+    state = updates.pop("state", item.state)
+    changes = {}
+    for name, value in updates.items():
+        if not _same(previous := getattr(item, name), value):
+            changes[name] = _change(_shown(name, previous), _shown(name, value))
+            setattr(item, name, value)
+            new_note(gitlab, item, actor, _system_text(name, value)).system = True
+    if changes:
+        if forgets_reviewers and item.reviewers:
+            # GitLab's assignee-only path has no old reviewers at hand, so they all look new.
+            changes["reviewers"] = _change([], _shown("reviewers", item.reviewers))
+        events.item_changed(gitlab, item, actor, "update", changes | touch(gitlab, item))
+    if state != item.state and item.state != "merged":
+        item.state = state
+        new_note(gitlab, item, actor, "reopened" if state == "opened" else state).system = True
+        events.item_changed(gitlab, item, actor, _ACTIONS[state], touch(gitlab, item))
+    for asked in review_requests:
+        # Only the reviewer's row is saved, so `updated_at` stays as it was.
+        current = [events.reviewer(each, re_requested=each is asked) for each in item.reviewers]
+        change = _change(_shown("reviewers", item.reviewers), current)
+        events.item_changed(gitlab, item, actor, "update", {"reviewers": change})
+
+
+def touch(gitlab: Instance, item: Item) -> Json:
+    previous, item.updated_at = item.updated_at, max(gitlab.clock(), item.updated_at + 0.002)
+    item.project.last_activity_at = gitlab.clock()
+    return {"updated_at": _change(timestamp(previous), timestamp(item.updated_at))}
+
+
+def follow_source(gitlab: Instance, request: MergeRequest) -> None:
+    """Bring the head of the source branch, a fork's too, into the target project."""
+    source, target = gitlab.repository(request.source_project), gitlab.repository(request.project)
+    head, start = source.branch(request.source_branch), target.branch(request.target_branch)
+    if head is None or start is None:
+        return
+    if source is not target:
+        target.fetch(source, head)
+    target.set_ref(f"refs/merge-requests/{request.iid}/head", head)
+    request.sha, request.start_sha, request.base_sha = head, start, target.merge_base(start, head)
+
+
+def _identity(gitlab: Instance, kind: str, existing: int) -> Json:
+    now = gitlab.clock()
+    return {
+        "kind": kind,
+        "id": gitlab.state.next_id(kind),
+        "iid": existing + 1,
+        "created_at": now,
+        "updated_at": now,
+    }
+
+
+def _with_quick_actions(gitlab: Instance, item: Item, actor: User, updates: Json) -> tuple[Json, list[User]]:
+    if not updates.get("description"):
+        return updates, []
+    outcome = quick_actions.interpret(gitlab, item, actor, updates["description"])
+    return {**updates, "description": outcome.text, **outcome.updates}, outcome.review_requests
+
+
+def _permitted(gitlab: Instance, item: Item, updates: Json, sets_metadata: bool) -> Json:
+    """What the caller may not set, and people who cannot read the project, are dropped without an error."""
+    if not updates.get("title", item.title).strip():
+        raise invalid("title", "can't be blank")
+    if len(updates.get("title", "")) > 255:
+        raise invalid("title", "is too long (maximum is 255 characters)")
+    if len((updates.get("description") or "").encode()) > MAX_TEXT_BYTES:
+        raise invalid("description", "is too long. The maximum size is 1 MiB.")
+    kept = {name: value for name, value in updates.items() if sets_metadata or name not in _METADATA}
+    if isinstance(item, MergeRequest):
+        kept.pop("confidential", None)
+    for name in kept.keys() & {"assignees", "reviewers"}:
+        people = [each for each in kept[name] if _may_be_named(item, each)]
+        kept[name] = people if gitlab.premium else people[:1]
+    return kept
+
+
+def _may_be_named(item: Item, user: User) -> bool:
+    return permissions.reads(item, user) if isinstance(item, MergeRequest) else item.project.visible_to(user)
+
+
+def _same(previous: object, current: object) -> bool:
+    if isinstance(previous, list) and isinstance(current, list):
+        return set(previous) == set(current)
+    return previous == current
+
+
+def _shown(name: str, value: object) -> object:
+    if not isinstance(value, list):
+        return value
+    if name == "labels":
+        return events.labels(value)
+    return [events.reviewer(each) if name == "reviewers" else events.user(each) for each in value]
+
+
+def _system_text(name: str, value: object) -> str:
+    if name in ("assignees", "reviewers") and isinstance(value, list) and value:
+        people = " and ".join(f"@{each.username}" for each in value)
+        return f"assigned to {people}" if name == "assignees" else f"requested review from {people}"
+    return f"changed the {name.replace('_', ' ')}"
+
+
+def _change(previous: object, current: object) -> Json:
+    return {"previous": previous, "current": current}

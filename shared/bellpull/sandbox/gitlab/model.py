@@ -1,0 +1,335 @@
+"""What GitLab remembers. Plain data, so that the whole of it can be copied and restored."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+Json = dict[str, Any]
+
+FINAL_STATUSES = frozenset({"success", "failed", "canceled", "skipped"})
+VISIBILITY_LEVELS = {"private": 0, "internal": 10, "public": 20}
+
+
+class Role(IntEnum):
+    NONE = 0
+    GUEST = 10
+    PLANNER = 15
+    REPORTER = 20
+    SECURITY_MANAGER = 25
+    DEVELOPER = 30
+    MAINTAINER = 40
+    OWNER = 50
+
+
+@dataclass(eq=False)
+class User:
+    id: int
+    username: str
+    name: str
+    bot: bool = False
+    state: str = "active"
+    service_account_of: Group | None = None
+
+    @property
+    def email(self) -> str:
+        return f"{self.username}@example.com"
+
+
+@dataclass(eq=False)
+class Token:
+    id: int
+    secret: str
+    user: User
+    name: str
+    scopes: list[str]
+    expires_at: str | None = None
+    revoked: bool = False
+    successor: Token | None = None
+
+
+@dataclass(eq=False)
+class DeployToken:
+    id: int
+    secret: str
+    name: str
+    username: str
+    scopes: list[str]
+    expires_at: str | None
+
+
+@dataclass(eq=False)
+class Hook:
+    id: int
+    created_at: float
+    settings: Json
+    token: str | None = None
+    signing_token: str | None = None
+    failures: int = 0
+    disabled_until: float = 0
+
+    def alert_status(self, now: float) -> str:
+        if self.failures >= 40:
+            return "disabled"
+        return "temporarily_disabled" if now < self.disabled_until else "executable"
+
+
+@dataclass
+class Variable:
+    key: str
+    value: str
+    variable_type: str = "env_var"
+    protected: bool = False
+    masked: bool = False
+    hidden: bool = False
+    raw: bool = False
+    environment_scope: str = "*"
+    description: str | None = None
+
+
+@dataclass(eq=False, kw_only=True)
+class Container:
+    """A group or a project: both have members, hooks, variables and a place in the hierarchy."""
+
+    id: int
+    name: str
+    path: str
+    parent: Group | None
+    visibility: str
+    created_at: float
+    description: str = ""
+    members: dict[int, Role] = field(default_factory=dict)
+    hooks: dict[int, Hook] = field(default_factory=dict)
+    variables: dict[str, Variable] = field(default_factory=dict)
+
+    @property
+    def full_path(self) -> str:
+        return f"{self.parent.full_path}/{self.path}" if self.parent else self.path
+
+    @property
+    def lineage(self) -> list[Container]:
+        return [self, *self.parent.lineage] if self.parent else [self]
+
+    def role_of(self, user: User | None) -> Role:
+        return max(each.members.get(user.id, Role.NONE) for each in self.lineage) if user else Role.NONE
+
+    def open_to(self, user: User | None) -> bool:
+        """Whether visibility alone lets the user in. Service accounts are external users."""
+        if self.visibility == "internal":
+            return user is not None and user.service_account_of is None
+        return self.visibility == "public"
+
+    def visible_to(self, user: User | None) -> bool:
+        return self.open_to(user) or self.role_of(user) > Role.NONE
+
+
+@dataclass(eq=False, kw_only=True)
+class Group(Container):
+    kind: str = "group"
+    membership_lock: bool = False
+
+
+@dataclass
+class Protection:
+    push: int = Role.MAINTAINER
+    merge: int = Role.MAINTAINER
+
+
+@dataclass(eq=False, kw_only=True)
+class Project(Container):
+    parent: Group
+    last_activity_at: float
+    default_branch: str = "main"
+    archived: bool = False
+    forked_from: Project | None = None
+    variables_minimum_role: str = "no_one_allowed"
+    settings: Json = field(default_factory=dict)
+    protected_branches: dict[str, Protection] = field(default_factory=dict)
+    deploy_tokens: dict[int, DeployToken] = field(default_factory=dict)
+    issues: dict[int, Item] = field(default_factory=dict)
+    merge_requests: dict[int, MergeRequest] = field(default_factory=dict)
+    snippets: dict[int, Snippet] = field(default_factory=dict)
+    commit_threads: dict[str, CommitThreads] = field(default_factory=dict)
+
+
+@dataclass(eq=False)
+class Note:
+    id: int
+    discussion_id: str
+    author: User
+    body: str
+    created_at: float
+    updated_at: float
+    type: str | None = None
+    internal: bool = False
+    system: bool = False
+    position: Json | None = None
+    resolved_by: User | None = None
+    updated_by: User | None = None
+
+
+@dataclass(eq=False)
+class Award:
+    id: int
+    name: str
+    user: User
+    note_id: int | None
+
+
+@dataclass(eq=False, kw_only=True)
+class Noteable:
+    kind: str
+    project: Project
+    notes: list[Note] = field(default_factory=list)
+    awards: list[Award] = field(default_factory=list)
+
+
+@dataclass(eq=False, kw_only=True)
+class CommitThreads(Noteable):
+    sha: str
+
+
+@dataclass(eq=False, kw_only=True)
+class Snippet(Noteable):
+    id: int
+    author: User
+    title: str
+    file_name: str
+    content: str
+    visibility: str
+    created_at: float
+
+
+@dataclass(eq=False, kw_only=True)
+class Item(Noteable):
+    """An issue, and what a merge request shares with one."""
+
+    id: int
+    iid: int
+    author: User
+    title: str
+    created_at: float
+    updated_at: float
+    description: str | None = None
+    state: str = "opened"
+    confidential: bool = False
+    discussion_locked: bool = False
+    labels: list[str] = field(default_factory=list)
+    assignees: list[User] = field(default_factory=list)
+    reviewers: list[User] = field(default_factory=list)
+
+
+@dataclass(eq=False, kw_only=True)
+class MergeRequest(Item):
+    source_project: Project
+    source_branch: str
+    target_branch: str
+    sha: str | None = None
+    base_sha: str | None = None
+    start_sha: str | None = None
+    actioned_at: float = 0
+    remove_source_branch: bool = False
+
+    @property
+    def draft(self) -> bool:
+        return self.title.lower().startswith(("draft:", "[draft]", "(draft)"))
+
+
+@dataclass(eq=False)
+class Job:
+    id: int
+    name: str
+    stage: str
+    definition: Json
+    status: str = "created"
+    token: str = ""
+    log: str = ""
+    masked: list[str] = field(default_factory=list)
+    failure_reason: str | None = None
+    started_at: float | None = None
+    finished_at: float | None = None
+
+    @property
+    def allow_failure(self) -> bool:
+        return self.definition.get("allow_failure") is True
+
+
+@dataclass(eq=False, kw_only=True)
+class Pipeline:
+    id: int
+    iid: int
+    project: Project
+    user: User
+    ref: str
+    sha: str
+    source: str
+    created_at: float
+    updated_at: float
+    status: str = "created"
+    name: str | None = None
+    finished_at: float | None = None
+    merge_request: MergeRequest | None = None
+    variables: list[Variable] = field(default_factory=list)
+    jobs: list[Job] = field(default_factory=list)
+
+
+@dataclass
+class OAuthApplication:
+    secret: str
+    redirect_uri: str
+
+
+@dataclass
+class OAuthGrant:
+    client_id: str
+    user: User
+    scopes: list[str]
+    challenge: str | None
+    expires_at: float
+
+
+@dataclass
+class State:
+    users: dict[int, User] = field(default_factory=dict)
+    tokens: dict[str, Token] = field(default_factory=dict)
+    groups: dict[int, Group] = field(default_factory=dict)
+    projects: dict[int, Project] = field(default_factory=dict)
+    pipelines: dict[int, Pipeline] = field(default_factory=dict)
+    oauth_applications: dict[str, OAuthApplication] = field(default_factory=dict)
+    oauth_grants: dict[str, OAuthGrant] = field(default_factory=dict)
+    counters: Counter[str] = field(default_factory=Counter)
+
+    def next_id(self, kind: str) -> int:
+        """Each kind counts in its own range, so that an id used for an iid, or for another kind, misses."""
+        self.counters[kind] += 1
+        return _FIRST_IDS.get(kind, 0) + self.counters[kind]
+
+    def user_named(self, username: str) -> User | None:
+        return next((user for user in self.users.values() if user.username.lower() == username.lower()), None)
+
+    def group(self, key: str) -> Group | None:
+        return next((group for group in self.groups.values() if _answers_to(group, key)), None)
+
+    def project(self, key: str) -> Project | None:
+        if key.isdecimal():
+            return self.projects.get(int(key))
+        return next((project for project in self.projects.values() if _answers_to(project, key)), None)
+
+
+_FIRST_IDS = {
+    "user": 10,
+    "group": 50,
+    "project": 100,
+    "Issue": 1000,
+    "MergeRequest": 2000,
+    "snippet": 3000,
+    "pipeline": 4000,
+    "job": 7000,
+    "note": 10000,
+}
+
+
+def _answers_to(container: Container, key: str) -> bool:
+    return key.lower() in (str(container.id), container.full_path.lower())

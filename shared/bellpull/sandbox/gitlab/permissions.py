@@ -1,0 +1,56 @@
+"""Who may do what, beyond a plain comparison of roles."""
+
+from fnmatch import fnmatchcase
+
+from .model import CommitThreads, Item, MergeRequest, Note, Noteable, Project, Protection, Role, Snippet, User
+
+
+def reads_code(project: Project, user: User | None) -> bool:
+    """A Guest of a private project sees its issues, but neither its code nor its merge requests."""
+    return project.open_to(user) or project.role_of(user) >= Role.REPORTER
+
+
+def reads(target: Noteable, user: User | None) -> bool:
+    project = target.project
+    if isinstance(target, MergeRequest | CommitThreads):
+        return reads_code(project, user)
+    if not project.visible_to(user):
+        return False
+    if isinstance(target, Item) and target.confidential:
+        return project.role_of(user) >= Role.PLANNER or user is target.author or user in target.assignees
+    if isinstance(target, Snippet) and target.visibility == "private":
+        return project.role_of(user) > Role.NONE
+    return True
+
+
+def reads_note(target: Noteable, note: Note, user: User | None) -> bool:
+    return not note.internal or target.project.role_of(user) >= Role.PLANNER
+
+
+def administers(item: Item, user: User) -> bool:
+    """Whether the user may set assignees, reviewers and labels."""
+    return item.project.role_of(user) >= (Role.DEVELOPER if isinstance(item, MergeRequest) else Role.PLANNER)
+
+
+def edits(item: Item, user: User) -> bool:
+    return administers(item, user) or user is item.author or user in item.assignees
+
+
+def protections(project: Project, branch: str) -> list[Protection]:
+    return [rule for pattern, rule in project.protected_branches.items() if fnmatchcase(branch, pattern)]
+
+
+def pushes(project: Project, user: User | None, branch: str) -> bool:
+    role = project.role_of(user)
+    if project.archived or role < Role.DEVELOPER:
+        return False
+    rules = protections(project, branch)
+    return not rules or any(Role.NONE < rule.push <= role for rule in rules)
+
+
+def merges(project: Project, user: User, branch: str) -> bool:
+    """Running or cancelling a pipeline on a branch takes the same right."""
+    role = project.role_of(user)
+    return pushes(project, user, branch) or any(
+        Role.NONE < rule.merge <= role for rule in protections(project, branch)
+    )

@@ -1,0 +1,97 @@
+"""Jobs as real shell processes, each in a process group and a folder of its own."""
+
+import os
+import shutil
+import signal
+import subprocess
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+
+class Processes:
+    def __init__(self, root: Path) -> None:
+        self._root = root
+        self._running: dict[int, subprocess.Popen[bytes]] = {}
+        self._watchers: list[threading.Thread] = []
+
+    def folder(self, job_id: int) -> Path:
+        return self._root / str(job_id)
+
+    def prepare(self, job_id: int) -> Path:
+        folder = self.folder(job_id)
+        shutil.rmtree(folder, ignore_errors=True)
+        for name in ("home", "tmp"):
+            (folder / name).mkdir(parents=True)
+        return folder
+
+    def start(
+        self, job_id: int, script: str, environment: Mapping[str, str], on_exit: Callable[[int, str], None]
+    ) -> None:
+        folder = self.folder(job_id)
+        (folder / "script").write_text(script)
+        with (folder / "log").open("wb") as log:
+            process = subprocess.Popen(
+                [shutil.which("bash") or "sh", "script"],
+                cwd=folder,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+        self._running[job_id] = process
+        watcher = threading.Thread(target=self._watch, args=(job_id, process, on_exit), daemon=True)
+        self._watchers = [*(each for each in self._watchers if each.is_alive()), watcher]
+        watcher.start()
+
+    def log(self, job_id: int) -> str:
+        try:
+            return (self.folder(job_id) / "log").read_text(errors="replace")
+        except FileNotFoundError:
+            return ""
+
+    def kill(self, job_id: int) -> bool:
+        """End a job as removing its container would: with children that left its process group."""
+        process = self._running.get(job_id)
+        if process is None or process.returncode is not None:
+            return False
+        descendants = _descendants(process.pid)
+        _kill_group(process.pid)
+        for pid in descendants:
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+        return True
+
+    def kill_all(self) -> None:
+        for job_id in list(self._running):
+            self.kill(job_id)
+        for watcher in self._watchers:
+            watcher.join(30)
+
+    def _watch(
+        self, job_id: int, process: subprocess.Popen[bytes], on_exit: Callable[[int, str], None]
+    ) -> None:
+        code = process.wait()
+        _kill_group(process.pid)
+        del self._running[job_id]
+        on_exit(code, self.log(job_id))
+        shutil.rmtree(self.folder(job_id), ignore_errors=True)
+
+
+def _kill_group(leader: int) -> None:
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(leader, signal.SIGKILL)
+
+
+def _descendants(ancestor: int) -> list[int]:
+    """Empty where there is no /proc; the process group is then all that can be reached."""
+    parents = {}
+    for entry in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError, IndexError):
+            parents[int(entry.name)] = int((entry / "stat").read_bytes().rpartition(b")")[2].split()[1])
+    family = [ancestor]
+    for member in family:
+        family.extend(pid for pid, parent in parents.items() if parent == member)
+    return family[1:]
