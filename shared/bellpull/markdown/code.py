@@ -2,6 +2,9 @@
 
 import re
 
+MAX_BACKTICKS = 80
+"""GitLab's parser opens no code span with a longer run."""
+
 
 def fenced(text: str, language: str = "") -> str:
     """Put the text in a code block. The block must start a line, outside any list or quote."""
@@ -17,6 +20,7 @@ def fenced(text: str, language: str = "") -> str:
 def code_span(text: str) -> str:
     """Put the text in a code span, with line breaks turned into spaces."""
     line = re.sub(r"\r\n?|\n", " ", text) or " "
+    line = re.sub(f"`{{{MAX_BACKTICKS - 1}}}(?=`)", "\\g<0> ", line)
     ticks = "`" * (_longest_run(line) + 1)
     # A renderer drops one space from each end when both ends have one.
     padded = "`" in (line[0], line[-1]) or (line[0] == line[-1] == " " and line.strip(" "))

@@ -8,6 +8,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Container
 
+from bellpull.markdown.code import MAX_BACKTICKS
 from bellpull.markdown.links import INLINE_TARGET, LABEL, normal_label
 from bellpull.markdown.raw_html import read_tag
 from bellpull.markdown.spans import Piece, Role
@@ -39,7 +40,8 @@ class Backticks:
     def __init__(self, text: str, start: int, end: int) -> None:
         self._runs: defaultdict[int, list[int]] = defaultdict(list)
         for run in re.compile("`+").finditer(text, start, end):
-            self._runs[len(run[0])].append(run.start())
+            if len(run[0]) <= MAX_BACKTICKS:
+                self._runs[len(run[0])].append(run.start())
 
     def span_end(self, start: int, end: int) -> int | None:
         """Where the code span ends that the run from `start` to `end` opens."""

@@ -21,6 +21,8 @@ MAX_PASSES = 6
 
 _OPENS_BLOCK = re.compile("|".join(["/", QUOTE_FENCE.pattern, FOOTNOTE.pattern, DESCRIPTION.pattern]))
 _DEFINITION = re.compile(r"\[(?:[^\[\]\\]|\\.)*+\]:", re.DOTALL)
+# An alert's title is not Markdown, and its first line starts no paragraph. Only the usual form is kept.
+_ODD_ALERT = re.compile(r"\[!\w++\](?! *+\n> ?(?:[^\W\d]|\*\*|`|- \w|\n))")
 _FENCE = re.compile(r"(?:`++|~++)[ \t]*+(.*)")
 # markdown-it miscounts the columns of a tab behind a second quote marker.
 _TAB_IN_NESTED_QUOTE = re.compile(r"^(?:[-+*0-9.) \t]*+>){2}[-+*0-9.) >]*+\t", re.MULTILINE)
@@ -85,7 +87,7 @@ def _line_edits(text: str, block: Block) -> Iterator[Edit]:
 
 
 def _opens_block(text: str, line: Span, block: Block) -> bool:
-    if _OPENS_BLOCK.match(text, *line):
+    if _OPENS_BLOCK.match(text, *line) or (block.quoted and _ODD_ALERT.match(text, line[0])):
         return True
     if block.kind == "table":
         return False

@@ -15,7 +15,7 @@ _HTML = re.compile(rf"(?P<keep>\\[^<]|{_AUTOLINK}|{_LINE_BREAK})|\\?{_MAY_OPEN_H
 _LIVE = re.compile(r"[@<]|&#|&commat;|%40|&percnt;")
 # Each of these can take the backtick that opens a span, and so turn code into prose.
 _TAKES_BACKTICK = re.compile(
-    r"(?P<tick>\\?`)|(?P<keep>\\.)|(?P<angle><(?![\s=]|https?://|br|[\w.+-]++@[\w.-]++>))"
+    r"(?P<tick>\\?`)|(?P<keep>\\.)|(?P<angle><(?!=?\s|https?://|br|[\w.+-]++@[\w.-]++>))"
     r"|\$|(?<=\[)\[|(?<=\])\((?![^\s`()<\\]*+(?: \"[^\"`\\]*+\")?\))"
 )
 _URL_START = re.compile(r":(?=//)|(?<=www)\.")

@@ -18,7 +18,9 @@ from bellpull.markdown.tables import cells
 _UNSEEN_ELEMENTS = frozenset(
     {"script", "style", "template", "iframe", "noembed", "noframes", "noscript", "svg", "math", "rp"}
 )
-_FENCE_INFO = re.compile(r"(?:`++|~++)[ \t]*+[\w+#.-]{0,32}+(?::table|:-\d+\+\d+)?(?P<rest>[ \t]*+\S.*)")
+_FENCE_INFO = re.compile(
+    r"(?:`++|~++)[ \t]*+[\w+#.-]{0,32}+(?::table|:-\d+\+\d+)?+(?P<rest>[ \t]*+\S(?:.*\S)?)"
+)
 
 
 @dataclass(slots=True)
