@@ -64,6 +64,7 @@ class _Scanner:
         self._backticks = Backticks(text, start, end)
         self._brackets: list[tuple[int, bool]] = []
         self._last_link = -1
+        self._pairing_in_doubt = False
         self._absent: set[str] = set()
 
     def scan(self) -> list[Piece]:
@@ -100,11 +101,13 @@ class _Scanner:
 
     def _code(self, start: int, end: int) -> int:
         closed = self._backticks.span_end(start, end)
+        if closed and self._pairing_in_doubt:
+            return self._literal(start, closed)
         return self._add(Role.CODE, start, closed) if closed else end
 
     def _url(self, start: int, end: int) -> int:
         rest = self._match(_URL_IN_BRACKETS if self._brackets else _URL, end)
-        return self._add(Role.MARKUP, start, rest.end() if rest else end)
+        return self._literal(start, rest.end() if rest else end)
 
     def _math(self, start: int, end: int) -> int:
         if end - start == 2:
@@ -116,6 +119,8 @@ class _Scanner:
 
     def _literal(self, start: int, end: int) -> int:
         # Older versions find formulas and wiki links only after HTML, so a comment in one may be hidden.
+        # If one of them or a URL takes a backtick, versions also differ on which later spans are code.
+        self._pairing_in_doubt |= self._text.find("`", start, end) >= 0
         position = start
         while (opening := self._text.find("<!--", position, end)) >= 0:
             position = self._comment(opening, "<!--") or end
