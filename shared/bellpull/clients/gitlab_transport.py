@@ -44,7 +44,7 @@ class Transport:
             url, session=session, timeout=TIMEOUT, ssl_verify=session.verify or True, user_agent="bellpull"
         )
 
-    def request(self, verb: str, path: str, *, stream: bool = False, **values: Any) -> requests.Response:
+    def request(self, verb: str, path: str, /, *, stream: bool = False, **values: Any) -> requests.Response:
         """Make one call. `values` are the query of a GET and the JSON body of anything else."""
         values = {name: value for name, value in values.items() if value is not None}
         try:
@@ -83,14 +83,14 @@ class Transport:
         except requests.RequestException as error:
             raise PassingFault(f"GitLab could not be reached ({type(error).__name__}).") from error
 
-    def call(self, verb: str, path: str, **values: Any) -> Any:
+    def call(self, verb: str, path: str, /, **values: Any) -> Any:
         response = self.request(verb, path, **values)
         try:
             return response.json() if response.content else None
         except ValueError as error:
             raise PassingFault("GitLab's answer was not JSON.") from error
 
-    def find(self, path: str, **query: Any) -> Any:
+    def find(self, path: str, /, **query: Any) -> Any:
         """Like a GET, but `None` for what is missing or invisible."""
         try:
             return self.call("get", path, **query)
@@ -99,7 +99,7 @@ class Transport:
                 return None
             raise
 
-    def pages(self, path: str, **query: Any) -> Iterator[Any]:
+    def pages(self, path: str, /, **query: Any) -> Iterator[Any]:
         page = "1"
         while page:
             response = self.request("get", path, page=page, per_page=100, **query)

@@ -62,7 +62,7 @@ class Table:
     def bind(self, model: type[RowT]) -> type[RowT]:
         """Tie a model to this table."""
         meta = type("Meta", (), {"table_name": self._name})
-        bound = cast("type[RowT]", type(model)(model.__name__, (model,), {"Meta": meta}))
+        bound = cast("type[RowT]", type(model.__name__, (model,), {"Meta": meta}))
         # PynamoDB would build a session and a client for each model, and has no way to be given one.
         bound._get_connection().connection._client = self._client
         return bound

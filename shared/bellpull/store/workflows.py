@@ -37,7 +37,7 @@ class _DueIndex(GlobalSecondaryIndex["_WorkflowRow"]):
 
 class _WorkflowRow(Row):
     # One JSON text for each field of `Workflow`, so that writers of different fields do not collide.
-    fields: MapAttribute[str, str] = MapAttribute()
+    fields: MapAttribute[str, Any] = MapAttribute()
     timeline: ListAttribute[Any] = ListAttribute()
     tries = NumberAttribute()
     lease_owner = UnicodeAttribute(null=True)

@@ -1,0 +1,54 @@
+import json
+import os
+import time
+
+import pytest
+
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+
+
+@pytest.fixture(scope="session")
+def _clock():
+    from tests.world.aws import Clock
+
+    return Clock(time.time())
+
+
+@pytest.fixture(scope="session")
+def _gitlab_stand_in(tmp_path_factory, _clock):
+    from bellpull.sandbox.gitlab import GitLabStandIn
+
+    with GitLabStandIn(tmp_path_factory.mktemp("gitlab"), clock=_clock, run_jobs=False) as stand_in:
+        yield stand_in
+
+
+@pytest.fixture
+def bare_world(_gitlab_stand_in, _clock, monkeypatch):
+    """The product in this process, with no hook and no configuration."""
+    from tests.world.world import World
+
+    _clock.now = time.time()
+    _gitlab_stand_in.reset()
+    return World(_gitlab_stand_in, _clock, monkeypatch)
+
+
+@pytest.fixture
+def world(bare_world):
+    from tests.world.world import CONFIG
+
+    bare_world.install_group_hook()
+    bare_world.apply(CONFIG)
+    return bare_world
+
+
+@pytest.fixture
+def metrics(capsys):
+    """A function that lists the metrics of one name so far, each as its dimensions."""
+    seen = []
+
+    def named(name):
+        lines = capsys.readouterr().out.splitlines()
+        seen.extend(json.loads(line) for line in lines if line.startswith('{"_aws"'))
+        return [metric for metric in seen if name in metric]
+
+    return named

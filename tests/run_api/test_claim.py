@@ -1,0 +1,111 @@
+"""Which job may have a run, and what it is given."""
+
+import pytest
+
+from tests.world.world import SHOP, WORKSPACE
+
+
+def deploy_tokens(world):
+    return [token for token in world.api("owner").http_get(f"{SHOP}/deploy_tokens") if not token["revoked"]]
+
+
+def start_pipeline(world, username, run_id):
+    body = {"ref": "main", "inputs": {"run_id": run_id}}
+    world.api(username).http_post(f"{WORKSPACE}/pipeline", post_data=body)
+    return world.job()
+
+
+def test_the_pipeline_has_no_variables_and_is_named_for_the_run(world):
+    thread = world.ask()
+    (pipeline,) = world.pipelines()
+    assert pipeline["name"] in thread.posts()[0]
+    assert all(b'"variables":[{' not in body.replace(b" ", b"") for _, body in world.delivered)
+
+
+def test_the_deploy_token_lives_from_the_claim_to_the_clone(world):
+    world.ask()
+    job = world.job()
+    assert deploy_tokens(world) == []
+    assert job.claim() == job.claim() == 200
+    assert [token["scopes"] for token in deploy_tokens(world)] == [["read_repository"]]
+    assert job.call("cloned")[0] == 200
+    assert deploy_tokens(world) == []
+    assert job.claim() == 409, "an agent that finds the job's proof gets no new token"
+
+
+def test_a_job_that_dies_while_cloning_leaves_no_token(world):
+    world.ask()
+    job = world.job()
+    job.claim()
+    job.exit("failed")
+    world.pump()
+    assert deploy_tokens(world) == []
+
+
+def test_of_two_pipelines_one_wins_and_the_losers_end_changes_nothing(world):
+    thread = world.ask()
+    stored = world.job()
+    twin = start_pipeline(world, "bellpull-runner", stored.run_id)
+    assert twin.start()
+    assert stored.claim() == 409
+    stored.exit("success")
+    world.pump()
+    twin.finish("From the twin.")
+    world.pump()
+    assert thread.posts()[1].startswith("From the twin.")
+
+
+def test_a_pipeline_that_somebody_else_started_cannot_claim(world):
+    world.ask()
+    assert start_pipeline(world, "owner", world.job().run_id).claim() == 403
+
+
+def test_another_runs_job_cannot_claim(world):
+    world.ask()
+    first = world.job()
+    world.ask()
+    assert first.call("claim", world.job().proof())[0] == 403
+
+
+@pytest.mark.parametrize("fault", ["audience", "signature", "expired", "missing"])
+def test_a_bad_id_token_is_refused(world, fault):
+    world.ask()
+    job = world.job()
+    token = job.proof()["id_token"]
+    if fault == "audience":
+        token = world.gitlab.id_token(job.pipeline_id, "https://other.invalid")
+    elif fault == "signature":
+        token = token[:-20] + token[-10:] + token[-20:-10]
+    elif fault == "expired":
+        world.clock.now += 24 * 3600
+    assert job.call("claim", {} if fault == "missing" else {"id_token": token})[0] == 403
+
+
+def test_a_run_token_serves_only_its_own_run_while_it_lasts(world):
+    world.ask()
+    first = world.job()
+    world.ask()
+    second = world.job()
+    assert first.start() and second.start()
+    progress = {"sequence": 1, "text": "Reading."}
+    assert first.call("checkpoints", progress, token=second.brief["run_token"])[0] == 401
+    assert first.call("checkpoints", progress)[0] == 200
+    first.finish()
+    assert first.call("checkpoints", progress)[0] == 410
+
+
+def test_a_bad_result_is_refused_with_the_field_named(world):
+    world.ask()
+    job = world.job()
+    job.start()
+    status, body = job.call("finish", {"status": "succeeded", "answer": "x" * 1_000_000})
+    assert (status, body["message"].split(":")[0]) == (400, "answer")
+
+
+def test_somebody_who_lost_their_role_gets_no_clone(world):
+    thread = world.ask(username="contractor")
+    world.api("owner").http_delete(f"{SHOP}/members/{world.user_id('contractor')}")
+    assert world.job().claim() == 410
+    world.pump()
+    assert "unauthorized" in thread.posts()[0]
+    assert deploy_tokens(world) == []

@@ -1,0 +1,161 @@
+"""AWS for in-process tests: moto's DynamoDB, and queues and a bus that run on the test's clock."""
+
+import itertools
+import json
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import botocore.session
+from botocore.config import Config
+from botocore.exceptions import ClientError
+from cfnlint.decode import cfn_yaml
+from moto.core.botocore_stubber import BotocoreStubber
+from moto.dynamodb.models import dynamodb_backends
+
+TEMPLATE = cfn_yaml.load(str(Path(__file__).parents[2] / "template.yaml"))
+TABLE = "in-process"
+ACCOUNT = "123456789012"
+MAX_MESSAGE_BYTES = 1024 * 1024
+
+
+class Clock:
+    def __init__(self, now):
+        self.now = now
+
+    def __call__(self):
+        return self.now
+
+
+def queue_url(name):
+    return f"https://sqs.invalid/{ACCOUNT}/{name}"
+
+
+def client_error(code, operation):
+    return ClientError({"Error": {"Code": code, "Message": code}}, operation)
+
+
+@cache
+def _dynamodb():
+    client = botocore.session.get_session().create_client(
+        "dynamodb",
+        region_name="us-east-1",
+        aws_access_key_id="test",
+        aws_secret_access_key="test",
+        config=Config(retries={"total_max_attempts": 1}, parameter_validation=False),
+    )
+    stubber = BotocoreStubber()
+    stubber.enabled = True
+    client.meta.events.register("before-send", stubber)
+    return client
+
+
+def fresh_table():
+    """An empty table with the template's own keys and indexes."""
+    dynamodb_backends[ACCOUNT]["us-east-1"].tables.pop(TABLE, None)
+    properties = json.loads(json.dumps(TEMPLATE["Resources"]["Table"]["Properties"]))
+    kept = ("BillingMode", "AttributeDefinitions", "KeySchema", "GlobalSecondaryIndexes")
+    _dynamodb().create_table(TableName=TABLE, **{name: properties[name] for name in kept})
+    return _dynamodb()
+
+
+@dataclass
+class Message:
+    queue: str
+    body: str
+    id: str
+    visible_at: float
+    receives: int = 0
+
+
+class Queues:
+    """Delay, visibility and dead letters as the template sets them."""
+
+    def __init__(self, clock):
+        self.clock = clock
+        self.messages = []
+        self._ids = itertools.count(1)
+
+    def send_message(self, QueueUrl, MessageBody, DelaySeconds=0):
+        if len(MessageBody.encode()) > MAX_MESSAGE_BYTES or not 0 <= DelaySeconds <= 900:
+            raise client_error("InvalidParameterValue", "SendMessage")
+        queue = QueueUrl.rpartition("/")[2]
+        assert queue in TEMPLATE["Resources"]
+        self.messages.append(Message(queue, MessageBody, str(next(self._ids)), self.clock() + DelaySeconds))
+        return {}
+
+    def change_message_visibility(self, QueueUrl, ReceiptHandle, VisibilityTimeout):
+        (message,) = (m for m in self.messages if m.id == ReceiptHandle and queue_url(m.queue) == QueueUrl)
+        message.visible_at = self.clock() + VisibilityTimeout
+        return {}
+
+    def receive(self, message):
+        """The Lambda event for a message, or `None` if this receive moved it to the dead letters."""
+        properties = TEMPLATE["Resources"][message.queue]["Properties"]
+        if message.receives >= properties["RedrivePolicy"]["maxReceiveCount"]:
+            message.queue = properties["RedrivePolicy"]["deadLetterTargetArn"]["Fn::GetAtt"][0]
+            return None
+        message.receives += 1
+        message.visible_at = self.clock() + properties["VisibilityTimeout"]
+        record = {
+            "messageId": message.id,
+            "receiptHandle": message.id,
+            "body": message.body,
+            "attributes": {"ApproximateReceiveCount": str(message.receives)},
+            "eventSource": "aws:sqs",
+            "eventSourceARN": f"arn:aws:sqs:us-east-1:{ACCOUNT}:{message.queue}",
+        }
+        return {"Records": [record]}
+
+    def bodies(self, queue):
+        return [json.loads(message.body) for message in self.messages if message.queue == queue]
+
+
+class Bus:
+    def __init__(self):
+        self.published = []
+        self.pending = []
+
+    def put_events(self, Entries):
+        assert 1 <= len(Entries) <= 10
+        for entry in Entries:
+            event = {
+                "source": entry["Source"],
+                "detail-type": entry["DetailType"],
+                "detail": json.loads(entry["Detail"]),
+            }
+            self.published.append(event)
+            self.pending.append(event)
+        return {"FailedEntryCount": 0}
+
+    def details(self, detail_type):
+        return [event["detail"] for event in self.published if event["detail-type"] == detail_type]
+
+
+class Secrets:
+    def __init__(self, values):
+        self.values = values
+
+    def get_secret_value(self, SecretId):
+        return {"SecretString": json.dumps(self.values[SecretId])}
+
+    def put_secret_value(self, SecretId, SecretString):
+        self.values[SecretId] = json.loads(SecretString)
+
+
+class Watched:
+    """Sends each of a client's calls through `around(name, perform)`, to count or to break it."""
+
+    def __init__(self, service, client, around):
+        self._service, self._client, self._around = service, client, around
+
+    def __getattr__(self, name):
+        target = getattr(self._client, name)
+        if not callable(target):
+            return target
+
+        def call(*args, **kwargs):
+            operation = args[0] if name == "_make_api_call" else name
+            return self._around(f"{self._service}:{operation}", lambda: target(*args, **kwargs))
+
+        return call

@@ -1,0 +1,292 @@
+"""Wires the handlers together as `template.yaml` does, one invocation at a time."""
+
+import importlib
+import json
+import re
+from urllib.parse import parse_qsl
+
+import gitlab
+
+from bellpull.cli.apply import apply_text
+from bellpull.cli.stack import Stack
+from bellpull.clients.lean_aws import CachedSecret
+from bellpull.services import Environment, Services
+from tests.world import aws
+from tests.world.job import Job
+from tests.world.threads import Thread
+
+GATEWAY_URL = "http://127.0.0.1:9"  # Never called: deliveries go to the stand-in's sink.
+WEBHOOK_TOKEN = "in-process-webhook-token"
+SHOP = "/projects/acme%2Fweb%2Fshop"
+WORKSPACE = "/projects/acme%2Fbellpull-workspace"
+ACCOUNTS = ["bellpull", *(f"bellpull-{name}" for name in ("manager", "runner", "developer", "reviewer"))]
+CONFIG = """
+version: 1
+agents:
+  test: {command: "true"}
+agent: test
+groups:
+  acme:
+    flows:
+      developer/v1: {service_account: bellpull-developer}
+"""
+_RESOURCES = aws.TEMPLATE["Resources"]
+
+
+def _module(logical_id):
+    properties = _RESOURCES[logical_id]["Properties"]
+    return importlib.import_module(
+        f"{properties['CodeUri'].replace('/', '.')}.{properties['Handler'].split('.')[0]}"
+    )
+
+
+def _of_type(kind):
+    return {name: item["Properties"] for name, item in _RESOURCES.items() if item["Type"] == kind}
+
+
+FUNCTIONS = {name: _module(name) for name in _of_type("AWS::Serverless::Function")}
+_CONSUMERS = {
+    event["Properties"]["Queue"]["Fn::GetAtt"][0]: name
+    for name, function in _of_type("AWS::Serverless::Function").items()
+    for event in function.get("Events", {}).values()
+    if event["Type"] == "SQS"
+}
+_RULES = [
+    (rule["EventPattern"], rule["Targets"][0]["Arn"]["Fn::GetAtt"][0])
+    for rule in _of_type("AWS::Events::Rule").values()
+    if "EventPattern" in rule
+]
+
+
+def _route(method, path):
+    for route in _of_type("AWS::ApiGatewayV2::Route").values():
+        pattern = re.sub(
+            r"\{(\w+)\}", r"(?P<\1>[^/]+)", route["RouteKey"].replace("{proxy+}", "(?P<proxy>.+)")
+        )
+        if match := re.fullmatch(pattern, f"{method} {path}"):
+            integration = _RESOURCES[route["Target"]["Fn::Sub"].split("{")[1].rstrip("}")]
+            return integration["Properties"]["IntegrationUri"]["Fn::GetAtt"][0], match.groupdict()
+    raise AssertionError(f"The template has no route for {method} {path}")
+
+
+def _environment():
+    """Every function's variables, with each reference replaced by its logical id."""
+    values = {"BELLPULL_GATEWAY_URL": GATEWAY_URL, "BELLPULL_TABLE": aws.TABLE}
+    for function in _of_type("AWS::Serverless::Function").values():
+        for name, value in function["Environment"]["Variables"].items():
+            if isinstance(value, dict):
+                value = value["Fn::If"][1] if "Fn::If" in value else value
+                target = value.get("Ref") or value["Fn::GetAtt"][0]
+                values.setdefault(
+                    str(name), aws.queue_url(target) if target.endswith("Queue") else str(target)
+                )
+    return values
+
+
+class _EdgeAws:
+    def __init__(self, services):
+        self._services = services
+
+    def get_secret_value(self, secret_id, *, deadline):
+        return self._services.client("secretsmanager").get_secret_value(SecretId=secret_id)["SecretString"]
+
+    def send_message(self, queue_url, body, *, deadline):
+        self._services.client("sqs").send_message(QueueUrl=queue_url, MessageBody=body)
+
+
+class World:
+    gateway_url = GATEWAY_URL
+
+    def __init__(self, stand_in, clock, monkeypatch):
+        self.gitlab, self.clock, self._monkeypatch = stand_in, clock, monkeypatch
+        self.queues, self.bus = aws.Queues(clock), aws.Bus()
+        tokens = {name: f"sandbox-{name}" for name in ACCOUNTS}
+        self.secrets = {
+            "EdgeSecret": {"gitlab_webhook_token": WEBHOOK_TOKEN},
+            "GitLabSecret": {"tokens": tokens, "run_token_key": "in-process-key"},
+        }
+        self.clients = {
+            "dynamodb": aws.fresh_table(),
+            "sqs": self.queues,
+            "events": self.bus,
+            "secretsmanager": aws.Secrets(self.secrets),
+        }
+        self.aws_calls, self.agent_runs, self.webhooks, self.delivered = [], [], [], []
+        self._seen_pipelines, self._apis = set(), {}
+        self.environment = _environment() | {"BELLPULL_GITLAB_URL": stand_in.url}
+        for name, value in self.environment.items():
+            monkeypatch.setenv(name, value)
+        stand_in.webhook_sink = lambda url, headers, body: self.webhooks.append((dict(headers), body))
+        self.stack = self._stack()
+        self.cold_start()
+
+    def cold_start(self):
+        """Give the functions new containers, which remember nothing."""
+        environment = Environment.model_validate(self.environment)
+        services = self.services = Services(environment, self._watched, self.clock)
+        edge_aws = _EdgeAws(services)
+        edge_clients = edge_aws, CachedSecret(edge_aws, "EdgeSecret", self.clock)
+        for name, module in FUNCTIONS.items():
+            if name == "EdgeFunction":
+                self._monkeypatch.setattr(module, "_clients", lambda: edge_clients)
+            else:
+                self._monkeypatch.setattr(module, "from_environment", lambda: services)
+
+    def _watched(self, service):
+        return aws.Watched(
+            service, self.clients[service], lambda name, perform: self.around_aws(name, perform)
+        )
+
+    def around_aws(self, name, perform):
+        self.aws_calls.append(name)
+        return perform()
+
+    def _stack(self):
+        stack = Stack("in-process", None)
+        stack.client = lambda service: self.clients[service]
+        stack.outputs = (
+            {f"{name}Url": aws.queue_url(name) for name in _of_type("AWS::SQS::Queue")}
+            | {f"{name}Arn": str(name) for name in _of_type("AWS::SecretsManager::Secret")}
+            | {"TableName": aws.TABLE, "GitLabUrl": self.gitlab.url, "GatewayUrl": GATEWAY_URL}
+            | {"EventBusName": "EventBus"}
+        )
+        return stack
+
+    def install_group_hook(self):
+        kinds = (
+            "note",
+            "confidential_note",
+            "issues",
+            "confidential_issues",
+            "merge_requests",
+            "pipeline",
+            "project",
+        )
+        hook = {"url": f"{GATEWAY_URL}/webhooks/gitlab", "token": WEBHOOK_TOKEN, "push_events": False}
+        self.api("owner").http_post(
+            "/groups/acme/hooks", post_data=hook | {f"{kind}_events": True for kind in kinds}
+        )
+
+    def apply(self, text):
+        plan = apply_text(self.stack, text)
+        self.pump()
+        return plan
+
+    def api(self, username):
+        if username not in self._apis:
+            self._apis[username] = gitlab.Gitlab(self.gitlab.url, private_token=f"sandbox-{username}")
+        return self._apis[username]
+
+    def user_id(self, username):
+        return self.api("owner").http_get("/users", username=username)[0]["id"]
+
+    def say(self, text, username="developer", parent=f"{SHOP}/issues/1", **more):
+        """Start a discussion. Its webhook waits for `pump`."""
+        created = self.api(username).http_post(f"{parent}/discussions", post_data={"body": text, **more})
+        return Thread(self, parent, created["id"])
+
+    def ask(self, text="@bellpull-developer please look", *args, **kwargs):
+        thread = self.say(text, *args, **kwargs)
+        self.pump()
+        return thread
+
+    def threads(self, parent=f"{SHOP}/issues/1"):
+        """The threads in which one of Bellpull's accounts has written."""
+        found = self.api("owner").http_list(f"{parent}/discussions", get_all=True)
+        return [thread for item in found if (thread := Thread(self, parent, item["id"])).posts()]
+
+    def invoke(self, function, event):
+        return FUNCTIONS[function].handler(event, None)
+
+    def http(self, method, path, body=None, headers=None):
+        path, _, query = path.partition("?")
+        function, parameters = _route(method, path)
+        event = {
+            "version": "2.0",
+            "rawPath": path,
+            "rawQueryString": query,
+            "queryStringParameters": dict(parse_qsl(query)),
+            "pathParameters": parameters,
+            "headers": {name.lower(): value for name, value in (headers or {}).items()},
+            "requestContext": {"http": {"method": method, "path": path}, "stage": "$default"},
+            "isBase64Encoded": False,
+        }
+        if body is not None:
+            event["body"] = body.decode() if isinstance(body, bytes) else json.dumps(body)
+        response = self.invoke(function, event)
+        self.last_response = response
+        try:
+            return response["statusCode"], json.loads(response["body"])
+        except ValueError:
+            return response["statusCode"], response["body"]
+
+    def deliver(self, body, headers=None):
+        """Send a GitLab webhook by hand."""
+        return self.http("POST", "/webhooks/gitlab", body, headers or {"X-Gitlab-Token": WEBHOOK_TOKEN})[0]
+
+    def step(self):
+        """Make one delivery that is due, and say whether there was one."""
+        if self.webhooks:
+            self.delivered.append(delivery := self.webhooks.pop(0))
+            self.deliver(delivery[1], delivery[0])
+        elif self.bus.pending:
+            self.route_event(self.bus.pending.pop(0))
+        elif due := [m for m in self._waiting() if m.visible_at <= self.clock()]:
+            self.consume(due[0])
+        else:
+            return False
+        return True
+
+    def route_event(self, event):
+        for pattern, function in _RULES:
+            if event["source"] in pattern["source"] and event["detail-type"] in pattern["detail-type"]:
+                self.invoke(function, event)
+
+    def consume(self, message):
+        queue = message.queue
+        event = self.queues.receive(message)
+        if event and self.invoke(_CONSUMERS[queue], event) == {"batchItemFailures": []}:
+            self.queues.messages.remove(message)
+
+    def _waiting(self):
+        return [message for message in self.queues.messages if message.queue in _CONSUMERS]
+
+    def pump(self):
+        while self.step():
+            pass
+
+    def drain(self):
+        """Pump, and move the clock on to each delayed message until none is left."""
+        self.pump()
+        while waiting := self._waiting():
+            self.clock.now = max(self.clock.now, min(message.visible_at for message in waiting))
+            self.pump()
+
+    def pipelines(self):
+        try:
+            return self.api("owner").http_list(f"{WORKSPACE}/pipelines", get_all=True)[::-1]
+        except gitlab.GitlabHttpError as error:
+            if error.response_code == 404:
+                return []
+            raise
+
+    def new_jobs(self):
+        """The pending jobs that the test has not been given yet, oldest first."""
+        found = [
+            p for p in self.pipelines() if p["id"] not in self._seen_pipelines and p["status"] == "pending"
+        ]
+        self._seen_pipelines.update(pipeline["id"] for pipeline in found)
+        return [Job(self, pipeline["name"], pipeline["id"]) for pipeline in found]
+
+    def job(self):
+        (job,) = self.new_jobs()
+        return job
+
+    def answer(self, *args, **result):
+        """Run the one pending job to its end, and deliver what follows."""
+        job = self.job().run(*args, **result)
+        self.pump()
+        return job
+
+    def workflow(self, run_id):
+        return self.services.store.workflows.get(run_id)
