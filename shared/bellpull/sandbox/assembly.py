@@ -8,9 +8,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
-import gitlab
 import requests
 import yaml
+from gitlab import Gitlab
 
 from bellpull.cli.apply import apply_text
 from bellpull.cli.stack import Stack
@@ -73,11 +73,11 @@ class Sandbox:
         """Do what `bellpull apply` does with this text as its file."""
         apply_text(self.stack, yaml_text)
 
-    def gitlab_as(self, username: str) -> "gitlab.Gitlab":
+    def gitlab_as(self, username: str) -> Gitlab:
         """Return a python-gitlab client that is signed in to the stand-in as that account."""
         session = requests.Session()
         session.trust_env = False  # A proxy cannot reach this machine's loopback.
-        return gitlab.Gitlab(self.gitlab.url, private_token=_token(username), session=session, timeout=30)
+        return Gitlab(self.gitlab.url, private_token=_token(username), session=session, timeout=30)
 
     def function_logs(self) -> dict[str, list[str]]:
         """Return each function's lines by its logical id. An invocation's lines appear when it ends."""

@@ -77,7 +77,6 @@ class Emulator:
             "GATEWAY_PORT": str(self._port),
             "SFTP_ENABLED": "0",
             "IOT_MTLS_ENABLED": "0",
-            "LOG_LEVEL": "WARNING",
             # Given a Docker daemon, MiniStack removes containers that it takes for its own leftovers.
             "DOCKER_HOST": f"unix://{self._root}/no-docker.sock",
             "AWS_DEFAULT_REGION": REGION,

@@ -1,0 +1,20 @@
+"""The tests' agent. It records each run in the folder it is given, and does what the goal's words say."""
+
+import os
+import signal
+import sys
+import uuid
+from pathlib import Path
+
+goal = sys.stdin.read()
+draft = Path(sys.argv[1], uuid.uuid4().hex)
+draft.write_text(goal)
+draft.rename(draft.with_suffix(".goal"))
+
+if "kill-the-job" in goal:
+    os.kill(os.getppid(), signal.SIGKILL)
+elif "never-finish" in goal:
+    signal.alarm(120)  # In case a failed test leaves it running.
+    signal.pause()
+else:
+    sys.stdout.write(f"The checkout has a README: {Path('README.md').is_file()}\n")
