@@ -150,13 +150,17 @@ class Repository:
 
     def diff(self, base: str | None, head: str) -> list[Json]:
         span = [base, head] if base else ["--root", "--no-commit-id", head]
-        fields = iter(self._git("diff-tree", "-rzM", *span).decode(errors="replace").split("\0")[:-1])
+        fields = iter(
+            self._git("diff-tree", "-r", "-z", "-M", *span).decode(errors="replace").split("\0")[:-1]
+        )
         diffs = []
         for facts in fields:
             old_mode, new_mode, _, _, status = facts[1:].split()
             old_path = next(fields)
             new_path = next(fields) if status.startswith("R") else old_path
-            patch = self._git("diff-tree", "-rpM", *span, "--", old_path, new_path).decode(errors="replace")
+            patch = self._git("diff-tree", "-r", "-p", "-M", *span, "--", old_path, new_path).decode(
+                errors="replace"
+            )
             _, marker, hunks = patch.partition("\n@@")
             diffs.append(
                 {
