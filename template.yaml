@@ -30,6 +30,13 @@ Globals:
     Environment:
       Variables:
         POWERTOOLS_METRICS_NAMESPACE: Bellpull
+        BELLPULL_TABLE: !Ref Table
+        BELLPULL_EVENT_BUS: !Ref EventBus
+        BELLPULL_GITLAB_URL: !Ref GitLabUrl
+        BELLPULL_GITLAB_SECRET: !GetAtt GitLabSecret.Id
+        BELLPULL_GATEWAY_URL: !If [HasGatewayUrl, !Ref GatewayUrl, !GetAtt Api.ApiEndpoint]
+        BELLPULL_RETRY_QUEUE_URL: !Ref RetryQueue
+        BELLPULL_DEAD_LETTER_QUEUE_URL: !Ref CallbackDeadLetterQueue
 
 Resources:
   SharedLayer:
@@ -106,6 +113,22 @@ Resources:
         maxReceiveCount: 8
 
   GitLabDeadLetterQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      SqsManagedSseEnabled: true
+      MessageRetentionPeriod: 1209600
+
+  # Requests whose trigger row is missing, and the pages of the eager cascade.
+  TriggerQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      SqsManagedSseEnabled: true
+      VisibilityTimeout: 360
+      RedrivePolicy:
+        deadLetterTargetArn: !GetAtt TriggerDeadLetterQueue.Arn
+        maxReceiveCount: 8
+
+  TriggerDeadLetterQueue:
     Type: AWS::SQS::Queue
     Properties:
       SqsManagedSseEnabled: true
@@ -236,7 +259,7 @@ Resources:
 
   # Functions, each with its own log group and role
 
-  # What every function behind the edge may do. Nothing may scan the table or delete from it.
+  # What every function behind the edge may do. Nothing may scan the table.
   GatewayPolicy:
     Type: AWS::IAM::ManagedPolicy
     Properties:
@@ -317,13 +340,7 @@ Resources:
       Environment:
         Variables:
           POWERTOOLS_SERVICE_NAME: gitlab-events
-          BELLPULL_TABLE: !Ref Table
-          BELLPULL_EVENT_BUS: !Ref EventBus
-          BELLPULL_GITLAB_URL: !Ref GitLabUrl
-          BELLPULL_GITLAB_SECRET: !GetAtt GitLabSecret.Id
-          BELLPULL_GATEWAY_URL: !If [HasGatewayUrl, !Ref GatewayUrl, !GetAtt Api.ApiEndpoint]
-          BELLPULL_RETRY_QUEUE_URL: !Ref RetryQueue
-          BELLPULL_DEAD_LETTER_QUEUE_URL: !Ref CallbackDeadLetterQueue
+          BELLPULL_TRIGGER_QUEUE_URL: !Ref TriggerQueue
       Events:
         Queue:
           Type: SQS
@@ -362,7 +379,68 @@ Resources:
                 Resource: !GetAtt GitLabQueue.Arn
               - Effect: Allow
                 Action: sqs:SendMessage
-                Resource: !GetAtt CallbackDeadLetterQueue.Arn
+                Resource: [!GetAtt CallbackDeadLetterQueue.Arn, !GetAtt TriggerQueue.Arn]
+
+  FlowTriggersFunction:
+    Type: AWS::Serverless::Function
+    Properties:
+      Description: Creates a missing flow trigger for its request, and sets up whole groups.
+      CodeUri: functions/lazy_trigger
+      Handler: flow_triggers.handler
+      # It sends itself the next page of a group, which loop detection would stop at about page 16.
+      RecursiveLoop: Allow
+      Role: !GetAtt FlowTriggersRole.Arn
+      LoggingConfig: {LogGroup: !Ref FlowTriggersLogGroup}
+      Environment:
+        Variables:
+          POWERTOOLS_SERVICE_NAME: flow-triggers
+          BELLPULL_TRIGGER_QUEUE_URL: !Ref TriggerQueue
+          BELLPULL_EDGE_SECRET: !GetAtt EdgeSecret.Id
+      Events:
+        Queue:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt TriggerQueue.Arn
+            BatchSize: 1
+            FunctionResponseTypes: [ReportBatchItemFailures]
+        NewProjects:
+          Type: Schedule
+          Properties:
+            Schedule: rate(15 minutes)
+
+  FlowTriggersLogGroup:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      RetentionInDays: 30
+
+  FlowTriggersRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+      ManagedPolicyArns: [!Ref GatewayPolicy]
+      Policies:
+        - PolicyName: own
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+                Resource: !GetAtt FlowTriggersLogGroup.Arn
+              - Effect: Allow
+                Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:ChangeMessageVisibility"]
+                Resource: !GetAtt TriggerQueue.Arn
+              - Effect: Allow
+                Action: sqs:SendMessage
+                Resource: [!GetAtt CallbackDeadLetterQueue.Arn, !GetAtt TriggerQueue.Arn]
+              - Effect: Allow
+                Action: secretsmanager:GetSecretValue
+                Resource: !GetAtt EdgeSecret.Id # For the token of the hooks that it installs.
+              - Effect: Allow
+                Action: dynamodb:DeleteItem
+                Resource: !GetAtt Table.Arn
 
   RunApiFunction:
     Type: AWS::Serverless::Function
@@ -376,13 +454,6 @@ Resources:
       Environment:
         Variables:
           POWERTOOLS_SERVICE_NAME: run-api
-          BELLPULL_TABLE: !Ref Table
-          BELLPULL_EVENT_BUS: !Ref EventBus
-          BELLPULL_GITLAB_URL: !Ref GitLabUrl
-          BELLPULL_GITLAB_SECRET: !GetAtt GitLabSecret.Id
-          BELLPULL_GATEWAY_URL: !If [HasGatewayUrl, !Ref GatewayUrl, !GetAtt Api.ApiEndpoint]
-          BELLPULL_RETRY_QUEUE_URL: !Ref RetryQueue
-          BELLPULL_DEAD_LETTER_QUEUE_URL: !Ref CallbackDeadLetterQueue
 
   RunApiLogGroup:
     Type: AWS::Logs::LogGroup
@@ -417,13 +488,6 @@ Resources:
       Environment:
         Variables:
           POWERTOOLS_SERVICE_NAME: callback
-          BELLPULL_TABLE: !Ref Table
-          BELLPULL_EVENT_BUS: !Ref EventBus
-          BELLPULL_GITLAB_URL: !Ref GitLabUrl
-          BELLPULL_GITLAB_SECRET: !GetAtt GitLabSecret.Id
-          BELLPULL_GATEWAY_URL: !If [HasGatewayUrl, !Ref GatewayUrl, !GetAtt Api.ApiEndpoint]
-          BELLPULL_RETRY_QUEUE_URL: !Ref RetryQueue
-          BELLPULL_DEAD_LETTER_QUEUE_URL: !Ref CallbackDeadLetterQueue
       # The rule's dead letters cover only the hand-over. This covers the handler's own errors.
       EventInvokeConfig:
         MaximumRetryAttempts: 2
@@ -480,7 +544,7 @@ Outputs:
     Description: Configuration and runs.
     Value: !Ref Table
   EventBusName:
-    Description: Carries WorkloadFinished.
+    Description: Carries WorkloadFinished, and the analytics and audit events.
     Value: !Ref EventBus
   EdgeSecretArn:
     Description: Holds the webhook tokens.
@@ -500,3 +564,9 @@ Outputs:
   CallbackDeadLetterQueueUrl:
     Description: Endings and retries that could not be handled.
     Value: !Ref CallbackDeadLetterQueue
+  TriggerQueueUrl:
+    Description: Trigger repairs and syncs.
+    Value: !Ref TriggerQueue
+  TriggerDeadLetterQueueUrl:
+    Description: Trigger repairs and syncs that could not be handled.
+    Value: !Ref TriggerDeadLetterQueue

@@ -25,15 +25,42 @@ runner:
   # Tags select a GitLab runner. Leave them out to take any.
   tags: [docker]
 
+# On a merge request, this account reviews or develops, whether or not those flows are enabled.
+assistant_account: bellpull
+
+# Your own flows. Enable them below, like the built-in ones.
+flows:
+  release_notes:
+    instructions: Write release notes for the changes since the last tag, for users and not developers.
+    triggers: [mention]
+    may_change: nothing
+
 # A flow that is enabled for a group holds for every subgroup and project in it.
 groups:
   acme:
+    # A group webhook needs GitLab Premium. Without this line, each project gets a webhook.
+    hooks: group
     flows:
       developer/v1:
         # The account that people mention or assign.
         service_account: bellpull-developer
+        # The newest 2.x. Leave it out to follow each release's default.
+        pinned_version_prefix: 2
+      code_review/v1:
+        service_account: bellpull-reviewer
+        triggers: {mention: false}
+      release_notes:
+        service_account: bellpull-writer
+  acme/labs:
+    flags: {duo_developer_next_unstable: true}
 
 # The nearest setting wins, so a project can differ from its group.
 projects:
   acme/api:
     agent: in-house
+    flows:
+      fix_pipeline/v1:
+        service_account: bellpull-developer
+        triggers: {pipeline_hooks: true}
+  acme/secrets:
+    enabled: false

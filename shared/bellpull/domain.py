@@ -13,6 +13,7 @@ Clock = Callable[[], float]
 
 RUN_ID_PATTERN = "[a-z2-7]{24}"
 WORKSPACE_NAME = "bellpull-workspace"
+COMMIT_TRAILER = "Bellpull-Run"
 
 
 def run_id_for(*act: str | int) -> str:

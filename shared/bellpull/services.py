@@ -36,6 +36,9 @@ class Environment(Record):
     gateway_url: str
     retry_queue_url: str
     dead_letter_queue_url: str
+    # Set only for the functions whose roles may use them.
+    trigger_queue_url: str = ""
+    edge_secret: str = ""
 
 
 class Services:
@@ -50,6 +53,8 @@ class Services:
         self.bus = Bus(partial(self.client, "events"), environment.event_bus)
         self.retry_queue = self.queue(environment.retry_queue_url)
         self.dead_letters = self.queue(environment.dead_letter_queue_url)
+        self.trigger_queue = self.queue(environment.trigger_queue_url)
+        self.edge_secret = self.secret(environment.edge_secret)
         self.gitlab_secret = self.secret(environment.gitlab_secret)
         self.gitlab = GitLabAccounts(environment.gitlab_url, self.gitlab_secret)
         self.run_tokens = RunTokens(self.gitlab_secret)

@@ -122,6 +122,7 @@ def stack(gitlab_url, monkeypatch):
             ],
         }
         outputs = {"TableName": "table", "GitLabUrl": gitlab_url, "GitLabSecretArn": secret["ARN"]}
+        outputs["TriggerQueueUrl"] = session.client("sqs").create_queue(QueueName="triggers")["QueueUrl"]
         session.client("dynamodb").create_table(**table)
         monkeypatch.setattr(boto3, "Session", session_with_stack(outputs))
         yield open_stack()

@@ -91,12 +91,6 @@ class Request:
         self.wait_for_empty_queues()
 
     def wait_for_empty_queues(self):
-        sqs, outputs = self.sandbox.stack.client("sqs"), self.sandbox.stack.outputs
-        counts = ["ApproximateNumberOfMessages", "ApproximateNumberOfMessagesNotVisible"]
-
-        def is_empty(queue):
-            found = sqs.get_queue_attributes(QueueUrl=outputs[queue], AttributeNames=counts)["Attributes"]
-            return all(found[count] == "0" for count in counts)
-
-        queues = ("GitLabQueueUrl", "RetryQueueUrl", "GitLabDeadLetterQueueUrl", "CallbackDeadLetterQueueUrl")
-        wait_for("the queues to empty", lambda: all(map(is_empty, queues)), seconds=40)
+        stack = self.sandbox.stack
+        queues = [name.removesuffix("Url") for name in stack.outputs if name.endswith("QueueUrl")]
+        wait_for("the queues to empty", lambda: not any(map(stack.queue_length, queues)), seconds=40)

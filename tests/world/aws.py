@@ -159,3 +159,10 @@ class Watched:
             return self._around(f"{self._service}:{operation}", lambda: target(*args, **kwargs))
 
         return call
+
+
+def store_directly(rows):
+    """Write many documents past the API, which would take minutes."""
+    table = dynamodb_backends[ACCOUNT]["us-east-1"].tables[TABLE]
+    for pk, sk, text in rows:
+        table.put_item({"pk": {"S": pk}, "sk": {"S": sk}, "json": {"S": text}}, overwrite=True)

@@ -25,10 +25,13 @@ version: 1
 agents:
   test: {command: "true"}
 agent: test
+assistant_account: bellpull
 groups:
   acme:
+    hooks: group
     flows:
       developer/v1: {service_account: bellpull-developer}
+      code_review/v1: {service_account: bellpull-reviewer}
 """
 _RESOURCES = aws.TEMPLATE["Resources"]
 
@@ -72,7 +75,7 @@ def _route(method, path):
 def _environment():
     """Every function's variables, with each reference replaced by its logical id."""
     values = {"BELLPULL_GATEWAY_URL": GATEWAY_URL, "BELLPULL_TABLE": aws.TABLE}
-    for function in _of_type("AWS::Serverless::Function").values():
+    for function in [aws.TEMPLATE["Globals"]["Function"], *_of_type("AWS::Serverless::Function").values()]:
         for name, value in function["Environment"]["Variables"].items():
             if isinstance(value, dict):
                 value = value["Fn::If"][1] if "Fn::If" in value else value

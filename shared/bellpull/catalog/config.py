@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import ConfigDict, Field, StringConstraints
+from pydantic import ConfigDict, Field, StringConstraints, WithJsonSchema
 
 from bellpull.domain import Record
 
@@ -14,7 +14,16 @@ GroupPath = Annotated[str, StringConstraints(to_lower=True, pattern=rf"^{_NAME}(
 ProjectPath = Annotated[
     str, StringConstraints(to_lower=True, pattern=rf"^{_NAME}(/{_NAME})+$", max_length=900)
 ]
-Flag = Literal["ai_flow_triggers_use_composite_identity"]
+FlowName = Annotated[str, StringConstraints(pattern=r"^[a-z0-9][a-z0-9_/-]*$", max_length=64)]
+# Editors read an unquoted pin as a number. `apply` keeps its spelling.
+Pin = Annotated[
+    str, StringConstraints(pattern=r"^\d+(\.\d+){0,2}$"), WithJsonSchema({"type": ["string", "number"]})
+]
+Flag = Literal["ai_flow_triggers_use_composite_identity", "duo_developer_next_unstable", "fix_pipeline_next"]
+EventType = Literal["mention", "assign", "assign_reviewer", "pipeline_hooks"]
+MayChange = Literal["nothing", "code", "code_and_ci"]
+
+MAX_MINUTES = 170
 
 
 class Section(Record):
@@ -47,13 +56,42 @@ class Account(Section):
 class Enablement(Section):
     """Ties a flow to a group or project."""
 
-    service_account: Username
+    service_account: Username | None = None
     """The GitLab account that people mention, and that the flow works as."""
+    enabled: bool = True
+    """`false` opts out of what a parent group enables."""
+    pinned_version_prefix: Pin | None = None
+    """Run the newest version that starts like this, such as `1` or `1.10`."""
+    triggers: dict[EventType, bool] = Field(default_factory=dict)
+    """`false` turns one of the flow's triggers off. `pipeline_hooks: true` opts into failed pipelines."""
+
+
+class CustomFlow(Section):
+    """A team's own flow."""
+
+    instructions: str = Field(min_length=1, max_length=20_000)
+    """What the agent is told before the request."""
+    triggers: list[Literal["mention", "assign", "assign_reviewer"]] = Field(default_factory=list)
+    """The events that start it where it is enabled."""
+    version: str = Field(default="1.0.0", pattern=r"^\d+\.\d+\.\d+$")
+    may_change: MayChange = "nothing"
+    """What the agent may change in the repository."""
+    time_limit_minutes: int = Field(default=30, ge=1, le=MAX_MINUTES)
+
+
+class Person(Section):
+    """What holds for one GitLab user."""
+
+    flags: dict[Flag, bool] = Field(default_factory=dict)
 
 
 class Scope(Section):
     """What holds for a group or project, and for everything below it."""
 
+    enabled: bool | None = None
+    """`false` opts out of every flow that a parent group enables, and of the assistant."""
+    hooks: Literal["project", "group"] | None = None
+    """`group` if a group webhook covers this. Otherwise Bellpull adds a webhook to each project."""
     flows: dict[str, Enablement] = Field(default_factory=dict)
     """The flows that are enabled here, by reference."""
     agent: str | None = None
@@ -70,6 +108,12 @@ class Defaults(Section):
     """The account that looks up roles, adds members and keeps the workspace project."""
     runner_account: Username = "bellpull-runner"
     """The account that starts pipelines in the workspace project."""
+    assistant_account: Username | None = None
+    """The account that answers on any merge request, by reviewing or by developing."""
+    flows: dict[FlowName, CustomFlow] = Field(default_factory=dict)
+    """Your own flows, by the name under which groups and projects enable them."""
+    users: dict[Username, Person] = Field(default_factory=dict)
+    """Settings for single people, by GitLab user name."""
     agents: dict[str, Agent] = Field(default_factory=dict)
     """Agents by name."""
     agent: str
@@ -96,7 +140,14 @@ class Config(Defaults):
     def account_names(self) -> set[str]:
         """Every GitLab account that the file names."""
         enabled = {item.service_account for scope in self.scopes.values() for item in scope.flows.values()}
-        return {self.manager_account, self.runner_account, *self.service_accounts, *enabled}
+        names = {
+            self.manager_account,
+            self.runner_account,
+            self.assistant_account,
+            *self.service_accounts,
+            *enabled,
+        }
+        return {name for name in names if name}
 
 
 class Settings(Defaults):

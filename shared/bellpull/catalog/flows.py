@@ -1,37 +1,151 @@
 """The built-in flows, and their versioned configurations."""
 
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 from typing import Literal
 
+from bellpull.catalog.config import CustomFlow, EventType, Flag, MayChange
 from bellpull.domain import Record
+
+DEVELOPER = "developer/v1"
+CODE_REVIEW = "code_review/v1"
+DEFAULT_FLOW = "software_development"
+CUSTOM_REFERENCE = "ai_catalog_agent"
+
+Need = Literal["diff", "failed_jobs", "jenkinsfile", "finding"]
+
+
+class FlowConfig(Record):
+    instructions: str
+    may_change: MayChange
+    time_limit_minutes: int
+    needs: Need | None = None
 
 
 @dataclass(frozen=True)
+class Rollout:
+    """The configuration that replaces a flow's own while a flag is on."""
+
+    flag: Flag
+    flow_config_id: str
+    flow_version: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class Flow:
-    """A flow's four properties are separate on purpose: none is derived from another."""
+    """Reference, feature, configuration and version are separate: none is derived from another."""
 
     reference: str
     feature_id: str
     flow_config_id: str
     flow_config_schema_version: str
     flow_version: str
+    """The default version."""
+    triggers: tuple[EventType, ...] = ()
+    opt_in_triggers: tuple[EventType, ...] = ()
+    rollout: Rollout | None = None
+    own_config: FlowConfig | None = None
+    """A team's flow carries its configuration. A built-in one has files."""
+
+    def configs(self) -> Mapping[str, FlowConfig]:
+        if self.own_config:
+            return {self.flow_version: self.own_config}
+        return packaged_configs(self.flow_config_id, self.flow_config_schema_version)
 
 
-class FlowConfig(Record):
-    instructions: str
-    may_change: Literal["nothing", "code", "code_and_ci"]
-    time_limit_minutes: int
+_FLOWS = [
+    Flow(
+        reference=DEVELOPER,
+        feature_id="duo_developer",
+        flow_config_id="developer",
+        flow_config_schema_version="v1",
+        flow_version="2.0.0",
+        triggers=("mention", "assign"),
+        rollout=Rollout("duo_developer_next_unstable", "developer_unstable", "3.0.0-rc.1"),
+    ),
+    Flow(
+        reference=CODE_REVIEW,
+        feature_id="duo_code_review",
+        flow_config_id="code_review",
+        flow_config_schema_version="v1",
+        flow_version="1.0.0",
+        triggers=("assign_reviewer", "mention"),
+    ),
+    Flow(
+        reference="fix_pipeline/v1",
+        feature_id="duo_fix_pipeline",
+        flow_config_id="fix_pipeline",
+        flow_config_schema_version="v1",
+        flow_version="1.0.0",
+        opt_in_triggers=("pipeline_hooks",),
+        rollout=Rollout("fix_pipeline_next", "fix_pipeline_next", "2.0.0-rc.1"),
+    ),
+    Flow(
+        reference="convert_to_gl_ci/v1",
+        feature_id="duo_convert_to_gl_ci",
+        flow_config_id="convert_to_gl_ci",
+        flow_config_schema_version="v1",
+        flow_version="1.0.0",
+    ),
+    Flow(
+        reference="sast_fp_detection/v1",
+        feature_id="duo_sast_fp_detection",
+        flow_config_id="sast_fp_detection",
+        flow_config_schema_version="v1",
+        flow_version="1.0.0",
+    ),
+    Flow(
+        reference="secrets_fp_detection/v1",
+        feature_id="duo_secrets_fp_detection",
+        flow_config_id="secrets_fp_detection",
+        flow_config_schema_version="v1",
+        flow_version="1.0.0",
+    ),
+    Flow(
+        reference="resolve_sast_vulnerability/v1",
+        feature_id="duo_resolve_sast_vulnerability",
+        flow_config_id="resolve_sast_vulnerability",
+        flow_config_schema_version="v1",
+        flow_version="1.0.0",
+    ),
+    Flow(
+        reference=DEFAULT_FLOW,
+        feature_id="duo_software_development",
+        flow_config_id="software_development",
+        flow_config_schema_version="v1",
+        flow_version="1.0.0",
+    ),
+]
+BUILT_IN = {flow.reference: flow for flow in _FLOWS}
 
 
-BUILT_IN = {
-    flow.reference: flow for flow in [Flow("developer/v1", "duo_developer", "developer", "v1", "1.0.0")]
-}
+def catalog(custom: Mapping[str, CustomFlow]) -> dict[str, Flow]:
+    """Every flow, by the name under which it is enabled and requested."""
+    return {name: _custom_flow(name, flow) for name, flow in custom.items()} | BUILT_IN
+
+
+def _custom_flow(name: str, flow: CustomFlow) -> Flow:
+    return Flow(
+        reference=CUSTOM_REFERENCE,
+        feature_id="duo_custom_flow",
+        flow_config_id=name,
+        flow_config_schema_version="v1",
+        flow_version=flow.version,
+        triggers=tuple(flow.triggers),
+        opt_in_triggers=("pipeline_hooks",),
+        own_config=FlowConfig.model_validate(flow.model_dump()),
+    )
 
 
 @cache
-def load_config(config_id: str, schema_version: str, version: str) -> FlowConfig:
-    path = files("bellpull.catalog") / "flow_configs" / config_id / schema_version / f"{version}.toml"
-    return FlowConfig.model_validate(tomllib.loads(path.read_text(encoding="utf-8")))
+def packaged_configs(config_id: str, schema_version: str) -> Mapping[str, FlowConfig]:
+    folder = files("bellpull.catalog") / "flow_configs" / config_id / schema_version
+    return {
+        path.name.removesuffix(".toml"): FlowConfig.model_validate(
+            tomllib.loads(path.read_text(encoding="utf-8"))
+        )
+        for path in folder.iterdir()
+    }

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bellpull.catalog.config import Agent, Config, Flag, Scope, Settings
-from bellpull.domain import ServiceAccount
+from bellpull.catalog.config import Agent, Config, EventType, Flag, Scope, Settings
+from bellpull.catalog.enablement import ancestry, firing_events, nearest_enablements, scopes_at
+from bellpull.catalog.flows import Flow, catalog
+from bellpull.domain import ServiceAccount, User
 from bellpull.errors import PassingFault
 from bellpull.store.config import ConfigStore
 
@@ -27,12 +29,19 @@ def _scope_name(path: str) -> str:
     return f"scope:{path}"
 
 
+def scope_path(document_name: str) -> str | None:
+    kind, _, path = document_name.partition(":")
+    return path if kind == "scope" else None
+
+
 @dataclass(frozen=True)
 class Consumer:
     """A flow's enablement, with the account that it assigns."""
 
-    flow_reference: str
+    flow: str
     service_account: ServiceAccount
+    pinned_version_prefix: str | None
+    events: tuple[EventType, ...]
 
 
 @dataclass(frozen=True)
@@ -43,13 +52,46 @@ class ConfigView:
 
     @classmethod
     def load(cls, store: ConfigStore, path: str = "") -> "ConfigView":
-        parts = path.lower().split("/") if path else []
-        paths = ["/".join(parts[:end]) for end in range(len(parts), 0, -1)]
-        found = store.get_many([_SETTINGS, *map(_scope_name, paths)])
-        if _SETTINGS not in found:
+        return cls._of(store.get_many([_SETTINGS, *map(_scope_name, ancestry(path))])).at(path)
+
+    @classmethod
+    def load_everything(cls, store: ConfigStore) -> "ConfigView":
+        """Every scope, for work on whole groups. Narrow it with `at` before asking what applies."""
+        return cls._of(store.all())
+
+    @classmethod
+    def _of(cls, stored: dict[str, Any]) -> "ConfigView":
+        if _SETTINGS not in stored:
             raise PassingFault("Bellpull has no configuration yet: run `bellpull apply`.")
-        scopes = {p: Scope.model_validate(found[_scope_name(p)]) for p in paths if _scope_name(p) in found}
-        return cls(Settings.model_validate(found[_SETTINGS]), scopes)
+        scopes = {path: Scope.model_validate(stored[name]) for name in stored if (path := scope_path(name))}
+        return cls(Settings.model_validate(stored[_SETTINGS]), scopes)
+
+    def at(self, path: str) -> "ConfigView":
+        return ConfigView(self.settings, scopes_at(self.scopes, path))
+
+    @property
+    def roots(self) -> list[str]:
+        """The scopes that lie in no other."""
+        return [path for path in self.scopes if len(scopes_at(self.scopes, path)) == 1]
+
+    @property
+    def flows(self) -> dict[str, Flow]:
+        return catalog(self.settings.flows)
+
+    @property
+    def opted_out(self) -> bool:
+        said = (scope.enabled for scope in self.scopes.values() if scope.enabled is not None or scope.flows)
+        return next(said, None) is False
+
+    @property
+    def needs_project_hook(self) -> bool:
+        covered = any(scope.hooks == "group" for scope in self.scopes.values())
+        return bool(self.scopes) and not covered and not self.opted_out
+
+    @property
+    def assistant(self) -> ServiceAccount | None:
+        name = self.settings.assistant_account
+        return self.account(name) if name and not self.opted_out else None
 
     def account(self, username: str) -> ServiceAccount:
         options = self.settings.service_accounts.get(username)
@@ -60,12 +102,34 @@ class ConfigView:
         )
 
     def consumers(self) -> list[Consumer]:
-        """Every flow that is enabled here. For each, the nearest enablement wins."""
-        nearest = {ref: item for scope in reversed(self.scopes.values()) for ref, item in scope.flows.items()}
-        return [Consumer(ref, self.account(item.service_account)) for ref, item in nearest.items()]
+        """Every flow that is enabled here."""
+        flows = self.flows
+        return [
+            Consumer(
+                name,
+                self.account(item.service_account),
+                item.pinned_version_prefix,
+                firing_events(flows[name], item),
+            )
+            for name, item in nearest_enablements(self.scopes).items()
+            if name in flows and item.service_account
+        ]
 
-    def flag(self, name: Flag) -> bool:
-        layers = [*(scope.flags for scope in self.scopes.values()), self.settings.flags]
+    def consumer(self, flow: str) -> Consumer | None:
+        return next((consumer for consumer in self.consumers() if consumer.flow == flow), None)
+
+    def answering(self, event: EventType) -> dict[str, Consumer]:
+        """The flows that an event starts here, by their accounts' names."""
+        return {item.service_account.username: item for item in self.consumers() if event in item.events}
+
+    def flag(self, name: Flag, user: User | None = None) -> bool:
+        """The person's setting wins, then the nearest scope's, then the installation's."""
+        person = self.settings.users.get(user.username.lower()) if user else None
+        layers = [
+            person.flags if person else {},
+            *(scope.flags for scope in self.scopes.values()),
+            self.settings.flags,
+        ]
         return next((flags[name] for flags in layers if name in flags), name in _ON_BY_DEFAULT)
 
     def agent(self) -> Agent:

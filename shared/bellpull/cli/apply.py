@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bellpull.catalog.view import documents
+from bellpull.catalog.view import ConfigView, documents, scope_path
 from bellpull.cli import config_lookup
 from bellpull.cli.config_changes import SETTINGS, Change, Write, difference, ordered_writes
 from bellpull.cli.config_file import DEFAULT_FILE, ConfigFile, load, parse
@@ -23,6 +23,7 @@ from bellpull.cli.stack import (
     StackOption,
     open_stack,
 )
+from bellpull.cli.triggers import request_sync
 from bellpull.errors import BellpullError
 from bellpull.store.config import ConfigStore
 
@@ -118,6 +119,10 @@ def _write(stack: Stack, plan: Plan) -> None:
             store.write({name: document})
     except BellpullError as error:
         raise BellpullError(f"{error} Some changes may be stored. Apply the file again to finish.") from error
+    changed = [scope_path(change.name) for change in plan.changes]
+    # The settings reach every scope. A scope that was removed needs a sync too, to lose its triggers.
+    everything = ConfigView.load_everything(store).roots if None in changed else []
+    request_sync(stack, {*everything, *filter(None, changed)})
 
 
 def _show(plan: Plan) -> None:

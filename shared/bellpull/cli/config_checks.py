@@ -4,9 +4,12 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 
-from bellpull.catalog.config import Config, Flag, Scope
-from bellpull.catalog.flows import BUILT_IN
+from bellpull.catalog.config import Config, Enablement, Flag, Scope
+from bellpull.catalog.enablement import firing_events, nearest_enablements, scopes_at
+from bellpull.catalog.flows import BUILT_IN, CUSTOM_REFERENCE, Flow, catalog
+from bellpull.catalog.versions import newest_under
 from bellpull.cli.config_problems import Finding, Location, quoted, suggestion
+from bellpull.errors import FlowError
 
 Check = Callable[[Config], Iterator[Finding]]
 
@@ -23,7 +26,8 @@ def scopes(config: Config) -> Iterator[tuple[Location, Scope]]:
 def flow_accounts(config: Config) -> Iterator[tuple[Location, str]]:
     for at, scope in scopes(config):
         for reference, enablement in scope.flows.items():
-            yield (*at, "flows", reference, "service_account"), enablement.service_account
+            if enablement.service_account:
+                yield (*at, "flows", reference, "service_account"), enablement.service_account
 
 
 def agents_exist(config: Config) -> Iterator[Finding]:
@@ -34,11 +38,49 @@ def agents_exist(config: Config) -> Iterator[Finding]:
             yield at, f"There is no agent named {quoted(name)}. {fix}"
 
 
-def flows_exist(config: Config) -> Iterator[Finding]:
+def own_flows_have_their_own_names(config: Config) -> Iterator[Finding]:
+    for name in config.flows.keys() & {*BUILT_IN, CUSTOM_REFERENCE}:
+        yield ("flows", name), f"{quoted(name)} is the name of a built-in flow. Choose another."
+
+
+def enablements_fit_their_flows(config: Config) -> Iterator[Finding]:
+    flows = catalog(config.flows)
     for at, scope in scopes(config):
-        for name in scope.flows:
-            if name not in BUILT_IN:
-                yield (*at, "flows", name), f"There is no flow {quoted(name)}. {suggestion(name, BUILT_IN)}"
+        for name, enablement in scope.flows.items():
+            if name in flows:
+                yield from _misfits((*at, "flows", name), flows[name], enablement)
+            else:
+                yield (*at, "flows", name), f"There is no flow {quoted(name)}. {suggestion(name, flows)}"
+
+
+def _misfits(at: Location, flow: Flow, enablement: Enablement) -> Iterator[Finding]:
+    if enablement.enabled and not enablement.service_account:
+        yield at, "This flow has no account. Add `service_account`, or `enabled: false` to opt out."
+    possible = (*flow.triggers, *flow.opt_in_triggers)
+    for event, is_on in enablement.triggers.items():
+        if is_on and event not in possible:
+            fix = f"It has {', '.join(possible)}." if possible else "Use the webhook or `bellpull run`."
+            yield (*at, "triggers", event), f"This flow has no {quoted(event)} trigger. {fix}"
+    try:
+        if enablement.pinned_version_prefix:
+            newest_under(flow, enablement.pinned_version_prefix)
+    except FlowError as error:
+        yield (*at, "pinned_version_prefix"), str(error)
+
+
+def each_event_starts_one_flow(config: Config) -> Iterator[Finding]:
+    flows, configured = catalog(config.flows), config.scopes
+    for at, scope in scopes(config):
+        taken: dict[tuple[str | None, str], str] = {}
+        for name, item in nearest_enablements(scopes_at(configured, str(at[1]))).items():
+            for event in firing_events(flows[name], item) if name in flows else ():
+                other = taken.setdefault((item.service_account, event), name)
+                if other != name and (here := [flow for flow in (name, other) if flow in scope.flows]):
+                    yield (
+                        (*at, "flows", here[0]),
+                        f"{quoted(name)} and {quoted(other)} both answer {quoted(event)} as the same account. "
+                        "Give one its own account, or turn that trigger off for it.",
+                    )
 
 
 def no_path_is_group_and_project(config: Config) -> Iterator[Finding]:
@@ -56,6 +98,13 @@ def manager_is_not_runner(config: Config) -> Iterator[Finding]:
 
 def flows_have_their_own_accounts(config: Config) -> Iterator[Finding]:
     roles = {config.manager_account: "manager", config.runner_account: "runner"}
+    if config.assistant_account in roles:
+        yield (
+            ("assistant_account",),
+            "The assistant is also the manager or runner. Give it its own account.",
+        )
+    if config.assistant_account:
+        roles[config.assistant_account] = "assistant"
     for at, name in flow_accounts(config):
         if name in roles:
             yield at, f"{quoted(name)} is the {roles[name]} account. Give the flow an account of its own."
@@ -82,7 +131,11 @@ def enforcing_accounts_are_linked(config: Config) -> Iterator[Finding]:
         accounts: dict[str, str] = {}
         for parent in filter(configured.__contains__, parents):
             scope = configured[parent]
-            accounts |= {reference: item.service_account for reference, item in scope.flows.items()}
+            accounts |= {
+                reference: item.service_account
+                for reference, item in scope.flows.items()
+                if item.service_account
+            }
             if _LINKING in scope.flags:
                 at = ("projects" if parent in config.projects else "groups", parent)
                 linking = scope.flags[_LINKING]
@@ -107,7 +160,9 @@ def commands_have_plain_punctuation(config: Config) -> Iterator[Finding]:
 
 ERRORS: list[Check] = [
     agents_exist,
-    flows_exist,
+    own_flows_have_their_own_names,
+    enablements_fit_their_flows,
+    each_event_starts_one_flow,
     no_path_is_group_and_project,
     manager_is_not_runner,
     flows_have_their_own_accounts,

@@ -59,7 +59,8 @@ def _is_group(gitlab: GitLab, path: str) -> bool:
 
 
 def _mentions(config: Config, name: str) -> list[Location]:
-    uses: list[tuple[Location, str]] = [
+    uses: list[tuple[Location, str | None]] = [
+        (("assistant_account",), config.assistant_account),
         (("manager_account",), config.manager_account),
         (("runner_account",), config.runner_account),
         *flow_accounts(config),

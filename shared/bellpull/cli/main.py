@@ -8,6 +8,7 @@ from bellpull.cli.apply import apply
 from bellpull.cli.demo import demo
 from bellpull.cli.dev import dev
 from bellpull.cli.schema import schema
+from bellpull.cli.triggers import sync, triggers
 from bellpull.errors import BellpullError
 
 app = typer.Typer(
@@ -20,6 +21,8 @@ app.command()(demo)
 app.command()(dev)
 app.command()(apply)
 app.command()(schema)
+app.command()(sync)
+app.command()(triggers)
 
 
 def main() -> None:

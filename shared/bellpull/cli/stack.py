@@ -12,9 +12,10 @@ import boto3
 import typer
 from botocore import exceptions as aws
 
-from bellpull.clients.aws import CLIENT_CONFIG, Secret
+from bellpull.clients.aws import CLIENT_CONFIG, Queue, Secret
 from bellpull.clients.gitlab_accounts import GitLabAccounts
 from bellpull.errors import BellpullError
+from bellpull.store.store import Store
 from bellpull.store.table import Table
 
 DEFAULT_STACK = "bellpull"
@@ -109,6 +110,22 @@ class Stack:
     @cached_property
     def table(self) -> Table:
         return Table(self.client("dynamodb"), self.output("TableName"))
+
+    @cached_property
+    def store(self) -> Store:
+        return Store(self.table, time.time)
+
+    def queue(self, logical_id: str) -> Queue:
+        return Queue(lambda: self.client("sqs"), self.output(f"{logical_id}Url"))
+
+    def queue_length(self, logical_id: str) -> int:
+        """About how many messages are waiting, delayed or being handled."""
+        names = [f"ApproximateNumberOfMessages{state}" for state in ("", "NotVisible", "Delayed")]
+        with _explained(f"read the queue {logical_id}"):
+            found = self.client("sqs").get_queue_attributes(
+                QueueUrl=self.output(f"{logical_id}Url"), AttributeNames=names
+            )
+        return sum(int(found["Attributes"].get(name, 0)) for name in names)
 
     @cached_property
     def gitlab(self) -> GitLabAccounts:

@@ -3,7 +3,17 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from bellpull.clients.gitlab_models import DeployToken, Discussion, Item, Note, Pipeline, Profile
+from bellpull.clients.gitlab_models import (
+    Commit,
+    DeployToken,
+    Discussion,
+    FileDiff,
+    Item,
+    Note,
+    Pipeline,
+    PipelineJob,
+    Profile,
+)
 from bellpull.clients.gitlab_transport import Transport, segment
 from bellpull.domain import Project, Resource, Role
 from bellpull.errors import PassingFault, Refused
@@ -63,6 +73,32 @@ class GitLab(Transport):
         data = self.find(f"/projects/{segment(id_or_path)}")
         return _project(data) if data else None
 
+    def group_projects(
+        self, path: str, *, page: int, per_page: int, newest_first: bool = False
+    ) -> tuple[list[Project], bool]:
+        """One page of the projects in and below a group, and whether there is another."""
+        response = self.request(
+            "get",
+            f"/groups/{segment(path)}/projects",
+            include_subgroups="true",
+            with_shared="false",
+            order_by="id",
+            sort="desc" if newest_first else "asc",
+            page=page,
+            per_page=per_page,
+        )
+        return [_project(data) for data in response.json()], bool(response.headers.get("x-next-page"))
+
+    def put_hook(self, owner: str, settings: Mapping[str, Any]) -> None:
+        """Add a webhook to a project or group, or update the one with the same URL."""
+        existing = next(
+            (hook for hook in self.pages(f"{owner}/hooks") if hook["url"] == settings["url"]), None
+        )
+        if existing:
+            self.call("put", f"{owner}/hooks/{existing['id']}", **settings)
+        else:
+            self.call("post", f"{owner}/hooks", **settings)
+
     def create_project(self, group_id: int, name: str, description: str) -> Project:
         data = self.call(
             "post",
@@ -79,6 +115,16 @@ class GitLab(Transport):
     def item(self, project_id: int, resource: Resource) -> Item | None:
         data = self.find(item_path(project_id, resource))
         return Item.model_validate(data) if data else None
+
+    def merge_requests_from(self, project_id: int, branch: str, state: str = "opened") -> list[Item]:
+        found = self.call("get", f"/projects/{project_id}/merge_requests", source_branch=branch, state=state)
+        return [item for item in map(Item.model_validate, found) if item.source_project_id == project_id]
+
+    def diffs(self, project_id: int, iid: int) -> Iterator[FileDiff]:
+        return map(FileDiff.model_validate, self.pages(f"/projects/{project_id}/merge_requests/{iid}/diffs"))
+
+    def newest_notes(self, parent: str) -> list[Note]:
+        return [Note.model_validate(data) for data in self.call("get", f"{parent}/notes", per_page=50)]
 
     def discussion(self, parent: str, discussion_id: str) -> Discussion | None:
         data = self.find(f"{parent}/discussions/{segment(discussion_id)}")
@@ -115,6 +161,26 @@ class GitLab(Transport):
         return str(
             self.call("post", path, branch=branch, commit_message=message, actions=actions, **options)["id"]
         )
+
+    def commit_named(self, project_id: int, sha: str) -> Commit | None:
+        data = self.find(f"/projects/{project_id}/repository/commits/{segment(sha)}")
+        return Commit.model_validate(data) if data else None
+
+    def newest_failed_pipeline(self, project_id: int, ref: str) -> Pipeline | None:
+        found = self.call("get", f"/projects/{project_id}/pipelines", ref=ref, status="failed", per_page=1)
+        return Pipeline.model_validate(found[0]) if found else None
+
+    def failed_jobs(self, project_id: int, pipeline_id: int) -> list[PipelineJob]:
+        found = self.call(
+            "get", f"/projects/{project_id}/pipelines/{pipeline_id}/jobs", scope="failed", per_page=100
+        )
+        return [job for job in map(PipelineJob.model_validate, found) if not job.allow_failure]
+
+    def log_tail(self, project_id: int, job_id: int, max_bytes: int) -> str:
+        tail = b""
+        for chunk in self.chunks(f"/projects/{project_id}/jobs/{job_id}/trace"):
+            tail = (tail + chunk)[-max_bytes:]
+        return tail.decode(errors="replace")
 
     def create_pipeline(self, project_id: int, ref: str, inputs: Mapping[str, str]) -> Pipeline:
         try:

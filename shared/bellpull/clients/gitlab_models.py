@@ -51,6 +51,30 @@ class Pipeline(Record):
     id: int
     status: str
     web_url: str
+    ref: str = ""
+    sha: str = ""
+    source: str = ""
+    user: User | None = None
+
+
+class PipelineJob(Record):
+    id: int
+    name: str
+    stage: str = ""
+    allow_failure: bool = False
+
+
+class Commit(Record):
+    id: str
+    message: str
+    committer_name: str = ""
+    parent_ids: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
+
+
+class FileDiff(Record):
+    old_path: str
+    new_path: str
+    diff: str = ""
 
 
 class DeployToken(Record):

@@ -99,6 +99,14 @@ class Transport:
                 return None
             raise
 
+    def chunks(self, path: str, /, **query: Any) -> Iterator[bytes]:
+        """Read a body that may be too large to hold."""
+        with self.request("get", path, stream=True, **query) as response:
+            try:
+                yield from response.iter_content(65_536)
+            except requests.RequestException as error:
+                raise PassingFault("GitLab's answer broke off.") from error
+
     def pages(self, path: str, /, **query: Any) -> Iterator[Any]:
         page = "1"
         while page:

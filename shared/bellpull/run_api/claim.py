@@ -14,7 +14,9 @@ from bellpull.runners.base import BadProof
 from bellpull.services import Services
 from bellpull.store.records import Job, Launch, Outcome, Workflow
 from bellpull.telemetry import count, logger
+from bellpull.trigger import analytics
 from bellpull.trigger.leases import announce_finish
+from bellpull.trigger.tiers import safely
 
 
 def claim(services: Services, run_id: str, proof: Mapping[str, str]) -> dict[str, Any]:
@@ -40,6 +42,7 @@ def claim(services: Services, run_id: str, proof: Mapping[str, str]) -> dict[str
         services.store.workflows.settle(run_id, Outcome(reason=reason, detail=str(error)))
         announce_finish(services, run_id)
         raise ApiError(410, "The run has ended.") from error
+    safely(analytics.running, services, workflow.model_copy(update={"job": job}))
     logger.info("Run claimed", job=job.id)
     return brief.model_dump() | {
         "run_token": run_token,

@@ -12,25 +12,19 @@ import requests
 import yaml
 from gitlab import Gitlab
 
+from bellpull.catalog.flows import BUILT_IN, CODE_REVIEW
 from bellpull.cli.apply import apply_text
 from bellpull.cli.stack import Stack
 from bellpull.sandbox.deployment import deploy, physical_ids
 from bellpull.sandbox.emulator import Emulator
 from bellpull.sandbox.gitlab import GitLabStandIn
+from bellpull.sandbox.waiting import wait_for
+from bellpull.surfaces.gitlab.hooks import hook_settings
 
 STACK_NAME = "bellpull"
 DEMO_AGENT = shlex.join([sys.executable, "-I", "-m", "bellpull.sandbox.demo_agent"])
 
 _ACCOUNTS = ("bellpull-manager", "bellpull-runner", "bellpull-developer", "bellpull-reviewer", "bellpull")
-_HOOK_EVENTS = (
-    "note",
-    "confidential_note",
-    "issues",
-    "confidential_issues",
-    "merge_requests",
-    "pipeline",
-    "project",
-)
 
 
 class Sandbox:
@@ -72,6 +66,7 @@ class Sandbox:
     def apply(self, yaml_text: str) -> None:
         """Do what `bellpull apply` does with this text as its file."""
         apply_text(self.stack, yaml_text)
+        wait_for("the projects to be set up", lambda: self.stack.queue_length("TriggerQueue") == 0)
 
     def gitlab_as(self, username: str) -> Gitlab:
         """Return a python-gitlab client that is signed in to the stand-in as that account."""
@@ -98,13 +93,9 @@ class Sandbox:
         self.stack.update_secret("GitLabSecretArn", {"tokens": {name: _token(name) for name in _ACCOUNTS}})
 
     def _install_hook(self) -> None:
+        settings = hook_settings(self.state["gateway_url"], self.stack.read_secret("EdgeSecretArn"))
         self.gitlab_as("owner").groups.get("acme", lazy=True).hooks.create(
-            {
-                "url": f"{self.state['gateway_url']}/webhooks/gitlab",
-                "token": self.state["gitlab_webhook_token"],
-                "push_events": False,  # GitLab turns these on unless told otherwise.
-                **{f"{event}_events": True for event in _HOOK_EVENTS},
-            }
+            settings | {"project_events": True}
         )
 
 
@@ -113,12 +104,15 @@ def _token(username: str) -> str:
 
 
 def _configuration(agent_command: str) -> str:
+    accounts = dict.fromkeys(BUILT_IN, "bellpull-developer") | {CODE_REVIEW: "bellpull-reviewer"}
+    flows = {flow: {"service_account": account} for flow, account in accounts.items()}
     return yaml.safe_dump(
         {
             "version": 1,
             "agents": {"demo": {"command": agent_command}},
             "agent": "demo",
-            "groups": {"acme": {"flows": {"developer/v1": {"service_account": "bellpull-developer"}}}},
+            "assistant_account": "bellpull",
+            "groups": {"acme": {"hooks": "group", "flows": flows}},
         },
         sort_keys=False,
     )

@@ -1,10 +1,12 @@
 """What is stored about a run."""
 
 from enum import IntEnum
-from typing import Any
+from typing import Any, Literal
 
 from bellpull.domain import CompositeIdentity, Project, Record, ServiceAccount, User
 from bellpull.errors import FlowError, Reason
+
+Status = Literal["created", "running", "finished", "failed", "stopped"]
 
 
 class Step(IntEnum):
@@ -25,6 +27,12 @@ class Workspace(Record):
     files_digest: str
 
 
+class SyncMark(Record):
+    """The newest project of a group that has been set up."""
+
+    project_id: int
+
+
 class Launch(Record):
     """The start parameters of a run."""
 
@@ -40,6 +48,8 @@ class Launch(Record):
     flow_config_id: str
     flow_config_schema_version: str
     flow_version: str
+    catalog_version_id: str
+    may_change: str
     time_limit_minutes: int
     runner: str
 
@@ -117,6 +127,14 @@ class Workflow(Record):
     def running_workload(self) -> Workload | None:
         """If a crash left two workloads, the one whose job claimed the run."""
         return self.job.workload if self.job else self.workload
+
+    @property
+    def status(self) -> Status:
+        if self.outcome is None:
+            return "running" if self.job else "created"
+        if self.outcome.reason is None:
+            return "finished"
+        return "stopped" if self.outcome.reason == Reason.STOPPED else "failed"
 
     @property
     def launched(self) -> Launch:

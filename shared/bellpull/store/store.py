@@ -3,8 +3,9 @@
 from bellpull.domain import Clock
 from bellpull.store.config import ConfigStore
 from bellpull.store.documents import Documents
-from bellpull.store.records import Brief, Checkpoint, Workspace
+from bellpull.store.records import Brief, Checkpoint, SyncMark, Workspace
 from bellpull.store.table import RETENTION, DocumentRow, Table
+from bellpull.store.triggers import Triggers
 from bellpull.store.workflows import Workflows, run_key
 
 
@@ -13,6 +14,8 @@ class Store:
         rows = table.bind(DocumentRow)
         self.config = ConfigStore(table)
         self.workflows = Workflows(table, clock)
+        self.triggers = Triggers(table)
+        self.sync_marks = Documents(rows, clock, SyncMark, lambda path: (f"GROUP#{path}", "sync"))
         self.briefs = Documents(rows, clock, Brief, lambda run: (run_key(run), "brief"), RETENTION)
         self.last_checkpoints = Documents(
             rows, clock, Checkpoint, lambda run: (run_key(run), "checkpoint#last"), RETENTION

@@ -1,5 +1,6 @@
 """Importing this module registers every adapter, which the callback needs to find one by its key."""
 
+from bellpull.surfaces.gitlab.assistant_adapter import GitLabAssistantAdapter
 from bellpull.surfaces.gitlab.note_adapter import GitLabNoteAdapter
 
-__all__ = ["GitLabNoteAdapter"]
+__all__ = ["GitLabAssistantAdapter", "GitLabNoteAdapter"]

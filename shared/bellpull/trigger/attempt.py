@@ -11,7 +11,7 @@ from bellpull.identity import composite, membership
 from bellpull.store.records import Outcome, Step, Workflow
 from bellpull.store.workflows import Lease, LeaseLost
 from bellpull.telemetry import count, log_fault, logger
-from bellpull.trigger import execution, leases
+from bellpull.trigger import analytics, execution, leases
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.ending import Ending
 from bellpull.trigger.hooks import Intake, Request
@@ -54,6 +54,8 @@ class Attempt:
         config = self._prepare() if self._workflow.step < Step.PREPARED else None
         if self._workflow.outcome is None and self._workflow.step < Step.STARTED:
             self._start_runner(config)
+        if self._workflow.step == Step.STARTED:
+            safely(analytics.started, self._services, self._workflow)
         if self._workflow.outcome is None and (stored := self._workflow.callback_context):
             context = self._adapter.context_type.model_validate(stored)
             safely(self._adapter.on_flow_started, context, self._workflow)
@@ -91,8 +93,9 @@ class Attempt:
             manager = self._services.gitlab_manager(config)
             membership.grant_membership(manager, bundle.project.id, bundle.service_account)
         with self._fails_as(Reason.EXECUTE_WORKFLOW_FAILED):
-            launch, brief = execution.resolve(bundle, link, config)
+            launch, brief = execution.resolve(self._services, bundle, link, config)
             self._services.store.briefs.put(self._workflow.id, brief)
+            analytics.created(self._services, self._workflow.model_copy(update={"launch": launch}))
             self._lease.record("prepared", step=Step.PREPARED, launch=launch)
         return config
 
@@ -113,7 +116,10 @@ class Attempt:
     def _link(self, bundle: TriggerBundle, config: ConfigView) -> CompositeIdentity | None:
         """Not wrapped in any tier: an error in linking must surface as itself."""
         link = None
-        if config.flag("ai_flow_triggers_use_composite_identity") and self._services.run_tokens.configured:
+        if (
+            config.flag("ai_flow_triggers_use_composite_identity", bundle.current_user)
+            and self._services.run_tokens.configured
+        ):
             link = composite.link_for_ai_flow(bundle.service_account, bundle.current_user)
         if link is None and bundle.service_account.composite_identity_enforced:
             detail = (

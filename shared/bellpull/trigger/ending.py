@@ -8,7 +8,7 @@ from bellpull.identity import deploy_tokens
 from bellpull.services import Services
 from bellpull.store.workflows import Lease
 from bellpull.telemetry import count, logger
-from bellpull.trigger import leases
+from bellpull.trigger import analytics, leases
 from bellpull.trigger.hooks import Callbacks
 from bellpull.trigger.tiers import report_hook_failure
 
@@ -29,6 +29,7 @@ class Ending:
             self._isolated("cancel_job", self._cancel_job)
             self._isolated("delete_deploy_tokens", self._delete_deploy_tokens)
             self._tell_thread()
+            self._isolated("analytics", lambda: analytics.ended(self._services, self._workflow))
         if self._passing:
             longest = max(self._passing, key=lambda fault: fault.retry_after)
             leases.retry_later(self._services, self._lease, longest, delivered=self._delivered)
@@ -92,4 +93,6 @@ class Ending:
             count("EndingsUndelivered")
         event = "undelivered" if self._undelivered else "ended"
         self._lease.close(event, delivered=self._delivered, undelivered=self._undelivered)
+        if launch := self._workflow.launch:
+            count("RunsEnded", feature_id=launch.feature_id, status=self._workflow.status)
         logger.info("Run ended", delivered=self._delivered)

@@ -6,6 +6,8 @@ from bellpull.errors import PassingFault
 from bellpull.services import Services
 from bellpull.store.workflows import Lease
 from bellpull.telemetry import count, log_fault
+from bellpull.trigger import analytics
+from bellpull.trigger.tiers import safely
 
 CHECK_INTERVAL = 120
 
@@ -29,3 +31,4 @@ def retry_later(services: Services, lease: Lease, fault: PassingFault, **fields:
     lease.postpone(delay, f"retry in {delay} s: {fault}", **fields)
     # A second more, so that the message does not find the lease still held.
     services.retry_queue.send({"run_id": lease.workflow.id}, delay=delay + 1)
+    safely(analytics.retried, services, lease.workflow)

@@ -101,18 +101,28 @@ def _may_mention_someone(payload: Payload) -> bool:
     )
 
 
-def _ends_a_workspace_pipeline(payload: Payload) -> bool:
+def _fails_or_ends_a_run(payload: Payload) -> bool:
     path = _section(payload, "project").get("path_with_namespace")
-    return (
-        _section(payload, "object_attributes").get("status") in _FINAL_STATUSES
-        and isinstance(path, str)
-        and path.lower().endswith(_WORKSPACE_SUFFIX)
+    in_workspace = isinstance(path, str) and path.lower().endswith(_WORKSPACE_SUFFIX)
+    return _section(payload, "object_attributes").get("status") in (
+        _FINAL_STATUSES if in_workspace else ("failed",)
     )
+
+
+def _may_assign_someone(payload: Payload) -> bool:
+    action = _section(payload, "object_attributes").get("action")
+    # People who are set at creation stand at the top of the payload, and not among its changes.
+    holder = payload if action == "open" else _section(payload, "changes")
+    return action in ("open", "update") and bool(holder.get("assignees") or holder.get("reviewers"))
 
 
 _RELEVANCE: dict[str, Callable[[Payload], bool]] = {
     "note": _may_mention_someone,
-    "pipeline": _ends_a_workspace_pipeline,
+    "issue": _may_assign_someone,
+    "work_item": _may_assign_someone,
+    "merge_request": _may_assign_someone,
+    "pipeline": _fails_or_ends_a_run,
+    "project_create": lambda _: True,
 }
 
 

@@ -1,5 +1,9 @@
 """The fields of GitLab's webhook payloads that Bellpull uses. Old versions leave many out."""
 
+from typing import Any
+
+from pydantic import field_validator, model_validator
+
 from bellpull.domain import Record, Resource
 
 
@@ -40,6 +44,67 @@ class _PipelineAttributes(Record):
     status: str
 
 
+class _PipelineMergeRequest(_Numbered):
+    target_project_id: int
+
+
 class PipelineEvent(Record):
     project: EventProject
     object_attributes: _PipelineAttributes
+    merge_request: _PipelineMergeRequest | None = None
+
+
+class EventUser(Record):
+    id: int | None = None
+    username: str
+    re_requested: bool = False
+
+
+class PeopleChange(Record):
+    previous: list[EventUser]
+    current: list[EventUser]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_pair(cls, value: Any) -> Any:
+        # GitLab's documentation shows a re-request as [old, new], although its code sends an object.
+        return dict(zip(("previous", "current"), value, strict=False)) if isinstance(value, list) else value
+
+    @field_validator("previous", "current", mode="before")
+    @classmethod
+    def _nobody(cls, value: Any) -> Any:
+        return value or []
+
+
+class _Changes(Record):
+    assignees: PeopleChange | None = None
+    reviewers: PeopleChange | None = None
+    total_time_spent: Any = None
+
+
+class _ItemAttributes(_Numbered):
+    action: str
+    updated_at: str
+    actioned_at: str | None = None
+
+
+class ItemEvent(Record):
+    """Something happened to an issue or merge request."""
+
+    object_kind: str
+    delivery_id: str | None = None
+    user: EventUser
+    project: EventProject
+    object_attributes: _ItemAttributes
+    changes: _Changes = _Changes()
+    assignees: list[EventUser] | None = None
+    reviewers: list[EventUser] | None = None
+
+    @property
+    def resource(self) -> Resource:
+        iid = self.object_attributes.iid
+        return Resource(kind="merge_request" if self.object_kind == "merge_request" else "issue", iid=iid)
+
+
+class ProjectEvent(Record):
+    path_with_namespace: str

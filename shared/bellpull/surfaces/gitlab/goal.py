@@ -1,10 +1,22 @@
 """The goal of a request made in GitLab: only what a reader of the page can see."""
 
-from bellpull.clients.gitlab_models import Discussion, Item, Note, Position
+from collections.abc import Iterable
+
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_models import Item, Note, Position
 from bellpull.domain import Resource
-from bellpull.markdown import strip_invisible, visible_text
+from bellpull.errors import FlowError, Reason
+from bellpull.markdown import strip_invisible, too_deep, visible_text
+from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.thread import is_progress_note
-from bellpull.surfaces.goal import MAX_EARLIER_MESSAGES, Passage, compose
+from bellpull.trigger.execution import check_request_length
+from bellpull.trigger.goal import MAX_EARLIER_MESSAGES, Passage, compose
+
+_ASKED = {
+    "assign": "{user} assigned this {kind} to you. Do what it asks for.",
+    "assign_reviewer": "{user} asked you to review this {kind}.",
+    "pipeline_hooks": "A pipeline of this {kind} failed. Find out why, and fix it if you can.",
+}
 
 
 def item_passage(resource: Resource, item: Item) -> Passage:
@@ -25,19 +37,31 @@ def _position_passage(position: Position) -> Passage:
     return Passage("The thread is attached to this place in the diff:", strip_invisible(place))
 
 
-def goal_for_note(note: Note, discussion: Discussion, resource: Resource, item: Item) -> str:
-    about = [item_passage(resource, item)]
-    if position := discussion.notes[0].position:
-        about.append(_position_passage(position))
-    others = [
-        other
-        for other in discussion.notes
-        if other.id != note.id
-        and not other.system
-        and (note.internal or not other.internal)
-        and not is_progress_note(other)
+def _compose(request: str, about: list[Passage], notes: Iterable[Note], *, internal: bool) -> str:
+    shown = [
+        note
+        for note in notes
+        if not note.system and (internal or not note.internal) and not is_progress_note(note)
     ]
     # Only the notes that can be kept are parsed, so a long thread costs no more than a short one.
-    newest = others[-MAX_EARLIER_MESSAGES:]
-    thread = [Passage(f"Note by {other.author.username}:", visible_text(other.body)) for other in newest]
-    return compose(visible_text(note.body), about, thread, left_out=len(others) - len(newest))
+    newest = shown[-MAX_EARLIER_MESSAGES:]
+    thread = [Passage(f"Note by {note.author.username}:", visible_text(note.body)) for note in newest]
+    return compose(request, about, thread, left_out=len(shown) - len(newest))
+
+
+def goal_for(gitlab: GitLab, request: GitLabRequest, resource: Resource, item: Item) -> str:
+    about = [item_passage(resource, item)]
+    if request.note_id is None:
+        asked = _ASKED[request.event].format(user=request.user.username, kind=resource.kind.replace("_", " "))
+        return _compose(asked, about, reversed(gitlab.newest_notes(request.parent)), internal=False)
+    discussion = request.discussion or gitlab.discussion(request.parent, request.discussion_id or "")
+    notes = discussion.notes if discussion else []
+    if (note := next((note for note in notes if note.id == request.note_id), None)) is None:
+        raise FlowError(Reason.STOPPED, "The note that asked for it was deleted.")
+    check_request_length(note.body)
+    if too_deep(note.body):
+        raise FlowError(Reason.MESSAGE_TOO_LONG, "Its Markdown is nested too deeply.")
+    if position := notes[0].position:
+        about.append(_position_passage(position))
+    others = (other for other in notes if other is not note)
+    return _compose(visible_text(note.body), about, others, internal=note.internal)

@@ -7,16 +7,20 @@ from bellpull.domain import run_id_for
 from bellpull.errors import Reason, Refused
 from bellpull.markdown import find_mentions
 from bellpull.services import Services
+from bellpull.surfaces.gitlab.assistant_adapter import GitLabAssistantAdapter, route
 from bellpull.surfaces.gitlab.events import NoteEvent
-from bellpull.surfaces.gitlab.note_adapter import GitLabNoteAdapter
+from bellpull.surfaces.gitlab.flow_triggers import fire
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import drop, member_role
 
 
 def handle_note(services: Services, event: NoteEvent) -> None:
     config = services.config(event.project.path_with_namespace)
-    consumers = {consumer.service_account.username: consumer for consumer in config.consumers()}
-    if not consumers:
+    consumers, assistant = config.answering("mention"), config.assistant
+    accounts = {name: consumer.service_account for name, consumer in consumers.items()}
+    if assistant:
+        accounts[assistant.username] = assistant
+    if not accounts:
         return drop("not_enabled")
     if (parent := _parent(event)) is None:
         return drop(Reason.UNSUPPORTED_RESOURCE)
@@ -24,20 +28,23 @@ def handle_note(services: Services, event: NoteEvent) -> None:
     if (found := _read_back(gitlab, parent, event)) is None:
         return drop("note_not_found")
     discussion, note = found
-    addressed = [consumers[name] for name in find_mentions(note.body) if name in consumers]
+    addressed = [accounts[name] for name in find_mentions(note.body) if name in accounts]
     if note.system or not addressed:
         return drop("no_mention")
     if (role := member_role(gitlab, config, event.project_id, note.author)) is None:
         return None
-    for consumer in addressed:
+    for account in addressed:
         request = GitLabRequest(
-            run_id=run_id_for("note", event.project_id, note.id, consumer.service_account.id),
+            run_id=run_id_for("note", event.project_id, note.id, account.id),
             event="mention",
             user=note.author,
-            account=consumer.service_account,
+            account=account,
             manager_account=config.settings.manager_account,
-            flow_reference=consumer.flow_reference,
+            flow_reference=route(note.body, account.username)
+            if account == assistant
+            else consumers[account.username].flow,
             project_id=event.project_id,
+            project_path=event.project.path_with_namespace,
             parent=parent,
             resource=event.resource,
             discussion_id=discussion.id,
@@ -45,7 +52,10 @@ def handle_note(services: Services, event: NoteEvent) -> None:
             role=role,
             discussion=discussion,
         )
-        GitLabNoteAdapter(services).trigger(request)
+        if account == assistant:
+            GitLabAssistantAdapter(services).trigger(request)
+        else:
+            fire(services, request)
     return None
 
 

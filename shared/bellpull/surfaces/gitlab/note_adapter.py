@@ -3,12 +3,10 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import Item
 from bellpull.identity.membership import grant_membership
 from bellpull.markdown import neutralise
 from bellpull.surfaces.gitlab import rendering
-from bellpull.surfaces.gitlab.goal import goal_for_note
+from bellpull.surfaces.gitlab.goal import goal_for
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
 from bellpull.surfaces.gitlab.thread import Thread
 from bellpull.trigger import (
@@ -17,12 +15,10 @@ from bellpull.trigger import (
     Reason,
     Receipt,
     Refused,
-    Resource,
     Role,
     TriggerBundle,
     Workflow,
 )
-from bellpull.trigger.execution import check_request_length
 
 ResultT = TypeVar("ResultT")
 
@@ -47,15 +43,18 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
         project, item = gitlab.project(request.project_id), gitlab.item(request.project_id, request.resource)
         if project is None or item is None:
             raise FlowError(Reason.UNSUPPORTED_RESOURCE, "The issue or merge request is gone.")
+        if project.path.lower() != request.project_path.lower():
+            # Enablement was looked up by the path in the webhook.
+            raise FlowError(Reason.FLOW_NOT_ENABLED, "The project has moved since the request was made.")
         return TriggerBundle(
             current_user=request.user,
             service_account=request.account,
             flow_reference=request.flow_reference,
             flow_version=None,
             project=project,
-            goal=_goal(gitlab, request, request.resource, item),
+            goal=goal_for(gitlab, request, request.resource, item),
             resource=request.resource,
-            additional_context={"event": request.event},
+            additional_context=request.model_dump(include={"event", "pipeline_id"}, exclude_none=True),
             source_branch=item.source_branch,
         )
 
@@ -129,14 +128,3 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
                 self.services.gitlab_manager(config), context.project_id, config.account(context.account)
             )
             return write()
-
-
-def _goal(gitlab: GitLab, request: GitLabRequest, resource: Resource, item: Item) -> str:
-    discussion = request.discussion or gitlab.discussion(request.parent, request.discussion_id or "")
-    note = (
-        next((note for note in discussion.notes if note.id == request.note_id), None) if discussion else None
-    )
-    if discussion is None or note is None:
-        raise FlowError(Reason.STOPPED, "The note that asked for it was deleted.")
-    check_request_length(note.body)
-    return goal_for_note(note, discussion, resource, item)

@@ -1,19 +1,87 @@
-"""What the end of a pipeline means to Bellpull."""
+"""What the end of a pipeline means: the end of a run, or a request to fix it."""
 
 import re
 
-from bellpull.domain import RUN_ID_PATTERN
+from bellpull.catalog.view import ConfigView
+from bellpull.clients.gitlab_api import GitLab, item_path
+from bellpull.clients.gitlab_models import Pipeline
+from bellpull.domain import COMMIT_TRAILER, RUN_ID_PATTERN, WORKSPACE_NAME, Resource, run_id_for
 from bellpull.services import Services
 from bellpull.surfaces.gitlab.events import PipelineEvent
+from bellpull.surfaces.gitlab.flow_triggers import fire
+from bellpull.surfaces.gitlab.request import GitLabRequest
+from bellpull.surfaces.gitlab.screening import cached_profile, drop, member_role
 from bellpull.telemetry import about_run
 from bellpull.trigger.leases import announce_finish
 
 
 def handle_pipeline(services: Services, event: PipelineEvent) -> None:
-    """Wake the callback if a run's pipeline is over and its job has not reported."""
-    run_id = event.object_attributes.name or ""
+    if event.project.path_with_namespace.lower().partition("/")[2] == WORKSPACE_NAME:
+        _wake_callback(services, event.object_attributes.name or "")
+    elif event.object_attributes.status == "failed" and event.project.id:
+        _request_fix(services, event, event.project.id)
+
+
+def _wake_callback(services: Services, run_id: str) -> None:
     if re.fullmatch(RUN_ID_PATTERN, run_id):
         with about_run(run_id):
             workflow = services.store.workflows.get(run_id)
-            if workflow and workflow.outcome is None:
+            if workflow and workflow.outcome is None:  # Its job has not reported.
                 announce_finish(services, run_id)
+
+
+def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> None:
+    config = services.config(event.project.path_with_namespace)
+    if not (consumers := config.answering("pipeline_hooks")):
+        return drop("no_trigger")
+    gitlab = services.gitlab_manager(config)
+    pipeline = gitlab.pipeline(project_id, event.object_attributes.id)
+    if pipeline is None or pipeline.status != "failed" or pipeline.user is None:
+        return drop("pipeline_not_failed")
+    if (role := member_role(gitlab, config, project_id, pipeline.user)) is None:
+        return None
+    if _is_own_commit(gitlab, config, project_id, pipeline.sha):
+        return drop("own_commit")  # Or each fix that fails would ask for another.
+    if (resource := _merge_request(gitlab, event, project_id, pipeline)) is None:
+        return drop("no_merge_request")
+    consumer = next(iter(consumers.values()))
+    request = GitLabRequest(
+        run_id=run_id_for("pipeline", project_id, pipeline.id),
+        event="pipeline_hooks",
+        user=pipeline.user,
+        account=consumer.service_account,
+        manager_account=config.settings.manager_account,
+        flow_reference=consumer.flow,
+        project_id=project_id,
+        project_path=event.project.path_with_namespace,
+        parent=item_path(project_id, resource),
+        resource=resource,
+        pipeline_id=pipeline.id,
+        role=role,
+    )
+    return fire(services, request)
+
+
+def _is_own_commit(gitlab: GitLab, config: ConfigView, project_id: int, sha: str) -> bool:
+    commit = gitlab.commit_named(project_id, sha)
+    if commit and len(commit.parent_ids) == 2 and commit.message.startswith("Merge branch"):
+        commit = gitlab.commit_named(project_id, commit.parent_ids[1])  # A merged results pipeline.
+    if commit is None:
+        return False
+    # A commit names its committer by display name, and not by account.
+    profiles = (cached_profile(gitlab, number) for number in config.settings.account_ids.values())
+    return f"\n{COMMIT_TRAILER}: " in commit.message or any(
+        profile and profile.name == commit.committer_name for profile in profiles
+    )
+
+
+def _merge_request(
+    gitlab: GitLab, event: PipelineEvent, project_id: int, pipeline: Pipeline
+) -> Resource | None:
+    if named := event.merge_request:
+        return (
+            Resource(kind="merge_request", iid=named.iid) if named.target_project_id == project_id else None
+        )
+    # A branch pipeline's event does not name the branch's merge request.
+    found = gitlab.merge_requests_from(project_id, pipeline.ref)
+    return Resource(kind="merge_request", iid=found[0].iid) if found else None

@@ -2,23 +2,26 @@
 
 from pydantic import Field
 
+from bellpull.catalog.config import EventType
 from bellpull.clients.gitlab_models import Discussion
 from bellpull.domain import Resource, ServiceAccount, User
 from bellpull.trigger import CallbackContext, Request
 
 
 class GitLabRequest(Request):
-    event: str
+    event: EventType
     user: User
     account: ServiceAccount
     manager_account: str
     flow_reference: str
     project_id: int
+    project_path: str
     parent: str
     """The API path of the issue, merge request, commit or snippet."""
     resource: Resource | None
     discussion_id: str | None = None
     note_id: int | None = None
+    pipeline_id: int | None = None
     # What screening has just read. It is not stored, so a resumed request reads it afresh.
     role: int | None = Field(default=None, exclude=True)
     discussion: Discussion | None = Field(default=None, exclude=True)

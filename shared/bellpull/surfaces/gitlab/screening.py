@@ -4,6 +4,7 @@ from functools import lru_cache
 
 from bellpull.catalog.view import ConfigView
 from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_models import Profile
 from bellpull.domain import Role, User
 from bellpull.telemetry import count, logger
 
@@ -14,10 +15,9 @@ def drop(cause: str) -> None:
 
 
 @lru_cache(maxsize=4096)
-def _is_bot(gitlab: GitLab, user_id: int) -> bool:
+def cached_profile(gitlab: GitLab, user_id: int) -> Profile | None:
     # An account never changes its kind, and GitLab.com allows only 30 such look-ups a minute.
-    profile = gitlab.user(user_id)
-    return profile is None or profile.bot
+    return gitlab.user(user_id)
 
 
 def member_role(gitlab: GitLab, config: ConfigView, project_id: int, user: User) -> int | None:
@@ -26,7 +26,7 @@ def member_role(gitlab: GitLab, config: ConfigView, project_id: int, user: User)
         drop("own_account")
     elif (role := gitlab.role(project_id, user.id)) < Role.GUEST:
         drop("not_a_member")
-    elif _is_bot(gitlab, user.id):
+    elif (profile := cached_profile(gitlab, user.id)) is None or profile.bot:
         drop("bot")
     else:
         return role

@@ -1,3 +1,5 @@
+"""An adapter for tests of the shared layer."""
+
 import pytest
 
 from bellpull.trigger import Adapter, CallbackContext, Request, TriggerBundle, User, run_id_for

@@ -25,10 +25,10 @@ def clip(text: str, max_bytes: int) -> str:
     return text if len(encoded) <= max_bytes else encoded[:max_bytes].decode(errors="ignore") + _CUT
 
 
-def _quoted(passage: Passage) -> str:
+def quoted(passage: Passage, max_bytes: int = _PASSAGE_BYTES) -> str:
     # Every kind of line break starts a new quoted line, so the text cannot step out of the quote.
     lines = "\n".join(f"> {line}" for line in passage.text.splitlines())
-    return f"{passage.heading}\n{clip(lines, _PASSAGE_BYTES)}"
+    return f"{passage.heading}\n{clip(lines, max_bytes)}"
 
 
 def compose(request: str, about: Sequence[Passage], thread: Sequence[Passage], *, left_out: int = 0) -> str:
@@ -36,11 +36,11 @@ def compose(request: str, about: Sequence[Passage], thread: Sequence[Passage], *
     kept: list[str] = []
     room = _THREAD_BYTES
     for passage in reversed(thread[-MAX_EARLIER_MESSAGES:]):
-        room -= len((text := _quoted(passage)).encode())
+        room -= len((text := quoted(passage)).encode())
         if room < 0:
             break
         kept.insert(0, text)
     if missing := left_out + len(thread) - len(kept):
         kept.insert(0, f"[cut: {missing} earlier messages of the thread are left out]")
-    material = [*map(_quoted, about), *kept]
+    material = [*map(quoted, about), *kept]
     return "\n\n".join([request, "---", _PREAMBLE, *material]) if material else request

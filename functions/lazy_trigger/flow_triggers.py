@@ -1,0 +1,21 @@
+"""Keeps flow triggers in step: lazily for one request, and eagerly for whole groups."""
+
+from typing import Any
+
+from bellpull.batches import Message, consume
+from bellpull.services import Services, from_environment
+from bellpull.surfaces.gitlab import cascade
+from bellpull.surfaces.gitlab.flow_triggers import repair_and_fire
+
+_HANDLERS = {"lazy": repair_and_fire, "sync": cascade.sync, "discover": cascade.discover}
+
+
+def _handle(services: Services, message: Message) -> None:
+    _HANDLERS[message["kind"]](services, message)
+
+
+def handler(event: dict[str, Any], _context: object) -> object:
+    if "Records" in event:
+        return consume(event, from_environment(), _handle)
+    cascade.look_for_new_projects(from_environment())
+    return None

@@ -1,0 +1,32 @@
+"""Which enablement holds at a path, and which events it answers."""
+
+from collections.abc import Mapping
+
+from bellpull.catalog.config import Enablement, EventType, Scope
+from bellpull.catalog.flows import Flow
+
+
+def ancestry(path: str) -> list[str]:
+    """The path and each of its parents, nearest first."""
+    parts = path.lower().split("/") if path else []
+    return ["/".join(parts[:end]) for end in range(len(parts), 0, -1)]
+
+
+def scopes_at(scopes: Mapping[str, Scope], path: str) -> dict[str, Scope]:
+    return {parent: scopes[parent] for parent in ancestry(path) if parent in scopes}
+
+
+def nearest_enablements(scopes: Mapping[str, Scope]) -> dict[str, Enablement]:
+    """The enabled flows under scopes that are given nearest first."""
+    found: dict[str, Enablement] = {}
+    for scope in scopes.values():
+        if scope.enabled is False:
+            break
+        found = scope.flows | found
+    return {name: item for name, item in found.items() if item.enabled}
+
+
+def firing_events(flow: Flow, enablement: Enablement) -> tuple[EventType, ...]:
+    """What the flow declares and an admin has not turned off, and what was opted into."""
+    declared = (event for event in flow.triggers if enablement.triggers.get(event, True))
+    return (*declared, *(event for event in flow.opt_in_triggers if enablement.triggers.get(event)))

@@ -1,0 +1,38 @@
+"""Flow triggers: the rows that say which account answers which event in which project."""
+
+from bellpull.catalog.config import EventType
+from bellpull.catalog.view import ConfigView, Consumer
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.domain import Project
+from bellpull.identity.membership import grant_membership
+from bellpull.store.triggers import FlowTrigger, Triggers
+
+
+def _row(project_id: int, consumer: Consumer, event: EventType) -> FlowTrigger:
+    return FlowTrigger(
+        project_id=project_id, account_id=consumer.service_account.id, event=event, flow=consumer.flow
+    )
+
+
+def declared(config: ConfigView, project_id: int) -> list[FlowTrigger]:
+    return [_row(project_id, consumer, event) for consumer in config.consumers() for event in consumer.events]
+
+
+def synchronise(triggers: Triggers, gitlab: GitLab, config: ConfigView, project: Project) -> None:
+    """Make a project's rows match the configuration, and its accounts members."""
+    wanted, stored = declared(config, project.id), triggers.of_project(project.id)
+    for row in stored:
+        if row not in wanted:
+            triggers.delete(row)
+    for row in wanted:
+        if row not in stored:
+            triggers.create(row)
+    for account in {consumer.service_account for consumer in config.consumers()}:
+        grant_membership(gitlab, project.id, account)
+
+
+def create_lazily(triggers: Triggers, project: Project, consumer: Consumer, event: EventType) -> bool:
+    """Create the row that a release's new trigger lacks, and say whether this call created it."""
+    if event == "pipeline_hooks" or event not in consumer.events:
+        raise ValueError(f"A {event} trigger of {consumer.flow} is not created lazily.")
+    return triggers.create(_row(project.id, consumer, event))

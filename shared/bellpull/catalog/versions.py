@@ -1,0 +1,58 @@
+"""Which version of a flow runs."""
+
+import hashlib
+from dataclasses import dataclass
+
+from bellpull.catalog.flows import Flow, FlowConfig, packaged_configs
+from bellpull.catalog.view import ConfigView
+from bellpull.domain import Namespace, Project, User
+from bellpull.errors import FlowError, Reason
+
+
+@dataclass(frozen=True)
+class ResolvedFlow:
+    flow: Flow
+    flow_config_id: str
+    flow_version: str
+    config: FlowConfig
+
+    @property
+    def catalog_version_id(self) -> str:
+        """Names the exact text that ran, for audit."""
+        return hashlib.sha256(self.config.model_dump_json().encode()).hexdigest()[:16]
+
+
+def resolve_flow(
+    config: ConfigView, container: Project | Namespace, name: str, *, version: str | None, user: User | None
+) -> ResolvedFlow:
+    """A rollout flag wins, then the version asked for, then the newest under the pin, then the default."""
+    config = config.at(container.path)
+    if (flow := config.flows.get(name)) is None:
+        raise FlowError(Reason.EXECUTE_WORKFLOW_FAILED, f"There is no flow {name}.")
+    if (rollout := flow.rollout) and config.flag(rollout.flag, user):
+        configs = packaged_configs(rollout.flow_config_id, flow.flow_config_schema_version)
+        return ResolvedFlow(flow, rollout.flow_config_id, rollout.flow_version, configs[rollout.flow_version])
+    if version is None:
+        consumer = config.consumer(name)
+        pin = consumer and consumer.pinned_version_prefix
+        version = newest_under(flow, pin) if pin else flow.flow_version
+    if version not in flow.configs():
+        raise _no_such_version(flow, version)
+    return ResolvedFlow(flow, flow.flow_config_id, version, flow.configs()[version])
+
+
+def newest_under(flow: Flow, pin: str) -> str:
+    # Whole parts are compared, so that 1.1 does not match 1.10.0.
+    matching = [version for version in _versions(flow) if f"{version}.".startswith(f"{pin}.")]
+    if not matching:
+        raise _no_such_version(flow, pin)
+    return matching[-1]
+
+
+def _versions(flow: Flow) -> list[str]:
+    return sorted(flow.configs(), key=lambda version: [int(part) for part in version.split(".")])
+
+
+def _no_such_version(flow: Flow, wanted: str) -> FlowError:
+    detail = f"No version of {flow.flow_config_id} matches {wanted}. It has {', '.join(_versions(flow))}."
+    return FlowError(Reason.EXECUTE_WORKFLOW_FAILED, detail)

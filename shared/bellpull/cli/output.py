@@ -1,0 +1,31 @@
+"""How commands print their results."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+
+def show_table(rows: Sequence[Mapping[str, Any]], *, as_json: bool, when_empty: str) -> None:
+    if as_json:
+        typer.echo(json.dumps(rows, indent=2))
+    elif not rows:
+        typer.echo(when_empty)
+    else:
+        table = Table(*rows[0], box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+        for row in rows:
+            table.add_row(*map(_cell, row.values()))
+        console = Console()
+        # A cut id cannot be copied, so the table is as wide as it needs to be.
+        Console(width=max(console.width, 200)).print(table)
+
+
+def _cell(value: Any) -> Text:
+    if isinstance(value, bool):
+        return Text("yes" if value else "no")
+    return Text("" if value is None else str(value))

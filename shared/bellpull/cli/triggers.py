@@ -1,0 +1,96 @@
+"""`bellpull sync` and `bellpull triggers`."""
+
+import json
+from collections.abc import Collection
+from typing import Annotated, Any
+
+import typer
+
+from bellpull.catalog.enablement import ancestry
+from bellpull.catalog.triggers import declared
+from bellpull.catalog.view import ConfigView
+from bellpull.cli.output import show_table
+from bellpull.cli.stack import (
+    DEFAULT_STACK,
+    JsonOption,
+    ProfileOption,
+    RegionOption,
+    Stack,
+    StackOption,
+    open_stack,
+)
+from bellpull.errors import BellpullError
+
+
+def request_sync(stack: Stack, paths: Collection[str]) -> list[str]:
+    """Queue the cascade for each path that lies in none of the others."""
+    outermost = sorted(path for path in paths if not any(parent in paths for parent in ancestry(path)[1:]))
+    for path in outermost:
+        stack.queue("TriggerQueue").send({"kind": "sync", "path": path})
+    return outermost
+
+
+def sync(
+    path: Annotated[
+        str | None, typer.Argument(help="A group or project. By default, all that are configured.")
+    ] = None,
+    as_json: JsonOption = False,
+    stack_name: StackOption = DEFAULT_STACK,
+    region: RegionOption = None,
+    profile: ProfileOption = None,
+) -> None:
+    """Bring projects' triggers, members and webhooks into line with the configuration."""
+    stack = open_stack(stack_name, region, profile)
+    config = ConfigView.load_everything(stack.store.config)
+    if path:
+        gitlab = stack.gitlab.acting_as(config.settings.manager_account)
+        if gitlab.group_id(path) is None and gitlab.project(path) is None:
+            raise BellpullError(f"The manager account sees no group or project {path}.")
+    queued = request_sync(stack, [path.lower()] if path else config.roots)
+    summary = (
+        f"Syncing {', '.join(queued)} in the background." if queued else "No group or project is configured."
+    )
+    typer.echo(json.dumps({"queued": queued}) if as_json else summary)
+
+
+def trigger_report(stack: Stack, path: str) -> list[dict[str, Any]]:
+    config = ConfigView.load_everything(stack.store.config)
+    project = stack.gitlab.acting_as(config.settings.manager_account).project(path)
+    if project is None:
+        raise BellpullError(f"The manager account sees no project {path}. Give its full path.")
+    wanted, stored = (
+        declared(config.at(project.path), project.id),
+        stack.store.triggers.of_project(project.id),
+    )
+    names = {number: name for name, number in config.settings.account_ids.items()}
+    return [
+        {
+            "flow": row.flow,
+            "account": names.get(row.account_id, str(row.account_id)),
+            "event": row.event,
+            "declared": row in wanted,
+            "stored": row in stored,
+            "effect": _effect(row.event, row in wanted, row in stored),
+        }
+        for row in dict.fromkeys([*wanted, *stored])
+    ]
+
+
+def _effect(event: str, is_declared: bool, is_stored: bool) -> str:
+    if not is_declared:
+        return "does not fire"
+    if is_stored:
+        return "fires"
+    return "needs `bellpull sync`" if event == "pipeline_hooks" else "is created on first use"
+
+
+def triggers(
+    project: Annotated[str, typer.Argument(help="The project's full path.")],
+    as_json: JsonOption = False,
+    stack_name: StackOption = DEFAULT_STACK,
+    region: RegionOption = None,
+    profile: ProfileOption = None,
+) -> None:
+    """Show the triggers that a project's flows declare, beside those that are stored."""
+    rows = trigger_report(open_stack(stack_name, region, profile), project)
+    show_table(rows, as_json=as_json, when_empty="No flow has a trigger in this project.")

@@ -1,0 +1,80 @@
+"""The eager cascade: sets up a group's projects, one page to a message."""
+
+from bellpull.batches import Message
+from bellpull.catalog.triggers import synchronise
+from bellpull.catalog.view import ConfigView
+from bellpull.domain import Project
+from bellpull.errors import PassingFault, Refused
+from bellpull.services import Services
+from bellpull.store.records import SyncMark
+from bellpull.surfaces.gitlab.events import ProjectEvent
+from bellpull.surfaces.gitlab.hooks import hook_settings
+from bellpull.telemetry import count, log_fault
+
+PAGE_SIZE = 20
+
+
+def handle_new_project(services: Services, event: ProjectEvent) -> None:
+    if services.config(event.path_with_namespace).scopes:
+        services.trigger_queue.send({"kind": "sync", "path": event.path_with_namespace})
+
+
+def sync(services: Services, message: Message) -> None:
+    """Set up a project, or one page of a group. The message is the cursor, so a crash repeats one page."""
+    config = ConfigView.load_everything(services.store.config)
+    gitlab, path = services.gitlab_manager(config), message["path"]
+    page, done = message.get("page", 1), message.get("done", 0)
+    if "page" not in message and gitlab.group_id(path) is None:
+        projects, has_more = list(filter(None, [gitlab.project(path)])), False
+    else:
+        projects, has_more = gitlab.group_projects(path, page=page, per_page=PAGE_SIZE)
+    for index in range(done, len(projects)):
+        try:
+            _set_up(services, config.at(projects[index].path), projects[index])
+        except PassingFault as fault:
+            if index == done:
+                raise
+            # Keep the progress, or a tight rate limit could stop the page at the same place each time.
+            return services.trigger_queue.send(message | {"page": page, "done": index}, delay=fault.delay(1))
+    if has_more:
+        services.trigger_queue.send({"kind": "sync", "path": path, "page": page + 1})
+    return None
+
+
+def _set_up(services: Services, config: ConfigView, project: Project) -> None:
+    gitlab = services.gitlab_manager(config)
+    try:
+        if config.needs_project_hook:
+            settings = hook_settings(services.environment.gateway_url, services.edge_secret.read(fresh=True))
+            gitlab.put_hook(f"/projects/{project.id}", settings)
+        synchronise(services.store.triggers, gitlab, config, project)
+    except Refused as refusal:
+        # An archived project, or one whose membership is locked, must not stop the rest.
+        log_fault("A project could not be set up", refusal, project=project.path)
+        count("ProjectsNotSynced")
+
+
+def look_for_new_projects(services: Services) -> None:
+    """Without a group hook nothing announces a new project, so a schedule asks."""
+    config = ConfigView.load_everything(services.store.config)
+    for path in config.roots:
+        if config.at(path).needs_project_hook:
+            services.trigger_queue.send({"kind": "discover", "path": path})
+
+
+def discover(services: Services, message: Message) -> None:
+    path = message["path"]
+    try:
+        newest, _ = services.gitlab_manager(services.config()).group_projects(
+            path, page=1, per_page=PAGE_SIZE, newest_first=True
+        )
+    except Refused as refusal:
+        if refusal.status == 404:
+            return  # The scope is a single project.
+        raise
+    mark = services.store.sync_marks.get(path)
+    if not (new := [project for project in newest if mark is None or project.id > mark.project_id]):
+        return
+    for target in [path] if len(new) == PAGE_SIZE else [project.path for project in new]:
+        services.trigger_queue.send({"kind": "sync", "path": target})
+    services.store.sync_marks.put(path, SyncMark(project_id=new[0].id))

@@ -1,0 +1,96 @@
+"""Analytics, audit and billing events on the bus. Each is published at least once."""
+
+from typing import Literal
+
+from pydantic import ConfigDict
+
+from bellpull.domain import Record
+from bellpull.errors import Reason
+from bellpull.services import Services
+from bellpull.store.records import Status, Workflow
+
+_BILLING = {
+    "duo_sast_fp_detection": "trigger_sast_vulnerability_fp_detection_workflow",
+    "duo_secrets_fp_detection": "trigger_secret_detection_vulnerability_fp_detection_workflow",
+    "duo_resolve_sast_vulnerability": "trigger_sast_vulnerability_resolution_workflow",
+}
+
+
+class RunEvent(Record):
+    """The `detail` of every analytics, audit and billing event that Bellpull publishes."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    format: Literal[1] = 1
+    event_id: str
+    """The same whenever one event is published again."""
+    run_id: str
+    feature_id: str
+    """Stable across versions and rollouts. Count and bill by this."""
+    label: str
+    """The flow's reference."""
+    workflow_definition: str
+    """The flow's reference."""
+    flow_config_id: str
+    flow_version: str
+    catalog_version_id: str
+    """A digest of the configuration that ran."""
+    entry_point: str
+    """The key of the adapter that took the request."""
+    status: Status
+    reason: Reason | None
+    """Why there is no answer, once a run has failed or was stopped."""
+    user_id: int
+    service_account_id: int
+    project_id: int
+    project: str
+    workload_id: str | None
+    """The pipeline or build."""
+
+
+def _publish(services: Services, workflow: Workflow, *names: str, occasion: str = "") -> None:
+    if (launch := workflow.launch) is None:
+        return  # A request that was refused has no flow, and so no session.
+    workload = workflow.running_workload
+    event = RunEvent(
+        event_id="",
+        run_id=workflow.id,
+        label=launch.workflow_definition,
+        entry_point=workflow.adapter_key,
+        status=workflow.status,
+        reason=workflow.outcome.reason if workflow.outcome else None,
+        user_id=launch.user.id,
+        service_account_id=launch.service_account.id,
+        project_id=launch.project.id,
+        project=launch.project.path,
+        workload_id=workload.id if workload else None,
+        **launch.model_dump(include=set(RunEvent.model_fields) - {"project"}),
+    ).model_dump(mode="json")
+    services.bus.publish(*((name, event | {"event_id": f"{workflow.id}:{name}{occasion}"}) for name in names))
+
+
+def created(services: Services, workflow: Workflow) -> None:
+    billing = _BILLING.get(workflow.launched.feature_id)
+    _publish(services, workflow, "agent_platform_session_created", *([billing] if billing else []))
+
+
+def started(services: Services, workflow: Workflow) -> None:
+    _publish(services, workflow, "start_duo_workflow_execution")
+
+
+def running(services: Services, workflow: Workflow) -> None:
+    _publish(services, workflow, "agent_platform_session_running")
+
+
+def retried(services: Services, workflow: Workflow) -> None:
+    if workflow.outcome is None:
+        _publish(services, workflow, "retry_duo_workflow_execution", occasion=f":{workflow.tries}")
+
+
+def ended(services: Services, workflow: Workflow) -> None:
+    ran = (
+        ["duo_workflow_workload_completed", "finish_duo_workflow_execution"]
+        if workflow.running_workload
+        else []
+    )
+    _publish(services, workflow, *ran, f"agent_platform_session_{workflow.status}")

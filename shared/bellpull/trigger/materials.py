@@ -1,0 +1,105 @@
+"""What a flow needs besides the checkout, gathered the same way for every surface."""
+
+import json
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from pydantic import ConfigDict, ValidationError
+
+from bellpull.catalog.flows import Need
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.domain import Record
+from bellpull.errors import FlowError, Reason
+from bellpull.store.records import Launch
+from bellpull.trigger.goal import clip
+
+_MAX_BYTES = 100_000
+_MAX_JOBS = 5
+_LOG_BYTES = 7_000
+_TERMINAL_CODES = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|section_(?:start|end):\d+:[^\r\n]*\r")
+
+
+class _Location(Record):
+    model_config = ConfigDict(extra="allow")
+
+    file: str
+
+
+class _Finding(Record):
+    """One entry of `vulnerabilities` in a GitLab security report."""
+
+    model_config = ConfigDict(extra="allow")
+
+    id: str
+    identifiers: list[dict[str, Any]]
+    location: _Location
+
+
+def _lacks(detail: str) -> FlowError:
+    return FlowError(Reason.EXECUTE_WORKFLOW_FAILED, detail)
+
+
+def _diff(gitlab: GitLab, launch: Launch, _context: Mapping[str, Any]) -> str:
+    if launch.merge_request_id is None:
+        raise FlowError(Reason.UNSUPPORTED_RESOURCE, "A review needs a merge request.")
+    text = ""
+    for file in gitlab.diffs(launch.project.id, launch.merge_request_id):
+        text += f"--- a/{file.old_path}\n+++ b/{file.new_path}\n{file.diff}"
+        if len(text) > _MAX_BYTES:
+            break
+    return text
+
+
+def _failed_jobs(gitlab: GitLab, launch: Launch, context: Mapping[str, Any]) -> str:
+    project_id, pipeline_id = launch.project.id, context.get("pipeline_id")
+    if pipeline_id is None:
+        refs = [f"refs/merge-requests/{launch.merge_request_id}/head"] if launch.merge_request_id else []
+        found = (
+            gitlab.newest_failed_pipeline(project_id, ref) for ref in [*refs, launch.source_branch] if ref
+        )
+        pipeline_id = next((pipeline.id for pipeline in found if pipeline), None)
+    if not str(pipeline_id).isdecimal():
+        raise _lacks("No failed pipeline was found. Give its number as pipeline_id in the context.")
+    jobs = gitlab.failed_jobs(project_id, int(str(pipeline_id)))
+    parts = [
+        f"Job {job.name} (stage {job.stage}, id {job.id}):\n"
+        + _TERMINAL_CODES.sub("", gitlab.log_tail(project_id, job.id, _LOG_BYTES))
+        for job in jobs[:_MAX_JOBS]
+    ]
+    if rest := jobs[_MAX_JOBS:]:
+        parts.append("Also failed: " + ", ".join(f"{job.name} (id {job.id})" for job in rest))
+    return "\n\n".join(parts) or "No job failed by itself. The CI file may be invalid."
+
+
+def _jenkinsfile(gitlab: GitLab, launch: Launch, context: Mapping[str, Any]) -> str:
+    path = str(context.get("jenkinsfile_path", "Jenkinsfile"))
+    content = gitlab.file(launch.project.id, path, launch.source_branch) if launch.source_branch else None
+    if content is None:
+        raise _lacks(f"There is no {path[:200]}. Give its path as jenkinsfile_path in the context.")
+    return content.decode(errors="replace")
+
+
+def _finding(_gitlab: GitLab, _launch: Launch, context: Mapping[str, Any]) -> str:
+    try:
+        finding = _Finding.model_validate(context.get("finding"))
+    except ValidationError as error:
+        field = ".".join(map(str, ("finding", *error.errors()[0]["loc"])))
+        detail = f"The context lacks a valid {field}. Give one vulnerability of a GitLab security report."
+        raise _lacks(detail) from None
+    # A secret scanner puts the secret itself there.
+    return json.dumps(finding.model_dump(exclude={"raw_source_code_extract"}), indent=1, ensure_ascii=False)
+
+
+_GATHERERS: dict[Need, tuple[str, Callable[[GitLab, Launch, Mapping[str, Any]], str]]] = {
+    "diff": ("The merge request's diff", _diff),
+    "failed_jobs": ("The end of each failed job's log", _failed_jobs),
+    "jenkinsfile": ("The Jenkinsfile", _jenkinsfile),
+    "finding": ("The finding", _finding),
+}
+
+
+def gather(need: Need, gitlab: GitLab, launch: Launch, context: Mapping[str, Any]) -> tuple[str, str]:
+    """A heading and the text."""
+    heading, gatherer = _GATHERERS[need]
+    return heading, clip(gatherer(gitlab, launch, context), _MAX_BYTES)

@@ -1,0 +1,170 @@
+"""Assignments, review requests, failed pipelines and the assistant."""
+
+import json
+
+import pytest
+
+from tests.world.world import CONFIG, SHOP
+
+ISSUE, MERGE_REQUEST = f"{SHOP}/issues/1", f"{SHOP}/merge_requests/1"
+FIXING = (
+    CONFIG
+    + "      fix_pipeline/v1: {service_account: bellpull-developer, triggers: {pipeline_hooks: true}}\n"
+)
+
+
+def set_people(world, parent, username="developer", **people):
+    world.clock.now += 1
+    ids = {f"{role}_ids": [world.user_id(name) for name in names] for role, names in people.items()}
+    world.api(username).http_put(parent, post_data=ids)
+    world.pump()
+
+
+def flows(world):
+    return [world.workflow(pipeline["name"]).launch.workflow_definition for pipeline in world.pipelines()]
+
+
+def redeliver(world):
+    for headers, body in list(world.delivered):
+        world.deliver(body, headers)
+    world.pump()
+
+
+def fail_pipeline(world, username="developer", **more):
+    branch = world.api("owner").http_get(MERGE_REQUEST)["source_branch"]
+    jobs = {
+        "test": ("failed", "x" * 50_000 + "\n\x1b[31mAssertionError: 2 != 3\x1b[0m"),
+        "lint": ("success", "clean"),
+    }
+    world.gitlab.add_pipeline("acme/web/shop", branch, username=username, status="failed", jobs=jobs, **more)
+    world.pump()
+
+
+@pytest.mark.parametrize(
+    ("parent", "people", "flow"),
+    [
+        (ISSUE, {"assignee": ["bellpull-developer"]}, "developer/v1"),
+        (MERGE_REQUEST, {"assignee": ["bellpull-developer"]}, "developer/v1"),
+        (MERGE_REQUEST, {"reviewer": ["bellpull-reviewer"]}, "code_review/v1"),
+    ],
+)
+def test_asking_again_is_a_new_request_and_a_redelivery_is_not(world, parent, people, flow):
+    set_people(world, parent, **people)
+    redeliver(world)
+    world.answer()
+    (thread,) = world.threads(parent)
+    assert len(thread.posts()) == 2 and flows(world) == [flow]
+    set_people(world, parent, **dict.fromkeys(people, ()))
+    set_people(world, parent, **people)
+    assert flows(world) == [flow, flow]
+
+
+def test_people_who_are_set_at_creation_are_asked(world):
+    api, developer, reviewer = (
+        world.api("developer"),
+        *map(world.user_id, ["bellpull-developer", "bellpull-reviewer"]),
+    )
+    api.http_post(f"{SHOP}/issues", post_data={"title": "New", "assignee_ids": [developer]})
+    api.http_post(f"{SHOP}/repository/branches", post_data={"branch": "new", "ref": "main"})
+    created = {"title": "New", "source_branch": "new", "target_branch": "main"}
+    api.http_post(
+        f"{SHOP}/merge_requests",
+        post_data=created | {"assignee_ids": [developer], "reviewer_ids": [reviewer]},
+    )
+    world.pump()
+    assert flows(world) == ["developer/v1", "developer/v1", "code_review/v1"]
+
+
+@pytest.mark.parametrize("has_actioned_at", [True, False])
+def test_each_re_request_is_a_new_review(world, has_actioned_at):
+    set_people(world, MERGE_REQUEST, reviewer=["bellpull-reviewer"])
+    for _ in range(2):
+        world.clock.now += 1
+        world.api("developer").http_post(
+            f"{MERGE_REQUEST}/notes", post_data={"body": "/request_review @bellpull-reviewer"}
+        )
+        headers, body = world.webhooks.pop()
+        payload = json.loads(body)
+        if not has_actioned_at:
+            del payload["object_attributes"]["actioned_at"]
+        world.deliver(payload, headers)
+        world.deliver(payload, headers)
+        world.pump()
+    assert flows(world) == ["code_review/v1"] * 3
+
+
+def test_the_false_reviewer_change_starts_no_review(world):
+    set_people(world, MERGE_REQUEST, reviewer=["bellpull-reviewer"])
+    set_people(world, MERGE_REQUEST, assignee=["owner"])
+    assert json.loads(world.delivered[-1][1])["changes"]["reviewers"]["previous"] == []
+    assert len(flows(world)) == 1
+
+
+def test_an_assignment_by_a_bot_or_to_a_flow_without_that_trigger_does_nothing(world):
+    set_people(world, ISSUE, "other-bot", assignee=["bellpull-developer"])
+    set_people(world, ISSUE, assignee=["bellpull-reviewer"])
+    assert world.threads() == []
+
+
+def test_an_assignment_sees_the_public_notes_only(world):
+    for body, internal in [("Public hint", False), ("Internal hint", True)]:
+        world.api("owner").http_post(f"{ISSUE}/notes", post_data={"body": body, "internal": internal})
+    set_people(world, ISSUE, assignee=["bellpull-developer"])
+    goal = world.answer().brief["goal"]
+    assert "> Public hint" in goal and "Internal hint" not in goal
+
+
+@pytest.mark.parametrize("kind", [{}, {"merge_request_iid": 1}])
+def test_a_failed_pipeline_is_fixed_once_and_answered_on_its_merge_request(world, kind):
+    world.apply(FIXING)
+    fail_pipeline(world, **kind)
+    redeliver(world)
+    goal = world.answer(status="failed").brief["goal"]
+    assert "> AssertionError: 2 != 3" in goal and "clean" not in goal.partition("Job test")[2]
+    assert flows(world) == ["fix_pipeline/v1"], "the workspace's own failed pipeline starts nothing"
+    assert len(world.threads(MERGE_REQUEST)) == 1
+
+
+def test_a_failed_pipeline_needs_the_opt_in(world):
+    world.apply(FIXING.replace("pipeline_hooks: true", ""))
+    fail_pipeline(world)
+    assert flows(world) == []
+
+
+@pytest.mark.parametrize("started_by", ["bellpull-developer", "developer"])
+def test_a_pipeline_of_the_accounts_own_commit_starts_nothing(world, started_by):
+    world.apply(FIXING)
+    branch = world.api("owner").http_get(MERGE_REQUEST)["source_branch"]
+    commit = {
+        "branch": branch,
+        "commit_message": "Fix",
+        "actions": [{"action": "create", "file_path": "a", "content": ""}],
+    }
+    world.api("bellpull-developer").http_post(f"{SHOP}/repository/commits", post_data=commit)
+    fail_pipeline(world, started_by)
+    assert flows(world) == []
+
+
+@pytest.mark.parametrize(
+    ("text", "flow"),
+    [
+        ("@bellpull", "code_review/v1"),
+        ("@bellpull review", "code_review/v1"),
+        ("Hi @Bellpull, could you please re-review the tests?", "code_review/v1"),
+        ("> fix it\n\n@bellpull do a security review", "code_review/v1"),
+        ("@bellpull address the review comments", "developer/v1"),
+        ("@bellpull why is this slow?", "developer/v1"),
+    ],
+)
+def test_the_assistant_routes_where_no_flow_is_enabled(world, text, flow):
+    world.apply(CONFIG[: CONFIG.index("    flows:")])
+    thread = world.ask(text, parent=MERGE_REQUEST)
+    workflow = world.workflow(world.answer().run_id)
+    assert (workflow.adapter_key, workflow.launch.workflow_definition) == ("gitlab_assistant", flow)
+    assert len(thread.posts()) == 2
+
+
+def test_the_assistant_refuses_an_issue_and_a_guest(world):
+    assert "merge requests only" in world.ask("@bellpull go").posts()[0]
+    assert "unauthorized" in world.ask("@bellpull go", "guest", MERGE_REQUEST).posts()[0]
+    assert flows(world) == []
