@@ -1,0 +1,109 @@
+"""The payloads that Slack sends to the app."""
+
+import copy
+import secrets
+
+from .blocks import objects
+from .instance import Instance
+from .model import APP, BOT_USER, TEAM, Channel, Json, name_of
+
+
+def envelope(slack: Instance, event: Json, channel: Channel | None = None) -> Json:
+    outer: Json = {
+        "token": "deprecated",
+        "team_id": TEAM,
+        "api_app_id": APP,
+        "event": copy.deepcopy(event),
+        "type": "event_callback",
+        "event_id": f"Ev{secrets.token_hex(6).upper()}",
+        "event_time": int(slack.clock()),
+    }
+    if channel is None:
+        return outer
+    installation = {
+        "enterprise_id": None,
+        "team_id": TEAM,
+        "user_id": BOT_USER,
+        "is_bot": True,
+        "is_enterprise_install": False,
+    }
+    return outer | {"authorizations": [installation], "is_ext_shared_channel": channel.ext_shared}
+
+
+def posted(slack: Instance, channel: Channel, message: Json) -> list[Json]:
+    event = message | {"event_ts": message["ts"]}
+    return _mention(slack, channel, message) + _message(slack, channel, event)
+
+
+def changed(slack: Instance, channel: Channel, message: Json, previous: Json) -> list[Json]:
+    event = _hidden(slack, "message_changed", previous) | {"message": message}
+    return _mention(slack, channel, message) + _message(slack, channel, event)
+
+
+def deleted(slack: Instance, channel: Channel, previous: Json) -> list[Json]:
+    event = _hidden(slack, "message_deleted", previous) | {"deleted_ts": previous["ts"]}
+    return _message(slack, channel, event)
+
+
+def removal(slack: Instance) -> list[Json]:
+    events: list[Json] = [
+        {"type": "tokens_revoked", "tokens": {"oauth": [], "bot": [BOT_USER]}},
+        {"type": "app_uninstalled"},
+    ]
+    return [envelope(slack, event) for event in events if event["type"] in slack.subscriptions]
+
+
+def block_actions(slack: Instance, user: str, channel: Channel, message: Json, action_id: str) -> Json:
+    actions = [
+        {key: item[key] for key in ("type", "action_id", "text", "value", "style") if key in item}
+        | {"block_id": block["block_id"], "action_ts": slack.workspace.next_ts()}
+        for block in message.get("blocks", [])
+        for item in objects(block)
+        if item.get("action_id") == action_id
+    ]
+    if not actions:
+        raise LookupError(f"Message {message['ts']} has no button {action_id}.")
+    container = {"type": "message", "message_ts": message["ts"], "channel_id": channel.id}
+    thread = {"thread_ts": message["thread_ts"]} if "thread_ts" in message else {}
+    name = name_of(user)
+    return {
+        "type": "block_actions",
+        "user": {"id": user, "username": name, "name": name, "team_id": slack.workspace.teams[user]},
+        "api_app_id": APP,
+        "token": "deprecated",
+        "container": container | {"is_ephemeral": False} | thread,
+        "trigger_id": secrets.token_hex(16),
+        "team": {"id": TEAM, "domain": "acme"},
+        "enterprise": None,
+        "is_enterprise_install": False,
+        "channel": {"id": channel.id, "name": "directmessage" if channel.pair else name_of(channel.id)},
+        "message": copy.deepcopy(message),
+        "state": {"values": {}},
+        "actions": actions[:1],
+    }
+
+
+def _hidden(slack: Instance, subtype: str, previous: Json) -> Json:
+    ts = slack.workspace.next_ts()
+    return {"subtype": subtype, "hidden": True, "previous_message": previous, "ts": ts, "event_ts": ts}
+
+
+def _mention(slack: Instance, channel: Channel, message: Json) -> list[Json]:
+    # Slack looks only at the text, so a mention in code style fires too.
+    mentioned = f"<@{BOT_USER}>" in message["text"] or f"<@{BOT_USER}|" in message["text"]
+    if channel.pair or not mentioned or not _hears(slack, "app_mention", "app_mentions:read"):
+        return []
+    event = message | {"type": "app_mention", "channel": channel.id, "event_ts": message["ts"]}
+    return [envelope(slack, event, channel)]
+
+
+def _message(slack: Instance, channel: Channel, event: Json) -> list[Json]:
+    family = "im" if channel.pair else "channels"
+    if not channel.has(BOT_USER) or not _hears(slack, f"message.{family}", f"{family}:history"):
+        return []
+    place = {"type": "message", "channel": channel.id, "channel_type": channel.kind}
+    return [envelope(slack, event | place, channel)]
+
+
+def _hears(slack: Instance, subscription: str, scope: str) -> bool:
+    return slack.workspace.installed and subscription in slack.subscriptions and scope in slack.scopes
