@@ -15,8 +15,24 @@ Parameters:
     Description: Where webhooks and jobs reach the API, if that is a custom domain. Leave it empty otherwise.
     AllowedPattern: ^(https?://\S*[^/\s])?$
     ConstraintDescription: must be empty, or an http or https URL with no slash at the end
+  EnableSlack:
+    Type: String
+    Default: "false"
+    AllowedValues: ["true", "false"]
+    Description: Whether people may ask from Slack.
+  SlackApiUrl:
+    Type: String
+    Default: https://slack.com/api/
+    Description: Slack's Web API. GovSlack has its own.
+  EnableWebhook:
+    Type: String
+    Default: "false"
+    AllowedValues: ["true", "false"]
+    Description: Whether scripts and other systems may ask through the signed webhook.
 
 Conditions:
+  HasSlack: !Equals [!Ref EnableSlack, "true"]
+  HasWebhook: !Equals [!Ref EnableWebhook, "true"]
   HasGatewayUrl: !Not [!Equals [!Ref GatewayUrl, ""]]
 
 # No function reserves concurrency: a new account has too little for that, and the deployment would fail.
@@ -35,6 +51,9 @@ Globals:
         BELLPULL_GITLAB_URL: !Ref GitLabUrl
         BELLPULL_GITLAB_SECRET: !GetAtt GitLabSecret.Id
         BELLPULL_GATEWAY_URL: !If [HasGatewayUrl, !Ref GatewayUrl, !GetAtt Api.ApiEndpoint]
+        BELLPULL_SLACK_API_URL: !Ref SlackApiUrl
+        BELLPULL_SLACK_SECRET: !If [HasSlack, !GetAtt SlackSecret.Id, ""]
+        BELLPULL_WEBHOOK_SECRET: !If [HasWebhook, !GetAtt WebhookSecret.Id, ""]
         BELLPULL_RETRY_QUEUE_URL: !Ref RetryQueue
         BELLPULL_DEAD_LETTER_QUEUE_URL: !Ref CallbackDeadLetterQueue
 
@@ -82,7 +101,7 @@ Resources:
             - {AttributeName: created_at, KeyType: RANGE}
           Projection: {ProjectionType: KEYS_ONLY}
 
-  # Two secrets, so that the function that faces the internet cannot read a GitLab token.
+  # Separate secrets, so that the function that faces the internet cannot read a GitLab token.
   # Changing SecretString or GenerateSecretString here overwrites what a deployed stack has stored.
   EdgeSecret:
     Type: AWS::SecretsManager::Secret
@@ -99,6 +118,20 @@ Resources:
         GenerateStringKey: run_token_key
         PasswordLength: 64
         ExcludePunctuation: true
+
+  SlackSecret:
+    Type: AWS::SecretsManager::Secret
+    Condition: HasSlack
+    Properties:
+      Description: The Slack app's bot token, and the GitLab OAuth application that links accounts.
+      SecretString: "{}"
+
+  WebhookSecret:
+    Type: AWS::SecretsManager::Secret
+    Condition: HasWebhook
+    Properties:
+      Description: Each webhook client's signing secret, or a list of them with the newest first.
+      SecretString: '{"clients": {}}'
 
   # Queues and events
 
@@ -129,6 +162,58 @@ Resources:
         maxReceiveCount: 8
 
   TriggerDeadLetterQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      SqsManagedSseEnabled: true
+      MessageRetentionPeriod: 1209600
+
+  # Verified Slack events, from the edge.
+  SlackQueue:
+    Type: AWS::SQS::Queue
+    Condition: HasSlack
+    Properties:
+      SqsManagedSseEnabled: true
+      VisibilityTimeout: 360
+      RedrivePolicy:
+        deadLetterTargetArn: !GetAtt SlackDeadLetterQueue.Arn
+        maxReceiveCount: 8
+
+  SlackDeadLetterQueue:
+    Type: AWS::SQS::Queue
+    Condition: HasSlack
+    Properties:
+      SqsManagedSseEnabled: true
+      MessageRetentionPeriod: 1209600
+
+  # Runs that the signed webhook has accepted.
+  WebhookQueue:
+    Type: AWS::SQS::Queue
+    Condition: HasWebhook
+    Properties:
+      SqsManagedSseEnabled: true
+      VisibilityTimeout: 360
+      RedrivePolicy:
+        deadLetterTargetArn: !GetAtt WebhookDeadLetterQueue.Arn
+        maxReceiveCount: 8
+
+  WebhookDeadLetterQueue:
+    Type: AWS::SQS::Queue
+    Condition: HasWebhook
+    Properties:
+      SqsManagedSseEnabled: true
+      MessageRetentionPeriod: 1209600
+
+  # What looks like a stop, from any surface, so that it waits behind no other work.
+  StopQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      SqsManagedSseEnabled: true
+      VisibilityTimeout: 360
+      RedrivePolicy:
+        deadLetterTargetArn: !GetAtt StopDeadLetterQueue.Arn
+        maxReceiveCount: 8
+
+  StopDeadLetterQueue:
     Type: AWS::SQS::Queue
     Properties:
       SqsManagedSseEnabled: true
@@ -175,7 +260,7 @@ Resources:
       EventBusName: !Ref EventBus
       EventPattern:
         source: [bellpull]
-        detail-type: [WorkloadFinished]
+        detail-type: [WorkloadFinished, WorkloadProgressed]
       Targets:
         - Id: callback
           Arn: !GetAtt CallbackFunction.Arn
@@ -257,6 +342,90 @@ Resources:
       RouteKey: GET /runs/{run_id}/{proxy+}
       Target: !Sub integrations/${RunApiIntegration}
 
+  SlackWebhookRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSlack
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: POST /webhooks/slack
+      Target: !Sub integrations/${EdgeIntegration}
+
+  SlackLinkIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasSlack
+    Properties:
+      ApiId: !Ref Api
+      IntegrationType: AWS_PROXY
+      IntegrationUri: !GetAtt SlackLinkFunction.Arn
+      PayloadFormatVersion: "2.0"
+
+  SlackLinkPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasSlack
+    Properties:
+      Action: lambda:InvokeFunction
+      FunctionName: !Ref SlackLinkFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/*/slack/*
+
+  SlackLinkRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSlack
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: GET /slack/link
+      Target: !Sub integrations/${SlackLinkIntegration}
+
+  SlackLinkCallbackRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasSlack
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: GET /slack/link/callback
+      Target: !Sub integrations/${SlackLinkIntegration}
+
+  WebhookApiIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasWebhook
+    Properties:
+      ApiId: !Ref Api
+      IntegrationType: AWS_PROXY
+      IntegrationUri: !GetAtt WebhookApiFunction.Arn
+      PayloadFormatVersion: "2.0"
+
+  WebhookApiPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasWebhook
+    Properties:
+      Action: lambda:InvokeFunction
+      FunctionName: !Ref WebhookApiFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/*/webhooks/generic*
+
+  WebhookStartRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasWebhook
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: POST /webhooks/generic
+      Target: !Sub integrations/${WebhookApiIntegration}
+
+  WebhookReadRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasWebhook
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: GET /webhooks/generic/runs/{run_id}
+      Target: !Sub integrations/${WebhookApiIntegration}
+
+  WebhookStopRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasWebhook
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: POST /webhooks/generic/runs/{run_id}/stop
+      Target: !Sub integrations/${WebhookApiIntegration}
+
   # Functions, each with its own log group and role
 
   # What every function behind the edge may do. Nothing may scan the table.
@@ -301,6 +470,8 @@ Resources:
           POWERTOOLS_SERVICE_NAME: edge
           BELLPULL_EDGE_SECRET: !GetAtt EdgeSecret.Id
           BELLPULL_GITLAB_QUEUE_URL: !Ref GitLabQueue
+          BELLPULL_STOP_QUEUE_URL: !Ref StopQueue
+          BELLPULL_SLACK_QUEUE_URL: !If [HasSlack, !Ref SlackQueue, ""]
 
   EdgeLogGroup:
     Type: AWS::Logs::LogGroup
@@ -327,7 +498,10 @@ Resources:
                 Resource: !GetAtt EdgeSecret.Id
               - Effect: Allow
                 Action: sqs:SendMessage
-                Resource: !GetAtt GitLabQueue.Arn
+                Resource:
+                  - !GetAtt GitLabQueue.Arn
+                  - !GetAtt StopQueue.Arn
+                  - !If [HasSlack, !GetAtt SlackQueue.Arn, !Ref AWS::NoValue]
 
   GitLabEventsFunction:
     Type: AWS::Serverless::Function
@@ -442,6 +616,259 @@ Resources:
                 Action: dynamodb:DeleteItem
                 Resource: !GetAtt Table.Arn
 
+  SlackEventsFunction:
+    Type: AWS::Serverless::Function
+    Condition: HasSlack
+    Properties:
+      Description: Turns a Slack event into a run, or into a reply to a command.
+      CodeUri: functions/ingress
+      Handler: slack_events.handler
+      Role: !GetAtt SlackEventsRole.Arn
+      LoggingConfig: {LogGroup: !Ref SlackEventsLogGroup}
+      Environment:
+        Variables:
+          POWERTOOLS_SERVICE_NAME: slack-events
+      Events:
+        Queue:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt SlackQueue.Arn
+            BatchSize: 1
+            FunctionResponseTypes: [ReportBatchItemFailures]
+
+  SlackEventsLogGroup:
+    Type: AWS::Logs::LogGroup
+    Condition: HasSlack
+    Properties:
+      RetentionInDays: 30
+
+  SlackEventsRole:
+    Type: AWS::IAM::Role
+    Condition: HasSlack
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+      ManagedPolicyArns: [!Ref GatewayPolicy]
+      Policies:
+        - PolicyName: own
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+                Resource: !GetAtt SlackEventsLogGroup.Arn
+              - Effect: Allow
+                Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:ChangeMessageVisibility"]
+                Resource: !GetAtt SlackQueue.Arn
+              - Effect: Allow
+                Action: sqs:SendMessage
+                Resource: !GetAtt CallbackDeadLetterQueue.Arn
+              - Effect: Allow
+                Action: secretsmanager:GetSecretValue
+                Resource: !GetAtt SlackSecret.Id
+              - Effect: Allow
+                Action: dynamodb:DeleteItem
+                Resource: !GetAtt Table.Arn
+
+  SlackLinkFunction:
+    Type: AWS::Serverless::Function
+    Condition: HasSlack
+    Properties:
+      Description: Links a Slack user to a GitLab account through OAuth.
+      CodeUri: functions/ingress
+      Handler: slack_link.handler
+      Timeout: 29
+      Role: !GetAtt SlackLinkRole.Arn
+      LoggingConfig: {LogGroup: !Ref SlackLinkLogGroup}
+      Environment:
+        Variables:
+          POWERTOOLS_SERVICE_NAME: slack-link
+
+  SlackLinkLogGroup:
+    Type: AWS::Logs::LogGroup
+    Condition: HasSlack
+    Properties:
+      RetentionInDays: 30
+
+  SlackLinkRole:
+    Type: AWS::IAM::Role
+    Condition: HasSlack
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+      ManagedPolicyArns: [!Ref GatewayPolicy]
+      Policies:
+        - PolicyName: own
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+                Resource: !GetAtt SlackLinkLogGroup.Arn
+              - Effect: Allow
+                Action: secretsmanager:GetSecretValue
+                Resource: !GetAtt SlackSecret.Id
+              - Effect: Allow
+                Action: dynamodb:DeleteItem
+                Resource: !GetAtt Table.Arn
+
+  WebhookApiFunction:
+    Type: AWS::Serverless::Function
+    Condition: HasWebhook
+    Properties:
+      Description: Accepts a client's signed request, and lets it read and stop its runs.
+      CodeUri: functions/ingress
+      Handler: webhook_api.handler
+      Timeout: 29
+      Role: !GetAtt WebhookApiRole.Arn
+      LoggingConfig: {LogGroup: !Ref WebhookApiLogGroup}
+      Environment:
+        Variables:
+          POWERTOOLS_SERVICE_NAME: webhook-api
+          BELLPULL_WEBHOOK_QUEUE_URL: !Ref WebhookQueue
+
+  WebhookApiLogGroup:
+    Type: AWS::Logs::LogGroup
+    Condition: HasWebhook
+    Properties:
+      RetentionInDays: 30
+
+  WebhookApiRole:
+    Type: AWS::IAM::Role
+    Condition: HasWebhook
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+      ManagedPolicyArns: [!Ref GatewayPolicy]
+      Policies:
+        - PolicyName: own
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+                Resource: !GetAtt WebhookApiLogGroup.Arn
+              - Effect: Allow
+                Action: secretsmanager:GetSecretValue
+                Resource: !GetAtt WebhookSecret.Id
+              - Effect: Allow
+                Action: sqs:SendMessage
+                Resource: !GetAtt WebhookQueue.Arn
+
+  WebhookEventsFunction:
+    Type: AWS::Serverless::Function
+    Condition: HasWebhook
+    Properties:
+      Description: Starts the runs that the signed webhook has accepted.
+      CodeUri: functions/ingress
+      Handler: webhook_events.handler
+      Role: !GetAtt WebhookEventsRole.Arn
+      LoggingConfig: {LogGroup: !Ref WebhookEventsLogGroup}
+      Environment:
+        Variables:
+          POWERTOOLS_SERVICE_NAME: webhook-events
+      Events:
+        Queue:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt WebhookQueue.Arn
+            BatchSize: 1
+            FunctionResponseTypes: [ReportBatchItemFailures]
+
+  WebhookEventsLogGroup:
+    Type: AWS::Logs::LogGroup
+    Condition: HasWebhook
+    Properties:
+      RetentionInDays: 30
+
+  WebhookEventsRole:
+    Type: AWS::IAM::Role
+    Condition: HasWebhook
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+      ManagedPolicyArns: [!Ref GatewayPolicy]
+      Policies:
+        - PolicyName: own
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+                Resource: !GetAtt WebhookEventsLogGroup.Arn
+              - Effect: Allow
+                Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:ChangeMessageVisibility"]
+                Resource: !GetAtt WebhookQueue.Arn
+              - Effect: Allow
+                Action: sqs:SendMessage
+                Resource: !GetAtt CallbackDeadLetterQueue.Arn
+              - Effect: Allow
+                Action: secretsmanager:GetSecretValue
+                Resource: !GetAtt WebhookSecret.Id
+
+  StopEventsFunction:
+    Type: AWS::Serverless::Function
+    Properties:
+      Description: Handles what looks like a stop. Anything else among it is handled as its surface would.
+      CodeUri: functions/ingress
+      Handler: stop_events.handler
+      Role: !GetAtt StopEventsRole.Arn
+      LoggingConfig: {LogGroup: !Ref StopEventsLogGroup}
+      Environment:
+        Variables:
+          POWERTOOLS_SERVICE_NAME: stop-events
+          BELLPULL_TRIGGER_QUEUE_URL: !Ref TriggerQueue
+      Events:
+        Queue:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt StopQueue.Arn
+            BatchSize: 1
+            FunctionResponseTypes: [ReportBatchItemFailures]
+
+  StopEventsLogGroup:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      RetentionInDays: 30
+
+  StopEventsRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+      ManagedPolicyArns: [!Ref GatewayPolicy]
+      Policies:
+        - PolicyName: own
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+                Resource: !GetAtt StopEventsLogGroup.Arn
+              - Effect: Allow
+                Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:ChangeMessageVisibility"]
+                Resource: !GetAtt StopQueue.Arn
+              - Effect: Allow
+                Action: sqs:SendMessage
+                Resource: [!GetAtt CallbackDeadLetterQueue.Arn, !GetAtt TriggerQueue.Arn]
+              - Effect: Allow
+                Action: dynamodb:DeleteItem
+                Resource: !GetAtt Table.Arn
+              - !If
+                - HasSlack
+                - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt SlackSecret.Id}
+                - !Ref AWS::NoValue
+
   RunApiFunction:
     Type: AWS::Serverless::Function
     Properties:
@@ -532,6 +959,14 @@ Resources:
               - Effect: Allow
                 Action: sqs:SendMessage
                 Resource: !GetAtt CallbackDeadLetterQueue.Arn
+              - !If
+                - HasSlack
+                - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt SlackSecret.Id}
+                - !Ref AWS::NoValue
+              - !If
+                - HasWebhook
+                - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt WebhookSecret.Id}
+                - !Ref AWS::NoValue
 
 Outputs:
   GatewayUrl:
@@ -570,3 +1005,33 @@ Outputs:
   TriggerDeadLetterQueueUrl:
     Description: Trigger repairs and syncs that could not be handled.
     Value: !Ref TriggerDeadLetterQueue
+  StopQueueUrl:
+    Description: Requests to stop.
+    Value: !Ref StopQueue
+  StopDeadLetterQueueUrl:
+    Description: Requests to stop that could not be handled.
+    Value: !Ref StopDeadLetterQueue
+  SlackSecretArn:
+    Condition: HasSlack
+    Description: Holds the Slack app's secrets.
+    Value: !GetAtt SlackSecret.Id
+  SlackQueueUrl:
+    Condition: HasSlack
+    Description: Slack requests.
+    Value: !Ref SlackQueue
+  SlackDeadLetterQueueUrl:
+    Condition: HasSlack
+    Description: Slack requests that could not be handled.
+    Value: !Ref SlackDeadLetterQueue
+  WebhookSecretArn:
+    Condition: HasWebhook
+    Description: Holds the webhook clients' secrets.
+    Value: !GetAtt WebhookSecret.Id
+  WebhookQueueUrl:
+    Condition: HasWebhook
+    Description: Webhook requests.
+    Value: !Ref WebhookQueue
+  WebhookDeadLetterQueueUrl:
+    Condition: HasWebhook
+    Description: Webhook requests that could not be handled.
+    Value: !Ref WebhookDeadLetterQueue

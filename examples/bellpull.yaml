@@ -64,3 +64,17 @@ projects:
         triggers: {pipeline_hooks: true}
   acme/secrets:
     enabled: false
+
+# Needs a stack with EnableSlack=true.
+slack:
+  workspaces:
+    T0ACME:
+      namespace: acme
+      channels: {C0GENERAL: acme/api}
+
+# Needs a stack with EnableWebhook=true.
+webhook_clients:
+  alerts:
+    user: on-call
+    flows: [developer/v1]
+    events_url: https://alerts.example.com/bellpull

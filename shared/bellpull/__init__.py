@@ -1,4 +1,4 @@
 """Bellpull: run an AI agent as a CI job when someone asks for it in a thread.
 
-The public Python interface is what `bellpull.trigger` exports. Every other module is private.
+The public Python interface is what docs/adapters.md lists. Every other name is private.
 """

@@ -36,8 +36,13 @@ class Environment(Record):
     gateway_url: str
     retry_queue_url: str
     dead_letter_queue_url: str
+    slack_api_url: str = ""
+    # Empty where the surface is not deployed.
+    slack_secret: str = ""
+    webhook_secret: str = ""
     # Set only for the functions whose roles may use them.
     trigger_queue_url: str = ""
+    webhook_queue_url: str = ""
     edge_secret: str = ""
 
 
@@ -55,6 +60,8 @@ class Services:
         self.dead_letters = self.queue(environment.dead_letter_queue_url)
         self.trigger_queue = self.queue(environment.trigger_queue_url)
         self.edge_secret = self.secret(environment.edge_secret)
+        self.slack_secret = self.secret(environment.slack_secret)
+        self.webhook_secret = self.secret(environment.webhook_secret)
         self.gitlab_secret = self.secret(environment.gitlab_secret)
         self.gitlab = GitLabAccounts(environment.gitlab_url, self.gitlab_secret)
         self.run_tokens = RunTokens(self.gitlab_secret)

@@ -1,6 +1,8 @@
 import json
+import os
 import re
 import shlex
+import subprocess
 import sys
 import uuid
 from pathlib import Path
@@ -94,3 +96,31 @@ class Request:
         stack = self.sandbox.stack
         queues = [name.removesuffix("Url") for name in stack.outputs if name.endswith("QueueUrl")]
         wait_for("the queues to empty", lambda: not any(map(stack.queue_length, queues)), seconds=40)
+
+
+@pytest.fixture
+def bellpull(sandbox, tmp_path):
+    """Runs the real command against the sandbox, as `bellpull dev` says to."""
+
+    def bellpull(*arguments, **variables):
+        environment = {
+            "PATH": os.environ["PATH"],
+            "HOME": str(tmp_path),
+            "AWS_ENDPOINT_URL": sandbox.state["aws_endpoint"],
+            "AWS_DEFAULT_REGION": "us-east-1",
+            "AWS_ACCESS_KEY_ID": "test",
+            "AWS_SECRET_ACCESS_KEY": "test",
+            "AWS_EC2_METADATA_DISABLED": "true",
+        }
+        command = [Path(sys.executable).with_name("bellpull"), *arguments]
+        return subprocess.run(
+            command,
+            env=environment | variables,
+            cwd=tmp_path,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            timeout=90,
+        )
+
+    return bellpull

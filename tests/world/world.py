@@ -106,6 +106,7 @@ class World:
         tokens = {name: f"sandbox-{name}" for name in ACCOUNTS}
         self.secrets = {
             "EdgeSecret": {"gitlab_webhook_token": WEBHOOK_TOKEN},
+            "WebhookSecret": {"clients": {}},
             "GitLabSecret": {"tokens": tokens, "run_token_key": "in-process-key"},
         }
         self.clients = {

@@ -14,6 +14,7 @@ GroupPath = Annotated[str, StringConstraints(to_lower=True, pattern=rf"^{_NAME}(
 ProjectPath = Annotated[
     str, StringConstraints(to_lower=True, pattern=rf"^{_NAME}(/{_NAME})+$", max_length=900)
 ]
+SlackId = Annotated[str, StringConstraints(pattern=r"^[A-Z][A-Z0-9]+$")]
 FlowName = Annotated[str, StringConstraints(pattern=r"^[a-z0-9][a-z0-9_/-]*$", max_length=64)]
 # Editors read an unquoted pin as a number. `apply` keeps its spelling.
 Pin = Annotated[
@@ -99,6 +100,35 @@ class Scope(Section):
     flags: dict[Flag, bool] = Field(default_factory=dict)
 
 
+class SlackWorkspace(Section):
+    namespace: GroupPath | None = None
+    """The GitLab group to work in, for people who have not chosen their own."""
+    channels: dict[SlackId, ProjectPath] = Field(default_factory=dict)
+    """The project that each channel is about, by channel id."""
+    shared_channels: list[SlackId] = Field(default_factory=list)
+    """Channels shared with another organisation in which Bellpull may answer."""
+    users: dict[SlackId, Username] = Field(default_factory=dict)
+    """GitLab user names by Slack user id, for people whom an admin links."""
+
+
+class Slack(Section):
+    workspaces: dict[SlackId, SlackWorkspace] = Field(default_factory=dict)
+    """By team id, or by enterprise id for an organisation-wide installation."""
+
+
+class WebhookClient(Section):
+    """A script or system that may start runs. Its secret is in Secrets Manager."""
+
+    user: Username
+    """The GitLab user whose rights its runs have."""
+    flows: list[str] = Field(default_factory=lambda: ["software_development"])
+    """The flows that it may start."""
+    events_url: str | None = Field(
+        default=None, pattern=r"^(https://[^\s/]+|http://(127\.0\.0\.1|localhost)(:\d+)?)(/\S*)?$"
+    )
+    """The https URL that is told when its runs start and end."""
+
+
 class Defaults(Section):
     """What holds for the whole installation."""
 
@@ -114,6 +144,9 @@ class Defaults(Section):
     """Your own flows, by the name under which groups and projects enable them."""
     users: dict[Username, Person] = Field(default_factory=dict)
     """Settings for single people, by GitLab user name."""
+    slack: Slack = Slack()
+    webhook_clients: dict[FlowName, WebhookClient] = Field(default_factory=dict)
+    """Clients of the signed webhook, by name."""
     agents: dict[str, Agent] = Field(default_factory=dict)
     """Agents by name."""
     agent: str
@@ -154,3 +187,5 @@ class Settings(Defaults):
     """The defaults as `bellpull apply` stores them, with what it looked up in GitLab."""
 
     account_ids: dict[str, int]
+    user_ids: dict[str, int] = Field(default_factory=dict)
+    """A user name can pass to somebody else, so people are known by the id they had at `apply`."""

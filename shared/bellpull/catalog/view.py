@@ -15,14 +15,20 @@ _SETTINGS = "settings"
 _ON_BY_DEFAULT: frozenset[Flag] = frozenset({"ai_flow_triggers_use_composite_identity"})
 
 
-def documents(config: Config, account_ids: Mapping[str, int]) -> dict[str, dict[str, Any]]:
+def documents(
+    config: Config, account_ids: Mapping[str, int], user_ids: Mapping[str, int]
+) -> dict[str, dict[str, Any]]:
     """Split a file into what is stored: one document a scope, so that a request reads only its own."""
     defaults = config.model_dump(mode="json", exclude_defaults=True, exclude={"groups", "projects"})
     scopes = {
         _scope_name(path): scope.model_dump(mode="json", exclude_defaults=True)
         for path, scope in config.scopes.items()
     }
-    return {_SETTINGS: defaults | {"account_ids": dict(account_ids)}} | scopes
+    return {
+        _SETTINGS: defaults
+        | {"account_ids": dict(account_ids)}
+        | ({"user_ids": dict(user_ids)} if user_ids else {})
+    } | scopes
 
 
 def _scope_name(path: str) -> str:
@@ -100,6 +106,10 @@ class ConfigView:
             username=username,
             composite_identity_enforced=options is None or options.composite_identity_enforced,
         )
+
+    def user(self, username: str) -> User:
+        """A person whom the configuration names."""
+        return User(id=self.settings.user_ids[username], username=username)
 
     def consumers(self) -> list[Consumer]:
         """Every flow that is enabled here."""

@@ -12,6 +12,7 @@ import typer
 from bellpull.catalog.view import ConfigView, documents, scope_path
 from bellpull.cli import config_lookup
 from bellpull.cli.config_changes import SETTINGS, Change, Write, difference, ordered_writes
+from bellpull.cli.config_checks import people
 from bellpull.cli.config_file import DEFAULT_FILE, ConfigFile, load, parse
 from bellpull.cli.config_problems import ConfigError, Finding, Problem, quoted
 from bellpull.cli.stack import (
@@ -83,10 +84,12 @@ def _plan(stack: Stack, source: ConfigFile) -> Plan:
         )
         raise ConfigError(source.locate([(("manager_account",), message)]))
     gitlab = stack.gitlab.acting_as(config.manager_account)
-    ids = config_lookup.account_ids(config, gitlab)
-    changes = difference(ConfigStore(stack.table).all(), documents(config, ids))
+    ids = config_lookup.ids_of(config.account_names, gitlab)
+    user_ids = config_lookup.ids_of({name for _, name in people(config)}, gitlab)
+    changes = difference(ConfigStore(stack.table).all(), documents(config, ids, user_ids))
     errors = [
         *config_lookup.unknown_accounts(config, ids),
+        *config_lookup.unknown_people(config, user_ids),
         *config_lookup.unknown_paths(config, gitlab),
         *_oversized(source, ordered_writes(changes)),
     ]

@@ -30,6 +30,32 @@ def flow_accounts(config: Config) -> Iterator[tuple[Location, str]]:
                 yield (*at, "flows", reference, "service_account"), enablement.service_account
 
 
+def people(config: Config) -> Iterator[tuple[Location, str]]:
+    """The GitLab users that runs are made for without their signing in."""
+    for team, workspace in config.slack.workspaces.items():
+        for slack_id, name in workspace.users.items():
+            yield ("slack", "workspaces", team, "users", slack_id), name
+    for client, settings in config.webhook_clients.items():
+        yield ("webhook_clients", client, "user"), settings.user
+
+
+def people_are_not_accounts(config: Config) -> Iterator[Finding]:
+    accounts = config.account_names
+    for at, name in people(config):
+        if name in accounts:
+            yield at, f"{quoted(name)} is one of Bellpull's own accounts. Name the user whose rights apply."
+
+
+def clients_flows_exist(config: Config) -> Iterator[Finding]:
+    flows = catalog(config.flows)
+    for client, settings in config.webhook_clients.items():
+        for name in set(settings.flows) - flows.keys():
+            yield (
+                ("webhook_clients", client, "flows"),
+                f"There is no flow {quoted(name)}. {suggestion(name, flows)}",
+            )
+
+
 def agents_exist(config: Config) -> Iterator[Finding]:
     uses = [((*at, "agent"), scope.agent) for at, scope in scopes(config)]
     for at, name in [(("agent",), config.agent), *uses]:
@@ -160,6 +186,8 @@ def commands_have_plain_punctuation(config: Config) -> Iterator[Finding]:
 
 ERRORS: list[Check] = [
     agents_exist,
+    people_are_not_accounts,
+    clients_flows_exist,
     own_flows_have_their_own_names,
     enablements_fit_their_flows,
     each_event_starts_one_flow,

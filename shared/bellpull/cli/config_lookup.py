@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 
 from bellpull.catalog.config import Config
-from bellpull.cli.config_checks import flow_accounts
+from bellpull.cli.config_checks import flow_accounts, people
 from bellpull.cli.config_problems import Finding, Location, quoted
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_transport import segment
@@ -11,9 +11,9 @@ from bellpull.clients.gitlab_transport import segment
 _CHECK = "Check the path, and that the manager account is a Maintainer of its top-level group."
 
 
-def account_ids(config: Config, gitlab: GitLab) -> dict[str, int]:
+def ids_of(names: Collection[str], gitlab: GitLab) -> dict[str, int]:
     """The id of each account that exists."""
-    users = {name: gitlab.user_named(name) for name in sorted(config.account_names)}
+    users = {name: gitlab.user_named(name) for name in sorted(names)}
     return {name: user.id for name, user in users.items() if user}
 
 
@@ -21,6 +21,12 @@ def unknown_accounts(config: Config, known: Collection[str]) -> Iterator[Finding
     for name in config.account_names.difference(known):
         message = f"GitLab has no account {quoted(name)}. Check the name, or create it with `bellpull setup`."
         yield from ((at, message) for at in _mentions(config, name))
+
+
+def unknown_people(config: Config, known: Collection[str]) -> Iterator[Finding]:
+    for at, name in people(config):
+        if name not in known:
+            yield at, f"GitLab has no user {quoted(name)}. Check the name."
 
 
 def missing_tokens(config: Config, stored: Collection[str]) -> Iterator[Finding]:

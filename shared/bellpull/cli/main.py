@@ -7,6 +7,7 @@ import typer
 from bellpull.cli.apply import apply
 from bellpull.cli.demo import demo
 from bellpull.cli.dev import dev
+from bellpull.cli.run import run
 from bellpull.cli.schema import schema
 from bellpull.cli.triggers import sync, triggers
 from bellpull.errors import BellpullError
@@ -21,6 +22,7 @@ app.command()(demo)
 app.command()(dev)
 app.command()(apply)
 app.command()(schema)
+app.command()(run)
 app.command()(sync)
 app.command()(triggers)
 

@@ -1,6 +1,7 @@
 """How commands print their results."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -28,4 +29,9 @@ def show_table(rows: Sequence[Mapping[str, Any]], *, as_json: bool, when_empty: 
 def _cell(value: Any) -> Text:
     if isinstance(value, bool):
         return Text("yes" if value else "no")
-    return Text("" if value is None else str(value))
+    return Text("" if value is None else printable(str(value)))
+
+
+def printable(text: str) -> str:
+    """Drop the control characters by which an agent's text could drive the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "", text)

@@ -41,13 +41,17 @@ class Secret:
     def __init__(self, client: Callable[[], "SecretsManagerClient"], secret_id: str, clock: Clock) -> None:
         self._client, self._id, self._clock = client, secret_id, clock
         self._value: dict[str, Any] = {}
-        self._fresh_until = 0.0
+        self._read_at = float("-inf")
+
+    @property
+    def age(self) -> float:
+        return self._clock() - self._read_at
 
     def read(self, *, fresh: bool = False) -> dict[str, Any]:
-        if fresh or self._clock() >= self._fresh_until:
+        if fresh or self.age >= _SECRET_LIFETIME:
             with aws_faults("Secrets Manager"):
                 self._value = json.loads(self._client().get_secret_value(SecretId=self._id)["SecretString"])
-            self._fresh_until = self._clock() + _SECRET_LIFETIME
+            self._read_at = self._clock()
         return self._value
 
 

@@ -13,6 +13,7 @@ from bellpull.trigger.leases import announce_finish
 
 MAX_ANSWER_BYTES = 60_000  # Even escaped as JSON, at six bytes for one, it fits a row.
 MAX_CHECKPOINT_CHARACTERS = 2_000
+_PROGRESS_PAUSE = 5
 
 
 def _fits(answer: str) -> str:
@@ -41,8 +42,12 @@ class Result(Record):
 
 def checkpoint(services: Services, workflow: Workflow, progress: Progress) -> None:
     require_open(workflow)
-    if progress.text:
-        services.store.last_checkpoints.put(workflow.id, Checkpoint(text=progress.text))
+    if not progress.text:
+        return
+    services.store.last_checkpoints.put(workflow.id, Checkpoint(text=progress.text))
+    if workflow.shows_progress and services.clock() >= workflow.progress_at + _PROGRESS_PAUSE:
+        services.store.workflows.record(workflow.id, None, progress_at=services.clock())
+        services.bus.publish(("WorkloadProgressed", {"run_id": workflow.id, "progress": progress.sequence}))
 
 
 def finish(services: Services, workflow: Workflow, result: Result) -> None:

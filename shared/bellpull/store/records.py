@@ -98,6 +98,20 @@ class Checkpoint(Record):
     log_tail: str = ""
 
 
+class Origin(Record):
+    """Who asked, and about which project."""
+
+    user: User
+    project_id: int
+
+
+class StopTarget(Record):
+    """The run that one request to stop was aimed at, so that its repeat cannot stop the next."""
+
+    verdict: Literal["stopping", "nothing", "forbidden"]
+    run_id: str | None = None
+
+
 class Workflow(Record):
     """One request, from its claim to its ending."""
 
@@ -108,11 +122,18 @@ class Workflow(Record):
     step: Step = Step.CLAIMED
     tries: int = 0
     """How often the present piece of work, the start or the ending, has been taken up."""
+    thread_key: str | None = None
+    waiting: bool = False
+    origin: Origin | None = None
     receipt: dict[str, Any] | None = None
     callback_context: dict[str, Any] | None = None
     launch: Launch | None = None
     workload: Workload | None = None
     started_at: float | None = None
+    start_announced: bool = False
+    announce_tries: int = 0
+    shows_progress: bool = False
+    progress_at: float = 0
     job: Job | None = None
     deploy_token_id: int | None = None
     cloned: bool = False

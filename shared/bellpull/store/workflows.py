@@ -4,6 +4,7 @@ import json
 import secrets
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import reduce
 from operator import and_
 from typing import Any
@@ -79,31 +80,45 @@ class Workflows:
         row = get(self._rows, run_key(run_id), _SK)
         return _workflow(row) if row else None
 
-    def claim(self, run_id: str, adapter_key: str, request: dict[str, Any]) -> "Lease | None":
+    def claim(
+        self, run_id: str, adapter_key: str, request: dict[str, Any], thread_key: str | None
+    ) -> "Lease | None":
         """Create the row, or take over a dead attempt at it. `None` means a duplicate."""
-        now, owner = self._clock(), secrets.token_hex(8)
-        fields = {"id": run_id, "adapter_key": adapter_key, "request": request, "created_at": now}
-        row = self._rows(
+        row = self._new_row(run_id, adapter_key, request, thread_key)
+        owner = row.lease_owner = secrets.token_hex(8)
+        row.lease_until, row.tries = row.due_at, 1
+        try:
+            with table_faults():
+                # The SDK repeats a put whose answer was lost, and must not then meet its own row.
+                row.save(condition=_R.pk.does_not_exist() | (_R.lease_owner == owner))
+        except ConditionFailed:
+            return self._take(run_id, _R.lease_until <= self._clock())
+        return Lease(self, owner, _workflow(row))
+
+    def enrol(self, run_id: str, adapter_key: str, request: dict[str, Any], thread_key: str | None) -> None:
+        """Create the row unless it is there, and leave the work to whoever takes its lease."""
+        with suppress(ConditionFailed), table_faults():
+            self._new_row(run_id, adapter_key, request, thread_key).save(condition=_R.pk.does_not_exist())
+
+    def _new_row(
+        self, run_id: str, adapter_key: str, request: dict[str, Any], thread_key: str | None
+    ) -> _WorkflowRow:
+        now = self._clock()
+        workflow = Workflow(
+            id=run_id, adapter_key=adapter_key, request=request, thread_key=thread_key, created_at=now
+        )
+        return self._rows(
             run_key(run_id),
             _SK,
-            fields={name: to_json(value).decode() for name, value in fields.items()},
+            fields={name: to_json(getattr(workflow, name)).decode() for name in workflow.model_fields_set},
             timeline=[f"{now:.3f} received"],
-            tries=1,
-            lease_owner=owner,
-            lease_until=now + LEASE_SECONDS,
+            tries=0,
             due_shard=_shard(run_id),
             due_at=now + LEASE_SECONDS,
             recent_shard=_shard(run_id),
             created_at=now,
             expires_at=int(now + RETENTION),
         )
-        try:
-            with table_faults():
-                # The SDK repeats a put whose answer was lost, and must not then meet its own row.
-                row.save(condition=_R.pk.does_not_exist() | (_R.lease_owner == owner))
-        except ConditionFailed:
-            return self._take(run_id, _R.lease_until <= now)
-        return Lease(self, owner, _workflow(row))
 
     def lease(self, run_id: str) -> "Lease | None":
         """Take an open run that nobody is working on."""

@@ -1,6 +1,8 @@
 """Importing this module registers every adapter, which the callback needs to find one by its key."""
 
+from bellpull.surfaces.command import CommandAdapter
 from bellpull.surfaces.gitlab.assistant_adapter import GitLabAssistantAdapter
 from bellpull.surfaces.gitlab.note_adapter import GitLabNoteAdapter
+from bellpull.surfaces.webhook.adapter import WebhookAdapter
 
-__all__ = ["GitLabAssistantAdapter", "GitLabNoteAdapter"]
+__all__ = ["CommandAdapter", "GitLabAssistantAdapter", "GitLabNoteAdapter", "WebhookAdapter"]

@@ -14,6 +14,12 @@ def sign(secret: str, message_id: str, timestamp: int | str, body: bytes) -> str
     return "v1," + base64.b64encode(hmac.digest(_key(secret), signed, "sha256")).decode()
 
 
+def signed_headers(message_id: str, timestamp: int, body: bytes, secrets: Iterable[str]) -> dict[str, str]:
+    """Sign with each secret, so that the receiver can be on either side of a replacement."""
+    signatures = " ".join(sign(secret, message_id, timestamp, body) for secret in secrets)
+    return {"webhook-id": message_id, "webhook-timestamp": str(timestamp), "webhook-signature": signatures}
+
+
 def verify(headers: Mapping[str, str], body: bytes, secrets: Iterable[str], *, now: float) -> bool:
     """Say whether the body was signed lately with one of the secrets. Header names are in lower case."""
     message_id = headers.get("webhook-id", "")

@@ -64,3 +64,8 @@ WORDING: dict[Reason, tuple[str, str]] = {
         "Ask again to start a new one.",
     ),
 }
+
+STOP_WORDING = {
+    "nothing": "Nothing is running in this thread.",
+    "forbidden": "Only the person who asked, or a Maintainer of the project, can stop this run.",
+}

@@ -2,6 +2,7 @@
 
 from bellpull.domain import Project, Resource, Role, ServiceAccount, User, run_id_for
 from bellpull.errors import FlowError, PassingFault, Reason, Refused
+from bellpull.services import Services, from_environment
 from bellpull.store.records import Workflow
 from bellpull.trigger.adapter import Adapter
 from bellpull.trigger.bundle import TriggerBundle
@@ -21,8 +22,10 @@ __all__ = [
     "Resource",
     "Role",
     "ServiceAccount",
+    "Services",
     "TriggerBundle",
     "User",
     "Workflow",
+    "from_environment",
     "run_id_for",
 ]

@@ -23,7 +23,9 @@ class Adapter(Intake[RequestT, ContextT]):
         """Claim the request, acknowledge it, and start its run or say why not."""
         with about_run(request.run_id):
             stored = request.model_dump(mode="json")
-            lease = self.services.store.workflows.claim(request.run_id, self.adapter_key, stored)
+            lease = self.services.store.workflows.claim(
+                request.run_id, self.adapter_key, stored, self.thread_key(request, {})
+            )
             if lease is None:
                 logger.info("Duplicate request")
                 count("DuplicateRequests", adapter=self.adapter_key)

@@ -8,14 +8,16 @@ from bellpull.catalog.view import ConfigView
 from bellpull.domain import CompositeIdentity
 from bellpull.errors import MAX_TRIES, BellpullError, FlowError, PassingFault, Reason
 from bellpull.identity import composite, membership
-from bellpull.store.records import Outcome, Step, Workflow
+from bellpull.store.records import Origin, Outcome, Step, Workflow
 from bellpull.store.workflows import Lease, LeaseLost
 from bellpull.telemetry import count, log_fault, logger
-from bellpull.trigger import analytics, execution, leases
+from bellpull.trigger import analytics, execution, leases, turns
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.ending import Ending
-from bellpull.trigger.hooks import Intake, Request
+from bellpull.trigger.hooks import CallbackContext, Callbacks, Intake, Request
 from bellpull.trigger.tiers import safely
+
+_ANNOUNCE_TRIES = 6
 
 
 class Attempt:
@@ -39,26 +41,58 @@ class Attempt:
             except FlowError as error:
                 logger.info("The request will not run", reason=error.reason.value)
                 self._lease.settle(Outcome.of(error))
-            if self._workflow.outcome is None:
-                leases.release(self._services, self._lease)
-                return
-            if self._workflow.step < Step.BUNDLED:
-                self._record_context(None)
-            Ending(self._services, self._lease, self._adapter).run()
+            if self._workflow.outcome:
+                if self._workflow.step < Step.BUNDLED:
+                    self._record_context(None)
+                Ending(self._services, self._lease, self._adapter).run()
+            elif self._workflow.step == Step.STARTED:
+                self._announce_start()
+            else:
+                self._wait_for_turn()
 
     def _start(self) -> None:
-        if self._workflow.tries > MAX_TRIES and self._workflow.step < Step.STARTED:
-            raise FlowError(Reason.EXECUTE_WORKFLOW_FAILED, "Every try at starting the run broke off.")
-        if self._workflow.step < Step.ACKNOWLEDGED:
-            self._acknowledge()
-        config = self._prepare() if self._workflow.step < Step.PREPARED else None
-        if self._workflow.outcome is None and self._workflow.step < Step.STARTED:
-            self._start_runner(config)
         if self._workflow.step == Step.STARTED:
+            return
+        if self._workflow.tries > MAX_TRIES:
+            raise FlowError(Reason.EXECUTE_WORKFLOW_FAILED, "Every try at starting the run broke off.")
+        config = None
+        if self._workflow.step < Step.PREPARED:
+            has_turn = self._acknowledge()
+            if not has_turn and self._workflow.waiting:
+                return
+            # The bundle is not stored: a later try asks the surface again, and so sees earlier answers.
+            with self._fails_as(Reason.EXECUTE_WORKFLOW_FAILED):
+                bundle = self._adapter.build_trigger_bundle(self._request)
+                self._record_context(bundle)
+            if not has_turn:
+                return
+            config = self._prepare(bundle)
+        if self._workflow.outcome is None:
+            self._start_runner(config)
+
+    def _context(self) -> CallbackContext | None:
+        stored = self._workflow.callback_context
+        return self._adapter.context_type.model_validate(stored) if stored else None
+
+    def _wait_for_turn(self) -> None:
+        is_new = not self._workflow.waiting
+        if is_new and (context := self._context()):
+            safely(self._adapter.on_flow_waiting, context, self._workflow)
+        leases.release(self._services, self._lease, "waiting for its turn" if is_new else None, waiting=True)
+        # The run ahead may have ended, and woken this one, while the lease was held.
+        turns.wake_if_first(self._services, self._workflow)
+
+    def _announce_start(self) -> None:
+        tries = self._workflow.announce_tries + 1
+        if tries == 1:
             safely(analytics.started, self._services, self._workflow)
-        if self._workflow.outcome is None and (stored := self._workflow.callback_context):
-            context = self._adapter.context_type.model_validate(stored)
-            safely(self._adapter.on_flow_started, context, self._workflow)
+        context = self._context()
+        error = safely(self._adapter.on_flow_started, context, self._workflow) if context else None
+        again = error if isinstance(error, PassingFault) and tries < _ANNOUNCE_TRIES else None
+        # The lease is not kept through this pause, since the ending must not wait for it.
+        leases.release(self._services, self._lease, start_announced=again is None, announce_tries=tries)
+        if again:
+            self._services.retry_queue.send({"run_id": self._workflow.id}, delay=again.delay(tries))
 
     @contextmanager
     def _fails_as(self, reason: Reason) -> Iterator[None]:
@@ -73,21 +107,25 @@ class Attempt:
             log_fault("A step failed", error, reason=reason.value)
             raise FlowError(reason, str(error) if isinstance(error, BellpullError) else "") from error
 
-    def _acknowledge(self) -> None:
+    def _acknowledge(self) -> bool:
+        """Acknowledge unless that is done, and say whether it is this request's turn in its thread."""
+        # Joining comes first, so that whoever sees the acknowledgement can stop the run.
+        has_turn = turns.join(self._services, self._workflow)
+        if self._workflow.step >= Step.ACKNOWLEDGED:
+            return has_turn
         try:
             with self._fails_as(Reason.HOOK_FAILED):
                 receipt = self._adapter.on_request_received(self._request)
         except FlowError:
             count("AcknowledgementsFailed")
             raise
-        self._lease.record("acknowledged", step=Step.ACKNOWLEDGED, receipt=receipt)
+        known_key = self._workflow.thread_key
+        key = known_key or self._adapter.thread_key(self._request, receipt)
+        self._lease.record("acknowledged", step=Step.ACKNOWLEDGED, receipt=receipt, thread_key=key)
+        return has_turn if known_key else turns.join(self._services, self._workflow)
 
-    def _prepare(self) -> ConfigView:
-        # The bundle is not stored: a try that resumes here asks the surface again, with today's roles.
-        with self._fails_as(Reason.EXECUTE_WORKFLOW_FAILED):
-            bundle = self._adapter.build_trigger_bundle(self._request)
-            self._record_context(bundle)
-            config = self._services.config(bundle.project.path)
+    def _prepare(self, bundle: TriggerBundle) -> ConfigView:
+        config = self._services.config(bundle.project.path)
         link = self._link(bundle, config)
         with self._fails_as(Reason.SERVICE_ACCOUNT_ERROR):
             manager = self._services.gitlab_manager(config)
@@ -111,7 +149,13 @@ class Attempt:
             }
             own = context.model_dump(mode="json", exclude=set(stamps))
             stored = own | {name: value for name, value in stamps.items() if value}
-        self._lease.record(None, step=Step.BUNDLED, callback_context=stored)
+        self._lease.record(
+            None,
+            step=Step.BUNDLED,
+            callback_context=stored,
+            origin=bundle and Origin(user=bundle.current_user, project_id=bundle.project.id),
+            shows_progress=type(self._adapter).on_progress is not Callbacks.on_progress,
+        )
 
     def _link(self, bundle: TriggerBundle, config: ConfigView) -> CompositeIdentity | None:
         """Not wrapped in any tier: an error in linking must surface as itself."""

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+from bellpull.errors import Reason
 from bellpull.services import Services
-from bellpull.store.records import Step, Workflow
+from bellpull.store.records import Outcome, Step, Workflow
 from bellpull.store.workflows import Lease, LeaseLost
 from bellpull.telemetry import about_run, count, logger
 from bellpull.trigger import leases
@@ -13,24 +14,25 @@ from bellpull.trigger.attempt import Attempt
 from bellpull.trigger.ending import Ending
 from bellpull.trigger.hooks import Callbacks
 from bellpull.trigger.registry import ADAPTERS
+from bellpull.trigger.tiers import safely
 
 
 def handle_message(services: Services, message: Mapping[str, Any]) -> None:
-    advance(services, message["run_id"])
+    advance(services, message["run_id"], has_progress="progress" in message)
 
 
-def advance(services: Services, run_id: str) -> None:
+def advance(services: Services, run_id: str, *, has_progress: bool = False) -> None:
     """End the run if it has come to an end, or resume its start. It is safe to call at any time."""
     workflows = services.store.workflows
     with about_run(run_id), suppress(LeaseLost):
         workflow = workflows.get(run_id)
         if workflow is None or workflow.closed_at is not None:
             return
-        if workflow.outcome is None:
+        if workflow.outcome is None and not has_progress:
             _ask_runner(services, workflow)
         # Whoever holds the lease sees the outcome when they let go of it.
         if lease := workflows.lease(run_id):
-            _carry_on(services, lease)
+            _carry_on(services, lease, has_progress)
 
 
 def _ask_runner(services: Services, workflow: Workflow) -> None:
@@ -40,16 +42,30 @@ def _ask_runner(services: Services, workflow: Workflow) -> None:
             services.store.workflows.settle(workflow.id, outcome)
 
 
-def _carry_on(services: Services, lease: Lease) -> None:
+def _carry_on(services: Services, lease: Lease, has_progress: bool) -> None:
     workflow = lease.workflow
     adapter_type = ADAPTERS.get(workflow.adapter_key)
-    if workflow.outcome is None and workflow.step == Step.STARTED and workflow.tries == 1:
-        leases.release(services, lease)  # It is running, and nobody died on it.
+    if workflow.outcome is None and workflow.start_announced:
+        if has_progress:
+            safely(_show_progress, services, workflow)
+        leases.release(services, lease)
     elif adapter_type and (workflow.outcome is None or workflow.step < Step.BUNDLED):
         request = adapter_type.request_type.model_validate(workflow.request)
         Attempt(adapter_type(services), lease, request).run()
     else:
+        if workflow.outcome is None:
+            lease.settle(
+                Outcome(reason=Reason.EXECUTE_WORKFLOW_FAILED, detail="Its adapter is not installed.")
+            )
         Ending(services, lease, _rebuild(services, workflow)).run()
+
+
+def _show_progress(services: Services, workflow: Workflow) -> None:
+    callbacks, checkpoint = _rebuild(services, workflow), services.store.last_checkpoints.get(workflow.id)
+    if callbacks and checkpoint:
+        callbacks.on_progress(
+            callbacks.context_type.model_validate(workflow.callback_context), workflow, checkpoint.text
+        )
 
 
 def _rebuild(services: Services, workflow: Workflow) -> Callbacks[Any] | None:

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-from bellpull.errors import MAX_TRIES, BellpullError, FlowError, PassingFault, Reason
+from bellpull.errors import MAX_TRIES, BellpullError, FlowError, PassingFault
 from bellpull.identity import deploy_tokens
 from bellpull.services import Services
 from bellpull.store.workflows import Lease
 from bellpull.telemetry import count, logger
-from bellpull.trigger import analytics, leases
+from bellpull.trigger import analytics, leases, turns
 from bellpull.trigger.hooks import Callbacks
+from bellpull.trigger.results import result_of
 from bellpull.trigger.tiers import report_hook_failure
 
 
@@ -62,19 +63,12 @@ class Ending:
         if callbacks is None or workflow.callback_context is None:
             return
         context = callbacks.context_type.model_validate(workflow.callback_context)
-        result = self._result()
+        result = result_of(self._services.store, workflow)
         if isinstance(result, FlowError):
             started = workflow if workflow.running_workload else None
             self._deliver("on_flow_failed", lambda: callbacks.on_flow_failed(context, result, started))
-        elif self._deliver("deliver_result", lambda: callbacks.deliver_result(context, result)):
+        elif result and self._deliver("deliver_result", lambda: callbacks.deliver_result(context, result)):
             self._isolated("on_flow_completed", lambda: callbacks.on_flow_completed(context, workflow))
-
-    def _result(self) -> str | FlowError:
-        outcome = self._workflow.outcome
-        if outcome and outcome.reason:
-            return FlowError(outcome.reason, outcome.detail)
-        final = self._services.store.final_checkpoints.get(self._workflow.id)
-        return final.text if final and final.text.strip() else FlowError(Reason.NO_RESPONSE)
 
     def _deliver(self, name: str, action: Callable[[], None]) -> bool:
         """Whether delivery is over: done, or known to be impossible."""
@@ -88,6 +82,7 @@ class Ending:
         return True
 
     def _close(self) -> None:
+        turns.leave(self._services, self._workflow)
         if self._undelivered:
             self._services.dead_letters.send({"run_id": self._workflow.id, "redeliver": True})
             count("EndingsUndelivered")

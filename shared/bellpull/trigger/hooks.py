@@ -51,6 +51,9 @@ class Callbacks(ABC, Generic[ContextT]):
     def deliver_error(self, callback_context: ContextT, error: FlowError) -> None:
         """Say why there is no answer, and what to do next."""
 
+    def on_flow_waiting(self, callback_context: ContextT, workflow: Workflow) -> None:
+        """An earlier request of the thread has to end first. A failure here does not stop the run."""
+
     def on_flow_started(self, callback_context: ContextT, workflow: Workflow) -> None:
         """The runner has the job. A failure here does not stop the run."""
 
@@ -72,6 +75,10 @@ class Intake(Callbacks[ContextT], Generic[RequestT, ContextT]):
 
     adapter_key: ClassVar[str]
     request_type: type[RequestT]
+
+    def thread_key(self, request: RequestT, receipt: Receipt) -> str | None:
+        """Requests with one key take turns. It is asked again after the acknowledgement if it was `None`."""
+        return None
 
     def on_request_received(self, request: RequestT) -> Receipt:
         """Acknowledge the request. If this fails, nothing runs."""

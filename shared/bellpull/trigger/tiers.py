@@ -8,11 +8,16 @@ from bellpull.telemetry import count, log_fault
 Parameters = ParamSpec("Parameters")
 
 
-def safely(hook: Callable[Parameters, None], *args: Parameters.args, **kwargs: Parameters.kwargs) -> None:
+def safely(
+    hook: Callable[Parameters, None], *args: Parameters.args, **kwargs: Parameters.kwargs
+) -> Exception | None:
+    """Call the hook, and return what it raised."""
     try:
         hook(*args, **kwargs)
     except Exception as error:
         report_hook_failure(hook.__name__, error)
+        return error
+    return None
 
 
 def report_hook_failure(name: str, error: Exception) -> None:

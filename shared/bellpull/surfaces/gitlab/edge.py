@@ -19,6 +19,7 @@ MAX_MESSAGE_BYTES = 256 * 1024
 MAX_DEPTH = 32
 
 _AT_SIGN = re.compile(r"@|&commat;|&#0*64;|&#[xX]0*40;")
+_STOP = re.compile(r"\bstop\b", re.IGNORECASE)
 _FINAL_STATUSES = ("success", "failed", "canceled", "skipped")
 _WORKSPACE_SUFFIX = "/bellpull-workspace"
 
@@ -74,6 +75,12 @@ def is_relevant(payload: Payload) -> bool:
     kind = payload.get("object_kind") or payload.get("event_name")
     check = _RELEVANCE.get(kind) if isinstance(kind, str) else None
     return check is not None and check(payload)
+
+
+def may_be_stop(payload: Payload) -> bool:
+    """A guess that only chooses the queue. The consumer decides."""
+    text = _section(payload, "object_attributes").get("note")
+    return isinstance(text, str) and len(text) < 300 and _STOP.search(text) is not None
 
 
 def queue_message(headers: Mapping[str, str], payload: Payload) -> str:

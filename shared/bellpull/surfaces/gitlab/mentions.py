@@ -10,8 +10,9 @@ from bellpull.services import Services
 from bellpull.surfaces.gitlab.assistant_adapter import GitLabAssistantAdapter, route
 from bellpull.surfaces.gitlab.events import NoteEvent
 from bellpull.surfaces.gitlab.flow_triggers import fire
-from bellpull.surfaces.gitlab.request import GitLabRequest
+from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
 from bellpull.surfaces.gitlab.screening import drop, member_role
+from bellpull.surfaces.gitlab.stopping import says_stop, stop_thread
 
 
 def handle_note(services: Services, event: NoteEvent) -> None:
@@ -20,7 +21,11 @@ def handle_note(services: Services, event: NoteEvent) -> None:
     accounts = {name: consumer.service_account for name, consumer in consumers.items()}
     if assistant:
         accounts[assistant.username] = assistant
-    if not accounts:
+    # An account that only takes assignments can still be told to stop.
+    stoppable = {
+        item.service_account.username: item.service_account for item in config.consumers()
+    } | accounts
+    if not stoppable:
         return drop("not_enabled")
     if (parent := _parent(event)) is None:
         return drop(Reason.UNSUPPORTED_RESOURCE)
@@ -28,11 +33,25 @@ def handle_note(services: Services, event: NoteEvent) -> None:
     if (found := _read_back(gitlab, parent, event)) is None:
         return drop("note_not_found")
     discussion, note = found
-    addressed = [accounts[name] for name in find_mentions(note.body) if name in accounts]
-    if note.system or not addressed:
+    named = find_mentions(note.body)
+    to_stop = next(
+        (stoppable[name] for name in named if name in stoppable and says_stop(note.body, name)), None
+    )
+    addressed = [accounts[name] for name in named if name in accounts]
+    if note.system or not (addressed or to_stop):
         return drop("no_mention")
     if (role := member_role(gitlab, config, event.project_id, note.author)) is None:
         return None
+    if to_stop:
+        act_id = run_id_for("stop", event.project_id, note.id)
+        place = ThreadContext(
+            run_id=act_id,
+            account=to_stop.username,
+            project_id=event.project_id,
+            parent=parent,
+            discussion_id=discussion.id,
+        )
+        return stop_thread(services, place, note.author)
     for account in addressed:
         request = GitLabRequest(
             run_id=run_id_for("note", event.project_id, note.id, account.id),

@@ -8,7 +8,7 @@ from bellpull.markdown import neutralise
 from bellpull.surfaces.gitlab import rendering
 from bellpull.surfaces.gitlab.goal import goal_for
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
-from bellpull.surfaces.gitlab.thread import Thread
+from bellpull.surfaces.gitlab.thread import Thread, thread_key
 from bellpull.trigger import (
     Adapter,
     FlowError,
@@ -27,6 +27,10 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
     adapter_key = "gitlab_note"
     request_type = GitLabRequest
     context_type = ThreadContext
+
+    def thread_key(self, request: GitLabRequest, receipt: Receipt) -> str | None:
+        discussion_id = self.build_callback_context(request, receipt).discussion_id
+        return discussion_id and thread_key(request.project_id, discussion_id)
 
     def on_request_received(self, request: GitLabRequest) -> Receipt:
         context = self.build_callback_context(request, {})
@@ -69,6 +73,9 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
             discussion_id=receipt.get("discussion_id", reply_to),
             progress_note_id=receipt.get("progress_note_id"),
         )
+
+    def on_flow_waiting(self, callback_context: ThreadContext, workflow: Workflow) -> None:
+        self._show(callback_context, rendering.waiting(workflow.id))
 
     def on_flow_started(self, callback_context: ThreadContext, workflow: Workflow) -> None:
         self._show(callback_context, rendering.started(workflow))

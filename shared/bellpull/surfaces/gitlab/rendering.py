@@ -16,6 +16,12 @@ def received(run_id: str) -> str:
     return f"⏳ Got it. I am working on this.\n\n{_footer(run_id)}"
 
 
+def waiting(run_id: str) -> str:
+    return (
+        f"⏳ Waiting for its turn: an earlier request in this thread has to end first.\n\n{_footer(run_id)}"
+    )
+
+
 def started(workflow: Workflow) -> str:
     return f"⏳ The agent is working on this.\n\n{_footer(workflow.id, workflow)}"
 

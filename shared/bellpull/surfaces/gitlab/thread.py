@@ -11,6 +11,10 @@ def marker(kind: str, run_id: str) -> str:
     return f"<!-- bellpull:{kind}:{run_id} -->"
 
 
+def thread_key(project_id: int, discussion_id: str) -> str:
+    return f"gitlab:{project_id}:{discussion_id}"
+
+
 def is_progress_note(note: Note) -> bool:
     return note.body.rpartition("\n")[2].startswith("<!-- bellpull:progress:")
 

@@ -1,0 +1,12 @@
+"""Consumes the queue of runs that the signed webhook has accepted."""
+
+from typing import Any
+
+import bellpull.surfaces.webhook.adapter  # noqa: F401 (registers the adapter)
+from bellpull.batches import consume
+from bellpull.services import from_environment
+from bellpull.trigger.callback import handle_message
+
+
+def handler(event: dict[str, Any], _context: object) -> object:
+    return consume(event, from_environment(), handle_message)

@@ -1,0 +1,129 @@
+"""`bellpull run`: start any flow from a terminal, and wait for the answer."""
+
+import json
+import sys
+import time
+import uuid
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from pydantic import ValidationError
+
+from bellpull.catalog.flows import DEFAULT_FLOW
+from bellpull.catalog.view import ConfigView
+from bellpull.cli.output import printable
+from bellpull.cli.stack import (
+    DEFAULT_STACK,
+    JsonOption,
+    ProfileOption,
+    RegionOption,
+    Stack,
+    StackOption,
+    open_stack,
+)
+from bellpull.domain import User, run_id_for
+from bellpull.errors import BellpullError, FlowError
+from bellpull.surfaces.command import CommandAdapter
+from bellpull.surfaces.direct import DirectRequest, Task
+from bellpull.surfaces.wording import WORDING
+from bellpull.trigger.results import result_of
+
+_POLL_SECONDS = 0.5
+
+
+def run(
+    project: Annotated[str, typer.Argument(help="The project's full path.")],
+    goal: Annotated[
+        str, typer.Argument(help="What the agent should do, or - to read it from standard input.")
+    ],
+    user: Annotated[
+        str, typer.Option(envvar="BELLPULL_USER", help="The GitLab user whose rights the run has.")
+    ],
+    flow: Annotated[str, typer.Option(help="A flow that is enabled for the project.")] = DEFAULT_FLOW,
+    flow_version: Annotated[
+        str | None, typer.Option(help="The flow's version, instead of the pinned one.")
+    ] = None,
+    issue: Annotated[int | None, typer.Option(help="The number of the issue that it is about.")] = None,
+    merge_request: Annotated[
+        int | None, typer.Option(help="The number of the merge request that it is about.")
+    ] = None,
+    branch: Annotated[str | None, typer.Option(help="The branch to check out.")] = None,
+    context: Annotated[
+        Path | None, typer.Option(help="A file with a JSON object for the agent, such as a finding.")
+    ] = None,
+    as_json: JsonOption = False,
+    stack_name: StackOption = DEFAULT_STACK,
+    region: RegionOption = None,
+    profile: ProfileOption = None,
+) -> None:
+    """Start a flow and wait for its answer. Exits with 1 if there is none."""
+    try:
+        task = Task(
+            goal=sys.stdin.read() if goal == "-" else goal,
+            project=project,
+            workflow_definition=flow,
+            flow_version=flow_version,
+            issue_id=issue,
+            merge_request_id=merge_request,
+            source_branch=branch,
+            additional_context=_read_context(context) if context else None,
+        )
+    except ValidationError as error:
+        problems = (
+            f"{'.'.join(map(str, item['loc'])) or 'options'}: {item['msg']}" for item in error.errors()
+        )
+        raise BellpullError("\n".join(problems)) from None
+    stack = open_stack(stack_name, region, profile)
+    follow(stack, submit(stack, task, user), as_json=as_json)
+
+
+def _read_context(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())  # From bytes, it finds UTF-16 and a byte-order mark itself.
+    except OSError as error:
+        raise BellpullError(f"Cannot read {path}: {error.strerror}.") from error
+    except (ValueError, RecursionError) as error:
+        raise BellpullError(f"{path} is not JSON: {error}") from error
+
+
+def submit(stack: Stack, task: Task, username: str) -> str:
+    config = ConfigView.load(stack.store.config)
+    person = stack.gitlab.acting_as(config.settings.manager_account).user_named(username)
+    if person is None:
+        raise BellpullError(f"GitLab has no user {username}.")
+    run_id = run_id_for("command", uuid.uuid4().hex)
+    request = DirectRequest(run_id=run_id, user=User(id=person.id, username=person.username), task=task)
+    stack.store.workflows.enrol(run_id, CommandAdapter.adapter_key, request.model_dump(mode="json"), None)
+    stack.queue("RetryQueue").send({"run_id": run_id})
+    return run_id
+
+
+def follow(stack: Stack, run_id: str, *, as_json: bool) -> None:
+    """Show each step on standard error, and the answer on standard output."""
+    typer.echo(f"Run {run_id}. Ctrl-C leaves it running.", err=True)
+    shown = 0
+    while (workflow := stack.store.workflows.get(run_id)) is not None:
+        for _, event in workflow.timeline[shown:]:
+            typer.echo(f"  {printable(event)}", err=True)
+        shown = len(workflow.timeline)
+        if workflow.closed_at:
+            return _report(run_id, workflow.status, result_of(stack.store, workflow), as_json)
+        time.sleep(_POLL_SECONDS)
+    raise BellpullError(f"There is no run {run_id}.")
+
+
+def _report(run_id: str, status: str, result: str | FlowError | None, as_json: bool) -> None:
+    error = result if isinstance(result, FlowError) else None
+    if as_json:
+        ending = {"reason": error.reason, "detail": error.detail} if error else {"answer": result}
+        typer.echo(json.dumps({"run_id": run_id, "status": status, **ending}, indent=2))
+    elif error:
+        what, advice = WORDING[error.reason]
+        typer.echo(
+            printable(" ".join(filter(None, [f"{error.reason}:", what, error.detail, advice]))), err=True
+        )
+    else:
+        typer.echo(printable(str(result)))
+    if error:
+        raise typer.Exit(1)

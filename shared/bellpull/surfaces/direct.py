@@ -1,0 +1,128 @@
+"""What the signed webhook and the command share: a request that names its own project and flow."""
+
+from typing import Any, Self
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic_core import to_json
+
+from bellpull.catalog.flows import DEFAULT_FLOW
+from bellpull.domain import Record
+from bellpull.markdown import strip_invisible
+from bellpull.services import Services
+from bellpull.surfaces.gitlab.goal import item_passage
+from bellpull.trigger import FlowError, Reason, Request, Resource, Role, TriggerBundle, User, Workflow
+from bellpull.trigger.execution import MAX_REQUEST_CHARACTERS
+from bellpull.trigger.goal import Passage, compose
+from bellpull.trigger.results import result_of
+from bellpull.trigger.turns import earlier_runs
+
+MAX_CONTEXT_BYTES = 64_000
+MAX_CONTEXT_DEPTH = 16
+
+
+def _depth_exceeds(value: Any, levels: int) -> bool:
+    children = value.values() if isinstance(value, dict) else value if isinstance(value, list) else None
+    return children is not None and (
+        levels == 0 or any(_depth_exceeds(child, levels - 1) for child in children)
+    )
+
+
+class Task(Record):
+    """What to run, and where."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, use_attribute_docstrings=True)
+
+    goal: str = Field(max_length=MAX_REQUEST_CHARACTERS, pattern=r"\S")
+    """What the agent is asked to do."""
+    project: str = Field(max_length=900, pattern=r"^[\w.-]+(/[\w.-]+)+$")
+    """The project's full path."""
+    workflow_definition: str = DEFAULT_FLOW
+    """A built-in flow's reference, or the name of a team's own flow."""
+    flow_version: str | None = Field(default=None, max_length=40)
+    issue_id: int | None = Field(default=None, ge=1)
+    """An issue's number in the project."""
+    merge_request_id: int | None = Field(default=None, ge=1)
+    """A merge request's number in the project."""
+    source_branch: str | None = Field(
+        default=None, max_length=255, pattern=r"^[^\s~^:?*\[\\-][^\s~^:?*\[\\]*$"
+    )
+    """The branch to check out. By default the merge request's, else the project's default."""
+    additional_context: dict[str, Any] | None = None
+    """Given to the agent as JSON. Some flows read `finding`, `pipeline_id` or `jenkinsfile_path`."""
+    thread: str | None = Field(default=None, min_length=1, max_length=200)
+    """Requests with the same value take turns, and each sees the earlier ones with their answers."""
+
+    @field_validator("additional_context")
+    @classmethod
+    def _bounded(cls, context: dict[str, Any] | None) -> dict[str, Any] | None:
+        if _depth_exceeds(context, MAX_CONTEXT_DEPTH):
+            raise ValueError(f"it may be nested {MAX_CONTEXT_DEPTH} levels deep")
+        if len(to_json(context)) > MAX_CONTEXT_BYTES:
+            raise ValueError(f"it may have {MAX_CONTEXT_BYTES:,} bytes")
+        if context and isinstance(finding := context.get("finding"), dict):
+            finding.pop("raw_source_code_extract", None)  # It can be a secret, and the request is stored.
+        return context
+
+    @model_validator(mode="after")
+    def _has_one_place(self) -> Self:
+        if self.merge_request_id and (self.issue_id or self.source_branch):
+            raise ValueError("merge_request_id excludes issue_id and source_branch")
+        return self
+
+    @property
+    def resource(self) -> Resource | None:
+        if self.merge_request_id:
+            return Resource(kind="merge_request", iid=self.merge_request_id)
+        return Resource(kind="issue", iid=self.issue_id) if self.issue_id else None
+
+
+class DirectRequest(Request):
+    user: User
+    task: Task
+
+
+def bundle_for(
+    services: Services, request: DirectRequest, event: str, thread_key: str | None = None
+) -> TriggerBundle:
+    task = request.task
+    config = services.config(task.project)
+    gitlab = services.gitlab_manager(config)
+    project = gitlab.project(task.project)
+    # One answer for both, so that a request cannot find out which projects exist.
+    if project is None or gitlab.role(project.id, request.user.id) < Role.DEVELOPER:
+        raise FlowError(
+            Reason.UNAUTHORIZED, f"{request.user.username} is no Developer of a project {task.project}."
+        )
+    if project.path.lower() != task.project.lower():
+        config = services.config(project.path)
+    if (consumer := config.consumer(task.workflow_definition)) is None:
+        raise FlowError(
+            Reason.FLOW_NOT_ENABLED, f"{task.workflow_definition} is not enabled for {project.path}."
+        )
+    about, branch = [], task.source_branch
+    if resource := task.resource:
+        if (item := gitlab.item(project.id, resource)) is None:
+            raise FlowError(
+                Reason.UNSUPPORTED_RESOURCE, f"{project.path} has no {resource.kind}_id {resource.iid}."
+            )
+        about, branch = [item_passage(resource, item)], branch or item.source_branch
+    earlier = earlier_runs(services, thread_key) if thread_key else []
+    return TriggerBundle(
+        current_user=request.user,
+        service_account=consumer.service_account,
+        flow_reference=consumer.flow,
+        flow_version=task.flow_version,
+        project=project,
+        goal=compose(
+            strip_invisible(task.goal), about, [part for run in earlier for part in _exchange(services, run)]
+        ),
+        resource=resource,
+        additional_context=(task.additional_context or {}) | {"event": event},
+        source_branch=branch,
+    )
+
+
+def _exchange(services: Services, run: Workflow) -> list[Passage]:
+    asked = Passage("An earlier request:", strip_invisible(run.request["task"]["goal"]))
+    result = result_of(services.store, run)
+    return [asked, Passage("Its answer:", result)] if isinstance(result, str) else [asked]

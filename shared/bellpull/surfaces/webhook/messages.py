@@ -1,0 +1,38 @@
+"""What a client is told about a run, in an event or when it asks."""
+
+from typing import Literal
+
+from pydantic import ConfigDict
+
+from bellpull.domain import Record
+from bellpull.errors import FlowError, Reason
+from bellpull.store.records import Status
+from bellpull.surfaces.wording import WORDING
+
+
+class Failure(Record):
+    reason: Reason
+    message: str
+    advice: str
+
+    @classmethod
+    def of(cls, error: FlowError) -> "Failure":
+        what, advice = WORDING[error.reason]
+        return cls(reason=error.reason, message=f"{what} {error.detail}".strip(), advice=advice)
+
+
+class Run(Record):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    run_id: str
+    status: Status | Literal["waiting"]
+    job_url: str | None = None
+    answer: str | None = None
+    """The agent's Markdown as it wrote it. Escape it before you show it anywhere."""
+    error: Failure | None = None
+
+
+class Event(Record):
+    type: Literal["run.started", "run.completed", "run.failed"]
+    timestamp: str
+    data: Run
