@@ -3,7 +3,7 @@
 from decimal import Decimal, InvalidOperation
 
 from .instance import Call
-from .model import BOT, BOT_USER, TEAM, ApiError, Channel, Json, name_of
+from .model import BOT, BOT_USER, ApiError, Channel, Json, name_of
 
 # Slack may answer with fewer than were asked for, so a caller has to follow the cursor.
 _PAGE_LIMIT = 200

@@ -1,0 +1,1 @@
+"""Slack: mentions, direct messages, buttons and account linking."""

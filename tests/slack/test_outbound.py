@@ -1,0 +1,166 @@
+import json
+import re
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bellpull.sandbox.slack.blocks import check_blocks, objects
+from bellpull.sandbox.slack.pings import notified
+from bellpull.surfaces.slack.outbound import escape, messages, plain_messages
+
+CODE = "#!/usr/bin/env python\n@decorator\nif a < b && c:\n\tsay('<!channel> &amp; @here')"
+PINGS = "<!channel> <@U1> <!subteam^S1> @here @everyone &lt;!here&gt; &#64;channel [x](!channel) [y](@U1)"
+
+
+def blocks_of(markdown):
+    return [block for message in messages(markdown) for block in message["blocks"]]
+
+
+def of_type(kind, markdown):
+    return [item for item in objects(blocks_of(markdown)) if item.get("type") == kind]
+
+
+def text_of(value):
+    return "".join(item["text"] for item in objects(value) if isinstance(item.get("text"), str))
+
+
+def assert_postable(posts):
+    for post in posts:
+        check_blocks(post.get("blocks", []))
+        assert post["text"].strip()
+        assert len(post["text"].encode("utf-16-le")) <= 2 * 4000
+        assert post["text"].count("```") % 2 == 0
+        assert not list(notified(post["text"], post.get("blocks", []), link_names="blocks" in post))
+
+
+def test_prose_keeps_its_styles_and_links():
+    answer = "# Done\n\n**Bold** `a<b>` [docs](https://x.example/?a=1&b=2), https://y.example."
+    header, prose = blocks_of(answer)
+    assert header == {"type": "header", "text": {"type": "plain_text", "text": "Done"}}
+    assert [each for each in prose["elements"][0]["elements"] if len(each) > 2] == [
+        {"type": "text", "text": "Bold", "style": {"bold": True}},
+        {"type": "text", "text": "a<b>", "style": {"code": True}},
+        {"type": "link", "text": "docs", "url": "https://x.example/?a=1&b=2"},
+        {"type": "link", "text": "https://y.example", "url": "https://y.example"},
+    ]
+
+
+def test_a_short_answer_is_whole_in_the_fallback_text():
+    assert [post["text"] for post in messages("It is **fine**: a < b")] == ["It is *fine*: a &lt; b"]
+
+
+def test_numbering_carries_on_after_code_and_nested_items():
+    lists = of_type("rich_text_list", "1. one\n   ```\n   x\n   ```\n2. two\n   - inner\n3. three\n4. four")
+    assert [(each["indent"], each.get("offset"), text_of(each)) for each in lists] == [
+        (0, 0, "one"),
+        (0, 1, "two"),
+        (1, None, "inner"),
+        (0, 2, "threefour"),
+    ]
+
+
+@pytest.mark.parametrize(("lead", "prefix"), [("", ""), ("- step\n", "  "), ("", "> ")])
+def test_code_can_be_copied_unchanged(lead, prefix):
+    answer = lead + "\n".join(prefix + line for line in f"```python\n{CODE}\n```".split("\n"))
+    assert [text_of(each) for each in of_type("rich_text_preformatted", answer)] == [CODE]
+    assert_postable(messages(answer))
+
+
+def test_the_plain_fallback_escapes_code_as_slack_expects():
+    assert plain_messages("```\n@decorator a < b && c") == [
+        {"text": "```\n@decorator a &lt; b &amp;&amp; c\n```"}
+    ]
+
+
+@pytest.mark.parametrize(
+    "shape", ["{}", "# {}", "- {}", "> {}", "| a |\n|-|\n| {} |", "[{}](https://x.example)"]
+)
+def test_prose_pings_nobody_in_any_field(shape):
+    for posts in (messages(shape.format(PINGS)), plain_messages(shape.format(PINGS))):
+        assert_postable(posts)
+        assert "everyone" in json.dumps(posts)
+        assert not re.search("<[!@]|@(here|channel|everyone)", json.dumps(posts))
+
+
+def test_a_long_table_repeats_its_header():
+    rows = [f"| row {number} | `x` |" for number in range(200)]
+    tables = [each["text"].split("\n") for each in of_type("markdown", "\n".join(["a | b", "-|-", *rows]))]
+    assert [table[0] for table in tables] == ["| a | b |"] * 3
+    assert [row for table in tables for row in table[2:]] == rows
+
+
+@pytest.mark.parametrize("cell", ["`List<int>`", "`a || b`", "x" * 5000], ids=["bracket", "pipes", "long"])
+def test_a_table_that_markdown_would_damage_is_shown_as_code(cell):
+    table = f"| a |\n|-|\n| {cell} |"
+    assert [text_of(each) for each in of_type("rich_text_preformatted", table)] == [table]
+
+
+def test_long_code_is_cut_between_lines():
+    code = "\n".join(f"line_{number} = a < b" for number in range(3000))
+    pieces = [text_of(each) for each in of_type("rich_text_preformatted", f"```\n{code}\n```")]
+    assert "".join(pieces) == code
+    assert {piece[-1] for piece in pieces[:-1]} == {"\n"}
+
+
+@pytest.mark.parametrize("unit", ["&", "😀", "> ", "- ", "# h\n", "@here ", "`a` ", "x"])
+def test_repetitive_answers_fit(unit):
+    answer = unit * (15_000 // len(unit)) + "END"
+    for posts in (messages(answer), plain_messages(answer)):
+        assert_postable(posts)
+        assert "END" in text_of(posts[-1])
+
+
+def test_an_empty_answer_gives_no_message():
+    assert messages(" \n") == plain_messages("") == []
+
+
+def test_escape_leaves_no_token_and_no_broadcast():
+    assert escape("<@U1> & @here, ops@here.example") == "&lt;@U1&gt; &amp; @\u2060here, ops@here.example"
+
+
+SHAPES = [
+    "{}",
+    "## {}",
+    "- {}",
+    "7. {}",
+    "> {}",
+    "```\n{}\n```",
+    "- a\n  ~~~\n  {}\n  ~~~",
+    "| a |\n|-|\n| {} |",
+]
+FILLERS = ["word ", "a < b && c ", "<!here> @channel ", "😀 ", "**bold** ", "`<@U1>` "]
+SECTIONS = st.tuples(st.sampled_from(SHAPES), st.sampled_from(FILLERS), st.sampled_from([0, 3, 60, 900]))
+
+
+@settings(derandomize=True, deadline=None, max_examples=25, database=None)
+@given(st.lists(SECTIONS, max_size=10))
+def test_everything_arrives_in_order_and_within_the_limits(sections):
+    answer = "\n\n".join(
+        shape.format(f"M{index}A {filler * count}M{index}Z")
+        for index, (shape, filler, count) in enumerate(sections)
+    )
+    marks = [f"M{index}{end}" for index in range(len(sections)) for end in "AZ"]
+    rich, plain = messages(answer), plain_messages(answer)
+    assert_postable(rich + plain)
+    assert re.findall(r"M\d+[AZ]", text_of([post["blocks"] for post in rich])) == marks
+    assert re.findall(r"M\d+[AZ]", text_of(plain)) == marks
+
+
+FRAGMENTS = [
+    *"`*_~[]()<>|\\&#@!\n -",
+    "```",
+    "\n\n",
+    "here",
+    "<!here>",
+    "<@U1>",
+    "1. ",
+    "\n|-|\n",
+    "https://x.example/",
+]
+
+
+@settings(derandomize=True, deadline=None, max_examples=300, database=None)
+@given(st.lists(st.sampled_from(FRAGMENTS), max_size=40).map("".join))
+def test_any_markup_is_postable(answer):
+    assert_postable(messages(answer) + plain_messages(answer))
