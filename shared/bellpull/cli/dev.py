@@ -37,7 +37,7 @@ def dev(
     ] = None,
     agent_command: AgentCommand = None,
 ) -> None:
-    """Run all of Bellpull on this machine, with stand-ins for AWS and GitLab."""
+    """Run all of Bellpull on this machine, with stand-ins for AWS, GitLab and Slack."""
     if state_file and not os.access(state_file.parent, os.W_OK):
         raise BellpullError(f"Cannot write {state_file}: its folder is missing or read-only.")
     typer.echo("Starting the sandbox...")
@@ -85,10 +85,12 @@ def _write_atomically(path: Path, text: str) -> None:
 
 def _directions(state: dict[str, str]) -> str:
     issue = f"{state['gitlab_url']}/api/v4/projects/acme%2Fweb%2Fshop/issues/1"
+    slack = f"-H 'Authorization: Bearer sandbox-U0DEVELOPER' {state['slack_url']}/api"
     return f"""
 The sandbox is ready. Ctrl-C stops it.
 
   GitLab   {state["gitlab_url"]}
+  Slack    {state["slack_url"]}
   Gateway  {state["gateway_url"]}
   AWS      {state["aws_endpoint"]} (stack {state["stack_name"]})
 
@@ -96,6 +98,13 @@ Ask the agent, and read the thread:
 
   curl -H 'PRIVATE-TOKEN: sandbox-developer' -d 'body=@bellpull-developer check the code' {issue}/notes
   curl -H 'PRIVATE-TOKEN: sandbox-developer' {issue}/discussions
+
+Or ask in Slack, and read the thread with the `ts` that the first call returns:
+
+  curl {slack}/chat.postMessage -d channel=C0GENERAL -d 'text=<@U0BELLPULL> check the code'
+  curl {slack}/conversations.replies -d channel=C0GENERAL -d ts=TS
+
+The client `sandbox` signs its calls to /webhooks/generic with {state["webhook_secret"]}
 
 Point the other commands, such as `bellpull apply`, at it:
 

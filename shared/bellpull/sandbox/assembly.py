@@ -1,5 +1,6 @@
 """Starts the emulator and the stand-ins, and sets Bellpull up on them as an administrator would."""
 
+import base64
 import secrets
 import shlex
 import sys
@@ -18,8 +19,10 @@ from bellpull.cli.stack import Stack
 from bellpull.sandbox.deployment import deploy, physical_ids
 from bellpull.sandbox.emulator import Emulator
 from bellpull.sandbox.gitlab import GitLabStandIn
+from bellpull.sandbox.slack import SlackStandIn
 from bellpull.sandbox.waiting import wait_for
 from bellpull.surfaces.gitlab.hooks import hook_settings
+from bellpull.surfaces.slack.manifest import SCOPES
 
 STACK_NAME = "bellpull"
 DEMO_AGENT = shlex.join([sys.executable, "-I", "-m", "bellpull.sandbox.demo_agent"])
@@ -33,6 +36,7 @@ class Sandbox:
     state: dict[str, str]
     emulator: Emulator
     gitlab: GitLabStandIn
+    slack: SlackStandIn
     stack: Stack
 
     def __init__(self, agent_command: str | None = None) -> None:
@@ -45,7 +49,9 @@ class Sandbox:
             self.emulator = started.enter_context(Emulator(root / "aws"))
             (root / "gitlab").mkdir()
             self.gitlab = started.enter_context(GitLabStandIn(root / "gitlab"))
-            deploy(self.emulator, STACK_NAME, self.gitlab.url)
+            signing_secret = secrets.token_hex(16)
+            self.slack = started.enter_context(SlackStandIn(signing_secret=signing_secret))
+            deploy(self.emulator, STACK_NAME, self.gitlab.url, self.slack.url)
             self.stack = Stack(STACK_NAME, self.emulator.session, self.emulator.endpoint)
             self.state = {
                 "gateway_url": self.stack.outputs["GatewayUrl"],
@@ -53,10 +59,15 @@ class Sandbox:
                 "stack_name": STACK_NAME,
                 "gitlab_url": self.gitlab.url,
                 "gitlab_webhook_token": secrets.token_urlsafe(32),
+                "slack_url": self.slack.url,
+                "slack_signing_secret": signing_secret,
+                "webhook_secret": f"whsec_{base64.b64encode(secrets.token_bytes(32)).decode()}",
             }
             self._store_secrets()
             self.apply(self.configuration)
             self._install_hook()
+            self.slack.scopes = SCOPES
+            self.slack.request_url = f"{self.state['gateway_url']}/webhooks/slack"
             self._started = started.pop_all()
         return self
 
@@ -87,10 +98,20 @@ class Sandbox:
         }
 
     def _store_secrets(self) -> None:
-        self.stack.update_secret(
-            "EdgeSecretArn", {"gitlab_webhook_token": self.state["gitlab_webhook_token"]}
-        )
+        edge = {key: self.state[key] for key in ("gitlab_webhook_token", "slack_signing_secret")}
+        self.stack.update_secret("EdgeSecretArn", edge)
         self.stack.update_secret("GitLabSecretArn", {"tokens": {name: _token(name) for name in _ACCOUNTS}})
+        callback = f"{self.state['gateway_url']}/slack/link/callback"
+        client_id, client_secret = self.gitlab.add_oauth_application(callback)
+        self.stack.update_secret(
+            "SlackSecretArn",
+            {
+                "bot_token": self.slack.bot_token,
+                "gitlab_oauth_client_id": client_id,
+                "gitlab_oauth_client_secret": client_secret,
+            },
+        )
+        self.stack.update_secret("WebhookSecretArn", {"clients": {"sandbox": self.state["webhook_secret"]}})
 
     def _install_hook(self) -> None:
         settings = hook_settings(self.state["gateway_url"], self.stack.read_secret("EdgeSecretArn"))
@@ -106,6 +127,11 @@ def _token(username: str) -> str:
 def _configuration(agent_command: str) -> str:
     accounts = dict.fromkeys(BUILT_IN, "bellpull-developer") | {CODE_REVIEW: "bellpull-reviewer"}
     flows = {flow: {"service_account": account} for flow, account in accounts.items()}
+    workspace = {
+        "namespace": "acme",
+        "channels": {"C0GENERAL": "acme/web/shop"},
+        "users": {"U0DEVELOPER": "developer"},
+    }
     return yaml.safe_dump(
         {
             "version": 1,
@@ -113,6 +139,8 @@ def _configuration(agent_command: str) -> str:
             "agent": "demo",
             "assistant_account": "bellpull",
             "groups": {"acme": {"hooks": "group", "flows": flows}},
+            "slack": {"workspaces": {"T0ACME": workspace}},
+            "webhook_clients": {"sandbox": {"user": "developer", "flows": list(flows)}},
         },
         sort_keys=False,
     )

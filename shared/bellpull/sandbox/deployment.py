@@ -29,14 +29,20 @@ def project_root() -> Path:
     return root
 
 
-def deploy(emulator: Emulator, stack_name: str, gitlab_url: str) -> None:
+def deploy(emulator: Emulator, stack_name: str, gitlab_url: str, slack_url: str) -> None:
     root = project_root()
     template: dict[str, Any] = yaml_parse((root / "template.yaml").read_text())
     # The API's own address is a host name that need not resolve. MiniStack also serves it under a path,
     # and this tag fixes the id in that path beforehand, so that it can be given as a custom domain would be.
     api_id = secrets.token_hex(4)
     template["Resources"]["Api"]["Properties"].setdefault("Tags", {})["ms-custom-id"] = api_id
-    parameters = {"GitLabUrl": gitlab_url, "GatewayUrl": f"{emulator.endpoint}/_aws/execute-api/{api_id}"}
+    parameters = {
+        "GitLabUrl": gitlab_url,
+        "GatewayUrl": f"{emulator.endpoint}/_aws/execute-api/{api_id}",
+        "SlackApiUrl": f"{slack_url}/api/",
+        "EnableSlack": "true",
+        "EnableWebhook": "true",
+    }
 
     s3 = emulator.session.client("s3", endpoint_url=emulator.endpoint)
     cloudformation = emulator.session.client("cloudformation", endpoint_url=emulator.endpoint)

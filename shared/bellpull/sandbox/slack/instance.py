@@ -18,6 +18,8 @@ _SCOPES = (
     "channels:history",
     "groups:history",
     "im:history",
+    "im:write",
+    "users:read",
 )
 _SUBSCRIPTIONS = ("app_mention", "message.im", "app_uninstalled", "tokens_revoked")
 
