@@ -43,7 +43,7 @@ def test_the_command_waits_for_the_ending(sandbox, bellpull, user, code, status)
 
 
 def test_stop_ends_a_real_job(ask):
-    request = ask("hang")
+    request = ask("never-finish")
     wait_for("the agent to start", request.goals, seconds=40)
     request.thread.notes.create({"body": "@bellpull-developer stop"})
     request.wait_for_reply("`stopped`")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pynamodb.attributes import ListAttribute
+from pynamodb.expressions.update import Action
 
 from bellpull.domain import Clock
 from bellpull.store.table import FORMAT, RETENTION, ConditionFailed, Row, Table, get, table_faults
@@ -38,7 +39,7 @@ class Threads:
     def join(self, key: str, run_id: str) -> list[str]:
         """Put the run at the end of the line unless it is in it, and return the line."""
         row = self._rows(_pk(key), _SK)
-        actions = [
+        actions: list[Action] = [
             _ThreadRow.line.set((_ThreadRow.line | []).append([run_id])),
             _ThreadRow.format.set(FORMAT),
             _ThreadRow.expires_at.set(int(self._clock() + RETENTION)),

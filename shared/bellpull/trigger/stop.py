@@ -50,8 +50,10 @@ def _stop_once(
     stops = services.store.stops
     target = stops.get(act_id)
     is_repeat = target is not None
-    if target is None and not stops.add(act_id, target := _choose(services, user, candidates())):
-        target, is_repeat = stops.get(act_id) or target, True
+    if target is None:
+        target = _choose(services, user, candidates())
+        if not stops.add(act_id, target):
+            target, is_repeat = stops.get(act_id) or target, True
     if target.run_id:
         stop_run(services, target.run_id, user.username)
     return StopResult(target.verdict, is_repeat)
