@@ -1,0 +1,193 @@
+"""Agents by name: how to install each, run it with no terminal, and read what it prints.
+
+`install` and `command` are run by `sh -c`, with `$BELLPULL_AGENT_DIR/bin` first on the PATH. The request
+arrives on standard input and stays there, so none of it is ever read as a shell word or an option.
+"""
+
+import shlex
+from dataclasses import dataclass
+from typing import Any
+
+CLAUDE_CODE_VERSION = "2.1.353"
+CODEX_VERSION = "0.177.3"
+MINI_SWE_AGENT_VERSION = "2.4.6"
+
+
+@dataclass(frozen=True)
+class Preset:
+    image: str
+    install: str
+    command: str
+    environment: dict[str, str]
+    output: dict[str, Any] | None
+    """Rules that find the answer, progress, cost and error in each JSON line. The last match wins."""
+    key_variables: tuple[str, ...]
+    """The variables that can hold the model's key. One of them is enough."""
+
+
+def _rule(when: dict[str, object], take: str, prefix: str = "") -> dict[str, object]:
+    return {"when": when, "take": take, "prefix": prefix}
+
+
+def _npm_install(package: str, version: str, program: str, version_line: str) -> str:
+    return (
+        f'[ "$({program} --version 2>/dev/null)" = {shlex.quote(version_line)} ] || '
+        'npm install --global --prefix "$BELLPULL_AGENT_DIR" --cache "$BELLPULL_AGENT_DIR/npm-cache" '
+        f"--no-audit --no-fund --no-update-notifier {package}@{version}"
+    )
+
+
+# Tools are allowed by name, because Claude Code does not let root skip its permission checks.
+# The checkout's own settings are not loaded: they could run hooks, or send the key to another address.
+_CLAUDE_CODE_COMMAND = """\
+export CLAUDE_CONFIG_DIR="$BELLPULL_AGENT_DIR/claude"
+exec claude --print --output-format stream-json --verbose --no-session-persistence \\
+  --setting-sources user --strict-mcp-config ${BELLPULL_MODEL:+"--model=$BELLPULL_MODEL"} \\
+  --permission-mode dontAsk --allowedTools Bash,Edit,Glob,Grep,NotebookEdit,Read,Write
+"""
+
+_CLAUDE_CODE = Preset(
+    image="node:22-bookworm",
+    install=_npm_install(
+        "@anthropic-ai/claude-code", CLAUDE_CODE_VERSION, "claude", f"{CLAUDE_CODE_VERSION} (Claude Code)"
+    ),
+    command=_CLAUDE_CODE_COMMAND,
+    environment={"CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC": "1", "DISABLE_AUTOUPDATER": "1"},
+    output={
+        "answer": [_rule({"type": "result", "is_error": False}, "result")],
+        "progress": [
+            _rule({"type": "assistant", "message.content.-1.type": "text"}, "message.content.-1.text")
+        ],
+        "cost": [_rule({"type": "result"}, "total_cost_usd")],
+        "error": [
+            _rule({"type": "result", "is_error": True}, "subtype", "Claude Code stopped: "),
+            _rule({"type": "result", "is_error": True}, "result", "Claude Code stopped: "),
+        ],
+        "file": None,
+    },
+    key_variables=("ANTHROPIC_API_KEY",),
+)
+
+# The job is the boundary: Codex's own sandbox needs kernel features that most containers withhold.
+_CODEX_COMMAND = """\
+set -e
+export CODEX_HOME="$BELLPULL_AGENT_DIR/codex"
+mkdir -p "$CODEX_HOME"
+cat > "$CODEX_HOME/config.toml" <<END
+model_provider = "bellpull"
+check_for_update_on_startup = false
+analytics.enabled = false
+feedback.enabled = false
+features.apps = false
+features.plugins = false
+features.unbounded_connection_retries = false
+
+[model_providers.bellpull]
+name = "OpenAI"
+base_url = "${OPENAI_BASE_URL:-https://api.openai.com/v1}"
+env_key = "OPENAI_API_KEY"
+wire_api = "responses"
+END
+exec codex exec --json --ephemeral --sandbox danger-full-access ${BELLPULL_MODEL:+"--model=$BELLPULL_MODEL"} -
+"""
+
+_CODEX_MESSAGE = _rule({"type": "item.completed", "item.type": "agent_message"}, "item.text")
+
+_CODEX = Preset(
+    image="node:22-bookworm",
+    install=_npm_install("@openai/codex", CODEX_VERSION, "codex", f"codex-cli {CODEX_VERSION}"),
+    command=_CODEX_COMMAND,
+    environment={},
+    output={
+        "answer": [_CODEX_MESSAGE],
+        "progress": [_CODEX_MESSAGE],
+        "cost": [],  # It counts tokens, and names no price.
+        "error": [_rule({"type": "turn.failed"}, "error.message", "Codex stopped: ")],
+        "file": None,
+    },
+    key_variables=("OPENAI_API_KEY",),
+)
+
+_MINI_PYTHON = '"$(dirname "$(readlink -f "$(command -v mini)")")/python"'
+
+_MINI_INSTALL = f"""\
+set -e
+version='import importlib.metadata as m; print(m.version("mini-swe-agent"))'
+if [ "$({{ command -v mini >/dev/null && {_MINI_PYTHON} -I -c "$version"; }} 2>/dev/null)" \\
+  != {MINI_SWE_AGENT_VERSION} ]; then
+  python3 -m venv "$BELLPULL_AGENT_DIR/mini"
+  "$BELLPULL_AGENT_DIR/mini/bin/python" -m pip install --quiet --no-cache-dir --no-compile \\
+    --disable-pip-version-check mini-swe-agent=={MINI_SWE_AGENT_VERSION}
+  mkdir -p "$BELLPULL_AGENT_DIR/bin"
+  ln -sf "$BELLPULL_AGENT_DIR/mini/bin/mini" "$BELLPULL_AGENT_DIR/bin/mini"
+fi
+"""
+
+# The `mini` command takes its task as an argument, and its prompt asks for a fix and for no final message.
+_MINI_PROGRAM = '''\
+import json, os, sys
+from minisweagent.agents.default import DefaultAgent
+from minisweagent.config import get_config_from_spec
+from minisweagent.environments.local import LocalEnvironment
+from minisweagent.models import get_model
+
+SYSTEM = """You work in a git checkout, through the bash tool. Call it in every response.
+Each command runs in a new shell. Leave no scratch files in the checkout.
+To finish, run one last command that prints a marker and then your final message in Markdown:
+
+cat <<"END_OF_MESSAGE"
+COMPLETE_TASK_AND_SUBMIT_FINAL_OUTPUT
+Your final message.
+END_OF_MESSAGE"""
+
+def report(**fields):
+    print(json.dumps(fields), flush=True)
+
+class Agent(DefaultAgent):
+    def query(self):
+        message = super().query()
+        report(type="step", text=message.get("content") or "", cost=self.cost)
+        return message
+
+stock = get_config_from_spec("mini.yaml")
+default = "anthropic/claude-sonnet-4-5" if os.environ.get("ANTHROPIC_API_KEY") else "openai/gpt-5"
+agent = Agent(
+    get_model(os.environ.get("BELLPULL_MODEL") or default, stock["model"]),
+    LocalEnvironment(**stock["environment"], timeout=600),
+    system_template=SYSTEM,
+    instance_template="{{task}}",
+    cost_limit=float(os.environ.get("BELLPULL_COST_LIMIT_USD") or stock["agent"]["cost_limit"]),
+)
+end = agent.run(sys.stdin.buffer.read().decode(errors="replace"))
+if end["exit_status"] == "Submitted":
+    report(type="answer", text=end["submission"], cost=agent.cost)
+else:
+    report(type="error", text=end["exit_status"], cost=agent.cost)
+'''
+
+_MINI_SWE_AGENT = Preset(
+    image="python:3.13-bookworm",
+    install=_MINI_INSTALL,
+    # With -I, no file of the checkout can stand in for a module.
+    command=(
+        'export MSWEA_GLOBAL_CONFIG_DIR="$BELLPULL_AGENT_DIR/mini-config"\n'
+        f"exec {_MINI_PYTHON} -I -c {shlex.quote(_MINI_PROGRAM)}"
+    ),
+    environment={
+        "MSWEA_SILENT_STARTUP": "1",
+        "MSWEA_COST_TRACKING": "ignore_errors",  # A model with no known price would end the run.
+        "LITELLM_LOCAL_MODEL_COST_MAP": "True",
+        "LITELLM_LOCAL_ANTHROPIC_BETA_HEADERS": "True",
+        "LITELLM_MODE": "PRODUCTION",  # Otherwise it loads the checkout's .env.
+    },
+    output={
+        "answer": [_rule({"type": "answer"}, "text")],
+        "progress": [_rule({"type": "step"}, "text")],
+        "cost": [_rule({"type": kind}, "cost") for kind in ("step", "answer", "error")],
+        "error": [_rule({"type": "error"}, "text", "mini-swe-agent stopped: ")],
+        "file": None,
+    },
+    key_variables=("ANTHROPIC_API_KEY", "OPENAI_API_KEY"),
+)
+
+PRESETS = {"claude-code": _CLAUDE_CODE, "codex": _CODEX, "mini-swe-agent": _MINI_SWE_AGENT}
