@@ -21,5 +21,19 @@ lint: setup
 	PYTHONPATH=. $(BIN)/lint-imports
 	$(BIN)/cfn-lint template.yaml
 
-test: lint
+test: lint .venv-agents/installed
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+# Real agents for the tests, apart from Bellpull's own dependencies.
+.venv-agents/installed: requirements-agents.txt
+	test -x .venv-agents/bin/python || $(PYTHON) -m venv .venv-agents
+	.venv-agents/bin/python -m pip install --quiet -r requirements-agents.txt
+	touch $@
+
+.venv-agents-npm/installed: requirements-agents-npm.txt
+	npm install --global --prefix "$(CURDIR)/.venv-agents-npm" --no-audit --no-fund $$(cat $<)
+	touch $@
+
+.PHONY: test-agents
+test-agents: setup .venv-agents/installed .venv-agents-npm/installed
+	BELLPULL_TEST_NPM_AGENTS=1 $(BIN)/pytest tests/agents
