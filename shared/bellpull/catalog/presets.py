@@ -75,6 +75,7 @@ export CODEX_HOME="$BELLPULL_AGENT_DIR/codex"
 mkdir -p "$CODEX_HOME"
 cat > "$CODEX_HOME/config.toml" <<END
 model_provider = "bellpull"
+approval_policy = "never"
 check_for_update_on_startup = false
 analytics.enabled = false
 feedback.enabled = false
@@ -156,7 +157,7 @@ agent = Agent(
     LocalEnvironment(**stock["environment"], timeout=600),
     system_template=SYSTEM,
     instance_template="{{task}}",
-    cost_limit=float(os.environ.get("BELLPULL_COST_LIMIT_USD") or stock["agent"]["cost_limit"]),
+    cost_limit=float(os.environ.get("MINI_COST_LIMIT_USD") or stock["agent"]["cost_limit"]),
 )
 end = agent.run(sys.stdin.buffer.read().decode(errors="replace"))
 if end["exit_status"] == "Submitted":
