@@ -29,8 +29,14 @@ Parameters:
     Default: "false"
     AllowedValues: ["true", "false"]
     Description: Whether scripts and other systems may ask through the signed webhook.
+  EnableCodeBuild:
+    Type: String
+    Default: "false"
+    AllowedValues: ["true", "false"]
+    Description: Whether agents may run in CodeBuild, for teams with no spare GitLab runners.
 
 Conditions:
+  HasCodeBuild: !Equals [!Ref EnableCodeBuild, "true"]
   HasSlack: !Equals [!Ref EnableSlack, "true"]
   HasWebhook: !Equals [!Ref EnableWebhook, "true"]
   HasGatewayUrl: !Not [!Equals [!Ref GatewayUrl, ""]]
@@ -54,6 +60,7 @@ Globals:
         BELLPULL_SLACK_API_URL: !Ref SlackApiUrl
         BELLPULL_SLACK_SECRET: !If [HasSlack, !GetAtt SlackSecret.Id, ""]
         BELLPULL_WEBHOOK_SECRET: !If [HasWebhook, !GetAtt WebhookSecret.Id, ""]
+        BELLPULL_CODEBUILD_PROJECT: !If [HasCodeBuild, !Ref CodeBuildProject, ""]
         BELLPULL_RETRY_QUEUE_URL: !Ref RetryQueue
         BELLPULL_DEAD_LETTER_QUEUE_URL: !Ref CallbackDeadLetterQueue
 
@@ -247,7 +254,10 @@ Resources:
             Action: sqs:SendMessage
             Resource: !GetAtt CallbackDeadLetterQueue.Arn
             Condition:
-              ArnEquals: {"aws:SourceArn": !GetAtt WorkloadFinishedRule.Arn}
+              ArnEquals:
+                aws:SourceArn:
+                  - !GetAtt WorkloadFinishedRule.Arn
+                  - !If [HasCodeBuild, !GetAtt BuildStateRule.Arn, !Ref AWS::NoValue]
 
   EventBus:
     Type: AWS::Events::EventBus
@@ -273,6 +283,128 @@ Resources:
       FunctionName: !Ref CallbackFunction
       Principal: events.amazonaws.com
       SourceArn: !GetAtt WorkloadFinishedRule.Arn
+
+  # CodeBuild, the second runner
+
+  ModelSecret:
+    Type: AWS::SecretsManager::Secret
+    Condition: HasCodeBuild
+    Properties:
+      Description: The agent's environment variables in CodeBuild, such as the model's key, as a JSON object.
+      SecretString: "{}"
+
+  CodeBuildProject:
+    Type: AWS::CodeBuild::Project
+    Condition: HasCodeBuild
+    Properties:
+      Description: Runs one Bellpull job in each build.
+      ServiceRole: !GetAtt CodeBuildRole.Arn
+      QueuedTimeoutInMinutes: 10 # Somebody is waiting, and the default is eight hours.
+      Artifacts: {Type: NO_ARTIFACTS}
+      LogsConfig:
+        CloudWatchLogs: {Status: ENABLED, GroupName: !Ref CodeBuildLogGroup}
+      Environment:
+        Type: LINUX_CONTAINER
+        ComputeType: BUILD_GENERAL1_SMALL
+        Image: aws/codebuild/standard:7.0
+        EnvironmentVariables:
+          - Name: BELLPULL_URL
+            Type: PLAINTEXT
+            Value: !If [HasGatewayUrl, !Ref GatewayUrl, !GetAtt Api.ApiEndpoint]
+          - Name: BELLPULL_MODEL_SECRETS
+            Type: SECRETS_MANAGER
+            Value: !GetAtt ModelSecret.Id
+      Source:
+        Type: NO_SOURCE
+        # An image needs python3 for the script anyway, and may have no curl.
+        BuildSpec: |
+          version: 0.2
+          phases:
+            build:
+              commands:
+                - |
+                  for pause in 1 2 4 8 15 0; do
+                    python3 -I -c '
+                  import pathlib, sys, urllib.request
+                  pathlib.Path("bellpull_job.py").write_bytes(urllib.request.urlopen(sys.argv[1], timeout=35).read())
+                  ' "$BELLPULL_URL/runs/$BELLPULL_RUN_ID/job.py" && break
+                    sleep "$pause"
+                  done
+                - python3 -I bellpull_job.py
+
+  CodeBuildLogGroup:
+    Type: AWS::Logs::LogGroup
+    Condition: HasCodeBuild
+    Properties:
+      RetentionInDays: 30
+
+  # The agent can use this role, so it holds nothing that an agent may not have.
+  CodeBuildRole:
+    Type: AWS::IAM::Role
+    Condition: HasCodeBuild
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: sts:AssumeRole
+            Principal: {Service: codebuild.amazonaws.com}
+            Condition:
+              StringEquals: {"aws:SourceAccount": !Ref AWS::AccountId}
+      Policies:
+        - PolicyName: own
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+                Resource: !GetAtt CodeBuildLogGroup.Arn
+              - Effect: Allow
+                Action: secretsmanager:GetSecretValue
+                Resource: !GetAtt ModelSecret.Id
+              - Effect: Allow
+                Action: ["bedrock:InvokeModel", "bedrock:InvokeModelWithResponseStream"]
+                Resource: # An inference profile sends calls on to models in other regions.
+                  - !Sub arn:${AWS::Partition}:bedrock:*::foundation-model/*
+                  - !Sub arn:${AWS::Partition}:bedrock:*:${AWS::AccountId}:inference-profile/*
+                  - !Sub arn:${AWS::Partition}:bedrock:*:${AWS::AccountId}:application-inference-profile/*
+
+  # For the functions that start or end runs. Whoever may start a build may also replace its buildspec.
+  BuildsPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Condition: HasCodeBuild
+    Properties:
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: ["codebuild:StartBuild", "codebuild:BatchGetBuilds", "codebuild:StopBuild"]
+            Resource: !GetAtt CodeBuildProject.Arn
+
+  # AWS's own events go to the default bus. How it reports a timeout or a fault is undocumented,
+  # so the pattern names no status.
+  BuildStateRule:
+    Type: AWS::Events::Rule
+    Condition: HasCodeBuild
+    Properties:
+      EventPattern:
+        source: [aws.codebuild]
+        detail-type: [CodeBuild Build State Change]
+        detail:
+          project-name: [!Ref CodeBuildProject]
+      Targets:
+        - Id: callback
+          Arn: !GetAtt CallbackFunction.Arn
+          DeadLetterConfig: {Arn: !GetAtt CallbackDeadLetterQueue.Arn}
+
+  BuildStatePermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasCodeBuild
+    Properties:
+      Action: lambda:InvokeFunction
+      FunctionName: !Ref CallbackFunction
+      Principal: events.amazonaws.com
+      SourceArn: !GetAtt BuildStateRule.Arn
 
   # The HTTP API. Its routes have no authorizer, because each function verifies its own callers.
 
@@ -535,7 +667,7 @@ Resources:
         Version: "2012-10-17"
         Statement:
           - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
-      ManagedPolicyArns: [!Ref GatewayPolicy]
+      ManagedPolicyArns: [!Ref GatewayPolicy, !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]]
       Policies:
         - PolicyName: own
           PolicyDocument:
@@ -594,7 +726,7 @@ Resources:
         Version: "2012-10-17"
         Statement:
           - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
-      ManagedPolicyArns: [!Ref GatewayPolicy]
+      ManagedPolicyArns: [!Ref GatewayPolicy, !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]]
       Policies:
         - PolicyName: own
           PolicyDocument:
@@ -650,7 +782,7 @@ Resources:
         Version: "2012-10-17"
         Statement:
           - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
-      ManagedPolicyArns: [!Ref GatewayPolicy]
+      ManagedPolicyArns: [!Ref GatewayPolicy, !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]]
       Policies:
         - PolicyName: own
           PolicyDocument:
@@ -795,7 +927,7 @@ Resources:
         Version: "2012-10-17"
         Statement:
           - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
-      ManagedPolicyArns: [!Ref GatewayPolicy]
+      ManagedPolicyArns: [!Ref GatewayPolicy, !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]]
       Policies:
         - PolicyName: own
           PolicyDocument:
@@ -846,7 +978,7 @@ Resources:
         Version: "2012-10-17"
         Statement:
           - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
-      ManagedPolicyArns: [!Ref GatewayPolicy]
+      ManagedPolicyArns: [!Ref GatewayPolicy, !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]]
       Policies:
         - PolicyName: own
           PolicyDocument:
@@ -903,6 +1035,10 @@ Resources:
               - Effect: Allow
                 Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
                 Resource: !GetAtt RunApiLogGroup.Arn
+              - !If
+                - HasCodeBuild
+                - {Effect: Allow, Action: "codebuild:BatchGetBuilds", Resource: !GetAtt CodeBuildProject.Arn}
+                - !Ref AWS::NoValue
 
   CallbackFunction:
     Type: AWS::Serverless::Function
@@ -940,7 +1076,7 @@ Resources:
         Version: "2012-10-17"
         Statement:
           - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
-      ManagedPolicyArns: [!Ref GatewayPolicy]
+      ManagedPolicyArns: [!Ref GatewayPolicy, !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]]
       Policies:
         - PolicyName: own
           PolicyDocument:
@@ -1011,6 +1147,14 @@ Outputs:
   StopDeadLetterQueueUrl:
     Description: Requests to stop that could not be handled.
     Value: !Ref StopDeadLetterQueue
+  ModelSecretArn:
+    Condition: HasCodeBuild
+    Description: Holds the agent's environment variables for CodeBuild.
+    Value: !GetAtt ModelSecret.Id
+  CodeBuildProjectName:
+    Condition: HasCodeBuild
+    Description: The project whose builds run agents.
+    Value: !Ref CodeBuildProject
   SlackSecretArn:
     Condition: HasSlack
     Description: Holds the Slack app's secrets.

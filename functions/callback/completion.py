@@ -1,15 +1,20 @@
-"""Ends runs. EventBridge invokes it on `WorkloadFinished`, and the retry queue after a pause."""
+"""Ends runs. EventBridge invokes it when a workload or a build ends, and the retry queue after a pause."""
 
 from typing import Any
 
 import bellpull.surfaces.adapters  # noqa: F401 (registers the adapters)
 from bellpull.batches import consume
+from bellpull.runners.codebuild import ended_run
 from bellpull.services import from_environment
-from bellpull.trigger.callback import handle_message
+from bellpull.trigger.callback import advance, handle_message
 
 
 def handler(event: dict[str, Any], _context: object) -> object:
+    services = from_environment()
     if "Records" in event:
-        return consume(event, from_environment(), handle_message)
-    handle_message(from_environment(), event["detail"])
+        return consume(event, services, handle_message)
+    if event.get("source") != "aws.codebuild":
+        handle_message(services, event["detail"])
+    elif run_id := ended_run(event["detail"], services.environment.codebuild_project):
+        advance(services, run_id)
     return None

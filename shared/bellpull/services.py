@@ -16,6 +16,7 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.domain import Clock, Record
 from bellpull.identity.run_tokens import RunTokens
 from bellpull.runners.base import Runner
+from bellpull.runners.codebuild import CodeBuild
 from bellpull.runners.gitlab_ci import GitLabCI
 from bellpull.runners.id_tokens import IdTokens
 from bellpull.runners.workspace import Workspaces
@@ -37,7 +38,8 @@ class Environment(Record):
     retry_queue_url: str
     dead_letter_queue_url: str
     slack_api_url: str = ""
-    # Empty where the surface is not deployed.
+    # Empty where the runner or the surface is not deployed.
+    codebuild_project: str = ""
     slack_secret: str = ""
     webhook_secret: str = ""
     # Set only for the functions whose roles may use them.
@@ -83,7 +85,11 @@ class Services:
     @cached_property
     def runners(self) -> Mapping[str, Runner]:
         id_tokens = IdTokens(self.gitlab, audience(self.environment.gateway_url), self.clock)
-        return {"gitlab_ci": GitLabCI(self.gitlab, self.workspaces, id_tokens, self.clock)}
+        project = self.environment.codebuild_project
+        return {
+            "gitlab_ci": GitLabCI(self.gitlab, self.workspaces, id_tokens, self.clock),
+            "codebuild": CodeBuild(partial(self.client, "codebuild"), project, self.run_tokens, self.clock),
+        }
 
     def config(self, path: str = "") -> ConfigView:
         """The configuration as it applies to a project or group, read afresh."""

@@ -12,6 +12,7 @@ from bellpull.cli.stack import Stack
 from bellpull.clients.lean_aws import CachedSecret
 from bellpull.services import Environment, Services
 from tests.world import aws
+from tests.world.codebuild import CodeBuild
 from tests.world.job import Job
 from tests.world.threads import Thread
 
@@ -103,6 +104,7 @@ class World:
     def __init__(self, stand_in, clock, monkeypatch):
         self.gitlab, self.clock, self._monkeypatch = stand_in, clock, monkeypatch
         self.queues, self.bus = aws.Queues(clock), aws.Bus()
+        self.codebuild = CodeBuild(clock, self.bus)
         tokens = {name: f"sandbox-{name}" for name in ACCOUNTS}
         self.secrets = {
             "EdgeSecret": {"gitlab_webhook_token": WEBHOOK_TOKEN},
@@ -113,6 +115,7 @@ class World:
             "dynamodb": aws.fresh_table(),
             "sqs": self.queues,
             "events": self.bus,
+            "codebuild": self.codebuild,
             "secretsmanager": aws.Secrets(self.secrets),
         }
         self.aws_calls, self.agent_runs, self.webhooks, self.delivered = [], [], [], []
@@ -280,7 +283,9 @@ class World:
             p for p in self.pipelines() if p["id"] not in self._seen_pipelines and p["status"] == "pending"
         ]
         self._seen_pipelines.update(pipeline["id"] for pipeline in found)
-        return [Job(self, pipeline["name"], pipeline["id"]) for pipeline in found]
+        return [Job(self, pipeline["name"], pipeline["id"]) for pipeline in found] + self.codebuild.new_jobs(
+            self
+        )
 
     def job(self):
         (job,) = self.new_jobs()

@@ -42,6 +42,7 @@ def deploy(emulator: Emulator, stack_name: str, gitlab_url: str, slack_url: str)
         "SlackApiUrl": f"{slack_url}/api/",
         "EnableSlack": "true",
         "EnableWebhook": "true",
+        "EnableCodeBuild": "true",
     }
 
     s3 = emulator.session.client("s3", endpoint_url=emulator.endpoint)

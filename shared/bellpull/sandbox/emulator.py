@@ -47,10 +47,17 @@ class Emulator:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        # Builds have process groups of their own, which it ends when its standard input closes.
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.communicate(timeout=5)
         # It keeps nothing worth a graceful stop, and the group holds every function's worker.
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.communicate()
+        self._process.wait()
+
+    def kill_build(self, build_id: str) -> None:
+        if self._process.stdin:
+            os.write(self._process.stdin.fileno(), f"{build_id}\n".encode())
 
     def wait_until_ready(self) -> None:
         wait_for("MiniStack to start", self._answers, interval=0.05)

@@ -1,0 +1,150 @@
+"""Runs agents as builds of the stack's CodeBuild project."""
+
+import hmac
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+from botocore.exceptions import ClientError
+
+from bellpull.catalog.view import ConfigView
+from bellpull.clients.aws import aws_faults
+from bellpull.domain import RUN_ID_PATTERN, Clock
+from bellpull.errors import PassingFault, Reason, Refused
+from bellpull.identity.run_tokens import RunTokens
+from bellpull.runners.base import BadProof
+from bellpull.store.records import Job, Outcome, Workflow, Workload
+
+if TYPE_CHECKING:
+    from mypy_boto3_codebuild import CodeBuildClient
+    from mypy_boto3_codebuild.type_defs import BuildTypeDef, StartBuildInputTypeDef
+
+_RUN_ID = "BELLPULL_RUN_ID"
+_IN_PROGRESS = "IN_PROGRESS"
+_SPARE_MINUTES = 5  # The job script's own limit should come first, because it can still report.
+_MAX_MINUTES = 2_160
+_UUID = "[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"
+_MAX_NONCE_CHARACTERS = 128
+_ENDINGS = {
+    "SUCCEEDED": "The job ended without reporting a result.",
+    "FAILED": "The job failed or was killed before it could report.",
+    "FAULT": "CodeBuild had a fault of its own while it ran the job.",
+    "STOPPED": "The job was cancelled.",
+}
+_REFUSALS = {
+    "InvalidInputException": "CodeBuild found the request invalid. Check the image in bellpull.yaml.",
+    "ResourceNotFoundException": "The stack's CodeBuild project is missing. Deploy the stack again.",
+}
+
+
+class CodeBuild:
+    """`project` is empty in a stack that was deployed without CodeBuild."""
+
+    def __init__(
+        self, client: Callable[[], "CodeBuildClient"], project: str, run_tokens: RunTokens, clock: Clock
+    ) -> None:
+        self._client, self._project, self._run_tokens, self._clock = client, project, run_tokens, clock
+
+    def start(self, workflow: Workflow, config: ConfigView, *, may_have_started: bool) -> Workload:
+        if not self._project:
+            raise Refused("This stack has no CodeBuild runner. Deploy it with EnableCodeBuild=true.")
+        launch = workflow.launched
+        # The token holds for five minutes, and only while nothing else in the request changes.
+        # A later try starts a second build, and the claim lets one of the two win.
+        request: StartBuildInputTypeDef = {
+            "projectName": self._project,
+            "idempotencyToken": workflow.id,
+            "timeoutInMinutesOverride": min(launch.time_limit_minutes + _SPARE_MINUTES, _MAX_MINUTES),
+            "environmentVariablesOverride": [
+                {"name": _RUN_ID, "value": workflow.id, "type": "PLAINTEXT"},
+                {
+                    "name": "BELLPULL_CLAIM_CODE",
+                    "value": self._run_tokens.claim_code(workflow.id),
+                    "type": "PLAINTEXT",
+                },
+            ],
+        }
+        if launch.image is not None:
+            request["imageOverride"] = launch.image
+        with _start_faults():
+            return _workload(self._client().start_build(**request)["build"])
+
+    def identify(self, workflow: Workflow, config: ConfigView, proof: Mapping[str, str]) -> Job:
+        code, nonce = proof.get("code", ""), proof.get("nonce", "")
+        expected = self._run_tokens.claim_code(workflow.id)
+        if not hmac.compare_digest(code.encode(errors="replace"), expected.encode()):
+            raise BadProof("The claim code is not this run's.")
+        if not (0 < len(nonce) <= _MAX_NONCE_CHARACTERS and nonce.isascii()):
+            raise BadProof("The claim has no usable nonce.")
+        # The code shows in the console and in events, so alone it proves too little.
+        build = self._build(proof.get("build_id", ""))
+        if build is None or _run_id(build["environment"].get("environmentVariables", ())) != workflow.id:
+            raise BadProof("The build was not started for this run in Bellpull's own project.")
+        if build["buildStatus"] != _IN_PROGRESS:
+            raise BadProof("The build has ended.")
+        # Only the script that claimed first knows its nonce, so whoever finds the code later is another job.
+        return Job(id=f"{build['id']}/{nonce}", workload=_workload(build), claimed_at=self._clock())
+
+    def verdict(self, workflow: Workflow, config: ConfigView, workload: Workload) -> Outcome | None:
+        build = self._build(workload.id)
+        if build is None:
+            return Outcome(reason=Reason.FLOW_FAILED, detail="The job's build was deleted.", job_is_over=True)
+        status = build["buildStatus"]
+        if status == _IN_PROGRESS:
+            return None
+        if status == "TIMED_OUT":
+            detail = "The build ran, or waited in CodeBuild's queue, for too long."
+            return Outcome(reason=Reason.TIMED_OUT, detail=detail, job_is_over=True)
+        detail = _ENDINGS.get(status, _ENDINGS["FAILED"])
+        return Outcome(reason=Reason.FLOW_FAILED, detail=detail, job_is_over=True)
+
+    def cancel(self, workflow: Workflow, config: ConfigView) -> None:
+        """A build whose id a crash lost ends by itself, when its claim is turned down."""
+        for build_id in {known.id for known in (workflow.workload, workflow.running_workload) if known}:
+            build = self._build(build_id)
+            if build and build["buildStatus"] == _IN_PROGRESS:
+                with aws_faults("CodeBuild"):
+                    self._client().stop_build(id=build_id)
+
+    def _build(self, build_id: str) -> "BuildTypeDef | None":
+        # Asking about another project's build would be denied, which looks like a passing fault.
+        if not self._project or not re.fullmatch(f"{re.escape(self._project)}:{_UUID}", build_id):
+            return None
+        with aws_faults("CodeBuild"):
+            return next(iter(self._client().batch_get_builds(ids=[build_id])["builds"]), None)
+
+
+def ended_run(detail: Mapping[str, Any], project: str) -> str | None:
+    """The run whose build an event says has ended. It is a hint: `verdict` asks for the truth."""
+    if detail.get("project-name") != project or detail.get("build-status", _IN_PROGRESS) == _IN_PROGRESS:
+        return None
+    environment = detail.get("additional-information", {}).get("environment", {})
+    return _run_id(environment.get("environment-variables", ()))
+
+
+def _run_id(variables: Iterable[Mapping[str, Any]]) -> str | None:
+    value = next((str(each.get("value")) for each in variables if each.get("name") == _RUN_ID), "")
+    return value if re.fullmatch(RUN_ID_PATTERN, value) else None
+
+
+def _workload(build: "BuildTypeDef") -> Workload:
+    region, account = build["arn"].split(":")[3:5]
+    page = f"codesuite/codebuild/{account}/projects/{build['projectName']}/build/{quote(build['id'])}"
+    return Workload(id=build["id"], url=f"https://{region}.console.aws.amazon.com/{page}/?region={region}")
+
+
+@contextmanager
+def _start_faults() -> Iterator[None]:
+    with aws_faults("CodeBuild"):
+        try:
+            yield
+        except ClientError as error:
+            code = error.response["Error"].get("Code", "")
+            if code == "AccountLimitExceededException":
+                message = "CodeBuild is at the account's or the project's limit of concurrent builds."
+                raise PassingFault(message, retry_after=30) from error
+            if code in _REFUSALS:
+                raise Refused(_REFUSALS[code]) from error
+            raise
