@@ -8,22 +8,27 @@ version: 1
 manager_account: bellpull-manager
 runner_account: bellpull-runner
 
-# An agent is any command that reads a goal on standard input and prints its answer.
+# An agent is a preset (claude-code, codex, mini-swe-agent), or any command that reads a goal on
+# standard input and prints its answer.
 agents:
-  claude:
-    install: npm install --global @anthropic-ai/claude-code
-    command: claude --print --permission-mode acceptEdits
   in-house:
-    command: python3 /opt/agent/main.py
+    install: pip install --target "$BELLPULL_AGENT_DIR" in-house-agent==1.4.0
+    command: python3 "$BELLPULL_AGENT_DIR/in_house_agent/main.py"
 
-# The agent to use unless a group or project names another.
-agent: claude
+# The agent to use unless a group or project names another. A preset needs no entry above.
+agent: claude-code
 
 runner:
-  # The image needs Python 3.9 or later, and git.
-  image: node:22
+  type: gitlab_ci
   # Tags select a GitLab runner. Leave them out to take any.
   tags: [docker]
+
+# For each top-level group. These are the defaults.
+limits:
+  runs_per_person_per_hour: 20
+  concurrent_runs: 10
+  minutes_per_run: 60
+  monthly_spend_usd: 500
 
 # On a merge request, this account reviews or develops, whether or not those flows are enabled.
 assistant_account: bellpull

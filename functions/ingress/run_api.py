@@ -2,12 +2,15 @@
 
 from typing import Any
 
+from aws_lambda_powertools.event_handler import Response
 from aws_lambda_powertools.utilities.typing import LambdaContext
 from pydantic import RootModel
 
+from bellpull.changes.handed_in import Changes
 from bellpull.http_api import new_resolver, parse_body
-from bellpull.run_api import claim, report
+from bellpull.run_api import claim, reads, report
 from bellpull.run_api.access import authenticate
+from bellpull.runners.workspace_files import job_script
 from bellpull.services import from_environment
 from bellpull.store.records import Workflow
 from bellpull.telemetry import about_run
@@ -15,8 +18,10 @@ from bellpull.telemetry import about_run
 app = new_resolver()
 
 
-def _run(run_id: str) -> Workflow:
-    return authenticate(from_environment(), run_id, app.current_event.headers.get("authorization", ""))
+def _run(run_id: str, *, as_agent: bool = False) -> Workflow:
+    return authenticate(
+        from_environment(), run_id, app.current_event.headers.get("authorization", ""), as_agent=as_agent
+    )
 
 
 @app.post("/runs/<run_id>/claim")
@@ -26,7 +31,7 @@ def post_claim(run_id: str) -> dict[str, Any]:
 
 @app.post("/runs/<run_id>/cloned")
 def post_cloned(run_id: str) -> dict[str, Any]:
-    claim.cloned(from_environment(), _run(run_id))
+    claim.cloned(from_environment(), _run(run_id), parse_body(app, claim.Cloned))
     return {}
 
 
@@ -34,6 +39,24 @@ def post_cloned(run_id: str) -> dict[str, Any]:
 def post_checkpoint(run_id: str) -> dict[str, Any]:
     report.checkpoint(from_environment(), _run(run_id), parse_body(app, report.Progress))
     return {}
+
+
+@app.post("/runs/<run_id>/changes")
+def post_changes(run_id: str) -> dict[str, Any]:
+    report.hand_in(from_environment(), _run(run_id), parse_body(app, Changes))
+    return {}
+
+
+@app.get("/runs/<run_id>/read/<kind>")
+def get_material(run_id: str, kind: str) -> dict[str, Any]:
+    query = app.current_event.query_string_parameters
+    return reads.read(from_environment(), _run(run_id, as_agent=True), kind, query)
+
+
+@app.get("/runs/<run_id>/job.py")
+def get_job_script(run_id: str) -> Response[str]:
+    """CodeBuild has no repository to take it from. It holds no secret."""
+    return Response(200, "text/x-python", job_script())
 
 
 @app.post("/runs/<run_id>/finish")

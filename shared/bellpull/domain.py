@@ -75,6 +75,7 @@ class Project(Record):
     clone_url: str
     default_branch: str | None = None
     visibility: str = "private"
+    ci_config_path: str | None = None
 
     @property
     def group(self) -> str:

@@ -173,7 +173,7 @@ def test_a_mention_costs_the_same_with_ten_projects_and_with_a_hundred_thousand(
         world.gitlab.calls.clear()
         world.ask()
         world.answer()
-        return list(world.aws_calls), len(world.gitlab.calls)
+        return list(world.aws_calls), [call.username for call in world.gitlab.calls]
 
     calls_with(0)  # Creates the workspace.
     few = calls_with(10)

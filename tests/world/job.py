@@ -1,6 +1,9 @@
 """A job that speaks the run API as the job script does, without a process or a checkout."""
 
+import base64
+import gzip
 from dataclasses import dataclass, field
+from urllib.parse import quote
 
 from bellpull.runners.workspace_files import audience
 
@@ -29,14 +32,37 @@ class Job:
             self.brief = answer
         return status
 
+    def head(self):
+        clone = self.brief["clone"]
+        path = f"/projects/{quote(self.brief['context']['project'], safe='')}/repository/commits"
+        return clone["ref"] and self.world.api("owner").http_get(path, ref_name=clone["ref"])[0]["id"]
+
+    def hand_in(self, files, **more):
+        """`files` maps a path to the content of a new file, or to the fields of another kind of change."""
+        entries = [
+            {"action": "create", "path": path} | (change if isinstance(change, dict) else {"content": change})
+            for path, change in files.items()
+        ]
+        for entry in entries:
+            if "content" in entry:
+                entry["content"] = base64.b64encode(entry["content"]).decode()
+        patch = base64.b64encode(gzip.compress(b"the patch")).decode()
+        return self.call("changes", {"files": entries, "paths": list(files), "patch": patch} | more)
+
+    def read(self, query):
+        headers = {"authorization": f"Bearer {self.brief['read_token']}"}
+        return self.world.http("GET", f"/runs/{self.run_id}/read/{query}", None, headers)
+
     def start(self):
         """Claim and clone, and say whether the agent may start."""
-        started = self.claim() == 200 and self.call("cloned")[0] == 200
+        started = self.claim() == 200 and self.call("cloned", {"head_sha": self.head()})[0] == 200
         if started:
             self.world.agent_runs.append(self)
         return started
 
-    def finish(self, answer="The answer.", status="succeeded", **more):
+    def finish(self, answer="The answer.", status="succeeded", changes=None, **more):
+        if changes:
+            self.hand_in(changes)
         self.call("finish", {"status": status, "answer": answer, **more})
         self.exit("success" if status == "succeeded" else "failed")
 

@@ -15,6 +15,7 @@ ProjectPath = Annotated[
     str, StringConstraints(to_lower=True, pattern=rf"^{_NAME}(/{_NAME})+$", max_length=900)
 ]
 SlackId = Annotated[str, StringConstraints(pattern=r"^[A-Z][A-Z0-9]+$")]
+VariableName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
 FlowName = Annotated[str, StringConstraints(pattern=r"^[a-z0-9][a-z0-9_/-]*$", max_length=64)]
 # Editors read an unquoted pin as a number. `apply` keeps its spelling.
 Pin = Annotated[
@@ -34,17 +35,36 @@ class Section(Record):
 class Agent(Section):
     """A program that reads a goal on standard input and writes its answer to standard output."""
 
-    command: str = Field(min_length=1)
-    """A shell command, run in the checkout."""
+    preset: Literal["claude-code", "codex", "mini-swe-agent"] | None = None
+    """An agent that Bellpull knows how to install, run and read."""
+    command: str | None = Field(default=None, min_length=1)
+    """A shell command, run in the checkout. It is needed unless there is a preset."""
     install: str | None = None
-    """A shell command that installs the agent before the repository is cloned."""
+    """A shell command that installs the agent, run outside the checkout."""
+    model: str | None = None
+    """Given to the agent as BELLPULL_MODEL."""
+    environment: dict[VariableName, str] = Field(default_factory=dict)
+    """More variables for the agent. They are not secret."""
+
+
+class Limits(Section):
+    """Limits that hold in each top-level group."""
+
+    runs_per_person_per_hour: int = Field(default=20, ge=0, le=5000)
+    concurrent_runs: int = Field(default=10, ge=0, le=5000)
+    minutes_per_run: int = Field(default=60, ge=1, le=MAX_MINUTES)
+    """A flow's own time limit holds if it is shorter."""
+    monthly_spend_usd: float = Field(default=500, ge=0, allow_inf_nan=False)
+    """Counts what agents report. Runs that are under way when it is reached go on."""
 
 
 class Runner(Section):
     """Where agents run."""
 
+    type: Literal["gitlab_ci", "codebuild"] = "gitlab_ci"
+    """`codebuild` needs a stack with EnableCodeBuild=true."""
     image: str | None = None
-    """The job's container image. It needs Python 3.9 or later, and git."""
+    """The job's container image, instead of the preset's. It needs Python 3.9 or later, and git."""
     tags: list[str] = Field(default_factory=list)
     """Tags that select a GitLab runner."""
 
@@ -97,6 +117,10 @@ class Scope(Section):
     """The flows that are enabled here, by reference."""
     agent: str | None = None
     """The agent to use here."""
+    run_pipelines: bool | None = None
+    """`true` lets the agent's commits start pipelines, which run its code with the project's variables."""
+    limits: Limits | None = None
+    """For a top-level group: limits instead of the installation's."""
     flags: dict[Flag, bool] = Field(default_factory=dict)
 
 
@@ -152,6 +176,7 @@ class Defaults(Section):
     agent: str
     """The agent to use unless a group or project names another."""
     runner: Runner = Runner()
+    limits: Limits = Limits()
     service_accounts: dict[Username, Account] = Field(default_factory=dict)
     """Settings of service accounts. An account that keeps the defaults needs no entry."""
     flags: dict[Flag, bool] = Field(default_factory=dict)

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bellpull.catalog.config import Agent, Config, EventType, Flag, Scope, Settings
+from bellpull.catalog.agents import agent_named
+from bellpull.catalog.config import Agent, Config, EventType, Flag, Limits, Scope, Settings
 from bellpull.catalog.enablement import ancestry, firing_events, nearest_enablements, scopes_at
 from bellpull.catalog.flows import Flow, catalog
+from bellpull.catalog.presets import PRESETS
 from bellpull.domain import ServiceAccount, User
 from bellpull.errors import PassingFault
 from bellpull.store.config import ConfigStore
@@ -20,15 +22,18 @@ def documents(
 ) -> dict[str, dict[str, Any]]:
     """Split a file into what is stored: one document a scope, so that a request reads only its own."""
     defaults = config.model_dump(mode="json", exclude_defaults=True, exclude={"groups", "projects"})
-    scopes = {
-        _scope_name(path): scope.model_dump(mode="json", exclude_defaults=True)
-        for path, scope in config.scopes.items()
-    }
+    scopes = {_scope_name(path): _scope_document(scope) for path, scope in config.scopes.items()}
     return {
         _SETTINGS: defaults
         | {"account_ids": dict(account_ids)}
         | ({"user_ids": dict(user_ids)} if user_ids else {})
     } | scopes
+
+
+def _scope_document(scope: Scope) -> dict[str, Any]:
+    # A group's limit that equals the default must still win over the installation's.
+    limits = {"limits": scope.limits.model_dump(mode="json", exclude_unset=True)} if scope.limits else {}
+    return scope.model_dump(mode="json", exclude_defaults=True) | limits
 
 
 def _scope_name(path: str) -> str:
@@ -144,4 +149,18 @@ class ConfigView:
 
     def agent(self) -> Agent:
         name = next((scope.agent for scope in self.scopes.values() if scope.agent), self.settings.agent)
-        return self.settings.agents[name]
+        return agent_named(self.settings, name)
+
+    @property
+    def image(self) -> str | None:
+        preset = self.agent().preset
+        return self.settings.runner.image or (preset and PRESETS[preset].image)
+
+    @property
+    def run_pipelines(self) -> bool:
+        return next((s.run_pipelines for s in self.scopes.values() if s.run_pipelines is not None), False)
+
+    @property
+    def limits(self) -> Limits:
+        own = next((scope.limits for scope in self.scopes.values() if scope.limits), None)
+        return self.settings.limits.model_copy(update=own.model_dump(exclude_unset=True) if own else {})

@@ -4,9 +4,11 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 
+from bellpull.catalog.agents import agent_named
 from bellpull.catalog.config import Config, Enablement, Flag, Scope
 from bellpull.catalog.enablement import firing_events, nearest_enablements, scopes_at
 from bellpull.catalog.flows import BUILT_IN, CUSTOM_REFERENCE, Flow, catalog
+from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.versions import newest_under
 from bellpull.cli.config_problems import Finding, Location, quoted, suggestion
 from bellpull.errors import FlowError
@@ -59,9 +61,36 @@ def clients_flows_exist(config: Config) -> Iterator[Finding]:
 def agents_exist(config: Config) -> Iterator[Finding]:
     uses = [((*at, "agent"), scope.agent) for at, scope in scopes(config)]
     for at, name in [(("agent",), config.agent), *uses]:
-        if name is not None and name not in config.agents:
-            fix = suggestion(name, config.agents) if config.agents else "Define it under `agents`."
-            yield at, f"There is no agent named {quoted(name)}. {fix}"
+        if name is not None and name not in (known := [*config.agents, *PRESETS]):
+            yield at, f"There is no agent named {quoted(name)}. {suggestion(name, known)}"
+
+
+def agents_can_run(config: Config) -> Iterator[Finding]:
+    for name, agent in config.agents.items():
+        if not (agent.command or agent.preset):
+            yield ("agents", name), "This agent has nothing to run. Add `command` or `preset`."
+
+
+def each_workspace_has_one_image(config: Config) -> Iterator[Finding]:
+    """The run id is a pipeline's only input, so the image cannot change from run to run."""
+    if config.runner.type != "gitlab_ci" or config.runner.image:
+        return
+
+    def image(name: str) -> str | None:
+        preset = agent_named(config, name).preset if name in (*config.agents, *PRESETS) else None
+        return preset and PRESETS[preset].image
+
+    for at, scope in scopes(config):
+        top = config.groups.get(str(at[1]).partition("/")[0])
+        if scope.agent and image(scope.agent) not in (None, image((top and top.agent) or config.agent)):
+            fix = "Set `runner.image` to one that suits both."
+            yield (*at, "agent"), f"This agent needs another image than its top-level group's. {fix}"
+
+
+def limits_are_on_top_level_groups(config: Config) -> Iterator[Finding]:
+    for at, scope in scopes(config):
+        if scope.limits and "/" in str(at[1]):
+            yield (*at, "limits"), "Limits are counted for a top-level group. Move them there."
 
 
 def own_flows_have_their_own_names(config: Config) -> Iterator[Finding]:
@@ -104,7 +133,7 @@ def each_event_starts_one_flow(config: Config) -> Iterator[Finding]:
                 if other != name and (here := [flow for flow in (name, other) if flow in scope.flows]):
                     yield (
                         (*at, "flows", here[0]),
-                        f"{quoted(name)} and {quoted(other)} both answer {quoted(event)} as the same account. "
+                        f"{quoted(name)} and {quoted(other)} both answer {quoted(event)} as one account. "
                         "Give one its own account, or turn that trigger off for it.",
                     )
 
@@ -186,6 +215,9 @@ def commands_have_plain_punctuation(config: Config) -> Iterator[Finding]:
 
 ERRORS: list[Check] = [
     agents_exist,
+    agents_can_run,
+    each_workspace_has_one_image,
+    limits_are_on_top_level_groups,
     people_are_not_accounts,
     clients_flows_exist,
     own_flows_have_their_own_names,

@@ -7,6 +7,7 @@ import typer
 from bellpull.cli.apply import apply
 from bellpull.cli.demo import demo
 from bellpull.cli.dev import dev
+from bellpull.cli.pause import pause, resume
 from bellpull.cli.run import run
 from bellpull.cli.schema import schema
 from bellpull.cli.triggers import sync, triggers
@@ -22,6 +23,8 @@ app.command()(demo)
 app.command()(dev)
 app.command()(apply)
 app.command()(schema)
+app.command()(pause)
+app.command()(resume)
 app.command()(run)
 app.command()(sync)
 app.command()(triggers)

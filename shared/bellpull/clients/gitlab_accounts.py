@@ -22,6 +22,11 @@ class GitLabAccounts:
     def session(self) -> requests.Session:
         return new_session()
 
+    @cached_property
+    def anonymous(self) -> GitLab:
+        """GitLab as the public sees it."""
+        return GitLab(self.url, lambda _fresh: "", self.session)
+
     def acting_as(self, username: str) -> GitLab:
         if username not in self._clients:
             self._clients[username] = GitLab(self.url, partial(self._token, username), self.session)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from bellpull.clients.gitlab_models import (
+    Branch,
     Commit,
     DeployToken,
     Discussion,
@@ -31,6 +32,7 @@ def _project(data: Mapping[str, Any]) -> Project:
         clone_url=data["http_url_to_repo"],
         default_branch=None if data.get("empty_repo") else data.get("default_branch"),
         visibility=data.get("visibility", "private"),
+        ci_config_path=data.get("ci_config_path") or None,
     )
 
 
@@ -161,6 +163,20 @@ class GitLab(Transport):
         return str(
             self.call("post", path, branch=branch, commit_message=message, actions=actions, **options)["id"]
         )
+
+    def branch(self, project_id: int, name: str) -> Branch | None:
+        data = self.find(f"/projects/{project_id}/repository/branches/{segment(name)}")
+        return Branch.model_validate(data) if data else None
+
+    def protected_patterns(self, project_id: int) -> list[str]:
+        return [rule["name"] for rule in self.pages(f"/projects/{project_id}/protected_branches")]
+
+    def newest_commits(self, project_id: int, branch: str) -> list[Commit]:
+        found = self.find(f"/projects/{project_id}/repository/commits", ref_name=branch, per_page=50)
+        return [Commit.model_validate(data) for data in found or []]
+
+    def create_merge_request(self, project_id: int, **fields: Any) -> Item:
+        return Item.model_validate(self.call("post", f"/projects/{project_id}/merge_requests", **fields))
 
     def commit_named(self, project_id: int, sha: str) -> Commit | None:
         data = self.find(f"/projects/{project_id}/repository/commits/{segment(sha)}")

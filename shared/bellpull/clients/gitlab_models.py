@@ -66,9 +66,15 @@ class PipelineJob(Record):
 
 class Commit(Record):
     id: str
-    message: str
+    message: str = ""
     committer_name: str = ""
     parent_ids: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
+
+
+class Branch(Record):
+    name: str
+    protected: bool
+    commit: Commit
 
 
 class FileDiff(Record):

@@ -71,7 +71,7 @@ class Transport:
                 streamed=stream,
                 obey_rate_limit=False,
                 # As Authorization, because requests drops only that header on a redirect to another host.
-                extra_headers={"Authorization": f"Bearer {token}"},
+                extra_headers={"Authorization": f"Bearer {token}"} if token else None,
             )
         except gitlab.GitlabHttpError as error:
             status = error.response_code or 0

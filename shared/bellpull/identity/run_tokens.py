@@ -16,11 +16,20 @@ class RunTokens:
     def configured(self) -> bool:
         return bool(self._secret.read().get("run_token_key"))
 
-    def for_job(self, run_id: str, job_id: str) -> str:
+    def _derive(self, *parts: str) -> str:
         if not self.configured:
             raise Refused("The stack's GitLab secret has no run_token_key.")
         key = str(self._secret.read()["run_token_key"]).encode()
-        return "bprun-" + hmac.digest(key, f"job {run_id} {job_id}".encode(), "sha256").hex()
+        return "bprun-" + hmac.digest(key, " ".join(parts).encode(), "sha256").hex()
 
-    def is_valid(self, token: str, run_id: str, job_id: str) -> bool:
-        return hmac.compare_digest(token.encode(), self.for_job(run_id, job_id).encode())
+    def for_job(self, run_id: str, job_id: str) -> str:
+        """Lets the job script report."""
+        return self._derive("job", run_id, job_id)
+
+    def for_agent(self, run_id: str, job_id: str) -> str:
+        """Lets the agent read, and no more."""
+        return self._derive("read", run_id, job_id)
+
+    def claim_code(self, run_id: str) -> str:
+        """For a runner that gives its jobs no identity of their own."""
+        return self._derive("claim", run_id)

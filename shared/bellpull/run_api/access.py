@@ -1,5 +1,6 @@
 """Who may call the run API about a run."""
 
+import hmac
 import re
 
 from bellpull.domain import RUN_ID_PATTERN
@@ -12,14 +13,15 @@ def find_run(services: Services, run_id: str) -> Workflow | None:
     return services.store.workflows.get(run_id) if re.fullmatch(RUN_ID_PATTERN, run_id) else None
 
 
-def authenticate(services: Services, run_id: str, authorization: str) -> Workflow:
+def authenticate(services: Services, run_id: str, authorization: str, *, as_agent: bool = False) -> Workflow:
     """The run whose token this is, whether or not the run has ended."""
     workflow = find_run(services, run_id)
-    token = authorization.removeprefix("Bearer ")
+    derive = services.run_tokens.for_agent if as_agent else services.run_tokens.for_job
+    offered = authorization.removeprefix("Bearer ").encode(errors="replace")
     if (
-        workflow is None
-        or workflow.job is None
-        or not services.run_tokens.is_valid(token, run_id, workflow.job.id)
+        not workflow
+        or not workflow.job
+        or not hmac.compare_digest(offered, derive(run_id, workflow.job.id).encode())
     ):
         raise ApiError(401, "The run token is not valid.")
     return workflow

@@ -3,8 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from pydantic import Field
+
+from bellpull.changes.handed_in import MAX_CHANGED_FILES, MAX_CHANGES_BYTES
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.domain import Role
+from bellpull.domain import Record, Role
 from bellpull.errors import ApiError, FlowError, Reason, Refused
 from bellpull.identity import deploy_tokens
 from bellpull.identity.composite import run_role
@@ -48,6 +51,9 @@ def claim(services: Services, run_id: str, proof: Mapping[str, str]) -> dict[str
         "run_token": run_token,
         "time_limit_seconds": launch.time_limit_minutes * 60,
         "max_answer_bytes": MAX_ANSWER_BYTES,
+        "read_token": services.run_tokens.for_agent(run_id, job.id),
+        "max_changes_bytes": MAX_CHANGES_BYTES,
+        "max_changed_files": MAX_CHANGED_FILES,
         "clone": clone,
     }
 
@@ -85,16 +91,20 @@ def _allow_clone(services: Services, gitlab: GitLab, workflow: Workflow, is_repe
 
 
 def _checkout(launch: Launch) -> dict[str, str | None]:
-    branch = launch.source_branch
-    if launch.merge_request_id:
+    branch = launch.continues.branch if launch.continues else launch.source_branch
+    if launch.merge_request_id and not launch.continues:
         # This ref is in the target project even when the branch is in a fork.
         return {"ref": f"refs/merge-requests/{launch.merge_request_id}/head", "branch": branch}
     return {"ref": branch and f"refs/heads/{branch}", "branch": branch or "main"}
 
 
-def cloned(services: Services, workflow: Workflow) -> None:
+class Cloned(Record):
+    head_sha: str | None = Field(default=None, pattern="^[0-9a-f]{40}$")
+
+
+def cloned(services: Services, workflow: Workflow, report: Cloned) -> None:
     if workflow.deploy_token_id and not workflow.cloned:
         gitlab = services.gitlab_manager(services.config())
         gitlab.delete_deploy_token(workflow.launched.project.id, workflow.deploy_token_id)
-        services.store.workflows.record(workflow.id, "cloned", cloned=True)
+        services.store.workflows.record(workflow.id, "cloned", cloned=True, head_sha=report.head_sha)
     require_open(workflow)

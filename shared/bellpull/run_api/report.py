@@ -4,9 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
+from bellpull.changes.handed_in import Changes
 from bellpull.domain import Record
 from bellpull.errors import Reason
 from bellpull.run_api.access import require_open
+from bellpull.run_api.redaction import Redactor
 from bellpull.services import Services
 from bellpull.store.records import Checkpoint, Outcome, Workflow
 from bellpull.trigger.leases import announce_finish
@@ -32,6 +34,7 @@ class Result(Record):
     answer: Annotated[str, AfterValidator(_fits)] = ""
     detail: str | None = Field(default=None, max_length=500)
     log_tail: str = Field(default="", max_length=MAX_CHECKPOINT_CHARACTERS)
+    cost_usd: float | None = Field(default=None, ge=0, le=100_000)
 
     @property
     def reason(self) -> Reason | None:
@@ -44,19 +47,29 @@ def checkpoint(services: Services, workflow: Workflow, progress: Progress) -> No
     require_open(workflow)
     if not progress.text:
         return
-    services.store.last_checkpoints.put(workflow.id, Checkpoint(text=progress.text))
+    services.store.last_checkpoints.put(
+        workflow.id, Checkpoint(text=Redactor(services).redact(progress.text))
+    )
     if workflow.shows_progress and services.clock() >= workflow.progress_at + _PROGRESS_PAUSE:
         services.store.workflows.record(workflow.id, None, progress_at=services.clock())
         services.bus.publish(("WorkloadProgressed", {"run_id": workflow.id, "progress": progress.sequence}))
 
 
+def hand_in(services: Services, workflow: Workflow, changes: Changes) -> None:
+    require_open(workflow)
+    if any(map(Redactor(services).finds_secret, changes.contents())):
+        changes = changes.model_copy(update={"files": [], "patch": b"", "problem": "secret"})
+    parts = services.store.changes.put(workflow.id, changes.pack())
+    services.store.workflows.record(workflow.id, "changes handed in", unless=("outcome",), change_parts=parts)
+
+
 def finish(services: Services, workflow: Workflow, result: Result) -> None:
     """Record the result unless the run has an outcome. A repeat only wakes the callback again."""
     if workflow.outcome is None:
-        services.store.final_checkpoints.put(
-            workflow.id, Checkpoint(text=result.answer, log_tail=result.log_tail)
-        )
-        outcome = Outcome(reason=result.reason, detail=result.detail or "", job_is_over=True)
-        services.store.workflows.settle(workflow.id, outcome)
+        redact, workflows = Redactor(services).redact, services.store.workflows
+        final = Checkpoint(text=redact(result.answer), log_tail=redact(result.log_tail))
+        services.store.final_checkpoints.put(workflow.id, final)
+        outcome = Outcome(reason=result.reason, detail=redact(result.detail or ""), job_is_over=True)
+        workflows.settle(workflow.id, outcome, cost_usd=result.cost_usd)
     if workflow.closed_at is None:
         announce_finish(services, workflow.id)

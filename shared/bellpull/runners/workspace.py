@@ -21,11 +21,11 @@ class Workspaces:
     def __init__(self, accounts: GitLabAccounts, known: Documents[Workspace], gateway_url: str) -> None:
         self._accounts, self._known, self._gateway_url = accounts, known, gateway_url
 
-    def files(self, config: ConfigView) -> dict[str, str]:
+    def files(self, group: str, config: ConfigView) -> dict[str, str]:
         runner = config.settings.runner
         return workspace_files(
             gateway_url=self._gateway_url,
-            image=runner.image,
+            image=config.at(group).image,
             tags=runner.tags,
             timeout_minutes=_JOB_TIMEOUT_MINUTES,
         )
@@ -35,7 +35,7 @@ class Workspaces:
 
     def ensure(self, group: str, config: ConfigView, *, recheck: bool = False) -> Workspace:
         """Find or create the workspace. It costs no GitLab call while the committed files are current."""
-        files = self.files(config)
+        files = self.files(group, config)
         digest = hashlib.sha256(json.dumps([files, config.settings.runner_account]).encode()).hexdigest()
         known = None if recheck else self.known(group)
         if known and known.files_digest == digest:

@@ -5,6 +5,7 @@ import secrets
 import shlex
 import sys
 import tempfile
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
@@ -16,6 +17,7 @@ from gitlab import Gitlab
 from bellpull.catalog.flows import BUILT_IN, CODE_REVIEW
 from bellpull.cli.apply import apply_text
 from bellpull.cli.stack import Stack
+from bellpull.sandbox.codebuild import Builds
 from bellpull.sandbox.deployment import deploy, physical_ids
 from bellpull.sandbox.emulator import Emulator
 from bellpull.sandbox.gitlab import GitLabStandIn
@@ -31,16 +33,24 @@ _ACCOUNTS = ("bellpull-manager", "bellpull-runner", "bellpull-developer", "bellp
 
 
 class Sandbox:
-    """A context manager. `agent_command` replaces the demo's agent in every flow."""
+    """A context manager. `agent_command` or `preset` replaces the demo's agent in every flow."""
 
     state: dict[str, str]
     emulator: Emulator
+    codebuild: Builds
     gitlab: GitLabStandIn
     slack: SlackStandIn
     stack: Stack
 
-    def __init__(self, agent_command: str | None = None) -> None:
-        self.configuration = _configuration(agent_command or DEMO_AGENT)
+    def __init__(
+        self,
+        agent_command: str | None = None,
+        *,
+        preset: str | None = None,
+        job_environment: Mapping[str, str] | None = None,
+    ) -> None:
+        self.configuration = _configuration(agent_command or DEMO_AGENT, preset)
+        self._job_environment = job_environment
 
     def __enter__(self) -> Self:
         with ExitStack() as started:
@@ -48,11 +58,14 @@ class Sandbox:
             root = Path(started.enter_context(folder))
             self.emulator = started.enter_context(Emulator(root / "aws"))
             (root / "gitlab").mkdir()
-            self.gitlab = started.enter_context(GitLabStandIn(root / "gitlab"))
+            self.gitlab = started.enter_context(
+                GitLabStandIn(root / "gitlab", job_environment=self._job_environment)
+            )
             signing_secret = secrets.token_hex(16)
             self.slack = started.enter_context(SlackStandIn(signing_secret=signing_secret))
             deploy(self.emulator, STACK_NAME, self.gitlab.url, self.slack.url)
             self.stack = Stack(STACK_NAME, self.emulator.session, self.emulator.endpoint)
+            self.codebuild = Builds(self.emulator, self.stack.outputs["CodeBuildProjectName"])
             self.state = {
                 "gateway_url": self.stack.outputs["GatewayUrl"],
                 "aws_endpoint": self.emulator.endpoint,
@@ -95,6 +108,7 @@ class Sandbox:
                 for event in page["events"]
             ]
             for name, group in physical_ids(self.emulator, STACK_NAME, "AWS::Logs::LogGroup").items()
+            if name != "CodeBuildLogGroup"
         }
 
     def _store_secrets(self) -> None:
@@ -124,7 +138,7 @@ def _token(username: str) -> str:
     return f"sandbox-{username}"
 
 
-def _configuration(agent_command: str) -> str:
+def _configuration(agent_command: str, preset: str | None = None) -> str:
     accounts = dict.fromkeys(BUILT_IN, "bellpull-developer") | {CODE_REVIEW: "bellpull-reviewer"}
     flows = {flow: {"service_account": account} for flow, account in accounts.items()}
     workspace = {
@@ -136,7 +150,8 @@ def _configuration(agent_command: str) -> str:
         {
             "version": 1,
             "agents": {"demo": {"command": agent_command}},
-            "agent": "demo",
+            "agent": preset or "demo",
+            "limits": {"runs_per_person_per_hour": 200, "concurrent_runs": 50},
             "assistant_account": "bellpull",
             "groups": {"acme": {"hooks": "group", "flows": flows}},
             "slack": {"workspaces": {"T0ACME": workspace}},

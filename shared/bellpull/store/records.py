@@ -33,6 +33,28 @@ class SyncMark(Record):
     project_id: int
 
 
+class Work(Record):
+    """A branch that a run has made, with its merge request."""
+
+    project_id: int
+    branch: str
+    merge_request_id: int
+
+
+class Publication(Record):
+    """What became of a run's changes."""
+
+    note: str
+    """Markdown for the thread."""
+    commit: str | None = None
+    merge_request_url: str | None = None
+
+
+class Pause(Record):
+    paused: bool
+    note: str = ""
+
+
 class Launch(Record):
     """The start parameters of a run."""
 
@@ -52,6 +74,11 @@ class Launch(Record):
     may_change: str
     time_limit_minutes: int
     runner: str
+    image: str | None = None
+    continues: Work | None = None
+    """What an earlier run of the thread made, if this one goes on from there."""
+    hour: int = 0
+    """The hour since the epoch whose limit the run counts against."""
 
 
 class Brief(Record):
@@ -137,6 +164,11 @@ class Workflow(Record):
     job: Job | None = None
     deploy_token_id: int | None = None
     cloned: bool = False
+    head_sha: str | None = None
+    """What the job cloned, as it reported before the agent started."""
+    change_parts: int = 0
+    publication: Publication | None = None
+    cost_usd: float | None = None
     outcome: Outcome | None = None
     delivered: bool = False
     undelivered: str | None = None

@@ -1,9 +1,11 @@
 """Everything that is stored, by kind."""
 
 from bellpull.domain import Clock
+from bellpull.store.blobs import Blobs
 from bellpull.store.config import ConfigStore
+from bellpull.store.counters import Counters
 from bellpull.store.documents import Documents
-from bellpull.store.records import Brief, Checkpoint, StopTarget, SyncMark, Workspace
+from bellpull.store.records import Brief, Checkpoint, Pause, StopTarget, SyncMark, Work, Workspace
 from bellpull.store.table import RETENTION, DocumentRow, Table
 from bellpull.store.threads import Threads
 from bellpull.store.triggers import Triggers
@@ -15,6 +17,10 @@ class Store:
         rows = table.bind(DocumentRow)
         self.config = ConfigStore(table)
         self.workflows = Workflows(table, clock)
+        self.changes = Blobs(table, clock, lambda run: (run_key(run), "changes"))
+        self.counters = Counters(table, clock)
+        self.pauses = Documents(rows, clock, Pause, lambda name: ("PAUSE", name))
+        self.thread_work = Documents(rows, clock, Work, lambda key: (f"THREAD#{key}", "work"), RETENTION)
         self.threads = Threads(table, clock)
         self.stops = Documents(rows, clock, StopTarget, lambda act: (f"STOP#{act}", "stop"), RETENTION)
         self.triggers = Triggers(table)

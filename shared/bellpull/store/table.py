@@ -57,12 +57,12 @@ def get(model: type[RowT], pk: str, sk: str) -> RowT | None:
 
 class Table:
     def __init__(self, client: Any, name: str) -> None:
-        self._client, self._name = client, name
+        self.client, self.name = client, name
 
     def bind(self, model: type[RowT]) -> type[RowT]:
         """Tie a model to this table."""
-        meta = type("Meta", (), {"table_name": self._name})
+        meta = type("Meta", (), {"table_name": self.name})
         bound = cast("type[RowT]", type(model.__name__, (model,), {"Meta": meta}))
         # PynamoDB would build a session and a client for each model, and has no way to be given one.
-        bound._get_connection().connection._client = self._client
+        bound._get_connection().connection._client = self.client
         return bound

@@ -147,10 +147,10 @@ class Workflows:
         except ConditionFailed:
             return None
 
-    def settle(self, run_id: str, outcome: Outcome) -> Workflow | None:
+    def settle(self, run_id: str, outcome: Outcome, **fields: Any) -> Workflow | None:
         """Record the outcome unless there is one, and return the workflow with the one that stands."""
         event = outcome.reason or "succeeded"
-        return self.record(run_id, event, unless=("outcome",), outcome=outcome) or self.get(run_id)
+        return self.record(run_id, event, unless=("outcome",), outcome=outcome, **fields) or self.get(run_id)
 
     def due(self) -> Iterator[str]:
         """The ids of open runs whose time to be looked at has come."""

@@ -11,7 +11,7 @@ from bellpull.identity import composite, membership
 from bellpull.store.records import Origin, Outcome, Step, Workflow
 from bellpull.store.workflows import Lease, LeaseLost
 from bellpull.telemetry import count, log_fault, logger
-from bellpull.trigger import analytics, execution, leases, turns
+from bellpull.trigger import analytics, execution, leases, limits, turns
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.ending import Ending
 from bellpull.trigger.hooks import CallbackContext, Callbacks, Intake, Request
@@ -131,7 +131,7 @@ class Attempt:
             manager = self._services.gitlab_manager(config)
             membership.grant_membership(manager, bundle.project.id, bundle.service_account)
         with self._fails_as(Reason.EXECUTE_WORKFLOW_FAILED):
-            launch, brief = execution.resolve(self._services, bundle, link, config)
+            launch, brief = execution.resolve(self._services, bundle, link, config, self._workflow.thread_key)
             self._services.store.briefs.put(self._workflow.id, brief)
             analytics.created(self._services, self._workflow.model_copy(update={"launch": launch}))
             self._lease.record("prepared", step=Step.PREPARED, launch=launch)
@@ -175,9 +175,12 @@ class Attempt:
     def _start_runner(self, config: ConfigView | None) -> None:
         launch = self._workflow.launched
         with self._fails_as(Reason.EXECUTE_WORKFLOW_FAILED):
+            config = config or self._services.config(launch.project.path)
+            if self._workflow.job is None:  # Otherwise an earlier try has started it, within the limits.
+                limits.take(self._services, self._workflow, config.limits)
             workload = self._services.runners[launch.runner].start(
                 self._workflow,
-                config or self._services.config(launch.project.path),
+                config,
                 may_have_started=self._is_repeat,
             )
         self._lease.record("started", step=Step.STARTED, workload=workload, started_at=self._services.clock())

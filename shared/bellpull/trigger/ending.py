@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
+from bellpull.changes.publishing import failed, publish
 from bellpull.errors import MAX_TRIES, BellpullError, FlowError, PassingFault
 from bellpull.identity import deploy_tokens
 from bellpull.services import Services
 from bellpull.store.workflows import Lease
 from bellpull.telemetry import count, logger
-from bellpull.trigger import analytics, leases, turns
+from bellpull.trigger import analytics, leases, limits, turns
 from bellpull.trigger.hooks import Callbacks
 from bellpull.trigger.results import result_of
 from bellpull.trigger.tiers import report_hook_failure
@@ -23,13 +24,16 @@ class Ending:
         self._passing: list[PassingFault] = []
 
     def run(self) -> None:
+        # First, so that a thread that cannot be reached keeps nobody else from running.
+        limits.give_back(self._services, self._workflow)
         if self._workflow.tries > MAX_TRIES:
             self._undelivered = None if self._delivered else "Every try at delivering the ending broke off."
         else:
             # An outage of the runner must not hold up the thread, nor the other way round.
             self._isolated("cancel_job", self._cancel_job)
             self._isolated("delete_deploy_tokens", self._delete_deploy_tokens)
-            self._tell_thread()
+            if self._publish_changes():
+                self._tell_thread()
             self._isolated("analytics", lambda: analytics.ended(self._services, self._workflow))
         if self._passing:
             longest = max(self._passing, key=lambda fault: fault.retry_after)
@@ -41,12 +45,16 @@ class Ending:
         try:
             action()
         except Exception as error:
-            if isinstance(error, PassingFault) and self._workflow.tries < error.max_tries:
-                self._passing.append(error)
-            else:
-                report_hook_failure(name, error)
+            self._will_retry(name, error)
             return error
         return None
+
+    def _will_retry(self, name: str, error: Exception) -> bool:
+        if isinstance(error, PassingFault) and self._workflow.tries < error.max_tries:
+            self._passing.append(error)
+            return True
+        report_hook_failure(name, error)
+        return False
 
     def _cancel_job(self) -> None:
         launch, outcome = self._workflow.launch, self._workflow.outcome
@@ -57,6 +65,23 @@ class Ending:
         if self._workflow.job and not self._workflow.cloned:
             gitlab = self._services.gitlab_manager(self._services.config())
             deploy_tokens.delete_all(gitlab, self._workflow.launched.project.id, self._workflow.id)
+
+    def _publish_changes(self) -> bool:
+        """Whether the fate of the changes is known, which the answer has to name."""
+        workflow = self._workflow
+        if not workflow.change_parts or workflow.publication or workflow.status != "finished":
+            return True
+        try:
+            publication = publish(self._services, workflow)
+        except Exception as error:
+            if self._will_retry("publish_changes", error):
+                return False
+            publication = failed(workflow, error)
+        self._lease.record(
+            "changes committed" if publication.commit else "changes refused", publication=publication
+        )
+        self._workflow = self._lease.workflow
+        return True
 
     def _tell_thread(self) -> None:
         callbacks, workflow = self._callbacks, self._workflow

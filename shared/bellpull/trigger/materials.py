@@ -43,12 +43,16 @@ def _lacks(detail: str) -> FlowError:
 def _diff(gitlab: GitLab, launch: Launch, _context: Mapping[str, Any]) -> str:
     if launch.merge_request_id is None:
         raise FlowError(Reason.UNSUPPORTED_RESOURCE, "A review needs a merge request.")
+    return diff_text(gitlab, launch.project.id, launch.merge_request_id, _MAX_BYTES)
+
+
+def diff_text(gitlab: GitLab, project_id: int, number: int, max_bytes: int) -> str:
     text = ""
-    for file in gitlab.diffs(launch.project.id, launch.merge_request_id):
+    for file in gitlab.diffs(project_id, number):
         text += f"--- a/{file.old_path}\n+++ b/{file.new_path}\n{file.diff}"
-        if len(text) > _MAX_BYTES:
+        if len(text) > max_bytes:
             break
-    return text
+    return clip(text, max_bytes)
 
 
 def _failed_jobs(gitlab: GitLab, launch: Launch, context: Mapping[str, Any]) -> str:

@@ -1,5 +1,7 @@
 """What a run has come to, as its thread is told."""
 
+from markdown_it import MarkdownIt
+
 from bellpull.errors import FlowError, Reason
 from bellpull.store.records import Workflow
 from bellpull.store.store import Store
@@ -10,6 +12,20 @@ def result_of(store: Store, workflow: Workflow) -> str | FlowError | None:
     if workflow.outcome is None:
         return None
     if workflow.outcome.reason:
-        return FlowError(workflow.outcome.reason, workflow.outcome.detail)
+        kept = (
+            " Its unfinished changes were not committed; their patch is kept."
+            if workflow.change_parts
+            else ""
+        )
+        return FlowError(workflow.outcome.reason, (workflow.outcome.detail + kept).strip())
     final = store.final_checkpoints.get(workflow.id)
-    return final.text if final and final.text.strip() else FlowError(Reason.NO_RESPONSE)
+    if final is None or not final.text.strip():
+        return FlowError(Reason.NO_RESPONSE)
+    return _with_note(final.text, workflow.publication.note) if workflow.publication else final.text
+
+
+def _with_note(answer: str, note: str) -> str:
+    joined = f"{answer.rstrip()}\n\n{note}"
+    # An answer that ends inside a code fence or a comment would swallow what follows it.
+    blocks = MarkdownIt("commonmark").disable("inline").parse(joined)
+    return joined if blocks[-1].type == "paragraph_close" else f"{note}\n\n{answer}"

@@ -1,0 +1,1 @@
+"""From a job's changes to a commit and a merge request. Private."""

@@ -1,0 +1,74 @@
+"""The changes that a job hands in."""
+
+import gzip
+import zlib
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
+
+from bellpull.domain import Record
+
+# With its patch, and in base64, a change has to fit the 6 MB that Lambda takes.
+MAX_CHANGES_BYTES = 2_000_000
+MAX_CHANGED_FILES = 200
+_MAX_SEARCHED_BYTES = 8_000_000
+
+
+def _inside_the_repository(path: str) -> str:
+    if "\0" in path or {"", ".", "..", ".git"} & set(path.lower().split("/")):
+        raise ValueError("it is no path of a file in the repository")
+    return path
+
+
+FilePath = Annotated[str, Field(max_length=4096), AfterValidator(_inside_the_repository)]
+
+
+class _Binary(Record):
+    model_config = ConfigDict(val_json_bytes="base64", ser_json_bytes="base64")
+
+
+class ChangedFile(_Binary):
+    action: Literal["create", "update", "delete", "move"]
+    path: FilePath
+    previous_path: FilePath | None = None
+    content: bytes | None = None
+    executable: bool = False
+    was_executable: bool = False
+
+
+class Changes(_Binary):
+    files: list[ChangedFile] = Field(max_length=MAX_CHANGED_FILES)
+    paths: list[Annotated[str, Field(max_length=4096)]] = Field(default_factory=list, max_length=50)
+    problem: Literal["too_large", "unsupported", "secret"] | None = None
+    patch: bytes = b""
+    """A binary patch, in gzip."""
+    patch_is_partial: bool = False
+
+    @model_validator(mode="after")
+    def _within_the_limit(self) -> Self:
+        if sum(len(file.content or b"") for file in self.files) > MAX_CHANGES_BYTES:
+            raise ValueError(f"changed files may have {MAX_CHANGES_BYTES:,} bytes in all")
+        if not (self.files or self.problem):
+            raise ValueError("there is neither a file nor a problem")
+        return self
+
+    def touched_paths(self) -> list[str]:
+        paths = [path for file in self.files for path in (file.previous_path, file.path) if path]
+        return paths or self.paths
+
+    def contents(self) -> Iterator[bytes]:
+        """Everything in it that could be published or kept."""
+        yield from (file.content or b"" for file in self.files)
+        yield "\n".join(self.touched_paths()).encode()
+        try:
+            yield zlib.decompressobj(wbits=31).decompress(self.patch, _MAX_SEARCHED_BYTES)
+        except zlib.error:
+            yield self.patch
+
+    def pack(self) -> bytes:
+        return gzip.compress(self.model_dump_json().encode(), compresslevel=3)
+
+    @classmethod
+    def unpack(cls, data: bytes) -> Self:
+        return cls.model_validate_json(gzip.decompress(data))

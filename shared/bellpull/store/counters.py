@@ -1,0 +1,85 @@
+"""What limits are counted in. A counter is a set of run ids, so taking and giving back can be repeated."""
+
+from contextlib import suppress
+
+from botocore.exceptions import ClientError
+from pynamodb.attributes import NumberAttribute, UnicodeSetAttribute
+from pynamodb.expressions.condition import size
+from pynamodb.expressions.update import Action
+
+from bellpull.domain import Clock
+from bellpull.store.table import FORMAT, RETENTION, ConditionFailed, Row, Table, get, table_faults
+from bellpull.store.workflows import run_key
+
+_SK = "limit"
+
+
+class _CounterRow(Row):
+    runs = UnicodeSetAttribute(null=True)
+    micro_usd = NumberAttribute(null=True)
+
+
+def _pk(name: str) -> str:
+    return f"LIMIT#{name}"
+
+
+class Counters:
+    def __init__(self, table: Table, clock: Clock) -> None:
+        self._table, self._rows, self._clock = table, table.bind(_CounterRow), clock
+
+    def take(self, name: str, run_id: str, limit: int) -> bool:
+        """Count the run unless that would pass the limit."""
+        runs = _CounterRow.runs
+        actions: list[Action] = [
+            runs.add({run_id}),
+            _CounterRow.format.set(FORMAT),
+            _CounterRow.expires_at.set(int(self._clock() + RETENTION)),
+        ]
+        has_room = runs.does_not_exist() | (size(runs) < limit) | runs.contains(run_id)
+        try:
+            with table_faults():
+                self._rows(_pk(name), _SK).update(
+                    actions, condition=has_room if limit else runs.contains(run_id)
+                )
+        except ConditionFailed:
+            return False
+        return True
+
+    def give_back(self, name: str, run_id: str) -> None:
+        with suppress(ConditionFailed), table_faults():
+            runs = _CounterRow.runs
+            self._rows(_pk(name), _SK).update([runs.delete({run_id})], condition=runs.contains(run_id))
+
+    def held(self, name: str) -> set[str]:
+        row = get(self._rows, _pk(name), _SK)
+        return set(row.runs or ()) if row else set()
+
+    def spent(self, name: str) -> float:
+        row = get(self._rows, _pk(name), _SK)
+        return (row.micro_usd or 0) / 1e6 if row else 0
+
+    def spend(self, name: str, run_id: str, usd: float) -> None:
+        """Add a run's cost once. The receipt is written in the same transaction as the sum."""
+        shared = {"format": {"N": str(FORMAT)}, "expires_at": {"N": str(int(self._clock() + RETENTION))}}
+        receipt = {
+            "Item": {"pk": {"S": run_key(run_id)}, "sk": {"S": "spent"}, **shared},
+            "ConditionExpression": "attribute_not_exists(pk)",
+        }
+        total = {
+            "Key": {"pk": {"S": _pk(name)}, "sk": {"S": _SK}},
+            "UpdateExpression": "ADD micro_usd :cost SET #format = :format, expires_at = :expires_at",
+            "ExpressionAttributeNames": {"#format": "format"},
+            "ExpressionAttributeValues": {":cost": {"N": str(round(usd * 1e6))}}
+            | {f":{key}": value for key, value in shared.items()},
+        }
+        table = {"TableName": self._table.name}
+        with table_faults():
+            try:
+                self._table.client.transact_write_items(
+                    TransactItems=[{"Put": table | receipt}, {"Update": table | total}]
+                )
+            except ClientError as error:
+                # A conflict with another transaction is no repeat, and has to be tried again.
+                reasons = error.response.get("CancellationReasons") or [{}]
+                if reasons[0].get("Code") != "ConditionalCheckFailed":
+                    raise

@@ -1,0 +1,60 @@
+"""Limits on runs. They are taken just before the job is started."""
+
+from datetime import UTC, datetime, timedelta
+
+from bellpull.catalog.config import Limits
+from bellpull.errors import FlowError, Reason
+from bellpull.services import Services
+from bellpull.store.records import Launch, Workflow
+
+EVERYTHING = "all"
+
+
+def _began(launch: Launch) -> datetime:
+    return datetime.fromtimestamp(launch.hour * 3600, UTC)
+
+
+def hourly_counter(launch: Launch) -> str:
+    return f"hourly#{launch.project.group}#{launch.user.id}#{launch.hour}"
+
+
+def running_counter(launch: Launch) -> str:
+    return f"running#{launch.project.group}"
+
+
+def spend_counter(launch: Launch) -> str:
+    return f"spend#{launch.project.group}#{_began(launch):%Y-%m}"
+
+
+def take(services: Services, workflow: Workflow, limits: Limits) -> None:
+    """Raise `limit_reached` if the run may not start. The ending gives back what was taken by then."""
+    launch, counters = workflow.launched, services.store.counters
+    group, began = launch.project.group, _began(launch)
+    if (pause := services.store.pauses.get(EVERYTHING)) and pause.paused:
+        detail = f"An admin has paused all new runs, until they resume them. {pause.note}"
+    elif counters.spent(spend_counter(launch)) >= limits.monthly_spend_usd:
+        lifts = (began.replace(day=28) + timedelta(days=4)).replace(day=1)
+        detail = f"{group} has spent its monthly ${limits.monthly_spend_usd:,.2f}. That lifts on {lifts:%Y-%m-%d} (UTC)."
+    elif not counters.take(running_counter(launch), workflow.id, limits.concurrent_runs):
+        detail = (
+            f"{group} may have {limits.concurrent_runs} concurrent runs. That lifts when one of them ends."
+        )
+    elif not counters.take(hourly_counter(launch), workflow.id, limits.runs_per_person_per_hour):
+        lifts = began + timedelta(hours=1)
+        detail = (
+            f"You may start {limits.runs_per_person_per_hour} runs per hour. That lifts at {lifts:%H:%M} UTC."
+        )
+    else:
+        return
+    raise FlowError(Reason.LIMIT_REACHED, detail.strip())
+
+
+def give_back(services: Services, workflow: Workflow) -> None:
+    if (launch := workflow.launch) is None:
+        return
+    counters = services.store.counters
+    counters.give_back(running_counter(launch), workflow.id)
+    if not workflow.cloned:  # No agent ran.
+        counters.give_back(hourly_counter(launch), workflow.id)
+    if workflow.cost_usd:
+        counters.spend(spend_counter(launch), workflow.id, workflow.cost_usd)

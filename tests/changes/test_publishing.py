@@ -1,0 +1,244 @@
+"""From a job's changes to a commit or a merge request, or to a refusal that names them."""
+
+import gzip
+import os
+
+import pytest
+
+from bellpull.changes.publishing import changes_of
+from bellpull.trigger.leases import announce_finish
+from tests.gitlab.test_entry_points import FIXING, MERGE_REQUEST, fail_pipeline
+from tests.world.world import CONFIG, SHOP, WORKSPACE
+
+BOT = "@bellpull-developer"
+NEW = {"new.txt": b"new\n"}
+
+
+@pytest.fixture
+def shop(world):
+    return world.api("owner").projects.get("acme/web/shop")
+
+
+def opened(shop):
+    return [item for item in shop.mergerequests.list() if item.author["username"].startswith("bellpull")]
+
+
+def own_commits(shop, branch):
+    return [commit for commit in shop.commits.list(ref_name=branch) if "Bellpull-Run" in commit.message]
+
+
+def push(shop, branch, **files):
+    actions = [{"action": "create", "file_path": path, "content": text} for path, text in files.items()]
+    shop.commits.create({"branch": branch, "commit_message": "Push [skip ci]", "actions": actions})
+
+
+def test_an_issue_gets_a_draft_merge_request_with_the_exact_bytes(world, shop):
+    push(shop, "main", old="old", gone="gone")
+    binary = os.urandom(900_000)
+    thread = world.ask()
+    world.answer(
+        changes={
+            "data.bin": binary,
+            "empty": b"",
+            "run.sh": {"content": b"#!/bin/sh\r\n", "executable": True},
+            "README.md": {"action": "update", "content": "é\n".encode("latin-1")},
+            "gone/inside": b"x",
+            "gone": {"action": "delete"},
+            "renamed": {"action": "move", "previous_path": "old", "content": b"old"},
+        }
+    )
+    (request,) = opened(shop)
+    branch = request.source_branch
+    assert request.title.startswith("Draft:") and request.target_branch == "main"
+    assert request.web_url in thread.posts()[1]
+    expected = {
+        "data.bin": binary,
+        "empty": b"",
+        "run.sh": b"#!/bin/sh\r\n",
+        "README.md": b"\xe9\n",
+        "renamed": b"old",
+        "gone/inside": b"x",
+    }
+    assert {path: shop.files.raw(path, ref=branch) for path in expected} == expected
+    modes = {entry["path"]: entry["mode"] for entry in shop.repository_tree(ref=branch, get_all=True)}
+    assert (modes["run.sh"], modes["data.bin"], "old" in modes) == ("100755", "100644", False)
+    (commit,) = own_commits(shop, branch)
+    assert "[skip ci]" in commit.title and "Co-authored-by: developer <" in commit.message
+    assert commit.committer_name == world.api("owner").users.get(world.user_id("bellpull-developer")).name
+
+
+def test_a_follow_up_continues_on_the_branch_until_its_merge_request_is_closed(world, shop):
+    thread = world.ask()
+    thread.reply(f"{BOT} and more")
+    world.pump()
+    world.answer(changes=NEW)
+    job = world.answer(changes={"more.txt": b"more"})
+    (request,) = opened(shop)
+    assert job.brief["clone"]["ref"] == f"refs/heads/{request.source_branch}"
+    assert len(own_commits(shop, request.source_branch)) == 2
+    shop.mergerequests.update(request.iid, {"state_event": "close"})
+    thread.reply(f"{BOT} start again")
+    world.pump()
+    assert world.answer().brief["clone"]["ref"] == "refs/heads/main"
+
+
+def test_a_merge_request_gets_a_commit_on_its_branch(world, shop):
+    world.apply(CONFIG + "    run_pipelines: true")
+    thread = world.ask(parent=MERGE_REQUEST)
+    world.answer("```\nan open fence", changes=NEW)
+    (commit,) = own_commits(shop, "discounts")
+    assert "[skip ci]" not in commit.message and opened(shop) == []
+    assert thread.posts()[1].startswith("I added") and commit.id in thread.posts()[1]
+
+
+@pytest.mark.parametrize("obstacle", ["moved", "protected"])
+def test_a_branch_that_has_moved_or_is_protected_gets_a_separate_merge_request(world, shop, obstacle):
+    world.ask(parent=MERGE_REQUEST)
+    job = world.job()
+    job.start()
+    if obstacle == "moved":
+        push(shop, "discounts", other="other")
+    else:
+        shop.protectedbranches.create({"name": "disc*", "push_access_level": 30})
+    job.finish(changes=NEW)
+    world.pump()
+    assert [request.target_branch for request in opened(shop)] == ["discounts"]
+    assert own_commits(shop, "discounts") == []
+
+
+def test_a_fork_gets_a_separate_merge_request(world, shop):
+    api = world.api("outsider")
+    fork = api.projects.get(api.projects.get(shop.id).forks.create({}).id)
+    fork.branches.create({"branch": "discounts-2", "ref": "main"})
+    push(fork, "discounts-2", theirs="theirs")
+    theirs = fork.mergerequests.create(
+        {
+            "source_branch": "discounts-2",
+            "target_branch": "main",
+            "title": "Fork",
+            "target_project_id": shop.id,
+        }
+    )
+    world.ask(parent=f"{SHOP}/merge_requests/{theirs.iid}")
+    world.answer(changes=NEW)
+    (request,) = opened(shop)
+    assert (
+        request.target_branch == "main" and shop.files.raw("theirs", ref=request.source_branch) == b"theirs"
+    )
+
+
+@pytest.mark.parametrize("lost", ["/repository/commits$", "/merge_requests$"])
+def test_a_repeated_callback_makes_nothing_twice(world, shop, lost):
+    thread = world.ask()
+    world.gitlab.fail("POST", lost, status=502, after_effect=True)
+    job = world.answer(changes=NEW)
+    world.drain()
+    announce_finish(world.services, job.run_id)
+    world.pump()
+    (request,) = opened(shop)
+    assert len(own_commits(shop, request.source_branch)) == 1 and len(thread.posts()) == 2
+
+
+def refused(world, shop, thread, job):
+    assert opened(shop) == [] and [branch.name for branch in shop.branches.list()] == ["discounts", "main"]
+    assert gzip.decompress(changes_of(world.services.store, world.workflow(job.run_id)).patch) == b"the patch"
+    answer = thread.posts()[1]
+    assert "not committed" in answer and f"bellpull runs patch {job.run_id}" in answer
+    return answer
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {".gitlab-ci.yml": {"action": "update", "content": b"x"}},
+        {"elsewhere": {"action": "move", "previous_path": ".gitlab-ci.yml", "content": b"x"}},
+        {".gitlab/ci/build.yml": b"x"},
+        {"ops/nested.yaml": b"x"},
+        {"jobs/deep/new.yml": b"x"},
+    ],
+)
+def test_the_developer_flow_changes_no_ci_file(world, shop, change):
+    files = {
+        ".gitlab-ci.yml": "include: [{local: /ops/main.yml}, 'jobs/**/*.yml']",
+        "ops/main.yml": "a: {trigger: {include: ops/nested.yaml}}",
+    }
+    push(shop, "main", **files)
+    thread = world.ask()
+    answer = refused(world, shop, thread, world.answer(changes=NEW | change))
+    assert "CI files" in answer and f"`{next(iter(change))}`" in answer
+
+
+def test_other_yaml_is_no_ci_file_and_the_pipeline_fix_may_change_one(world, shop):
+    push(shop, "main", **{".gitlab-ci.yml": "include: ops/main.yml"})
+    world.ask()
+    world.answer(changes={"ops/values.yml": b"x"})
+    assert len(opened(shop)) == 1
+    world.apply(FIXING)
+    fail_pipeline(world)
+    world.answer(changes={".gitlab-ci.yml": b"x"})
+    assert len(own_commits(shop, "discounts")) == 1
+
+
+def test_a_review_changes_nothing(world, shop):
+    thread = world.ask("@bellpull-reviewer look", parent=MERGE_REQUEST)
+    assert "may not change files" in refused(world, shop, thread, world.answer(changes=NEW))
+
+
+def test_a_run_in_the_workspace_changes_nothing(world):
+    world.ask()
+    world.answer()
+    world.api("owner").http_post(f"{WORKSPACE}/issues", post_data={"title": "Here"})
+    thread = world.ask(parent=f"{WORKSPACE}/issues/1")
+    world.answer(changes=NEW)
+    assert "may not change files" in thread.posts()[1]
+
+
+def test_a_new_branch_that_would_be_protected_is_not_made(world, shop):
+    shop.protectedbranches.create({"name": "*", "push_access_level": 30})
+    thread = world.ask()
+    assert "would be protected" in refused(world, shop, thread, world.answer(changes=NEW))
+
+
+def test_somebody_who_loses_the_role_in_mid_run_gets_no_commit(world, shop):
+    thread = world.ask(username="contractor")
+    job = world.job()
+    job.start()
+    shop.members.update(world.user_id("contractor"), {"access_level": 20})
+    job.finish(changes=NEW)
+    world.pump()
+    assert "no longer push" in refused(world, shop, thread, job)
+
+
+def test_a_change_over_the_limit_is_named(world, shop):
+    thread = world.ask()
+    job = world.job()
+    job.start()
+    assert job.hand_in({"big": b"x" * 2_000_001})[0] == job.hand_in({"../up": b"x"})[0] == 400
+    job.hand_in({}, problem="too_large", paths=["big"])
+    job.finish()
+    world.pump()
+    answer = refused(world, shop, thread, job)
+    assert "2,000,000 bytes" in answer and "`big`" in answer
+
+
+def test_a_failed_run_commits_nothing(world, shop):
+    thread = world.ask()
+    world.answer(status="failed", changes=NEW)
+    assert opened(shop) == [] and "patch is kept" in thread.posts()[0]
+
+
+def test_known_secrets_reach_neither_the_thread_nor_a_commit(world, shop):
+    thread = world.ask()
+    job = world.job()
+    job.start()
+    secrets = [
+        "sandbox-bellpull-manager",
+        job.brief["run_token"],
+        job.brief["read_token"],
+        "glpat-" + "a" * 20,
+    ]
+    job.finish(" ".join(secrets), changes={"leak": job.brief["read_token"].encode()})
+    world.pump()
+    answer = thread.posts()[1]
+    assert answer.startswith(" ".join(["[redacted]"] * 4)) and "contain a secret" in answer
+    assert opened(shop) == []
