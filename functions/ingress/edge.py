@@ -1,4 +1,4 @@
-"""POST /webhooks/gitlab: verify, drop what is irrelevant, queue the rest.
+"""POST /webhooks/gitlab and /webhooks/slack: verify, drop what is irrelevant, queue the rest.
 
 This function is tuned for cold starts. Import nothing heavy at the top of it.
 """
@@ -12,36 +12,60 @@ from typing import Any
 
 from bellpull.clients.lean_aws import AwsCallError, CachedSecret, LeanAws
 from bellpull.surfaces.gitlab import edge as gitlab
+from bellpull.surfaces.slack import edge as slack
 
 BUDGET_SECONDS = 2.8
 
 
 def handler(event: dict[str, Any], context: object) -> dict[str, Any]:
+    surface = "slack" if event.get("rawPath", "").endswith("/webhooks/slack") else "gitlab"
     try:
-        return _receive(event, deadline=time.monotonic() + BUDGET_SECONDS)
+        return _receive(event, surface, deadline=time.monotonic() + BUDGET_SECONDS)
     except gitlab.MalformedPayloadError as error:
-        return _report(400, "malformed", "WebhookRefused", str(error))
+        return _report(surface, 400, "malformed", "WebhookRefused", str(error))
     except gitlab.OversizedPayloadError as error:
         # GitLab disables a hook that keeps failing, and sending this again would not help.
-        return _report(200, "ignored", "WebhookDropped", str(error))
+        return _report(surface, 200, "ignored", "WebhookDropped", str(error))
     except AwsCallError as error:
-        # Nothing was queued. A failure in GitLab's hook log is the sign to send the event again.
-        return _report(503, "unavailable", "WebhookFailed", str(error))
+        # Nothing was queued. Slack retries, and a failure in GitLab's hook log is the sign to send it again.
+        return _report(surface, 503, "unavailable", "WebhookFailed", str(error))
 
 
-def _receive(event: dict[str, Any], deadline: float) -> dict[str, Any]:
-    aws, secret = _clients()
+def _receive(event: dict[str, Any], surface: str, deadline: float) -> dict[str, Any]:
+    if surface == "slack" and not os.environ.get("BELLPULL_SLACK_QUEUE_URL"):
+        return _respond(404, "off")
+    _, secret = _clients()
     headers = {name.lower(): value for name, value in (event.get("headers") or {}).items()}
     body = _body(event)
+    is_authentic = slack.is_authentic if surface == "slack" else gitlab.is_authentic
     if not secret.satisfies(
-        lambda known: gitlab.is_authentic(headers, body, known, now=time.time()), deadline=deadline
+        lambda known: is_authentic(headers, body, known, now=time.time()), deadline=deadline
     ):
-        return _report(401, "unauthorized", "WebhookRefused", "No stored token matches the request.")
+        return _report(surface, 401, "unauthorized", "WebhookRefused", "No stored token matches the request.")
+    return _from_slack(body, deadline) if surface == "slack" else _from_gitlab(headers, body, deadline)
+
+
+def _from_gitlab(headers: dict[str, str], body: bytes, deadline: float) -> dict[str, Any]:
     payload = gitlab.parse(body)
     if not gitlab.is_relevant(payload):
         return _respond(200, "ignored")
-    message = gitlab.queue_message(headers, payload)
-    aws.send_message(os.environ["BELLPULL_GITLAB_QUEUE_URL"], message, deadline=deadline)
+    queue = "BELLPULL_STOP_QUEUE_URL" if gitlab.may_be_stop(payload) else "BELLPULL_GITLAB_QUEUE_URL"
+    return _enqueue(queue, gitlab.queue_message(headers, payload), deadline)
+
+
+def _from_slack(body: bytes, deadline: float) -> dict[str, Any]:
+    payload = slack.parse(body)
+    if (challenge := slack.challenge(payload)) is not None:
+        return _respond(200, "verified") | {"body": json.dumps({"challenge": challenge})}
+    if (relevant := slack.relevant_event(payload)) is None:
+        return _respond(200, "ignored")
+    queue = "BELLPULL_STOP_QUEUE_URL" if slack.may_be_stop(relevant) else "BELLPULL_SLACK_QUEUE_URL"
+    return _enqueue(queue, slack.queue_message(relevant), deadline)
+
+
+def _enqueue(queue_variable: str, message: str, deadline: float) -> dict[str, Any]:
+    aws, _ = _clients()
+    aws.send_message(os.environ[queue_variable], message, deadline=deadline)
     return _respond(200, "queued")
 
 
@@ -69,12 +93,12 @@ def _respond(status: int, outcome: str) -> dict[str, Any]:
     }
 
 
-def _report(status: int, outcome: str, metric: str, reason: str) -> dict[str, Any]:
+def _report(surface: str, status: int, outcome: str, metric: str, reason: str) -> dict[str, Any]:
     """Log, count and respond. Powertools is loaded only here, so an accepted webhook never waits for it."""
     from aws_lambda_powertools import Logger
     from aws_lambda_powertools.metrics import MetricUnit, single_metric
 
-    Logger().warning(reason, surface="gitlab", outcome=outcome, status=status)
+    Logger().warning(reason, surface=surface, outcome=outcome, status=status)
     namespace = os.environ.get("POWERTOOLS_METRICS_NAMESPACE", "Bellpull")
     with single_metric(name=metric, unit=MetricUnit.Count, value=1, namespace=namespace) as counted:
         counted.add_dimension(name="outcome", value=outcome)

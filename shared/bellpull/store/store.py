@@ -4,6 +4,7 @@ from bellpull.domain import Clock
 from bellpull.store.config import ConfigStore
 from bellpull.store.documents import Documents
 from bellpull.store.records import Brief, Checkpoint, StopTarget, SyncMark, Workspace
+from bellpull.store.slack import SlackStore
 from bellpull.store.table import RETENTION, DocumentRow, Table
 from bellpull.store.threads import Threads
 from bellpull.store.triggers import Triggers
@@ -17,6 +18,7 @@ class Store:
         self.workflows = Workflows(table, clock)
         self.threads = Threads(table, clock)
         self.stops = Documents(rows, clock, StopTarget, lambda act: (f"STOP#{act}", "stop"), RETENTION)
+        self.slack = SlackStore(rows, clock)
         self.triggers = Triggers(table)
         self.sync_marks = Documents(rows, clock, SyncMark, lambda path: (f"GROUP#{path}", "sync"))
         self.briefs = Documents(rows, clock, Brief, lambda run: (run_key(run), "brief"), RETENTION)

@@ -1,0 +1,11 @@
+"""Consumes the queue of Slack events."""
+
+from typing import Any
+
+from bellpull.batches import consume
+from bellpull.services import from_environment
+from bellpull.surfaces.slack.dispatch import handle_event
+
+
+def handler(event: dict[str, Any], _context: object) -> object:
+    return consume(event, from_environment(), handle_event)

@@ -1,0 +1,43 @@
+"""The projects that a message seems to name. Whether they exist is for GitLab to say."""
+
+import re
+from dataclasses import dataclass
+
+from bellpull.domain import Resource
+
+MAX_PATHS = 5
+
+_PATH = r"\w[\w.-]{0,254}(?:/\w[\w.-]{0,254}){1,20}"
+_BARE = re.compile(rf"(?<![\w./:@~-])({_PATH})(?:([#!])([0-9]{{1,9}}))?", re.ASCII)
+_ITEM = r"(?:/-/(issues|work_items|merge_requests)/([0-9]{1,9}))?"
+_NOT_GROUPS = ("admin", "api", "dashboard", "explore", "groups", "help", "oauth", "uploads", "users")
+
+
+@dataclass(frozen=True)
+class Named:
+    path: str
+    resource: Resource | None = None
+
+
+def _named(match: re.Match[str], prefix: str = "") -> Named:
+    path = prefix + match[1].rstrip(".").removesuffix(".git")
+    if not match[2]:
+        return Named(path)
+    is_merge_request = match[2] in ("!", "merge_requests")
+    return Named(path, Resource(kind="merge_request" if is_merge_request else "issue", iid=int(match[3])))
+
+
+def by_url(text: str, gitlab_url: str) -> Named | None:
+    """The first address of a project on this GitLab, or of a page in one."""
+    pattern = re.compile(rf"(?<![\w/=]){re.escape(gitlab_url)}/({_PATH}){_ITEM}", re.ASCII | re.IGNORECASE)
+    found = (match for match in pattern.finditer(text) if match[1].partition("/")[0] not in _NOT_GROUPS)
+    return next(map(_named, found), None)
+
+
+def by_path(text: str, namespace: str) -> list[Named]:
+    """What could be a project under the namespace: full paths first, then those relative to it."""
+    prefix = f"{namespace.lower()}/"
+    matches = list(_BARE.finditer(re.sub(r"://\S+", " ", text)))
+    full = [_named(match) for match in matches if match[1].lower().startswith(prefix)]
+    relative = [_named(match, prefix) for match in matches if not match[1].lower().startswith(prefix)]
+    return list(dict.fromkeys(full + relative))[:MAX_PATHS]

@@ -1,0 +1,81 @@
+"""Learning who somebody is from GitLab's OAuth. The token is used for one call, and then revoked."""
+
+from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import urlencode
+
+import requests
+
+from bellpull.clients.gitlab_accounts import GitLabAccounts
+from bellpull.clients.gitlab_models import Profile
+from bellpull.clients.http import TIMEOUT
+from bellpull.errors import BellpullError, PassingFault, Refused
+from bellpull.services import Services
+from bellpull.telemetry import log_fault
+
+LINK_PATH = "/slack/link"
+CALLBACK_PATH = f"{LINK_PATH}/callback"
+
+
+@dataclass(frozen=True)
+class Application:
+    gitlab: GitLabAccounts
+    redirect_uri: str
+    client_id: str
+    client_secret: str = field(repr=False)
+
+    @classmethod
+    def of(cls, services: Services) -> "Application | None":
+        secret = services.slack_secret.read()
+        client_id, client_secret = (
+            secret.get("gitlab_oauth_client_id"),
+            secret.get("gitlab_oauth_client_secret"),
+        )
+        if not client_id or not client_secret:
+            return None
+        redirect_uri = services.environment.gateway_url.rstrip("/") + CALLBACK_PATH
+        return cls(services.gitlab, redirect_uri, client_id, client_secret)
+
+    def authorize_url(self, state: str, challenge: str) -> str:
+        query = {
+            "client_id": self.client_id,
+            "redirect_uri": self.redirect_uri,
+            "response_type": "code",
+            "scope": "read_user",
+            "state": state,
+            "code_challenge": challenge,
+            "code_challenge_method": "S256",
+        }
+        return f"{self.gitlab.url}/oauth/authorize?{urlencode(query)}"
+
+    def identify(self, code: str, verifier: str) -> Profile:
+        client = {"client_id": self.client_id, "client_secret": self.client_secret}
+        grant = {"grant_type": "authorization_code", "code": code, "code_verifier": verifier}
+        issued = self._call("post", "/oauth/token", data=client | grant | {"redirect_uri": self.redirect_uri})
+        token = issued["access_token"]
+        try:
+            headers = {"Authorization": f"Bearer {token}"}
+            return Profile.model_validate(self._call("get", "/api/v4/user", headers=headers))
+        finally:
+            try:
+                self._call("post", "/oauth/revoke", data=client | {"token": token})
+            except BellpullError as error:
+                # Nobody holds the token after this call, and it expires by itself.
+                log_fault("An OAuth token could not be revoked", error)
+
+    def _call(self, verb: str, path: str, **options: Any) -> Any:
+        session = self.gitlab.session
+        try:
+            response = session.request(
+                verb,
+                self.gitlab.url + path,
+                timeout=TIMEOUT,
+                verify=session.verify,
+                allow_redirects=False,
+                **options,
+            )
+            if response.status_code != 200:
+                raise Refused(f"GitLab answered {path} with {response.status_code}.")
+            return response.json()
+        except requests.RequestException as error:
+            raise PassingFault(f"GitLab could not be reached ({type(error).__name__}).") from None
