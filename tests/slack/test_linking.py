@@ -1,0 +1,97 @@
+import html
+import re
+
+import pytest
+import requests
+
+from tests.world.slack import BOT
+
+PERSON = "U0UNLINKED"
+
+
+class Browser:
+    def __init__(self, world, link):
+        self.world, self.link, self.cookie = world, link, ""
+
+    def get(self, url):
+        return self.world.http("GET", url.removeprefix(self.world.gateway_url), None, {"Cookie": self.cookie})
+
+    def open(self):
+        status, self.page = self.get(self.link)
+        self.cookie = self.world.last_response["headers"].get("Set-Cookie", "").partition(";")[0]
+        return status
+
+    def sign_in(self, username):
+        """The address to which GitLab sends the browser back."""
+        self.authorize_url = html.unescape(re.search('href="([^"]+)"', self.page)[1])
+        with requests.Session() as session:
+            session.trust_env = False
+            url = f"{self.authorize_url}&sign_in_as={username}"
+            return session.get(url, allow_redirects=False, timeout=10).headers["Location"]
+
+
+@pytest.fixture
+def browser(world, slack):
+    thread = slack.ask(user=PERSON)
+    (message,) = slack.direct_messages(PERSON)
+    browser = Browser(world, re.search(r"<(http[^|]+)\|", message["text"])[1])
+    browser.thread = thread
+    return browser
+
+
+def is_linked(world):
+    return world.services.store.slack.links.get(f"T0ACME#{PERSON}") is not None
+
+
+def test_linking_then_asking_then_unlinking(world, slack, browser, capsys):
+    (reply,) = browser.thread.posts()
+    assert ("direct message" in reply, "/slack/link" in reply) == (True, False)
+    assert browser.open() == 200
+    assert "@unlinked" in browser.page
+    back = browser.sign_in("developer")
+    assert "code_challenge_method=S256" in browser.authorize_url
+    assert browser.get(back)[0] == 200
+    assert "`developer`" in slack.direct_messages(PERSON)[-1]["text"]
+    assert (browser.get(back)[0], browser.open()) == (410, 410)
+    (token,) = (token for token in world.gitlab._gitlab.state.tokens.values() if token.name == "oauth")
+    kept = capsys.readouterr().out + str(world.clients["dynamodb"].scan(TableName="in-process"))
+    assert token.revoked
+    assert not any(secret in kept for secret in (token.secret, browser.link.partition("=")[2]))
+
+    slack.ask(user=PERSON)
+    assert world.workflow(world.job().run_id).launch.user.username == "developer"
+    slack.ask(f"{BOT} unlink", PERSON)
+    assert not is_linked(world)
+
+
+def test_a_sign_in_needs_its_state_its_browser_and_a_good_code_in_time(world, browser):
+    browser.open()
+    back = browser.sign_in("developer")
+    assert Browser(world, None).get(back)[0] == 400
+    assert browser.get(back.replace("state=", "state=x"))[0] == 410
+    assert browser.get(back.replace("code=", "code=x"))[0] == 400
+    assert browser.get(back.replace("code=", "error="))[0] == 400
+    world.clock.now += 15 * 60
+    assert (browser.get(back)[0], browser.open(), is_linked(world)) == (410, 410, False)
+
+
+def test_a_bot_cannot_be_linked(world, browser):
+    browser.open()
+    back = browser.sign_in("contractor")
+    # The stand-in lets no bot sign in, so the account becomes one after it has.
+    world.gitlab._gitlab.state.user_named("contractor").bot = True
+    assert (browser.get(back)[0], is_linked(world)) == (403, False)
+
+
+def test_the_link_is_sent_once_through_a_fault(world, slack):
+    slack.fail("chat.update")
+    thread = slack.say(user=PERSON)
+    world.drain()
+    assert (len(slack.direct_messages(PERSON)), len(thread.posts())) == (1, 1)
+    assert "account_not_linked" in thread.posts()[0]
+
+
+def test_with_no_oauth_application_the_advice_is_to_ask_an_admin(world, slack):
+    del world.secrets["SlackSecret"]["gitlab_oauth_client_id"]
+    (reply,) = slack.ask(user=PERSON).posts()
+    assert ("bellpull.yaml" in reply, slack.direct_messages(PERSON)) == (True, [])
