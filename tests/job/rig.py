@@ -16,13 +16,14 @@ PASSWORD = "deploy-pa$$ word%s"
 JOB_TOKEN = "the-job-token"
 ID_TOKEN = "the-id-token"
 RUN_TOKEN = "the-run-token"
+READ_TOKEN = "the-read-token"
 HANG_UP = 0
 
 QUICK_START = """
 import sys
 sys.path.insert(0, ".")
 import bellpull_job as job
-job.HEARTBEAT_SECONDS, job.RETRY_DELAYS = 0.05, (0, 0, 0)
+job.HEARTBEAT_SECONDS, job.PROGRESS_SECONDS, job.RETRY_DELAYS = 0.05, 0.05, (0, 0, 0)
 sys.exit(job.main())
 """
 
@@ -106,11 +107,14 @@ class Rig:
         url = f"http://127.0.0.1:{self.server.server_port}"
         self.brief = {
             "run_token": RUN_TOKEN,
+            "read_token": READ_TOKEN,
+            "max_changes_bytes": 2_000_000,
+            "max_changed_files": 200,
             "instructions": "Be brief.",
             "goal": "Explain the parser.",
             "event": "mention",
             "context": {"title": "A title"},
-            "agent": {"command": "true", "install": None},
+            "agent": {"command": "true", "install": None, "environment": {}, "output": None},
             "time_limit_seconds": 60,
             "max_answer_bytes": 60_000,
             "clone": {

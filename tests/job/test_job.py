@@ -43,7 +43,7 @@ def test_the_agent_answers_from_the_checkout(rig):
     assert rig.run("cat file.txt; echo; git branch --show-current; cat; echo thinking >&2") == 0
     assert rig.calls == [
         ("claim", {"id_token": ID_TOKEN}),
-        ("cloned", {}),
+        ("cloned", {"head_sha": (rig.repositories / "app/.git/refs/heads/trunk").read_text().strip()}),
         ("checkpoints", {"sequence": 1, "text": "The agent has started."}),
         (
             "finish",
@@ -52,6 +52,7 @@ def test_the_agent_answers_from_the_checkout(rig):
                 "answer": "on trunk\ntrunk\nBe brief.\n\nExplain the parser.",
                 "detail": "",
                 "log_tail": "thinking\n",
+                "cost_usd": None,
             },
         ),
     ]
@@ -136,7 +137,13 @@ def test_terminal_codes_and_bad_bytes_are_cleaned(rig):
 )
 def test_a_failing_agent_fails_the_run(rig, end, detail):
     assert rig.run(f"echo half; echo why >&2; {end}") == 1
-    assert rig.result == {"status": "failed", "answer": "half\n", "detail": detail, "log_tail": "why\n"}
+    assert rig.result == {
+        "status": "failed",
+        "answer": "half\n",
+        "detail": detail,
+        "log_tail": "why\n",
+        "cost_usd": None,
+    }
 
 
 def test_install_runs_outside_the_checkout_and_is_no_part_of_the_answer(rig):
@@ -149,7 +156,13 @@ def test_a_failing_install_starts_no_agent(rig):
     rig.brief["agent"]["install"] = "echo noise; echo why >&2; exit 2"
     assert rig.run("echo ran") == 1
     detail = "The agent's install command exited with status 2."
-    assert rig.result == {"status": "failed", "answer": "", "detail": detail, "log_tail": "why\n"}
+    assert rig.result == {
+        "status": "failed",
+        "answer": "",
+        "detail": detail,
+        "log_tail": "why\n",
+        "cost_usd": None,
+    }
 
 
 @pytest.mark.parametrize("fault", [{"password": "wrong-password"}, {"ref": "refs/heads/gone"}])

@@ -1,14 +1,45 @@
 """The files that Bellpull commits to a workspace project."""
 
+import ast
 import json
 import re
 from collections.abc import Sequence
+from functools import cache
 from importlib import resources
 
 from bellpull.domain import RUN_ID_PATTERN
 
 DEFAULT_IMAGE = "python:3.13-bookworm"
 _SCRIPT_NAME = "bellpull_job.py"
+_JOB_PACKAGE = "bellpull.runners.job"
+# Each comes after those that it imports.
+_JOB_MODULES = (
+    "stop",
+    "text",
+    "gateway",
+    "redaction",
+    "environment",
+    "output",
+    "process",
+    "checkout",
+    "snapshot",
+    "changes",
+    "agent",
+    "main",
+)
+
+_SCRIPT_HEAD = '''\
+"""Run one Bellpull job: claim the run, clone the project, run the agent and report the result.
+
+Bellpull writes this file from the modules of `bellpull.runners.job`, and overwrites any change. It
+runs in the team's own image, so it needs only git, sh and the standard library of Python 3.9.
+
+The whole group can read the job's log. Print the names of steps, and nothing that a run carries.
+"""
+
+from __future__ import annotations
+
+'''
 
 _CI_FILE = """\
 # Bellpull writes this file and overwrites any change. Configure the runner in bellpull.yaml.
@@ -59,8 +90,31 @@ def workspace_files(
         gateway_url=_quoted(gateway_url.replace("$", "$$")),
         script_name=_SCRIPT_NAME,
     )
-    script = resources.files("bellpull.runners").joinpath("job.py").read_text(encoding="utf-8")
-    return {".gitlab-ci.yml": ci_file, _SCRIPT_NAME: script}
+    return {".gitlab-ci.yml": ci_file, _SCRIPT_NAME: job_script()}
+
+
+@cache
+def job_script() -> str:
+    """The modules of `runners.job` as one file, with their imports of each other dropped."""
+    imports: set[str] = set()
+    sections = []
+    for name in _JOB_MODULES:
+        source = resources.files(_JOB_PACKAGE).joinpath(f"{name}.py").read_text(encoding="utf-8")
+        module = ast.parse(source)
+        statements = [node for node in module.body if isinstance(node, ast.Import | ast.ImportFrom)]
+        imports.update(line for node in statements for line in _outside_imports(node))
+        code = "\n".join(source.split("\n")[statements[-1].end_lineno :]).strip()
+        sections.append(f"# {name}: {ast.get_docstring(module)}\n\n{code}\n")
+    ordered = sorted(imports, key=lambda line: (line.startswith("from"), line))
+    return "\n\n".join([_SCRIPT_HEAD + "\n".join(ordered) + "\n", *sections])
+
+
+def _outside_imports(node: ast.Import | ast.ImportFrom) -> list[str]:
+    if isinstance(node, ast.Import):
+        return [ast.unparse(node)]
+    if str(node.module).startswith((_JOB_PACKAGE, "__future__")):
+        return []
+    return [f"from {node.module} import {ast.unparse(name)}" for name in node.names]
 
 
 def _quoted(value: str | list[str]) -> str:

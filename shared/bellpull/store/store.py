@@ -6,6 +6,7 @@ from bellpull.store.config import ConfigStore
 from bellpull.store.counters import Counters
 from bellpull.store.documents import Documents
 from bellpull.store.records import Brief, Checkpoint, Pause, StopTarget, SyncMark, Work, Workspace
+from bellpull.store.slack import SlackStore
 from bellpull.store.table import RETENTION, DocumentRow, Table
 from bellpull.store.threads import Threads
 from bellpull.store.triggers import Triggers
@@ -23,6 +24,7 @@ class Store:
         self.thread_work = Documents(rows, clock, Work, lambda key: (f"THREAD#{key}", "work"), RETENTION)
         self.threads = Threads(table, clock)
         self.stops = Documents(rows, clock, StopTarget, lambda act: (f"STOP#{act}", "stop"), RETENTION)
+        self.slack = SlackStore(rows, clock)
         self.triggers = Triggers(table)
         self.sync_marks = Documents(rows, clock, SyncMark, lambda path: (f"GROUP#{path}", "sync"))
         self.briefs = Documents(rows, clock, Brief, lambda run: (run_key(run), "brief"), RETENTION)

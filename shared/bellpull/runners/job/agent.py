@@ -1,0 +1,129 @@
+"""Installing and running the agent, and telling the gateway how it is getting on."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import os
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from bellpull.runners.job.environment import (
+    context_variable,
+    inherited_environment,
+    model_secrets,
+    require_readable_model_secrets,
+    text_variable,
+)
+from bellpull.runners.job.gateway import RETRY_DELAYS, Gateway
+from bellpull.runners.job.output import Output
+from bellpull.runners.job.process import prepare, require_success, supervise
+from bellpull.runners.job.stop import CallFailed, Failure, RunEnded, Stop, say
+from bellpull.runners.job.text import json_bytes
+
+HEARTBEAT_SECONDS = 30.0
+PROGRESS_SECONDS = 3.0
+
+
+def encoded_variables(variables: Mapping[str, str]) -> dict[bytes, bytes]:
+    return {name.encode(): value.encode() for name, value in variables.items()}
+
+
+class Agent:
+    def __init__(
+        self, gateway: Gateway, brief: Mapping[str, Any], folder: Path, output: Output, stop: Stop
+    ) -> None:
+        self._gateway, self._brief, self._folder = gateway, brief, folder
+        self._output, self._stop = output, stop
+        self._settings = brief["agent"]
+        self._own_folder = folder / "agent"
+        self._sequence = itertools.count(1)
+
+    def install(self) -> None:
+        require_readable_model_secrets()
+        self._own_folder.mkdir()
+        if self._settings.get("install"):
+            say("Installing the agent")
+            folder = self._folder / "install"
+            folder.mkdir()
+            command = [b"sh", b"-c", self._settings["install"].encode()]
+            status = prepare(command, folder, self._shared_environment(), self._output, self._stop)
+            require_success("The agent's install command", status)
+
+    def run(self, checkout: Path) -> None:
+        say("Running the agent")
+        brief, output = self._brief, self._output
+        output.start(self._settings.get("output"))
+        command = [b"sh", b"-c", self._settings["command"].encode()]
+        environment = {**self._shared_environment(), **self._run_variables()}
+        # A file, unlike a pipe, cannot block on an agent that never reads it.
+        prompt = self._folder / "prompt.txt"
+        prompt.write_bytes(f"{brief['instructions']}\n\n{brief['goal']}".encode(errors="replace"))
+        self._checkpoint("The agent has started.")
+        try:
+            with prompt.open("rb") as stdin, self._heartbeat():
+                status = supervise(
+                    command, checkout, environment, stdin, output.add_output, output.add_error, self._stop
+                )
+        finally:
+            output.findings.close(self._own_folder)
+        require_success("The agent", status)
+        if "error" in output.findings.texts:
+            raise Failure("The agent reported an error.")
+
+    def _shared_environment(self) -> dict[bytes, bytes]:
+        environment = {
+            **inherited_environment(),
+            **encoded_variables(self._settings.get("environment") or {}),
+        }
+        path = environment.get(b"PATH", os.defpath.encode())
+        return {
+            **environment,
+            b"BELLPULL_AGENT_DIR": bytes(self._own_folder),
+            b"PATH": bytes(self._own_folder / "bin") + b":" + path,
+        }
+
+    def _run_variables(self) -> dict[bytes, bytes]:
+        context_file = self._folder / "context.json"
+        context_file.write_bytes(json_bytes(self._brief["context"]))
+        return {
+            **encoded_variables(model_secrets()),
+            b"AI_FLOW_INPUT": text_variable(self._brief["goal"]),
+            b"AI_FLOW_CONTEXT": context_variable(self._brief["context"]),
+            b"AI_FLOW_EVENT": text_variable(self._brief["event"]),
+            b"BELLPULL_CONTEXT_FILE": bytes(context_file),
+            b"BELLPULL_READ_URL": f"{self._gateway.url}/read".encode(),
+            b"BELLPULL_READ_TOKEN": self._brief.get("read_token", "").encode(),
+        }
+
+    @contextlib.contextmanager
+    def _heartbeat(self) -> Iterator[None]:
+        """Beat from a thread, so that a slow gateway delays neither the output nor the time limit."""
+        done = threading.Event()
+
+        def beat() -> None:
+            told, told_at = "", time.monotonic()
+            while not done.wait(PROGRESS_SECONDS):
+                progress = self._output.progress()
+                if progress != told or time.monotonic() >= told_at + HEARTBEAT_SECONDS:
+                    self._checkpoint(progress if progress != told else "")
+                    told, told_at = progress, time.monotonic()
+
+        threading.Thread(target=beat, daemon=True).start()
+        try:
+            yield
+        finally:
+            done.set()
+
+    def _checkpoint(self, text: str) -> None:
+        try:
+            self._gateway.send(
+                "checkpoints", {"sequence": next(self._sequence), "text": text}, RETRY_DELAYS[:2]
+            )
+        except RunEnded:
+            self._stop.run_ended = True
+        except CallFailed:
+            say("Skipping a checkpoint")

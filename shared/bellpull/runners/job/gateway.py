@@ -1,0 +1,80 @@
+"""The job's side of the run API."""
+
+from __future__ import annotations
+
+import http.client
+import json
+import urllib.error
+import urllib.request
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bellpull.runners.job.stop import CallFailed, RunEnded, Stop
+from bellpull.runners.job.text import parse_object
+
+RETRY_DELAYS: Sequence[float] = (0.5, 1, 2, 4, 8, 15, 30)
+REQUEST_TIMEOUT_SECONDS = 35  # Longer than API Gateway's own, so that a retry never overtakes a live call.
+
+
+class NoRedirects(urllib.request.HTTPRedirectHandler):
+    """A redirect would carry the run token to another address."""
+
+    def redirect_request(self, *_: Any, **__: Any) -> None:
+        return None
+
+
+class Gateway:
+    """The run API of one run. Every call is safe to repeat."""
+
+    def __init__(self, url: str, run_id: str, stop: Stop) -> None:
+        self.url = f"{url.rstrip('/')}/runs/{run_id}"
+        self._stop = stop
+        self._headers = {"Content-Type": "application/json", "User-Agent": "bellpull-job"}
+        self._opener = urllib.request.build_opener(NoRedirects)
+
+    def claim(self, proof: Mapping[str, str]) -> dict[str, Any]:
+        status, reply = self._post("claim", proof, RETRY_DELAYS)
+        if status in (409, 410):
+            raise RunEnded
+        if status != 200 or "run_token" not in reply:
+            raise CallFailed(f"{describe_call('claim', status)} {reply.get('message', '')}".strip())
+        self._headers["Authorization"] = f"Bearer {reply['run_token']}"
+        return reply
+
+    def send(self, action: str, body: Mapping[str, object], delays: Sequence[float]) -> None:
+        status, _ = self._post(action, body, delays)
+        if status in (401, 410):
+            raise RunEnded
+        if status is None or not 200 <= status < 300:
+            raise CallFailed(describe_call(action, status))
+
+    def _post(
+        self, action: str, body: Mapping[str, object], delays: Sequence[float]
+    ) -> tuple[int | None, dict[str, Any]]:
+        data = json.dumps(body).encode()
+        status, reply = self._post_once(action, data)
+        for delay in delays:
+            is_passing = status is None or status == 429 or status >= 500
+            if not is_passing or self._stop.cancelled:
+                break
+            self._stop.pause(delay)
+            status, reply = self._post_once(action, data)
+        return status, parse_object(reply)
+
+    def _post_once(self, action: str, data: bytes) -> tuple[int | None, bytes]:
+        request = urllib.request.Request(f"{self.url}/{action}", data, self._headers)  # noqa: S310
+        try:
+            try:
+                response = self._opener.open(request, timeout=REQUEST_TIMEOUT_SECONDS)
+            except urllib.error.HTTPError as refusal:
+                response = refusal
+            with response:
+                return response.status, response.read()
+        except (OSError, http.client.HTTPException):
+            return None, b""
+
+
+def describe_call(action: str, status: int | None) -> str:
+    if status is None:
+        return f"The gateway could not be reached for `{action}`."
+    return f"The gateway answered `{action}` with status {status}."

@@ -1,0 +1,146 @@
+"""The steps of a job, from its claim to its result."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import signal
+import sys
+import tempfile
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bellpull.runners.job.agent import Agent
+from bellpull.runners.job.changes import describe_changes
+from bellpull.runners.job.checkout import Checkout
+from bellpull.runners.job.environment import environment_secrets
+from bellpull.runners.job.gateway import RETRY_DELAYS, Gateway
+from bellpull.runners.job.output import Output
+from bellpull.runners.job.redaction import Secrets
+from bellpull.runners.job.snapshot import Snapshot
+from bellpull.runners.job.stop import CANCELLED, CallFailed, Failure, RunEnded, Stop, say
+
+
+class Job:
+    """The steps of a claimed run."""
+
+    def __init__(self, gateway: Gateway, brief: Mapping[str, Any], folder: Path, stop: Stop) -> None:
+        self._gateway, self._brief, self._folder, self._stop = gateway, brief, folder, stop
+        tokens = [brief["run_token"], brief.get("read_token", ""), brief["clone"]["password"]]
+        self._secrets = Secrets([*environment_secrets(), *tokens])
+        self._output = Output(self._secrets)
+        self._checkout = Checkout(folder, self._output, stop)
+        self._agent_has_run = False
+
+    def run(self) -> bool:
+        """Do the work, report how it went, and say whether it succeeded."""
+        status, detail = self._work()
+        # A runner that cancels leaves only seconds, and the result matters more.
+        if self._agent_has_run and not self._stop.cancelled:
+            try:
+                self._hand_in()
+            except Failure as failure:
+                status, detail = "failed", f"{detail} {failure.detail}".strip()
+        say(f"Reporting the result: {status}")
+        result = {
+            "status": status,
+            "answer": self._output.answer(self._brief["max_answer_bytes"]),
+            "detail": detail,
+            "log_tail": self._output.log_tail(),
+            "cost_usd": self._output.findings.cost,
+        }
+        self._gateway.send("finish", result, RETRY_DELAYS)
+        return status == "succeeded"
+
+    def _work(self) -> tuple[str, str]:
+        try:
+            try:
+                say("Cloning the repository")
+                self._checkout.clone(self._brief["clone"])
+            finally:
+                self._give_up_clone_token()
+            agent = Agent(self._gateway, self._brief, self._folder, self._output, self._stop)
+            agent.install()
+            self._agent_has_run = True
+            agent.run(self._checkout.path)
+        except Failure as failure:
+            return failure.status, failure.detail
+        except RunEnded:
+            raise
+        except Exception as error:
+            # The error's message could quote the run's text, so only its kind is told.
+            return "failed", f"The job script failed with {type(error).__name__}."
+        return "succeeded", ""
+
+    def _give_up_clone_token(self) -> None:
+        try:
+            self._gateway.send("cloned", {"head_sha": self._checkout.head_sha}, RETRY_DELAYS)
+        except CallFailed as error:
+            say(str(error))
+            detail = "The clone's token could not be deleted, so the agent was not started."
+            raise Failure(CANCELLED if self._stop.cancelled else detail) from error
+
+    def _hand_in(self) -> None:
+        try:
+            snapshot = Snapshot(self._checkout, Path(tempfile.mkdtemp(dir=self._folder)))
+            body = describe_changes(snapshot, self._secrets, self._brief)
+            if body:
+                say("Handing in the changes")
+                self._gateway.send("changes", body, RETRY_DELAYS)
+        except RunEnded:
+            raise
+        except Exception as error:
+            cause = (
+                error
+                if isinstance(error, CallFailed)
+                else f"Reading them failed with {type(error).__name__}."
+            )
+            raise Failure(f"The agent's changes could not be handed in. {cause}") from error
+
+
+def run_job(url: str, run_id: str, proof: Mapping[str, str]) -> bool:
+    stop = Stop()
+    signal.signal(signal.SIGTERM, stop.cancel)
+    signal.signal(signal.SIGINT, stop.cancel)
+    gateway = Gateway(url, run_id, stop)
+    say("Claiming the run")
+    brief = gateway.claim(proof)
+    stop.deadline = time.monotonic() + brief["time_limit_seconds"]
+    folder = Path(tempfile.mkdtemp(prefix="bellpull-"))
+    try:
+        return Job(gateway, brief, folder, stop).run()
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def main() -> int:
+    on_codebuild = "BELLPULL_CLAIM_CODE" in os.environ and not os.environ.get("BELLPULL_ID_TOKEN")
+    sources = (
+        {"code": "BELLPULL_CLAIM_CODE", "build_id": "CODEBUILD_BUILD_ID"}
+        if on_codebuild
+        else {"id_token": "BELLPULL_ID_TOKEN"}
+    )
+    missing = [
+        name for name in ("BELLPULL_URL", "BELLPULL_RUN_ID", *sources.values()) if not os.environ.get(name)
+    ]
+    if missing:
+        say(f"This script runs in a job that Bellpull starts. Not set: {', '.join(missing)}.")
+        return 1
+    proof = {field: os.environ[name] for field, name in sources.items()}
+    if on_codebuild:
+        # Tells this process's retry from anyone else who has read the code.
+        proof["nonce"] = os.urandom(16).hex()
+    try:
+        return 0 if run_job(os.environ["BELLPULL_URL"], os.environ["BELLPULL_RUN_ID"], proof) else 1
+    except RunEnded:
+        say("The run has ended, or another job has it. Nothing is left to do.")
+        return 0
+    except CallFailed as error:
+        say(str(error))
+        return 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,80 @@
+"""Running a command so that nothing of it outlives its step."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import selectors
+import signal
+import subprocess
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import IO
+
+from bellpull.runners.job.output import Output
+from bellpull.runners.job.stop import CANCELLED, POLL_SECONDS, Failure, Stop
+
+PIPE_BYTES = 1024 * 1024  # The most that a Linux pipe holds.
+
+
+def supervise(
+    command: Sequence[str | bytes],
+    folder: Path,
+    environment: Mapping[bytes, bytes],
+    stdin: IO[bytes] | int,
+    keep_output: Callable[[bytes], None],
+    keep_error: Callable[[bytes], None],
+    stop: Stop,
+) -> int:
+    """Run a command to its end, or until `stop` raises, and leave nothing of its process group."""
+    stop.check()
+    pipe = subprocess.PIPE
+    process = subprocess.Popen(
+        command, cwd=folder, env=environment, stdin=stdin, stdout=pipe, stderr=pipe, start_new_session=True
+    )
+    with process, selectors.DefaultSelector() as pipes:
+        try:
+            for stream, keep in ((process.stdout, keep_output), (process.stderr, keep_error)):
+                if stream:
+                    pipes.register(stream, selectors.EVENT_READ, keep)
+            # The exit is the end. The pipes may never close, since background children hold them.
+            while process.poll() is None:
+                stop.check()
+                read_ready(pipes, POLL_SECONDS)
+        finally:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+            read_ready(pipes, 0)
+    # A runner may signal every process of the job, and then the command's death is not its own fault.
+    if process.returncode and stop.cancelled:
+        raise Failure(CANCELLED)
+    return process.returncode
+
+
+def read_ready(pipes: selectors.BaseSelector, timeout: float) -> None:
+    for key, _ in pipes.select(timeout):
+        chunk = os.read(key.fd, PIPE_BYTES)
+        if chunk:
+            key.data(chunk)
+        else:
+            pipes.unregister(key.fileobj)
+
+
+def require_success(subject: str, status: int) -> None:
+    if status < 0:
+        raise Failure(f"{subject} was killed by signal {-status}.")
+    if status:
+        raise Failure(f"{subject} exited with status {status}.")
+
+
+def prepare(
+    command: Sequence[str | bytes],
+    folder: Path,
+    environment: Mapping[bytes, bytes],
+    output: Output,
+    stop: Stop,
+) -> int:
+    """Run a step before the agent. What it prints is no part of the answer."""
+    output.start()
+    return supervise(command, folder, environment, subprocess.DEVNULL, lambda _: None, output.add_error, stop)

@@ -1,0 +1,41 @@
+"""The secrets that the job knows of, and their removal from all that it posts."""
+
+from __future__ import annotations
+
+import base64
+import json
+import re
+from collections.abc import Iterable, Iterator
+
+REDACTED = b"[redacted]"
+SHORTEST_SECRET = 8  # Anything shorter would match ordinary words.
+
+
+def secret_forms(secret: str) -> Iterator[bytes]:
+    data = secret.encode(errors="replace")
+    yield data
+    yield json.dumps(secret)[1:-1].encode()
+    for encode in (base64.b64encode, base64.urlsafe_b64encode):
+        yield encode(data)
+        # Inside a longer text, such as `user:password`, the form depends on the secret's offset.
+        for offset, mixed_characters in enumerate((0, 2, 3)):
+            yield encode(bytes(offset) + data)[mixed_characters : (offset + len(data)) * 4 // 3]
+
+
+class Secrets:
+    def __init__(self, values: Iterable[str]) -> None:
+        stripped = {value.strip() for value in values}
+        forms = {form for value in stripped if len(value) >= SHORTEST_SECRET for form in secret_forms(value)}
+        # Longest first, so that a secret which contains another goes whole.
+        self._forms = sorted(forms, key=len, reverse=True)
+        self.longest = max(map(len, forms), default=0)
+
+    def found_in(self, data: bytes) -> set[bytes]:
+        return {form for form in self._forms if form in data}
+
+    def redact_bytes(self, data: bytes) -> bytes:
+        found = [re.escape(form) for form in self._forms if form in data]
+        return re.sub(b"|".join(found), REDACTED, data) if found else data
+
+    def redact(self, text: str) -> str:
+        return self.redact_bytes(text.encode(errors="replace")).decode(errors="replace")

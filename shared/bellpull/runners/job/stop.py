@@ -1,0 +1,58 @@
+"""The ways in which a job ends early, and its log."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import time
+from dataclasses import dataclass
+
+POLL_SECONDS = 0.05
+CANCELLED = "The job was cancelled or ended by its runner."
+
+
+class RunEnded(Exception):
+    """The gateway wants nothing more from this job."""
+
+
+class CallFailed(Exception):
+    """The gateway refused a call, or could not be reached."""
+
+
+class Failure(Exception):
+    """The run cannot succeed. `detail` is shown to the person who asked."""
+
+    def __init__(self, detail: str, status: str = "failed") -> None:
+        super().__init__(detail)
+        self.detail, self.status = detail, status
+
+
+@dataclass
+class Stop:
+    """Reasons to stop early. They are plain flags, because a signal handler must not take a lock."""
+
+    cancelled: bool = False
+    run_ended: bool = False
+    deadline: float = float("inf")
+
+    def cancel(self, *_: object) -> None:
+        self.cancelled = True
+
+    def check(self) -> None:
+        if self.run_ended:
+            raise RunEnded
+        if self.cancelled:
+            raise Failure(CANCELLED)
+        if time.monotonic() > self.deadline:
+            raise Failure("The run did not finish within its time limit.", "timed_out")
+
+    def pause(self, seconds: float) -> None:
+        until = time.monotonic() + seconds
+        while not self.cancelled and time.monotonic() < until:
+            time.sleep(POLL_SECONDS)
+
+
+def say(step: str) -> None:
+    # A runner that is cancelling the job may have closed the log already.
+    with contextlib.suppress(OSError):
+        os.write(1, f"bellpull: {step}\n".encode(errors="replace"))
