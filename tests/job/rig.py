@@ -19,6 +19,20 @@ RUN_TOKEN = "the-run-token"
 READ_TOKEN = "the-read-token"
 HANG_UP = 0
 
+VARIED = {
+    ".gitignore": b"*.log\n",
+    "tracked.log": b"tracked\n",
+    "edit.txt": b"one\n",
+    "delete.txt": b"delete me\n",
+    "move.txt": b"move me\n" * 20,
+    "dos.txt": b"one\r\ntwo\r\n",
+    "build.bat": b"echo\n",
+    "art.psd": b"a pointer\n",
+    "run.sh": b"true\n",
+    "folder/inner.txt": b"inner\n",
+    "compose.yaml": b"password: well-known\n",
+}
+
 QUICK_START = """
 import sys
 sys.path.insert(0, ".")
@@ -40,7 +54,20 @@ def make_repository(root):
         git("add", ".")
         git("commit", "-m", text)
     git("update-ref", "refs/merge-requests/1/head", "HEAD")
-    git("reset", "--hard", "HEAD~")
+    git("switch", "--orphan", "varied")
+    for name, content in VARIED.items():
+        (root / "app" / name).parent.mkdir(exist_ok=True)
+        (root / "app" / name).write_bytes(content)
+    (root / "app/run.sh").chmod(0o755)
+    (root / "app/link").symlink_to("edit.txt")
+    (root / "app/module").mkdir()
+    git("add", "--force", ".")
+    git("update-index", "--add", "--cacheinfo", f"160000,{'1' * 40},module")
+    # Added last, so that the files above are stored as they are and not as these lines ask.
+    (root / "app/.gitattributes").write_text("* text=auto\n*.bat eol=crlf\n*.psd filter=lfs -text\n")
+    git("add", ".gitattributes")
+    git("commit", "-m", "varied")
+    git("branch", "--force", "trunk", "trunk~")
 
 
 class Handler(BaseHTTPRequestHandler):

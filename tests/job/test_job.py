@@ -2,27 +2,16 @@ import ast
 import json
 import os
 import select
+import sys
+from importlib import resources
 
 import pytest
 
-from tests.job.rig import HANG_UP, ID_TOKEN, JOB_TOKEN, PASSWORD, RUN_TOKEN, Rig, make_repository
+from bellpull.runners.workspace_files import job_script
+from tests.job.rig import HANG_UP, ID_TOKEN, JOB_TOKEN, PASSWORD, READ_TOKEN, RUN_ID, RUN_TOKEN
 
 # The child keeps the pipe open, so its end shows that the whole process group is gone.
 WITH_CHILD = 'exec 3>"$HOME/lifeline"; sleep 60 & echo partial; echo >&3'
-
-
-@pytest.fixture(scope="module")
-def repositories(tmp_path_factory):
-    root = tmp_path_factory.mktemp("repositories")
-    make_repository(root)
-    return root
-
-
-@pytest.fixture
-def rig(tmp_path, repositories):
-    rig = Rig(tmp_path, repositories)
-    yield rig
-    rig.close()
 
 
 @pytest.fixture
@@ -86,10 +75,12 @@ def test_the_agent_gets_no_credentials(rig):
     rig.environment |= {"INDEX": f"https://ci:{JOB_TOKEN}@example.com", "MODEL_KEY": "kept"}
     (rig.folder / ".gitconfig").write_text("[credential]\nhelper = store\n")
     rig.brief["agent"]["install"] = 'env > "$HOME/install.env"'
-    assert rig.run('env; cat "$HOME/install.env" .git/config .git/FETCH_HEAD') == 0
-    answer = rig.result["answer"]
-    assert answer.count("MODEL_KEY=kept") == 2
-    assert [text for text in ("withheld", JOB_TOKEN, ID_TOKEN, RUN_TOKEN, PASSWORD) if text in answer] == []
+    # What is posted is redacted, so the evidence goes to a file.
+    assert rig.run('{ env; cat "$HOME/install.env"; find . -type f -exec cat {} +; } >"$HOME/seen"') == 0
+    seen = (rig.folder / "seen").read_text(errors="replace")
+    assert seen.count("MODEL_KEY=kept") == 2
+    assert '[remote "origin"]' in seen
+    assert [text for text in ("withheld", JOB_TOKEN, ID_TOKEN, RUN_TOKEN, PASSWORD) if text in seen] == []
     assert not (rig.folder / ".git-credentials").exists()
 
 
@@ -222,7 +213,8 @@ def test_a_heartbeat_learns_that_the_run_has_ended(rig, lifeline, status):
 def test_the_time_limit_kills_the_process_group(rig, lifeline):
     rig.brief["time_limit_seconds"] = 2
     rig.brief["clone"]["ref"] = None
-    assert rig.run(f"trap '' TERM; {WITH_CHILD}; wait") == 1
+    assert rig.run(f"touch half-done; trap '' TERM; {WITH_CHILD}; wait") == 1
+    assert rig.bodies("changes")[0]["paths"] == ["half-done"]
     assert (rig.result["status"], rig.result["answer"]) == ("timed_out", "partial\n")
     assert (lifeline(), lifeline()) == (b"\n", b"")
 
@@ -250,5 +242,60 @@ def test_names_a_missing_variable(rig):
     assert "Not set: BELLPULL_ID_TOKEN." in rig.log
 
 
-def test_the_script_has_the_syntax_of_python_3_9(rig):
-    assert ast.parse((rig.folder / "bellpull_job.py").read_text(), feature_version=(3, 9)).body
+def test_the_agent_has_its_settings_a_folder_and_a_way_to_read(rig):
+    rig.brief["agent"]["environment"] = {"WORD": "$HOME"}
+    rig.brief["agent"]["install"] = """cd "$BELLPULL_AGENT_DIR" && test -z "$(ls -A)" && mkdir bin &&
+        echo "echo '$WORD'" >bin/cat && chmod +x bin/cat"""
+    assert (
+        rig.run('cat; echo "$WORD $BELLPULL_READ_URL"; printf %s "$BELLPULL_READ_TOKEN" >"$HOME/token"') == 0
+    )
+    assert rig.result["answer"] == f"$HOME\n$HOME {rig.environment['BELLPULL_URL']}/runs/{RUN_ID}/read\n"
+    assert (rig.folder / "token").read_text() == READ_TOKEN
+
+
+def test_codebuild_claims_with_its_code_and_passes_on_the_models_secrets(rig):
+    del rig.environment["BELLPULL_ID_TOKEN"]
+    rig.environment |= {
+        "BELLPULL_CLAIM_CODE": "the-claim-code",
+        "CODEBUILD_BUILD_ID": "project:1",
+        "BELLPULL_MODEL_SECRETS": json.dumps({"MODEL": "the-model-secret"}),
+    }
+    rig.statuses["claim"] = [503, 200]
+    assert rig.run('echo "$MODEL"; env >"$HOME/seen"', quick=True) == 0
+    first, second = rig.bodies("claim")
+    assert first == second == {"code": "the-claim-code", "build_id": "project:1", "nonce": first["nonce"]}
+    seen = (rig.folder / "seen").read_text()
+    assert "MODEL=the-model-secret" in seen
+    assert [text for text in ("the-claim-code", "MODEL_SECRETS", first["nonce"]) if text in seen] == []
+    assert rig.result["answer"] == "[redacted]\n"
+
+
+def test_a_model_secret_that_is_no_object_is_named(rig):
+    rig.environment["BELLPULL_MODEL_SECRETS"] = "a bare key"
+    assert rig.run("echo ran") == 1
+    assert "must be a JSON object" in rig.result["detail"]
+
+
+def test_the_script_is_python_3_9_and_its_standard_library():
+    nodes = list(ast.walk(ast.parse(job_script(), feature_version=(3, 9))))
+    imported = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+    imported += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    assert {name.partition(".")[0] for name in imported} <= sys.stdlib_module_names
+
+
+def test_the_script_has_every_name_of_its_modules_once():
+    def names(source):
+        for node in ast.parse(source).body:
+            if isinstance(node, ast.FunctionDef | ast.ClassDef):
+                yield node.name
+            elif isinstance(node, ast.Assign | ast.AnnAssign):
+                yield from (
+                    n.id for n in ast.walk(node) if isinstance(n, ast.Name) and type(n.ctx) is ast.Store
+                )
+
+    modules = [
+        file for file in resources.files("bellpull.runners.job").iterdir() if file.name.endswith(".py")
+    ]
+    assert sorted(names(job_script())) == sorted(
+        {name for file in modules for name in names(file.read_text())}
+    )

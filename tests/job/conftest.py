@@ -1,0 +1,17 @@
+import pytest
+
+from tests.job.rig import Rig, make_repository
+
+
+@pytest.fixture(scope="session")
+def repositories(tmp_path_factory):
+    root = tmp_path_factory.mktemp("repositories")
+    make_repository(root)
+    return root
+
+
+@pytest.fixture
+def rig(tmp_path, repositories):
+    rig = Rig(tmp_path, repositories)
+    yield rig
+    rig.close()
