@@ -6,12 +6,13 @@ import os
 import signal
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from bellpull.catalog.presets import PRESETS
 from bellpull.errors import BellpullError
 
 if TYPE_CHECKING:
@@ -26,6 +27,20 @@ AgentCommand = Annotated[
         help="Every flow's agent: a shell command that reads the goal on stdin and prints the answer.",
     ),
 ]
+AgentName = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help=f"Every flow's agent, with your own key: {', '.join(PRESETS)}."),
+]
+
+_INSTALLATION_VARIABLES = (
+    *("PIP_INDEX_URL", "PIP_EXTRA_INDEX_URL", "PIP_TRUSTED_HOST", "PIP_CERT"),
+    *("NPM_CONFIG_REGISTRY", "npm_config_registry", "NODE_EXTRA_CA_CERTS"),
+    *("SSL_CERT_FILE", "REQUESTS_CA_BUNDLE", "HTTPS_PROXY", "https_proxy", "NO_PROXY", "no_proxy"),
+)
+_NO_CONTAINER = (
+    "Warning: the agent runs on this machine, as you, with no container. It runs commands without asking, "
+    "can read and change your files, and spends on your key."
+)
 
 
 def dev(
@@ -36,12 +51,19 @@ def dev(
         ),
     ] = None,
     agent_command: AgentCommand = None,
+    agent: AgentName = None,
 ) -> None:
     """Run all of Bellpull on this machine, with stand-ins for AWS, GitLab and Slack."""
     if state_file and not os.access(state_file.parent, os.W_OK):
         raise BellpullError(f"Cannot write {state_file}: its folder is missing or read-only.")
+    variables = None
+    if agent is not None:
+        if agent_command is not None:
+            raise BellpullError("Give --agent or --agent-command, not both.")
+        variables = preset_variables(agent, os.environ)
+        typer.echo(_NO_CONTAINER, err=True)
     typer.echo("Starting the sandbox...")
-    with contextlib.suppress(KeyboardInterrupt), running_sandbox(agent_command) as sandbox:
+    with contextlib.suppress(KeyboardInterrupt), running_sandbox(agent_command, agent, variables) as sandbox:
         try:
             typer.echo(_directions(sandbox.state))
             if state_file:
@@ -54,8 +76,21 @@ def dev(
                 state_file.unlink(missing_ok=True)
 
 
+def preset_variables(name: str, environment: Mapping[str, str]) -> dict[str, str]:
+    """The few variables of the person's environment that this preset's jobs get."""
+    if name not in PRESETS:
+        raise BellpullError(f"There is no agent named {name!r}. Choose one of: {', '.join(PRESETS)}.")
+    keys = PRESETS[name].key_variables
+    if not any(environment.get(key) for key in keys):
+        raise BellpullError(f"{name} needs your model key. Set {' or '.join(keys)}.")
+    passed = (*keys, "BELLPULL_MODEL", *_INSTALLATION_VARIABLES)
+    return {variable: environment[variable] for variable in passed if environment.get(variable)}
+
+
 @contextlib.contextmanager
-def running_sandbox(agent_command: str | None) -> Iterator["Sandbox"]:
+def running_sandbox(
+    agent_command: str | None, preset: str | None = None, job_environment: Mapping[str, str] | None = None
+) -> Iterator["Sandbox"]:
     """Start the sandbox. Any signal to stop becomes KeyboardInterrupt, so that it is taken down in order."""
     os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
     for number in _STOP_SIGNALS:
@@ -66,7 +101,7 @@ def running_sandbox(agent_command: str | None) -> Iterator["Sandbox"]:
         raise BellpullError(
             f"The sandbox needs {error.name}. Run `make setup` in Bellpull's source."
         ) from error
-    with Sandbox(agent_command) as sandbox:
+    with Sandbox(agent_command, preset=preset, job_environment=job_environment) as sandbox:
         yield sandbox
 
 
