@@ -1,6 +1,7 @@
-"""An agent that needs no key: it runs ruff on the checkout, and reports what ruff found.
+"""An agent that needs no key: it lets ruff fix the checkout, and reports what ruff did.
 
 Like any agent, it starts in the checkout, gets the goal on standard input, and prints its answer.
+It only edits files. Bellpull makes the commit and the merge request.
 """
 
 import json
@@ -17,9 +18,19 @@ _ABOUT = (
 )
 
 
-def report(findings: list[dict[str, Any]]) -> str:
-    if not findings:
+def report(found: list[dict[str, Any]], left: list[dict[str, Any]]) -> str:
+    if not found:
         return f"I ran `ruff check` on the checkout, and it found nothing.\n\n{_ABOUT}\n"
+    count = "1 problem" if len(found) == 1 else f"{len(found)} problems"
+    parts = [f"I ran `ruff check` on the checkout, and it found {count}:", _listed(found)]
+    if left:
+        parts += ["After `ruff check --fix`, this is left for a person:", _listed(left)]
+    else:
+        parts.append("I ran `ruff check --fix`, and none is left.")
+    return "\n\n".join([*parts, _ABOUT]) + "\n"
+
+
+def _listed(findings: list[dict[str, Any]]) -> str:
     lines = [
         f"- `{os.path.relpath(finding['filename'])}:{finding['location']['row']}` "
         f"**{finding['code'] or 'syntax'}** {finding['message']}"
@@ -27,20 +38,22 @@ def report(findings: list[dict[str, Any]]) -> str:
     ]
     if len(findings) > _MAX_LISTED:
         lines.append(f"- and {len(findings) - _MAX_LISTED} more")
-    count = "1 problem" if len(findings) == 1 else f"{len(findings)} problems"
-    return "\n".join(
-        [f"I ran `ruff check` on the checkout, and it found {count}:", "", *lines, "", _ABOUT, ""]
+    return "\n".join(lines)
+
+
+def _check(mode: str) -> list[dict[str, Any]]:
+    # A cache folder in the checkout would be one more change.
+    options = [mode, "--no-cache", "--exit-zero", "--output-format=json"]
+    ruff = subprocess.run(
+        [sys.executable, "-I", "-m", "ruff", "check", *options, "."], stdout=subprocess.PIPE, check=True
     )
+    return list(json.loads(ruff.stdout))
 
 
 def main() -> None:
     sys.stdin.buffer.read()
-    # With no cache and no fixes, the working tree stays as it was cloned.
-    options = ["--no-cache", "--no-fix", "--exit-zero", "--output-format=json"]
-    ruff = subprocess.run(
-        [sys.executable, "-I", "-m", "ruff", "check", *options, "."], stdout=subprocess.PIPE, check=True
-    )
-    sys.stdout.write(report(json.loads(ruff.stdout)))
+    found = _check("--no-fix")
+    sys.stdout.write(report(found, left=_check("--fix")))
 
 
 if __name__ == "__main__":

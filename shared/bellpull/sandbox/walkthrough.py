@@ -8,13 +8,14 @@ from gitlab.exceptions import GitlabError
 from rich.console import Console
 from rich.markdown import Markdown
 from rich.panel import Panel
+from rich.syntax import Syntax
 
 from bellpull.domain import WORKSPACE_NAME
 from bellpull.sandbox.assembly import Sandbox
 from bellpull.sandbox.waiting import SandboxError, wait_for
 
 _PROJECT = "acme/web/shop"
-_REQUEST = "@bellpull-developer please check this repository for lint problems."
+_REQUEST = "@bellpull-developer please fix the lint problems in this repository."
 _PATIENCE_SECONDS = 45
 _ANSWER_MARKER = "<!-- bellpull:answer:"
 _WORKING, _FAILED = "⏳", "❌"
@@ -25,14 +26,15 @@ class Walkthrough:
     def __init__(self, sandbox: Sandbox) -> None:
         self._sandbox = sandbox
         self._gitlab = sandbox.gitlab_as("developer")
-        self._issue = self._gitlab.projects.get(_PROJECT, lazy=True).issues.get(1, lazy=True)
+        self._project = self._gitlab.projects.get(_PROJECT, lazy=True)
+        self._issue = self._project.issues.get(1, lazy=True)
         self._console = Console(highlight=False, markup=False)
         self._started = time.monotonic()
         self._bodies: dict[int, str] = {}
         self._status: str | None = None
 
     def run(self) -> None:
-        """Ask, show each step, and print the thread. Raises SandboxError if no answer came."""
+        """Ask, show each step, and print the thread and the merge request, or raise SandboxError."""
         thread_id = self._issue.discussions.create({"body": _REQUEST}).id
         self._step(f"developer writes on {_PROJECT}#1: {_REQUEST}")
         try:
@@ -41,6 +43,7 @@ class Walkthrough:
             raise SandboxError("\n".join([str(error), *self._logged_faults()])) from None
         finally:
             self._print_thread(thread_id)
+        self._print_merge_request(self._linked_merge_request())
 
     def _follow(self, thread_id: str) -> bool:
         """Tell what is new, and say whether the run is over."""
@@ -79,6 +82,26 @@ class Walkthrough:
         for note in self._notes(thread_id):
             author = note["author"]["username"]
             self._console.print(Panel(Markdown(note["body"]), title=author, title_align="left"))
+
+    def _linked_merge_request(self) -> int:
+        answers = "\n".join(body for body in self._bodies.values() if _ANSWER_MARKER in body)
+        link = re.search(rf"{_PROJECT}/-/merge_requests/(\d+)", answers)
+        if link is None:
+            raise SandboxError("\n".join(["The answer links no merge request.", *self._logged_faults()]))
+        return int(link[1])
+
+    def _print_merge_request(self, iid: int) -> None:
+        request = self._project.mergerequests.get(iid)
+        files = self._gitlab.http_list(f"{request.manager.path}/{iid}/diffs", get_all=True)
+        if not files:
+            raise SandboxError(f"The merge request {_PROJECT}!{iid} changes nothing.")
+        self._console.print("\nThe merge request, as GitLab now holds it:\n")
+        self._console.print(f"{_PROJECT}!{iid}  {request.title}", soft_wrap=True)
+        branches = f"{request.source_branch} into {request.target_branch}"
+        self._console.print(f"by {request.author['username']}, from {branches}\n", soft_wrap=True)
+        for file in files:
+            diff = Syntax(file["diff"].rstrip("\n"), "diff", theme="ansi_dark", word_wrap=True)
+            self._console.print(Panel(diff, title=file["new_path"], title_align="left"))
 
     def _logged_faults(self) -> list[str]:
         return [

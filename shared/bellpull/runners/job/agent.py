@@ -96,7 +96,7 @@ class Agent:
             b"AI_FLOW_EVENT": text_variable(self._brief["event"]),
             b"BELLPULL_CONTEXT_FILE": bytes(context_file),
             b"BELLPULL_READ_URL": f"{self._gateway.url}/read".encode(),
-            b"BELLPULL_READ_TOKEN": self._brief.get("read_token", "").encode(),
+            b"BELLPULL_READ_TOKEN": self._brief["read_token"].encode(),
         }
 
     @contextlib.contextmanager

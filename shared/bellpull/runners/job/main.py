@@ -28,7 +28,7 @@ class Job:
 
     def __init__(self, gateway: Gateway, brief: Mapping[str, Any], folder: Path, stop: Stop) -> None:
         self._gateway, self._brief, self._folder, self._stop = gateway, brief, folder, stop
-        tokens = [brief["run_token"], brief.get("read_token", ""), brief["clone"]["password"]]
+        tokens = [brief["run_token"], brief["read_token"], brief["clone"]["password"]]
         self._secrets = Secrets([*environment_secrets(), *tokens])
         self._output = Output(self._secrets)
         self._checkout = Checkout(folder, self._output, stop)
