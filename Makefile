@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo lint test
+.PHONY: setup demo lint test test-ci-file
 
 setup: .venv/installed
 
@@ -37,3 +37,16 @@ test: lint .venv-agents/installed
 .PHONY: test-agents
 test-agents: setup .venv-agents/installed .venv-agents-npm/installed
 	BELLPULL_TEST_NPM_AGENTS=1 $(BIN)/pytest tests/agents
+
+CI_LOCAL := build/gitlab-ci-local
+
+$(CI_LOCAL)/installed: tests/external/package.json
+	@command -v npm >/dev/null || { echo "This check needs npm. Install Node.js first."; exit 1; }
+	mkdir -p $(CI_LOCAL)
+	cp $< $(CI_LOCAL)
+	cd $(CI_LOCAL) && npm install --no-package-lock --no-audit --no-fund --loglevel=error
+	touch $@
+
+test-ci-file: setup $(CI_LOCAL)/installed
+	@command -v rsync >/dev/null || { echo "gitlab-ci-local needs rsync. Install it, for example with apt-get install rsync."; exit 1; }
+	$(BIN)/pytest tests/external/check_ci_file.py

@@ -1,0 +1,73 @@
+"""gitlab-ci-local as an independent reader of the CI file. Only `make test-ci-file` runs this."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from bellpull.runners.workspace_files import workspace_files
+from tests.job.rig import ID_TOKEN, RUN_ID, Rig, make_repository
+
+TOOLS = Path(__file__).parents[2] / "build/gitlab-ci-local/node_modules/.bin"
+
+# Without a remote, the tool would assume gitlab.com.
+COMMIT = """git init -q -b main && git config user.name Test && git config user.email test@example.com &&
+    git add . && git commit -qm files && git remote add origin "$0/acme/bellpull-workspace.git" &&
+    git update-ref refs/remotes/origin/main HEAD &&
+    git symbolic-ref refs/remotes/origin/HEAD refs/remotes/origin/main"""
+
+
+@pytest.fixture
+def rig(tmp_path):
+    make_repository(tmp_path)
+    rig = Rig(tmp_path, tmp_path)
+    yield rig
+    rig.close()
+
+
+@pytest.fixture
+def pipeline(rig):
+    workspace, home, url = rig.folder / "workspace", rig.folder / "home", rig.environment["BELLPULL_URL"]
+    workspace.mkdir()
+    home.mkdir()
+    for name, text in workspace_files(
+        gateway_url=url, image=None, tags=["agents"], timeout_minutes=5
+    ).items():
+        (workspace / name).write_text(text)
+    environment = {"PATH": f"{TOOLS}{os.pathsep}{os.environ['PATH']}", "HOME": str(home)}
+    subprocess.run(
+        ["sh", "-c", COMMIT, url.removesuffix("/$default")], cwd=workspace, env=environment, check=True
+    )
+
+    def run(*, run_id=RUN_ID):
+        options = ["--force-shell-executor", "--shell-isolation", "--json-schema-validation"]
+        variables = ["--variable=CI_PIPELINE_SOURCE=api", f"--variable=BELLPULL_ID_TOKEN={ID_TOKEN}"]
+        return subprocess.run(
+            ["gitlab-ci-local", *options, *variables, f"--input=run_id={run_id}"],
+            cwd=workspace,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            timeout=120,
+        )
+
+    return run
+
+
+def test_the_file_is_valid_and_its_job_runs_to_the_end(rig, pipeline):
+    rig.brief["agent"]["command"] = "cat file.txt; touch new"
+    process = pipeline()
+    assert process.returncode == 0, process.stdout
+    assert rig.actions == ["claim", "cloned", "checkpoints", "changes", "finish"], process.stdout
+    assert rig.bodies("claim") == [{"id_token": ID_TOKEN}]
+    assert (rig.result["status"], rig.result["answer"]) == ("succeeded", "on trunk")
+
+
+def test_an_input_that_is_no_run_id_is_refused(rig, pipeline):
+    process = pipeline(run_id="not-a-run-id")
+    assert process.returncode != 0
+    assert "regex" in process.stdout.lower(), process.stdout
+    assert rig.calls == []
