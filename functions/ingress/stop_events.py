@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from bellpull.surfaces.slack import dispatch as slack
-
 from bellpull.batches import Message, consume
 from bellpull.services import Services, from_environment
 from bellpull.surfaces.gitlab import dispatch as gitlab
+from bellpull.surfaces.slack import dispatch as slack
 
 
 def _handle(services: Services, message: Message) -> None:

@@ -2,9 +2,7 @@
 
 from bellpull.catalog.config import EventType
 from bellpull.catalog.view import ConfigView, Consumer
-from bellpull.clients.gitlab_api import GitLab
 from bellpull.domain import Project
-from bellpull.identity.membership import grant_membership
 from bellpull.store.triggers import FlowTrigger, Triggers
 
 
@@ -18,8 +16,8 @@ def declared(config: ConfigView, project_id: int) -> list[FlowTrigger]:
     return [_row(project_id, consumer, event) for consumer in config.consumers() for event in consumer.events]
 
 
-def synchronise(triggers: Triggers, gitlab: GitLab, config: ConfigView, project: Project) -> None:
-    """Make a project's rows match the configuration, and its accounts members."""
+def synchronise(triggers: Triggers, config: ConfigView, project: Project) -> None:
+    """Make a project's rows match the configuration."""
     wanted, stored = declared(config, project.id), triggers.of_project(project.id)
     for row in stored:
         if row not in wanted:
@@ -27,8 +25,6 @@ def synchronise(triggers: Triggers, gitlab: GitLab, config: ConfigView, project:
     for row in wanted:
         if row not in stored:
             triggers.create(row)
-    for account in {consumer.service_account for consumer in config.consumers()}:
-        grant_membership(gitlab, project.id, account)
 
 
 def create_lazily(triggers: Triggers, project: Project, consumer: Consumer, event: EventType) -> bool:

@@ -104,7 +104,7 @@ def each_event_starts_one_flow(config: Config) -> Iterator[Finding]:
                 if other != name and (here := [flow for flow in (name, other) if flow in scope.flows]):
                     yield (
                         (*at, "flows", here[0]),
-                        f"{quoted(name)} and {quoted(other)} both answer {quoted(event)} as the same account. "
+                        f"{quoted(name)} and {quoted(other)} both answer {quoted(event)} as one account. "
                         "Give one its own account, or turn that trigger off for it.",
                     )
 

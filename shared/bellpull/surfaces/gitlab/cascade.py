@@ -5,6 +5,7 @@ from bellpull.catalog.triggers import synchronise
 from bellpull.catalog.view import ConfigView
 from bellpull.domain import Project
 from bellpull.errors import PassingFault, Refused
+from bellpull.identity.membership import grant_membership
 from bellpull.services import Services
 from bellpull.store.records import SyncMark
 from bellpull.surfaces.gitlab.events import ProjectEvent
@@ -47,7 +48,9 @@ def _set_up(services: Services, config: ConfigView, project: Project) -> None:
         if config.needs_project_hook:
             settings = hook_settings(services.environment.gateway_url, services.edge_secret.read(fresh=True))
             gitlab.put_hook(f"/projects/{project.id}", settings)
-        synchronise(services.store.triggers, gitlab, config, project)
+        synchronise(services.store.triggers, config, project)
+        for account in {consumer.service_account for consumer in config.consumers()}:
+            grant_membership(gitlab, project.id, account)
     except Refused as refusal:
         # An archived project, or one whose membership is locked, must not stop the rest.
         log_fault("A project could not be set up", refusal, project=project.path)
