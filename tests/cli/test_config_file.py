@@ -67,9 +67,9 @@ def test_letter_case_and_harmless_tabs_change_nothing(old, new):
 @pytest.mark.parametrize("word", ["1.10", "2024", "no", "on", "null", "010", "1_000", "2024-01-02"])
 def test_text_keeps_its_spelling(word):
     config = parse(
-        f"version: 1\nagent: {word}\nagents:\n  {word}:\n    command: {word}\ngroups:\n  {word}:\n"
+        f"version: 1\nagent: {word}\nagents:\n  {word}:\n    command: cat\n    environment:\n      A: {word}\ngroups:\n  {word}:\n"
     ).config
-    assert (config.agent, config.agents[word].command, list(config.groups)) == (word, word, [word])
+    assert (config.agent, config.agents[word].environment["A"], list(config.groups)) == (word, word, [word])
 
 
 def test_an_empty_value_is_the_default():
@@ -114,7 +114,7 @@ def test_aliases_that_multiply_are_refused():
         ("runner: !include x.yaml\n", 5, "The tag '!include'"),
         ("flags: {ai_flow_triggers_use_composite_identity: maybe}\n", 5, "neither true nor false"),
         ("flags: {ai_flow_trigger_use_composite_identity: no}\n", 5, "Did you mean 'ai_flow_triggers_"),
-        ("  other:\n", 5, "'other' needs 'command'."),
+        ("  other:\n", 5, "Add `command` or `preset`."),
         ("runner:\n  image: 'x\n\n\n", 6, "Close the quote."),
         ("---\nagent: b\n", 5, "Remove the '---'"),
         ("manager_account:\xa0boss\ngroups:\n", 5, "A no-break space follows the colon."),

@@ -10,7 +10,7 @@ from bellpull.store.records import Workflow
 
 _PROBLEMS = {
     "too_large": f"They are over the limit of {MAX_CHANGED_FILES} files and {MAX_CHANGES_BYTES:,} bytes.",
-    "unsupported": "They hold a symbolic link, a submodule, an LFS file or a name that GitLab's API cannot commit.",
+    "unsupported": "They hold a symbolic link, a submodule, an LFS file or a name that is not UTF-8.",
     "secret": "They contain a secret.",
 }
 

@@ -86,7 +86,8 @@ class _Publisher:
             and not sha
             and (added := self._earlier_commit(shared) or self._add_to(shared, base))
         ):
-            note = f"I added [a commit]({launch.project.web_url}/-/commit/{added}) to [!{item.iid}]({item.web_url})."
+            url = f"{launch.project.web_url}/-/commit/{added}"
+            note = f"I added [a commit]({url}) to [!{item.iid}]({item.web_url})."
             return Publication(note=note, commit=added, merge_request_url=item.web_url)
         sha = sha or self._commit_on_own_branch(base)
         opened = self._merge_request(shared or (item.target_branch if item else launch.source_branch))
@@ -140,6 +141,6 @@ class _Publisher:
             source_branch=self._own_branch,
             target_branch=target,
             title=f"Draft: {title}",
-            description=f"{title}.\n\nAn agent wrote them, so review them as you would a stranger's. Run `{self._workflow.id}`.",
+            description=f"{title}.\n\nAn agent wrote them: review with care. Run `{self._workflow.id}`.",
             remove_source_branch=True,
         )

@@ -73,6 +73,10 @@ class Transport:
                 # As Authorization, because requests drops only that header on a redirect to another host.
                 extra_headers={"Authorization": f"Bearer {token}"} if token else None,
             )
+        except gitlab.GitlabAuthenticationError as error:
+            if token:
+                raise
+            raise Refused("GitLab shows this only to those who are signed in.", status=401) from error
         except gitlab.GitlabHttpError as error:
             status = error.response_code or 0
             raise Refused(

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import Field, ValidationError
 
 from bellpull.clients.gitlab_api import GitLab, item_path
-from bellpull.clients.gitlab_models import Item
+from bellpull.clients.gitlab_models import Item, Note
 from bellpull.clients.gitlab_transport import segment
 from bellpull.domain import Project, Record, Resource, Role
 from bellpull.errors import ApiError, Refused
@@ -46,12 +46,20 @@ class _Reader:
             raise ApiError(404, _UNSEEN)
         notes = [
             {"author": note.author.username, "body": clip(visible_text(note.body), _MAX_NOTE_BYTES)}
-            for note in reversed(self.gitlab.newest_notes(item_path(self.project.id, resource)))
+            for note in reversed(self._notes(resource))
             # A system note can name what only the account may see.
             if not note.system and (self.sees_confidential or not note.internal)
         ]
         description = clip(visible_text(item.description or ""), _MAX_BYTES)
         return _summary(item) | {"description": description, "newest_notes": notes}
+
+    def _notes(self, resource: Resource) -> list[Note]:
+        try:
+            return self.gitlab.newest_notes(item_path(self.project.id, resource))
+        except Refused as refusal:
+            if refusal.status == 401:
+                return []  # The API gives the public no notes.
+            raise
 
     def issues(self, search: str | None) -> dict[str, Any]:
         found = self.gitlab.call("get", f"/projects/{self.project.id}/issues", search=search, per_page=50)

@@ -34,7 +34,7 @@ def take(services: Services, workflow: Workflow, limits: Limits) -> None:
         detail = f"An admin has paused all new runs, until they resume them. {pause.note}"
     elif counters.spent(spend_counter(launch)) >= limits.monthly_spend_usd:
         lifts = (began.replace(day=28) + timedelta(days=4)).replace(day=1)
-        detail = f"{group} has spent its monthly ${limits.monthly_spend_usd:,.2f}. That lifts on {lifts:%Y-%m-%d} (UTC)."
+        detail = f"{group} has spent its monthly ${limits.monthly_spend_usd:,.2f}. That lifts on {lifts:%F}."
     elif not counters.take(running_counter(launch), workflow.id, limits.concurrent_runs):
         detail = (
             f"{group} may have {limits.concurrent_runs} concurrent runs. That lifts when one of them ends."
