@@ -52,6 +52,7 @@ Globals:
     Environment:
       Variables:
         POWERTOOLS_METRICS_NAMESPACE: Bellpull
+        BELLPULL_STACK_NAME: !Ref AWS::StackName
         BELLPULL_TABLE: !Ref Table
         BELLPULL_EVENT_BUS: !Ref EventBus
         BELLPULL_GITLAB_URL: !Ref GitLabUrl
@@ -576,9 +577,6 @@ Resources:
               - dynamodb:Query
             Resource: !GetAtt Table.Arn
           - Effect: Allow
-            Action: dynamodb:Query
-            Resource: !Sub ${Table.Arn}/index/*
-          - Effect: Allow
             Action: secretsmanager:GetSecretValue
             Resource: !GetAtt GitLabSecret.Id
           - Effect: Allow
@@ -1040,6 +1038,50 @@ Resources:
                 - {Effect: Allow, Action: "codebuild:BatchGetBuilds", Resource: !GetAtt CodeBuildProject.Arn}
                 - !Ref AWS::NoValue
 
+  ReconcilerFunction:
+    Type: AWS::Serverless::Function
+    Properties:
+      Description: Each minute, wakes the callback for every open run that is due.
+      CodeUri: functions/callback
+      Handler: reconciler.handler
+      Role: !GetAtt ReconcilerRole.Arn
+      LoggingConfig: {LogGroup: !Ref ReconcilerLogGroup}
+      Environment:
+        Variables:
+          POWERTOOLS_SERVICE_NAME: reconciler
+      Events:
+        EachMinute:
+          Type: Schedule
+          Properties:
+            Schedule: rate(1 minute)
+
+  ReconcilerLogGroup:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      RetentionInDays: 30
+
+  ReconcilerRole:
+    Type: AWS::IAM::Role
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+      Policies:
+        - PolicyName: own
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+                Resource: !GetAtt ReconcilerLogGroup.Arn
+              - Effect: Allow
+                Action: dynamodb:Query
+                Resource: !Sub ${Table.Arn}/index/due
+              - Effect: Allow
+                Action: sqs:SendMessage
+                Resource: !GetAtt RetryQueue.Arn
+
   CallbackFunction:
     Type: AWS::Serverless::Function
     Properties:
@@ -1103,6 +1145,26 @@ Resources:
                 - HasWebhook
                 - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt WebhookSecret.Id}
                 - !Ref AWS::NoValue
+
+  # Alarms
+
+  AlarmTopic:
+    Type: AWS::SNS::Topic
+
+  UndeliveredAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: An ending could not be posted. Read it with `bellpull runs show`, and send it with `bellpull redrive`.
+      Namespace: Bellpull
+      MetricName: EndingsUndelivered
+      Dimensions: [{Name: stack, Value: !Ref AWS::StackName}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
 
 Outputs:
   GatewayUrl:

@@ -28,6 +28,7 @@ limits:
   runs_per_person_per_hour: 20
   concurrent_runs: 10
   minutes_per_run: 60
+  minutes_waiting_for_runner: 30
   monthly_spend_usd: 500
 
 # On a merge request, this account reviews or develops, whether or not those flows are enabled.

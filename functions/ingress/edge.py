@@ -95,11 +95,8 @@ def _respond(status: int, outcome: str) -> dict[str, Any]:
 
 def _report(surface: str, status: int, outcome: str, metric: str, reason: str) -> dict[str, Any]:
     """Log, count and respond. Powertools is loaded only here, so an accepted webhook never waits for it."""
-    from aws_lambda_powertools import Logger
-    from aws_lambda_powertools.metrics import MetricUnit, single_metric
+    from bellpull.telemetry import count, logger
 
-    Logger().warning(reason, surface=surface, outcome=outcome, status=status)
-    namespace = os.environ.get("POWERTOOLS_METRICS_NAMESPACE", "Bellpull")
-    with single_metric(name=metric, unit=MetricUnit.Count, value=1, namespace=namespace) as counted:
-        counted.add_dimension(name="outcome", value=outcome)
+    logger.warning(reason, surface=surface, outcome=outcome, status=status)
+    count(metric, outcome=outcome)
     return _respond(status, outcome)

@@ -1,12 +1,14 @@
 """Logs and metrics. Callers pass ids and names, never a token or what somebody wrote."""
 
+import os
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import PurePath
 
 from aws_lambda_powertools import Logger
-from aws_lambda_powertools.metrics import MetricUnit, single_metric
+from aws_lambda_powertools.metrics import MetricUnit
+from aws_lambda_powertools.metrics.provider.cloudwatch_emf.cloudwatch import AmazonCloudWatchEMFProvider
 
 from bellpull.errors import BellpullError
 
@@ -26,10 +28,15 @@ def about_run(run_id: str) -> Iterator[None]:
 
 
 def count(name: str, value: float = 1, **dimensions: str) -> None:
-    with single_metric(name=name, unit=MetricUnit.Count, value=value, namespace="Bellpull") as metric:
-        for key, text in dimensions.items():
-            metric.add_dimension(name=key, value=text)
-        metric.add_metadata(key="run_id", value=logger.get_current_keys().get("run_id"))
+    """Count under the stack's name, and under no other dimension than those given."""
+    metrics = AmazonCloudWatchEMFProvider(namespace="Bellpull")
+    # The function's name is left out, so that one alarm sees a metric wherever it is counted.
+    metrics.service = None
+    for key, text in {"stack": os.environ.get("BELLPULL_STACK_NAME", "bellpull"), **dimensions}.items():
+        metrics.add_dimension(name=key, value=text)
+    metrics.add_metric(name=name, unit=MetricUnit.Count, value=value)
+    metrics.add_metadata(key="run_id", value=logger.get_current_keys().get("run_id"))
+    metrics.flush_metrics()
 
 
 def log_fault(message: str, error: BaseException, **keys: str) -> None:

@@ -89,6 +89,21 @@ class Queues:
         message.visible_at = self.clock() + VisibilityTimeout
         return {}
 
+    def _of(self, url):
+        return [message for message in self.messages if queue_url(message.queue) == url]
+
+    def get_queue_attributes(self, QueueUrl, AttributeNames):
+        return {"Attributes": {"ApproximateNumberOfMessages": str(len(self._of(QueueUrl)))}}
+
+    def receive_message(self, QueueUrl, MaxNumberOfMessages, WaitTimeSeconds, VisibilityTimeout):
+        visible = [m for m in self._of(QueueUrl) if m.visible_at <= self.clock()][:MaxNumberOfMessages]
+        for message in visible:
+            message.visible_at = self.clock() + VisibilityTimeout
+        return {"Messages": [{"Body": m.body, "ReceiptHandle": m.id} for m in visible]}
+
+    def delete_message(self, QueueUrl, ReceiptHandle):
+        self.messages.remove(next(message for message in self._of(QueueUrl) if message.id == ReceiptHandle))
+
     def receive(self, message):
         """The Lambda event for a message, or `None` if this receive moved it to the dead letters."""
         properties = TEMPLATE["Resources"][message.queue]["Properties"]

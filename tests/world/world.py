@@ -269,6 +269,13 @@ class World:
             self.clock.now = max(self.clock.now, min(message.visible_at for message in waiting))
             self.pump()
 
+    def pass_minutes(self, minutes):
+        """Let time pass, with the reconciler running each minute."""
+        for _ in range(minutes):
+            self.clock.now += 60
+            self.invoke("ReconcilerFunction", {})
+            self.pump()
+
     def pipelines(self):
         try:
             return self.api("owner").http_list(f"{WORKSPACE}/pipelines", get_all=True)[::-1]

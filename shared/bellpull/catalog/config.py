@@ -54,6 +54,8 @@ class Limits(Section):
     concurrent_runs: int = Field(default=10, ge=0, le=5000)
     minutes_per_run: int = Field(default=60, ge=1, le=MAX_MINUTES)
     """A flow's own time limit holds if it is shorter."""
+    minutes_waiting_for_runner: int = Field(default=30, ge=1, le=480)
+    """How long a job may wait to be picked up."""
     monthly_spend_usd: float = Field(default=500, ge=0, allow_inf_nan=False)
     """Counts what agents report. Runs that are under way when it is reached go on."""
 

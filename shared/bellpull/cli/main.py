@@ -8,6 +8,7 @@ from bellpull.cli.apply import apply
 from bellpull.cli.demo import demo
 from bellpull.cli.dev import dev
 from bellpull.cli.pause import pause, resume
+from bellpull.cli.redrive import redrive
 from bellpull.cli.run import run
 from bellpull.cli.schema import schema
 from bellpull.cli.triggers import sync, triggers
@@ -25,6 +26,7 @@ app.command()(apply)
 app.command()(schema)
 app.command()(pause)
 app.command()(resume)
+app.command()(redrive)
 app.command()(run)
 app.command()(sync)
 app.command()(triggers)

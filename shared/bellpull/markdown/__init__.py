@@ -5,7 +5,7 @@ from bellpull.markdown.code import code_span, fenced
 from bellpull.markdown.invisible import strip_invisible
 from bellpull.markdown.mentions import find_mentions
 from bellpull.markdown.neutral import neutralise
-from bellpull.markdown.visible import UNREADABLE, visible_text
+from bellpull.markdown.visible import UNREADABLE, visible_start, visible_text
 
 __all__ = [
     "MAX_NESTING",
@@ -17,5 +17,6 @@ __all__ = [
     "neutralise",
     "strip_invisible",
     "too_deep",
+    "visible_start",
     "visible_text",
 ]

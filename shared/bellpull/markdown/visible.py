@@ -57,3 +57,12 @@ def _invisible_entities(reading: Reading) -> Iterator[Span]:
         if is_hidden_between(before, value[:1], after):
             # A browser also decodes `&shy` without its semicolon, and leaves the letters that follow.
             yield start, end - len(value) + 1
+
+
+def visible_start(text: str, max_characters: int) -> str:
+    """Like `visible_text`, for about that much of the text's start, at a cost that does not grow beyond."""
+    if len(text) <= max_characters:
+        return visible_text(text)
+    # Only at a blank line, since a cut inside a comment or a link's title would lay its start bare.
+    start = text[: max(0, text.rfind("\n\n", 0, max_characters))]
+    return f"{visible_text(start)}\n\n[cut: the rest is left out]".lstrip()

@@ -81,6 +81,7 @@ def _allow_clone(services: Services, gitlab: GitLab, workflow: Workflow, is_repe
     if run_role(gitlab, project.id, launch.service_account, launch.link) < Role.REPORTER:
         raise FlowError(Reason.UNAUTHORIZED, f"You or the service account may no longer read {project.path}.")
     if is_repeat:
+        services.store.workflows.record(workflow.id, None, reclaimed=True)
         deploy_tokens.delete_all(gitlab, project.id, workflow.id)
     token = deploy_tokens.issue(gitlab, project.id, workflow.id, services.clock())
     if not services.store.workflows.record(workflow.id, None, unless=("outcome",), deploy_token_id=token.id):
@@ -105,6 +106,9 @@ class Cloned(Record):
 def cloned(services: Services, workflow: Workflow, report: Cloned) -> None:
     if workflow.deploy_token_id and not workflow.cloned:
         gitlab = services.gitlab_manager(services.config())
-        gitlab.delete_deploy_token(workflow.launched.project.id, workflow.deploy_token_id)
+        if workflow.reclaimed:
+            deploy_tokens.delete_all(gitlab, workflow.launched.project.id, workflow.id)
+        else:
+            gitlab.delete_deploy_token(workflow.launched.project.id, workflow.deploy_token_id)
         services.store.workflows.record(workflow.id, "cloned", cloned=True, head_sha=report.head_sha)
     require_open(workflow)

@@ -12,7 +12,7 @@ from bellpull.clients.gitlab_transport import segment
 from bellpull.domain import Project, Record, Resource, Role
 from bellpull.errors import ApiError, Refused
 from bellpull.identity.composite import run_role
-from bellpull.markdown import strip_invisible, visible_text
+from bellpull.markdown import strip_invisible, visible_start
 from bellpull.run_api.access import require_open
 from bellpull.services import Services
 from bellpull.store.records import Workflow
@@ -20,7 +20,7 @@ from bellpull.trigger.goal import clip
 from bellpull.trigger.materials import diff_text
 
 _MAX_BYTES = 500_000
-_MAX_NOTE_BYTES = 10_000
+_MAX_NOTE_CHARACTERS = 10_000
 _UNSEEN = "It does not exist, or this run may not read it."
 
 
@@ -45,12 +45,12 @@ class _Reader:
         if item is None or (item.confidential and not self.sees_confidential):
             raise ApiError(404, _UNSEEN)
         notes = [
-            {"author": note.author.username, "body": clip(visible_text(note.body), _MAX_NOTE_BYTES)}
+            {"author": note.author.username, "body": visible_start(note.body, _MAX_NOTE_CHARACTERS)}
             for note in reversed(self._notes(resource))
             # A system note can name what only the account may see.
             if not note.system and (self.sees_confidential or not note.internal)
         ]
-        description = clip(visible_text(item.description or ""), _MAX_BYTES)
+        description = visible_start(item.description or "", 10 * _MAX_NOTE_CHARACTERS)
         return _summary(item) | {"description": description, "newest_notes": notes}
 
     def _notes(self, resource: Resource) -> list[Note]:

@@ -73,6 +73,7 @@ class Launch(Record):
     catalog_version_id: str
     may_change: str
     time_limit_minutes: int
+    wait_limit_minutes: int
     runner: str
     image: str | None = None
     continues: Work | None = None
@@ -163,6 +164,8 @@ class Workflow(Record):
     progress_at: float = 0
     job: Job | None = None
     deploy_token_id: int | None = None
+    reclaimed: bool = False
+    """Whether the job repeated its claim, so that it may have more deploy tokens than the stored one."""
     cloned: bool = False
     head_sha: str | None = None
     """What the job cloned, as it reported before the agent started."""

@@ -152,12 +152,23 @@ class Workflows:
         event = outcome.reason or "succeeded"
         return self.record(run_id, event, unless=("outcome",), outcome=outcome, **fields) or self.get(run_id)
 
-    def due(self) -> Iterator[str]:
-        """The ids of open runs whose time to be looked at has come."""
+    def reopen(self, run_id: str) -> None:
+        """Open a closed run again, as one whose ending may already have been posted."""
+        actions: list[Action] = [
+            *self._changes("sent again", {"undelivered": None, "closed_at": None}),
+            _R.due_shard.set(_shard(run_id)),
+            _R.due_at.set(self._clock()),
+            _R.tries.set(1),
+        ]
+        with suppress(ConditionFailed):
+            self._update(run_id, _R.pk.exists() & _R.due_at.does_not_exist(), actions)
+
+    def due(self) -> Iterator[tuple[str, float]]:
+        """Each open run whose time to be looked at has come, with that time."""
         with table_faults():
             for shard in range(_SHARDS):
                 for row in self._rows.due.query(str(shard), _R.due_at <= self._clock()):
-                    yield row.pk.removeprefix(run_key(""))
+                    yield row.pk.removeprefix(run_key("")), row.due_at
 
     def _changes(self, event: str | None, fields: dict[str, Any]) -> list[Action]:
         actions: list[Action] = [

@@ -69,3 +69,5 @@ STOP_WORDING = {
     "nothing": "Nothing is running in this thread.",
     "forbidden": "Only the person who asked, or a Maintainer of the project, can stop this run.",
 }
+
+UNDELIVERED = "The run finished, but posting its answer failed. Whoever runs Bellpull can send it again."

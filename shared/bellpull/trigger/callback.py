@@ -13,12 +13,16 @@ from bellpull.trigger import leases
 from bellpull.trigger.attempt import Attempt
 from bellpull.trigger.ending import Ending
 from bellpull.trigger.hooks import Callbacks
+from bellpull.trigger.reconciler import silent_outcome
 from bellpull.trigger.registry import ADAPTERS
 from bellpull.trigger.tiers import safely
 
 
 def handle_message(services: Services, message: Mapping[str, Any]) -> None:
-    advance(services, message["run_id"], has_progress="progress" in message)
+    workflows, run_id = services.store.workflows, message["run_id"]
+    if message.get("redeliver") and (workflow := workflows.get(run_id)) and workflow.undelivered:
+        workflows.reopen(run_id)
+    advance(services, run_id, has_progress="progress" in message)
 
 
 def advance(services: Services, run_id: str, *, has_progress: bool = False) -> None:
@@ -28,18 +32,11 @@ def advance(services: Services, run_id: str, *, has_progress: bool = False) -> N
         workflow = workflows.get(run_id)
         if workflow is None or workflow.closed_at is not None:
             return
-        if workflow.outcome is None and not has_progress:
-            _ask_runner(services, workflow)
+        if workflow.outcome is None and not has_progress and (outcome := silent_outcome(services, workflow)):
+            workflows.settle(run_id, outcome)
         # Whoever holds the lease sees the outcome when they let go of it.
         if lease := workflows.lease(run_id):
             _carry_on(services, lease, has_progress)
-
-
-def _ask_runner(services: Services, workflow: Workflow) -> None:
-    if workload := workflow.running_workload:
-        runner = services.runners[workflow.launched.runner]
-        if outcome := runner.verdict(workflow, services.config(), workload):
-            services.store.workflows.settle(workflow.id, outcome)
 
 
 def _carry_on(services: Services, lease: Lease, has_progress: bool) -> None:

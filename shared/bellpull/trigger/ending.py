@@ -93,7 +93,10 @@ class Ending:
             started = workflow if workflow.running_workload else None
             self._deliver("on_flow_failed", lambda: callbacks.on_flow_failed(context, result, started))
         elif result and self._deliver("deliver_result", lambda: callbacks.deliver_result(context, result)):
-            self._isolated("on_flow_completed", lambda: callbacks.on_flow_completed(context, workflow))
+            told = workflow.model_copy(update={"undelivered": self._undelivered})
+            error = self._isolated("on_flow_completed", lambda: callbacks.on_flow_completed(context, told))
+            if isinstance(error, PassingFault) and error not in self._passing:
+                self._undelivered = self._undelivered or str(error)  # The thread still says "working".
 
     def _deliver(self, name: str, action: Callable[[], None]) -> bool:
         """Whether delivery is over: done, or known to be impossible."""

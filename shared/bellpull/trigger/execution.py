@@ -62,6 +62,7 @@ def resolve(
         catalog_version_id=resolved.catalog_version_id,
         may_change=may_change,
         time_limit_minutes=min(resolved.config.time_limit_minutes, config.limits.minutes_per_run),
+        wait_limit_minutes=config.limits.minutes_waiting_for_runner,
         runner=config.settings.runner.type,
         image=config.image,
         continues=open_work(services, config, bundle.project, thread_key)

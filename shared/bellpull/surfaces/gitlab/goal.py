@@ -6,12 +6,13 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Item, Note, Position
 from bellpull.domain import Resource
 from bellpull.errors import FlowError, Reason
-from bellpull.markdown import strip_invisible, too_deep, visible_text
+from bellpull.markdown import strip_invisible, too_deep, visible_start, visible_text
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.thread import is_progress_note
 from bellpull.trigger.execution import check_request_length
 from bellpull.trigger.goal import MAX_EARLIER_MESSAGES, Passage, compose
 
+_PARSED_CHARACTERS = 20_000  # More than a passage keeps.
 _ASKED = {
     "assign": "{user} assigned this {kind} to you. Do what it asks for.",
     "assign_reviewer": "{user} asked you to review this {kind}.",
@@ -24,7 +25,9 @@ def item_passage(resource: Resource, item: Item) -> Passage:
     lines = [f"Title: {strip_invisible(item.title)}", f"State: {item.state}"]
     if item.source_branch:
         lines.append(strip_invisible(f"Branches: {item.source_branch} into {item.target_branch}"))
-    return Passage(f"{name}:", "\n".join([*lines, "", visible_text(item.description or "")]))
+    return Passage(
+        f"{name}:", "\n".join([*lines, "", visible_start(item.description or "", _PARSED_CHARACTERS)])
+    )
 
 
 def _position_passage(position: Position) -> Passage:
@@ -45,7 +48,10 @@ def _compose(request: str, about: list[Passage], notes: Iterable[Note], *, inter
     ]
     # Only the notes that can be kept are parsed, so a long thread costs no more than a short one.
     newest = shown[-MAX_EARLIER_MESSAGES:]
-    thread = [Passage(f"Note by {note.author.username}:", visible_text(note.body)) for note in newest]
+    thread = [
+        Passage(f"Note by {note.author.username}:", visible_start(note.body, _PARSED_CHARACTERS))
+        for note in newest
+    ]
     return compose(request, about, thread, left_out=len(shown) - len(newest))
 
 

@@ -1,11 +1,14 @@
 """From a note event to requests. The event is a hint: author and text are read back from GitLab."""
 
+import re
+from collections.abc import Collection
+
 from bellpull.clients.gitlab_api import GitLab, item_path
 from bellpull.clients.gitlab_models import Discussion, Note
 from bellpull.clients.gitlab_transport import segment
 from bellpull.domain import run_id_for
 from bellpull.errors import Reason, Refused
-from bellpull.markdown import find_mentions
+from bellpull.markdown import find_mentions, too_deep
 from bellpull.services import Services
 from bellpull.surfaces.gitlab.assistant_adapter import GitLabAssistantAdapter, route
 from bellpull.surfaces.gitlab.events import NoteEvent
@@ -13,6 +16,10 @@ from bellpull.surfaces.gitlab.flow_triggers import fire
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
 from bellpull.surfaces.gitlab.screening import drop, member_role
 from bellpull.surfaces.gitlab.stopping import says_stop, stop_thread
+from bellpull.trigger.execution import MAX_REQUEST_CHARACTERS
+
+_ANY_NAME = re.compile(r"(?<!\w)@([\w./-]+)", re.ASCII)
+_MAX_PARSED_CHARACTERS = 100_000
 
 
 def handle_note(services: Services, event: NoteEvent) -> None:
@@ -33,7 +40,7 @@ def handle_note(services: Services, event: NoteEvent) -> None:
     if (found := _read_back(gitlab, parent, event)) is None:
         return drop("note_not_found")
     discussion, note = found
-    named = find_mentions(note.body)
+    named = _mentioned(note.body, stoppable)
     to_stop = next(
         (stoppable[name] for name in named if name in stoppable and says_stop(note.body, name)), None
     )
@@ -76,6 +83,16 @@ def handle_note(services: Services, event: NoteEvent) -> None:
         else:
             fire(services, request)
     return None
+
+
+def _mentioned(text: str, accounts: Collection[str]) -> list[str]:
+    if len(text) <= MAX_REQUEST_CHARACTERS and not too_deep(text):
+        return find_mentions(text)
+    # It cannot run, so all that is at stake is whether its author is told why.
+    written = {name.rstrip(".") for name in _ANY_NAME.findall(text.lower())}.intersection(accounts)
+    if len(text) > _MAX_PARSED_CHARACTERS or (written and too_deep(text)):
+        return sorted(written)
+    return find_mentions(text) if written else []
 
 
 def _parent(event: NoteEvent) -> str | None:

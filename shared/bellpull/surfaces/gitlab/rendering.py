@@ -3,7 +3,7 @@
 from bellpull.errors import FlowError
 from bellpull.markdown import code_span, neutralise
 from bellpull.store.records import Workflow
-from bellpull.surfaces.wording import WORDING
+from bellpull.surfaces.wording import UNDELIVERED, WORDING
 
 
 def _footer(run_id: str, workflow: Workflow | None = None) -> str:
@@ -27,7 +27,8 @@ def started(workflow: Workflow) -> str:
 
 
 def completed(workflow: Workflow) -> str:
-    return f"✅ Finished.\n\n{_footer(workflow.id, workflow)}"
+    headline = f"❌ {UNDELIVERED}" if workflow.undelivered else "✅ Finished."
+    return f"{headline}\n\n{_footer(workflow.id, workflow)}"
 
 
 def failed(run_id: str, error: FlowError, workflow: Workflow | None) -> str:

@@ -8,6 +8,7 @@ from bellpull.surfaces.slack.edge import STOP_ACTION
 from bellpull.surfaces.slack.outbound import escape
 from bellpull.surfaces.slack.thread import Content
 from bellpull.surfaces.slack.wording import words_for
+from bellpull.surfaces.wording import UNDELIVERED
 
 # Escaping makes a text up to five times as long, and a section holds 3,000 characters.
 _MAX_QUOTED = 450
@@ -61,7 +62,7 @@ def working(workflow: Workflow, progress: str = "") -> Content:
 
 
 def completed(workflow: Workflow) -> Content:
-    text = "✅ Finished."
+    text = f"❌ {UNDELIVERED}" if workflow.undelivered else "✅ Finished."
     return {"text": text, "blocks": [_section(text), _footer(workflow.id, workflow)]}
 
 

@@ -1,0 +1,51 @@
+"""Finds the runs that nobody has reported on. The callback does the rest, one message to a run."""
+
+from bellpull.errors import BellpullError, Reason
+from bellpull.services import Services
+from bellpull.store.records import Outcome, Workflow
+from bellpull.telemetry import count, log_fault, logger
+
+_GRACE_SECONDS = 300  # The job script keeps the time limit itself, and needs a while to report.
+_CLONE_SECONDS = 900  # The deploy token lives no longer than this.
+_OVERDUE_SECONDS = 600
+
+
+def wake_due_runs(services: Services) -> None:
+    overdue = 0
+    for run_id, due_at in services.store.workflows.due():
+        services.retry_queue.send({"run_id": run_id})
+        if services.clock() - due_at > _OVERDUE_SECONDS:
+            logger.warning("A run is overdue", run_id=run_id)
+            overdue += 1
+    if overdue:
+        count("RunsOverdue", overdue)
+
+
+def silent_outcome(services: Services, workflow: Workflow) -> Outcome | None:
+    """The outcome of a run whose job will not report one, or `None` while there is hope."""
+    if (workload := workflow.running_workload) is None:
+        return None
+    try:
+        verdict = services.runners[workflow.launched.runner].verdict(workflow, services.config(), workload)
+    except BellpullError as error:
+        # It is asked again soon, and the time limits hold without it.
+        log_fault("The runner could not be asked", error)
+        verdict = None
+    return verdict or _out_of_time(workflow, services.clock())
+
+
+def _out_of_time(workflow: Workflow, now: float) -> Outcome | None:
+    launch, job = workflow.launched, workflow.job
+    if job is None:
+        deadline = (workflow.started_at or now) + launch.wait_limit_minutes * 60
+        detail = f"No runner took the job within {launch.wait_limit_minutes} minutes."
+    elif not workflow.cloned:
+        deadline = job.claimed_at + _CLONE_SECONDS
+        detail = "The job did not finish cloning."
+    else:
+        deadline = job.claimed_at + launch.time_limit_minutes * 60 + _GRACE_SECONDS
+        detail = f"The job passed its limit of {launch.time_limit_minutes} minutes without reporting."
+    if now <= deadline:
+        return None
+    count("RunsOverdue")
+    return Outcome(reason=Reason.TIMED_OUT, detail=detail)
