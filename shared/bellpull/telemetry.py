@@ -31,7 +31,7 @@ def count(name: str, value: float = 1, **dimensions: str) -> None:
     """Count under the stack's name, and under no other dimension than those given."""
     metrics = AmazonCloudWatchEMFProvider(namespace="Bellpull")
     # The function's name is left out, so that one alarm sees a metric wherever it is counted.
-    metrics.service = None
+    metrics.service = ""
     for key, text in {"stack": os.environ.get("BELLPULL_STACK_NAME", "bellpull"), **dimensions}.items():
         metrics.add_dimension(name=key, value=text)
     metrics.add_metric(name=name, unit=MetricUnit.Count, value=value)

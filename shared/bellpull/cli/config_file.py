@@ -56,7 +56,13 @@ def parse(source: bytes | str, name: str = DEFAULT_FILE) -> ConfigFile:
     if config:
         # What was left out for being wrong must not be reported as undefined, too.
         left_out = [at[-1] for at in reader.rejected]
-        findings += [item for item in config_checks.errors(config) if _get(values, item[0]) not in left_out]
+        # Nor must an entry be called incomplete for lack of it.
+        holders = {at[:-1] for at in reader.rejected}
+        findings += [
+            item
+            for item in config_checks.errors(config)
+            if _get(values, item[0]) not in left_out and item[0] not in holders
+        ]
     problems = reader.problems + [Problem(name, line_of(reader.lines, at), text) for at, text in findings]
     if problems or not config:
         raise ConfigError(problems)
