@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bellpull.catalog.presets import PRESETS
+from bellpull.cli.sandbox_extra import require_sandbox_extra
 from bellpull.errors import BellpullError
 
 if TYPE_CHECKING:
@@ -95,12 +96,9 @@ def running_sandbox(
     os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
     for number in _STOP_SIGNALS:
         signal.signal(number, _interrupt)
-    try:
-        from bellpull.sandbox import Sandbox
-    except ModuleNotFoundError as error:
-        raise BellpullError(
-            f"The sandbox needs {error.name}. Run `make setup` in Bellpull's source."
-        ) from error
+    require_sandbox_extra()
+    from bellpull.sandbox import Sandbox
+
     with Sandbox(agent_command, preset=preset, job_environment=job_environment) as sandbox:
         yield sandbox
 
@@ -123,6 +121,8 @@ def _directions(state: dict[str, str]) -> str:
     slack = f"-H 'Authorization: Bearer sandbox-U0DEVELOPER' {state['slack_url']}/api"
     return f"""
 The sandbox is ready. Ctrl-C stops it.
+
+Open {state["page_url"]} in a browser, to ask the agent and watch it work.
 
   GitLab   {state["gitlab_url"]}
   Slack    {state["slack_url"]}

@@ -13,20 +13,15 @@ from bellpull.sandbox.emulator import Emulator
 from bellpull.sandbox.waiting import SandboxError, wait_for
 
 _BUCKET = "bellpull-artifacts"
-# By resource type: the property that names a folder, and where that folder goes in the archive.
-_ARTIFACTS = {
-    "AWS::Serverless::Function": ("CodeUri", ""),
-    "AWS::Serverless::LayerVersion": ("ContentUri", "python"),
-}
+_PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def project_root() -> Path:
-    root = Path(__file__).resolve().parents[3]
-    if not (root / "template.yaml").is_file():
-        raise SandboxError(
-            "The sandbox deploys Bellpull's source. Clone the repository and run `make setup`."
-        )
-    return root
+    """The folder with template.yaml and functions/: the copy in a wheel, or else the checkout."""
+    for root in (_PACKAGE / "sandbox/application", _PACKAGE.parents[1]):
+        if (root / "template.yaml").is_file():
+            return root
+    raise SandboxError("This copy of Bellpull has no template.yaml for the sandbox. Install it again.")
 
 
 def deploy(emulator: Emulator, stack_name: str, gitlab_url: str, slack_url: str) -> None:
@@ -50,10 +45,14 @@ def deploy(emulator: Emulator, stack_name: str, gitlab_url: str, slack_url: str)
     emulator.wait_until_ready()
     s3.create_bucket(Bucket=_BUCKET)
     for name, resource in template["Resources"].items():
-        if resource["Type"] in _ARTIFACTS:
-            key, prefix = _ARTIFACTS[resource["Type"]]
-            s3.put_object(Bucket=_BUCKET, Key=name, Body=_archive(root / resource["Properties"][key], prefix))
-            resource["Properties"][key] = f"s3://{_BUCKET}/{name}"
+        if resource["Type"] == "AWS::Serverless::Function":
+            key, archive = "CodeUri", _archive(root / resource["Properties"]["CodeUri"], "")
+        elif resource["Type"] == "AWS::Serverless::LayerVersion":
+            key, archive = "ContentUri", _archive(_PACKAGE, "python/bellpull")
+        else:
+            continue
+        s3.put_object(Bucket=_BUCKET, Key=name, Body=archive)
+        resource["Properties"][key] = f"s3://{_BUCKET}/{name}"
     cloudformation.create_stack(
         StackName=stack_name,
         TemplateBody=json.dumps(template),

@@ -25,6 +25,8 @@ _PASSED_ON = ("PATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH")
 class Emulator:
     """Entering starts the process and does not wait for it, so other start-up work can overlap."""
 
+    command: tuple[str, ...] = (sys.executable, "-m", "bellpull.sandbox.tethered_ministack")
+
     def __init__(self, root: Path) -> None:
         self._root = root
         self._log = root / "ministack.log"
@@ -36,7 +38,7 @@ class Emulator:
         self._root.mkdir(parents=True, exist_ok=True)
         with self._log.open("wb") as log:
             self._process = subprocess.Popen(
-                [sys.executable, "-m", "bellpull.sandbox.tethered_ministack"],
+                self.command,
                 cwd=self._root,
                 env=self._environment(),
                 stdin=subprocess.PIPE,
