@@ -16,5 +16,8 @@ if "kill-the-job" in goal:
 elif "never-finish" in goal:
     signal.alarm(120)  # In case a failed test leaves it running.
     signal.pause()
+elif "edit-a-file" in goal:
+    Path("NOTES.md").write_text("<b>Ring twice.</b>\n")
+    sys.stdout.write("I wrote **one** file, `NOTES.md`, which says <b>Ring twice.</b>\n")
 else:
     sys.stdout.write(f"The checkout has a README: {Path('README.md').is_file()}\n")

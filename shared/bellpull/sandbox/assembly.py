@@ -21,6 +21,8 @@ from bellpull.sandbox.codebuild import Builds
 from bellpull.sandbox.deployment import deploy, physical_ids
 from bellpull.sandbox.emulator import Emulator
 from bellpull.sandbox.gitlab import GitLabStandIn
+from bellpull.sandbox.page.app import build_app
+from bellpull.sandbox.server import BackgroundServer
 from bellpull.sandbox.slack import SlackStandIn
 from bellpull.sandbox.waiting import wait_for
 from bellpull.surfaces.gitlab.hooks import hook_settings
@@ -81,6 +83,7 @@ class Sandbox:
             self._install_hook()
             self.slack.scopes = SCOPES
             self.slack.request_url = f"{self.state['gateway_url']}/webhooks/slack"
+            self.state["page_url"] = started.enter_context(BackgroundServer(build_app(self))).url
             self._started = started.pop_all()
         return self
 

@@ -1,0 +1,1 @@
+"""The page of `bellpull dev`: write as anybody in the sandbox, and watch what Bellpull does."""

@@ -1,0 +1,82 @@
+"""The page's files, and the two calls that it makes."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import BaseModel, Field, ValidationError
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.middleware import Middleware
+from starlette.middleware.base import BaseHTTPMiddleware
+from starlette.requests import Request
+from starlette.responses import JSONResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from bellpull.sandbox.page import runs
+from bellpull.sandbox.page.guard import guard
+from bellpull.sandbox.page.places import GitLabItem, Place, SlackChannel
+from bellpull.sandbox.waiting import SandboxError
+
+if TYPE_CHECKING:
+    from bellpull.sandbox.assembly import Sandbox
+
+
+class _Address(BaseModel):
+    place: Literal["issue", "merge_request", "slack"]
+    thread: str = Field("", pattern=r"^([0-9a-f]*|\d+\.\d+)$")
+    """Empty for a new thread."""
+
+
+class _Draft(_Address):
+    person: Literal["developer", "owner", "contractor", "guest", "outsider", "other-bot"]
+    text: str = Field(pattern=r"\S")
+
+
+def build_app(sandbox: "Sandbox") -> Starlette:
+    places: dict[str, Place] = {
+        "issue": GitLabItem(sandbox.gitlab_as, "issues/1"),
+        "merge_request": GitLabItem(sandbox.gitlab_as, "merge_requests/1"),
+        "slack": SlackChannel(sandbox.slack.url),
+    }
+
+    def view(request: Request) -> Response:
+        address = _Address.model_validate(dict(request.query_params))
+        place = places[address.place]
+        messages = place.messages(address.thread) if address.thread else []
+        run_ids = dict.fromkeys(message.run_id for message in messages if message.run_id)
+        workflows = list(filter(None, map(sandbox.stack.store.workflows.get, run_ids)))
+        with sandbox.gitlab_as("owner") as gitlab:
+            changes = runs.changes(gitlab, workflows)
+        return JSONResponse(
+            {
+                "gitlab_url": sandbox.gitlab.url,
+                "threads": [{"id": thread, "title": title} for thread, title in place.threads().items()],
+                "messages": [message.model_dump() for message in messages],
+                "runs": [runs.summary(workflow) for workflow in workflows],
+                "changes": changes,
+            }
+        )
+
+    async def post(request: Request) -> Response:
+        draft = _Draft.model_validate_json(await request.body())
+        place = places[draft.place]
+        thread = await run_in_threadpool(place.post, draft.person, draft.thread or None, draft.text)
+        return JSONResponse({"thread": thread}, 201)
+
+    return Starlette(
+        routes=[
+            Route("/api/view", view),
+            Route("/api/messages", post, methods=["POST"]),
+            Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True)),
+        ],
+        middleware=[Middleware(BaseHTTPMiddleware, dispatch=guard)],
+        exception_handlers={ValidationError: _refuse, SandboxError: _refuse},
+    )
+
+
+def _refuse(request: Request, error: Exception) -> Response:
+    if isinstance(error, ValidationError):
+        wrong = ", ".join(str(found["loc"][0]) if found["loc"] else "JSON" for found in error.errors())
+        return JSONResponse({"error": f"Missing or not valid: {wrong}."}, 400)
+    return JSONResponse({"error": str(error)}, 400)

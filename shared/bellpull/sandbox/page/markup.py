@@ -1,0 +1,97 @@
+"""Markdown and Slack's blocks as a tree that the page builds element by element, so no text becomes HTML."""
+
+from typing import Any
+
+from markdown_it import MarkdownIt
+from markdown_it.tree import SyntaxTreeNode
+
+from bellpull.sandbox.slack.model import Json, name_of
+from bellpull.sandbox.slack.text import rich_text
+
+Node = str | dict[str, Any]
+
+_PARSER = MarkdownIt("commonmark", {"html": False}).enable(["table", "strikethrough"])
+_SLACK_STYLES = {"code": "code", "bold": "strong", "italic": "em", "strike": "s"}
+_SLACK_CONTAINERS = {
+    "rich_text": "div",
+    "rich_text_section": "p",
+    "rich_text_quote": "blockquote",
+    "rich_text_preformatted": "pre",
+    "context": "div",
+}
+
+
+def from_markdown(text: str) -> list[Node]:
+    return _children(SyntaxTreeNode(_PARSER.parse(text)))
+
+
+def from_blocks(blocks: list[Json]) -> list[Node]:
+    return [node for block in blocks for node in _from_block(block)]
+
+
+def _element(tag: str, children: list[Node], **attributes: object) -> list[Node]:
+    return [{"tag": tag, "children": children, **attributes}]
+
+
+def _link(address: str, label: list[Node]) -> list[Node]:
+    return _element("a", label, href=address) if address.startswith(("http://", "https://")) else label
+
+
+def _children(parent: SyntaxTreeNode) -> list[Node]:
+    return [node for child in parent.children for node in _from_syntax(child)]
+
+
+def _from_syntax(node: SyntaxTreeNode) -> list[Node]:
+    match node.type:
+        case "text":
+            return [node.content]
+        case "softbreak":
+            return [" "]
+        case "inline":
+            return _children(node)
+        case "code_inline":
+            return _element("code", [node.content])
+        case "fence" | "code_block":
+            return _element("pre", [node.content])
+        case "heading":
+            return _element("h4", _children(node))
+        case "ordered_list":
+            return _element("ol", _children(node), start=node.attrs.get("start", 1))
+        case "link":
+            return _link(str(node.attrs["href"]), _children(node))
+        case "image":
+            return _link(str(node.attrs["src"]), [node.content or "image"])
+    return _element(node.tag, _children(node))
+
+
+def _from_block(block: Json) -> list[Node]:
+    match block["type"]:
+        case kind if kind in _SLACK_CONTAINERS:
+            return _element(_SLACK_CONTAINERS[kind], from_blocks(block["elements"]))
+        case "rich_text_list":
+            items = [item for each in block["elements"] for item in _element("li", _from_block(each))]
+            tag = "ol" if block["style"] == "ordered" else "ul"
+            return _element(tag, items, start=block.get("offset", 0) + 1)
+        case "section" if "text" in block:
+            return _from_block(block["text"])
+        case "header":
+            return _element("h4", _from_block(block["text"]))
+        case "divider":
+            return _element("hr", [])
+        case "markdown":
+            return from_markdown(block["text"])
+        case "mrkdwn":
+            return from_blocks(rich_text(block["text"]))
+        case "user":
+            return [f"@{name_of(block['user_id'])}"]
+        case "text" | "plain_text" | "link":
+            return _from_span(block)
+    return []
+
+
+def _from_span(span: Json) -> list[Node]:
+    nodes: list[Node] = [span.get("text") or span.get("url", "")]
+    for style, tag in _SLACK_STYLES.items():
+        if span.get("style", {}).get(style):
+            nodes = _element(tag, nodes)
+    return _link(span.get("url", ""), nodes)

@@ -1,0 +1,144 @@
+"""Where a person can write. Each place is reached through its stand-in's API, with that person's token."""
+
+import html
+import re
+from collections.abc import Callable
+from typing import Protocol
+from urllib.parse import quote
+
+import requests
+from gitlab import Gitlab
+from gitlab.exceptions import GitlabError
+
+from bellpull.domain import Record
+from bellpull.sandbox.page.markup import Node, from_blocks, from_markdown
+from bellpull.sandbox.slack.model import BOT_USER, TOKEN_PREFIX, Json, name_of
+from bellpull.sandbox.waiting import SandboxError
+
+_PROJECT = quote("acme/web/shop", safe="")
+_CHANNEL = "C0GENERAL"
+_TITLE_LENGTH = 70
+_MARKER = re.compile(r"\s*<!-- bellpull:\w+:(\S+) -->\Z")
+_SLACK_MENTION = re.compile(r"(?<![\w@])@bellpull(?![\w-])")
+
+
+class Message(Record):
+    id: str
+    author: str
+    by_bellpull: bool
+    body: list[Node]
+    run_id: str | None
+
+
+class Place(Protocol):
+    def threads(self) -> dict[str, str]:
+        """Each thread's title by its id, oldest first."""
+
+    def messages(self, thread: str) -> list[Message]: ...
+
+    def post(self, person: str, thread: str | None, text: str) -> str:
+        """Return the id of the thread, which is new if none is given."""
+
+
+class GitLabItem:
+    """An issue or merge request of the shop, such as `issues/1`."""
+
+    def __init__(self, gitlab_as: Callable[[str], Gitlab], item: str) -> None:
+        self._gitlab_as = gitlab_as
+        self._path = f"/projects/{_PROJECT}/{item}/discussions"
+
+    def threads(self) -> dict[str, str]:
+        return {
+            thread: _title(notes[0]["author"]["username"], _MARKER.sub("", notes[0]["body"]))
+            for thread, notes in self._discussions().items()
+            if not notes[0]["system"]
+        }
+
+    def messages(self, thread: str) -> list[Message]:
+        return [_from_note(note) for note in self._discussions().get(thread, [])]
+
+    def post(self, person: str, thread: str | None, text: str) -> str:
+        path = f"{self._path}/{thread}/notes" if thread else self._path
+        with self._gitlab_as(person) as gitlab:
+            try:
+                posted = gitlab.http_post(path, post_data={"body": text})
+            except GitlabError as error:
+                raise SandboxError(f"GitLab refused the note: {error}") from error
+        # A note of quick actions alone leaves no thread.
+        return thread or (str(posted.get("id", "")) if isinstance(posted, dict) else "")
+
+    def _discussions(self) -> dict[str, list[Json]]:
+        with self._gitlab_as("owner") as gitlab:
+            found = gitlab.http_list(self._path, get_all=True, per_page=100)
+            return {discussion["id"]: discussion["notes"] for discussion in found}
+
+
+class SlackChannel:
+    def __init__(self, url: str) -> None:
+        self._url = url
+
+    def threads(self) -> dict[str, str]:
+        newest_first = self._call("conversations.history")["messages"]
+        return {
+            message["ts"]: _title(name_of(message["user"]), _as_typed(message["text"]))
+            for message in reversed(newest_first)
+        }
+
+    def messages(self, thread: str) -> list[Message]:
+        found = self._call("conversations.replies", ts=thread, include_all_metadata="true")
+        return [_from_slack(message) for message in found["messages"]]
+
+    def post(self, person: str, thread: str | None, text: str) -> str:
+        # Slack's own client escapes what is typed, and turns a name into a token.
+        text = _SLACK_MENTION.sub(f"<@{BOT_USER}>", html.escape(text, quote=False))
+        user = "U0DEVELOPER" if person == "developer" else "U0UNLINKED"
+        posted = self._call("chat.postMessage", user, text=text, thread_ts=thread)
+        return thread or str(posted["ts"])
+
+    def _call(self, method: str, user: str = "U0DEVELOPER", **arguments: str | None) -> Json:
+        with requests.Session() as session:
+            session.trust_env = False  # A proxy cannot reach this machine's loopback.
+            answer: Json = session.post(
+                f"{self._url}/api/{method}",
+                data={"channel": _CHANNEL, **arguments},
+                headers={"Authorization": f"Bearer {TOKEN_PREFIX}{user}"},
+                timeout=30,
+            ).json()
+        if not answer["ok"]:
+            raise SandboxError(f"Slack refused {method}: {answer['error']}")
+        return answer
+
+
+def _title(author: str, text: str) -> str:
+    line = f"{author}: {' '.join(text.split())}"
+    return line if len(line) <= _TITLE_LENGTH else line[:_TITLE_LENGTH] + "…"
+
+
+def _as_typed(text: str) -> str:
+    return html.unescape(text.replace(f"<@{BOT_USER}>", "@bellpull"))
+
+
+def _from_note(note: Json) -> Message:
+    author = note["author"]["username"]
+    by_bellpull = author.startswith("bellpull")
+    # Anybody can copy a marker.
+    marker = _MARKER.search(note["body"]) if by_bellpull else None
+    return Message(
+        id=str(note["id"]),
+        author=author,
+        by_bellpull=by_bellpull,
+        body=from_markdown(note["body"][: marker.start() if marker else None]),
+        run_id=marker[1] if marker else None,
+    )
+
+
+def _from_slack(message: Json) -> Message:
+    by_bellpull = message["user"] == BOT_USER
+    metadata = message.get("metadata", {}).get("event_payload", {}) if by_bellpull else {}
+    return Message(
+        id=message["ts"],
+        author=name_of(message["user"]),
+        by_bellpull=by_bellpull,
+        body=from_blocks(message.get("blocks", [])),
+        run_id=metadata.get("run_id"),
+    )

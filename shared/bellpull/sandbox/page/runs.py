@@ -1,0 +1,37 @@
+"""What the page shows of a run: its timeline, and the diff of its merge request."""
+
+import re
+from urllib.parse import quote
+
+from gitlab import Gitlab
+
+from bellpull.sandbox.slack.model import Json
+from bellpull.store.records import Workflow
+
+
+def summary(workflow: Workflow) -> Json:
+    return {
+        "id": workflow.id,
+        "status": workflow.status,
+        "flow": workflow.launch.workflow_definition if workflow.launch else None,
+        "timeline": [
+            {"seconds": max(0, at - workflow.created_at), "event": event} for at, event in workflow.timeline
+        ],
+    }
+
+
+def changes(gitlab: Gitlab, workflows: list[Workflow]) -> Json | None:
+    """The merge request that the latest of these runs to publish anything made or added to."""
+    urls = [each.publication.merge_request_url or "" for each in workflows if each.publication]
+    pattern = rf"{re.escape(gitlab.url)}/(.+)/-/merge_requests/(\d+)"
+    link = next(filter(None, (re.fullmatch(pattern, url) for url in reversed(urls))), None)
+    if link is None:
+        return None
+    project, iid = link.groups()
+    request = gitlab.projects.get(project, lazy=True).mergerequests.get(iid)
+    files = gitlab.http_list(f"/projects/{quote(project, safe='')}/merge_requests/{iid}/diffs", get_all=True)
+    return {
+        "reference": f"{project}!{iid}",
+        "title": request.title,
+        "files": [{"path": file["new_path"], "diff": file["diff"]} for file in files],
+    }
