@@ -34,8 +34,38 @@ Parameters:
     Default: "false"
     AllowedValues: ["true", "false"]
     Description: Whether agents may run in CodeBuild, for teams with no spare GitLab runners.
+  AlarmEmail:
+    Type: String
+    Default: ""
+    AllowedPattern: ^(\S+@\S+)?$
+    Description: An address that is told of alarms, once it has confirmed. Optional.
+  VpcId:
+    Type: String
+    Default: ""
+    Description: For a GitLab that is reachable only inside a VPC. Leave it empty otherwise.
+  SubnetIds:
+    Type: String
+    Default: ""
+    Description: With VpcId, private subnets that reach GitLab and have a NAT gateway, separated by commas.
+  SecurityGroupIds:
+    Type: String
+    Default: ""
+    Description: With VpcId, security groups that GitLab lets in, separated by commas.
+
+Rules:
+  VpcIsComplete:
+    RuleCondition: !Not [!Equals [!Ref VpcId, ""]]
+    Assertions:
+      - Assert: !And [!Not [!Equals [!Ref SubnetIds, ""]], !Not [!Equals [!Ref SecurityGroupIds, ""]]]
+        AssertDescription: VpcId needs SubnetIds and SecurityGroupIds.
 
 Conditions:
+  HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
+  HasVpc: !And
+    - !Not [!Equals [!Ref VpcId, ""]]
+    - !Not [!Equals [!Ref SubnetIds, ""]]
+    - !Not [!Equals [!Ref SecurityGroupIds, ""]]
+  HasCodeBuildInVpc: !And [!Condition HasCodeBuild, !Condition HasVpc]
   HasCodeBuild: !Equals [!Ref EnableCodeBuild, "true"]
   HasSlack: !Equals [!Ref EnableSlack, "true"]
   HasWebhook: !Equals [!Ref EnableWebhook, "true"]
@@ -301,6 +331,12 @@ Resources:
       Description: Runs one Bellpull job in each build.
       ServiceRole: !GetAtt CodeBuildRole.Arn
       QueuedTimeoutInMinutes: 10 # Somebody is waiting, and the default is eight hours.
+      VpcConfig: !If
+        - HasVpc
+        - VpcId: !Ref VpcId
+          Subnets: !Split [",", !Ref SubnetIds]
+          SecurityGroupIds: !Split [",", !Ref SecurityGroupIds]
+        - !Ref AWS::NoValue
       Artifacts: {Type: NO_ARTIFACTS}
       LogsConfig:
         CloudWatchLogs: {Status: ENABLED, GroupName: !Ref CodeBuildLogGroup}
@@ -352,6 +388,7 @@ Resources:
             Principal: {Service: codebuild.amazonaws.com}
             Condition:
               StringEquals: {"aws:SourceAccount": !Ref AWS::AccountId}
+      ManagedPolicyArns: !If [HasCodeBuildInVpc, [!Ref CodeBuildNetworkPolicy], !Ref AWS::NoValue]
       Policies:
         - PolicyName: own
           PolicyDocument:
@@ -369,6 +406,29 @@ Resources:
                   - !Sub arn:${AWS::Partition}:bedrock:*::foundation-model/*
                   - !Sub arn:${AWS::Partition}:bedrock:*:${AWS::AccountId}:inference-profile/*
                   - !Sub arn:${AWS::Partition}:bedrock:*:${AWS::AccountId}:application-inference-profile/*
+
+  # CodeBuild makes a build's network interface with the build's own role.
+  CodeBuildNetworkPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Condition: HasCodeBuildInVpc
+    Properties:
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action:
+              - ec2:CreateNetworkInterface
+              - ec2:DeleteNetworkInterface
+              - ec2:DescribeDhcpOptions
+              - ec2:DescribeNetworkInterfaces
+              - ec2:DescribeSecurityGroups
+              - ec2:DescribeSubnets
+              - ec2:DescribeVpcs
+            Resource: "*"
+          - Effect: Allow
+            Action: ec2:CreateNetworkInterfacePermission
+            Resource: !Sub arn:${AWS::Partition}:ec2:${AWS::Region}:${AWS::AccountId}:network-interface/*
+            Condition: {StringEquals: {"ec2:AuthorizedService": codebuild.amazonaws.com}}
 
   # For the functions that start or end runs. Whoever may start a build may also replace its buildspec.
   BuildsPolicy:
@@ -585,6 +645,20 @@ Resources:
           - Effect: Allow
             Action: sqs:SendMessage
             Resource: !GetAtt RetryQueue.Arn
+          - !If
+            - HasVpc
+            - Effect: Allow
+              Action:
+                - ec2:CreateNetworkInterface
+                - ec2:DeleteNetworkInterface
+                - ec2:DescribeNetworkInterfaces
+                - ec2:DescribeSubnets
+                - ec2:AssignPrivateIpAddresses
+                - ec2:UnassignPrivateIpAddresses
+              Resource: "*"
+              # For the Lambda service only: calls from a function's own code carry this key.
+              Condition: {"Null": {"lambda:SourceFunctionArn": "true"}}
+            - !Ref AWS::NoValue
 
   EdgeFunction:
     Type: AWS::Serverless::Function
@@ -640,6 +714,10 @@ Resources:
       CodeUri: functions/ingress
       Handler: gitlab_events.handler
       Role: !GetAtt GitLabEventsRole.Arn
+      VpcConfig: !If
+        - HasVpc
+        - {SubnetIds: !Split [",", !Ref SubnetIds], SecurityGroupIds: !Split [",", !Ref SecurityGroupIds]}
+        - !Ref AWS::NoValue
       LoggingConfig: {LogGroup: !Ref GitLabEventsLogGroup}
       Environment:
         Variables:
@@ -694,6 +772,10 @@ Resources:
       # It sends itself the next page of a group, which loop detection would stop at about page 16.
       RecursiveLoop: Allow
       Role: !GetAtt FlowTriggersRole.Arn
+      VpcConfig: !If
+        - HasVpc
+        - {SubnetIds: !Split [",", !Ref SubnetIds], SecurityGroupIds: !Split [",", !Ref SecurityGroupIds]}
+        - !Ref AWS::NoValue
       LoggingConfig: {LogGroup: !Ref FlowTriggersLogGroup}
       Environment:
         Variables:
@@ -754,6 +836,10 @@ Resources:
       CodeUri: functions/ingress
       Handler: slack_events.handler
       Role: !GetAtt SlackEventsRole.Arn
+      VpcConfig: !If
+        - HasVpc
+        - {SubnetIds: !Split [",", !Ref SubnetIds], SecurityGroupIds: !Split [",", !Ref SecurityGroupIds]}
+        - !Ref AWS::NoValue
       LoggingConfig: {LogGroup: !Ref SlackEventsLogGroup}
       Environment:
         Variables:
@@ -811,6 +897,10 @@ Resources:
       Handler: slack_link.handler
       Timeout: 29
       Role: !GetAtt SlackLinkRole.Arn
+      VpcConfig: !If
+        - HasVpc
+        - {SubnetIds: !Split [",", !Ref SubnetIds], SecurityGroupIds: !Split [",", !Ref SecurityGroupIds]}
+        - !Ref AWS::NoValue
       LoggingConfig: {LogGroup: !Ref SlackLinkLogGroup}
       Environment:
         Variables:
@@ -899,6 +989,10 @@ Resources:
       CodeUri: functions/ingress
       Handler: webhook_events.handler
       Role: !GetAtt WebhookEventsRole.Arn
+      VpcConfig: !If
+        - HasVpc
+        - {SubnetIds: !Split [",", !Ref SubnetIds], SecurityGroupIds: !Split [",", !Ref SecurityGroupIds]}
+        - !Ref AWS::NoValue
       LoggingConfig: {LogGroup: !Ref WebhookEventsLogGroup}
       Environment:
         Variables:
@@ -951,6 +1045,10 @@ Resources:
       CodeUri: functions/ingress
       Handler: stop_events.handler
       Role: !GetAtt StopEventsRole.Arn
+      VpcConfig: !If
+        - HasVpc
+        - {SubnetIds: !Split [",", !Ref SubnetIds], SecurityGroupIds: !Split [",", !Ref SecurityGroupIds]}
+        - !Ref AWS::NoValue
       LoggingConfig: {LogGroup: !Ref StopEventsLogGroup}
       Environment:
         Variables:
@@ -1007,6 +1105,10 @@ Resources:
       Handler: run_api.handler
       Timeout: 29 # The API gives up at 30.
       Role: !GetAtt RunApiRole.Arn
+      VpcConfig: !If
+        - HasVpc
+        - {SubnetIds: !Split [",", !Ref SubnetIds], SecurityGroupIds: !Split [",", !Ref SecurityGroupIds]}
+        - !Ref AWS::NoValue
       LoggingConfig: {LogGroup: !Ref RunApiLogGroup}
       Environment:
         Variables:
@@ -1089,6 +1191,10 @@ Resources:
       CodeUri: functions/callback
       Handler: completion.handler
       Role: !GetAtt CallbackRole.Arn
+      VpcConfig: !If
+        - HasVpc
+        - {SubnetIds: !Split [",", !Ref SubnetIds], SecurityGroupIds: !Split [",", !Ref SecurityGroupIds]}
+        - !Ref AWS::NoValue
       LoggingConfig: {LogGroup: !Ref CallbackLogGroup}
       Environment:
         Variables:
@@ -1146,10 +1252,140 @@ Resources:
                 - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt WebhookSecret.Id}
                 - !Ref AWS::NoValue
 
-  # Alarms
+  # Alarms and the dashboard
 
   AlarmTopic:
     Type: AWS::SNS::Topic
+
+  AlarmSubscription:
+    Type: AWS::SNS::Subscription
+    Condition: HasAlarmEmail
+    Properties:
+      TopicArn: !Ref AlarmTopic
+      Protocol: email
+      Endpoint: !Ref AlarmEmail
+
+  GitLabDeadLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A message could not be handled. List them with `bellpull redrive --dry-run`.
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt GitLabDeadLetterQueue.QueueName}]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  TriggerDeadLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A message could not be handled. List them with `bellpull redrive --dry-run`.
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt TriggerDeadLetterQueue.QueueName}]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  StopDeadLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A message could not be handled. List them with `bellpull redrive --dry-run`.
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt StopDeadLetterQueue.QueueName}]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  CallbackDeadLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A message could not be handled. List them with `bellpull redrive --dry-run`.
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt CallbackDeadLetterQueue.QueueName}]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  SlackDeadLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasSlack
+    Properties:
+      AlarmDescription: A message could not be handled. List them with `bellpull redrive --dry-run`.
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt SlackDeadLetterQueue.QueueName}]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  WebhookDeadLettersAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Condition: HasWebhook
+    Properties:
+      AlarmDescription: A message could not be handled. List them with `bellpull redrive --dry-run`.
+      Namespace: AWS/SQS
+      MetricName: ApproximateNumberOfMessagesVisible
+      Dimensions: [{Name: QueueName, Value: !GetAtt WebhookDeadLetterQueue.QueueName}]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  AcknowledgementsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A request could not be acknowledged, so it did not run. Run `bellpull doctor`.
+      Namespace: Bellpull
+      MetricName: AcknowledgementsFailed
+      Dimensions: [{Name: stack, Value: !Ref AWS::StackName}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
+  OverdueAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A job was late or found no runner, or runs are not being ended. Run `bellpull doctor`.
+      Namespace: Bellpull
+      MetricName: RunsOverdue
+      Dimensions: [{Name: stack, Value: !Ref AWS::StackName}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
 
   UndeliveredAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -1165,6 +1401,39 @@ Resources:
       ComparisonOperator: GreaterThanThreshold
       TreatMissingData: notBreaching
       AlarmActions: [!Ref AlarmTopic]
+
+  Dashboard:
+    Type: AWS::CloudWatch::Dashboard
+    Properties:
+      DashboardBody: !Sub |
+        {"widgets": [
+          {"type": "alarm", "width": 24, "height": 2, "properties": {"title": "Alarms", "alarms": [
+            "${GitLabDeadLettersAlarm.Arn}", "${TriggerDeadLettersAlarm.Arn}",
+            "${StopDeadLettersAlarm.Arn}", "${CallbackDeadLettersAlarm.Arn}",
+            "${AcknowledgementsAlarm.Arn}", "${OverdueAlarm.Arn}", "${UndeliveredAlarm.Arn}"]}},
+          {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Runs started", "region": "${AWS::Region}", "metrics": [
+            [{"expression": "SEARCH('{Bellpull,feature_id,stack} stack=\"${AWS::StackName}\" MetricName=\"RunsStarted\"', 'Sum', 300)"}]]}},
+          {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Runs ended", "region": "${AWS::Region}", "metrics": [
+            [{"expression": "SEARCH('{Bellpull,feature_id,stack,status} stack=\"${AWS::StackName}\" MetricName=\"RunsEnded\"', 'Sum', 300)"}]]}},
+          {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Events dropped or refused", "region": "${AWS::Region}", "metrics": [
+            [{"expression": "SEARCH('{Bellpull,cause,stack} stack=\"${AWS::StackName}\" MetricName=\"EventsDropped\"', 'Sum', 300)"}],
+            [{"expression": "SEARCH('{Bellpull,outcome,stack} stack=\"${AWS::StackName}\" MetricName=\"WebhookRefused\"', 'Sum', 300)"}]]}},
+          {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Retries and failed hooks", "region": "${AWS::Region}", "metrics": [
+            [{"expression": "SEARCH('{Bellpull,adapter,stack} stack=\"${AWS::StackName}\" MetricName=\"Retries\"', 'Sum', 300)"}],
+            [{"expression": "SEARCH('{Bellpull,hook,stack} stack=\"${AWS::StackName}\" MetricName=\"HooksFailed\"', 'Sum', 300)"}]]}},
+          {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Age of the oldest message, in seconds", "region": "${AWS::Region}", "metrics": [
+            ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${GitLabQueue.QueueName}", {"stat": "Maximum", "label": "GitLab"}],
+            ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${StopQueue.QueueName}", {"stat": "Maximum", "label": "Stop"}],
+            ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${TriggerQueue.QueueName}", {"stat": "Maximum", "label": "Trigger"}]]}},
+          {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Function errors", "region": "${AWS::Region}", "metrics": [
+            ["AWS/Lambda", "Errors", "FunctionName", "${EdgeFunction}", {"stat": "Sum", "label": "Edge"}],
+            ["AWS/Lambda", "Errors", "FunctionName", "${GitLabEventsFunction}", {"stat": "Sum", "label": "GitLabEvents"}],
+            ["AWS/Lambda", "Errors", "FunctionName", "${FlowTriggersFunction}", {"stat": "Sum", "label": "FlowTriggers"}],
+            ["AWS/Lambda", "Errors", "FunctionName", "${StopEventsFunction}", {"stat": "Sum", "label": "StopEvents"}],
+            ["AWS/Lambda", "Errors", "FunctionName", "${RunApiFunction}", {"stat": "Sum", "label": "RunApi"}],
+            ["AWS/Lambda", "Errors", "FunctionName", "${CallbackFunction}", {"stat": "Sum", "label": "Callback"}],
+            ["AWS/Lambda", "Errors", "FunctionName", "${ReconcilerFunction}", {"stat": "Sum", "label": "Reconciler"}]]}}
+        ]}
 
 Outputs:
   GatewayUrl:
@@ -1217,6 +1486,10 @@ Outputs:
     Condition: HasCodeBuild
     Description: The project whose builds run agents.
     Value: !Ref CodeBuildProject
+  SlackApiUrl:
+    Condition: HasSlack
+    Description: The Slack that this stack serves.
+    Value: !Ref SlackApiUrl
   SlackSecretArn:
     Condition: HasSlack
     Description: Holds the Slack app's secrets.
@@ -1241,3 +1514,9 @@ Outputs:
     Condition: HasWebhook
     Description: Webhook requests that could not be handled.
     Value: !Ref WebhookDeadLetterQueue
+  AlarmTopicArn:
+    Description: Is told of every alarm.
+    Value: !Ref AlarmTopic
+  DashboardName:
+    Description: The CloudWatch dashboard.
+    Value: !Ref Dashboard

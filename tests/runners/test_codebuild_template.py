@@ -17,7 +17,12 @@ def build_actions(role):
 
 def test_the_build_s_role_has_its_log_the_model_s_key_and_bedrock():
     role = ROLES["CodeBuildRole"]
-    assert set(role) == {"AssumeRolePolicyDocument", "Policies"}
+    assert set(role) == {"AssumeRolePolicyDocument", "ManagedPolicyArns", "Policies"}
+    assert role["ManagedPolicyArns"]["Fn::If"] == [
+        "HasCodeBuildInVpc",
+        [{"Ref": "CodeBuildNetworkPolicy"}],
+        {"Ref": "AWS::NoValue"},
+    ]
     (policy,) = role["Policies"]
     logs, secret, bedrock = policy["PolicyDocument"]["Statement"]
     assert logs["Action"] == ["logs:CreateLogStream", "logs:PutLogEvents"]
@@ -48,4 +53,4 @@ def test_no_function_that_faces_the_internet_may_start_or_stop_a_build():
 def test_nothing_of_codebuild_exists_unless_it_is_asked_for():
     assert TEMPLATE["Parameters"]["EnableCodeBuild"]["Default"] == "false"
     parts = [item for name, item in RESOURCES.items() if "Build" in name or name == "ModelSecret"]
-    assert {item.get("Condition") for item in parts} == {"HasCodeBuild"}
+    assert {item.get("Condition") for item in parts} == {"HasCodeBuild", "HasCodeBuildInVpc"}

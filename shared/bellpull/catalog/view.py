@@ -86,6 +86,11 @@ class ConfigView:
         return [path for path in self.scopes if len(scopes_at(self.scopes, path)) == 1]
 
     @property
+    def groups(self) -> list[str]:
+        """The top-level groups that the scopes lie in."""
+        return sorted({path.partition("/")[0] for path in self.scopes})
+
+    @property
     def flows(self) -> dict[str, Flow]:
         return catalog(self.settings.flows)
 

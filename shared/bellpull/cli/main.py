@@ -1,17 +1,21 @@
 """The `bellpull` command."""
 
+import os
 import sys
 
 import typer
 
+from bellpull.cli import runs, setup
 from bellpull.cli.apply import apply
 from bellpull.cli.demo import demo
 from bellpull.cli.dev import dev
+from bellpull.cli.doctor import doctor
 from bellpull.cli.pause import pause, resume
 from bellpull.cli.redrive import redrive
 from bellpull.cli.run import run
 from bellpull.cli.schema import schema
 from bellpull.cli.triggers import sync, triggers
+from bellpull.cli.usage import usage
 from bellpull.errors import BellpullError
 
 app = typer.Typer(
@@ -22,6 +26,10 @@ app = typer.Typer(
 )
 app.command()(demo)
 app.command()(dev)
+app.add_typer(setup.app, name="setup")
+app.command()(doctor)
+app.add_typer(runs.app, name="runs")
+app.command()(usage)
 app.command()(apply)
 app.command()(schema)
 app.command()(pause)
@@ -37,4 +45,12 @@ def main() -> None:
         app()
     except BellpullError as error:
         typer.echo(str(error), err=True)
+        sys.exit(1)
+    except Exception as error:
+        if os.environ.get("BELLPULL_DEBUG"):
+            raise
+        typer.echo(
+            f"Bellpull failed unexpectedly with {type(error).__name__}. Set BELLPULL_DEBUG=1 to see where.",
+            err=True,
+        )
         sys.exit(1)

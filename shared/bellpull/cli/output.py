@@ -2,14 +2,16 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Generator, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import typer
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+ItemT = TypeVar("ItemT")
 
 
 def show_table(rows: Sequence[Mapping[str, Any]], *, as_json: bool, when_empty: str) -> None:
@@ -35,3 +37,15 @@ def _cell(value: Any) -> Text:
 def printable(text: str) -> str:
     """Drop the control characters by which an agent's text could drive the terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "", text)
+
+
+def show_result(result: Mapping[str, Any], summary: str, *, as_json: bool) -> None:
+    typer.echo(json.dumps(result, indent=2) if as_json else printable(summary))
+
+
+def progress(items: Iterable[ItemT], what: str) -> Generator[ItemT, None, None]:
+    """Pass the items on, with a running count where standard error is a terminal."""
+    with Console(stderr=True).status(what) as status:
+        for count, item in enumerate(items, 1):
+            status.update(f"{what}: {count:,}")
+            yield item

@@ -12,9 +12,13 @@ import boto3
 import typer
 from botocore import exceptions as aws
 
+from bellpull.catalog.view import ConfigView
 from bellpull.clients.aws import CLIENT_CONFIG, Queue, Secret
 from bellpull.clients.gitlab_accounts import GitLabAccounts
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_transport import new_session
 from bellpull.errors import BellpullError
+from bellpull.runners.workspace import Workspaces
 from bellpull.store.store import Store
 from bellpull.store.table import Table
 
@@ -60,7 +64,7 @@ class Stack:
         return self._clients[service]
 
     @cached_property
-    def outputs(self) -> dict[str, str]:
+    def description(self) -> dict[str, Any]:
         with _explained(f"read the stack {self.name}"):
             try:
                 stack = self.client("cloudformation").describe_stacks(StackName=self.name)["Stacks"][0]
@@ -71,7 +75,11 @@ class Stack:
                     f"There is no stack named {self.name} in {self.session.region_name}. "
                     "Deploy it with `sam deploy`, or name another with --stack, --region or --profile."
                 ) from error
-        return {item["OutputKey"]: item["OutputValue"] for item in stack.get("Outputs", [])}
+        return dict(stack)
+
+    @cached_property
+    def outputs(self) -> dict[str, str]:
+        return {item["OutputKey"]: item["OutputValue"] for item in self.description.get("Outputs", [])}
 
     def output(self, name: str) -> str:
         if name not in self.outputs:
@@ -127,10 +135,31 @@ class Stack:
             )
         return sum(int(found["Attributes"].get(name, 0)) for name in names)
 
+    def secret(self, output_name: str) -> Secret:
+        return Secret(lambda: self.client("secretsmanager"), self.output(output_name), time.time)
+
     @cached_property
     def gitlab(self) -> GitLabAccounts:
-        secret = Secret(lambda: self.client("secretsmanager"), self.output("GitLabSecretArn"), time.time)
-        return GitLabAccounts(self.output("GitLabUrl"), secret)
+        return GitLabAccounts(self.output("GitLabUrl"), self.secret("GitLabSecretArn"))
+
+    def gitlab_with(self, token: str, ca_bundle: str | None = None) -> GitLab:
+        """GitLab with a token that the stack does not hold."""
+        return GitLab(
+            self.output("GitLabUrl"), lambda _fresh: token, new_session(ca_bundle or self.gitlab.ca_bundle)
+        )
+
+    @property
+    def workspaces(self) -> Workspaces:
+        return Workspaces(self.gitlab, self.store.workspaces, self.output("GatewayUrl"))
+
+    def configuration(self) -> ConfigView:
+        return ConfigView.load_everything(self.store.config)
+
+    def require(self, output_name: str, parameter: str) -> None:
+        if output_name not in self.outputs:
+            raise BellpullError(
+                f"The stack {self.name} was deployed without this. Deploy it with {parameter}=true."
+            )
 
 
 def _merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,6 @@ import typer
 
 from bellpull.catalog.enablement import ancestry
 from bellpull.catalog.triggers import declared
-from bellpull.catalog.view import ConfigView
 from bellpull.cli.output import show_table
 from bellpull.cli.stack import (
     DEFAULT_STACK,
@@ -41,7 +40,7 @@ def sync(
 ) -> None:
     """Bring projects' triggers, members and webhooks into line with the configuration."""
     stack = open_stack(stack_name, region, profile)
-    config = ConfigView.load_everything(stack.store.config)
+    config = stack.configuration()
     if path:
         gitlab = stack.gitlab.acting_as(config.settings.manager_account)
         if gitlab.group_id(path) is None and gitlab.project(path) is None:
@@ -54,7 +53,7 @@ def sync(
 
 
 def trigger_report(stack: Stack, path: str) -> list[dict[str, Any]]:
-    config = ConfigView.load_everything(stack.store.config)
+    config = stack.configuration()
     project = stack.gitlab.acting_as(config.settings.manager_account).project(path)
     if project is None:
         raise BellpullError(f"The manager account sees no project {path}. Give its full path.")

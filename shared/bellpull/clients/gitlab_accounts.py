@@ -18,9 +18,14 @@ class GitLabAccounts:
         self._secret = secret
         self._clients: dict[str, GitLab] = {}
 
+    @property
+    def ca_bundle(self) -> str | None:
+        """The certificates of a private authority, as PEM."""
+        return self._secret.read().get("ca_bundle")
+
     @cached_property
     def session(self) -> requests.Session:
-        return new_session()
+        return new_session(self.ca_bundle)
 
     @cached_property
     def anonymous(self) -> GitLab:

@@ -48,8 +48,11 @@ class GitLab(Transport):
         return Profile.model_validate(found[0]) if found else None
 
     def role(self, project_id: int, user_id: int) -> int:
+        return self.role_in(f"/projects/{project_id}", user_id)
+
+    def role_in(self, owner: str, user_id: int) -> int:
         """The effective access level. Blocked accounts and unapproved memberships have none."""
-        member = self.find(f"/projects/{project_id}/members/all/{user_id}")
+        member = self.find(f"{owner}/members/all/{user_id}")
         if (
             not member
             or member.get("state", "active") != "active"
@@ -58,14 +61,14 @@ class GitLab(Transport):
             return Role.NONE
         return int(member["access_level"])
 
-    def add_member(self, project_id: int, user_id: int, role: Role) -> None:
-        """Add a direct member, or set the role of one who is there."""
+    def add_member(self, owner: str, user_id: int, role: Role) -> None:
+        """Add a direct member to a project or group, or set the role of one who is there."""
         try:
-            self.call("post", f"/projects/{project_id}/members", user_id=user_id, access_level=int(role))
+            self.call("post", f"{owner}/members", user_id=user_id, access_level=int(role))
         except Refused as refusal:
             if refusal.status != 409:
                 raise
-            self.call("put", f"/projects/{project_id}/members/{user_id}", access_level=int(role))
+            self.call("put", f"{owner}/members/{user_id}", access_level=int(role))
 
     def group_id(self, path: str) -> int | None:
         data = self.find(f"/groups/{segment(path)}", with_projects="false")

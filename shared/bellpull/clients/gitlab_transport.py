@@ -1,6 +1,9 @@
 """Requests to GitLab as one account, with every failure sorted into passing or lasting."""
 
+import tempfile
+import weakref
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -12,6 +15,10 @@ from bellpull.errors import PassingFault, Refused
 
 TokenSource = Callable[[bool], str]
 """Gives an account's token. The argument asks for it to be read afresh."""
+
+
+class TokenRejected(PassingFault):
+    """A 401 for a token that was read afresh."""
 
 
 def segment(value: str | int) -> str:
@@ -30,9 +37,14 @@ def _raise_passing(response: requests.Response, **_: Any) -> None:
         )
 
 
-def new_session(verify: str | bool = True) -> requests.Session:
+def new_session(ca_bundle: str | None = None) -> requests.Session:
     session = requests.Session()
-    session.verify = verify
+    if ca_bundle:
+        # requests takes certificates only from a file.
+        with tempfile.NamedTemporaryFile("w", suffix=".pem", delete=False) as file:
+            file.write(ca_bundle)
+        session.verify = file.name
+        weakref.finalize(session, Path(file.name).unlink, missing_ok=True)
     session.hooks["response"].append(_raise_passing)
     return session
 
@@ -55,7 +67,7 @@ class Transport:
             return self._send(verb, path, values, stream, self._token(True))
         except gitlab.GitlabAuthenticationError as error:
             # Rotating kills the old token a moment before the new one can be stored.
-            raise PassingFault(
+            raise TokenRejected(
                 "GitLab rejects the account's token; it may have expired.", max_tries=5
             ) from error
 
@@ -84,6 +96,9 @@ class Transport:
             ) from error
         except gitlab.exceptions.RedirectError as error:
             raise Refused("GitLab redirected a write; check the GitLab URL of the stack.") from error
+        except requests.exceptions.SSLError as error:
+            advice = "If it has a private authority, run `bellpull setup gitlab --ca-file FILE`."
+            raise PassingFault(f"GitLab's certificate could not be verified. {advice}") from error
         except requests.RequestException as error:
             raise PassingFault(f"GitLab could not be reached ({type(error).__name__}).") from error
 

@@ -79,6 +79,12 @@ class Slack:
             self._bot = Bot.model_validate(self._call("auth.test", params={}))
         return self._bot
 
+    def scopes(self) -> set[str]:
+        """What the token may do. Slack tells that only in a header."""
+        headers = self._respond("auth.test", self._secret.read().get("bot_token"), {"params": {}}).headers
+        granted = next((value for name, value in headers.items() if name.lower() == "x-oauth-scopes"), "")
+        return {scope.strip() for scope in granted.split(",")}
+
     def member(self, user_id: str) -> Member | None:
         try:
             return Member.model_validate(self._call("users.info", params={"user": user_id})["user"])
@@ -137,6 +143,12 @@ class Slack:
             raise
 
     def _send(self, method: str, token: str | None, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        data = self._respond(method, token, arguments).data
+        if not isinstance(data, dict):
+            raise PassingFault("Slack's answer was not JSON.")
+        return data
+
+    def _respond(self, method: str, token: str | None, arguments: Mapping[str, Any]) -> Any:
         # Imported here, so that a function which never calls Slack does not load it.
         from slack_sdk.errors import SlackApiError, SlackClientError
         from slack_sdk.web.client import WebClient
@@ -146,15 +158,12 @@ class Slack:
         # The SDK's own retry after a dropped connection can post twice.
         client = WebClient(token, self._url, timeout=TIMEOUT, retry_handlers=[], logger=_SILENT)
         try:
-            data = client.api_call(method, **arguments).data
+            return client.api_call(method, **arguments)
         except SlackApiError as error:
             # The SDK's error quotes the response, which can hold what was posted.
             raise _sorted(method, error.response) from None
         except (OSError, HTTPException, SlackClientError, ValueError) as error:
             raise PassingFault(f"Slack could not be reached ({type(error).__name__}).") from None
-        if not isinstance(data, dict):
-            raise PassingFault("Slack's answer was not JSON.")
-        return data
 
 
 def _sorted(method: str, response: Any) -> PassingFault | SlackRefused:

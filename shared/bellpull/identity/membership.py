@@ -8,5 +8,5 @@ def grant_membership(gitlab: GitLab, project_id: int, account: User) -> bool:
     """Make the account a Developer unless it is one, and say whether anything had to change."""
     if gitlab.role(project_id, account.id) >= Role.DEVELOPER:
         return False
-    gitlab.add_member(project_id, account.id, Role.DEVELOPER)
+    gitlab.add_member(f"/projects/{project_id}", account.id, Role.DEVELOPER)
     return True

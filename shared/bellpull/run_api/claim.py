@@ -88,7 +88,8 @@ def _allow_clone(services: Services, gitlab: GitLab, workflow: Workflow, is_repe
         # The ending may have looked for tokens before this one was there.
         gitlab.delete_deploy_token(project.id, token.id)
         raise ApiError(410, "The run has ended.")
-    return {"url": project.clone_url, "username": token.username, "password": token.token} | _checkout(launch)
+    access = {"url": project.clone_url, "username": token.username, "password": token.token}
+    return access | {"ca_bundle": services.gitlab.ca_bundle} | _checkout(launch)
 
 
 def _checkout(launch: Launch) -> dict[str, str | None]:

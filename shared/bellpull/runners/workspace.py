@@ -47,7 +47,7 @@ class Workspaces:
             _commit_files(gitlab, project.id, branch, files)
             runner = config.account(config.settings.runner_account)
             if gitlab.role(project.id, runner.id) < Role.MAINTAINER:
-                gitlab.add_member(project.id, runner.id, Role.MAINTAINER)
+                gitlab.add_member(f"/projects/{project.id}", runner.id, Role.MAINTAINER)
         except Refused as refusal:
             raise FlowError(Reason.WORKSPACE_PROJECT_ERROR, str(refusal)) from refusal
         workspace = Workspace(project_id=project.id, branch=branch, files_digest=digest)

@@ -147,6 +147,7 @@ class Workflow(Record):
     adapter_key: str
     request: dict[str, Any]
     created_at: float
+    retry_of: str | None = None
     step: Step = Step.CLAIMED
     tries: int = 0
     """How often the present piece of work, the start or the ending, has been taken up."""
@@ -173,6 +174,7 @@ class Workflow(Record):
     publication: Publication | None = None
     cost_usd: float | None = None
     outcome: Outcome | None = None
+    settled_at: float | None = None
     delivered: bool = False
     undelivered: str | None = None
     """Why the ending could not be delivered."""
@@ -191,6 +193,10 @@ class Workflow(Record):
         if self.outcome.reason is None:
             return "finished"
         return "stopped" if self.outcome.reason == Reason.STOPPED else "failed"
+
+    @property
+    def is_waiting(self) -> bool:
+        return self.waiting and self.launch is None and self.outcome is None
 
     @property
     def launched(self) -> Launch:

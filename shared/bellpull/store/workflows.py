@@ -1,11 +1,13 @@
 """The workflow row. Every change to it is one conditional write."""
 
+import heapq
 import json
 import secrets
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import reduce
+from itertools import islice
 from operator import and_
 from typing import Any
 
@@ -36,6 +38,17 @@ class _DueIndex(GlobalSecondaryIndex["_WorkflowRow"]):
     due_at = NumberAttribute(range_key=True)
 
 
+class _RecentIndex(GlobalSecondaryIndex["_WorkflowRow"]):
+    """Every workflow, by age, for the command."""
+
+    class Meta:
+        index_name = "recent"
+        projection = KeysOnlyProjection()
+
+    recent_shard = UnicodeAttribute(hash_key=True)
+    created_at = NumberAttribute(range_key=True)
+
+
 class _WorkflowRow(Row):
     # One JSON text for each field of `Workflow`, so that writers of different fields do not collide.
     fields: MapAttribute[str, Any] = MapAttribute()
@@ -48,6 +61,7 @@ class _WorkflowRow(Row):
     recent_shard = UnicodeAttribute(null=True)
     created_at = NumberAttribute()
     due = _DueIndex()
+    recent = _RecentIndex()
 
 
 _R = _WorkflowRow
@@ -150,7 +164,9 @@ class Workflows:
     def settle(self, run_id: str, outcome: Outcome, **fields: Any) -> Workflow | None:
         """Record the outcome unless there is one, and return the workflow with the one that stands."""
         event = outcome.reason or "succeeded"
-        return self.record(run_id, event, unless=("outcome",), outcome=outcome, **fields) or self.get(run_id)
+        return self.record(
+            run_id, event, unless=("outcome",), outcome=outcome, settled_at=self._clock(), **fields
+        ) or self.get(run_id)
 
     def reopen(self, run_id: str) -> None:
         """Open a closed run again, as one whose ending may already have been posted."""
@@ -169,6 +185,19 @@ class Workflows:
             for shard in range(_SHARDS):
                 for row in self._rows.due.query(str(shard), _R.due_at <= self._clock()):
                     yield row.pk.removeprefix(run_key("")), row.due_at
+
+    def since(self, start: float) -> Iterator[Workflow]:
+        """Newest first, read as they are asked for."""
+        with table_faults():
+            shards = (
+                self._rows.recent.query(str(shard), _R.created_at >= start, scan_index_forward=False)
+                for shard in range(_SHARDS)
+            )
+            keys = ((row.pk, _SK) for row in heapq.merge(*shards, key=lambda row: -row.created_at))
+            while batch := list(islice(keys, 50)):
+                yield from map(
+                    _workflow, sorted(self._rows.batch_get(batch), key=lambda row: -row.created_at)
+                )
 
     def _changes(self, event: str | None, fields: dict[str, Any]) -> list[Action]:
         actions: list[Action] = [

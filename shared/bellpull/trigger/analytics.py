@@ -71,7 +71,8 @@ def _publish(services: Services, workflow: Workflow, *names: str, occasion: str 
 
 def created(services: Services, workflow: Workflow) -> None:
     billing = _BILLING.get(workflow.launched.feature_id)
-    _publish(services, workflow, "agent_platform_session_created", *([billing] if billing else []))
+    retry = workflow.retry_of and "retry_duo_workflow_execution"
+    _publish(services, workflow, "agent_platform_session_created", *filter(None, [billing, retry]))
 
 
 def started(services: Services, workflow: Workflow) -> None:

@@ -53,6 +53,10 @@ class Checkout:
                 b"BELLPULL_CLONE_USERNAME": clone["username"].encode(),
                 b"BELLPULL_CLONE_PASSWORD": clone["password"].encode(),
             }
+            if clone.get("ca_bundle"):
+                certificates = self.path.parent / "gitlab-ca.pem"
+                certificates.write_text(clone["ca_bundle"], encoding="utf-8")
+                login[b"GIT_SSL_CAINFO"] = bytes(certificates)
             fetch = ("fetch", "--quiet", "--no-tags", f"--depth={CLONE_DEPTH}", "--", "origin", clone["ref"])
             self._git(*FETCH_OPTIONS, *fetch, login=login)
             self._git("reset", "--quiet", "--hard", "FETCH_HEAD", "--")

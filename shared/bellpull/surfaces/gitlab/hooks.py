@@ -6,6 +6,7 @@ from typing import Any
 from bellpull.errors import Refused
 
 _EVENTS = ("note", "confidential_note", "issues", "confidential_issues", "merge_requests", "pipeline")
+EVENT_SWITCHES = [f"{kind}_events" for kind in _EVENTS]
 
 
 def hook_settings(gateway_url: str, edge_secret: Mapping[str, Any]) -> dict[str, Any]:
@@ -17,7 +18,7 @@ def hook_settings(gateway_url: str, edge_secret: Mapping[str, Any]) -> dict[str,
     tokens = {name: value[0] if isinstance(value, list) else value for name, value in stored.items() if value}
     if not tokens:
         raise Refused("The stack has no webhook token yet.")
-    events = {f"{kind}_events": True for kind in _EVENTS}
+    events = dict.fromkeys(EVENT_SWITCHES, True)
     return (
         {"url": f"{gateway_url}/webhooks/gitlab", "name": "Bellpull", "push_events": False} | events | tokens
     )

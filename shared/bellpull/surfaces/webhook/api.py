@@ -70,10 +70,9 @@ def _own_run(services: Services, client: str, run_id: str) -> Workflow:
 def read(services: Services, client: str, run_id: str) -> Run:
     workflow = _own_run(services, client, run_id)
     result, workload = result_of(services.store, workflow), workflow.running_workload
-    is_waiting = workflow.waiting and workflow.launch is None and result is None
     return Run(
         run_id=run_id,
-        status="waiting" if is_waiting else workflow.status,
+        status="waiting" if workflow.is_waiting else workflow.status,
         job_url=workload.url if workload else None,
         answer=result if isinstance(result, str) else None,
         error=Failure.of(result) if isinstance(result, FlowError) else None,

@@ -1,0 +1,78 @@
+"""`bellpull doctor`: check each link of the chain, and give the fix."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+
+import typer
+
+from bellpull.cli.doctor import aws_checks, gitlab_checks, surface_checks
+from bellpull.cli.doctor.finding import Finding, failure
+from bellpull.cli.output import printable
+from bellpull.cli.stack import (
+    DEFAULT_STACK,
+    JsonOption,
+    ProfileOption,
+    RegionOption,
+    Stack,
+    StackOption,
+    open_stack,
+)
+from bellpull.errors import BellpullError
+
+_CHECKS = {
+    "stack": aws_checks.stack_is_deployed,
+    "secrets": aws_checks.secrets_are_stored,
+    "edge": aws_checks.edge_answers,
+    "configuration": aws_checks.configuration_is_applied,
+    "tokens": gitlab_checks.tokens_work,
+    "manager": gitlab_checks.manager_maintains_groups,
+    "hooks": gitlab_checks.hooks_deliver,
+    "workspace": gitlab_checks.workspace_is_current,
+    "runner": gitlab_checks.runner_is_online,
+    "model key": gitlab_checks.model_key_is_stored,
+    "slack": surface_checks.slack_app_works,
+    "webhook": surface_checks.clients_have_secrets,
+    "dead letters": aws_checks.no_dead_letters,
+}
+_PREREQUISITES = ("stack", "configuration")
+_COLOURS = {"ok": "green", "warn": "yellow", "fail": "red", "skip": None}
+
+
+def diagnose(stack: Stack) -> Iterator[tuple[str, Finding]]:
+    for name, check in _CHECKS.items():
+        try:
+            findings = list(check(stack))
+        except BellpullError as error:
+            findings = [
+                failure(
+                    str(error),
+                    "Mend what failed above, then run this again." if name not in _PREREQUISITES else "",
+                )
+            ]
+        yield from ((name, finding) for finding in findings)
+        if name in _PREREQUISITES and any(finding.status == "fail" for finding in findings):
+            return
+
+
+def doctor(
+    as_json: JsonOption = False,
+    stack_name: StackOption = DEFAULT_STACK,
+    region: RegionOption = None,
+    profile: ProfileOption = None,
+) -> None:
+    """Check everything that a request depends on. Exits with 1 if something is broken.
+
+    Only an Owner can read a group's webhook: set GITLAB_OWNER_TOKEN to have that checked too.
+    """
+    rows = []
+    for name, finding in diagnose(open_stack(stack_name, region, profile)):
+        rows.append({"check": name, **asdict(finding)})
+        if not as_json:
+            status = typer.style(f"{finding.status:4}", fg=_COLOURS[finding.status])
+            fix = f"\n{'':21}Fix: {finding.fix}" if finding.fix else ""
+            typer.echo(f"{status}  {name:13}  {printable(finding.detail + fix)}")
+    if as_json:
+        typer.echo(json.dumps(rows, indent=2))
+    if any(row["status"] == "fail" for row in rows):
+        raise typer.Exit(1)

@@ -1,0 +1,84 @@
+"""Checks of the stack itself."""
+
+from collections.abc import Iterator
+
+import requests
+
+from bellpull.cli.doctor.finding import SETUP, Finding, failure, fine
+from bellpull.cli.redrive import dead_letter_queues
+from bellpull.cli.setup.secrets import listed
+from bellpull.cli.stack import Stack
+from bellpull.trigger.limits import EVERYTHING
+
+_SETTLED = ("CREATE_COMPLETE", "UPDATE_COMPLETE")
+
+
+def stack_is_deployed(stack: Stack) -> Iterator[Finding]:
+    stack.output("TableName")
+    status = stack.description["StackStatus"]
+    if status in _SETTLED:
+        yield fine(f"{stack.name} is deployed, at {stack.output('GatewayUrl')}.")
+    else:
+        yield Finding(
+            "warn",
+            f"{stack.name} is {status}.",
+            "Read its events in CloudFormation, and run `sam deploy` again.",
+        )
+
+
+def secrets_are_stored(stack: Stack) -> Iterator[Finding]:
+    edge = stack.read_secret("EdgeSecretArn")
+    if not (edge.get("gitlab_webhook_token") or edge.get("gitlab_signing_token")):
+        yield failure("There is no webhook token, so every GitLab event is refused.", SETUP)
+    elif not stack.read_secret("GitLabSecretArn").get("run_token_key"):
+        fix = f"Add `run_token_key`, 64 random letters, to the secret {stack.output('GitLabSecretArn')}."
+        yield failure("There is no key for run tokens, so no job can claim its run.", fix)
+    elif replaced := [name for name, value in edge.items() if len(listed(value)) > 1]:
+        yield Finding(
+            "warn", f"Old values of {', '.join(replaced)} are still accepted.", "Run `bellpull setup retire`."
+        )
+    else:
+        yield fine("The webhook token and the key for run tokens are stored.")
+
+
+def edge_answers(stack: Stack) -> Iterator[Finding]:
+    if not (tokens := listed(stack.read_secret("EdgeSecretArn").get("gitlab_webhook_token"))):
+        return
+    url = f"{stack.output('GatewayUrl')}/webhooks/gitlab"
+    try:
+        response = requests.post(
+            url,
+            json={"object_kind": "doctor"},
+            headers={"X-Gitlab-Token": tokens[0]},
+            timeout=15,
+            allow_redirects=False,
+        )
+        answer = str(response.status_code)
+    except requests.RequestException as error:
+        answer = type(error).__name__
+    if answer == "200":
+        yield fine("It accepts the stored webhook token.")
+    else:
+        yield failure(f"{url} gave {answer}.", "Check the stack's GatewayUrl, and read EdgeFunction's log.")
+
+
+def configuration_is_applied(stack: Stack) -> Iterator[Finding]:
+    if not stack.store.config.all():
+        yield failure("None is stored.", "Run `bellpull setup gitlab --group GROUP`, or `bellpull apply`.")
+    elif (pause := stack.store.pauses.get(EVERYTHING)) and pause.paused:
+        yield Finding("warn", "New runs are paused.", "Run `bellpull resume`.")
+    elif groups := stack.configuration().groups:
+        yield fine(f"It covers {', '.join(groups)}.")
+    else:
+        yield failure("It names no group or project.", "Add one to bellpull.yaml, and run `bellpull apply`.")
+
+
+def no_dead_letters(stack: Stack) -> Iterator[Finding]:
+    counts = {queue: stack.queue_length(queue) for queue in dead_letter_queues(stack)}
+    if waiting := [f"{count} in {queue}" for queue, count in counts.items() if count]:
+        yield failure(
+            f"{', '.join(waiting)}.",
+            "List them with `bellpull redrive --dry-run`, mend the cause, then `bellpull redrive`.",
+        )
+    else:
+        yield fine("There are none.")

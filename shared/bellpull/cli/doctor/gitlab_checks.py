@@ -1,0 +1,176 @@
+"""Checks of what Bellpull needs in GitLab."""
+
+import os
+from collections.abc import Iterator
+
+from bellpull.catalog.agents import agent_named
+from bellpull.catalog.presets import PRESETS
+from bellpull.catalog.view import ConfigView
+from bellpull.cli.doctor.finding import SETUP, Finding, failure, fine
+from bellpull.cli.stack import Stack
+from bellpull.cli.tokens import RENEW_WITHIN_DAYS, inspect_token
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_transport import segment
+from bellpull.domain import WORKSPACE_NAME, Project, Role
+from bellpull.runners.workspace import outdated_files
+from bellpull.surfaces.gitlab.hooks import EVENT_SWITCHES
+
+_PROJECTS_CHECKED = 100
+
+
+def _manager(stack: Stack) -> tuple[ConfigView, GitLab]:
+    config = stack.configuration()
+    return config, stack.gitlab.acting_as(config.settings.manager_account)
+
+
+def tokens_work(stack: Stack) -> Iterator[Finding]:
+    for name in sorted(stack.configuration().settings.account_ids):
+        state = inspect_token(stack.gitlab.acting_as(name), name)
+        if state.problem:
+            yield failure(f"{name}: {state.problem}", SETUP)
+        elif state.days_left <= RENEW_WITHIN_DAYS:
+            yield Finding("warn", f"{name}: The token expires in {state.days_left} days.", SETUP)
+        else:
+            yield fine(f"{name}: The token works.")
+
+
+def manager_maintains_groups(stack: Stack) -> Iterator[Finding]:
+    config, gitlab = _manager(stack)
+    manager = config.account(config.settings.manager_account)
+    for group in config.groups:
+        if gitlab.role_in(f"/groups/{segment(group)}", manager.id) >= Role.MAINTAINER:
+            yield fine(f"{manager.username} is a Maintainer of {group}.")
+        else:
+            yield failure(f"{manager.username} is no Maintainer of {group}.", SETUP)
+
+
+def hooks_deliver(stack: Stack) -> Iterator[Finding]:
+    config, gitlab = _manager(stack)
+    url, token = f"{stack.output('GatewayUrl')}/webhooks/gitlab", os.environ.get("GITLAB_OWNER_TOKEN")
+    for group in (path for path, scope in config.scopes.items() if scope.hooks == "group"):
+        if token:
+            problem = _hook_problem(stack.gitlab_with(token), f"/groups/{segment(group)}", group, url, SETUP)
+            yield problem or fine(f"The webhook of {group} is active.")
+        else:
+            yield Finding(
+                "skip",
+                f"Only an Owner can read the webhook of {group}.",
+                "Set GITLAB_OWNER_TOKEN to check it.",
+            )
+    for root in (path for path in config.roots if config.at(path).needs_project_hook):
+        single = gitlab.project(root) if "/" in root else None
+        projects, has_more = (
+            ([single], False)
+            if single
+            else gitlab.group_projects(root, page=1, per_page=_PROJECTS_CHECKED, newest_first=True)
+        )
+        hooked = [project for project in projects if config.at(project.path).needs_project_hook]
+        problems = [
+            _hook_problem(gitlab, f"/projects/{p.id}", p.path, url, f"Run `bellpull sync {p.path}`.")
+            for p in hooked
+        ]
+        which = f"the newest {len(hooked)}" if has_more else f"all {len(hooked)}"
+        yield from list(filter(None, problems)) or [
+            fine(f"The webhooks of {which} projects in {root} are active.")
+        ]
+
+
+def _hook_problem(gitlab: GitLab, owner: str, name: str, url: str, fix: str) -> Finding | None:
+    hook = next((hook for hook in gitlab.pages(f"{owner}/hooks") if hook["url"] == url), None)
+    if hook is None:
+        return failure(f"{name} has no webhook to Bellpull.", fix)
+    if hook.get("alert_status", "executable") != "executable":
+        how = "Mend the cause, then send a test event from Settings > Webhooks, and resend missed ones."
+        return failure(f"GitLab has disabled the webhook of {name}, because deliveries failed.", how)
+    if off := [switch for switch in EVENT_SWITCHES if not hook.get(switch)]:
+        return failure(f"The webhook of {name} does not send {', '.join(off)}.", fix)
+    return None
+
+
+def _workspaces(stack: Stack) -> Iterator[tuple[ConfigView, GitLab, Project]]:
+    config, gitlab = _manager(stack)
+    if config.settings.runner.type == "gitlab_ci":
+        for group in config.groups:
+            if project := gitlab.project(f"{group}/{WORKSPACE_NAME}"):
+                yield config, gitlab, project
+
+
+def workspace_is_current(stack: Stack) -> Iterator[Finding]:
+    config, gitlab = _manager(stack)
+    for group in config.groups if config.settings.runner.type == "gitlab_ci" else ():
+        project = gitlab.project(path := f"{group}/{WORKSPACE_NAME}")
+        if project is None or project.default_branch is None:
+            yield failure(f"{path} does not exist yet.", SETUP)
+            continue
+        rule = gitlab.find(f"/projects/{project.id}/protected_branches/{segment(project.default_branch)}")
+        levels = [
+            item["access_level"]
+            for key in ("push_access_levels", "merge_access_levels")
+            for item in (rule or {}).get(key, [])
+        ]
+        if project.visibility != "private" or rule is None or Role.DEVELOPER in levels:
+            fix = "Make it private, and let only Maintainers push and merge to its default branch."
+            yield failure(f"{path} is open to more than Maintainers, and its jobs hold the model's key.", fix)
+        elif stale := outdated_files(
+            gitlab, project.id, project.default_branch, stack.workspaces.files(group, config)
+        ):
+            yield failure(
+                f"Out of date in {path}: {', '.join(action['file_path'] for action in stale)}.", SETUP
+            )
+        else:
+            yield fine(f"{path} has the current CI file.")
+
+
+def runner_is_online(stack: Stack) -> Iterator[Finding]:
+    if stack.configuration().settings.runner.type == "codebuild":
+        if "CodeBuildProjectName" in stack.outputs:
+            yield fine("Jobs run in CodeBuild.")
+        else:
+            yield failure(
+                "bellpull.yaml chooses CodeBuild, which the stack lacks.",
+                "Deploy it with EnableCodeBuild=true.",
+            )
+    for config, gitlab, project in _workspaces(stack):
+        tags = ",".join(config.settings.runner.tags) or None
+        runners = gitlab.call(
+            "get", f"/projects/{project.id}/runners", status="online", paused="false", tag_list=tags
+        )
+        if runners:
+            yield fine(f"{project.path} has a runner online.")
+        else:
+            fix = "Enable a runner for it under Settings > CI/CD, or choose `runner: {type: codebuild}`."
+            yield failure(
+                f"{project.path} has no runner online{f' with the tags {tags}' if tags else ''}.", fix
+            )
+
+
+def model_key_is_stored(stack: Stack) -> Iterator[Finding]:
+    config = stack.configuration()
+    if config.settings.runner.type == "codebuild" and "ModelSecretArn" in stack.outputs:
+        yield from _missing_keys(config, set(stack.read_secret("ModelSecretArn")), "the stack's model secret")
+    for _, gitlab, project in _workspaces(stack):
+        variables = list(gitlab.pages(f"/projects/{project.id}/variables"))
+        yield from _missing_keys(config, {variable["key"] for variable in variables}, project.path)
+        for variable in variables:
+            if variable["key"].endswith("_API_KEY") and not (variable["protected"] and variable["masked"]):
+                fix = f"Run `bellpull setup model-key {variable['key']}`."
+                yield failure(
+                    f"{variable['key']} is not protected and masked, so any Developer can read it.", fix
+                )
+
+
+def _missing_keys(config: ConfigView, stored: set[str], place: str) -> Iterator[Finding]:
+    for name in sorted(
+        {config.settings.agent, *filter(None, (scope.agent for scope in config.scopes.values()))}
+    ):
+        agent = agent_named(config.settings, name)
+        wanted = PRESETS[agent.preset].key_variables if agent.preset else ()
+        if not wanted or "bedrock" in f"{agent.model} {agent.environment}".lower():
+            yield Finding("skip", f"Bellpull does not know which key {name} needs.")
+        elif stored.intersection(wanted):
+            yield fine(f"{place} has a key for {name}.")
+        else:
+            yield failure(
+                f"{place} has no {' or '.join(wanted)}, which {name} needs.",
+                f"Run `bellpull setup model-key {wanted[0]}`.",
+            )

@@ -1,0 +1,54 @@
+"""Checks of the optional surfaces."""
+
+from collections.abc import Iterator
+
+from bellpull.cli.doctor.finding import Finding, failure, fine
+from bellpull.cli.stack import Stack
+from bellpull.clients.slack import Slack, SlackRefused
+from bellpull.surfaces.slack.manifest import SCOPES
+
+_SETUP = "Run `bellpull setup slack`."
+
+
+def slack_app_works(stack: Stack) -> Iterator[Finding]:
+    configured = stack.configuration().settings.slack.workspaces
+    if "SlackSecretArn" not in stack.outputs:
+        if configured:
+            yield failure(
+                "bellpull.yaml names a Slack workspace, but the stack has no Slack.",
+                "Deploy it with EnableSlack=true.",
+            )
+        return
+    if not stack.read_secret("EdgeSecretArn").get("slack_signing_secret"):
+        yield failure("There is no signing secret, so every Slack event is refused.", _SETUP)
+    if not configured:
+        yield failure("bellpull.yaml names no Slack workspace.", "Add its team id under `slack.workspaces`.")
+    if not stack.read_secret("SlackSecretArn").get("gitlab_oauth_client_id"):
+        yield Finding(
+            "warn", "There is no OAuth application, so people cannot link their own accounts.", _SETUP
+        )
+    try:
+        granted = Slack(stack.output("SlackApiUrl"), stack.secret("SlackSecretArn")).scopes()
+    except SlackRefused as refusal:
+        yield failure(str(refusal), _SETUP)
+        return
+    if missing := sorted(set(SCOPES) - granted):
+        fix = "Update the app from `bellpull setup slack --manifest`, and install it again."
+        yield failure(f"The app lacks the scopes {', '.join(missing)}.", fix)
+    else:
+        yield fine("The app's token works, and has its scopes.")
+
+
+def clients_have_secrets(stack: Stack) -> Iterator[Finding]:
+    clients = stack.configuration().settings.webhook_clients
+    if clients and "WebhookSecretArn" not in stack.outputs:
+        yield failure(
+            "bellpull.yaml names clients, but the stack has no signed webhook.",
+            "Deploy it with EnableWebhook=true.",
+        )
+        return
+    for client in clients:
+        if stack.read_secret("WebhookSecretArn").get("clients", {}).get(client):
+            yield fine(f"{client} has a secret.")
+        else:
+            yield failure(f"{client} has no secret.", f"Run `bellpull setup webhook {client}`.")

@@ -1,0 +1,169 @@
+"""`bellpull runs`: list, show, stop and retry runs."""
+
+import gzip
+import json
+import sys
+import time
+from contextlib import closing
+from enum import StrEnum
+from itertools import islice
+from typing import Annotated
+
+import typer
+
+from bellpull.changes.publishing import changes_of
+from bellpull.cli.output import printable, progress, show_result, show_table
+from bellpull.cli.runs.description import as_text, details, summary
+from bellpull.cli.runs.silence import trace_note
+from bellpull.cli.stack import (
+    DEFAULT_STACK,
+    JsonOption,
+    ProfileOption,
+    RegionOption,
+    Stack,
+    StackOption,
+    open_stack,
+)
+from bellpull.domain import run_id_for
+from bellpull.errors import BellpullError
+from bellpull.store.records import Workflow
+from bellpull.trigger.stop import stopped_by
+
+app = typer.Typer(help="List, show, stop and retry runs.", no_args_is_help=True)
+
+RunId = Annotated[str, typer.Argument(help="The run's id, as its thread and `bellpull runs list` show it.")]
+
+
+class Status(StrEnum):
+    CREATED = "created"
+    WAITING = "waiting"
+    RUNNING = "running"
+    FINISHED = "finished"
+    FAILED = "failed"
+    STOPPED = "stopped"
+
+
+def _find(stack: Stack, run_id: str) -> Workflow:
+    if workflow := stack.store.workflows.get(run_id.strip("` ").lower()[:100]):
+        return workflow
+    raise BellpullError(
+        f"There is no run {run_id}. Runs are kept for 90 days; `bellpull runs list` shows them."
+    )
+
+
+@app.command("list")
+def list_runs(
+    status: Annotated[Status | None, typer.Option(help="Only runs in this state.")] = None,
+    project: Annotated[str | None, typer.Option(help="Only runs in this project or group.")] = None,
+    user: Annotated[str | None, typer.Option(help="Only runs that this GitLab user asked for.")] = None,
+    feature_id: Annotated[
+        str | None, typer.Option(help="Only runs of this feature, such as duo_developer.")
+    ] = None,
+    days: Annotated[int, typer.Option(min=1, help="How far back to look.")] = 7,
+    limit: Annotated[int, typer.Option(min=1, help="The most runs to list.")] = 50,
+    as_json: JsonOption = False,
+    stack_name: StackOption = DEFAULT_STACK,
+    region: RegionOption = None,
+    profile: ProfileOption = None,
+) -> None:
+    """List runs, the newest first."""
+    stored = open_stack(stack_name, region, profile).store.workflows.since(time.time() - days * 86_400)
+    workflows = progress(stored, "Reading runs")
+    wanted = {"status": status, "user": user and user.lstrip("@"), "feature_id": feature_id}
+    rows = (
+        row
+        for row in map(summary, workflows)
+        if all(not value or str(row[key]).lower() == value.lower() for key, value in wanted.items())
+        and (not project or f"{row['project']}/".lower().startswith(f"{project.strip('/').lower()}/"))
+    )
+    with closing(workflows):
+        shown = list(islice(rows, limit))
+    show_table(shown, as_json=as_json, when_empty=f"No run of the last {days} days matches.")
+
+
+@app.command()
+def show(
+    run: Annotated[str, typer.Argument(help="A run's id, or the link to a GitLab note that got no reply.")],
+    as_json: JsonOption = False,
+    stack_name: StackOption = DEFAULT_STACK,
+    region: RegionOption = None,
+    profile: ProfileOption = None,
+) -> None:
+    """Show a run's timeline and ending, or why a note started nothing."""
+    stack = open_stack(stack_name, region, profile)
+    found = trace_note(stack, run) if "/" in run else _find(stack, run)
+    if isinstance(found, str):
+        show_result({"run_id": None, "explanation": found}, found, as_json=as_json)
+    else:
+        described = details(stack.store, found)
+        show_result(described, as_text(described), as_json=as_json)
+
+
+@app.command()
+def stop(
+    run: RunId,
+    as_json: JsonOption = False,
+    stack_name: StackOption = DEFAULT_STACK,
+    region: RegionOption = None,
+    profile: ProfileOption = None,
+) -> None:
+    """Cancel a run's job, and tell its thread."""
+    stack = open_stack(stack_name, region, profile)
+    workflow = _find(stack, run)
+    if workflow.outcome:
+        raise BellpullError(f"The run has already ended: it is {workflow.status}.")
+    status = (stack.store.workflows.settle(workflow.id, stopped_by("an admin")) or workflow).status
+    stack.queue("RetryQueue").send({"run_id": workflow.id})
+    show_result({"run_id": workflow.id, "status": status}, f"The run is {status}.", as_json=as_json)
+
+
+@app.command()
+def retry(
+    run: RunId,
+    as_json: JsonOption = False,
+    stack_name: StackOption = DEFAULT_STACK,
+    region: RegionOption = None,
+    profile: ProfileOption = None,
+) -> None:
+    """Make a failed or stopped request again, in its thread and with its person's present rights."""
+    stack = open_stack(stack_name, region, profile)
+    store, earlier = stack.store, _find(stack, run)
+    if earlier.status not in ("failed", "stopped"):
+        raise BellpullError(f"The run is {earlier.status}. Only a failed or stopped run can be retried.")
+    run_id = run_id_for("retry", earlier.id)  # So giving the command twice retries once.
+    if text := store.slack.long_texts.get(earlier.id):
+        store.slack.long_texts.put(run_id, text)
+    store.workflows.enrol(run_id, earlier.adapter_key, earlier.request | {"run_id": run_id}, None)
+    store.workflows.record(run_id, f"retries {earlier.id}", unless=("retry_of",), retry_of=earlier.id)
+    stack.queue("RetryQueue").send({"run_id": run_id})
+    show_result({"run_id": run_id, "retry_of": earlier.id}, f"The retry is run {run_id}.", as_json=as_json)
+
+
+@app.command()
+def patch(
+    run: RunId,
+    as_json: JsonOption = False,
+    stack_name: StackOption = DEFAULT_STACK,
+    region: RegionOption = None,
+    profile: ProfileOption = None,
+) -> None:
+    """Print the changes that a run handed in, for `git apply`."""
+    stack = open_stack(stack_name, region, profile)
+    workflow = _find(stack, run)
+    changes = changes_of(stack.store, workflow) if workflow.change_parts else None
+    if changes is None or not changes.patch:
+        raise BellpullError(
+            "The run's changes contained a secret, and were not kept."
+            if changes
+            else "The run handed in no changes."
+        )
+    if changes.patch_is_partial:
+        typer.echo("The largest files were too large to keep, and are missing from this patch.", err=True)
+    content = gzip.decompress(changes.patch)
+    if as_json:
+        about = {"base": workflow.head_sha, "partial": changes.patch_is_partial}
+        typer.echo(json.dumps(about | {"patch": content.decode(errors="surrogateescape")}))
+    elif sys.stdout.isatty():
+        typer.echo(printable(content.decode(errors="replace")))
+    else:
+        typer.echo(content, nl=False)

@@ -1,0 +1,111 @@
+"""The steps that give each of Bellpull's accounts a user and a working token."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import cached_property, partial
+
+from bellpull.cli.setup.plan import Step
+from bellpull.cli.stack import Stack
+from bellpull.cli.tokens import RENEW_WITHIN_DAYS, inspect_token
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.errors import BellpullError, Refused
+
+_TOKEN_NAME = "Bellpull"  # noqa: S105 (a label)
+_TOKEN_DAYS = 364  # GitLab's usual maximum is 365, counted in its own time zone.
+
+
+def token_variable(username: str) -> str:
+    return "GITLAB_TOKEN_" + re.sub(r"\W", "_", username).upper()
+
+
+@dataclass
+class Accounts:
+    stack: Stack
+    owner: GitLab
+    group_id: int
+    ca_bundle: str | None
+
+    @property
+    def _path(self) -> str:
+        return f"/groups/{self.group_id}/service_accounts"
+
+    @cached_property
+    def _service_accounts(self) -> dict[str, int] | None:
+        """`None` where GitLab has none, or does not let Owners make them."""
+        try:
+            return {account["username"].lower(): account["id"] for account in self.owner.pages(self._path)}
+        except Refused as refusal:
+            if refusal.status in (403, 404):
+                return None
+            raise
+
+    def steps(self, names: list[str], *, replace: bool) -> list[Step]:
+        stored = self.stack.read_secret("GitLabSecretArn").get("tokens", {})
+        planned = {name: list(self._steps_for(name, stored.get(name), replace)) for name in names}
+        if lacking := [name for name, steps in planned.items() if None in steps]:
+            raise BellpullError(self._advice(lacking))
+        return [step for steps in planned.values() for step in steps if step]
+
+    def _steps_for(self, name: str, stored: str | None, replace: bool) -> Iterator[Step | None]:
+        """`None` stands for what only a person can do."""
+        if given := os.environ.get(token_variable(name), "").strip():
+            if problem := inspect_token(self.stack.gitlab_with(given, self.ca_bundle), name).problem:
+                raise BellpullError(f"{token_variable(name)}: {problem}")
+            if given != stored:
+                yield Step(
+                    f"Store the token of {name} from {token_variable(name)}",
+                    partial(self._store, name, given),
+                )
+            return
+        state = inspect_token(self.stack.gitlab_with(stored, self.ca_bundle), name) if stored else None
+        works = state is not None and state.problem is None
+        if state and works and state.days_left > RENEW_WITHIN_DAYS and not replace:
+            return
+        if self._service_accounts is not None and name in self._service_accounts:
+            yield Step(
+                f"Give {name} a new token, and revoke its earlier Bellpull tokens", partial(self._renew, name)
+            )
+        elif self._service_accounts is not None and self.owner.user_named(name) is None:
+            yield Step(f"Create the service account {name}, with a token", partial(self._create, name))
+        elif not works:
+            yield None
+
+    def _advice(self, names: list[str]) -> str:
+        variables = "\n".join(f"  {name}: {token_variable(name)}" for name in names)
+        if self._service_accounts is not None:
+            return (
+                "These names belong to users who are no service accounts of this group. Choose others with "
+                f"--prefix. If they are yours, set each variable to a token with scope `api`:\n{variables}"
+            )
+        return (
+            "This GitLab does not let you create service accounts. They need 18.11 or a paid tier, and on "
+            "self-managed GitLab an admin has to allow Owners to create them.\n"
+            "Instead, have these created, as service accounts or as ordinary users. Give each a "
+            f"token with the scope `api`, set these variables, and run this again:\n{variables}"
+        )
+
+    def _store(self, name: str, token: str) -> None:
+        self.stack.update_secret("GitLabSecretArn", {"tokens": {name: token}})
+
+    def _create(self, name: str) -> None:
+        self._issue(name, self.owner.call("post", self._path, username=name, name=name)["id"])
+
+    def _renew(self, name: str) -> None:
+        self._issue(name, (self._service_accounts or {})[name])
+
+    def _issue(self, name: str, user_id: int) -> None:
+        # Not GitLab's rotation, which kills the old token before the new one can be stored.
+        path = f"{self._path}/{user_id}/personal_access_tokens"
+        earlier = [
+            token["id"] for token in self.owner.pages(path, state="active") if token["name"] == _TOKEN_NAME
+        ]
+        expires_at = (datetime.now(UTC) + timedelta(_TOKEN_DAYS)).date().isoformat()
+        self._store(
+            name,
+            self.owner.call("post", path, name=_TOKEN_NAME, scopes=["api"], expires_at=expires_at)["token"],
+        )
+        for token_id in earlier:
+            self.owner.call("delete", f"{path}/{token_id}")

@@ -1,0 +1,61 @@
+"""`bellpull setup gitlab`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bellpull.catalog.presets import PRESETS
+from bellpull.cli.config_file import DEFAULT_FILE
+from bellpull.cli.setup.gitlab_plan import GitLabSetup, read_certificates
+from bellpull.cli.setup.plan import carry_out
+from bellpull.cli.setup.secrets import ask_secret
+from bellpull.cli.stack import DEFAULT_STACK, JsonOption, ProfileOption, RegionOption, StackOption, open_stack
+from bellpull.errors import BellpullError
+
+
+def gitlab(
+    group: Annotated[str, typer.Option(help="The top-level group that Bellpull serves.")],
+    url: Annotated[
+        str | None, typer.Option(help="GitLab's address. It has to be the stack's GitLabUrl.")
+    ] = None,
+    prefix: Annotated[
+        str, typer.Option(help="How the accounts' names begin. On GitLab.com, choose your own.")
+    ] = "bellpull",
+    agent: Annotated[
+        str, typer.Option(help=f"The first file's agent: {', '.join(PRESETS)}.")
+    ] = "claude-code",
+    ca_file: Annotated[Path | None, typer.Option(help="The PEM certificates of a private authority.")] = None,
+    file: Annotated[
+        Path, typer.Option(help="The configuration file to write, or to use if it exists.")
+    ] = Path(DEFAULT_FILE),
+    replace_tokens: Annotated[
+        bool, typer.Option("--replace-tokens", help="Replace every token, also the webhooks'.")
+    ] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="Carry the plan out without asking.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the plan and change nothing.")] = False,
+    as_json: JsonOption = False,
+    stack_name: StackOption = DEFAULT_STACK,
+    region: RegionOption = None,
+    profile: ProfileOption = None,
+) -> None:
+    """Create the accounts, tokens, hooks, workspace project and a first bellpull.yaml.
+
+    It asks for an Owner's token with the scope `api`, or reads GITLAB_OWNER_TOKEN. That token is not stored.
+    """
+    if agent not in PRESETS:
+        raise BellpullError(f"There is no preset {agent}. Choose from {', '.join(PRESETS)}.")
+    stack = open_stack(stack_name, region, profile)
+    if url and url.rstrip("/") != (deployed := stack.output("GitLabUrl")):
+        raise BellpullError(f"The stack serves {deployed}. Deploy it with GitLabUrl={url.rstrip('/')} first.")
+    ca_bundle = read_certificates(ca_file) if ca_file else None
+    owner = stack.gitlab_with(
+        ask_secret("GITLAB_OWNER_TOKEN", f"The token of an Owner of {group}"), ca_bundle
+    )
+    setup = GitLabSetup(stack, owner, group.strip("/").lower(), prefix.lower(), agent, file, ca_bundle)
+    then = [f"bellpull setup model-key {PRESETS[agent].key_variables[0]}", "bellpull doctor"]
+    if replace_tokens:
+        then = ["bellpull doctor", "bellpull setup retire"]
+    carry_out(
+        setup.steps(replace_tokens=replace_tokens), yes=yes, dry_run=dry_run, as_json=as_json, then=then
+    )

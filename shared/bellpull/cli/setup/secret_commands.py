@@ -1,0 +1,164 @@
+"""The `bellpull setup` commands that store a secret."""
+
+import json
+import re
+from typing import Annotated, Any
+
+import typer
+
+from bellpull.cli.output import show_result
+from bellpull.cli.setup.secrets import ask_secret, listed, new_signing_secret, newest_first, without_old
+from bellpull.cli.stack import (
+    DEFAULT_STACK,
+    JsonOption,
+    ProfileOption,
+    RegionOption,
+    Stack,
+    StackOption,
+    open_stack,
+)
+from bellpull.errors import BellpullError
+from bellpull.surfaces.slack.manifest import manifest
+
+
+def model_key(
+    name: Annotated[
+        str, typer.Argument(help="The variable that the agent reads, such as ANTHROPIC_API_KEY.")
+    ],
+    as_json: JsonOption = False,
+    stack_name: StackOption = DEFAULT_STACK,
+    region: RegionOption = None,
+    profile: ProfileOption = None,
+) -> None:
+    """Store the model's key for jobs. It asks for the value, or reads the variable NAME."""
+    if not re.fullmatch(r"[A-Z][A-Z0-9_]*", name):
+        raise BellpullError("Give the variable's name, such as ANTHROPIC_API_KEY, and never its value.")
+    stack = open_stack(stack_name, region, profile)
+    places = _store_model_key(stack, name, ask_secret(name, "The model's key"))
+    show_result({"stored_in": places}, f"Stored {name} in {', '.join(places)}.", as_json=as_json)
+
+
+def _store_model_key(stack: Stack, name: str, value: str) -> list[str]:
+    config = stack.configuration()
+    if config.settings.runner.type == "codebuild":
+        stack.require("ModelSecretArn", "EnableCodeBuild")
+        stack.update_secret("ModelSecretArn", {name: value})
+        return ["the stack's model secret"]
+    if not config.groups:
+        raise BellpullError("No group is configured. Run `bellpull setup gitlab` first.")
+    gitlab = stack.gitlab.acting_as(config.settings.manager_account)
+    for group in config.groups:
+        path = f"/projects/{stack.workspaces.ensure(group, config).project_id}/variables"
+        fields = {"value": value, "protected": True, "masked": True, "raw": True}
+        if gitlab.find(f"{path}/{name}"):
+            gitlab.call("put", f"{path}/{name}", **fields)
+        else:
+            gitlab.call("post", path, key=name, **fields)
+    return [f"the workspace project of {group}" for group in config.groups]
+
+
+def slack(
+    manifest_only: Annotated[bool, typer.Option("--manifest", help="Print the manifest and stop.")] = False,
+    as_json: JsonOption = False,
+    stack_name: StackOption = DEFAULT_STACK,
+    region: RegionOption = None,
+    profile: ProfileOption = None,
+) -> None:
+    """Print the Slack app's manifest, then store its secrets. One that you skip stays as it is.
+
+    It asks for them, or reads SLACK_BOT_TOKEN, SLACK_SIGNING_SECRET, GITLAB_OAUTH_CLIENT_ID and
+    GITLAB_OAUTH_CLIENT_SECRET.
+    """
+    stack = open_stack(stack_name, region, profile)
+    stack.require("SlackSecretArn", "EnableSlack")
+    url = stack.output("GatewayUrl")
+    if manifest_only or not as_json:
+        typer.echo(json.dumps(manifest(url), indent=2))
+    if manifest_only:
+        return
+    typer.echo(
+        "Create an app from this manifest at https://api.slack.com/apps, and install it.\n"
+        "For linking accounts, create a GitLab OAuth application with the scope read_user\n"
+        f"and the redirect URI {url}/slack/link/callback.",
+        err=True,
+    )
+    stored = _store_slack_secrets(stack)
+    summary = (
+        f"Stored {', '.join(stored) or 'nothing new'}. Now verify the request URL under Event Subscriptions."
+    )
+    if as_json:
+        typer.echo(json.dumps({"manifest": manifest(url), "stored": stored}, indent=2))
+    else:
+        typer.echo(summary, err=True)
+
+
+def _store_slack_secrets(stack: Stack) -> list[str]:
+    own, edge = stack.read_secret("SlackSecretArn"), stack.read_secret("EdgeSecretArn")
+    token = ask_secret("SLACK_BOT_TOKEN", "The app's bot token", required=not own.get("bot_token"))
+    signing = ask_secret(
+        "SLACK_SIGNING_SECRET", "The app's signing secret", required=not edge.get("slack_signing_secret")
+    )
+    client_id = ask_secret("GITLAB_OAUTH_CLIENT_ID", "The OAuth application's id", required=False)
+    client_secret = client_id and ask_secret("GITLAB_OAUTH_CLIENT_SECRET", "The OAuth application's secret")
+    given = {
+        "bot_token": token,
+        "gitlab_oauth_client_id": client_id,
+        "gitlab_oauth_client_secret": client_secret,
+    }
+    values = {key: value for key, value in given.items() if value}
+    stack.update_secret("SlackSecretArn", values)
+    if signing:
+        stack.update_secret(
+            "EdgeSecretArn", {"slack_signing_secret": newest_first(signing, edge.get("slack_signing_secret"))}
+        )
+    return [*values, *(["slack_signing_secret"] if signing else [])]
+
+
+def webhook(
+    client: Annotated[str, typer.Argument(help="A name under `webhook_clients` in bellpull.yaml.")],
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Make a new secret, and keep accepting the old.")
+    ] = False,
+    as_json: JsonOption = False,
+    stack_name: StackOption = DEFAULT_STACK,
+    region: RegionOption = None,
+    profile: ProfileOption = None,
+) -> None:
+    """Print a webhook client's signing secret, after making one if it has none."""
+    stack = open_stack(stack_name, region, profile)
+    stack.require("WebhookSecretArn", "EnableWebhook")
+    if client not in stack.configuration().settings.webhook_clients:
+        raise BellpullError(
+            f"There is no client {client}. Add it to `webhook_clients`, and run `bellpull apply`."
+        )
+    secrets = listed(stack.read_secret("WebhookSecretArn").get("clients", {}).get(client))
+    if replace or not secrets:
+        secrets = newest_first(new_signing_secret(), secrets)
+        stack.update_secret("WebhookSecretArn", {"clients": {client: secrets}})
+    url = f"{stack.output('GatewayUrl')}/webhooks/generic"
+    show_result({"url": url, "secret": secrets[0]}, secrets[0], as_json=as_json)
+
+
+def retire(
+    as_json: JsonOption = False,
+    stack_name: StackOption = DEFAULT_STACK,
+    region: RegionOption = None,
+    profile: ProfileOption = None,
+) -> None:
+    """Stop accepting webhook tokens and signing secrets that have been replaced."""
+    stack = open_stack(stack_name, region, profile)
+    if stack.queue_length("TriggerQueue") or stack.queue_length("TriggerDeadLetterQueue"):
+        raise BellpullError(
+            "A sync is unfinished, so some webhooks may have the old token. See `bellpull doctor`."
+        )
+    edge = without_old(stack.read_secret("EdgeSecretArn"))
+    stack.update_secret("EdgeSecretArn", edge)
+    clients: dict[str, Any] = {}
+    if "WebhookSecretArn" in stack.outputs:
+        clients = without_old(stack.read_secret("WebhookSecretArn").get("clients", {}))
+        stack.update_secret("WebhookSecretArn", {"clients": clients})
+    retired = [*edge, *clients]
+    summary = (
+        f"Retired the old values of {', '.join(retired)}." if retired else "There was nothing to retire."
+    )
+    show_result({"retired": retired}, summary, as_json=as_json)

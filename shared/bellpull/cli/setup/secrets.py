@@ -1,0 +1,45 @@
+"""Getting secrets from a person, making new ones, and replacing them without a gap."""
+
+import base64
+import os
+import secrets
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import typer
+
+from bellpull.errors import BellpullError
+
+
+def ask_secret(variable: str, what: str, *, required: bool = True) -> str:
+    """From the environment or a hidden prompt. An argument would land in the shell's history."""
+    if value := os.environ.get(variable, "").strip():
+        return value
+    if sys.stdin.isatty():
+        label = what if required else f"{what} (Enter to skip)"
+        return str(
+            typer.prompt(
+                label, hide_input=True, default=None if required else "", show_default=False, err=True
+            )
+        ).strip()
+    if required:
+        raise BellpullError(f"Set {variable} to {what[0].lower()}{what[1:]}, or run this in a terminal.")
+    return ""
+
+
+def new_signing_secret() -> str:
+    return "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
+
+
+def listed(value: Any) -> list[str]:
+    return [value] if isinstance(value, str) else list(value or [])
+
+
+def newest_first(new: str, stored: Any) -> list[str]:
+    """The old values stay valid, since a sender may not have the new one yet."""
+    return [new, *(value for value in listed(stored) if value != new)]
+
+
+def without_old(stored: Mapping[str, Any]) -> dict[str, list[str]]:
+    return {name: value[:1] for name, value in stored.items() if isinstance(value, list) and len(value) > 1}

@@ -1,0 +1,48 @@
+"""`bellpull usage`: runs, minutes and cost by feature."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+import typer
+
+from bellpull.cli.output import progress, show_table
+from bellpull.cli.stack import DEFAULT_STACK, JsonOption, ProfileOption, RegionOption, StackOption, open_stack
+from bellpull.store.records import Workflow
+
+
+def sums(workflows: Iterable[Workflow], now: float) -> list[dict[str, Any]]:
+    """Only runs whose job began count. Their minutes go from the job's claim to the outcome."""
+    by_feature: dict[str, list[tuple[float, float | None]]] = defaultdict(list)
+    for workflow in workflows:
+        if workflow.job:
+            seconds = (workflow.settled_at or now) - workflow.job.claimed_at
+            by_feature[workflow.launched.feature_id].append((seconds, workflow.cost_usd))
+    return [
+        {
+            "feature_id": feature_id,
+            "runs": len(runs),
+            "minutes": round(sum(seconds for seconds, _ in runs) / 60, 1),
+            "cost_usd": round(sum(cost or 0 for _, cost in runs), 4),
+            "runs_without_cost": sum(cost is None for _, cost in runs),
+        }
+        for feature_id, runs in sorted(by_feature.items())
+    ]
+
+
+def usage(
+    days: Annotated[int, typer.Option(min=1, max=90, help="How far back to sum.")] = 30,
+    as_json: JsonOption = False,
+    stack_name: StackOption = DEFAULT_STACK,
+    region: RegionOption = None,
+    profile: ProfileOption = None,
+) -> None:
+    """Sum runs, minutes and the cost that agents reported, by feature_id."""
+    now = time.time()
+    workflows = open_stack(stack_name, region, profile).store.workflows.since(now - days * 86_400)
+    show_table(
+        sums(progress(workflows, "Reading runs"), now),
+        as_json=as_json,
+        when_empty=f"Nothing ran in the last {days} days.",
+    )

@@ -1,0 +1,23 @@
+import pytest
+from typer.testing import CliRunner
+
+from bellpull.cli import stack
+from bellpull.cli.main import app
+from bellpull.errors import BellpullError
+
+
+@pytest.fixture
+def command(bare_world, monkeypatch, tmp_path):
+    """Runs the command in this process, against the in-process world."""
+    monkeypatch.setattr(stack, "Stack", lambda *_: bare_world.stack)
+    monkeypatch.delenv("AWS_PROFILE", raising=False)
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments, **variables):
+        result = CliRunner().invoke(app, arguments, env=variables)
+        if result.exception and not isinstance(result.exception, SystemExit):
+            assert isinstance(result.exception, BellpullError), result.exception
+            result.message = str(result.exception)
+        return result
+
+    return command

@@ -1,0 +1,136 @@
+"""`bellpull runs` and `bellpull usage`, and what all commands share."""
+
+import json
+
+import pytest
+import typer.main
+
+from bellpull.cli import main
+from tests.world.world import SHOP
+
+
+def result(command, *arguments):
+    return json.loads(command(*arguments, "--json").stdout)
+
+
+def test_runs_are_listed_newest_first_and_filtered(world, command):
+    for text, username, parent in [
+        ("@bellpull-developer a", "developer", "/projects/acme%2Fvault/issues/1"),
+        ("@bellpull-reviewer b", "contractor", f"{SHOP}/merge_requests/1"),
+        ("@bellpull-developer c", "guest", f"{SHOP}/issues/1"),
+    ]:
+        world.clock.now += 1
+        world.ask(text, username, parent)
+
+    def users(*filters):
+        return [row["user"] for row in result(command, "runs", "list", *filters)]
+
+    assert users() == users("--project", "ACME") == ["guest", "contractor", "developer"]
+    assert users("--status", "failed") == users("--limit", "1") == users("--user", "@Guest") == ["guest"]
+    assert users("--project", "acme/vault") == ["developer"]
+    assert users("--feature-id", "duo_code_review") == ["contractor"]
+    assert world.pipelines()[0]["name"] in command("runs", "list").stdout
+
+
+def test_showing_a_run_gives_its_timeline_and_explains_it(world, command):
+    world.ask()
+    job = world.job()
+    assert "No runner has taken the job" in command("runs", "show", job.run_id).stdout
+    job.run(status="failed", detail="It exited with 3.", log_tail="\x1b[2JBad key", changes={"a": b"a"})
+    world.pump()
+    shown = result(command, "runs", "show", job.run_id)
+    steps = [
+        "received",
+        "acknowledged",
+        "prepared",
+        "started",
+        "claimed by its job",
+        "cloned",
+        "changes handed in",
+        "flow_failed",
+        "ended",
+    ]
+    assert [step["event"] for step in shown["timeline"]] == steps and "exited with 3" in shown["explanation"]
+    text = command("runs", "show", job.run_id).stdout
+    assert "Bad key" in text and "\x1b" not in text
+    assert command("runs", "patch", job.run_id).stdout_bytes == b"the patch"
+    assert "There is no run" in command("runs", "show", "nothing").message
+
+
+@pytest.mark.parametrize(
+    ("text", "username", "arrives", "words"),
+    [
+        ("@bellpull-developer go", "outsider", True, "is no member"),
+        ("@bellpull-developer go", "other-bot", True, "is a bot"),
+        ("`@bellpull-developer` go", "developer", True, "mentions none of"),
+        ("@bellpull-developer go", "developer", False, "webhook has not arrived"),
+        ("@bellpull-developer go", "guest", True, "Developer role"),
+    ],
+)
+def test_a_notes_link_tells_why_nothing_happened(world, command, text, username, arrives, words):
+    thread = (world.ask if arrives else world.say)(text, username)
+    link = f"{world.gitlab.url}/acme/web/shop/-/issues/1#note_{thread.notes()[0]['id']}"
+    assert words in result(command, "runs", "show", link)["explanation"]
+
+
+def test_a_run_is_stopped_and_retried_once_in_its_thread(world, command):
+    thread = world.ask()
+    run_id = world.job().run_id
+    assert "Only a failed or stopped" in command("runs", "retry", run_id).message
+    assert result(command, "runs", "stop", run_id)["status"] == "stopped"
+    world.pump()
+    assert result(command, "runs", "retry", run_id) == result(command, "runs", "retry", run_id)
+    world.pump()
+    world.answer("This time.")
+    stopped, finished, answer = thread.posts()
+    assert "stopped by an admin" in stopped and "Finished" in finished and answer.startswith("This time.")
+    assert len(world.bus.details("retry_duo_workflow_execution")) == 1
+
+
+def test_usage_sums_by_feature(world, command):
+    for text, seconds, cost in [("developer", 90, 0.25), ("developer", 30, None), ("reviewer", 60, 1.5)]:
+        world.ask(f"@bellpull-{text} go", parent=f"{SHOP}/merge_requests/1")
+        job = world.job()
+        job.start()
+        world.clock.now += seconds
+        job.finish(cost_usd=cost)
+        world.pump()
+    world.ask(username="guest")
+    assert [list(row.values()) for row in result(command, "usage")] == [
+        ["duo_code_review", 1, 1.0, 1.5, 0],
+        ["duo_developer", 2, 2.0, 0.25, 1],
+    ]
+
+
+def test_the_small_commands_answer_in_json(world, command):
+    assert result(command, "pause")["paused"] and not result(command, "resume")["paused"]
+    assert result(command, "sync") == {"queued": ["acme"]}
+    assert len(result(command, "triggers", "acme/vault")) == 4
+    assert result(command, "redrive") == []
+
+
+def commands(group, prefix=""):
+    for name, each in group.commands.items():
+        yield from commands(each, f"{name} ") if hasattr(each, "commands") else [(prefix + name, each)]
+
+
+def test_every_command_has_json_and_help_and_takes_no_secret():
+    found = dict(commands(typer.main.get_command(main.app)))
+    assert len(found) > 15
+    for name, each in found.items():
+        options = [option for parameter in each.params for option in parameter.opts]
+        assert "--json" in options and each.help and all(parameter.help for parameter in each.params), name
+        assert not [
+            option for option in options if option.endswith(("token", "secret", "key", "password"))
+        ], name
+
+
+def test_an_unexpected_error_shows_no_traceback(monkeypatch, capsys):
+    monkeypatch.delenv("BELLPULL_DEBUG", raising=False)
+    monkeypatch.setattr(main, "app", lambda: {}["a secret"])
+    with pytest.raises(SystemExit, match="1"):
+        main.main()
+    assert (
+        capsys.readouterr().err
+        == "Bellpull failed unexpectedly with KeyError. Set BELLPULL_DEBUG=1 to see where.\n"
+    )

@@ -1,0 +1,70 @@
+"""What the template promises beyond being valid."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.world.aws import TEMPLATE
+
+RESOURCES = TEMPLATE["Resources"]
+ROOT = Path(__file__).parents[1]
+SOURCE = "".join(
+    path.read_text() for folder in ("shared/bellpull", "functions") for path in (ROOT / folder).rglob("*.py")
+)
+
+
+def of_type(kind):
+    return {name: item for name, item in RESOURCES.items() if item["Type"] == kind}
+
+
+def test_the_table_is_on_demand_recoverable_expiring_and_kept():
+    table = RESOURCES["Table"]
+    properties = table["Properties"]
+    assert (table["DeletionPolicy"], properties["BillingMode"]) == ("Retain", "PAY_PER_REQUEST")
+    assert properties["PointInTimeRecoverySpecification"]["PointInTimeRecoveryEnabled"]
+    assert properties["TimeToLiveSpecification"]["Enabled"]
+
+
+def test_each_function_has_its_own_role_and_none_may_scan():
+    roles = [
+        item["Properties"]["Role"]["Fn::GetAtt"][0] for item in of_type("AWS::Serverless::Function").values()
+    ]
+    assert len(set(roles)) == len(roles) and not re.search(r'dynamodb:Scan|"\w+:\*"', json.dumps(RESOURCES))
+
+
+@pytest.mark.parametrize(
+    ("word", "condition"), [("Slack", "HasSlack"), ("WebhookA", "HasWebhook"), ("CodeBuild", "HasCodeBuild")]
+)
+def test_what_is_optional_is_conditional(word, condition):
+    found = [item for name, item in RESOURCES.items() if name.startswith(word)]
+    assert found and all(item["Condition"].startswith(condition) for item in found)
+
+
+def test_every_dead_letter_queue_has_an_alarm():
+    watched = json.dumps(of_type("AWS::CloudWatch::Alarm"))
+    assert all(f'"{name}"' in watched for name in of_type("AWS::SQS::Queue") if "DeadLetter" in name)
+
+
+def test_alarms_notify_and_watch_metrics_that_are_counted_with_no_further_dimension():
+    alarms = [item["Properties"] for item in of_type("AWS::CloudWatch::Alarm").values()]
+    assert alarms and all(alarm["AlarmActions"] == [{"Ref": "AlarmTopic"}] for alarm in alarms)
+    for name in (alarm["MetricName"] for alarm in alarms if alarm["Namespace"] == "Bellpull"):
+        assert re.search(rf'count\("{name}"(, \w+)?\)', SOURCE), name
+
+
+def test_the_dashboard_is_json_and_searches_for_the_dimensions_that_are_counted(world, metrics):
+    body = json.loads(RESOURCES["Dashboard"]["Properties"]["DashboardBody"]["Fn::Sub"])
+    searches = re.findall(r"\{Bellpull,([\w,]+)\}.*?MetricName=\W+(\w+)", json.dumps(body))
+    world.deliver({}, {"X-Gitlab-Token": "wrong"})
+    world.ask(username="outsider")
+    world.gitlab.fail("POST", "/pipeline$", status=503)
+    world.gitlab.fail("PUT", "/notes/", status=400)
+    world.ask()
+    world.drain()
+    world.answer()
+    assert len(searches) == 6
+    for dimensions, name in searches:
+        (counted,) = metrics(name)[0]["_aws"]["CloudWatchMetrics"][0]["Dimensions"]
+        assert sorted(counted) == dimensions.split(","), name
