@@ -52,3 +52,11 @@ def test_dev_writes_its_state_file_and_leaves_no_process_behind(tmp_path, stop):
     assert wait_for("its processes to end", lambda: started.isdisjoint(processes()), seconds=10)
     if stop != signal.SIGKILL:
         assert (dev.returncode, state_file.exists(), list(scratch.iterdir())) == (0, False, [])
+
+
+def test_the_demo_ends_with_an_answer_and_a_merge_request():
+    command = [Path(sys.executable).with_name("bellpull"), "demo", "--json"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+    result = json.loads(done.stdout)
+    assert "no language model" in result["thread"][-1]["body"].replace("not a language", "no language")
+    assert result["merge_request"] == "acme/web/shop!2" and "@@" in done.stderr

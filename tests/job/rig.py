@@ -124,14 +124,16 @@ class Handler(BaseHTTPRequestHandler):
 class Rig:
     """`statuses[action]` lists the statuses of the next calls; the last one repeats."""
 
-    def __init__(self, folder, repositories):
+    def __init__(self, folder, repositories, tls=None):
         self.folder, self.repositories = folder, repositories
         self.calls, self.statuses = [], defaultdict(lambda: [200])
         self.process, self.log = None, ""
         self.server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         self.server.rig = self
+        if tls:
+            self.server.socket = tls.wrap_socket(self.server.socket, server_side=True)
         threading.Thread(target=self.server.serve_forever, args=(0.01,), daemon=True).start()
-        url = f"http://127.0.0.1:{self.server.server_port}"
+        url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server.server_port}"
         self.brief = {
             "run_token": RUN_TOKEN,
             "read_token": READ_TOKEN,

@@ -1,14 +1,19 @@
 """`bellpull demo`: one mention, from start to finish, in the sandbox."""
 
+import json
+
 import typer
 
 from bellpull.cli.dev import running_sandbox
+from bellpull.cli.stack import JsonOption
 
 
-def demo() -> None:
+def demo(as_json: JsonOption = False) -> None:
     """Start the sandbox, mention the agent in an issue, and show what happens. Needs no account or key."""
-    typer.echo("Deploying template.yaml to an emulated AWS, beside a stand-in for GitLab...")
+    typer.echo("Deploying template.yaml to an emulated AWS, beside a stand-in for GitLab...", err=as_json)
     with running_sandbox(None) as sandbox:
         from bellpull.sandbox.walkthrough import Walkthrough
 
-        Walkthrough(sandbox).run()
+        result = Walkthrough(sandbox, to_stderr=as_json).run()
+    if as_json:
+        typer.echo(json.dumps(result, indent=2))

@@ -14,6 +14,7 @@ import typer
 
 from bellpull.catalog.presets import PRESETS
 from bellpull.cli.sandbox_extra import require_sandbox_extra
+from bellpull.cli.stack import JsonOption
 from bellpull.errors import BellpullError
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ def dev(
     ] = None,
     agent_command: AgentCommand = None,
     agent: AgentName = None,
+    as_json: JsonOption = False,
 ) -> None:
     """Run all of Bellpull on this machine, with stand-ins for AWS, GitLab and Slack."""
     if state_file and not os.access(state_file.parent, os.W_OK):
@@ -63,10 +65,10 @@ def dev(
             raise BellpullError("Give --agent or --agent-command, not both.")
         variables = preset_variables(agent, os.environ)
         typer.echo(_NO_CONTAINER, err=True)
-    typer.echo("Starting the sandbox...")
+    typer.echo("Starting the sandbox...", err=as_json)
     with contextlib.suppress(KeyboardInterrupt), running_sandbox(agent_command, agent, variables) as sandbox:
         try:
-            typer.echo(_directions(sandbox.state))
+            typer.echo(json.dumps(sandbox.state) if as_json else _directions(sandbox.state))
             if state_file:
                 _write_atomically(state_file, json.dumps(sandbox.state, indent=2) + "\n")
             while True:

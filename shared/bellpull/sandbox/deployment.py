@@ -53,9 +53,11 @@ def deploy(emulator: Emulator, stack_name: str, gitlab_url: str, slack_url: str)
             continue
         s3.put_object(Bucket=_BUCKET, Key=name, Body=archive)
         resource["Properties"][key] = f"s3://{_BUCKET}/{name}"
+    # A template of over 51,200 bytes is taken only from a bucket.
+    s3.put_object(Bucket=_BUCKET, Key="template.json", Body=json.dumps(template).encode())
     cloudformation.create_stack(
         StackName=stack_name,
-        TemplateBody=json.dumps(template),
+        TemplateURL=f"{emulator.endpoint}/{_BUCKET}/template.json",
         Parameters=[{"ParameterKey": key, "ParameterValue": value} for key, value in parameters.items()],
         Capabilities=["CAPABILITY_IAM", "CAPABILITY_AUTO_EXPAND"],
     )

@@ -23,17 +23,17 @@ _ENDED = ("success", "failed", "canceled", "skipped")
 
 
 class Walkthrough:
-    def __init__(self, sandbox: Sandbox) -> None:
+    def __init__(self, sandbox: Sandbox, *, to_stderr: bool = False) -> None:
         self._sandbox = sandbox
         self._gitlab = sandbox.gitlab_as("developer")
         self._project = self._gitlab.projects.get(_PROJECT, lazy=True)
         self._issue = self._project.issues.get(1, lazy=True)
-        self._console = Console(highlight=False, markup=False)
+        self._console = Console(highlight=False, markup=False, stderr=to_stderr)
         self._started = time.monotonic()
         self._bodies: dict[int, str] = {}
         self._status: str | None = None
 
-    def run(self) -> None:
+    def run(self) -> dict[str, Any]:
         """Ask, show each step, and print the thread and the merge request, or raise SandboxError."""
         thread_id = self._issue.discussions.create({"body": _REQUEST}).id
         self._step(f"developer writes on {_PROJECT}#1: {_REQUEST}")
@@ -43,7 +43,11 @@ class Walkthrough:
             raise SandboxError("\n".join([str(error), *self._logged_faults()])) from None
         finally:
             self._print_thread(thread_id)
-        self._print_merge_request(self._linked_merge_request())
+        self._print_merge_request(iid := self._linked_merge_request())
+        thread = [
+            {"author": note["author"]["username"], "body": note["body"]} for note in self._notes(thread_id)
+        ]
+        return {"thread": thread, "merge_request": f"{_PROJECT}!{iid}"}
 
     def _follow(self, thread_id: str) -> bool:
         """Tell what is new, and say whether the run is over."""
