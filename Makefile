@@ -55,3 +55,21 @@ test-ci-file: setup $(CI_LOCAL)/installed
 .PHONY: layer
 layer:
 	$(MAKE) -C shared build-SharedLayer ARTIFACTS_DIR="$(CURDIR)/build/layer"
+
+.PHONY: test-packaging test-deploy
+test-packaging: setup
+	$(BIN)/pytest tests/external/check_packaging.py
+
+build/sam-cli/installed: requirements-sam.txt
+	test -x $(@D)/bin/python || $(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet -r $<
+	touch $@
+
+# MiniStack runs functions on its own version of Python, and the layer is built for 3.13.
+build/ministack/installed: pyproject.toml shared/requirements.txt
+	python=$$(cd shared && $(PYTHON) -c 'import build_layer; print(build_layer.find_python())') && "$$python" -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet -c shared/requirements.txt -e '.[sandbox]'
+	touch $@
+
+test-deploy: setup build/ministack/installed build/sam-cli/installed
+	$(BIN)/pytest tests/external/check_deploy.py
