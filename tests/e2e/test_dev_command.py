@@ -58,5 +58,5 @@ def test_the_demo_ends_with_an_answer_and_a_merge_request():
     command = [Path(sys.executable).with_name("bellpull"), "demo", "--json"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
     result = json.loads(done.stdout)
-    assert "no language model" in result["thread"][-1]["body"].replace("not a language", "no language")
+    assert "no language model" in result["thread"][-1]["body"]
     assert result["merge_request"] == "acme/web/shop!2" and "@@" in done.stderr

@@ -22,7 +22,9 @@ def slack_app_works(stack: Stack) -> Iterator[Finding]:
     if not stack.read_secret("EdgeSecretArn").get("slack_signing_secret"):
         yield failure("There is no signing secret, so every Slack event is refused.", _SETUP)
     if not configured:
-        yield failure("bellpull.yaml names no Slack workspace.", "Add its team id under `slack.workspaces`.")
+        yield Finding(
+            "warn", "bellpull.yaml names no Slack workspace.", "Add its team id under `slack.workspaces`."
+        )
     if not stack.read_secret("SlackSecretArn").get("gitlab_oauth_client_id"):
         yield Finding(
             "warn", "There is no OAuth application, so people cannot link their own accounts.", _SETUP

@@ -33,7 +33,7 @@ def new_signing_secret() -> str:
 
 
 def listed(value: Any) -> list[str]:
-    return [value] if isinstance(value, str) else list(value or [])
+    return [item for item in (value if isinstance(value, list) else [value]) if item]
 
 
 def newest_first(new: str, stored: Any) -> list[str]:

@@ -1,0 +1,100 @@
+"""The manual's links, examples and figures hold. tests/e2e/test_manual.py runs its commands."""
+
+import re
+import shlex
+import textwrap
+from pathlib import Path
+
+import pytest
+import typer.main
+import yaml
+
+from bellpull.catalog.config import Config, Limits, Scope
+from bellpull.catalog.flows import BUILT_IN
+from bellpull.changes import handed_in
+from bellpull.cli.config_file import parse
+from bellpull.cli.main import app
+from bellpull.markdown import MAX_NESTING
+from bellpull.run_api import report
+from bellpull.surfaces import direct
+from bellpull.surfaces.webhook.api import MAX_BODY_BYTES
+from bellpull.trigger import execution
+from tests.world.aws import TEMPLATE
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    str(path.relative_to(ROOT)): path.read_text()
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+}
+every_page = pytest.mark.parametrize("page", PAGES)
+
+
+def blocks(page, language):
+    return [textwrap.dedent(text) for text in re.findall(rf"```{language}\n(.*?)\n *```", PAGES[page], re.S)]
+
+
+@every_page
+def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
+    assert page == "README.md" or f"({page})" in PAGES["README.md"]
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", PAGES[page]):
+        target = (ROOT / page).parent / file if file else ROOT / page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
+
+
+def test_every_command_option_and_make_target_that_is_named_exists():
+    text = "\n".join(PAGES.values())
+    lines = re.findall(r"(?:^|`|bin/)bellpull ([a-z][^`#|>&\n]*)", text, re.M)
+    assert len(lines) > 40
+    for line in lines:
+        command, words = typer.main.get_command(app), shlex.split(line.rstrip("\\ "))
+        while hasattr(command, "commands") and words:
+            command = command.commands[words.pop(0)]
+        options = {option for parameter in command.params for option in parameter.opts} | {"--help"}
+        assert {word for word in words if word.startswith("--")} <= options, line
+    for target in re.findall(
+        r"(?:^|`)make ([a-z-]+)", "\n".join(re.findall(r"```sh.*?```|`make [^`]*`", text, re.S)), re.M
+    ):
+        assert f"\n{target}:" in (ROOT / "Makefile").read_text()
+
+
+def test_every_configuration_example_is_valid():
+    examples = [block for page in PAGES for block in blocks(page, "yaml")]
+    assert len(examples) >= 4
+    for example in examples:
+        assert parse(yaml.safe_dump({"version": 1, "agent": "codex"} | yaml.safe_load(example))).config
+
+
+def test_the_walk_through_quotes_the_example():
+    example = (ROOT / "examples" / "helpdesk.py").read_text()
+    quoted = [line.strip() for block in blocks("docs/adapters.md", "python") for line in block.splitlines()]
+    assert quoted and all(line in example for line in quoted)
+
+
+def test_every_setting_parameter_and_flow_is_documented():
+    assert all(
+        f"`{key}" in PAGES["docs/configuration.md"] for key in [*Config.model_fields, *Scope.model_fields]
+    )
+    assert all(f"| `{key}` | {value:g} |" in PAGES["docs/configuration.md"] for key, value in Limits())
+    assert all(f"`{name}`" in PAGES["docs/deploying.md"] for name in TEMPLATE["Parameters"])
+    assert all(
+        f"| `{name}` | `{flow.feature_id}` |" in PAGES["docs/flows.md"] for name, flow in BUILT_IN.items()
+    )
+
+
+def test_the_stated_size_limits_are_the_real_ones():
+    rows = [
+        f"A request | {execution.MAX_REQUEST_CHARACTERS:,} characters",
+        f"Markdown | {MAX_NESTING} levels",
+        f"A whole goal | {execution.MAX_GOAL_BYTES:,} bytes",
+        f"body | {MAX_BODY_BYTES:,} bytes",
+        f"{direct.MAX_CONTEXT_BYTES:,} bytes, {direct.MAX_CONTEXT_DEPTH} levels",
+        f"An answer | {report.MAX_ANSWER_BYTES:,} bytes",
+        f"A checkpoint | {report.MAX_CHECKPOINT_CHARACTERS:,} characters",
+        f"{handed_in.MAX_CHANGED_FILES} files, {handed_in.MAX_CHANGES_BYTES:,} bytes",
+    ]
+    assert [row for row in rows if row not in PAGES["docs/operating.md"]] == []
