@@ -55,6 +55,10 @@ def test_without_the_extra_a_command_says_what_to_install(command):
             {"url": "https://git.example/b.git", "vcs_info": {"vcs": "git", "commit_id": "abc"}},
             ["bellpull[sandbox] @ git+https://git.example/b.git@abc"],
         ),
+        (
+            {"url": "file:///src", "vcs_info": {"vcs": "git", "commit_id": "abc"}},
+            ["bellpull[sandbox] @ git+file://localhost/src@abc"],
+        ),
     ],
 )
 def test_the_advice_names_where_this_copy_came_from(monkeypatch, origin, requirement):

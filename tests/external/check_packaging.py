@@ -51,7 +51,7 @@ def test_the_demo_runs_from_a_wheel(install, wheel):
 
 
 def test_the_demo_runs_from_a_git_url(install, source):
-    bellpull = install(f"bellpull[sandbox] @ git+{source.as_uri()}")
+    bellpull = install(f"bellpull[sandbox] @ git+file://localhost{source}")  # Older pips insist on a host.
     shutil.rmtree(source)
     assert_the_demo_runs(bellpull)
 

@@ -34,5 +34,6 @@ def _requirement() -> list[str]:
     if origin.get("dir_info", {}).get("editable"):
         return ["-e", url2pathname(urlsplit(origin["url"]).path) + "[sandbox]"]
     if vcs := origin.get("vcs_info"):
-        return [f"bellpull[sandbox] @ {vcs['vcs']}+{origin['url']}@{vcs['commit_id']}"]
+        url = origin["url"].replace("file:///", "file://localhost/")  # Older pips insist on a host.
+        return [f"bellpull[sandbox] @ {vcs['vcs']}+{url}@{vcs['commit_id']}"]
     return [f"bellpull[sandbox] @ {origin['url']}"]
