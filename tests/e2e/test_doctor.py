@@ -97,6 +97,7 @@ BREAKAGES = {
         "hooks",
         "has no webhook",
     ),
+    "no paid tier": (lambda s: setattr(s.gitlab, "premium", False), "hooks", "no paid tier"),
     "old CI file": (edited_ci_file, "workspace", "Out of date"),
     "open workspace": (
         lambda s: s.gitlab_as("owner").projects.get(WORKSPACE).protectedbranches.delete("main"),

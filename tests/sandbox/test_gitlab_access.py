@@ -46,10 +46,12 @@ def test_a_new_project_is_announced_to_group_hooks_and_its_path_is_then_taken(ap
     assert [each.path for each in listed] == ["shop", "vault", "workspace"]
 
 
-def test_group_hooks_need_an_owner_and_premium(stand_in, api_as, refusal_of):
+def test_group_hooks_need_an_owner_and_their_api_does_not_tell_the_tier(stand_in, api_as, refusal_of):
     assert refusal_of(api_as("bellpull-manager").groups.get("acme").hooks.list)[0] == 403
     stand_in.premium = False
-    assert refusal_of(api_as("owner").groups.get("acme").hooks.list)[0] == 404
+    group = api_as("owner").groups.get("acme")
+    assert group.hooks.create({"url": "http://127.0.0.1:9/hook"}) in group.hooks.list()
+    assert refusal_of(group.audit_events.list)[0] == 403
 
 
 def test_a_webhook_carries_both_tokens_and_is_not_retried(stand_in, shop_as):

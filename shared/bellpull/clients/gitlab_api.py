@@ -74,6 +74,16 @@ class GitLab(Transport):
         data = self.find(f"/groups/{segment(path)}", with_projects="false")
         return int(data["id"]) if data else None
 
+    def fires_group_hooks(self, group: int | str) -> bool:
+        """Ask as an Owner. The hooks' own API answers on any tier, so this tries another paid feature."""
+        try:
+            self.call("get", f"/groups/{segment(group)}/audit_events", per_page=1)
+        except Refused as refusal:
+            if refusal.status not in (403, 404):
+                raise
+            return False
+        return True
+
     def project(self, id_or_path: int | str) -> Project | None:
         data = self.find(f"/projects/{segment(id_or_path)}")
         return _project(data) if data else None

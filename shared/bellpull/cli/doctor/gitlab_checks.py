@@ -48,7 +48,12 @@ def hooks_deliver(stack: Stack) -> Iterator[Finding]:
     config, gitlab = _manager(stack)
     url, token = f"{stack.output('GatewayUrl')}/webhooks/gitlab", os.environ.get("GITLAB_OWNER_TOKEN")
     for group in (path for path, scope in config.scopes.items() if scope.hooks == "group"):
-        if token:
+        if token and not stack.gitlab_with(token).fires_group_hooks(group):
+            fix = "Remove `hooks: group` from bellpull.yaml, and run `bellpull apply`."
+            yield failure(
+                f"{group} has no paid tier that this token can see, and group webhooks need one.", fix
+            )
+        elif token:
             problem = _hook_problem(stack.gitlab_with(token), f"/groups/{segment(group)}", group, url, SETUP)
             yield problem or fine(f"The webhook of {group} is active.")
         else:

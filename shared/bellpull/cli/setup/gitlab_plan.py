@@ -21,7 +21,7 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_transport import TokenRejected
 from bellpull.clients.lean_aws import CachedSecret
 from bellpull.domain import WORKSPACE_NAME, Role
-from bellpull.errors import BellpullError, Refused
+from bellpull.errors import BellpullError
 from bellpull.surfaces.gitlab.hooks import hook_settings
 
 _MAX_CERTIFICATE_BYTES = 48_000  # A secret holds 64 KB, with the tokens.
@@ -76,7 +76,7 @@ class GitLabSetup:
 
     def steps(self, *, replace_tokens: bool) -> list[Step]:
         group_id = self._owned_group()
-        has_group_hooks = self._has_group_hooks(group_id)
+        has_group_hooks = self.owner.fires_group_hooks(group_id)
         settings, names, configuring = self._configuration(has_group_hooks)
         steps = []
         if self.ca_bundle and self.ca_bundle != self.stack.gitlab.ca_bundle:
@@ -123,15 +123,6 @@ class GitLabSetup:
         if not me.get("is_admin") and self.owner.role_in(f"/groups/{group_id}", me["id"]) < Role.OWNER:
             raise BellpullError(f"{me['username']} is no Owner of {self.group}. Use an Owner's token.")
         return group_id
-
-    def _has_group_hooks(self, group_id: int) -> bool:
-        try:
-            self.owner.call("get", f"/groups/{group_id}/hooks")
-        except Refused as refusal:
-            if refusal.status not in (403, 404):
-                raise
-            return False
-        return True
 
     def _configuration(self, has_group_hooks: bool) -> tuple[Defaults, list[str], list[Step]]:
         """The settings that will hold, the accounts that they name, and the steps that store them."""

@@ -66,7 +66,7 @@ class GitLabStandIn:
 
     @property
     def premium(self) -> bool:
-        """Without it there are no group hooks, and an item has one assignee and one reviewer."""
+        """Without it group hooks never fire, and an item has one assignee and one reviewer."""
         return self._gitlab.premium
 
     @premium.setter

@@ -40,6 +40,15 @@ def create_group(call: Call) -> Json:
     return views.group(call.gitlab, group)
 
 
+@routes.on("GET", f"{GROUP}/audit_events")
+def list_audit_events(call: Call) -> Reply:
+    call.group(Role.OWNER)
+    if not call.gitlab.premium:
+        raise forbidden()
+    events: list[Json] = []
+    return call.page(events, dict)
+
+
 @routes.on("GET", f"{GROUP}/subgroups")
 def list_subgroups(call: Call) -> Reply:
     parent = call.group()

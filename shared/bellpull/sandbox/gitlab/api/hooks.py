@@ -4,7 +4,7 @@ import re
 from functools import partial
 
 from .. import views
-from ..errors import invalid, not_found, refusal
+from ..errors import invalid, refusal
 from ..events import SUBSCRIPTIONS
 from ..model import Container, Group, Hook, Json
 from ..routing import CONTAINERS, Call, Reply, Routes, below
@@ -83,10 +83,8 @@ def resend(call: Call) -> Json:
 
 
 def _owner(call: Call) -> Container:
-    owner = call.container(to_change=True)
-    if isinstance(owner, Group) and not call.gitlab.premium:
-        raise not_found()
-    return owner
+    """The API takes a group's hooks on any tier. Without Premium they never fire."""
+    return call.container(to_change=True)
 
 
 def _hook(call: Call) -> Hook:
