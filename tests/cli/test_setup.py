@@ -61,6 +61,12 @@ def test_the_plan_comes_first_and_nothing_changes_without_consent(empty, command
     assert writes(empty) == [] and not Path("bellpull.yaml").exists()
 
 
+def test_a_netrc_entry_for_gitlab_does_not_replace_the_token(empty, command, tmp_path):
+    netrc = tmp_path / "netrc"
+    netrc.write_text("default login somebody password for-git\n")
+    assert command(*SETUP, "--dry-run", NETRC=str(netrc), **OWNER).exit_code == 0
+
+
 def test_a_setup_that_broke_off_is_finished_by_the_next(empty, command):
     empty.gitlab.fail("POST", "personal_access_tokens$", status=502, after_effect=True)
     assert "Run the command again" in command(*SETUP, "--yes", **OWNER).message

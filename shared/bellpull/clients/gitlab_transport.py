@@ -39,6 +39,8 @@ def _raise_passing(response: requests.Response, **_: Any) -> None:
 
 def new_session(ca_bundle: str | None = None) -> requests.Session:
     session = requests.Session()
+    # Without an `auth`, requests replaces the Authorization header with what ~/.netrc has for the host.
+    session.auth = lambda request: request
     if ca_bundle:
         # requests takes certificates only from a file.
         with tempfile.NamedTemporaryFile("w", suffix=".pem", delete=False) as file:
