@@ -130,6 +130,28 @@ def test_an_answer_whose_blocks_are_refused_is_sent_plain(world, slack):
     assert [message["text"] for message in thread.own("answer")] == ["The answer."]
 
 
+def test_a_later_part_that_is_refused_repeats_nothing_even_through_a_fault(world, slack, monkeypatch):
+    from bellpull.surfaces.slack.thread import Thread
+
+    thread, post, tried = slack.ask(), Thread.post, []
+
+    def second_is_refused(self, kind, content):
+        tried.append(kind)
+        if len(tried) == 2:
+            slack.fail("chat.postMessage", error="invalid_blocks")
+            slack.fail("chat.postMessage", error="fatal_error", after_effect=True)
+        return post(self, kind, content)
+
+    monkeypatch.setattr(Thread, "post", second_is_refused)
+    table = "| a |\n| - |\n| [link](https://a.invalid/x) |"
+    world.answer("".join(f"Part {n}. {'word ' * 200}\n\n" for n in range(25)) + table)
+    world.drain()
+    first, *rest = thread.own("answer")
+    text = json.dumps(first["blocks"]) + "".join(message["text"] for message in rest)
+    assert [int(piece.partition(".")[0]) for piece in text.split("Part ")[1:]] == list(range(25))
+    assert "https://a.invalid/x" in text
+
+
 def test_a_failure_is_posted_once_if_the_acknowledgement_cannot_be_edited(world, slack):
     thread = slack.ask()
     slack.fail("chat.update", error="edit_window_closed", times=None)

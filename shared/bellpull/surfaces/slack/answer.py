@@ -12,14 +12,21 @@ _PLAIN = f"{ANSWER}-plain"
 
 def post_answer(thread: Thread, markdown: str, *, may_have_posted: bool) -> None:
     posted = thread.posted() if may_have_posted else {}
-    if f"{_PLAIN}-0" not in posted:
-        try:
-            return _post_missing(thread, ANSWER, outbound.messages(markdown), posted)
-        except SlackRefused as refusal:
-            if refusal.code not in _BLOCKS_REFUSED:
-                raise
-    # The two forms are cut at different places, so only the whole answer is sure to leave nothing out.
-    return _post_missing(thread, _PLAIN, outbound.plain_messages(markdown), posted)
+    for number, part in enumerate(outbound.messages(markdown)):
+        kind, plain = f"{ANSWER}-{number}", f"{_PLAIN}-{number}"
+        if kind not in posted and (f"{plain}-0" in posted or not _is_accepted(thread, kind, part)):
+            _post_missing(thread, plain, outbound.plain_messages(markdown, number), posted)
+            return
+
+
+def _is_accepted(thread: Thread, kind: str, part: Content) -> bool:
+    try:
+        thread.post(kind, part)
+    except SlackRefused as refusal:
+        if refusal.code in _BLOCKS_REFUSED:
+            return False
+        raise
+    return True
 
 
 def _post_missing(thread: Thread, form: str, parts: Collection[Content], posted: Collection[str]) -> None:

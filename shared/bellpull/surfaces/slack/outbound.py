@@ -40,17 +40,20 @@ def escape(text: str) -> str:
 
 def messages(markdown: str) -> list[Json]:
     """The `text` and `blocks` of each post, in order. `text` is only a preview of a long message."""
+    return [{"text": _preview(group), "blocks": blocks} for group, blocks in _posts(markdown)]
+
+
+def plain_messages(markdown: str, start: int = 0) -> list[Json]:
+    """What `messages` holds from `start` on, as `text` alone. Post it without `link_names`."""
+    rest = [part for group, _ in _posts(markdown)[start:] for part in group]
+    return [{"text": text} for text in _texts(rest) if text.strip()]
+
+
+def _posts(markdown: str) -> list[tuple[list[Part], list[Json]]]:
     fitted = [piece for part in parts(markdown) for piece in _fit(part)]
     return [
-        {"text": _preview(group), "blocks": blocks}
-        for batch in _batches(fitted, _part_size, _MESSAGE_SIZE)
-        for group, blocks in _within_block_limit(batch)
+        post for batch in _batches(fitted, _part_size, _MESSAGE_SIZE) for post in _within_block_limit(batch)
     ]
-
-
-def plain_messages(markdown: str) -> list[Json]:
-    """The same answer as `text` alone, for when Slack refuses the blocks. Post it without `link_names`."""
-    return [{"text": text} for text in _texts(parts(markdown)) if text.strip()]
 
 
 def _entities(text: str) -> str:
@@ -128,10 +131,12 @@ def _fit(part: Part) -> Iterator[Part]:
         header, *body = part.rows
         room = limit - _length(_table([header]))
         for rows in list(_batches(body, lambda row: _length(_row(row)) + 1, room, _TABLE_ROWS)) or [[]]:
-            lines = [
-                " | ".join("".join(span.text for span in cell) for cell in row) for row in [header, *rows]
-            ]
+            lines = [" | ".join("".join(map(_cell_text, cell)) for cell in row) for row in [header, *rows]]
             yield Part("table", [Span("\n".join(lines))], rows=[header, *rows])
+
+
+def _cell_text(span: Span) -> str:
+    return span.text if span.url in (None, span.text) else f"{span.text} ({span.url})"
 
 
 def _suits_markdown(table: Part) -> bool:
