@@ -90,10 +90,13 @@ projects:
         ("https://g.invalid:8443/git/a/b/-/blob/main/x.py", Named("a/b")),
         ("https://g.invalid:8443/git/groups/a/-/epics/1", None),
         ("https://g.invalid:8443/github/a/b", None),
+        ("<http://g.invalid:8443/git/a/b|g.invalid:8443/git/a/b>", Named("a/b")),
+        ("<https://g.invalid:8443/git/a/b/c|g.invalid:8443/git/a/b…>", Named("a/b/c")),
+        ("not-g.invalid:8443/git/a/b https://elsewhere.invalid/g.invalid:8443/git/a/b", None),
     ],
 )
 def test_urls_name_projects(text, named):
-    assert by_url(text, "https://g.invalid:8443/git") == named
+    assert by_url(readable(text), "https://g.invalid:8443/git") == named
 
 
 def test_look_ups_are_bounded_and_full_paths_come_first():

@@ -29,8 +29,14 @@ def _named(match: re.Match[str], prefix: str = "") -> Named:
 
 def by_url(text: str, gitlab_url: str) -> Named | None:
     """The first address of a project on this GitLab, or of a page in one."""
-    pattern = re.compile(rf"(?<![\w/=]){re.escape(gitlab_url)}/({_PATH}){_ITEM}", re.ASCII | re.IGNORECASE)
-    found = (match for match in pattern.finditer(text) if match[1].partition("/")[0] not in _NOT_GROUPS)
+    page = rf"{re.escape(gitlab_url.partition('://')[2])}/({_PATH}){_ITEM}"
+    # Slack links an address that has no scheme too. Those come last, since a link's label may be cut short.
+    found = (
+        match
+        for start in (r"(?<![\w/=])https?://", r"(?<![\w/=.@-])")
+        for match in re.finditer(start + page, text, re.ASCII | re.IGNORECASE)
+        if match[1].partition("/")[0] not in _NOT_GROUPS
+    )
     return next(map(_named, found), None)
 
 
