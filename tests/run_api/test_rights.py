@@ -117,3 +117,16 @@ def test_every_kind_that_the_agent_is_told_of_works_until_the_run_ends(world):
     assert job.call("finish", {"status": "succeeded"}, token=job.brief["read_token"])[0] == 401
     job.finish()
     assert job.read("issue?iid=1")[0] == 410
+
+
+def test_a_job_log_takes_a_developer_since_it_may_be_a_debug_log(world):
+    pipeline = world.gitlab.add_pipeline(
+        "acme/vault", "main", username="owner", status="success", jobs={"a": ("success", "export KEY=1")}
+    )
+    job_id = world.api("owner").http_get(f"{VAULT}/pipelines/{pipeline}/jobs")[0]["id"]
+    world.ask(username="contractor")
+    job = world.job()
+    job.start()
+    for role, status in [(20, 404), (30, 200)]:
+        set_role(world, "contractor", role)
+        assert job.read(f"job_log?job_id={job_id}&project=acme/vault")[0] == status

@@ -95,8 +95,9 @@ _KINDS: dict[str, tuple[Role, str | None, Callable[[_Reader, _Query], dict[str, 
         lambda reader, query: {"diff": diff_text(reader.gitlab, reader.project.id, query.iid, _MAX_BYTES)},
     ),
     "file": (Role.REPORTER, "path", lambda reader, query: reader.file(query.path, query.ref)),
+    # GitLab keeps the log of a job that ran with CI_DEBUG_TRACE, which holds every variable, from Reporters.
     "job_log": (
-        Role.REPORTER,
+        Role.DEVELOPER,
         "job_id",
         lambda reader, query: {"log": reader.gitlab.log_tail(reader.project.id, query.job_id, _MAX_BYTES)},
     ),
