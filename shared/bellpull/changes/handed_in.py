@@ -12,6 +12,7 @@ from bellpull.domain import Record
 # With its patch, and in base64, a change has to fit the 6 MB that Lambda takes.
 MAX_CHANGES_BYTES = 2_000_000
 MAX_CHANGED_FILES = 200
+MAX_LISTED_PATHS = 50
 _MAX_SEARCHED_BYTES = 8_000_000
 
 
@@ -39,7 +40,10 @@ class ChangedFile(_Binary):
 
 class Changes(_Binary):
     files: list[ChangedFile] = Field(max_length=MAX_CHANGED_FILES)
-    paths: list[Annotated[str, Field(max_length=4096)]] = Field(default_factory=list, max_length=50)
+    paths: list[Annotated[str, Field(max_length=4096)]] = Field(
+        default_factory=list, max_length=MAX_LISTED_PATHS
+    )
+    """For naming the changes in a thread, and so without secrets."""
     problem: Literal["too_large", "unsupported", "secret"] | None = None
     patch: bytes = b""
     """A binary patch, in gzip."""

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from bellpull.changes.handed_in import Changes
+from bellpull.changes.handed_in import MAX_LISTED_PATHS, Changes
 from bellpull.domain import Record
 from bellpull.errors import Reason
 from bellpull.run_api.access import require_open
@@ -57,8 +57,11 @@ def checkpoint(services: Services, workflow: Workflow, progress: Progress) -> No
 
 def hand_in(services: Services, workflow: Workflow, changes: Changes) -> None:
     require_open(workflow)
-    if any(map(Redactor(services).finds_secret, changes.contents())):
+    redactor = Redactor(services)
+    paths = [redactor.redact(path) for path in changes.touched_paths()[:MAX_LISTED_PATHS]]
+    if any(map(redactor.finds_secret, changes.contents())):
         changes = changes.model_copy(update={"files": [], "patch": b"", "problem": "secret"})
+    changes = changes.model_copy(update={"paths": paths})
     parts = services.store.changes.put(workflow.id, changes.pack())
     services.store.workflows.record(workflow.id, "changes handed in", unless=("outcome",), change_parts=parts)
 
