@@ -67,6 +67,17 @@ def test_an_issue_gets_a_draft_merge_request_with_the_exact_bytes(world, shop):
     assert commit.committer_name == world.api("owner").users.get(world.user_id("bellpull-developer")).name
 
 
+def test_a_file_that_the_default_branch_has_changed_meanwhile_still_gets_its_merge_request(world, shop):
+    world.ask()
+    job = world.job()
+    job.start()
+    theirs = {"action": "update", "file_path": "README.md", "content": "theirs"}
+    shop.commits.create({"branch": "main", "commit_message": "Edit [skip ci]", "actions": [theirs]})
+    job.finish(changes={"README.md": {"action": "update", "content": b"ours"}})
+    world.pump()
+    assert [shop.files.raw("README.md", ref=request.source_branch) for request in opened(shop)] == [b"ours"]
+
+
 def test_a_follow_up_continues_on_the_branch_until_its_merge_request_is_closed(world, shop):
     thread = world.ask()
     thread.reply(f"{BOT} and more")

@@ -173,6 +173,9 @@ class GitLab(Transport):
         self, project_id: int, branch: str, message: str, actions: Sequence[Mapping[str, Any]], **options: Any
     ) -> str:
         path = f"/projects/{project_id}/repository/commits"
+        if options.get("start_sha"):
+            # GitLab would check `last_commit_id` against the default branch, and not against that commit.
+            actions = [{key: each[key] for key in each if key != "last_commit_id"} for each in actions]
         return str(
             self.call("post", path, branch=branch, commit_message=message, actions=actions, **options)["id"]
         )

@@ -91,7 +91,9 @@ def commit(call: Call, actions: list[Json]) -> Json:
     for number, action in enumerate(actions):
         _validate(number, action)
         if parent and action.get("last_commit_id") and action["action"] != "create":
-            _check_unchanged(repository, parent, action)
+            # With start_sha there is no start branch, and GitLab compares with the default branch.
+            against = repository.branch(project.default_branch) if call.has("start_sha") else parent
+            _check_unchanged(repository, against or parent, action)
         _apply(files, action)
     user = call.user
     author = (call.text("author_name", user.name), call.text("author_email", user.email))
@@ -144,10 +146,11 @@ def _validate(number: int, action: Json) -> None:
         )
 
 
-def _check_unchanged(repository: Repository, parent: str, action: Json) -> None:
+def _check_unchanged(repository: Repository, head: str, action: Json) -> None:
     path = action.get("previous_path") or action["file_path"]
     seen = repository.resolve(str(action["last_commit_id"]))
-    if seen is None or repository.log(seen, path=path, limit=1) != repository.log(parent, path=path, limit=1):
+    newest = repository.log(head, path=path, limit=1)
+    if seen is None or (newest and repository.log(seen, path=path, limit=1) != newest):
         raise refusal(400, f"The file has changed since you started editing it: {path}")
 
 
