@@ -122,5 +122,30 @@ def test_a_follow_up_waits_and_sees_the_earlier_exchange(world, client):
     assert goal.startswith("Second question") and "> First question" in goal and "> First answer" in goal
 
 
+@pytest.mark.parametrize(("branch", "continues"), [(None, True), ("main", True), ("discounts", False)])
+def test_a_follow_up_stays_on_the_threads_branch_unless_it_names_another(world, client, branch, continues):
+    client.start(thread="t")
+    client.start(thread="t", source_branch=branch)
+    world.pump()
+    first = world.answer(changes={"new.txt": b"new"})
+    expected = f"bellpull/{first.run_id[:12]}" if continues else branch
+    assert world.answer().brief["clone"]["ref"] == f"refs/heads/{expected}"
+
+
+def test_a_confidential_issue_reaches_only_a_client_whose_user_may_read_it(world, client):
+    issues = world.api("owner").projects.get("acme/web/shop").issues
+    number = issues.create({"title": "Hidden", "confidential": True}).iid
+    refused = client.start(issue_id=number, secret=OTHER_SECRET)[1]["run_id"]
+    client.start(issue_id=number)
+    world.pump()
+    run = client.call("GET", refused, OTHER_SECRET)[1]
+    assert (run["error"]["reason"], "Hidden" in str(run), len(world.pipelines())) == (
+        "unauthorized",
+        False,
+        1,
+    )
+    assert "Title: Hidden" in world.answer().brief["goal"]
+
+
 def test_the_published_description_is_current():
     assert json.loads((Path(__file__).parents[2] / "docs" / "openapi.json").read_text()) == document()

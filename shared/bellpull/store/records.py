@@ -39,6 +39,15 @@ class Work(Record):
     project_id: int
     branch: str
     merge_request_id: int
+    asked_in: int | None = None
+    """The merge request that the run was asked about."""
+    started_from: str | None = None
+
+    def serves(self, merge_request_id: int | None, source_branch: str | None) -> bool:
+        """Whether a request goes on from here. One that names other code does not."""
+        if merge_request_id:
+            return merge_request_id in (self.merge_request_id, self.asked_in)
+        return source_branch in (None, self.branch, self.started_from)
 
 
 class Publication(Record):

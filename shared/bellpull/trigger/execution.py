@@ -46,6 +46,7 @@ def resolve(
     # The workspace holds the job script, which runs with the model's key.
     may_change = "nothing" if bundle.project.is_workspace else resolved.config.may_change
     numbers = {bundle.resource.kind: bundle.resource.iid} if bundle.resource else {}
+    work = open_work(services, config, bundle.project, thread_key) if may_change != "nothing" else None
     launch = Launch(
         user=bundle.current_user,
         service_account=bundle.service_account,
@@ -65,9 +66,7 @@ def resolve(
         wait_limit_minutes=config.limits.minutes_waiting_for_runner,
         runner=config.settings.runner.type,
         image=config.image,
-        continues=open_work(services, config, bundle.project, thread_key)
-        if may_change != "nothing"
-        else None,
+        continues=work if work and work.serves(numbers.get("merge_request"), bundle.source_branch) else None,
         hour=int(services.clock() // 3600),
     )
     return launch, _brief(services, bundle, launch, resolved.config, config)

@@ -10,6 +10,7 @@ from bellpull.surfaces.slack.events import SlackRequest
 from bellpull.surfaces.slack.inbound import readable, without_address
 from bellpull.surfaces.slack.thread import ANSWER, is_own, marker
 from bellpull.trigger.goal import MAX_EARLIER_MESSAGES, Passage, compose
+from bellpull.trigger.results import result_of
 
 _MAX_NAME_LOOKUPS = 20
 _NO_WORDS = "You were mentioned with no words. Do what the thread calls for, or ask what is wanted."
@@ -61,8 +62,9 @@ class Goal:
     def _passage(self, message: Posted) -> Passage:
         if found := marker(message, self._bot):
             # Slack gives back neither the Markdown nor a long answer in one piece.
-            final = self._services.store.final_checkpoints.get(found[0])
-            text = strip_invisible(final.text) if final else readable(message.text)
+            run = self._services.store.workflows.get(found[0])
+            answer = result_of(self._services.store, run) if run else None
+            text = strip_invisible(answer) if isinstance(answer, str) else readable(message.text)
             return Passage("Your earlier answer:", text)
         author = self._name(message.user) if message.user else "an app"
         text = "\n".join(filter(None, [readable(message.text, self._name), self._extras(message)]))

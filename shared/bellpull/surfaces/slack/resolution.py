@@ -1,6 +1,7 @@
 """From a message to a person, a project and an account. Each step has its own reason for failing."""
 
 from dataclasses import dataclass
+from itertools import takewhile
 
 from bellpull.catalog.flows import DEVELOPER
 from bellpull.catalog.view import ConfigView, Consumer
@@ -8,6 +9,7 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.domain import WORKSPACE_NAME, Project, Resource, Role, ServiceAccount, User
 from bellpull.errors import FlowError, Reason
 from bellpull.services import Services
+from bellpull.store.records import Workflow
 from bellpull.surfaces.gitlab.screening import cached_profile
 from bellpull.surfaces.slack import naming, people
 from bellpull.surfaces.slack.events import SlackRequest
@@ -39,9 +41,18 @@ def resolve(services: Services, request: SlackRequest, text: str) -> Resolved:
     gitlab = services.gitlab_manager(config)
     if (profile := cached_profile(gitlab, user.id)) is None or profile.bot:
         raise FlowError(Reason.UNAUTHORIZED, "The linked GitLab account is gone, or is a bot.")
-    choice = _Choice(services, config, gitlab, user, namespace)
+    choice = _Choice(services, config, gitlab, user, namespace, _run_before(services, request))
     project, resource = choice.make(text, workspace.channels.get(request.place.channel))
     return Resolved(gitlab, user, _consumer(services, project.path).service_account, project, resource)
+
+
+def _run_before(services: Services, request: SlackRequest) -> Workflow | None:
+    """The newest request ahead of this one in its thread, ended or not, that got as far as a project."""
+    thread = services.store.threads.get(request.place.thread_key)
+    ahead = [*thread.past, *takewhile(lambda run_id: run_id != request.run_id, thread.line)]
+    return next(
+        (run for run in map(services.store.workflows.get, reversed(ahead)) if run and run.origin), None
+    )
 
 
 def _consumer(services: Services, path: str, detail: str = "") -> Consumer:
@@ -59,16 +70,37 @@ class _Choice:
     gitlab: GitLab
     user: User
     namespace: str
+    before: Workflow | None
 
     def make(self, text: str, channels_project: str | None) -> tuple[Project, Resource | None]:
+        project, resource = self._project(text, channels_project)
+        return project, resource or self._threads_item(project)
+
+    def _project(self, text: str, channels_project: str | None) -> tuple[Project, Resource | None]:
         if named := naming.by_url(text, self.services.gitlab.url):
             return self._allowed(self.gitlab.project(named.path)), named.resource
         for named in naming.by_path(text, self.namespace):
             if (project := self.gitlab.project(named.path)) and self._can_see(project):
                 return self._allowed(project), named.resource
+        if self.before and self.before.origin:
+            project = self.gitlab.project(self.before.origin.project_id)
+            # The workspace is what is left when nobody chooses, and it depends on who asks.
+            if not (project and project.is_workspace):
+                return self._allowed(project), None
         if channels_project:
             return self._allowed(self.gitlab.project(channels_project)), None
         return self._allowed(self._workspace(), _NAME_A_PROJECT), None
+
+    def _threads_item(self, project: Project) -> Resource | None:
+        """The issue or merge request that the thread is about, while it is open."""
+        launch = self.before.launch if self.before else None
+        if launch is None or launch.project.id != project.id:
+            return None
+        if not (number := launch.merge_request_id or launch.issue_id):
+            return None
+        resource = Resource(kind="merge_request" if launch.merge_request_id else "issue", iid=number)
+        item = self.gitlab.item(project.id, resource)
+        return resource if item and item.state == "opened" else None
 
     def _can_see(self, project: Project) -> bool:
         return project.visibility == "public" or self.gitlab.role(project.id, self.user.id) >= Role.GUEST
