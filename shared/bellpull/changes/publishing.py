@@ -37,7 +37,7 @@ def failed(workflow: Workflow, error: Exception, changes: Changes | None = None)
     why = " ".join(str(error).split()) if isinstance(error, BellpullError) else "Bellpull failed on them."
     note = f"**The changes were not committed.** {why}"
     if changes:
-        paths = changes.touched_paths()
+        paths = changes.paths
         named = ", ".join(code_span(path[:200]) for path in paths[:_NAMED_PATHS])
         note += f" They touch {named}{' and more' if len(paths) > _NAMED_PATHS else ''}."
     if changes is None or changes.patch:
@@ -92,7 +92,13 @@ class _Publisher:
         sha = sha or self._commit_on_own_branch(base)
         opened = self._merge_request(shared or (item.target_branch if item else launch.source_branch))
         if self._workflow.thread_key:
-            work = Work(project_id=self._project_id, branch=self._own_branch, merge_request_id=opened.iid)
+            work = Work(
+                project_id=self._project_id,
+                branch=self._own_branch,
+                merge_request_id=opened.iid,
+                asked_in=launch.merge_request_id,
+                started_from=launch.source_branch,
+            )
             self._services.store.thread_work.put(self._workflow.thread_key, work)
         note = f"The changes are in the draft merge request [!{opened.iid}]({opened.web_url})."
         return Publication(note=note, commit=sha, merge_request_url=opened.web_url)
