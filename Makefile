@@ -50,3 +50,8 @@ $(CI_LOCAL)/installed: tests/external/package.json
 test-ci-file: setup $(CI_LOCAL)/installed
 	@command -v rsync >/dev/null || { echo "gitlab-ci-local needs rsync. Install it, for example with apt-get install rsync."; exit 1; }
 	$(BIN)/pytest tests/external/check_ci_file.py
+
+# The layer as `sam build` makes it.
+.PHONY: layer
+layer:
+	$(MAKE) -C shared build-SharedLayer ARTIFACTS_DIR="$(CURDIR)/build/layer"

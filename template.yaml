@@ -69,7 +69,7 @@ Resources:
   SharedLayer:
     Type: AWS::Serverless::LayerVersion
     Metadata:
-      BuildMethod: python3.13
+      BuildMethod: makefile
       BuildArchitecture: x86_64
     Properties:
       Description: The bellpull package and its dependencies.
