@@ -33,12 +33,23 @@ def bare_world(_gitlab_stand_in, _clock, monkeypatch):
     return World(_gitlab_stand_in, _clock, monkeypatch)
 
 
+@pytest.fixture(scope="session")
+def _snapshots():
+    return {}
+
+
 @pytest.fixture
-def world(bare_world):
+def world(bare_world, _snapshots):
+    from tests.world.snapshots import Snapshot
     from tests.world.world import CONFIG
 
-    bare_world.install_group_hook()
-    bare_world.apply(CONFIG)
+    if "configured" not in _snapshots:
+        bare_world.install_group_hook()
+        bare_world.apply(CONFIG)
+        _snapshots["configured"] = Snapshot(bare_world)
+    # The first test too, so that none depends on being the first.
+    _snapshots["configured"].restore(bare_world)
+    bare_world.aws_calls.clear()
     return bare_world
 
 

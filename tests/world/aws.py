@@ -1,17 +1,18 @@
-"""AWS for in-process tests: moto's DynamoDB, and queues and a bus that run on the test's clock."""
+"""AWS for in-process tests: MiniStack's DynamoDB, and queues and a bus that run on the test's clock."""
 
-import itertools
 import json
+import pickle
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 import botocore.session
+from botocore.awsrequest import AWSResponse
 from botocore.config import Config
 from botocore.exceptions import ClientError
+from botocore.parsers import create_parser
 from cfnlint.decode import cfn_yaml
-from moto.core.botocore_stubber import BotocoreStubber
-from moto.dynamodb.models import dynamodb_backends
+from ministack.services import dynamodb
 
 TEMPLATE = cfn_yaml.load(str(Path(__file__).parents[2] / "template.yaml"))
 TABLE = "in-process"
@@ -35,28 +36,67 @@ def client_error(code, operation):
     return ClientError({"Error": {"Code": code, "Message": code}}, operation)
 
 
+def finished(coroutine):
+    """The result of a coroutine that never has to wait."""
+    try:
+        coroutine.send(None)
+    except StopIteration as done:
+        return done.value
+    raise AssertionError("The coroutine needs an event loop.")
+
+
+def _serve(model, params, **_):
+    """Answer a serialised request. Signing and sending it would take most of the time."""
+    headers = {name.lower(): value for name, value in params["headers"].items()}
+    status, headers, body = finished(dynamodb.handle_request("POST", "/", headers, params["body"], {}))
+    response = {"status_code": status, "headers": headers, "body": body}
+    parser = create_parser("json")
+    parsed = parser.parse(response, model.output_shape)
+    if status >= 300 and (shape := model.service_model.shape_for_error_code(parsed["Error"]["Code"])):
+        parsed |= parser.parse(response, shape)
+    return AWSResponse(params["url"], status, headers, None), parsed
+
+
 @cache
 def _dynamodb():
     client = botocore.session.get_session().create_client(
         "dynamodb",
         region_name="us-east-1",
+        endpoint_url="http://127.0.0.1:9",  # Never called.
         aws_access_key_id="test",
         aws_secret_access_key="test",
         config=Config(retries={"total_max_attempts": 1}, parameter_validation=False),
     )
-    stubber = BotocoreStubber()
-    stubber.enabled = True
-    client.meta.events.register("before-send", stubber)
+    client._ruleset_resolver = None  # It would work out the same endpoint for every call.
+    client.meta.events.register("before-call", _serve)
     return client
+
+
+@cache
+def _empty_table():
+    properties = json.loads(json.dumps(TEMPLATE["Resources"]["Table"]["Properties"]))
+    kept = ("BillingMode", "AttributeDefinitions", "KeySchema", "GlobalSecondaryIndexes")
+    _dynamodb().create_table(TableName=TABLE, **{name: properties[name] for name in kept})
+    return save_table()
+
+
+def save_table():
+    return pickle.dumps(dynamodb._tables[TABLE])
+
+
+def restore_table(saved):
+    dynamodb._tables[TABLE] = pickle.loads(saved)
 
 
 def fresh_table():
     """An empty table with the template's own keys and indexes."""
-    dynamodb_backends[ACCOUNT]["us-east-1"].tables.pop(TABLE, None)
-    properties = json.loads(json.dumps(TEMPLATE["Resources"]["Table"]["Properties"]))
-    kept = ("BillingMode", "AttributeDefinitions", "KeySchema", "GlobalSecondaryIndexes")
-    _dynamodb().create_table(TableName=TABLE, **{name: properties[name] for name in kept})
+    restore_table(_empty_table())
     return _dynamodb()
+
+
+def rows():
+    """Every row, in DynamoDB's own form."""
+    return [row for partition in dynamodb._tables[TABLE]["items"].values() for row in partition.values()]
 
 
 @dataclass
@@ -74,14 +114,15 @@ class Queues:
     def __init__(self, clock):
         self.clock = clock
         self.messages = []
-        self._ids = itertools.count(1)
+        self._sent = 0
 
     def send_message(self, QueueUrl, MessageBody, DelaySeconds=0):
         if len(MessageBody.encode()) > MAX_MESSAGE_BYTES or not 0 <= DelaySeconds <= 900:
             raise client_error("InvalidParameterValue", "SendMessage")
         queue = QueueUrl.rpartition("/")[2]
         assert queue in TEMPLATE["Resources"]
-        self.messages.append(Message(queue, MessageBody, str(next(self._ids)), self.clock() + DelaySeconds))
+        self._sent += 1
+        self.messages.append(Message(queue, MessageBody, str(self._sent), self.clock() + DelaySeconds))
         return {}
 
     def change_message_visibility(self, QueueUrl, ReceiptHandle, VisibilityTimeout):
@@ -176,8 +217,8 @@ class Watched:
         return call
 
 
-def store_directly(rows):
+def store_directly(documents):
     """Write many documents past the API, which would take minutes."""
-    table = dynamodb_backends[ACCOUNT]["us-east-1"].tables[TABLE]
-    for pk, sk, text in rows:
-        table.put_item({"pk": {"S": pk}, "sk": {"S": sk}, "json": {"S": text}}, overwrite=True)
+    table = dynamodb._tables[TABLE]
+    for pk, sk, text in documents:
+        dynamodb._set_item(table, pk, sk, {"pk": {"S": pk}, "sk": {"S": sk}, "json": {"S": text}})

@@ -120,12 +120,14 @@ def _slack_stand_in(_clock):
 @pytest.fixture
 def slack(world, _slack_stand_in, monkeypatch):
     """A workspace whose app has exactly the manifest's scopes. `world.pump` also delivers its events."""
+    from bellpull.sandbox.slack.app import build_app
     from bellpull.surfaces.slack.manifest import SCOPES, manifest
     from functions.ingress import edge
     from tests.world.world import CONFIG
 
     stand_in, slack = _slack_stand_in, SlackWorld(world, _slack_stand_in)
     stand_in.reset()
+    world.network.serve("slack", stand_in.url, build_app(stand_in._slack))
     stand_in.scopes = SCOPES
     stand_in.subscriptions = manifest("")["settings"]["event_subscriptions"]["bot_events"]
     stand_in.webhook_sink = lambda url, headers, body: slack.pending.append((body, headers))

@@ -55,6 +55,7 @@ def receiver(_receiver):
 class Client:
     def __init__(self, world, receiver):
         self.world, self.receiver = world, receiver
+        world.network.serve("client", receiver.url, receiver)
         self.config = f"""
 webhook_clients:
   alerts: {{user: developer, flows: [developer/v1, software_development, code_review/v1, fix_pipeline/v1], events_url: "{receiver.url}/events"}}

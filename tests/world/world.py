@@ -3,17 +3,20 @@
 import importlib
 import json
 import re
+from contextlib import contextmanager
 from urllib.parse import parse_qsl
 
 import gitlab
+from botocore.exceptions import ClientError
 
 from bellpull.cli.apply import apply_text
 from bellpull.cli.stack import Stack
-from bellpull.clients.lean_aws import CachedSecret
+from bellpull.clients.lean_aws import AwsCallError, CachedSecret
 from bellpull.services import Environment, Services
 from tests.world import aws
 from tests.world.codebuild import CodeBuild
 from tests.world.job import Job
+from tests.world.network import Network
 from tests.world.threads import Thread
 
 GATEWAY_URL = "http://127.0.0.1:9"  # Never called: deliveries go to the stand-in's sink.
@@ -92,10 +95,20 @@ class _EdgeAws:
         self._services = services
 
     def get_secret_value(self, secret_id, *, deadline):
-        return self._services.client("secretsmanager").get_secret_value(SecretId=secret_id)["SecretString"]
+        with self._faults():
+            client = self._services.client("secretsmanager")
+            return client.get_secret_value(SecretId=secret_id)["SecretString"]
 
     def send_message(self, queue_url, body, *, deadline):
-        self._services.client("sqs").send_message(QueueUrl=queue_url, MessageBody=body)
+        with self._faults():
+            self._services.client("sqs").send_message(QueueUrl=queue_url, MessageBody=body)
+
+    @contextmanager
+    def _faults(self):
+        try:
+            yield
+        except ClientError as error:
+            raise AwsCallError(str(error)) from error
 
 
 class World:
@@ -124,6 +137,8 @@ class World:
         for name, value in self.environment.items():
             monkeypatch.setenv(name, value)
         stand_in.webhook_sink = lambda url, headers, body: self.webhooks.append((dict(headers), body))
+        self.network = Network(monkeypatch, lambda name, perform: self.around_http(name, perform))
+        self.network.serve("gitlab", stand_in.url, stand_in._app)
         self.stack = self._stack()
         self.cold_start()
 
@@ -146,6 +161,10 @@ class World:
 
     def around_aws(self, name, perform):
         self.aws_calls.append(name)
+        return perform()
+
+    def around_http(self, name, perform):
+        """Sees the test's own requests as well as the functions'."""
         return perform()
 
     def _stack(self):
