@@ -55,3 +55,8 @@ test-ci-file: setup $(CI_LOCAL)/installed
 .PHONY: layer
 layer:
 	$(MAKE) -C shared build-SharedLayer ARTIFACTS_DIR="$(CURDIR)/build/layer"
+
+# Some parts only: make bench PARTS="edge calls"
+.PHONY: bench
+bench: setup
+	$(BIN)/python -m benchmarks $(PARTS)

@@ -1,0 +1,90 @@
+"""The calls that a request makes. They are the same every time, so the tests hold them too."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from benchmarks.in_process import world_and_logs
+from benchmarks.report import Row, at_most
+
+MENTION = "@bellpull-developer please look"
+
+
+@dataclass(frozen=True)
+class Calls:
+    gitlab: int
+    table: int
+    queue: int
+
+
+def _forget_calls(world: Any) -> None:
+    world.gitlab.calls.clear()
+    world.aws_calls.clear()
+
+
+def _own_gitlab_calls(world: Any) -> list[Any]:
+    """Calls that are made as a person are the benchmark's own."""
+    return [call for call in world.gitlab.calls if (call.username or "bellpull").startswith("bellpull")]
+
+
+def _calls(world: Any) -> Calls:
+    return Calls(
+        gitlab=len(_own_gitlab_calls(world)),
+        table=sum(name.startswith("dynamodb:") for name in world.aws_calls),
+        queue=sum(name.startswith("sqs:") for name in world.aws_calls),
+    )
+
+
+def warm_up(world: Any) -> None:
+    """One run, which creates the workspace and lets the functions see `developer`."""
+    world.ask(MENTION)
+    world.answer()
+
+
+def irrelevant_event(world: Any) -> Calls:
+    _forget_calls(world)
+    delivered = len(world.delivered)
+    world.ask("This note mentions nobody.")
+    if len(world.delivered) == delivered:
+        raise RuntimeError("The note's webhook did not reach the edge.")
+    return _calls(world)
+
+
+def mention(world: Any, username: str) -> tuple[Calls, Calls]:
+    """The calls from the queue up to and with the acknowledgement, and those of the whole run."""
+    thread = world.say(MENTION, username)
+    world.step()  # The edge.
+    _forget_calls(world)
+    before_post: list[Calls] = []
+    sink = world.gitlab.webhook_sink
+
+    def on_webhook(*delivery: object) -> None:
+        # The first note that Bellpull writes fires its webhook before that call is answered.
+        before_post.append(_calls(world))
+        sink(*delivery)
+
+    world.gitlab.webhook_sink = on_webhook
+    world.pump()
+    world.gitlab.webhook_sink = sink
+    methods = [call.method for call in _own_gitlab_calls(world)]
+    acknowledged = Calls(methods.index("POST") + 1, before_post[0].table, before_post[0].queue)
+    world.answer("The answer.")
+    whole = _calls(world)
+    if not thread.posts()[-1].startswith("The answer."):
+        raise RuntimeError("The run did not end with its answer.")
+    return acknowledged, whole
+
+
+def measure() -> Iterator[Row]:
+    with world_and_logs() as (world, _):
+        warm_up(world)
+        ignored = irrelevant_event(world)
+        known, whole = mention(world, "developer")
+        unseen, whole_unseen = mention(world, "owner")
+    yield at_most("An irrelevant event: queue messages", ignored.queue, 0)
+    yield at_most("An irrelevant event: table calls", ignored.table, 0)
+    yield at_most("Queue to acknowledgement: GitLab calls", known.gitlab, 3)
+    yield at_most("Queue to acknowledgement: GitLab calls, person not seen before", unseen.gitlab, 4)
+    yield at_most("Queue to acknowledgement: table calls", max(known.table, unseen.table), 4)
+    yield at_most("A whole mention with no changes: GitLab calls", whole.gitlab, 14)
+    yield Row("A whole mention, person not seen before: GitLab calls", str(whole_unseen.gitlab))

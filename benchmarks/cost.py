@@ -1,0 +1,124 @@
+"""The AWS bill, from metered use and us-east-1 list prices, before any free tier."""
+
+import io
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from bellpull.runners.job.agent import HEARTBEAT_SECONDS, PROGRESS_SECONDS
+from benchmarks.calls import MENTION, warm_up
+from benchmarks.in_process import world_and_logs
+from benchmarks.report import Row, at_most
+from benchmarks.usage import Meter, Usage
+from tests.world.aws import TEMPLATE
+
+MINUTES_A_MONTH = 30 * 24 * 60
+RUN_MINUTES = 5
+
+# US dollars for one, or for one a month.
+API_REQUEST, EVENT, INVOCATION, SQS_REQUEST = 1e-6, 1e-6, 0.20e-6, 0.40e-6
+GB_SECOND, WRITE_UNIT, READ_UNIT, SECRET = 0.0000166667, 0.625e-6, 0.125e-6, 0.40
+TABLE_GB = (0.25 + 0.20) * 3  # With point-in-time recovery, for the 90 days that a run is kept.
+LOG_GB = 0.50 + 0.03
+
+# Assumed, not measured or taken from a price list.
+ALARM_METRIC, DASHBOARD = 0.10, 3.00
+IDLE_POLLS_A_MINUTE = 5 * 3  # Five pollers for each mapping, each waiting 20 seconds.
+GITLAB_CALL_SECONDS, AWS_CALL_SECONDS = 0.200, 0.010
+PLATFORM_LOG_BYTES = 350  # START, END and REPORT.
+
+
+def dollars(usage: Usage) -> dict[str, float]:
+    gigabytes = TEMPLATE["Globals"]["Function"]["MemorySize"] / 1024
+    return {
+        "Lambda": usage.invocations * INVOCATION + billed_seconds(usage) * gigabytes * GB_SECOND,
+        "table": usage.writes.total() * WRITE_UNIT
+        + usage.reads.total() * READ_UNIT
+        + usage.stored_bytes / 1e9 * TABLE_GB,
+        "API": usage.api_requests * API_REQUEST,
+        "events": usage.events * EVENT,
+        "queues": usage.messages * 3 * SQS_REQUEST,  # Send, receive and delete.
+        "logs": (usage.log_bytes + usage.invocations * PLATFORM_LOG_BYTES) / 1e9 * LOG_GB,
+    }
+
+
+def billed_seconds(usage: Usage) -> float:
+    waiting = usage.gitlab_calls.total() * GITLAB_CALL_SECONDS + usage.aws_calls * AWS_CALL_SECONDS
+    return usage.seconds + waiting
+
+
+def _idle(reconciler_minute: Usage, *, everything: bool) -> dict[str, float]:
+    resources = [
+        resource
+        for resource in TEMPLATE["Resources"].values()
+        if everything or resource.get("Condition") not in ("HasSlack", "HasWebhook", "HasCodeBuild")
+    ]
+    types = Counter(resource["Type"] for resource in resources)
+    properties = [resource.get("Properties", {}) for resource in resources]
+    mappings = sum(event["Type"] == "SQS" for item in properties for event in item.get("Events", {}).values())
+    alarm_metrics = sum(_watched_metrics(item) for item in properties if "ComparisonOperator" in item)
+    secrets = types["AWS::SecretsManager::Secret"]
+    return {
+        f"{secrets} secrets": secrets * SECRET,
+        f"{mappings} polled queues": mappings * IDLE_POLLS_A_MINUTE * MINUTES_A_MONTH * SQS_REQUEST,
+        "reconciler and its logs": sum(dollars(reconciler_minute).values()) * MINUTES_A_MONTH,
+        f"{alarm_metrics} alarm metrics": alarm_metrics * ALARM_METRIC,
+        "dashboard": types["AWS::CloudWatch::Dashboard"] * DASHBOARD,
+    }
+
+
+def _watched_metrics(alarm: Mapping[str, Any]) -> int:
+    """One under `Fn::If` counts as if its condition held."""
+    return sum("MetricStat" in str(metric) for metric in alarm.get("Metrics", [])) or 1
+
+
+def _run(world: Any, meter: Meter, checkpoint_seconds: float) -> Usage:
+    meter.reset()
+    world.ask(MENTION)
+    job = world.job()
+    world.gitlab.set_pipeline_status(job.pipeline_id, "running")
+    job.start()
+    each_minute = round(60 / checkpoint_seconds)
+    for sequence in range(RUN_MINUTES * each_minute):
+        job.call("checkpoints", {"sequence": sequence, "text": "Reading the code. " * 10})
+        if (sequence + 1) % each_minute == 0:
+            world.pass_minutes(1)
+    job.finish("An answer of two thousand bytes, or so. " * 50)
+    world.drain()
+    return meter.runs
+
+
+def _parts(costs: Mapping[str, float], factor: float = 1) -> str:
+    return ", ".join(f"{name} {cost * factor:.3f}" for name, cost in costs.items())
+
+
+def _counts(counts: Counter[str]) -> str:
+    return f"{counts.total()} ({', '.join(f'{name} {count}' for name, count in counts.most_common())})"
+
+
+def _metered(world: Any, logs: io.StringIO) -> tuple[Usage, Usage, Usage]:
+    meter = Meter(world, logs)
+    warm_up(world)
+    quiet, talkative = _run(world, meter, HEARTBEAT_SECONDS), _run(world, meter, PROGRESS_SECONDS)
+    meter.reset()
+    world.pass_minutes(1)
+    return quiet, talkative, meter.reconciler
+
+
+def measure() -> Iterator[Row]:
+    with world_and_logs() as (world, logs):
+        run, talkative, minute = _metered(world, logs)
+    default, everything = _idle(minute, everything=False), _idle(minute, everything=True)
+    for name, costs in (("default stack", default), ("with Slack, the webhook and CodeBuild", everything)):
+        yield Row(f"$ a month when idle, {name}", f"{sum(costs.values()):.2f} ({_parts(costs)})")
+    name, costs = f"$ for 1,000 runs of {RUN_MINUTES} minutes", dollars(run)
+    yield at_most(name, 1000 * sum(costs.values()), 0.25, detail=_parts(costs, 1000))
+    costs = dollars(talkative)
+    found = f"{1000 * sum(costs.values()):.3f} ({_parts(costs, 1000)})"
+    yield Row(f"The same, with progress every {PROGRESS_SECONDS:g} s", found)
+    yield Row("One run: invocations, and their seconds", f"{run.invocations}, {billed_seconds(run):.1f}")
+    yield Row("One run: API requests, messages, events", f"{run.api_requests}, {run.messages}, {run.events}")
+    yield Row("One run: bytes stored, and logged", f"{run.stored_bytes}, {run.log_bytes}")
+    yield Row("One run: GitLab calls", _counts(run.gitlab_calls))
+    yield Row("One run: read units", _counts(run.reads))
+    yield Row("One run: write units", _counts(run.writes))

@@ -1,0 +1,102 @@
+"""Many mentions on the sandbox, each delivered twice, with real jobs and an agent that only answers."""
+
+import os
+import re
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+
+import yaml
+
+from bellpull.sandbox import Sandbox
+from bellpull.sandbox.waiting import SandboxError, wait_for
+from benchmarks.report import Row
+
+REQUESTS = int(os.environ.get("BENCH_REQUESTS", "1000"))
+ISSUES = 20
+# Every job is a process on this machine, so only so many requests are open at a time.
+OPEN_REQUESTS = 12
+MAX_SECONDS = 1800
+_MENTION = "@bellpull-developer request"
+
+
+class Load:
+    def __init__(self, sandbox: Sandbox) -> None:
+        self._sandbox, self._gitlab = sandbox, sandbox.gitlab
+        project = sandbox.gitlab_as("developer").projects.get("acme/web/shop", lazy=True)
+        self.issues = [project.issues.create({"title": f"Load {number}"}) for number in range(ISSUES)]
+        self._deadline = time.monotonic() + MAX_SECONDS
+        self._seen = self._ended = 0
+
+    def run(self) -> None:
+        for number in range(REQUESTS):
+            self._wait_for_endings(number - OPEN_REQUESTS + 1)
+            self._send(number)
+        self._wait_for_endings(REQUESTS)
+
+    def settle(self) -> None:
+        """A duplicate may still be on its way."""
+        self._gitlab.wait_for_deliveries()
+        queues = ("GitLabQueue", "TriggerQueue", "RetryQueue")
+        wait_for("empty queues", lambda: not any(map(self._sandbox.stack.queue_length, queues)), seconds=120)
+
+    def _send(self, number: int) -> None:
+        text, log = f"{_MENTION} {number}.", self._gitlab.deliveries
+        known = len(log)
+        self.issues[number % ISSUES].discussions.create({"body": text})
+        # At once, so that the two deliveries race.
+        self._gitlab.redeliver(next(item for item in log[known:] if text.encode() in item.body))
+
+    def _wait_for_endings(self, count: int) -> None:
+        left = self._deadline - time.monotonic()
+        wait_for("the runs to end", lambda: self._count_endings() >= count, seconds=left, interval=0.05)
+
+    def _count_endings(self) -> int:
+        """From the webhooks that Bellpull's own notes fire, which costs the stand-in nothing."""
+        new = self._gitlab.deliveries[self._seen :]
+        self._seen += len(new)
+        notes = [item.payload["object_attributes"]["note"] for item in new if "Note" in item.event]
+        self._ended += sum("bellpull:answer:" in note or note.startswith("❌") for note in notes)
+        return self._ended
+
+
+def _outcomes(load: Load) -> Counter[str]:
+    outcomes: Counter[str] = Counter()
+    for issue in load.issues:
+        for thread in issue.discussions.list(iterator=True):
+            replies = [note["body"] for note in thread.attributes["notes"][1:]]
+            kinds = [kind for reply in replies for kind in re.findall(r"<!-- bellpull:(\w+):", reply)]
+            if len(kinds) > len(set(kinds)):
+                outcomes["doubled"] += 1
+            elif kinds == ["progress", "answer"] and replies[0].startswith("✅"):
+                outcomes["answered"] += 1
+            else:
+                outcomes["failed" if any(reply.startswith("❌") for reply in replies) else "open"] += 1
+    return outcomes
+
+
+def measure() -> Iterator[Row]:
+    with Sandbox("echo Done.") as sandbox:
+        limits = {"runs_per_person_per_hour": 5000, "concurrent_runs": 5000}
+        sandbox.apply(yaml.safe_dump(yaml.safe_load(sandbox.configuration) | {"limits": limits}))
+        load, began = Load(sandbox), time.monotonic()
+        with suppress(SandboxError):  # What is missing by then is counted below.
+            load.run()
+        seconds = time.monotonic() - began
+        with suppress(SandboxError):
+            load.settle()
+        outcomes = _outcomes(load)
+        workspace = sandbox.gitlab_as("owner").projects.get("acme/bellpull-workspace", lazy=True)
+        pipelines = len(workspace.pipelines.list(get_all=True, per_page=100))
+        accepted = sum(
+            item.status == 200 for item in sandbox.gitlab.deliveries if _MENTION.encode() in item.body
+        )
+        dead = sum(map(sandbox.stack.queue_length, ("GitLabDeadLetterQueue", "CallbackDeadLetterQueue")))
+    name = f"{REQUESTS:,} requests"
+    yield Row(f"{name}: deliveries accepted", str(accepted), f"{2 * REQUESTS}", accepted == 2 * REQUESTS)
+    found = ", ".join(f"{outcomes[kind]} {kind}" for kind in ("answered", "doubled", "failed", "open"))
+    yield Row(f"{name}: endings", found, f"{REQUESTS}, 0 doubled", outcomes["answered"] == REQUESTS)
+    yield Row(f"{name}: pipelines", str(pipelines), str(REQUESTS), pipelines == REQUESTS)
+    yield Row(f"{name}: dead letters", str(dead), "0", dead == 0)
+    yield Row(f"{name}: rate", f"{outcomes['answered'] / seconds:.2f} a second, in {seconds:.0f} s")

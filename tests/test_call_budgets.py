@@ -1,0 +1,27 @@
+"""The call counts of docs/performance.md."""
+
+import pytest
+
+from benchmarks import calls
+
+
+@pytest.fixture
+def warm(world):
+    calls.warm_up(world)
+    return world
+
+
+def test_an_irrelevant_event_stops_at_the_edge(warm):
+    assert calls.irrelevant_event(warm) == calls.Calls(gitlab=0, table=0, queue=0)
+
+
+@pytest.mark.parametrize(("username", "budget"), [("developer", 3), ("owner", 4)], ids=["seen", "unseen"])
+def test_the_acknowledgement_waits_for_few_calls(warm, username, budget):
+    acknowledged, _ = calls.mention(warm, username)
+    assert 0 < acknowledged.gitlab <= budget
+    assert 0 < acknowledged.table <= 4
+
+
+def test_a_whole_mention_makes_few_gitlab_calls(warm):
+    acknowledged, whole = calls.mention(warm, "developer")
+    assert acknowledged.gitlab < whole.gitlab <= 14
