@@ -14,10 +14,11 @@ class Job:
     run_id: str
     pipeline_id: int
     brief: dict = field(default_factory=dict)
+    tries = 5
 
     def call(self, action, body=None, *, token=None):
         headers = {"authorization": f"Bearer {token or self.brief.get('run_token', '')}"}
-        for _ in range(5):  # The script repeats a call that the gateway could not answer.
+        for _ in range(self.tries):  # The script repeats a call that the gateway could not answer.
             status, answer = self.world.http("POST", f"/runs/{self.run_id}/{action}", body or {}, headers)
             if status < 500:
                 break

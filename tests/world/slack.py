@@ -91,7 +91,7 @@ class SlackWorld:
         """The API methods that the app has called."""
         return [call.method for call in self.stand_in.calls if call.user == "U0BELLPULL"]
 
-    def deliver(self, body, headers=None):
+    def deliver(self, body, headers=None, retry=0):
         """Send a payload or a body by hand, signed unless headers are given."""
         from slack_sdk.signature import SignatureVerifier
 
@@ -100,6 +100,8 @@ class SlackWorld:
             timestamp = str(int(self.world.clock()))
             signature = SignatureVerifier(SIGNING_SECRET).generate_signature(timestamp=timestamp, body=body)
             headers = {"X-Slack-Request-Timestamp": timestamp, "X-Slack-Signature": signature}
+        if retry:
+            headers = headers | {"X-Slack-Retry-Num": str(retry), "X-Slack-Retry-Reason": "http_error"}
         return self.world.http("POST", "/webhooks/slack", body, headers)[0]
 
     def step(self):

@@ -65,6 +65,15 @@ _RULES = [
 ]
 
 
+def targets(event):
+    """The functions that EventBridge invokes for an event."""
+    return [
+        function
+        for pattern, function in _RULES
+        if event["source"] in pattern["source"] and event["detail-type"] in pattern["detail-type"]
+    ]
+
+
 def _route(method, path):
     for route in _of_type("AWS::ApiGatewayV2::Route").values():
         pattern = re.sub(
@@ -264,9 +273,8 @@ class World:
         return True
 
     def route_event(self, event):
-        for pattern, function in _RULES:
-            if event["source"] in pattern["source"] and event["detail-type"] in pattern["detail-type"]:
-                self.invoke(function, event)
+        for function in targets(event):
+            self.invoke(function, event)
 
     def consume(self, message):
         queue = message.queue

@@ -1,0 +1,76 @@
+"""What has to be true once everything has come to rest."""
+
+import json
+from collections import Counter
+
+from tests.crashes.simulation import COST, open_rows
+from tests.world import aws
+from tests.world.world import SHOP
+
+
+def runs():
+    """Each run's stored fields, by its id."""
+    found = [row["fields"]["M"] for row in aws.rows() if row["sk"]["S"] == "run"]
+    decoded = [{name: json.loads(text["S"]) for name, text in fields.items()} for fields in found]
+    return {run["id"]: run for run in decoded}
+
+
+def _counters(kind):
+    return [row for row in aws.rows() if row["pk"]["S"].startswith(f"LIMIT#{kind}#")]
+
+
+def _held(kind):
+    return {run_id for row in _counters(kind) for run_id in row.get("runs", {}).get("SS", [])}
+
+
+def violations(simulation, *, may_be_stopped=False):
+    world, person, story = simulation.world, simulation.person, simulation.story
+    owner, found = world.api("owner"), []
+
+    def expect(what, actual, expected):
+        if actual != expected:
+            found.append(f"{what}: {actual}, not {expected}")
+
+    every, accepted = runs(), len(simulation.state.accepted)
+    acknowledgements, endings = person.acknowledgements(), person.endings()
+    agent_runs = Counter(job.run_id for job in world.agent_runs)
+    gitlab = world.gitlab._gitlab
+    commits = gitlab.repository(gitlab.state.project("acme/web/shop")).log("--all")
+    expect("runs", len(every), accepted)
+    expect("acknowledgements", len(acknowledgements), accepted)
+    expect("endings", len(endings), accepted)
+    answered = reported = 0
+    for run_id, run in every.items():
+        is_stopped = may_be_stopped and (run.get("outcome") or {}).get("reason") == "stopped"
+        is_answered = not is_stopped and story.result == "succeeded"
+        words = "stopped" if is_stopped else f"The answer of {run_id}" if is_answered else "flow_failed"
+        own = [text for text in endings if run_id in text]
+        expect("acknowledgements of the run", sum(run_id in text for text in acknowledgements), 1)
+        expect(f"endings that say '{words}', of {own}", [words in text for text in own], [True])
+        expect("agent runs", agent_runs[run_id], min(agent_runs[run_id], 1) if is_stopped else 1)
+        expect("commits", sum(run_id in commit.message for commit in commits), int(is_answered))
+        if is_answered:
+            expect("links to the merge request", ["/merge_requests/" in text for text in own], [True])
+        answered, reported = answered + is_answered, reported + (not is_stopped)
+
+    merge_requests = owner.http_get(f"{SHOP}/merge_requests", state="all")
+    opened = [each for each in merge_requests if each["source_branch"].startswith("bellpull/")]
+    expect("merge requests", len(opened), min(answered, 1))
+    expect("looks busy", person.looks_busy(), False)
+    expect("deploy tokens", owner.http_get(f"{SHOP}/deploy_tokens"), [])
+    expect("concurrent runs held", _held("running"), set())
+    expect(
+        "hourly runs held with no clone",
+        {each for each in _held("hourly") if not every[each].get("cloned")},
+        set(),
+    )
+    expect("cost", sum(int(row["micro_usd"]["N"]) for row in _counters("spend")) / 1e6, reported * COST)
+    expect(
+        "places in the thread's line", [row["line"] for row in aws.rows() if row.get("line", {}).get("L")], []
+    )
+    expect("open runs", len(open_rows()), 0)
+    expect("queued or dead messages", [message.queue for message in world.queues.messages], [])
+    expect("deliveries and jobs left", [task.kind for task in simulation.state.tasks], [])
+    expect("pipelines left", {"pending", "running"} & set(simulation.pipeline_statuses().values()), set())
+    expect("builds left", len(world.codebuild.running()), 0)
+    return found

@@ -1,0 +1,72 @@
+"""Whoever asks, on each surface. What they write reaches Bellpull only when the simulation delivers it."""
+
+from tests.world import drivers
+from tests.world.slack import BOT, SLACK_CONFIG
+
+
+class GitLabNote(drivers.GitLabNote):
+    config, thread, kept = "", None, ()
+
+    def _write(self, text):
+        if self.thread:
+            self.thread.reply(f"@{self.account} {text}")
+        else:
+            self.thread = self.world.say(f"@{self.account} {text}")
+
+    def request(self, text):
+        """Ask in the one thread. This and `stop` return the calls that a client has to make for it."""
+        self._write(text)
+        return []
+
+    def stop(self):
+        return self.request("stop")
+
+
+class Slack(drivers.Slack):
+    config, thread = SLACK_CONFIG, None
+
+    @property
+    def kept(self):
+        return [self.slack.stand_in._slack.workspace]
+
+    def request(self, text):
+        if self.thread:
+            self.thread.reply(f"{BOT} {text}")
+        else:
+            self.thread = self.slack.say(f"{BOT} {text}")
+        return []
+
+    def stop(self):
+        return self.request("stop")
+
+    def looks_busy(self):
+        reactions = [each["name"] for m in self.thread.messages() for each in m.get("reactions", [])]
+        return "eyes" in reactions or super().looks_busy()
+
+
+class Webhook(drivers.Webhook):
+    @property
+    def config(self):
+        return "      software_development: {service_account: bellpull-developer}\n" + self.client.config
+
+    @property
+    def kept(self):
+        return [self.client.receiver.requests, self._accepted]
+
+    def request(self, text):
+        return [("start", text)]
+
+    def stop(self):
+        runs = sorted(self._accepted, key=lambda run_id: self.world.workflow(run_id).created_at)
+        return [("stop", run_id) for run_id in runs if not self.world.workflow(run_id).closed_at][:1]
+
+    def call(self, action, text):
+        if action == "stop":
+            return self.client.call("POST", f"{text}/stop")[0]
+        status, body = self.client.start(message_id=text.replace(" ", "-"), goal=text, thread="one")
+        if status == 202:
+            self._accepted.add(body["run_id"])
+        return status
+
+
+PEOPLE = {"gitlab_note": GitLabNote, "slack": Slack, "webhook": Webhook}

@@ -1,0 +1,82 @@
+"""One ending under every crash. BELLPULL_FULL_SWEEP=1 adds the stories that `make test` has no time for."""
+
+import os
+from itertools import product
+
+import pytest
+
+from bellpull.identity.run_tokens import RunTokens
+from bellpull.run_api import claim
+from bellpull.store import workflows
+from bellpull.surfaces.gitlab import thread as gitlab_thread
+from bellpull.surfaces.slack import thread as slack_thread
+from tests.crashes.simulation import Story
+from tests.crashes.sweep import KILLS, Sweep, answer_lost, fails, repeated
+
+SURFACES, RUNNERS = ("gitlab_note", "slack", "webhook"), ("gitlab_ci", "codebuild")
+STORIES = {
+    **{f"{surface}-{runner}": Story(surface, runner) for surface in SURFACES for runner in RUNNERS},
+    **{f"{surface}-failing": Story(surface, "gitlab_ci", result="failed") for surface in SURFACES},
+    **{f"{surface}-follow_up": Story(surface, "codebuild", requests=2) for surface in SURFACES},
+    **{f"{surface}-stopped": Story(surface, "gitlab_ci", stops=True) for surface in SURFACES},
+    "lost_events": Story("gitlab_note", "gitlab_ci", loses_events=True),
+    # Slower than CodeBuild remembers a request, so that a crash leaves two builds.
+    "slow_recovery": Story("gitlab_note", "codebuild", job_waits=500, reconciles_every=420),
+}
+FAULTS = {"killed": KILLS, "fails": [fails], "answer_lost": [answer_lost], "repeated": [repeated]}
+ALWAYS = {
+    (f"{surface}-{runner}", fault)
+    for surface in SURFACES
+    for runner in RUNNERS
+    for fault in ("killed", "fails")
+}
+only_in_full = pytest.mark.skipif(
+    not os.environ.get("BELLPULL_FULL_SWEEP"), reason="set BELLPULL_FULL_SWEEP=1"
+)
+SWEEPS = [
+    pytest.param(*each, marks=() if each in ALWAYS else only_in_full) for each in product(STORIES, FAULTS)
+]
+
+
+@pytest.mark.parametrize(("story", "fault"), SWEEPS)
+def test_whichever_call_breaks_each_request_has_one_ending(request, record_property, story, fault):
+    sweep, faults = Sweep(request.getfixturevalue, STORIES[story]), FAULTS[fault]
+    record_property("calls", len(sweep.calls))
+    record_property("cases", len(sweep.cases(*faults)))
+    services = {call.name.partition(":")[0] for call in sweep.calls}
+    assert services >= {"dynamodb", "sqs", "events", "secretsmanager", "gitlab"}
+    assert sweep.unharmed == []
+    assert "\n".join(sweep.findings(*faults)) == ""
+
+
+def finds(request, story, violation):
+    """Whether a crash leads to this violation, in a story that goes well without one."""
+    sweep = Sweep(request.getfixturevalue, STORIES[story])
+    assert sweep.unharmed == []
+    return any(violation in finding for finding in sweep.findings(*KILLS))
+
+
+def test_without_the_marker_look_up_gitlab_is_acknowledged_twice(request, monkeypatch):
+    monkeypatch.setattr(gitlab_thread.Thread, "find", lambda *_: None)
+    assert finds(request, "gitlab_note-codebuild", "acknowledgements: 2")
+
+
+def test_without_the_marker_look_up_slack_is_acknowledged_twice(request, monkeypatch):
+    monkeypatch.setattr(slack_thread.Thread, "posted", lambda *_: {})
+    assert finds(request, "slack-codebuild", "acknowledgements: 2")
+
+
+def test_without_the_conditional_put_a_request_is_acknowledged_twice(request, monkeypatch):
+    save = workflows._WorkflowRow.save
+    monkeypatch.setattr(workflows._WorkflowRow, "save", lambda row, condition: save(row))
+    assert finds(request, "gitlab_note-codebuild", "acknowledgements: 2")
+
+
+def test_without_the_jobs_claim_the_agent_runs_twice(request, monkeypatch):
+    def bind_anybody(services, run_id, job):
+        services.store.workflows.record(run_id, None, job=job)
+        return False
+
+    monkeypatch.setattr(claim, "_bind", bind_anybody)
+    monkeypatch.setattr(RunTokens, "for_job", lambda _, run_id, job_id: run_id)
+    assert finds(request, "slow_recovery", "agent runs: 2")
