@@ -8,12 +8,11 @@ import http.client
 import json
 import time
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from botocore.auth import SigV4Auth
 from botocore.awsrequest import AWSRequest
-from botocore.credentials import Credentials
 
 _ATTEMPTS = 2
 # A connection that sat in a frozen function may be gone without a word, and would cost a whole timeout.
@@ -23,6 +22,14 @@ _JSON_VERSIONS = {"secretsmanager": "1.1", "sqs": "1.0"}
 
 class AwsCallError(Exception):
     """A call failed. The message names the call and the error's type, and never holds what was sent."""
+
+
+class _Credentials(NamedTuple):
+    """What the signer reads. botocore's own class would load every credential provider with it."""
+
+    access_key: str
+    secret_key: str
+    token: str | None
 
 
 class LeanAws:
@@ -94,7 +101,7 @@ class LeanAws:
         return http.client.HTTPSConnection(parts.netloc)
 
     def _signed_headers(self, service: str, url: str, target: str, body: bytes) -> dict[str, str]:
-        credentials = Credentials(
+        credentials: Any = _Credentials(
             self._environment["AWS_ACCESS_KEY_ID"],
             self._environment["AWS_SECRET_ACCESS_KEY"],
             self._environment.get("AWS_SESSION_TOKEN"),
