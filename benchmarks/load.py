@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -33,6 +34,9 @@ class Load:
         for number in range(REQUESTS):
             self._wait_for_endings(number - OPEN_REQUESTS + 1)
             self._send(number)
+            if (number + 1) % 50 == 0:
+                spent = MAX_SECONDS - (self._deadline - time.monotonic())
+                print(f"{number + 1} sent and {self._ended} ended after {spent:.0f} s", file=sys.stderr)
         self._wait_for_endings(REQUESTS)
 
     def settle(self) -> None:
