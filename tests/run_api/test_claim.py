@@ -2,6 +2,7 @@
 
 import pytest
 
+from bellpull.identity import deploy_tokens as identity_tokens
 from tests.world.world import SHOP, WORKSPACE
 
 
@@ -108,4 +109,21 @@ def test_somebody_who_lost_their_role_gets_no_clone(world):
     assert world.job().claim() == 410
     world.pump()
     assert "unauthorized" in thread.posts()[0]
+    assert deploy_tokens(world) == []
+
+
+def test_a_token_that_a_dying_claim_makes_after_the_ending_is_deleted(world, monkeypatch):
+    thread, issue = world.ask(), identity_tokens.issue
+
+    def stop_then_issue_then_die(*arguments):
+        thread.reply("@bellpull-developer stop")
+        world.pump()
+        issue(*arguments)
+        raise SystemExit
+
+    monkeypatch.setattr(identity_tokens, "issue", stop_then_issue_then_die)
+    with pytest.raises(SystemExit):
+        world.job().claim()
+    assert "`stopped`" in thread.posts()[0] and len(deploy_tokens(world)) == 1
+    world.drain()
     assert deploy_tokens(world) == []

@@ -68,3 +68,16 @@ def test_a_pause_refuses_new_runs_and_lets_others_finish(world):
     world.answer()
     set_pause(world.stack, Pause(paused=False), as_json=False)
     assert len(running.posts()) == 2 and "working" in world.ask().posts()[0]
+
+
+def test_the_cost_of_a_run_that_was_stopped_as_it_finished_counts(world):
+    thread = world.ask()
+    job = world.job()
+    job.start()
+    thread.reply("@bellpull-developer stop")
+    world.pump()
+    for _ in range(2):
+        job.call("finish", {"status": "succeeded", "answer": "Late.", "cost_usd": 0.5})
+    workflow = world.workflow(job.run_id)
+    assert (workflow.status, workflow.cost_usd) == ("stopped", 0.5)
+    assert world.services.store.counters.spent(limits.spend_counter(workflow.launch)) == 0.5

@@ -12,6 +12,7 @@ from bellpull.run_api.redaction import Redactor
 from bellpull.services import Services
 from bellpull.store.records import Checkpoint, Outcome, Workflow
 from bellpull.trigger.leases import announce_finish
+from bellpull.trigger.limits import spend_counter
 
 MAX_ANSWER_BYTES = 60_000  # Even escaped as JSON, at six bytes for one, it fits a row.
 MAX_CHECKPOINT_CHARACTERS = 2_000
@@ -65,11 +66,16 @@ def hand_in(services: Services, workflow: Workflow, changes: Changes) -> None:
 
 def finish(services: Services, workflow: Workflow, result: Result) -> None:
     """Record the result unless the run has an outcome. A repeat only wakes the callback again."""
+    workflows = services.store.workflows
     if workflow.outcome is None:
-        redact, workflows = Redactor(services).redact, services.store.workflows
+        redact = Redactor(services).redact
         final = Checkpoint(text=redact(result.answer), log_tail=redact(result.log_tail))
         services.store.final_checkpoints.put(workflow.id, final)
         outcome = Outcome(reason=result.reason, detail=redact(result.detail or ""), job_is_over=True)
-        workflows.settle(workflow.id, outcome, cost_usd=result.cost_usd)
+        workflow = workflows.settle(workflow.id, outcome, cost_usd=result.cost_usd) or workflow
+    if result.cost_usd and workflow.cost_usd is None:
+        # A stop came first, and its ending may be over. The money is spent all the same.
+        services.store.counters.spend(spend_counter(workflow.launched), workflow.id, result.cost_usd)
+        workflows.record(workflow.id, None, cost_usd=result.cost_usd)
     if workflow.closed_at is None:
         announce_finish(services, workflow.id)

@@ -185,6 +185,10 @@ class Workflow(Record):
         return self.job.workload if self.job else self.workload
 
     @property
+    def may_have_deploy_token(self) -> bool:
+        return self.job is not None and not self.cloned
+
+    @property
     def status(self) -> Status:
         if self.outcome is None:
             return "running" if self.job else "created"

@@ -11,7 +11,7 @@ from bellpull.store.workflows import Lease, LeaseLost
 from bellpull.telemetry import about_run, count, logger
 from bellpull.trigger import leases
 from bellpull.trigger.attempt import Attempt
-from bellpull.trigger.ending import Ending
+from bellpull.trigger.ending import Ending, delete_deploy_tokens
 from bellpull.trigger.hooks import Callbacks
 from bellpull.trigger.reconciler import silent_outcome
 from bellpull.trigger.registry import ADAPTERS
@@ -30,7 +30,10 @@ def advance(services: Services, run_id: str, *, has_progress: bool = False) -> N
     workflows = services.store.workflows
     with about_run(run_id), suppress(LeaseLost):
         workflow = workflows.get(run_id)
-        if workflow is None or workflow.closed_at is not None:
+        if workflow is None:
+            return
+        if workflow.closed_at is not None:
+            delete_deploy_tokens(services, workflow)
             return
         if workflow.outcome is None and not has_progress and (outcome := silent_outcome(services, workflow)):
             workflows.settle(run_id, outcome)

@@ -7,12 +7,21 @@ from bellpull.changes.publishing import failed, publish
 from bellpull.errors import MAX_TRIES, BellpullError, FlowError, PassingFault
 from bellpull.identity import deploy_tokens
 from bellpull.services import Services
+from bellpull.store.records import Workflow
 from bellpull.store.workflows import Lease
 from bellpull.telemetry import count, logger
 from bellpull.trigger import analytics, leases, limits, turns
 from bellpull.trigger.hooks import Callbacks
 from bellpull.trigger.results import result_of
 from bellpull.trigger.tiers import report_hook_failure
+
+_CLAIM_SECONDS = 40  # Longer than the run API's timeout.
+
+
+def delete_deploy_tokens(services: Services, workflow: Workflow) -> None:
+    if workflow.may_have_deploy_token:
+        gitlab = services.gitlab_manager(services.config())
+        deploy_tokens.delete_all(gitlab, workflow.launched.project.id, workflow.id)
 
 
 class Ending:
@@ -31,7 +40,9 @@ class Ending:
         else:
             # An outage of the runner must not hold up the thread, nor the other way round.
             self._isolated("cancel_job", self._cancel_job)
-            self._isolated("delete_deploy_tokens", self._delete_deploy_tokens)
+            self._isolated(
+                "delete_deploy_tokens", lambda: delete_deploy_tokens(self._services, self._workflow)
+            )
             if self._publish_changes():
                 self._tell_thread()
             self._isolated("analytics", lambda: analytics.ended(self._services, self._workflow))
@@ -60,11 +71,6 @@ class Ending:
         launch, outcome = self._workflow.launch, self._workflow.outcome
         if launch and outcome and not outcome.job_is_over:
             self._services.runners[launch.runner].cancel(self._workflow, self._services.config())
-
-    def _delete_deploy_tokens(self) -> None:
-        if self._workflow.job and not self._workflow.cloned:
-            gitlab = self._services.gitlab_manager(self._services.config())
-            deploy_tokens.delete_all(gitlab, self._workflow.launched.project.id, self._workflow.id)
 
     def _publish_changes(self) -> bool:
         """Whether the fate of the changes is known, which the answer has to name."""
@@ -111,6 +117,9 @@ class Ending:
 
     def _close(self) -> None:
         turns.leave(self._services, self._workflow)
+        if self._workflow.may_have_deploy_token:
+            # A claim that is still under way may yet make a token, and die before it deletes it.
+            self._services.retry_queue.send({"run_id": self._workflow.id}, delay=_CLAIM_SECONDS)
         if self._undelivered:
             self._services.dead_letters.send({"run_id": self._workflow.id, "redeliver": True})
             count("EndingsUndelivered")
