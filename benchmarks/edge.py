@@ -81,7 +81,7 @@ def _compare(label: str, python: list[str], packages: dict[str, Path]) -> Iterat
         # The first round only fills the caches of files and bytecode.
         ms = {name: 1000 * median(pair[index] for pair in pairs[1:]) for name, pairs in times.items()}
         for surface in ("GitLab", "Slack"):
-            detail = f"{ms[surface]:.3g} ms, Bolt {ms['Bolt']:.3g} ms"
+            detail = f"{ms[surface]:.2f} ms, Bolt {ms['Bolt']:.2f} ms"
             name = f"Edge, {state}, {surface}, from the {label}, over Bolt"
             yield at_most(name, ms[surface] / ms["Bolt"], limit, detail=detail)
 
