@@ -73,3 +73,8 @@ build/ministack/installed: pyproject.toml shared/requirements.txt
 
 test-deploy: setup build/ministack/installed build/sam-cli/installed
 	$(BIN)/pytest tests/external/check_deploy.py
+
+# Some parts only: make bench PARTS="edge calls"
+.PHONY: bench
+bench: setup
+	$(BIN)/python -m benchmarks $(PARTS)

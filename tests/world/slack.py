@@ -91,7 +91,7 @@ class SlackWorld:
         """The API methods that the app has called."""
         return [call.method for call in self.stand_in.calls if call.user == "U0BELLPULL"]
 
-    def deliver(self, body, headers=None):
+    def deliver(self, body, headers=None, retry=0):
         """Send a payload or a body by hand, signed unless headers are given."""
         from slack_sdk.signature import SignatureVerifier
 
@@ -100,6 +100,8 @@ class SlackWorld:
             timestamp = str(int(self.world.clock()))
             signature = SignatureVerifier(SIGNING_SECRET).generate_signature(timestamp=timestamp, body=body)
             headers = {"X-Slack-Request-Timestamp": timestamp, "X-Slack-Signature": signature}
+        if retry:
+            headers = headers | {"X-Slack-Retry-Num": str(retry), "X-Slack-Retry-Reason": "http_error"}
         return self.world.http("POST", "/webhooks/slack", body, headers)[0]
 
     def step(self):
@@ -120,12 +122,14 @@ def _slack_stand_in(_clock):
 @pytest.fixture
 def slack(world, _slack_stand_in, monkeypatch):
     """A workspace whose app has exactly the manifest's scopes. `world.pump` also delivers its events."""
+    from bellpull.sandbox.slack.app import build_app
     from bellpull.surfaces.slack.manifest import SCOPES, manifest
     from functions.ingress import edge
     from tests.world.world import CONFIG
 
     stand_in, slack = _slack_stand_in, SlackWorld(world, _slack_stand_in)
     stand_in.reset()
+    world.network.serve("slack", stand_in.url, build_app(stand_in._slack))
     stand_in.scopes = SCOPES
     stand_in.subscriptions = manifest("")["settings"]["event_subscriptions"]["bot_events"]
     stand_in.webhook_sink = lambda url, headers, body: slack.pending.append((body, headers))
