@@ -76,6 +76,7 @@ class Project(Record):
     default_branch: str | None = None
     visibility: str = "private"
     ci_config_path: str | None = None
+    has_merged_results_pipelines: bool = False
 
     @property
     def group(self) -> str:

@@ -253,3 +253,15 @@ def test_known_secrets_reach_neither_the_thread_nor_a_commit(world, shop):
     answer = thread.posts()[1]
     assert answer.startswith(" ".join(["[redacted]"] * 4)) and "contain a secret" in answer
     assert opened(shop) == []
+
+
+def test_where_merged_results_pipelines_are_on_the_title_has_to_skip_them(world, shop):
+    world.api("owner").http_put(SHOP, post_data={"merge_pipelines_enabled": True})
+    thread = world.ask(parent=MERGE_REQUEST)
+    world.answer(changes=NEW)
+    thread.reply(f"{BOT} and more")
+    world.pump()
+    world.answer(changes={"more.txt": b"more"})
+    (request,) = opened(shop)
+    assert request.title.endswith("[skip ci]") and own_commits(shop, "discounts") == []
+    assert len(own_commits(shop, request.source_branch)) == 2

@@ -10,6 +10,8 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.domain import COMMIT_TRAILER
 from bellpull.store.records import Launch, Workflow
 
+SKIP_CI = "[skip ci]"
+
 
 def title(launch: Launch) -> str:
     """Only our own words: a title or message can ping people and close issues."""
@@ -28,7 +30,7 @@ def message(workflow: Workflow, *, run_pipelines: bool) -> str:
     user = launch.user
     # GitLab ties this private address to the account.
     address = f"{user.id}-{user.username}@users.noreply.{urlsplit(launch.project.web_url).hostname}"
-    subject = title(launch) + ("" if run_pipelines else " [skip ci]")
+    subject = title(launch) + ("" if run_pipelines else f" {SKIP_CI}")
     return f"{subject}\n\nCo-authored-by: {user.username} <{address}>\n{COMMIT_TRAILER}: {workflow.id}\n"
 
 

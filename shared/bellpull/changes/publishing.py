@@ -63,41 +63,41 @@ class _Publisher:
         self._manager = services.gitlab_manager(self._config)
         self._account = services.gitlab.acting_as(launch.service_account.username)
         self._own_branch = f"bellpull/{workflow.id[:12]}"
+        # A merged results pipeline never sees the commit's message, but it does see the title.
+        self._skips_by_title = launch.project.has_merged_results_pipelines and not self._config.run_pipelines
 
     def publish(self) -> Publication:
         base = policy.check(self._manager, self._workflow, self._changes)
+        item = self._checked_out_merge_request()
+        sha = self._earlier_commit(self._own_branch)
+        if item is None:
+            return self._offer_separately(sha or self._commit_on_own_branch(base), self._launch.source_branch)
+        is_shared = item.state == "opened" and item.source_project_id == self._project_id
+        if is_shared and not sha and (added := self._add_to(item, base)):
+            url = f"{self._launch.project.web_url}/-/commit/{added}"
+            note = f"I added [a commit]({url}) to [!{item.iid}]({item.web_url})."
+            return Publication(note=note, commit=added, merge_request_url=item.web_url)
+        target = item.source_branch if is_shared else item.target_branch
+        return self._offer_separately(sha or self._commit_on_own_branch(base), target)
+
+    def _checked_out_merge_request(self) -> Item | None:
         launch = self._launch
         number = launch.continues.merge_request_id if launch.continues else launch.merge_request_id
-        item = (
+        return (
             self._account.item(self._project_id, Resource(kind="merge_request", iid=number))
             if number
             else None
         )
-        # The branch that the job checked out, unless it is in a fork or its merge request is over.
-        shared = (
-            item.source_branch
-            if item and item.state == "opened" and item.source_project_id == self._project_id
-            else None
-        )
-        sha = self._earlier_commit(self._own_branch)
-        if (
-            item
-            and shared
-            and not sha
-            and (added := self._earlier_commit(shared) or self._add_to(shared, base))
-        ):
-            url = f"{launch.project.web_url}/-/commit/{added}"
-            note = f"I added [a commit]({url}) to [!{item.iid}]({item.web_url})."
-            return Publication(note=note, commit=added, merge_request_url=item.web_url)
-        sha = sha or self._commit_on_own_branch(base)
-        opened = self._merge_request(shared or (item.target_branch if item else launch.source_branch))
+
+    def _offer_separately(self, sha: str, target: str | None) -> Publication:
+        opened = self._merge_request(target)
         if self._workflow.thread_key:
             work = Work(
                 project_id=self._project_id,
                 branch=self._own_branch,
                 merge_request_id=opened.iid,
-                asked_in=launch.merge_request_id,
-                started_from=launch.source_branch,
+                asked_in=self._launch.merge_request_id,
+                started_from=self._launch.source_branch,
             )
             self._services.store.thread_work.put(self._workflow.thread_key, work)
         note = f"The changes are in the draft merge request [!{opened.iid}]({opened.web_url})."
@@ -111,8 +111,13 @@ class _Publisher:
         actions = list(commits.actions(self._changes, base))
         return self._account.commit(self._project_id, branch, message, actions, start_sha=start_sha)
 
-    def _add_to(self, name: str, base: str) -> str | None:
-        """Commit on an existing branch. Any Developer may push to one that is not protected."""
+    def _add_to(self, item: Item, base: str) -> str | None:
+        """Commit on a merge request's branch. Any Developer may push to one that is not protected."""
+        name = item.source_branch or ""
+        if earlier := self._earlier_commit(name):
+            return earlier
+        if self._skips_by_title and commits.SKIP_CI not in item.title:
+            return None
         branch = self._account.branch(self._project_id, name)
         if (
             branch is None
@@ -140,13 +145,16 @@ class _Publisher:
             found := self._account.merge_requests_from(self._project_id, self._own_branch, "all")
         ):
             return found[0]
-        launch = self._launch
-        title = commits.title(launch)
+        title = commits.title(self._launch)
+        description = f"{title}.\n\nAn agent wrote them: review with care. Run `{self._workflow.id}`."
+        if self._skips_by_title:
+            title += f" {commits.SKIP_CI}"
+            description += f" Remove `{commits.SKIP_CI}` from the title before merging."
         return self._account.create_merge_request(
             self._project_id,
             source_branch=self._own_branch,
             target_branch=target,
             title=f"Draft: {title}",
-            description=f"{title}.\n\nAn agent wrote them: review with care. Run `{self._workflow.id}`.",
+            description=description,
             remove_source_branch=True,
         )
