@@ -22,6 +22,7 @@ def test_the_acknowledgement_waits_for_few_calls(warm, username, budget):
     assert 0 < acknowledged.table <= 4
 
 
-def test_a_whole_mention_makes_few_gitlab_calls(warm):
-    acknowledged, whole = calls.mention(warm, "developer")
+@pytest.mark.parametrize("username", ["developer", "owner"], ids=["seen", "unseen"])
+def test_a_whole_mention_makes_few_gitlab_calls(warm, username):
+    acknowledged, whole = calls.mention(warm, username)
     assert acknowledged.gitlab < whole.gitlab <= 14

@@ -33,7 +33,19 @@ def _project(data: Mapping[str, Any]) -> Project:
         default_branch=None if data.get("empty_repo") else data.get("default_branch"),
         visibility=data.get("visibility", "private"),
         ci_config_path=data.get("ci_config_path") or None,
+        has_merged_results_pipelines=bool(data.get("merge_pipelines_enabled")),
     )
+
+
+def _access_level(member: Mapping[str, Any] | None) -> int:
+    """Blocked accounts and unapproved memberships have none."""
+    if (
+        not member
+        or member.get("state", "active") != "active"
+        or member.get("membership_state") == "awaiting"
+    ):
+        return Role.NONE
+    return int(member["access_level"])
 
 
 class GitLab(Transport):
@@ -51,15 +63,13 @@ class GitLab(Transport):
         return self.role_in(f"/projects/{project_id}", user_id)
 
     def role_in(self, owner: str, user_id: int) -> int:
-        """The effective access level. Blocked accounts and unapproved memberships have none."""
-        member = self.find(f"{owner}/members/all/{user_id}")
-        if (
-            not member
-            or member.get("state", "active") != "active"
-            or member.get("membership_state") == "awaiting"
-        ):
-            return Role.NONE
-        return int(member["access_level"])
+        return _access_level(self.find(f"{owner}/members/all/{user_id}"))
+
+    def least_role(self, project_id: int, user_ids: Sequence[int]) -> int:
+        """One call for several people. GitLab allows only 200 of these a minute."""
+        found = self.call("get", f"/projects/{project_id}/members/all", **{"user_ids[]": list(user_ids)})
+        members = {member["id"]: member for member in found}
+        return min(_access_level(members.get(user_id)) for user_id in user_ids)
 
     def add_member(self, owner: str, user_id: int, role: Role) -> None:
         """Add a direct member to a project or group, or set the role of one who is there."""

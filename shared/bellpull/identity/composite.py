@@ -13,8 +13,23 @@ def link_for_ai_flow(
     return CompositeIdentity(service_account_id=service_account.id, scoped_user_id=scoped_user.id)
 
 
-def run_role(gitlab: GitLab, project_id: int, account: ServiceAccount, link: CompositeIdentity | None) -> int:
-    """The role that a run has in a project at this moment. It is never cached."""
+def run_role(
+    gitlab: GitLab,
+    project_id: int,
+    account: ServiceAccount,
+    link: CompositeIdentity | None,
+    *,
+    in_one_call: bool = False,
+) -> int:
+    """The role that a run has in a project at this moment. It is never cached.
+
+    `in_one_call` draws on a small quota, so it is not for anything that an agent can repeat.
+    """
     if link is None:
         return Role.NONE if account.composite_identity_enforced else gitlab.role(project_id, account.id)
-    return min(gitlab.role(project_id, link.scoped_user_id), gitlab.role(project_id, link.service_account_id))
+    both = (link.scoped_user_id, link.service_account_id)
+    return (
+        gitlab.least_role(project_id, both)
+        if in_one_call
+        else min(gitlab.role(project_id, user) for user in both)
+    )

@@ -78,7 +78,7 @@ def _bind(services: Services, run_id: str, job: Job) -> bool:
 def _allow_clone(services: Services, gitlab: GitLab, workflow: Workflow, is_repeat: bool) -> dict[str, Any]:
     launch = workflow.launched
     project = launch.project
-    if run_role(gitlab, project.id, launch.service_account, launch.link) < Role.REPORTER:
+    if run_role(gitlab, project.id, launch.service_account, launch.link, in_one_call=True) < Role.REPORTER:
         raise FlowError(Reason.UNAUTHORIZED, f"You or the service account may no longer read {project.path}.")
     if is_repeat:
         services.store.workflows.record(workflow.id, None, reclaimed=True)

@@ -25,7 +25,7 @@ from bellpull.runners.job.stop import CallFailed, Failure, RunEnded, Stop, say
 from bellpull.runners.job.text import json_bytes
 
 HEARTBEAT_SECONDS = 30.0
-PROGRESS_SECONDS = 3.0
+PROGRESS_SECONDS = 10.0  # Each checkpoint is a billed call.
 
 
 def encoded_variables(variables: Mapping[str, str]) -> dict[bytes, bytes]:

@@ -2,8 +2,6 @@
 
 import base64
 import hmac
-import http.client
-import ipaddress
 import json
 import threading
 import uuid
@@ -11,8 +9,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import urlsplit
 
+from ..loopback import post
 from .model import Hook, Json
 
 VERSION = "19.3.0-pre"
@@ -38,16 +36,6 @@ class Delivery:
     @property
     def payload(self) -> Any:
         return json.loads(self.body)
-
-
-def is_loopback(url: str) -> bool:
-    try:
-        parts = urlsplit(url)
-        host = parts.hostname or ""
-        local = host == "localhost" or ipaddress.ip_address(host).is_loopback
-        return local and parts.scheme == "http" and parts.port != 0
-    except ValueError:
-        return False
 
 
 class Webhooks:
@@ -137,15 +125,4 @@ class Webhooks:
 
 
 def _post(delivery: Delivery) -> int:
-    if not is_loopback(delivery.url):
-        raise ValueError("The stand-in sends webhooks to loopback addresses only.")
-    url = urlsplit(delivery.url)
-    connection = http.client.HTTPConnection(url.hostname or "", url.port, timeout=_TIMEOUT_SECONDS)
-    try:
-        target = (url.path or "/") + (f"?{url.query}" if url.query else "")
-        connection.request("POST", target, delivery.body, delivery.headers)
-        response = connection.getresponse()
-        response.read()
-        return response.status
-    finally:
-        connection.close()
+    return post(delivery.url, delivery.headers, delivery.body, _TIMEOUT_SECONDS).status

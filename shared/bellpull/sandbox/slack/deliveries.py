@@ -1,15 +1,13 @@
 """Signing and sending requests to the app, with Slack's three retries for an event."""
 
 import hmac
-import http.client
-import ipaddress
 import json
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import parse_qs, urlencode, urlsplit
+from urllib.parse import parse_qs, urlencode
 
 from .model import Json
 
@@ -48,15 +46,6 @@ class _Retry:
     reason: str
     due: float
     timer: threading.Timer | None = None
-
-
-def is_loopback(url: str) -> bool:
-    try:
-        parts = urlsplit(url)
-        host = parts.hostname or ""
-        return parts.scheme == "http" and (host == "localhost" or ipaddress.ip_address(host).is_loopback)
-    except ValueError:
-        return False
 
 
 class Courier:
@@ -171,15 +160,5 @@ def _attempt(delivery: Delivery, sink: Sink | None) -> str | None:
 
 
 def _post(delivery: Delivery) -> tuple[int, bool]:
-    if not is_loopback(delivery.url):
-        raise ValueError("The stand-in sends to loopback addresses only.")
-    url = urlsplit(delivery.url)
-    connection = http.client.HTTPConnection(url.hostname or "", url.port, timeout=_DEADLINE_SECONDS)
-    try:
-        target = (url.path or "/") + (f"?{url.query}" if url.query else "")
-        connection.request("POST", target, delivery.body, delivery.headers)
-        response = connection.getresponse()
-        response.read()
-        return response.status, response.getheader("x-slack-no-retry") == "1"
-    finally:
-        connection.close()
+    response = post(delivery.url, delivery.headers, delivery.body, _DEADLINE_SECONDS)
+    return response.status, response.getheader("x-slack-no-retry") == "1"

@@ -4,10 +4,11 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Self
 
+from ..loopback import is_loopback
 from ..server import BackgroundServer
 from . import events
 from .app import build_app
-from .deliveries import Delivery, Sink, is_loopback
+from .deliveries import Delivery, Sink
 from .faults import ApiCall, Fault, RateLimit
 from .instance import Instance
 from .model import BOT_USER, TEAM, TOKEN_PREFIX, Channel, Json

@@ -3,17 +3,18 @@
 import re
 from collections.abc import Collection
 
+from bellpull.catalog.view import ConfigView
 from bellpull.clients.gitlab_api import GitLab, item_path
 from bellpull.clients.gitlab_models import Discussion, Note
 from bellpull.clients.gitlab_transport import segment
-from bellpull.domain import run_id_for
+from bellpull.domain import ServiceAccount, run_id_for
 from bellpull.errors import Reason, Refused
 from bellpull.markdown import find_mentions, too_deep
 from bellpull.services import Services
 from bellpull.surfaces.gitlab.assistant_adapter import GitLabAssistantAdapter, route
 from bellpull.surfaces.gitlab.events import NoteEvent
 from bellpull.surfaces.gitlab.flow_triggers import fire
-from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
+from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import drop, member_role
 from bellpull.surfaces.gitlab.stopping import says_stop, stop_thread
 from bellpull.trigger.execution import MAX_REQUEST_CHARACTERS
@@ -24,15 +25,10 @@ _MAX_PARSED_CHARACTERS = 100_000
 
 def handle_note(services: Services, event: NoteEvent) -> None:
     config = services.config(event.project.path_with_namespace)
-    consumers, assistant = config.answering("mention"), config.assistant
-    accounts = {name: consumer.service_account for name, consumer in consumers.items()}
-    if assistant:
-        accounts[assistant.username] = assistant
-    # An account that only takes assignments can still be told to stop.
-    stoppable = {
-        item.service_account.username: item.service_account for item in config.consumers()
-    } | accounts
-    if not stoppable:
+    # Every account counts here, since one that only takes assignments can still be told to stop.
+    everyone = [*(consumer.service_account for consumer in config.consumers()), config.assistant]
+    accounts = {account.username: account for account in everyone if account}
+    if not accounts:
         return drop("not_enabled")
     if (parent := _parent(event)) is None:
         return drop(Reason.UNSUPPORTED_RESOURCE)
@@ -40,35 +36,23 @@ def handle_note(services: Services, event: NoteEvent) -> None:
     if (found := _read_back(gitlab, parent, event)) is None:
         return drop("note_not_found")
     discussion, note = found
-    named = _mentioned(note.body, stoppable)
-    to_stop = next(
-        (stoppable[name] for name in named if name in stoppable and says_stop(note.body, name)), None
-    )
-    addressed = [accounts[name] for name in named if name in accounts]
-    if note.system or not (addressed or to_stop):
+    named = [accounts[name] for name in _mentioned(note.body, accounts) if name in accounts]
+    to_stop = next((account for account in named if says_stop(note.body, account.username)), None)
+    asked = [(account, flow) for account in named if (flow := _flow_for(config, account, note))]
+    if note.system or not (asked or to_stop):
         return drop("no_mention")
     if (role := member_role(gitlab, config, event.project_id, note.author)) is None:
         return None
     if to_stop:
-        act_id = run_id_for("stop", event.project_id, note.id)
-        place = ThreadContext(
-            run_id=act_id,
-            account=to_stop.username,
-            project_id=event.project_id,
-            parent=parent,
-            discussion_id=discussion.id,
-        )
-        return stop_thread(services, place, note.author)
-    for account in addressed:
+        return stop_thread(services, to_stop, event.project_id, parent, discussion.id, note)
+    for account, flow in asked:
         request = GitLabRequest(
             run_id=run_id_for("note", event.project_id, note.id, account.id),
             event="mention",
             user=note.author,
             account=account,
             manager_account=config.settings.manager_account,
-            flow_reference=route(note.body, account.username)
-            if account == assistant
-            else consumers[account.username].flow,
+            flow_reference=flow,
             project_id=event.project_id,
             project_path=event.project.path_with_namespace,
             parent=parent,
@@ -78,11 +62,18 @@ def handle_note(services: Services, event: NoteEvent) -> None:
             role=role,
             discussion=discussion,
         )
-        if account == assistant:
+        if account == config.assistant:
             GitLabAssistantAdapter(services).trigger(request)
         else:
             fire(services, request)
     return None
+
+
+def _flow_for(config: ConfigView, account: ServiceAccount, note: Note) -> str | None:
+    if account == config.assistant:
+        return route(note.body, account.username)
+    consumer = config.answering("mention").get(account.username)
+    return consumer.flow if consumer else None
 
 
 def _mentioned(text: str, accounts: Collection[str]) -> list[str]:

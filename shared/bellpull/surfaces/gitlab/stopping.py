@@ -1,6 +1,7 @@
 """`stop`, said to an account in a GitLab thread."""
 
-from bellpull.domain import User
+from bellpull.clients.gitlab_models import Note
+from bellpull.domain import User, run_id_for
 from bellpull.errors import Refused
 from bellpull.services import Services
 from bellpull.surfaces.gitlab.request import ThreadContext
@@ -14,13 +15,20 @@ def says_stop(note: str, account: str) -> bool:
     return is_stop(note.lower().replace(f"@{account}", ""))
 
 
-def stop_thread(services: Services, place: ThreadContext, user: User) -> None:
-    """`place.run_id` identifies the request to stop."""
-    result = stop_in_thread(
-        services, place.run_id, thread_key(place.project_id, place.discussion_id or ""), user
-    )
+def stop_thread(
+    services: Services, account: User, project_id: int, parent: str, discussion_id: str, note: Note
+) -> None:
+    act_id = run_id_for("stop", project_id, note.id)
+    result = stop_in_thread(services, act_id, thread_key(project_id, discussion_id), note.author)
     if result.verdict == "stopping":
         return  # The run's own note will say so.
+    place = ThreadContext(
+        run_id=act_id,
+        account=account.username,
+        project_id=project_id,
+        parent=parent,
+        discussion_id=discussion_id,
+    )
     thread = Thread(services.gitlab.acting_as(place.account), place)
     try:
         if not (result.is_repeat and thread.find("progress")):

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from bellpull.clients.slack import SlackRefused
+from bellpull.markdown import fenced
 from bellpull.surfaces.slack import outbound
 from bellpull.surfaces.slack.thread import ANSWER, Content, Thread
 
@@ -12,7 +13,9 @@ _PLAIN = f"{ANSWER}-plain"
 
 def post_answer(thread: Thread, markdown: str, *, may_have_posted: bool) -> None:
     posted = thread.posted() if may_have_posted else {}
-    for number, part in enumerate(outbound.messages(markdown)):
+    # Markdown that renders as nothing, such as an empty fence, is shown as it was written.
+    parts = outbound.messages(markdown) or outbound.messages(markdown := fenced(markdown))
+    for number, part in enumerate(parts):
         kind, plain = f"{ANSWER}-{number}", f"{_PLAIN}-{number}"
         if kind not in posted and (f"{plain}-0" in posted or not _is_accepted(thread, kind, part)):
             _post_missing(thread, plain, outbound.plain_messages(markdown, number), posted)

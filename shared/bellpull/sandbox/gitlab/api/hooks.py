@@ -3,12 +3,14 @@
 import re
 from functools import partial
 
+from bellpull.sandbox.loopback import is_loopback
+
 from .. import views
 from ..errors import invalid, refusal
 from ..events import SUBSCRIPTIONS
 from ..model import Container, Group, Hook, Json
 from ..routing import CONTAINERS, Call, Reply, Routes, below
-from ..webhooks import Delivery, is_loopback
+from ..webhooks import Delivery
 
 routes = Routes()
 _HOOKS = below(CONTAINERS, "/hooks")

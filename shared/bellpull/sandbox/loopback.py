@@ -1,0 +1,32 @@
+"""How the stand-ins send their events: to this machine, and nowhere else."""
+
+import http.client
+import ipaddress
+from collections.abc import Mapping
+from urllib.parse import urlsplit
+
+
+def is_loopback(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        host = parts.hostname or ""
+        return parts.scheme == "http" and (host == "localhost" or ipaddress.ip_address(host).is_loopback)
+    except ValueError:
+        return False
+
+
+def post(url: str, headers: Mapping[str, str], body: bytes, timeout: float) -> http.client.HTTPResponse:
+    """The response has been read, so only its status and headers are left."""
+    if not is_loopback(url):
+        raise ValueError("The stand-in sends to loopback addresses only.")
+    parts = urlsplit(url)
+    connection = http.client.HTTPConnection(parts.hostname or "", parts.port, timeout=timeout)
+    try:
+        connection.request(
+            "POST", (parts.path or "/") + (f"?{parts.query}" if parts.query else ""), body, headers
+        )
+        response = connection.getresponse()
+        response.read()
+        return response
+    finally:
+        connection.close()
