@@ -21,7 +21,8 @@ lint: setup
 	PYTHONPATH=. $(BIN)/lint-imports
 	$(BIN)/cfn-lint template.yaml
 
-test: lint .venv-agents/installed
+test:
+	$(MAKE) -j2 lint .venv-agents/installed
 	$(BIN)/pytest -n 2 --dist loadgroup
 
 # Real agents for the tests, apart from Bellpull's own dependencies.

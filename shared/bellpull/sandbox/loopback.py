@@ -10,7 +10,8 @@ def is_loopback(url: str) -> bool:
     try:
         parts = urlsplit(url)
         host = parts.hostname or ""
-        return parts.scheme == "http" and (host == "localhost" or ipaddress.ip_address(host).is_loopback)
+        is_local = host == "localhost" or ipaddress.ip_address(host).is_loopback
+        return is_local and parts.scheme == "http" and parts.port != 0
     except ValueError:
         return False
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qs, urlencode
 
+from ..loopback import post
 from .model import Json
 
 _DEADLINE_SECONDS = 3
