@@ -51,7 +51,10 @@ def violations(simulation, *, may_be_stopped=False):
         expect("commits", sum(run_id in commit.message for commit in commits), int(is_answered))
         if is_answered:
             expect("links to the merge request", ["/merge_requests/" in text for text in own], [True])
-        answered, reported = answered + is_answered, reported + (not is_stopped)
+        answered, reported = (
+            answered + is_answered,
+            reported + (not is_stopped or run_id in simulation.state.reported),
+        )
 
     merge_requests = owner.http_get(f"{SHOP}/merge_requests", state="all")
     opened = [each for each in merge_requests if each["source_branch"].startswith("bellpull/")]

@@ -44,6 +44,8 @@ class State:
     tasks: list = field(default_factory=list)
     asked: int = 0
     accepted: set = field(default_factory=set)
+    reported: set = field(default_factory=set)
+    """The runs whose job has handed in its result and cost."""
     next_tick: float = 0
 
 
@@ -227,6 +229,8 @@ class Simulation:
         if status >= 500 and actions[0] != "checkpoints" and task.tries < len(RETRY_DELAYS):
             return self._again(task, RETRY_DELAYS[task.tries])
         action = actions.pop(0)
+        if status == 200 and action == "finish":
+            self.state.reported.add(job.run_id)
         if status == 200 and action == "cloned":
             self.world.agent_runs.append(job)
             if self.story.stops:

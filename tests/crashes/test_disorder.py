@@ -1,7 +1,7 @@
 """Deliveries and events that come twice, late or never, with follow-ups, and stop racing finish."""
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -19,6 +19,7 @@ from tests.world import aws
 STORIES = [Story("gitlab_note", "gitlab_ci"), Story("slack", "codebuild"), Story("webhook", "gitlab_ci")]
 SEEDED = settings(
     derandomize=True,
+    phases=[Phase.generate],  # Shrinking a failure would outlast the test's time.
     database=None,
     deadline=None,
     max_examples=12,
