@@ -127,3 +127,9 @@ def test_a_token_that_a_dying_claim_makes_after_the_ending_is_deleted(world, mon
     assert "`stopped`" in thread.posts()[0] and len(deploy_tokens(world)) == 1
     world.drain()
     assert deploy_tokens(world) == []
+
+
+def test_somebody_who_was_blocked_gets_no_clone(world):
+    world.ask()
+    world.gitlab.block_user("developer")
+    assert world.job().claim() == 410

@@ -49,3 +49,9 @@ def test_a_workspace_that_cannot_be_made_is_named_in_the_thread(bare_world):
     bare_world.apply(CONFIG)
     (note,) = bare_world.ask().posts()
     assert "workspace_project_error" in note
+
+
+def test_a_preset_gives_the_job_its_image(world):
+    world.apply(CONFIG.replace("agent: test", "agent: codex"))
+    world.ask()
+    assert world.gitlab.job_definitions(world.job().pipeline_id)["agent"]["image"] == "node:22-bookworm"
