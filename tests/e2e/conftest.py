@@ -93,9 +93,16 @@ class Request:
         self.wait_for_empty_queues()
 
     def wait_for_empty_queues(self):
-        stack = self.sandbox.stack
-        queues = [name.removesuffix("Url") for name in stack.outputs if name.endswith("QueueUrl")]
-        wait_for("the queues to empty", lambda: not any(map(stack.queue_length, queues)), seconds=40)
+        sqs, outputs = self.sandbox.stack.client("sqs"), self.sandbox.stack.outputs
+        # Not the delayed ones: a job that an earlier test cancelled leaves one for a while.
+        counts = ["ApproximateNumberOfMessages", "ApproximateNumberOfMessagesNotVisible"]
+
+        def is_empty(url):
+            found = sqs.get_queue_attributes(QueueUrl=url, AttributeNames=counts)["Attributes"]
+            return all(found[count] == "0" for count in counts)
+
+        urls = [url for name, url in outputs.items() if name.endswith("QueueUrl")]
+        wait_for("the queues to empty", lambda: all(map(is_empty, urls)), seconds=40)
 
 
 @pytest.fixture
