@@ -87,9 +87,12 @@ def populate(gitlab: Instance) -> None:
     }
     users["other-bot"] = add_account(gitlab, "other-bot", bot=True)
     users |= {name: add_account(gitlab, name, bot=True, group=acme) for name in _SERVICE_ACCOUNTS}
+    # New accounts go last: ids count up, and stored samples hold those of the accounts above.
+    users["reporter"] = add_account(gitlab, "reporter")
     roles = {
         "owner": Role.OWNER,
         "developer": Role.DEVELOPER,
+        "reporter": Role.REPORTER,
         "guest": Role.GUEST,
         "other-bot": Role.DEVELOPER,
         "bellpull-manager": Role.MAINTAINER,

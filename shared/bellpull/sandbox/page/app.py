@@ -29,7 +29,7 @@ class _Address(BaseModel):
 
 
 class _Draft(_Address):
-    person: Literal["developer", "owner", "contractor", "guest", "outsider", "other-bot"]
+    person: Literal["developer", "owner", "contractor", "reporter", "guest", "outsider", "other-bot"]
     text: str = Field(pattern=r"\S")
 
 

@@ -2,6 +2,7 @@ const PEOPLE = {
   developer: { about: "A Developer in acme. Gets an answer." },
   owner: { about: "The Owner of acme. Gets an answer, and can stop anybody's run." },
   contractor: { about: "A Developer in this project only. Gets an answer." },
+  reporter: { about: "A Reporter in acme. Gets one refusal: a run takes the Developer role." },
   guest: { about: "A Guest in acme. Gets one refusal: a run takes the Developer role." },
   outsider: { about: "No member. Gets no reply, so that strangers cannot make Bellpull post.", ignored: true },
   "other-bot": { about: "A bot. Gets no reply, so that two bots cannot keep each other busy.", ignored: true },
