@@ -179,6 +179,20 @@ class GitLab(Transport):
                 return None
             raise
 
+    def files_in(
+        self, project_id: int, folder: str, ref: str, *, recursive: bool, page: int
+    ) -> tuple[list[str], int | None]:
+        """One page of the paths of a folder's files, and the number of the next page."""
+        query: dict[str, Any] = {"path": folder or None, "ref": ref, "recursive": recursive, "page": page}
+        try:
+            response = self.request("get", f"/projects/{project_id}/repository/tree", per_page=100, **query)
+        except Refused as refusal:
+            if refusal.status == 404:
+                return [], None
+            raise
+        paths = [entry["path"] for entry in response.json() if entry["type"] == "blob"]
+        return paths, page + 1 if response.headers.get("x-next-page") else None
+
     def commit(
         self, project_id: int, branch: str, message: str, actions: Sequence[Mapping[str, Any]], **options: Any
     ) -> str:
