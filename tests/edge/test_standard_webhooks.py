@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from standardwebhooks import Webhook
 
-from bellpull.surfaces.standard_webhooks import sign, verify
+from bellpull.surfaces.standard_webhooks import sign, signed_headers, verify
 
 NOW = 1_800_000_000
 KEY = "whsec_" + base64.b64encode(bytes(range(32))).decode()
@@ -45,3 +45,39 @@ def test_a_signature_is_good_for_five_minutes(age, accepted):
 @pytest.mark.parametrize("timestamp", ["", "nan", "1e9", "²", "9" * 5000], ids=lambda text: text[:5])
 def test_a_timestamp_that_is_no_time_is_refused(timestamp):
     assert not verify(headers(sign(KEY, "m1", timestamp, b""), timestamp), b"", [KEY], now=NOW)
+
+
+def test_we_sign_with_each_secret():
+    other, now = "whsec_" + "A" * 32, int(time.time())
+    sent = signed_headers("m1", now, b"{}", [KEY, other])
+    assert Webhook(KEY).verify(b"{}", sent) == Webhook(other).verify(b"{}", sent) == {}
+
+
+@pytest.mark.parametrize("length", [31, 32, 33])
+def test_a_secret_may_lack_its_prefix_and_padding(length):
+    secret = base64.b64encode(bytes(length)).decode()
+    assert sign(secret.rstrip("="), "m1", NOW, b"") == sign(f"whsec_{secret}", "m1", NOW, b"")
+
+
+@pytest.mark.parametrize("secret", ["whsec_", "whsec_AAAA!!!!"])
+def test_a_secret_that_is_empty_or_no_base64_signs_nothing(secret):
+    with pytest.raises(ValueError):
+        sign(secret, "m1", NOW, b"")
+
+
+@pytest.mark.parametrize("name", ["webhook-id", "webhook-timestamp", "webhook-signature"])
+def test_a_header_that_is_missing_or_no_unicode_is_refused(name):
+    sent = headers(sign(KEY, "m1", NOW, b""))
+    assert not verify(sent | {name: "\ud800"}, b"", [KEY], now=NOW)
+    del sent[name]
+    assert not verify(sent, b"", [KEY], now=NOW)
+
+
+def test_a_message_without_an_id_is_refused_even_if_it_is_signed():
+    assert not verify(headers(sign(KEY, "", NOW, b"")) | {"webhook-id": ""}, b"", [KEY], now=NOW)
+
+
+@pytest.mark.parametrize(("digits", "accepted"), [(12, True), (13, False)])
+def test_a_timestamp_may_have_twelve_digits(digits, accepted):
+    timestamp = str(NOW).zfill(digits)
+    assert verify(headers(sign(KEY, "m1", timestamp, b""), timestamp), b"", [KEY], now=NOW) is accepted

@@ -70,7 +70,7 @@ def test_a_project_without_ci_has_no_ci_files(shop):
         ("include: {project: ACME/web/Shop, file: [ci/b.yml, /ci/a.yml]}", "ci/a.yml"),
         ("include: {project: $CI_PROJECT_PATH, ref: v1, file: ci/a.yml}", "ci/a.yml"),
         (f"include: {{component: {OWN}/a@$CI_COMMIT_SHA}}", "templates/a.yml"),
-        ("include: {component: git.example.com/gitlab/acme/web/shop/a@a/b@c}", "templates/a/template.yml"),
+        ("include: {component: git.example.com/gitlab/Acme/web/shop/a@a/b@c}", "templates/a/template.yml"),
         ("include: {component: $PLACE/a@1.0}", "templates/a.yml"),
         ("include: {component: git.example.com/acme/x$REST@1}", "templates/a.yml"),
         ("include: https://git.example.com/acme/web/shop/-/raw/a/b/ci/a%20b.yml?inline=false", "ci/a b.yml"),
@@ -94,9 +94,10 @@ def test_a_wildcard_guards_files_that_do_not_exist_yet_and_reads_only_what_it_ma
 
 
 def test_a_wildcard_is_followed_past_the_first_page(shop):
-    filler = {f"ci/{number}.sh": "" for number in range(100)}
-    shop.push({ROOT: "include: [ci/*.yml]", "ci/z.yml": ONWARD} | filler)
-    assert (shop.guarded(), shop.calls) == ([TARGET], 5)
+    filler = {f"ci/m{number}.sh": "" for number in range(198)}
+    files = {ROOT: "include: ci/*.yml", "ci/a.yml": ONWARD, "ci/z.yml": f"include: {OTHER}"}
+    shop.push(files | filler, "discounts")
+    assert (shop.guarded(ref="discounts"), shop.calls) == ([TARGET, OTHER], 7)
 
 
 def test_a_wildcard_for_one_folder_does_not_list_those_below_it(shop):
@@ -150,6 +151,17 @@ def test_the_project_may_name_another_file_as_its_configuration(shop, setting):
     shop.push({"ci/a.yml": ONWARD, ROOT: f"include: {OTHER}"})
     assert shop.guarded(setting=setting) == [TARGET]
     assert shop.guarded("ci/a.yml", setting=setting) == ["ci/a.yml"]
+
+
+def test_a_project_with_capitals_knows_its_own_name(shop):
+    shop.push({ROOT: "include: {component: git.example.com/gitlab/acme/web/shop/a@main}"})
+    project = shop.gitlab.project("acme/web/shop").model_copy(update={"path": "Acme/Web/Shop"})
+    assert ci_files_among(["templates/a.yml"], shop.gitlab, project, "main") == ["templates/a.yml"]
+
+
+def test_a_raw_url_starts_with_a_ref_and_not_with_a_folder(shop):
+    shop.push({ROOT: "include: $CI_PROJECT_URL/-/raw/X/X.yml"})
+    assert shop.guarded("X.yml", "X/X.yml") == ["X.yml"]
 
 
 def test_the_named_file_is_guarded_whatever_its_ending(shop):

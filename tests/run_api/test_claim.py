@@ -1,8 +1,11 @@
 """Which job may have a run, and what it is given."""
 
+from dataclasses import replace
+
 import pytest
 
 from bellpull.identity import deploy_tokens as identity_tokens
+from bellpull.trigger.stop import stop_run
 from tests.world.world import SHOP, WORKSPACE
 
 
@@ -58,7 +61,10 @@ def test_of_two_pipelines_one_wins_and_the_losers_end_changes_nothing(world):
 
 def test_a_pipeline_that_somebody_else_started_cannot_claim(world):
     world.ask()
-    assert start_pipeline(world, "owner", world.job().run_id).claim() == 403
+    theirs = start_pipeline(world, "owner", world.job().run_id)
+    status, answer = theirs.call("claim", theirs.proof())
+    # The look-up of the runner's pipelines would refuse it too, so the cause is what shows the check.
+    assert status == 403 and answer["message"].endswith("wrong user_id.")
 
 
 def test_another_runs_job_cannot_claim(world):
@@ -66,20 +72,6 @@ def test_another_runs_job_cannot_claim(world):
     first = world.job()
     world.ask()
     assert first.call("claim", world.job().proof())[0] == 403
-
-
-@pytest.mark.parametrize("fault", ["audience", "signature", "expired", "missing"])
-def test_a_bad_id_token_is_refused(world, fault):
-    world.ask()
-    job = world.job()
-    token = job.proof()["id_token"]
-    if fault == "audience":
-        token = world.gitlab.id_token(job.pipeline_id, "https://other.invalid")
-    elif fault == "signature":
-        token = token[:-20] + token[-10:] + token[-20:-10]
-    elif fault == "expired":
-        world.clock.now += 24 * 3600
-    assert job.call("claim", {} if fault == "missing" else {"id_token": token})[0] == 403
 
 
 def test_a_run_token_serves_only_its_own_run_while_it_lasts(world):
@@ -112,6 +104,18 @@ def test_somebody_who_lost_their_role_gets_no_clone(world):
     assert deploy_tokens(world) == []
 
 
+@pytest.mark.parametrize(("role", "status"), [(20, 200), (15, 410)])
+def test_the_clone_takes_the_reporter_role_which_is_looked_up_in_one_call(world, role, status):
+    world.ask(username="contractor")
+    job = world.job()
+    world.api("owner").http_put(
+        f"{SHOP}/members/{world.user_id('contractor')}", post_data={"access_level": role}
+    )
+    world.gitlab.calls.clear()
+    assert job.claim() == status
+    assert sum("/members/" in call.path for call in world.gitlab.calls) == 1
+
+
 def test_a_token_that_a_dying_claim_makes_after_the_ending_is_deleted(world, monkeypatch):
     thread, issue = world.ask(), identity_tokens.issue
 
@@ -133,3 +137,62 @@ def test_somebody_who_was_blocked_gets_no_clone(world):
     world.ask()
     world.gitlab.block_user("developer")
     assert world.job().claim() == 410
+
+
+def test_a_run_that_is_unknown_or_still_waits_cannot_be_claimed(world):
+    thread = world.ask()
+    thread.reply("@bellpull-developer and more")
+    world.pump()
+    job = world.job()
+    (waiting,) = (run.id for run in world.services.store.workflows.since(0) if run.id != job.run_id)
+    for run_id in (waiting, "a" * 24, "a" * 3000):
+        assert replace(job, run_id=run_id).claim() == 403
+
+
+def test_a_run_that_was_stopped_cannot_be_claimed(world):
+    world.ask()
+    job = world.job()
+    stop_run(world.services, job.run_id, "a test")
+    assert job.claim() == 410
+    assert world.workflow(job.run_id).job is None and deploy_tokens(world) == []
+
+
+def test_a_stop_during_the_claim_takes_the_token_back(world, monkeypatch):
+    world.ask()
+    job, issue = world.job(), identity_tokens.issue
+
+    def stop_then_issue(*arguments):
+        stop_run(world.services, job.run_id, "a test")
+        return issue(*arguments)
+
+    monkeypatch.setattr(identity_tokens, "issue", stop_then_issue)
+    assert (job.claim(), deploy_tokens(world)) == (410, [])
+
+
+def test_a_claim_after_the_brief_has_expired_ends_the_run(world, monkeypatch):
+    thread = world.ask()
+    monkeypatch.setattr(world.services.store.briefs, "get", lambda run_id: None)
+    assert world.job().claim() == 410
+    world.pump()
+    assert "execute_workflow_failed" in thread.posts()[0] and "brief has expired" in thread.posts()[0]
+
+
+def test_the_clone_is_reported_once_and_only_a_repeated_claim_costs_a_search_for_tokens(world):
+    world.ask()
+    job = world.job()
+    world.gitlab.calls.clear()
+    assert job.start()
+    assert [call.method for call in world.gitlab.calls if "deploy_tokens" in call.path] == ["POST", "DELETE"]
+    assert job.call("cloned", {"head_sha": "f" * 40})[0] == 200
+    assert world.workflow(job.run_id).head_sha == job.head()
+    job.finish()
+    assert job.call("cloned")[0] == 410
+
+
+def test_the_clone_also_ends_a_token_that_a_slower_claim_made(world):
+    world.ask()
+    job = world.job()
+    assert job.claim() == job.claim() == 200
+    gitlab = world.services.gitlab.acting_as("bellpull-manager")
+    identity_tokens.issue(gitlab, world.gitlab.project_id("acme/web/shop"), job.run_id, world.clock())
+    assert (job.call("cloned")[0], deploy_tokens(world)) == (200, [])

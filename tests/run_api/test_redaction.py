@@ -2,6 +2,24 @@
 
 import pytest
 
+from bellpull.changes.publishing import changes_of
+from bellpull.run_api.redaction import Redactor
+from tests.world import aws
+
+SECRET = "sandbox-bellpull-manager"
+
+
+@pytest.fixture
+def job(world):
+    world.ask()
+    job = world.job()
+    job.start()
+    return job
+
+
+def stored():
+    return str(aws.rows())
+
 
 @pytest.mark.parametrize("secret", ["sandbox-bellpull-manager", "xoxb-" + "1-a" * 10, "whsec_" + "A/+b" * 8])
 def test_a_secret_is_redacted_from_the_answer_and_from_the_names_of_files(world, secret):
@@ -9,3 +27,46 @@ def test_a_secret_is_redacted_from_the_answer_and_from_the_names_of_files(world,
     world.answer(f"token_{secret}", changes={f"keys/{secret}": b"x", ".gitlab-ci.yml": b"x"})
     answer = thread.posts()[1]
     assert secret not in answer and answer.startswith("token_[redacted]") and "`keys/[redacted]`" in answer
+
+
+def test_progress_is_redacted(world, job):
+    assert job.call("checkpoints", {"sequence": 1, "text": f"Using {SECRET}."})[0] == 200
+    assert "Using [redacted]." in stored() and SECRET not in stored()
+
+
+@pytest.mark.parametrize("field", ["answer", "detail", "log_tail"])
+def test_each_text_of_a_failure_is_redacted(world, job, field):
+    assert job.call("finish", {"status": "failed", field: f"Using {SECRET}."})[0] == 200
+    assert "Using [redacted]." in stored() and SECRET not in stored()
+
+
+@pytest.mark.parametrize(
+    ("content", "is_kept"),
+    [(SECRET, False), ("in-process-key", False), ("bprun-" + "0" * 64, False), ("glpat-" + "a" * 20, True)],
+)
+def test_changes_with_a_real_secret_are_not_kept_but_an_example_may_stay(world, job, content, is_kept):
+    job.hand_in({"clean": b"x", "leak": f"key = {content}".encode()})
+    changes = changes_of(world.services.store, world.workflow(job.run_id))
+    kept = (len(changes.files), bool(changes.patch), changes.problem)
+    assert kept == ((2, True, None) if is_kept else (0, False, "secret"))
+
+
+def test_secrets_are_known_by_their_shapes_down_to_the_shortest(bare_world):
+    redact = Redactor(bare_world.services).redact
+    shapes = [f"gl{kind}-" + "a" * 20 for kind in ("pat", "dt", "cbt", "ptt", "rt", "oas")]
+    shapes += [f"{start}-" + "a" * 20 for start in ("xoxa", "xoxb", "xoxp", "xoxr", "sk-ant", "sk-proj")]
+    for secret in [*shapes, "whsec_" + "a" * 24, "bprun-" + "a" * 64]:
+        assert redact(f"({secret}) {secret[:-1]} a{secret}") == f"([redacted]) {secret[:-1]} a{secret}"
+
+
+@pytest.mark.parametrize(
+    ("secret", "redacted"),
+    [
+        ({"tokens": {"a": "abc", "b": "abc-def", "c": "0abc", "d": ""}}, "[redacted] [redacted] None"),
+        ({}, None),
+    ],
+)
+def test_a_secret_that_holds_another_goes_whole_and_an_unset_one_hides_nothing(bare_world, secret, redacted):
+    bare_world.secrets["GitLabSecret"] = secret
+    text = "abc-def 0abc None"
+    assert Redactor(bare_world.services).redact(text) == (redacted or text)

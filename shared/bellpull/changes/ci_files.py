@@ -85,8 +85,9 @@ class _Search:
                 yield include
 
     def _ask_if_own(self, name: str) -> bool:
+        own = f"/{self._project.path.lower()}"
         # The name ends with the path where GitLab is installed below a folder of its host.
-        if not name or ANYTHING in name or f"/{name}".lower().endswith(f"/{self._project.path}".lower()):
+        if not name or ANYTHING in name or f"/{name}".lower().endswith(own):
             return True
         self._count_call()
         found = self._gitlab.project(name)  # An id, or the path before a move, also names it.

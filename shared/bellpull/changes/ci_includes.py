@@ -79,8 +79,8 @@ def _from_component(address: str) -> Iterator[Include]:
 
 
 def _after_host(address: str) -> str:
-    host_and_path = address.split("://")[-1]
-    return host_and_path.partition("/")[2] or ANYTHING
+    """Empty where one variable holds both the host and the path."""
+    return address.split("://")[-1].partition("/")[2]
 
 
 def _fields(entry: yaml.Node) -> dict[str, list[str]]:

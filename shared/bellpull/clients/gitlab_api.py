@@ -183,7 +183,7 @@ class GitLab(Transport):
         self, project_id: int, folder: str, ref: str, *, recursive: bool, page: int
     ) -> tuple[list[str], int | None]:
         """One page of the paths of a folder's files, and the number of the next page."""
-        query: dict[str, Any] = {"path": folder or None, "ref": ref, "recursive": recursive, "page": page}
+        query: dict[str, Any] = {"path": folder, "ref": ref, "recursive": recursive, "page": page}
         try:
             response = self.request("get", f"/projects/{project_id}/repository/tree", per_page=100, **query)
         except Refused as refusal:

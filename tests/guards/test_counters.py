@@ -1,0 +1,62 @@
+"""The counters behind the limits, at their exact lines."""
+
+import pytest
+
+from bellpull.errors import PassingFault
+from tests.world import aws
+
+
+@pytest.fixture
+def counters(bare_world):
+    return bare_world.services.store.counters
+
+
+def test_a_counter_takes_up_to_its_limit_and_a_run_that_it_holds_again(counters):
+    assert [counters.take("c", run, 2) for run in "abca"] == [True, True, False, True]
+    assert (counters.held("c"), counters.held("other")) == ({"a", "b"}, set())
+
+
+def test_a_limit_of_nought_takes_no_new_run(counters):
+    assert not counters.take("c", "a", 0)
+    assert counters.take("c", "a", 1) and counters.take("c", "a", 0)
+
+
+def test_giving_back_can_be_repeated_and_makes_no_row(counters):
+    counters.give_back("c", "a")
+    assert aws.rows() == []
+    counters.take("c", "a", 1)
+    for _ in range(2):
+        counters.give_back("c", "a")
+    assert counters.held("c") == set() and counters.take("c", "b", 1)
+
+
+def test_each_runs_cost_is_added_once(counters):
+    counters.take("runs only", "a", 1)
+    assert counters.spent("c") == counters.spent("runs only") == 0
+    for run, usd in [("a", 2.5), ("a", 2.5), ("b", 0.000001)]:
+        counters.spend("c", run, usd)
+    assert counters.spent("c") == 2.500001
+
+
+def test_rows_keep_their_keys_and_expire_after_ninety_days(bare_world, counters):
+    counters.take("c", "a", 1)
+    counters.spend("d", "a", 1)
+    expiry = {"N": str(int(bare_world.clock() + 90 * 24 * 3600))}
+    assert {(row["pk"]["S"], row["sk"]["S"]) for row in aws.rows()} == {
+        ("LIMIT#c", "limit"),
+        ("LIMIT#d", "limit"),
+        ("RUN#a", "spent"),
+    }
+    assert [(row["format"], row["expires_at"]) for row in aws.rows()] == [({"N": "1"}, expiry)] * 3
+
+
+@pytest.mark.parametrize("more", [{}, {"CancellationReasons": [{"Code": "TransactionConflict"}]}])
+def test_a_cost_that_could_not_be_written_is_to_be_tried_again(bare_world, counters, monkeypatch, more):
+    def conflict(**_):
+        error = aws.client_error("TransactionCanceledException", "TransactWriteItems")
+        error.response.update(more)
+        raise error
+
+    monkeypatch.setattr(bare_world.clients["dynamodb"], "transact_write_items", conflict)
+    with pytest.raises(PassingFault):
+        counters.spend("c", "a", 1)
