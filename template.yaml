@@ -39,6 +39,16 @@ Parameters:
     Default: ""
     AllowedPattern: ^(\S+@\S+)?$
     Description: An address that is told of alarms, once it has confirmed. Optional.
+  RequestsPerSecond:
+    Type: Number
+    Default: 200
+    MinValue: 1
+    Description: The steady rate that GitLab's webhook, and each of the jobs' two routes, may take.
+  ReservedConcurrency:
+    Type: Number
+    Default: 0
+    MinValue: 0
+    Description: Lambda concurrency that each function behind the API gets, and cannot pass. 0 reserves none.
   VpcId:
     Type: String
     Default: ""
@@ -70,8 +80,9 @@ Conditions:
   HasSlack: !Equals [!Ref EnableSlack, "true"]
   HasWebhook: !Equals [!Ref EnableWebhook, "true"]
   HasGatewayUrl: !Not [!Equals [!Ref GatewayUrl, ""]]
+  # Off by default: a new account has too little concurrency to reserve any, and the deployment would fail.
+  HasReservedConcurrency: !Not [!Equals [!Ref ReservedConcurrency, "0"]]
 
-# No function reserves concurrency: a new account has too little for that, and the deployment would fail.
 Globals:
   Function:
     Runtime: python3.13
@@ -139,7 +150,7 @@ Resources:
             - {AttributeName: created_at, KeyType: RANGE}
           Projection: {ProjectionType: KEYS_ONLY}
 
-  # Separate secrets, so that the function that faces the internet cannot read a GitLab token.
+  # Separate secrets, so that of the functions that face the internet only the run API reads GitLab tokens.
   # Changing SecretString or GenerateSecretString here overwrites what a deployed stack has stored.
   EdgeSecret:
     Type: AWS::SecretsManager::Secret
@@ -477,10 +488,19 @@ Resources:
 
   ApiStage:
     Type: AWS::ApiGatewayV2::Stage
+    DependsOn: [GitLabWebhookRoute, RunActionRoute, RunReadRoute] # Its settings may name only routes that exist.
     Properties:
       ApiId: !Ref Api
       StageName: $default
       AutoDeploy: true
+      # Each route has an allowance of its own, so a flood on one leaves the others theirs.
+      # Optional routes take the default, because settings outlive a removed route and then fail every update.
+      DefaultRouteSettings: {ThrottlingRateLimit: 50, ThrottlingBurstLimit: 200}
+      RouteSettings:
+        # A bulk edit sends hundreds of events at once, and GitLab never sends a refused one again.
+        POST /webhooks/gitlab: {ThrottlingRateLimit: !Ref RequestsPerSecond, ThrottlingBurstLimit: 2000}
+        POST /runs/{run_id}/{action}: {ThrottlingRateLimit: !Ref RequestsPerSecond, ThrottlingBurstLimit: 500}
+        GET /runs/{run_id}/{proxy+}: {ThrottlingRateLimit: !Ref RequestsPerSecond, ThrottlingBurstLimit: 500}
 
   EdgeIntegration:
     Type: AWS::ApiGatewayV2::Integration
@@ -621,7 +641,9 @@ Resources:
 
   # Functions, each with its own log group and role
 
-  # What every function behind the edge may do. Nothing may scan the table.
+  # A role names the partitions that it uses. None may scan the table, or write CONFIG or PAUSE.
+
+  # For the functions that start or end runs. None of them faces the internet.
   GatewayPolicy:
     Type: AWS::IAM::ManagedPolicy
     Properties:
@@ -629,13 +651,17 @@ Resources:
         Version: "2012-10-17"
         Statement:
           - Effect: Allow
-            Action:
-              - dynamodb:GetItem
-              - dynamodb:BatchGetItem
-              - dynamodb:PutItem
-              - dynamodb:UpdateItem
-              - dynamodb:Query
+            Action: ["dynamodb:GetItem", "dynamodb:BatchGetItem", "dynamodb:Query"]
             Resource: !GetAtt Table.Arn
+            Condition:
+              ForAllValues:StringLike:
+                dynamodb:LeadingKeys: ["CONFIG", "PAUSE", "RUN#*", "THREAD#*", "STOP#*", "LIMIT#*", "GROUP#*"]
+          - Effect: Allow
+            Action: ["dynamodb:PutItem", "dynamodb:UpdateItem"]
+            Resource: !GetAtt Table.Arn
+            Condition:
+              ForAllValues:StringLike:
+                dynamodb:LeadingKeys: ["RUN#*", "THREAD#*", "LIMIT#*", "GROUP#*"]
           - Effect: Allow
             Action: secretsmanager:GetSecretValue
             Resource: !GetAtt GitLabSecret.Id
@@ -645,20 +671,26 @@ Resources:
           - Effect: Allow
             Action: sqs:SendMessage
             Resource: !GetAtt RetryQueue.Arn
-          - !If
-            - HasVpc
-            - Effect: Allow
-              Action:
-                - ec2:CreateNetworkInterface
-                - ec2:DeleteNetworkInterface
-                - ec2:DescribeNetworkInterfaces
-                - ec2:DescribeSubnets
-                - ec2:AssignPrivateIpAddresses
-                - ec2:UnassignPrivateIpAddresses
-              Resource: "*"
-              # For the Lambda service only: calls from a function's own code carry this key.
-              Condition: {"Null": {"lambda:SourceFunctionArn": "true"}}
-            - !Ref AWS::NoValue
+
+  # For the functions that call GitLab.
+  NetworkPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Condition: HasVpc
+    Properties:
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action:
+              - ec2:CreateNetworkInterface
+              - ec2:DeleteNetworkInterface
+              - ec2:DescribeNetworkInterfaces
+              - ec2:DescribeSubnets
+              - ec2:AssignPrivateIpAddresses
+              - ec2:UnassignPrivateIpAddresses
+            Resource: "*"
+            # For the Lambda service only: calls from a function's own code carry this key.
+            Condition: {"Null": {"lambda:SourceFunctionArn": "true"}}
 
   EdgeFunction:
     Type: AWS::Serverless::Function
@@ -668,6 +700,7 @@ Resources:
       Handler: edge.handler
       Timeout: 10 # GitLab waits no longer.
       Role: !GetAtt EdgeRole.Arn
+      ReservedConcurrentExecutions: !If [HasReservedConcurrency, !Ref ReservedConcurrency, !Ref AWS::NoValue]
       LoggingConfig: {LogGroup: !Ref EdgeLogGroup}
       Environment:
         Variables:
@@ -743,7 +776,10 @@ Resources:
         Version: "2012-10-17"
         Statement:
           - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
-      ManagedPolicyArns: [!Ref GatewayPolicy, !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]]
+      ManagedPolicyArns:
+        - !Ref GatewayPolicy
+        - !If [HasVpc, !Ref NetworkPolicy, !Ref AWS::NoValue]
+        - !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]
       Policies:
         - PolicyName: own
           PolicyDocument:
@@ -762,6 +798,18 @@ Resources:
               - Effect: Allow
                 Action: sqs:SendMessage
                 Resource: [!GetAtt CallbackDeadLetterQueue.Arn, !GetAtt TriggerQueue.Arn]
+              - Effect: Allow
+                Action: ["dynamodb:PutItem", "dynamodb:UpdateItem"]
+                Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike:
+                    dynamodb:LeadingKeys: ["STOP#*"]
+              - Effect: Allow
+                Action: ["dynamodb:GetItem"]
+                Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike:
+                    dynamodb:LeadingKeys: ["TRIGGERS#*"]
 
   FlowTriggersFunction:
     Type: AWS::Serverless::Function
@@ -806,7 +854,10 @@ Resources:
         Version: "2012-10-17"
         Statement:
           - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
-      ManagedPolicyArns: [!Ref GatewayPolicy, !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]]
+      ManagedPolicyArns:
+        - !Ref GatewayPolicy
+        - !If [HasVpc, !Ref NetworkPolicy, !Ref AWS::NoValue]
+        - !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]
       Policies:
         - PolicyName: own
           PolicyDocument:
@@ -825,8 +876,11 @@ Resources:
                 Action: secretsmanager:GetSecretValue
                 Resource: !GetAtt EdgeSecret.Id # For the token of the hooks that it installs.
               - Effect: Allow
-                Action: dynamodb:DeleteItem
+                Action: ["dynamodb:GetItem", "dynamodb:Query", "dynamodb:PutItem", "dynamodb:DeleteItem"]
                 Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike:
+                    dynamodb:LeadingKeys: ["TRIGGERS#*"]
 
   SlackEventsFunction:
     Type: AWS::Serverless::Function
@@ -866,7 +920,10 @@ Resources:
         Version: "2012-10-17"
         Statement:
           - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
-      ManagedPolicyArns: [!Ref GatewayPolicy, !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]]
+      ManagedPolicyArns:
+        - !Ref GatewayPolicy
+        - !If [HasVpc, !Ref NetworkPolicy, !Ref AWS::NoValue]
+        - !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]
       Policies:
         - PolicyName: own
           PolicyDocument:
@@ -885,8 +942,17 @@ Resources:
                 Action: secretsmanager:GetSecretValue
                 Resource: !GetAtt SlackSecret.Id
               - Effect: Allow
-                Action: dynamodb:DeleteItem
+                Action: ["dynamodb:PutItem", "dynamodb:UpdateItem"]
                 Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike:
+                    dynamodb:LeadingKeys: ["STOP#*"]
+              - Effect: Allow
+                Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:DeleteItem"]
+                Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike:
+                    dynamodb:LeadingKeys: ["SLACK#*"]
 
   SlackLinkFunction:
     Type: AWS::Serverless::Function
@@ -897,6 +963,7 @@ Resources:
       Handler: slack_link.handler
       Timeout: 29
       Role: !GetAtt SlackLinkRole.Arn
+      ReservedConcurrentExecutions: !If [HasReservedConcurrency, !Ref ReservedConcurrency, !Ref AWS::NoValue]
       VpcConfig: !If
         - HasVpc
         - {SubnetIds: !Split [",", !Ref SubnetIds], SecurityGroupIds: !Split [",", !Ref SecurityGroupIds]}
@@ -920,7 +987,7 @@ Resources:
         Version: "2012-10-17"
         Statement:
           - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
-      ManagedPolicyArns: [!Ref GatewayPolicy]
+      ManagedPolicyArns: !If [HasVpc, [!Ref NetworkPolicy], !Ref AWS::NoValue]
       Policies:
         - PolicyName: own
           PolicyDocument:
@@ -933,8 +1000,11 @@ Resources:
                 Action: secretsmanager:GetSecretValue
                 Resource: !GetAtt SlackSecret.Id
               - Effect: Allow
-                Action: dynamodb:DeleteItem
+                Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:DeleteItem"]
                 Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike:
+                    dynamodb:LeadingKeys: ["SLACK#*"]
 
   WebhookApiFunction:
     Type: AWS::Serverless::Function
@@ -945,6 +1015,7 @@ Resources:
       Handler: webhook_api.handler
       Timeout: 29
       Role: !GetAtt WebhookApiRole.Arn
+      ReservedConcurrentExecutions: !If [HasReservedConcurrency, !Ref ReservedConcurrency, !Ref AWS::NoValue]
       LoggingConfig: {LogGroup: !Ref WebhookApiLogGroup}
       Environment:
         Variables:
@@ -965,7 +1036,6 @@ Resources:
         Version: "2012-10-17"
         Statement:
           - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
-      ManagedPolicyArns: [!Ref GatewayPolicy]
       Policies:
         - PolicyName: own
           PolicyDocument:
@@ -980,6 +1050,21 @@ Resources:
               - Effect: Allow
                 Action: sqs:SendMessage
                 Resource: !GetAtt WebhookQueue.Arn
+              - Effect: Allow
+                Action: events:PutEvents
+                Resource: !GetAtt EventBus.Arn
+              - Effect: Allow
+                Action: ["dynamodb:BatchGetItem"]
+                Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike:
+                    dynamodb:LeadingKeys: ["CONFIG"]
+              - Effect: Allow
+                Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:UpdateItem"]
+                Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike:
+                    dynamodb:LeadingKeys: ["RUN#*"]
 
   WebhookEventsFunction:
     Type: AWS::Serverless::Function
@@ -1019,7 +1104,10 @@ Resources:
         Version: "2012-10-17"
         Statement:
           - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
-      ManagedPolicyArns: [!Ref GatewayPolicy, !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]]
+      ManagedPolicyArns:
+        - !Ref GatewayPolicy
+        - !If [HasVpc, !Ref NetworkPolicy, !Ref AWS::NoValue]
+        - !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]
       Policies:
         - PolicyName: own
           PolicyDocument:
@@ -1074,7 +1162,10 @@ Resources:
         Version: "2012-10-17"
         Statement:
           - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
-      ManagedPolicyArns: [!Ref GatewayPolicy, !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]]
+      ManagedPolicyArns:
+        - !Ref GatewayPolicy
+        - !If [HasVpc, !Ref NetworkPolicy, !Ref AWS::NoValue]
+        - !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]
       Policies:
         - PolicyName: own
           PolicyDocument:
@@ -1089,13 +1180,28 @@ Resources:
               - Effect: Allow
                 Action: sqs:SendMessage
                 Resource: [!GetAtt CallbackDeadLetterQueue.Arn, !GetAtt TriggerQueue.Arn]
-              - Effect: Allow
-                Action: dynamodb:DeleteItem
-                Resource: !GetAtt Table.Arn
               - !If
                 - HasSlack
                 - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt SlackSecret.Id}
                 - !Ref AWS::NoValue
+              - Effect: Allow
+                Action: ["dynamodb:PutItem", "dynamodb:UpdateItem"]
+                Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike:
+                    dynamodb:LeadingKeys: ["STOP#*"]
+              - Effect: Allow
+                Action: ["dynamodb:GetItem"]
+                Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike:
+                    dynamodb:LeadingKeys: ["TRIGGERS#*"]
+              - Effect: Allow
+                Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:DeleteItem"]
+                Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike:
+                    dynamodb:LeadingKeys: ["SLACK#*"]
 
   RunApiFunction:
     Type: AWS::Serverless::Function
@@ -1105,6 +1211,7 @@ Resources:
       Handler: run_api.handler
       Timeout: 29 # The API gives up at 30.
       Role: !GetAtt RunApiRole.Arn
+      ReservedConcurrentExecutions: !If [HasReservedConcurrency, !Ref ReservedConcurrency, !Ref AWS::NoValue]
       VpcConfig: !If
         - HasVpc
         - {SubnetIds: !Split [",", !Ref SubnetIds], SecurityGroupIds: !Split [",", !Ref SecurityGroupIds]}
@@ -1126,7 +1233,7 @@ Resources:
         Version: "2012-10-17"
         Statement:
           - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
-      ManagedPolicyArns: [!Ref GatewayPolicy]
+      ManagedPolicyArns: !If [HasVpc, [!Ref NetworkPolicy], !Ref AWS::NoValue]
       Policies:
         - PolicyName: own
           PolicyDocument:
@@ -1139,6 +1246,32 @@ Resources:
                 - HasCodeBuild
                 - {Effect: Allow, Action: "codebuild:BatchGetBuilds", Resource: !GetAtt CodeBuildProject.Arn}
                 - !Ref AWS::NoValue
+              # It checks claims as the runner, issues deploy tokens as the manager, reads as each
+              # flow's account, and has to know every token to redact it.
+              - Effect: Allow
+                Action: secretsmanager:GetSecretValue
+                Resource: !GetAtt GitLabSecret.Id
+              - Effect: Allow
+                Action: events:PutEvents
+                Resource: !GetAtt EventBus.Arn
+              - Effect: Allow
+                Action: ["dynamodb:GetItem", "dynamodb:BatchGetItem"]
+                Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike:
+                    dynamodb:LeadingKeys: ["CONFIG", "GROUP#*"]
+              - Effect: Allow
+                Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:UpdateItem"]
+                Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike:
+                    dynamodb:LeadingKeys: ["RUN#*"]
+              - Effect: Allow
+                Action: ["dynamodb:UpdateItem"]
+                Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike:
+                    dynamodb:LeadingKeys: ["LIMIT#*"]
 
   ReconcilerFunction:
     Type: AWS::Serverless::Function
@@ -1224,7 +1357,10 @@ Resources:
         Version: "2012-10-17"
         Statement:
           - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
-      ManagedPolicyArns: [!Ref GatewayPolicy, !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]]
+      ManagedPolicyArns:
+        - !Ref GatewayPolicy
+        - !If [HasVpc, !Ref NetworkPolicy, !Ref AWS::NoValue]
+        - !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]
       Policies:
         - PolicyName: own
           PolicyDocument:
@@ -1251,6 +1387,12 @@ Resources:
                 - HasWebhook
                 - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt WebhookSecret.Id}
                 - !Ref AWS::NoValue
+              - Effect: Allow
+                Action: ["dynamodb:GetItem", "dynamodb:PutItem"]
+                Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike:
+                    dynamodb:LeadingKeys: ["SLACK#*"]
 
   # Alarms and the dashboard
 

@@ -30,7 +30,10 @@ def bare_world(_gitlab_stand_in, _clock, monkeypatch):
 
     _clock.now = time.time()
     _gitlab_stand_in.reset()
-    return World(_gitlab_stand_in, _clock, monkeypatch)
+    world = World(_gitlab_stand_in, _clock, monkeypatch)
+    yield world
+    # The product outlives many a denial, so a test could pass without noticing one.
+    assert world.denials == [], "template.yaml does not allow these calls."
 
 
 @pytest.fixture(scope="session")

@@ -42,6 +42,58 @@ def test_what_is_optional_is_conditional(word, condition):
     assert found and all(item["Condition"].startswith(condition) for item in found)
 
 
+def test_every_route_is_throttled_and_all_together_stay_within_an_accounts_allowance():
+    stage, routes = RESOURCES["ApiStage"], of_type("AWS::ApiGatewayV2::Route")
+    own, default = stage["Properties"]["RouteSettings"], stage["Properties"]["DefaultRouteSettings"]
+    always = {
+        name: item["Properties"]["RouteKey"] for name, item in routes.items() if "Condition" not in item
+    }
+    assert (set(stage["DependsOn"]), set(own)) == (set(always), set(always.values()))
+    limits = [own.get(item["Properties"]["RouteKey"], default) for item in routes.values()]
+    assert all(limit["ThrottlingRateLimit"] for limit in limits)
+    # Otherwise a flood on the others could use up the account's burst, and with it a route's own.
+    assert sum(limit["ThrottlingBurstLimit"] for limit in limits) <= 5_000
+    assert own["POST /webhooks/gitlab"]["ThrottlingBurstLimit"] >= 1_000
+
+
+def test_concurrency_is_reserved_only_on_request_and_then_for_each_function_behind_the_api():
+    assert TEMPLATE["Parameters"]["ReservedConcurrency"]["Default"] == 0
+    integrations = of_type("AWS::ApiGatewayV2::Integration").values()
+    public = {item["Properties"]["IntegrationUri"]["Fn::GetAtt"][0] for item in integrations}
+    on_request = {
+        "Fn::If": ["HasReservedConcurrency", {"Ref": "ReservedConcurrency"}, {"Ref": "AWS::NoValue"}]
+    }
+    for name, item in of_type("AWS::Serverless::Function").items():
+        assert item["Properties"].get("ReservedConcurrentExecutions") == (
+            on_request if name in public else None
+        )
+
+
+def test_exactly_the_functions_in_the_vpc_may_make_network_interfaces():
+    for name, item in of_type("AWS::Serverless::Function").items():
+        role = RESOURCES[item["Properties"]["Role"]["Fn::GetAtt"][0]]
+        assert ('"NetworkPolicy"' in json.dumps(role)) == ("VpcConfig" in item["Properties"]), name
+
+
+def test_the_secrets_first_values_are_the_released_ones():
+    """CloudFormation would write a changed one over what a deployed stack has stored."""
+    secrets = {name: item["Properties"] for name, item in of_type("AWS::SecretsManager::Secret").items()}
+    assert {
+        name: each.get("SecretString") or each["GenerateSecretString"] for name, each in secrets.items()
+    } == {
+        "EdgeSecret": "{}",
+        "ModelSecret": "{}",
+        "SlackSecret": "{}",
+        "WebhookSecret": '{"clients": {}}',
+        "GitLabSecret": {
+            "SecretStringTemplate": '{"tokens": {}}',
+            "GenerateStringKey": "run_token_key",
+            "PasswordLength": 64,
+            "ExcludePunctuation": True,
+        },
+    }
+
+
 def test_every_dead_letter_queue_has_an_alarm():
     watched = json.dumps(of_type("AWS::CloudWatch::Alarm"))
     assert all(f'"{name}"' in watched for name in of_type("AWS::SQS::Queue") if "DeadLetter" in name)

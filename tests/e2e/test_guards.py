@@ -88,7 +88,9 @@ def test_the_edge_may_read_its_own_secret_and_not_the_gitlab_tokens(sandbox):
 @pytest.mark.parametrize("role", ["GitLabEventsRole", "RunApiRole", "CallbackRole"])
 def test_a_function_may_read_a_row_and_not_scan_the_table(sandbox, role):
     dynamodb, table = client_as(sandbox, role, "dynamodb"), sandbox.stack.outputs["TableName"]
-    assert "Item" not in dynamodb.get_item(TableName=table, Key={"pk": {"S": "none"}, "sk": {"S": "none"}})
+    assert "Item" not in dynamodb.get_item(
+        TableName=table, Key={"pk": {"S": "RUN#none"}, "sk": {"S": "none"}}
+    )
     with pytest.raises(ClientError, match="AccessDenied"):
         dynamodb.scan(TableName=table)
 

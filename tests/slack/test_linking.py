@@ -4,6 +4,7 @@ import re
 import pytest
 import requests
 
+from bellpull.surfaces.slack import oauth
 from tests.world.slack import BOT
 
 PERSON = "U0UNLINKED"
@@ -41,6 +42,18 @@ def browser(world, slack):
 
 def is_linked(world):
     return world.services.store.slack.links.get(f"T0ACME#{PERSON}") is not None
+
+
+def test_the_link_trusts_a_private_authority_without_reading_the_gitlab_secret(world, request, monkeypatch):
+    trusted, new_session = [], oauth.new_session
+    monkeypatch.setattr(oauth, "new_session", lambda bundle: trusted.append(bundle) or new_session(bundle))
+    world.secrets["GitLabSecret"]["ca_bundle"] = "certificates"
+    world.cold_start()
+    browser = request.getfixturevalue("browser")
+    world.cold_start()
+    browser.open()
+    assert browser.get(browser.sign_in("developer"))[0] == 200
+    assert trusted == ["certificates"]
 
 
 def test_linking_then_asking_then_unlinking(world, slack, browser, capsys):

@@ -125,6 +125,12 @@ class Queues:
         self.messages.append(Message(queue, MessageBody, str(self._sent), self.clock() + DelaySeconds))
         return {}
 
+    def send_message_batch(self, QueueUrl, Entries):
+        assert 1 <= len(Entries) == len({entry["Id"] for entry in Entries}) <= 10
+        for entry in Entries:
+            self.send_message(QueueUrl, entry["MessageBody"])
+        return {"Successful": [{"Id": entry["Id"]} for entry in Entries]}
+
     def change_message_visibility(self, QueueUrl, ReceiptHandle, VisibilityTimeout):
         (message,) = (m for m in self.messages if m.id == ReceiptHandle and queue_url(m.queue) == QueueUrl)
         message.visible_at = self.clock() + VisibilityTimeout
@@ -200,10 +206,13 @@ class Secrets:
 
 
 class Watched:
-    """Sends each of a client's calls through `around(name, perform)`, to count or to break it."""
+    """Sends each of a client's calls through `around(name, perform)`, to count or to break it.
 
-    def __init__(self, service, client, around):
-        self._service, self._client, self._around = service, client, around
+    `authorise(service, operation, request)` raises if the call is denied.
+    """
+
+    def __init__(self, service, client, around, authorise):
+        self._service, self._client, self._around, self._authorise = service, client, around, authorise
 
     def __getattr__(self, name):
         target = getattr(self._client, name)
@@ -211,8 +220,13 @@ class Watched:
             return target
 
         def call(*args, **kwargs):
-            operation = args[0] if name == "_make_api_call" else name
-            return self._around(f"{self._service}:{operation}", lambda: target(*args, **kwargs))
+            operation, request = args if name == "_make_api_call" else (name, kwargs)
+
+            def perform():
+                self._authorise(self._service, operation, request)
+                return target(*args, **kwargs)
+
+            return self._around(f"{self._service}:{operation}", perform)
 
         return call
 

@@ -11,9 +11,10 @@ from botocore.exceptions import ClientError
 
 from bellpull.cli.apply import apply_text
 from bellpull.cli.stack import Stack
+from bellpull.clients.aws import Secret, aws_faults
 from bellpull.clients.lean_aws import AwsCallError, CachedSecret
 from bellpull.services import Environment, Services
-from tests.world import aws
+from tests.world import aws, policies
 from tests.world.codebuild import CodeBuild
 from tests.world.job import Job
 from tests.world.network import Network
@@ -38,6 +39,7 @@ groups:
       code_review/v1: {service_account: bellpull-reviewer}
 """
 _RESOURCES = aws.TEMPLATE["Resources"]
+_read_secret = Secret.read
 
 
 def _module(logical_id):
@@ -142,6 +144,8 @@ class World:
         }
         self.aws_calls, self.agent_runs, self.webhooks, self.delivered = [], [], [], []
         self._seen_pipelines, self._apis = set(), {}
+        self._running, self.denials = None, []
+        monkeypatch.setattr(Secret, "read", lambda secret, **options: self._read_secret(secret, **options))
         self.environment = _environment() | {"BELLPULL_GITLAB_URL": stand_in.url}
         for name, value in self.environment.items():
             monkeypatch.setenv(name, value)
@@ -165,8 +169,34 @@ class World:
 
     def _watched(self, service):
         return aws.Watched(
-            service, self.clients[service], lambda name, perform: self.around_aws(name, perform)
+            service,
+            self.clients[service],
+            lambda name, perform: self.around_aws(name, perform),
+            self._authorise,
         )
+
+    def _authorise(self, service, operation, request):
+        """Hold the running function to its role. A test's own calls have no role."""
+        if self._running is None:
+            return
+        for need in policies.needs(service, operation, request):
+            if not policies.allows(self._running, *need):
+                self.denials.append((self._running, *need))
+                raise aws.client_error("AccessDeniedException", operation)
+
+    def _read_secret(self, secret, **options):
+        """The functions share one cache here, which must not lend one of them another's secret."""
+        with aws_faults("Secrets Manager"):
+            self._authorise("secretsmanager", "GetSecretValue", {"SecretId": secret._id})
+        return _read_secret(secret, **options)
+
+    @contextmanager
+    def role_of(self, function):
+        outer, self._running = self._running, function
+        try:
+            yield
+        finally:
+            self._running = outer
 
     def around_aws(self, name, perform):
         self.aws_calls.append(name)
@@ -231,7 +261,8 @@ class World:
         return [thread for item in found if (thread := Thread(self, parent, item["id"])).posts()]
 
     def invoke(self, function, event):
-        return FUNCTIONS[function].handler(event, None)
+        with self.role_of(function):
+            return FUNCTIONS[function].handler(event, None)
 
     def http(self, method, path, body=None, headers=None):
         path, _, query = path.partition("?")

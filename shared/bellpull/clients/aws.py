@@ -1,15 +1,16 @@
 """The functions' use of Secrets Manager, SQS and EventBridge."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from botocore.config import Config
-from botocore.exceptions import BotoCoreError, ClientError
+from botocore.exceptions import BotoCoreError, ClientError, ParamValidationError
 
 from bellpull.domain import Clock
-from bellpull.errors import PassingFault
+from bellpull.errors import BellpullError, PassingFault
 
 if TYPE_CHECKING:
     from mypy_boto3_events import EventBridgeClient
@@ -23,6 +24,30 @@ CLIENT_CONFIG = Config(
 FORMAT = 1
 _SECRET_LIFETIME = 300
 _MAX_DELAY = 900
+MAX_BATCH = 10
+# Each service has its own spelling. Any other code passes, such as a throttle or expired credentials.
+_LASTING_CODES = re.compile(
+    "AccessDenied|NotAuthorized|DecryptionFailure|KmsDisabled"  # Denied.
+    "|Validation|Serialization|Malformed|MissingParameter|TooLong"  # Invalid.
+    "|Invalid(Address|Argument|Input|MessageContents|Parameter|Request)"
+    "|NotFound|DoesNotExist|NonExistent"  # Aimed at nothing.
+)
+
+
+class AwsRefused(BellpullError):
+    """AWS denied a call or found it invalid, and would do so again.
+
+    It is no `Refused`. A token is read in the middle of a call to GitLab or Slack, and callers take a
+    refusal of that call for an answer, such as "no such project", after which they drop the message.
+    """
+
+
+def aws_fault(service: str, *codes: str) -> BellpullError:
+    """The fault that error codes stand for. A batch or a transaction has one for each failed part."""
+    for code in codes:
+        if _LASTING_CODES.search(code):
+            return AwsRefused(f"{service} refused the call with {code}.")
+    return PassingFault(f"{service} answered {codes[0]}.")
 
 
 @contextmanager
@@ -30,7 +55,10 @@ def aws_faults(service: str) -> Iterator[None]:
     try:
         yield
     except ClientError as error:
-        raise PassingFault(f"{service} answered {error.response['Error'].get('Code')}.") from error
+        parts = [reason.get("Code", "") for reason in error.response.get("CancellationReasons", [])]
+        raise aws_fault(service, str(error.response["Error"].get("Code")), *parts) from error
+    except ParamValidationError as error:
+        raise aws_fault(service, type(error).__name__) from error
     except BotoCoreError as error:
         raise PassingFault(f"{service} could not be reached ({type(error).__name__}).") from error
 
@@ -60,11 +88,24 @@ class Queue:
         self._client, self._url = client, url
 
     def send(self, message: Mapping[str, Any], *, delay: int = 0) -> None:
-        body = json.dumps({"format": FORMAT, **message})
         with aws_faults("SQS"):
             self._client().send_message(
-                QueueUrl=self._url, MessageBody=body, DelaySeconds=min(delay, _MAX_DELAY)
+                QueueUrl=self._url, MessageBody=_body(message), DelaySeconds=min(delay, _MAX_DELAY)
             )
+
+    def send_batch(self, messages: Sequence[Mapping[str, Any]]) -> None:
+        """Send up to `MAX_BATCH` messages in one call."""
+        with aws_faults("SQS"):
+            response = self._client().send_message_batch(
+                QueueUrl=self._url,
+                Entries=[{"Id": str(n), "MessageBody": _body(each)} for n, each in enumerate(messages)],
+            )
+        if failed := response.get("Failed"):
+            raise aws_fault("SQS", *(entry["Code"] for entry in failed))
+
+
+def _body(message: Mapping[str, Any]) -> str:
+    return json.dumps({"format": FORMAT, **message})
 
 
 class Bus:
@@ -80,11 +121,12 @@ class Bus:
                         "EventBusName": self._name,
                         "Source": "bellpull",
                         "DetailType": name,
-                        "Detail": json.dumps({"format": FORMAT, **detail}),
+                        "Detail": _body(detail),
                     }
                     for name, detail in events
                 ]
             )
         # PutEvents reports lost entries inside an HTTP 200.
         if response.get("FailedEntryCount"):
-            raise PassingFault("EventBridge did not take an event.")
+            codes = [entry["ErrorCode"] for entry in response.get("Entries", []) if "ErrorCode" in entry]
+            raise aws_fault("EventBridge", *codes or ["with a failed entry"])

@@ -109,7 +109,7 @@ class CodeBuild:
                     self._client().stop_build(id=build_id)
 
     def _build(self, build_id: str) -> "BuildTypeDef | None":
-        # Asking about another project's build would be denied, which looks like a passing fault.
+        # Asking about another project's build would be denied, which looks like a fault of the stack.
         if not self._project or not re.fullmatch(f"{re.escape(self._project)}:{_UUID}", build_id):
             return None
         with aws_faults("CodeBuild"):

@@ -25,6 +25,8 @@ class Invitation(Record):
 
     person: Person
     name: str
+    # The link's function may not read the GitLab secret, where a private authority's certificates are kept.
+    ca_bundle: str | None = None
 
 
 class SignIn(Record):

@@ -8,8 +8,7 @@ from pynamodb.attributes import NumberAttribute, UnicodeAttribute
 from pynamodb.exceptions import DoesNotExist, PynamoDBException
 from pynamodb.models import Model
 
-from bellpull.clients.aws import aws_faults
-from bellpull.errors import PassingFault
+from bellpull.clients.aws import aws_fault, aws_faults
 
 FORMAT = 1
 RETENTION = 90 * 24 * 3600
@@ -44,7 +43,7 @@ def table_faults() -> Iterator[None]:
             if error.cause_response_code == "ConditionalCheckFailedException":
                 raise ConditionFailed from error
             cause = error.cause_response_code or type(error.cause or error).__name__
-            raise PassingFault(f"DynamoDB failed with {cause}.") from error
+            raise aws_fault("DynamoDB", cause) from error
 
 
 def get(model: type[RowT], pk: str, sk: str) -> RowT | None:

@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from bellpull.catalog.view import ConfigView
+from bellpull.clients.aws import AwsRefused
 from bellpull.domain import CompositeIdentity
 from bellpull.errors import MAX_TRIES, BellpullError, FlowError, PassingFault, Reason
 from bellpull.identity import composite, membership
@@ -41,6 +42,9 @@ class Attempt:
             except FlowError as error:
                 logger.info("The request will not run", reason=error.reason.value)
                 self._lease.settle(Outcome.of(error))
+            except AwsRefused as refusal:
+                log_fault("A step failed", refusal)
+                self._lease.settle(Outcome(reason=Reason.EXECUTE_WORKFLOW_FAILED, detail=str(refusal)))
             if self._workflow.outcome:
                 if self._workflow.step < Step.BUNDLED:
                     self._record_context(None)

@@ -55,7 +55,8 @@ def _invitation_text(services: Services, person: Person) -> str:
     names = [member.real_name, f"@{member.name}"] if member else []
     name = ", ".join(filter(None, [*names, person.user_id]))
     token = secrets.token_urlsafe(32)
-    services.store.slack.invitations.put(_digest(token), Invitation(person=person, name=name))
+    invitation = Invitation(person=person, name=name, ca_bundle=services.gitlab.ca_bundle)
+    services.store.slack.invitations.put(_digest(token), invitation)
     url = f"{services.environment.gateway_url.rstrip('/')}{LINK_PATH}?token={token}"
     return (
         f"<{url}|Link your GitLab account>, then ask me again. The link works once, for "
@@ -87,7 +88,7 @@ def finish(services: Services, state: str, code: str, verifier: str) -> tuple[st
     if not code:
         raise ApiError(400, "GitLab did not authorise the sign-in, so nothing was linked.")
     try:
-        profile = application.identify(code, verifier)
+        profile = application.identify(code, verifier, invitation.ca_bundle)
     except Refused as refusal:
         log_fault("GitLab refused a sign-in", refusal)
         raise ApiError(400, "GitLab did not accept the sign-in. Open the link from Slack again.") from None

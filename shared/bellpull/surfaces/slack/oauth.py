@@ -1,13 +1,14 @@
 """Learning who somebody is from GitLab's OAuth. The token is used for one call, and then revoked."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 from urllib.parse import urlencode
 
 import requests
 
-from bellpull.clients.gitlab_accounts import GitLabAccounts
 from bellpull.clients.gitlab_models import Profile
+from bellpull.clients.gitlab_transport import new_session
 from bellpull.clients.http import TIMEOUT
 from bellpull.errors import BellpullError, PassingFault, Refused
 from bellpull.services import Services
@@ -19,7 +20,7 @@ CALLBACK_PATH = f"{LINK_PATH}/callback"
 
 @dataclass(frozen=True)
 class Application:
-    gitlab: GitLabAccounts
+    gitlab_url: str
     redirect_uri: str
     client_id: str
     client_secret: str = field(repr=False)
@@ -34,7 +35,7 @@ class Application:
         if not client_id or not client_secret:
             return None
         redirect_uri = services.environment.gateway_url.rstrip("/") + CALLBACK_PATH
-        return cls(services.gitlab, redirect_uri, client_id, client_secret)
+        return cls(services.gitlab.url, redirect_uri, client_id, client_secret)
 
     def authorize_url(self, state: str, challenge: str) -> str:
         query = {
@@ -46,29 +47,29 @@ class Application:
             "code_challenge": challenge,
             "code_challenge_method": "S256",
         }
-        return f"{self.gitlab.url}/oauth/authorize?{urlencode(query)}"
+        return f"{self.gitlab_url}/oauth/authorize?{urlencode(query)}"
 
-    def identify(self, code: str, verifier: str) -> Profile:
+    def identify(self, code: str, verifier: str, ca_bundle: str | None) -> Profile:
+        call = partial(self._call, new_session(ca_bundle))
         client = {"client_id": self.client_id, "client_secret": self.client_secret}
         grant = {"grant_type": "authorization_code", "code": code, "code_verifier": verifier}
-        issued = self._call("post", "/oauth/token", data=client | grant | {"redirect_uri": self.redirect_uri})
+        issued = call("post", "/oauth/token", data=client | grant | {"redirect_uri": self.redirect_uri})
         token = issued["access_token"]
         try:
             headers = {"Authorization": f"Bearer {token}"}
-            return Profile.model_validate(self._call("get", "/api/v4/user", headers=headers))
+            return Profile.model_validate(call("get", "/api/v4/user", headers=headers))
         finally:
             try:
-                self._call("post", "/oauth/revoke", data=client | {"token": token})
+                call("post", "/oauth/revoke", data=client | {"token": token})
             except BellpullError as error:
                 # Nobody holds the token after this call, and it expires by itself.
                 log_fault("An OAuth token could not be revoked", error)
 
-    def _call(self, verb: str, path: str, **options: Any) -> Any:
-        session = self.gitlab.session
+    def _call(self, session: requests.Session, verb: str, path: str, **options: Any) -> Any:
         try:
             response = session.request(
                 verb,
-                self.gitlab.url + path,
+                self.gitlab_url + path,
                 timeout=TIMEOUT,
                 verify=session.verify,
                 allow_redirects=False,

@@ -1,0 +1,85 @@
+"""What each function's role denies. Every other test in the world shows that the roles allow enough."""
+
+import pytest
+
+from bellpull.clients.aws import AwsRefused
+from bellpull.store.records import Pause
+from tests.world.policies import allows
+from tests.world.world import FUNCTIONS
+
+WORKERS = {"GitLabEvents", "SlackEvents", "WebhookEvents", "StopEvents", "FlowTriggers", "Callback"}
+READS, WRITES = (
+    ("GetItem", "BatchGetItem", "Query"),
+    ("PutItem", "UpdateItem", "DeleteItem", "BatchWriteItem"),
+)
+
+
+def who_may(actions, resource, partition=None):
+    return {
+        function.removesuffix("Function")
+        for function in FUNCTIONS
+        if any(allows(function, action, resource, partition) for action in actions)
+    }
+
+
+@pytest.mark.parametrize(
+    ("secret", "readers"),
+    [
+        ("GitLabSecret", WORKERS | {"RunApi"}),
+        ("EdgeSecret", {"Edge", "FlowTriggers"}),
+        ("SlackSecret", {"SlackEvents", "SlackLink", "StopEvents", "Callback"}),
+        ("WebhookSecret", {"WebhookApi", "WebhookEvents", "Callback"}),
+        ("ModelSecret", set()),
+    ],
+)
+def test_who_reads_each_secret_and_that_nobody_writes_it(secret, readers):
+    assert who_may(["secretsmanager:GetSecretValue"], secret) == readers
+    assert who_may(["secretsmanager:PutSecretValue", "secretsmanager:UpdateSecret"], secret) == set()
+
+
+SLACK = {"SlackEvents", "SlackLink", "StopEvents", "Callback"}
+
+
+@pytest.mark.parametrize(
+    ("partition", "readers", "writers"),
+    [
+        ("CONFIG", WORKERS | {"RunApi", "WebhookApi"}, set()),
+        ("PAUSE", WORKERS, set()),
+        ("RUN#1", WORKERS | {"RunApi", "WebhookApi"}, WORKERS | {"RunApi", "WebhookApi"}),
+        ("THREAD#1", WORKERS, WORKERS),
+        ("STOP#1", WORKERS, {"GitLabEvents", "SlackEvents", "StopEvents"}),
+        ("LIMIT#1", WORKERS, WORKERS | {"RunApi"}),
+        ("GROUP#acme", WORKERS | {"RunApi"}, WORKERS),
+        ("TRIGGERS#1", {"GitLabEvents", "StopEvents", "FlowTriggers"}, {"FlowTriggers"}),
+        ("SLACK#1", SLACK, SLACK),
+        ("OTHER", set(), set()),
+    ],
+)
+def test_who_reads_and_writes_each_partition(partition, readers, writers):
+    assert who_may([f"dynamodb:{name}" for name in READS], "Table", partition) == readers
+    assert who_may([f"dynamodb:{name}" for name in WRITES], "Table", partition) == writers
+
+
+def test_no_function_that_faces_the_internet_may_write_to_the_inner_queues():
+    assert who_may(["sqs:SendMessage"], "RetryQueue") == WORKERS | {"Reconciler"}
+    assert who_may(["sqs:SendMessage"], "TriggerQueue") <= WORKERS
+
+
+@pytest.mark.parametrize(
+    ("function", "act"),
+    [
+        ("CallbackFunction", lambda services: services.store.config.write({"defaults": {}})),
+        ("RunApiFunction", lambda services: services.store.pauses.put("all", Pause(paused=False))),
+        ("SlackLinkFunction", lambda services: services.config()),
+        ("SlackLinkFunction", lambda services: services.store.changes.get("run", 1)),
+        ("WebhookApiFunction", lambda services: services.store.counters.spend("acme", "run", 1)),
+        ("WebhookApiFunction", lambda services: services.gitlab_secret.read()),
+        ("RunApiFunction", lambda services: services.retry_queue.send({})),
+        ("SlackLinkFunction", lambda services: services.bus.publish(("Anything", {}))),
+    ],
+)
+def test_the_world_denies_a_call_outside_the_role(world, function, act):
+    act(world.services)  # It works without a role, and leaves the caches warm.
+    with world.role_of(function), pytest.raises(AwsRefused, match="AccessDenied"):
+        act(world.services)
+    assert world.denials.pop()[0] == function

@@ -1,0 +1,74 @@
+"""The template's roles, with every option on. MiniStack's evaluator judges each call of a function.
+
+The emulator itself never gives that evaluator a call's partition keys, so only these tests enforce them.
+"""
+
+import json
+import re
+from functools import cache
+
+from ministack.core.iam_evaluator import EvalContext, evaluate, parse_policy_document
+
+from tests.world.aws import ACCOUNT, TABLE, TEMPLATE
+
+_RESOURCES = json.loads(json.dumps(TEMPLATE["Resources"]))
+
+
+def _resolved(node):
+    """With each condition true, and each reference replaced by its logical id."""
+    match node:
+        case {"Fn::If": [_, value, _]}:
+            return _resolved(value)
+        case {"Ref": name} | {"Fn::GetAtt": [name, _]}:
+            return name
+        case {"Fn::Sub": text}:
+            return re.sub(r"\$\{(\w+)\.Arn\}", r"\1", text)
+        case dict():
+            return {key: _resolved(value) for key, value in node.items()}
+        case list():
+            return [_resolved(value) for value in node]
+    return node
+
+
+@cache
+def _policies(function):
+    role = _resolved(_RESOURCES[_resolved(_RESOURCES[function]["Properties"]["Role"])]["Properties"])
+    managed = [_resolved(_RESOURCES[name]["Properties"]) for name in role.get("ManagedPolicyArns", [])]
+    return [parse_policy_document(policy["PolicyDocument"]) for policy in [*role["Policies"], *managed]]
+
+
+@cache
+def allows(function, action, resource, partition=None):
+    keys = {"dynamodb:leadingkeys": [partition]} if partition else {}
+    context = EvalContext(
+        function, "AssumedRole", ACCOUNT, action, resource, "us-east-1", service_context=keys
+    )
+    return evaluate(context, _policies(function)).decision == "Allow"
+
+
+def needs(service, operation, request):
+    """What a call has to be allowed: each an action, a resource and, in the table, a partition key."""
+    action = f"{service}:{operation.title().replace('_', '') if operation.islower() else operation}"
+    if service == "dynamodb":
+        return _table_needs(action, request)
+    if service == "sqs":
+        return [(action.removesuffix("Batch"), request["QueueUrl"].rpartition("/")[2])]
+    if service == "events":
+        return [(action, entry["EventBusName"]) for entry in request["Entries"]]
+    return [(action, {"secretsmanager": request.get("SecretId"), "codebuild": "CodeBuildProject"}[service])]
+
+
+def _table_needs(action, request):
+    if "TransactItems" in request:
+        parts = [part for item in request["TransactItems"] for part in item.items()]
+        return [need for verb, part in parts for need in _table_needs(f"dynamodb:{verb}Item", part)]
+    if "IndexName" in request:
+        return [(action, f"Table/index/{request['IndexName']}")]
+    if action == "dynamodb:BatchGetItem":
+        partitions = [key["pk"] for key in request["RequestItems"][TABLE]["Keys"]]
+    elif action == "dynamodb:Query":
+        placeholder = re.search(r"= (:\w+)", request["KeyConditionExpression"])[1]
+        partitions = [request["ExpressionAttributeValues"][placeholder]]
+    else:
+        partitions = [(request.get("Key") or request["Item"])["pk"]]
+    return [(action, "Table", partition["S"]) for partition in partitions]
