@@ -180,11 +180,11 @@ class Workflows:
             self._update(run_id, _R.pk.exists() & _R.due_at.does_not_exist(), actions)
 
     def due(self) -> Iterator[tuple[str, float]]:
-        """Each open run whose time to be looked at has come, with that time."""
+        """Each open run whose time to be looked at has come, with that time. The longest due come first."""
         with table_faults():
-            for shard in range(_SHARDS):
-                for row in self._rows.due.query(str(shard), _R.due_at <= self._clock()):
-                    yield row.pk.removeprefix(run_key("")), row.due_at
+            shards = (self._rows.due.query(str(n), _R.due_at <= self._clock()) for n in range(_SHARDS))
+            for row in heapq.merge(*shards, key=lambda row: row.due_at):
+                yield row.pk.removeprefix(run_key("")), row.due_at
 
     def since(self, start: float) -> Iterator[Workflow]:
         """Newest first, read as they are asked for."""

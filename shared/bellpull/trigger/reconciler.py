@@ -1,5 +1,8 @@
 """Finds the runs that nobody has reported on. The callback does the rest, one message to a run."""
 
+from itertools import islice
+
+from bellpull.clients.aws import MAX_BATCH
 from bellpull.errors import BellpullError, Reason
 from bellpull.services import Services
 from bellpull.store.records import Outcome, Workflow
@@ -11,14 +14,16 @@ _OVERDUE_SECONDS = 600
 
 
 def wake_due_runs(services: Services) -> None:
-    overdue = 0
-    for run_id, due_at in services.store.workflows.due():
-        services.retry_queue.send({"run_id": run_id})
-        if services.clock() - due_at > _OVERDUE_SECONDS:
+    """A run that is woken moves to the back, so those that a timeout cuts off come first the next time."""
+    due = services.store.workflows.due()
+    while batch := list(islice(due, MAX_BATCH)):
+        overdue = [run_id for run_id, due_at in batch if services.clock() - due_at > _OVERDUE_SECONDS]
+        for run_id in overdue:
             logger.warning("A run is overdue", run_id=run_id)
-            overdue += 1
-    if overdue:
-        count("RunsOverdue", overdue)
+        # Counted before the sending, so that the alarm also sounds when that is what fails.
+        if late := len(overdue):
+            count("RunsOverdue", late)
+        services.retry_queue.send_batch([{"run_id": run_id} for run_id, _ in batch])
 
 
 def silent_outcome(services: Services, workflow: Workflow) -> Outcome | None:
