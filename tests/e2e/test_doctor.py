@@ -104,6 +104,11 @@ BREAKAGES = {
         "workspace",
         "open to more",
     ),
+    "releases on": (
+        lambda s: s.gitlab_as("owner").projects.update(WORKSPACE, {"releases_access_level": "enabled"}),
+        "job token",
+        "releases_access_level",
+    ),
     "no runner": (lambda s: setattr(s.gitlab, "runner_online", False), "runner", "no runner online"),
     "no model key": (
         lambda s: variables(s).delete("ANTHROPIC_API_KEY"),

@@ -10,6 +10,7 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.domain import WORKSPACE_NAME, Project, Role
 from bellpull.errors import FlowError, PassingFault, Reason, Refused
 from bellpull.runners.workspace_files import workspace_files
+from bellpull.runners.workspace_settings import CLOSED, close_settings, holds_image
 from bellpull.store.documents import Documents
 from bellpull.store.records import Workspace
 
@@ -34,15 +35,17 @@ class Workspaces:
         return self._known.get(group)
 
     def ensure(self, group: str, config: ConfigView, *, recheck: bool = False) -> Workspace:
-        """Find or create the workspace. It costs no GitLab call while the committed files are current."""
+        """Find or create the workspace. It costs no GitLab call while its files and settings are current."""
         files = self.files(group, config)
-        digest = hashlib.sha256(json.dumps([files, config.settings.runner_account]).encode()).hexdigest()
+        wanted = [files, config.settings.runner_account, CLOSED]
+        digest = hashlib.sha256(json.dumps(wanted).encode()).hexdigest()
         known = None if recheck else self.known(group)
         if known and known.files_digest == digest:
             return known
         gitlab = self._accounts.acting_as(config.settings.manager_account)
         try:
             project = _find_or_create(gitlab, group)
+            close_settings(gitlab, project.id, keep_registry=holds_image(group, config.at(group).image))
             branch = project.default_branch or "main"
             _commit_files(gitlab, project.id, branch, files)
             runner = config.account(config.settings.runner_account)

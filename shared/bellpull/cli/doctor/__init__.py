@@ -29,6 +29,7 @@ _CHECKS = {
     "manager": gitlab_checks.manager_maintains_groups,
     "hooks": gitlab_checks.hooks_deliver,
     "workspace": gitlab_checks.workspace_is_current,
+    "job token": gitlab_checks.job_token_is_confined,
     "runner": gitlab_checks.runner_is_online,
     "model key": gitlab_checks.model_key_is_stored,
     "slack": surface_checks.slack_app_works,

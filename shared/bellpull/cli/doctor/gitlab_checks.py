@@ -13,6 +13,7 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_transport import segment
 from bellpull.domain import WORKSPACE_NAME, Project, Role
 from bellpull.runners.workspace import outdated_files
+from bellpull.runners.workspace_settings import REGISTRY, holds_image, open_settings
 from bellpull.surfaces.gitlab.hooks import EVENT_SWITCHES
 
 _PROJECTS_CHECKED = 100
@@ -124,6 +125,22 @@ def workspace_is_current(stack: Stack) -> Iterator[Finding]:
             )
         else:
             yield fine(f"{path} has the current CI file.")
+
+
+def job_token_is_confined(stack: Stack) -> Iterator[Finding]:
+    for config, gitlab, project in _workspaces(stack):
+        found = open_settings(gitlab, project.id)
+        if not found:
+            yield fine(f"{project.path} has its registries, releases and pipeline variables off.")
+        if REGISTRY in found and holds_image(project.group, config.at(project.group).image):
+            del found[REGISTRY]
+            yield Finding(
+                "warn",
+                f"The job's image is in the registry of {project.path}, where an agent can replace it.",
+                "Move it to another project, change `image` in bellpull.yaml, and run `bellpull apply`.",
+            )
+        if found:
+            yield failure(f"{project.path} leaves these open to its jobs: {', '.join(found)}.", SETUP)
 
 
 def runner_is_online(stack: Stack) -> Iterator[Finding]:

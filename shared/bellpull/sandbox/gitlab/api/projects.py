@@ -15,6 +15,19 @@ _MINIMUM_ROLE = "ci_pipeline_variables_minimum_override_role"
 _KEPT_SETTING = re.compile(
     r"\w+_(enabled|access_level)|public_(jobs|builds)|build_timeout|topics|auto_cancel_\w+"
 )
+_JOBS_MAY_PUSH = "ci_push_repository_for_job_token_allowed"
+_FEATURES = [
+    f"{feature}_access_level"
+    for feature in (
+        "package_registry",
+        "container_registry",
+        "releases",
+        "environments",
+        "infrastructure",
+        "model_registry",
+    )
+]
+_DEFAULTS = dict.fromkeys(_FEATURES, "enabled") | {"packages_enabled": True, _JOBS_MAY_PUSH: False}
 
 
 def project_page(call: Call, projects: list[Project]) -> Reply:
@@ -92,6 +105,16 @@ def edit_project(call: Call) -> Json:
     )
     project.name, project.path = call.text("name", project.name), call.text("path", project.path)
     _keep_settings(call, project)
+    if _JOBS_MAY_PUSH in call.parameters:
+        project.settings[_JOBS_MAY_PUSH] = call.flag(_JOBS_MAY_PUSH)
+    return _shown(call, project)
+
+
+@routes.on("PUT", f"{PROJECT}/transfer")
+def transfer_project(call: Call) -> Json:
+    """The project keeps its id, and no group webhook announces it."""
+    project = call.project(Role.OWNER)
+    project.parent = _namespace(call)
     return _shown(call, project)
 
 
@@ -140,11 +163,22 @@ def _namespace(call: Call) -> Group:
 
 
 def _keep_settings(call: Call, project: Project) -> None:
+    for name in _FEATURES:
+        call.choice(name, ("disabled", "private", "enabled", "public"), "enabled")
     project.description = call.text("description", project.description)
     project.settings |= {
         name: value for name, value in call.parameters.items() if _KEPT_SETTING.fullmatch(name)
     }
+    # These are the new and the old name of one switch.
+    if "package_registry_access_level" in call.parameters:
+        project.settings["packages_enabled"] = call.text("package_registry_access_level") != "disabled"
+    elif "packages_enabled" in call.parameters:
+        is_on = project.settings["packages_enabled"] = call.flag("packages_enabled")
+        project.settings["package_registry_access_level"] = "enabled" if is_on else "disabled"
 
 
 def _shown(call: Call, project: Project) -> Json:
-    return views.project(call.gitlab, project, call.viewer)
+    shown = _DEFAULTS | views.project(call.gitlab, project, call.viewer)
+    if project.role_of(call.viewer) < Role.MAINTAINER:
+        del shown[_MINIMUM_ROLE], shown[_JOBS_MAY_PUSH]
+    return shown
