@@ -166,6 +166,25 @@ def test_without_group_hooks_projects_get_their_own_and_new_ones_are_found(bare_
     assert len(world.ask(parent=f"/projects/{project.id}/issues/1").posts()) == 1
 
 
+def test_a_transferred_project_gets_its_hook_and_a_quiet_group_costs_two_calls(bare_world):
+    world, owner = bare_world, bare_world.api("owner")
+    older = owner.projects.create({"name": "older"})
+    new_projects(world, 1)
+    world.apply(CONFIG.replace("hooks: group", ""))
+
+    def look():
+        world.gitlab.calls.clear()
+        world.invoke("FlowTriggersFunction", {})
+        world.pump()
+        return len(world.gitlab.calls)
+
+    look()
+    older.transfer("acme")
+    look()
+    assert len(older.hooks.list()) == 1
+    assert look() == 2
+
+
 def test_a_mention_costs_the_same_with_ten_projects_and_with_a_hundred_thousand(world):
     def calls_with(projects):
         aws.store_directly((f"TRIGGERS#{10**6 + n}", "1#mention", "{}") for n in range(projects))

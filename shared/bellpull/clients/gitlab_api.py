@@ -114,6 +114,13 @@ class GitLab(Transport):
         )
         return [_project(data) for data in response.json()], bool(response.headers.get("x-next-page"))
 
+    def count_projects(self, path: str) -> int | None:
+        """How many projects are in and below a group. GitLab does not count beyond 10,000."""
+        url = f"/groups/{segment(path)}/projects"
+        response = self.request("get", url, include_subgroups="true", with_shared="false", per_page=1)
+        total = response.headers.get("x-total")
+        return int(total) if total else None
+
     def put_hook(self, owner: str, settings: Mapping[str, Any]) -> None:
         """Add a webhook to a project or group, or update the one with the same URL."""
         existing = next(

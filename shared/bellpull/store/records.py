@@ -28,9 +28,10 @@ class Workspace(Record):
 
 
 class SyncMark(Record):
-    """The newest project of a group that has been set up."""
+    """The newest project of a group that has been set up, and how many projects it had then."""
 
     project_id: int
+    project_count: int | None = None
 
 
 class Work(Record):

@@ -66,18 +66,20 @@ def look_for_new_projects(services: Services) -> None:
 
 
 def discover(services: Services, message: Message) -> None:
-    path = message["path"]
+    path, gitlab = message["path"], services.gitlab_manager(services.config())
     try:
-        newest, _ = services.gitlab_manager(services.config()).group_projects(
-            path, page=1, per_page=PAGE_SIZE, newest_first=True
-        )
+        total = gitlab.count_projects(path)
+        newest, _ = gitlab.group_projects(path, page=1, per_page=PAGE_SIZE, newest_first=True)
     except Refused as refusal:
         if refusal.status == 404:
             return  # The scope is a single project.
         raise
-    mark = services.store.sync_marks.get(path)
-    if not (new := [project for project in newest if mark is None or project.id > mark.project_id]):
-        return
-    for target in [path] if len(new) == PAGE_SIZE else [project.path for project in new]:
+    mark = services.store.sync_marks.get(path) or SyncMark(project_id=0, project_count=0)
+    new = [project for project in newest if project.id > mark.project_id]
+    # A project that was transferred here keeps its old id, so it shows only in the count.
+    has_others = total is not None and total > (mark.project_count or 0) + len(new)
+    for target in [path] if has_others or len(new) == PAGE_SIZE else [project.path for project in new]:
         services.trigger_queue.send({"kind": "sync", "path": target})
-    services.store.sync_marks.put(path, SyncMark(project_id=new[0].id))
+    seen = SyncMark(project_id=new[0].id if new else mark.project_id, project_count=total)
+    if seen != mark:
+        services.store.sync_marks.put(path, seen)
