@@ -37,7 +37,12 @@ test:
 
 .PHONY: test-agents
 test-agents: setup .venv-agents/installed .venv-agents-npm/installed
-	BELLPULL_TEST_NPM_AGENTS=1 $(BIN)/pytest tests/agents
+	$(BIN)/pytest -m "slow or not slow" tests/agents
+
+# What `make test` has no time for. test-deploy is left out, because nothing here can install its Python 3.13.
+.PHONY: test-slow
+test-slow: setup .venv-agents-npm/installed test-ci-file test-packaging
+	$(BIN)/pytest -m slow -n 2 --dist loadgroup
 
 CI_LOCAL := build/gitlab-ci-local
 

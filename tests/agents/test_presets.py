@@ -17,7 +17,7 @@ pytestmark = pytest.mark.xdist_group("agents")
 
 ROOT = Path(__file__).parents[2]
 WORDS = "Say that we open every day. --help $(touch a) `touch b` {{ 6 * 7 }}"
-from_npm = pytest.mark.skipif(not os.environ.get("BELLPULL_TEST_NPM_AGENTS"), reason="make test-agents")
+from_npm = pytest.mark.slow
 
 
 @pytest.mark.parametrize(

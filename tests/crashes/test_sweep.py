@@ -1,6 +1,5 @@
-"""One ending under every crash. BELLPULL_FULL_SWEEP=1 adds the stories that `make test` has no time for."""
+"""One ending under every crash. `make test-slow` runs the stories that `make test` has no time for."""
 
-import os
 from itertools import product
 
 import pytest
@@ -30,11 +29,8 @@ ALWAYS = {
     for runner in RUNNERS
     for fault in ("killed", "fails")
 }
-only_in_full = pytest.mark.skipif(
-    not os.environ.get("BELLPULL_FULL_SWEEP"), reason="set BELLPULL_FULL_SWEEP=1"
-)
 SWEEPS = [
-    pytest.param(*each, marks=() if each in ALWAYS else only_in_full) for each in product(STORIES, FAULTS)
+    pytest.param(*each, marks=() if each in ALWAYS else pytest.mark.slow) for each in product(STORIES, FAULTS)
 ]
 
 

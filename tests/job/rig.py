@@ -11,6 +11,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from bellpull.runners.workspace_files import workspace_files
 
+PYTHON = os.environ.get("BELLPULL_TEST_JOB_PYTHON", sys.executable)
 RUN_ID = "a" * 24
 PASSWORD = "deploy-pa$$ word%s"
 JOB_TOKEN = "the-job-token"
@@ -188,7 +189,7 @@ class Rig:
         """Start the script, with short waits between heartbeats and retries if `quick`."""
         self.brief["agent"]["command"] = command
         self.process = subprocess.Popen(
-            [sys.executable, "-I", "-S", *(["-c", QUICK_START] if quick else ["bellpull_job.py"])],
+            [PYTHON, "-I", "-S", *(["-c", QUICK_START] if quick else ["bellpull_job.py"])],
             cwd=self.folder,
             env=self.environment,
             stdout=subprocess.PIPE,
