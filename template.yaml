@@ -1314,7 +1314,7 @@ Resources:
                 Action: dynamodb:Query
                 Resource: !Sub ${Table.Arn}/index/due
               - Effect: Allow
-                Action: sqs:SendMessage
+                Action: sqs:SendMessage* # As SAM's own policy has it. MiniStack takes a batch for another action.
                 Resource: !GetAtt RetryQueue.Arn
 
   CallbackFunction:
