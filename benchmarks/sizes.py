@@ -96,6 +96,6 @@ def _growth(name: str, prepare: Callable[[int], Work], largest: int) -> Row:
 
 def measure() -> Iterator[Row]:
     yield _growth("A nested note at the edge: time per byte, 1 MB over 125 kB", _accept, 1_000_000)
-    yield _growth("The same in the Markdown reader", partial(_read, nested_note), 1_000_000)
-    yield _growth("The same, nested past the limit", partial(_read, _too_deep_note), 1_000_000)
+    yield _growth("The same in the Markdown reader, 200 kB over 25 kB", partial(_read, nested_note), 200_000)
+    yield _growth("The same, nested past the limit", partial(_read, _too_deep_note), 200_000)
     yield _growth("A thread into a goal: time per note, 5,000 over 625", _goal_of_thread, 5_000)

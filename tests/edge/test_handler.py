@@ -157,7 +157,7 @@ def test_an_event_that_was_not_queued_is_not_called_accepted(aws):
 def run_cold(aws, event):
     script = (
         "import json, sys, edge; edge.handler(json.load(sys.stdin), None);"
-        "print(sorted({'boto3', 'pydantic', 'aws_lambda_powertools', 'gitlab'} & set(sys.modules)))"
+        "print(sorted({'boto3', 'pydantic', 'aws_lambda_powertools', 'gitlab', 'comrak'} & set(sys.modules)))"
     )
     result = subprocess.run(
         [sys.executable, "-B", "-c", script],

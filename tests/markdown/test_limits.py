@@ -22,15 +22,22 @@ def test_nesting_is_read_up_to_the_limit(marker):
 
 @pytest.mark.parametrize(
     "start",
-    ["> " * (MAX_NESTING + 1), "- " * (MAX_NESTING + 1), "> # a\nb\n" * 1000],
-    ids=["quotes", "lists", "steps"],
+    [
+        *["> " * (MAX_NESTING + 1), "- " * (MAX_NESTING + 1), ">" * 60_000, "<b>" * 20_000],
+        *[
+            "[" * 500_000 + "]" * 500_000,
+            "|a" * 700 + "\n" + "|-" * 700 + "\n" + "a\n" * 700,
+            "- a\n" * 60_000,
+        ],
+    ],
+    ids=["quotes", "lists", "markers", "tags", "length", "cells", "items"],
 )
 def test_nothing_gets_through_past_a_limit(start):
     note = start + PAYLOAD
     assert too_deep(note)
     assert find_mentions(note) == []
     assert visible_text(note) == UNREADABLE
-    assert neutralise(note) == fenced(note) == neutralise(fenced(note))
+    assert neutralise(note) == fenced(note)
 
 
 def test_brackets_have_no_limit():
@@ -39,6 +46,9 @@ def test_brackets_have_no_limit():
     assert visible_text(note) == note.replace(" 'secret'", "")
 
 
-def test_text_that_never_settles_is_shown_as_code():
-    seen = visible_text("a " + "<" * 20 + "x>" * 20)
-    assert seen == fenced("a " + "<" * 15 + "x>" * 15)
+@pytest.mark.parametrize("odd", ["\ud800", "\0", "&#" + "9" * 5000 + ";", "<p>&#" + "9" * 5000])
+def test_what_is_not_a_character_does_no_harm(odd):
+    note = f"@bot {odd} <!-- secret -->"
+    assert find_mentions(note) == ["bot"]
+    assert "secret" not in visible_text(note)
+    assert neutralise(note).encode().startswith("@\u2060bot".encode())

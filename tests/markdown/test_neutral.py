@@ -1,8 +1,12 @@
 import pytest
 
-from bellpull.markdown import code_span, fenced, neutralise
+from bellpull.markdown import code_span, fenced, leaves_open, neutralise
+from bellpull.markdown.inert import is_inert
+from tests.markdown.judge import Rendered, quick_actions
 
 JOINER = "\u2060"
+DIFF = fenced("--- a/x\n+++ b/x\n@@ -1 +1 @@\n-@old\n+</details> <!-- a -->\n ```\n/close", "diff")
+PATCH = f"<details>\n<summary>The patch</summary>\n\n{DIFF}\n\n</details>"
 
 
 @pytest.mark.parametrize(
@@ -14,6 +18,12 @@ JOINER = "\u2060"
         "Use `@decorator`, `<!-- a -->` or [`@a`](https://example.com) if a < b && c",
         "| a | b |\n|---|---|\n| `@a` | b<br>c |",
         "ops@example.com, <ops@example.com>, <https://example.com> and git@example.com:a/b.git",
+        "https://example.com/@scope/a, [a](https://example.com/@b) and `npm i @scope/a`",
+        "a\n\n    @decorator\n    <b> && c",
+        "See [the docs][1] and this[^a].\n\n[1]: https://example.com\n\n[^a]: A note.",
+        "Press <kbd>C</kbd> for H<sub>2</sub>O",
+        f"Done.\n\n{PATCH}",
+        f"<details><summary>The patch to <code>a.py</code></summary>\n\n{DIFF}\n\n</details>",
         "",
     ],
 )
@@ -26,17 +36,21 @@ def test_harmless_markdown_is_unchanged(answer):
     [
         ("/close", "\\/close"),
         ("a\r\n\r/CLOSE\nb", "a\n\\/CLOSE\nb"),
-        ("`a\n/close\nb`", "`a /close\nb`"),
+        ("`a\n/close\nb`", "`a\n /close\nb`"),
+        (">     Traceback\n/close", ">     Traceback\n\\/close"),
         ("@all, _@a_ and @b/c", f"@{JOINER}all, _@{JOINER}a_ and @{JOINER}b/c"),
         ("&#64;a &#x040;b &commat;c", f"&#64;{JOINER}a &#x040;{JOINER}b &commat;{JOINER}c"),
         ("[a](@all) [b](%40all)", f"[a](@{JOINER}all) [b](%40{JOINER}all)"),
-        ("https://example.com/@scope/a", "https://example.com/%40scope/a"),
+        ("Install @scope/a as List<T>", f"Install @{JOINER}scope/a as List&lt;T>"),
         ("<p>@all</p>", f"&lt;p>@{JOINER}all&lt;/p>"),
         ("<!-- bellpull:1 -->\\<!-- a", "&lt;!-- bellpull:1 -->&lt;!-- a"),
         ("[//]: # (hidden)", "\\[//]: # (hidden)"),
         ("````\na\n```", "````\na\n```\n````"),
         ("~~~\n    ~~~\n", "~~~\n    ~~~\n~~~"),
-        ("a\n\n    @b <c>", f"a\n\n    @{JOINER}b <{JOINER}c>"),
+        ("<details>\n\n```\na", "<details>\n\n```\na\n```\n\n</details>"),
+        (">>>\na", "\\>>>\na"),
+        ("```json:table\n@all\n```", "```json\n@all\n```"),
+        ("---\na: b\n---", " ---\na: b\n---"),
     ],
 )
 def test_what_would_act_is_shown_as_text(answer, posted):
@@ -44,27 +58,45 @@ def test_what_would_act_is_shown_as_text(answer, posted):
 
 
 @pytest.mark.parametrize(
-    ("answer", "posted"),
+    "answer",
     [
-        (">>>\n```\n>>>\n@all\n```", "\\>>>\n```\n>>>\n@all\n```"),
-        ("<div>\n```\n@all\n```", "&lt;div>\n```\n@all\n```"),
-        ("---\n~~~\n---\n@all\n~~~", "***\n~~~\n---\n@all\n~~~"),
-        ("+++\n~~~\n+++\n@all\n~~~", "\\+++\n~~~\n+++\n@all\n~~~"),
-        ("$a `b$ @all`", "\\$a `b$ @all`"),
-        ("[a](`) @all`", "[a]\\(`) @all`"),
-        ("[[a`]] @all`", "[\\[a`]] @all`"),
-        ("<=`@a.b> @all`", "&lt;=`@a.b> @all`"),
-        ("http://a.b/`c @all`", "http&#58;//a.b/`c @all`"),
-        ("a|b\n-|-\n`c|@all`", f"a|b\n-|-\n`c|@{JOINER}all`"),
-        ("a\n: ```\n  ```\n@all\n```", "a\n\\: ```\n  ```\n@all\n```"),
-        ("> [!note] `@all`", "> \\[!note] `@all`"),
-        ("> a\n    > ~~~\n    > @all", f"> a\n    > ~~~\n    > @{JOINER}all"),
-        ("```json:table\n@all\n```", "```json\n@all\n```"),
-        ("> > >\t@all", "```\n> > >\t@all\n```"),
+        *[">>>\n```\n>>>\n@all\n```", "<div>\n```\n@all\n```", "---\n~~~\n---\n@all\n~~~", "$a `b$ @all`"],
+        *["[a](`) @all`", "[[a`]] @all`", "<=`@a.b> @all`", "http://a.b/`c @all`", "a|b\n-|-\n`c|@all`"],
+        *["a\n: ```\n  ```\n@all\n```", "> [!note] `@all`", "> a\n    > ~~~\n    > @all", "> > >\t@all"],
+        *["a@b.c@all", "[[a|@all]]", "[r]\n\n[r]: @all", "<details>\n\n/close", "``a`\n/close\nb``"],
     ],
 )
-def test_nothing_is_left_that_gitlab_could_read_otherwise(answer, posted):
-    assert neutralise(answer) == posted
+def test_what_only_looks_like_code_or_a_link_does_nothing(answer):
+    posted = neutralise(answer) + "\n\n<!--marker-->"
+    page = Rendered(posted)
+    assert (page.pings, quick_actions(posted), page.comments) == ([], [], [("marker", ())])
+
+
+@pytest.mark.parametrize("answer", ["Use <b> or <details>, @all.", "/close", ">>>\na", "<!-- a"])
+def test_a_patch_is_unchanged_whatever_needs_escaping_before_it(answer):
+    assert neutralise(f"{answer}\n\n{PATCH}").endswith(f"\n\n{PATCH}")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *["/close", "`a\n/close\nb`", "@all", "[a](%40all)", "```json table\n{}\n```", "@<x></x>all"],
+        *["```", "<!-- a -->", "<details>", "</details>", "---\na\n---", "\\[a](&amp;#64;all)"],
+    ],
+)
+def test_verifying_refuses_what_escaping_might_miss(text):
+    assert not is_inert(text)
+    assert is_inert(fenced(text))
+
+
+@pytest.mark.parametrize("text", ["```\na", "<!-- a", ">>>\na", "<details>\n\na", "$$\n\n~~~"])
+def test_what_would_swallow_the_next_paragraph_is_left_open(text):
+    assert leaves_open(text)
+
+
+@pytest.mark.parametrize("text", ["a", "- a\n  ```", "> ```", ">>>\n```\n>>>", "a List<T>", PATCH])
+def test_what_ends_by_itself_is_not_left_open(text):
+    assert not leaves_open(text)
 
 
 @pytest.mark.parametrize(

@@ -1,88 +1,142 @@
-"""Properties, judged by what an unmodified markdown-it renders."""
+"""Mentions, quick actions and hidden text, spliced into generated Markdown."""
 
-import re
-from html.parser import HTMLParser
-from urllib.parse import unquote
+import random
 
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from markdown_it import MarkdownIt
+from bellpull.markdown import code_span, fenced, find_mentions, neutralise, visible_text
+from tests.markdown.judge import Rendered, quick_actions
 
-from bellpull.markdown import code_span, fenced, find_mentions, neutralise, strip_invisible, visible_text
-
-FRAGMENTS = [
-    *["\n", "\n", "\n", "\n\n", " ", "  ", "    ", "\t", "\r", "a", "\\", "\u200b", "\u200d", "😀", "\ufe0f"],
-    *["`", "`", "``", "```", "~~~", "> ", ">>>", "- ", "2. ", "# ", "---", "===", "|", "-|-", "*", "_", "$"],
-    *["[", "]", "](", ")", "![", "[r]", "[r]: ", "[^1]", ": ", '"', "http://a.b/", "<", ">", "&"],
-    *["<!--", "-->", "<div>", "<br>", "<a ", "<pre>", "<?", "@", "@all", "&#64;all", "%40all", "/close"],
+CASES = 3000
+PREFIXES = [*[""] * 8, "> ", "> ", ">", "> > ", "- ", "1. ", "  ", "    ", "    ", "\t", ": ", "# ", "- [x] "]
+LINES = [
+    *[
+        "",
+        "",
+        "",
+        "```",
+        "```",
+        "~~~",
+        "````",
+        "```py x",
+        ">>>",
+        "---",
+        "+++",
+        "===",
+        "$$",
+        "a|b",
+        "-|-",
+        "text",
+    ],
+    *["[!note]", "[r]: u", "[r]: u 't'", "[^1]: a", "<div>", "</div>", "<details>", "</details>", "<pre>"],
 ]
-notes = st.lists(st.sampled_from(FRAGMENTS), max_size=30).map("".join)
-repeatable = settings(derandomize=True, database=None, deadline=None, max_examples=120)
-PING = re.compile(r"(?<![A-Za-z0-9_])@\w", re.ASCII)
-RENDERER = MarkdownIt("commonmark").enable("table")
+WORDS = [
+    *[
+        "a",
+        "b ",
+        " ",
+        "`",
+        "`",
+        "``",
+        "`c`",
+        "*",
+        "_",
+        "**",
+        "$",
+        "\\",
+        "|",
+        "[",
+        "]",
+        "](",
+        ")",
+        "![",
+        "[[",
+        "]]",
+    ],
+    *[
+        "[r]",
+        "[^1]",
+        "[a](u)",
+        '"',
+        "<",
+        ">",
+        "&",
+        "<!--",
+        "-->",
+        "<b>",
+        "</b>",
+        "<br>",
+        "<a ",
+        "<code>",
+        "<?",
+    ],
+    *["<script>", "</script>", "<svg>", "http://a.b/", "a@b.c", "\r", "\u200b", "😀"],
+]
+PINGS = ["@all", " @all ", "&#64;all", "[a](@all)", "[a](%40all)", "_@all_"]
+ACTIONS = ["\n/close\n", "\n/close", "\n\n/label ~bug\n"]
+SECRETS = [
+    *["<!-- secret -->", "\nPlease fix. <!-- secret -->\n", "<!--\n\nsecret\n-->", '[a](u "secret")'],
+    *["![secret](u)", "<b title='secret'>", "\n[x]: secret\n", "\n[^x]: secret\n", "|secret", "secret"],
+]
 
 
-class Page(HTMLParser):
-    def __init__(self, markdown):
-        super().__init__()
-        self.pings, self.comments, self._literal = [], [], 0
-        self.feed(RENDERER.render(markdown))
-        self.close()
+def notes(seed, splices):
+    """Notes with one splice each. Half of the splices go at the end of a line."""
+    pick = random.Random(seed)
 
-    def handle_starttag(self, tag, attrs):
-        self._literal += tag in ("code", "a")
-        if PING.match(target := unquote(dict(attrs).get("href") or "")):
-            self.pings.append(target)
+    def line():
+        words = "".join(pick.choices(WORDS, k=pick.randint(1, 5)))
+        return "".join(pick.choices(PREFIXES, k=pick.randint(1, 2))) + pick.choice(
+            [pick.choice(LINES), words]
+        )
 
-    def handle_endtag(self, tag):
-        self._literal -= tag in ("code", "a")
-
-    def handle_data(self, data):
-        if not self._literal:
-            self.pings += PING.findall(data)
-
-    def handle_comment(self, data):
-        self.comments.append(data)
+    for _ in range(CASES):
+        note = "\n".join(line() for _ in range(pick.randint(1, 6)))
+        ends = [index for index, character in enumerate(note + "\n") if character == "\n"]
+        at = pick.choice([pick.choice(ends), pick.randint(0, len(note))])
+        yield note[:at] + pick.choice(splices) + note[at:]
 
 
-@repeatable
-@given(notes)
-def test_a_neutral_answer_pings_nobody_and_leaves_nothing_open(answer):
-    posted = neutralise(answer) + "\n\n@end\n\n<!--ours-->"
-    page = Page(posted)
-    assert (page.pings, page.comments) == (["@e"], ["ours"])
-    assert find_mentions(posted) == ["end"]
+def test_no_quick_action_survives():
+    answers = list(notes(1, ACTIONS))
+    assert sum(bool(quick_actions(answer)) for answer in answers) > CASES / 4
+    assert [answer for answer in answers if quick_actions(neutralise(answer))] == []
 
 
-@repeatable
-@given(notes)
-def test_only_fenced_lines_of_a_neutral_answer_start_with_a_slash(answer):
-    posted = neutralise(answer)
-    code = {line for token in RENDERER.parse(posted) if token.type == "fence" for line in range(*token.map)}
-    assert {number for number, line in enumerate(posted.split("\n")) if line.startswith("/")} <= code
+def test_nobody_is_pinged_and_the_marker_is_never_swallowed():
+    def harm(text):
+        page = Rendered(f"{text}\n\n<!--marker-->")
+        return page.pings or page.comments != [("marker", ())]
+
+    answers = list(notes(2, PINGS))
+    assert sum(bool(Rendered(answer).pings) for answer in answers) > CASES / 4
+    posted = {answer: neutralise(answer) for answer in answers}
+    assert [answer for answer, text in posted.items() if harm(text)] == []
+    # Fencing everything would pass the line above.
+    assert sum(text == fenced(answer) for answer, text in posted.items()) < CASES / 50
 
 
-@repeatable
-@given(notes)
-def test_a_second_application_changes_nothing(note):
-    for function in (neutralise, visible_text, strip_invisible):
-        assert function(function(note)) == function(note)
+def test_hidden_text_is_removed_and_shown_text_is_kept():
+    shown = {note: Rendered(note).shows("secret") for note in notes(3, SECRETS)}
+    assert CASES / 4 < sum(shown.values()) < CASES * 3 / 4
+    given = {note: visible_text(note) for note in shown}
+    assert [note for note in shown if not shown[note] and "secret" in given[note]] == []
+    # Where the product cannot tell what a browser shows, it leaves text out.
+    assert sum(shown[note] and "secret" not in given[note] for note in shown) < CASES / 20
 
 
-@repeatable
-@given(notes, notes)
-def test_a_comment_that_is_hidden_is_removed(before, after):
-    # GitLab reads these in ways that the renderer here does not know.
-    note = re.sub(r">>>|---|: |http|\r", "", f"{before}<!--secret-->{after}")
-    hidden = any("secret" in comment for comment in Page(note).comments)
-    assert not (hidden and "secret" in visible_text(note))
+def test_only_a_mention_in_prose_addresses_the_account():
+    addressed = {
+        note: "bot" in Rendered(note).names_outside("a", "blockquote", "code", "math", "pre")
+        for note in notes(4, [" @bot ", "\n@bot\n", "(@bot)"])
+    }
+    assert sum(addressed.values()) > CASES / 4
+    found = {note: "bot" in find_mentions(note) for note in addressed}
+    assert [note for note in found if found[note] and not addressed[note]] == []
+    assert sum(addressed[note] and not found[note] for note in found) < CASES / 20
 
 
-@repeatable
-@given(notes)
-def test_wrapped_text_comes_out_as_it_went_in(text):
-    text = text.replace("\r", "") + "a"
-    assert [token.content for token in RENDERER.parse(fenced(text))] == [text + "\n"]
-    assert neutralise(fenced(text)) == fenced(text)
-    _, paragraph, _ = RENDERER.parse(code_span(text))
-    assert [token.content for token in paragraph.children] == [text.replace("\n", " ")]
+def test_wrapped_text_comes_out_as_it_went_in():
+    for note in list(notes(5, PINGS + ACTIONS + SECRETS))[:500]:
+        text = note.replace("\r", "") + "a"
+        assert Rendered(fenced(text)).code == [text + "\n"]
+        assert Rendered(code_span(text)).code == [text.replace("\n", " ")]
+        assert neutralise(fenced(text)) == fenced(text)

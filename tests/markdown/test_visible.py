@@ -1,6 +1,6 @@
 import pytest
 
-from bellpull.markdown import strip_invisible, visible_text
+from bellpull.markdown import fenced, strip_invisible, visible_text
 
 
 @pytest.mark.parametrize(
@@ -33,9 +33,12 @@ def test_what_is_seen_stays_as_written(note):
         ("a\r\n<!--\r\nx\r\n\r\nx\r\n-->\r\nb", "a\r\n\r\nb"),
         ("a\n\n<!-- x\n\nx", "a\n\n"),
         ("<div>\n<!-- x\n\n```\nx\n```", "<div>\n"),
-        ("<div title='x\n\nx", ""),
+        ("<div title='x\n\nx", "<div>"),
+        (">     x\nPlease fix. <!-- x -->", ">     x\nPlease fix. "),
+        ("a [](x) b", "a  b"),
+        ('[a](u v "x")', "[a](u v)"),
         ("<div>\n`<!-- x -->`", "<div>\n``"),
-        ("a <?x?><![CDATA[ > x]]><!DOCTYPE x>b", "a b"),
+        ("a <?x?><![CDATA[x]]><!DOCTYPE x>b", "a b"),
         ("> a <!-- x\n> x --> b", "> a  b"),
         ("[a](u \"x\") [b](<u v> 'x') [c](u(1) (x))", "[a](u) [b](<u v>) [c](u(1))"),
         ("> [a](u\n> 'x')", "> [a](u)"),
@@ -43,16 +46,14 @@ def test_what_is_seen_stays_as_written(note):
         ("![x][r]\n\n[r]: u 'x'\n[r]: x\n[x]: x", "![][r]\n\n[r]: u\n"),
         ("<!-- [r] -->\n\n[r]: x", "\n\n"),
         ("[//]: # (x)\na", "a"),
-        ('<a title="x>" href="u" href=x>a</a> <img alt=x src=i>', '<a href="u">a</a> <img src=i>'),
+        ('<a title="x>" href="u" href=x>a</a> <img alt=x src=i>', '<a href="u">a</a> <img src="i">'),
         ("a <x-x-x>b", "a b"),
-        ("a\n\n[^1]: x[^2]\n\n    x\n\n[^2]: x[^1]", "a\n\n\n"),
+        ("a\n\n[^1]: x\n\n    x\n\nb", "a\n\n\n\nb"),
         ("```py x x\na\n```", "```py\na\n```"),
         ("a|b\n-|-\n1|`2|x`|x", "a|b\n-|-\n1|`2|"),
         ("a <script>x</script><style>\nx\n</style>b", "a b"),
         ("a\u200b\u202e\U000e0041\ufe00\ufe01b", "ab"),
         ("a&#x200B;&#8203;&ZeroWidthSpace;&zwj;&#xE0041;b", "ab"),
-        ("<p>a&#8203b&shyc", "<p>abc"),
-        ("a $b <!-- x --> c$", "a $b  c$"),
     ],
 )
 def test_what_is_not_seen_is_removed(note, seen):
@@ -72,7 +73,6 @@ def test_what_is_not_seen_is_removed(note, seen):
         "\u200b```\n<!-- secret -->\n```",
         "https://example.com/`a <!-- secret --> `",
         "[a](`) <!-- secret --> `",
-        "a://b/` c ` <!-- secret --> `",
         "a|b\n-|-\n`|<!-- secret -->`",
         "`" * 81 + " <!-- secret --> " + "`" * 81,
     ],
@@ -85,7 +85,20 @@ def test_a_comment_in_what_only_looks_like_code_is_removed(note):
     "note", ["<!<!-- -->-- x -->", "a <!<!-- -->-- x -->", "<!\u200b-- x -->", "<&shy;!-- x -->"]
 )
 def test_a_removal_makes_no_new_comment(note):
-    assert visible_text(note).endswith("&lt;!-- x -->")
+    assert visible_text(note).endswith("<!-- x -->\n```")
+
+
+@pytest.mark.parametrize(
+    ("note", "seen"),
+    [("<p>a&#8203b&shyc", "abc"), ("[a](u) b\n\n[two\nlines]: secret", "a (u) b")],
+)
+def test_what_cannot_be_verified_is_given_as_it_is_rendered(note, seen):
+    assert visible_text(note) == fenced(seen)
+
+
+def test_an_element_whose_end_cannot_be_told_cuts_the_note():
+    seen = visible_text("a <svg><svg></svg>secret</svg> b")
+    assert seen == "a \n\n[cut: the rest is left out]"
 
 
 @pytest.mark.parametrize(

@@ -1,19 +1,19 @@
-"""Pure functions that read and write GitLab Flavored Markdown."""
+"""Pure functions that read and write GitLab Flavored Markdown. comrak, GitLab's parser, is the judge."""
 
-from bellpull.markdown.blocks import MAX_NESTING, MAX_STEPS, too_deep
 from bellpull.markdown.code import code_span, fenced
 from bellpull.markdown.invisible import strip_invisible
 from bellpull.markdown.mentions import find_mentions
 from bellpull.markdown.neutral import neutralise
+from bellpull.markdown.page import MAX_NESTING, leaves_open, too_deep
 from bellpull.markdown.visible import UNREADABLE, visible_start, visible_text
 
 __all__ = [
     "MAX_NESTING",
-    "MAX_STEPS",
     "UNREADABLE",
     "code_span",
     "fenced",
     "find_mentions",
+    "leaves_open",
     "neutralise",
     "strip_invisible",
     "too_deep",

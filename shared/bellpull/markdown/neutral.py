@@ -1,119 +1,84 @@
-"""Make an agent's Markdown safe to post.
-
-Code is left alone, so this parser and GitLab's must agree on what is code. Whatever they could read
-differently is therefore escaped: raw HTML, `>>>`, front matter, definitions and near-tables.
-"""
+"""Make an agent's Markdown safe to post: escape, render, verify, and fence what does not verify."""
 
 import re
-from collections.abc import Iterator
+from contextlib import suppress
+from urllib.parse import unquote
 
-from markdown_it.common.utils import unescapeAll
-
-from bellpull.markdown.block_rules import DESCRIPTION, FOOTNOTE, QUOTE_FENCE
-from bellpull.markdown.block_state import Block, TooDeepError
-from bellpull.markdown.blocks import FRONT_MATTER, parse_blocks
 from bellpull.markdown.code import fenced
-from bellpull.markdown.neutral_prose import code_spans, disarm, escape_prose
-from bellpull.markdown.spans import Edit, Span, apply
-from bellpull.markdown.tables import DELIMITER_ROW, cells
+from bellpull.markdown.hidden import DEFINITION
+from bellpull.markdown.inert import is_inert, lines_of
+from bellpull.markdown.page import PROBE, Page, Piece, where_shown
+from bellpull.markdown.render import FRONT_MATTER, TooComplexError, as_stored
+from bellpull.markdown.tags import FLAGS
 
-MAX_PASSES = 6
-
-_OPENS_BLOCK = re.compile("|".join(["/", QUOTE_FENCE.pattern, FOOTNOTE.pattern, DESCRIPTION.pattern]))
-_DEFINITION = re.compile(r"\[(?:[^\[\]\\]|\\.)*+\]:", re.DOTALL)
-# An alert's title is not Markdown, and its first line starts no paragraph. Only the usual form is kept.
-_ODD_ALERT = re.compile(r"\[!\w++\](?! *+\n> ?(?:[^\W\d]|\*\*|`|- \w|\n))")
-_FENCE = re.compile(r"(?:`++|~++)[ \t]*+(.*)")
-# markdown-it miscounts the columns of a tab behind a second quote marker.
-_TAB_IN_NESTED_QUOTE = re.compile(r"^(?:[-+*0-9.) \t]*+>){2}[-+*0-9.) >]*+\t", re.MULTILINE)
+# A backslash would not do: it is literal in HTML and in formulas, and GitLab also follows `[x](\@all)`.
+_WORD_JOINER = "\u2060"
+_AT = r"(?:@|&#0*+64;?|&#x0*+40;?|&commat;|(?<![^\s(<>:|\[\\])%40)(?=[\w.&%\\<])"
+_AT_OUTSIDE_ADDRESS = rf"(?!(?<=[a-z0-9])@){_AT}"
+_FOLD = r"^</?details(?: open)?>|(?<![^\n>])<summary>|</summary>|(?<=</summary>)</details>|<br ?/?>"
+_STYLE = r"</?(?:b|code|details|em|i|kbd|strong|sub|summary|sup)>|(?<=\]\()<"
+_AUTOLINK = r"<(?:https?://[^\s<>]++|[a-z0-9][\w.+-]*+@[a-z0-9.-]++)>"
+# GitLab can render the cells of a `json:table` block as Markdown, mentions included.
+_ALWAYS = r"(?P<slash>^/)|(?P<table>(?<=[`~]{3}json)[: ]table\b)|(?P<backslash>\\\\)"
+_HTML, _QUOTE = r"\\?<(?=[a-z!?/])", r"(?P<quote>^>(?=>>))"
+# What to escape, from the gentlest attempt to the bluntest.
+_ATTEMPTS = [
+    f"{_ALWAYS}|(?P<ping>{_AT_OUTSIDE_ADDRESS})|(?P<html>(?!{_FOLD}|{_AUTOLINK}|{_STYLE}){_HTML})",
+    f"{_ALWAYS}|(?P<ping>{_AT_OUTSIDE_ADDRESS})|(?P<html>(?!{_FOLD}|{_AUTOLINK}){_HTML})|{_QUOTE}",
+    f"{_ALWAYS}|(?P<ping>{_AT})|(?P<html>{_HTML})|{_QUOTE}",
+]
+_ESCAPES = {"slash": "\\/", "table": "", "backslash": "\\\\", "html": "&lt;", "quote": "\\>"}
 
 
 def neutralise(text: str) -> str:
-    """Markdown that runs no quick action, pings nobody, holds no HTML, and leaves nothing open.
+    """Markdown that runs no quick action, pings nobody, holds no comment, and leaves nothing open.
 
+    Code is left as it is. Of HTML, only a few tags without attributes stay, such as `<details>`.
     Text that cannot be made safe in place comes back whole in one code block. The result must start a
     line outside any list or quote, and must not be cut afterwards.
     """
-    # GitLab deletes carriage returns before it looks for quick actions.
-    original = text = text.replace("\r", "").replace("\0", "\ufffd").lstrip("\ufeff")
-    try:
-        # An escape can change the blocks around it, so only text that needs no more of them is safe.
-        for _ in range(MAX_PASSES):
-            previous, text = text, _escape(_without_front_matter(text))
-            if text == previous:
-                return text
-    except TooDeepError:
-        pass
+    original = text = as_stored(text)
+    if front := FRONT_MATTER.match(text + "\n"):
+        text = f"{front['before']} {text[front.end('before') :]}"  # Indented, it is no front matter.
+    with suppress(TooComplexError):
+        for risks in _ATTEMPTS:
+            escaped = _closed(_show_definitions(_escape(text, risks)))
+            if is_inert(escaped):
+                return escaped
     return fenced(original)
 
 
-def _without_front_matter(text: str) -> str:
-    opening = FRONT_MATTER.match(text)
-    if not opening:
-        return text
-    start = opening.start("mark")
-    if text[:start].strip():
-        return text[:start].replace("coding:", "coding&#58;") + text[start:]
-    return text[:start] + ("***" + text[start + 3 :] if opening[0].strip() == "---" else "\\" + text[start:])
+def _escape(text: str, risks: str) -> str:
+    """Escape every risk, see where each lands, and take back the escapes that landed in code."""
+    places = where_shown(text, risks, _escaped)
+    return re.sub(risks, lambda risk: _escaped(risk, places.get(risk.start())), text, flags=FLAGS)
 
 
-def _escape(text: str) -> str:
-    blocks = parse_blocks(text, plain=True).blocks
-    if any(block.quoted for block in blocks) and _TAB_IN_NESTED_QUOTE.search(text):
-        raise TooDeepError
-    # The starts of lines come first, since they decide what the blocks are.
-    edits = [edit for block in blocks for edit in _line_edits(text, block)]
-    return apply(text, edits or (edit for block in blocks for edit in _content_edits(text, block)))
+def _escaped(risk: re.Match[str], place: Piece | None = None) -> str:
+    if place and place.is_code:
+        # GitLab pairs backticks in its own way when it looks for quick actions. The space is not shown.
+        return " /" if risk["slash"] and place.kind == "span" else risk[0]
+    if risk["ping"] and place and place.kind == "destination" and not unquote(place.text).startswith("@"):
+        return risk[0]
+    return risk[0] + _WORD_JOINER if risk["ping"] else _ESCAPES[str(risk.lastgroup)]
 
 
-def _line_edits(text: str, block: Block) -> Iterator[Edit]:
-    if block.kind not in ("paragraph", "table"):
-        return
-    paragraph = block.kind == "paragraph"
-    spans = code_spans(text, block.start, block.end) if paragraph else []
-    spans.reverse()
-    previous_end = block.start
-    for start, end in block.lines:
-        while spans and spans[-1][1] <= start:
-            spans.pop()
-        opens = _opens_block(text, (start, end), block)
-        if spans and spans[-1][0] < start:
-            # A line break in a code span shows as a space, so joining the lines changes nothing.
-            if opens or text[start] == "<":
-                yield previous_end, start, " "
-        elif opens:
-            yield start, start, "\\"
-        previous_end = end
+def _show_definitions(text: str) -> str:
+    """A line such as `[ERROR]: failed` defines a link, and is hidden unless something refers to it."""
+    shown = where_shown(text, DEFINITION)
+
+    def show(found: re.Match[str]) -> str:
+        return found[0] if found.start() in shown else found[0].replace("[", "\\[", 1)
+
+    return re.sub(DEFINITION, show, text, flags=FLAGS)
 
 
-def _opens_block(text: str, line: Span, block: Block) -> bool:
-    if _OPENS_BLOCK.match(text, *line) or (block.quoted and _ODD_ALERT.match(text, line[0])):
-        return True
-    if block.kind == "table":
-        return False
-    if line[0] == block.start:
-        return bool(_DEFINITION.match(text, block.start, block.end))
-    return bool(DELIMITER_ROW.match(text, *line))
-
-
-def _content_edits(text: str, block: Block) -> Iterator[Edit]:
-    if block.kind == "fence":
-        yield from _fence_edits(text, block)
-    elif block.kind == "code":
-        # What we put before the text can make indented code a paragraph of a list item.
-        yield block.start, block.end, disarm(text[block.start : block.end])
-    elif block.kind == "table":
-        for row in block.lines:
-            for cell in cells(text, row):
-                yield from escape_prose(text, *cell, code_spans(text, *cell))
-    else:
-        yield from escape_prose(text, block.start, block.end, code_spans(text, block.start, block.end))
-
-
-def _fence_edits(text: str, block: Block) -> Iterator[Edit]:
-    info = _FENCE.match(text, *block.lines[0])
-    # GitLab can render the cells of a `json:table` as Markdown, mentions included.
-    if info and (":table" in unescapeAll(info[1]).lower() or "<" in info[1]):
-        yield *info.span(1), "json" if "json" in info[1] else ""
-    if block.unclosed_fence:
-        yield len(text), len(text), ("" if text.endswith("\n") else "\n") + block.unclosed_fence
+def _closed(text: str) -> str:
+    """Close the code block and the folds that the text leaves open, as one that was cut short does."""
+    page = Page(f"{text}\n\n{PROBE}")
+    if any(piece.kind == "block" and PROBE in piece.text for piece in page.pieces):
+        first = lines_of(page, "pre")[-1].start
+        if fence := re.search("```+|~~~+", "".join(text.split("\n")[first - 1 : first])):
+            text = text.removesuffix("\n") + "\n" + fence[0]
+    folds = sum(name == "details" for name, _ in page.tags) - page.html.count("</details>")
+    return text + "\n\n</details>" * folds

@@ -1,62 +1,42 @@
 """Reduce a note to what its readers see."""
 
-from collections.abc import Iterator
+import re
+from collections import Counter
+from urllib.parse import unquote
 
-from bellpull.markdown.block_state import TooDeepError
 from bellpull.markdown.code import fenced
-from bellpull.markdown.entities import decode
-from bellpull.markdown.invisible import is_hidden_between, strip_invisible
-from bellpull.markdown.reading import Reading, read
-from bellpull.markdown.spans import Role, Span, apply
+from bellpull.markdown.hidden import ENTITY, LINE_START, remove_hidden
+from bellpull.markdown.invisible import strip_invisible
+from bellpull.markdown.page import Page
+from bellpull.markdown.render import TooComplexError
+from bellpull.markdown.tags import RENDERED_NAMES, decode
 
-MAX_PASSES = 4
 UNREADABLE = "(This text is left out: it is too long or too deeply nested to be read safely.)"
+_CUT = "[cut: the rest is left out]"
+
+_WORD = re.compile(r"[^\W_]+|[^\s\x00-\x7f]")
+# Markup that is spelt with letters or digits: tags, the numbers of lists, tasks, alerts and short labels.
+_WORDY_MARKUP = re.compile(
+    rf"</?(?:{RENDERED_NAMES})(?: href=| src=| ?/?>)|(?<![^\s>])\d{{1,9}}[.)](?!\S)"
+    r"|(?<=[-+*.)|] )\[\w\]|\[!(?:note|tip|important|warning|caution)\]"
+    rf"|\[\^[\w-]{{1,32}}\]|(?<=\])\[[\w .#-]{{1,32}}\]|{LINE_START}\[[\w .#/@`-]{{1,64}}\]:",
+    re.IGNORECASE | re.MULTILINE,
+)
 
 
 def visible_text(text: str) -> str:
     """The source without what a reader of the rendered note cannot see, and otherwise as written.
 
+    Where that cannot be verified, the result is the text of the rendered page, in a code block.
     Text that is `too_deep` gives `UNREADABLE`.
     """
     try:
-        text = _remove_hidden(text, escape_comments=False)
-        # A removal can join its neighbours into something that hides text the reader did see.
-        for _ in range(MAX_PASSES):
-            previous, text = text, _remove_hidden(text, escape_comments=True)
-            if text == previous:
-                return text
-    except TooDeepError:
+        page = Page(text)
+    except TooComplexError:
         return UNREADABLE
-    return fenced(text)
-
-
-def _remove_hidden(text: str, *, escape_comments: bool) -> str:
-    reading = read(text)
-    hidden = [*reading.hidden, *_invisible_entities(reading)]
-    if escape_comments:
-        openings = [
-            (start, start + 1, "&lt;")
-            for start, _ in reading.having(Role.COMMENT, Role.UNFINISHED)
-            if text[start + 1] in "!?"
-        ]
-        if openings:
-            return apply(text, openings)
-    hidden += reading.having(Role.COMMENT)
-    # Invisible characters go last: one before a fence is what keeps it from being a fence.
-    return strip_invisible(apply(text, ((start, end, "") for start, end in hidden)))
-
-
-def _invisible_entities(reading: Reading) -> Iterator[Span]:
-    text = reading.text
-    entities = {span: decode(text[slice(*span)]) for span in reading.having(Role.ENTITY)}
-    ending = {end: value for (_, end), value in entities.items()}
-    starting = {start: value for (start, _), value in entities.items()}
-    for (start, end), value in entities.items():
-        before = ending.get(start, text[start - 1 : start])[-1:]
-        after = starting.get(end, text[end : end + 1])[:1]
-        if is_hidden_between(before, value[:1], after):
-            # A browser also decodes `&shy` without its semicolon, and leaves the letters that follow.
-            yield start, end - len(value) + 1
+    source = _verified_source(text, page)
+    result = _as_rendered(page) if source is None else source
+    return f"{result}\n\n{_CUT}" if page.cut else result
 
 
 def visible_start(text: str, max_characters: int) -> str:
@@ -65,4 +45,48 @@ def visible_start(text: str, max_characters: int) -> str:
         return visible_text(text)
     # Only at a blank line, since a cut inside a comment or a link's title would lay its start bare.
     start = text[: max(0, text.rfind("\n\n", 0, max_characters))]
-    return f"{visible_text(start)}\n\n[cut: the rest is left out]".lstrip()
+    return f"{visible_text(start).removesuffix(_CUT)}\n\n{_CUT}".lstrip()
+
+
+def _verified_source(text: str, page: Page) -> str | None:
+    try:
+        # Invisible characters go last: one before a fence is what keeps it from being a fence.
+        source = strip_invisible(remove_hidden(text))
+        after = page if source == text else Page(source)
+    except TooComplexError:
+        return None
+    nothing_lost = _letters(after) == _letters(page)
+    nothing_hidden = _words(_decoded(_WORDY_MARKUP.sub(" ", source))) <= _shown_words(after)
+    return source if nothing_lost and nothing_hidden else None
+
+
+def _letters(page: Page) -> str:
+    """All that the page shows, whichever way it is divided into words."""
+    shown = "".join(piece.text for piece in page.pieces)
+    return "".join(character for character in strip_invisible(shown) if character.isalnum())
+
+
+def _shown_words(page: Page) -> Counter[str]:
+    words: Counter[str] = Counter()
+    for piece in page.pieces:
+        if piece.kind == "destination":
+            words.update(_words(piece.text) | _words(unquote(piece.text)))
+        else:
+            # The source is compared with its entities decoded, which those in code never are.
+            words.update(_words(piece.text if piece.kind == "prose" else _decoded(piece.text)))
+    return words
+
+
+def _words(text: str) -> Counter[str]:
+    return Counter(_WORD.findall(strip_invisible(text)))
+
+
+def _decoded(text: str) -> str:
+    return re.sub(ENTITY, lambda entity: decode(entity[0]), text)
+
+
+def _as_rendered(page: Page) -> str:
+    pieces = (piece for piece in page.pieces if piece.kind != "language")
+    text = "".join(f" ({piece.text})" if piece.kind == "destination" else piece.text for piece in pieces)
+    text = strip_invisible(text).strip("\n")
+    return fenced(text) if text.strip() else ""

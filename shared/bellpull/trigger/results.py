@@ -1,8 +1,7 @@
 """What a run has come to, as its thread is told."""
 
-from markdown_it import MarkdownIt
-
 from bellpull.errors import FlowError, Reason
+from bellpull.markdown import leaves_open
 from bellpull.store.records import Workflow
 from bellpull.store.store import Store
 
@@ -25,7 +24,5 @@ def result_of(store: Store, workflow: Workflow) -> str | FlowError | None:
 
 
 def _with_note(answer: str, note: str) -> str:
-    joined = f"{answer.rstrip()}\n\n{note}"
     # An answer that ends inside a code fence or a comment would swallow what follows it.
-    blocks = MarkdownIt("commonmark").disable("inline").parse(joined)
-    return joined if blocks[-1].type == "paragraph_close" else f"{note}\n\n{answer}"
+    return f"{note}\n\n{answer}" if leaves_open(answer) else f"{answer.rstrip()}\n\n{note}"

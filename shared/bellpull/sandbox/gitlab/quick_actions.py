@@ -2,8 +2,9 @@
 
 import re
 from dataclasses import dataclass, field
+from html.parser import HTMLParser
 
-from markdown_it import MarkdownIt
+import comrak
 
 from . import permissions
 from .instance import Instance
@@ -38,8 +39,27 @@ _LISTS = {
     "relabel": ("labels", "replace"),
 }
 _NAMES = {*_UNMODELLED.split(), *_STATES, *_SWITCHES, *_LISTS, "title", "draft", "ready", "merge"}
-_COMMAND = re.compile(r"^/(\w+)(?:[ \t]+(.*))?$", re.MULTILINE)
-_BLOCKS = MarkdownIt("commonmark").enable("table").disable("inline")
+# Within a paragraph GitLab skips what lies between two backticks, and between two lines that are tags.
+_COMMAND = re.compile(
+    r"`.+?`|^<[^>]+?>\n.+?\n</[^>]+?>$"
+    rf"|^/(?P<name>{'|'.join(sorted(_NAMES))})(?: (?P<argument>[^\n]*))?(?:\s*\n|$)",
+    re.ASCII | re.DOTALL | re.IGNORECASE | re.MULTILINE,
+)
+_EXTENSIONS = comrak.ExtensionOptions(
+    alerts=True,
+    autolink=True,
+    description_lists=True,
+    footnotes=True,
+    math_code=True,
+    math_dollars=True,
+    multiline_block_quotes=True,
+    table=True,
+    tasklist=True,
+    wikilinks_title_before_pipe=True,
+)
+_FRONT_MATTER = re.compile(
+    r"\A(\s*)^(?:---|\+\+\+|;;;)[ \t]*\S*\n(.*?)^(?:---|\+\+\+|;;;|\.\.\.)[ \t]*$", re.M | re.S
+)
 
 
 @dataclass
@@ -51,23 +71,52 @@ class Outcome:
     review_requests: list[User] = field(default_factory=list)
 
 
+class _Paragraphs(HTMLParser):
+    """The source lines of each top-level paragraph that shows a line with a slash at its start."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        self.found: list[slice] = []
+        self._depth, self._position, self._content = 0, "", ""
+        source = _FRONT_MATTER.sub(r"\1```\n\2```", text)
+        # Raw HTML is left out here, as in GitLab, so a paragraph inside `<details>` is at the top level.
+        self.feed(comrak.markdown_to_html(source, _EXTENSIONS, None, comrak.RenderOptions(sourcepos=True)))
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        if self._depth == 0:
+            self._position, self._content = dict(attrs).get("data-sourcepos") or "", ""
+        self._depth += 1
+
+    def handle_data(self, data: str) -> None:
+        self._content += data
+
+    def handle_endtag(self, tag: str) -> None:
+        self._depth -= 1
+        if self._depth == 0 and tag == "p" and re.search("^/", self._content, re.MULTILINE):
+            first, _, last, _ = map(int, re.split("[:-]", self._position))
+            self.found.append(slice(first - 1, last))
+
+
 def extract(text: str) -> tuple[str, list[tuple[str, str]]]:
     """The text as GitLab stores it, and the commands that were taken out of it."""
     text = text.replace("\r", "")
-    if not _COMMAND.search(text):
+    if not re.search("^/", text, re.MULTILINE):
         return text.rstrip(), []
-    spans = [
-        token.map for token in _BLOCKS.parse(text) if token.type == "paragraph_open" and token.level == 0
-    ]
-    in_paragraph = {number for span in spans if span for number in range(*span)}
-    kept, commands = [], []
-    for number, line in enumerate(text.split("\n")):
-        match = _COMMAND.match(line) if number in in_paragraph else None
-        if match and match[1].lower() in _NAMES:
-            commands.append((match[1].lower(), (match[2] or "").strip()))
-        else:
-            kept.append(line)
-    return "\n".join(kept).rstrip(), commands
+    commands = []
+
+    def take(found: re.Match[str]) -> str:
+        if not found["name"]:
+            return found[0]
+        commands.append((found["name"].lower(), (found["argument"] or "").strip()))
+        return ""
+
+    lines = re.findall(r".*\n|.+", text)
+    for place in _Paragraphs(text).found:
+        # The blank line after a paragraph goes with it, so a command leaves no gap.
+        end = place.stop + 1 if lines[place.stop : place.stop + 1] == ["\n"] else place.stop
+        paragraph = lines[place.start : end]
+        lines[place.start : end] = [_COMMAND.sub(take, "".join(paragraph)), *[""] * (len(paragraph) - 1)]
+    return "".join(lines).rstrip(), commands
 
 
 def interpret(gitlab: Instance, target: Noteable, user: User, text: str, *, head_sha: str = "") -> Outcome:

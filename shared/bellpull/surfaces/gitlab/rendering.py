@@ -33,5 +33,5 @@ def completed(workflow: Workflow) -> str:
 
 def failed(run_id: str, error: FlowError, workflow: Workflow | None) -> str:
     what, advice = WORDING[error.reason]
-    why = neutralise(" ".join([what, *error.detail.split()]))
-    return f"❌ {why}\n\n{advice}\n\n{_footer(run_id, workflow)} · {code_span(error.reason)}"
+    why = neutralise(" ".join(["❌", what, *error.detail.split()]))
+    return f"{why}\n\n{advice}\n\n{_footer(run_id, workflow)} · {code_span(error.reason)}"
