@@ -18,6 +18,9 @@ agents:
 # The agent to use unless a group or project names another. A preset needs no entry above.
 agent: claude-code
 
+# A run that answers in a public or internal project reads only what that project's readers may.
+limit_reads_to_audience: true
+
 runner:
   type: gitlab_ci
   # Tags select a GitLab runner. Leave them out to take any.

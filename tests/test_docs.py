@@ -16,6 +16,8 @@ from bellpull.cli.config_file import parse
 from bellpull.cli.main import app
 from bellpull.markdown import MAX_NESTING
 from bellpull.run_api import report
+from bellpull.store.threads import MAX_LINE
+from bellpull.store.workflows import MAX_TIMELINE
 from bellpull.surfaces import direct
 from bellpull.surfaces.webhook.api import MAX_BODY_BYTES
 from bellpull.trigger import execution
@@ -93,6 +95,9 @@ def test_the_stated_size_limits_are_the_real_ones():
         f"A whole goal | {execution.MAX_GOAL_BYTES:,} bytes",
         f"body | {MAX_BODY_BYTES:,} bytes",
         f"{direct.MAX_CONTEXT_BYTES:,} bytes, {direct.MAX_CONTEXT_DEPTH} levels",
+        f"one thread | {MAX_LINE} |",
+        f"timeline | {MAX_TIMELINE} steps",
+        f"in a thread | {handed_in.MAX_SHOWN_PATCH_BYTES:,} bytes",
         f"An answer | {report.MAX_ANSWER_BYTES:,} bytes",
         f"A checkpoint | {report.MAX_CHECKPOINT_CHARACTERS:,} characters",
         f"{handed_in.MAX_CHANGED_FILES} files, {handed_in.MAX_CHANGES_BYTES:,} bytes",

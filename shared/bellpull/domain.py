@@ -10,6 +10,9 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict
 
 Clock = Callable[[], float]
+Readers = Literal["project", "members", "outsiders"]
+"""Who reads an answer: whoever can see the project or issue, only those who may read its internal notes,
+or people who may have no GitLab account at all."""
 
 RUN_ID_PATTERN = "[a-z2-7]{24}"
 WORKSPACE_NAME = "bellpull-workspace"
@@ -77,6 +80,8 @@ class Project(Record):
     visibility: str = "private"
     ci_config_path: str | None = None
     has_merged_results_pipelines: bool = False
+    members_only: tuple[str, ...] = ()
+    """The features that only members see, whatever the visibility."""
 
     @property
     def group(self) -> str:

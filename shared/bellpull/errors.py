@@ -1,6 +1,7 @@
 """Why a request ends without an answer, and the difference between passing and lasting faults."""
 
 from enum import StrEnum
+from typing import NamedTuple
 
 # Lambda's loop detection drops a message that has passed through one function about 16 times.
 MAX_TRIES = 12
@@ -26,17 +27,28 @@ class Reason(StrEnum):
     STOPPED = "stopped"
 
 
+class Wording(NamedTuple):
+    what: str
+    """What happened."""
+    advice: str
+    """What to do next."""
+
+
 class BellpullError(Exception):
     """An error whose message is fit to show and to log: it holds no secret and no message body."""
 
 
 class FlowError(BellpullError):
-    """The reason why a request has no answer, with a sentence of plain text about this case."""
+    """The reason why a request has no answer, with a sentence of plain text about this case.
 
-    def __init__(self, reason: Reason, detail: str = "") -> None:
+    `wording` is for a case in which the reason's usual words would mislead.
+    """
+
+    def __init__(self, reason: Reason, detail: str = "", *, wording: Wording | None = None) -> None:
         super().__init__(detail or reason.value)
         self.reason = reason
         self.detail = detail
+        self.wording = wording
 
 
 class PassingFault(BellpullError):

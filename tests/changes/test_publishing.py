@@ -117,27 +117,6 @@ def test_a_branch_that_has_moved_or_is_protected_gets_a_separate_merge_request(w
     assert own_commits(shop, "discounts") == []
 
 
-def test_a_fork_gets_a_separate_merge_request(world, shop):
-    api = world.api("outsider")
-    fork = api.projects.get(api.projects.get(shop.id).forks.create({}).id)
-    fork.branches.create({"branch": "discounts-2", "ref": "main"})
-    push(fork, "discounts-2", theirs="theirs")
-    theirs = fork.mergerequests.create(
-        {
-            "source_branch": "discounts-2",
-            "target_branch": "main",
-            "title": "Fork",
-            "target_project_id": shop.id,
-        }
-    )
-    world.ask(parent=f"{SHOP}/merge_requests/{theirs.iid}")
-    world.answer(changes=NEW)
-    (request,) = opened(shop)
-    assert (
-        request.target_branch == "main" and shop.files.raw("theirs", ref=request.source_branch) == b"theirs"
-    )
-
-
 @pytest.mark.parametrize("lost", ["/repository/commits$", "/merge_requests$"])
 def test_a_repeated_callback_makes_nothing_twice(world, shop, lost):
     thread = world.ask()
@@ -148,6 +127,83 @@ def test_a_repeated_callback_makes_nothing_twice(world, shop, lost):
     world.pump()
     (request,) = opened(shop)
     assert len(own_commits(shop, request.source_branch)) == 1 and len(thread.posts()) == 2
+
+
+def test_a_commit_whose_merge_request_is_refused_is_named_with_its_branch(world, shop):
+    thread = world.ask()
+    world.gitlab.fail("POST", "/merge_requests$", status=403, times=None)
+    job = world.answer(changes=NEW)
+    branch = f"bellpull/{job.run_id[:12]}"
+    (commit,) = own_commits(shop, branch)
+    answer = thread.posts()[1]
+    assert "not committed" not in answer and "403" in answer
+    assert commit.id in answer and f"`{branch}`" in answer and "/merge_requests/new?" in answer
+
+
+def test_so_is_one_whose_merge_request_fails_until_the_last_try(world, shop):
+    thread = world.ask()
+    world.gitlab.fail("POST", "/merge_requests$", status=502, times=None)
+    job = world.answer(changes=NEW)
+    world.drain()
+    (commit,) = own_commits(shop, f"bellpull/{job.run_id[:12]}")
+    assert "not committed" not in thread.posts()[1] and commit.id in thread.posts()[1]
+
+
+@pytest.mark.parametrize(
+    ("parent", "lost", "words"),
+    [
+        (f"{SHOP}/issues/1", "/repository/commits$", "could not open its merge request"),
+        (f"{SHOP}/issues/1", "/merge_requests$", "in the draft merge request"),
+        (MERGE_REQUEST, "/repository/commits$", "I added"),
+    ],
+)
+def test_what_an_earlier_try_made_is_told_although_the_role_is_gone(world, shop, parent, lost, words):
+    thread = world.ask(username="contractor", parent=parent)
+    world.gitlab.fail("POST", lost, status=502, after_effect=True)
+    world.answer(changes=NEW)
+    shop.members.update(world.user_id("contractor"), {"access_level": 20})
+    world.drain()
+    assert words in thread.posts()[1] and "not committed" not in thread.posts()[1]
+
+
+def test_a_commit_that_cannot_be_looked_for_is_not_called_missing(world, shop):
+    thread = world.ask()
+    world.gitlab.fail("POST", "/repository/commits$", status=502, after_effect=True)
+    job = world.job().run(changes=NEW)
+    world.gitlab.fail("GET", "/repository/commits$", status=502, times=None, username="bellpull-manager")
+    world.drain()
+    assert len(own_commits(shop, f"bellpull/{job.run_id[:12]}")) == 1
+    assert "could not learn whether" in thread.posts()[1] and "not committed" not in thread.posts()[1]
+
+
+def test_a_commit_that_is_in_its_own_way_is_found(world, shop):
+    thread = world.ask()
+    world.gitlab.fail("POST", "/repository/commits$", status=400, after_effect=True)
+    world.answer(changes=NEW)
+    assert opened(shop)[0].web_url in thread.posts()[1]
+
+
+def test_a_commit_that_gitlab_refuses_is_called_missing(world, shop):
+    thread = world.ask()
+    world.gitlab.fail("POST", "/repository/commits$", status=400)
+    assert "400" in refused(world, shop, thread, world.answer(changes=NEW))
+
+
+def test_a_client_sees_no_ending_before_the_fate_of_the_changes_is_known(world, client):
+    run_id = client.start()[1]["run_id"]
+    world.pump()
+    world.gitlab.fail("POST", "/repository/commits$", status=502)
+    world.gitlab.fail("POST", "/repository/commits$", status=403)
+    world.job().run("I fixed it.", changes=NEW)
+    for _ in ("before the callback", "between its tries"):
+        for run in (client.call("GET", run_id)[1], client.call("POST", f"{run_id}/stop")[1]):
+            assert (run["status"], run["answer"], run["error"]) == ("running", None, None)
+        world.pump()
+    assert world.bus.details("agent_platform_session_finished") == []
+    world.drain()
+    run = client.call("GET", run_id)[1]
+    assert run["status"] == "finished" and "not committed" in run["answer"]
+    assert len(world.bus.details("agent_platform_session_finished")) == 1
 
 
 def refused(world, shop, thread, job):

@@ -154,8 +154,8 @@ def test_the_largest_files_stay_out_of_a_patch_that_would_not_fit(rig):
     assert ((folder / "small").exists(), (folder / "big").exists()) == (True, False)
 
 
-def test_changes_that_cannot_be_handed_in_fail_the_run(rig):
+def test_changes_that_cannot_be_handed_in_leave_the_answer_standing(rig):
     rig.statuses["changes"] = [500]
-    assert rig.run("echo done; touch new", quick=True) == 1
-    assert (rig.result["status"], rig.result["answer"]) == ("failed", "done\n")
+    assert rig.run("echo done; touch new", quick=True) == 0
+    assert (rig.result["status"], rig.result["answer"]) == ("succeeded", "done\n")
     assert rig.result["detail"].startswith("The agent's changes could not be handed in.")

@@ -91,8 +91,8 @@ def test_a_bad_result_is_refused_with_the_field_named(world):
     world.ask()
     job = world.job()
     job.start()
-    status, body = job.call("finish", {"status": "succeeded", "answer": "x" * 1_000_000})
-    assert (status, body["message"].split(":")[0]) == (400, "answer")
+    status, body = job.call("finish", {"status": "unheard of"})
+    assert (status, body["message"].split(":")[0]) == (400, "status")
 
 
 def test_somebody_who_lost_their_role_gets_no_clone(world):

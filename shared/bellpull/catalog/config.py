@@ -121,6 +121,10 @@ class Scope(Section):
     """The agent to use here."""
     run_pipelines: bool | None = None
     """`true` lets the agent's commits start pipelines, which run its code with the project's variables."""
+    commit_confidential_work: bool | None = None
+    """`true` commits what a confidential issue or an internal note asks for, even to a public project."""
+    limit_reads_to_audience: bool | None = None
+    """Instead of the installation's setting."""
     limits: Limits | None = None
     """For a top-level group: limits instead of the installation's."""
     flags: dict[Flag, bool] = Field(default_factory=dict)
@@ -177,6 +181,8 @@ class Defaults(Section):
     """Agents by name."""
     agent: str
     """The agent to use unless a group or project names another."""
+    limit_reads_to_audience: bool = False
+    """Recommended. A run that answers in a public or internal place reads only what its readers may."""
     runner: Runner = Runner()
     limits: Limits = Limits()
     service_accounts: dict[Username, Account] = Field(default_factory=dict)

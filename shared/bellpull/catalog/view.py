@@ -166,6 +166,16 @@ class ConfigView:
         return next((s.run_pipelines for s in self.scopes.values() if s.run_pipelines is not None), False)
 
     @property
+    def commit_confidential_work(self) -> bool:
+        said = (scope.commit_confidential_work for scope in self.scopes.values())
+        return next((value for value in said if value is not None), False)
+
+    @property
+    def limit_reads_to_audience(self) -> bool:
+        said = (scope.limit_reads_to_audience for scope in self.scopes.values())
+        return next((value for value in said if value is not None), self.settings.limit_reads_to_audience)
+
+    @property
     def limits(self) -> Limits:
         own = next((scope.limits for scope in self.scopes.values() if scope.limits), None)
         return self.settings.limits.model_copy(update=own.model_dump(exclude_unset=True) if own else {})

@@ -13,6 +13,7 @@ from bellpull.domain import Record
 MAX_CHANGES_BYTES = 2_000_000
 MAX_CHANGED_FILES = 200
 MAX_LISTED_PATHS = 50
+MAX_SHOWN_PATCH_BYTES = 20_000
 _MAX_SEARCHED_BYTES = 8_000_000
 
 
@@ -48,6 +49,8 @@ class Changes(_Binary):
     patch: bytes = b""
     """A binary patch, in gzip."""
     patch_is_partial: bool = False
+    shown_patch: str = ""
+    """The patch, if a thread may be shown it. The gateway sets this, whatever the job sent."""
 
     @model_validator(mode="after")
     def _within_the_limit(self) -> Self:
@@ -69,6 +72,17 @@ class Changes(_Binary):
             yield zlib.decompressobj(wbits=31).decompress(self.patch, _MAX_SEARCHED_BYTES)
         except zlib.error:
             yield self.patch
+
+    def small_patch(self) -> str:
+        """The patch if it is whole and short, and still applies when it is copied from a note."""
+        try:
+            patch = zlib.decompressobj(wbits=31).decompress(self.patch, MAX_SHOWN_PATCH_BYTES + 1)
+            text = patch.decode()
+        except (zlib.error, UnicodeDecodeError):
+            return ""
+        survives_a_note = "\r" not in text and "\0" not in text
+        is_whole = len(patch) <= MAX_SHOWN_PATCH_BYTES and not self.patch_is_partial
+        return text if is_whole and survives_a_note else ""
 
     def pack(self) -> bytes:
         return gzip.compress(self.model_dump_json().encode(), compresslevel=3)

@@ -1,12 +1,14 @@
 """Whether a run's changes may be committed. Rights are looked up now, not when the run began."""
 
+from bellpull.catalog.view import ConfigView
 from bellpull.changes.ci_files import ci_files_among
 from bellpull.changes.handed_in import MAX_CHANGED_FILES, MAX_CHANGES_BYTES, Changes
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.domain import Role
+from bellpull.clients.gitlab_models import Item
+from bellpull.domain import Resource, Role
 from bellpull.errors import Refused
 from bellpull.identity.composite import run_role
-from bellpull.store.records import Workflow
+from bellpull.store.records import Launch, Workflow
 
 _PROBLEMS = {
     "too_large": f"They are over the limit of {MAX_CHANGED_FILES} files and {MAX_CHANGES_BYTES:,} bytes.",
@@ -15,8 +17,17 @@ _PROBLEMS = {
 }
 
 
-def check(gitlab: GitLab, workflow: Workflow, changes: Changes) -> str:
-    """Return the commit that the changes are based on, or raise `Refused` with the reason."""
+class Withheld(Refused):
+    """Nothing is wrong with the changes but the place where they would go. The thread may have the patch."""
+
+
+def check(
+    gitlab: GitLab, config: ConfigView, workflow: Workflow, changes: Changes, checked_out: Item | None
+) -> str:
+    """Return the commit that the changes are based on, or raise `Refused` with the reason.
+
+    `checked_out` is the merge request that the agent worked on.
+    """
     launch = workflow.launched
     if launch.may_change == "nothing":
         raise Refused("This run may not change files.")
@@ -30,4 +41,43 @@ def check(gitlab: GitLab, workflow: Workflow, changes: Changes) -> str:
         changes.touched_paths(), gitlab, launch.project, workflow.head_sha
     ):
         raise Refused("This flow may not change CI files.")
+    if launch.merge_request_id and not launch.continues:
+        _check_source(gitlab, launch, checked_out)
+    if not config.commit_confidential_work:
+        _check_confidentiality(gitlab, launch)
     return workflow.head_sha
+
+
+def _check_source(gitlab: GitLab, launch: Launch, merge_request: Item | None) -> None:
+    """A commit on top of a fork's head would bring all of the fork into the project, its CI files too."""
+    if merge_request is None:
+        raise Refused("The merge request is gone.")
+    if merge_request.source_project_id == launch.project.id:
+        return
+    author = merge_request.author
+    if author is None or gitlab.role(launch.project.id, author.id) < Role.DEVELOPER:
+        raise Withheld(
+            "The merge request comes from a fork, and its author may not push to this project, "
+            "so I put none of its code on a branch here. Its author can apply the patch in the fork."
+        )
+
+
+def _check_confidentiality(gitlab: GitLab, launch: Launch) -> None:
+    """In a private project, whoever can read the code can read confidential issues and internal notes."""
+    if not (launch.confidential or _is_about_confidential_issue(gitlab, launch)):
+        return
+    project = gitlab.project(launch.project.id)
+    if project is None or project.visibility != "private":
+        raise Withheld(
+            "The request is confidential, and people who may not read it could read a branch of this "
+            "project. Apply the patch in a private fork, or ask whoever runs Bellpull about "
+            "`commit_confidential_work`."
+        )
+
+
+def _is_about_confidential_issue(gitlab: GitLab, launch: Launch) -> bool:
+    """It may have been made confidential since the request, and not every surface says so."""
+    if launch.issue_id is None:
+        return False
+    issue = gitlab.item(launch.project.id, Resource(kind="issue", iid=launch.issue_id))
+    return issue is None or issue.confidential

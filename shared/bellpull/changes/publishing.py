@@ -1,19 +1,18 @@
 """Where a run's changes go. Every step can be repeated without making a second of anything."""
 
 from fnmatch import fnmatchcase
+from functools import cached_property
 
 from bellpull.catalog.view import ConfigView
-from bellpull.changes import commits, policy
+from bellpull.changes import commits, fates, policy
 from bellpull.changes.handed_in import Changes
+from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Item
 from bellpull.domain import Project, Resource
-from bellpull.errors import BellpullError, Refused
-from bellpull.markdown import code_span
+from bellpull.errors import Refused
 from bellpull.services import Services
 from bellpull.store.records import Publication, Work, Workflow
 from bellpull.store.store import Store
-
-_NAMED_PATHS = 10
 
 
 def changes_of(store: Store, workflow: Workflow) -> Changes:
@@ -33,64 +32,100 @@ def open_work(
     return work if item and item.state == "opened" else None
 
 
-def failed(workflow: Workflow, error: Exception, changes: Changes | None = None) -> Publication:
-    why = " ".join(str(error).split()) if isinstance(error, BellpullError) else "Bellpull failed on them."
-    note = f"**The changes were not committed.** {why}"
-    if changes:
-        paths = changes.paths
-        named = ", ".join(code_span(path[:200]) for path in paths[:_NAMED_PATHS])
-        note += f" They touch {named}{' and more' if len(paths) > _NAMED_PATHS else ''}."
-    if changes is None or changes.patch:
-        kept = "Part of their patch" if changes and changes.patch_is_partial else "Their patch"
-        note += f" {kept} is kept: `bellpull runs patch {workflow.id}`."
-    return Publication(note=note)
+class Publisher:
+    """One try at publishing. It remembers how far it got, so that a failure can be told truthfully."""
 
-
-def publish(services: Services, workflow: Workflow) -> Publication:
-    changes = changes_of(services.store, workflow)
-    try:
-        return _Publisher(services, workflow, changes).publish()
-    except Refused as refusal:
-        return failed(workflow, refusal, changes)
-
-
-class _Publisher:
-    def __init__(self, services: Services, workflow: Workflow, changes: Changes) -> None:
-        self._services, self._workflow, self._changes = services, workflow, changes
-        self._launch = launch = workflow.launched
-        self._project_id = launch.project.id
-        self._config = services.config(launch.project.path)
-        self._manager = services.gitlab_manager(self._config)
-        self._account = services.gitlab.acting_as(launch.service_account.username)
+    def __init__(self, services: Services, workflow: Workflow) -> None:
+        self._services, self._workflow = services, workflow
+        self._launch = workflow.launched
+        self._project_id = self._launch.project.id
         self._own_branch = f"bellpull/{workflow.id[:12]}"
-        # A merged results pipeline never sees the commit's message, but it does see the title.
-        self._skips_by_title = launch.project.has_merged_results_pipelines and not self._config.run_pipelines
+        self._is_repeat = workflow.tries > 1
+        self._changes: Changes | None = None
+        self._checked_out: Item | None = None
+        self._own_commit: str | None = None
+        self._own_merge_request: Item | None = None
+        self._may_have_committed = self._is_repeat
+        """Whether there may be a commit that this try does not know of."""
 
     def publish(self) -> Publication:
-        base = policy.check(self._manager, self._workflow, self._changes)
-        item = self._checked_out_merge_request()
-        sha = self._earlier_commit(self._own_branch)
-        if item is None:
-            return self._offer_separately(sha or self._commit_on_own_branch(base), self._launch.source_branch)
-        is_shared = item.state == "opened" and item.source_project_id == self._project_id
-        if is_shared and not sha and (added := self._add_to(item, base)):
-            url = f"{self._launch.project.web_url}/-/commit/{added}"
-            note = f"I added [a commit]({url}) to [!{item.iid}]({item.web_url})."
-            return Publication(note=note, commit=added, merge_request_url=item.web_url)
-        target = item.source_branch if is_shared else item.target_branch
-        return self._offer_separately(sha or self._commit_on_own_branch(base), target)
+        """Raises whatever may pass. After the last try, `explain` says where that leaves the changes."""
+        try:
+            return self._publish()
+        except Refused as refusal:
+            return self.explain(refusal)
+
+    def explain(self, error: Exception) -> Publication:
+        if self._own_commit and self._own_merge_request:
+            return fates.offered(self._own_commit, self._own_merge_request, holds_fork=self._is_from_fork)
+        if self._own_commit:
+            return fates.on_branch(self._workflow, self._own_commit, self._own_branch, error)
+        if self._may_have_committed:
+            return fates.unknown(self._workflow, error)
+        return fates.not_committed(self._workflow, error, self._changes)
+
+    @cached_property
+    def _config(self) -> ConfigView:
+        return self._services.config(self._launch.project.path)
+
+    @property
+    def _manager(self) -> GitLab:
+        return self._services.gitlab_manager(self._config)
+
+    @property
+    def _account(self) -> GitLab:
+        return self._services.gitlab.acting_as(self._launch.service_account.username)
+
+    @property
+    def _skips_by_title(self) -> bool:
+        """A merged results pipeline never sees the commit's message, but it does see the title."""
+        return self._launch.project.has_merged_results_pipelines and not self._config.run_pipelines
+
+    @property
+    def _is_from_fork(self) -> bool:
+        return self._checked_out is not None and self._checked_out.source_project_id != self._project_id
+
+    def _publish(self) -> Publication:
+        item = self._checked_out = self._checked_out_merge_request()
+        # What an earlier try did stands, even if the rights to do it are gone by now.
+        if self._is_repeat and (added := self._recall()):
+            return added
+        changes = self._changes = changes_of(self._services.store, self._workflow)
+        base = policy.check(self._manager, self._config, self._workflow, changes, item)
+        target = self._launch.source_branch
+        if item:
+            is_shared = item.state == "opened" and not self._is_from_fork
+            target = item.source_branch if is_shared else item.target_branch
+            if is_shared and not self._own_commit and (sha := self._add_to(item, changes, base)):
+                return fates.added(self._workflow, sha, item)
+        sha = self._own_commit = self._own_commit or self._commit_on_own_branch(changes, base)
+        opened = self._own_merge_request = self._own_merge_request or self._merge_request(target)
+        self._remember(opened)
+        return fates.offered(sha, opened, holds_fork=self._is_from_fork)
 
     def _checked_out_merge_request(self) -> Item | None:
         launch = self._launch
         number = launch.continues.merge_request_id if launch.continues else launch.merge_request_id
-        return (
-            self._account.item(self._project_id, Resource(kind="merge_request", iid=number))
-            if number
-            else None
-        )
+        if number is None:
+            return None
+        return self._manager.item(self._project_id, Resource(kind="merge_request", iid=number))
 
-    def _offer_separately(self, sha: str, target: str | None) -> Publication:
-        opened = self._merge_request(target)
+    def _recall(self) -> Publication | None:
+        """Learn what earlier tries made. A commit on the merge request's branch leaves nothing to do."""
+        item = self._checked_out
+        if item and item.source_branch and not self._is_from_fork:
+            sha = commits.find(self._manager, self._workflow, item.source_branch)
+            if sha:
+                return fates.added(self._workflow, sha, item)
+        self._own_commit = commits.find(self._manager, self._workflow, self._own_branch)
+        self._may_have_committed = False
+        if self._own_commit:
+            found = self._manager.merge_requests_from(self._project_id, self._own_branch, "all")
+            self._own_merge_request = found[0] if found else None
+        return None
+
+    def _remember(self, opened: Item) -> None:
+        """So that the thread's next request goes on from this branch."""
         if self._workflow.thread_key:
             work = Work(
                 project_id=self._project_id,
@@ -100,22 +135,23 @@ class _Publisher:
                 started_from=self._launch.source_branch,
             )
             self._services.store.thread_work.put(self._workflow.thread_key, work)
-        note = f"The changes are in the draft merge request [!{opened.iid}]({opened.web_url})."
-        return Publication(note=note, commit=sha, merge_request_url=opened.web_url)
 
-    def _earlier_commit(self, branch: str) -> str | None:
-        return commits.find(self._account, self._workflow, branch) if self._workflow.tries > 1 else None
-
-    def _commit(self, branch: str, base: str, start_sha: str | None = None) -> str:
+    def _commit(self, branch: str, changes: Changes, base: str, start_sha: str | None = None) -> str:
         message = commits.message(self._workflow, run_pipelines=self._config.run_pipelines)
-        actions = list(commits.actions(self._changes, base))
-        return self._account.commit(self._project_id, branch, message, actions, start_sha=start_sha)
+        actions = list(commits.actions(changes, base))
+        self._may_have_committed = True
+        try:
+            return self._account.commit(self._project_id, branch, message, actions, start_sha=start_sha)
+        except Refused:
+            # A commit whose call timed out in an earlier try may have landed just now, and be in the way.
+            if sha := commits.find(self._manager, self._workflow, branch):
+                return sha
+            self._may_have_committed = False
+            raise
 
-    def _add_to(self, item: Item, base: str) -> str | None:
+    def _add_to(self, item: Item, changes: Changes, base: str) -> str | None:
         """Commit on a merge request's branch. Any Developer may push to one that is not protected."""
         name = item.source_branch or ""
-        if earlier := self._earlier_commit(name):
-            return earlier
         if self._skips_by_title and commits.SKIP_CI not in item.title:
             return None
         branch = self._account.branch(self._project_id, name)
@@ -127,24 +163,19 @@ class _Publisher:
         ):
             return None
         try:
-            return self._commit(name, base)
+            return self._commit(name, changes, base)
         except Refused as refusal:
             if refusal.status not in (400, 403):
                 raise
             return None  # It has moved or been protected in this very moment.
 
-    def _commit_on_own_branch(self, base: str) -> str:
-        if any(
-            fnmatchcase(self._own_branch, rule) for rule in self._manager.protected_patterns(self._project_id)
-        ):
+    def _commit_on_own_branch(self, changes: Changes, base: str) -> str:
+        rules = self._manager.protected_patterns(self._project_id)
+        if any(fnmatchcase(self._own_branch, rule) for rule in rules):
             raise Refused(f"A new branch {self._own_branch} would be protected in this project.")
-        return self._commit(self._own_branch, base, start_sha=base)
+        return self._commit(self._own_branch, changes, base, start_sha=base)
 
     def _merge_request(self, target: str | None) -> Item:
-        if self._workflow.tries > 1 and (
-            found := self._account.merge_requests_from(self._project_id, self._own_branch, "all")
-        ):
-            return found[0]
         title = commits.title(self._launch)
         description = f"{title}.\n\nAn agent wrote them: review with care. Run `{self._workflow.id}`."
         if self._skips_by_title:

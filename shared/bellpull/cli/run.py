@@ -26,7 +26,7 @@ from bellpull.domain import User, run_id_for
 from bellpull.errors import BellpullError, FlowError
 from bellpull.surfaces.command import CommandAdapter
 from bellpull.surfaces.direct import DirectRequest, Task
-from bellpull.surfaces.wording import WORDING
+from bellpull.surfaces.wording import words_for
 from bellpull.trigger.results import result_of
 
 _POLL_SECONDS = 0.5
@@ -119,7 +119,7 @@ def _report(run_id: str, status: str, result: str | FlowError | None, as_json: b
         ending = {"reason": error.reason, "detail": error.detail} if error else {"answer": result}
         typer.echo(json.dumps({"run_id": run_id, "status": status, **ending}, indent=2))
     elif error:
-        what, advice = WORDING[error.reason]
+        what, advice = words_for(error)
         typer.echo(
             printable(" ".join(filter(None, [f"{error.reason}:", what, error.detail, advice]))), err=True
         )

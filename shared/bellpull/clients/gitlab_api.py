@@ -11,6 +11,7 @@ from bellpull.clients.gitlab_models import (
     FileDiff,
     Item,
     Note,
+    NoteEdit,
     Pipeline,
     PipelineJob,
     Profile,
@@ -34,7 +35,16 @@ def _project(data: Mapping[str, Any]) -> Project:
         visibility=data.get("visibility", "private"),
         ci_config_path=data.get("ci_config_path") or None,
         has_merged_results_pipelines=bool(data.get("merge_pipelines_enabled")),
+        members_only=_members_only(data),
     )
+
+
+def _members_only(project: Mapping[str, Any]) -> tuple[str, ...]:
+    features = ("issues", "merge_requests", "repository", "builds")
+    closed = {name for name in features if project.get(f"{name}_access_level", "enabled") != "enabled"}
+    if project.get("public_jobs") is False:
+        closed.add("builds")
+    return tuple(sorted(closed))
 
 
 def _access_level(member: Mapping[str, Any] | None) -> int:
@@ -164,6 +174,24 @@ class GitLab(Transport):
 
     def discussions(self, parent: str) -> Iterator[Discussion]:
         return map(Discussion.model_validate, self.pages(f"{parent}/discussions"))
+
+    def last_edit(self, note_id: int) -> NoteEdit | None:
+        """Only GraphQL tells who edited a note. The text comes in the same answer, so the two agree."""
+        query = "query($id: NoteID!) { note(id: $id) { body lastEditedBy { id username } } }"
+        answer = self.call(
+            "post", self.graphql_url, query=query, variables={"id": f"gid://gitlab/Note/{note_id}"}
+        )
+        if errors := answer.get("errors"):
+            raise PassingFault(
+                f"GitLab's GraphQL API failed: {str(errors[0].get('message'))[:200]}", max_tries=4
+            )
+        note = answer["data"]["note"]
+        if note is None:
+            return None
+        editor = note["lastEditedBy"]
+        if editor:
+            editor = editor | {"id": editor["id"].rpartition("/")[2]}
+        return NoteEdit(body=note["body"], editor=editor)
 
     def start_discussion(self, parent: str, body: str) -> Discussion:
         return Discussion.model_validate(self.call("post", f"{parent}/discussions", body=body))

@@ -25,6 +25,19 @@ class Note(Record):
     system: bool = False
     internal: bool = False
     position: Position | None = None
+    created_at: str | None = None
+    updated_at: str | None = None
+
+    @property
+    def is_untouched(self) -> bool:
+        """An edit moves `updated_at`, but so does resolving the note or replying to it."""
+        return self.created_at is not None and self.created_at == self.updated_at
+
+
+class NoteEdit(Record):
+    body: str
+    editor: User | None
+    """Who changed the text last. `None` if nobody has."""
 
 
 class Discussion(Record):
@@ -40,6 +53,8 @@ class Item(Record):
     description: str | None = None
     state: str
     web_url: str
+    author: User | None = None
+    assignees: tuple[User, ...] = ()
     confidential: bool = False
     source_branch: str | None = None
     target_branch: str | None = None

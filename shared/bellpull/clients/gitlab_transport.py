@@ -54,6 +54,7 @@ def new_session(ca_bundle: str | None = None) -> requests.Session:
 class Transport:
     def __init__(self, url: str, token: TokenSource, session: requests.Session) -> None:
         self._token = token
+        self.graphql_url = f"{url}/api/graphql"
         self._api = gitlab.Gitlab(
             url, session=session, timeout=TIMEOUT, ssl_verify=session.verify or True, user_agent="bellpull"
         )

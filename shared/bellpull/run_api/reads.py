@@ -14,6 +14,7 @@ from bellpull.errors import ApiError, Refused
 from bellpull.identity.composite import run_role
 from bellpull.markdown import strip_invisible, visible_start
 from bellpull.run_api.access import require_open
+from bellpull.run_api.audience import PRIVATE, audience_of
 from bellpull.services import Services
 from bellpull.store.records import Workflow
 from bellpull.trigger.goal import clip
@@ -38,11 +39,16 @@ class _Reader:
     gitlab: GitLab
     project: Project
     sees_confidential: bool
+    own_issue: int | None = None
+    """A confidential issue that may be read although the others may not."""
+
+    def _shows(self, item: Item) -> bool:
+        return not item.confidential or self.sees_confidential or item.iid == self.own_issue
 
     def item(self, kind: Literal["issue", "merge_request"], number: int) -> dict[str, Any]:
         resource = Resource(kind=kind, iid=number)
         item = self.gitlab.item(self.project.id, resource)
-        if item is None or (item.confidential and not self.sees_confidential):
+        if item is None or not self._shows(item):
             raise ApiError(404, _UNSEEN)
         notes = [
             {"author": note.author.username, "body": visible_start(note.body, _MAX_NOTE_CHARACTERS)}
@@ -64,9 +70,13 @@ class _Reader:
     def issues(self, search: str | None) -> dict[str, Any]:
         found = self.gitlab.call("get", f"/projects/{self.project.id}/issues", search=search, per_page=50)
         items = map(Item.model_validate, found)
-        return {
-            "issues": [_summary(item) for item in items if self.sees_confidential or not item.confidential]
-        }
+        return {"issues": [_summary(item) for item in items if self._shows(item)]}
+
+    def diff(self, number: int) -> dict[str, Any]:
+        return {"diff": diff_text(self.gitlab, self.project.id, number, _MAX_BYTES)}
+
+    def log(self, job_id: int) -> dict[str, Any]:
+        return {"log": self.gitlab.log_tail(self.project.id, job_id, _MAX_BYTES)}
 
     def file(self, path: str, ref: str | None) -> dict[str, Any]:
         content, url = b"", f"/projects/{self.project.id}/repository/files/{segment(path)}/raw"
@@ -84,23 +94,28 @@ def _summary(item: Item) -> dict[str, Any]:
     return shown | {"title": strip_invisible(item.title)}
 
 
-# Each kind: the role that it takes in a private project, the parameter that it needs, and how to read it.
-_KINDS: dict[str, tuple[Role, str | None, Callable[[_Reader, _Query], dict[str, Any]]]] = {
-    "issues": (Role.GUEST, None, lambda reader, query: reader.issues(query.search)),
-    "issue": (Role.GUEST, "iid", lambda reader, query: reader.item("issue", query.iid)),
-    "merge_request": (Role.REPORTER, "iid", lambda reader, query: reader.item("merge_request", query.iid)),
-    "diff": (
-        Role.REPORTER,
-        "iid",
-        lambda reader, query: {"diff": diff_text(reader.gitlab, reader.project.id, query.iid, _MAX_BYTES)},
+@dataclass(frozen=True)
+class _Kind:
+    feature: str
+    """The feature of a project that shows it."""
+    role: Role
+    """What it takes in a private project."""
+    parameter: str | None
+    fetch: Callable[[_Reader, _Query], dict[str, Any]]
+
+
+_KINDS = {
+    "issues": _Kind("issues", Role.GUEST, None, lambda reader, query: reader.issues(query.search)),
+    "issue": _Kind("issues", Role.GUEST, "iid", lambda reader, query: reader.item("issue", query.iid)),
+    "merge_request": _Kind(
+        "merge_requests", Role.REPORTER, "iid", lambda reader, query: reader.item("merge_request", query.iid)
     ),
-    "file": (Role.REPORTER, "path", lambda reader, query: reader.file(query.path, query.ref)),
+    "diff": _Kind("merge_requests", Role.REPORTER, "iid", lambda reader, query: reader.diff(query.iid)),
+    "file": _Kind(
+        "repository", Role.REPORTER, "path", lambda reader, query: reader.file(query.path, query.ref)
+    ),
     # GitLab keeps the log of a job that ran with CI_DEBUG_TRACE, which holds every variable, from Reporters.
-    "job_log": (
-        Role.DEVELOPER,
-        "job_id",
-        lambda reader, query: {"log": reader.gitlab.log_tail(reader.project.id, query.job_id, _MAX_BYTES)},
-    ),
+    "job_log": _Kind("builds", Role.DEVELOPER, "job_id", lambda reader, query: reader.log(query.job_id)),
 }
 
 
@@ -108,29 +123,36 @@ def read(services: Services, workflow: Workflow, kind: str, parameters: Mapping[
     require_open(workflow)
     if kind not in _KINDS:
         raise ApiError(404, f"The kinds that can be read are {', '.join(_KINDS)}.")
-    needed_role, needed_parameter, fetch = _KINDS[kind]
+    wanted = _KINDS[kind]
     try:
         query = _Query.model_validate(dict(parameters))
     except ValidationError as error:
         raise ApiError(400, f"{error.errors()[0]['loc'][0]}: {error.errors()[0]['msg']}") from None
-    if needed_parameter and not getattr(query, needed_parameter):
-        raise ApiError(400, f"{needed_parameter}: it is required.")
+    if wanted.parameter and not getattr(query, wanted.parameter):
+        raise ApiError(400, f"{wanted.parameter}: it is required.")
     try:
-        return fetch(_reader(services, workflow, query.project, needed_role), query)
+        return wanted.fetch(_reader(services, workflow, query.project, wanted), query)
     except Refused as refusal:
         raise ApiError(404, _UNSEEN) from refusal
 
 
-def _reader(services: Services, workflow: Workflow, path: str | None, needed: Role) -> _Reader:
+def _reader(services: Services, workflow: Workflow, path: str | None, kind: _Kind) -> _Reader:
     launch = workflow.launched
     account = services.gitlab.acting_as(launch.service_account.username)
     if (project := account.project(path or launch.project.id)) is None:
         raise ApiError(404, _UNSEEN)
-    role = run_role(
-        services.gitlab_manager(services.config()), project.id, launch.service_account, launch.link
-    )
-    if role >= needed:
-        return _Reader(account, project, sees_confidential=role >= Role.PLANNER)
+    config = services.config(launch.project.path)
+    manager = services.gitlab_manager(config)
+    role = run_role(manager, project.id, launch.service_account, launch.link)
+    audience = audience_of(manager, launch) if config.limit_reads_to_audience else PRIVATE
+    if role >= kind.role:
+        if audience.is_private:
+            return _Reader(account, project, sees_confidential=role >= Role.PLANNER)
+        if project.id == launch.project.id:
+            own_issue = audience.confidential_issue if role >= Role.PLANNER else None
+            return _Reader(account, project, sees_confidential=False, own_issue=own_issue)
+        if audience.sees(project, kind.feature):
+            return _Reader(account, project, sees_confidential=False)
     if project.visibility == "public":
         # Without a token, GitLab itself decides what the public may see.
         return _Reader(services.gitlab.anonymous, project, sees_confidential=False)

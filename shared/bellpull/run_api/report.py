@@ -1,9 +1,11 @@
 """A job reports its progress and its result."""
 
+import sys
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import BeforeValidator, Field
 
+from bellpull.changes import fates
 from bellpull.changes.handed_in import MAX_LISTED_PATHS, Changes
 from bellpull.domain import Record
 from bellpull.errors import Reason
@@ -17,12 +19,21 @@ from bellpull.trigger.limits import spend_counter
 MAX_ANSWER_BYTES = 60_000  # Even escaped as JSON, at six bytes for one, it fits a row.
 MAX_CHECKPOINT_CHARACTERS = 2_000
 _PROGRESS_PAUSE = 5
+_MAX_DETAIL_CHARACTERS = 500
+_CUT = "\n\n[The answer was too long and was cut here.]"
 
 
-def _fits(answer: str) -> str:
-    if len(answer.encode()) > MAX_ANSWER_BYTES:
-        raise ValueError(f"an answer may have {MAX_ANSWER_BYTES:,} bytes")
-    return answer
+def _cost_or_none(value: object) -> float | None:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return None
+    return min(value, sys.float_info.max) if value >= 0 else None
+
+
+def _fitted(answer: str) -> str:
+    encoded = answer.encode()
+    if len(encoded) <= MAX_ANSWER_BYTES:
+        return answer
+    return encoded[: MAX_ANSWER_BYTES - len(_CUT)].decode(errors="ignore") + _CUT
 
 
 class Progress(Record):
@@ -31,11 +42,14 @@ class Progress(Record):
 
 
 class Result(Record):
+    """What is too long is cut, and a cost that makes no sense is dropped: neither may lose the answer."""
+
     status: Literal["succeeded", "failed", "timed_out"]
-    answer: Annotated[str, AfterValidator(_fits)] = ""
-    detail: str | None = Field(default=None, max_length=500)
-    log_tail: str = Field(default="", max_length=MAX_CHECKPOINT_CHARACTERS)
-    cost_usd: float | None = Field(default=None, ge=0, le=100_000)
+    answer: str = ""
+    detail: str | None = None
+    """Why it failed. After a success, why its changes could not be handed in."""
+    log_tail: str = ""
+    cost_usd: Annotated[float | None, BeforeValidator(_cost_or_none)] = None
 
     @property
     def reason(self) -> Reason | None:
@@ -57,28 +71,42 @@ def checkpoint(services: Services, workflow: Workflow, progress: Progress) -> No
 
 
 def hand_in(services: Services, workflow: Workflow, changes: Changes) -> None:
-    require_open(workflow)
+    """The first changes stand, so a repeat writes nothing."""
+    if require_open(workflow).change_parts:
+        return
     redactor = Redactor(services)
     paths = [redactor.redact(path) for path in changes.touched_paths()[:MAX_LISTED_PATHS]]
     if any(map(redactor.finds_secret, changes.contents())):
         changes = changes.model_copy(update={"files": [], "patch": b"", "problem": "secret"})
-    changes = changes.model_copy(update={"paths": paths})
+    patch = changes.small_patch()
+    shown_patch = patch if redactor.redact(patch) == patch else ""
+    changes = changes.model_copy(update={"paths": paths, "shown_patch": shown_patch})
     parts = services.store.changes.put(workflow.id, changes.pack())
-    services.store.workflows.record(workflow.id, "changes handed in", unless=("outcome",), change_parts=parts)
+    services.store.workflows.record(
+        workflow.id, "changes handed in", unless=("outcome", "change_parts"), change_parts=parts
+    )
 
 
 def finish(services: Services, workflow: Workflow, result: Result) -> None:
     """Record the result unless the run has an outcome. A repeat only wakes the callback again."""
-    workflows = services.store.workflows
+    workflows, launch = services.store.workflows, workflow.launched
+    cost = result.cost_usd and min(result.cost_usd, launch.max_cost_usd)
     if workflow.outcome is None:
+        # Cutting comes second, so that it cannot leave half of a secret.
         redact = Redactor(services).redact
-        final = Checkpoint(text=redact(result.answer), log_tail=redact(result.log_tail))
+        final = Checkpoint(
+            text=_fitted(redact(result.answer)), log_tail=redact(result.log_tail)[-MAX_CHECKPOINT_CHARACTERS:]
+        )
         services.store.final_checkpoints.put(workflow.id, final)
-        outcome = Outcome(reason=result.reason, detail=redact(result.detail or ""), job_is_over=True)
-        workflow = workflows.settle(workflow.id, outcome, cost_usd=result.cost_usd) or workflow
-    if result.cost_usd and workflow.cost_usd is None:
+        detail = redact(result.detail or "")[:_MAX_DETAIL_CHARACTERS]
+        outcome = Outcome(reason=result.reason, detail=detail, job_is_over=True)
+        lost = fates.lost(detail) if detail and not outcome.reason and not workflow.change_parts else None
+        workflow = workflows.settle(workflow.id, outcome, cost_usd=cost, publication=lost) or workflow
+        if cost != result.cost_usd:
+            workflows.record(workflow.id, f"reported a cost of ${result.cost_usd:.6g}, counted as ${cost:g}")
+    if cost and workflow.cost_usd is None:
         # A stop came first, and its ending may be over. The money is spent all the same.
-        services.store.counters.spend(spend_counter(workflow.launched), workflow.id, result.cost_usd)
-        workflows.record(workflow.id, None, cost_usd=result.cost_usd)
+        services.store.counters.spend(spend_counter(launch), workflow.id, cost)
+        workflows.record(workflow.id, None, cost_usd=cost)
     if workflow.closed_at is None:
         announce_finish(services, workflow.id)

@@ -3,8 +3,8 @@
 from enum import IntEnum
 from typing import Any, Literal
 
-from bellpull.domain import CompositeIdentity, Project, Record, ServiceAccount, User
-from bellpull.errors import FlowError, Reason
+from bellpull.domain import CompositeIdentity, Project, Readers, Record, ServiceAccount, User
+from bellpull.errors import FlowError, Reason, Wording
 
 Status = Literal["created", "running", "finished", "failed", "stopped"]
 
@@ -90,6 +90,10 @@ class Launch(Record):
     """What an earlier run of the thread made, if this one goes on from there."""
     hour: int = 0
     """The hour since the epoch whose limit the run counts against."""
+    max_cost_usd: float = 50
+    """The most that the run can count against the month."""
+    confidential: bool = False
+    readers: Readers = "project"
 
 
 class Brief(Record):
@@ -123,12 +127,13 @@ class Outcome(Record):
     reason: Reason | None = None
     """`None` when the agent succeeded."""
     detail: str = ""
+    wording: Wording | None = None
     job_is_over: bool = False
     """Whether the job is known to need no cancelling."""
 
     @classmethod
     def of(cls, error: FlowError) -> "Outcome":
-        return cls(reason=error.reason, detail=error.detail)
+        return cls(reason=error.reason, detail=error.detail, wording=error.wording)
 
 
 class Checkpoint(Record):
@@ -148,6 +153,16 @@ class StopTarget(Record):
 
     verdict: Literal["stopping", "nothing", "forbidden"]
     run_id: str | None = None
+    more_run_ids: tuple[str, ...] = ()
+    """When the stop named several accounts."""
+
+
+class StopMark(Record):
+    """A stop that found no run. A request that it has overtaken honours it."""
+
+    user: User
+    position: int
+    """Its place among the thread's messages."""
 
 
 class Workflow(Record):
@@ -201,8 +216,14 @@ class Workflow(Record):
         return self.job is not None and not self.cloned
 
     @property
+    def is_publishing(self) -> bool:
+        """Whether the agent has succeeded, and the fate of its changes is not known yet."""
+        has_succeeded = self.outcome is not None and self.outcome.reason is None
+        return has_succeeded and self.change_parts > 0 and self.publication is None and self.closed_at is None
+
+    @property
     def status(self) -> Status:
-        if self.outcome is None:
+        if self.outcome is None or self.is_publishing:
             return "running" if self.job else "created"
         if self.outcome.reason is None:
             return "finished"

@@ -1,14 +1,19 @@
 """A thread's line: the runs that are open in it, first come first, and the last few that have ended."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from pynamodb.attributes import ListAttribute
+from pynamodb.expressions.condition import size
 from pynamodb.expressions.update import Action
 
 from bellpull.domain import Clock
+from bellpull.store.records import StopMark
 from bellpull.store.table import FORMAT, RETENTION, ConditionFailed, Row, Table, get, table_faults
 
+MAX_LINE = 10
+_MAX_STOP_MARKS = 20
 _SK = "thread"
 _PAST_RUNS = 8
 
@@ -16,12 +21,19 @@ _PAST_RUNS = 8
 class _ThreadRow(Row):
     line: ListAttribute[Any] = ListAttribute(null=True)
     past: ListAttribute[Any] = ListAttribute(null=True)
+    stops: ListAttribute[Any] = ListAttribute(null=True)
 
 
 @dataclass(frozen=True)
 class Thread:
     line: list[str]
     past: list[str]
+    stops: list[StopMark]
+
+
+def _thread(row: _ThreadRow) -> Thread:
+    stops = [StopMark.model_validate_json(text) for text in row.stops or []]
+    return Thread(list(row.line or []), list(row.past or []), stops)
 
 
 def _pk(key: str) -> str:
@@ -34,22 +46,34 @@ class Threads:
 
     def get(self, key: str) -> Thread:
         row = get(self._rows, _pk(key), _SK)
-        return Thread(list(row.line or []), list(row.past or [])) if row else Thread([], [])
+        return _thread(row) if row else Thread([], [], [])
 
-    def join(self, key: str, run_id: str) -> list[str]:
-        """Put the run at the end of the line unless it is in it, and return the line."""
-        row = self._rows(_pk(key), _SK)
-        actions: list[Action] = [
-            _ThreadRow.line.set((_ThreadRow.line | []).append([run_id])),
-            _ThreadRow.format.set(FORMAT),
-            _ThreadRow.expires_at.set(int(self._clock() + RETENTION)),
-        ]
+    def join(self, key: str, run_id: str) -> Thread:
+        """Put the run at the end of the line, unless it is in it or the line is full."""
+        row, line = self._rows(_pk(key), _SK), _ThreadRow.line
+        has_room = line.does_not_exist() | (size(line) < MAX_LINE)
         try:
             with table_faults():
-                row.update(actions, condition=~_ThreadRow.line.contains(run_id))
+                row.update(
+                    [line.set((line | []).append([run_id])), *self._renewal()],
+                    condition=~line.contains(run_id) & has_room,
+                )
         except ConditionFailed:
-            return self.get(key).line
-        return list(row.line)
+            return self.get(key)
+        return _thread(row)
+
+    def mark_stop(self, key: str, mark: StopMark) -> None:
+        row, stops, text = self._rows(_pk(key), _SK), _ThreadRow.stops, mark.model_dump_json()
+        with suppress(ConditionFailed), table_faults():
+            row.update(
+                [stops.set((stops | []).append([text])), *self._renewal()], condition=~stops.contains(text)
+            )
+            if extra := row.stops[:-_MAX_STOP_MARKS]:
+                oldest = [stops[index].remove() for index in range(len(extra))]
+                row.update(list(oldest), condition=stops[0] == extra[0])
+
+    def _renewal(self) -> list[Action]:
+        return [_ThreadRow.format.set(FORMAT), _ThreadRow.expires_at.set(int(self._clock() + RETENTION))]
 
     def leave(self, key: str, run_id: str) -> list[str]:
         """Take the run out of the line, and return the line."""

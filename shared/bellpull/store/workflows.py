@@ -13,7 +13,7 @@ from typing import Any
 
 from pydantic_core import to_json
 from pynamodb.attributes import ListAttribute, MapAttribute, NumberAttribute, UnicodeAttribute
-from pynamodb.expressions.condition import Condition
+from pynamodb.expressions.condition import Condition, size
 from pynamodb.expressions.update import Action
 from pynamodb.indexes import GlobalSecondaryIndex, KeysOnlyProjection
 
@@ -23,6 +23,8 @@ from bellpull.store.table import RETENTION, ConditionFailed, Row, Table, get, ta
 
 # Longer than any function's timeout, so the holder of an expired lease is dead.
 LEASE_SECONDS = 90
+MAX_TIMELINE = 60
+_MAX_EVENT_CHARACTERS = 400
 _SHARDS = 4
 _SK = "run"
 
@@ -204,14 +206,30 @@ class Workflows:
             _R.fields[name].set(to_json(value).decode()) for name, value in fields.items()
         ]
         if event:
-            actions.append(_R.timeline.set(_R.timeline.append([f"{self._clock():.3f} {event}"])))
+            entry = f"{self._clock():.3f} {event[:_MAX_EVENT_CHARACTERS]}"
+            actions.append(_R.timeline.set(_R.timeline.append([entry])))
         return actions
 
     def _update(self, run_id: str, condition: Condition, actions: list[Action]) -> _WorkflowRow:
         row = self._rows(run_key(run_id), _SK)
         with table_faults():
             row.update(actions, condition=condition)
+        if len(row.timeline) > MAX_TIMELINE:
+            self.shorten_timeline(_workflow(row))
         return row
+
+    def shorten_timeline(self, workflow: Workflow) -> None:
+        """Keep its start and its end. A row that reached the table's limit would take no more writes."""
+        entries = [f"{at:.3f} {event}" for at, event in workflow.timeline]
+        if len(entries) <= MAX_TIMELINE:
+            return
+        kept = MAX_TIMELINE // 3
+        gap = f"{workflow.timeline[kept][0]:.3f} some steps are left out"
+        shortened = _R.timeline.set([*entries[:kept], gap, *entries[-kept:]])
+        with suppress(ConditionFailed), table_faults():
+            self._rows(run_key(workflow.id), _SK).update(
+                [shortened], condition=size(_R.timeline) == len(entries)
+            )
 
 
 class Lease:

@@ -99,13 +99,14 @@ def bundle_for(
         raise FlowError(
             Reason.FLOW_NOT_ENABLED, f"{task.workflow_definition} is not enabled for {project.path}."
         )
-    about, branch = [], task.source_branch
+    about, branch, confidential = [], task.source_branch, False
     if resource := task.resource:
         if (item := gitlab.item(project.id, resource)) is None:
             raise FlowError(
                 Reason.UNSUPPORTED_RESOURCE, f"{project.path} has no {resource.kind}_id {resource.iid}."
             )
         about, branch = [item_passage(resource, item)], branch or item.source_branch
+        confidential = item.confidential
     earlier = earlier_runs(services, thread_key) if thread_key else []
     return TriggerBundle(
         current_user=request.user,
@@ -119,6 +120,7 @@ def bundle_for(
         resource=resource,
         additional_context=(task.additional_context or {}) | {"event": event},
         source_branch=branch,
+        confidential=confidential or any(run.launch and run.launch.confidential for run in earlier),
     )
 
 

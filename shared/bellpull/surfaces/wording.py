@@ -1,6 +1,6 @@
 """What people are told when there is no answer: what happened, and what to do next."""
 
-from bellpull.errors import Reason
+from bellpull.errors import FlowError, Reason
 
 WORDING: dict[Reason, tuple[str, str]] = {
     Reason.HOOK_FAILED: (
@@ -65,8 +65,15 @@ WORDING: dict[Reason, tuple[str, str]] = {
     ),
 }
 
+
+def words_for(error: FlowError) -> tuple[str, str]:
+    """What happened, and what to do next."""
+    return error.wording or WORDING[error.reason]
+
+
 STOP_WORDING = {
-    "nothing": "Nothing is running in this thread.",
+    "nothing": "Nothing is running in this thread. If an earlier request of yours is still on its way, "
+    "it will not start.",
     "forbidden": "Only the person who asked, or a Maintainer of the project, can stop this run.",
 }
 

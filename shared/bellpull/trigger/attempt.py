@@ -10,9 +10,10 @@ from bellpull.domain import CompositeIdentity
 from bellpull.errors import MAX_TRIES, BellpullError, FlowError, PassingFault, Reason
 from bellpull.identity import composite, membership
 from bellpull.store.records import Origin, Outcome, Step, Workflow
+from bellpull.store.threads import Thread
 from bellpull.store.workflows import Lease, LeaseLost
 from bellpull.telemetry import count, log_fault, logger
-from bellpull.trigger import analytics, execution, leases, limits, turns
+from bellpull.trigger import analytics, execution, leases, limits, stop, turns
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.ending import Ending
 from bellpull.trigger.hooks import CallbackContext, Callbacks, Intake, Request
@@ -61,12 +62,18 @@ class Attempt:
             raise FlowError(Reason.EXECUTE_WORKFLOW_FAILED, "Every try at starting the run broke off.")
         config = None
         if self._workflow.step < Step.PREPARED:
-            has_turn = self._acknowledge()
+            thread = self._acknowledge()
+            if self._workflow.id not in thread.line:
+                raise FlowError(Reason.LIMIT_REACHED, wording=turns.LINE_IS_FULL)
+            has_turn = thread.line[0] == self._workflow.id
             if not has_turn and self._workflow.waiting:
                 return
             # The bundle is not stored: a later try asks the surface again, and so sees earlier answers.
             with self._fails_as(Reason.EXECUTE_WORKFLOW_FAILED):
                 bundle = self._adapter.build_trigger_bundle(self._request)
+                if self._workflow.step < Step.BUNDLED and not self._workflow.retry_of:
+                    position = self._adapter.position_in_thread(self._request)
+                    stop.honour_marks(self._services, thread.stops, position, bundle)
                 self._record_context(bundle)
             if not has_turn:
                 return
@@ -82,7 +89,8 @@ class Attempt:
         is_new = not self._workflow.waiting
         if is_new and (context := self._context()):
             safely(self._adapter.on_flow_waiting, context, self._workflow)
-        leases.release(self._services, self._lease, "waiting for its turn" if is_new else None, waiting=True)
+        event = "waiting for its turn" if is_new else None
+        leases.release(self._services, self._lease, event, due_in=turns.CHECK_INTERVAL, waiting=True)
         # The run ahead may have ended, and woken this one, while the lease was held.
         turns.wake_if_first(self._services, self._workflow)
 
@@ -111,12 +119,12 @@ class Attempt:
             log_fault("A step failed", error, reason=reason.value)
             raise FlowError(reason, str(error) if isinstance(error, BellpullError) else "") from error
 
-    def _acknowledge(self) -> bool:
-        """Acknowledge unless that is done, and say whether it is this request's turn in its thread."""
+    def _acknowledge(self) -> Thread:
+        """Join the thread's line and acknowledge, unless that is done."""
         # Joining comes first, so that whoever sees the acknowledgement can stop the run.
-        has_turn = turns.join(self._services, self._workflow)
+        thread = turns.join(self._services, self._workflow)
         if self._workflow.step >= Step.ACKNOWLEDGED:
-            return has_turn
+            return thread
         try:
             with self._fails_as(Reason.HOOK_FAILED):
                 receipt = self._adapter.on_request_received(self._request)
@@ -126,7 +134,7 @@ class Attempt:
         known_key = self._workflow.thread_key
         key = known_key or self._adapter.thread_key(self._request, receipt)
         self._lease.record("acknowledged", step=Step.ACKNOWLEDGED, receipt=receipt, thread_key=key)
-        return has_turn if known_key else turns.join(self._services, self._workflow)
+        return thread if known_key else turns.join(self._services, self._workflow)
 
     def _prepare(self, bundle: TriggerBundle) -> ConfigView:
         config = self._services.config(bundle.project.path)

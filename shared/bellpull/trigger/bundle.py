@@ -4,11 +4,11 @@ from typing import Any
 
 from pydantic import ConfigDict
 
-from bellpull.domain import Project, Record, Resource, ServiceAccount, User
+from bellpull.domain import Project, Readers, Record, Resource, ServiceAccount, User
 
 
 class TriggerBundle(Record):
-    """Every field must be given, so a surface cannot forget one. Some may be `None`."""
+    """A field with no default must be given, so a surface cannot forget it. Some may be `None`."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -21,3 +21,6 @@ class TriggerBundle(Record):
     resource: Resource | None
     additional_context: dict[str, Any] | None
     source_branch: str | None
+    confidential: bool = False
+    """Whether the request, or what the goal quotes, is a confidential issue or an internal note."""
+    readers: Readers = "project"

@@ -32,6 +32,7 @@ def advance(services: Services, run_id: str, *, has_progress: bool = False) -> N
         workflow = workflows.get(run_id)
         if workflow is None:
             return
+        workflows.shorten_timeline(workflow)
         if workflow.closed_at is not None:
             delete_deploy_tokens(services, workflow)
             return

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from bellpull.changes.publishing import failed, publish
+from bellpull.changes import fates
+from bellpull.changes.publishing import Publisher
 from bellpull.errors import MAX_TRIES, BellpullError, FlowError, PassingFault
 from bellpull.identity import deploy_tokens
 from bellpull.services import Services
-from bellpull.store.records import Workflow
+from bellpull.store.records import Publication, Workflow
 from bellpull.store.workflows import Lease
 from bellpull.telemetry import count, logger
 from bellpull.trigger import analytics, leases, limits, turns
@@ -37,6 +38,8 @@ class Ending:
         limits.give_back(self._services, self._workflow)
         if self._workflow.tries > MAX_TRIES:
             self._undelivered = None if self._delivered else "Every try at delivering the ending broke off."
+            if self._workflow.is_publishing:
+                self._record_fate(fates.unknown(self._workflow, BellpullError("Every try broke off.")))
         else:
             # An outage of the runner must not hold up the thread, nor the other way round.
             self._isolated("cancel_job", self._cancel_job)
@@ -45,7 +48,7 @@ class Ending:
             )
             if self._publish_changes():
                 self._tell_thread()
-            self._isolated("analytics", lambda: analytics.ended(self._services, self._workflow))
+                self._isolated("analytics", lambda: analytics.ended(self._services, self._workflow))
         if self._passing:
             longest = max(self._passing, key=lambda fault: fault.retry_after)
             leases.retry_later(self._services, self._lease, longest, delivered=self._delivered)
@@ -75,19 +78,22 @@ class Ending:
     def _publish_changes(self) -> bool:
         """Whether the fate of the changes is known, which the answer has to name."""
         workflow = self._workflow
-        if not workflow.change_parts or workflow.publication or workflow.status != "finished":
+        if not workflow.is_publishing:
             return True
+        publisher = Publisher(self._services, workflow)
         try:
-            publication = publish(self._services, workflow)
+            publication = publisher.publish()
         except Exception as error:
             if self._will_retry("publish_changes", error):
                 return False
-            publication = failed(workflow, error)
-        self._lease.record(
-            "changes committed" if publication.commit else "changes refused", publication=publication
-        )
-        self._workflow = self._lease.workflow
+            publication = publisher.explain(error)
+        self._record_fate(publication)
         return True
+
+    def _record_fate(self, publication: Publication) -> None:
+        event = "changes committed" if publication.commit else "no commit is known"
+        self._lease.record(event, publication=publication)
+        self._workflow = self._lease.workflow
 
     def _tell_thread(self) -> None:
         callbacks, workflow = self._callbacks, self._workflow

@@ -13,6 +13,7 @@ from bellpull.trigger import materials
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.goal import Passage, quoted
 from bellpull.trigger.instructions import instructions_for
+from bellpull.trigger.limits import max_cost
 
 MAX_REQUEST_CHARACTERS = 16_384
 MAX_GOAL_BYTES = 128_000  # It has to fit one environment variable.
@@ -68,6 +69,9 @@ def resolve(
         image=config.image,
         continues=work if work and work.serves(numbers.get("merge_request"), bundle.source_branch) else None,
         hour=int(services.clock() // 3600),
+        max_cost_usd=max_cost(config.limits),
+        confidential=bundle.confidential,
+        readers=bundle.readers,
     )
     return launch, _brief(services, bundle, launch, resolved.config, config)
 
@@ -86,7 +90,7 @@ def _brief(
         goal += f"\n\n{quoted(passage, room)}"
     facts = {"project": launch.project.path, "requested_by": launch.user.username}
     brief = Brief(
-        instructions=instructions_for(flow, launch),
+        instructions=instructions_for(flow, launch, config),
         goal=goal,
         event=str(context.get("event", "")),
         context=context | facts | launch.model_dump(include=_FACTS, exclude_none=True),

@@ -80,6 +80,10 @@ class Intake(Callbacks[ContextT], Generic[RequestT, ContextT]):
         """Requests with one key take turns. It is asked again after the acknowledgement if it was `None`."""
         return None
 
+    def position_in_thread(self, request: RequestT) -> int | None:
+        """A number that grows with each message of a thread. With it, a stop that overtakes is honoured."""
+        return None
+
     def on_request_received(self, request: RequestT) -> Receipt:
         """Acknowledge the request. If this fails, nothing runs."""
         return {}

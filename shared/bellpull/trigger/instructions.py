@@ -1,6 +1,7 @@
 """What every agent is told after its flow's own instructions."""
 
 from bellpull.catalog.flows import FlowConfig
+from bellpull.catalog.view import ConfigView
 from bellpull.store.records import Launch
 
 _GROUND_RULES = """\
@@ -27,6 +28,21 @@ You can read more from GitLab, as far as the person who asked can:
 The kinds are issues?search=, issue?iid=, merge_request?iid=, diff?iid=, file?path=&ref= and
 job_log?job_id=. Add project=<full path> for another project."""
 
+_CONFIDENTIAL = """\
+The request is confidential, and people who may not read it can read this repository. So nothing is
+committed: leave your changes in the working tree, and they are given to the person as a patch."""
 
-def instructions_for(flow: FlowConfig, launch: Launch) -> str:
-    return "\n\n".join([flow.instructions.strip(), _GROUND_RULES, _CHANGES[launch.may_change], _READING])
+_AUDIENCE = """\
+People outside the project may read your answer. So you may be refused confidential issues, internal
+notes and other projects. If you need one of them, say so."""
+
+
+def instructions_for(flow: FlowConfig, launch: Launch, config: ConfigView) -> str:
+    is_private = launch.project.visibility == "private"
+    is_withheld = launch.confidential and not is_private and not config.commit_confidential_work
+    changes = _CONFIDENTIAL if is_withheld and launch.may_change != "nothing" else _CHANGES[launch.may_change]
+    parts = [flow.instructions.strip(), _GROUND_RULES, changes, _READING]
+    has_outside_readers = launch.readers == "outsiders" or (launch.readers == "project" and not is_private)
+    if has_outside_readers and config.limit_reads_to_audience:
+        parts.append(_AUDIENCE)
+    return "\n\n".join(parts)

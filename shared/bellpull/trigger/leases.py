@@ -17,8 +17,10 @@ def announce_finish(services: Services, run_id: str) -> None:
     services.bus.publish(("WorkloadFinished", {"run_id": run_id}))
 
 
-def release(services: Services, lease: Lease, event: str | None = None, **fields: Any) -> None:
-    lease.release(CHECK_INTERVAL, event, **fields)
+def release(
+    services: Services, lease: Lease, event: str | None = None, *, due_in: int = CHECK_INTERVAL, **fields: Any
+) -> None:
+    lease.release(due_in, event, **fields)
     if lease.workflow.outcome:
         # It came while we held the lease, so the callback that it woke had to leave.
         announce_finish(services, lease.workflow.id)

@@ -26,6 +26,11 @@ def spend_counter(launch: Launch) -> str:
     return f"spend#{launch.project.group}#{_began(launch):%Y-%m}"
 
 
+def max_cost(limits: Limits) -> float:
+    """An agent can report any figure, so one run counts for no more than a part of the month."""
+    return max(limits.monthly_spend_usd / 10, 5)
+
+
 def take(services: Services, workflow: Workflow, limits: Limits) -> None:
     """Raise `limit_reached` if the run may not start. The ending gives back what was taken by then."""
     launch, counters = workflow.launched, services.store.counters

@@ -8,7 +8,7 @@ from bellpull.store.store import Store
 
 def result_of(store: Store, workflow: Workflow) -> str | FlowError | None:
     """The answer, or why there is none, or `None` while the run is open."""
-    if workflow.outcome is None:
+    if workflow.outcome is None or workflow.is_publishing:
         return None
     if workflow.outcome.reason:
         kept = (
@@ -16,7 +16,8 @@ def result_of(store: Store, workflow: Workflow) -> str | FlowError | None:
             if workflow.change_parts
             else ""
         )
-        return FlowError(workflow.outcome.reason, (workflow.outcome.detail + kept).strip())
+        detail = (workflow.outcome.detail + kept).strip()
+        return FlowError(workflow.outcome.reason, detail, wording=workflow.outcome.wording)
     final = store.final_checkpoints.get(workflow.id)
     if final is None or not final.text.strip():
         return FlowError(Reason.NO_RESPONSE)

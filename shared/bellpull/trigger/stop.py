@@ -1,15 +1,18 @@
 """Stopping a run. This only records the outcome; the callback cancels the job and tells the thread."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from bellpull.domain import Role, User
-from bellpull.errors import PassingFault, Reason
+from bellpull.errors import FlowError, PassingFault, Reason
 from bellpull.services import Services
-from bellpull.store.records import Outcome, StopTarget, Workflow
+from bellpull.store.records import Origin, Outcome, StopMark, StopTarget, Workflow
+from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.leases import announce_finish
+
+_FILLERS = ("please", "now", "it", "and", "both")
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class StopResult:
 
 def is_stop(text: str) -> bool:
     """Whether the text, without its mention, says stop and no more. "Stop the leak" is a task."""
-    words = [word for word in re.findall(r"\w+", text[:300].lower()) if word not in ("please", "now", "it")]
+    words = [word for word in re.findall(r"\w+", text[:300].lower()) if word not in _FILLERS]
     return len(text) < 300 and words == ["stop"]
 
 
@@ -35,42 +38,75 @@ def stop_run(services: Services, run_id: str, who: str) -> None:
     announce_finish(services, run_id)
 
 
-def stop_in_thread(services: Services, act_id: str, thread_key: str, user: User) -> StopResult:
-    """Stop the first open run of the thread that this person may stop."""
-    return _stop_once(services, act_id, user, lambda: services.store.threads.get(thread_key).line)
+def stop_in_thread(
+    services: Services, act_id: str, thread_key: str, mark: StopMark, account_ids: Sequence[int] = ()
+) -> StopResult:
+    """Stop the thread's first open run that this person may stop, or one for each account that is named."""
+    threads = services.store.threads
+
+    def choose() -> StopTarget:
+        return _choose(services, mark.user, threads.get(thread_key).line, account_ids)
+
+    def choose_or_mark() -> StopTarget:
+        target = choose()
+        if target.run_id and len(target.more_run_ids) + 1 >= len(account_ids):
+            return target
+        # A stop has a faster queue than a request. One that joins from now on sees the mark,
+        # and one that joined a moment ago is found by the second look.
+        threads.mark_stop(thread_key, mark)
+        return choose()
+
+    return _stop_once(services, act_id, mark.user, choose_or_mark)
 
 
 def stop_one(services: Services, act_id: str, run_id: str, user: User) -> StopResult:
-    return _stop_once(services, act_id, user, lambda: [run_id])
+    return _stop_once(services, act_id, user, lambda: _choose(services, user, [run_id], ()))
 
 
-def _stop_once(
-    services: Services, act_id: str, user: User, candidates: Callable[[], Iterable[str]]
-) -> StopResult:
+def honour_marks(
+    services: Services, marks: Iterable[StopMark], position: int | None, bundle: TriggerBundle
+) -> None:
+    """Raise `stopped` if a stop was written after the request, and handled before it."""
+    origin = Origin(user=bundle.current_user, project_id=bundle.project.id)
+    for mark in marks:
+        if position is not None and position < mark.position and _may_stop(services, origin, mark.user):
+            raise FlowError(Reason.STOPPED, stopped_by(mark.user.username).detail)
+
+
+def _stop_once(services: Services, act_id: str, user: User, choose: Callable[[], StopTarget]) -> StopResult:
     stops = services.store.stops
     target = stops.get(act_id)
     is_repeat = target is not None
     if target is None:
-        target = _choose(services, user, candidates())
+        target = choose()
         if not stops.add(act_id, target):
             target, is_repeat = stops.get(act_id) or target, True
-    if target.run_id:
-        stop_run(services, target.run_id, user.username)
+    # The last in the line goes first, so that it is not given the turn in between.
+    for run_id in reversed([target.run_id, *target.more_run_ids] if target.run_id else []):
+        stop_run(services, run_id, user.username)
     return StopResult(target.verdict, is_repeat)
 
 
-def _choose(services: Services, user: User, run_ids: Iterable[str]) -> StopTarget:
-    target = StopTarget(verdict="nothing")
-    for workflow in map(services.store.workflows.get, run_ids):
-        if workflow and workflow.outcome is None:
-            if _may_stop(services, workflow, user):
-                return StopTarget(verdict="stopping", run_id=workflow.id)
-            target = StopTarget(verdict="forbidden")
-    return target
+def _choose(services: Services, user: User, run_ids: Iterable[str], account_ids: Sequence[int]) -> StopTarget:
+    open_runs = [run for run in map(services.store.workflows.get, run_ids) if run and run.outcome is None]
+    first_by_account: dict[int | None, str] = {}
+    for run in open_runs:
+        if _may_stop(services, run.origin, user):
+            first_by_account.setdefault(_account_of(run), run.id)
+    named = [run_id for account, run_id in first_by_account.items() if account in account_ids]
+    # Any account can be told to stop what another is doing.
+    chosen = named or list(first_by_account.values())[:1]
+    if chosen:
+        return StopTarget(verdict="stopping", run_id=chosen[0], more_run_ids=tuple(chosen[1:]))
+    return StopTarget(verdict="forbidden" if open_runs else "nothing")
 
 
-def _may_stop(services: Services, workflow: Workflow, user: User) -> bool:
-    if (origin := workflow.origin) is None:
+def _account_of(run: Workflow) -> int | None:
+    return run.callback_context.get("service_account_id") if run.callback_context else None
+
+
+def _may_stop(services: Services, origin: Origin | None, user: User) -> bool:
+    if origin is None:
         raise PassingFault("The run's project is not known yet.")
     if origin.user.id == user.id:
         return True

@@ -25,6 +25,7 @@ _CHECKS = {
     "secrets": aws_checks.secrets_are_stored,
     "edge": aws_checks.edge_answers,
     "configuration": aws_checks.configuration_is_applied,
+    "settings": aws_checks.safer_settings_are_on,
     "tokens": gitlab_checks.tokens_work,
     "manager": gitlab_checks.manager_maintains_groups,
     "hooks": gitlab_checks.hooks_deliver,

@@ -73,6 +73,18 @@ def configuration_is_applied(stack: Stack) -> Iterator[Finding]:
         yield failure("It names no group or project.", "Add one to bellpull.yaml, and run `bellpull apply`.")
 
 
+def safer_settings_are_on(stack: Stack) -> Iterator[Finding]:
+    if stack.configuration().settings.limit_reads_to_audience:
+        yield fine("Runs read only what the readers of their answers may.")
+    else:
+        yield Finding(
+            "warn",
+            "A run in a public or internal project can read private projects and confidential issues, "
+            "and quote them in its answer.",
+            "Add `limit_reads_to_audience: true` at the top of bellpull.yaml, and run `bellpull apply`.",
+        )
+
+
 def no_dead_letters(stack: Stack) -> Iterator[Finding]:
     counts = {queue: stack.queue_length(queue) for queue in dead_letter_queues(stack)}
     if waiting := [f"{count} in {queue}" for queue, count in counts.items() if count]:

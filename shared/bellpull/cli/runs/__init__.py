@@ -110,6 +110,8 @@ def stop(
     """Cancel a run's job, and tell its thread."""
     stack = open_stack(stack_name, region, profile)
     workflow = _find(stack, run)
+    if workflow.is_publishing:
+        raise BellpullError("It is too late: the agent has finished, and its changes are being committed.")
     if workflow.outcome:
         raise BellpullError(f"The run has already ended: it is {workflow.status}.")
     status = (stack.store.workflows.settle(workflow.id, stopped_by("an admin")) or workflow).status

@@ -6,7 +6,7 @@ from typing import Any
 from bellpull.errors import FlowError
 from bellpull.store.records import Workflow
 from bellpull.store.store import Store
-from bellpull.surfaces.wording import WORDING
+from bellpull.surfaces.wording import words_for
 from bellpull.trigger.results import result_of
 
 
@@ -41,13 +41,13 @@ def _explanation(workflow: Workflow, result: str | FlowError | None) -> str:
             f"The ending could not be posted: {workflow.undelivered} Mend that, then run `bellpull redrive`."
         )
     if isinstance(result, FlowError):
-        what, advice = WORDING[result.reason]
+        what, advice = words_for(result)
         return " ".join(filter(None, [what, result.detail, advice]))
     if workflow.closed_at:
         return "The agent answered."
     if (last := workflow.timeline[-1][1]).startswith("retry in"):
         return f"It is waiting out a fault, and will {last}"
-    if result:
+    if workflow.outcome:
         return "The agent has answered, and the ending is being posted."
     if workflow.is_waiting:
         return "An earlier request in its thread has to end first."

@@ -35,6 +35,8 @@ runner_account: {prefix}-runner
 assistant_account: {prefix}
 
 agent: {agent}
+# A run that answers in a public or internal project reads only what that project's readers may.
+limit_reads_to_audience: true
 
 groups:
   {group}:

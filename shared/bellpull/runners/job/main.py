@@ -42,7 +42,8 @@ class Job:
             try:
                 self._hand_in()
             except Failure as failure:
-                status, detail = "failed", f"{detail} {failure.detail}".strip()
+                # The answer stands. The gateway adds this to it, unless the changes did arrive.
+                detail = f"{detail} {failure.detail}".strip()
         say(f"Reporting the result: {status}")
         result = {
             "status": status,

@@ -10,7 +10,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from . import git_http, oauth
+from . import git_http, graphql, oauth
 from .api import ROUTES
 from .errors import ApiError, bad_parameter, forbidden, unauthorized
 from .faults import ApiCall
@@ -37,6 +37,7 @@ def build_app(gitlab: Instance) -> Starlette:
     return Starlette(
         routes=[
             Route(SUB_PATH + "/api/v4/{rest:path}", endpoint(_answer_api), methods=_METHODS),
+            Route(SUB_PATH + "/api/graphql", endpoint(_answer_api), methods=["POST"]),
             Route(
                 SUB_PATH + "/{project:path}.git/{service:path}", endpoint(git_http.answer), methods=_METHODS
             ),
@@ -47,7 +48,7 @@ def build_app(gitlab: Instance) -> Starlette:
 
 def _answer_api(gitlab: Instance, request: Request, body: bytes) -> Reply:
     # The raw path, because `%2F` in a project's or a file's path is not a separator.
-    path = request.scope["raw_path"].decode().removeprefix(f"{SUB_PATH}/api/v4")
+    path = request.scope["raw_path"].decode().removeprefix(f"{SUB_PATH}/api").removeprefix("/v4")
     secret = _secret(request)
     with gitlab.transaction():
         token = gitlab.state.tokens.get(secret or "")
@@ -59,7 +60,11 @@ def _answer_api(gitlab: Instance, request: Request, body: bytes) -> Reply:
             gitlab.limits.count_call(username, gitlab.clock())
             if secret or request.method not in ("GET", "HEAD"):
                 _check_token(gitlab, token, request.method, path)
-            reply = ROUTES.answer(Call(gitlab, request.method, path, _parameters(request, body), token))
+            call = Call(gitlab, request.method, path, _parameters(request, body), token)
+            if request.url.path == f"{SUB_PATH}/api/graphql":
+                reply = Reply(200, graphql.answer(gitlab.state, call.viewer, call.parameters))
+            else:
+                reply = ROUTES.answer(call)
         except ApiError as error:
             reply = _refused(error)
         if fault:

@@ -3,10 +3,11 @@
 import re
 
 from bellpull.catalog.flows import CODE_REVIEW, DEVELOPER
+from bellpull.catalog.view import ConfigView
 from bellpull.markdown import visible_text
 from bellpull.surfaces.gitlab.note_adapter import GitLabNoteAdapter
 from bellpull.surfaces.gitlab.request import GitLabRequest
-from bellpull.trigger import FlowError, Reason, TriggerBundle
+from bellpull.trigger import FlowError, Reason, ServiceAccount, TriggerBundle
 
 _COURTESIES = frozenset(
     {"hi", "hey", "hello", "please", "pls", "kindly", "can", "could", "would", "will", "you", "do", "give"}
@@ -31,3 +32,6 @@ class GitLabAssistantAdapter(GitLabNoteAdapter):
         if request.resource is None or request.resource.kind != "merge_request":
             raise FlowError(Reason.UNSUPPORTED_RESOURCE, "This account works on merge requests only.")
         return super().build_trigger_bundle(request)
+
+    def _answering_account(self, config: ConfigView, request: GitLabRequest) -> ServiceAccount | None:
+        return config.assistant

@@ -6,7 +6,8 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Item, Note, Position
 from bellpull.domain import Resource
 from bellpull.errors import FlowError, Reason
-from bellpull.markdown import strip_invisible, too_deep, visible_start, visible_text
+from bellpull.markdown import find_mentions, strip_invisible, too_deep, visible_start, visible_text
+from bellpull.surfaces.gitlab.authorship import DELETED, authors_text
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.thread import is_progress_note
 from bellpull.trigger.execution import check_request_length
@@ -55,19 +56,23 @@ def _compose(request: str, about: list[Passage], notes: Iterable[Note], *, inter
     return compose(request, about, thread, left_out=len(shown) - len(newest))
 
 
-def goal_for(gitlab: GitLab, request: GitLabRequest, resource: Resource, item: Item) -> str:
+def goal_for(gitlab: GitLab, request: GitLabRequest, resource: Resource, item: Item) -> tuple[str, bool]:
+    """The goal, and whether it was asked for in an internal note."""
     about = [item_passage(resource, item)]
     if request.note_id is None:
         asked = _ASKED[request.event].format(user=request.user.username, kind=resource.kind.replace("_", " "))
-        return _compose(asked, about, reversed(gitlab.newest_notes(request.parent)), internal=False)
+        return _compose(asked, about, reversed(gitlab.newest_notes(request.parent)), internal=False), False
     discussion = request.discussion or gitlab.discussion(request.parent, request.discussion_id or "")
     notes = discussion.notes if discussion else []
     if (note := next((note for note in notes if note.id == request.note_id), None)) is None:
-        raise FlowError(Reason.STOPPED, "The note that asked for it was deleted.")
-    check_request_length(note.body)
-    if too_deep(note.body):
+        raise FlowError(Reason.STOPPED, DELETED)
+    text = authors_text(gitlab, note, request.note_digest)
+    check_request_length(text)
+    if too_deep(text):
         raise FlowError(Reason.MESSAGE_TOO_LONG, "Its Markdown is nested too deeply.")
+    if request.account.username not in find_mentions(text):
+        raise FlowError(Reason.STOPPED, "The note no longer mentions this account.")
     if position := notes[0].position:
         about.append(_position_passage(position))
     others = (other for other in notes if other is not note)
-    return _compose(visible_text(note.body), about, others, internal=note.internal)
+    return _compose(visible_text(text), about, others, internal=note.internal), note.internal

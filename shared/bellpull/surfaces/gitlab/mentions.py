@@ -12,6 +12,7 @@ from bellpull.errors import Reason, Refused
 from bellpull.markdown import find_mentions, too_deep
 from bellpull.services import Services
 from bellpull.surfaces.gitlab.assistant_adapter import GitLabAssistantAdapter, route
+from bellpull.surfaces.gitlab.authorship import digest
 from bellpull.surfaces.gitlab.events import NoteEvent
 from bellpull.surfaces.gitlab.flow_triggers import fire
 from bellpull.surfaces.gitlab.request import GitLabRequest
@@ -37,7 +38,7 @@ def handle_note(services: Services, event: NoteEvent) -> None:
         return drop("note_not_found")
     discussion, note = found
     named = [accounts[name] for name in _mentioned(note.body, accounts) if name in accounts]
-    to_stop = next((account for account in named if says_stop(note.body, account.username)), None)
+    to_stop = named if says_stop(note.body, accounts) else []
     asked = [(account, flow) for account in named if (flow := _flow_for(config, account, note))]
     if note.system or not (asked or to_stop):
         return drop("no_mention")
@@ -59,6 +60,7 @@ def handle_note(services: Services, event: NoteEvent) -> None:
             resource=event.resource,
             discussion_id=discussion.id,
             note_id=note.id,
+            note_digest=digest(note.body) if note.is_untouched else None,
             role=role,
             discussion=discussion,
         )

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import TypeVar
 
+from bellpull.catalog.view import ConfigView
 from bellpull.identity.membership import grant_membership
 from bellpull.markdown import neutralise
 from bellpull.surfaces.gitlab import rendering
@@ -16,6 +17,7 @@ from bellpull.trigger import (
     Receipt,
     Refused,
     Role,
+    ServiceAccount,
     TriggerBundle,
     Workflow,
 )
@@ -32,13 +34,17 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
         discussion_id = self.build_callback_context(request, receipt).discussion_id
         return discussion_id and thread_key(request.project_id, discussion_id)
 
+    def position_in_thread(self, request: GitLabRequest) -> int:
+        return request.note_id or 0  # A request that is no note opens its own thread.
+
     def on_request_received(self, request: GitLabRequest) -> Receipt:
         context = self.build_callback_context(request, {})
         discussion_id, note_id = self._post_once(context, "progress", rendering.received(request.run_id))
         return {"discussion_id": discussion_id, "progress_note_id": note_id}
 
     def build_trigger_bundle(self, request: GitLabRequest) -> TriggerBundle:
-        gitlab = self.services.gitlab.acting_as(request.manager_account)
+        config = self.services.config(request.project_path)
+        gitlab = self.services.gitlab_manager(config)
         role = gitlab.role(request.project_id, request.user.id) if request.role is None else request.role
         if role < Role.DEVELOPER:
             raise FlowError(Reason.UNAUTHORIZED)
@@ -50,17 +56,28 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
         if project.path.lower() != request.project_path.lower():
             # Enablement was looked up by the path in the webhook.
             raise FlowError(Reason.FLOW_NOT_ENABLED, "The project has moved since the request was made.")
+        # The request may have waited while the configuration changed.
+        account = self._answering_account(config, request)
+        if account is None or account.id != request.account.id:
+            raise FlowError(Reason.FLOW_NOT_ENABLED, "It was turned off after the request was made.")
+        goal, is_internal = goal_for(gitlab, request, request.resource, item)
         return TriggerBundle(
             current_user=request.user,
-            service_account=request.account,
+            service_account=account,
             flow_reference=request.flow_reference,
             flow_version=None,
             project=project,
-            goal=goal_for(gitlab, request, request.resource, item),
+            goal=goal,
             resource=request.resource,
             additional_context=request.model_dump(include={"event", "pipeline_id"}, exclude_none=True),
             source_branch=item.source_branch,
+            confidential=is_internal or item.confidential,
+            readers="members" if is_internal else "project",
         )
+
+    def _answering_account(self, config: ConfigView, request: GitLabRequest) -> ServiceAccount | None:
+        consumer = config.answering(request.event).get(request.account.username)
+        return consumer.service_account if consumer and consumer.flow == request.flow_reference else None
 
     def build_callback_context(self, request: GitLabRequest, receipt: Receipt) -> ThreadContext:
         # A plain comment on a commit or snippet takes no reply, so those get a new discussion.

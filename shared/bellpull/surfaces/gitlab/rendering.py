@@ -3,7 +3,7 @@
 from bellpull.errors import FlowError
 from bellpull.markdown import code_span, neutralise
 from bellpull.store.records import Workflow
-from bellpull.surfaces.wording import UNDELIVERED, WORDING
+from bellpull.surfaces.wording import UNDELIVERED, words_for
 
 
 def _footer(run_id: str, workflow: Workflow | None = None) -> str:
@@ -32,6 +32,6 @@ def completed(workflow: Workflow) -> str:
 
 
 def failed(run_id: str, error: FlowError, workflow: Workflow | None) -> str:
-    what, advice = WORDING[error.reason]
+    what, advice = words_for(error)
     why = neutralise(" ".join(["❌", what, *error.detail.split()]))
     return f"{why}\n\n{advice}\n\n{_footer(run_id, workflow)} · {code_span(error.reason)}"

@@ -21,6 +21,8 @@ class GitLabRequest(Request):
     resource: Resource | None
     discussion_id: str | None = None
     note_id: int | None = None
+    note_digest: str | None = None
+    """Of the note's text, if it was read before anybody had touched it."""
     pipeline_id: int | None = None
     # What screening has just read. It is not stored, so a resumed request reads it afresh.
     role: int | None = Field(default=None, exclude=True)

@@ -33,11 +33,17 @@ class SlackAdapter(Adapter[SlackRequest, SlackContext]):
     def thread_key(self, request: SlackRequest, receipt: Receipt) -> str:
         return request.place.thread_key
 
+    def position_in_thread(self, request: SlackRequest) -> int:
+        return request.place.position
+
     def build_trigger_bundle(self, request: SlackRequest) -> TriggerBundle:
         text = self._text(request)
         check_request_length(text)
         found = resolve(self.services, request, readable(text))
         item = found.gitlab.item(found.project.id, found.resource) if found.resource else None
+        is_leak = item is not None and item.confidential and request.is_shared
+        if is_leak and self.services.config(found.project.path).limit_reads_to_audience:
+            item = None
         if found.resource and item is None:
             raise FlowError(Reason.UNSUPPORTED_RESOURCE, "There is no such issue or merge request.")
         about = [item_passage(found.resource, item)] if found.resource and item else []
@@ -51,6 +57,8 @@ class SlackAdapter(Adapter[SlackRequest, SlackContext]):
             resource=found.resource,
             additional_context={"event": "mention"},
             source_branch=item.source_branch if item else None,
+            confidential=found.follows_confidential or bool(item and item.confidential),
+            readers="outsiders" if request.is_shared else "project",
         )
 
     def build_callback_context(self, request: SlackRequest, receipt: Receipt) -> SlackContext:

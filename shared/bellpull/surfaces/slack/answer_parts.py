@@ -18,6 +18,7 @@ _PARSER = (
 )
 _STYLES = {"strong": "bold", "em": "italic", "s": "strike"}
 _URL = re.compile(r"""(https?://[^\s<>|"`]*[^\s<>|"`.,;:!?')\]])""")
+_FOLD = re.compile(r"(?:<details(?: open)?>\s*)?<summary>(.*)</summary>|</?details(?: open)?>")
 _CELL_BORDER = re.compile(r"(?<!\\)\|")
 
 
@@ -78,6 +79,9 @@ class _Reader:
             case "heading_open":
                 spans = [replace(each, styles=each.styles | {"bold"}) for each in _spans(next(self.tokens))]
                 self.parts.append(Part("heading" if token.tag < "h3" else "paragraph", spans))
+            case "inline" if fold := _FOLD.fullmatch(token.content):
+                # Slack cannot fold, so the summary becomes a line above what it held.
+                self.parts.append(Part("paragraph", [Span(fold[1] or "", frozenset({"bold"}))]))
             case "inline":
                 self._prose(token)
             case "fence" | "code_block":

@@ -10,6 +10,7 @@ from bellpull.clients.slack import SlackRefused
 from bellpull.domain import Namespace, Role
 from bellpull.errors import PassingFault
 from bellpull.services import Services
+from bellpull.store.records import StopMark
 from bellpull.store.slack import Mark, Person
 from bellpull.surfaces.slack import people, rendering
 from bellpull.surfaces.slack.connection import slack_of
@@ -61,7 +62,8 @@ class Commands:
         if run_id:
             result = stop_one(self.services, self.act.id, run_id, user)
         else:
-            result = stop_in_thread(self.services, self.act.id, self.act.thread_key, user)
+            mark = StopMark(user=user, position=self.act.position)
+            result = stop_in_thread(self.services, self.act.id, self.act.thread_key, mark)
         if result.verdict != "stopping":
             self._reply_once(lambda: STOP_WORDING[result.verdict])
         return None

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from bellpull.clients.slack import moment
 from bellpull.domain import RUN_ID_PATTERN, Record, run_id_for
 from bellpull.store.slack import Person
 from bellpull.trigger import CallbackContext, Request
@@ -21,6 +22,11 @@ class Place(Record):
     @property
     def root(self) -> str:
         return self.thread_ts or self.ts
+
+    @property
+    def position(self) -> int:
+        seconds, microseconds = moment(self.ts)
+        return seconds * 1_000_000 + microseconds
 
     @property
     def thread_key(self) -> str:

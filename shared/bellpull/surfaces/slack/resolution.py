@@ -14,6 +14,7 @@ from bellpull.surfaces.gitlab.screening import cached_profile
 from bellpull.surfaces.slack import naming, people
 from bellpull.surfaces.slack.events import SlackRequest
 from bellpull.surfaces.slack.wording import SHARED_CHANNEL
+from bellpull.trigger.turns import earlier_runs
 
 _NAME_A_PROJECT = "No project is named, and this channel has none. Add a project's URL to your message."
 
@@ -25,6 +26,8 @@ class Resolved:
     account: ServiceAccount
     project: Project
     resource: Resource | None
+    follows_confidential: bool
+    """Whether the thread has been about confidential work, which its history then holds."""
 
 
 def resolve(services: Services, request: SlackRequest, text: str) -> Resolved:
@@ -41,9 +44,14 @@ def resolve(services: Services, request: SlackRequest, text: str) -> Resolved:
     gitlab = services.gitlab_manager(config)
     if (profile := cached_profile(gitlab, user.id)) is None or profile.bot:
         raise FlowError(Reason.UNAUTHORIZED, "The linked GitLab account is gone, or is a bot.")
-    choice = _Choice(services, config, gitlab, user, namespace, _run_before(services, request))
+    before = _run_before(services, request)
+    choice = _Choice(services, config, gitlab, user, namespace, before)
     project, resource = choice.make(text, workspace.channels.get(request.place.channel))
-    return Resolved(gitlab, user, _consumer(services, project.path).service_account, project, resource)
+    account = _consumer(services, project.path).service_account
+    ended = earlier_runs(services, request.place.thread_key) if before else []
+    return Resolved(
+        gitlab, user, account, project, resource, any(run.launch and run.launch.confidential for run in ended)
+    )
 
 
 def _run_before(services: Services, request: SlackRequest) -> Workflow | None:

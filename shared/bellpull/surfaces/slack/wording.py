@@ -44,4 +44,4 @@ _SPECIAL = {
 
 def words_for(error: FlowError) -> tuple[str, str]:
     """What happened, and what to do next."""
-    return _SPECIAL.get(error.detail) or WORDING[error.reason]
+    return error.wording or _SPECIAL.get(error.detail) or WORDING[error.reason]

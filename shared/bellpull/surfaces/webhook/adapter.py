@@ -6,6 +6,7 @@ from typing import Any
 import requests
 
 from bellpull.clients.http import TIMEOUT, retry_after
+from bellpull.errors import Wording
 from bellpull.surfaces import standard_webhooks
 from bellpull.surfaces.direct import DirectRequest, bundle_for
 from bellpull.surfaces.webhook.messages import Event, Failure, Run
@@ -20,6 +21,11 @@ from bellpull.trigger import (
     Refused,
     TriggerBundle,
     Workflow,
+)
+
+_CHANGED = Wording(
+    "The client's settings changed after the request was made.",
+    "Ask whoever runs Bellpull about `webhook_clients` in `bellpull.yaml`.",
 )
 
 
@@ -40,6 +46,15 @@ class WebhookAdapter(Adapter[WebhookRequest, ClientContext]):
         return request.task.thread and f"webhook:{request.client}:{request.task.thread}"
 
     def build_trigger_bundle(self, request: WebhookRequest) -> TriggerBundle:
+        # The request may have waited while the configuration changed.
+        settings = self.services.config().settings
+        client = settings.webhook_clients.get(request.client)
+        if client is None or settings.user_ids.get(client.user) != request.user.id:
+            raise FlowError(
+                Reason.UNAUTHORIZED, "It was removed, or acts for another user.", wording=_CHANGED
+            )
+        if request.task.workflow_definition not in client.flows:
+            raise FlowError(Reason.UNAUTHORIZED, "It may no longer start this flow.", wording=_CHANGED)
         return bundle_for(self.services, request, "webhook", self.thread_key(request, {}))
 
     def build_callback_context(self, request: WebhookRequest, receipt: Receipt) -> ClientContext:

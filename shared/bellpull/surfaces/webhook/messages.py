@@ -7,7 +7,7 @@ from pydantic import ConfigDict
 from bellpull.domain import Record
 from bellpull.errors import FlowError, Reason
 from bellpull.store.records import Status
-from bellpull.surfaces.wording import WORDING
+from bellpull.surfaces.wording import words_for
 
 
 class Failure(Record):
@@ -17,7 +17,7 @@ class Failure(Record):
 
     @classmethod
     def of(cls, error: FlowError) -> "Failure":
-        what, advice = WORDING[error.reason]
+        what, advice = words_for(error)
         return cls(reason=error.reason, message=f"{what} {error.detail}".strip(), advice=advice)
 
 

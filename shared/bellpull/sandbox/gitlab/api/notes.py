@@ -91,7 +91,9 @@ def reply(call: Call) -> Json:
         name: getattr(first, name) for name in ("discussion_id", "internal", "position", "resolved_by")
     }
     note = _post(call, target, inherited | {"type": first.type or "DiscussionNote"})
-    first.type = note.type
+    if first.type is None:
+        first.type = note.type
+        _touch(call, first)
     return views.note(call.gitlab, target, note)
 
 
@@ -115,7 +117,8 @@ def edit_note(call: Call) -> Json:
     if not outcome.text:
         target.notes.remove(note)
     elif outcome.text != note.body:
-        note.body, note.updated_at, note.updated_by = outcome.text, call.gitlab.clock(), call.user
+        note.body, note.updated_by = outcome.text, call.user
+        _touch(call, note)
         events.note_saved(call.gitlab, target, note, "update")
     _apply(call, target, outcome)
     return views.note(call.gitlab, target, note)
@@ -239,6 +242,12 @@ def _resolve(call: Call, target: Noteable, notes: list[Note]) -> None:
         call.require(target.project, Role.DEVELOPER)
     for note in notes:
         note.resolved_by = call.user if call.flag("resolved") else None
+        _touch(call, note)
+
+
+def _touch(call: Call, note: Note) -> None:
+    """Time has passed since the note was last saved, even on a test's clock that stands still."""
+    note.updated_at = max(call.gitlab.clock(), note.updated_at + 0.002)
 
 
 def _position(call: Call, target: Noteable) -> Json | None:

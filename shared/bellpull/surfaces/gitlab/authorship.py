@@ -1,0 +1,29 @@
+"""A request has its author's rights, so it must be its author's text. A Maintainer can edit any note."""
+
+import hashlib
+
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_models import Note
+from bellpull.errors import FlowError, Reason, Wording
+
+DELETED = "The note that asked for it was deleted."
+_EDITED = Wording(
+    "I did not run this: somebody else has edited the request, and it would run with its author's rights.",
+    "Ask again in a new note.",
+)
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
+
+
+def authors_text(gitlab: GitLab, note: Note, original_digest: str | None) -> str:
+    """The note's text as its author wrote or last saved it."""
+    if note.is_untouched or digest(note.body) == original_digest:
+        return note.body
+    edit = gitlab.last_edit(note.id)
+    if edit is None:
+        raise FlowError(Reason.STOPPED, DELETED)
+    if edit.editor and edit.editor.id != note.author.id:
+        raise FlowError(Reason.UNAUTHORIZED, f"The editor was {edit.editor.username}.", wording=_EDITED)
+    return edit.body
