@@ -36,7 +36,7 @@ def quick_actions(note):
 
 class Rendered:
     def __init__(self, note):
-        source = FRONT_MATTER.sub(r"\1```\2\n\3```\n", note.replace("\r", ""))
+        source = FRONT_MATTER.sub(r"\1```\2\n\3```\n", re.sub(r"\r\n?", "\n", note))
         html = comrak.markdown_to_html(source, EXTENSIONS, PARSING, RENDERING)
         html = re.sub(r"<span data-escaped-char>([^$%#&@!~^:])</span>", r"\1", html)
         self.texts, self.comments, self.targets = [], [], []

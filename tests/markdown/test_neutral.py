@@ -82,6 +82,7 @@ def test_a_patch_is_unchanged_whatever_needs_escaping_before_it(answer):
     [
         *["/close", "`a\n/close\nb`", "@all", "[a](%40all)", "```json table\n{}\n```", "@<x></x>all"],
         *["```", "<!-- a -->", "<details>", "</details>", "---\na\n---", "\\[a](&amp;#64;all)"],
+        '\\[a](b) "\\[c](&amp;#64;all) ")',
     ],
 )
 def test_verifying_refuses_what_escaping_might_miss(text):

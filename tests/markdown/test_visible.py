@@ -73,6 +73,7 @@ def test_what_is_not_seen_is_removed(note, seen):
         "\u200b```\n<!-- secret -->\n```",
         "https://example.com/`a <!-- secret --> `",
         "[a](`) <!-- secret --> `",
+        "`a\r\r<!-- secret -->`",
         "a|b\n-|-\n`|<!-- secret -->`",
         "`" * 81 + " <!-- secret --> " + "`" * 81,
     ],

@@ -47,12 +47,10 @@ def remove_hidden(text: str) -> str:
     """The text without the usual kinds of hidden text. The caller must check what is left."""
     for rule in _RULES:
         text = _apply(rule, text)
-    # An entity in code is shown as it is spelt.
-    places = where_shown(text, ENTITY) if any(map(_is_invisible, re.finditer(ENTITY, text))) else {}
-    code = {start for start, piece in places.items() if piece.is_code}
-    return re.sub(
-        ENTITY, lambda each: "" if _is_invisible(each) and each.start() not in code else each[0], text
-    )
+    invisible = {entity.start() for entity in re.finditer(ENTITY, text) if _is_invisible(entity)}
+    if invisible:  # An entity in code is shown as it is spelt.
+        invisible -= {start for start, piece in where_shown(text, ENTITY).items() if piece.is_code}
+    return re.sub(ENTITY, lambda each: "" if each.start() in invisible else each[0], text)
 
 
 def _apply(rule: _Rule, text: str) -> str:

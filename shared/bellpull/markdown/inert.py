@@ -21,6 +21,8 @@ def is_inert(text: str) -> bool:
         and not FRONT_MATTER.match(posted)
         and not _may_run_quick_action(posted, page)
         and not any(map(_may_ping, page.pieces))
+        # What is rendered once more is decoded once more.
+        and not any(_PING.search(unquote(decode(each)).replace("\\", "")) for each in page.spaced_links)
         and not any(_tag_may_ping(name, attributes) for name, attributes in page.tags)
     )
 
@@ -41,11 +43,9 @@ def _may_run_quick_action(text: str, page: Page) -> bool:
 
 
 def _may_ping(piece: Piece) -> bool:
-    if piece.kind != "prose" or ("a" in piece.inside and not piece.inside & {"details", "summary"}):
-        return False
-    # GitLab renders what looks like a link with spaces in it once more, and so decodes it once more.
-    again = unquote(decode(piece.text)).replace("\\", "") if "](" in piece.text else ""
-    return bool(_PING.search(piece.text) or _PING.search(again))
+    # A fold can end the link that it was opened in.
+    in_link = "a" in piece.inside and not piece.inside & {"details", "summary"}
+    return piece.kind == "prose" and not in_link and bool(_PING.search(piece.text))
 
 
 def _tag_may_ping(name: str, attributes: dict[str, str]) -> bool:

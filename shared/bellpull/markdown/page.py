@@ -10,7 +10,6 @@ from bellpull.markdown.tags import COMMENT, FLAGS, TAG, UNSEEN, attributes_of, d
 
 MAX_NESTING = 32
 
-
 _MARKUP = re.compile(f"{UNSEEN}|(?P<comment>{COMMENT})|{TAG}", FLAGS)
 _VOID = frozenset({"br", "col", "hr", "img", "input", "link", "meta", "source", "wbr"})
 _NESTING = ("blockquote", "alert", "ul", "ol", "dl")
@@ -18,7 +17,7 @@ _CARRIED = ("a", "blockquote", "code", "pre")
 _MAX_OPEN = 4 * MAX_NESTING
 _LANGUAGE = re.compile(r"[\w+#./:-]{1,40}")
 _IMAGE_SIZE = re.compile(r"\A\{.{1,100}\}")
-# No text can hold this by design, so wherever it turns up in the HTML, we put it there.
+# Nobody can guess this word, so wherever it turns up in the HTML, we put it there.
 PROBE = f"Q{secrets.token_hex(5)}Q"
 
 _Writer = Callable[[re.Match[str]], str]
@@ -45,6 +44,7 @@ class Page:
         self.pieces: list[Piece] = []
         self.tags: list[tuple[str, dict[str, str]]] = []
         self.comments: list[str] = []
+        self.spaced_links: list[str] = []  # Prose that GitLab may render again, whole.
         self.well_formed = True  # Every end tag closes the innermost element, and no element is unseen.
         self.cut = False  # We could not tell what is shown after some point.
         self._stack: list[tuple[str, str]] = []  # Each open element's tag, and what we call it.
@@ -101,6 +101,7 @@ class Page:
         elif ("pre", "block of code") in self._stack:
             self._show("block", text)
         else:
+            self.spaced_links += [text] if "](" in text else []
             lines = (_IMAGE_SIZE.sub("", text) if after_image else text).split("\n")
             self._show("prose", "\n".join(map(_without_title_and_description, lines)))
 

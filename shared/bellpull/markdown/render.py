@@ -36,13 +36,13 @@ class TooComplexError(Exception):
 
 
 def as_stored(text: str) -> str:
-    """GitLab deletes carriage returns and a byte order mark, and cannot store the other characters."""
+    """GitLab deletes carriage returns from a new note, skips a byte order mark, and cannot store the rest."""
     return re.sub("[\0\ud800-\udfff]", "\ufffd", text.replace("\r", "").lstrip("\ufeff"))
 
 
 def to_html(text: str) -> str:
     """The HTML that GitLab's filters start from, or `TooComplexError`."""
-    text = as_stored(text)
+    text = as_stored(re.sub(r"\r\n?", "\n", text))  # A carriage return that was stored ends a line.
     if len(text) > MAX_CHARACTERS or _MANY_MARKERS.search(text) or _most_cells(text) > MAX_TABLE_CELLS:
         raise TooComplexError
     if front := FRONT_MATTER.match(text):
