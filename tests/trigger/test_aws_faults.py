@@ -153,3 +153,13 @@ def test_a_denied_claim_leaves_the_run_open_for_the_jobs_next_try(world):
     job.run(answer="The answer.")
     world.pump()
     assert "The answer." in thread.posts()[-1]
+
+
+def test_a_denial_is_not_taken_for_gitlabs_refusal_of_a_project(bare_world):
+    world = bare_world
+    world.apply(CONFIG.replace("hooks: group", ""))
+    world.services.trigger_queue.send({"kind": "sync", "path": "acme"})
+    # The manager's token is cached, so what is denied is the hooks' token, in a project's set-up.
+    answer_with(world, "AccessDeniedException", "secretsmanager")
+    world.drain()
+    assert len(world.queues.bodies("TriggerDeadLetterQueue")) == 1
