@@ -48,5 +48,5 @@ def test_a_default_stage_survives_expansion():
     url = "http://127.0.0.1:4566/api/$default"
     job = ci_file(gateway_url=url)[1]["agent"]
     assert job["variables"]["BELLPULL_URL"] == "http://127.0.0.1:4566/api/$$default"
-    assert job["id_tokens"]["BELLPULL_ID_TOKEN"]["aud"] == audience(url)
+    assert job["id_tokens"]["BELLPULL_ID_TOKEN"]["aud"] == [audience(url), "$[[ inputs.run_id ]]"]
     assert audience(url) == "http://127.0.0.1:4566/api/_default"

@@ -196,3 +196,28 @@ def test_the_clone_also_ends_a_token_that_a_slower_claim_made(world):
     gitlab = world.services.gitlab.acting_as("bellpull-manager")
     identity_tokens.issue(gitlab, world.gitlab.project_id("acme/web/shop"), job.run_id, world.clock())
     assert (job.call("cloned")[0], deploy_tokens(world)) == (200, [])
+
+
+@pytest.mark.parametrize("is_stored", [False, True], ids=["beside the run's own", "taken for the run's own"])
+def test_a_job_that_renames_its_pipeline_gets_no_other_run(world, is_stored):
+    world.ask()
+    thief = world.job()
+    world.ask(username="owner")
+    victim = world.job()
+    world.gitlab._gitlab.state.pipelines[thief.pipeline_id].name = victim.run_id
+    if is_stored:
+        world.services.store.workflows.record(
+            victim.run_id, None, workload=world.workflow(thief.run_id).workload
+        )
+    status, body = victim.call("claim", thief.proof())
+    assert (status, body["message"]) == (403, "The ID token is not for this run.")
+    assert victim.claim() == 200
+
+
+def test_a_token_that_names_no_run_serves_only_the_stored_pipeline(world):
+    world.ask()
+    stored = world.job()
+    twin = start_pipeline(world, "bellpull-runner", stored.run_id)
+    for job, status in [(twin, 403), (stored, 200)]:
+        proof = {"id_token": world.gitlab.id_token(job.pipeline_id, world.gateway_url)}
+        assert job.call("claim", proof)[0] == status

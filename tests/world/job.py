@@ -5,8 +5,6 @@ import gzip
 from dataclasses import dataclass, field
 from urllib.parse import quote
 
-from bellpull.runners.workspace_files import audience
-
 
 @dataclass
 class Job:
@@ -25,7 +23,11 @@ class Job:
         return status, answer
 
     def proof(self):
-        return {"id_token": self.world.gitlab.id_token(self.pipeline_id, audience(self.world.gateway_url))}
+        """With the audience that its pipeline's CI file asks for."""
+        gitlab = self.world.gitlab
+        (definition,) = gitlab.job_definitions(self.pipeline_id).values()
+        audience = definition["id_tokens"]["BELLPULL_ID_TOKEN"]["aud"]
+        return {"id_token": gitlab.id_token(self.pipeline_id, audience)}
 
     def claim(self):
         status, answer = self.call("claim", self.proof())

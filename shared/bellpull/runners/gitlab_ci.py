@@ -75,7 +75,13 @@ class GitLabCI:
         if wrong := [name for name, value in expected.items() if claims.get(name) != value]:
             raise BadProof(f"The ID token is not from Bellpull's own pipeline: wrong {', '.join(wrong)}.")
         workload = workflow.running_workload
-        if workload is None or workload.id != claims.get("pipeline_id"):
+        is_stored_pipeline = workload is not None and workload.id == claims.get("pipeline_id")
+        # A job can rename its pipeline, but not change the run id in its token's audience. The CI file
+        # of an earlier release has only the gateway there, which is enough for the stored pipeline.
+        is_for_run = workflow.id in claims["aud"] if isinstance(claims["aud"], list) else is_stored_pipeline
+        if not is_for_run:
+            raise BadProof("The ID token is not for this run.")
+        if not is_stored_pipeline:
             # The job can be quicker than the write of its pipeline's id, or a crash lost that id.
             named = map(_workload, self._pipelines(workflow, config, workspace))
             workload = next((found for found in named if found.id == claims.get("pipeline_id")), None)

@@ -62,7 +62,7 @@ agent:
   timeout: {timeout_minutes} minutes
   id_tokens:
     BELLPULL_ID_TOKEN:
-      aud: {audience}
+      aud: [{audience}, "$[[ inputs.run_id ]]"]
   variables:
     BELLPULL_URL: {gateway_url}
     BELLPULL_RUN_ID: "$[[ inputs.run_id ]]"

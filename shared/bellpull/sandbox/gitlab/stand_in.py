@@ -156,7 +156,7 @@ class GitLabStandIn:
         self._gitlab.state.oauth_applications[client_id] = OAuthApplication(secret, redirect_uri)
         return client_id, secret
 
-    def id_token(self, pipeline_id: int, audience: str) -> str:
+    def id_token(self, pipeline_id: int, audience: str | list[str]) -> str:
         with self._gitlab.transaction():
             pipeline = self._gitlab.state.pipelines[pipeline_id]
             return job_variables.id_token(self._gitlab, pipeline, pipeline.jobs[0], audience)
