@@ -23,7 +23,7 @@ def test_one_job_runs_for_pipelines_that_the_api_starts():
         "agent": {
             "image": "python:3.13-bookworm",
             "timeout": "70 minutes",
-            "id_tokens": {"BELLPULL_ID_TOKEN": {"aud": URL}},
+            "id_tokens": {"BELLPULL_ID_TOKEN": {"aud": [URL, "$[[ inputs.run_id ]]"]}},
             "variables": {"BELLPULL_URL": URL, "BELLPULL_RUN_ID": "$[[ inputs.run_id ]]"},
             "script": ["python3 -I bellpull_job.py"],
         },
