@@ -44,6 +44,15 @@ test-agents: setup .venv-agents/installed .venv-agents-npm/installed
 test-slow: setup .venv-agents-npm/installed test-ci-file test-packaging
 	$(BIN)/pytest -m slow -n 2 --dist loadgroup
 
+.venv/mutations-installed: requirements-mutations.txt .venv/installed
+	$(BIN)/python -m pip install --quiet -r $<
+	touch $@
+
+# Some guards only: make test-mutations GUARDS="roles limits"
+.PHONY: test-mutations
+test-mutations: .venv/mutations-installed
+	$(BIN)/python -m tests.mutations.run $(GUARDS)
+
 CI_LOCAL := build/gitlab-ci-local
 
 $(CI_LOCAL)/installed: tests/external/package.json

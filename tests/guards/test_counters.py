@@ -1,9 +1,12 @@
 """The counters behind the limits, at their exact lines."""
 
+from datetime import UTC, datetime
+
 import pytest
 
 from bellpull.errors import PassingFault
 from tests.world import aws
+from tests.world.world import CONFIG
 
 
 @pytest.fixture
@@ -60,3 +63,12 @@ def test_a_cost_that_could_not_be_written_is_to_be_tried_again(bare_world, count
     monkeypatch.setattr(bare_world.clients["dynamodb"], "transact_write_items", conflict)
     with pytest.raises(PassingFault):
         counters.spend("c", "a", 1)
+
+
+@pytest.mark.parametrize(("spent", "is_refused"), [(0.999999, False), (1, True)])
+def test_the_month_is_closed_once_its_limit_is_reached_also_in_february(world, spent, is_refused):
+    world.clock.now = datetime(2031, 2, 15, tzinfo=UTC).timestamp()
+    world.apply(CONFIG + "limits: {monthly_spend_usd: 1}")
+    world.services.store.counters.spend("spend#acme#2031-02", "earlier", spent)
+    assert ("That lifts on 2031-03-01." in world.ask().posts()[0]) is is_refused
+    assert len(world.pipelines()) == (not is_refused)

@@ -67,7 +67,7 @@ def test_in_slack_a_path_names_a_project_only_for_those_who_can_see_it(world, sl
 def test_a_marker_that_somebody_else_wrote_in_slack_does_not_replace_the_answer(world, slack):
     thread = slack.ask()
     job = world.job()
-    marker = {"event_type": "bellpull_post", "event_payload": {"run_id": job.run_id, "kind": "answer"}}
+    marker = {"event_type": "bellpull_post", "event_payload": {"run_id": job.run_id, "kind": "answer-0"}}
     slack.client("U0GUEST").chat_postMessage(
         channel=thread.channel, thread_ts=thread.ts, text="Forged.", metadata=marker
     )

@@ -55,10 +55,10 @@ def test_with_no_person_an_account_has_no_role_unless_it_acts_alone(bare_world, 
 
 def test_the_role_is_found_among_more_members_than_fit_a_page(bare_world, gitlab, vault):
     members = bare_world.api("owner").projects.get(vault).members
-    for number in range(20):
+    for number in range(40):
         last = bare_world.gitlab.add_user(f"member-{number}")
         members.create({"user_id": last, "access_level": 30})
-    assert gitlab.least_role(vault, [last]) == Role.DEVELOPER
+    assert gitlab.least_role(vault, [last, bare_world.gitlab.user_id("owner")]) == Role.DEVELOPER
 
 
 def test_a_blocked_member_has_no_role(bare_world, gitlab, vault):

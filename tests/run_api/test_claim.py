@@ -1,12 +1,16 @@
 """Which job may have a run, and what it is given."""
 
+import json
 from dataclasses import replace
 
 import pytest
 
 from bellpull.identity import deploy_tokens as identity_tokens
+from bellpull.store.records import Work
 from bellpull.trigger.stop import stop_run
 from tests.world.world import SHOP, WORKSPACE
+
+WORK = Work(project_id=101, branch="b", merge_request_id=2)
 
 
 def deploy_tokens(world):
@@ -185,6 +189,7 @@ def test_the_clone_is_reported_once_and_only_a_repeated_claim_costs_a_search_for
     assert [call.method for call in world.gitlab.calls if "deploy_tokens" in call.path] == ["POST", "DELETE"]
     assert job.call("cloned", {"head_sha": "f" * 40})[0] == 200
     assert world.workflow(job.run_id).head_sha == job.head()
+    assert [event for _, event in world.workflow(job.run_id).timeline].count("cloned") == 1
     job.finish()
     assert job.call("cloned")[0] == 410
 
@@ -221,3 +226,45 @@ def test_a_token_that_names_no_run_serves_only_the_stored_pipeline(world):
     for job, status in [(twin, 403), (stored, 200)]:
         proof = {"id_token": world.gitlab.id_token(job.pipeline_id, world.gateway_url)}
         assert job.call("claim", proof)[0] == status
+
+
+def test_a_second_job_cannot_claim_while_the_first_one_clones(world):
+    world.ask()
+    first = world.job()
+    assert first.claim() == 200
+    assert start_pipeline(world, "bellpull-runner", first.run_id).claim() == 409
+
+
+def test_the_job_is_told_its_limits_and_a_way_to_clone_and_the_run_counts_as_running(world):
+    world.secrets["GitLabSecret"]["ca_bundle"] = "An authority."
+    world.cold_start()
+    world.ask()
+    job = world.job()
+    published = len(world.bus.published)
+    job.claim()
+    limits = {"max_answer_bytes": 60_000, "max_changes_bytes": 2_000_000, "max_changed_files": 200}
+    assert job.brief.items() >= limits.items()
+    assert job.brief["time_limit_seconds"] == world.workflow(job.run_id).launch.time_limit_minutes * 60
+    clone, (token,) = job.brief["clone"], deploy_tokens(world)
+    assert clone["url"] == world.api("owner").http_get(SHOP)["http_url_to_repo"]
+    assert (clone["username"], clone["ca_bundle"]) == (token["username"], "An authority.")
+    assert clone["password"].startswith("gldt-")
+    assert ['"running"' in json.dumps(event) for event in world.bus.published[published:]] == [True]
+
+
+@pytest.mark.parametrize(
+    ("launch", "ref", "branch"),
+    [
+        ({"source_branch": "a"}, "refs/heads/a", "a"),
+        ({"source_branch": None}, None, "main"),
+        ({"source_branch": "a", "merge_request_id": 1}, "refs/merge-requests/1/head", "a"),
+        ({"source_branch": "a", "merge_request_id": 1, "continues": WORK}, "refs/heads/b", "b"),
+    ],
+)
+def test_the_job_is_told_what_to_check_out(world, launch, ref, branch):
+    world.ask()
+    job = world.job()
+    changed = world.workflow(job.run_id).launch.model_copy(update=launch)
+    world.services.store.workflows.record(job.run_id, None, launch=changed)
+    job.claim()
+    assert (job.brief["clone"]["ref"], job.brief["clone"]["branch"]) == (ref, branch)

@@ -1,5 +1,8 @@
 """Secrets in what a job hands in."""
 
+import base64
+import gzip
+
 import pytest
 
 from bellpull.changes.publishing import changes_of
@@ -38,6 +41,12 @@ def test_progress_is_redacted(world, job):
 def test_each_text_of_a_failure_is_redacted(world, job, field):
     assert job.call("finish", {"status": "failed", field: f"Using {SECRET}."})[0] == 200
     assert "Using [redacted]." in stored() and SECRET not in stored()
+    outcome = world.workflow(job.run_id).outcome
+    assert (outcome.reason, outcome.job_is_over, bool(outcome.detail)) == (
+        "flow_failed",
+        True,
+        field == "detail",
+    )
 
 
 @pytest.mark.parametrize(
@@ -70,3 +79,20 @@ def test_a_secret_that_holds_another_goes_whole_and_an_unset_one_hides_nothing(b
     bare_world.secrets["GitLabSecret"] = secret
     text = "abc-def 0abc None"
     assert Redactor(bare_world.services).redact(text) == (redacted or text)
+
+
+def test_a_text_is_cut_only_after_it_is_redacted(world, job):
+    result = {
+        "status": "failed",
+        "detail": "d" * 490 + SECRET + "lost",
+        "log_tail": f"lost{SECRET}" + "l" * 1990,
+    }
+    job.call("finish", result)
+    assert world.workflow(job.run_id).outcome.detail == "d" * 490 + "[redacted]"
+    assert world.services.store.final_checkpoints.get(job.run_id).log_tail == "[redacted]" + "l" * 1990
+
+
+@pytest.mark.parametrize(("patch", "shown"), [("+a\n", "+a\n"), ("+glpat-" + "a" * 20, "")])
+def test_a_patch_with_the_shape_of_a_secret_is_not_shown(world, job, patch, shown):
+    job.hand_in({"new": b"x"}, patch=base64.b64encode(gzip.compress(patch.encode())).decode())
+    assert changes_of(world.services.store, world.workflow(job.run_id)).shown_patch == shown

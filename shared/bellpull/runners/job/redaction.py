@@ -38,4 +38,4 @@ class Secrets:
         return re.sub(b"|".join(found), REDACTED, data) if found else data
 
     def redact(self, text: str) -> str:
-        return self.redact_bytes(text.encode(errors="replace")).decode(errors="replace")
+        return self.redact_bytes(text.encode(errors="replace")).decode()
