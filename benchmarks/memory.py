@@ -97,8 +97,8 @@ def _use_webhook(sandbox: Sandbox, session: requests.Session) -> None:
         f"{sandbox.state['gateway_url']}/webhooks/generic", body, headers=headers, timeout=60
     )
     run_id = answer.json()["run_id"]
-    workflows = sandbox.stack.store.workflows
-    wait_for("the webhook's run", lambda: (run := workflows.get(run_id)) and run.closed_at, seconds=_SECONDS)
+    runs = sandbox.stack.store.runs
+    wait_for("the webhook's run", lambda: (run := runs.get(run_id)) and run.closed_at, seconds=_SECONDS)
 
 
 def _peak_megabytes() -> dict[str, float]:

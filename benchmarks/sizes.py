@@ -8,11 +8,12 @@ from functools import partial
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Discussion, Item
 from bellpull.clients.gitlab_transport import new_session
-from bellpull.domain import Resource, ServiceAccount, User, run_id_for
+from bellpull.domain import Project, Resource, ServiceAccount, User, run_id_for
 from bellpull.markdown import MAX_NESTING, find_mentions, neutralise, visible_text
 from bellpull.surfaces.gitlab import edge
 from bellpull.surfaces.gitlab.goal import goal_for
 from bellpull.surfaces.gitlab.request import GitLabRequest
+from bellpull.surfaces.policy import Subject
 from benchmarks.report import Row, at_most
 from benchmarks.webhooks import note_payload
 
@@ -51,8 +52,14 @@ def _accept(size: int) -> Work:
 
 def _goal_of_thread(count: int) -> Work:
     author = User(id=1, username="developer")
+    untouched = dict.fromkeys(("created_at", "updated_at"), "2026-01-01T00:00:00.000Z")
     notes = [
-        {"id": number, "body": f"> Note {number}\n\nSee [this](u). " * 5, "author": author.model_dump()}
+        {
+            "id": number,
+            "body": f"> Note {number}\n\nSee [this](u), @bellpull-developer. " * 5,
+            "author": author.model_dump(),
+        }
+        | untouched
         for number in range(1, count + 1)
     ]
     answer = json.dumps({"id": "thread", "notes": notes})
@@ -72,9 +79,11 @@ def _goal_of_thread(count: int) -> Work:
     )
     gitlab = GitLab("http://127.0.0.1", lambda _: "", new_session())  # Never called: the thread is given.
 
+    subject = Subject(Project(id=1, path="acme/shop", web_url="", clone_url=""), resource, item)
+
     def work() -> object:
         discussion = Discussion.model_validate(json.loads(answer))
-        return goal_for(gitlab, request.model_copy(update={"discussion": discussion}), resource, item)
+        return goal_for(gitlab, request.model_copy(update={"discussion": discussion}), subject, {})
 
     return work
 

@@ -14,10 +14,11 @@ from bellpull.catalog.flows import BUILT_IN
 from bellpull.changes import handed_in
 from bellpull.cli.config_file import parse
 from bellpull.cli.main import app
+from bellpull.constants import MAX_REQUEST_CHARACTERS
 from bellpull.markdown import MAX_NESTING
 from bellpull.run_api import report
+from bellpull.store.runs import MAX_TIMELINE
 from bellpull.store.threads import MAX_LINE
-from bellpull.store.workflows import MAX_TIMELINE
 from bellpull.surfaces import direct
 from bellpull.surfaces.webhook.api import MAX_BODY_BYTES
 from bellpull.trigger import execution
@@ -90,7 +91,7 @@ def test_every_setting_parameter_and_flow_is_documented():
 
 def test_the_stated_size_limits_are_the_real_ones():
     rows = [
-        f"A request | {execution.MAX_REQUEST_CHARACTERS:,} characters",
+        f"A request | {MAX_REQUEST_CHARACTERS:,} characters",
         f"Markdown | {MAX_NESTING} levels",
         f"A whole goal | {execution.MAX_GOAL_BYTES:,} bytes",
         f"body | {MAX_BODY_BYTES:,} bytes",

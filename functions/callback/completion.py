@@ -6,7 +6,7 @@ import bellpull.surfaces.adapters  # noqa: F401 (registers the adapters)
 from bellpull.batches import consume
 from bellpull.runners.codebuild import ended_run
 from bellpull.services import from_environment
-from bellpull.trigger.callback import advance, handle_message
+from bellpull.trigger.advance import advance, handle_message
 
 
 def handler(event: dict[str, Any], _context: object) -> object:

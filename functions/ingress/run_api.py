@@ -12,13 +12,13 @@ from bellpull.run_api import claim, reads, report
 from bellpull.run_api.access import authenticate
 from bellpull.runners.workspace_files import job_script
 from bellpull.services import from_environment
-from bellpull.store.records import Workflow
+from bellpull.store.records import Run
 from bellpull.telemetry import about_run
 
 app = new_resolver()
 
 
-def _run(run_id: str, *, as_agent: bool = False) -> Workflow:
+def _run(run_id: str, *, as_agent: bool = False) -> Run:
     return authenticate(
         from_environment(), run_id, app.current_event.headers.get("authorization", ""), as_agent=as_agent
     )

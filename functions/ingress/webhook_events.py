@@ -5,7 +5,7 @@ from typing import Any
 import bellpull.surfaces.webhook.adapter  # noqa: F401 (registers the adapter)
 from bellpull.batches import consume
 from bellpull.services import from_environment
-from bellpull.trigger.callback import handle_message
+from bellpull.trigger.advance import handle_message
 
 
 def handler(event: dict[str, Any], _context: object) -> object:

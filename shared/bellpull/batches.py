@@ -8,7 +8,8 @@ from aws_lambda_powertools.utilities.batch import BatchProcessor, EventType, pro
 from aws_lambda_powertools.utilities.batch.types import PartialItemFailureResponse
 from aws_lambda_powertools.utilities.data_classes.sqs_event import SQSRecord
 
-from bellpull.clients.aws import FORMAT, aws_faults
+from bellpull.clients.aws import aws_faults
+from bellpull.constants import FORMAT
 from bellpull.errors import BellpullError, PassingFault
 from bellpull.services import Services
 from bellpull.telemetry import log_fault

@@ -9,13 +9,14 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from bellpull.constants import WORKSPACE_NAME
+
 Clock = Callable[[], float]
 Readers = Literal["project", "members", "outsiders"]
 """Who reads an answer: whoever can see the project or issue, only those who may read its internal notes,
 or people who may have no GitLab account at all."""
 
 RUN_ID_PATTERN = "[a-z2-7]{24}"
-WORKSPACE_NAME = "bellpull-workspace"
 COMMIT_TRAILER = "Bellpull-Run"
 
 

@@ -4,18 +4,18 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, overload
 
 import botocore.session
 from pydantic import ConfigDict
 
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import GlobalConfig, PlaceConfig, load_global, load_place
 from bellpull.clients.aws import CLIENT_CONFIG, Bus, Queue, Secret
 from bellpull.clients.gitlab_accounts import GitLabAccounts
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.domain import Clock, Record
 from bellpull.identity.run_tokens import RunTokens
-from bellpull.runners.base import Runner
+from bellpull.runners.base import JobRunner
 from bellpull.runners.codebuild import CodeBuild
 from bellpull.runners.gitlab_ci import GitLabCI
 from bellpull.runners.id_tokens import IdTokens
@@ -83,7 +83,7 @@ class Services:
         return Workspaces(self.gitlab, self.store.workspaces, self.environment.gateway_url)
 
     @cached_property
-    def runners(self) -> Mapping[str, Runner]:
+    def runners(self) -> Mapping[str, JobRunner]:
         id_tokens = IdTokens(self.gitlab, audience(self.environment.gateway_url), self.clock)
         project = self.environment.codebuild_project
         return {
@@ -91,11 +91,15 @@ class Services:
             "codebuild": CodeBuild(partial(self.client, "codebuild"), project, self.run_tokens, self.clock),
         }
 
-    def config(self, path: str = "") -> ConfigView:
-        """The configuration as it applies to a project or group, read afresh."""
-        return ConfigView.load(self.store.config, path)
+    @overload
+    def config(self) -> GlobalConfig: ...
+    @overload
+    def config(self, path: str) -> PlaceConfig: ...
+    def config(self, path: str | None = None) -> GlobalConfig:
+        """The configuration of a project or group, or with no path the global settings. It is read afresh."""
+        return load_global(self.store.config) if path is None else load_place(self.store.config, path)
 
-    def gitlab_manager(self, config: ConfigView) -> GitLab:
+    def gitlab_manager(self, config: GlobalConfig) -> GitLab:
         return self.gitlab.acting_as(config.settings.manager_account)
 
 

@@ -56,7 +56,7 @@ def test_an_assigned_issue_becomes_a_draft_merge_request(name, folder, model_nam
             assert [(diff["old_path"], diff["new_path"]) for diff in diffs] == [("README.md", "README.md")]
             before, after = (shop.files.raw("README.md", ref=ref) for ref in ("main", request.source_branch))
             assert after == before + b"Open every day.\n"
-            (workflow,) = sandbox.stack.store.workflows.since(0)
+            (workflow,) = sandbox.stack.store.runs.since(0)
             assert (workflow.cost_usd is not None) == (name != "codex"), "Codex reports only tokens"
 
     flow = BUILT_IN[DEVELOPER]

@@ -7,7 +7,7 @@ import pytest
 from bellpull.catalog.config import Scope, Settings
 from bellpull.catalog.flows import BUILT_IN, Flow
 from bellpull.catalog.versions import newest_under, resolve_flow
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import WholeConfig
 from bellpull.cli.config_file import parse
 from bellpull.cli.config_problems import ConfigError
 from bellpull.domain import Namespace, Project, User
@@ -23,7 +23,7 @@ UNSTABLE = ("developer_unstable", "3.0.0-rc.1")
 
 def view(scopes, **settings):
     stored = Settings(version=1, agent="a", account_ids={"a": 1, "b": 2}, **settings)
-    return ConfigView(stored, {path: Scope.model_validate(scope) for path, scope in scopes.items()})
+    return WholeConfig(stored, {path: Scope.model_validate(scope) for path, scope in scopes.items()})
 
 
 def enabled(account="a", **more):
@@ -69,14 +69,16 @@ def test_each_flow_has_its_feature_and_a_configuration_for_its_default_version()
     ],
 )
 def test_the_order_of_version_resolution(container, scopes, settings, asked, expected):
-    resolved = resolve_flow(view(scopes, **settings), container, "developer/v1", version=asked, user=PERSON)
+    resolved = resolve_flow(
+        view(scopes, **settings).at(container.path), "developer/v1", version=asked, user=PERSON
+    )
     assert (resolved.flow_config_id, resolved.flow_version) == expected
     assert resolved.flow.feature_id == "duo_developer"
 
 
 def test_the_pipeline_fix_has_a_rollout_of_its_own():
     config = view({"acme": {"flags": {"fix_pipeline_next": True}}})
-    resolved = resolve_flow(config, PROJECT, "fix_pipeline/v1", version=None, user=None)
+    resolved = resolve_flow(config.at(PROJECT.path), "fix_pipeline/v1", version=None, user=None)
     assert (resolved.flow_config_id, resolved.flow.feature_id) == ("fix_pipeline_next", "duo_fix_pipeline")
 
 
@@ -94,8 +96,7 @@ def test_a_pin_compares_whole_numbers(monkeypatch, pin, version):
 def test_a_version_that_matches_nothing_lists_those_there_are(pin, asked):
     with pytest.raises(FlowError, match=r"It has 1\.0\.0, 2\.0\.0\."):
         resolve_flow(
-            view({"acme": enabled(pinned_version_prefix=pin)}),
-            PROJECT,
+            view({"acme": enabled(pinned_version_prefix=pin)}).at(PROJECT.path),
             "developer/v1",
             version=asked,
             user=None,

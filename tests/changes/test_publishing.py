@@ -6,7 +6,7 @@ import os
 import pytest
 
 from bellpull.changes.publishing import changes_of
-from bellpull.trigger.leases import announce_finish
+from bellpull.trigger.waking import announce_finish
 from tests.gitlab.test_entry_points import FIXING, MERGE_REQUEST, fail_pipeline
 from tests.world.world import CONFIG, SHOP, WORKSPACE
 

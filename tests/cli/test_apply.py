@@ -11,7 +11,7 @@ from botocore.awsrequest import AWSResponse
 from moto import mock_aws
 from typer.testing import CliRunner
 
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import load_place
 from bellpull.cli.apply import apply, apply_text
 from bellpull.cli.config_problems import ConfigError
 from bellpull.cli.stack import open_stack
@@ -145,7 +145,7 @@ def stored(stack):
 
 
 def in_effect(stack):
-    view = ConfigView.load(ConfigStore(stack.table), "Acme/API")
+    view = load_place(ConfigStore(stack.table), "Acme/API")
     return view.agent().command, [consumer.service_account.id for consumer in view.consumers()]
 
 

@@ -5,8 +5,8 @@ import pytest
 import bellpull.surfaces.adapters  # noqa: F401
 from bellpull.surfaces.wording import WORDING
 from bellpull.trigger import FlowError, Reason
-from bellpull.trigger.leases import announce_finish
 from bellpull.trigger.registry import ADAPTERS
+from bellpull.trigger.waking import announce_finish
 from tests.world.drivers import DRIVERS
 
 every_adapter = pytest.mark.parametrize("driver", DRIVERS, indirect=True)
@@ -58,7 +58,7 @@ def test_one_ending_comes_from_the_stored_context_alone(driver, result):
     assert driver.endings() == [] and driver.looks_busy()
     world.cold_start()
     job = world.job()
-    world.services.store.workflows.record(job.run_id, None, request={"client": "alerts"})
+    world.services.store.runs.record(job.run_id, None, request={"client": "alerts"})
     job.run(**result)
     announce_finish(world.services, job.run_id)
     world.pump()

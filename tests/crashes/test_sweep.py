@@ -6,7 +6,7 @@ import pytest
 
 from bellpull.identity.run_tokens import RunTokens
 from bellpull.run_api import claim
-from bellpull.store import workflows
+from bellpull.store import runs
 from bellpull.surfaces.gitlab import thread as gitlab_thread
 from bellpull.surfaces.slack import thread as slack_thread
 from tests.crashes.simulation import Story
@@ -53,24 +53,24 @@ def finds(request, story, violation):
 
 
 def test_without_the_marker_look_up_gitlab_is_acknowledged_twice(request, monkeypatch):
-    monkeypatch.setattr(gitlab_thread.Thread, "find", lambda *_: None)
+    monkeypatch.setattr(gitlab_thread.NoteThread, "find", lambda *_: None)
     assert finds(request, "gitlab_note-codebuild", "acknowledgements: 2")
 
 
 def test_without_the_marker_look_up_slack_is_acknowledged_twice(request, monkeypatch):
-    monkeypatch.setattr(slack_thread.Thread, "posted", lambda *_: {})
+    monkeypatch.setattr(slack_thread.SlackThread, "posted", lambda *_: {})
     assert finds(request, "slack-codebuild", "acknowledgements: 2")
 
 
 def test_without_the_conditional_put_a_request_is_acknowledged_twice(request, monkeypatch):
-    save = workflows._WorkflowRow.save
-    monkeypatch.setattr(workflows._WorkflowRow, "save", lambda row, condition: save(row))
+    save = runs._RunRow.save
+    monkeypatch.setattr(runs._RunRow, "save", lambda row, condition: save(row))
     assert finds(request, "gitlab_note-codebuild", "acknowledgements: 2")
 
 
 def test_without_the_jobs_claim_the_agent_runs_twice(request, monkeypatch):
     def bind_anybody(services, run_id, job):
-        services.store.workflows.record(run_id, None, job=job)
+        services.store.runs.record(run_id, None, job=job)
         return False
 
     monkeypatch.setattr(claim, "_bind", bind_anybody)

@@ -39,7 +39,7 @@ def test_the_command_waits_for_the_ending(sandbox, bellpull, user, code, status)
     result = json.loads(done.stdout)
     assert (done.returncode, result["status"]) == (code, status)
     assert result.get("answer") or result["reason"] == "unauthorized"
-    assert sandbox.stack.store.workflows.get(result["run_id"]).callback_context is None
+    assert sandbox.stack.store.runs.get(result["run_id"]).callback_context is None
 
 
 def test_stop_ends_a_real_job(ask):

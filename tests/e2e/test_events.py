@@ -64,9 +64,9 @@ def invoke(sandbox, tmp_path):
 
 
 def closed(sandbox, run_id):
-    workflows = sandbox.stack.store.workflows
-    wait_for("the run to close", lambda: (run := workflows.get(run_id)) and run.closed_at, seconds=40)
-    return workflows.get(run_id)
+    runs = sandbox.stack.store.runs
+    wait_for("the run to close", lambda: (run := runs.get(run_id)) and run.closed_at, seconds=40)
+    return runs.get(run_id)
 
 
 def assignment(sandbox, when):
@@ -85,8 +85,8 @@ def accepted_run(sandbox, *, seconds_ago=0):
         user=User(id=sandbox.gitlab.user_id("developer"), username="developer"),
         task=Task(goal="look at this", project="acme/web/shop"),
     )
-    workflows = Store(sandbox.stack.table, lambda: time.time() - seconds_ago).workflows
-    workflows.enrol(request.run_id, "webhook", request.model_dump(mode="json"), None)
+    runs = Store(sandbox.stack.table, lambda: time.time() - seconds_ago).runs
+    runs.enrol(request.run_id, "webhook", request.model_dump(mode="json"), None)
     return request.run_id
 
 
@@ -188,14 +188,14 @@ def test_the_run_api_serves_the_job_script(invoke):
 
 
 def test_the_callback_closes_a_run_that_has_an_outcome(sandbox, invoke):
-    run_id, workflows = accepted_run(sandbox), sandbox.stack.store.workflows
-    workflows.settle(run_id, Outcome(reason=Reason.STOPPED))
+    run_id, runs = accepted_run(sandbox), sandbox.stack.store.runs
+    runs.settle(run_id, Outcome(reason=Reason.STOPPED))
     invoke("CallbackFunction", (EXAMPLE_RUN, run_id))
-    assert workflows.get(run_id).closed_at is not None
+    assert runs.get(run_id).closed_at is not None
 
 
 def test_the_reconciler_wakes_a_run_that_is_due(sandbox, invoke):
     run_id = accepted_run(sandbox, seconds_ago=120)
-    sandbox.stack.store.workflows.settle(run_id, Outcome(reason=Reason.STOPPED))
+    sandbox.stack.store.runs.settle(run_id, Outcome(reason=Reason.STOPPED))
     invoke("ReconcilerFunction")
     assert closed(sandbox, run_id).status == "stopped"

@@ -36,7 +36,7 @@ def test_the_configuration_and_triggers_open(store, bare_world):
 
 
 def test_runs_open_with_their_requests_contexts_briefs_and_changes(store):
-    runs = {workflow.status: workflow for workflow in store.workflows.since(0)}
+    runs = {workflow.status: workflow for workflow in store.runs.since(0)}
     assert runs.keys() == {"finished", "failed", "created"}
     for workflow in runs.values():
         adapter = ADAPTERS[workflow.adapter_key]

@@ -14,7 +14,7 @@ def shop(world):
 
 def change_launch(world, job, **fields):
     launch = world.workflow(job.run_id).launch.model_copy(update=fields)
-    world.services.store.workflows.record(job.run_id, None, launch=launch)
+    world.services.store.runs.record(job.run_id, None, launch=launch)
 
 
 @pytest.mark.parametrize(("may_change", "is_committed"), [("code", False), ("code_and_ci", True)])

@@ -6,11 +6,11 @@ from dataclasses import replace
 import pytest
 
 from bellpull.identity import deploy_tokens as identity_tokens
-from bellpull.store.records import Work
+from bellpull.store.records import ThreadBranch
 from bellpull.trigger.stop import stop_run
 from tests.world.world import SHOP, WORKSPACE
 
-WORK = Work(project_id=101, branch="b", merge_request_id=2)
+WORK = ThreadBranch(project_id=101, branch="b", merge_request_id=2)
 
 
 def deploy_tokens(world):
@@ -148,7 +148,7 @@ def test_a_run_that_is_unknown_or_still_waits_cannot_be_claimed(world):
     thread.reply("@bellpull-developer and more")
     world.pump()
     job = world.job()
-    (waiting,) = (run.id for run in world.services.store.workflows.since(0) if run.id != job.run_id)
+    (waiting,) = (run.id for run in world.services.store.runs.since(0) if run.id != job.run_id)
     for run_id in (waiting, "a" * 24, "a" * 3000):
         assert replace(job, run_id=run_id).claim() == 403
 
@@ -211,9 +211,7 @@ def test_a_job_that_renames_its_pipeline_gets_no_other_run(world, is_stored):
     victim = world.job()
     world.gitlab._gitlab.state.pipelines[thief.pipeline_id].name = victim.run_id
     if is_stored:
-        world.services.store.workflows.record(
-            victim.run_id, None, workload=world.workflow(thief.run_id).workload
-        )
+        world.services.store.runs.record(victim.run_id, None, workload=world.workflow(thief.run_id).workload)
     status, body = victim.call("claim", thief.proof())
     assert (status, body["message"]) == (403, "The ID token is not for this run.")
     assert victim.claim() == 200
@@ -265,6 +263,6 @@ def test_the_job_is_told_what_to_check_out(world, launch, ref, branch):
     world.ask()
     job = world.job()
     changed = world.workflow(job.run_id).launch.model_copy(update=launch)
-    world.services.store.workflows.record(job.run_id, None, launch=changed)
+    world.services.store.runs.record(job.run_id, None, launch=changed)
     job.claim()
     assert (job.brief["clone"]["ref"], job.brief["clone"]["branch"]) == (ref, branch)

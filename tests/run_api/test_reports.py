@@ -5,7 +5,7 @@ import json
 import pytest
 
 from bellpull.run_api.report import MAX_ANSWER_BYTES
-from bellpull.store.workflows import MAX_TIMELINE
+from bellpull.store.runs import MAX_TIMELINE
 from bellpull.trigger import limits
 from tests.world import aws
 from tests.world.world import CONFIG, SHOP
@@ -73,9 +73,9 @@ def test_only_the_first_changes_are_kept_and_a_repeat_writes_nothing(world):
 
 def test_a_timeline_keeps_its_start_and_its_end(world):
     world.ask()
-    run_id, workflows = world.job().run_id, world.services.store.workflows
+    run_id, runs = world.job().run_id, world.services.store.runs
     for number in range(3 * MAX_TIMELINE):
-        workflows.record(run_id, f"step {number} " + "x" * 5000)
+        runs.record(run_id, f"step {number} " + "x" * 5000)
     events = [event for _, event in world.workflow(run_id).timeline]
     assert len(events) <= MAX_TIMELINE and max(map(len, events)) == 400
     assert events[0] == "received" and events[-1].startswith(f"step {3 * MAX_TIMELINE - 1} ")

@@ -21,9 +21,9 @@ def ci_file(world):
 @pytest.mark.parametrize("missed", ["bellpull-workspace$", "/repository/files/"])
 def test_the_loser_of_a_race_uses_the_winners_workspace(world, missed):
     config = world.services.config("acme")
-    first = world.services.workspaces.ensure("acme", config)
+    first = world.services.workspaces.ensure(config)
     world.gitlab.fail("GET", missed, status=404)  # It looked just before the winner wrote.
-    assert world.services.workspaces.ensure("acme", config, recheck=True) == first
+    assert world.services.workspaces.ensure(config, recheck=True) == first
     assert any(call.status == 400 for call in world.gitlab.calls)
 
 
@@ -88,9 +88,9 @@ def is_closed(world):
 def as_released(world, **more):
     """A workspace with everything on, and the digest that format 1 first had."""
     config, workspaces = world.services.config("acme"), world.services.workspaces
-    made = workspaces.ensure("acme", config)
+    made = workspaces.ensure(config)
     world.api("owner").http_put(WORKSPACE, post_data=OPEN | more)
-    text = json.dumps([workspaces.files("acme", config), "bellpull-runner"])
+    text = json.dumps([workspaces.files(config), "bellpull-runner"])
     digest = hashlib.sha256(text.encode()).hexdigest()
     world.services.store.workspaces.put("acme", made.model_copy(update={"files_digest": digest}))
 

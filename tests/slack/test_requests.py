@@ -131,9 +131,9 @@ def test_an_answer_whose_blocks_are_refused_is_sent_plain(world, slack):
 
 
 def test_a_later_part_that_is_refused_repeats_nothing_even_through_a_fault(world, slack, monkeypatch):
-    from bellpull.surfaces.slack.thread import Thread
+    from bellpull.surfaces.slack.thread import SlackThread
 
-    thread, post, tried = slack.ask(), Thread.post, []
+    thread, post, tried = slack.ask(), SlackThread.post, []
 
     def second_is_refused(self, kind, content):
         tried.append(kind)
@@ -142,7 +142,7 @@ def test_a_later_part_that_is_refused_repeats_nothing_even_through_a_fault(world
             slack.fail("chat.postMessage", error="fatal_error", after_effect=True)
         return post(self, kind, content)
 
-    monkeypatch.setattr(Thread, "post", second_is_refused)
+    monkeypatch.setattr(SlackThread, "post", second_is_refused)
     table = "| a |\n| - |\n| [link](https://a.invalid/x) |"
     world.answer("".join(f"Part {n}. {'word ' * 200}\n\n" for n in range(25)) + table)
     world.drain()
@@ -169,7 +169,7 @@ def test_a_follow_up_waits_its_turn_and_sees_the_thread(world, slack):
     thread.reply(f"{BOT} second request")
     thread.reply("said afterwards")
     world.pump()
-    assert "waiting its turn" in thread.posts("progress")[1]
+    assert "Waiting for its turn" in thread.posts("progress")[1]
     world.answer("The **first** answer.")
     world.drain()
     goal = world.answer("The second answer.").brief["goal"]

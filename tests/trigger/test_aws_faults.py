@@ -56,7 +56,7 @@ def test_every_client_tells_lasting_from_passing(world, code):
     services = world.services
     answer_with(world, code, "")
     for call in (
-        lambda: services.store.workflows.get("run"),
+        lambda: services.store.runs.get("run"),
         lambda: services.store.counters.spend("acme", "run", 1),
         lambda: services.retry_queue.send({}),
         lambda: services.bus.publish(("Anything", {})),

@@ -3,8 +3,8 @@
 import pytest
 
 from bellpull.trigger import PassingFault, Reason
-from bellpull.trigger.leases import announce_finish
 from bellpull.trigger.registry import ADAPTERS
+from bellpull.trigger.waking import announce_finish
 
 
 def test_a_repeated_event_delivers_once(world, probe):

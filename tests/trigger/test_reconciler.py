@@ -3,6 +3,7 @@
 import pytest
 
 from bellpull.errors import PassingFault
+from bellpull.trigger import Run
 from tests.world.aws import client_error
 
 
@@ -11,7 +12,9 @@ def due(world):
     """Runs in every shard, the longest due first."""
     run_ids = [f"run-{number}" for number in range(25)]
     for run_id in run_ids:
-        world.services.store.workflows.enrol(run_id, "webhook", {}, None)
+        world.services.store.runs.enrol(
+            Run(id=run_id, adapter_key="webhook", request={}, created_at=world.clock())
+        )
         world.clock.now += 1
     world.clock.now += 3600
     return run_ids

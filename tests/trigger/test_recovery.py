@@ -18,7 +18,7 @@ BOT = "@bellpull-developer"
 
 def nothing_is_held(world):
     world.clock.now += 86_400
-    assert list(world.services.store.workflows.due()) == []
+    assert list(world.services.store.runs.due()) == []
     assert world.services.store.counters.held("running#acme") == set()
 
 

@@ -5,7 +5,7 @@ from pydantic import ValidationError
 
 from bellpull.errors import MAX_TRIES
 from bellpull.identity import composite
-from bellpull.store.workflows import LEASE_SECONDS
+from bellpull.store.runs import LEASE_SECONDS
 from bellpull.trigger import Adapter, FlowError, PassingFault, Reason, Resource, TriggerBundle, User
 from tests.world.world import CONFIG, SHOP
 

@@ -363,4 +363,4 @@ class World:
         return job
 
     def workflow(self, run_id):
-        return self.services.store.workflows.get(run_id)
+        return self.services.store.runs.get(run_id)

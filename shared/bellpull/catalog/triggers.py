@@ -1,22 +1,22 @@
 """Flow triggers: the rows that say which account answers which event in which project."""
 
 from bellpull.catalog.config import EventType
-from bellpull.catalog.view import ConfigView, Consumer
+from bellpull.catalog.view import EnabledFlow, PlaceConfig
 from bellpull.domain import Project
 from bellpull.store.triggers import FlowTrigger, Triggers
 
 
-def _row(project_id: int, consumer: Consumer, event: EventType) -> FlowTrigger:
+def _row(project_id: int, consumer: EnabledFlow, event: EventType) -> FlowTrigger:
     return FlowTrigger(
         project_id=project_id, account_id=consumer.service_account.id, event=event, flow=consumer.flow
     )
 
 
-def declared(config: ConfigView, project_id: int) -> list[FlowTrigger]:
+def declared(config: PlaceConfig, project_id: int) -> list[FlowTrigger]:
     return [_row(project_id, consumer, event) for consumer in config.consumers() for event in consumer.events]
 
 
-def synchronise(triggers: Triggers, config: ConfigView, project: Project) -> None:
+def synchronise(triggers: Triggers, config: PlaceConfig, project: Project) -> None:
     """Make a project's rows match the configuration."""
     wanted, stored = declared(config, project.id), triggers.of_project(project.id)
     for row in stored:
@@ -27,7 +27,7 @@ def synchronise(triggers: Triggers, config: ConfigView, project: Project) -> Non
             triggers.create(row)
 
 
-def create_lazily(triggers: Triggers, project: Project, consumer: Consumer, event: EventType) -> bool:
+def create_lazily(triggers: Triggers, project: Project, consumer: EnabledFlow, event: EventType) -> bool:
     """Create the row that a release's new trigger lacks, and say whether this call created it."""
     if event == "pipeline_hooks" or event not in consumer.events:
         raise ValueError(f"A {event} trigger of {consumer.flow} is not created lazily.")

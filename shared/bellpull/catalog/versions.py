@@ -4,8 +4,8 @@ import hashlib
 from dataclasses import dataclass
 
 from bellpull.catalog.flows import Flow, FlowConfig, packaged_configs
-from bellpull.catalog.view import ConfigView
-from bellpull.domain import Namespace, Project, User
+from bellpull.catalog.view import PlaceConfig
+from bellpull.domain import User
 from bellpull.errors import FlowError, Reason
 
 
@@ -22,11 +22,8 @@ class ResolvedFlow:
         return hashlib.sha256(self.config.model_dump_json().encode()).hexdigest()[:16]
 
 
-def resolve_flow(
-    config: ConfigView, container: Project | Namespace, name: str, *, version: str | None, user: User | None
-) -> ResolvedFlow:
+def resolve_flow(config: PlaceConfig, name: str, *, version: str | None, user: User | None) -> ResolvedFlow:
     """A rollout flag wins, then the version asked for, then the newest under the pin, then the default."""
-    config = config.at(container.path)
     if (flow := config.flows.get(name)) is None:
         raise FlowError(Reason.EXECUTE_WORKFLOW_FAILED, f"There is no flow {name}.")
     if (rollout := flow.rollout) and config.flag(rollout.flag, user):

@@ -1,4 +1,4 @@
-"""The stored configuration, as it applies to one project or group."""
+"""The stored configuration: what holds everywhere, what holds in one place, and the whole of it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ def scope_path(document_name: str) -> str | None:
 
 
 @dataclass(frozen=True)
-class Consumer:
+class EnabledFlow:
     """A flow's enablement, with the account that it assigns."""
 
     flow: str
@@ -55,30 +55,47 @@ class Consumer:
     events: tuple[EventType, ...]
 
 
+def _settings(stored: Mapping[str, Any]) -> Settings:
+    if _SETTINGS not in stored:
+        raise PassingFault("Bellpull has no configuration yet: run `bellpull apply`.")
+    return Settings.model_validate(stored[_SETTINGS])
+
+
+def _scopes(stored: Mapping[str, Any]) -> dict[str, Scope]:
+    return {path: Scope.model_validate(stored[name]) for name in stored if (path := scope_path(name))}
+
+
 @dataclass(frozen=True)
-class ConfigView:
+class GlobalConfig:
+    """The installation's settings. It cannot say what applies to a project or group."""
+
     settings: Settings
+
+    @property
+    def flows(self) -> dict[str, Flow]:
+        return catalog(self.settings.flows)
+
+    def account(self, username: str) -> ServiceAccount:
+        options = self.settings.service_accounts.get(username)
+        return ServiceAccount(
+            id=self.settings.account_ids[username],
+            username=username,
+            composite_identity_enforced=options is None or options.composite_identity_enforced,
+        )
+
+    def user(self, username: str) -> User:
+        """A person whom the configuration names."""
+        return User(id=self.settings.user_ids[username], username=username)
+
+
+@dataclass(frozen=True)
+class WholeConfig(GlobalConfig):
+    """Every configured group and project, for work on whole groups."""
+
     scopes: dict[str, Scope]
-    """The configured scopes at and above the path, nearest first."""
 
-    @classmethod
-    def load(cls, store: ConfigStore, path: str = "") -> "ConfigView":
-        return cls._of(store.get_many([_SETTINGS, *map(_scope_name, ancestry(path))])).at(path)
-
-    @classmethod
-    def load_everything(cls, store: ConfigStore) -> "ConfigView":
-        """Every scope, for work on whole groups. Narrow it with `at` before asking what applies."""
-        return cls._of(store.all())
-
-    @classmethod
-    def _of(cls, stored: dict[str, Any]) -> "ConfigView":
-        if _SETTINGS not in stored:
-            raise PassingFault("Bellpull has no configuration yet: run `bellpull apply`.")
-        scopes = {path: Scope.model_validate(stored[name]) for name in stored if (path := scope_path(name))}
-        return cls(Settings.model_validate(stored[_SETTINGS]), scopes)
-
-    def at(self, path: str) -> "ConfigView":
-        return ConfigView(self.settings, scopes_at(self.scopes, path))
+    def at(self, path: str) -> "PlaceConfig":
+        return PlaceConfig(self.settings, path.lower(), scopes_at(self.scopes, path))
 
     @property
     def roots(self) -> list[str]:
@@ -90,9 +107,20 @@ class ConfigView:
         """The top-level groups that the scopes lie in."""
         return sorted({path.partition("/")[0] for path in self.scopes})
 
+
+@dataclass(frozen=True)
+class PlaceConfig(GlobalConfig):
+    """What applies to one project or group."""
+
+    path: str
+    scopes: dict[str, Scope]
+    """The configured scopes at and above the path, nearest first."""
+
     @property
-    def flows(self) -> dict[str, Flow]:
-        return catalog(self.settings.flows)
+    def top_level(self) -> "PlaceConfig":
+        """What applies to the top-level group that this place lies in."""
+        group = self.path.partition("/")[0]
+        return PlaceConfig(self.settings, group, scopes_at(self.scopes, group))
 
     @property
     def opted_out(self) -> bool:
@@ -109,23 +137,11 @@ class ConfigView:
         name = self.settings.assistant_account
         return self.account(name) if name and not self.opted_out else None
 
-    def account(self, username: str) -> ServiceAccount:
-        options = self.settings.service_accounts.get(username)
-        return ServiceAccount(
-            id=self.settings.account_ids[username],
-            username=username,
-            composite_identity_enforced=options is None or options.composite_identity_enforced,
-        )
-
-    def user(self, username: str) -> User:
-        """A person whom the configuration names."""
-        return User(id=self.settings.user_ids[username], username=username)
-
-    def consumers(self) -> list[Consumer]:
+    def consumers(self) -> list[EnabledFlow]:
         """Every flow that is enabled here."""
         flows = self.flows
         return [
-            Consumer(
+            EnabledFlow(
                 name,
                 self.account(item.service_account),
                 item.pinned_version_prefix,
@@ -135,10 +151,10 @@ class ConfigView:
             if name in flows and item.service_account
         ]
 
-    def consumer(self, flow: str) -> Consumer | None:
+    def consumer(self, flow: str) -> EnabledFlow | None:
         return next((consumer for consumer in self.consumers() if consumer.flow == flow), None)
 
-    def answering(self, event: EventType) -> dict[str, Consumer]:
+    def answering(self, event: EventType) -> dict[str, EnabledFlow]:
         """The flows that an event starts here, by their accounts' names."""
         return {item.service_account.username: item for item in self.consumers() if event in item.events}
 
@@ -179,3 +195,17 @@ class ConfigView:
     def limits(self) -> Limits:
         own = next((scope.limits for scope in self.scopes.values() if scope.limits), None)
         return self.settings.limits.model_copy(update=own.model_dump(exclude_unset=True) if own else {})
+
+
+def load_global(store: ConfigStore) -> GlobalConfig:
+    return GlobalConfig(_settings(store.get_many([_SETTINGS])))
+
+
+def load_place(store: ConfigStore, path: str) -> PlaceConfig:
+    stored = store.get_many([_SETTINGS, *map(_scope_name, ancestry(path))])
+    return PlaceConfig(_settings(stored), path.lower(), scopes_at(_scopes(stored), path))
+
+
+def load_whole(store: ConfigStore) -> WholeConfig:
+    stored = store.all()
+    return WholeConfig(_settings(stored), _scopes(stored))

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from bellpull.changes.handed_in import Changes
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.domain import COMMIT_TRAILER
-from bellpull.store.records import Launch, Workflow
+from bellpull.store.records import Launch, Run
 
 SKIP_CI = "[skip ci]"
 
@@ -25,13 +25,13 @@ def title(launch: Launch) -> str:
     return f"Changes that {launch.user.username} asked for{about}"
 
 
-def message(workflow: Workflow, *, run_pipelines: bool) -> str:
-    launch = workflow.launched
+def message(run: Run, *, run_pipelines: bool) -> str:
+    launch = run.launched
     user = launch.user
     # GitLab ties this private address to the account.
     address = f"{user.id}-{user.username}@users.noreply.{urlsplit(launch.project.web_url).hostname}"
     subject = title(launch) + ("" if run_pipelines else f" {SKIP_CI}")
-    return f"{subject}\n\nCo-authored-by: {user.username} <{address}>\n{COMMIT_TRAILER}: {workflow.id}\n"
+    return f"{subject}\n\nCo-authored-by: {user.username} <{address}>\n{COMMIT_TRAILER}: {run.id}\n"
 
 
 def actions(changes: Changes, base_sha: str) -> Iterator[dict[str, Any]]:
@@ -51,9 +51,7 @@ def actions(changes: Changes, base_sha: str) -> Iterator[dict[str, Any]]:
             yield {"action": "chmod", "file_path": file.path, "execute_filemode": file.executable}
 
 
-def find(gitlab: GitLab, workflow: Workflow, branch: str) -> str | None:
+def find(gitlab: GitLab, run: Run, branch: str) -> str | None:
     """The commit that an earlier try made on the branch."""
-    commits = gitlab.newest_commits(workflow.launched.project.id, branch)
-    return next(
-        (commit.id for commit in commits if f"\n{COMMIT_TRAILER}: {workflow.id}" in commit.message), None
-    )
+    commits = gitlab.newest_commits(run.launched.project.id, branch)
+    return next((commit.id for commit in commits if f"\n{COMMIT_TRAILER}: {run.id}" in commit.message), None)

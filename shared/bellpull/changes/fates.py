@@ -7,7 +7,7 @@ from bellpull.changes.policy import Withheld
 from bellpull.clients.gitlab_models import Item
 from bellpull.errors import BellpullError
 from bellpull.markdown import code_span, fenced
-from bellpull.store.records import Publication, Workflow
+from bellpull.store.records import Publication, Run
 
 _NAMED_PATHS = 10
 
@@ -18,16 +18,16 @@ def _why(error: Exception) -> str:
     return " ".join(str(error).split()).rstrip(".") + "."
 
 
-def _commit_url(workflow: Workflow, sha: str) -> str:
-    return f"{workflow.launched.project.web_url}/-/commit/{sha}"
+def _commit_url(run: Run, sha: str) -> str:
+    return f"{run.launched.project.web_url}/-/commit/{sha}"
 
 
-def _patch_command(workflow: Workflow) -> str:
-    return f"`bellpull runs patch {workflow.id}`"
+def _patch_command(run: Run) -> str:
+    return f"`bellpull runs patch {run.id}`"
 
 
-def added(workflow: Workflow, sha: str, item: Item) -> Publication:
-    note = f"I added [a commit]({_commit_url(workflow, sha)}) to [!{item.iid}]({item.web_url})."
+def added(run: Run, sha: str, item: Item) -> Publication:
+    note = f"I added [a commit]({_commit_url(run, sha)}) to [!{item.iid}]({item.web_url})."
     return Publication(note=note, commit=sha, merge_request_url=item.web_url)
 
 
@@ -38,20 +38,20 @@ def offered(sha: str, item: Item, *, holds_fork: bool) -> Publication:
     return Publication(note=note, commit=sha, merge_request_url=item.web_url)
 
 
-def on_branch(workflow: Workflow, sha: str, branch: str, error: Exception) -> Publication:
+def on_branch(run: Run, sha: str, branch: str, error: Exception) -> Publication:
     query = urlencode({"merge_request[source_branch]": branch})
-    new_url = f"{workflow.launched.project.web_url}/-/merge_requests/new?{query}"
+    new_url = f"{run.launched.project.web_url}/-/merge_requests/new?{query}"
     note = (
-        f"The changes are in [a commit]({_commit_url(workflow, sha)}) on the branch {code_span(branch)}, "
+        f"The changes are in [a commit]({_commit_url(run, sha)}) on the branch {code_span(branch)}, "
         f"but I could not open its merge request. {_why(error)} You can [open it yourself]({new_url})."
     )
     return Publication(note=note, commit=sha)
 
 
-def unknown(workflow: Workflow, error: Exception) -> Publication:
+def unknown(run: Run, error: Exception) -> Publication:
     return Publication(
         note=f"**I could not learn whether the changes were committed.** {_why(error)} Look for a commit "
-        f"whose message names `{workflow.id}`. Their patch is kept: {_patch_command(workflow)}."
+        f"whose message names `{run.id}`. Their patch is kept: {_patch_command(run)}."
     )
 
 
@@ -59,10 +59,10 @@ def lost(why: str) -> Publication:
     return Publication(note=f"**The changes were not committed.** {' '.join(why.split())}")
 
 
-def not_committed(workflow: Workflow, error: Exception, changes: Changes | None) -> Publication:
+def not_committed(run: Run, error: Exception, changes: Changes | None) -> Publication:
     note = f"**The changes were not committed.** {_why(error)}"
     if changes is None:
-        return Publication(note=f"{note} Their patch is kept: {_patch_command(workflow)}.")
+        return Publication(note=f"{note} Their patch is kept: {_patch_command(run)}.")
     if isinstance(error, Withheld) and changes.shown_patch:
         summary = "<summary>The patch, for git apply</summary>"
         patch = fenced(changes.shown_patch, "diff")
@@ -71,5 +71,5 @@ def not_committed(workflow: Workflow, error: Exception, changes: Changes | None)
     note += f" They touch {named}{' and more' if len(changes.paths) > _NAMED_PATHS else ''}."
     if changes.patch:
         kept = "Part of their patch" if changes.patch_is_partial else "Their patch"
-        note += f" {kept} is kept: {_patch_command(workflow)}."
+        note += f" {kept} is kept: {_patch_command(run)}."
     return Publication(note=note)

@@ -1,6 +1,6 @@
 """Whether a run's changes may be committed. Rights are looked up now, not when the run began."""
 
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import PlaceConfig
 from bellpull.changes.ci_files import ci_files_among
 from bellpull.changes.handed_in import MAX_CHANGED_FILES, MAX_CHANGES_BYTES, Changes
 from bellpull.clients.gitlab_api import GitLab
@@ -8,7 +8,7 @@ from bellpull.clients.gitlab_models import Item
 from bellpull.domain import Resource, Role
 from bellpull.errors import Refused
 from bellpull.identity.composite import run_role
-from bellpull.store.records import Launch, Workflow
+from bellpull.store.records import Launch, Run
 
 _PROBLEMS = {
     "too_large": f"They are over the limit of {MAX_CHANGED_FILES} files and {MAX_CHANGES_BYTES:,} bytes.",
@@ -21,31 +21,29 @@ class Withheld(Refused):
     """Nothing is wrong with the changes but the place where they would go. The thread may have the patch."""
 
 
-def check(
-    gitlab: GitLab, config: ConfigView, workflow: Workflow, changes: Changes, checked_out: Item | None
-) -> str:
+def check(gitlab: GitLab, config: PlaceConfig, run: Run, changes: Changes, checked_out: Item | None) -> str:
     """Return the commit that the changes are based on, or raise `Refused` with the reason.
 
     `checked_out` is the merge request that the agent worked on.
     """
-    launch = workflow.launched
+    launch = run.launched
     if launch.may_change == "nothing":
         raise Refused("This run may not change files.")
     if changes.problem:
         raise Refused(_PROBLEMS[changes.problem])
-    if workflow.head_sha is None:
+    if run.head_sha is None:
         raise Refused("The repository is empty, and its first commit would make the default branch.")
     if run_role(gitlab, launch.project.id, launch.service_account, launch.link) < Role.DEVELOPER:
         raise Refused("You or the service account may no longer push to the project.")
     if launch.may_change != "code_and_ci" and ci_files_among(
-        changes.touched_paths(), gitlab, launch.project, workflow.head_sha
+        changes.touched_paths(), gitlab, launch.project, run.head_sha
     ):
         raise Refused("This flow may not change CI files.")
     if launch.merge_request_id and not launch.continues:
         _check_source(gitlab, launch, checked_out)
     if not config.commit_confidential_work:
         _check_confidentiality(gitlab, launch)
-    return workflow.head_sha
+    return run.head_sha
 
 
 def _check_source(gitlab: GitLab, launch: Launch, merge_request: Item | None) -> None:

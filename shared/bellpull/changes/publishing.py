@@ -3,7 +3,7 @@
 from fnmatch import fnmatchcase
 from functools import cached_property
 
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import PlaceConfig
 from bellpull.changes import commits, fates, policy
 from bellpull.changes.handed_in import Changes
 from bellpull.clients.gitlab_api import GitLab
@@ -11,17 +11,17 @@ from bellpull.clients.gitlab_models import Item
 from bellpull.domain import Project, Resource
 from bellpull.errors import Refused
 from bellpull.services import Services
-from bellpull.store.records import Publication, Work, Workflow
+from bellpull.store.records import Publication, Run, ThreadBranch
 from bellpull.store.store import Store
 
 
-def changes_of(store: Store, workflow: Workflow) -> Changes:
-    return Changes.unpack(store.changes.get(workflow.id, workflow.change_parts))
+def changes_of(store: Store, run: Run) -> Changes:
+    return Changes.unpack(store.changes.get(run.id, run.change_parts))
 
 
 def open_work(
-    services: Services, config: ConfigView, project: Project, thread_key: str | None
-) -> Work | None:
+    services: Services, config: PlaceConfig, project: Project, thread_key: str | None
+) -> ThreadBranch | None:
     """What an earlier run of the thread made in this project, while its merge request is open."""
     work = services.store.thread_work.get(thread_key) if thread_key else None
     if work is None or work.project_id != project.id:
@@ -35,12 +35,12 @@ def open_work(
 class Publisher:
     """One try at publishing. It remembers how far it got, so that a failure can be told truthfully."""
 
-    def __init__(self, services: Services, workflow: Workflow) -> None:
-        self._services, self._workflow = services, workflow
-        self._launch = workflow.launched
+    def __init__(self, services: Services, run: Run) -> None:
+        self._services, self._run = services, run
+        self._launch = run.launched
         self._project_id = self._launch.project.id
-        self._own_branch = f"bellpull/{workflow.id[:12]}"
-        self._is_repeat = workflow.tries > 1
+        self._own_branch = f"bellpull/{run.id[:12]}"
+        self._is_repeat = run.may_have_posted
         self._changes: Changes | None = None
         self._checked_out: Item | None = None
         self._own_commit: str | None = None
@@ -59,13 +59,13 @@ class Publisher:
         if self._own_commit and self._own_merge_request:
             return fates.offered(self._own_commit, self._own_merge_request, holds_fork=self._is_from_fork)
         if self._own_commit:
-            return fates.on_branch(self._workflow, self._own_commit, self._own_branch, error)
+            return fates.on_branch(self._run, self._own_commit, self._own_branch, error)
         if self._may_have_committed:
-            return fates.unknown(self._workflow, error)
-        return fates.not_committed(self._workflow, error, self._changes)
+            return fates.unknown(self._run, error)
+        return fates.not_committed(self._run, error, self._changes)
 
     @cached_property
-    def _config(self) -> ConfigView:
+    def _config(self) -> PlaceConfig:
         return self._services.config(self._launch.project.path)
 
     @property
@@ -90,14 +90,14 @@ class Publisher:
         # What an earlier try did stands, even if the rights to do it are gone by now.
         if self._is_repeat and (added := self._recall()):
             return added
-        changes = self._changes = changes_of(self._services.store, self._workflow)
-        base = policy.check(self._manager, self._config, self._workflow, changes, item)
+        changes = self._changes = changes_of(self._services.store, self._run)
+        base = policy.check(self._manager, self._config, self._run, changes, item)
         target = self._launch.source_branch
         if item:
             is_shared = item.state == "opened" and not self._is_from_fork
             target = item.source_branch if is_shared else item.target_branch
             if is_shared and not self._own_commit and (sha := self._add_to(item, changes, base)):
-                return fates.added(self._workflow, sha, item)
+                return fates.added(self._run, sha, item)
         sha = self._own_commit = self._own_commit or self._commit_on_own_branch(changes, base)
         opened = self._own_merge_request = self._own_merge_request or self._merge_request(target)
         self._remember(opened)
@@ -114,10 +114,10 @@ class Publisher:
         """Learn what earlier tries made. A commit on the merge request's branch leaves nothing to do."""
         item = self._checked_out
         if item and item.source_branch and not self._is_from_fork:
-            sha = commits.find(self._manager, self._workflow, item.source_branch)
+            sha = commits.find(self._manager, self._run, item.source_branch)
             if sha:
-                return fates.added(self._workflow, sha, item)
-        self._own_commit = commits.find(self._manager, self._workflow, self._own_branch)
+                return fates.added(self._run, sha, item)
+        self._own_commit = commits.find(self._manager, self._run, self._own_branch)
         self._may_have_committed = False
         if self._own_commit:
             found = self._manager.merge_requests_from(self._project_id, self._own_branch, "all")
@@ -126,25 +126,25 @@ class Publisher:
 
     def _remember(self, opened: Item) -> None:
         """So that the thread's next request goes on from this branch."""
-        if self._workflow.thread_key:
-            work = Work(
+        if self._run.thread_key:
+            work = ThreadBranch(
                 project_id=self._project_id,
                 branch=self._own_branch,
                 merge_request_id=opened.iid,
                 asked_in=self._launch.merge_request_id,
                 started_from=self._launch.source_branch,
             )
-            self._services.store.thread_work.put(self._workflow.thread_key, work)
+            self._services.store.thread_work.put(self._run.thread_key, work)
 
     def _commit(self, branch: str, changes: Changes, base: str, start_sha: str | None = None) -> str:
-        message = commits.message(self._workflow, run_pipelines=self._config.run_pipelines)
+        message = commits.message(self._run, run_pipelines=self._config.run_pipelines)
         actions = list(commits.actions(changes, base))
         self._may_have_committed = True
         try:
             return self._account.commit(self._project_id, branch, message, actions, start_sha=start_sha)
         except Refused:
             # A commit whose call timed out in an earlier try may have landed just now, and be in the way.
-            if sha := commits.find(self._manager, self._workflow, branch):
+            if sha := commits.find(self._manager, self._run, branch):
                 return sha
             self._may_have_committed = False
             raise
@@ -177,7 +177,7 @@ class Publisher:
 
     def _merge_request(self, target: str | None) -> Item:
         title = commits.title(self._launch)
-        description = f"{title}.\n\nAn agent wrote them: review with care. Run `{self._workflow.id}`."
+        description = f"{title}.\n\nAn agent wrote them: review with care. Run `{self._run.id}`."
         if self._skips_by_title:
             title += f" {commits.SKIP_CI}"
             description += f" Remove `{commits.SKIP_CI}` from the title before merging."

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
-from bellpull.catalog.view import ConfigView, documents, scope_path
+from bellpull.catalog.view import documents, load_whole, scope_path
 from bellpull.cli import config_lookup
-from bellpull.cli.config_changes import SETTINGS, Change, Write, difference, ordered_writes
+from bellpull.cli.config_changes import SETTINGS, ConfigChange, Write, difference, ordered_writes
 from bellpull.cli.config_checks import people
 from bellpull.cli.config_file import DEFAULT_FILE, ConfigFile, load, parse
 from bellpull.cli.config_problems import ConfigError, Finding, Problem, quoted
@@ -36,7 +36,7 @@ _COLOURS = {"+": "green", "-": "red"}
 
 @dataclass(frozen=True)
 class Plan:
-    changes: list[Change]
+    changes: list[ConfigChange]
     warnings: list[Problem]
 
 
@@ -124,7 +124,7 @@ def _write(stack: Stack, plan: Plan) -> None:
         raise BellpullError(f"{error} Some changes may be stored. Apply the file again to finish.") from error
     changed = [scope_path(change.name) for change in plan.changes]
     # The settings reach every scope. A scope that was removed needs a sync too, to lose its triggers.
-    everything = ConfigView.load_everything(store).roots if None in changed else []
+    everything = load_whole(store).roots if None in changed else []
     request_sync(stack, {*everything, *filter(None, changed)})
 
 

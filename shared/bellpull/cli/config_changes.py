@@ -16,7 +16,7 @@ Write = tuple[str, Document | None]
 
 
 @dataclass(frozen=True)
-class Change:
+class ConfigChange:
     name: str
     before: Document | None
     after: Document | None
@@ -52,13 +52,13 @@ class _Dumper(yaml.SafeDumper):
         return super().represent_scalar(tag, value, "|" if "\n" in value else style)
 
 
-def difference(stored: Mapping[str, Document], wanted: Mapping[str, Document]) -> list[Change]:
+def difference(stored: Mapping[str, Document], wanted: Mapping[str, Document]) -> list[ConfigChange]:
     names = sorted({*stored, *wanted}, key=lambda name: (name != SETTINGS, name))
-    changes = (Change(name, stored.get(name), wanted.get(name)) for name in names)
+    changes = (ConfigChange(name, stored.get(name), wanted.get(name)) for name in names)
     return [change for change in changes if change.before != change.after]
 
 
-def ordered_writes(changes: list[Change]) -> list[Write]:
+def ordered_writes(changes: list[ConfigChange]) -> list[Write]:
     """Order the writes so that a scope never names an account or agent that the settings lack.
 
     While scopes change, the settings hold both the old names and the new. An apply that is cut

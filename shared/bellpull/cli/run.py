@@ -11,7 +11,7 @@ import typer
 from pydantic import ValidationError
 
 from bellpull.catalog.flows import DEFAULT_FLOW
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import load_global
 from bellpull.cli.output import printable
 from bellpull.cli.stack import (
     DEFAULT_STACK,
@@ -24,6 +24,7 @@ from bellpull.cli.stack import (
 )
 from bellpull.domain import User, run_id_for
 from bellpull.errors import BellpullError, FlowError
+from bellpull.store.records import Run
 from bellpull.surfaces.command import CommandAdapter
 from bellpull.surfaces.direct import DirectRequest, Task
 from bellpull.surfaces.wording import words_for
@@ -88,13 +89,16 @@ def _read_context(path: Path) -> Any:
 
 
 def submit(stack: Stack, task: Task, username: str) -> str:
-    config = ConfigView.load(stack.store.config)
+    config = load_global(stack.store.config)
     person = stack.gitlab.acting_as(config.settings.manager_account).user_named(username)
     if person is None:
         raise BellpullError(f"GitLab has no user {username}.")
     run_id = run_id_for("command", uuid.uuid4().hex)
     request = DirectRequest(run_id=run_id, user=User(id=person.id, username=person.username), task=task)
-    stack.store.workflows.enrol(run_id, CommandAdapter.adapter_key, request.model_dump(mode="json"), None)
+    stored = request.model_dump(mode="json")
+    stack.store.runs.enrol(
+        Run(id=run_id, adapter_key=CommandAdapter.adapter_key, request=stored, created_at=time.time())
+    )
     stack.queue("RetryQueue").send({"run_id": run_id})
     return run_id
 
@@ -103,12 +107,12 @@ def follow(stack: Stack, run_id: str, *, as_json: bool) -> None:
     """Show each step on standard error, and the answer on standard output."""
     typer.echo(f"Run {run_id}. Ctrl-C leaves it running.", err=True)
     shown = 0
-    while (workflow := stack.store.workflows.get(run_id)) is not None:
-        for _, event in workflow.timeline[shown:]:
+    while (run := stack.store.runs.get(run_id)) is not None:
+        for _, event in run.timeline[shown:]:
             typer.echo(f"  {printable(event)}", err=True)
-        shown = len(workflow.timeline)
-        if workflow.closed_at:
-            return _report(run_id, workflow.status, result_of(stack.store, workflow), as_json)
+        shown = len(run.timeline)
+        if run.closed_at:
+            return _report(run_id, run.status, result_of(stack.store, run), as_json)
         time.sleep(_POLL_SECONDS)
     raise BellpullError(f"There is no run {run_id}.")
 

@@ -12,7 +12,7 @@ import boto3
 import typer
 from botocore import exceptions as aws
 
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import WholeConfig, load_whole
 from bellpull.clients.aws import CLIENT_CONFIG, Queue, Secret
 from bellpull.clients.gitlab_accounts import GitLabAccounts
 from bellpull.clients.gitlab_api import GitLab
@@ -152,8 +152,8 @@ class Stack:
     def workspaces(self) -> Workspaces:
         return Workspaces(self.gitlab, self.store.workspaces, self.output("GatewayUrl"))
 
-    def configuration(self) -> ConfigView:
-        return ConfigView.load_everything(self.store.config)
+    def configuration(self) -> WholeConfig:
+        return load_whole(self.store.config)
 
     def require(self, output_name: str, parameter: str) -> None:
         if output_name not in self.outputs:

@@ -9,16 +9,16 @@ import typer
 
 from bellpull.cli.output import progress, show_table
 from bellpull.cli.stack import DEFAULT_STACK, JsonOption, ProfileOption, RegionOption, StackOption, open_stack
-from bellpull.store.records import Workflow
+from bellpull.store.records import Run
 
 
-def sums(workflows: Iterable[Workflow], now: float) -> list[dict[str, Any]]:
+def sums(stored: Iterable[Run], now: float) -> list[dict[str, Any]]:
     """Only runs whose job began count. Their minutes go from the job's claim to the outcome."""
     by_feature: dict[str, list[tuple[float, float | None]]] = defaultdict(list)
-    for workflow in workflows:
-        if workflow.job:
-            seconds = (workflow.settled_at or now) - workflow.job.claimed_at
-            by_feature[workflow.launched.feature_id].append((seconds, workflow.cost_usd))
+    for run in stored:
+        if run.job:
+            seconds = (run.settled_at or now) - run.job.claimed_at
+            by_feature[run.launched.feature_id].append((seconds, run.cost_usd))
     return [
         {
             "feature_id": feature_id,
@@ -40,9 +40,9 @@ def usage(
 ) -> None:
     """Sum runs, minutes and the cost that agents reported, by feature_id."""
     now = time.time()
-    workflows = open_stack(stack_name, region, profile).store.workflows.since(now - days * 86_400)
+    runs = open_stack(stack_name, region, profile).store.runs.since(now - days * 86_400)
     show_table(
-        sums(progress(workflows, "Reading runs"), now),
+        sums(progress(runs, "Reading runs"), now),
         as_json=as_json,
         when_empty=f"Nothing ran in the last {days} days.",
     )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError, ParamValidationError
 
+from bellpull.constants import FORMAT
 from bellpull.domain import Clock
 from bellpull.errors import BellpullError, PassingFault
 
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
 CLIENT_CONFIG = Config(
     connect_timeout=2, read_timeout=8, retries={"mode": "standard", "total_max_attempts": 3}
 )
-FORMAT = 1
 _SECRET_LIFETIME = 300
 _MAX_DELAY = 900
 MAX_BATCH = 10

@@ -68,7 +68,7 @@ def moment(ts: str) -> tuple[int, int]:
     return int(seconds), int(rest or 0)
 
 
-class Slack:
+class SlackClient:
     def __init__(self, api_url: str, secret: Secret) -> None:
         self._url, self._secret = api_url.rstrip("/") + "/", secret
         self._bot: Bot | None = None

@@ -6,28 +6,24 @@ import re
 from bellpull.domain import RUN_ID_PATTERN
 from bellpull.errors import ApiError
 from bellpull.services import Services
-from bellpull.store.records import Workflow
+from bellpull.store.records import Run
 
 
-def find_run(services: Services, run_id: str) -> Workflow | None:
-    return services.store.workflows.get(run_id) if re.fullmatch(RUN_ID_PATTERN, run_id) else None
+def find_run(services: Services, run_id: str) -> Run | None:
+    return services.store.runs.get(run_id) if re.fullmatch(RUN_ID_PATTERN, run_id) else None
 
 
-def authenticate(services: Services, run_id: str, authorization: str, *, as_agent: bool = False) -> Workflow:
+def authenticate(services: Services, run_id: str, authorization: str, *, as_agent: bool = False) -> Run:
     """The run whose token this is, whether or not the run has ended."""
-    workflow = find_run(services, run_id)
+    run = find_run(services, run_id)
     derive = services.run_tokens.for_agent if as_agent else services.run_tokens.for_job
     offered = authorization.removeprefix("Bearer ").encode(errors="replace")
-    if (
-        not workflow
-        or not workflow.job
-        or not hmac.compare_digest(offered, derive(run_id, workflow.job.id).encode())
-    ):
+    if not run or not run.job or not hmac.compare_digest(offered, derive(run_id, run.job.id).encode()):
         raise ApiError(401, "The run token is not valid.")
-    return workflow
+    return run
 
 
-def require_open(workflow: Workflow) -> Workflow:
-    if workflow.outcome:
+def require_open(run: Run) -> Run:
+    if run.outcome:
         raise ApiError(410, "The run has ended.")
-    return workflow
+    return run

@@ -15,20 +15,20 @@ from bellpull.run_api.access import find_run, require_open
 from bellpull.run_api.report import MAX_ANSWER_BYTES
 from bellpull.runners.base import BadProof
 from bellpull.services import Services
-from bellpull.store.records import Job, Launch, Outcome, Workflow
+from bellpull.store.records import ClaimedJob, Launch, Outcome, Run
 from bellpull.telemetry import count, logger
 from bellpull.trigger import analytics
-from bellpull.trigger.leases import announce_finish
 from bellpull.trigger.tiers import safely
+from bellpull.trigger.waking import announce_finish
 
 
 def claim(services: Services, run_id: str, proof: Mapping[str, str]) -> dict[str, Any]:
-    workflow = find_run(services, run_id)
-    if workflow is None or workflow.launch is None:
+    run = find_run(services, run_id)
+    if run is None or run.launch is None:
         raise ApiError(403, "No such run is waiting for a job.")
-    launch, config = workflow.launch, services.config()
+    launch, config = run.launch, services.config()
     try:
-        job = services.runners[launch.runner].identify(workflow, config, proof)
+        job = services.runners[launch.runner].identify(run, config, proof)
     except BadProof as error:
         logger.warning("Claim refused", cause=str(error))
         count("ClaimsRefused")
@@ -39,13 +39,13 @@ def claim(services: Services, run_id: str, proof: Mapping[str, str]) -> dict[str
         if brief is None:
             raise Refused("The run's brief has expired.")
         run_token = services.run_tokens.for_job(run_id, job.id)
-        clone = _allow_clone(services, services.gitlab_manager(config), workflow, is_repeat)
+        clone = _allow_clone(services, services.gitlab_manager(config), run, is_repeat)
     except (FlowError, Refused) as error:
         reason = error.reason if isinstance(error, FlowError) else Reason.EXECUTE_WORKFLOW_FAILED
-        services.store.workflows.settle(run_id, Outcome(reason=reason, detail=str(error)))
+        services.store.runs.settle(run_id, Outcome(reason=reason, detail=str(error)))
         announce_finish(services, run_id)
         raise ApiError(410, "The run has ended.") from error
-    safely(analytics.running, services, workflow.model_copy(update={"job": job}))
+    safely("running", lambda: analytics.running(services, run.model_copy(update={"job": job})))
     logger.info("Run claimed", job=job.id)
     return brief.model_dump() | {
         "run_token": run_token,
@@ -58,33 +58,28 @@ def claim(services: Services, run_id: str, proof: Mapping[str, str]) -> dict[str
     }
 
 
-def _bind(services: Services, run_id: str, job: Job) -> bool:
+def _bind(services: Services, run_id: str, job: ClaimedJob) -> bool:
     """Bind the run to the first job that asks, and say whether that job is asking again."""
-    workflows = services.store.workflows
-    if workflows.record(run_id, "claimed by its job", unless=("job", "outcome"), job=job):
+    runs = services.store.runs
+    if runs.record(run_id, "claimed by its job", unless=("job", "outcome"), job=job):
         return False
-    workflow = workflows.get(run_id)
+    run = runs.get(run_id)
     # After the clone, the agent may be running and could find the job's proof.
-    if (
-        workflow is None
-        or (bound := require_open(workflow).job) is None
-        or bound.id != job.id
-        or workflow.cloned
-    ):
+    if run is None or (bound := require_open(run).job) is None or bound.id != job.id or run.cloned:
         raise ApiError(409, "The run is already claimed.")
     return True
 
 
-def _allow_clone(services: Services, gitlab: GitLab, workflow: Workflow, is_repeat: bool) -> dict[str, Any]:
-    launch = workflow.launched
+def _allow_clone(services: Services, gitlab: GitLab, run: Run, is_repeat: bool) -> dict[str, Any]:
+    launch = run.launched
     project = launch.project
     if run_role(gitlab, project.id, launch.service_account, launch.link, in_one_call=True) < Role.REPORTER:
         raise FlowError(Reason.UNAUTHORIZED, f"You or the service account may no longer read {project.path}.")
     if is_repeat:
-        services.store.workflows.record(workflow.id, None, reclaimed=True)
-        deploy_tokens.delete_all(gitlab, project.id, workflow.id)
-    token = deploy_tokens.issue(gitlab, project.id, workflow.id, services.clock())
-    if not services.store.workflows.record(workflow.id, None, unless=("outcome",), deploy_token_id=token.id):
+        services.store.runs.record(run.id, None, reclaimed=True)
+        deploy_tokens.delete_all(gitlab, project.id, run.id)
+    token = deploy_tokens.issue(gitlab, project.id, run.id, services.clock())
+    if not services.store.runs.record(run.id, None, unless=("outcome",), deploy_token_id=token.id):
         # The ending may have looked for tokens before this one was there.
         gitlab.delete_deploy_token(project.id, token.id)
         raise ApiError(410, "The run has ended.")
@@ -104,12 +99,12 @@ class Cloned(Record):
     head_sha: str | None = Field(default=None, pattern="^[0-9a-f]{40}$")
 
 
-def cloned(services: Services, workflow: Workflow, report: Cloned) -> None:
-    if workflow.deploy_token_id and not workflow.cloned:
+def cloned(services: Services, run: Run, report: Cloned) -> None:
+    if run.deploy_token_id and not run.cloned:
         gitlab = services.gitlab_manager(services.config())
-        if workflow.reclaimed:
-            deploy_tokens.delete_all(gitlab, workflow.launched.project.id, workflow.id)
+        if run.reclaimed:
+            deploy_tokens.delete_all(gitlab, run.launched.project.id, run.id)
         else:
-            gitlab.delete_deploy_token(workflow.launched.project.id, workflow.deploy_token_id)
-        services.store.workflows.record(workflow.id, "cloned", cloned=True, head_sha=report.head_sha)
-    require_open(workflow)
+            gitlab.delete_deploy_token(run.launched.project.id, run.deploy_token_id)
+        services.store.runs.record(run.id, "cloned", cloned=True, head_sha=report.head_sha)
+    require_open(run)

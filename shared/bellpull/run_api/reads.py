@@ -13,11 +13,11 @@ from bellpull.domain import Project, Record, Resource, Role
 from bellpull.errors import ApiError, Refused
 from bellpull.identity.composite import run_role
 from bellpull.markdown import strip_invisible, visible_start
+from bellpull.quoting import clip
 from bellpull.run_api.access import require_open
 from bellpull.run_api.audience import PRIVATE, audience_of
 from bellpull.services import Services
-from bellpull.store.records import Workflow
-from bellpull.trigger.goal import clip
+from bellpull.store.records import Run
 from bellpull.trigger.materials import diff_text
 
 _MAX_BYTES = 500_000
@@ -119,8 +119,8 @@ _KINDS = {
 }
 
 
-def read(services: Services, workflow: Workflow, kind: str, parameters: Mapping[str, str]) -> dict[str, Any]:
-    require_open(workflow)
+def read(services: Services, run: Run, kind: str, parameters: Mapping[str, str]) -> dict[str, Any]:
+    require_open(run)
     if kind not in _KINDS:
         raise ApiError(404, f"The kinds that can be read are {', '.join(_KINDS)}.")
     wanted = _KINDS[kind]
@@ -131,13 +131,13 @@ def read(services: Services, workflow: Workflow, kind: str, parameters: Mapping[
     if wanted.parameter and not getattr(query, wanted.parameter):
         raise ApiError(400, f"{wanted.parameter}: it is required.")
     try:
-        return wanted.fetch(_reader(services, workflow, query.project, wanted), query)
+        return wanted.fetch(_reader(services, run, query.project, wanted), query)
     except Refused as refusal:
         raise ApiError(404, _UNSEEN) from refusal
 
 
-def _reader(services: Services, workflow: Workflow, path: str | None, kind: _Kind) -> _Reader:
-    launch = workflow.launched
+def _reader(services: Services, run: Run, path: str | None, kind: _Kind) -> _Reader:
+    launch = run.launched
     account = services.gitlab.acting_as(launch.service_account.username)
     if (project := account.project(path or launch.project.id)) is None:
         raise ApiError(404, _UNSEEN)

@@ -12,9 +12,9 @@ from bellpull.errors import Reason
 from bellpull.run_api.access import require_open
 from bellpull.run_api.redaction import Redactor
 from bellpull.services import Services
-from bellpull.store.records import Checkpoint, Outcome, Workflow
-from bellpull.trigger.leases import announce_finish
+from bellpull.store.records import Checkpoint, Outcome, Run
 from bellpull.trigger.limits import spend_counter
+from bellpull.trigger.waking import announce_finish
 
 MAX_ANSWER_BYTES = 60_000  # Even escaped as JSON, at six bytes for one, it fits a row.
 MAX_CHECKPOINT_CHARACTERS = 2_000
@@ -58,21 +58,19 @@ class Result(Record):
         return Reason.TIMED_OUT if self.status == "timed_out" else Reason.FLOW_FAILED
 
 
-def checkpoint(services: Services, workflow: Workflow, progress: Progress) -> None:
-    require_open(workflow)
+def checkpoint(services: Services, run: Run, progress: Progress) -> None:
+    require_open(run)
     if not progress.text:
         return
-    services.store.last_checkpoints.put(
-        workflow.id, Checkpoint(text=Redactor(services).redact(progress.text))
-    )
-    if workflow.shows_progress and services.clock() >= workflow.progress_at + _PROGRESS_PAUSE:
-        services.store.workflows.record(workflow.id, None, progress_at=services.clock())
-        services.bus.publish(("WorkloadProgressed", {"run_id": workflow.id, "progress": progress.sequence}))
+    services.store.last_checkpoints.put(run.id, Checkpoint(text=Redactor(services).redact(progress.text)))
+    if run.shows_progress and services.clock() >= run.progress_at + _PROGRESS_PAUSE:
+        services.store.runs.record(run.id, None, progress_at=services.clock())
+        services.bus.publish(("WorkloadProgressed", {"run_id": run.id, "progress": progress.sequence}))
 
 
-def hand_in(services: Services, workflow: Workflow, changes: Changes) -> None:
+def hand_in(services: Services, run: Run, changes: Changes) -> None:
     """The first changes stand, so a repeat writes nothing."""
-    if require_open(workflow).change_parts:
+    if require_open(run).change_parts:
         return
     redactor = Redactor(services)
     paths = [redactor.redact(path) for path in changes.touched_paths()[:MAX_LISTED_PATHS]]
@@ -81,32 +79,32 @@ def hand_in(services: Services, workflow: Workflow, changes: Changes) -> None:
     patch = changes.small_patch()
     shown_patch = patch if redactor.redact(patch) == patch else ""
     changes = changes.model_copy(update={"paths": paths, "shown_patch": shown_patch})
-    parts = services.store.changes.put(workflow.id, changes.pack())
-    services.store.workflows.record(
-        workflow.id, "changes handed in", unless=("outcome", "change_parts"), change_parts=parts
+    parts = services.store.changes.put(run.id, changes.pack())
+    services.store.runs.record(
+        run.id, "changes handed in", unless=("outcome", "change_parts"), change_parts=parts
     )
 
 
-def finish(services: Services, workflow: Workflow, result: Result) -> None:
+def finish(services: Services, run: Run, result: Result) -> None:
     """Record the result unless the run has an outcome. A repeat only wakes the callback again."""
-    workflows, launch = services.store.workflows, workflow.launched
+    runs, launch = services.store.runs, run.launched
     cost = result.cost_usd and min(result.cost_usd, launch.max_cost_usd)
-    if workflow.outcome is None:
+    if run.outcome is None:
         # Cutting comes second, so that it cannot leave half of a secret.
         redact = Redactor(services).redact
         final = Checkpoint(
             text=_fitted(redact(result.answer)), log_tail=redact(result.log_tail)[-MAX_CHECKPOINT_CHARACTERS:]
         )
-        services.store.final_checkpoints.put(workflow.id, final)
+        services.store.final_checkpoints.put(run.id, final)
         detail = redact(result.detail or "")[:_MAX_DETAIL_CHARACTERS]
         outcome = Outcome(reason=result.reason, detail=detail, job_is_over=True)
-        lost = fates.lost(detail) if detail and not outcome.reason and not workflow.change_parts else None
-        workflow = workflows.settle(workflow.id, outcome, cost_usd=cost, publication=lost) or workflow
+        lost = fates.lost(detail) if detail and not outcome.reason and not run.change_parts else None
+        run = runs.settle(run.id, outcome, cost_usd=cost, publication=lost) or run
         if cost != result.cost_usd:
-            workflows.record(workflow.id, f"reported a cost of ${result.cost_usd:.6g}, counted as ${cost:g}")
-    if cost and workflow.cost_usd is None:
+            runs.record(run.id, f"reported a cost of ${result.cost_usd:.6g}, counted as ${cost:g}")
+    if cost and run.cost_usd is None:
         # A stop came first, and its ending may be over. The money is spent all the same.
-        services.store.counters.spend(spend_counter(launch), workflow.id, cost)
-        workflows.record(workflow.id, None, cost_usd=cost)
-    if workflow.closed_at is None:
-        announce_finish(services, workflow.id)
+        services.store.counters.spend(spend_counter(launch), run.id, cost)
+        runs.record(run.id, None, cost_usd=cost)
+    if run.closed_at is None:
+        announce_finish(services, run.id)

@@ -3,24 +3,24 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import GlobalConfig, PlaceConfig
 from bellpull.errors import BellpullError
-from bellpull.store.records import Job, Outcome, Workflow, Workload
+from bellpull.store.records import ClaimedJob, Outcome, Run, Workload
 
 
 class BadProof(BellpullError):
     """A job could not show that it was started for this run."""
 
 
-class Runner(Protocol):
-    def start(self, workflow: Workflow, config: ConfigView, *, may_have_started: bool) -> Workload:
+class JobRunner(Protocol):
+    def start(self, run: Run, config: PlaceConfig, *, may_have_started: bool) -> Workload:
         """Start the run's job, or return the one that an earlier try started."""
 
-    def identify(self, workflow: Workflow, config: ConfigView, proof: Mapping[str, str]) -> Job:
+    def identify(self, run: Run, config: GlobalConfig, proof: Mapping[str, str]) -> ClaimedJob:
         """Check a job's proof, or raise `BadProof`."""
 
-    def verdict(self, workflow: Workflow, config: ConfigView, workload: Workload) -> Outcome | None:
+    def verdict(self, run: Run, config: GlobalConfig, workload: Workload) -> Outcome | None:
         """Why a job ended without reporting, or `None` while it is waiting or running."""
 
-    def cancel(self, workflow: Workflow, config: ConfigView) -> None:
+    def cancel(self, run: Run, config: GlobalConfig) -> None:
         """End whatever is still running for this run."""

@@ -9,13 +9,13 @@ from urllib.parse import quote
 
 from botocore.exceptions import ClientError
 
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import GlobalConfig, PlaceConfig
 from bellpull.clients.aws import aws_faults
 from bellpull.domain import RUN_ID_PATTERN, Clock
 from bellpull.errors import PassingFault, Reason, Refused
 from bellpull.identity.run_tokens import RunTokens
 from bellpull.runners.base import BadProof
-from bellpull.store.records import Job, Outcome, Workflow, Workload
+from bellpull.store.records import ClaimedJob, Outcome, Run, Workload
 
 if TYPE_CHECKING:
     from mypy_boto3_codebuild import CodeBuildClient
@@ -47,21 +47,21 @@ class CodeBuild:
     ) -> None:
         self._client, self._project, self._run_tokens, self._clock = client, project, run_tokens, clock
 
-    def start(self, workflow: Workflow, config: ConfigView, *, may_have_started: bool) -> Workload:
+    def start(self, run: Run, config: PlaceConfig, *, may_have_started: bool) -> Workload:
         if not self._project:
             raise Refused("This stack has no CodeBuild runner. Deploy it with EnableCodeBuild=true.")
-        launch = workflow.launched
+        launch = run.launched
         # The token holds for five minutes, and only while nothing else in the request changes.
         # A later try starts a second build, and the claim lets one of the two win.
         request: StartBuildInputTypeDef = {
             "projectName": self._project,
-            "idempotencyToken": workflow.id,
+            "idempotencyToken": run.id,
             "timeoutInMinutesOverride": min(launch.time_limit_minutes + _SPARE_MINUTES, _MAX_MINUTES),
             "environmentVariablesOverride": [
-                {"name": _RUN_ID, "value": workflow.id, "type": "PLAINTEXT"},
+                {"name": _RUN_ID, "value": run.id, "type": "PLAINTEXT"},
                 {
                     "name": "BELLPULL_CLAIM_CODE",
-                    "value": self._run_tokens.claim_code(workflow.id),
+                    "value": self._run_tokens.claim_code(run.id),
                     "type": "PLAINTEXT",
                 },
             ],
@@ -71,23 +71,23 @@ class CodeBuild:
         with _start_faults():
             return _workload(self._client().start_build(**request)["build"])
 
-    def identify(self, workflow: Workflow, config: ConfigView, proof: Mapping[str, str]) -> Job:
+    def identify(self, run: Run, config: GlobalConfig, proof: Mapping[str, str]) -> ClaimedJob:
         code, nonce = proof.get("code", ""), proof.get("nonce", "")
-        expected = self._run_tokens.claim_code(workflow.id)
+        expected = self._run_tokens.claim_code(run.id)
         if not hmac.compare_digest(code.encode(errors="replace"), expected.encode()):
             raise BadProof("The claim code is not this run's.")
         if not (0 < len(nonce) <= _MAX_NONCE_CHARACTERS and nonce.isascii()):
             raise BadProof("The claim has no usable nonce.")
         # The code shows in the console and in events, so alone it proves too little.
         build = self._build(proof.get("build_id", ""))
-        if build is None or _run_id(build["environment"].get("environmentVariables", ())) != workflow.id:
+        if build is None or _run_id(build["environment"].get("environmentVariables", ())) != run.id:
             raise BadProof("The build was not started for this run in Bellpull's own project.")
         if build["buildStatus"] != _IN_PROGRESS:
             raise BadProof("The build has ended.")
         # Only the script that claimed first knows its nonce, so whoever finds the code later is another job.
-        return Job(id=f"{build['id']}/{nonce}", workload=_workload(build), claimed_at=self._clock())
+        return ClaimedJob(id=f"{build['id']}/{nonce}", workload=_workload(build), claimed_at=self._clock())
 
-    def verdict(self, workflow: Workflow, config: ConfigView, workload: Workload) -> Outcome | None:
+    def verdict(self, run: Run, config: GlobalConfig, workload: Workload) -> Outcome | None:
         build = self._build(workload.id)
         if build is None:
             return Outcome(reason=Reason.FLOW_FAILED, detail="The job's build was deleted.", job_is_over=True)
@@ -100,9 +100,9 @@ class CodeBuild:
         detail = _ENDINGS.get(status, _ENDINGS["FAILED"])
         return Outcome(reason=Reason.FLOW_FAILED, detail=detail, job_is_over=True)
 
-    def cancel(self, workflow: Workflow, config: ConfigView) -> None:
+    def cancel(self, run: Run, config: GlobalConfig) -> None:
         """A build whose id a crash lost ends by itself, when its claim is turned down."""
-        for build_id in {known.id for known in (workflow.workload, workflow.running_workload) if known}:
+        for build_id in {known.id for known in (run.workload, run.running_workload) if known}:
             build = self._build(build_id)
             if build and build["buildStatus"] == _IN_PROGRESS:
                 with aws_faults("CodeBuild"):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import GlobalConfig, PlaceConfig
 from bellpull.clients.gitlab_accounts import GitLabAccounts
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Pipeline
@@ -11,7 +11,7 @@ from bellpull.errors import Reason, Refused
 from bellpull.runners.base import BadProof
 from bellpull.runners.id_tokens import IdTokens
 from bellpull.runners.workspace import Workspaces
-from bellpull.store.records import Job, Outcome, Workflow, Workload, Workspace
+from bellpull.store.records import ClaimedJob, Outcome, Run, Workload, Workspace
 
 _ENDINGS = {
     "success": "The job ended without reporting a result.",
@@ -36,33 +36,32 @@ class GitLabCI:
             clock,
         )
 
-    def _gitlab(self, config: ConfigView) -> GitLab:
+    def _gitlab(self, config: GlobalConfig) -> GitLab:
         return self._accounts.acting_as(config.settings.runner_account)
 
-    def _pipelines(self, workflow: Workflow, config: ConfigView, workspace: Workspace) -> list[Pipeline]:
+    def _pipelines(self, run: Run, config: GlobalConfig, workspace: Workspace) -> list[Pipeline]:
         return self._gitlab(config).pipelines_named(
-            workspace.project_id, workflow.id, config.settings.runner_account
+            workspace.project_id, run.id, config.settings.runner_account
         )
 
-    def start(self, workflow: Workflow, config: ConfigView, *, may_have_started: bool) -> Workload:
+    def start(self, run: Run, config: PlaceConfig, *, may_have_started: bool) -> Workload:
         def start_in(workspace: Workspace) -> Workload:
-            if may_have_started and (earlier := self._pipelines(workflow, config, workspace)):
+            if may_have_started and (earlier := self._pipelines(run, config, workspace)):
                 return _workload(earlier[0])
-            inputs = {"run_id": workflow.id}
+            inputs = {"run_id": run.id}
             return _workload(
                 self._gitlab(config).create_pipeline(workspace.project_id, workspace.branch, inputs)
             )
 
-        group = workflow.launched.project.group
         try:
-            return start_in(self._workspaces.ensure(group, config))
+            return start_in(self._workspaces.ensure(config))
         except Refused:
             # Somebody may have deleted the workspace, its CI file or the runner's membership.
-            return start_in(self._workspaces.ensure(group, config, recheck=True))
+            return start_in(self._workspaces.ensure(config, recheck=True))
 
-    def identify(self, workflow: Workflow, config: ConfigView, proof: Mapping[str, str]) -> Job:
+    def identify(self, run: Run, config: GlobalConfig, proof: Mapping[str, str]) -> ClaimedJob:
         claims = self._id_tokens.claims(proof.get("id_token", ""))
-        workspace = self._workspaces.known(workflow.launched.project.group)
+        workspace = self._workspaces.known(run.launched.project.group)
         if workspace is None:
             raise BadProof("The group has no workspace project.")
         expected = {
@@ -74,31 +73,31 @@ class GitLabCI:
         }
         if wrong := [name for name, value in expected.items() if claims.get(name) != value]:
             raise BadProof(f"The ID token is not from Bellpull's own pipeline: wrong {', '.join(wrong)}.")
-        workload = workflow.running_workload
+        workload = run.running_workload
         is_stored_pipeline = workload is not None and workload.id == claims.get("pipeline_id")
         # A job can rename its pipeline, but not change the run id in its token's audience. The CI file
         # of an earlier release has only the gateway there, which is enough for the stored pipeline.
-        is_for_run = workflow.id in claims["aud"] if isinstance(claims["aud"], list) else is_stored_pipeline
+        is_for_run = run.id in claims["aud"] if isinstance(claims["aud"], list) else is_stored_pipeline
         if not is_for_run:
             raise BadProof("The ID token is not for this run.")
         if not is_stored_pipeline:
             # The job can be quicker than the write of its pipeline's id, or a crash lost that id.
-            named = map(_workload, self._pipelines(workflow, config, workspace))
+            named = map(_workload, self._pipelines(run, config, workspace))
             workload = next((found for found in named if found.id == claims.get("pipeline_id")), None)
         if workload is None:
             raise BadProof("The job's pipeline is not named for this run.")
-        return Job(id=str(claims["job_id"]), workload=workload, claimed_at=self._clock())
+        return ClaimedJob(id=str(claims["job_id"]), workload=workload, claimed_at=self._clock())
 
-    def verdict(self, workflow: Workflow, config: ConfigView, workload: Workload) -> Outcome | None:
-        workspace = self._workspaces.known(workflow.launched.project.group)
+    def verdict(self, run: Run, config: GlobalConfig, workload: Workload) -> Outcome | None:
+        workspace = self._workspaces.known(run.launched.project.group)
         pipeline = (
             self._gitlab(config).pipeline(workspace.project_id, int(workload.id)) if workspace else None
         )
         detail = _ENDINGS.get(pipeline.status) if pipeline else "The job's pipeline was deleted."
         return Outcome(reason=Reason.FLOW_FAILED, detail=detail, job_is_over=True) if detail else None
 
-    def cancel(self, workflow: Workflow, config: ConfigView) -> None:
-        if workspace := self._workspaces.known(workflow.launched.project.group):
-            for pipeline in self._pipelines(workflow, config, workspace):
+    def cancel(self, run: Run, config: GlobalConfig) -> None:
+        if workspace := self._workspaces.known(run.launched.project.group):
+            for pipeline in self._pipelines(run, config, workspace):
                 if pipeline.status not in _ENDINGS:
                     self._gitlab(config).cancel_pipeline(workspace.project_id, pipeline.id)

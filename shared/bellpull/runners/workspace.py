@@ -4,10 +4,11 @@ import hashlib
 import json
 from collections.abc import Mapping
 
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_accounts import GitLabAccounts
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.domain import WORKSPACE_NAME, Project, Role
+from bellpull.constants import WORKSPACE_NAME
+from bellpull.domain import Project, Role
 from bellpull.errors import FlowError, PassingFault, Reason, Refused
 from bellpull.runners.workspace_files import workspace_files
 from bellpull.runners.workspace_settings import CLOSED, close_settings, holds_image
@@ -22,11 +23,11 @@ class Workspaces:
     def __init__(self, accounts: GitLabAccounts, known: Documents[Workspace], gateway_url: str) -> None:
         self._accounts, self._known, self._gateway_url = accounts, known, gateway_url
 
-    def files(self, group: str, config: ConfigView) -> dict[str, str]:
+    def files(self, config: PlaceConfig) -> dict[str, str]:
         runner = config.settings.runner
         return workspace_files(
             gateway_url=self._gateway_url,
-            image=config.at(group).image,
+            image=config.top_level.image,
             tags=runner.tags,
             timeout_minutes=_JOB_TIMEOUT_MINUTES,
         )
@@ -34,9 +35,9 @@ class Workspaces:
     def known(self, group: str) -> Workspace | None:
         return self._known.get(group)
 
-    def ensure(self, group: str, config: ConfigView, *, recheck: bool = False) -> Workspace:
+    def ensure(self, config: PlaceConfig, *, recheck: bool = False) -> Workspace:
         """Find or create the workspace. It costs no GitLab call while its files and settings are current."""
-        files = self.files(group, config)
+        group, files = config.top_level.path, self.files(config)
         wanted = [files, config.settings.runner_account, CLOSED]
         digest = hashlib.sha256(json.dumps(wanted).encode()).hexdigest()
         known = None if recheck else self.known(group)
@@ -45,7 +46,7 @@ class Workspaces:
         gitlab = self._accounts.acting_as(config.settings.manager_account)
         try:
             project = _find_or_create(gitlab, group)
-            close_settings(gitlab, project.id, keep_registry=holds_image(group, config.at(group).image))
+            close_settings(gitlab, project.id, keep_registry=holds_image(group, config.top_level.image))
             branch = project.default_branch or "main"
             _commit_files(gitlab, project.id, branch, files)
             runner = config.account(config.settings.runner_account)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.domain import WORKSPACE_NAME
+from bellpull.constants import WORKSPACE_NAME
 
 REGISTRY = "container_registry_access_level"
 _VARIABLES = "ci_pipeline_variables_minimum_override_role"

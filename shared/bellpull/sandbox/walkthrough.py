@@ -10,7 +10,7 @@ from rich.markdown import Markdown
 from rich.panel import Panel
 from rich.syntax import Syntax
 
-from bellpull.domain import WORKSPACE_NAME
+from bellpull.constants import WORKSPACE_NAME
 from bellpull.sandbox.assembly import Sandbox
 from bellpull.sandbox.waiting import SandboxError, wait_for
 

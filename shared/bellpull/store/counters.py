@@ -7,9 +7,10 @@ from pynamodb.attributes import NumberAttribute, UnicodeSetAttribute
 from pynamodb.expressions.condition import size
 from pynamodb.expressions.update import Action
 
+from bellpull.constants import FORMAT
 from bellpull.domain import Clock
-from bellpull.store.table import FORMAT, RETENTION, ConditionFailed, Row, Table, get, table_faults
-from bellpull.store.workflows import run_key
+from bellpull.store.runs import run_key
+from bellpull.store.table import RETENTION, ConditionFailed, Row, Table, get, table_faults
 
 _SK = "limit"
 

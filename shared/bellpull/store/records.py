@@ -1,7 +1,7 @@
 """What is stored about a run."""
 
 from enum import IntEnum
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict
 
 from bellpull.domain import CompositeIdentity, Project, Readers, Record, ServiceAccount, User
 from bellpull.errors import FlowError, Reason, Wording
@@ -9,7 +9,7 @@ from bellpull.errors import FlowError, Reason, Wording
 Status = Literal["created", "running", "finished", "failed", "stopped"]
 
 
-class Step(IntEnum):
+class StartStep(IntEnum):
     """The last step of starting a run that is known to be done."""
 
     CLAIMED = 10
@@ -34,7 +34,7 @@ class SyncMark(Record):
     project_count: int | None = None
 
 
-class Work(Record):
+class ThreadBranch(Record):
     """A branch that a run has made, with its merge request."""
 
     project_id: int
@@ -86,7 +86,7 @@ class Launch(Record):
     wait_limit_minutes: int
     runner: str
     image: str | None = None
-    continues: Work | None = None
+    continues: ThreadBranch | None = None
     """What an earlier run of the thread made, if this one goes on from there."""
     hour: int = 0
     """The hour since the epoch whose limit the run counts against."""
@@ -113,7 +113,7 @@ class Workload(Record):
     url: str
 
 
-class Job(Record):
+class ClaimedJob(Record):
     """The job that won the claim."""
 
     id: str
@@ -142,10 +142,11 @@ class Checkpoint(Record):
 
 
 class Origin(Record):
-    """Who asked, and about which project."""
+    """Who asked, and so who may stop the run. The project and the account may not be known at first."""
 
     user: User
-    project_id: int
+    project_id: int | None = None
+    service_account_id: int | None = None
 
 
 class StopTarget(Record):
@@ -165,17 +166,20 @@ class StopMark(Record):
     """Its place among the thread's messages."""
 
 
-class Workflow(Record):
-    """One request, from its claim to its ending."""
+class Run(Record):
+    """One request, from its claim to its ending. `trigger/life.py` says which state these facts add up to."""
 
     id: str
     adapter_key: str
     request: dict[str, Any]
     created_at: float
     retry_of: str | None = None
-    step: Step = Step.CLAIMED
+    step: StartStep = StartStep.CLAIMED
     tries: int = 0
-    """How often the present piece of work, the start or the ending, has been taken up."""
+    """How often the start has been taken up since the run was last at rest."""
+    ending_tries: int = 0
+    may_have_posted: bool = False
+    """Whether an earlier try broke off, so that this one must look for what that may have done."""
     thread_key: str | None = None
     waiting: bool = False
     origin: Origin | None = None
@@ -188,7 +192,7 @@ class Workflow(Record):
     announce_tries: int = 0
     shows_progress: bool = False
     progress_at: float = 0
-    job: Job | None = None
+    job: ClaimedJob | None = None
     deploy_token_id: int | None = None
     reclaimed: bool = False
     """Whether the job repeated its claim, so that it may have more deploy tokens than the stored one."""
@@ -238,3 +242,34 @@ class Workflow(Record):
         if self.launch is None:
             raise ValueError("This run has no start parameters.")
         return self.launch
+
+
+class RunFields(TypedDict, total=False):
+    """The fields of a `Run` that are written after its claim."""
+
+    step: StartStep
+    thread_key: str | None
+    waiting: bool
+    origin: Origin | None
+    receipt: dict[str, Any] | None
+    callback_context: dict[str, Any] | None
+    launch: Launch | None
+    workload: Workload | None
+    started_at: float | None
+    start_announced: bool
+    announce_tries: int
+    shows_progress: bool
+    progress_at: float
+    job: ClaimedJob | None
+    deploy_token_id: int | None
+    reclaimed: bool
+    cloned: bool
+    head_sha: str | None
+    change_parts: int
+    publication: Publication | None
+    cost_usd: float | None
+    outcome: Outcome | None
+    settled_at: float | None
+    delivered: bool
+    undelivered: str | None
+    closed_at: float | None

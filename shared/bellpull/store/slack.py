@@ -9,7 +9,7 @@ from bellpull.store.table import RETENTION, ConditionFailed, DocumentRow, table_
 INVITATION_SECONDS = 15 * 60
 
 
-class Person(Record):
+class ChatUser(Record):
     """A Slack user, in the workspace or organisation under which the configuration lists them."""
 
     workspace_id: str
@@ -23,7 +23,7 @@ class Person(Record):
 class Invitation(Record):
     """A link that was sent. It is stored under its token's digest, so the table cannot use it."""
 
-    person: Person
+    person: ChatUser
     name: str
     # The link's function may not read the GitLab secret, where a private authority's certificates are kept.
     ca_bundle: str | None = None

@@ -5,23 +5,25 @@ from bellpull.store.blobs import Blobs
 from bellpull.store.config import ConfigStore
 from bellpull.store.counters import Counters
 from bellpull.store.documents import Documents
-from bellpull.store.records import Brief, Checkpoint, Pause, StopTarget, SyncMark, Work, Workspace
+from bellpull.store.records import Brief, Checkpoint, Pause, StopTarget, SyncMark, ThreadBranch, Workspace
+from bellpull.store.runs import Runs, run_key
 from bellpull.store.slack import SlackStore
 from bellpull.store.table import RETENTION, DocumentRow, Table
 from bellpull.store.threads import Threads
 from bellpull.store.triggers import Triggers
-from bellpull.store.workflows import Workflows, run_key
 
 
 class Store:
     def __init__(self, table: Table, clock: Clock) -> None:
         rows = table.bind(DocumentRow)
         self.config = ConfigStore(table)
-        self.workflows = Workflows(table, clock)
+        self.runs = Runs(table, clock)
         self.changes = Blobs(table, clock, lambda run: (run_key(run), "changes"))
         self.counters = Counters(table, clock)
         self.pauses = Documents(rows, clock, Pause, lambda name: ("PAUSE", name))
-        self.thread_work = Documents(rows, clock, Work, lambda key: (f"THREAD#{key}", "work"), RETENTION)
+        self.thread_work = Documents(
+            rows, clock, ThreadBranch, lambda key: (f"THREAD#{key}", "work"), RETENTION
+        )
         self.threads = Threads(table, clock)
         self.stops = Documents(rows, clock, StopTarget, lambda act: (f"STOP#{act}", "stop"), RETENTION)
         self.slack = SlackStore(rows, clock)

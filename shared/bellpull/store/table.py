@@ -9,8 +9,8 @@ from pynamodb.exceptions import DoesNotExist, PynamoDBException
 from pynamodb.models import Model
 
 from bellpull.clients.aws import aws_fault, aws_faults
+from bellpull.constants import FORMAT
 
-FORMAT = 1
 RETENTION = 90 * 24 * 3600
 
 

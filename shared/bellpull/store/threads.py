@@ -8,9 +8,10 @@ from pynamodb.attributes import ListAttribute
 from pynamodb.expressions.condition import size
 from pynamodb.expressions.update import Action
 
+from bellpull.constants import FORMAT
 from bellpull.domain import Clock
 from bellpull.store.records import StopMark
-from bellpull.store.table import FORMAT, RETENTION, ConditionFailed, Row, Table, get, table_faults
+from bellpull.store.table import RETENTION, ConditionFailed, Row, Table, get, table_faults
 
 MAX_LINE = 10
 _MAX_STOP_MARKS = 20
@@ -25,15 +26,15 @@ class _ThreadRow(Row):
 
 
 @dataclass(frozen=True)
-class Thread:
+class ThreadLine:
     line: list[str]
     past: list[str]
     stops: list[StopMark]
 
 
-def _thread(row: _ThreadRow) -> Thread:
+def _thread(row: _ThreadRow) -> ThreadLine:
     stops = [StopMark.model_validate_json(text) for text in row.stops or []]
-    return Thread(list(row.line or []), list(row.past or []), stops)
+    return ThreadLine(list(row.line or []), list(row.past or []), stops)
 
 
 def _pk(key: str) -> str:
@@ -44,11 +45,11 @@ class Threads:
     def __init__(self, table: Table, clock: Clock) -> None:
         self._rows, self._clock = table.bind(_ThreadRow), clock
 
-    def get(self, key: str) -> Thread:
+    def get(self, key: str) -> ThreadLine:
         row = get(self._rows, _pk(key), _SK)
-        return _thread(row) if row else Thread([], [], [])
+        return _thread(row) if row else ThreadLine([], [], [])
 
-    def join(self, key: str, run_id: str) -> Thread:
+    def join(self, key: str, run_id: str) -> ThreadLine:
         """Put the run at the end of the line, unless it is in it or the line is full."""
         row, line = self._rows(_pk(key), _SK), _ThreadRow.line
         has_room = line.does_not_exist() | (size(line) < MAX_LINE)

@@ -6,15 +6,18 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 from pydantic_core import to_json
 
 from bellpull.catalog.flows import DEFAULT_FLOW
+from bellpull.constants import MAX_REQUEST_CHARACTERS
 from bellpull.domain import Record
 from bellpull.markdown import strip_invisible
 from bellpull.services import Services
-from bellpull.surfaces.gitlab.goal import item_passage
-from bellpull.trigger import FlowError, Reason, Request, Resource, Role, TriggerBundle, User, Workflow
-from bellpull.trigger.execution import MAX_REQUEST_CHARACTERS
-from bellpull.trigger.goal import Passage, compose
-from bellpull.trigger.results import result_of
-from bellpull.trigger.turns import earlier_runs
+from bellpull.surfaces import policy
+from bellpull.trigger import (
+    Request,
+    Resource,
+    TriggerBundle,
+    User,
+    earlier_runs,
+)
 
 MAX_CONTEXT_BYTES = 64_000
 MAX_CONTEXT_DEPTH = 16
@@ -87,44 +90,22 @@ def bundle_for(
     task = request.task
     config = services.config(task.project)
     gitlab = services.gitlab_manager(config)
-    project = gitlab.project(task.project)
-    # One answer for both, so that a request cannot find out which projects exist.
-    if project is None or gitlab.role(project.id, request.user.id) < Role.DEVELOPER:
-        raise FlowError(
-            Reason.UNAUTHORIZED, f"{request.user.username} is no Developer of a project {task.project}."
-        )
-    if project.path.lower() != task.project.lower():
-        config = services.config(project.path)
-    if (consumer := config.consumer(task.workflow_definition)) is None:
-        raise FlowError(
-            Reason.FLOW_NOT_ENABLED, f"{task.workflow_definition} is not enabled for {project.path}."
-        )
-    about, branch, confidential = [], task.source_branch, False
-    if resource := task.resource:
-        if (item := gitlab.item(project.id, resource)) is None:
-            raise FlowError(
-                Reason.UNSUPPORTED_RESOURCE, f"{project.path} has no {resource.kind}_id {resource.iid}."
-            )
-        about, branch = [item_passage(resource, item)], branch or item.source_branch
-        confidential = item.confidential
+    no_developer = f"{request.user.username} is no Developer of a project {task.project}."
+    project = policy.developers_project(gitlab, request.user, gitlab.project(task.project), no_developer)
+    if project.path.lower() != config.path:
+        config = services.config(project.path)  # It has moved, and GitLab followed the old path.
+    flow = task.workflow_definition
+    enabled = policy.enabled_flow(config, flow, f"{flow} is not enabled for {project.path}.")
+    subject = policy.subject_of(gitlab, project, task.resource)
     earlier = earlier_runs(services, thread_key) if thread_key else []
-    return TriggerBundle(
-        current_user=request.user,
-        service_account=consumer.service_account,
-        flow_reference=consumer.flow,
+    thread = policy.history(services, earlier, lambda run: run.request["task"]["goal"])
+    return subject.bundle(
+        request.user,
+        enabled.service_account,
+        flow,
+        policy.compose(strip_invisible(task.goal), subject.passages(), thread),
+        context=(task.additional_context or {}) | {"event": event},
         flow_version=task.flow_version,
-        project=project,
-        goal=compose(
-            strip_invisible(task.goal), about, [part for run in earlier for part in _exchange(services, run)]
-        ),
-        resource=resource,
-        additional_context=(task.additional_context or {}) | {"event": event},
-        source_branch=branch,
-        confidential=confidential or any(run.launch and run.launch.confidential for run in earlier),
+        branch=task.source_branch,
+        confidential=policy.any_confidential(earlier),
     )
-
-
-def _exchange(services: Services, run: Workflow) -> list[Passage]:
-    asked = Passage("An earlier request:", strip_invisible(run.request["task"]["goal"]))
-    result = result_of(services.store, run)
-    return [asked, Passage("Its answer:", result)] if isinstance(result, str) else [asked]

@@ -1,4 +1,4 @@
-"""What people are told when there is no answer: what happened, and what to do next."""
+"""What people are told: how far their request is, or why it has no answer and what to do next."""
 
 from bellpull.errors import FlowError, Reason
 
@@ -77,4 +77,9 @@ STOP_WORDING = {
     "forbidden": "Only the person who asked, or a Maintainer of the project, can stop this run.",
 }
 
-UNDELIVERED = "The run finished, but posting its answer failed. Whoever runs Bellpull can send it again."
+
+RECEIVED = "⏳ Got it. I am working on this."
+WAITING = "⏳ Waiting for its turn: an earlier request in this thread has to end first."
+WORKING = "⏳ The agent is working on this."
+FINISHED = "✅ Finished."
+UNDELIVERED = "❌ The run finished, but posting its answer failed. Whoever runs Bellpull can send it again."

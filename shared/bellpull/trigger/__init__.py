@@ -1,18 +1,26 @@
 """The public interface for adapters. The modules inside this package are private."""
 
 from bellpull.domain import Project, Resource, Role, ServiceAccount, User, run_id_for
-from bellpull.errors import FlowError, PassingFault, Reason, Refused
+from bellpull.errors import FlowError, PassingFault, Reason, Refused, Wording
 from bellpull.services import Services, from_environment
-from bellpull.store.records import Workflow
+from bellpull.store.records import Origin, Run
 from bellpull.trigger.adapter import Adapter
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.hooks import CallbackContext, Callbacks, Receipt, Request
+from bellpull.trigger.results import result_of
+from bellpull.trigger.stop import stop_in_thread, stop_one, stop_run
+from bellpull.trigger.turns import earlier_runs
+from bellpull.trigger.waking import check_on_run
+
+Workflow = Run
+"""The same class. The hooks call a run a workflow."""
 
 __all__ = [
     "Adapter",
     "CallbackContext",
     "Callbacks",
     "FlowError",
+    "Origin",
     "PassingFault",
     "Project",
     "Reason",
@@ -21,11 +29,19 @@ __all__ = [
     "Request",
     "Resource",
     "Role",
+    "Run",
     "ServiceAccount",
     "Services",
     "TriggerBundle",
     "User",
+    "Wording",
     "Workflow",
+    "check_on_run",
+    "earlier_runs",
     "from_environment",
+    "result_of",
     "run_id_for",
+    "stop_in_thread",
+    "stop_one",
+    "stop_run",
 ]

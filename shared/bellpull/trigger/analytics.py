@@ -7,7 +7,7 @@ from pydantic import ConfigDict
 from bellpull.domain import Record
 from bellpull.errors import Reason
 from bellpull.services import Services
-from bellpull.store.records import Status, Workflow
+from bellpull.store.records import Run, Status
 
 _BILLING = {
     "duo_sast_fp_detection": "trigger_sast_vulnerability_fp_detection_workflow",
@@ -48,17 +48,17 @@ class RunEvent(Record):
     """The pipeline or build."""
 
 
-def _publish(services: Services, workflow: Workflow, *names: str, occasion: str = "") -> None:
-    if (launch := workflow.launch) is None:
-        return  # A request that was refused has no flow, and so no session.
-    workload = workflow.running_workload
+def _publish(services: Services, run: Run, *names: str, occasion: str = "") -> None:
+    if (launch := run.launch) is None:
+        return  # A request that was refused has no flow, and so no events.
+    workload = run.running_workload
     event = RunEvent(
         event_id="",
-        run_id=workflow.id,
+        run_id=run.id,
         label=launch.workflow_definition,
-        entry_point=workflow.adapter_key,
-        status=workflow.status,
-        reason=workflow.outcome.reason if workflow.outcome else None,
+        entry_point=run.adapter_key,
+        status=run.status,
+        reason=run.outcome.reason if run.outcome else None,
         user_id=launch.user.id,
         service_account_id=launch.service_account.id,
         project_id=launch.project.id,
@@ -66,32 +66,28 @@ def _publish(services: Services, workflow: Workflow, *names: str, occasion: str 
         workload_id=workload.id if workload else None,
         **launch.model_dump(include=set(RunEvent.model_fields) - {"project"}),
     ).model_dump(mode="json")
-    services.bus.publish(*((name, event | {"event_id": f"{workflow.id}:{name}{occasion}"}) for name in names))
+    services.bus.publish(*((name, event | {"event_id": f"{run.id}:{name}{occasion}"}) for name in names))
 
 
-def created(services: Services, workflow: Workflow) -> None:
-    billing = _BILLING.get(workflow.launched.feature_id)
-    retry = workflow.retry_of and "retry_duo_workflow_execution"
-    _publish(services, workflow, "agent_platform_session_created", *filter(None, [billing, retry]))
+def created(services: Services, run: Run) -> None:
+    billing = _BILLING.get(run.launched.feature_id)
+    retry = run.retry_of and "retry_duo_workflow_execution"
+    _publish(services, run, "agent_platform_session_created", *filter(None, [billing, retry]))
 
 
-def started(services: Services, workflow: Workflow) -> None:
-    _publish(services, workflow, "start_duo_workflow_execution")
+def started(services: Services, run: Run) -> None:
+    _publish(services, run, "start_duo_workflow_execution")
 
 
-def running(services: Services, workflow: Workflow) -> None:
-    _publish(services, workflow, "agent_platform_session_running")
+def running(services: Services, run: Run) -> None:
+    _publish(services, run, "agent_platform_session_running")
 
 
-def retried(services: Services, workflow: Workflow) -> None:
-    if workflow.outcome is None:
-        _publish(services, workflow, "retry_duo_workflow_execution", occasion=f":{workflow.tries}")
+def retried(services: Services, run: Run) -> None:
+    if run.outcome is None:
+        _publish(services, run, "retry_duo_workflow_execution", occasion=f":{run.tries}")
 
 
-def ended(services: Services, workflow: Workflow) -> None:
-    ran = (
-        ["duo_workflow_workload_completed", "finish_duo_workflow_execution"]
-        if workflow.running_workload
-        else []
-    )
-    _publish(services, workflow, *ran, f"agent_platform_session_{workflow.status}")
+def ended(services: Services, run: Run) -> None:
+    ran = ["duo_workflow_workload_completed", "finish_duo_workflow_execution"] if run.running_workload else []
+    _publish(services, run, *ran, f"agent_platform_session_{run.status}")

@@ -1,136 +1,159 @@
-"""Ends a run that has an outcome: tidy up, tell the thread, close the row. All of it can be repeated."""
+"""What is done once a run has an outcome: publish, tidy up, tell the thread, close. All can be repeated."""
 
 from collections.abc import Callable
-from typing import Any
 
 from bellpull.changes import fates
 from bellpull.changes.publishing import Publisher
-from bellpull.errors import MAX_TRIES, BellpullError, FlowError, PassingFault
+from bellpull.errors import BellpullError, FlowError, PassingFault
 from bellpull.identity import deploy_tokens
 from bellpull.services import Services
-from bellpull.store.records import Publication, Workflow
-from bellpull.store.workflows import Lease
+from bellpull.store.records import Publication, Run, StartStep
+from bellpull.store.runs import LeaseLost
 from bellpull.telemetry import count, logger
-from bellpull.trigger import analytics, leases, limits, turns
-from bellpull.trigger.hooks import Callbacks
+from bellpull.trigger import analytics, limits, turns
+from bellpull.trigger.attempt import Attempt
 from bellpull.trigger.results import result_of
 from bellpull.trigger.tiers import report_hook_failure
 
 _CLAIM_SECONDS = 40  # Longer than the run API's timeout.
 
 
-def delete_deploy_tokens(services: Services, workflow: Workflow) -> None:
-    if workflow.may_have_deploy_token:
+def publish(attempt: Attempt) -> None:
+    _give_back_limits(attempt)
+    publisher = Publisher(attempt.services, attempt.run)
+    try:
+        publication = publisher.publish()
+    except Exception as error:
+        if _has_tries_left(attempt.run, error):
+            raise
+        report_hook_failure("publish_changes", error)
+        publication = publisher.explain(error)
+    _record_fate(attempt, publication)
+
+
+def deliver(attempt: Attempt) -> None:
+    _make_way(attempt)
+    services, steps = attempt.services, _Steps(attempt)
+    steps.take("cancel_job", lambda: _cancel_job(services, attempt.run))
+    steps.take("delete_deploy_tokens", lambda: delete_deploy_tokens(services, attempt.run))
+    steps.tell_thread()
+    steps.take("analytics", lambda: analytics.ended(services, attempt.run))
+    if steps.passing_faults:
+        longest = max(steps.passing_faults, key=lambda fault: fault.retry_after)
+        attempt.retry_later(longest, is_ending=True, delivered=steps.is_delivered)
+    else:
+        _close(attempt, steps.is_delivered, steps.undelivered)
+
+
+def give_up(attempt: Attempt) -> None:
+    if attempt.run.is_publishing:
+        _record_fate(attempt, fates.unknown(attempt.run, BellpullError("Every try broke off.")))
+    _make_way(attempt)
+    is_delivered = attempt.run.delivered
+    _close(attempt, is_delivered, None if is_delivered else "Every try at delivering the ending broke off.")
+
+
+def delete_deploy_tokens(services: Services, run: Run) -> None:
+    if run.may_have_deploy_token:
         gitlab = services.gitlab_manager(services.config())
-        deploy_tokens.delete_all(gitlab, workflow.launched.project.id, workflow.id)
+        deploy_tokens.delete_all(gitlab, run.launched.project.id, run.id)
 
 
-class Ending:
-    def __init__(self, services: Services, lease: Lease, callbacks: Callbacks[Any] | None) -> None:
-        self._services, self._lease, self._callbacks = services, lease, callbacks
-        self._workflow = lease.workflow
-        self._delivered = lease.workflow.delivered
-        self._undelivered: str | None = None
-        self._passing: list[PassingFault] = []
+class _Steps:
+    """One try at delivering. Its steps are isolated, so that one service's outage holds up no other."""
 
-    def run(self) -> None:
-        # First, so that a thread that cannot be reached keeps nobody else from running.
-        limits.give_back(self._services, self._workflow)
-        if self._workflow.tries > MAX_TRIES:
-            self._undelivered = None if self._delivered else "Every try at delivering the ending broke off."
-            if self._workflow.is_publishing:
-                self._record_fate(fates.unknown(self._workflow, BellpullError("Every try broke off.")))
-        else:
-            # An outage of the runner must not hold up the thread, nor the other way round.
-            self._isolated("cancel_job", self._cancel_job)
-            self._isolated(
-                "delete_deploy_tokens", lambda: delete_deploy_tokens(self._services, self._workflow)
-            )
-            if self._publish_changes():
-                self._tell_thread()
-                self._isolated("analytics", lambda: analytics.ended(self._services, self._workflow))
-        if self._passing:
-            longest = max(self._passing, key=lambda fault: fault.retry_after)
-            leases.retry_later(self._services, self._lease, longest, delivered=self._delivered)
-        else:
-            self._close()
+    def __init__(self, attempt: Attempt) -> None:
+        self._attempt = attempt
+        self.passing_faults: list[PassingFault] = []
+        self.is_delivered = attempt.run.delivered
+        self.undelivered: str | None = None
 
-    def _isolated(self, name: str, action: Callable[[], None]) -> Exception | None:
+    def take(self, name: str, action: Callable[[], None]) -> Exception | None:
+        """Return the error by which the step has failed for good. A fault that may pass is kept instead."""
         try:
             action()
+        except LeaseLost:
+            raise
         except Exception as error:
-            self._will_retry(name, error)
-            return error
+            if not (isinstance(error, PassingFault) and _has_tries_left(self._attempt.run, error)):
+                report_hook_failure(name, error)
+                return error
+            self.passing_faults.append(error)
         return None
 
-    def _will_retry(self, name: str, error: Exception) -> bool:
-        if isinstance(error, PassingFault) and self._workflow.tries < error.max_tries:
-            self._passing.append(error)
-            return True
-        report_hook_failure(name, error)
-        return False
+    def tell_thread(self) -> None:
+        if error := self.take("callback_context", self._tell):
+            self._cannot_deliver(error)
 
-    def _cancel_job(self) -> None:
-        launch, outcome = self._workflow.launch, self._workflow.outcome
-        if launch and outcome and not outcome.job_is_over:
-            self._services.runners[launch.runner].cancel(self._workflow, self._services.config())
-
-    def _publish_changes(self) -> bool:
-        """Whether the fate of the changes is known, which the answer has to name."""
-        workflow = self._workflow
-        if not workflow.is_publishing:
-            return True
-        publisher = Publisher(self._services, workflow)
-        try:
-            publication = publisher.publish()
-        except Exception as error:
-            if self._will_retry("publish_changes", error):
-                return False
-            publication = publisher.explain(error)
-        self._record_fate(publication)
-        return True
-
-    def _record_fate(self, publication: Publication) -> None:
-        event = "changes committed" if publication.commit else "no commit is known"
-        self._lease.record(event, publication=publication)
-        self._workflow = self._lease.workflow
-
-    def _tell_thread(self) -> None:
-        callbacks, workflow = self._callbacks, self._workflow
-        if callbacks is None or workflow.callback_context is None:
+    def _tell(self) -> None:
+        attempt = self._attempt
+        if attempt.run.step < StartStep.BUNDLED:
+            attempt.store_context(None)
+        if (found := attempt.callbacks()) is None:
             return
-        context = callbacks.context_type.model_validate(workflow.callback_context)
-        result = result_of(self._services.store, workflow)
+        callbacks, context = found
+        run, result = attempt.run, result_of(attempt.services.store, attempt.run)
         if isinstance(result, FlowError):
-            started = workflow if workflow.running_workload else None
+            started = run if run.running_workload else None
             self._deliver("on_flow_failed", lambda: callbacks.on_flow_failed(context, result, started))
-        elif result and self._deliver("deliver_result", lambda: callbacks.deliver_result(context, result)):
-            told = workflow.model_copy(update={"undelivered": self._undelivered})
-            error = self._isolated("on_flow_completed", lambda: callbacks.on_flow_completed(context, told))
-            if isinstance(error, PassingFault) and error not in self._passing:
-                self._undelivered = self._undelivered or str(error)  # The thread still says "working".
+            return
+        self._deliver("deliver_result", lambda: callbacks.deliver_result(context, result or ""))
+        if self.is_delivered or self.undelivered:
+            told = run.model_copy(update={"undelivered": self.undelivered})
+            error = self.take("on_flow_completed", lambda: callbacks.on_flow_completed(context, told))
+            if isinstance(error, PassingFault):
+                self._cannot_deliver(error)  # The thread still says "working".
 
-    def _deliver(self, name: str, action: Callable[[], None]) -> bool:
-        """Whether delivery is over: done, or known to be impossible."""
-        error = None if self._delivered else self._isolated(name, action)
-        if error is None:
-            self._delivered = True
-        elif error in self._passing:
-            return False
-        else:
-            self._undelivered = str(error) if isinstance(error, BellpullError) else type(error).__name__
-        return True
+    def _deliver(self, name: str, action: Callable[[], None]) -> None:
+        def deliver() -> None:
+            action()
+            self.is_delivered = True
 
-    def _close(self) -> None:
-        turns.leave(self._services, self._workflow)
-        if self._workflow.may_have_deploy_token:
-            # A claim that is still under way may yet make a token, and die before it deletes it.
-            self._services.retry_queue.send({"run_id": self._workflow.id}, delay=_CLAIM_SECONDS)
-        if self._undelivered:
-            self._services.dead_letters.send({"run_id": self._workflow.id, "redeliver": True})
-            count("EndingsUndelivered")
-        event = "undelivered" if self._undelivered else "ended"
-        self._lease.close(event, delivered=self._delivered, undelivered=self._undelivered)
-        if launch := self._workflow.launch:
-            count("RunsEnded", feature_id=launch.feature_id, status=self._workflow.status)
-        logger.info("Run ended", delivered=self._delivered)
+        if not self.is_delivered and (error := self.take(name, deliver)):
+            self._cannot_deliver(error)
+
+    def _cannot_deliver(self, error: Exception) -> None:
+        why = str(error) if isinstance(error, BellpullError) else type(error).__name__
+        self.undelivered = self.undelivered or why
+
+
+def _has_tries_left(run: Run, error: Exception) -> bool:
+    return isinstance(error, PassingFault) and run.ending_tries < error.max_tries
+
+
+def _give_back_limits(attempt: Attempt) -> None:
+    if not attempt.has_given_back_limits:
+        limits.give_back(attempt.services, attempt.run)
+        attempt.has_given_back_limits = True
+
+
+def _make_way(attempt: Attempt) -> None:
+    """This comes before anything is posted, so a thread that cannot be reached holds up nobody."""
+    _give_back_limits(attempt)
+    turns.leave(attempt.services, attempt.run)
+
+
+def _record_fate(attempt: Attempt, publication: Publication) -> None:
+    event = "changes committed" if publication.commit else "no commit is known"
+    attempt.lease.record(event, publication=publication)
+
+
+def _cancel_job(services: Services, run: Run) -> None:
+    if run.launch and run.outcome and not run.outcome.job_is_over:
+        services.runners[run.launch.runner].cancel(run, services.config())
+
+
+def _close(attempt: Attempt, is_delivered: bool, undelivered: str | None) -> None:
+    services, run = attempt.services, attempt.run
+    if run.may_have_deploy_token:
+        # A claim that is still under way may yet make a token, and die before it deletes it.
+        services.retry_queue.send({"run_id": run.id}, delay=_CLAIM_SECONDS)
+    if undelivered:
+        services.dead_letters.send({"run_id": run.id, "redeliver": True})
+        count("EndingsUndelivered")
+    attempt.lease.close(
+        "undelivered" if undelivered else "ended", delivered=is_delivered, undelivered=undelivered
+    )
+    if run.launch:
+        count("RunsEnded", feature_id=run.launch.feature_id, status=run.status)
+    logger.info("Run ended", delivered=is_delivered)

@@ -3,19 +3,18 @@
 from bellpull.catalog.agents import job_settings
 from bellpull.catalog.flows import FlowConfig
 from bellpull.catalog.versions import resolve_flow
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import PlaceConfig
 from bellpull.changes.publishing import open_work
 from bellpull.domain import CompositeIdentity
 from bellpull.errors import FlowError, Reason
+from bellpull.quoting import Passage, quoted
 from bellpull.services import Services
 from bellpull.store.records import Brief, Launch
 from bellpull.trigger import materials
 from bellpull.trigger.bundle import TriggerBundle
-from bellpull.trigger.goal import Passage, quoted
 from bellpull.trigger.instructions import instructions_for
 from bellpull.trigger.limits import max_cost
 
-MAX_REQUEST_CHARACTERS = 16_384
 MAX_GOAL_BYTES = 128_000  # It has to fit one environment variable.
 MAX_BRIEF_BYTES = 380_000  # It has to fit one row.
 _MATERIAL_BYTES = 40_000
@@ -29,20 +28,15 @@ _FACTS = {
 }
 
 
-def check_request_length(text: str) -> None:
-    if len(text) > MAX_REQUEST_CHARACTERS:
-        raise FlowError(Reason.MESSAGE_TOO_LONG, f"The limit is {MAX_REQUEST_CHARACTERS:,} characters.")
-
-
 def resolve(
     services: Services,
     bundle: TriggerBundle,
     link: CompositeIdentity | None,
-    config: ConfigView,
+    config: PlaceConfig,
     thread_key: str | None,
 ) -> tuple[Launch, Brief]:
     resolved = resolve_flow(
-        config, bundle.project, bundle.flow_reference, version=bundle.flow_version, user=bundle.current_user
+        config, bundle.flow_reference, version=bundle.flow_version, user=bundle.current_user
     )
     # The workspace holds the job script, which runs with the model's key.
     may_change = "nothing" if bundle.project.is_workspace else resolved.config.may_change
@@ -77,7 +71,7 @@ def resolve(
 
 
 def _brief(
-    services: Services, bundle: TriggerBundle, launch: Launch, flow: FlowConfig, config: ConfigView
+    services: Services, bundle: TriggerBundle, launch: Launch, flow: FlowConfig, config: PlaceConfig
 ) -> Brief:
     goal, context = bundle.goal, dict(bundle.additional_context or {})
     if flow.needs:

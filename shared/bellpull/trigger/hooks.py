@@ -1,12 +1,13 @@
 """What an adapter implements: the half that has the request, and the half that has only a context."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar, Generic, TypeVar
 
 from bellpull.domain import Record
 from bellpull.errors import FlowError
 from bellpull.services import Services
-from bellpull.store.records import Workflow
+from bellpull.store.records import Origin, Run
 from bellpull.trigger.bundle import TriggerBundle
 
 Receipt = dict[str, Any]
@@ -51,20 +52,20 @@ class Callbacks(ABC, Generic[ContextT]):
     def deliver_error(self, callback_context: ContextT, error: FlowError) -> None:
         """Say why there is no answer, and what to do next."""
 
-    def on_flow_waiting(self, callback_context: ContextT, workflow: Workflow) -> None:
+    def on_flow_waiting(self, callback_context: ContextT, workflow: Run) -> None:
         """An earlier request of the thread has to end first. A failure here does not stop the run."""
 
-    def on_flow_started(self, callback_context: ContextT, workflow: Workflow) -> None:
+    def on_flow_started(self, callback_context: ContextT, workflow: Run) -> None:
         """The runner has the job. A failure here does not stop the run."""
 
-    def on_progress(self, callback_context: ContextT, workflow: Workflow, text: str) -> None:
+    def on_progress(self, callback_context: ContextT, workflow: Run, text: str) -> None:
         """The job has reported progress. A failure here does not stop the run."""
 
-    def on_flow_completed(self, callback_context: ContextT, workflow: Workflow) -> None:
+    def on_flow_completed(self, callback_context: ContextT, workflow: Run) -> None:
         """Called after `deliver_result`, whatever became of that."""
 
     def on_flow_failed(
-        self, callback_context: ContextT, error: FlowError, workflow: Workflow | None = None
+        self, callback_context: ContextT, error: FlowError, workflow: Run | None = None
     ) -> None:
         """The one failure hook. `workflow` is `None` when no run was started."""
         self.deliver_error(callback_context, error)
@@ -76,8 +77,17 @@ class Intake(Callbacks[ContextT], Generic[RequestT, ContextT]):
     adapter_key: ClassVar[str]
     request_type: type[RequestT]
 
+    @classmethod
+    def from_callback_context(cls, context: Mapping[str, Any], services: Services) -> Callbacks[ContextT]:
+        """Rebuild the adapter for the callback. The result's type has no request-side hooks."""
+        return cls(services)
+
     def thread_key(self, request: RequestT, receipt: Receipt) -> str | None:
         """Requests with one key take turns. It is asked again after the acknowledgement if it was `None`."""
+        return None
+
+    def origin(self, request: RequestT) -> Origin | None:
+        """Who asked, if that is known at once. They can then stop the run before it has a bundle."""
         return None
 
     def position_in_thread(self, request: RequestT) -> int | None:

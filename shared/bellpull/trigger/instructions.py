@@ -1,7 +1,7 @@
 """What every agent is told after its flow's own instructions."""
 
 from bellpull.catalog.flows import FlowConfig
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import PlaceConfig
 from bellpull.store.records import Launch
 
 _GROUND_RULES = """\
@@ -37,7 +37,7 @@ People outside the project may read your answer. So you may be refused confident
 notes and other projects. If you need one of them, say so."""
 
 
-def instructions_for(flow: FlowConfig, launch: Launch, config: ConfigView) -> str:
+def instructions_for(flow: FlowConfig, launch: Launch, config: PlaceConfig) -> str:
     is_private = launch.project.visibility == "private"
     is_withheld = launch.confidential and not is_private and not config.commit_confidential_work
     changes = _CONFIDENTIAL if is_withheld and launch.may_change != "nothing" else _CHANGES[launch.may_change]

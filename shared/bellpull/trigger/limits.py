@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from bellpull.catalog.config import Limits
 from bellpull.errors import FlowError, Reason
 from bellpull.services import Services
-from bellpull.store.records import Launch, Workflow
+from bellpull.store.records import Launch, Run
 
 EVERYTHING = "all"
 
@@ -31,20 +31,20 @@ def max_cost(limits: Limits) -> float:
     return max(limits.monthly_spend_usd / 10, 5)
 
 
-def take(services: Services, workflow: Workflow, limits: Limits) -> None:
+def take(services: Services, run: Run, limits: Limits) -> None:
     """Raise `limit_reached` if the run may not start. The ending gives back what was taken by then."""
-    launch, counters = workflow.launched, services.store.counters
+    launch, counters = run.launched, services.store.counters
     group, began = launch.project.group, _began(launch)
     if (pause := services.store.pauses.get(EVERYTHING)) and pause.paused:
         detail = f"An admin has paused all new runs, until they resume them. {pause.note}"
     elif counters.spent(spend_counter(launch)) >= limits.monthly_spend_usd:
         lifts = (began.replace(day=28) + timedelta(days=4)).replace(day=1)
         detail = f"{group} has spent its monthly ${limits.monthly_spend_usd:,.2f}. That lifts on {lifts:%F}."
-    elif not counters.take(running_counter(launch), workflow.id, limits.concurrent_runs):
+    elif not counters.take(running_counter(launch), run.id, limits.concurrent_runs):
         detail = (
             f"{group} may have {limits.concurrent_runs} concurrent runs. That lifts when one of them ends."
         )
-    elif not counters.take(hourly_counter(launch), workflow.id, limits.runs_per_person_per_hour):
+    elif not counters.take(hourly_counter(launch), run.id, limits.runs_per_person_per_hour):
         lifts = began + timedelta(hours=1)
         detail = (
             f"You may start {limits.runs_per_person_per_hour} runs per hour. That lifts at {lifts:%H:%M} UTC."
@@ -54,12 +54,12 @@ def take(services: Services, workflow: Workflow, limits: Limits) -> None:
     raise FlowError(Reason.LIMIT_REACHED, detail.strip())
 
 
-def give_back(services: Services, workflow: Workflow) -> None:
-    if (launch := workflow.launch) is None:
+def give_back(services: Services, run: Run) -> None:
+    if (launch := run.launch) is None:
         return
     counters = services.store.counters
-    counters.give_back(running_counter(launch), workflow.id)
-    if not workflow.cloned:  # No agent ran.
-        counters.give_back(hourly_counter(launch), workflow.id)
-    if workflow.cost_usd:
-        counters.spend(spend_counter(launch), workflow.id, workflow.cost_usd)
+    counters.give_back(running_counter(launch), run.id)
+    if not run.cloned:  # No agent ran.
+        counters.give_back(hourly_counter(launch), run.id)
+    if run.cost_usd:
+        counters.spend(spend_counter(launch), run.id, run.cost_usd)

@@ -11,8 +11,8 @@ from bellpull.catalog.flows import Need
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.domain import Record
 from bellpull.errors import FlowError, Reason
+from bellpull.quoting import clip
 from bellpull.store.records import Launch
-from bellpull.trigger.goal import clip
 
 _MAX_BYTES = 100_000
 _MAX_JOBS = 5

@@ -5,7 +5,7 @@ from itertools import islice
 from bellpull.clients.aws import MAX_BATCH
 from bellpull.errors import BellpullError, Reason
 from bellpull.services import Services
-from bellpull.store.records import Outcome, Workflow
+from bellpull.store.records import Outcome, Run
 from bellpull.telemetry import count, log_fault, logger
 
 _GRACE_SECONDS = 300  # The job script keeps the time limit itself, and needs a while to report.
@@ -15,7 +15,7 @@ _OVERDUE_SECONDS = 600
 
 def wake_due_runs(services: Services) -> None:
     """A run that is woken moves to the back, so those that a timeout cuts off come first the next time."""
-    due = services.store.workflows.due()
+    due = services.store.runs.due()
     while batch := list(islice(due, MAX_BATCH)):
         overdue = [run_id for run_id, due_at in batch if services.clock() - due_at > _OVERDUE_SECONDS]
         for run_id in overdue:
@@ -26,25 +26,25 @@ def wake_due_runs(services: Services) -> None:
         services.retry_queue.send_batch([{"run_id": run_id} for run_id, _ in batch])
 
 
-def silent_outcome(services: Services, workflow: Workflow) -> Outcome | None:
+def silent_outcome(services: Services, run: Run) -> Outcome | None:
     """The outcome of a run whose job will not report one, or `None` while there is hope."""
-    if (workload := workflow.running_workload) is None:
+    if (workload := run.running_workload) is None:
         return None
     try:
-        verdict = services.runners[workflow.launched.runner].verdict(workflow, services.config(), workload)
+        verdict = services.runners[run.launched.runner].verdict(run, services.config(), workload)
     except BellpullError as error:
         # It is asked again soon, and the time limits hold without it.
         log_fault("The runner could not be asked", error)
         verdict = None
-    return verdict or _out_of_time(workflow, services.clock())
+    return verdict or _out_of_time(run, services.clock())
 
 
-def _out_of_time(workflow: Workflow, now: float) -> Outcome | None:
-    launch, job = workflow.launched, workflow.job
+def _out_of_time(run: Run, now: float) -> Outcome | None:
+    launch, job = run.launched, run.job
     if job is None:
-        deadline = (workflow.started_at or now) + launch.wait_limit_minutes * 60
+        deadline = (run.started_at or now) + launch.wait_limit_minutes * 60
         detail = f"No runner took the job within {launch.wait_limit_minutes} minutes."
-    elif not workflow.cloned:
+    elif not run.cloned:
         deadline = job.claimed_at + _CLONE_SECONDS
         detail = "The job did not finish cloning."
     else:

@@ -1,14 +1,13 @@
 """Adapters by key. Subclassing `Adapter` with an `adapter_key` is what registers one."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from bellpull.trigger.adapter import Adapter
+from bellpull.trigger.hooks import Intake
 
-ADAPTERS: "dict[str, type[Adapter[Any, Any]]]" = {}
+ADAPTERS: dict[str, type[Intake[Any, Any]]] = {}
 
 
-def register(adapter: "type[Adapter[Any, Any]]") -> None:
+def register(adapter: type[Intake[Any, Any]]) -> None:
     if other := ADAPTERS.get(adapter.adapter_key):
         raise TypeError(
             f"{adapter.__name__} repeats the adapter key '{adapter.adapter_key}' of {other.__name__}."

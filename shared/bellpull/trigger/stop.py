@@ -1,6 +1,5 @@
 """Stopping a run. This only records the outcome; the callback cancels the job and tells the thread."""
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -8,11 +7,8 @@ from typing import Literal
 from bellpull.domain import Role, User
 from bellpull.errors import FlowError, PassingFault, Reason
 from bellpull.services import Services
-from bellpull.store.records import Origin, Outcome, StopMark, StopTarget, Workflow
-from bellpull.trigger.bundle import TriggerBundle
-from bellpull.trigger.leases import announce_finish
-
-_FILLERS = ("please", "now", "it", "and", "both")
+from bellpull.store.records import Origin, Outcome, StopMark, StopTarget
+from bellpull.trigger.waking import announce_finish
 
 
 @dataclass(frozen=True)
@@ -22,30 +18,32 @@ class StopResult:
     """Whether this request to stop was seen before, so that a reply may have been posted."""
 
 
-def is_stop(text: str) -> bool:
-    """Whether the text, without its mention, says stop and no more. "Stop the leak" is a task."""
-    words = [word for word in re.findall(r"\w+", text[:300].lower()) if word not in _FILLERS]
-    return len(text) < 300 and words == ["stop"]
-
-
 def stopped_by(who: str) -> Outcome:
     return Outcome(reason=Reason.STOPPED, detail=f"It was stopped by {who}.")
 
 
 def stop_run(services: Services, run_id: str, who: str) -> None:
     """Stop a run for somebody whose right to do so the caller has checked."""
-    services.store.workflows.settle(run_id, stopped_by(who))
+    services.store.runs.settle(run_id, stopped_by(who))
     announce_finish(services, run_id)
 
 
 def stop_in_thread(
-    services: Services, act_id: str, thread_key: str, mark: StopMark, account_ids: Sequence[int] = ()
+    services: Services,
+    act_id: str,
+    thread_key: str,
+    user: User,
+    position: int,
+    account_ids: Sequence[int] = (),
 ) -> StopResult:
-    """Stop the thread's first open run that this person may stop, or one for each account that is named."""
+    """Stop the thread's first open run that this person may stop, or one for each account that is named.
+
+    `act_id` is the same for each delivery of this stop. `position` is as in `Adapter.position_in_thread`.
+    """
     threads = services.store.threads
 
     def choose() -> StopTarget:
-        return _choose(services, mark.user, threads.get(thread_key).line, account_ids)
+        return _choose(services, user, threads.get(thread_key).line, account_ids)
 
     def choose_or_mark() -> StopTarget:
         target = choose()
@@ -53,21 +51,18 @@ def stop_in_thread(
             return target
         # A stop has a faster queue than a request. One that joins from now on sees the mark,
         # and one that joined a moment ago is found by the second look.
-        threads.mark_stop(thread_key, mark)
+        threads.mark_stop(thread_key, StopMark(user=user, position=position))
         return choose()
 
-    return _stop_once(services, act_id, mark.user, choose_or_mark)
+    return _stop_once(services, act_id, user, choose_or_mark)
 
 
 def stop_one(services: Services, act_id: str, run_id: str, user: User) -> StopResult:
     return _stop_once(services, act_id, user, lambda: _choose(services, user, [run_id], ()))
 
 
-def honour_marks(
-    services: Services, marks: Iterable[StopMark], position: int | None, bundle: TriggerBundle
-) -> None:
+def honour_marks(services: Services, marks: Iterable[StopMark], position: int | None, origin: Origin) -> None:
     """Raise `stopped` if a stop was written after the request, and handled before it."""
-    origin = Origin(user=bundle.current_user, project_id=bundle.project.id)
     for mark in marks:
         if position is not None and position < mark.position and _may_stop(services, origin, mark.user):
             raise FlowError(Reason.STOPPED, stopped_by(mark.user.username).detail)
@@ -88,11 +83,11 @@ def _stop_once(services: Services, act_id: str, user: User, choose: Callable[[],
 
 
 def _choose(services: Services, user: User, run_ids: Iterable[str], account_ids: Sequence[int]) -> StopTarget:
-    open_runs = [run for run in map(services.store.workflows.get, run_ids) if run and run.outcome is None]
+    open_runs = [run for run in map(services.store.runs.get, run_ids) if run and run.outcome is None]
     first_by_account: dict[int | None, str] = {}
     for run in open_runs:
-        if _may_stop(services, run.origin, user):
-            first_by_account.setdefault(_account_of(run), run.id)
+        if _may_stop(services, run.origin, user) and run.origin:
+            first_by_account.setdefault(run.origin.service_account_id, run.id)
     named = [run_id for account, run_id in first_by_account.items() if account in account_ids]
     # Any account can be told to stop what another is doing.
     chosen = named or list(first_by_account.values())[:1]
@@ -101,13 +96,9 @@ def _choose(services: Services, user: User, run_ids: Iterable[str], account_ids:
     return StopTarget(verdict="forbidden" if open_runs else "nothing")
 
 
-def _account_of(run: Workflow) -> int | None:
-    return run.callback_context.get("service_account_id") if run.callback_context else None
-
-
 def _may_stop(services: Services, origin: Origin | None, user: User) -> bool:
-    if origin is None:
-        raise PassingFault("The run's project is not known yet.")
-    if origin.user.id == user.id:
+    if origin and origin.user.id == user.id:
         return True
+    if origin is None or origin.project_id is None:
+        raise PassingFault("The run's project is not known yet.")
     return services.gitlab_manager(services.config()).role(origin.project_id, user.id) >= Role.MAINTAINER

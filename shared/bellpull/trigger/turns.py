@@ -2,8 +2,8 @@
 
 from bellpull.errors import Wording
 from bellpull.services import Services
-from bellpull.store.records import Workflow
-from bellpull.store.threads import MAX_LINE, Thread
+from bellpull.store.records import Run
+from bellpull.store.threads import MAX_LINE, ThreadLine
 
 # The run ahead wakes the next one when it leaves. This is for the case that the message is lost.
 CHECK_INTERVAL = 600
@@ -13,24 +13,24 @@ LINE_IS_FULL = Wording(
 )
 
 
-def join(services: Services, workflow: Workflow) -> Thread:
+def join(services: Services, run: Run) -> ThreadLine:
     """Stand in the thread's line if there is room. A run with no thread has a line of its own."""
-    if not workflow.thread_key:
-        return Thread([workflow.id], [], [])
-    return services.store.threads.join(workflow.thread_key, workflow.id)
+    if not run.thread_key:
+        return ThreadLine([run.id], [], [])
+    return services.store.threads.join(run.thread_key, run.id)
 
 
-def wake_if_first(services: Services, workflow: Workflow) -> None:
-    if workflow.thread_key and services.store.threads.get(workflow.thread_key).line[:1] == [workflow.id]:
-        services.retry_queue.send({"run_id": workflow.id})
+def wake_if_first(services: Services, run: Run) -> None:
+    if run.thread_key and services.store.threads.get(run.thread_key).line[:1] == [run.id]:
+        services.retry_queue.send({"run_id": run.id})
 
 
-def leave(services: Services, workflow: Workflow) -> None:
-    if workflow.thread_key and (line := services.store.threads.leave(workflow.thread_key, workflow.id)):
+def leave(services: Services, run: Run) -> None:
+    if run.thread_key and (line := services.store.threads.leave(run.thread_key, run.id)):
         services.retry_queue.send({"run_id": line[0]})
 
 
-def earlier_runs(services: Services, thread_key: str) -> list[Workflow]:
+def earlier_runs(services: Services, thread_key: str) -> list[Run]:
     """The last few runs that have ended in a thread, oldest first."""
-    found = map(services.store.workflows.get, services.store.threads.get(thread_key).past)
-    return [workflow for workflow in found if workflow]
+    found = map(services.store.runs.get, services.store.threads.get(thread_key).past)
+    return [run for run in found if run]

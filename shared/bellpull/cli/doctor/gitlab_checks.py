@@ -5,13 +5,14 @@ from collections.abc import Iterator
 
 from bellpull.catalog.agents import agent_named
 from bellpull.catalog.presets import PRESETS
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import WholeConfig
 from bellpull.cli.doctor.finding import SETUP, Finding, failure, fine
 from bellpull.cli.stack import Stack
 from bellpull.cli.tokens import RENEW_WITHIN_DAYS, inspect_token
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_transport import segment
-from bellpull.domain import WORKSPACE_NAME, Project, Role
+from bellpull.constants import WORKSPACE_NAME
+from bellpull.domain import Project, Role
 from bellpull.runners.workspace import outdated_files
 from bellpull.runners.workspace_settings import REGISTRY, holds_image, open_settings
 from bellpull.surfaces.gitlab.hooks import EVENT_SWITCHES
@@ -19,7 +20,7 @@ from bellpull.surfaces.gitlab.hooks import EVENT_SWITCHES
 _PROJECTS_CHECKED = 100
 
 
-def _manager(stack: Stack) -> tuple[ConfigView, GitLab]:
+def _manager(stack: Stack) -> tuple[WholeConfig, GitLab]:
     config = stack.configuration()
     return config, stack.gitlab.acting_as(config.settings.manager_account)
 
@@ -93,7 +94,7 @@ def _hook_problem(gitlab: GitLab, owner: str, name: str, url: str, fix: str) -> 
     return None
 
 
-def _workspaces(stack: Stack) -> Iterator[tuple[ConfigView, GitLab, Project]]:
+def _workspaces(stack: Stack) -> Iterator[tuple[WholeConfig, GitLab, Project]]:
     config, gitlab = _manager(stack)
     if config.settings.runner.type == "gitlab_ci":
         for group in config.groups:
@@ -118,7 +119,7 @@ def workspace_is_current(stack: Stack) -> Iterator[Finding]:
             fix = "Make it private, and let only Maintainers push and merge to its default branch."
             yield failure(f"{path} is open to more than Maintainers, and its jobs hold the model's key.", fix)
         elif stale := outdated_files(
-            gitlab, project.id, project.default_branch, stack.workspaces.files(group, config)
+            gitlab, project.id, project.default_branch, stack.workspaces.files(config.at(group))
         ):
             yield failure(
                 f"Out of date in {path}: {', '.join(action['file_path'] for action in stale)}.", SETUP
@@ -181,7 +182,7 @@ def model_key_is_stored(stack: Stack) -> Iterator[Finding]:
                 )
 
 
-def _missing_keys(config: ConfigView, stored: set[str], place: str) -> Iterator[Finding]:
+def _missing_keys(config: WholeConfig, stored: set[str], place: str) -> Iterator[Finding]:
     for name in sorted(
         {config.settings.agent, *filter(None, (scope.agent for scope in config.scopes.values()))}
     ):

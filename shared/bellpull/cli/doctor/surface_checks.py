@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from bellpull.cli.doctor.finding import Finding, failure, fine
 from bellpull.cli.stack import Stack
-from bellpull.clients.slack import Slack, SlackRefused
+from bellpull.clients.slack import SlackClient, SlackRefused
 from bellpull.surfaces.slack.manifest import SCOPES
 
 _SETUP = "Run `bellpull setup slack`."
@@ -30,7 +30,7 @@ def slack_app_works(stack: Stack) -> Iterator[Finding]:
             "warn", "There is no OAuth application, so people cannot link their own accounts.", _SETUP
         )
     try:
-        granted = Slack(stack.output("SlackApiUrl"), stack.secret("SlackSecretArn")).scopes()
+        granted = SlackClient(stack.output("SlackApiUrl"), stack.secret("SlackSecretArn")).scopes()
     except SlackRefused as refusal:
         yield failure(str(refusal), _SETUP)
         return

@@ -26,12 +26,14 @@ from bellpull.cli.stack import (
 )
 from bellpull.domain import run_id_for
 from bellpull.errors import BellpullError
-from bellpull.store.records import Workflow
+from bellpull.store.records import Run
 from bellpull.trigger.stop import stopped_by
 
 app = typer.Typer(help="List, show, stop and retry runs.", no_args_is_help=True)
 
-RunId = Annotated[str, typer.Argument(help="The run's id, as its thread and `bellpull runs list` show it.")]
+RunId = Annotated[
+    str, typer.Argument(metavar="RUN", help="The run's id, as its thread and `bellpull runs list` show it.")
+]
 
 
 class Status(StrEnum):
@@ -43,9 +45,9 @@ class Status(StrEnum):
     STOPPED = "stopped"
 
 
-def _find(stack: Stack, run_id: str) -> Workflow:
-    if workflow := stack.store.workflows.get(run_id.strip("` ").lower()[:100]):
-        return workflow
+def _find(stack: Stack, run_id: str) -> Run:
+    if run := stack.store.runs.get(run_id.strip("` ").lower()[:100]):
+        return run
     raise BellpullError(
         f"There is no run {run_id}. Runs are kept for 90 days; `bellpull runs list` shows them."
     )
@@ -67,23 +69,25 @@ def list_runs(
     profile: ProfileOption = None,
 ) -> None:
     """List runs, the newest first."""
-    stored = open_stack(stack_name, region, profile).store.workflows.since(time.time() - days * 86_400)
-    workflows = progress(stored, "Reading runs")
+    stored = open_stack(stack_name, region, profile).store.runs.since(time.time() - days * 86_400)
+    runs = progress(stored, "Reading runs")
     wanted = {"status": status, "user": user and user.lstrip("@"), "feature_id": feature_id}
     rows = (
         row
-        for row in map(summary, workflows)
+        for row in map(summary, runs)
         if all(not value or str(row[key]).lower() == value.lower() for key, value in wanted.items())
         and (not project or f"{row['project']}/".lower().startswith(f"{project.strip('/').lower()}/"))
     )
-    with closing(workflows):
+    with closing(runs):
         shown = list(islice(rows, limit))
     show_table(shown, as_json=as_json, when_empty=f"No run of the last {days} days matches.")
 
 
 @app.command()
 def show(
-    run: Annotated[str, typer.Argument(help="A run's id, or the link to a GitLab note that got no reply.")],
+    given: Annotated[
+        str, typer.Argument(metavar="RUN", help="A run's id, or the link to a GitLab note that got no reply.")
+    ],
     as_json: JsonOption = False,
     stack_name: StackOption = DEFAULT_STACK,
     region: RegionOption = None,
@@ -91,7 +95,7 @@ def show(
 ) -> None:
     """Show a run's timeline and ending, or why a note started nothing."""
     stack = open_stack(stack_name, region, profile)
-    found = trace_note(stack, run) if "/" in run else _find(stack, run)
+    found = trace_note(stack, given) if "/" in given else _find(stack, given)
     if isinstance(found, str):
         show_result({"run_id": None, "explanation": found}, found, as_json=as_json)
     else:
@@ -101,7 +105,7 @@ def show(
 
 @app.command()
 def stop(
-    run: RunId,
+    given: RunId,
     as_json: JsonOption = False,
     stack_name: StackOption = DEFAULT_STACK,
     region: RegionOption = None,
@@ -109,19 +113,19 @@ def stop(
 ) -> None:
     """Cancel a run's job, and tell its thread."""
     stack = open_stack(stack_name, region, profile)
-    workflow = _find(stack, run)
-    if workflow.is_publishing:
+    run = _find(stack, given)
+    if run.is_publishing:
         raise BellpullError("It is too late: the agent has finished, and its changes are being committed.")
-    if workflow.outcome:
-        raise BellpullError(f"The run has already ended: it is {workflow.status}.")
-    status = (stack.store.workflows.settle(workflow.id, stopped_by("an admin")) or workflow).status
-    stack.queue("RetryQueue").send({"run_id": workflow.id})
-    show_result({"run_id": workflow.id, "status": status}, f"The run is {status}.", as_json=as_json)
+    if run.outcome:
+        raise BellpullError(f"The run has already ended: it is {run.status}.")
+    status = (stack.store.runs.settle(run.id, stopped_by("an admin")) or run).status
+    stack.queue("RetryQueue").send({"run_id": run.id})
+    show_result({"run_id": run.id, "status": status}, f"The run is {status}.", as_json=as_json)
 
 
 @app.command()
 def retry(
-    run: RunId,
+    given: RunId,
     as_json: JsonOption = False,
     stack_name: StackOption = DEFAULT_STACK,
     region: RegionOption = None,
@@ -129,21 +133,29 @@ def retry(
 ) -> None:
     """Make a failed or stopped request again, in its thread and with its person's present rights."""
     stack = open_stack(stack_name, region, profile)
-    store, earlier = stack.store, _find(stack, run)
+    store, earlier = stack.store, _find(stack, given)
     if earlier.status not in ("failed", "stopped"):
         raise BellpullError(f"The run is {earlier.status}. Only a failed or stopped run can be retried.")
     run_id = run_id_for("retry", earlier.id)  # So giving the command twice retries once.
     if text := store.slack.long_texts.get(earlier.id):
         store.slack.long_texts.put(run_id, text)
-    store.workflows.enrol(run_id, earlier.adapter_key, earlier.request | {"run_id": run_id}, None)
-    store.workflows.record(run_id, f"retries {earlier.id}", unless=("retry_of",), retry_of=earlier.id)
+    request = earlier.request | {"run_id": run_id}
+    store.runs.enrol(
+        Run(
+            id=run_id,
+            adapter_key=earlier.adapter_key,
+            request=request,
+            created_at=time.time(),
+            retry_of=earlier.id,
+        )
+    )
     stack.queue("RetryQueue").send({"run_id": run_id})
     show_result({"run_id": run_id, "retry_of": earlier.id}, f"The retry is run {run_id}.", as_json=as_json)
 
 
 @app.command()
 def patch(
-    run: RunId,
+    given: RunId,
     as_json: JsonOption = False,
     stack_name: StackOption = DEFAULT_STACK,
     region: RegionOption = None,
@@ -151,8 +163,8 @@ def patch(
 ) -> None:
     """Print the changes that a run handed in, for `git apply`."""
     stack = open_stack(stack_name, region, profile)
-    workflow = _find(stack, run)
-    changes = changes_of(stack.store, workflow) if workflow.change_parts else None
+    run = _find(stack, given)
+    changes = changes_of(stack.store, run) if run.change_parts else None
     if changes is None or not changes.patch:
         raise BellpullError(
             "The run's changes contained a secret, and were not kept."
@@ -163,7 +175,7 @@ def patch(
         typer.echo("The largest files were too large to keep, and are missing from this patch.", err=True)
     content = gzip.decompress(changes.patch)
     if as_json:
-        about = {"base": workflow.head_sha, "partial": changes.patch_is_partial}
+        about = {"base": run.head_sha, "partial": changes.patch_is_partial}
         typer.echo(json.dumps(about | {"patch": content.decode(errors="surrogateescape")}))
     elif sys.stdout.isatty():
         typer.echo(printable(content.decode(errors="replace")))

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from bellpull.errors import FlowError
-from bellpull.store.records import Workflow
+from bellpull.store.records import Run
 from bellpull.store.store import Store
 from bellpull.surfaces.wording import words_for
 from bellpull.trigger.results import result_of
@@ -14,62 +14,60 @@ def _moment(timestamp: float) -> str:
     return datetime.fromtimestamp(timestamp, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
-def summary(workflow: Workflow) -> dict[str, Any]:
-    launch, request = workflow.launch, workflow.request
+def summary(run: Run) -> dict[str, Any]:
+    launch, request = run.launch, run.request
     # A request that was refused has no start parameters, but often says who asked and where.
-    user = workflow.origin.user.username if workflow.origin else request.get("user", {}).get("username")
+    user = run.origin.user.username if run.origin else request.get("user", {}).get("username")
     project = (
         launch.project.path
         if launch
         else request.get("project_path") or request.get("task", {}).get("project")
     )
     return {
-        "run_id": workflow.id,
-        "created": _moment(workflow.created_at),
-        "status": "waiting" if workflow.is_waiting else workflow.status,
-        "reason": workflow.outcome and workflow.outcome.reason,
+        "run_id": run.id,
+        "created": _moment(run.created_at),
+        "status": "waiting" if run.is_waiting else run.status,
+        "reason": run.outcome and run.outcome.reason,
         "feature_id": launch and launch.feature_id,
         "project": project,
         "user": user,
-        "entry_point": workflow.adapter_key,
+        "entry_point": run.adapter_key,
     }
 
 
-def _explanation(workflow: Workflow, result: str | FlowError | None) -> str:
-    if workflow.undelivered:
-        return (
-            f"The ending could not be posted: {workflow.undelivered} Mend that, then run `bellpull redrive`."
-        )
+def _explanation(run: Run, result: str | FlowError | None) -> str:
+    if run.undelivered:
+        return f"The ending could not be posted: {run.undelivered} Mend that, then run `bellpull redrive`."
     if isinstance(result, FlowError):
         what, advice = words_for(result)
         return " ".join(filter(None, [what, result.detail, advice]))
-    if workflow.closed_at:
+    if run.closed_at:
         return "The agent answered."
-    if (last := workflow.timeline[-1][1]).startswith("retry in"):
+    if (last := run.timeline[-1][1]).startswith("retry in"):
         return f"It is waiting out a fault, and will {last}"
-    if workflow.outcome:
+    if run.outcome:
         return "The agent has answered, and the ending is being posted."
-    if workflow.is_waiting:
+    if run.is_waiting:
         return "An earlier request in its thread has to end first."
-    if workflow.job:
+    if run.job:
         return "The agent is working."
     return (
         "No runner has taken the job yet. `bellpull doctor` checks for one."
-        if workflow.workload
+        if run.workload
         else "It is being started."
     )
 
 
-def details(store: Store, workflow: Workflow) -> dict[str, Any]:
-    result, launch, workload = result_of(store, workflow), workflow.launch, workflow.running_workload
-    final, last = store.final_checkpoints.get(workflow.id), store.last_checkpoints.get(workflow.id)
-    return summary(workflow) | {
+def details(store: Store, run: Run) -> dict[str, Any]:
+    result, launch, workload = result_of(store, run), run.launch, run.running_workload
+    final, last = store.final_checkpoints.get(run.id), store.last_checkpoints.get(run.id)
+    return summary(run) | {
         "flow": launch and f"{launch.workflow_definition} ({launch.flow_config_id} {launch.flow_version})",
         "job_url": workload and workload.url,
-        "merge_request_url": workflow.publication and workflow.publication.merge_request_url,
-        "cost_usd": workflow.cost_usd,
-        "explanation": _explanation(workflow, result),
-        "timeline": [{"at": _moment(at), "event": event} for at, event in workflow.timeline],
+        "merge_request_url": run.publication and run.publication.merge_request_url,
+        "cost_usd": run.cost_usd,
+        "explanation": _explanation(run, result),
+        "timeline": [{"at": _moment(at), "event": event} for at, event in run.timeline],
         "progress": last.text if last and result is None else None,
         "answer": result if isinstance(result, str) else None,
         "log_tail": final.log_tail if final and not isinstance(result, str) else None,

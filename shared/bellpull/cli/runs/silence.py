@@ -3,21 +3,22 @@
 import re
 from typing import Literal
 
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import PlaceConfig
 from bellpull.cli.stack import Stack
 from bellpull.clients.gitlab_api import GitLab, item_path
 from bellpull.clients.gitlab_models import Note
-from bellpull.domain import Project, Resource, Role, run_id_for
+from bellpull.domain import Project, Resource, run_id_for
 from bellpull.errors import BellpullError
-from bellpull.markdown import find_mentions
-from bellpull.store.records import Workflow
+from bellpull.store.records import Run
+from bellpull.surfaces.drops import Dropped
+from bellpull.surfaces.gitlab.screening import screen_note
 
 _NOTE_LINK = re.compile(
     r"/(?P<project>.+)/-/(?P<kind>issues|work_items|merge_requests)/(?P<iid>\d+)[^#]*#note_(?P<note>\d+)"
 )
 
 
-def trace_note(stack: Stack, url: str) -> Workflow | str:
+def trace_note(stack: Stack, url: str) -> Run | str:
     """The note's run, or why it has none."""
     base = stack.output("GitLabUrl")
     if not url.startswith(base) or not (link := _NOTE_LINK.fullmatch(url.removeprefix(base))):
@@ -38,25 +39,19 @@ def trace_note(stack: Stack, url: str) -> Workflow | str:
     run_ids = (
         run_id_for("note", project.id, note.id, number) for number in config.settings.account_ids.values()
     )
-    return next(filter(None, map(stack.store.workflows.get, run_ids)), None) or _why_none(
+    return next(filter(None, map(stack.store.runs.get, run_ids)), None) or _why_none(
         gitlab, config.at(project.path), project, note
     )
 
 
-def _why_none(gitlab: GitLab, config: ConfigView, project: Project, note: Note) -> str:
-    accounts = [*config.answering("mention"), *([config.assistant.username] if config.assistant else [])]
-    author = note.author
-    if not accounts:
-        return f"No flow answers mentions in {project.path}. See `bellpull triggers {project.path}`."
-    if not set(accounts).intersection(find_mentions(note.body)):
-        return f"The note mentions none of {', '.join(accounts)}. Code, quotes and links do not count."
-    if gitlab.role(project.id, author.id) < Role.GUEST:
-        return f"{author.username} is no member of {project.path}, and strangers get no reply."
-    if author.id in config.settings.account_ids.values() or (
-        (profile := gitlab.user(author.id)) and profile.bot
-    ):
-        return f"{author.username} is a bot, and bots get no reply."
+def _why_none(gitlab: GitLab, config: PlaceConfig, project: Project, note: Note) -> str:
+    try:
+        mention = screen_note(gitlab, config, project.id, note)
+    except Dropped as dropped:
+        return str(dropped)
+    if mention.is_stop:
+        return "The note says stop, which makes no run of its own."
     return (
-        "Bellpull has no record of this note. A mention added by an edit, or `stop`, makes no run. "
+        "Bellpull has no record of this note. A mention that an edit added makes no run. "
         "Otherwise its webhook has not arrived or is among the dead letters: run `bellpull doctor`."
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cached_property, partial
 
-from bellpull.cli.setup.plan import Step
+from bellpull.cli.setup.plan import SetupStep
 from bellpull.cli.stack import Stack
 from bellpull.cli.tokens import RENEW_WITHIN_DAYS, inspect_token
 from bellpull.clients.gitlab_api import GitLab
@@ -42,20 +42,20 @@ class Accounts:
                 return None
             raise
 
-    def steps(self, names: list[str], *, replace: bool) -> list[Step]:
+    def steps(self, names: list[str], *, replace: bool) -> list[SetupStep]:
         stored = self.stack.read_secret("GitLabSecretArn").get("tokens", {})
         planned = {name: list(self._steps_for(name, stored.get(name), replace)) for name in names}
         if lacking := [name for name, steps in planned.items() if None in steps]:
             raise BellpullError(self._advice(lacking))
         return [step for steps in planned.values() for step in steps if step]
 
-    def _steps_for(self, name: str, stored: str | None, replace: bool) -> Iterator[Step | None]:
+    def _steps_for(self, name: str, stored: str | None, replace: bool) -> Iterator[SetupStep | None]:
         """`None` stands for what only a person can do."""
         if given := os.environ.get(token_variable(name), "").strip():
             if problem := inspect_token(self.stack.gitlab_with(given, self.ca_bundle), name).problem:
                 raise BellpullError(f"{token_variable(name)}: {problem}")
             if given != stored:
-                yield Step(
+                yield SetupStep(
                     f"Store the token of {name} from {token_variable(name)}",
                     partial(self._store, name, given),
                 )
@@ -65,11 +65,11 @@ class Accounts:
         if state and works and state.days_left > RENEW_WITHIN_DAYS and not replace:
             return
         if self._service_accounts is not None and name in self._service_accounts:
-            yield Step(
+            yield SetupStep(
                 f"Give {name} a new token, and revoke its earlier Bellpull tokens", partial(self._renew, name)
             )
         elif self._service_accounts is not None and self.owner.user_named(name) is None:
-            yield Step(f"Create the service account {name}, with a token", partial(self._create, name))
+            yield SetupStep(f"Create the service account {name}, with a token", partial(self._create, name))
         elif not works:
             yield None
 

@@ -13,14 +13,15 @@ from bellpull.catalog.config import Defaults
 from bellpull.cli.apply import apply_text
 from bellpull.cli.config_file import load, parse
 from bellpull.cli.setup.accounts import Accounts
-from bellpull.cli.setup.plan import Step
+from bellpull.cli.setup.plan import SetupStep
 from bellpull.cli.setup.secrets import new_signing_secret, newest_first
 from bellpull.cli.stack import Stack
 from bellpull.cli.triggers import request_sync
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_transport import TokenRejected
 from bellpull.clients.lean_aws import CachedSecret
-from bellpull.domain import WORKSPACE_NAME, Role
+from bellpull.constants import WORKSPACE_NAME
+from bellpull.domain import Role
 from bellpull.errors import BellpullError
 from bellpull.surfaces.gitlab.hooks import hook_settings
 
@@ -76,14 +77,14 @@ class GitLabSetup:
     file: Path
     ca_bundle: str | None
 
-    def steps(self, *, replace_tokens: bool) -> list[Step]:
+    def steps(self, *, replace_tokens: bool) -> list[SetupStep]:
         group_id = self._owned_group()
         has_group_hooks = self.owner.fires_group_hooks(group_id)
         settings, names, configuring = self._configuration(has_group_hooks)
         steps = []
         if self.ca_bundle and self.ca_bundle != self.stack.gitlab.ca_bundle:
             store = partial(self.stack.update_secret, "GitLabSecretArn", {"ca_bundle": self.ca_bundle})
-            steps.append(Step("Store the private authority's certificates", store))
+            steps.append(SetupStep("Store the private authority's certificates", store))
         steps += Accounts(self.stack, self.owner, group_id, self.ca_bundle).steps(
             names, replace=replace_tokens
         )
@@ -91,7 +92,9 @@ class GitLabSetup:
         steps += self._webhook_token_steps(replace_tokens)
         if has_group_hooks:
             steps.append(
-                Step(f"Add or update the webhook of {self.group}", partial(self._put_group_hook, group_id))
+                SetupStep(
+                    f"Add or update the webhook of {self.group}", partial(self._put_group_hook, group_id)
+                )
             )
         per_project = (
             "triggers and members"
@@ -101,11 +104,11 @@ class GitLabSetup:
         return [
             *steps,
             *configuring,
-            Step(
+            SetupStep(
                 f"Create or update the workspace project {self.group}/{WORKSPACE_NAME}",
                 self._ensure_workspace,
             ),
-            Step(
+            SetupStep(
                 f"Set up each project's {per_project}, in the background",
                 partial(request_sync, self.stack, [self.group]),
             ),
@@ -126,7 +129,7 @@ class GitLabSetup:
             raise BellpullError(f"{me['username']} is no Owner of {self.group}. Use an Owner's token.")
         return group_id
 
-    def _configuration(self, has_group_hooks: bool) -> tuple[Defaults, list[str], list[Step]]:
+    def _configuration(self, has_group_hooks: bool) -> tuple[Defaults, list[str], list[SetupStep]]:
         """The settings that will hold, the accounts that they name, and the steps that store them."""
         if self.file.exists():
             config, writing = load(self.file).config, []
@@ -142,8 +145,8 @@ class GitLabSetup:
                 hooks="group" if has_group_hooks else "project",
             )
             config = parse(text, "--prefix").config
-            writing = [Step(f"Write {self.file}", partial(self._write, text))]
-        applying = Step(
+            writing = [SetupStep(f"Write {self.file}", partial(self._write, text))]
+        applying = SetupStep(
             f"Apply {self.file}", lambda: apply_text(self.stack, self.file.read_bytes(), name=str(self.file))
         )
         return config, sorted(config.account_names), [*writing, applying]
@@ -154,21 +157,21 @@ class GitLabSetup:
         except OSError as error:
             raise BellpullError(f"Cannot write {self.file}: {error.strerror}.") from error
 
-    def _manager_steps(self, group_id: int, name: str) -> Iterator[Step]:
+    def _manager_steps(self, group_id: int, name: str) -> Iterator[SetupStep]:
         def add() -> None:
             if user := self.owner.user_named(name):
                 self.owner.add_member(f"/groups/{group_id}", user.id, Role.MAINTAINER)
 
         manager = self.owner.user_named(name)
         if manager is None or self.owner.role_in(f"/groups/{group_id}", manager.id) < Role.MAINTAINER:
-            yield Step(f"Make {name} a Maintainer of {self.group}", add)
+            yield SetupStep(f"Make {name} a Maintainer of {self.group}", add)
 
-    def _webhook_token_steps(self, replace: bool) -> Iterator[Step]:
+    def _webhook_token_steps(self, replace: bool) -> Iterator[SetupStep]:
         stored = self.stack.read_secret("EdgeSecretArn")
         in_use = stored.get("gitlab_webhook_token") or stored.get("gitlab_signing_token")
         if replace or not in_use:
             keeping = ", and keep accepting the old ones" if in_use else ""
-            yield Step(
+            yield SetupStep(
                 f"Make the webhooks' secret and signing tokens{keeping}",
                 partial(self._new_webhook_tokens, stored, bool(in_use)),
             )
@@ -190,4 +193,4 @@ class GitLabSetup:
         self.owner.put_hook(f"/groups/{group_id}", settings | {"project_events": True})
 
     def _ensure_workspace(self) -> None:
-        self.stack.workspaces.ensure(self.group, self.stack.configuration(), recheck=True)
+        self.stack.workspaces.ensure(self.stack.configuration().at(self.group), recheck=True)

@@ -11,12 +11,14 @@ from bellpull.errors import BellpullError
 
 
 @dataclass(frozen=True)
-class Step:
+class SetupStep:
     description: str
     action: Callable[[], object]
 
 
-def carry_out(steps: Sequence[Step], *, yes: bool, dry_run: bool, as_json: bool, then: Sequence[str]) -> None:
+def carry_out(
+    steps: Sequence[SetupStep], *, yes: bool, dry_run: bool, as_json: bool, then: Sequence[str]
+) -> None:
     typer.echo("The plan:", err=True)
     for number, step in enumerate(steps, 1):
         typer.echo(f"  {number:2}. {step.description}", err=True)

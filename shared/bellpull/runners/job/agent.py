@@ -21,7 +21,7 @@ from bellpull.runners.job.environment import (
 from bellpull.runners.job.gateway import RETRY_DELAYS, Gateway
 from bellpull.runners.job.output import Output
 from bellpull.runners.job.process import prepare, require_success, supervise
-from bellpull.runners.job.stop import CallFailed, Failure, RunEnded, Stop, say
+from bellpull.runners.job.stop import CallFailed, RunEnded, StepFailed, Stop, say
 from bellpull.runners.job.text import json_bytes
 
 HEARTBEAT_SECONDS = 30.0
@@ -32,7 +32,7 @@ def encoded_variables(variables: Mapping[str, str]) -> dict[bytes, bytes]:
     return {name.encode(): value.encode() for name, value in variables.items()}
 
 
-class Agent:
+class AgentProcess:
     def __init__(
         self, gateway: Gateway, brief: Mapping[str, Any], folder: Path, output: Output, stop: Stop
     ) -> None:
@@ -72,7 +72,7 @@ class Agent:
             output.findings.close(self._own_folder)
         require_success("The agent", status)
         if "error" in output.findings.texts:
-            raise Failure("The agent reported an error.")
+            raise StepFailed("The agent reported an error.")
 
     def _shared_environment(self) -> dict[bytes, bytes]:
         environment = {

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from bellpull.runners.job.redaction import Secrets
-from bellpull.runners.job.snapshot import ABSENT, EXECUTABLE, PLAIN, Change, Snapshot
+from bellpull.runners.job.snapshot import ABSENT, EXECUTABLE, PLAIN, FileChange, Snapshot
 
 BODY_BYTES = 5_400_000  # Lambda takes 6 MB, with the request's envelope.
 PATCH_SOURCE_BYTES = 32 * 1024 * 1024  # Bounds the memory that making a patch takes.
@@ -56,7 +56,7 @@ def describe_changes(
     return {**body, "patch": patch, "patch_is_partial": count < len(changes) + len(snapshot.nested)}
 
 
-def smallest_changes(changes: Sequence[Change]) -> list[Change]:
+def smallest_changes(changes: Sequence[FileChange]) -> list[FileChange]:
     """As many changes as a patch is worth trying for, smallest first."""
     kept, total = [], 0
     for change in sorted(changes, key=lambda change: change.old.size + change.new.size):
@@ -66,7 +66,9 @@ def smallest_changes(changes: Sequence[Change]) -> list[Change]:
     return kept
 
 
-def adds_secret(snapshot: Snapshot, change: Change, contents: Mapping[str, bytes], secrets: Secrets) -> bool:
+def adds_secret(
+    snapshot: Snapshot, change: FileChange, contents: Mapping[str, bytes], secrets: Secrets
+) -> bool:
     old, new = change.old, change.new
     found = secrets.found_in(contents.get(new.sha, b""))
     if found:
@@ -77,11 +79,11 @@ def adds_secret(snapshot: Snapshot, change: Change, contents: Mapping[str, bytes
 
 def without_secrets(
     snapshot: Snapshot,
-    changes: Sequence[Change],
-    leaks: set[Change],
+    changes: Sequence[FileChange],
+    leaks: set[FileChange],
     contents: Mapping[str, bytes],
     secrets: Secrets,
-) -> list[Change]:
+) -> list[FileChange]:
     """Redacts the files themselves, because a patch holds a binary file compressed."""
     cleaned = []
     for change in changes:
@@ -89,18 +91,18 @@ def without_secrets(
             cleaned.append(change)
         elif not secrets.found_in(change.new.path):
             sha = snapshot.store(secrets.redact_bytes(contents[change.new.sha]))
-            cleaned.append(Change(change.old, replace(change.new, sha=sha)))
+            cleaned.append(FileChange(change.old, replace(change.new, sha=sha)))
     return cleaned
 
 
-def is_ordinary_file(change: Change) -> bool:
+def is_ordinary_file(change: FileChange) -> bool:
     return all(
         side.mode in (ABSENT, PLAIN, EXECUTABLE) and side.path.decode(errors="replace").encode() == side.path
         for side in (change.old, change.new)
     )
 
 
-def file_entry(change: Change, contents: Mapping[str, bytes]) -> dict[str, Any]:
+def file_entry(change: FileChange, contents: Mapping[str, bytes]) -> dict[str, Any]:
     old, new = change.old, change.new
     entry = {
         "path": new.path.decode(),
@@ -116,7 +118,7 @@ def file_entry(change: Change, contents: Mapping[str, bytes]) -> dict[str, Any]:
 
 
 def fitting_patch(
-    snapshot: Snapshot, changes: Sequence[Change], room: int, secrets: Secrets
+    snapshot: Snapshot, changes: Sequence[FileChange], room: int, secrets: Secrets
 ) -> tuple[str, int]:
     """The encoded patch of as many of the first changes as fit, and their number."""
 

@@ -10,7 +10,7 @@ from typing import Any
 from bellpull.runners.job.environment import inherited_environment
 from bellpull.runners.job.output import Output
 from bellpull.runners.job.process import prepare
-from bellpull.runners.job.stop import Failure, Stop
+from bellpull.runners.job.stop import StepFailed, Stop
 
 CLONE_DEPTH = 50
 NO_CONVERSION = "* -text -eol -crlf -ident -working-tree-encoding"
@@ -66,7 +66,7 @@ class Checkout:
 
     def _git(self, *arguments: str, login: Mapping[bytes, bytes] | None = None) -> None:
         if shutil.which("git") is None:
-            raise Failure("The repository could not be cloned, because the job's image has no git.")
+            raise StepFailed("The repository could not be cloned, because the job's image has no git.")
         environment = {
             **inherited_environment(),
             **(login or {}),
@@ -75,4 +75,4 @@ class Checkout:
         }
         command = [word.encode() for word in ("git", "-c", "maintenance.auto=false", *arguments)]
         if prepare(command, self.path, environment, self._output, self._stop):
-            raise Failure("The repository could not be cloned.")
+            raise StepFailed("The repository could not be cloned.")

@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Mapping
 
-from bellpull.runners.job.stop import Failure
+from bellpull.runners.job.stop import StepFailed
 from bellpull.runners.job.text import fit, json_bytes, parse_object
 
 VARIABLE_BYTES = 128 * 1024 - 64  # Linux counts the name too, and refuses to start a program beyond it.
@@ -41,7 +41,7 @@ def require_readable_model_secrets() -> None:
         "",
         "{}",
     ):
-        raise Failure("The model's secret must be a JSON object of variable names and values.")
+        raise StepFailed("The model's secret must be a JSON object of variable names and values.")
 
 
 def environment_secrets() -> list[str]:

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bellpull.runners.job.agent import Agent
+from bellpull.runners.job.agent import AgentProcess
 from bellpull.runners.job.changes import describe_changes
 from bellpull.runners.job.checkout import Checkout
 from bellpull.runners.job.environment import environment_secrets
@@ -20,10 +20,10 @@ from bellpull.runners.job.gateway import RETRY_DELAYS, Gateway
 from bellpull.runners.job.output import Output
 from bellpull.runners.job.redaction import Secrets
 from bellpull.runners.job.snapshot import Snapshot
-from bellpull.runners.job.stop import CANCELLED, CallFailed, Failure, RunEnded, Stop, say
+from bellpull.runners.job.stop import CANCELLED, CallFailed, RunEnded, StepFailed, Stop, say
 
 
-class Job:
+class JobSteps:
     """The steps of a claimed run."""
 
     def __init__(self, gateway: Gateway, brief: Mapping[str, Any], folder: Path, stop: Stop) -> None:
@@ -41,7 +41,7 @@ class Job:
         if self._agent_has_run and not self._stop.cancelled:
             try:
                 self._hand_in()
-            except Failure as failure:
+            except StepFailed as failure:
                 # The answer stands. The gateway adds this to it, unless the changes did arrive.
                 detail = f"{detail} {failure.detail}".strip()
         say(f"Reporting the result: {status}")
@@ -62,11 +62,11 @@ class Job:
                 self._checkout.clone(self._brief["clone"])
             finally:
                 self._give_up_clone_token()
-            agent = Agent(self._gateway, self._brief, self._folder, self._output, self._stop)
+            agent = AgentProcess(self._gateway, self._brief, self._folder, self._output, self._stop)
             agent.install()
             self._agent_has_run = True
             agent.run(self._checkout.path)
-        except Failure as failure:
+        except StepFailed as failure:
             return failure.status, failure.detail
         except RunEnded:
             raise
@@ -81,7 +81,7 @@ class Job:
         except CallFailed as error:
             say(str(error))
             detail = "The clone's token could not be deleted, so the agent was not started."
-            raise Failure(CANCELLED if self._stop.cancelled else detail) from error
+            raise StepFailed(CANCELLED if self._stop.cancelled else detail) from error
 
     def _hand_in(self) -> None:
         try:
@@ -98,7 +98,7 @@ class Job:
                 if isinstance(error, CallFailed)
                 else f"Reading them failed with {type(error).__name__}."
             )
-            raise Failure(f"The agent's changes could not be handed in. {cause}") from error
+            raise StepFailed(f"The agent's changes could not be handed in. {cause}") from error
 
 
 def run_job(url: str, run_id: str, proof: Mapping[str, str]) -> bool:
@@ -111,7 +111,7 @@ def run_job(url: str, run_id: str, proof: Mapping[str, str]) -> bool:
     stop.deadline = time.monotonic() + brief["time_limit_seconds"]
     folder = Path(tempfile.mkdtemp(prefix="bellpull-"))
     try:
-        return Job(gateway, brief, folder, stop).run()
+        return JobSteps(gateway, brief, folder, stop).run()
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 

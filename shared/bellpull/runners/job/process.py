@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO
 
 from bellpull.runners.job.output import Output
-from bellpull.runners.job.stop import CANCELLED, POLL_SECONDS, Failure, Stop
+from bellpull.runners.job.stop import CANCELLED, POLL_SECONDS, StepFailed, Stop
 
 PIPE_BYTES = 1024 * 1024  # The most that a Linux pipe holds.
 
@@ -48,7 +48,7 @@ def supervise(
             read_ready(pipes, 0)
     # A runner may signal every process of the job, and then the command's death is not its own fault.
     if process.returncode and stop.cancelled:
-        raise Failure(CANCELLED)
+        raise StepFailed(CANCELLED)
     return process.returncode
 
 
@@ -63,9 +63,9 @@ def read_ready(pipes: selectors.BaseSelector, timeout: float) -> None:
 
 def require_success(subject: str, status: int) -> None:
     if status < 0:
-        raise Failure(f"{subject} was killed by signal {-status}.")
+        raise StepFailed(f"{subject} was killed by signal {-status}.")
     if status:
-        raise Failure(f"{subject} exited with status {status}.")
+        raise StepFailed(f"{subject} exited with status {status}.")
 
 
 def prepare(

@@ -27,7 +27,7 @@ class Version:
 
 
 @dataclass(frozen=True)
-class Change:
+class FileChange:
     old: Version
     new: Version
 
@@ -83,7 +83,7 @@ class Snapshot:
         is_right_kind = stat.S_ISDIR(mode) if is_submodule else stat.S_ISREG(mode) or stat.S_ISLNK(mode)
         return is_right_kind and file.parent.resolve() == file.parent
 
-    def _compare(self) -> list[Change]:
+    def _compare(self) -> list[FileChange]:
         fields = iter(self._list("diff-index", "--cached", "-z", "--raw", "-M", self._base))
         rows = []
         for header in fields:
@@ -94,7 +94,7 @@ class Snapshot:
         shas = "".join(f"{sha}\n" for row in rows for _, _, sha in row)
         lines = self._git("cat-file", "--batch-check", stdin=shas.encode()).decode().splitlines()
         sizes = {words[0]: int(words[2]) for words in map(str.split, lines) if words[1] == "blob"}
-        return [Change(*(Version(*side, sizes.get(side[2], 0)) for side in row)) for row in rows]
+        return [FileChange(*(Version(*side, sizes.get(side[2], 0)) for side in row)) for row in rows]
 
     def touches_lfs(self) -> bool:
         """Whether a changed file belongs in LFS, by the attributes as they were cloned or as they are."""
@@ -118,7 +118,7 @@ class Snapshot:
     def store(self, content: bytes) -> str:
         return self._git("hash-object", "-w", "--stdin", stdin=content).decode().strip()
 
-    def patch(self, changes: Sequence[Change]) -> bytes:
+    def patch(self, changes: Sequence[FileChange]) -> bytes:
         sides = [(ABSENT, change.old) for change in changes if change.old.mode != ABSENT]
         sides += [(change.new.mode, change.new) for change in changes if change.new.mode != ABSENT]
         entries = (f"{mode} {side.sha}\t".encode() + side.path for mode, side in sides)

@@ -19,7 +19,7 @@ class CallFailed(Exception):
     """The gateway refused a call, or could not be reached."""
 
 
-class Failure(Exception):
+class StepFailed(Exception):
     """The run cannot succeed. `detail` is shown to the person who asked."""
 
     def __init__(self, detail: str, status: str = "failed") -> None:
@@ -42,9 +42,9 @@ class Stop:
         if self.run_ended:
             raise RunEnded
         if self.cancelled:
-            raise Failure(CANCELLED)
+            raise StepFailed(CANCELLED)
         if time.monotonic() > self.deadline:
-            raise Failure("The run did not finish within its time limit.", "timed_out")
+            raise StepFailed("The run did not finish within its time limit.", "timed_out")
 
     def pause(self, seconds: float) -> None:
         until = time.monotonic() + seconds

@@ -6,14 +6,14 @@ from contextlib import suppress
 from . import events, items, permissions, pipelines
 from .errors import ApiError
 from .instance import Instance
-from .model import Project, Protection, Role, User
+from .model import AccessLevel, Project, Protection, User
 
 _SKIP_CI = re.compile(r"\[(ci[ _-]skip|skip[ _-]ci)\]", re.IGNORECASE)
 
 
 def may_push(gitlab: Instance, project: Project, user: User, branch: str) -> bool:
     """The first branch will be the protected default one, so a Developer cannot create it."""
-    if project.role_of(user) < Role.MAINTAINER and not gitlab.repository(project).branches():
+    if project.role_of(user) < AccessLevel.MAINTAINER and not gitlab.repository(project).branches():
         return False
     return permissions.pushes(project, user, branch)
 

@@ -11,7 +11,7 @@ from . import branches, permissions
 from .errors import ApiError
 from .git import GIT_ENVIRONMENT, NO_COMMIT, Repository
 from .instance import Instance
-from .model import Project, Role, User
+from .model import AccessLevel, Project, User
 from .routing import Reply
 
 _SERVICES = ("git-upload-pack", "git-receive-pack")
@@ -70,7 +70,7 @@ def _admit(gitlab: Instance, request: Request, *, writing: bool) -> tuple[Projec
         raise _hidden()
     if not permissions.reads_code(project, user):
         raise ApiError(403, "You are not allowed to download code from this project.\n")
-    if writing and project.role_of(user) < Role.DEVELOPER:
+    if writing and project.role_of(user) < AccessLevel.DEVELOPER:
         raise ApiError(403, "You are not allowed to push code to this project.\n")
     return project, user
 

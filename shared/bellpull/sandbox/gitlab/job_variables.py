@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from . import ci_file, permissions, views
 from .instance import Instance
-from .model import Job, Json, Pipeline, Variable
+from .model import CiJob, Json, Pipeline, Variable
 
 _SERVER_REFERENCE = re.compile(r"\$\$|%%|\$(\w+)|\$\{(\w+)\}|%(\w+)%", re.ASCII)
 _RUNNER_REFERENCE = re.compile(r"\$\$|\$(\w+)|\$\{(\w+)\}", re.ASCII)
@@ -30,7 +30,7 @@ def for_pipeline(gitlab: Instance, pipeline: Pipeline, from_file: Json) -> dict[
     return {variable.key: variable for variable in ranked}
 
 
-def for_job(gitlab: Instance, pipeline: Pipeline, job: Job) -> dict[str, Variable]:
+def for_job(gitlab: Instance, pipeline: Pipeline, job: CiJob) -> dict[str, Variable]:
     own = {
         "CI_JOB_ID": str(job.id),
         "CI_JOB_NAME": job.name,
@@ -69,7 +69,7 @@ def values(variables: Mapping[str, Variable]) -> dict[str, str]:
     return {key: each.value if each.raw else expand(each.value, variables) for key, each in variables.items()}
 
 
-def id_token(gitlab: Instance, pipeline: Pipeline, job: Job, audience: str | list[str]) -> str:
+def id_token(gitlab: Instance, pipeline: Pipeline, job: CiJob, audience: str | list[str]) -> str:
     project, now = pipeline.project, int(gitlab.clock())
     location = views.project_url(gitlab, project).partition("://")[2]
     claims = {
@@ -101,7 +101,7 @@ def id_token(gitlab: Instance, pipeline: Pipeline, job: Job, audience: str | lis
     return gitlab.issuer.sign(claims)
 
 
-def _lifetime(job: Job, default: int) -> int:
+def _lifetime(job: CiJob, default: int) -> int:
     return ci_file.seconds(str(job.definition.get("timeout", ""))) or default
 
 

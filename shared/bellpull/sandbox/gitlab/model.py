@@ -13,7 +13,7 @@ FINAL_STATUSES = frozenset({"success", "failed", "canceled", "skipped"})
 VISIBILITY_LEVELS = {"private": 0, "internal": 10, "public": 20}
 
 
-class Role(IntEnum):
+class AccessLevel(IntEnum):
     NONE = 0
     GUEST = 10
     PLANNER = 15
@@ -100,7 +100,7 @@ class Container:
     visibility: str
     created_at: float
     description: str = ""
-    members: dict[int, Role] = field(default_factory=dict)
+    members: dict[int, AccessLevel] = field(default_factory=dict)
     hooks: dict[int, Hook] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
 
@@ -112,8 +112,12 @@ class Container:
     def lineage(self) -> list[Container]:
         return [self, *self.parent.lineage] if self.parent else [self]
 
-    def role_of(self, user: User | None) -> Role:
-        return max(each.members.get(user.id, Role.NONE) for each in self.lineage) if user else Role.NONE
+    def role_of(self, user: User | None) -> AccessLevel:
+        return (
+            max(each.members.get(user.id, AccessLevel.NONE) for each in self.lineage)
+            if user
+            else AccessLevel.NONE
+        )
 
     def open_to(self, user: User | None) -> bool:
         """Whether visibility alone lets the user in. Service accounts are external users."""
@@ -122,7 +126,7 @@ class Container:
         return self.visibility == "public"
 
     def visible_to(self, user: User | None) -> bool:
-        return self.open_to(user) or self.role_of(user) > Role.NONE
+        return self.open_to(user) or self.role_of(user) > AccessLevel.NONE
 
 
 @dataclass(eq=False, kw_only=True)
@@ -133,8 +137,8 @@ class Group(Container):
 
 @dataclass
 class Protection:
-    push: int = Role.MAINTAINER
-    merge: int = Role.MAINTAINER
+    push: int = AccessLevel.MAINTAINER
+    merge: int = AccessLevel.MAINTAINER
 
 
 @dataclass(eq=False, kw_only=True)
@@ -238,7 +242,7 @@ class MergeRequest(Item):
 
 
 @dataclass(eq=False)
-class Job:
+class CiJob:
     id: int
     name: str
     stage: str
@@ -272,7 +276,7 @@ class Pipeline:
     finished_at: float | None = None
     merge_request: MergeRequest | None = None
     variables: list[Variable] = field(default_factory=list)
-    jobs: list[Job] = field(default_factory=list)
+    jobs: list[CiJob] = field(default_factory=list)
 
 
 @dataclass

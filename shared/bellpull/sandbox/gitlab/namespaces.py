@@ -5,7 +5,7 @@ import re
 from . import events
 from .errors import invalid, refusal
 from .instance import Instance
-from .model import VISIBILITY_LEVELS, Group, Project, Role, User
+from .model import VISIBILITY_LEVELS, AccessLevel, Group, Project, User
 
 _PATH = re.compile(r"\w([\w.-]*\w)?(?<!\.git)(?<!\.atom)", re.ASCII)
 
@@ -39,7 +39,7 @@ def personal_namespace(gitlab: Instance, user: User) -> Group:
         visibility="public",
         created_at=gitlab.clock(),
         kind="user",
-        members={user.id: Role.OWNER},
+        members={user.id: AccessLevel.OWNER},
     )
 
 

@@ -2,12 +2,23 @@
 
 from fnmatch import fnmatchcase
 
-from .model import CommitThreads, Item, MergeRequest, Note, Noteable, Project, Protection, Role, Snippet, User
+from .model import (
+    AccessLevel,
+    CommitThreads,
+    Item,
+    MergeRequest,
+    Note,
+    Noteable,
+    Project,
+    Protection,
+    Snippet,
+    User,
+)
 
 
 def reads_code(project: Project, user: User | None) -> bool:
     """A Guest of a private project sees its issues, but neither its code nor its merge requests."""
-    return project.open_to(user) or project.role_of(user) >= Role.REPORTER
+    return project.open_to(user) or project.role_of(user) >= AccessLevel.REPORTER
 
 
 def reads(target: Noteable, user: User | None) -> bool:
@@ -17,19 +28,23 @@ def reads(target: Noteable, user: User | None) -> bool:
     if not project.visible_to(user):
         return False
     if isinstance(target, Item) and target.confidential:
-        return project.role_of(user) >= Role.PLANNER or user is target.author or user in target.assignees
+        return (
+            project.role_of(user) >= AccessLevel.PLANNER or user is target.author or user in target.assignees
+        )
     if isinstance(target, Snippet) and target.visibility == "private":
-        return project.role_of(user) > Role.NONE
+        return project.role_of(user) > AccessLevel.NONE
     return True
 
 
 def reads_note(target: Noteable, note: Note, user: User | None) -> bool:
-    return not note.internal or target.project.role_of(user) >= Role.PLANNER
+    return not note.internal or target.project.role_of(user) >= AccessLevel.PLANNER
 
 
 def administers(item: Item, user: User) -> bool:
     """Whether the user may set assignees, reviewers and labels."""
-    return item.project.role_of(user) >= (Role.DEVELOPER if isinstance(item, MergeRequest) else Role.PLANNER)
+    return item.project.role_of(user) >= (
+        AccessLevel.DEVELOPER if isinstance(item, MergeRequest) else AccessLevel.PLANNER
+    )
 
 
 def edits(item: Item, user: User) -> bool:
@@ -42,15 +57,15 @@ def protections(project: Project, branch: str) -> list[Protection]:
 
 def pushes(project: Project, user: User | None, branch: str) -> bool:
     role = project.role_of(user)
-    if project.archived or role < Role.DEVELOPER:
+    if project.archived or role < AccessLevel.DEVELOPER:
         return False
     rules = protections(project, branch)
-    return not rules or any(Role.NONE < rule.push <= role for rule in rules)
+    return not rules or any(AccessLevel.NONE < rule.push <= role for rule in rules)
 
 
 def merges(project: Project, user: User, branch: str) -> bool:
     """Running or cancelling a pipeline on a branch takes the same right."""
     role = project.role_of(user)
     return pushes(project, user, branch) or any(
-        Role.NONE < rule.merge <= role for rule in protections(project, branch)
+        AccessLevel.NONE < rule.merge <= role for rule in protections(project, branch)
     )

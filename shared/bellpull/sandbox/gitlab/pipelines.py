@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from . import ci_file, job_variables, permissions, runner
 from .ci_file import refused
 from .instance import Instance
-from .model import Job, Json, Pipeline, Project, Role, User, Variable
+from .model import AccessLevel, CiJob, Json, Pipeline, Project, User, Variable
 
 VARIABLE_ROLES = {
-    "developer": Role.DEVELOPER,
-    "maintainer": Role.MAINTAINER,
-    "owner": Role.OWNER,
+    "developer": AccessLevel.DEVELOPER,
+    "maintainer": AccessLevel.MAINTAINER,
+    "owner": AccessLevel.OWNER,
     "no_one_allowed": 100,
 }
 
@@ -43,7 +43,7 @@ def create(
         definition = job | {"variables": shared | job.get("variables", {})}
         visible = job_variables.for_pipeline(gitlab, pipeline, definition["variables"])
         if ci_file.allows(job.get("rules"), job_variables.values(visible)):
-            pipeline.jobs.append(Job(gitlab.state.next_id("job"), name, job["stage"], definition))
+            pipeline.jobs.append(CiJob(gitlab.state.next_id("job"), name, job["stage"], definition))
     if not pipeline.jobs:
         raise refused("The resulting pipeline would have been empty. Review the rules configuration.")
     if config.workflow.get("auto_cancel", {}).get("on_new_commit") != "none":

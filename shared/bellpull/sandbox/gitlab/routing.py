@@ -9,7 +9,7 @@ from urllib.parse import unquote, urlencode
 from . import permissions
 from .errors import ApiError, bad_parameter, forbidden, not_found, unauthorized
 from .instance import Instance
-from .model import Container, Group, Item, Json, MergeRequest, Project, Role, Token, User
+from .model import AccessLevel, Container, Group, Item, Json, MergeRequest, Project, Token, User
 
 Row = TypeVar("Row")
 
@@ -82,7 +82,7 @@ class Call:
             raise not_found(kind)
         return rows[self.id(part)]
 
-    def project(self, role: Role = Role.NONE) -> Project:
+    def project(self, role: AccessLevel = AccessLevel.NONE) -> Project:
         project = self.gitlab.state.project(self.parts["project"])
         if project is None or not project.visible_to(self.viewer):
             raise not_found("Project")
@@ -95,7 +95,7 @@ class Call:
             raise forbidden()
         return project
 
-    def group(self, role: Role = Role.NONE) -> Group:
+    def group(self, role: AccessLevel = AccessLevel.NONE) -> Group:
         group = self.gitlab.state.group(self.parts["group"])
         if group is None or not self.sees_group(group):
             raise not_found("Group")
@@ -111,8 +111,8 @@ class Call:
     def container(self, *, to_change: bool = False) -> Container:
         """The project or group in the path. Its settings take a Maintainer or an Owner, respectively."""
         if "project" in self.parts:
-            return self.project(Role.MAINTAINER if to_change else Role.NONE)
-        return self.group(Role.OWNER if to_change else Role.NONE)
+            return self.project(AccessLevel.MAINTAINER if to_change else AccessLevel.NONE)
+        return self.group(AccessLevel.OWNER if to_change else AccessLevel.NONE)
 
     def issue(self) -> Item:
         issue = self.one(self.project().issues, "issue")
@@ -123,7 +123,7 @@ class Call:
     def merge_request(self) -> MergeRequest:
         return self.one(self.project_with_code().merge_requests, "merge_request")
 
-    def require(self, container: Container, role: Role) -> None:
+    def require(self, container: Container, role: AccessLevel) -> None:
         if role and container.role_of(self.user) < role:
             raise forbidden()
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from . import ci_file, events, job_variables
 from .instance import Instance
-from .model import FINAL_STATUSES, Job, Pipeline
+from .model import FINAL_STATUSES, CiJob, Pipeline
 
 MAX_RUNNING_JOBS = 50
 
@@ -61,7 +61,7 @@ def set_status(gitlab: Instance, pipeline: Pipeline, status: str) -> None:
     events.pipeline_changed(gitlab, pipeline)
 
 
-def set_job_status(gitlab: Instance, job: Job, status: str, reason: str = "script_failure") -> None:
+def set_job_status(gitlab: Instance, job: CiJob, status: str, reason: str = "script_failure") -> None:
     job.status = status
     job.failure_reason = reason if status == "failed" else None
     job.finished_at = gitlab.clock() if status in FINAL_STATUSES else None
@@ -69,14 +69,14 @@ def set_job_status(gitlab: Instance, job: Job, status: str, reason: str = "scrip
         job.started_at = job.started_at or gitlab.clock()
 
 
-def trace(gitlab: Instance, job: Job) -> str:
+def trace(gitlab: Instance, job: CiJob) -> str:
     log = job.log or (gitlab.processes.log(job.id) if job.token else "")
     for secret in job.masked:
         log = log.replace(secret, "[MASKED]")
     return log
 
 
-def _start(gitlab: Instance, pipeline: Pipeline, job: Job) -> None:
+def _start(gitlab: Instance, pipeline: Pipeline, job: CiJob) -> None:
     job.token = f"glcbt-{secrets.token_urlsafe(15)}"
     set_job_status(gitlab, job, "running")
     if pipeline.status != "running":
@@ -92,7 +92,7 @@ def _start(gitlab: Instance, pipeline: Pipeline, job: Job) -> None:
             force_status(gitlab, pipeline, "failed")
 
 
-def _exited(gitlab: Instance, pipeline: Pipeline, job: Job, code: int, log: str) -> None:
+def _exited(gitlab: Instance, pipeline: Pipeline, job: CiJob, code: int, log: str) -> None:
     with gitlab.transaction():
         job.log = log
         if job.status != "running":
@@ -107,7 +107,7 @@ def _exited(gitlab: Instance, pipeline: Pipeline, job: Job, code: int, log: str)
         advance(gitlab, pipeline)
 
 
-def _environment(gitlab: Instance, pipeline: Pipeline, job: Job, folder: Path) -> dict[str, str]:
+def _environment(gitlab: Instance, pipeline: Pipeline, job: CiJob, folder: Path) -> dict[str, str]:
     variables = job_variables.for_job(gitlab, pipeline, job)
     job.masked = [variable.value for variable in variables.values() if variable.masked]
     values = job_variables.values(variables)
@@ -125,7 +125,7 @@ def _environment(gitlab: Instance, pipeline: Pipeline, job: Job, folder: Path) -
     }
 
 
-def _script(gitlab: Instance, pipeline: Pipeline, job: Job, environment: dict[str, str]) -> str:
+def _script(gitlab: Instance, pipeline: Pipeline, job: CiJob, environment: dict[str, str]) -> str:
     script = ["set -eo pipefail"]
     if environment.get("GIT_STRATEGY") in ("none", "empty"):
         script += ["mkdir build", "cd build"]

@@ -3,7 +3,7 @@
 from . import accounts, items, namespaces
 from .git import Entry
 from .instance import Instance
-from .model import Group, Project, Protection, Role, User
+from .model import AccessLevel, Group, Project, Protection, User
 
 # A fixed date gives the seeded commits the same ids everywhere.
 _COMMITTED_AT = 1_767_225_600
@@ -90,15 +90,15 @@ def populate(gitlab: Instance) -> None:
     # New accounts go last: ids count up, and stored samples hold those of the accounts above.
     users["reporter"] = add_account(gitlab, "reporter")
     roles = {
-        "owner": Role.OWNER,
-        "developer": Role.DEVELOPER,
-        "reporter": Role.REPORTER,
-        "guest": Role.GUEST,
-        "other-bot": Role.DEVELOPER,
-        "bellpull-manager": Role.MAINTAINER,
+        "owner": AccessLevel.OWNER,
+        "developer": AccessLevel.DEVELOPER,
+        "reporter": AccessLevel.REPORTER,
+        "guest": AccessLevel.GUEST,
+        "other-bot": AccessLevel.DEVELOPER,
+        "bellpull-manager": AccessLevel.MAINTAINER,
     }
     acme.members = {users[name].id: role for name, role in roles.items()}
-    shop.members = {users["contractor"].id: Role.DEVELOPER}
+    shop.members = {users["contractor"].id: AccessLevel.DEVELOPER}
 
     owner, developer = users["owner"], users["developer"]
     _commit(gitlab, shop, owner, "main", "Open the shop", _SHOP)

@@ -14,7 +14,7 @@ from . import job_variables, pipelines, runner, seed
 from .app import SUB_PATH, build_app
 from .faults import ApiCall, Fault, RateLimit, RateLimits
 from .instance import Instance
-from .model import FINAL_STATUSES, Job, Json, OAuthApplication, Project, User
+from .model import FINAL_STATUSES, CiJob, Json, OAuthApplication, Project, User
 from .webhooks import Delivery, Sink
 
 
@@ -209,7 +209,7 @@ class GitLabStandIn:
                 pipeline.ref = f"refs/merge-requests/{request.iid}/head"
                 pipeline.source, pipeline.merge_request = "merge_request_event", request
             for name, (job_status, log) in jobs.items():
-                pipeline.jobs.append(Job(gitlab.state.next_id("job"), name, "test", {}, log=log))
+                pipeline.jobs.append(CiJob(gitlab.state.next_id("job"), name, "test", {}, log=log))
                 runner.set_job_status(gitlab, pipeline.jobs[-1], job_status)
             pipelines.save(gitlab, pipeline)
             runner.set_status(gitlab, pipeline, status)

@@ -6,11 +6,11 @@ from . import permissions
 from .git import Commit
 from .instance import Instance
 from .model import (
+    CiJob,
     CommitThreads,
     Container,
     Group,
     Item,
-    Job,
     Json,
     MergeRequest,
     Note,
@@ -162,7 +162,7 @@ def pipeline(gitlab: Instance, record: Pipeline) -> Json:
     }
 
 
-def job(gitlab: Instance, owner: Pipeline, record: Job) -> Json:
+def job(gitlab: Instance, owner: Pipeline, record: CiJob) -> Json:
     shown = fields(record, "id name stage status allow_failure started_at finished_at") | {
         **fields(owner, "ref created_at"),
         "tag_list": record.definition.get("tags", []),

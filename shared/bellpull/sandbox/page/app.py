@@ -45,15 +45,15 @@ def build_app(sandbox: "Sandbox") -> Starlette:
         place = places[address.place]
         messages = place.messages(address.thread) if address.thread else []
         run_ids = dict.fromkeys(message.run_id for message in messages if message.run_id)
-        workflows = list(filter(None, map(sandbox.stack.store.workflows.get, run_ids)))
+        found = list(filter(None, map(sandbox.stack.store.runs.get, run_ids)))
         with sandbox.gitlab_as("owner") as gitlab:
-            changes = runs.changes(gitlab, workflows)
+            changes = runs.changes(gitlab, found)
         return JSONResponse(
             {
                 "gitlab_url": sandbox.gitlab.url,
                 "threads": [{"id": thread, "title": title} for thread, title in place.threads().items()],
                 "messages": [message.model_dump() for message in messages],
-                "runs": [runs.summary(workflow) for workflow in workflows],
+                "runs": [runs.summary(run) for run in found],
                 "changes": changes,
             }
         )

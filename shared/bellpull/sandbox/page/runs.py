@@ -6,23 +6,21 @@ from urllib.parse import quote
 from gitlab import Gitlab
 
 from bellpull.sandbox.slack.model import Json
-from bellpull.store.records import Workflow
+from bellpull.store.records import Run
 
 
-def summary(workflow: Workflow) -> Json:
+def summary(run: Run) -> Json:
     return {
-        "id": workflow.id,
-        "status": workflow.status,
-        "flow": workflow.launch.workflow_definition if workflow.launch else None,
-        "timeline": [
-            {"seconds": max(0, at - workflow.created_at), "event": event} for at, event in workflow.timeline
-        ],
+        "id": run.id,
+        "status": run.status,
+        "flow": run.launch.workflow_definition if run.launch else None,
+        "timeline": [{"seconds": max(0, at - run.created_at), "event": event} for at, event in run.timeline],
     }
 
 
-def changes(gitlab: Gitlab, workflows: list[Workflow]) -> Json | None:
+def changes(gitlab: Gitlab, runs: list[Run]) -> Json | None:
     """The merge request that the latest of these runs to publish anything made or added to."""
-    urls = [each.publication.merge_request_url or "" for each in workflows if each.publication]
+    urls = [each.publication.merge_request_url or "" for each in runs if each.publication]
     pattern = rf"{re.escape(gitlab.url)}/(.+)/-/merge_requests/(\d+)"
     link = next(filter(None, (re.fullmatch(pattern, url) for url in reversed(urls))), None)
     if link is None:

@@ -6,10 +6,11 @@ from bellpull.catalog.config import EventType
 from bellpull.clients.gitlab_api import item_path
 from bellpull.domain import User, run_id_for
 from bellpull.services import Services
+from bellpull.surfaces.drops import drop
 from bellpull.surfaces.gitlab.events import EventUser, ItemEvent, PeopleChange
 from bellpull.surfaces.gitlab.flow_triggers import fire
 from bellpull.surfaces.gitlab.request import GitLabRequest
-from bellpull.surfaces.gitlab.screening import drop, member_role
+from bellpull.surfaces.gitlab.screening import member_role
 
 
 def handle_item(services: Services, event: ItemEvent) -> None:
@@ -27,8 +28,9 @@ def handle_item(services: Services, event: ItemEvent) -> None:
         if event.user.id
         else gitlab.user_named(event.user.username)
     )
-    if user is None or (role := member_role(gitlab, config, project_id, user)) is None:
-        return None
+    if user is None:
+        return drop("not_a_member")
+    role = member_role(gitlab, config, project_id, user)
     for kind, consumer, occasion in asked:
         account = consumer.service_account
         request = GitLabRequest(

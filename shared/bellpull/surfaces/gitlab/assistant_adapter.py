@@ -3,7 +3,7 @@
 import re
 
 from bellpull.catalog.flows import CODE_REVIEW, DEVELOPER
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import PlaceConfig
 from bellpull.markdown import visible_text
 from bellpull.surfaces.gitlab.note_adapter import GitLabNoteAdapter
 from bellpull.surfaces.gitlab.request import GitLabRequest
@@ -33,5 +33,5 @@ class GitLabAssistantAdapter(GitLabNoteAdapter):
             raise FlowError(Reason.UNSUPPORTED_RESOURCE, "This account works on merge requests only.")
         return super().build_trigger_bundle(request)
 
-    def _answering_account(self, config: ConfigView, request: GitLabRequest) -> ServiceAccount | None:
+    def _answering_account(self, config: PlaceConfig, request: GitLabRequest) -> ServiceAccount | None:
         return config.assistant

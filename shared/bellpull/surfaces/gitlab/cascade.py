@@ -2,7 +2,7 @@
 
 from bellpull.batches import Message
 from bellpull.catalog.triggers import synchronise
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import PlaceConfig, load_whole
 from bellpull.domain import Project
 from bellpull.errors import PassingFault, Refused
 from bellpull.identity.membership import grant_membership
@@ -22,7 +22,7 @@ def handle_new_project(services: Services, event: ProjectEvent) -> None:
 
 def sync(services: Services, message: Message) -> None:
     """Set up a project, or one page of a group. The message is the cursor, so a crash repeats one page."""
-    config = ConfigView.load_everything(services.store.config)
+    config = load_whole(services.store.config)
     gitlab, path = services.gitlab_manager(config), message["path"]
     page, done = message.get("page", 1), message.get("done", 0)
     if "page" not in message and gitlab.group_id(path) is None:
@@ -42,7 +42,7 @@ def sync(services: Services, message: Message) -> None:
     return None
 
 
-def _set_up(services: Services, config: ConfigView, project: Project) -> None:
+def _set_up(services: Services, config: PlaceConfig, project: Project) -> None:
     gitlab = services.gitlab_manager(config)
     try:
         if config.needs_project_hook:
@@ -59,7 +59,7 @@ def _set_up(services: Services, config: ConfigView, project: Project) -> None:
 
 def look_for_new_projects(services: Services) -> None:
     """Without a group hook nothing announces a new project, so a schedule asks."""
-    config = ConfigView.load_everything(services.store.config)
+    config = load_whole(services.store.config)
     for path in config.roots:
         if config.at(path).needs_project_hook:
             services.trigger_queue.send({"kind": "discover", "path": path})

@@ -7,12 +7,12 @@ from pydantic import BaseModel, ValidationError
 
 from bellpull.batches import Message
 from bellpull.services import Services
+from bellpull.surfaces.drops import Dropped, drop
 from bellpull.surfaces.gitlab.assignments import handle_item
 from bellpull.surfaces.gitlab.cascade import handle_new_project
 from bellpull.surfaces.gitlab.events import ItemEvent, NoteEvent, PipelineEvent, ProjectEvent
 from bellpull.surfaces.gitlab.mentions import handle_note
 from bellpull.surfaces.gitlab.pipelines import handle_pipeline
-from bellpull.surfaces.gitlab.screening import drop
 
 _HANDLERS: dict[str, tuple[type[BaseModel], Callable[[Services, Any], None]]] = {
     "issue": (ItemEvent, handle_item),
@@ -34,4 +34,7 @@ def handle_event(services: Services, message: Message) -> None:
     except ValidationError:
         # An epic has no project, so there is nowhere to reply.
         return drop("malformed" if payload.get("project") else "unsupported_resource")
-    return handle(services, event)
+    try:
+        return handle(services, event)
+    except Dropped as dropped:
+        return drop(dropped.cause)

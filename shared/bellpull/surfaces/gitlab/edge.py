@@ -10,18 +10,17 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
+from bellpull.constants import FORMAT, WORKSPACE_NAME
 from bellpull.surfaces import standard_webhooks
+from bellpull.surfaces.stops import is_stop
 
 Payload = dict[str, Any]
 
-MESSAGE_FORMAT = 1
 MAX_MESSAGE_BYTES = 256 * 1024
 MAX_DEPTH = 32
 
 _AT_SIGN = re.compile(r"@|&commat;|&#0*64;|&#[xX]0*40;")
-_STOP = re.compile(r"\bstop\b", re.IGNORECASE)
 _FINAL_STATUSES = ("success", "failed", "canceled", "skipped")
-_WORKSPACE_SUFFIX = "/bellpull-workspace"
 
 # Large or secret, at any depth. A webhook is only a hint, so what is needed is read back from GitLab.
 _LEFT_OUT = frozenset(
@@ -78,9 +77,9 @@ def is_relevant(payload: Payload) -> bool:
 
 
 def may_be_stop(payload: Payload) -> bool:
-    """A guess that only chooses the queue. The consumer decides."""
+    """This only chooses the queue. The consumer knows which of the names are accounts, and decides."""
     text = _section(payload, "object_attributes").get("note")
-    return isinstance(text, str) and len(text) < 300 and _STOP.search(text) is not None
+    return isinstance(text, str) and is_stop(text, ignoring=lambda _name: True)
 
 
 def queue_message(headers: Mapping[str, str], payload: Payload) -> str:
@@ -89,7 +88,7 @@ def queue_message(headers: Mapping[str, str], payload: Payload) -> str:
     for depth, items in _CUTS:
         event = _trim(payload, depth, items)
         message = json.dumps(
-            {"format": MESSAGE_FORMAT, "delivery_id": delivery_id or None, "event": event},
+            {"format": FORMAT, "delivery_id": delivery_id or None, "event": event},
             separators=(",", ":"),
         )
         if len(message) <= MAX_MESSAGE_BYTES:
@@ -110,7 +109,7 @@ def _may_mention_someone(payload: Payload) -> bool:
 
 def _fails_or_ends_a_run(payload: Payload) -> bool:
     path = _section(payload, "project").get("path_with_namespace")
-    in_workspace = isinstance(path, str) and path.lower().endswith(_WORKSPACE_SUFFIX)
+    in_workspace = isinstance(path, str) and path.lower().endswith(f"/{WORKSPACE_NAME}")
     return _section(payload, "object_attributes").get("status") in (
         _FINAL_STATUSES if in_workspace else ("failed",)
     )

@@ -5,9 +5,9 @@ from bellpull.catalog.triggers import create_lazily
 from bellpull.errors import Refused
 from bellpull.identity.membership import grant_membership
 from bellpull.services import Services
+from bellpull.surfaces.drops import drop
 from bellpull.surfaces.gitlab.note_adapter import GitLabNoteAdapter
 from bellpull.surfaces.gitlab.request import GitLabRequest
-from bellpull.surfaces.gitlab.screening import drop
 from bellpull.telemetry import about_run, count, log_fault
 
 

@@ -1,34 +1,28 @@
 """The goal of a request made in GitLab: only what a reader of the page can see."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import Item, Note, Position
-from bellpull.domain import Resource
-from bellpull.errors import FlowError, Reason
-from bellpull.markdown import find_mentions, strip_invisible, too_deep, visible_start, visible_text
+from bellpull.clients.gitlab_models import Note, Position
+from bellpull.markdown import find_mentions, strip_invisible, too_deep, visible_text
 from bellpull.surfaces.gitlab.authorship import DELETED, authors_text
 from bellpull.surfaces.gitlab.request import GitLabRequest
-from bellpull.surfaces.gitlab.thread import is_progress_note
-from bellpull.trigger.execution import check_request_length
-from bellpull.trigger.goal import MAX_EARLIER_MESSAGES, Passage, compose
+from bellpull.surfaces.gitlab.thread import is_progress_note, marker
+from bellpull.surfaces.policy import (
+    Passage,
+    Subject,
+    check_request_length,
+    compose,
+    shown_text,
+)
+from bellpull.trigger import FlowError, Reason
 
-_PARSED_CHARACTERS = 20_000  # More than a passage keeps.
 _ASKED = {
     "assign": "{user} assigned this {kind} to you. Do what it asks for.",
     "assign_reviewer": "{user} asked you to review this {kind}.",
     "pipeline_hooks": "A pipeline of this {kind} failed. Find out why, and fix it if you can.",
 }
-
-
-def item_passage(resource: Resource, item: Item) -> Passage:
-    name = f"Issue #{item.iid}" if resource.kind == "issue" else f"Merge request !{item.iid}"
-    lines = [f"Title: {strip_invisible(item.title)}", f"State: {item.state}"]
-    if item.source_branch:
-        lines.append(strip_invisible(f"Branches: {item.source_branch} into {item.target_branch}"))
-    return Passage(
-        f"{name}:", "\n".join([*lines, "", visible_start(item.description or "", _PARSED_CHARACTERS)])
-    )
 
 
 def _position_passage(position: Position) -> Passage:
@@ -41,27 +35,29 @@ def _position_passage(position: Position) -> Passage:
     return Passage("The thread is attached to this place in the diff:", strip_invisible(place))
 
 
-def _compose(request: str, about: list[Passage], notes: Iterable[Note], *, internal: bool) -> str:
-    shown = [
-        note
+def _note_passage(note: Note) -> Passage:
+    return Passage(f"Note by {note.author.username}:", shown_text(note.body))
+
+
+def _shown(notes: Iterable[Note], *, internal: bool) -> list[Callable[[], Passage]]:
+    return [
+        partial(_note_passage, note)
         for note in notes
         if not note.system and (internal or not note.internal) and not is_progress_note(note)
     ]
-    # Only the notes that can be kept are parsed, so a long thread costs no more than a short one.
-    newest = shown[-MAX_EARLIER_MESSAGES:]
-    thread = [
-        Passage(f"Note by {note.author.username}:", visible_start(note.body, _PARSED_CHARACTERS))
-        for note in newest
-    ]
-    return compose(request, about, thread, left_out=len(shown) - len(newest))
 
 
-def goal_for(gitlab: GitLab, request: GitLabRequest, resource: Resource, item: Item) -> tuple[str, bool]:
+def goal_for(
+    gitlab: GitLab, request: GitLabRequest, subject: Subject, undelivered: Mapping[str, Passage]
+) -> tuple[str, bool]:
     """The goal, and whether it was asked for in an internal note."""
-    about = [item_passage(resource, item)]
+    about = subject.passages()
     if request.note_id is None:
-        asked = _ASKED[request.event].format(user=request.user.username, kind=resource.kind.replace("_", " "))
-        return _compose(asked, about, reversed(gitlab.newest_notes(request.parent)), internal=False), False
+        kind = "merge request" if subject.resource and subject.resource.kind != "issue" else "issue"
+        asked = _ASKED[request.event].format(user=request.user.username, kind=kind)
+        return compose(
+            asked, about, _shown(reversed(gitlab.newest_notes(request.parent)), internal=False)
+        ), False
     discussion = request.discussion or gitlab.discussion(request.parent, request.discussion_id or "")
     notes = discussion.notes if discussion else []
     if (note := next((note for note in notes if note.id == request.note_id), None)) is None:
@@ -74,5 +70,10 @@ def goal_for(gitlab: GitLab, request: GitLabRequest, resource: Resource, item: I
         raise FlowError(Reason.STOPPED, "The note no longer mentions this account.")
     if position := notes[0].position:
         about.append(_position_passage(position))
-    others = (other for other in notes if other is not note)
-    return _compose(visible_text(text), about, others, internal=note.internal), note.internal
+    others = _shown((other for other in notes if other is not note), internal=note.internal)
+    unposted = [answer for run_id, answer in undelivered.items() if not _has_answer(notes, run_id)]
+    return compose(visible_text(text), about, [*others, *unposted]), note.internal
+
+
+def _has_answer(notes: Iterable[Note], run_id: str) -> bool:
+    return any(note.body.endswith(marker("answer", run_id)) for note in notes)

@@ -1,59 +1,42 @@
 """From a note event to requests. The event is a hint: author and text are read back from GitLab."""
 
-import re
-from collections.abc import Collection
-
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_api import GitLab, item_path
 from bellpull.clients.gitlab_models import Discussion, Note
 from bellpull.clients.gitlab_transport import segment
 from bellpull.domain import ServiceAccount, run_id_for
 from bellpull.errors import Reason, Refused
-from bellpull.markdown import find_mentions, too_deep
 from bellpull.services import Services
+from bellpull.surfaces.drops import drop
 from bellpull.surfaces.gitlab.assistant_adapter import GitLabAssistantAdapter, route
 from bellpull.surfaces.gitlab.authorship import digest
 from bellpull.surfaces.gitlab.events import NoteEvent
 from bellpull.surfaces.gitlab.flow_triggers import fire
 from bellpull.surfaces.gitlab.request import GitLabRequest
-from bellpull.surfaces.gitlab.screening import drop, member_role
-from bellpull.surfaces.gitlab.stopping import says_stop, stop_thread
-from bellpull.trigger.execution import MAX_REQUEST_CHARACTERS
-
-_ANY_NAME = re.compile(r"(?<!\w)@([\w./-]+)", re.ASCII)
-_MAX_PARSED_CHARACTERS = 100_000
+from bellpull.surfaces.gitlab.screening import accounts_in, screen_note
+from bellpull.surfaces.gitlab.stopping import stop_thread
 
 
 def handle_note(services: Services, event: NoteEvent) -> None:
     config = services.config(event.project.path_with_namespace)
-    # Every account counts here, since one that only takes assignments can still be told to stop.
-    everyone = [*(consumer.service_account for consumer in config.consumers()), config.assistant]
-    accounts = {account.username: account for account in everyone if account}
-    if not accounts:
-        return drop("not_enabled")
+    accounts_in(config)  # Before anything is asked of GitLab.
     if (parent := _parent(event)) is None:
         return drop(Reason.UNSUPPORTED_RESOURCE)
     gitlab = services.gitlab_manager(config)
     if (found := _read_back(gitlab, parent, event)) is None:
         return drop("note_not_found")
     discussion, note = found
-    named = [accounts[name] for name in _mentioned(note.body, accounts) if name in accounts]
-    to_stop = named if says_stop(note.body, accounts) else []
-    asked = [(account, flow) for account in named if (flow := _flow_for(config, account, note))]
-    if note.system or not (asked or to_stop):
-        return drop("no_mention")
-    if (role := member_role(gitlab, config, event.project_id, note.author)) is None:
-        return None
-    if to_stop:
-        return stop_thread(services, to_stop, event.project_id, parent, discussion.id, note)
-    for account, flow in asked:
+    mention = screen_note(gitlab, config, event.project_id, note)
+    if mention.is_stop:
+        return stop_thread(services, mention.accounts, event.project_id, parent, discussion.id, note)
+    for account in mention.accounts:
         request = GitLabRequest(
             run_id=run_id_for("note", event.project_id, note.id, account.id),
             event="mention",
             user=note.author,
             account=account,
             manager_account=config.settings.manager_account,
-            flow_reference=flow,
+            flow_reference=_flow_for(config, account, note),
             project_id=event.project_id,
             project_path=event.project.path_with_namespace,
             parent=parent,
@@ -61,7 +44,7 @@ def handle_note(services: Services, event: NoteEvent) -> None:
             discussion_id=discussion.id,
             note_id=note.id,
             note_digest=digest(note.body) if note.is_untouched else None,
-            role=role,
+            role=mention.role,
             discussion=discussion,
         )
         if account == config.assistant:
@@ -71,21 +54,10 @@ def handle_note(services: Services, event: NoteEvent) -> None:
     return None
 
 
-def _flow_for(config: ConfigView, account: ServiceAccount, note: Note) -> str | None:
+def _flow_for(config: PlaceConfig, account: ServiceAccount, note: Note) -> str:
     if account == config.assistant:
         return route(note.body, account.username)
-    consumer = config.answering("mention").get(account.username)
-    return consumer.flow if consumer else None
-
-
-def _mentioned(text: str, accounts: Collection[str]) -> list[str]:
-    if len(text) <= MAX_REQUEST_CHARACTERS and not too_deep(text):
-        return find_mentions(text)
-    # It cannot run, so all that is at stake is whether its author is told why.
-    written = {name.rstrip(".") for name in _ANY_NAME.findall(text.lower())}.intersection(accounts)
-    if len(text) > _MAX_PARSED_CHARACTERS or (written and too_deep(text)):
-        return sorted(written)
-    return find_mentions(text) if written else []
+    return config.answering("mention")[account.username].flow
 
 
 def _parent(event: NoteEvent) -> str | None:

@@ -3,23 +3,24 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import PlaceConfig
 from bellpull.identity.membership import grant_membership
 from bellpull.markdown import neutralise
+from bellpull.surfaces import policy, wording
 from bellpull.surfaces.gitlab import rendering
 from bellpull.surfaces.gitlab.goal import goal_for
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
-from bellpull.surfaces.gitlab.thread import Thread, thread_key
+from bellpull.surfaces.gitlab.thread import NoteThread, thread_key
 from bellpull.trigger import (
     Adapter,
     FlowError,
+    Origin,
     Reason,
     Receipt,
     Refused,
-    Role,
+    Run,
     ServiceAccount,
     TriggerBundle,
-    Workflow,
 )
 
 ResultT = TypeVar("ResultT")
@@ -34,25 +35,29 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
         discussion_id = self.build_callback_context(request, receipt).discussion_id
         return discussion_id and thread_key(request.project_id, discussion_id)
 
+    def origin(self, request: GitLabRequest) -> Origin:
+        return Origin(user=request.user, project_id=request.project_id, service_account_id=request.account.id)
+
     def position_in_thread(self, request: GitLabRequest) -> int:
         return request.note_id or 0  # A request that is no note opens its own thread.
 
     def on_request_received(self, request: GitLabRequest) -> Receipt:
         context = self.build_callback_context(request, {})
-        discussion_id, note_id = self._post_once(context, "progress", rendering.received(request.run_id))
+        discussion_id, note_id = self._post_once(
+            context, "progress", rendering.status(wording.RECEIVED, request.run_id)
+        )
         return {"discussion_id": discussion_id, "progress_note_id": note_id}
 
     def build_trigger_bundle(self, request: GitLabRequest) -> TriggerBundle:
         config = self.services.config(request.project_path)
         gitlab = self.services.gitlab_manager(config)
         role = gitlab.role(request.project_id, request.user.id) if request.role is None else request.role
-        if role < Role.DEVELOPER:
-            raise FlowError(Reason.UNAUTHORIZED)
+        policy.require_developer(role)
         if request.resource is None:
             raise FlowError(Reason.UNSUPPORTED_RESOURCE)
-        project, item = gitlab.project(request.project_id), gitlab.item(request.project_id, request.resource)
-        if project is None or item is None:
-            raise FlowError(Reason.UNSUPPORTED_RESOURCE, "The issue or merge request is gone.")
+        project = gitlab.project(request.project_id)
+        if project is None:
+            raise FlowError(Reason.UNSUPPORTED_RESOURCE, "The project is gone.")
         if project.path.lower() != request.project_path.lower():
             # Enablement was looked up by the path in the webhook.
             raise FlowError(Reason.FLOW_NOT_ENABLED, "The project has moved since the request was made.")
@@ -60,22 +65,21 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
         account = self._answering_account(config, request)
         if account is None or account.id != request.account.id:
             raise FlowError(Reason.FLOW_NOT_ENABLED, "It was turned off after the request was made.")
-        goal, is_internal = goal_for(gitlab, request, request.resource, item)
-        return TriggerBundle(
-            current_user=request.user,
-            service_account=account,
-            flow_reference=request.flow_reference,
-            flow_version=None,
-            project=project,
-            goal=goal,
-            resource=request.resource,
-            additional_context=request.model_dump(include={"event", "pipeline_id"}, exclude_none=True),
-            source_branch=item.source_branch,
-            confidential=is_internal or item.confidential,
+        subject = policy.subject_of(gitlab, project, request.resource)
+        key = self.thread_key(request, {})
+        undelivered = policy.undelivered_answers(self.services, key) if key else {}
+        goal, is_internal = goal_for(gitlab, request, subject, undelivered)
+        return subject.bundle(
+            request.user,
+            account,
+            request.flow_reference,
+            goal,
+            context=request.model_dump(include={"event", "pipeline_id"}, exclude_none=True),
+            confidential=is_internal,
             readers="members" if is_internal else "project",
         )
 
-    def _answering_account(self, config: ConfigView, request: GitLabRequest) -> ServiceAccount | None:
+    def _answering_account(self, config: PlaceConfig, request: GitLabRequest) -> ServiceAccount | None:
         consumer = config.answering(request.event).get(request.account.username)
         return consumer.service_account if consumer and consumer.flow == request.flow_reference else None
 
@@ -91,20 +95,21 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
             progress_note_id=receipt.get("progress_note_id"),
         )
 
-    def on_flow_waiting(self, callback_context: ThreadContext, workflow: Workflow) -> None:
-        self._show(callback_context, rendering.waiting(workflow.id))
+    def on_flow_waiting(self, callback_context: ThreadContext, workflow: Run) -> None:
+        self._show(callback_context, rendering.status(wording.WAITING, workflow.id))
 
-    def on_flow_started(self, callback_context: ThreadContext, workflow: Workflow) -> None:
-        self._show(callback_context, rendering.started(workflow))
+    def on_flow_started(self, callback_context: ThreadContext, workflow: Run) -> None:
+        self._show(callback_context, rendering.status(wording.WORKING, workflow.id, workflow))
 
     def deliver_result(self, callback_context: ThreadContext, message: str) -> None:
         self._post_once(callback_context, "answer", neutralise(message))
 
-    def on_flow_completed(self, callback_context: ThreadContext, workflow: Workflow) -> None:
-        self._show(callback_context, rendering.completed(workflow))
+    def on_flow_completed(self, callback_context: ThreadContext, workflow: Run) -> None:
+        sentence = wording.UNDELIVERED if workflow.undelivered else wording.FINISHED
+        self._show(callback_context, rendering.status(sentence, workflow.id, workflow))
 
     def on_flow_failed(
-        self, callback_context: ThreadContext, error: FlowError, workflow: Workflow | None = None
+        self, callback_context: ThreadContext, error: FlowError, workflow: Run | None = None
     ) -> None:
         text = rendering.failed(callback_context.run_id, error, workflow)
         if not self._show(callback_context, text):
@@ -118,8 +123,8 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
     def deliver_error(self, callback_context: ThreadContext, error: FlowError) -> None:
         self.on_flow_failed(callback_context, error)
 
-    def _thread(self, context: ThreadContext) -> Thread:
-        return Thread(self.services.gitlab.acting_as(context.account), context)
+    def _thread(self, context: ThreadContext) -> NoteThread:
+        return NoteThread(self.services.gitlab.acting_as(context.account), context)
 
     def _post_once(self, context: ThreadContext, kind: str, text: str) -> tuple[str, int]:
         thread = self._thread(context)

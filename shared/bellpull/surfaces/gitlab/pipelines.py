@@ -1,33 +1,25 @@
 """What the end of a pipeline means: the end of a run, or a request to fix it."""
 
-import re
-
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_api import GitLab, item_path
 from bellpull.clients.gitlab_models import Pipeline
-from bellpull.domain import COMMIT_TRAILER, RUN_ID_PATTERN, WORKSPACE_NAME, Resource, run_id_for
+from bellpull.constants import WORKSPACE_NAME
+from bellpull.domain import COMMIT_TRAILER, Resource, run_id_for
 from bellpull.services import Services
+from bellpull.surfaces.drops import drop
 from bellpull.surfaces.gitlab.events import PipelineEvent
 from bellpull.surfaces.gitlab.flow_triggers import fire
 from bellpull.surfaces.gitlab.request import GitLabRequest
-from bellpull.surfaces.gitlab.screening import cached_profile, drop, member_role
-from bellpull.telemetry import about_run
-from bellpull.trigger.leases import announce_finish
+from bellpull.surfaces.gitlab.screening import member_role
+from bellpull.surfaces.policy import cached_profile
+from bellpull.trigger import check_on_run
 
 
 def handle_pipeline(services: Services, event: PipelineEvent) -> None:
     if event.project.path_with_namespace.lower().partition("/")[2] == WORKSPACE_NAME:
-        _wake_callback(services, event.object_attributes.name or "")
+        check_on_run(services, event.object_attributes.name or "")
     elif event.object_attributes.status == "failed" and event.project.id:
         _request_fix(services, event, event.project.id)
-
-
-def _wake_callback(services: Services, run_id: str) -> None:
-    if re.fullmatch(RUN_ID_PATTERN, run_id):
-        with about_run(run_id):
-            workflow = services.store.workflows.get(run_id)
-            if workflow and workflow.outcome is None:  # Its job has not reported.
-                announce_finish(services, run_id)
 
 
 def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> None:
@@ -38,8 +30,7 @@ def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> N
     pipeline = gitlab.pipeline(project_id, event.object_attributes.id)
     if pipeline is None or pipeline.status != "failed" or pipeline.user is None:
         return drop("pipeline_not_failed")
-    if (role := member_role(gitlab, config, project_id, pipeline.user)) is None:
-        return None
+    role = member_role(gitlab, config, project_id, pipeline.user)
     if _is_own_commit(gitlab, config, project_id, pipeline.sha):
         return drop("own_commit")  # Or each fix that fails would ask for another.
     if (resource := _merge_request(gitlab, event, project_id, pipeline)) is None:
@@ -62,7 +53,7 @@ def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> N
     return fire(services, request)
 
 
-def _is_own_commit(gitlab: GitLab, config: ConfigView, project_id: int, sha: str) -> bool:
+def _is_own_commit(gitlab: GitLab, config: PlaceConfig, project_id: int, sha: str) -> bool:
     commit = gitlab.commit_named(project_id, sha)
     if commit and len(commit.parent_ids) == 2 and commit.message.startswith("Merge branch"):
         commit = gitlab.commit_named(project_id, commit.parent_ids[1])  # A merged results pipeline.

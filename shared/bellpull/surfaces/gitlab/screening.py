@@ -1,33 +1,87 @@
-"""Who gets no reply at all. A stranger or a bot must not be able to make the account post."""
+"""Who and what gets no reply at all. `bellpull runs show` explains a silence by these very checks."""
 
-from functools import lru_cache
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
 
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import GlobalConfig, PlaceConfig
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import Profile
-from bellpull.domain import Role, User
-from bellpull.telemetry import count, logger
+from bellpull.clients.gitlab_models import Note
+from bellpull.constants import MAX_REQUEST_CHARACTERS
+from bellpull.domain import Role, ServiceAccount, User
+from bellpull.markdown import find_mentions, too_deep
+from bellpull.surfaces.drops import Dropped
+from bellpull.surfaces.policy import cached_profile
+from bellpull.surfaces.stops import is_stop
+
+_ANY_NAME = re.compile(r"(?<!\w)@([\w./-]+)", re.ASCII)
+_MAX_PARSED_CHARACTERS = 100_000
 
 
-def drop(cause: str) -> None:
-    logger.info("Event dropped", cause=cause)
-    count("EventsDropped", cause=cause)
+@dataclass(frozen=True)
+class Mention:
+    accounts: list[ServiceAccount]
+    """Those that are asked for something, or told to stop."""
+    is_stop: bool
+    role: int
+    """The author's."""
 
 
-@lru_cache(maxsize=4096)
-def cached_profile(gitlab: GitLab, user_id: int) -> Profile | None:
-    # An account never changes its kind, and GitLab.com allows only 30 such look-ups a minute.
-    return gitlab.user(user_id)
-
-
-def member_role(gitlab: GitLab, config: ConfigView, project_id: int, user: User) -> int | None:
-    """The role of a human member, or `None` after counting the event as dropped."""
+def member_role(gitlab: GitLab, config: GlobalConfig, project_id: int, user: User) -> int:
+    """The role of a human member. A stranger or a bot must not be able to make an account post."""
     if user.id in config.settings.account_ids.values():
-        drop("own_account")
-    elif (role := gitlab.role(project_id, user.id)) < Role.GUEST:
-        drop("not_a_member")
-    elif (profile := cached_profile(gitlab, user.id)) is None or profile.bot:
-        drop("bot")
-    else:
-        return role
-    return None
+        raise Dropped("own_account", f"{user.username} is a bot of Bellpull's own, and bots get no reply.")
+    role = gitlab.role(project_id, user.id)
+    if role < Role.GUEST:
+        raise Dropped(
+            "not_a_member", f"{user.username} is no member of the project, and strangers get no reply."
+        )
+    profile = cached_profile(gitlab, user.id)
+    if profile is None or profile.bot:
+        raise Dropped("bot", f"{user.username} is a bot, and bots get no reply.")
+    return role
+
+
+def accounts_in(config: PlaceConfig) -> dict[str, ServiceAccount]:
+    """Every account that works here, since one that only takes assignments can still be told to stop."""
+    everyone = [*(enabled.service_account for enabled in config.consumers()), config.assistant]
+    accounts = {account.username: account for account in everyone if account}
+    if not accounts:
+        raise _nothing_answers("not_enabled", config)
+    return accounts
+
+
+def screen_note(gitlab: GitLab, config: PlaceConfig, project_id: int, note: Note) -> Mention:
+    accounts = accounts_in(config)
+    says_stop = is_stop(note.body, ignoring=accounts.__contains__)
+    listening = list(accounts) if says_stop else _answering_mentions(config)
+    if not listening:
+        raise _nothing_answers("no_mention", config)
+    named = [accounts[name] for name in _mentioned(note.body, accounts) if name in listening]
+    if note.system or not named:
+        explanation = (
+            f"The note mentions none of {', '.join(listening)}. Code, quotes and links do not count."
+        )
+        raise Dropped("no_mention", explanation)
+    return Mention(named, says_stop, member_role(gitlab, config, project_id, note.author))
+
+
+def _nothing_answers(cause: str, config: PlaceConfig) -> Dropped:
+    return Dropped(
+        cause, f"No flow answers mentions in {config.path}. See `bellpull triggers {config.path}`."
+    )
+
+
+def _answering_mentions(config: PlaceConfig) -> list[str]:
+    assistant = [config.assistant.username] if config.assistant else []
+    return [*config.answering("mention"), *assistant]
+
+
+def _mentioned(text: str, accounts: Collection[str]) -> list[str]:
+    if len(text) <= MAX_REQUEST_CHARACTERS and not too_deep(text):
+        return find_mentions(text)
+    # It cannot run, so all that is at stake is whether its author is told why.
+    written = {name.rstrip(".") for name in _ANY_NAME.findall(text.lower())}.intersection(accounts)
+    if len(text) > _MAX_PARSED_CHARACTERS or (written and too_deep(text)):
+        return sorted(written)
+    return find_mentions(text) if written else []

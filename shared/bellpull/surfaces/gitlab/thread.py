@@ -19,7 +19,7 @@ def is_progress_note(note: Note) -> bool:
     return note.body.rpartition("\n")[2].startswith("<!-- bellpull:progress:")
 
 
-class Thread:
+class NoteThread:
     def __init__(self, gitlab: GitLab, context: ThreadContext) -> None:
         self._gitlab, self._context = gitlab, context
 

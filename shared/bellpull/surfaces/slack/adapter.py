@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from bellpull.catalog.flows import DEVELOPER
 from bellpull.clients.slack import SlackRefused
-from bellpull.surfaces.gitlab.goal import item_passage
+from bellpull.surfaces.policy import check_request_length, subject_of
 from bellpull.surfaces.slack import linking, rendering
 from bellpull.surfaces.slack.answer import post_answer
 from bellpull.surfaces.slack.connection import slack_of
@@ -12,10 +12,9 @@ from bellpull.surfaces.slack.events import SlackContext, SlackRequest
 from bellpull.surfaces.slack.goal import Goal
 from bellpull.surfaces.slack.inbound import readable
 from bellpull.surfaces.slack.resolution import resolve
-from bellpull.surfaces.slack.thread import PROGRESS, Content, Thread
+from bellpull.surfaces.slack.thread import PROGRESS, Content, SlackThread
 from bellpull.surfaces.slack.wording import CANNOT_INVITE
-from bellpull.trigger import Adapter, FlowError, Reason, Receipt, TriggerBundle, Workflow
-from bellpull.trigger.execution import check_request_length
+from bellpull.trigger import Adapter, FlowError, Reason, Receipt, Run, TriggerBundle
 
 _ENDING = "ending"
 
@@ -40,24 +39,19 @@ class SlackAdapter(Adapter[SlackRequest, SlackContext]):
         text = self._text(request)
         check_request_length(text)
         found = resolve(self.services, request, readable(text))
-        item = found.gitlab.item(found.project.id, found.resource) if found.resource else None
-        is_leak = item is not None and item.confidential and request.is_shared
+        subject = subject_of(found.gitlab, found.project, found.resource)
+        is_leak = subject.is_confidential and request.is_shared
         if is_leak and self.services.config(found.project.path).limit_reads_to_audience:
-            item = None
-        if found.resource and item is None:
-            raise FlowError(Reason.UNSUPPORTED_RESOURCE, "There is no such issue or merge request.")
-        about = [item_passage(found.resource, item)] if found.resource and item else []
-        return TriggerBundle(
-            current_user=found.user,
-            service_account=found.account,
-            flow_reference=DEVELOPER,
-            flow_version=None,
-            project=found.project,
-            goal=Goal(self.services, request).text(text, about),
-            resource=found.resource,
-            additional_context={"event": "mention"},
-            source_branch=item.source_branch if item else None,
-            confidential=found.follows_confidential or bool(item and item.confidential),
+            raise FlowError(
+                Reason.UNSUPPORTED_RESOURCE, "People from another organisation read this channel."
+            )
+        return subject.bundle(
+            found.user,
+            found.account,
+            DEVELOPER,
+            Goal(self.services, request).text(text, subject.passages()),
+            context={"event": "mention"},
+            confidential=found.follows_confidential,
             readers="outsiders" if request.is_shared else "project",
         )
 
@@ -69,25 +63,25 @@ class SlackAdapter(Adapter[SlackRequest, SlackContext]):
             progress_ts=receipt.get("progress_ts"),
         )
 
-    def on_flow_waiting(self, callback_context: SlackContext, workflow: Workflow) -> None:
+    def on_flow_waiting(self, callback_context: SlackContext, workflow: Run) -> None:
         self._show(callback_context, rendering.waiting(workflow))
 
-    def on_flow_started(self, callback_context: SlackContext, workflow: Workflow) -> None:
+    def on_flow_started(self, callback_context: SlackContext, workflow: Run) -> None:
         self._react(callback_context, add="eyes")
         self._show(callback_context, rendering.working(workflow))
 
-    def on_progress(self, callback_context: SlackContext, workflow: Workflow, text: str) -> None:
+    def on_progress(self, callback_context: SlackContext, workflow: Run, text: str) -> None:
         self._show(callback_context, rendering.working(workflow, text))
 
     def deliver_result(self, callback_context: SlackContext, message: str) -> None:
         post_answer(self._thread(callback_context), message, may_have_posted=self.may_have_posted)
 
-    def on_flow_completed(self, callback_context: SlackContext, workflow: Workflow) -> None:
+    def on_flow_completed(self, callback_context: SlackContext, workflow: Run) -> None:
         self._show(callback_context, rendering.completed(workflow))
         self._react(callback_context, remove="eyes", add="white_check_mark")
 
     def on_flow_failed(
-        self, callback_context: SlackContext, error: FlowError, workflow: Workflow | None = None
+        self, callback_context: SlackContext, error: FlowError, workflow: Run | None = None
     ) -> None:
         if error.reason == Reason.ACCOUNT_NOT_LINKED and not self._invite(callback_context):
             error = FlowError(error.reason, CANNOT_INVITE)
@@ -119,9 +113,9 @@ class SlackAdapter(Adapter[SlackRequest, SlackContext]):
             may_have_posted=self.may_have_posted,
         )
 
-    def _thread(self, context: SlackContext) -> Thread:
+    def _thread(self, context: SlackContext) -> SlackThread:
         place = context.place
-        return Thread(slack_of(self.services), context.run_id, place.channel, place.root, place.ts)
+        return SlackThread(slack_of(self.services), context.run_id, place.channel, place.root, place.ts)
 
     def _show(self, context: SlackContext, content: Content) -> bool:
         """Replace the acknowledgement, and say whether there was one."""

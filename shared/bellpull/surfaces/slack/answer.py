@@ -5,13 +5,13 @@ from collections.abc import Collection
 from bellpull.clients.slack import SlackRefused
 from bellpull.markdown import fenced
 from bellpull.surfaces.slack import outbound
-from bellpull.surfaces.slack.thread import ANSWER, Content, Thread
+from bellpull.surfaces.slack.thread import ANSWER, Content, SlackThread
 
 _BLOCKS_REFUSED = ("invalid_blocks", "invalid_blocks_format", "msg_blocks_too_long", "msg_too_long")
 _PLAIN = f"{ANSWER}-plain"
 
 
-def post_answer(thread: Thread, markdown: str, *, may_have_posted: bool) -> None:
+def post_answer(thread: SlackThread, markdown: str, *, may_have_posted: bool) -> None:
     posted = thread.posted() if may_have_posted else {}
     # Markdown that renders as nothing, such as an empty fence, is shown as it was written.
     parts = outbound.messages(markdown) or outbound.messages(markdown := fenced(markdown))
@@ -22,7 +22,7 @@ def post_answer(thread: Thread, markdown: str, *, may_have_posted: bool) -> None
             return
 
 
-def _is_accepted(thread: Thread, kind: str, part: Content) -> bool:
+def _is_accepted(thread: SlackThread, kind: str, part: Content) -> bool:
     try:
         thread.post(kind, part)
     except SlackRefused as refusal:
@@ -32,7 +32,9 @@ def _is_accepted(thread: Thread, kind: str, part: Content) -> bool:
     return True
 
 
-def _post_missing(thread: Thread, form: str, parts: Collection[Content], posted: Collection[str]) -> None:
+def _post_missing(
+    thread: SlackThread, form: str, parts: Collection[Content], posted: Collection[str]
+) -> None:
     for number, part in enumerate(parts):
         if (kind := f"{form}-{number}") not in posted:
             thread.post(kind, part)

@@ -5,20 +5,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from bellpull.catalog.view import ConfigView
+from bellpull.catalog.view import GlobalConfig
 from bellpull.clients.slack import SlackRefused
 from bellpull.domain import Namespace, Role
 from bellpull.errors import PassingFault
 from bellpull.services import Services
-from bellpull.store.records import StopMark
-from bellpull.store.slack import Mark, Person
+from bellpull.store.slack import ChatUser, Mark
 from bellpull.surfaces.slack import people, rendering
 from bellpull.surfaces.slack.connection import slack_of
 from bellpull.surfaces.slack.events import Act
-from bellpull.surfaces.slack.thread import Thread
+from bellpull.surfaces.slack.thread import SlackThread
+from bellpull.surfaces.stops import is_stop
 from bellpull.surfaces.wording import STOP_WORDING
 from bellpull.telemetry import log_fault
-from bellpull.trigger.stop import is_stop, stop_in_thread, stop_one
+from bellpull.trigger import stop_in_thread, stop_one
 
 HELP = """\
 Mention me, or write to me directly, and say what you need. Add the URL of a GitLab project, issue or \
@@ -35,8 +35,8 @@ _CLAIM_SECONDS = 60
 @dataclass(frozen=True)
 class Commands:
     services: Services
-    config: ConfigView
-    person: Person
+    config: GlobalConfig
+    person: ChatUser
     act: Act
 
     def obey(self, text: str) -> bool:
@@ -62,8 +62,7 @@ class Commands:
         if run_id:
             result = stop_one(self.services, self.act.id, run_id, user)
         else:
-            mark = StopMark(user=user, position=self.act.position)
-            result = stop_in_thread(self.services, self.act.id, self.act.thread_key, mark)
+            result = stop_in_thread(self.services, self.act.id, self.act.thread_key, user, self.act.position)
         if result.verdict != "stopping":
             self._reply_once(lambda: STOP_WORDING[result.verdict])
         return None
@@ -99,7 +98,7 @@ class Commands:
             if now < mark.at + _CLAIM_SECONDS:
                 raise PassingFault("The command is being handled.", retry_after=_CLAIM_SECONDS)
             marks.put(act.id, Mark(at=now))
-        thread = Thread(slack_of(self.services), act.id, act.channel, act.root, act.ts)
+        thread = SlackThread(slack_of(self.services), act.id, act.channel, act.root, act.ts)
         try:
             thread.post_once("reply", rendering.notice(perform()), may_have_posted=not is_first)
         except SlackRefused as refusal:

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from bellpull.clients.slack import DEAD_TOKEN, Slack, SlackRefused
+from bellpull.clients.slack import DEAD_TOKEN, SlackClient, SlackRefused
 from bellpull.services import Services
 from bellpull.store.slack import Mark
 from bellpull.telemetry import logger
@@ -11,8 +11,8 @@ _APP = "app"  # A stack has one bot token, and so one installation.
 
 
 @lru_cache(maxsize=1)
-def slack_of(services: Services) -> Slack:
-    return Slack(services.environment.slack_api_url, services.slack_secret)
+def slack_of(services: Services) -> SlackClient:
+    return SlackClient(services.environment.slack_api_url, services.slack_secret)
 
 
 def note_uninstall(services: Services) -> None:

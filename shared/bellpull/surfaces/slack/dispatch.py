@@ -4,8 +4,8 @@ from pydantic import ValidationError
 
 from bellpull.batches import Message
 from bellpull.services import Services
-from bellpull.store.slack import Person, Text
-from bellpull.surfaces.gitlab.screening import drop
+from bellpull.store.slack import ChatUser, Text
+from bellpull.surfaces.drops import drop
 from bellpull.surfaces.slack.adapter import SlackAdapter
 from bellpull.surfaces.slack.commands import Commands
 from bellpull.surfaces.slack.connection import is_installed, note_uninstall, slack_of
@@ -42,7 +42,7 @@ def _handle(services: Services, act: MessageEvent | ClickEvent) -> None:
         return drop("uninstalled")
     if _is_outsider(services, act):
         return drop("not_a_member")
-    commands = Commands(services, config, Person(workspace_id=workspace_id, user_id=act.user), act)
+    commands = Commands(services, config, ChatUser(workspace_id=workspace_id, user_id=act.user), act)
     if isinstance(act, ClickEvent):
         return commands.stop(act.run_id)
     bot = slack_of(services).bot().user_id
@@ -68,7 +68,7 @@ def _is_outsider(services: Services, act: Act) -> bool:
     )
 
 
-def _trigger(services: Services, person: Person, event: MessageEvent) -> None:
+def _trigger(services: Services, person: ChatUser, event: MessageEvent) -> None:
     is_long = len(event.text) > _MAX_INLINE_TEXT
     if is_long:
         services.store.slack.long_texts.add(event.id, Text(text=event.text))

@@ -11,14 +11,15 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import parse_qs
 
-from bellpull.surfaces.gitlab.edge import MESSAGE_FORMAT, MalformedPayloadError
+from bellpull.constants import FORMAT, MAX_REQUEST_CHARACTERS
+from bellpull.surfaces.gitlab.edge import MalformedPayloadError
 
 Payload = dict[str, Any]
 
 STOP_ACTION = "bellpull_stop"
 WINDOW_SECONDS = 300
 # One more than a request may have, so that the consumer sees that it is too long.
-MAX_TEXT = 16_385
+MAX_TEXT = MAX_REQUEST_CHARACTERS + 1
 
 _MAX_ID = 64
 _TYPED_SUBTYPES = (None, "file_share", "thread_broadcast")
@@ -89,7 +90,7 @@ def may_be_stop(event: Payload) -> bool:
 
 def queue_message(event: Payload) -> str:
     """It is ASCII, so SQS accepts every character."""
-    return json.dumps({"format": MESSAGE_FORMAT, "surface": "slack", "event": event}, separators=(",", ":"))
+    return json.dumps({"format": FORMAT, "surface": "slack", "event": event}, separators=(",", ":"))
 
 
 def _message(payload: Payload, event: Payload) -> Payload | None:

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from bellpull.clients.slack import moment
 from bellpull.domain import RUN_ID_PATTERN, Record, run_id_for
-from bellpull.store.slack import Person
+from bellpull.store.slack import ChatUser
 from bellpull.trigger import CallbackContext, Request
 
 Ts = Annotated[str, Field(pattern=r"^[0-9]+\.[0-9]+$")]
@@ -70,7 +70,7 @@ class ClickEvent(Act):
 
 
 class SlackRequest(Request):
-    person: Person
+    person: ChatUser
     place: Place
     text: str | None
     """`None` for a long text, which has a row of its own, since this one is written at every step."""
@@ -80,6 +80,6 @@ class SlackRequest(Request):
 
 
 class SlackContext(CallbackContext):
-    person: Person
+    person: ChatUser
     place: Place
     progress_ts: str | None = None

@@ -1,16 +1,17 @@
 """The goal of a request made in Slack: what was asked, and the thread so far."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from bellpull.clients.slack import Posted, SlackRefused, moment
 from bellpull.markdown import strip_invisible
+from bellpull.quoting import Passage, compose
 from bellpull.services import Services
 from bellpull.surfaces.slack.connection import slack_of
 from bellpull.surfaces.slack.events import SlackRequest
 from bellpull.surfaces.slack.inbound import readable, without_address
 from bellpull.surfaces.slack.thread import ANSWER, is_own, marker
-from bellpull.trigger.goal import MAX_EARLIER_MESSAGES, Passage, compose
-from bellpull.trigger.results import result_of
+from bellpull.trigger import result_of
 
 _MAX_NAME_LOOKUPS = 20
 _NO_WORDS = "You were mentioned with no words. Do what the thread calls for, or ask what is wanted."
@@ -28,11 +29,8 @@ class Goal:
         messages = self._thread()
         own = (self._extras(message) for message in messages if message.ts == self._request.place.ts)
         attached = [Passage("Attached to the request:", text) for text in own if text]
-        earlier = self._earlier(messages)
-        # Only the messages that can be kept cost a look-up.
-        newest = earlier[-MAX_EARLIER_MESSAGES:]
-        thread = [self._passage(message) for message in newest]
-        return compose(asked, [*about, *attached], thread, left_out=len(earlier) - len(newest))
+        thread = [partial(self._passage, message) for message in self._earlier(messages)]
+        return compose(asked, [*about, *attached], thread)
 
     def _thread(self) -> list[Posted]:
         place = self._request.place
@@ -62,7 +60,7 @@ class Goal:
     def _passage(self, message: Posted) -> Passage:
         if found := marker(message, self._bot):
             # Slack gives back neither the Markdown nor a long answer in one piece.
-            run = self._services.store.workflows.get(found[0])
+            run = self._services.store.runs.get(found[0])
             answer = result_of(self._services.store, run) if run else None
             text = strip_invisible(answer) if isinstance(answer, str) else readable(message.text)
             return Passage("Your earlier answer:", text)

@@ -10,11 +10,11 @@ from bellpull.clients.slack import SlackRefused
 from bellpull.domain import User, run_id_for
 from bellpull.errors import ApiError, BellpullError, Refused
 from bellpull.services import Services
-from bellpull.store.slack import INVITATION_SECONDS, Invitation, Person, SignIn
+from bellpull.store.slack import INVITATION_SECONDS, ChatUser, Invitation, SignIn
 from bellpull.surfaces.slack import rendering
 from bellpull.surfaces.slack.connection import slack_of
 from bellpull.surfaces.slack.oauth import LINK_PATH, Application
-from bellpull.surfaces.slack.thread import Thread
+from bellpull.surfaces.slack.thread import SlackThread
 from bellpull.telemetry import count, log_fault
 
 _INVITATION = "link"
@@ -35,13 +35,13 @@ def _digest(secret: str) -> str:
     return urlsafe_b64encode(hashlib.sha256(secret.encode(errors="replace")).digest()).decode().rstrip("=")
 
 
-def invite(services: Services, person: Person, run_id: str, since: str, *, may_have_posted: bool) -> bool:
+def invite(services: Services, person: ChatUser, run_id: str, since: str, *, may_have_posted: bool) -> bool:
     """Send the link by direct message, and say whether the person has it."""
     if Application.of(services) is None:
         return False
     slack = slack_of(services)
     try:
-        direct = Thread(slack, run_id, slack.direct_channel(person.user_id), None, since)
+        direct = SlackThread(slack, run_id, slack.direct_channel(person.user_id), None, since)
         if not (may_have_posted and _INVITATION in direct.posted()):
             direct.post(_INVITATION, rendering.notice(_invitation_text(services, person)))
     except SlackRefused as refusal:
@@ -50,7 +50,7 @@ def invite(services: Services, person: Person, run_id: str, since: str, *, may_h
     return True
 
 
-def _invitation_text(services: Services, person: Person) -> str:
+def _invitation_text(services: Services, person: ChatUser) -> str:
     member = slack_of(services).member(person.user_id)
     names = [member.real_name, f"@{member.name}"] if member else []
     name = ", ".join(filter(None, [*names, person.user_id]))
@@ -103,14 +103,14 @@ def finish(services: Services, state: str, code: str, verifier: str) -> tuple[st
     return invitation.name, user
 
 
-def _confirm(services: Services, person: Person, user: User, act_id: str) -> None:
+def _confirm(services: Services, person: ChatUser, user: User, act_id: str) -> None:
     text = (
         f"You are linked to the GitLab account `{rendering.one_line(user.username)}`. Ask me again now. "
         "If that account is not yours, tell me `unlink`."
     )
     slack = slack_of(services)
     try:
-        direct = Thread(slack, act_id, slack.direct_channel(person.user_id), None, "0")
+        direct = SlackThread(slack, act_id, slack.direct_channel(person.user_id), None, "0")
         direct.post("linked", rendering.notice(text))
     except BellpullError as error:
         # The link stands, and the page says so too.

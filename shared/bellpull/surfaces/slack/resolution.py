@@ -4,17 +4,18 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from bellpull.catalog.flows import DEVELOPER
-from bellpull.catalog.view import ConfigView, Consumer
+from bellpull.catalog.view import EnabledFlow, GlobalConfig
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.domain import WORKSPACE_NAME, Project, Resource, Role, ServiceAccount, User
+from bellpull.constants import WORKSPACE_NAME
+from bellpull.domain import Project, Resource, Role, ServiceAccount, User
 from bellpull.errors import FlowError, Reason
 from bellpull.services import Services
-from bellpull.store.records import Workflow
-from bellpull.surfaces.gitlab.screening import cached_profile
+from bellpull.store.records import Run
+from bellpull.surfaces.policy import cached_profile
 from bellpull.surfaces.slack import naming, people
 from bellpull.surfaces.slack.events import SlackRequest
 from bellpull.surfaces.slack.wording import SHARED_CHANNEL
-from bellpull.trigger.turns import earlier_runs
+from bellpull.trigger import earlier_runs
 
 _NAME_A_PROJECT = "No project is named, and this channel has none. Add a project's URL to your message."
 
@@ -54,16 +55,14 @@ def resolve(services: Services, request: SlackRequest, text: str) -> Resolved:
     )
 
 
-def _run_before(services: Services, request: SlackRequest) -> Workflow | None:
+def _run_before(services: Services, request: SlackRequest) -> Run | None:
     """The newest request ahead of this one in its thread, ended or not, that got as far as a project."""
     thread = services.store.threads.get(request.place.thread_key)
     ahead = [*thread.past, *takewhile(lambda run_id: run_id != request.run_id, thread.line)]
-    return next(
-        (run for run in map(services.store.workflows.get, reversed(ahead)) if run and run.origin), None
-    )
+    return next((run for run in map(services.store.runs.get, reversed(ahead)) if run and run.origin), None)
 
 
-def _consumer(services: Services, path: str, detail: str = "") -> Consumer:
+def _consumer(services: Services, path: str, detail: str = "") -> EnabledFlow:
     if (consumer := services.config(path).consumer(DEVELOPER)) is None:
         raise FlowError(Reason.FLOW_NOT_ENABLED, detail)
     return consumer
@@ -74,11 +73,11 @@ class _Choice:
     """Chooses the project. One that is hidden from the person is treated exactly as one that is missing."""
 
     services: Services
-    config: ConfigView
+    config: GlobalConfig
     gitlab: GitLab
     user: User
     namespace: str
-    before: Workflow | None
+    before: Run | None
 
     def make(self, text: str, channels_project: str | None) -> tuple[Project, Resource | None]:
         project, resource = self._project(text, channels_project)
@@ -90,7 +89,7 @@ class _Choice:
         for named in naming.by_path(text, self.namespace):
             if (project := self.gitlab.project(named.path)) and self._can_see(project):
                 return self._allowed(project), named.resource
-        if self.before and self.before.origin:
+        if self.before and self.before.origin and self.before.origin.project_id:
             project = self.gitlab.project(self.before.origin.project_id)
             # The workspace is what is left when nobody chooses, and it depends on who asks.
             if not (project and project.is_workspace):
@@ -124,7 +123,7 @@ class _Choice:
         group = self.namespace.partition("/")[0].lower()
         _consumer(self.services, f"{group}/{WORKSPACE_NAME}", _NAME_A_PROJECT)
         for recheck in (False, True):  # The one that is remembered may have been deleted.
-            workspace = self.services.workspaces.ensure(group, self.config, recheck=recheck)
+            workspace = self.services.workspaces.ensure(self.services.config(group), recheck=recheck)
             if project := self.gitlab.project(workspace.project_id):
                 return project
         raise FlowError(Reason.WORKSPACE_PROJECT_ERROR)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bellpull.clients.slack import Bot, Posted, Slack, SlackRefused
+from bellpull.clients.slack import Bot, Posted, SlackClient, SlackRefused
 
 # Slack drops metadata whose type has a dot, with only a warning.
 EVENT_TYPE = "bellpull_post"
@@ -27,10 +27,12 @@ def marker(message: Posted, bot: Bot) -> tuple[str, str] | None:
     return None
 
 
-class Thread:
+class SlackThread:
     """With no `thread_ts`, a channel's top level. Only messages after `since` are searched."""
 
-    def __init__(self, slack: Slack, run_id: str, channel: str, thread_ts: str | None, since: str) -> None:
+    def __init__(
+        self, slack: SlackClient, run_id: str, channel: str, thread_ts: str | None, since: str
+    ) -> None:
         self._slack, self._run_id = slack, run_id
         self._channel, self._thread_ts, self._since = channel, thread_ts, since
 

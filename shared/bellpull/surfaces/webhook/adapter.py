@@ -9,7 +9,7 @@ from bellpull.clients.http import TIMEOUT, retry_after
 from bellpull.errors import Wording
 from bellpull.surfaces import standard_webhooks
 from bellpull.surfaces.direct import DirectRequest, bundle_for
-from bellpull.surfaces.webhook.messages import Event, Failure, Run
+from bellpull.surfaces.webhook.messages import ClientFailure, ClientRun, Event
 from bellpull.surfaces.webhook.secrets import secrets_by_client
 from bellpull.trigger import (
     Adapter,
@@ -19,8 +19,8 @@ from bellpull.trigger import (
     Reason,
     Receipt,
     Refused,
+    Run,
     TriggerBundle,
-    Workflow,
 )
 
 _CHANGED = Wording(
@@ -60,7 +60,7 @@ class WebhookAdapter(Adapter[WebhookRequest, ClientContext]):
     def build_callback_context(self, request: WebhookRequest, receipt: Receipt) -> ClientContext:
         return ClientContext(run_id=request.run_id, client=request.client)
 
-    def on_flow_started(self, callback_context: ClientContext, workflow: Workflow) -> None:
+    def on_flow_started(self, callback_context: ClientContext, workflow: Run) -> None:
         url = workflow.workload.url if workflow.workload else None
         self._send(callback_context, "run.started", status=workflow.status, job_url=url)
 
@@ -69,9 +69,9 @@ class WebhookAdapter(Adapter[WebhookRequest, ClientContext]):
 
     def deliver_error(self, callback_context: ClientContext, error: FlowError) -> None:
         status = "stopped" if error.reason == Reason.STOPPED else "failed"
-        self._send(callback_context, "run.failed", status=status, error=Failure.of(error))
+        self._send(callback_context, "run.failed", status=status, error=ClientFailure.of(error))
 
-    def _send(self, context: ClientContext, kind: Any, **run: Any) -> None:
+    def _send(self, context: ClientContext, kind: Any, **fields: Any) -> None:
         client = self.services.config().settings.webhook_clients.get(context.client)
         if client is None or client.events_url is None:
             return  # It reads its runs instead.
@@ -81,7 +81,7 @@ class WebhookAdapter(Adapter[WebhookRequest, ClientContext]):
         event = Event(
             type=kind,
             timestamp=datetime.fromtimestamp(now, UTC).isoformat(),
-            data=Run(run_id=context.run_id, **run),
+            data=ClientRun(run_id=context.run_id, **fields),
         )
         body = event.model_dump_json().encode()
         # The id is the same on every try, which is how the client tells a repeat.

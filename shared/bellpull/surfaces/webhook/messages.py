@@ -10,29 +10,31 @@ from bellpull.store.records import Status
 from bellpull.surfaces.wording import words_for
 
 
-class Failure(Record):
+class ClientFailure(Record):
+    model_config = ConfigDict(title="Failure")
+
     reason: Reason
     message: str
     advice: str
 
     @classmethod
-    def of(cls, error: FlowError) -> "Failure":
+    def of(cls, error: FlowError) -> "ClientFailure":
         what, advice = words_for(error)
         return cls(reason=error.reason, message=f"{what} {error.detail}".strip(), advice=advice)
 
 
-class Run(Record):
-    model_config = ConfigDict(use_attribute_docstrings=True)
+class ClientRun(Record):
+    model_config = ConfigDict(title="Run", use_attribute_docstrings=True)
 
     run_id: str
     status: Status | Literal["waiting"]
     job_url: str | None = None
     answer: str | None = None
     """The agent's Markdown as it wrote it. Escape it before you show it anywhere."""
-    error: Failure | None = None
+    error: ClientFailure | None = None
 
 
 class Event(Record):
     type: Literal["run.started", "run.completed", "run.failed"]
     timestamp: str
-    data: Run
+    data: ClientRun

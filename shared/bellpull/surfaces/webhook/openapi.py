@@ -4,7 +4,7 @@ import json
 import sys
 from typing import Any
 
-from pydantic.json_schema import models_json_schema
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from bellpull.surfaces.direct import Task
 from bellpull.surfaces.webhook.messages import Event
@@ -20,6 +20,13 @@ _HEADERS = [
 _RUN_ID = {"name": "run_id", "in": "path", "required": True, "schema": {"type": "string"}}
 
 
+class _ClientNames(GenerateJsonSchema):
+    """To a client, a `ClientRun` is simply a run."""
+
+    def normalize_name(self, name: str) -> str:
+        return super().normalize_name(name.removeprefix("Client"))
+
+
 def _content(schema: str) -> dict[str, Any]:
     return {"content": {"application/json": {"schema": {"$ref": f"#/components/schemas/{schema}"}}}}
 
@@ -32,7 +39,9 @@ def _responses(status: str, success: str, errors: dict[str, str]) -> dict[str, A
 
 def document() -> dict[str, Any]:
     _, schemas = models_json_schema(
-        [(Task, "validation"), (Event, "serialization")], ref_template="#/components/schemas/{model}"
+        [(Task, "validation"), (Event, "serialization")],
+        ref_template="#/components/schemas/{model}",
+        schema_generator=_ClientNames,
     )
     error = {"type": "object", "required": ["message"], "properties": {"message": {"type": "string"}}}
     unknown = {"404": "The client has no such run."}

@@ -7,7 +7,7 @@ from functools import partial
 
 from .. import views
 from ..errors import bad_parameter, invalid, not_found
-from ..model import DeployToken, Json, Role, Variable
+from ..model import AccessLevel, DeployToken, Json, Variable
 from ..routing import CONTAINERS, PROJECT, Call, Reply, Routes, below
 
 routes = Routes()
@@ -77,7 +77,7 @@ def list_runners(call: Call) -> Reply:
 
 @routes.on("GET", _DEPLOY_TOKENS)
 def list_deploy_tokens(call: Call) -> Reply:
-    tokens = call.project(Role.MAINTAINER).deploy_tokens.values()
+    tokens = call.project(AccessLevel.MAINTAINER).deploy_tokens.values()
     wanted = [
         token for token in tokens if not (call.flag("active") and call.gitlab.has_expired(token.expires_at))
     ]
@@ -86,7 +86,7 @@ def list_deploy_tokens(call: Call) -> Reply:
 
 @routes.on("POST", _DEPLOY_TOKENS)
 def add_deploy_token(call: Call) -> Json:
-    project, scopes = call.project(Role.MAINTAINER), call.words("scopes")
+    project, scopes = call.project(AccessLevel.MAINTAINER), call.words("scopes")
     if not scopes or not _DEPLOY_SCOPES.issuperset(scopes):
         raise bad_parameter("scopes does not have a valid value" if scopes else "scopes is missing")
     token_id = call.gitlab.state.next_id("deploy token")
@@ -103,7 +103,7 @@ def add_deploy_token(call: Call) -> Json:
 
 @routes.on("DELETE", f"{_DEPLOY_TOKENS}/:token")
 def delete_deploy_token(call: Call) -> None:
-    tokens = call.project(Role.MAINTAINER).deploy_tokens
+    tokens = call.project(AccessLevel.MAINTAINER).deploy_tokens
     del tokens[call.one(tokens, "token").id]
 
 

@@ -9,7 +9,7 @@ from pathlib import PurePosixPath
 from .. import branches, views
 from ..errors import bad_parameter, forbidden, not_found, refusal
 from ..git import Entry, Repository, is_branch_name
-from ..model import Json, Project, Role
+from ..model import AccessLevel, Json, Project
 from ..routing import PROJECT, Call, Reply, Routes
 
 routes = Routes()
@@ -78,7 +78,7 @@ def create_commit(call: Call) -> Json:
 
 
 def commit(call: Call, actions: list[Json]) -> Json:
-    project = call.project(Role.DEVELOPER)
+    project = call.project(AccessLevel.DEVELOPER)
     branch, message = call.required("branch"), call.required("commit_message")
     if not branches.may_push(call.gitlab, project, call.user, branch):
         raise forbidden("You are not allowed to push into this branch")

@@ -4,7 +4,7 @@ from functools import partial
 
 from .. import namespaces, views
 from ..errors import forbidden
-from ..model import VISIBILITY_LEVELS, Json, Role
+from ..model import VISIBILITY_LEVELS, AccessLevel, Json
 from ..routing import GROUP, Call, Reply, Routes
 from .projects import project_page
 
@@ -18,7 +18,7 @@ def get_group(call: Call) -> Json:
 
 @routes.on("PUT", GROUP)
 def edit_group(call: Call) -> Json:
-    group = call.group(Role.OWNER)
+    group = call.group(AccessLevel.OWNER)
     group.description = call.text("description", group.description)
     group.membership_lock = call.flag("membership_lock", group.membership_lock)
     return views.group(call.gitlab, group)
@@ -29,20 +29,20 @@ def create_group(call: Call) -> Json:
     parent = None
     if call.has("parent_id"):
         call.parts["group"] = call.text("parent_id")
-        parent = call.group(Role.MAINTAINER)
+        parent = call.group(AccessLevel.MAINTAINER)
     elif call.user.service_account_of:
         raise forbidden()
     visibility = call.choice("visibility", VISIBILITY_LEVELS, "private")
     group = namespaces.create_group(
         call.gitlab, parent, call.required("name"), call.required("path"), visibility
     )
-    group.members[call.user.id] = Role.OWNER
+    group.members[call.user.id] = AccessLevel.OWNER
     return views.group(call.gitlab, group)
 
 
 @routes.on("GET", f"{GROUP}/audit_events")
 def list_audit_events(call: Call) -> Reply:
-    call.group(Role.OWNER)
+    call.group(AccessLevel.OWNER)
     if not call.gitlab.premium:
         raise forbidden()
     events: list[Json] = []

@@ -5,7 +5,7 @@ from functools import partial
 
 from .. import items, permissions, views
 from ..errors import bad_parameter, forbidden, invalid, not_found, refusal
-from ..model import VISIBILITY_LEVELS, Item, Json, MergeRequest, Project, Role, Snippet
+from ..model import VISIBILITY_LEVELS, AccessLevel, Item, Json, MergeRequest, Project, Snippet
 from ..routing import ISSUE, MERGE_REQUEST, PROJECT, Call, Reply, Routes
 
 routes = Routes()
@@ -44,7 +44,7 @@ def list_merge_requests(call: Call) -> Reply:
 
 @routes.on("POST", f"{PROJECT}/merge_requests")
 def create_merge_request(call: Call) -> Json:
-    source = call.project(Role.DEVELOPER)
+    source = call.project(AccessLevel.DEVELOPER)
     target = _target_project(call, source)
     source_branch, target_branch = call.required("source_branch"), call.required("target_branch")
     if (source, source_branch) == (target, target_branch):
@@ -101,7 +101,7 @@ def list_commits(call: Call) -> Reply:
 
 @routes.on("POST", f"{PROJECT}/snippets")
 def create_snippet(call: Call) -> Json:
-    project = call.project(Role.REPORTER)
+    project = call.project(AccessLevel.REPORTER)
     call.required("visibility")
     files = call.parameters.get("files") or [
         {"file_path": call.required("file_name"), "content": call.required("content")}

@@ -2,7 +2,7 @@
 
 from .. import views
 from ..errors import bad_parameter, forbidden, invalid, not_found, refusal, unauthorized
-from ..model import Container, Group, Json, Project, Role, User
+from ..model import AccessLevel, Container, Group, Json, Project, User
 from ..routing import CONTAINERS, Call, Reply, Routes, below
 
 routes = Routes()
@@ -62,7 +62,7 @@ def remove_member(call: Call) -> None:
             each.members.pop(user.id, None)
 
 
-def _roles(call: Call) -> dict[int, Role]:
+def _roles(call: Call) -> dict[int, AccessLevel]:
     if call.viewer is None:
         raise unauthorized()
     container, users = call.container(), call.gitlab.state.users
@@ -77,16 +77,16 @@ def _changeable(call: Call) -> tuple[Container, User]:
     return container, call.gitlab.state.users[call.id("user")]
 
 
-def _asked_role(call: Call, container: Container) -> Role:
+def _asked_role(call: Call, container: Container) -> AccessLevel:
     level = call.number("access_level")
-    if level not in list(Role)[1:]:
+    if level not in list(AccessLevel)[1:]:
         raise bad_parameter("access_level does not have a valid value")
     if level > container.role_of(call.user):
         raise forbidden()
-    return Role(level)
+    return AccessLevel(level)
 
 
-def _grant(call: Call, container: Container, user: User, role: Role) -> Json:
+def _grant(call: Call, container: Container, user: User, role: AccessLevel) -> Json:
     if container.parent and role < (inherited := container.parent.role_of(user)):
         text = f"should be greater than or equal to {inherited.name.title()} inherited membership from group"
         raise invalid("access_level", f"{text} {container.parent.name}")
@@ -94,7 +94,7 @@ def _grant(call: Call, container: Container, user: User, role: Role) -> Json:
     return _member(call, user, role)
 
 
-def _member(call: Call, user: User, role: Role) -> Json:
+def _member(call: Call, user: User, role: AccessLevel) -> Json:
     return views.user(call.gitlab, user) | {
         "access_level": int(role),
         "expires_at": None,

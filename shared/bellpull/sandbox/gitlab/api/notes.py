@@ -4,7 +4,7 @@ from functools import partial
 
 from .. import events, items, permissions, quick_actions, views
 from ..errors import ApiError, bad_parameter, forbidden, not_found, refusal, unauthorized
-from ..model import Award, CommitThreads, Item, Json, MergeRequest, Note, Noteable, Role
+from ..model import AccessLevel, Award, CommitThreads, Item, Json, MergeRequest, Note, Noteable
 from ..quick_actions import Outcome
 from ..routing import ISSUE, MERGE_REQUEST, PROJECT, Call, Reply, Routes, below
 from .commits import find_commit
@@ -40,7 +40,7 @@ def create_note(call: Call) -> Json:
     # Below Planner the flag is ignored, and the note is public.
     internal = (call.flag("internal") or call.flag("confidential")) and target.project.role_of(
         call.user
-    ) >= Role.PLANNER
+    ) >= AccessLevel.PLANNER
     note = _post(call, target, {"internal": internal}, head_sha=call.text("merge_request_diff_head_sha"))
     return views.note(call.gitlab, target, note)
 
@@ -231,7 +231,9 @@ def _apply(call: Call, target: Noteable, outcome: Outcome) -> None:
 
 
 def _require_editor(call: Call, target: Noteable, note: Note) -> None:
-    if note.system or (note.author is not call.user and target.project.role_of(call.user) < Role.MAINTAINER):
+    if note.system or (
+        note.author is not call.user and target.project.role_of(call.user) < AccessLevel.MAINTAINER
+    ):
         raise forbidden()
 
 
@@ -239,7 +241,7 @@ def _resolve(call: Call, target: Noteable, notes: list[Note]) -> None:
     if not isinstance(target, Item) or not views.is_resolvable(target, notes[0]):
         raise refusal(400, "400 Bad request")
     if call.user not in (target.author, notes[0].author):
-        call.require(target.project, Role.DEVELOPER)
+        call.require(target.project, AccessLevel.DEVELOPER)
     for note in notes:
         note.resolved_by = call.user if call.flag("resolved") else None
         _touch(call, note)

@@ -5,7 +5,7 @@ from functools import partial
 
 from .. import permissions, pipelines, runner, views
 from ..errors import bad_parameter, forbidden
-from ..model import Job, Json, Pipeline, Role, Variable
+from ..model import AccessLevel, CiJob, Json, Pipeline, Variable
 from ..routing import PROJECT, Call, Reply, Routes
 from .ci_settings import VARIABLE_KEY
 
@@ -16,7 +16,7 @@ _JOB = f"{PROJECT}/jobs/:job"
 
 @routes.on("POST", f"{PROJECT}/pipeline")
 def create_pipeline(call: Call) -> Json:
-    project, ref = call.project(Role.DEVELOPER), call.required("ref").removeprefix("refs/heads/")
+    project, ref = call.project(AccessLevel.DEVELOPER), call.required("ref").removeprefix("refs/heads/")
     inputs = call.parameters.get("inputs") or {}
     if not isinstance(inputs, dict):
         raise bad_parameter("inputs is invalid")
@@ -42,7 +42,9 @@ def get_pipeline(call: Call) -> Json:
 @routes.on("GET", f"{_PIPELINE}/variables")
 def list_variables(call: Call) -> list[Json]:
     pipeline = _pipeline(call)
-    call.require(pipeline.project, Role.DEVELOPER if pipeline.user is call.user else Role.MAINTAINER)
+    call.require(
+        pipeline.project, AccessLevel.DEVELOPER if pipeline.user is call.user else AccessLevel.MAINTAINER
+    )
     return [views.fields(variable, "key value variable_type") for variable in pipeline.variables]
 
 
@@ -76,7 +78,7 @@ def _pipelines(call: Call) -> dict[int, Pipeline]:
     project = call.project()
     # While pipelines are public, which is the default, a Guest reads every job's log.
     if project.settings.get("public_jobs", project.settings.get("public_builds")) is False:
-        call.require(project, Role.REPORTER)
+        call.require(project, AccessLevel.REPORTER)
     return {
         key: pipeline for key, pipeline in call.gitlab.state.pipelines.items() if pipeline.project is project
     }
@@ -86,7 +88,7 @@ def _pipeline(call: Call) -> Pipeline:
     return call.one(_pipelines(call), "pipeline")
 
 
-def _job(call: Call) -> tuple[Pipeline, Job]:
+def _job(call: Call) -> tuple[Pipeline, CiJob]:
     return call.one(
         {job.id: (pipeline, job) for pipeline in _pipelines(call).values() for job in pipeline.jobs}, "job"
     )

@@ -6,7 +6,7 @@ import shutil
 from .. import branches, namespaces, views
 from ..errors import ApiError, bad_parameter, forbidden, invalid, not_found, refusal
 from ..git import Entry, is_branch_name
-from ..model import VISIBILITY_LEVELS, Group, Json, Project, Protection, Role
+from ..model import VISIBILITY_LEVELS, AccessLevel, Group, Json, Project, Protection
 from ..pipelines import VARIABLE_ROLES
 from ..routing import PROJECT, Call, Reply, Routes
 
@@ -86,13 +86,13 @@ def create_project(call: Call) -> Json:
 
 @routes.on("PUT", PROJECT)
 def edit_project(call: Call) -> Json:
-    project = call.project(Role.MAINTAINER)
+    project = call.project(AccessLevel.MAINTAINER)
     visibility = call.choice("visibility", VISIBILITY_LEVELS, project.visibility)
     minimum_role = call.choice(_MINIMUM_ROLE, VARIABLE_ROLES, project.variables_minimum_role)
     branch = call.text("default_branch", project.default_branch)
     guarded = project.variables_minimum_role in ("owner", "no_one_allowed")
     if visibility != project.visibility or (guarded and minimum_role != project.variables_minimum_role):
-        call.require(project, Role.OWNER)
+        call.require(project, AccessLevel.OWNER)
     namespaces.check_visibility(project.parent, visibility)
     if branch != project.default_branch:
         if call.gitlab.repository(project).branch(branch) is None:
@@ -113,20 +113,20 @@ def edit_project(call: Call) -> Json:
 @routes.on("PUT", f"{PROJECT}/transfer")
 def transfer_project(call: Call) -> Json:
     """The project keeps its id, and no group webhook announces it."""
-    project = call.project(Role.OWNER)
+    project = call.project(AccessLevel.OWNER)
     project.parent = _namespace(call)
     return _shown(call, project)
 
 
 @routes.on("DELETE", PROJECT)
 def delete_project(call: Call) -> Reply:
-    del call.gitlab.state.projects[call.project(Role.OWNER).id]
+    del call.gitlab.state.projects[call.project(AccessLevel.OWNER).id]
     return Reply(202, {"message": "202 Accepted"})
 
 
 @routes.on("POST", f"{PROJECT}/archive", f"{PROJECT}/unarchive")
 def archive_project(call: Call) -> Json:
-    project = call.project(Role.OWNER)
+    project = call.project(AccessLevel.OWNER)
     project.archived = not call.path.endswith("unarchive")
     return _shown(call, project)
 
@@ -158,7 +158,7 @@ def _namespace(call: Call) -> Group:
     group = call.gitlab.state.group(key)
     if group is None or not call.sees_group(group):
         raise not_found("Namespace")
-    call.require(group, Role.DEVELOPER)
+    call.require(group, AccessLevel.DEVELOPER)
     return group
 
 
@@ -179,6 +179,6 @@ def _keep_settings(call: Call, project: Project) -> None:
 
 def _shown(call: Call, project: Project) -> Json:
     shown = _DEFAULTS | views.project(call.gitlab, project, call.viewer)
-    if project.role_of(call.viewer) < Role.MAINTAINER:
+    if project.role_of(call.viewer) < AccessLevel.MAINTAINER:
         del shown[_MINIMUM_ROLE], shown[_JOBS_MAY_PUSH]
     return shown

@@ -6,7 +6,7 @@ from functools import partial
 
 from .. import branches, permissions, views
 from ..errors import forbidden, not_found, refusal
-from ..model import Json, Project, Protection, Role
+from ..model import AccessLevel, Json, Project, Protection
 from ..routing import PROJECT, Call, Reply, Routes
 from .commits import check_new_branch, commit
 
@@ -86,7 +86,7 @@ def get_branch(call: Call) -> Json:
 
 @routes.on("POST", _BRANCHES)
 def create_branch(call: Call) -> Json:
-    project, name, ref = call.project(Role.DEVELOPER), call.required("branch"), call.required("ref")
+    project, name, ref = call.project(AccessLevel.DEVELOPER), call.required("branch"), call.required("ref")
     repository = call.gitlab.repository(project)
     if not branches.may_push(call.gitlab, project, call.user, name):
         raise forbidden()
@@ -103,11 +103,11 @@ def create_branch(call: Call) -> Json:
 
 @routes.on("DELETE", f"{_BRANCHES}/:branch")
 def delete_branch(call: Call) -> None:
-    project, name = call.project(Role.DEVELOPER), call.parts["branch"]
+    project, name = call.project(AccessLevel.DEVELOPER), call.parts["branch"]
     branch = _branch(call, project, name)
     if branch["default"]:
         raise refusal(400, "The default branch of a project cannot be deleted.")
-    call.require(project, Role.MAINTAINER if branch["protected"] else Role.DEVELOPER)
+    call.require(project, AccessLevel.MAINTAINER if branch["protected"] else AccessLevel.DEVELOPER)
     call.gitlab.repository(project).delete_ref(f"refs/heads/{name}")
     branches.moved(call.gitlab, project, call.user, name, branch["commit"]["id"])
 
@@ -125,7 +125,7 @@ def get_protection(call: Call) -> Json:
 
 @routes.on("POST", _PROTECTED)
 def protect(call: Call) -> Json:
-    project, name = call.project(Role.MAINTAINER), call.required("name")
+    project, name = call.project(AccessLevel.MAINTAINER), call.required("name")
     if name in project.protected_branches:
         raise refusal(409, f"Protected branch '{name}' already exists")
     project.protected_branches[name] = Protection(
@@ -136,7 +136,7 @@ def protect(call: Call) -> Json:
 
 @routes.on("DELETE", f"{_PROTECTED}/:branch")
 def unprotect(call: Call) -> None:
-    if call.project(Role.MAINTAINER).protected_branches.pop(call.parts["branch"], None) is None:
+    if call.project(AccessLevel.MAINTAINER).protected_branches.pop(call.parts["branch"], None) is None:
         raise not_found()
 
 
@@ -162,8 +162,8 @@ def _branch(call: Call, project: Project, name: str) -> Json:
         "commit": views.commit(call.gitlab, project, repository.commit(sha)),
         "default": name == project.default_branch,
         "protected": bool(rules),
-        "developers_can_push": any(rule.push == Role.DEVELOPER for rule in rules),
-        "developers_can_merge": any(rule.merge == Role.DEVELOPER for rule in rules),
+        "developers_can_push": any(rule.push == AccessLevel.DEVELOPER for rule in rules),
+        "developers_can_merge": any(rule.merge == AccessLevel.DEVELOPER for rule in rules),
         "can_push": permissions.pushes(project, call.viewer, name),
         "web_url": f"{views.project_url(call.gitlab, project)}/-/tree/{name}",
     }

@@ -6,7 +6,7 @@ from functools import partial
 
 from .. import accounts, views
 from ..errors import bad_parameter, forbidden, not_found, refusal, unauthorized
-from ..model import Group, Json, Role, Token, User
+from ..model import AccessLevel, Group, Json, Token, User
 from ..routing import GROUP, Call, Reply, Routes
 from ..webhooks import VERSION
 
@@ -108,7 +108,7 @@ def revoke_token(call: Call) -> None:
 
 
 def _owning_group(call: Call) -> Group:
-    group = call.group(Role.OWNER)
+    group = call.group(AccessLevel.OWNER)
     if not call.gitlab.service_accounts_available:
         raise forbidden()
     return group

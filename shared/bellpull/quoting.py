@@ -1,9 +1,9 @@
 """Putting a request and its surroundings into one goal, with the surroundings set apart."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-MAX_EARLIER_MESSAGES = 15
+_MAX_EARLIER_MESSAGES = 15
 _THREAD_BYTES = 32_000
 _PASSAGE_BYTES = 12_000
 _CUT = "\n[cut: the rest is left out]"
@@ -31,16 +31,21 @@ def quoted(passage: Passage, max_bytes: int = _PASSAGE_BYTES) -> str:
     return f"{passage.heading}\n{clip(lines, max_bytes)}"
 
 
-def compose(request: str, about: Sequence[Passage], thread: Sequence[Passage], *, left_out: int = 0) -> str:
-    """`thread` is oldest first. `left_out` counts messages before it that the caller has dropped."""
+def compose(
+    request: str,
+    about: Sequence[Passage],
+    thread: Sequence[Passage | Callable[[], Passage]],
+) -> str:
+    """`thread` is oldest first. A message that is costly to read can be a function, called if it is kept."""
     kept: list[str] = []
     room = _THREAD_BYTES
-    for passage in reversed(thread[-MAX_EARLIER_MESSAGES:]):
-        room -= len((text := quoted(passage)).encode())
+    for message in reversed(thread[-_MAX_EARLIER_MESSAGES:]):
+        text = quoted(message() if callable(message) else message)
+        room -= len(text.encode())
         if room < 0:
             break
         kept.insert(0, text)
-    if missing := left_out + len(thread) - len(kept):
+    if missing := len(thread) - len(kept):
         kept.insert(0, f"[cut: {missing} earlier messages of the thread are left out]")
     material = [*map(quoted, about), *kept]
     return "\n\n".join([request, "---", _PREAMBLE, *material]) if material else request

@@ -1,0 +1,16 @@
+"""Events that get no reply at all. They leave no row, only a log line and a count."""
+
+from bellpull.telemetry import count, logger
+
+
+class Dropped(Exception):
+    """A check has turned an event away. The message explains that to an admin who repeats the check."""
+
+    def __init__(self, cause: str, explanation: str) -> None:
+        super().__init__(explanation)
+        self.cause = cause
+
+
+def drop(cause: str) -> None:
+    logger.info("Event dropped", cause=cause)
+    count("EventsDropped", cause=cause)

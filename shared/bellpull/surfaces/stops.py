@@ -1,0 +1,19 @@
+"""What counts as a stop. The edge loads this, so it uses the standard library only."""
+
+import re
+from collections.abc import Callable
+
+_MAX_CHARACTERS = 1_000
+_NAME = re.compile(r"@([\w.-]*[\w-])", re.ASCII)
+_FILLERS = ("please", "now", "it", "and", "both")
+
+
+def is_stop(text: str, *, ignoring: Callable[[str], bool] = lambda _name: False) -> bool:
+    """Whether the text says stop and no more. "Stop the leak" is a task.
+
+    `ignoring` is asked about each `@name`, in lower case, and says whether it only addresses us.
+    """
+    if len(text) > _MAX_CHARACTERS:
+        return False
+    rest = _NAME.sub(lambda mention: "" if ignoring(mention[1]) else mention[0], text.lower())
+    return [word for word in re.findall(r"\w+", rest) if word not in _FILLERS] == ["stop"]

@@ -1,0 +1,137 @@
+"""The life of a run: its states, who acts in each, and what moves it on. docs/architecture.md draws it.
+
+No state is stored, because the job and a stop write to the row without its lease. A state is read from
+the row's facts instead: the first stage of the table that holds is the one that the run is in.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+from bellpull.errors import MAX_TRIES
+from bellpull.store.records import Run, StartStep
+from bellpull.trigger import ending, starting
+from bellpull.trigger.attempt import Attempt
+
+Act = Callable[[Attempt], None]
+"""What the holder of the lease does. It moves the run to another state, or gives the lease back."""
+
+
+class State(StrEnum):
+    RECEIVED = "received"
+    ACKNOWLEDGED = "acknowledged"
+    WAITING = "waiting"
+    PREPARED = "prepared"
+    STARTED = "started"
+    RUNNING = "running"
+    PUBLISHING = "publishing"
+    DELIVERING = "delivering"
+    ENDED = "ended"
+    UNDELIVERED = "undelivered"
+
+
+@dataclass(frozen=True)
+class Budget:
+    """A number of tries, and what is done after the last. That runs no code of an adapter."""
+
+    tries: Callable[[Run], int]
+    give_up: Act
+
+    def is_spent(self, run: Run) -> bool:
+        return self.tries(run) > MAX_TRIES
+
+
+STARTING = Budget(lambda run: run.tries, starting.give_up)
+ENDING = Budget(lambda run: run.ending_tries, ending.give_up)
+
+
+@dataclass(frozen=True)
+class Stage:
+    state: State
+    holds: Callable[[Run], bool]
+    actor: str
+    """Whose move it is."""
+    moves: Mapping[State, str]
+    act: Act | None = None
+    """`None` for a closed run, whose lease cannot be taken."""
+    budget: Budget | None = None
+    """`None` while the job works: its time limits bound that."""
+
+
+LIFE = (
+    Stage(
+        State.UNDELIVERED,
+        holds=lambda run: run.closed_at is not None and run.undelivered is not None,
+        actor="an admin",
+        moves={State.DELIVERING: "bellpull redrive"},
+    ),
+    Stage(State.ENDED, holds=lambda run: run.closed_at is not None, actor="nobody", moves={}),
+    Stage(
+        State.PUBLISHING,
+        holds=lambda run: run.is_publishing,
+        actor="the gateway",
+        moves={State.DELIVERING: "the fate of the changes is known"},
+        act=ending.publish,
+        budget=ENDING,
+    ),
+    Stage(
+        State.DELIVERING,
+        holds=lambda run: run.outcome is not None,
+        actor="the gateway",
+        moves={State.ENDED: "the thread is told", State.UNDELIVERED: "it cannot be told"},
+        act=ending.deliver,
+        budget=ENDING,
+    ),
+    Stage(
+        State.RUNNING, holds=lambda run: run.start_announced, actor="the job", moves={}, act=starting.watch
+    ),
+    Stage(
+        State.STARTED,
+        holds=lambda run: run.step == StartStep.STARTED,
+        actor="the gateway",
+        moves={State.RUNNING: "the start is announced"},
+        act=starting.announce,
+    ),
+    Stage(
+        State.PREPARED,
+        holds=lambda run: run.step == StartStep.PREPARED,
+        actor="the gateway",
+        moves={State.STARTED: "the runner has the job"},
+        act=starting.start_job,
+        budget=STARTING,
+    ),
+    Stage(
+        State.WAITING,
+        holds=lambda run: run.waiting,
+        actor="the run ahead",
+        moves={State.PREPARED: "authorised again at its turn"},
+        act=starting.authorise,
+        budget=STARTING,
+    ),
+    Stage(
+        State.ACKNOWLEDGED,
+        holds=lambda run: run.step >= StartStep.ACKNOWLEDGED,
+        actor="the gateway",
+        moves={State.PREPARED: "authorised", State.WAITING: "another run is ahead"},
+        act=starting.authorise,
+        budget=STARTING,
+    ),
+    Stage(
+        State.RECEIVED,
+        holds=lambda _run: True,
+        actor="the gateway",
+        moves={State.ACKNOWLEDGED: "the thread is answered"},
+        act=starting.acknowledge,
+        budget=STARTING,
+    ),
+)
+
+OUTCOMES = {
+    State.PUBLISHING: "the agent succeeds, with changes",
+    State.DELIVERING: "any other result, a refusal, a stop or a limit",
+}
+"""An outcome moves a run on from any state in which it has none. The first that is written stands."""
+
+
+def stage_of(run: Run) -> Stage:
+    return next(stage for stage in LIFE if stage.holds(run))

@@ -1,0 +1,143 @@
+"""What is done in each state before a run has an outcome. Each step is recorded, so a later try resumes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from bellpull.catalog.view import PlaceConfig
+from bellpull.domain import CompositeIdentity
+from bellpull.errors import BellpullError, FlowError, PassingFault, Reason
+from bellpull.identity import composite, membership
+from bellpull.services import Services
+from bellpull.store.records import StartStep
+from bellpull.store.runs import LeaseLost
+from bellpull.telemetry import count, log_fault, logger
+from bellpull.trigger import analytics, execution, limits, stop, turns
+from bellpull.trigger.attempt import Attempt, origin_of
+from bellpull.trigger.bundle import TriggerBundle
+from bellpull.trigger.tiers import safely
+
+_ANNOUNCE_TRIES = 6
+
+
+def acknowledge(attempt: Attempt) -> None:
+    key = attempt.run.thread_key
+    if key:
+        # Joining comes first, so that whoever sees the acknowledgement can stop the run.
+        attempt.line = turns.join(attempt.services, attempt.run)
+    try:
+        with _fails_as(attempt, Reason.HOOK_FAILED):
+            adapter, request = attempt.intake()
+            receipt = adapter.on_request_received(request)
+            key = key or adapter.thread_key(request, receipt)
+    except FlowError:
+        count("AcknowledgementsFailed")
+        raise
+    attempt.lease.record("acknowledged", step=StartStep.ACKNOWLEDGED, receipt=receipt, thread_key=key)
+
+
+def authorise(attempt: Attempt) -> None:
+    """Ask the surface what may run, and prepare that if it is this run's turn."""
+    run = attempt.run
+    thread = attempt.line or turns.join(attempt.services, run)
+    if run.id not in thread.line:
+        raise FlowError(Reason.LIMIT_REACHED, wording=turns.LINE_IS_FULL)
+    has_turn = thread.line[0] == run.id
+    if run.waiting and not has_turn:
+        return _wait(attempt, None)
+    # The bundle is not stored. The surface is asked again at the run's turn, and then sees earlier answers.
+    with _fails_as(attempt, Reason.EXECUTE_WORKFLOW_FAILED):
+        adapter, request = attempt.intake()
+        bundle = adapter.build_trigger_bundle(request)
+        if run.step < StartStep.BUNDLED and not run.retry_of:
+            stop.honour_marks(
+                attempt.services, thread.stops, adapter.position_in_thread(request), origin_of(bundle)
+            )
+        attempt.store_context(bundle)
+    if attempt.run.outcome:
+        return None
+    if has_turn:
+        return _prepare(attempt, bundle)
+    attempt.notify("on_flow_waiting")
+    return _wait(attempt, "waiting for its turn")
+
+
+def start_job(attempt: Attempt) -> None:
+    services, run = attempt.services, attempt.run
+    launch = run.launched
+    with _fails_as(attempt, Reason.EXECUTE_WORKFLOW_FAILED):
+        config = services.config(launch.project.path)
+        if run.job is None:  # Otherwise an earlier try has started it, within the limits.
+            limits.take(services, run, config.limits)
+        workload = services.runners[launch.runner].start(run, config, may_have_started=run.may_have_posted)
+    attempt.lease.record("started", step=StartStep.STARTED, workload=workload, started_at=services.clock())
+    logger.info("Run started", workload=workload.id)
+    count("RunsStarted", feature_id=launch.feature_id)
+
+
+def announce(attempt: Attempt) -> None:
+    tries = attempt.run.announce_tries + 1
+    if tries == 1:
+        safely("started", lambda: analytics.started(attempt.services, attempt.run))
+    error = attempt.notify("on_flow_started")
+    if isinstance(error, PassingFault) and tries < _ANNOUNCE_TRIES:
+        attempt.retry_later(error, is_ending=False, announce_tries=tries)
+    else:
+        attempt.rest(start_announced=True, announce_tries=tries)
+
+
+def watch(attempt: Attempt) -> None:
+    checkpoints = attempt.services.store.last_checkpoints
+    if attempt.has_progress and (checkpoint := checkpoints.get(attempt.run.id)):
+        attempt.notify("on_progress", checkpoint.text)
+    attempt.rest()
+
+
+def give_up(attempt: Attempt) -> None:
+    raise FlowError(Reason.EXECUTE_WORKFLOW_FAILED, "Every try at starting the run broke off.")
+
+
+@contextmanager
+def _fails_as(attempt: Attempt, reason: Reason) -> Iterator[None]:
+    """Let a passing fault through while it has tries left. Anything else becomes the reason."""
+    try:
+        yield
+    except (FlowError, LeaseLost):
+        raise
+    except Exception as error:
+        if isinstance(error, PassingFault) and attempt.run.tries < error.max_tries:
+            raise
+        log_fault("A step failed", error, reason=reason.value)
+        raise FlowError(reason, str(error) if isinstance(error, BellpullError) else "") from error
+
+
+def _wait(attempt: Attempt, event: str | None) -> None:
+    attempt.rest(event, turns.CHECK_INTERVAL, waiting=True)
+    # The run ahead may have left, and woken this one, while we held the lease.
+    turns.wake_if_first(attempt.services, attempt.run)
+
+
+def _prepare(attempt: Attempt, bundle: TriggerBundle) -> None:
+    services, run = attempt.services, attempt.run
+    config = services.config(bundle.project.path)
+    link = _link(services, bundle, config)
+    with _fails_as(attempt, Reason.SERVICE_ACCOUNT_ERROR):
+        membership.grant_membership(
+            services.gitlab_manager(config), bundle.project.id, bundle.service_account
+        )
+    with _fails_as(attempt, Reason.EXECUTE_WORKFLOW_FAILED):
+        launch, brief = execution.resolve(services, bundle, link, config, run.thread_key)
+        services.store.briefs.put(run.id, brief)
+        analytics.created(services, run.model_copy(update={"launch": launch}))
+        attempt.lease.record("prepared", step=StartStep.PREPARED, launch=launch)
+
+
+def _link(services: Services, bundle: TriggerBundle, config: PlaceConfig) -> CompositeIdentity | None:
+    """Not wrapped in any tier: an error in linking must surface as itself."""
+    link = None
+    is_on = config.flag("ai_flow_triggers_use_composite_identity", bundle.current_user)
+    if is_on and services.run_tokens.configured:
+        link = composite.link_for_ai_flow(bundle.service_account, bundle.current_user)
+    if link is None and bundle.service_account.composite_identity_enforced:
+        detail = "The account acts only on a person's behalf, and composite identity is off or has no key."
+        raise FlowError(Reason.SERVICE_ACCOUNT_ERROR, detail)
+    return link

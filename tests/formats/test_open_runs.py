@@ -1,0 +1,63 @@
+"""A run that format 1 left in any state is carried to its one ending. Never regenerate the sample."""
+
+import base64
+import json
+from pathlib import Path
+
+import pytest
+
+from bellpull.cli.redrive import send_again
+from bellpull.trigger.life import State, stage_of
+from tests.formats.stories import NOW, STORIES, tell
+from tests.world import aws
+from tests.world.drivers import DRIVERS
+from tests.world.world import SHOP
+
+SAMPLE = Path(__file__).with_name("format_1_open_runs.jsonl").read_text()
+
+
+def put_back(world, name):
+    """Replace what this release has stored about the runs, and queued, with what format 1 did."""
+    table = world.clients["dynamodb"]
+    for row in list(aws.rows()):
+        if row["pk"]["S"].startswith(("RUN#", "THREAD#", "LIMIT#")):
+            table.delete_item(TableName=aws.TABLE, Key={"pk": row["pk"], "sk": row["sk"]})
+    world.queues.messages.clear()
+    for entry in map(json.loads, SAMPLE.replace("GITLAB_URL", world.gitlab.url).splitlines()):
+        if entry["story"] == name and "row" in entry:
+            row = entry["row"]
+            binary = {"data": {"B": base64.b64decode(row["data"]["B"])}} if "data" in row else {}
+            table.put_item(TableName=aws.TABLE, Item=row | binary)
+        elif entry["story"] == name:
+            world.queues.send_message(aws.queue_url(entry["queue"]), entry["body"], entry["delay"])
+    world.cold_start()
+
+
+def test_the_sample_has_a_run_in_every_state_that_is_not_the_last():
+    assert {story.state for story in STORIES.values()} == set(State) - {State.ENDED}
+
+
+@pytest.mark.parametrize("name", STORIES)
+def test_it_is_carried_to_its_ending(request, name):
+    story = STORIES[name]
+    request.getfixturevalue("world").clock.now = NOW
+    driver = DRIVERS[story.surface](request.getfixturevalue)
+    world, job = driver.world, tell(story, driver)
+    put_back(world, name)
+    runs = list(world.services.store.runs.since(0))
+    assert story.state in {stage_of(run).state for run in runs}
+
+    send_again(world.stack, dry_run=False)
+    if job:
+        job.finish("The answer.")
+    for _ in range(3):
+        world.drain()
+        for pending in world.new_jobs():
+            pending.run("The answer.")
+
+    assert [stage_of(world.workflow(run.id)).state for run in runs] == [State.ENDED] * len(runs)
+    assert len(driver.acknowledgements()) == len(world.pipelines()) == len(runs) == 1 + story.follow_up
+    assert ["The answer." in ending for ending in driver.endings()] == [True] * len(runs)
+    assert not any(post.startswith("⏳") for thread in world.threads() for post in thread.posts())
+    opened = world.api("owner").http_get(f"{SHOP}/merge_requests", author_username="bellpull-developer")
+    assert len(opened) == (story.job == "run") and world.services.store.counters.held("running#acme") == set()
