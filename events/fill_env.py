@@ -6,7 +6,9 @@ import sys
 import typer
 from botocore.exceptions import ClientError
 
-from bellpull.cli.stack import DEFAULT_STACK, ProfileOption, RegionOption, Stack, StackOption, open_stack
+from bellpull.cli.menu import add_commands
+from bellpull.cli.options import StackOptions
+from bellpull.cli.stack import Stack
 from bellpull.errors import BellpullError
 
 
@@ -23,15 +25,15 @@ def variables(stack: Stack) -> dict[str, str]:
     return {name: found[name] for name in sorted(found) if name.startswith("BELLPULL_")}
 
 
-def main(
-    stack: StackOption = DEFAULT_STACK, region: RegionOption = None, profile: ProfileOption = None
-) -> None:
+def main(options: StackOptions) -> None:
     """Print the file for `sam local invoke --env-vars`, filled from a deployed stack."""
     try:
-        typer.echo(json.dumps({"Parameters": variables(open_stack(stack, region, profile))}, indent=2))
+        typer.echo(json.dumps({"Parameters": variables(options.stack)}, indent=2))
     except (BellpullError, ClientError) as error:
         sys.exit(str(error))
 
 
 if __name__ == "__main__":
-    typer.run(main)
+    app = typer.Typer(add_completion=False)
+    add_commands(app, main)
+    app()

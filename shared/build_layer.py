@@ -21,6 +21,7 @@ AWS_SERVICES = {"codebuild", "dynamodb", "events", "secretsmanager", "sqs"}
 UNUSED = [
     "bin",
     "bellpull/cli",
+    "bellpull/main.py",
     "bellpull/sandbox",
     "botocore/data/*/*/examples-1.json",
     "cffi",  # cryptography needs only _cffi_backend.

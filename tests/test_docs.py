@@ -12,9 +12,9 @@ import yaml
 from bellpull.catalog.config import Config, Limits, Scope
 from bellpull.catalog.flows import BUILT_IN
 from bellpull.changes import handed_in
-from bellpull.cli.config_file import parse
-from bellpull.cli.main import app
+from bellpull.cli.config.file import parse
 from bellpull.constants import MAX_REQUEST_CHARACTERS
+from bellpull.main import app
 from bellpull.markdown import MAX_NESTING
 from bellpull.run_api import report
 from bellpull.store.runs import MAX_TIMELINE

@@ -7,8 +7,8 @@ import pytest
 import yaml
 from typer.testing import CliRunner
 
-from bellpull.cli.main import app
 from bellpull.errors import BellpullError
+from bellpull.main import app
 from bellpull.sandbox import Sandbox
 
 PERSON = {

@@ -8,8 +8,8 @@ import pytest
 
 from bellpull.catalog import presets
 from bellpull.catalog.flows import BUILT_IN, DEVELOPER
-from bellpull.cli.dev import preset_variables
 from bellpull.sandbox import Sandbox
+from bellpull.sandbox.commands.dev import preset_variables
 from bellpull.sandbox.waiting import wait_for
 from tests.agents.model import ANSWER, KEY, ScriptedModel
 

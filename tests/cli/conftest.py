@@ -2,8 +2,8 @@ import pytest
 from typer.testing import CliRunner
 
 from bellpull.cli import stack
-from bellpull.cli.main import app
 from bellpull.errors import BellpullError
+from bellpull.main import app
 
 
 @pytest.fixture

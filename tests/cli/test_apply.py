@@ -13,7 +13,8 @@ from typer.testing import CliRunner
 
 from bellpull.catalog.view import load_place
 from bellpull.cli.apply import apply, apply_text
-from bellpull.cli.config_problems import ConfigError
+from bellpull.cli.config.problems import ConfigError
+from bellpull.cli.menu import add_commands
 from bellpull.cli.stack import open_stack
 from bellpull.errors import BellpullError, PassingFault
 from bellpull.store.config import ConfigStore
@@ -131,7 +132,7 @@ def stack(gitlab_url, monkeypatch):
 @pytest.fixture
 def run(stack, tmp_path):
     app = typer.Typer()
-    app.command()(apply)
+    add_commands(app, apply)
 
     def invoke(text, *arguments, charset="utf-8"):
         (tmp_path / "bellpull.yaml").write_text(text, encoding="utf-8")

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bellpull.catalog.config import Scope, Section
-from bellpull.cli.config_file import load, parse
-from bellpull.cli.config_problems import ConfigError
-from bellpull.cli.config_syntax import compose
-from bellpull.cli.config_values import ValueReader
+from bellpull.cli.config.file import load, parse
+from bellpull.cli.config.problems import ConfigError
+from bellpull.cli.config.syntax import compose
+from bellpull.cli.config.values import ValueReader
 from bellpull.cli.schema import json_schema, schema
 from bellpull.errors import BellpullError
 

@@ -11,8 +11,8 @@ from types import SimpleNamespace
 import pytest
 from hatchling.builders.wheel import WheelBuilder
 
-from bellpull.cli import sandbox_extra
 from bellpull.errors import BellpullError
+from bellpull.sandbox.commands import extra
 
 ROOT = Path(__file__).parents[2]
 
@@ -39,7 +39,7 @@ def test_the_wheel_holds_all_that_the_sandbox_deploys(tmp_path):
 @pytest.mark.parametrize("command", ["demo", "dev"])
 def test_without_the_extra_a_command_says_what_to_install(command):
     hide = "import sys; sys.modules.update(dict.fromkeys(['ministack', 'starlette', 'samtranslator']))"
-    program = f"{hide}; from bellpull.cli.main import main; main()"
+    program = f"{hide}; from bellpull.main import main; main()"
     result = subprocess.run([sys.executable, "-c", program, command], capture_output=True, text=True)
     assert result.returncode == 1
     assert result.stderr.startswith("The sandbox needs the extra bellpull[sandbox]"), result.stderr
@@ -63,8 +63,8 @@ def test_without_the_extra_a_command_says_what_to_install(command):
 )
 def test_the_advice_names_where_this_copy_came_from(monkeypatch, origin, requirement):
     distribution = SimpleNamespace(read_text=lambda _: json.dumps(origin))
-    monkeypatch.setattr(sandbox_extra, "find_spec", lambda _: None)
-    monkeypatch.setattr(sandbox_extra.metadata, "distribution", lambda _: distribution)
+    monkeypatch.setattr(extra, "find_spec", lambda _: None)
+    monkeypatch.setattr(extra.metadata, "distribution", lambda _: distribution)
     with pytest.raises(BellpullError) as raised:
-        sandbox_extra.require_sandbox_extra()
+        extra.require_sandbox_extra()
     assert shlex.split(str(raised.value).splitlines()[-1])[1:] == ["-m", "pip", "install", *requirement]

@@ -5,7 +5,7 @@ import json
 import pytest
 import typer.main
 
-from bellpull.cli import main
+from bellpull import main
 from tests.world.world import SHOP
 
 

@@ -10,20 +10,13 @@ from typing import Annotated, Any
 import typer
 
 from bellpull.catalog.view import documents, load_whole, scope_path
-from bellpull.cli import config_lookup
-from bellpull.cli.config_changes import SETTINGS, ConfigChange, Write, difference, ordered_writes
-from bellpull.cli.config_checks import people
-from bellpull.cli.config_file import DEFAULT_FILE, ConfigFile, load, parse
-from bellpull.cli.config_problems import ConfigError, Finding, Problem, quoted
-from bellpull.cli.stack import (
-    DEFAULT_STACK,
-    JsonOption,
-    ProfileOption,
-    RegionOption,
-    Stack,
-    StackOption,
-    open_stack,
-)
+from bellpull.cli.config import lookup
+from bellpull.cli.config.changes import SETTINGS, ConfigChange, Write, difference, ordered_writes
+from bellpull.cli.config.checks import people
+from bellpull.cli.config.file import DEFAULT_FILE, ConfigFile, load, parse
+from bellpull.cli.config.problems import ConfigError, Finding, Problem, quoted
+from bellpull.cli.options import StackOptions
+from bellpull.cli.stack import Stack
 from bellpull.cli.triggers import request_sync
 from bellpull.errors import BellpullError
 from bellpull.store.config import ConfigStore
@@ -41,29 +34,26 @@ class Plan:
 
 
 def apply(
+    options: StackOptions,
     file: Annotated[Path, typer.Argument(help="The configuration file.")] = Path(DEFAULT_FILE),
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the changes and write nothing.")] = False,
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
 ) -> None:
     """Check a configuration file, show what it changes, and store it."""
     try:
         source = load(file)
-        stack = open_stack(stack_name, region, profile)
+        stack = options.stack
         plan = _plan(stack, source)
     except ConfigError as error:
-        if as_json:
+        if options.as_json:
             typer.echo(json.dumps({"applied": False, "errors": list(map(asdict, error.problems))}, indent=2))
         else:
             typer.echo(f"{error}\nNothing was written.", err=True)
         raise typer.Exit(1) from error
-    if not as_json:
+    if not options.as_json:
         _show(plan)
     if not dry_run:
         _write(stack, plan)
-    typer.echo(json.dumps(_report(plan, dry_run), indent=2) if as_json else _summary(plan, dry_run))
+    typer.echo(json.dumps(_report(plan, dry_run), indent=2) if options.as_json else _summary(plan, dry_run))
 
 
 def apply_text(stack: Stack, text: str | bytes, *, name: str = DEFAULT_FILE, dry_run: bool = False) -> Plan:
@@ -84,20 +74,18 @@ def _plan(stack: Stack, source: ConfigFile) -> Plan:
         )
         raise ConfigError(source.locate([(("manager_account",), message)]))
     gitlab = stack.gitlab.acting_as(config.manager_account)
-    ids = config_lookup.ids_of(config.account_names, gitlab)
-    user_ids = config_lookup.ids_of({name for _, name in people(config)}, gitlab)
+    ids = lookup.ids_of(config.account_names, gitlab)
+    user_ids = lookup.ids_of({name for _, name in people(config)}, gitlab)
     changes = difference(ConfigStore(stack.table).all(), documents(config, ids, user_ids))
     errors = [
-        *config_lookup.unknown_accounts(config, ids),
-        *config_lookup.unknown_people(config, user_ids),
-        *config_lookup.unknown_paths(config, gitlab),
+        *lookup.unknown_accounts(config, ids),
+        *lookup.unknown_people(config, user_ids),
+        *lookup.unknown_paths(config, gitlab),
         *_oversized(source, ordered_writes(changes)),
     ]
     if errors:
         raise ConfigError(source.locate(errors))
-    return Plan(
-        changes, sorted(source.warnings + source.locate(config_lookup.missing_tokens(config, tokens)))
-    )
+    return Plan(changes, sorted(source.warnings + source.locate(lookup.missing_tokens(config, tokens))))
 
 
 def _oversized(source: ConfigFile, writes: list[Write]) -> Iterator[Finding]:

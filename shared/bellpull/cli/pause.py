@@ -5,15 +5,8 @@ from typing import Annotated
 
 import typer
 
-from bellpull.cli.stack import (
-    DEFAULT_STACK,
-    JsonOption,
-    ProfileOption,
-    RegionOption,
-    Stack,
-    StackOption,
-    open_stack,
-)
+from bellpull.cli.options import StackOptions
+from bellpull.cli.stack import Stack
 from bellpull.store.records import Pause
 from bellpull.trigger.limits import EVERYTHING
 
@@ -25,21 +18,13 @@ def set_pause(stack: Stack, state: Pause, as_json: bool) -> None:
 
 
 def pause(
+    options: StackOptions,
     note: Annotated[str, typer.Option(help="A sentence for the people who are refused.")] = "",
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
 ) -> None:
     """Refuse all new runs, on every surface."""
-    set_pause(open_stack(stack_name, region, profile), Pause(paused=True, note=note[:300]), as_json)
+    set_pause(options.stack, Pause(paused=True, note=note[:300]), options.as_json)
 
 
-def resume(
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
-) -> None:
+def resume(options: StackOptions) -> None:
     """Let new runs start again."""
-    set_pause(open_stack(stack_name, region, profile), Pause(paused=False), as_json)
+    set_pause(options.stack, Pause(paused=False), options.as_json)

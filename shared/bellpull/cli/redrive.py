@@ -6,16 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
+from bellpull.cli.options import StackOptions
 from bellpull.cli.output import show_table
-from bellpull.cli.stack import (
-    DEFAULT_STACK,
-    JsonOption,
-    ProfileOption,
-    RegionOption,
-    Stack,
-    StackOption,
-    open_stack,
-)
+from bellpull.cli.stack import Stack
 from bellpull.clients.aws import aws_faults
 from bellpull.runners.codebuild import ended_run
 
@@ -89,12 +82,9 @@ def _about(body: str | None) -> str:
 
 
 def redrive(
+    options: StackOptions,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List them and send nothing.")] = False,
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
 ) -> None:
     """Send again the requests that could not be handled, and the endings that could not be posted."""
-    rows = send_again(open_stack(stack_name, region, profile), dry_run=dry_run)
-    show_table(rows, as_json=as_json, when_empty="There are no dead letters.")
+    rows = send_again(options.stack, dry_run=dry_run)
+    show_table(rows, as_json=options.as_json, when_empty="There are no dead letters.")

@@ -12,16 +12,9 @@ from pydantic import ValidationError
 
 from bellpull.catalog.flows import DEFAULT_FLOW
 from bellpull.catalog.view import load_global
+from bellpull.cli.options import StackOptions
 from bellpull.cli.output import printable
-from bellpull.cli.stack import (
-    DEFAULT_STACK,
-    JsonOption,
-    ProfileOption,
-    RegionOption,
-    Stack,
-    StackOption,
-    open_stack,
-)
+from bellpull.cli.stack import Stack
 from bellpull.domain import User, run_id_for
 from bellpull.errors import BellpullError, FlowError
 from bellpull.store.records import Run
@@ -34,6 +27,7 @@ _POLL_SECONDS = 0.5
 
 
 def run(
+    options: StackOptions,
     project: Annotated[str, typer.Argument(help="The project's full path.")],
     goal: Annotated[
         str, typer.Argument(help="What the agent should do, or - to read it from standard input.")
@@ -53,10 +47,6 @@ def run(
     context: Annotated[
         Path | None, typer.Option(help="A file with a JSON object for the agent, such as a finding.")
     ] = None,
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
 ) -> None:
     """Start a flow and wait for its answer. Exits with 1 if there is none."""
     try:
@@ -75,8 +65,8 @@ def run(
             f"{'.'.join(map(str, item['loc'])) or 'options'}: {item['msg']}" for item in error.errors()
         )
         raise BellpullError("\n".join(problems)) from None
-    stack = open_stack(stack_name, region, profile)
-    follow(stack, submit(stack, task, user), as_json=as_json)
+    stack = options.stack
+    follow(stack, submit(stack, task, user), as_json=options.as_json)
 
 
 def _read_context(path: Path) -> Any:

@@ -8,7 +8,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
 from bellpull.catalog.config import Config
-from bellpull.cli.stack import JsonOption
+from bellpull.cli.options import OutputOptions
 
 
 class _ForEditors(GenerateJsonSchema):
@@ -43,6 +43,6 @@ def json_schema() -> dict[str, Any]:
     return {"$schema": _ForEditors.schema_dialect, **body, "title": "bellpull.yaml"}
 
 
-def schema(_as_json: JsonOption = True) -> None:
+def schema(options: OutputOptions) -> None:
     """Print the JSON Schema of bellpull.yaml, for completion and checks in an editor."""
     typer.echo(json.dumps(json_schema(), indent=2))

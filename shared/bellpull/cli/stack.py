@@ -1,4 +1,4 @@
-"""A deployed stack as the commands reach it, and the options that select one."""
+"""A deployed stack as the commands reach it."""
 
 import json
 import os
@@ -6,10 +6,9 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Any
 
 import boto3
-import typer
 from botocore import exceptions as aws
 
 from bellpull.catalog.view import WholeConfig, load_whole
@@ -23,15 +22,6 @@ from bellpull.store.store import Store
 from bellpull.store.table import Table
 
 DEFAULT_STACK = "bellpull"
-
-StackOption = Annotated[
-    str, typer.Option("--stack", envvar="BELLPULL_STACK", help="The CloudFormation stack's name.")
-]
-RegionOption = Annotated[
-    str | None, typer.Option("--region", help="The AWS region. By default AWS_REGION, or the profile's.")
-]
-ProfileOption = Annotated[str | None, typer.Option("--profile", help="The AWS profile to use.")]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 _SIGN_IN = "Sign in with `aws configure` or `aws sso login`, or choose a profile with --profile."
 _BAD_CREDENTIALS = {

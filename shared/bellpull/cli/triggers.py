@@ -8,16 +8,9 @@ import typer
 
 from bellpull.catalog.enablement import ancestry
 from bellpull.catalog.triggers import declared
+from bellpull.cli.options import StackOptions
 from bellpull.cli.output import show_table
-from bellpull.cli.stack import (
-    DEFAULT_STACK,
-    JsonOption,
-    ProfileOption,
-    RegionOption,
-    Stack,
-    StackOption,
-    open_stack,
-)
+from bellpull.cli.stack import Stack
 from bellpull.errors import BellpullError
 
 
@@ -30,16 +23,13 @@ def request_sync(stack: Stack, paths: Collection[str]) -> list[str]:
 
 
 def sync(
+    options: StackOptions,
     path: Annotated[
         str | None, typer.Argument(help="A group or project. By default, all that are configured.")
     ] = None,
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
 ) -> None:
     """Bring projects' triggers, members and webhooks into line with the configuration."""
-    stack = open_stack(stack_name, region, profile)
+    stack = options.stack
     config = stack.configuration()
     if path:
         gitlab = stack.gitlab.acting_as(config.settings.manager_account)
@@ -49,7 +39,7 @@ def sync(
     summary = (
         f"Syncing {', '.join(queued)} in the background." if queued else "No group or project is configured."
     )
-    typer.echo(json.dumps({"queued": queued}) if as_json else summary)
+    typer.echo(json.dumps({"queued": queued}) if options.as_json else summary)
 
 
 def trigger_report(stack: Stack, path: str) -> list[dict[str, Any]]:
@@ -84,12 +74,8 @@ def _effect(event: str, is_declared: bool, is_stored: bool) -> str:
 
 
 def triggers(
-    project: Annotated[str, typer.Argument(help="The project's full path.")],
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
+    options: StackOptions, project: Annotated[str, typer.Argument(help="The project's full path.")]
 ) -> None:
     """Show the triggers that a project's flows declare, beside those that are stored."""
-    rows = trigger_report(open_stack(stack_name, region, profile), project)
-    show_table(rows, as_json=as_json, when_empty="No flow has a trigger in this project.")
+    rows = trigger_report(options.stack, project)
+    show_table(rows, as_json=options.as_json, when_empty="No flow has a trigger in this project.")

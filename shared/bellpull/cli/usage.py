@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
+from bellpull.cli.options import StackOptions
 from bellpull.cli.output import progress, show_table
-from bellpull.cli.stack import DEFAULT_STACK, JsonOption, ProfileOption, RegionOption, StackOption, open_stack
 from bellpull.store.records import Run
 
 
@@ -32,17 +32,13 @@ def sums(stored: Iterable[Run], now: float) -> list[dict[str, Any]]:
 
 
 def usage(
-    days: Annotated[int, typer.Option(min=1, max=90, help="How far back to sum.")] = 30,
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
+    options: StackOptions, days: Annotated[int, typer.Option(min=1, max=90, help="How far back to sum.")] = 30
 ) -> None:
     """Sum runs, minutes and the cost that agents reported, by feature_id."""
     now = time.time()
-    runs = open_stack(stack_name, region, profile).store.runs.since(now - days * 86_400)
+    runs = options.stack.store.runs.since(now - days * 86_400)
     show_table(
         sums(progress(runs, "Reading runs"), now),
-        as_json=as_json,
+        as_json=options.as_json,
         when_empty=f"Nothing ran in the last {days} days.",
     )

@@ -83,7 +83,8 @@ class Sandbox:
             self._install_hook()
             self.slack.scopes = SCOPES
             self.slack.request_url = f"{self.state['gateway_url']}/webhooks/slack"
-            self.state["page_url"] = started.enter_context(BackgroundServer(build_app(self))).url
+            page = build_app(self.stack.store, self.gitlab_as, self.gitlab.url, self.slack.url)
+            self.state["page_url"] = started.enter_context(BackgroundServer(page)).url
             self._started = started.pop_all()
         return self
 

@@ -8,16 +8,9 @@ import typer
 
 from bellpull.cli.doctor import aws_checks, gitlab_checks, surface_checks
 from bellpull.cli.doctor.finding import Finding, failure
+from bellpull.cli.options import StackOptions
 from bellpull.cli.output import printable
-from bellpull.cli.stack import (
-    DEFAULT_STACK,
-    JsonOption,
-    ProfileOption,
-    RegionOption,
-    Stack,
-    StackOption,
-    open_stack,
-)
+from bellpull.cli.stack import Stack
 from bellpull.errors import BellpullError
 
 _CHECKS = {
@@ -57,24 +50,19 @@ def diagnose(stack: Stack) -> Iterator[tuple[str, Finding]]:
             return
 
 
-def doctor(
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
-) -> None:
+def doctor(options: StackOptions) -> None:
     """Check everything that a request depends on. Exits with 1 if something is broken.
 
     Only an Owner can read a group's webhook: set GITLAB_OWNER_TOKEN to have that checked too.
     """
     rows = []
-    for name, finding in diagnose(open_stack(stack_name, region, profile)):
+    for name, finding in diagnose(options.stack):
         rows.append({"check": name, **asdict(finding)})
-        if not as_json:
+        if not options.as_json:
             status = typer.style(f"{finding.status:4}", fg=_COLOURS[finding.status])
             fix = f"\n{'':21}Fix: {finding.fix}" if finding.fix else ""
             typer.echo(f"{status}  {name:13}  {printable(finding.detail + fix)}")
-    if as_json:
+    if options.as_json:
         typer.echo(json.dumps(rows, indent=2))
     if any(row["status"] == "fail" for row in rows):
         raise typer.Exit(1)

@@ -12,24 +12,16 @@ from typing import Annotated
 import typer
 
 from bellpull.changes.publishing import changes_of
+from bellpull.cli.menu import Menu, add_commands
+from bellpull.cli.options import StackOptions
 from bellpull.cli.output import printable, progress, show_result, show_table
 from bellpull.cli.runs.description import as_text, details, summary
 from bellpull.cli.runs.silence import trace_note
-from bellpull.cli.stack import (
-    DEFAULT_STACK,
-    JsonOption,
-    ProfileOption,
-    RegionOption,
-    Stack,
-    StackOption,
-    open_stack,
-)
+from bellpull.cli.stack import Stack
 from bellpull.domain import run_id_for
 from bellpull.errors import BellpullError
 from bellpull.store.records import Run
 from bellpull.trigger.stop import stopped_by
-
-app = typer.Typer(help="List, show, stop and retry runs.", no_args_is_help=True)
 
 RunId = Annotated[
     str, typer.Argument(metavar="RUN", help="The run's id, as its thread and `bellpull runs list` show it.")
@@ -53,9 +45,9 @@ def _find(stack: Stack, run_id: str) -> Run:
     )
 
 
-@app.command("list")
 def list_runs(
-    status: Annotated[Status | None, typer.Option(help="Only runs in this state.")] = None,
+    options: StackOptions,
+    status: Annotated[Status | None, typer.Option(help="Only runs with this status.")] = None,
     project: Annotated[str | None, typer.Option(help="Only runs in this project or group.")] = None,
     user: Annotated[str | None, typer.Option(help="Only runs that this GitLab user asked for.")] = None,
     feature_id: Annotated[
@@ -63,13 +55,9 @@ def list_runs(
     ] = None,
     days: Annotated[int, typer.Option(min=1, help="How far back to look.")] = 7,
     limit: Annotated[int, typer.Option(min=1, help="The most runs to list.")] = 50,
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
 ) -> None:
     """List runs, the newest first."""
-    stored = open_stack(stack_name, region, profile).store.runs.since(time.time() - days * 86_400)
+    stored = options.stack.store.runs.since(time.time() - days * 86_400)
     runs = progress(stored, "Reading runs")
     wanted = {"status": status, "user": user and user.lstrip("@"), "feature_id": feature_id}
     rows = (
@@ -80,39 +68,31 @@ def list_runs(
     )
     with closing(runs):
         shown = list(islice(rows, limit))
-    show_table(shown, as_json=as_json, when_empty=f"No run of the last {days} days matches.")
+    show_table(shown, as_json=options.as_json, when_empty=f"No run of the last {days} days matches.")
 
 
-@app.command()
 def show(
+    options: StackOptions,
     given: Annotated[
-        str, typer.Argument(metavar="RUN", help="A run's id, or the link to a GitLab note that got no reply.")
+        str,
+        typer.Argument(
+            metavar="RUN_OR_LINK", help="A run's id, or the link to a GitLab note that got no reply."
+        ),
     ],
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
 ) -> None:
-    """Show a run's timeline and ending, or why a note started nothing."""
-    stack = open_stack(stack_name, region, profile)
+    """Show a run's state, timeline and ending, or why a note started nothing."""
+    stack = options.stack
     found = trace_note(stack, given) if "/" in given else _find(stack, given)
     if isinstance(found, str):
-        show_result({"run_id": None, "explanation": found}, found, as_json=as_json)
+        show_result({"run_id": None, "explanation": found}, found, as_json=options.as_json)
     else:
         described = details(stack.store, found)
-        show_result(described, as_text(described), as_json=as_json)
+        show_result(described, as_text(described), as_json=options.as_json)
 
 
-@app.command()
-def stop(
-    given: RunId,
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
-) -> None:
+def stop(options: StackOptions, given: RunId) -> None:
     """Cancel a run's job, and tell its thread."""
-    stack = open_stack(stack_name, region, profile)
+    stack = options.stack
     run = _find(stack, given)
     if run.is_publishing:
         raise BellpullError("It is too late: the agent has finished, and its changes are being committed.")
@@ -120,23 +100,17 @@ def stop(
         raise BellpullError(f"The run has already ended: it is {run.status}.")
     status = (stack.store.runs.settle(run.id, stopped_by("an admin")) or run).status
     stack.queue("RetryQueue").send({"run_id": run.id})
-    show_result({"run_id": run.id, "status": status}, f"The run is {status}.", as_json=as_json)
+    show_result({"run_id": run.id, "status": status}, f"The run is {status}.", as_json=options.as_json)
 
 
-@app.command()
-def retry(
-    given: RunId,
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
-) -> None:
+def retry(options: StackOptions, given: RunId) -> None:
     """Make a failed or stopped request again, in its thread and with its person's present rights."""
-    stack = open_stack(stack_name, region, profile)
+    stack = options.stack
     store, earlier = stack.store, _find(stack, given)
     if earlier.status not in ("failed", "stopped"):
         raise BellpullError(f"The run is {earlier.status}. Only a failed or stopped run can be retried.")
-    run_id = run_id_for("retry", earlier.id)  # So giving the command twice retries once.
+    # The id follows from the earlier run's, so giving the command twice retries only once.
+    run_id = run_id_for("retry", earlier.id)
     if text := store.slack.long_texts.get(earlier.id):
         store.slack.long_texts.put(run_id, text)
     request = earlier.request | {"run_id": run_id}
@@ -150,19 +124,14 @@ def retry(
         )
     )
     stack.queue("RetryQueue").send({"run_id": run_id})
-    show_result({"run_id": run_id, "retry_of": earlier.id}, f"The retry is run {run_id}.", as_json=as_json)
+    show_result(
+        {"run_id": run_id, "retry_of": earlier.id}, f"The retry is run {run_id}.", as_json=options.as_json
+    )
 
 
-@app.command()
-def patch(
-    given: RunId,
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
-) -> None:
+def patch(options: StackOptions, given: RunId) -> None:
     """Print the changes that a run handed in, for `git apply`."""
-    stack = open_stack(stack_name, region, profile)
+    stack = options.stack
     run = _find(stack, given)
     changes = changes_of(stack.store, run) if run.change_parts else None
     if changes is None or not changes.patch:
@@ -174,10 +143,15 @@ def patch(
     if changes.patch_is_partial:
         typer.echo("The largest files were too large to keep, and are missing from this patch.", err=True)
     content = gzip.decompress(changes.patch)
-    if as_json:
+    if options.as_json:
         about = {"base": run.head_sha, "partial": changes.patch_is_partial}
         typer.echo(json.dumps(about | {"patch": content.decode(errors="surrogateescape")}))
     elif sys.stdout.isatty():
         typer.echo(printable(content.decode(errors="replace")))
     else:
         typer.echo(content, nl=False)
+
+
+app = typer.Typer(cls=Menu, help="List, show, stop and retry runs.", no_args_is_help=True)
+add_commands(app, list_runs, name="list")
+add_commands(app, show, stop, retry, patch)

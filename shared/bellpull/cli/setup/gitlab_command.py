@@ -6,15 +6,16 @@ from typing import Annotated
 import typer
 
 from bellpull.catalog.presets import PRESETS
-from bellpull.cli.config_file import DEFAULT_FILE
+from bellpull.cli.config.file import DEFAULT_FILE
+from bellpull.cli.options import StackOptions
 from bellpull.cli.setup.gitlab_plan import GitLabSetup, read_certificates
 from bellpull.cli.setup.plan import carry_out
 from bellpull.cli.setup.secrets import ask_secret
-from bellpull.cli.stack import DEFAULT_STACK, JsonOption, ProfileOption, RegionOption, StackOption, open_stack
 from bellpull.errors import BellpullError
 
 
 def gitlab(
+    options: StackOptions,
     group: Annotated[str, typer.Option(help="The top-level group that Bellpull serves.")],
     url: Annotated[
         str | None, typer.Option(help="GitLab's address. It has to be the stack's GitLabUrl.")
@@ -34,10 +35,6 @@ def gitlab(
     ] = False,
     yes: Annotated[bool, typer.Option("--yes", help="Carry the plan out without asking.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the plan and change nothing.")] = False,
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
 ) -> None:
     """Create the accounts, tokens, hooks, workspace project and a first bellpull.yaml.
 
@@ -45,7 +42,7 @@ def gitlab(
     """
     if agent not in PRESETS:
         raise BellpullError(f"There is no preset {agent}. Choose from {', '.join(PRESETS)}.")
-    stack = open_stack(stack_name, region, profile)
+    stack = options.stack
     if url and url.rstrip("/") != (deployed := stack.output("GitLabUrl")):
         raise BellpullError(f"The stack serves {deployed}. Deploy it with GitLabUrl={url.rstrip('/')} first.")
     ca_bundle = read_certificates(ca_file) if ca_file else None
@@ -57,5 +54,9 @@ def gitlab(
     if replace_tokens:
         then = ["bellpull doctor", "bellpull setup retire"]
     carry_out(
-        setup.steps(replace_tokens=replace_tokens), yes=yes, dry_run=dry_run, as_json=as_json, then=then
+        setup.steps(replace_tokens=replace_tokens),
+        yes=yes,
+        dry_run=dry_run,
+        as_json=options.as_json,
+        then=then,
     )

@@ -11,7 +11,7 @@ from typing import Any
 
 from bellpull.catalog.config import Defaults
 from bellpull.cli.apply import apply_text
-from bellpull.cli.config_file import load, parse
+from bellpull.cli.config.file import load, parse
 from bellpull.cli.setup.accounts import Accounts
 from bellpull.cli.setup.plan import SetupStep
 from bellpull.cli.setup.secrets import new_signing_secret, newest_first

@@ -6,36 +6,26 @@ from typing import Annotated, Any
 
 import typer
 
+from bellpull.cli.options import StackOptions
 from bellpull.cli.output import show_result
 from bellpull.cli.setup.secrets import ask_secret, listed, new_signing_secret, newest_first, without_old
-from bellpull.cli.stack import (
-    DEFAULT_STACK,
-    JsonOption,
-    ProfileOption,
-    RegionOption,
-    Stack,
-    StackOption,
-    open_stack,
-)
+from bellpull.cli.stack import Stack
 from bellpull.errors import BellpullError
 from bellpull.surfaces.slack.manifest import manifest
 
 
 def model_key(
+    options: StackOptions,
     name: Annotated[
         str, typer.Argument(help="The variable that the agent reads, such as ANTHROPIC_API_KEY.")
     ],
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
 ) -> None:
     """Store the model's key for jobs. It asks for the value, or reads the variable NAME."""
     if not re.fullmatch(r"[A-Z][A-Z0-9_]*", name):
         raise BellpullError("Give the variable's name, such as ANTHROPIC_API_KEY, and never its value.")
-    stack = open_stack(stack_name, region, profile)
+    stack = options.stack
     places = _store_model_key(stack, name, ask_secret(name, "The model's key"))
-    show_result({"stored_in": places}, f"Stored {name} in {', '.join(places)}.", as_json=as_json)
+    show_result({"stored_in": places}, f"Stored {name} in {', '.join(places)}.", as_json=options.as_json)
 
 
 def _store_model_key(stack: Stack, name: str, value: str) -> list[str]:
@@ -58,21 +48,18 @@ def _store_model_key(stack: Stack, name: str, value: str) -> list[str]:
 
 
 def slack(
+    options: StackOptions,
     manifest_only: Annotated[bool, typer.Option("--manifest", help="Print the manifest and stop.")] = False,
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
 ) -> None:
     """Print the Slack app's manifest, then store its secrets. One that you skip stays as it is.
 
     It asks for them, or reads SLACK_BOT_TOKEN, SLACK_SIGNING_SECRET, GITLAB_OAUTH_CLIENT_ID and
     GITLAB_OAUTH_CLIENT_SECRET.
     """
-    stack = open_stack(stack_name, region, profile)
+    stack = options.stack
     stack.require("SlackSecretArn", "EnableSlack")
     url = stack.output("GatewayUrl")
-    if manifest_only or not as_json:
+    if manifest_only or not options.as_json:
         typer.echo(json.dumps(manifest(url), indent=2))
     if manifest_only:
         return
@@ -86,7 +73,7 @@ def slack(
     summary = (
         f"Stored {', '.join(stored) or 'nothing new'}. Now verify the request URL under Event Subscriptions."
     )
-    if as_json:
+    if options.as_json:
         typer.echo(json.dumps({"manifest": manifest(url), "stored": stored}, indent=2))
     else:
         typer.echo(summary, err=True)
@@ -115,17 +102,14 @@ def _store_slack_secrets(stack: Stack) -> list[str]:
 
 
 def webhook(
+    options: StackOptions,
     client: Annotated[str, typer.Argument(help="A name under `webhook_clients` in bellpull.yaml.")],
     replace: Annotated[
         bool, typer.Option("--replace", help="Make a new secret, and keep accepting the old.")
     ] = False,
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
 ) -> None:
     """Print a webhook client's signing secret, after making one if it has none."""
-    stack = open_stack(stack_name, region, profile)
+    stack = options.stack
     stack.require("WebhookSecretArn", "EnableWebhook")
     if client not in stack.configuration().settings.webhook_clients:
         raise BellpullError(
@@ -136,17 +120,12 @@ def webhook(
         secrets = newest_first(new_signing_secret(), secrets)
         stack.update_secret("WebhookSecretArn", {"clients": {client: secrets}})
     url = f"{stack.output('GatewayUrl')}/webhooks/generic"
-    show_result({"url": url, "secret": secrets[0]}, secrets[0], as_json=as_json)
+    show_result({"url": url, "secret": secrets[0]}, secrets[0], as_json=options.as_json)
 
 
-def retire(
-    as_json: JsonOption = False,
-    stack_name: StackOption = DEFAULT_STACK,
-    region: RegionOption = None,
-    profile: ProfileOption = None,
-) -> None:
+def retire(options: StackOptions) -> None:
     """Stop accepting webhook tokens and signing secrets that have been replaced."""
-    stack = open_stack(stack_name, region, profile)
+    stack = options.stack
     if stack.queue_length("TriggerQueue") or stack.queue_length("TriggerDeadLetterQueue"):
         raise BellpullError(
             "A sync is unfinished, so some webhooks may have the old token. See `bellpull doctor`."
@@ -161,4 +140,4 @@ def retire(
     summary = (
         f"Retired the old values of {', '.join(retired)}." if retired else "There was nothing to retire."
     )
-    show_result({"retired": retired}, summary, as_json=as_json)
+    show_result({"retired": retired}, summary, as_json=options.as_json)

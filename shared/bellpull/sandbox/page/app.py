@@ -1,8 +1,10 @@
 """The page's files, and the two calls that it makes."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
+from gitlab import Gitlab
 from pydantic import BaseModel, Field, ValidationError
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
@@ -17,9 +19,7 @@ from bellpull.sandbox.page import runs
 from bellpull.sandbox.page.guard import guard
 from bellpull.sandbox.page.places import GitLabItem, Place, SlackChannel
 from bellpull.sandbox.waiting import SandboxError
-
-if TYPE_CHECKING:
-    from bellpull.sandbox.assembly import Sandbox
+from bellpull.store.store import Store
 
 
 class _Address(BaseModel):
@@ -33,11 +33,11 @@ class _Draft(_Address):
     text: str = Field(pattern=r"\S")
 
 
-def build_app(sandbox: "Sandbox") -> Starlette:
+def build_app(store: Store, gitlab_as: Callable[[str], Gitlab], gitlab_url: str, slack_url: str) -> Starlette:
     places: dict[str, Place] = {
-        "issue": GitLabItem(sandbox.gitlab_as, "issues/1"),
-        "merge_request": GitLabItem(sandbox.gitlab_as, "merge_requests/1"),
-        "slack": SlackChannel(sandbox.slack.url),
+        "issue": GitLabItem(gitlab_as, "issues/1"),
+        "merge_request": GitLabItem(gitlab_as, "merge_requests/1"),
+        "slack": SlackChannel(slack_url),
     }
 
     def view(request: Request) -> Response:
@@ -45,12 +45,12 @@ def build_app(sandbox: "Sandbox") -> Starlette:
         place = places[address.place]
         messages = place.messages(address.thread) if address.thread else []
         run_ids = dict.fromkeys(message.run_id for message in messages if message.run_id)
-        found = list(filter(None, map(sandbox.stack.store.runs.get, run_ids)))
-        with sandbox.gitlab_as("owner") as gitlab:
+        found = list(filter(None, map(store.runs.get, run_ids)))
+        with gitlab_as("owner") as gitlab:
             changes = runs.changes(gitlab, found)
         return JSONResponse(
             {
-                "gitlab_url": sandbox.gitlab.url,
+                "gitlab_url": gitlab_url,
                 "threads": [{"id": thread, "title": title} for thread, title in place.threads().items()],
                 "messages": [message.model_dump() for message in messages],
                 "runs": [runs.summary(run) for run in found],

@@ -13,8 +13,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel, TypeAdapter, ValidationError
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
-from bellpull.cli.config_problems import ConfigError, Location, Problem, closest, quoted, suggestion
-from bellpull.cli.config_wording import describe
+from bellpull.cli.config.problems import ConfigError, Location, Problem, closest, quoted, suggestion
+from bellpull.cli.config.wording import describe
 
 MAX_NODES = 200_000
 MAX_DEPTH = 40

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bellpull.catalog.presets import PRESETS
-from bellpull.cli.sandbox_extra import require_sandbox_extra
-from bellpull.cli.stack import JsonOption
+from bellpull.cli.options import OutputOptions
 from bellpull.errors import BellpullError
+from bellpull.sandbox.commands.extra import require_sandbox_extra
 
 if TYPE_CHECKING:
-    from bellpull.sandbox import Sandbox
+    from bellpull.sandbox.assembly import Sandbox
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -46,6 +46,7 @@ _NO_CONTAINER = (
 
 
 def dev(
+    options: OutputOptions,
     state_file: Annotated[
         Path | None,
         typer.Option(
@@ -54,7 +55,6 @@ def dev(
     ] = None,
     agent_command: AgentCommand = None,
     agent: AgentName = None,
-    as_json: JsonOption = False,
 ) -> None:
     """Run all of Bellpull on this machine, with stand-ins for AWS, GitLab and Slack."""
     if state_file and not os.access(state_file.parent, os.W_OK):
@@ -65,10 +65,10 @@ def dev(
             raise BellpullError("Give --agent or --agent-command, not both.")
         variables = preset_variables(agent, os.environ)
         typer.echo(_NO_CONTAINER, err=True)
-    typer.echo("Starting the sandbox...", err=as_json)
+    typer.echo("Starting the sandbox...", err=options.as_json)
     with contextlib.suppress(KeyboardInterrupt), running_sandbox(agent_command, agent, variables) as sandbox:
         try:
-            typer.echo(json.dumps(sandbox.state) if as_json else _directions(sandbox.state))
+            typer.echo(json.dumps(sandbox.state) if options.as_json else _directions(sandbox.state))
             if state_file:
                 _write_atomically(state_file, json.dumps(sandbox.state, indent=2) + "\n")
             while True:
@@ -99,7 +99,7 @@ def running_sandbox(
     for number in _STOP_SIGNALS:
         signal.signal(number, _interrupt)
     require_sandbox_extra()
-    from bellpull.sandbox import Sandbox
+    from bellpull.sandbox.assembly import Sandbox
 
     with Sandbox(agent_command, preset=preset, job_environment=job_environment) as sandbox:
         yield sandbox

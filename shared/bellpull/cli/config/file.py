@@ -8,11 +8,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from bellpull.catalog.config import Config
-from bellpull.cli import config_checks
-from bellpull.cli.config_problems import ConfigError, Finding, Location, Problem, line_of
-from bellpull.cli.config_syntax import compose
-from bellpull.cli.config_values import ValueReader
-from bellpull.cli.config_wording import describe
+from bellpull.cli.config import checks
+from bellpull.cli.config.problems import ConfigError, Finding, Location, Problem, line_of
+from bellpull.cli.config.syntax import compose
+from bellpull.cli.config.values import ValueReader
+from bellpull.cli.config.wording import describe
 from bellpull.errors import BellpullError
 
 DEFAULT_FILE = "bellpull.yaml"
@@ -29,7 +29,7 @@ class ConfigFile:
 
     @property
     def warnings(self) -> list[Problem]:
-        return self.locate(config_checks.warnings(self.config))
+        return self.locate(checks.warnings(self.config))
 
 
 def load(path: Path) -> ConfigFile:
@@ -60,7 +60,7 @@ def parse(source: bytes | str, name: str = DEFAULT_FILE) -> ConfigFile:
         holders = {at[:-1] for at in reader.rejected}
         findings += [
             item
-            for item in config_checks.errors(config)
+            for item in checks.errors(config)
             if _get(values, item[0]) not in left_out and item[0] not in holders
         ]
     problems = reader.problems + [Problem(name, line_of(reader.lines, at), text) for at, text in findings]

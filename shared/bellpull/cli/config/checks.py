@@ -10,7 +10,7 @@ from bellpull.catalog.enablement import firing_events, nearest_enablements, scop
 from bellpull.catalog.flows import BUILT_IN, CUSTOM_REFERENCE, Flow, catalog
 from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.versions import newest_under
-from bellpull.cli.config_problems import Finding, Location, quoted, suggestion
+from bellpull.cli.config.problems import Finding, Location, quoted, suggestion
 from bellpull.errors import FlowError
 
 Check = Callable[[Config], Iterator[Finding]]

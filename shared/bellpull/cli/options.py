@@ -1,0 +1,35 @@
+"""The options that commands share. A command gets them by taking one of these classes as `options`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated
+
+import typer
+
+from bellpull.cli.stack import DEFAULT_STACK, Stack, open_stack
+
+_WHERE = "Which deployment"
+
+
+@dataclass
+class OutputOptions:
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False
+
+
+@dataclass
+class StackOptions(OutputOptions):
+    stack_name: Annotated[
+        str,
+        typer.Option(
+            "--stack", envvar="BELLPULL_STACK", help="The CloudFormation stack.", rich_help_panel=_WHERE
+        ),
+    ] = DEFAULT_STACK
+    region: Annotated[
+        str | None,
+        typer.Option(help="The AWS region. By default AWS_REGION, or the profile's.", rich_help_panel=_WHERE),
+    ] = None
+    profile: Annotated[str | None, typer.Option(help="The AWS profile.", rich_help_panel=_WHERE)] = None
+
+    @cached_property
+    def stack(self) -> Stack:
+        return open_stack(self.stack_name, self.region, self.profile)

@@ -1,0 +1,1 @@
+"""`bellpull demo` and `bellpull dev`. They load without the sandbox's dependencies, for `--help`."""
