@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from benchmarks.in_process import world_and_logs
-from benchmarks.report import Row, at_most
+from benchmarks.report import ReportRow, at_most
 
 MENTION = "@bellpull-developer please look"
 
@@ -75,7 +75,7 @@ def mention(world: Any, username: str) -> tuple[Calls, Calls]:
     return acknowledged, whole
 
 
-def measure() -> Iterator[Row]:
+def measure() -> Iterator[ReportRow]:
     with world_and_logs() as (world, _):
         warm_up(world)
         ignored = irrelevant_event(world)
@@ -87,4 +87,4 @@ def measure() -> Iterator[Row]:
     yield at_most("Queue to acknowledgement: GitLab calls, person not seen before", unseen.gitlab, 4)
     yield at_most("Queue to acknowledgement: table calls", max(known.table, unseen.table), 4)
     yield at_most("A whole mention with no changes: GitLab calls", whole.gitlab, 14)
-    yield Row("A whole mention, person not seen before: GitLab calls", str(whole_unseen.gitlab))
+    yield ReportRow("A whole mention, person not seen before: GitLab calls", str(whole_unseen.gitlab))

@@ -8,7 +8,7 @@ from typing import Any
 from bellpull.runners.job.agent import HEARTBEAT_SECONDS, PROGRESS_SECONDS
 from benchmarks.calls import MENTION, warm_up
 from benchmarks.in_process import world_and_logs
-from benchmarks.report import Row, at_most
+from benchmarks.report import ReportRow, at_most
 from benchmarks.usage import Meter, Usage
 from tests.world.aws import TEMPLATE
 
@@ -105,20 +105,24 @@ def _metered(world: Any, logs: io.StringIO) -> tuple[Usage, Usage, Usage]:
     return quiet, talkative, meter.reconciler
 
 
-def measure() -> Iterator[Row]:
+def measure() -> Iterator[ReportRow]:
     with world_and_logs() as (world, logs):
         run, talkative, minute = _metered(world, logs)
     default, everything = _idle(minute, everything=False), _idle(minute, everything=True)
     for name, costs in (("default stack", default), ("with Slack, the webhook and CodeBuild", everything)):
-        yield Row(f"$ a month when idle, {name}", f"{sum(costs.values()):.2f} ({_parts(costs)})")
+        yield ReportRow(f"$ a month when idle, {name}", f"{sum(costs.values()):.2f} ({_parts(costs)})")
     name, costs = f"$ for 1,000 runs of {RUN_MINUTES} minutes", dollars(run)
     yield at_most(name, 1000 * sum(costs.values()), 0.25, detail=_parts(costs, 1000))
     costs = dollars(talkative)
     found = f"{1000 * sum(costs.values()):.3f} ({_parts(costs, 1000)})"
-    yield Row(f"The same, with progress every {PROGRESS_SECONDS:g} s", found)
-    yield Row("One run: invocations, and their seconds", f"{run.invocations}, {billed_seconds(run):.1f}")
-    yield Row("One run: API requests, messages, events", f"{run.api_requests}, {run.messages}, {run.events}")
-    yield Row("One run: bytes stored, and logged", f"{run.stored_bytes}, {run.log_bytes}")
-    yield Row("One run: GitLab calls", _counts(run.gitlab_calls))
-    yield Row("One run: read units", _counts(run.reads))
-    yield Row("One run: write units", _counts(run.writes))
+    yield ReportRow(f"The same, with progress every {PROGRESS_SECONDS:g} s", found)
+    yield ReportRow(
+        "One run: invocations, and their seconds", f"{run.invocations}, {billed_seconds(run):.1f}"
+    )
+    yield ReportRow(
+        "One run: API requests, messages, events", f"{run.api_requests}, {run.messages}, {run.events}"
+    )
+    yield ReportRow("One run: bytes stored, and logged", f"{run.stored_bytes}, {run.log_bytes}")
+    yield ReportRow("One run: GitLab calls", _counts(run.gitlab_calls))
+    yield ReportRow("One run: read units", _counts(run.reads))
+    yield ReportRow("One run: write units", _counts(run.writes))

@@ -17,7 +17,7 @@ from typing import Any
 import build_layer
 from benchmarks import webhooks
 from benchmarks.aws_stub import aws_stub
-from benchmarks.report import ROOT, Row, at_most
+from benchmarks.report import ROOT, ReportRow, at_most
 
 ROUNDS = 21
 WARM_CALLS = 100
@@ -40,13 +40,13 @@ _CONTENDERS = {
 }
 
 
-def measure() -> Iterator[Row]:
+def measure() -> Iterator[ReportRow]:
     python = build_layer.find_python()
     bolt = _build_bolt(python)
     build_layer.build(_BUILD)
     layer = _BUILD / "python"
     size = sum(path.stat().st_size for path in layer.rglob("*") if path.is_file())
-    yield Row("Layer, unpacked", f"{size / 1e6:.0f} MB")
+    yield ReportRow("Layer, unpacked", f"{size / 1e6:.0f} MB")
     yield from _compare("source", [sys.executable], {"bolt": bolt, "edge": ROOT / "shared"})
     # As in Lambda: no other packages, and no writing of bytecode.
     yield from _compare("layer", [python, "-S", "-B"], {"bolt": bolt, "edge": layer})
@@ -64,7 +64,7 @@ def _build_bolt(python: str) -> Path:
     return target
 
 
-def _compare(label: str, python: list[str], packages: dict[str, Path]) -> Iterator[Row]:
+def _compare(label: str, python: list[str], packages: dict[str, Path]) -> Iterator[ReportRow]:
     times: dict[str, list[tuple[float, float]]] = {name: [] for name in _CONTENDERS}
     with aws_stub() as (url, calls), tempfile.TemporaryDirectory() as code:
         # The handlers are copied, as `sam build` copies them, so that neither has bytecode beforehand.

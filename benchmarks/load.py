@@ -12,7 +12,7 @@ import yaml
 
 from bellpull.sandbox import Sandbox
 from bellpull.sandbox.waiting import SandboxError, wait_for
-from benchmarks.report import Row
+from benchmarks.report import ReportRow
 
 REQUESTS = int(os.environ.get("BENCH_REQUESTS", "1000"))
 ISSUES = 20
@@ -80,7 +80,7 @@ def _outcomes(load: Load) -> Counter[str]:
     return outcomes
 
 
-def measure() -> Iterator[Row]:
+def measure() -> Iterator[ReportRow]:
     with Sandbox("echo Done.") as sandbox:
         limits = {"runs_per_person_per_hour": 5000, "concurrent_runs": 5000}
         sandbox.apply(yaml.safe_dump(yaml.safe_load(sandbox.configuration) | {"limits": limits}))
@@ -98,9 +98,11 @@ def measure() -> Iterator[Row]:
         )
         dead = sum(map(sandbox.stack.queue_length, ("GitLabDeadLetterQueue", "CallbackDeadLetterQueue")))
     name = f"{REQUESTS:,} requests"
-    yield Row(f"{name}: deliveries accepted", str(accepted), f"{2 * REQUESTS}", accepted == 2 * REQUESTS)
+    yield ReportRow(
+        f"{name}: deliveries accepted", str(accepted), f"{2 * REQUESTS}", accepted == 2 * REQUESTS
+    )
     found = ", ".join(f"{outcomes[kind]} {kind}" for kind in ("answered", "doubled", "failed", "open"))
-    yield Row(f"{name}: endings", found, f"{REQUESTS}, 0 doubled", outcomes["answered"] == REQUESTS)
-    yield Row(f"{name}: pipelines", str(pipelines), str(REQUESTS), pipelines == REQUESTS)
-    yield Row(f"{name}: dead letters", str(dead), "0", dead == 0)
-    yield Row(f"{name}: rate", f"{outcomes['answered'] / seconds:.2f} a second, in {seconds:.0f} s")
+    yield ReportRow(f"{name}: endings", found, f"{REQUESTS}, 0 doubled", outcomes["answered"] == REQUESTS)
+    yield ReportRow(f"{name}: pipelines", str(pipelines), str(REQUESTS), pipelines == REQUESTS)
+    yield ReportRow(f"{name}: dead letters", str(dead), "0", dead == 0)
+    yield ReportRow(f"{name}: rate", f"{outcomes['answered'] / seconds:.2f} a second, in {seconds:.0f} s")

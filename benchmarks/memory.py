@@ -20,7 +20,7 @@ from bellpull.sandbox.assembly import STACK_NAME
 from bellpull.sandbox.deployment import physical_ids
 from bellpull.sandbox.waiting import wait_for
 from bellpull.surfaces.standard_webhooks import signed_headers
-from benchmarks.report import Row, at_most
+from benchmarks.report import ReportRow, at_most
 from benchmarks.sizes import nested_note
 
 # Random bytes, since they do not shrink in a patch or in the table.
@@ -33,9 +33,11 @@ print("Done.")
 _SECONDS = 180
 
 
-def measure() -> Iterator[Row]:
+def measure() -> Iterator[ReportRow]:
     if not Path("/proc/self/status").exists():
-        yield Row("Peak memory", "not measured, since that needs Linux's /proc", "a figure", holds=False)
+        yield ReportRow(
+            "Peak memory", "not measured, since that needs Linux's /proc", "a figure", holds=False
+        )
         return
     with Sandbox(shlex.join([sys.executable, "-I", "-c", _AGENT])) as sandbox, requests.Session() as session:
         session.trust_env = False
@@ -50,7 +52,7 @@ def measure() -> Iterator[Row]:
         if deployed in peaks:
             yield at_most(f"Peak memory, {name}", peaks[deployed], limit, unit=" MB")
         else:
-            yield Row(f"Peak memory, {name}", "it never ran", f"at most {limit} MB", holds=False)
+            yield ReportRow(f"Peak memory, {name}", "it never ran", f"at most {limit} MB", holds=False)
 
 
 def _use_gitlab(sandbox: Sandbox) -> None:

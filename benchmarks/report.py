@@ -7,7 +7,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 @dataclass(frozen=True)
-class Row:
+class ReportRow:
     """Without a target, a row only informs."""
 
     measure: str
@@ -20,6 +20,6 @@ class Row:
         return f"{verdict:5}  {self.measure:62}  {self.target:15}  {self.found}"
 
 
-def at_most(measure: str, value: float, limit: float, *, unit: str = "", detail: str = "") -> Row:
+def at_most(measure: str, value: float, limit: float, *, unit: str = "", detail: str = "") -> ReportRow:
     found = f"{value:.3g}{unit}" + (f" ({detail})" if detail else "")
-    return Row(measure, found, f"at most {limit:g}{unit}", value <= limit)
+    return ReportRow(measure, found, f"at most {limit:g}{unit}", value <= limit)

@@ -14,7 +14,7 @@ from bellpull.surfaces.gitlab import edge
 from bellpull.surfaces.gitlab.goal import goal_for
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.policy import Subject
-from benchmarks.report import Row, at_most
+from benchmarks.report import ReportRow, at_most
 from benchmarks.webhooks import note_payload
 
 ROUNDS = 3
@@ -94,7 +94,7 @@ def _seconds(work: Work) -> float:
     return time.process_time() - began
 
 
-def _growth(name: str, prepare: Callable[[int], Work], largest: int) -> Row:
+def _growth(name: str, prepare: Callable[[int], Work], largest: int) -> ReportRow:
     sizes = [largest // 8, largest // 4, largest // 2, largest]
     works = [prepare(size) for size in sizes]
     rounds = [[_seconds(work) for work in works] for _ in range(ROUNDS)]
@@ -103,7 +103,7 @@ def _growth(name: str, prepare: Callable[[int], Work], largest: int) -> Row:
     return at_most(name, best[-1] / best[0] / 8, LIMIT, detail=detail)
 
 
-def measure() -> Iterator[Row]:
+def measure() -> Iterator[ReportRow]:
     yield _growth("A nested note at the edge: time per byte, 1 MB over 125 kB", _accept, 1_000_000)
     yield _growth("The same in the Markdown reader, 200 kB over 25 kB", partial(_read, nested_note), 200_000)
     yield _growth("The same, nested past the limit", partial(_read, _too_deep_note), 200_000)

@@ -1,9 +1,8 @@
-"""`bellpull runs` and `bellpull usage`, and what all commands share."""
+"""`bellpull runs` and `bellpull usage`."""
 
 import json
 
 import pytest
-import typer.main
 
 from bellpull import main
 from tests.world.world import SHOP
@@ -57,20 +56,35 @@ def test_showing_a_run_gives_its_timeline_and_explains_it(world, command):
     assert "There is no run" in command("runs", "show", "nothing").message
 
 
-@pytest.mark.parametrize(
-    ("text", "username", "arrives", "words"),
-    [
-        ("@bellpull-developer go", "outsider", True, "is no member"),
-        ("@bellpull-developer go", "other-bot", True, "is a bot"),
-        ("`@bellpull-developer` go", "developer", True, "mentions none of"),
-        ("@bellpull-developer go", "developer", False, "webhook has not arrived"),
-        ("@bellpull-developer go", "guest", True, "Developer role"),
-    ],
-)
-def test_a_notes_link_tells_why_nothing_happened(world, command, text, username, arrives, words):
-    thread = (world.ask if arrives else world.say)(text, username)
-    link = f"{world.gitlab.url}/acme/web/shop/-/issues/1#note_{thread.notes()[0]['id']}"
-    assert words in result(command, "runs", "show", link)["explanation"]
+def test_a_run_is_explained_from_its_state(world, command):
+    def shown(run_id):
+        found = result(command, "runs", "show", run_id)
+        return found["state"], found["status"], found["explanation"]
+
+    thread = world.ask()
+    job = world.job()
+    assert shown(job.run_id)[:2] == ("running", "created")
+    world.api("developer").http_post(
+        f"{SHOP}/issues/1/discussions/{thread.id}/notes", post_data={"body": "@bellpull-developer more"}
+    )
+    world.pump()
+    (second,) = result(command, "runs", "list", "--status", "waiting")
+    assert shown(second["run_id"]) == (
+        "waiting",
+        "waiting",
+        "An earlier request in its thread has to end first.",
+    )
+    job.start()
+    assert shown(job.run_id) == ("running", "running", "The agent is working.")
+    job.finish()
+    assert shown(job.run_id) == (
+        "delivering",
+        "finished",
+        "The agent has answered, and the ending is being posted.",
+    )
+    world.pump()
+    assert shown(job.run_id) == ("ended", "finished", "The agent answered.")
+    assert "state              ended" in command("runs", "show", job.run_id).stdout
 
 
 def test_a_run_is_stopped_and_retried_once_in_its_thread(world, command):
@@ -107,22 +121,6 @@ def test_the_small_commands_answer_in_json(world, command):
     assert result(command, "sync") == {"queued": ["acme"]}
     assert len(result(command, "triggers", "acme/vault")) == 4
     assert result(command, "redrive") == []
-
-
-def commands(group, prefix=""):
-    for name, each in group.commands.items():
-        yield from commands(each, f"{name} ") if hasattr(each, "commands") else [(prefix + name, each)]
-
-
-def test_every_command_has_json_and_help_and_takes_no_secret():
-    found = dict(commands(typer.main.get_command(main.app)))
-    assert len(found) > 15
-    for name, each in found.items():
-        options = [option for parameter in each.params for option in parameter.opts]
-        assert "--json" in options and each.help and all(parameter.help for parameter in each.params), name
-        assert not [
-            option for option in options if option.endswith(("token", "secret", "key", "password"))
-        ], name
 
 
 def test_an_unexpected_error_shows_no_traceback(monkeypatch, capsys):

@@ -19,7 +19,7 @@ WORKSPACE = "acme/bellpull-workspace"
 def sandbox():
     with Sandbox() as sandbox:
         sandbox.apply(yaml.safe_dump(yaml.safe_load(sandbox.configuration) | {"agent": "claude-code"}))
-        sandbox.stack.workspaces.ensure("acme", sandbox.stack.configuration())
+        sandbox.stack.workspaces.ensure(sandbox.stack.configuration().at("acme"))
         key = {"key": "ANTHROPIC_API_KEY", "value": "not-a-real-key", "protected": True, "masked": True}
         sandbox.gitlab_as("owner").projects.get(WORKSPACE).variables.create(key)
         sandbox.gitlab.wait_for_deliveries()

@@ -17,7 +17,7 @@ ProjectPath = Annotated[
 SlackId = Annotated[str, StringConstraints(pattern=r"^[A-Z][A-Z0-9]+$")]
 VariableName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
 FlowName = Annotated[str, StringConstraints(pattern=r"^[a-z0-9][a-z0-9_/-]*$", max_length=64)]
-# Editors read an unquoted pin as a number. `apply` keeps its spelling.
+# To an editor an unquoted pin, such as 1.10, is a number, so the schema allows one. `apply` reads it as text.
 Pin = Annotated[
     str, StringConstraints(pattern=r"^\d+(\.\d+){0,2}$"), WithJsonSchema({"type": ["string", "number"]})
 ]

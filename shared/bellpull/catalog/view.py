@@ -31,7 +31,8 @@ def documents(
 
 
 def _scope_document(scope: Scope) -> dict[str, Any]:
-    # A group's limit that equals the default must still win over the installation's.
+    # Defaults are left out of the document, except for limits that the file spells out: a group that
+    # sets a limit to its default value still overrides the installation's limit.
     limits = {"limits": scope.limits.model_dump(mode="json", exclude_unset=True)} if scope.limits else {}
     return scope.model_dump(mode="json", exclude_defaults=True) | limits
 

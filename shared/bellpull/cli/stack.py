@@ -103,7 +103,7 @@ class Stack:
             self.client("secretsmanager").put_secret_value(
                 SecretId=self.output(output_name), SecretString=json.dumps(merged)
             )
-        self.__dict__.pop("gitlab", None)  # It caches tokens.
+        self.__dict__.pop("gitlab", None)  # Forget the cached client, which holds the old tokens.
 
     @cached_property
     def table(self) -> Table:

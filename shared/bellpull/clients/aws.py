@@ -18,19 +18,20 @@ if TYPE_CHECKING:
     from mypy_boto3_secretsmanager import SecretsManagerClient
     from mypy_boto3_sqs import SQSClient
 
-# The SDK's own 60 seconds would use up a function's whole time.
+# The SDK's default timeout of 60 seconds would use up a function's whole time.
 CLIENT_CONFIG = Config(
     connect_timeout=2, read_timeout=8, retries={"mode": "standard", "total_max_attempts": 3}
 )
 _SECRET_LIFETIME = 300
 _MAX_DELAY = 900
 MAX_BATCH = 10
-# Each service has its own spelling. Any other code passes, such as a throttle or expired credentials.
+# The error codes that trying again cannot mend, in each service's own spelling. Any other code, such as
+# a throttle or expired credentials, counts as a passing fault.
 _LASTING_CODES = re.compile(
     "AccessDenied|NotAuthorized|DecryptionFailure|KmsDisabled"  # Denied.
     "|Validation|Serialization|Malformed|MissingParameter|TooLong"  # Invalid.
     "|Invalid(Address|Argument|Input|MessageContents|Parameter|Request)"
-    "|NotFound|DoesNotExist|NonExistent"  # Aimed at nothing.
+    "|NotFound|DoesNotExist|NonExistent"  # The resource is missing.
 )
 
 

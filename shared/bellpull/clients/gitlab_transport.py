@@ -65,7 +65,7 @@ class Transport:
         try:
             return self._send(verb, path, values, stream, self._token(False))
         except gitlab.GitlabAuthenticationError:
-            pass  # The token may just have been replaced, and a 401 has had no effect.
+            pass  # The token may just have been replaced. A 401 changed nothing, so it is safe to repeat.
         try:
             return self._send(verb, path, values, stream, self._token(True))
         except gitlab.GitlabAuthenticationError as error:

@@ -15,7 +15,8 @@ from botocore.auth import SigV4Auth
 from botocore.awsrequest import AWSRequest
 
 _ATTEMPTS = 2
-# A connection that sat in a frozen function may be gone without a word, and would cost a whole timeout.
+# Lambda freezes a function between calls, and AWS may close its connection meanwhile without notice.
+# Using such a connection would cost a whole timeout.
 _MAX_IDLE_SECONDS = 30
 _JSON_VERSIONS = {"secretsmanager": "1.1", "sqs": "1.0"}
 
@@ -129,7 +130,8 @@ class CachedSecret:
     """A JSON secret that is read again when it is old, or early when a sender seems to know a newer one."""
 
     MAX_AGE_SECONDS = 300
-    # Anyone can send a wrong token, and must not be able to buy a read with each one.
+    # A wrong token makes us read the secret again, in case it was replaced. Anyone can send one, and
+    # each read costs money, so there is a pause between reads.
     MIN_PAUSE_SECONDS = 5
 
     def __init__(self, aws: LeanAws, secret_id: str, clock: Callable[[], float] = time.monotonic) -> None:
@@ -147,7 +149,8 @@ class CachedSecret:
             return passed
         self._asked_at = self._clock()
         if passed:
-            # This read can be done without, so it leaves time for the call that follows.
+            # The cached secret has passed already, so this read is only a refresh. It gets half of the
+            # time, which leaves the rest for queueing the event.
             deadline = (time.monotonic() + deadline) / 2
         try:
             self._value = _json_object(self._aws.get_secret_value(self._secret_id, deadline=deadline)) or {}

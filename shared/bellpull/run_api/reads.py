@@ -35,7 +35,7 @@ class _Query(Record):
 
 
 @dataclass(frozen=True)
-class _Reader:
+class _ProjectReader:
     gitlab: GitLab
     project: Project
     sees_confidential: bool
@@ -101,7 +101,7 @@ class _Kind:
     role: Role
     """What it takes in a private project."""
     parameter: str | None
-    fetch: Callable[[_Reader, _Query], dict[str, Any]]
+    fetch: Callable[[_ProjectReader, _Query], dict[str, Any]]
 
 
 _KINDS = {
@@ -136,7 +136,7 @@ def read(services: Services, run: Run, kind: str, parameters: Mapping[str, str])
         raise ApiError(404, _UNSEEN) from refusal
 
 
-def _reader(services: Services, run: Run, path: str | None, kind: _Kind) -> _Reader:
+def _reader(services: Services, run: Run, path: str | None, kind: _Kind) -> _ProjectReader:
     launch = run.launched
     account = services.gitlab.acting_as(launch.service_account.username)
     if (project := account.project(path or launch.project.id)) is None:
@@ -147,13 +147,13 @@ def _reader(services: Services, run: Run, path: str | None, kind: _Kind) -> _Rea
     audience = audience_of(manager, launch) if config.limit_reads_to_audience else PRIVATE
     if role >= kind.role:
         if audience.is_private:
-            return _Reader(account, project, sees_confidential=role >= Role.PLANNER)
+            return _ProjectReader(account, project, sees_confidential=role >= Role.PLANNER)
         if project.id == launch.project.id:
             own_issue = audience.confidential_issue if role >= Role.PLANNER else None
-            return _Reader(account, project, sees_confidential=False, own_issue=own_issue)
+            return _ProjectReader(account, project, sees_confidential=False, own_issue=own_issue)
         if audience.sees(project, kind.feature):
-            return _Reader(account, project, sees_confidential=False)
+            return _ProjectReader(account, project, sees_confidential=False)
     if project.visibility == "public":
         # Without a token, GitLab itself decides what the public may see.
-        return _Reader(services.gitlab.anonymous, project, sees_confidential=False)
+        return _ProjectReader(services.gitlab.anonymous, project, sees_confidential=False)
     raise ApiError(404, _UNSEEN)

@@ -16,7 +16,8 @@ from bellpull.store.records import Checkpoint, Outcome, Run
 from bellpull.trigger.limits import spend_counter
 from bellpull.trigger.waking import announce_finish
 
-MAX_ANSWER_BYTES = 60_000  # Even escaped as JSON, at six bytes for one, it fits a row.
+# JSON can escape one byte as six, and even then an answer fits DynamoDB's 400 KB.
+MAX_ANSWER_BYTES = 60_000
 MAX_CHECKPOINT_CHARACTERS = 2_000
 _PROGRESS_PAUSE = 5
 _MAX_DETAIL_CHARACTERS = 500
@@ -90,7 +91,7 @@ def finish(services: Services, run: Run, result: Result) -> None:
     runs, launch = services.store.runs, run.launched
     cost = result.cost_usd and min(result.cost_usd, launch.max_cost_usd)
     if run.outcome is None:
-        # Cutting comes second, so that it cannot leave half of a secret.
+        # Redact before cutting: a secret that is cut in half would no longer be recognised.
         redact = Redactor(services).redact
         final = Checkpoint(
             text=_fitted(redact(result.answer)), log_tail=redact(result.log_tail)[-MAX_CHECKPOINT_CHARACTERS:]

@@ -51,7 +51,7 @@ class CodeBuild:
         if not self._project:
             raise Refused("This stack has no CodeBuild runner. Deploy it with EnableCodeBuild=true.")
         launch = run.launched
-        # The token holds for five minutes, and only while nothing else in the request changes.
+        # CodeBuild honours an idempotency token for five minutes, and only for an identical request.
         # A later try starts a second build, and the claim lets one of the two win.
         request: StartBuildInputTypeDef = {
             "projectName": self._project,

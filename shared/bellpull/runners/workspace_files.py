@@ -12,7 +12,7 @@ from bellpull.domain import RUN_ID_PATTERN
 DEFAULT_IMAGE = "python:3.13-bookworm"
 _SCRIPT_NAME = "bellpull_job.py"
 _JOB_PACKAGE = "bellpull.runners.job"
-# Each comes after those that it imports.
+# The modules are joined in this order, so each must come after those that it imports.
 _JOB_MODULES = (
     "stop",
     "text",

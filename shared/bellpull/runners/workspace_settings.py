@@ -26,7 +26,8 @@ def open_settings(gitlab: GitLab, project_id: int) -> dict[str, Any]:
     # A GitLab that does not show a setting does not have it.
     found = {name: value for name, value in CLOSED.items() if project.get(name, value) != value}
     if project.get(_VARIABLES) == "owner":
-        del found[_VARIABLES]  # It shuts the runner's account out too, and only an Owner may change it.
+        # "owner" already keeps out the runner's account, and only an Owner may change that value.
+        del found[_VARIABLES]
     return found
 
 

@@ -59,9 +59,10 @@ def clients_flows_exist(config: Config) -> Iterator[Finding]:
 
 
 def agents_exist(config: Config) -> Iterator[Finding]:
+    known = [*config.agents, *PRESETS]
     uses = [((*at, "agent"), scope.agent) for at, scope in scopes(config)]
     for at, name in [(("agent",), config.agent), *uses]:
-        if name is not None and name not in (known := [*config.agents, *PRESETS]):
+        if name is not None and name not in known:
             yield at, f"There is no agent named {quoted(name)}. {suggestion(name, known)}"
 
 
@@ -82,7 +83,9 @@ def each_workspace_has_one_image(config: Config) -> Iterator[Finding]:
 
     for at, scope in scopes(config):
         top = config.groups.get(str(at[1]).partition("/")[0])
-        if scope.agent and image(scope.agent) not in (None, image((top and top.agent) or config.agent)):
+        top_agent = top.agent if top and top.agent else config.agent
+        needed = image(scope.agent) if scope.agent else None
+        if needed and needed != image(top_agent):
             fix = "Set `runner.image` to one that suits both."
             yield (*at, "agent"), f"This agent needs another image than its top-level group's. {fix}"
 
@@ -130,7 +133,8 @@ def each_event_starts_one_flow(config: Config) -> Iterator[Finding]:
         for name, item in nearest_enablements(scopes_at(configured, str(at[1]))).items():
             for event in firing_events(flows[name], item) if name in flows else ():
                 other = taken.setdefault((item.service_account, event), name)
-                if other != name and (here := [flow for flow in (name, other) if flow in scope.flows]):
+                here = [flow for flow in (name, other) if flow in scope.flows]
+                if other != name and here:
                     yield (
                         (*at, "flows", here[0]),
                         f"{quoted(name)} and {quoted(other)} both answer {quoted(event)} as one account. "

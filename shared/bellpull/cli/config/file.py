@@ -54,9 +54,10 @@ def parse(source: bytes | str, name: str = DEFAULT_FILE) -> ConfigFile:
     values = reader.read(node, Config)
     config, findings = _validate(values, reader.rejected)
     if config:
-        # What was left out for being wrong must not be reported as undefined, too.
+        # The reader has dropped each wrong value, and reported it. One mistake should give one message,
+        # so skip the findings that say that such a value is undefined,
         left_out = [at[-1] for at in reader.rejected]
-        # Nor must an entry be called incomplete for lack of it.
+        # and those that say that the entry which held it is incomplete.
         holders = {at[:-1] for at in reader.rejected}
         findings += [
             item

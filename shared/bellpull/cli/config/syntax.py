@@ -83,9 +83,11 @@ def _odd_spaces(text: str, file: str) -> list[Problem]:
     for number, line in enumerate(text.split("\n"), start=1):
         rest = line.lstrip(" ")
         depth = len(line) - len(rest)
-        if rest.strip()[:1] in ("", "#") or (block_depth is not None and depth > block_depth):
-            continue
+        is_blank_or_comment = rest.strip()[:1] in ("", "#")
         # Inside a block of text, such as a script, any character may start a line.
+        is_in_block = block_depth is not None and depth > block_depth
+        if is_blank_or_comment or is_in_block:
+            continue
         block_depth = depth if re.search(r"\s[|>][-+\d]*\s*(#.*)?$", line) else None
         if rest[0] == "\t":
             problems.append(Problem(file, number, _TAB))

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import asdict
+from typing import Annotated
 
 import typer
 
@@ -34,29 +35,34 @@ _PREREQUISITES = ("stack", "configuration")
 _COLOURS = {"ok": "green", "warn": "yellow", "fail": "red", "skip": None}
 
 
-def diagnose(stack: Stack) -> Iterator[tuple[str, Finding]]:
-    for name, check in _CHECKS.items():
+def diagnose(stack: Stack, link: str | None = None) -> Iterator[tuple[str, Finding]]:
+    checks = dict(_CHECKS)
+    if link is not None:
+        checks["note"] = lambda stack: surface_checks.note_has_a_run(stack, link)
+    for name, check in checks.items():
         try:
             findings = list(check(stack))
         except BellpullError as error:
-            findings = [
-                failure(
-                    str(error),
-                    "Mend what failed above, then run this again." if name not in _PREREQUISITES else "",
-                )
-            ]
+            may_follow_from_above = name not in (*_PREREQUISITES, "note")
+            fix = "Mend what failed above, then run this again." if may_follow_from_above else ""
+            findings = [failure(str(error), fix)]
         yield from ((name, finding) for finding in findings)
         if name in _PREREQUISITES and any(finding.status == "fail" for finding in findings):
             return
 
 
-def doctor(options: StackOptions) -> None:
+def doctor(
+    options: StackOptions,
+    link: Annotated[
+        str | None, typer.Argument(help="The link to a GitLab note that got no reply, to be told why.")
+    ] = None,
+) -> None:
     """Check everything that a request depends on. Exits with 1 if something is broken.
 
     Only an Owner can read a group's webhook: set GITLAB_OWNER_TOKEN to have that checked too.
     """
     rows = []
-    for name, finding in diagnose(options.stack):
+    for name, finding in diagnose(options.stack, link):
         rows.append({"check": name, **asdict(finding)})
         if not options.as_json:
             status = typer.style(f"{finding.status:4}", fg=_COLOURS[finding.status])

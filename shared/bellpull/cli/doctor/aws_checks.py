@@ -8,6 +8,8 @@ from bellpull.cli.doctor.finding import SETUP, Finding, failure, fine
 from bellpull.cli.redrive import dead_letter_queues
 from bellpull.cli.setup.secrets import listed
 from bellpull.cli.stack import Stack
+from bellpull.errors import Refused
+from bellpull.surfaces.gitlab.hooks import hook_settings, hook_url
 from bellpull.trigger.limits import EVERYTHING
 
 _SETTLED = ("CREATE_COMPLETE", "UPDATE_COMPLETE")
@@ -28,9 +30,12 @@ def stack_is_deployed(stack: Stack) -> Iterator[Finding]:
 
 def secrets_are_stored(stack: Stack) -> Iterator[Finding]:
     edge = stack.read_secret("EdgeSecretArn")
-    if not (edge.get("gitlab_webhook_token") or edge.get("gitlab_signing_token")):
+    try:
+        hook_settings(stack.output("GatewayUrl"), edge)
+    except Refused:
         yield failure("There is no webhook token, so every GitLab event is refused.", SETUP)
-    elif not stack.read_secret("GitLabSecretArn").get("run_token_key"):
+        return
+    if not stack.read_secret("GitLabSecretArn").get("run_token_key"):
         fix = f"Add `run_token_key`, 64 random letters, to the secret {stack.output('GitLabSecretArn')}."
         yield failure("There is no key for run tokens, so no job can claim its run.", fix)
     elif replaced := [name for name, value in edge.items() if len(listed(value)) > 1]:
@@ -44,7 +49,7 @@ def secrets_are_stored(stack: Stack) -> Iterator[Finding]:
 def edge_answers(stack: Stack) -> Iterator[Finding]:
     if not (tokens := listed(stack.read_secret("EdgeSecretArn").get("gitlab_webhook_token"))):
         return
-    url = f"{stack.output('GatewayUrl')}/webhooks/gitlab"
+    url = hook_url(stack.output("GatewayUrl"))
     try:
         response = requests.post(
             url,
@@ -63,9 +68,10 @@ def edge_answers(stack: Stack) -> Iterator[Finding]:
 
 
 def configuration_is_applied(stack: Stack) -> Iterator[Finding]:
+    pause = stack.store.pauses.get(EVERYTHING)
     if not stack.store.config.all():
         yield failure("None is stored.", "Run `bellpull setup gitlab --group GROUP`, or `bellpull apply`.")
-    elif (pause := stack.store.pauses.get(EVERYTHING)) and pause.paused:
+    elif pause and pause.paused:
         yield Finding("warn", "New runs are paused.", "Run `bellpull resume`.")
     elif groups := stack.configuration().groups:
         yield fine(f"It covers {', '.join(groups)}.")

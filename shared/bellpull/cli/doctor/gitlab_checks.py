@@ -15,7 +15,7 @@ from bellpull.constants import WORKSPACE_NAME
 from bellpull.domain import Project, Role
 from bellpull.runners.workspace import outdated_files
 from bellpull.runners.workspace_settings import REGISTRY, holds_image, open_settings
-from bellpull.surfaces.gitlab.hooks import EVENT_SWITCHES
+from bellpull.surfaces.gitlab.hooks import EVENT_SWITCHES, hook_url
 
 _PROJECTS_CHECKED = 100
 
@@ -48,7 +48,7 @@ def manager_maintains_groups(stack: Stack) -> Iterator[Finding]:
 
 def hooks_deliver(stack: Stack) -> Iterator[Finding]:
     config, gitlab = _manager(stack)
-    url, token = f"{stack.output('GatewayUrl')}/webhooks/gitlab", os.environ.get("GITLAB_OWNER_TOKEN")
+    url, token = hook_url(stack.output("GatewayUrl")), os.environ.get("GITLAB_OWNER_TOKEN")
     for group in (path for path, scope in config.scopes.items() if scope.hooks == "group"):
         if token and not stack.gitlab_with(token).fires_group_hooks(group):
             fix = "Remove `hooks: group` from bellpull.yaml, and run `bellpull apply`."

@@ -1,11 +1,13 @@
-"""Checks of the optional surfaces."""
+"""Checks of the optional surfaces, and of one note that got no reply."""
 
 from collections.abc import Iterator
 
 from bellpull.cli.doctor.finding import Finding, failure, fine
+from bellpull.cli.silence import trace_note
 from bellpull.cli.stack import Stack
 from bellpull.clients.slack import SlackClient, SlackRefused
 from bellpull.surfaces.slack.manifest import SCOPES
+from bellpull.surfaces.webhook.secrets import secrets_by_client
 
 _SETUP = "Run `bellpull setup slack`."
 
@@ -50,7 +52,15 @@ def clients_have_secrets(stack: Stack) -> Iterator[Finding]:
         )
         return
     for client in clients:
-        if stack.read_secret("WebhookSecretArn").get("clients", {}).get(client):
+        if any(secrets_by_client(stack.secret("WebhookSecretArn")).get(client) or ()):
             yield fine(f"{client} has a secret.")
         else:
             yield failure(f"{client} has no secret.", f"Run `bellpull setup webhook {client}`.")
+
+
+def note_has_a_run(stack: Stack, link: str) -> Iterator[Finding]:
+    found = trace_note(stack, link)
+    if isinstance(found, str):
+        yield Finding("warn", found)
+    else:
+        yield fine(f"It made a run. See `bellpull runs show {found.id}`.")

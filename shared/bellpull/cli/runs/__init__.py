@@ -7,7 +7,7 @@ import time
 from contextlib import closing
 from enum import StrEnum
 from itertools import islice
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -16,7 +16,7 @@ from bellpull.cli.menu import Menu, add_commands
 from bellpull.cli.options import StackOptions
 from bellpull.cli.output import printable, progress, show_result, show_table
 from bellpull.cli.runs.description import as_text, details, summary
-from bellpull.cli.runs.silence import trace_note
+from bellpull.cli.silence import trace_note
 from bellpull.cli.stack import Stack
 from bellpull.domain import run_id_for
 from bellpull.errors import BellpullError
@@ -47,7 +47,9 @@ def _find(stack: Stack, run_id: str) -> Run:
 
 def list_runs(
     options: StackOptions,
-    status: Annotated[Status | None, typer.Option(help="Only runs with this status.")] = None,
+    status: Annotated[
+        Status | None, typer.Option(metavar="STATUS", help=f"Only runs that are: {', '.join(Status)}.")
+    ] = None,
     project: Annotated[str | None, typer.Option(help="Only runs in this project or group.")] = None,
     user: Annotated[str | None, typer.Option(help="Only runs that this GitLab user asked for.")] = None,
     feature_id: Annotated[
@@ -59,15 +61,16 @@ def list_runs(
     """List runs, the newest first."""
     stored = options.stack.store.runs.since(time.time() - days * 86_400)
     runs = progress(stored, "Reading runs")
-    wanted = {"status": status, "user": user and user.lstrip("@"), "feature_id": feature_id}
-    rows = (
-        row
-        for row in map(summary, runs)
-        if all(not value or str(row[key]).lower() == value.lower() for key, value in wanted.items())
-        and (not project or f"{row['project']}/".lower().startswith(f"{project.strip('/').lower()}/"))
-    )
+    filters = {"status": status, "user": user and user.lstrip("@"), "feature_id": feature_id}
+    wanted = {key: value.lower() for key, value in filters.items() if value}
+
+    def matches(row: dict[str, Any]) -> bool:
+        if project and not f"{row['project']}/".lower().startswith(f"{project.strip('/').lower()}/"):
+            return False
+        return all(str(row[key]).lower() == value for key, value in wanted.items())
+
     with closing(runs):
-        shown = list(islice(rows, limit))
+        shown = list(islice(filter(matches, map(summary, runs)), limit))
     show_table(shown, as_json=options.as_json, when_empty=f"No run of the last {days} days matches.")
 
 
@@ -75,9 +78,7 @@ def show(
     options: StackOptions,
     given: Annotated[
         str,
-        typer.Argument(
-            metavar="RUN_OR_LINK", help="A run's id, or the link to a GitLab note that got no reply."
-        ),
+        typer.Argument(metavar="RUN_OR_LINK", help="A run's id, or the link to a GitLab note."),
     ],
 ) -> None:
     """Show a run's state, timeline and ending, or why a note started nothing."""

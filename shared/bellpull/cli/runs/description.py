@@ -7,6 +7,7 @@ from bellpull.errors import FlowError
 from bellpull.store.records import Run
 from bellpull.store.store import Store
 from bellpull.surfaces.wording import words_for
+from bellpull.trigger.life import State, stage_of
 from bellpull.trigger.results import result_of
 
 
@@ -26,7 +27,7 @@ def summary(run: Run) -> dict[str, Any]:
     return {
         "run_id": run.id,
         "created": _moment(run.created_at),
-        "status": "waiting" if run.is_waiting else run.status,
+        "status": "waiting" if stage_of(run).state is State.WAITING else run.status,
         "reason": run.outcome and run.outcome.reason,
         "feature_id": launch and launch.feature_id,
         "project": project,
@@ -35,38 +36,40 @@ def summary(run: Run) -> dict[str, Any]:
     }
 
 
-def _explanation(run: Run, result: str | FlowError | None) -> str:
-    if run.undelivered:
+def _explanation(run: Run, state: State, result: str | FlowError | None) -> str:
+    if state is State.UNDELIVERED:
         return f"The ending could not be posted: {run.undelivered} Mend that, then run `bellpull redrive`."
     if isinstance(result, FlowError):
         what, advice = words_for(result)
         return " ".join(filter(None, [what, result.detail, advice]))
-    if run.closed_at:
+    if state is State.ENDED:
         return "The agent answered."
-    if (last := run.timeline[-1][1]).startswith("retry in"):
-        return f"It is waiting out a fault, and will {last}"
-    if run.outcome:
+    _, last_event = run.timeline[-1]
+    if last_event.startswith("retry in"):
+        return f"It is waiting out a fault, and will {last_event}"
+    if state in (State.PUBLISHING, State.DELIVERING):
         return "The agent has answered, and the ending is being posted."
-    if run.is_waiting:
+    if state is State.WAITING:
         return "An earlier request in its thread has to end first."
+    # A job claims its run by itself, at any moment after the gateway has asked for it.
     if run.job:
         return "The agent is working."
-    return (
-        "No runner has taken the job yet. `bellpull doctor` checks for one."
-        if run.workload
-        else "It is being started."
-    )
+    if state in (State.STARTED, State.RUNNING):
+        return "No runner has taken the job yet. `bellpull doctor` checks for one."
+    return "It is being started."
 
 
 def details(store: Store, run: Run) -> dict[str, Any]:
     result, launch, workload = result_of(store, run), run.launch, run.running_workload
     final, last = store.final_checkpoints.get(run.id), store.last_checkpoints.get(run.id)
+    state = stage_of(run).state
     return summary(run) | {
+        "state": state,
         "flow": launch and f"{launch.workflow_definition} ({launch.flow_config_id} {launch.flow_version})",
         "job_url": workload and workload.url,
         "merge_request_url": run.publication and run.publication.merge_request_url,
         "cost_usd": run.cost_usd,
-        "explanation": _explanation(run, result),
+        "explanation": _explanation(run, state, result),
         "timeline": [{"at": _moment(at), "event": event} for at, event in run.timeline],
         "progress": last.text if last and result is None else None,
         "answer": result if isinstance(result, str) else None,

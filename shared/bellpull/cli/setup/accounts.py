@@ -97,7 +97,7 @@ class Accounts:
         self._issue(name, (self._service_accounts or {})[name])
 
     def _issue(self, name: str, user_id: int) -> None:
-        # Not GitLab's rotation, which kills the old token before the new one can be stored.
+        # Make a second token. GitLab's own rotation would revoke the old before the new one is stored.
         path = f"{self._path}/{user_id}/personal_access_tokens"
         earlier = [
             token["id"] for token in self.owner.pages(path, state="active") if token["name"] == _TOKEN_NAME

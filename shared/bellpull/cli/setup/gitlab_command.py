@@ -24,7 +24,7 @@ def gitlab(
         str, typer.Option(help="How the accounts' names begin. On GitLab.com, choose your own.")
     ] = "bellpull",
     agent: Annotated[
-        str, typer.Option(help=f"The first file's agent: {', '.join(PRESETS)}.")
+        str, typer.Option(help=f"The agent for a new bellpull.yaml: {', '.join(PRESETS)}.")
     ] = "claude-code",
     ca_file: Annotated[Path | None, typer.Option(help="The PEM certificates of a private authority.")] = None,
     file: Annotated[
@@ -43,7 +43,8 @@ def gitlab(
     if agent not in PRESETS:
         raise BellpullError(f"There is no preset {agent}. Choose from {', '.join(PRESETS)}.")
     stack = options.stack
-    if url and url.rstrip("/") != (deployed := stack.output("GitLabUrl")):
+    if url and url.rstrip("/") != stack.output("GitLabUrl"):
+        deployed = stack.output("GitLabUrl")
         raise BellpullError(f"The stack serves {deployed}. Deploy it with GitLabUrl={url.rstrip('/')} first.")
     ca_bundle = read_certificates(ca_file) if ca_file else None
     owner = stack.gitlab_with(

@@ -53,8 +53,8 @@ def slack(
 ) -> None:
     """Print the Slack app's manifest, then store its secrets. One that you skip stays as it is.
 
-    It asks for them, or reads SLACK_BOT_TOKEN, SLACK_SIGNING_SECRET, GITLAB_OAUTH_CLIENT_ID and
-    GITLAB_OAUTH_CLIENT_SECRET.
+    It asks for them, or reads SLACK_BOT_TOKEN and SLACK_SIGNING_SECRET,
+    and GITLAB_OAUTH_CLIENT_ID and GITLAB_OAUTH_CLIENT_SECRET.
     """
     stack = options.stack
     stack.require("SlackSecretArn", "EnableSlack")

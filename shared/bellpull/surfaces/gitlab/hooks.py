@@ -9,6 +9,10 @@ _EVENTS = ("note", "confidential_note", "issues", "confidential_issues", "merge_
 EVENT_SWITCHES = [f"{kind}_events" for kind in _EVENTS]
 
 
+def hook_url(gateway_url: str) -> str:
+    return f"{gateway_url}/webhooks/gitlab"
+
+
 def hook_settings(gateway_url: str, edge_secret: Mapping[str, Any]) -> dict[str, Any]:
     stored = {
         "token": edge_secret.get("gitlab_webhook_token"),
@@ -19,6 +23,4 @@ def hook_settings(gateway_url: str, edge_secret: Mapping[str, Any]) -> dict[str,
     if not tokens:
         raise Refused("The stack has no webhook token yet.")
     events = dict.fromkeys(EVENT_SWITCHES, True)
-    return (
-        {"url": f"{gateway_url}/webhooks/gitlab", "name": "Bellpull", "push_events": False} | events | tokens
-    )
+    return {"url": hook_url(gateway_url), "name": "Bellpull", "push_events": False} | events | tokens

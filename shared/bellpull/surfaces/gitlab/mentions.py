@@ -7,26 +7,21 @@ from bellpull.clients.gitlab_transport import segment
 from bellpull.domain import ServiceAccount, run_id_for
 from bellpull.errors import Reason, Refused
 from bellpull.services import Services
-from bellpull.surfaces.drops import drop
+from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.assistant_adapter import GitLabAssistantAdapter, route
 from bellpull.surfaces.gitlab.authorship import digest
 from bellpull.surfaces.gitlab.events import NoteEvent
 from bellpull.surfaces.gitlab.flow_triggers import fire
 from bellpull.surfaces.gitlab.request import GitLabRequest
-from bellpull.surfaces.gitlab.screening import accounts_in, screen_note
+from bellpull.surfaces.gitlab.screening import Mention, accounts_in, screen_note
 from bellpull.surfaces.gitlab.stopping import stop_thread
+
+NOWHERE_TO_REPLY = "Only notes on a project's issues, merge requests, commits and snippets get a reply."
 
 
 def handle_note(services: Services, event: NoteEvent) -> None:
     config = services.config(event.project.path_with_namespace)
-    accounts_in(config)  # Before anything is asked of GitLab.
-    if (parent := _parent(event)) is None:
-        return drop(Reason.UNSUPPORTED_RESOURCE)
-    gitlab = services.gitlab_manager(config)
-    if (found := _read_back(gitlab, parent, event)) is None:
-        return drop("note_not_found")
-    discussion, note = found
-    mention = screen_note(gitlab, config, event.project_id, note)
+    parent, discussion, note, mention = screen_event(config, event, services.gitlab_manager(config))
     if mention.is_stop:
         return stop_thread(services, mention.accounts, event.project_id, parent, discussion.id, note)
     for account in mention.accounts:
@@ -52,6 +47,21 @@ def handle_note(services: Services, event: NoteEvent) -> None:
         else:
             fire(services, request)
     return None
+
+
+def screen_event(
+    config: PlaceConfig, event: NoteEvent, gitlab: GitLab
+) -> tuple[str, Discussion, Note, Mention]:
+    """Read the note back and screen it, or raise `Dropped`. It changes nothing, so `doctor` calls it too."""
+    accounts_in(config)  # Before anything is asked of GitLab.
+    parent = _parent(event)
+    if parent is None:
+        raise Dropped(Reason.UNSUPPORTED_RESOURCE, NOWHERE_TO_REPLY)
+    found = _read_back(gitlab, parent, event)
+    if found is None:
+        raise Dropped("note_not_found", "There is no such note. It may have been deleted.")
+    discussion, note = found
+    return parent, discussion, note, screen_note(gitlab, config, event.project_id, note)
 
 
 def _flow_for(config: PlaceConfig, account: ServiceAccount, note: Note) -> str:

@@ -1,4 +1,4 @@
-"""Who and what gets no reply at all. `bellpull runs show` explains a silence by these very checks."""
+"""Who and what gets no reply at all. `doctor` and `runs show` explain a silence by these very checks."""
 
 import re
 from collections.abc import Collection
