@@ -13,6 +13,7 @@ from bellpull.cli.config.file import load, parse
 from bellpull.cli.config.problems import ConfigError
 from bellpull.cli.config.syntax import compose
 from bellpull.cli.config.values import ValueReader
+from bellpull.cli.options import OutputOptions
 from bellpull.cli.schema import json_schema, schema
 from bellpull.errors import BellpullError
 
@@ -226,7 +227,7 @@ def test_a_missing_file_says_where_to_start(tmp_path):
 
 
 def test_the_committed_schema_is_current(capsys):
-    schema()
+    schema(OutputOptions())
     committed = json.loads((ROOT / "bellpull.schema.json").read_text())
     assert committed == json.loads(capsys.readouterr().out), "Run `bellpull schema > bellpull.schema.json`."
 

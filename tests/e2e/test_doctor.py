@@ -18,7 +18,8 @@ WORKSPACE = "acme/bellpull-workspace"
 @pytest.fixture(scope="module")
 def sandbox():
     with Sandbox() as sandbox:
-        sandbox.apply(yaml.safe_dump(yaml.safe_load(sandbox.configuration) | {"agent": "claude-code"}))
+        recommended = {"agent": "claude-code", "limit_reads_to_audience": True}
+        sandbox.apply(yaml.safe_dump(yaml.safe_load(sandbox.configuration) | recommended))
         sandbox.stack.workspaces.ensure(sandbox.stack.configuration().at("acme"))
         key = {"key": "ANTHROPIC_API_KEY", "value": "not-a-real-key", "protected": True, "masked": True}
         sandbox.gitlab_as("owner").projects.get(WORKSPACE).variables.create(key)
@@ -148,6 +149,14 @@ def test_a_broken_link_is_named_with_its_fix(sandbox, name):
     breakage(sandbox)
     ((found, finding),) = problems(sandbox)
     assert found == check and words in finding.detail and finding.fix
+
+
+def test_a_notes_silence_is_explained_after_the_checks(sandbox, bellpull):
+    notes = "/projects/acme%2Fweb%2Fshop/issues/1/notes"
+    note = sandbox.gitlab_as("outsider").http_post(notes, post_data={"body": "@bellpull-developer go"})
+    done = bellpull("doctor", f"{sandbox.gitlab.url}/acme/web/shop/-/issues/1#note_{note['id']}")
+    first, *_, last = done.stdout.splitlines()
+    assert "is deployed" in first and last.startswith("warn  note") and "outsider is no member" in last
 
 
 def test_dead_letters_are_named_until_they_are_sent_again(sandbox):

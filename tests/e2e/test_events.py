@@ -18,8 +18,7 @@ from bellpull.errors import Reason
 from bellpull.runners.workspace_files import job_script
 from bellpull.sandbox.deployment import physical_ids
 from bellpull.sandbox.waiting import wait_for
-from bellpull.store.records import Outcome
-from bellpull.store.store import Store
+from bellpull.store.records import Outcome, Run
 from bellpull.surfaces.direct import Task
 from bellpull.surfaces.gitlab import edge as gitlab_edge
 from bellpull.surfaces.webhook.adapter import WebhookRequest
@@ -85,8 +84,10 @@ def accepted_run(sandbox, *, seconds_ago=0):
         user=User(id=sandbox.gitlab.user_id("developer"), username="developer"),
         task=Task(goal="look at this", project="acme/web/shop"),
     )
-    runs = Store(sandbox.stack.table, lambda: time.time() - seconds_ago).runs
-    runs.enrol(request.run_id, "webhook", request.model_dump(mode="json"), None)
+    stored, created_at = request.model_dump(mode="json"), time.time() - seconds_ago
+    sandbox.stack.store.runs.enrol(
+        Run(id=request.run_id, adapter_key="webhook", request=stored, created_at=created_at)
+    )
     return request.run_id
 
 
