@@ -4,7 +4,7 @@ import pytest
 
 from bellpull.domain import User
 from bellpull.errors import PassingFault
-from bellpull.store.records import StopMark
+from bellpull.store.records import Origin, StopMark
 from bellpull.trigger.stop import stop_one
 from tests.world.world import CONFIG, SHOP
 
@@ -19,8 +19,10 @@ def test_it_takes_a_maintainer(world, role, is_stopped):
     assert ("stopped by contractor" in thread.posts()[0]) is is_stopped
 
 
-def test_a_stop_waits_until_it_is_known_whose_run_it_is(world, client):
+@pytest.mark.parametrize("origin", [None, Origin(user=User(id=12, username="developer"))])
+def test_a_stop_waits_until_the_runs_project_is_known(world, client, origin):
     run_id = client.start()[1]["run_id"]
+    world.services.store.runs.record(run_id, None, origin=origin)
     with pytest.raises(PassingFault):
         stop_one(world.services, "act", run_id, User(id=world.user_id("owner"), username="owner"))
 
