@@ -5,7 +5,13 @@ import time
 import pytest
 
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
-pytest_plugins = ["tests.world.probe", "tests.world.slack", "tests.world.webhook", "tests.world.drivers"]
+pytest_plugins = [
+    "tests.world.probe",
+    "tests.world.slack",
+    "tests.world.webhook",
+    "tests.world.chatroom",
+    "tests.world.drivers",
+]
 
 
 @pytest.fixture(scope="session")

@@ -73,7 +73,7 @@ def test_every_configuration_example_is_valid():
 
 
 def test_the_walk_through_quotes_the_example():
-    example = (ROOT / "examples" / "helpdesk.py").read_text()
+    example = "".join(path.read_text() for path in ROOT.glob("examples/*.py"))
     quoted = [line.strip() for block in blocks("docs/adapters.md", "python") for line in block.splitlines()]
     assert quoted and all(line in example for line in quoted)
 

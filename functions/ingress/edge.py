@@ -11,19 +11,27 @@ import time
 from typing import Any
 
 from bellpull.clients.lean_aws import AwsCallError, CachedSecret, LeanAws
+from bellpull.surfaces import MalformedPayloadError, OversizedPayloadError
 from bellpull.surfaces.gitlab import edge as gitlab
 from bellpull.surfaces.slack import edge as slack
 
 BUDGET_SECONDS = 2.8
 
+# By the end of the route: how a request is verified, what is made of it, and the variable with its queue.
+_SURFACES = {
+    "gitlab": (gitlab.is_authentic, gitlab.decide, "BELLPULL_GITLAB_QUEUE_URL"),
+    "slack": (slack.is_authentic, slack.decide, "BELLPULL_SLACK_QUEUE_URL"),
+}
+
 
 def handler(event: dict[str, Any], context: object) -> dict[str, Any]:
-    surface = "slack" if event.get("rawPath", "").endswith("/webhooks/slack") else "gitlab"
+    name = event.get("rawPath", "").rpartition("/")[2]
+    surface = name if name in _SURFACES else "gitlab"
     try:
         return _receive(event, surface, deadline=time.monotonic() + BUDGET_SECONDS)
-    except gitlab.MalformedPayloadError as error:
+    except MalformedPayloadError as error:
         return _report(surface, 400, "malformed", "WebhookRefused", str(error))
-    except gitlab.OversizedPayloadError as error:
+    except OversizedPayloadError as error:
         # GitLab disables a hook that keeps failing, and sending this again would not help.
         return _report(surface, 200, "ignored", "WebhookDropped", str(error))
     except AwsCallError as error:
@@ -32,40 +40,23 @@ def handler(event: dict[str, Any], context: object) -> dict[str, Any]:
 
 
 def _receive(event: dict[str, Any], surface: str, deadline: float) -> dict[str, Any]:
-    if surface == "slack" and not os.environ.get("BELLPULL_SLACK_QUEUE_URL"):
+    is_authentic, decide, queue = _SURFACES[surface]
+    if not os.environ.get(queue):
         return _respond(404, "off")
-    _, secret = _clients()
+    aws, secret = _clients()
     headers = {name.lower(): value for name, value in (event.get("headers") or {}).items()}
     body = _body(event)
-    is_authentic = slack.is_authentic if surface == "slack" else gitlab.is_authentic
     if not secret.satisfies(
         lambda known: is_authentic(headers, body, known, now=time.time()), deadline=deadline
     ):
         return _report(surface, 401, "unauthorized", "WebhookRefused", "No stored token matches the request.")
-    return _from_slack(body, deadline) if surface == "slack" else _from_gitlab(headers, body, deadline)
-
-
-def _from_gitlab(headers: dict[str, str], body: bytes, deadline: float) -> dict[str, Any]:
-    payload = gitlab.parse(body)
-    if not gitlab.is_relevant(payload):
+    decision = decide(headers, body)
+    if decision.reply is not None:
+        return _respond(200, "verified") | {"body": decision.reply}
+    if decision.message is None:
         return _respond(200, "ignored")
-    queue = "BELLPULL_STOP_QUEUE_URL" if gitlab.may_be_stop(payload) else "BELLPULL_GITLAB_QUEUE_URL"
-    return _enqueue(queue, gitlab.queue_message(headers, payload), deadline)
-
-
-def _from_slack(body: bytes, deadline: float) -> dict[str, Any]:
-    payload = slack.parse(body)
-    if (challenge := slack.challenge(payload)) is not None:
-        return _respond(200, "verified") | {"body": json.dumps({"challenge": challenge})}
-    if (relevant := slack.relevant_event(payload)) is None:
-        return _respond(200, "ignored")
-    queue = "BELLPULL_STOP_QUEUE_URL" if slack.may_be_stop(relevant) else "BELLPULL_SLACK_QUEUE_URL"
-    return _enqueue(queue, slack.queue_message(relevant), deadline)
-
-
-def _enqueue(queue_variable: str, message: str, deadline: float) -> dict[str, Any]:
-    aws, _ = _clients()
-    aws.send_message(os.environ[queue_variable], message, deadline=deadline)
+    queue_url = os.environ["BELLPULL_STOP_QUEUE_URL" if decision.may_be_stop else queue]
+    aws.send_message(queue_url, decision.message, deadline=deadline)
     return _respond(200, "queued")
 
 

@@ -7,9 +7,12 @@ from bellpull.services import Services, from_environment
 from bellpull.surfaces.gitlab import dispatch as gitlab
 from bellpull.surfaces.slack import dispatch as slack
 
+_SURFACES = {"gitlab": gitlab.handle_event, "slack": slack.handle_event}
+
 
 def _handle(services: Services, message: Message) -> None:
-    (slack if message.get("surface") == "slack" else gitlab).handle_event(services, message)
+    # GitLab's messages name no surface.
+    _SURFACES[message.get("surface", "gitlab")](services, message)
 
 
 def handler(event: dict[str, Any], _context: object) -> object:

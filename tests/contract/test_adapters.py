@@ -21,7 +21,7 @@ def started(driver):
     return driver.world
 
 
-def test_every_registered_adapter_has_a_driver(helpdesk_example):
+def test_every_registered_adapter_has_a_driver(helpdesk_example, chatroom_example):
     assert ADAPTERS.keys() == DRIVERS.keys()
 
 

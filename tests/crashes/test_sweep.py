@@ -8,7 +8,7 @@ from bellpull.identity.run_tokens import RunTokens
 from bellpull.run_api import claim
 from bellpull.store import runs
 from bellpull.surfaces.gitlab import thread as gitlab_thread
-from bellpull.surfaces.slack import thread as slack_thread
+from bellpull.surfaces.slack.adapter import SlackAdapter
 from tests.crashes.simulation import Story
 from tests.crashes.sweep import KILLS, Sweep, answer_lost, fails, repeated
 
@@ -58,7 +58,7 @@ def test_without_the_marker_look_up_gitlab_is_acknowledged_twice(request, monkey
 
 
 def test_without_the_marker_look_up_slack_is_acknowledged_twice(request, monkeypatch):
-    monkeypatch.setattr(slack_thread.SlackThread, "posted", lambda *_: {})
+    monkeypatch.setattr(SlackAdapter, "find", lambda *_: {})
     assert finds(request, "slack-codebuild", "acknowledgements: 2")
 
 

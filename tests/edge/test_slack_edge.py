@@ -96,7 +96,8 @@ def test_stops_have_their_own_queue(queues):
     )
     note = {"object_kind": "note", "object_attributes": {"note": "@bot stop"}}
     edge.handler({"headers": {"x-gitlab-token": "hook-token"}, "body": json.dumps(note)}, None)
-    assert queues == ["stop"] * 3
+    post(mention("<@U1> stop the leak"))
+    assert queues == ["stop", "stop", "stop", "slack"]
 
 
 def test_the_longest_message_fits_the_queue(aws, queues):

@@ -3,7 +3,7 @@
 import pytest
 
 from bellpull.clients.slack import Bot, Posted
-from bellpull.surfaces.slack.thread import marker
+from bellpull.surfaces.slack.markers import marker
 
 METADATA = {"event_type": "bellpull_post", "event_payload": {"run_id": "r", "kind": "answer"}}
 

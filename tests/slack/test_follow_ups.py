@@ -1,5 +1,7 @@
 """A thread keeps its project, its item and its branch."""
 
+import pytest
+
 from tests.changes.test_publishing import NEW, opened, own_commits
 from tests.world.slack import BOT, GENERAL
 
@@ -59,3 +61,21 @@ def test_naming_another_merge_request_leaves_the_threads_branch(world, slack):
     job = world.answer(changes={"more.txt": b"more"})
     assert job.brief["clone"]["ref"] == "refs/merge-requests/1/head"
     assert len(own_commits(shop_of(world), "discounts")) == 1
+
+
+@pytest.mark.parametrize("is_shown", [False, True])
+def test_a_follow_up_gets_the_earlier_answer_once_whether_slack_shows_it_or_not(world, slack, is_shown):
+    thread = slack.ask()
+    follow_up(world, thread)
+    slack.fail("chat.postMessage", error="fatal_error", after_effect=is_shown)
+    first = world.answer("The first answer.")
+    assert (world.workflow(first.run_id).delivered, len(thread.posts("answer"))) == (False, is_shown)
+    assert world.answer().brief["goal"].count("The first answer.") == 1
+
+
+def test_a_refused_request_does_not_make_the_thread_forget_its_project(world, slack):
+    thread = slack.ask(f"{BOT} read acme/vault")
+    world.answer()
+    follow_up(world, thread, user="U0GUEST")
+    follow_up(world, thread)
+    assert world.answer().brief["context"]["project"] == "acme/vault"

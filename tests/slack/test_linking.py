@@ -4,7 +4,7 @@ import re
 import pytest
 import requests
 
-from bellpull.surfaces.slack import oauth
+from bellpull.surfaces.chat import oauth
 from tests.world.slack import BOT
 
 PERSON = "U0UNLINKED"
@@ -41,7 +41,7 @@ def browser(world, slack):
 
 
 def is_linked(world):
-    return world.services.store.slack.links.get(f"T0ACME#{PERSON}") is not None
+    return world.services.store.chat("slack").links.get(f"T0ACME#{PERSON}") is not None
 
 
 def test_the_link_trusts_a_private_authority_without_reading_the_gitlab_secret(world, request, monkeypatch):

@@ -36,9 +36,9 @@ def assert_postable(posts):
 
 def test_prose_keeps_its_styles_and_links():
     answer = "# Done\n\n**Bold** `a<b>` [docs](https://x.example/?a=1&b=2), https://y.example."
-    header, prose = blocks_of(answer)
-    assert header == {"type": "header", "text": {"type": "plain_text", "text": "Done"}}
+    (prose,) = blocks_of(answer)
     assert [each for each in prose["elements"][0]["elements"] if len(each) > 2] == [
+        {"type": "text", "text": "Done", "style": {"bold": True}},
         {"type": "text", "text": "Bold", "style": {"bold": True}},
         {"type": "text", "text": "a<b>", "style": {"code": True}},
         {"type": "link", "text": "docs", "url": "https://x.example/?a=1&b=2"},
@@ -47,16 +47,15 @@ def test_prose_keeps_its_styles_and_links():
 
 
 def test_a_short_answer_is_whole_in_the_fallback_text():
-    assert [post["text"] for post in messages("It is **fine**: a < b")] == ["It is *fine*: a &lt; b"]
+    assert [post["text"] for post in messages("It is **fine**: a < b")] == ["It is fine: a &lt; b"]
 
 
 def test_numbering_carries_on_after_code_and_nested_items():
-    lists = of_type("rich_text_list", "1. one\n   ```\n   x\n   ```\n2. two\n   - inner\n3. three\n4. four")
-    assert [(each["indent"], each.get("offset"), text_of(each)) for each in lists] == [
-        (0, 0, "one"),
-        (0, 1, "two"),
-        (1, None, "inner"),
-        (0, 2, "threefour"),
+    (block,) = blocks_of("1. one\n   ```\n   x\n   ```\n1. two\n   - inner\n1. three\n1.\n\nAfter.")
+    assert list(map(text_of, block["elements"])) == [
+        "1. one",
+        "x",
+        "2. two\n    • inner\n3. three\n4. \n\nAfter.",
     ]
 
 
@@ -83,16 +82,24 @@ def test_prose_pings_nobody_in_any_field(shape):
         assert not re.search("<[!@]|@(here|channel|everyone)", json.dumps(posts))
 
 
-def test_a_long_table_repeats_its_header():
-    rows = [f"| row {number} | `x` |" for number in range(200)]
-    tables = [each["text"].split("\n") for each in of_type("markdown", "\n".join(["a | b", "-|-", *rows]))]
-    assert [table[0] for table in tables] == ["| a | b |"] * 3
-    assert [row for table in tables for row in table[2:]] == rows
+def test_a_narrow_table_is_set_in_columns():
+    (table,) = of_type("rich_text_preformatted", "ok | type\n-|-\n✅ | `List<int>`\nmaybe | **x**")
+    assert text_of(table).split("\n") == ["ok     type", "-----  ---------", "✅     List<int>", "maybe  x"]
 
 
-@pytest.mark.parametrize("cell", ["`List<int>`", "`a || b`", "x" * 5000], ids=["bracket", "pipes", "long"])
-def test_a_table_that_markdown_would_damage_is_shown_as_code(cell):
-    table = f"| a |\n|-|\n| {cell} |"
+def test_a_wide_table_has_a_paragraph_for_each_row_and_keeps_its_links():
+    table = f"file | why\n-|-\n[a](https://x.example) | {'w' * 60}\nb | short"
+    assert text_of(blocks_of(table)) == f"file: a\nwhy: {'w' * 60}\n\nfile: b\nwhy: short"
+    assert [link["url"] for link in of_type("link", table)] == ["https://x.example"]
+
+
+@pytest.mark.parametrize("rows", [0, 50])
+def test_a_long_header_is_said_once(rows):
+    assert text_of(blocks_of(f"| {'h' * 300} |\n|-|\n" + "| x |\n" * rows)).count("h") == 300
+
+
+def test_a_table_whose_cells_would_be_dropped_is_shown_as_written():
+    table = "| a |\n|-|\n| `a || b` |"
     assert [text_of(each) for each in of_type("rich_text_preformatted", table)] == [table]
 
 

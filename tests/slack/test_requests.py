@@ -4,8 +4,8 @@ from urllib.parse import urlencode
 
 import pytest
 
-from bellpull.errors import Reason
-from bellpull.surfaces.slack.wording import WORDING
+from bellpull.errors import FlowError, Reason
+from bellpull.surfaces.chat.status import WORDING, failure
 from tests.world.slack import ALLOWED, BOT, SHARED, SLACK_CONFIG
 from tests.world.world import CONFIG
 
@@ -107,6 +107,20 @@ def test_a_shared_channel_is_refused_unless_it_is_allowed(world, slack):
     assert len(world.pipelines()) == 1
 
 
+def test_a_refusal_that_format_1_stored_without_its_wording_still_names_its_cause():
+    detail = "This channel is shared with another organisation, whose people would read the answer."
+    text = failure(FlowError(Reason.UNAUTHORIZED, detail), "run", None).text
+    assert text.startswith("❌ I can't run this") and detail in text
+
+
+def test_requests_and_contexts_are_stored_under_the_released_names(world, slack):
+    thread = slack.ask()
+    run = world.workflow(world.job().run_id)
+    place = {"channel": thread.channel, "ts": thread.ts, "thread_ts": None}
+    assert run.request["place"] == run.callback_context["place"] == place
+    assert run.callback_context["progress_ts"] == thread.own("progress")[0]["ts"]
+
+
 def test_a_long_answer_arrives_once_and_in_order_through_faults(world, slack):
     slack.fail("chat.postMessage", after_effect=True)
     thread = slack.say()
@@ -131,18 +145,18 @@ def test_an_answer_whose_blocks_are_refused_is_sent_plain(world, slack):
 
 
 def test_a_later_part_that_is_refused_repeats_nothing_even_through_a_fault(world, slack, monkeypatch):
-    from bellpull.surfaces.slack.thread import SlackThread
+    from bellpull.surfaces.slack.adapter import SlackAdapter
 
-    thread, post, tried = slack.ask(), SlackThread.post, []
+    thread, post, tried = slack.ask(), SlackAdapter.post, []
 
-    def second_is_refused(self, kind, content):
+    def second_is_refused(self, address, kind, content):
         tried.append(kind)
         if len(tried) == 2:
             slack.fail("chat.postMessage", error="invalid_blocks")
             slack.fail("chat.postMessage", error="fatal_error", after_effect=True)
-        return post(self, kind, content)
+        return post(self, address, kind, content)
 
-    monkeypatch.setattr(SlackThread, "post", second_is_refused)
+    monkeypatch.setattr(SlackAdapter, "post", second_is_refused)
     table = "| a |\n| - |\n| [link](https://a.invalid/x) |"
     world.answer("".join(f"Part {n}. {'word ' * 200}\n\n" for n in range(25)) + table)
     world.drain()

@@ -1,8 +1,8 @@
 import pytest
 
 from bellpull.domain import Resource
+from bellpull.surfaces.chat.naming import MAX_PATHS, Named, by_path, by_url
 from bellpull.surfaces.slack.inbound import readable
-from bellpull.surfaces.slack.naming import MAX_PATHS, Named, by_path, by_url
 from tests.world.slack import BOT, GENERAL, SLACK_CONFIG
 from tests.world.world import CONFIG
 

@@ -6,8 +6,8 @@ import json
 import pytest
 
 from bellpull.cli.run import submit
+from bellpull.surfaces.chat.status import WORDING as CHAT_WORDING
 from bellpull.surfaces.direct import Task
-from bellpull.surfaces.slack.wording import WORDING as SLACK_WORDING
 from bellpull.trigger.registry import ADAPTERS
 from bellpull.trigger.results import result_of
 from tests.world.webhook import OTHER_SECRET, SECRET, signed
@@ -56,7 +56,7 @@ class GitLabAssistant(GitLabNote):
 
 
 class Slack:
-    wording = SLACK_WORDING
+    wording = CHAT_WORDING
 
     def __init__(self, fixture):
         self.slack = fixture("slack")
@@ -214,6 +214,40 @@ class Helpdesk:
         return not self.endings()
 
 
+class Chatroom:
+    wording = CHAT_WORDING
+
+    def __init__(self, fixture):
+        self.chat = fixture("chatroom")
+        self.world = self.chat.world
+        self.chat.link()
+
+    def ask(self):
+        self._message = self.chat.say("@bellpull change acme/web/shop")
+
+    def duplicate(self):
+        self.chat.deliver(self._message)
+
+    def forge(self):
+        message = {"id": "9", "room": "general", "thread": None, "user": "dev", "by_app": False}
+        return self.chat.deliver(message | {"text": "@bellpull change acme/web/shop"}, OTHER_SECRET)
+
+    def own_message(self):
+        self.chat.say("@bellpull change acme/web/shop", by_app=True)
+
+    def unknown_event(self):
+        return self.chat.deliver({"type": "novelty"})
+
+    def acknowledgements(self):
+        return [post for post in self.chat.posts() if "\nRun " in post]
+
+    def endings(self):
+        return [post for post in self.chat.posts() if not post.startswith(("⏳", "✅"))]
+
+    def looks_busy(self):
+        return any(post.startswith("⏳") for post in self.chat.posts())
+
+
 DRIVERS = {
     "gitlab_note": GitLabNote,
     "gitlab_assistant": GitLabAssistant,
@@ -221,6 +255,7 @@ DRIVERS = {
     "webhook": Webhook,
     "command": Command,
     "helpdesk": Helpdesk,
+    "chatroom": Chatroom,
 }
 
 

@@ -158,6 +158,13 @@ class StopTarget(Record):
     """When the stop named several accounts."""
 
 
+class Mark(Record):
+    """When something was taken up, and whether it is done."""
+
+    at: float
+    done: bool = False
+
+
 class StopMark(Record):
     """A stop that found no run. A request that it has overtaken honours it."""
 

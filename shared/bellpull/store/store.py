@@ -1,13 +1,24 @@
 """Everything that is stored, by kind."""
 
+from functools import partial
+
 from bellpull.domain import Clock
 from bellpull.store.blobs import Blobs
+from bellpull.store.chats import ChatStore
 from bellpull.store.config import ConfigStore
 from bellpull.store.counters import Counters
 from bellpull.store.documents import Documents
-from bellpull.store.records import Brief, Checkpoint, Pause, StopTarget, SyncMark, ThreadBranch, Workspace
+from bellpull.store.records import (
+    Brief,
+    Checkpoint,
+    Mark,
+    Pause,
+    StopTarget,
+    SyncMark,
+    ThreadBranch,
+    Workspace,
+)
 from bellpull.store.runs import Runs, run_key
-from bellpull.store.slack import SlackStore
 from bellpull.store.table import RETENTION, DocumentRow, Table
 from bellpull.store.threads import Threads
 from bellpull.store.triggers import Triggers
@@ -26,7 +37,8 @@ class Store:
         )
         self.threads = Threads(table, clock)
         self.stops = Documents(rows, clock, StopTarget, lambda act: (f"STOP#{act}", "stop"), RETENTION)
-        self.slack = SlackStore(rows, clock)
+        self.stop_replies = Documents(rows, clock, Mark, lambda act: (f"STOP#{act}", "reply"), RETENTION)
+        self.chat = partial(ChatStore, rows, clock)
         self.triggers = Triggers(table)
         self.sync_marks = Documents(rows, clock, SyncMark, lambda path: (f"GROUP#{path}", "sync"))
         self.briefs = Documents(rows, clock, Brief, lambda run: (run_key(run), "brief"), RETENTION)

@@ -23,19 +23,20 @@ from bellpull.trigger import (
     Services,
     TriggerBundle,
     User,
-    earlier_runs,
     result_of,
 )
 
 __all__ = [
     "Passage",
     "Subject",
+    "any_confidential",
     "check_request_length",
     "compose",
     "developers_project",
     "enabled_flow",
     "history",
     "subject_of",
+    "undelivered_answers",
 ]
 
 _PARSED_CHARACTERS = 20_000  # More than a passage keeps.
@@ -156,12 +157,12 @@ def stored_answer(services: Services, run: Run) -> Passage | None:
     return Passage("Your earlier answer:", strip_invisible(result)) if isinstance(result, str) else None
 
 
-def undelivered_answers(services: Services, thread_key: str) -> dict[str, Passage]:
+def undelivered_answers(services: Services, ended: Iterable[Run]) -> dict[str, Passage]:
     """Answers that the thread may not show yet, by run id: the turn passes before an answer is posted.
 
-    Ask before reading the thread, so that no answer falls between the two.
+    Read the runs before the thread, so that no answer falls between the two.
     """
-    runs = [run for run in earlier_runs(services, thread_key) if not run.delivered]
+    runs = [run for run in ended if not run.delivered]
     return {run.id: answer for run in runs if (answer := stored_answer(services, run))}
 
 

@@ -112,8 +112,9 @@ def retry(options: StackOptions, given: RunId) -> None:
         raise BellpullError(f"The run is {earlier.status}. Only a failed or stopped run can be retried.")
     # The id follows from the earlier run's, so giving the command twice retries only once.
     run_id = run_id_for("retry", earlier.id)
-    if text := store.slack.long_texts.get(earlier.id):
-        store.slack.long_texts.put(run_id, text)
+    long_texts = store.chat(earlier.adapter_key).long_texts
+    if text := long_texts.get(earlier.id):
+        long_texts.put(run_id, text)
     request = earlier.request | {"run_id": run_id}
     store.runs.enrol(
         Run(

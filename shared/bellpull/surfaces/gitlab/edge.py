@@ -11,10 +11,15 @@ from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
 from bellpull.constants import FORMAT, WORKSPACE_NAME
-from bellpull.surfaces import standard_webhooks
+from bellpull.surfaces import (
+    Decision,
+    MalformedPayloadError,
+    OversizedPayloadError,
+    Payload,
+    section,
+    standard_webhooks,
+)
 from bellpull.surfaces.stops import is_stop
-
-Payload = dict[str, Any]
 
 MAX_MESSAGE_BYTES = 256 * 1024
 MAX_DEPTH = 32
@@ -36,14 +41,6 @@ _MAX_DELIVERY_ID = 255
 _CUTS = ((MAX_DEPTH, 1000), (5, 20), (2, 0))
 
 
-class MalformedPayloadError(ValueError):
-    """The body is no JSON object that GitLab could have sent."""
-
-
-class OversizedPayloadError(ValueError):
-    """Not even the payload's outermost fields fit in a message."""
-
-
 def is_authentic(headers: Mapping[str, str], body: bytes, secret: Mapping[str, Any], *, now: float) -> bool:
     """Require one proof that can be checked, and that none is wrong. Header names are in lower case."""
     proofs = []
@@ -53,6 +50,13 @@ def is_authentic(headers: Mapping[str, str], body: bytes, secret: Mapping[str, A
     if "webhook-signature" in headers and (keys := _values(secret.get("gitlab_signing_token"))):
         proofs.append(standard_webhooks.verify(headers, body, keys, now=now))
     return bool(proofs) and all(proofs)
+
+
+def decide(headers: Mapping[str, str], body: bytes) -> Decision:
+    payload = parse(body)
+    if not is_relevant(payload):
+        return Decision()
+    return Decision(queue_message(headers, payload), may_be_stop(payload))
 
 
 def parse(body: bytes) -> Payload:
@@ -78,7 +82,7 @@ def is_relevant(payload: Payload) -> bool:
 
 def may_be_stop(payload: Payload) -> bool:
     """This only chooses the queue. The consumer knows which of the names are accounts, and decides."""
-    text = _section(payload, "object_attributes").get("note")
+    text = section(payload, "object_attributes").get("note")
     return isinstance(text, str) and is_stop(text, ignoring=lambda _name: True)
 
 
@@ -97,7 +101,7 @@ def queue_message(headers: Mapping[str, str], payload: Payload) -> str:
 
 
 def _may_mention_someone(payload: Payload) -> bool:
-    note = _section(payload, "object_attributes")
+    note = section(payload, "object_attributes")
     text = note.get("note")
     return (
         note.get("action") in (None, "create")  # Old versions of GitLab send no action.
@@ -108,17 +112,17 @@ def _may_mention_someone(payload: Payload) -> bool:
 
 
 def _fails_or_ends_a_run(payload: Payload) -> bool:
-    path = _section(payload, "project").get("path_with_namespace")
+    path = section(payload, "project").get("path_with_namespace")
     in_workspace = isinstance(path, str) and path.lower().endswith(f"/{WORKSPACE_NAME}")
-    return _section(payload, "object_attributes").get("status") in (
+    return section(payload, "object_attributes").get("status") in (
         _FINAL_STATUSES if in_workspace else ("failed",)
     )
 
 
 def _may_assign_someone(payload: Payload) -> bool:
-    action = _section(payload, "object_attributes").get("action")
+    action = section(payload, "object_attributes").get("action")
     # People who are set at creation stand at the top of the payload, and not among its changes.
-    holder = payload if action == "open" else _section(payload, "changes")
+    holder = payload if action == "open" else section(payload, "changes")
     return action in ("open", "update") and bool(holder.get("assignees") or holder.get("reviewers"))
 
 
@@ -130,11 +134,6 @@ _RELEVANCE: dict[str, Callable[[Payload], bool]] = {
     "pipeline": _fails_or_ends_a_run,
     "project_create": lambda _: True,
 }
-
-
-def _section(payload: Payload, name: str) -> Payload:
-    section = payload.get(name)
-    return section if isinstance(section, dict) else {}
 
 
 def _values(configured: object) -> list[str]:

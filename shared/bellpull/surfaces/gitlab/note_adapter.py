@@ -21,6 +21,7 @@ from bellpull.trigger import (
     Run,
     ServiceAccount,
     TriggerBundle,
+    earlier_runs,
 )
 
 ResultT = TypeVar("ResultT")
@@ -67,7 +68,8 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
             raise FlowError(Reason.FLOW_NOT_ENABLED, "It was turned off after the request was made.")
         subject = policy.subject_of(gitlab, project, request.resource)
         key = self.thread_key(request, {})
-        undelivered = policy.undelivered_answers(self.services, key) if key else {}
+        ended = earlier_runs(self.services, key) if key else []
+        undelivered = policy.undelivered_answers(self.services, ended)
         goal, is_internal = goal_for(gitlab, request, subject, undelivered)
         return subject.bundle(
             request.user,

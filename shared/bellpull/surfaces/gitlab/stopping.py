@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 from bellpull.clients.gitlab_models import Note
 from bellpull.domain import User, run_id_for
-from bellpull.errors import Refused
 from bellpull.services import Services
 from bellpull.surfaces.gitlab.request import ThreadContext
 from bellpull.surfaces.gitlab.thread import NoteThread, thread_key
+from bellpull.surfaces.replies import reply_once
 from bellpull.surfaces.wording import STOP_WORDING
-from bellpull.telemetry import log_fault
 from bellpull.trigger import stop_in_thread
 
 
@@ -35,8 +34,10 @@ def stop_thread(
         discussion_id=discussion_id,
     )
     thread = NoteThread(services.gitlab.acting_as(place.account), place)
-    try:
-        if not (result.is_repeat and thread.find("progress")):
+
+    def reply(may_have_posted: bool) -> None:
+        # An earlier release left no mark, so a repeated stop has to look too.
+        if not ((may_have_posted or result.is_repeat) and thread.find("progress")):
             thread.post("progress", STOP_WORDING[result.verdict])
-    except Refused as refusal:
-        log_fault("A stop could not be answered", refusal)
+
+    reply_once(services.store.stop_replies, act_id, services.clock(), reply)

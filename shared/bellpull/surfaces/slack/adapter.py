@@ -1,131 +1,127 @@
-"""The `slack` adapter: a message in the thread that shows progress, reactions, and the answer."""
+"""The `slack` adapter: the chat core's port, on Slack's Web API."""
 
+from collections.abc import Mapping
 from contextlib import suppress
+from typing import Any
 
-from bellpull.catalog.flows import DEVELOPER
-from bellpull.clients.slack import SlackRefused
-from bellpull.surfaces.policy import check_request_length, subject_of
-from bellpull.surfaces.slack import linking, rendering
-from bellpull.surfaces.slack.answer import post_answer
+from bellpull.clients.slack import SlackClient, SlackRefused, moment
+from bellpull.markdown import fenced
+from bellpull.surfaces.chat import (
+    Address,
+    ChatAdapter,
+    ChatPlace,
+    ChatRequest,
+    ChatSettings,
+    ChatUser,
+    Content,
+    History,
+)
+from bellpull.surfaces.chat.port import ChatContext, Reaction
+from bellpull.surfaces.chat.thread import ChatThread, answer_kind
+from bellpull.surfaces.slack import inbound, outbound
 from bellpull.surfaces.slack.connection import slack_of
-from bellpull.surfaces.slack.events import SlackContext, SlackRequest
-from bellpull.surfaces.slack.goal import Goal
-from bellpull.surfaces.slack.inbound import readable
-from bellpull.surfaces.slack.resolution import resolve
-from bellpull.surfaces.slack.thread import PROGRESS, Content, SlackThread
-from bellpull.surfaces.slack.wording import CANNOT_INVITE
-from bellpull.trigger import Adapter, FlowError, Reason, Receipt, Run, TriggerBundle
+from bellpull.surfaces.slack.history import ThreadReader
+from bellpull.surfaces.slack.markers import marker, metadata
+from bellpull.surfaces.slack.rendering import render
 
-_ENDING = "ending"
+_EMOJI = {"working": "eyes", "done": "white_check_mark", "failed": "x"}
+_NOT_EDITABLE = ("message_not_found", "cant_update_message", "edit_window_closed", "block_mismatch")
+_BLOCKS_REFUSED = ("invalid_blocks", "invalid_blocks_format", "msg_blocks_too_long", "msg_too_long")
 
 
-class SlackAdapter(Adapter[SlackRequest, SlackContext]):
+class SlackAdapter(ChatAdapter):
     adapter_key = "slack"
-    request_type = SlackRequest
-    context_type = SlackContext
+    title = "Slack"
 
-    def on_request_received(self, request: SlackRequest) -> Receipt:
-        thread = self._thread(self.build_callback_context(request, {}))
-        content = rendering.received(request.run_id)
-        return {"progress_ts": thread.post_once(PROGRESS, content, may_have_posted=self.may_have_posted)}
+    @property
+    def _slack(self) -> SlackClient:
+        return slack_of(self.services)
 
-    def thread_key(self, request: SlackRequest, receipt: Receipt) -> str:
-        return request.place.thread_key
+    def secret(self) -> Mapping[str, Any]:
+        return self.services.slack_secret.read()
 
-    def position_in_thread(self, request: SlackRequest) -> int:
-        return request.place.position
-
-    def build_trigger_bundle(self, request: SlackRequest) -> TriggerBundle:
-        text = self._text(request)
-        check_request_length(text)
-        found = resolve(self.services, request, readable(text))
-        subject = subject_of(found.gitlab, found.project, found.resource)
-        is_leak = subject.is_confidential and request.is_shared
-        if is_leak and self.services.config(found.project.path).limit_reads_to_audience:
-            raise FlowError(
-                Reason.UNSUPPORTED_RESOURCE, "People from another organisation read this channel."
-            )
-        return subject.bundle(
-            found.user,
-            found.account,
-            DEVELOPER,
-            Goal(self.services, request).text(text, subject.passages()),
-            context={"event": "mention"},
-            confidential=found.follows_confidential,
-            readers="outsiders" if request.is_shared else "project",
+    def settings(self, person: ChatUser, channel: str) -> ChatSettings | None:
+        workspace = self.config.settings.slack.workspaces.get(person.workspace_id)
+        if workspace is None:
+            return None
+        username = workspace.users.get(person.user_id)
+        return ChatSettings(
+            user=self.config.user(username) if username else None,
+            namespace=workspace.namespace,
+            project=workspace.channels.get(channel),
+            allows_outsiders=channel in workspace.shared_channels,
         )
 
-    def build_callback_context(self, request: SlackRequest, receipt: Receipt) -> SlackContext:
-        return SlackContext(
-            run_id=request.run_id,
-            person=request.person,
-            place=request.place,
-            progress_ts=receipt.get("progress_ts"),
-        )
+    def position(self, place: ChatPlace) -> int:
+        seconds, microseconds = moment(place.message_id)
+        return seconds * 1_000_000 + microseconds
 
-    def on_flow_waiting(self, callback_context: SlackContext, workflow: Run) -> None:
-        self._show(callback_context, rendering.waiting(workflow))
+    def private_channel(self, person: ChatUser) -> str:
+        return self._slack.direct_channel(person.user_id)
 
-    def on_flow_started(self, callback_context: SlackContext, workflow: Run) -> None:
-        self._react(callback_context, add="eyes")
-        self._show(callback_context, rendering.working(workflow))
+    def name_of(self, person: ChatUser) -> str:
+        member = self._slack.member(person.user_id)
+        names = [member.real_name, f"@{member.name}"] if member else []
+        return ", ".join(filter(None, [*names, person.user_id]))
 
-    def on_progress(self, callback_context: SlackContext, workflow: Run, text: str) -> None:
-        self._show(callback_context, rendering.working(workflow, text))
+    def readable(self, text: str) -> str:
+        return inbound.readable(inbound.without_address(text, self._slack.bot().user_id))
 
-    def deliver_result(self, callback_context: SlackContext, message: str) -> None:
-        post_answer(self._thread(callback_context), message, may_have_posted=self.may_have_posted)
+    def history(self, request: ChatRequest, text: str) -> History:
+        return ThreadReader(self.services, request).history(text)
 
-    def on_flow_completed(self, callback_context: SlackContext, workflow: Run) -> None:
-        self._show(callback_context, rendering.completed(workflow))
-        self._react(callback_context, remove="eyes", add="white_check_mark")
+    def post(self, address: Address, kind: str, content: Content) -> str:
+        message = {**render(content), "metadata": metadata(address.run_id, kind)}
+        return self._slack.post(address.channel, address.thread_id, message)
 
-    def on_flow_failed(
-        self, callback_context: SlackContext, error: FlowError, workflow: Run | None = None
-    ) -> None:
-        if error.reason == Reason.ACCOUNT_NOT_LINKED and not self._invite(callback_context):
-            error = FlowError(error.reason, CANNOT_INVITE)
-        content = rendering.failed(callback_context.run_id, error, workflow)
-        if not self._show(callback_context, content):
-            # The acknowledgement was deleted or is closed to edits, or its `ts` was never learnt.
-            thread = self._thread(callback_context)
-            posted = thread.posted()
-            if _ENDING not in posted and not thread.edit(PROGRESS, posted.get(PROGRESS), content):
-                thread.post(_ENDING, content)
-        self._react(callback_context, remove="eyes" if workflow else None, add="x")
+    def find(self, address: Address) -> dict[str, str]:
+        bot = self._slack.bot()
+        try:
+            messages = self._slack.messages(address.channel, address.thread_id, address.after)
+        except SlackRefused as refusal:
+            # Where the app may write but not read, the risk of a second post beats silence.
+            if refusal.code in ("missing_scope", "thread_not_found"):
+                return {}
+            raise
+        marked = ((marker(message, bot), message.ts) for message in messages)
+        return {found[1]: ts for found, ts in marked if found and found[0] == address.run_id}
 
-    def deliver_error(self, callback_context: SlackContext, error: FlowError) -> None:
-        self.on_flow_failed(callback_context, error)
+    def edit(self, address: Address, kind: str, post_id: str, content: Content) -> bool:
+        message = {**render(content), "metadata": metadata(address.run_id, kind)}
+        try:
+            self._slack.update(address.channel, post_id, message)
+        except SlackRefused as refusal:
+            if refusal.code in _NOT_EDITABLE:
+                return False
+            raise
+        return True
 
-    def _text(self, request: SlackRequest) -> str:
-        if request.text is not None:
-            return request.text
-        if (stored := self.services.store.slack.long_texts.get(request.run_id)) is None:
-            raise FlowError(Reason.EXECUTE_WORKFLOW_FAILED, "The request's text is no longer stored.")
-        return stored.text
-
-    def _invite(self, context: SlackContext) -> bool:
-        return linking.invite(
-            self.services,
-            context.person,
-            context.run_id,
-            context.place.ts,
-            may_have_posted=self.may_have_posted,
-        )
-
-    def _thread(self, context: SlackContext) -> SlackThread:
-        place = context.place
-        return SlackThread(slack_of(self.services), context.run_id, place.channel, place.root, place.ts)
-
-    def _show(self, context: SlackContext, content: Content) -> bool:
-        """Replace the acknowledgement, and say whether there was one."""
-        return self._thread(context).edit(PROGRESS, context.progress_ts, content)
-
-    def _react(self, context: SlackContext, *, add: str, remove: str | None = None) -> None:
+    def react(self, place: ChatPlace, add: Reaction, remove: Reaction | None) -> None:
         # A refusal means that it is done already, or that this message takes no reaction.
-        slack, place = slack_of(self.services), context.place
         if remove:
             with suppress(SlackRefused):
-                slack.remove_reaction(place.channel, place.ts, remove)
+                self._slack.remove_reaction(place.channel, place.message_id, _EMOJI[remove])
         with suppress(SlackRefused):
-            slack.add_reaction(place.channel, place.ts, add)
+            self._slack.add_reaction(place.channel, place.message_id, _EMOJI[add])
+
+    def deliver_result(self, callback_context: ChatContext, message: str) -> None:
+        """If Slack refuses the blocks of a part, that part and the rest go as plain text."""
+        thread = self._thread(callback_context)
+        # Markdown that renders as nothing, such as an empty fence, is shown as it was written.
+        parts = outbound.messages(message) or outbound.messages(message := fenced(message))
+        for number, part in enumerate(parts):
+            kind = answer_kind(number, len(parts))
+            if thread.find(f"{kind}-plain-0") or not _is_accepted(thread, kind, part):
+                for index, piece in enumerate(outbound.plain_messages(message, number)):
+                    thread.post_once(f"{kind}-plain-{index}", Content("", markup=piece))
+                return
+
+
+def _is_accepted(thread: ChatThread, kind: str, part: outbound.Json) -> bool:
+    try:
+        thread.post_once(kind, Content("", markup=part))
+    except SlackRefused as refusal:
+        if refusal.code in _BLOCKS_REFUSED:
+            return False
+        raise
+    return True

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from bellpull.clients.slack import DEAD_TOKEN, SlackClient, SlackRefused
 from bellpull.services import Services
-from bellpull.store.slack import Mark
+from bellpull.store.records import Mark
 from bellpull.telemetry import logger
 
 _APP = "app"  # A stack has one bot token, and so one installation.
@@ -19,14 +19,14 @@ def note_uninstall(services: Services) -> None:
     """The event can come after the app was installed again, so the token has the last word."""
     if not _token_works(services):
         logger.warning("The Slack app was uninstalled")
-        services.store.slack.uninstalls.put(_APP, Mark(at=services.clock()))
+        services.store.chat("slack").uninstalls.put(_APP, Mark(at=services.clock()))
 
 
 def is_installed(services: Services) -> bool:
-    if services.store.slack.uninstalls.get(_APP) is None:
+    if services.store.chat("slack").uninstalls.get(_APP) is None:
         return True
     if works := _token_works(services):
-        services.store.slack.uninstalls.remove(_APP)
+        services.store.chat("slack").uninstalls.remove(_APP)
     return works
 
 

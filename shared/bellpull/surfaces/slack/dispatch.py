@@ -4,17 +4,14 @@ from pydantic import ValidationError
 
 from bellpull.batches import Message
 from bellpull.services import Services
-from bellpull.store.slack import ChatUser, Text
+from bellpull.surfaces.chat import ChatPlace, ChatRequest, ChatUser
 from bellpull.surfaces.drops import drop
 from bellpull.surfaces.slack.adapter import SlackAdapter
-from bellpull.surfaces.slack.commands import Commands
 from bellpull.surfaces.slack.connection import is_installed, note_uninstall, slack_of
 from bellpull.surfaces.slack.edge import mentioned
-from bellpull.surfaces.slack.events import Act, ClickEvent, MessageEvent, SlackRequest
-from bellpull.surfaces.slack.inbound import readable, without_address
+from bellpull.surfaces.slack.events import ClickEvent, MessageEvent, SlackEvent
 from bellpull.telemetry import about_run
 
-_MAX_INLINE_TEXT = 1_000
 _MODELS: dict[str, type[MessageEvent | ClickEvent]] = {"message": MessageEvent, "click": ClickEvent}
 
 
@@ -33,8 +30,8 @@ def handle_event(services: Services, message: Message) -> None:
 
 
 def _handle(services: Services, act: MessageEvent | ClickEvent) -> None:
-    config = services.config()
-    known = config.settings.slack.workspaces
+    adapter = SlackAdapter(services)
+    known = adapter.config.settings.slack.workspaces
     workspace_id = next((name for name in (act.team_id, act.enterprise_id) if name and name in known), None)
     if workspace_id is None:
         return drop("workspace_not_configured")
@@ -42,20 +39,25 @@ def _handle(services: Services, act: MessageEvent | ClickEvent) -> None:
         return drop("uninstalled")
     if _is_outsider(services, act):
         return drop("not_a_member")
-    commands = Commands(services, config, ChatUser(workspace_id=workspace_id, user_id=act.user), act)
+    request = ChatRequest(
+        run_id=act.id,
+        person=ChatUser(workspace_id=workspace_id, user_id=act.user),
+        place=ChatPlace(channel=act.channel, message_id=act.ts, thread_id=act.thread_ts),
+        text=act.text,
+        is_shared=act.is_shared,
+        has_extras=act.has_extras,
+    )
     if isinstance(act, ClickEvent):
-        return commands.stop(act.run_id)
+        return adapter.stop(request, act.run_id)
     bot = slack_of(services).bot().user_id
     if act.user == bot:
         return drop("own_account")
     if not act.is_addressed and bot not in mentioned(act.text):
         return drop("not_addressed")
-    if not commands.obey(readable(without_address(act.text, bot))):
-        _trigger(services, commands.person, act)
-    return None
+    return adapter.receive(request)
 
 
-def _is_outsider(services: Services, act: Act) -> bool:
+def _is_outsider(services: Services, act: SlackEvent) -> bool:
     """`event.team` can name this workspace while an outsider speaks, so it is never asked."""
     home = {act.team_id, act.enterprise_id} - {None}
     if act.user_team in home or (act.user_team is None and not act.is_shared):
@@ -66,18 +68,3 @@ def _is_outsider(services: Services, act: Act) -> bool:
     return member is None or home.isdisjoint(
         {member.team_id, (member.enterprise_user or {}).get("enterprise_id")}
     )
-
-
-def _trigger(services: Services, person: ChatUser, event: MessageEvent) -> None:
-    is_long = len(event.text) > _MAX_INLINE_TEXT
-    if is_long:
-        services.store.slack.long_texts.add(event.id, Text(text=event.text))
-    request = SlackRequest(
-        run_id=event.id,
-        person=person,
-        place=event.place,
-        text=None if is_long else event.text,
-        is_shared=event.is_shared,
-        has_extras=event.has_extras,
-    )
-    SlackAdapter(services).trigger(request)

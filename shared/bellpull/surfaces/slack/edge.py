@@ -12,9 +12,8 @@ from typing import Any
 from urllib.parse import parse_qs
 
 from bellpull.constants import FORMAT, MAX_REQUEST_CHARACTERS
-from bellpull.surfaces.gitlab.edge import MalformedPayloadError
-
-Payload = dict[str, Any]
+from bellpull.surfaces import Decision, MalformedPayloadError, Payload, section
+from bellpull.surfaces.stops import is_stop
 
 STOP_ACTION = "bellpull_stop"
 WINDOW_SECONDS = 300
@@ -58,9 +57,16 @@ def parse(body: bytes) -> Payload:
     return payload
 
 
-def challenge(payload: Payload) -> str | None:
-    value = payload.get("challenge")
-    return value if payload.get("type") == "url_verification" and isinstance(value, str) else None
+def decide(headers: Mapping[str, str], body: bytes) -> Decision:
+    payload = parse(body)
+    if payload.get("type") == "url_verification" and isinstance(payload.get("challenge"), str):
+        return Decision(reply=json.dumps({"challenge": payload["challenge"]}))
+    event = relevant_event(payload)
+    if event is None:
+        return Decision()
+    # It is ASCII, so SQS accepts every character.
+    message = json.dumps({"format": FORMAT, "surface": "slack", "event": event}, separators=(",", ":"))
+    return Decision(message, event["kind"] == "click" or is_stop(_MENTION.sub(" ", event.get("text", ""))))
 
 
 def mentioned(text: str) -> list[str]:
@@ -74,23 +80,12 @@ def relevant_event(payload: Payload) -> Payload | None:
         return _click(payload)
     if payload.get("type") != "event_callback":
         return None
-    event = _section(payload, "event")
+    event = section(payload, "event")
     if event.get("type") == "app_uninstalled" or (
-        event.get("type") == "tokens_revoked" and _section(event, "tokens").get("bot")
+        event.get("type") == "tokens_revoked" and section(event, "tokens").get("bot")
     ):
         return {"kind": "uninstall"}
     return _message(payload, event) if event.get("type") in ("app_mention", "message") else None
-
-
-def may_be_stop(event: Payload) -> bool:
-    """Whether the event should pass the queue of requests. The consumer has the last word."""
-    words = re.findall(r"\w+", _MENTION.sub(" ", event.get("text", "")).lower())
-    return event["kind"] == "click" or ("stop" in words and len(words) <= 4)
-
-
-def queue_message(event: Payload) -> str:
-    """It is ASCII, so SQS accepts every character."""
-    return json.dumps({"format": FORMAT, "surface": "slack", "event": event}, separators=(",", ":"))
 
 
 def _message(payload: Payload, event: Payload) -> Payload | None:
@@ -129,18 +124,18 @@ def _message(payload: Payload, event: Payload) -> Payload | None:
 
 
 def _click(payload: Payload) -> Payload | None:
-    action, container = _first(payload, "actions"), _section(payload, "container")
+    action, container = _first(payload, "actions"), section(payload, "container")
     if action.get("action_id") != STOP_ACTION:
         return None
     return {"kind": "click"} | _ids(
         app_id=payload.get("api_app_id"),
-        team_id=_section(payload, "team").get("id"),
-        enterprise_id=_section(payload, "enterprise").get("id"),
+        team_id=section(payload, "team").get("id"),
+        enterprise_id=section(payload, "enterprise").get("id"),
         channel=container.get("channel_id"),
         ts=container.get("message_ts"),
-        thread_ts=container.get("thread_ts") or _section(payload, "message").get("thread_ts"),
-        user=_section(payload, "user").get("id"),
-        user_team=_section(payload, "user").get("team_id"),
+        thread_ts=container.get("thread_ts") or section(payload, "message").get("thread_ts"),
+        user=section(payload, "user").get("id"),
+        user_team=section(payload, "user").get("team_id"),
         run_id=action.get("value"),
         action_ts=action.get("action_ts"),
     )
@@ -152,11 +147,6 @@ def _ids(**values: object) -> Payload:
         for name, value in values.items()
         if isinstance(value, str) and value.isascii() and 0 < len(value) <= _MAX_ID
     }
-
-
-def _section(payload: Payload, name: str) -> Payload:
-    section = payload.get(name)
-    return section if isinstance(section, dict) else {}
 
 
 def _first(payload: Payload, name: str) -> Payload:

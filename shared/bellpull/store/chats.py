@@ -1,16 +1,17 @@
-"""What is stored about Slack: who is linked, links that are under way, and whether the app was removed."""
+"""What is stored about a chat: who is linked, links that are under way, and what was posted."""
 
 from collections.abc import Callable
 
 from bellpull.domain import Clock, Namespace, Record, User
 from bellpull.store.documents import Documents, Key, RecordT
+from bellpull.store.records import Mark
 from bellpull.store.table import RETENTION, ConditionFailed, DocumentRow, table_faults
 
 INVITATION_SECONDS = 15 * 60
 
 
 class ChatUser(Record):
-    """A Slack user, in the workspace or organisation under which the configuration lists them."""
+    """A person in a chat, with the workspace or organisation that they belong to."""
 
     workspace_id: str
     user_id: str
@@ -36,11 +37,6 @@ class SignIn(Record):
     challenge: str
 
 
-class Mark(Record):
-    at: float
-    done: bool = False
-
-
 class Text(Record):
     text: str
 
@@ -56,16 +52,18 @@ class Removable(Documents[RecordT]):
         return True
 
 
-def _keyed(kind: str) -> Callable[[str], Key]:
-    return lambda name: (f"SLACK#{name}", kind)
+class ChatStore:
+    """Every partition key starts with the chat's adapter key in capitals, such as `SLACK#`."""
 
+    def __init__(self, rows: type[DocumentRow], clock: Clock, chat: str) -> None:
+        def keyed(kind: str) -> Callable[[str], Key]:
+            return lambda name: (f"{chat.upper()}#{name}", kind)
 
-class SlackStore:
-    def __init__(self, rows: type[DocumentRow], clock: Clock) -> None:
-        self.links = Removable(rows, clock, User, _keyed("link"))
-        self.namespaces = Removable(rows, clock, Namespace, _keyed("namespace"))
-        self.invitations = Removable(rows, clock, Invitation, _keyed("invitation"), INVITATION_SECONDS)
-        self.sign_ins = Documents(rows, clock, SignIn, _keyed("sign-in"), INVITATION_SECONDS)
-        self.uninstalls = Removable(rows, clock, Mark, _keyed("uninstalled"))
-        self.commands = Documents(rows, clock, Mark, _keyed("command"), RETENTION)
-        self.long_texts = Documents(rows, clock, Text, _keyed("text"), RETENTION)
+        self.links = Removable(rows, clock, User, keyed("link"))
+        self.namespaces = Removable(rows, clock, Namespace, keyed("namespace"))
+        self.invitations = Removable(rows, clock, Invitation, keyed("invitation"), INVITATION_SECONDS)
+        self.sign_ins = Documents(rows, clock, SignIn, keyed("sign-in"), INVITATION_SECONDS)
+        self.uninstalls = Removable(rows, clock, Mark, keyed("uninstalled"))
+        self.commands = Documents(rows, clock, Mark, keyed("command"), RETENTION)
+        self.long_texts = Documents(rows, clock, Text, keyed("text"), RETENTION)
+        self.posts = Documents(rows, clock, Text, keyed("post"), RETENTION)

@@ -1,15 +1,18 @@
-"""An agent's Markdown as a flat list of parts, because Slack's blocks do not nest."""
+"""An agent's Markdown as a flat list of parts, because a chat's markup does not nest."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Literal
+from unicodedata import east_asian_width
 
 from markdown_it import MarkdownIt
 from markdown_it.token import Token
 
 _MAX_NESTING = 30
 _MAX_URL = 500
+_MAX_LABELS = 200
+_MAX_TABLE_WIDTH = 72  # A chat wraps longer lines of code, which ruins the columns.
 # Without the rule for references, a definition stays readable instead of vanishing when it is unused.
 _PARSER = (
     MarkdownIt("commonmark", {"html": False, "maxNesting": _MAX_NESTING})
@@ -28,43 +31,40 @@ class Span:
     styles: frozenset[str] = frozenset()
     url: str | None = None
 
+    @property
+    def plain(self) -> str:
+        return self.text if self.url in (None, self.text) else f"{self.text} ({self.url})"
+
 
 @dataclass(frozen=True)
 class Part:
-    kind: Literal["paragraph", "heading", "item", "code", "table", "rule"]
-    spans: list[Span] = field(default_factory=list)
-    quoted: bool = False
-    indent: int = 0
-    number: int | None = None
-    """An item's number, in an ordered list."""
-    rows: list[list[list[Span]]] = field(default_factory=list)
-    """A table's cells, header first. Its `spans` hold its source."""
-
-    @property
-    def text(self) -> str:
-        return "".join(span.text for span in self.spans)
+    kind: Literal["prose", "quote", "code"]
+    spans: list[Span]
+    gap: str = "\n\n"
+    """What parts it from the one before."""
 
 
 def parts(markdown: str) -> list[Part]:
     source = re.sub(r"\r\n?", "\n", markdown)
     tokens = _PARSER.parse(source)
     if any(token.level >= _MAX_NESTING - 2 for token in tokens):
-        # The parser drops what is nested too deeply.
-        return [Part("code", [Span(source)])]
-    reader = _Reader(source.split("\n"), iter(tokens))
+        return [Part("code", [Span(source)])]  # The parser drops what is nested too deeply.
+    reader = _PartReader(source.split("\n"), iter(tokens))
     for token in reader.tokens:
         reader.read(token)
-    return [part for part in reader.parts if part.kind in ("rule", "item") or part.text.strip()]
+    return [part for part in reader.parts if any(span.text.strip() for span in part.spans)]
 
 
 @dataclass
-class _Reader:
+class _PartReader:
     lines: list[str]
     tokens: Iterator[Token]
     parts: list[Part] = field(default_factory=list)
     lists: list[int | None] = field(default_factory=list)
     """For each open list, the number of its next item."""
     quotes: int = 0
+    bullet: Part | None = None
+    """A list item that has no words yet."""
 
     def read(self, token: Token) -> None:
         match token.type:
@@ -74,38 +74,36 @@ class _Reader:
                 self.lists.pop()
             case "list_item_open":
                 self._item()
+            case "list_item_close":
+                self.bullet = None
             case "blockquote_open" | "blockquote_close":
                 self.quotes += token.nesting
             case "heading_open":
-                spans = [replace(each, styles=each.styles | {"bold"}) for each in _spans(next(self.tokens))]
-                self.parts.append(Part("heading" if token.tag < "h3" else "paragraph", spans))
-            case "inline" if fold := _FOLD.fullmatch(token.content):
-                # Slack cannot fold, so the summary becomes a line above what it held.
-                self.parts.append(Part("paragraph", [Span(fold[1] or "", frozenset({"bold"}))]))
+                self._prose(_bold(_spans(next(self.tokens))))
             case "inline":
-                self._prose(token)
+                # A chat cannot fold, so a summary becomes a line above what it held.
+                fold = _FOLD.fullmatch(token.content)
+                self._prose(_bold([Span(fold[1] or "")]) if fold else _spans(token))
             case "fence" | "code_block":
                 self.parts.append(Part("code", [Span(token.content.removesuffix("\n"))]))
             case "table_open":
                 self._table(token)
             case "hr":
-                self.parts.append(Part("rule"))
+                self._prose([Span("⸻")])
 
     def _item(self) -> None:
         number = self.lists[-1]
         self.lists[-1] = None if number is None else number + 1
-        self.parts.append(Part("item", [], self.quotes > 0, len(self.lists) - 1, number))
+        marker = "    " * (len(self.lists) - 1) + ("• " if number is None else f"{number}. ")
+        self.bullet = Part("quote" if self.quotes else "prose", [Span(marker)], gap="\n")
+        self.parts.append(self.bullet)
 
-    def _prose(self, token: Token) -> None:
-        last = self.parts[-1] if self.lists else None
-        if (
-            last
-            and last.kind == "item"
-            and (last.indent, last.quoted) == (len(self.lists) - 1, self.quotes > 0)
-        ):
-            last.spans.extend([Span("\n"), *_spans(token)] if last.spans else _spans(token))
+    def _prose(self, spans: list[Span]) -> None:
+        if self.bullet and self.bullet is self.parts[-1]:
+            self.bullet.spans.extend(span for span in spans if span.text)
         else:
-            self.parts.append(Part("paragraph", _spans(token), self.quotes > 0))
+            self.parts.append(Part("quote" if self.quotes else "prose", spans))
+        self.bullet = None
 
     def _table(self, opening: Token) -> None:
         rows: list[list[list[Span]]] = []
@@ -116,10 +114,41 @@ class _Reader:
                 rows[-1].append(_spans(token))
         lines = self.lines[slice(*opening.map or (0, 0))]
         widest = max(len(_CELL_BORDER.split(line.strip("> \t").strip("|"))) for line in lines)
-        # A table drops the cells beyond its header's, as when a cell holds `a || b`.
-        self.parts.append(
-            Part("code" if widest > len(rows[0]) else "table", [Span("\n".join(lines))], rows=rows)
-        )
+        if widest > len(rows[0]):
+            # The parser drops the cells beyond the header's, as when a cell holds `a || b`.
+            self.parts.append(Part("code", [Span("\n".join(lines))]))
+        else:
+            self.parts += _table_parts(rows)
+
+
+def _table_parts(rows: list[list[list[Span]]]) -> list[Part]:
+    """A narrow table is set in columns, as code. A wide one has a paragraph for each row."""
+    texts = [["".join(span.plain for span in cell) for cell in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*texts, strict=True)]
+    if sum(widths) + 2 * (len(widths) - 1) > _MAX_TABLE_WIDTH:
+        header, *body = rows
+        # A long header is said once, since repeating it in every row would multiply the answer.
+        if not body or sum(map(len, texts[0])) > _MAX_LABELS:
+            header, body = [[] for _ in header], rows
+        return [Part("prose", _labelled(header, row)) for row in body]
+    texts.insert(1, ["-" * width for width in widths])
+    padded = [[text + " " * (widths[at] - _width(text)) for at, text in enumerate(row)] for row in texts]
+    return [Part("code", [Span("\n".join("  ".join(row).rstrip() for row in padded))])]
+
+
+def _width(text: str) -> int:
+    return sum(2 if east_asian_width(character) in ("W", "F") else 1 for character in text)
+
+
+def _labelled(header: list[list[Span]], row: list[list[Span]]) -> list[Span]:
+    spans = []
+    for label, cell in zip(header, row, strict=True):
+        spans += [Span("\n"), *_bold(label), Span(": "), *cell] if label else [Span("\n"), *cell]
+    return spans[1:]
+
+
+def _bold(spans: list[Span]) -> list[Span]:
+    return [replace(span, styles=span.styles | {"bold"}) for span in spans]
 
 
 def _spans(inline: Token) -> list[Span]:
@@ -148,7 +177,7 @@ def _spans(inline: Token) -> list[Span]:
 
 
 def _link(address: str) -> str | None:
-    # In Slack's `<address|label>`, an address such as `!channel` or `@U1` would be a ping.
+    # A chat may take an address such as `!channel` or `@U1` for a ping.
     usable = address.startswith(("https://", "http://", "mailto:")) and len(address) <= _MAX_URL
     return address if usable else None
 

@@ -30,7 +30,7 @@ def _named(match: re.Match[str], prefix: str = "") -> Named:
 def by_url(text: str, gitlab_url: str) -> Named | None:
     """The first address of a project on this GitLab, or of a page in one."""
     page = rf"{re.escape(gitlab_url.partition('://')[2])}/({_PATH}){_ITEM}"
-    # Slack links an address that has no scheme too. Those come last, since a link's label may be cut short.
+    # A chat may link an address that has no scheme. Those come last, since a link's label may be cut short.
     found = (
         match
         for start in (r"(?<![\w/=])https?://", r"(?<![\w/=.@-])")

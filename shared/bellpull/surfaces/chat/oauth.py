@@ -11,11 +11,12 @@ from bellpull.clients.gitlab_models import Profile
 from bellpull.clients.gitlab_transport import new_session
 from bellpull.clients.http import TIMEOUT
 from bellpull.errors import BellpullError, PassingFault, Refused
-from bellpull.services import Services
+from bellpull.surfaces.chat.port import Port
 from bellpull.telemetry import log_fault
 
-LINK_PATH = "/slack/link"
-CALLBACK_PATH = f"{LINK_PATH}/callback"
+
+def link_url(chat: Port) -> str:
+    return f"{chat.services.environment.gateway_url.rstrip('/')}/{chat.adapter_key}/link"
 
 
 @dataclass(frozen=True)
@@ -26,16 +27,13 @@ class Application:
     client_secret: str = field(repr=False)
 
     @classmethod
-    def of(cls, services: Services) -> "Application | None":
-        secret = services.slack_secret.read()
-        client_id, client_secret = (
-            secret.get("gitlab_oauth_client_id"),
-            secret.get("gitlab_oauth_client_secret"),
-        )
+    def of(cls, chat: Port) -> "Application | None":
+        secret = chat.secret()
+        client_id = secret.get("gitlab_oauth_client_id")
+        client_secret = secret.get("gitlab_oauth_client_secret")
         if not client_id or not client_secret:
             return None
-        redirect_uri = services.environment.gateway_url.rstrip("/") + CALLBACK_PATH
-        return cls(services.gitlab.url, redirect_uri, client_id, client_secret)
+        return cls(chat.services.gitlab.url, f"{link_url(chat)}/callback", client_id, client_secret)
 
     def authorize_url(self, state: str, challenge: str) -> str:
         query = {

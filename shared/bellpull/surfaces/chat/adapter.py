@@ -1,0 +1,121 @@
+"""The adapter of every chat: a post in the thread that shows progress, reactions, and the answer."""
+
+from bellpull.catalog.flows import DEVELOPER
+from bellpull.constants import MAX_REQUEST_CHARACTERS
+from bellpull.store.chats import Text
+from bellpull.surfaces import policy, wording
+from bellpull.surfaces.chat import linking, people
+from bellpull.surfaces.chat.commands import Commands
+from bellpull.surfaces.chat.goal import goal_for, text_of
+from bellpull.surfaces.chat.port import ChatContext, ChatRequest, Port
+from bellpull.surfaces.chat.resolution import resolve
+from bellpull.surfaces.chat.status import CANNOT_INVITE, failure, status
+from bellpull.surfaces.chat.thread import ENDING, PROGRESS, ChatThread, answer_kind, reply_to
+from bellpull.trigger import Adapter, FlowError, Origin, Reason, Receipt, Run, TriggerBundle, earlier_runs
+
+_MAX_INLINE_TEXT = 1_000
+
+
+class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
+    """A chat implements the `Port`, and hands each verified message that addresses the app to `receive`."""
+
+    request_type = ChatRequest
+    context_type = ChatContext
+
+    def receive(self, request: ChatRequest) -> None:
+        """Obey a command, or start a run. A message may be handed in any number of times."""
+        # One character too many is enough to refuse it. Half of a surrogate pair could not be stored.
+        text = (request.text or "")[: MAX_REQUEST_CHARACTERS + 1].encode(errors="replace").decode()
+        if Commands(self, request).obey(self.readable(text)):
+            return
+        is_long = len(text) > _MAX_INLINE_TEXT
+        if is_long:
+            self.rows.long_texts.add(request.run_id, Text(text=text))
+        self.trigger(request.model_copy(update={"text": None if is_long else text}))
+
+    def stop(self, click: ChatRequest, run_id: str) -> None:
+        """Somebody has pressed a run's Stop button. The click has a `run_id` of its own, as a message has."""
+        Commands(self, click).stop(run_id)
+
+    def thread_key(self, request: ChatRequest, receipt: Receipt) -> str:
+        return self.key_of(request.place)
+
+    def position_in_thread(self, request: ChatRequest) -> int:
+        return self.position(request.place)
+
+    def origin(self, request: ChatRequest) -> Origin | None:
+        user = people.linked_user(self, request)
+        return Origin(user=user) if user else None
+
+    def on_request_received(self, request: ChatRequest) -> Receipt:
+        content = status(wording.RECEIVED, request.run_id, None)
+        return {"progress_ts": self._thread(request).post_once(PROGRESS, content)}
+
+    def build_trigger_bundle(self, request: ChatRequest) -> TriggerBundle:
+        text = text_of(self, request)
+        if text is None:
+            raise FlowError(Reason.EXECUTE_WORKFLOW_FAILED, "The request's text is no longer stored.")
+        policy.check_request_length(text)
+        user, account, subject = resolve(self, request, self.readable(text))
+        ended = earlier_runs(self.services, self.key_of(request.place)) if request.place.thread_id else []
+        return subject.bundle(
+            user,
+            account,
+            DEVELOPER,
+            goal_for(self, request, text, subject, ended),
+            context={"event": "mention"},
+            confidential=policy.any_confidential(ended),
+            readers="outsiders" if request.is_shared else "project",
+        )
+
+    def build_callback_context(self, request: ChatRequest, receipt: Receipt) -> ChatContext:
+        progress_ts = receipt.get("progress_ts")
+        return ChatContext(
+            run_id=request.run_id, person=request.person, place=request.place, progress_ts=progress_ts
+        )
+
+    def on_flow_waiting(self, callback_context: ChatContext, workflow: Run) -> None:
+        self._show(callback_context, wording.WAITING, workflow)
+
+    def on_flow_started(self, callback_context: ChatContext, workflow: Run) -> None:
+        self.react(callback_context.place, "working", None)
+        self._show(callback_context, wording.WORKING, workflow)
+
+    def on_progress(self, callback_context: ChatContext, workflow: Run, text: str) -> None:
+        self._show(callback_context, wording.WORKING, workflow, text)
+
+    def deliver_result(self, callback_context: ChatContext, message: str) -> None:
+        thread, parts = self._thread(callback_context), self.split(message)
+        for number, part in enumerate(parts):
+            thread.post_once(answer_kind(number, len(parts)), part)
+
+    def on_flow_completed(self, callback_context: ChatContext, workflow: Run) -> None:
+        self._show(
+            callback_context, wording.UNDELIVERED if workflow.undelivered else wording.FINISHED, workflow
+        )
+        self.react(callback_context.place, "done", "working")
+
+    def on_flow_failed(
+        self, callback_context: ChatContext, error: FlowError, workflow: Run | None = None
+    ) -> None:
+        needs_link = error.reason == Reason.ACCOUNT_NOT_LINKED
+        if needs_link and not linking.invite(self, callback_context, may_have_posted=self.may_have_posted):
+            error = FlowError(error.reason, "I could not send you a link.", wording=CANNOT_INVITE)
+        content = failure(error, callback_context.run_id, workflow)
+        address = reply_to(callback_context.place, callback_context.run_id)
+        thread = ChatThread(self, address, may_have_posted=True)
+        if not thread.show(callback_context.progress_ts, content):
+            # The acknowledgement was deleted or is closed to edits, or its id was never learnt.
+            is_told = thread.find(ENDING) is not None or thread.show(thread.find(PROGRESS), content)
+            if not is_told:
+                thread.post_once(ENDING, content)
+        self.react(callback_context.place, "failed", "working" if workflow else None)
+
+    def deliver_error(self, callback_context: ChatContext, error: FlowError) -> None:
+        self.on_flow_failed(callback_context, error)
+
+    def _thread(self, about: ChatRequest | ChatContext) -> ChatThread:
+        return ChatThread(self, reply_to(about.place, about.run_id), self.may_have_posted)
+
+    def _show(self, context: ChatContext, sentence: str, run: Run, progress: str = "") -> None:
+        self._thread(context).show(context.progress_ts, status(sentence, run.id, run, progress=progress))

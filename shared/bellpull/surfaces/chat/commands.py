@@ -1,0 +1,88 @@
+"""What the app does itself, with no run: `stop`, `unlink`, `namespace` and `help`."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from bellpull.domain import Namespace
+from bellpull.surfaces.chat import people
+from bellpull.surfaces.chat.port import ChatRequest, Content, Port
+from bellpull.surfaces.chat.thread import ChatThread, reply_to
+from bellpull.surfaces.replies import reply_once
+from bellpull.surfaces.stops import is_stop
+from bellpull.surfaces.wording import STOP_WORDING
+from bellpull.trigger import Role, stop_in_thread, stop_one
+
+HELP = """\
+Mention me, or write to me directly, and say what you need. Add the URL of a GitLab project, issue or \
+merge request to say where.
+• `stop`, in a thread, stops the run there.
+• `namespace your-group` sets the GitLab group that I work in for you, and `namespace reset` clears it.
+• `unlink` makes me forget your GitLab account."""
+
+_NAMESPACE = re.compile(r"namespace(?:\s+`?(\w[\w./-]{0,254})`?)?", re.ASCII)
+_NOT_LINKED = "I don't know your GitLab account yet. Ask me for anything, and I will send you a link."
+
+
+@dataclass(frozen=True)
+class Commands:
+    chat: Port
+    request: ChatRequest
+
+    def obey(self, text: str) -> bool:
+        """Carry out the text if it is a command, and say whether it was."""
+        words = text.lower().rstrip(".!?")
+        if is_stop(text):
+            self.stop()
+        elif words == "help":
+            self._reply_once(lambda: HELP)
+        elif words == "unlink":
+            self._reply_once(self._unlink)
+        elif match := _NAMESPACE.fullmatch(words):
+            self._reply_once(lambda: self._namespace(match[1]))
+        else:
+            return False
+        return True
+
+    def stop(self, run_id: str | None = None) -> None:
+        """Stop one run, or what runs in the thread. If that works, the run's ending is the reply."""
+        chat, act_id, place = self.chat, self.request.run_id, self.request.place
+        user = people.linked_user(chat, self.request)
+        if user is None:
+            verdict = "forbidden"
+        elif run_id:
+            verdict = stop_one(chat.services, act_id, run_id, user).verdict
+        else:
+            position = chat.position(place)
+            verdict = stop_in_thread(chat.services, act_id, chat.key_of(place), user, position).verdict
+        if verdict != "stopping":
+            self._reply_once(lambda: STOP_WORDING[verdict])
+
+    def _unlink(self) -> str:
+        self.chat.rows.links.remove(self.request.person.key)
+        self.chat.rows.namespaces.remove(self.request.person.key)
+        if people.linked_user(self.chat, self.request):
+            return "You are linked in `bellpull.yaml`. Ask whoever runs Bellpull to remove you there."
+        return "You are unlinked: I no longer know your GitLab account."
+
+    def _namespace(self, path: str | None) -> str:
+        chat, person = self.chat, self.request.person
+        if (user := people.linked_user(chat, self.request)) is None:
+            return _NOT_LINKED
+        if path == "reset":
+            chat.rows.namespaces.remove(person.key)
+        elif path:
+            path = path.rstrip("/")
+            if people.group_role(chat.services.gitlab_manager(chat.config), path, user) < Role.GUEST:
+                return f"I find no group `{path}` that you are a member of."
+            chat.rows.namespaces.put(person.key, Namespace(path=path))
+        if current := people.namespace_of(chat, self.request):
+            return f"Your namespace is `{current}`."
+        return "You have no namespace. Set one with `namespace your-group`."
+
+    def _reply_once(self, perform: Callable[[], str]) -> None:
+        def reply(may_have_posted: bool) -> None:
+            address = reply_to(self.request.place, self.request.run_id)
+            ChatThread(self.chat, address, may_have_posted).post_once("reply", Content(perform()))
+
+        reply_once(self.chat.rows.commands, self.request.run_id, self.chat.services.clock(), reply)

@@ -1,0 +1,24 @@
+"""Who the author of a message is in GitLab, and where they work unless they say otherwise."""
+
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_transport import segment
+from bellpull.domain import User
+from bellpull.surfaces.chat.port import ChatRequest, ChatSettings, Port
+
+
+def linked_user(chat: Port, request: ChatRequest) -> User | None:
+    """An admin's word wins over the person's own link."""
+    return _settings(chat, request).user or chat.rows.links.get(request.person.key)
+
+
+def namespace_of(chat: Port, request: ChatRequest) -> str | None:
+    own = chat.rows.namespaces.get(request.person.key)
+    return own.path if own else _settings(chat, request).namespace
+
+
+def group_role(gitlab: GitLab, path: str, user: User) -> int:
+    return gitlab.role_in(f"/groups/{segment(path)}", user.id)
+
+
+def _settings(chat: Port, request: ChatRequest) -> ChatSettings:
+    return chat.settings(request.person, request.place.channel) or ChatSettings()

@@ -1,0 +1,57 @@
+"""Posting at most once for each kind of post."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from bellpull.store.chats import Text
+from bellpull.surfaces.chat.port import Address, ChatPlace, Content, Port
+
+PROGRESS, ANSWER, ENDING = "progress", "answer", "ending"
+
+
+def answer_kind(number: int, total: int) -> str:
+    """With the total in it, a release that cuts an answer otherwise starts again, and skips nothing."""
+    return f"{ANSWER}-0" if total == 1 else f"{ANSWER}-{number}-of-{total}"
+
+
+def reply_to(place: ChatPlace, run_id: str) -> Address:
+    return Address(run_id, place.channel, place.root, place.message_id)
+
+
+@dataclass
+class ChatThread:
+    """Where posts cannot be looked for, each is recorded once it is sent.
+
+    Recording it before would lose a post that then fails. This way one is repeated only if its send
+    breaks off, or the record of it does.
+    """
+
+    chat: Port
+    address: Address
+    may_have_posted: bool
+
+    def __post_init__(self) -> None:
+        self._can_find = type(self.chat).find is not Port.find
+        self._found: Mapping[str, str] | None = None
+
+    def find(self, kind: str) -> str | None:
+        if not self.may_have_posted:
+            return None
+        if not self._can_find:
+            sent = self.chat.rows.posts.get(f"{self.address.run_id}#{kind}")
+            return sent.text if sent else None
+        if self._found is None:
+            self._found = self.chat.find(self.address)
+        return self._found.get(kind)
+
+    def post_once(self, kind: str, content: Content) -> str:
+        post_id = self.find(kind)
+        if post_id is None:
+            post_id = self.chat.post(self.address, kind, content)
+            if not self._can_find:
+                self.chat.rows.posts.put(f"{self.address.run_id}#{kind}", Text(text=post_id))
+        return post_id
+
+    def show(self, progress_id: str | None, content: Content) -> bool:
+        """Replace the acknowledgement, and say whether that could be done."""
+        return progress_id is not None and self.chat.edit(self.address, PROGRESS, progress_id, content)

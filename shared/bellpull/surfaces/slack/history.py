@@ -1,0 +1,79 @@
+"""A request made in Slack and its thread so far, as the agent reads them."""
+
+from functools import partial
+
+from bellpull.clients.slack import Posted, SlackRefused, moment
+from bellpull.markdown import strip_invisible
+from bellpull.surfaces.chat import ChatRequest, History
+from bellpull.surfaces.chat.thread import ANSWER
+from bellpull.surfaces.policy import Passage, stored_answer
+from bellpull.surfaces.slack.connection import slack_of
+from bellpull.surfaces.slack.inbound import readable, without_address
+from bellpull.surfaces.slack.markers import is_own, marker
+from bellpull.trigger import Services
+
+_MAX_NAME_LOOKUPS = 20
+
+
+class ThreadReader:
+    def __init__(self, services: Services, request: ChatRequest) -> None:
+        self._services, self._request = services, request
+        self._slack = slack_of(services)
+        self._bot = self._slack.bot()
+        self._names: dict[str, str] = {}
+
+    def history(self, text: str) -> History:
+        """What others wrote before the request, and the app's answers, which can come while it waits."""
+        asked = readable(without_address(text, self._bot.user_id), self._name)
+        asked_at = moment(self._request.place.message_id)
+        earlier, attached, answered = [], [], set()
+        for message in self._thread():
+            if is_own(message, self._bot):
+                run_id, kind = marker(message, self._bot) or ("", "")
+                if kind.startswith(ANSWER) and run_id not in answered:
+                    earlier.append(partial(self._answer, run_id, message))
+                    answered.add(run_id)
+            elif moment(message.ts) < asked_at:
+                earlier.append(partial(self._passage, message))
+            elif moment(message.ts) == asked_at and (extras := self._extras(message)):
+                attached.append(Passage("Attached to the request:", extras))
+        return History(asked, earlier, answered, attached)
+
+    def _thread(self) -> list[Posted]:
+        place = self._request.place
+        if place.thread_id is None and not self._request.has_extras:
+            return []
+        try:
+            return self._slack.messages(place.channel, place.root)
+        except SlackRefused as refusal:
+            if refusal.code == "missing_scope":  # A group of direct messages, which the app cannot read.
+                return []
+            raise
+
+    def _answer(self, run_id: str, message: Posted) -> Passage:
+        # Slack gives back neither the Markdown nor a long answer in one piece.
+        run = self._services.store.runs.get(run_id)
+        stored = stored_answer(self._services, run) if run else None
+        return stored or Passage("Your earlier answer:", readable(message.text))
+
+    def _passage(self, message: Posted) -> Passage:
+        author = self._name(message.user) if message.user else "an app"
+        text = "\n".join(filter(None, [readable(message.text, self._name), self._extras(message)]))
+        return Passage(f"Message by {author}:", text)
+
+    def _extras(self, message: Posted) -> str:
+        """Forwarded messages and alerts have their words in attachments."""
+        lines = [
+            "\n".join(str(item[key]) for key in ("pretext", "title", "text") if item.get(key))
+            or str(item.get("fallback", ""))
+            for item in message.attachments
+        ]
+        lines += [f"[a file that you cannot open: {item.get('name', 'unnamed')}]" for item in message.files]
+        return readable("\n".join(filter(None, lines)), self._name)
+
+    def _name(self, user_id: str) -> str:
+        if user_id not in self._names and len(self._names) < _MAX_NAME_LOOKUPS:
+            member = self._slack.member(user_id)
+            name = " ".join(strip_invisible(member.name).split())[:80] if member else ""
+            self._names[user_id] = name or user_id
+        return self._names.get(user_id, user_id)
