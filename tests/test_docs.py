@@ -12,6 +12,8 @@ import yaml
 from bellpull.catalog.config import Config, Limits, Scope
 from bellpull.catalog.flows import BUILT_IN
 from bellpull.changes import handed_in
+from bellpull.changes.packs import MAX_EXPANDED_BYTES
+from bellpull.changes.trees import MAX_PATHS
 from bellpull.cli.config.file import parse
 from bellpull.constants import MAX_REQUEST_CHARACTERS
 from bellpull.main import app
@@ -101,6 +103,8 @@ def test_the_stated_size_limits_are_the_real_ones():
         f"in a thread | {handed_in.MAX_SHOWN_PATCH_BYTES:,} bytes",
         f"An answer | {report.MAX_ANSWER_BYTES:,} bytes",
         f"A checkpoint | {report.MAX_CHECKPOINT_CHARACTERS:,} characters",
-        f"{handed_in.MAX_CHANGED_FILES} files, {handed_in.MAX_CHANGES_BYTES:,} bytes",
+        f"A change | {MAX_PATHS:,} paths",
+        f"{handed_in.MAX_NEW_OBJECT_BYTES:,} bytes of compressed",
+        f"expand to {MAX_EXPANDED_BYTES:,}",
     ]
     assert [row for row in rows if row not in PAGES["docs/operating.md"]] == []

@@ -6,7 +6,7 @@ from aws_lambda_powertools.event_handler import Response
 from aws_lambda_powertools.utilities.typing import LambdaContext
 from pydantic import RootModel
 
-from bellpull.changes.handed_in import Changes
+from bellpull.changes.handed_in import Changes, NewObjects
 from bellpull.http_api import new_resolver, parse_body
 from bellpull.run_api import claim, reads, report
 from bellpull.run_api.access import authenticate
@@ -38,6 +38,12 @@ def post_cloned(run_id: str) -> dict[str, Any]:
 @app.post("/runs/<run_id>/checkpoints")
 def post_checkpoint(run_id: str) -> dict[str, Any]:
     report.checkpoint(from_environment(), _run(run_id), parse_body(app, report.Progress))
+    return {}
+
+
+@app.post("/runs/<run_id>/objects")
+def post_objects(run_id: str) -> dict[str, Any]:
+    report.keep_objects(from_environment(), _run(run_id), parse_body(app, NewObjects))
     return {}
 
 

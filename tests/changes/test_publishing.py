@@ -8,9 +8,11 @@ import pytest
 from bellpull.changes.publishing import changes_of
 from bellpull.trigger.waking import announce_finish
 from tests.gitlab.test_entry_points import FIXING, MERGE_REQUEST, fail_pipeline
+from tests.world.job import Job
 from tests.world.world import CONFIG, SHOP, WORKSPACE
 
 BOT = "@bellpull-developer"
+PUSH = "/git-receive-pack$"
 NEW = {"new.txt": b"new\n"}
 
 
@@ -32,7 +34,9 @@ def push(shop, branch, **files):
     shop.commits.create({"branch": branch, "commit_message": "Push [skip ci]", "actions": actions})
 
 
-def test_an_issue_gets_a_draft_merge_request_with_the_exact_bytes(world, shop):
+@pytest.mark.parametrize("sends_files", [False, True], ids=["git objects", "format 1"])
+def test_an_issue_gets_a_draft_merge_request_with_the_exact_bytes(world, shop, monkeypatch, sends_files):
+    monkeypatch.setattr(Job, "sends_files", sends_files)
     push(shop, "main", old="old", gone="gone")
     binary = os.urandom(900_000)
     thread = world.ask()
@@ -117,7 +121,7 @@ def test_a_branch_that_has_moved_or_is_protected_gets_a_separate_merge_request(w
     assert own_commits(shop, "discounts") == []
 
 
-@pytest.mark.parametrize("lost", ["/repository/commits$", "/merge_requests$"])
+@pytest.mark.parametrize("lost", [PUSH, "/merge_requests$"])
 def test_a_repeated_callback_makes_nothing_twice(world, shop, lost):
     thread = world.ask()
     world.gitlab.fail("POST", lost, status=502, after_effect=True)
@@ -152,9 +156,9 @@ def test_so_is_one_whose_merge_request_fails_until_the_last_try(world, shop):
 @pytest.mark.parametrize(
     ("parent", "lost", "words"),
     [
-        (f"{SHOP}/issues/1", "/repository/commits$", "could not open its merge request"),
+        (f"{SHOP}/issues/1", PUSH, "could not open its merge request"),
         (f"{SHOP}/issues/1", "/merge_requests$", "in the draft merge request"),
-        (MERGE_REQUEST, "/repository/commits$", "I added"),
+        (MERGE_REQUEST, PUSH, "I added"),
     ],
 )
 def test_what_an_earlier_try_made_is_told_although_the_role_is_gone(world, shop, parent, lost, words):
@@ -168,7 +172,7 @@ def test_what_an_earlier_try_made_is_told_although_the_role_is_gone(world, shop,
 
 def test_a_commit_that_cannot_be_looked_for_is_not_called_missing(world, shop):
     thread = world.ask()
-    world.gitlab.fail("POST", "/repository/commits$", status=502, after_effect=True)
+    world.gitlab.fail("POST", PUSH, status=502, after_effect=True)
     job = world.job().run(changes=NEW)
     world.gitlab.fail("GET", "/repository/commits$", status=502, times=None, username="bellpull-manager")
     world.drain()
@@ -178,22 +182,22 @@ def test_a_commit_that_cannot_be_looked_for_is_not_called_missing(world, shop):
 
 def test_a_commit_that_is_in_its_own_way_is_found(world, shop):
     thread = world.ask()
-    world.gitlab.fail("POST", "/repository/commits$", status=400, after_effect=True)
+    world.gitlab.fail("POST", PUSH, status=400, after_effect=True)
     world.answer(changes=NEW)
     assert opened(shop)[0].web_url in thread.posts()[1]
 
 
 def test_a_commit_that_gitlab_refuses_is_called_missing(world, shop):
     thread = world.ask()
-    world.gitlab.fail("POST", "/repository/commits$", status=400)
+    world.gitlab.fail("POST", PUSH, status=400)
     assert "400" in refused(world, shop, thread, world.answer(changes=NEW))
 
 
 def test_a_client_sees_no_ending_before_the_fate_of_the_changes_is_known(world, client):
     run_id = client.start()[1]["run_id"]
     world.pump()
-    world.gitlab.fail("POST", "/repository/commits$", status=502)
-    world.gitlab.fail("POST", "/repository/commits$", status=403)
+    world.gitlab.fail("POST", PUSH, status=502)
+    world.gitlab.fail("POST", PUSH, status=403)
     world.job().run("I fixed it.", changes=NEW)
     for _ in ("before the callback", "between its tries"):
         for run in (client.call("GET", run_id)[1], client.call("POST", f"{run_id}/stop")[1]):
@@ -280,12 +284,11 @@ def test_a_change_over_the_limit_is_named(world, shop):
     thread = world.ask()
     job = world.job()
     job.start()
-    assert job.hand_in({"big": b"x" * 2_000_001})[0] == job.hand_in({"../up": b"x"})[0] == 400
     job.hand_in({}, problem="too_large", paths=["big"])
     job.finish()
     world.pump()
     answer = refused(world, shop, thread, job)
-    assert "2,000,000 bytes" in answer and "`big`" in answer
+    assert "4,000,000 compressed bytes" in answer and "`big`" in answer
 
 
 def test_a_failed_run_commits_nothing(world, shop):

@@ -60,6 +60,7 @@ def tell(story, driver):
         world.pump()
     if story.job:
         job = world.job()
+        job.sends_files = True
         job.start()
         break_a_call()
     if story.job == "run":

@@ -53,11 +53,15 @@ def test_each_text_of_a_failure_is_redacted(world, job, field):
     ("content", "is_kept"),
     [(SECRET, False), ("in-process-key", False), ("bprun-" + "0" * 64, False), ("glpat-" + "a" * 20, True)],
 )
-def test_changes_with_a_real_secret_are_not_kept_but_an_example_may_stay(world, job, content, is_kept):
+@pytest.mark.parametrize("sends_files", [False, True], ids=["git objects", "format 1"])
+def test_changes_with_a_real_secret_are_not_kept_but_an_example_may_stay(
+    world, job, content, is_kept, sends_files
+):
+    job.sends_files = sends_files
     job.hand_in({"clean": b"x", "leak": f"key = {content}".encode()})
     changes = changes_of(world.services.store, world.workflow(job.run_id))
-    kept = (len(changes.files), bool(changes.patch), changes.problem)
-    assert kept == ((2, True, None) if is_kept else (0, False, "secret"))
+    kept = (bool(changes.git or changes.files), bool(changes.patch), changes.problem)
+    assert kept == ((True, True, None) if is_kept else (False, False, "secret"))
 
 
 def test_secrets_are_known_by_their_shapes_down_to_the_shortest(bare_world):

@@ -1,9 +1,11 @@
 """A job that speaks the run API as the job script does, without a process or a checkout."""
 
-import base64
 import gzip
 from dataclasses import dataclass, field
+from operator import or_
 from urllib.parse import quote
+
+from tests.world.packs import change_of, encoded
 
 
 @dataclass
@@ -13,6 +15,9 @@ class Job:
     pipeline_id: int
     brief: dict = field(default_factory=dict)
     tries = 5
+    head_sha = None
+    sends_files = False
+    """As the job script of format 1 does."""
 
     def call(self, action, body=None, *, token=None):
         headers = {"authorization": f"Bearer {token or self.brief.get('run_token', '')}"}
@@ -38,7 +43,10 @@ class Job:
     def head(self):
         clone = self.brief["clone"]
         path = f"/projects/{quote(self.brief['context']['project'], safe='')}/repository/commits"
-        return clone["ref"] and self.world.api("owner").http_get(path, ref_name=clone["ref"])[0]["id"]
+        self.head_sha = (
+            clone["ref"] and self.world.api("owner").http_get(path, ref_name=clone["ref"])[0]["id"]
+        )
+        return self.head_sha
 
     def hand_in(self, files, **more):
         """`files` maps a path to the content of a new file, or to the fields of another kind of change."""
@@ -46,11 +54,19 @@ class Job:
             {"action": "create", "path": path} | (change if isinstance(change, dict) else {"content": change})
             for path, change in files.items()
         ]
-        for entry in entries:
-            if "content" in entry:
-                entry["content"] = base64.b64encode(entry["content"]).decode()
-        patch = base64.b64encode(gzip.compress(b"the patch")).decode()
-        return self.call("changes", {"files": entries, "paths": list(files), "patch": patch} | more)
+        body = {"paths": list(files), "patch": encoded(gzip.compress(b"the patch"))}
+        if self.sends_files or not (files and self.head_sha):
+            contents = [
+                {"content": encoded(each["content"])} if "content" in each else {} for each in entries
+            ]
+            return self.call("changes", body | {"files": list(map(or_, entries, contents))} | more)
+        pack, git = change_of(self.repository_path(), self.head_sha, entries)
+        status, answer = self.call("objects", {"pack": encoded(pack)})
+        return self.call("changes", body | {"git": git} | more) if status == 200 else (status, answer)
+
+    def repository_path(self):
+        gitlab = self.world.gitlab._gitlab
+        return gitlab.repository(gitlab.state.project(self.brief["context"]["project"])).path
 
     def read(self, query):
         headers = {"authorization": f"Bearer {self.brief['read_token']}"}

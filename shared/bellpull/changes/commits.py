@@ -1,13 +1,20 @@
 """The commit that carries a run's changes."""
 
+import re
 from base64 import b64encode
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 from urllib.parse import urlsplit
 
-from bellpull.changes.handed_in import Changes
+from dulwich.objects import Commit, ObjectID
+
+from bellpull.changes.contents import Contents, GitTree, as_files
+from bellpull.changes.handed_in import ChangedFile
 from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_push import push
 from bellpull.domain import COMMIT_TRAILER
+from bellpull.errors import Refused
+from bellpull.services import Services
 from bellpull.store.records import Launch, Run
 
 SKIP_CI = "[skip ci]"
@@ -34,18 +41,55 @@ def message(run: Run, *, run_pipelines: bool) -> str:
     return f"{subject}\n\nCo-authored-by: {user.username} <{address}>\n{COMMIT_TRAILER}: {run.id}\n"
 
 
-def actions(changes: Changes, base_sha: str) -> Iterator[dict[str, Any]]:
+def commit(services: Services, run: Run, contents: Contents, branch: str, text: str, *, is_new: bool) -> str:
+    """Put the one commit on a new branch, or on one whose head is still the commit's first parent."""
+    launch, base = run.launched, contents.parents[0]
+    account = services.gitlab.acting_as(launch.service_account.username)
+    if isinstance(contents, GitTree):
+        try:
+            return _push(services, run, contents, branch, text, None if is_new else base)
+        except Refused as refusal:
+            if "must be signed" not in str(refusal):
+                raise
+        # That push rule exempts commits that are made through the API.
+        files = as_files(contents, account, launch.project.id)
+    else:
+        files = contents.files
+    actions = list(_actions(files, base))
+    return account.commit(launch.project.id, branch, text, actions, start_sha=base if is_new else None)
+
+
+def _push(
+    services: Services, run: Run, contents: GitTree, branch: str, text: str, old_head: str | None
+) -> str:
+    launch = run.launched
+    username = launch.service_account.username
+    name, email = services.gitlab.acting_as(username).commit_identity()
+    made = Commit()
+    made.tree = ObjectID(contents.tree.encode())
+    made.parents = [ObjectID(parent.encode()) for parent in contents.parents]
+    made.author = made.committer = f"{re.sub('[<>]', '', ' '.join(name.split()))} <{email}>".encode()
+    # The time comes from the run, so a second try makes the same commit.
+    made.author_time = made.commit_time = int(run.settled_at or run.created_at)
+    made.author_timezone = made.commit_timezone = 0
+    made.message = text.encode()
+    gitlab = services.gitlab
+    # Not the project's `clone_url`: the token goes only to the stack's own GitLab.
+    url = f"{gitlab.url}/{launch.project.path}.git"
+    push(gitlab.session, gitlab.push_token(username), url, branch, old_head, made, contents.entries())
+    return made.id.decode()
+
+
+def _actions(files: Sequence[ChangedFile], base_sha: str) -> Iterator[dict[str, Any]]:
     # What goes away comes first, since a new file may take its path or its folder's.
-    for file in sorted(
-        changes.files, key=lambda file: ("delete", "move", "update", "create").index(file.action)
-    ):
+    for file in sorted(files, key=lambda file: ("delete", "move", "update", "create").index(file.action)):
         action: dict[str, Any] = {"action": file.action, "file_path": file.path}
         if file.action == "move":
             action["previous_path"] = file.previous_path
         if file.action != "create":
             action["last_commit_id"] = base_sha  # So that a push at this very moment is not overwritten.
-        if file.action != "delete":
-            action |= {"content": b64encode(file.content or b"").decode(), "encoding": "base64"}
+        if file.action != "delete" and file.content is not None:
+            action |= {"content": b64encode(file.content).decode(), "encoding": "base64"}
         yield action
         if file.action != "delete" and (file.executable or file.was_executable):
             yield {"action": "chmod", "file_path": file.path, "execute_filemode": file.executable}

@@ -9,7 +9,17 @@ from bellpull.errors import BellpullError
 from bellpull.markdown import code_span, fenced
 from bellpull.store.records import Publication, Run
 
+NOTHING = Publication(note="Nothing was committed.")
 _NAMED_PATHS = 10
+_LEFT_OUT = {
+    "lfs": "it belongs in Git LFS, which I cannot upload to",
+    "too_large": "it is too large",
+    "repository": "it is a repository of its own",
+    "submodule": "it is a change inside a submodule, which I cannot push",
+    "unreadable": "it could not be read",
+    "branch": "its commits are on a branch that the agent had left",
+    "stash": "it is in the agent's stash",
+}
 
 
 def _why(error: Exception) -> str:
@@ -73,3 +83,13 @@ def not_committed(run: Run, error: Exception, changes: Changes | None) -> Public
         kept = "Part of their patch" if changes.patch_is_partial else "Their patch"
         note += f" {kept} is kept: {_patch_command(run)}."
     return Publication(note=note)
+
+
+def with_left_out(publication: Publication, changes: Changes | None) -> Publication:
+    if changes is None or not changes.left_out:
+        return publication
+    lines = [f"- {code_span(each.name[:200])}: {_LEFT_OUT[each.why]}." for each in changes.left_out]
+    if changes.more_left_out:
+        lines.append(f"- And {changes.more_left_out:,} more.")
+    note = "\n".join([publication.note, "", "**Left out, and not committed:**", "", *lines])
+    return publication.model_copy(update={"note": note})

@@ -9,10 +9,14 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from bellpull.domain import Record
 
-# With its patch, and in base64, a change has to fit the 6 MB that Lambda takes.
+# In base64, each has to fit the 6 MB that Lambda takes in one call.
+MAX_NEW_OBJECT_BYTES = 4_000_000
+MAX_KNOWN_OBJECT_BYTES = 3_000_000
+# For a list of files, which is what jobs of format 1 send.
 MAX_CHANGES_BYTES = 2_000_000
 MAX_CHANGED_FILES = 200
 MAX_LISTED_PATHS = 50
+MAX_MERGE_REQUEST_CHARACTERS = 20_000
 MAX_SHOWN_PATCH_BYTES = 20_000
 _MAX_SEARCHED_BYTES = 8_000_000
 
@@ -24,6 +28,7 @@ def _inside_the_repository(path: str) -> str:
 
 
 FilePath = Annotated[str, Field(max_length=4096), AfterValidator(_inside_the_repository)]
+Sha = Annotated[str, Field(pattern="^[0-9a-f]{40}$")]
 
 
 class _Binary(Record):
@@ -39,8 +44,54 @@ class ChangedFile(_Binary):
     was_executable: bool = False
 
 
+class NewObjects(_Binary):
+    pack: bytes
+    """The trees along the changed paths, and the files that no tree of `GitChange.known` names."""
+
+
+class GitChange(_Binary):
+    """A tree to commit. Its new objects come in a call of their own, before this."""
+
+    tree: Sha
+    base: Sha
+    """The commit that the job started from, or the head of `base_branch`."""
+    base_branch: str | None = Field(default=None, max_length=255)
+    """The branch that the agent went over to, if it did."""
+    merged: Sha | None = None
+    """The commit of the target branch that the agent merged, or rebased onto."""
+    merge_base: Sha | None = None
+    """Of `base` and `merged`."""
+    known: bytes = Field(max_length=MAX_KNOWN_OBJECT_BYTES)
+    """A pack of those commits, with their trees along the changed paths."""
+
+    @model_validator(mode="after")
+    def _has_whole_merge(self) -> Self:
+        if (self.merged is None) != (self.merge_base is None):
+            raise ValueError("merged and merge_base go together")
+        return self
+
+
+class LeftOut(Record):
+    """Work of the agent's that is no part of the change."""
+
+    name: str = Field(max_length=4096)
+    """A path, or for `branch` and `stash` what git calls it."""
+    why: Literal["lfs", "too_large", "repository", "submodule", "unreadable", "branch", "stash"]
+
+
 class Changes(_Binary):
-    files: list[ChangedFile] = Field(max_length=MAX_CHANGED_FILES)
+    """A tree in `git`, or from a job of format 1 a list of `files`."""
+
+    git: GitChange | None = None
+    files: list[ChangedFile] = Field(default_factory=list, max_length=MAX_CHANGED_FILES)
+    left_out: list[LeftOut] = Field(default_factory=list, max_length=MAX_LISTED_PATHS)
+    more_left_out: int = Field(default=0, ge=0)
+    merge_request: str = Field(default="", max_length=MAX_MERGE_REQUEST_CHARACTERS)
+    """The text of `merge_request.md`."""
+    commit_messages: list[Annotated[str, Field(max_length=4_000)]] = Field(
+        default_factory=list, max_length=20
+    )
+    """Of the agent's own commits, oldest first."""
     paths: list[Annotated[str, Field(max_length=4096)]] = Field(
         default_factory=list, max_length=MAX_LISTED_PATHS
     )
@@ -56,8 +107,8 @@ class Changes(_Binary):
     def _within_the_limit(self) -> Self:
         if sum(len(file.content or b"") for file in self.files) > MAX_CHANGES_BYTES:
             raise ValueError(f"changed files may have {MAX_CHANGES_BYTES:,} bytes in all")
-        if not (self.files or self.problem):
-            raise ValueError("there is neither a file nor a problem")
+        if not (self.git or self.files or self.problem or self.left_out):
+            raise ValueError("there is no change, no problem and nothing left out")
         return self
 
     def touched_paths(self) -> list[str]:

@@ -2,16 +2,21 @@
 
 from bellpull.catalog.view import PlaceConfig
 from bellpull.changes.ci_files import ci_files_among
-from bellpull.changes.handed_in import MAX_CHANGED_FILES, MAX_CHANGES_BYTES, Changes
+from bellpull.changes.contents import Contents, verified_contents
+from bellpull.changes.handed_in import MAX_NEW_OBJECT_BYTES, Changes
+from bellpull.changes.trees import MAX_PATHS
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Item
 from bellpull.domain import Resource, Role
 from bellpull.errors import Refused
 from bellpull.identity.composite import run_role
+from bellpull.markdown import code_span
+from bellpull.services import Services
 from bellpull.store.records import Launch, Run
 
-_PROBLEMS = {
-    "too_large": f"They are over the limit of {MAX_CHANGED_FILES} files and {MAX_CHANGES_BYTES:,} bytes.",
+_NAMED_CI_FILES = 10
+PROBLEMS = {
+    "too_large": f"They have more than {MAX_PATHS:,} paths or {MAX_NEW_OBJECT_BYTES:,} compressed bytes.",
     "unsupported": "They hold a symbolic link, a submodule, an LFS file or a name that is not UTF-8.",
     "secret": "They contain a secret.",
 }
@@ -21,29 +26,41 @@ class Withheld(Refused):
     """Nothing is wrong with the changes but the place where they would go. The thread may have the patch."""
 
 
-def check(gitlab: GitLab, config: PlaceConfig, run: Run, changes: Changes, checked_out: Item | None) -> str:
-    """Return the commit that the changes are based on, or raise `Refused` with the reason.
+def check(
+    services: Services, config: PlaceConfig, run: Run, changes: Changes, checked_out: Item | None
+) -> Contents:
+    """Return what is to be committed, or raise `Refused` with the reason.
 
     `checked_out` is the merge request that the agent worked on.
     """
-    launch = run.launched
+    launch, gitlab = run.launched, services.gitlab_manager(config)
     if launch.may_change == "nothing":
         raise Refused("This run may not change files.")
     if changes.problem:
-        raise Refused(_PROBLEMS[changes.problem])
+        raise Refused(PROBLEMS[changes.problem])
     if run.head_sha is None:
         raise Refused("The repository is empty, and its first commit would make the default branch.")
     if run_role(gitlab, launch.project.id, launch.service_account, launch.link) < Role.DEVELOPER:
         raise Refused("You or the service account may no longer push to the project.")
-    if launch.may_change != "code_and_ci" and ci_files_among(
-        changes.touched_paths(), gitlab, launch.project, run.head_sha
-    ):
-        raise Refused("This flow may not change CI files.")
-    if launch.merge_request_id and not launch.continues:
+    contents = verified_contents(services.store, gitlab, run, changes, run.head_sha)
+    if launch.may_change != "code_and_ci":
+        _check_ci_files(gitlab, launch, contents)
+    if launch.checked_out_merge_request and not launch.continues:
         _check_source(gitlab, launch, checked_out)
     if not config.commit_confidential_work:
         _check_confidentiality(gitlab, launch)
-    return run.head_sha
+    return contents
+
+
+def _check_ci_files(gitlab: GitLab, launch: Launch, contents: Contents) -> None:
+    """After a merge, what either parent's configuration includes is a CI file."""
+    for parent in contents.parents:
+        if found := ci_files_among(contents.paths, gitlab, launch.project, parent):
+            named = ", ".join(code_span(path[:200]) for path in found[:_NAMED_CI_FILES])
+            raise Refused(
+                f"This flow may not change CI files, such as {named}. A YAML file counts if the project's CI "
+                "configuration includes it, or if I cannot read all of that configuration."
+            )
 
 
 def _check_source(gitlab: GitLab, launch: Launch, merge_request: Item | None) -> None:

@@ -5,10 +5,12 @@ from functools import cached_property
 
 from bellpull.catalog.view import PlaceConfig
 from bellpull.changes import commits, fates, policy
+from bellpull.changes.contents import Contents
 from bellpull.changes.handed_in import Changes
+from bellpull.changes.starts import branch_keys
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Item
-from bellpull.domain import Project, Resource
+from bellpull.domain import Resource
 from bellpull.errors import Refused
 from bellpull.services import Services
 from bellpull.store.records import Publication, Run, ThreadBranch
@@ -17,19 +19,6 @@ from bellpull.store.store import Store
 
 def changes_of(store: Store, run: Run) -> Changes:
     return Changes.unpack(store.changes.get(run.id, run.change_parts))
-
-
-def open_work(
-    services: Services, config: PlaceConfig, project: Project, thread_key: str | None
-) -> ThreadBranch | None:
-    """What an earlier run of the thread made in this project, while its merge request is open."""
-    work = services.store.thread_work.get(thread_key) if thread_key else None
-    if work is None or work.project_id != project.id:
-        return None
-    item = services.gitlab_manager(config).item(
-        project.id, Resource(kind="merge_request", iid=work.merge_request_id)
-    )
-    return work if item and item.state == "opened" else None
 
 
 class Publisher:
@@ -51,11 +40,14 @@ class Publisher:
     def publish(self) -> Publication:
         """Raises whatever may pass. After the last try, `explain` says where that leaves the changes."""
         try:
-            return self._publish()
+            return fates.with_left_out(self._publish(), self._changes)
         except Refused as refusal:
             return self.explain(refusal)
 
     def explain(self, error: Exception) -> Publication:
+        return fates.with_left_out(self._fate_after(error), self._changes)
+
+    def _fate_after(self, error: Exception) -> Publication:
         if self._own_commit and self._own_merge_request:
             return fates.offered(self._own_commit, self._own_merge_request, holds_fork=self._is_from_fork)
         if self._own_commit:
@@ -86,26 +78,27 @@ class Publisher:
         return self._checked_out is not None and self._checked_out.source_project_id != self._project_id
 
     def _publish(self) -> Publication:
+        changes = self._changes = changes_of(self._services.store, self._run)
+        if not (changes.git or changes.files or changes.problem):
+            return fates.NOTHING
         item = self._checked_out = self._checked_out_merge_request()
         # What an earlier try did stands, even if the rights to do it are gone by now.
         if self._is_repeat and (added := self._recall()):
             return added
-        changes = self._changes = changes_of(self._services.store, self._run)
-        base = policy.check(self._manager, self._config, self._run, changes, item)
-        target = self._launch.source_branch
-        if item:
+        contents = policy.check(self._services, self._config, self._run, changes, item)
+        target = contents.base_branch or self._launch.source_branch
+        if item and not contents.base_branch:
             is_shared = item.state == "opened" and not self._is_from_fork
             target = item.source_branch if is_shared else item.target_branch
-            if is_shared and not self._own_commit and (sha := self._add_to(item, changes, base)):
+            if is_shared and not self._own_commit and (sha := self._add_to(item, contents)):
                 return fates.added(self._run, sha, item)
-        sha = self._own_commit = self._own_commit or self._commit_on_own_branch(changes, base)
+        sha = self._own_commit = self._own_commit or self._commit_on_own_branch(contents)
         opened = self._own_merge_request = self._own_merge_request or self._merge_request(target)
         self._remember(opened)
-        return fates.offered(sha, opened, holds_fork=self._is_from_fork)
+        return fates.offered(sha, opened, holds_fork=self._is_from_fork and not contents.base_branch)
 
     def _checked_out_merge_request(self) -> Item | None:
-        launch = self._launch
-        number = launch.continues.merge_request_id if launch.continues else launch.merge_request_id
+        number = self._launch.checked_out_merge_request
         if number is None:
             return None
         return self._manager.item(self._project_id, Resource(kind="merge_request", iid=number))
@@ -125,23 +118,23 @@ class Publisher:
         return None
 
     def _remember(self, opened: Item) -> None:
-        """So that the thread's next request goes on from this branch."""
-        if self._run.thread_key:
-            work = ThreadBranch(
-                project_id=self._project_id,
-                branch=self._own_branch,
-                merge_request_id=opened.iid,
-                asked_in=self._launch.merge_request_id,
-                started_from=self._launch.source_branch,
-            )
-            self._services.store.thread_work.put(self._run.thread_key, work)
+        """So that the next request in the thread, or on the issue, goes on from this branch."""
+        launch = self._launch
+        own = ThreadBranch(
+            project_id=self._project_id,
+            branch=self._own_branch,
+            merge_request_id=opened.iid,
+            asked_in=launch.merge_request_id,
+            started_from=launch.source_branch,
+        )
+        for key in branch_keys(self._project_id, launch.issue_id, self._run.thread_key):
+            self._services.store.thread_work.put(key, own)
 
-    def _commit(self, branch: str, changes: Changes, base: str, start_sha: str | None = None) -> str:
+    def _commit(self, branch: str, contents: Contents, *, is_new: bool) -> str:
         message = commits.message(self._run, run_pipelines=self._config.run_pipelines)
-        actions = list(commits.actions(changes, base))
         self._may_have_committed = True
         try:
-            return self._account.commit(self._project_id, branch, message, actions, start_sha=start_sha)
+            return commits.commit(self._services, self._run, contents, branch, message, is_new=is_new)
         except Refused:
             # A commit whose call timed out in an earlier try may have landed just now, and be in the way.
             if sha := commits.find(self._manager, self._run, branch):
@@ -149,7 +142,7 @@ class Publisher:
             self._may_have_committed = False
             raise
 
-    def _add_to(self, item: Item, changes: Changes, base: str) -> str | None:
+    def _add_to(self, item: Item, contents: Contents) -> str | None:
         """Commit on a merge request's branch. Any Developer may push to one that is not protected."""
         name = item.source_branch or ""
         if self._skips_by_title and commits.SKIP_CI not in item.title:
@@ -158,22 +151,22 @@ class Publisher:
         if (
             branch is None
             or branch.protected
-            or branch.commit.id != base
+            or branch.commit.id != contents.parents[0]
             or name == self._launch.project.default_branch
         ):
             return None
         try:
-            return self._commit(name, changes, base)
+            return self._commit(name, contents, is_new=False)
         except Refused as refusal:
-            if refusal.status not in (400, 403):
+            if refusal.status not in (400, 403, 409):
                 raise
             return None  # It has moved or been protected in this very moment.
 
-    def _commit_on_own_branch(self, changes: Changes, base: str) -> str:
+    def _commit_on_own_branch(self, contents: Contents) -> str:
         rules = self._manager.protected_patterns(self._project_id)
         if any(fnmatchcase(self._own_branch, rule) for rule in rules):
             raise Refused(f"A new branch {self._own_branch} would be protected in this project.")
-        return self._commit(self._own_branch, changes, base, start_sha=base)
+        return self._commit(self._own_branch, contents, is_new=True)
 
     def _merge_request(self, target: str | None) -> Item:
         title = commits.title(self._launch)

@@ -37,6 +37,9 @@ class GitLabAccounts:
             self._clients[username] = GitLab(self.url, partial(self._token, username), self.session)
         return self._clients[username]
 
+    def push_token(self, username: str) -> str:
+        return self._token(username, False)
+
     def _token(self, username: str, fresh: bool) -> str:
         token = self._secret.read(fresh=fresh).get("tokens", {}).get(username)
         if token:

@@ -239,6 +239,30 @@ class GitLab(Transport):
             self.call("post", path, branch=branch, commit_message=message, actions=actions, **options)["id"]
         )
 
+    def holds(self, project_id: int, ref: str, sha: str) -> bool:
+        """Whether a commit is in the history of a branch or of another commit."""
+        try:
+            found = self.find(f"/projects/{project_id}/repository/merge_base", **{"refs[]": [ref, sha]})
+        except Refused as refusal:
+            if refusal.status == 400:  # One of the two does not exist.
+                return False
+            raise
+        return found is not None and found["id"] == sha
+
+    def blob(self, project_id: int, sha: str, max_bytes: int) -> bytes:
+        """The reading stops once there are more than `max_bytes`."""
+        content = b""
+        for chunk in self.chunks(f"/projects/{project_id}/repository/blobs/{sha}/raw"):
+            content += chunk
+            if len(content) > max_bytes:
+                break
+        return content
+
+    def commit_identity(self) -> tuple[str, str]:
+        """The name and the address by which GitLab knows this account's commits."""
+        own = self.call("get", "/user")
+        return own["name"], own.get("commit_email") or own["email"]
+
     def branch(self, project_id: int, name: str) -> Branch | None:
         data = self.find(f"/projects/{project_id}/repository/branches/{segment(name)}")
         return Branch.model_validate(data) if data else None

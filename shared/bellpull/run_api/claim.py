@@ -5,7 +5,14 @@ from typing import Any
 
 from pydantic import Field
 
-from bellpull.changes.handed_in import MAX_CHANGED_FILES, MAX_CHANGES_BYTES
+from bellpull.changes.handed_in import (
+    MAX_CHANGED_FILES,
+    MAX_CHANGES_BYTES,
+    MAX_KNOWN_OBJECT_BYTES,
+    MAX_NEW_OBJECT_BYTES,
+)
+from bellpull.changes.packs import MAX_EXPANDED_BYTES
+from bellpull.changes.trees import MAX_PATHS
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.domain import Record, Role
 from bellpull.errors import ApiError, FlowError, Reason, Refused
@@ -52,6 +59,11 @@ def claim(services: Services, run_id: str, proof: Mapping[str, str]) -> dict[str
         "time_limit_seconds": launch.time_limit_minutes * 60,
         "max_answer_bytes": MAX_ANSWER_BYTES,
         "read_token": services.run_tokens.for_agent(run_id, job.id),
+        "max_changed_paths": MAX_PATHS,
+        "max_new_object_bytes": MAX_NEW_OBJECT_BYTES,
+        "max_known_object_bytes": MAX_KNOWN_OBJECT_BYTES,
+        "max_expanded_bytes": MAX_EXPANDED_BYTES,
+        # The job script of an earlier release reads these two. Its pipeline can outlast an upgrade.
         "max_changes_bytes": MAX_CHANGES_BYTES,
         "max_changed_files": MAX_CHANGED_FILES,
         "clone": clone,
@@ -84,12 +96,14 @@ def _allow_clone(services: Services, gitlab: GitLab, run: Run, is_repeat: bool) 
         gitlab.delete_deploy_token(project.id, token.id)
         raise ApiError(410, "The run has ended.")
     access = {"url": project.clone_url, "username": token.username, "password": token.token}
-    return access | {"ca_bundle": services.gitlab.ca_bundle} | _checkout(launch)
+    return (
+        access | {"ca_bundle": services.gitlab.ca_bundle, "target": launch.target_branch} | _checkout(launch)
+    )
 
 
 def _checkout(launch: Launch) -> dict[str, str | None]:
     branch = launch.continues.branch if launch.continues else launch.source_branch
-    if launch.merge_request_id and not launch.continues:
+    if launch.checked_out_merge_request and not launch.continues:
         # This ref is in the target project even when the branch is in a fork.
         return {"ref": f"refs/merge-requests/{launch.merge_request_id}/head", "branch": branch}
     return {"ref": branch and f"refs/heads/{branch}", "branch": branch or "main"}

@@ -6,7 +6,15 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from bellpull.changes import fates
-from bellpull.changes.handed_in import MAX_LISTED_PATHS, Changes
+from bellpull.changes.handed_in import (
+    MAX_LISTED_PATHS,
+    MAX_MERGE_REQUEST_CHARACTERS,
+    MAX_NEW_OBJECT_BYTES,
+    Changes,
+    NewObjects,
+)
+from bellpull.changes.packs import BadObjects, read_pack
+from bellpull.changes.policy import PROBLEMS
 from bellpull.domain import Record
 from bellpull.errors import Reason
 from bellpull.run_api.access import require_open
@@ -69,17 +77,46 @@ def checkpoint(services: Services, run: Run, progress: Progress) -> None:
         services.bus.publish(("WorkloadProgressed", {"run_id": run.id, "progress": progress.sequence}))
 
 
+def keep_objects(services: Services, run: Run, objects: NewObjects) -> None:
+    """What cannot be committed is not stored, and the thread is told why. A repeat writes nothing."""
+    if require_open(run).object_parts or run.objects_refusal:
+        return
+    redactor, runs = Redactor(services), services.store.runs
+
+    def refuse_secrets(content: bytes) -> None:
+        if redactor.finds_secret(content):
+            raise BadObjects(PROBLEMS["secret"])
+
+    try:
+        if len(objects.pack) > MAX_NEW_OBJECT_BYTES:
+            raise BadObjects(PROBLEMS["too_large"])
+        read_pack(objects.pack, refuse_secrets)
+    except BadObjects as refusal:
+        runs.record(run.id, None, unless=("outcome", "object_parts"), objects_refusal=str(refusal))
+        return
+    parts = services.store.new_objects.put(run.id, objects.pack)
+    runs.record(run.id, None, unless=("outcome", "object_parts", "objects_refusal"), object_parts=parts)
+
+
 def hand_in(services: Services, run: Run, changes: Changes) -> None:
     """The first changes stand, so a repeat writes nothing."""
     if require_open(run).change_parts:
         return
     redactor = Redactor(services)
-    paths = [redactor.redact(path) for path in changes.touched_paths()[:MAX_LISTED_PATHS]]
-    if any(map(redactor.finds_secret, changes.contents())):
-        changes = changes.model_copy(update={"files": [], "patch": b"", "problem": "secret"})
+    redact = redactor.redact
+    paths = [redact(path) for path in changes.touched_paths()[:MAX_LISTED_PATHS]]
+    # A patch holds a binary file compressed, so only the objects show a secret in one.
+    if run.objects_refusal == PROBLEMS["secret"] or any(map(redactor.finds_secret, changes.contents())):
+        changes = changes.model_copy(update={"git": None, "files": [], "patch": b"", "problem": "secret"})
     patch = changes.small_patch()
-    shown_patch = patch if redactor.redact(patch) == patch else ""
-    changes = changes.model_copy(update={"paths": paths, "shown_patch": shown_patch})
+    cleaned = {
+        "paths": paths,
+        "shown_patch": patch if redact(patch) == patch else "",
+        "left_out": [each.model_copy(update={"name": redact(each.name)[:4096]}) for each in changes.left_out],
+        "merge_request": redact(changes.merge_request)[:MAX_MERGE_REQUEST_CHARACTERS],
+        "commit_messages": [redact(message)[:4_000] for message in changes.commit_messages],
+    }
+    changes = changes.model_copy(update=cleaned)
     parts = services.store.changes.put(run.id, changes.pack())
     services.store.runs.record(
         run.id, "changes handed in", unless=("outcome", "change_parts"), change_parts=parts

@@ -88,12 +88,22 @@ class Launch(Record):
     image: str | None = None
     continues: ThreadBranch | None = None
     """What an earlier run of the thread made, if this one goes on from there."""
+    target_branch: str | None = None
+    """Of the merge request that is checked out, if one is."""
+    is_merged: bool = False
+    """Whether the merge request that was asked about is merged, so that the run starts from its target."""
     hour: int = 0
     """The hour since the epoch whose limit the run counts against."""
     max_cost_usd: float = 50
     """The most that the run can count against the month."""
     confidential: bool = False
     readers: Readers = "project"
+
+    @property
+    def checked_out_merge_request(self) -> int | None:
+        if self.continues:
+            return self.continues.merge_request_id
+        return None if self.is_merged else self.merge_request_id
 
 
 class Brief(Record):
@@ -206,6 +216,9 @@ class Run(Record):
     cloned: bool = False
     head_sha: str | None = None
     """What the job cloned, as it reported before the agent started."""
+    object_parts: int = 0
+    objects_refusal: str | None = None
+    """Why the new objects that the job sent were not stored."""
     change_parts: int = 0
     publication: Publication | None = None
     cost_usd: float | None = None
@@ -272,6 +285,8 @@ class RunFields(TypedDict, total=False):
     reclaimed: bool
     cloned: bool
     head_sha: str | None
+    object_parts: int
+    objects_refusal: str | None
     change_parts: int
     publication: Publication | None
     cost_usd: float | None

@@ -30,6 +30,7 @@ class Store:
         self.config = ConfigStore(table)
         self.runs = Runs(table, clock)
         self.changes = Blobs(table, clock, lambda run: (run_key(run), "changes"))
+        self.new_objects = Blobs(table, clock, lambda run: (run_key(run), "objects"))
         self.counters = Counters(table, clock)
         self.pauses = Documents(rows, clock, Pause, lambda name: ("PAUSE", name))
         self.thread_work = Documents(

@@ -4,7 +4,7 @@ from bellpull.catalog.agents import job_settings
 from bellpull.catalog.flows import FlowConfig
 from bellpull.catalog.versions import resolve_flow
 from bellpull.catalog.view import PlaceConfig
-from bellpull.changes.publishing import open_work
+from bellpull.changes.starts import branch_keys, find_start
 from bellpull.domain import CompositeIdentity
 from bellpull.errors import FlowError, Reason
 from bellpull.quoting import Passage, quoted
@@ -22,6 +22,7 @@ _FACTS = {
     "issue_id",
     "merge_request_id",
     "source_branch",
+    "target_branch",
     "workflow_definition",
     "flow_config_id",
     "flow_version",
@@ -41,7 +42,9 @@ def resolve(
     # The workspace holds the job script, which runs with the model's key.
     may_change = "nothing" if bundle.project.is_workspace else resolved.config.may_change
     numbers = {bundle.resource.kind: bundle.resource.iid} if bundle.resource else {}
-    work = open_work(services, config, bundle.project, thread_key) if may_change != "nothing" else None
+    keys = [] if may_change == "nothing" else branch_keys(bundle.project.id, numbers.get("issue"), thread_key)
+    gitlab = services.gitlab_manager(config)
+    start = find_start(services.store, gitlab, bundle.project, bundle.resource, bundle.source_branch, keys)
     launch = Launch(
         user=bundle.current_user,
         service_account=bundle.service_account,
@@ -49,7 +52,9 @@ def resolve(
         project=bundle.project,
         issue_id=numbers.get("issue"),
         merge_request_id=numbers.get("merge_request"),
-        source_branch=bundle.source_branch or bundle.project.default_branch,
+        source_branch=start.source_branch,
+        target_branch=start.target_branch,
+        is_merged=start.is_merged,
         workflow_definition=resolved.flow.reference,
         feature_id=resolved.flow.feature_id,
         flow_config_id=resolved.flow_config_id,
@@ -61,7 +66,7 @@ def resolve(
         wait_limit_minutes=config.limits.minutes_waiting_for_runner,
         runner=config.settings.runner.type,
         image=config.image,
-        continues=work if work and work.serves(numbers.get("merge_request"), bundle.source_branch) else None,
+        continues=start.continues,
         hour=int(services.clock() // 3600),
         max_cost_usd=max_cost(config.limits),
         confidential=bundle.confidential,

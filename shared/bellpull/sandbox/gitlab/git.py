@@ -28,6 +28,7 @@ fsync = none
 auto = 0
 [receive]
 autogc = false
+fsckObjects = true
 [fastimport]
 unpackLimit = 0
 [http]
@@ -138,8 +139,11 @@ class Repository:
         return commits
 
     def read(self, sha: str, path: str) -> bytes | None:
+        return self.blob(f"{sha}:{path}")
+
+    def blob(self, name: str) -> bytes | None:
         try:
-            return self._git("cat-file", "blob", f"{sha}:{path}")
+            return self._git("cat-file", "blob", "--end-of-options", name)
         except (subprocess.CalledProcessError, ValueError):
             return None
 

@@ -19,6 +19,19 @@ _UPDATE = re.compile(rb"[0-9a-f]{40} ([0-9a-f]{40}) (refs/[^\0\n]+)")
 
 
 def answer(gitlab: Instance, request: Request, body: bytes) -> Reply:
+    path = f"/{request.path_params['project']}.git/{request.path_params['service']}"
+    with gitlab.transaction():
+        token = gitlab.state.tokens.get(basic_credentials(request)[1])
+        username = token.user.username if token else None
+        fault = next((each for each in gitlab.faults if each.strikes(request.method, path, username)), None)
+    if fault is None:
+        return _serve(gitlab, request, body)
+    if fault.after_effect:
+        _serve(gitlab, request, body)
+    raise fault.error()
+
+
+def _serve(gitlab: Instance, request: Request, body: bytes) -> Reply:
     path = request.path_params["service"]
     service = request.query_params.get("service") if path == "info/refs" else path
     if service not in _SERVICES:

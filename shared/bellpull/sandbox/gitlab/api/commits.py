@@ -67,6 +67,29 @@ def list_merge_requests(call: Call) -> Reply:
     return call.page(requests, partial(views.item, call.gitlab))
 
 
+@routes.on("GET", f"{PROJECT}/repository/merge_base")
+def get_merge_base(call: Call) -> Json:
+    project, refs = call.project_with_code(), call.words("refs")
+    repository = call.gitlab.repository(project)
+    if len(refs) < 2:
+        raise refusal(400, "Provide at least 2 refs")
+    shas = [repository.resolve(ref) for ref in refs]
+    if unknown := [ref for ref, sha in zip(refs, shas, strict=True) if sha is None]:
+        raise refusal(400, f"Could not find ref: {', '.join(unknown)}")
+    base = repository.merge_base(shas[0] or "", shas[1] or "")
+    if base is None:
+        raise not_found("Merge Base")
+    return views.commit(call.gitlab, project, repository.commit(base))
+
+
+@routes.on("GET", f"{PROJECT}/repository/blobs/:sha/raw")
+def get_blob(call: Call) -> Reply:
+    content = call.gitlab.repository(call.project_with_code()).blob(call.parts["sha"])
+    if content is None:
+        raise not_found("Blob")
+    return Reply(200, content)
+
+
 @routes.on("POST", _COMMITS)
 def create_commit(call: Call) -> Json:
     actions = call.parameters.get("actions")

@@ -25,7 +25,7 @@ def version(call: Call) -> Json:
 
 @routes.on("GET", "/user")
 def current_user(call: Call) -> Json:
-    return _profile(call, call.user) | {"email": call.user.email}
+    return _profile(call, call.user) | {"email": call.user.email, "commit_email": call.user.email}
 
 
 @routes.on("GET", "/users")

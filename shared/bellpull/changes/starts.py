@@ -1,0 +1,50 @@
+"""Where a run's work starts: the branch that is checked out, and the one that its merge request goes to."""
+
+from dataclasses import dataclass
+
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.domain import Project, Resource
+from bellpull.store.records import ThreadBranch
+from bellpull.store.store import Store
+
+
+@dataclass(frozen=True)
+class Start:
+    source_branch: str | None
+    target_branch: str | None = None
+    is_merged: bool = False
+    continues: ThreadBranch | None = None
+
+
+def branch_keys(project_id: int, issue_id: int | None, thread_key: str | None) -> list[str]:
+    """Under these a run's branch is remembered: for its thread, and for any other thread of its issue."""
+    issue_key = f"issue:{project_id}:{issue_id}" if issue_id else None
+    return [key for key in (thread_key, issue_key) if key]
+
+
+def find_start(
+    store: Store,
+    gitlab: GitLab,
+    project: Project,
+    resource: Resource | None,
+    branch: str | None,
+    keys: list[str],
+) -> Start:
+    """`branch` is the one that the request names. `keys` are those whose earlier work may be continued."""
+    number = resource.iid if resource and resource.kind == "merge_request" else None
+    start = Start(branch or project.default_branch)
+    if resource and number and (item := gitlab.item(project.id, resource)):
+        if item.state == "merged":
+            start = Start(item.target_branch, is_merged=True)
+        else:
+            start = Start(start.source_branch, item.target_branch)
+    seen = set()
+    for earlier in map(store.thread_work.get, keys):
+        if not earlier or earlier.project_id != project.id or earlier.merge_request_id in seen:
+            continue
+        seen.add(earlier.merge_request_id)
+        if earlier.serves(number, branch):
+            own = gitlab.item(project.id, Resource(kind="merge_request", iid=earlier.merge_request_id))
+            if own and own.state == "opened":
+                return Start(start.source_branch, own.target_branch, start.is_merged, earlier)
+    return start
