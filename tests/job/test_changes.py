@@ -119,7 +119,7 @@ def test_a_failed_agent_hands_in_its_work_even_in_an_empty_repository(rig):
         ("rmdir module", "unsupported", ["module"]),
         ("echo x >module/file", "unsupported", ["module/file"]),
         ("git init -q nested; echo x >nested/file", "unsupported", ["nested"]),
-        ("rm .gitattributes; echo x >art.psd", "unsupported", [".gitattributes", "art.psd"]),
+        ("rm .gitattributes; echo x >art.psd", "unsupported", [".gitattributes", "art.psd", "build.bat"]),
         (r"""echo x >"$(printf '\377')" """, "unsupported", ["\ufffd"]),
         ('touch "$BELLPULL_READ_TOKEN"', "secret", ["[redacted]"]),
     ],

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from typing import Any
+from urllib.parse import urlsplit
 
 from pydantic import Field
 
@@ -96,9 +97,19 @@ def _allow_clone(services: Services, gitlab: GitLab, run: Run, is_repeat: bool) 
         gitlab.delete_deploy_token(project.id, token.id)
         raise ApiError(410, "The run has ended.")
     access = {"url": project.clone_url, "username": token.username, "password": token.token}
-    return (
-        access | {"ca_bundle": services.gitlab.ca_bundle, "target": launch.target_branch} | _checkout(launch)
-    )
+    return {
+        **access,
+        **_checkout(launch),
+        "ca_bundle": services.gitlab.ca_bundle,
+        "target": launch.target_branch,
+        "identity": _identity(launch),
+    }
+
+
+def _identity(launch: Launch) -> dict[str, str]:
+    """For the agent's own commits. None of them is pushed, so the real address is not worth a call."""
+    account, host = launch.service_account, urlsplit(launch.project.web_url).hostname
+    return {"name": account.username, "email": f"{account.id}-{account.username}@users.noreply.{host}"}
 
 
 def _checkout(launch: Launch) -> dict[str, str | None]:

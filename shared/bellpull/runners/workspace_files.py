@@ -21,6 +21,7 @@ _JOB_MODULES = (
     "environment",
     "output",
     "process",
+    "mirror",
     "checkout",
     "snapshot",
     "changes",

@@ -7,7 +7,7 @@ import itertools
 import os
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +53,7 @@ class AgentProcess:
             status = prepare(command, folder, self._shared_environment(), self._output, self._stop)
             require_success("The agent's install command", status)
 
-    def run(self, checkout: Path) -> None:
+    def run(self, checkout: Path, notes: Sequence[str]) -> None:
         say("Running the agent")
         brief, output = self._brief, self._output
         output.start(self._settings.get("output"))
@@ -61,7 +61,9 @@ class AgentProcess:
         environment = {**self._shared_environment(), **self._run_variables()}
         # A file, unlike a pipe, cannot block on an agent that never reads it.
         prompt = self._folder / "prompt.txt"
-        prompt.write_bytes(f"{brief['instructions']}\n\n{brief['goal']}".encode(errors="replace"))
+        prompt.write_bytes(
+            "\n\n".join([brief["instructions"], *notes, brief["goal"]]).encode(errors="replace")
+        )
         self._checkpoint("The agent has started.")
         try:
             with prompt.open("rb") as stdin, self._heartbeat():

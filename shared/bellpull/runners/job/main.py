@@ -65,7 +65,7 @@ class JobSteps:
             agent = AgentProcess(self._gateway, self._brief, self._folder, self._output, self._stop)
             agent.install()
             self._agent_has_run = True
-            agent.run(self._checkout.path)
+            agent.run(self._checkout.path, self._checkout.notes)
         except StepFailed as failure:
             return failure.status, failure.detail
         except RunEnded:

@@ -40,7 +40,11 @@ def supervise(
             # The exit is the end. The pipes may never close, since background children hold them.
             while process.poll() is None:
                 stop.check()
-                read_ready(pipes, POLL_SECONDS)
+                if pipes.get_map():
+                    read_ready(pipes, POLL_SECONDS)
+                else:
+                    with contextlib.suppress(subprocess.TimeoutExpired):
+                        process.wait(POLL_SECONDS)
         finally:
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from bellpull.runners.job.checkout import NO_CONVERSION, Checkout, set_attributes
+from bellpull.runners.job.checkout import Checkout
 
 SNAPSHOT_SECONDS = 180
 ABSENT, PLAIN, EXECUTABLE, SUBMODULE = "000000", "100644", "100755", "160000"
@@ -51,9 +51,7 @@ class Snapshot:
             "GIT_WORK_TREE": str(self._tree),
         }
         self._git("init", "--quiet", "--template=")
-        (folder / "objects" / "info" / "alternates").write_bytes(bytes(checkout.cloned_objects) + b"\n")
-        # `filter` stays, to tell LFS files by. No filter is configured here, so none can run.
-        set_attributes(folder, NO_CONVERSION)
+        (folder / "objects" / "info" / "alternates").write_bytes(bytes(checkout.mirror / "objects") + b"\n")
         self._base = checkout.head_sha or self._git("mktree").decode().strip()
         self.nested = self._stage()
         self.changes = self._compare()
