@@ -92,7 +92,7 @@ def measure() -> Iterator[ReportRow]:
             load.settle()
         outcomes = _outcomes(load)
         workspace = sandbox.gitlab_as("owner").projects.get("acme/bellpull-workspace", lazy=True)
-        pipelines = len(workspace.pipelines.list(get_all=True, per_page=100))
+        pipelines = len(workspace.pipelines.list(source="api", get_all=True, per_page=100))
         accepted = sum(
             item.status == 200 for item in sandbox.gitlab.deliveries if _MENTION.encode() in item.body
         )

@@ -163,7 +163,8 @@ class Simulation:
 
     def _find_jobs(self):
         world = self.world
-        unseen = world.gitlab._gitlab.state.pipelines.keys() - world._seen_pipelines
+        pending = {key for key, status in self.pipeline_statuses().items() if status == "pending"}
+        unseen = pending - world._seen_pipelines
         for job in world.new_jobs() if unseen else world.codebuild.new_jobs(world):
             self._add("job", Script(job), self.story.job_waits)
 

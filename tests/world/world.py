@@ -336,7 +336,7 @@ class World:
 
     def pipelines(self):
         try:
-            return self.api("owner").http_list(f"{WORKSPACE}/pipelines", get_all=True)[::-1]
+            return self.api("owner").http_list(f"{WORKSPACE}/pipelines", source="api", get_all=True)[::-1]
         except gitlab.GitlabHttpError as error:
             if error.response_code == 404:
                 return []

@@ -71,7 +71,8 @@ class Walkthrough:
     def _pipeline_status(self) -> str | None:
         workspace = self._gitlab.projects.get(f"acme/{WORKSPACE_NAME}", lazy=True)
         try:
-            return next((str(found.status) for found in workspace.pipelines.list(get_all=False)), None)
+            started = workspace.pipelines.list(source="api", get_all=False)
+            return next((str(found.status) for found in started), None)
         except GitlabError:
             return None  # The workspace is created on first use.
 

@@ -1,14 +1,11 @@
 """What follows when a branch moves, by the API or by a push."""
 
-import re
 from contextlib import suppress
 
 from . import events, items, permissions, pipelines
 from .errors import ApiError
 from .instance import Instance
 from .model import AccessLevel, Project, Protection, User
-
-_SKIP_CI = re.compile(r"\[(ci[ _-]skip|skip[ _-]ci)\]", re.IGNORECASE)
 
 
 def may_push(gitlab: Instance, project: Project, user: User, branch: str) -> bool:
@@ -28,7 +25,7 @@ def moved(gitlab: Instance, project: Project, user: User, branch: str, old: str 
         repository.set_head(branch)
     events.pushed(gitlab, project, user, branch, old, new)
     _update_merge_requests(gitlab, project, user, branch, deleted=new is None)
-    if new and not _SKIP_CI.search(repository.commit(new).message):
+    if new:
         # Most pushes start nothing: there is no CI file, or its rules say no.
         with suppress(ApiError):
             pipelines.create(gitlab, project, user, branch, source="push")
@@ -48,3 +45,5 @@ def _update_merge_requests(
             items.follow_source(gitlab, request)
             items.touch(gitlab, request)
             events.item_changed(gitlab, request, user, "update", {}, oldrev=oldrev)
+            with suppress(ApiError):
+                pipelines.create_for(gitlab, request, user)

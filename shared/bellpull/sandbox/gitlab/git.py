@@ -210,6 +210,25 @@ class Repository:
         self.changed = True
         return self._git("fast-import", "--quiet", "--force", stdin=b"".join(stream)).decode().strip()
 
+    def combine(
+        self,
+        sides: tuple[str, str],
+        parents: list[str],
+        *,
+        message: str,
+        person: tuple[str, str],
+        when: float,
+    ) -> str | None:
+        """A new commit, on no branch, whose tree merges two commits. `None` if they conflict."""
+        self.changed = True
+        tree = self._line("merge-tree", "--write-tree", *sides)
+        if tree is None:
+            return None
+        head = f"tree {tree}\n" + "".join(f"parent {parent}\n" for parent in parents)
+        people = _signature("author", person, when) + _signature("committer", person, when)
+        content = head.encode() + people + f"\n{message}\n".encode()
+        return self._git("hash-object", "-w", "-t", "commit", "--stdin", stdin=content).decode().strip()
+
     def _line(self, *arguments: str) -> str | None:
         try:
             return self._git(*arguments).decode().strip()

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from . import events, permissions, quick_actions
 from .errors import invalid
 from .instance import Instance
-from .model import Item, Json, MergeRequest, Note, Noteable, Project, User
+from .model import Item, Json, MergeRequest, Note, Noteable, Project, User, Version
 from .views import timestamp
 
 MAX_TEXT_BYTES = 1_048_576
@@ -119,6 +119,7 @@ def follow_source(gitlab: Instance, request: MergeRequest) -> None:
         target.fetch(source, head)
     target.set_ref(f"refs/merge-requests/{request.iid}/head", head)
     request.sha, request.start_sha, request.base_sha = head, start, target.merge_base(start, head)
+    request.versions.append(Version(gitlab.state.next_id("version"), head, gitlab.clock()))
 
 
 def _identity(gitlab: Instance, kind: str, existing: int) -> Json:

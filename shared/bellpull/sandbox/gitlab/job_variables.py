@@ -128,7 +128,7 @@ def _predefined(gitlab: Instance, pipeline: Pipeline) -> dict[str, str]:
         "CI_DEFAULT_BRANCH": project.default_branch,
         "CI_COMMIT_SHA": pipeline.sha,
         "CI_COMMIT_SHORT_SHA": pipeline.sha[:8],
-        "CI_COMMIT_BRANCH": pipeline.ref,
+        **_branch_or_merge_request(pipeline),
         "CI_COMMIT_REF_NAME": pipeline.ref,
         "CI_COMMIT_REF_PROTECTED": str(_is_protected(pipeline)).lower(),
         "CI_PIPELINE_ID": str(pipeline.id),
@@ -139,3 +139,9 @@ def _predefined(gitlab: Instance, pipeline: Pipeline) -> dict[str, str]:
         "GITLAB_USER_ID": str(pipeline.user.id),
         "GITLAB_USER_LOGIN": pipeline.user.username,
     }
+
+
+def _branch_or_merge_request(pipeline: Pipeline) -> dict[str, str]:
+    if pipeline.merge_request:
+        return {"CI_MERGE_REQUEST_IID": str(pipeline.merge_request.iid)}
+    return {"CI_COMMIT_BRANCH": pipeline.ref}

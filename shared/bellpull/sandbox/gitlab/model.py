@@ -225,6 +225,13 @@ class Item(Noteable):
     reviewers: list[User] = field(default_factory=list)
 
 
+@dataclass
+class Version:
+    id: int
+    head_commit_sha: str
+    created_at: float
+
+
 @dataclass(eq=False, kw_only=True)
 class MergeRequest(Item):
     source_project: Project
@@ -235,6 +242,13 @@ class MergeRequest(Item):
     start_sha: str | None = None
     actioned_at: float = 0
     remove_source_branch: bool = False
+    squash: bool = False
+    versions: list[Version] = field(default_factory=list)
+
+    @property
+    def squashes(self) -> bool:
+        option = self.project.settings.get("squash_option")
+        return option == "always" or (self.squash and option != "never")
 
     @property
     def draft(self) -> bool:
@@ -275,6 +289,8 @@ class Pipeline:
     name: str | None = None
     finished_at: float | None = None
     merge_request: MergeRequest | None = None
+    source_sha: str | None = None
+    """The merge request's head, where `sha` is a merged result."""
     variables: list[Variable] = field(default_factory=list)
     jobs: list[CiJob] = field(default_factory=list)
 

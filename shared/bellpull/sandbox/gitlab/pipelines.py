@@ -1,11 +1,12 @@
 """Creating a pipeline from the committed CI file, or refusing to as GitLab does."""
 
+import re
 from collections.abc import Sequence
 
-from . import ci_file, job_variables, permissions, runner
+from . import ci_file, job_variables, merge_commits, permissions, runner
 from .ci_file import refused
 from .instance import Instance
-from .model import AccessLevel, CiJob, Json, Pipeline, Project, User, Variable
+from .model import AccessLevel, CiJob, Json, MergeRequest, Pipeline, Project, User, Variable
 
 VARIABLE_ROLES = {
     "developer": AccessLevel.DEVELOPER,
@@ -13,6 +14,7 @@ VARIABLE_ROLES = {
     "owner": AccessLevel.OWNER,
     "no_one_allowed": 100,
 }
+_SKIP_CI = re.compile(r"\[(ci[ _-]skip|skip[ _-]ci)\]", re.IGNORECASE)
 
 
 def create(
@@ -26,12 +28,50 @@ def create(
     variables: Sequence[Variable] = (),
 ) -> Pipeline:
     sha = _admit(gitlab, project, user, ref, variables)
-    content = gitlab.repository(project).read(sha, ".gitlab-ci.yml")
-    if content is None:
-        raise refused("Missing CI config file")
-    config = ci_file.parse(content, inputs or {})
     pipeline = draft(gitlab, project, user, ref, sha, source)
     pipeline.variables = list(variables)
+    return _start(gitlab, pipeline, inputs or {})
+
+
+def create_for(gitlab: Instance, request: MergeRequest, user: User) -> Pipeline:
+    """A merge request pipeline, which GitLab tries on opening and after each push, in any project."""
+    project = request.source_project
+    sha = _admit(gitlab, project, user, request.source_branch, ())
+    ref = f"refs/merge-requests/{request.iid}"
+    pipeline = draft(gitlab, project, user, f"{ref}/head", sha, "merge_request_event")
+    pipeline.merge_request = request
+    if project is request.project and project.settings.get("merge_pipelines_enabled") and request.start_sha:
+        message = merge_commits.merge_message(gitlab, request)
+        if result := merge_commits.write(gitlab, request, user, [request.start_sha, sha], message):
+            pipeline.ref, pipeline.sha, pipeline.source_sha = f"{ref}/merge", result, sha
+    return _start(gitlab, pipeline, {})
+
+
+def of_merge_request(gitlab: Instance, request: MergeRequest) -> list[Pipeline]:
+    """Its own pipelines, newest first, and only then those of its branch, however new."""
+    newest_first = list(reversed(gitlab.state.pipelines.values()))
+    branch = request.source_project, request.source_branch
+    own = [pipeline for pipeline in newest_first if pipeline.merge_request is request]
+    return own + [pipeline for pipeline in newest_first if (pipeline.project, pipeline.ref) == branch]
+
+
+def head_of(gitlab: Instance, request: MergeRequest) -> Pipeline | None:
+    """The pipeline that decides whether it may be merged."""
+    found = of_merge_request(gitlab, request)
+    return next((pipeline for pipeline in found if request.sha in (pipeline.sha, pipeline.source_sha)), None)
+
+
+def _start(gitlab: Instance, pipeline: Pipeline, inputs: Json) -> Pipeline:
+    repository = gitlab.repository(pipeline.project)
+    content = repository.read(pipeline.sha, ".gitlab-ci.yml")
+    if content is None:
+        raise refused("Missing CI config file")
+    # This comes before any rule is read, so even a kind of pipeline that the project never runs is skipped.
+    if pipeline.source != "api" and _SKIP_CI.search(repository.commit(pipeline.sha).message):
+        save(gitlab, pipeline)
+        runner.set_status(gitlab, pipeline, "skipped")
+        return pipeline
+    config = ci_file.parse(content, inputs)
     shared = config.variables
     visible = job_variables.for_pipeline(gitlab, pipeline, shared)
     if not ci_file.allows(config.workflow.get("rules"), job_variables.values(visible)):
@@ -42,6 +82,8 @@ def create(
     for name, job in sorted(config.jobs.items(), key=lambda pair: config.stages.index(pair[1]["stage"])):
         definition = job | {"variables": shared | job.get("variables", {})}
         visible = job_variables.for_pipeline(gitlab, pipeline, definition["variables"])
+        if pipeline.merge_request and "rules" not in job and "rules" not in config.workflow:
+            continue  # With no rules at all, a job is for branches and tags.
         if ci_file.allows(job.get("rules"), job_variables.values(visible)):
             pipeline.jobs.append(CiJob(gitlab.state.next_id("job"), name, job["stage"], definition))
     if not pipeline.jobs:

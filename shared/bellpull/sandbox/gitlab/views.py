@@ -113,7 +113,8 @@ def item(gitlab: Instance, record: Item) -> Json:
     if not isinstance(record, MergeRequest):
         return shown | {"confidential": record.confidential, "type": "ISSUE", "issue_type": "issue"}
     return shown | {
-        **fields(record, "source_branch target_branch sha draft"),
+        **fields(record, "source_branch target_branch sha draft squash"),
+        "squash_on_merge": record.squashes,
         "source_project_id": record.source_project.id,
         "target_project_id": record.project.id,
         "reviewers": [user(gitlab, each) for each in record.reviewers],

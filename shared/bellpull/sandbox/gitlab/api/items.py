@@ -1,10 +1,11 @@
 """Issues, merge requests and snippets."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import partial
 
-from .. import items, permissions, views
-from ..errors import bad_parameter, forbidden, invalid, not_found, refusal
+from .. import items, permissions, pipelines, views
+from ..errors import ApiError, bad_parameter, forbidden, invalid, not_found, refusal
 from ..model import VISIBILITY_LEVELS, AccessLevel, Item, Json, MergeRequest, Project, Snippet
 from ..routing import ISSUE, MERGE_REQUEST, PROJECT, Call, Reply, Routes
 
@@ -70,7 +71,10 @@ def create_merge_request(call: Call) -> Json:
         call.gitlab, source, source_branch, target, target_branch, call.user, title
     )
     request.remove_source_branch = call.flag("remove_source_branch")
+    request.squash = call.flag("squash", target.settings.get("squash_option") == "default_on")
     items.open_item(call.gitlab, request, _updates(call, request))
+    with suppress(ApiError):
+        pipelines.create_for(call.gitlab, request, call.user)
     return _detailed(call, request)
 
 
@@ -205,15 +209,10 @@ def _matches(call: Call, item: Item) -> bool:
 
 def _detailed(call: Call, request: MergeRequest) -> Json:
     """Lists leave out what this adds."""
-    own = [
-        pipeline
-        for pipeline in call.gitlab.state.pipelines.values()
-        if pipeline.merge_request is request
-        or (pipeline.project, pipeline.ref) == (request.source_project, request.source_branch)
-    ]
+    head = pipelines.head_of(call.gitlab, request)
     return views.item(call.gitlab, request) | {
         "diff_refs": {"base_sha": request.base_sha, "start_sha": request.start_sha, "head_sha": request.sha},
-        "head_pipeline": views.pipeline(call.gitlab, own[-1]) if own else None,
+        "head_pipeline": views.pipeline(call.gitlab, head) if head else None,
     }
 
 

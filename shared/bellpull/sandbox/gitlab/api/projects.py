@@ -14,6 +14,8 @@ routes = Routes()
 _MINIMUM_ROLE = "ci_pipeline_variables_minimum_override_role"
 _KEPT_SETTING = re.compile(
     r"\w+_(enabled|access_level)|public_(jobs|builds)|build_timeout|topics|auto_cancel_\w+"
+    r"|merge_method|squash_option|(merge|squash)_commit_template"
+    r"|only_allow_merge_if_pipeline_succeeds|allow_merge_on_skipped_pipeline"
 )
 _JOBS_MAY_PUSH = "ci_push_repository_for_job_token_allowed"
 _FEATURES = [

@@ -1,0 +1,75 @@
+"""A merge request's versions and pipelines, and merging it."""
+
+from functools import partial
+
+from .. import branches, items, merge_commits, permissions, pipelines, views
+from ..errors import refusal, unauthorized
+from ..model import Json, MergeRequest
+from ..routing import MERGE_REQUEST, Call, Reply, Routes
+
+routes = Routes()
+
+
+@routes.on("GET", f"{MERGE_REQUEST}/versions")
+def list_versions(call: Call) -> Reply:
+    versions = call.merge_request().versions[::-1]
+    return call.page(versions, lambda version: views.fields(version, "id head_commit_sha created_at"))
+
+
+@routes.on("GET", f"{MERGE_REQUEST}/pipelines")
+def list_pipelines(call: Call) -> Reply:
+    found = pipelines.of_merge_request(call.gitlab, call.merge_request())
+    return call.page(found, partial(views.pipeline, call.gitlab))
+
+
+@routes.on("POST", f"{MERGE_REQUEST}/pipelines")
+def run_pipeline(call: Call) -> Reply:
+    """The button "Run pipeline". It obeys a marker that skips CI."""
+    pipeline = pipelines.create_for(call.gitlab, call.merge_request(), call.user)
+    return Reply(200, views.pipeline(call.gitlab, pipeline))
+
+
+@routes.on("PUT", f"{MERGE_REQUEST}/merge")
+def merge(call: Call) -> Json:
+    gitlab, request = call.gitlab, call.merge_request()
+    if not permissions.merges(request.project, call.user, request.target_branch):
+        raise unauthorized()
+    if request.state != "opened" or request.draft or not _passes_ci(call, request):
+        raise refusal(405, "405 Method Not Allowed")
+    request.squash = call.flag("squash", request.squash)
+    repository = gitlab.repository(request.project)
+    old = repository.branch(request.target_branch)
+    new = old and _merged_head(call, request, old)
+    if not new:
+        raise refusal(422, "Branch cannot be merged")
+    repository.set_ref(f"refs/heads/{request.target_branch}", new)
+    items.update(gitlab, request, call.user, {"state": "merged"})
+    branches.moved(gitlab, request.project, call.user, request.target_branch, old)
+    return views.item(gitlab, request)
+
+
+def _passes_ci(call: Call, request: MergeRequest) -> bool:
+    settings = request.project.settings
+    if not settings.get("only_allow_merge_if_pipeline_succeeds"):
+        return True
+    head = pipelines.head_of(call.gitlab, request)
+    if head is None:
+        return False
+    if head.status == "skipped":
+        return bool(settings.get("allow_merge_on_skipped_pipeline"))
+    return head.status == "success"
+
+
+def _merged_head(call: Call, request: MergeRequest, target: str) -> str | None:
+    gitlab, source = call.gitlab, request.sha
+    method = request.project.settings.get("merge_method", "merge")
+    if method != "merge" and request.base_sha != target:
+        return None  # It has to be rebased first.
+    if request.squashes:
+        source = merge_commits.write(
+            gitlab, request, call.user, [target], merge_commits.squash_message(gitlab, request)
+        )
+    if method == "ff" or source is None:
+        return source
+    message = merge_commits.merge_message(gitlab, request)
+    return merge_commits.write(gitlab, request, call.user, [target, source], message)
