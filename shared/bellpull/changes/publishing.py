@@ -4,7 +4,7 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 
 from bellpull.catalog.view import PlaceConfig
-from bellpull.changes import commits, fates, policy
+from bellpull.changes import commits, fates, holding, policy
 from bellpull.changes.contents import Contents
 from bellpull.changes.handed_in import Changes
 from bellpull.changes.starts import branch_keys
@@ -32,6 +32,7 @@ class Publisher:
         self._is_repeat = run.may_have_posted
         self._changes: Changes | None = None
         self._checked_out: Item | None = None
+        self._hold: holding.Hold | None = None
         self._own_commit: str | None = None
         self._own_merge_request: Item | None = None
         self._may_have_committed = self._is_repeat
@@ -40,12 +41,15 @@ class Publisher:
     def publish(self) -> Publication:
         """Raises whatever may pass. After the last try, `explain` says where that leaves the changes."""
         try:
-            return fates.with_left_out(self._publish(), self._changes)
+            return self._in_full(self._publish())
         except Refused as refusal:
             return self.explain(refusal)
 
     def explain(self, error: Exception) -> Publication:
-        return fates.with_left_out(self._fate_after(error), self._changes)
+        return self._in_full(self._fate_after(error))
+
+    def _in_full(self, fate: Publication) -> Publication:
+        return fates.with_left_out(holding.with_notice(fate, self._hold), self._changes)
 
     def _fate_after(self, error: Exception) -> Publication:
         if self._own_commit and self._own_merge_request:
@@ -82,6 +86,8 @@ class Publisher:
         if not (changes.git or changes.files or changes.problem):
             return fates.NOTHING
         item = self._checked_out = self._checked_out_merge_request()
+        if not self._config.run_pipelines:
+            self._hold = holding.hold_for(self._manager, self._run)
         # What an earlier try did stands, even if the rights to do it are gone by now.
         if self._is_repeat and (added := self._recall()):
             return added
@@ -147,6 +153,8 @@ class Publisher:
         name = item.source_branch or ""
         if self._skips_by_title and commits.SKIP_CI not in item.title:
             return None
+        if self._hold and self._hold.is_leaky:
+            return None
         branch = self._account.branch(self._project_id, name)
         if (
             branch is None
@@ -173,7 +181,9 @@ class Publisher:
         description = f"{title}.\n\nAn agent wrote them: review with care. Run `{self._run.id}`."
         if self._skips_by_title:
             title += f" {commits.SKIP_CI}"
-            description += f" Remove `{commits.SKIP_CI}` from the title before merging."
+        if self._hold:
+            self._hold.check_merge_request()
+            description += f"\n\n{self._hold.notice}"
         return self._account.create_merge_request(
             self._project_id,
             source_branch=self._own_branch,
@@ -181,4 +191,5 @@ class Publisher:
             title=f"Draft: {title}",
             description=description,
             remove_source_branch=True,
+            squash=True if self._hold and self._hold.wants_squash else None,
         )

@@ -10,6 +10,7 @@ from bellpull.clients.gitlab_models import (
     Discussion,
     FileDiff,
     Item,
+    MergeSettings,
     Note,
     NoteEdit,
     Pipeline,
@@ -107,6 +108,9 @@ class GitLab(Transport):
     def project(self, id_or_path: int | str) -> Project | None:
         data = self.find(f"/projects/{segment(id_or_path)}")
         return _project(data) if data else None
+
+    def merge_settings(self, project_id: int) -> MergeSettings:
+        return MergeSettings.model_validate(self.find(f"/projects/{project_id}") or {})
 
     def group_projects(
         self, path: str, *, page: int, per_page: int, newest_first: bool = False

@@ -62,6 +62,16 @@ class Item(Record):
     sha: str | None = None
 
 
+class MergeSettings(Record):
+    """What of a project's settings decides which commit messages its pipelines see."""
+
+    merge_method: str = "merge"
+    squash_option: str | None = None
+    merge_commit_template: str | None = None
+    squash_commit_template: str | None = None
+    auto_devops_enabled: bool | None = None
+
+
 class Pipeline(Record):
     id: int
     status: str
