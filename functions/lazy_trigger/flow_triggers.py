@@ -1,4 +1,7 @@
-"""Keeps flow triggers in step: lazily for one request, and eagerly for whole groups."""
+"""Keeps flow triggers in step: lazily for one request, and eagerly for whole groups.
+
+Its queue also brings the later look at whether `run pipeline` started one.
+"""
 
 from typing import Any
 
@@ -6,8 +9,14 @@ from bellpull.batches import Message, consume
 from bellpull.services import Services, from_environment
 from bellpull.surfaces.gitlab import cascade
 from bellpull.surfaces.gitlab.flow_triggers import repair_and_fire
+from bellpull.surfaces.gitlab.pipeline_command import check_pipeline
 
-_HANDLERS = {"lazy": repair_and_fire, "sync": cascade.sync, "discover": cascade.discover}
+_HANDLERS = {
+    "lazy": repair_and_fire,
+    "sync": cascade.sync,
+    "discover": cascade.discover,
+    "check_pipeline": check_pipeline,
+}
 
 
 def _handle(services: Services, message: Message) -> None:

@@ -86,9 +86,7 @@ class Call:
 
 class Sweep:
     def __init__(self, fixture, story):
-        simulation = self._simulation = Simulation(fixture, story)
-        for _ in range(story.requests):
-            simulation.ask()
+        simulation = self._simulation = self.begin(fixture, story)
         self.calls, more = [], True
         while more:
             go_back, names = simulation.save(), []
@@ -101,8 +99,17 @@ class Sweep:
                 for place, name in enumerate(names)
             ]
         simulation.around = simulation.unharmed
-        self.unharmed = violations(simulation, may_be_stopped=story.stops)
+        self.unharmed = self.violations()
         assert len(simulation.state.accepted) == story.requests
+
+    def begin(self, fixture, story):
+        simulation = Simulation(fixture, story)
+        for _ in range(story.requests):
+            simulation.ask()
+        return simulation
+
+    def violations(self):
+        return violations(self._simulation, may_be_stopped=self._simulation.story.stops)
 
     def cases(self, *faults):
         """Each call with each fault. Of the kills that leave the very same state behind, only the first.
@@ -135,8 +142,7 @@ class Sweep:
         simulation.around = simulation.unharmed
         simulation.settle()
         lost = simulation.story.requests - len(simulation.state.accepted)
-        found = violations(simulation, may_be_stopped=simulation.story.stops)
-        return found + ["a request was never accepted"] * lost
+        return self.violations() + ["a request was never accepted"] * lost
 
     def findings(self, *faults):
         for call, fault in self.cases(*faults):

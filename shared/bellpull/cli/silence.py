@@ -10,8 +10,12 @@ from bellpull.store.records import Run
 from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.events import NoteEvent
 from bellpull.surfaces.gitlab.mentions import NOWHERE_TO_REPLY, screen_event
+from bellpull.surfaces.gitlab.pipeline_command import act_id_for
 
 _NOTE_LINK = re.compile(r"/(?P<project>.+?)/-/(?P<page>[^#?]+)[^#]*#note_(?P<note>[0-9]+)")
+_COMMAND = "The note says run pipeline, which makes no run of its own. "
+_HANDLED = "It was handled, and the reply says how. If there is none, GitLab did not let the account write."
+_UNFINISHED = "It is being handled, or is among the dead letters: `bellpull doctor` checks those."
 
 
 def trace_note(stack: Stack, url: str) -> Run | str:
@@ -38,6 +42,8 @@ def trace_note(stack: Stack, url: str) -> Run | str:
         return str(dropped)
     if mention.is_stop:
         return "The note says stop, which makes no run of its own."
+    if mention.is_run_pipeline and (mark := stack.store.stop_replies.get(act_id_for(project.id, note_id))):
+        return _COMMAND + (_HANDLED if mark.done else _UNFINISHED)
     return (
         "Bellpull has no record of this note. A mention that an edit added makes no run. "
         "Otherwise its webhook has not arrived or is among the dead letters: `bellpull doctor` checks both."

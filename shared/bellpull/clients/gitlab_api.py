@@ -16,6 +16,9 @@ from bellpull.clients.gitlab_models import (
     Pipeline,
     PipelineJob,
     Profile,
+    Protection,
+    TreeEntry,
+    Version,
 )
 from bellpull.clients.gitlab_transport import Transport, segment
 from bellpull.domain import Project, Resource, Role
@@ -166,6 +169,15 @@ class GitLab(Transport):
         found = self.call("get", f"/projects/{project_id}/merge_requests", source_branch=branch, state=state)
         return [item for item in map(Item.model_validate, found) if item.source_project_id == project_id]
 
+    def versions(self, project_id: int, iid: int) -> Iterator[Version]:
+        """Newest first."""
+        return map(
+            Version.model_validate, self.pages(f"/projects/{project_id}/merge_requests/{iid}/versions")
+        )
+
+    def retitle(self, parent: str, title: str) -> None:
+        self.call("put", parent, title=title)
+
     def diffs(self, project_id: int, iid: int) -> Iterator[FileDiff]:
         return map(FileDiff.model_validate, self.pages(f"/projects/{project_id}/merge_requests/{iid}/diffs"))
 
@@ -232,6 +244,9 @@ class GitLab(Transport):
         paths = [entry["path"] for entry in response.json() if entry["type"] == "blob"]
         return paths, page + 1 if response.headers.get("x-next-page") else None
 
+    def top_folder(self, project_id: int, ref: str) -> Iterator[TreeEntry]:
+        return map(TreeEntry.model_validate, self.pages(f"/projects/{project_id}/repository/tree", ref=ref))
+
     def commit(
         self, project_id: int, branch: str, message: str, actions: Sequence[Mapping[str, Any]], **options: Any
     ) -> str:
@@ -272,7 +287,10 @@ class GitLab(Transport):
         return Branch.model_validate(data) if data else None
 
     def protected_patterns(self, project_id: int) -> list[str]:
-        return [rule["name"] for rule in self.pages(f"/projects/{project_id}/protected_branches")]
+        return [rule.name for rule in self.protections(project_id)]
+
+    def protections(self, project_id: int) -> Iterator[Protection]:
+        return map(Protection.model_validate, self.pages(f"/projects/{project_id}/protected_branches"))
 
     def newest_commits(self, project_id: int, branch: str) -> list[Commit]:
         found = self.find(f"/projects/{project_id}/repository/commits", ref_name=branch, per_page=50)

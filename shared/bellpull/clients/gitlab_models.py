@@ -1,5 +1,7 @@
 """The fields of GitLab's API objects that Bellpull uses."""
 
+from datetime import datetime
+
 from bellpull.domain import Record, User
 
 
@@ -45,6 +47,10 @@ class Discussion(Record):
     notes: list[Note]
 
 
+class HeadPipeline(Record):
+    status: str
+
+
 class Item(Record):
     """An issue or a merge request."""
 
@@ -60,6 +66,14 @@ class Item(Record):
     target_branch: str | None = None
     source_project_id: int | None = None
     sha: str | None = None
+    head_pipeline: HeadPipeline | None = None
+
+
+class Version(Record):
+    """What a merge request showed from a moment on."""
+
+    head_commit_sha: str | None = None
+    created_at: datetime
 
 
 class MergeSettings(Record):
@@ -100,6 +114,25 @@ class Branch(Record):
     name: str
     protected: bool
     commit: Commit
+
+
+class PushAccess(Record):
+    access_level: int | None = None
+    user_id: int | None = None
+    group_id: int | None = None
+    deploy_key_id: int | None = None
+
+
+class Protection(Record):
+    name: str
+    """A branch's, or a pattern with `*`."""
+    push_access_levels: tuple[PushAccess, ...] = ()
+
+
+class TreeEntry(Record):
+    id: str
+    name: str
+    mode: str
 
 
 class FileDiff(Record):

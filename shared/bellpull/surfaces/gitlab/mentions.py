@@ -12,6 +12,7 @@ from bellpull.surfaces.gitlab.assistant_adapter import GitLabAssistantAdapter, r
 from bellpull.surfaces.gitlab.authorship import digest
 from bellpull.surfaces.gitlab.events import NoteEvent
 from bellpull.surfaces.gitlab.flow_triggers import fire
+from bellpull.surfaces.gitlab.pipeline_command import run_pipeline
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import Mention, accounts_in, screen_note
 from bellpull.surfaces.gitlab.stopping import stop_thread
@@ -24,6 +25,8 @@ def handle_note(services: Services, event: NoteEvent) -> None:
     parent, discussion, note, mention = screen_event(config, event, services.gitlab_manager(config))
     if mention.is_stop:
         return stop_thread(services, mention.accounts, event.project_id, parent, discussion.id, note)
+    if mention.is_run_pipeline:
+        return run_pipeline(services, event, mention.accounts[0], parent, discussion.id, note)
     for account in mention.accounts:
         request = GitLabRequest(
             run_id=run_id_for("note", event.project_id, note.id, account.id),

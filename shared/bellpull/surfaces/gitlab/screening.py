@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from bellpull.catalog.view import GlobalConfig, PlaceConfig
+from bellpull.changes.holding import COMMAND
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Note
 from bellpull.constants import MAX_REQUEST_CHARACTERS
@@ -12,7 +13,7 @@ from bellpull.domain import Role, ServiceAccount, User
 from bellpull.markdown import find_mentions, too_deep
 from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.policy import cached_profile
-from bellpull.surfaces.stops import is_stop
+from bellpull.surfaces.stops import is_stop, says_only
 
 _ANY_NAME = re.compile(r"(?<!\w)@([\w./-]+)", re.ASCII)
 _MAX_PARSED_CHARACTERS = 100_000
@@ -21,8 +22,9 @@ _MAX_PARSED_CHARACTERS = 100_000
 @dataclass(frozen=True)
 class Mention:
     accounts: list[ServiceAccount]
-    """Those that are asked for something, or told to stop."""
+    """Those that are asked for something, or given a command."""
     is_stop: bool
+    is_run_pipeline: bool
     role: int
     """The author's."""
 
@@ -43,7 +45,7 @@ def member_role(gitlab: GitLab, config: GlobalConfig, project_id: int, user: Use
 
 
 def accounts_in(config: PlaceConfig) -> dict[str, ServiceAccount]:
-    """Every account that works here, since one that only takes assignments can still be told to stop."""
+    """Every account that works here, since one that only takes assignments still takes commands."""
     everyone = [*(enabled.service_account for enabled in config.consumers()), config.assistant]
     accounts = {account.username: account for account in everyone if account}
     if not accounts:
@@ -54,7 +56,8 @@ def accounts_in(config: PlaceConfig) -> dict[str, ServiceAccount]:
 def screen_note(gitlab: GitLab, config: PlaceConfig, project_id: int, note: Note) -> Mention:
     accounts = accounts_in(config)
     says_stop = is_stop(note.body, ignoring=accounts.__contains__)
-    listening = list(accounts) if says_stop else _answering_mentions(config)
+    says_run_pipeline = says_only(COMMAND, note.body, ignoring=accounts.__contains__)
+    listening = list(accounts) if says_stop or says_run_pipeline else _answering_mentions(config)
     if not listening:
         raise _nothing_answers("no_mention", config)
     named = [accounts[name] for name in _mentioned(note.body, accounts) if name in listening]
@@ -63,7 +66,7 @@ def screen_note(gitlab: GitLab, config: PlaceConfig, project_id: int, note: Note
             f"The note mentions none of {', '.join(listening)}. Code, quotes and links do not count."
         )
         raise Dropped("no_mention", explanation)
-    return Mention(named, says_stop, member_role(gitlab, config, project_id, note.author))
+    return Mention(named, says_stop, says_run_pipeline, member_role(gitlab, config, project_id, note.author))
 
 
 def _nothing_answers(cause: str, config: PlaceConfig) -> Dropped:

@@ -1,0 +1,75 @@
+"""Starting the CI that was held back, with an empty commit that has no marker.
+
+Nothing less does. GitLab's button obeys the marker. A pipeline that the API starts ignores it, but is a
+branch pipeline, and the merge check prefers the merge request's own, which stays skipped.
+"""
+
+import re
+from datetime import datetime
+
+from dulwich.objects import Commit as GitCommit
+from dulwich.objects import ObjectID, Tree
+
+from bellpull.changes.holding import without_marker
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_models import Commit, Note
+from bellpull.clients.gitlab_push import push
+from bellpull.domain import Project
+from bellpull.errors import Refused
+from bellpull.services import Services
+
+_TRAILER = "Bellpull-Pipeline"
+
+
+def made_for(act_id: str, commits: list[Commit]) -> str | None:
+    """The commit that an earlier try made."""
+    return next((commit.id for commit in commits if f"\n{_TRAILER}: {act_id}" in commit.message), None)
+
+
+def add_empty_commit(
+    services: Services, username: str, project: Project, branch: str, head: Commit, act_id: str, asked: Note
+) -> str:
+    """The push holds only while the branch is at `head`, so no other code can run by it."""
+    account = services.gitlab.acting_as(username)
+    name, email = account.commit_identity()
+    identity = f"{re.sub('[<>]', '', ' '.join(name.split()))} <{email}>"
+    message = _message(head, identity, act_id, asked.author.username)
+    made = GitCommit()
+    made.tree = _tree_of(account, project.id, head.id)
+    made.parents = [ObjectID(head.id.encode())]
+    made.author = made.committer = identity.encode()
+    # The time comes from the note, so a second try makes the same commit.
+    made.author_time = made.commit_time = int(datetime.fromisoformat(asked.created_at or "").timestamp())
+    made.author_timezone = made.commit_timezone = 0
+    made.message = message.encode()
+    gitlab = services.gitlab
+    url = f"{gitlab.url}/{project.path}.git"
+    try:
+        push(gitlab.session, gitlab.push_token(username), url, branch, head.id, made, {})
+    except Refused as refusal:
+        if "must be signed" not in str(refusal):
+            raise
+    else:
+        return made.id.decode()
+    # That push rule exempts the API, which takes no condition on the head. So look once more.
+    now = account.branch(project.id, branch)
+    if now is None or now.commit.id != head.id:
+        raise Refused(f"The branch {branch} has moved.", status=409)
+    return account.commit(project.id, branch, message, [], allow_empty=True)
+
+
+def _message(head: Commit, identity: str, act_id: str, asker: str) -> str:
+    """The head's subject and sign-off have passed the project's push rules, so this keeps to them."""
+    subject = without_marker(head.message.partition("\n")[0]) or "Run the pipeline"
+    trailers = f"{_TRAILER}: {act_id}\n"
+    if "\nSigned-off-by: " in head.message:
+        trailers += f"Signed-off-by: {identity}\n"
+    return f"{subject}\n\nAn empty commit, to start the pipeline that {asker} asked for.\n\n{trailers}"
+
+
+def _tree_of(gitlab: GitLab, project_id: int, sha: str) -> ObjectID:
+    """The API does not name a commit's tree, but its hash follows from the top folder's entries."""
+    tree = Tree()
+    for entry in gitlab.top_folder(project_id, sha):
+        tree.add(entry.name.encode(), int(entry.mode, 8), ObjectID(entry.id.encode()))
+    return tree.id

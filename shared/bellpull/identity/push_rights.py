@@ -1,0 +1,28 @@
+"""Who may push to a branch. GitLab answers that only for the caller, so it is worked out from the rules."""
+
+import re
+
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_models import Branch, PushAccess
+from bellpull.domain import Role
+
+
+def may_push(gitlab: GitLab, project_id: int, branch: Branch, user_id: int, role: int) -> bool:
+    """A right that a protected branch gives only through a group is not seen."""
+    if role < Role.DEVELOPER:
+        return False
+    if not branch.protected:
+        return True
+    rules = [rule for rule in gitlab.protections(project_id) if _covers(rule.name, branch.name)]
+    return any(_admits(access, user_id, role) for rule in rules for access in rule.push_access_levels)
+
+
+def _covers(pattern: str, name: str) -> bool:
+    return re.fullmatch(".*".join(map(re.escape, pattern.split("*"))), name) is not None
+
+
+def _admits(access: PushAccess, user_id: int, role: int) -> bool:
+    # An entry for a user, a group or a key has a level too, which means nothing.
+    if access.user_id or access.group_id or access.deploy_key_id:
+        return access.user_id == user_id
+    return Role.NONE < (access.access_level or Role.NONE) <= role
