@@ -14,7 +14,9 @@ from pathlib import Path
 import requests
 from slack_sdk import WebClient
 
-from bellpull.changes.handed_in import MAX_CHANGES_BYTES
+from bellpull.changes.handed_in import MAX_NEW_OBJECT_BYTES
+from bellpull.changes.packs import MAX_EXPANDED_BYTES
+from bellpull.changes.trees import MAX_PATHS
 from bellpull.sandbox import Sandbox
 from bellpull.sandbox.assembly import STACK_NAME
 from bellpull.sandbox.deployment import physical_ids
@@ -23,11 +25,15 @@ from bellpull.surfaces.standard_webhooks import signed_headers
 from benchmarks.report import ReportRow, at_most
 from benchmarks.sizes import nested_note
 
-# Random bytes, since they do not shrink in a patch or in the table.
+# Within 1% of every limit at once. Random bytes do not shrink in a pack, a patch or the table. Zeros do.
 _AGENT = f"""
 import os, sys
 if "large change" in sys.stdin.read():
-    open("large.bin", "wb").write(os.urandom({MAX_CHANGES_BYTES}))
+    open("zeros.bin", "wb").write(bytes({MAX_EXPANDED_BYTES - MAX_NEW_OBJECT_BYTES}))
+    for number in range(1, {MAX_PATHS}):
+        os.makedirs(f"many/{{number // 100}}", exist_ok=True)
+        noise = os.urandom({MAX_NEW_OBJECT_BYTES // MAX_PATHS - 64})
+        open(f"many/{{number // 100}}/{{number}}", "wb").write(noise)
 print("Done.")
 """
 _SECONDS = 180

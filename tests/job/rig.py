@@ -138,8 +138,10 @@ class Rig:
         self.brief = {
             "run_token": RUN_TOKEN,
             "read_token": READ_TOKEN,
-            "max_changes_bytes": 2_000_000,
-            "max_changed_files": 200,
+            "max_changed_paths": 5_000,
+            "max_new_object_bytes": 4_000_000,
+            "max_known_object_bytes": 3_000_000,
+            "max_expanded_bytes": 100_000_000,
             "instructions": "Be brief.",
             "goal": "Explain the parser.",
             "event": "mention",

@@ -1,5 +1,6 @@
 import gzip
 import json
+import os
 import subprocess
 from base64 import b64decode
 
@@ -16,16 +17,16 @@ printf '\0\377\r\n' >binary; : >empty; echo odd >"./$ODD_NAME"; echo ignored >ne
 echo new >new.sh; chmod +x new.sh; chmod -x run.sh
 """
 WRITTEN = {
-    "edit.txt": ("update", b"one\ntwo\n"),
-    "tracked.log": ("update", b"tracked\nmore\n"),
-    "dos.txt": ("update", b"one\r\ntwo\r\nthree\r\n"),
-    "run.sh": ("update", b"true\n"),
-    "moved.txt": ("move", VARIED["move.txt"]),
-    "folder": ("create", b"flat\n"),
-    "binary": ("create", b"\0\xff\r\n"),
-    "empty": ("create", b""),
-    "new.sh": ("create", b"new\n"),
-    ODD_NAME: ("create", b"odd\n"),
+    "edit.txt": b"one\ntwo\n",
+    "tracked.log": b"tracked\nmore\n",
+    "dos.txt": b"one\r\ntwo\r\nthree\r\n",
+    "run.sh": b"true\n",
+    "moved.txt": VARIED["move.txt"],
+    "folder": b"flat\n",
+    "binary": b"\0\xff\r\n",
+    "empty": b"",
+    "new.sh": b"new\n",
+    ODD_NAME: b"odd\n",
 }
 SETTINGS = """
 printf '#!/bin/sh\ntouch "%s/ran"\n' "$HOME" >"$HOME/mark"; chmod +x "$HOME/mark"
@@ -72,30 +73,18 @@ def test_every_kind_of_change_arrives_byte_for_byte(rig, then):
     rig.environment["ODD_NAME"] = ODD_NAME
     assert rig.run(EDITS + then) == 0
     body = handed_in(rig)
-    files = {file["path"]: file for file in body["files"]}
-    written = {
-        path: (file["action"], b64decode(file["content"]))
-        for path, file in files.items()
-        if "content" in file
-    }
-    assert written == WRITTEN
-    assert [(path, file["action"]) for path, file in files.items()][:2] == [
-        ("delete.txt", "delete"),
-        ("folder/inner.txt", "delete"),
-    ]
-    assert files["moved.txt"]["previous_path"] == "move.txt"
-    assert [path for path, file in files.items() if file["executable"]] == ["new.sh"]
-    assert [path for path, file in files.items() if file["was_executable"]] == ["run.sh"]
-    assert (len(files), body["paths"], body["problem"], body["patch_is_partial"]) == (
-        12,
-        sorted(files),
-        None,
-        False,
-    )
+    assert body["paths"] == sorted([*WRITTEN, "delete.txt", "move.txt", "folder/inner.txt"])
+    assert (body["problem"], body["patch_is_partial"], body["left_out"]) == (None, False, [])
     assert not (rig.folder / "ran").exists()
     folder = patched(rig)
-    assert {path: (action, (folder / path).read_bytes()) for path, (action, _) in WRITTEN.items()} == WRITTEN
+    assert {path: (folder / path).read_bytes() for path in WRITTEN} == WRITTEN
+    assert [path for path in WRITTEN if os.access(folder / path, os.X_OK)] == ["new.sh"]
     assert not (folder / "delete.txt").exists()
+
+
+def test_a_file_that_keeps_its_size_and_time_is_still_seen_to_change(rig):
+    rig.run("cp -p edit.txt ~/before; echo two >edit.txt; touch -r ~/before edit.txt")
+    assert handed_in(rig)["paths"] == ["edit.txt"]
 
 
 def test_untouched_files_are_no_change_whatever_their_attributes(rig):
@@ -107,46 +96,100 @@ def test_a_failed_agent_hands_in_its_work_even_in_an_empty_repository(rig):
     rig.brief["clone"]["ref"] = None
     assert rig.run("echo first >first; exit 1") == 1
     assert rig.bodies("cloned") == [{"head_sha": None}]
-    assert [(file["action"], file["path"]) for file in handed_in(rig)["files"]] == [("create", "first")]
+    assert (handed_in(rig)["problem"], handed_in(rig)["paths"]) == ("empty", ["first"])
+    assert b"+first" in gzip.decompress(b64decode(handed_in(rig)["patch"]))
 
 
 @pytest.mark.parametrize(
-    ("command", "problem", "paths"),
+    ("limit", "most", "command"),
     [
-        ("head -c 2000001 /dev/zero >big", "too_large", ["big"]),
-        ("touch $(seq 100 300)", "too_large", [str(number) for number in range(100, 150)]),
-        ("rm -r folder; ln -s . folder", "unsupported", ["folder", "folder/inner.txt"]),
-        ("rmdir module", "unsupported", ["module"]),
-        ("echo x >module/file", "unsupported", ["module/file"]),
-        ("git init -q nested; echo x >nested/file", "unsupported", ["nested"]),
-        ("rm .gitattributes; echo x >art.psd", "unsupported", [".gitattributes", "art.psd", "build.bat"]),
-        (r"""echo x >"$(printf '\377')" """, "unsupported", ["\ufffd"]),
-        ('touch "$BELLPULL_READ_TOKEN"', "secret", ["[redacted]"]),
+        ("max_changed_paths", 3, "mv move.txt moved.txt; touch a b $MORE"),
+        ("max_new_object_bytes", 9_000, "for name in a b $MORE; do head -c 4000 /dev/urandom >$name; done"),
+        ("max_expanded_bytes", 9_000, "for name in a b $MORE; do yes $name | head -c 4000 >$name; done"),
+        ("max_known_object_bytes", 620, 'touch a; test -z "$MORE" || touch folder/b'),
     ],
 )
-def test_a_change_with_a_problem_has_no_files(rig, command, problem, paths):
+@pytest.mark.parametrize("more", ["", "c"], ids=["within", "beyond"])
+def test_objects_are_sent_only_within_each_limit(rig, limit, most, command, more):
+    rig.brief[limit], rig.environment["MORE"] = most, more
     assert rig.run(command) == 0
+    assert (handed_in(rig)["problem"], len(rig.bodies("objects"))) == (
+        ("too_large", 0) if more else (None, 1)
+    )
+
+
+@pytest.mark.parametrize(
+    "command",
+    ['touch "$BELLPULL_READ_TOKEN"', 'ln -s "$BELLPULL_READ_TOKEN" new', 'echo "$BELLPULL_READ_TOKEN" >new'],
+    ids=["name", "link", "content"],
+)
+@pytest.mark.parametrize(
+    "then", ["", f"; git switch -qc side; {COMMIT}; git switch -q -"], ids=["left", "aside"]
+)
+def test_a_secret_never_leaves_the_job(rig, command, then):
+    assert rig.run(command + then) == 0
     body = handed_in(rig)
-    assert (body["problem"], body["files"], body["paths"]) == (problem, [], paths)
+    assert (body["problem"], "git" in body, rig.bodies("objects")) == ("secret", False, [])
+    assert READ_TOKEN not in json.dumps(body)
     assert READ_TOKEN.encode() not in gzip.decompress(b64decode(body["patch"]))
+
+
+def test_the_agents_words_arrive_without_secrets(rig):
+    rig.run(f"""echo "Title $BELLPULL_READ_TOKEN" >"$BELLPULL_OUTPUT_DIR/merge_request.md"
+        touch a; {COMMIT}; git commit -q --allow-empty -m "$(printf '%3995s' | tr ' ' x)$BELLPULL_READ_TOKEN"
+        mkfifo "$BELLPULL_READ_TOKEN" $(seq -f 'z%g' 52)""")
+    body = handed_in(rig)
+    assert body["merge_request"] == "Title [redacted]\n"
+    assert body["commit_messages"] == ["work", "x" * 3995 + "[reda"]
+    assert (body["left_out"][0]["name"], len(body["left_out"]), body["more_left_out"]) == (
+        "[redacted]",
+        50,
+        3,
+    )
+
+
+@pytest.mark.parametrize(
+    ("command", "why"),
+    [
+        ("ln -s ~/bellpull_job.py $file", "unreadable"),
+        ("mkfifo $file", "unreadable"),
+        ("mkdir $file", "unreadable"),
+        (r"printf '\377' >$file", "unreadable"),
+        (
+            "echo a >~/merge_request.md; rmdir $BELLPULL_OUTPUT_DIR; ln -s ~ $BELLPULL_OUTPUT_DIR",
+            "unreadable",
+        ),
+        ("yes é | head -n 10000 >$file; truncate -s 50G $file", "too_large"),
+        ("yes é | head -n 10000 >$file", None),
+    ],
+)
+def test_a_wrong_merge_request_file_costs_only_a_line(rig, command, why):
+    assert rig.run(f"file=$BELLPULL_OUTPUT_DIR/merge_request.md; {command}; touch new; echo done") == 0
+    body = handed_in(rig)
+    assert (rig.result["answer"], body["paths"], body["problem"]) == ("done\n", ["new"], None)
+    assert body["merge_request"] == ("" if why else "é\n" * 10_000)
+    assert body["left_out"] == (
+        [{"name": "$BELLPULL_OUTPUT_DIR/merge_request.md", "why": why}] if why else []
+    )
 
 
 def test_a_new_secret_is_redacted_in_text_and_binary_files(rig):
     rig.run(r"""echo "$BELLPULL_READ_TOKEN" >>edit.txt; printf '\0%s' "$BELLPULL_READ_TOKEN" >binary""")
-    assert (handed_in(rig)["problem"], handed_in(rig)["files"]) == ("secret", [])
+    assert handed_in(rig)["problem"] == "secret"
     folder = patched(rig)
     assert (folder / "edit.txt").read_bytes() == b"one\n[redacted]\n"
     assert (folder / "binary").read_bytes() == b"\0[redacted]"
 
 
-def test_a_secret_that_the_file_held_before_is_no_problem(rig):
+@pytest.mark.parametrize("then", ["", "; mv compose.yaml other.yaml"], ids=["edited", "moved too"])
+def test_a_secret_that_the_file_held_before_is_no_problem(rig, then):
     rig.environment["DATABASE_PASSWORD"] = "well-known"
-    rig.run("echo 'port: 1' >>compose.yaml")
+    rig.run("echo 'port: 1' >>compose.yaml" + then)
     assert handed_in(rig)["problem"] is None
 
 
 def test_the_largest_files_stay_out_of_a_patch_that_would_not_fit(rig):
-    rig.run("head -c 4200000 /dev/urandom >big; echo small >small")
+    rig.run("head -c 2100000 /dev/urandom >a; head -c 2200000 /dev/urandom >big; echo small >small")
     body = handed_in(rig)
     assert len(json.dumps(body)) < 5_500_000
     assert (body["problem"], body["patch_is_partial"]) == ("too_large", True)

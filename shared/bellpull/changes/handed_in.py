@@ -96,7 +96,7 @@ class Changes(_Binary):
         default_factory=list, max_length=MAX_LISTED_PATHS
     )
     """For naming the changes in a thread, and so without secrets."""
-    problem: Literal["too_large", "unsupported", "secret"] | None = None
+    problem: Literal["too_large", "unsupported", "secret", "conflict", "empty"] | None = None
     patch: bytes = b""
     """A binary patch, in gzip."""
     patch_is_partial: bool = False

@@ -4,6 +4,7 @@ from bellpull.catalog.view import PlaceConfig
 from bellpull.changes.ci_files import ci_files_among
 from bellpull.changes.contents import Contents, verified_contents
 from bellpull.changes.handed_in import MAX_NEW_OBJECT_BYTES, Changes
+from bellpull.changes.packs import MAX_EXPANDED_BYTES
 from bellpull.changes.trees import MAX_PATHS
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Item
@@ -16,9 +17,14 @@ from bellpull.store.records import Launch, Run
 
 _NAMED_CI_FILES = 10
 PROBLEMS = {
-    "too_large": f"They have more than {MAX_PATHS:,} paths or {MAX_NEW_OBJECT_BYTES:,} compressed bytes.",
+    "too_large": (
+        f"They have more than {MAX_PATHS:,} paths or {MAX_NEW_OBJECT_BYTES:,} compressed bytes, "
+        f"or expand to more than {MAX_EXPANDED_BYTES:,}."
+    ),
     "unsupported": "They hold a symbolic link, a submodule, an LFS file or a name that is not UTF-8.",
     "secret": "They contain a secret.",
+    "conflict": "The agent left a conflict unsettled, or a rebase unfinished.",
+    "empty": "The repository is empty, and its first commit would make the default branch.",
 }
 
 
@@ -39,7 +45,7 @@ def check(
     if changes.problem:
         raise Refused(PROBLEMS[changes.problem])
     if run.head_sha is None:
-        raise Refused("The repository is empty, and its first commit would make the default branch.")
+        raise Refused(PROBLEMS["empty"])
     if run_role(gitlab, launch.project.id, launch.service_account, launch.link) < Role.DEVELOPER:
         raise Refused("You or the service account may no longer push to the project.")
     contents = verified_contents(services.store, gitlab, run, changes, run.head_sha)

@@ -20,6 +20,7 @@ from bellpull.runners.job.environment import (
 )
 from bellpull.runners.job.gateway import RETRY_DELAYS, Gateway
 from bellpull.runners.job.output import Output
+from bellpull.runners.job.output_files import OUTPUT_FOLDER
 from bellpull.runners.job.process import prepare, require_success, supervise
 from bellpull.runners.job.stop import CallFailed, RunEnded, StepFailed, Stop, say
 from bellpull.runners.job.text import json_bytes
@@ -91,12 +92,14 @@ class AgentProcess:
     def _run_variables(self) -> dict[bytes, bytes]:
         context_file = self._folder / "context.json"
         context_file.write_bytes(json_bytes(self._brief["context"]))
+        (self._folder / OUTPUT_FOLDER).mkdir()
         return {
             **encoded_variables(model_secrets()),
             b"AI_FLOW_INPUT": text_variable(self._brief["goal"]),
             b"AI_FLOW_CONTEXT": context_variable(self._brief["context"]),
             b"AI_FLOW_EVENT": text_variable(self._brief["event"]),
             b"BELLPULL_CONTEXT_FILE": bytes(context_file),
+            b"BELLPULL_OUTPUT_DIR": bytes(self._folder / OUTPUT_FOLDER),
             b"BELLPULL_READ_URL": f"{self._gateway.url}/read".encode(),
             b"BELLPULL_READ_TOKEN": self._brief["read_token"].encode(),
         }

@@ -3,135 +3,126 @@
 from __future__ import annotations
 
 import base64
-import gzip
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
+from bellpull.runners.job.agent_work import AgentWork
+from bellpull.runners.job.output_files import BadOutputFile, read_output_file
+from bellpull.runners.job.patches import fitting_patch, smallest_changes
+from bellpull.runners.job.private_git import ABSENT, TreeEntry
 from bellpull.runners.job.redaction import Secrets
-from bellpull.runners.job.snapshot import ABSENT, EXECUTABLE, PLAIN, FileChange, Snapshot
 
 BODY_BYTES = 5_400_000  # Lambda takes 6 MB, with the request's envelope.
-PATCH_SOURCE_BYTES = 32 * 1024 * 1024  # Bounds the memory that making a patch takes.
-LISTED_PATHS = 50
-ACTION_ORDER = ("delete", "move", "update", "create")  # A path is free before anything takes it.
+LISTED_PATHS, PATH_CHARACTERS = 50, 1_000
+MERGE_REQUEST_FILE, MERGE_REQUEST_CHARACTERS = "merge_request.md", 20_000
+COMMIT_MESSAGES, COMMIT_MESSAGE_CHARACTERS = 20, 4_000
 
 
-def describe_changes(
-    snapshot: Snapshot, secrets: Secrets, limits: Mapping[str, Any]
-) -> dict[str, Any] | None:
-    """The body of the `changes` call, or None if nothing has changed."""
-    changes = snapshot.changes
-    if not changes and not snapshot.nested:
-        return None
-    is_too_large = (
-        len(changes) > limits["max_changed_files"]
-        or sum(change.new.size for change in changes) > limits["max_changes_bytes"]
-    )
-    candidates = smallest_changes(changes)
-    contents = snapshot.read(change.new for change in (candidates if is_too_large else changes))
-    leaks = {change for change in changes if adds_secret(snapshot, change, contents, secrets)}
-    problem = None
-    if leaks:
-        problem = "secret"
-        candidates = without_secrets(snapshot, candidates, leaks, contents, secrets)
-    elif snapshot.nested or not all(map(is_ordinary_file, changes)) or snapshot.touches_lfs():
-        problem = "unsupported"
-    elif is_too_large:
-        problem = "too_large"
+class HandIn:
+    def __init__(self, work: AgentWork, secrets: Secrets, limits: Mapping[str, Any], folder: Path) -> None:
+        self._work, self._git, self._change = work, work.git, work.change
+        self._secrets, self._limits, self._folder = secrets, limits, folder
 
-    files = [] if problem else [file_entry(change, contents) for change in changes]
-    files.sort(key=lambda file: ACTION_ORDER.index(file["action"]))
-    paths = sorted([*(change.new.path for change in changes), *snapshot.nested])[:LISTED_PATHS]
-    body: dict[str, Any] = {
-        "files": files,
-        "paths": [secrets.redact_bytes(path).decode(errors="replace") for path in paths],
-        "problem": problem,
-    }
-    if len(json.dumps(body)) > BODY_BYTES:
-        body.update(files=[], problem="too_large")
-    room = BODY_BYTES - len(json.dumps(body))
-    patch, count = fitting_patch(snapshot, candidates, room, secrets if leaks else Secrets([]))
-    return {**body, "patch": patch, "patch_is_partial": count < len(changes) + len(snapshot.nested)}
+    def calls(self) -> list[tuple[str, dict[str, Any]]]:
+        """The actions and bodies to send, in order. There are none if the agent has left nothing."""
+        work, change = self._work, self._change
+        if not (change.is_change or work.conflicts or work.is_midway):
+            return [("changes", self._left_out())] if work.left_out else []
+        changed = self._git.changed_files(change.base, change.tree)
+        in_patch = smallest_changes(self._git, changed)
+        packs = self._packs()
+        leaks = self._leaks(list(changed if packs else in_patch))
+        problem = self._problem(has_leaks=bool(leaks), fits=bool(packs))
+        paths = work.conflicts if problem == "conflict" and work.conflicts else sorted(change.files)
+        named = [self._shown(path) for path in paths[:LISTED_PATHS]]
+        body: dict[str, Any] = {"problem": problem, "paths": named, **self._words(), **self._left_out()}
+        calls = []
+        if packs and not problem:
+            new, known = (base64.b64encode(pack).decode() for pack in packs)
+            calls.append(("objects", {"pack": new}))
+            body["git"] = {"tree": change.tree, **asdict(change.parents), "known": known}
+        in_patch = self._without_secrets(in_patch, leaks)
+        room = BODY_BYTES - len(json.dumps(body))
+        # A secret that the project already holds stays in the patch, or the patch would not apply.
+        hidden = self._secrets if leaks else Secrets([])
+        patch, count = fitting_patch(self._git, change.base, in_patch, room, hidden)
+        return [*calls, ("changes", {**body, "patch": patch, "patch_is_partial": count < len(changed)})]
 
+    def _problem(self, *, has_leaks: bool, fits: bool) -> str | None:
+        if has_leaks:
+            return "secret"
+        if self._work.conflicts or self._work.is_midway:
+            return "conflict"
+        if not self._change.parents.base:
+            return "empty"
+        return None if fits else "too_large"
 
-def smallest_changes(changes: Sequence[FileChange]) -> list[FileChange]:
-    """As many changes as a patch is worth trying for, smallest first."""
-    kept, total = [], 0
-    for change in sorted(changes, key=lambda change: change.old.size + change.new.size):
-        total += change.old.size + change.new.size
-        if total <= PATCH_SOURCE_BYTES:
-            kept.append(change)
-    return kept
+    def _packs(self) -> tuple[bytes, bytes] | None:
+        """The new objects and the known ones, if they are within the gateway's limits."""
+        change, limits = self._change, self._limits
+        objects = {*change.new_trees, *change.new_files.values()}
+        if change.count() > limits["max_changed_paths"]:
+            return None
+        if sum(self._git.sizes(objects).values()) > limits["max_expanded_bytes"]:
+            return None
+        new, known = self._git.pack(objects), self._git.pack(change.known)
+        if len(new) > limits["max_new_object_bytes"] or len(known) > limits["max_known_object_bytes"]:
+            return None
+        return new, known
 
+    def _leaks(self, sent: list[bytes]) -> set[bytes]:
+        """The paths that gain a secret, in their name or content. One that has only moved is not gained."""
+        change, find = self._change, self._secrets.found_in
+        added = [path for path, each in change.files.items() if set(each.old) == {ABSENT}]
+        old_names = find(b"\0".join(change.removed))
+        leaks = {path for path in added if find(path) - old_names}
+        files = {path: change.new_files[path] for path in sent if path in change.new_files}
+        found = {sha: find(content) for sha, content in self._git.contents(files.values()).items()}
+        for path, sha in files.items():
+            if found.get(sha) and found[sha] - self._held_before(path):
+                leaks.add(path)
+        return leaks
 
-def adds_secret(
-    snapshot: Snapshot, change: FileChange, contents: Mapping[str, bytes], secrets: Secrets
-) -> bool:
-    old, new = change.old, change.new
-    found = secrets.found_in(contents.get(new.sha, b""))
-    if found:
-        found -= secrets.found_in(snapshot.read([old]).get(old.sha, b""))
-    old_name = b"" if old.mode == ABSENT else old.path
-    return bool(found or secrets.found_in(new.path) - secrets.found_in(old_name))
+    def _held_before(self, path: bytes) -> set[bytes]:
+        sources = set(self._change.files[path].old) - {ABSENT} or self._change.removed.values()
+        contents = self._git.contents(entry.sha for entry in sources)
+        return {form for content in contents.values() for form in self._secrets.found_in(content)}
 
+    def _without_secrets(self, changes: dict[bytes, TreeEntry], leaks: set[bytes]) -> dict[bytes, TreeEntry]:
+        """Redacts the files themselves, because a patch holds a binary file compressed."""
+        contents = self._git.contents(changes[path].sha for path in leaks & changes.keys())
+        cleaned = {}
+        for path, entry in changes.items():
+            if path not in leaks:
+                cleaned[path] = entry
+            elif not self._secrets.found_in(path):
+                redacted = self._secrets.redact_bytes(contents[entry.sha])
+                cleaned[path] = entry._replace(sha=self._git.store(redacted))
+        return cleaned
 
-def without_secrets(
-    snapshot: Snapshot,
-    changes: Sequence[FileChange],
-    leaks: set[FileChange],
-    contents: Mapping[str, bytes],
-    secrets: Secrets,
-) -> list[FileChange]:
-    """Redacts the files themselves, because a patch holds a binary file compressed."""
-    cleaned = []
-    for change in changes:
-        if change not in leaks:
-            cleaned.append(change)
-        elif not secrets.found_in(change.new.path):
-            sha = snapshot.store(secrets.redact_bytes(contents[change.new.sha]))
-            cleaned.append(FileChange(change.old, replace(change.new, sha=sha)))
-    return cleaned
+    def _words(self) -> dict[str, Any]:
+        """Each text is redacted before it is cut: half of a secret would not be recognised."""
+        redact = self._secrets.redact
+        try:
+            text = read_output_file(self._folder, MERGE_REQUEST_FILE, MERGE_REQUEST_CHARACTERS)
+        except BadOutputFile as error:
+            text = ""
+            self._work.left_out[f"$BELLPULL_OUTPUT_DIR/{MERGE_REQUEST_FILE}".encode()] = str(error)
+        messages = self._work.messages[:COMMIT_MESSAGES]
+        return {
+            "merge_request": redact(text)[:MERGE_REQUEST_CHARACTERS],
+            "commit_messages": [redact(message)[:COMMIT_MESSAGE_CHARACTERS] for message in messages],
+        }
 
+    def _left_out(self) -> dict[str, Any]:
+        items = sorted(self._work.left_out.items())
+        return {
+            "left_out": [{"name": self._shown(name), "why": why} for name, why in items[:LISTED_PATHS]],
+            "more_left_out": len(items[LISTED_PATHS:]),
+        }
 
-def is_ordinary_file(change: FileChange) -> bool:
-    return all(
-        side.mode in (ABSENT, PLAIN, EXECUTABLE) and side.path.decode(errors="replace").encode() == side.path
-        for side in (change.old, change.new)
-    )
-
-
-def file_entry(change: FileChange, contents: Mapping[str, bytes]) -> dict[str, Any]:
-    old, new = change.old, change.new
-    entry = {
-        "path": new.path.decode(),
-        "executable": new.mode == EXECUTABLE,
-        "was_executable": old.mode == EXECUTABLE,
-    }
-    if new.mode == ABSENT:
-        return {"action": "delete", **entry}
-    entry["content"] = base64.b64encode(contents.get(new.sha, b"")).decode()
-    if old.path != new.path:
-        return {"action": "move", "previous_path": old.path.decode(), **entry}
-    return {"action": "create" if old.mode == ABSENT else "update", **entry}
-
-
-def fitting_patch(
-    snapshot: Snapshot, changes: Sequence[FileChange], room: int, secrets: Secrets
-) -> tuple[str, int]:
-    """The encoded patch of as many of the first changes as fit, and their number."""
-
-    def encode(patch: bytes) -> str:
-        return base64.b64encode(gzip.compress(secrets.redact_bytes(patch), compresslevel=6, mtime=0)).decode()
-
-    best, fits, too_many = encode(b""), 0, len(changes) + 1
-    count = len(changes)
-    while count > fits:
-        patch = encode(snapshot.patch(changes[:count]))
-        if len(patch) <= room:
-            best, fits = patch, count
-        else:
-            too_many = count
-        count = (fits + too_many) // 2
-    return best, fits
+    def _shown(self, name: bytes) -> str:
+        return self._secrets.redact_bytes(name).decode(errors="replace")[:PATH_CHARACTERS]

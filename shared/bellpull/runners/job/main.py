@@ -13,13 +13,14 @@ from pathlib import Path
 from typing import Any
 
 from bellpull.runners.job.agent import AgentProcess
-from bellpull.runners.job.changes import describe_changes
+from bellpull.runners.job.agent_work import find_work
+from bellpull.runners.job.changes import HandIn
 from bellpull.runners.job.checkout import Checkout
 from bellpull.runners.job.environment import environment_secrets
 from bellpull.runners.job.gateway import RETRY_DELAYS, Gateway
+from bellpull.runners.job.history import AsCloned
 from bellpull.runners.job.output import Output
 from bellpull.runners.job.redaction import Secrets
-from bellpull.runners.job.snapshot import Snapshot
 from bellpull.runners.job.stop import CANCELLED, CallFailed, RunEnded, StepFailed, Stop, say
 
 
@@ -32,15 +33,15 @@ class JobSteps:
         self._secrets = Secrets([*environment_secrets(), *tokens])
         self._output = Output(self._secrets)
         self._checkout = Checkout(folder, self._output, stop)
-        self._agent_has_run = False
+        self._given_to_agent: AsCloned | None = None
 
     def run(self) -> bool:
         """Do the work, report how it went, and say whether it succeeded."""
         status, detail = self._work()
         # A runner that cancels leaves only seconds, and the result matters more.
-        if self._agent_has_run and not self._stop.cancelled:
+        if self._given_to_agent and not self._stop.cancelled:
             try:
-                self._hand_in()
+                self._hand_in(self._given_to_agent)
             except StepFailed as failure:
                 # The answer stands. The gateway adds this to it, unless the changes did arrive.
                 detail = f"{detail} {failure.detail}".strip()
@@ -64,7 +65,7 @@ class JobSteps:
                 self._give_up_clone_token()
             agent = AgentProcess(self._gateway, self._brief, self._folder, self._output, self._stop)
             agent.install()
-            self._agent_has_run = True
+            self._given_to_agent = AsCloned(self._checkout, self._brief["clone"].get("target"), self._folder)
             agent.run(self._checkout.path, self._checkout.notes)
         except StepFailed as failure:
             return failure.status, failure.detail
@@ -83,13 +84,12 @@ class JobSteps:
             detail = "The clone's token could not be deleted, so the agent was not started."
             raise StepFailed(CANCELLED if self._stop.cancelled else detail) from error
 
-    def _hand_in(self) -> None:
+    def _hand_in(self, cloned: AsCloned) -> None:
         try:
-            snapshot = Snapshot(self._checkout, Path(tempfile.mkdtemp(dir=self._folder)))
-            body = describe_changes(snapshot, self._secrets, self._brief)
-            if body:
-                say("Handing in the changes")
-                self._gateway.send("changes", body, RETRY_DELAYS)
+            work = find_work(cloned, self._folder, self._brief)
+            for action, body in HandIn(work, self._secrets, self._brief, self._folder).calls():
+                say(f"Handing in the {action}")
+                self._gateway.send(action, body, RETRY_DELAYS)
         except RunEnded:
             raise
         except Exception as error:

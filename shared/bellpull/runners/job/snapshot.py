@@ -1,139 +1,205 @@
-"""How the working tree differs from the cloned head, seen from a repository that the agent never had."""
+"""The agent's files as a git tree, stored as git would store them."""
 
 from __future__ import annotations
 
+import hashlib
 import os
+import re
+import shutil
 import stat
-import subprocess
-import time
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from bellpull.runners.job.checkout import Checkout
+from bellpull.runners.job.history import AsCloned, Work
+from bellpull.runners.job.inner_work import is_worktree, submodule_state
+from bellpull.runners.job.litter import Litter, in_environments
+from bellpull.runners.job.private_git import (
+    ABSENT,
+    EXECUTABLE,
+    PLAIN,
+    SUBMODULE,
+    PrivateGit,
+    TreeEntry,
+    is_regular,
+    null_separated,
+)
 
-SNAPSHOT_SECONDS = 180
-ABSENT, PLAIN, EXECUTABLE, SUBMODULE = "000000", "100644", "100755", "160000"
-
-
-@dataclass(frozen=True)
-class Version:
-    """One side of a change. The side that does not exist has the mode ABSENT."""
-
-    path: bytes
-    mode: str
-    sha: str
-    size: int
-
-
-@dataclass(frozen=True)
-class FileChange:
-    old: Version
-    new: Version
+LARGEST_READ_BYTES = 1_000_000_000  # A larger file could use up the time for all the others.
+LFS_POINTER_START = b"version https://git-lfs.github.com/spec/v1\n"
 
 
-def null_separated(items: Iterable[bytes]) -> bytes:
-    return b"".join(item + b"\0" for item in items)
+def file_digest(file: Path, algorithm: str, header: bytes = b"") -> str:
+    digest = hashlib.new(algorithm, header, usedforsecurity=False)
+    with file.open("rb") as content:
+        for piece in iter(lambda: content.read(1024 * 1024), b""):
+            digest.update(piece)
+    return digest.hexdigest()
+
+
+def file_mode(file: Path) -> str:
+    return EXECUTABLE if file.lstat().st_mode & stat.S_IXUSR else PLAIN
 
 
 class Snapshot:
-    """Reads nothing of the checkout's `.git` or the home folder, so no setting of the agent's applies."""
+    """Builds a tree in the index of `git`, starting from the clone's own index.
 
-    def __init__(self, checkout: Checkout, folder: Path) -> None:
-        self._tree = checkout.path.resolve()
-        self._deadline = time.monotonic() + SNAPSHOT_SECONDS
-        self._environment = {
-            "PATH": os.environ.get("PATH", os.defpath),
-            "HOME": str(folder),
-            "GIT_CONFIG_NOSYSTEM": "1",
-            "GIT_ATTR_NOSYSTEM": "1",
-            "GIT_DIR": str(folder),
-            "GIT_WORK_TREE": str(self._tree),
-        }
-        self._git("init", "--quiet", "--template=")
-        (folder / "objects" / "info" / "alternates").write_bytes(bytes(checkout.mirror / "objects") + b"\n")
-        self._base = checkout.head_sha or self._git("mktree").decode().strip()
-        self.nested = self._stage()
-        self.changes = self._compare()
+    That index's stat data spare reading the files that nobody has touched.
+    """
 
-    def _stage(self) -> list[bytes]:
-        """Put the working tree in the index, and return what lies in another repository."""
-        # The index is still empty, so this is every file that is not ignored.
-        present = self._list("ls-files", "-z", "--others", "--exclude-standard")
-        self._git("read-tree", self._base)
-        entries = (line.split(b"\t", 1) for line in self._list("ls-files", "-z", "--stage"))
-        tracked = {path: details.decode().startswith(SUBMODULE) for details, path in entries}
-        gone = {path for path, is_submodule in tracked.items() if not self._exists(path, is_submodule)}
-        submodules = tuple(path + b"/" for path, is_submodule in tracked.items() if is_submodule)
-        nested = {path for path in present if path.endswith(b"/") or path.startswith(submodules)}
-        files = sorted({*tracked, *present} - (gone - set(present)) - nested)
-        self._git("update-index", "--force-remove", "-z", "--stdin", stdin=null_separated(gone))
-        # Unlike `add`, this starts no git inside a submodule, whose settings are the agent's.
-        self._git("update-index", "--add", "--replace", "-z", "--stdin", stdin=null_separated(files))
-        return sorted(path.rstrip(b"/") for path in nested.difference(submodules))
+    def __init__(self, git: PrivateGit, cloned: AsCloned) -> None:
+        self._git = git
+        self.left_out: dict[bytes, str] = {}
+        if cloned.index.exists():
+            shutil.copy2(cloned.index, git.index)
+        self._cloned = git.entries()
 
-    def _exists(self, path: bytes, is_submodule: bool) -> bool:
-        file = self._tree / os.fsdecode(path)
+    def of_files(self, staged: Mapping[bytes, TreeEntry] | None, not_checked_out: set[bytes]) -> str:
+        """`staged` is the agent's index, if that can be read. It says what is tracked, ignored or not."""
+        git = self._git
+        touched = set(git.fields("diff-files", "-z", "--name-only", "--ignore-submodules=all"))
+        if git.index.exists():
+            # Git has just compared the files that are as new as the index. This spares it doing so again.
+            git.index.touch()
+        tracked = dict(self._cloned if staged is None else staged)
+        differing = {path for path, _ in tracked.items() ^ self._cloned.items()}
+        self._drop_strays(tracked)
+        submodules = {path for path, entry in tracked.items() if entry.mode == SUBMODULE}
+        doubtful = touched | differing | submodules
+        files = []
+        for path in doubtful & tracked.keys():
+            if self._is_gone(path, tracked[path]):
+                if path not in not_checked_out:
+                    del tracked[path]
+            elif path in submodules and not self._file(path).is_symlink() and self._file(path).is_dir():
+                tracked[path] = self._submodule(path, tracked[path])
+            elif self._can_read(path) and not self._is_as_staged(path, tracked[path]):
+                files.append(path)
+        git.set_entries({path: tracked.get(path, ABSENT) for path in doubtful})
+        litter = Litter(git.files, tracked)
+        self._add([*files, *self._untracked(litter)])
+        self._name_special_files(litter, submodules)
+        return git.line("write-tree")
+
+    def of_commits(self, work: Work) -> str:
+        """The tree of work that is not checked out."""
+        git = self._git
+        git.run("read-tree", work.stash or work.head)
+        tracked = git.entries()
+        untracked = work.stash and git.line("rev-parse", "--quiet", "--verify", f"{work.stash}^3")
+        if untracked:
+            litter = Litter(git.files, tracked)
+            git.run("read-tree", untracked)
+            tracked.update({path: each for path, each in git.entries().items() if not litter.has_file(path)})
+        self._drop_strays(tracked)
+        git.run("read-tree", "--empty")
+        git.set_entries(tracked)
+        return git.line("write-tree")
+
+    def _file(self, path: bytes) -> Path:
+        return self._git.files / os.fsdecode(path)
+
+    def _drop_strays(self, tracked: dict[bytes, TreeEntry]) -> None:
+        """`git add -A` also stages virtual environments, and repositories that are no submodules."""
+        added = tracked.keys() - self._cloned.keys()
+        strays = in_environments(added)
+        repositories = {path for path in added if tracked[path].mode == SUBMODULE}
+        if repositories:
+            listing = tracked.get(b".gitmodules", ABSENT).sha
+            text = self._git.contents([listing]).get(listing, b"")
+            strays |= repositories - set(re.findall(rb'(?m)^\s*path\s*=\s*"?(.*?)"?\s*$', text))
+        for path in strays:
+            del tracked[path]
+
+    def _is_gone(self, path: bytes, entry: TreeEntry) -> bool:
+        file = self._file(path)
         try:
-            mode = file.lstat().st_mode
-        except (FileNotFoundError, NotADirectoryError):
+            is_folder = stat.S_ISDIR(file.lstat().st_mode)
+        except PermissionError:
             return False
-        is_right_kind = stat.S_ISDIR(mode) if is_submodule else stat.S_ISREG(mode) or stat.S_ISLNK(mode)
-        return is_right_kind and file.parent.resolve() == file.parent
+        except OSError:
+            return True
+        is_behind_link = file.parent.resolve() != file.parent
+        return is_behind_link or (is_folder and entry.mode != SUBMODULE)
 
-    def _compare(self) -> list[FileChange]:
-        fields = iter(self._list("diff-index", "--cached", "-z", "--raw", "-M", self._base))
-        rows = []
-        for header in fields:
-            old_mode, new_mode, old_sha, new_sha, status = header[1:].decode().split()
-            old_path = next(fields)
-            new_path = next(fields) if status.startswith("R") else old_path
-            rows.append(((old_path, old_mode, old_sha), (new_path, new_mode, new_sha)))
-        shas = "".join(f"{sha}\n" for row in rows for _, _, sha in row)
-        lines = self._git("cat-file", "--batch-check", stdin=shas.encode()).decode().splitlines()
-        sizes = {words[0]: int(words[2]) for words in map(str.split, lines) if words[1] == "blob"}
-        return [FileChange(*(Version(*side, sizes.get(side[2], 0)) for side in row)) for row in rows]
+    def _can_read(self, path: bytes) -> bool:
+        file = self._file(path)
+        if os.path.islink(file):  # noqa: PTH114 - Path's own method raises in a folder that is locked.
+            return True
+        if not (is_regular(file) and os.access(file, os.R_OK)):
+            self.left_out[path] = "unreadable"
+        elif file.stat().st_size > LARGEST_READ_BYTES:
+            self.left_out[path] = "too_large"
+        return path not in self.left_out
 
-    def touches_lfs(self) -> bool:
-        """Whether a changed file belongs in LFS, by the attributes as they were cloned or as they are."""
-        paths = null_separated(side.path for change in self.changes for side in (change.old, change.new))
-        self._git("read-tree", self._base)
-        return any(
-            b"lfs" in self._list("check-attr", *source, "-z", "--stdin", "filter", stdin=paths)[2::3]
-            for source in (["--cached"], [])
-        )
+    def _is_as_staged(self, path: bytes, entry: TreeEntry) -> bool:
+        """Byte for byte. Git would call it changed if it had been stored against its attributes."""
+        file = self._file(path)
+        if not is_regular(file) or file_mode(file) != entry.mode:
+            return False
+        return file_digest(file, "sha1", b"blob %d\0" % file.stat().st_size) == entry.sha
 
-    def read(self, versions: Iterable[Version]) -> dict[str, bytes]:
-        """Contents by hash. An empty or absent file has no entry."""
-        sizes = {version.sha: version.size for version in versions if version.size}
-        data = self._git("cat-file", "--batch", stdin="".join(f"{sha}\n" for sha in sizes).encode())
-        contents, position = {}, 0
-        for sha, size in sizes.items():
-            start = data.index(b"\n", position) + 1
-            contents[sha], position = data[start : start + size], start + size + 1
-        return contents
+    def _submodule(self, path: bytes, staged: TreeEntry) -> TreeEntry:
+        cloned = self._cloned.get(path, ABSENT)
+        start = cloned.sha if cloned.mode == SUBMODULE else ABSENT.sha
+        commit, edited = submodule_state(self._git, path, start, staged.sha)
+        self.left_out.update(dict.fromkeys(edited, "submodule"))
+        return cloned if commit == start else TreeEntry(SUBMODULE, commit)
 
-    def store(self, content: bytes) -> str:
-        return self._git("hash-object", "-w", "--stdin", stdin=content).decode().strip()
+    def _untracked(self, litter: Litter) -> Iterator[bytes]:
+        for path in self._git.fields("ls-files", "-z", "--others", "--exclude-standard"):
+            if litter.has_file(path):
+                continue
+            if not path.endswith(b"/"):
+                if self._can_read(path):
+                    yield path
+            elif not is_worktree(self._file(path)):
+                self.left_out[path.rstrip(b"/")] = "repository"
 
-    def patch(self, changes: Sequence[FileChange]) -> bytes:
-        sides = [(ABSENT, change.old) for change in changes if change.old.mode != ABSENT]
-        sides += [(change.new.mode, change.new) for change in changes if change.new.mode != ABSENT]
-        entries = (f"{mode} {side.sha}\t".encode() + side.path for mode, side in sides)
-        self._git("read-tree", self._base)
-        self._git("update-index", "-z", "--index-info", stdin=null_separated(entries))
-        return self._git("diff-index", "--cached", "--patch", "--binary", "--full-index", "-M", self._base)
+    def _add(self, paths: list[bytes]) -> None:
+        if not paths:
+            return
+        git = self._git
+        pointers = {path: self._lfs_pointer(path) for path in git.in_lfs(paths)}
+        entries = {path: entry for path, entry in pointers.items() if entry}
+        git.set_entries(entries)
+        # Unlike `add`, this starts no git inside a submodule, whose settings are the agent's.
+        others = null_separated(path for path in paths if path not in entries)
+        git.run("update-index", "--add", "--replace", "-z", "--stdin", stdin=others)
+        # Git passes over a name that it does not allow, such as `.GIT`.
+        refused = set(paths).difference(git.fields("ls-files", "-z"))
+        self.left_out.update(dict.fromkeys(refused, "unreadable"))
 
-    def _list(self, *arguments: str, stdin: bytes = b"") -> list[bytes]:
-        return self._git(*arguments, stdin=stdin).split(b"\0")[:-1]
+    def _lfs_pointer(self, path: bytes) -> TreeEntry | None:
+        """What Git LFS would store for a file, so that one which has only moved is seen to be the same."""
+        file = self._file(path)
+        if not is_regular(file):
+            return None
+        with file.open("rb") as content:
+            if content.read(len(LFS_POINTER_START)) in (b"", LFS_POINTER_START):
+                return None
+        details = f"oid sha256:{file_digest(file, 'sha256')}\nsize {file.stat().st_size}\n"
+        return TreeEntry(file_mode(file), self._git.store(LFS_POINTER_START + details.encode()))
 
-    def _git(self, *arguments: str, stdin: bytes = b"") -> bytes:
-        return subprocess.run(
-            ["git", *arguments],
-            cwd=self._tree,
-            env=self._environment,
-            input=stdin,
-            capture_output=True,
-            check=True,
-            timeout=self._deadline - time.monotonic(),
-        ).stdout
+    def _name_special_files(self, litter: Litter, submodules: set[bytes]) -> None:
+        """Git passes over FIFOs, sockets and locked folders without a word."""
+        found, waiting = set(), [b""]
+        while waiting:
+            folder = waiting.pop()
+            try:
+                children = list(os.scandir(bytes(self._git.files) + b"/" + folder))
+            except OSError:
+                found.add(folder.rstrip(b"/"))
+                continue
+            for child in children:
+                if child.is_file(follow_symlinks=False) or child.is_symlink() or child.name == b".git":
+                    continue
+                path = folder + child.name
+                if not child.is_dir():
+                    found.add(path)
+                elif not (litter.has_folder(path) or path in submodules or path in self.left_out):
+                    waiting.append(path + b"/")
+        if found:
+            # The dot keeps a name that begins with a colon from being read as a pattern.
+            names = null_separated(b"./" + path for path in found)
+            ignored = {name[2:] for name in self._git.fields("check-ignore", "-z", "--stdin", stdin=names)}
+            self.left_out.update(dict.fromkeys(found - ignored, "unreadable"))

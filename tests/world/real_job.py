@@ -1,0 +1,54 @@
+"""The real job script, between this process's gateway and the stand-in's git server."""
+
+import json
+import os
+import subprocess
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+from bellpull.runners.workspace_files import job_script
+from tests.job.rig import PYTHON
+
+LAMBDA_BYTES = 6_000_000
+
+
+class _Relay(BaseHTTPRequestHandler):
+    def do_POST(self):
+        body = self.rfile.read(int(self.headers["Content-Length"]))
+        assert len(body) < LAMBDA_BYTES
+        status, answer = self.server.world.http("POST", self.path, body, dict(self.headers))
+        self.server.bodies[self.path.rpartition("/")[2]] = json.loads(body)
+        if self.path.endswith("/claim"):
+            answer["agent"]["command"] = self.server.command
+        content = json.dumps(answer).encode()
+        self.send_response(status)
+        self.send_header("Content-Length", str(len(content)))
+        self.end_headers()
+        self.wfile.write(content)
+
+    def log_message(self, *_):
+        pass
+
+
+def run_real_job(world, command, folder):
+    """Runs the one pending job with `command` as its agent. Returns the last body of each of its calls."""
+    job = world.job()
+    (folder / "bellpull_job.py").write_text(job_script())
+    with HTTPServer(("127.0.0.1", 0), _Relay) as server:
+        server.world, server.command, server.bodies, server.timeout = world, command, {}, 0.01
+        environment = {
+            "PATH": os.environ["PATH"],
+            "HOME": str(folder),
+            "TMPDIR": str(folder),
+            "BELLPULL_URL": f"http://127.0.0.1:{server.server_port}",
+            "BELLPULL_RUN_ID": job.run_id,
+            "BELLPULL_ID_TOKEN": job.proof()["id_token"],
+        }
+        script = [PYTHON, "-I", "-S", "bellpull_job.py"]
+        with subprocess.Popen(script, cwd=folder, env=environment, stdout=subprocess.DEVNULL) as process:
+            # The world is not made for threads, so this one serves it.
+            while process.poll() is None:
+                server.handle_request()
+    assert process.returncode == 0, server.bodies.get("finish")
+    job.exit("success")
+    world.pump()
+    return server.bodies
