@@ -7,7 +7,7 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from bellpull.constants import WORKSPACE_NAME
 
@@ -83,6 +83,8 @@ class Project(Record):
     has_merged_results_pipelines: bool = False
     members_only: tuple[str, ...] = ()
     """The features that only members see, whatever the visibility."""
+    merge_request_template: str | None = Field(default=None, exclude=True)
+    """From the project's settings. It can be long, so it is not stored with a run."""
 
     @property
     def group(self) -> str:

@@ -137,7 +137,7 @@ def test_a_commit_whose_merge_request_is_refused_is_named_with_its_branch(world,
     thread = world.ask()
     world.gitlab.fail("POST", "/merge_requests$", status=403, times=None)
     job = world.answer(changes=NEW)
-    branch = f"bellpull/{job.run_id[:12]}"
+    branch = world.workflow(job.run_id).naming.branch
     (commit,) = own_commits(shop, branch)
     answer = thread.posts()[1]
     assert "not committed" not in answer and "403" in answer
@@ -149,7 +149,7 @@ def test_so_is_one_whose_merge_request_fails_until_the_last_try(world, shop):
     world.gitlab.fail("POST", "/merge_requests$", status=502, times=None)
     job = world.answer(changes=NEW)
     world.drain()
-    (commit,) = own_commits(shop, f"bellpull/{job.run_id[:12]}")
+    (commit,) = own_commits(shop, world.workflow(job.run_id).naming.branch)
     assert "not committed" not in thread.posts()[1] and commit.id in thread.posts()[1]
 
 
@@ -176,7 +176,7 @@ def test_a_commit_that_cannot_be_looked_for_is_not_called_missing(world, shop):
     job = world.job().run(changes=NEW)
     world.gitlab.fail("GET", "/repository/commits$", status=502, times=None, username="bellpull-manager")
     world.drain()
-    assert len(own_commits(shop, f"bellpull/{job.run_id[:12]}")) == 1
+    assert len(own_commits(shop, world.workflow(job.run_id).naming.branch)) == 1
     assert "could not learn whether" in thread.posts()[1] and "not committed" not in thread.posts()[1]
 
 

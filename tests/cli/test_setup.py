@@ -161,3 +161,12 @@ def test_a_clients_secret_is_replaced_without_a_gap(client, command):
     command("setup", "retire")
     client.world.cold_start()
     assert (client.start(secret=new)[0], client.start()[0]) == (202, 401)
+
+
+def test_setup_gives_an_account_the_address_in_the_file_once(empty, command):
+    assert command(*SETUP, "--yes", **OWNER).exit_code == 0
+    with Path("bellpull.yaml").open("a") as file:
+        file.write("service_accounts: {crew-developer: {email: Bot@acme.example}}\n")
+    assert "Give crew-developer the address" in command(*SETUP, "--yes", **OWNER).stderr
+    assert empty.stack.gitlab.acting_as("crew-developer").commit_identity()[1] == "bot@acme.example"
+    assert "the address" not in command(*SETUP, "--yes", **OWNER).stderr

@@ -58,7 +58,7 @@ def test_a_follow_up_builds_on_a_fork_that_was_cleared_even_if_its_merge_request
     world.pump()
     world.gitlab.fail("GET", r"/merge_requests/\d+$", status=404)
     job = world.answer(changes={"more.txt": b"more"})
-    assert shop.files.raw("more.txt", ref=f"bellpull/{job.run_id[:12]}") == b"more"
+    assert shop.files.raw("more.txt", ref=world.workflow(job.run_id).naming.branch) == b"more"
 
 
 @pytest.mark.parametrize(("hidden", "confidential"), [(r"/issues/1$", False), (r"^/projects/\d+$", True)])

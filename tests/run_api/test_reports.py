@@ -67,7 +67,9 @@ def test_only_the_first_changes_are_kept_and_a_repeat_writes_nothing(world):
     assert json.dumps(aws.rows(), default=str) == before
     job.finish()
     world.pump()
-    tree = world.api("owner").http_get(f"{SHOP}/repository/tree", ref=f"bellpull/{job.run_id[:12]}")
+    tree = world.api("owner").http_get(
+        f"{SHOP}/repository/tree", ref=world.workflow(job.run_id).naming.branch
+    )
     assert {"first", "second"} & {entry["name"] for entry in tree} == {"first"}
 
 

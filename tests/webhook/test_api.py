@@ -128,7 +128,7 @@ def test_a_follow_up_stays_on_the_threads_branch_unless_it_names_another(world, 
     client.start(thread="t", source_branch=branch)
     world.pump()
     first = world.answer(changes={"new.txt": b"new"})
-    expected = f"bellpull/{first.run_id[:12]}" if continues else branch
+    expected = world.workflow(first.run_id).naming.branch if continues else branch
     assert world.answer().brief["clone"]["ref"] == f"refs/heads/{expected}"
 
 

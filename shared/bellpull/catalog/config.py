@@ -1,8 +1,9 @@
 """The schema of `bellpull.yaml`. Field descriptions become the JSON Schema's help texts."""
 
+import re
 from typing import Annotated, Literal
 
-from pydantic import ConfigDict, Field, StringConstraints, WithJsonSchema
+from pydantic import AfterValidator, ConfigDict, Field, StringConstraints, WithJsonSchema
 
 from bellpull.domain import Record
 
@@ -26,6 +27,26 @@ EventType = Literal["mention", "assign", "assign_reviewer", "pipeline_hooks"]
 MayChange = Literal["nothing", "code", "code_and_ci"]
 
 MAX_MINUTES = 170
+DEFAULT_BRANCH_PREFIX = "bellpull/"
+
+
+def _starts_a_branch(prefix: str) -> str:
+    if not re.fullmatch(r"(?!refs/)(?:[A-Za-z][A-Za-z0-9_-]*+/?)+", prefix):
+        raise ValueError(
+            "Write how a branch's name starts, such as `feature/` or `bot-`: "
+            "letters, digits, `-`, `_` and `/`, with a letter first and after each `/`"
+        )
+    return prefix
+
+
+def _is_an_address(email: str) -> str:
+    if not re.fullmatch(r"[\w.+-]+@[\w-]+(\.[\w-]+)+", email, re.ASCII):
+        raise ValueError("Write only the address, such as `bellpull@example.com`")
+    return email.lower()
+
+
+BranchPrefix = Annotated[str, Field(max_length=100), AfterValidator(_starts_a_branch)]
+Email = Annotated[str, Field(max_length=254), AfterValidator(_is_an_address)]
 
 
 class Section(Record):
@@ -74,6 +95,8 @@ class Runner(Section):
 class Account(Section):
     composite_identity_enforced: bool = True
     """Whether a run may do only what the person who asked may do, too."""
+    email: Email | None = None
+    """The address in its commits. `bellpull setup gitlab` also gives it to the account in GitLab."""
 
 
 class Enablement(Section):
@@ -121,6 +144,10 @@ class Scope(Section):
     """The agent to use here."""
     run_pipelines: bool | None = None
     """`true` lets the agent's commits start pipelines, which run its code with the project's variables."""
+    branch_prefix: BranchPrefix | None = None
+    """How the names of new branches start, instead of `bellpull/`."""
+    sign_off: bool | None = None
+    """`true` ends each commit's message with the account's `Signed-off-by`."""
     commit_confidential_work: bool | None = None
     """`true` commits what a confidential issue or an internal note asks for, even to a public project."""
     limit_reads_to_audience: bool | None = None

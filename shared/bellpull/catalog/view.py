@@ -5,7 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from bellpull.catalog.agents import agent_named
-from bellpull.catalog.config import Agent, Config, EventType, Flag, Limits, Scope, Settings
+from bellpull.catalog.config import (
+    DEFAULT_BRANCH_PREFIX,
+    Agent,
+    Config,
+    EventType,
+    Flag,
+    Limits,
+    Scope,
+    Settings,
+)
 from bellpull.catalog.enablement import ancestry, firing_events, nearest_enablements, scopes_at
 from bellpull.catalog.flows import Flow, catalog
 from bellpull.catalog.presets import PRESETS
@@ -83,6 +92,10 @@ class GlobalConfig:
             username=username,
             composite_identity_enforced=options is None or options.composite_identity_enforced,
         )
+
+    def email_of(self, account: str) -> str | None:
+        options = self.settings.service_accounts.get(account)
+        return options.email if options else None
 
     def user(self, username: str) -> User:
         """A person whom the configuration names."""
@@ -181,6 +194,14 @@ class PlaceConfig(GlobalConfig):
     @property
     def run_pipelines(self) -> bool:
         return next((s.run_pipelines for s in self.scopes.values() if s.run_pipelines is not None), False)
+
+    @property
+    def branch_prefix(self) -> str:
+        return next((s.branch_prefix for s in self.scopes.values() if s.branch_prefix), DEFAULT_BRANCH_PREFIX)
+
+    @property
+    def sign_off(self) -> bool:
+        return next((s.sign_off for s in self.scopes.values() if s.sign_off is not None), False)
 
     @property
     def commit_confidential_work(self) -> bool:

@@ -3,6 +3,7 @@
 import re
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -15,39 +16,46 @@ from bellpull.clients.gitlab_push import push
 from bellpull.domain import COMMIT_TRAILER
 from bellpull.errors import Refused
 from bellpull.services import Services
-from bellpull.store.records import Launch, Run
+from bellpull.store.records import Run
 
 SKIP_CI = "[skip ci]"
 
 
-def title(launch: Launch) -> str:
-    """Only our own words: a title or message can ping people and close issues."""
-    about = (
-        f" in #{launch.issue_id}"
-        if launch.issue_id
-        else f" in !{launch.merge_request_id}"
-        if launch.merge_request_id
-        else ""
-    )
-    return f"Changes that {launch.user.username} asked for{about}"
+@dataclass(frozen=True)
+class Author:
+    name: str
+    email: str
+
+    def __str__(self) -> str:
+        return f"{re.sub('[<>]', '', ' '.join(self.name.split()))} <{self.email}>"
 
 
-def message(run: Run, *, run_pipelines: bool) -> str:
+def author_of(account: GitLab, configured_email: str | None) -> Author:
+    name, email = account.commit_identity()
+    return Author(name, configured_email or email)
+
+
+def message(run: Run, title: str, body: str, *, run_pipelines: bool, signed_off_by: Author | None) -> str:
     launch = run.launched
     user = launch.user
     # GitLab ties this private address to the account.
     address = f"{user.id}-{user.username}@users.noreply.{urlsplit(launch.project.web_url).hostname}"
-    subject = title(launch) + ("" if run_pipelines else f" {SKIP_CI}")
-    return f"{subject}\n\nCo-authored-by: {user.username} <{address}>\n{COMMIT_TRAILER}: {run.id}\n"
+    subject = title + ("" if run_pipelines else f" {SKIP_CI}")
+    trailers = f"Co-authored-by: {user.username} <{address}>\n{COMMIT_TRAILER}: {run.id}\n"
+    if signed_off_by:
+        trailers += f"Signed-off-by: {signed_off_by}\n"
+    return "\n\n".join(filter(None, [subject, body, trailers]))
 
 
-def commit(services: Services, run: Run, contents: Contents, branch: str, text: str, *, is_new: bool) -> str:
+def commit(
+    services: Services, run: Run, contents: Contents, branch: str, text: str, author: Author, *, is_new: bool
+) -> str:
     """Put the one commit on a new branch, or on one whose head is still the commit's first parent."""
     launch, base = run.launched, contents.parents[0]
     account = services.gitlab.acting_as(launch.service_account.username)
     if isinstance(contents, GitTree):
         try:
-            return _push(services, run, contents, branch, text, None if is_new else base)
+            return _push(services, run, contents, branch, text, author, None if is_new else base)
         except Refused as refusal:
             if "must be signed" not in str(refusal):
                 raise
@@ -56,19 +64,33 @@ def commit(services: Services, run: Run, contents: Contents, branch: str, text: 
     else:
         files = contents.files
     actions = list(_actions(files, base))
-    return account.commit(launch.project.id, branch, text, actions, start_sha=base if is_new else None)
+    start = base if is_new else None
+    return account.commit(
+        launch.project.id,
+        branch,
+        text,
+        actions,
+        start_sha=start,
+        author_name=author.name,
+        author_email=author.email,
+    )
 
 
 def _push(
-    services: Services, run: Run, contents: GitTree, branch: str, text: str, old_head: str | None
+    services: Services,
+    run: Run,
+    contents: GitTree,
+    branch: str,
+    text: str,
+    author: Author,
+    old_head: str | None,
 ) -> str:
     launch = run.launched
     username = launch.service_account.username
-    name, email = services.gitlab.acting_as(username).commit_identity()
     made = Commit()
     made.tree = ObjectID(contents.tree.encode())
     made.parents = [ObjectID(parent.encode()) for parent in contents.parents]
-    made.author = made.committer = f"{re.sub('[<>]', '', ' '.join(name.split()))} <{email}>".encode()
+    made.author = made.committer = str(author).encode()
     # The time comes from the run, so a second try makes the same commit.
     made.author_time = made.commit_time = int(run.settled_at or run.created_at)
     made.author_timezone = made.commit_timezone = 0

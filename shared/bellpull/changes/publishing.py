@@ -4,16 +4,16 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 
 from bellpull.catalog.view import PlaceConfig
-from bellpull.changes import commits, fates, holding, policy
+from bellpull.changes import commits, fates, holding, policy, proposal, push_rules
 from bellpull.changes.contents import Contents
 from bellpull.changes.handed_in import Changes
 from bellpull.changes.starts import branch_keys
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Item
 from bellpull.domain import Resource
-from bellpull.errors import Refused
+from bellpull.errors import PassingFault, Refused
 from bellpull.services import Services
-from bellpull.store.records import Publication, Run, ThreadBranch
+from bellpull.store.records import Naming, Publication, Run, ThreadBranch
 from bellpull.store.store import Store
 
 
@@ -28,7 +28,6 @@ class Publisher:
         self._services, self._run = services, run
         self._launch = run.launched
         self._project_id = self._launch.project.id
-        self._own_branch = f"bellpull/{run.id[:12]}"
         self._is_repeat = run.may_have_posted
         self._changes: Changes | None = None
         self._checked_out: Item | None = None
@@ -65,6 +64,34 @@ class Publisher:
         return self._services.config(self._launch.project.path)
 
     @property
+    def _handed_in(self) -> Changes:
+        if self._changes is None:
+            self._changes = changes_of(self._services.store, self._run)
+        return self._changes
+
+    @cached_property
+    def _answer(self) -> str:
+        final = self._services.store.final_checkpoints.get(self._run.id)
+        return final.text if final else ""
+
+    @cached_property
+    def _naming(self) -> Naming:
+        if self._run.naming:
+            return self._run.naming
+        naming = proposal.name(self._manager, self._config, self._run, self._handed_in, self._answer)
+        if not self._services.store.runs.record(self._run.id, None, unless=("naming",), naming=naming):
+            raise PassingFault("Another try has named the changes.")
+        return naming
+
+    @cached_property
+    def _proposal(self) -> proposal.Proposal:
+        return proposal.propose(self._run, self._naming, self._handed_in, self._answer)
+
+    @property
+    def _own_branch(self) -> str:
+        return self._naming.branch
+
+    @property
     def _manager(self) -> GitLab:
         return self._services.gitlab_manager(self._config)
 
@@ -82,7 +109,7 @@ class Publisher:
         return self._checked_out is not None and self._checked_out.source_project_id != self._project_id
 
     def _publish(self) -> Publication:
-        changes = self._changes = changes_of(self._services.store, self._run)
+        changes = self._handed_in
         if not (changes.git or changes.files or changes.problem):
             return fates.NOTHING
         item = self._checked_out = self._checked_out_merge_request()
@@ -137,16 +164,24 @@ class Publisher:
             self._services.store.thread_work.put(key, own)
 
     def _commit(self, branch: str, contents: Contents, *, is_new: bool) -> str:
-        message = commits.message(self._run, run_pipelines=self._config.run_pipelines)
+        config, text, account = self._config, self._proposal, self._launch.service_account.username
+        author = commits.author_of(self._account, config.email_of(account))
+        message = commits.message(
+            self._run,
+            text.title,
+            text.commit_body if is_new else text.follow_up_body,
+            run_pipelines=config.run_pipelines,
+            signed_off_by=author if config.sign_off else None,
+        )
         self._may_have_committed = True
         try:
-            return commits.commit(self._services, self._run, contents, branch, message, is_new=is_new)
-        except Refused:
+            return commits.commit(self._services, self._run, contents, branch, message, author, is_new=is_new)
+        except Refused as refusal:
             # A commit whose call timed out in an earlier try may have landed just now, and be in the way.
             if sha := commits.find(self._manager, self._run, branch):
                 return sha
             self._may_have_committed = False
-            raise
+            raise push_rules.explained(refusal, account) from None
 
     def _add_to(self, item: Item, contents: Contents) -> str | None:
         """Commit on a merge request's branch. Any Developer may push to one that is not protected."""
@@ -177,8 +212,7 @@ class Publisher:
         return self._commit(self._own_branch, contents, is_new=True)
 
     def _merge_request(self, target: str | None) -> Item:
-        title = commits.title(self._launch)
-        description = f"{title}.\n\nAn agent wrote them: review with care. Run `{self._run.id}`."
+        title, description = self._proposal.title, self._proposal.description
         if self._skips_by_title:
             title += f" {commits.SKIP_CI}"
         if self._hold:
@@ -190,6 +224,7 @@ class Publisher:
             target_branch=target,
             title=f"Draft: {title}",
             description=description,
+            assignee_id=self._launch.user.id,
             remove_source_branch=True,
             squash=True if self._hold and self._hold.wants_squash else None,
         )

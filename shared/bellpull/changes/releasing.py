@@ -4,12 +4,12 @@ Nothing less does. GitLab's button obeys the marker. A pipeline that the API sta
 branch pipeline, and the merge check prefers the merge request's own, which stays skipped.
 """
 
-import re
 from datetime import datetime
 
 from dulwich.objects import Commit as GitCommit
 from dulwich.objects import ObjectID, Tree
 
+from bellpull.changes.commits import author_of
 from bellpull.changes.holding import without_marker
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Commit, Note
@@ -31,8 +31,7 @@ def add_empty_commit(
 ) -> str:
     """The push holds only while the branch is at `head`, so no other code can run by it."""
     account = services.gitlab.acting_as(username)
-    name, email = account.commit_identity()
-    identity = f"{re.sub('[<>]', '', ' '.join(name.split()))} <{email}>"
+    identity = str(author_of(account, services.config().email_of(username)))
     message = _message(head, identity, act_id, asked.author.username)
     made = GitCommit()
     made.tree = _tree_of(account, project.id, head.id)

@@ -40,6 +40,7 @@ def _project(data: Mapping[str, Any]) -> Project:
         ci_config_path=data.get("ci_config_path") or None,
         has_merged_results_pipelines=bool(data.get("merge_pipelines_enabled")),
         members_only=_members_only(data),
+        merge_request_template=data.get("merge_requests_template") or None,
     )
 
 

@@ -22,6 +22,7 @@ _JOB_MODULES = (
     "output",
     "process",
     "mirror",
+    "conventions",
     "checkout",
     "private_git",
     "litter",

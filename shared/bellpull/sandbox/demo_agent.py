@@ -1,13 +1,14 @@
 """An agent that needs no key: it lets ruff fix the checkout, and reports what ruff did.
 
 Like any agent, it starts in the checkout, gets the goal on standard input, and prints its answer.
-It only edits files. Bellpull makes the commit and the merge request.
+It edits files and describes the change. Bellpull makes the commit and the merge request.
 """
 
 import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 from typing import Any
 
 _MAX_LISTED = 20
@@ -28,6 +29,19 @@ def report(found: list[dict[str, Any]], left: list[dict[str, Any]]) -> str:
     else:
         parts.append("I ran `ruff check --fix`, and none is left.")
     return "\n\n".join([*parts, _ABOUT]) + "\n"
+
+
+def merge_request(found: list[dict[str, Any]], left: list[dict[str, Any]]) -> str:
+    """A title on the first line, then a description."""
+    files = sorted({os.path.relpath(finding["filename"]) for finding in found if finding["fix"]})
+    place = files[0] if len(files) == 1 else f"{len(files)} files"
+    parts = [f"Fix lint problems in {place}", "`ruff check` reported:", _listed(found)]
+    parts += (
+        ["`ruff check --fix` could not mend:", _listed(left)]
+        if left
+        else ["`ruff check --fix` mended all of it."]
+    )
+    return "\n\n".join(parts) + "\n"
 
 
 def _listed(findings: list[dict[str, Any]]) -> str:
@@ -53,7 +67,10 @@ def _check(mode: str) -> list[dict[str, Any]]:
 def main() -> None:
     sys.stdin.buffer.read()
     found = _check("--no-fix")
-    sys.stdout.write(report(found, left=_check("--fix")))
+    left = _check("--fix")
+    if len(left) < len(found) and (folder := os.environ.get("BELLPULL_OUTPUT_DIR")):
+        Path(folder, "merge_request.md").write_text(merge_request(found, left), encoding="utf-8")
+    sys.stdout.write(report(found, left))
 
 
 if __name__ == "__main__":

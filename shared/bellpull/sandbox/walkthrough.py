@@ -104,6 +104,7 @@ class Walkthrough:
         self._console.print(f"{_PROJECT}!{iid}  {request.title}", soft_wrap=True)
         branches = f"{request.source_branch} into {request.target_branch}"
         self._console.print(f"by {request.author['username']}, from {branches}\n", soft_wrap=True)
+        self._console.print(Panel(Markdown(request.description), title="Description", title_align="left"))
         for file in files:
             diff = Syntax(file["diff"].rstrip("\n"), "diff", theme="ansi_dark", word_wrap=True)
             self._console.print(Panel(diff, title=file["new_path"], title_align="left"))

@@ -51,6 +51,20 @@ class ThreadBranch(Record):
         return source_branch in (None, self.branch, self.started_from)
 
 
+TextSource = Literal["agent", "answer", "paths"]
+
+
+class Naming(Record):
+    """What a run's changes are called. It is stored before the commit, so every try makes the same one."""
+
+    title: str
+    branch: str
+    source: TextSource
+    """Whose words describe them: what the agent wrote for the purpose, its answer, or nobody's."""
+    is_assigned: bool
+    """Whether the issue that was asked about is assigned to the account."""
+
+
 class Publication(Record):
     """What became of a run's changes."""
 
@@ -98,6 +112,7 @@ class Launch(Record):
     """The most that the run can count against the month."""
     confidential: bool = False
     readers: Readers = "project"
+    request_url: str | None = None
 
     @property
     def checked_out_merge_request(self) -> int | None:
@@ -114,6 +129,9 @@ class Brief(Record):
     event: str
     context: dict[str, Any]
     agent: dict[str, Any]
+    asks_for_merge_request: bool = False
+    """Whether the agent is asked to describe its changes, and so is shown how the project does that."""
+    merge_request_template: str | None = None
 
 
 class Workload(Record):
@@ -220,6 +238,7 @@ class Run(Record):
     objects_refusal: str | None = None
     """Why the new objects that the job sent were not stored."""
     change_parts: int = 0
+    naming: Naming | None = None
     publication: Publication | None = None
     cost_usd: float | None = None
     outcome: Outcome | None = None
@@ -288,6 +307,7 @@ class RunFields(TypedDict, total=False):
     object_parts: int
     objects_refusal: str | None
     change_parts: int
+    naming: Naming | None
     publication: Publication | None
     cost_usd: float | None
     outcome: Outcome | None

@@ -24,3 +24,5 @@ class TriggerBundle(Record):
     confidential: bool = False
     """Whether the request, or what the goal quotes, is a confidential issue or an internal note."""
     readers: Readers = "project"
+    request_url: str | None = None
+    """Where the request can be read. A merge request links it."""

@@ -7,17 +7,18 @@ from bellpull.catalog.view import PlaceConfig
 from bellpull.changes.starts import branch_keys, find_start
 from bellpull.domain import CompositeIdentity
 from bellpull.errors import FlowError, Reason
-from bellpull.quoting import Passage, quoted
+from bellpull.quoting import Passage, clip, quoted
 from bellpull.services import Services
 from bellpull.store.records import Brief, Launch
 from bellpull.trigger import materials
 from bellpull.trigger.bundle import TriggerBundle
-from bellpull.trigger.instructions import instructions_for
+from bellpull.trigger.instructions import asks_for_merge_request, instructions_for
 from bellpull.trigger.limits import max_cost
 
 MAX_GOAL_BYTES = 128_000  # It has to fit one environment variable.
 MAX_BRIEF_BYTES = 380_000  # It has to fit one row.
 _MATERIAL_BYTES = 40_000
+_TEMPLATE_BYTES = 6_000
 _FACTS = {
     "issue_id",
     "merge_request_id",
@@ -71,6 +72,7 @@ def resolve(
         max_cost_usd=max_cost(config.limits),
         confidential=bundle.confidential,
         readers=bundle.readers,
+        request_url=bundle.request_url,
     )
     return launch, _brief(services, bundle, launch, resolved.config, config)
 
@@ -88,12 +90,15 @@ def _brief(
         )
         goal += f"\n\n{quoted(passage, room)}"
     facts = {"project": launch.project.path, "requested_by": launch.user.username}
+    template = bundle.project.merge_request_template
     brief = Brief(
         instructions=instructions_for(flow, launch, config),
         goal=goal,
         event=str(context.get("event", "")),
         context=context | facts | launch.model_dump(include=_FACTS, exclude_none=True),
         agent=job_settings(config.agent()),
+        asks_for_merge_request=asks_for_merge_request(launch),
+        merge_request_template=template and clip(template, _TEMPLATE_BYTES),
     )
     if len(goal.encode()) > MAX_GOAL_BYTES or len(brief.model_dump_json().encode()) > MAX_BRIEF_BYTES:
         limits = f"A goal may have {MAX_GOAL_BYTES:,} bytes, and {MAX_BRIEF_BYTES:,} with its context."

@@ -21,6 +21,14 @@ _CHANGES = {
     "code_and_ci": _HANDING_IN,
 }
 
+_DESCRIBING = """\
+If you change files, also write $BELLPULL_OUTPUT_DIR/merge_request.md: a title on the first line, in
+the style of the project's commit subjects, then what changed and why, for a reviewer. It becomes the
+merge request and the commit's message. If you add to a merge request, describe only what you add.
+Fill in the project's template if you are shown one, without its comments and quick actions. Write
+"Closes #N" only if the change settles the issue that you were asked in. Whoever can see the
+repository will read it, so put nothing confidential in it."""
+
 _READING = """\
 You can read more from GitLab, as far as the person who asked can:
 
@@ -38,11 +46,21 @@ People outside the project may read your answer. So you may be refused confident
 notes and other projects. If you need one of them, say so."""
 
 
+def asks_for_merge_request(launch: Launch) -> bool:
+    """What is written about confidential work is published only in a private project."""
+    return launch.may_change != "nothing" and (
+        launch.project.visibility == "private" or not launch.confidential
+    )
+
+
 def instructions_for(flow: FlowConfig, launch: Launch, config: PlaceConfig) -> str:
     is_private = launch.project.visibility == "private"
     is_withheld = launch.confidential and not is_private and not config.commit_confidential_work
     changes = _CONFIDENTIAL if is_withheld and launch.may_change != "nothing" else _CHANGES[launch.may_change]
-    parts = [flow.instructions.strip(), _GROUND_RULES, changes, _READING]
+    parts = [flow.instructions.strip(), _GROUND_RULES, changes]
+    if asks_for_merge_request(launch):
+        parts.append(_DESCRIBING)
+    parts.append(_READING)
     has_outside_readers = launch.readers == "outsiders" or (launch.readers == "project" and not is_private)
     if has_outside_readers and config.limit_reads_to_audience:
         parts.append(_AUDIENCE)

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cached_property, partial
+from typing import Any
 
+from bellpull.catalog.config import Defaults
 from bellpull.cli.setup.plan import SetupStep
 from bellpull.cli.stack import Stack
 from bellpull.cli.tokens import RENEW_WITHIN_DAYS, inspect_token
@@ -36,7 +38,7 @@ class Accounts:
     def _service_accounts(self) -> dict[str, int] | None:
         """`None` where GitLab has none, or does not let Owners make them."""
         try:
-            return {account["username"].lower(): account["id"] for account in self.owner.pages(self._path)}
+            return {name: account["id"] for name, account in self._listed().items()}
         except Refused as refusal:
             if refusal.status in (403, 404):
                 return None
@@ -48,6 +50,25 @@ class Accounts:
         if lacking := [name for name, steps in planned.items() if None in steps]:
             raise BellpullError(self._advice(lacking))
         return [step for steps in planned.values() for step in steps if step]
+
+    def email_steps(self, settings: Defaults) -> Iterator[SetupStep]:
+        """Only an Owner can set a service account's address. An ordinary user sets their own."""
+        for name, options in settings.service_accounts.items():
+            if options.email is None or self._service_accounts is None:
+                continue
+            account = self._listed().get(name, {})
+            is_ours = bool(account) or self.owner.user_named(name) is None
+            if is_ours and options.email not in (account.get("email"), account.get("unconfirmed_email")):
+                yield SetupStep(
+                    f"Give {name} the address {options.email}, which GitLab may ask to have confirmed",
+                    partial(self._set_email, name, options.email),
+                )
+
+    def _set_email(self, name: str, email: str) -> None:
+        self.owner.call("patch", f"{self._path}/{self._listed()[name]['id']}", email=email)
+
+    def _listed(self) -> dict[str, dict[str, Any]]:
+        return {account["username"].lower(): account for account in self.owner.pages(self._path)}
 
     def _steps_for(self, name: str, stored: str | None, replace: bool) -> Iterator[SetupStep | None]:
         """`None` stands for what only a person can do."""

@@ -85,9 +85,9 @@ class GitLabSetup:
         if self.ca_bundle and self.ca_bundle != self.stack.gitlab.ca_bundle:
             store = partial(self.stack.update_secret, "GitLabSecretArn", {"ca_bundle": self.ca_bundle})
             steps.append(SetupStep("Store the private authority's certificates", store))
-        steps += Accounts(self.stack, self.owner, group_id, self.ca_bundle).steps(
-            names, replace=replace_tokens
-        )
+        accounts = Accounts(self.stack, self.owner, group_id, self.ca_bundle)
+        steps += accounts.steps(names, replace=replace_tokens)
+        steps += accounts.email_steps(settings)
         steps += self._manager_steps(group_id, settings.manager_account)
         steps += self._webhook_token_steps(replace_tokens)
         if has_group_hooks:

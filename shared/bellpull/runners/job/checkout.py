@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from bellpull.runners.job.conventions import describe_conventions
 from bellpull.runners.job.mirror import CloneFailed, CloningGit, Mirror
 from bellpull.runners.job.output import Output
 from bellpull.runners.job.stop import Stop
@@ -51,6 +52,9 @@ class Checkout:
                 f"History is cut at a depth of {clone['depth']}, and no more can be fetched. "
                 "So `git log`, `git blame` and merge bases can mislead."
             )
+
+    def conventions(self, brief: Mapping[str, Any]) -> list[str]:
+        return describe_conventions(self._git, self.mirror, brief)
 
     def _download(self, mirror: Mirror, clone: Mapping[str, Any]) -> None:
         mirror.download(clone)

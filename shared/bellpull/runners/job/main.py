@@ -64,9 +64,10 @@ class JobSteps:
             finally:
                 self._give_up_clone_token()
             agent = AgentProcess(self._gateway, self._brief, self._folder, self._output, self._stop)
+            notes = [*self._checkout.notes, *self._checkout.conventions(self._brief)]
             agent.install()
             self._given_to_agent = AsCloned(self._checkout, self._brief["clone"].get("target"), self._folder)
-            agent.run(self._checkout.path, self._checkout.notes)
+            agent.run(self._checkout.path, notes)
         except StepFailed as failure:
             return failure.status, failure.detail
         except RunEnded:

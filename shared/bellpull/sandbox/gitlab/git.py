@@ -123,6 +123,16 @@ class Repository:
         self.changed = True
         self._git("fetch", "-q", "--no-tags", str(source.path), sha)
 
+    def receive(self, pack: bytes) -> None:
+        """Keep a push's objects, and move no ref."""
+        self.changed = True
+        if pack:
+            self._line("unpack-objects", "-q", "--strict", stdin=pack)
+
+    def new_commits(self, sha: str) -> list[Commit]:
+        """Those in the history of `sha` that no ref leads to yet."""
+        return [self.commit(each) for each in (self._line("rev-list", sha, "--not", "--all") or "").split()]
+
     def commit(self, sha: str) -> Commit:
         if sha not in self._commits:
             self.log(sha, limit=1)
@@ -229,9 +239,9 @@ class Repository:
         content = head.encode() + people + f"\n{message}\n".encode()
         return self._git("hash-object", "-w", "-t", "commit", "--stdin", stdin=content).decode().strip()
 
-    def _line(self, *arguments: str) -> str | None:
+    def _line(self, *arguments: str, stdin: bytes = b"") -> str | None:
         try:
-            return self._git(*arguments).decode().strip()
+            return self._git(*arguments, stdin=stdin).decode().strip()
         except subprocess.CalledProcessError:
             return None
 

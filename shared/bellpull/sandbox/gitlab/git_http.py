@@ -4,10 +4,12 @@ import base64
 import gzip
 import re
 import subprocess
+import tempfile
+from pathlib import Path
 
 from starlette.requests import Request
 
-from . import branches, permissions
+from . import branches, permissions, push_rules
 from .errors import ApiError
 from .git import GIT_ENVIRONMENT, NO_COMMIT, Repository
 from .instance import Instance
@@ -42,7 +44,9 @@ def _serve(gitlab: Instance, request: Request, body: bytes) -> Reply:
         project, user = _admit(gitlab, request, writing=service == "git-receive-pack")
         repository = gitlab.repository(project)
         if path == "git-receive-pack" and user:
-            _check_updates(gitlab, project, user, body)
+            heads, pack = _checked_updates(gitlab, project, user, body)
+            if reason := _broken_push_rule(gitlab, project, user, heads, pack):
+                return _declined(repository, request, body, reason)
             before = repository.branches()
             repository.changed = True
             reply = _backend(repository, request, body)
@@ -114,9 +118,14 @@ def _hidden() -> ApiError:
     return ApiError(404, "The project you were looking for could not be found.\n")
 
 
-def _check_updates(gitlab: Instance, project: Project, user: User, body: bytes) -> None:
-    """A push starts with one length-prefixed line for each ref, and `0000` ends them."""
-    start = 0
+def _checked_updates(
+    gitlab: Instance, project: Project, user: User, body: bytes
+) -> tuple[dict[str, str], bytes]:
+    """The branches' new heads, and the pack.
+
+    A push starts with one length-prefixed line for each ref, and `0000` ends them.
+    """
+    start, heads = 0, {}
     while re.fullmatch(rb"[0-9a-f]{4}", prefix := body[start : start + 4]) and int(prefix, 16):
         update = _UPDATE.match(body[start + 4 : start + int(prefix, 16)])
         start += int(prefix, 16)
@@ -127,11 +136,39 @@ def _check_updates(gitlab: Instance, project: Project, user: User, body: bytes) 
         deletes_protected = update[1].decode() == NO_COMMIT and permissions.protections(project, branch)
         if branch == ref or deletes_protected or not branches.may_push(gitlab, project, user, branch):
             raise ApiError(403, "You are not allowed to push code to protected branches on this project.\n")
+        heads[branch] = update[1].decode()
+    return heads, body[start + 4 :]
 
 
-def _backend(repository: Repository, request: Request, body: bytes) -> Reply:
+def _broken_push_rule(
+    gitlab: Instance, project: Project, user: User, heads: dict[str, str], pack: bytes
+) -> str | None:
+    if not project.push_rules:
+        return None
+    repository = gitlab.repository(project)
+    repository.receive(pack)
+    reasons = (
+        push_rules.broken_rule(gitlab, project, user, branch, repository.new_commits(sha), by_api=False)
+        for branch, sha in heads.items()
+        if sha != NO_COMMIT
+    )
+    return next(filter(None, reasons), None)
+
+
+def _declined(repository: Repository, request: Request, body: bytes, reason: str) -> Reply:
+    """GitLab refuses from a pre-receive hook, so git itself words the answer."""
+    with tempfile.TemporaryDirectory(dir=repository.path.parent) as hooks:
+        hook = Path(hooks, "pre-receive")
+        hook.write_text('#!/bin/sh\nprintf "GitLab: %s\\n" "$REASON" >&2\nexit 1\n')
+        hook.chmod(0o755)
+        setting = {"GIT_CONFIG_COUNT": "1", "GIT_CONFIG_KEY_0": "core.hooksPath", "GIT_CONFIG_VALUE_0": hooks}
+        return _backend(repository, request, body, REASON=reason, **setting)
+
+
+def _backend(repository: Repository, request: Request, body: bytes, **variables: str) -> Reply:
     environment = {
         **GIT_ENVIRONMENT,
+        **variables,
         "GIT_PROJECT_ROOT": str(repository.path.parent),
         "GIT_HTTP_EXPORT_ALL": "1",
         "GIT_PROTOCOL": request.headers.get("git-protocol", ""),

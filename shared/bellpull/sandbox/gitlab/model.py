@@ -32,10 +32,11 @@ class User:
     bot: bool = False
     state: str = "active"
     service_account_of: Group | None = None
+    chosen_email: str | None = None
 
     @property
     def email(self) -> str:
-        return f"{self.username}@example.com"
+        return self.chosen_email or f"{self.username}@example.com"
 
 
 @dataclass(eq=False)
@@ -150,6 +151,7 @@ class Project(Container):
     forked_from: Project | None = None
     variables_minimum_role: str = "no_one_allowed"
     settings: Json = field(default_factory=dict)
+    push_rules: Json = field(default_factory=dict)
     protected_branches: dict[str, Protection] = field(default_factory=dict)
     deploy_tokens: dict[int, DeployToken] = field(default_factory=dict)
     issues: dict[int, Item] = field(default_factory=dict)

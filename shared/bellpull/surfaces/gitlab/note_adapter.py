@@ -71,7 +71,7 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
         ended = earlier_runs(self.services, key) if key else []
         undelivered = policy.undelivered_answers(self.services, ended)
         goal, is_internal = goal_for(gitlab, request, subject, undelivered)
-        return subject.bundle(
+        bundle = subject.bundle(
             request.user,
             account,
             request.flow_reference,
@@ -80,6 +80,9 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
             confidential=is_internal,
             readers="members" if is_internal else "project",
         )
+        if subject.item is None or request.note_id is None:
+            return bundle
+        return bundle.model_copy(update={"request_url": f"{subject.item.web_url}#note_{request.note_id}"})
 
     def _answering_account(self, config: PlaceConfig, request: GitLabRequest) -> ServiceAccount | None:
         consumer = config.answering(request.event).get(request.account.username)

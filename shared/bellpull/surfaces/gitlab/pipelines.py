@@ -55,6 +55,8 @@ def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> N
 
 def _is_own_commit(gitlab: GitLab, config: PlaceConfig, project_id: int, sha: str) -> bool:
     commit = gitlab.commit_named(project_id, sha)
+    if commit and f"\n{COMMIT_TRAILER}: " in commit.message:
+        return True  # Its subject is the agent's, and can read like that of a merged results pipeline.
     if commit and len(commit.parent_ids) == 2 and commit.message.startswith("Merge branch"):
         commit = gitlab.commit_named(project_id, commit.parent_ids[1])  # A merged results pipeline.
     if commit is None:

@@ -6,9 +6,9 @@ from dataclasses import replace
 from functools import partial
 from pathlib import PurePosixPath
 
-from .. import branches, views
+from .. import branches, push_rules, views
 from ..errors import bad_parameter, forbidden, not_found, refusal
-from ..git import Entry, Repository, is_branch_name
+from ..git import Commit, Entry, Repository, is_branch_name
 from ..model import AccessLevel, Json, Project
 from ..routing import PROJECT, Call, Reply, Routes
 
@@ -120,6 +120,9 @@ def commit(call: Call, actions: list[Json]) -> Json:
         _apply(files, action)
     user = call.user
     author = (call.text("author_name", user.name), call.text("author_email", user.email))
+    planned = Commit("", [], *author, user.name, user.email, "", message)
+    if reason := push_rules.broken_rule(call.gitlab, project, user, branch, [planned], by_api=True):
+        raise refusal(400, reason)
     sha = repository.write(
         branch,
         parent,

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 
-from .. import items, permissions, pipelines, views
+from .. import closing, items, permissions, pipelines, views
 from ..errors import ApiError, bad_parameter, forbidden, invalid, not_found, refusal
 from ..model import VISIBILITY_LEVELS, AccessLevel, Item, Json, MergeRequest, Project, Snippet
 from ..routing import ISSUE, MERGE_REQUEST, PROJECT, Call, Reply, Routes
@@ -94,6 +94,13 @@ def edit_merge_request(call: Call) -> Json:
 def list_diffs(call: Call) -> Reply:
     request = call.merge_request()
     return call.page(call.gitlab.repository(request.project).diff(request.base_sha, request.sha or ""), dict)
+
+
+@routes.on("GET", f"{MERGE_REQUEST}/closes_issues")
+def list_closed_issues(call: Call) -> Reply:
+    issues = closing.closed_by(call.gitlab, call.merge_request())
+    readable = [issue for issue in issues if permissions.reads(issue, call.viewer)]
+    return call.page(readable, partial(views.item, call.gitlab))
 
 
 @routes.on("GET", f"{MERGE_REQUEST}/commits")

@@ -3,7 +3,7 @@
 import re
 import shutil
 
-from .. import branches, namespaces, views
+from .. import branches, namespaces, push_rules, views
 from ..errors import ApiError, bad_parameter, forbidden, invalid, not_found, refusal
 from ..git import Entry, is_branch_name
 from ..model import VISIBILITY_LEVELS, AccessLevel, Group, Json, Project, Protection
@@ -14,7 +14,7 @@ routes = Routes()
 _MINIMUM_ROLE = "ci_pipeline_variables_minimum_override_role"
 _KEPT_SETTING = re.compile(
     r"\w+_(enabled|access_level)|public_(jobs|builds)|build_timeout|topics|auto_cancel_\w+"
-    r"|merge_method|squash_option|(merge|squash)_commit_template"
+    r"|merge_requests_template|merge_method|squash_option|(merge|squash)_commit_template"
     r"|only_allow_merge_if_pipeline_succeeds|allow_merge_on_skipped_pipeline"
 )
 _JOBS_MAY_PUSH = "ci_push_repository_for_job_token_allowed"
@@ -110,6 +110,18 @@ def edit_project(call: Call) -> Json:
     if _JOBS_MAY_PUSH in call.parameters:
         project.settings[_JOBS_MAY_PUSH] = call.flag(_JOBS_MAY_PUSH)
     return _shown(call, project)
+
+
+@routes.on("POST", f"{PROJECT}/push_rule")
+def add_push_rule(call: Call) -> Json:
+    project = call.project(AccessLevel.MAINTAINER)
+    if not call.gitlab.premium:
+        raise not_found()
+    if project.push_rules:
+        raise refusal(422, "Project push rule exists")
+    patterns = {name: call.text(name) for name in push_rules.PATTERNS}
+    project.push_rules = patterns | {name: call.flag(name) for name in push_rules.SWITCHES}
+    return project.push_rules
 
 
 @routes.on("PUT", f"{PROJECT}/transfer")

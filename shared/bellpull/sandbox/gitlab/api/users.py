@@ -70,6 +70,17 @@ def create_service_account(call: Call) -> Json:
     return _account(accounts.create_user(call.gitlab, username, name, bot=True, service_account_of=group))
 
 
+@routes.on("PATCH", f"{_ACCOUNTS}/:user")
+def edit_service_account(call: Call) -> Json:
+    """As where e-mail confirmation is off. Elsewhere the address waits as `unconfirmed_email`."""
+    user = _service_account(call)
+    email = call.text("email", user.email).lower()
+    if any(other.email == email for other in call.gitlab.state.users.values() if other is not user):
+        raise refusal(400, "Email has already been taken")
+    user.chosen_email = email
+    return _account(user)
+
+
 @routes.on("GET", _TOKENS)
 def list_tokens(call: Call) -> Reply:
     tokens = [_token(call, token) for token in _tokens(call).values()]

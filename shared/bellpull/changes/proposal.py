@@ -1,0 +1,162 @@
+"""What a run's changes are called, and what is said about them in the commit and the merge request."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from bellpull.catalog.config import DEFAULT_BRANCH_PREFIX
+from bellpull.catalog.view import PlaceConfig
+from bellpull.changes import defusing
+from bellpull.changes.handed_in import MAX_MERGE_REQUEST_CHARACTERS, Changes
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_models import Item
+from bellpull.domain import Resource
+from bellpull.store.records import Naming, Run, TextSource
+
+# GitLab takes 255 characters, and defusing and our own markers need room.
+_MAX_TITLE = 120
+_MAX_BRANCH_WORDS = 40
+_MAX_ANSWER_IN_COMMIT = 2_000
+_SHORTEST_SENTENCE = 12
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """All of its text is safe to publish."""
+
+    title: str
+    description: str
+    commit_body: str
+    follow_up_body: str
+    """For a commit that joins a merge request, whose description stays as it is."""
+
+
+def name(gitlab: GitLab, config: PlaceConfig, run: Run, changes: Changes, answer: str) -> Naming:
+    """Decide all that depends on GitLab or the settings, which may change before a second try."""
+    launch, issue = run.launched, None
+    if launch.issue_id:
+        issue = gitlab.item(launch.project.id, Resource(kind="issue", iid=launch.issue_id))
+    source = _source(gitlab, run, changes, issue)
+    titles = []
+    if source == "agent":
+        titles = [_own_words(changes)[0]]
+    elif source == "answer":
+        is_first = issue is not None and launch.checked_out_merge_request is None
+        titles = [issue.title if issue and is_first else "", _first_sentence(answer)]
+    title = next(filter(None, map(_as_title, [*titles, _by_paths(changes)])))
+    words = _branch_words(title) or (f"issue-{launch.issue_id}" if launch.issue_id else "changes")
+    branch = f"{config.branch_prefix}{words}-{run.id[:8]}"
+    if changes.files:
+        # A gateway of format 1 may have made this branch already.
+        branch = f"{DEFAULT_BRANCH_PREFIX}{run.id[:12]}"
+    assignees = {person.id for person in issue.assignees} if issue else set()
+    return Naming(
+        title=title, branch=branch, source=source, is_assigned=launch.service_account.id in assignees
+    )
+
+
+def _source(gitlab: GitLab, run: Run, changes: Changes, issue: Item | None) -> TextSource:
+    """`commit_confidential_work` releases the code. It does not release what was said about it."""
+    launch = run.launched
+    has_own_words = bool(_as_title(_own_words(changes)[0]))
+    is_confidential = launch.confidential or bool(launch.issue_id and (issue is None or issue.confidential))
+    is_answer_private = launch.readers == "members" and not has_own_words
+    if is_confidential or is_answer_private:
+        project = gitlab.project(launch.project.id)
+        if project is None or project.visibility != "private":
+            return "paths"
+    return "agent" if has_own_words else "answer"
+
+
+def propose(run: Run, naming: Naming, changes: Changes, answer: str) -> Proposal:
+    launch = run.launched
+    first_line, text = "", ""
+    if naming.source == "agent":
+        first_line, text = _own_words(changes)
+    elif naming.source == "answer":
+        text = defusing.tidied(answer)
+    if len(first_line) > _MAX_TITLE:
+        text = f"{first_line}\n\n{text}"
+    closing, says_so = "", False
+    if number := launch.issue_id:
+        project = launch.project
+        says_so = defusing.says_it_closes(f"{first_line}\n{text}", project.path, project.web_url, number)
+        if says_so or naming.is_assigned:
+            closing, text = f"Closes #{number}", defusing.without_closing_line(text, number)
+    body = defusing.commit_body(_cut(text, _MAX_ANSWER_IN_COMMIT) if naming.source == "answer" else text)
+    described = defusing.description(_cut(text, MAX_MERGE_REQUEST_CHARACTERS)) if text else ""
+    return Proposal(
+        title=naming.title,
+        description=_paragraphs(described, closing, "---" if described else "", _origin(run, naming)),
+        commit_body=body,
+        follow_up_body=_paragraphs(body, closing if says_so else ""),
+    )
+
+
+def _origin(run: Run, naming: Naming) -> str:
+    launch, place = run.launched, ""
+    if launch.request_url and naming.source != "paths":
+        place = f" in {launch.request_url}"
+    elif launch.issue_id:
+        place = f" in #{launch.issue_id}"
+    elif launch.merge_request_id:
+        place = f" in !{launch.merge_request_id}"
+    asked = f"`{launch.user.username}` asked for this{place}."
+    return f"{asked} An agent wrote it: review with care. Run `{run.id}`."
+
+
+def _own_words(changes: Changes) -> tuple[str, str]:
+    """The first line and the rest, of `merge_request.md` or else of the agent's commits."""
+    if written := defusing.tidied(changes.merge_request):
+        first, _, rest = written.partition("\n")
+        rest = re.sub(r"\A(?:=+|-+)(?:\n|\Z)", "", rest)  # It underlines a heading.
+        return _unmarked(first), rest.strip()
+    messages = [message for message in map(defusing.tidied, changes.commit_messages) if message]
+    messages = [message for message in messages if not message.startswith("Merge ")] or messages
+    first, _, rest = "\n\n".join(messages).partition("\n")
+    return first, rest.strip()
+
+
+def _unmarked(line: str) -> str:
+    line = re.sub(r"(?i)\A(?:#+ +)?(?:title: +)?", "", line.strip())
+    return re.sub(r"\A\*\*([^*]+)\*\*\Z", r"\1", line)
+
+
+def _first_sentence(answer: str) -> str:
+    """Nothing if that would say too little, as "Done." does."""
+    line = _unmarked(defusing.tidied(answer).partition("\n")[0])
+    sentence = re.split(r"(?<=[.!?]) |(?<=。)", line, maxsplit=1)[0].rstrip(".:。")
+    return sentence if len(sentence) >= _SHORTEST_SENTENCE and not line.startswith(("```", "|")) else ""
+
+
+def _by_paths(changes: Changes) -> str:
+    first, *others = changes.paths or ["files"]
+    if len(others) == 1:
+        return f"Update {first} and {others[0]}"
+    return f"Update {first} and other files" if others else f"Update {first}"
+
+
+def _as_title(line: str) -> str:
+    return defusing.title(_cut(line, _MAX_TITLE))
+
+
+def _cut(text: str, limit: int) -> str:
+    if len(text) <= limit:
+        return text
+    last_space = text.rfind(" ", limit // 2, limit)
+    return text[: last_space if last_space > 0 else limit - 1] + "…"
+
+
+def _branch_words(title: str) -> str:
+    """In ASCII, since CI scripts make tags and host names of branches."""
+    letters = "".join(
+        each for each in unicodedata.normalize("NFKD", title) if not unicodedata.combining(each)
+    )
+    words = "-".join(re.findall("[a-z0-9]+", letters.casefold()))
+    if len(words) > _MAX_BRANCH_WORDS:
+        return words[: _MAX_BRANCH_WORDS + 1].rsplit("-", 1)[0]
+    return words
+
+
+def _paragraphs(*parts: str) -> str:
+    return "\n\n".join(filter(None, parts))

@@ -1,0 +1,30 @@
+"""What mends a commit that one of GitLab's push rules has refused."""
+
+import re
+
+from bellpull.errors import Refused
+from bellpull.markdown import code_span
+
+_EMAIL = "`service_accounts.{account}.email` in bellpull.yaml"
+_ADVICE = {
+    r"Branch name .* does not follow": "Set `branch_prefix` in bellpull.yaml to one that the rule allows.",
+    r"must contain a DCO signoff": "Set `sign_off: true` in bellpull.yaml.",
+    r"'s email .* does not follow": f"Set {_EMAIL} to an address that the rule allows, "
+    "and run `bellpull setup gitlab`.",
+    r"Committer email .* is not verified|You cannot push commits for|is not a member of team": "GitLab has "
+    f"to know {_EMAIL} as the account's address: run `bellpull setup gitlab`, and confirm GitLab's e-mail.",
+    r"Commit message (does not follow|contains the forbidden)": "The agent writes the message, so ask again "
+    "and name the rule, or state it in the project's AGENTS.md. If the rule forbids `[skip ci]`, "
+    "`run_pipelines: true` in bellpull.yaml leaves that out.",
+}
+
+
+def explained(refusal: Refused, account: str) -> Refused:
+    """The same refusal if no push rule is behind it."""
+    for words, advice in _ADVICE.items():
+        if re.search(words, str(refusal)):
+            # As code, because the reason quotes the rule's regular expression.
+            reason = code_span(str(refusal).partition(": ")[2])
+            message = f"A push rule of the project refused them: {reason}. {advice.format(account=account)}"
+            return Refused(message, status=refusal.status)
+    return refusal
