@@ -5,7 +5,7 @@ import importlib
 import os
 import sys
 
-PARTS = ("edge", "calls", "cost", "sizes", "memory", "load")
+PARTS = ("edge", "calls", "cost", "sizes", "memory", "checkout", "load")
 
 
 def main() -> int:

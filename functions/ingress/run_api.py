@@ -8,7 +8,7 @@ from pydantic import RootModel
 
 from bellpull.changes.handed_in import Changes, NewObjects
 from bellpull.http_api import new_resolver, parse_body
-from bellpull.run_api import claim, reads, report
+from bellpull.run_api import claim, reads, report, submodules
 from bellpull.run_api.access import authenticate
 from bellpull.runners.workspace_files import job_script
 from bellpull.services import from_environment
@@ -27,6 +27,11 @@ def _run(run_id: str, *, as_agent: bool = False) -> Run:
 @app.post("/runs/<run_id>/claim")
 def post_claim(run_id: str) -> dict[str, Any]:
     return claim.claim(from_environment(), run_id, parse_body(app, RootModel[dict[str, str]]).root)
+
+
+@app.post("/runs/<run_id>/submodules")
+def post_submodule(run_id: str) -> dict[str, Any]:
+    return submodules.allow(from_environment(), _run(run_id), parse_body(app, submodules.Submodule))
 
 
 @app.post("/runs/<run_id>/cloned")

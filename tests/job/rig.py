@@ -28,7 +28,7 @@ VARIED = {
     "move.txt": b"move me\n" * 20,
     "dos.txt": b"one\r\ntwo\r\n",
     "build.bat": b"echo\n",
-    "art.psd": b"a pointer\n",
+    "art.psd": b"version https://git-lfs.github.com/spec/v1\noid sha256:%s\nsize 9\n" % (b"1" * 64),
     "run.sh": b"true\n",
     "folder/inner.txt": b"inner\n",
     "compose.yaml": b"password: well-known\n",

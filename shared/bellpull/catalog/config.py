@@ -131,6 +131,13 @@ class Person(Section):
     flags: dict[Flag, bool] = Field(default_factory=dict)
 
 
+class CheckoutOptions(Section):
+    """How the repository is cloned for the agent."""
+
+    depth: int | None = Field(default=None, ge=1, le=1_000_000)
+    """How many commits of each branch and tag to clone. Without it, the whole history."""
+
+
 class Scope(Section):
     """What holds for a group or project, and for everything below it."""
 
@@ -152,6 +159,8 @@ class Scope(Section):
     """`true` commits what a confidential issue or an internal note asks for, even to a public project."""
     limit_reads_to_audience: bool | None = None
     """Instead of the installation's setting."""
+    checkout: CheckoutOptions | None = None
+    """`{depth: N}` trades history for time in a huge repository. `{}` undoes a parent group's depth."""
     limits: Limits | None = None
     """For a top-level group: limits instead of the installation's."""
     flags: dict[Flag, bool] = Field(default_factory=dict)

@@ -214,6 +214,10 @@ class PlaceConfig(GlobalConfig):
         return next((value for value in said if value is not None), self.settings.limit_reads_to_audience)
 
     @property
+    def clone_depth(self) -> int | None:
+        return next((scope.checkout.depth for scope in self.scopes.values() if scope.checkout), None)
+
+    @property
     def limits(self) -> Limits:
         own = next((scope.limits for scope in self.scopes.values() if scope.limits), None)
         return self.settings.limits.model_copy(update=own.model_dump(exclude_unset=True) if own else {})

@@ -1,9 +1,11 @@
-"""The read-only token with which a job clones its project. GitLab ends one only by deletion."""
+"""The read-only tokens with which a job clones. GitLab ends one only by deletion."""
 
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import DeployToken
+from bellpull.errors import Refused
 
 
 def _name(run_id: str) -> str:
@@ -21,3 +23,15 @@ def delete_all(gitlab: GitLab, project_id: int, run_id: str) -> None:
     for token in gitlab.deploy_tokens(project_id):
         if token.name == _name(run_id):
             gitlab.delete_deploy_token(project_id, token.id)
+
+
+def delete_in_each(gitlab: GitLab, project_ids: Iterable[int], run_id: str) -> None:
+    """A project that refuses does not keep the others' tokens alive."""
+    refusals = []
+    for project_id in project_ids:
+        try:
+            delete_all(gitlab, project_id, run_id)
+        except Refused as refusal:
+            refusals.append(refusal)
+    if refusals:
+        raise refusals[0]

@@ -21,6 +21,7 @@ from bellpull.identity import deploy_tokens
 from bellpull.identity.composite import run_role
 from bellpull.run_api.access import find_run, require_open
 from bellpull.run_api.report import MAX_ANSWER_BYTES
+from bellpull.run_api.submodules import MAX_SUBMODULES
 from bellpull.runners.base import BadProof
 from bellpull.services import Services
 from bellpull.store.records import ClaimedJob, Launch, Outcome, Run
@@ -103,6 +104,8 @@ def _allow_clone(services: Services, gitlab: GitLab, run: Run, is_repeat: bool) 
         "ca_bundle": services.gitlab.ca_bundle,
         "target": launch.target_branch,
         "identity": _identity(launch),
+        "depth": launch.clone_depth,
+        "max_submodules": MAX_SUBMODULES,
     }
 
 
@@ -131,5 +134,6 @@ def cloned(services: Services, run: Run, report: Cloned) -> None:
             deploy_tokens.delete_all(gitlab, run.launched.project.id, run.id)
         else:
             gitlab.delete_deploy_token(run.launched.project.id, run.deploy_token_id)
+        deploy_tokens.delete_in_each(gitlab, run.submodule_projects, run.id)
         services.store.runs.record(run.id, "cloned", cloned=True, head_sha=report.head_sha)
     require_open(run)

@@ -23,6 +23,8 @@ _JOB_MODULES = (
     "process",
     "mirror",
     "conventions",
+    "large_files",
+    "submodules",
     "checkout",
     "private_git",
     "litter",

@@ -113,6 +113,7 @@ class Launch(Record):
     confidential: bool = False
     readers: Readers = "project"
     request_url: str | None = None
+    clone_depth: int | None = None
 
     @property
     def checked_out_merge_request(self) -> int | None:
@@ -231,6 +232,8 @@ class Run(Record):
     deploy_token_id: int | None = None
     reclaimed: bool = False
     """Whether the job repeated its claim, so that it may have more deploy tokens than the stored one."""
+    submodule_projects: tuple[int, ...] = ()
+    """The other projects in which the run may have deploy tokens."""
     cloned: bool = False
     head_sha: str | None = None
     """What the job cloned, as it reported before the agent started."""
@@ -302,6 +305,7 @@ class RunFields(TypedDict, total=False):
     job: ClaimedJob | None
     deploy_token_id: int | None
     reclaimed: bool
+    submodule_projects: tuple[int, ...]
     cloned: bool
     head_sha: str | None
     object_parts: int

@@ -56,7 +56,7 @@ def give_up(attempt: Attempt) -> None:
 def delete_deploy_tokens(services: Services, run: Run) -> None:
     if run.may_have_deploy_token:
         gitlab = services.gitlab_manager(services.config())
-        deploy_tokens.delete_all(gitlab, run.launched.project.id, run.id)
+        deploy_tokens.delete_in_each(gitlab, (run.launched.project.id, *run.submodule_projects), run.id)
 
 
 class _Steps:

@@ -73,6 +73,7 @@ def resolve(
         confidential=bundle.confidential,
         readers=bundle.readers,
         request_url=bundle.request_url,
+        clone_depth=config.clone_depth,
     )
     return launch, _brief(services, bundle, launch, resolved.config, config)
 

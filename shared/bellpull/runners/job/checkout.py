@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from bellpull.runners.job.conventions import describe_conventions
+from bellpull.runners.job.gateway import Gateway
+from bellpull.runners.job.large_files import fetch_large_files
 from bellpull.runners.job.mirror import CloneFailed, CloningGit, Mirror
 from bellpull.runners.job.output import Output
 from bellpull.runners.job.stop import Stop
+from bellpull.runners.job.submodules import Submodules
 
 DEFAULT_IDENTITY = {"name": "Bellpull", "email": "bellpull@noreply.invalid"}
 
@@ -28,7 +31,7 @@ class Checkout:
         self.notes: list[str] = []
         self._git = CloningGit(folder, output, stop)
 
-    def clone(self, clone: Mapping[str, Any]) -> None:
+    def clone(self, clone: Mapping[str, Any], gateway: Gateway) -> None:
         self.branch = clone["branch"] or self.branch
         if clone.get("ca_bundle"):
             self._git.trust(clone["ca_bundle"])
@@ -45,6 +48,9 @@ class Checkout:
         if self.head_sha:
             self._git.run(self.path, "reset", "--quiet", "--hard", self.head_sha, "--")
             self._track(mirror, clone["ref"])
+            if why_pointers := fetch_large_files(self._git, self.path, clone):
+                self.notes.append(f"Pointers stand in for Git LFS files: {why_pointers}.")
+            self.notes += Submodules(self.path, self._git, gateway, clone, settings).check_out()
             # Its time is kept, since git tells by it which files could have changed unnoticed.
             shutil.copy2(self.path / ".git" / "index", self.cloned_index)
         if mirror.is_cut:

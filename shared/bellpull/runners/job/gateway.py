@@ -41,12 +41,13 @@ class Gateway:
         self._headers["Authorization"] = f"Bearer {reply['run_token']}"
         return reply
 
-    def send(self, action: str, body: Mapping[str, object], delays: Sequence[float]) -> None:
-        status, _ = self._post(action, body, delays)
+    def send(self, action: str, body: Mapping[str, object], delays: Sequence[float]) -> dict[str, Any]:
+        status, reply = self._post(action, body, delays)
         if status in (401, 410):
             raise RunEnded
         if status is None or not 200 <= status < 300:
             raise CallFailed(describe_call(action, status))
+        return reply
 
     def _post(
         self, action: str, body: Mapping[str, object], delays: Sequence[float]

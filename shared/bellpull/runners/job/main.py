@@ -60,7 +60,7 @@ class JobSteps:
         try:
             try:
                 say("Cloning the repository")
-                self._checkout.clone(self._brief["clone"])
+                self._checkout.clone(self._brief["clone"], self._gateway)
             finally:
                 self._give_up_clone_token()
             agent = AgentProcess(self._gateway, self._brief, self._folder, self._output, self._stop)

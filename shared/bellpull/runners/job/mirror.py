@@ -7,6 +7,7 @@ import subprocess
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from bellpull.runners.job.environment import inherited_environment
 from bellpull.runners.job.output import Output
@@ -49,15 +50,16 @@ class CloningGit:
         self._certificates.write_text(ca_bundle, encoding="utf-8")
 
     def run(self, folder: Path, *arguments: str, access: Mapping[str, Any] | None = None) -> str:
-        """Return what git prints. With `access`, it can log in to that address and to no other."""
+        """Return what git prints. With `access`, it can log in to that address's host and to no other."""
         if shutil.which("git") is None:
             raise StepFailed("The repository could not be cloned, because the job's image has no git.")
         settings = ["maintenance.auto=false", "gc.auto=0", "safe.bareRepository=all"]
         environment = {**inherited_environment(), b"GIT_TERMINAL_PROMPT": b"0", b"GIT_LFS_SKIP_SMUDGE": b"1"}
         if access:
+            address = urlsplit(access["url"])
             settings += [
                 "credential.helper=",  # Drops the machine's own helpers, which would store the password.
-                f"credential.{access['url']}.helper={CREDENTIAL_HELPER}",
+                f"credential.{address.scheme}://{address.netloc}.helper={CREDENTIAL_HELPER}",
                 "http.followRedirects=false",
             ]
             environment[b"BELLPULL_CLONE_USERNAME"] = access["username"].encode()

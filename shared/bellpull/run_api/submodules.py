@@ -1,0 +1,120 @@
+"""While it clones, a job asks for a way to clone each submodule. Each is judged as a project of its own."""
+
+import posixpath
+import re
+from typing import Any
+from urllib.parse import urlsplit
+
+from pydantic import Field
+
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.domain import Project, Record, Role
+from bellpull.errors import ApiError, Refused
+from bellpull.identity import deploy_tokens
+from bellpull.identity.composite import run_role
+from bellpull.run_api.access import require_open
+from bellpull.run_api.audience import audience_of
+from bellpull.services import Services
+from bellpull.store.records import Launch, Run
+
+MAX_SUBMODULES = 25  # Deleting a token takes two calls, and all of them must fit one request.
+_PROJECT_PATH = re.compile(r"\w[\w.-]*(/\w[\w.-]*)+", re.ASCII)
+_SCP_FORM = re.compile(r"(?P<host>[^/:]+):(?!//)/?(?P<path>.*)")
+
+# Each of these ends a sentence that the agent is told.
+_ELSEWHERE = "its address is not that of a project on this GitLab"
+_UNSEEN = "its project does not exist, or this run may not read it"
+_NO_TOKEN = "Bellpull's manager account needs the Maintainer role in its project, to make a deploy token"  # noqa: S105
+_TOO_MANY = f"the number of submodules is limited to {MAX_SUBMODULES}"
+
+
+class Submodule(Record):
+    url: str = Field(max_length=2000)
+    """As `.gitmodules` has it."""
+    parent: str | None = Field(default=None, max_length=2000)
+    """The path of the project that names it, if that is itself a submodule."""
+
+
+def allow(services: Services, run: Run, submodule: Submodule) -> dict[str, Any]:
+    """Answer with a way to clone, or with a `refusal`."""
+    if require_open(run).cloned:
+        raise _too_late()
+    launch = run.launched
+    path = project_path(submodule.url, launch.project, submodule.parent or launch.project.path)
+    if path is None:
+        return {"refusal": _ELSEWHERE}
+    config = services.config(launch.project.path)
+    manager = services.gitlab_manager(config)
+    try:
+        project = services.gitlab.acting_as(launch.service_account.username).project(path)
+        if project is None:
+            return {"refusal": _UNSEEN}
+        place = {"project": project.path, "url": project.clone_url}
+        if project.visibility == "public" and "repository" not in project.members_only:
+            return place | {"username": "", "password": ""}
+        if not _may_read(manager, launch, project, config.limit_reads_to_audience):
+            return {"refusal": _UNSEEN}
+    except Refused:
+        return {"refusal": _UNSEEN}
+    if len({*run.submodule_projects, project.id}) > MAX_SUBMODULES:
+        return {"refusal": _TOO_MANY}
+    try:
+        return place | _login(services, manager, run, project.id)
+    except Refused:
+        return {"refusal": _NO_TOKEN}
+
+
+def project_path(url: str, home: Project, parent: str) -> str | None:
+    """The project that an address names, if it is on the GitLab of `home`."""
+    path = posixpath.normpath(f"{parent}/{url}") if url.startswith(("./", "../")) else _path_at(home, url)
+    path = path.rstrip("/").removesuffix(".git")
+    return path if _PROJECT_PATH.fullmatch(path) else None
+
+
+def _path_at(home: Project, url: str) -> str:
+    if scp := _SCP_FORM.fullmatch(url):
+        url = f"ssh://{scp['host']}/{scp['path']}"
+    # GitLab can be installed under a path, which only its web addresses have.
+    gitlab = urlsplit(home.clone_url.removesuffix(f"{home.path}.git"))
+    try:
+        address = urlsplit(url)
+        is_same_port = address.port == gitlab.port
+    except ValueError:
+        return ""
+    if address.hostname != gitlab.hostname:
+        return ""
+    if address.scheme == "ssh":
+        return address.path.removeprefix("/")
+    if address.scheme in ("http", "https") and is_same_port and address.path.startswith(gitlab.path):
+        return address.path.removeprefix(gitlab.path)
+    return ""
+
+
+def _may_read(manager: GitLab, launch: Launch, project: Project, minds_audience: bool) -> bool:
+    if run_role(manager, project.id, launch.service_account, launch.link) < Role.REPORTER:
+        return False
+    if not minds_audience or project.id == launch.project.id:
+        return True
+    audience = audience_of(manager, launch)
+    return audience.is_private or audience.sees(project, "repository")
+
+
+def _login(services: Services, manager: GitLab, run: Run, project_id: int) -> dict[str, str]:
+    # This ends the token of an earlier try, and shows that the manager will be able to end the next.
+    deploy_tokens.delete_all(manager, project_id, run.id)
+    # The project is stored first, so that a token is found even if this call dies once it is made.
+    projects = tuple(sorted({*run.submodule_projects, project_id}))
+    runs = services.store.runs
+    if not runs.record(run.id, None, unless=("outcome", "cloned"), submodule_projects=projects):
+        raise _too_late()
+    token = deploy_tokens.issue(manager, project_id, run.id, services.clock())
+    latest = runs.get(run.id)
+    if latest is None or latest.outcome or latest.cloned:
+        # The tokens may have been looked for before this one was there.
+        manager.delete_deploy_token(project_id, token.id)
+        raise _too_late()
+    return {"username": token.username, "password": token.token}
+
+
+def _too_late() -> ApiError:
+    return ApiError(409, "The time for cloning is over.")
