@@ -87,19 +87,24 @@ def _push(
 ) -> str:
     launch = run.launched
     username = launch.service_account.username
-    made = Commit()
-    made.tree = ObjectID(contents.tree.encode())
-    made.parents = [ObjectID(parent.encode()) for parent in contents.parents]
-    made.author = made.committer = str(author).encode()
     # The time comes from the run, so a second try makes the same commit.
-    made.author_time = made.commit_time = int(run.settled_at or run.created_at)
-    made.author_timezone = made.commit_timezone = 0
-    made.message = text.encode()
+    made = git_commit(contents.tree, contents.parents, author, run.settled_at or run.created_at, text)
     gitlab = services.gitlab
     # Not the project's `clone_url`: the token goes only to the stack's own GitLab.
     url = f"{gitlab.url}/{launch.project.path}.git"
     push(gitlab.session, gitlab.push_token(username), url, branch, old_head, made, contents.entries())
     return made.id.decode()
+
+
+def git_commit(tree: str, parents: Sequence[str], author: Author, when: float, text: str) -> Commit:
+    made = Commit()
+    made.tree = ObjectID(tree.encode())
+    made.parents = [ObjectID(parent.encode()) for parent in parents]
+    made.author = made.committer = str(author).encode()
+    made.author_time = made.commit_time = int(when)
+    made.author_timezone = made.commit_timezone = 0
+    made.message = text.encode()
+    return made
 
 
 def _actions(files: Sequence[ChangedFile], base_sha: str) -> Iterator[dict[str, Any]]:
