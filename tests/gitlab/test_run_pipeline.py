@@ -10,8 +10,9 @@ from bellpull.errors import Refused
 from bellpull.identity.push_rights import _admits
 from tests.changes.test_holding import BRANCH_CI, MERGE_REQUEST_CI, merge, propose, shop_with
 from tests.changes.test_publishing import BOT, push
+from tests.changes.test_push_rules import EMAIL
 from tests.changes.test_withholding import from_fork
-from tests.world.world import SHOP
+from tests.world.world import CONFIG, SHOP
 
 COMMAND = f"{BOT} run pipeline"
 
@@ -143,12 +144,22 @@ def test_nor_is_a_push_in_the_last_moment_and_the_title_goes_on_holding(world, m
     assert held.shop.mergerequests.get(held.request.iid).title == held.request.title
 
 
-def test_where_commits_must_be_signed_the_api_makes_it(held, monkeypatch):
-    def refuse(*_):
-        raise Refused("GitLab refused the push: Commit must be signed with a GPG key", status=403)
-
-    monkeypatch.setattr(releasing, "push", refuse)
+@pytest.mark.parametrize("must_be_signed", [False, True], ids=["push", "API"])
+def test_the_empty_commit_passes_the_push_rules_that_the_head_passed(world, must_be_signed):
+    world.apply(f"{CONFIG}    sign_off: true\n{EMAIL}")
+    world.gitlab._gitlab.state.users[world.user_id("bellpull-developer")].chosen_email = "bot@acme.example"
+    held = Held(world)
+    rules = {"commit_message_regex": f"^{held.head().title[:10]}", "author_email_regex": "@acme.example$"}
+    held.shop.pushrules.create(
+        rules | {"reject_non_dco_commits": True, "reject_unsigned_commits": must_be_signed}
+    )
     assert "starts CI" in held.ask() and len(held.started()) == 1 and held.head().diff() == []
+
+
+def test_a_push_rule_that_refuses_it_is_named(held):
+    held.shop.pushrules.create({"commit_message_regex": "SHOP-1"})
+    reply = held.ask()
+    assert "SHOP-1" in reply and "A commit of your own" in reply and held.started() == []
 
 
 @pytest.mark.parametrize(

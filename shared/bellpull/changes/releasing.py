@@ -6,10 +6,9 @@ branch pipeline, and the merge check prefers the merge request's own, which stay
 
 from datetime import datetime
 
-from dulwich.objects import Commit as GitCommit
 from dulwich.objects import ObjectID, Tree
 
-from bellpull.changes.commits import author_of
+from bellpull.changes.commits import Author, author_of, git_commit
 from bellpull.changes.holding import without_marker
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Commit, Note
@@ -31,16 +30,11 @@ def add_empty_commit(
 ) -> str:
     """The push holds only while the branch is at `head`, so no other code can run by it."""
     account = services.gitlab.acting_as(username)
-    identity = str(author_of(account, services.config().email_of(username)))
-    message = _message(head, identity, act_id, asked.author.username)
-    made = GitCommit()
-    made.tree = _tree_of(account, project.id, head.id)
-    made.parents = [ObjectID(head.id.encode())]
-    made.author = made.committer = identity.encode()
+    author = author_of(account, services.config().email_of(username))
+    message = _message(head, author, act_id, asked.author.username)
     # The time comes from the note, so a second try makes the same commit.
-    made.author_time = made.commit_time = int(datetime.fromisoformat(asked.created_at or "").timestamp())
-    made.author_timezone = made.commit_timezone = 0
-    made.message = message.encode()
+    when = datetime.fromisoformat(asked.created_at or "").timestamp()
+    made = git_commit(_tree_of(account, project.id, head.id), [head.id], author, when, message)
     gitlab = services.gitlab
     url = f"{gitlab.url}/{project.path}.git"
     try:
@@ -54,21 +48,23 @@ def add_empty_commit(
     now = account.branch(project.id, branch)
     if now is None or now.commit.id != head.id:
         raise Refused(f"The branch {branch} has moved.", status=409)
-    return account.commit(project.id, branch, message, [], allow_empty=True)
+    return account.commit(
+        project.id, branch, message, [], allow_empty=True, author_name=author.name, author_email=author.email
+    )
 
 
-def _message(head: Commit, identity: str, act_id: str, asker: str) -> str:
+def _message(head: Commit, author: Author, act_id: str, asker: str) -> str:
     """The head's subject and sign-off have passed the project's push rules, so this keeps to them."""
     subject = without_marker(head.message.partition("\n")[0]) or "Run the pipeline"
     trailers = f"{_TRAILER}: {act_id}\n"
     if "\nSigned-off-by: " in head.message:
-        trailers += f"Signed-off-by: {identity}\n"
+        trailers += f"Signed-off-by: {author}\n"
     return f"{subject}\n\nAn empty commit, to start the pipeline that {asker} asked for.\n\n{trailers}"
 
 
-def _tree_of(gitlab: GitLab, project_id: int, sha: str) -> ObjectID:
+def _tree_of(gitlab: GitLab, project_id: int, sha: str) -> str:
     """The API does not name a commit's tree, but its hash follows from the top folder's entries."""
     tree = Tree()
     for entry in gitlab.top_folder(project_id, sha):
         tree.add(entry.name.encode(), int(entry.mode, 8), ObjectID(entry.id.encode()))
-    return tree.id
+    return tree.id.decode()

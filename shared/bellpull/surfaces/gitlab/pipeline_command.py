@@ -200,7 +200,7 @@ class _Command:
                 account.retitle(self.place.parent, item.title)
             if refusal.status == 409:
                 raise Refused(_MOVED) from refusal
-            raise
+            raise Refused(f"{str(refusal).rstrip('.')}. A commit of your own starts CI too.") from refusal
 
 
 def _about_changes_rules(item: Item) -> str:
