@@ -95,8 +95,10 @@ def test_what_cannot_be_committed_is_named_and_the_rest_goes_in(team):
     }
 
 
-@pytest.mark.skipif(os.access("/etc/shadow", os.R_OK), reason="Root reads every file.")
 def test_a_locked_file_or_folder_is_named_and_not_taken_as_deleted(team):
+    (team.folder / "locked").touch(mode=0)
+    if os.access(team.folder / "locked", os.R_OK):
+        pytest.skip("This user reads every file.")
     team.ask(f"{FIX} touch secret; chmod 0 secret shop")
     assert team.changed() == ["M README.md"] and {"secret", "shop"} <= team.left_out().keys()
 

@@ -11,8 +11,8 @@ from typing import Any
 
 from bellpull.runners.job.agent_work import AgentWork
 from bellpull.runners.job.output_files import BadOutputFile, read_output_file
-from bellpull.runners.job.patches import fitting_patch, smallest_changes
-from bellpull.runners.job.private_git import ABSENT, TreeEntry
+from bellpull.runners.job.patches import FileChanges, fitting_patch, smallest_changes
+from bellpull.runners.job.private_git import ABSENT
 from bellpull.runners.job.redaction import Secrets
 
 BODY_BYTES = 5_400_000  # Lambda takes 6 MB, with the request's envelope.
@@ -48,7 +48,7 @@ class HandIn:
         room = BODY_BYTES - len(json.dumps(body))
         # A secret that the project already holds stays in the patch, or the patch would not apply.
         hidden = self._secrets if leaks else Secrets([])
-        patch, count = fitting_patch(self._git, change.base, in_patch, room, hidden)
+        patch, count = fitting_patch(self._git, in_patch, room, hidden)
         return [*calls, ("changes", {**body, "patch": patch, "patch_is_partial": count < len(changed)})]
 
     def _problem(self, *, has_leaks: bool, fits: bool) -> str | None:
@@ -91,16 +91,16 @@ class HandIn:
         contents = self._git.contents(entry.sha for entry in sources)
         return {form for content in contents.values() for form in self._secrets.found_in(content)}
 
-    def _without_secrets(self, changes: dict[bytes, TreeEntry], leaks: set[bytes]) -> dict[bytes, TreeEntry]:
+    def _without_secrets(self, changes: FileChanges, leaks: set[bytes]) -> FileChanges:
         """Redacts the files themselves, because a patch holds a binary file compressed."""
-        contents = self._git.contents(changes[path].sha for path in leaks & changes.keys())
+        contents = self._git.contents(changes[path][1].sha for path in leaks & changes.keys())
         cleaned = {}
-        for path, entry in changes.items():
+        for path, (old, new) in changes.items():
             if path not in leaks:
-                cleaned[path] = entry
+                cleaned[path] = old, new
             elif not self._secrets.found_in(path):
-                redacted = self._secrets.redact_bytes(contents[entry.sha])
-                cleaned[path] = entry._replace(sha=self._git.store(redacted))
+                redacted = self._secrets.redact_bytes(contents[new.sha])
+                cleaned[path] = old, new._replace(sha=self._git.store(redacted))
         return cleaned
 
     def _words(self) -> dict[str, Any]:
