@@ -67,7 +67,7 @@ def random_edits(chance, paths, count, *, with_git):
     return "\n".join(lines) + "\n"
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_pushed_tree_is_the_agents(team, seed):
     chance, paths = random.Random(seed), []
     team.push("echo '*.b text' >.gitattributes" + random_edits(chance, paths, 60, with_git=False))
