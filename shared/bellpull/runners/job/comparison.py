@@ -6,7 +6,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from bellpull.runners.job.history import Parents
-from bellpull.runners.job.private_git import ABSENT, FOLDER, SUBMODULE, PrivateGit, TreeEntry
+from bellpull.runners.job.private_git import ABSENT, FOLDER, SUBMODULE, GitEntry, PrivateGit
 
 EMPTY_TREE = "4b825dc642cb6eb9a060e54bf8d69288fbee4904"
 
@@ -14,17 +14,17 @@ EMPTY_TREE = "4b825dc642cb6eb9a060e54bf8d69288fbee4904"
 class Versions(NamedTuple):
     """What each tree has at one path. Without a merge, the last three are the same."""
 
-    new: TreeEntry
-    base: TreeEntry
-    merged: TreeEntry
-    merge_base: TreeEntry
+    new: GitEntry
+    base: GitEntry
+    merged: GitEntry
+    merge_base: GitEntry
 
     @property
-    def old(self) -> tuple[TreeEntry, ...]:
+    def old(self) -> tuple[GitEntry, ...]:
         return self[1:]
 
     @property
-    def untouched(self) -> TreeEntry:
+    def untouched(self) -> GitEntry:
         """What the path would hold if the agent had left it alone."""
         return self.merged if self.base == self.merge_base else self.base
 
@@ -39,7 +39,7 @@ class Comparison:
         if parents.merged:
             from_merged, on_target = git.compare(commits[1], tree), git.compare(commits[2], commits[1])
         roots = git.line("rev-parse", *(f"{commit}^{{tree}}" for commit in commits)).split()
-        folders = [Versions(*(TreeEntry(FOLDER, sha) for sha in (tree, *roots)))]
+        folders = [Versions(*(GitEntry(FOLDER, sha) for sha in (tree, *roots)))]
         self.files: dict[bytes, Versions] = {}
         for key, (merged, new) in from_merged.items():
             if key not in from_base and key not in on_target:
@@ -65,7 +65,7 @@ class Comparison:
         return bool(self.files or self.parents.merged)
 
     @property
-    def removed(self) -> dict[bytes, TreeEntry]:
+    def removed(self) -> dict[bytes, GitEntry]:
         return {path: each.base for path, each in self.files.items() if each.new == ABSENT}
 
     def count(self) -> int:

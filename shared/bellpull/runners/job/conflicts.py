@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from bellpull.runners.job.comparison import Comparison
-from bellpull.runners.job.private_git import ABSENT, LINK, PrivateGit, TreeEntry
+from bellpull.runners.job.private_git import ABSENT, LINK, GitEntry, PrivateGit
 
 CONFLICT_MARKERS = re.compile(rb"(?m)^(?:<{7}|>{7}) ")
 
@@ -38,7 +38,7 @@ def with_markers(git: PrivateGit, shas: list[str]) -> set[str]:
     return {sha for sha, content in git.contents(shas).items() if CONFLICT_MARKERS.search(content)}
 
 
-def is_undecided(git: PrivateGit, sides: list[str], final: TreeEntry) -> bool:
+def is_undecided(git: PrivateGit, sides: list[str], final: GitEntry) -> bool:
     """Git writes no markers in a binary file, or in one that a side has deleted. It leaves the first side."""
     if final.sha != sides[0]:
         return False

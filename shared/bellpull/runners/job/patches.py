@@ -5,13 +5,13 @@ from __future__ import annotations
 import base64
 import gzip
 
-from bellpull.runners.job.private_git import ABSENT, PrivateGit, TreeEntry
+from bellpull.runners.job.private_git import ABSENT, GitEntry, PrivateGit
 from bellpull.runners.job.redaction import Secrets
 
 PATCH_SOURCE_BYTES = 32 * 1024 * 1024  # Bounds the memory that making a patch takes.
 
 
-FileChanges = dict[bytes, tuple[TreeEntry, TreeEntry]]
+FileChanges = dict[bytes, tuple[GitEntry, GitEntry]]
 
 
 def smallest_changes(git: PrivateGit, changes: FileChanges) -> FileChanges:

@@ -21,13 +21,13 @@ PRIVATE_SETTINGS = (
 )
 
 
-class TreeEntry(NamedTuple):
+class GitEntry(NamedTuple):
     mode: str
     sha: str
 
 
 PLAIN, EXECUTABLE, LINK, SUBMODULE, FOLDER = "100644", "100755", "120000", "160000", "040000"
-ABSENT = TreeEntry("000000", "0" * 40)
+ABSENT = GitEntry("000000", "0" * 40)
 
 
 def null_separated(items: Iterable[bytes]) -> bytes:
@@ -112,28 +112,28 @@ class PrivateGit:
     def is_ancestor(self, older: str, newer: str) -> bool:
         return self.line("merge-base", older, newer) == older
 
-    def entries(self) -> dict[bytes, TreeEntry]:
+    def entries(self) -> dict[bytes, GitEntry]:
         """The index. Of a path in conflict, the last of its versions."""
         rows = (row.split(b"\t", 1) for row in self.fields("ls-files", "-z", "--stage"))
-        return {path: TreeEntry(details[:6].decode(), details[7:47].decode()) for details, path in rows}
+        return {path: GitEntry(details[:6].decode(), details[7:47].decode()) for details, path in rows}
 
-    def set_entries(self, entries: Mapping[bytes, TreeEntry]) -> None:
+    def set_entries(self, entries: Mapping[bytes, GitEntry]) -> None:
         """Removals go first, so that a path is free before anything takes it."""
         rows = sorted(f"{entry.mode} {entry.sha}\t".encode() + path for path, entry in entries.items())
         if rows:
             self.run("update-index", "-z", "--index-info", stdin=null_separated(rows))
 
-    def compare(self, old: str, new: str) -> dict[tuple[bytes, bool], tuple[TreeEntry, TreeEntry]]:
+    def compare(self, old: str, new: str) -> dict[tuple[bytes, bool], tuple[GitEntry, GitEntry]]:
         """What differs between two trees, by its path and whether it is a folder."""
         fields = iter(self.fields("diff-tree", "-r", "-t", "-z", "--ignore-submodules=none", old, new))
         found = {}
         for header, path in zip(fields, fields):  # noqa: B905 - Python 3.9 has no `strict`.
             old_mode, new_mode, old_sha, new_sha, _ = header[1:].decode().split()
-            sides = TreeEntry(old_mode, old_sha), TreeEntry(new_mode, new_sha)
+            sides = GitEntry(old_mode, old_sha), GitEntry(new_mode, new_sha)
             found[path, FOLDER in (old_mode, new_mode)] = sides
         return found
 
-    def changed_files(self, old: str, new: str) -> dict[bytes, tuple[TreeEntry, TreeEntry]]:
+    def changed_files(self, old: str, new: str) -> dict[bytes, tuple[GitEntry, GitEntry]]:
         return {path: sides for (path, is_folder), sides in self.compare(old, new).items() if not is_folder}
 
     def sizes(self, shas: Iterable[str]) -> dict[str, int]:

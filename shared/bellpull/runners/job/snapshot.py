@@ -18,8 +18,8 @@ from bellpull.runners.job.private_git import (
     EXECUTABLE,
     PLAIN,
     SUBMODULE,
+    GitEntry,
     PrivateGit,
-    TreeEntry,
     is_regular,
     null_separated,
 )
@@ -53,7 +53,7 @@ class Snapshot:
             shutil.copy2(cloned.index, git.index)
         self._cloned = git.entries()
 
-    def of_files(self, staged: Mapping[bytes, TreeEntry] | None, not_checked_out: set[bytes]) -> str:
+    def of_files(self, staged: Mapping[bytes, GitEntry] | None, not_checked_out: set[bytes]) -> str:
         """`staged` is the agent's index, if that can be read. It says what is tracked, ignored or not."""
         git = self._git
         touched = set(git.fields("diff-files", "-z", "--name-only", "--ignore-submodules=all"))
@@ -98,7 +98,7 @@ class Snapshot:
     def _file(self, path: bytes) -> Path:
         return self._git.files / os.fsdecode(path)
 
-    def _drop_strays(self, tracked: dict[bytes, TreeEntry]) -> None:
+    def _drop_strays(self, tracked: dict[bytes, GitEntry]) -> None:
         """`git add -A` also stages virtual environments, and repositories that are no submodules."""
         added = tracked.keys() - self._cloned.keys()
         strays = in_environments(added)
@@ -110,7 +110,7 @@ class Snapshot:
         for path in strays:
             del tracked[path]
 
-    def _is_gone(self, path: bytes, entry: TreeEntry) -> bool:
+    def _is_gone(self, path: bytes, entry: GitEntry) -> bool:
         file = self._file(path)
         try:
             is_folder = stat.S_ISDIR(file.lstat().st_mode)
@@ -131,19 +131,19 @@ class Snapshot:
             self.left_out[path] = "too_large"
         return path not in self.left_out
 
-    def _is_as_staged(self, path: bytes, entry: TreeEntry) -> bool:
+    def _is_as_staged(self, path: bytes, entry: GitEntry) -> bool:
         """Byte for byte. Git would call it changed if it had been stored against its attributes."""
         file = self._file(path)
         if not is_regular(file) or file_mode(file) != entry.mode:
             return False
         return file_digest(file, "sha1", b"blob %d\0" % file.stat().st_size) == entry.sha
 
-    def _submodule(self, path: bytes, staged: TreeEntry) -> TreeEntry:
+    def _submodule(self, path: bytes, staged: GitEntry) -> GitEntry:
         cloned = self._cloned.get(path, ABSENT)
         start = cloned.sha if cloned.mode == SUBMODULE else ABSENT.sha
         commit, edited = submodule_state(self._git, path, start, staged.sha)
         self.left_out.update(dict.fromkeys(edited, "submodule"))
-        return cloned if commit == start else TreeEntry(SUBMODULE, commit)
+        return cloned if commit == start else GitEntry(SUBMODULE, commit)
 
     def _untracked(self, litter: Litter) -> Iterator[bytes]:
         for path in self._git.fields("ls-files", "-z", "--others", "--exclude-standard"):
@@ -169,7 +169,7 @@ class Snapshot:
         refused = set(paths).difference(git.fields("ls-files", "-z"))
         self.left_out.update(dict.fromkeys(refused, "unreadable"))
 
-    def _lfs_pointer(self, path: bytes) -> TreeEntry | None:
+    def _lfs_pointer(self, path: bytes) -> GitEntry | None:
         """What Git LFS would store for a file, so that one which has only moved is seen to be the same."""
         file = self._file(path)
         if not is_regular(file):
@@ -178,7 +178,7 @@ class Snapshot:
             if content.read(len(LFS_POINTER_START)) in (b"", LFS_POINTER_START):
                 return None
         details = f"oid sha256:{file_digest(file, 'sha256')}\nsize {file.stat().st_size}\n"
-        return TreeEntry(file_mode(file), self._git.store(LFS_POINTER_START + details.encode()))
+        return GitEntry(file_mode(file), self._git.store(LFS_POINTER_START + details.encode()))
 
     def _name_special_files(self, litter: Litter, submodules: set[bytes]) -> None:
         """Git passes over FIFOs, sockets and locked folders without a word."""
