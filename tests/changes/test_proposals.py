@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+from functools import partial
 
 import pytest
 from hypothesis import given, settings
@@ -9,10 +10,12 @@ from hypothesis import strategies as st
 
 from bellpull.changes import defusing
 from bellpull.sandbox.gitlab.closing import _STATEMENT
-from tests.changes.test_publishing import BOT, NEW, PUSH, opened, own_commits
-from tests.gitlab.test_entry_points import MERGE_REQUEST
+from tests.changes.test_git_objects import Work
+from tests.changes.test_publishing import BOT, NEW, PUSH, opened, own_commits, push
+from tests.gitlab.test_entry_points import FIXING, MERGE_REQUEST, fail_pipeline
 from tests.markdown.judge import Rendered, quick_actions
 from tests.world.job import Job
+from tests.world.packs import pack_of
 from tests.world.world import CONFIG, SHOP
 
 WRITTEN = "Apply discounts to totals\n\nThe total ignored them."
@@ -63,6 +66,7 @@ def test_the_file_makes_the_title_the_description_the_commit_and_the_branch(worl
     [
         "\ufeff# Round totals\r\n\r\nWhy.\r\n",
         "\n  \n**Round totals**\nWhy.",
+        "```markdown\nRound totals\n\nWhy.\n```\n",
         "Title: Round totals\n=====\nWhy.",
         "Draft: [Draft] Round [CI skip] totals\n\nWhy.",
     ],
@@ -245,6 +249,12 @@ def test_commands_mentions_markers_and_trailers_do_nothing(world, shop):
         assert not re.search(r"\[(skip.ci|ci.skip)\]|owner@example|Run: x", each)
 
 
+def test_only_a_trailer_that_speaks_for_somebody_is_dropped():
+    assert (
+        defusing.commit_body("sort-by: name\nHelped-by: O <o@example.com>\nReviewed-by: O") == "sort-by: name"
+    )
+
+
 def test_a_second_try_keeps_the_name_whatever_has_changed(world, shop):
     shop.issues.update(1, {"title": "Totals ignore discounts"})
     world.ask()
@@ -286,6 +296,23 @@ def test_a_commit_on_a_persons_merge_request_closes_nothing(world, shop):
     hand_in(world, merge_request="Round totals\n\nCloses #1")
     assert own_commits(shop, "discounts")[0].title.startswith("Round totals")
     assert closed_by(world, shop.mergerequests.get(1)) == []
+
+
+def test_a_merge_in_gits_own_words_is_still_known_as_bellpulls(world, shop):
+    """Or the failure of its pipeline would start the next run."""
+    world.apply(FIXING)
+    push(shop, "main", theirs="theirs")
+    work = Work(world, parent=MERGE_REQUEST)
+    merge = {
+        "merged": work.git("rev-parse", "main"),
+        "merge_base": work.git("merge-base", "main", "discounts"),
+    }
+    tree = work.git("merge-tree", "--write-tree", "main", "discounts").encode()
+    work.job.finish = partial(work.job.finish, "Merge branch 'main' into discounts")
+    work.hand_in(tree, pack=pack_of([work.editor.store[tree]]), **merge)
+    assert own_commits(shop, "discounts")[0].title.startswith("Merge branch 'main'")
+    fail_pipeline(world)
+    assert world.new_jobs() == []
 
 
 def test_only_a_flow_that_may_change_code_asks_for_the_file(world):

@@ -60,3 +60,4 @@ def test_the_demo_ends_with_an_answer_and_a_merge_request():
     result = json.loads(done.stdout)
     assert "no language model" in result["thread"][-1]["body"]
     assert result["merge_request"] == "acme/web/shop!2" and "@@" in done.stderr
+    assert "Draft: Fix lint problems in 2 files" in done.stderr and "mended all of it" in done.stderr

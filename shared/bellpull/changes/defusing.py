@@ -20,8 +20,11 @@ _STATEMENT = re.compile(
     re.IGNORECASE,
 )
 _CI_MARKER = re.compile(r"\[(ci[ _-]skip|skip[ _-]ci)\]", re.IGNORECASE)
-_TRAILER = r"(?:[a-z][a-z-]{0,40}-by|bellpull-[a-z]+)"
-_TRAILER_LINE = re.compile(rf"^ *+{_TRAILER} *:.*\n?", re.IGNORECASE | re.MULTILINE)
+_KNOWN_TRAILER = (
+    r"(?:(?:signed-off|co-authored|reviewed|approved|acked|tested)-by|bellpull-(?:run|pipeline)) *:"
+)
+# Any other counts only with an address, since `sort-by: name` may be a line of code.
+_TRAILER_LINE = re.compile(rf"(?im)^ *+(?:{_KNOWN_TRAILER}|[a-z-]{{1,40}}-by *:[^@\n]*+@).*\n?")
 _TRAILER_IN_LINE = re.compile(r"(signed-off-by|co-authored-by):", re.IGNORECASE)
 _DRAFT = re.compile(r"\A(?:(?:\[draft\]|\(draft\)|draft:|wip:) *)+", re.IGNORECASE)
 _AUTOSQUASH = re.compile(r"(fixup|squash|amend)!+")

@@ -107,7 +107,10 @@ def _origin(run: Run, naming: Naming) -> str:
 
 def _own_words(changes: Changes) -> tuple[str, str]:
     """The first line and the rest, of `merge_request.md` or else of the agent's commits."""
-    if written := defusing.tidied(changes.merge_request):
+    written = defusing.tidied(changes.merge_request)
+    if fence := re.fullmatch(r"(?s)```(?:markdown|md)?\n(.*)\n```", written):
+        written = fence[1].strip()
+    if written:
         first, _, rest = written.partition("\n")
         rest = re.sub(r"\A(?:=+|-+)(?:\n|\Z)", "", rest)  # It underlines a heading.
         return _unmarked(first), rest.strip()
@@ -137,7 +140,8 @@ def _by_paths(changes: Changes) -> str:
 
 
 def _as_title(line: str) -> str:
-    return defusing.title(_cut(line, _MAX_TITLE))
+    title = defusing.title(_cut(line, _MAX_TITLE))
+    return title if re.search(r"\w", title) else ""
 
 
 def _cut(text: str, limit: int) -> str:
