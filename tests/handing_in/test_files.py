@@ -131,3 +131,13 @@ def test_a_change_over_the_limits_is_refused_and_its_patch_is_kept(team):
     team.ask("mkdir many; cd many; seq 5001 | xargs touch")
     assert (team.requests, "objects" in team.sent) == ([], False)
     assert "more than 5,000 paths" in team.answer and "Their patch is kept" in team.answer
+
+
+def test_uncommitted_work_in_a_second_worktree_is_named(team):
+    team.ask(f"""git worktree add -q -b inside tries/one; echo more >>tries/one/README.md
+        git worktree add -q --detach ../beside; echo new >../beside/new.txt; git -C ../beside add new.txt
+        git worktree add -q -b clean clean; mkdir clean/__pycache__; touch clean/__pycache__/a.pyc
+        {FIX}""")
+    assert team.changed() == ["M README.md"]
+    named = [line.split("`")[1] for line in team.answer.splitlines() if "second worktree" in line]
+    assert sorted(named) == ["../beside", "tries/one"]

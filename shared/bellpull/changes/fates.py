@@ -18,6 +18,7 @@ _LEFT_OUT = {
     "submodule": "it is a change inside a submodule, which I cannot push",
     "unreadable": "it could not be read",
     "branch": "its commits are on a branch that the agent had left",
+    "worktree": "it is a second worktree, with work that the agent did not commit",
     "stash": "it is in the agent's stash",
 }
 

@@ -76,7 +76,7 @@ class LeftOut(Record):
 
     name: str = Field(max_length=4096)
     """A path, or for `branch` and `stash` what git calls it."""
-    why: Literal["lfs", "too_large", "repository", "submodule", "unreadable", "branch", "stash"]
+    why: Literal["lfs", "too_large", "repository", "submodule", "unreadable", "branch", "stash", "worktree"]
 
 
 class Changes(_Binary):

@@ -12,6 +12,7 @@ from typing import Any
 from bellpull.runners.job.comparison import EMPTY_TREE, Comparison
 from bellpull.runners.job.conflicts import find_conflicts
 from bellpull.runners.job.history import AgentHistory, AsCloned, Parents, Work
+from bellpull.runners.job.inner_work import edited_worktrees
 from bellpull.runners.job.private_git import PrivateGit
 from bellpull.runners.job.snapshot import Snapshot
 
@@ -69,6 +70,7 @@ def work_in_repository(cloned: AsCloned, scratch: Path, limits: Mapping[str, Any
         change = Comparison(git, snapshot.of_commits(work), history.parents(work))
     left_out = snapshot.left_out
     left_out.update({os.fsencode(each.name): "stash" if each.stash else "branch" for each in others})
+    left_out.update(dict.fromkeys(edited_worktrees(theirs), "worktree"))
     change = without_unsendable(git, change, left_out, limits)
     conflicts = find_conflicts(theirs, git, change, history.has_combined(), limits["max_expanded_bytes"])
     return AgentWork(git, change, left_out, history.messages(work), conflicts, history.is_midway())

@@ -1,9 +1,10 @@
-"""What the agent has done inside a submodule. Only a move to a commit that exists elsewhere can go in."""
+"""Work in submodules and worktrees. Only a submodule's move to a commit that exists elsewhere can go in."""
 
 from __future__ import annotations
 
 import os
 import subprocess
+from collections.abc import Iterator
 from pathlib import Path
 
 from bellpull.runners.job.litter import Litter
@@ -17,6 +18,30 @@ def git_folder_of(files: Path) -> Path:
 
 def is_worktree(files: Path) -> bool:
     return (git_folder_of(files) / "commondir").exists()
+
+
+def edited_worktrees(outer: PrivateGit) -> Iterator[bytes]:
+    """The worktrees that hold uncommitted work, in the checkout or beside it."""
+    common = outer.files / ".git"
+    for own in sorted(common.glob("worktrees/*")):
+        pointer = regular_content(own / "gitdir").rstrip(b"\n")
+        files = (own / os.fsdecode(pointer)).parent
+        if not pointer or not files.is_dir():
+            continue
+        try:
+            git = PrivateGit(files, outer.folder, outer.deadline)
+            git.borrow(common)
+            git.borrow(own, has_objects=False)
+            is_edited = bool(uncommitted(git, Litter(git.files, git.entries())))
+        except (subprocess.CalledProcessError, OSError):
+            is_edited = True
+        if is_edited:
+            yield os.fsencode(os.path.relpath(files.resolve(), outer.files))
+
+
+def uncommitted(git: PrivateGit, litter: Litter) -> list[bytes]:
+    rows = git.fields("status", "--porcelain", "-z", "-uall", "--no-renames", "--ignore-submodules=all")
+    return [row[3:] for row in rows if not (row.startswith(b"??") and litter.has_file(row[3:]))]
 
 
 def submodule_state(outer: PrivateGit, path: bytes, cloned: str, staged: str) -> tuple[str, list[bytes]]:
@@ -36,9 +61,7 @@ def read_submodule(git: PrivateGit, cloned: str, staged: str) -> tuple[str, list
     git.borrow(git_folder_of(git.files))
     head = git.line("rev-parse", "--quiet", "--verify", "HEAD")
     entries = git.entries()
-    litter = Litter(git.files, entries)
-    rows = git.fields("status", "--porcelain", "-z", "-uall", "--no-renames", "--ignore-submodules=all")
-    edited = [row[3:] for row in rows if not (row.startswith(b"??") and litter.has_file(row[3:]))]
+    edited = uncommitted(git, Litter(git.files, entries))
     for path, entry in entries.items():
         if entry.mode == SUBMODULE and (git.files / os.fsdecode(path)).is_dir():
             commit, inner = submodule_state(git, path, entry.sha, entry.sha)

@@ -73,9 +73,10 @@ class PrivateGit:
         with (self.folder / "objects" / "info" / "alternates").open("ab") as alternates:
             alternates.write(bytes(objects.resolve()) + b"\n")
 
-    def borrow(self, git_folder: Path) -> None:
-        """Take on another repository's objects, refs and index."""
-        self.read_objects_of(git_folder / "objects")
+    def borrow(self, git_folder: Path, *, has_objects: bool = True) -> None:
+        """Take on another repository's objects, refs and index. A worktree's folder has no objects."""
+        if has_objects:
+            self.read_objects_of(git_folder / "objects")
         for pattern in (*BORROWED_FILES, "index", "shallow"):
             for file in filter(is_regular, git_folder.glob(pattern)):
                 copy = self.folder / file.relative_to(git_folder)
