@@ -51,7 +51,7 @@ def run_pipeline(
         # A plain comment on a commit or snippet takes no reply.
         discussion_id=discussion_id if event.resource else None,
     )
-    command = _Command(services, config, event, account, note, place)
+    command = _PipelineCommand(services, config, event, account, note, place)
     thread = NoteThread(services.gitlab.acting_as(account.username), place)
 
     def act_and_reply(may_have_posted: bool) -> None:
@@ -88,7 +88,7 @@ def check_pipeline(services: Services, message: Message) -> None:
 
 
 @dataclass(frozen=True)
-class _Command:
+class _PipelineCommand:
     services: Services
     config: PlaceConfig
     event: NoteEvent
