@@ -79,3 +79,17 @@ def test_a_refused_request_does_not_make_the_thread_forget_its_project(world, sl
     follow_up(world, thread, user="U0GUEST")
     follow_up(world, thread)
     assert world.answer().brief["context"]["project"] == "acme/vault"
+
+
+@pytest.mark.parametrize("in_a_thread", [False, True])
+def test_the_merge_request_links_the_message_that_asked_for_it(world, slack, in_a_thread):
+    thread = slack.ask(f"{BOT} look at acme/web/shop", channel=GENERAL)
+    if in_a_thread:
+        world.answer()
+        follow_up(world, thread)
+    place = world.services.store.runs.get(world.answer(changes=NEW).run_id).request["place"]
+    link = f"https://acme.slack.invalid/archives/{GENERAL}/p{place['ts'].replace('.', '')}"
+    if in_a_thread:
+        link += f"?thread_ts={place['thread_ts']}&cid={GENERAL}"
+    (request,) = opened(shop_of(world))
+    assert f"asked for this in {link}." in request.description

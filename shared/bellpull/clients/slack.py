@@ -35,6 +35,8 @@ class SlackRefused(Refused):
 class Bot(Record):
     user_id: str
     bot_id: str | None = None
+    url: str | None = None
+    """The workspace's."""
 
 
 class Member(Record):

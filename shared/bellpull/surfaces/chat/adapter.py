@@ -58,7 +58,7 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
         policy.check_request_length(text)
         user, account, subject = resolve(self, request, self.readable(text))
         ended = earlier_runs(self.services, self.key_of(request.place)) if request.place.thread_id else []
-        return subject.bundle(
+        bundle = subject.bundle(
             user,
             account,
             DEVELOPER,
@@ -67,6 +67,7 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
             confidential=policy.any_confidential(ended),
             readers="outsiders" if request.is_shared else "project",
         )
+        return bundle.model_copy(update={"request_url": self.link_to(request.place)})
 
     def build_callback_context(self, request: ChatRequest, receipt: Receipt) -> ChatContext:
         progress_ts = receipt.get("progress_ts")

@@ -166,6 +166,10 @@ class Port(ABC):
         """By this the person recognises themselves on the link's page."""
         return person.user_id
 
+    def link_to(self, place: ChatPlace) -> str | None:
+        """A message's web address, by which a merge request links the request."""
+        return None
+
     def readable(self, text: str) -> str:
         """A message without the chat's markup, and without the mention that addresses the app."""
         return strip_invisible(text).strip()

@@ -64,6 +64,14 @@ class SlackAdapter(ChatAdapter):
         names = [member.real_name, f"@{member.name}"] if member else []
         return ", ".join(filter(None, [*names, person.user_id]))
 
+    def link_to(self, place: ChatPlace) -> str | None:
+        """In the form that `chat.getPermalink` gives, without a call for each request."""
+        workspace = self._slack.bot().url
+        if workspace is None:
+            return None
+        link = f"{workspace.rstrip('/')}/archives/{place.channel}/p{place.message_id.replace('.', '')}"
+        return f"{link}?thread_ts={place.thread_id}&cid={place.channel}" if place.thread_id else link
+
     def readable(self, text: str) -> str:
         return inbound.readable(inbound.without_address(text, self._slack.bot().user_id))
 
