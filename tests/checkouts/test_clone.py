@@ -60,16 +60,19 @@ def test_a_squash_merged_merge_request_starts_from_its_target(site):
     script = "git branch --show-current; git rev-parse HEAD; echo '# Fixed' >>shop/discounts.py"
     words = "@bellpull-developer that went in wrong, fix it"
     assert site.run(script, words, parent=MERGE_REQUEST) == ["main", head]
+    assert "is merged, so the checkout is its target branch" in site.prompt
     (request,) = opened(site.shop)
     assert site.shop.commits.get(request.source_branch).parent_ids == [head]
 
 
 def test_a_second_comment_on_an_issue_continues_the_first_ones_branch(site):
     site.run("echo text >notes.md")
+    assert "your earlier work" not in site.prompt
     script = "git branch --show-current; cat notes.md; sed -i '1i # Heading' notes.md"
     printed = site.run(script, "@bellpull-developer also add a heading")
     (request,) = opened(site.shop)
     assert printed == [request.source_branch, "text"]
+    assert f"open merge request !{request.iid}, which holds your earlier work" in site.prompt
     assert site.shop.files.raw("notes.md", request.source_branch) == b"# Heading\ntext\n"
 
 

@@ -53,11 +53,23 @@ def asks_for_merge_request(launch: Launch) -> bool:
     )
 
 
+def _about_the_start(launch: Launch) -> list[str]:
+    """Said only where the checkout is not what the request's own page would suggest."""
+    if launch.continues:
+        return [
+            f"The checkout is the branch of the open merge request !{launch.continues.merge_request_id}, "
+            "which holds your earlier work on this. Your changes are added to it."
+        ]
+    if launch.is_merged:
+        return ["The merge request is merged, so the checkout is its target branch as that is now."]
+    return []
+
+
 def instructions_for(flow: FlowConfig, launch: Launch, config: PlaceConfig) -> str:
     is_private = launch.project.visibility == "private"
     is_withheld = launch.confidential and not is_private and not config.commit_confidential_work
     changes = _CONFIDENTIAL if is_withheld and launch.may_change != "nothing" else _CHANGES[launch.may_change]
-    parts = [flow.instructions.strip(), _GROUND_RULES, changes]
+    parts = [flow.instructions.strip(), _GROUND_RULES, *_about_the_start(launch), changes]
     if asks_for_merge_request(launch):
         parts.append(_DESCRIBING)
     parts.append(_READING)
