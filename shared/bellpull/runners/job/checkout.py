@@ -46,7 +46,9 @@ class Checkout:
         # Unlike `checkout -b`, this works with no commit and never reads a name as an option.
         self._git.run(self.path, "symbolic-ref", "HEAD", f"refs/heads/{self.branch}")
         if self.head_sha:
-            self._git.run(self.path, "reset", "--quiet", "--hard", self.head_sha, "--")
+            reset = ("reset", "--quiet", "--hard", self.head_sha, "--")
+            # Writing the files is much of a large clone's time, and by default git writes one at a time.
+            self._git.run(self.path, "-c", "checkout.workers=4", *reset)
             self._track(mirror, clone["ref"])
             if why_pointers := fetch_large_files(self._git, self.path, clone):
                 self.notes.append(f"Pointers stand in for Git LFS files: {why_pointers}.")

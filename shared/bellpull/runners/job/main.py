@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import shutil
 import signal
+import subprocess
 import sys
 import tempfile
 import time
@@ -114,6 +115,14 @@ def run_job(url: str, run_id: str, proof: Mapping[str, str]) -> bool:
     try:
         return JobSteps(gateway, brief, folder, stop).run()
     finally:
+        remove_job_folder(folder)
+
+
+def remove_job_folder(folder: Path) -> None:
+    # `rm` is quicker than Python with a large checkout, but an image need not have it.
+    if shutil.which("rm"):
+        subprocess.run(["rm", "-rf", "--", folder], stderr=subprocess.DEVNULL, check=False)
+    else:
         shutil.rmtree(folder, ignore_errors=True)
 
 
