@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -23,7 +24,11 @@ def put_back(world, name):
         if row["pk"]["S"].startswith(("RUN#", "THREAD#", "LIMIT#")):
             table.delete_item(TableName=aws.TABLE, Key={"pk": row["pk"], "sk": row["sk"]})
     world.queues.messages.clear()
-    for entry in map(json.loads, SAMPLE.replace("GITLAB_URL", world.gitlab.url).splitlines()):
+    # The sample names GitLab's address and the run's pipeline, which are others in each world.
+    sample = SAMPLE.replace("GITLAB_URL", world.gitlab.url)
+    for pipeline in world.pipelines()[:1]:
+        sample = re.sub(r'(?<=["/])4001(?=\\")', str(pipeline["id"]), sample)
+    for entry in map(json.loads, sample.splitlines()):
         if entry["story"] == name and "row" in entry:
             row = entry["row"]
             binary = {"data": {"B": base64.b64decode(row["data"]["B"])}} if "data" in row else {}

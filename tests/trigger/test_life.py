@@ -227,7 +227,7 @@ def test_but_the_turn_waits_until_the_changes_are_published(world):
     first = world.answer(changes={"new": b"new"})
     assert world.new_jobs() == []
     world.drain()
-    assert first.run_id[:12] in world.answer().brief["clone"]["ref"]
+    assert world.answer().brief["clone"]["ref"].endswith(f"-{first.run_id[:8]}")
 
 
 def test_a_request_with_no_project_keeps_the_image_of_its_groups_own_agent(world, slack):
