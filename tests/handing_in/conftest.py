@@ -31,7 +31,8 @@ class Team:
                 branch,
                 self.folder / f"clone-{self._clones}",
             ],
-            env={"PATH": os.environ["PATH"], **identity},
+            # Without the machine's settings, which turn git-lfs on where it is installed.
+            env={"PATH": os.environ["PATH"], "GIT_CONFIG_NOSYSTEM": "1", **identity},
             capture_output=True,
         )
         assert done.returncode == 0, done.stderr
