@@ -68,6 +68,7 @@ def test_the_file_makes_the_title_the_description_the_commit_and_the_branch(worl
         "\n  \n**Round totals**\nWhy.",
         "```markdown\nRound totals\n\nWhy.\n```\n",
         "Title: Round totals\n=====\nWhy.",
+        "#\u00a0Round totals\n\nWhy.",
         "Draft: [Draft] Round [CI skip] totals\n\nWhy.",
     ],
 )

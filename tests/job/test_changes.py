@@ -173,6 +173,13 @@ def test_a_wrong_merge_request_file_costs_only_a_line(rig, command, why):
     )
 
 
+def test_the_agents_words_arrive_without_terminal_codes(rig):
+    rig.run(r"""title=$(printf '\033[32mTitle\033[0m'); echo "$title" >"$BELLPULL_OUTPUT_DIR/merge_request.md"
+        touch a; git add a; git commit -qm "$title" """)
+    body = handed_in(rig)
+    assert (body["merge_request"], body["commit_messages"]) == ("Title\n", ["Title"])
+
+
 def test_a_new_secret_is_redacted_in_text_and_binary_files(rig):
     rig.run(r"""echo "$BELLPULL_READ_TOKEN" >>edit.txt; printf '\0%s' "$BELLPULL_READ_TOKEN" >binary""")
     assert handed_in(rig)["problem"] == "secret"

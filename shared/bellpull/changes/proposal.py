@@ -121,7 +121,7 @@ def _own_words(changes: Changes) -> tuple[str, str]:
 
 
 def _unmarked(line: str) -> str:
-    line = re.sub(r"(?i)\A(?:#+ +)?(?:title: +)?", "", line.strip())
+    line = re.sub(r"(?i)\A(?:#+\s+)?(?:title:\s+)?", "", line.strip())
     return re.sub(r"\A\*\*([^*]+)\*\*\Z", r"\1", line)
 
 

@@ -14,6 +14,7 @@ from bellpull.runners.job.output_files import BadOutputFile, read_output_file
 from bellpull.runners.job.patches import FileChanges, fitting_patch, smallest_changes
 from bellpull.runners.job.private_git import ABSENT
 from bellpull.runners.job.redaction import Secrets
+from bellpull.runners.job.text import TERMINAL_CODES
 
 BODY_BYTES = 5_400_000  # Lambda takes 6 MB, with the request's envelope.
 LISTED_PATHS, PATH_CHARACTERS = 50, 1_000
@@ -105,7 +106,10 @@ class HandIn:
 
     def _words(self) -> dict[str, Any]:
         """Each text is redacted before it is cut: half of a secret would not be recognised."""
-        redact = self._secrets.redact
+
+        def redact(text: str) -> str:
+            return self._secrets.redact(TERMINAL_CODES.sub("", text))
+
         try:
             text = read_output_file(self._folder, MERGE_REQUEST_FILE, MERGE_REQUEST_CHARACTERS)
         except BadOutputFile as error:
