@@ -58,7 +58,7 @@ def patched(rig):
     subprocess.run(
         ["sh", "-c", script, rig.repositories / "app", folder],
         input=gzip.decompress(b64decode(handed_in(rig)["patch"])),
-        env={"PATH": rig.environment["PATH"]},
+        env={"PATH": rig.environment["PATH"], "GIT_CONFIG_NOSYSTEM": "1"},
         check=True,
     )
     return folder
