@@ -1,7 +1,10 @@
 """What is checked again at the moment of a commit."""
 
+from types import SimpleNamespace
+
 import pytest
 
+from bellpull.changes import policy
 from tests.changes.test_publishing import BOT, NEW
 from tests.changes.test_withholding import ask_in_fork, branches, finish
 from tests.world.world import SHOP
@@ -27,7 +30,10 @@ def test_only_a_flow_that_may_change_ci_does(world, shop, may_change, is_committ
     assert len(branches(shop)) == is_committed
 
 
-@pytest.mark.parametrize(("problem", "words"), [("unsupported", "symbolic link"), ("secret", "a secret")])
+@pytest.mark.parametrize(
+    ("problem", "words"),
+    [("unsupported", "symbolic link"), ("secret", "a secret"), ("conflict", "conflict unsettled")],
+)
 def test_each_problem_of_the_changes_is_named(world, problem, words):
     thread = world.ask()
     finish(world, problem=problem)
@@ -74,3 +80,19 @@ def test_a_request_about_no_issue_is_not_confidential(world, shop, client):
     world.pump()
     finish(world)
     assert len(branches(shop)) == 1
+
+
+def test_a_refusal_names_ten_ci_files_and_cuts_a_long_name(world):
+    thread = world.ask()
+    paths = [f".gitlab/ci/{number:02}".ljust(230, "x") + ".yml" for number in range(11)]
+    shop = world.api("owner").projects.get("acme/web/shop")
+    content = {"content": "include: '.gitlab/ci/*.yml'", "commit_message": "Include [skip ci]"}
+    shop.files.create({"file_path": ".gitlab-ci.yml", "branch": "main", **content})
+    world.answer(changes=dict.fromkeys(paths, b"x"))
+    assert "such as " + ", ".join(f"`{path[:200]}`" for path in paths[:10]) + ". " in thread.posts()[1]
+
+
+def test_confidential_work_is_withheld_if_the_project_cannot_be_read():
+    launch = SimpleNamespace(confidential=True, project=SimpleNamespace(id=1))
+    with pytest.raises(policy.Withheld):
+        policy._check_confidentiality(SimpleNamespace(project=lambda number: None), launch)

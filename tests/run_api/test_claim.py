@@ -241,12 +241,17 @@ def test_the_job_is_told_its_limits_and_a_way_to_clone_and_the_run_counts_as_run
     published = len(world.bus.published)
     job.claim()
     limits = {"max_answer_bytes": 60_000, "max_changes_bytes": 2_000_000, "max_changed_files": 200}
+    limits |= {"max_changed_paths": 5_000, "max_new_object_bytes": 4_000_000}
+    limits |= {"max_known_object_bytes": 3_000_000, "max_expanded_bytes": 100_000_000}
     assert job.brief.items() >= limits.items()
     assert job.brief["time_limit_seconds"] == world.workflow(job.run_id).launch.time_limit_minutes * 60
     clone, (token,) = job.brief["clone"], deploy_tokens(world)
     assert clone["url"] == world.api("owner").http_get(SHOP)["http_url_to_repo"]
     assert (clone["username"], clone["ca_bundle"]) == (token["username"], "An authority.")
     assert clone["password"].startswith("gldt-")
+    identity = {"name": "bellpull-developer", "email": "17-bellpull-developer@users.noreply.127.0.0.1"}
+    assert clone.items() >= {"target": None, "depth": None, "max_submodules": 25}.items()
+    assert clone["identity"] == identity
     assert ['"running"' in json.dumps(event) for event in world.bus.published[published:]] == [True]
 
 

@@ -32,6 +32,26 @@ def test_a_secret_is_redacted_from_the_answer_and_from_the_names_of_files(world,
     assert secret not in answer and answer.startswith("token_[redacted]") and "`keys/[redacted]`" in answer
 
 
+def test_the_agents_words_about_its_changes_are_redacted_and_still_fit(world, job):
+    world.secrets["GitLabSecret"]["tokens"]["short"] = "q7"
+    world.cold_start()
+
+    def text(size):
+        """Redacting makes it longer."""
+        return "q7".rjust(size)
+
+    words = {
+        "merge_request": f"Use {SECRET}",
+        "commit_messages": [f"Use {SECRET}", text(4_000)],
+        "left_out": [{"name": name, "why": "lfs"} for name in (f"keys/{SECRET}", text(4_096))],
+    }
+    assert job.hand_in({"new": b"new"}, **words)[0] == 200
+    kept = changes_of(world.services.store, world.workflow(job.run_id))
+    assert (kept.merge_request, kept.commit_messages[0]) == ("Use [redacted]", "Use [redacted]")
+    assert kept.left_out[0].name == "keys/[redacted]"
+    assert (kept.commit_messages[1], kept.left_out[1].name) == ("[r".rjust(4_000), "[r".rjust(4_096))
+
+
 def test_progress_is_redacted(world, job):
     assert job.call("checkpoints", {"sequence": 1, "text": f"Using {SECRET}."})[0] == 200
     assert "Using [redacted]." in stored() and SECRET not in stored()
