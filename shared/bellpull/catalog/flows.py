@@ -41,7 +41,7 @@ class Flow:
     reference: str
     feature_id: str
     flow_config_id: str
-    flow_config_schema_version: str
+    flow_config_schema_version: str = "v1"
     flow_version: str
     """The default version."""
     triggers: tuple[EventType, ...] = ()
@@ -61,7 +61,6 @@ _FLOWS = [
         reference=DEVELOPER,
         feature_id="duo_developer",
         flow_config_id="developer",
-        flow_config_schema_version="v1",
         flow_version="2.0.0",
         triggers=("mention", "assign"),
         rollout=Rollout("duo_developer_next_unstable", "developer_unstable", "3.0.0-rc.1"),
@@ -70,7 +69,6 @@ _FLOWS = [
         reference=CODE_REVIEW,
         feature_id="duo_code_review",
         flow_config_id="code_review",
-        flow_config_schema_version="v1",
         flow_version="1.0.0",
         triggers=("assign_reviewer", "mention"),
     ),
@@ -78,7 +76,6 @@ _FLOWS = [
         reference="fix_pipeline/v1",
         feature_id="duo_fix_pipeline",
         flow_config_id="fix_pipeline",
-        flow_config_schema_version="v1",
         flow_version="1.0.0",
         opt_in_triggers=("pipeline_hooks",),
         rollout=Rollout("fix_pipeline_next", "fix_pipeline_next", "2.0.0-rc.1"),
@@ -87,35 +84,30 @@ _FLOWS = [
         reference="convert_to_gl_ci/v1",
         feature_id="duo_convert_to_gl_ci",
         flow_config_id="convert_to_gl_ci",
-        flow_config_schema_version="v1",
         flow_version="1.0.0",
     ),
     Flow(
         reference="sast_fp_detection/v1",
         feature_id="duo_sast_fp_detection",
         flow_config_id="sast_fp_detection",
-        flow_config_schema_version="v1",
         flow_version="1.0.0",
     ),
     Flow(
         reference="secrets_fp_detection/v1",
         feature_id="duo_secrets_fp_detection",
         flow_config_id="secrets_fp_detection",
-        flow_config_schema_version="v1",
         flow_version="1.0.0",
     ),
     Flow(
         reference="resolve_sast_vulnerability/v1",
         feature_id="duo_resolve_sast_vulnerability",
         flow_config_id="resolve_sast_vulnerability",
-        flow_config_schema_version="v1",
         flow_version="1.0.0",
     ),
     Flow(
         reference=DEFAULT_FLOW,
         feature_id="duo_software_development",
         flow_config_id="software_development",
-        flow_config_schema_version="v1",
         flow_version="1.0.0",
     ),
 ]
@@ -132,7 +124,6 @@ def _custom_flow(name: str, flow: CustomFlow) -> Flow:
         reference=CUSTOM_REFERENCE,
         feature_id="duo_custom_flow",
         flow_config_id=name,
-        flow_config_schema_version="v1",
         flow_version=flow.version,
         triggers=tuple(flow.triggers),
         opt_in_triggers=("pipeline_hooks",),

@@ -22,7 +22,7 @@ from bellpull.domain import ServiceAccount, User
 from bellpull.errors import PassingFault
 from bellpull.store.config import ConfigStore
 
-_SETTINGS = "settings"
+SETTINGS = "settings"
 _ON_BY_DEFAULT: frozenset[Flag] = frozenset({"ai_flow_triggers_use_composite_identity"})
 
 
@@ -33,7 +33,7 @@ def documents(
     defaults = config.model_dump(mode="json", exclude_defaults=True, exclude={"groups", "projects"})
     scopes = {_scope_name(path): _scope_document(scope) for path, scope in config.scopes.items()}
     return {
-        _SETTINGS: defaults
+        SETTINGS: defaults
         | {"account_ids": dict(account_ids)}
         | ({"user_ids": dict(user_ids)} if user_ids else {})
     } | scopes
@@ -66,9 +66,9 @@ class EnabledFlow:
 
 
 def _settings(stored: Mapping[str, Any]) -> Settings:
-    if _SETTINGS not in stored:
+    if SETTINGS not in stored:
         raise PassingFault("Bellpull has no configuration yet: run `bellpull apply`.")
-    return Settings.model_validate(stored[_SETTINGS])
+    return Settings.model_validate(stored[SETTINGS])
 
 
 def _scopes(stored: Mapping[str, Any]) -> dict[str, Scope]:
@@ -224,11 +224,11 @@ class PlaceConfig(GlobalConfig):
 
 
 def load_global(store: ConfigStore) -> GlobalConfig:
-    return GlobalConfig(_settings(store.get_many([_SETTINGS])))
+    return GlobalConfig(_settings(store.get_many([SETTINGS])))
 
 
 def load_place(store: ConfigStore, path: str) -> PlaceConfig:
-    stored = store.get_many([_SETTINGS, *map(_scope_name, ancestry(path))])
+    stored = store.get_many([SETTINGS, *map(_scope_name, ancestry(path))])
     return PlaceConfig(_settings(stored), path.lower(), scopes_at(_scopes(stored), path))
 
 

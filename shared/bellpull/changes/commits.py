@@ -92,7 +92,7 @@ def _push(
     gitlab = services.gitlab
     # Not the project's `clone_url`: the token goes only to the stack's own GitLab.
     url = f"{gitlab.url}/{launch.project.path}.git"
-    push(gitlab.session, gitlab.push_token(username), url, branch, old_head, made, contents.entries())
+    push(gitlab.session, gitlab.token(username), url, branch, old_head, made, contents.entries())
     return made.id.decode()
 
 

@@ -206,7 +206,7 @@ class Publisher:
             return None  # It has moved or been protected in this very moment.
 
     def _commit_on_own_branch(self, contents: Contents) -> str:
-        rules = self._manager.protected_patterns(self._project_id)
+        rules = [rule.name for rule in self._manager.protections(self._project_id)]
         if any(fnmatchcase(self._own_branch, rule) for rule in rules):
             raise Refused(f"A new branch {self._own_branch} would be protected in this project.")
         return self._commit(self._own_branch, contents, is_new=True)

@@ -38,7 +38,7 @@ def add_empty_commit(
     gitlab = services.gitlab
     url = f"{gitlab.url}/{project.path}.git"
     try:
-        push(gitlab.session, gitlab.push_token(username), url, branch, head.id, made, {})
+        push(gitlab.session, gitlab.token(username), url, branch, head.id, made, {})
     except Refused as refusal:
         if "must be signed" not in str(refusal):
             raise

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
-from bellpull.catalog.view import documents, load_whole, scope_path
+from bellpull.catalog.view import SETTINGS, documents, load_whole, scope_path
 from bellpull.cli.config import lookup
-from bellpull.cli.config.changes import SETTINGS, ConfigChange, Write, difference, ordered_writes
+from bellpull.cli.config.changes import ConfigChange, Write, difference, ordered_writes
 from bellpull.cli.config.checks import people
 from bellpull.cli.config.file import DEFAULT_FILE, ConfigFile, load, parse
 from bellpull.cli.config.problems import ConfigError, Finding, Problem, quoted
@@ -56,11 +56,10 @@ def apply(
     typer.echo(json.dumps(_report(plan, dry_run), indent=2) if options.as_json else _summary(plan, dry_run))
 
 
-def apply_text(stack: Stack, text: str | bytes, *, name: str = DEFAULT_FILE, dry_run: bool = False) -> Plan:
+def apply_text(stack: Stack, text: str | bytes, *, name: str = DEFAULT_FILE) -> Plan:
     """Apply a file's content without printing. A wrong file raises `ConfigError` and writes nothing."""
     plan = _plan(stack, parse(text, name))
-    if not dry_run:
-        _write(stack, plan)
+    _write(stack, plan)
     return plan
 
 

@@ -34,18 +34,15 @@ class GitLabAccounts:
 
     def acting_as(self, username: str) -> GitLab:
         if username not in self._clients:
-            self._clients[username] = GitLab(self.url, partial(self._token, username), self.session)
+            self._clients[username] = GitLab(self.url, partial(self.token, username), self.session)
         return self._clients[username]
 
-    def push_token(self, username: str) -> str:
-        return self._token(username, False)
-
-    def _token(self, username: str, fresh: bool) -> str:
+    def token(self, username: str, fresh: bool = False) -> str:
         token = self._secret.read(fresh=fresh).get("tokens", {}).get(username)
         if token:
             return str(token)
         if not fresh:
-            return self._token(username, True)
+            return self.token(username, True)
         raise Refused(f"No GitLab token is stored for the account {username}.")
 
     def signing_keys(self) -> dict[str, Any]:

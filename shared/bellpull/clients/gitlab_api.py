@@ -20,7 +20,7 @@ from bellpull.clients.gitlab_models import (
     TreeEntry,
     Version,
 )
-from bellpull.clients.gitlab_transport import Transport, segment
+from bellpull.clients.gitlab_transport import Transport, segment, suppress_refusal
 from bellpull.domain import Project, Resource, Role
 from bellpull.errors import PassingFault, Refused
 
@@ -88,12 +88,10 @@ class GitLab(Transport):
 
     def add_member(self, owner: str, user_id: int, role: Role) -> None:
         """Add a direct member to a project or group, or set the role of one who is there."""
-        try:
+        with suppress_refusal(409):
             self.call("post", f"{owner}/members", user_id=user_id, access_level=int(role))
-        except Refused as refusal:
-            if refusal.status != 409:
-                raise
-            self.call("put", f"{owner}/members/{user_id}", access_level=int(role))
+            return
+        self.call("put", f"{owner}/members/{user_id}", access_level=int(role))
 
     def group_id(self, path: str) -> int | None:
         data = self.find(f"/groups/{segment(path)}", with_projects="false")
@@ -101,13 +99,10 @@ class GitLab(Transport):
 
     def fires_group_hooks(self, group: int | str) -> bool:
         """Ask as an Owner. The hooks' own API answers on any tier, so this tries another paid feature."""
-        try:
+        with suppress_refusal(403, 404):
             self.call("get", f"/groups/{segment(group)}/audit_events", per_page=1)
-        except Refused as refusal:
-            if refusal.status not in (403, 404):
-                raise
-            return False
-        return True
+            return True
+        return False
 
     def project(self, id_or_path: int | str) -> Project | None:
         data = self.find(f"/projects/{segment(id_or_path)}")
@@ -222,28 +217,21 @@ class GitLab(Transport):
         self.call("put", f"{parent}/discussions/{discussion_id}/notes/{note_id}", body=body)
 
     def file(self, project_id: int, path: str, ref: str) -> bytes | None:
-        try:
-            return self.request(
-                "get", f"/projects/{project_id}/repository/files/{segment(path)}/raw", ref=ref
-            ).content
-        except Refused as refusal:
-            if refusal.status == 404:
-                return None
-            raise
+        with suppress_refusal(404):
+            url = f"/projects/{project_id}/repository/files/{segment(path)}/raw"
+            return self.request("get", url, ref=ref).content
+        return None
 
     def files_in(
         self, project_id: int, folder: str, ref: str, *, recursive: bool, page: int
     ) -> tuple[list[str], int | None]:
         """One page of the paths of a folder's files, and the number of the next page."""
         query: dict[str, Any] = {"path": folder, "ref": ref, "recursive": recursive, "page": page}
-        try:
+        with suppress_refusal(404):
             response = self.request("get", f"/projects/{project_id}/repository/tree", per_page=100, **query)
-        except Refused as refusal:
-            if refusal.status == 404:
-                return [], None
-            raise
-        paths = [entry["path"] for entry in response.json() if entry["type"] == "blob"]
-        return paths, page + 1 if response.headers.get("x-next-page") else None
+            paths = [entry["path"] for entry in response.json() if entry["type"] == "blob"]
+            return paths, page + 1 if response.headers.get("x-next-page") else None
+        return [], None
 
     def top_folder(self, project_id: int, ref: str) -> Iterator[TreeEntry]:
         return map(TreeEntry.model_validate, self.pages(f"/projects/{project_id}/repository/tree", ref=ref))
@@ -261,13 +249,10 @@ class GitLab(Transport):
 
     def holds(self, project_id: int, ref: str, sha: str) -> bool:
         """Whether a commit is in the history of a branch or of another commit."""
-        try:
+        with suppress_refusal(400):  # One of the two does not exist.
             found = self.find(f"/projects/{project_id}/repository/merge_base", **{"refs[]": [ref, sha]})
-        except Refused as refusal:
-            if refusal.status == 400:  # One of the two does not exist.
-                return False
-            raise
-        return found is not None and found["id"] == sha
+            return found is not None and found["id"] == sha
+        return False
 
     def blob(self, project_id: int, sha: str, max_bytes: int) -> bytes:
         """The reading stops once there are more than `max_bytes`."""
@@ -286,9 +271,6 @@ class GitLab(Transport):
     def branch(self, project_id: int, name: str) -> Branch | None:
         data = self.find(f"/projects/{project_id}/repository/branches/{segment(name)}")
         return Branch.model_validate(data) if data else None
-
-    def protected_patterns(self, project_id: int) -> list[str]:
-        return [rule.name for rule in self.protections(project_id)]
 
     def protections(self, project_id: int) -> Iterator[Protection]:
         return map(Protection.model_validate, self.pages(f"/projects/{project_id}/protected_branches"))
@@ -352,8 +334,5 @@ class GitLab(Transport):
         ]
 
     def delete_deploy_token(self, project_id: int, token_id: int) -> None:
-        try:
+        with suppress_refusal(404):
             self.call("delete", f"/projects/{project_id}/deploy_tokens/{token_id}")
-        except Refused as refusal:
-            if refusal.status != 404:
-                raise

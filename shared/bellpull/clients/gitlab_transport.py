@@ -3,6 +3,7 @@
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -27,6 +28,16 @@ def segment(value: str | int) -> str:
     if text in ("", ".", ".."):
         raise Refused(f"'{text}' names nothing in GitLab.", status=404)
     return text
+
+
+@contextmanager
+def suppress_refusal(*statuses: int) -> Iterator[None]:
+    """Leave the block, and go on after it, if GitLab refuses with one of these statuses."""
+    try:
+        yield
+    except Refused as refusal:
+        if refusal.status not in statuses:
+            raise
 
 
 def _raise_passing(response: requests.Response, **_: Any) -> None:
@@ -114,12 +125,9 @@ class Transport:
 
     def find(self, path: str, /, **query: Any) -> Any:
         """Like a GET, but `None` for what is missing or invisible."""
-        try:
+        with suppress_refusal(404):
             return self.call("get", path, **query)
-        except Refused as refusal:
-            if refusal.status == 404:
-                return None
-            raise
+        return None
 
     def chunks(self, path: str, /, **query: Any) -> Iterator[bytes]:
         """Read a body that may be too large to hold."""

@@ -2,8 +2,7 @@
 
 import hmac
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
@@ -68,8 +67,17 @@ class CodeBuild:
         }
         if launch.image is not None:
             request["imageOverride"] = launch.image
-        with _start_faults():
-            return _workload(self._client().start_build(**request)["build"])
+        with aws_faults("CodeBuild"):
+            try:
+                return _workload(self._client().start_build(**request)["build"])
+            except ClientError as error:
+                code = error.response["Error"].get("Code", "")
+                if code == "AccountLimitExceededException":
+                    message = "CodeBuild is at the account's or the project's limit of concurrent builds."
+                    raise PassingFault(message, retry_after=30) from error
+                if code in _REFUSALS:
+                    raise Refused(_REFUSALS[code]) from error
+                raise
 
     def identify(self, run: Run, config: GlobalConfig, proof: Mapping[str, str]) -> ClaimedJob:
         code, nonce = proof.get("code", ""), proof.get("nonce", "")
@@ -133,18 +141,3 @@ def _workload(build: "BuildTypeDef") -> Workload:
     region, account = build["arn"].split(":")[3:5]
     page = f"codesuite/codebuild/{account}/projects/{build['projectName']}/build/{quote(build['id'])}"
     return Workload(id=build["id"], url=f"https://{region}.console.aws.amazon.com/{page}/?region={region}")
-
-
-@contextmanager
-def _start_faults() -> Iterator[None]:
-    with aws_faults("CodeBuild"):
-        try:
-            yield
-        except ClientError as error:
-            code = error.response["Error"].get("Code", "")
-            if code == "AccountLimitExceededException":
-                message = "CodeBuild is at the account's or the project's limit of concurrent builds."
-                raise PassingFault(message, retry_after=30) from error
-            if code in _REFUSALS:
-                raise Refused(_REFUSALS[code]) from error
-            raise

@@ -1,6 +1,7 @@
 """Runs agents as pipelines of the workspace project."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from bellpull.catalog.view import GlobalConfig, PlaceConfig
 from bellpull.clients.gitlab_accounts import GitLabAccounts
@@ -25,16 +26,12 @@ def _workload(pipeline: Pipeline) -> Workload:
     return Workload(id=str(pipeline.id), url=pipeline.web_url)
 
 
+@dataclass
 class GitLabCI:
-    def __init__(
-        self, accounts: GitLabAccounts, workspaces: Workspaces, id_tokens: IdTokens, clock: Clock
-    ) -> None:
-        self._accounts, self._workspaces, self._id_tokens, self._clock = (
-            accounts,
-            workspaces,
-            id_tokens,
-            clock,
-        )
+    _accounts: GitLabAccounts
+    _workspaces: Workspaces
+    _id_tokens: IdTokens
+    _clock: Clock
 
     def _gitlab(self, config: GlobalConfig) -> GitLab:
         return self._accounts.acting_as(config.settings.runner_account)

@@ -8,8 +8,7 @@ from typing import Any, Literal, get_origin
 import yaml
 
 from bellpull.catalog.config import Settings
-
-SETTINGS = "settings"
+from bellpull.catalog.view import SETTINGS
 
 Document = dict[str, Any]
 Write = tuple[str, Document | None]
@@ -30,14 +29,9 @@ class ConfigChange:
     def lines(self) -> list[str]:
         """The document as YAML, each line marked `+`, `-` or not at all."""
         before, after = self._yaml(self.before), self._yaml(self.after)
-        lines = []
-        for kind, start, end, new_start, new_end in difflib.SequenceMatcher(
-            None, before, after
-        ).get_opcodes():
-            lines += [f"{' ' if kind == 'equal' else '-'} {line}" for line in before[start:end]]
-            if kind != "equal":
-                lines += [f"+ {line}" for line in after[new_start:new_end]]
-        return lines
+        diff = list(difflib.unified_diff(before, after, n=len(before)))
+        # With the whole document as context there is one hunk, after three lines of headings.
+        return [f"{line[0]} {line[1:]}" for line in diff[3:]]
 
     def _yaml(self, document: Document | None) -> list[str]:
         if document is None:

@@ -183,13 +183,10 @@ def enforcing_accounts_are_linked(config: Config) -> Iterator[Finding]:
     exempt = {name for name, item in config.service_accounts.items() if not item.composite_identity_enforced}
     configured = config.scopes
     for path in configured:
-        parts = path.split("/")
-        parents = ("/".join(parts[:end]) for end in range(1, len(parts) + 1))
         at: Location = ()
         linking = config.flags.get(_LINKING, True)
         accounts: dict[str, str] = {}
-        for parent in filter(configured.__contains__, parents):
-            scope = configured[parent]
+        for parent, scope in reversed(scopes_at(configured, path).items()):
             accounts |= {
                 reference: item.service_account
                 for reference, item in scope.flows.items()

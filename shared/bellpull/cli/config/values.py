@@ -5,7 +5,6 @@ stays text, and pydantic converts it where the schema asks for a number or a swi
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from enum import Enum
 from functools import cache, partial
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -211,8 +210,6 @@ def _node_type(option: Any) -> type:
 
 
 def _choices(option: Any) -> tuple[Any, ...]:
-    if isinstance(option, type) and issubclass(option, Enum):
-        return tuple(member.value for member in option)
     return get_args(option) if get_origin(option) is Literal else ()
 
 
@@ -220,8 +217,6 @@ def _empty_value(annotation: Any) -> Any:
     option = next(_options(annotation))
     if _node_type(option) is MappingNode:
         return {}
-    if _node_type(option) is SequenceNode:
-        return []
     return "" if option is str else _EMPTY
 
 

@@ -13,7 +13,8 @@ from bellpull.cli.setup.plan import SetupStep
 from bellpull.cli.stack import Stack
 from bellpull.cli.tokens import RENEW_WITHIN_DAYS, inspect_token
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.errors import BellpullError, Refused
+from bellpull.clients.gitlab_transport import suppress_refusal
+from bellpull.errors import BellpullError
 
 _TOKEN_NAME = "Bellpull"  # noqa: S105 (a label)
 _TOKEN_DAYS = 364  # GitLab's usual maximum is 365, counted in its own time zone.
@@ -37,12 +38,9 @@ class Accounts:
     @cached_property
     def _service_accounts(self) -> dict[str, int] | None:
         """`None` where GitLab has none, or does not let Owners make them."""
-        try:
+        with suppress_refusal(403, 404):
             return {name: account["id"] for name, account in self._listed().items()}
-        except Refused as refusal:
-            if refusal.status in (403, 404):
-                return None
-            raise
+        return None
 
     def steps(self, names: list[str], *, replace: bool) -> list[SetupStep]:
         stored = self.stack.read_secret("GitLabSecretArn").get("tokens", {})
@@ -86,9 +84,8 @@ class Accounts:
         if state and works and state.days_left > RENEW_WITHIN_DAYS and not replace:
             return
         if self._service_accounts is not None and name in self._service_accounts:
-            yield SetupStep(
-                f"Give {name} a new token, and revoke its earlier Bellpull tokens", partial(self._renew, name)
-            )
+            renew = partial(self._issue, name, self._service_accounts[name])
+            yield SetupStep(f"Give {name} a new token, and revoke its earlier Bellpull tokens", renew)
         elif self._service_accounts is not None and self.owner.user_named(name) is None:
             yield SetupStep(f"Create the service account {name}, with a token", partial(self._create, name))
         elif not works:
@@ -113,9 +110,6 @@ class Accounts:
 
     def _create(self, name: str) -> None:
         self._issue(name, self.owner.call("post", self._path, username=name, name=name)["id"])
-
-    def _renew(self, name: str) -> None:
-        self._issue(name, (self._service_accounts or {})[name])
 
     def _issue(self, name: str, user_id: int) -> None:
         # Make a second token. GitLab's own rotation would revoke the old before the new one is stored.
