@@ -74,7 +74,7 @@ def test_refused_commits(shop_as, refusal_of, branch, change, status, text):
 
 def test_a_stale_last_commit_id_is_refused(shop_as, refusal_of):
     shop = shop_as("owner")
-    seen = shop.files.get("README.md", ref="main").last_commit_id
+    seen = shop.commits.get("main").id
     update = {"action": "update", "file_path": "README.md", "content": "x", "last_commit_id": seen}
     commit(shop, "main", update)
     assert refusal_of(commit, shop, "main", update)[0] == 400
@@ -95,7 +95,6 @@ def test_a_commit_to_the_source_branch_moves_the_merge_request(shop_as, hooked, 
 
     assert shop.mergerequests.get(1).diff_refs["head_sha"] == made.id
     assert hooked[0].payload["object_attributes"]["oldrev"] == old
-    assert [request["iid"] for request in made.merge_requests()] == [1]
     twin = {"source_branch": "discounts", "target_branch": "main", "title": "Again"}
     assert refusal_of(shop.mergerequests.create, twin)[0] == 409
 

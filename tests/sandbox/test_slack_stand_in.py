@@ -180,8 +180,8 @@ def test_an_ephemeral_reply_needs_a_thread_that_exists(slack, bot, person):
 
 
 def test_scopes_are_enforced_and_reported(slack, bot):
-    assert refusal(bot.conversations_info, channel=GENERAL) == (200, "missing_scope")
     slack.scopes = {"users:read"}
+    assert refusal(post, bot) == (200, "missing_scope")
     assert bot.users_info(user="U0DEVELOPER")["user"]["team_id"] == "T0ACME"
     assert bot.auth_test().headers["x-oauth-scopes"] == "users:read"
 

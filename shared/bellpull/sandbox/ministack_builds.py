@@ -6,8 +6,6 @@ Requests still pass MiniStack's IAM check first. Its version is pinned, since th
 
 import contextvars
 import json
-import os
-import sys
 import threading
 import time
 from functools import cached_property
@@ -82,7 +80,7 @@ class BuildHost:
 
     def _run(self, build: Json) -> None:
         number = self._numbers[build["id"]] = len(self._numbers) + 1
-        environment = _environment(build, self._processes.prepare(number))
+        environment = _environment(build, self._processes.prepare(number), self._processes.folder(number))
         if environment is None:
             self._end(build, "FAILED")
             return
@@ -144,13 +142,9 @@ def _new_build(project: Json, request: Json) -> Json:
     }
 
 
-def _environment(build: Json, folder: Path) -> dict[str, str] | None:
+def _environment(build: Json, base: dict[str, str], folder: Path) -> dict[str, str] | None:
     """`None` when a secret cannot be read, which fails the build before its first command."""
-    values = {
-        "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)]),
-        "HOME": str(folder / "home"),
-        "TMPDIR": str(folder / "tmp"),
-        "LANG": "C.UTF-8",
+    values = base | {
         "AWS_EC2_METADATA_DISABLED": "true",
         "CODEBUILD_BUILD_ID": build["id"],
         "CODEBUILD_BUILD_ARN": build["arn"],

@@ -48,7 +48,6 @@ class Token:
     scopes: list[str]
     expires_at: str | None = None
     revoked: bool = False
-    successor: Token | None = None
 
 
 @dataclass(eq=False)
@@ -176,20 +175,11 @@ class Note:
     updated_by: User | None = None
 
 
-@dataclass(eq=False)
-class Award:
-    id: int
-    name: str
-    user: User
-    note_id: int | None
-
-
 @dataclass(eq=False, kw_only=True)
 class Noteable:
     kind: str
     project: Project
     notes: list[Note] = field(default_factory=list)
-    awards: list[Award] = field(default_factory=list)
 
 
 @dataclass(eq=False, kw_only=True)

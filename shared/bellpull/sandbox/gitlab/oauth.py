@@ -28,19 +28,6 @@ def keys(call: Call) -> Json:
     return call.gitlab.issuer.key_set()
 
 
-@routes.on("GET", r"/\.well-known/openid-configuration")
-def discovery(call: Call) -> Json:
-    url = call.gitlab.url
-    return {
-        "issuer": url,
-        "jwks_uri": f"{url}/oauth/discovery/keys",
-        "authorization_endpoint": f"{url}/oauth/authorize",
-        "token_endpoint": f"{url}/oauth/token",
-        "revocation_endpoint": f"{url}/oauth/revoke",
-        "id_token_signing_alg_values_supported": ["RS256"],
-    }
-
-
 @routes.on("GET", "/oauth/authorize")
 def authorize(call: Call) -> Reply:
     state = call.gitlab.state

@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -19,12 +20,18 @@ class Processes:
     def folder(self, job_id: int) -> Path:
         return self._root / str(job_id)
 
-    def prepare(self, job_id: int) -> Path:
+    def prepare(self, job_id: int) -> dict[str, str]:
+        """Make the job's folders, and return the environment that every job starts from."""
         folder = self.folder(job_id)
         shutil.rmtree(folder, ignore_errors=True)
         for name in ("home", "tmp"):
             (folder / name).mkdir(parents=True)
-        return folder
+        return {
+            "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)]),
+            "HOME": str(folder / "home"),
+            "TMPDIR": str(folder / "tmp"),
+            "LANG": "C.UTF-8",
+        }
 
     def start(
         self, job_id: int, script: str, environment: Mapping[str, str], on_exit: Callable[[int, str], None]
@@ -52,17 +59,16 @@ class Processes:
         except FileNotFoundError:
             return ""
 
-    def kill(self, job_id: int) -> bool:
+    def kill(self, job_id: int) -> None:
         """End a job as removing its container would: with children that left its process group."""
         process = self._running.get(job_id)
         if process is None or process.returncode is not None:
-            return False
+            return
         descendants = _descendants(process.pid)
         _kill_group(process.pid)
         for pid in descendants:
             with suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGKILL)
-        return True
 
     def kill_all(self) -> None:
         for job_id in list(self._running):

@@ -1,9 +1,7 @@
 """Moving pipelines through their statuses, and running their jobs."""
 
-import os
 import secrets
 import shlex
-import sys
 from functools import partial
 from pathlib import Path
 
@@ -82,7 +80,7 @@ def _start(gitlab: Instance, pipeline: Pipeline, job: CiJob) -> None:
     if pipeline.status != "running":
         set_status(gitlab, pipeline, "running")
     try:
-        environment = _environment(gitlab, pipeline, job, gitlab.processes.prepare(job.id))
+        environment = _environment(gitlab, pipeline, job)
         script = _script(gitlab, pipeline, job, environment)
         gitlab.processes.start(job.id, script, environment, partial(_exited, gitlab, pipeline, job))
     except (OSError, ValueError) as error:  # For instance, a variable too large for an environment.
@@ -107,22 +105,17 @@ def _exited(gitlab: Instance, pipeline: Pipeline, job: CiJob, code: int, log: st
         advance(gitlab, pipeline)
 
 
-def _environment(gitlab: Instance, pipeline: Pipeline, job: CiJob, folder: Path) -> dict[str, str]:
+def _environment(gitlab: Instance, pipeline: Pipeline, job: CiJob) -> dict[str, str]:
+    base = gitlab.processes.prepare(job.id)
     variables = job_variables.for_job(gitlab, pipeline, job)
     job.masked = [variable.value for variable in variables.values() if variable.masked]
     values = job_variables.values(variables)
     for key, variable in variables.items():
         if variable.variable_type == "file":
-            (folder / "tmp" / key).write_text(values[key])
-            values[key] = str(folder / "tmp" / key)
-    return {
-        "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)]),
-        "HOME": str(folder / "home"),
-        "TMPDIR": str(folder / "tmp"),
-        "LANG": "C.UTF-8",
-        **gitlab.job_environment,
-        **values,
-    }
+            file = Path(base["TMPDIR"], key)
+            file.write_text(values[key])
+            values[key] = str(file)
+    return {**base, **gitlab.job_environment, **values}
 
 
 def _script(gitlab: Instance, pipeline: Pipeline, job: CiJob, environment: dict[str, str]) -> str:

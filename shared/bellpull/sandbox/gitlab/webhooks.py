@@ -21,7 +21,6 @@ Sink = Callable[[str, dict[str, str], bytes], object]
 
 @dataclass
 class Delivery:
-    id: int
     hook: Hook
     url: str
     headers: dict[str, str]
@@ -98,7 +97,7 @@ class Webhooks:
             secret = base64.b64decode(hook.signing_token.removeprefix("whsec_"))
             digest = hmac.digest(secret, f"{key}.{timestamp}.".encode() + body, "sha256")
             headers["webhook-signature"] = f"v1,{base64.b64encode(digest).decode()}"
-        delivery = Delivery(len(self.log) + 1, hook, hook.settings["url"], headers, body)
+        delivery = Delivery(hook, hook.settings["url"], headers, body)
         self.log.append(delivery)
         self._outbox.append(delivery)
 

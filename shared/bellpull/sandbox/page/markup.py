@@ -68,18 +68,8 @@ def _from_block(block: Json) -> list[Node]:
     match block["type"]:
         case kind if kind in _SLACK_CONTAINERS:
             return _element(_SLACK_CONTAINERS[kind], from_blocks(block["elements"]))
-        case "rich_text_list":
-            items = [item for each in block["elements"] for item in _element("li", _from_block(each))]
-            tag = "ol" if block["style"] == "ordered" else "ul"
-            return _element(tag, items, start=block.get("offset", 0) + 1)
         case "section" if "text" in block:
             return _from_block(block["text"])
-        case "header":
-            return _element("h4", _from_block(block["text"]))
-        case "divider":
-            return _element("hr", [])
-        case "markdown":
-            return from_markdown(block["text"])
         case "mrkdwn":
             return from_blocks(rich_text(block["text"]))
         case "user":

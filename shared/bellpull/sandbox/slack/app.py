@@ -17,12 +17,10 @@ from .model import TOKEN_PREFIX, ApiError, Json
 
 _METHODS: dict[str, Callable[[Call], Json]] = {
     "auth.test": conversations.auth_test,
-    "chat.delete": chat.delete,
     "chat.postEphemeral": chat.post_ephemeral,
     "chat.postMessage": chat.post_message,
     "chat.update": chat.update,
     "conversations.history": conversations.history,
-    "conversations.info": conversations.info,
     "conversations.open": conversations.open_conversation,
     "conversations.replies": conversations.replies,
     "reactions.add": chat.add_reaction,
@@ -30,7 +28,7 @@ _METHODS: dict[str, Callable[[Call], Json]] = {
     "users.info": conversations.user_info,
 }
 # These do not read a JSON body, so its arguments count as missing.
-_GET_STYLE = {"conversations.history", "conversations.info", "conversations.replies", "users.info"}
+_GET_STYLE = {"conversations.history", "conversations.replies", "users.info"}
 
 
 def build_app(slack: Instance) -> Starlette:

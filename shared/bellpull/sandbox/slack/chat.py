@@ -36,7 +36,11 @@ def post_message(call: Call) -> Json:
 
 
 def update(call: Call) -> Json:
-    channel, message = _own_message(call, "cant_update_message")
+    call.need("chat:write")
+    channel = call.channel()
+    message = channel.message(call.arguments.get("ts"))
+    if message["user"] != call.user:
+        raise ApiError("cant_update_message")
     text, blocks = _content(call)
     if len(call.string("text")) > _UPDATE_LIMIT:
         raise ApiError("msg_too_long")
@@ -54,18 +58,6 @@ def update(call: Call) -> Json:
     _record_pings(call, channel, message["ts"], text, blocks)
     call.events += events.changed(call.slack, channel, message, previous)
     return {"channel": channel.id, "ts": message["ts"], "text": message["text"], "message": message}
-
-
-def delete(call: Call) -> Json:
-    channel, message = _own_message(call, "cant_delete_message")
-    ts = message["ts"]
-    if channel.replies(ts):
-        tombstone = {"subtype": "tombstone", "user": "USLACKBOT", "text": "This message was deleted."}
-        channel.messages[ts] = {"type": "message", "ts": ts} | tombstone
-    else:
-        del channel.messages[ts]
-    call.events += events.deleted(call.slack, channel, message)
-    return {"channel": channel.id, "ts": ts}
 
 
 def post_ephemeral(call: Call) -> Json:
@@ -115,15 +107,6 @@ def _set_reaction(message: Json, name: str, users: list[str]) -> None:
     by_name[name] = {"name": name, "users": users, "count": len(users)}
     if reactions := [each for each in by_name.values() if each["users"]]:
         message["reactions"] = reactions
-
-
-def _own_message(call: Call, refusal: str) -> tuple[Channel, Json]:
-    call.need("chat:write")
-    channel = call.channel()
-    message = channel.message(call.arguments.get("ts"))
-    if message["user"] != call.user:
-        raise ApiError(refusal)
-    return channel, message
 
 
 def _author(call: Call, channel: Channel) -> Json:

@@ -29,17 +29,6 @@ def open_conversation(call: Call) -> Json:
     return {"channel": {"id": call.slack.workspace.direct_message(call.user, _known_user(call, "users")).id}}
 
 
-def info(call: Call) -> Json:
-    channel = call.channel()
-    call.need("im:read" if channel.pair else "channels:read")
-    if channel.pair:
-        other = min(channel.pair - {call.user}, default=call.user)
-        return {"channel": {"id": channel.id, "is_im": True, "user": other}}
-    kind = {"is_channel": True, "is_im": False, "is_private": False, "is_archived": False, "is_member": True}
-    sharing = {"is_shared": channel.ext_shared, "is_ext_shared": channel.ext_shared}
-    return {"channel": {"id": channel.id, "name": name_of(channel.id)} | kind | sharing}
-
-
 def history(call: Call) -> Json:
     channel = _readable(call)
     newest_first = [each for each in reversed(channel.messages.values()) if "thread_ts" not in each]

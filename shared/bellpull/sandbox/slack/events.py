@@ -36,13 +36,10 @@ def posted(slack: Instance, channel: Channel, message: Json) -> list[Json]:
 
 
 def changed(slack: Instance, channel: Channel, message: Json, previous: Json) -> list[Json]:
-    event = _hidden(slack, "message_changed", previous) | {"message": message}
+    ts = slack.workspace.next_ts()
+    event = {"subtype": "message_changed", "hidden": True, "ts": ts, "event_ts": ts}
+    event |= {"previous_message": previous, "message": message}
     return _mention(slack, channel, message) + _message(slack, channel, event)
-
-
-def deleted(slack: Instance, channel: Channel, previous: Json) -> list[Json]:
-    event = _hidden(slack, "message_deleted", previous) | {"deleted_ts": previous["ts"]}
-    return _message(slack, channel, event)
 
 
 def removal(slack: Instance) -> list[Json]:
@@ -81,11 +78,6 @@ def block_actions(slack: Instance, user: str, channel: Channel, message: Json, a
         "state": {"values": {}},
         "actions": actions[:1],
     }
-
-
-def _hidden(slack: Instance, subtype: str, previous: Json) -> Json:
-    ts = slack.workspace.next_ts()
-    return {"subtype": subtype, "hidden": True, "previous_message": previous, "ts": ts, "event_ts": ts}
 
 
 def _mention(slack: Instance, channel: Channel, message: Json) -> list[Json]:

@@ -54,19 +54,6 @@ def get_diff(call: Call) -> Reply:
     return call.page(call.gitlab.repository(project).diff(None, find_commit(call, project)), dict)
 
 
-@routes.on("GET", f"{_COMMITS}/:sha/merge_requests")
-def list_merge_requests(call: Call) -> Reply:
-    project = call.project_with_code()
-    sha, repository = find_commit(call, project), call.gitlab.repository(project)
-    requests = [
-        request
-        for request in project.merge_requests.values()
-        if call.text("state", request.state) == request.state
-        and any(commit.sha == sha for commit in repository.log(f"{request.start_sha}..{request.sha}"))
-    ]
-    return call.page(requests, partial(views.item, call.gitlab))
-
-
 @routes.on("GET", f"{PROJECT}/repository/merge_base")
 def get_merge_base(call: Call) -> Json:
     project, refs = call.project_with_code(), call.words("refs")

@@ -1,7 +1,5 @@
 """Groups, and the projects below them."""
 
-from functools import partial
-
 from .. import namespaces, views
 from ..errors import forbidden
 from ..model import VISIBILITY_LEVELS, AccessLevel, Json
@@ -47,13 +45,6 @@ def list_audit_events(call: Call) -> Reply:
         raise forbidden()
     events: list[Json] = []
     return call.page(events, dict)
-
-
-@routes.on("GET", f"{GROUP}/subgroups")
-def list_subgroups(call: Call) -> Reply:
-    parent = call.group()
-    groups = [group for group in call.gitlab.state.groups.values() if group.parent is parent]
-    return call.page(list(filter(call.sees_group, groups)), partial(views.group, call.gitlab))
 
 
 @routes.on("GET", f"{GROUP}/projects")

@@ -1,4 +1,4 @@
-"""Project and group hooks, and their delivery log."""
+"""Project and group hooks."""
 
 import re
 from functools import partial
@@ -10,7 +10,6 @@ from ..errors import invalid, refusal
 from ..events import SUBSCRIPTIONS
 from ..model import Container, Group, Hook, Json
 from ..routing import CONTAINERS, Call, Reply, Routes, below
-from ..webhooks import Delivery
 
 routes = Routes()
 _HOOKS = below(CONTAINERS, "/hooks")
@@ -44,11 +43,6 @@ def add_hook(call: Call) -> Json:
     return _shown(call, hook)
 
 
-@routes.on("GET", *_HOOK)
-def get_hook(call: Call) -> Json:
-    return _shown(call, _hook(call))
-
-
 @routes.on("PUT", *_HOOK)
 def edit_hook(call: Call) -> Json:
     hook = _hook(call)
@@ -61,29 +55,6 @@ def delete_hook(call: Call) -> None:
     del _owner(call).hooks[_hook(call).id]
 
 
-@routes.on("GET", *below(_HOOK, "/events"))
-def list_deliveries(call: Call) -> Reply:
-    def shown(delivery: Delivery) -> Json:
-        status = str(delivery.status or "internal error")
-        return {
-            "id": delivery.id,
-            "url": delivery.url,
-            "request_data": delivery.payload,
-            "response_status": status,
-        }
-
-    return call.page(list(_deliveries(call).values())[::-1], shown)
-
-
-@routes.on("POST", *below(_HOOK, "/events/:delivery/resend"))
-def resend(call: Call) -> Json:
-    delivery = call.one(_deliveries(call), "delivery")
-    if delivery.url != delivery.hook.settings["url"]:
-        raise refusal(422, "The hook URL has changed, and this log entry cannot be retried")
-    call.gitlab.webhooks.resend(delivery)
-    return {"response_status": None}
-
-
 def _owner(call: Call) -> Container:
     """The API takes a group's hooks on any tier. Without Premium they never fire."""
     return call.container(to_change=True)
@@ -91,11 +62,6 @@ def _owner(call: Call) -> Container:
 
 def _hook(call: Call) -> Hook:
     return call.one(_owner(call).hooks, "hook")
-
-
-def _deliveries(call: Call) -> dict[int, Delivery]:
-    hook = _hook(call)
-    return {delivery.id: delivery for delivery in call.gitlab.webhooks.log if delivery.hook is hook}
 
 
 def _configure(call: Call, hook: Hook) -> None:

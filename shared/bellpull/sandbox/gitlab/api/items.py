@@ -137,11 +137,6 @@ def get_snippet(call: Call) -> Json:
     return _snippet(call, find_snippet(call))
 
 
-@routes.on("GET", f"{PROJECT}/snippets/:snippet/raw")
-def get_snippet_content(call: Call) -> Reply:
-    return Reply(200, find_snippet(call).content)
-
-
 def find_snippet(call: Call) -> Snippet:
     snippet = call.one(call.project().snippets, "snippet", "Snippet")
     if not permissions.reads(snippet, call.viewer):

@@ -1,10 +1,10 @@
-"""Notes, discussions and emoji on issues, merge requests, snippets and commits."""
+"""Notes and discussions on issues, merge requests, snippets and commits."""
 
 from functools import partial
 
 from .. import events, items, permissions, quick_actions, views
 from ..errors import ApiError, bad_parameter, forbidden, not_found, refusal, unauthorized
-from ..model import AccessLevel, Award, CommitThreads, Item, Json, MergeRequest, Note, Noteable
+from ..model import AccessLevel, CommitThreads, Item, Json, MergeRequest, Note, Noteable
 from ..quick_actions import Outcome
 from ..routing import ISSUE, MERGE_REQUEST, PROJECT, Call, Reply, Routes, below
 from .commits import find_commit
@@ -18,7 +18,6 @@ _THREADS = below((*_TARGETS, f"{PROJECT}/repository/commits/:sha"), "/discussion
 _THREAD = below(_THREADS, "/:discussion")
 _REPLIES = below(_THREAD, "/notes")
 _NOTE = below((*_NOTES, *_REPLIES), "/:note")
-_AWARDS = below((*_TARGETS, *below(_NOTES, "/:note")), "/award_emoji")
 
 
 @routes.on("GET", *_NOTES)
@@ -73,12 +72,6 @@ def resolve_discussion(call: Call) -> Json:
     return _discussion(call, target, _thread(call, target))
 
 
-@routes.on("GET", *_REPLIES)
-def list_replies(call: Call) -> list[Json]:
-    target = _target(call)
-    return [views.note(call.gitlab, target, note) for note in _thread(call, target)]
-
-
 @routes.on("POST", *_REPLIES)
 def reply(call: Call) -> Json:
     target = _target(call)
@@ -130,30 +123,6 @@ def delete_note(call: Call) -> None:
     note = _note(call, target)
     _require_editor(call, target, note)
     target.notes.remove(note)
-
-
-@routes.on("GET", *_AWARDS)
-def list_awards(call: Call) -> Reply:
-    return call.page(list(_awards(call, _target(call)).values()), partial(_award, call))
-
-
-@routes.on("POST", *_AWARDS)
-def add_award(call: Call) -> Json:
-    target, name = _target(call), call.required("name")
-    if any((award.name, award.user) == (name, call.user) for award in _awards(call, target).values()):
-        raise not_found("Award Emoji Name has already been taken")
-    note_id = call.id("note") if "note" in call.parts else None
-    target.awards.append(Award(call.gitlab.state.next_id("award"), name, call.user, note_id))
-    return _award(call, target.awards[-1])
-
-
-@routes.on("DELETE", *below(_AWARDS, "/:award"))
-def remove_award(call: Call) -> None:
-    target = _target(call)
-    award = call.one(_awards(call, target), "award")
-    if award.user is not call.user:
-        raise unauthorized()
-    target.awards.remove(award)
 
 
 def _target(call: Call) -> Noteable:
@@ -282,12 +251,3 @@ def _discussion(call: Call, target: Noteable, notes: list[Note]) -> Json:
         "resolvable": views.is_resolvable(target, notes[0]),
         "notes": [views.note(call.gitlab, target, note) for note in notes],
     }
-
-
-def _awards(call: Call, target: Noteable) -> dict[int, Award]:
-    note_id = _note(call, target).id if "note" in call.parts else None
-    return {award.id: award for award in target.awards if award.note_id == note_id}
-
-
-def _award(call: Call, award: Award) -> Json:
-    return {"id": award.id, "name": award.name, "user": views.user(call.gitlab, award.user)}

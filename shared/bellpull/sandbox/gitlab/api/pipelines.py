@@ -39,15 +39,6 @@ def get_pipeline(call: Call) -> Json:
     return _detailed(call, _pipeline(call))
 
 
-@routes.on("GET", f"{_PIPELINE}/variables")
-def list_variables(call: Call) -> list[Json]:
-    pipeline = _pipeline(call)
-    call.require(
-        pipeline.project, AccessLevel.DEVELOPER if pipeline.user is call.user else AccessLevel.MAINTAINER
-    )
-    return [views.fields(variable, "key value variable_type") for variable in pipeline.variables]
-
-
 @routes.on("POST", f"{_PIPELINE}/cancel")
 def cancel_pipeline(call: Call) -> Reply:
     pipeline = _pipeline(call)

@@ -132,12 +132,6 @@ def transfer_project(call: Call) -> Json:
     return _shown(call, project)
 
 
-@routes.on("DELETE", PROJECT)
-def delete_project(call: Call) -> Reply:
-    del call.gitlab.state.projects[call.project(AccessLevel.OWNER).id]
-    return Reply(202, {"message": "202 Accepted"})
-
-
 @routes.on("POST", f"{PROJECT}/archive", f"{PROJECT}/unarchive")
 def archive_project(call: Call) -> Json:
     project = call.project(AccessLevel.OWNER)

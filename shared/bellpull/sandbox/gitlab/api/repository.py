@@ -1,7 +1,5 @@
 """Files, trees, branches and their protection."""
 
-import base64
-import hashlib
 from functools import partial
 
 from .. import branches, permissions, views
@@ -19,27 +17,15 @@ _FOLDER_MODE = "040000"
 
 @routes.on("GET", f"{_FILE}/raw")
 def get_raw_file(call: Call) -> Reply:
-    return Reply(200, _read(call, call.text("ref", "HEAD"))[1])
-
-
-@routes.on("GET", _FILE)
-def get_file(call: Call) -> Json:
-    sha, content = _read(call, call.required("ref"))
-    path, repository = call.parts["file"], call.gitlab.repository(call.project())
-    entry = repository.tree(sha)[path]
-    return {
-        "file_name": path.rpartition("/")[2],
-        "file_path": path,
-        "size": len(content),
-        "encoding": "base64",
-        "content": base64.b64encode(content).decode(),
-        "content_sha256": hashlib.sha256(content).hexdigest(),
-        "ref": call.text("ref"),
-        "blob_id": entry.sha,
-        "commit_id": sha,
-        "last_commit_id": repository.log(sha, path=path, limit=1)[0].sha,
-        "execute_filemode": entry.mode == "100755",
-    }
+    ref = call.text("ref", "HEAD")
+    repository = call.gitlab.repository(call.project_with_code())
+    sha = repository.resolve(ref)
+    if sha is None:
+        raise not_found("Commit")
+    content = repository.read(sha, call.parts["file"])
+    if content is None:
+        raise not_found("File")
+    return Reply(200, content)
 
 
 @routes.on("POST", _FILE)
@@ -138,17 +124,6 @@ def protect(call: Call) -> Json:
 def unprotect(call: Call) -> None:
     if call.project(AccessLevel.MAINTAINER).protected_branches.pop(call.parts["branch"], None) is None:
         raise not_found()
-
-
-def _read(call: Call, ref: str) -> tuple[str, bytes]:
-    repository = call.gitlab.repository(call.project_with_code())
-    sha = repository.resolve(ref)
-    if sha is None:
-        raise not_found("Commit")
-    content = repository.read(sha, call.parts["file"])
-    if content is None:
-        raise not_found("File")
-    return sha, content
 
 
 def _branch(call: Call, project: Project, name: str) -> Json:

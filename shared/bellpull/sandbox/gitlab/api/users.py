@@ -93,24 +93,8 @@ def create_token(call: Call) -> Json:
     user, scopes = _service_account(call), call.words("scopes")
     if not scopes or not _SCOPES.issuperset(scopes):
         raise bad_parameter("scopes does not have a valid value" if scopes else "scopes is missing")
-    token = accounts.issue_token(
-        call.gitlab, user, call.required("name"), scopes, expires_at=_expiry(call, 365)
-    )
+    token = accounts.issue_token(call.gitlab, user, call.required("name"), scopes, expires_at=_expiry(call))
     return _token(call, token) | {"token": token.secret}
-
-
-@routes.on("POST", f"{_TOKENS}/:token/rotate")
-def rotate_token(call: Call) -> Reply:
-    old = call.one(_tokens(call), "token")
-    if old.revoked:
-        # GitLab takes this for theft, and revokes every token that descends from it.
-        while old.successor:
-            old = old.successor
-            old.revoked = True
-        raise refusal(400, "400 Bad request - Token already revoked")
-    new = accounts.issue_token(call.gitlab, old.user, old.name, old.scopes, expires_at=_expiry(call, 7))
-    old.revoked, old.successor = True, new
-    return Reply(200, _token(call, new) | {"token": new.secret})
 
 
 @routes.on("DELETE", f"{_TOKENS}/:token")
@@ -137,10 +121,10 @@ def _tokens(call: Call) -> dict[int, Token]:
     return {token.id: token for token in call.gitlab.state.tokens.values() if token.user is user}
 
 
-def _expiry(call: Call, default_days: int) -> str:
+def _expiry(call: Call) -> str:
     today = date.fromisoformat(call.gitlab.today())
     try:
-        expiry = date.fromisoformat(call.text("expires_at", str(today + timedelta(default_days)))[:10])
+        expiry = date.fromisoformat(call.text("expires_at", str(today + timedelta(365)))[:10])
     except ValueError:
         raise bad_parameter("expires_at is invalid") from None
     if expiry > today + timedelta(365):
