@@ -6,6 +6,7 @@ import os
 import pytest
 
 from bellpull.changes.publishing import changes_of
+from bellpull.identity.push_rights import protections_of
 from bellpull.trigger.waking import announce_finish
 from tests.gitlab.test_entry_points import FIXING, MERGE_REQUEST, fail_pipeline
 from tests.world.job import Job
@@ -270,6 +271,13 @@ def test_a_new_branch_that_would_be_protected_is_not_made(world, shop):
     assert "would be protected" in refused(world, shop, thread, world.answer(changes=NEW))
 
 
+@pytest.mark.parametrize(("pattern", "covers"), [("b*/x", True), ("bo?/x", False), ("[b]ot/x", False)])
+def test_only_a_star_is_special_in_a_protected_pattern(world, shop, pattern, covers):
+    shop.protectedbranches.create({"name": pattern, "push_access_level": 30})
+    manager = world.services.gitlab_manager(world.services.config())
+    assert bool(protections_of(manager, shop.id, "bot/x")) == covers
+
+
 def test_somebody_who_loses_the_role_in_mid_run_gets_no_commit(world, shop):
     thread = world.ask(username="contractor")
     job = world.job()
@@ -312,6 +320,14 @@ def test_known_secrets_reach_neither_the_thread_nor_a_commit(world, shop):
     answer = thread.posts()[1]
     assert answer.startswith(" ".join(["[redacted]"] * 4)) and "contain a secret" in answer
     assert opened(shop) == []
+
+
+def test_a_title_skips_merged_results_pipelines_by_any_spelling_of_the_marker(world, shop):
+    world.api("owner").http_put(SHOP, post_data={"merge_pipelines_enabled": True})
+    world.api("owner").http_put(MERGE_REQUEST, post_data={"title": "Discounts [CI skip]"})
+    world.ask(parent=MERGE_REQUEST)
+    world.answer(changes=NEW)
+    assert len(own_commits(shop, "discounts")) == 1
 
 
 def test_where_merged_results_pipelines_are_on_the_title_has_to_skip_them(world, shop):

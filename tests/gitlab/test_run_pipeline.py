@@ -3,7 +3,7 @@
 import gitlab
 import pytest
 
-from bellpull.changes import releasing
+from bellpull.changes import commits
 from bellpull.cli.silence import trace_note
 from bellpull.clients.gitlab_models import PushAccess
 from bellpull.errors import Refused
@@ -128,7 +128,7 @@ def test_a_push_after_the_note_is_not_run(world, held, offset, starts):
 
 @pytest.mark.parametrize("must_be_signed", [False, True])
 def test_nor_is_a_push_in_the_last_moment_and_the_title_goes_on_holding(world, monkeypatch, must_be_signed):
-    held, real = Held(world, MERGE_REQUEST_CI, merge_pipelines_enabled=True), releasing.push
+    held, real = Held(world, MERGE_REQUEST_CI, merge_pipelines_enabled=True), commits.push
     gitlab_state = world.gitlab._gitlab
 
     def overtaken(*args):
@@ -139,7 +139,7 @@ def test_nor_is_a_push_in_the_last_moment_and_the_title_goes_on_holding(world, m
             raise Refused("GitLab refused the push: Commit must be signed with a GPG key", status=403)
         real(*args)
 
-    monkeypatch.setattr(releasing, "push", overtaken)
+    monkeypatch.setattr(commits, "push", overtaken)
     assert "has moved" in held.ask() and held.started() == []
     assert held.shop.mergerequests.get(held.request.iid).title == held.request.title
 

@@ -2,7 +2,7 @@
 
 import re
 from base64 import b64encode
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
@@ -11,14 +11,13 @@ from dulwich.objects import Commit, ObjectID
 
 from bellpull.changes.contents import Contents, GitTree, as_files
 from bellpull.changes.handed_in import ChangedFile
+from bellpull.changes.holding import SKIP_CI
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_push import push
-from bellpull.domain import COMMIT_TRAILER
+from bellpull.domain import COMMIT_TRAILER, Project, User
 from bellpull.errors import Refused
 from bellpull.services import Services
 from bellpull.store.records import Run
-
-SKIP_CI = "[skip ci]"
 
 
 @dataclass(frozen=True)
@@ -35,11 +34,14 @@ def author_of(account: GitLab, configured_email: str | None) -> Author:
     return Author(name, configured_email or email)
 
 
+def noreply_address(user: User, project: Project) -> str:
+    """GitLab ties this private address to the account."""
+    return f"{user.id}-{user.username}@users.noreply.{urlsplit(project.web_url).hostname}"
+
+
 def message(run: Run, title: str, body: str, *, run_pipelines: bool, signed_off_by: Author | None) -> str:
-    launch = run.launched
-    user = launch.user
-    # GitLab ties this private address to the account.
-    address = f"{user.id}-{user.username}@users.noreply.{urlsplit(launch.project.web_url).hostname}"
+    user = run.launched.user
+    address = noreply_address(user, run.launched.project)
     subject = title + ("" if run_pipelines else f" {SKIP_CI}")
     trailers = f"Co-authored-by: {user.username} <{address}>\n{COMMIT_TRAILER}: {run.id}\n"
     if signed_off_by:
@@ -52,14 +54,14 @@ def commit(
 ) -> str:
     """Put the one commit on a new branch, or on one whose head is still the commit's first parent."""
     launch, base = run.launched, contents.parents[0]
-    account = services.gitlab.acting_as(launch.service_account.username)
+    username = launch.service_account.username
+    account = services.gitlab.acting_as(username)
     if isinstance(contents, GitTree):
-        try:
-            return _push(services, run, contents, branch, text, author, None if is_new else base)
-        except Refused as refusal:
-            if "must be signed" not in str(refusal):
-                raise
-        # That push rule exempts commits that are made through the API.
+        # The time comes from the run, so a second try makes the same commit.
+        made = git_commit(contents.tree, contents.parents, author, run.settled_at or run.created_at, text)
+        old_head = None if is_new else base
+        if push_unsigned(services, username, launch.project, branch, old_head, made, contents.entries()):
+            return made.id.decode()
         files = as_files(contents, account, launch.project.id)
     else:
         files = contents.files
@@ -76,24 +78,26 @@ def commit(
     )
 
 
-def _push(
+def push_unsigned(
     services: Services,
-    run: Run,
-    contents: GitTree,
+    username: str,
+    project: Project,
     branch: str,
-    text: str,
-    author: Author,
     old_head: str | None,
-) -> str:
-    launch = run.launched
-    username = launch.service_account.username
-    # The time comes from the run, so a second try makes the same commit.
-    made = git_commit(contents.tree, contents.parents, author, run.settled_at or run.created_at, text)
+    made: Commit,
+    entries: Mapping[bytes, memoryview],
+) -> bool:
+    """False if a push rule asks for a signature. That rule exempts commits that are made through the API."""
     gitlab = services.gitlab
     # Not the project's `clone_url`: the token goes only to the stack's own GitLab.
-    url = f"{gitlab.url}/{launch.project.path}.git"
-    push(gitlab.session, gitlab.token(username), url, branch, old_head, made, contents.entries())
-    return made.id.decode()
+    url = f"{gitlab.url}/{project.path}.git"
+    try:
+        push(gitlab.session, gitlab.token(username), url, branch, old_head, made, entries)
+    except Refused as refusal:
+        if "must be signed" in str(refusal):
+            return False
+        raise
+    return True
 
 
 def git_commit(tree: str, parents: Sequence[str], author: Author, when: float, text: str) -> Commit:

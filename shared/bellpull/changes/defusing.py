@@ -5,6 +5,7 @@ GitLab looks for closing words and CI markers in the raw text, so code is no she
 
 import re
 
+from bellpull.changes.holding import CI_MARKER
 from bellpull.markdown import neutralise, strip_invisible
 
 _NO_BREAK_SPACE, _WORD_JOINER = "\u00a0", "\u2060"
@@ -19,7 +20,6 @@ _STATEMENT = re.compile(
     r"((?:(?:issues? +)?(?:[\w./-]*+#\d+|https?://[^\s,]+)(?: *+,? *+(?:and +)?))+)",
     re.IGNORECASE,
 )
-_CI_MARKER = re.compile(r"\[(ci[ _-]skip|skip[ _-]ci)\]", re.IGNORECASE)
 _KNOWN_TRAILER = (
     r"(?:(?:signed-off|co-authored|reviewed|approved|acked|tested)-by|bellpull-(?:run|pipeline)) *:"
 )
@@ -39,7 +39,7 @@ def tidied(text: str) -> str:
 
 def title(line: str) -> str:
     """Empty if the line holds nothing but markers. Bellpull adds its own."""
-    words = " ".join(_CI_MARKER.sub(" ", strip_invisible(line)).split())
+    words = " ".join(CI_MARKER.sub(" ", strip_invisible(line)).split())
     return _as_plain_text(_DRAFT.sub("", _AUTOSQUASH.sub(r"\1", words)))
 
 
@@ -69,7 +69,7 @@ def _as_plain_text(text: str) -> str:
 
 
 def _without_keywords(text: str) -> str:
-    text = _TRAILER_IN_LINE.sub(lambda found: found[1].replace("-", " "), _CI_MARKER.sub(r"(\1)", text))
+    text = _TRAILER_IN_LINE.sub(lambda found: found[1].replace("-", " "), CI_MARKER.sub(r"(\1)", text))
     # GitLab's pattern needs a plain space before the reference. One stays after a colon, since
     # a push rule may ask for a subject that starts with "fix: ".
     return _CLOSING.sub(lambda found: found[1] + (": " if found[2] else "") + _NO_BREAK_SPACE, text)

@@ -13,17 +13,18 @@ from bellpull.errors import Refused
 from bellpull.store.records import Publication, Run
 
 COMMAND = "run pipeline"
-_MARKER = re.compile(r" ?\[(ci[ _-]skip|skip[ _-]ci)\]", re.IGNORECASE)
+SKIP_CI = "[skip ci]"
+CI_MARKER = re.compile(r"\[(ci[ _-]skip|skip[ _-]ci)\]", re.IGNORECASE)
 _COPIES_COMMITS = re.compile(r"%\{(all_commits|first_commit|first_multiline_commit)\w*\}")
 
 
 def skips_ci(text: str) -> bool:
-    return _MARKER.search(text) is not None
+    return CI_MARKER.search(text) is not None
 
 
 def without_marker(text: str) -> str:
     while skips_ci(text):  # Taking one out can join the halves of another.
-        text = _MARKER.sub("", text)
+        text = re.sub(f" ?{CI_MARKER.pattern}", "", text, flags=CI_MARKER.flags)
     return text.strip()
 
 

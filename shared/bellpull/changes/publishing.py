@@ -1,6 +1,5 @@
 """Where a run's changes go. Every step can be repeated without making a second of anything."""
 
-from fnmatch import fnmatchcase
 from functools import cached_property
 
 from bellpull.catalog.view import PlaceConfig
@@ -12,6 +11,7 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Item
 from bellpull.domain import Resource
 from bellpull.errors import PassingFault, Refused
+from bellpull.identity.push_rights import protections_of
 from bellpull.services import Services
 from bellpull.store.records import Naming, Publication, Run, ThreadBranch
 from bellpull.store.store import Store
@@ -100,11 +100,6 @@ class Publisher:
         return self._services.gitlab.acting_as(self._launch.service_account.username)
 
     @property
-    def _skips_by_title(self) -> bool:
-        """A merged results pipeline never sees the commit's message, but it does see the title."""
-        return self._launch.project.has_merged_results_pipelines and not self._config.run_pipelines
-
-    @property
     def _is_from_fork(self) -> bool:
         return self._checked_out is not None and self._checked_out.source_project_id != self._project_id
 
@@ -186,7 +181,7 @@ class Publisher:
     def _add_to(self, item: Item, contents: Contents) -> str | None:
         """Commit on a merge request's branch. Any Developer may push to one that is not protected."""
         name = item.source_branch or ""
-        if self._skips_by_title and commits.SKIP_CI not in item.title:
+        if self._hold and self._hold.by_title and not holding.skips_ci(item.title):
             return None
         if self._hold and self._hold.is_leaky:
             return None
@@ -206,17 +201,16 @@ class Publisher:
             return None  # It has moved or been protected in this very moment.
 
     def _commit_on_own_branch(self, contents: Contents) -> str:
-        rules = [rule.name for rule in self._manager.protections(self._project_id)]
-        if any(fnmatchcase(self._own_branch, rule) for rule in rules):
+        if protections_of(self._manager, self._project_id, self._own_branch):
             raise Refused(f"A new branch {self._own_branch} would be protected in this project.")
         return self._commit(self._own_branch, contents, is_new=True)
 
     def _merge_request(self, target: str | None) -> Item:
         title, description = self._proposal.title, self._proposal.description
-        if self._skips_by_title:
-            title += f" {commits.SKIP_CI}"
         if self._hold:
             self._hold.check_merge_request()
+            if self._hold.by_title:
+                title += f" {holding.SKIP_CI}"
             description += f"\n\n{self._hold.notice}"
         return self._account.create_merge_request(
             self._project_id,

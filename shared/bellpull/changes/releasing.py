@@ -8,11 +8,10 @@ from datetime import datetime
 
 from dulwich.objects import ObjectID, Tree
 
-from bellpull.changes.commits import Author, author_of, git_commit
+from bellpull.changes.commits import Author, author_of, git_commit, push_unsigned
 from bellpull.changes.holding import without_marker
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Commit, Note
-from bellpull.clients.gitlab_push import push
 from bellpull.domain import Project
 from bellpull.errors import Refused
 from bellpull.services import Services
@@ -35,16 +34,9 @@ def add_empty_commit(
     # The time comes from the note, so a second try makes the same commit.
     when = datetime.fromisoformat(asked.created_at or "").timestamp()
     made = git_commit(_tree_of(account, project.id, head.id), [head.id], author, when, message)
-    gitlab = services.gitlab
-    url = f"{gitlab.url}/{project.path}.git"
-    try:
-        push(gitlab.session, gitlab.token(username), url, branch, head.id, made, {})
-    except Refused as refusal:
-        if "must be signed" not in str(refusal):
-            raise
-    else:
+    if push_unsigned(services, username, project, branch, head.id, made, {}):
         return made.id.decode()
-    # That push rule exempts the API, which takes no condition on the head. So look once more.
+    # The API takes no condition on the head, so look once more.
     now = account.branch(project.id, branch)
     if now is None or now.commit.id != head.id:
         raise Refused(f"The branch {branch} has moved.", status=409)

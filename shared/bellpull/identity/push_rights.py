@@ -3,7 +3,7 @@
 import re
 
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import Branch, PushAccess
+from bellpull.clients.gitlab_models import Branch, Protection, PushAccess
 from bellpull.domain import Role
 
 
@@ -13,11 +13,17 @@ def may_push(gitlab: GitLab, project_id: int, branch: Branch, user_id: int, role
         return False
     if not branch.protected:
         return True
-    rules = [rule for rule in gitlab.protections(project_id) if _covers(rule.name, branch.name)]
+    rules = protections_of(gitlab, project_id, branch.name)
     return any(_admits(access, user_id, role) for rule in rules for access in rule.push_access_levels)
 
 
+def protections_of(gitlab: GitLab, project_id: int, name: str) -> list[Protection]:
+    """The rules that cover a branch, whether or not it exists yet."""
+    return [rule for rule in gitlab.protections(project_id) if _covers(rule.name, name)]
+
+
 def _covers(pattern: str, name: str) -> bool:
+    """To GitLab only `*` is special."""
     return re.fullmatch(".*".join(map(re.escape, pattern.split("*"))), name) is not None
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from typing import Any
-from urllib.parse import urlsplit
 
 from pydantic import Field
 
+from bellpull.changes.commits import noreply_address
 from bellpull.changes.handed_in import (
     MAX_CHANGED_FILES,
     MAX_CHANGES_BYTES,
@@ -111,8 +111,8 @@ def _allow_clone(services: Services, gitlab: GitLab, run: Run, is_repeat: bool) 
 
 def _identity(launch: Launch) -> dict[str, str]:
     """For the agent's own commits. None of them is pushed, so the real address is not worth a call."""
-    account, host = launch.service_account, urlsplit(launch.project.web_url).hostname
-    return {"name": account.username, "email": f"{account.id}-{account.username}@users.noreply.{host}"}
+    account = launch.service_account
+    return {"name": account.username, "email": noreply_address(account, launch.project)}
 
 
 def _checkout(launch: Launch) -> dict[str, str | None]:

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from bellpull.domain import Clock, Namespace, Record, User
-from bellpull.store.documents import Documents, Key, RecordT
+from bellpull.store.documents import Documents, Key
 from bellpull.store.records import Mark
-from bellpull.store.table import RETENTION, ConditionFailed, DocumentRow, table_faults
+from bellpull.store.table import RETENTION, DocumentRow
 
 INVITATION_SECONDS = 15 * 60
 
@@ -41,17 +41,6 @@ class Text(Record):
     text: str
 
 
-class Removable(Documents[RecordT]):
-    def remove(self, name: str) -> bool:
-        """Delete the record, and say whether this call deleted it."""
-        try:
-            with table_faults():
-                self._rows(*self._key(name)).delete(condition=DocumentRow.pk.exists())
-        except ConditionFailed:
-            return False
-        return True
-
-
 class ChatStore:
     """Every partition key starts with the chat's adapter key in capitals, such as `SLACK#`."""
 
@@ -59,11 +48,11 @@ class ChatStore:
         def keyed(kind: str) -> Callable[[str], Key]:
             return lambda name: (f"{chat.upper()}#{name}", kind)
 
-        self.links = Removable(rows, clock, User, keyed("link"))
-        self.namespaces = Removable(rows, clock, Namespace, keyed("namespace"))
-        self.invitations = Removable(rows, clock, Invitation, keyed("invitation"), INVITATION_SECONDS)
+        self.links = Documents(rows, clock, User, keyed("link"))
+        self.namespaces = Documents(rows, clock, Namespace, keyed("namespace"))
+        self.invitations = Documents(rows, clock, Invitation, keyed("invitation"), INVITATION_SECONDS)
         self.sign_ins = Documents(rows, clock, SignIn, keyed("sign-in"), INVITATION_SECONDS)
-        self.uninstalls = Removable(rows, clock, Mark, keyed("uninstalled"))
+        self.uninstalls = Documents(rows, clock, Mark, keyed("uninstalled"))
         self.commands = Documents(rows, clock, Mark, keyed("command"), RETENTION)
         self.long_texts = Documents(rows, clock, Text, keyed("text"), RETENTION)
         self.posts = Documents(rows, clock, Text, keyed("post"), RETENTION)

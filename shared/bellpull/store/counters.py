@@ -1,16 +1,13 @@
 """What limits are counted in. A counter is a set of run ids, so taking and giving back can be repeated."""
 
-from contextlib import suppress
-
 from botocore.exceptions import ClientError
 from pynamodb.attributes import NumberAttribute, UnicodeSetAttribute
 from pynamodb.expressions.condition import size
-from pynamodb.expressions.update import Action
 
 from bellpull.constants import FORMAT
 from bellpull.domain import Clock
 from bellpull.store.runs import run_key
-from bellpull.store.table import RETENTION, ConditionFailed, Row, Table, get, table_faults
+from bellpull.store.table import RETENTION, Row, Table, get, is_written, renewal, table_faults
 
 _SK = "limit"
 
@@ -30,26 +27,14 @@ class Counters:
 
     def take(self, name: str, run_id: str, limit: int) -> bool:
         """Count the run unless that would pass the limit."""
-        runs = _CounterRow.runs
-        actions: list[Action] = [
-            runs.add({run_id}),
-            _CounterRow.format.set(FORMAT),
-            _CounterRow.expires_at.set(int(self._clock() + RETENTION)),
-        ]
+        row, runs = self._rows(_pk(name), _SK), _CounterRow.runs
+        actions = [runs.add({run_id}), *renewal(self._clock())]
         has_room = runs.does_not_exist() | (size(runs) < limit) | runs.contains(run_id)
-        try:
-            with table_faults():
-                self._rows(_pk(name), _SK).update(
-                    actions, condition=has_room if limit else runs.contains(run_id)
-                )
-        except ConditionFailed:
-            return False
-        return True
+        return is_written(lambda: row.update(actions, condition=has_room if limit else runs.contains(run_id)))
 
     def give_back(self, name: str, run_id: str) -> None:
-        with suppress(ConditionFailed), table_faults():
-            runs = _CounterRow.runs
-            self._rows(_pk(name), _SK).update([runs.delete({run_id})], condition=runs.contains(run_id))
+        row, runs = self._rows(_pk(name), _SK), _CounterRow.runs
+        is_written(lambda: row.update([runs.delete({run_id})], condition=runs.contains(run_id)))
 
     def held(self, name: str) -> set[str]:
         row = get(self._rows, _pk(name), _SK)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from bellpull.domain import Clock, Record
-from bellpull.store.table import ConditionFailed, DocumentRow, get, table_faults
+from bellpull.store.table import DocumentRow, get, is_written, table_faults
 
 RecordT = TypeVar("RecordT", bound=Record)
 Key = tuple[str, str]
@@ -34,12 +34,11 @@ class Documents(Generic[RecordT]):
 
     def add(self, name: str, record: RecordT) -> bool:
         """Write the record unless there is one, and say whether this call wrote it."""
-        try:
-            with table_faults():
-                self._row(name, record).save(condition=DocumentRow.pk.does_not_exist())
-        except ConditionFailed:
-            return False
-        return True
+        return is_written(lambda: self._row(name, record).save(condition=DocumentRow.pk.does_not_exist()))
+
+    def remove(self, name: str) -> bool:
+        """Delete the record, and say whether this call deleted it."""
+        return is_written(lambda: self._rows(*self._key(name)).delete(condition=DocumentRow.pk.exists()))
 
     def _row(self, name: str, record: RecordT) -> DocumentRow:
         expires_at = int(self._clock() + self._lifetime) if self._lifetime else None

@@ -25,7 +25,7 @@ from pynamodb.indexes import GlobalSecondaryIndex, KeysOnlyProjection
 
 from bellpull.domain import Clock
 from bellpull.store.records import Outcome, Publication, Run, RunFields
-from bellpull.store.table import RETENTION, ConditionFailed, Row, Table, get, table_faults
+from bellpull.store.table import RETENTION, ConditionFailed, Row, Table, get, is_written, table_faults
 
 # Longer than any function's timeout, so the holder of an expired lease is dead.
 LEASE_SECONDS = 90
@@ -119,13 +119,10 @@ class Runs:
         row = self._new_row(run)
         owner = row.lease_owner = secrets.token_hex(8)
         row.lease_until, row.tries, row.in_doubt = row.due_at, 1, True
-        try:
-            with table_faults():
-                # The SDK repeats a put whose answer was lost, and must not then meet its own row.
-                row.save(condition=_R.pk.does_not_exist() | (_R.lease_owner == owner))
-        except ConditionFailed:
-            return self._take(run.id, _R.lease_until <= self._clock(), _R.tries)
-        return Lease(self, owner, _run(row))
+        # The SDK repeats a put whose answer was lost, and must not then meet its own row.
+        if is_written(lambda: row.save(condition=_R.pk.does_not_exist() | (_R.lease_owner == owner))):
+            return Lease(self, owner, _run(row))
+        return self._take(run.id, _R.lease_until <= self._clock(), _R.tries)
 
     def enrol(self, run: Run) -> None:
         """Create the row unless it is there, and leave the work to whoever takes its lease."""

@@ -1,11 +1,12 @@
 """The one table, and what all its rows share."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 from pynamodb.attributes import NumberAttribute, UnicodeAttribute
 from pynamodb.exceptions import DoesNotExist, PynamoDBException
+from pynamodb.expressions.update import Action
 from pynamodb.models import Model
 
 from bellpull.clients.aws import aws_fault, aws_faults
@@ -44,6 +45,21 @@ def table_faults() -> Iterator[None]:
                 raise ConditionFailed from error
             cause = error.cause_response_code or type(error.cause or error).__name__
             raise aws_fault("DynamoDB", cause) from error
+
+
+def is_written(write: Callable[[], object]) -> bool:
+    """Make a conditional write, and say whether its condition held."""
+    try:
+        with table_faults():
+            write()
+    except ConditionFailed:
+        return False
+    return True
+
+
+def renewal(now: float) -> list[Action]:
+    """For an update that may be the one to create its row."""
+    return [Row.format.set(FORMAT), Row.expires_at.set(int(now + RETENTION))]
 
 
 def get(model: type[RowT], pk: str, sk: str) -> RowT | None:

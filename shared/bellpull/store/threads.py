@@ -6,12 +6,10 @@ from typing import Any
 
 from pynamodb.attributes import ListAttribute
 from pynamodb.expressions.condition import size
-from pynamodb.expressions.update import Action
 
-from bellpull.constants import FORMAT
 from bellpull.domain import Clock
 from bellpull.store.records import StopMark
-from bellpull.store.table import RETENTION, ConditionFailed, Row, Table, get, table_faults
+from bellpull.store.table import ConditionFailed, Row, Table, get, is_written, renewal, table_faults
 
 MAX_LINE = 10
 _MAX_STOP_MARKS = 20
@@ -53,28 +51,20 @@ class Threads:
         """Put the run at the end of the line, unless it is in it or the line is full."""
         row, line = self._rows(_pk(key), _SK), _ThreadRow.line
         has_room = line.does_not_exist() | (size(line) < MAX_LINE)
-        try:
-            with table_faults():
-                row.update(
-                    [line.set((line | []).append([run_id])), *self._renewal()],
-                    condition=~line.contains(run_id) & has_room,
-                )
-        except ConditionFailed:
-            return self.get(key)
-        return _thread(row)
+        actions = [line.set((line | []).append([run_id])), *renewal(self._clock())]
+        has_joined = is_written(lambda: row.update(actions, condition=~line.contains(run_id) & has_room))
+        return _thread(row) if has_joined else self.get(key)
 
     def mark_stop(self, key: str, mark: StopMark) -> None:
         row, stops, text = self._rows(_pk(key), _SK), _ThreadRow.stops, mark.model_dump_json()
         with suppress(ConditionFailed), table_faults():
             row.update(
-                [stops.set((stops | []).append([text])), *self._renewal()], condition=~stops.contains(text)
+                [stops.set((stops | []).append([text])), *renewal(self._clock())],
+                condition=~stops.contains(text),
             )
             if extra := row.stops[:-_MAX_STOP_MARKS]:
                 oldest = [stops[index].remove() for index in range(len(extra))]
                 row.update(list(oldest), condition=stops[0] == extra[0])
-
-    def _renewal(self) -> list[Action]:
-        return [_ThreadRow.format.set(FORMAT), _ThreadRow.expires_at.set(int(self._clock() + RETENTION))]
 
     def leave(self, key: str, run_id: str) -> list[str]:
         """Take the run out of the line, and return the line."""

@@ -1,7 +1,7 @@
 """Flow triggers, unique by project, service account and event type."""
 
 from bellpull.domain import Record
-from bellpull.store.table import ConditionFailed, DocumentRow, Table, get, table_faults
+from bellpull.store.table import DocumentRow, Table, get, is_written, table_faults
 
 
 class FlowTrigger(Record):
@@ -33,12 +33,7 @@ class Triggers:
 
     def create(self, trigger: FlowTrigger) -> bool:
         """Write the row unless there is one, and say whether this call wrote it."""
-        try:
-            with table_faults():
-                self._row(trigger).save(condition=DocumentRow.pk.does_not_exist())
-        except ConditionFailed:
-            return False
-        return True
+        return is_written(lambda: self._row(trigger).save(condition=DocumentRow.pk.does_not_exist()))
 
     def delete(self, trigger: FlowTrigger) -> None:
         with table_faults():

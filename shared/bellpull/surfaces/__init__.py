@@ -3,7 +3,10 @@
 That stands here because the edge loads this file anyway, and each further one slows its cold start.
 """
 
+import json
 from typing import Any
+
+from bellpull.constants import FORMAT
 
 Payload = dict[str, Any]
 
@@ -23,6 +26,31 @@ class Decision:
         self, message: str | None = None, may_be_stop: bool = False, reply: str | None = None
     ) -> None:
         self.message, self.may_be_stop, self.reply = message, may_be_stop, reply
+
+
+def message_of(**fields: object) -> str:
+    """For a queue. It is ASCII, so SQS accepts every character."""
+    return json.dumps({"format": FORMAT, **fields}, separators=(",", ":"))
+
+
+def secret_values(configured: object) -> list[str]:
+    """A list holds the old and the new secret while one replaces the other."""
+    values = configured if isinstance(configured, list) else [configured]
+    return [value for value in values if isinstance(value, str) and value]
+
+
+def is_deeper(payload: Payload, levels: int) -> bool:
+    level: list[Any] = [payload]
+    for _ in range(levels):
+        level = [
+            child
+            for parent in level
+            for child in (parent.values() if isinstance(parent, dict) else parent)
+            if isinstance(child, dict | list)
+        ]
+        if not level:
+            return False
+    return True
 
 
 def section(payload: Payload, name: str) -> Payload:

@@ -10,7 +10,7 @@ from bellpull.constants import MAX_REQUEST_CHARACTERS
 from bellpull.domain import Record
 from bellpull.markdown import strip_invisible
 from bellpull.services import Services
-from bellpull.surfaces import policy
+from bellpull.surfaces import is_deeper, policy
 from bellpull.trigger import (
     Request,
     Resource,
@@ -21,13 +21,6 @@ from bellpull.trigger import (
 
 MAX_CONTEXT_BYTES = 64_000
 MAX_CONTEXT_DEPTH = 16
-
-
-def _depth_exceeds(value: Any, levels: int) -> bool:
-    children = value.values() if isinstance(value, dict) else value if isinstance(value, list) else None
-    return children is not None and (
-        levels == 0 or any(_depth_exceeds(child, levels - 1) for child in children)
-    )
 
 
 class Task(Record):
@@ -58,7 +51,7 @@ class Task(Record):
     @field_validator("additional_context")
     @classmethod
     def _bounded(cls, context: dict[str, Any] | None) -> dict[str, Any] | None:
-        if _depth_exceeds(context, MAX_CONTEXT_DEPTH):
+        if is_deeper(context or {}, MAX_CONTEXT_DEPTH):
             raise ValueError(f"it may be nested {MAX_CONTEXT_DEPTH} levels deep")
         if len(to_json(context)) > MAX_CONTEXT_BYTES:
             raise ValueError(f"it may have {MAX_CONTEXT_BYTES:,} bytes")

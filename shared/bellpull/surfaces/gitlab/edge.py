@@ -10,12 +10,15 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
-from bellpull.constants import FORMAT, WORKSPACE_NAME
+from bellpull.constants import WORKSPACE_NAME
 from bellpull.surfaces import (
     Decision,
     MalformedPayloadError,
     OversizedPayloadError,
     Payload,
+    is_deeper,
+    message_of,
+    secret_values,
     section,
     standard_webhooks,
 )
@@ -44,10 +47,10 @@ _CUTS = ((MAX_DEPTH, 1000), (5, 20), (2, 0))
 def is_authentic(headers: Mapping[str, str], body: bytes, secret: Mapping[str, Any], *, now: float) -> bool:
     """Require one proof that can be checked, and that none is wrong. Header names are in lower case."""
     proofs = []
-    if "x-gitlab-token" in headers and (tokens := _values(secret.get("gitlab_webhook_token"))):
+    if "x-gitlab-token" in headers and (tokens := secret_values(secret.get("gitlab_webhook_token"))):
         offered = _digest(headers["x-gitlab-token"])
         proofs.append(any(hmac.compare_digest(offered, _digest(token)) for token in tokens))
-    if "webhook-signature" in headers and (keys := _values(secret.get("gitlab_signing_token"))):
+    if "webhook-signature" in headers and (keys := secret_values(secret.get("gitlab_signing_token"))):
         proofs.append(standard_webhooks.verify(headers, body, keys, now=now))
     return bool(proofs) and all(proofs)
 
@@ -68,7 +71,7 @@ def parse(body: bytes) -> Payload:
         raise MalformedPayloadError("The body is not JSON.") from None
     if not isinstance(payload, dict):
         raise MalformedPayloadError("The body is not a JSON object.")
-    if _is_too_deep(payload):
+    if is_deeper(payload, MAX_DEPTH):
         raise MalformedPayloadError("The body is nested too deeply.")
     return payload
 
@@ -87,14 +90,9 @@ def may_be_stop(payload: Payload) -> bool:
 
 
 def queue_message(headers: Mapping[str, str], payload: Payload) -> str:
-    """Return the message for the GitLab queue. It is ASCII, so SQS accepts every character."""
     delivery_id = (headers.get("idempotency-key") or headers.get("webhook-id") or "")[:_MAX_DELIVERY_ID]
     for depth, items in _CUTS:
-        event = _trim(payload, depth, items)
-        message = json.dumps(
-            {"format": FORMAT, "delivery_id": delivery_id or None, "event": event},
-            separators=(",", ":"),
-        )
+        message = message_of(delivery_id=delivery_id or None, event=_trim(payload, depth, items))
         if len(message) <= MAX_MESSAGE_BYTES:
             return message
     raise OversizedPayloadError("The payload has too many fields to queue.")
@@ -136,12 +134,6 @@ _RELEVANCE: dict[str, Callable[[Payload], bool]] = {
 }
 
 
-def _values(configured: object) -> list[str]:
-    """A list holds the old and the new token while one replaces the other."""
-    values = configured if isinstance(configured, list) else [configured]
-    return [value for value in values if isinstance(value, str) and value]
-
-
 def _digest(token: str) -> bytes:
     """Digests are all one length, so comparing them does not give away the token's."""
     return hashlib.sha256(token.encode(errors="surrogatepass")).digest()
@@ -149,20 +141,6 @@ def _digest(token: str) -> bytes:
 
 def _refuse_constant(name: str) -> NoReturn:
     raise ValueError(f"{name} is not JSON.")
-
-
-def _is_too_deep(payload: Payload) -> bool:
-    level: list[Any] = [payload]
-    for _ in range(MAX_DEPTH):
-        level = [
-            child
-            for parent in level
-            for child in (parent.values() if isinstance(parent, dict) else parent)
-            if isinstance(child, dict | list)
-        ]
-        if not level:
-            return False
-    return True
 
 
 def _trim(value: Any, depth: int, items: int) -> Any:

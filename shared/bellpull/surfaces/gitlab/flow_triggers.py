@@ -5,9 +5,10 @@ from bellpull.catalog.triggers import create_lazily
 from bellpull.errors import Refused
 from bellpull.identity.membership import grant_membership
 from bellpull.services import Services
-from bellpull.surfaces.drops import drop
+from bellpull.surfaces.drops import Dropped, drop
 from bellpull.surfaces.gitlab.note_adapter import GitLabNoteAdapter
 from bellpull.surfaces.gitlab.request import GitLabRequest
+from bellpull.surfaces.gitlab.screening import screen_repair
 from bellpull.telemetry import about_run, count, log_fault
 
 
@@ -25,13 +26,10 @@ def repair_and_fire(services: Services, message: Message) -> None:
     request = GitLabRequest.model_validate(message["request"])
     gitlab = services.gitlab.acting_as(request.manager_account)
     with about_run(request.run_id):
-        # A row outlives the request, so it rests on the project's real path and not the webhook's.
-        if (project := gitlab.project(request.project_id)) is None:
-            return drop("project_not_found")
-        config = services.config(project.path)
-        consumer = config.answering(request.event).get(request.account.username)
-        if consumer is None or consumer.flow != request.flow_reference:
-            return drop("not_enabled")
+        try:
+            project, config, consumer = screen_repair(services, gitlab, request)
+        except Dropped as dropped:
+            return drop(dropped.cause)
         if create_lazily(services.store.triggers, project, consumer, request.event):
             count("TriggersRepaired", feature_id=config.flows[consumer.flow].feature_id, event=request.event)
         try:

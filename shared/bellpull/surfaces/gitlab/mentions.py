@@ -16,6 +16,7 @@ from bellpull.surfaces.gitlab.pipeline_command import run_pipeline
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import Mention, accounts_in, screen_note
 from bellpull.surfaces.gitlab.stopping import stop_thread
+from bellpull.surfaces.gitlab.thread import notes_in
 
 NOWHERE_TO_REPLY = "Only notes on a project's issues, merge requests, commits and snippets get a reply."
 
@@ -89,12 +90,7 @@ def _read_back(gitlab: GitLab, parent: str, event: NoteEvent) -> tuple[Discussio
     wanted = event.object_attributes
     try:
         # Old payloads do not say which discussion the note is in.
-        discussions = (
-            [gitlab.discussion(parent, wanted.discussion_id)]
-            if wanted.discussion_id
-            else gitlab.discussions(parent)
-        )
-        pairs = ((discussion, note) for discussion in discussions if discussion for note in discussion.notes)
+        pairs = notes_in(gitlab, parent, wanted.discussion_id)
         return next((pair for pair in pairs if pair[1].id == wanted.id), None)
     except Refused as refusal:
         if refusal.status == 404:

@@ -10,6 +10,7 @@ from bellpull.surfaces import policy, wording
 from bellpull.surfaces.gitlab import rendering
 from bellpull.surfaces.gitlab.goal import goal_for
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
+from bellpull.surfaces.gitlab.screening import still_enabled
 from bellpull.surfaces.gitlab.thread import NoteThread, thread_key
 from bellpull.trigger import (
     Adapter,
@@ -85,8 +86,8 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
         return bundle.model_copy(update={"request_url": f"{subject.item.web_url}#note_{request.note_id}"})
 
     def _answering_account(self, config: PlaceConfig, request: GitLabRequest) -> ServiceAccount | None:
-        consumer = config.answering(request.event).get(request.account.username)
-        return consumer.service_account if consumer and consumer.flow == request.flow_reference else None
+        consumer = still_enabled(config, request)
+        return consumer.service_account if consumer else None
 
     def build_callback_context(self, request: GitLabRequest, receipt: Receipt) -> ThreadContext:
         # A plain comment on a commit or snippet takes no reply, so those get a new discussion.

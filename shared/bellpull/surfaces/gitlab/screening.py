@@ -4,14 +4,16 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from bellpull.catalog.view import GlobalConfig, PlaceConfig
+from bellpull.catalog.view import EnabledFlow, GlobalConfig, PlaceConfig
 from bellpull.changes.holding import COMMAND
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Note
 from bellpull.constants import MAX_REQUEST_CHARACTERS
-from bellpull.domain import Role, ServiceAccount, User
+from bellpull.domain import Project, Role, ServiceAccount, User
 from bellpull.markdown import find_mentions, too_deep
+from bellpull.services import Services
 from bellpull.surfaces.drops import Dropped
+from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.policy import cached_profile
 from bellpull.surfaces.stops import is_stop, says_only
 
@@ -67,6 +69,24 @@ def screen_note(gitlab: GitLab, config: PlaceConfig, project_id: int, note: Note
         )
         raise Dropped("no_mention", explanation)
     return Mention(named, says_stop, says_run_pipeline, member_role(gitlab, config, project_id, note.author))
+
+
+def screen_repair(
+    services: Services, gitlab: GitLab, request: GitLabRequest
+) -> tuple[Project, PlaceConfig, EnabledFlow]:
+    """A trigger row outlives the request, so it rests on the project's real path and not the webhook's."""
+    if (project := gitlab.project(request.project_id)) is None:
+        raise Dropped("project_not_found", "The project is gone.")
+    config = services.config(project.path)
+    if (consumer := still_enabled(config, request)) is None:
+        raise Dropped("not_enabled", f"{request.flow_reference} does not answer this in {project.path}.")
+    return project, config, consumer
+
+
+def still_enabled(config: PlaceConfig, request: GitLabRequest) -> EnabledFlow | None:
+    """The request's flow, unless the configuration has changed while the request waited."""
+    consumer = config.answering(request.event).get(request.account.username)
+    return consumer if consumer and consumer.flow == request.flow_reference else None
 
 
 def _nothing_answers(cause: str, config: PlaceConfig) -> Dropped:

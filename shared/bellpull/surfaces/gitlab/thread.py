@@ -1,6 +1,6 @@
 """Posting in a GitLab thread, at most once for each marker."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Discussion, Note
@@ -19,6 +19,12 @@ def is_progress_note(note: Note) -> bool:
     return note.body.rpartition("\n")[2].startswith("<!-- bellpull:progress:")
 
 
+def notes_in(gitlab: GitLab, parent: str, discussion_id: str | None) -> Iterator[tuple[Discussion, Note]]:
+    """The notes of one discussion, or with no id, of all."""
+    discussions = [gitlab.discussion(parent, discussion_id)] if discussion_id else gitlab.discussions(parent)
+    return ((discussion, note) for discussion in discussions if discussion for note in discussion.notes)
+
+
 class NoteThread:
     def __init__(self, gitlab: GitLab, context: ThreadContext) -> None:
         self._gitlab, self._context = gitlab, context
@@ -29,17 +35,10 @@ class NoteThread:
     def find(self, kind: str) -> tuple[str, int] | None:
         """The discussion and note ids of the account's own post. Anybody can copy a marker."""
         context = self._context
-        discussions: Iterable[Discussion | None] = (
-            [self._gitlab.discussion(context.parent, context.discussion_id)]
-            if context.discussion_id
-            else self._gitlab.discussions(context.parent)
-        )
-        for discussion in filter(None, discussions):
-            for note in discussion.notes:
-                if note.author.username.lower() == context.account and note.body.endswith(
-                    marker(kind, context.run_id)
-                ):
-                    return discussion.id, note.id
+        ending = marker(kind, context.run_id)
+        for discussion, note in notes_in(self._gitlab, context.parent, context.discussion_id):
+            if note.author.username.lower() == context.account and note.body.endswith(ending):
+                return discussion.id, note.id
         return None
 
     def post(self, kind: str, text: str) -> tuple[str, int]:

@@ -3,7 +3,6 @@
 Everything here is pure and uses the standard library only, because it is loaded on every cold start.
 """
 
-import hashlib
 import hmac
 import json
 import re
@@ -11,8 +10,8 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import parse_qs
 
-from bellpull.constants import FORMAT, MAX_REQUEST_CHARACTERS
-from bellpull.surfaces import Decision, MalformedPayloadError, Payload, section
+from bellpull.constants import MAX_REQUEST_CHARACTERS
+from bellpull.surfaces import Decision, MalformedPayloadError, Payload, message_of, secret_values, section
 from bellpull.surfaces.stops import is_stop
 
 STOP_ACTION = "bellpull_stop"
@@ -28,19 +27,15 @@ _MENTION = re.compile(r"<@(\w+)(?:\|[^<>]*)?>")
 
 
 def is_authentic(headers: Mapping[str, str], body: bytes, secret: Mapping[str, Any], *, now: float) -> bool:
-    """Header names are in lower case. A list holds the old and the new secret during a change."""
+    """Header names are in lower case."""
     timestamp = headers.get("x-slack-request-timestamp", "")
     if not re.fullmatch("[0-9]{1,12}", timestamp) or abs(now - int(timestamp)) > WINDOW_SECONDS:
         return False
-    configured = secret.get("slack_signing_secret")
     offered = headers.get("x-slack-signature", "").encode(errors="replace")
     signed = f"v0:{timestamp}:".encode() + body
     return any(
-        hmac.compare_digest(
-            offered, b"v0=" + hmac.new(key.encode(), signed, hashlib.sha256).hexdigest().encode()
-        )
-        for key in (configured if isinstance(configured, list) else [configured])
-        if isinstance(key, str) and key
+        hmac.compare_digest(offered, b"v0=" + hmac.digest(key.encode(), signed, "sha256").hex().encode())
+        for key in secret_values(secret.get("slack_signing_secret"))
     )
 
 
@@ -64,8 +59,7 @@ def decide(headers: Mapping[str, str], body: bytes) -> Decision:
     event = relevant_event(payload)
     if event is None:
         return Decision()
-    # It is ASCII, so SQS accepts every character.
-    message = json.dumps({"format": FORMAT, "surface": "slack", "event": event}, separators=(",", ":"))
+    message = message_of(surface="slack", event=event)
     return Decision(message, event["kind"] == "click" or is_stop(_MENTION.sub(" ", event.get("text", ""))))
 
 
