@@ -21,6 +21,7 @@ _JOB_MODULES = (
     "environment",
     "output",
     "process",
+    "agent_shell",
     "mirror",
     "conventions",
     "large_files",

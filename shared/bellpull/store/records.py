@@ -7,6 +7,7 @@ from bellpull.domain import CompositeIdentity, Project, Readers, Record, Service
 from bellpull.errors import FlowError, Reason, Wording
 
 Status = Literal["created", "running", "finished", "failed", "stopped"]
+Isolation = Literal["on", "off", "not_root", "cannot_change_user"]
 
 
 class StartStep(IntEnum):
@@ -170,6 +171,29 @@ class Checkpoint(Record):
     log_tail: str = ""
 
 
+class ModelUse(Record):
+    """What a run's calls to one model add up to."""
+
+    calls: int = 0
+    input_tokens: int = 0
+    """With those that were read from the cache, or written to it."""
+    cache_read_tokens: int = 0
+    cache_write_tokens: int = 0
+    output_tokens: int = 0
+    estimated_calls: int = 0
+    """Calls whose reply broke off, or gave no count."""
+    cost_usd: float | None = None
+    """`None` if the model's price is not known."""
+
+
+class Metered(Record):
+    """What the job's relay has counted. The run's `cost_usd` is the sum of these costs."""
+
+    sequence: int = 0
+    """Of the last report that is included."""
+    models: dict[str, ModelUse] = {}  # noqa: RUF012 (pydantic copies defaults)
+
+
 class Origin(Record):
     """Who asked, and so who may stop the run. The project and the account may not be known at first."""
 
@@ -244,6 +268,9 @@ class Run(Record):
     naming: Naming | None = None
     publication: Publication | None = None
     cost_usd: float | None = None
+    """Measured, and growing as the run goes, if `metered` is set. Otherwise what the agent reported."""
+    metered: Metered | None = None
+    isolation: Isolation | None = None
     outcome: Outcome | None = None
     settled_at: float | None = None
     delivered: bool = False
@@ -314,6 +341,8 @@ class RunFields(TypedDict, total=False):
     naming: Naming | None
     publication: Publication | None
     cost_usd: float | None
+    metered: Metered | None
+    isolation: Isolation | None
     outcome: Outcome | None
     settled_at: float | None
     delivered: bool

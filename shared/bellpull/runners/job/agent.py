@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-import os
 import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from bellpull.runners.job.agent_shell import AgentShell, encoded_variables
 from bellpull.runners.job.environment import (
     context_variable,
-    inherited_environment,
     model_secrets,
     require_readable_model_secrets,
     text_variable,
@@ -21,16 +20,12 @@ from bellpull.runners.job.environment import (
 from bellpull.runners.job.gateway import RETRY_DELAYS, Gateway
 from bellpull.runners.job.output import Output
 from bellpull.runners.job.output_files import OUTPUT_FOLDER
-from bellpull.runners.job.process import prepare, require_success, supervise
+from bellpull.runners.job.process import prepare, require_success
 from bellpull.runners.job.stop import CallFailed, RunEnded, StepFailed, Stop, say
 from bellpull.runners.job.text import json_bytes
 
 HEARTBEAT_SECONDS = 30.0
 PROGRESS_SECONDS = 10.0  # Each checkpoint is a billed call.
-
-
-def encoded_variables(variables: Mapping[str, str]) -> dict[bytes, bytes]:
-    return {name.encode(): value.encode() for name, value in variables.items()}
 
 
 class AgentProcess:
@@ -40,26 +35,24 @@ class AgentProcess:
         self._gateway, self._brief, self._folder = gateway, brief, folder
         self._output, self._stop = output, stop
         self._settings = brief["agent"]
-        self._own_folder = folder / "agent"
+        self.shell = AgentShell(self._settings, folder, output, stop)
         self._sequence = itertools.count(1)
 
     def install(self) -> None:
         require_readable_model_secrets()
-        self._own_folder.mkdir()
         if self._settings.get("install"):
             say("Installing the agent")
             folder = self._folder / "install"
             folder.mkdir()
             command = [b"sh", b"-c", self._settings["install"].encode()]
-            status = prepare(command, folder, self._shared_environment(), self._output, self._stop)
+            status = prepare(command, folder, self.shell.install_environment(), self._output, self._stop)
             require_success("The agent's install command", status)
 
-    def run(self, checkout: Path, notes: Sequence[str]) -> None:
+    def run(self, notes: Sequence[str]) -> None:
         say("Running the agent")
         brief, output = self._brief, self._output
         output.start(self._settings.get("output"))
-        command = [b"sh", b"-c", self._settings["command"].encode()]
-        environment = {**self._shared_environment(), **self._run_variables()}
+        variables = self._run_variables()
         # A file, unlike a pipe, cannot block on an agent that never reads it.
         prompt = self._folder / "prompt.txt"
         prompt.write_bytes(
@@ -68,26 +61,12 @@ class AgentProcess:
         self._checkpoint("The agent has started.")
         try:
             with prompt.open("rb") as stdin, self._heartbeat():
-                status = supervise(
-                    command, checkout, environment, stdin, output.add_output, output.add_error, self._stop
-                )
+                status = self.shell.run(self._settings["command"], stdin, output.add_output, variables)
         finally:
-            output.findings.close(self._own_folder)
+            output.findings.close(self.shell.own_folder)
         require_success("The agent", status)
         if "error" in output.findings.texts:
             raise StepFailed("The agent reported an error.")
-
-    def _shared_environment(self) -> dict[bytes, bytes]:
-        environment = {
-            **inherited_environment(),
-            **encoded_variables(self._settings.get("environment") or {}),
-        }
-        path = environment.get(b"PATH", os.defpath.encode())
-        return {
-            **environment,
-            b"BELLPULL_AGENT_DIR": bytes(self._own_folder),
-            b"PATH": bytes(self._own_folder / "bin") + b":" + path,
-        }
 
     def _run_variables(self) -> dict[bytes, bytes]:
         context_file = self._folder / "context.json"

@@ -68,7 +68,7 @@ class JobSteps:
             notes = [*self._checkout.notes, *self._checkout.conventions(self._brief)]
             agent.install()
             self._given_to_agent = AsCloned(self._checkout, self._brief["clone"].get("target"), self._folder)
-            agent.run(self._checkout.path, notes)
+            agent.run(notes)
         except StepFailed as failure:
             return failure.status, failure.detail
         except RunEnded:
