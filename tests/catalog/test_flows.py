@@ -6,10 +6,10 @@ import pytest
 
 from bellpull.catalog.config import Scope, Settings
 from bellpull.catalog.flows import BUILT_IN, Flow
+from bellpull.catalog.problems import ConfigError
 from bellpull.catalog.versions import newest_under, resolve_flow
 from bellpull.catalog.view import WholeConfig
 from bellpull.cli.config.file import parse
-from bellpull.cli.config.problems import ConfigError
 from bellpull.domain import Namespace, Project, User
 from bellpull.errors import FlowError
 from tests.world.world import CONFIG

@@ -3,9 +3,9 @@
 import pytest
 from dulwich.objects import Blob
 
+from bellpull.catalog.problems import ConfigError
 from bellpull.changes.publishing import changes_of
 from bellpull.cli.config.file import parse
-from bellpull.cli.config.problems import ConfigError
 from tests.changes.test_git_objects import FILE, LINK, Work
 from tests.changes.test_proposals import hand_in, made
 from tests.changes.test_publishing import opened, own_commits, push

@@ -2,8 +2,8 @@
 
 import pytest
 
+from bellpull.catalog.problems import ConfigError
 from bellpull.cli.config.file import parse
-from bellpull.cli.config.problems import ConfigError
 from tests.changes.test_publishing import opened
 from tests.changes.test_withholding import from_fork
 from tests.world.world import CONFIG, SHOP

@@ -11,9 +11,9 @@ from botocore.awsrequest import AWSResponse
 from moto import mock_aws
 from typer.testing import CliRunner
 
+from bellpull.catalog.problems import ConfigError
 from bellpull.catalog.view import load_place
 from bellpull.cli.apply import apply, apply_text
-from bellpull.cli.config.problems import ConfigError
 from bellpull.cli.menu import add_commands
 from bellpull.cli.stack import open_stack
 from bellpull.errors import BellpullError, PassingFault

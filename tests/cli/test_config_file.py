@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bellpull.catalog.config import Scope, Section
+from bellpull.catalog.problems import ConfigError
+from bellpull.catalog.syntax import compose
 from bellpull.cli.config.file import load, parse
-from bellpull.cli.config.problems import ConfigError
-from bellpull.cli.config.syntax import compose
 from bellpull.cli.config.values import ValueReader
 from bellpull.cli.options import OutputOptions
 from bellpull.cli.schema import json_schema, schema

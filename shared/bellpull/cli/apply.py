@@ -9,12 +9,12 @@ from typing import Annotated, Any
 
 import typer
 
+from bellpull.catalog.problems import ConfigError, Finding, Problem, quoted
 from bellpull.catalog.view import SETTINGS, documents, load_whole, scope_path
 from bellpull.cli.config import lookup
 from bellpull.cli.config.changes import ConfigChange, Write, difference, ordered_writes
 from bellpull.cli.config.checks import people
 from bellpull.cli.config.file import DEFAULT_FILE, ConfigFile, load, parse
-from bellpull.cli.config.problems import ConfigError, Finding, Problem, quoted
 from bellpull.cli.options import StackOptions
 from bellpull.cli.stack import Stack
 from bellpull.cli.triggers import request_sync

@@ -9,8 +9,8 @@ from bellpull.catalog.config import Config, Enablement, Flag, Scope
 from bellpull.catalog.enablement import firing_events, nearest_enablements, scopes_at
 from bellpull.catalog.flows import BUILT_IN, CUSTOM_REFERENCE, Flow, catalog
 from bellpull.catalog.presets import PRESETS
+from bellpull.catalog.problems import Finding, Location, quoted, suggestion
 from bellpull.catalog.versions import newest_under
-from bellpull.cli.config.problems import Finding, Location, quoted, suggestion
 from bellpull.errors import FlowError
 
 Check = Callable[[Config], Iterator[Finding]]

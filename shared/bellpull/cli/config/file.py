@@ -8,9 +8,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from bellpull.catalog.config import Config
+from bellpull.catalog.problems import ConfigError, Finding, Location, Problem, line_of
+from bellpull.catalog.syntax import compose
 from bellpull.cli.config import checks
-from bellpull.cli.config.problems import ConfigError, Finding, Location, Problem, line_of
-from bellpull.cli.config.syntax import compose
 from bellpull.cli.config.values import ValueReader
 from bellpull.cli.config.wording import describe
 from bellpull.errors import BellpullError

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterator
 
 from bellpull.catalog.config import Config
+from bellpull.catalog.problems import Finding, Location, quoted
 from bellpull.cli.config.checks import flow_accounts, people
-from bellpull.cli.config.problems import Finding, Location, quoted
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_transport import segment
 

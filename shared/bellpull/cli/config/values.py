@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel, TypeAdapter, ValidationError
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
-from bellpull.cli.config.problems import ConfigError, Location, Problem, closest, quoted, suggestion
+from bellpull.catalog.problems import ConfigError, Location, Problem, closest, quoted, suggestion
 from bellpull.cli.config.wording import describe
 
 MAX_NODES = 200_000

@@ -4,7 +4,7 @@ import re
 
 from pydantic_core import ErrorDetails
 
-from bellpull.cli.config.problems import quoted
+from bellpull.catalog.problems import quoted
 
 _ADDRESS = re.compile(r"(?:[a-z+]+://[^/]*/|git@[^:]+:)(?:groups/)?(.*?)(?:\.git|/-/.*)?/?(?:[?#].*)?", re.I)
 _FIXES = {

@@ -6,7 +6,7 @@ import unicodedata
 
 import yaml
 
-from bellpull.cli.config.problems import ConfigError, Problem
+from bellpull.catalog.problems import ConfigError, Problem
 
 # By byte-order mark, else by the zero bytes around an ASCII character, as YAML 1.2 specifies.
 _ENCODINGS = (
