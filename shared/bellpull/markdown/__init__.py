@@ -1,6 +1,7 @@
 """Pure functions that read and write GitLab Flavored Markdown. comrak, GitLab's parser, is the judge."""
 
 from bellpull.markdown.code import code_span, fenced
+from bellpull.markdown.folds import lay_out_folds
 from bellpull.markdown.invisible import strip_invisible
 from bellpull.markdown.mentions import find_mentions
 from bellpull.markdown.neutral import neutralise
@@ -13,6 +14,7 @@ __all__ = [
     "code_span",
     "fenced",
     "find_mentions",
+    "lay_out_folds",
     "leaves_open",
     "neutralise",
     "strip_invisible",

@@ -5,6 +5,7 @@ from contextlib import suppress
 from urllib.parse import unquote
 
 from bellpull.markdown.code import fenced
+from bellpull.markdown.folds import lay_out_folds
 from bellpull.markdown.hidden import DEFINITION
 from bellpull.markdown.inert import is_inert, lines_of
 from bellpull.markdown.page import PROBE, Page, Piece, where_shown
@@ -40,6 +41,7 @@ def neutralise(text: str) -> str:
     original = text = as_stored(text)
     if front := FRONT_MATTER.match(text + "\n"):
         text = f"{front['before']} {text[front.end('before') :]}"  # Indented, it is no front matter.
+    text = lay_out_folds(text)
     with suppress(TooComplexError):
         for risks in _ATTEMPTS:
             escaped = _closed(_show_definitions(_escape(text, risks)))

@@ -9,6 +9,8 @@ from unicodedata import east_asian_width
 from markdown_it import MarkdownIt
 from markdown_it.token import Token
 
+from bellpull.markdown import lay_out_folds
+
 _MAX_NESTING = 30
 _MAX_URL = 500
 _MAX_LABELS = 200
@@ -45,7 +47,7 @@ class Part:
 
 
 def parts(markdown: str) -> list[Part]:
-    source = re.sub(r"\r\n?", "\n", markdown)
+    source = lay_out_folds(re.sub(r"\r\n?", "\n", markdown))
     tokens = _PARSER.parse(source)
     if any(token.level >= _MAX_NESTING - 2 for token in tokens):
         return [Part("code", [Span(source)])]  # The parser drops what is nested too deeply.
@@ -83,7 +85,7 @@ class _PartReader:
             case "inline":
                 # A chat cannot fold, so a summary becomes a line above what it held.
                 fold = _FOLD.fullmatch(token.content)
-                self._prose(_bold([Span(fold[1] or "")]) if fold else _spans(token))
+                self._prose(_summary(fold[1] or "") if fold else _spans(token))
             case "fence" | "code_block":
                 self.parts.append(Part("code", [Span(token.content.removesuffix("\n"))]))
             case "table_open":
@@ -145,6 +147,11 @@ def _labelled(header: list[list[Span]], row: list[list[Span]]) -> list[Span]:
     for label, cell in zip(header, row, strict=True):
         spans += [Span("\n"), *_bold(label), Span(": "), *cell] if label else [Span("\n"), *cell]
     return spans[1:]
+
+
+def _summary(html: str) -> list[Span]:
+    markdown = re.sub(r"</?(?:b|strong|em|i|h[1-6])>", "", re.sub(r"</?code>", "`", html))
+    return _bold(_spans(_PARSER.parseInline(markdown)[0]))
 
 
 def _bold(spans: list[Span]) -> list[Span]:
