@@ -20,13 +20,19 @@ class Preset:
     command: str
     environment: dict[str, str]
     output: dict[str, Any] | None
-    """Rules that find the answer, progress, cost and error in each JSON line. The last match wins."""
+    """Rules that find the answer, progress, cost and error in each JSON line, and each command's start
+    and exit. The last match wins."""
     key_variables: tuple[str, ...]
     """The variables that can hold the model's key. One of them is enough."""
 
 
 def _rule(when: dict[str, object], take: str, prefix: str = "") -> dict[str, object]:
     return {"when": when, "take": take, "prefix": prefix}
+
+
+def _call_rule(when: dict[str, object], take: str, call_id: str, **how: object) -> dict[str, object]:
+    """`call_id` leads to what ties a command to its exit. `how` is a fixed `status`, or a `pattern`."""
+    return {"when": when, "take": take, "id": call_id, **how}
 
 
 def _npm_install(package: str, version: str, program: str, version_line: str) -> str:
@@ -46,6 +52,9 @@ exec claude --print --output-format stream-json --verbose --no-session-persisten
   --permission-mode dontAsk --allowedTools Bash,Edit,Glob,Grep,NotebookEdit,Read,Write
 """
 
+_BLOCK = "message.content.-1"
+_RESULT_ID = f"{_BLOCK}.tool_use_id"
+
 _CLAUDE_CODE = Preset(
     image="node:22-bookworm",
     install=_npm_install(
@@ -63,12 +72,23 @@ _CLAUDE_CODE = Preset(
             _rule({"type": "result", "is_error": True}, "subtype", "Claude Code stopped: "),
             _rule({"type": "result", "is_error": True}, "result", "Claude Code stopped: "),
         ],
+        "command": [_call_rule({f"{_BLOCK}.name": "Bash"}, f"{_BLOCK}.input.command", f"{_BLOCK}.id")],
+        "exit": [
+            _call_rule({f"{_BLOCK}.is_error": False}, _RESULT_ID, _RESULT_ID, status=0),
+            _call_rule(
+                {f"{_BLOCK}.is_error": True}, f"{_BLOCK}.content", _RESULT_ID, pattern=r"Exit code (\d+)"
+            ),
+            # It calls neither an error: status 1 from grep, diff or test, and a command in the background.
+            _call_rule({}, "tool_use_result.returnCodeInterpretation", _RESULT_ID, status=1),
+            _call_rule({}, "tool_use_result.backgroundTaskId", _RESULT_ID, status=None),
+        ],
         "file": None,
     },
     key_variables=("ANTHROPIC_API_KEY",),
 )
 
 # The job is the boundary: Codex's own sandbox needs kernel features that most containers withhold.
+# It would take the checkout's AGENTS.md for instructions, which a merge request can rewrite.
 _CODEX_COMMAND = """\
 set -e
 export CODEX_HOME="$BELLPULL_AGENT_DIR/codex"
@@ -77,6 +97,7 @@ cat > "$CODEX_HOME/config.toml" <<END
 model_provider = "bellpull"
 approval_policy = "never"
 check_for_update_on_startup = false
+project_doc_max_bytes = 0
 analytics.enabled = false
 feedback.enabled = false
 features.apps = false
@@ -104,6 +125,8 @@ _CODEX = Preset(
         "progress": [_CODEX_MESSAGE],
         "cost": [],  # It counts tokens, and names no price.
         "error": [_rule({"type": "turn.failed"}, "error.message", "Codex stopped: ")],
+        "command": [_call_rule({"item.type": "command_execution"}, "item.command", "item.id")],
+        "exit": [_call_rule({"type": "item.completed"}, "item.exit_code", "item.id")],
         "file": None,
     },
     key_variables=("OPENAI_API_KEY",),
@@ -150,16 +173,32 @@ class Agent(DefaultAgent):
         report(type="step", text=message.get("content") or "", cost=self.cost)
         return message
 
+class Shell(LocalEnvironment):
+    count = 0
+
+    def execute(self, action, *args, **options):
+        self.count += 1
+        if "COMPLETE_TASK_AND_SUBMIT_FINAL_OUTPUT" not in action.get("command", ""):
+            report(type="command", id=self.count, text=action.get("command"))
+        result = super().execute(action, *args, **options)
+        if not result["exception_info"]:
+            report(type="exit", id=self.count, status=result["returncode"])
+        return result
+
 stock = get_config_from_spec("mini.yaml")
 default = "anthropic/claude-sonnet-4-5" if os.environ.get("ANTHROPIC_API_KEY") else "openai/gpt-5"
 agent = Agent(
     get_model(os.environ.get("BELLPULL_MODEL") or default, stock["model"]),
-    LocalEnvironment(**stock["environment"], timeout=600),
+    Shell(**stock["environment"], timeout=600),
     system_template=SYSTEM,
     instance_template="{{task}}",
     cost_limit=float(os.environ.get("MINI_COST_LIMIT_USD") or stock["agent"]["cost_limit"]),
 )
-end = agent.run(sys.stdin.buffer.read().decode(errors="replace"))
+try:
+    end = agent.run(sys.stdin.buffer.read().decode(errors="replace"))
+except Exception as error:
+    report(type="error", text=str(error) or type(error).__name__, cost=agent.cost)
+    raise
 if end["exit_status"] == "Submitted":
     report(type="answer", text=end["submission"], cost=agent.cost)
 else:
@@ -186,6 +225,8 @@ _MINI_SWE_AGENT = Preset(
         "progress": [_rule({"type": "step"}, "text")],
         "cost": [_rule({"type": kind}, "cost") for kind in ("step", "answer", "error")],
         "error": [_rule({"type": "error"}, "text", "mini-swe-agent stopped: ")],
+        "command": [_call_rule({"type": "command"}, "text", "id")],
+        "exit": [_call_rule({"type": "exit"}, "status", "id")],
         "file": None,
     },
     key_variables=("ANTHROPIC_API_KEY", "OPENAI_API_KEY"),

@@ -18,8 +18,10 @@ from bellpull.changes.policy import PROBLEMS
 from bellpull.domain import Record
 from bellpull.errors import Reason
 from bellpull.run_api.access import require_open
+from bellpull.run_api.causes import with_cause
 from bellpull.run_api.redaction import Redactor
 from bellpull.services import Services
+from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Checkpoint, Outcome, Run
 from bellpull.trigger.limits import spend_counter
 from bellpull.trigger.waking import announce_finish
@@ -48,6 +50,7 @@ def _fitted(answer: str) -> str:
 class Progress(Record):
     sequence: int
     text: str = Field(max_length=MAX_CHECKPOINT_CHARACTERS)
+    commands: CommandRecord | None = None
 
 
 class Result(Record):
@@ -58,6 +61,10 @@ class Result(Record):
     detail: str | None = None
     """Why it failed. After a success, why its changes could not be handed in."""
     log_tail: str = ""
+    cause: str = ""
+    """What an agent that failed said last."""
+    commands: CommandRecord | None = None
+    guidance_problems: tuple[str, ...] = ()
     cost_usd: Annotated[float | None, BeforeValidator(_cost_or_none)] = None
 
     @property
@@ -69,6 +76,8 @@ class Result(Record):
 
 def checkpoint(services: Services, run: Run, progress: Progress) -> None:
     require_open(run)
+    if progress.commands:
+        services.store.last_commands.put(run.id, progress.commands.cleaned(Redactor(services).redact))
     if not progress.text:
         return
     services.store.last_checkpoints.put(run.id, Checkpoint(text=Redactor(services).redact(progress.text)))
@@ -127,15 +136,24 @@ def finish(services: Services, run: Run, result: Result) -> None:
     """Record the result unless the run has an outcome. A repeat only wakes the callback again."""
     runs, launch = services.store.runs, run.launched
     cost = result.cost_usd and min(result.cost_usd, launch.max_cost_usd)
+    if result.commands:
+        services.store.final_commands.add(run.id, result.commands.cleaned(Redactor(services).redact))
     if run.outcome is None:
         # Redact before cutting: a secret that is cut in half would no longer be recognised.
         redact = Redactor(services).redact
         final = Checkpoint(
-            text=_fitted(redact(result.answer)), log_tail=redact(result.log_tail)[-MAX_CHECKPOINT_CHARACTERS:]
+            text=_fitted(redact(result.answer)),
+            log_tail=redact(result.log_tail)[-MAX_CHECKPOINT_CHARACTERS:],
+            guidance_problems=[
+                redact(each)[:MAX_CHECKPOINT_CHARACTERS] for each in result.guidance_problems[:2]
+            ],
         )
         services.store.final_checkpoints.put(run.id, final)
         detail = redact(result.detail or "")[:_MAX_DETAIL_CHARACTERS]
-        outcome = Outcome(reason=result.reason, detail=detail, job_is_over=True)
+        wording = None
+        if result.reason == Reason.FLOW_FAILED and result.cause.strip():
+            detail, wording = with_cause(detail, redact(result.cause))
+        outcome = Outcome(reason=result.reason, detail=detail, wording=wording, job_is_over=True)
         lost = fates.lost(detail) if detail and not outcome.reason and not run.change_parts else None
         run = runs.settle(run.id, outcome, cost_usd=cost, publication=lost) or run
         if cost != result.cost_usd:

@@ -134,6 +134,8 @@ class Brief(Record):
     asks_for_merge_request: bool = False
     """Whether the agent is asked to describe its changes, and so is shown how the project does that."""
     merge_request_template: str | None = None
+    guidance_problems: tuple[str, ...] = ()
+    """What the gateway found wrong with the project's guidance. The job adds its own, for the thread."""
 
 
 class Workload(Record):
@@ -169,6 +171,7 @@ class Outcome(Record):
 class Checkpoint(Record):
     text: str
     log_tail: str = ""
+    guidance_problems: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
 
 
 class ModelUse(Record):
@@ -252,6 +255,8 @@ class Run(Record):
     announce_tries: int = 0
     shows_progress: bool = False
     progress_at: float = 0
+    progress_shown: tuple[float, int] | None = None
+    """When the thread was last shown progress, and a checksum of it. Only where there are pauses."""
     job: ClaimedJob | None = None
     deploy_token_id: int | None = None
     reclaimed: bool = False
@@ -329,6 +334,7 @@ class RunFields(TypedDict, total=False):
     announce_tries: int
     shows_progress: bool
     progress_at: float
+    progress_shown: tuple[float, int] | None
     job: ClaimedJob | None
     deploy_token_id: int | None
     reclaimed: bool

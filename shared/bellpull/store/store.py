@@ -5,6 +5,7 @@ from functools import partial
 from bellpull.domain import Clock
 from bellpull.store.blobs import Blobs
 from bellpull.store.chats import ChatStore
+from bellpull.store.commands import CommandRecord
 from bellpull.store.config import ConfigStore
 from bellpull.store.counters import Counters
 from bellpull.store.documents import Documents
@@ -50,3 +51,13 @@ class Store:
             rows, clock, Checkpoint, lambda run: (run_key(run), "checkpoint#final"), RETENTION
         )
         self.workspaces = Documents(rows, clock, Workspace, lambda group: (f"GROUP#{group}", "workspace"))
+        self.last_commands = Documents(
+            rows, clock, CommandRecord, lambda run: (run_key(run), "commands#last"), RETENTION
+        )
+        self.final_commands = Documents(
+            rows, clock, CommandRecord, lambda run: (run_key(run), "commands#final"), RETENTION
+        )
+
+    def commands_of(self, run_id: str) -> CommandRecord | None:
+        """As the job's result has them, or else its last heartbeat."""
+        return self.final_commands.get(run_id) or self.last_commands.get(run_id)

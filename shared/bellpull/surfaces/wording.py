@@ -1,6 +1,7 @@
 """What people are told: how far their request is, or why it has no answer and what to do next."""
 
 from bellpull.errors import FlowError, Reason
+from bellpull.store.records import Run
 
 WORDING: dict[Reason, tuple[str, str]] = {
     Reason.HOOK_FAILED: (
@@ -83,3 +84,21 @@ WAITING = "⏳ Waiting for its turn: an earlier request in this thread has to en
 WORKING = "⏳ The agent is working on this."
 FINISHED = "✅ Finished."
 UNDELIVERED = "❌ The run finished, but posting its answer failed. Whoever runs Bellpull can send it again."
+
+
+def completed(run: Run) -> str:
+    return f"{UNDELIVERED if run.undelivered else FINISHED} {spent(run)}".rstrip()
+
+
+def spent(run: Run | None) -> str:
+    """A sentence on the time that the job took, and its cost. Tokens stand in for a price that is unknown."""
+    if run is None or run.job is None or run.settled_at is None:
+        return ""
+    minutes, seconds = divmod(max(1, round(run.settled_at - run.job.claimed_at)), 60)
+    took = f"It took {minutes} min {seconds} s" if minutes else f"It took {seconds} s"
+    models = run.metered.models.values() if run.metered else []
+    tokens = sum(use.input_tokens + use.output_tokens for use in models if use.cost_usd is None)
+    costs = [f"{tokens:,} tokens of a model with no known price"] if tokens else []
+    if run.cost_usd:
+        costs.insert(0, f"${run.cost_usd:,.2f}" if run.cost_usd >= 0.01 else "less than $0.01")
+    return f"{took} and cost {', plus '.join(costs)}." if costs else f"{took}."

@@ -14,6 +14,7 @@ from bellpull.trigger import materials
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.instructions import asks_for_merge_request, instructions_for
 from bellpull.trigger.limits import max_cost
+from bellpull.trigger.review_rules import review_rules
 
 MAX_GOAL_BYTES = 128_000  # It has to fit one environment variable.
 MAX_BRIEF_BYTES = 380_000  # It has to fit one row.
@@ -90,10 +91,12 @@ def _brief(
             f"{heading}, quoted (also `{flow.needs}` in the context file):", context[flow.needs]
         )
         goal += f"\n\n{quoted(passage, room)}"
+    rules, problems = review_rules(services, flow, launch)
     facts = {"project": launch.project.path, "requested_by": launch.user.username}
     template = bundle.project.merge_request_template
     brief = Brief(
-        instructions=instructions_for(flow, launch, config),
+        instructions="\n\n".join([instructions_for(flow, launch, config), *rules]),
+        guidance_problems=tuple(problems),
         goal=goal,
         event=str(context.get("event", "")),
         context=context | facts | launch.model_dump(include=_FACTS, exclude_none=True),

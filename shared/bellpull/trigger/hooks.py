@@ -38,6 +38,8 @@ class Callbacks(ABC, Generic[ContextT]):
     """An adapter as the callback sees it: with a callback context, and no request."""
 
     context_type: type[ContextT]
+    progress_pause: ClassVar[int] = 0
+    """The least number of seconds before `on_progress` is called again. The newest text waits for that."""
 
     def __init__(self, services: Services) -> None:
         self.services = services

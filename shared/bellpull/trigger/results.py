@@ -17,7 +17,9 @@ def result_of(store: Store, run: Run) -> str | FlowError | None:
     final = store.final_checkpoints.get(run.id)
     if final is None or not final.text.strip():
         return FlowError(Reason.NO_RESPONSE)
-    return _with_note(final.text, run.publication.note) if run.publication else final.text
+    notes = [run.publication.note] if run.publication else []
+    notes += [f"⚠️ {text}" for text in final.guidance_problems]
+    return _with_note(final.text, "\n\n".join(notes)) if notes else final.text
 
 
 def _with_note(answer: str, note: str) -> str:

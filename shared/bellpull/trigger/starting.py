@@ -11,7 +11,7 @@ from bellpull.services import Services
 from bellpull.store.records import StartStep
 from bellpull.store.runs import LeaseLost
 from bellpull.telemetry import count, log_fault, logger
-from bellpull.trigger import analytics, execution, limits, stop, turns
+from bellpull.trigger import analytics, execution, limits, progress, stop, turns
 from bellpull.trigger.attempt import Attempt, origin_of
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.tiers import safely
@@ -86,9 +86,8 @@ def announce(attempt: Attempt) -> None:
 
 
 def watch(attempt: Attempt) -> None:
-    checkpoints = attempt.services.store.last_checkpoints
-    if attempt.has_progress and (checkpoint := checkpoints.get(attempt.run.id)):
-        attempt.notify("on_progress", checkpoint.text)
+    if attempt.has_progress:
+        progress.show(attempt)
     attempt.rest()
 
 

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from bellpull.errors import FlowError
+from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Run
 from bellpull.store.store import Store
 from bellpull.surfaces.wording import words_for
@@ -62,7 +63,7 @@ def _explanation(run: Run, state: State, result: str | FlowError | None) -> str:
 def details(store: Store, run: Run) -> dict[str, Any]:
     result, launch, workload = result_of(store, run), run.launch, run.running_workload
     final, last = store.final_checkpoints.get(run.id), store.last_checkpoints.get(run.id)
-    state = stage_of(run).state
+    state, commands = stage_of(run).state, store.commands_of(run.id)
     return summary(run) | {
         "state": state,
         "flow": launch and f"{launch.workflow_definition} ({launch.flow_config_id} {launch.flow_version})",
@@ -72,14 +73,18 @@ def details(store: Store, run: Run) -> dict[str, Any]:
         "explanation": _explanation(run, state, result),
         "timeline": [{"at": _moment(at), "event": event} for at, event in run.timeline],
         "progress": last.text if last and result is None else None,
+        "commands": commands and commands.model_dump(),
         "answer": result if isinstance(result, str) else None,
         "log_tail": final.log_tail if final and not isinstance(result, str) else None,
     }
 
 
 def as_text(described: dict[str, Any]) -> str:
+    if described["commands"]:
+        described = described | {"commands": str(CommandRecord.model_validate(described["commands"]))}
     long = {
         "progress": "Latest progress",
+        "commands": "Commands that the agent ran",
         "answer": "Answer",
         "log_tail": "End of the agent's standard error",
     }

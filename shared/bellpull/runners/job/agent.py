@@ -37,6 +37,7 @@ class AgentProcess:
         self._settings = brief["agent"]
         self.shell = AgentShell(self._settings, folder, output, stop)
         self._sequence = itertools.count(1)
+        self._told_commands: object = None
 
     def install(self) -> None:
         require_readable_model_secrets()
@@ -64,6 +65,7 @@ class AgentProcess:
                 status = self.shell.run(self._settings["command"], stdin, output.add_output, variables)
         finally:
             output.findings.close(self.shell.own_folder)
+        output.has_failed = status > 0
         require_success("The agent", status)
         if "error" in output.findings.texts:
             raise StepFailed("The agent reported an error.")
@@ -103,10 +105,13 @@ class AgentProcess:
             done.set()
 
     def _checkpoint(self, text: str) -> None:
+        body = {"sequence": next(self._sequence), "text": text}
+        # A job that is stopped or lost sends no result, so the record also travels as it grows.
+        if (commands := self._output.findings.commands.record()) != self._told_commands:
+            body["commands"] = commands
         try:
-            self._gateway.send(
-                "checkpoints", {"sequence": next(self._sequence), "text": text}, RETRY_DELAYS[:2]
-            )
+            self._gateway.send("checkpoints", body, RETRY_DELAYS[:2])
+            self._told_commands = commands
         except RunEnded:
             self._stop.run_ended = True
         except CallFailed:

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from bellpull.runners.job.conventions import describe_conventions
+from bellpull.runners.job.default_branch import DefaultBranch
 from bellpull.runners.job.gateway import Gateway
+from bellpull.runners.job.guidance import Guidance
 from bellpull.runners.job.large_files import fetch_large_files
 from bellpull.runners.job.mirror import CloneFailed, CloningGit, Mirror
 from bellpull.runners.job.output import Output
@@ -29,6 +31,7 @@ class Checkout:
         self.branch = "bellpull"
         # What the agent must be told, because an ordinary clone would differ.
         self.notes: list[str] = []
+        self.guidance_problems: list[str] = []
         self._git = CloningGit(folder, output, stop)
 
     def clone(self, clone: Mapping[str, Any], gateway: Gateway) -> None:
@@ -60,6 +63,15 @@ class Checkout:
                 f"History is cut at a depth of {clone['depth']}, and no more can be fetched. "
                 "So `git log`, `git blame` and merge bases can mislead."
             )
+
+    def guidance(self) -> list[str]:
+        """Paragraphs for the prompt."""
+        commit = Mirror(self.mirror, self._git, None).commit("HEAD")
+        if commit is None:
+            return []
+        guidance = Guidance(DefaultBranch(self._git, self.mirror, commit))
+        self.guidance_problems = guidance.problems
+        return guidance.paragraphs()
 
     def conventions(self, brief: Mapping[str, Any]) -> list[str]:
         return describe_conventions(self._git, self.mirror, brief)

@@ -52,6 +52,12 @@ class JobSteps:
             "answer": self._output.answer(self._brief["max_answer_bytes"]),
             "detail": detail,
             "log_tail": self._output.log_tail(),
+            "cause": self._output.cause(),
+            "commands": self._output.findings.commands.record(),
+            "guidance_problems": [
+                *self._brief.get("guidance_problems", ()),
+                *self._checkout.guidance_problems,
+            ],
             "cost_usd": self._output.findings.cost,
         }
         self._gateway.send("finish", result, RETRY_DELAYS)
@@ -65,7 +71,11 @@ class JobSteps:
             finally:
                 self._give_up_clone_token()
             agent = AgentProcess(self._gateway, self._brief, self._folder, self._output, self._stop)
-            notes = [*self._checkout.notes, *self._checkout.conventions(self._brief)]
+            notes = [
+                *self._checkout.guidance(),
+                *self._checkout.notes,
+                *self._checkout.conventions(self._brief),
+            ]
             agent.install()
             self._given_to_agent = AsCloned(self._checkout, self._brief["clone"].get("target"), self._folder)
             agent.run(notes)

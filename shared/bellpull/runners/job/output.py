@@ -5,15 +5,19 @@ from __future__ import annotations
 import contextlib
 import json
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from bellpull.runners.job.commands import CommandLog, as_exit_status, short_line
+from bellpull.runners.job.last_words import last_words
 from bellpull.runners.job.redaction import Secrets
 from bellpull.runners.job.text import fit, parse_object, plain_text
 
 LOG_TAIL_CHARACTERS = 2_000
 PROGRESS_CHARACTERS = 200
+CAUSE_CHARACTERS = 300
 KEPT_OUTPUT_BYTES = 4 * 1024 * 1024  # Far above any answer, because colour codes are removed afterwards.
 KEPT_ERROR_BYTES = 64 * 1024
 REPORT_FILE_BYTES = 64 * 1024 * 1024
@@ -37,6 +41,14 @@ def taken_by(rule: Mapping[str, Any], document: object) -> Any:
     return None if isinstance(value, str) and not value.strip() else value
 
 
+def exit_status_by(rule: Mapping[str, Any], value: object) -> int | None:
+    """The rule's own `status`, else the value, or the part of it that the rule's `pattern` picks."""
+    if "pattern" in rule:
+        found = re.match(rule["pattern"], str(value))
+        value = found and found[1]
+    return as_exit_status(rule.get("status", value))
+
+
 def as_cost(value: Any) -> float | None:
     try:
         cost = float(value)
@@ -57,8 +69,9 @@ def read_report(path: Path) -> bytes:
 class Findings:
     """The last match of each kind of rule, over a stream of JSON lines and then a file."""
 
-    def __init__(self, rules: Mapping[str, Any]) -> None:
+    def __init__(self, rules: Mapping[str, Any], clean: Callable[[str], str] = str) -> None:
         self.rules = rules
+        self.commands = CommandLog(clean)
         self.texts: dict[str, str] = {}
         self.cost: float | None = None
         self._line = bytearray()
@@ -77,6 +90,11 @@ class Findings:
                 self._apply(json.loads(read_report(agent_folder / self.rules["file"])))
         if self.cost is None:
             self.cost = as_cost(read_report(agent_folder / "cost_usd"))
+        if not self.rules.get("command"):
+            for line in read_report(agent_folder / "commands.jsonl").splitlines():
+                ran = parse_object(line)
+                if isinstance(ran.get("command"), str):
+                    self.commands.begin(None, ran["command"], as_exit_status(ran.get("exit_status")))
 
     def _end_line(self) -> None:
         if self._line.lstrip().startswith(b"{"):
@@ -94,6 +112,17 @@ class Findings:
             cost = as_cost(taken_by(rule, document))
             if cost is not None:
                 self.cost = cost
+        self._follow_commands(document)
+
+    def _follow_commands(self, document: object) -> None:
+        for rule in self.rules.get("command", ()):
+            command = taken_by(rule, document)
+            if isinstance(command, str):
+                self.commands.begin(value_at(document, rule["id"]), command)
+        for rule in self.rules.get("exit", ()):
+            value = taken_by(rule, document)
+            if value is not None:
+                self.commands.end(value_at(document, rule["id"]), exit_status_by(rule, value))
 
 
 class Output:
@@ -105,14 +134,17 @@ class Output:
 
     def start(self, rules: Mapping[str, Any] | None = None) -> None:
         """Forget the process before."""
-        self.findings = Findings(rules or {})
-        self._head, self._tail = bytearray(), b""
+        self.findings = Findings(rules or {}, lambda text: self._clean(text.encode(errors="replace")))
+        self.has_failed = False
+        """Whether the agent gave up by itself, so that what it printed last is likely to say why."""
+        self._head, self._tail, self._output_tail = bytearray(), b"", b""
         self._overflowed = False
 
     def add_output(self, chunk: bytes) -> None:
         room = KEPT_OUTPUT_BYTES - len(self._head)
         self._head += chunk[:room]
         self._overflowed |= len(chunk) > room
+        self._output_tail = (self._output_tail + chunk)[-KEPT_ERROR_BYTES:]
         if self.findings.rules:
             self.findings.feed(chunk)
 
@@ -132,11 +164,25 @@ class Output:
         return " ".join(self._found("progress").split())[:PROGRESS_CHARACTERS]
 
     def log_tail(self) -> str:
-        text = self._clean(self._tail)
-        if len(self._tail) == KEPT_ERROR_BYTES:
-            text = text[self._secrets.longest :]
         error = self._found("error")[:LOG_TAIL_CHARACTERS]
-        return "\n".join(filter(None, (text, error)))[-LOG_TAIL_CHARACTERS:]
+        return "\n".join(filter(None, (self._clean_end(self._tail), error)))[-LOG_TAIL_CHARACTERS:]
+
+    def cause(self) -> str:
+        """Why the agent failed: the error that its rules found, else its last words on either stream."""
+        if error := self._found("error"):
+            return short_line(error, CAUSE_CHARACTERS)
+        if not self.has_failed:
+            return ""
+        printed = self._clean_end(self._output_tail)
+        if self.findings.rules:
+            # The first line may be the end of a long one. The others that are JSON have been read.
+            lines = printed.split("\n")[len(self._output_tail) == KEPT_ERROR_BYTES :]
+            printed = "\n".join(line for line in lines if not line.lstrip().startswith("{"))
+        words = list(dict.fromkeys(filter(None, map(last_words, (printed, self._clean_end(self._tail))))))
+        return " ⏎ ".join(short_line(each, CAUSE_CHARACTERS // len(words)) for each in words)
+
+    def _clean_end(self, data: bytes) -> str:
+        return self._clean(data)[self._secrets.longest if len(data) == KEPT_ERROR_BYTES else 0 :]
 
     def _found(self, kind: str) -> str:
         return self._clean(self.findings.texts.get(kind, "").encode(errors="replace"))

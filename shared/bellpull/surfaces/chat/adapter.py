@@ -91,9 +91,7 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
             thread.post_once(answer_kind(number, len(parts)), part)
 
     def on_flow_completed(self, callback_context: ChatContext, workflow: Run) -> None:
-        self._show(
-            callback_context, wording.UNDELIVERED if workflow.undelivered else wording.FINISHED, workflow
-        )
+        self._show(callback_context, wording.completed(workflow), workflow)
         self.react(callback_context.place, "done", "working")
 
     def on_flow_failed(

@@ -54,6 +54,8 @@ def status(text: str, run_id: str, run: Run | None, *, progress: str = "", reaso
 def failure(error: FlowError, run_id: str, run: Run | None) -> Content:
     what, advice = error.wording or WORDING[error.reason]
     text = f"❌ {what} {_one_line(error.detail)}".rstrip() + f"\n{advice}"
+    if spent := wording.spent(run):
+        text += f"\n{spent}"
     return status(text, run_id, run, reason=error.reason)
 
 

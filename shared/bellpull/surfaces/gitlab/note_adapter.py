@@ -32,6 +32,7 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
     adapter_key = "gitlab_note"
     request_type = GitLabRequest
     context_type = ThreadContext
+    progress_pause = 15
 
     def thread_key(self, request: GitLabRequest, receipt: Receipt) -> str | None:
         discussion_id = self.build_callback_context(request, receipt).discussion_id
@@ -107,17 +108,20 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
     def on_flow_started(self, callback_context: ThreadContext, workflow: Run) -> None:
         self._show(callback_context, rendering.status(wording.WORKING, workflow.id, workflow))
 
+    def on_progress(self, callback_context: ThreadContext, workflow: Run, text: str) -> None:
+        self._show(callback_context, rendering.progress(text, workflow))
+
     def deliver_result(self, callback_context: ThreadContext, message: str) -> None:
         self._post_once(callback_context, "answer", neutralise(message))
 
     def on_flow_completed(self, callback_context: ThreadContext, workflow: Run) -> None:
-        sentence = wording.UNDELIVERED if workflow.undelivered else wording.FINISHED
-        self._show(callback_context, rendering.status(sentence, workflow.id, workflow))
+        text = rendering.status(wording.completed(workflow), workflow.id, workflow)
+        self._show(callback_context, self._with_commands(text, workflow))
 
     def on_flow_failed(
         self, callback_context: ThreadContext, error: FlowError, workflow: Run | None = None
     ) -> None:
-        text = rendering.failed(callback_context.run_id, error, workflow)
+        text = self._with_commands(rendering.failed(callback_context.run_id, error, workflow), workflow)
         if not self._show(callback_context, text):
             # The progress note was deleted, or its id was never learnt.
             thread = self._thread(callback_context)
@@ -128,6 +132,10 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
 
     def deliver_error(self, callback_context: ThreadContext, error: FlowError) -> None:
         self.on_flow_failed(callback_context, error)
+
+    def _with_commands(self, text: str, run: Run | None) -> str:
+        record = self.services.store.commands_of(run.id) if run and run.job else None
+        return rendering.with_commands(text, record)
 
     def _thread(self, context: ThreadContext) -> NoteThread:
         return NoteThread(self.services.gitlab.acting_as(context.account), context)

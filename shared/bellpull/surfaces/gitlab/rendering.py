@@ -1,9 +1,12 @@
 """The texts that the account posts in GitLab."""
 
 from bellpull.errors import FlowError
-from bellpull.markdown import code_span, neutralise
+from bellpull.markdown import code_span, fenced, neutralise
+from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Run
-from bellpull.surfaces.wording import words_for
+from bellpull.surfaces.wording import WORKING, spent, words_for
+
+_MAX_PROGRESS_CHARACTERS = 300
 
 
 def status(sentence: str, run_id: str, run: Run | None = None) -> str:
@@ -12,7 +15,20 @@ def status(sentence: str, run_id: str, run: Run | None = None) -> str:
     return f"{sentence}\n\nRun {code_span(run_id)}{link}"
 
 
+def progress(text: str, run: Run) -> str:
+    line = " ".join(text.split())[:_MAX_PROGRESS_CHARACTERS]
+    return status(f"{WORKING}\n\n{neutralise(f'> {line}')}", run.id, run)
+
+
 def failed(run_id: str, error: FlowError, run: Run | None) -> str:
     what, advice = words_for(error)
     why = neutralise(" ".join(["❌", what, *error.detail.split()]))
-    return status(f"{why}\n\n{advice}", run_id, run) + f" · {code_span(error.reason)}"
+    text = "\n\n".join(filter(None, [why, advice, spent(run)]))
+    return status(text, run_id, run) + f" · {code_span(error.reason)}"
+
+
+def with_commands(text: str, record: CommandRecord | None) -> str:
+    if record is None:
+        return text
+    summary = f"The agent ran {record.total:,} command{'' if record.total == 1 else 's'}"
+    return f"{text}\n\n<details><summary>{summary}</summary>\n\n{fenced(str(record), 'text')}\n\n</details>"
