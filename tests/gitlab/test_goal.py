@@ -36,7 +36,7 @@ def test_what_a_reader_cannot_see_is_in_no_copy(world):
     assert "<!-- in code -->" in everything and "shown" in everything
 
 
-def test_a_long_thread_gives_its_newest_notes_marked_as_cut(world):
+def test_a_long_thread_gives_its_first_and_newest_notes_marked_as_cut(world):
     thread = world.say("note-0")
     world.gitlab.webhook_sink, sink = (lambda *_: None), world.gitlab.webhook_sink
     for number in range(1, 500):
@@ -45,8 +45,8 @@ def test_a_long_thread_gives_its_newest_notes_marked_as_cut(world):
     thread.reply(f"{BOT} sum up")
     world.pump()
     goal = brief(world)["goal"]
-    assert re.findall(r"> note-(\d+)", goal) == [str(number) for number in range(485, 500)]
-    assert "[cut: 485 earlier messages" in goal
+    assert re.findall(r"> note-(\d+)", goal) == [str(number) for number in (0, *range(485, 500))]
+    assert "[cut: 484 earlier messages" in goal
 
 
 def test_a_request_over_the_limit_is_refused(world):

@@ -6,7 +6,7 @@ from bellpull.markdown.invisible import strip_invisible
 from bellpull.markdown.mentions import find_mentions
 from bellpull.markdown.neutral import neutralise
 from bellpull.markdown.page import MAX_NESTING, leaves_open, too_deep
-from bellpull.markdown.visible import UNREADABLE, visible_start, visible_text
+from bellpull.markdown.visible import UNREADABLE, visible_ends, visible_text
 
 __all__ = [
     "MAX_NESTING",
@@ -19,6 +19,6 @@ __all__ = [
     "neutralise",
     "strip_invisible",
     "too_deep",
-    "visible_start",
+    "visible_ends",
     "visible_text",
 ]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from bellpull.markdown.invisible import is_hidden_between
 from bellpull.markdown.page import where_shown
 from bellpull.markdown.tags import COMMENT, FLAGS, RENDERED_NAMES, TAG, UNSEEN, UNSEEN_NAMES, bare_tag, decode
+from bellpull.markdown.typed import typed_names
 
 ENTITY = r"&#?\w{1,32};"
 LINE_START = r"^[-+*>\d.) \t]*+"
@@ -22,13 +23,20 @@ class _Rule(NamedTuple):
     whole: str  # What is replaced, from the start of the opening, if the probe is hidden.
     replacement: str | Callable[[re.Match[str]], str] = ""
     gap: str = ""  # Sets the probe apart from the opening.
+    spares_names: bool = False
 
 
 _RULES = [
     _Rule(r"<!--(?!-?>)|<\?|<!\[CDATA\[|<![a-z]++\s", COMMENT),
     _Rule(rf"<(?:{UNSEEN_NAMES})(?=[\s/>])", UNSEEN, gap=" "),
-    _Rule(rf"<(?!(?:{RENDERED_NAMES}) ?/?>)[a-z][a-z0-9-]*+(?=[\s/>])", TAG, bare_tag, gap=" "),
-    _Rule(rf"</(?!(?:{RENDERED_NAMES})>)[a-z][a-z0-9-]*+(?=>)", TAG),
+    _Rule(
+        rf"<(?!(?:{RENDERED_NAMES}) ?/?>)[a-z][a-z0-9-]*+(?=[\s/>])",
+        TAG,
+        bare_tag,
+        gap=" ",
+        spares_names=True,
+    ),
+    _Rule(rf"</(?!(?:{RENDERED_NAMES})>)[a-z][a-z0-9-]*+(?=>)", TAG, spares_names=True),
     # A footnote or a link's definition that nothing refers to.
     _Rule(r"^\[\^[^\]\s]++\]:", r"[^\n]*+(?:\n\s*?^(?:    |\t)[^\n]*+)*+"),
     _Rule(DEFINITION, rf"{DEFINITION}[^\n]*+\n?", r"\g<keep>"),
@@ -54,7 +62,9 @@ def remove_hidden(text: str) -> str:
 
 
 def _apply(rule: _Rule, text: str) -> str:
-    shown = where_shown(text, rule.opening, lambda opening: opening[0] + rule.gap)
+    shown = set(where_shown(text, rule.opening, lambda opening: opening[0] + rule.gap))
+    if rule.spares_names:
+        shown.update(tag.start() for tag in typed_names(text))
     parts, position = [], 0
     for opening in re.finditer(rule.opening, text, FLAGS):
         if opening.start() in shown or opening.start() < position:

@@ -2,14 +2,18 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 from urllib.parse import unquote
 
 from bellpull.markdown.code import fenced
 from bellpull.markdown.hidden import ENTITY, LINE_START, remove_hidden
 from bellpull.markdown.invisible import strip_invisible
+from bellpull.markdown.long_code import shorten_code
 from bellpull.markdown.page import Page
 from bellpull.markdown.render import TooComplexError
 from bellpull.markdown.tags import RENDERED_NAMES, decode
+from bellpull.markdown.typed import without_typed_names
+from bellpull.quoting import cut_mark, size
 
 UNREADABLE = "(This text is left out: it is too long or too deeply nested to be read safely.)"
 _CUT = "[cut: the rest is left out]"
@@ -27,6 +31,7 @@ _WORDY_MARKUP = re.compile(
 def visible_text(text: str) -> str:
     """The source without what a reader of the rendered note cannot see, and otherwise as written.
 
+    The one exception is a short name in angle brackets, which stays.
     Where that cannot be verified, the result is the text of the rendered page, in a code block.
     Text that is `too_deep` gives `UNREADABLE`.
     """
@@ -39,13 +44,23 @@ def visible_text(text: str) -> str:
     return f"{result}\n\n{_CUT}" if page.cut else result
 
 
-def visible_start(text: str, max_characters: int) -> str:
-    """Like `visible_text`, for about that much of the text's start, at a cost that does not grow beyond."""
+def visible_ends(text: str, max_characters: int, more: str = "") -> str:
+    """Like `visible_text`, for a text that the caller will clip. Beyond that length, it is read more cheaply.
+
+    `more` says how to read what is cut.
+    """
+    if len(text) > max_characters:
+        text = shorten_code(text, max_characters // 2, more)
     if len(text) <= max_characters:
         return visible_text(text)
+    # What its end shows depends on all that comes before, so it is rendered whole, but only once.
+    with suppress(TooComplexError):
+        page = Page(text)
+        return f"{_as_rendered(page)}\n\n{_CUT}" if page.cut else _as_rendered(page)
     # Only at a blank line, since a cut inside a comment or a link's title would lay its start bare.
     start = text[: max(0, text.rfind("\n\n", 0, max_characters))]
-    return f"{visible_text(start).removesuffix(_CUT)}\n\n{_CUT}".lstrip()
+    mark = cut_mark(f"{size(text) - size(start):,} bytes", "They are too many to be read safely.")
+    return f"{visible_text(start)}\n\n{mark}".lstrip()
 
 
 def _verified_source(text: str, page: Page) -> str | None:
@@ -53,10 +68,11 @@ def _verified_source(text: str, page: Page) -> str | None:
         # Invisible characters go last: one before a fence is what keeps it from being a fence.
         source = strip_invisible(remove_hidden(text))
         after = page if source == text else Page(source)
+        must_show = without_typed_names(source)
     except TooComplexError:
         return None
     nothing_lost = _letters(after) == _letters(page)
-    nothing_hidden = _words(_decoded(_WORDY_MARKUP.sub(" ", source))) <= _shown_words(after)
+    nothing_hidden = _words(_decoded(_WORDY_MARKUP.sub(" ", must_show))) <= _shown_words(after)
     return source if nothing_lost and nothing_hidden else None
 
 

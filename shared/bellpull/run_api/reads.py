@@ -12,7 +12,7 @@ from bellpull.clients.gitlab_transport import segment
 from bellpull.domain import Project, Record, Resource, Role
 from bellpull.errors import ApiError, Refused
 from bellpull.identity.composite import run_role
-from bellpull.markdown import strip_invisible, visible_start
+from bellpull.markdown import strip_invisible, visible_ends
 from bellpull.quoting import clip
 from bellpull.run_api.access import require_open
 from bellpull.run_api.audience import PRIVATE, audience_of
@@ -51,12 +51,12 @@ class _ProjectReader:
         if item is None or not self._shows(item):
             raise ApiError(404, _UNSEEN)
         notes = [
-            {"author": note.author.username, "body": visible_start(note.body, _MAX_NOTE_CHARACTERS)}
+            {"author": note.author.username, "body": visible_ends(note.body, _MAX_NOTE_CHARACTERS)}
             for note in reversed(self._notes(resource))
             # A system note can name what only the account may see.
             if not note.system and (self.sees_confidential or not note.internal)
         ]
-        description = visible_start(item.description or "", 10 * _MAX_NOTE_CHARACTERS)
+        description = visible_ends(item.description or "", 10 * _MAX_NOTE_CHARACTERS)
         return _summary(item) | {"description": description, "newest_notes": notes}
 
     def _notes(self, resource: Resource) -> list[Note]:

@@ -10,7 +10,7 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Item, Profile
 from bellpull.constants import MAX_REQUEST_CHARACTERS
 from bellpull.domain import Readers
-from bellpull.markdown import strip_invisible, visible_start
+from bellpull.markdown import strip_invisible, visible_ends
 from bellpull.quoting import Passage, compose
 from bellpull.trigger import (
     FlowError,
@@ -39,7 +39,7 @@ __all__ = [
     "undelivered_answers",
 ]
 
-_PARSED_CHARACTERS = 20_000  # More than a passage keeps.
+_PARSED_CHARACTERS = 30_000  # More than a passage keeps.
 
 
 def require_developer(role: int, detail: str = "") -> None:
@@ -75,7 +75,7 @@ def cached_profile(gitlab: GitLab, user_id: int) -> Profile | None:
 
 def shown_text(markdown: str) -> str:
     """As much of a description or a note as a passage can hold, less what its readers do not see."""
-    return visible_start(markdown, _PARSED_CHARACTERS)
+    return visible_ends(markdown, _PARSED_CHARACTERS)
 
 
 @dataclass(frozen=True)
