@@ -1261,7 +1261,7 @@ Resources:
                   ForAllValues:StringLike:
                     dynamodb:LeadingKeys: ["CONFIG", "GROUP#*"]
               - Effect: Allow
-                Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:UpdateItem"]
+                Action: ["dynamodb:GetItem", "dynamodb:Query", "dynamodb:PutItem", "dynamodb:UpdateItem"]
                 Resource: !GetAtt Table.Arn
                 Condition:
                   ForAllValues:StringLike:

@@ -8,7 +8,7 @@ from pydantic import RootModel
 
 from bellpull.changes.handed_in import Changes, NewObjects
 from bellpull.http_api import new_resolver, parse_body
-from bellpull.run_api import claim, reads, report, submodules
+from bellpull.run_api import attached, claim, reads, report, submodules
 from bellpull.run_api.access import authenticate
 from bellpull.runners.workspace_files import job_script
 from bellpull.services import from_environment
@@ -38,6 +38,11 @@ def post_submodule(run_id: str) -> dict[str, Any]:
 def post_cloned(run_id: str) -> dict[str, Any]:
     claim.cloned(from_environment(), _run(run_id), parse_body(app, claim.Cloned))
     return {}
+
+
+@app.post("/runs/<run_id>/attachment")
+def post_attachment(run_id: str) -> dict[str, Any]:
+    return attached.hand_out(from_environment(), _run(run_id), parse_body(app, attached.WantedFile))
 
 
 @app.post("/runs/<run_id>/checkpoints")

@@ -188,7 +188,10 @@ def test_a_follow_up_waits_its_turn_and_sees_the_thread(world, slack):
     world.drain()
     goal = world.answer("The second answer.").brief["goal"]
     assert goal.startswith("second request\n")
-    assert "Message by developer:\n> It broke for @owner in #general, see this (https://a.invalid)" in goal
+    assert (
+        "first message, by developer:\n> It broke for @owner in #general, see this (https://a.invalid)"
+        in goal
+    )
     assert "> @bellpull first request" in goal
     assert "Your earlier answer:\n> The **first** answer." in goal
     assert not any(text in goal for text in ("Finished", "waiting", "said afterwards", "second request\n>"))

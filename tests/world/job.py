@@ -1,6 +1,7 @@
 """A job that speaks the run API as the job script does, without a process or a checkout."""
 
 import gzip
+from base64 import b64decode
 from dataclasses import dataclass, field
 from operator import or_
 from urllib.parse import quote
@@ -71,6 +72,17 @@ class Job:
     def read(self, query):
         headers = {"authorization": f"Bearer {self.brief['read_token']}"}
         return self.world.http("GET", f"/runs/{self.run_id}/read/{query}", None, headers)
+
+    def files(self):
+        """The contents of the attachments that were not left out, by name."""
+        return {
+            kept["name"]: b64decode(self.call("attachment", {"number": number})[1]["content"])
+            for number, kept in enumerate(self.brief["attachments"], 1)
+            if not kept["left_out"]
+        }
+
+    def left_out(self):
+        return [kept["left_out"] for kept in self.brief["attachments"] if kept["left_out"]]
 
     def start(self):
         """Claim and clone, and say whether the agent may start."""

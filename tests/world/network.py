@@ -30,6 +30,7 @@ async def _here_unless_served(function, *args):
 
 def _exchange(app, method, url, headers, body):
     parts, sent = urlsplit(url), []
+    body = body.read() if hasattr(body, "read") else body
     scope = {
         "type": "http",
         "method": method,

@@ -40,7 +40,7 @@ class SlackThread:
 
     def own(self, kind=""):
         """The app's messages whose marker's kind starts like this: progress, answer, ending or reply."""
-        found = [message for message in self.messages() if message.get("bot_id")]
+        found = [message for message in self.messages() if message.get("bot_id") == "B0BELLPULL"]
         return [m for m in found if m["metadata"]["event_payload"]["kind"].startswith(kind)]
 
     def posts(self, kind=""):
@@ -80,6 +80,15 @@ class SlackWorld:
         thread = self.say(*args, **kwargs)
         self.world.pump()
         return thread
+
+    def share(self, files, text="", thread=None, channel=SHOP_CHANNEL, user="U0DEVELOPER"):
+        """Upload `files`, which maps names to contents, with one message. Gives its thread."""
+        client = self.client(user)
+        uploads = [{"filename": name, "content": content} for name, content in files.items()]
+        place = {"channel": thread.channel, "thread_ts": thread.ts} if thread else {"channel": channel}
+        client.files_upload_v2(file_uploads=uploads, initial_comment=text, **place)
+        newest = client.conversations_history(channel=channel)["messages"]
+        return thread or SlackThread(self, channel, newest[0]["ts"], user)
 
     def direct_messages(self, user):
         """What the app wrote to this person outside any thread, oldest first."""

@@ -1,13 +1,15 @@
 """GitLab clients for the accounts whose tokens the gateway holds."""
 
+from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import Any
 
 import requests
 
 from bellpull.clients.aws import Secret
+from bellpull.clients.downloads import download
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_transport import new_session
+from bellpull.clients.gitlab_transport import new_session, segment
 from bellpull.clients.http import TIMEOUT
 from bellpull.errors import PassingFault, Refused
 
@@ -44,6 +46,11 @@ class GitLabAccounts:
         if not fresh:
             return self.token(username, True)
         raise Refused(f"No GitLab token is stored for the account {username}.")
+
+    def upload(self, username: str, project_id: int, secret: str, name: str) -> Iterator[bytes]:
+        """A file that a description or a note links. GitLab may redirect to its object storage."""
+        url = f"{self.url}/api/v4/projects/{project_id}/uploads/{segment(secret)}/{segment(name)}"
+        return download(url, self.token(username), verify=self.session.verify or True)
 
     def signing_keys(self) -> dict[str, Any]:
         """The public keys of GitLab's ID tokens, as a JWK set."""

@@ -4,10 +4,12 @@ import logging
 from collections.abc import Iterator, Mapping
 from http.client import HTTPException
 from typing import Any
+from urllib.parse import urlsplit
 
 from pydantic import Field
 
 from bellpull.clients.aws import Secret
+from bellpull.clients.downloads import download
 from bellpull.clients.http import TIMEOUT, retry_after
 from bellpull.domain import Record
 from bellpull.errors import PassingFault, Refused
@@ -19,6 +21,7 @@ _PASSING = frozenset(
         *("team_added_to_org", "org_login_required", "fatal_error", "internal_error"),
     }
 )
+_FILE_HOSTS = {"slack.com": "files.slack.com", "slack-gov.com": "files.slack-gov.com"}
 _PAGE_SIZE = 500
 _MAX_PAGES = 40
 
@@ -60,6 +63,7 @@ class Posted(Record):
     user: str | None = None
     bot_id: str | None = None
     metadata: Metadata | None = None
+    blocks: list[dict[str, Any]] = Field(default_factory=list)
     attachments: list[dict[str, Any]] = Field(default_factory=list)
     files: list[dict[str, Any]] = Field(default_factory=list)
 
@@ -120,6 +124,18 @@ class SlackClient:
         # Later pages may repeat the parent.
         found = {data["ts"]: Posted.model_validate(data) for data in self._pages(method, query)}
         return [found[ts] for ts in sorted(found, key=moment)]
+
+    def file(self, file_id: str) -> Iterator[bytes]:
+        """Slack is asked where it is, since a message may hold a mere stub of a file."""
+        about = self._call("files.info", params={"file": file_id})["file"]
+        url, api = str(about.get("url_private", "")), urlsplit(self._url)
+        # The address of a file from another service, such as a shared drive, is that service's.
+        if about.get("is_external") or not url.startswith(
+            f"{api.scheme}://{_FILE_HOSTS.get(api.netloc, api.netloc)}/"
+        ):
+            raise Refused("It is not stored in Slack.")
+        is_html = about.get("mimetype") == "text/html"
+        return download(url, self._secret.read()["bot_token"], may_be_html=is_html)
 
     def _pages(self, method: str, query: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         cursor = None

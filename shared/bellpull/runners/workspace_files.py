@@ -17,6 +17,7 @@ _JOB_MODULES = (
     "stop",
     "text",
     "gateway",
+    "attachments",
     "redaction",
     "environment",
     "commands",

@@ -15,8 +15,11 @@ class _PartRow(Row):
 
 
 class Blobs:
-    def __init__(self, table: Table, clock: Clock, key: Callable[[str], tuple[str, str]]) -> None:
+    def __init__(
+        self, table: Table, clock: Clock, key: Callable[[str], tuple[str, str]], lifetime: int = RETENTION
+    ) -> None:
         self._rows, self._clock, self._key = table.bind(_PartRow), clock, key
+        self._lifetime = lifetime
 
     def put(self, name: str, data: bytes) -> int:
         """Write the parts and return their number, which the caller stores last to mark them whole."""
@@ -26,7 +29,7 @@ class Blobs:
             for number, start in enumerate(starts):
                 part = data[start : start + _PART_BYTES]
                 self._rows(
-                    pk, f"{prefix}#{number:03}", data=part, expires_at=int(self._clock() + RETENTION)
+                    pk, f"{prefix}#{number:03}", data=part, expires_at=int(self._clock() + self._lifetime)
                 ).save()
         return len(starts)
 

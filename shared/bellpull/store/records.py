@@ -117,10 +117,28 @@ class Launch(Record):
     clone_depth: int | None = None
 
     @property
+    def has_outside_readers(self) -> bool:
+        """Whether people who are no members of the project may read the answer."""
+        return self.readers == "outsiders" or (
+            self.readers == "project" and self.project.visibility != "private"
+        )
+
+    @property
     def checked_out_merge_request(self) -> int | None:
         if self.continues:
             return self.continues.merge_request_id
         return None if self.is_merged else self.merge_request_id
+
+
+class KeptFile(Record):
+    """A file that the goal shows."""
+
+    link: str
+    name: str = ""
+    """In the agent's folder."""
+    parts: int = 0
+    left_out: str = ""
+    """Why the agent does not get it."""
 
 
 class Brief(Record):
@@ -136,6 +154,7 @@ class Brief(Record):
     merge_request_template: str | None = None
     guidance_problems: tuple[str, ...] = ()
     """What the gateway found wrong with the project's guidance. The job adds its own, for the thread."""
+    attachments: list[KeptFile] = []  # noqa: RUF012 (pydantic copies defaults)
 
 
 class Workload(Record):

@@ -24,6 +24,8 @@ from bellpull.store.table import RETENTION, DocumentRow, Table
 from bellpull.store.threads import Threads
 from bellpull.store.triggers import Triggers
 
+_ATTACHMENT_SECONDS = 7 * 86_400  # Longer than a job is waited for.
+
 
 class Store:
     def __init__(self, table: Table, clock: Clock) -> None:
@@ -32,6 +34,8 @@ class Store:
         self.runs = Runs(table, clock)
         self.changes = Blobs(table, clock, lambda run: (run_key(run), "changes"))
         self.new_objects = Blobs(table, clock, lambda run: (run_key(run), "objects"))
+        # A partition for each file, since one takes only about 1 MB of writes a second.
+        self.attachments = Blobs(table, clock, lambda file: (run_key(file), "file"), _ATTACHMENT_SECONDS)
         self.counters = Counters(table, clock)
         self.pauses = Documents(rows, clock, Pause, lambda name: ("PAUSE", name))
         self.thread_work = Documents(

@@ -5,6 +5,7 @@ from bellpull.errors import FlowError, PassingFault, Reason, Refused, Wording
 from bellpull.services import Services, from_environment
 from bellpull.store.records import Origin, Run
 from bellpull.trigger.adapter import Adapter
+from bellpull.trigger.attachments import Attachment, safe_file_name
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.hooks import CallbackContext, Callbacks, Receipt, Request
 from bellpull.trigger.results import result_of
@@ -17,6 +18,7 @@ Workflow = Run
 
 __all__ = [
     "Adapter",
+    "Attachment",
     "CallbackContext",
     "Callbacks",
     "FlowError",
@@ -41,6 +43,7 @@ __all__ = [
     "from_environment",
     "result_of",
     "run_id_for",
+    "safe_file_name",
     "stop_in_thread",
     "stop_one",
     "stop_run",

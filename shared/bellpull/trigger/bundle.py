@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import ConfigDict
 
 from bellpull.domain import Project, Readers, Record, Resource, ServiceAccount, User
+from bellpull.trigger.attachments import Attachment
 
 
 class TriggerBundle(Record):
@@ -26,3 +27,5 @@ class TriggerBundle(Record):
     readers: Readers = "project"
     request_url: str | None = None
     """Where the request can be read. A merge request links it."""
+    attachments: tuple[Attachment, ...] = ()
+    """The surface's own files. GitLab's uploads are found in the goal."""

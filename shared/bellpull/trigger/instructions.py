@@ -73,7 +73,6 @@ def instructions_for(flow: FlowConfig, launch: Launch, config: PlaceConfig) -> s
     if asks_for_merge_request(launch):
         parts.append(_DESCRIBING)
     parts.append(_READING)
-    has_outside_readers = launch.readers == "outsiders" or (launch.readers == "project" and not is_private)
-    if has_outside_readers and config.limit_reads_to_audience:
+    if launch.has_outside_readers and config.limit_reads_to_audience:
         parts.append(_AUDIENCE)
     return "\n\n".join(parts)

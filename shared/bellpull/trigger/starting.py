@@ -11,7 +11,7 @@ from bellpull.services import Services
 from bellpull.store.records import StartStep
 from bellpull.store.runs import LeaseLost
 from bellpull.telemetry import count, log_fault, logger
-from bellpull.trigger import analytics, execution, limits, progress, stop, turns
+from bellpull.trigger import analytics, attachments, execution, limits, progress, stop, turns, uploads
 from bellpull.trigger.attempt import Attempt, origin_of
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.tiers import safely
@@ -125,7 +125,9 @@ def _prepare(attempt: Attempt, bundle: TriggerBundle) -> None:
         )
     with _fails_as(attempt, Reason.EXECUTE_WORKFLOW_FAILED):
         launch, brief = execution.resolve(services, bundle, link, config, run.thread_key)
-        services.store.briefs.put(run.id, brief)
+        offered = [*bundle.attachments, *uploads.linked_uploads(services, launch, config, brief.goal)]
+        kept = attachments.keep(services, run.id, brief.goal, offered)
+        services.store.briefs.put(run.id, brief.model_copy(update={"attachments": kept}))
         analytics.created(services, run.model_copy(update={"launch": launch}))
         attempt.lease.record("prepared", step=StartStep.PREPARED, launch=launch)
 

@@ -6,7 +6,7 @@ from bellpull.cli.doctor.finding import Finding, failure, fine
 from bellpull.cli.silence import trace_note
 from bellpull.cli.stack import Stack
 from bellpull.clients.slack import SlackClient, SlackRefused
-from bellpull.surfaces.slack.manifest import SCOPES
+from bellpull.surfaces.slack.manifest import FILES_SCOPE, SCOPES
 from bellpull.surfaces.webhook.secrets import secrets_by_client
 
 _SETUP = "Run `bellpull setup slack`."
@@ -36,8 +36,15 @@ def slack_app_works(stack: Stack) -> Iterator[Finding]:
     except SlackRefused as refusal:
         yield failure(str(refusal), _SETUP)
         return
-    if missing := sorted(set(SCOPES) - granted):
-        fix = "Update the app from `bellpull setup slack --manifest`, and install it again."
+    fix = "Update the app from `bellpull setup slack --manifest`, and install it again."
+    missing = sorted(set(SCOPES) - granted)
+    if missing == [FILES_SCOPE]:
+        yield Finding(
+            "warn",
+            f"The app lacks the scope {FILES_SCOPE}, so agents get no pictures or files from Slack.",
+            fix,
+        )
+    elif missing:
         yield failure(f"The app lacks the scopes {', '.join(missing)}.", fix)
     else:
         yield fine("The app's token works, and has its scopes.")

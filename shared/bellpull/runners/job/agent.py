@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bellpull.runners.job.agent_shell import AgentShell, encoded_variables
+from bellpull.runners.job.attachments import ATTACHMENTS_FOLDER
 from bellpull.runners.job.environment import (
     context_variable,
     model_secrets,
@@ -81,6 +82,7 @@ class AgentProcess:
             b"AI_FLOW_EVENT": text_variable(self._brief["event"]),
             b"BELLPULL_CONTEXT_FILE": bytes(context_file),
             b"BELLPULL_OUTPUT_DIR": bytes(self._folder / OUTPUT_FOLDER),
+            b"BELLPULL_ATTACHMENTS_DIR": bytes(self._folder / ATTACHMENTS_FOLDER),
             b"BELLPULL_READ_URL": f"{self._gateway.url}/read".encode(),
             b"BELLPULL_READ_TOKEN": self._brief["read_token"].encode(),
         }

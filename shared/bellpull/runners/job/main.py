@@ -15,6 +15,7 @@ from typing import Any
 
 from bellpull.runners.job.agent import AgentProcess
 from bellpull.runners.job.agent_work import find_work
+from bellpull.runners.job.attachments import collect_attachments
 from bellpull.runners.job.changes import HandIn
 from bellpull.runners.job.checkout import Checkout
 from bellpull.runners.job.environment import environment_secrets
@@ -76,6 +77,7 @@ class JobSteps:
                 *self._checkout.notes,
                 *self._checkout.conventions(self._brief),
             ]
+            notes += collect_attachments(self._gateway, self._brief, self._folder)
             agent.install()
             self._given_to_agent = AsCloned(self._checkout, self._brief["clone"].get("target"), self._folder)
             agent.run(notes)

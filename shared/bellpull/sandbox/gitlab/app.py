@@ -1,5 +1,6 @@
 """The HTTP side: decode a request, find who sent it, and encode the answer."""
 
+import email.policy
 import json
 from collections.abc import Awaitable, Callable
 from urllib.parse import parse_qsl
@@ -11,7 +12,7 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from . import git_http, graphql, oauth
-from .api import ROUTES
+from .api import ROUTES, uploads
 from .errors import ApiError, bad_parameter, forbidden, unauthorized
 from .faults import ApiCall
 from .instance import Instance
@@ -36,6 +37,7 @@ def build_app(gitlab: Instance) -> Starlette:
 
     return Starlette(
         routes=[
+            Route(uploads.STORAGE + "/{secret}", endpoint(uploads.stored)),
             Route(SUB_PATH + "/api/v4/{rest:path}", endpoint(_answer_api), methods=_METHODS),
             Route(SUB_PATH + "/api/graphql", endpoint(_answer_api), methods=["POST"]),
             Route(
@@ -112,6 +114,11 @@ def _parameters(request: Request, body: bytes) -> Json:
             raise bad_parameter("The request body is not a JSON object") from None
     elif "x-www-form-urlencoded" in kind:
         parameters.update(_form(body.decode(errors="replace")))
+    elif "multipart/form-data" in kind:
+        form = email.message_from_bytes(f"Content-Type: {kind}\n\n".encode() + body, policy=email.policy.HTTP)
+        for part in form.iter_parts():
+            name = str(part.get_param("name", header="content-disposition"))
+            parameters[name] = part.get_filename(""), part.get_payload(decode=True)
     return parameters
 
 

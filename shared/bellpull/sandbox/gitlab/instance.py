@@ -90,5 +90,6 @@ class Instance:
         self.premium = True
         self.service_accounts_available = True
         self.runner_online = True
+        self.object_storage = False
         self.limits = RateLimits()
         self.webhooks.auto_disable = False

@@ -157,6 +157,8 @@ class Project(Container):
     merge_requests: dict[int, MergeRequest] = field(default_factory=dict)
     snippets: dict[int, Snippet] = field(default_factory=dict)
     commit_threads: dict[str, CommitThreads] = field(default_factory=dict)
+    uploads: dict[str, tuple[str, bytes]] = field(default_factory=dict)
+    """The name and content of each, by its secret."""
 
 
 @dataclass(eq=False)

@@ -100,6 +100,10 @@ class GitLabStandIn:
     def webhook_sink(self, sink: Sink | None) -> None:
         self._gitlab.webhooks.sink = sink
 
+    def use_object_storage(self) -> None:
+        """Answer the download of an upload with a redirect, as GitLab.com does."""
+        self._gitlab.object_storage = True
+
     def disable_failing_hooks(self) -> None:
         """Pause a hook after its fourth failure in a row, as GitLab.com does."""
         self._gitlab.webhooks.auto_disable = True

@@ -10,7 +10,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from . import chat, conversations
+from . import chat, conversations, files
 from .faults import ApiCall, take_fault
 from .instance import Call, Instance
 from .model import TOKEN_PREFIX, ApiError, Json
@@ -23,19 +23,32 @@ _METHODS: dict[str, Callable[[Call], Json]] = {
     "conversations.history": conversations.history,
     "conversations.open": conversations.open_conversation,
     "conversations.replies": conversations.replies,
+    "files.completeUploadExternal": files.complete_upload,
+    "files.getUploadURLExternal": files.upload_url,
+    "files.info": files.info,
     "reactions.add": chat.add_reaction,
     "reactions.remove": chat.remove_reaction,
     "users.info": conversations.user_info,
 }
 # These do not read a JSON body, so its arguments count as missing.
-_GET_STYLE = {"conversations.history", "conversations.replies", "users.info"}
+_GET_STYLE = {"conversations.history", "conversations.replies", "files.info", "users.info"}
 
 
 def build_app(slack: Instance) -> Starlette:
-    async def endpoint(request: Request) -> Response:
-        return await run_in_threadpool(_answer, slack, request, await request.body())
+    def route(path: str, answer: Callable[[Instance, Request, bytes], Response], *methods: str) -> Route:
+        async def endpoint(request: Request) -> Response:
+            return await run_in_threadpool(answer, slack, request, await request.body())
 
-    return Starlette(routes=[Route("/api/{method}", endpoint, methods=["GET", "POST"])])
+        return Route(path, endpoint, methods=list(methods))
+
+    return Starlette(
+        routes=[
+            route("/api/{method}", _answer, "GET", "POST"),
+            route("/upload/v1/{file}", files.receive, "POST"),
+            route("/files-pri/{file}/{name:path}", files.serve, "GET"),
+            route("/signin", files.sign_in, "GET"),
+        ]
+    )
 
 
 def _answer(slack: Instance, request: Request, body: bytes) -> Response:

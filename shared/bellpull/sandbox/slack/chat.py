@@ -7,7 +7,7 @@ import uuid
 from . import events
 from .blocks import MARKDOWN_LIMIT, check_blocks
 from .instance import Call
-from .model import APP, BOT, TEAM, ApiError, Channel, Json
+from .model import BOT, TEAM, ApiError, Channel, Json
 from .pings import Ping, notified
 from .text import escaped, rich_text
 
@@ -21,10 +21,15 @@ def post_message(call: Call) -> Json:
     target = call.string("channel")
     channel = workspace.direct_message(call.user, target) if target in workspace.teams else call.channel()
     text, blocks = _content(call)
-    message = _author(call, channel) | _body(text[:_POST_LIMIT], blocks) | _metadata(call)
+    message = publish(call, channel, text, blocks, _attachments(call))
+    return {"channel": channel.id, "ts": message["ts"], "message": message}
+
+
+def publish(call: Call, channel: Channel, text: str, blocks: list[Json], extras: Json) -> Json:
+    message = _author(call, channel) | _body(text[:_POST_LIMIT], blocks) | _metadata(call) | extras
     if len(text) > _POST_LIMIT:
         call.warnings.append("message_truncated")
-    message["ts"] = workspace.next_ts()
+    message["ts"] = call.slack.workspace.next_ts()
     if call.string("thread_ts"):
         parent = channel.message(call.string("thread_ts"), "thread_not_found")
         parent = channel.messages.get(parent.get("thread_ts", ""), parent)
@@ -32,7 +37,7 @@ def post_message(call: Call) -> Json:
     channel.messages[message["ts"]] = message
     _record_pings(call, channel, message["ts"], text, blocks)
     call.events += events.posted(call.slack, channel, message)
-    return {"channel": channel.id, "ts": message["ts"], "message": message}
+    return message
 
 
 def update(call: Call) -> Json:
@@ -112,8 +117,8 @@ def _set_reaction(message: Json, name: str, users: list[str]) -> None:
 def _author(call: Call, channel: Channel) -> Json:
     # `team` names the installing workspace even when an outsider speaks.
     author: Json = {"type": "message", "user": call.user, "team": TEAM}
-    if call.by_bot:
-        return author | {"bot_id": BOT, "app_id": APP}
+    if call.user in call.slack.workspace.bots:
+        return author | {"bot_id": f"B{call.user[1:]}", "app_id": f"A{call.user[1:]}"}
     home = call.slack.workspace.teams[call.user]
     if channel.ext_shared or home != TEAM:
         author |= {"user_team": home, "source_team": home}
@@ -129,9 +134,16 @@ def _content(call: Call) -> tuple[str, list[Json]]:
             raise ApiError("msg_too_long")
         text, blocks = markdown, [{"type": "markdown", "text": markdown}]
     check_blocks(blocks)
-    if not text.strip() and not blocks:
+    if not text.strip() and not blocks and not _attachments(call):
         raise ApiError("no_text")
     return text, blocks
+
+
+def _attachments(call: Call) -> Json:
+    given = call.structure("attachments", "invalid_attachments") or []
+    if not isinstance(given, list) or not all(isinstance(each, dict) for each in given):
+        raise ApiError("invalid_attachments")
+    return {"attachments": [{"id": number} | each for number, each in enumerate(given, 1)]} if given else {}
 
 
 def _body(text: str, blocks: list[Json]) -> Json:

@@ -3,7 +3,7 @@
 from decimal import Decimal, InvalidOperation
 
 from .instance import Call
-from .model import BOT, BOT_USER, ApiError, Channel, Json, name_of
+from .model import BOT, ApiError, Channel, Json, name_of
 
 # Slack may answer with fewer than were asked for, so a caller has to follow the cursor.
 _PAGE_LIMIT = 200
@@ -20,7 +20,11 @@ def user_info(call: Call) -> Json:
     user = _known_user(call, "user")
     name = name_of(user)
     profile = {"real_name": name, "display_name": ""}
-    facts = {"team_id": call.slack.workspace.teams[user], "is_bot": user == BOT_USER, "deleted": False}
+    facts = {
+        "team_id": call.slack.workspace.teams[user],
+        "is_bot": user in call.slack.workspace.bots,
+        "deleted": False,
+    }
     return {"user": {"id": user, "name": name, "real_name": name, "profile": profile} | facts}
 
 

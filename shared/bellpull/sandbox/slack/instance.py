@@ -16,6 +16,7 @@ _SCOPES = (
     "chat:write",
     "reactions:write",
     "channels:history",
+    "files:read",
     "groups:history",
     "im:history",
     "im:write",
@@ -27,6 +28,8 @@ _SUBSCRIPTIONS = ("app_mention", "message.im", "app_uninstalled", "tokens_revoke
 class Instance:
     def __init__(self, signing_secret: str, clock: Callable[[], float]) -> None:
         self.clock = clock
+        self.url = ""
+        """Known once it is served."""
         self.lock = threading.Lock()
         self.courier = Courier(signing_secret, clock)
         self.calls: list[ApiCall] = []

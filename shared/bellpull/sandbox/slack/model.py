@@ -50,11 +50,23 @@ class Channel:
         return [each for each in self.messages.values() if each.get("thread_ts") == ts != each["ts"]]
 
 
+@dataclass
+class SharedFile:
+    about: Json
+    content: bytes = b""
+    channel: Channel | None = None
+
+    def is_open_to(self, user: str) -> bool:
+        return user == self.about["user"] or (self.channel is not None and self.channel.has(user))
+
+
 class Workspace:
     def __init__(self, clock: Callable[[], float]) -> None:
         self.teams = dict.fromkeys((BOT_USER, "U0DEVELOPER", "U0UNLINKED"), TEAM)
         """Each user's home."""
         self.channels = {"C0GENERAL": Channel("C0GENERAL")}
+        self.bots = {BOT_USER}
+        self.files: dict[str, SharedFile] = {}
         self.installed = True
         self._clock = clock
         self._microseconds = 0

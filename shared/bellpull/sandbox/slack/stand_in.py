@@ -24,7 +24,7 @@ class SlackStandIn:
         self._slack = Instance(signing_secret, clock)
         self._courier = self._slack.courier
         self._server = BackgroundServer(build_app(self._slack))
-        self.url = self._server.url
+        self.url = self._slack.url = self._server.url
         self.calls: list[ApiCall] = self._slack.calls
         self.deliveries: list[Delivery] = self._courier.log
         self.pings: list[Ping] = self._slack.pings
@@ -93,7 +93,10 @@ class SlackStandIn:
         after_effect: bool = False,
         headers: Mapping[str, str] | None = None,
     ) -> None:
-        """Refuse the bot's next calls to `method`. With `after_effect`, do the work first."""
+        """Refuse the bot's next calls to `method`. With `after_effect`, do the work first.
+
+        The file host counts as the method `download`.
+        """
         self._slack.faults.append(Fault(method, error, status, times, after_effect, headers or {}))
 
     def clear_faults(self) -> None:
@@ -128,6 +131,11 @@ class SlackStandIn:
     def add_user(self, user_id: str, team: str = TEAM) -> None:
         """Their token is `sandbox-<user id>`."""
         self._slack.workspace.teams[user_id] = team
+
+    def add_bot(self, user_id: str) -> None:
+        """The bot of another app, which has every scope."""
+        self.add_user(user_id)
+        self._slack.workspace.bots.add(user_id)
 
     def add_channel(self, channel_id: str, *, ext_shared: bool = False) -> None:
         self._slack.workspace.channels[channel_id] = Channel(channel_id, ext_shared)

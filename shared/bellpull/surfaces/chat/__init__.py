@@ -2,11 +2,20 @@
 
 from bellpull.store.chats import ChatUser
 from bellpull.surfaces.chat.adapter import ChatAdapter
-from bellpull.surfaces.chat.port import Address, ChatPlace, ChatRequest, ChatSettings, Content, History
+from bellpull.surfaces.chat.port import (
+    Address,
+    ChatFile,
+    ChatPlace,
+    ChatRequest,
+    ChatSettings,
+    Content,
+    History,
+)
 
 __all__ = [
     "Address",
     "ChatAdapter",
+    "ChatFile",
     "ChatPlace",
     "ChatRequest",
     "ChatSettings",

@@ -6,12 +6,12 @@ from bellpull.store.chats import Text
 from bellpull.surfaces import policy, wording
 from bellpull.surfaces.chat import linking, people
 from bellpull.surfaces.chat.commands import Commands
-from bellpull.surfaces.chat.goal import goal_for, text_of
+from bellpull.surfaces.chat.goal import Conversation, text_of
 from bellpull.surfaces.chat.port import ChatContext, ChatRequest, Port
 from bellpull.surfaces.chat.resolution import resolve
 from bellpull.surfaces.chat.status import CANNOT_INVITE, failure, status
 from bellpull.surfaces.chat.thread import ENDING, PROGRESS, ChatThread, answer_kind, reply_to
-from bellpull.trigger import Adapter, FlowError, Origin, Reason, Receipt, Run, TriggerBundle, earlier_runs
+from bellpull.trigger import Adapter, FlowError, Origin, Reason, Receipt, Run, TriggerBundle
 
 _MAX_INLINE_TEXT = 1_000
 
@@ -56,18 +56,19 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
         if text is None:
             raise FlowError(Reason.EXECUTE_WORKFLOW_FAILED, "The request's text is no longer stored.")
         policy.check_request_length(text)
-        user, account, subject = resolve(self, request, self.readable(text))
-        ended = earlier_runs(self.services, self.key_of(request.place)) if request.place.thread_id else []
+        conversation = Conversation(self, request, text)
+        user, account, subject = resolve(self, request, self.readable(text), conversation.opening)
         bundle = subject.bundle(
             user,
             account,
             DEVELOPER,
-            goal_for(self, request, text, subject, ended),
+            conversation.goal(subject),
             context={"event": "mention"},
-            confidential=policy.any_confidential(ended),
+            confidential=policy.any_confidential(conversation.ended),
             readers="outsiders" if request.is_shared else "project",
         )
-        return bundle.model_copy(update={"request_url": self.link_to(request.place)})
+        more = {"request_url": self.link_to(request.place), "attachments": conversation.attachments()}
+        return bundle.model_copy(update=more)
 
     def build_callback_context(self, request: ChatRequest, receipt: Receipt) -> ChatContext:
         progress_ts = receipt.get("progress_ts")

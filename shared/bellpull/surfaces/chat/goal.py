@@ -1,10 +1,10 @@
-"""The goal of a request made in a chat: what was asked, and the thread so far."""
+"""The goal of a request made in a chat: what was asked, the thread so far, and their files."""
 
-from collections.abc import Sequence
+from functools import cached_property, partial
 
 from bellpull.surfaces import policy
-from bellpull.surfaces.chat.port import ChatRequest, History, Port
-from bellpull.trigger import Run
+from bellpull.surfaces.chat.port import ChatFile, ChatRequest, History, Port
+from bellpull.trigger import Attachment, Run, earlier_runs
 
 _NO_WORDS = "You were mentioned with no words. Do what the thread calls for, or ask what is wanted."
 
@@ -16,21 +16,49 @@ def text_of(chat: Port, request: ChatRequest) -> str | None:
     return stored.text if stored else None
 
 
-def goal_for(
-    chat: Port, request: ChatRequest, text: str, subject: policy.Subject, ended: Sequence[Run]
-) -> str:
-    """`ended` are the thread's earlier runs."""
-    undelivered = policy.undelivered_answers(chat.services, ended)
-    history = chat.history(request, text) or _stored_history(chat, text, ended)
-    unposted = [answer for run_id, answer in undelivered.items() if run_id not in history.answered]
-    about = [*subject.passages(), *history.attached]
-    return policy.compose(history.asked or _NO_WORDS, about, [*history.earlier, *unposted])
+class Conversation:
+    """A request and its thread, which is read once, and only when something needs it."""
 
+    def __init__(self, chat: Port, request: ChatRequest, text: str) -> None:
+        self._chat, self._request, self._text = chat, request, text
 
-def _stored_history(chat: Port, text: str, ended: Sequence[Run]) -> History:
-    def asked_in(run: Run) -> str:
-        return chat.readable(text_of(chat, ChatRequest.model_validate(run.request)) or "")
+    @cached_property
+    def ended(self) -> list[Run]:
+        """The thread's earlier runs."""
+        place = self._request.place
+        return list(earlier_runs(self._chat.services, self._chat.key_of(place))) if place.thread_id else []
 
-    return History(
-        chat.readable(text), policy.history(chat.services, ended, asked_in), {run.id for run in ended}
-    )
+    @cached_property
+    def _history(self) -> History:
+        ended = self.ended  # Before the thread, so that no answer falls between the two.
+        return self._chat.history(self._request, self._text) or self._stored_history(ended)
+
+    def opening(self) -> str:
+        return self._history.opening.text if self._history.opening else ""
+
+    def goal(self, subject: policy.Subject) -> str:
+        history = self._history
+        undelivered = policy.undelivered_answers(self._chat.services, self.ended)
+        unposted = [answer for run_id, answer in undelivered.items() if run_id not in history.answered]
+        about = [*subject.passages(), *history.attached]
+        if links := "\n".join(file.link for file in self._request.files):
+            about.append(policy.Passage("Attached to the request:", links))
+        if history.opening:
+            about.append(history.opening)
+        return policy.compose(history.asked or _NO_WORDS, about, [*history.earlier, *unposted])
+
+    def attachments(self) -> tuple[Attachment, ...]:
+        files = [*self._request.files, *self._history.files]
+        return tuple(Attachment(file.link, file.name, partial(self._chat.download, file)) for file in files)
+
+    def _stored_history(self, ended: list[Run]) -> History:
+        chat = self._chat
+        files: list[ChatFile] = []
+
+        def asked_in(run: Run) -> str:
+            earlier = ChatRequest.model_validate(run.request)
+            files.extend(earlier.files)
+            return "\n".join([chat.readable(text_of(chat, earlier) or ""), *(f.link for f in earlier.files)])
+
+        passages = policy.history(chat.services, ended, asked_in)
+        return History(chat.readable(self._text), passages, {run.id for run in ended}, files=files)

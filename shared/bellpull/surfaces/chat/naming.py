@@ -1,6 +1,7 @@
 """The projects that a message seems to name. Whether they exist is for GitLab to say."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from bellpull.domain import Resource
@@ -29,6 +30,15 @@ def _named(match: re.Match[str], prefix: str = "") -> Named:
 
 def by_url(text: str, gitlab_url: str) -> Named | None:
     """The first address of a project on this GitLab, or of a page in one."""
+    return next(_addresses(text, gitlab_url), None)
+
+
+def item_by_url(text: str, gitlab_url: str) -> Named | None:
+    """The first address of an issue or a merge request on this GitLab."""
+    return next((named for named in _addresses(text, gitlab_url) if named.resource), None)
+
+
+def _addresses(text: str, gitlab_url: str) -> Iterator[Named]:
     page = rf"{re.escape(gitlab_url.partition('://')[2])}/({_PATH}){_ITEM}"
     # A chat may link an address that has no scheme. Those come last, since a link's label may be cut short.
     found = (
@@ -37,7 +47,7 @@ def by_url(text: str, gitlab_url: str) -> Named | None:
         for match in re.finditer(start + page, text, re.ASCII | re.IGNORECASE)
         if match[1].partition("/")[0] not in _NOT_GROUPS
     )
-    return next(map(_named, found), None)
+    return map(_named, found)
 
 
 def by_path(text: str, namespace: str) -> list[Named]:

@@ -1,9 +1,10 @@
 """What a chat has to provide, and the values that pass between it and the core."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from hashlib import sha256
 from typing import Any, ClassVar, Literal
 
 from pydantic import Field
@@ -14,7 +15,7 @@ from bellpull.markdown import strip_invisible
 from bellpull.quoting import Passage
 from bellpull.store.chats import ChatStore, ChatUser
 from bellpull.surfaces.chat.splitting import cut, length
-from bellpull.trigger import CallbackContext, Request, Services, User
+from bellpull.trigger import CallbackContext, Refused, Request, Services, User, safe_file_name
 
 Reaction = Literal["working", "done", "failed"]
 
@@ -32,6 +33,19 @@ class ChatPlace(Record, validate_by_name=True, serialize_by_alias=True):
         return self.thread_id or self.message_id
 
 
+class ChatFile(Record):
+    """A picture or file in a message."""
+
+    id: str
+    """Whatever the chat's `download` needs to find it. The agent is not shown it."""
+    name: str = ""
+
+    @property
+    def link(self) -> str:
+        """What stands for it in a message's text. The agent gets the file if that is quoted."""
+        return f"[file {sha256(self.id.encode()).hexdigest()[:8]}: {safe_file_name(self.name)}]"
+
+
 class ChatRequest(Request):
     person: ChatUser
     place: ChatPlace
@@ -41,6 +55,8 @@ class ChatRequest(Request):
     """Whether people of another organisation read the channel."""
     has_extras: bool = False
     """Whether the message has files or forwarded content, which are read back with the history."""
+    files: tuple[ChatFile, ...] = ()
+    """The message's files, in a chat that cannot read them back."""
 
 
 class ChatContext(CallbackContext):
@@ -104,6 +120,10 @@ class History:
     answered: Collection[str]
     """The runs whose answers are among `earlier`."""
     attached: Sequence[Passage] = ()
+    opening: Passage | None = None
+    """The thread's first message, apart from `earlier`. It is always quoted, and may link the subject."""
+    files: Sequence[ChatFile] = ()
+    """Those whose `link` is in any of these texts."""
 
 
 class Port(ABC):
@@ -157,6 +177,10 @@ class Port(ABC):
     def history(self, request: ChatRequest, text: str) -> History | None:
         """With `None`, the agent gets the thread's stored requests and answers."""
         return None
+
+    def download(self, file: ChatFile) -> Iterable[bytes]:
+        """A file's content, in pieces. The agent is told the message of a refusal, and the run goes on."""
+        raise Refused(f"Files cannot be fetched from {self.title}.")
 
     def settings(self, person: ChatUser, channel: str) -> ChatSettings | None:
         """`None` if the person's workspace is no longer served."""

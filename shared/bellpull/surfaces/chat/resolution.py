@@ -1,5 +1,6 @@
 """From a message to a person, a project and an account. Each step has its own reason for failing."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import takewhile
 
@@ -13,10 +14,16 @@ from bellpull.surfaces.chat.status import NOT_IN_THIS_CHANNEL
 from bellpull.trigger import FlowError, Project, Reason, Resource, Role, Run, ServiceAccount, Services, User
 
 _SHARED = "This channel is shared with another organisation, whose people would read the answer."
+_LINKED_ABOVE = (
+    "The thread's first message links the project. To work in another, add its URL to your message."
+)
 _NAME_A_PROJECT = "No project is named, and this channel has none. Add a project's URL to your message."
 
 
-def resolve(chat: Port, request: ChatRequest, text: str) -> tuple[User, ServiceAccount, policy.Subject]:
+def resolve(
+    chat: Port, request: ChatRequest, text: str, opening: Callable[[], str]
+) -> tuple[User, ServiceAccount, policy.Subject]:
+    """`opening` gives the text of the thread's first message."""
     services, settings = chat.services, chat.settings(request.person, request.place.channel)
     if settings is None:
         raise FlowError(Reason.NAMESPACE_NOT_CONFIGURED, "This workspace has left the configuration.")
@@ -31,7 +38,7 @@ def resolve(chat: Port, request: ChatRequest, text: str) -> tuple[User, ServiceA
     profile = policy.cached_profile(gitlab, user.id)
     if profile is None or profile.bot:
         raise FlowError(Reason.UNAUTHORIZED, "The linked GitLab account is gone, or is a bot.")
-    choice = _Choice(services, gitlab, user, namespace, _run_before(chat, request))
+    choice = _Choice(services, gitlab, user, namespace, _run_before(chat, request), opening)
     project, resource = choice.project(text, settings.project)
     config = services.config(project.path)
     account = policy.enabled_flow(config, DEVELOPER).service_account
@@ -59,6 +66,7 @@ class _Choice:
     user: User
     namespace: str
     before: Run | None
+    opening: Callable[[], str]
 
     def project(self, text: str, channels_project: str | None) -> tuple[Project, Resource | None]:
         if named := naming.by_url(text, self.services.gitlab.url):
@@ -71,20 +79,26 @@ class _Choice:
             # The workspace is what is left when nobody chooses, and it depends on who asks.
             if not (project and project.is_workspace):
                 return self._allowed(project), None
+        if named := self._opening_item():
+            return self._allowed(self.gitlab.project(named.path), _LINKED_ABOVE), named.resource
         if channels_project:
             return self._allowed(self.gitlab.project(channels_project)), None
         return self._allowed(self._workspace(), _NAME_A_PROJECT), None
 
     def threads_item(self, project: Project) -> Resource | None:
-        """The issue or merge request that the thread is about, while it is open."""
+        """The issue or merge request that the thread is about. An earlier run's counts while it is open."""
         launch = self.before.launch if self.before else None
         if launch is None or launch.project.id != project.id:
-            return None
+            named = self._opening_item()
+            return named.resource if named and named.path.lower() == project.path.lower() else None
         if not (number := launch.merge_request_id or launch.issue_id):
             return None
         resource = Resource(kind="merge_request" if launch.merge_request_id else "issue", iid=number)
         item = self.gitlab.item(project.id, resource)
         return resource if item and item.state == "opened" else None
+
+    def _opening_item(self) -> naming.Named | None:
+        return naming.item_by_url(self.opening(), self.services.gitlab.url)
 
     def _can_see(self, project: Project) -> bool:
         return project.visibility == "public" or self.gitlab.role(project.id, self.user.id) >= Role.GUEST

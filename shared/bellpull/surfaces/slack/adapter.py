@@ -1,6 +1,6 @@
 """The `slack` adapter: the chat core's port, on Slack's Web API."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -9,6 +9,7 @@ from bellpull.markdown import fenced
 from bellpull.surfaces.chat import (
     Address,
     ChatAdapter,
+    ChatFile,
     ChatPlace,
     ChatRequest,
     ChatSettings,
@@ -21,12 +22,15 @@ from bellpull.surfaces.chat.thread import ChatThread, answer_kind
 from bellpull.surfaces.slack import inbound, outbound
 from bellpull.surfaces.slack.connection import slack_of
 from bellpull.surfaces.slack.history import ThreadReader
+from bellpull.surfaces.slack.manifest import FILES_SCOPE
 from bellpull.surfaces.slack.markers import marker, metadata
 from bellpull.surfaces.slack.rendering import render
+from bellpull.trigger import Refused
 
 _EMOJI = {"working": "eyes", "done": "white_check_mark", "failed": "x"}
 _NOT_EDITABLE = ("message_not_found", "cant_update_message", "edit_window_closed", "block_mismatch")
 _BLOCKS_REFUSED = ("invalid_blocks", "invalid_blocks_format", "msg_blocks_too_long", "msg_too_long")
+_NO_SCOPE = f"The Slack app lacks the scope {FILES_SCOPE}. `bellpull doctor` tells an admin how to add it."
 
 
 class SlackAdapter(ChatAdapter):
@@ -77,6 +81,14 @@ class SlackAdapter(ChatAdapter):
 
     def history(self, request: ChatRequest, text: str) -> History:
         return ThreadReader(self.services, request).history(text)
+
+    def download(self, file: ChatFile) -> Iterable[bytes]:
+        try:
+            return self._slack.file(file.id)
+        except SlackRefused as refusal:
+            if refusal.code == "missing_scope":
+                raise Refused(_NO_SCOPE) from refusal
+            raise
 
     def post(self, address: Address, kind: str, content: Content) -> str:
         message = {**render(content), "metadata": metadata(address.run_id, kind)}

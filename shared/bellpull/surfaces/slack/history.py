@@ -4,15 +4,20 @@ from functools import partial
 
 from bellpull.clients.slack import Posted, SlackRefused, moment
 from bellpull.markdown import strip_invisible
-from bellpull.surfaces.chat import ChatRequest, History
+from bellpull.surfaces.chat import ChatFile, ChatRequest, History
 from bellpull.surfaces.chat.thread import ANSWER
 from bellpull.surfaces.policy import Passage, stored_answer
 from bellpull.surfaces.slack.connection import slack_of
 from bellpull.surfaces.slack.inbound import readable, without_address
+from bellpull.surfaces.slack.layout import attached_text, whole_text
 from bellpull.surfaces.slack.markers import is_own, marker
 from bellpull.trigger import Services
 
 _MAX_NAME_LOOKUPS = 20
+
+
+def _files(message: Posted) -> list[ChatFile]:
+    return [ChatFile(id=file["id"], name=file.get("name") or "") for file in message.files if file.get("id")]
 
 
 class ThreadReader:
@@ -27,17 +32,23 @@ class ThreadReader:
         asked = readable(without_address(text, self._bot.user_id), self._name)
         asked_at = moment(self._request.place.message_id)
         earlier, attached, answered = [], [], set()
-        for message in self._thread():
+        opening, thread = None, self._thread()
+        for message in thread:
             if is_own(message, self._bot):
                 run_id, kind = marker(message, self._bot) or ("", "")
                 if kind.startswith(ANSWER) and run_id not in answered:
                     earlier.append(partial(self._answer, run_id, message))
                     answered.add(run_id)
+            elif message.ts == self._request.place.thread_id != self._request.place.message_id:
+                opening = self._passage(message, "The thread's first message, by {}:")
             elif moment(message.ts) < asked_at:
                 earlier.append(partial(self._passage, message))
-            elif moment(message.ts) == asked_at and (extras := self._extras(message)):
+            elif moment(message.ts) == asked_at and (
+                extras := self._with_files(attached_text(message), message)
+            ):
                 attached.append(Passage("Attached to the request:", extras))
-        return History(asked, earlier, answered, attached)
+        files = [file for message in thread for file in _files(message)]
+        return History(asked, earlier, answered, attached, opening, files)
 
     def _thread(self) -> list[Posted]:
         place = self._request.place
@@ -56,20 +67,13 @@ class ThreadReader:
         stored = stored_answer(self._services, run) if run else None
         return stored or Passage("Your earlier answer:", readable(message.text))
 
-    def _passage(self, message: Posted) -> Passage:
+    def _passage(self, message: Posted, heading: str = "Message by {}:") -> Passage:
         author = self._name(message.user) if message.user else "an app"
-        text = "\n".join(filter(None, [readable(message.text, self._name), self._extras(message)]))
-        return Passage(f"Message by {author}:", text)
+        return Passage(heading.format(author), self._with_files(whole_text(message), message))
 
-    def _extras(self, message: Posted) -> str:
-        """Forwarded messages and alerts have their words in attachments."""
-        lines = [
-            "\n".join(str(item[key]) for key in ("pretext", "title", "text") if item.get(key))
-            or str(item.get("fallback", ""))
-            for item in message.attachments
-        ]
-        lines += [f"[a file that you cannot open: {item.get('name', 'unnamed')}]" for item in message.files]
-        return readable("\n".join(filter(None, lines)), self._name)
+    def _with_files(self, text: str, message: Posted) -> str:
+        links = [file.link for file in _files(message)]
+        return "\n".join(filter(None, [readable(text, self._name), *links]))
 
     def _name(self, user_id: str) -> str:
         if user_id not in self._names and len(self._names) < _MAX_NAME_LOOKUPS:

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+FILES_SCOPE = "files:read"  # Without it the app works, and the agent gets no files.
 SCOPES = (
     "app_mentions:read",
     "channels:history",  # The thread so far, and the search for a post that may have been made.
     "chat:write",
+    FILES_SCOPE,
     "groups:history",
     "im:history",
     "im:write",  # The id of the direct channel, in which a second try looks for the link.

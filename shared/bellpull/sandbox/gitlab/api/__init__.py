@@ -13,6 +13,7 @@ from . import (
     pipelines,
     projects,
     repository,
+    uploads,
     users,
 )
 
@@ -29,4 +30,5 @@ ROUTES = Routes(
     groups.routes,
     hooks.routes,
     ci_settings.routes,
+    uploads.routes,
 )
