@@ -51,6 +51,8 @@ def test_each_form_of_link_gives_its_file_once_and_names_do_not_collide(world, u
     [
         "<!-- ![a]({}) -->",
         "[]({})",
+        '<a href="{}"></a>',
+        "![{}](https://example.com/a.png)",
         "[unused]: {}",
         '[a](https://example.com "{}")',
         "![a](https://elsewhere.invalid{})",

@@ -43,9 +43,8 @@ class Conversation:
         about = [*subject.passages(), *history.attached]
         if links := "\n".join(file.link for file in self._request.files):
             about.append(policy.Passage("Attached to the request:", links))
-        if history.opening:
-            about.append(history.opening)
-        return policy.compose(history.asked or _NO_WORDS, about, [*history.earlier, *unposted])
+        opening = [history.opening] if history.opening else []
+        return policy.compose(history.asked or _NO_WORDS, about, [*opening, *history.earlier, *unposted])
 
     def attachments(self) -> tuple[Attachment, ...]:
         files = [*self._request.files, *self._history.files]
