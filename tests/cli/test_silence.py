@@ -5,6 +5,8 @@ import json
 import pytest
 
 from bellpull.cli import doctor
+from tests.gitlab.test_descriptions import open_issue
+from tests.gitlab.test_edits import edit
 from tests.world.world import CONFIG, SHOP
 
 ASK = "@bellpull-developer go"
@@ -128,7 +130,47 @@ def test_a_note_that_made_a_run_leads_to_it(world, command, explain):
 
 
 def test_what_is_no_notes_link_is_refused_with_an_example(world, command, explain):
-    link = f"{world.gitlab.url}/acme/web/shop/-/issues/1"
+    link = f"{world.gitlab.url}/acme/web/shop/-/pipelines/1"
     assert "such as" in command("runs", "show", link).message
     done = command("doctor", link)
     assert done.exit_code == 1 and "such as" in done.stdout
+
+
+def page_of(world, parent):
+    return world.api("owner").http_get(parent)["web_url"]
+
+
+@pytest.mark.parametrize(
+    ("text", "username", "cause", "words"),
+    [
+        (ASK, "outsider", "not_a_member", "is no member"),
+        (ASK, "other-bot", "bot", "is a bot, and"),
+        (f"`{ASK}`", "developer", "no_mention", "The description mentions none of"),
+    ],
+)
+def test_they_agree_on_a_description(world, explain, metrics, text, username, cause, words):
+    parent = open_issue(world, text, username)
+    world.pump()
+    assert [metric["cause"] for metric in metrics("EventsDropped")] == [cause]
+    assert words in explain(page_of(world, parent))
+
+
+def test_a_description_that_made_a_run_leads_to_it(world, command, explain):
+    link = page_of(world, open_issue(world, ASK, "guest"))
+    assert "webhook has not arrived" in explain(link)
+    world.pump()
+    assert "Developer role" in json.loads(command("runs", "show", link, "--json").stdout)["explanation"]
+
+
+@pytest.mark.parametrize(
+    ("text", "editor", "words"),
+    [
+        ("@bellpull-developer run pipeline", "developer", "only in a new note"),
+        (ASK, "bellpull-manager", "bot"),
+    ],
+)
+def test_an_edit_that_was_dropped_is_explained(world, explain, text, editor, words):
+    thread = world.ask("Looks good.")
+    edit(world, thread, thread.notes()[0]["id"], text, editor)
+    world.pump()
+    assert words in explain(link_to(world, thread))

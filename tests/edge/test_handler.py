@@ -67,7 +67,9 @@ def test_a_pipeline_is_queued_without_its_variables_and_builds(aws):
     [
         (note(action="create"), 1),
         *[(note(f"{entity}bot"), 1) for entity in ("&#64;", "&#x40;", "&#X0040;", "&commat;")],
-        (note(action="update"), 0),
+        (note(action="update"), 1),
+        (note("no mention", action="update"), 0),
+        (note("> Reading @scope/a\n\n<!-- bellpull:progress:a -->", action="update"), 0),
         (note(system=True), 0),
         (note("no mention"), 0),
         (note(None), 0),

@@ -1,18 +1,26 @@
-"""Why a GitLab note got no reply. A dropped event leaves no row, so the surface screens it again."""
+"""Why a note or a description got no reply. A dropped event leaves no row, so it is screened again."""
 
 import re
-from typing import Any
+from itertools import product
+from typing import Any, Literal
 
+from bellpull.catalog.view import PlaceConfig
 from bellpull.cli.stack import Stack
-from bellpull.domain import Project, run_id_for
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.domain import Project, Resource
 from bellpull.errors import BellpullError
 from bellpull.store.records import Run
 from bellpull.surfaces.drops import Dropped
+from bellpull.surfaces.gitlab.descriptions import description_run_id, read_description, screen_description
 from bellpull.surfaces.gitlab.events import NoteEvent
 from bellpull.surfaces.gitlab.mentions import NOWHERE_TO_REPLY, screen_event
+from bellpull.surfaces.gitlab.note_edits import note_run_id, screen_edit
 from bellpull.surfaces.gitlab.pipeline_command import act_id_for
+from bellpull.surfaces.gitlab.screening import member_role
 
-_NOTE_LINK = re.compile(r"/(?P<project>.+?)/-/(?P<page>[^#?]+)[^#]*#note_(?P<note>[0-9]+)")
+_NOTE_LINK = re.compile(r"/(?P<project>.+?)/-/(?P<page>[^#?]+)[^#]*(?:#note_(?P<note>[0-9]+))?")
+_ITEM_PAGE = re.compile(r"(?P<kind>issues|work_items|merge_requests)/(?P<iid>[0-9]+)/?")
+_NO_WEBHOOK = "its webhook has not arrived or is among the dead letters: `bellpull doctor` checks both."
 _COMMAND = "The note says run pipeline, which makes no run of its own. "
 _HANDLED = "It was handled, and the reply says how. If there is none, GitLab did not let the account write."
 _UNFINISHED = "It is being handled, or is among the dead letters: `bellpull doctor` checks those."
@@ -22,32 +30,64 @@ def trace_note(stack: Stack, url: str) -> Run | str:
     """The note's run, or why it has none."""
     base = stack.output("GitLabUrl")
     link = _NOTE_LINK.fullmatch(url.removeprefix(base)) if url.startswith(base) else None
-    if link is None:
+    item_page = _ITEM_PAGE.fullmatch(link["page"]) if link and not link["note"] else None
+    if link is None or not (link["note"] or item_page):
         raise BellpullError(
-            f"Give a note's link from its menu, such as {base}/group/project/-/issues/1#note_2."
+            f"Give a note's link from its menu, such as {base}/group/project/-/issues/1#note_2, "
+            "or the link of an issue or merge request for its description."
         )
     if link["project"].startswith("groups/"):  # Such as an epic. GitLab reserves this name.
         return NOWHERE_TO_REPLY
     config = stack.configuration()
     gitlab = stack.gitlab.acting_as(config.settings.manager_account)
-    project, note_id = gitlab.project(link["project"]), int(link["note"])
+    project = gitlab.project(link["project"])
     if project is None:
         return f"The manager account cannot see {link['project']}. Make it a Maintainer of the group."
-    for account_id in config.settings.account_ids.values():
-        if run := stack.store.runs.get(run_id_for("note", project.id, note_id, account_id)):
-            return run
+    place = config.at(project.path)
     try:
-        *_, mention = screen_event(config.at(project.path), _event(project, link["page"], note_id), gitlab)
+        if item_page is None:
+            return _trace_note(stack, gitlab, place, _event(project, link["page"], int(link["note"])))
+        kind: Literal["issue", "merge_request"] = (
+            "merge_request" if item_page["kind"] == "merge_requests" else "issue"
+        )
+        return _trace_description(
+            stack, gitlab, place, project.id, Resource(kind=kind, iid=int(item_page["iid"]))
+        )
     except Dropped as dropped:
         return str(dropped)
+
+
+def _trace_description(
+    stack: Stack, gitlab: GitLab, config: PlaceConfig, project_id: int, resource: Resource
+) -> Run | str:
+    item, source = read_description(gitlab, project_id, resource)
+    for user_id, account_id in product(
+        dict.fromkeys(writer.id for writer in source.writers), config.settings.account_ids.values()
+    ):
+        if run := stack.store.runs.get(description_run_id(project_id, resource, account_id, user_id)):
+            return run
+    screen_description(config, item, source, is_new=len(source.writers) == 1)
+    member_role(gitlab, config, project_id, source.writers[0])
+    return (
+        "Bellpull has no record of a mention in this description. It makes no run of its own if the account "
+        "was assigned in the same step, or if it was there before the last edit, and a run is kept for 90 "
+        f"days. Otherwise {_NO_WEBHOOK}"
+    )
+
+
+def _trace_note(stack: Stack, gitlab: GitLab, config: PlaceConfig, event: NoteEvent) -> Run | str:
+    project_id, note_id = event.project_id, event.object_attributes.id
+    for account_id in config.settings.account_ids.values():
+        if run := stack.store.runs.get(note_run_id(project_id, note_id, account_id)):
+            return run
+    _, discussion, note, mention = screen_event(config, event, gitlab)
     if mention.is_stop:
         return "The note says stop, which makes no run of its own."
-    if mention.is_run_pipeline and (mark := stack.store.stop_replies.get(act_id_for(project.id, note_id))):
+    if mention.is_run_pipeline and (mark := stack.store.stop_replies.get(act_id_for(project_id, note_id))):
         return _COMMAND + (_HANDLED if mark.done else _UNFINISHED)
-    return (
-        "Bellpull has no record of this note. A mention that an edit added makes no run. "
-        "Otherwise its webhook has not arrived or is among the dead letters: `bellpull doctor` checks both."
-    )
+    if not note.is_untouched and (edit := gitlab.last_edit(note_id)) and edit.editor:
+        screen_edit(gitlab, config, project_id, edit.editor.id, discussion, note, mention)
+    return f"Bellpull has no record of this note. If it is recent, {_NO_WEBHOOK}"
 
 
 def _event(project: Project, page: str, note_id: int) -> NoteEvent:

@@ -62,6 +62,7 @@ class Item(Record):
     author: User | None = None
     assignees: tuple[User, ...] = ()
     confidential: bool = False
+    imported: bool = False
     source_branch: str | None = None
     target_branch: str | None = None
     source_project_id: int | None = None

@@ -78,7 +78,9 @@ def show(
     options: StackOptions,
     given: Annotated[
         str,
-        typer.Argument(metavar="RUN_OR_LINK", help="A run's id, or the link to a GitLab note."),
+        typer.Argument(
+            metavar="RUN_OR_LINK", help="A run's id, or the link to a GitLab note, issue or merge request."
+        ),
     ],
 ) -> None:
     """Show a run's state, timeline and ending, or why a note started nothing."""

@@ -228,6 +228,7 @@ def _commit(gitlab: Instance, project: Project, sha: str) -> Json:
 def _item(gitlab: Instance, item: Item) -> Json:
     shared = fields(item, "id iid title description state created_at updated_at") | {
         "author_id": item.author.id,
+        "last_edited_by_id": item.last_edited_by and item.last_edited_by.id,
         "assignee_ids": [each.id for each in item.assignees],
         "labels": labels(item.labels),
         "url": views.web_url(gitlab, item),

@@ -1,6 +1,7 @@
 """Opening and changing issues and merge requests, with the events that follow."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 
 from . import events, permissions, quick_actions
@@ -11,6 +12,7 @@ from .views import timestamp
 
 MAX_TEXT_BYTES = 1_048_576
 _METADATA = ("assignees", "reviewers", "labels")
+_TASK = re.compile(r"^[-*+] \[([ x])\] (.+)$", re.MULTILINE)
 _ACTIONS = {"closed": "close", "opened": "reopen", "merged": "merge"}
 
 
@@ -61,7 +63,26 @@ def open_item(gitlab: Instance, item: Item, updates: Json) -> None:
         item.project.issues[item.iid] = item
     item.project.last_activity_at = gitlab.clock()
     changes = {name: _change(None, getattr(item, name)) for name in ("id", "iid", "title", "description")}
+    if isinstance(item, MergeRequest):
+        changes = {}  # A later worker sends its hook, and finds no change to these.
     events.item_changed(gitlab, item, item.author, "open", changes)
+
+
+def copy_issue(gitlab: Instance, original: Item, project: Project, actor: User, *, is_move: bool) -> Item:
+    """Either way the hook says `open`, in the actor's name. Only a system note tells that it is a copy."""
+    copy = draft_issue(gitlab, project, original.author if is_move else actor, original.title)
+    copy.description, copy.confidential = original.description, original.confidential
+    project.issues[copy.iid] = copy
+    verb = "moved" if is_move else "cloned"
+    for item, direction, other in ((copy, "from", original), (original, "to", copy)):
+        new_note(
+            gitlab, item, actor, f"{verb} {direction} {other.project.full_path}#{other.iid}"
+        ).system = True
+    if is_move:
+        original.state = "closed"
+    changes = {name: _change(None, getattr(copy, name)) for name in ("id", "iid", "title", "description")}
+    events.item_changed(gitlab, copy, actor, "open", changes)
+    return copy
 
 
 def edit(gitlab: Instance, item: Item, actor: User, updates: Json) -> None:
@@ -86,7 +107,9 @@ def update(
         if not _same(previous := getattr(item, name), value):
             changes[name] = _change(_shown(name, previous), _shown(name, value))
             setattr(item, name, value)
-            new_note(gitlab, item, actor, _system_text(name, value)).system = True
+            new_note(gitlab, item, actor, _system_text(name, previous, value)).system = True
+    if "description" in changes:
+        item.last_edited_by = actor
     if changes:
         if forgets_reviewers and item.reviewers:
             # GitLab's assignee-only path has no old reviewers at hand, so they all look new.
@@ -175,7 +198,15 @@ def _shown(name: str, value: object) -> object:
     return [events.reviewer(each) if name == "reviewers" else events.user(each) for each in value]
 
 
-def _system_text(name: str, value: object) -> str:
+def _system_text(name: str, previous: object, value: object) -> str:
+    if name == "description":
+        # An edit that ticks a box gets only this note, whatever else it changes.
+        before = {task: box for box, task in _TASK.findall(str(previous))}
+        for box, task in _TASK.findall(str(value)):
+            if before.get(task, box) != box:
+                return (
+                    f"marked the checklist item **{task}** as {'incomplete' if box == ' ' else 'completed'}"
+                )
     if name in ("assignees", "reviewers") and isinstance(value, list) and value:
         people = " and ".join(f"@{each.username}" for each in value)
         return f"assigned to {people}" if name == "assignees" else f"requested review from {people}"

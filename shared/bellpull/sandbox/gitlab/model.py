@@ -214,6 +214,8 @@ class Item(Noteable):
     state: str = "opened"
     confidential: bool = False
     discussion_locked: bool = False
+    imported: bool = False
+    last_edited_by: User | None = None
     labels: list[str] = field(default_factory=list)
     assignees: list[User] = field(default_factory=list)
     reviewers: list[User] = field(default_factory=list)

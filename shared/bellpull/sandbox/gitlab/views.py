@@ -100,7 +100,9 @@ def project(gitlab: Instance, record: Project, viewer: User | None) -> Json:
 def item(gitlab: Instance, record: Item) -> Json:
     assignees = [user(gitlab, each) for each in record.assignees]
     short = f"{'!' if isinstance(record, MergeRequest) else '#'}{record.iid}"
-    shown = fields(record, "id iid title description state discussion_locked created_at updated_at") | {
+    shown = fields(
+        record, "id iid title description state discussion_locked imported created_at updated_at"
+    ) | {
         "project_id": record.project.id,
         "labels": list(record.labels),
         "author": user(gitlab, record.author),

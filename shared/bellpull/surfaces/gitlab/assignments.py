@@ -1,4 +1,4 @@
-"""From an issue or merge request event to assignments and review requests."""
+"""From an issue or merge request event to assignments, review requests and mentions."""
 
 from collections.abc import Iterator
 
@@ -7,10 +7,11 @@ from bellpull.clients.gitlab_api import item_path
 from bellpull.domain import User, run_id_for
 from bellpull.services import Services
 from bellpull.surfaces.drops import drop
+from bellpull.surfaces.gitlab.description_mentions import handle_description
 from bellpull.surfaces.gitlab.events import EventUser, ItemEvent, PeopleChange
 from bellpull.surfaces.gitlab.flow_triggers import fire
 from bellpull.surfaces.gitlab.request import GitLabRequest
-from bellpull.surfaces.gitlab.screening import member_role
+from bellpull.surfaces.gitlab.screening import answering_mentions, member_role
 
 
 def handle_item(services: Services, event: ItemEvent) -> None:
@@ -20,7 +21,10 @@ def handle_item(services: Services, event: ItemEvent) -> None:
         for kind, person, occasion in _asked(event)
         if (consumer := config.answering(kind).get(person.username.lower()))
     ]
-    if not asked or (project_id := event.project.id) is None:
+    # An account that is both assigned and mentioned is asked once. An assignment needs no reading back.
+    mentioned = set(event.added_names).intersection(answering_mentions(config))
+    mentioned -= {consumer.service_account.username for _, consumer, _ in asked}
+    if not (asked or mentioned) or (project_id := event.project.id) is None:
         return drop("no_trigger")
     gitlab, parent = services.gitlab_manager(config), item_path(project_id, event.resource)
     user = (
@@ -49,6 +53,8 @@ def handle_item(services: Services, event: ItemEvent) -> None:
             role=role,
         )
         fire(services, request)
+    if mentioned:
+        handle_description(services, config, event, project_id, user, mentioned)
     return None
 
 

@@ -4,6 +4,7 @@ import hashlib
 
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Note
+from bellpull.domain import User
 from bellpull.errors import FlowError, Reason, Wording
 
 DELETED = "The note that asked for it was deleted."
@@ -25,5 +26,9 @@ def authors_text(gitlab: GitLab, note: Note, original_digest: str | None) -> str
     if edit is None:
         raise FlowError(Reason.STOPPED, DELETED)
     if edit.editor and edit.editor.id != note.author.id:
-        raise FlowError(Reason.UNAUTHORIZED, f"The editor was {edit.editor.username}.", wording=_EDITED)
+        raise edited_by(edit.editor)
     return edit.body
+
+
+def edited_by(editor: User) -> FlowError:
+    return FlowError(Reason.UNAUTHORIZED, f"The editor was {editor.username}.", wording=_EDITED)

@@ -22,12 +22,14 @@ from bellpull.surfaces import (
     section,
     standard_webhooks,
 )
+from bellpull.surfaces.gitlab.added_names import AT_SIGN, added_names
 from bellpull.surfaces.stops import is_stop
 
 MAX_MESSAGE_BYTES = 256 * 1024
 MAX_DEPTH = 32
 
-_AT_SIGN = re.compile(r"@|&commat;|&#0*64;|&#[xX]0*40;")
+_AT_SIGN = re.compile(AT_SIGN)
+_ITEMS = ("issue", "work_item", "merge_request")
 _FINAL_STATUSES = ("success", "failed", "canceled", "skipped")
 
 # Large or secret, at any depth. A webhook is only a hint, so what is needed is read back from GitLab.
@@ -57,6 +59,8 @@ def is_authentic(headers: Mapping[str, str], body: bytes, secret: Mapping[str, A
 
 def decide(headers: Mapping[str, str], body: bytes) -> Decision:
     payload = parse(body)
+    if payload.get("object_kind") in _ITEMS and (names := added_names(payload)):
+        payload = {**payload, "added_names": names}
     if not is_relevant(payload):
         return Decision()
     return Decision(queue_message(headers, payload), may_be_stop(payload))
@@ -102,11 +106,17 @@ def _may_mention_someone(payload: Payload) -> bool:
     note = section(payload, "object_attributes")
     text = note.get("note")
     return (
-        note.get("action") in (None, "create")  # Old versions of GitLab send no action.
+        note.get("action") in (None, "create", "update")  # Old versions of GitLab send no action.
         and not note.get("system")
         and isinstance(text, str)
         and _AT_SIGN.search(text) is not None
+        # Each of our own edits comes back as a webhook.
+        and not (note.get("action") == "update" and is_progress_text(text))
     )
+
+
+def is_progress_text(text: str) -> bool:
+    return text.rpartition("\n")[2].startswith("<!-- bellpull:progress:")
 
 
 def _fails_or_ends_a_run(payload: Payload) -> bool:
@@ -126,9 +136,7 @@ def _may_assign_someone(payload: Payload) -> bool:
 
 _RELEVANCE: dict[str, Callable[[Payload], bool]] = {
     "note": _may_mention_someone,
-    "issue": _may_assign_someone,
-    "work_item": _may_assign_someone,
-    "merge_request": _may_assign_someone,
+    **dict.fromkeys(_ITEMS, lambda payload: "added_names" in payload or _may_assign_someone(payload)),
     "pipeline": _fails_or_ends_a_run,
     "project_create": lambda _: True,
 }

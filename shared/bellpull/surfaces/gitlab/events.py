@@ -22,6 +22,8 @@ class _NoteAttributes(Record):
     noteable_id: int | None = None
     commit_id: str | None = None
     discussion_id: str | None = None
+    action: str | None = None
+    updated_by_id: int | None = None
 
 
 class NoteEvent(Record):
@@ -99,6 +101,8 @@ class ItemEvent(Record):
     changes: _Changes = _Changes()
     assignees: list[EventUser] | None = None
     reviewers: list[EventUser] | None = None
+    added_names: tuple[str, ...] = ()
+    """Not GitLab's: the edge's list of the `@names` that are new in the description."""
 
     @property
     def resource(self) -> Resource:

@@ -7,6 +7,7 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Note, Position
 from bellpull.markdown import find_mentions, strip_invisible, too_deep, visible_text
 from bellpull.surfaces.gitlab.authorship import DELETED, authors_text
+from bellpull.surfaces.gitlab.descriptions import request_in_description
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.thread import is_progress_note, marker
 from bellpull.surfaces.policy import (
@@ -54,7 +55,11 @@ def goal_for(
     about = subject.passages()
     if request.note_id is None:
         kind = "merge request" if subject.resource and subject.resource.kind != "issue" else "issue"
-        asked = _ASKED[request.event].format(user=request.user.username, kind=kind)
+        asked = (
+            request_in_description(gitlab, request, subject)
+            if request.event == "mention"
+            else _ASKED[request.event].format(user=request.user.username, kind=kind)
+        )
         return compose(
             asked, about, _shown(reversed(gitlab.newest_notes(request.parent)), internal=False)
         ), False

@@ -4,7 +4,7 @@ from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_api import GitLab, item_path
 from bellpull.clients.gitlab_models import Discussion, Note
 from bellpull.clients.gitlab_transport import segment
-from bellpull.domain import ServiceAccount, run_id_for
+from bellpull.domain import ServiceAccount
 from bellpull.errors import Reason, Refused
 from bellpull.services import Services
 from bellpull.surfaces.drops import Dropped
@@ -12,6 +12,7 @@ from bellpull.surfaces.gitlab.assistant_adapter import GitLabAssistantAdapter, r
 from bellpull.surfaces.gitlab.authorship import digest
 from bellpull.surfaces.gitlab.events import NoteEvent
 from bellpull.surfaces.gitlab.flow_triggers import fire
+from bellpull.surfaces.gitlab.note_edits import note_run_id, screen_edit
 from bellpull.surfaces.gitlab.pipeline_command import run_pipeline
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import Mention, accounts_in, screen_note
@@ -23,19 +24,23 @@ NOWHERE_TO_REPLY = "Only notes on a project's issues, merge requests, commits an
 
 def handle_note(services: Services, event: NoteEvent) -> None:
     config = services.config(event.project.path_with_namespace)
-    parent, discussion, note, mention = screen_event(config, event, services.gitlab_manager(config))
+    gitlab = services.gitlab_manager(config)
+    parent, discussion, note, mention = screen_event(config, event, gitlab)
+    if event.object_attributes.action == "update":
+        editor = event.object_attributes.updated_by_id
+        mention = screen_edit(gitlab, config, event.project_id, editor, discussion, note, mention)
     if mention.is_stop:
         return stop_thread(services, mention.accounts, event.project_id, parent, discussion.id, note)
     if mention.is_run_pipeline:
         return run_pipeline(services, event, mention.accounts[0], parent, discussion.id, note)
     for account in mention.accounts:
         request = GitLabRequest(
-            run_id=run_id_for("note", event.project_id, note.id, account.id),
+            run_id=note_run_id(event.project_id, note.id, account.id),
             event="mention",
             user=note.author,
             account=account,
             manager_account=config.settings.manager_account,
-            flow_reference=_flow_for(config, account, note),
+            flow_reference=flow_for(config, account, note.body),
             project_id=event.project_id,
             project_path=event.project.path_with_namespace,
             parent=parent,
@@ -46,11 +51,15 @@ def handle_note(services: Services, event: NoteEvent) -> None:
             role=mention.role,
             discussion=discussion,
         )
-        if account == config.assistant:
-            GitLabAssistantAdapter(services).trigger(request)
-        else:
-            fire(services, request)
+        start(services, config, request)
     return None
+
+
+def start(services: Services, config: PlaceConfig, request: GitLabRequest) -> None:
+    if request.account == config.assistant:
+        GitLabAssistantAdapter(services).trigger(request)
+    else:
+        fire(services, request)
 
 
 def screen_event(
@@ -68,9 +77,9 @@ def screen_event(
     return parent, discussion, note, screen_note(gitlab, config, event.project_id, note)
 
 
-def _flow_for(config: PlaceConfig, account: ServiceAccount, note: Note) -> str:
+def flow_for(config: PlaceConfig, account: ServiceAccount, text: str) -> str:
     if account == config.assistant:
-        return route(note.body, account.username)
+        return route(text, account.username)
     return config.answering("mention")[account.username].flow
 
 

@@ -59,16 +59,26 @@ def screen_note(gitlab: GitLab, config: PlaceConfig, project_id: int, note: Note
     accounts = accounts_in(config)
     says_stop = is_stop(note.body, ignoring=accounts.__contains__)
     says_run_pipeline = says_only(COMMAND, note.body, ignoring=accounts.__contains__)
-    listening = list(accounts) if says_stop or says_run_pipeline else _answering_mentions(config)
+    named = accounts_mentioned(
+        config, "" if note.system else note.body, "note", is_command=says_stop or says_run_pipeline
+    )
+    return Mention(named, says_stop, says_run_pipeline, member_role(gitlab, config, project_id, note.author))
+
+
+def accounts_mentioned(
+    config: PlaceConfig, text: str, what: str, *, is_command: bool = False
+) -> list[ServiceAccount]:
+    accounts = accounts_in(config)
+    listening = list(accounts) if is_command else answering_mentions(config)
     if not listening:
         raise _nothing_answers("no_mention", config)
-    named = [accounts[name] for name in _mentioned(note.body, accounts) if name in listening]
-    if note.system or not named:
+    named = [accounts[name] for name in _mentioned(text, accounts) if name in listening]
+    if not named:
         explanation = (
-            f"The note mentions none of {', '.join(listening)}. Code, quotes and links do not count."
+            f"The {what} mentions none of {', '.join(listening)}. Code, quotes and links do not count."
         )
         raise Dropped("no_mention", explanation)
-    return Mention(named, says_stop, says_run_pipeline, member_role(gitlab, config, project_id, note.author))
+    return named
 
 
 def screen_repair(
@@ -95,7 +105,7 @@ def _nothing_answers(cause: str, config: PlaceConfig) -> Dropped:
     )
 
 
-def _answering_mentions(config: PlaceConfig) -> list[str]:
+def answering_mentions(config: PlaceConfig) -> list[str]:
     assistant = [config.assistant.username] if config.assistant else []
     return [*config.answering("mention"), *assistant]
 

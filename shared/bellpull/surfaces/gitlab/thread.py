@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Discussion, Note
+from bellpull.surfaces.gitlab.edge import is_progress_text
 from bellpull.surfaces.gitlab.request import ThreadContext
 
 
@@ -16,7 +17,7 @@ def thread_key(project_id: int, discussion_id: str) -> str:
 
 
 def is_progress_note(note: Note) -> bool:
-    return note.body.rpartition("\n")[2].startswith("<!-- bellpull:progress:")
+    return is_progress_text(note.body)
 
 
 def notes_in(gitlab: GitLab, parent: str, discussion_id: str | None) -> Iterator[tuple[Discussion, Note]]:

@@ -38,6 +38,26 @@ def edit_issue(call: Call) -> Json:
     return views.item(call.gitlab, call.one(call.project().issues, "issue"))
 
 
+@routes.on("POST", f"{ISSUE}/move")
+def move_issue(call: Call) -> Json:
+    return _copy(call, is_move=True)
+
+
+@routes.on("POST", f"{ISSUE}/clone")
+def clone_issue(call: Call) -> Json:
+    return _copy(call, is_move=False)
+
+
+def _copy(call: Call, *, is_move: bool) -> Json:
+    issue, target = call.issue(), call.gitlab.state.projects.get(int(call.required("to_project_id")))
+    if (
+        target is None
+        or min(each.role_of(call.user) for each in (target, issue.project)) < AccessLevel.REPORTER
+    ):
+        raise refusal(400, "You have insufficient permissions.")
+    return views.item(call.gitlab, items.copy_issue(call.gitlab, issue, target, call.user, is_move=is_move))
+
+
 @routes.on("GET", f"{PROJECT}/merge_requests")
 def list_merge_requests(call: Call) -> Reply:
     return _page(call, call.project_with_code().merge_requests.values())

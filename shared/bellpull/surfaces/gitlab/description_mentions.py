@@ -1,0 +1,49 @@
+"""From an event that has added names to a description to requests."""
+
+from collections.abc import Collection
+
+from bellpull.catalog.view import PlaceConfig
+from bellpull.clients.gitlab_api import item_path
+from bellpull.domain import User
+from bellpull.markdown import lines_mentioning
+from bellpull.services import Services
+from bellpull.surfaces.drops import Dropped
+from bellpull.surfaces.gitlab.descriptions import description_run_id, read_description, screen_description
+from bellpull.surfaces.gitlab.events import ItemEvent
+from bellpull.surfaces.gitlab.mentions import flow_for, start
+from bellpull.surfaces.gitlab.request import GitLabRequest
+
+
+def handle_description(
+    services: Services,
+    config: PlaceConfig,
+    event: ItemEvent,
+    project_id: int,
+    user: User,
+    names: Collection[str],
+) -> None:
+    """The caller has found that the user is a human member."""
+    gitlab, is_new = services.gitlab_manager(config), event.object_attributes.action == "open"
+    item, source = read_description(gitlab, project_id, event.resource)
+    accounts = screen_description(config, item, source, is_new=is_new)
+    if user.id not in [writer.id for writer in (source.writers[-1:] if is_new else source.writers)]:
+        # A hook's Test button sends an old item as new, in the name of whoever pressed it.
+        raise Dropped("no_mention", f"{user.username} did not write the description.")
+    for account in accounts:
+        if account.username not in names:
+            continue
+        request = GitLabRequest(
+            run_id=description_run_id(project_id, event.resource, account.id, user.id),
+            event="mention",
+            user=user,
+            account=account,
+            manager_account=config.settings.manager_account,
+            flow_reference=flow_for(
+                config, account, lines_mentioning(item.description or "", account.username)
+            ),
+            project_id=project_id,
+            project_path=event.project.path_with_namespace,
+            parent=item_path(project_id, event.resource),
+            resource=event.resource,
+        )
+        start(services, config, request)

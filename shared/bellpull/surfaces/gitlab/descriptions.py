@@ -1,0 +1,78 @@
+"""Mentions in the description of an issue or a merge request. Its text and its writers are read back."""
+
+from dataclasses import dataclass
+from itertools import islice
+
+from bellpull.catalog.view import PlaceConfig
+from bellpull.clients.gitlab_api import GitLab, item_path
+from bellpull.clients.gitlab_models import Item, Note
+from bellpull.domain import Resource, ServiceAccount, User, run_id_for
+from bellpull.errors import FlowError, Reason
+from bellpull.markdown import find_mentions, lines_mentioning, too_deep, visible_text
+from bellpull.surfaces.drops import Dropped
+from bellpull.surfaces.gitlab.authorship import edited_by
+from bellpull.surfaces.gitlab.request import GitLabRequest
+from bellpull.surfaces.gitlab.screening import accounts_mentioned
+from bellpull.surfaces.policy import Subject, check_request_length
+
+# The system notes of GitLab. An edit that also ticks a box leaves only the note about the box.
+_EDITS = ("changed the description", "marked the checklist item ", "marked the task ")
+_COPIES = ("moved from ", "cloned from ")
+_MAX_SYSTEM_NOTES = 300
+_MAX_WHOLE_CHARACTERS = 4_000  # A longer one is mostly material, and is quoted anyway.
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where a description comes from. Only system notes tell that of a merge request."""
+
+    writers: list[User]
+    """The last one first."""
+    is_copy: bool
+
+
+def _provenance(gitlab: GitLab, parent: str, item: Item) -> Provenance:
+    listed = islice(gitlab.pages(f"{parent}/notes", activity_filter="only_activity"), _MAX_SYSTEM_NOTES)
+    notes = [note for note in map(Note.model_validate, listed) if note.system]
+    editors = [note.author for note in notes if note.body.startswith(_EDITS)]
+    is_copy = item.imported or any(note.body.startswith(_COPIES) for note in notes)
+    return Provenance([*editors, *filter(None, [item.author])], is_copy)
+
+
+def description_run_id(project_id: int, resource: Resource, account_id: int, user_id: int) -> str:
+    return run_id_for("description", project_id, resource.kind, resource.iid, account_id, user_id)
+
+
+def read_description(gitlab: GitLab, project_id: int, resource: Resource) -> tuple[Item, Provenance]:
+    if (item := gitlab.item(project_id, resource)) is None:
+        raise Dropped("item_not_found", "There is no such issue or merge request.")
+    return item, _provenance(gitlab, item_path(project_id, resource), item)
+
+
+def screen_description(
+    config: PlaceConfig, item: Item, source: Provenance, *, is_new: bool
+) -> list[ServiceAccount]:
+    """The accounts that it mentions, or `Dropped`. It changes nothing, so `doctor` calls it too."""
+    accounts = accounts_mentioned(config, item.description or "", "description")
+    if is_new and source.is_copy:
+        raise Dropped("copied", "It was moved, cloned or imported, and a copy's mentions ask for nothing.")
+    return accounts
+
+
+def request_in_description(gitlab: GitLab, request: GitLabRequest, subject: Subject) -> str:
+    """What the person wrote to the account. What others wrote around it is only quoted."""
+    item, account, user = subject.item, request.account.username, request.user
+    text = (item and item.description) or ""
+    if too_deep(text):
+        raise FlowError(Reason.MESSAGE_TOO_LONG, "Its Markdown is too long or nested too deeply.")
+    if item is None or account not in find_mentions(text):
+        raise FlowError(Reason.STOPPED, "The description no longer mentions this account.")
+    # Read after the text, so that no edit falls between the two.
+    writers = _provenance(gitlab, request.parent, item).writers
+    if writers[0].id != user.id:
+        raise edited_by(writers[0])
+    shown = visible_text(text)
+    if len(text) <= _MAX_WHOLE_CHARACTERS and all(writer.id == user.id for writer in writers):
+        return shown
+    check_request_length(lines := lines_mentioning(shown, account))
+    return f"{lines}\n\n({user.username} wrote that to you in the description, which is quoted below.)"
