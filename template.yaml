@@ -364,7 +364,8 @@ Resources:
             Value: !GetAtt ModelSecret.Id
       Source:
         Type: NO_SOURCE
-        # An image needs python3 for the script anyway, and may have no curl.
+        # The functions send their own, from runners/bootstrap.py. Those of the first release send
+        # none, and still start builds while an upgrade is under way.
         BuildSpec: |
           version: 0.2
           phases:

@@ -60,6 +60,9 @@ groups:
         triggers: {mention: false}
       release_notes:
         service_account: bellpull-writer
+    environment:
+      # The images that a project may choose in its own .gitlab/duo/agent-config.yml.
+      allowed_images: ["golang:1.*", "registry.example.com/acme/**"]
   acme/labs:
     flags: {duo_developer_next_unstable: true}
 
@@ -67,6 +70,21 @@ groups:
 projects:
   acme/api:
     agent: in-house
+    # The toolchain in which the agent works.
+    environment:
+      image: python:3.12-bookworm
+      services:
+        - name: postgres:17
+          alias: db
+          variables: {POSTGRES_HOST_AUTH_METHOD: trust}
+      # As root, before the checkout.
+      install: apt-get update && apt-get install -y postgresql-client
+      # In the checkout, as the agent's user. What it exports reaches the agent.
+      setup: |
+        python3 -m venv .venv
+        source .venv/bin/activate
+        pip install -r requirements.txt
+        export DATABASE_URL=postgresql://postgres@db/postgres
     flows:
       fix_pipeline/v1:
         service_account: bellpull-developer

@@ -25,4 +25,4 @@ def test_the_acknowledgement_waits_for_few_calls(warm, username, budget):
 @pytest.mark.parametrize("username", ["developer", "owner"], ids=["seen", "unseen"])
 def test_a_whole_mention_makes_few_gitlab_calls(warm, username):
     acknowledged, whole = calls.mention(warm, username)
-    assert acknowledged.gitlab < whole.gitlab <= 14
+    assert acknowledged.gitlab < whole.gitlab <= 15

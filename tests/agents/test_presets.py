@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from bellpull.catalog import presets
+from bellpull.catalog import native_builds, presets
 from bellpull.catalog.flows import BUILT_IN, DEVELOPER
 from bellpull.sandbox import Sandbox
 from bellpull.sandbox.commands.dev import preset_variables
@@ -77,6 +77,6 @@ def test_the_tests_install_the_versions_that_the_presets_pin():
 
     assert lines >= {
         f"mini-swe-agent=={presets.MINI_SWE_AGENT_VERSION}",
-        f"@anthropic-ai/claude-code@{presets.CLAUDE_CODE_VERSION}",
-        f"@openai/codex@{presets.CODEX_VERSION}",
+        f"@anthropic-ai/claude-code@{native_builds.CLAUDE_CODE_VERSION}",
+        f"@openai/codex@{native_builds.CODEX_VERSION}",
     }

@@ -5,11 +5,26 @@ import subprocess
 from pathlib import Path
 
 import pytest
+import yaml
 
-from bellpull.runners.workspace_files import workspace_files
+from bellpull.runners.workspace_files import (
+    environment_file,
+    environment_name,
+    environment_path,
+    workspace_files,
+)
+from bellpull.store.records import RunEnvironment
 from tests.job.rig import ID_TOKEN, RUN_ID, Rig, make_repository
 
 TOOLS = Path(__file__).parents[2] / "build/gitlab-ci-local/node_modules/.bin"
+
+SERVICE = {
+    "name": "postgres:16",
+    "alias": "db",
+    "variables": {"POSTGRES_DB": "shop"},
+    "command": ["postgres"],
+}
+RUBY = environment_file("ruby:3.4", RunEnvironment(has_own_image=True, services=[SERVICE]))
 
 # Without a remote, the tool would assume gitlab.com.
 COMMIT = """git init -q -b main && git config user.name Test && git config user.email test@example.com &&
@@ -29,7 +44,8 @@ def rig(tmp_path):
 @pytest.fixture
 def pipeline(rig):
     workspace, home, url = rig.folder / "workspace", rig.folder / "home", rig.environment["BELLPULL_URL"]
-    workspace.mkdir()
+    (workspace / "environments").mkdir(parents=True)
+    (workspace / environment_path(environment_name(RUBY))).write_text(RUBY)
     home.mkdir()
     for name, text in workspace_files(
         gateway_url=url, image=None, tags=["agents"], timeout_minutes=5
@@ -40,11 +56,18 @@ def pipeline(rig):
         ["sh", "-c", COMMIT, url.removesuffix("/$default")], cwd=workspace, env=environment, check=True
     )
 
-    def run(*, run_id=RUN_ID):
+    def run(*more, run_id=RUN_ID):
         options = ["--force-shell-executor", "--shell-isolation", "--json-schema-validation"]
         variables = ["--variable=CI_PIPELINE_SOURCE=api", f"--variable=BELLPULL_ID_TOKEN={ID_TOKEN}"]
         return subprocess.run(
-            ["gitlab-ci-local", *options, *variables, f"--input=run_id={run_id}"],
+            [
+                "gitlab-ci-local",
+                *options,
+                *variables,
+                *more,
+                "--variable=BELLPULL_INSTALL_PACKAGES=false",
+                f"--input=run_id={run_id}",
+            ],
             cwd=workspace,
             env=environment,
             stdin=subprocess.DEVNULL,
@@ -64,6 +87,29 @@ def test_the_file_is_valid_and_its_job_runs_to_the_end(rig, pipeline):
     assert rig.actions == ["claim", "cloned", "checkpoints", "objects", "changes", "finish"], process.stdout
     assert rig.bodies("claim") == [{"id_token": ID_TOKEN}]
     assert (rig.result["status"], rig.result["answer"]) == ("succeeded", "on trunk")
+
+
+def test_the_input_chooses_the_image_and_the_services(pipeline):
+    def job(*inputs):
+        process = pipeline("--preview", *inputs)
+        assert process.returncode == 0, process.stdout
+        return yaml.safe_load(process.stdout[process.stdout.index("---") :])["agent"]
+
+    chosen = job(f"--input=environment={environment_name(RUBY)}")
+    assert chosen["image"] == {"name": "ruby:3.4", "entrypoint": [""], "docker": {"user": "0"}}
+    assert chosen["services"] == [SERVICE]
+    assert job()["image"] == {"name": "python:3.13-bookworm"}
+
+
+def test_a_chosen_environment_passes_gitlabs_schema(rig, pipeline):
+    process = pipeline("--list", f"--input=environment={environment_name(RUBY)}")
+    assert process.returncode == 0, process.stdout
+
+
+def test_an_image_is_no_environment(rig, pipeline):
+    process = pipeline("--input=environment=ruby:3.4")
+    assert process.returncode != 0
+    assert "regex" in process.stdout.lower(), process.stdout
 
 
 def test_an_input_that_is_no_run_id_is_refused(rig, pipeline):

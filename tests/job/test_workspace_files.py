@@ -15,23 +15,27 @@ def ci_file(**settings):
 
 def test_one_job_runs_for_pipelines_that_the_api_starts():
     assert ci_file()[1] == {
+        "include": [{"local": "environments/$[[ inputs.environment ]].yml"}],
         "workflow": {
             "name": "$[[ inputs.run_id ]]",
             "auto_cancel": {"on_new_commit": "none"},
             "rules": [{"if": '$CI_PIPELINE_SOURCE == "api"'}],
         },
         "agent": {
-            "image": "python:3.13-bookworm",
+            "extends": ".environment",
             "timeout": "70 minutes",
             "id_tokens": {"BELLPULL_ID_TOKEN": {"aud": [URL, "$[[ inputs.run_id ]]"]}},
             "variables": {"BELLPULL_URL": URL, "BELLPULL_RUN_ID": "$[[ inputs.run_id ]]"},
-            "script": ["python3 -I bellpull_job.py"],
+            "script": ["sh bellpull_start.sh"],
         },
     }
 
 
-def test_the_only_input_is_a_run_id():
-    ((name, spec),) = ci_file()[0]["spec"]["inputs"].items()
+def test_the_only_inputs_are_a_run_id_and_the_name_of_an_environment():
+    (name, spec), (other, choice) = ci_file()[0]["spec"]["inputs"].items()
+    names = ["default", "a" * 32, "a" * 33, "../default", "ruby:3", ""]
+    assert other == "environment"
+    assert [text for text in names if re.search(choice["regex"], text)] == names[:2]
     run_id = run_id_for("note", 1)
     offered = [run_id, spec["default"], f"{run_id}x", "$(id) none", ""]
     assert name == "run_id"
@@ -40,7 +44,8 @@ def test_the_only_input_is_a_run_id():
 
 def test_the_image_and_tags_stay_values():
     image, tags = "$CI_REGISTRY/agent:1 # {x}", ["yes", 'a: "b"\nscript: c', "🔔"]
-    job = ci_file(image=image, tags=tags)[1]["agent"]
+    files = workspace_files(gateway_url=URL, image=image, tags=tags, timeout_minutes=1)
+    job = ci_file(tags=tags)[1]["agent"] | yaml.safe_load(files["environments/default.yml"])[".environment"]
     assert (job["image"], job["tags"]) == (image, tags)
 
 

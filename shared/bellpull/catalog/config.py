@@ -3,8 +3,9 @@
 import re
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, ConfigDict, Field, StringConstraints, WithJsonSchema
+from pydantic import AfterValidator, ConfigDict, Discriminator, Field, StringConstraints, Tag, WithJsonSchema
 
+from bellpull.catalog.images import checked_image, checked_pattern
 from bellpull.domain import Record
 
 _NAME = r"[A-Za-z0-9_.][A-Za-z0-9_.-]*"
@@ -27,6 +28,7 @@ EventType = Literal["mention", "assign", "assign_reviewer", "pipeline_hooks"]
 MayChange = Literal["nothing", "code", "code_and_ci"]
 
 MAX_MINUTES = 170
+MAX_SCRIPT_CHARACTERS = 20_000
 DEFAULT_BRANCH_PREFIX = "bellpull/"
 
 
@@ -45,6 +47,13 @@ def _is_an_address(email: str) -> str:
     return email.lower()
 
 
+def _names_no_variable(value: str) -> str:
+    if "$" in value:
+        raise ValueError("Leave out the `$`: GitLab would read it as a variable, which could hold a secret")
+    return value
+
+
+Image = Annotated[str, AfterValidator(checked_image)]
 BranchPrefix = Annotated[str, Field(max_length=100), AfterValidator(_starts_a_branch)]
 Email = Annotated[str, Field(max_length=254), AfterValidator(_is_an_address)]
 
@@ -87,7 +96,7 @@ class Runner(Section):
     type: Literal["gitlab_ci", "codebuild"] = "gitlab_ci"
     """`codebuild` needs a stack with EnableCodeBuild=true."""
     image: str | None = None
-    """The job's container image, instead of the preset's. It needs Python 3.9 or later, and git."""
+    """The job's container image, instead of the preset's, wherever no `environment` names one."""
     tags: list[str] = Field(default_factory=list)
     """Tags that select a GitLab runner."""
 
@@ -138,6 +147,48 @@ class CheckoutOptions(Section):
     """How many commits of each branch and tag to clone. Without it, the whole history."""
 
 
+class Service(Section):
+    """A container beside the job, as in `.gitlab-ci.yml`."""
+
+    name: Image
+    """Its image."""
+    alias: str | None = Field(default=None, pattern=r"^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$")
+    """Its host name, instead of the one that GitLab makes from the image."""
+    variables: dict[VariableName, Annotated[str, AfterValidator(_names_no_variable)]] = Field(
+        default_factory=dict
+    )
+    """They are not secret: the agent is told them."""
+    entrypoint: list[str] | None = None
+    command: list[str] | None = None
+
+
+ImageOrService = Annotated[
+    Annotated[Image, Tag("image")] | Annotated[Service, Tag("service")],
+    Discriminator(lambda value: "image" if isinstance(value, str) else "service"),
+]
+
+
+class JobEnvironment(Section):
+    """The agent's toolchain. For each key, the nearest group or project that sets it wins."""
+
+    image: Image | None = None
+    """The job's container image, instead of `runner.image` or the preset's. It can read the model's key."""
+    as_root: bool = True
+    """`false` keeps the image's own user, for a runner that refuses root. The agent is then not isolated."""
+    services: list[ImageOrService] = Field(default_factory=list, max_length=10)
+    """Containers beside the job, such as a database. CodeBuild has none."""
+    install: str = Field(default="", max_length=MAX_SCRIPT_CHARACTERS)
+    """A shell script that runs as root, before the checkout."""
+    setup: str = Field(default="", max_length=MAX_SCRIPT_CHARACTERS)
+    """A shell script that runs in the checkout, as the agent's user. What it exports reaches the agent."""
+    timeout_minutes: int = Field(default=10, ge=1, le=MAX_MINUTES // 3)
+    """For `install`, and again for set-up. Neither gets more than a third of the run's time."""
+    project_file: bool = True
+    """`false` ignores the project's own `.gitlab/duo/agent-config.yml`."""
+    allowed_images: list[Annotated[str, AfterValidator(checked_pattern)]] = Field(default_factory=list)
+    """What a project's own file may choose, such as `ruby:3.*` or `registry.example.com/acme/**`."""
+
+
 class Scope(Section):
     """What holds for a group or project, and for everything below it."""
 
@@ -159,6 +210,8 @@ class Scope(Section):
     """`true` commits what a confidential issue or an internal note asks for, even to a public project."""
     limit_reads_to_audience: bool | None = None
     """Instead of the installation's setting."""
+    environment: JobEnvironment | None = None
+    """The image, services and set-up of the agent's job."""
     checkout: CheckoutOptions | None = None
     """`{depth: N}` trades history for time in a huge repository. `{}` undoes a parent group's depth."""
     limits: Limits | None = None

@@ -8,8 +8,14 @@ import shlex
 from dataclasses import dataclass
 from typing import Any
 
-CLAUDE_CODE_VERSION = "2.1.353"
-CODEX_VERSION = "0.177.3"
+from bellpull.catalog.native_builds import (
+    CLAUDE_CODE_BUILDS,
+    CLAUDE_CODE_VERSION,
+    CODEX_BUILDS,
+    CODEX_VERSION,
+    native_install,
+)
+
 MINI_SWE_AGENT_VERSION = "2.4.6"
 
 
@@ -35,18 +41,18 @@ def _call_rule(when: dict[str, object], take: str, call_id: str, **how: object) 
     return {"when": when, "take": take, "id": call_id, **how}
 
 
-def _npm_install(package: str, version: str, program: str, version_line: str) -> str:
-    return (
-        f'[ "$({program} --version 2>/dev/null)" = {shlex.quote(version_line)} ] || '
-        'npm install --global --prefix "$BELLPULL_AGENT_DIR" --cache "$BELLPULL_AGENT_DIR/npm-cache" '
-        f"--no-audit --no-fund --no-update-notifier {package}@{version}"
-    )
-
+# On Alpine, Claude Code lacks two libraries, a shell that it accepts, and a ripgrep that runs.
+_ALPINE_PACKAGES = """\
+if command -v apk >/dev/null && [ "$BELLPULL_INSTALL_PACKAGES" != false ]; then
+  apk info -e bash libgcc libstdc++ ripgrep >/dev/null || apk add --no-cache bash libgcc libstdc++ ripgrep
+fi
+"""
 
 # Tools are allowed by name, because Claude Code does not let root skip its permission checks.
 # The checkout's own settings are not loaded: they could run hooks, or send the key to another address.
 _CLAUDE_CODE_COMMAND = """\
 export CLAUDE_CONFIG_DIR="$BELLPULL_AGENT_DIR/claude"
+if [ -e /etc/alpine-release ] && command -v rg >/dev/null; then export USE_BUILTIN_RIPGREP=0; fi
 exec claude --print --output-format stream-json --verbose --no-session-persistence \\
   --setting-sources user --strict-mcp-config ${BELLPULL_MODEL:+"--model=$BELLPULL_MODEL"} \\
   --permission-mode dontAsk --allowedTools Bash,Edit,Glob,Grep,NotebookEdit,Read,Write
@@ -57,8 +63,12 @@ _RESULT_ID = f"{_BLOCK}.tool_use_id"
 
 _CLAUDE_CODE = Preset(
     image="node:22-bookworm",
-    install=_npm_install(
-        "@anthropic-ai/claude-code", CLAUDE_CODE_VERSION, "claude", f"{CLAUDE_CODE_VERSION} (Claude Code)"
+    install=_ALPINE_PACKAGES
+    + native_install(
+        "claude",
+        f"{CLAUDE_CODE_VERSION} (Claude Code)",
+        CLAUDE_CODE_BUILDS,
+        f"@anthropic-ai/claude-code@{CLAUDE_CODE_VERSION}",
     ),
     command=_CLAUDE_CODE_COMMAND,
     environment={"CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC": "1", "DISABLE_AUTOUPDATER": "1"},
@@ -96,6 +106,8 @@ mkdir -p "$CODEX_HOME"
 cat > "$CODEX_HOME/config.toml" <<END
 model_provider = "bellpull"
 approval_policy = "never"
+# /etc/profile would replace the PATH that the image and set-up have made.
+allow_login_shell = false
 check_for_update_on_startup = false
 project_doc_max_bytes = 0
 analytics.enabled = false
@@ -117,7 +129,9 @@ _CODEX_MESSAGE = _rule({"type": "item.completed", "item.type": "agent_message"},
 
 _CODEX = Preset(
     image="node:22-bookworm",
-    install=_npm_install("@openai/codex", CODEX_VERSION, "codex", f"codex-cli {CODEX_VERSION}"),
+    install=native_install(
+        "codex", f"codex-cli {CODEX_VERSION}", CODEX_BUILDS, f"@openai/codex@{CODEX_VERSION}"
+    ),
     command=_CODEX_COMMAND,
     environment={},
     output={
@@ -139,7 +153,16 @@ set -e
 version='import importlib.metadata as m; print(m.version("mini-swe-agent"))'
 if [ "$({{ command -v mini >/dev/null && {_MINI_PYTHON} -I -c "$version"; }} 2>/dev/null)" \\
   != {MINI_SWE_AGENT_VERSION} ]; then
-  python3 -m venv "$BELLPULL_AGENT_DIR/mini"
+  fits='import sys, ensurepip, venv; sys.exit(not (3, 10) <= sys.version_info < (3, 16))'
+  for python in python3 python3.13 python3.12 python3.11 python3.10 python3.14 ""; do
+    if [ -z "$python" ]; then
+      echo "Cannot install mini-swe-agent: it needs Python 3.10 to 3.15 with venv and pip, which this" \\
+        "image lacks. Add one in the environment's install (Debian's package is python3-venv)." >&2
+      exit 1
+    fi
+    if "$python" -I -c "$fits" 2>/dev/null; then break; fi
+  done
+  "$python" -m venv "$BELLPULL_AGENT_DIR/mini"
   "$BELLPULL_AGENT_DIR/mini/bin/python" -m pip install --quiet --no-cache-dir --no-compile \\
     --disable-pip-version-check mini-swe-agent=={MINI_SWE_AGENT_VERSION}
   mkdir -p "$BELLPULL_AGENT_DIR/bin"

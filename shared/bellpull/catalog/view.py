@@ -11,6 +11,7 @@ from bellpull.catalog.config import (
     Config,
     EventType,
     Flag,
+    JobEnvironment,
     Limits,
     Scope,
     Settings,
@@ -40,10 +41,12 @@ def documents(
 
 
 def _scope_document(scope: Scope) -> dict[str, Any]:
-    # Defaults are left out of the document, except for limits that the file spells out: a group that
-    # sets a limit to its default value still overrides the installation's limit.
-    limits = {"limits": scope.limits.model_dump(mode="json", exclude_unset=True)} if scope.limits else {}
-    return scope.model_dump(mode="json", exclude_defaults=True) | limits
+    # Defaults are left out of the document, except in these sections, where a default that the file
+    # spells out overrides what is inherited.
+    spelled_out = scope.model_dump(mode="json", include={"limits", "environment"}, exclude_unset=True)
+    return scope.model_dump(mode="json", exclude_defaults=True) | {
+        name: section for name, section in spelled_out.items() if section is not None
+    }
 
 
 def _scope_name(path: str) -> str:
@@ -190,6 +193,11 @@ class PlaceConfig(GlobalConfig):
     def image(self) -> str | None:
         preset = self.agent().preset
         return self.settings.runner.image or (preset and PRESETS[preset].image)
+
+    @property
+    def environment(self) -> JobEnvironment:
+        said = [scope.environment for scope in reversed(self.scopes.values()) if scope.environment]
+        return JobEnvironment(**{key: getattr(each, key) for each in said for key in each.model_fields_set})
 
     @property
     def run_pipelines(self) -> bool:

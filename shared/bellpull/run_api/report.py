@@ -1,6 +1,7 @@
 """A job reports its progress and its result."""
 
 import sys
+from collections.abc import Callable
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
@@ -17,6 +18,7 @@ from bellpull.changes.packs import BadObjects, read_pack
 from bellpull.changes.policy import PROBLEMS
 from bellpull.domain import Record
 from bellpull.errors import Reason
+from bellpull.markdown import fenced
 from bellpull.run_api.access import require_open
 from bellpull.run_api.causes import with_cause
 from bellpull.run_api.redaction import Redactor
@@ -31,6 +33,7 @@ MAX_ANSWER_BYTES = 60_000
 MAX_CHECKPOINT_CHARACTERS = 2_000
 _PROGRESS_PAUSE = 5
 _MAX_DETAIL_CHARACTERS = 500
+_SETUP_TAIL_CHARACTERS = 800
 _CUT = "\n\n[The answer was too long and was cut here.]"
 
 
@@ -53,6 +56,16 @@ class Progress(Record):
     commands: CommandRecord | None = None
 
 
+class SetupFailure(Record):
+    detail: str
+    log_tail: str = ""
+
+    def told(self, redact: Callable[[str], str]) -> str:
+        sentence = f"{redact(self.detail)[:_MAX_DETAIL_CHARACTERS]} The agent started all the same."
+        tail = redact(self.log_tail).strip()[-_SETUP_TAIL_CHARACTERS:]
+        return f"{sentence} The output ended with:\n\n{fenced(tail)}" if tail else sentence
+
+
 class Result(Record):
     """What is too long is cut, and a cost that makes no sense is dropped: neither may lose the answer."""
 
@@ -65,6 +78,7 @@ class Result(Record):
     """What an agent that failed said last."""
     commands: CommandRecord | None = None
     guidance_problems: tuple[str, ...] = ()
+    setup_failures: tuple[SetupFailure, ...] = ()
     cost_usd: Annotated[float | None, BeforeValidator(_cost_or_none)] = None
 
     @property
@@ -147,6 +161,7 @@ def finish(services: Services, run: Run, result: Result) -> None:
             guidance_problems=[
                 redact(each)[:MAX_CHECKPOINT_CHARACTERS] for each in result.guidance_problems[:2]
             ],
+            setup_failures=[failure.told(redact) for failure in result.setup_failures[:3]],
         )
         services.store.final_checkpoints.put(run.id, final)
         detail = redact(result.detail or "")[:_MAX_DETAIL_CHARACTERS]

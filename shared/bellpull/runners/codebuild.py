@@ -14,6 +14,7 @@ from bellpull.domain import RUN_ID_PATTERN, Clock
 from bellpull.errors import PassingFault, Reason, Refused
 from bellpull.identity.run_tokens import RunTokens
 from bellpull.runners.base import BadProof
+from bellpull.runners.bootstrap import BUILDSPEC, unfit_image
 from bellpull.store.records import ClaimedJob, Outcome, Run, Workload
 
 if TYPE_CHECKING:
@@ -55,6 +56,7 @@ class CodeBuild:
         request: StartBuildInputTypeDef = {
             "projectName": self._project,
             "idempotencyToken": run.id,
+            "buildspecOverride": BUILDSPEC,
             "timeoutInMinutesOverride": min(launch.time_limit_minutes + _SPARE_MINUTES, _MAX_MINUTES),
             "environmentVariablesOverride": [
                 {"name": _RUN_ID, "value": run.id, "type": "PLAINTEXT"},
@@ -105,6 +107,10 @@ class CodeBuild:
         if status == "TIMED_OUT":
             detail = "The build ran, or waited in CodeBuild's queue, for too long."
             return Outcome(reason=Reason.TIMED_OUT, detail=detail, job_is_over=True)
+        for phase in build.get("phases", ()) if run.job is None else ():
+            for context in phase.get("contexts", ()):
+                if unfit := unfit_image(context.get("message", "").strip()):
+                    return unfit
         detail = _ENDINGS.get(status, _ENDINGS["FAILED"])
         return Outcome(reason=Reason.FLOW_FAILED, detail=detail, job_is_over=True)
 

@@ -7,13 +7,16 @@ from bellpull.catalog.view import GlobalConfig, PlaceConfig
 from bellpull.clients.gitlab_accounts import GitLabAccounts
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Pipeline
+from bellpull.clients.gitlab_transport import suppress_refusal
 from bellpull.domain import Clock
 from bellpull.errors import Reason, Refused
 from bellpull.runners.base import BadProof
+from bellpull.runners.bootstrap import unfit_image
 from bellpull.runners.id_tokens import IdTokens
 from bellpull.runners.workspace import Workspaces
 from bellpull.store.records import ClaimedJob, Outcome, Run, Workload, Workspace
 
+_LOG_BYTES = 8_000
 _ENDINGS = {
     "success": "The job ended without reporting a result.",
     "failed": "The job failed or was killed before it could report.",
@@ -45,7 +48,8 @@ class GitLabCI:
         def start_in(workspace: Workspace) -> Workload:
             if may_have_started and (earlier := self._pipelines(run, config, workspace)):
                 return _workload(earlier[0])
-            inputs = {"run_id": run.id}
+            environment = self._workspaces.offer(config, workspace, run.launched)
+            inputs = {"run_id": run.id, "environment": environment}
             return _workload(
                 self._gitlab(config).create_pipeline(workspace.project_id, workspace.branch, inputs)
             )
@@ -90,6 +94,12 @@ class GitLabCI:
         pipeline = (
             self._gitlab(config).pipeline(workspace.project_id, int(workload.id)) if workspace else None
         )
+        if workspace and pipeline and pipeline.status == "failed" and run.job is None:
+            gitlab = self._gitlab(config)
+            for job in gitlab.failed_jobs(workspace.project_id, pipeline.id)[:1]:
+                with suppress_refusal(403, 404):
+                    if unfit := unfit_image(gitlab.log_tail(workspace.project_id, job.id, _LOG_BYTES)):
+                        return unfit
         detail = _ENDINGS.get(pipeline.status) if pipeline else "The job's pipeline was deleted."
         return Outcome(reason=Reason.FLOW_FAILED, detail=detail, job_is_over=True) if detail else None
 

@@ -4,19 +4,27 @@ import hashlib
 import json
 from collections.abc import Mapping
 
+from bellpull.catalog.images import holds_image
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_accounts import GitLabAccounts
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.constants import WORKSPACE_NAME
 from bellpull.domain import Project, Role
 from bellpull.errors import FlowError, PassingFault, Reason, Refused
-from bellpull.runners.workspace_files import workspace_files
-from bellpull.runners.workspace_settings import CLOSED, close_settings, holds_image
+from bellpull.runners.workspace_files import (
+    DEFAULT_ENVIRONMENT,
+    environment_file,
+    environment_name,
+    environment_path,
+    workspace_files,
+)
+from bellpull.runners.workspace_settings import CLOSED, close_settings
 from bellpull.store.documents import Documents
-from bellpull.store.records import Workspace
+from bellpull.store.records import Launch, RunEnvironment, Workspace
 
 # Above every flow's own limit, which the job script keeps.
 _JOB_TIMEOUT_MINUTES = 175
+_REMEMBERED_ENVIRONMENTS = 200  # One that is forgotten costs a look at its file.
 
 
 class Workspaces:
@@ -57,6 +65,20 @@ class Workspaces:
         workspace = Workspace(project_id=project.id, branch=branch, files_digest=digest)
         self._known.put(group, workspace)
         return workspace
+
+    def offer(self, config: PlaceConfig, workspace: Workspace, launch: Launch) -> str:
+        """Make sure that the workspace has the run's environment, and return the name that chooses it."""
+        usual = config.top_level.image
+        text = environment_file(launch.image or usual, launch.environment or RunEnvironment())
+        if text == environment_file(usual, RunEnvironment()):
+            return DEFAULT_ENVIRONMENT
+        name = environment_name(text)
+        if name not in workspace.environments:
+            gitlab = self._accounts.acting_as(config.settings.manager_account)
+            _commit_files(gitlab, workspace.project_id, workspace.branch, {environment_path(name): text})
+            names = (*workspace.environments, name)[-_REMEMBERED_ENVIRONMENTS:]
+            self._known.put(config.top_level.path, workspace.model_copy(update={"environments": names}))
+        return name
 
 
 def _find_or_create(gitlab: GitLab, group: str) -> Project:

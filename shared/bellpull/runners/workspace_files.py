@@ -1,6 +1,7 @@
 """The files that Bellpull commits to a workspace project."""
 
 import ast
+import hashlib
 import json
 import re
 from collections.abc import Sequence
@@ -8,9 +9,11 @@ from functools import cache
 from importlib import resources
 
 from bellpull.domain import RUN_ID_PATTERN
+from bellpull.runners.bootstrap import BOOTSTRAP, BOOTSTRAP_NAME, SCRIPT_NAME
+from bellpull.store.records import RunEnvironment
 
 DEFAULT_IMAGE = "python:3.13-bookworm"
-_SCRIPT_NAME = "bellpull_job.py"
+DEFAULT_ENVIRONMENT = "default"
 _JOB_PACKAGE = "bellpull.runners.job"
 # The modules are joined in this order, so each must come after those that it imports.
 _JOB_MODULES = (
@@ -39,10 +42,12 @@ _JOB_MODULES = (
     "snapshot",
     "comparison",
     "conflicts",
+    "leftovers",
     "agent_work",
     "patches",
     "output_files",
     "changes",
+    "toolchain",
     "agent",
     "main",
 )
@@ -67,7 +72,13 @@ spec:
     run_id:
       default: "none"
       regex: {run_id_regex}
+    environment:
+      default: "default"
+      regex: "^(default|[0-9a-f]{{32}})$"
 ---
+include:
+  - local: "environments/$[[ inputs.environment ]].yml"
+
 workflow:
   name: "$[[ inputs.run_id ]]"
   auto_cancel:
@@ -76,7 +87,7 @@ workflow:
     - if: '$CI_PIPELINE_SOURCE == "api"'
 
 agent:
-  image: {image}
+  extends: .environment
 {tags}\
   timeout: {timeout_minutes} minutes
   id_tokens:
@@ -86,7 +97,7 @@ agent:
     BELLPULL_URL: {gateway_url}
     BELLPULL_RUN_ID: "$[[ inputs.run_id ]]"
   script:
-    - python3 -I {script_name}
+    - sh {bootstrap_name}
 """
 
 
@@ -101,15 +112,43 @@ def workspace_files(
     """Each file's text by its path. The image and the tags may refer to CI variables."""
     ci_file = _CI_FILE.format(
         run_id_regex=_quoted(f"^({RUN_ID_PATTERN}|none)$"),
-        image=_quoted(image or DEFAULT_IMAGE),
         tags=f"  tags: {_quoted(list(tags))}\n" if tags else "",
         timeout_minutes=timeout_minutes,
         audience=_quoted(audience(gateway_url)),
         # The runner would read an API Gateway stage named `$default` as a variable.
         gateway_url=_quoted(gateway_url.replace("$", "$$")),
-        script_name=_SCRIPT_NAME,
+        bootstrap_name=BOOTSTRAP_NAME,
     )
-    return {".gitlab-ci.yml": ci_file, _SCRIPT_NAME: job_script()}
+    return {
+        ".gitlab-ci.yml": ci_file,
+        environment_path(DEFAULT_ENVIRONMENT): environment_file(image, RunEnvironment()),
+        BOOTSTRAP_NAME: BOOTSTRAP,
+        SCRIPT_NAME: job_script(),
+    }
+
+
+def environment_file(image: str | None, environment: RunEnvironment) -> str:
+    """The containers of a job, for the CI file to include."""
+    job: dict[str, object] = {"image": image or DEFAULT_IMAGE}
+    if environment.has_own_image:
+        # An ENTRYPOINT would get the runner's shell as its arguments. Without root there is no isolation.
+        user = {"docker": {"user": "0"}} if environment.as_root else {}
+        job["image"] = {"name": image, "entrypoint": [""], **user}
+    if environment.services:
+        job["services"] = environment.services
+    settings = "".join(f"  {key}: {_quoted(value)}\n" for key, value in job.items())
+    return (
+        f"# Bellpull writes this file. Configure `environment` in bellpull.yaml.\n.environment:\n{settings}"
+    )
+
+
+def environment_name(text: str) -> str:
+    """A file is named by its content, so it never changes under a pipeline that has chosen it."""
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def environment_path(name: str) -> str:
+    return f"environments/{name}.yml"
 
 
 @cache
@@ -136,6 +175,6 @@ def _outside_imports(node: ast.Import | ast.ImportFrom) -> list[str]:
     return [f"from {node.module} import {ast.unparse(name)}" for name in node.names]
 
 
-def _quoted(value: str | list[str]) -> str:
+def _quoted(value: object) -> str:
     # YAML reads JSON, except for the surrogate pairs that escaping to ASCII would write.
     return json.dumps(value, ensure_ascii=False)

@@ -3,7 +3,6 @@
 from typing import Any
 
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.constants import WORKSPACE_NAME
 
 REGISTRY = "container_registry_access_level"
 _VARIABLES = "ci_pipeline_variables_minimum_override_role"
@@ -29,16 +28,6 @@ def open_settings(gitlab: GitLab, project_id: int) -> dict[str, Any]:
         # "owner" already keeps out the runner's account, and only an Owner may change that value.
         del found[_VARIABLES]
     return found
-
-
-def holds_image(group: str, image: str | None) -> bool:
-    """Whether the job's image is in the workspace's own registry, so that no job could start without it."""
-    name = (image or "").lower()
-    return (
-        f"/{group}/{WORKSPACE_NAME}".lower() in name
-        or "ci_registry_image" in name
-        or "ci_project_path" in name
-    )
 
 
 def close_settings(gitlab: GitLab, project_id: int, *, keep_registry: bool) -> None:

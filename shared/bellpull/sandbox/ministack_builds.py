@@ -102,6 +102,9 @@ class BuildHost:
         write = _codebuild._log_sink(build)
         for line in log.splitlines():
             write(line)
+        if code:
+            context = {"statusCode": "COMMAND_EXECUTION_ERROR", "message": f"Reason: exit status {code}"}
+            build["phases"] = [{"phaseType": "BUILD", "phaseStatus": "FAILED", "contexts": [context]}]
         self._end(build, "FAILED" if code else "SUCCEEDED")
 
     def _stop(self, request: Json) -> Any:
@@ -133,6 +136,8 @@ def _new_build(project: Json, request: Json) -> Json:
         "buildStatus": "IN_PROGRESS",
         "currentPhase": "BUILD",
         "buildComplete": False,
+        "source": project["source"]
+        | {"buildspec": request.get("buildspecOverride", project["source"]["buildspec"])},
         "timeoutInMinutes": request.get("timeoutInMinutesOverride", project["timeoutInMinutes"]),
         "environment": environment
         | {

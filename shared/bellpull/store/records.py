@@ -26,6 +26,8 @@ class Workspace(Record):
     project_id: int
     branch: str
     files_digest: str
+    environments: tuple[str, ...] = ()
+    """The names of the environments that are known to be committed, oldest first."""
 
 
 class SyncMark(Record):
@@ -80,6 +82,18 @@ class Pause(Record):
     note: str = ""
 
 
+class RunEnvironment(Record):
+    """What the runner and the thread need to know of a run's `environment`."""
+
+    has_own_image: bool = False
+    """Whether the image is the environment's or the project's, and not the runner's or the preset's."""
+    as_root: bool = True
+    services: list[dict[str, Any]] = []  # noqa: RUF012 (pydantic copies defaults)
+    install_seconds: int = 0
+    problems: list[str] = []  # noqa: RUF012
+    """Markdown for the thread, about the project's own file."""
+
+
 class Launch(Record):
     """The start parameters of a run."""
 
@@ -101,6 +115,7 @@ class Launch(Record):
     wait_limit_minutes: int
     runner: str
     image: str | None = None
+    environment: RunEnvironment | None = None
     continues: ThreadBranch | None = None
     """What an earlier run of the thread made, if this one goes on from there."""
     target_branch: str | None = None
@@ -149,6 +164,7 @@ class Brief(Record):
     event: str
     context: dict[str, Any]
     agent: dict[str, Any]
+    environment: dict[str, Any] | None = None
     asks_for_merge_request: bool = False
     """Whether the agent is asked to describe its changes, and so is shown how the project does that."""
     merge_request_template: str | None = None
@@ -191,6 +207,8 @@ class Checkpoint(Record):
     text: str
     log_tail: str = ""
     guidance_problems: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
+    setup_failures: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
+    """Markdown for the thread."""
 
 
 class ModelUse(Record):

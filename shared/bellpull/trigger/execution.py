@@ -1,5 +1,7 @@
 """From a bundle to the start parameters and the brief of a run."""
 
+from typing import Any
+
 from bellpull.catalog.agents import job_settings
 from bellpull.catalog.flows import FlowConfig
 from bellpull.catalog.versions import resolve_flow
@@ -12,6 +14,7 @@ from bellpull.services import Services
 from bellpull.store.records import Brief, Launch
 from bellpull.trigger import materials
 from bellpull.trigger.bundle import TriggerBundle
+from bellpull.trigger.environment import choose_environment
 from bellpull.trigger.instructions import asks_for_merge_request, instructions_for
 from bellpull.trigger.limits import max_cost
 from bellpull.trigger.review_rules import review_rules
@@ -47,6 +50,8 @@ def resolve(
     keys = [] if may_change == "nothing" else branch_keys(bundle.project.id, numbers.get("issue"), thread_key)
     gitlab = services.gitlab_manager(config)
     start = find_start(services.store, gitlab, bundle.project, bundle.resource, bundle.source_branch, keys)
+    minutes = min(resolved.config.time_limit_minutes, config.limits.minutes_per_run)
+    environment = choose_environment(gitlab, bundle.project, config, minutes)
     launch = Launch(
         user=bundle.current_user,
         service_account=bundle.service_account,
@@ -64,10 +69,11 @@ def resolve(
         flow_version=resolved.flow_version,
         catalog_version_id=resolved.catalog_version_id,
         may_change=may_change,
-        time_limit_minutes=min(resolved.config.time_limit_minutes, config.limits.minutes_per_run),
+        time_limit_minutes=minutes,
         wait_limit_minutes=config.limits.minutes_waiting_for_runner,
         runner=config.settings.runner.type,
-        image=config.image,
+        image=environment.image,
+        environment=environment.for_launch,
         continues=start.continues,
         hour=int(services.clock() // 3600),
         max_cost_usd=max_cost(config.limits),
@@ -76,11 +82,16 @@ def resolve(
         request_url=bundle.request_url,
         clone_depth=config.clone_depth,
     )
-    return launch, _brief(services, bundle, launch, resolved.config, config)
+    return launch, _brief(services, bundle, launch, resolved.config, config, environment.for_job)
 
 
 def _brief(
-    services: Services, bundle: TriggerBundle, launch: Launch, flow: FlowConfig, config: PlaceConfig
+    services: Services,
+    bundle: TriggerBundle,
+    launch: Launch,
+    flow: FlowConfig,
+    config: PlaceConfig,
+    environment: dict[str, Any],
 ) -> Brief:
     goal, context = bundle.goal, dict(bundle.additional_context or {})
     if flow.needs:
@@ -101,6 +112,7 @@ def _brief(
         event=str(context.get("event", "")),
         context=context | facts | launch.model_dump(include=_FACTS, exclude_none=True),
         agent=job_settings(config.agent()),
+        environment=environment,
         asks_for_merge_request=asks_for_merge_request(launch),
         merge_request_template=template and clip(template, _TEMPLATE_BYTES),
     )

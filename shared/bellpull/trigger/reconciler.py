@@ -45,7 +45,11 @@ def _out_of_time(run: Run, now: float) -> Outcome | None:
         deadline = (run.started_at or now) + launch.wait_limit_minutes * 60
         detail = f"No runner took the job within {launch.wait_limit_minutes} minutes."
     elif not run.cloned:
-        deadline = job.claimed_at + _CLONE_SECONDS
+        deadline = (
+            job.claimed_at
+            + _CLONE_SECONDS
+            + (launch.environment.install_seconds if launch.environment else 0)
+        )
         detail = "The job did not finish cloning."
     else:
         deadline = job.claimed_at + launch.time_limit_minutes * 60 + _GRACE_SECONDS

@@ -4,13 +4,16 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 
-from bellpull.catalog.agents import agent_named
-from bellpull.catalog.config import Config, Enablement, Flag, Scope
+from bellpull.catalog.config import Config, Enablement, Flag, Scope, Section
 from bellpull.catalog.enablement import firing_events, nearest_enablements, scopes_at
 from bellpull.catalog.flows import BUILT_IN, CUSTOM_REFERENCE, Flow, catalog
 from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.problems import Finding, Location, quoted, suggestion
 from bellpull.catalog.versions import newest_under
+from bellpull.cli.config.environment_checks import (
+    codebuild_can_give_the_environment,
+    images_are_outside_the_workspace,
+)
 from bellpull.errors import FlowError
 
 Check = Callable[[Config], Iterator[Finding]]
@@ -70,24 +73,6 @@ def agents_can_run(config: Config) -> Iterator[Finding]:
     for name, agent in config.agents.items():
         if not (agent.command or agent.preset):
             yield ("agents", name), "This agent has nothing to run. Add `command` or `preset`."
-
-
-def each_workspace_has_one_image(config: Config) -> Iterator[Finding]:
-    """The run id is a pipeline's only input, so the image cannot change from run to run."""
-    if config.runner.type != "gitlab_ci" or config.runner.image:
-        return
-
-    def image(name: str) -> str | None:
-        preset = agent_named(config, name).preset if name in (*config.agents, *PRESETS) else None
-        return preset and PRESETS[preset].image
-
-    for at, scope in scopes(config):
-        top = config.groups.get(str(at[1]).partition("/")[0])
-        top_agent = top.agent if top and top.agent else config.agent
-        needed = image(scope.agent) if scope.agent else None
-        if needed and needed != image(top_agent):
-            fix = "Set `runner.image` to one that suits both."
-            yield (*at, "agent"), f"This agent needs another image than its top-level group's. {fix}"
 
 
 def limits_are_on_top_level_groups(config: Config) -> Iterator[Finding]:
@@ -204,11 +189,17 @@ def enforcing_accounts_are_linked(config: Config) -> Iterator[Finding]:
 
 
 def commands_have_plain_punctuation(config: Config) -> Iterator[Finding]:
-    for name, agent in config.agents.items():
-        for key, text in agent:
+    sections: list[tuple[Location, Section]] = [
+        (("agents", name), each) for name, each in config.agents.items()
+    ]
+    sections += [
+        ((*at, "environment"), scope.environment) for at, scope in scopes(config) if scope.environment
+    ]
+    for at, section in sections:
+        for key, text in section:
             if isinstance(text, str) and (found := _TYPESET.search(text)):
                 yield (
-                    ("agents", name, key),
+                    (*at, key),
                     f"{quoted(key)} holds the character {unicodedata.name(found[0])}, which a shell "
                     "takes for part of a word. If it was pasted, type it again.",
                 )
@@ -217,7 +208,8 @@ def commands_have_plain_punctuation(config: Config) -> Iterator[Finding]:
 ERRORS: list[Check] = [
     agents_exist,
     agents_can_run,
-    each_workspace_has_one_image,
+    codebuild_can_give_the_environment,
+    images_are_outside_the_workspace,
     limits_are_on_top_level_groups,
     people_are_not_accounts,
     clients_flows_exist,

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 
 from bellpull.catalog.agents import agent_named
+from bellpull.catalog.images import holds_image
 from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.view import WholeConfig
 from bellpull.cli.doctor.finding import SETUP, Finding, failure, fine
@@ -14,7 +15,7 @@ from bellpull.clients.gitlab_transport import segment
 from bellpull.constants import WORKSPACE_NAME
 from bellpull.domain import Project, Role
 from bellpull.runners.workspace import outdated_files
-from bellpull.runners.workspace_settings import REGISTRY, holds_image, open_settings
+from bellpull.runners.workspace_settings import REGISTRY, open_settings
 from bellpull.surfaces.gitlab.hooks import EVENT_SWITCHES, hook_url
 
 _PROJECTS_CHECKED = 100

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import os
+import sys
 import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -40,21 +42,26 @@ class AgentProcess:
         self._sequence = itertools.count(1)
         self._told_commands: object = None
 
-    def install(self) -> None:
+    def install(self, exports: Mapping[bytes, bytes]) -> None:
         require_readable_model_secrets()
         if self._settings.get("install"):
             say("Installing the agent")
             folder = self._folder / "install"
             folder.mkdir()
             command = [b"sh", b"-c", self._settings["install"].encode()]
-            status = prepare(command, folder, self.shell.install_environment(), self._output, self._stop)
+            python = {b"BELLPULL_PYTHON": os.fsencode(sys.executable)}
+            environment = {**self.shell.install_environment(), **exports, **python}
+            status = prepare(command, folder, environment, self._output, self._stop)
+            last_line = self._output.log_tail().strip().rpartition("\n")[2]
+            if status and last_line.startswith("Cannot install "):
+                raise StepFailed(last_line)
             require_success("The agent's install command", status)
 
-    def run(self, notes: Sequence[str]) -> None:
+    def run(self, notes: Sequence[str], exports: Mapping[bytes, bytes]) -> None:
         say("Running the agent")
         brief, output = self._brief, self._output
         output.start(self._settings.get("output"))
-        variables = self._run_variables()
+        variables = {**exports, **self._run_variables()}
         # A file, unlike a pipe, cannot block on an agent that never reads it.
         prompt = self._folder / "prompt.txt"
         prompt.write_bytes(

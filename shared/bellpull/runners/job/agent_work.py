@@ -13,6 +13,7 @@ from bellpull.runners.job.comparison import EMPTY_TREE, Comparison
 from bellpull.runners.job.conflicts import find_conflicts
 from bellpull.runners.job.history import AgentHistory, AsCloned, Parents, Work
 from bellpull.runners.job.inner_work import edited_worktrees
+from bellpull.runners.job.leftovers import Leftovers
 from bellpull.runners.job.private_git import PrivateGit
 from bellpull.runners.job.snapshot import Snapshot
 
@@ -27,18 +28,23 @@ class AgentWork:
     is_midway: bool = False
 
 
-def find_work(cloned: AsCloned, scratch: Path, limits: Mapping[str, Any]) -> AgentWork:
+def find_work(cloned: AsCloned, leftovers: Leftovers, scratch: Path, limits: Mapping[str, Any]) -> AgentWork:
     """If the agent's repository is gone or broken, its files still count."""
     try:
-        found = work_in_repository(cloned, scratch, limits)
+        found = work_in_repository(cloned, leftovers, scratch, limits)
     except (subprocess.CalledProcessError, OSError):
         found = None
     if found:
         return found
     git = git_with_clone(cloned, scratch)
     snapshot = Snapshot(git, cloned)
-    change = Comparison(git, snapshot.of_files(None, set()), Parents(cloned.head))
+    change = leftovers.undone_in(git, Comparison(git, snapshot.of_files(None, set()), Parents(cloned.head)))
+    leftovers.drop_from(snapshot.left_out)
     return AgentWork(git, without_unsendable(git, change, snapshot.left_out, limits), snapshot.left_out)
+
+
+def find_leftovers(cloned: AsCloned, scratch: Path) -> Leftovers:
+    return Leftovers.found(git_with_clone(cloned, scratch), cloned)
 
 
 def git_with_clone(cloned: AsCloned, scratch: Path) -> PrivateGit:
@@ -47,7 +53,9 @@ def git_with_clone(cloned: AsCloned, scratch: Path) -> PrivateGit:
     return git
 
 
-def work_in_repository(cloned: AsCloned, scratch: Path, limits: Mapping[str, Any]) -> AgentWork | None:
+def work_in_repository(
+    cloned: AsCloned, leftovers: Leftovers, scratch: Path, limits: Mapping[str, Any]
+) -> AgentWork | None:
     theirs = PrivateGit(cloned.files, scratch)
     theirs.borrow(cloned.files / ".git")
     history = AgentHistory(theirs, cloned)
@@ -62,15 +70,18 @@ def work_in_repository(cloned: AsCloned, scratch: Path, limits: Mapping[str, Any
     states = theirs.fields("ls-files", "-z", "-t")
     tree = snapshot.of_files(theirs.entries(), {row[2:] for row in states if row.startswith(b"S")})
     change = Comparison(git, tree, history.parents(work))
-    if history.is_only_looking(work) and not git.compare(work.head, tree):
-        change = Comparison(git, tree, Parents(work.head))
+    if history.is_only_looking(work):
+        from_head = leftovers.undone_in(git, Comparison(git, tree, Parents(work.head)))
+        change = Comparison(git, from_head.tree, change.parents) if from_head.is_change else from_head
+    change = leftovers.undone_in(git, change)
     others = [each for each in history.left_behind(work) if not is_within(git, history, each, tree)]
     if len(others) == 1 and not change.is_change:
         work = others.pop()
-        change = Comparison(git, snapshot.of_commits(work), history.parents(work))
+        change = leftovers.undone_in(git, Comparison(git, snapshot.of_commits(work), history.parents(work)))
     left_out = snapshot.left_out
     left_out.update({os.fsencode(each.name): "stash" if each.stash else "branch" for each in others})
     left_out.update(dict.fromkeys(edited_worktrees(theirs), "worktree"))
+    leftovers.drop_from(left_out)
     change = without_unsendable(git, change, left_out, limits)
     conflicts = find_conflicts(theirs, git, change, history.has_combined(), limits["max_expanded_bytes"])
     return AgentWork(git, change, left_out, history.messages(work), conflicts, history.is_midway())

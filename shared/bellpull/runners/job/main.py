@@ -14,16 +14,18 @@ from pathlib import Path
 from typing import Any
 
 from bellpull.runners.job.agent import AgentProcess
-from bellpull.runners.job.agent_work import find_work
+from bellpull.runners.job.agent_work import find_leftovers, find_work
 from bellpull.runners.job.attachments import collect_attachments
 from bellpull.runners.job.changes import HandIn
 from bellpull.runners.job.checkout import Checkout
 from bellpull.runners.job.environment import environment_secrets
 from bellpull.runners.job.gateway import RETRY_DELAYS, Gateway
 from bellpull.runners.job.history import AsCloned
+from bellpull.runners.job.leftovers import Leftovers
 from bellpull.runners.job.output import Output
 from bellpull.runners.job.redaction import Secrets
 from bellpull.runners.job.stop import CANCELLED, CallFailed, RunEnded, StepFailed, Stop, say
+from bellpull.runners.job.toolchain import Toolchain
 
 
 class JobSteps:
@@ -35,6 +37,7 @@ class JobSteps:
         self._secrets = Secrets([*environment_secrets(), *tokens])
         self._output = Output(self._secrets)
         self._checkout = Checkout(folder, self._output, stop)
+        self._toolchain, self._leftovers = Toolchain(brief, self._output, stop), Leftovers()
         self._given_to_agent: AsCloned | None = None
 
     def run(self) -> bool:
@@ -59,6 +62,7 @@ class JobSteps:
                 *self._brief.get("guidance_problems", ()),
                 *self._checkout.guidance_problems,
             ],
+            **({"setup_failures": self._toolchain.failures} if self._toolchain.failures else {}),
             "cost_usd": self._output.findings.cost,
         }
         self._gateway.send("finish", result, RETRY_DELAYS)
@@ -66,21 +70,24 @@ class JobSteps:
 
     def _work(self) -> tuple[str, str]:
         try:
+            agent = AgentProcess(self._gateway, self._brief, self._folder, self._output, self._stop)
             try:
+                self._toolchain.install(agent.shell, self._folder / "environment")
                 say("Cloning the repository")
                 self._checkout.clone(self._brief["clone"], self._gateway)
             finally:
                 self._give_up_clone_token()
-            agent = AgentProcess(self._gateway, self._brief, self._folder, self._output, self._stop)
             notes = [
                 *self._checkout.guidance(),
                 *self._checkout.notes,
                 *self._checkout.conventions(self._brief),
             ]
             notes += collect_attachments(self._gateway, self._brief, self._folder)
-            agent.install()
-            self._given_to_agent = AsCloned(self._checkout, self._brief["clone"].get("target"), self._folder)
-            agent.run(notes)
+            agent.install(self._toolchain.exports)
+            cloned = AsCloned(self._checkout, self._brief["clone"].get("target"), self._folder)
+            notes += self._set_up(agent, cloned)
+            self._given_to_agent = cloned
+            agent.run(notes, self._toolchain.exports)
         except StepFailed as failure:
             return failure.status, failure.detail
         except RunEnded:
@@ -89,6 +96,19 @@ class JobSteps:
             # The error's message could quote the run's text, so only its kind is told.
             return "failed", f"The job script failed with {type(error).__name__}."
         return "succeeded", ""
+
+    def _set_up(self, agent: AgentProcess, cloned: AsCloned) -> list[str]:
+        """Returns what the agent must be told of its environment."""
+        toolchain = self._toolchain
+        if toolchain.has_setup:
+            toolchain.set_up(agent.shell)
+            try:
+                with agent.shell.as_user():
+                    self._leftovers = find_leftovers(cloned, self._folder)
+            except (subprocess.SubprocessError, OSError):
+                self._output.start()
+                toolchain.tell("What set-up left could not be read, so it may count among the changes.")
+        return [*toolchain.notes, *self._leftovers.notes()]
 
     def _give_up_clone_token(self) -> None:
         try:
@@ -100,7 +120,7 @@ class JobSteps:
 
     def _hand_in(self, cloned: AsCloned) -> None:
         try:
-            work = find_work(cloned, self._folder, self._brief)
+            work = find_work(cloned, self._leftovers, self._folder, self._brief)
             for action, body in HandIn(work, self._secrets, self._brief, self._folder).calls():
                 say(f"Handing in the {action}")
                 self._gateway.send(action, body, RETRY_DELAYS)

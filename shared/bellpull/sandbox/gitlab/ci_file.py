@@ -1,7 +1,7 @@
 """Reading `.gitlab-ci.yml`: inputs, rules and jobs."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,12 +35,12 @@ def refused(text: str) -> ApiError:
     return invalid("base", text)
 
 
-def parse(content: bytes, inputs: Json) -> CiFile:
+def parse(content: bytes, inputs: Json, read: Callable[[str], bytes | None]) -> CiFile:
     try:
         *header, body = yaml.load_all(content, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         declared = header[0]["spec"]["inputs"] if header else {}
         values = _input_values(declared, inputs)
-        return _read(_interpolate(body, values) if header else body)
+        return _read(_with_includes(_interpolate(body, values) if header else body, read))
     except (yaml.YAMLError, ValueError, KeyError, TypeError, AttributeError):
         raise refused("Invalid configuration format") from None
 
@@ -140,6 +140,26 @@ def _interpolate(node: Any, values: Json) -> Any:
     return _INPUT.sub(lambda match: str(values[match[1]]), node)
 
 
+def _with_includes(body: Json, read: Callable[[str], bytes | None]) -> Json:
+    """Only what `local` names outright, one level deep."""
+    merged: Json = {}
+    includes = body.get("include", [])
+    for each in includes if isinstance(includes, list) else [includes]:
+        path = each.get("local") if isinstance(each, dict) else None
+        if not path or {"*", "$"} & set(path):
+            continue
+        content = read(path.lstrip("/"))
+        if content is None:
+            raise refused(f"Local file `{path}` does not exist!")
+        merged = _deeply_merged(merged, yaml.safe_load(content))
+    return _deeply_merged(merged, body)
+
+
+def _deeply_merged(under: Json, over: Json) -> Json:
+    both = {key for key in over if isinstance(over[key], dict) and isinstance(under.get(key), dict)}
+    return under | over | {key: _deeply_merged(under[key], over[key]) for key in both}
+
+
 def _read(body: Json) -> CiFile:
     defaults = {key: body[key] for key in _INHERITED & body.keys()} | body.get("default", {})
     stages = [".pre", *body.get("stages", ["build", "test", "deploy"]), ".post"]
@@ -164,7 +184,5 @@ def _extended(body: Json, name: str, depth: int = 0) -> Json:
         *(_extended(body, base, depth + 1) for base in lines(body[name].get("extends"))),
         body[name],
     ]:
-        for key, value in layer.items():
-            both_maps = isinstance(value, dict) and isinstance(merged.get(key), dict)
-            merged[key] = merged[key] | value if both_maps else value
+        merged = _deeply_merged(merged, layer)
     return merged

@@ -71,7 +71,7 @@ def _start(gitlab: Instance, pipeline: Pipeline, inputs: Json) -> Pipeline:
         save(gitlab, pipeline)
         runner.set_status(gitlab, pipeline, "skipped")
         return pipeline
-    config = ci_file.parse(content, inputs)
+    config = ci_file.parse(content, inputs, lambda path: repository.read(pipeline.sha, path))
     shared = config.variables
     visible = job_variables.for_pipeline(gitlab, pipeline, shared)
     if not ci_file.allows(config.workflow.get("rules"), job_variables.values(visible)):

@@ -31,6 +31,7 @@ class Processes:
             "HOME": str(folder / "home"),
             "TMPDIR": str(folder / "tmp"),
             "LANG": "C.UTF-8",
+            "BELLPULL_INSTALL_PACKAGES": "false",  # The job runs on this machine, and not in its image.
         }
 
     def start(

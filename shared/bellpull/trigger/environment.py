@@ -1,0 +1,98 @@
+"""Where a run works: the admin's `environment`, and what the project's own file adds to it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from bellpull.catalog.config import JobEnvironment, Service
+from bellpull.catalog.images import holds_image, is_allowed, is_image
+from bellpull.catalog.problems import ConfigError, Problem
+from bellpull.catalog.project_file import (
+    MAX_PROJECT_FILE_BYTES,
+    PROJECT_FILE,
+    ProjectFile,
+    read_project_file,
+)
+from bellpull.catalog.view import PlaceConfig
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_transport import segment, suppress_refusal
+from bellpull.domain import Project
+from bellpull.markdown import code_span
+from bellpull.store.records import RunEnvironment
+
+_FILE = code_span(PROJECT_FILE)
+
+
+@dataclass(frozen=True)
+class ChosenEnvironment:
+    image: str | None
+    for_launch: RunEnvironment
+    for_job: dict[str, Any]
+
+
+def choose_environment(
+    gitlab: GitLab, project: Project, config: PlaceConfig, run_minutes: int
+) -> ChosenEnvironment:
+    settings = config.environment
+    own, problems = _own_file(gitlab, project) if settings.project_file else (ProjectFile(), [])
+    image = settings.image
+    if own.image and own.image != (image or config.image):
+        if refusal := _refusal(own.image, settings, project):
+            problems.append(f"The `image` in {_FILE} was not used: {refusal}")
+        else:
+            image = own.image
+    # Install and set-up each get a third of the run at most, so the agent always has its turn.
+    seconds = min(settings.timeout_minutes * 60, run_minutes * 20)
+    services = [Service(name=each) if isinstance(each, str) else each for each in settings.services]
+    for_launch = RunEnvironment(
+        has_own_image=image is not None,
+        as_root=settings.as_root,
+        services=[service.model_dump(exclude_defaults=True) for service in services],
+        install_seconds=seconds if settings.install else 0,
+        problems=problems,
+    )
+    for_job = {
+        "install": settings.install,
+        "setup": settings.setup,
+        "setup_script": own.setup_script,
+        "seconds": seconds,
+        "notes": [*map(_described, services), *problems],
+    }
+    return ChosenEnvironment(image or config.image, for_launch, for_job)
+
+
+def _own_file(gitlab: GitLab, project: Project) -> tuple[ProjectFile, list[str]]:
+    """From the default branch, so that a merge request cannot choose what runs it."""
+    content = b""
+    if project.default_branch:
+        path = f"/projects/{project.id}/repository/files/{segment(PROJECT_FILE)}/raw"
+        with suppress_refusal(404):
+            for chunk in gitlab.chunks(path, ref=f"refs/heads/{project.default_branch}"):
+                content += chunk
+                if len(content) > MAX_PROJECT_FILE_BYTES:
+                    break
+    try:
+        own = read_project_file(content)
+    except ConfigError as error:
+        return ProjectFile(), [f"{_FILE} was not used. {_located(error.problems[0])}"]
+    return own, [f"Part of {_FILE} was not used. {_located(own.unknown_key)}"] if own.unknown_key else []
+
+
+def _located(problem: Problem) -> str:
+    return f"Line {problem.line}: {code_span(problem.message[:300].replace('`', ''))}"
+
+
+def _refusal(image: str, settings: JobEnvironment, project: Project) -> str | None:
+    if not is_image(image):
+        return "it must be a plain name, such as `ruby:3.4`, with no variable."
+    if holds_image(project.group, image):
+        return f"{code_span(image)} is in the workspace project's registry, which an agent could write to."
+    if not is_allowed(image, settings.allowed_images):
+        return f"{code_span(image)} is not among the `allowed_images`. Ask whoever runs Bellpull to add it."
+    return None
+
+
+def _described(service: Service) -> str:
+    host = service.alias or service.name.partition("@")[0].rsplit(":", 1)[0].replace("/", "-")
+    variables = ", ".join(f"{name}={value}" for name, value in service.variables.items())
+    started = f", started with {variables}" if variables else ""
+    return f"The service {service.name} runs beside you at the host `{host}`{started}."

@@ -1,0 +1,65 @@
+"""`install` and set-up in the real job script."""
+
+import pytest
+
+KEY = "the-models-own-key"
+
+
+def given(rig, seconds=20, **scripts):
+    rig.brief["environment"] = {"seconds": seconds, **scripts}
+
+
+def test_install_runs_before_the_clone_and_exports_reach_each_later_step(rig):
+    given(
+        rig,
+        install='test ! -e ../checkout; export ORDER=install TWO_LINES="a\nb"',
+        setup="""mkdir -p .venv/bin; echo 'echo the tool' >.venv/bin/tool; chmod +x .venv/bin/tool
+            echo 'export PATH="$PWD/.venv/bin:$PATH"' >.venv/bin/activate; source .venv/bin/activate
+            trap true EXIT; cd /; echo noise; ORDER="$ORDER setup" """,
+        setup_script='ORDER="$ORDER project $(tool)"; exit 0',
+    )
+    rig.run('echo "$ORDER $TWO_LINES"; tool; cat file.txt; test "${PATH%%:*}" = "$BELLPULL_AGENT_DIR/bin"')
+    assert rig.result["answer"] == "install setup project the tool a\nb\nthe tool\non trunk"
+    assert (rig.result["status"], rig.result.get("setup_failures", [])) == ("succeeded", [])
+
+
+def test_set_up_cannot_redirect_the_agent_or_change_its_configured_variables(rig):
+    rig.brief["agent"]["environment"] = {"LIMIT": "3"}
+    given(rig, setup="export OPENAI_BASE_URL=elsewhere BELLPULL_MODEL=dear LIMIT=99 OTHER=kept")
+    rig.run('echo "$OPENAI_BASE_URL $BELLPULL_MODEL $LIMIT $OTHER"')
+    assert rig.result["answer"].split() == ["3", "kept"]
+
+
+@pytest.mark.parametrize("step", ["install", "setup", "setup_script"])
+def test_after_a_failure_the_agent_starts_and_is_told_with_no_secret(rig, step):
+    rig.environment["MIRROR_TOKEN"] = KEY
+    given(rig, **{step: f"echo No {KEY} here; false | true\necho Not reached"})
+    rig.run("cat")
+    (failure,) = rig.result["setup_failures"]
+    assert failure["detail"].endswith(f"`{step}` exited with status 1.")
+    assert failure["log_tail"] == "No [redacted] here"
+    assert failure["detail"] in rig.result["answer"] and "\n> No [redacted] here\n" in rig.result["answer"]
+    assert "here" not in rig.log
+
+
+def test_a_script_that_hangs_is_ended_and_the_agent_starts(rig):
+    given(rig, seconds=0.5, setup="echo Waiting; sleep 600")
+    rig.run("echo Started.")
+    assert rig.result["answer"] == "Started.\n"
+    assert rig.result["setup_failures"] == [
+        {"detail": "The environment's `setup` was ended after 0.5 seconds.", "log_tail": "Waiting"}
+    ]
+
+
+def test_the_runs_own_limit_ends_the_run_and_hands_in_nothing_of_set_up(rig):
+    rig.brief["time_limit_seconds"] = 1
+    given(rig, setup="touch new; sleep 600")
+    rig.run("echo Started.")
+    assert (rig.result["status"], rig.result.get("setup_failures", [])) == ("timed_out", [])
+    assert "changes" not in rig.actions
+
+
+def test_an_install_command_can_say_why_it_failed(rig):
+    rig.brief["agent"]["install"] = "echo noise >&2; echo 'Cannot install x: wrong digest.' >&2; exit 1"
+    rig.run("true")
+    assert (rig.result["status"], rig.result["detail"]) == ("failed", "Cannot install x: wrong digest.")
