@@ -97,7 +97,7 @@ def responses(request):
     text = {"type": "output_text", "text": ANSWER if edited else PLAN}
     items = [{"type": "message", "id": f"msg_{edited}", "role": "assistant", "content": [text]}]
     if not edited:
-        arguments = json.dumps({"cmd": EDIT, "login": False})
+        arguments = json.dumps({"cmd": EDIT})
         items += [
             {"type": "function_call", "call_id": "call", "name": "exec_command", "arguments": arguments}
         ]
