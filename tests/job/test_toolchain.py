@@ -1,6 +1,11 @@
 """`install` and set-up in the real job script."""
 
+import shutil
+import subprocess
+
 import pytest
+
+from bellpull.runners.job.toolchain import exported_in, framed
 
 KEY = "the-models-own-key"
 
@@ -40,6 +45,19 @@ def test_after_a_failure_the_agent_starts_and_is_told_with_no_secret(rig, step):
     assert failure["log_tail"] == "No [redacted] here"
     assert failure["detail"] in rig.result["answer"] and "\n> No [redacted] here\n" in rig.result["answer"]
     assert "here" not in rig.log
+
+
+def test_an_error_names_the_scripts_own_line(rig):
+    given(rig, setup="true\nno-such-tool")
+    rig.run("true")
+    assert "line 2: no-such-tool" in rig.result["setup_failures"][0]["log_tail"]
+
+
+def test_exports_are_kept_in_an_image_with_no_bash(tmp_path):
+    (tmp_path / "sh").symlink_to(shutil.which("dash") or shutil.which("sh"))
+    command = ["sh", "-c", framed("echo noise; export PATH=/tools A='b c'; false; export LATER=1")]
+    done = subprocess.run(command, env={"PATH": str(tmp_path)}, capture_output=True)
+    assert (done.returncode, exported_in(done.stdout)) == (1, {b"PATH": b"/tools", b"A": b"b c"})
 
 
 def test_a_script_that_hangs_is_ended_and_the_agent_starts(rig):

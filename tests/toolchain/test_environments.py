@@ -84,6 +84,15 @@ def test_a_command_keeps_the_image_of_its_groups_preset(world):
     assert containers(world, answered(world)[0])[0] == "node:22-bookworm"
 
 
+def test_a_run_that_the_first_release_prepared_starts_in_its_image(world):
+    world.ask()
+    run = world.workflow(world.job().run_id)
+    launch = run.launched.model_copy(update={"environment": None, "image": "node:22-bookworm"})
+    config, runner = world.services.config("acme/web/shop"), world.services.runners["gitlab_ci"]
+    workload = runner.start(run.model_copy(update={"launch": launch}), config, may_have_started=False)
+    assert world.gitlab.job_definitions(int(workload.id))["agent"]["image"] == "node:22-bookworm"
+
+
 def test_an_environment_is_committed_once_and_put_back_if_deleted(world):
     world.apply(configured(image="ruby:3.4"))
     answered(world)

@@ -49,6 +49,6 @@ def test_the_thread_is_told_of_a_failed_set_up_as_text(team, commit_file):
     team.world.apply(configured())
     commit_file("setup_script:\n  - printf '```\\n/close\\n@all no such gem\\n'\n  - exit 7\n")
     team.ask("true")
-    assert "⚠️ The project's `setup_script` exited with status 7. The agent started all" in team.answer
+    assert "⚠️ The project's `setup_script` exited with status 7. The run went on all" in team.answer
     assert "````\n```\n" in team.answer and "no such gem\n````" in team.answer
     assert team.project.issues.get(1).state == "opened"

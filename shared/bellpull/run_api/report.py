@@ -61,7 +61,7 @@ class SetupFailure(Record):
     log_tail: str = ""
 
     def told(self, redact: Callable[[str], str]) -> str:
-        sentence = f"{redact(self.detail)[:_MAX_DETAIL_CHARACTERS]} The agent started all the same."
+        sentence = f"{redact(self.detail)[:_MAX_DETAIL_CHARACTERS]} The run went on all the same."
         tail = redact(self.log_tail).strip()[-_SETUP_TAIL_CHARACTERS:]
         return f"{sentence} The output ended with:\n\n{fenced(tail)}" if tail else sentence
 

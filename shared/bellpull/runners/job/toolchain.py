@@ -21,20 +21,13 @@ LISTED_VARIABLES_BYTES = 1024 * 1024
 NOT_EXPORTED = re.compile(rb"_|SHLVL|(OLD)?PWD|HOME|SHELLOPTS|(BELLPULL|ANTHROPIC|CLAUDE|OPENAI|CODEX)_.*")
 
 # All that the script prints goes to standard error. Standard output gets its variables, before and after.
-SCRIPT_FRAME = """\
-exec 9>&1 1>&2
-bellpull_list() {
-  { command -p env -0 || command -p cat /proc/self/environ || :; printf '\\0\\0'; } 2>/dev/null >&9
-}
-bellpull_list
-bellpull_script=$1
-shift
-trap bellpull_list EXIT
-set -e
-if [ -n "${BASH:-}" ]; then set -o pipefail; fi
-eval "$bellpull_script"
-bellpull_list  # The script may have set a trap of its own.
-"""
+# It is one line, so that the shell's errors give the script's own line numbers.
+SCRIPT_FRAME = (
+    "exec 9>&1 1>&2; bellpull_script=$1; shift; bellpull_list() { "
+    "{ command -p env -0 || command -p cat /proc/self/environ || :; printf '\\0\\0'; } 2>/dev/null >&9; }; "
+    'bellpull_list; trap bellpull_list EXIT; set -e; if [ -n "${BASH:-}" ]; then set -o pipefail; fi; '
+    'eval "$bellpull_script"; bellpull_list'  # Again, since the script may have set a trap of its own.
+)
 
 
 def framed(script: str) -> str:
