@@ -50,9 +50,9 @@ def irrelevant_event(world: Any) -> Calls:
     return _calls(world)
 
 
-def mention(world: Any, username: str) -> tuple[Calls, Calls]:
+def mention(world: Any, username: str, item: str = "issues/1") -> tuple[Calls, Calls]:
     """The calls from the queue up to and with the acknowledgement, and those of the whole run."""
-    thread = world.say(MENTION, username)
+    thread = world.say(MENTION, username, f"/projects/acme%2Fweb%2Fshop/{item}")
     world.step()  # The edge.
     _forget_calls(world)
     before_post: list[Calls] = []
@@ -81,10 +81,12 @@ def measure() -> Iterator[ReportRow]:
         ignored = irrelevant_event(world)
         known, whole = mention(world, "developer")
         unseen, whole_unseen = mention(world, "owner")
+        _, on_merge_request = mention(world, "developer", "merge_requests/1")
     yield at_most("An irrelevant event: queue messages", ignored.queue, 0)
     yield at_most("An irrelevant event: table calls", ignored.table, 0)
     yield at_most("Queue to acknowledgement: GitLab calls", known.gitlab, 3)
     yield at_most("Queue to acknowledgement: GitLab calls, person not seen before", unseen.gitlab, 4)
     yield at_most("Queue to acknowledgement: table calls", max(known.table, unseen.table), 4)
-    yield at_most("A whole mention with no changes: GitLab calls", whole.gitlab, 14)
+    yield at_most("A whole mention with no changes: GitLab calls", whole.gitlab, 15)
+    yield at_most("The same on a merge request", on_merge_request.gitlab, 17)
     yield ReportRow("A whole mention, person not seen before: GitLab calls", str(whole_unseen.gitlab))

@@ -22,7 +22,11 @@ def test_the_acknowledgement_waits_for_few_calls(warm, username, budget):
     assert 0 < acknowledged.table <= 4
 
 
-@pytest.mark.parametrize("username", ["developer", "owner"], ids=["seen", "unseen"])
-def test_a_whole_mention_makes_few_gitlab_calls(warm, username):
-    acknowledged, whole = calls.mention(warm, username)
-    assert acknowledged.gitlab < whole.gitlab <= 15
+@pytest.mark.parametrize(
+    ("username", "item", "budget"),
+    [("developer", "issues/1", 15), ("owner", "issues/1", 16), ("developer", "merge_requests/1", 17)],
+    ids=["seen", "unseen", "merge request"],
+)
+def test_a_whole_mention_makes_few_gitlab_calls(warm, username, item, budget):
+    acknowledged, whole = calls.mention(warm, username, item)
+    assert (acknowledged.gitlab, whole.gitlab) == (3 if username == "developer" else 4, budget)

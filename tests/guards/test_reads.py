@@ -2,7 +2,7 @@
 
 import pytest
 
-from bellpull.run_api.audience import audience_of
+from bellpull.reading.audience import audience_of
 from tests.run_api.test_audience import LIMITED, started
 from tests.world.world import SHOP
 

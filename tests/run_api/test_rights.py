@@ -105,7 +105,7 @@ def test_every_kind_that_the_agent_is_told_of_works_until_the_run_ends(world):
     }
     expected |= {"file?path=README.md": "shop", f"job_log?job_id={job_id}": "All good"}
     for query, text in expected.items():
-        assert query.partition("=")[0] in job.brief["instructions"]
+        assert query.partition("?")[0].replace("_", "-") in job.brief["instructions"]
         answer = str(job.read(query)[1])
         assert text.lower() in answer.lower() and "unseen" not in answer
     assert [job.read(query)[0] for query in ("variables", "issue", "issue?iid=x", "file?path=..")] == [

@@ -19,6 +19,12 @@ class _Relay(BaseHTTPRequestHandler):
         self.server.bodies[self.path.rpartition("/")[2]] = json.loads(body)
         if self.path.endswith("/claim"):
             answer["agent"]["command"] = self.server.command
+        self._reply(status, answer)
+
+    def do_GET(self):
+        self._reply(*self.server.world.http("GET", self.path, None, dict(self.headers)))
+
+    def _reply(self, status, answer):
         content = json.dumps(answer).encode()
         self.send_response(status)
         self.send_header("Content-Length", str(len(content)))

@@ -1,8 +1,9 @@
 """Where a run's work starts: the branch that is checked out, and the one that its merge request goes to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_models import Item
 from bellpull.domain import Project, Resource
 from bellpull.store.records import ThreadBranch
 from bellpull.store.store import Store
@@ -14,6 +15,8 @@ class Start:
     target_branch: str | None = None
     is_merged: bool = False
     continues: ThreadBranch | None = None
+    asked_about: Item | None = None
+    """The merge request that the request names."""
 
 
 def branch_keys(project_id: int, issue_id: int | None, thread_key: str | None) -> list[str]:
@@ -35,9 +38,9 @@ def find_start(
     start = Start(branch or project.default_branch)
     if resource and number and (item := gitlab.item(project.id, resource)):
         if item.state == "merged":
-            start = Start(item.target_branch, is_merged=True)
+            start = Start(item.target_branch, is_merged=True, asked_about=item)
         else:
-            start = Start(start.source_branch, item.target_branch)
+            start = Start(start.source_branch, item.target_branch, asked_about=item)
     seen = set()
     for earlier in map(store.thread_work.get, keys):
         if not earlier or earlier.project_id != project.id or earlier.merge_request_id in seen:
@@ -46,5 +49,5 @@ def find_start(
         if earlier.serves(number, branch):
             own = gitlab.item(project.id, Resource(kind="merge_request", iid=earlier.merge_request_id))
             if own and own.state == "opened":
-                return Start(start.source_branch, own.target_branch, start.is_merged, earlier)
+                return replace(start, target_branch=own.target_branch, continues=earlier)
     return start

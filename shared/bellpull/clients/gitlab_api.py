@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from bellpull.clients.gitlab_lists import log_ends
 from bellpull.clients.gitlab_models import (
     Branch,
     Commit,
@@ -290,17 +291,15 @@ class GitLab(Transport):
         found = self.call("get", f"/projects/{project_id}/pipelines", ref=ref, status="failed", per_page=1)
         return Pipeline.model_validate(found[0]) if found else None
 
-    def failed_jobs(self, project_id: int, pipeline_id: int) -> list[PipelineJob]:
-        found = self.call(
-            "get", f"/projects/{project_id}/pipelines/{pipeline_id}/jobs", scope="failed", per_page=100
-        )
+    def failed_jobs(self, project_id: int, pipeline_id: int, kind: str = "jobs") -> list[PipelineJob]:
+        """`kind` is `bridges` for those that start another pipeline."""
+        path = f"/projects/{project_id}/pipelines/{pipeline_id}/{kind}"
+        found = self.call("get", path, scope="failed", per_page=100)
         return [job for job in map(PipelineJob.model_validate, found) if not job.allow_failure]
 
     def log_tail(self, project_id: int, job_id: int, max_bytes: int) -> str:
-        tail = b""
-        for chunk in self.chunks(f"/projects/{project_id}/jobs/{job_id}/trace"):
-            tail = (tail + chunk)[-max_bytes:]
-        return tail.decode(errors="replace")
+        start, _, end = log_ends(self, project_id, job_id, max_bytes)
+        return (start + end)[-max_bytes:].decode(errors="replace")
 
     def create_pipeline(self, project_id: int, ref: str, inputs: Mapping[str, str]) -> Pipeline:
         try:

@@ -2,12 +2,25 @@
 
 from datetime import datetime
 
+from bellpull.constants import PROGRESS_MARKER
 from bellpull.domain import Record, User
 
 
 class Profile(User):
     name: str = ""
     bot: bool = False
+
+
+class RangeEnd(Record):
+    line_code: str | None = None
+    """The path's hash, the old line's number and the new line's, joined by `_`."""
+    old_line: int | None = None
+    new_line: int | None = None
+
+
+class LineRange(Record):
+    start: RangeEnd | None = None
+    end: RangeEnd | None = None
 
 
 class Position(Record):
@@ -18,6 +31,8 @@ class Position(Record):
     old_line: int | None = None
     new_line: int | None = None
     head_sha: str | None = None
+    base_sha: str | None = None
+    line_range: LineRange | None = None
 
 
 class Note(Record):
@@ -29,6 +44,13 @@ class Note(Record):
     position: Position | None = None
     created_at: str | None = None
     updated_at: str | None = None
+    resolvable: bool = False
+    resolved: bool | None = None
+
+    @property
+    def is_progress(self) -> bool:
+        """Whether it is the note in which Bellpull shows how a run is getting on."""
+        return self.body.rpartition("\n")[2].startswith(PROGRESS_MARKER)
 
     @property
     def is_untouched(self) -> bool:
@@ -49,6 +71,8 @@ class Discussion(Record):
 
 class HeadPipeline(Record):
     status: str
+    id: int | None = None
+    project_id: int | None = None
 
 
 class Item(Record):
@@ -94,6 +118,7 @@ class Pipeline(Record):
     ref: str = ""
     sha: str = ""
     source: str = ""
+    project_id: int | None = None
     user: User | None = None
 
 
@@ -102,6 +127,11 @@ class PipelineJob(Record):
     name: str
     stage: str = ""
     allow_failure: bool = False
+    status: str = ""
+    failure_reason: str | None = None
+    is_trigger: bool = False
+    """Whether it only starts another pipeline, and so has no log."""
+    downstream_pipeline: Pipeline | None = None
 
 
 class Commit(Record):
@@ -140,6 +170,11 @@ class FileDiff(Record):
     old_path: str
     new_path: str
     diff: str = ""
+    new_file: bool = False
+    deleted_file: bool = False
+    generated_file: bool | None = None
+    too_large: bool | None = None
+    collapsed: bool | None = None
 
 
 class DeployToken(Record):

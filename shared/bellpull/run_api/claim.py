@@ -15,6 +15,7 @@ from bellpull.changes.handed_in import (
 from bellpull.changes.packs import MAX_EXPANDED_BYTES
 from bellpull.changes.trees import MAX_PATHS
 from bellpull.clients.gitlab_api import GitLab
+from bellpull.constants import AGENT_TOOL
 from bellpull.domain import Record, Role
 from bellpull.errors import ApiError, FlowError, Reason, Refused
 from bellpull.identity import deploy_tokens
@@ -23,6 +24,7 @@ from bellpull.run_api.access import find_run, require_open
 from bellpull.run_api.report import MAX_ANSWER_BYTES
 from bellpull.run_api.submodules import MAX_SUBMODULES
 from bellpull.runners.base import BadProof
+from bellpull.runners.workspace_files import tool_source
 from bellpull.services import Services
 from bellpull.store.records import ClaimedJob, Launch, Outcome, Run
 from bellpull.telemetry import count, logger
@@ -69,6 +71,7 @@ def claim(services: Services, run_id: str, proof: Mapping[str, str]) -> dict[str
         "max_changes_bytes": MAX_CHANGES_BYTES,
         "max_changed_files": MAX_CHANGED_FILES,
         "clone": clone,
+        "tool": {"name": AGENT_TOOL, "source": tool_source()},
     }
 
 

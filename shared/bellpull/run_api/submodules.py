@@ -12,8 +12,8 @@ from bellpull.domain import Project, Record, Role
 from bellpull.errors import ApiError, Refused
 from bellpull.identity import deploy_tokens
 from bellpull.identity.composite import run_role
+from bellpull.reading.audience import audience_of
 from bellpull.run_api.access import require_open
-from bellpull.run_api.audience import audience_of
 from bellpull.services import Services
 from bellpull.store.records import Launch, Run
 

@@ -22,6 +22,7 @@ _JOB_MODULES = (
     "gateway",
     "attachments",
     "redaction",
+    "tool",
     "environment",
     "commands",
     "last_words",
@@ -165,6 +166,12 @@ def job_script() -> str:
         sections.append(f"# {name}: {ast.get_docstring(module)}\n\n{code}\n")
     ordered = sorted(imports, key=lambda line: (line.startswith("from"), line))
     return "\n\n".join([_SCRIPT_HEAD + "\n".join(ordered) + "\n", *sections])
+
+
+@cache
+def tool_source() -> str:
+    """The command that the job puts on the agent's PATH."""
+    return resources.files("bellpull.runners").joinpath("agent_tool.py").read_text(encoding="utf-8")
 
 
 def _outside_imports(node: ast.Import | ast.ImportFrom) -> list[str]:

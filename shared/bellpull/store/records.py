@@ -165,6 +165,8 @@ class Brief(Record):
     context: dict[str, Any]
     agent: dict[str, Any]
     environment: dict[str, Any] | None = None
+    thread_ids: tuple[str, ...] = ()
+    """The threads of the request's item whose notes the goal quotes, with the request's own."""
     asks_for_merge_request: bool = False
     """Whether the agent is asked to describe its changes, and so is shown how the project does that."""
     merge_request_template: str | None = None

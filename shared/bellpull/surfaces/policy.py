@@ -8,10 +8,11 @@ from typing import Any
 from bellpull.catalog.view import EnabledFlow, PlaceConfig
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Item, Profile
-from bellpull.constants import MAX_REQUEST_CHARACTERS
+from bellpull.constants import AGENT_TOOL, MAX_REQUEST_CHARACTERS
 from bellpull.domain import Readers
 from bellpull.markdown import strip_invisible, visible_ends
 from bellpull.quoting import Passage, compose
+from bellpull.reading.threads import PARSED_CHARACTERS
 from bellpull.trigger import (
     FlowError,
     Project,
@@ -38,8 +39,6 @@ __all__ = [
     "subject_of",
     "undelivered_answers",
 ]
-
-_PARSED_CHARACTERS = 30_000  # More than a passage keeps.
 
 
 def require_developer(role: int, detail: str = "") -> None:
@@ -73,11 +72,6 @@ def cached_profile(gitlab: GitLab, user_id: int) -> Profile | None:
     return gitlab.user(user_id)
 
 
-def shown_text(markdown: str) -> str:
-    """As much of a description or a note as a passage can hold, less what its readers do not see."""
-    return visible_ends(markdown, _PARSED_CHARACTERS)
-
-
 @dataclass(frozen=True)
 class Subject:
     """What a request is about: a project, and perhaps one of its issues or merge requests."""
@@ -97,8 +91,9 @@ class Subject:
         lines = [f"Title: {strip_invisible(item.title)}", f"State: {item.state}"]
         if item.source_branch:
             lines.append(strip_invisible(f"Branches: {item.source_branch} into {item.target_branch}"))
-        text = "\n".join([*lines, "", shown_text(item.description or "")])
-        return [Passage(f"{_name(self.resource).capitalize()}:", text)]
+        more = f"`{AGENT_TOOL} {self.resource.kind.replace('_', '-')} {self.resource.iid}` gives more."
+        text = "\n".join([*lines, "", visible_ends(item.description or "", PARSED_CHARACTERS, more)])
+        return [Passage(f"{_name(self.resource).capitalize()}:", text, more)]
 
     def bundle(
         self,

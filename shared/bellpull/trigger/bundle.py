@@ -25,6 +25,8 @@ class TriggerBundle(Record):
     confidential: bool = False
     """Whether the request, or what the goal quotes, is a confidential issue or an internal note."""
     readers: Readers = "project"
+    discussion_id: str | None = None
+    """The GitLab thread that the goal quotes, so that it is not quoted again with the item's others."""
     request_url: str | None = None
     """Where the request can be read. A merge request links it."""
     attachments: tuple[Attachment, ...] = ()

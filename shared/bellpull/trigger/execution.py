@@ -7,9 +7,11 @@ from bellpull.catalog.flows import FlowConfig
 from bellpull.catalog.versions import resolve_flow
 from bellpull.catalog.view import PlaceConfig
 from bellpull.changes.starts import branch_keys, find_start
+from bellpull.clients.gitlab_models import Item
 from bellpull.domain import CompositeIdentity
 from bellpull.errors import FlowError, Reason
-from bellpull.quoting import Passage, clip, quoted
+from bellpull.quoting import clip, extended, size
+from bellpull.reading.surroundings import GoalPart, Surroundings, write_sections
 from bellpull.services import Services
 from bellpull.store.records import Brief, Launch
 from bellpull.trigger import materials
@@ -21,7 +23,7 @@ from bellpull.trigger.review_rules import review_rules
 
 MAX_GOAL_BYTES = 128_000  # It has to fit one environment variable.
 MAX_BRIEF_BYTES = 380_000  # It has to fit one row.
-_MATERIAL_BYTES = 40_000
+_MARKS_BYTES = 2_000
 _TEMPLATE_BYTES = 6_000
 _FACTS = {
     "issue_id",
@@ -82,7 +84,9 @@ def resolve(
         request_url=bundle.request_url,
         clone_depth=config.clone_depth,
     )
-    return launch, _brief(services, bundle, launch, resolved.config, config, environment.for_job)
+    return launch, _brief(
+        services, bundle, launch, resolved.config, config, environment.for_job, start.asked_about
+    )
 
 
 def _brief(
@@ -92,23 +96,22 @@ def _brief(
     flow: FlowConfig,
     config: PlaceConfig,
     environment: dict[str, Any],
+    merge_request: Item | None,
 ) -> Brief:
-    goal, context = bundle.goal, dict(bundle.additional_context or {})
+    context = dict(bundle.additional_context or {})
+    needed: list[GoalPart] = []
     if flow.needs:
         gitlab = services.gitlab.acting_as(launch.service_account.username)
-        heading, context[flow.needs] = materials.gather(flow.needs, gitlab, launch, context)
-        room = min(_MATERIAL_BYTES, max(0, MAX_GOAL_BYTES - 500 - len(goal.encode())))
-        passage = Passage(
-            f"{heading}, quoted (also `{flow.needs}` in the context file):", context[flow.needs]
-        )
-        goal += f"\n\n{quoted(passage, room)}"
+        context[flow.needs], needed = materials.gather(flow.needs, gitlab, launch, context)
+    around = Surroundings(services, launch, bundle.resource, merge_request) if bundle.resource else None
+    sections = [*(around.sections(bundle.discussion_id, flow.needs) if around else []), *needed]
     rules, problems = review_rules(services, flow, launch)
     facts = {"project": launch.project.path, "requested_by": launch.user.username}
     template = bundle.project.merge_request_template
     brief = Brief(
         instructions="\n\n".join([instructions_for(flow, launch, config), *rules]),
         guidance_problems=tuple(problems),
-        goal=goal,
+        goal=bundle.goal,
         event=str(context.get("event", "")),
         context=context | facts | launch.model_dump(include=_FACTS, exclude_none=True),
         agent=job_settings(config.agent()),
@@ -116,7 +119,19 @@ def _brief(
         asks_for_merge_request=asks_for_merge_request(launch),
         merge_request_template=template and clip(template, _TEMPLATE_BYTES),
     )
-    if len(goal.encode()) > MAX_GOAL_BYTES or len(brief.model_dump_json().encode()) > MAX_BRIEF_BYTES:
-        limits = f"A goal may have {MAX_GOAL_BYTES:,} bytes, and {MAX_BRIEF_BYTES:,} with its context."
-        raise FlowError(Reason.MESSAGE_TOO_LONG, limits)
-    return brief
+    return _with_sections(brief, sections, around, bundle.discussion_id)
+
+
+def _with_sections(
+    brief: Brief, sections: list[GoalPart], around: Surroundings | None, own_thread: str | None
+) -> Brief:
+    room = MAX_GOAL_BYTES - size(brief.goal) - _MARKS_BYTES
+    # Quotation marks and backslashes take twice their size in the row.
+    for share in (room, room // 4, 0):
+        goal = extended(brief.goal, write_sections(sections, share))
+        threads = filter(None, [own_thread, *(around.quoted_threads if around else [])])
+        whole = brief.model_copy(update={"goal": goal, "thread_ids": tuple(threads)})
+        if size(goal) <= MAX_GOAL_BYTES and size(whole.model_dump_json()) <= MAX_BRIEF_BYTES:
+            return whole
+    limits = f"A goal may have {MAX_GOAL_BYTES:,} bytes, and {MAX_BRIEF_BYTES:,} with its context."
+    raise FlowError(Reason.MESSAGE_TOO_LONG, limits)

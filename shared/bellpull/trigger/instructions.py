@@ -2,6 +2,7 @@
 
 from bellpull.catalog.flows import FlowConfig
 from bellpull.catalog.view import PlaceConfig
+from bellpull.constants import AGENT_TOOL
 from bellpull.store.records import Launch
 
 _GROUND_RULES = """\
@@ -29,13 +30,17 @@ Fill in the project's template if you are shown one, without its comments and qu
 "Closes #N" only if the change settles the issue that you were asked in. Whoever can see the
 repository will read it, so put nothing confidential in it."""
 
-_READING = """\
-You can read more from GitLab, as far as the person who asked can:
+_READING = f"""\
+The command `{AGENT_TOOL}` reads more from GitLab, as far as the person who asked can. For example:
 
-    curl -H "Authorization: Bearer $BELLPULL_READ_TOKEN" "$BELLPULL_READ_URL/issue?iid=12"
+    {AGENT_TOOL} pipelines --ref main --status failed    # or --merge-request 12
+    {AGENT_TOOL} jobs PIPELINE_ID --status failed
+    {AGENT_TOOL} job-log JOB_ID | tail -n 100
+    {AGENT_TOOL} threads --merge-request 12 --unresolved
+    {AGENT_TOOL} issue 5 --project group/other
 
-The kinds are issues?search=, issue?iid=, merge_request?iid=, diff?iid=, file?path=&ref= and
-job_log?job_id=. Add project=<full path> for another project."""
+It also has `issues WORDS`, `merge-requests WORDS`, `merge-request N`, `links`, `diff` and `file`: see
+`{AGENT_TOOL} --help`. Where quoted material says [cut: ...], read the rest if it may matter."""
 
 _CONFIDENTIAL = """\
 The request is confidential, and people who may not read it can read this repository. So nothing is

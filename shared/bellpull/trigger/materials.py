@@ -1,7 +1,6 @@
 """What a flow needs besides the checkout, gathered the same way for every surface."""
 
 import json
-import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -12,12 +11,13 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.domain import Record
 from bellpull.errors import FlowError, Reason
 from bellpull.quoting import clip
+from bellpull.reading import pipelines
+from bellpull.reading.diffs import changed_files
+from bellpull.reading.surroundings import GoalPart, file_sections
 from bellpull.store.records import Launch
 
 _MAX_BYTES = 100_000
-_MAX_JOBS = 5
-_LOG_BYTES = 7_000
-_TERMINAL_CODES = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|section_(?:start|end):\d+:[^\r\n]*\r")
+_QUOTED_BYTES = 40_000
 
 
 class _Location(Record):
@@ -40,19 +40,12 @@ def _lacks(detail: str) -> FlowError:
     return FlowError(Reason.EXECUTE_WORKFLOW_FAILED, detail)
 
 
-def _diff(gitlab: GitLab, launch: Launch, _context: Mapping[str, Any]) -> str:
+def _diff(gitlab: GitLab, launch: Launch) -> tuple[str, list[GoalPart]]:
     if launch.merge_request_id is None:
         raise FlowError(Reason.UNSUPPORTED_RESOURCE, "A review needs a merge request.")
-    return diff_text(gitlab, launch.project.id, launch.merge_request_id, _MAX_BYTES)
-
-
-def diff_text(gitlab: GitLab, project_id: int, number: int, max_bytes: int) -> str:
-    text = ""
-    for file in gitlab.diffs(project_id, number):
-        text += f"--- a/{file.old_path}\n+++ b/{file.new_path}\n{file.diff}"
-        if len(text) > max_bytes:
-            break
-    return clip(text, max_bytes)
+    files = changed_files(gitlab, launch.project.id, launch.merge_request_id)
+    heading = _heading("The merge request's diff", "diff")
+    return files.diff(_MAX_BYTES), file_sections(files, heading, _QUOTED_BYTES)
 
 
 def _failed_jobs(gitlab: GitLab, launch: Launch, context: Mapping[str, Any]) -> str:
@@ -65,15 +58,8 @@ def _failed_jobs(gitlab: GitLab, launch: Launch, context: Mapping[str, Any]) -> 
         pipeline_id = next((pipeline.id for pipeline in found if pipeline), None)
     if not str(pipeline_id).isdecimal():
         raise _lacks("No failed pipeline was found. Give its number as pipeline_id in the context.")
-    jobs = gitlab.failed_jobs(project_id, int(str(pipeline_id)))
-    parts = [
-        f"Job {job.name} (stage {job.stage}, id {job.id}):\n"
-        + _TERMINAL_CODES.sub("", gitlab.log_tail(project_id, job.id, _LOG_BYTES))
-        for job in jobs[:_MAX_JOBS]
-    ]
-    if rest := jobs[_MAX_JOBS:]:
-        parts.append("Also failed: " + ", ".join(f"{job.name} (id {job.id})" for job in rest))
-    return "\n\n".join(parts) or "No job failed by itself. The CI file may be invalid."
+    jobs = pipelines.failed_jobs(gitlab, project_id, int(str(pipeline_id)))
+    return pipelines.failure_report(gitlab, project_id, jobs)(_QUOTED_BYTES)
 
 
 def _jenkinsfile(gitlab: GitLab, launch: Launch, context: Mapping[str, Any]) -> str:
@@ -96,14 +82,25 @@ def _finding(_gitlab: GitLab, _launch: Launch, context: Mapping[str, Any]) -> st
 
 
 _GATHERERS: dict[Need, tuple[str, Callable[[GitLab, Launch, Mapping[str, Any]], str]]] = {
-    "diff": ("The merge request's diff", _diff),
     "failed_jobs": ("The end of each failed job's log", _failed_jobs),
     "jenkinsfile": ("The Jenkinsfile", _jenkinsfile),
     "finding": ("The finding", _finding),
 }
 
 
-def gather(need: Need, gitlab: GitLab, launch: Launch, context: Mapping[str, Any]) -> tuple[str, str]:
-    """A heading and the text."""
-    heading, gatherer = _GATHERERS[need]
-    return heading, clip(gatherer(gitlab, launch, context), _MAX_BYTES)
+def _heading(name: str, need: Need) -> str:
+    return f"{name}, quoted (also `{need}` in the context file):"
+
+
+def gather(
+    need: Need, gitlab: GitLab, launch: Launch, context: Mapping[str, Any]
+) -> tuple[str, list[GoalPart]]:
+    """The text for the context file, and the sections for the goal."""
+    if need == "diff":
+        return _diff(gitlab, launch)
+    name, gatherer = _GATHERERS[need]
+    text = clip(gatherer(gitlab, launch, context), _MAX_BYTES)
+    section = GoalPart.quoting(
+        _heading(name, need), lambda _room: text, _QUOTED_BYTES, "The context file has more."
+    )
+    return text, [section]

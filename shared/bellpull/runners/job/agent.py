@@ -26,6 +26,7 @@ from bellpull.runners.job.output_files import OUTPUT_FOLDER
 from bellpull.runners.job.process import prepare, require_success
 from bellpull.runners.job.stop import CallFailed, RunEnded, StepFailed, Stop, say
 from bellpull.runners.job.text import json_bytes
+from bellpull.runners.job.tool import install_tool
 
 HEARTBEAT_SECONDS = 30.0
 PROGRESS_SECONDS = 10.0  # Each checkpoint is a billed call.
@@ -59,6 +60,8 @@ class AgentProcess:
 
     def run(self, notes: Sequence[str], exports: Mapping[bytes, bytes]) -> None:
         say("Running the agent")
+        if tool := self._brief.get("tool"):
+            install_tool(tool, self._folder)
         brief, output = self._brief, self._output
         output.start(self._settings.get("output"))
         variables = {**exports, **self._run_variables()}

@@ -12,6 +12,7 @@ from bellpull.runners.job.environment import inherited_environment
 from bellpull.runners.job.output import Output
 from bellpull.runners.job.process import supervise
 from bellpull.runners.job.stop import Stop
+from bellpull.runners.job.tool import TOOL_FOLDER
 
 
 def encoded_variables(variables: Mapping[str, str]) -> dict[bytes, bytes]:
@@ -50,7 +51,9 @@ class AgentShell:
         return {
             **environment,
             b"BELLPULL_AGENT_DIR": bytes(self.own_folder),
-            b"PATH": bytes(self.own_folder / "bin") + b":" + path,
+            b"PATH": b":".join(
+                [bytes(self.own_folder / "bin"), bytes(self.own_folder.parent / TOOL_FOLDER), path]
+            ),
         }
 
     def as_user(self) -> contextlib.AbstractContextManager[None]:

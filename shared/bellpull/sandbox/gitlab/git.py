@@ -18,6 +18,7 @@ GIT_ENVIRONMENT = {
     "GIT_LITERAL_PATHSPECS": "1",
 }
 NO_COMMIT = "0" * 40
+_MAX_PATCH_BYTES = 200 * 1024
 
 # Refs stay loose, because nothing is ever collected, so they can be read without starting git.
 _CONFIG = """\
@@ -167,15 +168,17 @@ class Repository:
         fields = iter(
             self._git("diff-tree", "-r", "-z", "-M", *span).decode(errors="replace").split("\0")[:-1]
         )
+        whole = self._git("diff-tree", "-r", "-p", "-M", *span).decode(errors="replace")
+        patches = iter(re.split(r"^diff --git ", whole, flags=re.MULTILINE)[1:])
         diffs = []
         for facts in fields:
             old_mode, new_mode, _, _, status = facts[1:].split()
             old_path = next(fields)
             new_path = next(fields) if status.startswith("R") else old_path
-            patch = self._git("diff-tree", "-r", "-p", "-M", *span, "--", old_path, new_path).decode(
-                errors="replace"
-            )
+            # git shows a change of type as a removal and an addition.
+            patch = next(patches) + (f"diff --git {next(patches)}" if status == "T" else "")
             _, marker, hunks = patch.partition("\n@@")
+            too_large = len(hunks.encode()) >= _MAX_PATCH_BYTES
             diffs.append(
                 {
                     "old_path": old_path,
@@ -185,9 +188,9 @@ class Repository:
                     "new_file": status == "A",
                     "renamed_file": status.startswith("R"),
                     "deleted_file": status == "D",
-                    "diff": marker[1:] + hunks,
+                    "diff": "" if too_large else marker[1:] + hunks,
                     "collapsed": False,
-                    "too_large": False,
+                    "too_large": too_large,
                 }
             )
         return diffs

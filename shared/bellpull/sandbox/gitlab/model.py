@@ -219,6 +219,7 @@ class Item(Noteable):
     labels: list[str] = field(default_factory=list)
     assignees: list[User] = field(default_factory=list)
     reviewers: list[User] = field(default_factory=list)
+    linked: list[Item] = field(default_factory=list)
 
 
 @dataclass
@@ -289,6 +290,8 @@ class Pipeline:
     """The merge request's head, where `sha` is a merged result."""
     variables: list[Variable] = field(default_factory=list)
     jobs: list[CiJob] = field(default_factory=list)
+    bridges: list[tuple[CiJob, Pipeline]] = field(default_factory=list)
+    """The jobs that have started another pipeline. The list of jobs leaves them out."""
 
 
 @dataclass

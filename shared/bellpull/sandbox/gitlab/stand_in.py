@@ -219,6 +219,14 @@ class GitLabStandIn:
             runner.set_status(gitlab, pipeline, status)
             return pipeline.id
 
+    def add_bridge(self, pipeline_id: int, name: str, downstream_id: int) -> None:
+        """Record a job that has started another pipeline, and has taken on its status."""
+        with self._gitlab.transaction():
+            state = self._gitlab.state
+            started = state.pipelines[downstream_id]
+            job = CiJob(state.next_id("job"), name, "test", {}, status=started.status)
+            state.pipelines[pipeline_id].bridges.append((job, started))
+
     async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
         await self._app(scope, receive, send)
 

@@ -10,7 +10,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
-from bellpull.constants import WORKSPACE_NAME
+from bellpull.constants import PROGRESS_MARKER, WORKSPACE_NAME
 from bellpull.surfaces import (
     Decision,
     MalformedPayloadError,
@@ -116,7 +116,7 @@ def _may_mention_someone(payload: Payload) -> bool:
 
 
 def is_progress_text(text: str) -> bool:
-    return text.rpartition("\n")[2].startswith("<!-- bellpull:progress:")
+    return text.rpartition("\n")[2].startswith(PROGRESS_MARKER)
 
 
 def _fails_or_ends_a_run(payload: Payload) -> bool:

@@ -1,21 +1,22 @@
 """The goal of a request made in GitLab: only what a reader of the page can see."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import Note, Position
-from bellpull.markdown import find_mentions, strip_invisible, too_deep, visible_text
+from bellpull.clients.gitlab_models import Note
+from bellpull.markdown import find_mentions, too_deep, visible_text
+from bellpull.reading.places import place_of
+from bellpull.reading.threads import note_passage, shown_notes, thread_command
 from bellpull.surfaces.gitlab.authorship import DELETED, authors_text
 from bellpull.surfaces.gitlab.descriptions import request_in_description
 from bellpull.surfaces.gitlab.request import GitLabRequest
-from bellpull.surfaces.gitlab.thread import is_progress_note, marker
+from bellpull.surfaces.gitlab.thread import marker
 from bellpull.surfaces.policy import (
     Passage,
     Subject,
     check_request_length,
     compose,
-    shown_text,
 )
 from bellpull.trigger import FlowError, Reason
 
@@ -24,28 +25,6 @@ _ASKED = {
     "assign_reviewer": "{user} asked you to review this {kind}.",
     "pipeline_hooks": "A pipeline of this {kind} failed. Find out why, and fix it if you can.",
 }
-
-
-def _position_passage(position: Position) -> Passage:
-    if position.new_line is None and position.old_line:
-        place = f"{position.old_path}, removed line {position.old_line}"
-    else:
-        place = (
-            f"{position.new_path}, line {position.new_line}" if position.new_line else str(position.new_path)
-        )
-    return Passage("The thread is attached to this place in the diff:", strip_invisible(place))
-
-
-def _note_passage(note: Note) -> Passage:
-    return Passage(f"Note by {note.author.username}:", shown_text(note.body))
-
-
-def _shown(notes: Iterable[Note], *, internal: bool) -> list[Callable[[], Passage]]:
-    return [
-        partial(_note_passage, note)
-        for note in notes
-        if not note.system and (internal or not note.internal) and not is_progress_note(note)
-    ]
 
 
 def goal_for(
@@ -60,9 +39,7 @@ def goal_for(
             if request.event == "mention"
             else _ASKED[request.event].format(user=request.user.username, kind=kind)
         )
-        return compose(
-            asked, about, _shown(reversed(gitlab.newest_notes(request.parent)), internal=False)
-        ), False
+        return compose(asked, about, []), False
     discussion = request.discussion or gitlab.discussion(request.parent, request.discussion_id or "")
     notes = discussion.notes if discussion else []
     if (note := next((note for note in notes if note.id == request.note_id), None)) is None:
@@ -74,10 +51,16 @@ def goal_for(
     if request.account.username not in find_mentions(text):
         raise FlowError(Reason.STOPPED, "The note no longer mentions this account.")
     if position := notes[0].position:
-        about.append(_position_passage(position))
-    others = _shown((other for other in notes if other is not note), internal=note.internal)
+        about.append(Passage("The thread is attached to this place in the diff:", str(place_of(position))))
+    more = (
+        f"`{thread_command(subject.resource)} --thread {request.discussion_id}` gives more."
+        if subject.resource
+        else ""
+    )
+    shown = shown_notes((other for other in notes if other is not note), internal=note.internal)
+    others = [partial(note_passage, other, more) for other in shown]
     unposted = [answer for run_id, answer in undelivered.items() if not _has_answer(notes, run_id)]
-    return compose(visible_text(text), about, [*others, *unposted]), note.internal
+    return compose(visible_text(text), about, [*others, *unposted], more), note.internal
 
 
 def _has_answer(notes: Iterable[Note], run_id: str) -> bool:

@@ -84,7 +84,8 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
         )
         if subject.item is None or request.note_id is None:
             return bundle
-        return bundle.model_copy(update={"request_url": f"{subject.item.web_url}#note_{request.note_id}"})
+        url = f"{subject.item.web_url}#note_{request.note_id}"
+        return bundle.model_copy(update={"request_url": url, "discussion_id": request.discussion_id})
 
     def _answering_account(self, config: PlaceConfig, request: GitLabRequest) -> ServiceAccount | None:
         consumer = still_enabled(config, request)

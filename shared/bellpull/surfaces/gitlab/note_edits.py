@@ -8,7 +8,7 @@ from bellpull.clients.gitlab_models import Discussion, Note
 from bellpull.domain import User, run_id_for
 from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.screening import Mention
-from bellpull.surfaces.gitlab.thread import is_progress_note, marker
+from bellpull.surfaces.gitlab.thread import marker
 from bellpull.surfaces.policy import cached_profile
 
 
@@ -43,11 +43,7 @@ def _has_answered(project_id: int, discussion: Discussion, note: Note, account: 
     own = marker("progress", note_run_id(project_id, note.id, account.id))
     is_next = True
     for later in discussion.notes[discussion.notes.index(note) + 1 :]:
-        if (
-            later.author.id == account.id
-            and is_progress_note(later)
-            and (is_next or later.body.endswith(own))
-        ):
+        if later.author.id == account.id and later.is_progress and (is_next or later.body.endswith(own)):
             return True
-        is_next = is_next and is_progress_note(later)
+        is_next = is_next and later.is_progress
     return False

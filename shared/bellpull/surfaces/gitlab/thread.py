@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Discussion, Note
-from bellpull.surfaces.gitlab.edge import is_progress_text
 from bellpull.surfaces.gitlab.request import ThreadContext
 
 
@@ -14,10 +13,6 @@ def marker(kind: str, run_id: str) -> str:
 
 def thread_key(project_id: int, discussion_id: str) -> str:
     return f"gitlab:{project_id}:{discussion_id}"
-
-
-def is_progress_note(note: Note) -> bool:
-    return is_progress_text(note.body)
 
 
 def notes_in(gitlab: GitLab, parent: str, discussion_id: str | None) -> Iterator[tuple[Discussion, Note]]:

@@ -55,6 +55,17 @@ def list_jobs(call: Call) -> Reply:
     return call.page(jobs, partial(views.job, call.gitlab, pipeline))
 
 
+@routes.on("GET", f"{_PIPELINE}/bridges")
+def list_bridges(call: Call) -> Reply:
+    pipeline, scope = _pipeline(call), call.words("scope")
+    bridges = [
+        views.job(call.gitlab, pipeline, job) | {"downstream_pipeline": views.pipeline(call.gitlab, started)}
+        for job, started in reversed(pipeline.bridges)
+        if not scope or job.status in scope
+    ]
+    return call.page(bridges, dict)
+
+
 @routes.on("GET", _JOB)
 def get_job(call: Call) -> Json:
     return views.job(call.gitlab, *_job(call))

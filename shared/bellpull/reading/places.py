@@ -1,0 +1,101 @@
+"""The code that a thread on a diff is about."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_lists import file_start
+from bellpull.clients.gitlab_models import Position, RangeEnd
+from bellpull.domain import Record
+from bellpull.errors import BellpullError
+from bellpull.markdown import strip_invisible
+from bellpull.reading.diffs import one_line
+
+MAX_FILES = 20
+_FILE_BYTES = 1_000_000
+_LINES_AROUND = 2
+
+
+class DiffPlace(Record):
+    path: str
+    first_line: int | None
+    """`None` for a whole file or a picture."""
+    last_line: int | None
+    removed: bool
+    """Whether the lines are counted in the file as it was before the merge request."""
+    commit: str | None
+
+    def __str__(self) -> str:
+        if self.last_line is None:
+            return self.path
+        lines = f"line {self.last_line}"
+        if self.first_line != self.last_line:
+            lines = f"lines {self.first_line} to {self.last_line}"
+        return f"{self.path}, {'removed ' * self.removed}{lines}"
+
+
+def place_of(position: Position) -> DiffPlace:
+    removed = position.new_line is None and position.old_line is not None
+    first = last = position.old_line if removed else position.new_line
+    if last and (span := position.line_range):
+        start, end = _line(span.start, removed), _line(span.end, removed)
+        if start and end and start <= end:
+            # After a push GitLab moves the note's own line, which is the last, and leaves the range alone.
+            moved = 0 if last == start else last - end
+            first, last = max(1, start + moved), end + moved
+    return DiffPlace(
+        path=one_line((position.old_path if removed else position.new_path) or position.old_path or ""),
+        first_line=first,
+        last_line=last,
+        removed=removed,
+        commit=position.base_sha if removed else position.head_sha,
+    )
+
+
+def _line(end: RangeEnd | None, removed: bool) -> int | None:
+    """A line that only one side has is still counted on both in its line code."""
+    if end is None:
+        return None
+    if own := end.old_line if removed else end.new_line:
+        return own
+    counted = (end.line_code or "").split("_")[1:]
+    return (
+        int(counted[not removed])
+        if len(counted) == 2 and "".join(counted).isdecimal() and all(counted)
+        else None
+    )
+
+
+class CodeReader:
+    """Reads each file once, and only so many."""
+
+    def __init__(
+        self, gitlab: GitLab, project_id: int, head: str | None, may_go_on: Callable[[], bool]
+    ) -> None:
+        self._gitlab, self._project_id, self._head, self._may_go_on = gitlab, project_id, head, may_go_on
+        self._files: dict[tuple[str, str], list[str]] = {}
+
+    def at(self, place: DiffPlace) -> str:
+        """The place, and its numbered lines with a few around them."""
+        if not (place.first_line and place.last_line and place.commit):
+            return str(place)
+        commit = one_line(place.commit)[:12]
+        is_older = not place.removed and place.commit != self._head
+        name = f"{place}, at the earlier commit {commit}" if is_older else str(place)
+        lines = self._lines(place.path, place.commit)
+        if len(lines) < place.last_line:
+            return f"{name}\n[The code is left out. `git show {commit}:PATH` has it.]"
+        numbers = range(
+            max(1, place.first_line - _LINES_AROUND), min(len(lines), place.last_line + _LINES_AROUND) + 1
+        )
+        meant = range(place.first_line, place.last_line + 1)
+        code = (f"{'*' if number in meant else ' '}{number:>4} | {lines[number - 1]}" for number in numbers)
+        return strip_invisible("\n".join([name, *code]))
+
+    def _lines(self, path: str, commit: str) -> list[str]:
+        if (path, commit) not in self._files and len(self._files) < MAX_FILES and self._may_go_on():
+            self._files[path, commit] = []
+            with suppress(BellpullError):
+                content = file_start(self._gitlab, self._project_id, path, commit, _FILE_BYTES)
+                self._files[path, commit] = content.decode(errors="replace").removesuffix("\n").split("\n")
+        return self._files.get((path, commit), [])

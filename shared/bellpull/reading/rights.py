@@ -1,0 +1,80 @@
+"""How a run may read a project: with the lesser of two identities' rights, and within its audience."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_models import Item
+from bellpull.domain import Project, Role
+from bellpull.identity.composite import run_role
+from bellpull.reading.audience import PRIVATE, Audience, audience_of
+from bellpull.services import Services
+from bellpull.store.records import Launch
+
+Readable = Literal["issues", "merge_requests", "repository", "pipelines", "logs"]
+
+# The feature of a project that shows it, and the role that it takes in a private project.
+_NEEDS: dict[Readable, tuple[str, Role]] = {
+    "issues": ("issues", Role.GUEST),
+    "merge_requests": ("merge_requests", Role.REPORTER),
+    "repository": ("repository", Role.REPORTER),
+    "pipelines": ("builds", Role.REPORTER),
+    # GitLab keeps the log of a job that ran with CI_DEBUG_TRACE, which holds every variable, from Reporters.
+    "logs": ("builds", Role.DEVELOPER),
+}
+
+
+@dataclass(frozen=True)
+class ProjectAccess:
+    gitlab: GitLab
+    project: Project
+    sees_confidential: bool = False
+    own_issue: int | None = None
+    """A confidential issue that may be read although the others may not."""
+
+    def shows(self, item: Item) -> bool:
+        return not item.confidential or self.sees_confidential or item.iid == self.own_issue
+
+
+class RunRights:
+    """For one read or one goal. Rights change, so it must not be kept longer."""
+
+    def __init__(self, services: Services, launch: Launch) -> None:
+        self._services, self._launch = services, launch
+        self._config = services.config(launch.project.path)
+        self._manager = services.gitlab_manager(self._config)
+        self._account = services.gitlab.acting_as(launch.service_account.username)
+        self._known: dict[int | str, tuple[Project, int] | None] = {}
+
+    def to(self, subject: Readable, id_or_path: int | str) -> ProjectAccess | None:
+        if (found := self._project_and_role(id_or_path)) is None:
+            return None
+        (project, role), (feature, needed) = found, _NEEDS[subject]
+        if role >= needed:
+            audience = self._audience
+            if audience.is_private:
+                return ProjectAccess(self._account, project, sees_confidential=role >= Role.PLANNER)
+            # The run has its own project's code and item anyway, but not its logs.
+            if project.id == self._launch.project.id and feature != "builds":
+                own_issue = audience.confidential_issue if role >= Role.PLANNER else None
+                return ProjectAccess(self._account, project, own_issue=own_issue)
+            if audience.sees(project, feature):
+                return ProjectAccess(self._account, project)
+        if project.visibility == "public" and feature not in project.members_only:
+            # Without a token, GitLab itself decides what the public may see.
+            return ProjectAccess(self._services.gitlab.anonymous, project)
+        return None
+
+    def _project_and_role(self, id_or_path: int | str) -> tuple[Project, int] | None:
+        if id_or_path not in self._known:
+            if (project := self._account.project(id_or_path)) is None:
+                self._known[id_or_path] = None
+            else:
+                role = run_role(self._manager, project.id, self._launch.service_account, self._launch.link)
+                self._known[id_or_path] = self._known[project.id] = project, role
+        return self._known[id_or_path]
+
+    @cached_property
+    def _audience(self) -> Audience:
+        return audience_of(self._manager, self._launch) if self._config.limit_reads_to_audience else PRIVATE

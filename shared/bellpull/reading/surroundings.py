@@ -1,0 +1,200 @@
+"""What else an item's page shows: its other threads, and on a merge request its files and failed jobs.
+
+None of it is needed to start, so what cannot be read costs a line. Threads and files take the Reporter
+role, which the job's claim demands of both identities before it hands over the brief.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from bellpull.clients import gitlab_lists
+from bellpull.clients.gitlab_api import item_path
+from bellpull.clients.gitlab_models import Discussion, HeadPipeline, Item
+from bellpull.constants import AGENT_TOOL
+from bellpull.domain import Resource
+from bellpull.quoting import Passage, as_quote, cut_mark, fair_shares, quoted, size
+from bellpull.reading import pipelines
+from bellpull.reading.diffs import ChangedFiles, changed_files
+from bellpull.reading.places import CodeReader
+from bellpull.reading.rights import RunRights
+from bellpull.reading.threads import ShownThread, quote_threads, shown_threads, thread_command
+from bellpull.services import Services
+from bellpull.store.records import Launch
+from bellpull.telemetry import log_fault
+
+READING_SECONDS = 15  # The function has 60 for the whole start, and a call can take 10.
+_QUOTING_SECONDS = 30
+_UNRESOLVED_BYTES = 60_000
+_OTHER_THREADS_BYTES = 24_000
+_NAMES_BYTES = 60_000
+_DIFF_BYTES = 16_000
+_LOGS_BYTES = 20_000
+_FRAME_BYTES = 500  # A section's heading and marks.
+_NOTHING_FAILED = ("success", "skipped", "created", "pending")
+
+
+@dataclass(frozen=True)
+class GoalPart:
+    need: int
+    write: Callable[[int], str]
+    """Given its room."""
+
+    @classmethod
+    def saying(cls, line: str) -> "GoalPart":
+        return cls(size(line), lambda _room: line)
+
+    @classmethod
+    def quoting(cls, heading: str, text: Callable[[int], str], most: int, more: str = "") -> "GoalPart":
+        """`text` is given the room that it has once it is quoted."""
+
+        def write(room: int) -> str:
+            room -= size(heading) + 1
+            return quoted(Passage(heading, text(room), more), room)
+
+        return cls(min(size(as_quote(text(most))), most) + _FRAME_BYTES, write)
+
+
+def write_sections(sections: Sequence[GoalPart], room: int) -> list[str]:
+    shares = fair_shares([section.need for section in sections], room - 2 * len(sections))
+    return [text for section, share in zip(sections, shares, strict=True) if (text := section.write(share))]
+
+
+def file_sections(files: ChangedFiles, diff_heading: str, diff_bytes: int) -> list[GoalPart]:
+    heading = "The merge request's files, with the generated ones last:"
+    listing = "`git diff --stat` against the target lists them."
+    names = files.names()
+    sections = [GoalPart.quoting(heading, lambda _room: names, _NAMES_BYTES, listing)]
+    if any(file.diff for file in files.files):
+        sections.append(GoalPart.quoting(diff_heading, files.diff, diff_bytes, files.more))
+    return sections
+
+
+class Surroundings:
+    def __init__(self, services: Services, launch: Launch, resource: Resource, item: Item | None) -> None:
+        """`item` is the merge request, if it is one."""
+        self._services, self._launch, self._resource, self._item = services, launch, resource, item
+        self._gitlab = services.gitlab.acting_as(launch.service_account.username)
+        self._began = services.clock()
+        self._written: dict[str, list[str]] = {}
+
+    @property
+    def quoted_threads(self) -> list[str]:
+        """The ids of those that the sections held when they were last written."""
+        return [thread for threads in self._written.values() for thread in threads]
+
+    def sections(self, own_thread: str | None, without: str | None) -> list[GoalPart]:
+        """The goal has the notes of `own_thread` already. `without` is what the flow gathers for itself."""
+        number = self._resource.iid
+        found = self._optional(
+            "other threads", thread_command(self._resource), partial(self._threads, own_thread)
+        )
+        if self._item and without != "diff":
+            found += self._optional("files", f"{AGENT_TOOL} diff {number}", self._files)
+        pipeline = self._item.head_pipeline if self._item else None
+        if pipeline and pipeline.status not in _NOTHING_FAILED and without != "failed_jobs":
+            command = f"{AGENT_TOOL} pipelines --merge-request {number}"
+            found += self._optional("failed jobs", command, partial(self._failed_jobs, pipeline))
+        return found
+
+    def _within(self, seconds: float) -> bool:
+        return self._services.clock() - self._began < seconds
+
+    def _may_read(self) -> bool:
+        return self._within(READING_SECONDS)
+
+    def _optional(self, what: str, command: str, read: Callable[[], list[GoalPart]]) -> list[GoalPart]:
+        try:
+            if self._may_read():
+                return read()
+        except Exception as error:
+            log_fault("Context was left out", error, what=what)
+        return [GoalPart.saying(f"[The {what} could not be read from GitLab just now. Try `{command}`.]")]
+
+    def _threads(self, own: str | None) -> list[GoalPart]:
+        project_id = self._launch.project.id
+        path = f"{item_path(project_id, self._resource)}/discussions"
+        rows, are_all = gitlab_lists.bounded(self._gitlab, path, self._may_read)
+        # Even in a private project, Guests read an answer and may not read internal notes.
+        threads = shown_threads(
+            map(Discussion.model_validate, rows), internal=self._launch.readers == "members"
+        )
+        code = CodeReader(self._gitlab, project_id, self._item.sha if self._item else None, self._may_read)
+        sections, unresolved, others = [], [], []
+        for thread in sorted(threads, key=lambda thread: thread.id != own):
+            if thread.id == own:
+                if thread.place and thread.place.last_line:
+                    text = partial(lambda shown, _room: shown, code.at(thread.place))
+                    sections.append(GoalPart.quoting("The code of the request's thread:", text, _DIFF_BYTES))
+            elif self._item and thread.state == "unresolved":
+                unresolved.append(replace(thread, code=code.at(thread.place)) if thread.place else thread)
+            else:
+                others.append(thread)
+        if others:
+            need = min(sum(thread.need + 2 for thread in others), _OTHER_THREADS_BYTES)
+            sections.append(GoalPart(need + _FRAME_BYTES, partial(self._write_others, others)))
+        if unresolved:
+            need = min(sum(thread.need + 2 for thread in unresolved), _UNRESOLVED_BYTES)
+            sections.append(GoalPart(need + _FRAME_BYTES, partial(self._write_unresolved, unresolved)))
+        if not are_all:
+            sections.append(GoalPart.saying(cut_mark("More threads", self._paging)))
+        return sections
+
+    @property
+    def _paging(self) -> str:
+        return f"`{thread_command(self._resource)}` lists them all."
+
+    def _heading(self, name: str) -> str:
+        return f"{name}, oldest first. `{thread_command(self._resource)} --thread ID` gives one whole."
+
+    def _quote(self, name: str, threads: Sequence[ShownThread], room: int) -> dict[str, str]:
+        texts = quote_threads(threads, room - _FRAME_BYTES, partial(self._within, _QUOTING_SECONDS))
+        self._written[name] = list(texts)
+        return texts
+
+    def _write_others(self, threads: Sequence[ShownThread], room: int) -> str:
+        first, *later = threads
+        recent = sorted(later, key=lambda thread: -thread.notes[-1].id)
+        texts = self._quote("others", [*recent[:1], first, *recent[1:]], room)
+        parts = [texts[thread.id] for thread in threads if thread.id in texts]
+        if missing := len(threads) - len(parts):
+            parts.insert(int(first.id in texts), cut_mark(f"{missing} older threads", self._paging))
+        return "\n\n".join([self._heading("The other comments and threads"), *parts])
+
+    def _write_unresolved(self, threads: Sequence[ShownThread], room: int) -> str:
+        texts = self._quote("unresolved", threads, room)
+        if len(texts) < len(threads):  # Keep room to name the rest.
+            texts = self._quote("unresolved", threads, room * 3 // 4)
+        parts = [
+            self._heading("The unresolved threads, with * on the lines that each is about"),
+            *texts.values(),
+        ]
+        if rest := [thread for thread in threads if thread.id not in texts]:
+            heading = cut_mark(f"The notes of {len(rest)} more unresolved threads", self._paging)
+            index = "\n".join(f"{thread.id} {thread.place or ''}" for thread in rest)
+            left = room - size("\n\n".join([*parts, heading])) - 1
+            parts.append(quoted(Passage(heading, index, self._paging), left))
+        return "\n\n".join(parts)
+
+    def _files(self) -> list[GoalPart]:
+        files = changed_files(self._gitlab, self._launch.project.id, self._resource.iid, self._may_read)
+        return file_sections(files, "The merge request's diff:", _DIFF_BYTES)
+
+    def _failed_jobs(self, pipeline: HeadPipeline) -> list[GoalPart]:
+        home = pipeline.project_id or self._launch.project.id  # A fork's pipeline runs in the fork.
+        access = RunRights(self._services, self._launch).to("logs", home)
+        state = f"The merge request's pipeline {pipeline.id} has the status {pipeline.status}."
+        if access is None:
+            why = "the person who asked, the account or the answer's readers may not read them"
+            return [GoalPart.saying(f"{state} Its jobs' logs are left out: {why}.")]
+        jobs = pipelines.failed_jobs(access.gitlab, home, pipeline.id or 0)
+        if not jobs and pipeline.status != "failed":
+            return []
+        option = "" if home == self._launch.project.id else f" --project {home}"
+        report = pipelines.failure_report(access.gitlab, home, jobs, option=option, may_go_on=self._may_read)
+        heading = f"{state} Its failed jobs, with their logs:"
+        return [
+            GoalPart.quoting(
+                heading, report, _LOGS_BYTES, f"`{AGENT_TOOL} jobs {pipeline.id}{option}` lists them."
+            )
+        ]

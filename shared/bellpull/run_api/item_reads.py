@@ -1,0 +1,131 @@
+"""Reads of issues and merge requests, with their threads and what they link."""
+
+from typing import Any
+
+from bellpull.clients.gitlab_api import item_path
+from bellpull.clients.gitlab_models import Discussion, Item, Note
+from bellpull.clients.gitlab_transport import suppress_refusal
+from bellpull.domain import Resource
+from bellpull.errors import ApiError
+from bellpull.markdown import strip_invisible, visible_ends
+from bellpull.quoting import clip, fair_shares, size
+from bellpull.reading.rights import Readable
+from bellpull.reading.threads import PARSED_CHARACTERS, ShownThread, shown_notes, shown_threads
+from bellpull.run_api.read_call import MAX_BYTES, UNSEEN, ReadCall
+
+_NOTE_BYTES = 10_000
+_TEXT_BYTES = 100_000
+_NOTES_OF_A_THREAD = 20
+_ONE_THREAD = "Read this one thread for more."
+_NO_MORE = "The read API gives no more of it."
+_LINKS: dict[str, list[tuple[str, Readable, str]]] = {
+    "issue": [("links", "issues", "relates_to"), ("related_merge_requests", "merge_requests", "mentioned")],
+    "merge_request": [("closes_issues", "issues", "closes"), ("related_issues", "issues", "mentioned")],
+}
+
+
+def search(call: ReadCall) -> dict[str, Any]:
+    query = call.query
+    if (call.readable, query.state) == ("issues", "merged"):
+        raise ApiError(400, "state: an issue is opened or closed.")
+    branch = query.ref if call.readable == "merge_requests" else None
+    rows, following = call.page(
+        f"/{call.readable}", per_page=50, search=query.search, state=query.state, source_branch=branch
+    )
+    items = filter(call.access.shows, map(Item.model_validate, rows))
+    return {call.readable: list(map(_summary, items)), "next_page": following}
+
+
+def item(call: ReadCall) -> dict[str, Any]:
+    resource, found = _item(call)
+    newest: list[Note] = []
+    with suppress_refusal(401):  # The API gives the public no notes.
+        newest = call.access.gitlab.newest_notes(item_path(call.access.project.id, resource))
+    notes = shown_notes(reversed(newest), internal=call.access.sees_confidential)
+    return _summary(found) | {
+        "description": _text(found.description or "", _TEXT_BYTES, _NO_MORE),
+        "newest_notes": [_note(note, _NOTE_BYTES, "Read its thread for more.") for note in notes],
+    }
+
+
+def threads(call: ReadCall) -> dict[str, Any]:
+    resource, _ = _item(call)
+    if call.query.thread:
+        return _one_thread(call, resource, call.query.thread)
+    rows, following = call.page(f"/{call.readable}/{resource.iid}/discussions")
+    found = shown_threads(map(Discussion.model_validate, rows), internal=call.access.sees_confidential)
+    wanted = [thread for thread in found if thread.state == "unresolved" or not call.query.unresolved]
+    kept = [[thread.notes[0], *thread.notes[1:][1 - _NOTES_OF_A_THREAD :]] for thread in wanted]
+    shares = iter(
+        fair_shares([min(size(note.body), _NOTE_BYTES) + 100 for notes in kept for note in notes], MAX_BYTES)
+    )
+    listed = [
+        _thread(thread, [_note(note, next(shares), _ONE_THREAD) for note in notes])
+        for thread, notes in zip(wanted, kept, strict=True)
+    ]
+    return {"threads": listed, "next_page": following}
+
+
+def links(call: ReadCall) -> dict[str, Any]:
+    resource, _ = _item(call)
+    linked: dict[str, dict[str, Any]] = {}
+    for route, readable, relation in _LINKS[resource.kind]:
+        path = f"{item_path(call.access.project.id, resource)}/{route}"
+        rows = []
+        with suppress_refusal(401, 403, 404):  # Not for the public, or not in this version of GitLab.
+            rows = call.access.gitlab.call("get", path, per_page=100)
+        # An issue of an outside tracker has no project.
+        for row, access in call.allowed(readable, rows, lambda row: row.get("project_id")):
+            if access.shows(found := Item.model_validate(row)):
+                facts = {"kind": readable.removesuffix("s"), "project": access.project.path}
+                linked.setdefault(
+                    found.web_url, facts | _summary(found) | {"link": row.get("link_type", relation)}
+                )
+    return {"links": list(linked.values())}
+
+
+def _one_thread(call: ReadCall, resource: Resource, thread_id: str) -> dict[str, Any]:
+    discussion = call.access.gitlab.discussion(item_path(call.access.project.id, resource), thread_id)
+    found = shown_threads([discussion] if discussion else [], internal=call.access.sees_confidential)
+    if not found:
+        raise ApiError(404, UNSEEN)
+    page, (thread,) = call.query.page, found
+    notes = thread.notes[(page - 1) * _NOTES_OF_A_THREAD : page * _NOTES_OF_A_THREAD]
+    shares = fair_shares([min(size(note.body), _TEXT_BYTES) + 100 for note in notes], MAX_BYTES)
+    shown = [_note(note, share, _NO_MORE) for note, share in zip(notes, shares, strict=True)]
+    following = page + 1 if page * _NOTES_OF_A_THREAD < len(thread.notes) else None
+    return {"threads": [_thread(thread, shown)], "next_page": following}
+
+
+def _item(call: ReadCall) -> tuple[Resource, Item]:
+    resource = Resource(kind="issue" if call.readable == "issues" else "merge_request", iid=call.query.iid)
+    found = call.access.gitlab.item(call.access.project.id, resource)
+    if found is None or not call.access.shows(found):
+        raise ApiError(404, UNSEEN)
+    return resource, found
+
+
+def _summary(found: Item) -> dict[str, Any]:
+    shown = found.model_dump(include={"iid", "state", "web_url", "confidential"})
+    texts = found.model_dump(include={"title", "source_branch", "target_branch"}, exclude_none=True)
+    return shown | {name: strip_invisible(text) for name, text in texts.items()}
+
+
+def _thread(thread: ShownThread, notes: list[dict[str, Any]]) -> dict[str, Any]:
+    place = thread.place.model_dump() if thread.place else None
+    return {
+        "id": thread.id,
+        "state": thread.state,
+        "place": place,
+        "note_count": len(thread.notes),
+        "notes": notes,
+    }
+
+
+def _note(note: Note, max_bytes: int, more: str) -> dict[str, Any]:
+    shown = {"author": note.author.username, "body": _text(note.body, max_bytes, more)}
+    return shown | ({"internal": True} if note.internal else {})
+
+
+def _text(markdown: str, max_bytes: int, more: str) -> str:
+    return clip(visible_ends(markdown, max(PARSED_CHARACTERS, max_bytes), more), max_bytes, more)

@@ -1,0 +1,25 @@
+"""The command with which the agent reads GitLab."""
+
+from __future__ import annotations
+
+import shlex
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+
+TOOL_FOLDER = "tool"
+
+
+def install_tool(tool: Mapping[str, str], job_folder: Path) -> None:
+    folder = job_folder / TOOL_FOLDER
+    folder.mkdir()
+    source, command = folder / "source.py", folder / tool["name"]
+    source.write_bytes(tool["source"].encode())
+    # The project's set-up may put another Python first, and the agent's user may not reach the job's.
+    command.write_text(
+        f"#!/bin/sh\npython={shlex.quote(sys.executable)}\n"
+        '[ -x "$python" ] || python=python3\n'
+        f'exec "$python" -I {shlex.quote(str(source))} "$@"\n'
+    )
+    for path in (folder, source, command):
+        path.chmod(0o755)
