@@ -25,10 +25,13 @@ test:
 	$(MAKE) -j2 lint .venv-agents/installed
 	$(BIN)/pytest -n 2 --dist loadgroup
 
-# Real agents for the tests, apart from Bellpull's own dependencies.
-.venv-agents/installed: requirements-agents.txt
-	test -x .venv-agents/bin/python || $(PYTHON) -m venv .venv-agents
-	.venv-agents/bin/python -m pip install --quiet -r requirements-agents.txt
+# Real agents for the tests, apart from Bellpull's own dependencies. Under root they run as another user,
+# who cannot reach a Python in /root.
+AGENTS_PYTHON ?= $(shell $(PYTHON) tests/agents/shared_python.py)
+
+.venv-agents/installed: requirements-agents.txt tests/agents/shared_python.py
+	$(or $(AGENTS_PYTHON),$(error Set AGENTS_PYTHON)) -m venv --clear --without-pip .venv-agents
+	$(PYTHON) -m pip --python .venv-agents/bin/python install --quiet -r requirements-agents.txt
 	touch $@
 
 .venv-agents-npm/installed: requirements-agents-npm.txt

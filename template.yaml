@@ -1268,7 +1268,7 @@ Resources:
                   ForAllValues:StringLike:
                     dynamodb:LeadingKeys: ["RUN#*"]
               - Effect: Allow
-                Action: ["dynamodb:UpdateItem"]
+                Action: ["dynamodb:GetItem", "dynamodb:UpdateItem"]
                 Resource: !GetAtt Table.Arn
                 Condition:
                   ForAllValues:StringLike:

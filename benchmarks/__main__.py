@@ -5,7 +5,7 @@ import importlib
 import os
 import sys
 
-PARTS = ("edge", "calls", "cost", "sizes", "memory", "checkout", "load")
+PARTS = ("edge", "calls", "cost", "sizes", "memory", "checkout", "relay", "load")
 
 
 def main() -> int:

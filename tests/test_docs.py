@@ -84,7 +84,8 @@ def test_every_setting_parameter_and_flow_is_documented():
     assert all(
         f"`{key}" in PAGES["docs/configuration.md"] for key in [*Config.model_fields, *Scope.model_fields]
     )
-    assert all(f"| `{key}` | {value:g} |" in PAGES["docs/configuration.md"] for key, value in Limits())
+    defaults = {key: "none" if value is None else f"{value:g}" for key, value in Limits()}
+    assert all(f"| `{key}` | {value} |" in PAGES["docs/configuration.md"] for key, value in defaults.items())
     assert all(f"`{name}`" in PAGES["docs/deploying.md"] for name in TEMPLATE["Parameters"])
     assert all(
         f"| `{name}` | `{flow.feature_id}` |" in PAGES["docs/flows.md"] for name, flow in BUILT_IN.items()

@@ -48,7 +48,7 @@ SLACK = {"SlackEvents", "SlackLink", "StopEvents", "Callback"}
         ("RUN#1", WORKERS | {"RunApi", "WebhookApi"}, WORKERS | {"RunApi", "WebhookApi"}),
         ("THREAD#1", WORKERS, WORKERS),
         ("STOP#1", WORKERS, {"GitLabEvents", "SlackEvents", "StopEvents"}),
-        ("LIMIT#1", WORKERS, WORKERS | {"RunApi"}),
+        ("LIMIT#1", WORKERS | {"RunApi"}, WORKERS | {"RunApi"}),
         ("GROUP#acme", WORKERS | {"RunApi"}, WORKERS),
         ("TRIGGERS#1", {"GitLabEvents", "StopEvents", "FlowTriggers"}, {"FlowTriggers"}),
         ("SLACK#1", SLACK, SLACK),

@@ -8,7 +8,7 @@ from pydantic import RootModel
 
 from bellpull.changes.handed_in import Changes, NewObjects
 from bellpull.http_api import new_resolver, parse_body
-from bellpull.run_api import attached, claim, reads, report, submodules
+from bellpull.run_api import attached, claim, metering, reads, report, submodules
 from bellpull.run_api.access import authenticate
 from bellpull.runners.workspace_files import job_script
 from bellpull.services import from_environment
@@ -49,6 +49,11 @@ def post_attachment(run_id: str) -> dict[str, Any]:
 def post_checkpoint(run_id: str) -> dict[str, Any]:
     report.checkpoint(from_environment(), _run(run_id), parse_body(app, report.Progress))
     return {}
+
+
+@app.post("/runs/<run_id>/usage")
+def post_usage(run_id: str) -> dict[str, Any]:
+    return metering.record_usage(from_environment(), _run(run_id), parse_body(app, metering.UsageReport))
 
 
 @app.post("/runs/<run_id>/objects")

@@ -57,7 +57,7 @@ def test_an_assigned_issue_becomes_a_draft_merge_request(name, folder, model_nam
             before, after = (shop.files.raw("README.md", ref=ref) for ref in ("main", request.source_branch))
             assert after == before + b"Open every day.\n"
             (workflow,) = sandbox.stack.store.runs.since(0)
-            assert (workflow.cost_usd is not None) == (name != "codex"), "Codex reports only tokens"
+            assert workflow.cost_usd > 0
 
     flow = BUILT_IN[DEVELOPER]
     instructions = json.dumps(flow.configs()[flow.flow_version].instructions.strip())[1:-1]

@@ -18,7 +18,7 @@ WORKSPACE = "acme/bellpull-workspace"
 @pytest.fixture(scope="module")
 def sandbox():
     with Sandbox() as sandbox:
-        recommended = {"agent": "claude-code", "limit_reads_to_audience": True}
+        recommended = {"agent": "claude-code", "limit_reads_to_audience": True, "withhold_variables": True}
         sandbox.apply(yaml.safe_dump(yaml.safe_load(sandbox.configuration) | recommended))
         sandbox.stack.workspaces.ensure(sandbox.stack.configuration().at("acme"))
         key = {"key": "ANTHROPIC_API_KEY", "value": "not-a-real-key", "protected": True, "masked": True}

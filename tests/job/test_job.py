@@ -32,7 +32,13 @@ def test_the_agent_answers_from_the_checkout(rig):
     assert rig.run("cat file.txt; echo; git branch --show-current; cat; echo thinking >&2") == 0
     assert rig.calls == [
         ("claim", {"id_token": ID_TOKEN}),
-        ("cloned", {"head_sha": (rig.repositories / "app/.git/refs/heads/trunk").read_text().strip()}),
+        (
+            "cloned",
+            {
+                "head_sha": (rig.repositories / "app/.git/refs/heads/trunk").read_text().strip(),
+                "isolation": "off",
+            },
+        ),
         ("checkpoints", {"sequence": 1, "text": "The agent has started."}),
         (
             "finish",

@@ -1,41 +1,20 @@
 """A GitLab whose certificate comes from a private authority."""
 
-import ipaddress
-import ssl
-from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
 from bellpull.cli.setup.gitlab_plan import read_certificates
 from bellpull.clients.gitlab_accounts import GitLabAccounts
 from bellpull.errors import PassingFault, Refused
+from tests.job.certificates import self_signed
 from tests.job.rig import Rig
 
 
 @pytest.fixture
 def private(tmp_path, repositories):
     """A git server behind a self-signed certificate, and that certificate as `setup` would store it."""
-    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
-    name = x509.Name.from_rfc4514_string("CN=Private authority")
-    certificate = (
-        x509.CertificateBuilder(name, name, key.public_key(), 1, now - timedelta(1), now + timedelta(1))
-        .add_extension(
-            x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))]), False
-        )
-        .add_extension(x509.BasicConstraints(ca=True, path_length=None), True)
-        .sign(key, hashes.SHA256())
-    )
-    pem = serialization.Encoding.PEM
-    (tmp_path / "ca.pem").write_bytes(certificate.public_bytes(pem))
-    (tmp_path / "key.pem").write_bytes(
-        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    )
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain(tmp_path / "ca.pem", tmp_path / "key.pem")
+    context = self_signed(tmp_path)
     (tmp_path / "gitlab").mkdir()
     server = Rig(tmp_path / "gitlab", repositories, context)
     yield SimpleNamespace(url=server.brief["clone"]["url"], bundle=read_certificates(tmp_path / "ca.pem"))

@@ -12,8 +12,11 @@ def agent_named(settings: Defaults, name: str) -> Agent:
 
 def job_settings(agent: Agent) -> dict[str, Any]:
     environment = agent.environment | ({"BELLPULL_MODEL": agent.model} if agent.model else {})
+    isolate = agent.preset is not None if agent.isolate is None else agent.isolate
+    access = {"isolate": isolate, "pass_variables": agent.pass_variables}
     if agent.preset is None:
         return {
+            **access,
             "command": agent.command,
             "install": agent.install,
             "environment": environment,
@@ -21,6 +24,7 @@ def job_settings(agent: Agent) -> dict[str, Any]:
         }
     preset = PRESETS[agent.preset]
     return {
+        **access,
         "command": agent.command or preset.command,
         "install": preset.install if agent.install is None else agent.install,
         "environment": {**preset.environment, **environment},

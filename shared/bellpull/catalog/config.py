@@ -75,6 +75,10 @@ class Agent(Section):
     """Given to the agent as BELLPULL_MODEL."""
     environment: dict[VariableName, str] = Field(default_factory=dict)
     """More variables for the agent. They are not secret."""
+    isolate: bool | None = None
+    """Run it as a user of its own, keep the model's key from it, and measure its cost. On for presets."""
+    pass_variables: list[VariableName] = Field(default_factory=list)
+    """Variables of the job that it gets in spite of `withhold_variables`."""
 
 
 class Limits(Section):
@@ -87,7 +91,9 @@ class Limits(Section):
     minutes_waiting_for_runner: int = Field(default=30, ge=1, le=480)
     """How long a job may wait to be picked up."""
     monthly_spend_usd: float = Field(default=500, ge=0, allow_inf_nan=False)
-    """Counts what agents report. Runs that are under way when it is reached go on."""
+    """Stops runs whose cost is measured, and refuses new ones. It counts reported costs too."""
+    spend_per_run_usd: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    """Stops a run whose measured cost reaches this."""
 
 
 class Runner(Section):
@@ -272,6 +278,8 @@ class Defaults(Section):
     """The agent to use unless a group or project names another."""
     limit_reads_to_audience: bool = False
     """Recommended. A run that answers in a public or internal place reads only what its readers may."""
+    withhold_variables: bool = False
+    """Recommended. Agents get none of the workspace's variables but those in their `pass_variables`."""
     runner: Runner = Runner()
     limits: Limits = Limits()
     service_accounts: dict[Username, Account] = Field(default_factory=dict)

@@ -26,7 +26,7 @@ from bellpull.run_api.submodules import MAX_SUBMODULES
 from bellpull.runners.base import BadProof
 from bellpull.runners.workspace_files import tool_source
 from bellpull.services import Services
-from bellpull.store.records import ClaimedJob, Launch, Outcome, Run
+from bellpull.store.records import ClaimedJob, Isolation, Launch, Outcome, Run
 from bellpull.telemetry import count, logger
 from bellpull.trigger import analytics
 from bellpull.trigger.tiers import safely
@@ -128,6 +128,7 @@ def _checkout(launch: Launch) -> dict[str, str | None]:
 
 class Cloned(Record):
     head_sha: str | None = Field(default=None, pattern="^[0-9a-f]{40}$")
+    isolation: Isolation | None = None
 
 
 def cloned(services: Services, run: Run, report: Cloned) -> None:
@@ -138,5 +139,7 @@ def cloned(services: Services, run: Run, report: Cloned) -> None:
         else:
             gitlab.delete_deploy_token(run.launched.project.id, run.deploy_token_id)
         deploy_tokens.delete_in_each(gitlab, run.submodule_projects, run.id)
-        services.store.runs.record(run.id, "cloned", cloned=True, head_sha=report.head_sha)
+        services.store.runs.record(
+            run.id, "cloned", cloned=True, head_sha=report.head_sha, isolation=report.isolation
+        )
     require_open(run)

@@ -17,7 +17,7 @@ from bellpull.changes.handed_in import (
 from bellpull.changes.packs import BadObjects, read_pack
 from bellpull.changes.policy import PROBLEMS
 from bellpull.domain import Record
-from bellpull.errors import Reason
+from bellpull.errors import Reason, Wording
 from bellpull.markdown import fenced
 from bellpull.run_api.access import require_open
 from bellpull.run_api.causes import with_cause
@@ -35,6 +35,10 @@ _PROGRESS_PAUSE = 5
 _MAX_DETAIL_CHARACTERS = 500
 _SETUP_TAIL_CHARACTERS = 800
 _CUT = "\n\n[The answer was too long and was cut here.]"
+_STOPPED_AT_LIMIT = Wording(
+    "I stopped before I was done: a limit on spending is reached.",
+    "Ask for a smaller piece of the work, or ask whoever runs Bellpull to raise the limit.",
+)
 
 
 def _cost_or_none(value: object) -> float | None:
@@ -69,7 +73,7 @@ class SetupFailure(Record):
 class Result(Record):
     """What is too long is cut, and a cost that makes no sense is dropped: neither may lose the answer."""
 
-    status: Literal["succeeded", "failed", "timed_out"]
+    status: Literal["succeeded", "failed", "timed_out", "limit_reached"]
     answer: str = ""
     detail: str | None = None
     """Why it failed. After a success, why its changes could not be handed in."""
@@ -85,7 +89,7 @@ class Result(Record):
     def reason(self) -> Reason | None:
         if self.status == "succeeded":
             return None if self.answer.strip() else Reason.NO_RESPONSE
-        return Reason.TIMED_OUT if self.status == "timed_out" else Reason.FLOW_FAILED
+        return Reason.FLOW_FAILED if self.status == "failed" else Reason(self.status)
 
 
 def checkpoint(services: Services, run: Run, progress: Progress) -> None:
@@ -149,7 +153,8 @@ def hand_in(services: Services, run: Run, changes: Changes) -> None:
 def finish(services: Services, run: Run, result: Result) -> None:
     """Record the result unless the run has an outcome. A repeat only wakes the callback again."""
     runs, launch = services.store.runs, run.launched
-    cost = result.cost_usd and min(result.cost_usd, launch.max_cost_usd)
+    reported = None if run.metered else result.cost_usd
+    cost = reported and min(reported, launch.max_cost_usd)
     if result.commands:
         services.store.final_commands.add(run.id, result.commands.cleaned(Redactor(services).redact))
     if run.outcome is None:
@@ -165,14 +170,14 @@ def finish(services: Services, run: Run, result: Result) -> None:
         )
         services.store.final_checkpoints.put(run.id, final)
         detail = redact(result.detail or "")[:_MAX_DETAIL_CHARACTERS]
-        wording = None
+        wording = _STOPPED_AT_LIMIT if result.reason == Reason.LIMIT_REACHED else None
         if result.reason == Reason.FLOW_FAILED and result.cause.strip():
             detail, wording = with_cause(detail, redact(result.cause))
         outcome = Outcome(reason=result.reason, detail=detail, wording=wording, job_is_over=True)
         lost = fates.lost(detail) if detail and not outcome.reason and not run.change_parts else None
         run = runs.settle(run.id, outcome, cost_usd=cost, publication=lost) or run
-        if cost != result.cost_usd:
-            runs.record(run.id, f"reported a cost of ${result.cost_usd:.6g}, counted as ${cost:g}")
+        if cost != reported:
+            runs.record(run.id, f"reported a cost of ${reported:.6g}, counted as ${cost:g}")
     if cost and run.cost_usd is None:
         # A stop came first, and its ending may be over. The money is spent all the same.
         services.store.counters.spend(spend_counter(launch), run.id, cost)

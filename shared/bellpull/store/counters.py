@@ -1,5 +1,7 @@
 """What limits are counted in. A counter is a set of run ids, so taking and giving back can be repeated."""
 
+from typing import Any
+
 from botocore.exceptions import ClientError
 from pynamodb.attributes import NumberAttribute, UnicodeSetAttribute
 from pynamodb.expressions.condition import size
@@ -44,13 +46,18 @@ class Counters:
         row = get(self._rows, _pk(name), _SK)
         return (row.micro_usd or 0) / 1e6 if row else 0
 
-    def spend(self, name: str, run_id: str, usd: float) -> None:
-        """Add a run's cost once. The receipt is written in the same transaction as the sum."""
+    def spend(self, name: str, run_id: str, usd: float, *, part: int | None = None) -> None:
+        """Add a run's cost once, or each of its parts once, in their order.
+
+        The receipt is written in the same transaction as the sum.
+        """
         shared = {"format": {"N": str(FORMAT)}, "expires_at": {"N": str(int(self._clock() + RETENTION))}}
-        receipt = {
-            "Item": {"pk": {"S": run_key(run_id)}, "sk": {"S": "spent"}, **shared},
-            "ConditionExpression": "attribute_not_exists(pk)",
-        }
+        item = {"pk": {"S": run_key(run_id)}, "sk": {"S": "spent"}, **shared}
+        receipt: dict[str, Any] = {"Item": item, "ConditionExpression": "attribute_not_exists(pk)"}
+        if part is not None:
+            item["last_part"] = {"N": str(part)}
+            receipt["ConditionExpression"] += " OR last_part < :part"
+            receipt["ExpressionAttributeValues"] = {":part": item["last_part"]}
         total = {
             "Key": {"pk": {"S": _pk(name)}, "sk": {"S": _SK}},
             "UpdateExpression": "ADD micro_usd :cost SET #format = :format, expires_at = :expires_at",

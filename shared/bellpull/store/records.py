@@ -7,7 +7,7 @@ from bellpull.domain import CompositeIdentity, Project, Readers, Record, Service
 from bellpull.errors import FlowError, Reason, Wording
 
 Status = Literal["created", "running", "finished", "failed", "stopped"]
-Isolation = Literal["on", "off", "not_root", "cannot_change_user"]
+Isolation = Literal["on", "off", "not_root", "cannot_change_user", "runner_files_open"]
 
 
 class StartStep(IntEnum):
@@ -125,7 +125,9 @@ class Launch(Record):
     hour: int = 0
     """The hour since the epoch whose limit the run counts against."""
     max_cost_usd: float = 50
-    """The most that the run can count against the month."""
+    """The most that a cost which the agent reports can count against the month."""
+    spend_limit_usd: float | None = None
+    monthly_limit_usd: float | None = None
     confidential: bool = False
     readers: Readers = "project"
     request_url: str | None = None

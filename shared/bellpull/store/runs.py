@@ -191,15 +191,10 @@ class Runs:
         publication: Publication | None = None,
     ) -> Run | None:
         """Record the outcome unless there is one, and return the run with the one that stands."""
-        settled = self.record(
-            run_id,
-            outcome.reason or "succeeded",
-            unless=("outcome",),
-            outcome=outcome,
-            settled_at=self._clock(),
-            cost_usd=cost_usd,
-            publication=publication,
-        )
+        fields: RunFields = {"outcome": outcome, "settled_at": self._clock(), "publication": publication}
+        if cost_usd is not None:  # Otherwise a measured cost would be lost.
+            fields["cost_usd"] = cost_usd
+        settled = self.record(run_id, outcome.reason or "succeeded", unless=("outcome",), **fields)
         return settled or self.get(run_id)
 
     def reopen(self, run_id: str) -> None:

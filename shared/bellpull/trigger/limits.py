@@ -1,5 +1,6 @@
 """Limits on runs. They are taken just before the job is started."""
 
+import sys
 from datetime import UTC, datetime, timedelta
 
 from bellpull.catalog.config import Limits
@@ -31,6 +32,25 @@ def max_cost(limits: Limits) -> float:
     return max(limits.monthly_spend_usd / 10, 5)
 
 
+def _month_is_spent(launch: Launch, limit: float) -> str:
+    lifts = (_began(launch).replace(day=28) + timedelta(days=4)).replace(day=1)
+    return f"{launch.project.group} has spent its monthly ${limit:,.2f}. That lifts on {lifts:%F}."
+
+
+def room_to_spend(services: Services, run: Run) -> tuple[float, str | None]:
+    """The dollars that a working run has left. If there are none, also which limit it has reached."""
+    launch, cost = run.launched, run.cost_usd or 0
+    rooms = []
+    if (limit := launch.spend_limit_usd) is not None:
+        words = f"It has cost ${cost:,.2f}, and one run may spend ${limit:,.2f} (`spend_per_run_usd`)."
+        rooms.append((limit - cost, words))
+    if (limit := launch.monthly_limit_usd) is not None:
+        spent = services.store.counters.spent(spend_counter(launch))
+        rooms.append((limit - spent, _month_is_spent(launch, limit)))
+    left, words = min(rooms, default=(sys.float_info.max, ""))
+    return (left, None) if left > 0 else (0, words)
+
+
 def take(services: Services, run: Run, limits: Limits) -> None:
     """Raise `limit_reached` if the run may not start. The ending gives back what was taken by then."""
     launch, counters = run.launched, services.store.counters
@@ -38,8 +58,7 @@ def take(services: Services, run: Run, limits: Limits) -> None:
     if (pause := services.store.pauses.get(EVERYTHING)) and pause.paused:
         detail = f"An admin has paused all new runs, until they resume them. {pause.note}"
     elif counters.spent(spend_counter(launch)) >= limits.monthly_spend_usd:
-        lifts = (began.replace(day=28) + timedelta(days=4)).replace(day=1)
-        detail = f"{group} has spent its monthly ${limits.monthly_spend_usd:,.2f}. That lifts on {lifts:%F}."
+        detail = _month_is_spent(launch, limits.monthly_spend_usd)
     elif not counters.take(running_counter(launch), run.id, limits.concurrent_runs):
         detail = (
             f"{group} may have {limits.concurrent_runs} concurrent runs. That lifts when one of them ends."
@@ -61,5 +80,5 @@ def give_back(services: Services, run: Run) -> None:
     counters.give_back(running_counter(launch), run.id)
     if not run.cloned:  # No agent ran.
         counters.give_back(hourly_counter(launch), run.id)
-    if run.cost_usd:
+    if run.cost_usd and not run.metered:  # What is measured is counted as it is spent.
         counters.spend(spend_counter(launch), run.id, run.cost_usd)

@@ -20,6 +20,7 @@ _CHECKS = {
     "edge": aws_checks.edge_answers,
     "configuration": aws_checks.configuration_is_applied,
     "settings": aws_checks.safer_settings_are_on,
+    "variables": aws_checks.variables_are_withheld,
     "tokens": gitlab_checks.tokens_work,
     "manager": gitlab_checks.manager_maintains_groups,
     "hooks": gitlab_checks.hooks_deliver,

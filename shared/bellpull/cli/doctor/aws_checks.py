@@ -91,6 +91,18 @@ def safer_settings_are_on(stack: Stack) -> Iterator[Finding]:
         )
 
 
+def variables_are_withheld(stack: Stack) -> Iterator[Finding]:
+    if stack.configuration().settings.withhold_variables:
+        yield fine("Agents get only the workspace's variables that are passed to them by name.")
+    else:
+        yield Finding(
+            "warn",
+            "Agents can read the CI/CD variables that the workspace has or inherits from its group.",
+            "Add `withhold_variables: true` at the top of bellpull.yaml, list those that an agent needs "
+            "under its `pass_variables`, and run `bellpull apply`.",
+        )
+
+
 def no_dead_letters(stack: Stack) -> Iterator[Finding]:
     counts = {queue: stack.queue_length(queue) for queue in dead_letter_queues(stack)}
     if waiting := [f"{count} in {queue}" for queue, count in counts.items() if count]:

@@ -11,6 +11,15 @@ from bellpull.surfaces.wording import words_for
 from bellpull.trigger.life import State, stage_of
 from bellpull.trigger.results import result_of
 
+_EXPOSED = "so the agent could read the model's key and the job's tokens"
+_ISOLATION = {
+    "on": "on",
+    "off": f"off for this agent, {_EXPOSED}",
+    "not_root": f"none: the job was not root, {_EXPOSED}",
+    "cannot_change_user": f"none: the job's root lacked the capabilities to change user, {_EXPOSED}",
+    "runner_files_open": f"partial: the runner's folders could not be closed, {_EXPOSED}",
+}
+
 
 def _moment(timestamp: float) -> str:
     return datetime.fromtimestamp(timestamp, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
@@ -70,6 +79,10 @@ def details(store: Store, run: Run) -> dict[str, Any]:
         "job_url": workload and workload.url,
         "merge_request_url": run.publication and run.publication.merge_request_url,
         "cost_usd": run.cost_usd,
+        "models": {name: use.model_dump() for name, use in run.metered.models.items()}
+        if run.metered
+        else None,
+        "isolation": run.isolation,
         "explanation": _explanation(run, state, result),
         "timeline": [{"at": _moment(at), "event": event} for at, event in run.timeline],
         "progress": last.text if last and result is None else None,
@@ -79,9 +92,23 @@ def details(store: Store, run: Run) -> dict[str, Any]:
     }
 
 
+def _use_in_words(name: str, use: dict[str, Any]) -> str:
+    words = (
+        "{calls} calls, {input_tokens:,} tokens in ({cache_read_tokens:,} read from the cache, "
+        "{cache_write_tokens:,} written to it), {output_tokens:,} out"
+    ).format_map(use)
+    price = "no known price" if use["cost_usd"] is None else f"${use['cost_usd']:.4f}"
+    estimated = f", {use['estimated_calls']} of the calls estimated" if use["estimated_calls"] else ""
+    return f"{name}: {words}, {price}{estimated}"
+
+
 def as_text(described: dict[str, Any]) -> str:
     if described["commands"]:
         described = described | {"commands": str(CommandRecord.model_validate(described["commands"]))}
+    described = described | {
+        "models": "; ".join(_use_in_words(name, use) for name, use in (described["models"] or {}).items()),
+        "isolation": _ISOLATION.get(described["isolation"]),
+    }
     long = {
         "progress": "Latest progress",
         "commands": "Commands that the agent ran",

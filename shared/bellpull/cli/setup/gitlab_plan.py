@@ -38,6 +38,8 @@ assistant_account: {prefix}
 agent: {agent}
 # A run that answers in a public or internal project reads only what that project's readers may.
 limit_reads_to_audience: true
+# Agents get none of the workspace's CI/CD variables, but those that their `pass_variables` names.
+withhold_variables: true
 
 groups:
   {group}:

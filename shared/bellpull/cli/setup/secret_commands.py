@@ -11,7 +11,13 @@ from bellpull.cli.output import show_result
 from bellpull.cli.setup.secrets import ask_secret, listed, new_signing_secret, newest_first, without_old
 from bellpull.cli.stack import Stack
 from bellpull.errors import BellpullError
+from bellpull.runners.job.model_endpoint import MODEL_KEYS
 from bellpull.surfaces.slack.manifest import manifest
+
+_NOT_RELAYED = (
+    "Only Anthropic's and OpenAI's keys are kept from the agent, so it can read {name}. "
+    "On GitLab CI with `withhold_variables`, list it under the agent's `pass_variables`."
+)
 
 
 def model_key(
@@ -25,6 +31,8 @@ def model_key(
         raise BellpullError("Give the variable's name, such as ANTHROPIC_API_KEY, and never its value.")
     stack = options.stack
     places = _store_model_key(stack, name, ask_secret(name, "The model's key"))
+    if name not in MODEL_KEYS:
+        typer.echo(_NOT_RELAYED.format(name=name), err=True)
     show_result({"stored_in": places}, f"Stored {name} in {', '.join(places)}.", as_json=options.as_json)
 
 

@@ -10,13 +10,12 @@ import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from bellpull.runners.job.agent_shell import AgentShell, encoded_variables
 from bellpull.runners.job.attachments import ATTACHMENTS_FOLDER
 from bellpull.runners.job.environment import (
     context_variable,
-    model_secrets,
     require_readable_model_secrets,
     text_variable,
 )
@@ -24,22 +23,33 @@ from bellpull.runners.job.gateway import RETRY_DELAYS, Gateway
 from bellpull.runners.job.output import Output
 from bellpull.runners.job.output_files import OUTPUT_FOLDER
 from bellpull.runners.job.process import prepare, require_success
+from bellpull.runners.job.relay import model_access
 from bellpull.runners.job.stop import CallFailed, RunEnded, StepFailed, Stop, say
 from bellpull.runners.job.text import json_bytes
 from bellpull.runners.job.tool import install_tool
 
 HEARTBEAT_SECONDS = 30.0
 PROGRESS_SECONDS = 10.0  # Each checkpoint is a billed call.
+CANNOT_RUN = (
+    "The agent exited with status {status}: a program is missing, or is where only root can run it, such as "
+    "under /root. Install it where every user can, or set `isolate: false` for this agent."
+)
 
 
 class AgentProcess:
     def __init__(
-        self, gateway: Gateway, brief: Mapping[str, Any], folder: Path, output: Output, stop: Stop
+        self,
+        gateway: Gateway,
+        brief: Mapping[str, Any],
+        folder: Path,
+        output: Output,
+        stop: Stop,
+        shell: AgentShell,
     ) -> None:
         self._gateway, self._brief, self._folder = gateway, brief, folder
         self._output, self._stop = output, stop
         self._settings = brief["agent"]
-        self.shell = AgentShell(self._settings, folder, output, stop)
+        self._shell = shell
         self._sequence = itertools.count(1)
         self._told_commands: object = None
 
@@ -51,7 +61,7 @@ class AgentProcess:
             folder.mkdir()
             command = [b"sh", b"-c", self._settings["install"].encode()]
             python = {b"BELLPULL_PYTHON": os.fsencode(sys.executable)}
-            environment = {**self.shell.install_environment(), **exports, **python}
+            environment = {**self._shell.install_environment(), **exports, **python}
             status = prepare(command, folder, environment, self._output, self._stop)
             last_line = self._output.log_tail().strip().rpartition("\n")[2]
             if status and last_line.startswith("Cannot install "):
@@ -71,22 +81,34 @@ class AgentProcess:
             "\n\n".join([brief["instructions"], *notes, brief["goal"]]).encode(errors="replace")
         )
         self._checkpoint("The agent has started.")
-        try:
-            with prompt.open("rb") as stdin, self._heartbeat():
-                status = self.shell.run(self._settings["command"], stdin, output.add_output, variables)
-        finally:
-            output.findings.close(self.shell.own_folder)
+        with prompt.open("rb") as stdin, self._heartbeat():
+            status = self._run_with_model(stdin, variables)
+        if status and self._stop.limit:
+            self._stop.check()
+        if status in (126, 127) and self._shell.confinement:
+            raise StepFailed(CANNOT_RUN.format(status=status))
         output.has_failed = status > 0
         require_success("The agent", status)
         if "error" in output.findings.texts:
             raise StepFailed("The agent reported an error.")
 
+    def _run_with_model(self, stdin: IO[bytes], variables: Mapping[bytes, bytes]) -> int:
+        shell, settings = self._shell, self._settings
+        with model_access(
+            shell.variables, settings.get("isolate", False), self._gateway, self._stop
+        ) as access:
+            try:
+                variables = {**variables, **encoded_variables(access)}
+                return shell.run(settings["command"], stdin, self._output.add_output, variables)
+            finally:
+                shell.end_daemons()
+                with shell.as_user():
+                    self._output.findings.close(shell.own_folder)
+
     def _run_variables(self) -> dict[bytes, bytes]:
         context_file = self._folder / "context.json"
         context_file.write_bytes(json_bytes(self._brief["context"]))
-        (self._folder / OUTPUT_FOLDER).mkdir()
         return {
-            **encoded_variables(model_secrets()),
             b"AI_FLOW_INPUT": text_variable(self._brief["goal"]),
             b"AI_FLOW_CONTEXT": context_variable(self._brief["context"]),
             b"AI_FLOW_EVENT": text_variable(self._brief["event"]),

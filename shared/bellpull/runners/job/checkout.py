@@ -56,8 +56,7 @@ class Checkout:
             if why_pointers := fetch_large_files(self._git, self.path, clone):
                 self.notes.append(f"Pointers stand in for Git LFS files: {why_pointers}.")
             self.notes += Submodules(self.path, self._git, gateway, clone, settings).check_out()
-            # Its time is kept, since git tells by it which files could have changed unnoticed.
-            shutil.copy2(self.path / ".git" / "index", self.cloned_index)
+            self.keep_index()
         if mirror.is_cut:
             self.notes.append(
                 f"History is cut at a depth of {clone['depth']}, and no more can be fetched. "
@@ -72,6 +71,10 @@ class Checkout:
         guidance = Guidance(DefaultBranch(self._git, self.mirror, commit))
         self.guidance_problems = guidance.problems
         return guidance.paragraphs()
+
+    def keep_index(self) -> None:
+        # Its time is kept, since git tells by it which files could have changed unnoticed.
+        shutil.copy2(self.path / ".git" / "index", self.cloned_index)
 
     def conventions(self, brief: Mapping[str, Any]) -> list[str]:
         return describe_conventions(self._git, self.mirror, brief)

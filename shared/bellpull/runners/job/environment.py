@@ -17,13 +17,18 @@ TOKEN_VARIABLES = ("BELLPULL_ID_TOKEN", "BELLPULL_CLAIM_CODE", "CI_JOB_TOKEN")
 WITHHELD_VARIABLES = re.compile(
     r"BELLPULL_(ID_TOKEN|CLAIM_CODE|MODEL_SECRETS)"
     r"|CI_(JOB_TOKEN|JOB_JWT.*|REPOSITORY_URL|(REGISTRY|DEPENDENCY_PROXY|DEPLOY)_PASSWORD)"
+    r"|CI_SERVER_TLS_KEY_FILE|CODEBUILD_\w*TOKEN"
 )
 SECRET_NAME = re.compile(r"(KEY|TOKEN|SECRET|PASSWORD|PASSWD|CREDENTIAL|JWT)S?(?![A-Z])|CLAIM_CODE", re.I)
 
 
+def job_tokens() -> list[str]:
+    return [os.environ[name] for name in TOKEN_VARIABLES if os.environ.get(name)]
+
+
 def inherited_environment() -> dict[bytes, bytes]:
     """The job's environment without the credentials that its runner put there."""
-    tokens = [os.environ[name] for name in TOKEN_VARIABLES if os.environ.get(name)]
+    tokens = job_tokens()
     return {
         os.fsencode(name): os.fsencode(value)
         for name, value in os.environ.items()

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import shutil
 import signal
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from bellpull.runners.job.agent import AgentProcess
+from bellpull.runners.job.agent_shell import AgentShell
 from bellpull.runners.job.agent_work import find_leftovers, find_work
 from bellpull.runners.job.attachments import collect_attachments
 from bellpull.runners.job.changes import HandIn
@@ -21,6 +22,7 @@ from bellpull.runners.job.checkout import Checkout
 from bellpull.runners.job.environment import environment_secrets
 from bellpull.runners.job.gateway import RETRY_DELAYS, Gateway
 from bellpull.runners.job.history import AsCloned
+from bellpull.runners.job.isolation import Isolated, isolated
 from bellpull.runners.job.leftovers import Leftovers
 from bellpull.runners.job.output import Output
 from bellpull.runners.job.redaction import Secrets
@@ -31,13 +33,17 @@ from bellpull.runners.job.toolchain import Toolchain
 class JobSteps:
     """The steps of a claimed run."""
 
-    def __init__(self, gateway: Gateway, brief: Mapping[str, Any], folder: Path, stop: Stop) -> None:
+    def __init__(
+        self, gateway: Gateway, brief: Mapping[str, Any], folder: Path, stop: Stop, isolation: Isolated
+    ) -> None:
         self._gateway, self._brief, self._folder, self._stop = gateway, brief, folder, stop
         tokens = [brief["run_token"], brief["read_token"], brief["clone"]["password"]]
         self._secrets = Secrets([*environment_secrets(), *tokens])
         self._output = Output(self._secrets)
         self._checkout = Checkout(folder, self._output, stop)
         self._toolchain, self._leftovers = Toolchain(brief, self._output, stop), Leftovers()
+        self._isolation = isolation
+        self._shell = AgentShell(brief["agent"], folder, self._output, stop, isolation)
         self._given_to_agent: AsCloned | None = None
 
     def run(self) -> bool:
@@ -70,9 +76,11 @@ class JobSteps:
 
     def _work(self) -> tuple[str, str]:
         try:
-            agent = AgentProcess(self._gateway, self._brief, self._folder, self._output, self._stop)
+            agent = AgentProcess(
+                self._gateway, self._brief, self._folder, self._output, self._stop, self._shell
+            )
             try:
-                self._toolchain.install(agent.shell, self._folder / "environment")
+                self._toolchain.install(self._shell, self._folder / "environment")
                 say("Cloning the repository")
                 self._checkout.clone(self._brief["clone"], self._gateway)
             finally:
@@ -85,7 +93,7 @@ class JobSteps:
             notes += collect_attachments(self._gateway, self._brief, self._folder)
             agent.install(self._toolchain.exports)
             cloned = AsCloned(self._checkout, self._brief["clone"].get("target"), self._folder)
-            notes += self._set_up(agent, cloned)
+            notes += self._set_up(cloned)
             self._given_to_agent = cloned
             agent.run(notes, self._toolchain.exports)
         except StepFailed as failure:
@@ -97,14 +105,16 @@ class JobSteps:
             return "failed", f"The job script failed with {type(error).__name__}."
         return "succeeded", ""
 
-    def _set_up(self, agent: AgentProcess, cloned: AsCloned) -> list[str]:
+    def _set_up(self, cloned: AsCloned) -> list[str]:
         """Returns what the agent must be told of its environment."""
-        toolchain = self._toolchain
+        toolchain, shell = self._toolchain, self._shell
+        shell.hand_over(self._checkout, toolchain.exports)
+        toolchain.exports.clear()  # The shell has them now, fitted to the agent's user.
         if toolchain.has_setup:
-            toolchain.set_up(agent.shell)
+            toolchain.set_up(shell)
             try:
-                with agent.shell.as_user():
-                    self._leftovers = find_leftovers(cloned, self._folder)
+                with shell.as_user():
+                    self._leftovers = find_leftovers(cloned, shell.scratch)
             except (subprocess.SubprocessError, OSError):
                 self._output.start()
                 toolchain.tell("What set-up left could not be read, so it may count among the changes.")
@@ -112,7 +122,8 @@ class JobSteps:
 
     def _give_up_clone_token(self) -> None:
         try:
-            self._gateway.send("cloned", {"head_sha": self._checkout.head_sha}, RETRY_DELAYS)
+            report = {"head_sha": self._checkout.head_sha, "isolation": self._isolation.state}
+            self._gateway.send("cloned", report, RETRY_DELAYS)
         except CallFailed as error:
             say(str(error))
             detail = "The clone's token could not be deleted, so the agent was not started."
@@ -120,8 +131,11 @@ class JobSteps:
 
     def _hand_in(self, cloned: AsCloned) -> None:
         try:
-            work = find_work(cloned, self._leftovers, self._folder, self._brief)
-            for action, body in HandIn(work, self._secrets, self._brief, self._folder).calls():
+            self._isolation.end_daemons()
+            with self._shell.as_user():
+                work = find_work(cloned, self._leftovers, self._shell.scratch, self._brief)
+                calls = HandIn(work, self._secrets, self._brief, self._folder).calls()
+            for action, body in calls:
                 say(f"Handing in the {action}")
                 self._gateway.send(action, body, RETRY_DELAYS)
         except RunEnded:
@@ -143,17 +157,19 @@ def run_job(url: str, run_id: str, proof: Mapping[str, str]) -> bool:
     say("Claiming the run")
     brief = gateway.claim(proof)
     stop.deadline = time.monotonic() + brief["time_limit_seconds"]
-    folder = Path(tempfile.mkdtemp(prefix="bellpull-"))
-    try:
-        return JobSteps(gateway, brief, folder, stop).run()
-    finally:
-        remove_job_folder(folder)
+    with contextlib.ExitStack() as at_end:
+        # `rm` is quicker than Python with a large checkout. The agent may write to folders on the PATH.
+        remover = shutil.which("rm", path=os.defpath)
+        isolation = at_end.enter_context(isolated(brief["agent"].get("isolate", False)))
+        folder = isolation.make_job_folder()
+        at_end.callback(remove_job_folder, folder, remover)
+        at_end.callback(isolation.end_daemons)
+        return JobSteps(gateway, brief, folder, stop, isolation).run()
 
 
-def remove_job_folder(folder: Path) -> None:
-    # `rm` is quicker than Python with a large checkout, but an image need not have it.
-    if shutil.which("rm"):
-        subprocess.run(["rm", "-rf", "--", folder], stderr=subprocess.DEVNULL, check=False)
+def remove_job_folder(folder: Path, remover: str | None) -> None:
+    if remover:
+        subprocess.run([remover, "-rf", "--", folder], env={}, stderr=subprocess.DEVNULL, check=False)
     else:
         shutil.rmtree(folder, ignore_errors=True)
 

@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import IO
 
+from bellpull.runners.job.isolation import Confinement
 from bellpull.runners.job.output import Output
 from bellpull.runners.job.stop import CANCELLED, POLL_SECONDS, StepFailed, Stop
 
@@ -25,13 +26,22 @@ def supervise(
     keep_output: Callable[[bytes], None],
     keep_error: Callable[[bytes], None],
     stop: Stop,
+    confinement: Confinement | None = None,
 ) -> int:
     """Run a command to its end, or until `stop` raises, and leave nothing of its process group."""
     stop.check()
     pipe = subprocess.PIPE
-    process = subprocess.Popen(
-        command, cwd=folder, env=environment, stdin=stdin, stdout=pipe, stderr=pipe, start_new_session=True
-    )
+    # The user makes the pipes too, or it could not open `/dev/stderr`.
+    with confinement.user.acting() if confinement else contextlib.nullcontext():
+        process = subprocess.Popen(
+            command,
+            cwd=folder,
+            env=environment,
+            stdin=stdin,
+            stdout=pipe,
+            stderr=pipe,
+            start_new_session=True,
+        )
     with process, selectors.DefaultSelector() as pipes:
         try:
             for stream, keep in ((process.stdout, keep_output), (process.stderr, keep_error)):
@@ -40,6 +50,8 @@ def supervise(
             # The exit is the end. The pipes may never close, since background children hold them.
             while process.poll() is None:
                 stop.check()
+                if confinement:
+                    confinement.descendants.reap(but=process.pid)
                 if pipes.get_map():
                     read_ready(pipes, POLL_SECONDS)
                 else:

@@ -33,6 +33,7 @@ class Stop:
 
     cancelled: bool = False
     run_ended: bool = False
+    limit: str = ""  # The gateway's words for the limit on spending that is reached.
     deadline: float = float("inf")
 
     def cancel(self, *_: object) -> None:
@@ -43,6 +44,8 @@ class Stop:
             raise RunEnded
         if self.cancelled:
             raise StepFailed(CANCELLED)
+        if self.limit:
+            raise StepFailed(self.limit, "limit_reached")
         if time.monotonic() > self.deadline:
             raise StepFailed("The run did not finish within its time limit.", "timed_out")
 

@@ -1,0 +1,91 @@
+"""Which of the job's variables the project's set-up script gets, and which the agent gets besides."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from bellpull.runners.job.environment import SECRET_NAME, inherited_environment, model_secrets
+from bellpull.runners.job.model_endpoint import MODEL_KEYS
+from bellpull.runners.job.redaction import SHORTEST_SECRET
+
+# A job cannot tell the image's variables from the workspace's, so the former are known by name or shape.
+IMAGE_SETTING = re.compile(
+    r"PATH|HOME|USER|SHELL|TERM|TZ|TMPDIR|LANG|LANGUAGE|LC_[A-Z]+|CI|DEBIAN_FRONTEND|XDG_[A-Z_]+"
+    r"|(LD_LIBRARY_|LIBRARY_|PKG_CONFIG_|CLASS|C)PATH|LD_PRELOAD|CC|CXX|(C|CXX|CPP|LD|MAKE|RUST)FLAGS"
+    r"|GO(PATH|ROOT|BIN|FLAGS|TOOLCHAIN|(MOD)?CACHE|(NO)?(PROXY|SUMDB)|PRIVATE|OS|ARCH|111MODULE|EXPERIMENT)"
+    r"|CGO_[A-Z]+|PYTHON[A-Z]+|VIRTUAL_ENV|CONDA_(PREFIX|DEFAULT_ENV)|NODE_(ENV|PATH|OPTIONS)|RUBY(OPT|LIB)"
+    r"|(PIP|UV|POETRY|RUSTUP|DOTNET|GEM|COREPACK|PLAYWRIGHT)_[A-Z_]+|CARGO_(HOME|TARGET_DIR|INCREMENTAL)"
+    r"|BUNDLE_(APP_CONFIG|PATH|BIN|WITHOUT|SILENCE_ROOT_WARNING)|(?i:npm_config_(registry|cache|prefix))"
+    r"|(JAVA|MAVEN|GRADLE|SBT)_(OPTS|CONFIG|USER_HOME|TOOL_OPTIONS)|COMPOSER_(HOME|ALLOW_SUPERUSER)"
+    r"|SSL_CERT_(FILE|DIR)|(REQUESTS|CURL|AWS)_CA_BUNDLE|NODE_EXTRA_CA_CERTS|GIT_SSL_CA(INFO|PATH)"
+    r"|CODEX_CA_CERTIFICATE|AWS_(DEFAULT_)?REGION|BELLPULL_MODEL|(ANTHROPIC|OPENAI)_(BASE_URL|API_BASE)"
+)
+PROXY_SETTING = re.compile(r"(https?|all|no)_proxy", re.I)
+LOGIN_IN_VALUE = re.compile(r"://[^/\s]*@|password", re.I)
+VERSION_SETTING = re.compile(r"\w+_VERSION=[a-z-]{0,8}\d+([._+-]\w{1,8}){0,4}")
+BUILD_ROLE = re.compile(r"AWS_CONTAINER_(CREDENTIALS|AUTHORIZATION)_\w+")
+
+
+def is_image_setting(name: str, value: str) -> bool:
+    if PROXY_SETTING.fullmatch(name):
+        return True
+    if SECRET_NAME.search(name) or LOGIN_IN_VALUE.search(value) or name.startswith(("CI_", "CODEBUILD_")):
+        return False
+    names_folders = all(part.startswith("/") and os.path.isdir(part) for part in value.split(":"))  # noqa: PTH112
+    return bool(
+        names_folders or IMAGE_SETTING.fullmatch(name) or VERSION_SETTING.fullmatch(f"{name}={value}")
+    )
+
+
+def without_keys(variables: Mapping[str, str], keys: Iterable[str]) -> dict[str, str]:
+    """Another variable can hold a copy of a key."""
+    long_keys = [key.strip() for key in keys if len(key.strip()) >= SHORTEST_SECRET]
+    return {name: value for name, value in variables.items() if not any(key in value for key in long_keys)}
+
+
+class AgentVariables:
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        self._settings, self._passed = settings, settings.get("pass_variables") or ()
+        self._configured: dict[str, str] = settings.get("environment") or {}
+        inherited = {os.fsdecode(name): os.fsdecode(value) for name, value in inherited_environment().items()}
+        self.of_job = {**inherited, **self._configured}
+        self.with_secrets = {**self.of_job, **model_secrets()}
+        self.keys = [self.with_secrets[name] for name in MODEL_KEYS if name in self.with_secrets]
+
+    def without_model(self) -> dict[str, str]:
+        kept = {name: value for name, value in self._allowed().items() if not self._reaches_model(name)}
+        return without_keys(kept, self.keys)
+
+    def with_model(self) -> dict[str, str]:
+        """What the agent gets besides. The relay then takes the place of its keys."""
+        ordinary = self.without_model()
+        more = {name: value for name, value in self._allowed().items() if name not in ordinary}
+        # The build's role can read the model's secret, so it is only for an agent that needs the role.
+        if self._settings.get("isolate") and not self._uses_bedrock():
+            more = {name: value for name, value in more.items() if not BUILD_ROLE.fullmatch(name)}
+        return {**more, **model_secrets()}
+
+    def _allowed(self) -> dict[str, str]:
+        if not self._settings.get("withhold_variables"):
+            return self.of_job
+        named = {*self._configured, *self._passed, *MODEL_KEYS}
+        return {
+            name: value
+            for name, value in self.of_job.items()
+            if name in named or BUILD_ROLE.fullmatch(name) or is_image_setting(name, value)
+        }
+
+    def _reaches_model(self, name: str) -> bool:
+        if name in self._passed and name not in MODEL_KEYS:
+            return False
+        return name in MODEL_KEYS or name.endswith("_API_KEY") or bool(BUILD_ROLE.fullmatch(name))
+
+    def _uses_bedrock(self) -> bool:
+        variables = self.with_secrets
+        is_chosen = variables.get("CLAUDE_CODE_USE_BEDROCK", "").lower() not in ("", "0", "false")
+        return (
+            is_chosen or "bedrock" in f"{variables.get('BELLPULL_MODEL')} {self._settings['command']}".lower()
+        )

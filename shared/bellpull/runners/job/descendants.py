@@ -1,0 +1,45 @@
+"""The processes that the job's commands leave behind, even those that have left their session."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import signal
+from pathlib import Path
+
+PR_SET_CHILD_SUBREAPER, PR_SET_NO_NEW_PRIVS = 36, 38
+
+
+def own_children() -> set[int]:
+    found: set[int] = set()
+    for listing in Path("/proc/self/task").glob("*/children"):
+        with contextlib.suppress(OSError):
+            found.update(map(int, listing.read_text().split()))
+    return found
+
+
+class Descendants:
+    """From now on orphans become this process's children, and no setuid program raises their rights."""
+
+    def __init__(self) -> None:
+        self._runners_own = own_children()
+        with contextlib.suppress(ImportError):
+            import ctypes  # A minimal Python can lack it.
+
+            for option in (PR_SET_CHILD_SUBREAPER, PR_SET_NO_NEW_PRIVS):
+                ctypes.CDLL(None).prctl(option, *map(ctypes.c_ulong, (1, 0, 0, 0)))
+
+    def reap(self, but: int) -> None:
+        """Otherwise a daemon that has ended would look alive to the script that waits for that."""
+        with contextlib.suppress(ChildProcessError):
+            flags = os.WEXITED | os.WNOHANG | os.WNOWAIT
+            while (ended := os.waitid(os.P_ALL, 0, flags)) and ended.si_pid != but:
+                os.waitpid(ended.si_pid, 0)
+
+    def end(self) -> None:
+        """A child keeps its id until it is waited for, so no other process can be hit."""
+        while children := own_children() - self._runners_own:
+            for child in children:
+                os.kill(child, signal.SIGKILL)
+            for child in children:
+                os.waitpid(child, 0)

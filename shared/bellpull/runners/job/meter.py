@@ -1,0 +1,94 @@
+"""Reporting each call's tokens to the gateway, and holding the next call back if a limit may be reached."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from bellpull.runners.job.gateway import RETRY_DELAYS, Gateway
+from bellpull.runners.job.stop import CallFailed, RunEnded, Stop, say
+from bellpull.runners.job.token_count import TokenCount, Uncountable
+
+# More than a call costs. While so much is left for each call that has no price yet, none waits for another.
+RESERVED_USD = 25
+CALLS_PER_REPORT = 100
+
+
+class SpendMeter:
+    def __init__(self, gateway: Gateway, stop: Stop) -> None:
+        self._gateway, self._stop = gateway, stop
+        self._changed = threading.Condition()
+        self._under_way: dict[TokenCount, Mapping[str, str]] = {}
+        self._unreported: list[dict[str, Any]] = []
+        self._usd_left = 0.0
+        self._refusal = ""
+        self._is_closed = False
+        self._reporter = threading.Thread(target=self._report, daemon=True)
+        self._reporter.start()
+
+    @contextlib.contextmanager
+    def call(self, count: TokenCount, origin: Mapping[str, str]) -> Iterator[None]:
+        with self._changed:
+            self._changed.wait_for(self._can_decide)
+            if self._refusal or self._is_closed:
+                # Only now, so that an agent whose last call reached the limit still gives its answer.
+                self._stop.limit = self._refusal
+                raise Uncountable(self._refusal or "The run has ended.")
+            self._under_way[count] = origin
+        try:
+            yield
+        finally:
+            self._settle(count)
+
+    def close(self) -> None:
+        """Count the calls that are still under way as they stand, and report what is left."""
+        with self._changed:
+            for count in list(self._under_way):
+                self._settle(count)
+            self._is_closed = True
+            self._changed.notify_all()
+        self._reporter.join()
+
+    def _can_decide(self) -> bool:
+        unpriced = len(self._under_way) + len(self._unreported)
+        has_room = not unpriced or self._usd_left > RESERVED_USD * (unpriced + 1)
+        return has_room or bool(self._refusal) or self._is_closed
+
+    def _settle(self, count: TokenCount) -> None:
+        with self._changed:
+            origin = self._under_way.pop(count, None)
+            if origin is not None and (result := count.result()):
+                self._unreported.append({**origin, **result})
+            self._changed.notify_all()
+
+    def _report(self) -> None:
+        sequence = 0
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._unreported or self._is_closed)
+                calls = self._unreported[:CALLS_PER_REPORT]
+            sequence += 1
+            reply = self._send({"sequence": sequence, "calls": calls}) if calls else None
+            if reply is None:
+                return
+            with self._changed:
+                del self._unreported[: len(calls)]
+                self._usd_left, self._refusal = reply.get("usd_left", 0), reply.get("limit") or ""
+                self._stop.run_ended |= bool(reply.get("has_ended"))
+                self._changed.notify_all()
+
+    def _send(self, report: Mapping[str, object]) -> dict[str, Any] | None:
+        """The same report each time, so that the gateway can tell a repeat."""
+        while True:
+            try:
+                return self._gateway.send("usage", report, RETRY_DELAYS[:3])
+            except RunEnded:
+                self._stop.run_ended = True
+                return None
+            except CallFailed as error:
+                say(str(error))
+            with self._changed:
+                if self._changed.wait_for(lambda: self._is_closed, RETRY_DELAYS[2]):
+                    return None

@@ -1,0 +1,161 @@
+"""The model's providers, and the way to the endpoint that is configured for each."""
+
+from __future__ import annotations
+
+import base64
+import contextlib
+import http.client
+import ipaddress
+import select
+import ssl
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from urllib.parse import SplitResult, unquote, urlsplit
+
+from bellpull.runners.job.stop import StepFailed
+
+MODEL_TIMEOUT_SECONDS = 900  # A reply that is not streamed can take many minutes to begin.
+IDLE_CONNECTION_SECONDS = 30
+CERTIFICATE_FILES = ("SSL_CERT_FILE", "NODE_EXTRA_CA_CERTS", "REQUESTS_CA_BUNDLE", "CODEX_CA_CERTIFICATE")
+
+
+@dataclass(frozen=True)
+class ModelProvider:
+    name: str
+    keys: tuple[str, ...]
+    addresses: tuple[str, ...]
+    """The variables that can name another endpoint."""
+    default_address: str
+    routes: Mapping[str, str | None]
+    """By method and path below the address, the API in which a call's tokens are counted, if it has any."""
+
+
+MODEL_PROVIDERS = (
+    ModelProvider(
+        "anthropic",
+        ("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN", "CLAUDE_CODE_OAUTH_TOKEN"),
+        ("ANTHROPIC_BASE_URL", "ANTHROPIC_API_BASE"),
+        "https://api.anthropic.com",
+        {"POST /v1/messages": "messages", "POST /v1/messages/count_tokens": None, "GET /v1/models": None},
+    ),
+    ModelProvider(
+        "openai",
+        ("OPENAI_API_KEY",),
+        ("OPENAI_BASE_URL", "OPENAI_API_BASE"),
+        "https://api.openai.com/v1",
+        {
+            "POST /chat/completions": "chat",
+            "POST /responses": "responses",
+            "POST /responses/compact": "responses",
+            "GET /models": None,
+        },
+    ),
+)
+MODEL_KEYS = tuple(key for provider in MODEL_PROVIDERS for key in provider.keys)
+
+
+def checked_address(name: str, value: str, schemes: tuple[str, ...]) -> SplitResult:
+    with contextlib.suppress(ValueError):
+        address = urlsplit(value.strip())
+        if address.scheme in schemes and address.hostname and address.port != 0:
+            return address
+    wanted = " or ".join(f"{scheme}://" for scheme in schemes)
+    raise StepFailed(f"The model cannot be reached: {name} must be an address that starts with {wanted}.")
+
+
+def basic_login(address: SplitResult) -> str:
+    login = f"{unquote(address.username or '')}:{unquote(address.password or '')}"
+    return f"Basic {base64.b64encode(login.encode()).decode()}"
+
+
+def is_exempt(address: SplitResult, no_proxy: str) -> bool:
+    host = address.hostname or ""
+    port = address.port or (443 if address.scheme == "https" else 80)
+    for entry in no_proxy.lower().replace(",", " ").split():
+        name = entry.lstrip("*.")
+        if entry == "*" or any(f".{each}".endswith(f".{name}") for each in (host, f"{host}:{port}")):
+            return True
+        with contextlib.suppress(ValueError):
+            if ipaddress.ip_address(host) in ipaddress.ip_network(entry, strict=False):
+                return True
+    return False
+
+
+def no_proxy_of(variables: Mapping[str, str]) -> str:
+    return variables.get("no_proxy") or variables.get("NO_PROXY", "")
+
+
+def proxy_for(address: SplitResult, variables: Mapping[str, str]) -> SplitResult | None:
+    names = (f"{address.scheme}_proxy", f"{address.scheme.upper()}_PROXY", "all_proxy", "ALL_PROXY")
+    name = next((name for name in names if variables.get(name)), None)
+    if name is None or is_exempt(address, no_proxy_of(variables)):
+        return None
+    value = variables[name]
+    return checked_address(name, value if "://" in value else f"http://{value}", ("http",))
+
+
+def trusting(variables: Mapping[str, str]) -> ssl.SSLContext:
+    """The system's authorities, and those that the agent would have trusted."""
+    context = ssl.create_default_context()
+    for file in filter(None, map(variables.get, CERTIFICATE_FILES)):
+        with contextlib.suppress(OSError):
+            context.load_verify_locations(file)
+    return context
+
+
+class ModelEndpoint:
+    """Connections are kept, so that a call does not wait for a handshake."""
+
+    def __init__(self, provider: ModelProvider, variables: Mapping[str, str]) -> None:
+        name = next((name for name in provider.addresses if variables.get(name)), "")
+        address = checked_address(name, variables.get(name, provider.default_address), ("https", "http"))
+        self.provider, self._address, self._proxy = provider, address, proxy_for(address, variables)
+        self.host = address.hostname or ""
+        self._tls = trusting(variables) if address.scheme == "https" else None
+        self._idle: list[tuple[float, http.client.HTTPConnection]] = []
+
+    def send(
+        self, method: str, route: str, query: str, headers: Mapping[str, str], body: bytes
+    ) -> http.client.HTTPConnection:
+        address = self._address
+        # LiteLLM also takes the whole address of the route.
+        target = address.path.rstrip("/").removesuffix("/v1/messages") + route
+        target += "?" + "&".join(filter(None, (address.query, query))) if address.query or query else ""
+        if address.username:
+            headers = {**headers, "authorization": basic_login(address)}
+        if self._proxy and not self._tls:
+            target = f"http://{address.netloc.rpartition('@')[2]}{target}"
+            headers = {**headers, **self._proxy_login()}
+        connection = self._kept() or self._connect()
+        connection.request(method, target, body or None, headers)
+        return connection
+
+    def keep(self, connection: http.client.HTTPConnection) -> None:
+        self._idle.append((time.monotonic(), connection))
+
+    def _kept(self) -> http.client.HTTPConnection | None:
+        with contextlib.suppress(IndexError):
+            while True:
+                since, connection = self._idle.pop()
+                is_recent = time.monotonic() < since + IDLE_CONNECTION_SECONDS
+                # There is something to read only if the other side has closed it.
+                if is_recent and connection.sock and not select.select([connection.sock], [], [], 0)[0]:
+                    return connection
+                connection.close()
+        return None
+
+    def _connect(self) -> http.client.HTTPConnection:
+        port = self._address.port or (443 if self._tls else 80)
+        peer = (self._proxy.hostname or "", self._proxy.port or 80) if self._proxy else (self.host, port)
+        if not self._tls:
+            return http.client.HTTPConnection(*peer, timeout=MODEL_TIMEOUT_SECONDS)
+        connection = http.client.HTTPSConnection(*peer, timeout=MODEL_TIMEOUT_SECONDS, context=self._tls)
+        if self._proxy:
+            connection.set_tunnel(self.host, port, self._proxy_login())
+        return connection
+
+    def _proxy_login(self) -> dict[str, str]:
+        return (
+            {"Proxy-Authorization": basic_login(self._proxy)} if self._proxy and self._proxy.username else {}
+        )

@@ -1,0 +1,293 @@
+"""The relay, between a client and a model on loopback."""
+
+import http.client
+import json
+import socket
+import threading
+from base64 import b64encode
+from contextlib import ExitStack, contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
+from urllib.parse import urlsplit
+
+import pytest
+
+from bellpull.runners.job import meter
+from bellpull.runners.job.agent_variables import AgentVariables
+from bellpull.runners.job.model_endpoint import is_exempt
+from bellpull.runners.job.relay import model_access
+from bellpull.runners.job.stop import CallFailed, StepFailed, Stop
+from tests.job.certificates import self_signed
+
+KEY = "the-model-key"
+MESSAGES, CHAT, RESPONSES = "/anthropic/v1/messages", "/openai/chat/completions", "/openai/responses"
+ANTHROPIC = {"input_tokens": 10, "cache_read_input_tokens": 60, "cache_creation_input_tokens": 30}
+START = {"type": "message_start", "message": {"model": "m", "usage": ANTHROPIC | {"output_tokens": 1}}}
+TEXT = {"type": "content_block_delta", "delta": {"type": "text_delta", "text": "x" * 400}}
+END = {"type": "message_delta", "usage": {"output_tokens": 7, "input_tokens": None}}
+OF_CHAT = {"prompt_tokens": 100, "completion_tokens": 7, "prompt_tokens_details": {"cached_tokens": 60}}
+OF_RESPONSES = {"input_tokens": 100, "output_tokens": 7, "input_tokens_details": {"cached_tokens": 60}}
+CHOICE = {"model": "m", "choices": [{"delta": {"content": "Hi"}}], "usage": None}
+
+
+def stream(*events):
+    return "".join(f"data: {json.dumps(event)}\r\n\r\n" for event in events).encode()
+
+
+class Model(BaseHTTPRequestHandler):
+    """It is a proxy too. A piece of its reply that is an event makes it wait, and `None` makes it hang up."""
+
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+
+    def do_POST(self):
+        server = self.server
+        body = self.rfile.read(int(self.headers["Content-Length"]))
+        server.seen.append(SimpleNamespace(path=self.path, headers=self.headers, body=body))
+        self.send_response(server.status)
+        is_stream = server.pieces[0].startswith(b"d")
+        self.send_header("Content-Type", "text/event-stream" if is_stream else "application/json")
+        self.send_header("Location", f"http://127.0.0.1:{server.server_port}/elsewhere")
+        self.send_header("Transfer-Encoding", "chunked")
+        self.end_headers()
+        for piece in [*server.pieces, b""]:
+            if piece is None:
+                self.close_connection = True
+                return
+            if isinstance(piece, threading.Event):
+                piece.wait(10)
+            else:
+                self.wfile.write(b"%x\r\n%s\r\n" % (len(piece), piece))
+
+    def do_CONNECT(self):
+        self.server.seen.append(SimpleNamespace(path=self.path, headers=self.headers))
+        self.send_response(200)
+        self.end_headers()
+
+        def copy(source, target):
+            with suppress(OSError):
+                while data := source.recv(65536):
+                    target.sendall(data)
+
+        with socket.create_connection(("127.0.0.1", int(self.path.rpartition(":")[2]))) as far:
+            threading.Thread(target=copy, args=(far, self.connection), daemon=True).start()
+            copy(self.connection, far)
+
+    def log_message(self, *_):
+        pass
+
+
+@contextmanager
+def serving(tls=None):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Model) as server:
+        server.seen, server.status, server.pieces = [], 200, [b"{}"]
+        server.handle_error = lambda *_: None
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        server.address = f"127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+class Relayed:
+    """It is the gateway too."""
+
+    def __init__(self, stack):
+        self.model, self.stop = stack.enter_context(serving()), Stop()
+        self.reports, self.answer = [], lambda: {"usd_left": 1}
+        self.variables, self._open = None, stack.enter_context(ExitStack())
+
+    def start(self, **more):
+        url = f"http://{self.model.address}"
+        environment = {"ANTHROPIC_BASE_URL": f"{url}/a/", "OPENAI_BASE_URL": f"{url}/v1?version=1"}
+        environment |= {"ANTHROPIC_API_KEY": KEY, "OPENAI_API_KEY": f"{KEY}-2", **more}
+        variables = AgentVariables({"environment": environment, "command": "", "isolate": True})
+        self.variables = self._open.enter_context(model_access(variables, True, self, self.stop))
+
+    def send(self, action, body, delays):
+        self.reports.append(body)
+        return self.answer()
+
+    def post(self, path=MESSAGES, body=None, headers=None):
+        if self.variables is None:
+            self.start()
+        own = {"x-api-key": self.variables["ANTHROPIC_API_KEY"]}
+        if path.startswith("/openai"):
+            own = {"Authorization": f"Bearer {self.variables['OPENAI_API_KEY']}"}
+        connection = http.client.HTTPConnection(urlsplit(self.variables["OPENAI_BASE_URL"]).netloc, timeout=5)
+        self._open.callback(connection.close)
+        connection.request(
+            "POST", path, json.dumps(body or {"model": "asked"}), own if headers is None else headers
+        )
+        return connection.getresponse()
+
+    def calls(self):
+        self._open.close()
+        return [call for report in self.reports for call in report["calls"]]
+
+
+@pytest.fixture
+def relayed(monkeypatch):
+    monkeypatch.setattr("os.environ", {})
+    with ExitStack() as stack:
+        yield Relayed(stack)
+
+
+def counts(call):
+    names = ("input_tokens", "cache_read_tokens", "cache_write_tokens", "output_tokens", "is_estimate")
+    return tuple(call[name] for name in names)
+
+
+@pytest.mark.parametrize(
+    ("path", "reply", "written"),
+    [
+        (MESSAGES, stream(START, TEXT, END), 30),
+        (MESSAGES, json.dumps({"model": "m", "usage": ANTHROPIC | {"output_tokens": 7}}).encode(), 30),
+        (CHAT, stream(CHOICE, {"choices": [], "usage": OF_CHAT}) + b"data: [DONE]", 0),
+        (CHAT, json.dumps({"model": "m", "usage": OF_CHAT}).encode(), 0),
+        (
+            RESPONSES,
+            stream({"type": "response.completed", "response": {"model": "m", "usage": OF_RESPONSES}}),
+            0,
+        ),
+        (RESPONSES, json.dumps({"model": "m", "usage": OF_RESPONSES}).encode(), 0),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_reply_passes_unchanged_and_is_counted_however_it_is_cut(relayed, path, reply, written):
+    relayed.model.pieces = [reply[at : at + 7] for at in range(0, len(reply), 7)]
+    assert relayed.post(path).read() == reply
+    (call,) = relayed.calls()
+    assert (call["model"], counts(call)) == ("m", (100, 60, written, 7, False))
+
+
+def test_a_streamed_chat_is_asked_for_its_count_which_the_agent_does_not_see(relayed):
+    relayed.model.pieces = [stream(CHOICE, {"choices": [], "usage": OF_CHAT})]
+    assert relayed.post(CHAT, {"stream": True}).read().strip() == stream(CHOICE).strip()
+    assert json.loads(relayed.model.seen[0].body)["stream_options"] == {"include_usage": True}
+    assert counts(relayed.calls()[0]) == (100, 60, 0, 7, False)
+
+
+def test_a_stream_that_breaks_off_does_so_for_the_agent_and_is_estimated(relayed):
+    relayed.model.pieces = [stream(START, TEXT), None]
+    with pytest.raises(http.client.IncompleteRead):
+        relayed.post().read()
+    assert counts(relayed.calls()[0]) == (100, 60, 30, 100, True)
+
+
+def test_a_reply_is_streamed_and_counts_if_the_run_ends_in_its_middle(relayed):
+    rest = threading.Event()
+    relayed.model.pieces = [stream(CHOICE), rest]
+    assert relayed.post(CHAT, {"text": "word " * 800}).readline().startswith(b"data:")
+    assert counts(relayed.calls()[0]) == (1003, 0, 0, 0, True)
+    rest.set()
+
+
+def test_each_key_goes_to_its_own_endpoint(relayed):
+    relayed.post(f"{MESSAGES}?beta=true").read()
+    relayed.post(RESPONSES).read()
+    assert [
+        (each.path, each.headers["x-api-key"], each.headers["authorization"]) for each in relayed.model.seen
+    ] == [
+        ("/a/v1/messages?beta=true", KEY, None),
+        ("/v1/responses?version=1", None, f"Bearer {KEY}-2"),
+    ]
+    assert KEY not in str(relayed.variables)
+
+
+def test_only_the_agents_calls_to_the_models_routes_are_forwarded(relayed):
+    relayed.start()
+    for headers in ({}, {"x-api-key": KEY}, {"x-api-key": relayed.variables["ANTHROPIC_API_KEY"][:-1]}):
+        assert relayed.post(headers=headers).status == 401
+    elsewhere = f"http://{relayed.model.address}/v1/messages"
+    for path in (
+        "/anthropic/v1/files",
+        f"{MESSAGES}/batches",
+        f"{MESSAGES}/../files",
+        "/openai/v1/messages",
+        elsewhere,
+    ):
+        assert relayed.post(path).status == 404
+    assert relayed.post(RESPONSES, {"background": True}).status == 400
+    assert (relayed.model.seen, relayed.calls()) == ([], [])
+
+
+@pytest.mark.parametrize(("status", "told"), [(307, 502), (401, 401), (529, 529)])
+def test_a_refusal_costs_nothing_and_neither_leads_elsewhere_nor_quotes_the_key(relayed, status, told):
+    relayed.model.status, relayed.model.pieces = status, [b"Bad key: the-mod", b"el-key"]
+    reply = relayed.post()
+    assert (reply.status, KEY.encode() in reply.read()) == (told, False)
+    assert (len(relayed.model.seen), relayed.calls()) == (1, [])
+
+
+def test_near_a_limit_the_next_call_waits_for_the_price_of_the_last(relayed):
+    priced = threading.Event()
+    relayed.answer = lambda: priced.wait(5) and {"usd_left": 0, "limit": "It is spent."}
+    relayed.post().read()
+    assert not relayed.stop.limit
+    threading.Timer(0.05, priced.set).start()
+    assert b"It is spent." in relayed.post().read()
+    assert (len(relayed.model.seen), relayed.stop.limit) == (1, "It is spent.")
+
+
+def test_far_from_a_limit_no_call_waits_for_the_gateway(relayed):
+    priced = threading.Event()
+    relayed.answer = lambda: (len(relayed.reports) == 1 or priced.wait(10)) and {"usd_left": 500}
+    assert [relayed.post().read() for _ in range(4)] == [b"{}"] * 4
+    priced.set()
+    assert len(relayed.calls()) == 4
+
+
+def test_a_report_that_fails_is_repeated_as_it_was(relayed, monkeypatch):
+    monkeypatch.setattr(meter, "RETRY_DELAYS", (0, 0, 0))
+
+    def answer():
+        if len(relayed.reports) == 1:
+            raise CallFailed
+        return {}
+
+    relayed.answer = answer
+    relayed.post().read()
+    relayed.post().read()
+    relayed.calls()
+    assert [(report["sequence"], len(report["calls"])) for report in relayed.reports] == [
+        (1, 1),
+        (1, 1),
+        (2, 1),
+    ]
+
+
+@pytest.mark.parametrize(("no_proxy", "is_trusted"), [("", True), ("127.0.0.0/8", True), ("", False)])
+def test_an_https_proxy_is_honoured_and_the_certificate_checked(relayed, tmp_path, no_proxy, is_trusted):
+    with serving(self_signed(tmp_path)) as secure:
+        relayed.start(
+            ANTHROPIC_BASE_URL=f"https://{secure.address}",
+            HTTPS_PROXY=f"http://me:p%40ss@{relayed.model.address}",
+            NO_PROXY=no_proxy,
+            NODE_EXTRA_CA_CERTS=str(tmp_path / "ca.pem") if is_trusted else "",
+        )
+        assert relayed.post().status == (200 if is_trusted else 502)
+    tunnels = [(each.path, each.headers["Proxy-Authorization"]) for each in relayed.model.seen]
+    assert tunnels == ([] if no_proxy else [(secure.address, f"Basic {b64encode(b'me:p@ss').decode()}")])
+    assert [each.headers["Proxy-Authorization"] for each in secure.seen] == [None] * is_trusted
+    assert relayed.variables["no_proxy"].split(",")[-1] == "127.0.0.1"
+
+
+def test_no_proxy_matches_whole_labels():
+    entries = [
+        "*",
+        "model.test",
+        ".model.test",
+        "a, api.model.test:443",
+        "odel.test",
+        "api.model.test:80",
+        "",
+    ]
+    found = [is_exempt(urlsplit("https://api.model.test"), entry) for entry in entries]
+    assert found == [True] * 4 + [False] * 3
+
+
+def test_an_address_that_is_none_is_named(relayed):
+    with pytest.raises(StepFailed, match="OPENAI_BASE_URL must be an address"):
+        relayed.start(OPENAI_BASE_URL="localhost:1")

@@ -1,0 +1,111 @@
+"""The gateway prices what the relay counts, once, and says when a limit is reached."""
+
+import subprocess
+import sys
+
+import pytest
+
+from bellpull.run_api.prices import ModelCall, price_of
+from bellpull.trigger import limits
+from tests.world.world import CONFIG
+
+# A dollar, at $10 for a million tokens out.
+CALL = {"provider": "openai", "host": "gateway.test", "model": "gpt-5", "output_tokens": 100_000}
+SONNET = {"provider": "anthropic", "host": "api.anthropic.com", "model": "claude-sonnet-4-5-20250929"}
+
+
+def working(world, **more):
+    thread = world.ask(**more)
+    job = world.job()
+    job.start()
+    return thread, job
+
+
+def report(job, sequence, *calls):
+    status, answer = job.call("usage", {"sequence": sequence, "calls": calls or [CALL]})
+    assert status == 200
+    return answer
+
+
+def costs(world, job):
+    run = world.workflow(job.run_id)
+    return run.cost_usd, world.services.store.counters.spent(limits.spend_counter(run.launch))
+
+
+@pytest.mark.parametrize(
+    ("call", "usd"),
+    [
+        (SONNET | {"input_tokens": 200_000}, 0.6),
+        (SONNET | {"input_tokens": 300_000}, 1.8),
+        (
+            SONNET | {"input_tokens": 100_000, "cache_read_tokens": 50_000, "cache_write_tokens": 40_000},
+            0.195,
+        ),
+        (
+            SONNET
+            | {"input_tokens": 100_000, "cache_write_tokens": 100_000, "cache_write_1h_tokens": 100_000},
+            0.6,
+        ),
+        (SONNET | {"cache_read_tokens": 100_000}, 0.03),
+        (SONNET | {"provider": "openai", "host": "gateway.test", "input_tokens": 100_000}, 0.3),
+        (CALL | {"service_tier": "flex"}, 0.5),
+        (CALL | {"model": "our-own"}, None),
+    ],
+)
+def test_a_call_has_its_makers_list_price(call, usd):
+    assert price_of(ModelCall(**call), 1_798_000_000) == pytest.approx(usd)
+
+
+def test_the_prices_are_loaded_only_when_a_call_is_priced():
+    check = "import sys, functions.ingress.run_api; sys.exit('genai_prices' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+def test_each_report_counts_once_and_the_agents_own_figure_not_at_all(world):
+    _, job = working(world)
+    for sequence in (1, 1, 2, 1, 2):
+        report(job, sequence)
+    job.finish(cost_usd=40)
+    world.pump()
+    assert costs(world, job) == (2, 2)
+
+
+def test_a_report_that_broke_off_after_the_month_had_it_counts_once(world):
+    _, job = working(world)
+    launch = world.workflow(job.run_id).launch
+    world.services.store.counters.spend(limits.spend_counter(launch), job.run_id, 1, part=1)
+    report(job, 1)
+    assert costs(world, job) == (1, 1)
+
+
+def test_a_run_that_is_killed_has_a_cost(world):
+    _, job = working(world)
+    report(job, 1)
+    job.exit("failed")
+    world.pump()
+    assert (world.workflow(job.run_id).status, costs(world, job)) == ("failed", (1, 1))
+
+
+def test_a_report_after_a_stop_counts_and_tells_the_job(world):
+    thread, job = working(world)
+    assert not report(job, 1)["has_ended"]
+    thread.reply("@bellpull-developer stop")
+    world.pump()
+    assert report(job, 2)["has_ended"] and costs(world, job) == (2, 2)
+
+
+def test_a_run_is_stopped_at_its_own_limit(world):
+    world.apply(CONFIG + "limits: {spend_per_run_usd: 2}")
+    thread, job = working(world)
+    assert report(job, 1, CALL, CALL | {"output_tokens": 99_999})["limit"] is None
+    job.finish(status="limit_reached", detail=report(job, 2, CALL | {"output_tokens": 1})["limit"])
+    world.pump()
+    (ending,) = thread.posts()
+    assert all(words in ending for words in ("I stopped before", "one run may spend", "limit_reached"))
+
+
+def test_runs_that_work_at_once_share_the_month(world):
+    world.apply(CONFIG + "limits: {monthly_spend_usd: 3}")
+    (_, first), (_, second) = working(world), working(world, username="contractor")
+    assert [report(job, 1)["usd_left"] for job in (first, second)] == [2, 1]
+    assert all("has spent its monthly $3.00" in report(job, 2)["limit"] for job in (first, second))
