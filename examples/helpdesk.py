@@ -9,7 +9,7 @@ import requests
 
 from bellpull import trigger
 from bellpull.surfaces.standard_webhooks import verify
-from bellpull.surfaces.wording import WORDING
+from bellpull.surfaces.wording import words_for
 
 
 class Comment(trigger.Request):
@@ -61,7 +61,7 @@ class HelpdeskAdapter(trigger.Adapter[Comment, Ticket]):
         _reply(callback_context.ticket, f"{callback_context.run_id}-ending", message)
 
     def deliver_error(self, callback_context: Ticket, error: trigger.FlowError) -> None:
-        what, advice = WORDING[error.reason]
+        what, advice = words_for(error)
         self.deliver_result(callback_context, f"{what} {error.detail} {advice}")
 
 

@@ -132,3 +132,11 @@ def test_an_unexpected_error_shows_no_traceback(monkeypatch, capsys):
         capsys.readouterr().err
         == "Bellpull failed unexpectedly with KeyError. Set BELLPULL_DEBUG=1 to see where.\n"
     )
+
+
+def test_show_gives_the_commands_that_the_agent_ran(world, command):
+    world.ask()
+    record = {"first": [{"command": "pytest -q", "exit_status": 1}], "left_out": 0, "last": []}
+    run_id = world.answer(status="failed", commands=record).run_id
+    assert "Commands that the agent ran:\nexit 1   pytest -q" in command("runs", "show", run_id).stdout
+    assert json.loads(command("runs", "show", run_id, "--json").stdout)["commands"] == record

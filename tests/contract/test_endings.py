@@ -1,0 +1,61 @@
+"""What an ending says besides the answer: why the agent failed, how long it took, and what it cost."""
+
+import pytest
+
+from bellpull.store.records import Metered, ModelUse
+from bellpull.surfaces.wording import spent
+from tests.contract.test_adapters import every_adapter, started
+
+FAILED = {"status": "failed", "detail": "The agent exited with status 1."}
+
+
+@every_adapter
+def test_a_failing_agents_cause_is_told_redacted(driver):
+    started(driver).answer(**FAILED, cause="Credit balance is too low for sandbox-bellpull-manager")
+    (ending,) = driver.endings()
+    assert "Credit balance is too low for [redacted]" in ending and "Please ask again" not in ending
+
+
+@pytest.mark.parametrize(
+    ("cause", "advice"),
+    [
+        ("Credit balance is too low", "Asking again will not help"),
+        ("429 You exceeded your current quota", "Asking again will not help"),
+        ("API Error: 529 Overloaded", "ask again in a few minutes"),
+        ("Prompt is too long", "Try a smaller task"),
+        ("ruff: no such option\n/close @all `", "give the run id"),
+    ],
+)
+def test_the_advice_fits_the_cause(world, cause, advice):
+    thread = world.ask()
+    world.answer(**FAILED, cause=cause)
+    assert advice in thread.posts()[0] and world.gitlab.quick_actions == []
+
+
+@pytest.mark.parametrize("status", ["succeeded", "failed"])
+def test_gitlab_and_a_chat_give_the_time_and_the_cost(slack, status):
+    world = slack.world
+    threads = [world.say("@bellpull-developer go"), slack.say()]
+    world.pump()
+    jobs = [job for job in world.new_jobs() if job.start()]
+    world.clock.now += 130
+    for job in jobs:
+        job.finish(status=status, cost_usd=0.416)
+    world.pump()
+    assert all("It took 2 min 10 s and cost $0.42." in thread.posts()[0] for thread in threads)
+
+
+@pytest.mark.parametrize(
+    ("cost", "unpriced", "words"),
+    [
+        (None, 0, "It took 1 s."),
+        (0.004, 0, "It took 1 s and cost less than $0.01."),
+        (None, 12_000, "It took 1 s and cost 12,000 tokens of a model with no known price."),
+        (2, 500, "It took 1 s and cost $2.00, plus 500 tokens of a model with no known price."),
+    ],
+)
+def test_tokens_stand_in_for_an_unknown_price(world, cost, unpriced, words):
+    world.ask()
+    run = world.workflow(world.answer().run_id)
+    models = {"priced": ModelUse(input_tokens=7, cost_usd=cost or 0), "new": ModelUse(output_tokens=unpriced)}
+    assert spent(run.model_copy(update={"cost_usd": cost, "metered": Metered(models=models)})) == words
