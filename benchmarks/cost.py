@@ -80,9 +80,12 @@ def _run(world: Any, meter: Meter, checkpoint_seconds: float) -> Usage:
     job.start()
     each_minute = round(60 / checkpoint_seconds)
     for sequence in range(RUN_MINUTES * each_minute):
-        job.call("checkpoints", {"sequence": sequence, "text": "Reading the code. " * 10})
+        job.call("checkpoints", {"sequence": sequence, "text": f"Reading part {sequence}. " * 10})
+        for _ in range(round(checkpoint_seconds)):
+            world.pump()
+            world.clock.now += 1
         if (sequence + 1) % each_minute == 0:
-            world.pass_minutes(1)
+            world.invoke("ReconcilerFunction", {})
     job.finish("An answer of two thousand bytes, or so. " * 50)
     world.drain()
     return meter.runs

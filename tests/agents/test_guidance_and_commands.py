@@ -64,7 +64,9 @@ def test_it_is_given_the_default_branchs_guidance_and_its_failing_command_is_rec
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize(("command", "status"), [("grep -c Approve AGENTS.md", 0), ("grep tabs AGENTS.md", 1)])
+@pytest.mark.parametrize(
+    ("command", "status"), [("grep -c Approve AGENTS.md", 0), ("grep tabs AGENTS.md", 1)]
+)
 def test_the_status_is_the_commands_own(run, name, command, status):
     assert run(name, command)[1]["commands"]["first"] == [{"command": command, "exit_status": status}]
 

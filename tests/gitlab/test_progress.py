@@ -44,6 +44,16 @@ def test_progress_waits_out_15_seconds_and_the_newest_is_never_lost(world, runni
     assert edits(world) == before + 1
 
 
+def test_in_a_long_run_the_pause_grows_to_a_minute(world, running):
+    thread, job = running
+    tell(job, "Reading", after=600)
+    tell(job, "Editing", after=59)
+    assert "> Reading" in thread.posts()[0]
+    world.clock.now += 1
+    world.pump()
+    assert "> Editing" in thread.posts()[0]
+
+
 def test_its_edits_come_back_no_further_than_the_edge(world, running):
     world.clock.now += 15
     running[1].call("checkpoints", {"sequence": 1, "text": "Installing @scope/a"})
@@ -68,7 +78,10 @@ def test_the_ending_folds_the_commands(world, running, status):
     job.finish(status=status, commands=RECORD)
     world.pump()
     page = Rendered(thread.posts()[0])
-    assert ("exit 2   make\nexit ?   make test\n", ("DOCUMENT_FRAGMENT", "details", "pre", "code")) in page.texts
+    assert (
+        "exit 2   make\nexit ?   make test\n",
+        ("DOCUMENT_FRAGMENT", "details", "pre", "code"),
+    ) in page.texts
     assert page.shows("The agent ran 2 commands")
 
 

@@ -18,7 +18,12 @@ instructions:
 
 def commit(world, branch, files, action="create"):
     actions = [
-        {"action": action, "file_path": path, "encoding": "base64", "content": base64.b64encode(data).decode()}
+        {
+            "action": action,
+            "file_path": path,
+            "encoding": "base64",
+            "content": base64.b64encode(data).decode(),
+        }
         for path, data in files.items()
     ]
     fields = {"branch": branch, "commit_message": "Add", "actions": actions}
@@ -55,7 +60,11 @@ def test_only_a_review_is_given_them(world):
         ("[" * 5000, "is not YAML", 0),
         ("Instructions: []", "has no list named `instructions`", 0),
         (RULES + "  - {name: Empty}\n", "entry 5 has no valid `instructions`", 2),
-        (RULES + f"  - {{name: Long, instructions: {'x' * MAX_RULES_BYTES}}}\n", "are cut to 20,000 bytes", 2),
+        (
+            RULES + f"  - {{name: Long, instructions: {'x' * MAX_RULES_BYTES}}}\n",
+            "are cut to 20,000 bytes",
+            2,
+        ),
     ],
     ids=lambda value: str(value)[:12],
 )

@@ -50,10 +50,15 @@ def test_a_run_that_times_out_has_its_record_and_so_has_a_heartbeat(rig):
     rig.brief["agent"]["output"] = PRESETS["codex"].output
     lines = codex("completed", 1, "make", 2) + codex("started", 2, "make test")
     rig.start(f"printf %s {shlex.quote(lines)}; sleep 20", quick=True)
-    wait_for("a heartbeat", lambda: any(body.get("commands") for body in rig.bodies("checkpoints")), seconds=20)
+    wait_for(
+        "a heartbeat", lambda: any(body.get("commands") for body in rig.bodies("checkpoints")), seconds=20
+    )
     rig.wait()
     assert rig.result["status"] == "timed_out" and not rig.result["cause"]
-    assert [tuple(ran.values()) for ran in rig.result["commands"]["first"]] == [("make", 2), ("make test", None)]
+    assert [tuple(ran.values()) for ran in rig.result["commands"]["first"]] == [
+        ("make", 2),
+        ("make test", None),
+    ]
     assert sum("commands" in body for body in rig.bodies("checkpoints")) == 1
 
 

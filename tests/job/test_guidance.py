@@ -44,9 +44,17 @@ def given(tmp_path):
         {"AGENTS.md": "\n", "CLAUDE.md": "Use tabs."},
         {"AGENTS.md": "->CLAUDE.md", "CLAUDE.md": "Use tabs. @AGENTS.md"},
         {"CLAUDE.md": "->AGENTS.md", "AGENTS.md": "Use tabs. @CLAUDE.md"},
-        {"AGENTS.md": "->ai/rules.md", "ai": "->docs/ai", "docs/ai/rules.md": "@../b.md", "docs/b.md": "Use tabs."},
+        {
+            "AGENTS.md": "->ai/rules.md",
+            "ai": "->docs/ai",
+            "docs/ai/rules.md": "@../b.md",
+            "docs/b.md": "Use tabs.",
+        },
         {"CLAUDE.md": "See @docs/a.md.", "docs/a.md": "@./b\\ c.md#top", "docs/b c.md": "Use tabs. @a.md"},
-        {"AGENTS.md": "Use tabs. Ask @owner about @scope/package, @/components, @docs and @~/mine.md", "docs/a": ""},
+        {
+            "AGENTS.md": "Use tabs. Ask @owner about @scope/package, @/components, @docs and @~/mine.md",
+            "docs/a": "",
+        },
     ],
 )
 def test_it_is_given_once(given, files):
@@ -93,7 +101,10 @@ def test_imports_are_not_read_in_code_or_comments():
         ({"AGENTS.md": "->/outside.md"}, "leads out of the repository"),
         ({"AGENTS.md": "x" * 1_000_001}, "has more than 1,000,000 bytes"),
         ({"CLAUDE.md": "Use tabs. @../outside.md"}, "`../outside.md`, which `CLAUDE.md` imports, leads out"),
-        ({"CLAUDE.md": "Use tabs. @docs/gone.md"}, "`docs/gone.md`, which `CLAUDE.md` imports, does not exist"),
+        (
+            {"CLAUDE.md": "Use tabs. @docs/gone.md"},
+            "`docs/gone.md`, which `CLAUDE.md` imports, does not exist",
+        ),
     ],
 )
 def test_what_is_broken_is_named_and_the_rest_is_given(given, files, words):

@@ -71,7 +71,12 @@ _CLAUDE_CODE = Preset(
         f"@anthropic-ai/claude-code@{CLAUDE_CODE_VERSION}",
     ),
     command=_CLAUDE_CODE_COMMAND,
-    environment={"CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC": "1", "DISABLE_AUTOUPDATER": "1"},
+    environment={
+        "CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC": "1",
+        "DISABLE_AUTOUPDATER": "1",
+        # It would attach the checkout's copy of each `@path` in the prompt, such as the guidance's imports.
+        "CLAUDE_CODE_DISABLE_FILE_MENTIONS": "1",
+    },
     output={
         "answer": [_rule({"type": "result", "is_error": False}, "result")],
         "progress": [

@@ -98,9 +98,12 @@ def checkpoint(services: Services, run: Run, progress: Progress) -> None:
         services.store.last_commands.put(run.id, progress.commands.cleaned(Redactor(services).redact))
     if not progress.text:
         return
-    services.store.last_checkpoints.put(run.id, Checkpoint(text=Redactor(services).redact(progress.text)))
-    if run.shows_progress and services.clock() >= run.progress_at + _PROGRESS_PAUSE:
-        services.store.runs.record(run.id, None, progress_at=services.clock())
+    checkpoints, now = services.store.last_checkpoints, services.clock()
+    announced_at = (checkpoints.get(run.id) or Checkpoint(text="")).announced_at
+    is_due = run.shows_progress and now >= announced_at + _PROGRESS_PAUSE
+    text = Redactor(services).redact(progress.text)
+    checkpoints.put(run.id, Checkpoint(text=text, announced_at=now if is_due else announced_at))
+    if is_due:
         services.bus.publish(("WorkloadProgressed", {"run_id": run.id, "progress": progress.sequence}))
 
 

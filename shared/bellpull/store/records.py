@@ -209,6 +209,8 @@ class Outcome(Record):
 
 class Checkpoint(Record):
     text: str
+    announced_at: float = 0
+    """When the callback was last woken for progress. Here it costs less to write than in the run's row."""
     log_tail: str = ""
     guidance_problems: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
     setup_failures: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
@@ -296,8 +298,8 @@ class Run(Record):
     announce_tries: int = 0
     shows_progress: bool = False
     progress_at: float = 0
-    progress_shown: tuple[float, int] | None = None
-    """When the thread was last shown progress, and a checksum of it. Only where there are pauses."""
+    """When the thread was last shown progress."""
+    progress_checksum: int | None = None
     job: ClaimedJob | None = None
     deploy_token_id: int | None = None
     reclaimed: bool = False
@@ -375,7 +377,7 @@ class RunFields(TypedDict, total=False):
     announce_tries: int
     shows_progress: bool
     progress_at: float
-    progress_shown: tuple[float, int] | None
+    progress_checksum: int | None
     job: ClaimedJob | None
     deploy_token_id: int | None
     reclaimed: bool

@@ -13,6 +13,7 @@ from bellpull.telemetry import about_run, log_fault, logger
 from bellpull.trigger.attempt import Attempt
 from bellpull.trigger.ending import delete_deploy_tokens
 from bellpull.trigger.life import ENDING, STARTING, Stage, State, stage_of
+from bellpull.trigger.progress import due_progress
 from bellpull.trigger.reconciler import silent_outcome
 
 
@@ -36,6 +37,8 @@ def advance(services: Services, run_id: str, *, has_progress: bool = False) -> N
         if stage_of(run).act is None:
             delete_deploy_tokens(services, run)
             return
+        if has_progress and not run.outcome and due_progress(services, run) is None:
+            return  # Taking the lease and giving it back are the dear part.
         outcome = None if run.outcome or has_progress else silent_outcome(services, run)
         if outcome:
             run = runs.settle(run_id, outcome) or run

@@ -1,30 +1,43 @@
-"""Showing a job's newest progress. The caller holds the lease, so this never comes after the ending."""
+"""Showing a job's newest progress. That takes the lease, so it never comes after the ending."""
 
 import math
 import zlib
 
+from bellpull.services import Services
+from bellpull.store.records import Run, RunFields
 from bellpull.trigger.attempt import Attempt
 from bellpull.trigger.registry import ADAPTERS
 
 
-def show(attempt: Attempt) -> None:
-    checkpoint = attempt.services.store.last_checkpoints.get(attempt.run.id)
-    if checkpoint and _take_turn(attempt, checkpoint.text):
-        attempt.notify("on_progress", checkpoint.text)
-
-
-def _take_turn(attempt: Attempt, text: str) -> bool:
-    """Whether the adapter's pause is over. If not, a message comes when it is: the job says a thing once."""
-    services, run = attempt.services, attempt.run
-    adapter = ADAPTERS.get(run.adapter_key)
-    if adapter is None or not adapter.progress_pause:
-        return True
-    now, checksum = services.clock(), zlib.crc32(text.encode())
-    shown_at, shown = run.progress_shown or (run.started_at or 0, None)
-    if checksum == shown:
-        return False
-    if (left := shown_at + adapter.progress_pause - now) > 0:
+def due_progress(services: Services, run: Run) -> str | None:
+    """The text to show now. In the adapter's pause a message is sent for later: the job says a thing once."""
+    checkpoint, adapter = services.store.last_checkpoints.get(run.id), ADAPTERS.get(run.adapter_key)
+    if checkpoint is None or adapter is None or _checksum(checkpoint.text) == run.progress_checksum:
+        return None
+    if adapter.progress_pause and (left := _pause_ends(run, adapter.progress_pause) - services.clock()) > 0:
         services.retry_queue.send({"run_id": run.id, "progress": 0}, delay=math.ceil(left))
-        return False
-    attempt.lease.record(None, progress_shown=(now, checksum))
-    return True
+        return None
+    return checkpoint.text
+
+
+def show_progress(attempt: Attempt) -> RunFields:
+    """Return what to record with the giving back of the lease."""
+    text = due_progress(attempt.services, attempt.run)
+    if text is None:
+        return {}
+    has_failed = attempt.notify("on_progress", text) is not None
+    return {
+        "progress_at": attempt.services.clock(),
+        "progress_checksum": None if has_failed else _checksum(text),
+    }
+
+
+def _pause_ends(run: Run, least: int) -> float:
+    """The pause grows with the run's age. Edits are most of a long run's cost, and few people watch one."""
+    started_at = run.started_at or run.created_at
+    shown_at = max(run.progress_at, started_at)
+    return shown_at + min(max(least, (shown_at - started_at) / 2), 4 * least)
+
+
+def _checksum(text: str) -> int:
+    return zlib.crc32(text.encode())

@@ -8,7 +8,7 @@ from bellpull.domain import CompositeIdentity
 from bellpull.errors import BellpullError, FlowError, PassingFault, Reason
 from bellpull.identity import composite, membership
 from bellpull.services import Services
-from bellpull.store.records import StartStep
+from bellpull.store.records import RunFields, StartStep
 from bellpull.store.runs import LeaseLost
 from bellpull.telemetry import count, log_fault, logger
 from bellpull.trigger import analytics, attachments, execution, limits, progress, stop, turns, uploads
@@ -86,9 +86,8 @@ def announce(attempt: Attempt) -> None:
 
 
 def watch(attempt: Attempt) -> None:
-    if attempt.has_progress:
-        progress.show(attempt)
-    attempt.rest()
+    shown: RunFields = progress.show_progress(attempt) if attempt.has_progress else {}
+    attempt.rest(**shown)
 
 
 def give_up(attempt: Attempt) -> None:
