@@ -120,3 +120,16 @@ def test_a_text_is_cut_only_after_it_is_redacted(world, job):
 def test_a_patch_with_the_shape_of_a_secret_is_not_shown(world, job, patch, shown):
     job.hand_in({"new": b"x"}, patch=base64.b64encode(gzip.compress(patch.encode())).decode())
     assert changes_of(world.services.store, world.workflow(job.run_id)).shown_patch == shown
+
+
+def test_commands_causes_and_problems_of_guidance_are_redacted(world):
+    secret = "sandbox-bellpull-manager"
+    record = {"first": [{"command": f"echo {secret}"}], "last": []}
+    thread = world.ask()
+    job = world.job()
+    job.start()
+    job.call("checkpoints", {"sequence": 1, "text": "", "commands": record})
+    assert str(world.services.store.commands_of(job.run_id)) == "exit ?   echo [redacted]"
+    job.finish(status="failed", commands=record, cause=secret, guidance_problems=[secret])
+    world.pump()
+    assert thread.posts()[0].count("[redacted]") == 3

@@ -91,7 +91,7 @@ class Findings:
         if self.cost is None:
             self.cost = as_cost(read_report(agent_folder / "cost_usd"))
         if not self.rules.get("command"):
-            for line in read_report(agent_folder / "commands.jsonl").splitlines():
+            for line in read_report(agent_folder / "commands.jsonl")[-KEPT_OUTPUT_BYTES:].splitlines():
                 ran = parse_object(line)
                 if isinstance(ran.get("command"), str):
                     self.commands.begin(None, ran["command"], as_exit_status(ran.get("exit_status")))
