@@ -1,5 +1,6 @@
 """`install` and set-up in the real job script."""
 
+import os
 import shutil
 import subprocess
 
@@ -81,3 +82,22 @@ def test_an_install_command_can_say_why_it_failed(rig):
     rig.brief["agent"]["install"] = "echo noise >&2; echo 'Cannot install x: wrong digest.' >&2; exit 1"
     rig.run("true")
     assert (rig.result["status"], rig.result["detail"]) == ("failed", "Cannot install x: wrong digest.")
+
+
+def test_set_up_gets_no_key_of_the_model(rig):
+    rig.environment["ANTHROPIC_API_KEY"] = KEY
+    rig.environment["BELLPULL_MODEL_SECRETS"] = f'{{"OPENAI_API_KEY": "{KEY}"}}'
+    given(rig, setup=f"export FOUND=$(env | grep -c {KEY})")
+    rig.run("echo $FOUND")
+    assert rig.result["answer"] == "0\n"
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="Only root can isolate the agent.")
+def test_install_is_roots_and_set_up_and_its_server_are_the_agents(rig):
+    rig.brief["agent"]["isolate"] = True
+    server = "setsid sh -c 'echo $$ >pid; exec sleep 60' & until [ -s pid ]; do sleep 0.01; done"
+    given(rig, install="export INSTALLER=$(id -u)", setup=f"export SETTER=$(id -u); {server}")
+    rig.run('kill -0 "$(cat pid)" && echo "$INSTALLER $SETTER $(id -u)"')
+    installer, setter, agent = rig.result["answer"].split()
+    assert installer == "0" != setter == agent
+    assert "changes" not in rig.actions
