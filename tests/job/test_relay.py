@@ -162,9 +162,10 @@ def test_a_reply_passes_unchanged_and_is_counted_however_it_is_cut(relayed, path
     assert (call["model"], counts(call)) == ("m", (100, 60, written, 7, False))
 
 
-def test_a_streamed_chat_is_asked_for_its_count_which_the_agent_does_not_see(relayed):
+@pytest.mark.parametrize("more", [{}, {"stream_options": {"include_usage": False}}])
+def test_a_streamed_chat_is_asked_for_its_count_which_the_agent_does_not_see(relayed, more):
     relayed.model.pieces = [stream(CHOICE, {"choices": [], "usage": OF_CHAT})]
-    assert relayed.post(CHAT, {"stream": True}).read().strip() == stream(CHOICE).strip()
+    assert relayed.post(CHAT, {"stream": True, **more}).read().strip() == stream(CHOICE).strip()
     assert json.loads(relayed.model.seen[0].body)["stream_options"] == {"include_usage": True}
     assert counts(relayed.calls()[0]) == (100, 60, 0, 7, False)
 
@@ -225,10 +226,10 @@ def test_near_a_limit_the_next_call_waits_for_the_price_of_the_last(relayed):
     priced = threading.Event()
     relayed.answer = lambda: priced.wait(5) and {"usd_left": 0, "limit": "It is spent."}
     relayed.post().read()
-    assert not relayed.stop.limit
+    assert not relayed.stop.refusal
     threading.Timer(0.05, priced.set).start()
     assert b"It is spent." in relayed.post().read()
-    assert (len(relayed.model.seen), relayed.stop.limit) == (1, "It is spent.")
+    assert (len(relayed.model.seen), relayed.stop.refusal.status) == (1, "limit_reached")
 
 
 def test_far_from_a_limit_no_call_waits_for_the_gateway(relayed):
@@ -256,6 +257,19 @@ def test_a_report_that_fails_is_repeated_as_it_was(relayed, monkeypatch):
         (1, 1),
         (2, 1),
     ]
+
+
+def test_an_agent_whose_spending_cannot_be_reported_is_stopped_and_told_why(relayed, monkeypatch):
+    monkeypatch.setattr(meter, "RETRY_DELAYS", (0, 0, 0.001))
+
+    def answer():
+        raise CallFailed
+
+    relayed.answer = answer
+    relayed.post().read()
+    assert (relayed.post().status, len(relayed.model.seen)) == (400, 1)
+    with pytest.raises(StepFailed, match="the gateway could not be told"):
+        relayed.stop.check()
 
 
 @pytest.mark.parametrize(("no_proxy", "is_trusted"), [("", True), ("127.0.0.0/8", True), ("", False)])

@@ -83,8 +83,8 @@ class AgentProcess:
         self._checkpoint("The agent has started.")
         with prompt.open("rb") as stdin, self._heartbeat():
             status = self._run_with_model(stdin, variables)
-        if status and self._stop.limit:
-            self._stop.check()
+        if status and self._stop.refusal:
+            raise self._stop.refusal
         if status in (126, 127) and self._shell.confinement:
             raise StepFailed(CANNOT_RUN.format(status=status))
         output.has_failed = status > 0

@@ -8,12 +8,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from bellpull.runners.job.gateway import RETRY_DELAYS, Gateway
-from bellpull.runners.job.stop import CallFailed, RunEnded, Stop, say
+from bellpull.runners.job.stop import CallFailed, RunEnded, StepFailed, Stop, say
 from bellpull.runners.job.token_count import TokenCount, Uncountable
 
 # More than a call costs. While so much is left for each call that has no price yet, none waits for another.
 RESERVED_USD = 25
 CALLS_PER_REPORT = 100
+FAILED_REPORTS = 12  # About a minute of tries.
+CUT_OFF = "The agent was stopped, because the gateway could not be told what it had spent."
 
 
 class SpendMeter:
@@ -23,7 +25,7 @@ class SpendMeter:
         self._under_way: dict[TokenCount, Mapping[str, str]] = {}
         self._unreported: list[dict[str, Any]] = []
         self._usd_left = 0.0
-        self._refusal = ""
+        self._limit, self._failures = "", 0
         self._is_closed = False
         self._reporter = threading.Thread(target=self._report, daemon=True)
         self._reporter.start()
@@ -31,11 +33,13 @@ class SpendMeter:
     @contextlib.contextmanager
     def call(self, count: TokenCount, origin: Mapping[str, str]) -> Iterator[None]:
         with self._changed:
-            self._changed.wait_for(self._can_decide)
-            if self._refusal or self._is_closed:
+            self._changed.wait_for(lambda: self._is_closed or self._refusal() or self._has_room())
+            if self._is_closed:
+                raise Uncountable("The run has ended.")
+            if refusal := self._refusal():
                 # Only now, so that an agent whose last call reached the limit still gives its answer.
-                self._stop.limit = self._refusal
-                raise Uncountable(self._refusal or "The run has ended.")
+                self._stop.refusal = refusal
+                raise Uncountable(refusal.detail)
             self._under_way[count] = origin
         try:
             yield
@@ -51,10 +55,14 @@ class SpendMeter:
             self._changed.notify_all()
         self._reporter.join()
 
-    def _can_decide(self) -> bool:
+    def _has_room(self) -> bool:
         unpriced = len(self._under_way) + len(self._unreported)
-        has_room = not unpriced or self._usd_left > RESERVED_USD * (unpriced + 1)
-        return has_room or bool(self._refusal) or self._is_closed
+        return not unpriced or self._usd_left > RESERVED_USD * (unpriced + 1)
+
+    def _refusal(self) -> StepFailed | None:
+        if self._limit:
+            return StepFailed(self._limit, "limit_reached")
+        return StepFailed(CUT_OFF) if self._failures >= FAILED_REPORTS and not self._has_room() else None
 
     def _settle(self, count: TokenCount) -> None:
         with self._changed:
@@ -75,7 +83,8 @@ class SpendMeter:
                 return
             with self._changed:
                 del self._unreported[: len(calls)]
-                self._usd_left, self._refusal = reply.get("usd_left", 0), reply.get("limit") or ""
+                self._failures = 0
+                self._usd_left, self._limit = reply.get("usd_left", 0), reply.get("limit") or ""
                 self._stop.run_ended |= bool(reply.get("has_ended"))
                 self._changed.notify_all()
 
@@ -90,5 +99,7 @@ class SpendMeter:
             except CallFailed as error:
                 say(str(error))
             with self._changed:
+                self._failures += 1
+                self._changed.notify_all()
                 if self._changed.wait_for(lambda: self._is_closed, RETRY_DELAYS[2]):
                     return None

@@ -33,7 +33,7 @@ class Stop:
 
     cancelled: bool = False
     run_ended: bool = False
-    limit: str = ""  # The gateway's words for the limit on spending that is reached.
+    refusal: StepFailed | None = None  # Why the relay has refused the agent a call.
     deadline: float = float("inf")
 
     def cancel(self, *_: object) -> None:
@@ -44,8 +44,8 @@ class Stop:
             raise RunEnded
         if self.cancelled:
             raise StepFailed(CANCELLED)
-        if self.limit:
-            raise StepFailed(self.limit, "limit_reached")
+        if self.refusal:
+            raise self.refusal
         if time.monotonic() > self.deadline:
             raise StepFailed("The run did not finish within its time limit.", "timed_out")
 

@@ -70,8 +70,11 @@ class TokenCount:
             raise Uncountable("The tokens of a background response cannot be counted.")
         options = request.get("stream_options")
         if self._api == "chat" and request.get("stream") and value_at(options, "include_usage") is not True:
-            options = {**(options if isinstance(options, dict) else {}), "include_usage": True}
-            self.request = json.dumps({**request, "stream_options": options}).encode()
+            if "stream_options" in request:
+                options = {**(options if isinstance(options, dict) else {}), "include_usage": True}
+                self.request = json.dumps({**request, "stream_options": options}).encode()
+            else:  # Writing a long prompt anew would take milliseconds.
+                self.request = self.request.rstrip()[:-1] + b',"stream_options":{"include_usage":true}}'
             self._hides_usage = True
 
     def passed_on(self, chunk: bytes) -> bytes:
