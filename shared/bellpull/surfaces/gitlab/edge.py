@@ -22,13 +22,18 @@ from bellpull.surfaces import (
     section,
     standard_webhooks,
 )
-from bellpull.surfaces.gitlab.added_names import AT_SIGN, added_names
 from bellpull.surfaces.stops import is_stop
 
 MAX_MESSAGE_BYTES = 256 * 1024
 MAX_DEPTH = 32
 
-_AT_SIGN = re.compile(AT_SIGN)
+# The patterns are compiled when they are first used, and not at a cold start.
+_AT_SIGN = r"@|&commat;|&#0*64;|&#[xX]0*40;"
+_MAX_NAMES = 1_000
+_NAME = rf"(?a)(?:{_AT_SIGN})(?<!\w@)([\w.-]*[\w-])"
+_UNADDRESSED = (
+    r"(?ms)^[ \t]*+(```|~~~|>>>).*?(?:^[ \t]*+\1|\Z)|^[ \t]*+>[^\n]*+|<!--.*?(?:-->|\Z)|`[^`\n]++`|\\@"
+)
 _ITEMS = ("issue", "work_item", "merge_request")
 _FINAL_STATUSES = ("success", "failed", "canceled", "skipped")
 
@@ -59,7 +64,7 @@ def is_authentic(headers: Mapping[str, str], body: bytes, secret: Mapping[str, A
 
 def decide(headers: Mapping[str, str], body: bytes) -> Decision:
     payload = parse(body)
-    if payload.get("object_kind") in _ITEMS and (names := added_names(payload)):
+    if payload.get("object_kind") in _ITEMS and (names := _added_names(payload)):
         payload = {**payload, "added_names": names}
     if not is_relevant(payload):
         return Decision()
@@ -109,7 +114,7 @@ def _may_mention_someone(payload: Payload) -> bool:
         note.get("action") in (None, "create", "update")  # Old versions of GitLab send no action.
         and not note.get("system")
         and isinstance(text, str)
-        and _AT_SIGN.search(text) is not None
+        and re.search(_AT_SIGN, text) is not None
         # Each of our own edits comes back as a webhook.
         and not (note.get("action") == "update" and is_progress_text(text))
     )
@@ -132,6 +137,34 @@ def _may_assign_someone(payload: Payload) -> bool:
     # People who are set at creation stand at the top of the payload, and not among its changes.
     holder = payload if action == "open" else section(payload, "changes")
     return action in ("open", "update") and bool(holder.get("assignees") or holder.get("reviewers"))
+
+
+def _added_names(payload: Payload) -> list[str]:
+    """The `@names` that are new in a description, since its text before an edit cannot be read back.
+
+    This only has to miss no new mention and to pass no old one. The consumer parses as GitLab does.
+    """
+    attributes, change = (
+        section(payload, "object_attributes"),
+        section(section(payload, "changes"), "description"),
+    )
+    if attributes.get("action") == "open":
+        before, after = None, attributes.get("description")
+    elif attributes.get("action") == "update":
+        before, after = change.get("previous"), change.get("current")
+    else:
+        return []
+    if not isinstance(after, str) or not re.search(_AT_SIGN, after):
+        return []
+    before = before if isinstance(before, str) else ""
+    # Taking a name out of its backticks adds a mention too.
+    freed = _names(re.sub(_UNADDRESSED, " ", after)) - _names(re.sub(_UNADDRESSED, " ", before))
+    return sorted(freed | (_names(after) - _names(before)))[:_MAX_NAMES]
+
+
+def _names(text: str) -> set[str]:
+    found = re.findall(_NAME, text.replace("\\_", "_").replace("_@", " @").lower())
+    return {name for each in found for name in (each, each.rstrip("_"))}  # It may be in italics.
 
 
 _RELEVANCE: dict[str, Callable[[Payload], bool]] = {
