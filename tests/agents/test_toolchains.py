@@ -47,7 +47,15 @@ def test_the_agent_uses_a_tool_that_set_up_put_on_the_path(monkeypatch, name, fo
             issue.assignee_ids = [sandbox.gitlab.user_id("bellpull-developer")]
             issue.save()
 
-            assert scripted.ANSWER in wait_for("the answer", lambda: answer_on(issue), seconds=90)
+            (run,) = wait_for(
+                "the ending",
+                lambda: [r for r in sandbox.stack.store.runs.since(0) if r.closed_at],
+                seconds=90,
+            )
+            assert scripted.ANSWER in answer_on(issue), (
+                run.outcome,
+                sandbox.stack.store.final_checkpoints.get(run.id),
+            )
 
             (request,) = (
                 r for r in shop.mergerequests.list() if r.author["username"] == "bellpull-developer"
