@@ -3,7 +3,7 @@ import pytest
 from bellpull.clients.slack import Posted
 from bellpull.surfaces.slack.inbound import readable
 from bellpull.surfaces.slack.layout import whole_text
-from tests.slack.test_resolution import launch, reason
+from tests.slack.test_resolution import launch
 from tests.world.slack import BOT, GENERAL
 
 ALERTS = "U0ALERTS"
@@ -118,13 +118,10 @@ def test_the_merge_request_that_opens_a_thread_is_its_subject(world, slack):
         assert slack.methods().count("conversations.replies") == 1
 
 
-def test_the_openings_link_gives_no_more_rights_than_the_requests_own(world, slack):
-    def refusal(project):
-        thread = slack.say(f"{world.gitlab.url}/{project}/-/merge_requests/1", "U0OWNER")
-        thread.reply(f"{BOT} fix that", "U0CONTRACTOR")
-        world.pump()
-        assert reason(thread) == "unauthorized"
-        return thread.own()[0]["text"]
-
-    assert refusal("acme/vault") == refusal("acme/nothing")
-    assert world.pipelines() == []
+@pytest.mark.parametrize("linked", ["acme/vault", "acme/nothing"])
+def test_an_openings_link_that_the_person_cannot_use_leaves_the_channels_project(world, slack, linked):
+    thread = slack.say(f"{world.gitlab.url}/{linked}/-/merge_requests/1", "U0OWNER")
+    thread.reply(f"{BOT} does that affect us?", "U0CONTRACTOR")
+    world.pump()
+    started = launch(world)
+    assert (started.project.path, started.merge_request_id) == ("acme/web/shop", None)

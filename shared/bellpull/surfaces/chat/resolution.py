@@ -1,6 +1,7 @@
 """From a message to a person, a project and an account. Each step has its own reason for failing."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import takewhile
 
@@ -14,9 +15,6 @@ from bellpull.surfaces.chat.status import NOT_IN_THIS_CHANNEL
 from bellpull.trigger import FlowError, Project, Reason, Resource, Role, Run, ServiceAccount, Services, User
 
 _SHARED = "This channel is shared with another organisation, whose people would read the answer."
-_LINKED_ABOVE = (
-    "The thread's first message links the project. To work in another, add its URL to your message."
-)
 _NAME_A_PROJECT = "No project is named, and this channel has none. Add a project's URL to your message."
 
 
@@ -80,7 +78,11 @@ class _Choice:
             if not (project and project.is_workspace):
                 return self._allowed(project), None
         if named := self._opening_item():
-            return self._allowed(self.gitlab.project(named.path), _LINKED_ABOVE), named.resource
+            # The person did not choose this link, so one that is of no use to them refuses nothing.
+            with suppress(FlowError):
+                project = self._allowed(self.gitlab.project(named.path))
+                policy.enabled_flow(self.services.config(project.path), DEVELOPER)
+                return project, named.resource
         if channels_project:
             return self._allowed(self.gitlab.project(channels_project)), None
         return self._allowed(self._workspace(), _NAME_A_PROJECT), None
