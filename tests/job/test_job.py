@@ -28,6 +28,9 @@ def lifeline(tmp_path):
     os.close(reader)
 
 
+NOTHING_MORE = {"commands": None, "guidance_problems": [], "cost_usd": None}
+
+
 def test_the_agent_answers_from_the_checkout(rig):
     assert rig.run("cat file.txt; echo; git branch --show-current; cat; echo thinking >&2") == 0
     assert rig.calls == [
@@ -47,7 +50,8 @@ def test_the_agent_answers_from_the_checkout(rig):
                 "answer": "on trunk\ntrunk\nBe brief.\n\nExplain the parser.",
                 "detail": "",
                 "log_tail": "thinking\n",
-                "cost_usd": None,
+                "cause": "",
+                **NOTHING_MORE,
             },
         ),
     ]
@@ -129,17 +133,21 @@ def test_terminal_codes_and_bad_bytes_are_cleaned(rig):
 
 
 @pytest.mark.parametrize(
-    ("end", "detail"),
-    [("exit 3", "The agent exited with status 3."), ("kill -9 $$", "The agent was killed by signal 9.")],
+    ("end", "detail", "cause"),
+    [
+        ("exit 3", "The agent exited with status 3.", "half ⏎ why"),
+        ("kill -9 $$", "The agent was killed by signal 9.", ""),
+    ],
 )
-def test_a_failing_agent_fails_the_run(rig, end, detail):
+def test_a_failing_agent_fails_the_run(rig, end, detail, cause):
     assert rig.run(f"echo half; echo why >&2; {end}") == 1
     assert rig.result == {
         "status": "failed",
         "answer": "half\n",
         "detail": detail,
         "log_tail": "why\n",
-        "cost_usd": None,
+        "cause": cause,
+        **NOTHING_MORE,
     }
 
 
@@ -158,7 +166,8 @@ def test_a_failing_install_starts_no_agent(rig):
         "answer": "",
         "detail": detail,
         "log_tail": "why\n",
-        "cost_usd": None,
+        "cause": "",
+        **NOTHING_MORE,
     }
 
 
