@@ -14,6 +14,7 @@ from tests.world.aws import TEMPLATE
 
 MINUTES_A_MONTH = 30 * 24 * 60
 RUN_MINUTES = 5
+MODEL_CALLS = 20
 
 # US dollars for one, or for one a month.
 API_REQUEST, EVENT, INVOCATION, SQS_REQUEST = 1e-6, 1e-6, 0.20e-6, 0.40e-6
@@ -91,6 +92,20 @@ def _run(world: Any, meter: Meter, checkpoint_seconds: float) -> Usage:
     return meter.runs
 
 
+def _model_calls(world: Any, meter: Meter) -> Usage:
+    """What the gateway does for the calls that the job's relay reports, one at a time."""
+    world.ask(MENTION)
+    job = world.job()
+    job.start()
+    call = {"provider": "openai", "host": "api.openai.com", "model": "gpt-5", "output_tokens": 100}
+    job.call("usage", {"sequence": 1, "calls": [call]})  # It loads the prices.
+    world.pump()
+    meter.reset()
+    for sequence in range(MODEL_CALLS):
+        job.call("usage", {"sequence": sequence + 2, "calls": [call]})
+    return meter.runs
+
+
 def _parts(costs: Mapping[str, float], factor: float = 1) -> str:
     return ", ".join(f"{name} {cost * factor:.3f}" for name, cost in costs.items())
 
@@ -99,18 +114,19 @@ def _counts(counts: Counter[str]) -> str:
     return f"{counts.total()} ({', '.join(f'{name} {count}' for name, count in counts.most_common())})"
 
 
-def _metered(world: Any, logs: io.StringIO) -> tuple[Usage, Usage, Usage]:
+def _metered(world: Any, logs: io.StringIO) -> tuple[Usage, Usage, Usage, Usage]:
     meter = Meter(world, logs)
     warm_up(world)
     quiet, talkative = _run(world, meter, HEARTBEAT_SECONDS), _run(world, meter, PROGRESS_SECONDS)
     meter.reset()
     world.pass_minutes(1)
-    return quiet, talkative, meter.reconciler
+    minute = meter.reconciler
+    return quiet, talkative, minute, _model_calls(world, meter)
 
 
 def measure() -> Iterator[ReportRow]:
     with world_and_logs() as (world, logs):
-        run, talkative, minute = _metered(world, logs)
+        run, talkative, minute, model_calls = _metered(world, logs)
     default, everything = _idle(minute, everything=False), _idle(minute, everything=True)
     for name, costs in (("default stack", default), ("with Slack, the webhook and CodeBuild", everything)):
         yield ReportRow(f"$ a month when idle, {name}", f"{sum(costs.values()):.2f} ({_parts(costs)})")
@@ -119,6 +135,9 @@ def measure() -> Iterator[ReportRow]:
     costs = dollars(talkative)
     found = f"{1000 * sum(costs.values()):.3f} ({_parts(costs, 1000)})"
     yield ReportRow(f"The same, with progress every {PROGRESS_SECONDS:g} s", found)
+    costs = dollars(model_calls)
+    found = f"{1000 * sum(costs.values()):.3f} ({_parts(costs, 1000)})"
+    yield ReportRow(f"More, for {MODEL_CALLS} measured calls to the model in each", found)
     yield ReportRow(
         "One run: invocations, and their seconds", f"{run.invocations}, {billed_seconds(run):.1f}"
     )
