@@ -59,3 +59,15 @@ def test_tokens_stand_in_for_an_unknown_price(world, cost, unpriced, words):
     run = world.workflow(world.answer().run_id)
     models = {"priced": ModelUse(input_tokens=7, cost_usd=cost or 0), "new": ModelUse(output_tokens=unpriced)}
     assert spent(run.model_copy(update={"cost_usd": cost, "metered": Metered(models=models)})) == words
+
+
+@every_adapter
+def test_a_failed_set_up_is_told_though_the_job_sends_no_result(driver):
+    job = started(driver).job()
+    job.start()
+    failure = {"detail": "Set-up failed.", "log_tail": "```\n/close\nno gem for sandbox-bellpull-manager"}
+    job.call("checkpoints", {"sequence": 1, "text": "Started", "setup_failures": [failure]})
+    job.exit("canceled")
+    job.world.drain()
+    (ending,) = driver.endings()
+    assert "no gem for [redacted]" in ending and job.world.gitlab.quick_actions == []

@@ -35,7 +35,7 @@ class _Relay(BaseHTTPRequestHandler):
         pass
 
 
-def run_real_job(world, command, folder):
+def run_real_job(world, command, folder, exits=0):
     """Runs the one pending job with `command` as its agent. Returns the last body of each of its calls."""
     job = world.job()
     (folder / "bellpull_job.py").write_text(job_script())
@@ -54,7 +54,7 @@ def run_real_job(world, command, folder):
             # The world is not made for threads, so this one serves it.
             while process.poll() is None:
                 server.handle_request()
-    assert process.returncode == 0, server.bodies.get("finish")
-    job.exit("success")
+    assert process.returncode == exits, server.bodies.get("finish")
+    job.exit("failed" if exits else "success")
     world.pump()
     return server.bodies

@@ -18,13 +18,12 @@ from bellpull.changes.packs import BadObjects, read_pack
 from bellpull.changes.policy import PROBLEMS
 from bellpull.domain import Record
 from bellpull.errors import Reason, Wording
-from bellpull.markdown import fenced
 from bellpull.run_api.access import require_open
 from bellpull.run_api.causes import with_cause
 from bellpull.run_api.redaction import Redactor
 from bellpull.services import Services
 from bellpull.store.commands import CommandRecord
-from bellpull.store.records import Checkpoint, Outcome, Run
+from bellpull.store.records import Checkpoint, Outcome, Run, SetupFailure
 from bellpull.trigger.limits import spend_counter
 from bellpull.trigger.waking import announce_finish
 
@@ -54,23 +53,32 @@ def _fitted(answer: str) -> str:
     return encoded[: MAX_ANSWER_BYTES - len(_CUT)].decode(errors="ignore") + _CUT
 
 
-class Progress(Record):
+class Mishaps(Record):
+    """What went wrong before the agent started. A stopped job sends no result, so progress has it too."""
+
+    guidance_problems: tuple[str, ...] = ()
+    setup_failures: tuple[SetupFailure, ...] = ()
+
+    def added_to(self, kept: Checkpoint, redact: Callable[[str], str]) -> Checkpoint:
+        problems = [redact(each)[:MAX_CHECKPOINT_CHARACTERS] for each in self.guidance_problems[:2]]
+        failures = [
+            SetupFailure(
+                detail=redact(each.detail)[:_MAX_DETAIL_CHARACTERS],
+                log_tail=redact(each.log_tail).strip()[-_SETUP_TAIL_CHARACTERS:],
+            )
+            for each in self.setup_failures[:3]
+        ]
+        found = {"guidance_problems": problems, "setup_failures": failures}
+        return kept.model_copy(update={name: value for name, value in found.items() if value})
+
+
+class Progress(Mishaps):
     sequence: int
     text: str = Field(max_length=MAX_CHECKPOINT_CHARACTERS)
     commands: CommandRecord | None = None
 
 
-class SetupFailure(Record):
-    detail: str
-    log_tail: str = ""
-
-    def told(self, redact: Callable[[str], str]) -> str:
-        sentence = f"{redact(self.detail)[:_MAX_DETAIL_CHARACTERS]} The run went on all the same."
-        tail = redact(self.log_tail).strip()[-_SETUP_TAIL_CHARACTERS:]
-        return f"{sentence} The output ended with:\n\n{fenced(tail)}" if tail else sentence
-
-
-class Result(Record):
+class Result(Mishaps):
     """What is too long is cut, and a cost that makes no sense is dropped: neither may lose the answer."""
 
     status: Literal["succeeded", "failed", "timed_out", "limit_reached"]
@@ -81,8 +89,6 @@ class Result(Record):
     cause: str = ""
     """What an agent that failed said last."""
     commands: CommandRecord | None = None
-    guidance_problems: tuple[str, ...] = ()
-    setup_failures: tuple[SetupFailure, ...] = ()
     cost_usd: Annotated[float | None, BeforeValidator(_cost_or_none)] = None
 
     @property
@@ -99,10 +105,10 @@ def checkpoint(services: Services, run: Run, progress: Progress) -> None:
     if not progress.text:
         return
     checkpoints, now = services.store.last_checkpoints, services.clock()
-    announced_at = (checkpoints.get(run.id) or Checkpoint(text="")).announced_at
-    is_due = run.shows_progress and now >= announced_at + _PROGRESS_PAUSE
-    text = Redactor(services).redact(progress.text)
-    checkpoints.put(run.id, Checkpoint(text=text, announced_at=now if is_due else announced_at))
+    last, redact = checkpoints.get(run.id) or Checkpoint(text=""), Redactor(services).redact
+    is_due = run.shows_progress and now >= last.announced_at + _PROGRESS_PAUSE
+    newest = {"text": redact(progress.text), "announced_at": now if is_due else last.announced_at}
+    checkpoints.put(run.id, progress.added_to(last.model_copy(update=newest), redact))
     if is_due:
         services.bus.publish(("WorkloadProgressed", {"run_id": run.id, "progress": progress.sequence}))
 
@@ -166,12 +172,8 @@ def finish(services: Services, run: Run, result: Result) -> None:
         final = Checkpoint(
             text=_fitted(redact(result.answer)),
             log_tail=redact(result.log_tail)[-MAX_CHECKPOINT_CHARACTERS:],
-            guidance_problems=[
-                redact(each)[:MAX_CHECKPOINT_CHARACTERS] for each in result.guidance_problems[:2]
-            ],
-            setup_failures=[failure.told(redact) for failure in result.setup_failures[:3]],
         )
-        services.store.final_checkpoints.put(run.id, final)
+        services.store.final_checkpoints.put(run.id, result.added_to(final, redact))
         detail = redact(result.detail or "")[:_MAX_DETAIL_CHARACTERS]
         wording = _STOPPED_AT_LIMIT if result.reason == Reason.LIMIT_REACHED else None
         if result.reason == Reason.FLOW_FAILED and result.cause.strip():

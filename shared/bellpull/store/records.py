@@ -207,14 +207,18 @@ class Outcome(Record):
         return cls(reason=error.reason, detail=error.detail, wording=error.wording)
 
 
+class SetupFailure(Record):
+    detail: str
+    log_tail: str = ""
+
+
 class Checkpoint(Record):
     text: str
     announced_at: float = 0
     """When the callback was last woken for progress. Here it costs less to write than in the run's row."""
     log_tail: str = ""
     guidance_problems: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
-    setup_failures: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
-    """Markdown for the thread."""
+    setup_failures: list[SetupFailure] = []  # noqa: RUF012 (pydantic copies defaults)
 
 
 class ModelUse(Record):

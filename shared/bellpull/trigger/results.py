@@ -1,9 +1,11 @@
 """What a run has come to, as its thread is told."""
 
 from bellpull.errors import FlowError, Reason
-from bellpull.markdown import leaves_open
-from bellpull.store.records import Run
+from bellpull.markdown import code_span, fenced, leaves_open
+from bellpull.store.records import Checkpoint, Run, SetupFailure
 from bellpull.store.store import Store
+
+_LAST_WORDS_CHARACTERS = 300
 
 
 def result_of(store: Store, run: Run) -> str | FlowError | None:
@@ -11,17 +13,32 @@ def result_of(store: Store, run: Run) -> str | FlowError | None:
     if run.outcome is None or run.is_publishing:
         return None
     final = store.final_checkpoints.get(run.id) if run.job else None
+    told = final or (store.last_checkpoints.get(run.id) if run.job else None) or Checkpoint(text="")
+    has_answer = not run.outcome.reason and final is not None and bool(final.text.strip())
     problems = run.launch.environment.problems if run.launch and run.launch.environment else []
-    from_job = [*final.guidance_problems, *final.setup_failures] if final else []
-    warnings = [f"⚠️ {text}" for text in (*problems, *from_job)]
+    failures = map(_below_answer if has_answer else _in_one_line, told.setup_failures)
+    warnings = [f"⚠️ {text}" for text in (*problems, *told.guidance_problems, *failures)]
     if run.outcome.reason:
         kept = " Its unfinished changes were not committed; their patch is kept." if run.change_parts else ""
         detail = " ".join([run.outcome.detail + kept, *warnings]).strip()
         return FlowError(run.outcome.reason, detail, wording=run.outcome.wording)
-    if final is None or not final.text.strip():
+    if not has_answer:
         return FlowError(Reason.NO_RESPONSE, " ".join(warnings))
     notes = [run.publication.note, *warnings] if run.publication else warnings
-    return _with_note(final.text, "\n\n".join(notes)) if notes else final.text
+    return _with_note(told.text, "\n\n".join(notes)) if notes else told.text
+
+
+def _below_answer(failure: SetupFailure) -> str:
+    sentence = f"{failure.detail} The run went on all the same."
+    return (
+        f"{sentence} The output ended with:\n\n{fenced(failure.log_tail)}" if failure.log_tail else sentence
+    )
+
+
+def _in_one_line(failure: SetupFailure) -> str:
+    """Every surface shows why a run has no answer as one paragraph, which can hold no code block."""
+    tail = " ".join(failure.log_tail.split())[-_LAST_WORDS_CHARACTERS:]
+    return f"Earlier: {failure.detail}" + (f" Its output ended with: {code_span(tail)}" if tail else "")
 
 
 def _with_note(answer: str, note: str) -> str:

@@ -30,6 +30,7 @@ from bellpull.runners.job.tool import install_tool
 
 HEARTBEAT_SECONDS = 30.0
 PROGRESS_SECONDS = 10.0  # Each checkpoint is a billed call.
+STARTED = "The agent has started."
 CANNOT_RUN = (
     "The agent exited with status {status}: a program is missing, or is where only root can run it, such as "
     "under /root. Install it where every user can, or set `isolate: false` for this agent."
@@ -52,6 +53,7 @@ class AgentProcess:
         self._shell = shell
         self._sequence = itertools.count(1)
         self._told_commands: object = None
+        self._untold: Mapping[str, Any] = {}
 
     def install(self, exports: Mapping[bytes, bytes]) -> None:
         require_readable_model_secrets()
@@ -68,7 +70,7 @@ class AgentProcess:
                 raise StepFailed(last_line)
             require_success("The agent's install command", status)
 
-    def run(self, notes: Sequence[str], exports: Mapping[bytes, bytes]) -> None:
+    def run(self, notes: Sequence[str], exports: Mapping[bytes, bytes], mishaps: Mapping[str, Any]) -> None:
         say("Running the agent")
         if tool := self._brief.get("tool"):
             install_tool(tool, self._folder)
@@ -77,10 +79,11 @@ class AgentProcess:
         variables = {**exports, **self._run_variables()}
         # A file, unlike a pipe, cannot block on an agent that never reads it.
         prompt = self._folder / "prompt.txt"
-        prompt.write_bytes(
-            "\n\n".join([brief["instructions"], *notes, brief["goal"]]).encode(errors="replace")
-        )
-        self._checkpoint("The agent has started.")
+        # Notes can end in quoted text, which the request must not seem to belong to.
+        parts = [brief["instructions"], *notes, *(["The request:"] if notes else []), brief["goal"]]
+        prompt.write_bytes("\n\n".join(parts).encode(errors="replace"))
+        self._untold = mishaps
+        self._checkpoint(STARTED)
         with prompt.open("rb") as stdin, self._heartbeat():
             status = self._run_with_model(stdin, variables)
         if status and self._stop.refusal:
@@ -140,12 +143,14 @@ class AgentProcess:
 
     def _checkpoint(self, text: str) -> None:
         body = {"sequence": next(self._sequence), "text": text}
+        if self._untold:
+            body |= {**self._untold, "text": text or STARTED}
         # A job that is stopped or lost sends no result, so the record also travels as it grows.
         if (commands := self._output.findings.commands.record()) != self._told_commands:
             body["commands"] = commands
         try:
             self._gateway.send("checkpoints", body, RETRY_DELAYS[:2])
-            self._told_commands = commands
+            self._told_commands, self._untold = commands, {}
         except RunEnded:
             self._stop.run_ended = True
         except CallFailed:

@@ -64,15 +64,17 @@ class JobSteps:
             "log_tail": self._output.log_tail(),
             "cause": self._output.cause(),
             "commands": self._output.findings.commands.record(),
-            "guidance_problems": [
-                *self._brief.get("guidance_problems", ()),
-                *self._checkout.guidance_problems,
-            ],
-            **({"setup_failures": self._toolchain.failures} if self._toolchain.failures else {}),
+            "guidance_problems": [],
+            **self._mishaps(),
             "cost_usd": self._output.findings.cost,
         }
         self._gateway.send("finish", result, RETRY_DELAYS)
         return status == "succeeded"
+
+    def _mishaps(self) -> dict[str, Any]:
+        problems = [*self._brief.get("guidance_problems", ()), *self._checkout.guidance_problems]
+        found: dict[str, Any] = {"guidance_problems": problems, "setup_failures": self._toolchain.failures}
+        return {name: value for name, value in found.items() if value}
 
     def _work(self) -> tuple[str, str]:
         try:
@@ -95,7 +97,7 @@ class JobSteps:
             cloned = AsCloned(self._checkout, self._brief["clone"].get("target"), self._folder)
             notes += self._set_up(cloned)
             self._given_to_agent = cloned
-            agent.run(notes, self._toolchain.exports)
+            agent.run(notes, self._toolchain.exports, self._mishaps())
         except StepFailed as failure:
             return failure.status, failure.detail
         except RunEnded:
