@@ -21,8 +21,7 @@ lint: setup
 	PYTHONPATH=. $(BIN)/lint-imports
 	$(BIN)/cfn-lint template.yaml
 
-test:
-	$(MAKE) -j2 lint .venv-agents/installed
+test: lint
 	$(BIN)/pytest -n 2 --dist loadgroup
 
 # Real agents for the tests, apart from Bellpull's own dependencies. Under root they run as another user,
@@ -44,7 +43,7 @@ test-agents: setup .venv-agents/installed .venv-agents-npm/installed
 
 # What `make test` has no time for. test-deploy is left out, because nothing here can install its Python 3.13.
 .PHONY: test-slow
-test-slow: setup .venv-agents-npm/installed test-ci-file test-packaging
+test-slow: setup .venv-agents/installed .venv-agents-npm/installed test-ci-file test-packaging
 	$(BIN)/pytest -m slow -n 2 --dist loadgroup
 
 .venv/mutations-installed: requirements-mutations.txt .venv/installed

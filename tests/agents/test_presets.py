@@ -13,21 +13,18 @@ from bellpull.sandbox.commands.dev import preset_variables
 from bellpull.sandbox.waiting import wait_for
 from tests.agents.model import ANSWER, KEY, ScriptedModel
 
-pytestmark = pytest.mark.xdist_group("agents")
+pytestmark = [pytest.mark.xdist_group("agents"), pytest.mark.slow]
 
 ROOT = Path(__file__).parents[2]
 WORDS = "Say that we open every day. --help $(touch a) `touch b` {{ 6 * 7 }}"
-from_npm = pytest.mark.slow
 
 
 @pytest.mark.parametrize(
     ("name", "folder", "model_name"),
     [
         pytest.param("mini-swe-agent", ".venv-agents", "openai/gpt-4.1", id="mini-swe-agent"),
-        pytest.param(
-            "claude-code", ".venv-agents-npm", "claude-sonnet-4-5", id="claude-code", marks=from_npm
-        ),
-        pytest.param("codex", ".venv-agents-npm", "gpt-5", id="codex", marks=from_npm),
+        pytest.param("claude-code", ".venv-agents-npm", "claude-sonnet-4-5", id="claude-code"),
+        pytest.param("codex", ".venv-agents-npm", "gpt-5", id="codex"),
     ],
 )
 def test_an_assigned_issue_becomes_a_draft_merge_request(name, folder, model_name):

@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 from bellpull.identity import deploy_tokens
 from bellpull.run_api import claim
 from tests.world.world import SHOP
@@ -60,6 +62,7 @@ def test_the_agent_is_told_of_each_submodule_that_it_lacks_and_the_run_goes_on(s
     assert not site.has_changes
 
 
+@pytest.mark.slow
 def test_nesting_and_number_are_bounded(site, monkeypatch):
     monkeypatch.setattr(claim, "MAX_SUBMODULES", 4)
     plain = head = vault_head(site)

@@ -81,6 +81,7 @@ def test_the_version_is_the_projects():
     assert invoke("--version").stdout == f"bellpull {project['version']}\n"
 
 
+@pytest.mark.slow
 def test_bash_completes_commands_options_and_choices(tmp_path):
     script = """
         bellpull --install-completion >&2 && source ~/.bashrc

@@ -23,7 +23,7 @@ STORIES = {
     "slow_recovery": Story("gitlab_note", "codebuild", job_waits=500, reconciles_every=420),
 }
 FAULTS = {"killed": KILLS, "fails": [fails], "answer_lost": [answer_lost], "repeated": [repeated]}
-ALWAYS = set(product(("gitlab_note-gitlab_ci", "slack-codebuild", "webhook-gitlab_ci"), ("killed",)))
+ALWAYS = {("gitlab_note-gitlab_ci", "killed"), ("slack-codebuild", "killed")}
 SWEEPS = [
     pytest.param(*each, marks=() if each in ALWAYS else pytest.mark.slow) for each in product(STORIES, FAULTS)
 ]

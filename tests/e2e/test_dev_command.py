@@ -26,6 +26,7 @@ def descendants(pid, parents):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL], ids=lambda stop: stop.name)
+@pytest.mark.slow
 def test_dev_writes_its_state_file_and_leaves_no_process_behind(tmp_path, stop):
     state_file, scratch = tmp_path / "state.json", tmp_path / "scratch"
     scratch.mkdir()

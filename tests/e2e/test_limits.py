@@ -10,6 +10,7 @@ from bellpull.sandbox.waiting import wait_for
 pytestmark = pytest.mark.xdist_group("e2e")
 
 
+@pytest.mark.slow
 def test_twenty_racing_requests_against_a_limit_of_five_start_five_runs(sandbox, ask):
     counters = sandbox.stack.store.counters
     wait_for("earlier runs to end", lambda: not counters.held("running#acme"))

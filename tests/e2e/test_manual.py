@@ -10,7 +10,7 @@ from bellpull.sandbox import Sandbox
 from bellpull.sandbox.waiting import wait_for
 from tests.test_docs import blocks
 
-pytestmark = pytest.mark.xdist_group("manual")
+pytestmark = [pytest.mark.xdist_group("manual"), pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")

@@ -10,6 +10,7 @@ from bellpull.sandbox.waiting import wait_for
 pytestmark = pytest.mark.xdist_group("e2e")
 
 
+@pytest.mark.slow
 def test_sixteen_racing_first_events_leave_one_row_and_all_run(sandbox, ask, metrics_of):
     triggers, shop = sandbox.stack.store.triggers, sandbox.gitlab.project_id("acme/web/shop")
     account = sandbox.gitlab.user_id("bellpull-developer")
