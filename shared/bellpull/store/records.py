@@ -132,6 +132,10 @@ class Launch(Record):
     readers: Readers = "project"
     request_url: str | None = None
     clone_depth: int | None = None
+    unasked: bool = False
+    """Whether an event started it, and no request."""
+    quiet: bool = False
+    """Whether it has no acknowledgement, and is to leave no comment if it finds nothing new."""
 
     @property
     def has_outside_readers(self) -> bool:

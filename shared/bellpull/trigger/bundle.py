@@ -29,5 +29,9 @@ class TriggerBundle(Record):
     """The GitLab thread that the goal quotes, so that it is not quoted again with the item's others."""
     request_url: str | None = None
     """Where the request can be read. A merge request links it."""
+    unasked: bool = False
+    """Whether an event started it, and no request. It then counts against an hourly limit of its own."""
+    quiet: bool = False
+    """Whether it has no acknowledgement, and is to leave no comment if it finds nothing new."""
     attachments: tuple[Attachment, ...] = ()
     """The surface's own files. GitLab's uploads are found in the goal."""

@@ -85,6 +85,8 @@ def resolve(
         readers=bundle.readers,
         request_url=bundle.request_url,
         clone_depth=config.clone_depth,
+        unasked=bundle.unasked,
+        quiet=bundle.quiet,
     )
     return launch, _brief(
         services, bundle, launch, resolved.config, config, environment.for_job, start.asked_about
