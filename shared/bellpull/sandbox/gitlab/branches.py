@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from . import events, items, permissions, pipelines
+from . import events, items, permissions, pipelines, positions, reviewing
 from .errors import ApiError
 from .instance import Instance
 from .model import AccessLevel, Project, Protection, User
@@ -41,8 +41,9 @@ def _update_merge_requests(
             if deleted:
                 items.update(gitlab, request, user, {"state": "closed"})
                 continue
-            oldrev = request.sha
+            oldrev, earlier_refs = request.sha, positions.diff_refs(request)
             items.follow_source(gitlab, request)
+            reviewing.move_threads(gitlab, request, user, earlier_refs)
             items.touch(gitlab, request)
             events.item_changed(gitlab, request, user, "update", {}, oldrev=oldrev)
             with suppress(ApiError):

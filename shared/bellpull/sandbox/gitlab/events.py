@@ -37,8 +37,11 @@ def user(record: User) -> Json:
     return fields(record, "id name username") | {"avatar_url": None, "email": "[REDACTED]"}
 
 
-def reviewer(record: User, *, re_requested: bool = False) -> Json:
-    return user(record) | {"state": "unreviewed", "re_requested": re_requested}
+def reviewers(item: Item, people: list[User] | None = None, *, asked: User | None = None) -> list[Json]:
+    return [
+        user(each) | {"state": item.state_of(each), "re_requested": each is asked}
+        for each in (item.reviewers if people is None else people)
+    ]
 
 
 def labels(titles: list[str]) -> list[Json]:
@@ -57,7 +60,7 @@ def note_saved(gitlab: Instance, target: Noteable, note: Note, action: str) -> N
         "noteable_id": getattr(target, "id", None),
         "project_id": target.project.id,
         "commit_id": target.sha if isinstance(target, CommitThreads) else None,
-        "original_position": note.position,
+        "original_position": note.original_position,
         "resolved_by_id": note.resolved_by and note.resolved_by.id,
         "updated_by_id": note.updated_by and note.updated_by.id,
         **dict.fromkeys(("line_code", "change_position", "st_diff", "resolved_at", "resolved_by_push")),
@@ -88,7 +91,7 @@ def item_changed(
         kind, event_type, event = "issue", "confidential_issue", "Confidential Issue Hook"
     else:
         kind, event_type, event = "issue", "issue", "Issue Hook"
-    people = {"assignees": list(map(user, item.assignees)), "reviewers": list(map(reviewer, item.reviewers))}
+    people = {"assignees": list(map(user, item.assignees)), "reviewers": reviewers(item)}
     payload = {
         "object_kind": kind,
         "event_type": event_type,

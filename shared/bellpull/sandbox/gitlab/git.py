@@ -75,6 +75,7 @@ class Repository:
         self.path = path
         self.changed = False
         self._commits: dict[str, Commit] = {}
+        self._diffs: dict[tuple[str | None, str], list[Json]] = {}
 
     def create(self, default_branch: str) -> None:
         shutil.rmtree(self.path, ignore_errors=True)
@@ -164,6 +165,12 @@ class Repository:
         return {path: Entry(facts.split()[0], facts.split()[2]) for facts, path in rows}
 
     def diff(self, base: str | None, head: str) -> list[Json]:
+        """Both are hashes, so the answer can be kept."""
+        if (base, head) not in self._diffs:
+            self._diffs[base, head] = self._diff(base, head)
+        return [dict(file) for file in self._diffs[base, head]]
+
+    def _diff(self, base: str | None, head: str) -> list[Json]:
         span = [base, head] if base else ["--root", "--no-commit-id", head]
         fields = iter(
             self._git("diff-tree", "-r", "-z", "-M", *span).decode(errors="replace").split("\0")[:-1]

@@ -105,15 +105,16 @@ def update(
     changes = {}
     for name, value in updates.items():
         if not _same(previous := getattr(item, name), value):
-            changes[name] = _change(_shown(name, previous), _shown(name, value))
+            changes[name] = _change(_shown(item, name, previous), _shown(item, name, value))
             setattr(item, name, value)
             new_note(gitlab, item, actor, _system_text(name, previous, value)).system = True
+    item.reviewer_states = {each.id: item.state_of(each) for each in item.reviewers}
     if "description" in changes:
         item.last_edited_by = actor
     if changes:
         if forgets_reviewers and item.reviewers:
             # GitLab's assignee-only path has no old reviewers at hand, so they all look new.
-            changes["reviewers"] = _change([], _shown("reviewers", item.reviewers))
+            changes["reviewers"] = _change([], events.reviewers(item))
         events.item_changed(gitlab, item, actor, "update", changes | touch(gitlab, item))
     if state != item.state and item.state != "merged":
         item.state = state
@@ -121,8 +122,9 @@ def update(
         events.item_changed(gitlab, item, actor, _ACTIONS[state], touch(gitlab, item))
     for asked in review_requests:
         # Only the reviewer's row is saved, so `updated_at` stays as it was.
-        current = [events.reviewer(each, re_requested=each is asked) for each in item.reviewers]
-        change = _change(_shown("reviewers", item.reviewers), current)
+        before = events.reviewers(item)
+        item.reviewer_states.pop(asked.id, None)
+        change = _change(before, events.reviewers(item, asked=asked))
         events.item_changed(gitlab, item, actor, "update", {"reviewers": change})
 
 
@@ -142,7 +144,9 @@ def follow_source(gitlab: Instance, request: MergeRequest) -> None:
         target.fetch(source, head)
     target.set_ref(f"refs/merge-requests/{request.iid}/head", head)
     request.sha, request.start_sha, request.base_sha = head, start, target.merge_base(start, head)
-    request.versions.append(Version(gitlab.state.next_id("version"), head, gitlab.clock()))
+    request.versions.append(
+        Version(gitlab.state.next_id("version"), head, gitlab.clock(), request.base_sha, start)
+    )
 
 
 def _identity(gitlab: Instance, kind: str, existing: int) -> Json:
@@ -190,12 +194,12 @@ def _same(previous: object, current: object) -> bool:
     return previous == current
 
 
-def _shown(name: str, value: object) -> object:
+def _shown(item: Item, name: str, value: object) -> object:
     if not isinstance(value, list):
         return value
     if name == "labels":
         return events.labels(value)
-    return [events.reviewer(each) if name == "reviewers" else events.user(each) for each in value]
+    return events.reviewers(item, value) if name == "reviewers" else list(map(events.user, value))
 
 
 def _system_text(name: str, previous: object, value: object) -> str:

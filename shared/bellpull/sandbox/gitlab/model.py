@@ -173,6 +173,7 @@ class Note:
     internal: bool = False
     system: bool = False
     position: Json | None = None
+    original_position: Json | None = None
     resolved_by: User | None = None
     updated_by: User | None = None
 
@@ -219,7 +220,11 @@ class Item(Noteable):
     labels: list[str] = field(default_factory=list)
     assignees: list[User] = field(default_factory=list)
     reviewers: list[User] = field(default_factory=list)
+    reviewer_states: dict[int, str] = field(default_factory=dict)
     linked: list[Item] = field(default_factory=list)
+
+    def state_of(self, reviewer: User) -> str:
+        return self.reviewer_states.get(reviewer.id, "unreviewed")
 
 
 @dataclass
@@ -227,6 +232,19 @@ class Version:
     id: int
     head_commit_sha: str
     created_at: float
+    base_commit_sha: str | None = None
+    start_commit_sha: str | None = None
+
+
+@dataclass(eq=False)
+class DraftNote:
+    id: int
+    author: User
+    note: str
+    position: Json | None = None
+    line_code: str | None = None
+    discussion_id: str | None = None
+    resolve_discussion: bool = False
 
 
 @dataclass(eq=False, kw_only=True)
@@ -241,6 +259,7 @@ class MergeRequest(Item):
     remove_source_branch: bool = False
     squash: bool = False
     versions: list[Version] = field(default_factory=list)
+    drafts: list[DraftNote] = field(default_factory=list)
 
     @property
     def squashes(self) -> bool:

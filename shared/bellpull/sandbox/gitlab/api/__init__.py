@@ -4,6 +4,7 @@ from ..routing import Routes
 from . import (
     ci_settings,
     commits,
+    drafts,
     groups,
     hooks,
     items,
@@ -23,6 +24,7 @@ ROUTES = Routes(
     projects.routes,
     members.routes,
     notes.routes,
+    drafts.routes,
     items.routes,
     links.routes,
     merging.routes,

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 
-from .. import closing, items, permissions, pipelines, views
+from .. import closing, items, permissions, pipelines, positions, views
 from ..errors import ApiError, bad_parameter, forbidden, invalid, not_found, refusal
 from ..model import VISIBILITY_LEVELS, AccessLevel, Item, Json, MergeRequest, Project, Snippet
 from ..routing import ISSUE, MERGE_REQUEST, PROJECT, Call, Reply, Routes
@@ -233,7 +233,7 @@ def _detailed(call: Call, request: MergeRequest) -> Json:
     """Lists leave out what this adds."""
     head = pipelines.head_of(call.gitlab, request)
     return views.item(call.gitlab, request) | {
-        "diff_refs": {"base_sha": request.base_sha, "start_sha": request.start_sha, "head_sha": request.sha},
+        "diff_refs": positions.diff_refs(request),
         "head_pipeline": views.pipeline(call.gitlab, head) if head else None,
     }
 

@@ -8,12 +8,25 @@ from ..model import Json, MergeRequest
 from ..routing import MERGE_REQUEST, Call, Reply, Routes
 
 routes = Routes()
+_VERSION = "id head_commit_sha base_commit_sha start_commit_sha created_at"
 
 
 @routes.on("GET", f"{MERGE_REQUEST}/versions")
 def list_versions(call: Call) -> Reply:
     versions = call.merge_request().versions[::-1]
-    return call.page(versions, lambda version: views.fields(version, "id head_commit_sha created_at"))
+    return call.page(versions, lambda version: views.fields(version, _VERSION))
+
+
+@routes.on("GET", f"{MERGE_REQUEST}/versions/:version")
+def get_version(call: Call) -> Json:
+    request = call.merge_request()
+    version = call.one({each.id: each for each in request.versions}, "version")
+    repository, head = call.gitlab.repository(request.project), version.head_commit_sha
+    commits = repository.log(f"{version.start_commit_sha}..{head}")
+    return views.fields(version, _VERSION) | {
+        "commits": [views.commit(call.gitlab, request.project, commit) for commit in commits],
+        "diffs": repository.diff(version.base_commit_sha, head),
+    }
 
 
 @routes.on("GET", f"{MERGE_REQUEST}/pipelines")

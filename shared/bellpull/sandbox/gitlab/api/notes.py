@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from .. import events, items, permissions, quick_actions, views
-from ..errors import ApiError, bad_parameter, forbidden, not_found, refusal, unauthorized
+from .. import events, items, permissions, positions, quick_actions, reviewing, views
+from ..errors import ApiError, bad_parameter, forbidden, invalid, not_found, refusal, unauthorized
 from ..model import AccessLevel, CommitThreads, Item, Json, MergeRequest, Note, Noteable
 from ..quick_actions import Outcome
 from ..routing import ISSUE, MERGE_REQUEST, PROJECT, Call, Reply, Routes, below
@@ -40,7 +40,13 @@ def create_note(call: Call) -> Json:
     internal = (call.flag("internal") or call.flag("confidential")) and target.project.role_of(
         call.user
     ) >= AccessLevel.PLANNER
-    note = _post(call, target, {"internal": internal}, head_sha=call.text("merge_request_diff_head_sha"))
+    note = post(
+        call,
+        target,
+        call.required("body"),
+        {"internal": internal},
+        head_sha=call.text("merge_request_diff_head_sha"),
+    )
     return views.note(call.gitlab, target, note)
 
 
@@ -53,8 +59,10 @@ def list_discussions(call: Call) -> Reply:
 @routes.on("POST", *_THREADS)
 def create_discussion(call: Call) -> Json:
     target = _target(call)
-    position = _position(call, target)
-    note = _post(call, target, {"type": "DiffNote" if position else "DiscussionNote", "position": position})
+    attributes: Json = {"type": "DiscussionNote"}
+    if isinstance(target, MergeRequest | CommitThreads) and (position := given_position(call)):
+        attributes = on_diff(call, target, position)
+    note = post(call, target, call.required("body"), attributes)
     return _discussion(call, target, [note])
 
 
@@ -80,14 +88,7 @@ def reply(call: Call) -> Json:
         raise refusal(400, "400 Bad request - Replies to system notes are not allowed.")
     if first.type is None and not isinstance(target, Item):
         raise refusal(400, "400 Bad request - Discussion can not be replied to.")
-    inherited = {
-        name: getattr(first, name) for name in ("discussion_id", "internal", "position", "resolved_by")
-    }
-    note = _post(call, target, inherited | {"type": first.type or "DiscussionNote"})
-    if first.type is None:
-        first.type = note.type
-        _touch(call, first)
-    return views.note(call.gitlab, target, note)
+    return views.note(call.gitlab, target, post_reply(call, target, first, call.required("body")))
 
 
 @routes.on("GET", *_NOTE)
@@ -106,7 +107,7 @@ def edit_note(call: Call) -> Json:
         _resolve(call, target, [note])
         return views.note(call.gitlab, target, note)
     _require_editor(call, target, note)
-    outcome = _interpret(call, target)
+    outcome = _interpret(call, target, call.required("body"))
     if not outcome.text:
         target.notes.remove(note)
     elif outcome.text != note.body:
@@ -161,13 +162,27 @@ def _note(call: Call, target: Noteable) -> Note:
     )
 
 
-def _post(call: Call, target: Noteable, attributes: Json, *, head_sha: str = "") -> Note:
+def require_open_to_notes(call: Call, target: Noteable) -> None:
     locked = isinstance(target, Item) and target.discussion_locked and not target.project.role_of(call.user)
     if locked or target.project.archived:
         raise forbidden()
+
+
+def post_reply(call: Call, target: Noteable, first: Note, body: str) -> Note:
+    names = ("discussion_id", "internal", "position", "original_position", "resolved_by")
+    inherited = {name: getattr(first, name) for name in names}
+    note = post(call, target, body, inherited | {"type": first.type or "DiscussionNote"})
+    if first.type is None:
+        first.type = note.type
+        _touch(call, first)
+    return note
+
+
+def post(call: Call, target: Noteable, body: str, attributes: Json, *, head_sha: str = "") -> Note:
+    require_open_to_notes(call, target)
     if len(target.notes) >= _MAX_NOTES:
         raise _bad_note("base", "Maximum number of comments exceeded")
-    outcome = _interpret(call, target, head_sha)
+    outcome = _interpret(call, target, body, head_sha)
     if not outcome.text:
         if not outcome.applied:
             raise _bad_note("commands_only", "Failed to apply commands.")
@@ -184,8 +199,7 @@ def _post(call: Call, target: Noteable, attributes: Json, *, head_sha: str = "")
     return note
 
 
-def _interpret(call: Call, target: Noteable, head_sha: str = "") -> Outcome:
-    body = call.required("body")
+def _interpret(call: Call, target: Noteable, body: str, head_sha: str = "") -> Outcome:
     if len(body.encode(errors="replace")) > items.MAX_TEXT_BYTES:
         raise _bad_note("note", "is too long. The maximum size is 1 MiB.")
     outcome = quick_actions.interpret(call.gitlab, target, call.user, body, head_sha=head_sha)
@@ -209,11 +223,18 @@ def _require_editor(call: Call, target: Noteable, note: Note) -> None:
 def _resolve(call: Call, target: Noteable, notes: list[Note]) -> None:
     if not isinstance(target, Item) or not views.is_resolvable(target, notes[0]):
         raise refusal(400, "400 Bad request")
-    if call.user not in (target.author, notes[0].author):
-        call.require(target.project, AccessLevel.DEVELOPER)
+    if not may_resolve(call, target, notes[0]):
+        raise forbidden()
     for note in notes:
         note.resolved_by = call.user if call.flag("resolved") else None
         _touch(call, note)
+    if isinstance(target, MergeRequest) and call.flag("resolved"):
+        reviewing.announce_if_all_resolved(call.gitlab, target, call.user)
+
+
+def may_resolve(call: Call, item: Item, first: Note) -> bool:
+    has_role = item.project.role_of(call.user) >= AccessLevel.DEVELOPER
+    return views.is_resolvable(item, first) and (has_role or call.user in (item.author, first.author))
 
 
 def _touch(call: Call, note: Note) -> None:
@@ -221,23 +242,30 @@ def _touch(call: Call, note: Note) -> None:
     note.updated_at = max(call.gitlab.clock(), note.updated_at + 0.002)
 
 
-def _position(call: Call, target: Noteable) -> Json | None:
+def given_position(call: Call) -> Json | None:
     given = call.parameters.get("position")
-    if not given or not isinstance(target, MergeRequest | CommitThreads):
+    if not given:
         return None
-    repository = call.gitlab.repository(target.project)
     for name in ("base_sha", "start_sha", "head_sha", "position_type"):
         if not isinstance(given, dict) or not given.get(name):
             raise bad_parameter(f"position[{name}] is missing")
-    position: Json = dict.fromkeys(("old_path", "new_path", "old_line", "new_line")) | given
-    base, head = repository.resolve(str(given["base_sha"])), repository.resolve(str(given["head_sha"]))
-    for diff in repository.diff(base, head) if base and head else []:
-        if position["new_path"] == diff["new_path"] or position["old_path"] == diff["old_path"]:
-            line, content = position["new_line"], repository.read(head or "", diff["new_path"]) or b""
-            in_file = isinstance(line, int) and 0 < line <= len(content.splitlines())
-            if in_file or position["old_line"] or position["position_type"] != "text":
-                return position
-    raise _bad_note("line_code", "must be a valid line code")
+    position: Json = dict.fromkeys(("old_path", "new_path", "old_line", "new_line", "line_range")) | given
+    ends = (position["line_range"] or {}).values()
+    if any("line_code" in end and end["line_code"] is None for end in ends):
+        raise invalid("position", "must be a valid json schema")
+    return position
+
+
+def on_diff(call: Call, target: MergeRequest | CommitThreads, position: Json) -> Json:
+    """A note on an earlier version is moved to the newest, unless its line has changed since."""
+    repository = call.gitlab.repository(target.project)
+    find = positions.line_code if position["position_type"] == "text" else positions.file_at
+    if not find(repository, position):
+        raise _bad_note("line_code", "must be a valid line code")
+    moved = None
+    if isinstance(target, MergeRequest):
+        moved = positions.traced(repository, position, positions.diff_refs(target))
+    return {"type": "DiffNote", "position": moved or position, "original_position": position}
 
 
 def _bad_note(field: str, problem: str) -> ApiError:
