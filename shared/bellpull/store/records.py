@@ -321,6 +321,8 @@ class Run(Record):
     objects_refusal: str | None = None
     """Why the new objects that the job sent were not stored."""
     change_parts: int = 0
+    review_parts: int = 0
+    """Set if the agent left findings or replies. `Store.review_of` has them."""
     naming: Naming | None = None
     publication: Publication | None = None
     cost_usd: float | None = None
@@ -395,6 +397,7 @@ class RunFields(TypedDict, total=False):
     object_parts: int
     objects_refusal: str | None
     change_parts: int
+    review_parts: int
     naming: Naming | None
     publication: Publication | None
     cost_usd: float | None

@@ -33,7 +33,9 @@ MAX_TIMELINE = 60
 _MAX_EVENT_CHARACTERS = 400
 _SHARDS = 4
 _SK = "run"
-_Fact = Literal["naming", "outcome", "job", "cloned", "object_parts", "objects_refusal", "change_parts"]
+_Fact = Literal[
+    "naming", "outcome", "job", "cloned", "object_parts", "objects_refusal", "change_parts", "review_parts"
+]
 """The fields that are written once, by whoever comes first."""
 
 

@@ -9,11 +9,13 @@ from bellpull.store.commands import CommandRecord
 from bellpull.store.config import ConfigStore
 from bellpull.store.counters import Counters
 from bellpull.store.documents import Documents
+from bellpull.store.findings import HandedInReview
 from bellpull.store.records import (
     Brief,
     Checkpoint,
     Mark,
     Pause,
+    Run,
     StopTarget,
     SyncMark,
     ThreadBranch,
@@ -34,6 +36,7 @@ class Store:
         self.runs = Runs(table, clock)
         self.changes = Blobs(table, clock, lambda run: (run_key(run), "changes"))
         self.new_objects = Blobs(table, clock, lambda run: (run_key(run), "objects"))
+        self.handed_in_reviews = Blobs(table, clock, lambda run: (run_key(run), "findings"))
         # A partition for each file, since one takes only about 1 MB of writes a second.
         self.attachments = Blobs(table, clock, lambda file: (run_key(file), "file"), _ATTACHMENT_SECONDS)
         self.counters = Counters(table, clock)
@@ -65,3 +68,9 @@ class Store:
     def commands_of(self, run_id: str) -> CommandRecord | None:
         """As the job's result has them, or else its last heartbeat."""
         return self.final_commands.get(run_id) or self.last_commands.get(run_id)
+
+    def review_of(self, run: Run) -> HandedInReview | None:
+        """The findings and replies of a run that has not failed. It costs no call if there are none."""
+        if not run.review_parts or (run.outcome and run.outcome.reason):
+            return None
+        return HandedInReview.unpack(self.handed_in_reviews.get(run.id, run.review_parts))
