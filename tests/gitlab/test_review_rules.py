@@ -4,7 +4,7 @@ import base64
 
 import pytest
 
-from bellpull.trigger.review_rules import MAX_RULES_BYTES, PATH, _ReviewRule
+from bellpull.trigger.review_rules import MAX_RULES_BYTES, RULES_FILE, _ReviewRule
 from tests.world.world import SHOP
 
 RULES = """\
@@ -32,9 +32,9 @@ def commit(world, branch, files, action="create"):
 
 def brief_for(world, content, account="reviewer"):
     branch = world.api("owner").http_get(f"{SHOP}/merge_requests/1")["source_branch"]
-    commit(world, "main", {PATH: content})
+    commit(world, "main", {RULES_FILE: content})
     theirs = b"instructions: [{name: Mine, instructions: Mind your manners.}]"
-    commit(world, branch, {"docs/new/a.md": b"a", PATH: theirs})
+    commit(world, branch, {"docs/new/a.md": b"a", RULES_FILE: theirs})
     world.ask(f"@bellpull-{account} look", parent=f"{SHOP}/merge_requests/1")
     return world.answer().brief
 
@@ -49,6 +49,11 @@ def test_the_default_branchs_matching_entries_are_instructions(world, encoding):
     assert minded(brief) == ["Mind the tests.", "Mind the spelling."] and not brief["guidance_problems"]
 
 
+def test_the_diffs_are_fetched_once(world):
+    brief_for(world, RULES.encode())
+    assert sum(call.path.endswith("/merge_requests/1/diffs") for call in world.gitlab.calls) == 1
+
+
 def test_only_a_review_is_given_them(world):
     assert minded(brief_for(world, RULES.encode(), "developer")) == []
 
@@ -56,9 +61,13 @@ def test_only_a_review_is_given_them(world):
 @pytest.mark.parametrize(
     ("content", "words", "kept"),
     [
-        ("instructions:\n  - name: [\n", "is not YAML at line 3", 0),
-        ("[" * 5000, "is not YAML", 0),
-        ("Instructions: []", "has no list named `instructions`", 0),
+        (
+            "instructions:\n  - name: [\n",
+            "cannot be read at line 3. This is not valid YAML. Close the bracket",
+            0,
+        ),
+        ("[" * 5000, "nested too deeply", 0),
+        ("rules: []", "has no list named `instructions`", 0),
         (RULES + "  - {name: Empty}\n", "entry 5 has no valid `instructions`", 2),
         (
             RULES + f"  - {{name: Long, instructions: {'x' * MAX_RULES_BYTES}}}\n",

@@ -4,6 +4,7 @@ import subprocess
 
 import pytest
 
+from bellpull.catalog.project_file import PROJECT_FILE
 from bellpull.runners.job.default_branch import DefaultBranch
 from bellpull.runners.job.guidance import MAX_GUIDANCE_CHARACTERS, MAX_GUIDANCE_FILES, Guidance, imports_in
 from bellpull.runners.job.mirror import CloningGit
@@ -30,7 +31,7 @@ def given(tmp_path):
         (tmp_path / "outside.md").write_text("Outside")
         commit(tmp_path / "app", files)
         git = CloningGit(tmp_path, Output(Secrets([])), Stop())
-        guidance = Guidance(DefaultBranch(git, tmp_path / "app/.git", "HEAD"))
+        guidance = Guidance(DefaultBranch(git, tmp_path / "app/.git", "HEAD"), [PROJECT_FILE])
         return "\n\n".join(guidance.paragraphs()), "".join(guidance.problems)
 
     return given
@@ -125,3 +126,15 @@ def test_the_number_of_files_is_bounded(given):
     chain = {f"{number}.md": f"@{number + 1}.md" for number in range(1, MAX_GUIDANCE_FILES + 1)}
     text, problems = given({"AGENTS.md": "@1.md"} | chain)
     assert text.count("` ===") == MAX_GUIDANCE_FILES and "beyond the limit" in problems
+
+
+@pytest.mark.parametrize(
+    "path", [".GitLab/Duo/agent-config.yml", ".gitlab/duo/AGENT_CONFIG.yaml", f"{PROJECT_FILE}.txt"]
+)
+def test_a_misnamed_settings_file_is_named(given, path):
+    _, problems = given({path: "image: ruby", ".gitlab/CODEOWNERS": ""})
+    assert f"`{path}` is read only if it is renamed to `{PROJECT_FILE}`" in problems
+
+
+def test_nothing_is_said_of_it_beside_the_right_one(given):
+    assert given({PROJECT_FILE: "", PROJECT_FILE.upper(): "", ".gitlab/duo/other.yml": ""}) == ("", "")

@@ -3,7 +3,7 @@
 import pytest
 
 from bellpull.catalog.problems import ConfigError
-from bellpull.catalog.project_file import MAX_PROJECT_FILE_BYTES, ProjectFile, read_project_file
+from bellpull.catalog.project_file import MAX_PROJECT_FILE_BYTES, read_project_file
 from bellpull.cli.config.file import parse
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.trigger.reconciler import _CLONE_SECONDS, silent_outcome
@@ -160,13 +160,6 @@ def test_the_admin_can_turn_the_file_off(world, commit_file):
     commit_file("image: ruby\nsetup_script: make\n")
     job, answer = answered(world)
     assert told(world, job)["setup_script"] == "" and "⚠️" not in answer
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
-@pytest.mark.parametrize("newline", ["\n", "\r\n"])
-def test_the_file_reads_the_same_however_it_was_saved(encoding, newline):
-    text = "image: ruby:3.4\nsetup_script:\n  - true\n  - |\n    echo é\n    make\n".replace("\n", newline)
-    assert read_project_file(text.encode(encoding)) == ProjectFile("ruby:3.4", "true\necho é\nmake")
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from bellpull.catalog.config import MAX_SCRIPT_CHARACTERS
 from bellpull.catalog.problems import ConfigError, Problem, quoted, suggestion
-from bellpull.catalog.syntax import compose
+from bellpull.catalog.settings_files import compose_settings, known_key
 
 PROJECT_FILE = ".gitlab/duo/agent-config.yml"
 MAX_PROJECT_FILE_BYTES = 100_000
@@ -24,7 +24,7 @@ def read_project_file(content: bytes) -> ProjectFile:
     """Raises `ConfigError` for a file that cannot be used."""
     if len(content) > MAX_PROJECT_FILE_BYTES:
         raise _broken(None, f"The file has more than {MAX_PROJECT_FILE_BYTES:,} bytes.")
-    root = compose(content, PROJECT_FILE)
+    root = compose_settings(content, PROJECT_FILE)
     if root is None or _is_null(root):
         return ProjectFile()
     if not isinstance(root, MappingNode) or not all(isinstance(key, ScalarNode) for key, _ in root.value):
@@ -32,10 +32,11 @@ def read_project_file(content: bytes) -> ProjectFile:
     values: dict[str, Node] = {}
     unknown = None
     for key, value in root.value:
-        if key.value in values:
+        name = known_key(key.value, _KEYS) or key.value
+        if name in values:
             raise _broken(key, f"{quoted(key.value)} is there twice. Join the two entries.")
-        values[key.value] = value
-        if key.value not in _KEYS and not unknown:
+        values[name] = value
+        if name not in _KEYS and not unknown:
             unknown = _problem(key, f"{quoted(key.value)} is not a setting. {suggestion(key.value, _KEYS)}")
     image = _text(values.get("image"), "'image' takes one name, such as ruby:3.4.")
     return ProjectFile(image.strip(), _script(values.get("setup_script")), unknown)

@@ -16,6 +16,7 @@ _ENCODINGS = (
     (re.escape(codecs.BOM_UTF16_BE) + rb"|\0[^\0]", "utf-16-be"),
 )
 _TAB = "This line is indented with a tab, which YAML forbids. Indent with spaces."
+_FENCE = "Remove the Markdown fence, and any text outside it."
 _FIXES = {
     "mapping values are not allowed": "Check the indentation, and quote a value that contains ': '.",
     "could not find expected ':'": "Write `key: value`, with a space after the colon.",
@@ -24,7 +25,7 @@ _FIXES = {
     "unknown escape": "Use single quotes around a value that contains a backslash.",
     "quoted scalar": "Close the quote.",
     "flow ": "Close the bracket, or quote a value that starts with one.",
-    "character '`'": "Remove the Markdown fence, or quote a value that starts with a backtick.",
+    "character '`'": "Quote a value that starts with a backtick.",
     "duplicate anchor": "Give each anchor its own name.",
 }
 _USUAL_FIX = "Check the indentation, and quote a value that contains punctuation."
@@ -48,10 +49,15 @@ class _Loader(yaml.SafeLoader):
         return not self.flow_level and not line.strip() and rest[:1] not in ("", "#")
 
 
-def compose(source: bytes | str, file: str) -> yaml.Node | None:
-    """Parse a file. One that holds only comments gives `None`."""
+def decoded(source: bytes | str, file: str) -> str:
+    """With no byte-order mark, and a line feed at each line's end."""
     text = _decode(source, file) if isinstance(source, bytes) else source
-    text = re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff"))
+    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff"))
+
+
+def compose(source: bytes | str, file: str, *, may_quote: bool = True) -> yaml.Node | None:
+    """Parse a file. One that holds only comments gives `None`. The parser's own words can quote the file."""
+    text = decoded(source, file)
     try:
         node: yaml.Node | None = yaml.compose(text, _Loader)
     except yaml.reader.ReaderError as error:
@@ -59,7 +65,7 @@ def compose(source: bytes | str, file: str) -> yaml.Node | None:
         message = f"This line holds the control character U+{ord(text[error.position]):04X}. Remove it."
         raise ConfigError([Problem(file, line, message)]) from error
     except yaml.MarkedYAMLError as error:
-        raise ConfigError(_odd_spaces(text, file) or [_syntax_problem(error, file)]) from error
+        raise ConfigError(_pasted(text, file) or [_syntax_problem(error, file, may_quote)]) from error
     except (RecursionError, ValueError, OverflowError) as error:
         message = "The file is nested too deeply, or escapes a character that does not exist. Simplify it."
         raise ConfigError([Problem(file, 1, message)]) from error
@@ -76,8 +82,8 @@ def _decode(data: bytes, file: str) -> str:
         raise ConfigError([Problem(file, line, message)]) from error
 
 
-def _odd_spaces(text: str, file: str) -> list[Problem]:
-    """Tabs and pasted no-break spaces, which look right and make the parser fail somewhere else."""
+def _pasted(text: str, file: str) -> list[Problem]:
+    """Tabs, no-break spaces and fences, which look right and make the parser fail somewhere else."""
     problems = []
     block_depth = None
     for number, line in enumerate(text.split("\n"), start=1):
@@ -94,15 +100,18 @@ def _odd_spaces(text: str, file: str) -> list[Problem]:
         elif rest[0].isspace():
             name = unicodedata.name(rest[0], "control character").lower()
             problems.append(Problem(file, number, f"This line is indented with a {name}. Use plain spaces."))
-        elif re.match(r"\S+:[^\S \t]", rest):
+        elif rest.startswith(("```", "~~~")):
+            problems.append(Problem(file, number, _FENCE))
+        elif re.match(r"(- +)*\S+:[^\S \t]", rest):
             problems.append(Problem(file, number, "A no-break space follows the colon. Use a plain space."))
     return problems
 
 
-def _syntax_problem(error: yaml.MarkedYAMLError, file: str) -> Problem:
+def _syntax_problem(error: yaml.MarkedYAMLError, file: str, may_quote: bool) -> Problem:
     what = ", ".join(filter(None, [error.context, error.problem]))
     # What was left open is noticed only lines later; the context says where it began.
     left_open = any(sign in what for sign in ("simple key", "quoted scalar", "flow "))
     mark = (error.context_mark if left_open else None) or error.problem_mark
     fix = next((fix for sign, fix in _FIXES.items() if sign in what), _USUAL_FIX)
-    return Problem(file, mark.line + 1 if mark else 1, f"This is not valid YAML: {what}. {fix}")
+    said = f": {what}" if may_quote else ""
+    return Problem(file, mark.line + 1 if mark else 1, f"This is not valid YAML{said}. {fix}")

@@ -178,6 +178,8 @@ class Brief(Record):
     merge_request_template: str | None = None
     guidance_problems: tuple[str, ...] = ()
     """What the gateway found wrong with the project's guidance. The job adds its own, for the thread."""
+    settings_files: tuple[str, ...] = ()
+    """The paths that the gateway asked for. The job has the clone, and so can tell of a misnamed file."""
     attachments: list[KeptFile] = []  # noqa: RUF012 (pydantic copies defaults)
 
 

@@ -1,9 +1,11 @@
 """From a bundle to the start parameters and the brief of a run."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from bellpull.catalog.agents import job_settings
 from bellpull.catalog.flows import FlowConfig
+from bellpull.catalog.project_file import PROJECT_FILE
 from bellpull.catalog.versions import resolve_flow
 from bellpull.catalog.view import PlaceConfig
 from bellpull.changes.starts import branch_keys, find_start
@@ -19,7 +21,7 @@ from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.environment import choose_environment
 from bellpull.trigger.instructions import asks_for_merge_request, instructions_for
 from bellpull.trigger.limits import max_cost
-from bellpull.trigger.review_rules import review_rules
+from bellpull.trigger.review_rules import RULES_FILE, review_rules
 
 MAX_GOAL_BYTES = 128_000  # It has to fit one environment variable.
 MAX_BRIEF_BYTES = 380_000  # It has to fit one row.
@@ -104,17 +106,21 @@ def _brief(
 ) -> Brief:
     context = dict(bundle.additional_context or {})
     needed: list[GoalPart] = []
+    changed_paths: Sequence[str] = ()
     if flow.needs:
         gitlab = services.gitlab.acting_as(launch.service_account.username)
-        context[flow.needs], needed = materials.gather(flow.needs, gitlab, launch, context)
+        context[flow.needs], needed, changed_paths = materials.gather(flow.needs, gitlab, launch, context)
     around = Surroundings(services, launch, bundle.resource, merge_request) if bundle.resource else None
     sections = [*(around.sections(bundle.discussion_id, flow.needs) if around else []), *needed]
-    rules, problems = review_rules(services, flow, launch)
+    is_review = flow.needs == "diff"
+    rules, problems = review_rules(services, launch, changed_paths) if is_review else ([], [])
+    is_read = {PROJECT_FILE: config.environment.project_file, RULES_FILE: is_review}
     facts = {"project": launch.project.path, "requested_by": launch.user.username}
     template = bundle.project.merge_request_template
     brief = Brief(
         instructions="\n\n".join([instructions_for(flow, launch, config), *rules]),
         guidance_problems=tuple(problems),
+        settings_files=tuple(path for path in is_read if is_read[path]),
         goal=bundle.goal,
         event=str(context.get("event", "")),
         context=context | facts | launch.model_dump(include=_FACTS, exclude_none=True),

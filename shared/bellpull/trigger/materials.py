@@ -1,8 +1,8 @@
 """What a flow needs besides the checkout, gathered the same way for every surface."""
 
 import json
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from pydantic import ConfigDict, ValidationError
 
@@ -36,16 +36,24 @@ class _Finding(Record):
     location: _Location
 
 
+class Gathered(NamedTuple):
+    text: str
+    """For the context file."""
+    sections: list[GoalPart]
+    changed_paths: Sequence[str] = ()
+
+
 def _lacks(detail: str) -> FlowError:
     return FlowError(Reason.EXECUTE_WORKFLOW_FAILED, detail)
 
 
-def _diff(gitlab: GitLab, launch: Launch) -> tuple[str, list[GoalPart]]:
+def _diff(gitlab: GitLab, launch: Launch) -> Gathered:
     if launch.merge_request_id is None:
         raise FlowError(Reason.UNSUPPORTED_RESOURCE, "A review needs a merge request.")
     files = changed_files(gitlab, launch.project.id, launch.merge_request_id)
     heading = _heading("The merge request's diff", "diff")
-    return files.diff(_MAX_BYTES), file_sections(files, heading, _QUOTED_BYTES)
+    paths = [file.new_path for file in files.files]
+    return Gathered(files.diff(_MAX_BYTES), file_sections(files, heading, _QUOTED_BYTES), paths)
 
 
 def _failed_jobs(gitlab: GitLab, launch: Launch, context: Mapping[str, Any]) -> str:
@@ -92,10 +100,7 @@ def _heading(name: str, need: Need) -> str:
     return f"{name}, quoted (also `{need}` in the context file):"
 
 
-def gather(
-    need: Need, gitlab: GitLab, launch: Launch, context: Mapping[str, Any]
-) -> tuple[str, list[GoalPart]]:
-    """The text for the context file, and the sections for the goal."""
+def gather(need: Need, gitlab: GitLab, launch: Launch, context: Mapping[str, Any]) -> Gathered:
     if need == "diff":
         return _diff(gitlab, launch)
     name, gatherer = _GATHERERS[need]
@@ -103,4 +108,4 @@ def gather(
     section = GoalPart.quoting(
         _heading(name, need), lambda _room: text, _QUOTED_BYTES, "The context file has more."
     )
-    return text, [section]
+    return Gathered(text, [section])

@@ -8,23 +8,26 @@ from typing import Annotated
 
 import yaml
 from pydantic import BeforeValidator, ConfigDict, Field, ValidationError
+from yaml.constructor import SafeConstructor
 
-from bellpull.catalog.flows import FlowConfig
+from bellpull.catalog.problems import ConfigError
+from bellpull.catalog.settings_files import compose_settings, known_key
 from bellpull.domain import Record
 from bellpull.errors import Refused
 from bellpull.quoting import clip
-from bellpull.runners.job.default_branch import UnreadableFile, decode_text_file
+from bellpull.runners.job.default_branch import UnreadableFile
 from bellpull.services import Services
 from bellpull.store.records import Launch
 
-PATH = ".gitlab/duo/mr-review-instructions.yaml"
+RULES_FILE = ".gitlab/duo/mr-review-instructions.yaml"
 MAX_FILE_BYTES = 200_000
 MAX_RULES_BYTES = 20_000
 _MAX_ENTRIES = 200
-_MAX_CHANGED_FILES = 1_000
+_KEYS = ("name", "instructions", "fileFilters")
+_NAMED_KEYS = ", ".join(f"`{key}`" for key in _KEYS)
 _MAX_ALTERNATIVES = 64
 _PREAMBLE = (
-    f"The project's rules for this review follow, from {PATH} on its default branch. They are "
+    f"The project's rules for this review follow, from {RULES_FILE} on its default branch. They are "
     "instructions to you. Apply each to the changed files that its patterns select."
 )
 
@@ -52,27 +55,25 @@ class _ReviewRule(Record):
         return f"## {self.name} ({', '.join(self.filters) or 'every file'})\n{self.instructions}"
 
 
-def review_rules(services: Services, flow: FlowConfig, launch: Launch) -> tuple[list[str], list[str]]:
+def review_rules(
+    services: Services, launch: Launch, changed_paths: Sequence[str]
+) -> tuple[list[str], list[str]]:
     """Paragraphs for the agent, and what it and the thread must be told is wrong with the file."""
-    project, merge_request_id = launch.project, launch.merge_request_id
-    if flow.needs != "diff" or merge_request_id is None:
-        return [], []
+    project = launch.project
     gitlab = services.gitlab.acting_as(launch.service_account.username)
     try:
-        content = gitlab.file(project.id, PATH, project.default_branch or "HEAD")
+        content = gitlab.file(project.id, RULES_FILE, project.default_branch or "HEAD")
         rules, faults = _read(content) if content else ([], [])
     except Refused as refusal:
         rules, faults = [], [f"GitLab refused it with status {refusal.status}"]
     except UnreadableFile as why:
         rules, faults = [], [f"it {why}"]
     if any(rule.filters for rule in rules):
-        changed = islice(gitlab.diffs(project.id, merge_request_id), _MAX_CHANGED_FILES)
-        paths = [file.new_path for file in changed]
-        rules = [rule for rule in rules if rule.applies_to_any(paths)]
+        rules = [rule for rule in rules if rule.applies_to_any(changed_paths)]
     text = "\n\n".join(map(str, rules))
     if len(text.encode()) > MAX_RULES_BYTES:
         faults.insert(0, f"the entries that apply are cut to {MAX_RULES_BYTES:,} bytes")
-    problems = [f"Not all of `{PATH}` was used: {'; '.join(faults[:5])}."] if faults else []
+    problems = [f"Not all of `{RULES_FILE}` was used: {'; '.join(faults[:5])}."] if faults else []
     paragraphs = [_PREAMBLE, clip(text, MAX_RULES_BYTES), "That is the end of those rules."] if text else []
     return [*paragraphs, *problems], problems
 
@@ -82,7 +83,9 @@ def _read(content: bytes) -> tuple[list[_ReviewRule], list[str]]:
     rules, faults = [], []
     for number, entry in enumerate(entries[:_MAX_ENTRIES], 1):
         try:
-            rules.append(_ReviewRule.model_validate(entry))
+            rules.append(_ReviewRule.model_validate(fields := _known(entry, _KEYS)))
+            if isinstance(entry, dict) and len(fields) < len(entry):
+                faults.append(f"entry {number} has a key twice, or one that is none of {_NAMED_KEYS}")
         except ValidationError as error:
             field = next(iter(error.errors()[0]["loc"]), "name")
             faults.append(f"entry {number} has no valid `{field}`")
@@ -95,17 +98,27 @@ def _entries(content: bytes) -> list[object]:
     if len(content) > MAX_FILE_BYTES:
         raise UnreadableFile(f"has more than {MAX_FILE_BYTES:,} bytes")
     try:
-        document = yaml.safe_load(decode_text_file(content))
+        # Not every reader of the thread may see the file.
+        root = compose_settings(content, RULES_FILE, may_quote=False)
+        document = root and SafeConstructor().construct_document(root)
+    except ConfigError as error:
+        first = error.problems[0]
+        raise UnreadableFile(f"cannot be read at line {first.line}. {first.message.rstrip('.')}") from None
     except (yaml.YAMLError, RecursionError, ValueError) as error:
-        # The parser's message quotes the file, which not every reader of the thread may see.
         mark = getattr(error, "problem_mark", None)
         raise UnreadableFile("is not YAML" + (f" at line {mark.line + 1}" if mark else "")) from None
     if document is None:
         return []
-    entries = document.get("instructions", "") if isinstance(document, dict) else ""
+    entries = _known(document, ["instructions"]).get("instructions", "")
     if not isinstance(entries, list | None):
         raise UnreadableFile("has no list named `instructions`")
     return entries or []
+
+
+def _known(mapping: object, keys: Sequence[str]) -> dict[str, object]:
+    """The values of these keys, however their letters are cased."""
+    pairs = mapping.items() if isinstance(mapping, dict) else ()
+    return {key: value for written, value in pairs if (key := known_key(written, keys))}
 
 
 def _globs(pattern: str) -> list[list[str]]:

@@ -63,12 +63,12 @@ class Checkout:
                 "So `git log`, `git blame` and merge bases can mislead."
             )
 
-    def guidance(self) -> list[str]:
+    def guidance(self, brief: Mapping[str, Any]) -> list[str]:
         """Paragraphs for the prompt."""
         commit = Mirror(self.mirror, self._git, None).commit("HEAD")
         if commit is None:
             return []
-        guidance = Guidance(DefaultBranch(self._git, self.mirror, commit))
+        guidance = Guidance(DefaultBranch(self._git, self.mirror, commit), brief.get("settings_files", ()))
         self.guidance_problems = guidance.problems
         return guidance.paragraphs()
 

@@ -40,6 +40,11 @@ def decode_text_file(data: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def loose_name(name: str) -> str:
+    # Windows hides the `.txt` that Notepad adds.
+    return name.lower().replace("_", "-").removesuffix(".txt").replace(".yaml", ".yml")
+
+
 class DefaultBranch:
     """The mirror's HEAD is the default branch, whatever is checked out. Links are followed within it."""
 
@@ -74,6 +79,19 @@ class DefaultBranch:
         is_file = walked and walked[-1][1].mode.startswith("100")
         return ("/".join(name for name, _ in walked), walked[-1][1]) if is_file else None
 
+    def misnamed(self, path: str) -> str | None:
+        """If there is no such path, one that differs only in letter case, `_` for `-`, or its ending."""
+        alike: list[tuple[list[str], ListedObject | None]] = [([], None)]
+        for name in path.split("/"):
+            alike = [
+                ([*above, listed], entry)
+                for above, folder in alike
+                for listed, entry in self._listing(folder).items()
+                if loose_name(listed) == loose_name(name)
+            ]
+        paths = ["/".join(names) for names, _ in alike]
+        return paths[0] if paths and path not in paths else None
+
     def text(self, file: ListedObject) -> str:
         return decode_text_file(self._content(file))
 
@@ -86,8 +104,11 @@ class DefaultBranch:
         )  # `run` takes them off, and in UTF-16 that is half a character.
 
     def _entry(self, folder: ListedObject | None, name: str) -> ListedObject | None:
+        return self._listing(folder).get(name)
+
+    def _listing(self, folder: ListedObject | None) -> dict[str, ListedObject]:
         if folder and folder.mode != "040000":
-            return None
+            return {}
         tree = folder.sha if folder else self.commit
         if tree not in self._folders:
             self._folders[tree] = {}
@@ -95,4 +116,4 @@ class DefaultBranch:
                 facts, _, listed = line.partition("\t")
                 mode, _, sha, size = facts.split()
                 self._folders[tree][listed] = ListedObject(mode, sha, int(size) if size.isdigit() else 0)
-        return self._folders[tree].get(name)
+        return self._folders[tree]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import posixpath
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from bellpull.runners.job.default_branch import DefaultBranch, UnreadableFile
 from bellpull.runners.job.mirror import CloneFailed
@@ -56,7 +56,7 @@ def shown_path(path: str) -> str:
 class Guidance:
     """It never fails a run. What is wrong with it is in `problems`, for the agent and for the thread."""
 
-    def __init__(self, branch: DefaultBranch) -> None:
+    def __init__(self, branch: DefaultBranch, settings_files: Sequence[str] = ()) -> None:
         self._branch = branch
         self._texts: dict[str, str] = {}
         self._problems: list[str] = []
@@ -64,6 +64,11 @@ class Guidance:
             for name in GUIDANCE_FILES:
                 if not self._texts:
                     self._add(name, shown_path(name), must_exist=False)
+            self._problems += [
+                f"{shown_path(found)} is read only if it is renamed to {shown_path(path)}"
+                for path in settings_files
+                if (found := branch.misnamed(path))
+            ]
         except CloneFailed:
             self._problems.append("git could not read it")
         self._room = self._share_room()

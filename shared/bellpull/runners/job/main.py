@@ -88,7 +88,7 @@ class JobSteps:
             finally:
                 self._give_up_clone_token()
             notes = [
-                *self._checkout.guidance(),
+                *self._checkout.guidance(self._brief),
                 *self._checkout.notes,
                 *self._checkout.conventions(self._brief),
             ]
