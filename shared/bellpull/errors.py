@@ -38,6 +38,11 @@ class BellpullError(Exception):
     """An error whose message is fit to show and to log: it holds no secret and no message body."""
 
 
+def shown(error: Exception) -> str:
+    """What may be said of any error. Another library's message could hold a secret."""
+    return str(error) if isinstance(error, BellpullError) else type(error).__name__
+
+
 class FlowError(BellpullError):
     """The reason why a request has no answer, with a sentence of plain text about this case.
 

@@ -38,8 +38,8 @@ def put_back(world, name):
     world.cold_start()
 
 
-def test_the_sample_has_a_run_in_every_state_that_is_not_the_last():
-    assert {story.state for story in STORIES.values()} == set(State) - {State.ENDED}
+def test_the_sample_has_a_run_in_every_state_of_its_release_but_the_last():
+    assert {story.state for story in STORIES.values()} == set(State) - {State.ENDED, State.REVIEWING}
 
 
 @pytest.mark.parametrize("name", STORIES)

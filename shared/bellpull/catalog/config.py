@@ -30,6 +30,7 @@ MayChange = Literal["nothing", "code", "code_and_ci"]
 MAX_MINUTES = 170
 MAX_SCRIPT_CHARACTERS = 20_000
 DEFAULT_BRANCH_PREFIX = "bellpull/"
+DEFAULT_REVIEW_THREADS = 25
 
 
 def _starts_a_branch(prefix: str) -> str:
@@ -212,6 +213,8 @@ class Scope(Section):
     """How the names of new branches start, instead of `bellpull/`."""
     sign_off: bool | None = None
     """`true` ends each commit's message with the account's `Signed-off-by`."""
+    max_review_threads: int | None = Field(default=None, ge=0, le=100)
+    """How many threads one review may open, instead of 25. The other findings are listed in its summary."""
     commit_confidential_work: bool | None = None
     """`true` commits what a confidential issue or an internal note asks for, even to a public project."""
     limit_reads_to_audience: bool | None = None

@@ -7,6 +7,7 @@ from typing import Any
 from bellpull.catalog.agents import agent_named
 from bellpull.catalog.config import (
     DEFAULT_BRANCH_PREFIX,
+    DEFAULT_REVIEW_THREADS,
     Agent,
     Config,
     EventType,
@@ -210,6 +211,11 @@ class PlaceConfig(GlobalConfig):
     @property
     def sign_off(self) -> bool:
         return next((s.sign_off for s in self.scopes.values() if s.sign_off is not None), False)
+
+    @property
+    def max_review_threads(self) -> int:
+        said = (scope.max_review_threads for scope in self.scopes.values())
+        return next((value for value in said if value is not None), DEFAULT_REVIEW_THREADS)
 
     @property
     def commit_confidential_work(self) -> bool:

@@ -77,6 +77,30 @@ class Publication(Record):
     merge_request_url: str | None = None
 
 
+class PostedReview(Record):
+    """What became of a run's findings and replies."""
+
+    thread_ids: tuple[str, ...] = ()
+    """Of the threads that it opened."""
+    listed: int = 0
+    """Findings that are in the answer instead."""
+    repeated: int = 0
+    """Findings that an earlier review had made."""
+    replied: int = 0
+    resolved: int = 0
+    has_problems: bool = False
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self.thread_ids or self.listed or self.has_problems)
+
+
+class ReviewText(Record):
+    """What a review adds to the answer. It is a row of its own, since it can be long."""
+
+    markdown: str
+
+
 class Pause(Record):
     paused: bool
     note: str = ""
@@ -327,6 +351,9 @@ class Run(Record):
     """Set if the agent left findings or replies. `Store.review_of` has them."""
     naming: Naming | None = None
     publication: Publication | None = None
+    review_begun: bool = False
+    may_have_drafts: bool = False
+    review: PostedReview | None = None
     cost_usd: float | None = None
     """Measured, and growing as the run goes, if `metered` is set. Otherwise what the agent reported."""
     metered: Metered | None = None
@@ -355,8 +382,14 @@ class Run(Record):
         return has_succeeded and self.change_parts > 0 and self.publication is None and self.closed_at is None
 
     @property
+    def is_reviewing(self) -> bool:
+        """Whether the agent has succeeded, and the fate of its findings and replies is not known yet."""
+        has_succeeded = self.outcome is not None and self.outcome.reason is None
+        return has_succeeded and self.review_parts > 0 and self.review is None and self.closed_at is None
+
+    @property
     def status(self) -> Status:
-        if self.outcome is None or self.is_publishing:
+        if self.outcome is None or self.is_publishing or self.is_reviewing:
             return "running" if self.job else "created"
         if self.outcome.reason is None:
             return "finished"
@@ -402,6 +435,9 @@ class RunFields(TypedDict, total=False):
     review_parts: int
     naming: Naming | None
     publication: Publication | None
+    review_begun: bool
+    may_have_drafts: bool
+    review: PostedReview | None
     cost_usd: float | None
     metered: Metered | None
     isolation: Isolation | None

@@ -15,12 +15,14 @@ from bellpull.store.records import (
     Checkpoint,
     Mark,
     Pause,
+    ReviewText,
     Run,
     StopTarget,
     SyncMark,
     ThreadBranch,
     Workspace,
 )
+from bellpull.store.review_locks import ReviewLocks
 from bellpull.store.runs import Runs, run_key
 from bellpull.store.table import RETENTION, DocumentRow, Table
 from bellpull.store.threads import Threads
@@ -45,6 +47,10 @@ class Store:
             rows, clock, ThreadBranch, lambda key: (f"THREAD#{key}", "work"), RETENTION
         )
         self.threads = Threads(table, clock)
+        self.review_locks = ReviewLocks(table, clock)
+        self.review_texts = Documents(
+            rows, clock, ReviewText, lambda run: (run_key(run), "review"), RETENTION
+        )
         self.stops = Documents(rows, clock, StopTarget, lambda act: (f"STOP#{act}", "stop"), RETENTION)
         self.stop_replies = Documents(rows, clock, Mark, lambda act: (f"STOP#{act}", "reply"), RETENTION)
         self.chat = partial(ChatStore, rows, clock)

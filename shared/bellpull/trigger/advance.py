@@ -6,6 +6,7 @@ from typing import Any
 
 from bellpull.clients.aws import AwsRefused
 from bellpull.errors import FlowError, PassingFault, Reason
+from bellpull.reviews.posting import discard_drafts
 from bellpull.services import Services
 from bellpull.store.records import Outcome
 from bellpull.store.runs import LeaseLost
@@ -36,6 +37,7 @@ def advance(services: Services, run_id: str, *, has_progress: bool = False) -> N
         runs.shorten_timeline(run)
         if stage_of(run).act is None:
             delete_deploy_tokens(services, run)
+            discard_drafts(services, run)
             return
         if has_progress and not run.outcome and due_progress(services, run) is None:
             return  # Taking the lease and giving it back are the dear part.

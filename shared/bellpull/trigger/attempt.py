@@ -8,7 +8,7 @@ from bellpull.store.records import Origin, Run, RunFields, StartStep
 from bellpull.store.runs import Lease
 from bellpull.store.threads import ThreadLine
 from bellpull.telemetry import count, log_fault, logger
-from bellpull.trigger import analytics
+from bellpull.trigger import analytics, limits
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.hooks import Callbacks, Intake, Request
 from bellpull.trigger.registry import ADAPTERS
@@ -33,11 +33,17 @@ class Attempt:
         self._intake = intake
         self.line: ThreadLine | None = None
         """The thread's line, once this attempt has joined it."""
-        self.has_given_back_limits = False
+        self.began_at = services.clock()
+        self._has_given_back_limits = False
 
     @property
     def run(self) -> Run:
         return self.lease.run
+
+    def give_back_limits(self) -> None:
+        if not self._has_given_back_limits:
+            limits.give_back(self.services, self.run)
+            self._has_given_back_limits = True
 
     def intake(self) -> tuple[Intake[Any, Any], Request]:
         """The adapter with its request."""

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 from bellpull.changes import fates
 from bellpull.changes.publishing import Publisher
-from bellpull.errors import BellpullError, FlowError, PassingFault
+from bellpull.errors import BellpullError, FlowError, PassingFault, shown
 from bellpull.identity import deploy_tokens
 from bellpull.services import Services
 from bellpull.store.records import Publication, Run, StartStep
 from bellpull.store.runs import LeaseLost
 from bellpull.telemetry import count, logger
-from bellpull.trigger import analytics, limits, turns
+from bellpull.trigger import analytics, turns
 from bellpull.trigger.attempt import Attempt
 from bellpull.trigger.results import result_of
 from bellpull.trigger.tiers import report_hook_failure
@@ -19,7 +19,7 @@ _CLAIM_SECONDS = 40  # Longer than the run API's timeout.
 
 
 def publish(attempt: Attempt) -> None:
-    _give_back_limits(attempt)
+    attempt.give_back_limits()
     publisher = Publisher(attempt.services, attempt.run)
     try:
         publication = publisher.publish()
@@ -113,23 +113,16 @@ class _Steps:
             self._cannot_deliver(error)
 
     def _cannot_deliver(self, error: Exception) -> None:
-        why = str(error) if isinstance(error, BellpullError) else type(error).__name__
-        self.undelivered = self.undelivered or why
+        self.undelivered = self.undelivered or shown(error)
 
 
 def _has_tries_left(run: Run, error: Exception) -> bool:
     return isinstance(error, PassingFault) and run.ending_tries < error.max_tries
 
 
-def _give_back_limits(attempt: Attempt) -> None:
-    if not attempt.has_given_back_limits:
-        limits.give_back(attempt.services, attempt.run)
-        attempt.has_given_back_limits = True
-
-
 def _make_way(attempt: Attempt) -> None:
     """This comes before anything is posted, so a thread that cannot be reached holds up nobody."""
-    _give_back_limits(attempt)
+    attempt.give_back_limits()
     turns.leave(attempt.services, attempt.run)
 
 
@@ -145,8 +138,8 @@ def _cancel_job(services: Services, run: Run) -> None:
 
 def _close(attempt: Attempt, is_delivered: bool, undelivered: str | None) -> None:
     services, run = attempt.services, attempt.run
-    if run.may_have_deploy_token:
-        # A claim that is still under way may yet make a token, and die before it deletes it.
+    if run.may_have_deploy_token or run.may_have_drafts:
+        # A call that is still under way may yet make a token or a draft, which nobody would delete.
         services.retry_queue.send({"run_id": run.id}, delay=_CLAIM_SECONDS)
     if undelivered:
         services.dead_letters.send({"run_id": run.id, "redeliver": True})

@@ -78,6 +78,8 @@ class Intake(Callbacks[ContextT], Generic[RequestT, ContextT]):
 
     adapter_key: ClassVar[str]
     request_type: type[RequestT]
+    answers_in_gitlab: ClassVar[bool] = False
+    """Whether the answer goes to the issue or merge request itself. Only then do findings become threads."""
 
     @classmethod
     def from_callback_context(cls, context: Mapping[str, Any], services: Services) -> Callbacks[ContextT]:

@@ -10,7 +10,7 @@ from enum import StrEnum
 
 from bellpull.errors import MAX_TRIES
 from bellpull.store.records import Run, StartStep
-from bellpull.trigger import ending, starting
+from bellpull.trigger import ending, reviewing, starting
 from bellpull.trigger.attempt import Attempt
 
 Act = Callable[[Attempt], None]
@@ -25,6 +25,7 @@ class State(StrEnum):
     STARTED = "started"
     RUNNING = "running"
     PUBLISHING = "publishing"
+    REVIEWING = "reviewing"
     DELIVERING = "delivering"
     ENDED = "ended"
     UNDELIVERED = "undelivered"
@@ -63,15 +64,26 @@ LIFE = (
         State.UNDELIVERED,
         holds=lambda run: run.closed_at is not None and run.undelivered is not None,
         actor="an admin",
-        moves={State.DELIVERING: "bellpull redrive"},
+        moves={State.DELIVERING: "bellpull redrive", State.REVIEWING: "a redrive, with a review to post"},
     ),
     Stage(State.ENDED, holds=lambda run: run.closed_at is not None, actor="nobody", moves={}),
     Stage(
         State.PUBLISHING,
         holds=lambda run: run.is_publishing,
         actor="the gateway",
-        moves={State.DELIVERING: "the fate of the changes is known"},
+        moves={
+            State.DELIVERING: "the fate of the changes is known",
+            State.REVIEWING: "it is known, and findings or replies wait",
+        },
         act=ending.publish,
+        budget=ENDING,
+    ),
+    Stage(
+        State.REVIEWING,
+        holds=lambda run: run.is_reviewing,
+        actor="the gateway",
+        moves={State.DELIVERING: "each is posted, or listed for the answer"},
+        act=reviewing.post_review,
         budget=ENDING,
     ),
     Stage(
@@ -128,6 +140,7 @@ LIFE = (
 
 OUTCOMES = {
     State.PUBLISHING: "the agent succeeds, with changes",
+    State.REVIEWING: "it succeeds, with only findings or replies",
     State.DELIVERING: "any other result, a refusal, a stop or a limit",
 }
 """An outcome moves a run on from any state in which it has none. The first that is written stands."""

@@ -10,7 +10,7 @@ _LAST_WORDS_CHARACTERS = 300
 
 def result_of(store: Store, run: Run) -> str | FlowError | None:
     """The answer, or why there is none, or `None` while the run is open."""
-    if run.outcome is None or run.is_publishing:
+    if run.outcome is None or run.is_publishing or run.is_reviewing:
         return None
     final = store.final_checkpoints.get(run.id) if run.job else None
     told = final or (store.last_checkpoints.get(run.id) if run.job else None) or Checkpoint(text="")
@@ -24,8 +24,16 @@ def result_of(store: Store, run: Run) -> str | FlowError | None:
         return FlowError(run.outcome.reason, detail, wording=run.outcome.wording)
     if not has_answer:
         return FlowError(Reason.NO_RESPONSE, " ".join(warnings))
-    notes = [run.publication.note, *warnings] if run.publication else warnings
+    fates = [_review_text(store, run), run.publication.note if run.publication else ""]
+    notes = [*filter(None, fates), *warnings]
     return _with_note(told.text, "\n\n".join(notes)) if notes else told.text
+
+
+def _review_text(store: Store, run: Run) -> str:
+    if run.review_parts and run.review is None:
+        return "⚠️ The review has not been posted. `bellpull redrive` tries again."
+    text = store.review_texts.get(run.id) if run.review else None
+    return text.markdown if text else ""
 
 
 def _below_answer(failure: SetupFailure) -> str:

@@ -33,6 +33,7 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
     request_type = GitLabRequest
     context_type = ThreadContext
     progress_pause = 15
+    answers_in_gitlab = True
 
     def thread_key(self, request: GitLabRequest, receipt: Receipt) -> str | None:
         discussion_id = self.build_callback_context(request, receipt).discussion_id

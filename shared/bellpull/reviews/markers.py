@@ -1,0 +1,39 @@
+"""The last line of each note of a review, by which a later try and a later review know it."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal, cast
+
+from bellpull.clients.gitlab_models import Note
+from bellpull.domain import RUN_ID_PATTERN
+
+NoteKind = Literal["finding", "reply"]
+_MARKER = re.compile(rf"<!-- bellpull:(finding|reply):({RUN_ID_PATTERN}):(\w+):([\w.-]*) -->")
+
+
+@dataclass(frozen=True)
+class ReviewMarker:
+    kind: NoteKind
+    run_id: str
+    subject: str
+    """A finding's place in the list that was handed in, or the id of the thread that is replied to."""
+    fingerprint: str = ""
+    """Of a finding, in letters, digits, `.` and `-`."""
+
+    def below(self, text: str) -> str:
+        return f"{text}\n\n<!-- bellpull:{self.kind}:{self.run_id}:{self.subject}:{self.fingerprint} -->"
+
+    @property
+    def key(self) -> tuple[NoteKind, str]:
+        """What a run posts at most once."""
+        return self.kind, self.subject
+
+
+def marker_in(text: str) -> ReviewMarker | None:
+    found = _MARKER.fullmatch(text.rstrip().rpartition("\n")[2])
+    return ReviewMarker(cast("NoteKind", found[1]), found[2], found[3], found[4]) if found else None
+
+
+def marker_of(note: Note, account_id: int) -> ReviewMarker | None:
+    """Only in the account's own notes, since anybody can copy a marker."""
+    return marker_in(note.body) if note.author.id == account_id else None

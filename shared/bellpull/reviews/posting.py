@@ -1,0 +1,191 @@
+"""One try at turning what a run handed in into a review, and the account of how far that got."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_models import Discussion, Note
+from bellpull.domain import Role
+from bellpull.errors import Refused
+from bellpull.identity.composite import run_role
+from bellpull.reviews.anchors import place
+from bellpull.reviews.diff_lines import ReviewDiff, diff_at
+from bellpull.reviews.drafting import DraftReview, NoteKey, WantedNote
+from bellpull.reviews.file_texts import file_texts
+from bellpull.reviews.finding_text import FileLinks, as_thread
+from bellpull.reviews.markers import ReviewMarker, marker_of
+from bellpull.reviews.sifting import NewFinding, Sifted, sift
+from bellpull.reviews.summary import Summary
+from bellpull.services import Services
+from bellpull.store.findings import Finding, HandedInReview, ThreadReply
+from bellpull.store.records import Launch, PostedReview, Run
+
+
+def discard_drafts(services: Services, run: Run) -> None:
+    """For a closed run, whose review may have broken off."""
+    if run.may_have_drafts and (number := _merge_request_of(run.launched)):
+        DraftReview(services, run, number, lambda: None).discard()
+        services.store.runs.record(run.id, None, may_have_drafts=False)
+
+
+def _merge_request_of(launch: Launch) -> int | None:
+    """A request on an issue can answer the threads of the merge request that it goes on with."""
+    return launch.merge_request_id or launch.checked_out_merge_request
+
+
+class ReviewPoster:
+    """It remembers what it has learnt, so that `report` is true wherever the try stopped."""
+
+    def __init__(
+        self, services: Services, run: Run, check_time: Callable[[], None], *, answers_in_gitlab: bool
+    ) -> None:
+        self._services, self._run, self._check_time = services, run, check_time
+        launch = self._launch = run.launched
+        self._handed_in = services.store.review_of(run) or HandedInReview()
+        self._is_review = bool(launch.merge_request_id) and self._handed_in.has_findings_file
+        # A thread is read by everybody who can see the merge request.
+        self._may_post = answers_in_gitlab and not launch.confidential and launch.readers == "project"
+        self._diff: ReviewDiff | None = None
+        self._sifted: Sifted | None = None
+        self._posted: dict[NoteKey, Discussion] = {}
+        self._past_cap: set[int] = set()
+
+    @cached_property
+    def _review(self) -> DraftReview | None:
+        number = _merge_request_of(self._launch)
+        if number and self._may_post and (self._is_review or self._handed_in.replies):
+            return DraftReview(self._services, self._run, number, self._check_time)
+        return None
+
+    @property
+    def _account(self) -> GitLab:
+        return self._services.gitlab.acting_as(self._launch.service_account.username)
+
+    @property
+    def _manager(self) -> GitLab:
+        return self._services.gitlab_manager(self._services.config())
+
+    def post(self, before_drafting: Callable[[], None]) -> None:
+        launch, review = self._launch, self._review
+        self._check_time()
+        if review:
+            self._require_rights()
+        if self._is_review and launch.merge_request_id and self._run.head_sha:
+            self._diff = diff_at(
+                self._account, launch.project.id, launch.merge_request_id, self._run.head_sha
+            )
+        if review is None:
+            return
+        review.begin()
+        threads = self._read_threads(self._account, review.path)
+        findings = place(self._handed_in.findings, self._diff)
+        self._sifted = sift(self._services, self._run, findings, self._handed_in.replies, threads)
+        notes = [note for note in self._wanted(self._sifted) if note.marker.key not in self._posted]
+        if notes:
+            before_drafting()
+        review.post(notes, is_review=self._is_review)
+        if notes:
+            self._read_threads(self._account, review.path)  # GitLab drops a draft without saying so.
+        review.end()
+
+    def recall(self) -> None:
+        """Learn what was published before a failure. It stands, even if the rights to post it are gone."""
+        if self._review:
+            self._read_threads(self._manager, self._review.path)
+
+    def _require_rights(self) -> None:
+        launch = self._launch
+        role = run_role(self._manager, launch.project.id, launch.service_account, launch.link)
+        if role < Role.DEVELOPER:
+            raise Refused(
+                "The person who asked and the account must both still be Developers of the project."
+            )
+
+    def _read_threads(self, gitlab: GitLab, path: str) -> list[Discussion]:
+        """Note what this run has posted, and return all else."""
+        others = []
+        for thread in gitlab.discussions(path):
+            self._check_time()
+            self._posted |= {key: thread for key in map(self._own_key, thread.notes) if key}
+            if thread.notes and not self._own_key(thread.notes[0]):
+                notes = [note for note in thread.notes if not self._own_key(note)]
+                others.append(thread.model_copy(update={"notes": notes}))
+        return others
+
+    def _own_key(self, note: Note) -> NoteKey | None:
+        marker = marker_of(note, self._launch.service_account.id)
+        return marker.key if marker and marker.run_id == self._run.id else None
+
+    @cached_property
+    def _max_threads(self) -> int:
+        return self._services.config(self._launch.project.path).max_review_threads
+
+    def _wanted(self, sifted: Sifted) -> list[WantedNote]:
+        run = self._run
+        texts = file_texts(self._account, self._launch.project.id, run.head_sha or "")
+        anchored = [(new, new.placed.anchor) for new in sifted.new if new.placed.anchor]
+        self._past_cap = {new.number for new, _ in anchored[self._max_threads :]}
+        threads = [
+            WantedNote(
+                ReviewMarker("finding", run.id, str(new.number), new.fingerprint),
+                partial(as_thread, new.placed, texts),
+                {"position": anchor.position()},
+            )
+            for new, anchor in anchored[: self._max_threads]
+        ]
+        replies = [
+            WantedNote(
+                ReviewMarker("reply", run.id, answer.thread_id),
+                partial(str, answer.text),
+                {"in_reply_to_discussion_id": answer.thread_id, "resolve_discussion": answer.resolves},
+            )
+            for answer in sifted.answers
+        ]
+        return threads + replies
+
+    def report(self, failure: str | None = None) -> tuple[PostedReview, str]:
+        """The record, and the Markdown that goes below the answer. It makes no call."""
+        handed_in, sifted, diff = self._handed_in, self._sifted, self._diff
+        threads = [thread.id for (kind, _), thread in self._posted.items() if kind == "finding"]
+        answered = [thread for (kind, _), thread in self._posted.items() if kind == "reply"]
+        lists, replies = self._lists(failure), self._unposted_replies()
+        problems = [*handed_in.problems, *filter(None, [failure])]
+        notes = [*(sifted.notes if sifted else ()), *(f"⚠️ {problem}" for problem in problems)]
+        links = FileLinks(
+            self._launch.project.web_url, self._run.head_sha, diff.refs.base_sha if diff else None
+        )
+        record = PostedReview(
+            thread_ids=tuple(threads),
+            listed=sum(map(len, lists.values())),
+            repeated=len(handed_in.findings) - len(sifted.new) if sifted else 0,
+            replied=len(answered),
+            resolved=sum(bool(thread.notes[0].resolved) for thread in answered),
+            has_problems=bool(problems or replies),
+        )
+        return record, Summary(len(threads), lists, replies, notes, diff, links).markdown()
+
+    def _lists(self, failure: str | None) -> dict[str, list[Finding]]:
+        placed = enumerate(place(self._handed_in.findings, self._diff))
+        findings = self._sifted.new if self._sifted else [NewFinding(*each, "") for each in placed]
+        lists: dict[str, list[Finding]] = {}
+        for new in findings:
+            if ("finding", str(new.number)) not in self._posted:
+                lists.setdefault(self._heading(new, failure), []).append(new.placed.finding)
+        return lists
+
+    def _heading(self, new: NewFinding, failure: str | None) -> str:
+        if failure or not (self._may_post and self._is_review):
+            return "Findings"
+        if new.placed.anchor is None:
+            return "Findings that are not on the diff"
+        if new.number in self._past_cap:
+            return f"Findings past the limit of {self._max_threads} on threads"
+        return "Findings that GitLab did not take as threads"
+
+    def _unposted_replies(self) -> Sequence[ThreadReply]:
+        replies = self._handed_in.replies
+        if self._sifted:
+            replies = tuple(
+                ThreadReply(thread=each.thread_id, text=each.text) for each in self._sifted.answers
+            )
+        return [reply for reply in replies if ("reply", reply.thread) not in self._posted]

@@ -1,0 +1,64 @@
+"""What a review adds to the answer: how many threads it opened, and everything that got none."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from bellpull.markdown import code_span, neutralise
+from bellpull.reviews.diff_lines import ReviewDiff
+from bellpull.reviews.finding_text import FileLinks, as_list
+from bellpull.store.findings import Finding, ThreadReply
+
+# As much again as an answer may have. Both together fit a note, a row, and what `neutralise` reads.
+MAX_LIST_BYTES = 60_000
+_MAX_REPLY_BYTES = 15_000
+_MAX_NAMED_FILES = 50
+_MAX_NAME_CHARACTERS = 200
+
+
+@dataclass(frozen=True)
+class Summary:
+    threads: int
+    lists: Mapping[str, Sequence[Finding]]
+    """By the words that say why they are no threads."""
+    unposted_replies: Sequence[ThreadReply]
+    notes: Sequence[str]
+    diff: ReviewDiff | None
+    links: FileLinks
+
+    def markdown(self) -> str:
+        parts = [f"I opened {_counted(self.threads, 'thread')} on the diff."] if self.threads else []
+        for heading, findings in self.lists.items():
+            parts.append(f"**{heading} ({len(findings):,})**")
+            parts.append(as_list(findings, self.links, MAX_LIST_BYTES // len(self.lists)))
+        return "\n\n".join([*parts, *self._replies(), *self._too_large(), *self.notes])
+
+    def _replies(self) -> list[str]:
+        if not (replies := self.unposted_replies):
+            return []
+        room = _MAX_REPLY_BYTES // len(replies)
+        lines = [
+            _shortened(f"{code_span(each.thread[:8])}: {each.text or 'Settled.'}", room) for each in replies
+        ]
+        items = "\n".join(neutralise(f"- {line}") for line in lines)
+        return [f"**Replies that were not posted in their threads ({len(replies):,})**", items]
+
+    def _too_large(self) -> list[str]:
+        if self.diff is None:
+            return []
+        paths, parts = self.diff.too_large, []
+        if paths:
+            names = [code_span(_shortened(path, _MAX_NAME_CHARACTERS)) for path in paths[:_MAX_NAMED_FILES]]
+            more = f", and {len(paths) - len(names):,} more" if len(paths) > len(names) else ""
+            parts.append(f"⚠️ Too large to review, since GitLab shows no diff: {', '.join(names)}{more}.")
+        if not self.diff.is_whole:
+            parts.append("⚠️ The merge request has more files than GitLab shows. Those got no threads.")
+        return parts
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def _shortened(text: str, max_bytes: int) -> str:
+    line = " ".join(text.split()).encode()
+    return line.decode() if len(line) <= max_bytes else line[:max_bytes].decode(errors="ignore") + "…"

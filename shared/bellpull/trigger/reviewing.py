@@ -1,0 +1,69 @@
+"""The step of an ending that posts the review. If that cannot be done, the answer lists the findings."""
+
+from bellpull.errors import MAX_TRIES, BellpullError, PassingFault, shown
+from bellpull.reviews.posting import ReviewPoster
+from bellpull.store.records import PostedReview, ReviewText
+from bellpull.store.runs import LeaseLost
+from bellpull.trigger.attempt import Attempt
+from bellpull.trigger.registry import ADAPTERS
+from bellpull.trigger.tiers import report_hook_failure, safely
+
+# No step begins later in a try. A step is at most three calls of ten seconds, and the function has sixty.
+WORKING_SECONDS = 25
+# The ending's other tries are kept for the answer.
+REVIEW_TRIES = MAX_TRIES - 4
+
+
+def post_review(attempt: Attempt) -> None:
+    run = attempt.run
+    attempt.give_back_limits()
+    is_whole = False
+    try:
+        poster = _poster(attempt)
+        failure = _post(attempt, poster)
+        (review, text), is_whole = poster.report(failure), failure is None
+    except (LeaseLost, PassingFault):
+        raise
+    except Exception as error:
+        report_hook_failure("list_findings", error)
+        review, text = PostedReview(has_problems=True), f"⚠️ The findings could not be listed. {shown(error)}"
+    attempt.services.store.review_texts.put(run.id, ReviewText(markdown=text))
+    attempt.lease.record(
+        f"review: {len(review.thread_ids)} posted as threads, {review.listed} listed",
+        review=review,
+        # The draft of a try that broke off may yet land. It is looked for once the run is closed.
+        may_have_drafts=run.may_have_drafts or (attempt.run.may_have_drafts and not is_whole),
+    )
+
+
+def _poster(attempt: Attempt) -> ReviewPoster:
+    def check_time() -> None:
+        if attempt.services.clock() - attempt.began_at > WORKING_SECONDS:
+            raise PassingFault("GitLab is too slow for the review to fit one try.")
+
+    adapter = ADAPTERS.get(attempt.run.adapter_key)
+    in_gitlab = adapter is not None and adapter.answers_in_gitlab
+    return ReviewPoster(attempt.services, attempt.run, check_time, answers_in_gitlab=in_gitlab)
+
+
+def _post(attempt: Attempt, poster: ReviewPoster) -> str | None:
+    """Return why the review stays unfinished. A fault that may pass is raised while there are tries left."""
+    tries = attempt.run.ending_tries
+    try:
+        # A commit may have used up the tries. The review still gets one.
+        if not attempt.run.review_begun:
+            attempt.lease.record(None, review_begun=True)
+        elif tries > REVIEW_TRIES:
+            raise BellpullError("Every try broke off.")
+        poster.post(before_drafting=lambda: attempt.lease.record(None, may_have_drafts=True))
+    except LeaseLost:
+        raise
+    except Exception as error:
+        if isinstance(error, PassingFault) and tries < min(error.max_tries, REVIEW_TRIES):
+            raise
+        report_hook_failure("post_review", error)
+        # The last tries ask GitLab nothing, in case that is what broke the others off.
+        if attempt.run.may_have_drafts and tries < MAX_TRIES - 1:
+            safely("recall_review", poster.recall)
+        return f"The review could not be posted in full. {shown(error)}"
+    return None
