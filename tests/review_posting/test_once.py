@@ -19,7 +19,9 @@ class Killed(BaseException):
 
 
 def texts(world):
-    return [word for note in diff_notes(world) for word in ("First.", "Second.", "Other.") if word in note.body]
+    return [
+        word for note in diff_notes(world) for word in ("First.", "Second.", "Other.") if word in note.body
+    ]
 
 
 def live_on(world, asked):

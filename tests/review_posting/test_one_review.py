@@ -57,7 +57,9 @@ def test_an_account_that_is_no_reviewer_leaves_only_its_answer_if_it_finds_nothi
 
 def test_threads_are_anchored_at_the_commit_that_the_agent_saw(world, ask):
     asked = ask()
-    seen = world.api("owner").http_get(f"{SHOP}/repository/files/shop%2Fdiscounts.py/raw", ref="discounts").text
+    seen = (
+        world.api("owner").http_get(f"{SHOP}/repository/files/shop%2Fdiscounts.py/raw", ref="discounts").text
+    )
     newer = push(world, {"shop/discounts.py": "# One\n# Two\n" + seen.replace("import math", "import os")})
     asked.finish([finding("Changed since.", 3), finding("Moved since.", 10)])
     world.drain()
@@ -65,7 +67,9 @@ def test_threads_are_anchored_at_the_commit_that_the_agent_saw(world, ask):
     assert places == [(asked.job.head_sha, 3), (newer, 12)]
 
 
-@pytest.mark.parametrize(("setting", "count", "threads"), [(None, 25, 25), (None, 26, 25), (2, 3, 2), (0, 1, 0)])
+@pytest.mark.parametrize(
+    ("setting", "count", "threads"), [(None, 25, 25), (None, 26, 25), (2, 3, 2), (0, 1, 0)]
+)
 def test_the_most_serious_get_the_threads_and_the_rest_are_listed(world, ask, setting, count, threads):
     if setting is not None:
         world.apply(f"{CONFIG}    max_review_threads: {setting}\n")

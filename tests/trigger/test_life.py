@@ -9,9 +9,10 @@ from bellpull.cli.redrive import send_again
 from bellpull.errors import MAX_TRIES
 from bellpull.store import runs
 from bellpull.store.records import Run, RunFields
-from bellpull.trigger import PassingFault, Reason, stop_run
+from bellpull.trigger import PassingFault, Reason, life, stop_run
 from bellpull.trigger.life import LIFE, OUTCOMES, State, stage_of
 from tests.world import aws
+from tests.world.reviews import hand_in_review
 from tests.world.slack import SLACK_CONFIG
 from tests.world.world import CONFIG
 
@@ -77,6 +78,17 @@ def test_runs_make_every_move_of_the_table_and_no_other(world, monkeypatch):
     world.answer(changes={"new": b"new"})
     world.gitlab.fail("POST", "/notes$", status=400)
     world.answer()
+    send_again(world.stack, dry_run=False)
+    world.pump()
+    for changes in ({"other": b"new"}, None):
+        world.ask()
+        job = world.job()
+        job.start()
+        hand_in_review(job, [])
+        job.finish(changes=changes)
+        with monkeypatch.context() as patch:
+            patch.setattr(life, "MAX_TRIES", MAX_TRIES if changes else 0)
+            world.pump()
     send_again(world.stack, dry_run=False)
     world.pump()
 

@@ -15,7 +15,9 @@ def hand_in_review(job, findings, replies=()):
     store = job.world.services.store
     review = HandedInReview(
         findings=sorted((Finding(**each) for each in findings), key=lambda f: f.severity != "error"),
-        replies=[ThreadReply(**each) for each in replies], has_findings_file=True)
+        replies=[ThreadReply(**each) for each in replies],
+        has_findings_file=True,
+    )
     store.runs.record(job.run_id, None, review_parts=store.handed_in_reviews.put(job.run_id, review.pack()))
     return 200
 
