@@ -43,7 +43,7 @@ def test_the_reviewer_has_reviewed_and_that_starts_no_run(world, assigned, findi
     assigned.finish(findings)
     world.drain()
     assert states(world) == ["reviewed"]
-    changes = json.loads([body for _, body in world.delivered if b'"reviewed"' in body][0])["changes"]
+    changes = json.loads(next(body for _, body in world.delivered if b'"reviewed"' in body))["changes"]
     assert changes["reviewers"]["current"][0]["state"] == "reviewed"
     assert len(world.pipelines()) == 1 and len(list(world.services.store.runs.since(0))) == 1
 

@@ -82,7 +82,10 @@ LIFE = (
         State.REVIEWING,
         holds=lambda run: run.is_reviewing,
         actor="the gateway",
-        moves={State.DELIVERING: "each is posted, or listed for the answer"},
+        moves={
+            State.DELIVERING: "each is posted, or listed for the answer",
+            State.UNDELIVERED: "every try broke off",
+        },
         act=reviewing.post_review,
         budget=ENDING,
     ),

@@ -15,24 +15,24 @@ REVIEW_TRIES = MAX_TRIES - 4
 
 
 def post_review(attempt: Attempt) -> None:
-    run = attempt.run
+    run, texts = attempt.run, attempt.services.store.review_texts
     attempt.give_back_limits()
-    is_whole = False
     try:
         poster = _poster(attempt)
         failure = _post(attempt, poster)
-        (review, text), is_whole = poster.report(failure), failure is None
+        review, text = poster.report(failure)
+        texts.put(run.id, ReviewText(markdown=text))
     except (LeaseLost, PassingFault):
         raise
     except Exception as error:
         report_hook_failure("list_findings", error)
-        review, text = PostedReview(has_problems=True), f"⚠️ The findings could not be listed. {shown(error)}"
-    attempt.services.store.review_texts.put(run.id, ReviewText(markdown=text))
+        review, failure = PostedReview(has_problems=True), shown(error)
+        texts.put(run.id, ReviewText(markdown=f"⚠️ The findings could not be listed. {failure}"))
     attempt.lease.record(
         f"review: {len(review.thread_ids)} posted as threads, {review.listed} listed",
         review=review,
         # The draft of a try that broke off may yet land. It is looked for once the run is closed.
-        may_have_drafts=run.may_have_drafts or (attempt.run.may_have_drafts and not is_whole),
+        may_have_drafts=run.may_have_drafts or (attempt.run.may_have_drafts and failure is not None),
     )
 
 
