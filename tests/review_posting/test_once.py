@@ -4,6 +4,7 @@ import pytest
 import requests
 
 from bellpull.cli.redrive import send_again
+from bellpull.cli.runs.description import details
 from bellpull.errors import MAX_TRIES
 from bellpull.sandbox.gitlab.api import drafts as drafts_api
 from bellpull.store.review_locks import ReviewLock
@@ -215,3 +216,10 @@ def test_a_fault_in_wording_the_list_costs_a_line_and_not_the_answer(world, ask,
     asked = ask().finish(TWO)
     world.drain()
     assert asked.answer.startswith("My summary.\n\n⚠️ The findings could not be listed.")
+
+
+def test_the_command_says_what_a_run_is_doing_while_its_review_waits(world, ask):
+    asked = ask().finish(TWO)
+    shown = details(world.stack.store, asked.run)
+    assert (shown["status"], shown["state"], shown["answer"]) == ("running", "reviewing", None)
+    assert shown["explanation"].startswith("The agent has answered")
