@@ -8,7 +8,8 @@ from pydantic import RootModel
 
 from bellpull.changes.handed_in import Changes, NewObjects
 from bellpull.http_api import new_resolver, parse_body
-from bellpull.run_api import attached, claim, metering, reads, report, submodules
+from bellpull.reviews.handed_files import ReviewFiles
+from bellpull.run_api import attached, claim, findings, findings_check, metering, reads, report, submodules
 from bellpull.run_api.access import authenticate
 from bellpull.runners.workspace_files import job_script
 from bellpull.services import from_environment
@@ -66,6 +67,18 @@ def post_objects(run_id: str) -> dict[str, Any]:
 def post_changes(run_id: str) -> dict[str, Any]:
     report.hand_in(from_environment(), _run(run_id), parse_body(app, Changes))
     return {}
+
+
+@app.post("/runs/<run_id>/review")
+def post_review(run_id: str) -> dict[str, Any]:
+    findings.keep_review(from_environment(), _run(run_id), parse_body(app, ReviewFiles))
+    return {}
+
+
+@app.post("/runs/<run_id>/check")
+def post_check(run_id: str) -> dict[str, Any]:
+    run = _run(run_id, as_agent=True)
+    return findings_check.check_files(from_environment(), run, parse_body(app, ReviewFiles))
 
 
 @app.get("/runs/<run_id>/read/<kind>")

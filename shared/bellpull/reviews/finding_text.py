@@ -1,13 +1,37 @@
 """The Markdown of a finding. It runs no quick action, pings nobody, and leaves nothing open."""
 
-from collections.abc import Iterable
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from urllib.parse import quote
 
-from bellpull.markdown import code_span, neutralise
+from bellpull.markdown import code_span, fenced, neutralise
+from bellpull.markdown.inert import is_inert
+from bellpull.markdown.page import Page
+from bellpull.markdown.render import TooComplexError, as_stored
+from bellpull.quoting import size
 from bellpull.reviews.anchors import PlacedFinding
 from bellpull.reviews.file_texts import FileTexts
-from bellpull.store.findings import Finding
+from bellpull.reviews.json_files import counted
+from bellpull.reviews.suggestions import MARKER_START, NoSuggestion, suggestion_for
+from bellpull.store.findings import Finding, Fix, Replacement
+
+_SUGGESTION_FENCE = re.compile(r"(?<=[`~]{3})[ \t]*+suggestion\b[-+:\d]*+", re.IGNORECASE)
+_RENDERED_FILES = (
+    ".md",
+    ".markdown",
+    ".mdx",
+    ".rst",
+    ".adoc",
+    ".asciidoc",
+    ".org",
+    ".textile",
+    ".csv",
+    ".svg",
+)
+_ROOM_FOR_COUNTS = 2_000
 
 
 @dataclass(frozen=True)
@@ -18,24 +42,154 @@ class FileLinks:
     """Without it, a finding on the old side has no link."""
 
     def to(self, finding: Finding) -> str | None:
-        sha = self.head_sha if finding.side == "new" else self.base_sha
-        line = f"#L{finding.line}" if finding.line else ""
-        return sha and f"{self.project_url}/-/blob/{sha}/{quote(finding.path)}{line}"
+        sha, path = self.head_sha if finding.side == "new" else self.base_sha, finding.path
+        if not sha or not path or path.split("/")[0] in ("", ".."):
+            return None
+        url = f"{self.project_url}/-/blob/{sha}/{quote(path)}"
+        if not finding.line:
+            return url
+        # GitLab shows these rendered, with no lines to go to.
+        return url + "?plain=1" * path.lower().endswith(_RENDERED_FILES) + f"#L{_lines(finding)}"
+
+
+def place_of(finding: Finding) -> str:
+    """As `path:3-5`."""
+    return f"{finding.path}:{_lines(finding)}" if finding.line else finding.path
 
 
 def as_thread(placed: PlacedFinding, texts: FileTexts) -> str:
     """The first note of its thread. A marker may follow after a blank line."""
-    return neutralise(f"**{placed.finding.severity.title()}**\n\n{placed.finding.text}")
+    finding, fixes, suggestions = placed.finding, [], 0
+    for fix in finding.fixes:
+        try:
+            fixes += [_prose(fix.description), str(suggestion_for(fix, placed, texts))]
+            suggestions += 1
+        except NoSuggestion as why:
+            fixes += [_as_code(fix), f"This fix has to be made by hand: {why}."]
+    head = " · ".join(filter(None, [f"**{finding.severity.title()}**", _rule(finding)]))
+    thread = _paragraphs(head, _prose(finding.text), *fixes)
+    return thread if _is_safe(thread, suggestions) else _paragraphs(head, _all_as_code(finding))
 
 
 def as_list_item(finding: Finding, links: FileLinks) -> str:
     """One item of a list that is not nested, with a link to its place."""
-    text = " ".join(finding.text.split())
-    return neutralise(
-        f"- **{finding.severity.title()}** [{code_span(finding.path)}]({links.to(finding)}): {text}"
+    head = " · ".join(
+        filter(None, [f"- **{finding.severity.title()}**", _place(finding, links), _rule(finding)])
+    )
+    text, fixes = _prose(finding.text), list(map(_as_code, finding.fixes))
+    if "\n" in text:
+        item = _indented(_paragraphs(head, text, *fixes))
+    else:
+        item = _indented(_paragraphs(f"{head}: {text}", *fixes))
+    return item if _is_safe(item) else _indented(_paragraphs(head, _all_as_code(finding)))
+
+
+def as_list(findings: Sequence[Finding], links: FileLinks, max_bytes: int = 40_000) -> str:
+    """Where room is short, fixes go first, then all but the start of each text. The rest is counted."""
+    for shorten in (lambda finding: finding, _without_fixes, _in_brief):
+        items, room = [], max_bytes - _ROOM_FOR_COUNTS
+        for finding in findings:
+            item = as_list_item(shorten(finding), links)
+            if (room := room - size(item) - 1) < 0:
+                break
+            items.append(item)
+        else:
+            return "\n".join(items)
+    return "\n".join([*items, _counts(findings[len(items) :])])
+
+
+def _without_fixes(finding: Finding) -> Finding:
+    return finding.model_copy(
+        update={"fixes": (), "text": finding.text + "\n\n(Its fix is left out.)" * bool(finding.fixes)}
     )
 
 
-def as_list(findings: Iterable[Finding], links: FileLinks, max_bytes: int = 40_000) -> str:
-    """What does not fit is counted, by file."""
-    return "\n".join(as_list_item(finding, links) for finding in findings)
+def _in_brief(finding: Finding) -> Finding:
+    words = " ".join(finding.text.split())
+    return finding.model_copy(
+        update={"fixes": (), "rule_url": "", "text": words[:200] + "…" * (len(words) > 200)}
+    )
+
+
+def _counts(findings: Sequence[Finding]) -> str:
+    files, named = Counter(each.path for each in findings), ""
+    for path, count in files.most_common():
+        name = f" {_code(path) if path else 'no file'} ({count:,}),"
+        if size(named + name) > _ROOM_FOR_COUNTS - 200:
+            named += " and other files"
+            break
+        named += name
+    return f"- There is no room for {counted(len(findings), 'more finding')}, in{named.rstrip(',')}."
+
+
+def _lines(where: Finding | Replacement) -> str:
+    return f"{where.line}-{where.end_line}" if where.end_line not in (None, where.line) else str(where.line)
+
+
+def _place(finding: Finding, links: FileLinks) -> str:
+    if not finding.path:
+        return ""
+    name, url = _code(place_of(finding)), links.to(finding)
+    return (f"[{name}]({url})" if url else name) + " before the change" * (finding.side == "old")
+
+
+def _rule(finding: Finding) -> str:
+    name = f"{finding.tool} {finding.rule}".strip()
+    return name and (f"[{_code(name)}]({finding.rule_url})" if finding.rule_url else _code(name))
+
+
+def _as_code(fix: Fix) -> str:
+    parts = [_prose(fix.description)]
+    for each in fix.replacements:
+        where = _range(each) + (f" of {_code(each.path)}" if each.path else "")
+        parts += (
+            [f"Put this at {where}:", fenced(_unmarked(each.text))] if each.text else [f"Delete {where}."]
+        )
+    return _paragraphs(*parts)
+
+
+def _range(replacement: Replacement) -> str:
+    line, column, end_column = replacement.line, replacement.column, replacement.end_column
+    if replacement.offsets:
+        return f"offset {replacement.offsets[0]} up to {replacement.offsets[1]}"
+    if column is None or (column, end_column) == (1, None):
+        return f"line{'s' * (replacement.end_line != line)} {_lines(replacement)}"
+    start = f"line {line}, column {column}"
+    if (replacement.end_line, end_column) == (line, column):
+        return start
+    end = f"column {end_column}" if end_column else "the end"
+    return f"{start} up to {end}" + f" of line {replacement.end_line}" * (replacement.end_line != line)
+
+
+def _all_as_code(finding: Finding) -> str:
+    return fenced(_unmarked(_paragraphs(finding.text, *map(_as_code, finding.fixes))))
+
+
+def _prose(text: str) -> str:
+    """A suggestion in the agent's own words has not been checked, so it becomes plain code."""
+    return text and neutralise(_SUGGESTION_FENCE.sub("", _unmarked(text)))
+
+
+def _code(text: str) -> str:
+    return code_span(_unmarked(text))
+
+
+def _unmarked(text: str) -> str:
+    """Code hides a marker from the page, but not from a search of the note's source."""
+    return MARKER_START.sub("<!--\u2060", as_stored(text))
+
+
+def _paragraphs(*parts: str) -> str:
+    return "\n\n".join(filter(None, parts))
+
+
+def _indented(item: str) -> str:
+    return re.sub(r"\n(?=[^\n])", "\n  ", item)
+
+
+def _is_safe(markdown: str, suggestions: int = 0) -> bool:
+    """Parts that are each safe can be read differently together, or once they are indented."""
+    with suppress(TooComplexError):
+        languages = [each.get("lang", "") for name, each in Page(markdown).tags if name == "pre"]
+        return is_inert(markdown) and sum("suggestion" in each.lower() for each in languages) == suggestions
+    return False

@@ -20,6 +20,7 @@ from bellpull.domain import Record
 from bellpull.errors import Reason, Wording
 from bellpull.run_api.access import require_open
 from bellpull.run_api.causes import with_cause
+from bellpull.run_api.findings import ending_with, keep_loss
 from bellpull.run_api.redaction import Redactor
 from bellpull.services import Services
 from bellpull.store.commands import CommandRecord
@@ -90,6 +91,8 @@ class Result(Mishaps):
     """What an agent that failed said last."""
     commands: CommandRecord | None = None
     cost_usd: Annotated[float | None, BeforeValidator(_cost_or_none)] = None
+    review_is_lost: bool = False
+    """Whether the call with the agent's findings and replies failed."""
 
     @property
     def reason(self) -> Reason | None:
@@ -159,6 +162,15 @@ def hand_in(services: Services, run: Run, changes: Changes) -> None:
     )
 
 
+def _with_review(services: Services, run: Run, result: Result) -> Result:
+    run = keep_loss(services, run) if result.review_is_lost else run
+    ending = ending_with(services, run, result.status, result.answer)
+    if ending.answer:
+        detail = result.detail if result.status == "succeeded" else None
+        return result.model_copy(update={"status": "succeeded", "answer": ending.answer, "detail": detail})
+    return result.model_copy(update={"detail": f"{result.detail or ''} {ending.detail}".strip()})
+
+
 def finish(services: Services, run: Run, result: Result) -> None:
     """Record the result unless the run has an outcome. A repeat only wakes the callback again."""
     runs, launch = services.store.runs, run.launched
@@ -167,6 +179,7 @@ def finish(services: Services, run: Run, result: Result) -> None:
     if result.commands:
         services.store.final_commands.add(run.id, result.commands.cleaned(Redactor(services).redact))
     if run.outcome is None:
+        result = _with_review(services, run, result)
         # Redact before cutting: a secret that is cut in half would no longer be recognised.
         redact = Redactor(services).redact
         final = Checkpoint(

@@ -6,6 +6,7 @@ So it needs only the standard library of Python 3.9, and imports nothing of Bell
 from __future__ import annotations
 
 import argparse
+import base64
 import http.client
 import json
 import os
@@ -14,12 +15,14 @@ import sys
 import urllib.error
 import urllib.parse
 import urllib.request
+from pathlib import Path
 from typing import Any
 
 NAME = "bellpull-tool"
 _TIMEOUT_SECONDS = 40  # The gateway gives up at 30.
 _STATUSES = ("failed", "success", "running", "pending", "canceled", "skipped", "manual")
 _TEXTS = ("files", "diff", "log", "content")
+_REVIEW_FILE_BYTES = {"findings": 3_000_000, "replies": 500_000}
 _ABOUT = """\
 Read GitLab, as far as both the person who asked and the service account may. It changes nothing.
 Logs, diffs and files are printed as text, and all else as JSON. If `next_page` is set, there is more.
@@ -31,6 +34,7 @@ examples:
   {NAME} job-log 7031 | tail -n 100
   {NAME} threads --merge-request 12 --unresolved
   {NAME} issue 5 --project group/other
+  {NAME} check-findings
 
 `{NAME} COMMAND --help` gives a command's options."""
 
@@ -53,6 +57,12 @@ def parser() -> argparse.ArgumentParser:
     commands = main.add_subparsers(title="commands", metavar="COMMAND", required=True)
     _add_item_reads(commands)
     _add_code_reads(commands)
+    about = "whether findings.json and replies.json can be read, and which findings are off the diff"
+    check = commands.add_parser("check-findings", help=about, description=about)
+    check.add_argument(
+        "findings", nargs="?", metavar="FILE", help="instead of findings.json in $BELLPULL_OUTPUT_DIR"
+    )
+    check.set_defaults(run=check_findings)
     return main
 
 
@@ -114,17 +124,51 @@ def read(options: dict[str, Any]) -> str:
     for item in ("issue", "merge_request"):
         if item in options:
             kind, options["iid"] = f"{item}_{kind}", options.pop(item)
-    answer = _get(f"{kind}?{urllib.parse.urlencode(options, errors='replace')}")
+    answer = _call(f"read/{kind}?{urllib.parse.urlencode(options, errors='replace')}")
     if any(name in answer for name in _TEXTS):
         return "\n\n".join(answer[name] for name in _TEXTS if answer.get(name))
     return json.dumps(answer, indent=1, ensure_ascii=False)
 
 
-def _get(query: str) -> Any:
+def check_findings(options: dict[str, Any]) -> str:
+    if not os.environ.get("BELLPULL_OUTPUT_DIR"):
+        raise ToolFailed("BELLPULL_OUTPUT_DIR is not set. A run's agent has it.")
+    folder, body = Path(os.environ["BELLPULL_OUTPUT_DIR"]), dict[str, Any]()
+    for name, max_bytes in _REVIEW_FILE_BYTES.items():
+        found = [
+            folder / f"{name}.json",
+            *sorted(each for each in folder.glob("*") if each.name.lower() == f"{name}.json"),
+        ]
+        if file := next(filter(os.path.lexists, [Path(options[name])] if name in options else found), None):
+            body[name] = _sent_file(file, max_bytes)
+        elif name in options:
+            raise ToolFailed(f"There is no file {options[name]}.")
+    if not body:
+        raise ToolFailed(
+            f"There is no findings.json or replies.json in $BELLPULL_OUTPUT_DIR, which is {folder}."
+        )
+    body["checkout"] = [str(each / "checkout") for each in (folder.parent, folder.parent.resolve())]
+    answer = _call("check", json.dumps(body).encode())
+    if not answer["is_sound"]:
+        raise ToolFailed(answer["report"])
+    return str(answer["report"])
+
+
+def _sent_file(file: Path, max_bytes: int) -> dict[str, str]:
+    """The job follows no link, so neither does the check."""
+    if file.is_symlink() or not file.is_file() or not os.access(file, os.R_OK):
+        return {"problem": "unreadable"}
+    if file.stat().st_size > max_bytes:
+        return {"problem": "too_large"}
+    return {"content": base64.b64encode(file.read_bytes()).decode()}
+
+
+def _call(route: str, body: bytes | None = None) -> Any:
     url, token = os.environ.get("BELLPULL_READ_URL"), os.environ.get("BELLPULL_READ_TOKEN")
     if not url or not token:
         raise ToolFailed("BELLPULL_READ_URL and BELLPULL_READ_TOKEN are not set. A run's agent has both.")
-    request = urllib.request.Request(f"{url}/{query}")  # noqa: S310 (the gateway's own address)
+    address, headers = f"{url.removesuffix('/read')}/{route}", {"Content-Type": "application/json"}
+    request = urllib.request.Request(address, body, headers if body else {})  # noqa: S310 (the gateway's own)
     request.add_unredirected_header("Authorization", f"Bearer {token}")
     try:
         with urllib.request.urlopen(request, timeout=_TIMEOUT_SECONDS) as response:  # noqa: S310

@@ -25,10 +25,12 @@ class Replacement(Record):
     offsets: tuple[int, int] | None = None
     """From the start of the file, counted from 0, in place of lines and columns."""
     unit: ColumnUnit = "bytes"
+    path: str = ""
+    """Set only if it is not the finding's own file."""
 
 
 class Fix(Record):
-    """Replacements in the finding's file that belong together. Each counts in the text before any of them."""
+    """Replacements that belong together. Each counts in the text before any of them."""
 
     replacements: tuple[Replacement, ...]
     description: str = ""
@@ -71,7 +73,7 @@ class HandedInReview(Record):
     problems: tuple[str, ...] = ()
     """What could not be read or was over a cap, as Markdown sentences for the thread."""
     exit_status: int | None = None
-    """The agent's."""
+    """Of a plain command. An agent whose output is read by rules has none."""
 
     def pack(self) -> bytes:
         return zlib.compress(self.model_dump_json(exclude_defaults=True).encode())

@@ -90,7 +90,7 @@ class AgentProcess:
             raise self._stop.refusal
         if status in (126, 127) and self._shell.confinement:
             raise StepFailed(CANNOT_RUN.format(status=status))
-        output.has_failed = status > 0
+        output.has_failed, output.exit_status = status > 0, status
         require_success("The agent", status)
         if "error" in output.findings.texts:
             raise StepFailed("The agent reported an error.")

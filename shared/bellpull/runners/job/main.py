@@ -25,6 +25,7 @@ from bellpull.runners.job.history import AsCloned
 from bellpull.runners.job.isolation import Isolated, isolated
 from bellpull.runners.job.leftovers import Leftovers
 from bellpull.runners.job.output import Output
+from bellpull.runners.job.output_files import review_files
 from bellpull.runners.job.redaction import Secrets
 from bellpull.runners.job.stop import CANCELLED, CallFailed, RunEnded, StepFailed, Stop, say
 from bellpull.runners.job.toolchain import Toolchain
@@ -49,6 +50,7 @@ class JobSteps:
     def run(self) -> bool:
         """Do the work, report how it went, and say whether it succeeded."""
         status, detail = self._work()
+        review_is_lost = False
         # A runner that cancels leaves only seconds, and the result matters more.
         if self._given_to_agent and not self._stop.cancelled:
             try:
@@ -56,6 +58,8 @@ class JobSteps:
             except StepFailed as failure:
                 # The answer stands. The gateway adds this to it, unless the changes did arrive.
                 detail = f"{detail} {failure.detail}".strip()
+                self._output.exit_status = None  # It may have changed files, as no mere linter does.
+            review_is_lost = not self._hand_in_review()
         say(f"Reporting the result: {status}")
         result = {
             "status": status,
@@ -67,6 +71,7 @@ class JobSteps:
             "guidance_problems": [],
             **self._mishaps(),
             "cost_usd": self._output.findings.cost,
+            **({"review_is_lost": True} if review_is_lost else {}),
         }
         self._gateway.send("finish", result, RETRY_DELAYS)
         return status == "succeeded"
@@ -149,6 +154,21 @@ class JobSteps:
                 else f"Reading them failed with {type(error).__name__}."
             )
             raise StepFailed(f"The agent's changes could not be handed in. {cause}") from error
+
+    def _hand_in_review(self) -> bool:
+        """Says whether the gateway has all the findings and replies that there are."""
+        checkout, output = self._checkout.path, self._output
+        try:
+            with self._shell.as_user():
+                body = review_files(self._folder, self._secrets)
+            if body:
+                say("Handing in the review")
+                body["checkout"] = [str(checkout), str(checkout.parent.resolve() / checkout.name)]
+                body["exit_status"] = None if output.findings.rules else output.exit_status
+                self._gateway.send("review", body, RETRY_DELAYS)
+        except (CallFailed, OSError):
+            return False
+        return True
 
 
 def run_job(url: str, run_id: str, proof: Mapping[str, str]) -> bool:

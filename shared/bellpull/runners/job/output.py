@@ -137,6 +137,7 @@ class Output:
         self.findings = Findings(rules or {}, lambda text: self._clean(text.encode(errors="replace")))
         self.has_failed = False
         """Whether the agent gave up by itself, so that what it printed last is likely to say why."""
+        self.exit_status: int | None = None
         self._head, self._tail, self._output_tail = bytearray(), b"", b""
         self._overflowed = False
 

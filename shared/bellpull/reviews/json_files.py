@@ -1,0 +1,165 @@
+"""JSON as agents and tools really write it, and what to say where it is wrong."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from pydantic import ConfigDict, ValidationError
+
+from bellpull.domain import Record
+from bellpull.markdown import code_span, strip_invisible
+
+MAX_ENTRIES = 20_000
+_MAX_NAMED = 8
+_FENCE = re.compile(r"^[ \t]*+(?:```|~~~).*+$", re.MULTILINE)
+_START = re.compile(r"\S")
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
+_DECODER = json.JSONDecoder(strict=False)  # A line break inside a string is meant as one.
+
+
+class Unreadable(Exception):
+    """Its message is a cause, in Markdown, with no full stop."""
+
+
+class Complaints:
+    """What is wrong with one file."""
+
+    def __init__(self, file: str) -> None:
+        self._file, self._of_file, self._of_entries = code_span(file), list[str](), list[str]()
+
+    def about_file(self, words: str) -> None:
+        self._of_file.append(f"{self._file} {words}.")
+
+    def about_entry(self, name: str, words: str) -> None:
+        self._of_entries.append(f"In {self._file}, {name} {words}.")
+
+    @contextmanager
+    def skipping(self, name: str) -> Iterator[None]:
+        """A fault within the block costs only what is named."""
+        try:
+            yield
+        except (ValidationError, Unreadable) as error:
+            self.about_entry(name, f"was left out: {cause_of(error)}")
+
+    def sentences(self) -> list[str]:
+        unnamed = len(self._of_entries[_MAX_NAMED:])
+        more = [f"{self._file} has {counted(unnamed, 'more such fault')}."] if unnamed else []
+        return [*self._of_file, *self._of_entries[:_MAX_NAMED], *more]
+
+
+def plain_key(key: str) -> str:
+    return key.lower().replace("_", "")
+
+
+class Written(Record):
+    """A part of such a file. Letter case and underscores in its keys do not matter."""
+
+    model_config = ConfigDict(alias_generator=plain_key, coerce_numbers_to_str=True)
+
+
+def cause_of(error: ValidationError | Unreadable) -> str:
+    if isinstance(error, Unreadable):
+        return str(error)
+    first = error.errors()[0]
+    subject = quoted(".".join(map(str, first["loc"]))) if first["loc"] else "it"
+    if first["type"] == "missing":
+        return f"{subject} is missing"
+    if first["type"] in ("model_type", "dict_type"):
+        return f"{subject} should be an object"
+    wanted = first["msg"].partition(", unable")[0].replace("valid tuple", "list")
+    return f"{subject} {wanted.removeprefix('Input ').removeprefix('Value error, ')}"
+
+
+def one_line(text: str, most: int) -> str:
+    return " ".join(strip_invisible(text).split())[:most]
+
+
+def quoted(text: str) -> str:
+    return code_span(one_line(text, 80))
+
+
+def counted(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'' if number == 1 else 's'}"
+
+
+def documents(content: bytes, redact: Callable[[str], str], complaints: Complaints) -> list[Any]:
+    """Each JSON value of the file, with plain keys, no nulls in objects, and every text redacted."""
+    text = _unfenced(_decoded(content))
+    try:
+        try:
+            values = list(_one_after_another(text))
+        except json.JSONDecodeError as error:
+            values = _sound_lines(text, complaints)
+            if not values:
+                raise Unreadable(f"it is not JSON at line {error.lineno}, {_fault(error)}") from None
+        return [_cleaned(value, redact) for value in values]
+    except RecursionError:
+        raise Unreadable("it is nested too deeply") from None
+    except ValueError:
+        raise Unreadable("it holds a number with too many digits") from None
+
+
+def _decoded(content: bytes) -> str:
+    try:
+        return content.decode(json.detect_encoding(content)).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        raise Unreadable(f"byte {error.start + 1:,} is not {error.encoding.upper()}") from None
+
+
+def _unfenced(text: str) -> str:
+    fences = list(_FENCE.finditer(text))
+    if not fences or text.lstrip().startswith(("{", "[")):
+        return text
+    start, end = fences[0].end(), fences[-1].start() if len(fences) > 1 else len(text)
+    return "\n" * text.count("\n", 0, start) + text[start:end]  # Messages keep the file's line numbers.
+
+
+def _one_after_another(text: str) -> Iterator[Any]:
+    position = 0
+    while start := _START.search(text, position):
+        value, position = _DECODER.raw_decode(text, start.start())
+        yield value
+
+
+def _sound_lines(text: str, complaints: Complaints) -> list[Any]:
+    """The values of a file that has an object on each line, and nothing for any other file."""
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    if len(lines) > MAX_ENTRIES or lines[0][1].rstrip().endswith(("[", "{", ",")):
+        return []
+    values, faults = [], {}
+    for number, line in lines:
+        try:
+            values.append(_DECODER.decode(line))
+        except json.JSONDecodeError as error:
+            faults[number] = _fault(error)
+    if not any(isinstance(value, dict) for value in values):
+        return []
+    for number, fault in faults.items():
+        complaints.about_entry(f"line {number}", f"was left out: it is not JSON at {fault}")
+    return values
+
+
+def _fault(error: json.JSONDecodeError) -> str:
+    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :].strip()
+    if not after or error.msg.startswith("Unterminated"):
+        what = "it ends too early"
+    elif (before.endswith(",") and after[0] in "]}") or "trailing comma" in error.msg:
+        what = "a comma has nothing after it"
+    elif after.startswith(("//", "/*", "#")):
+        what = "JSON has no comments"
+    else:
+        what = error.msg[0].lower() + error.msg[1:]
+    return f"column {error.colno} ({what})"
+
+
+def _cleaned(value: Any, redact: Callable[[str], str]) -> Any:
+    if isinstance(value, str):
+        return redact(_UNSTORABLE.sub("\ufffd", value))
+    if isinstance(value, list):
+        return [_cleaned(each, redact) for each in value]
+    if isinstance(value, dict):
+        given = ((key, each) for key, each in value.items() if each is not None)
+        return {plain_key(_cleaned(key, redact)): _cleaned(each, redact) for key, each in given}
+    return value
