@@ -1,6 +1,6 @@
 """Keeps flow triggers in step: lazily for one request, and eagerly for whole groups.
 
-Its queue also brings the later look at whether `run pipeline` started one.
+Its queue also brings the later look at whether `run pipeline` started one, and the pushes that wait.
 """
 
 from typing import Any
@@ -10,12 +10,14 @@ from bellpull.services import Services, from_environment
 from bellpull.surfaces.gitlab import cascade
 from bellpull.surfaces.gitlab.flow_triggers import repair_and_fire
 from bellpull.surfaces.gitlab.pipeline_command import check_pipeline
+from bellpull.surfaces.gitlab.pushes import handle_waiting_push
 
 _HANDLERS = {
     "lazy": repair_and_fire,
     "sync": cascade.sync,
     "discover": cascade.discover,
     "check_pipeline": check_pipeline,
+    "push": handle_waiting_push,
 }
 
 

@@ -1,10 +1,11 @@
 """The schema of `bellpull.yaml`. Field descriptions become the JSON Schema's help texts."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, ConfigDict, Discriminator, Field, StringConstraints, Tag, WithJsonSchema
 
+from bellpull.catalog.exclusions import checked_author, checked_glob, checked_label
 from bellpull.catalog.images import checked_image, checked_pattern
 from bellpull.domain import Record
 
@@ -24,7 +25,11 @@ Pin = Annotated[
     str, StringConstraints(pattern=r"^\d+(\.\d+){0,2}$"), WithJsonSchema({"type": ["string", "number"]})
 ]
 Flag = Literal["ai_flow_triggers_use_composite_identity", "duo_developer_next_unstable", "fix_pipeline_next"]
-EventType = Literal["mention", "assign", "assign_reviewer", "pipeline_hooks"]
+Automatic = Literal["merge_request_ready", "merge_request_push", "label"]
+DeclaredEvent = Literal["mention", "assign", "assign_reviewer", Automatic]
+EventType = Literal[DeclaredEvent, "pipeline_hooks"]
+AUTOMATIC: tuple[EventType, ...] = get_args(Automatic)
+"""What starts a flow although nobody has addressed its account."""
 MayChange = Literal["nothing", "code", "code_and_ci"]
 
 MAX_MINUTES = 170
@@ -86,6 +91,7 @@ class Limits(Section):
     """Limits that hold in each top-level group."""
 
     runs_per_person_per_hour: int = Field(default=20, ge=0, le=5000)
+    """Runs that start by themselves, such as after a push, are counted apart, up to the same number."""
     concurrent_runs: int = Field(default=10, ge=0, le=5000)
     minutes_per_run: int = Field(default=60, ge=1, le=MAX_MINUTES)
     """A flow's own time limit holds if it is shorter."""
@@ -115,6 +121,17 @@ class Account(Section):
     """The address in its commits. `bellpull setup gitlab` also gives it to the account in GitLab."""
 
 
+class Exclusions(Section):
+    """What `merge_request_ready`, `merge_request_push` and `label` pass over. `*` stands for any text."""
+
+    paths: list[Annotated[str, AfterValidator(checked_glob)]] = Field(default_factory=list)
+    """Such as `docs/` or `*.lock`. A merge request, or a push, that changes nothing else starts nothing."""
+    target_branches: list[Annotated[str, AfterValidator(checked_glob)]] = Field(default_factory=list)
+    """Such as `release/*`."""
+    authors: list[Annotated[str, AfterValidator(checked_author)]] = Field(default_factory=list)
+    """The user names of those whose issues and merge requests are passed over, such as `renovate*`."""
+
+
 class Enablement(Section):
     """Ties a flow to a group or project."""
 
@@ -125,7 +142,10 @@ class Enablement(Section):
     pinned_version_prefix: Pin | None = None
     """Run the newest version that starts like this, such as `1` or `1.10`."""
     triggers: dict[EventType, bool] = Field(default_factory=dict)
-    """`false` turns one of the flow's triggers off. `pipeline_hooks: true` opts into failed pipelines."""
+    """`false` turns one of the flow's triggers off. `true` opts into one, such as `merge_request_ready`."""
+    labels: list[Annotated[str, AfterValidator(checked_label)]] = Field(default_factory=list)
+    """For the `label` trigger: adding any of these starts the flow."""
+    exclude: Exclusions = Exclusions()
 
 
 class CustomFlow(Section):
@@ -133,7 +153,7 @@ class CustomFlow(Section):
 
     instructions: str = Field(min_length=1, max_length=20_000)
     """What the agent is told before the request."""
-    triggers: list[Literal["mention", "assign", "assign_reviewer"]] = Field(default_factory=list)
+    triggers: list[DeclaredEvent] = Field(default_factory=list)
     """The events that start it where it is enabled."""
     version: str = Field(default="1.0.0", pattern=r"^\d+\.\d+\.\d+$")
     may_change: MayChange = "nothing"

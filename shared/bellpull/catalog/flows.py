@@ -7,13 +7,16 @@ from functools import cache
 from importlib.resources import files
 from typing import Literal
 
-from bellpull.catalog.config import CustomFlow, EventType, Flag, MayChange
+from bellpull.catalog.config import AUTOMATIC, CustomFlow, EventType, Flag, MayChange
 from bellpull.domain import Record
 
 DEVELOPER = "developer/v1"
 CODE_REVIEW = "code_review/v1"
+FIX_PIPELINE = "fix_pipeline/v1"
 DEFAULT_FLOW = "software_development"
 CUSTOM_REFERENCE = "ai_catalog_agent"
+OPT_IN: tuple[EventType, ...] = ("pipeline_hooks", *AUTOMATIC)
+"""The triggers that only an admin turns on. Their rows are never created lazily."""
 
 Need = Literal["diff", "failed_jobs", "jenkinsfile", "finding"]
 
@@ -63,6 +66,7 @@ _FLOWS = [
         flow_config_id="developer",
         flow_version="2.0.0",
         triggers=("mention", "assign"),
+        opt_in_triggers=("label",),
         rollout=Rollout("duo_developer_next_unstable", "developer_unstable", "3.0.0-rc.1"),
     ),
     Flow(
@@ -71,13 +75,14 @@ _FLOWS = [
         flow_config_id="code_review",
         flow_version="1.0.0",
         triggers=("assign_reviewer", "mention"),
+        opt_in_triggers=AUTOMATIC,
     ),
     Flow(
-        reference="fix_pipeline/v1",
+        reference=FIX_PIPELINE,
         feature_id="duo_fix_pipeline",
         flow_config_id="fix_pipeline",
         flow_version="1.0.0",
-        opt_in_triggers=("pipeline_hooks",),
+        opt_in_triggers=("pipeline_hooks", "label"),
         rollout=Rollout("fix_pipeline_next", "fix_pipeline_next", "2.0.0-rc.1"),
     ),
     Flow(
@@ -126,7 +131,7 @@ def _custom_flow(name: str, flow: CustomFlow) -> Flow:
         flow_config_id=name,
         flow_version=flow.version,
         triggers=tuple(flow.triggers),
-        opt_in_triggers=("pipeline_hooks",),
+        opt_in_triggers=tuple(event for event in OPT_IN if event not in flow.triggers),
         own_config=FlowConfig.model_validate(flow.model_dump()),
     )
 

@@ -1,6 +1,7 @@
 """Flow triggers: the rows that say which account answers which event in which project."""
 
 from bellpull.catalog.config import EventType
+from bellpull.catalog.flows import OPT_IN
 from bellpull.catalog.view import EnabledFlow, PlaceConfig
 from bellpull.domain import Project
 from bellpull.store.triggers import FlowTrigger, Triggers
@@ -29,6 +30,6 @@ def synchronise(triggers: Triggers, config: PlaceConfig, project: Project) -> No
 
 def create_lazily(triggers: Triggers, project: Project, consumer: EnabledFlow, event: EventType) -> bool:
     """Create the row that a release's new trigger lacks, and say whether this call created it."""
-    if event == "pipeline_hooks" or event not in consumer.events:
+    if event in OPT_IN or event not in consumer.events:
         raise ValueError(f"A {event} trigger of {consumer.flow} is not created lazily.")
     return triggers.create(_row(project.id, consumer, event))

@@ -1,7 +1,7 @@
 """The stored configuration: what holds everywhere, what holds in one place, and the whole of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from bellpull.catalog.agents import agent_named
@@ -11,6 +11,7 @@ from bellpull.catalog.config import (
     Agent,
     Config,
     EventType,
+    Exclusions,
     Flag,
     JobEnvironment,
     Limits,
@@ -67,6 +68,8 @@ class EnabledFlow:
     service_account: ServiceAccount
     pinned_version_prefix: str | None
     events: tuple[EventType, ...]
+    labels: tuple[str, ...] = ()
+    exclude: Exclusions = field(default_factory=Exclusions)
 
 
 def _settings(stored: Mapping[str, Any]) -> Settings:
@@ -164,6 +167,8 @@ class PlaceConfig(GlobalConfig):
                 self.account(item.service_account),
                 item.pinned_version_prefix,
                 firing_events(flows[name], item),
+                tuple(item.labels),
+                item.exclude,
             )
             for name, item in nearest_enablements(self.scopes).items()
             if name in flows and item.service_account

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from bellpull.catalog.enablement import ancestry
+from bellpull.catalog.flows import OPT_IN
 from bellpull.catalog.triggers import declared
 from bellpull.cli.options import StackOptions
 from bellpull.cli.output import show_table
@@ -70,7 +71,7 @@ def _effect(event: str, is_declared: bool, is_stored: bool) -> str:
         return "does not fire"
     if is_stored:
         return "fires"
-    return "needs `bellpull sync`" if event == "pipeline_hooks" else "is created on first use"
+    return "needs `bellpull sync`" if event in OPT_IN else "is created on first use"
 
 
 def triggers(

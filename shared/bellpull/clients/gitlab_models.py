@@ -87,6 +87,8 @@ class Item(Record):
     assignees: tuple[User, ...] = ()
     confidential: bool = False
     imported: bool = False
+    draft: bool = False
+    labels: tuple[str, ...] = ()
     source_branch: str | None = None
     target_branch: str | None = None
     source_project_id: int | None = None

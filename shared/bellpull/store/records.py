@@ -298,6 +298,20 @@ class Mark(Record):
     done: bool = False
 
 
+class Push(Record):
+    """Who made a commit the head of a merge request, and when that was first heard of."""
+
+    user: User
+    at: float
+
+
+class LastRun(Record):
+    """A flow's newest run on an issue or merge request, with the head that it was started for."""
+
+    run_id: str
+    head: str | None
+
+
 class StopMark(Record):
     """A stop that found no run. A request that it has overtaken honours it."""
 

@@ -13,7 +13,9 @@ from bellpull.store.findings import HandedInReview
 from bellpull.store.records import (
     Brief,
     Checkpoint,
+    LastRun,
     Mark,
+    Push,
     Pause,
     ReviewText,
     Run,
@@ -46,6 +48,8 @@ class Store:
         self.thread_work = Documents(
             rows, clock, ThreadBranch, lambda key: (f"THREAD#{key}", "work"), RETENTION
         )
+        self.pushes = Documents(rows, clock, Push, lambda key: (f"THREAD#{key}", "push"), RETENTION)
+        self.last_runs = Documents(rows, clock, LastRun, lambda key: (f"THREAD#{key}", "last"), RETENTION)
         self.threads = Threads(table, clock)
         self.review_locks = ReviewLocks(table, clock)
         self.review_texts = Documents(

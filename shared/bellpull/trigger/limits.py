@@ -16,11 +16,22 @@ def _began(launch: Launch) -> datetime:
 
 
 def hourly_counter(launch: Launch) -> str:
-    return f"hourly#{launch.project.group}#{launch.user.id}#{launch.hour}"
+    """Runs that start by themselves are counted apart, so that pushes use up nobody's requests."""
+    name = f"hourly#{launch.project.group}#{launch.user.id}#{launch.hour}"
+    return f"{name}#unasked" if launch.unasked else name
 
 
 def running_counter(launch: Launch) -> str:
-    return f"running#{launch.project.group}"
+    return _running_in(launch.project.group)
+
+
+def _running_in(group: str) -> str:
+    return f"running#{group}"
+
+
+def is_busy(services: Services, group: str, limits: Limits) -> bool:
+    """Whether one more run would be refused now, and not once another has ended."""
+    return 0 < limits.concurrent_runs <= len(services.store.counters.held(_running_in(group)))
 
 
 def spend_counter(launch: Launch) -> str:
@@ -65,9 +76,13 @@ def take(services: Services, run: Run, limits: Limits) -> None:
         )
     elif not counters.take(hourly_counter(launch), run.id, limits.runs_per_person_per_hour):
         lifts = began + timedelta(hours=1)
-        detail = (
-            f"You may start {limits.runs_per_person_per_hour} runs per hour. That lifts at {lifts:%H:%M} UTC."
+        most = limits.runs_per_person_per_hour
+        rule = (
+            f"What {launch.user.username} does may start {most} automatic runs per hour, apart from requests."
+            if launch.unasked
+            else f"You may start {most} runs per hour."
         )
+        detail = f"{rule} That lifts at {lifts:%H:%M} UTC."
     else:
         return
     raise FlowError(Reason.LIMIT_REACHED, detail.strip())

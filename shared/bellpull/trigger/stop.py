@@ -35,15 +35,18 @@ def stop_in_thread(
     user: User,
     position: int,
     account_ids: Sequence[int] = (),
+    fallback_keys: Sequence[str] = (),
 ) -> StopResult:
     """Stop the thread's first open run that this person may stop, or one for each account that is named.
 
     `act_id` is the same for each delivery of this stop. `position` is as in `Adapter.position_in_thread`.
+    `fallback_keys` are those of runs that show in no thread. They are meant if this one has none.
     """
     threads = services.store.threads
 
     def choose() -> StopTarget:
-        return _choose(services, user, threads.get(thread_key).line, account_ids)
+        line = threads.get(thread_key).line or [run for key in fallback_keys for run in threads.get(key).line]
+        return _choose(services, user, line, account_ids)
 
     def choose_or_mark() -> StopTarget:
         target = choose()

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 
-from bellpull.catalog.config import Config, Enablement, Flag, Scope, Section
+from bellpull.catalog.config import AUTOMATIC, Config, Enablement, Flag, Scope, Section
 from bellpull.catalog.enablement import firing_events, nearest_enablements, scopes_at
 from bellpull.catalog.flows import BUILT_IN, CUSTOM_REFERENCE, Flow, catalog
 from bellpull.catalog.presets import PRESETS
@@ -104,11 +104,29 @@ def _misfits(at: Location, flow: Flow, enablement: Enablement) -> Iterator[Findi
         if is_on and event not in possible:
             fix = f"It has {', '.join(possible)}." if possible else "Use the webhook or `bellpull run`."
             yield (*at, "triggers", event), f"This flow has no {quoted(event)} trigger. {fix}"
+    if enablement.enabled and "label" in firing_events(flow, enablement) and not enablement.labels:
+        yield at, "The `label` trigger has no label. Add one, as in `labels: [needs review]`."
     try:
         if enablement.pinned_version_prefix:
             newest_under(flow, enablement.pinned_version_prefix)
     except FlowError as error:
         yield (*at, "pinned_version_prefix"), str(error)
+
+
+def labels_and_exclusions_have_an_effect(config: Config) -> Iterator[Finding]:
+    flows = catalog(config.flows)
+    for at, scope in scopes(config):
+        for name, item in scope.flows.items():
+            if name not in flows or not item.enabled:
+                continue
+            events = firing_events(flows[name], item)
+            if item.labels and "label" not in events:
+                yield (*at, "flows", name, "labels"), "These start nothing without `triggers: {label: true}`."
+            if any(patterns for _, patterns in item.exclude) and set(events).isdisjoint(AUTOMATIC):
+                yield (
+                    (*at, "flows", name, "exclude"),
+                    f"This holds only for {', '.join(AUTOMATIC)}, and none of those triggers is on.",
+                )
 
 
 def each_event_starts_one_flow(config: Config) -> Iterator[Finding]:
@@ -224,6 +242,7 @@ WARNINGS: list[Check] = [
     accounts_enforce_identity,
     enforcing_accounts_are_linked,
     commands_have_plain_punctuation,
+    labels_and_exclusions_have_an_effect,
 ]
 
 

@@ -240,6 +240,7 @@ def _item(gitlab: Instance, item: Item) -> Json:
         return shared | {"project_id": item.project.id, "confidential": item.confidential, "type": "Issue"}
     return shared | {
         **fields(item, "source_branch target_branch draft"),
+        "work_in_progress": item.draft,
         "source_project_id": item.source_project.id,
         "target_project_id": item.project.id,
         "source": _project(gitlab, item.source_project),

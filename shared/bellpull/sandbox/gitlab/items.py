@@ -102,13 +102,15 @@ def update(
 ) -> None:
     updates = _permitted(gitlab, item, updates, permissions.administers(item, actor))
     state = updates.pop("state", item.state)
-    changes = {}
+    changes, was_draft = {}, isinstance(item, MergeRequest) and item.draft
     for name, value in updates.items():
         if not _same(previous := getattr(item, name), value):
             changes[name] = _change(_shown(item, name, previous), _shown(item, name, value))
             setattr(item, name, value)
             new_note(gitlab, item, actor, _system_text(name, previous, value)).system = True
     item.reviewer_states = {each.id: item.state_of(each) for each in item.reviewers}
+    if isinstance(item, MergeRequest) and item.draft != was_draft:
+        changes["draft"] = _change(was_draft, item.draft)
     if "description" in changes:
         item.last_edited_by = actor
     if changes:

@@ -1,15 +1,18 @@
-"""From an issue or merge request event to assignments, review requests and mentions."""
+"""From an issue or merge request event to runs: one for an account, whichever triggers the act matches."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 
-from bellpull.catalog.config import EventType
+from bellpull.catalog.config import AUTOMATIC, EventType
+from bellpull.catalog.view import EnabledFlow, PlaceConfig
 from bellpull.clients.gitlab_api import item_path
-from bellpull.domain import User, run_id_for
+from bellpull.domain import Role, User, run_id_for
 from bellpull.services import Services
-from bellpull.surfaces.drops import drop
-from bellpull.surfaces.gitlab.description_mentions import handle_description
+from bellpull.surfaces.drops import Dropped, drop
+from bellpull.surfaces.gitlab import automatic, last_runs
+from bellpull.surfaces.gitlab.description_mentions import described_requests
 from bellpull.surfaces.gitlab.events import EventUser, ItemEvent, PeopleChange
-from bellpull.surfaces.gitlab.flow_triggers import fire
+from bellpull.surfaces.gitlab.mentions import start
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import answering_mentions, member_role
 
@@ -21,12 +24,11 @@ def handle_item(services: Services, event: ItemEvent) -> None:
         for kind, person, occasion in _asked(event)
         if (consumer := config.answering(kind).get(person.username.lower()))
     ]
-    # An account that is both assigned and mentioned is asked once. An assignment needs no reading back.
     mentioned = set(event.added_names).intersection(answering_mentions(config))
-    mentioned -= {consumer.service_account.username for _, consumer, _ in asked}
-    if not (asked or mentioned) or (project_id := event.project.id) is None:
+    unasked = list(automatic.matching(config, event))
+    if not (asked or mentioned or unasked) or (project_id := event.project.id) is None:
         return drop("no_trigger")
-    gitlab, parent = services.gitlab_manager(config), item_path(project_id, event.resource)
+    gitlab = services.gitlab_manager(config)
     user = (
         User(id=event.user.id, username=event.user.username)
         if event.user.id
@@ -34,34 +36,83 @@ def handle_item(services: Services, event: ItemEvent) -> None:
     )
     if user is None:
         return drop("not_a_member")
-    role = member_role(gitlab, config, project_id, user)
+    act = _ItemAct(services, config, event, project_id, user, member_role(gitlab, config, project_id, user))
     for kind, consumer, occasion in asked:
-        account = consumer.service_account
-        request = GitLabRequest(
-            run_id=run_id_for(
-                kind, project_id, event.resource.kind, event.resource.iid, account.id, occasion
-            ),
-            event=kind,
-            user=user,
-            account=account,
-            manager_account=config.settings.manager_account,
-            flow_reference=consumer.flow,
-            project_id=project_id,
-            project_path=event.project.path_with_namespace,
-            parent=parent,
-            resource=event.resource,
-            role=role,
-        )
-        fire(services, request)
-    if mentioned:
-        handle_description(services, config, event, project_id, user, mentioned)
+        # Two flows that share an account were each asked by name.
+        if act.taken.get(consumer.service_account.username) != consumer.flow:
+            act.ask(act.request(kind, consumer, occasion))
+    act.ask_mentioned(mentioned.difference(act.taken))
+    for kind, consumer in unasked:
+        act.start_unasked(kind, consumer)
     return None
+
+
+@dataclass(frozen=True)
+class _ItemAct:
+    """What a human member has done to an item."""
+
+    services: Services
+    config: PlaceConfig
+    event: ItemEvent
+    project_id: int
+    user: User
+    role: int
+    taken: dict[str, str] = field(default_factory=dict)
+    """The flow of each account that has its run."""
+
+    def request(self, kind: EventType, consumer: EnabledFlow, occasion: str) -> GitLabRequest:
+        account, resource = consumer.service_account, self.event.resource
+        return GitLabRequest(
+            run_id=run_id_for(kind, self.project_id, resource.kind, resource.iid, account.id, occasion),
+            event=kind,
+            user=self.user,
+            account=account,
+            manager_account=self.config.settings.manager_account,
+            flow_reference=consumer.flow,
+            project_id=self.project_id,
+            project_path=self.event.project.path_with_namespace,
+            parent=item_path(self.project_id, resource),
+            resource=resource,
+            role=self.role,
+        )
+
+    def ask(self, request: GitLabRequest) -> None:
+        consumer = self.config.consumer(request.flow_reference)
+        if consumer and self.role >= Role.DEVELOPER and not set(consumer.events).isdisjoint(AUTOMATIC):
+            # One push can also request a review, which GitLab tells in an event of its own.
+            last_runs.note(self.services.store, request, self.event.head)
+        start(self.services, self.config, request)
+        self.taken[request.account.username] = request.flow_reference
+
+    def ask_mentioned(self, names: set[str]) -> None:
+        if not names:
+            return
+        try:
+            for request in described_requests(
+                self.services, self.config, self.event, self.project_id, self.user, names
+            ):
+                self.ask(request)
+        except Dropped as dropped:
+            drop(dropped.cause)  # A name in a code block must not hold up another trigger.
+
+    def start_unasked(self, kind: EventType, consumer: EnabledFlow) -> None:
+        request = self.request(kind, consumer, self.event.occasion)
+        if request.account.username in self.taken:
+            return
+        try:
+            # An event that comes again may find the item changed, and must not then try the next trigger.
+            if self.services.store.runs.get(request.run_id) is None:
+                automatic.start_unasked(self.services, self.config, self.event, consumer, request)
+        except Dropped as dropped:
+            drop(dropped.cause)
+        else:
+            self.taken[request.account.username] = consumer.flow
 
 
 def _asked(event: ItemEvent) -> Iterator[tuple[EventType, EventUser, str]]:
     """Who was asked for what, with what tells this occasion from another."""
     item, changes = event.object_attributes, event.changes
-    when = item.actioned_at or item.updated_at
+    when = event.occasion
     is_new = item.action == "open"
     for person in (event.assignees or []) if is_new else _added(changes.assignees):
         yield "assign", person, when

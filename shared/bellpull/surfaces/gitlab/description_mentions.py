@@ -1,6 +1,6 @@
 """From an event that has added names to a description to requests."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_api import item_path
@@ -10,18 +10,18 @@ from bellpull.services import Services
 from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.descriptions import description_run_id, read_description, screen_description
 from bellpull.surfaces.gitlab.events import ItemEvent
-from bellpull.surfaces.gitlab.mentions import flow_for, start
+from bellpull.surfaces.gitlab.mentions import flow_for
 from bellpull.surfaces.gitlab.request import GitLabRequest
 
 
-def handle_description(
+def described_requests(
     services: Services,
     config: PlaceConfig,
     event: ItemEvent,
     project_id: int,
     user: User,
     names: Collection[str],
-) -> None:
+) -> Iterator[GitLabRequest]:
     """The caller has found that the user is a human member."""
     gitlab, is_new = services.gitlab_manager(config), event.object_attributes.action == "open"
     item, source = read_description(gitlab, project_id, event.resource)
@@ -32,7 +32,7 @@ def handle_description(
     for account in accounts:
         if account.username not in names:
             continue
-        request = GitLabRequest(
+        yield GitLabRequest(
             run_id=description_run_id(project_id, event.resource, account.id, user.id),
             event="mention",
             user=user,
@@ -46,4 +46,3 @@ def handle_description(
             parent=item_path(project_id, event.resource),
             resource=event.resource,
         )
-        start(services, config, request)

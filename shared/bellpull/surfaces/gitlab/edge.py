@@ -35,6 +35,7 @@ _UNADDRESSED = (
     r"(?ms)^[ \t]*+(```|~~~|>>>).*?(?:^[ \t]*+\1|\Z)|^[ \t]*+>[^\n]*+|<!--.*?(?:-->|\Z)|`[^`\n]++`|\\@"
 )
 _ITEMS = ("issue", "work_item", "merge_request")
+_ACTS = frozenset({"added_names", "added_labels", "became_ready", "was_pushed"})
 _FINAL_STATUSES = ("success", "failed", "canceled", "skipped")
 
 # Large or secret, at any depth. A webhook is only a hint, so what is needed is read back from GitLab.
@@ -66,6 +67,8 @@ def decide(headers: Mapping[str, str], body: bytes) -> Decision:
     payload = parse(body)
     if payload.get("object_kind") in _ITEMS and (names := _added_names(payload)):
         payload = {**payload, "added_names": names}
+    if payload.get("object_kind") in _ITEMS:
+        payload = {**payload, **_automatic_acts(payload)}
     if not is_relevant(payload):
         return Decision()
     return Decision(queue_message(headers, payload), may_be_stop(payload))
@@ -139,6 +142,28 @@ def _may_assign_someone(payload: Payload) -> bool:
     return action in ("open", "update") and bool(holder.get("assignees") or holder.get("reviewers"))
 
 
+def _automatic_acts(payload: Payload) -> dict[str, Any]:
+    """What has happened that a flow may have opted into. Drafts and closed items start nothing."""
+    item, changes = section(payload, "object_attributes"), section(payload, "changes")
+    is_new, is_draft = item.get("action") == "open", item.get("draft") or item.get("work_in_progress")
+    if item.get("action") not in ("open", "update") or item.get("state") != "opened" or is_draft:
+        return {}
+    # Labels that are set at creation stand at the top of the payload.
+    labels = {"current": payload.get("labels")} if is_new else section(changes, "labels")
+    acts = {
+        "became_ready": payload["object_kind"] == "merge_request"
+        and (is_new or section(changes, "draft").get("previous") is True),
+        "was_pushed": bool(item.get("oldrev")),
+        "added_labels": sorted(_titles(labels.get("current")) - _titles(labels.get("previous"))),
+    }
+    return {name: act for name, act in acts.items() if act}
+
+
+def _titles(labels: object) -> set[str]:
+    listed = labels if isinstance(labels, list) else []
+    return {str(label.get("title")) for label in listed if isinstance(label, dict)}
+
+
 def _added_names(payload: Payload) -> list[str]:
     """The `@names` that are new in a description, since its text before an edit cannot be read back.
 
@@ -169,7 +194,7 @@ def _names(text: str) -> set[str]:
 
 _RELEVANCE: dict[str, Callable[[Payload], bool]] = {
     "note": _may_mention_someone,
-    **dict.fromkeys(_ITEMS, lambda payload: "added_names" in payload or _may_assign_someone(payload)),
+    **dict.fromkeys(_ITEMS, lambda payload: not _ACTS.isdisjoint(payload) or _may_assign_someone(payload)),
     "pipeline": _fails_or_ends_a_run,
     "project_create": lambda _: True,
 }

@@ -84,10 +84,15 @@ class _Changes(Record):
     total_time_spent: Any = None
 
 
+class _LastCommit(Record):
+    id: str
+
+
 class _ItemAttributes(_Numbered):
     action: str
     updated_at: str
     actioned_at: str | None = None
+    last_commit: _LastCommit | None = None
 
 
 class ItemEvent(Record):
@@ -103,6 +108,20 @@ class ItemEvent(Record):
     reviewers: list[EventUser] | None = None
     added_names: tuple[str, ...] = ()
     """Not GitLab's: the edge's list of the `@names` that are new in the description."""
+    # These are the edge's too.
+    added_labels: tuple[str, ...] = ()
+    became_ready: bool = False
+    was_pushed: bool = False
+
+    @property
+    def occasion(self) -> str:
+        """What tells this act from another of its kind."""
+        return self.object_attributes.actioned_at or self.object_attributes.updated_at
+
+    @property
+    def head(self) -> str | None:
+        commit = self.object_attributes.last_commit
+        return commit.id if commit else None
 
     @property
     def resource(self) -> Resource:

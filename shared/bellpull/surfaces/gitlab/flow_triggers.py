@@ -1,12 +1,14 @@
 """Starting a flow through its trigger row, and repairing a row that is missing."""
 
 from bellpull.batches import Message
+from bellpull.catalog.flows import OPT_IN
 from bellpull.catalog.triggers import create_lazily
 from bellpull.errors import Refused
 from bellpull.identity.membership import grant_membership
 from bellpull.services import Services
 from bellpull.surfaces.drops import Dropped, drop
 from bellpull.surfaces.gitlab.note_adapter import GitLabNoteAdapter
+from bellpull.surfaces.gitlab.push_adapter import GitLabPushAdapter
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import screen_repair
 from bellpull.telemetry import about_run, count, log_fault
@@ -15,8 +17,9 @@ from bellpull.telemetry import about_run, count, log_fault
 def fire(services: Services, request: GitLabRequest) -> None:
     """The caller has found that the flow is enabled with this account and answers this event."""
     if services.store.triggers.exists(request.project_id, request.account.id, request.event):
-        GitLabNoteAdapter(services).trigger(request)
-    elif request.event == "pipeline_hooks":
+        adapter = GitLabPushAdapter if request.event == "merge_request_push" else GitLabNoteAdapter
+        adapter(services).trigger(request)
+    elif request.event in OPT_IN:
         drop("no_trigger")
     else:
         services.trigger_queue.send({"kind": "lazy", "request": request.model_dump(mode="json")})

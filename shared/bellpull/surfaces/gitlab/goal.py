@@ -20,11 +20,18 @@ from bellpull.surfaces.policy import (
 )
 from bellpull.trigger import FlowError, Reason
 
+NOTHING_NEW = "NOTHING NEW"
 _ASKED = {
     "assign": "{user} assigned this {kind} to you. Do what it asks for.",
     "assign_reviewer": "{user} asked you to review this {kind}.",
     "pipeline_hooks": "A pipeline of this {kind} failed. Find out why, and fix it if you can.",
+    "merge_request_ready": "{user} has made this {kind} ready for review. Do your job on it.",
+    "merge_request_push": "{user} has pushed new commits to this {kind}. Do your job on it. Nobody is "
+    f"waiting for an answer: if you have nothing new to say, answer only {NOTHING_NEW}, and none is posted.",
+    "label": "{user} gave this {kind} the label `{label}`, which calls you to it. Do your job on it. "
+    "If it asks for something, do that.",
 }
+_OWN_FAILURE = "It ran for a commit that an agent made. Mend the cause, and do not weaken the checks."
 
 
 def goal_for(
@@ -37,9 +44,9 @@ def goal_for(
         asked = (
             request_in_description(gitlab, request, subject)
             if request.event == "mention"
-            else _ASKED[request.event].format(user=request.user.username, kind=kind)
+            else _ASKED[request.event].format(user=request.user.username, kind=kind, label=request.label)
         )
-        return compose(asked, about, []), False
+        return compose(f"{asked} {_OWN_FAILURE}" if request.repair else asked, about, []), False
     discussion = request.discussion or gitlab.discussion(request.parent, request.discussion_id or "")
     notes = discussion.notes if discussion else []
     if (note := next((note for note in notes if note.id == request.note_id), None)) is None:

@@ -30,7 +30,7 @@ def handle_note(services: Services, event: NoteEvent) -> None:
         editor = event.object_attributes.updated_by_id
         mention = screen_edit(gitlab, config, event.project_id, editor, discussion, note, mention)
     if mention.is_stop:
-        return stop_thread(services, mention.accounts, event.project_id, parent, discussion.id, note)
+        return stop_thread(services, config, mention.accounts, event.project_id, parent, discussion.id, note)
     if mention.is_run_pipeline:
         return run_pipeline(services, event, mention.accounts[0], parent, discussion.id, note)
     for account in mention.accounts:

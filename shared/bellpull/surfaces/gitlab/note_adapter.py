@@ -48,7 +48,7 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
     def on_request_received(self, request: GitLabRequest) -> Receipt:
         context = self.build_callback_context(request, {})
         discussion_id, note_id = self._post_once(
-            context, "progress", rendering.status(wording.RECEIVED, request.run_id)
+            context, "progress", rendering.status(rendering.received(request), request.run_id)
         )
         return {"discussion_id": discussion_id, "progress_note_id": note_id}
 
@@ -83,6 +83,7 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
             confidential=is_internal,
             readers="members" if is_internal else "project",
         )
+        bundle = bundle.model_copy(update={"unasked": request.is_unasked})
         if subject.item is None or request.note_id is None:
             return bundle
         url = f"{subject.item.web_url}#note_{request.note_id}"

@@ -2,7 +2,9 @@
 
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_api import GitLab, item_path
-from bellpull.clients.gitlab_models import Pipeline
+from bellpull.clients.gitlab_models import Commit, Pipeline
+from bellpull.catalog.flows import FIX_PIPELINE
+from bellpull.surfaces.gitlab import repairs
 from bellpull.constants import WORKSPACE_NAME
 from bellpull.domain import COMMIT_TRAILER, Resource, run_id_for
 from bellpull.services import Services
@@ -30,16 +32,23 @@ def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> N
     pipeline = gitlab.pipeline(project_id, event.object_attributes.id)
     if pipeline is None or pipeline.status != "failed" or pipeline.user is None:
         return drop("pipeline_not_failed")
-    role = member_role(gitlab, config, project_id, pipeline.user)
-    if _is_own_commit(gitlab, config, project_id, pipeline.sha):
+    repairer = next((each for each in consumers.values() if each.flow == FIX_PIPELINE), None)
+    may_repair = repairer is not None and config.run_pipelines
+    if pipeline.user.id in config.settings.account_ids.values() and not may_repair:
+        return drop("own_account")
+    commit = _tested_commit(gitlab, project_id, pipeline.sha)
+    maker = repairs.run_that_made(services, project_id, commit) if commit and may_repair else None
+    user = maker.launched.user if maker else pipeline.user
+    role = member_role(gitlab, config, project_id, user)
+    if commit and not maker and _is_own_commit(gitlab, config, commit):
         return drop("own_commit")  # Or each fix that fails would ask for another.
     if (resource := _merge_request(gitlab, event, project_id, pipeline)) is None:
         return drop("no_merge_request")
-    consumer = next(iter(consumers.values()))
+    consumer = repairer if maker and repairer else next(iter(consumers.values()))
     request = GitLabRequest(
         run_id=run_id_for("pipeline", project_id, pipeline.id),
         event="pipeline_hooks",
-        user=pipeline.user,
+        user=user,
         account=consumer.service_account,
         manager_account=config.settings.manager_account,
         flow_reference=consumer.flow,
@@ -50,17 +59,21 @@ def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> N
         pipeline_id=pipeline.id,
         role=role,
     )
+    if maker:
+        return repairs.repair(services, request, maker, gitlab.item(project_id, resource), pipeline)
     return fire(services, request)
 
 
-def _is_own_commit(gitlab: GitLab, config: PlaceConfig, project_id: int, sha: str) -> bool:
+def _tested_commit(gitlab: GitLab, project_id: int, sha: str) -> Commit | None:
     commit = gitlab.commit_named(project_id, sha)
-    if commit and f"\n{COMMIT_TRAILER}: " in commit.message:
-        return True  # Its subject is the agent's, and can read like that of a merged results pipeline.
-    if commit and len(commit.parent_ids) == 2 and commit.message.startswith("Merge branch"):
-        commit = gitlab.commit_named(project_id, commit.parent_ids[1])  # A merged results pipeline.
-    if commit is None:
-        return False
+    if commit is None or f"\n{COMMIT_TRAILER}: " in commit.message:
+        return commit  # Its subject is the agent's, and can read like that of a merged results pipeline.
+    if len(commit.parent_ids) == 2 and commit.message.startswith("Merge branch"):
+        return gitlab.commit_named(project_id, commit.parent_ids[1])  # A merged results pipeline.
+    return commit
+
+
+def _is_own_commit(gitlab: GitLab, config: PlaceConfig, commit: Commit) -> bool:
     # A commit names its committer by display name, and not by account.
     profiles = (cached_profile(gitlab, number) for number in config.settings.account_ids.values())
     return f"\n{COMMIT_TRAILER}: " in commit.message or any(

@@ -4,9 +4,19 @@ from bellpull.errors import FlowError
 from bellpull.markdown import code_span, fenced, neutralise
 from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Run
-from bellpull.surfaces.wording import WORKING, spent, words_for
+from bellpull.surfaces.gitlab.request import GitLabRequest
+from bellpull.surfaces.wording import RECEIVED, WORKING, spent, words_for
 
 _MAX_PROGRESS_CHARACTERS = 300
+
+
+def received(request: GitLabRequest) -> str:
+    """Where nobody asked, it says why the account has turned up."""
+    if request.repair:
+        return "⏳ The pipeline of my own commit has failed. I am working on that."
+    if request.label:
+        return f"⏳ I am working on this, since it has the label {code_span(request.label)}."
+    return "⏳ I am working on this, since it is ready for review." if request.is_unasked else RECEIVED
 
 
 def status(sentence: str, run_id: str, run: Run | None = None) -> str:

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from bellpull.catalog.config import EventType
+from bellpull.catalog.config import AUTOMATIC, EventType
 from bellpull.clients.gitlab_models import Discussion
 from bellpull.domain import Resource, ServiceAccount, User
 from bellpull.trigger import CallbackContext, Request
@@ -24,9 +24,18 @@ class GitLabRequest(Request):
     note_digest: str | None = None
     """Of the note's text, if it was read before anybody had touched it."""
     pipeline_id: int | None = None
+    repair: int = 0
+    """Which repair in a row this is, of a pipeline that Bellpull's own commit has failed."""
+    label: str | None = None
+    head: str | None = None
+    """The commit that a push has brought."""
     # What screening has just read. It is not stored, so a resumed request reads it afresh.
     role: int | None = Field(default=None, exclude=True)
     discussion: Discussion | None = Field(default=None, exclude=True)
+
+    @property
+    def is_unasked(self) -> bool:
+        return self.event in AUTOMATIC or self.repair > 0
 
 
 class ThreadContext(CallbackContext):

@@ -2,19 +2,26 @@
 
 from collections.abc import Sequence
 
+from bellpull.catalog.view import PlaceConfig
+from bellpull.surfaces.gitlab.pushes import call_off
 from bellpull.clients.gitlab_models import Note
 from bellpull.domain import User, run_id_for
 from bellpull.services import Services
 from bellpull.surfaces.gitlab.request import ThreadContext
-from bellpull.surfaces.gitlab.thread import NoteThread, thread_key
+from bellpull.surfaces.gitlab.thread import NoteThread, quiet_key, thread_key
 from bellpull.surfaces.replies import reply_once
 from bellpull.surfaces.wording import STOP_WORDING
 from bellpull.trigger import stop_in_thread
 
 
 def stop_thread(
-    services: Services, accounts: Sequence[User], project_id: int, parent: str, discussion_id: str, note: Note
+    services: Services, config: PlaceConfig, accounts: Sequence[User], project_id: int, parent: str, discussion_id: str, note: Note
 ) -> None:
+    # What a push starts has no thread, so a stop in any thread of the merge request reaches it.
+    pushed_to = config.answering("merge_request_push")
+    quiet = [quiet_key(parent, account.id) for account in accounts if account.username in pushed_to]
+    for key in quiet:
+        call_off(services, key, note)
     act_id = run_id_for("stop", project_id, note.id)
     result = stop_in_thread(
         services,
@@ -23,6 +30,7 @@ def stop_thread(
         note.author,
         note.id,
         [account.id for account in accounts],
+        quiet,
     )
     if result.verdict == "stopping":
         return  # The run's own note will say so.

@@ -15,6 +15,11 @@ def thread_key(project_id: int, discussion_id: str) -> str:
     return f"gitlab:{project_id}:{discussion_id}"
 
 
+def quiet_key(parent: str, account_id: int) -> str:
+    """For the runs that pushes start. They show in no thread until they have something to say."""
+    return f"gitlab:{parent}:{account_id}"
+
+
 def notes_in(gitlab: GitLab, parent: str, discussion_id: str | None) -> Iterator[tuple[Discussion, Note]]:
     """The notes of one discussion, or with no id, of all."""
     discussions = [gitlab.discussion(parent, discussion_id)] if discussion_id else gitlab.discussions(parent)
