@@ -59,7 +59,13 @@ groups:
         pinned_version_prefix: 2
       code_review/v1:
         service_account: bellpull-reviewer
-        triggers: {mention: false}
+        # It also reviews by itself: when a merge request is ready, after pushes, and for a label.
+        triggers: {mention: false, merge_request_ready: true, merge_request_push: true, label: true}
+        labels: [needs review]
+        exclude:
+          paths: [docs/, "*.lock"]
+          target_branches: [release/*]
+          authors: [renovate*]
       release_notes:
         service_account: bellpull-writer
     environment:

@@ -22,7 +22,8 @@ def started(driver):
 
 
 def test_every_registered_adapter_has_a_driver(helpdesk_example, chatroom_example):
-    assert ADAPTERS.keys() == DRIVERS.keys()
+    """A push is no request, and gets no acknowledgement. `tests/gitlab/test_pushes.py` has its contract."""
+    assert ADAPTERS.keys() - {"gitlab_push"} == DRIVERS.keys()
 
 
 @with_deliveries

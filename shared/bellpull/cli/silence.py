@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from bellpull.catalog.view import PlaceConfig
 from bellpull.cli.stack import Stack
+from bellpull.cli.unasked import explain_unasked
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.domain import Project, Resource
 from bellpull.errors import BellpullError
@@ -50,11 +51,21 @@ def trace_note(stack: Stack, url: str) -> Run | str:
         kind: Literal["issue", "merge_request"] = (
             "merge_request" if item_page["kind"] == "merge_requests" else "issue"
         )
-        return _trace_description(
-            stack, gitlab, place, project.id, Resource(kind=kind, iid=int(item_page["iid"]))
-        )
+        return _trace_item(stack, gitlab, place, project.id, Resource(kind=kind, iid=int(item_page["iid"])))
     except Dropped as dropped:
         return str(dropped)
+
+
+def _trace_item(
+    stack: Stack, gitlab: GitLab, config: PlaceConfig, project_id: int, resource: Resource
+) -> Run | str:
+    try:
+        traced = _trace_description(stack, gitlab, config, project_id, resource)
+    except Dropped as dropped:
+        traced = str(dropped)
+    if isinstance(traced, Run):
+        return traced
+    return " ".join([traced, *explain_unasked(stack.store, gitlab, config, project_id, resource)])
 
 
 def _trace_description(

@@ -3,7 +3,8 @@
 from bellpull.surfaces.command import CommandAdapter
 from bellpull.surfaces.gitlab.assistant_adapter import GitLabAssistantAdapter
 from bellpull.surfaces.gitlab.note_adapter import GitLabNoteAdapter
+from bellpull.surfaces.gitlab.push_adapter import GitLabPushAdapter
 from bellpull.surfaces.slack.adapter import SlackAdapter
 from bellpull.surfaces.webhook.adapter import WebhookAdapter
 
-__all__ = ["CommandAdapter", "GitLabAssistantAdapter", "GitLabNoteAdapter", "SlackAdapter", "WebhookAdapter"]
+__all__ = ["CommandAdapter", "GitLabAssistantAdapter", "GitLabNoteAdapter", "GitLabPushAdapter", "SlackAdapter", "WebhookAdapter"]

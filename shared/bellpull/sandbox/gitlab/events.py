@@ -1,5 +1,7 @@
 """Webhook payloads, and which hooks receive each."""
 
+import zlib
+
 from . import permissions, views
 from .git import NO_COMMIT
 from .instance import Instance
@@ -45,7 +47,8 @@ def reviewers(item: Item, people: list[User] | None = None, *, asked: User | Non
 
 
 def labels(titles: list[str]) -> list[Json]:
-    return [{"title": title, "type": "ProjectLabel"} for title in titles]
+    plain = {"color": "#6699cc", "template": False, "description": None, "type": "ProjectLabel", "group_id": None}
+    return [{"id": zlib.crc32(title.encode()), "title": title} | plain for title in titles]
 
 
 def note_saved(gitlab: Instance, target: Noteable, note: Note, action: str) -> None:
@@ -85,7 +88,7 @@ def item_changed(
     if isinstance(item, MergeRequest):
         # Two acts never share a time, even on a clock that a test has stopped.
         item.actioned_at = max(gitlab.clock(), item.actioned_at + 0.002)
-        attributes["actioned_at"] = timestamp(item.actioned_at)
+        attributes |= {"actioned_at": timestamp(item.actioned_at), "system": False}
         kind, event_type, event = "merge_request", "merge_request", "Merge Request Hook"
     elif item.confidential:
         kind, event_type, event = "issue", "confidential_issue", "Confidential Issue Hook"

@@ -11,6 +11,7 @@ from bellpull.reading.threads import note_passage, shown_notes, thread_command
 from bellpull.surfaces.gitlab.authorship import DELETED, authors_text
 from bellpull.surfaces.gitlab.descriptions import request_in_description
 from bellpull.surfaces.gitlab.request import GitLabRequest
+from bellpull.surfaces.gitlab.silence import NOTHING_NEW
 from bellpull.surfaces.gitlab.thread import marker
 from bellpull.surfaces.policy import (
     Passage,
@@ -20,7 +21,6 @@ from bellpull.surfaces.policy import (
 )
 from bellpull.trigger import FlowError, Reason
 
-NOTHING_NEW = "NOTHING NEW"
 _ASKED = {
     "assign": "{user} assigned this {kind} to you. Do what it asks for.",
     "assign_reviewer": "{user} asked you to review this {kind}.",

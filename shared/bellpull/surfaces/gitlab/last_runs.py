@@ -16,6 +16,10 @@ class Latest:
     def has_failed(self) -> bool:
         return self.run.outcome is not None and self.run.outcome.reason is not None
 
+    @property
+    def reviewed(self) -> str | None:
+        return None if self.has_failed else self.run.head_sha
+
     def has_seen(self, head: str | None) -> bool:
         """A job clones the newest head, which may be later than the one that its run was started for."""
         return head is not None and head == (self.run.head_sha or self.started_for)

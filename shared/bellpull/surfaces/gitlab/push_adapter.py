@@ -28,7 +28,7 @@ class GitLabPushAdapter(GitLabNoteAdapter):
 
     def deliver_result(self, callback_context: ThreadContext, message: str) -> None:
         run = self.services.store.runs.get(callback_context.run_id)
-        if run and has_news(self.services, run):
+        if run and has_news(self.services.store, run):
             super().deliver_result(callback_context, f"{_heading(run)}\n\n{message}")
 
     def on_flow_failed(

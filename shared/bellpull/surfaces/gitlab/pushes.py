@@ -67,8 +67,7 @@ def _take_up(services: Services, request: GitLabRequest, pushed_at: float) -> No
     if (due := _due(services, config, request, item, pushed_at)) is None:
         return None
     screen_role(due.user, role := gitlab.role(due.project_id, due.user.id))
-    since = last.run.head_sha if last and not last.has_failed else None
-    screen_paths(gitlab, consumer, due.project_id, item, since)
+    screen_paths(gitlab, consumer, due.project_id, item, last.reviewed if last else None)
     last_runs.note(services.store, due, item.sha)
     return fire(services, due.model_copy(update={"role": role}))
 

@@ -1,0 +1,53 @@
+"""Why a flow that starts by itself has said nothing on an issue or merge request."""
+
+from collections.abc import Iterator
+
+from bellpull.catalog.config import AUTOMATIC
+from bellpull.catalog.view import EnabledFlow, PlaceConfig
+from bellpull.clients.gitlab_api import GitLab, item_path
+from bellpull.domain import Resource
+from bellpull.store.store import Store
+from bellpull.surfaces.drops import Dropped
+from bellpull.surfaces.gitlab import last_runs
+from bellpull.surfaces.gitlab.silence import has_news
+from bellpull.surfaces.gitlab.unasked_screening import screen_item, screen_paths, suits
+
+_OTHERWISE = (
+    "Nothing excludes it now. Only what a Developer does starts it, never a bot. A push waits a minute, "
+    "and for the run before it, and `stop` calls it off."
+)
+
+
+def explain_unasked(
+    store: Store, gitlab: GitLab, config: PlaceConfig, project_id: int, resource: Resource
+) -> Iterator[str]:
+    possible = AUTOMATIC if resource.kind == "merge_request" else ("label",)
+    for consumer in config.consumers():
+        events = [event for event in consumer.events if event in possible]
+        if not events or not suits(consumer, resource):
+            continue
+        yield f"{consumer.flow} starts by itself on {', '.join(events)}."
+        account = consumer.service_account
+        if not all(store.triggers.exists(project_id, account.id, event) for event in events):
+            yield "That needs `bellpull sync`."
+            continue
+        try:
+            yield _state(store, gitlab, consumer, project_id, resource, has_only_labels=events == ["label"])
+        except Dropped as dropped:
+            yield str(dropped)
+
+
+def _state(
+    store: Store, gitlab: GitLab, consumer: EnabledFlow, project_id: int, resource: Resource, *, has_only_labels: bool
+) -> str:
+    item = screen_item(consumer, gitlab.item(project_id, resource))
+    last = last_runs.find(store, item_path(project_id, resource), consumer.flow)
+    if last and (item.sha is None or last.has_seen(item.sha)):
+        run = last.run
+        is_silent = run.launch and run.launch.quiet and run.status == "finished" and not has_news(store, run)
+        outcome = "found nothing new, and so left no comment" if is_silent else f"has the status {run.status}"
+        return f"Its run {run.id} {outcome}."
+    if has_only_labels and {*map(str.casefold, item.labels)}.isdisjoint(map(str.casefold, consumer.labels)):
+        return f"It has none of the labels {', '.join(consumer.labels)}."
+    screen_paths(gitlab, consumer, project_id, item, last.reviewed if last else None)
+    return _OTHERWISE

@@ -1,0 +1,19 @@
+"""Whether a run that a push started has anything to say."""
+
+from bellpull.store.records import Run
+from bellpull.store.store import Store
+
+NOTHING_NEW = "NOTHING NEW"
+
+
+def has_news(store: Store, run: Run) -> bool:
+    """An answer with no findings file may hold findings in prose, so the agent has to disown it."""
+    if run.publication and run.publication.note:
+        return True
+    if handed_in := store.review_of(run):
+        if run.review is None or run.review.has_news:
+            return True
+        if handed_in.has_findings_file:
+            return False
+    final = store.final_checkpoints.get(run.id)
+    return final is None or final.text.strip(" \r\n.*_`\"").upper() != NOTHING_NEW
