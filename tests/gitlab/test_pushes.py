@@ -147,7 +147,9 @@ def test_a_push_is_dropped_if_it_is_no_longer_ready_after_the_pause(world, chang
 def test_a_pusher_who_has_lost_the_role_gets_no_refusal(world):
     push(world, username="contractor")
     world.pump()
-    world.api("owner").http_put(f"{SHOP}/members/{world.user_id('contractor')}", post_data={"access_level": 20})
+    world.api("owner").http_put(
+        f"{SHOP}/members/{world.user_id('contractor')}", post_data={"access_level": 20}
+    )
     world.drain()
     assert runs(world) == posts(world) == []
 
@@ -172,7 +174,9 @@ def test_a_run_with_nothing_new_writes_no_note_at_all(world):
     job.finish("Nothing new.")
     world.drain()
     assert "answer only NOTHING NEW" in job.brief["goal"]
-    assert [call.path for call in world.gitlab.calls if call.method != "GET" and "merge_requests" in call.path] == []
+    assert [
+        call.path for call in world.gitlab.calls if call.method != "GET" and "merge_requests" in call.path
+    ] == []
     assert posts(world) == [] and runs(world)[0].closed_at
     assert "found nothing new, and so left no comment" in explanation(world)
 

@@ -41,7 +41,9 @@ def test_it_repairs_twice_for_the_person_who_asked_gives_up_once_and_starts_afre
     assert [run.request.get("repair") for run in runs(world)] == [0, 1, 2, 0, 1]
 
 
-@pytest.mark.parametrize("config", [FIXING, REPAIRING.replace("pipeline_hooks: true", "")], ids=["ci", "flow"])
+@pytest.mark.parametrize(
+    "config", [FIXING, REPAIRING.replace("pipeline_hooks: true", "")], ids=["ci", "flow"]
+)
 def test_it_needs_both_settings(world, config):
     work(world, config)
     fail_both(world)
@@ -57,7 +59,9 @@ def test_a_copied_trailer_borrows_nobodys_rights(world):
 
 def test_a_commit_that_is_no_longer_the_head_is_not_repaired(world):
     work(world)
-    world.gitlab.add_pipeline("acme/web/shop", "discounts", username="bellpull-developer", status="failed", jobs={})
+    world.gitlab.add_pipeline(
+        "acme/web/shop", "discounts", username="bellpull-developer", status="failed", jobs={}
+    )
     push(world)
     world.pump()
     assert len(runs(world)) == 1
@@ -65,6 +69,8 @@ def test_a_commit_that_is_no_longer_the_head_is_not_repaired(world):
 
 def test_nothing_is_repaired_for_somebody_who_has_lost_the_role(world):
     work(world)
-    world.api("owner").http_put(f"{SHOP}/members/{world.user_id('contractor')}", post_data={"access_level": 20})
+    world.api("owner").http_put(
+        f"{SHOP}/members/{world.user_id('contractor')}", post_data={"access_level": 20}
+    )
     fail_both(world)
     assert len(runs(world)) == 1

@@ -38,7 +38,13 @@ def explain_unasked(
 
 
 def _state(
-    store: Store, gitlab: GitLab, consumer: EnabledFlow, project_id: int, resource: Resource, *, has_only_labels: bool
+    store: Store,
+    gitlab: GitLab,
+    consumer: EnabledFlow,
+    project_id: int,
+    resource: Resource,
+    *,
+    has_only_labels: bool,
 ) -> str:
     item = screen_item(consumer, gitlab.item(project_id, resource))
     last = last_runs.find(store, item_path(project_id, resource), consumer.flow)

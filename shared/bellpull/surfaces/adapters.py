@@ -7,4 +7,11 @@ from bellpull.surfaces.gitlab.push_adapter import GitLabPushAdapter
 from bellpull.surfaces.slack.adapter import SlackAdapter
 from bellpull.surfaces.webhook.adapter import WebhookAdapter
 
-__all__ = ["CommandAdapter", "GitLabAssistantAdapter", "GitLabNoteAdapter", "GitLabPushAdapter", "SlackAdapter", "WebhookAdapter"]
+__all__ = [
+    "CommandAdapter",
+    "GitLabAssistantAdapter",
+    "GitLabNoteAdapter",
+    "GitLabPushAdapter",
+    "SlackAdapter",
+    "WebhookAdapter",
+]

@@ -8,8 +8,9 @@ from bellpull.trigger.adapter import Adapter
 from bellpull.trigger.attachments import Attachment, safe_file_name
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.hooks import CallbackContext, Callbacks, Receipt, Request
+from bellpull.trigger.limits import is_busy
 from bellpull.trigger.results import result_of
-from bellpull.trigger.stop import stop_in_thread, stop_one, stop_run
+from bellpull.trigger.stop import honour_marks, stop_in_thread, stop_one, stop_run
 from bellpull.trigger.turns import earlier_runs
 from bellpull.trigger.waking import check_on_run
 
@@ -41,6 +42,8 @@ __all__ = [
     "check_on_run",
     "earlier_runs",
     "from_environment",
+    "honour_marks",
+    "is_busy",
     "result_of",
     "run_id_for",
     "safe_file_name",

@@ -47,7 +47,13 @@ def reviewers(item: Item, people: list[User] | None = None, *, asked: User | Non
 
 
 def labels(titles: list[str]) -> list[Json]:
-    plain = {"color": "#6699cc", "template": False, "description": None, "type": "ProjectLabel", "group_id": None}
+    plain = {
+        "color": "#6699cc",
+        "template": False,
+        "description": None,
+        "type": "ProjectLabel",
+        "group_id": None,
+    }
     return [{"id": zlib.crc32(title.encode()), "title": title} | plain for title in titles]
 
 

@@ -42,7 +42,7 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
     def origin(self, request: GitLabRequest) -> Origin:
         return Origin(user=request.user, project_id=request.project_id, service_account_id=request.account.id)
 
-    def position_in_thread(self, request: GitLabRequest) -> int:
+    def position_in_thread(self, request: GitLabRequest) -> int | None:
         return request.note_id or 0  # A request that is no note opens its own thread.
 
     def on_request_received(self, request: GitLabRequest) -> Receipt:

@@ -1,14 +1,14 @@
 """What the end of a pipeline means: the end of a run, or a request to fix it."""
 
+from bellpull.catalog.flows import FIX_PIPELINE
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_api import GitLab, item_path
 from bellpull.clients.gitlab_models import Commit, Pipeline
-from bellpull.catalog.flows import FIX_PIPELINE
-from bellpull.surfaces.gitlab import repairs
 from bellpull.constants import WORKSPACE_NAME
 from bellpull.domain import COMMIT_TRAILER, Resource, run_id_for
 from bellpull.services import Services
 from bellpull.surfaces.drops import drop
+from bellpull.surfaces.gitlab import repairs
 from bellpull.surfaces.gitlab.events import PipelineEvent
 from bellpull.surfaces.gitlab.flow_triggers import fire
 from bellpull.surfaces.gitlab.request import GitLabRequest

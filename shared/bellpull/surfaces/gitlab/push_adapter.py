@@ -40,7 +40,9 @@ class GitLabPushAdapter(GitLabNoteAdapter):
         if run is None or self._is_known_limit(run):
             return
         detail = f"{error.detail} A push had started it, at {_head(run)}."
-        super().on_flow_failed(callback_context, FlowError(error.reason, detail, wording=error.wording), workflow)
+        super().on_flow_failed(
+            callback_context, FlowError(error.reason, detail, wording=error.wording), workflow
+        )
 
     def _is_known_limit(self, run: Run) -> bool:
         """Whether the push before met the very same limit. One that stops a working run is always told."""

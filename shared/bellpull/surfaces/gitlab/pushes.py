@@ -20,8 +20,7 @@ from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import still_enabled
 from bellpull.surfaces.gitlab.thread import quiet_key
 from bellpull.surfaces.gitlab.unasked_screening import screen_item, screen_paths, screen_role
-from bellpull.trigger.limits import is_busy
-from bellpull.trigger.stop import honour_marks
+from bellpull.trigger import honour_marks, is_busy
 
 PAUSE_SECONDS = 60
 LONGEST_BURST_SECONDS = 600
@@ -95,7 +94,9 @@ def _due(
 def _screen_stops(services: Services, request: GitLabRequest, pushed_at: float) -> None:
     stops = services.store.threads.get(quiet_key(request.parent, request.account.id)).stops
     try:
-        honour_marks(services, stops, _position(pushed_at), Origin(user=request.user, project_id=request.project_id))
+        honour_marks(
+            services, stops, _position(pushed_at), Origin(user=request.user, project_id=request.project_id)
+        )
     except FlowError as stopped:
         raise Dropped("stopped", stopped.detail) from stopped
 
@@ -108,6 +109,8 @@ def _key(request: GitLabRequest, head: str | None) -> str:
     return f"gitlab:{request.parent}:{head}"
 
 
-def _look_again(services: Services, request: GitLabRequest, pushed_at: float, delay: int = PAUSE_SECONDS) -> None:
+def _look_again(
+    services: Services, request: GitLabRequest, pushed_at: float, delay: int = PAUSE_SECONDS
+) -> None:
     message = {"kind": "push", "request": request.model_dump(mode="json"), "pushed_at": pushed_at}
     services.trigger_queue.send(message, delay=delay)

@@ -31,10 +31,17 @@ def run_that_made(services: Services, project_id: int, commit: Commit) -> Run | 
     return run if run.publication and run.publication.commit == commit.id else None
 
 
-def repair(services: Services, request: GitLabRequest, maker: Run, item: Item | None, pipeline: Pipeline) -> None:
+def repair(
+    services: Services, request: GitLabRequest, maker: Run, item: Item | None, pipeline: Pipeline
+) -> None:
     """`request` is in the name of the person for whom `maker` ran."""
     screen_role(request.user, request.role or 0)
-    if item is None or item.state != "opened" or not maker.publication or item.sha != maker.publication.commit:
+    if (
+        item is None
+        or item.state != "opened"
+        or not maker.publication
+        or item.sha != maker.publication.commit
+    ):
         return drop("pipeline_outdated")
     # By the commit, since it can fail a branch pipeline, a merge request pipeline, and their retries.
     run_id = run_id_for("repair", maker.id)

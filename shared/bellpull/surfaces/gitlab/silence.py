@@ -16,4 +16,4 @@ def has_news(store: Store, run: Run) -> bool:
         if handed_in.has_findings_file:
             return False
     final = store.final_checkpoints.get(run.id)
-    return final is None or final.text.strip(" \r\n.*_`\"").upper() != NOTHING_NEW
+    return final is None or final.text.strip(' \r\n.*_`"').upper() != NOTHING_NEW

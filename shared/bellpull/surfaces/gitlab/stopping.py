@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from bellpull.catalog.view import PlaceConfig
-from bellpull.surfaces.gitlab.pushes import call_off
 from bellpull.clients.gitlab_models import Note
 from bellpull.domain import User, run_id_for
 from bellpull.services import Services
+from bellpull.surfaces.gitlab.pushes import call_off
 from bellpull.surfaces.gitlab.request import ThreadContext
 from bellpull.surfaces.gitlab.thread import NoteThread, quiet_key, thread_key
 from bellpull.surfaces.replies import reply_once
@@ -15,7 +15,13 @@ from bellpull.trigger import stop_in_thread
 
 
 def stop_thread(
-    services: Services, config: PlaceConfig, accounts: Sequence[User], project_id: int, parent: str, discussion_id: str, note: Note
+    services: Services,
+    config: PlaceConfig,
+    accounts: Sequence[User],
+    project_id: int,
+    parent: str,
+    discussion_id: str,
+    note: Note,
 ) -> None:
     # What a push starts has no thread, so a stop in any thread of the merge request reaches it.
     pushed_to = config.answering("merge_request_push")

@@ -49,8 +49,13 @@ def screen_paths(
     whole = changed_files(gitlab, project_id, item.iid)
     if whole.are_all and whole.files and all(map(is_excluded, whole.files)):
         raise Dropped("excluded", "Every file that it changes is under `exclude.paths`.")
-    path = f"/projects/{project_id}/repository/compare"
-    compared = gitlab.find(path, to=item.sha, straight="true", **{"from": since}) if since else None
-    if compared and not compared.get("compare_timeout") and len(compared["diffs"]) < _MAX_COMPARED_FILES:
-        if all(is_excluded(FileDiff.model_validate(file)) for file in compared["diffs"]):
-            raise Dropped("excluded", "Every file that has changed since the last run is under `exclude.paths`.")
+    pushed = _changed_between(gitlab, project_id, since, item.sha) if since else None
+    if pushed is not None and all(map(is_excluded, pushed)):
+        raise Dropped("excluded", "Every file that has changed since the last run is under `exclude.paths`.")
+
+
+def _changed_between(gitlab: GitLab, project_id: int, old: str, new: str) -> list[FileDiff] | None:
+    found = gitlab.find(f"/projects/{project_id}/repository/compare", to=new, straight="true", **{"from": old})
+    if not found or found.get("compare_timeout") or len(found["diffs"]) >= _MAX_COMPARED_FILES:
+        return None
+    return list(map(FileDiff.model_validate, found["diffs"]))
