@@ -55,7 +55,9 @@ def screen_paths(
 
 
 def _changed_between(gitlab: GitLab, project_id: int, old: str, new: str) -> list[FileDiff] | None:
-    found = gitlab.find(f"/projects/{project_id}/repository/compare", to=new, straight="true", **{"from": old})
+    found = gitlab.find(
+        f"/projects/{project_id}/repository/compare", to=new, straight="true", **{"from": old}
+    )
     if not found or found.get("compare_timeout") or len(found["diffs"]) >= _MAX_COMPARED_FILES:
         return None
     return list(map(FileDiff.model_validate, found["diffs"]))
