@@ -3,8 +3,9 @@
 import json
 from collections import Counter
 
-from tests.crashes.simulation import COST, open_rows
+from tests.crashes.simulation import COST, FINDINGS, open_rows
 from tests.world import aws
+from tests.world.reviews import diff_notes, merge_request_of
 from tests.world.world import SHOP
 
 
@@ -21,6 +22,14 @@ def _counters(kind):
 
 def _held(kind):
     return {run_id for row in _counters(kind) for run_id in row.get("runs", {}).get("SS", [])}
+
+
+def _check_review(simulation, answer, expect):
+    threads = "".join(note.body for note in diff_notes(simulation.world))
+    places = [(threads.count(each["text"]), answer.count(each["text"])) for each in FINDINGS]
+    expect("threads and listings of each finding", places, [(1, 0), (1, 0), (0, 1)])
+    expect("the summary counts the threads", "I opened 2 threads" in answer, True)
+    expect("drafts", merge_request_of(simulation.world).drafts, [])
 
 
 def violations(simulation, *, may_be_stopped=False):
@@ -58,7 +67,9 @@ def violations(simulation, *, may_be_stopped=False):
 
     merge_requests = owner.http_get(f"{SHOP}/merge_requests", state="all")
     opened = [each for each in merge_requests if each["source_branch"].startswith("bellpull/")]
-    expect("merge requests", len(opened), min(answered, 1))
+    expect("merge requests", len(opened), 0 if story.reviews else min(answered, 1))
+    if story.reviews:
+        _check_review(simulation, "".join(endings), expect)
     expect("looks busy", person.looks_busy(), False)
     expect("deploy tokens", owner.http_get(f"{SHOP}/deploy_tokens"), [])
     expect("concurrent runs held", _held("running"), set())

@@ -11,7 +11,7 @@ class GitLabNote(drivers.GitLabNote):
         if self.thread:
             self.thread.reply(f"@{self.account} {text}")
         else:
-            self.thread = self.world.say(f"@{self.account} {text}")
+            self.thread = self.world.say(f"@{self.account} {text}", parent=self.parent)
 
     def request(self, text):
         """Ask in the one thread. This and `stop` return the calls that a client has to make for it."""

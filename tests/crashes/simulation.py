@@ -10,10 +10,12 @@ from bellpull.runners.job.gateway import RETRY_DELAYS
 from tests.crashes.people import PEOPLE
 from tests.world import aws
 from tests.world.codebuild import RUNNER
+from tests.world.reviews import MR, finding, hand_in_review
 from tests.world.snapshots import Snapshot
 from tests.world.world import CONFIG, FUNCTIONS, World, targets
 
 COST = 0.25
+FINDINGS = [finding("First.", 3), finding("Second.", 10), finding("Off the diff.", 3, "README.md")]
 HORIZON = 3 * 3600
 # Seconds before each further try. GitLab sends nothing again, until a person asks it to.
 _PAUSES = {"gitlab": (600,), "slack": (0, 60, 300), "client": (5, 60, 300), "event": (60, 120)}
@@ -56,6 +58,8 @@ class Story:
     requests: int = 1
     result: str = "succeeded"
     stops: bool = False
+    reviews: bool = False
+    """The request is on a merge request, and the agent also hands in findings and a reply."""
     loses_events: bool = False
     job_waits: int = 0
     """Seconds for a runner to take the job, and as many for the agent."""
@@ -74,6 +78,9 @@ class Simulation:
         self.person = PEOPLE[story.surface](fixture)
         world = self.world = self.person.world
         world.apply(CONFIG + self.person.config + (RUNNER if story.runner == "codebuild" else ""))
+        if story.reviews:
+            self.person.parent = MR
+            self.comment = world.say("Please add a note.", parent=MR)
         self.around = self.unharmed
         self._depth, self._is_dead = 0, False
         world.invoke, world.around_aws, world.around_http = self._invoke, self._call, self._call
@@ -250,11 +257,17 @@ class Simulation:
         if action == "cloned":
             return job.call(action, {"head_sha": job.head()})[0]
         if action == "changes":
+            if self.story.reviews and (status := self._hand_in_review(job)) != 200:
+                return status
             return job.hand_in({f"{job.run_id}.txt": b"New.\n"})[0]
         if action == "checkpoints":
             return job.call(action, {"sequence": 1, "text": "Looking."})[0]
         result = {"status": self.story.result, "answer": f"The answer of {job.run_id}.", "cost_usd": COST}
         return job.call(action, result)[0]
+
+    def _hand_in_review(self, job):
+        reply = {"thread": self.comment.id, "text": "Added.", "resolved": True}
+        return hand_in_review(job, FINDINGS, [reply])
 
     def pipeline_statuses(self):
         return {key: each.status for key, each in self.world.gitlab._gitlab.state.pipelines.items()}

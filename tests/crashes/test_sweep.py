@@ -5,6 +5,7 @@ from itertools import product
 import pytest
 
 from bellpull.identity.run_tokens import RunTokens
+from bellpull.reviews import posting
 from bellpull.run_api import claim
 from bellpull.store import runs
 from bellpull.surfaces.gitlab import thread as gitlab_thread
@@ -18,6 +19,7 @@ STORIES = {
     **{f"{surface}-failing": Story(surface, "gitlab_ci", result="failed") for surface in SURFACES},
     **{f"{surface}-follow_up": Story(surface, "codebuild", requests=2) for surface in SURFACES},
     **{f"{surface}-stopped": Story(surface, "gitlab_ci", stops=True) for surface in SURFACES},
+    "review": Story("gitlab_note", "gitlab_ci", reviews=True),
     "lost_events": Story("gitlab_note", "gitlab_ci", loses_events=True),
     # Slower than CodeBuild remembers a request, so that a crash leaves two builds.
     "slow_recovery": Story("gitlab_note", "codebuild", job_waits=500, reconciles_every=420),
@@ -55,6 +57,13 @@ def test_without_the_marker_look_up_gitlab_is_acknowledged_twice(request, monkey
 def test_without_the_marker_look_up_slack_is_acknowledged_twice(request, monkeypatch):
     monkeypatch.setattr(SlackAdapter, "find", lambda *_: {})
     assert finds(request, "slack-codebuild", "acknowledgements: 2")
+
+
+@pytest.mark.slow
+def test_without_its_markers_a_review_is_posted_twice(request, monkeypatch):
+    monkeypatch.setattr(posting, "marker_of", lambda *_: None)
+    sweep = Sweep(request.getfixturevalue, STORIES["review"])
+    assert any("[(2, " in finding for finding in sweep.findings(*KILLS))
 
 
 def test_without_the_conditional_put_a_request_is_acknowledged_twice(request, monkeypatch):
