@@ -26,7 +26,7 @@ def _held(kind):
 
 def _check_review(simulation, answer, expect):
     threads = "".join(note.body for note in diff_notes(simulation.world))
-    places = [(threads.count(each["text"]), answer.count(each["text"])) for each in FINDINGS]
+    places = [(threads.count(each["message"]), answer.count(each["message"])) for each in FINDINGS]
     expect("threads and listings of each finding", places, [(1, 0), (1, 0), (0, 1)])
     expect("the summary counts the threads", "I opened 2 threads" in answer, True)
     expect("drafts", merge_request_of(simulation.world).drafts, [])

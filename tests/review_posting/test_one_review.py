@@ -12,6 +12,7 @@ from bellpull.reviews.summary import MAX_LIST_BYTES
 from bellpull.sandbox.gitlab import positions
 from bellpull.surfaces.direct import Task
 from bellpull.trigger import result_of
+from tests.world.packs import encoded
 from tests.world.reviews import MR, REVIEWER, diff_notes, finding, hand_in_review, merge_request_of, push
 from tests.world.slack import BOT
 from tests.world.world import CONFIG, SHOP
@@ -201,3 +202,20 @@ def test_the_longest_answer_with_the_most_findings_is_still_markdown(world, ask)
     world.drain()
     assert len(asked.answer.encode()) < 61_000 + MAX_LIST_BYTES + 2_000 < MAX_CHARACTERS
     assert asked.answer.startswith("A line") and "(249)" in asked.answer and "(250)" in asked.answer
+
+
+def test_a_file_that_cannot_be_read_is_said_to_be_so_and_is_no_review(world, assigned):
+    assigned.job.call("review", {"findings": {"content": encoded(b'{"diagnostics": [')}})
+    assigned.job.finish("My summary.")
+    world.drain()
+    assert assigned.answer.startswith("My summary.\n\n⚠️ `findings.json` could not be read")
+    assert states(world) == ["unreviewed"] and assigned.run.review.has_problems
+
+
+def test_a_finding_runs_no_quick_action_when_it_is_published_or_listed(world, ask):
+    text = "Look, @owner.\n\n/close\n\n```\n/approve"
+    asked = ask().finish([finding(text), finding(text, path="README.md")])
+    world.drain()
+    (note,) = diff_notes(world)
+    assert world.gitlab.quick_actions == [] and "@owner" not in note.body + asked.answer
+    assert asked.run.review.thread_ids == (note.discussion_id,) and asked.run.review.listed == 1

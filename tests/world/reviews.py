@@ -1,6 +1,8 @@
 """A merge request's review, as a job hands it in and as people see it."""
 
-from bellpull.store.findings import Finding, HandedInReview, ThreadReply
+import json
+
+from tests.world.packs import encoded
 from tests.world.world import SHOP
 
 MR = f"{SHOP}/merge_requests/1"
@@ -8,18 +10,15 @@ REVIEWER = "bellpull-reviewer"
 
 
 def finding(text, line=3, path="shop/discounts.py", severity="warning"):
-    return {"text": text, "path": path, "line": line, "end_line": line, "severity": severity}
+    """In rdjson."""
+    location = {"path": path, "range": {"start": {"line": line}}}
+    return {"message": text, "location": location, "severity": severity.upper()}
 
 
 def hand_in_review(job, findings, replies=()):
-    store = job.world.services.store
-    review = HandedInReview(
-        findings=sorted((Finding(**each) for each in findings), key=lambda f: f.severity != "error"),
-        replies=[ThreadReply(**each) for each in replies],
-        has_findings_file=True,
-    )
-    store.runs.record(job.run_id, None, review_parts=store.handed_in_reviews.put(job.run_id, review.pack()))
-    return 200
+    files = {"findings": {"diagnostics": findings}} | ({"replies": replies} if replies else {})
+    body = {name: {"content": encoded(json.dumps(value).encode())} for name, value in files.items()}
+    return job.call("review", body)[0]
 
 
 def merge_request_of(world):

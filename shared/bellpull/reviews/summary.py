@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from bellpull.markdown import code_span, neutralise
+from bellpull.quoting import size
 from bellpull.reviews.diff_lines import ReviewDiff
 from bellpull.reviews.finding_text import FileLinks, as_list
+from bellpull.reviews.json_files import counted
 from bellpull.store.findings import Finding, ThreadReply
 
 # As much again as an answer may have. Both together fit a note, a row, and what `neutralise` reads.
@@ -26,11 +28,19 @@ class Summary:
     links: FileLinks
 
     def markdown(self) -> str:
-        parts = [f"I opened {_counted(self.threads, 'thread')} on the diff."] if self.threads else []
+        parts = [f"I opened {counted(self.threads, 'thread')} on the diff."] if self.threads else []
+        lists = self._fitted_lists()
         for heading, findings in self.lists.items():
-            parts.append(f"**{heading} ({len(findings):,})**")
-            parts.append(as_list(findings, self.links, MAX_LIST_BYTES // len(self.lists)))
+            parts += [f"**{heading} ({len(findings):,})**", lists[heading]]
         return "\n\n".join([*parts, *self._replies(), *self._too_large(), *self.notes])
+
+    def _fitted_lists(self) -> dict[str, str]:
+        """The shortest first, so that a long one gets the room that they leave."""
+        fitted: dict[str, str] = {}
+        for heading, findings in sorted(self.lists.items(), key=lambda each: len(each[1])):
+            room = MAX_LIST_BYTES - sum(map(size, fitted.values()))
+            fitted[heading] = as_list(findings, self.links, room // (len(self.lists) - len(fitted)))
+        return fitted
 
     def _replies(self) -> list[str]:
         if not (replies := self.unposted_replies):
@@ -53,10 +63,6 @@ class Summary:
         if not self.diff.is_whole:
             parts.append("⚠️ The merge request has more files than GitLab shows. Those got no threads.")
         return parts
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def _shortened(text: str, max_bytes: int) -> str:
