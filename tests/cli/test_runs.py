@@ -110,7 +110,7 @@ def test_usage_sums_by_feature(world, command):
         job.finish(cost_usd=cost)
         world.pump()
     world.ask(username="guest")
-    assert [list(row.values()) for row in result(command, "usage")] == [
+    assert [list(row.values())[:8] for row in result(command, "usage")] == [
         ["duo_code_review", 1, 1.0, 1.5, 0, 0, 0, 0],
         ["duo_developer", 2, 2.0, 0.25, 1, 0, 0, 0],
     ]

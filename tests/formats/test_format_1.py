@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from bellpull.changes.publishing import changes_of
+from bellpull.cli.usage.ledger import Ledger
 from bellpull.surfaces.gitlab.events import NoteEvent
 from bellpull.trigger.registry import ADAPTERS
 from bellpull.trigger.results import result_of
@@ -47,6 +48,11 @@ def test_runs_open_with_their_requests_contexts_briefs_and_changes(store):
     assert changes_of(store, runs["finished"]).files[0].content == b"new\n"
     assert store.threads.get(runs["created"].thread_key).line == [runs["created"].id]
     assert store.counters.held("running#acme") == {runs["created"].id}
+
+
+def test_usage_knows_which_merge_request_a_run_opened(store):
+    opened = Ledger(store.runs.since(0), now=0).opened
+    assert list(opened) == [(101, 2)]
 
 
 def test_a_queued_event_opens():

@@ -191,14 +191,7 @@ class GitLab(Transport):
     def last_edit(self, note_id: int) -> NoteEdit | None:
         """Only GraphQL tells who edited a note. The text comes in the same answer, so the two agree."""
         query = "query($id: NoteID!) { note(id: $id) { body lastEditedBy { id username } } }"
-        answer = self.call(
-            "post", self.graphql_url, query=query, variables={"id": f"gid://gitlab/Note/{note_id}"}
-        )
-        if errors := answer.get("errors"):
-            raise PassingFault(
-                f"GitLab's GraphQL API failed: {str(errors[0].get('message'))[:200]}", max_tries=4
-            )
-        note = answer["data"]["note"]
+        note = self.graphql(query, id=f"gid://gitlab/Note/{note_id}")["note"]
         if note is None:
             return None
         editor = note["lastEditedBy"]

@@ -123,6 +123,14 @@ class Transport:
         except ValueError as error:
             raise PassingFault("GitLab's answer was not JSON.") from error
 
+    def graphql(self, query: str, /, **variables: Any) -> Any:
+        answer = self.call("post", self.graphql_url, query=query, variables=variables)
+        if errors := answer.get("errors"):
+            raise PassingFault(
+                f"GitLab's GraphQL API failed: {str(errors[0].get('message'))[:200]}", max_tries=4
+            )
+        return answer["data"]
+
     def find(self, path: str, /, **query: Any) -> Any:
         """Like a GET, but `None` for what is missing or invisible."""
         with suppress_refusal(404):

@@ -1,16 +1,24 @@
-"""The one GraphQL query that Bellpull makes: a note, with who edited it last."""
+"""The GraphQL queries that Bellpull makes: who edited a note last, and which threads are resolved."""
 
 import re
 
-from . import permissions
-from .model import Json, Note, State, User
+from . import permissions, views
+from .model import Json, MergeRequest, Note, State, User
 
 _NOTE_QUERY = "query($id: NoteID!) { note(id: $id) { body lastEditedBy { id username } } }"
+_THREADS_QUERY = (
+    "query($project: ID!, $iids: [String!], $after: String) { projects(ids: [$project], first: 1) { nodes { "
+    "mergeRequests(iids: $iids) { nodes { iid discussions(first: 100, after: $after) { "
+    "nodes { id resolved } pageInfo { hasNextPage endCursor } } } } } } }"
+)
+_PAGE_SIZE = 100
 _NOTE_ID = re.compile(r"gid://gitlab/(?:Discussion|Diff)?Note/(\d+)")
 
 
 def answer(state: State, viewer: User | None, parameters: Json) -> Json:
     """Errors come with HTTP 200, and what the viewer may not read is null."""
+    if parameters.get("query") == _THREADS_QUERY:
+        return {"data": {"projects": {"nodes": _projects(state, viewer, parameters["variables"])}}}
     note_id = _NOTE_ID.fullmatch(str((parameters.get("variables") or {}).get("id")))
     if parameters.get("query") != _NOTE_QUERY or note_id is None:
         return {"errors": [{"message": "The stand-in does not serve this query."}]}
@@ -20,6 +28,36 @@ def answer(state: State, viewer: User | None, parameters: Json) -> Json:
     editor = note.updated_by
     shown_editor = editor and {"id": f"gid://gitlab/User/{editor.id}", "username": editor.username}
     return {"data": {"note": {"body": note.body, "lastEditedBy": shown_editor}}}
+
+
+def _projects(state: State, viewer: User | None, variables: Json) -> list[Json]:
+    project = state.projects.get(int(variables["project"].removeprefix("gid://gitlab/Project/")))
+    if project is None or not permissions.reads_code(project, viewer):
+        return []
+    requests = [each for each in project.merge_requests.values() if str(each.iid) in variables["iids"]]
+    nodes = [
+        {"iid": str(each.iid), "discussions": _discussions(each, viewer, int(variables.get("after") or 0))}
+        for each in requests[::-1][:_PAGE_SIZE]
+    ]
+    return [{"mergeRequests": {"nodes": nodes}}]
+
+
+def _discussions(request: MergeRequest, viewer: User | None, start: int) -> Json:
+    """System notes are discussions too, and take their places on a page."""
+    threads: dict[str, list[Note]] = {}
+    for note in request.notes:
+        if permissions.reads_note(request, note, viewer):
+            resolvable = threads.setdefault(note.discussion_id, [])
+            resolvable += [note] if views.is_resolvable(request, note) else []
+    nodes = [
+        {
+            "id": f"gid://gitlab/Discussion/{thread}",
+            "resolved": bool(notes) and all(note.resolved_by for note in notes),
+        }
+        for thread, notes in threads.items()
+    ]
+    end = min(start + _PAGE_SIZE, len(nodes))
+    return {"nodes": nodes[start:end], "pageInfo": {"hasNextPage": end < len(nodes), "endCursor": str(end)}}
 
 
 def _find(state: State, viewer: User | None, note_id: int) -> Note | None:
