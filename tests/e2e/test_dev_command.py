@@ -55,10 +55,14 @@ def test_dev_writes_its_state_file_and_leaves_no_process_behind(tmp_path, stop):
         assert (dev.returncode, state_file.exists(), list(scratch.iterdir())) == (0, False, [])
 
 
-def test_the_demo_ends_with_an_answer_and_a_merge_request():
+def test_the_demo_ends_with_an_answer_a_merge_request_and_a_review():
     command = [Path(sys.executable).with_name("bellpull"), "demo", "--json"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
     result = json.loads(done.stdout)
     assert "no language model" in result["thread"][-1]["body"]
     assert result["merge_request"] == "acme/web/shop!2" and "@@" in done.stderr
     assert "Draft: Fix lint problems in 2 files" in done.stderr and "mended all of it" in done.stderr
+    (finding,) = result["review"]["findings"]
+    assert (finding["path"], finding["lines"]) == ("shop/discounts.py", "line 3")
+    assert "F401" in finding["body"] and "```suggestion:-0+0\n```" in finding["body"]
+    assert "-import math" in done.stderr

@@ -31,7 +31,8 @@ def page(browser, sandbox):
         page = context.new_page()
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda request: urls.append(request.url))
-        page.goto(sandbox.state["page_url"])
+        with page.expect_response("**/api/view?*"):
+            page.goto(sandbox.state["page_url"])
         yield page
     assert errors == []
     assert [url for url in urls if not url.startswith(f"{sandbox.state['page_url']}/")] == []
@@ -45,19 +46,28 @@ def call(sandbox):
         yield lambda method, path, **options: session.request(method, url + path, timeout=30, **options)
 
 
+@pytest.fixture
+def shop(sandbox):
+    return sandbox.gitlab_as("owner").projects.get("acme/web/shop")
+
+
 def region(page, name):
     return page.get_by_role("region", name=name)
 
 
-def write(page, person, place, text):
+def write(page, person, place, text, thread=""):
     page.get_by_role("radio", name=person, exact=True).check()
     page.get_by_role("radio", name=place).check()
+    page.get_by_role("combobox", name="Thread").select_option(thread)
     page.get_by_label("Message").fill(text)
     page.get_by_role("button", name="Send").click()
 
 
-def test_the_keyboard_alone_leads_to_the_answer_the_timeline_and_the_diff(page):
-    for key in ("Tab", "ArrowRight", "Tab", "Tab", "Tab", "ArrowDown"):
+def test_the_keyboard_alone_leads_to_the_answer_the_timeline_and_the_diff(page, shop):
+    shop.issues.get(1).discussions.create({"body": "an earlier thread"})
+    page.reload()
+    expect(region(page, "Conversation")).to_contain_text("an earlier thread")
+    for key in ("Tab", "ArrowRight", "Tab", "Tab", "Home", "Tab", "ArrowDown"):
         page.keyboard.press(key)
     message = page.get_by_label("Message")
     expect(message).to_have_value(re.compile("^@bellpull-developer please fix"))
@@ -110,7 +120,7 @@ def test_an_outsider_is_told_why_nothing_happens_and_a_reply_keeps_the_selection
     expect(conversation).to_contain_text("Nothing will happen for outsider. No member.")
     conversation.get_by_text("is anybody there?").select_text()
 
-    thread = page.get_by_label("Thread").input_value()
+    thread = page.get_by_role("combobox", name="Thread").input_value()
     request = sandbox.gitlab_as("owner").projects.get("acme/web/shop").mergerequests.get(1)
     request.discussions.get(thread).notes.create({"body": "only people"})
     expect(conversation).to_contain_text("only people")
@@ -121,11 +131,50 @@ def test_an_earlier_thread_can_be_continued_in_a_narrow_window(page, sandbox):
     issue = sandbox.gitlab_as("owner").projects.get("acme/web/shop").issues.get(1)
     thread = issue.discussions.create({"body": "long" * 100})
     page.set_viewport_size({"width": 340, "height": 700})
-    page.get_by_label("Thread").select_option(thread.id)
-    write(page, "guest", "Issue", "me too")
+    write(page, "guest", "Issue", "me too", thread.id)
 
     expect(region(page, "Conversation").get_by_role("heading", level=3)).to_have_text(["owner", "guest"])
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
+
+
+def on_diff(request, body, first, last):
+    ends = {name: {"type": "new", "new_line": line} for name, line in (("start", first), ("end", last))}
+    paths = dict.fromkeys(("old_path", "new_path"), "shop/discounts.py")
+    position = request.diff_refs | paths | {"position_type": "text", "new_line": last, "line_range": ends}
+    return request.discussions.create({"body": body, "position": position})
+
+
+def test_a_thread_on_the_diff_has_its_place_code_suggestion_and_state(page, shop):
+    request = shop.mergerequests.get(1)
+    thread = on_diff(request, "Shorter:\n\n```suggestion:-1+0\n    return <b>cents</b>\n```", 9, 10)
+    page.reload()
+
+    card = region(page, "Threads on the diff").get_by_role("article").filter(has_text="Shorter:").first
+    expect(card.get_by_role("heading").first).to_have_text("shop/discounts.py lines 9 to 10 unresolved")
+    old = ["    percent = CODES.get(code, 0)", "    return cents - cents * percent // 100"]
+    expect(card.locator(".meant")).to_have_text(old)
+    expect(card.locator(".excerpt")).to_contain_text("def discounted(")
+    expect(card.locator(".removed")).to_have_text([f"-{line}" for line in old])
+    expect(card.locator(".added")).to_have_text(["+    return <b>cents</b>"])
+    request.discussions.update(thread.id, {"resolved": True})
+    expect(card.locator(".status")).to_have_text("resolved", timeout=10_000)
+
+
+def test_it_opens_on_the_newest_conversation(page, sandbox, shop):
+    def expect_after_reload(place, text):
+        page.reload()
+        expect(region(page, "Conversation")).to_contain_text(text)
+        expect(page.get_by_role("radio", name=place)).to_be_checked()
+
+    older = shop.issues.get(1).discussions.create({"body": "the older one"})
+    write(page, "developer", "Slack", "the newer one")
+    expect(region(page, "Conversation").get_by_role("article")).to_contain_text("the newer one")
+    expect_after_reload("Slack", "the newer one")
+
+    older.notes.create({"body": "taken up again"})
+    reviewer = sandbox.gitlab_as("bellpull-reviewer").projects.get("acme/web/shop")
+    on_diff(reviewer.mergerequests.get(1), "A finding is no conversation.", 3, 3)
+    expect_after_reload("Issue", "taken up again")
 
 
 def test_only_the_page_itself_may_call(call, sandbox):

@@ -2,6 +2,7 @@
 
 Like any agent, it starts in the checkout, gets the goal on standard input, and prints its answer.
 It edits files and describes the change. Bellpull makes the commit and the merge request.
+In a review it changes nothing, and hands in ruff's own report. Bellpull makes the threads.
 """
 
 import json
@@ -22,8 +23,7 @@ _ABOUT = (
 def report(found: list[dict[str, Any]], left: list[dict[str, Any]]) -> str:
     if not found:
         return f"I ran `ruff check` on the checkout, and it found nothing.\n\n{_ABOUT}\n"
-    count = "1 problem" if len(found) == 1 else f"{len(found)} problems"
-    parts = [f"I ran `ruff check` on the checkout, and it found {count}:", _listed(found)]
+    parts = [f"I ran `ruff check` on the checkout, and it found {_problems(len(found))}:", _listed(found)]
     if left:
         parts += ["After `ruff check --fix`, this is left for a person:", _listed(left)]
     else:
@@ -55,17 +55,43 @@ def _listed(findings: list[dict[str, Any]]) -> str:
     return "\n".join(lines)
 
 
-def _check(mode: str) -> list[dict[str, Any]]:
+def _output_of(*command: str) -> bytes:
+    return subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+
+
+def _ruff(*arguments: str) -> bytes:
     # A cache folder in the checkout would be one more change.
-    options = [mode, "--no-cache", "--exit-zero", "--output-format=json"]
-    ruff = subprocess.run(
-        [sys.executable, "-I", "-m", "ruff", "check", *options, "."], stdout=subprocess.PIPE, check=True
-    )
-    return list(json.loads(ruff.stdout))
+    return _output_of(sys.executable, "-I", "-m", "ruff", "check", "--no-cache", "--exit-zero", *arguments)
+
+
+def _check(mode: str) -> list[dict[str, Any]]:
+    return list(json.loads(_ruff(mode, "--output-format=json", ".")))
+
+
+def _review(target_branch: str, findings_file: Path) -> str:
+    since = f"origin/{target_branch}...HEAD"
+    changed = _output_of("git", "diff", "--name-only", "-z", "--diff-filter=d", since, "--", "*.py")
+    files = [os.fsdecode(name) for name in changed.split(b"\0") if name]
+    if not files:
+        return f"This merge request changes no Python file, so ruff has nothing to check.\n\n{_ABOUT}\n"
+    findings = _ruff("--no-fix", "--output-format=rdjson", "--", *files)
+    findings_file.write_bytes(findings)
+    count = _problems(len(json.loads(findings)["diagnostics"]))
+    return f"I ran `ruff check` on the changed Python files, and it found {count}.\n\n{_ABOUT}\n"
+
+
+def _problems(count: int) -> str:
+    return {0: "nothing", 1: "1 problem"}.get(count, f"{count} problems")
 
 
 def main() -> None:
     sys.stdin.buffer.read()
+    context_file = os.environ.get("BELLPULL_CONTEXT_FILE")
+    context = json.loads(Path(context_file).read_bytes()) if context_file else {}
+    if "diff" in context:  # Only a review is given it.
+        findings_file = Path(os.environ["BELLPULL_OUTPUT_DIR"], "findings.json")
+        sys.stdout.write(_review(context["target_branch"], findings_file))
+        return
     found = _check("--no-fix")
     left = _check("--fix")
     if len(left) < len(found) and (folder := os.environ.get("BELLPULL_OUTPUT_DIR")):

@@ -2,9 +2,11 @@
 
 import re
 import time
+from functools import partial
 from typing import Any
 
 from gitlab.exceptions import GitlabError
+from gitlab.v4.objects import ProjectIssue, ProjectMergeRequest
 from rich.console import Console
 from rich.markdown import Markdown
 from rich.panel import Panel
@@ -12,10 +14,13 @@ from rich.syntax import Syntax
 
 from bellpull.constants import WORKSPACE_NAME
 from bellpull.sandbox.assembly import Sandbox
+from bellpull.sandbox.page.diff_threads import DiffSpot
 from bellpull.sandbox.waiting import SandboxError, wait_for
 
 _PROJECT = "acme/web/shop"
 _REQUEST = "@bellpull-developer please fix the lint problems in this repository."
+_REVIEW_REQUEST = "@bellpull-reviewer please review this."
+_SUGGESTION = re.compile(r"(?ms)^(`{3,})suggestion:-(\d+)\+(\d+)\n(.*?)^\1$")
 _PATIENCE_SECONDS = 45
 _ANSWER_MARKER = "<!-- bellpull:answer:"
 _WORKING, _FAILED = "⏳", "❌"
@@ -27,37 +32,51 @@ class Walkthrough:
         self._sandbox = sandbox
         self._gitlab = sandbox.gitlab_as("developer")
         self._project = self._gitlab.projects.get(_PROJECT, lazy=True)
-        self._issue = self._project.issues.get(1, lazy=True)
         self._console = Console(highlight=False, markup=False, stderr=to_stderr)
         self._started = time.monotonic()
         self._bodies: dict[int, str] = {}
-        self._status: str | None = None
+        self._statuses: dict[int, str] = {}
 
     def run(self) -> dict[str, Any]:
-        """Ask, show each step, and print the thread and the merge request, or raise SandboxError."""
-        thread_id = self._issue.discussions.create({"body": _REQUEST}).id
-        self._step(f"developer writes on {_PROJECT}#1: {_REQUEST}")
+        """Ask for a change, then for a review, and print what comes of each, or raise SandboxError."""
+        thread = self._ask(self._project.issues.get(1, lazy=True), "#1", _REQUEST)
+        self._print_merge_request(iid := self._linked_merge_request())
+        self._console.print("\nNow a review, of a person's merge request:\n")
+        request = self._project.mergerequests.get(1, lazy=True)
+        review = {
+            "thread": self._ask(request, "!1", _REVIEW_REQUEST),
+            "findings": self._print_findings(request),
+        }
+        return {"thread": thread, "merge_request": f"{_PROJECT}!{iid}", "review": review}
+
+    def _ask(self, item: ProjectIssue | ProjectMergeRequest, number: str, text: str) -> list[dict[str, str]]:
+        """Show each step, and then the thread."""
+        thread_id = item.discussions.create({"body": text}).id
+        self._bodies.clear()
+        earlier = set(self._statuses)
+
+        def notes() -> list[dict[str, Any]]:
+            return list(item.discussions.get(thread_id).attributes["notes"])
+
+        self._step(f"developer writes on {_PROJECT}{number}: {text}")
         try:
-            wait_for("an answer", lambda: self._follow(thread_id), seconds=_PATIENCE_SECONDS, interval=0.2)
+            wait_for(
+                "an answer", lambda: self._follow(notes(), earlier), seconds=_PATIENCE_SECONDS, interval=0.2
+            )
         except SandboxError as error:
             raise SandboxError("\n".join([str(error), *self._logged_faults()])) from None
         finally:
-            self._print_thread(thread_id)
-        self._print_merge_request(iid := self._linked_merge_request())
-        thread = [
-            {"author": note["author"]["username"], "body": note["body"]} for note in self._notes(thread_id)
-        ]
-        return {"thread": thread, "merge_request": f"{_PROJECT}!{iid}"}
+            self._print_thread(thread := notes())
+        return [{"author": note["author"]["username"], "body": note["body"]} for note in thread]
 
-    def _follow(self, thread_id: str) -> bool:
+    def _follow(self, notes: list[dict[str, Any]], earlier_pipelines: set[int]) -> bool:
         """Tell what is new, and say whether the run is over."""
-        status = self._pipeline_status()
-        if status != self._status:
-            self._status = status
+        statuses = self._pipeline_statuses()
+        for _, status in statuses.items() - self._statuses.items():
             self._step(f"the pipeline in acme/{WORKSPACE_NAME}: {status}")
-        changed = [
-            note for note in self._notes(thread_id)[1:] if self._bodies.get(note["id"]) != note["body"]
-        ]
+        self._statuses = statuses
+        has_ended = any(statuses[pipeline] in _ENDED for pipeline in statuses.keys() - earlier_pipelines)
+        changed = [note for note in notes[1:] if self._bodies.get(note["id"]) != note["body"]]
         for note in changed:
             verb = "edits its note" if note["id"] in self._bodies else "writes"
             self._step(f"{note['author']['username']} {verb}: {_first_line(note['body'])}")
@@ -66,25 +85,21 @@ class Walkthrough:
         if any(body.startswith(_FAILED) for body in bodies):
             raise SandboxError("The run ended without an answer.")
         answered = any(_ANSWER_MARKER in body for body in bodies)
-        return answered and status in _ENDED and not any(body.startswith(_WORKING) for body in bodies)
+        return answered and has_ended and not any(body.startswith(_WORKING) for body in bodies)
 
-    def _pipeline_status(self) -> str | None:
+    def _pipeline_statuses(self) -> dict[int, str]:
         workspace = self._gitlab.projects.get(f"acme/{WORKSPACE_NAME}", lazy=True)
         try:
-            started = workspace.pipelines.list(source="api", get_all=False)
-            return next((str(found.status) for found in started), None)
+            return {found.id: found.status for found in workspace.pipelines.list(source="api", get_all=False)}
         except GitlabError:
-            return None  # The workspace is created on first use.
-
-    def _notes(self, thread_id: str) -> list[dict[str, Any]]:
-        return list(self._issue.discussions.get(thread_id).attributes["notes"])
+            return {}  # The workspace is created on first use.
 
     def _step(self, text: str) -> None:
         self._console.print(f"{time.monotonic() - self._started:5.1f} s  {text}", soft_wrap=True)
 
-    def _print_thread(self, thread_id: str) -> None:
+    def _print_thread(self, notes: list[dict[str, Any]]) -> None:
         self._console.print("\nThe thread, as GitLab now holds it:\n")
-        for note in self._notes(thread_id):
+        for note in notes:
             author = note["author"]["username"]
             self._console.print(Panel(Markdown(note["body"]), title=author, title_align="left"))
 
@@ -109,6 +124,20 @@ class Walkthrough:
             diff = Syntax(file["diff"].rstrip("\n"), "diff", theme="ansi_dark", word_wrap=True)
             self._console.print(Panel(diff, title=file["new_path"], title_align="left"))
 
+    def _print_findings(self, request: ProjectMergeRequest) -> list[dict[str, str]]:
+        firsts = [thread.attributes["notes"][0] for thread in request.discussions.list(get_all=True)]
+        on_diff = [(DiffSpot.of(note["position"]), note["body"]) for note in firsts if note.get("position")]
+        if not any(_SUGGESTION.search(body) for _, body in on_diff):
+            raise SandboxError(
+                "\n".join(["The review has no suggestion on the diff.", *self._logged_faults()])
+            )
+        self._console.print("\nThe threads on the diff, as GitLab now holds them:\n")
+        for spot, body in on_diff:
+            file = self._project.files.raw(spot.path, ref=spot.commit).decode().split("\n")
+            text = Markdown(_SUGGESTION.sub(partial(_as_diff, spot, file), body), code_theme="ansi_dark")
+            self._console.print(Panel(text, title=f"{spot.path}, {spot.lines}", title_align="left"))
+        return [{"path": spot.path, "lines": spot.lines, "body": body} for spot, body in on_diff]
+
     def _logged_faults(self) -> list[str]:
         return [
             f"{function}: {line}"
@@ -116,6 +145,15 @@ class Walkthrough:
             for line in lines
             if '"level":"ERROR"' in line or '"level":"WARNING"' in line
         ]
+
+
+def _as_diff(spot: DiffSpot, file: list[str], suggestion: re.Match[str]) -> str:
+    fence, above, below, added = suggestion.groups()
+    lines = [f"-{line}" for line in spot.replaced(file, int(above), int(below))]
+    lines += [f"+{line}" for line in added.splitlines()]
+    return "\n".join(
+        ["Suggested change, which GitLab applies with one click:", f"{fence}diff", *lines, fence]
+    )
 
 
 def _first_line(markdown: str) -> str:

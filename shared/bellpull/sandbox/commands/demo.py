@@ -1,4 +1,4 @@
-"""`bellpull demo`: one mention, from start to finish, in the sandbox."""
+"""`bellpull demo`: a change and a review, from start to finish, in the sandbox."""
 
 import json
 
@@ -9,7 +9,7 @@ from bellpull.sandbox.commands.dev import running_sandbox
 
 
 def demo(options: OutputOptions) -> None:
-    """Start the sandbox, mention the agent in an issue, and show what happens. Needs no account or key."""
+    """Start the sandbox, ask for a change and a review, and show what happens. Needs no account or key."""
     typer.echo(
         "Deploying template.yaml to an emulated AWS, beside a stand-in for GitLab...", err=options.as_json
     )

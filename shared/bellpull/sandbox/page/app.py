@@ -1,4 +1,4 @@
-"""The page's files, and the two calls that it makes."""
+"""The page's files, and the calls that it makes."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -40,6 +40,15 @@ def build_app(store: Store, gitlab_as: Callable[[str], Gitlab], gitlab_url: str,
         "slack": SlackChannel(slack_url),
     }
 
+    def newest(request: Request) -> Response:
+        written = [
+            (at, name, thread)
+            for name, place in places.items()
+            for thread, at in place.last_written().items()
+        ]
+        _, name, thread = max(written, default=(0, "issue", ""))
+        return JSONResponse({"place": name, "thread": thread})
+
     def view(request: Request) -> Response:
         address = _Address.model_validate(dict(request.query_params))
         place = places[address.place]
@@ -53,6 +62,7 @@ def build_app(store: Store, gitlab_as: Callable[[str], Gitlab], gitlab_url: str,
                 "gitlab_url": gitlab_url,
                 "threads": [{"id": thread, "title": title} for thread, title in place.threads().items()],
                 "messages": [message.model_dump() for message in messages],
+                "diff_threads": [thread.model_dump() for thread in place.diff_threads()],
                 "runs": [runs.summary(run) for run in found],
                 "changes": changes,
             }
@@ -66,6 +76,7 @@ def build_app(store: Store, gitlab_as: Callable[[str], Gitlab], gitlab_url: str,
 
     return Starlette(
         routes=[
+            Route("/api/newest", newest),
             Route("/api/view", view),
             Route("/api/messages", post, methods=["POST"]),
             Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True)),

@@ -1,5 +1,7 @@
 """Markdown and Slack's blocks as a tree that the page builds element by element, so no text becomes HTML."""
 
+import re
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from markdown_it import MarkdownIt
@@ -9,7 +11,10 @@ from bellpull.sandbox.slack.model import Json, name_of
 from bellpull.sandbox.slack.text import rich_text
 
 Node = str | dict[str, Any]
+Replaced = Callable[[int, int], Sequence[str]]
+"""The lines that a suggestion replaces, given how far it reaches up and down."""
 
+_SUGGESTION = re.compile(r"suggestion(?::-(\d{1,9})\+(\d{1,9}))?")
 _PARSER = MarkdownIt("commonmark", {"html": False}).enable(["table", "strikethrough"])
 _SLACK_STYLES = {"code": "code", "bold": "strong", "italic": "em", "strike": "s"}
 _SLACK_CONTAINERS = {
@@ -21,8 +26,17 @@ _SLACK_CONTAINERS = {
 }
 
 
-def from_markdown(text: str) -> list[Node]:
-    return _children(SyntaxTreeNode(_PARSER.parse(text)))
+def from_markdown(text: str, replaced: Replaced | None = None) -> list[Node]:
+    """Only a note on a line of a diff has `replaced`. Elsewhere, as in GitLab, a suggestion is plain code."""
+    nodes: list[Node] = []
+    for block in SyntaxTreeNode(_PARSER.parse(text)).children:
+        reach = _SUGGESTION.fullmatch(block.info) if block.type == "fence" else None
+        if reach and replaced:
+            removed = replaced(int(reach[1] or 0), int(reach[2] or 0))
+            nodes.append({"removed": list(removed), "added": block.content.split("\n")[:-1]})
+        else:
+            nodes += _from_syntax(block)
+    return nodes
 
 
 def from_blocks(blocks: list[Json]) -> list[Node]:

@@ -3,6 +3,8 @@
 import html
 import re
 from collections.abc import Callable
+from datetime import datetime
+from functools import lru_cache, partial
 from typing import Protocol
 from urllib.parse import quote
 
@@ -11,14 +13,17 @@ from gitlab import Gitlab
 from gitlab.exceptions import GitlabError
 
 from bellpull.domain import Record
-from bellpull.sandbox.page.markup import Node, from_blocks, from_markdown
+from bellpull.sandbox.page.diff_threads import DiffSpot
+from bellpull.sandbox.page.markup import Node, Replaced, from_blocks, from_markdown
 from bellpull.sandbox.slack.model import BOT_USER, TOKEN_PREFIX, Json, name_of
 from bellpull.sandbox.waiting import SandboxError
 
-_PROJECT = quote("acme/web/shop", safe="")
+_SHOP = "acme/web/shop"
+_PROJECT = quote(_SHOP, safe="")
+_KEPT_FILES = 64
 _CHANNEL = "C0GENERAL"
 _TITLE_LENGTH = 70
-_MARKER = re.compile(r"\s*<!-- bellpull:\w+:(\S+) -->\Z")
+_MARKER = re.compile(r"\s*<!-- bellpull:\w+:([^\s:]+)\S* -->\Z")
 _SLACK_MENTION = re.compile(r"(?<![\w@])@bellpull(?![\w-])")
 
 
@@ -30,7 +35,21 @@ class Message(Record):
     run_id: str | None
 
 
+class DiffThread(Record):
+    id: str
+    path: str
+    lines: str
+    code: list[Json]
+    is_resolved: bool
+    messages: list[Message]
+
+
 class Place(Protocol):
+    def last_written(self) -> dict[str, float]:
+        """When each conversation had its last message."""
+
+    def diff_threads(self) -> list[DiffThread]: ...
+
     def threads(self) -> dict[str, str]:
         """Each thread's title by its id, oldest first."""
 
@@ -46,6 +65,32 @@ class GitLabItem:
     def __init__(self, gitlab_as: Callable[[str], Gitlab], item: str) -> None:
         self._gitlab_as = gitlab_as
         self._path = f"/projects/{_PROJECT}/{item}/discussions"
+        self._file = lru_cache(_KEPT_FILES)(self._read_file)
+
+    def last_written(self) -> dict[str, float]:
+        """A finding that nobody has answered is no conversation. It is shown beside the review's own."""
+        written = {}
+        for thread, notes in self._discussions().items():
+            said = [note for note in notes if not note["system"]]
+            if said and not (said[0].get("position") and all(map(_is_bellpulls, said))):
+                written[thread] = datetime.fromisoformat(said[-1]["created_at"]).timestamp()
+        return written
+
+    def diff_threads(self) -> list[DiffThread]:
+        found = []
+        for thread, notes in self._discussions().items():
+            if position := notes[0].get("position"):
+                spot = DiffSpot.of(position)
+                shown = DiffThread(
+                    id=thread,
+                    path=spot.path,
+                    lines=spot.lines,
+                    code=spot.excerpt(self._file(spot.commit, spot.path)),
+                    is_resolved=bool(notes[0].get("resolved")),
+                    messages=list(map(self._message, notes)),
+                )
+                found.append(shown)
+        return found
 
     def threads(self) -> dict[str, str]:
         return {
@@ -55,7 +100,7 @@ class GitLabItem:
         }
 
     def messages(self, thread: str) -> list[Message]:
-        return [_from_note(note) for note in self._discussions().get(thread, [])]
+        return list(map(self._message, self._discussions().get(thread, [])))
 
     def post(self, person: str, thread: str | None, text: str) -> str:
         path = f"{self._path}/{thread}/notes" if thread else self._path
@@ -67,6 +112,20 @@ class GitLabItem:
         # A note of quick actions alone leaves no thread.
         return thread or (str(posted.get("id", "")) if isinstance(posted, dict) else "")
 
+    def _message(self, note: Json) -> Message:
+        spot = DiffSpot.of(note["position"]) if note.get("position") else None
+        if spot is None or spot.is_removed or not spot.last:
+            return _from_note(note)
+        return _from_note(note, partial(spot.replaced, self._file(spot.commit, spot.path)))
+
+    def _read_file(self, commit: str, path: str) -> list[str]:
+        with self._gitlab_as("owner") as gitlab:
+            try:
+                content = gitlab.projects.get(_SHOP, lazy=True).files.raw(path, ref=commit)
+            except GitlabError:
+                return []
+        return re.split(r"\r?\n", re.sub(r"\r?\n\Z", "", content.decode(errors="replace")))
+
     def _discussions(self) -> dict[str, list[Json]]:
         with self._gitlab_as("owner") as gitlab:
             found = gitlab.http_list(self._path, get_all=True, per_page=100)
@@ -76,6 +135,13 @@ class GitLabItem:
 class SlackChannel:
     def __init__(self, url: str) -> None:
         self._url = url
+
+    def last_written(self) -> dict[str, float]:
+        found = self._call("conversations.history")["messages"]
+        return {message["ts"]: float(message.get("latest_reply", message["ts"])) for message in found}
+
+    def diff_threads(self) -> list[DiffThread]:
+        return []
 
     def threads(self) -> dict[str, str]:
         newest_first = self._call("conversations.history")["messages"]
@@ -118,16 +184,20 @@ def _as_typed(text: str) -> str:
     return html.unescape(text.replace(f"<@{BOT_USER}>", "@bellpull"))
 
 
-def _from_note(note: Json) -> Message:
+def _is_bellpulls(note: Json) -> bool:
+    return bool(note["author"]["username"].startswith("bellpull"))
+
+
+def _from_note(note: Json, replaced: Replaced | None = None) -> Message:
     author = note["author"]["username"]
-    by_bellpull = author.startswith("bellpull")
+    by_bellpull = _is_bellpulls(note)
     # Anybody can copy a marker.
     marker = _MARKER.search(note["body"]) if by_bellpull else None
     return Message(
         id=str(note["id"]),
         author=author,
         by_bellpull=by_bellpull,
-        body=from_markdown(note["body"][: marker.start() if marker else None]),
+        body=from_markdown(note["body"][: marker.start() if marker else None], replaced),
         run_id=marker[1] if marker else None,
     )
 

@@ -53,6 +53,7 @@ let busyUntil = 0;
 let latestRefresh = 0;
 let timer;
 let sending = false;
+let isTouched = false;
 
 // Strings become text nodes. Nothing on this page is ever parsed as HTML.
 function element(tag, properties, ...children) {
@@ -63,6 +64,7 @@ function element(tag, properties, ...children) {
 
 function markup(node) {
   if (typeof node === "string") return node;
+  if (node.added) return drawSuggestion(node);
   const children = node.children.map(markup);
   if (node.tag !== "a") {
     return element(TAGS.has(node.tag) ? node.tag : "span", { start: node.start ?? 1 }, ...children);
@@ -111,6 +113,33 @@ function drawMessage(message) {
   );
 }
 
+function drawLine(line) {
+  return element("span", { className: DIFF_LINES[line[0]] ?? "" }, `${line}\n`);
+}
+
+function drawSuggestion({ removed, added }) {
+  const lines = [...removed.map((line) => `-${line}`), ...added.map((line) => `+${line}`)];
+  const caption = element("figcaption", {}, "Suggested change");
+  return element("figure", { className: "suggestion" }, caption, element("pre", {}, ...lines.map(drawLine)));
+}
+
+function drawDiffThread({ path, lines, code, is_resolved, messages }) {
+  const rows = code.map(({ number, text, is_meant }) => {
+    const row = element("span", { className: is_meant ? "meant" : "" }, `${text}\n`);
+    row.dataset.number = number;
+    return row;
+  });
+  const state = is_resolved ? "resolved" : "unresolved";
+  const status = element("span", { className: `status ${state}` }, state);
+  return element(
+    "article",
+    { className: "card diff thread" },
+    element("h3", { className: "place" }, element("span", {}, path), " ", element("code", {}, lines), " ", status),
+    element("pre", { className: "excerpt" }, ...rows),
+    ...messages.map(drawMessage),
+  );
+}
+
 function drawRun(run) {
   const steps = run.timeline.map(({ seconds, event }) =>
     element("li", {}, element("span", {}, event), element("span", { className: "seconds" }, `${seconds.toFixed(1)} s`)),
@@ -127,8 +156,7 @@ function drawRun(run) {
 function drawChanges(changes) {
   const files = changes.files.flatMap(({ path, diff }) => {
     const lines = diff.replace(/\n$/, "").split("\n");
-    const rows = lines.map((line) => element("span", { className: DIFF_LINES[line[0]] ?? "" }, `${line}\n`));
-    return [element("h4", {}, path), element("pre", {}, ...rows)];
+    return [element("h4", {}, path), element("pre", {}, ...lines.map(drawLine))];
   });
   const heading = element("h3", {}, changes.title, " ", element("code", {}, changes.reference));
   return element("article", { className: "card diff" }, heading, ...files);
@@ -140,6 +168,7 @@ function show(view) {
   sync(threads, choices, ({ id, title }) => new Option(title, id));
   if (threads.value !== thread) threads.value = thread;
   const messages = sync(byId("messages"), view.messages, drawMessage);
+  const onDiff = sync(byId("diff-threads"), view.diff_threads, drawDiffThread);
   sync(byId("runs"), view.runs, drawRun);
   const changes = sync(byId("changes"), view.changes ? [{ id: "changes", ...view.changes }] : [], drawChanges);
 
@@ -148,6 +177,7 @@ function show(view) {
   setText(byId("silence"), silence);
   const news = messages.map((node) => `${node.firstChild.textContent}: ${node.lastChild.innerText.slice(0, 300)}`);
   if (changes.length) news.push(`The diff of ${view.changes.reference} is under Changes.`);
+  if (onDiff.length) news.push(`New or changed under Threads on the diff: ${onDiff.length}.`);
   if (news.length) setText(byId("news"), [...news, silence].join(" "));
   if (view.runs.some((run) => ["created", "running"].includes(run.status))) expectNews();
 }
@@ -209,9 +239,21 @@ function describeChoice() {
   const { name, examples } = PLACES[place.value];
   setText(byId("expectation"), place.value === "slack" ? inSlack : PEOPLE[person.value].about);
   setText(byId("where"), name);
+  byId("review").hidden = place.value !== "merge_request";
   sync(byId("examples"), examples.map((id) => ({ id })), ({ id }) =>
     element("button", { type: "button", onclick: () => fillIn(id) }, id),
   );
+}
+
+// Whoever has begun to use the form is left where they are, or their message would go to another thread.
+async function openNewest() {
+  const newest = await call("api/newest").catch(() => null);
+  if (newest && !isTouched) {
+    place.value = newest.place;
+    thread = newest.thread;
+    describeChoice();
+  }
+  refresh();
 }
 
 function fillIn(example) {
@@ -226,6 +268,8 @@ form.addEventListener("change", ({ target }) => {
   thread = target === threads ? threads.value : "";
   refresh();
 });
+
+for (const kind of ["input", "click"]) form.addEventListener(kind, () => (isTouched = true));
 
 form.addEventListener("submit", (event) => {
   event.preventDefault();
@@ -249,4 +293,4 @@ text.addEventListener("keydown", (event) => {
 
 document.addEventListener("visibilitychange", refresh);
 describeChoice();
-refresh();
+openNewest();
