@@ -158,6 +158,8 @@ class CustomFlow(Section):
     version: str = Field(default="1.0.0", pattern=r"^\d+\.\d+\.\d+$")
     may_change: MayChange = "nothing"
     """What the agent may change in the repository."""
+    review: bool = False
+    """Whether it reviews merge requests: it gets the diff and its earlier findings, and comments on lines."""
     time_limit_minutes: int = Field(default=30, ge=1, le=MAX_MINUTES)
 
 

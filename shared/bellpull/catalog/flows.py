@@ -26,6 +26,8 @@ class FlowConfig(Record):
     may_change: MayChange
     time_limit_minutes: int
     needs: Need | None = None
+    review: bool = False
+    """Whether the agent is taught to write findings, and is told its earlier ones."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ _FLOWS = [
         reference=CODE_REVIEW,
         feature_id="duo_code_review",
         flow_config_id="code_review",
-        flow_version="1.0.0",
+        flow_version="2.0.0",
         triggers=("assign_reviewer", "mention"),
         opt_in_triggers=AUTOMATIC,
     ),
@@ -132,7 +134,7 @@ def _custom_flow(name: str, flow: CustomFlow) -> Flow:
         flow_version=flow.version,
         triggers=tuple(flow.triggers),
         opt_in_triggers=tuple(event for event in OPT_IN if event not in flow.triggers),
-        own_config=FlowConfig.model_validate(flow.model_dump()),
+        own_config=FlowConfig.model_validate(flow.model_dump() | {"needs": "diff" if flow.review else None}),
     )
 
 

@@ -19,7 +19,9 @@ class ResolvedFlow:
     @property
     def catalog_version_id(self) -> str:
         """Names the exact text that ran, for audit."""
-        return hashlib.sha256(self.config.model_dump_json().encode()).hexdigest()[:16]
+        # A configuration keeps the name that it had before there was this field.
+        text = self.config.model_dump_json(exclude=None if self.config.review else {"review"})
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def resolve_flow(config: PlaceConfig, name: str, *, version: str | None, user: User | None) -> ResolvedFlow:

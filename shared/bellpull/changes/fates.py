@@ -39,7 +39,7 @@ def _patch_command(run: Run) -> str:
 
 def added(run: Run, sha: str, item: Item) -> Publication:
     note = f"I added [a commit]({_commit_url(run, sha)}) to [!{item.iid}]({item.web_url})."
-    return Publication(note=note, commit=sha, merge_request_url=item.web_url)
+    return Publication(note=note, commit=sha, merge_request_url=item.web_url, added_to=item.iid)
 
 
 def offered(sha: str, item: Item, *, holds_fork: bool) -> Publication:
@@ -93,4 +93,4 @@ def with_left_out(publication: Publication, changes: Changes | None) -> Publicat
     if changes.more_left_out:
         lines.append(f"- And {changes.more_left_out:,} more.")
     note = "\n".join([publication.note, "", "**Left out, and not committed:**", "", *lines])
-    return publication.model_copy(update={"note": note})
+    return publication.model_copy(update={"note": note, "added_to": None})

@@ -46,6 +46,7 @@ class Note(Record):
     updated_at: str | None = None
     resolvable: bool = False
     resolved: bool | None = None
+    resolved_by: User | None = None
 
     @property
     def is_progress(self) -> bool:

@@ -75,13 +75,17 @@ class CodeReader:
         self._gitlab, self._project_id, self._head, self._may_go_on = gitlab, project_id, head, may_go_on
         self._files: dict[tuple[str, str], list[str]] = {}
 
+    def name(self, place: DiffPlace) -> str:
+        """GitLab moves a thread along with each push, until its own line is changed."""
+        if place.removed or not place.commit or place.commit == self._head:
+            return str(place)
+        return f"{place}, at the earlier commit {one_line(place.commit)[:12]} (outdated)"
+
     def at(self, place: DiffPlace) -> str:
         """The place, and its numbered lines with a few around them."""
         if not (place.first_line and place.last_line and place.commit):
             return str(place)
-        commit = one_line(place.commit)[:12]
-        is_older = not place.removed and place.commit != self._head
-        name = f"{place}, at the earlier commit {commit}" if is_older else str(place)
+        commit, name = one_line(place.commit)[:12], self.name(place)
         lines = self._lines(place.path, place.commit)
         if len(lines) < place.last_line:
             return f"{name}\n[The code is left out. `git show {commit}:PATH` has it.]"

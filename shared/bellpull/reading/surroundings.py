@@ -26,11 +26,14 @@ from bellpull.telemetry import log_fault
 READING_SECONDS = 15  # The function has 60 for the whole start, and a call can take 10.
 _QUOTING_SECONDS = 30
 _UNRESOLVED_BYTES = 60_000
+_FINDINGS_BYTES = 40_000
 _OTHER_THREADS_BYTES = 24_000
 _NAMES_BYTES = 60_000
 _DIFF_BYTES = 16_000
 _LOGS_BYTES = 20_000
 _FRAME_BYTES = 500  # A section's heading and marks.
+_UNRESOLVED = "The unresolved threads, with * on the lines that each is about"
+_OWN_FINDINGS = "Your earlier findings and the replies to them, with * on their lines: open, then resolved"
 _NOTHING_FAILED = ("success", "skipped", "created", "pending")
 
 
@@ -70,9 +73,28 @@ def file_sections(files: ChangedFiles, diff_heading: str, diff_bytes: int) -> li
     return sections
 
 
+def _with_code(thread: ShownThread, code: CodeReader) -> ShownThread:
+    """The code of a resolved thread is not worth a call."""
+    if thread.place is None:
+        return thread
+    return replace(
+        thread, code=code.name(thread.place) if thread.state == "resolved" else code.at(thread.place)
+    )
+
+
 class Surroundings:
-    def __init__(self, services: Services, launch: Launch, resource: Resource, item: Item | None) -> None:
-        """`item` is the merge request, if it is one."""
+    def __init__(
+        self,
+        services: Services,
+        launch: Launch,
+        resource: Resource,
+        item: Item | None,
+        is_own_finding: Callable[[ShownThread], bool] | None = None,
+    ) -> None:
+        """`item` is the merge request, if it is one. A reviewer's own findings get their own section."""
+        self._is_own_finding = is_own_finding
+        self.threads: dict[str, ShownThread] = {}
+        """Those that were read."""
         self._services, self._launch, self._resource, self._item = services, launch, resource, item
         self._gitlab = services.gitlab.acting_as(launch.service_account.username)
         self._began = services.clock()
@@ -86,15 +108,15 @@ class Surroundings:
     def sections(self, own_thread: str | None, without: str | None) -> list[GoalPart]:
         """The goal has the notes of `own_thread` already. `without` is what the flow gathers for itself."""
         number = self._resource.iid
-        found = self._optional(
+        found = self.optional(
             "other threads", thread_command(self._resource), partial(self._threads, own_thread)
         )
         if self._item and without != "diff":
-            found += self._optional("files", f"{AGENT_TOOL} diff {number}", self._files)
+            found += self.optional("files", f"{AGENT_TOOL} diff {number}", self._files)
         pipeline = self._item.head_pipeline if self._item else None
         if pipeline and pipeline.status not in _NOTHING_FAILED and without != "failed_jobs":
             command = f"{AGENT_TOOL} pipelines --merge-request {number}"
-            found += self._optional("failed jobs", command, partial(self._failed_jobs, pipeline))
+            found += self.optional("failed jobs", command, partial(self._failed_jobs, pipeline))
         return found
 
     def _within(self, seconds: float) -> bool:
@@ -103,7 +125,7 @@ class Surroundings:
     def _may_read(self) -> bool:
         return self._within(READING_SECONDS)
 
-    def _optional(self, what: str, command: str, read: Callable[[], list[GoalPart]]) -> list[GoalPart]:
+    def optional(self, what: str, command: str, read: Callable[[], list[GoalPart]]) -> list[GoalPart]:
         try:
             if self._may_read():
                 return read()
@@ -120,22 +142,27 @@ class Surroundings:
             map(Discussion.model_validate, rows), internal=self._launch.readers == "members"
         )
         code = CodeReader(self._gitlab, project_id, self._item.sha if self._item else None, self._may_read)
-        sections, unresolved, others = [], [], []
+        self.threads = {thread.id: thread for thread in threads}
+        sections, unresolved, others, findings = [], [], [], []
         for thread in sorted(threads, key=lambda thread: thread.id != own):
             if thread.id == own:
                 if thread.place and thread.place.last_line:
                     text = partial(lambda shown, _room: shown, code.at(thread.place))
                     sections.append(GoalPart.quoting("The code of the request's thread:", text, _DIFF_BYTES))
+            elif self._is_own_finding and self._is_own_finding(thread):
+                findings.append(_with_code(thread, code))
             elif self._item and thread.state == "unresolved":
-                unresolved.append(replace(thread, code=code.at(thread.place)) if thread.place else thread)
+                unresolved.append(_with_code(thread, code))
             else:
                 others.append(thread)
         if others:
             need = min(sum(thread.need + 2 for thread in others), _OTHER_THREADS_BYTES)
             sections.append(GoalPart(need + _FRAME_BYTES, partial(self._write_others, others)))
         if unresolved:
-            need = min(sum(thread.need + 2 for thread in unresolved), _UNRESOLVED_BYTES)
-            sections.append(GoalPart(need + _FRAME_BYTES, partial(self._write_unresolved, unresolved)))
+            sections.append(self._in_full("unresolved threads", _UNRESOLVED, unresolved, _UNRESOLVED_BYTES))
+        if findings:
+            findings.sort(key=lambda thread: thread.state == "resolved")
+            sections.append(self._in_full("findings", _OWN_FINDINGS, findings, _FINDINGS_BYTES))
         if not are_all:
             sections.append(GoalPart.saying(cut_mark("More threads", self._paging)))
         return sections
@@ -161,16 +188,17 @@ class Surroundings:
             parts.insert(int(first.id in texts), cut_mark(f"{missing} older threads", self._paging))
         return "\n\n".join([self._heading("The other comments and threads"), *parts])
 
-    def _write_unresolved(self, threads: Sequence[ShownThread], room: int) -> str:
-        texts = self._quote("unresolved", threads, room)
+    def _in_full(self, name: str, heading: str, threads: Sequence[ShownThread], most: int) -> GoalPart:
+        need = min(sum(thread.need + 2 for thread in threads), most)
+        return GoalPart(need + _FRAME_BYTES, partial(self._write_in_full, name, heading, threads))
+
+    def _write_in_full(self, name: str, heading: str, threads: Sequence[ShownThread], room: int) -> str:
+        texts = self._quote(name, threads, room)
         if len(texts) < len(threads):  # Keep room to name the rest.
-            texts = self._quote("unresolved", threads, room * 3 // 4)
-        parts = [
-            self._heading("The unresolved threads, with * on the lines that each is about"),
-            *texts.values(),
-        ]
+            texts = self._quote(name, threads, room * 3 // 4)
+        parts = [self._heading(heading), *texts.values()]
         if rest := [thread for thread in threads if thread.id not in texts]:
-            heading = cut_mark(f"The notes of {len(rest)} more unresolved threads", self._paging)
+            heading = cut_mark(f"The notes of {len(rest)} more {name}", self._paging)
             index = "\n".join(f"{thread.id} {thread.place or ''}" for thread in rest)
             left = room - size("\n\n".join([*parts, heading])) - 1
             parts.append(quoted(Passage(heading, index, self._paging), left))

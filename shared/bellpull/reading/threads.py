@@ -1,5 +1,6 @@
 """An item's threads, as much of each as there is room for."""
 
+import hashlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -48,6 +49,11 @@ class ShownThread:
     @property
     def need(self) -> int:
         return size(self.heading) + _need(self.where) + sum(_note_need(note) for note in self.notes)
+
+    def digest(self, account_id: int) -> str:
+        """It changes when somebody else writes or edits a note, and when it is resolved or reopened."""
+        said = [(note.id, note.body) for note in self.notes if note.author.id != account_id]
+        return hashlib.sha256(ascii([self.state == "resolved", said]).encode()).hexdigest()[:12]
 
     def quoted(self, room: int) -> str:
         """Its place, its first note, and its newest."""

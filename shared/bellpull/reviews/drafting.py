@@ -41,7 +41,7 @@ class DraftReview:
         if (seconds := self._lock.publishing_for) and self._drafts.all():
             raise PassingFault("GitLab may still be publishing the drafts.", retry_after=seconds + 1)
 
-    def post(self, notes: Sequence[WantedNote], *, is_review: bool) -> None:
+    def post(self, notes: Sequence[WantedNote]) -> None:
         """`notes` are those that are not published yet. One that GitLab refuses is passed over."""
         keys = {note.marker.key for note in notes}
         drafted = self._keep_only(keys)
@@ -53,8 +53,7 @@ class DraftReview:
             # A draft whose call timed out in an earlier try may have landed by now.
             drafted = self._keep_only(keys)
         state = self._drafts.reviewer_state(self._account_id)
-        # Any draft makes a reviewer's state `review_started`, so replies alone have to end that too.
-        as_reviewed = state not in (None, "reviewed", "approved") and (is_review or bool(drafted))
+        as_reviewed = state not in (None, "reviewed", "approved")
         if drafted or as_reviewed:
             self._check_time()
             self._hold(to_publish=True)
@@ -79,7 +78,7 @@ class DraftReview:
         kept: set[NoteKey] = set()
         for draft in self._drafts.all():
             key = self._key_of(draft)
-            if key and key in keys and key not in kept and (draft.line_code or key[0] == "reply"):
+            if key and key in keys and key not in kept and draft.line_code:
                 kept.add(key)
             else:
                 self._check_time()

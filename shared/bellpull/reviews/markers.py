@@ -37,3 +37,12 @@ def marker_in(text: str) -> ReviewMarker | None:
 def marker_of(note: Note, account_id: int) -> ReviewMarker | None:
     """Only in the account's own notes, since anybody can copy a marker."""
     return marker_in(note.body) if note.author.id == account_id else None
+
+
+def finding_in(note: Note, account_id: int) -> ReviewMarker | None:
+    marker = marker_of(note, account_id)
+    return marker if marker and marker.kind == "finding" else None
+
+
+def finding_id(run_id: str, number: int | str) -> str:
+    return f"{run_id}:{number}"

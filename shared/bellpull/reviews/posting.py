@@ -1,6 +1,6 @@
 """One try at turning what a run handed in into a review, and the account of how far that got."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property, partial
 
 from bellpull.clients.gitlab_api import GitLab
@@ -11,26 +11,22 @@ from bellpull.identity.composite import run_role
 from bellpull.reviews.anchors import place
 from bellpull.reviews.diff_lines import ReviewDiff, diff_at
 from bellpull.reviews.drafting import DraftReview, NoteKey, WantedNote
-from bellpull.reviews.file_texts import file_texts
+from bellpull.reviews.file_texts import FileTexts, file_texts
 from bellpull.reviews.finding_text import FileLinks, as_thread
 from bellpull.reviews.markers import ReviewMarker, marker_of
+from bellpull.reviews.replies import Replier
 from bellpull.reviews.sifting import NewFinding, Sifted, sift
 from bellpull.reviews.summary import Summary
 from bellpull.services import Services
-from bellpull.store.findings import Finding, HandedInReview, ThreadReply
-from bellpull.store.records import Launch, PostedReview, Run
+from bellpull.store.findings import Finding, HandedInReview
+from bellpull.store.records import PostedReview, Run
 
 
 def discard_drafts(services: Services, run: Run) -> None:
     """For a closed run, whose review may have broken off."""
-    if run.may_have_drafts and (number := _merge_request_of(run.launched)):
+    if run.may_have_drafts and (number := run.launched.merge_request_id):
         DraftReview(services, run, number, lambda: None).discard()
         services.store.runs.record(run.id, None, may_have_drafts=False)
-
-
-def _merge_request_of(launch: Launch) -> int | None:
-    """A request on an issue can answer the threads of the merge request that it goes on with."""
-    return launch.merge_request_id or launch.checked_out_merge_request
 
 
 class ReviewPoster:
@@ -45,6 +41,7 @@ class ReviewPoster:
         self._is_review = bool(launch.merge_request_id) and self._handed_in.has_findings_file
         # A thread is read by everybody who can see the merge request.
         self._may_post = answers_in_gitlab and not launch.confidential and launch.readers == "project"
+        self._replier = Replier(services, run, self._handed_in.replies, answers_in_gitlab=answers_in_gitlab)
         self._diff: ReviewDiff | None = None
         self._sifted: Sifted | None = None
         self._posted: dict[NoteKey, Discussion] = {}
@@ -52,8 +49,8 @@ class ReviewPoster:
 
     @cached_property
     def _review(self) -> DraftReview | None:
-        number = _merge_request_of(self._launch)
-        if number and self._may_post and (self._is_review or self._handed_in.replies):
+        number = self._launch.merge_request_id
+        if number and self._may_post and self._is_review:
             return DraftReview(self._services, self._run, number, self._check_time)
         return None
 
@@ -65,7 +62,15 @@ class ReviewPoster:
     def _manager(self) -> GitLab:
         return self._services.gitlab_manager(self._services.config())
 
+    @cached_property
+    def _texts(self) -> FileTexts:
+        return file_texts(self._account, self._launch.project.id, self._run.head_sha or "")
+
     def post(self, before_drafting: Callable[[], None]) -> None:
+        self._post_findings(before_drafting)
+        self._replier.post(self._sifted.found_again if self._sifted else (), self._check_time)
+
+    def _post_findings(self, before_drafting: Callable[[], None]) -> None:
         launch, review = self._launch, self._review
         self._check_time()
         if review:
@@ -79,11 +84,11 @@ class ReviewPoster:
         review.begin()
         threads = self._read_threads(self._account, review.path)
         findings = place(self._handed_in.findings, self._diff)
-        self._sifted = sift(self._services, self._run, findings, self._handed_in.replies, threads)
+        self._sifted = sift(self._services, self._run, findings, threads, self._diff, self._texts)
         notes = [note for note in self._wanted(self._sifted) if note.marker.key not in self._posted]
         if notes:
             before_drafting()
-        review.post(notes, is_review=self._is_review)
+        review.post(notes)
         if notes:
             self._read_threads(self._account, review.path)  # GitLab drops a draft without saying so.
         review.end()
@@ -92,6 +97,7 @@ class ReviewPoster:
         """Learn what was published before a failure. It stands, even if the rights to post it are gone."""
         if self._review:
             self._read_threads(self._manager, self._review.path)
+        self._replier.recall()
 
     def _require_rights(self) -> None:
         launch = self._launch
@@ -122,33 +128,22 @@ class ReviewPoster:
 
     def _wanted(self, sifted: Sifted) -> list[WantedNote]:
         run = self._run
-        texts = file_texts(self._account, self._launch.project.id, run.head_sha or "")
         anchored = [(new, new.placed.anchor) for new in sifted.new if new.placed.anchor]
         self._past_cap = {new.number for new, _ in anchored[self._max_threads :]}
-        threads = [
+        return [
             WantedNote(
                 ReviewMarker("finding", run.id, str(new.number), new.fingerprint),
-                partial(as_thread, new.placed, texts),
+                partial(as_thread, new.placed, self._texts),
                 {"position": anchor.position()},
             )
             for new, anchor in anchored[: self._max_threads]
         ]
-        replies = [
-            WantedNote(
-                ReviewMarker("reply", run.id, answer.thread_id),
-                partial(str, answer.text),
-                {"in_reply_to_discussion_id": answer.thread_id, "resolve_discussion": answer.resolves},
-            )
-            for answer in sifted.answers
-        ]
-        return threads + replies
 
     def report(self, failure: str | None = None) -> tuple[PostedReview, str]:
         """The record, and the Markdown that goes below the answer. It makes no call."""
         handed_in, sifted, diff = self._handed_in, self._sifted, self._diff
         threads = [thread.id for (kind, _), thread in self._posted.items() if kind == "finding"]
-        answered = [thread for (kind, _), thread in self._posted.items() if kind == "reply"]
-        lists, replies = self._lists(failure), self._unposted_replies()
+        lists, replies = self._lists(failure), self._replier.fates
         problems = [*handed_in.problems, *filter(None, [failure])]
         notes = [*(sifted.notes if sifted else ()), *(f"⚠️ {problem}" for problem in problems)]
         links = FileLinks(
@@ -158,9 +153,9 @@ class ReviewPoster:
             thread_ids=tuple(threads),
             listed=sum(map(len, lists.values())),
             repeated=len(handed_in.findings) - len(sifted.new) if sifted else 0,
-            replied=len(answered),
-            resolved=sum(bool(thread.notes[0].resolved) for thread in answered),
-            has_problems=bool(problems or replies),
+            replied=sum(fate.is_posted for fate in replies),
+            resolved=sum(fate.is_resolved for fate in replies),
+            has_problems=bool(problems) or not all(fate.is_done for fate in replies),
         )
         return record, Summary(len(threads), lists, replies, notes, diff, links).markdown()
 
@@ -181,11 +176,3 @@ class ReviewPoster:
         if new.number in self._past_cap:
             return f"Findings past the limit of {self._max_threads} on threads"
         return "Findings that GitLab did not take as threads"
-
-    def _unposted_replies(self) -> Sequence[ThreadReply]:
-        replies = self._handed_in.replies
-        if self._sifted:
-            replies = tuple(
-                ThreadReply(thread=each.thread_id, text=each.text) for each in self._sifted.answers
-            )
-        return [reply for reply in replies if ("reply", reply.thread) not in self._posted]

@@ -3,16 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from bellpull.markdown import code_span, neutralise
+from bellpull.markdown import code_span
 from bellpull.quoting import size
 from bellpull.reviews.diff_lines import ReviewDiff
 from bellpull.reviews.finding_text import FileLinks, as_list
 from bellpull.reviews.json_files import counted
-from bellpull.store.findings import Finding, ThreadReply
+from bellpull.reviews.reply_fates import ReplyFate, account_of
+from bellpull.store.findings import Finding
 
 # As much again as an answer may have. Both together fit a note, a row, and what `neutralise` reads.
 MAX_LIST_BYTES = 60_000
-_MAX_REPLY_BYTES = 15_000
 _MAX_NAMED_FILES = 50
 _MAX_NAME_CHARACTERS = 200
 
@@ -22,7 +22,7 @@ class Summary:
     threads: int
     lists: Mapping[str, Sequence[Finding]]
     """By the words that say why they are no threads."""
-    unposted_replies: Sequence[ThreadReply]
+    replies: Sequence[ReplyFate]
     notes: Sequence[str]
     diff: ReviewDiff | None
     links: FileLinks
@@ -32,7 +32,7 @@ class Summary:
         lists = self._fitted_lists()
         for heading, findings in self.lists.items():
             parts += [f"**{heading} ({len(findings):,})**", lists[heading]]
-        return "\n\n".join([*parts, *self._replies(), *self._too_large(), *self.notes])
+        return "\n\n".join([*parts, *account_of(self.replies), *self._too_large(), *self.notes])
 
     def _fitted_lists(self) -> dict[str, str]:
         """The shortest first, so that a long one gets the room that they leave."""
@@ -41,16 +41,6 @@ class Summary:
             room = MAX_LIST_BYTES - sum(map(size, fitted.values()))
             fitted[heading] = as_list(findings, self.links, room // (len(self.lists) - len(fitted)))
         return fitted
-
-    def _replies(self) -> list[str]:
-        if not (replies := self.unposted_replies):
-            return []
-        room = _MAX_REPLY_BYTES // len(replies)
-        lines = [
-            _shortened(f"{code_span(each.thread[:8])}: {each.text or 'Settled.'}", room) for each in replies
-        ]
-        items = "\n".join(neutralise(f"- {line}") for line in lines)
-        return [f"**Replies that were not posted in their threads ({len(replies):,})**", items]
 
     def _too_large(self) -> list[str]:
         if self.diff is None:

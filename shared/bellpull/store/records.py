@@ -75,6 +75,8 @@ class Publication(Record):
     """Markdown for the thread."""
     commit: str | None = None
     merge_request_url: str | None = None
+    added_to: int | None = None
+    """The merge request on whose own branch the commit landed, if it holds all of the changes."""
 
 
 class PostedReview(Record):
@@ -197,6 +199,8 @@ class Brief(Record):
     environment: dict[str, Any] | None = None
     thread_ids: tuple[str, ...] = ()
     """The threads of the request's item whose notes the goal quotes, with the request's own."""
+    thread_digests: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
+    """Of each of those as it was read, so that what people write there later is not resolved unseen."""
     asks_for_merge_request: bool = False
     """Whether the agent is asked to describe its changes, and so is shown how the project does that."""
     merge_request_template: str | None = None

@@ -25,6 +25,7 @@ from bellpull.store.records import (
     Workspace,
 )
 from bellpull.store.review_locks import ReviewLocks
+from bellpull.store.review_memory import ReviewMemory
 from bellpull.store.runs import Runs, run_key
 from bellpull.store.table import RETENTION, DocumentRow, Table
 from bellpull.store.threads import Threads
@@ -50,6 +51,9 @@ class Store:
         )
         self.pushes = Documents(rows, clock, Push, lambda key: (f"THREAD#{key}", "push"), RETENTION)
         self.last_runs = Documents(rows, clock, LastRun, lambda key: (f"THREAD#{key}", "last"), RETENTION)
+        self.review_memories = Documents(
+            rows, clock, ReviewMemory, lambda key: (f"THREAD#{key}", "said"), RETENTION
+        )
         self.threads = Threads(table, clock)
         self.review_locks = ReviewLocks(table, clock)
         self.review_texts = Documents(

@@ -1,6 +1,7 @@
 """From a bundle to the start parameters and the brief of a run."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from bellpull.catalog.agents import job_settings
@@ -14,12 +15,13 @@ from bellpull.domain import CompositeIdentity
 from bellpull.errors import FlowError, Reason
 from bellpull.quoting import clip, extended, size
 from bellpull.reading.surroundings import GoalPart, Surroundings, write_sections
+from bellpull.reviews.recalling import is_own_finding, recalled
 from bellpull.services import Services
 from bellpull.store.records import Brief, Launch
 from bellpull.trigger import materials
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.environment import choose_environment
-from bellpull.trigger.instructions import asks_for_merge_request, instructions_for
+from bellpull.trigger.instructions import about_replies, asks_for_merge_request, instructions_for
 from bellpull.trigger.limits import max_cost
 from bellpull.trigger.review_rules import RULES_FILE, review_rules
 
@@ -110,8 +112,13 @@ def _brief(
     if flow.needs:
         gitlab = services.gitlab.acting_as(launch.service_account.username)
         context[flow.needs], needed, changed_paths = materials.gather(flow.needs, gitlab, launch, context)
-    around = Surroundings(services, launch, bundle.resource, merge_request) if bundle.resource else None
-    sections = [*(around.sections(bundle.discussion_id, flow.needs) if around else []), *needed]
+    around, sections = None, []
+    if bundle.resource:
+        is_own = partial(is_own_finding, launch) if flow.review else None
+        around = Surroundings(services, launch, bundle.resource, merge_request, is_own)
+        sections = around.sections(bundle.discussion_id, flow.needs)
+        if flow.review and merge_request:
+            sections += recalled(services, launch, around, merge_request.sha)
     is_review = flow.needs == "diff"
     rules, problems = review_rules(services, launch, changed_paths) if is_review else ([], [])
     is_read = {PROJECT_FILE: config.environment.project_file, RULES_FILE: is_review}
@@ -129,18 +136,33 @@ def _brief(
         asks_for_merge_request=asks_for_merge_request(launch),
         merge_request_template=template and clip(template, _TEMPLATE_BYTES),
     )
-    return _with_sections(brief, sections, around, bundle.discussion_id)
+    return _with_sections(brief, [*sections, *needed], around, bundle.discussion_id, flow, launch)
 
 
 def _with_sections(
-    brief: Brief, sections: list[GoalPart], around: Surroundings | None, own_thread: str | None
+    brief: Brief,
+    sections: list[GoalPart],
+    around: Surroundings | None,
+    own_thread: str | None,
+    flow: FlowConfig,
+    launch: Launch,
 ) -> Brief:
     room = MAX_GOAL_BYTES - size(brief.goal) - _MARKS_BYTES
     # Quotation marks and backslashes take twice their size in the row.
     for share in (room, room // 4, 0):
         goal = extended(brief.goal, write_sections(sections, share))
-        threads = filter(None, [own_thread, *(around.quoted_threads if around else [])])
-        whole = brief.model_copy(update={"goal": goal, "thread_ids": tuple(threads)})
+        threads = tuple(filter(None, [own_thread, *(around.quoted_threads if around else [])]))
+        given = [around.threads[name] for name in threads if name in around.threads] if around else []
+        whole = brief.model_copy(
+            update={
+                "goal": goal,
+                "instructions": "\n\n".join(
+                    [brief.instructions, *about_replies(flow, launch, given, own_thread)]
+                ),
+                "thread_ids": threads,
+                "thread_digests": {thread.id: thread.digest(launch.service_account.id) for thread in given},
+            }
+        )
         if size(goal) <= MAX_GOAL_BYTES and size(whole.model_dump_json()) <= MAX_BRIEF_BYTES:
             return whole
     limits = f"A goal may have {MAX_GOAL_BYTES:,} bytes, and {MAX_BRIEF_BYTES:,} with its context."

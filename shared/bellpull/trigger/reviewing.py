@@ -63,7 +63,7 @@ def _post(attempt: Attempt, poster: ReviewPoster) -> str | None:
             raise
         report_hook_failure("post_review", error)
         # The last tries ask GitLab nothing, in case that is what broke the others off.
-        if attempt.run.may_have_drafts and tries < MAX_TRIES - 1:
+        if (attempt.run.may_have_drafts or attempt.run.may_have_posted) and tries < MAX_TRIES - 1:
             safely("recall_review", poster.recall)
         return f"The review could not be posted in full. {shown(error)}"
     return None

@@ -69,6 +69,17 @@ def get_merge_base(call: Call) -> Json:
     return views.commit(call.gitlab, project, repository.commit(base))
 
 
+@routes.on("GET", f"{PROJECT}/repository/compare")
+def compare(call: Call) -> Json:
+    """Unless it is `straight`, GitLab starts from the merge base."""
+    repository = call.gitlab.repository(call.project_with_code())
+    start, end = (repository.resolve(call.required(name)) for name in ("from", "to"))
+    if start is None or end is None:
+        raise not_found("Ref")
+    base = start if call.flag("straight") else repository.merge_base(start, end)
+    return {"diffs": repository.diff(base, end), "compare_timeout": False, "compare_same_ref": start == end}
+
+
 @routes.on("GET", f"{PROJECT}/repository/blobs/:sha/raw")
 def get_blob(call: Call) -> Reply:
     content = call.gitlab.repository(call.project_with_code()).blob(call.parts["sha"])

@@ -1,0 +1,50 @@
+"""What became of an agent's replies, as the answer tells it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bellpull.markdown import code_span, fenced
+from bellpull.quoting import clip, fair_shares, size
+from bellpull.store.findings import ThreadReply
+
+_UNPOSTED_BYTES = 15_000
+
+
+@dataclass
+class ReplyFate:
+    reply: ThreadReply
+    is_posted: bool = False
+    is_resolved: bool = False
+    why: str | None = "the posting broke off"
+    """Why not all was done."""
+    url: str | None = None
+
+    @property
+    def is_unposted(self) -> bool:
+        return bool(self.reply.text) and not self.is_posted
+
+    @property
+    def is_done(self) -> bool:
+        return not self.is_unposted and (self.is_resolved or not self.reply.resolved or self.why is None)
+
+    def __str__(self) -> str:
+        name = f"Thread {code_span(self.reply.thread[:8])}"
+        return f"{f'[{name}]({self.url})' if self.url else name}: {self.why}."
+
+
+def account_of(fates: Sequence[ReplyFate]) -> list[str]:
+    """Paragraphs of Markdown."""
+    counts = {
+        "replied in": sum(fate.is_posted for fate in fates),
+        "resolved": sum(fate.is_resolved for fate in fates),
+    }
+    done = [f"{verb} {count} thread{'s' * (count > 1)}" for verb, count in counts.items() if count]
+    parts = [f"I {' and '.join(done)}."] if done else []
+    if left_open := [fate for fate in fates if not fate.is_done and not fate.is_unposted]:
+        parts += [f"**Not resolved ({len(left_open)})**", "\n".join(f"- {fate}" for fate in left_open)]
+    if unposted := [fate for fate in fates if fate.is_unposted]:
+        parts.append(f"**Replies that were not posted in their threads ({len(unposted)})**")
+        shares = fair_shares([size(fate.reply.text) for fate in unposted], _UNPOSTED_BYTES)
+        for fate, share in zip(unposted, shares, strict=True):
+            parts += [str(fate), fenced(clip(fate.reply.text, share), "markdown")]
+    return parts

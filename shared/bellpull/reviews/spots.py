@@ -1,0 +1,76 @@
+"""Finding lines again in a later version of their file, by their text and that of their neighbours."""
+
+import hashlib
+from collections.abc import Sequence
+from itertools import islice
+
+from bellpull.store.review_memory import Spot
+
+_NEIGHBOURS = 3
+_MAX_LINES = 8
+_MAX_REWRITTEN_LINES = 12
+
+
+def _digest(line: str) -> str:
+    """Indenting or reformatting a line leaves it the same line."""
+    text = "".join(line.split())
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:6] if text else ""
+
+
+def _agreement(one: Sequence[str], other: Sequence[str]) -> int:
+    """A nearer neighbour counts for more."""
+    pairs = zip(one, other, strict=False)
+    return sum(_NEIGHBOURS - distance for distance, (mine, theirs) in enumerate(pairs) if mine == theirs)
+
+
+class FileLines:
+    def __init__(self, lines: Sequence[str]) -> None:
+        self.lines = lines
+        self._digests = list(map(_digest, lines))
+
+    def spot(self, first: int, last: int) -> Spot | None:
+        if not 0 < first <= len(self.lines):
+            return None
+        code = self._digests[first - 1 : last][:_MAX_LINES]
+        return Spot(line=first, code=tuple(code), above=self._above(first), below=self._below(first, code))
+
+    def find(self, spot: Spot) -> range | None:
+        """Where its lines are now, or what they were rewritten to. Empty or `None` if they are gone."""
+        length = len(spot.code)
+        starts = [
+            number
+            for number, digest in enumerate(self._digests, 1)
+            if digest == spot.code[0] and tuple(self._digests[number - 1 : number - 1 + length]) == spot.code
+        ]
+        best = max(starts, key=lambda start: (self._fit(spot, start), -abs(start - spot.line)), default=None)
+        if best is None:
+            return self._between_neighbours(spot)
+        # Other lines can have the same text, and be all that is left once these are mended.
+        if self._fit(spot, best) < _NEIGHBOURS and (between := self._between_neighbours(spot)) is not None:
+            return between
+        return range(best, best + length)
+
+    def _fit(self, spot: Spot, start: int) -> int:
+        above, below = self._above(start), self._below(start, spot.code)
+        return _agreement(spot.above, above) + _agreement(spot.below, below)
+
+    def _between_neighbours(self, spot: Spot) -> range | None:
+        above, below = spot.above[:2], spot.below[:2]
+        gaps = [
+            range(start, end)
+            for start in range(1, len(self.lines) + 1)
+            if (self._digests[start - 2] in above[:1] if above else start == 1)
+            and self._above(start)[:2] == above
+            for end in range(start, min(start + len(spot.code) + _MAX_REWRITTEN_LINES, len(self.lines) + 2))
+            if self._below(end, ())[:2] == below
+        ]
+        return min(gaps, key=lambda gap: (abs(gap.start - spot.line), len(gap)), default=None)
+
+    def _above(self, first: int) -> tuple[str, ...]:
+        return self._nearest(range(first - 2, -1, -1))
+
+    def _below(self, first: int, code: Sequence[str]) -> tuple[str, ...]:
+        return self._nearest(range(first - 1 + len(code), len(self.lines)))
+
+    def _nearest(self, indexes: range) -> tuple[str, ...]:
+        return tuple(islice(filter(None, map(self._digests.__getitem__, indexes)), _NEIGHBOURS))

@@ -1,0 +1,57 @@
+"""What an account's reviews of one merge request have said. Nobody can write here by writing a note."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+from bellpull.domain import Record
+from bellpull.store.findings import Side
+from bellpull.store.records import Launch
+
+_MAX_BYTES = 350_000
+
+
+class Spot(Record):
+    """Lines, with what finds them again after they have moved. Each text is a short digest of one line."""
+
+    line: int
+    code: tuple[str, ...]
+    above: tuple[str, ...]
+    below: tuple[str, ...]
+    """The nearest lines that are not blank, nearest first."""
+
+
+class Said(Record):
+    """A finding that was posted, as a thread or in a summary."""
+
+    id: str
+    """Its run, and its number there."""
+    fingerprint: str
+    commit: str | None = None
+    path: str
+    line: int | None
+    side: Side
+    spot: Spot | None = None
+    """`None` if it is about no lines, or its file was not read."""
+    rule: str = ""
+    text: str = ""
+    """Its start."""
+
+    @property
+    def run_id(self) -> str:
+        return self.id.partition(":")[0]
+
+
+class ReviewMemory(Record):
+    reviewed: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
+    """The commit that each flow last reviewed. One account can work for several."""
+    said: tuple[Said, ...] = ()
+    """The newest review's first."""
+
+    @classmethod
+    def within_a_row(cls, reviewed: dict[str, str], said: Sequence[Said]) -> "ReviewMemory":
+        totals = accumulate(len(each.model_dump_json().encode()) + 1 for each in said)
+        return cls(reviewed=reviewed, said=tuple(said[: sum(total <= _MAX_BYTES for total in totals)]))
+
+
+def memory_key(launch: Launch) -> str:
+    return f"review:{launch.project.id}:{launch.merge_request_id}:{launch.service_account.id}"
