@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from bellpull.cli.doctor import aws_checks, gitlab_checks, surface_checks
-from bellpull.cli.doctor.finding import Finding, failure
+from bellpull.cli.doctor.finding import CheckResult, failure
 from bellpull.cli.options import StackOptions
 from bellpull.cli.output import printable
 from bellpull.cli.stack import Stack
@@ -36,7 +36,7 @@ _PREREQUISITES = ("stack", "configuration")
 _COLOURS = {"ok": "green", "warn": "yellow", "fail": "red", "skip": None}
 
 
-def diagnose(stack: Stack, link: str | None = None) -> Iterator[tuple[str, Finding]]:
+def diagnose(stack: Stack, link: str | None = None) -> Iterator[tuple[str, CheckResult]]:
     checks = dict(_CHECKS)
     if link is not None:
         checks["note"] = lambda stack: surface_checks.note_has_a_run(stack, link)

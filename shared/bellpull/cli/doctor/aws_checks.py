@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import requests
 
-from bellpull.cli.doctor.finding import SETUP, Finding, failure, fine
+from bellpull.cli.doctor.finding import SETUP, CheckResult, failure, fine
 from bellpull.cli.redrive import dead_letter_queues
 from bellpull.cli.setup.secrets import listed
 from bellpull.cli.stack import Stack
@@ -15,20 +15,20 @@ from bellpull.trigger.limits import EVERYTHING
 _SETTLED = ("CREATE_COMPLETE", "UPDATE_COMPLETE")
 
 
-def stack_is_deployed(stack: Stack) -> Iterator[Finding]:
+def stack_is_deployed(stack: Stack) -> Iterator[CheckResult]:
     stack.output("TableName")
     status = stack.description["StackStatus"]
     if status in _SETTLED:
         yield fine(f"{stack.name} is deployed, at {stack.output('GatewayUrl')}.")
     else:
-        yield Finding(
+        yield CheckResult(
             "warn",
             f"{stack.name} is {status}.",
             "Read its events in CloudFormation, and run `sam deploy` again.",
         )
 
 
-def secrets_are_stored(stack: Stack) -> Iterator[Finding]:
+def secrets_are_stored(stack: Stack) -> Iterator[CheckResult]:
     edge = stack.read_secret("EdgeSecretArn")
     try:
         hook_settings(stack.output("GatewayUrl"), edge)
@@ -39,14 +39,14 @@ def secrets_are_stored(stack: Stack) -> Iterator[Finding]:
         fix = f"Add `run_token_key`, 64 random letters, to the secret {stack.output('GitLabSecretArn')}."
         yield failure("There is no key for run tokens, so no job can claim its run.", fix)
     elif replaced := [name for name, value in edge.items() if len(listed(value)) > 1]:
-        yield Finding(
+        yield CheckResult(
             "warn", f"Old values of {', '.join(replaced)} are still accepted.", "Run `bellpull setup retire`."
         )
     else:
         yield fine("The webhook token and the key for run tokens are stored.")
 
 
-def edge_answers(stack: Stack) -> Iterator[Finding]:
+def edge_answers(stack: Stack) -> Iterator[CheckResult]:
     if not (tokens := listed(stack.read_secret("EdgeSecretArn").get("gitlab_webhook_token"))):
         return
     url = hook_url(stack.output("GatewayUrl"))
@@ -67,23 +67,23 @@ def edge_answers(stack: Stack) -> Iterator[Finding]:
         yield failure(f"{url} gave {answer}.", "Check the stack's GatewayUrl, and read EdgeFunction's log.")
 
 
-def configuration_is_applied(stack: Stack) -> Iterator[Finding]:
+def configuration_is_applied(stack: Stack) -> Iterator[CheckResult]:
     pause = stack.store.pauses.get(EVERYTHING)
     if not stack.store.config.all():
         yield failure("None is stored.", "Run `bellpull setup gitlab --group GROUP`, or `bellpull apply`.")
     elif pause and pause.paused:
-        yield Finding("warn", "New runs are paused.", "Run `bellpull resume`.")
+        yield CheckResult("warn", "New runs are paused.", "Run `bellpull resume`.")
     elif groups := stack.configuration().groups:
         yield fine(f"It covers {', '.join(groups)}.")
     else:
         yield failure("It names no group or project.", "Add one to bellpull.yaml, and run `bellpull apply`.")
 
 
-def safer_settings_are_on(stack: Stack) -> Iterator[Finding]:
+def safer_settings_are_on(stack: Stack) -> Iterator[CheckResult]:
     if stack.configuration().settings.limit_reads_to_audience:
         yield fine("Runs read only what the readers of their answers may.")
     else:
-        yield Finding(
+        yield CheckResult(
             "warn",
             "A run in a public or internal project can read private projects and confidential issues, "
             "and quote them in its answer.",
@@ -91,11 +91,11 @@ def safer_settings_are_on(stack: Stack) -> Iterator[Finding]:
         )
 
 
-def variables_are_withheld(stack: Stack) -> Iterator[Finding]:
+def variables_are_withheld(stack: Stack) -> Iterator[CheckResult]:
     if stack.configuration().settings.withhold_variables:
         yield fine("Agents get only the workspace's variables that are passed to them by name.")
     else:
-        yield Finding(
+        yield CheckResult(
             "warn",
             "Agents can read the CI/CD variables that the workspace has or inherits from its group.",
             "Add `withhold_variables: true` at the top of bellpull.yaml, list those that an agent needs "
@@ -103,7 +103,7 @@ def variables_are_withheld(stack: Stack) -> Iterator[Finding]:
         )
 
 
-def no_dead_letters(stack: Stack) -> Iterator[Finding]:
+def no_dead_letters(stack: Stack) -> Iterator[CheckResult]:
     counts = {queue: stack.queue_length(queue) for queue in dead_letter_queues(stack)}
     if waiting := [f"{count} in {queue}" for queue, count in counts.items() if count]:
         yield failure(

@@ -7,15 +7,15 @@ SETUP = "Run `bellpull setup gitlab --group GROUP` again."
 
 
 @dataclass(frozen=True)
-class Finding:
+class CheckResult:
     status: Literal["ok", "warn", "fail", "skip"]
     detail: str
     fix: str = ""
 
 
-def fine(detail: str) -> Finding:
-    return Finding("ok", detail)
+def fine(detail: str) -> CheckResult:
+    return CheckResult("ok", detail)
 
 
-def failure(detail: str, fix: str) -> Finding:
-    return Finding("fail", detail, fix)
+def failure(detail: str, fix: str) -> CheckResult:
+    return CheckResult("fail", detail, fix)

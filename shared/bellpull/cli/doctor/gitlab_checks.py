@@ -7,7 +7,7 @@ from bellpull.catalog.agents import agent_named
 from bellpull.catalog.images import holds_image
 from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.view import WholeConfig
-from bellpull.cli.doctor.finding import SETUP, Finding, failure, fine
+from bellpull.cli.doctor.finding import SETUP, CheckResult, failure, fine
 from bellpull.cli.stack import Stack
 from bellpull.cli.tokens import RENEW_WITHIN_DAYS, inspect_token
 from bellpull.clients.gitlab_api import GitLab
@@ -26,18 +26,18 @@ def _manager(stack: Stack) -> tuple[WholeConfig, GitLab]:
     return config, stack.gitlab.acting_as(config.settings.manager_account)
 
 
-def tokens_work(stack: Stack) -> Iterator[Finding]:
+def tokens_work(stack: Stack) -> Iterator[CheckResult]:
     for name in sorted(stack.configuration().settings.account_ids):
         state = inspect_token(stack.gitlab.acting_as(name), name)
         if state.problem:
             yield failure(f"{name}: {state.problem}", SETUP)
         elif state.days_left <= RENEW_WITHIN_DAYS:
-            yield Finding("warn", f"{name}: The token expires in {state.days_left} days.", SETUP)
+            yield CheckResult("warn", f"{name}: The token expires in {state.days_left} days.", SETUP)
         else:
             yield fine(f"{name}: The token works.")
 
 
-def manager_maintains_groups(stack: Stack) -> Iterator[Finding]:
+def manager_maintains_groups(stack: Stack) -> Iterator[CheckResult]:
     config, gitlab = _manager(stack)
     manager = config.account(config.settings.manager_account)
     for group in config.groups:
@@ -47,7 +47,7 @@ def manager_maintains_groups(stack: Stack) -> Iterator[Finding]:
             yield failure(f"{manager.username} is no Maintainer of {group}.", SETUP)
 
 
-def hooks_deliver(stack: Stack) -> Iterator[Finding]:
+def hooks_deliver(stack: Stack) -> Iterator[CheckResult]:
     config, gitlab = _manager(stack)
     url, token = hook_url(stack.output("GatewayUrl")), os.environ.get("GITLAB_OWNER_TOKEN")
     for group in (path for path, scope in config.scopes.items() if scope.hooks == "group"):
@@ -60,7 +60,7 @@ def hooks_deliver(stack: Stack) -> Iterator[Finding]:
             problem = _hook_problem(stack.gitlab_with(token), f"/groups/{segment(group)}", group, url, SETUP)
             yield problem or fine(f"The webhook of {group} is active.")
         else:
-            yield Finding(
+            yield CheckResult(
                 "skip",
                 f"Only an Owner can read the webhook of {group}.",
                 "Set GITLAB_OWNER_TOKEN to check it.",
@@ -83,7 +83,7 @@ def hooks_deliver(stack: Stack) -> Iterator[Finding]:
         ]
 
 
-def _hook_problem(gitlab: GitLab, owner: str, name: str, url: str, fix: str) -> Finding | None:
+def _hook_problem(gitlab: GitLab, owner: str, name: str, url: str, fix: str) -> CheckResult | None:
     hook = next((hook for hook in gitlab.pages(f"{owner}/hooks") if hook["url"] == url), None)
     if hook is None:
         return failure(f"{name} has no webhook to Bellpull.", fix)
@@ -103,7 +103,7 @@ def _workspaces(stack: Stack) -> Iterator[tuple[WholeConfig, GitLab, Project]]:
                 yield config, gitlab, project
 
 
-def workspace_is_current(stack: Stack) -> Iterator[Finding]:
+def workspace_is_current(stack: Stack) -> Iterator[CheckResult]:
     config, gitlab = _manager(stack)
     for group in config.groups if config.settings.runner.type == "gitlab_ci" else ():
         project = gitlab.project(path := f"{group}/{WORKSPACE_NAME}")
@@ -129,14 +129,14 @@ def workspace_is_current(stack: Stack) -> Iterator[Finding]:
             yield fine(f"{path} has the current CI file.")
 
 
-def job_token_is_confined(stack: Stack) -> Iterator[Finding]:
+def job_token_is_confined(stack: Stack) -> Iterator[CheckResult]:
     for config, gitlab, project in _workspaces(stack):
         found = open_settings(gitlab, project.id)
         if not found:
             yield fine(f"{project.path} has its registries, releases and pipeline variables off.")
         if REGISTRY in found and holds_image(project.group, config.at(project.group).image):
             del found[REGISTRY]
-            yield Finding(
+            yield CheckResult(
                 "warn",
                 f"The job's image is in the registry of {project.path}, where an agent can replace it.",
                 "Move it to another project, change `image` in bellpull.yaml, and run `bellpull apply`.",
@@ -145,7 +145,7 @@ def job_token_is_confined(stack: Stack) -> Iterator[Finding]:
             yield failure(f"{project.path} leaves these open to its jobs: {', '.join(found)}.", SETUP)
 
 
-def runner_is_online(stack: Stack) -> Iterator[Finding]:
+def runner_is_online(stack: Stack) -> Iterator[CheckResult]:
     if stack.configuration().settings.runner.type == "codebuild":
         if "CodeBuildProjectName" in stack.outputs:
             yield fine("Jobs run in CodeBuild.")
@@ -168,7 +168,7 @@ def runner_is_online(stack: Stack) -> Iterator[Finding]:
             )
 
 
-def model_key_is_stored(stack: Stack) -> Iterator[Finding]:
+def model_key_is_stored(stack: Stack) -> Iterator[CheckResult]:
     config = stack.configuration()
     if config.settings.runner.type == "codebuild" and "ModelSecretArn" in stack.outputs:
         yield from _missing_keys(config, set(stack.read_secret("ModelSecretArn")), "the stack's model secret")
@@ -183,14 +183,14 @@ def model_key_is_stored(stack: Stack) -> Iterator[Finding]:
                 )
 
 
-def _missing_keys(config: WholeConfig, stored: set[str], place: str) -> Iterator[Finding]:
+def _missing_keys(config: WholeConfig, stored: set[str], place: str) -> Iterator[CheckResult]:
     for name in sorted(
         {config.settings.agent, *filter(None, (scope.agent for scope in config.scopes.values()))}
     ):
         agent = agent_named(config.settings, name)
         wanted = PRESETS[agent.preset].key_variables if agent.preset else ()
         if not wanted or "bedrock" in f"{agent.model} {agent.environment}".lower():
-            yield Finding("skip", f"Bellpull does not know which key {name} needs.")
+            yield CheckResult("skip", f"Bellpull does not know which key {name} needs.")
         elif stored.intersection(wanted):
             yield fine(f"{place} has a key for {name}.")
         else:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from bellpull.cli.doctor.finding import Finding, failure, fine
+from bellpull.cli.doctor.finding import CheckResult, failure, fine
 from bellpull.cli.silence import trace_note
 from bellpull.cli.stack import Stack
 from bellpull.clients.slack import SlackClient, SlackRefused
@@ -12,7 +12,7 @@ from bellpull.surfaces.webhook.secrets import secrets_by_client
 _SETUP = "Run `bellpull setup slack`."
 
 
-def slack_app_works(stack: Stack) -> Iterator[Finding]:
+def slack_app_works(stack: Stack) -> Iterator[CheckResult]:
     configured = stack.configuration().settings.slack.workspaces
     if "SlackSecretArn" not in stack.outputs:
         if configured:
@@ -24,11 +24,11 @@ def slack_app_works(stack: Stack) -> Iterator[Finding]:
     if not stack.read_secret("EdgeSecretArn").get("slack_signing_secret"):
         yield failure("There is no signing secret, so every Slack event is refused.", _SETUP)
     if not configured:
-        yield Finding(
+        yield CheckResult(
             "warn", "bellpull.yaml names no Slack workspace.", "Add its team id under `slack.workspaces`."
         )
     if not stack.read_secret("SlackSecretArn").get("gitlab_oauth_client_id"):
-        yield Finding(
+        yield CheckResult(
             "warn", "There is no OAuth application, so people cannot link their own accounts.", _SETUP
         )
     try:
@@ -39,7 +39,7 @@ def slack_app_works(stack: Stack) -> Iterator[Finding]:
     fix = "Update the app from `bellpull setup slack --manifest`, and install it again."
     missing = sorted(set(SCOPES) - granted)
     if missing == [FILES_SCOPE]:
-        yield Finding(
+        yield CheckResult(
             "warn",
             f"The app lacks the scope {FILES_SCOPE}, so agents get no pictures or files from Slack.",
             fix,
@@ -50,7 +50,7 @@ def slack_app_works(stack: Stack) -> Iterator[Finding]:
         yield fine("The app's token works, and has its scopes.")
 
 
-def clients_have_secrets(stack: Stack) -> Iterator[Finding]:
+def clients_have_secrets(stack: Stack) -> Iterator[CheckResult]:
     clients = stack.configuration().settings.webhook_clients
     if clients and "WebhookSecretArn" not in stack.outputs:
         yield failure(
@@ -65,9 +65,9 @@ def clients_have_secrets(stack: Stack) -> Iterator[Finding]:
             yield failure(f"{client} has no secret.", f"Run `bellpull setup webhook {client}`.")
 
 
-def note_has_a_run(stack: Stack, link: str) -> Iterator[Finding]:
+def note_has_a_run(stack: Stack, link: str) -> Iterator[CheckResult]:
     found = trace_note(stack, link)
     if isinstance(found, str):
-        yield Finding("warn", found)
+        yield CheckResult("warn", found)
     else:
         yield fine(f"It made a run. See `bellpull runs show {found.id}`.")
