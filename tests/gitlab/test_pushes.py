@@ -6,7 +6,8 @@ from bellpull.trigger.waking import announce_finish
 from tests.gitlab.test_entry_points import redeliver
 from tests.gitlab.test_unasked import explanation
 from tests.gitlab.unasked import MERGE_REQUEST, edit, events, opted_in, posts, push, runs, wait
-from tests.world.world import SHOP
+from tests.world.reviews import diff_notes, finding, hand_in_review
+from tests.world.world import CONFIG, SHOP
 
 
 @pytest.fixture
@@ -179,6 +180,33 @@ def test_a_run_with_nothing_new_writes_no_note_at_all(world):
     ] == []
     assert posts(world) == [] and runs(world)[0].closed_at
     assert "found nothing new, and so left no comment" in explanation(world)
+
+
+def reviewed(world, *findings):
+    pushed(world)
+    job = world.job()
+    job.start()
+    hand_in_review(job, findings)
+    job.finish("The summary.")
+    world.drain()
+    return sum("The summary." in post for post in posts(world))
+
+
+def test_the_summary_is_posted_only_with_new_findings(world):
+    assert reviewed(world) == 0 and posts(world) == []
+    assert reviewed(world, finding("This is wrong.")) == 1
+    assert reviewed(world, finding("This is wrong.")) == 1
+    assert len(diff_notes(world)) == 1
+    assert reviewed(world, finding("This is off the diff.", path="README.md")) == 2
+
+
+def test_changes_are_news_whatever_the_answer(world):
+    flow = "flows: {tidy: {instructions: Tidy up., may_change: code, triggers: [merge_request_push]}}"
+    world.apply(CONFIG + "      tidy: {service_account: bellpull-developer}\n" + flow)
+    pushed(world)
+    world.answer("NOTHING NEW", changes={"tidy.py": b"x = 1\n"})
+    world.drain()
+    assert "/-/commit/" in posts(world)[-1] and len(runs(world)) == 1
 
 
 def test_a_failure_is_told_once(world):

@@ -41,7 +41,8 @@ def start_unasked(
         if label is None or label.casefold() not in map(str.casefold, item.labels):
             raise Dropped("label_removed", "The label has been taken off again.")
         request = request.model_copy(update={"label": label})
-    else:
+    elif "merge_request_push" in consumer.events:
+        # A push that marks it ready sends two events. If GitLab shows the old head yet, the push's goes on.
         last = last_runs.find(services.store, request.parent, consumer.flow)
         if last and last.has_seen(item.sha) and not last.has_failed:
             return drop("head_seen")
