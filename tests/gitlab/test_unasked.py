@@ -117,7 +117,8 @@ def test_a_label_at_creation_counts_but_not_in_a_test_event_or_once_it_is_gone(w
 
 
 def test_a_review_passes_over_a_labelled_issue(world):
-    world.apply(opted_in())
+    own = "      own: {service_account: bellpull-developer, labels: [needs review]}\n"
+    world.apply(opted_in() + own + "flows: {own: {instructions: Look., review: true, triggers: [label]}}")
     edit(world, ISSUE, labels="Needs Review")
     world.pump()
     assert events(world) == []

@@ -24,7 +24,7 @@ def explain_unasked(
     possible = AUTOMATIC if resource.kind == "merge_request" else ("label",)
     for consumer in config.consumers():
         events = [event for event in consumer.events if event in possible]
-        if not events or not suits(consumer, resource):
+        if not events or not suits(config, consumer, resource):
             continue
         yield f"{consumer.flow} starts by itself on {', '.join(events)}."
         account = consumer.service_account

@@ -19,7 +19,7 @@ from bellpull.surfaces.gitlab.unasked_screening import screen_item, screen_paths
 def matching(config: PlaceConfig, event: ItemEvent) -> Iterator[tuple[EventType, EnabledFlow]]:
     """The triggers that the event matches, the most deliberate first. This asks GitLab nothing."""
     for consumer in config.answering("label").values():
-        if _label(consumer, event) and suits(consumer, event.resource):
+        if _label(consumer, event) and suits(config, consumer, event.resource):
             yield "label", consumer
     for consumer in config.answering("merge_request_ready").values() if event.became_ready else ():
         yield "merge_request_ready", consumer

@@ -1,8 +1,7 @@
 """What starts no flow by itself. `doctor` explains a silence by these very checks."""
 
 from bellpull.catalog.exclusions import covers, matches
-from bellpull.catalog.flows import CODE_REVIEW, FIX_PIPELINE
-from bellpull.catalog.view import EnabledFlow
+from bellpull.catalog.view import EnabledFlow, PlaceConfig
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import FileDiff, Item
 from bellpull.domain import Resource, Role, User
@@ -12,8 +11,11 @@ from bellpull.surfaces.drops import Dropped
 _MAX_COMPARED_FILES = 1_000  # GitLab cuts a comparison off there, and does not say so.
 
 
-def suits(consumer: EnabledFlow, resource: Resource) -> bool:
-    return resource.kind == "merge_request" or consumer.flow not in (CODE_REVIEW, FIX_PIPELINE)
+def suits(config: PlaceConfig, consumer: EnabledFlow, resource: Resource) -> bool:
+    """An issue has no diff and no pipeline, but can have the same labels as a merge request."""
+    flow = config.flows[consumer.flow]
+    needs = flow.configs()[flow.flow_version].needs
+    return resource.kind == "merge_request" or needs not in ("diff", "failed_jobs")
 
 
 def screen_role(user: User, role: int) -> None:
