@@ -29,6 +29,11 @@ def _check_review(simulation, answer, expect):
     places = [(threads.count(each["message"]), answer.count(each["message"])) for each in FINDINGS]
     expect("threads and listings of each finding", places, [(1, 0), (1, 0), (0, 1)])
     expect("the summary counts the threads", "I opened 2 threads" in answer, True)
+    notes = simulation.comment.notes()[1:]
+    expect(
+        "replies, and resolved", [(note["body"][:6], note["resolved"]) for note in notes], [("Added.", True)]
+    )
+    expect("the summary counts the replies", "I replied in 1 thread and resolved 1" in answer, True)
     expect("drafts", merge_request_of(simulation.world).drafts, [])
 
 

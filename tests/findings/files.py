@@ -32,7 +32,11 @@ def read(findings=None, checkout="/job/checkout", redact=str, **files):
 
 def span(start, end=None):
     """Each end is a line, or a line and a column."""
-    ends = {name: each if isinstance(each, tuple) else (each,) for name, each in (("start", start), ("end", end)) if each}
+    ends = {
+        name: each if isinstance(each, tuple) else (each,)
+        for name, each in (("start", start), ("end", end))
+        if each
+    }
     return {name: dict(zip(("line", "column"), each, strict=False)) for name, each in ends.items()}
 
 
@@ -49,14 +53,18 @@ def diff_of(*entries, **more):
 
 def new_file(path, text):
     lines = lines_of(text)
-    return diff_of({"new_path": path, "diff": f"@@ -0,0 +1,{len(lines)} @@\n" + "".join(f"+{each}" for each in lines)})
+    return diff_of(
+        {"new_path": path, "diff": f"@@ -0,0 +1,{len(lines)} @@\n" + "".join(f"+{each}" for each in lines)}
+    )
 
 
 def git_diff(folder, old, new):
     (folder / "old").write_bytes(old.encode())
     (folder / "new").write_bytes(new.encode())
     environment = {"PATH": os.environ["PATH"], "GIT_CONFIG_NOSYSTEM": "1"}
-    done = subprocess.run(["git", "diff", "--no-index", "old", "new"], cwd=folder, env=environment, capture_output=True)
+    done = subprocess.run(
+        ["git", "diff", "--no-index", "old", "new"], cwd=folder, env=environment, capture_output=True
+    )
     return "".join(done.stdout.decode().partition("@@ -")[1:])
 
 
@@ -70,7 +78,9 @@ def suggestions_in(note, line):
     for code in html5lib.parseFragment(html, namespaceHTMLElements=False).iter("code"):
         language, _, reach = code.get("class", "").partition(":")
         if language == "language-suggestion":
-            above, below = (min(int(each or 0), 100) for each in re.match(r"(?:-(\d+))?(?:\+(\d+))?", reach).groups())
+            above, below = (
+                min(int(each or 0), 100) for each in re.match(r"(?:-(\d+))?(?:\+(\d+))?", reach).groups()
+            )
             # The highlighter drops the last line break, and makes every kind of space a plain one.
             text = re.sub("[\u00a0\u2000-\u200a\u3000]", " ", (code.text or "").removesuffix("\n"))
             yield max(line - above, 1), line + below, text

@@ -49,14 +49,28 @@ def test_every_line_of_the_recorded_diffs_has_its_numbers():
 @pytest.mark.parametrize("seed", range(20))
 def test_after_random_edits_an_anchor_names_the_same_text_on_both_sides(tmp_path, seed):
     pick = random.Random(seed)
-    odd = ["", "-- a/x", "++ b/x", "@@ -1 +1 @@", "\\ No newline", "a\rb", "\f", "é\u2028", "diff --git a/x b/x"]
+    odd = [
+        "",
+        "-- a/x",
+        "++ b/x",
+        "@@ -1 +1 @@",
+        "\\ No newline",
+        "a\rb",
+        "\f",
+        "é\u2028",
+        "diff --git a/x b/x",
+    ]
     ending = pick.choice(["\n", "\n", "\r\n"])
     old = [pick.choice([f"line {number}"] * 20 + odd) for number in range(pick.randint(1, 80))]
     new = list(old)
     for edit in range(pick.randint(1, 6)):
         at = pick.randint(0, len(new))
-        new[at : at + pick.randint(0, 3)] = [f"new {edit}", *pick.choices(odd, k=pick.randint(0, 2))][pick.randint(0, 1) :]
-    texts = {side: ending.join(each) + pick.choice([ending, ""]) for side, each in (("old", old), ("new", new))}
+        new[at : at + pick.randint(0, 3)] = [f"new {edit}", *pick.choices(odd, k=pick.randint(0, 2))][
+            pick.randint(0, 1) :
+        ]
+    texts = {
+        side: ending.join(each) + pick.choice([ending, ""]) for side, each in (("old", old), ("new", new))
+    }
     patch = git_diff(tmp_path, **texts)
     diff, anchored = diff_of({"new_path": "f", "diff": patch}), set()
     lines = {side: [each.removesuffix(ending) for each in lines_of(text)] for side, text in texts.items()}
@@ -64,7 +78,9 @@ def test_after_random_edits_an_anchor_names_the_same_text_on_both_sides(tmp_path
         for number, text in enumerate(lines[side], 1):
             if anchor := placed(diff, "f", number, side=side).anchor:
                 position = anchor.position()
-                named = {lines[each][position[f"{each}_line"] - 1] for each in lines if f"{each}_line" in position}
+                named = {
+                    lines[each][position[f"{each}_line"] - 1] for each in lines if f"{each}_line" in position
+                }
                 assert position[f"{side}_line"] == number and named == {text} == {anchor.text}
                 anchored.add(anchor.last)
     assert len(anchored) == sum(line[0] in "+- " for line in lines_of(patch)) > 0

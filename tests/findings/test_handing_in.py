@@ -50,7 +50,9 @@ def test_the_suggestions_of_ruff_equal_its_own_fixes(world, tmp_path, form):
     assert "I opened 10 threads" in thread.posts()[-1] and "not on the diff" not in thread.posts()[-1]
     for path, text in SOURCES.items():
         notes = [note for note in diff_notes(world) if note.position["new_path"] == path]
-        suggestions = [each for note in notes for each in suggestions_in(note.body, note.position["new_line"])]
+        suggestions = [
+            each for note in notes for each in suggestions_in(note.body, note.position["new_line"])
+        ]
         file = tmp_path / "fixed.py"
         file.write_bytes(text.encode())
         subprocess.run([*RUFF, RULES, "--target-version=py311", "--fix", file], capture_output=True)
@@ -82,7 +84,15 @@ def test_the_agent_checks_its_files_and_the_job_hands_them_in_without_secrets(wo
 
 
 def test_the_check_tells_what_is_off_the_diff_and_which_fix_is_no_suggestion(world):
-    push(world, {"README.md": "new\n" + world.api("owner").http_get(f"{SHOP}/repository/files/README.md/raw", ref="discounts", raw=True).text})
+    push(
+        world,
+        {
+            "README.md": "new\n"
+            + world.api("owner")
+            .http_get(f"{SHOP}/repository/files/README.md/raw", ref="discounts", raw=True)
+            .text
+        },
+    )
     _, job = started(world)
     findings = [
         diagnostic("Far.", "README.md", 900),

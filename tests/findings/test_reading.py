@@ -36,7 +36,8 @@ FORMS = {
     "rdjson": PRETTY,
     "rdjsonl": f"{json.dumps(TWO)}\r\n\r\n{json.dumps(ONE)}\r\n",
     "a bare list": [TWO, ONE],
-    "two reports": json.dumps({"diagnostics": [TWO]}, indent=1) + json.dumps({"diagnostics": [ONE]}, indent=1),
+    "two reports": json.dumps({"diagnostics": [TWO]}, indent=1)
+    + json.dumps({"diagnostics": [ONE]}, indent=1),
     "crlf": PRETTY.replace("\n", "\r\n"),
     "a fence": f"Here you are:\r\n\r\n```json\r\n{PRETTY}\r\n```\r\nDone.",
     "an open fence": f"~~~\n{PRETTY}",
@@ -55,7 +56,9 @@ def test_every_form_reads_the_same_with_the_most_serious_first(form):
     assert HandedInReview.unpack(review.pack()) == review
 
 
-@pytest.mark.parametrize("content", ["", "[]", "{}", {"source": {"name": "x"}}, {"diagnostics": None}, sarif()])
+@pytest.mark.parametrize(
+    "content", ["", "[]", "{}", {"source": {"name": "x"}}, {"diagnostics": None}, sarif()]
+)
 def test_a_file_may_list_nothing(content):
     assert read(content) == HandedInReview(has_findings_file=True)
 
@@ -64,7 +67,7 @@ def test_a_file_may_list_nothing(content):
     ("content", "cause"),
     [
         ('```\n{\n"diagnostics": [],\n}\n```', "(a comma has nothing after it)"),
-        ('```\n{\n// none\n}\n```', "line 3, column 1 (JSON has no comments)"),
+        ("```\n{\n// none\n}\n```", "line 3, column 1 (JSON has no comments)"),
         (PRETTY[:200], "(it ends too early)"),
         ("Looks good to me.", "it is not JSON at line 1, column 1"),
         ('["é"]'.encode("latin-1"), "byte 3 is not UTF-8"),
@@ -113,7 +116,10 @@ def test_a_bad_line_costs_only_itself():
         (diagnostic(severity="spicy"), "`spicy` is no known severity"),
         (diagnostic(line=5, end=2), "ends at line 2, before its start"),
         ({"message": "Wrong.", "file": "a.py", "line": 3}, "lacks `location.range.start.line`"),
-        (diagnostic(suggestions=[{"text": "x"}]), "the fix of finding 1 was left out: `suggestions.0.range` is"),
+        (
+            diagnostic(suggestions=[{"text": "x"}]),
+            "the fix of finding 1 was left out: `suggestions.0.range` is",
+        ),
         (diagnostic(fix=[(3, 2, "x")]), "it ends before it starts"),
         (diagnostic(fix=[(1, 1, "x" * (MAX_FIX_CHARACTERS + 1))]), "it is longer than 20,000 characters"),
         (diagnostic("x" * (MAX_TEXT_CHARACTERS + 1)), "was cut to 8,000 characters"),
@@ -167,7 +173,10 @@ def test_a_path_counts_from_the_checkout(written, path):
 
 def test_sarif_names_files_by_base_or_index():
     bases = {"SRC_ROOT": {"uri": "src/", "uriBaseId": "TOP"}, "TOP": {"uri": "file:///job/checkout/"}}
-    indexed = {"message": {"text": "x"}, "locations": [{"physicalLocation": {"artifactLocation": {"index": 0}}}]}
+    indexed = {
+        "message": {"text": "x"},
+        "locations": [{"physicalLocation": {"artifactLocation": {"index": 0}}}],
+    }
     results = [result("a%20b.py", "SRC_ROOT"), result("b.py", "%SRCROOT%"), indexed]
     review = read(sarif(*results, originalUriBaseIds=bases, artifacts=[{"location": {"uri": "c.py"}}]))
     assert [each.path for each in review.findings] == ["src/a b.py", "b.py", "c.py"]
@@ -181,7 +190,11 @@ def test_sarif_takes_level_and_words_from_the_rule_and_skips_what_is_no_finding(
         "messageStrings": {"Unused": {"text": "{0} is unused."}},
     }
     found = result(ruleIndex=0, message={"id": "Unused", "arguments": ["x"]}, properties={"side": "old"})
-    others = [result(kind="pass"), result(suppressions=[{"kind": "inSource"}]), result(baselineState="absent")]
+    others = [
+        result(kind="pass"),
+        result(suppressions=[{"kind": "inSource"}]),
+        result(baselineState="absent"),
+    ]
     review = read(sarif(found, *others, tool={"driver": {"name": "lint", "rules": [rule]}}))
     named = {"rule": "R1", "rule_url": "https://example.com/r%281%29", "tool": "lint"}
     place = {"path": "a.py", "line": 2, "end_line": 2, "side": "old"}
@@ -201,7 +214,11 @@ def test_a_range_that_ends_before_a_line_does_not_hold_it():
 def test_every_text_is_redacted_and_can_be_stored():
     entry = diagnostic("SECRET \ud800\0", "SECRET", fix=[(1, 1, "SECRET")], code="SECRET", severity="SECRET")
     content = json.dumps([entry]).replace("SECRET", "\\u0053ECRET")
-    review = read(content, replies=[{"thread": "SECRET", "text": "SECRET"}], redact=lambda text: text.replace("SECRET", "?"))
+    review = read(
+        content,
+        replies=[{"thread": "SECRET", "text": "SECRET"}],
+        redact=lambda text: text.replace("SECRET", "?"),
+    )
     assert review.findings[0].text == "? \ufffd\ufffd" and "secret" not in review.model_dump_json().lower()
 
 
@@ -214,7 +231,10 @@ def test_replies():
         {"text": "Where?"},
     ]
     review = read(replies=f"```json\n{json.dumps({'replies': replies})}\n```".encode("utf-16"))
-    assert review.replies == (ThreadReply(thread="ab", text="One.\n\nTwo."), ThreadReply(thread="cd", resolved=True))
+    assert review.replies == (
+        ThreadReply(thread="ab", text="One.\n\nTwo."),
+        ThreadReply(thread="cd", resolved=True),
+    )
     assert review.problems == (
         "In `replies.json`, reply 4 was left out: it has no `text`, but `body`.",
         "In `replies.json`, reply 5 was left out: `thread` is missing.",

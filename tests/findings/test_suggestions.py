@@ -26,17 +26,32 @@ FIXES = {
     "a line made blank": (ABC, 2, [((2, 1), (2, 2), "")], "a\n\nc\n"),
     "one of several blank lines": ("a\n\n\n\nb\n", 3, [(4, 4, "")], "a\n\n\nb\n"),
     "an insertion": (ABC, 2, [((2, 1), None, "x\n")], "a\nx\nb\nc\n"),
-    "several, beside the finding": (ABC, 2, [(3, 3, "C"), ((1, 1), None, "import x\n")], "import x\na\nb\nC\n"),
+    "several, beside the finding": (
+        ABC,
+        2,
+        [(3, 3, "C"), ((1, 1), None, "import x\n")],
+        "import x\na\nb\nC\n",
+    ),
     "after the last line": (ABC, 1, [((4, 1), (4, 1), "d\n")], ABC + "d\n"),
     "no break at the end": ("a\nb", 2, [(2, 2, "B\n")], "a\nB"),
     "a break added at the end": ("a\nb", 2, [((2, 2), (2, 2), "\n")], "a\nb\n"),
     "the unended last line deleted": ("a\nb", 2, [(2, 2, "")], "a\n"),
     "one line of crlf": ("a\r\nb\r\n", 2, [(2, 2, "B")], "a\r\nB\r\n"),
     "lines of crlf deleted": ("a\r\nb\r\nc\r\n", 2, [(1, 2, "")], "c\r\n"),
-    "backticks and commands": (ABC, 2, [(2, 2, "````\n/close\n@all\n\t```")], "a\n````\n/close\n@all\n\t```\nc\n"),
+    "backticks and commands": (
+        ABC,
+        2,
+        [(2, 2, "````\n/close\n@all\n\t```")],
+        "a\n````\n/close\n@all\n\t```\nc\n",
+    ),
     "columns in bytes": ("é😀 = 1\n", 1, [((1, 10), (1, 11), "2")], "é😀 = 2\n"),
     "a byte-order mark": ("\ufeffab\n", 1, [((1, 1), (1, 2), "A")], "\ufeffAb\n"),
-    "the longest reach": (LONG, 150, [(50, 50, "x"), (250, 250, "y")], LONG.replace("\n50\n", "\nx\n").replace("250", "y")),
+    "the longest reach": (
+        LONG,
+        150,
+        [(50, 50, "x"), (250, 250, "y")],
+        LONG.replace("\n50\n", "\nx\n").replace("250", "y"),
+    ),
 }
 
 
@@ -97,7 +112,9 @@ def test_sarif_regions(run, region, path, fixed):
     replacement = {"deletedRegion": region, "insertedContent": {"text": "X"}}
     result = {
         "message": {"text": "Wrong."},
-        "locations": [{"physicalLocation": {"artifactLocation": {"uri": "a.py"}, "region": {"startLine": 1}}}],
+        "locations": [
+            {"physicalLocation": {"artifactLocation": {"uri": "a.py"}, "region": {"startLine": 1}}}
+        ],
         "fixes": [{"artifactChanges": [{"artifactLocation": {"uri": path}, "replacements": [replacement]}]}],
     }
     note, suggestions = thread("😀ab\nc\n", {"runs": [{"results": [result], **run}]})

@@ -19,10 +19,15 @@ SUGGESTIONS = ["\n```suggestion:-0+0\nx\n```\n", "\n~~~ &#115;uggestion\nx\n"]
 
 def test_a_thread_and_a_list_item():
     code = {"value": "F1", "url": "https://example.com/f1"}
-    entry = diagnostic("Unused.", "a b.md", 1, 2, [(1, 1, "x")], code=code, source={"name": "lint"}, severity="ERROR")
+    entry = diagnostic(
+        "Unused.", "a b.md", 1, 2, [(1, 1, "x")], code=code, source={"name": "lint"}, severity="ERROR"
+    )
     (placed,) = place(read([entry]).findings, new_file("a b.md", "a\nb\n"))
     rule = "[`lint F1`](https://example.com/f1)"
-    assert as_thread(placed, lambda _: "a\nb\n") == f"**Error** · {rule}\n\nUnused.\n\n```suggestion:-1+0\nx\nb\n```"
+    assert (
+        as_thread(placed, lambda _: "a\nb\n")
+        == f"**Error** · {rule}\n\nUnused.\n\n```suggestion:-1+0\nx\nb\n```"
+    )
     assert as_list_item(placed.finding, LINKS) == (
         f"- **Error** · [`a b.md:1-2`](https://gitlab.example/a/b/-/blob/head/a%20b.md?plain=1#L1-2) · {rule}: Unused."
         "\n\n  Put this at line 1:\n\n  ```\n  x\n  ```"
@@ -59,7 +64,9 @@ def test_no_part_of_a_finding_can_do_more_than_be_shown(cases):
     def harm(text):
         note = f"{text}\n\n<!--marker-->"
         page = Rendered(note)
-        return quick_actions(note) or page.pings or page.comments != [("marker", ())] or "<!-- bellpull" in note
+        return (
+            quick_actions(note) or page.pings or page.comments != [("marker", ())] or "<!-- bellpull" in note
+        )
 
     for text in islice(texts, cases):
         harmful += bool(harm(text))
@@ -69,7 +76,10 @@ def test_no_part_of_a_finding_can_do_more_than_be_shown(cases):
         (placed,) = place([finding], new_file(finding.path, "old\n"))
         thread, listed = as_thread(placed, lambda _: "old\n"), as_list([finding, finding], LINKS)
         assert not harm(thread) and not harm(listed), finding
-        assert [each[2] for each in suggestions_in(thread, 1)] in ([], [code.replace("\r\n", "\n").removesuffix("\n")])
+        assert [each[2] for each in suggestions_in(thread, 1)] in (
+            [],
+            [code.replace("\r\n", "\n").removesuffix("\n")],
+        )
         assert not list(suggestions_in(listed, 1))
         assert all("li" in around for words, around in Rendered(listed).texts if words.strip()), finding
     assert harmful > cases / 2

@@ -23,11 +23,13 @@ def save(name):
     except Exception:
         log(name)
 """
-EMPTY = finding("An empty `prices` makes this divide by zero.", 3, PATH) | {"rule": "division-by-zero"}
+EMPTY = finding("An empty `prices` makes this divide by zero.", 3, PATH) | {
+    "code": {"value": "division-by-zero"}
+}
 
 
-def at(line, found=EMPTY, **more):
-    return found | {"line": line, "end_line": line} | more
+def at(line, found=EMPTY, path=PATH, **more):
+    return found | {"location": {"path": path, "range": {"start": {"line": line}}}} | more
 
 
 class Rounds:
@@ -45,7 +47,8 @@ class Rounds:
         self.goal, self.instructions = self.job.brief["goal"], self.job.brief["instructions"]
 
     def finish(self, *findings, replies=(), **result):
-        hand_in_review(self.job, findings, replies)
+        is_review = self.job.brief["context"]["flow_config_id"] != "developer"
+        assert hand_in_review(self.job, findings if is_review else None, replies) == 200
         self.job.finish(**result)
         self.world.drain()
         self.answer = self.request.posts()[-1]

@@ -55,7 +55,7 @@ def test_it_is_told_its_findings_their_replies_and_what_changed(rounds):
     assert f"Resolved thread {rounds.thread(1).id}:\n> {PATH}, line 10\n" in told
     assert f"Unresolved thread {rounds.thread(2).id}:\n> {PATH}, line 17\n" in told
     assert "(outdated)" in told and "> That is on purpose." in told
-    assert "> - README.md, line 1 at" in told and rounds.goal.count(EMPTY["text"]) == 1
+    assert "> - README.md, line 1 at" in told and rounds.goal.count(EMPTY["message"]) == 1
     since = told.partition("What has changed since:")[2].partition("The merge request's files")[0]
     assert "> +import os" in since and "+def save" not in since
     assert "your own open findings" in rounds.instructions
@@ -74,8 +74,8 @@ def test_moved_lines_and_other_words_are_no_new_finding(reviewed):
     reviewed.push(MOVED)
     assert reviewed.review(at(6)) == []
     assert "I left out 1 finding that an earlier" in reviewed.answer and "<details>" not in reviewed.answer
-    other_words = at(6, text="This raises `ZeroDivisionError` for a cart without items.")
-    other_fault = at(6, text="Floats lose cents here.", rule="float-money")
+    other_words = at(6, message="This raises `ZeroDivisionError` for a cart without items.")
+    other_fault = at(6, message="Floats lose cents here.", code={"value": "float-money"})
     assert reviewed.review(other_fault, other_words) == [6]
     assert "Floats" in reviewed.findings[-1].body and "a cart without items" in reviewed.answer
 
@@ -135,7 +135,7 @@ def test_what_was_said_in_an_internal_note_is_neither_told_later_nor_silenced(wo
     rounds.job, rounds.request = world.job(), world.threads(MR)[-1]
     assert rounds.job.start()
     rounds.finish(EMPTY)
-    assert rounds.review(EMPTY) == [3] and EMPTY["text"] not in rounds.goal
+    assert rounds.review(EMPTY) == [3] and EMPTY["message"] not in rounds.goal
 
 
 def test_it_resolves_its_own_thread_once_that_is_fixed_and_speaks_up_if_the_fault_returns(reviewed):

@@ -80,7 +80,7 @@ def test_a_thread_stays_open_and_says_why(world, asked, case, why):
 
 def test_a_commit_that_was_pushed_away_settles_nothing(world, asked):
     world.gitlab.fail("GET", f"/discussions/{asked.first.id}", status=503)
-    hand_in_review(asked.job, [], [reply(asked.first)])
+    hand_in_review(asked.job, None, [reply(asked.first)])
     asked.job.finish(changes=CHANGE)
     world.pump()
     gitlab = world.gitlab._gitlab
@@ -147,7 +147,7 @@ def test_a_request_from_outside_gitlab_replies_in_no_thread(world, probe):
     probe.fire()
     job = world.job()
     assert job.start() and thread.id in job.brief["thread_ids"]
-    hand_in_review(job, [], [reply(thread, "Said in private.")])
+    hand_in_review(job, None, [reply(thread, "Said in private.")])
     job.finish()
     world.drain()
     assert thread.posts() == [] and "Said in private." in probe.args["deliver_result"][1]

@@ -16,7 +16,9 @@ def finding(text, line=3, path="shop/discounts.py", severity="warning"):
 
 
 def hand_in_review(job, findings, replies=()):
-    files = {"findings": {"diagnostics": findings}} | ({"replies": replies} if replies else {})
+    """With `None` there is no file of findings."""
+    files = {} if findings is None else {"findings": {"diagnostics": findings}}
+    files |= {"replies": replies} if replies else {}
     body = {name: {"content": encoded(json.dumps(value).encode())} for name, value in files.items()}
     return job.call("review", body)[0]
 

@@ -23,7 +23,7 @@ class Drafts:
         return [Draft.model_validate(data) for data in self._gitlab.call("get", self._path)]
 
     def add(self, note: str, place: Mapping[str, Any]) -> Draft:
-        """`place` is a `position`, or the thread that is replied to."""
+        """`place` holds its `position`."""
         return Draft.model_validate(self._gitlab.call("post", self._path, note=note, **place))
 
     def delete(self, draft: Draft) -> None:

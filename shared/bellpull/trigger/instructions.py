@@ -47,7 +47,8 @@ It also has `issues WORDS`, `merge-requests WORDS`, `merge-request N`, `links`, 
 `{AGENT_TOOL} --help`. Where quoted material says [cut: ...], read the rest if it may matter."""
 
 _FINDINGS = f"""\
-Write your findings to $BELLPULL_OUTPUT_DIR/findings.json. Each becomes a thread on its lines:
+Write your findings to $BELLPULL_OUTPUT_DIR/findings.json, which is outside the repository. Each becomes a
+thread on its lines:
 
 {{"diagnostics": [
   {{"message": "An empty `prices` makes this divide by zero. Return 0 for it.",
@@ -89,8 +90,8 @@ Set "resolved" to true only if your changes do all that the thread asks. It is r
 committed on this merge request. Leave a question or a disagreement open."""
 
 _RESOLVING_FINDINGS = """\
-Also check each of your own open findings against the code as it is now. If it is fixed, reply with one
-sentence on how, and set "resolved" to true. If it is not, write nothing there."""
+Also check each of your own open findings against the code as it is now. If it is fixed, add a reply to
+that file with one sentence on how, and set "resolved" to true. If it is not, add none."""
 
 _CONFIDENTIAL = """\
 The request is confidential, and people who may not read it can read this repository. So nothing is
