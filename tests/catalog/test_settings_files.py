@@ -47,6 +47,7 @@ SAME = {
     "tildes": lambda text: f"\n~~~\n{text}~~~~ \n\n".encode(),
     "fence in utf-16": lambda text: f"````YML\n{text}````\n".replace("\n", "\r\n").encode("utf-16"),
     "tab after a colon": lambda text: text.replace(": ", ":\t", 1).encode(),
+    "a long run of tabs": lambda text: text.replace(": ", ":" + " \t" * 10_000, 1).encode(),
     "upper": rekeyed(str.upper),
     "lower": rekeyed(str.lower),
     "title": rekeyed(str.title),

@@ -39,14 +39,15 @@ class _Loader(yaml.SafeLoader):
     def scan_to_next_token(self) -> None:
         # YAML allows tabs everywhere but in indentation. PyYAML allows them nowhere.
         super().scan_to_next_token()
-        while self.peek() == "\t" and not self._in_indentation():
-            self.forward()
+        while self.peek() == "\t" and (self.flow_level or not self._in_indentation()):
+            while self.peek() in " \t":  # All at once, since each look at the line costs its length.
+                self.forward()
             super().scan_to_next_token()
 
     def _in_indentation(self) -> bool:
         line = self.buffer[self.buffer.rfind("\n", 0, self.pointer) + 1 : self.pointer]
         rest = self.buffer[self.pointer : self.buffer.find("\n", self.pointer)].strip()
-        return not self.flow_level and not line.strip() and rest[:1] not in ("", "#")
+        return not line.strip() and rest[:1] not in ("", "#")
 
 
 def decoded(source: bytes | str, file: str) -> str:

@@ -9,7 +9,6 @@ from bellpull.clients.gitlab_models import (
     Commit,
     DeployToken,
     Discussion,
-    FileDiff,
     Item,
     MergeSettings,
     Note,
@@ -174,9 +173,6 @@ class GitLab(Transport):
 
     def retitle(self, parent: str, title: str) -> None:
         self.call("put", parent, title=title)
-
-    def diffs(self, project_id: int, iid: int) -> Iterator[FileDiff]:
-        return map(FileDiff.model_validate, self.pages(f"/projects/{project_id}/merge_requests/{iid}/diffs"))
 
     def newest_notes(self, parent: str) -> list[Note]:
         return [Note.model_validate(data) for data in self.call("get", f"{parent}/notes", per_page=50)]
