@@ -12,7 +12,7 @@ from bellpull.reviews.replies_file import MAX_REPLIES
 from bellpull.runners import agent_tool
 from bellpull.runners.job import output_files
 from bellpull.store.findings import Finding, HandedInReview, ThreadReply
-from tests.findings.files import diagnostic, read
+from tests.findings.files import diagnostic, read, span
 
 ONE = diagnostic("Naïve 😀", "shop/a.py", 3, 4, severity="ERROR", code={"value": "X1"})
 TWO = diagnostic("Two", line=9)
@@ -43,6 +43,7 @@ FORMS = {
     "an open fence": f"~~~\n{PRETTY}",
     "letter case": PRETTY.replace("ERROR", "Error").replace('"line"', '"LINE"').replace('"diag', '"Diag'),
     "numbers as text": PRETTY.replace(": 3", ': "3"'),
+    "colours": [TWO | {"message": "\x1b[31mTwo\x1b[0m"}, ONE],
     "nulls": [TWO | {"severity": None, "code": None}, ONE | {"code": "X1", "severity": 1}],
     **{name: PRETTY.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
     "a fence in utf-16": f"```\n{PRETTY}\n```".encode("utf-16"),
@@ -120,6 +121,7 @@ def test_a_bad_line_costs_only_itself():
             diagnostic(suggestions=[{"text": "x"}]),
             "the fix of finding 1 was left out: `suggestions.0.range` is",
         ),
+        (diagnostic(suggestions=[{"range": span(1), "code": "x"}]), "should have its code in `text`"),
         (diagnostic(fix=[(3, 2, "x")]), "it ends before it starts"),
         (diagnostic(fix=[(1, 1, "x" * (MAX_FIX_CHARACTERS + 1))]), "it is longer than 20,000 characters"),
         (diagnostic("x" * (MAX_TEXT_CHARACTERS + 1)), "was cut to 8,000 characters"),

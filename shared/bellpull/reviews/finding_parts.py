@@ -10,6 +10,7 @@ from urllib.parse import quote, unquote
 from pydantic import BeforeValidator, Field
 
 from bellpull.reviews.json_files import Complaints, Unreadable, one_line, quoted
+from bellpull.runners.job.text import TERMINAL_CODES
 from bellpull.store.findings import Finding, Fix, Replacement, Severity, Side
 
 MAX_TEXT_CHARACTERS = 8_000
@@ -78,7 +79,7 @@ class EntryReading:
         raise Unreadable(f"its `side` is {quoted(written)}, and should be `old` or `new`")
 
     def text(self, written: str) -> str:
-        text = written.replace("\r\n", "\n").strip()
+        text = TERMINAL_CODES.sub("", written).replace("\r\n", "\n").strip()
         if len(text) <= MAX_TEXT_CHARACTERS:
             return text
         self.complain(f"was cut to {MAX_TEXT_CHARACTERS:,} characters")

@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from bellpull.reviews.finding_parts import COUNTS_CHARACTERS, Count, EntryReading, checked_fix
 from bellpull.reviews.json_files import Written
@@ -38,6 +38,14 @@ class _RdName(Written):
 class _RdSuggestion(Written):
     range: _RdRange
     text: str = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_its_text(cls, value: object) -> object:
+        """The format may leave out an empty text. Code under another key must not become a deletion."""
+        if isinstance(value, dict) and "text" not in value and value.keys() - {"range"}:
+            raise ValueError("should have its code in `text`")
+        return value
 
 
 class RdDefaults(Written):
