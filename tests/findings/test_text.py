@@ -90,3 +90,24 @@ def test_a_suggestion_in_the_agents_own_words_is_plain_code(text):
     (placed,) = place(read([diagnostic(f"Try:{text}")]).findings, new_file("a.py", "old\n"))
     thread = as_thread(placed, lambda _: "old\n")
     assert not list(suggestions_in(thread, 1)) and "x\n" in Rendered(thread).code[0]
+
+
+@pytest.mark.parametrize(
+    ("fix", "words"),
+    [
+        (((4, 1), (5, 1), ""), "Delete line 4."),
+        ((4, 6, ""), "Delete lines 4-6."),
+        (((4, 1), (5, 1), "x"), "Put this at line 4, column 1 up to column 1 of line 5:"),
+        (((4, 2), None, "x"), "Put this at line 4, column 2:"),
+    ],
+)
+def test_a_fix_in_a_list_says_where_it_goes(fix, words):
+    assert words in as_list_item(read([diagnostic(fix=[fix])]).findings[0], LINKS)
+
+
+def test_words_that_could_do_harm_stay_prose_and_keep_their_suggestion():
+    entry = diagnostic("Ask @all.\n/close\n```suggestion\ny", fix=[(1, 1, "x")])
+    (placed,) = place(read([entry]).findings, new_file("a.py", "old\n"))
+    assert as_thread(placed, lambda _: "old\n") == (
+        "**Warning**\n\nAsk @\u2060all.\n\\/close\n```\ny\n```\n\n```suggestion:-0+0\nx\n```"
+    )

@@ -87,6 +87,12 @@ def test_the_agent_works_as_in_any_clone(rig):
     assert (int(groups) >= 30_000, no_new_rights, Path(folder).exists()) == (True, "1", False)
 
 
+def test_findings_are_read_with_the_agents_rights(rig):
+    answer(rig, 'cd "$BELLPULL_OUTPUT_DIR"; echo "[]" | tee findings.json replies.json; chmod 0 replies.json')
+    (body,) = rig.bodies("review")
+    assert (body["findings"], body["replies"]) == ({"content": "W10K"}, {"problem": "unreadable"})
+
+
 def test_set_up_has_the_agents_user_and_not_its_model(rig, shared):
     rig.environment["GEMINI_API_KEY"] = "another-key"
     rig.brief["environment"] = {

@@ -62,7 +62,7 @@ def as_thread(placed: PlacedFinding, texts: FileTexts) -> str:
     finding, fixes, suggestions = placed.finding, [], 0
     for fix in finding.fixes:
         try:
-            fixes += [_prose(fix.description), str(suggestion_for(fix, placed, texts))]
+            fixes += [_described(fix), str(suggestion_for(fix, placed, texts))]
             suggestions += 1
         except NoSuggestion as why:
             fixes += [_as_code(fix), f"This fix has to be made by hand: {why}."]
@@ -138,8 +138,12 @@ def _rule(finding: Finding) -> str:
     return name and (f"[{_code(name)}]({finding.rule_url})" if finding.rule_url else _code(name))
 
 
+def _described(fix: Fix) -> str:
+    return fix.description and _prose(f"Fix: {fix.description}")
+
+
 def _as_code(fix: Fix) -> str:
-    parts = [_prose(fix.description)]
+    parts = [_described(fix)]
     for each in fix.replacements:
         where = _range(each) + (f" of {_code(each.path)}" if each.path else "")
         parts += (
@@ -152,6 +156,8 @@ def _range(replacement: Replacement) -> str:
     line, column, end_column = replacement.line, replacement.column, replacement.end_column
     if replacement.offsets:
         return f"offset {replacement.offsets[0]} up to {replacement.offsets[1]}"
+    if column == end_column == 1 and replacement.end_line > line and replacement.text[-1:] in ("", "\n"):
+        return _range(Replacement(text="", line=line, end_line=replacement.end_line - 1))
     if column is None or (column, end_column) == (1, None):
         return f"line{'s' * (replacement.end_line != line)} {_lines(replacement)}"
     start = f"line {line}, column {column}"
