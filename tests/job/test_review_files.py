@@ -19,6 +19,8 @@ def test_only_a_plain_command_can_pass_for_a_linter(rig, rules, exit_status):
 
 
 def test_a_file_is_sent_up_to_its_limit(rig):
-    rig.run('cd "$BELLPULL_OUTPUT_DIR"; truncate -s 3000001 findings.json; yes | head -c 500000 > replies.json')
+    rig.run(
+        'cd "$BELLPULL_OUTPUT_DIR"; truncate -s 3000001 findings.json; yes | head -c 500000 > replies.json'
+    )
     (body,) = rig.bodies("review")
     assert body["findings"] == {"problem": "too_large"} and "content" in body["replies"]
