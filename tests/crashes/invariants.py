@@ -35,6 +35,9 @@ def _check_review(simulation, answer, expect):
     )
     expect("the summary counts the replies", "I replied in 1 thread and resolved 1" in answer, True)
     expect("drafts", merge_request_of(simulation.world).drafts, [])
+    expect("replies", len(simulation.comment.posts()), 1)
+    expect("resolved", simulation.comment.notes()[0]["resolved"], True)
+    expect("warnings in the answer", answer.count("⚠️"), 0)
 
 
 def violations(simulation, *, may_be_stopped=False):
