@@ -29,14 +29,15 @@ def _check_review(simulation, answer, expect):
     places = [(threads.count(each["message"]), answer.count(each["message"])) for each in FINDINGS]
     expect("threads and listings of each finding", places, [(1, 0), (1, 0), (0, 1)])
     expect("the summary counts the threads", "I opened 2 threads" in answer, True)
-    notes = simulation.comment.notes()[1:]
-    expect(
-        "replies, and resolved", [(note["body"][:6], note["resolved"]) for note in notes], [("Added.", True)]
-    )
-    expect("the summary counts the replies", "I replied in 1 thread and resolved 1" in answer, True)
     expect("drafts", merge_request_of(simulation.world).drafts, [])
-    expect("replies", len(simulation.comment.posts()), 1)
-    expect("resolved", simulation.comment.notes()[0]["resolved"], True)
+    # If GitLab fails while the goal is written, the agent is not given the thread, and may not touch it.
+    (run_id,), comment = runs(), simulation.comment
+    is_given = comment.id in simulation.world.stack.store.briefs.get(run_id).thread_ids
+    expect(
+        "replies, posted and listed", (len(comment.posts()), answer.count("Added.")), (is_given, not is_given)
+    )
+    expect("resolved", comment.notes()[0]["resolved"], is_given)
+    expect("the summary counts the replies", "I replied in 1 thread and resolved 1" in answer, is_given)
     expect("warnings in the answer", answer.count("⚠️"), 0)
 
 

@@ -5,7 +5,7 @@ from itertools import product
 import pytest
 
 from bellpull.identity.run_tokens import RunTokens
-from bellpull.reviews import posting
+from bellpull.reviews import markers
 from bellpull.run_api import claim
 from bellpull.store import runs
 from bellpull.surfaces.gitlab import thread as gitlab_thread
@@ -61,7 +61,7 @@ def test_without_the_marker_look_up_slack_is_acknowledged_twice(request, monkeyp
 
 @pytest.mark.slow
 def test_without_its_markers_a_review_is_posted_twice(request, monkeypatch):
-    monkeypatch.setattr(posting, "marker_of", lambda *_: None)
+    monkeypatch.setattr(markers, "marker_in", lambda _: None)
     sweep = Sweep(request.getfixturevalue, STORIES["review"])
     assert any("[(2, " in finding for finding in sweep.findings(*KILLS))
 
