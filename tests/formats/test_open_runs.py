@@ -1,6 +1,5 @@
 """A run that format 1 left in any state is carried to its one ending. Never regenerate the sample."""
 
-import base64
 import json
 import re
 from pathlib import Path
@@ -9,6 +8,7 @@ import pytest
 
 from bellpull.cli.redrive import send_again
 from bellpull.trigger.life import State, stage_of
+from tests.formats.sample_rows import put_row
 from tests.formats.stories import NOW, STORIES, tell
 from tests.world import aws
 from tests.world.drivers import DRIVERS
@@ -30,9 +30,7 @@ def put_back(world, name):
         sample = re.sub(r'(?<=["/])4001(?=\\")', str(pipeline["id"]), sample)
     for entry in map(json.loads, sample.splitlines()):
         if entry["story"] == name and "row" in entry:
-            row = entry["row"]
-            binary = {"data": {"B": base64.b64decode(row["data"]["B"])}} if "data" in row else {}
-            table.put_item(TableName=aws.TABLE, Item=row | binary)
+            put_row(world, entry["row"])
         elif entry["story"] == name:
             world.queues.send_message(aws.queue_url(entry["queue"]), entry["body"], entry["delay"])
     world.cold_start()
