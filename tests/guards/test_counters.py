@@ -4,7 +4,9 @@ from datetime import UTC, datetime
 
 import pytest
 
+from bellpull.catalog.config import Limits
 from bellpull.errors import PassingFault
+from bellpull.trigger.limits import is_busy
 from tests.world import aws
 from tests.world.world import CONFIG
 
@@ -72,3 +74,15 @@ def test_the_month_is_closed_once_its_limit_is_reached_also_in_february(world, s
     world.services.store.counters.spend("spend#acme#2031-02", "earlier", spent)
     assert ("That lifts on 2031-03-01." in world.ask().posts()[0]) is is_refused
     assert len(world.pipelines()) == (not is_refused)
+
+
+@pytest.mark.parametrize(
+    ("limit", "running", "expected"),
+    [(1, "", False), (1, "a", True), (2, "a", False), (1, "ab", True), (0, "a", False)],
+)
+def test_a_group_is_busy_from_its_limit_on_unless_no_ending_would_make_room(
+    bare_world, counters, limit, running, expected
+):
+    for run in running:
+        counters.take("running#acme", run, 2)
+    assert is_busy(bare_world.services, "acme", Limits(concurrent_runs=limit)) is expected

@@ -1,11 +1,13 @@
 """Which job may have a run, and what it is given."""
 
+import inspect
 import json
 from dataclasses import replace
 
 import pytest
 
 from bellpull.identity import deploy_tokens as identity_tokens
+from bellpull.runners import agent_tool
 from bellpull.store.records import ThreadBranch
 from bellpull.trigger.stop import stop_run
 from tests.world.world import SHOP, WORKSPACE
@@ -271,3 +273,21 @@ def test_the_job_is_told_what_to_check_out(world, launch, ref, branch):
     world.services.store.runs.record(job.run_id, None, launch=changed)
     job.claim()
     assert (job.brief["clone"]["ref"], job.brief["clone"]["branch"]) == (ref, branch)
+
+
+def test_the_job_is_given_the_command_that_the_agent_is_told_of(world):
+    world.ask()
+    job = world.job()
+    job.claim()
+    tool = job.brief["tool"]
+    assert f"The command `{tool['name']}` reads" in job.brief["instructions"]
+    assert tool["source"] == inspect.getsource(agent_tool)
+
+
+@pytest.mark.parametrize("report", [{"isolation": "on"}, {"isolation": "not_root"}, {}], ids=str)
+def test_the_first_report_of_isolation_stands(world, report):
+    world.ask()
+    job = world.job()
+    job.claim()
+    assert job.call("cloned", report)[0] == job.call("cloned", {"isolation": "off"})[0] == 200
+    assert world.workflow(job.run_id).isolation == report.get("isolation")

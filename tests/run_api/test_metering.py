@@ -1,5 +1,6 @@
 """The gateway prices what the relay counts, once, and says when a limit is reached."""
 
+import math
 import subprocess
 import sys
 
@@ -109,3 +110,29 @@ def test_runs_that_work_at_once_share_the_month(world):
     (_, first), (_, second) = working(world), working(world, username="contractor")
     assert [report(job, 1)["usd_left"] for job in (first, second)] == [2, 1]
     assert all("has spent its monthly $3.00" in report(job, 2)["limit"] for job in (first, second))
+
+
+def test_what_is_left_starts_at_the_whole_limit_and_ends_at_nought(world):
+    world.apply(CONFIG + "limits: {spend_per_run_usd: 1.5}")
+    _, job = working(world)
+    calls = [CALL | {"model": "our-own"}, CALL, CALL]
+    assert [report(job, number, call)["usd_left"] for number, call in enumerate(calls, 1)] == [1.5, 0.5, 0]
+
+
+def test_a_run_that_was_launched_before_an_upgrade_has_no_limit_to_reach(world):
+    _, job = working(world)
+    run = world.workflow(job.run_id)
+    launch = run.launch.model_copy(update={"spend_limit_usd": None, "monthly_limit_usd": None})
+    left, limit = limits.room_to_spend(world.services, run.model_copy(update={"launch": launch}))
+    assert limit is None and 1e9 < left < math.inf, "JSON has no infinity"
+
+
+def test_the_ending_of_a_measured_run_does_not_write_its_cost_again(world, monkeypatch):
+    _, job = working(world)
+    report(job, 1)
+    transactions = []
+    monkeypatch.setattr(
+        world.clients["dynamodb"], "transact_write_items", lambda **call: transactions.append(call)
+    )
+    limits.give_back(world.services, world.workflow(job.run_id))
+    assert (transactions, costs(world, job)) == ([], (1, 1))

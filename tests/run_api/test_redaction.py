@@ -133,3 +133,54 @@ def test_commands_causes_and_problems_of_guidance_are_redacted(world):
     job.finish(status="failed", commands=record, cause=secret, guidance_problems=[secret])
     world.pump()
     assert thread.posts()[0].count("[redacted]") == 3
+
+
+def test_the_commands_of_a_result_are_redacted_and_replace_those_of_the_last_heartbeat(world, job):
+    def ran(command):
+        return {"first": [{"command": command, "exit_status": 0}], "last": []}
+
+    job.call("checkpoints", {"sequence": 1, "text": "", "commands": ran("ls")})
+    job.finish(commands=ran(f"echo {SECRET} {SECRET[1:]}"))
+    assert str(world.services.store.commands_of(job.run_id)) == f"exit 0   echo [redacted] {SECRET[1:]}"
+
+
+@pytest.fixture(params=["progress", "result"])
+def kept(request, world, job):
+    """Sends what went wrong before the agent started, and gives the checkpoint that was stored."""
+
+    def send(**mishaps):
+        if request.param == "progress":
+            job.call("checkpoints", {"sequence": 1, "text": "Started", **mishaps})
+            return world.services.store.last_checkpoints.get(job.run_id)
+        job.finish(**mishaps)
+        return world.services.store.final_checkpoints.get(job.run_id)
+
+    return send
+
+
+def test_a_failure_of_the_set_up_is_redacted_and_only_then_cut(kept):
+    fits = {"detail": SECRET[1:].ljust(500, "d"), "log_tail": SECRET[1:].ljust(800, "l")}
+    over = {"detail": "d" * 490 + SECRET + "!", "log_tail": f"!{SECRET}" + "l" * 790 + "\n"}
+    assert [each.model_dump() for each in kept(setup_failures=[fits, over]).setup_failures] == [
+        fits,
+        {"detail": "d" * 490 + "[redacted]", "log_tail": "[redacted]" + "l" * 790},
+    ]
+
+
+def test_two_problems_of_guidance_and_three_failures_of_the_set_up_are_kept(kept):
+    found = kept(guidance_problems=list("abc"), setup_failures=[{"detail": each} for each in "abcd"])
+    assert found.guidance_problems == list("ab")
+    assert [each.detail for each in found.setup_failures] == list("abc")
+
+
+def test_later_progress_keeps_the_failures_and_is_announced_every_five_seconds(world, job, monkeypatch):
+    announced, began = [], world.clock.now
+    monkeypatch.setattr(
+        type(world.services.bus), "publish", lambda _, event: announced.append(event[1]["progress"])
+    )
+    job.call("checkpoints", {"sequence": 1, "text": "Started", "setup_failures": [{"detail": "No npm."}]})
+    for sequence, seconds in enumerate([4.9, 5, 9.9, 10], 2):
+        world.clock.now = began + seconds
+        job.call("checkpoints", {"sequence": sequence, "text": f"Step {sequence}"})
+    last = world.services.store.last_checkpoints.get(job.run_id)
+    assert (announced, last.text, last.setup_failures[0].detail) == ([1, 3, 5], "Step 5", "No npm.")
