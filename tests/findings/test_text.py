@@ -97,7 +97,9 @@ def test_a_suggestion_in_the_agents_own_words_is_plain_code(text):
     [
         (((4, 1), (5, 1), ""), "Delete line 4."),
         ((4, 6, ""), "Delete lines 4-6."),
-        (((4, 1), (5, 1), "x"), "Put this at line 4, column 1 up to column 1 of line 5:"),
+        (((4, 1), (5, 1), "x"), "Put this at line 4, column 1 to the start of line 5:"),
+        (((4, 3), (4, 8), ""), "Delete line 4, from column 3 to 7."),
+        (((4, 3), (6, 8), ""), "Delete line 4, column 3 to line 6, column 7."),
         (((4, 2), None, "x"), "Put this at line 4, column 2:"),
     ],
 )

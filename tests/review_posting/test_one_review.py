@@ -185,6 +185,16 @@ def test_so_they_are_in_a_chat(world, slack):
     assert "Unused." in "".join(thread.posts("answer"))
 
 
+def test_and_for_the_signed_webhook_on_a_merge_request(world, client):
+    run_id = client.start(workflow_definition="code_review/v1", merge_request_id=1)[1]["run_id"]
+    job = run_with(world, [finding("Unused.")])
+    answer = client.events()[-1]["data"]["answer"]
+    assert answer.startswith("My summary.\n\n**Findings (1)**") and answer.endswith("Unused.")
+    assert f"/-/blob/{job.head_sha}/shop/discounts.py#L3" in answer
+    assert client.call("GET", run_id)[1]["answer"] == answer
+    assert merge_request_of(world).notes == []
+
+
 def test_and_for_the_command_on_a_merge_request(world):
     task = Task(goal="Go.", project="acme/web/shop", workflow_definition="code_review/v1", merge_request_id=1)
     run_id = submit(world.stack, task, "developer")

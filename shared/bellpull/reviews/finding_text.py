@@ -163,8 +163,12 @@ def _range(replacement: Replacement) -> str:
     start = f"line {line}, column {column}"
     if (replacement.end_line, end_column) == (line, column):
         return start
-    end = f"column {end_column}" if end_column else "the end"
-    return f"{start} up to {end}" + f" of line {replacement.end_line}" * (replacement.end_line != line)
+    if replacement.end_line == line:
+        return f"line {line}, from column {column} " + (f"to {end_column - 1}" if end_column else "on")
+    if end_column == 1:
+        return f"{start} to the start of line {replacement.end_line}"
+    end = f"line {replacement.end_line}"
+    return f"{start} to " + (f"{end}, column {end_column - 1}" if end_column else f"the end of {end}")
 
 
 def _all_as_code(finding: Finding) -> str:

@@ -1,18 +1,21 @@
 """The findings of a file in rdjson, rdjsonl or SARIF, which is told by its content."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
+from time import monotonic
 from typing import Any
 
 from bellpull.reviews.finding_parts import EntryReading
 from bellpull.reviews.json_files import MAX_ENTRIES, Complaints, Unreadable, Written, counted, quoted
 from bellpull.reviews.rdjson import RdDefaults, read_diagnostic
 from bellpull.reviews.sarif import SarifRun
-from bellpull.store.findings import SEVERITIES, Finding
+from bellpull.store.findings import SEVERITIES, Finding, Severity
 
 MAX_FINDINGS = 5_000
 MAX_KEPT_CHARACTERS = 3_000_000
+READING_SECONDS = 12  # The run API has 29.
 
 _Reader = Callable[[EntryReading], Finding | None]
 
@@ -24,15 +27,18 @@ class _FindingLists(Written):
 
 def read_findings(values: list[Any], checkout: Sequence[str], complaints: Complaints) -> list[Finding]:
     """Raises `Unreadable` or `ValidationError` if the file as a whole is of another format."""
-    entries, findings = _entries(values, complaints), []
+    entries, findings, deadline = _entries(values, complaints), _MostSerious(), monotonic() + READING_SECONDS
     for number, read in enumerate(islice(entries, MAX_ENTRIES), 1):
+        if monotonic() > deadline:
+            complaints.about_file(f"takes too long to read, so finding {number:,} and the rest were not read")
+            return findings.within_caps(complaints)
         reading = EntryReading(f"finding {number}", complaints, checkout)
         with complaints.skipping(reading.name):
             if finding := read(reading):
-                findings.append(reading.finished(finding))
+                findings.add(reading.finished(finding))
     if next(entries, None):
         complaints.about_file(f"has more than {MAX_ENTRIES:,} entries, and the rest were not read")
-    return _within_caps(sorted(findings, key=lambda each: SEVERITIES.index(each.severity)), complaints)
+    return findings.within_caps(complaints)
 
 
 def _entries(values: list[Any], complaints: Complaints) -> Iterator[_Reader]:
@@ -66,16 +72,30 @@ def _results(runs: Sequence[Any], complaints: Complaints) -> Iterator[_Reader]:
             yield from (partial(run.read_result, entry) for entry in run.results)
 
 
-def _within_caps(findings: list[Finding], complaints: Complaints) -> list[Finding]:
-    kept, room = [], MAX_KEPT_CHARACTERS
-    for finding in findings[:MAX_FINDINGS]:
-        if (room := room - len(finding.model_dump_json(exclude_defaults=True))) < 0:
-            break
-        kept.append(finding)
-    if rest := [finding.severity for finding in findings[len(kept) :]]:
-        counts = ", ".join(f"{name}: {rest.count(name):,}" for name in SEVERITIES if name in rest)
-        complaints.about_file(
-            f"has more than can be kept. Left out are the {counted(len(rest), 'least serious finding')}"
-            f" ({counts})"
-        )
-    return kept
+class _MostSerious:
+    """Results can share a long text, so what can no longer be kept is only counted, as it comes."""
+
+    def __init__(self) -> None:
+        self._held: dict[Severity, list[tuple[Finding, int]]] = {name: [] for name in SEVERITIES}
+        self._characters, self._counts = Counter[Severity](), Counter[Severity]()
+
+    def add(self, finding: Finding) -> None:
+        self._counts[finding.severity] += 1
+        if self._characters[finding.severity] <= MAX_KEPT_CHARACTERS:
+            size = len(finding.model_dump_json(exclude_defaults=True))
+            self._characters[finding.severity] += size
+            self._held[finding.severity].append((finding, size))
+
+    def within_caps(self, complaints: Complaints) -> list[Finding]:
+        kept, room = [], MAX_KEPT_CHARACTERS
+        for finding, size in islice(chain(*self._held.values()), MAX_FINDINGS):
+            if (room := room - size) < 0:
+                break
+            kept.append(finding)
+        if rest := self._counts - Counter(finding.severity for finding in kept):
+            counts = ", ".join(f"{name}: {rest[name]:,}" for name in SEVERITIES if name in rest)
+            complaints.about_file(
+                f"has more than can be kept. Left out are the {counted(rest.total(), 'least serious finding')}"
+                f" ({counts})"
+            )
+        return kept

@@ -4,19 +4,27 @@ import json
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from itertools import islice
+from typing import Annotated, Any, TypeVar
 
-from pydantic import ConfigDict, ValidationError
+from pydantic import AfterValidator, ConfigDict, FailFast, ValidationError
 
 from bellpull.domain import Record
 from bellpull.markdown import code_span, strip_invisible
 
 MAX_ENTRIES = 20_000
+MAX_VALUES = 300_000  # Two bytes can make a value, which takes hundreds of bytes once it is read.
 _MAX_NAMED = 8
 _FENCE = re.compile(r"^[ \t]*+(?:```|~~~).*+$", re.MULTILINE)
 _START = re.compile(r"\S")
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 _DECODER = json.JSONDecoder(strict=False)  # A line break inside a string is meant as one.
+
+ItemT = TypeVar("ItemT")
+Several = Annotated[tuple[ItemT, ...], FailFast()]
+"""A list of which only the first fault is looked for."""
+Name = Annotated[str, AfterValidator(lambda text: text[:500])]
+"""Thousands of entries can refer to one, and each would work through all of it."""
 
 
 class Unreadable(Exception):
@@ -89,11 +97,12 @@ def documents(content: bytes, redact: Callable[[str], str], complaints: Complain
     text = _unfenced(_decoded(content))
     try:
         try:
-            values = list(_one_after_another(text))
+            values = list(islice(_one_after_another(text), MAX_VALUES + 1))
         except json.JSONDecodeError as error:
             values = _sound_lines(text, complaints)
             if not values:
                 raise Unreadable(f"it is not JSON at line {error.lineno}, {_fault(error)}") from None
+        _require_few(values)
         return [_cleaned(value, redact) for value in values]
     except RecursionError:
         raise Unreadable("it is nested too deeply") from None
@@ -125,7 +134,8 @@ def _one_after_another(text: str) -> Iterator[Any]:
 
 def _sound_lines(text: str, complaints: Complaints) -> list[Any]:
     """The values of a file that has an object on each line, and nothing for any other file."""
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    filled = ((number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip())
+    lines = list(islice(filled, MAX_ENTRIES + 1))
     if len(lines) > MAX_ENTRIES or lines[0][1].rstrip().endswith(("[", "{", ",")):
         return []
     values, faults = [], {}
@@ -152,6 +162,15 @@ def _fault(error: json.JSONDecodeError) -> str:
     else:
         what = error.msg[0].lower() + error.msg[1:]
     return f"column {error.colno} ({what})"
+
+
+def _require_few(values: list[Any]) -> None:
+    level, count = values, 0
+    while level:
+        if (count := count + len(level)) > MAX_VALUES:
+            raise Unreadable(f"it holds more than {MAX_VALUES:,} values")
+        holders = (each for each in level if isinstance(each, list | dict))
+        level = [value for each in holders for value in (each.values() if isinstance(each, dict) else each)]
 
 
 def _cleaned(value: Any, redact: Callable[[str], str]) -> Any:

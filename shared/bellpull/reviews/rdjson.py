@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import Field, field_validator, model_validator
 
 from bellpull.reviews.finding_parts import COUNTS_CHARACTERS, Count, EntryReading, checked_fix
-from bellpull.reviews.json_files import Written
+from bellpull.reviews.json_files import Name, Several, Written
 from bellpull.store.findings import ColumnUnit, Finding, Fix, Replacement
 
 _PLACE_KEYS = frozenset({"path", "file", "filename", "line", "lines", "startline", "start", "range"})
@@ -30,9 +30,9 @@ class _RdLocation(Written):
 
 
 class _RdName(Written):
-    name: str = ""
-    value: str = ""
-    url: str = ""
+    name: Name = ""
+    value: Name = ""
+    url: Name = ""
 
 
 class _RdSuggestion(Written):
@@ -51,7 +51,7 @@ class _RdSuggestion(Written):
 class RdDefaults(Written):
     """What a file says for all of its diagnostics."""
 
-    severity: str = ""
+    severity: Name = ""
     source: _RdName | None = None
 
     @field_validator("source", "code", mode="before", check_fields=False)
@@ -69,7 +69,7 @@ class _Diagnostic(RdDefaults):
 
 
 class _RdSuggestions(Written):
-    suggestions: tuple[_RdSuggestion, ...]
+    suggestions: Several[_RdSuggestion]
 
 
 def read_diagnostic(defaults: RdDefaults, entry: Any, reading: EntryReading) -> Finding:

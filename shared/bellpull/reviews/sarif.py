@@ -5,20 +5,23 @@ from functools import cached_property
 from typing import Any
 from urllib.parse import unquote
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from bellpull.reviews.finding_parts import (
     COUNTS_CHARACTERS,
+    MAX_REPLACEMENTS,
     MAX_TEXT_CHARACTERS,
     Count,
     EntryReading,
     checked_fix,
 )
-from bellpull.reviews.json_files import Unreadable, Written, plain_key
+from bellpull.reviews.json_files import Name, Several, Unreadable, Written, plain_key
 from bellpull.store.findings import ColumnUnit, Finding, Fix, Replacement
 
 _MAX_BASES = 10
 _MAX_ARGUMENTS = 50
+_MAX_URI_CHARACTERS = 8_000
+_MAX_READ_FIXES = 20
 _ABSOLUTE = re.compile(r"/|[a-z][a-z0-9+.-]*+:", re.IGNORECASE)
 
 
@@ -26,17 +29,17 @@ class _SarifText(Written):
     text: str = ""
     markdown: str = ""
     id: str = ""
-    arguments: tuple[str, ...] = ()
+    arguments: Several[str] = ()
 
 
 class _SarifFile(Written):
     uri: str = ""
-    uri_base_id: str = ""
+    uri_base_id: Name = ""
     index: int = -1
 
 
 class _SarifArtifact(Written):
-    location: _SarifFile = Field(default_factory=_SarifFile)
+    location: _SarifFile | None = None
 
 
 class _SarifRegion(Written):
@@ -66,29 +69,33 @@ class _SarifReplacement(Written):
 
 class _SarifChange(Written):
     artifact_location: _SarifFile = Field(default_factory=_SarifFile)
-    replacements: tuple[_SarifReplacement, ...]
+    replacements: Several[_SarifReplacement]
 
 
 class _SarifFix(Written):
     description: _SarifText = Field(default_factory=_SarifText)
-    artifact_changes: tuple[_SarifChange, ...]
+    artifact_changes: Several[_SarifChange]
+
+
+class _SarifConfiguration(Written):
+    level: Name = ""
 
 
 class _SarifRule(Written):
-    id: str = ""
-    help_uri: str = ""
-    default_configuration: dict[str, Any] = Field(default_factory=dict)
+    id: Name = ""
+    help_uri: Name = ""
+    default_configuration: _SarifConfiguration | None = None
     message_strings: dict[str, _SarifText] = Field(default_factory=dict)
 
 
 class _SarifDriver(Written):
-    name: str = ""
-    rules: tuple[_SarifRule, ...] = ()
+    name: Name = ""
+    rules: Several[_SarifRule] = ()
 
 
 class _SarifTool(Written):
     driver: _SarifDriver = Field(default_factory=_SarifDriver)
-    extensions: tuple[_SarifDriver, ...] = ()
+    extensions: Several[_SarifDriver] = ()
 
 
 class _SarifResult(Written):
@@ -96,12 +103,17 @@ class _SarifResult(Written):
     level: str = ""
     kind: str = ""
     baseline_state: str = ""
-    suppressions: tuple[dict[str, Any], ...] = ()
-    rule_id: str = ""
+    suppressions: Several[dict[str, Any]] = ()
+    rule_id: Name = ""
     rule_index: int = -1
     locations: tuple[_SarifLocation, ...] = ()
     fixes: tuple[Any, ...] = ()
     properties: dict[str, Any] = Field(default_factory=dict)
+
+    @field_validator("locations", mode="before")
+    @classmethod
+    def _first_only(cls, value: object) -> object:
+        return value[:1] if isinstance(value, list) else value
 
     @property
     def is_finding(self) -> bool:
@@ -113,10 +125,10 @@ class _SarifResult(Written):
 class SarifRun(Written):
     tool: _SarifTool = Field(default_factory=_SarifTool)
     results: tuple[Any, ...] = ()
-    column_kind: str = ""
+    column_kind: Name = ""
     original_uri_base_ids: dict[str, _SarifFile] = Field(default_factory=dict)
-    artifacts: tuple[_SarifArtifact, ...] = ()
-    invocations: tuple[dict[str, Any], ...] = ()
+    artifacts: Several[_SarifArtifact] = ()
+    invocations: Several[dict[str, Any]] = ()
 
     @property
     def has_failed(self) -> bool:
@@ -129,17 +141,18 @@ class SarifRun(Written):
             return None
         place = (result.locations[0] if result.locations else _SarifLocation()).physical_location
         rule, path, fixes = self._rule_of(result), self._path(place.artifact_location, reading), []
-        for fix in result.fixes:
+        for fix in result.fixes[:_MAX_READ_FIXES]:
             with reading.complaints.skipping(f"a fix of {reading.name}"):
                 fixes.append(self._fix(_SarifFix.model_validate(fix), path, reading))
         lines = reading.lines(place.region.start_line, place.region.end_line, place.region.end_column)
+        usual = rule.default_configuration or _SarifConfiguration()
         return Finding(
             text=_text(result.message, rule),
             path=path,
             line=lines.get("line"),
             end_line=lines.get("end_line"),
             side=reading.side(str(result.properties.get("side", ""))),
-            severity=reading.severity(result.level or str(rule.default_configuration.get("level", ""))),
+            severity=reading.severity(result.level or usual.level),
             rule=result.rule_id or rule.id,
             rule_url=rule.help_uri,
             tool=self.tool.driver.name,
@@ -159,16 +172,20 @@ class SarifRun(Written):
     def _path(self, file: _SarifFile, reading: EntryReading) -> str:
         """A base that the run does not define, such as `%SRCROOT%`, is the checkout."""
         if not file.uri and 0 <= file.index < len(self.artifacts):
-            file = self.artifacts[file.index].location
+            file = self.artifacts[file.index].location or file
         uri = file.uri
         for _ in range(_MAX_BASES):
             base = self.original_uri_base_ids.get(plain_key(file.uri_base_id))
-            if not uri or base is None or _ABSOLUTE.match(uri):
+            if not 0 < len(uri) <= _MAX_URI_CHARACTERS or base is None or _ABSOLUTE.match(uri):
                 break
             uri, file = f"{base.uri.removesuffix('/')}/{uri}" if base.uri else uri, base
+        if len(uri) > _MAX_URI_CHARACTERS:
+            raise Unreadable(f"its `uri` is longer than {_MAX_URI_CHARACTERS:,} characters")
         return reading.path(uri if uri.lower().startswith("file:") else unquote(uri))
 
     def _fix(self, fix: _SarifFix, own_path: str, reading: EntryReading) -> Fix:
+        if len(fix.artifact_changes) > MAX_REPLACEMENTS:
+            raise Unreadable(f"it changes more than {MAX_REPLACEMENTS} files")
         replacements = []
         for change in fix.artifact_changes:
             path = self._path(change.artifact_location, reading)

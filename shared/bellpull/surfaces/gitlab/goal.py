@@ -27,7 +27,8 @@ _ASKED = {
     "pipeline_hooks": "A pipeline of this {kind} failed. Find out why, and fix it if you can.",
     "merge_request_ready": "{user} has made this {kind} ready for review. Do your job on it.",
     "merge_request_push": "{user} has pushed new commits to this {kind}. Do your job on it. Nobody is "
-    f"waiting for an answer: if you have nothing new to say, answer only {NOTHING_NEW}, and none is posted.",
+    f"waiting for an answer: if you have nothing new to say, answer only {NOTHING_NEW}, and none is posted. "
+    "Even then, write the files that your instructions ask for.",
     "label": "{user} gave this {kind} the label `{label}`, which calls you to it. Do your job on it. "
     "If it asks for something, do that.",
 }
