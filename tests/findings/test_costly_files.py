@@ -44,6 +44,13 @@ def test_a_shared_text_is_not_held_for_results_that_cannot_be_kept(monkeypatch):
     assert read(content).findings[0].text == "Wrong."
 
 
+@pytest.mark.parametrize(
+    "run", [{"artifacts": [0] * 10_000}, {"originalUriBaseIds": dict.fromkeys(range(10_000), 0)}], ids=["list", "object"]
+)
+def test_only_the_first_of_many_faults_is_looked_for(run):
+    assert peak_megabytes({"runs": [run, {"results": [BARE]}]}) < 5
+
+
 def test_only_the_first_location_is_read():
     assert peak_megabytes(sarif(BARE | {"locations": [{}] * 10_000})) < 5
 

@@ -2,6 +2,8 @@
 
 import pytest
 
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.errors import PassingFault
 from bellpull.trigger.waking import announce_finish
 from tests.gitlab.test_entry_points import redeliver
 from tests.gitlab.test_unasked import explanation
@@ -174,7 +176,7 @@ def test_a_run_with_nothing_new_writes_no_note_at_all(world):
     wait(world, 20)
     job.finish("Nothing new.")
     world.drain()
-    assert "answer only NOTHING NEW" in job.brief["goal"]
+    assert "answer only NOTHING NEW" in job.brief["goal"] and "write the files" in job.brief["goal"]
     assert [
         call.path for call in world.gitlab.calls if call.method != "GET" and "merge_requests" in call.path
     ] == []
@@ -198,6 +200,23 @@ def test_the_summary_is_posted_only_with_new_findings(world):
     assert reviewed(world, finding("This is wrong.")) == 1
     assert len(diff_notes(world)) == 1
     assert reviewed(world, finding("This is off the diff.", path="README.md")) == 2
+
+
+def test_only_the_findings_have_to_be_resolved(world):
+    assert reviewed(world, finding("This is wrong.")) == 1
+    notes = [note for thread in world.threads(MERGE_REQUEST) for note in thread.notes()]
+    assert ["This is wrong." in note["body"] for note in notes if note["resolvable"]] == [True]
+
+
+def test_the_summary_is_posted_once_if_gitlabs_answer_is_lost(world, monkeypatch):
+    comment = GitLab.comment
+
+    def lost(*arguments):
+        comment(*arguments)
+        raise PassingFault("No answer came.")
+
+    monkeypatch.setattr(GitLab, "comment", lost)
+    assert reviewed(world, finding("This is wrong.")) == 1 and runs(world)[0].closed_at
 
 
 def test_changes_are_news_whatever_the_answer(world):

@@ -5,6 +5,7 @@ import shlex
 
 import pytest
 
+from tests.gitlab.unasked import events, opted_in, posts, wait
 from tests.reviews.rounds import CODE, PATH, is_resolved
 from tests.world.real_job import run_real_job
 from tests.world.threads import Thread
@@ -35,6 +36,15 @@ class Topic:
         assert sent["finish"]["status"] == "succeeded"
 
     def review(self, *findings, script=""):
+        self.ask("@bellpull-reviewer review", f"{self.finding(*findings)}\n{script}\nbellpull-tool check-findings >&2")
+
+    def unasked(self, *findings):
+        wait(self.world)
+        run_real_job(self.world, f"{self.finding(*findings)}\necho Done.", self.team.folder)
+        self.world.drain()
+        return posts(self.world, self.path)
+
+    def finding(self, *findings):
         diagnostics = [
             {
                 "message": text,
@@ -43,8 +53,7 @@ class Topic:
             }
             for line, rule, text in findings
         ]
-        write = f"echo {shlex.quote(json.dumps({'diagnostics': diagnostics}))} > $BELLPULL_OUTPUT_DIR/findings.json"
-        self.ask("@bellpull-reviewer review", f"{write}\n{script}\nbellpull-tool check-findings >&2")
+        return f"echo {shlex.quote(json.dumps({'diagnostics': diagnostics}))} > $BELLPULL_OUTPUT_DIR/findings.json"
 
     @property
     def threads(self):
@@ -109,3 +118,17 @@ def test_what_changed_is_told_after_an_amend_and_after_a_rebase(team):
     topic.review((10, "swallowed-error", "This swallows every error."))
     assert "> ++import os" in topic.since and "From the target" not in topic.since
     assert len(topic.threads) == 1
+
+
+def test_reviews_that_start_by_themselves_speak_only_of_what_is_new(team):
+    team.world.apply(opted_in())
+    topic = Topic(team)
+    first = topic.unasked((9, "swallowed-error", "This swallows every error, so a broken file looks missing."))
+    for number in (1, 2):
+        team.in_clone(f"sed -i '1i # Note {number}' {PATH}; {PUSH}", "totals")
+    again = (11, "swallowed-error", "Catching `Exception` swallows errors such as a broken file.")
+    assert topic.unasked(again) == first
+    team.in_clone(f"echo 'import os' >> {PATH}; {PUSH}", "totals")
+    thread, summary = topic.unasked(again, (20, "unused-import", "`os` is not used."))[len(first) :]
+    assert "`os` is not used." in thread and "I opened 1 thread" in summary
+    assert events(team.world) == ["merge_request_ready", "merge_request_push", "merge_request_push"]

@@ -198,6 +198,9 @@ class GitLab(Transport):
     def start_discussion(self, parent: str, body: str) -> Discussion:
         return Discussion.model_validate(self.call("post", f"{parent}/discussions", body=body))
 
+    def comment(self, parent: str, body: str) -> None:
+        self.call("post", f"{parent}/notes", body=body)
+
     def reply(self, parent: str, discussion_id: str, body: str) -> Note:
         return Note.model_validate(
             self.call("post", f"{parent}/discussions/{discussion_id}/notes", body=body)

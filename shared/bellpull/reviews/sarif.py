@@ -2,10 +2,10 @@
 
 import re
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 from urllib.parse import unquote
 
-from pydantic import Field, field_validator
+from pydantic import FailFast, Field, field_validator
 
 from bellpull.reviews.finding_parts import (
     COUNTS_CHARACTERS,
@@ -85,7 +85,7 @@ class _SarifRule(Written):
     id: Name = ""
     help_uri: Name = ""
     default_configuration: _SarifConfiguration | None = None
-    message_strings: dict[str, _SarifText] = Field(default_factory=dict)
+    message_strings: Annotated[dict[str, _SarifText], FailFast()] = Field(default_factory=dict)
 
 
 class _SarifDriver(Written):
@@ -126,7 +126,7 @@ class SarifRun(Written):
     tool: _SarifTool = Field(default_factory=_SarifTool)
     results: tuple[Any, ...] = ()
     column_kind: Name = ""
-    original_uri_base_ids: dict[str, _SarifFile] = Field(default_factory=dict)
+    original_uri_base_ids: Annotated[dict[str, _SarifFile], FailFast()] = Field(default_factory=dict)
     artifacts: Several[_SarifArtifact] = ()
     invocations: Several[dict[str, Any]] = ()
 

@@ -3,6 +3,7 @@
 It has no acknowledgement, since a note sends its e-mail even if it is deleted afterwards.
 """
 
+from bellpull.markdown import neutralise
 from bellpull.surfaces.gitlab.note_adapter import GitLabNoteAdapter
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
 from bellpull.surfaces.gitlab.silence import has_news
@@ -29,7 +30,13 @@ class GitLabPushAdapter(GitLabNoteAdapter):
     def deliver_result(self, callback_context: ThreadContext, message: str) -> None:
         run = self.services.store.runs.get(callback_context.run_id)
         if run and has_news(self.services.store, run):
-            super().deliver_result(callback_context, f"{_heading(run)}\n\n{message}")
+            thread, text = self._thread(callback_context), neutralise(f"{_heading(run)}\n\n{message}")
+
+            def post() -> None:
+                if not (self.may_have_posted and thread.find("answer")):
+                    thread.comment("answer", text)
+
+            self._as_member(callback_context, post)
 
     def on_flow_failed(
         self, callback_context: ThreadContext, error: FlowError, workflow: Run | None = None

@@ -49,5 +49,9 @@ class NoteThread:
         discussion = self._gitlab.start_discussion(parent, self._marked(kind, text))
         return discussion.id, discussion.notes[0].id
 
+    def comment(self, kind: str, text: str) -> None:
+        """Unlike a thread, it need not be resolved before merging."""
+        self._gitlab.comment(self._context.parent, self._marked(kind, text))
+
     def edit(self, kind: str, place: tuple[str, int], text: str) -> None:
         self._gitlab.edit_note(self._context.parent, *place, self._marked(kind, text))
