@@ -45,7 +45,9 @@ def test_a_shared_text_is_not_held_for_results_that_cannot_be_kept(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "run", [{"artifacts": [0] * 10_000}, {"originalUriBaseIds": dict.fromkeys(range(10_000), 0)}], ids=["list", "object"]
+    "run",
+    [{"artifacts": [0] * 10_000}, {"originalUriBaseIds": dict.fromkeys(range(10_000), 0)}],
+    ids=["list", "object"],
 )
 def test_only_the_first_of_many_faults_is_looked_for(run):
     assert peak_megabytes({"runs": [run, {"results": [BARE]}]}) < 5
@@ -64,8 +66,10 @@ def test_only_the_first_location_is_read():
     ],
     ids=["rule", "tool", "source"],
 )
-def test_a_shared_name_is_cut_before_each_finding_works_on_it(content):
-    assert peak_megabytes(content) < 9
+def test_a_shared_name_is_cut_before_each_finding_works_on_it(monkeypatch, content):
+    lengths = []
+    monkeypatch.setattr(json_files, "strip_invisible", lambda text: lengths.append(len(text)) or text)
+    assert read(content).findings and max(lengths) == 500
 
 
 def test_bases_that_go_round_end_and_a_long_one_costs_only_its_result():

@@ -2,8 +2,6 @@
 
 import pytest
 
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.errors import PassingFault
 from bellpull.trigger.waking import announce_finish
 from tests.gitlab.test_entry_points import redeliver
 from tests.gitlab.test_unasked import explanation
@@ -208,14 +206,8 @@ def test_only_the_findings_have_to_be_resolved(world):
     assert ["This is wrong." in note["body"] for note in notes if note["resolvable"]] == [True]
 
 
-def test_the_summary_is_posted_once_if_gitlabs_answer_is_lost(world, monkeypatch):
-    comment = GitLab.comment
-
-    def lost(*arguments):
-        comment(*arguments)
-        raise PassingFault("No answer came.")
-
-    monkeypatch.setattr(GitLab, "comment", lost)
+def test_the_summary_is_posted_once_if_gitlabs_answer_is_lost(world):
+    world.gitlab.fail("POST", "/merge_requests/1/notes$", status=502, after_effect=True)
     assert reviewed(world, finding("This is wrong.")) == 1 and runs(world)[0].closed_at
 
 

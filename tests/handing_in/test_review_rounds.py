@@ -36,7 +36,10 @@ class Topic:
         assert sent["finish"]["status"] == "succeeded"
 
     def review(self, *findings, script=""):
-        self.ask("@bellpull-reviewer review", f"{self.finding(*findings)}\n{script}\nbellpull-tool check-findings >&2")
+        self.ask(
+            "@bellpull-reviewer review",
+            f"{self.finding(*findings)}\n{script}\nbellpull-tool check-findings >&2",
+        )
 
     def unasked(self, *findings):
         wait(self.world)
@@ -123,7 +126,9 @@ def test_what_changed_is_told_after_an_amend_and_after_a_rebase(team):
 def test_reviews_that_start_by_themselves_speak_only_of_what_is_new(team):
     team.world.apply(opted_in())
     topic = Topic(team)
-    first = topic.unasked((9, "swallowed-error", "This swallows every error, so a broken file looks missing."))
+    first = topic.unasked(
+        (9, "swallowed-error", "This swallows every error, so a broken file looks missing.")
+    )
     for number in (1, 2):
         team.in_clone(f"sed -i '1i # Note {number}' {PATH}; {PUSH}", "totals")
     again = (11, "swallowed-error", "Catching `Exception` swallows errors such as a broken file.")

@@ -94,8 +94,6 @@ class _MostSerious:
             kept.append(finding)
         if rest := self._counts - Counter(finding.severity for finding in kept):
             counts = ", ".join(f"{name}: {rest[name]:,}" for name in SEVERITIES if name in rest)
-            complaints.about_file(
-                f"has more than can be kept. Left out are the {counted(rest.total(), 'least serious finding')}"
-                f" ({counts})"
-            )
+            left_out = counted(rest.total(), "least serious finding")
+            complaints.about_file(f"has more than can be kept. Left out are the {left_out} ({counts})")
         return kept

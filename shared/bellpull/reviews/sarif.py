@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Annotated, Any
 from urllib.parse import unquote
 
-from pydantic import FailFast, Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from bellpull.reviews.finding_parts import (
     COUNTS_CHARACTERS,
@@ -22,7 +22,15 @@ _MAX_BASES = 10
 _MAX_ARGUMENTS = 50
 _MAX_URI_CHARACTERS = 8_000
 _MAX_READ_FIXES = 20
+_MAX_KEYS = 1_000
 _ABSOLUTE = re.compile(r"/|[a-z][a-z0-9+.-]*+:", re.IGNORECASE)
+
+
+def _few_keys(value: object) -> object:
+    """Pydantic would describe the fault of every one before it counted them."""
+    if isinstance(value, dict) and len(value) > _MAX_KEYS:
+        raise ValueError(f"should have at most {_MAX_KEYS:,} keys")
+    return value
 
 
 class _SarifText(Written):
@@ -85,7 +93,9 @@ class _SarifRule(Written):
     id: Name = ""
     help_uri: Name = ""
     default_configuration: _SarifConfiguration | None = None
-    message_strings: Annotated[dict[str, _SarifText], FailFast()] = Field(default_factory=dict)
+    message_strings: Annotated[dict[str, _SarifText], BeforeValidator(_few_keys)] = Field(
+        default_factory=dict
+    )
 
 
 class _SarifDriver(Written):
@@ -126,7 +136,9 @@ class SarifRun(Written):
     tool: _SarifTool = Field(default_factory=_SarifTool)
     results: tuple[Any, ...] = ()
     column_kind: Name = ""
-    original_uri_base_ids: Annotated[dict[str, _SarifFile], FailFast()] = Field(default_factory=dict)
+    original_uri_base_ids: Annotated[dict[str, _SarifFile], BeforeValidator(_few_keys)] = Field(
+        default_factory=dict
+    )
     artifacts: Several[_SarifArtifact] = ()
     invocations: Several[dict[str, Any]] = ()
 
