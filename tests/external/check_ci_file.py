@@ -13,7 +13,7 @@ from bellpull.runners.workspace_files import (
     environment_path,
     workspace_files,
 )
-from bellpull.store.records import RunEnvironment
+from bellpull.store.launch import RunEnvironment
 from tests.job.rig import ID_TOKEN, RUN_ID, Rig, make_repository
 
 TOOLS = Path(__file__).parents[2] / "build/gitlab-ci-local/node_modules/.bin"

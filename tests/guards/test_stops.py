@@ -4,7 +4,8 @@ import pytest
 
 from bellpull.domain import User
 from bellpull.errors import PassingFault
-from bellpull.store.records import Origin, StopMark
+from bellpull.store.marks import StopMark
+from bellpull.store.records import Origin
 from bellpull.trigger.stop import stop_one
 from tests.world.world import CONFIG, SHOP
 

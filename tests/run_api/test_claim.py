@@ -8,7 +8,7 @@ import pytest
 
 from bellpull.identity import deploy_tokens as identity_tokens
 from bellpull.runners import agent_tool
-from bellpull.store.records import ThreadBranch
+from bellpull.store.launch import ThreadBranch
 from bellpull.trigger.stop import stop_run
 from tests.world.world import SHOP, WORKSPACE
 

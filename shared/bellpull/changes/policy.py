@@ -13,7 +13,8 @@ from bellpull.errors import Refused
 from bellpull.identity.composite import run_role
 from bellpull.markdown import code_span
 from bellpull.services import Services
-from bellpull.store.records import Launch, Run
+from bellpull.store.launch import Launch
+from bellpull.store.records import Run
 
 _NAMED_CI_FILES = 10
 PROBLEMS = {

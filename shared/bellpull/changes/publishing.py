@@ -13,7 +13,8 @@ from bellpull.domain import Resource
 from bellpull.errors import PassingFault, Refused
 from bellpull.identity.push_rights import protections_of
 from bellpull.services import Services
-from bellpull.store.records import Naming, Publication, Run, ThreadBranch
+from bellpull.store.launch import ThreadBranch
+from bellpull.store.records import Naming, Publication, Run
 from bellpull.store.store import Store
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Item
 from bellpull.domain import Project, Resource
-from bellpull.store.records import ThreadBranch
+from bellpull.store.launch import ThreadBranch
 from bellpull.store.store import Store
 
 

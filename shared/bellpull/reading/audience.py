@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.domain import Project, Resource, Role
-from bellpull.store.records import Launch
+from bellpull.store.launch import Launch
 
 _WIDTH = {"private": 0, "internal": 1, "public": 2}
 

@@ -10,7 +10,7 @@ from bellpull.domain import Project, Role
 from bellpull.identity.composite import run_role
 from bellpull.reading.audience import PRIVATE, Audience, audience_of
 from bellpull.services import Services
-from bellpull.store.records import Launch
+from bellpull.store.launch import Launch
 
 Readable = Literal["issues", "merge_requests", "repository", "pipelines", "logs"]
 

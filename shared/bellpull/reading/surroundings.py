@@ -20,7 +20,7 @@ from bellpull.reading.places import CodeReader
 from bellpull.reading.rights import RunRights
 from bellpull.reading.threads import ShownThread, quote_threads, shown_threads, thread_command
 from bellpull.services import Services
-from bellpull.store.records import Launch
+from bellpull.store.launch import Launch
 from bellpull.telemetry import log_fault
 
 READING_SECONDS = 15  # The function has 60 for the whole start, and a call can take 10.

@@ -6,7 +6,7 @@ from bellpull.reading.threads import ShownThread
 from bellpull.reviews.markers import finding_id, finding_in
 from bellpull.reviews.since import changes_since
 from bellpull.services import Services
-from bellpull.store.records import Launch
+from bellpull.store.launch import Launch
 from bellpull.store.review_memory import Said, memory_key
 
 _LISTED_BYTES = 12_000

@@ -26,7 +26,8 @@ from bellpull.run_api.submodules import MAX_SUBMODULES
 from bellpull.runners.base import BadProof
 from bellpull.runners.workspace_files import tool_source
 from bellpull.services import Services
-from bellpull.store.records import ClaimedJob, Isolation, Launch, Outcome, Run
+from bellpull.store.launch import Launch
+from bellpull.store.records import ClaimedJob, Isolation, Outcome, Run
 from bellpull.telemetry import count, logger
 from bellpull.trigger import analytics
 from bellpull.trigger.tiers import safely

@@ -14,7 +14,8 @@ from bellpull.runners.base import BadProof
 from bellpull.runners.bootstrap import unfit_image
 from bellpull.runners.id_tokens import IdTokens
 from bellpull.runners.workspace import Workspaces
-from bellpull.store.records import ClaimedJob, Outcome, Run, Workload, Workspace
+from bellpull.store.marks import Workspace
+from bellpull.store.records import ClaimedJob, Outcome, Run, Workload
 
 _LOG_BYTES = 8_000
 _ENDINGS = {

@@ -20,7 +20,8 @@ from bellpull.runners.workspace_files import (
 )
 from bellpull.runners.workspace_settings import CLOSED, close_settings
 from bellpull.store.documents import Documents
-from bellpull.store.records import Launch, RunEnvironment, Workspace
+from bellpull.store.launch import Launch, RunEnvironment
+from bellpull.store.marks import Workspace
 
 # Above every flow's own limit, which the job script keeps.
 _JOB_TIMEOUT_MINUTES = 175

@@ -10,7 +10,7 @@ from importlib import resources
 
 from bellpull.domain import RUN_ID_PATTERN
 from bellpull.runners.bootstrap import BOOTSTRAP, BOOTSTRAP_NAME, SCRIPT_NAME
-from bellpull.store.records import RunEnvironment
+from bellpull.store.launch import RunEnvironment
 
 DEFAULT_IMAGE = "python:3.13-bookworm"
 DEFAULT_ENVIRONMENT = "default"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from bellpull.domain import Clock, Namespace, Record, User
 from bellpull.store.documents import Documents, Key
-from bellpull.store.records import Mark
+from bellpull.store.marks import Mark
 from bellpull.store.table import RETENTION, DocumentRow
 
 INVITATION_SECONDS = 15 * 60

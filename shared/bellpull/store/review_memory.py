@@ -5,7 +5,7 @@ from itertools import accumulate
 
 from bellpull.domain import Record
 from bellpull.store.findings import Side
-from bellpull.store.records import Launch
+from bellpull.store.launch import Launch
 
 _MAX_BYTES = 350_000
 

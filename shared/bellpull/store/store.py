@@ -10,20 +10,9 @@ from bellpull.store.config import ConfigStore
 from bellpull.store.counters import Counters
 from bellpull.store.documents import Documents
 from bellpull.store.findings import HandedInReview
-from bellpull.store.records import (
-    Brief,
-    Checkpoint,
-    LastRun,
-    Mark,
-    Pause,
-    Push,
-    ReviewText,
-    Run,
-    StopTarget,
-    SyncMark,
-    ThreadBranch,
-    Workspace,
-)
+from bellpull.store.launch import Brief, ThreadBranch
+from bellpull.store.marks import LastRun, Mark, Pause, Push, StopTarget, SyncMark, Workspace
+from bellpull.store.records import Checkpoint, ReviewText, Run
 from bellpull.store.review_locks import ReviewLocks
 from bellpull.store.review_memory import ReviewMemory
 from bellpull.store.runs import Runs, run_key

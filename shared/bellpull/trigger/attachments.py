@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from bellpull.errors import BellpullError, Refused
 from bellpull.services import Services
-from bellpull.store.records import KeptFile
+from bellpull.store.launch import KeptFile
 from bellpull.telemetry import log_fault
 
 MAX_FILES = 20

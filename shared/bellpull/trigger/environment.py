@@ -17,7 +17,7 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_transport import segment, suppress_refusal
 from bellpull.domain import Project
 from bellpull.markdown import code_span
-from bellpull.store.records import RunEnvironment
+from bellpull.store.launch import RunEnvironment
 
 _FILE = code_span(PROJECT_FILE)
 

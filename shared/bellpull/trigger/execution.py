@@ -17,7 +17,7 @@ from bellpull.quoting import clip, extended, size
 from bellpull.reading.surroundings import GoalPart, Surroundings, write_sections
 from bellpull.reviews.recalling import is_own_finding, recalled
 from bellpull.services import Services
-from bellpull.store.records import Brief, Launch
+from bellpull.store.launch import Brief, Launch
 from bellpull.trigger import materials
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.environment import choose_environment

@@ -7,7 +7,7 @@ from bellpull.catalog.view import PlaceConfig
 from bellpull.constants import AGENT_TOOL
 from bellpull.reading.threads import ShownThread
 from bellpull.reviews.recalling import is_own_finding
-from bellpull.store.records import Launch
+from bellpull.store.launch import Launch
 
 _GROUND_RULES = """\
 You are in a clone of the repository, with every branch and tag. Its `origin` is a read-only mirror.

@@ -6,7 +6,8 @@ from datetime import UTC, datetime, timedelta
 from bellpull.catalog.config import Limits
 from bellpull.errors import FlowError, Reason
 from bellpull.services import Services
-from bellpull.store.records import Launch, Run
+from bellpull.store.launch import Launch
+from bellpull.store.records import Run
 
 EVERYTHING = "all"
 

@@ -14,7 +14,7 @@ from bellpull.quoting import clip
 from bellpull.reading import pipelines
 from bellpull.reading.diffs import changed_files
 from bellpull.reading.surroundings import GoalPart, file_sections
-from bellpull.store.records import Launch
+from bellpull.store.launch import Launch
 
 _MAX_BYTES = 100_000
 _QUOTED_BYTES = 40_000

@@ -17,7 +17,7 @@ from bellpull.errors import Refused
 from bellpull.quoting import clip
 from bellpull.runners.job.default_branch import UnreadableFile
 from bellpull.services import Services
-from bellpull.store.records import Launch
+from bellpull.store.launch import Launch
 
 RULES_FILE = ".gitlab/duo/mr-review-instructions.yaml"
 MAX_FILE_BYTES = 200_000

@@ -7,7 +7,8 @@ from typing import Literal
 from bellpull.domain import Role, User
 from bellpull.errors import FlowError, PassingFault, Reason
 from bellpull.services import Services
-from bellpull.store.records import Origin, Outcome, StopMark, StopTarget
+from bellpull.store.marks import StopMark, StopTarget
+from bellpull.store.records import Origin, Outcome
 from bellpull.trigger.waking import announce_finish
 
 

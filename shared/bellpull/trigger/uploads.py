@@ -10,7 +10,7 @@ from bellpull.domain import Role
 from bellpull.errors import Refused
 from bellpull.identity.composite import run_role
 from bellpull.services import Services
-from bellpull.store.records import Launch
+from bellpull.store.launch import Launch
 from bellpull.trigger.attachments import Attachment
 
 _UPLOAD = (

@@ -7,7 +7,7 @@ from bellpull.domain import Project
 from bellpull.errors import PassingFault, Refused
 from bellpull.identity.membership import grant_membership
 from bellpull.services import Services
-from bellpull.store.records import SyncMark
+from bellpull.store.marks import SyncMark
 from bellpull.surfaces.gitlab.events import ProjectEvent
 from bellpull.surfaces.gitlab.hooks import hook_settings
 from bellpull.telemetry import count, log_fault

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from bellpull.store.records import LastRun, Run
+from bellpull.store.marks import LastRun
+from bellpull.store.records import Run
 from bellpull.store.store import Store
 from bellpull.surfaces.gitlab.request import GitLabRequest
 

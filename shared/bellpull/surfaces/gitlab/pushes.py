@@ -12,7 +12,8 @@ from bellpull.clients.gitlab_models import Item, Note
 from bellpull.domain import run_id_for
 from bellpull.errors import FlowError
 from bellpull.services import Services
-from bellpull.store.records import Origin, Push, StopMark
+from bellpull.store.marks import Push, StopMark
+from bellpull.store.records import Origin
 from bellpull.surfaces.drops import Dropped, drop
 from bellpull.surfaces.gitlab import last_runs
 from bellpull.surfaces.gitlab.flow_triggers import fire

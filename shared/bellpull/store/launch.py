@@ -1,0 +1,125 @@
+"""What is settled when a run starts: its parameters, and what its job is told."""
+
+from typing import Any
+
+from bellpull.domain import CompositeIdentity, Project, Readers, Record, ServiceAccount, User
+
+
+class ThreadBranch(Record):
+    """A branch that a run has made, with its merge request."""
+
+    project_id: int
+    branch: str
+    merge_request_id: int
+    asked_in: int | None = None
+    """The merge request that the run was asked about."""
+    started_from: str | None = None
+
+    def serves(self, merge_request_id: int | None, source_branch: str | None) -> bool:
+        """Whether a request goes on from here. One that names other code does not."""
+        if merge_request_id:
+            return merge_request_id in (self.merge_request_id, self.asked_in)
+        return source_branch in (None, self.branch, self.started_from)
+
+
+class RunEnvironment(Record):
+    """What the runner and the thread need to know of a run's `environment`."""
+
+    has_own_image: bool = False
+    """Whether the image is the environment's or the project's, and not the runner's or the preset's."""
+    as_root: bool = True
+    services: list[dict[str, Any]] = []  # noqa: RUF012 (pydantic copies defaults)
+    install_seconds: int = 0
+    problems: list[str] = []  # noqa: RUF012
+    """Markdown for the thread, about the project's own file."""
+
+
+class Launch(Record):
+    """The start parameters of a run."""
+
+    user: User
+    service_account: ServiceAccount
+    link: CompositeIdentity | None
+    project: Project
+    issue_id: int | None
+    merge_request_id: int | None
+    source_branch: str | None
+    workflow_definition: str
+    feature_id: str
+    flow_config_id: str
+    flow_config_schema_version: str
+    flow_version: str
+    catalog_version_id: str
+    may_change: str
+    time_limit_minutes: int
+    wait_limit_minutes: int
+    runner: str
+    image: str | None = None
+    environment: RunEnvironment | None = None
+    continues: ThreadBranch | None = None
+    """What an earlier run of the thread made, if this one goes on from there."""
+    target_branch: str | None = None
+    """Of the merge request that is checked out, if one is."""
+    is_merged: bool = False
+    """Whether the merge request that was asked about is merged, so that the run starts from its target."""
+    hour: int = 0
+    """The hour since the epoch whose limit the run counts against."""
+    max_cost_usd: float = 50
+    """The most that a cost which the agent reports can count against the month."""
+    spend_limit_usd: float | None = None
+    monthly_limit_usd: float | None = None
+    confidential: bool = False
+    readers: Readers = "project"
+    request_url: str | None = None
+    clone_depth: int | None = None
+    unasked: bool = False
+    """Whether an event started it, and no request."""
+    quiet: bool = False
+    """Whether it has no acknowledgement, and is to leave no comment if it finds nothing new."""
+
+    @property
+    def has_outside_readers(self) -> bool:
+        """Whether people who are no members of the project may read the answer."""
+        return self.readers == "outsiders" or (
+            self.readers == "project" and self.project.visibility != "private"
+        )
+
+    @property
+    def checked_out_merge_request(self) -> int | None:
+        if self.continues:
+            return self.continues.merge_request_id
+        return None if self.is_merged else self.merge_request_id
+
+
+class KeptFile(Record):
+    """A file that the goal shows."""
+
+    link: str
+    name: str = ""
+    """In the agent's folder."""
+    parts: int = 0
+    left_out: str = ""
+    """Why the agent does not get it."""
+
+
+class Brief(Record):
+    """What the job is told. It is a row of its own, since a write is billed by its row's size."""
+
+    instructions: str
+    goal: str
+    event: str
+    context: dict[str, Any]
+    agent: dict[str, Any]
+    environment: dict[str, Any] | None = None
+    thread_ids: tuple[str, ...] = ()
+    """The threads of the request's item whose notes the goal quotes, with the request's own."""
+    thread_digests: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
+    """Of each of those as it was read, so that what people write there later is not resolved unseen."""
+    asks_for_merge_request: bool = False
+    """Whether the agent is asked to describe its changes, and so is shown how the project does that."""
+    merge_request_template: str | None = None
+    guidance_problems: tuple[str, ...] = ()
+    """What the gateway found wrong with the project's guidance. The job adds its own, for the thread."""
+    settings_files: tuple[str, ...] = ()
+    """The paths that the gateway asked for. The job has the clone, and so can tell of a misnamed file."""
+    attachments: list[KeptFile] = []  # noqa: RUF012 (pydantic copies defaults)
