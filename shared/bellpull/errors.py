@@ -34,6 +34,14 @@ class Wording(NamedTuple):
     """What to do next."""
 
 
+NOT_STARTED = "The run failed to start."
+
+
+def until_mended(fix: str = "Give the run id to whoever runs Bellpull.") -> str:
+    """The advice for a cause that the next request would meet too."""
+    return f"Asking again will not help until that is mended. {fix}"
+
+
 class BellpullError(Exception):
     """An error whose message is fit to show and to log: it holds no secret and no message body."""
 

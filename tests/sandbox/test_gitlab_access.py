@@ -1,5 +1,6 @@
 import base64
 import hashlib
+from types import SimpleNamespace
 from urllib.parse import parse_qs, urlsplit
 
 import gitlab
@@ -8,6 +9,7 @@ import requests
 from standardwebhooks import Webhook
 from starlette.responses import Response
 
+from bellpull.sandbox.gitlab.permissions import protections
 from bellpull.sandbox.server import BackgroundServer
 
 
@@ -140,3 +142,17 @@ def test_oauth_checks_the_verifier_and_its_token_can_be_revoked(stand_in, refusa
     assert api.http_get("/user")["username"] == "developer"
     requests.post(f"{stand_in.url}/oauth/revoke", client | {"token": token})
     assert refusal_of(api.auth) == (401, "invalid_token")
+
+
+@pytest.mark.parametrize(
+    ("pattern", "branch", "is_protected"),
+    [
+        ("release/*", "release/1/a", True),
+        ("v?", "v1", False),
+        ("v[12]", "v1", False),
+        ("v1.0", "v1x0", False),
+    ],
+)
+def test_only_a_star_is_special_in_a_protected_branchs_pattern(pattern, branch, is_protected):
+    project = SimpleNamespace(protected_branches={pattern: "rule"})
+    assert bool(protections(project, branch)) == is_protected

@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import tempfile
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 from bellpull.runners.workspace_files import job_script
@@ -17,7 +18,7 @@ class _Relay(BaseHTTPRequestHandler):
         assert len(body) < LAMBDA_BYTES
         status, answer = self.server.world.http("POST", self.path, body, dict(self.headers))
         self.server.bodies[self.path.rpartition("/")[2]] = json.loads(body)
-        if self.path.endswith("/claim"):
+        if self.path.endswith("/claim") and status == 200:
             answer["agent"]["command"] = self.server.command
         self._reply(status, answer)
 
@@ -50,10 +51,16 @@ def run_real_job(world, command, folder, exits=0):
             "BELLPULL_ID_TOKEN": job.proof()["id_token"],
         }
         script = [PYTHON, "-I", "-S", "bellpull_job.py"]
-        with subprocess.Popen(script, cwd=folder, env=environment, stdout=subprocess.DEVNULL) as process:
+        with (
+            tempfile.TemporaryFile() as log,
+            subprocess.Popen(script, cwd=folder, env=environment, stdout=log) as process,
+        ):
             # The world is not made for threads, so this one serves it.
             while process.poll() is None:
                 server.handle_request()
+            log.seek(0)
+            if exits and "finish" not in server.bodies:
+                world.gitlab.set_job_log(job.pipeline_id, log.read().decode(errors="replace"))
     assert process.returncode == exits, server.bodies.get("finish")
     job.exit("failed" if exits else "success")
     world.pump()

@@ -112,6 +112,8 @@ class Runner(Section):
     """The job's container image, instead of the preset's, wherever no `environment` names one."""
     tags: list[str] = Field(default_factory=list)
     """Tags that select a GitLab runner."""
+    id_token_issuer: Annotated[str, Field(pattern=r"^https?://\S+$")] | None = None
+    """GitLab's `ci_id_tokens_issuer_url`, exactly, where that is set."""
 
 
 class Account(Section):

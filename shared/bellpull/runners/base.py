@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Protocol
 
 from bellpull.catalog.view import GlobalConfig, PlaceConfig
-from bellpull.errors import BellpullError
+from bellpull.errors import BellpullError, Wording
 from bellpull.store.records import ClaimedJob, Outcome, Run, Workload
 
 
@@ -21,6 +21,9 @@ class JobRunner(Protocol):
 
     def verdict(self, run: Run, config: GlobalConfig, workload: Workload) -> Outcome | None:
         """Why a job ended without reporting, or `None` while it is waiting or running."""
+
+    def why_unclaimed(self, run: Run, config: GlobalConfig, workload: Workload) -> Wording | None:
+        """What has kept a job from claiming its run in time and what to do, if the runner can tell."""
 
     def cancel(self, run: Run, config: GlobalConfig) -> None:
         """End whatever is still running for this run."""

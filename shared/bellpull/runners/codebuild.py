@@ -11,7 +11,7 @@ from botocore.exceptions import ClientError
 from bellpull.catalog.view import GlobalConfig, PlaceConfig
 from bellpull.clients.aws import aws_faults
 from bellpull.domain import RUN_ID_PATTERN, Clock
-from bellpull.errors import PassingFault, Reason, Refused
+from bellpull.errors import PassingFault, Reason, Refused, Wording
 from bellpull.identity.run_tokens import RunTokens
 from bellpull.runners.base import BadProof
 from bellpull.runners.bootstrap import BUILDSPEC, unfit_image
@@ -113,6 +113,10 @@ class CodeBuild:
                     return unfit
         detail = _ENDINGS.get(status, _ENDINGS["FAILED"])
         return Outcome(reason=Reason.FLOW_FAILED, detail=detail, job_is_over=True)
+
+    def why_unclaimed(self, run: Run, config: GlobalConfig, workload: Workload) -> Wording | None:
+        """CodeBuild does not say what a queued build waits for."""
+        return None
 
     def cancel(self, run: Run, config: GlobalConfig) -> None:
         """A build whose id a crash lost ends by itself, when its claim is turned down."""

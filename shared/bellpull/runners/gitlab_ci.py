@@ -9,9 +9,11 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Pipeline
 from bellpull.clients.gitlab_transport import suppress_refusal
 from bellpull.domain import Clock
-from bellpull.errors import Reason, Refused
+from bellpull.errors import Reason, Refused, Wording, until_mended
 from bellpull.runners.base import BadProof
 from bellpull.runners.bootstrap import unfit_image
+from bellpull.runners.gitlab_failures import failed_job, refused_claim
+from bellpull.runners.gitlab_runners import runner_obstacle
 from bellpull.runners.id_tokens import IdTokens
 from bellpull.runners.workspace import Workspaces
 from bellpull.store.marks import Workspace
@@ -62,7 +64,7 @@ class GitLabCI:
             return start_in(self._workspaces.ensure(config, recheck=True))
 
     def identify(self, run: Run, config: GlobalConfig, proof: Mapping[str, str]) -> ClaimedJob:
-        claims = self._id_tokens.claims(proof.get("id_token", ""))
+        claims = self._id_tokens.claims(proof.get("id_token", ""), config.settings.runner.id_token_issuer)
         workspace = self._workspaces.known(run.launched.project.group)
         if workspace is None:
             raise BadProof("The group has no workspace project.")
@@ -95,14 +97,32 @@ class GitLabCI:
         pipeline = (
             self._gitlab(config).pipeline(workspace.project_id, int(workload.id)) if workspace else None
         )
-        if workspace and pipeline and pipeline.status == "failed" and run.job is None:
+        if workspace and pipeline and pipeline.status == "failed":
             gitlab = self._gitlab(config)
             for job in gitlab.failed_jobs(workspace.project_id, pipeline.id)[:1]:
-                with suppress_refusal(403, 404):
-                    if unfit := unfit_image(gitlab.log_tail(workspace.project_id, job.id, _LOG_BYTES)):
-                        return unfit
+                if run.job is None:
+                    with suppress_refusal(403, 404):
+                        log = gitlab.log_tail(workspace.project_id, job.id, _LOG_BYTES)
+                        if told := unfit_image(log) or refused_claim(log):
+                            return told
+                return failed_job(job.failure_reason, has_claimed=run.job is not None)
         detail = _ENDINGS.get(pipeline.status) if pipeline else "The job's pipeline was deleted."
         return Outcome(reason=Reason.FLOW_FAILED, detail=detail, job_is_over=True) if detail else None
+
+    def why_unclaimed(self, run: Run, config: GlobalConfig, workload: Workload) -> Wording | None:
+        if (workspace := self._workspaces.known(run.launched.project.group)) is None:
+            return None
+        gitlab = self._gitlab(config)
+        pipeline = gitlab.pipeline(workspace.project_id, int(workload.id))
+        if pipeline and pipeline.status == "running":
+            return Wording(
+                "A runner took the job, but it never reached Bellpull.",
+                "The job's log says where it stuck. Give the run id to whoever runs Bellpull.",
+            )
+        found = runner_obstacle(gitlab, workspace.project_id, workspace.branch, config.settings.runner.tags)
+        if found is None or not found.is_certain:
+            return None
+        return Wording(found.detail, until_mended(f"For whoever runs Bellpull: {found.fix}"))
 
     def cancel(self, run: Run, config: GlobalConfig) -> None:
         if workspace := self._workspaces.known(run.launched.project.group):

@@ -17,7 +17,7 @@ class IdTokens:
         self._keys: dict[str, Any] = {}
         self._fetched_at = float("-inf")
 
-    def claims(self, token: str) -> dict[str, Any]:
+    def claims(self, token: str, issuer: str | None = None) -> dict[str, Any]:
         import jwt  # Only the run API checks tokens, and this import is slow.
 
         try:
@@ -27,7 +27,7 @@ class IdTokens:
                 jwt.PyJWK(key).key,
                 algorithms=["RS256"],
                 audience=self._audience,
-                issuer=self._accounts.url,
+                issuer=issuer or self._accounts.url,
                 options={"require": ["exp"], "verify_exp": False, "verify_iat": False, "verify_nbf": False},
             )
         except jwt.PyJWTError as error:

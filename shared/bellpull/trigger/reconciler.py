@@ -3,14 +3,22 @@
 from itertools import islice
 
 from bellpull.clients.aws import MAX_BATCH
-from bellpull.errors import BellpullError, Reason
+from bellpull.errors import NOT_STARTED, BellpullError, Reason, Wording
 from bellpull.services import Services
-from bellpull.store.records import Outcome, Run
+from bellpull.store.records import Outcome, Run, Workload
 from bellpull.telemetry import count, log_fault, logger
 
 _GRACE_SECONDS = 300  # The job script keeps the time limit itself, and needs a while to report.
 _CLONE_SECONDS = 900  # The deploy token lives no longer than this.
 _OVERDUE_SECONDS = 600
+_NO_RUNNER = Wording(
+    NOT_STARTED,
+    "The runners may all be busy. If they are not, ask whoever runs Bellpull to run `bellpull doctor`.",
+)
+_SLOW_CLONE = Wording(
+    NOT_STARTED,
+    "If the repository is huge, ask whoever runs Bellpull to set `checkout.depth`. Otherwise ask again.",
+)
 
 
 def wake_due_runs(services: Services) -> None:
@@ -36,14 +44,30 @@ def silent_outcome(services: Services, run: Run) -> Outcome | None:
         # It is asked again soon, and the time limits hold without it.
         log_fault("The runner could not be asked", error)
         verdict = None
-    return verdict or _out_of_time(run, services.clock())
+    if verdict is not None:
+        return verdict
+    late = _out_of_time(run, services.clock())
+    return _explained(services, run, workload, late) if late and run.job is None else late
+
+
+def _explained(services: Services, run: Run, workload: Workload, late: Outcome) -> Outcome:
+    try:
+        why = services.runners[run.launched.runner].why_unclaimed(run, services.config(), workload)
+    except BellpullError as error:
+        log_fault("The runner could not be asked", error)
+        why = None
+    if why is None:
+        return late
+    detail = f"{why.what} I waited {run.launched.wait_limit_minutes} minutes."
+    return late.model_copy(update={"detail": detail, "wording": Wording(NOT_STARTED, why.advice)})
 
 
 def _out_of_time(run: Run, now: float) -> Outcome | None:
-    launch, job = run.launched, run.job
+    launch, job, wording = run.launched, run.job, None
     if job is None:
         deadline = (run.started_at or now) + launch.wait_limit_minutes * 60
         detail = f"No runner took the job within {launch.wait_limit_minutes} minutes."
+        wording = _NO_RUNNER
     elif not run.cloned:
         deadline = (
             job.claimed_at
@@ -51,10 +75,11 @@ def _out_of_time(run: Run, now: float) -> Outcome | None:
             + (launch.environment.install_seconds if launch.environment else 0)
         )
         detail = "The job did not finish cloning."
+        wording = _SLOW_CLONE
     else:
         deadline = job.claimed_at + launch.time_limit_minutes * 60 + _GRACE_SECONDS
         detail = f"The job passed its limit of {launch.time_limit_minutes} minutes without reporting."
     if now <= deadline:
         return None
     count("RunsOverdue")
-    return Outcome(reason=Reason.TIMED_OUT, detail=detail)
+    return Outcome(reason=Reason.TIMED_OUT, detail=detail, wording=wording)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from bellpull.cli.doctor import aws_checks, gitlab_checks, surface_checks
+from bellpull.cli.doctor import aws_checks, gitlab_checks, runner_checks, surface_checks
 from bellpull.cli.doctor.finding import CheckResult, failure
 from bellpull.cli.options import StackOptions
 from bellpull.cli.output import printable
@@ -26,7 +26,7 @@ _CHECKS = {
     "hooks": gitlab_checks.hooks_deliver,
     "workspace": gitlab_checks.workspace_is_current,
     "job token": gitlab_checks.job_token_is_confined,
-    "runner": gitlab_checks.runner_is_online,
+    "runner": runner_checks.runner_takes_the_job,
     "model key": gitlab_checks.model_key_is_stored,
     "slack": surface_checks.slack_app_works,
     "webhook": surface_checks.clients_have_secrets,

@@ -21,7 +21,7 @@ from bellpull.surfaces.gitlab.hooks import EVENT_SWITCHES, hook_url
 _PROJECTS_CHECKED = 100
 
 
-def _manager(stack: Stack) -> tuple[WholeConfig, GitLab]:
+def as_manager(stack: Stack) -> tuple[WholeConfig, GitLab]:
     config = stack.configuration()
     return config, stack.gitlab.acting_as(config.settings.manager_account)
 
@@ -38,7 +38,7 @@ def tokens_work(stack: Stack) -> Iterator[CheckResult]:
 
 
 def manager_maintains_groups(stack: Stack) -> Iterator[CheckResult]:
-    config, gitlab = _manager(stack)
+    config, gitlab = as_manager(stack)
     manager = config.account(config.settings.manager_account)
     for group in config.groups:
         if gitlab.role_in(f"/groups/{segment(group)}", manager.id) >= Role.MAINTAINER:
@@ -48,7 +48,7 @@ def manager_maintains_groups(stack: Stack) -> Iterator[CheckResult]:
 
 
 def hooks_deliver(stack: Stack) -> Iterator[CheckResult]:
-    config, gitlab = _manager(stack)
+    config, gitlab = as_manager(stack)
     url, token = hook_url(stack.output("GatewayUrl")), os.environ.get("GITLAB_OWNER_TOKEN")
     for group in (path for path, scope in config.scopes.items() if scope.hooks == "group"):
         if token and not stack.gitlab_with(token).fires_group_hooks(group):
@@ -95,8 +95,8 @@ def _hook_problem(gitlab: GitLab, owner: str, name: str, url: str, fix: str) -> 
     return None
 
 
-def _workspaces(stack: Stack) -> Iterator[tuple[WholeConfig, GitLab, Project]]:
-    config, gitlab = _manager(stack)
+def workspaces(stack: Stack) -> Iterator[tuple[WholeConfig, GitLab, Project]]:
+    config, gitlab = as_manager(stack)
     if config.settings.runner.type == "gitlab_ci":
         for group in config.groups:
             if project := gitlab.project(f"{group}/{WORKSPACE_NAME}"):
@@ -104,7 +104,7 @@ def _workspaces(stack: Stack) -> Iterator[tuple[WholeConfig, GitLab, Project]]:
 
 
 def workspace_is_current(stack: Stack) -> Iterator[CheckResult]:
-    config, gitlab = _manager(stack)
+    config, gitlab = as_manager(stack)
     for group in config.groups if config.settings.runner.type == "gitlab_ci" else ():
         project = gitlab.project(path := f"{group}/{WORKSPACE_NAME}")
         if project is None or project.default_branch is None:
@@ -130,7 +130,7 @@ def workspace_is_current(stack: Stack) -> Iterator[CheckResult]:
 
 
 def job_token_is_confined(stack: Stack) -> Iterator[CheckResult]:
-    for config, gitlab, project in _workspaces(stack):
+    for config, gitlab, project in workspaces(stack):
         found = open_settings(gitlab, project.id)
         if not found:
             yield fine(f"{project.path} has its registries, releases and pipeline variables off.")
@@ -145,34 +145,11 @@ def job_token_is_confined(stack: Stack) -> Iterator[CheckResult]:
             yield failure(f"{project.path} leaves these open to its jobs: {', '.join(found)}.", SETUP)
 
 
-def runner_is_online(stack: Stack) -> Iterator[CheckResult]:
-    if stack.configuration().settings.runner.type == "codebuild":
-        if "CodeBuildProjectName" in stack.outputs:
-            yield fine("Jobs run in CodeBuild.")
-        else:
-            yield failure(
-                "bellpull.yaml chooses CodeBuild, which the stack lacks.",
-                "Deploy it with EnableCodeBuild=true.",
-            )
-    for config, gitlab, project in _workspaces(stack):
-        tags = ",".join(config.settings.runner.tags) or None
-        runners = gitlab.call(
-            "get", f"/projects/{project.id}/runners", status="online", paused="false", tag_list=tags
-        )
-        if runners:
-            yield fine(f"{project.path} has a runner online.")
-        else:
-            fix = "Enable a runner for it under Settings > CI/CD, or choose `runner: {type: codebuild}`."
-            yield failure(
-                f"{project.path} has no runner online{f' with the tags {tags}' if tags else ''}.", fix
-            )
-
-
 def model_key_is_stored(stack: Stack) -> Iterator[CheckResult]:
     config = stack.configuration()
     if config.settings.runner.type == "codebuild" and "ModelSecretArn" in stack.outputs:
         yield from _missing_keys(config, set(stack.read_secret("ModelSecretArn")), "the stack's model secret")
-    for _, gitlab, project in _workspaces(stack):
+    for _, gitlab, project in workspaces(stack):
         variables = list(gitlab.pages(f"/projects/{project.id}/variables"))
         yield from _missing_keys(config, {variable["key"] for variable in variables}, project.path)
         for variable in variables:

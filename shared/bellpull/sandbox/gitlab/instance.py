@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
+from .ci_runners import CiRunner
 from .faults import ApiCall, Fault, RateLimits
 from .git import Repository
 from .id_tokens import Issuer
@@ -89,7 +90,8 @@ class Instance:
     def _reset_switches(self) -> None:
         self.premium = True
         self.service_accounts_available = True
-        self.runner_online = True
+        self.runners = [CiRunner()]
+        self.id_token_issuer: str | None = None
         self.object_storage = False
         self.limits = RateLimits()
         self.webhooks.auto_disable = False

@@ -73,7 +73,7 @@ def id_token(gitlab: Instance, pipeline: Pipeline, job: CiJob, audience: str | l
     project, now = pipeline.project, int(gitlab.clock())
     location = views.project_url(gitlab, project).partition("://")[2]
     claims = {
-        "iss": gitlab.url,
+        "iss": gitlab.id_token_issuer or gitlab.url,
         "sub": f"project_path:{project.full_path}:ref_type:branch:ref:{pipeline.ref}",
         "aud": audience,
         "jti": str(uuid.uuid4()),

@@ -1,6 +1,6 @@
 """Who may do what, beyond a plain comparison of roles."""
 
-from fnmatch import fnmatchcase
+import re
 
 from .model import (
     AccessLevel,
@@ -52,7 +52,12 @@ def edits(item: Item, user: User) -> bool:
 
 
 def protections(project: Project, branch: str) -> list[Protection]:
-    return [rule for pattern, rule in project.protected_branches.items() if fnmatchcase(branch, pattern)]
+    return [rule for pattern, rule in project.protected_branches.items() if _matches(pattern, branch)]
+
+
+def _matches(pattern: str, branch: str) -> bool:
+    """Only `*` is special."""
+    return re.fullmatch(".*".join(map(re.escape, pattern.split("*"))), branch) is not None
 
 
 def pushes(project: Project, user: User | None, branch: str) -> bool:

@@ -5,7 +5,7 @@ import shlex
 from functools import partial
 from pathlib import Path
 
-from . import ci_file, events, job_variables
+from . import ci_file, events, job_variables, permissions
 from .instance import Instance
 from .model import FINAL_STATUSES, CiJob, Pipeline
 
@@ -30,12 +30,20 @@ def advance(gitlab: Instance, pipeline: Pipeline) -> None:
 
 
 def start_pending(gitlab: Instance) -> None:
-    if not (gitlab.run_jobs and gitlab.runner_online):
+    if not gitlab.run_jobs:
         return
     jobs = [(pipeline, job) for pipeline in gitlab.state.pipelines.values() for job in pipeline.jobs]
     free = MAX_RUNNING_JOBS - sum(job.status == "running" and bool(job.token) for _, job in jobs)
-    for pipeline, job in [pair for pair in jobs if pair[1].status == "pending" and pair[1].definition][:free]:
+    for pipeline, job in [pair for pair in jobs if _is_taken(gitlab, *pair)][:free]:
         _start(gitlab, pipeline, job)
+
+
+def _is_taken(gitlab: Instance, pipeline: Pipeline, job: CiJob) -> bool:
+    if job.status != "pending" or not job.definition:
+        return False
+    protected = bool(permissions.protections(pipeline.project, pipeline.ref))
+    tags = job.definition.get("tags") or ()
+    return any(runner.takes(tags, on_protected_ref=protected) for runner in gitlab.runners)
 
 
 def cancel(gitlab: Instance, pipeline: Pipeline) -> None:

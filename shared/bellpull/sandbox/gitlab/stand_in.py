@@ -12,6 +12,7 @@ from starlette.types import Receive, Scope, Send
 from ..server import BackgroundServer
 from . import job_variables, pipelines, runner, seed
 from .app import SUB_PATH, build_app
+from .ci_runners import CiRunner
 from .faults import ApiCall, Fault, RateLimit, RateLimits
 from .instance import Instance
 from .model import FINAL_STATUSES, CiJob, Json, OAuthApplication, Project, User
@@ -83,12 +84,18 @@ class GitLabStandIn:
 
     @property
     def runner_online(self) -> bool:
-        return self._gitlab.runner_online
+        return any(each.online for each in self._gitlab.runners)
 
     @runner_online.setter
     def runner_online(self, value: bool) -> None:
+        self.set_runners(CiRunner(online=value))
+
+    def use_id_token_issuer(self, url: str) -> None:
+        self._gitlab.id_token_issuer = url
+
+    def set_runners(self, *runners: CiRunner) -> None:
         with self._gitlab.transaction():
-            self._gitlab.runner_online = value
+            self._gitlab.runners = list(runners)
             runner.start_pending(self._gitlab)
 
     @property
@@ -169,9 +176,13 @@ class GitLabStandIn:
         """Each job as the CI file gave it, with inputs filled in: its image, tags, timeout and script."""
         return {job.name: job.definition for job in self._gitlab.state.pipelines[pipeline_id].jobs}
 
-    def set_pipeline_status(self, pipeline_id: int, status: str) -> None:
+    def set_pipeline_status(self, pipeline_id: int, status: str, reason: str = "script_failure") -> None:
         with self._gitlab.transaction():
-            runner.force_status(self._gitlab, self._gitlab.state.pipelines[pipeline_id], status)
+            runner.force_status(self._gitlab, self._gitlab.state.pipelines[pipeline_id], status, reason)
+
+    def set_job_log(self, pipeline_id: int, log: str) -> None:
+        """For a job whose script the test has run itself."""
+        self._gitlab.state.pipelines[pipeline_id].jobs[0].log = log
 
     def wait_for_pipeline(self, pipeline_id: int, timeout: float = 60) -> str:
         """Its final status."""
@@ -232,7 +243,7 @@ class GitLabStandIn:
 
     def _end_jobs(self) -> None:
         with self._gitlab.transaction():
-            self._gitlab.runner_online = False
+            self._gitlab.runners = []
             # Marked first and quietly, so that their deaths send no events.
             for pipeline in self._gitlab.state.pipelines.values():
                 for job in pipeline.jobs:

@@ -15,6 +15,7 @@ from . import (
     pipelines,
     projects,
     repository,
+    runners,
     uploads,
     users,
 )
@@ -34,5 +35,6 @@ ROUTES = Routes(
     groups.routes,
     hooks.routes,
     ci_settings.routes,
+    runners.routes,
     uploads.routes,
 )

@@ -58,23 +58,6 @@ def delete_variable(call: Call) -> None:
     del call.container().variables[_existing(call).key]
 
 
-@routes.on("GET", *below(CONTAINERS, "/runners"))
-def list_runners(call: Call) -> Reply:
-    call.container(to_change=True)
-    online = call.gitlab.runner_online
-    runner = {
-        "id": 1,
-        "description": "sandbox",
-        "runner_type": "instance_type",
-        "is_shared": True,
-        "active": True,
-        "paused": False,
-        "online": online,
-        "status": "online" if online else "offline",
-    }
-    return call.page([runner] if call.text("status") in ("", runner["status"]) else [], dict)
-
-
 @routes.on("GET", _DEPLOY_TOKENS)
 def list_deploy_tokens(call: Call) -> Reply:
     tokens = call.project(AccessLevel.MAINTAINER).deploy_tokens.values()

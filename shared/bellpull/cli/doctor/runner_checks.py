@@ -1,0 +1,26 @@
+"""Whether anything will run the job."""
+
+from collections.abc import Iterator
+
+from bellpull.cli.doctor.finding import CheckResult, failure, fine
+from bellpull.cli.doctor.gitlab_checks import workspaces
+from bellpull.cli.stack import Stack
+from bellpull.runners.gitlab_runners import runner_obstacle
+
+
+def runner_takes_the_job(stack: Stack) -> Iterator[CheckResult]:
+    if stack.configuration().settings.runner.type == "codebuild":
+        if "CodeBuildProjectName" in stack.outputs:
+            yield fine("Jobs run in CodeBuild.")
+        else:
+            yield failure(
+                "bellpull.yaml chooses CodeBuild, which the stack lacks.",
+                "Deploy it with EnableCodeBuild=true.",
+            )
+    for config, gitlab, project in workspaces(stack):
+        tags = config.settings.runner.tags
+        if found := runner_obstacle(gitlab, project.id, project.default_branch or "main", tags):
+            detail = f"{project.path}: {found.detail}"
+            yield CheckResult("fail" if found.is_certain else "warn", detail, found.fix)
+        else:
+            yield fine(f"{project.path} has a runner online that takes its job.")

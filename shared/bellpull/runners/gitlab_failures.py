@@ -1,0 +1,75 @@
+"""What to tell people about a GitLab job that failed without reporting."""
+
+import re
+
+from bellpull.errors import NOT_STARTED, Reason, Wording, until_mended
+from bellpull.store.records import Outcome
+
+_TELL = "Give the run id to whoever runs Bellpull."
+_NO_RUNNER = (
+    "No runner matches the job.",
+    "Whoever runs Bellpull can find out why with `bellpull doctor`.",
+)
+# By the job's `failure_reason`. The next job would meet the same.
+_LASTING = {
+    "ci_quota_exceeded": (
+        "The group has used up its compute minutes.",
+        "They return next month. An Owner can buy more, or add a runner of the group's own.",
+    ),
+    "no_matching_runner": _NO_RUNNER,
+    "stuck_pending_no_matching_runners": _NO_RUNNER,
+    "runner_unsupported": ("The runner is too old for the job.", "Ask whoever runs it to upgrade it."),
+    "runner_configuration_error": ("The runner's or the job's configuration is wrong.", _TELL),
+    "id_token_burned_project_path": (
+        "GitLab gives the job no ID token, since another project once had the workspace's path.",
+        "Ask whoever runs Bellpull to run `bellpull setup gitlab` again.",
+    ),
+    "ip_restriction_failure": (
+        "The group's IP allowlist does not have the runner's address.",
+        "An Owner can add it, or give the workspace a runner at an allowed address.",
+    ),
+    "user_blocked": ("Bellpull's runner account is blocked.", _TELL),
+    "builds_disabled": ("CI/CD is turned off in the workspace project.", _TELL),
+    "project_deleted": ("The workspace project is being deleted.", _TELL),
+    "secrets_provider_not_found": ("The job's secrets provider was not found.", _TELL),
+}
+_TIMEOUTS = (
+    "job_execution_timeout",
+    "job_execution_server_timeout",
+    "server_timeout_running",
+    "job_token_expired",
+)
+_FAILED = "The job failed or was killed before it could report."
+
+
+def failed_job(failure_reason: str | None, *, has_claimed: bool) -> Outcome:
+    known = failure_reason if re.fullmatch(r"\w{1,60}", failure_reason or "") else "unknown_failure"
+    said = f"GitLab's reason is `{known}`."
+    what = "The run failed." if has_claimed else NOT_STARTED
+    if known in _LASTING:
+        detail, fix = _LASTING[known]
+        return _over(f"{detail} {said}", Wording(what, until_mended(fix)))
+    if known in _TIMEOUTS:
+        detail = f"The job passed its runner's or its own time limit. {said}"
+        return Outcome(reason=Reason.TIMED_OUT, detail=detail, job_is_over=True)
+    if known == "script_failure" and not has_claimed:
+        advice = f"The job's log says why. Its runner has to be able to reach Bellpull's gateway. {_TELL}"
+        return _over(f"{_FAILED} {said}", Wording(what, advice))
+    return _over(f"{_FAILED} {said}", None)
+
+
+def refused_claim(log: str) -> Outcome | None:
+    """From the log of a job that never claimed its run. None of that text is repeated."""
+    if "InvalidIssuerError" in log:
+        detail = "The job's ID token names another issuer than Bellpull expects."
+        fix = "Ask whoever runs Bellpull to set `runner.id_token_issuer` in `bellpull.yaml` to GitLab's."
+    elif "wrong ref_protected" in log:
+        detail = "The workspace's branch is not protected, so its job was turned down."
+        fix = "Ask whoever runs Bellpull to run `bellpull doctor`."
+    else:
+        return None
+    return _over(detail, Wording(NOT_STARTED, until_mended(fix)))
+
+
+def _over(detail: str, wording: Wording | None) -> Outcome:
+    return Outcome(reason=Reason.FLOW_FAILED, detail=detail, wording=wording, job_is_over=True)
