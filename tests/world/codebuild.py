@@ -38,11 +38,16 @@ class CodeBuild:
             raise client_error("ResourceNotFoundException", "StartBuild")
         if " " in request.get("imageOverride", "") or request.get("timeoutInMinutesOverride", 5) > 2160:
             raise client_error("InvalidInputException", "StartBuild")
+        if request.get("queuedTimeoutInMinutesOverride", 5) > 480:
+            raise client_error("InvalidInputException", "StartBuild")
         token = request.get("idempotencyToken") or uuid.uuid4()
         earlier, build = self._tokens.get(token, (None, None))
         if build is None or self._clock() >= build["startTime"] + TOKEN_SECONDS:
             if self.limit is not None and len(self.running()) >= self.limit:
-                raise client_error("AccountLimitExceededException", "StartBuild")
+                error = client_error("AccountLimitExceededException", "StartBuild")
+                message = f"Cannot have more than {self.limit} builds in queue for the account"
+                error.response["Error"]["Message"] = message
+                raise error
             build = self._create(request)
             self._tokens[token] = request, build
         elif earlier != request:
@@ -72,6 +77,15 @@ class CodeBuild:
             build.update(buildStatus=status, currentPhase="COMPLETED")
             self._announce(build)
 
+    def fail_in(self, build_id, phase, code, message, *, phase_status="CLIENT_ERROR", status="FAILED"):
+        contexts = [{"statusCode": code, "message": message}]
+        self.builds[build_id]["phases"] = [
+            {"phaseType": "SUBMITTED", "phaseStatus": "SUCCEEDED"},
+            {"phaseType": phase, "phaseStatus": phase_status, "contexts": contexts},
+            {"phaseType": "COMPLETED"},
+        ]
+        self.end(build_id, status)
+
     def new_jobs(self, world):
         found = [build for build in self.running() if build["id"] not in self._given]
         self._given.update(build["id"] for build in found)
@@ -92,6 +106,9 @@ class CodeBuild:
             "currentPhase": "QUEUED",
             "startTime": self._clock(),
             "timeoutInMinutes": request.get("timeoutInMinutesOverride", 60),
+            "queuedTimeoutInMinutes": request.get(
+                "queuedTimeoutInMinutesOverride", project["QueuedTimeoutInMinutes"]
+            ),
             "environment": {
                 "image": request.get("imageOverride", str(project["Environment"]["Image"])),
                 "environmentVariables": request.get("environmentVariablesOverride", []),

@@ -8,13 +8,15 @@ from urllib.parse import quote
 
 from botocore.exceptions import ClientError
 
+from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.view import GlobalConfig, PlaceConfig
 from bellpull.clients.aws import aws_faults
 from bellpull.domain import RUN_ID_PATTERN, Clock
-from bellpull.errors import PassingFault, Reason, Refused, Wording
+from bellpull.errors import BellpullError, PassingFault, Reason, Wording
 from bellpull.identity.run_tokens import RunTokens
 from bellpull.runners.base import BadProof
-from bellpull.runners.bootstrap import BUILDSPEC, unfit_image
+from bellpull.runners.bootstrap import BUILDSPEC
+from bellpull.runners.codebuild_endings import QUOTA, RAISE_QUOTA, STILL_QUEUED, cannot_start, ending_of
 from bellpull.store.records import ClaimedJob, Outcome, Run, Workload
 
 if TYPE_CHECKING:
@@ -27,15 +29,23 @@ _SPARE_MINUTES = 5  # The job script's own limit should come first, because it c
 _MAX_MINUTES = 2_160
 _UUID = "[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"
 _MAX_NONCE_CHARACTERS = 128
-_ENDINGS = {
-    "SUCCEEDED": "The job ended without reporting a result.",
-    "FAILED": "The job failed or was killed before it could report.",
-    "FAULT": "CodeBuild had a fault of its own while it ran the job.",
-    "STOPPED": "The job was cancelled.",
-}
+_MIN_QUEUE_MINUTES = 5
+# Docker Hub limits pulls by address, and CodeBuild's addresses are shared between customers.
+_MIRRORED = {preset.image: f"public.ecr.aws/docker/library/{preset.image}" for preset in PRESETS.values()}
+_CONSOLES = {"aws-cn": "amazonaws.cn", "aws-us-gov": "amazonaws-us-gov.com", "aws-eusc": "amazonaws-eusc.eu"}
 _REFUSALS = {
-    "InvalidInputException": "CodeBuild found the request invalid. Check the image in bellpull.yaml.",
-    "ResourceNotFoundException": "The stack's CodeBuild project is missing. Deploy the stack again.",
+    "InvalidInputException": (
+        "CodeBuild found the request invalid.",
+        "Check the image's name, or ask whoever runs Bellpull to.",
+    ),
+    "ResourceNotFoundException": (
+        "The stack's CodeBuild project is missing.",
+        "Ask whoever runs Bellpull to restore it.",
+    ),
+    "AccessDeniedException": (
+        "CodeBuild refused the call with AccessDeniedException.",
+        "Ask whoever runs Bellpull which AWS policy denies it `codebuild:StartBuild`.",
+    ),
 }
 
 
@@ -49,7 +59,10 @@ class CodeBuild:
 
     def start(self, run: Run, config: PlaceConfig, *, may_have_started: bool) -> Workload:
         if not self._project:
-            raise Refused("This stack has no CodeBuild runner. Deploy it with EnableCodeBuild=true.")
+            raise cannot_start(
+                "This stack has no CodeBuild runner.",
+                "Ask whoever runs Bellpull to deploy it with `--parameter-overrides EnableCodeBuild=true`.",
+            )
         launch = run.launched
         # CodeBuild honours an idempotency token for five minutes, and only for an identical request.
         # A later try starts a second build, and the claim lets one of the two win.
@@ -58,6 +71,7 @@ class CodeBuild:
             "idempotencyToken": run.id,
             "buildspecOverride": BUILDSPEC,
             "timeoutInMinutesOverride": min(launch.time_limit_minutes + _SPARE_MINUTES, _MAX_MINUTES),
+            "queuedTimeoutInMinutesOverride": max(launch.wait_limit_minutes, _MIN_QUEUE_MINUTES),
             "environmentVariablesOverride": [
                 {"name": _RUN_ID, "value": run.id, "type": "PLAINTEXT"},
                 {
@@ -68,17 +82,13 @@ class CodeBuild:
             ],
         }
         if launch.image is not None:
-            request["imageOverride"] = launch.image
+            request["imageOverride"] = _MIRRORED.get(launch.image, launch.image)
         with aws_faults("CodeBuild"):
             try:
                 return _workload(self._client().start_build(**request)["build"])
             except ClientError as error:
-                code = error.response["Error"].get("Code", "")
-                if code == "AccountLimitExceededException":
-                    message = "CodeBuild is at the account's or the project's limit of concurrent builds."
-                    raise PassingFault(message, retry_after=30) from error
-                if code in _REFUSALS:
-                    raise Refused(_REFUSALS[code]) from error
+                if refusal := _refusal(error):
+                    raise refusal from error
                 raise
 
     def identify(self, run: Run, config: GlobalConfig, proof: Mapping[str, str]) -> ClaimedJob:
@@ -101,22 +111,13 @@ class CodeBuild:
         build = self._build(workload.id)
         if build is None:
             return Outcome(reason=Reason.FLOW_FAILED, detail="The job's build was deleted.", job_is_over=True)
-        status = build["buildStatus"]
-        if status == _IN_PROGRESS:
+        if build["buildStatus"] == _IN_PROGRESS:
             return None
-        if status == "TIMED_OUT":
-            detail = "The build ran, or waited in CodeBuild's queue, for too long."
-            return Outcome(reason=Reason.TIMED_OUT, detail=detail, job_is_over=True)
-        for phase in build.get("phases", ()) if run.job is None else ():
-            for context in phase.get("contexts", ()):
-                if unfit := unfit_image(context.get("message", "").strip()):
-                    return unfit
-        detail = _ENDINGS.get(status, _ENDINGS["FAILED"])
-        return Outcome(reason=Reason.FLOW_FAILED, detail=detail, job_is_over=True)
+        return ending_of(build, was_claimed=run.job is not None)
 
     def why_unclaimed(self, run: Run, config: GlobalConfig, workload: Workload) -> Wording | None:
-        """CodeBuild does not say what a queued build waits for."""
-        return None
+        build = self._build(workload.id)
+        return STILL_QUEUED if build and build.get("currentPhase") == "QUEUED" else None
 
     def cancel(self, run: Run, config: GlobalConfig) -> None:
         """A build whose id a crash lost ends by itself, when its claim is turned down."""
@@ -142,12 +143,23 @@ def ended_run(detail: Mapping[str, Any], project: str) -> str | None:
     return _run_id(environment.get("environment-variables", ()))
 
 
+def _refusal(error: ClientError) -> BellpullError | None:
+    code, message = error.response["Error"].get("Code", ""), error.response["Error"].get("Message", "")
+    if code != "AccountLimitExceededException":
+        return cannot_start(*_REFUSALS[code]) if code in _REFUSALS else None
+    if re.search(r"more than 0\b", message):
+        return cannot_start(f"{QUOTA} is 0 in this AWS account.", RAISE_QUOTA)
+    busy = "CodeBuild is at the account's or the project's limit of concurrent builds."
+    return PassingFault(busy, retry_after=30)
+
+
 def _run_id(variables: Iterable[Mapping[str, Any]]) -> str | None:
     value = next((str(each.get("value")) for each in variables if each.get("name") == _RUN_ID), "")
     return value if re.fullmatch(RUN_ID_PATTERN, value) else None
 
 
 def _workload(build: "BuildTypeDef") -> Workload:
-    region, account = build["arn"].split(":")[3:5]
+    _, partition, _, region, account = build["arn"].split(":")[:5]
+    console = f"{region}.console.{_CONSOLES.get(partition, 'aws.amazon.com')}"
     page = f"codesuite/codebuild/{account}/projects/{build['projectName']}/build/{quote(build['id'])}"
-    return Workload(id=build["id"], url=f"https://{region}.console.aws.amazon.com/{page}/?region={region}")
+    return Workload(id=build["id"], url=f"https://{console}/{page}/?region={region}")

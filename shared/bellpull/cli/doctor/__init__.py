@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from bellpull.cli.doctor import aws_checks, gitlab_checks, runner_checks, surface_checks
+from bellpull.cli.doctor import aws_checks, gitlab_checks, quota_checks, runner_checks, surface_checks
 from bellpull.cli.doctor.finding import CheckResult, failure
 from bellpull.cli.options import StackOptions
 from bellpull.cli.output import printable
@@ -30,6 +30,8 @@ _CHECKS = {
     "model key": gitlab_checks.model_key_is_stored,
     "slack": surface_checks.slack_app_works,
     "webhook": surface_checks.clients_have_secrets,
+    "lambda quota": quota_checks.lambda_has_room,
+    "build quota": quota_checks.codebuild_has_room,
     "dead letters": aws_checks.no_dead_letters,
 }
 _PREREQUISITES = ("stack", "configuration")

@@ -1,0 +1,82 @@
+"""CodeBuild's reasons for refusing or ending a build, in words for the thread.
+
+Only its phases and codes are repeated. Its messages can hold ARNs, and text that the job chose.
+"""
+
+import re
+from typing import TYPE_CHECKING
+
+from bellpull.errors import NOT_STARTED, FlowError, Reason, Wording
+from bellpull.runners.bootstrap import unfit_image
+from bellpull.store.records import Outcome
+
+if TYPE_CHECKING:
+    from mypy_boto3_codebuild.type_defs import BuildPhaseTypeDef, BuildTypeDef
+
+QUOTA_CODE = "L-9D07B6EF"
+QUOTA = f"CodeBuild's quota of concurrent Linux/Small builds ({QUOTA_CODE})"
+RAISE_QUOTA = "Ask whoever runs Bellpull to have it raised in AWS's Service Quotas."
+STILL_QUEUED = Wording(f"The build never left the queue. {QUOTA} may be too low.", RAISE_QUOTA)
+
+_ENDINGS = {
+    "SUCCEEDED": "The job ended without reporting a result.",
+    "FAILED": "The job failed or was killed before it could report.",
+    "FAULT": "CodeBuild had a fault of its own while it ran the job.",
+    "STOPPED": "The job was cancelled.",
+}
+_FAILED_PHASE = ("FAILED", "FAULT", "CLIENT_ERROR")
+_THROTTLED = re.compile(r"too ?many ?requests|RequestLimitExceeded|rate exceeded|throttl", re.IGNORECASE)
+
+
+def cannot_start(detail: str, advice: str) -> FlowError:
+    """For a refusal that asking again would only repeat."""
+    return FlowError(Reason.EXECUTE_WORKFLOW_FAILED, detail, wording=Wording(NOT_STARTED, advice))
+
+
+def ending_of(build: "BuildTypeDef", *, was_claimed: bool) -> Outcome:
+    """Why a build ended without a report from its job."""
+    status, phases = build["buildStatus"], build.get("phases", [])
+    if status == "TIMED_OUT":
+        return _timed_out(was_claimed)
+    detail, wording = _ENDINGS.get(status, _ENDINGS["FAILED"]), None
+    failed = next((phase for phase in phases if phase.get("phaseStatus") in _FAILED_PHASE), None)
+    messages = [each.get("message", "").strip() for phase in phases for each in phase.get("contexts", ())]
+    if not was_claimed:
+        if any(map(_THROTTLED.search, messages)):
+            detail, wording = _throttled(messages)
+        elif unfit := next(filter(None, map(unfit_image, messages)), None):
+            detail, wording = unfit.detail, unfit.wording
+        elif failed and status == "FAILED":
+            detail, wording = _never_began(failed)
+    if failed:
+        detail += f" CodeBuild reports {_code(failed)} in its phase {failed.get('phaseType')}."
+    return Outcome(reason=Reason.FLOW_FAILED, detail=detail, wording=wording, job_is_over=True)
+
+
+def _timed_out(was_claimed: bool) -> Outcome:
+    if was_claimed:
+        return Outcome(reason=Reason.TIMED_OUT, detail="The build ran for too long.", job_is_over=True)
+    wording = Wording(NOT_STARTED, STILL_QUEUED.advice)
+    return Outcome(reason=Reason.TIMED_OUT, detail=STILL_QUEUED.what, wording=wording, job_is_over=True)
+
+
+def _throttled(messages: list[str]) -> tuple[str, Wording]:
+    advice = "Ask again in a few minutes."
+    if any("pull" in message.lower() for message in messages):
+        advice += " If the image is on Docker Hub, whoever runs Bellpull can name a copy elsewhere."
+        return "The image's registry is limiting pulls.", Wording(NOT_STARTED, advice)
+    return "AWS throttled a call that the build needed.", Wording(NOT_STARTED, advice)
+
+
+def _never_began(phase: "BuildPhaseTypeDef") -> tuple[str, Wording]:
+    if phase.get("phaseType") == "BUILD":
+        detail, check = "The job failed before it reached Bellpull.", "that builds can reach the stack's API"
+    else:
+        detail, check = "CodeBuild could not prepare the build.", "its image, network and model secret"
+    advice = f"Ask whoever runs Bellpull to read the build's details in CodeBuild, and to check {check}."
+    return detail, Wording(NOT_STARTED, advice)
+
+
+def _code(phase: "BuildPhaseTypeDef") -> str:
+    codes = (context.get("statusCode", "") for context in phase.get("contexts", ()))
+    return next((code for code in codes if re.fullmatch("[A-Za-z_ ]{1,64}", code)), phase["phaseStatus"])
