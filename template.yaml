@@ -122,7 +122,7 @@ Resources:
 
   Table:
     Type: AWS::DynamoDB::Table
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       BillingMode: PAY_PER_REQUEST
@@ -168,9 +168,12 @@ Resources:
         PasswordLength: 64
         ExcludePunctuation: true
 
+  # A feature's secret outlives the feature, because CloudFormation deletes with no recovery window.
   SlackSecret:
     Type: AWS::SecretsManager::Secret
     Condition: HasSlack
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
     Properties:
       Description: The Slack app's bot token, and the GitLab OAuth application that links accounts.
       SecretString: "{}"
@@ -178,6 +181,8 @@ Resources:
   WebhookSecret:
     Type: AWS::SecretsManager::Secret
     Condition: HasWebhook
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
     Properties:
       Description: Each webhook client's signing secret, or a list of them with the newest first.
       SecretString: '{"clients": {}}'
@@ -331,6 +336,8 @@ Resources:
   ModelSecret:
     Type: AWS::SecretsManager::Secret
     Condition: HasCodeBuild
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
     Properties:
       Description: The agent's environment variables in CodeBuild, such as the model's key, as a JSON object.
       SecretString: "{}"
@@ -706,6 +713,7 @@ Resources:
       Environment:
         Variables:
           POWERTOOLS_SERVICE_NAME: edge
+          BELLPULL_AWS_URL_SUFFIX: !Ref AWS::URLSuffix
           BELLPULL_EDGE_SECRET: !GetAtt EdgeSecret.Id
           BELLPULL_GITLAB_QUEUE_URL: !Ref GitLabQueue
           BELLPULL_STOP_QUEUE_URL: !Ref StopQueue
@@ -1324,6 +1332,8 @@ Resources:
       Description: Delivers a run's ending, and resumes runs that met a passing fault.
       CodeUri: functions/callback
       Handler: completion.handler
+      # A run's tries, its ending's and the next run's form one chain, which can pass Lambda's 16.
+      RecursiveLoop: Allow
       Role: !GetAtt CallbackRole.Arn
       VpcConfig: !If
         - HasVpc
@@ -1500,6 +1510,22 @@ Resources:
       TreatMissingData: notBreaching
       AlarmActions: [!Ref AlarmTopic]
 
+  # A throttled function never runs, so only the API can count it.
+  ApiErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The API turned a webhook or a job's call away with a 5xx. Run `bellpull doctor`.
+      Namespace: AWS/ApiGateway
+      MetricName: 5xx
+      Dimensions: [{Name: ApiId, Value: !Ref Api}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
   AcknowledgementsAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
@@ -1552,7 +1578,7 @@ Resources:
         {"widgets": [
           {"type": "alarm", "width": 24, "height": 2, "properties": {"title": "Alarms", "alarms": [
             "${GitLabDeadLettersAlarm.Arn}", "${TriggerDeadLettersAlarm.Arn}",
-            "${StopDeadLettersAlarm.Arn}", "${CallbackDeadLettersAlarm.Arn}",
+            "${StopDeadLettersAlarm.Arn}", "${CallbackDeadLettersAlarm.Arn}", "${ApiErrorsAlarm.Arn}",
             "${AcknowledgementsAlarm.Arn}", "${OverdueAlarm.Arn}", "${UndeliveredAlarm.Arn}"]}},
           {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Runs started", "region": "${AWS::Region}", "metrics": [
             [{"expression": "SEARCH('{Bellpull,feature_id,stack} stack=\"${AWS::StackName}\" MetricName=\"RunsStarted\"', 'Sum', 300)"}]]}},

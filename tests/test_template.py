@@ -22,7 +22,7 @@ def of_type(kind):
 def test_the_table_is_on_demand_recoverable_expiring_and_kept():
     table = RESOURCES["Table"]
     properties = table["Properties"]
-    assert (table["DeletionPolicy"], properties["BillingMode"]) == ("Retain", "PAY_PER_REQUEST")
+    assert (table["DeletionPolicy"], properties["BillingMode"]) == ("RetainExceptOnCreate", "PAY_PER_REQUEST")
     assert properties["PointInTimeRecoverySpecification"]["PointInTimeRecoveryEnabled"]
     assert properties["TimeToLiveSpecification"]["Enabled"]
 
@@ -92,6 +92,27 @@ def test_the_secrets_first_values_are_the_released_ones():
             "ExcludePunctuation": True,
         },
     }
+
+
+def test_switching_a_feature_off_destroys_no_secret():
+    optional = [item for item in of_type("AWS::SecretsManager::Secret").values() if "Condition" in item]
+    assert optional and all(item.get("DeletionPolicy") == "RetainExceptOnCreate" for item in optional)
+
+
+def test_the_callback_may_wake_itself_more_often_than_loop_detection_allows():
+    assert RESOURCES["CallbackFunction"]["Properties"]["RecursiveLoop"] == "Allow"
+
+
+def test_the_edge_is_told_its_partitions_domain():
+    variables = RESOURCES["EdgeFunction"]["Properties"]["Environment"]["Variables"]
+    assert variables["BELLPULL_AWS_URL_SUFFIX"] == {"Ref": "AWS::URLSuffix"}
+
+
+def test_one_5xx_of_the_api_raises_an_alarm():
+    alarm = RESOURCES["ApiErrorsAlarm"]["Properties"]
+    # An HTTP API's names. A REST API has 5XXError and ApiName.
+    assert (alarm["Namespace"], alarm["MetricName"], alarm["Threshold"]) == ("AWS/ApiGateway", "5xx", 0)
+    assert alarm["Dimensions"] == [{"Name": "ApiId", "Value": {"Ref": "Api"}}]
 
 
 def test_every_dead_letter_queue_has_an_alarm():

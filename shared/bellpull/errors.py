@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import NamedTuple
 
-# Lambda's loop detection drops a message that has passed through one function about 16 times.
+# About three quarters of an hour. The callback allows loops, so only this ends its retries.
 MAX_TRIES = 12
 
 

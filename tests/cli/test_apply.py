@@ -286,3 +286,12 @@ def test_missing_aws_settings_say_what_to_do(options, words, monkeypatch, gitlab
     monkeypatch.setenv("AWS_ENDPOINT_URL", gitlab_url)
     with pytest.raises(BellpullError, match=words):
         open_stack(**options).output("TableName")
+
+
+def test_a_profile_of_aws_login_that_has_no_session_says_to_sign_in(monkeypatch, gitlab_url, tmp_path):
+    (tmp_path / "config").write_text("[profile own]\nlogin_session = arn:aws:iam::123456789012:user/own\n")
+    monkeypatch.setenv("AWS_CONFIG_FILE", str(tmp_path / "config"))
+    monkeypatch.setenv("AWS_LOGIN_CACHE_DIRECTORY", str(tmp_path))
+    monkeypatch.setenv("AWS_ENDPOINT_URL", gitlab_url)
+    with pytest.raises(BellpullError, match="Sign in with `aws login`"):
+        open_stack(region="eu-west-1", profile="own").output("TableName")

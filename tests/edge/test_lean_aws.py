@@ -1,6 +1,7 @@
 import json
 import time
 
+import botocore.session
 import pytest
 
 from bellpull.clients.lean_aws import AwsCallError, CachedSecret, LeanAws
@@ -74,3 +75,12 @@ def test_wrong_tokens_cause_one_read_in_five_seconds(aws, accepts):
 def test_the_last_known_secret_stands_in_during_an_outage(aws, accepts):
     aws.faults = [(500, "InternalServiceError")] * 2
     assert accepts("hook-token", at=400)
+
+
+@pytest.mark.parametrize("region", ["eu-west-1", "cn-north-1", "us-gov-west-1", "eusc-de-east-1"])
+@pytest.mark.parametrize("service", ["sqs", "secretsmanager"])
+def test_the_endpoint_is_botocores_in_every_partition(service, region):
+    resolver = botocore.session.get_session().get_component("endpoint_resolver")
+    known = resolver.construct_endpoint(service, region)
+    client = LeanAws({"AWS_REGION": region, "BELLPULL_AWS_URL_SUFFIX": known["dnsSuffix"]})
+    assert client._endpoint(service) == f"https://{known['hostname']}/"

@@ -163,6 +163,18 @@ def test_a_mention_is_answered(stack, built, environment, emulator, gitlab):
     assert "A small web shop" in answer
 
 
+def test_the_documented_upgrade_keeps_what_a_guided_deployment_saved_as_off(
+    stack, built, environment, emulator
+):
+    assert "EnableSlack" in (built / "samconfig.toml").read_text()
+    deploy(built, environment, EnableSlack="true")
+    secret = Stack("bellpull", emulator.session, emulator.endpoint).output("SlackSecretArn")
+    output_of(
+        SAM, "deploy", "--no-confirm-changeset", "--parameter-overrides", "", cwd=built, env=environment
+    )
+    assert Stack("bellpull", emulator.session, emulator.endpoint).output("SlackSecretArn") == secret
+
+
 def test_a_function_fails_when_the_layer_lacks_a_package_that_ministack_has(
     built, environment, emulator, gitlab, tmp_path
 ):

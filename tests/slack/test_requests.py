@@ -4,8 +4,10 @@ from urllib.parse import urlencode
 
 import pytest
 
+from bellpull.clients.slack import SlackClient
 from bellpull.errors import FlowError, Reason
 from bellpull.surfaces.chat.status import WORDING, failure
+from bellpull.surfaces.slack.manifest import manifest
 from tests.world.slack import ALLOWED, BOT, SHARED, SLACK_CONFIG
 from tests.world.world import CONFIG
 
@@ -29,7 +31,7 @@ def test_a_direct_message_needs_no_mention_and_its_progress_pings_nobody(world, 
     thread = slack.ask("look at acme/web/shop", channel=None)
     job = world.job()
     assert job.start()
-    world.clock.now += 10
+    world.clock.now += 15
     progress = {"sequence": 1, "text": "Reading <!channel> @here " + "&" * 900}
     assert job.call("checkpoints", progress)[0] == 200
     world.pump()
@@ -137,9 +139,31 @@ def test_a_long_answer_arrives_once_and_in_order_through_faults(world, slack):
     assert world.clock() - began >= 120
 
 
-def test_an_answer_whose_blocks_are_refused_is_sent_plain(world, slack):
+def test_ten_runs_that_report_as_often_as_they_can_stay_within_slacks_50_edits_a_minute(
+    world, slack, monkeypatch
+):
+    thread, edits, update = slack.ask(), [], SlackClient.update
+    job = world.job()
+    assert job.start()
+    world.pump()
+    monkeypatch.setattr(SlackClient, "update", lambda *arguments: edits.append(update(*arguments)))
+    for step in range(1, 7):
+        world.clock.now += 10
+        assert job.call("checkpoints", {"sequence": step, "text": f"Step {step}"})[0] == 200
+        world.pump()
+    assert 0 < 10 * len(edits) <= 50
+    world.pass_minutes(1)
+    assert "Step 6" in thread.posts()[0]
+
+
+def test_the_app_may_be_installed_for_a_whole_organisation():
+    assert manifest("https://gateway.invalid")["settings"]["org_deploy_enabled"] is True
+
+
+@pytest.mark.parametrize("code", ["invalid_blocks", "invalid_attachments"])
+def test_an_answer_whose_blocks_are_refused_is_sent_plain(world, slack, code):
     thread = slack.ask()
-    slack.fail("chat.postMessage", error="invalid_blocks")
+    slack.fail("chat.postMessage", error=code)
     world.answer("The answer.")
     assert [message["text"] for message in thread.own("answer")] == ["The answer."]
 

@@ -23,7 +23,7 @@ from bellpull.store.table import Table
 
 DEFAULT_STACK = "bellpull"
 
-_SIGN_IN = "Sign in with `aws configure` or `aws sso login`, or choose a profile with --profile."
+_SIGN_IN = "Sign in with `aws login`, `aws sso login` or `aws configure`, or choose a profile with --profile."
 _BAD_CREDENTIALS = {
     "ExpiredToken",
     "ExpiredTokenException",
@@ -31,6 +31,12 @@ _BAD_CREDENTIALS = {
     "SignatureDoesNotMatch",
     "UnrecognizedClientException",
 }
+
+
+def deploy_command(enable: str = "") -> str:
+    """With this option SAM ignores the parameters in samconfig.toml, and keeps the stack's own."""
+    overrides = f"{enable}=true" if enable else '""'
+    return f"`sam deploy --parameter-overrides {overrides}`"
 
 
 def open_stack(name: str = DEFAULT_STACK, region: str | None = None, profile: str | None = None) -> "Stack":
@@ -63,7 +69,7 @@ class Stack:
                     raise
                 raise BellpullError(
                     f"There is no stack named {self.name} in {self.session.region_name}. "
-                    "Deploy it with `sam deploy`, or name another with --stack, --region or --profile."
+                    f"Deploy it with {deploy_command()}, or name another with --stack, --region or --profile."
                 ) from error
         return dict(stack)
 
@@ -75,7 +81,7 @@ class Stack:
         if name not in self.outputs:
             raise BellpullError(
                 f"The stack {self.name} has no output {name}. "
-                "Check that --stack names Bellpull's stack, and that `sam deploy` has finished."
+                "Check that --stack names Bellpull's stack, and that its deployment has finished."
             )
         return self.outputs[name]
 
@@ -148,7 +154,7 @@ class Stack:
     def require(self, output_name: str, parameter: str) -> None:
         if output_name not in self.outputs:
             raise BellpullError(
-                f"The stack {self.name} was deployed without this. Deploy it with {parameter}=true."
+                f"The stack {self.name} was deployed without this. Run {deploy_command(parameter)}."
             )
 
 
@@ -169,6 +175,8 @@ def _explained(action: str) -> Iterator[None]:
     except aws.ProfileNotFound as error:
         raise BellpullError(f"{error}. `aws configure list-profiles` shows the ones you have.") from error
     except (
+        aws.LoginRefreshRequired,
+        aws.LoginTokenLoadError,
         aws.NoCredentialsError,
         aws.PartialCredentialsError,
         aws.SSOError,

@@ -118,7 +118,7 @@ class LeanAws:
     def _endpoint(self, service: str) -> str:
         if override := self._environment.get("AWS_ENDPOINT_URL"):
             return override.rstrip("/") + "/"
-        domain = "amazonaws.com.cn" if self._region.startswith("cn-") else "amazonaws.com"
+        domain = self._environment["BELLPULL_AWS_URL_SUFFIX"]
         return f"https://{service}.{self._region}.{domain}/"
 
     @property

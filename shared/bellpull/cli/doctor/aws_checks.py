@@ -7,7 +7,7 @@ import requests
 from bellpull.cli.doctor.finding import SETUP, CheckResult, failure, fine
 from bellpull.cli.redrive import dead_letter_queues
 from bellpull.cli.setup.secrets import listed
-from bellpull.cli.stack import Stack
+from bellpull.cli.stack import Stack, deploy_command
 from bellpull.errors import Refused
 from bellpull.surfaces.gitlab.hooks import hook_settings, hook_url
 from bellpull.trigger.limits import EVERYTHING
@@ -24,7 +24,7 @@ def stack_is_deployed(stack: Stack) -> Iterator[CheckResult]:
         yield CheckResult(
             "warn",
             f"{stack.name} is {status}.",
-            "Read its events in CloudFormation, and run `sam deploy` again.",
+            f"Read its events in CloudFormation, mend the cause, and run {deploy_command()}.",
         )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from bellpull.cli.doctor.finding import CheckResult, failure, fine
 from bellpull.cli.doctor.gitlab_checks import workspaces
-from bellpull.cli.stack import Stack
+from bellpull.cli.stack import Stack, deploy_command
 from bellpull.runners.gitlab_runners import runner_obstacle
 
 
@@ -15,7 +15,7 @@ def runner_takes_the_job(stack: Stack) -> Iterator[CheckResult]:
         else:
             yield failure(
                 "bellpull.yaml chooses CodeBuild, which the stack lacks.",
-                "Deploy it with EnableCodeBuild=true.",
+                f"Run {deploy_command('EnableCodeBuild')}.",
             )
     for config, gitlab, project in workspaces(stack):
         tags = config.settings.runner.tags

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from bellpull.cli.doctor.finding import CheckResult, failure, fine
 from bellpull.cli.silence import trace_note
-from bellpull.cli.stack import Stack
+from bellpull.cli.stack import Stack, deploy_command
 from bellpull.clients.slack import SlackClient, SlackRefused
 from bellpull.surfaces.slack.manifest import FILES_SCOPE, SCOPES
 from bellpull.surfaces.webhook.secrets import secrets_by_client
@@ -18,7 +18,7 @@ def slack_app_works(stack: Stack) -> Iterator[CheckResult]:
         if configured:
             yield failure(
                 "bellpull.yaml names a Slack workspace, but the stack has no Slack.",
-                "Deploy it with EnableSlack=true.",
+                f"Run {deploy_command('EnableSlack')}.",
             )
         return
     if not stack.read_secret("EdgeSecretArn").get("slack_signing_secret"):
@@ -55,7 +55,7 @@ def clients_have_secrets(stack: Stack) -> Iterator[CheckResult]:
     if clients and "WebhookSecretArn" not in stack.outputs:
         yield failure(
             "bellpull.yaml names clients, but the stack has no signed webhook.",
-            "Deploy it with EnableWebhook=true.",
+            f"Run {deploy_command('EnableWebhook')}.",
         )
         return
     for client in clients:

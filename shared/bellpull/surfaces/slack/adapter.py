@@ -29,13 +29,20 @@ from bellpull.trigger import Refused
 
 _EMOJI = {"working": "eyes", "done": "white_check_mark", "failed": "x"}
 _NOT_EDITABLE = ("message_not_found", "cant_update_message", "edit_window_closed", "block_mismatch")
-_BLOCKS_REFUSED = ("invalid_blocks", "invalid_blocks_format", "msg_blocks_too_long", "msg_too_long")
+_BLOCKS_REFUSED = (
+    "invalid_attachments",
+    "invalid_blocks",
+    "invalid_blocks_format",
+    "msg_blocks_too_long",
+    "msg_too_long",
+)
 _NO_SCOPE = f"The Slack app lacks the scope {FILES_SCOPE}. `bellpull doctor` tells an admin how to add it."
 
 
 class SlackAdapter(ChatAdapter):
     adapter_key = "slack"
     title = "Slack"
+    progress_pause = 15  # Ten runs then make 40 edits a minute, and Slack promises 50.
 
     @property
     def _slack(self) -> SlackClient:

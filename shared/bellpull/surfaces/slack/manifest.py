@@ -34,7 +34,7 @@ def manifest(gateway_url: str) -> dict[str, Any]:
                 "bot_events": ["app_mention", "message.im", "app_uninstalled", "tokens_revoked"],
             },
             "interactivity": {"is_enabled": True, "request_url": url},
-            "org_deploy_enabled": False,
+            "org_deploy_enabled": True,  # Enterprise Grid needs it, and one workspace ignores it.
             "socket_mode_enabled": False,
             "token_rotation_enabled": False,
         },
