@@ -70,6 +70,8 @@ def _compare(label: str, python: list[str], packages: dict[str, Path]) -> Iterat
         # The handlers are copied, as `sam build` copies them, so that neither has bytecode beforehand.
         for source in (_LAMBDAS / "runtime.py", _LAMBDAS / "bolt.py", ROOT / "functions/ingress/edge.py"):
             shutil.copy(source, code)
+        # botocore loads it wherever it finds it, but only the command depends on it, and no layer has it.
+        Path(code, "awscrt.py").write_text("raise ImportError")
         for _ in range(1 + ROUNDS):
             for name, contender in _CONTENDERS.items():
                 environment = _environment(url, packages[contender.module])

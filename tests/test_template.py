@@ -108,6 +108,10 @@ def test_the_edge_is_told_its_partitions_domain():
     assert variables["BELLPULL_AWS_URL_SUFFIX"] == {"Ref": "AWS::URLSuffix"}
 
 
+def test_the_layer_lacks_the_commands_awscrt_which_botocore_would_load_on_each_cold_start():
+    assert "crt" not in (ROOT / "shared/requirements.txt").read_text()
+
+
 def test_one_5xx_of_the_api_raises_an_alarm():
     alarm = RESOURCES["ApiErrorsAlarm"]["Properties"]
     # An HTTP API's names. A REST API has 5XXError and ApiName.

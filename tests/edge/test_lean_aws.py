@@ -1,8 +1,9 @@
 import json
 import time
 
-import botocore.session
 import pytest
+from botocore.loaders import Loader
+from botocore.regions import EndpointResolver
 
 from bellpull.clients.lean_aws import AwsCallError, CachedSecret, LeanAws
 
@@ -80,7 +81,7 @@ def test_the_last_known_secret_stands_in_during_an_outage(aws, accepts):
 @pytest.mark.parametrize("region", ["eu-west-1", "cn-north-1", "us-gov-west-1", "eusc-de-east-1"])
 @pytest.mark.parametrize("service", ["sqs", "secretsmanager"])
 def test_the_endpoint_is_botocores_in_every_partition(service, region):
-    resolver = botocore.session.get_session().get_component("endpoint_resolver")
+    resolver = EndpointResolver(Loader().load_data("endpoints"))
     known = resolver.construct_endpoint(service, region)
     client = LeanAws({"AWS_REGION": region, "BELLPULL_AWS_URL_SUFFIX": known["dnsSuffix"]})
     assert client._endpoint(service) == f"https://{known['hostname']}/"
