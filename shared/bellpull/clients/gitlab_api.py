@@ -86,6 +86,11 @@ class GitLab(Transport):
         members = {member["id"]: member for member in found}
         return min(_access_level(members.get(user_id)) for user_id in user_ids)
 
+    def has_access(self, project_id: int, role: Role) -> bool:
+        """Whether the caller's role holds yet. The list of members shows it before it does."""
+        only = {"id_after": project_id - 1, "id_before": project_id + 1}
+        return bool(self.call("get", "/projects", min_access_level=int(role), simple="true", **only))
+
     def add_member(self, owner: str, user_id: int, role: Role) -> None:
         """Add a direct member to a project or group, or set the role of one who is there."""
         with suppress_refusal(409):

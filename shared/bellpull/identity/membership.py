@@ -2,6 +2,15 @@
 
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.domain import Role, User
+from bellpull.errors import PassingFault
+
+
+class AccessPending(PassingFault):
+    """GitLab gives a new member access in a background job, and refuses them until that has run."""
+
+    def __init__(self) -> None:
+        # The pauses double, so these tries take about two minutes.
+        super().__init__("GitLab has not yet given the account the access of its membership.", max_tries=7)
 
 
 def grant_membership(gitlab: GitLab, project_id: int, account: User) -> bool:
@@ -10,3 +19,9 @@ def grant_membership(gitlab: GitLab, project_id: int, account: User) -> bool:
         return False
     gitlab.add_member(f"/projects/{project_id}", account.id, Role.DEVELOPER)
     return True
+
+
+def require_access(member: GitLab, project_id: int, role: Role = Role.DEVELOPER) -> None:
+    """Call it between a grant and the first act that depends on it."""
+    if not member.has_access(project_id, role):
+        raise AccessPending

@@ -8,8 +8,9 @@ from bellpull.clients.gitlab_accounts import GitLabAccounts
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Pipeline
 from bellpull.clients.gitlab_transport import suppress_refusal
-from bellpull.domain import Clock
+from bellpull.domain import Clock, Role
 from bellpull.errors import Reason, Refused, Wording, until_mended
+from bellpull.identity.membership import require_access
 from bellpull.runners.base import BadProof
 from bellpull.runners.bootstrap import unfit_image
 from bellpull.runners.gitlab_failures import failed_job, refused_claim
@@ -61,7 +62,9 @@ class GitLabCI:
             return start_in(self._workspaces.ensure(config))
         except Refused:
             # Somebody may have deleted the workspace, its CI file or the runner's membership.
-            return start_in(self._workspaces.ensure(config, recheck=True))
+            workspace = self._workspaces.ensure(config, recheck=True)
+            require_access(self._gitlab(config), workspace.project_id, Role.MAINTAINER)
+            return start_in(workspace)
 
     def identify(self, run: Run, config: GlobalConfig, proof: Mapping[str, str]) -> ClaimedJob:
         claims = self._id_tokens.claims(proof.get("id_token", ""), config.settings.runner.id_token_issuer)

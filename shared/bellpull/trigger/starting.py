@@ -119,9 +119,10 @@ def _prepare(attempt: Attempt, bundle: TriggerBundle) -> None:
     config = services.config(bundle.project.path)
     link = _link(services, bundle, config)
     with _fails_as(attempt, Reason.SERVICE_ACCOUNT_ERROR):
-        membership.grant_membership(
-            services.gitlab_manager(config), bundle.project.id, bundle.service_account
-        )
+        account = bundle.service_account
+        is_new = membership.grant_membership(services.gitlab_manager(config), bundle.project.id, account)
+        if is_new or run.tries > 1:  # An earlier try may have added it.
+            membership.require_access(services.gitlab.acting_as(account.username), bundle.project.id)
     with _fails_as(attempt, Reason.EXECUTE_WORKFLOW_FAILED):
         launch, brief = execution.resolve(services, bundle, link, config, run.thread_key)
         offered = [*bundle.attachments, *uploads.linked_uploads(services, launch, config, brief.goal)]

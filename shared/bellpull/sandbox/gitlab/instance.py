@@ -89,6 +89,7 @@ class Instance:
 
     def _reset_switches(self) -> None:
         self.premium = True
+        self.access_lags = False
         self.service_accounts_available = True
         self.runners = [CiRunner()]
         self.id_token_issuer: str | None = None

@@ -113,6 +113,9 @@ class Container:
         return [self, *self.parent.lineage] if self.parent else [self]
 
     def role_of(self, user: User | None) -> AccessLevel:
+        return self.listed_role_of(user)
+
+    def listed_role_of(self, user: User | None) -> AccessLevel:
         return (
             max(each.members.get(user.id, AccessLevel.NONE) for each in self.lineage)
             if user
@@ -159,6 +162,13 @@ class Project(Container):
     commit_threads: dict[str, CommitThreads] = field(default_factory=dict)
     uploads: dict[str, tuple[str, bytes]] = field(default_factory=dict)
     """The name and content of each, by its secret."""
+    stale_roles: dict[int, AccessLevel] = field(default_factory=dict)
+    """What holds for these users until a background job has recalculated their access."""
+
+    def role_of(self, user: User | None) -> AccessLevel:
+        return (
+            self.stale_roles[user.id] if user and user.id in self.stale_roles else self.listed_role_of(user)
+        )
 
 
 @dataclass(eq=False)

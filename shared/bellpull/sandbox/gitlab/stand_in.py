@@ -111,6 +111,15 @@ class GitLabStandIn:
         """Answer the download of an upload with a redirect, as GitLab.com does."""
         self._gitlab.object_storage = True
 
+    def delay_access(self) -> None:
+        """From now on a role in a project is listed at once, but holds only after `recalculate_access`."""
+        self._gitlab.access_lags = True
+
+    def recalculate_access(self) -> None:
+        with self._gitlab.transaction():
+            for project in self._gitlab.state.projects.values():
+                project.stale_roles.clear()
+
     def disable_failing_hooks(self) -> None:
         """Pause a hook after its fourth failure in a row, as GitLab.com does."""
         self._gitlab.webhooks.auto_disable = True

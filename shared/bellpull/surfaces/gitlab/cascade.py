@@ -49,7 +49,10 @@ def _set_up(services: Services, config: PlaceConfig, project: Project) -> None:
             settings = hook_settings(services.environment.gateway_url, services.edge_secret.read(fresh=True))
             gitlab.put_hook(f"/projects/{project.id}", settings)
         synchronise(services.store.triggers, config, project)
-        for account in {consumer.service_account for consumer in config.consumers()}:
+        accounts = {consumer.service_account for consumer in config.consumers()}
+        if config.scopes and config.assistant and not project.is_workspace:
+            accounts.add(config.assistant)
+        for account in accounts:
             grant_membership(gitlab, project.id, account)
     except Refused as refusal:
         # An archived project, or one whose membership is locked, must not stop the rest.

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from bellpull.catalog.view import PlaceConfig
-from bellpull.identity.membership import grant_membership
+from bellpull.clients.gitlab_transport import suppress_refusal
+from bellpull.domain import Role
+from bellpull.identity.membership import AccessPending, grant_membership
 from bellpull.markdown import neutralise
 from bellpull.surfaces import policy, wording
 from bellpull.surfaces.gitlab import rendering
@@ -163,14 +165,18 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
         return True
 
     def _as_member(self, context: ThreadContext, write: Callable[[], ResultT]) -> ResultT:
-        """Write, and if the account is refused because it was removed, restore it and write again."""
+        """Write, and if the account is refused because it is no member, add it and write again."""
         try:
             return write()
         except Refused as refusal:
             if refusal.status not in (403, 404):
                 raise
-            config = self.services.config()
-            grant_membership(
-                self.services.gitlab_manager(config), context.project_id, config.account(context.account)
-            )
+        if self.services.gitlab.acting_as(context.account).has_access(context.project_id, Role.DEVELOPER):
+            return write()  # It may have come just now.
+        config = self.services.config()
+        grant_membership(
+            self.services.gitlab_manager(config), context.project_id, config.account(context.account)
+        )
+        with suppress_refusal(403, 404):
             return write()
+        raise AccessPending

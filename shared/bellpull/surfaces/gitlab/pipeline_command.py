@@ -12,7 +12,7 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Commit, Item, Note
 from bellpull.domain import Project, Record, Resource, Role, User, run_id_for
 from bellpull.errors import FlowError, Refused
-from bellpull.identity.membership import grant_membership
+from bellpull.identity.membership import grant_membership, require_access
 from bellpull.identity.push_rights import may_push
 from bellpull.markdown import code_span, neutralise
 from bellpull.services import Services
@@ -102,9 +102,13 @@ class _PipelineCommand:
 
     def join_project(self) -> None:
         """An account that has not worked here yet could not even reply. A role that it was given stays."""
-        if self._manager.role(self.place.project_id, self.account.id) == Role.NONE:
-            with suppress(Refused):
-                grant_membership(self._manager, self.place.project_id, self.account)
+        project_id, own = self.place.project_id, self.services.gitlab.acting_as(self.account.username)
+        with suppress(Refused):
+            if own.has_access(project_id, Role.GUEST):
+                return
+            if self._manager.role(project_id, self.account.id) == Role.NONE:
+                grant_membership(self._manager, project_id, self.account)
+            require_access(own, project_id, Role.GUEST)
 
     def start(self) -> str:
         """The reply, or `Refused` with the reason."""

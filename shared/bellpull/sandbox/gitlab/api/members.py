@@ -68,7 +68,11 @@ def _roles(call: Call) -> dict[int, AccessLevel]:
     container, users = call.container(), call.gitlab.state.users
     if "inherited" not in call.parts:
         return container.members
-    return {member: container.role_of(users[member]) for each in container.lineage for member in each.members}
+    return {
+        member: container.listed_role_of(users[member])
+        for each in container.lineage
+        for member in each.members
+    }
 
 
 def _changeable(call: Call) -> tuple[Container, User]:
@@ -87,9 +91,12 @@ def _asked_role(call: Call, container: Container) -> AccessLevel:
 
 
 def _grant(call: Call, container: Container, user: User, role: AccessLevel) -> Json:
-    if container.parent and role < (inherited := container.parent.role_of(user)):
+    if container.parent and role < (inherited := container.parent.listed_role_of(user)):
         text = f"should be greater than or equal to {inherited.name.title()} inherited membership from group"
         raise invalid("access_level", f"{text} {container.parent.name}")
+    for project in call.gitlab.state.projects.values():
+        if call.gitlab.access_lags and container in project.lineage:
+            project.stale_roles[user.id] = project.role_of(user)
     container.members[user.id] = role
     return _member(call, user, role)
 

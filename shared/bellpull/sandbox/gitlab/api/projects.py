@@ -39,7 +39,7 @@ def project_page(call: Call, projects: list[Project]) -> Reply:
         if project.visible_to(call.viewer)
         and project.archived == call.flag("archived", project.archived)
         and project.role_of(call.viewer) >= call.number("min_access_level", int(call.flag("membership")))
-        and project.id > call.number("id_after", 0)
+        and call.number("id_after", 0) < project.id < call.number("id_before", project.id + 1)
         and call.text("search").lower() in f"{project.path} {project.name}".lower()
     ]
     ordered = call.ordered(wanted, ("id", "name", "path", "created_at", "last_activity_at"))
@@ -70,6 +70,9 @@ def create_project(call: Call) -> Json:
         raise invalid("default_branch", "is invalid")
     project = namespaces.create_project(call.gitlab, _namespace(call), name, path, visibility, branch)
     _keep_settings(call, project)
+    if call.gitlab.access_lags:
+        others = call.gitlab.state.users.keys() - {call.user.id}
+        project.stale_roles = dict.fromkeys(others, AccessLevel.NONE)
     if with_readme:
         person = (call.user.name, call.user.email)
         files = {"README.md": Entry("100644", content=f"# {name}\n".encode())}
