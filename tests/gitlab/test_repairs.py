@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.changes.test_holding import MERGE_REQUEST_CI, shop_with
 from tests.gitlab.test_entry_points import FIXING, MERGE_REQUEST, fail_pipeline, redeliver
 from tests.gitlab.unasked import posts, push, runs
 from tests.world.world import SHOP
@@ -74,3 +75,14 @@ def test_nothing_is_repaired_for_somebody_who_has_lost_the_role(world):
     )
     fail_both(world)
     assert len(runs(world)) == 1
+
+
+@pytest.mark.parametrize("template", ["", "Ship %{title}", "%{title}\n\n%{all_commits}"])
+def test_a_merged_result_is_traced_to_its_commit_whatever_the_template(world, template):
+    shop = shop_with(world, MERGE_REQUEST_CI, merge_pipelines_enabled=True, merge_commit_template=template)
+    work(world)
+    newest = max(shop.pipelines.list(get_all=True), key=lambda pipeline: pipeline.id)
+    assert newest.ref == "refs/merge-requests/1/merge"
+    world.gitlab.set_pipeline_status(newest.id, "failed")
+    world.pump()
+    assert [run.launch.user.username for run in runs(world)] == ["contractor"] * 2

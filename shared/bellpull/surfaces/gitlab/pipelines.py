@@ -1,5 +1,7 @@
 """What the end of a pipeline means: the end of a run, or a request to fix it."""
 
+import re
+
 from bellpull.catalog.flows import FIX_PIPELINE
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_api import GitLab, item_path
@@ -15,6 +17,8 @@ from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import member_role
 from bellpull.surfaces.policy import cached_profile
 from bellpull.trigger import check_on_run
+
+_MERGED_RESULT = re.compile(r"refs/merge-requests/\d+/(merge|train)")
 
 
 def handle_pipeline(services: Services, event: PipelineEvent) -> None:
@@ -36,7 +40,7 @@ def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> N
     may_repair = repairer is not None and config.run_pipelines
     if pipeline.user.id in config.settings.account_ids.values() and not may_repair:
         return drop("own_account")
-    commit = _tested_commit(gitlab, project_id, pipeline.sha)
+    commit = _tested_commit(gitlab, project_id, pipeline)
     maker = repairs.run_that_made(services, project_id, commit) if commit and may_repair else None
     user = maker.launched.user if maker else pipeline.user
     role = member_role(gitlab, config, project_id, user)
@@ -64,12 +68,11 @@ def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> N
     return fire(services, request)
 
 
-def _tested_commit(gitlab: GitLab, project_id: int, sha: str) -> Commit | None:
-    commit = gitlab.commit_named(project_id, sha)
-    if commit is None or f"\n{COMMIT_TRAILER}: " in commit.message:
-        return commit  # Its subject is the agent's, and can read like that of a merged results pipeline.
-    if len(commit.parent_ids) == 2 and commit.message.startswith("Merge branch"):
-        return gitlab.commit_named(project_id, commit.parent_ids[1])  # A merged results pipeline.
+def _tested_commit(gitlab: GitLab, project_id: int, pipeline: Pipeline) -> Commit | None:
+    """A merged result is known by its ref, since a template can give it any message."""
+    commit = gitlab.commit_named(project_id, pipeline.sha)
+    if commit and len(commit.parent_ids) == 2 and _MERGED_RESULT.fullmatch(pipeline.ref):
+        return gitlab.commit_named(project_id, commit.parent_ids[1])
     return commit
 
 
