@@ -35,6 +35,7 @@ class Wording(NamedTuple):
 
 
 NOT_STARTED = "The run failed to start."
+NOT_ACKNOWLEDGED = "I could not acknowledge this request, so nothing ran."
 
 
 def until_mended(fix: str = "Give the run id to whoever runs Bellpull.") -> str:
@@ -62,6 +63,12 @@ class FlowError(BellpullError):
         self.reason = reason
         self.detail = detail
         self.wording = wording
+
+
+def cannot_start(detail: str, advice: str | None = None) -> FlowError:
+    """For a cause that the same request would meet again."""
+    wording = Wording(NOT_STARTED, advice or until_mended())
+    return FlowError(Reason.EXECUTE_WORKFLOW_FAILED, detail, wording=wording)
 
 
 class PassingFault(BellpullError):

@@ -71,3 +71,30 @@ def test_a_failed_set_up_is_told_though_the_job_sends_no_result(driver):
     job.world.drain()
     (ending,) = driver.endings()
     assert "no gem for [redacted]" in ending and job.world.gitlab.quick_actions == []
+
+
+@pytest.mark.parametrize(
+    ("detail", "log_tail", "is_lasting"),
+    [
+        ("The repository could not be cloned.", "remote: Git access over HTTP is not allowed", True),
+        ("The repository could not be cloned.", "fatal: early EOF", False),
+        ("The repository could not be cloned, because the job's image has no git.", "", True),
+        ("The model's secret must be a JSON object of variable names and values.", "", True),
+        ("The agent was killed by signal 9.", "certificate", False),
+    ],
+)
+def test_a_failed_step_advises_asking_again_only_if_that_can_help(world, detail, log_tail, is_lasting):
+    thread = world.ask()
+    world.answer(status="failed", detail=detail, log_tail=log_tail)
+    (ending,) = thread.posts()
+    assert ("will not help" in ending, "Please ask again" in ending) == (is_lasting, not is_lasting)
+
+
+@pytest.mark.parametrize("path", ["/pipeline$", "/deploy_tokens$"])
+def test_a_refusal_of_gitlabs_does_not_advise_asking_again(world, path):
+    world.gitlab.fail("POST", path, status=403, times=5)
+    thread = world.ask()
+    for job in world.new_jobs():
+        job.claim()
+    world.pump()
+    assert "Asking again will not help" in thread.posts()[0]

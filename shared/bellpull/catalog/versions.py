@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from bellpull.catalog.flows import Flow, FlowConfig, packaged_configs
 from bellpull.catalog.view import PlaceConfig
 from bellpull.domain import User
-from bellpull.errors import FlowError, Reason
+from bellpull.errors import FlowError, cannot_start
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class ResolvedFlow:
 def resolve_flow(config: PlaceConfig, name: str, *, version: str | None, user: User | None) -> ResolvedFlow:
     """A rollout flag wins, then the version asked for, then the newest under the pin, then the default."""
     if (flow := config.flows.get(name)) is None:
-        raise FlowError(Reason.EXECUTE_WORKFLOW_FAILED, f"There is no flow {name}.")
+        raise cannot_start(f"There is no flow {name}.")
     if (rollout := flow.rollout) and config.flag(rollout.flag, user):
         configs = packaged_configs(rollout.flow_config_id, flow.flow_config_schema_version)
         return ResolvedFlow(flow, rollout.flow_config_id, rollout.flow_version, configs[rollout.flow_version])
@@ -54,4 +54,4 @@ def _versions(flow: Flow) -> list[str]:
 
 def _no_such_version(flow: Flow, wanted: str) -> FlowError:
     detail = f"No version of {flow.flow_config_id} matches {wanted}. It has {', '.join(_versions(flow))}."
-    return FlowError(Reason.EXECUTE_WORKFLOW_FAILED, detail)
+    return cannot_start(detail)

@@ -105,13 +105,15 @@ class Version(Record):
 
 
 class MergeSettings(Record):
-    """What of a project's settings decides which commit messages its pipelines see."""
+    """What of a project's settings decides which commit messages its pipelines see, and what may merge."""
 
     merge_method: str = "merge"
     squash_option: str | None = None
     merge_commit_template: str | None = None
     squash_commit_template: str | None = None
     auto_devops_enabled: bool | None = None
+    only_allow_merge_if_pipeline_succeeds: bool | None = None
+    allow_merge_on_skipped_pipeline: bool | None = None
 
 
 class Pipeline(Record):

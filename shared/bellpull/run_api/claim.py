@@ -17,7 +17,7 @@ from bellpull.changes.trees import MAX_PATHS
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.constants import AGENT_TOOL
 from bellpull.domain import Record, Role
-from bellpull.errors import ApiError, FlowError, Reason, Refused
+from bellpull.errors import ApiError, FlowError, Reason, Refused, cannot_start
 from bellpull.identity import deploy_tokens
 from bellpull.identity.composite import run_role
 from bellpull.run_api.access import find_run, require_open
@@ -49,12 +49,12 @@ def claim(services: Services, run_id: str, proof: Mapping[str, str]) -> dict[str
     try:
         brief = services.store.briefs.get(run_id)
         if brief is None:
-            raise Refused("The run's brief has expired.")
+            raise FlowError(Reason.EXECUTE_WORKFLOW_FAILED, "The run's brief has expired.")
         run_token = services.run_tokens.for_job(run_id, job.id)
         clone = _allow_clone(services, services.gitlab_manager(config), run, is_repeat)
     except (FlowError, Refused) as error:
-        reason = error.reason if isinstance(error, FlowError) else Reason.EXECUTE_WORKFLOW_FAILED
-        services.store.runs.settle(run_id, Outcome(reason=reason, detail=str(error)))
+        failure = error if isinstance(error, FlowError) else cannot_start(str(error))
+        services.store.runs.settle(run_id, Outcome.of(failure))
         announce_finish(services, run_id)
         raise ApiError(410, "The run has ended.") from error
     safely("running", lambda: analytics.running(services, run.model_copy(update={"job": job})))

@@ -22,6 +22,7 @@ from bellpull.run_api.access import require_open
 from bellpull.run_api.causes import with_cause
 from bellpull.run_api.findings import ending_with, keep_loss
 from bellpull.run_api.redaction import Redactor
+from bellpull.run_api.step_causes import explained_step
 from bellpull.services import Services
 from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Checkpoint, Outcome, Run, SetupFailure
@@ -191,6 +192,8 @@ def finish(services: Services, run: Run, result: Result) -> None:
         wording = _STOPPED_AT_LIMIT if result.reason == Reason.LIMIT_REACHED else None
         if result.reason == Reason.FLOW_FAILED and result.cause.strip():
             detail, wording = with_cause(detail, redact(result.cause))
+        elif result.reason == Reason.FLOW_FAILED:
+            detail, wording = explained_step(detail, final.log_tail)
         outcome = Outcome(reason=result.reason, detail=detail, wording=wording, job_is_over=True)
         lost = fates.lost(detail) if detail and not outcome.reason and not run.change_parts else None
         run = runs.settle(run.id, outcome, cost_usd=cost, publication=lost) or run

@@ -2,7 +2,7 @@
 
 import json
 
-from bellpull.errors import Reason
+from bellpull.errors import NOT_STARTED, Reason
 from bellpull.store.records import Outcome
 
 BOOTSTRAP_NAME = "bellpull_start.sh"
@@ -99,5 +99,5 @@ def unfit_image(report: str) -> Outcome | None:
 
 
 def _failure(detail: str, advice: str) -> Outcome:
-    wording = ("The run failed to start.", advice)
+    wording = (NOT_STARTED, advice)
     return Outcome(reason=Reason.FLOW_FAILED, detail=detail, wording=wording, job_is_over=True)

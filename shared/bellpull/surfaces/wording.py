@@ -1,11 +1,11 @@
 """What people are told: how far their request is, or why it has no answer and what to do next."""
 
-from bellpull.errors import FlowError, Reason
+from bellpull.errors import NOT_ACKNOWLEDGED, NOT_STARTED, FlowError, Reason
 from bellpull.store.records import Run
 
 WORDING: dict[Reason, tuple[str, str]] = {
     Reason.HOOK_FAILED: (
-        "I could not acknowledge this request, so nothing ran.",
+        NOT_ACKNOWLEDGED,
         "Please ask again. If it keeps happening, tell whoever runs Bellpull.",
     ),
     Reason.UNAUTHORIZED: (
@@ -45,7 +45,7 @@ WORDING: dict[Reason, tuple[str, str]] = {
         "Ask again when it lifts, or ask whoever runs Bellpull to raise it.",
     ),
     Reason.EXECUTE_WORKFLOW_FAILED: (
-        "The run failed to start.",
+        NOT_STARTED,
         "Please ask again. If it keeps happening, give the run id to whoever runs Bellpull.",
     ),
     Reason.FLOW_FAILED: (

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from bellpull.clients.aws import AwsRefused
-from bellpull.errors import FlowError, PassingFault, Reason
+from bellpull.errors import FlowError, PassingFault, cannot_start
 from bellpull.reviews.posting import discard_drafts
 from bellpull.services import Services
 from bellpull.store.records import Outcome
@@ -76,4 +76,4 @@ def _act(attempt: Attempt, stage: Stage) -> None:
             attempt.lease.settle(Outcome.of(error))
         else:
             log_fault("A step failed", error)
-            attempt.lease.settle(Outcome(reason=Reason.EXECUTE_WORKFLOW_FAILED, detail=str(error)))
+            attempt.lease.settle(Outcome.of(cannot_start(str(error))))

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, Unpack
 
-from bellpull.errors import FlowError, PassingFault, Reason
+from bellpull.errors import PassingFault, cannot_start
 from bellpull.services import Services
 from bellpull.store.records import Origin, Run, RunFields, StartStep
 from bellpull.store.runs import Lease
@@ -50,7 +50,7 @@ class Attempt:
         if self._intake is None:
             adapter_type = ADAPTERS.get(self.run.adapter_key)
             if adapter_type is None:
-                raise FlowError(Reason.EXECUTE_WORKFLOW_FAILED, "Its adapter is not installed.")
+                raise cannot_start("Its adapter is not installed.")
             self._intake = (
                 adapter_type(self.services),
                 adapter_type.request_type.model_validate(self.run.request),

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, ValidationError
 from bellpull.catalog.flows import Need
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.domain import Record
-from bellpull.errors import FlowError, Reason
+from bellpull.errors import FlowError, Reason, cannot_start
 from bellpull.quoting import clip
 from bellpull.reading import pipelines
 from bellpull.reading.diffs import changed_files
@@ -44,7 +44,7 @@ class Gathered(NamedTuple):
 
 
 def _lacks(detail: str) -> FlowError:
-    return FlowError(Reason.EXECUTE_WORKFLOW_FAILED, detail)
+    return cannot_start(detail, "The same request would fail again, so supply that first.")
 
 
 def _diff(gitlab: GitLab, launch: Launch) -> Gathered:

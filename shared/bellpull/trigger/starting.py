@@ -4,8 +4,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from bellpull.catalog.view import PlaceConfig
+from bellpull.clients.aws import AwsRefused
 from bellpull.domain import CompositeIdentity
-from bellpull.errors import BellpullError, FlowError, PassingFault, Reason
+from bellpull.errors import (
+    NOT_ACKNOWLEDGED,
+    NOT_STARTED,
+    BellpullError,
+    FlowError,
+    PassingFault,
+    Reason,
+    Refused,
+    Wording,
+    until_mended,
+)
 from bellpull.identity import composite, membership
 from bellpull.services import Services
 from bellpull.store.records import RunFields, StartStep
@@ -16,6 +27,8 @@ from bellpull.trigger.attempt import Attempt, origin_of
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.tiers import safely
 
+# These reasons' usual advice is to ask again, which is no use after a refusal.
+_RETRY_IS_USUAL = {Reason.HOOK_FAILED: NOT_ACKNOWLEDGED, Reason.EXECUTE_WORKFLOW_FAILED: NOT_STARTED}
 _ANNOUNCE_TRIES = 6
 
 
@@ -105,7 +118,10 @@ def _fails_as(attempt: Attempt, reason: Reason) -> Iterator[None]:
         if isinstance(error, PassingFault) and attempt.run.tries < error.max_tries:
             raise
         log_fault("A step failed", error, reason=reason.value)
-        raise FlowError(reason, str(error) if isinstance(error, BellpullError) else "") from error
+        what = _RETRY_IS_USUAL.get(reason) if isinstance(error, Refused | AwsRefused) else None
+        wording = Wording(what, until_mended()) if what else None
+        detail = str(error) if isinstance(error, BellpullError) else ""
+        raise FlowError(reason, detail, wording=wording) from error
 
 
 def _wait(attempt: Attempt, event: str | None) -> None:

@@ -7,7 +7,14 @@ from typing import Annotated
 
 import typer
 
-from bellpull.cli.doctor import aws_checks, gitlab_checks, quota_checks, runner_checks, surface_checks
+from bellpull.cli.doctor import (
+    aws_checks,
+    gitlab_checks,
+    project_checks,
+    quota_checks,
+    runner_checks,
+    surface_checks,
+)
 from bellpull.cli.doctor.finding import CheckResult, failure
 from bellpull.cli.options import StackOptions
 from bellpull.cli.output import printable
@@ -27,6 +34,8 @@ _CHECKS = {
     "workspace": gitlab_checks.workspace_is_current,
     "job token": gitlab_checks.job_token_is_confined,
     "runner": runner_checks.runner_takes_the_job,
+    "access": project_checks.groups_let_jobs_in,
+    "projects": project_checks.projects_take_changes,
     "model key": gitlab_checks.model_key_is_stored,
     "slack": surface_checks.slack_app_works,
     "webhook": surface_checks.clients_have_secrets,
@@ -62,7 +71,7 @@ def doctor(
 ) -> None:
     """Check everything that a request depends on. Exits with 1 if something is broken.
 
-    Only an Owner can read a group's webhook: set GITLAB_OWNER_TOKEN to have that checked too.
+    Only an Owner can read a group's webhook and git protocols: set GITLAB_OWNER_TOKEN to check them too.
     """
     rows = []
     for name, finding in diagnose(options.stack, link):

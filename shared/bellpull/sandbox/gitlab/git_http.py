@@ -5,6 +5,7 @@ import gzip
 import re
 import subprocess
 import tempfile
+from ipaddress import ip_address, ip_network
 from pathlib import Path
 
 from starlette.requests import Request
@@ -72,13 +73,16 @@ def basic_credentials(request: Request) -> tuple[str, str]:
 def _admit(gitlab: Instance, request: Request, *, writing: bool) -> tuple[Project, User | None]:
     project = gitlab.state.project(request.path_params["project"])
     name, secret = basic_credentials(request)
+    if project and name != "gitlab-ci-token":
+        _check_group(project, request)
     public = project is not None and project.visibility == "public"
     if project and public and not secret and not writing:
         return project, None
     user = _token_user(gitlab, secret, writing=writing)
     if user is None:
         home = _home_of_credential(gitlab, name, secret)
-        if project is None or not (public or project is home):
+        is_left_out = gitlab.external_authorization and name != "gitlab-ci-token"
+        if project is None or not (public or (project is home and not is_left_out)):
             raise _hidden()
         if writing:
             raise ApiError(403, "You are not allowed to upload code.\n")
@@ -90,6 +94,18 @@ def _admit(gitlab: Instance, request: Request, *, writing: bool) -> tuple[Projec
     if writing and project.role_of(user) < AccessLevel.DEVELOPER:
         raise ApiError(403, "You are not allowed to push code to this project.\n")
     return project, user
+
+
+def _check_group(project: Project, request: Request) -> None:
+    root = project.parent
+    while root.parent:
+        root = root.parent
+    if root.git_protocol == "ssh":
+        raise ApiError(403, "Git access over HTTP is not allowed\n")
+    if root.allowed_ranges and request.client:
+        address = ip_address(request.client.host)
+        if not any(address in ip_network(each) for each in root.allowed_ranges.split(",")):
+            raise _hidden()
 
 
 def _token_user(gitlab: Instance, secret: str, *, writing: bool) -> User | None:

@@ -91,6 +91,7 @@ class Instance:
         self.premium = True
         self.access_lags = False
         self.service_accounts_available = True
+        self.external_authorization = False
         self.runners = [CiRunner()]
         self.id_token_issuer: str | None = None
         self.object_storage = False

@@ -136,6 +136,8 @@ class Container:
 class Group(Container):
     kind: str = "group"
     membership_lock: bool = False
+    git_protocol: str = "all"
+    allowed_ranges: str = ""
 
 
 @dataclass

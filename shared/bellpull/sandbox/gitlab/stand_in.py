@@ -90,6 +90,10 @@ class GitLabStandIn:
     def runner_online(self, value: bool) -> None:
         self.set_runners(CiRunner(online=value))
 
+    def use_external_authorization(self) -> None:
+        """With its default, which leaves deploy tokens out."""
+        self._gitlab.external_authorization = True
+
     def use_id_token_issuer(self, url: str) -> None:
         self._gitlab.id_token_issuer = url
 

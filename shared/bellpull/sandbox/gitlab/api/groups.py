@@ -11,13 +11,23 @@ routes = Routes()
 
 @routes.on("GET", GROUP)
 def get_group(call: Call) -> Json:
-    return views.group(call.gitlab, call.group())
+    group = call.group()
+    shown = views.group(call.gitlab, group)
+    if call.gitlab.premium:
+        shown["ip_restriction_ranges"] = group.allowed_ranges or None
+    if group.parent is None and group.role_of(call.viewer) >= AccessLevel.OWNER:
+        shown["enabled_git_access_protocol"] = group.git_protocol
+    return shown
 
 
 @routes.on("PUT", GROUP)
 def edit_group(call: Call) -> Json:
     group = call.group(AccessLevel.OWNER)
     group.description = call.text("description", group.description)
+    group.git_protocol = call.choice(
+        "enabled_git_access_protocol", ("ssh", "http", "all"), group.git_protocol
+    )
+    group.allowed_ranges = call.text("ip_restriction_ranges", group.allowed_ranges)
     group.membership_lock = call.flag("membership_lock", group.membership_lock)
     return views.group(call.gitlab, group)
 

@@ -115,6 +115,14 @@ def edit_project(call: Call) -> Json:
     return _shown(call, project)
 
 
+@routes.on("GET", f"{PROJECT}/push_rule")
+def get_push_rule(call: Call) -> Reply:
+    project = call.project(AccessLevel.MAINTAINER)
+    if not call.gitlab.premium:
+        raise not_found()
+    return Reply(200, project.push_rules or None)
+
+
 @routes.on("POST", f"{PROJECT}/push_rule")
 def add_push_rule(call: Call) -> Json:
     project = call.project(AccessLevel.MAINTAINER)

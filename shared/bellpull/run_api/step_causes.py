@@ -1,0 +1,58 @@
+"""What to tell people when a step of the job failed before the agent could say anything.
+
+It is decided here and not in the job, so that it also holds for the script of an earlier release.
+"""
+
+import re
+
+from bellpull.errors import NOT_STARTED, Wording, until_mended
+
+_NO_CLONE = "The repository could not be cloned."
+# By git's last words, none of which are repeated. The first that fits decides.
+_CLONE_CAUSES = {
+    r"(Git access|Pulling) over HTTPS? is not allowed": (
+        "GitLab allows git only over SSH here, and Bellpull clones over HTTPS.",
+        until_mended('An Owner or admin has to allow HTTPS under "Enabled Git access protocols".'),
+    ),
+    # GitLab does not say which it was.
+    r"could not be found|repository .* not found|Access denied|Authentication failed"
+    r"|not allowed to download": (
+        "GitLab turned down the job's new deploy token, as it does for a runner outside the group's IP "
+        "allowlist, and under external authorization unless that allows deploy tokens.",
+        until_mended("Ask whoever runs Bellpull to check both settings."),
+    ),
+    r"certificate": (
+        "The job could not verify GitLab's certificate.",
+        until_mended("Ask whoever runs Bellpull to run `bellpull setup gitlab --ca-file FILE`."),
+    ),
+    r"couldn't find remote ref": (
+        "The branch or merge request is gone.",
+        "Ask where the code still exists.",
+    ),
+    r"No space left on device": (
+        "The runner's disk is full.",
+        until_mended("Ask whoever runs Bellpull for a larger one, or to set `checkout.depth`."),
+    ),
+    r"Could not resolve|Failed to connect": (
+        "The job could not reach GitLab.",
+        "Unless GitLab was down, ask whoever runs Bellpull to check the runner's network.",
+    ),
+}
+_ADVICE = {
+    r"image has no git|^The model cannot be reached: |^The model's secret |^Cannot install "
+    r"|a program is missing": until_mended(),
+    r"^The agent's install command exited": (
+        "The job's log says why. Unless a registry was down, give the run id to whoever runs Bellpull."
+    ),
+}
+
+
+def explained_step(detail: str, log_tail: str) -> tuple[str, Wording | None]:
+    if detail == _NO_CLONE:
+        for signs, (cause, advice) in _CLONE_CAUSES.items():
+            if re.search(signs, log_tail):
+                return f"{detail} {cause}", Wording(NOT_STARTED, advice)
+    for signs, advice in _ADVICE.items():
+        if re.search(signs, detail):
+            return detail, Wording("The run failed.", advice)
+    return detail, None
