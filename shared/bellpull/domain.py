@@ -92,6 +92,11 @@ class Project(Record):
         return self.path.partition("/")[0].lower()
 
     @property
+    def is_deleted(self) -> bool:
+        """For some weeks GitLab only renames a deleted project, and its old path still leads to it."""
+        return self.path.endswith((f"-deletion_scheduled-{self.id}", f"-deleted-{self.id}"))
+
+    @property
     def is_workspace(self) -> bool:
         return self.path.lower() == f"{self.group}/{WORKSPACE_NAME}"
 

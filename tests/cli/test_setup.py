@@ -7,6 +7,7 @@ import pytest
 
 from bellpull.cli.setup import gitlab_plan
 from tests.world.webhook import SECRET
+from tests.world.world import WORKSPACE
 
 OWNER = {"GITLAB_OWNER_TOKEN": "sandbox-owner"}
 SETUP = ("setup", "gitlab", "--group", "Acme", "--prefix", "crew")
@@ -170,3 +171,95 @@ def test_setup_gives_an_account_the_address_in_the_file_once(empty, command):
     assert "Give crew-developer the address" in command(*SETUP, "--yes", **OWNER).stderr
     assert empty.stack.gitlab.acting_as("crew-developer").commit_identity()[1] == "bot@acme.example"
     assert "the address" not in command(*SETUP, "--yes", **OWNER).stderr
+
+
+@pytest.fixture
+def set_up(empty, command):
+    def set_up(*arguments, **variables):
+        result = command(*SETUP, "--yes", *arguments, **OWNER | variables)
+        empty.pump()
+        return result
+
+    return set_up
+
+
+def test_after_a_subscription_has_ended_setup_says_what_to_change_and_that_works(empty, set_up):
+    set_up()
+    empty.gitlab.premium = False
+    file = Path("bellpull.yaml")
+    text = file.read_text()
+    assert "`hooks: project`" in set_up().message
+    file.unlink()
+    assert "`hooks: project`" in set_up().message, "the stored configuration counts too"
+    file.write_text(text.replace("hooks: group", "hooks: project"))
+    assert set_up().exit_code == 0
+    assert is_answered(empty)
+
+
+def test_a_setup_made_on_a_trial_outlives_it(empty, set_up):
+    empty.gitlab.policies.on_trial = True
+    assert "Warning" not in set_up().stderr
+    empty.gitlab.premium = False
+    assert is_answered(empty)
+
+
+def test_a_group_webhook_on_a_trial_gets_a_warning(empty, set_up):
+    set_up()
+    empty.gitlab.policies.on_trial = True
+    result = set_up()
+    assert result.exit_code == 0 and "stops when the trial of acme ends" in result.stderr
+
+
+def test_setup_waits_for_the_managers_access(empty, set_up, monkeypatch):
+    empty.gitlab.delay_access()
+    monkeypatch.setattr(gitlab_plan, "sleep", lambda _: empty.gitlab.recalculate_access())
+    assert set_up().exit_code == 0
+    members = empty.api("owner").http_get("/projects/acme%2Fvault/members")
+    assert "crew-developer" in [member["username"] for member in members]
+
+
+def test_the_owner_creates_the_workspace_where_the_manager_may_not(empty, set_up):
+    empty.gitlab.policies.project_creation_role = 50
+    assert set_up().exit_code == 0
+    assert is_answered(empty)
+
+
+def test_where_no_owner_may_create_projects_setup_says_so(empty, set_up):
+    empty.gitlab.policies.project_creation_role = 60
+    assert "may not create projects in acme" in set_up().message
+
+
+def test_the_model_key_goes_to_the_workspace_that_replaces_a_deleted_one(empty, set_up, command):
+    set_up()
+    empty.api("owner").http_delete(WORKSPACE)
+    assert command("setup", "model-key", "ANTHROPIC_API_KEY", ANTHROPIC_API_KEY="a-key-value").exit_code == 0
+    assert empty.api("owner").http_get(WORKSPACE)["path"] == "bellpull-workspace"
+    assert len(empty.api("owner").http_get(f"{WORKSPACE}/variables")) == 1
+
+
+def test_where_owners_may_list_but_not_create_service_accounts_the_advice_appears(empty, set_up):
+    empty.gitlab.policies.owners_create_service_accounts = False
+    advice = set_up().message
+    assert "Account and limit" in advice and "crew-runner: GITLAB_TOKEN_CREW_RUNNER" in advice
+
+
+def test_an_unverified_owner_on_a_trial_is_not_told_to_take_seats(empty, set_up):
+    empty.gitlab.policies.on_trial, empty.gitlab.policies.identity_verified = True, False
+    advice = set_up().message
+    assert "verified your identity" in advice and "ordinary users" not in advice
+
+
+def test_enforced_fine_grained_tokens_are_named(empty, set_up):
+    empty.gitlab.policies.only_fine_grained_tokens = True
+    assert "stop enforcing fine-grained tokens" in set_up().message
+
+
+def test_an_admin_who_is_no_member_is_warned(empty, set_up):
+    empty.gitlab.make_admin("outsider")
+    result = set_up("--dry-run", GITLAB_OWNER_TOKEN="sandbox-outsider")
+    assert result.exit_code == 0 and "no Developer of acme" in result.stderr
+
+
+def test_a_prefix_that_is_a_groups_path_is_refused_in_the_plan(empty, set_up):
+    assert "acme is the path of a group" in set_up("--prefix", "acme").message
+    assert writes(empty) == []

@@ -163,6 +163,9 @@ class Protection(Record):
     name: str
     """A branch's, or a pattern with `*`."""
     push_access_levels: tuple[PushAccess, ...] = ()
+    merge_access_levels: tuple[PushAccess, ...] = ()
+    inherited: bool | None = None
+    """A group's rule, which no project can change."""
 
 
 class TreeEntry(Record):

@@ -8,9 +8,9 @@ from bellpull.catalog.images import holds_image
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_accounts import GitLabAccounts
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.constants import WORKSPACE_NAME
-from bellpull.domain import Project, Role
+from bellpull.domain import Role
 from bellpull.errors import FlowError, PassingFault, Reason, Refused
+from bellpull.runners.workspace_branch import protect
 from bellpull.runners.workspace_files import (
     DEFAULT_ENVIRONMENT,
     environment_file,
@@ -18,7 +18,8 @@ from bellpull.runners.workspace_files import (
     environment_path,
     workspace_files,
 )
-from bellpull.runners.workspace_settings import CLOSED, close_settings
+from bellpull.runners.workspace_project import find_or_create
+from bellpull.runners.workspace_settings import CLOSED, put_settings
 from bellpull.store.documents import Documents
 from bellpull.store.launch import Launch, RunEnvironment
 from bellpull.store.marks import Workspace
@@ -54,15 +55,21 @@ class Workspaces:
             return known
         gitlab = self._accounts.acting_as(config.settings.manager_account)
         try:
-            project = _find_or_create(gitlab, group)
-            close_settings(gitlab, project.id, keep_registry=holds_image(group, config.top_level.image))
+            project = find_or_create(gitlab, group)
+            put_settings(gitlab, project.id, keep_registry=holds_image(group, config.top_level.image))
             branch = project.default_branch or "main"
+            protect(gitlab, project.id, branch)
             _commit_files(gitlab, project.id, branch, files)
             runner = config.account(config.settings.runner_account)
             if gitlab.role(project.id, runner.id) < Role.MAINTAINER:
                 gitlab.add_member(f"/projects/{project.id}", runner.id, Role.MAINTAINER)
         except Refused as refusal:
             raise FlowError(Reason.WORKSPACE_PROJECT_ERROR, str(refusal)) from refusal
+        except PassingFault:
+            # It may be half done, with its branch unprotected, so the next try must not trust the row.
+            if recheck and (known := self.known(group)):
+                self._known.put(group, known.model_copy(update={"files_digest": ""}))
+            raise
         workspace = Workspace(project_id=project.id, branch=branch, files_digest=digest)
         self._known.put(group, workspace)
         return workspace
@@ -80,28 +87,6 @@ class Workspaces:
             names = (*workspace.environments, name)[-_REMEMBERED_ENVIRONMENTS:]
             self._known.put(config.top_level.path, workspace.model_copy(update={"environments": names}))
         return name
-
-
-def _find_or_create(gitlab: GitLab, group: str) -> Project:
-    path = f"{group}/{WORKSPACE_NAME}"
-    project = gitlab.project(path)
-    if project is None:
-        group_id = gitlab.group_id(group)
-        if group_id is None:
-            raise Refused(f"The manager account cannot see the group {group}.")
-        try:
-            return gitlab.create_project(group_id, WORKSPACE_NAME, "Bellpull runs its agents here.")
-        except Refused as refusal:
-            if "already been taken" not in str(refusal):
-                raise
-            project = gitlab.project(path)  # Another request won the race.
-            if project is None:
-                raise PassingFault(
-                    f"The name {path} is taken, but the project cannot be read.", max_tries=4
-                ) from refusal
-    if project.visibility != "private":
-        raise Refused(f"{path} holds the model's key and must be private.")
-    return project
 
 
 def outdated_files(

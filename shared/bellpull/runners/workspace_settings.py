@@ -3,9 +3,12 @@
 from typing import Any
 
 from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_transport import suppress_refusal
 
 REGISTRY = "container_registry_access_level"
 _VARIABLES = "ci_pipeline_variables_minimum_override_role"
+_SUBJECT = "ci_id_token_sub_claim_components"
+_CI_FILE = ".gitlab-ci.yml"
 CLOSED: dict[str, Any] = {
     "package_registry_access_level": "disabled",
     "packages_enabled": False,  # The same switch, by the name that an older GitLab knows.
@@ -21,7 +24,10 @@ CLOSED: dict[str, Any] = {
 
 def open_settings(gitlab: GitLab, project_id: int) -> dict[str, Any]:
     """The settings that are not closed, each with the value that closes it. Ask as a Maintainer."""
-    project = gitlab.call("get", f"/projects/{project_id}")
+    return _open_in(gitlab.call("get", f"/projects/{project_id}"))
+
+
+def _open_in(project: dict[str, Any]) -> dict[str, Any]:
     # A GitLab that does not show a setting does not have it.
     found = {name: value for name, value in CLOSED.items() if project.get(name, value) != value}
     if project.get(_VARIABLES) == "owner":
@@ -30,9 +36,19 @@ def open_settings(gitlab: GitLab, project_id: int) -> dict[str, Any]:
     return found
 
 
-def close_settings(gitlab: GitLab, project_id: int, *, keep_registry: bool) -> None:
-    changes = open_settings(gitlab, project_id)
+def put_settings(gitlab: GitLab, project_id: int, *, keep_registry: bool) -> None:
+    """Close what is open, and undo what would keep the job from running."""
+    path = f"/projects/{project_id}"
+    project = gitlab.call("get", path)
+    changes = _open_in(project)
+    if project.get("ci_config_path") not in (None, "", _CI_FILE):  # An instance can have its own default.
+        changes["ci_config_path"] = _CI_FILE
     if keep_registry:
         changes.pop(REGISTRY, None)
     if changes:
-        gitlab.call("put", f"/projects/{project_id}", **changes)
+        gitlab.call("put", path, **changes)
+    # GitLab gives no ID token whose subject has a path that another project once had. Bellpull never
+    # reads the subject. Before 19.1 there is no such rule, and no subject without the path.
+    if "project_path" in project.get(_SUBJECT, ()):
+        with suppress_refusal(400):
+            gitlab.call("put", path, **{_SUBJECT: ["project_id", "ref_type", "ref"]})

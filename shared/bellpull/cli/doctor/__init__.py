@@ -14,6 +14,7 @@ from bellpull.cli.doctor import (
     quota_checks,
     runner_checks,
     surface_checks,
+    workspace_rules,
 )
 from bellpull.cli.doctor.finding import CheckResult, failure
 from bellpull.cli.options import StackOptions
@@ -32,6 +33,7 @@ _CHECKS = {
     "manager": gitlab_checks.manager_maintains_groups,
     "hooks": gitlab_checks.hooks_deliver,
     "workspace": gitlab_checks.workspace_is_current,
+    "branch rules": workspace_rules.no_other_rule_opens_it,
     "job token": gitlab_checks.job_token_is_confined,
     "runner": runner_checks.runner_takes_the_job,
     "access": project_checks.groups_let_jobs_in,

@@ -15,6 +15,7 @@ from bellpull.clients.gitlab_transport import segment
 from bellpull.constants import WORKSPACE_NAME
 from bellpull.domain import Project, Role
 from bellpull.runners.workspace import outdated_files
+from bellpull.runners.workspace_project import find_workspace
 from bellpull.runners.workspace_settings import REGISTRY, open_settings
 from bellpull.surfaces.gitlab.hooks import EVENT_SWITCHES, hook_url
 
@@ -99,14 +100,14 @@ def workspaces(stack: Stack) -> Iterator[tuple[WholeConfig, GitLab, Project]]:
     config, gitlab = as_manager(stack)
     if config.settings.runner.type == "gitlab_ci":
         for group in config.groups:
-            if project := gitlab.project(f"{group}/{WORKSPACE_NAME}"):
+            if project := find_workspace(gitlab, group):
                 yield config, gitlab, project
 
 
 def workspace_is_current(stack: Stack) -> Iterator[CheckResult]:
     config, gitlab = as_manager(stack)
     for group in config.groups if config.settings.runner.type == "gitlab_ci" else ():
-        project = gitlab.project(path := f"{group}/{WORKSPACE_NAME}")
+        project, path = find_workspace(gitlab, group), f"{group}/{WORKSPACE_NAME}"
         if project is None or project.default_branch is None:
             yield failure(f"{path} does not exist yet.", SETUP)
             continue

@@ -13,8 +13,8 @@ from bellpull.cli.setup.plan import SetupStep
 from bellpull.cli.stack import Stack
 from bellpull.cli.tokens import RENEW_WITHIN_DAYS, inspect_token
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_transport import suppress_refusal
-from bellpull.errors import BellpullError
+from bellpull.clients.gitlab_transport import segment, suppress_refusal
+from bellpull.errors import BellpullError, Refused
 
 _TOKEN_NAME = "Bellpull"  # noqa: S105 (a label)
 _TOKEN_DAYS = 364  # GitLab's usual maximum is 365, counted in its own time zone.
@@ -24,12 +24,27 @@ def token_variable(username: str) -> str:
     return "GITLAB_TOKEN_" + re.sub(r"\W", "_", username).upper()
 
 
+def _variables(names: list[str]) -> str:
+    return "\n".join(f"  {name}: {token_variable(name)}" for name in names)
+
+
+def _cannot_create(names: list[str]) -> str:
+    return (
+        "This GitLab does not let you create service accounts. They need 18.11 or a paid tier. On "
+        "self-managed GitLab, use an admin's token, or have an admin allow Owners to create them, under "
+        "Admin > Settings > General > Account and limit.\n"
+        "Or have these created, as service accounts or as ordinary users. Give each a "
+        f"token with the scope `api`, set these variables, and run this again:\n{_variables(names)}"
+    )
+
+
 @dataclass
 class Accounts:
     stack: Stack
     owner: GitLab
     group_id: int
     ca_bundle: str | None
+    on_trial: bool = False
 
     @property
     def _path(self) -> str:
@@ -44,7 +59,7 @@ class Accounts:
 
     def steps(self, names: list[str], *, replace: bool) -> list[SetupStep]:
         stored = self.stack.read_secret("GitLabSecretArn").get("tokens", {})
-        planned = {name: list(self._steps_for(name, stored.get(name), replace)) for name in names}
+        planned = {name: list(self._steps_for(name, names, stored.get(name), replace)) for name in names}
         if lacking := [name for name, steps in planned.items() if None in steps]:
             raise BellpullError(self._advice(lacking))
         return [step for steps in planned.values() for step in steps if step]
@@ -68,7 +83,9 @@ class Accounts:
     def _listed(self) -> dict[str, dict[str, Any]]:
         return {account["username"].lower(): account for account in self.owner.pages(self._path)}
 
-    def _steps_for(self, name: str, stored: str | None, replace: bool) -> Iterator[SetupStep | None]:
+    def _steps_for(
+        self, name: str, names: list[str], stored: str | None, replace: bool
+    ) -> Iterator[SetupStep | None]:
         """`None` stands for what only a person can do."""
         if given := os.environ.get(token_variable(name), "").strip():
             if problem := inspect_token(self.stack.gitlab_with(given, self.ca_bundle), name).problem:
@@ -87,29 +104,48 @@ class Accounts:
             renew = partial(self._issue, name, self._service_accounts[name])
             yield SetupStep(f"Give {name} a new token, and revoke its earlier Bellpull tokens", renew)
         elif self._service_accounts is not None and self.owner.user_named(name) is None:
-            yield SetupStep(f"Create the service account {name}, with a token", partial(self._create, name))
+            if self._is_taken(name):
+                raise BellpullError(
+                    f"{name} is the path of a group, so no account can have it. Choose another --prefix."
+                )
+            yield SetupStep(
+                f"Create the service account {name}, with a token", partial(self._create, name, names)
+            )
         elif not works:
             yield None
 
+    def _is_taken(self, name: str) -> bool:
+        """Users and top-level groups share their names. This also sees groups that are private."""
+        return bool((self.owner.find(f"/namespaces/{segment(name)}/exists") or {}).get("exists"))
+
     def _advice(self, names: list[str]) -> str:
-        variables = "\n".join(f"  {name}: {token_variable(name)}" for name in names)
         if self._service_accounts is not None:
             return (
                 "These names belong to users who are no service accounts of this group. Choose others with "
-                f"--prefix. If they are yours, set each variable to a token with scope `api`:\n{variables}"
+                "--prefix. If they are yours, set each variable to a token with scope `api`:\n"
+                + _variables(names)
             )
-        return (
-            "This GitLab does not let you create service accounts. They need 18.11 or a paid tier, and on "
-            "self-managed GitLab an admin has to allow Owners to create them.\n"
-            "Instead, have these created, as service accounts or as ordinary users. Give each a "
-            f"token with the scope `api`, set these variables, and run this again:\n{variables}"
-        )
+        if self.on_trial:
+            return (
+                "On a trial, GitLab lets you create service accounts only once you have verified your "
+                f"identity. Do that at {self.stack.output('GitLabUrl')}/-/identity_verification, "
+                "and run this again."
+            )
+        return _cannot_create(names)
 
     def _store(self, name: str, token: str) -> None:
         self.stack.update_secret("GitLabSecretArn", {"tokens": {name: token}})
 
-    def _create(self, name: str) -> None:
-        self._issue(name, self.owner.call("post", self._path, username=name, name=name)["id"])
+    def _create(self, name: str, names: list[str]) -> None:
+        try:
+            account = self.owner.call("post", self._path, username=name, name=name)
+        except Refused as refusal:
+            # Where Owners may not create them, they can still list them, so no plan can foresee this.
+            if refusal.status == 400 and "permission" in str(refusal):
+                missing = [each for each in names if self.owner.user_named(each) is None]
+                raise BellpullError(_cannot_create(missing)) from refusal
+            raise
+        self._issue(name, account["id"])
 
     def _issue(self, name: str, user_id: int) -> None:
         # Make a second token. GitLab's own rotation would revoke the old before the new one is stored.
@@ -117,10 +153,19 @@ class Accounts:
         earlier = [
             token["id"] for token in self.owner.pages(path, state="active") if token["name"] == _TOKEN_NAME
         ]
-        expires_at = (datetime.now(UTC) + timedelta(_TOKEN_DAYS)).date().isoformat()
-        self._store(
-            name,
-            self.owner.call("post", path, name=_TOKEN_NAME, scopes=["api"], expires_at=expires_at)["token"],
-        )
+        self._store(name, self._new_token(path))
         for token_id in earlier:
             self.owner.call("delete", f"{path}/{token_id}")
+
+    def _new_token(self, path: str) -> str:
+        expires_at = (datetime.now(UTC) + timedelta(_TOKEN_DAYS)).date().isoformat()
+        try:
+            made = self.owner.call("post", path, name=_TOKEN_NAME, scopes=["api"], expires_at=expires_at)
+        except Refused as refusal:
+            if "fine-grained" in str(refusal):
+                raise BellpullError(
+                    "This GitLab allows only fine-grained tokens, and Bellpull's accounts need tokens with "
+                    "the scope `api`. Ask an admin to stop enforcing fine-grained tokens."
+                ) from refusal
+            raise
+        return str(made["token"])

@@ -54,8 +54,11 @@ def gitlab(
     then = [f"bellpull setup model-key {PRESETS[agent].key_variables[0]}", "bellpull doctor"]
     if replace_tokens:
         then = ["bellpull doctor", "bellpull setup retire"]
+    steps = setup.steps(replace_tokens=replace_tokens)
+    for warning in setup.warnings:
+        typer.secho(f"Warning: {warning}", fg="yellow", err=True)
     carry_out(
-        setup.steps(replace_tokens=replace_tokens),
+        steps,
         yes=yes,
         dry_run=dry_run,
         as_json=options.as_json,

@@ -2,14 +2,14 @@
 
 import secrets
 import ssl
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from time import sleep
 from typing import Any
 
-from bellpull.catalog.config import Defaults
+from bellpull.catalog.config import Defaults, Scope
 from bellpull.cli.apply import apply_text
 from bellpull.cli.config.file import load, parse
 from bellpull.cli.setup.accounts import Accounts
@@ -21,11 +21,14 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_transport import TokenRejected
 from bellpull.clients.lean_aws import CachedSecret
 from bellpull.constants import WORKSPACE_NAME
-from bellpull.domain import Role
+from bellpull.domain import Project, Role
 from bellpull.errors import BellpullError
+from bellpull.identity.membership import AccessPending
+from bellpull.runners.workspace_project import find_or_create, find_workspace
 from bellpull.surfaces.gitlab.hooks import hook_settings
 
 _MAX_CERTIFICATE_BYTES = 48_000  # A secret holds 64 KB, with the tokens.
+_ACCESS_SECONDS = 120
 
 _FIRST_FILE = """\
 # Run `bellpull apply` after a change. `bellpull schema` prints a JSON Schema for your editor.
@@ -78,36 +81,38 @@ class GitLabSetup:
     agent: str
     file: Path
     ca_bundle: str | None
+    warnings: list[str] = field(default_factory=list, init=False)
+    """What `steps` has found that stops nothing."""
 
     def steps(self, *, replace_tokens: bool) -> list[SetupStep]:
         group_id = self._owned_group()
-        has_group_hooks = self.owner.fires_group_hooks(group_id)
-        settings, names, configuring = self._configuration(has_group_hooks)
+        is_paid = self.owner.fires_group_hooks(group_id)
+        on_trial = bool((self.owner.find(f"/namespaces/{group_id}") or {}).get("trial"))
+        # A group webhook stays listed when a trial ends, but never fires again.
+        settings, names, hooked, configuring = self._configuration(is_paid and not on_trial)
+        self._check_hooks(hooked, is_paid=is_paid, on_trial=on_trial)
         steps = []
         if self.ca_bundle and self.ca_bundle != self.stack.gitlab.ca_bundle:
             store = partial(self.stack.update_secret, "GitLabSecretArn", {"ca_bundle": self.ca_bundle})
             steps.append(SetupStep("Store the private authority's certificates", store))
-        accounts = Accounts(self.stack, self.owner, group_id, self.ca_bundle)
+        accounts = Accounts(self.stack, self.owner, group_id, self.ca_bundle, on_trial)
         steps += accounts.steps(names, replace=replace_tokens)
         steps += accounts.email_steps(settings)
         steps += self._manager_steps(group_id, settings.manager_account)
+        steps += self._creation_steps(settings.manager_account)
         steps += self._webhook_token_steps(replace_tokens)
-        if has_group_hooks:
+        if hooked or (is_paid and not on_trial):
             steps.append(
                 SetupStep(
                     f"Add or update the webhook of {self.group}", partial(self._put_group_hook, group_id)
                 )
             )
-        per_project = (
-            "triggers and members"
-            if has_group_hooks
-            else "webhooks (this GitLab has no group webhooks), triggers and members"
-        )
+        per_project = "triggers and members" if self.group in hooked else "webhooks, triggers and members"
         return [
             *steps,
             *configuring,
             SetupStep(
-                f"Create or update the workspace project {self.group}/{WORKSPACE_NAME}",
+                f"Update the job, settings and branch protection of {self.group}/{WORKSPACE_NAME}",
                 self._ensure_workspace,
             ),
             SetupStep(
@@ -127,18 +132,41 @@ class GitLabSetup:
             ) from None
         if group_id is None:
             raise BellpullError(f"{me['username']} sees no group {self.group}.")
-        if not me.get("is_admin") and self.owner.role_in(f"/groups/{group_id}", me["id"]) < Role.OWNER:
+        role = self.owner.role_in(f"/groups/{group_id}", me["id"])
+        if not me.get("is_admin") and role < Role.OWNER:
             raise BellpullError(f"{me['username']} is no Owner of {self.group}. Use an Owner's token.")
+        if role < Role.DEVELOPER:
+            self.warnings.append(
+                f"{me['username']} is an admin, but no Developer of {self.group}, and strangers get no "
+                "reply. To try Bellpull yourself, join the group or a project as a Developer."
+            )
         return group_id
 
-    def _configuration(self, has_group_hooks: bool) -> tuple[Defaults, list[str], list[SetupStep]]:
-        """The settings that will hold, the accounts that they name, and the steps that store them."""
+    def _check_hooks(self, hooked: list[str], *, is_paid: bool, on_trial: bool) -> None:
+        change = f"change `hooks: group` to `hooks: project` in {self.file}, and run this again."
+        if hooked and not is_paid:
+            raise BellpullError(
+                f"{self.group} has no paid tier, so its group webhook never fires. "
+                f"Perhaps a trial or subscription has ended. Renew it, or {change}"
+            )
+        if hooked and on_trial:
+            self.warnings.append(
+                f"The group webhook stops when the trial of {self.group} ends. Before then, {change}"
+            )
+
+    def _with_group_hooks(self, scopes: Mapping[str, Scope]) -> list[str]:
+        paths = [path.lower() for path, scope in scopes.items() if scope.hooks == "group"]
+        return [path for path in paths if path.partition("/")[0] == self.group]
+
+    def _configuration(self, has_group_hooks: bool) -> tuple[Defaults, list[str], list[str], list[SetupStep]]:
+        """The settings that will hold, their accounts and hooked groups, and the steps that store them."""
         if self.file.exists():
             config, writing = load(self.file).config, []
         elif self.stack.store.config.all():
             # A first file must never replace a configuration that is in use.
-            settings = self.stack.configuration().settings
-            return settings, sorted(settings.account_ids), []
+            stored = self.stack.configuration()
+            hooked = self._with_group_hooks(stored.scopes)
+            return stored.settings, sorted(stored.settings.account_ids), hooked, []
         else:
             text = _FIRST_FILE.format(
                 prefix=self.prefix,
@@ -151,7 +179,12 @@ class GitLabSetup:
         applying = SetupStep(
             f"Apply {self.file}", lambda: apply_text(self.stack, self.file.read_bytes(), name=str(self.file))
         )
-        return config, sorted(config.account_names), [*writing, applying]
+        return (
+            config,
+            sorted(config.account_names),
+            self._with_group_hooks(config.groups),
+            [*writing, applying],
+        )
 
     def _write(self, text: str) -> None:
         try:
@@ -163,10 +196,31 @@ class GitLabSetup:
         def add() -> None:
             if user := self.owner.user_named(name):
                 self.owner.add_member(f"/groups/{group_id}", user.id, Role.MAINTAINER)
+                # Until then the manager would find no private project to set up.
+                for project in self.owner.group_projects(self.group, page=1, per_page=1)[0]:
+                    if not project.is_deleted:
+                        self._wait_for_access(name, project)
 
         manager = self.owner.user_named(name)
         if manager is None or self.owner.role_in(f"/groups/{group_id}", manager.id) < Role.MAINTAINER:
             yield SetupStep(f"Make {name} a Maintainer of {self.group}", add)
+
+    def _creation_steps(self, manager: str) -> Iterator[SetupStep]:
+        """A group may let only Owners create projects."""
+        if find_workspace(self.owner, self.group) is None:
+            yield SetupStep(
+                f"Create the workspace project {self.group}/{WORKSPACE_NAME}",
+                lambda: self._wait_for_access(manager, find_or_create(self.owner, self.group)),
+            )
+
+    def _wait_for_access(self, manager: str, project: Project) -> None:
+        token = self.stack.read_secret("GitLabSecretArn")["tokens"][manager]
+        gitlab = self.stack.gitlab_with(token, self.ca_bundle)
+        for _ in range(_ACCESS_SECONDS // 2):
+            if gitlab.has_access(project.id, Role.MAINTAINER):
+                return
+            sleep(2)
+        raise AccessPending
 
     def _webhook_token_steps(self, replace: bool) -> Iterator[SetupStep]:
         stored = self.stack.read_secret("EdgeSecretArn")

@@ -46,7 +46,7 @@ def _store_model_key(stack: Stack, name: str, value: str) -> list[str]:
         raise BellpullError("No group is configured. Run `bellpull setup gitlab` first.")
     gitlab = stack.gitlab.acting_as(config.settings.manager_account)
     for group in config.groups:
-        path = f"/projects/{stack.workspaces.ensure(config.at(group)).project_id}/variables"
+        path = f"/projects/{stack.workspaces.ensure(config.at(group), recheck=True).project_id}/variables"
         fields = {"value": value, "protected": True, "masked": True, "raw": True}
         if gitlab.find(f"{path}/{name}"):
             gitlab.call("put", f"{path}/{name}", **fields)

@@ -15,7 +15,7 @@ _USERNAME = re.compile(
 def create_user(
     gitlab: Instance, username: str, name: str, *, bot: bool = False, service_account_of: Group | None = None
 ) -> User:
-    if gitlab.state.user_named(username):
+    if gitlab.state.user_named(username) or gitlab.state.group(username):
         raise refusal(400, "400 Bad request - Username has already been taken")
     if not _USERNAME.fullmatch(username):
         raise refusal(400, "400 Bad request - Username is reserved or has characters that are not allowed")

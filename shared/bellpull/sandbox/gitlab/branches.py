@@ -1,11 +1,12 @@
 """What follows when a branch moves, by the API or by a push."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 from . import events, items, permissions, pipelines, positions, reviewing
 from .errors import ApiError
 from .instance import Instance
-from .model import AccessLevel, Project, Protection, User
+from .model import AccessLevel, Project, User
 
 
 def may_push(gitlab: Instance, project: Project, user: User, branch: str) -> bool:
@@ -21,7 +22,8 @@ def moved(gitlab: Instance, project: Project, user: User, branch: str, old: str 
     project.last_activity_at = gitlab.clock()
     if new and old is None and (len(repository.branches()) == 1 or branch == project.default_branch):
         project.default_branch = branch
-        project.protected_branches.setdefault(branch, Protection())
+        if rule := gitlab.policies.default_protection:
+            project.protected_branches.setdefault(branch, replace(rule))
         repository.set_head(branch)
     events.pushed(gitlab, project, user, branch, old, new)
     _update_merge_requests(gitlab, project, user, branch, deleted=new is None)

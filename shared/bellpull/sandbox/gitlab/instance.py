@@ -13,6 +13,7 @@ from .faults import ApiCall, Fault, RateLimits
 from .git import Repository
 from .id_tokens import Issuer
 from .model import Project, State
+from .policies import Policies
 from .processes import Processes
 from .webhooks import Webhooks
 
@@ -90,6 +91,7 @@ class Instance:
     def _reset_switches(self) -> None:
         self.premium = True
         self.access_lags = False
+        self.policies = Policies()
         self.service_accounts_available = True
         self.external_authorization = False
         self.runners = [CiRunner()]

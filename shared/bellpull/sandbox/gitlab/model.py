@@ -33,6 +33,7 @@ class User:
     state: str = "active"
     service_account_of: Group | None = None
     chosen_email: str | None = None
+    admin: bool = False
 
     @property
     def email(self) -> str:
@@ -152,6 +153,7 @@ class Project(Container):
     last_activity_at: float
     default_branch: str = "main"
     archived: bool = False
+    deleted_on: str | None = None
     forked_from: Project | None = None
     variables_minimum_role: str = "no_one_allowed"
     settings: Json = field(default_factory=dict)
@@ -349,6 +351,9 @@ class State:
     pipelines: dict[int, Pipeline] = field(default_factory=dict)
     oauth_applications: dict[str, OAuthApplication] = field(default_factory=dict)
     oauth_grants: dict[str, OAuthGrant] = field(default_factory=dict)
+    left_paths: dict[str, int] = field(default_factory=dict)
+    """The project that first left each path."""
+    redirects: dict[str, int] = field(default_factory=dict)
     counters: Counter[str] = field(default_factory=Counter)
 
     def next_id(self, kind: str) -> int:
@@ -365,7 +370,8 @@ class State:
     def project(self, key: str) -> Project | None:
         if key.isdecimal():
             return self.projects.get(int(key))
-        return next((project for project in self.projects.values() if _answers_to(project, key)), None)
+        moved = self.projects.get(self.redirects.get(key.lower(), 0))
+        return next((project for project in self.projects.values() if _answers_to(project, key)), moved)
 
 
 _FIRST_IDS = {

@@ -62,7 +62,7 @@ def _matches(pattern: str, branch: str) -> bool:
 
 def pushes(project: Project, user: User | None, branch: str) -> bool:
     role = project.role_of(user)
-    if project.archived or role < AccessLevel.DEVELOPER:
+    if project.archived or project.deleted_on or role < AccessLevel.DEVELOPER:
         return False
     rules = protections(project, branch)
     return not rules or any(AccessLevel.NONE < rule.push <= role for rule in rules)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from . import ci_file, job_variables, merge_commits, permissions, runner
 from .ci_file import refused
+from .errors import forbidden
 from .instance import Instance
 from .model import AccessLevel, CiJob, Json, MergeRequest, Pipeline, Project, User, Variable
 
@@ -14,6 +15,8 @@ VARIABLE_ROLES = {
     "owner": AccessLevel.OWNER,
     "no_one_allowed": 100,
 }
+SUBJECT = "ci_id_token_sub_claim_components"
+USUAL_SUBJECT = ["project_path", "ref_type", "ref"]
 _SKIP_CI = re.compile(r"\[(ci[ _-]skip|skip[ _-]ci)\]", re.IGNORECASE)
 
 
@@ -63,7 +66,9 @@ def head_of(gitlab: Instance, request: MergeRequest) -> Pipeline | None:
 
 def _start(gitlab: Instance, pipeline: Pipeline, inputs: Json) -> Pipeline:
     repository = gitlab.repository(pipeline.project)
-    content = repository.read(pipeline.sha, ".gitlab-ci.yml")
+    content = repository.read(
+        pipeline.sha, pipeline.project.settings.get("ci_config_path") or ".gitlab-ci.yml"
+    )
     if content is None:
         raise refused("Missing CI config file")
     # This comes before any rule is read, so even a kind of pipeline that the project never runs is skipped.
@@ -91,8 +96,21 @@ def _start(gitlab: Instance, pipeline: Pipeline, inputs: Json) -> Pipeline:
     if config.workflow.get("auto_cancel", {}).get("on_new_commit") != "none":
         _cancel_older(gitlab, pipeline)
     save(gitlab, pipeline)
-    runner.advance(gitlab, pipeline)
+    if _is_at_burned_path(gitlab, pipeline.project) and any(
+        "id_tokens" in job.definition for job in pipeline.jobs
+    ):
+        runner.force_status(gitlab, pipeline, "failed", "id_token_burned_project_path")
+    else:
+        runner.advance(gitlab, pipeline)
     return pipeline
+
+
+def _is_at_burned_path(gitlab: Instance, project: Project) -> bool:
+    return (
+        gitlab.policies.burns_paths
+        and "project_path" in project.settings.get(SUBJECT, USUAL_SUBJECT)
+        and gitlab.state.left_paths.get(project.full_path.lower(), project.id) != project.id
+    )
 
 
 def draft(gitlab: Instance, project: Project, user: User, ref: str, sha: str, source: str) -> Pipeline:
@@ -123,6 +141,8 @@ def _admit(gitlab: Instance, project: Project, user: User, ref: str, variables: 
         raise refused("Duplicate variable name")
     if project.settings.get("builds_access_level") == "disabled":
         raise refused("Pipelines are disabled!")
+    if project.archived or project.deleted_on:
+        raise forbidden()
     if not permissions.merges(project, user, ref):
         raise refused(f"You do not have sufficient permission to run a pipeline on '{ref}'.")
     sha = gitlab.repository(project).branch(ref)

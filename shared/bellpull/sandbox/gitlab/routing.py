@@ -124,7 +124,7 @@ class Call:
         return self.one(self.project_with_code().merge_requests, "merge_request")
 
     def require(self, container: Container, role: AccessLevel) -> None:
-        if role and container.role_of(self.user) < role:
+        if role and not self.user.admin and container.role_of(self.user) < role:
             raise forbidden()
 
     def ordered(self, rows: Sequence[Row], keys: Collection[str]) -> list[Row]:

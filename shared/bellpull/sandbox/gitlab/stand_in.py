@@ -16,6 +16,7 @@ from .ci_runners import CiRunner
 from .faults import ApiCall, Fault, RateLimit, RateLimits
 from .instance import Instance
 from .model import FINAL_STATUSES, CiJob, Json, OAuthApplication, Project, User
+from .policies import Policies
 from .webhooks import Delivery, Sink
 
 
@@ -114,6 +115,19 @@ class GitLabStandIn:
     def use_object_storage(self) -> None:
         """Answer the download of an upload with a redirect, as GitLab.com does."""
         self._gitlab.object_storage = True
+
+    @property
+    def policies(self) -> Policies:
+        return self._gitlab.policies
+
+    def make_admin(self, username: str) -> None:
+        self._user(username).admin = True
+
+    def purge_deleted_projects(self) -> None:
+        """Let the 30 days pass for which a deleted project is kept."""
+        with self._gitlab.transaction():
+            state = self._gitlab.state
+            state.projects = {key: each for key, each in state.projects.items() if not each.deleted_on}
 
     def delay_access(self) -> None:
         """From now on a role in a project is listed at once, but holds only after `recalculate_access`."""

@@ -114,6 +114,6 @@ class _Choice:
         policy.enabled_flow(self.services.config(f"{group}/{WORKSPACE_NAME}"), DEVELOPER, _NAME_A_PROJECT)
         for recheck in (False, True):  # The one that is remembered may have been deleted.
             workspace = self.services.workspaces.ensure(self.services.config(group), recheck=recheck)
-            if project := self.gitlab.project(workspace.project_id):
+            if (project := self.gitlab.project(workspace.project_id)) and not project.is_deleted:
                 return project
         raise FlowError(Reason.WORKSPACE_PROJECT_ERROR)

@@ -20,6 +20,21 @@ def get_group(call: Call) -> Json:
     return shown
 
 
+@routes.on("GET", "/namespaces/:group")
+def get_namespace(call: Call) -> Json:
+    group = call.group()
+    billing = (
+        {"trial": call.gitlab.policies.on_trial} if group.role_of(call.user) >= AccessLevel.OWNER else {}
+    )
+    return views.fields(group, "id name path kind full_path") | billing
+
+
+@routes.on("GET", "/namespaces/:path/exists")
+def namespace_exists(call: Call) -> Json:
+    state, path = call.gitlab.state, call.parts["path"]
+    return {"exists": bool(state.group(path) or state.user_named(path)), "suggests": []}
+
+
 @routes.on("PUT", GROUP)
 def edit_group(call: Call) -> Json:
     group = call.group(AccessLevel.OWNER)

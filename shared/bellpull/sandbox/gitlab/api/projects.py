@@ -7,14 +7,14 @@ from .. import branches, namespaces, push_rules, views
 from ..errors import ApiError, bad_parameter, forbidden, invalid, not_found, refusal
 from ..git import Entry, is_branch_name
 from ..model import VISIBILITY_LEVELS, AccessLevel, Group, Json, Project, Protection
-from ..pipelines import VARIABLE_ROLES
+from ..pipelines import SUBJECT, USUAL_SUBJECT, VARIABLE_ROLES
 from ..routing import PROJECT, Call, Reply, Routes
 
 routes = Routes()
 _MINIMUM_ROLE = "ci_pipeline_variables_minimum_override_role"
 _KEPT_SETTING = re.compile(
     r"\w+_(enabled|access_level)|public_(jobs|builds)|build_timeout|topics|auto_cancel_\w+"
-    r"|merge_requests_template|merge_method|squash_option|(merge|squash)_commit_template"
+    r"|ci_config_path|merge_requests_template|merge_method|squash_option|(merge|squash)_commit_template"
     r"|only_allow_merge_if_pipeline_succeeds|allow_merge_on_skipped_pipeline"
 )
 _JOBS_MAY_PUSH = "ci_push_repository_for_job_token_allowed"
@@ -29,7 +29,11 @@ _FEATURES = [
         "model_registry",
     )
 ]
-_DEFAULTS = dict.fromkeys(_FEATURES, "enabled") | {"packages_enabled": True, _JOBS_MAY_PUSH: False}
+_DEFAULTS = dict.fromkeys(_FEATURES, "enabled") | {
+    "packages_enabled": True,
+    _JOBS_MAY_PUSH: False,
+    SUBJECT: USUAL_SUBJECT,
+}
 
 
 def project_page(call: Call, projects: list[Project]) -> Reply:
@@ -69,6 +73,7 @@ def create_project(call: Call) -> Json:
     if not is_branch_name(branch):
         raise invalid("default_branch", "is invalid")
     project = namespaces.create_project(call.gitlab, _namespace(call), name, path, visibility, branch)
+    project.settings["ci_config_path"] = call.gitlab.policies.default_ci_config_path
     _keep_settings(call, project)
     if call.gitlab.access_lags:
         others = call.gitlab.state.users.keys() - {call.user.id}
@@ -112,6 +117,10 @@ def edit_project(call: Call) -> Json:
     _keep_settings(call, project)
     if _JOBS_MAY_PUSH in call.parameters:
         project.settings[_JOBS_MAY_PUSH] = call.flag(_JOBS_MAY_PUSH)
+    if subject := call.words(SUBJECT):
+        if subject[0] != "project_path" and not call.gitlab.policies.burns_paths:
+            raise invalid(SUBJECT, "project_path must be the first element of the sub claim")
+        project.settings[SUBJECT] = subject
     return _shown(call, project)
 
 
@@ -121,6 +130,18 @@ def get_push_rule(call: Call) -> Reply:
     if not call.gitlab.premium:
         raise not_found()
     return Reply(200, project.push_rules or None)
+
+
+@routes.on("DELETE", PROJECT)
+def delete_project(call: Call) -> Reply:
+    """For 30 days it is only renamed and read-only, and its old path leads to it."""
+    project, state = call.project(AccessLevel.OWNER), call.gitlab.state
+    state.left_paths.setdefault(project.full_path.lower(), project.id)
+    state.redirects[project.full_path.lower()] = project.id
+    suffix = f"-deletion_scheduled-{project.id}"
+    project.name, project.path = project.name + suffix, project.path + suffix
+    project.deleted_on = call.gitlab.today()
+    return Reply(202, {"message": "202 Accepted"})
 
 
 @routes.on("POST", f"{PROJECT}/push_rule")
@@ -177,7 +198,8 @@ def _namespace(call: Call) -> Group:
     group = call.gitlab.state.group(key)
     if group is None or not call.sees_group(group):
         raise not_found("Namespace")
-    call.require(group, AccessLevel.DEVELOPER)
+    if group.role_of(call.user) < call.gitlab.policies.project_creation_role:
+        raise forbidden()
     return group
 
 

@@ -25,7 +25,11 @@ def version(call: Call) -> Json:
 
 @routes.on("GET", "/user")
 def current_user(call: Call) -> Json:
-    return _profile(call, call.user) | {"email": call.user.email, "commit_email": call.user.email}
+    return (
+        _profile(call, call.user)
+        | {"email": call.user.email, "commit_email": call.user.email}
+        | ({"is_admin": True} if call.user.admin else {})
+    )
 
 
 @routes.on("GET", "/users")
@@ -65,6 +69,10 @@ def list_service_accounts(call: Call) -> Reply:
 @routes.on("POST", _ACCOUNTS)
 def create_service_account(call: Call) -> Json:
     group = _owning_group(call)
+    if not (call.gitlab.policies.owners_create_service_accounts or call.user.admin):
+        raise refusal(
+            400, "400 Bad request - User does not have permission to create a service account in this group."
+        )
     username = call.text("username", f"service_account_group_{group.id}_{secrets.token_hex(16)}")
     name = call.text("name", "Service account user")
     return _account(accounts.create_user(call.gitlab, username, name, bot=True, service_account_of=group))
@@ -93,6 +101,10 @@ def create_token(call: Call) -> Json:
     user, scopes = _service_account(call), call.words("scopes")
     if not scopes or not _SCOPES.issuperset(scopes):
         raise bad_parameter("scopes does not have a valid value" if scopes else "scopes is missing")
+    if call.gitlab.policies.only_fine_grained_tokens:
+        raise refusal(
+            422, "Creation of legacy personal access tokens is disabled. Use a fine-grained token instead."
+        )
     token = accounts.issue_token(call.gitlab, user, call.required("name"), scopes, expires_at=_expiry(call))
     return _token(call, token) | {"token": token.secret}
 
@@ -104,7 +116,8 @@ def revoke_token(call: Call) -> None:
 
 def _owning_group(call: Call) -> Group:
     group = call.group(AccessLevel.OWNER)
-    if not call.gitlab.service_accounts_available:
+    policies = call.gitlab.policies
+    if not call.gitlab.service_accounts_available or (policies.on_trial and not policies.identity_verified):
         raise forbidden()
     return group
 

@@ -1,0 +1,20 @@
+"""Settings of the instance or of a top-level group, each at GitLab's usual value."""
+
+from dataclasses import dataclass, field
+
+from .model import AccessLevel, Protection
+
+
+@dataclass
+class Policies:
+    default_protection: Protection | None = field(default_factory=Protection)
+    """What a new project's default branch gets."""
+    project_creation_role: int = AccessLevel.DEVELOPER
+    default_ci_config_path: str = ""
+    burns_paths: bool = True
+    """From 19.1, which is also when an ID token's subject could first begin with the project's id."""
+    on_trial: bool = False
+    identity_verified: bool = True
+    owners_create_service_accounts: bool = True
+    """Off by default on the self-managed EE package."""
+    only_fine_grained_tokens: bool = False
