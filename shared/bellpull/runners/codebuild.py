@@ -12,11 +12,11 @@ from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.view import GlobalConfig, PlaceConfig
 from bellpull.clients.aws import aws_faults
 from bellpull.domain import RUN_ID_PATTERN, Clock
-from bellpull.errors import BellpullError, PassingFault, Reason, Wording
+from bellpull.errors import BellpullError, PassingFault, Reason, Wording, cannot_start
 from bellpull.identity.run_tokens import RunTokens
 from bellpull.runners.base import BadProof
 from bellpull.runners.bootstrap import BUILDSPEC
-from bellpull.runners.codebuild_endings import QUOTA, RAISE_QUOTA, STILL_QUEUED, cannot_start, ending_of
+from bellpull.runners.codebuild_endings import QUOTA, RAISE_QUOTA, STILL_QUEUED, ending_of
 from bellpull.store.records import ClaimedJob, Outcome, Run, Workload
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ Only its phases and codes are repeated. Its messages can hold ARNs, and text tha
 import re
 from typing import TYPE_CHECKING
 
-from bellpull.errors import NOT_STARTED, FlowError, Reason, Wording
+from bellpull.errors import NOT_STARTED, Reason, Wording
 from bellpull.runners.bootstrap import unfit_image
 from bellpull.store.records import Outcome
 
@@ -26,11 +26,6 @@ _ENDINGS = {
 }
 _FAILED_PHASE = ("FAILED", "FAULT", "CLIENT_ERROR")
 _THROTTLED = re.compile(r"too ?many ?requests|RequestLimitExceeded|rate exceeded|throttl", re.IGNORECASE)
-
-
-def cannot_start(detail: str, advice: str) -> FlowError:
-    """For a refusal that asking again would only repeat."""
-    return FlowError(Reason.EXECUTE_WORKFLOW_FAILED, detail, wording=Wording(NOT_STARTED, advice))
 
 
 def ending_of(build: "BuildTypeDef", *, was_claimed: bool) -> Outcome:
