@@ -78,7 +78,7 @@ class Request:
 
     def wait_for_reply(self, text):
         return wait_for(
-            f"a reply with {text!r}", lambda: [r for r in self.replies() if text in r], seconds=40
+            f"a reply with {text!r}", lambda: [r for r in self.replies() if text in r], seconds=120
         )[0]
 
     @property

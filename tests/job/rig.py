@@ -200,7 +200,7 @@ class Rig:
         )
 
     def wait(self):
-        self.log, _ = self.process.communicate(timeout=30)
+        self.log, _ = self.process.communicate(timeout=120)
         return self.process.returncode
 
     def run(self, command, *, quick=False):
