@@ -822,8 +822,9 @@ Resources:
 
   FlowTriggersFunction:
     Type: AWS::Serverless::Function
+    DependsOn: [GitLabEventsFunction] # In an upgrade, webhooks must be noted before to-dos are read.
     Properties:
-      Description: Creates a missing flow trigger for its request, and sets up whole groups.
+      Description: Creates a missing flow trigger for its request, sets up whole groups, and reads to-do lists.
       CodeUri: functions/lazy_trigger
       Handler: flow_triggers.handler
       # It sends itself the next page of a group, which loop detection would stop at about page 16.
@@ -850,6 +851,11 @@ Resources:
           Type: Schedule
           Properties:
             Schedule: rate(15 minutes)
+        Todos:
+          Type: Schedule
+          Properties:
+            Schedule: rate(5 minutes)
+            Input: '{"kind": "poll"}'
 
   FlowTriggersLogGroup:
     Type: AWS::Logs::LogGroup
@@ -884,6 +890,12 @@ Resources:
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
                 Resource: !GetAtt EdgeSecret.Id # For the token of the hooks that it installs.
+              - Effect: Allow
+                Action: ["dynamodb:PutItem", "dynamodb:UpdateItem"]
+                Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike:
+                    dynamodb:LeadingKeys: ["STOP#*"] # For a command that a to-do brings.
               - Effect: Allow
                 Action: ["dynamodb:GetItem", "dynamodb:Query", "dynamodb:PutItem", "dynamodb:DeleteItem"]
                 Resource: !GetAtt Table.Arn
@@ -1556,6 +1568,21 @@ Resources:
       TreatMissingData: notBreaching
       AlarmActions: [!Ref AlarmTopic]
 
+  WebhooksLostAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: GitLab's webhooks are being lost, so requests are answered minutes late. Run `bellpull doctor`.
+      Namespace: Bellpull
+      MetricName: WebhooksLost
+      Dimensions: [{Name: stack, Value: !Ref AWS::StackName}]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 0
+      ComparisonOperator: GreaterThanThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
   UndeliveredAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
@@ -1579,7 +1606,7 @@ Resources:
           {"type": "alarm", "width": 24, "height": 2, "properties": {"title": "Alarms", "alarms": [
             "${GitLabDeadLettersAlarm.Arn}", "${TriggerDeadLettersAlarm.Arn}",
             "${StopDeadLettersAlarm.Arn}", "${CallbackDeadLettersAlarm.Arn}", "${ApiErrorsAlarm.Arn}",
-            "${AcknowledgementsAlarm.Arn}", "${OverdueAlarm.Arn}", "${UndeliveredAlarm.Arn}"]}},
+            "${AcknowledgementsAlarm.Arn}", "${OverdueAlarm.Arn}", "${UndeliveredAlarm.Arn}", "${WebhooksLostAlarm.Arn}"]}},
           {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Runs started", "region": "${AWS::Region}", "metrics": [
             [{"expression": "SEARCH('{Bellpull,feature_id,stack} stack=\"${AWS::StackName}\" MetricName=\"RunsStarted\"', 'Sum', 300)"}]]}},
           {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Runs ended", "region": "${AWS::Region}", "metrics": [

@@ -14,6 +14,7 @@ from tests.world.aws import TEMPLATE
 
 MINUTES_A_MONTH = 30 * 24 * 60
 RUN_MINUTES = 5
+POLL_MINUTES = 5
 MODEL_CALLS = 20
 
 # US dollars for one, or for one a month.
@@ -48,7 +49,7 @@ def billed_seconds(usage: Usage) -> float:
     return usage.seconds + waiting
 
 
-def _idle(reconciler_minute: Usage, *, everything: bool) -> dict[str, float]:
+def _idle(reconciler_minute: Usage, poll: Usage, *, everything: bool) -> dict[str, float]:
     resources = [
         resource
         for resource in TEMPLATE["Resources"].values()
@@ -63,6 +64,7 @@ def _idle(reconciler_minute: Usage, *, everything: bool) -> dict[str, float]:
         f"{secrets} secrets": secrets * SECRET,
         f"{mappings} polled queues": mappings * IDLE_POLLS_A_MINUTE * MINUTES_A_MONTH * SQS_REQUEST,
         "reconciler and its logs": sum(dollars(reconciler_minute).values()) * MINUTES_A_MONTH,
+        "to-do lists": sum(dollars(poll).values()) * MINUTES_A_MONTH / POLL_MINUTES,
         f"{alarm_metrics} alarm metrics": alarm_metrics * ALARM_METRIC,
         "dashboard": types["AWS::CloudWatch::Dashboard"] * DASHBOARD,
     }
@@ -106,6 +108,18 @@ def _model_calls(world: Any, meter: Meter) -> Usage:
     return meter.runs
 
 
+def _idle_poll(world: Any, meter: Meter) -> Usage:
+    """One reading of three accounts' to-do lists that have nothing new."""
+    for _ in range(2):
+        meter.reset()
+        world.clock.now += POLL_MINUTES * 60
+        world.invoke("FlowTriggersFunction", {"kind": "poll"})
+        world.pump()
+    usage = meter.runs
+    meter.reset()
+    return usage
+
+
 def _parts(costs: Mapping[str, float], factor: float = 1) -> str:
     return ", ".join(f"{name} {cost * factor:.3f}" for name, cost in costs.items())
 
@@ -114,20 +128,20 @@ def _counts(counts: Counter[str]) -> str:
     return f"{counts.total()} ({', '.join(f'{name} {count}' for name, count in counts.most_common())})"
 
 
-def _metered(world: Any, logs: io.StringIO) -> tuple[Usage, Usage, Usage, Usage]:
+def _metered(world: Any, logs: io.StringIO) -> tuple[Usage, Usage, Usage, Usage, Usage]:
     meter = Meter(world, logs)
     warm_up(world)
     quiet, talkative = _run(world, meter, HEARTBEAT_SECONDS), _run(world, meter, PROGRESS_SECONDS)
     meter.reset()
     world.pass_minutes(1)
     minute = meter.reconciler
-    return quiet, talkative, minute, _model_calls(world, meter)
+    return quiet, talkative, minute, _idle_poll(world, meter), _model_calls(world, meter)
 
 
 def measure() -> Iterator[ReportRow]:
     with world_and_logs() as (world, logs):
-        run, talkative, minute, model_calls = _metered(world, logs)
-    default, everything = _idle(minute, everything=False), _idle(minute, everything=True)
+        run, talkative, minute, poll, model_calls = _metered(world, logs)
+    default, everything = _idle(minute, poll, everything=False), _idle(minute, poll, everything=True)
     for name, costs in (("default stack", default), ("with Slack, the webhook and CodeBuild", everything)):
         yield ReportRow(f"$ a month when idle, {name}", f"{sum(costs.values()):.2f} ({_parts(costs)})")
     name, costs = f"$ for 1,000 runs of {RUN_MINUTES} minutes", dollars(run)

@@ -47,7 +47,7 @@ SLACK = {"SlackEvents", "SlackLink", "StopEvents", "Callback"}
         ("PAUSE", WORKERS, set()),
         ("RUN#1", WORKERS | {"RunApi", "WebhookApi"}, WORKERS | {"RunApi", "WebhookApi"}),
         ("THREAD#1", WORKERS, WORKERS),
-        ("STOP#1", WORKERS, {"GitLabEvents", "SlackEvents", "StopEvents"}),
+        ("STOP#1", WORKERS, {"GitLabEvents", "SlackEvents", "StopEvents", "FlowTriggers"}),
         ("LIMIT#1", WORKERS | {"RunApi"}, WORKERS | {"RunApi"}),
         ("GROUP#acme", WORKERS | {"RunApi"}, WORKERS),
         ("TRIGGERS#1", {"GitLabEvents", "StopEvents", "FlowTriggers"}, {"FlowTriggers"}),

@@ -1,14 +1,16 @@
 """Keeps flow triggers in step: lazily for one request, and eagerly for whole groups.
 
 Its queue also brings the later look at whether `run pipeline` started one, and the pushes that wait.
+It also reads the accounts' to-do lists, for requests whose webhooks never came.
 """
 
 from typing import Any
 
 from bellpull.batches import Message, consume
 from bellpull.services import Services, from_environment
-from bellpull.surfaces.gitlab import cascade
+from bellpull.surfaces.gitlab import cascade, todo_poll
 from bellpull.surfaces.gitlab.flow_triggers import repair_and_fire
+from bellpull.surfaces.gitlab.lost_requests import recover
 from bellpull.surfaces.gitlab.pipeline_command import check_pipeline
 from bellpull.surfaces.gitlab.pushes import handle_waiting_push
 
@@ -18,6 +20,9 @@ _HANDLERS = {
     "discover": cascade.discover,
     "check_pipeline": check_pipeline,
     "push": handle_waiting_push,
+    "poll": todo_poll.poll,
+    "todo_list": todo_poll.read_list,
+    "todos": recover,
 }
 
 
@@ -28,5 +33,8 @@ def _handle(services: Services, message: Message) -> None:
 def handler(event: dict[str, Any], _context: object) -> object:
     if "Records" in event:
         return consume(event, from_environment(), _handle)
-    cascade.look_for_new_projects(from_environment())
+    if event.get("kind") == "poll":
+        todo_poll.poll(from_environment(), event)
+    else:
+        cascade.look_for_new_projects(from_environment())
     return None

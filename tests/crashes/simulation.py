@@ -61,6 +61,8 @@ class Story:
     reviews: bool = False
     """The request is on a merge request, and the agent also hands in findings and a reply."""
     loses_events: bool = False
+    loses_webhook: bool = False
+    """The request's own, so that only its to-do tells of it."""
     job_waits: int = 0
     """Seconds for a runner to take the job, and as many for the agent."""
     reconciles_every: int = 60
@@ -104,7 +106,14 @@ class Simulation:
 
     def ask(self):
         self.state.asked += 1
+        if self.story.loses_webhook:
+            self.world.clock.now += 60  # Past the first `apply`, which goes by the real clock.
         self._add_calls(self.person.request(f"do task number {self.state.asked}"))
+        if self.story.loses_webhook:
+            self.world.webhooks.clear()
+            self.state.accepted.add(str(self.state.asked))
+            for wait in (300, 600):
+                self._add("poll", {"kind": "poll"}, wait)
 
     def stop(self):
         self._add_calls(self.person.stop())
@@ -226,6 +235,11 @@ class Simulation:
 
     def _send_client(self, task):
         return self._answered(self.person.call(*task.payload), task.payload)
+
+    def _send_poll(self, task):
+        """The next turn of the schedule is its only retry."""
+        self.world.invoke("FlowTriggersFunction", task.payload)
+        return True
 
     def _send_event(self, task):
         return all(self.world.invoke(each, task.payload) is not Killed for each in targets(task.payload))

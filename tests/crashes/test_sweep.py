@@ -10,7 +10,8 @@ from bellpull.run_api import claim
 from bellpull.store import runs
 from bellpull.surfaces.gitlab import thread as gitlab_thread
 from bellpull.surfaces.slack.adapter import SlackAdapter
-from tests.crashes.simulation import Story
+from tests.crashes.invariants import violations
+from tests.crashes.simulation import Simulation, Story
 from tests.crashes.sweep import KILLS, Sweep, answer_lost, fails, repeated
 
 SURFACES, RUNNERS = ("gitlab_note", "slack", "webhook"), ("gitlab_ci", "codebuild")
@@ -21,6 +22,7 @@ STORIES = {
     **{f"{surface}-stopped": Story(surface, "gitlab_ci", stops=True) for surface in SURFACES},
     "review": Story("gitlab_note", "gitlab_ci", reviews=True),
     "lost_events": Story("gitlab_note", "gitlab_ci", loses_events=True),
+    "lost_webhook": Story("gitlab_note", "gitlab_ci", loses_webhook=True),
     # Slower than CodeBuild remembers a request, so that a crash leaves two builds.
     "slow_recovery": Story("gitlab_note", "codebuild", job_waits=500, reconciles_every=420),
 }
@@ -40,6 +42,13 @@ def test_whichever_call_breaks_each_request_has_one_ending(request, record_prope
     assert services >= {"dynamodb", "sqs", "events", "secretsmanager", "gitlab"}
     assert sweep.unharmed == []
     assert "\n".join(sweep.findings(*faults)) == ""
+
+
+def test_a_request_whose_webhook_is_lost_has_one_ending(request):
+    simulation = Simulation(request.getfixturevalue, STORIES["lost_webhook"])
+    simulation.ask()
+    simulation.settle()
+    assert (violations(simulation), len(simulation.person.endings())) == ([], 1)
 
 
 def finds(request, story, violation):

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -20,6 +21,7 @@ from bellpull.cli.stack import Stack
 from bellpull.cli.triggers import request_sync
 from bellpull.errors import BellpullError
 from bellpull.store.config import ConfigStore
+from bellpull.store.todos import TodoCursor
 
 # DynamoDB's 400 KB, less room for the keys and the attributes' names.
 MAX_DOCUMENT_BYTES = 398 * 1024
@@ -105,7 +107,9 @@ def _oversized(source: ConfigFile, writes: list[Write]) -> Iterator[Finding]:
 def _write(stack: Stack, plan: Plan) -> None:
     store = ConfigStore(stack.table)
     try:
-        for name, document in ordered_writes(plan.changes):
+        writes = ordered_writes(plan.changes)
+        _open_todo_lists(stack, dict(writes).get(SETTINGS))
+        for name, document in writes:
             store.write({name: document})
     except BellpullError as error:
         raise BellpullError(f"{error} Some changes may be stored. Apply the file again to finish.") from error
@@ -113,6 +117,15 @@ def _write(stack: Stack, plan: Plan) -> None:
     # The settings reach every scope. A scope that was removed needs a sync too, to lose its triggers.
     everything = load_whole(store).roots if None in changed else []
     request_sync(stack, {*everything, *filter(None, changed)})
+
+
+def _open_todo_lists(stack: Stack, settings: dict[str, Any] | None) -> None:
+    """A new account's to-dos count from now. An older one's wait for the stack, which may predate them."""
+    if settings is None:
+        return
+    known = stack.store.config.get_many([SETTINGS]).get(SETTINGS, {}).get("account_ids", {})
+    for account_id in set(settings["account_ids"].values()).difference(known.values()):
+        stack.store.todo_cursors.put(str(account_id), TodoCursor(since=time.time()))
 
 
 def _show(plan: Plan) -> None:

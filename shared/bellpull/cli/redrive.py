@@ -1,4 +1,4 @@
-"""`bellpull redrive`: send dead letters again."""
+"""`bellpull redrive`: send dead letters again, and look for requests whose webhooks never came."""
 
 import json
 from collections.abc import Iterator
@@ -85,6 +85,13 @@ def redrive(
     options: StackOptions,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List them and send nothing.")] = False,
 ) -> None:
-    """Send again the requests that could not be handled, and the endings that could not be posted."""
+    """Send again the requests that could not be handled, and the endings that could not be posted.
+
+    It also has the accounts' to-do lists read now, for requests whose webhooks never came.
+    """
     rows = send_again(options.stack, dry_run=dry_run)
     show_table(rows, as_json=options.as_json, when_empty="There are no dead letters.")
+    if not dry_run:
+        options.stack.queue("TriggerQueue").send({"kind": "poll", "at_once": True})
+        if not options.as_json:
+            typer.echo("Reading the accounts' to-do lists in the background, for requests with no webhook.")

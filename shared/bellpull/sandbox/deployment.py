@@ -31,6 +31,8 @@ def deploy(emulator: Emulator, stack_name: str, gitlab_url: str, slack_url: str)
     # and this tag fixes the id in that path beforehand, so that it can be given as a custom domain would be.
     api_id = secrets.token_hex(4)
     template["Resources"]["Api"]["Properties"].setdefault("Tags", {})["ms-custom-id"] = api_id
+    # Here a webhook is lost only on purpose, and should stay so until `bellpull redrive`.
+    template["Resources"]["FlowTriggersFunction"]["Properties"]["Events"].pop("Todos", None)
     parameters = {
         "GitLabUrl": gitlab_url,
         "GatewayUrl": f"{emulator.endpoint}/_aws/execute-api/{api_id}",

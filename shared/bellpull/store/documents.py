@@ -36,6 +36,12 @@ class Documents(Generic[RecordT]):
         """Write the record unless there is one, and say whether this call wrote it."""
         return is_written(lambda: self._row(name, record).save(condition=DocumentRow.pk.does_not_exist()))
 
+    def replace(self, name: str, old: RecordT | None, new: RecordT) -> bool:
+        """Write the record unless it has changed since `get` gave `old`, and say whether this call did."""
+        is_absent = DocumentRow.pk.does_not_exist() | (DocumentRow.expires_at <= self._clock())
+        unchanged = DocumentRow.json == old.model_dump_json() if old else is_absent
+        return is_written(lambda: self._row(name, new).save(condition=unchanged))
+
     def remove(self, name: str) -> bool:
         """Delete the record, and say whether this call deleted it."""
         return is_written(lambda: self._rows(*self._key(name)).delete(condition=DocumentRow.pk.exists()))

@@ -18,9 +18,11 @@ from bellpull.store.review_memory import ReviewMemory
 from bellpull.store.runs import Runs, run_key
 from bellpull.store.table import RETENTION, DocumentRow, Table
 from bellpull.store.threads import Threads
+from bellpull.store.todos import Occasions, TodoCursor
 from bellpull.store.triggers import Triggers
 
 _ATTACHMENT_SECONDS = 7 * 86_400  # Longer than a job is waited for.
+_DROPPED_SECONDS = 2 * 86_400  # Longer than a to-do is taken.
 
 
 class Store:
@@ -42,6 +44,11 @@ class Store:
         self.last_runs = Documents(rows, clock, LastRun, lambda key: (f"THREAD#{key}", "last"), RETENTION)
         self.review_memories = Documents(
             rows, clock, ReviewMemory, lambda key: (f"THREAD#{key}", "said"), RETENTION
+        )
+        self.todo_cursors = Documents(rows, clock, TodoCursor, lambda user: (f"THREAD#todos:{user}", "read"))
+        self.occasions = Documents(rows, clock, Occasions, lambda key: (f"THREAD#{key}", "asked"), RETENTION)
+        self.dropped_notes = Documents(
+            rows, clock, Mark, lambda note: (f"THREAD#note:{note}", "dropped"), _DROPPED_SECONDS
         )
         self.threads = Threads(table, clock)
         self.review_locks = ReviewLocks(table, clock)

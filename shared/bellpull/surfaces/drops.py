@@ -1,4 +1,4 @@
-"""Events that get no reply at all. They leave no row, only a log line and a count."""
+"""Events that get no reply at all. They leave no run, only a log line and a count."""
 
 from bellpull.telemetry import count, logger
 

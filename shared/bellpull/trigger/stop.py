@@ -8,7 +8,7 @@ from bellpull.domain import Role, User
 from bellpull.errors import FlowError, PassingFault, Reason
 from bellpull.services import Services
 from bellpull.store.marks import StopMark, StopTarget
-from bellpull.store.records import Origin, Outcome
+from bellpull.store.records import Origin, Outcome, Run
 from bellpull.trigger.waking import announce_finish
 
 
@@ -37,17 +37,20 @@ def stop_in_thread(
     position: int,
     account_ids: Sequence[int] = (),
     fallback_keys: Sequence[str] = (),
+    *,
+    spares: Callable[[Run], bool] | None = None,
 ) -> StopResult:
     """Stop the thread's first open run that this person may stop, or one for each account that is named.
 
     `act_id` is the same for each delivery of this stop. `position` is as in `Adapter.position_in_thread`.
     `fallback_keys` are those of runs that show in no thread. They are meant if this one has none.
+    `spares` tells the runs that it cannot have meant.
     """
     threads = services.store.threads
 
     def choose() -> StopTarget:
         line = threads.get(thread_key).line or [run for key in fallback_keys for run in threads.get(key).line]
-        return _choose(services, user, line, account_ids)
+        return _choose(services, user, line, account_ids, spares)
 
     def choose_or_mark() -> StopTarget:
         target = choose()
@@ -86,8 +89,15 @@ def _stop_once(services: Services, act_id: str, user: User, choose: Callable[[],
     return StopResult(target.verdict, is_repeat)
 
 
-def _choose(services: Services, user: User, run_ids: Iterable[str], account_ids: Sequence[int]) -> StopTarget:
+def _choose(
+    services: Services,
+    user: User,
+    run_ids: Iterable[str],
+    account_ids: Sequence[int],
+    spares: Callable[[Run], bool] | None = None,
+) -> StopTarget:
     open_runs = [run for run in map(services.store.runs.get, run_ids) if run and run.outcome is None]
+    open_runs = [run for run in open_runs if not (spares and spares(run))]
     first_by_account: dict[int | None, str] = {}
     for run in open_runs:
         if _may_stop(services, run.origin, user) and run.origin:

@@ -3,8 +3,9 @@
 import hashlib
 import re
 from collections.abc import Sequence
+from typing import Any
 
-from . import events, permissions, quick_actions
+from . import events, permissions, quick_actions, todos
 from .errors import invalid
 from .instance import Instance
 from .model import Item, Json, MergeRequest, Note, Noteable, Project, User, Version
@@ -65,6 +66,8 @@ def open_item(gitlab: Instance, item: Item, updates: Json) -> None:
     changes = {name: _change(None, getattr(item, name)) for name in ("id", "iid", "title", "description")}
     if isinstance(item, MergeRequest):
         changes = {}  # A later worker sends its hook, and finds no change to these.
+    for name in ("assignees", "reviewers", "description"):
+        _make_todos(gitlab, item, item.author, name, None)
     events.item_changed(gitlab, item, item.author, "open", changes)
 
 
@@ -108,6 +111,7 @@ def update(
             changes[name] = _change(_shown(item, name, previous), _shown(item, name, value))
             setattr(item, name, value)
             new_note(gitlab, item, actor, _system_text(name, previous, value)).system = True
+            _make_todos(gitlab, item, actor, name, previous)
     item.reviewer_states = {each.id: item.state_of(each) for each in item.reviewers}
     if isinstance(item, MergeRequest) and item.draft != was_draft:
         changes["draft"] = _change(was_draft, item.draft)
@@ -126,8 +130,17 @@ def update(
         # Only the reviewer's row is saved, so `updated_at` stays as it was.
         before = events.reviewers(item)
         item.reviewer_states.pop(asked.id, None)
+        todos.people_added(gitlab, item, actor, "reviewers", [asked])
         change = _change(before, events.reviewers(item, asked=asked))
         events.item_changed(gitlab, item, actor, "update", {"reviewers": change})
+
+
+def _make_todos(gitlab: Instance, item: Item, actor: User, name: str, previous: Any) -> None:
+    if name == "description":
+        todos.text_saved(gitlab, item, actor, item.description, previous, None)
+    elif name in ("assignees", "reviewers"):
+        added = [each for each in getattr(item, name) if each not in (previous or [])]
+        todos.people_added(gitlab, item, actor, name, added)
 
 
 def touch(gitlab: Instance, item: Item) -> Json:

@@ -342,6 +342,18 @@ class OAuthGrant:
     expires_at: float
 
 
+@dataclass(eq=False)
+class TodoEntry:
+    id: int
+    user: User
+    author: User
+    action: str
+    target: Noteable
+    note: Note | None
+    created_at: float
+    state: str = "pending"
+
+
 @dataclass
 class State:
     users: dict[int, User] = field(default_factory=dict)
@@ -354,6 +366,7 @@ class State:
     left_paths: dict[str, int] = field(default_factory=dict)
     """The project that first left each path."""
     redirects: dict[str, int] = field(default_factory=dict)
+    todos: list[TodoEntry] = field(default_factory=list)
     counters: Counter[str] = field(default_factory=Counter)
 
     def next_id(self, kind: str) -> int:

@@ -7,6 +7,7 @@ from bellpull.clients.gitlab_transport import segment
 from bellpull.domain import ServiceAccount
 from bellpull.errors import Reason, Refused
 from bellpull.services import Services
+from bellpull.store.marks import Mark
 from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.assistant_adapter import GitLabAssistantAdapter, route
 from bellpull.surfaces.gitlab.authorship import digest
@@ -25,12 +26,36 @@ NOWHERE_TO_REPLY = "Only notes on a project's issues, merge requests, commits an
 def handle_note(services: Services, event: NoteEvent) -> None:
     config = services.config(event.project.path_with_namespace)
     gitlab = services.gitlab_manager(config)
-    parent, discussion, note, mention = screen_event(config, event, gitlab)
+    try:
+        parent, discussion, note, mention = screen_event(config, event, gitlab)
+    except Dropped as dropped:
+        # These can change before the note's to-do is read, which would then look like a lost webhook.
+        if dropped.cause in ("not_a_member", "not_enabled"):
+            key = f"{event.project_id}:{event.object_attributes.id}"
+            services.store.dropped_notes.put(key, Mark(at=services.clock()))
+        raise
     if event.object_attributes.action == "update":
         editor = event.object_attributes.updated_by_id
         mention = screen_edit(gitlab, config, event.project_id, editor, discussion, note, mention)
+    act_on_note(services, config, event, parent, discussion, note, mention)
+
+
+def act_on_note(
+    services: Services,
+    config: PlaceConfig,
+    event: NoteEvent,
+    parent: str,
+    discussion: Discussion,
+    note: Note,
+    mention: Mention,
+    *,
+    is_late: bool = False,
+) -> None:
+    """The note has been screened. It is late if a to-do has brought it."""
     if mention.is_stop:
-        return stop_thread(services, config, mention.accounts, event.project_id, parent, discussion.id, note)
+        return stop_thread(
+            services, config, mention.accounts, event.project_id, parent, discussion.id, note, is_late=is_late
+        )
     if mention.is_run_pipeline:
         return run_pipeline(services, event, mention.accounts[0], parent, discussion.id, note)
     for account in mention.accounts:

@@ -16,6 +16,7 @@ from . import (
     projects,
     repository,
     runners,
+    todos,
     uploads,
     users,
 )
@@ -37,4 +38,5 @@ ROUTES = Routes(
     ci_settings.routes,
     runners.routes,
     uploads.routes,
+    todos.routes,
 )

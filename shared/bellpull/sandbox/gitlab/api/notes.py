@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from .. import events, items, permissions, positions, quick_actions, reviewing, views
+from .. import events, items, permissions, positions, quick_actions, reviewing, todos, views
 from ..errors import ApiError, bad_parameter, forbidden, invalid, not_found, refusal, unauthorized
 from ..model import AccessLevel, CommitThreads, Item, Json, MergeRequest, Note, Noteable
 from ..quick_actions import Outcome
@@ -111,7 +111,8 @@ def edit_note(call: Call) -> Json:
     if not outcome.text:
         target.notes.remove(note)
     elif outcome.text != note.body:
-        note.body, note.updated_by = outcome.text, call.user
+        before, note.body, note.updated_by = note.body, outcome.text, call.user
+        todos.note_saved(call.gitlab, target, note, call.user, before)
         _touch(call, note)
         events.note_saved(call.gitlab, target, note, "update")
     _apply(call, target, outcome)
@@ -194,6 +195,7 @@ def post(call: Call, target: Noteable, body: str, attributes: Json, *, head_sha:
     vars(note).update(attributes)
     if isinstance(target, Item):
         items.touch(call.gitlab, target)
+    todos.note_saved(call.gitlab, target, note, call.user)
     events.note_saved(call.gitlab, target, note, "create")
     _apply(call, target, outcome)
     return note

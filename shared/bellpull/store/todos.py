@@ -1,0 +1,31 @@
+"""What is kept so that a to-do and a webhook never both start a run."""
+
+from bellpull.domain import Record
+
+
+class TodoCursor(Record):
+    """How far an account's to-do list has been read."""
+
+    since: float
+    """Nothing earlier is taken, since nobody noted then which webhooks came."""
+    last_id: int = 0
+
+
+class Occasion(Record):
+    """One time that somebody turned to an account on an item, as a webhook told it, a to-do, or both."""
+
+    kind: str
+    username: str
+    at: float
+    run_id: str
+    hook_id: str | None = None
+    """The run id that the webhook gives by itself."""
+    todo_id: int | None = None
+    is_opening: bool = False
+    """The item was new, so none of its to-dos is too early to be this one's."""
+    is_doubted: bool = False
+    """The webhook may have reported something that never happened, so it started nothing."""
+
+
+class Occasions(Record):
+    latest: tuple[Occasion, ...] = ()

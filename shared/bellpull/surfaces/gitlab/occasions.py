@@ -1,0 +1,49 @@
+"""Pairing an item's webhook with the to-do of the same act. They share no id, only a person and a time.
+
+Whichever comes first gives the run its id, and the other finds it here.
+"""
+
+from collections.abc import Sequence
+
+from bellpull.errors import PassingFault
+from bellpull.store.store import Store
+from bellpull.store.todos import Occasion, Occasions
+
+# GitLab makes a to-do just before its webhook, or afterwards in a background job that may have to wait.
+_TODO_EARLIER_SECONDS, _TODO_LATER_SECONDS = 30, 900
+_KEPT = 50
+_TRIES = 5
+
+
+def pair(store: Store, parent: str, account_id: int, told: Occasion) -> Occasion:
+    """Note what a webhook or a to-do has told, and return all that is known of that act."""
+    key = f"gitlab:{parent}:{account_id}"
+    for _ in range(_TRIES):
+        stored = store.occasions.get(key)
+        latest = stored.latest if stored else ()
+        if known := next((each for each in latest if _is_repeat(each, told)), None):
+            return known
+        other = _other_half(latest, told)
+        ids = {"hook_id": told.hook_id} if told.hook_id else {"todo_id": told.todo_id}
+        whole = other.model_copy(update=ids) if other else told
+        kept = (*(each for each in latest if each is not other), whole)[-_KEPT:]
+        if store.occasions.replace(key, stored, Occasions(latest=kept)):
+            return whole
+    raise PassingFault("Many events about one item are being handled at once.")
+
+
+def _is_repeat(known: Occasion, told: Occasion) -> bool:
+    return known.hook_id == told.hook_id if told.hook_id else known.todo_id == told.todo_id
+
+
+def _other_half(latest: Sequence[Occasion], told: Occasion) -> Occasion | None:
+    def fits(other: Occasion) -> bool:
+        hook, todo = (told, other) if told.hook_id else (other, told)
+        return (
+            (hook.todo_id, todo.hook_id) == (None, None)
+            and (hook.kind, hook.username) == (todo.kind, todo.username)
+            and (hook.is_opening or todo.at >= hook.at - _TODO_EARLIER_SECONDS)
+            and todo.at <= hook.at + _TODO_LATER_SECONDS
+        )
+
+    return min(filter(fits, latest), key=lambda other: abs(other.at - told.at), default=None)
