@@ -42,7 +42,7 @@ _ADVICE = {
     r"image has no git|^The model cannot be reached: |^The model's secret |^Cannot install "
     r"|a program is missing": until_mended(),
     r"^The agent's install command exited": (
-        "The job's log says why. Unless a registry was down, give the run id to whoever runs Bellpull."
+        "Unless a registry was down, give the run id to whoever runs Bellpull: `bellpull runs show` says why."
     ),
 }
 
