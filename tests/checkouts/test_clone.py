@@ -8,6 +8,8 @@ from tests.changes.test_publishing import opened
 from tests.changes.test_withholding import from_fork
 from tests.world.world import CONFIG, SHOP
 
+pytestmark = pytest.mark.slow
+
 MERGE_REQUEST = f"{SHOP}/merge_requests/1"
 LONG_HISTORY = """echo old >old.txt; git add .; git commit -qm 'Add the old file'; git tag v1
 for n in $(seq 55); do git commit -q --allow-empty -m "Step $n"; done"""

@@ -8,6 +8,8 @@ from bellpull.identity import deploy_tokens
 from bellpull.run_api import claim
 from tests.world.world import SHOP
 
+pytestmark = pytest.mark.slow
+
 UNSEEN = "its project does not exist, or this run may not read it"
 
 
@@ -62,7 +64,6 @@ def test_the_agent_is_told_of_each_submodule_that_it_lacks_and_the_run_goes_on(s
     assert not site.has_changes
 
 
-@pytest.mark.slow
 def test_nesting_and_number_are_bounded(site, monkeypatch):
     monkeypatch.setattr(claim, "MAX_SUBMODULES", 4)
     plain = head = vault_head(site)

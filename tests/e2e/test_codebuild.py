@@ -6,7 +6,7 @@ import yaml
 
 from bellpull.sandbox.waiting import wait_for
 
-pytestmark = pytest.mark.xdist_group("e2e")
+pytestmark = [pytest.mark.xdist_group("e2e"), pytest.mark.slow]
 
 KEY = "model-key-for-the-build"
 

@@ -11,7 +11,7 @@ from standardwebhooks import Webhook
 from bellpull.sandbox.waiting import wait_for
 from tests.world.webhook import signed
 
-pytestmark = pytest.mark.xdist_group("e2e")
+pytestmark = [pytest.mark.xdist_group("e2e"), pytest.mark.slow]
 
 
 def test_a_signed_request_gets_signed_events(sandbox, receiver):

@@ -11,7 +11,7 @@ from bellpull.cli.redrive import send_again
 from bellpull.sandbox import Sandbox
 from bellpull.sandbox.waiting import wait_for
 
-pytestmark = pytest.mark.xdist_group("doctor")
+pytestmark = [pytest.mark.xdist_group("doctor"), pytest.mark.slow]
 WORKSPACE = "acme/bellpull-workspace"
 
 

@@ -5,6 +5,8 @@ import os
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 FIX = "echo fixed >>README.md\n"
 LITTER = """
 mkdir -p shop/__pycache__ node_modules/left-pad .pytest_cache any-name/bin

@@ -4,6 +4,8 @@ import pytest
 
 from tests.gitlab.test_entry_points import MERGE_REQUEST
 
+pytestmark = pytest.mark.slow
+
 FIX = "echo fixed >>README.md\n"
 MERGE, REBASE = "git merge origin/main || true\n", "git rebase origin/main || true\n"
 SETTLE = "echo both >shared\n"
