@@ -175,6 +175,21 @@ def test_the_documented_upgrade_keeps_what_a_guided_deployment_saved_as_off(
     assert Stack("bellpull", emulator.session, emulator.endpoint).output("SlackSecretArn") == secret
 
 
+def test_the_readmes_command_makes_a_new_stack(built, environment, emulator):
+    shipped = ["--config-file", str(ROOT / "samconfig.toml"), "--stack-name", "new"]
+    output_of(
+        SAM,
+        "deploy",
+        "--no-confirm-changeset",
+        *shipped,
+        "--parameter-overrides",
+        "",
+        cwd=built,
+        env=environment,
+    )
+    assert Stack("new", emulator.session, emulator.endpoint).output("GitLabUrl") == "https://gitlab.com"
+
+
 def test_a_function_fails_when_the_layer_lacks_a_package_that_ministack_has(
     built, environment, emulator, gitlab, tmp_path
 ):
