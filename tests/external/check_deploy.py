@@ -135,7 +135,7 @@ def test_the_defaults_create_nothing_for_slack_the_webhook_or_codebuild(stack):
     pages = stack.client("cloudformation").get_paginator("list_stack_resources")
     names = set(pages.paginate(StackName=stack.name).search("StackResourceSummaries[].LogicalResourceId"))
     assert {"EdgeFunction", "GitLabWebhookRoute"} <= names
-    optional = re.compile("Slack|^Webhook|Build|^Model")
+    optional = re.compile("Slack|^Webhook(?!sLost)|Build|^Model")  # That alarm is about GitLab's.
     assert [name for name in [*names, *stack.outputs] if optional.search(name)] == []
 
 
