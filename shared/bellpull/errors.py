@@ -34,11 +34,12 @@ class Wording(NamedTuple):
     """What to do next."""
 
 
+GIVE_RUN_ID = "Give the run id to whoever runs Bellpull."
 NOT_STARTED = "The run failed to start."
 NOT_ACKNOWLEDGED = "I could not acknowledge this request, so nothing ran."
 
 
-def until_mended(fix: str = "Give the run id to whoever runs Bellpull.") -> str:
+def until_mended(fix: str = GIVE_RUN_ID) -> str:
     """The advice for a cause that the next request would meet too."""
     return f"Asking again will not help until that is mended. {fix}"
 

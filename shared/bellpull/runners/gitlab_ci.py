@@ -9,7 +9,7 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Pipeline
 from bellpull.clients.gitlab_transport import suppress_refusal
 from bellpull.domain import Clock, Role
-from bellpull.errors import Reason, Refused, Wording, until_mended
+from bellpull.errors import GIVE_RUN_ID, Reason, Refused, Wording, until_mended
 from bellpull.identity.membership import require_access
 from bellpull.runners.base import BadProof
 from bellpull.runners.bootstrap import unfit_image
@@ -120,7 +120,7 @@ class GitLabCI:
         if pipeline and pipeline.status == "running":
             return Wording(
                 "A runner took the job, but it never reached Bellpull.",
-                "The job's log says where it stuck. Give the run id to whoever runs Bellpull.",
+                f"The job's log says where it stuck. {GIVE_RUN_ID}",
             )
         found = runner_obstacle(gitlab, workspace.project_id, workspace.branch, config.settings.runner.tags)
         if found is None or not found.is_certain:

@@ -2,10 +2,9 @@
 
 import re
 
-from bellpull.errors import NOT_STARTED, Reason, Wording, until_mended
+from bellpull.errors import GIVE_RUN_ID, NOT_STARTED, Reason, Wording, until_mended
 from bellpull.store.records import Outcome
 
-_TELL = "Give the run id to whoever runs Bellpull."
 _NO_RUNNER = (
     "No runner matches the job.",
     "Whoever runs Bellpull can find out why with `bellpull doctor`.",
@@ -19,7 +18,7 @@ _LASTING = {
     "no_matching_runner": _NO_RUNNER,
     "stuck_pending_no_matching_runners": _NO_RUNNER,
     "runner_unsupported": ("The runner is too old for the job.", "Ask whoever runs it to upgrade it."),
-    "runner_configuration_error": ("The runner's or the job's configuration is wrong.", _TELL),
+    "runner_configuration_error": ("The runner's or the job's configuration is wrong.", GIVE_RUN_ID),
     "id_token_burned_project_path": (
         "GitLab gives the job no ID token, since another project once had the workspace's path.",
         "Ask whoever runs Bellpull to run `bellpull setup gitlab` again.",
@@ -28,10 +27,10 @@ _LASTING = {
         "The group's IP allowlist does not have the runner's address.",
         "An Owner can add it, or give the workspace a runner at an allowed address.",
     ),
-    "user_blocked": ("Bellpull's runner account is blocked.", _TELL),
-    "builds_disabled": ("CI/CD is turned off in the workspace project.", _TELL),
-    "project_deleted": ("The workspace project is being deleted.", _TELL),
-    "secrets_provider_not_found": ("The job's secrets provider was not found.", _TELL),
+    "user_blocked": ("Bellpull's runner account is blocked.", GIVE_RUN_ID),
+    "builds_disabled": ("CI/CD is turned off in the workspace project.", GIVE_RUN_ID),
+    "project_deleted": ("The workspace project is being deleted.", GIVE_RUN_ID),
+    "secrets_provider_not_found": ("The job's secrets provider was not found.", GIVE_RUN_ID),
 }
 _TIMEOUTS = (
     "job_execution_timeout",
@@ -53,7 +52,9 @@ def failed_job(failure_reason: str | None, *, has_claimed: bool) -> Outcome:
         detail = f"The job passed its runner's or its own time limit. {said}"
         return Outcome(reason=Reason.TIMED_OUT, detail=detail, job_is_over=True)
     if known == "script_failure" and not has_claimed:
-        advice = f"The job's log says why. Its runner has to be able to reach Bellpull's gateway. {_TELL}"
+        advice = (
+            f"The job's log says why. Its runner has to be able to reach Bellpull's gateway. {GIVE_RUN_ID}"
+        )
         return _over(f"{_FAILED} {said}", Wording(what, advice))
     return _over(f"{_FAILED} {said}", None)
 

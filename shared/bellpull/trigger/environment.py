@@ -14,7 +14,8 @@ from bellpull.catalog.project_file import (
 )
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_transport import segment, suppress_refusal
+from bellpull.clients.gitlab_lists import file_start
+from bellpull.clients.gitlab_transport import suppress_refusal
 from bellpull.domain import Project
 from bellpull.markdown import code_span
 from bellpull.store.launch import RunEnvironment
@@ -64,12 +65,9 @@ def _own_file(gitlab: GitLab, project: Project) -> tuple[ProjectFile, list[str]]
     """From the default branch, so that a merge request cannot choose what runs it."""
     content = b""
     if project.default_branch:
-        path = f"/projects/{project.id}/repository/files/{segment(PROJECT_FILE)}/raw"
         with suppress_refusal(404):
-            for chunk in gitlab.chunks(path, ref=f"refs/heads/{project.default_branch}"):
-                content += chunk
-                if len(content) > MAX_PROJECT_FILE_BYTES:
-                    break
+            ref = f"refs/heads/{project.default_branch}"
+            content = file_start(gitlab, project.id, PROJECT_FILE, ref, MAX_PROJECT_FILE_BYTES)
     try:
         own = read_project_file(content)
     except ConfigError as error:

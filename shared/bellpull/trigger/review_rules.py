@@ -12,6 +12,8 @@ from yaml.constructor import SafeConstructor
 
 from bellpull.catalog.problems import ConfigError
 from bellpull.catalog.settings_files import compose_settings, known_key
+from bellpull.clients.gitlab_lists import file_start
+from bellpull.clients.gitlab_transport import suppress_refusal
 from bellpull.domain import Record
 from bellpull.errors import Refused
 from bellpull.quoting import clip
@@ -62,7 +64,11 @@ def review_rules(
     project = launch.project
     gitlab = services.gitlab.acting_as(launch.service_account.username)
     try:
-        content = gitlab.file(project.id, RULES_FILE, project.default_branch or "HEAD")
+        content = b""
+        with suppress_refusal(404):
+            content = file_start(
+                gitlab, project.id, RULES_FILE, project.default_branch or "HEAD", MAX_FILE_BYTES
+            )
         rules, faults = _read(content) if content else ([], [])
     except Refused as refusal:
         rules, faults = [], [f"GitLab refused it with status {refusal.status}"]
