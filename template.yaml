@@ -34,6 +34,18 @@ Parameters:
     Default: "false"
     AllowedValues: ["true", "false"]
     Description: Whether agents may run in CodeBuild, for teams with no spare GitLab runners.
+  # The defaults of these two are what released stacks have, which an upgrade must not take away.
+  # `bellpull deploy` gives a new stack the cheaper values.
+  SecretStore:
+    Type: String
+    Default: secrets-manager
+    AllowedValues: [secrets-manager, parameter-store]
+    Description: Where the webhooks' and GitLab's tokens are kept. Do not change it once they are stored.
+  EnableDashboard:
+    Type: String
+    Default: "true"
+    AllowedValues: ["true", "false"]
+    Description: Whether there is a CloudWatch dashboard.
   AlarmEmail:
     Type: String
     Default: ""
@@ -79,6 +91,8 @@ Conditions:
   HasCodeBuild: !Equals [!Ref EnableCodeBuild, "true"]
   HasSlack: !Equals [!Ref EnableSlack, "true"]
   HasWebhook: !Equals [!Ref EnableWebhook, "true"]
+  HasSecretsManager: !Equals [!Ref SecretStore, secrets-manager]
+  HasDashboard: !Equals [!Ref EnableDashboard, "true"]
   HasGatewayUrl: !Not [!Equals [!Ref GatewayUrl, ""]]
   # Off by default: a new account has too little concurrency to reserve any, and the deployment would fail.
   HasReservedConcurrency: !Not [!Equals [!Ref ReservedConcurrency, "0"]]
@@ -97,7 +111,10 @@ Globals:
         BELLPULL_TABLE: !Ref Table
         BELLPULL_EVENT_BUS: !Ref EventBus
         BELLPULL_GITLAB_URL: !Ref GitLabUrl
-        BELLPULL_GITLAB_SECRET: !GetAtt GitLabSecret.Id
+        BELLPULL_GITLAB_SECRET: !If
+          - HasSecretsManager
+          - !GetAtt GitLabSecret.Id
+          - !Sub arn:${AWS::Partition}:ssm:${AWS::Region}:${AWS::AccountId}:parameter/bellpull/${AWS::StackName}/${Api}/gitlab
         BELLPULL_GATEWAY_URL: !If [HasGatewayUrl, !Ref GatewayUrl, !GetAtt Api.ApiEndpoint]
         BELLPULL_SLACK_API_URL: !Ref SlackApiUrl
         BELLPULL_SLACK_SECRET: !If [HasSlack, !GetAtt SlackSecret.Id, ""]
@@ -152,14 +169,25 @@ Resources:
 
   # Separate secrets, so that of the functions that face the internet only the run API reads GitLab tokens.
   # Changing SecretString or GenerateSecretString here overwrites what a deployed stack has stored.
+  # Each outlives its condition, because CloudFormation deletes with no recovery window.
+  #
+  # CloudFormation cannot make a SecureString, so in Parameter Store `bellpull setup` makes these two. Their
+  # names begin with /bellpull, since a stack's name may begin with the reserved aws or ssm, and hold the
+  # API's id, so that no stack inherits a deleted one's tokens. The key aws/ssm needs no right in a role.
   EdgeSecret:
     Type: AWS::SecretsManager::Secret
+    Condition: HasSecretsManager
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
     Properties:
       Description: What senders prove themselves with. gitlab_webhook_token and gitlab_signing_token are each a string or a list.
       SecretString: "{}"
 
   GitLabSecret:
     Type: AWS::SecretsManager::Secret
+    Condition: HasSecretsManager
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
     Properties:
       Description: GitLab tokens by lower-case user name, and the key that signs run tokens.
       GenerateSecretString:
@@ -168,7 +196,6 @@ Resources:
         PasswordLength: 64
         ExcludePunctuation: true
 
-  # A feature's secret outlives the feature, because CloudFormation deletes with no recovery window.
   SlackSecret:
     Type: AWS::SecretsManager::Secret
     Condition: HasSlack
@@ -670,9 +697,12 @@ Resources:
             Condition:
               ForAllValues:StringLike:
                 dynamodb:LeadingKeys: ["RUN#*", "THREAD#*", "LIMIT#*", "GROUP#*"]
-          - Effect: Allow
-            Action: secretsmanager:GetSecretValue
-            Resource: !GetAtt GitLabSecret.Id
+          - !If
+            - HasSecretsManager
+            - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt GitLabSecret.Id}
+            - Effect: Allow
+              Action: ssm:GetParameter
+              Resource: !Sub arn:${AWS::Partition}:ssm:${AWS::Region}:${AWS::AccountId}:parameter/bellpull/${AWS::StackName}/${Api}/gitlab
           - Effect: Allow
             Action: events:PutEvents
             Resource: !GetAtt EventBus.Arn
@@ -714,7 +744,10 @@ Resources:
         Variables:
           POWERTOOLS_SERVICE_NAME: edge
           BELLPULL_AWS_URL_SUFFIX: !Ref AWS::URLSuffix
-          BELLPULL_EDGE_SECRET: !GetAtt EdgeSecret.Id
+          BELLPULL_EDGE_SECRET: !If
+            - HasSecretsManager
+            - !GetAtt EdgeSecret.Id
+            - !Sub arn:${AWS::Partition}:ssm:${AWS::Region}:${AWS::AccountId}:parameter/bellpull/${AWS::StackName}/${Api}/edge
           BELLPULL_GITLAB_QUEUE_URL: !Ref GitLabQueue
           BELLPULL_STOP_QUEUE_URL: !Ref StopQueue
           BELLPULL_SLACK_QUEUE_URL: !If [HasSlack, !Ref SlackQueue, ""]
@@ -739,9 +772,12 @@ Resources:
               - Effect: Allow
                 Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
                 Resource: !GetAtt EdgeLogGroup.Arn
-              - Effect: Allow
-                Action: secretsmanager:GetSecretValue
-                Resource: !GetAtt EdgeSecret.Id
+              - !If
+                - HasSecretsManager
+                - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt EdgeSecret.Id}
+                - Effect: Allow
+                  Action: ssm:GetParameter
+                  Resource: !Sub arn:${AWS::Partition}:ssm:${AWS::Region}:${AWS::AccountId}:parameter/bellpull/${AWS::StackName}/${Api}/edge
               - Effect: Allow
                 Action: sqs:SendMessage
                 Resource:
@@ -839,7 +875,10 @@ Resources:
         Variables:
           POWERTOOLS_SERVICE_NAME: flow-triggers
           BELLPULL_TRIGGER_QUEUE_URL: !Ref TriggerQueue
-          BELLPULL_EDGE_SECRET: !GetAtt EdgeSecret.Id
+          BELLPULL_EDGE_SECRET: !If
+            - HasSecretsManager
+            - !GetAtt EdgeSecret.Id
+            - !Sub arn:${AWS::Partition}:ssm:${AWS::Region}:${AWS::AccountId}:parameter/bellpull/${AWS::StackName}/${Api}/edge
       Events:
         Queue:
           Type: SQS
@@ -887,9 +926,12 @@ Resources:
               - Effect: Allow
                 Action: sqs:SendMessage
                 Resource: [!GetAtt CallbackDeadLetterQueue.Arn, !GetAtt TriggerQueue.Arn]
-              - Effect: Allow
-                Action: secretsmanager:GetSecretValue
-                Resource: !GetAtt EdgeSecret.Id # For the token of the hooks that it installs.
+              - !If # For the token of the hooks that it installs.
+                - HasSecretsManager
+                - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt EdgeSecret.Id}
+                - Effect: Allow
+                  Action: ssm:GetParameter
+                  Resource: !Sub arn:${AWS::Partition}:ssm:${AWS::Region}:${AWS::AccountId}:parameter/bellpull/${AWS::StackName}/${Api}/edge
               - Effect: Allow
                 Action: ["dynamodb:PutItem", "dynamodb:UpdateItem"]
                 Resource: !GetAtt Table.Arn
@@ -1269,9 +1311,12 @@ Resources:
                 - !Ref AWS::NoValue
               # It checks claims as the runner, issues deploy tokens as the manager, reads as each
               # flow's account, and has to know every token to redact it.
-              - Effect: Allow
-                Action: secretsmanager:GetSecretValue
-                Resource: !GetAtt GitLabSecret.Id
+              - !If
+                - HasSecretsManager
+                - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt GitLabSecret.Id}
+                - Effect: Allow
+                  Action: ssm:GetParameter
+                  Resource: !Sub arn:${AWS::Partition}:ssm:${AWS::Region}:${AWS::AccountId}:parameter/bellpull/${AWS::StackName}/${Api}/gitlab
               - Effect: Allow
                 Action: events:PutEvents
                 Resource: !GetAtt EventBus.Arn
@@ -1600,6 +1645,7 @@ Resources:
 
   Dashboard:
     Type: AWS::CloudWatch::Dashboard
+    Condition: HasDashboard
     Properties:
       DashboardBody: !Sub |
         {"widgets": [
@@ -1646,10 +1692,16 @@ Outputs:
     Value: !Ref EventBus
   EdgeSecretArn:
     Description: Holds the webhook tokens.
-    Value: !GetAtt EdgeSecret.Id
+    Value: !If
+      - HasSecretsManager
+      - !GetAtt EdgeSecret.Id
+      - !Sub arn:${AWS::Partition}:ssm:${AWS::Region}:${AWS::AccountId}:parameter/bellpull/${AWS::StackName}/${Api}/edge
   GitLabSecretArn:
     Description: Holds the accounts' tokens.
-    Value: !GetAtt GitLabSecret.Id
+    Value: !If
+      - HasSecretsManager
+      - !GetAtt GitLabSecret.Id
+      - !Sub arn:${AWS::Partition}:ssm:${AWS::Region}:${AWS::AccountId}:parameter/bellpull/${AWS::StackName}/${Api}/gitlab
   GitLabQueueUrl:
     Description: Verified GitLab events.
     Value: !Ref GitLabQueue
@@ -1714,5 +1766,6 @@ Outputs:
     Description: Is told of every alarm.
     Value: !Ref AlarmTopic
   DashboardName:
+    Condition: HasDashboard
     Description: The CloudWatch dashboard.
     Value: !Ref Dashboard

@@ -17,7 +17,7 @@ SOURCE = Path(__file__).resolve().parent
 PYTHON_VERSION = "3.13"
 # Amazon Linux 2023 has glibc 2.34. pip takes only the tags that it is given.
 PLATFORMS = [*(f"manylinux_2_{minor}_x86_64" for minor in range(34, 16, -1)), "manylinux2014_x86_64"]
-AWS_SERVICES = {"codebuild", "dynamodb", "events", "secretsmanager", "sqs"}
+AWS_SERVICES = {"codebuild", "dynamodb", "events", "secretsmanager", "sqs", "ssm"}
 UNUSED = [
     "bin",
     "bellpull/cli",

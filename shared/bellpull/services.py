@@ -13,6 +13,7 @@ from bellpull.catalog.view import GlobalConfig, PlaceConfig, load_global, load_p
 from bellpull.clients.aws import CLIENT_CONFIG, Bus, Queue, Secret
 from bellpull.clients.gitlab_accounts import GitLabAccounts
 from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.parameters import secret_service
 from bellpull.domain import Clock, Record
 from bellpull.identity.run_tokens import RunTokens
 from bellpull.runners.base import JobRunner
@@ -46,6 +47,7 @@ class Environment(Record):
     trigger_queue_url: str = ""
     webhook_queue_url: str = ""
     edge_secret: str = ""
+    all_dead_letter_queue_urls: str = ""  # Separated by spaces.
 
 
 class Services:
@@ -72,7 +74,7 @@ class Services:
         return Queue(partial(self.client, "sqs"), url)
 
     def secret(self, secret_id: str) -> Secret:
-        return Secret(partial(self.client, "secretsmanager"), secret_id, self.clock)
+        return Secret(partial(self.client, secret_service(secret_id)), secret_id, self.clock)
 
     @cached_property
     def store(self) -> Store:

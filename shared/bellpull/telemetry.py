@@ -12,6 +12,9 @@ from aws_lambda_powertools.metrics.provider.cloudwatch_emf.cloudwatch import Ama
 
 from bellpull.errors import BellpullError
 
+NEEDS_ATTENTION = ("AcknowledgementsFailed", "DeadLetters", "EndingsUndelivered", "RunsOverdue")
+"""These are also counted as `AttentionNeeded`, because an alarm is billed for each metric that it watches."""
+
 logger = Logger()
 logger.append_keys(run_id="none")
 
@@ -35,6 +38,8 @@ def count(name: str, value: float = 1, **dimensions: str) -> None:
     for key, text in {"stack": os.environ.get("BELLPULL_STACK_NAME", "bellpull"), **dimensions}.items():
         metrics.add_dimension(name=key, value=text)
     metrics.add_metric(name=name, unit=MetricUnit.Count, value=value)
+    if name in NEEDS_ATTENTION:
+        metrics.add_metric(name="AttentionNeeded", unit=MetricUnit.Count, value=value)
     metrics.add_metadata(key="run_id", value=logger.get_current_keys().get("run_id"))
     metrics.flush_metrics()
 

@@ -51,6 +51,9 @@ class Handler(BaseHTTPRequestHandler):
             self.reply(fault[0], {"__type": fault[1]})
         elif "SecretId" in parameters:
             self.reply(200, {"SecretString": self.server.secret})
+        elif "Name" in parameters:
+            value = self.server.secret if parameters.get("WithDecryption") else "AQICAHencrypted"
+            self.reply(200, {"Parameter": {"Name": parameters["Name"], "Value": value}})
         else:
             self.server.messages.append(parameters["MessageBody"])
             self.reply(200, {"MessageId": "1"})

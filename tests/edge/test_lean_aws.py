@@ -78,8 +78,34 @@ def test_the_last_known_secret_stands_in_during_an_outage(aws, accepts):
     assert accepts("hook-token", at=400)
 
 
+def parameter_has_token(aws, seconds=3.0):
+    secret = CachedSecret(LeanAws(aws.environment), "arn:aws:ssm:eu-west-1:1:parameter/bellpull/a/b/edge")
+    return secret.satisfies(lambda known: "hook-token" in known.values(), deadline=time.monotonic() + seconds)
+
+
+def test_a_parameter_is_read_decrypted(aws):
+    assert parameter_has_token(aws)
+    assert aws.calls == ["GetParameter"]
+    assert "/eu-west-1/ssm/aws4_request" in aws.requests[0].headers["authorization"]
+
+
+def test_a_missing_parameter_lets_nobody_in_and_a_denied_one_is_a_fault(aws):
+    aws.faults = [(400, "ParameterNotFound"), (400, "AccessDeniedException")]
+    assert not parameter_has_token(aws)
+    with pytest.raises(AwsCallError, match="AccessDenied"):
+        parameter_has_token(aws)
+
+
+def test_a_throttled_parameter_is_asked_for_until_the_deadline(aws):
+    aws.faults = [(400, "ThrottlingException")] * 3
+    assert parameter_has_token(aws)
+    aws.faults = [(400, "ThrottlingException")] * 100
+    with pytest.raises(AwsCallError):
+        parameter_has_token(aws, seconds=0.2)
+
+
 @pytest.mark.parametrize("region", ["eu-west-1", "cn-north-1", "us-gov-west-1", "eusc-de-east-1"])
-@pytest.mark.parametrize("service", ["sqs", "secretsmanager"])
+@pytest.mark.parametrize("service", ["sqs", "secretsmanager", "ssm"])
 def test_the_endpoint_is_botocores_in_every_partition(service, region):
     resolver = EndpointResolver(Loader().load_data("endpoints"))
     known = resolver.construct_endpoint(service, region)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import secrets
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,16 +13,18 @@ import boto3
 from botocore import exceptions as aws
 
 from bellpull.catalog.view import WholeConfig, load_whole
-from bellpull.clients.aws import CLIENT_CONFIG, Queue, Secret
+from bellpull.clients.aws import CLIENT_CONFIG, Queue, Secret, queue_length, secret_text
 from bellpull.clients.gitlab_accounts import GitLabAccounts
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_transport import new_session
+from bellpull.clients.parameters import parameter_name, secret_service
 from bellpull.errors import BellpullError
 from bellpull.runners.workspace import Workspaces
 from bellpull.store.store import Store
 from bellpull.store.table import Table
 
 DEFAULT_STACK = "bellpull"
+MAX_PARAMETER_BYTES = 8192
 
 _SIGN_IN = "Sign in with `aws login`, `aws sso login` or `aws configure`, or choose a profile with --profile."
 _BAD_CREDENTIALS = {
@@ -86,16 +89,23 @@ class Stack:
         return self.outputs[name]
 
     def read_secret(self, output_name: str) -> dict[str, Any]:
+        """A parameter that nothing has written yet is empty."""
+        arn = self.output(output_name)
         with _explained(f"read the secret {output_name}"):
-            stored = self.client("secretsmanager").get_secret_value(SecretId=self.output(output_name))
+            try:
+                text = secret_text(self.client(secret_service(arn)), arn)
+            except aws.ClientError as error:
+                if error.response["Error"].get("Code") != "ParameterNotFound":
+                    raise
+                return {}
         try:
-            value = json.loads(stored.get("SecretString", ""))
+            value = json.loads(text)
         except ValueError:
             value = None
         if not isinstance(value, dict):
+            store = "Parameter Store" if parameter_name(arn) else "Secrets Manager"
             raise BellpullError(
-                f"The secret {self.output(output_name)} is not a JSON object. "
-                "Restore its previous version in Secrets Manager."
+                f"The secret {arn} is not a JSON object. Restore its previous version in {store}."
             )
         return value
 
@@ -105,10 +115,15 @@ class Stack:
         merged = _merged(stored, values)
         if merged == stored:
             return
+        if output_name == "GitLabSecretArn" and not stored:
+            # In Secrets Manager, CloudFormation has made this key.
+            merged = {"run_token_key": secrets.token_hex(32)} | merged
+        arn = self.output(output_name)
         with _explained(f"write the secret {output_name}"):
-            self.client("secretsmanager").put_secret_value(
-                SecretId=self.output(output_name), SecretString=json.dumps(merged)
-            )
+            if name := parameter_name(arn):
+                _put_parameter(self.client("ssm"), name, merged)
+            else:
+                self.client("secretsmanager").put_secret_value(SecretId=arn, SecretString=json.dumps(merged))
         self.__dict__.pop("gitlab", None)  # Forget the cached client, which holds the old tokens.
 
     @cached_property
@@ -124,15 +139,11 @@ class Stack:
 
     def queue_length(self, logical_id: str) -> int:
         """About how many messages are waiting, delayed or being handled."""
-        names = [f"ApproximateNumberOfMessages{state}" for state in ("", "NotVisible", "Delayed")]
         with _explained(f"read the queue {logical_id}"):
-            found = self.client("sqs").get_queue_attributes(
-                QueueUrl=self.output(f"{logical_id}Url"), AttributeNames=names
-            )
-        return sum(int(found["Attributes"].get(name, 0)) for name in names)
+            return queue_length(self.client("sqs"), self.output(f"{logical_id}Url"))
 
     def secret(self, output_name: str) -> Secret:
-        return Secret(lambda: self.client("secretsmanager"), self.output(output_name), time.time)
+        return _StackSecret(self, output_name)
 
     @cached_property
     def gitlab(self) -> GitLabAccounts:
@@ -156,6 +167,31 @@ class Stack:
             raise BellpullError(
                 f"The stack {self.name} was deployed without this. Run {deploy_command(parameter)}."
             )
+
+
+class _StackSecret(Secret):
+    """A function that misses its secret has a fault, but a command may be about to make it."""
+
+    def __init__(self, stack: Stack, output_name: str) -> None:
+        arn = stack.output(output_name)
+        super().__init__(lambda: stack.client(secret_service(arn)), arn, time.time)
+        self._stack, self._output_name = stack, output_name
+
+    def _fetch(self) -> dict[str, Any]:
+        return self._stack.read_secret(self._output_name)
+
+
+def _put_parameter(ssm: Any, name: str, value: Mapping[str, Any]) -> None:
+    # Parameter Store takes {{ for a reference to another parameter. In JSON it can stand only in a string.
+    text = json.dumps(value, separators=(",", ":")).replace("{{", "\\u007b\\u007b")
+    if len(text) > MAX_PARAMETER_BYTES:
+        raise BellpullError(
+            f"The secret {name} would take {len(text):,} bytes, and Parameter Store holds "
+            f"{MAX_PARAMETER_BYTES:,}. It is unchanged. Give --ca-file only the certificate of GitLab's own "
+            "authority, or see Secrets in docs/deploying.md."
+        )
+    # This tier is the free one up to 4 KB, and the advanced one beyond.
+    ssm.put_parameter(Name=name, Value=text, Type="SecureString", Tier="Intelligent-Tiering", Overwrite=True)
 
 
 def _merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:

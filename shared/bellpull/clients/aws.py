@@ -1,4 +1,4 @@
-"""The functions' use of Secrets Manager, SQS and EventBridge."""
+"""The functions' use of Secrets Manager, Parameter Store, SQS and EventBridge."""
 
 import json
 import re
@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError, ParamValidationError
 
+from bellpull.clients.parameters import parameter_name
 from bellpull.constants import FORMAT
 from bellpull.domain import Clock
 from bellpull.errors import BellpullError, PassingFault
 
 if TYPE_CHECKING:
     from mypy_boto3_events import EventBridgeClient
-    from mypy_boto3_secretsmanager import SecretsManagerClient
     from mypy_boto3_sqs import SQSClient
 
 # The SDK's default timeout of 60 seconds would use up a function's whole time.
@@ -64,10 +64,17 @@ def aws_faults(service: str) -> Iterator[None]:
         raise PassingFault(f"{service} could not be reached ({type(error).__name__}).") from error
 
 
+def secret_text(client: Any, secret_id: str) -> str:
+    """The client is that of `secret_service`."""
+    if name := parameter_name(secret_id):
+        return str(client.get_parameter(Name=name, WithDecryption=True)["Parameter"]["Value"])
+    return str(client.get_secret_value(SecretId=secret_id).get("SecretString", ""))
+
+
 class Secret:
     """A JSON secret, read again every few minutes."""
 
-    def __init__(self, client: Callable[[], "SecretsManagerClient"], secret_id: str, clock: Clock) -> None:
+    def __init__(self, client: Callable[[], Any], secret_id: str, clock: Clock) -> None:
         self._client, self._id, self._clock = client, secret_id, clock
         self._value: dict[str, Any] = {}
         self._read_at = float("-inf")
@@ -78,10 +85,13 @@ class Secret:
 
     def read(self, *, fresh: bool = False) -> dict[str, Any]:
         if fresh or self.age >= _SECRET_LIFETIME:
-            with aws_faults("Secrets Manager"):
-                self._value = json.loads(self._client().get_secret_value(SecretId=self._id)["SecretString"])
+            self._value = self._fetch()
             self._read_at = self._clock()
         return self._value
+
+    def _fetch(self) -> dict[str, Any]:
+        with aws_faults("Parameter Store" if parameter_name(self._id) else "Secrets Manager"):
+            return dict(json.loads(secret_text(self._client(), self._id)))
 
 
 class Queue:
@@ -103,6 +113,17 @@ class Queue:
             )
         if failed := response.get("Failed"):
             raise aws_fault("SQS", *(entry["Code"] for entry in failed))
+
+    def length(self) -> int:
+        """About how many messages are waiting, delayed or being handled."""
+        with aws_faults("SQS"):
+            return queue_length(self._client(), self._url)
+
+
+def queue_length(client: "SQSClient", url: str) -> int:
+    names: list[Any] = [f"ApproximateNumberOfMessages{state}" for state in ("", "NotVisible", "Delayed")]
+    found = client.get_queue_attributes(QueueUrl=url, AttributeNames=names)["Attributes"]
+    return sum(int(found.get(name, 0)) for name in names)
 
 
 def _body(message: Mapping[str, Any]) -> str:

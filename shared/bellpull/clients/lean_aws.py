@@ -6,6 +6,7 @@ calls for one webhook share one budget.
 
 import http.client
 import json
+import random
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -14,11 +15,14 @@ from urllib.parse import urlsplit
 from botocore.auth import SigV4Auth
 from botocore.awsrequest import AWSRequest
 
+from bellpull.clients.parameters import parameter_name
+
 _ATTEMPTS = 2
+_THROTTLED_PAUSE_SECONDS = (0.05, 0.5)
 # Lambda freezes a function between calls, and AWS may close its connection meanwhile without notice.
 # Using such a connection would cost a whole timeout.
 _MAX_IDLE_SECONDS = 30
-_JSON_VERSIONS = {"secretsmanager": "1.1", "sqs": "1.0"}
+_JSON_VERSIONS = {"secretsmanager": "1.1", "sqs": "1.0", "ssm": "1.1"}
 
 
 class AwsCallError(Exception):
@@ -41,16 +45,33 @@ class LeanAws:
         self._idle: dict[str, tuple[http.client.HTTPConnection, float]] = {}
 
     def get_secret_value(self, secret_id: str, *, deadline: float) -> str:
+        if name := parameter_name(secret_id):
+            return self._get_parameter(name, deadline)
         reply = self._call(
             "secretsmanager", "secretsmanager.GetSecretValue", {"SecretId": secret_id}, deadline
         )
         return str(reply.get("SecretString", ""))
 
+    def _get_parameter(self, name: str, deadline: float) -> str:
+        request = {"Name": name, "WithDecryption": True}
+        while True:
+            try:
+                reply = self._call("ssm", "AmazonSSM.GetParameter", request, deadline)
+                return str(reply.get("Parameter", {}).get("Value", ""))
+            except AwsCallError as error:
+                if "ParameterNotFound" in str(error):
+                    return ""  # Until `setup` has made it, no sender is known.
+                # Parameter Store takes 40 reads a second, which a burst of cold starts can pass.
+                pause = random.SystemRandom().uniform(*_THROTTLED_PAUSE_SECONDS)
+                if "Throttl" not in str(error) or time.monotonic() + pause >= deadline:
+                    raise
+                time.sleep(pause)
+
     def send_message(self, queue_url: str, body: str, *, deadline: float) -> None:
         """The retry can queue a message twice, which consumers of a standard queue must bear anyway."""
         self._call("sqs", "AmazonSQS.SendMessage", {"QueueUrl": queue_url, "MessageBody": body}, deadline)
 
-    def _call(self, service: str, target: str, parameters: dict[str, str], deadline: float) -> dict[str, Any]:
+    def _call(self, service: str, target: str, parameters: dict[str, Any], deadline: float) -> dict[str, Any]:
         body = json.dumps(parameters).encode()
         problem = "no time left"
         for attempts_left in range(_ATTEMPTS, 0, -1):
