@@ -50,6 +50,7 @@ Parameters:
     Type: String
     Default: ""
     AllowedPattern: ^(\S+@\S+)?$
+    ConstraintDescription: must be empty, or an e-mail address
     Description: An address that is told of alarms, once it has confirmed. Optional.
   RequestsPerSecond:
     Type: Number
@@ -171,7 +172,7 @@ Resources:
   # Changing SecretString or GenerateSecretString here overwrites what a deployed stack has stored.
   # Each outlives its condition, because CloudFormation deletes with no recovery window.
   #
-  # CloudFormation cannot make a SecureString, so in Parameter Store `bellpull setup` makes these two. Their
+  # CloudFormation cannot make a SecureString, so in Parameter Store the commands make these two. Their
   # names begin with /bellpull, since a stack's name may begin with the reserved aws or ssm, and hold the
   # API's id, so that no stack inherits a deleted one's tokens. The key aws/ssm needs no right in a role.
   EdgeSecret:

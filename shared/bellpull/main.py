@@ -9,6 +9,7 @@ import typer
 
 from bellpull.cli import runs, setup
 from bellpull.cli.apply import apply
+from bellpull.cli.deploy import deploy
 from bellpull.cli.doctor import doctor
 from bellpull.cli.menu import Menu, add_commands
 from bellpull.cli.pause import pause, resume
@@ -30,7 +31,7 @@ app = typer.Typer(
 )
 add_commands(app, demo, dev, panel="Try it on this machine")
 app.add_typer(setup.app, name="setup", rich_help_panel="Set up")
-add_commands(app, apply, schema, sync, triggers, panel="Set up")
+add_commands(app, deploy, apply, schema, sync, triggers, panel="Set up")
 app.add_typer(runs.app, name="runs", rich_help_panel="Operate")
 add_commands(app, doctor, run, usage, pause, resume, redrive, panel="Operate")
 

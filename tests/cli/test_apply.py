@@ -275,7 +275,7 @@ def test_updating_a_secret_keeps_its_other_keys_and_takes_effect(stack):
 
 def test_a_missing_stack_says_how_to_deploy(run, monkeypatch):
     monkeypatch.setenv("BELLPULL_STACK", "other")
-    with pytest.raises(BellpullError, match=r"no stack named other in eu-west-1.*sam deploy"):
+    with pytest.raises(BellpullError, match=r"no stack named other in eu-west-1.*bellpull deploy"):
         run(FILE)
 
 

@@ -48,7 +48,7 @@ def test_every_command_has_json_and_help_and_takes_no_secret():
         )
 
 
-@pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"demo", "dev", "schema"}))
+@pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"demo", "deploy", "dev", "schema"}))
 def test_the_stack_is_chosen_after_any_subcommand(name, monkeypatch, tmp_path):
     def open_stack(*chosen):
         raise BellpullError(repr(chosen))
@@ -73,7 +73,7 @@ def test_no_flag_seems_to_take_a_value(name):
 def test_the_help_is_grouped_by_task():
     text = re.sub(r"\x1b\[[\d;]*m", "", invoke("--help").stdout)
     firsts = re.findall(r"╭─ ([\w ]+) ─.*\n│ (\S+)", text)
-    assert firsts[1:] == [("Try it on this machine", "demo"), ("Set up", "setup"), ("Operate", "runs")]
+    assert firsts[1:] == [("Try it on this machine", "demo"), ("Set up", "deploy"), ("Operate", "runs")]
 
 
 def test_the_version_is_the_projects():

@@ -55,6 +55,13 @@ def test_setup_leads_to_a_first_answer_and_can_be_run_again(empty, command, prem
     assert empty.stack.configuration().settings.agent == "claude-code", "a configuration in use is kept"
 
 
+def test_setup_makes_the_key_that_cloudformation_cannot_put_in_parameter_store(empty, command):
+    empty.secrets["GitLabSecret"] = {}
+    assert command(*SETUP, "--yes", **OWNER).exit_code == 0
+    empty.pump()
+    assert is_answered(empty)
+
+
 @pytest.mark.parametrize("option", [["--dry-run"], []])
 def test_the_plan_comes_first_and_nothing_changes_without_consent(empty, command, option):
     result = command(*SETUP, *option, **OWNER)

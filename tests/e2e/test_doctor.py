@@ -170,4 +170,4 @@ def test_dead_letters_are_named_until_they_are_sent_again(sandbox):
 
 def test_a_missing_stack_is_named_without_a_traceback(bellpull):
     done = bellpull("doctor", "--stack", "missing")
-    assert done.returncode == 1 and "sam deploy" in done.stdout and "Traceback" not in done.stderr
+    assert done.returncode == 1 and "bellpull deploy" in done.stdout and "Traceback" not in done.stderr

@@ -26,12 +26,16 @@ class Menu(TyperGroup):
         return _with_plain_flags(super().get_params(ctx))
 
     def list_commands(self, ctx: Any) -> list[str]:
-        """Typer lists groups last. Here each leads its panel, so that `setup` comes before `apply`."""
+        """Typer lists groups last. Here they lead their panels, so that `setup` follows only `deploy`."""
         panel_of = {name: getattr(each, "rich_help_panel", None) for name, each in self.commands.items()}
         panels = list(panel_of.values())
         return sorted(
             self.commands,
-            key=lambda name: (panels.index(panel_of[name]), not isinstance(self.commands[name], Menu)),
+            key=lambda name: (
+                panels.index(panel_of[name]),
+                name != "deploy",
+                not isinstance(self.commands[name], Menu),
+            ),
         )
 
 

@@ -8,7 +8,7 @@ import typer
 
 from bellpull.cli.stack import DEFAULT_STACK, Stack, open_stack
 
-_WHERE = "Which deployment"
+WHERE = "Which deployment"
 
 
 @dataclass
@@ -21,14 +21,14 @@ class StackOptions(OutputOptions):
     stack_name: Annotated[
         str,
         typer.Option(
-            "--stack", envvar="BELLPULL_STACK", help="The CloudFormation stack.", rich_help_panel=_WHERE
+            "--stack", envvar="BELLPULL_STACK", help="The CloudFormation stack.", rich_help_panel=WHERE
         ),
     ] = DEFAULT_STACK
     region: Annotated[
         str | None,
-        typer.Option(help="The AWS region. By default AWS_REGION, or the profile's.", rich_help_panel=_WHERE),
+        typer.Option(help="The AWS region. By default AWS_REGION, or the profile's.", rich_help_panel=WHERE),
     ] = None
-    profile: Annotated[str | None, typer.Option(help="The AWS profile.", rich_help_panel=_WHERE)] = None
+    profile: Annotated[str | None, typer.Option(help="The AWS profile.", rich_help_panel=WHERE)] = None
 
     @cached_property
     def stack(self) -> Stack:

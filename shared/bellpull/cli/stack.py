@@ -2,7 +2,6 @@
 
 import json
 import os
-import secrets
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -36,10 +35,12 @@ _BAD_CREDENTIALS = {
 }
 
 
+class NoSuchStack(BellpullError):
+    """CloudFormation has said so. Any other failure to read a stack leaves that open."""
+
+
 def deploy_command(enable: str = "") -> str:
-    """With this option SAM ignores the parameters in samconfig.toml, and keeps the stack's own."""
-    overrides = f"{enable}=true" if enable else '""'
-    return f"`sam deploy --parameter-overrides {overrides}`"
+    return f"`bellpull deploy {enable}=true`" if enable else "`bellpull deploy`"
 
 
 def open_stack(name: str = DEFAULT_STACK, region: str | None = None, profile: str | None = None) -> "Stack":
@@ -68,9 +69,9 @@ class Stack:
             try:
                 stack = self.client("cloudformation").describe_stacks(StackName=self.name)["Stacks"][0]
             except aws.ClientError as error:
-                if "does not exist" not in str(error):
+                if f"Stack with id {self.name} does not exist" not in str(error):
                     raise
-                raise BellpullError(
+                raise NoSuchStack(
                     f"There is no stack named {self.name} in {self.session.region_name}. "
                     f"Deploy it with {deploy_command()}, or name another with --stack, --region or --profile."
                 ) from error
@@ -115,9 +116,6 @@ class Stack:
         merged = _merged(stored, values)
         if merged == stored:
             return
-        if output_name == "GitLabSecretArn" and not stored:
-            # In Secrets Manager, CloudFormation has made this key.
-            merged = {"run_token_key": secrets.token_hex(32)} | merged
         arn = self.output(output_name)
         with _explained(f"write the secret {output_name}"):
             if name := parameter_name(arn):

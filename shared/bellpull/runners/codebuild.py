@@ -61,7 +61,7 @@ class CodeBuild:
         if not self._project:
             raise cannot_start(
                 "This stack has no CodeBuild runner.",
-                "Ask whoever runs Bellpull to deploy it with `--parameter-overrides EnableCodeBuild=true`.",
+                "Ask whoever runs Bellpull to run `bellpull deploy EnableCodeBuild=true`.",
             )
         launch = run.launched
         # CodeBuild honours an idempotency token for five minutes, and only for an identical request.

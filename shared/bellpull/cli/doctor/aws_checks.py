@@ -6,7 +6,7 @@ import requests
 
 from bellpull.cli.doctor.finding import SETUP, CheckResult, failure, fine
 from bellpull.cli.redrive import dead_letter_queues
-from bellpull.cli.setup.secrets import listed
+from bellpull.cli.setup.secrets import lacks_run_token_key, listed
 from bellpull.cli.stack import Stack, deploy_command
 from bellpull.errors import Refused
 from bellpull.surfaces.gitlab.hooks import hook_settings, hook_url
@@ -35,9 +35,8 @@ def secrets_are_stored(stack: Stack) -> Iterator[CheckResult]:
     except Refused:
         yield failure("There is no webhook token, so every GitLab event is refused.", SETUP)
         return
-    if not stack.read_secret("GitLabSecretArn").get("run_token_key"):
-        fix = f"Add `run_token_key`, 64 random letters, to the secret {stack.output('GitLabSecretArn')}."
-        yield failure("There is no key for run tokens, so no job can claim its run.", fix)
+    if lacks_run_token_key(stack):
+        yield failure("There is no key for run tokens, so no job can claim its run.", SETUP)
     elif replaced := [name for name, value in edge.items() if len(listed(value)) > 1]:
         yield CheckResult(
             "warn", f"Old values of {', '.join(replaced)} are still accepted.", "Run `bellpull setup retire`."

@@ -14,7 +14,12 @@ from bellpull.cli.apply import apply_text
 from bellpull.cli.config.file import load, parse
 from bellpull.cli.setup.accounts import Accounts
 from bellpull.cli.setup.plan import SetupStep
-from bellpull.cli.setup.secrets import new_signing_secret, newest_first
+from bellpull.cli.setup.secrets import (
+    lacks_run_token_key,
+    make_run_token_key,
+    new_signing_secret,
+    newest_first,
+)
 from bellpull.cli.stack import Stack
 from bellpull.cli.triggers import request_sync
 from bellpull.clients.gitlab_api import GitLab
@@ -92,6 +97,8 @@ class GitLabSetup:
         settings, names, hooked, configuring = self._configuration(is_paid and not on_trial)
         self._check_hooks(hooked, is_paid=is_paid, on_trial=on_trial)
         steps = []
+        if lacks_run_token_key(self.stack):
+            steps.append(SetupStep("Make the key for run tokens", partial(make_run_token_key, self.stack)))
         if self.ca_bundle and self.ca_bundle != self.stack.gitlab.ca_bundle:
             store = partial(self.stack.update_secret, "GitLabSecretArn", {"ca_bundle": self.ca_bundle})
             steps.append(SetupStep("Store the private authority's certificates", store))

@@ -33,7 +33,11 @@ def model_key(
     places = _store_model_key(stack, name, ask_secret(name, "The model's key"))
     if name not in MODEL_KEYS:
         typer.echo(_NOT_RELAYED.format(name=name), err=True)
-    show_result({"stored_in": places}, f"Stored {name} in {', '.join(places)}.", as_json=options.as_json)
+    show_result(
+        {"stored_in": places},
+        f"Stored {name} in {', '.join(places)}. Try it with `bellpull doctor --live --with-model`.",
+        as_json=options.as_json,
+    )
 
 
 def _store_model_key(stack: Stack, name: str, value: str) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import typer
 
+from bellpull.cli.stack import Stack
 from bellpull.errors import BellpullError
 
 
@@ -30,6 +31,15 @@ def ask_secret(variable: str, what: str, *, required: bool = True) -> str:
 
 def new_signing_secret() -> str:
     return "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
+
+
+def lacks_run_token_key(stack: Stack) -> bool:
+    """CloudFormation makes it in Secrets Manager, but cannot in Parameter Store."""
+    return not stack.read_secret("GitLabSecretArn").get("run_token_key")
+
+
+def make_run_token_key(stack: Stack) -> None:
+    stack.update_secret("GitLabSecretArn", {"run_token_key": secrets.token_hex(32)})
 
 
 def listed(value: Any) -> list[str]:
