@@ -165,6 +165,7 @@ def test_the_assistant_routes_where_no_flow_is_enabled(world, text, flow):
 
 
 def test_the_assistant_refuses_an_issue_and_a_guest(world):
-    assert "merge requests only" in world.ask("@bellpull go").posts()[0]
+    (refusal,) = world.ask("@bellpull go").posts()
+    assert "merge requests only" in refusal and "ask in an issue" not in refusal
     assert "unauthorized" in world.ask("@bellpull go", "guest", MERGE_REQUEST).posts()[0]
     assert flows(world) == []

@@ -7,7 +7,7 @@ from bellpull.catalog.view import PlaceConfig
 from bellpull.markdown import visible_text
 from bellpull.surfaces.gitlab.note_adapter import GitLabNoteAdapter
 from bellpull.surfaces.gitlab.request import GitLabRequest
-from bellpull.trigger import FlowError, Reason, ServiceAccount, TriggerBundle
+from bellpull.trigger import FlowError, Reason, ServiceAccount, TriggerBundle, Wording
 
 _COURTESIES = frozenset(
     {"hi", "hey", "hello", "please", "pls", "kindly", "can", "could", "would", "will", "you", "do", "give"}
@@ -30,7 +30,12 @@ class GitLabAssistantAdapter(GitLabNoteAdapter):
 
     def build_trigger_bundle(self, request: GitLabRequest) -> TriggerBundle:
         if request.resource is None or request.resource.kind != "merge_request":
-            raise FlowError(Reason.UNSUPPORTED_RESOURCE, "This account works on merge requests only.")
+            advice = "Please mention me on a merge request, or ask another of Bellpull's accounts."
+            raise FlowError(
+                Reason.UNSUPPORTED_RESOURCE,
+                "This account works on merge requests only.",
+                wording=Wording("I can't work from here.", advice),
+            )
         return super().build_trigger_bundle(request)
 
     def _answering_account(self, config: PlaceConfig, request: GitLabRequest) -> ServiceAccount | None:
