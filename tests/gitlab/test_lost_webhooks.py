@@ -62,6 +62,12 @@ def request_review(world):
     edit(world, MERGE_REQUEST, reviewer_ids=[world.user_id(REVIEWER)])
 
 
+def request_review_again(world):
+    world.api("developer").http_post(
+        f"{MERGE_REQUEST}/notes", post_data={"body": f"/request_review @{REVIEWER}"}
+    )
+
+
 def open_issue(world, **values):
     world.api("developer").http_post(f"{SHOP}/issues", post_data={"title": "New", **values})
 
@@ -141,11 +147,100 @@ def test_a_second_assignment_runs(world, found, first_is_lost, second_is_lost):
 @pytest.mark.parametrize(("seconds", "expected"), [(29, 1), (31, 2)])
 def test_a_webhook_well_after_a_todo_is_another_act(world, seconds, expected):
     assign(world)
+    late = lose(world)
+    world.gitlab._gitlab.state.todos[-1].created_at -= seconds
+    poll(world)
+    world.webhooks += late
+    world.pump()
+    assert len(runs()) == expected
+
+
+def assign_and_mention(world):
+    edit(world, ISSUE, description=ASK, assignee_ids=[world.user_id(DEVELOPER)])
+
+
+@pytest.mark.parametrize("is_hook_back", [True, False])
+@pytest.mark.parametrize(
+    ("ask", "ask_again"),
+    [(assign, assign_again), (assign_and_mention, assign_again), (request_review, request_review_again)],
+)
+def test_somebody_who_got_no_answer_and_asks_again_gets_one_run(world, ask, ask_again, is_hook_back):
+    ask(world)
     lose(world)
-    world.clock.now += seconds
+    poll(world, after=60)  # Too soon to take it, but it is marked as done, so the next makes a to-do too.
+    ask_again(world)
+    world.pump() if is_hook_back else lose(world)
+    poll(world)
+    poll(world)
+    assert len(runs()) == 1
+
+
+def test_asking_again_is_known_by_its_webhook_where_gitlab_makes_no_second_todo(world):
+    assign(world)
+    lose(world)
+    world.clock.now += 60
     assign_again(world)
     poll(world)
-    assert len(runs()) == expected
+    assert len(runs()) == 1
+
+
+@pytest.mark.parametrize("is_lost", [False, True])
+def test_another_persons_later_request_replaces_nothing(world, is_lost):
+    edit(world, MERGE_REQUEST, "owner", reviewer_ids=[world.user_id(REVIEWER)])
+    lose(world)
+    poll(world, after=60)
+    request_review_again(world)
+    lose(world) if is_lost else world.pump()
+    poll(world)
+    assert len(runs()) == 2
+
+
+def test_acts_whose_todos_are_interleaved_are_each_taken_whole(world):
+    assign_and_mention(world)
+    open_issue(world, description=ASK, assignee_ids=[world.user_id(DEVELOPER)])
+    lose(world)
+    todos = world.gitlab._gitlab.state.todos
+    first, second = todos[:2], sorted(todos[2:], key=lambda todo: todo.action != "assigned")
+    for number, todo in enumerate([first[0], second[0], first[1], second[1]], start=todos[0].id):
+        todo.id, todo.created_at = number, world.clock.now + (todo.target is second[0].target)
+    todos.sort(key=lambda todo: todo.id)
+    poll(world, after=120.5)  # Only the first act is two minutes old.
+    poll(world)
+    assert len(runs()) == 2
+
+
+def test_a_note_that_mentions_two_accounts_runs_once_for_each(world, found):
+    world.say(f"{ASK}, and @{REVIEWER} too", parent=MERGE_REQUEST)
+    lose(world)
+    poll(world)
+    assert (len(runs()), found()) == (2, 1)
+
+
+def test_a_request_is_found_in_a_project_that_has_moved_since(world):
+    world.say(ASK)
+    world.api("owner").http_put(f"{SHOP}/transfer", post_data={"namespace": "acme"})
+    lose(world)
+    poll(world)
+    assert world.workflow(world.job().run_id).request["project_path"] == "acme/shop"
+
+
+def test_the_calls_of_a_poll_do_not_grow_with_the_projects(world):
+    def calls():
+        world.gitlab.calls.clear()
+        world.aws_calls.clear()
+        poll(world)
+        return len(world.gitlab.calls), len(world.aws_calls)
+
+    poll(world)
+    before, owner = calls(), world.api("owner")
+    for number in range(5):
+        owner.projects.create({"name": f"p{number}", "namespace_id": owner.groups.get("acme").id})
+    world.pump()
+    assert calls() == before
+
+
+def test_the_lists_are_read_every_five_minutes():
+    assert SCHEDULE["Schedule"] == "rate(5 minutes)"
 
 
 @pytest.mark.parametrize(("seconds", "expected"), [(899, 1), (901, 2)])

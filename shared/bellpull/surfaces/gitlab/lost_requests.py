@@ -1,5 +1,6 @@
 """From a to-do to the request that its webhook would have made, unless that webhook has come."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -17,7 +18,7 @@ from bellpull.surfaces.gitlab.descriptions import description_run_id, read_descr
 from bellpull.surfaces.gitlab.events import EventProject, ItemEvent, NoteEvent
 from bellpull.surfaces.gitlab.mentions import act_on_note, screen_event
 from bellpull.surfaces.gitlab.note_edits import note_run_id, screen_edit
-from bellpull.surfaces.gitlab.occasions import pair
+from bellpull.surfaces.gitlab.occasions import has_later_webhook, pair
 from bellpull.surfaces.gitlab.pipeline_command import act_id_for
 from bellpull.surfaces.gitlab.screening import accounts_in
 from bellpull.surfaces.gitlab.stopping import stop_id_for
@@ -53,7 +54,7 @@ def recover(services: Services, message: Message) -> None:
         if first.note_id:
             is_lost = act.recover_note(first, first.note_id)
         elif first.resource:
-            is_lost = act.recover_item(todos, first.resource)
+            is_lost = act.recover_item(todos, first.resource, message.get("repeated", ()))
         if is_lost:
             logger.warning("A webhook was lost", project=config.path, url=first.target_url)
             count("WebhooksLost")
@@ -104,9 +105,8 @@ class _ListedAct:
             {"project_id": self.project_id, "project": self._project, "object_attributes": note, **item}
         )
 
-    def recover_item(self, todos: list[Todo], resource: Resource) -> bool:
-        paired = [(todo, self._pair(todo, resource)) for todo in todos]
-        standing = {occasion.kind: occasion for todo, occasion in paired if self._still_stands(todo)}
+    def recover_item(self, todos: list[Todo], resource: Resource, repeated: Collection[int]) -> bool:
+        standing = self._standing(todos, resource, repeated)
         if all(each.hook_id and not each.is_doubted for each in standing.values()):
             return False
         # All of the act goes together, as in its webhook, so that the account still takes it up only once.
@@ -118,6 +118,25 @@ class _ListedAct:
         event = self._item_event(todos[0], resource, mentions="mention" in standing)
         has_asked = act_on_item(self.services, self.config, event, asks)
         return has_asked and not is_repeat and not any(each.hook_id for each in standing.values())
+
+    def _standing(
+        self, todos: list[Todo], resource: Resource, repeated: Collection[int]
+    ) -> dict[str, Occasion]:
+        """Somebody who gets no answer asks again, and then wants one run. `repeated` has such to-dos' ids."""
+        paired = [(todo, self._pair(todo, resource)) for todo in todos]
+        store, parent = self.services.store, item_path(self.project_id, resource)
+        replaced = {
+            occasion.kind
+            for todo, occasion in paired
+            if occasion.kind != "mention"
+            and not occasion.hook_id
+            and (todo.id in repeated or has_later_webhook(store, parent, self.account.id, occasion))
+        }
+        if replaced:
+            replaced.add("mention")  # It would have had no run of its own.
+        return {
+            each.kind: each for todo, each in paired if each.kind not in replaced and self._still_stands(todo)
+        }
 
     def _pair(self, todo: Todo, resource: Resource) -> Occasion:
         told = Occasion(

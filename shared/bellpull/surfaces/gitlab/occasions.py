@@ -17,7 +17,7 @@ _TRIES = 5
 
 def pair(store: Store, parent: str, account_id: int, told: Occasion) -> Occasion:
     """Note what a webhook or a to-do has told, and return all that is known of that act."""
-    key = f"gitlab:{parent}:{account_id}"
+    key = _key(parent, account_id)
     for _ in range(_TRIES):
         stored = store.occasions.get(key)
         latest = stored.latest if stored else ()
@@ -30,6 +30,21 @@ def pair(store: Store, parent: str, account_id: int, told: Occasion) -> Occasion
         if store.occasions.replace(key, stored, Occasions(latest=kept)):
             return whole
     raise PassingFault("Many events about one item are being handled at once.")
+
+
+def has_later_webhook(store: Store, parent: str, account_id: int, act: Occasion) -> bool:
+    """Whether the same person has asked for the same again."""
+    stored = store.occasions.get(_key(parent, account_id))
+    return any(
+        (each.kind, each.username) == (act.kind, act.username) and each.at > act.at
+        for each in (stored.latest if stored else ())
+        # An opening has the time at which it was handled, and nothing on the item came before it.
+        if each.hook_id and not each.is_doubted and not each.is_opening
+    )
+
+
+def _key(parent: str, account_id: int) -> str:
+    return f"gitlab:{parent}:{account_id}"
 
 
 def _is_repeat(known: Occasion, told: Occasion) -> bool:

@@ -42,13 +42,16 @@ def read_list(services: Services, message: Message) -> None:
         # The next poll is its retry. A dead letter every five minutes would bury those that matter.
         log_fault("A to-do list could not be read", fault, account=message["account"])
         return count("TodoListsUnread")
-    acts = _acts(todos)
-    last_id = max((act[-1].id for act in acts if act[0].at <= now - WEBHOOK_SECONDS), default=cursor.last_id)
+    acts, repeated = _acts(todos), _repeated(todos)
+    last_id = _last_due_id(acts, now) or cursor.last_id
     for act in acts:
         is_due = message["at_once"] or act[0].id <= last_id
         if is_due and _may_ask(act[0]) and not _has_run(services, act[0], message["account_id"]):
-            found = [todo.model_dump(mode="json") for todo in act]
-            services.trigger_queue.send({"kind": "todos", "account": message["account"], "todos": found})
+            found = {
+                "todos": [todo.model_dump(mode="json") for todo in act],
+                "repeated": [todo.id for todo in act if todo.id in repeated],
+            }
+            services.trigger_queue.send({"kind": "todos", "account": message["account"]} | found)
     if last_id != cursor.last_id:
         cursors.replace(key, cursor, cursor.model_copy(update={"last_id": last_id}))
     return None
@@ -67,6 +70,21 @@ def _unread(gitlab: GitLab, cursor: TodoCursor, now: float) -> list[Todo]:
         # While one is pending, the next assignment or review request on its item would make none.
         mark_all_done(gitlab)
     return sorted(filter(is_new, todos.values()), key=lambda todo: todo.id)
+
+
+def _last_due_id(acts: list[list[Todo]], now: float) -> int:
+    """It never falls within an act, whose rest would be taken for another request next time."""
+    last_id = max((act[-1].id for act in acts if act[0].at <= now - WEBHOOK_SECONDS), default=0)
+    for act in acts:
+        if act[0].id <= last_id:
+            last_id = max(last_id, act[-1].id)
+    return last_id
+
+
+def _repeated(todos: list[Todo]) -> set[int]:
+    """The ids of those after which the same person has done the same on the same item."""
+    newest = {(todo.action_name, todo.project, todo.resource, todo.author): todo.id for todo in todos}
+    return {todo.id for todo in todos}.difference(newest.values())
 
 
 def _may_ask(todo: Todo) -> bool:
