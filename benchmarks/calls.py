@@ -17,7 +17,7 @@ class Calls:
     queue: int
 
 
-def _forget_calls(world: Any) -> None:
+def forget_calls(world: Any) -> None:
     world.gitlab.calls.clear()
     world.aws_calls.clear()
 
@@ -27,7 +27,7 @@ def _own_gitlab_calls(world: Any) -> list[Any]:
     return [call for call in world.gitlab.calls if (call.username or "bellpull").startswith("bellpull")]
 
 
-def _calls(world: Any) -> Calls:
+def count_calls(world: Any) -> Calls:
     return Calls(
         gitlab=len(_own_gitlab_calls(world)),
         table=sum(name.startswith("dynamodb:") for name in world.aws_calls),
@@ -42,25 +42,25 @@ def warm_up(world: Any) -> None:
 
 
 def irrelevant_event(world: Any) -> Calls:
-    _forget_calls(world)
+    forget_calls(world)
     delivered = len(world.delivered)
     world.ask("This note mentions nobody.")
     if len(world.delivered) == delivered:
         raise RuntimeError("The note's webhook did not reach the edge.")
-    return _calls(world)
+    return count_calls(world)
 
 
 def mention(world: Any, username: str, item: str = "issues/1") -> tuple[Calls, Calls]:
     """The calls from the queue up to and with the acknowledgement, and those of the whole run."""
     thread = world.say(MENTION, username, f"/projects/acme%2Fweb%2Fshop/{item}")
     world.step()  # The edge.
-    _forget_calls(world)
+    forget_calls(world)
     before_post: list[Calls] = []
     sink = world.gitlab.webhook_sink
 
     def on_webhook(*delivery: object) -> None:
         # The first note that Bellpull writes fires its webhook before that call is answered.
-        before_post.append(_calls(world))
+        before_post.append(count_calls(world))
         sink(*delivery)
 
     world.gitlab.webhook_sink = on_webhook
@@ -69,7 +69,7 @@ def mention(world: Any, username: str, item: str = "issues/1") -> tuple[Calls, C
     methods = [call.method for call in _own_gitlab_calls(world)]
     acknowledged = Calls(methods.index("POST") + 1, before_post[0].table, before_post[0].queue)
     world.answer("The answer.")
-    whole = _calls(world)
+    whole = count_calls(world)
     if not thread.posts()[-1].startswith("The answer."):
         raise RuntimeError("The run did not end with its answer.")
     return acknowledged, whole

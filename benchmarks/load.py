@@ -1,7 +1,6 @@
 """Many mentions on the sandbox, each delivered twice, with real jobs and an agent that only answers."""
 
 import os
-import re
 import sys
 import time
 from collections import Counter
@@ -12,6 +11,7 @@ import yaml
 
 from bellpull.sandbox import Sandbox
 from bellpull.sandbox.waiting import SandboxError, wait_for
+from benchmarks.endings import ending_row, outcome_of
 from benchmarks.report import ReportRow
 
 REQUESTS = int(os.environ.get("BENCH_REQUESTS", "1000"))
@@ -66,18 +66,8 @@ class Load:
 
 
 def _outcomes(load: Load) -> Counter[str]:
-    outcomes: Counter[str] = Counter()
-    for issue in load.issues:
-        for thread in issue.discussions.list(iterator=True):
-            replies = [note["body"] for note in thread.attributes["notes"][1:]]
-            kinds = [kind for reply in replies for kind in re.findall(r"<!-- bellpull:(\w+):", reply)]
-            if len(kinds) > len(set(kinds)):
-                outcomes["doubled"] += 1
-            elif kinds == ["progress", "answer"] and replies[0].startswith("✅"):
-                outcomes["answered"] += 1
-            else:
-                outcomes["failed" if any(reply.startswith("❌") for reply in replies) else "open"] += 1
-    return outcomes
+    threads = (thread for issue in load.issues for thread in issue.discussions.list(iterator=True))
+    return Counter(outcome_of([note["body"] for note in each.attributes["notes"][1:]]) for each in threads)
 
 
 def measure() -> Iterator[ReportRow]:
@@ -101,8 +91,7 @@ def measure() -> Iterator[ReportRow]:
     yield ReportRow(
         f"{name}: deliveries accepted", str(accepted), f"{2 * REQUESTS}", accepted == 2 * REQUESTS
     )
-    found = ", ".join(f"{outcomes[kind]} {kind}" for kind in ("answered", "doubled", "failed", "open"))
-    yield ReportRow(f"{name}: endings", found, f"{REQUESTS}, 0 doubled", outcomes["answered"] == REQUESTS)
+    yield ending_row(outcomes, REQUESTS)
     yield ReportRow(f"{name}: pipelines", str(pipelines), str(REQUESTS), pipelines == REQUESTS)
     yield ReportRow(f"{name}: dead letters", str(dead), "0", dead == 0)
     yield ReportRow(f"{name}: rate", f"{outcomes['answered'] / seconds:.2f} a second, in {seconds:.0f} s")
