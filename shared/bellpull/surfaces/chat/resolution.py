@@ -75,7 +75,9 @@ class _Choice:
         if self.before and self.before.origin and self.before.origin.project_id:
             project = self.gitlab.project(self.before.origin.project_id)
             # The workspace is what is left when nobody chooses, and it depends on who asks.
-            if not (project and project.is_workspace):
+            # A deleted one has another path or none, so the run's own record of it counts too.
+            then = self.before.launch.project if self.before.launch else None
+            if not any(each and each.is_workspace for each in (project, then)):
                 return self._allowed(project), None
         if named := self._opening_item():
             # The person did not choose this link, so one that is of no use to them refuses nothing.
