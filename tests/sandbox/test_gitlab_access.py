@@ -154,5 +154,7 @@ def test_oauth_checks_the_verifier_and_its_token_can_be_revoked(stand_in, refusa
     ],
 )
 def test_only_a_star_is_special_in_a_protected_branchs_pattern(pattern, branch, is_protected):
-    project = SimpleNamespace(protected_branches={pattern: "rule"})
+    project = SimpleNamespace(
+        parent=SimpleNamespace(parent=None, protected_branches={}), protected_branches={pattern: "rule"}
+    )
     assert bool(protections(project, branch)) == is_protected

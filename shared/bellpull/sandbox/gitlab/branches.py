@@ -22,8 +22,8 @@ def moved(gitlab: Instance, project: Project, user: User, branch: str, old: str 
     project.last_activity_at = gitlab.clock()
     if new and old is None and (len(repository.branches()) == 1 or branch == project.default_branch):
         project.default_branch = branch
-        if rule := gitlab.policies.default_protection:
-            project.protected_branches.setdefault(branch, replace(rule))
+        if (rule := gitlab.policies.default_protection) and not permissions.protections(project, branch):
+            project.protected_branches[branch] = replace(rule)
         repository.set_head(branch)
     events.pushed(gitlab, project, user, branch, old, new)
     _update_merge_requests(gitlab, project, user, branch, deleted=new is None)

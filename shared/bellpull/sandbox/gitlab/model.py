@@ -139,6 +139,7 @@ class Group(Container):
     membership_lock: bool = False
     git_protocol: str = "all"
     allowed_ranges: str = ""
+    protected_branches: dict[str, Protection] = field(default_factory=dict)
 
 
 @dataclass

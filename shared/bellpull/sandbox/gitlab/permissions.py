@@ -51,8 +51,17 @@ def edits(item: Item, user: User) -> bool:
     return administers(item, user) or user is item.author or user in item.assignees
 
 
+def inherited_protections(project: Project) -> dict[str, Protection]:
+    """Only a top-level group has any."""
+    group = project.parent
+    while group.parent:
+        group = group.parent
+    return group.protected_branches
+
+
 def protections(project: Project, branch: str) -> list[Protection]:
-    return [rule for pattern, rule in project.protected_branches.items() if _matches(pattern, branch)]
+    rules = [*project.protected_branches.items(), *inherited_protections(project).items()]
+    return [rule for pattern, rule in rules if _matches(pattern, branch)]
 
 
 def _matches(pattern: str, branch: str) -> bool:

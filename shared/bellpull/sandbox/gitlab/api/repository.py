@@ -1,17 +1,16 @@
-"""Files, trees, branches and their protection."""
+"""Files, trees and branches."""
 
 from functools import partial
 
 from .. import branches, permissions, views
 from ..errors import forbidden, not_found, refusal
-from ..model import AccessLevel, Json, Project, Protection
+from ..model import AccessLevel, Json, Project
 from ..routing import PROJECT, Call, Reply, Routes
 from .commits import check_new_branch, commit
 
 routes = Routes()
 _FILE = f"{PROJECT}/repository/files/:file"
 _BRANCHES = f"{PROJECT}/repository/branches"
-_PROTECTED = f"{PROJECT}/protected_branches"
 _FOLDER_MODE = "040000"
 
 
@@ -98,34 +97,6 @@ def delete_branch(call: Call) -> None:
     branches.moved(call.gitlab, project, call.user, name, branch["commit"]["id"])
 
 
-@routes.on("GET", _PROTECTED)
-def list_protections(call: Call) -> Reply:
-    project = call.project_with_code()
-    return call.page(list(project.protected_branches), partial(_protection, project))
-
-
-@routes.on("GET", f"{_PROTECTED}/:branch")
-def get_protection(call: Call) -> Json:
-    return _protection(call.project_with_code(), call.parts["branch"])
-
-
-@routes.on("POST", _PROTECTED)
-def protect(call: Call) -> Json:
-    project, name = call.project(AccessLevel.MAINTAINER), call.required("name")
-    if name in project.protected_branches:
-        raise refusal(409, f"Protected branch '{name}' already exists")
-    project.protected_branches[name] = Protection(
-        call.number("push_access_level", 40), call.number("merge_access_level", 40)
-    )
-    return _protection(project, name)
-
-
-@routes.on("DELETE", f"{_PROTECTED}/:branch")
-def unprotect(call: Call) -> None:
-    if call.project(AccessLevel.MAINTAINER).protected_branches.pop(call.parts["branch"], None) is None:
-        raise not_found()
-
-
 def _branch(call: Call, project: Project, name: str) -> Json:
     repository = call.gitlab.repository(project)
     sha = repository.branch(name)
@@ -141,16 +112,4 @@ def _branch(call: Call, project: Project, name: str) -> Json:
         "developers_can_merge": any(rule.merge == AccessLevel.DEVELOPER for rule in rules),
         "can_push": permissions.pushes(project, call.viewer, name),
         "web_url": f"{views.project_url(call.gitlab, project)}/-/tree/{name}",
-    }
-
-
-def _protection(project: Project, name: str) -> Json:
-    rule = project.protected_branches.get(name)
-    if rule is None:
-        raise not_found()
-    return {
-        "name": name,
-        "push_access_levels": [{"access_level": int(rule.push), "user_id": None, "group_id": None}],
-        "merge_access_levels": [{"access_level": int(rule.merge), "user_id": None, "group_id": None}],
-        "allow_force_push": False,
     }
