@@ -89,7 +89,7 @@ build/ministack/installed: pyproject.toml shared/requirements.txt
 	touch $@
 
 test-deploy: setup build/ministack/installed build/sam-cli/installed
-	$(BIN)/pytest tests/external/check_deploy.py
+	$(BIN)/pytest tests/external/check_deploy.py tests/external/check_upgrade.py
 
 # Some parts only: make bench PARTS="edge calls"
 .PHONY: bench

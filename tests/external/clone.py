@@ -19,7 +19,7 @@ def output_of(*command, **options):
 
 
 def clone(folder):
-    """A repository with the working tree as its one commit, so that uncommitted work is checked too."""
+    """A repository with the working tree as its last commit, so that uncommitted work is checked too."""
     listed = output_of("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=ROOT)
     for name in listed.split("\0"):
         if (ROOT / name).is_file():
