@@ -11,7 +11,7 @@ from typing import Any
 
 from benchmarks.calls import MENTION, Calls, count_calls, forget_calls, warm_up
 from benchmarks.endings import ending_row, outcome_of
-from benchmarks.in_process import world_and_logs
+from benchmarks.in_process import quick_stand_ins, world_and_logs
 from benchmarks.report import ReportRow
 from tests.world.job import Job
 from tests.world.world import SHOP
@@ -126,24 +126,17 @@ class Volume:
         return jobs
 
 
-def _forget_history(world: Any) -> None:
-    """Only what the tests record. GitLab's notes and pipelines and the table's rows all stay."""
-    forget_calls(world)
-    for record in (world.gitlab.deliveries, world.delivered, world.agent_runs, world.bus.published):
-        record.clear()
-
-
 def measure(requests: int = REQUESTS) -> Iterator[ReportRow]:
     with world_and_logs() as (world, logs):
         warm_up(world)
         volume, began = Volume(world), time.process_time()
         first = volume.alone()
-        while (left := requests - 1 - len(volume.threads)) > 0:
-            volume.together(min(left, OPEN_REQUESTS))
-            _forget_history(world)
-            logs.truncate(logs.seek(0))
-            if (sent := len(volume.threads)) % 1000 == 1:
-                print(f"{sent} sent after {time.process_time() - began:.0f} s", file=sys.stderr)
+        with quick_stand_ins(world, logs) as tidy:
+            while (left := requests - 1 - len(volume.threads)) > 0:
+                volume.together(min(left, OPEN_REQUESTS))
+                tidy()
+                if (sent := len(volume.threads)) % 1000 == 1:
+                    print(f"{sent} sent after {time.process_time() - began:.0f} s", file=sys.stderr)
         last = volume.alone()
         world.drain()
         outcomes = Counter(outcome_of(thread.posts()) for thread in volume.threads)
@@ -165,4 +158,4 @@ def measure(requests: int = REQUESTS) -> Iterator[ReportRow]:
         before, after = getattr(first, kind), getattr(last, kind)
         label = f"The last request's {kind.replace('gitlab', 'GitLab')} calls"
         yield ReportRow(label, str(after), f"the first's {before}", 0 < before == after)
-    yield ReportRow(f"{name}: processor time, without git's", f"{time.process_time() - began:.0f} s")
+    yield ReportRow(f"{name}: processor time", f"{time.process_time() - began:.0f} s")
