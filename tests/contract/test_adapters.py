@@ -22,8 +22,11 @@ def started(driver):
 
 
 def test_every_registered_adapter_has_a_driver(helpdesk_example, chatroom_example):
-    """A push is no request, and gets no acknowledgement. `tests/gitlab/test_pushes.py` has its contract."""
-    assert ADAPTERS.keys() - {"gitlab_push"} == DRIVERS.keys()
+    """A push is no request, and gets no acknowledgement. `tests/gitlab/test_pushes.py` has its contract.
+
+    Nor can a person ask for a live check, which `tests/cli/test_live_check.py` covers.
+    """
+    assert ADAPTERS.keys() - {"gitlab_push", "gitlab_check"} == DRIVERS.keys()
 
 
 @with_deliveries

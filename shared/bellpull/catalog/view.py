@@ -191,9 +191,12 @@ class PlaceConfig(GlobalConfig):
         ]
         return next((flags[name] for flags in layers if name in flags), name in _ON_BY_DEFAULT)
 
+    @property
+    def agent_name(self) -> str:
+        return next((scope.agent for scope in self.scopes.values() if scope.agent), self.settings.agent)
+
     def agent(self) -> Agent:
-        name = next((scope.agent for scope in self.scopes.values() if scope.agent), self.settings.agent)
-        return agent_named(self.settings, name)
+        return agent_named(self.settings, self.agent_name)
 
     @property
     def image(self) -> str | None:

@@ -12,7 +12,7 @@ import typer
 from bellpull.cli.options import WHERE, OutputOptions
 from bellpull.cli.output import show_result
 from bellpull.cli.sam import find_project
-from bellpull.cli.setup.secrets import lacks_run_token_key, make_run_token_key
+from bellpull.cli.secrets import lacks_run_token_key, make_run_token_key
 from bellpull.cli.stack import DEFAULT_STACK, NoSuchStack, Stack, open_stack
 from bellpull.clients.parameters import parameter_name
 from bellpull.errors import BellpullError

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from bellpull.domain import Record, User
+from bellpull.domain import Record, ServiceAccount, User
 
 
 class Workspace(Record):
@@ -63,3 +63,13 @@ class StopMark(Record):
     user: User
     position: int
     """Its place among the thread's messages."""
+
+
+class LiveCheck(Record):
+    """What `bellpull doctor --live` is asking for. Only somebody with AWS credentials can write it."""
+
+    run_id: str
+    account: ServiceAccount
+    place: str
+    """The group or project whose agent and environment are tried."""
+    with_model: bool

@@ -11,7 +11,7 @@ from bellpull.store.counters import Counters
 from bellpull.store.documents import Documents
 from bellpull.store.findings import HandedInReview
 from bellpull.store.launch import Brief, ThreadBranch
-from bellpull.store.marks import LastRun, Mark, Pause, Push, StopTarget, SyncMark, Workspace
+from bellpull.store.marks import LastRun, LiveCheck, Mark, Pause, Push, StopTarget, SyncMark, Workspace
 from bellpull.store.records import Checkpoint, ReviewText, Run
 from bellpull.store.review_locks import ReviewLocks
 from bellpull.store.review_memory import ReviewMemory
@@ -23,6 +23,7 @@ from bellpull.store.triggers import Triggers
 
 _ATTACHMENT_SECONDS = 7 * 86_400  # Longer than a job is waited for.
 _DROPPED_SECONDS = 2 * 86_400  # Longer than a to-do is taken.
+_CHECK_SECONDS = 2 * 3600  # Longer than all the waits of a live check.
 
 
 class Store:
@@ -49,6 +50,9 @@ class Store:
         self.occasions = Documents(rows, clock, Occasions, lambda key: (f"THREAD#{key}", "asked"), RETENTION)
         self.dropped_notes = Documents(
             rows, clock, Mark, lambda note: (f"THREAD#note:{note}", "dropped"), _DROPPED_SECONDS
+        )
+        self.live_checks = Documents(
+            rows, clock, LiveCheck, lambda issue: (f"THREAD#check:{issue}", "check"), _CHECK_SECONDS
         )
         self.threads = Threads(table, clock)
         self.review_locks = ReviewLocks(table, clock)

@@ -2,6 +2,7 @@
 
 from bellpull.surfaces.command import CommandAdapter
 from bellpull.surfaces.gitlab.assistant_adapter import GitLabAssistantAdapter
+from bellpull.surfaces.gitlab.check_adapter import GitLabCheckAdapter
 from bellpull.surfaces.gitlab.note_adapter import GitLabNoteAdapter
 from bellpull.surfaces.gitlab.push_adapter import GitLabPushAdapter
 from bellpull.surfaces.slack.adapter import SlackAdapter
@@ -10,6 +11,7 @@ from bellpull.surfaces.webhook.adapter import WebhookAdapter
 __all__ = [
     "CommandAdapter",
     "GitLabAssistantAdapter",
+    "GitLabCheckAdapter",
     "GitLabNoteAdapter",
     "GitLabPushAdapter",
     "SlackAdapter",

@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import ConfigDict
 
 from bellpull.domain import Project, Readers, Record, Resource, ServiceAccount, User
+from bellpull.store.marks import LiveCheck
 from bellpull.trigger.attachments import Attachment
 
 
@@ -35,3 +36,5 @@ class TriggerBundle(Record):
     """Whether it has no acknowledgement, and is to leave no comment if it finds nothing new."""
     attachments: tuple[Attachment, ...] = ()
     """The surface's own files. GitLab's uploads are found in the goal."""
+    live_check: LiveCheck | None = None
+    """Set only for the request of `bellpull doctor --live`."""

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from bellpull.catalog.agents import job_settings
+from bellpull.catalog.check_flow import CHECK_FLOW
 from bellpull.catalog.flows import FlowConfig
 from bellpull.catalog.project_file import PROJECT_FILE
 from bellpull.catalog.versions import resolve_flow
@@ -18,7 +19,7 @@ from bellpull.reading.surroundings import GoalPart, Surroundings, write_sections
 from bellpull.reviews.recalling import is_own_finding, recalled
 from bellpull.services import Services
 from bellpull.store.launch import Brief, Launch
-from bellpull.trigger import materials
+from bellpull.trigger import live_check, materials
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.environment import choose_environment
 from bellpull.trigger.instructions import about_replies, asks_for_merge_request, instructions_for
@@ -47,9 +48,12 @@ def resolve(
     config: PlaceConfig,
     thread_key: str | None,
 ) -> tuple[Launch, Brief]:
-    resolved = resolve_flow(
-        config, bundle.flow_reference, version=bundle.flow_version, user=bundle.current_user
-    )
+    if check := bundle.live_check:
+        config, resolved = services.config(check.place), CHECK_FLOW
+    else:
+        resolved = resolve_flow(
+            config, bundle.flow_reference, version=bundle.flow_version, user=bundle.current_user
+        )
     # The workspace holds the job script, which runs with the model's key.
     may_change = "nothing" if bundle.project.is_workspace else resolved.config.may_change
     numbers = {bundle.resource.kind: bundle.resource.iid} if bundle.resource else {}
@@ -57,7 +61,10 @@ def resolve(
     gitlab = services.gitlab_manager(config)
     start = find_start(services.store, gitlab, bundle.project, bundle.resource, bundle.source_branch, keys)
     minutes = min(resolved.config.time_limit_minutes, config.limits.minutes_per_run)
-    environment = choose_environment(gitlab, bundle.project, config, minutes)
+    if check:
+        environment = live_check.environment_for(gitlab, bundle.project, config, minutes)
+    else:
+        environment = choose_environment(gitlab, bundle.project, config, minutes)
     launch = Launch(
         user=bundle.current_user,
         service_account=bundle.service_account,
@@ -124,6 +131,7 @@ def _brief(
     is_read = {PROJECT_FILE: config.environment.project_file, RULES_FILE: is_review}
     facts = {"project": launch.project.path, "requested_by": launch.user.username}
     template = bundle.project.merge_request_template
+    agent = live_check.agent_for(bundle.live_check, job_settings(config.agent()))
     brief = Brief(
         instructions="\n\n".join([instructions_for(flow, launch, config), *rules]),
         guidance_problems=tuple(problems),
@@ -131,7 +139,7 @@ def _brief(
         goal=bundle.goal,
         event=str(context.get("event", "")),
         context=context | facts | launch.model_dump(include=_FACTS, exclude_none=True),
-        agent=job_settings(config.agent()) | {"withhold_variables": config.settings.withhold_variables},
+        agent=agent | {"withhold_variables": config.settings.withhold_variables},
         environment=environment,
         asks_for_merge_request=asks_for_merge_request(launch),
         merge_request_template=template and clip(template, _TEMPLATE_BYTES),

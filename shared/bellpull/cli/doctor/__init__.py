@@ -1,8 +1,7 @@
 """`bellpull doctor`: check each link of the chain, and give the fix."""
 
-import json
+import os
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Annotated
 
 import typer
@@ -17,8 +16,9 @@ from bellpull.cli.doctor import (
     workspace_rules,
 )
 from bellpull.cli.doctor.finding import CheckResult, failure
+from bellpull.cli.doctor.live import check_live
+from bellpull.cli.doctor.printing import CheckPrinter
 from bellpull.cli.options import StackOptions
-from bellpull.cli.output import printable
 from bellpull.cli.stack import Stack
 from bellpull.errors import BellpullError
 
@@ -46,7 +46,6 @@ _CHECKS = {
     "dead letters": aws_checks.no_dead_letters,
 }
 _PREREQUISITES = ("stack", "configuration")
-_COLOURS = {"ok": "green", "warn": "yellow", "fail": "red", "skip": None}
 
 
 def diagnose(stack: Stack, link: str | None = None) -> Iterator[tuple[str, CheckResult]]:
@@ -70,19 +69,33 @@ def doctor(
     link: Annotated[
         str | None, typer.Argument(help="The link to a GitLab note that got no reply, to be told why.")
     ] = None,
+    live: Annotated[
+        bool, typer.Option("--live", help="Instead, send one real request the whole way, in the workspace.")
+    ] = False,
+    with_model: Annotated[
+        bool, typer.Option("--with-model", help="With --live: also run the agent, which calls the model.")
+    ] = False,
+    place: Annotated[
+        str | None,
+        typer.Option(
+            "--for", metavar="PATH", help="With --live: try this group's or project's agent and image."
+        ),
+    ] = None,
 ) -> None:
     """Check everything that a request depends on. Exits with 1 if something is broken.
 
     Only an Owner can read a group's webhook and git protocols: set GITLAB_OWNER_TOKEN to check them too.
     """
-    rows = []
-    for name, finding in diagnose(options.stack, link):
-        rows.append({"check": name, **asdict(finding)})
-        if not options.as_json:
-            status = typer.style(f"{finding.status:4}", fg=_COLOURS[finding.status])
-            fix = f"\n{'':21}Fix: {finding.fix}" if finding.fix else ""
-            typer.echo(f"{status}  {name:13}  {printable(finding.detail + fix)}")
-    if options.as_json:
-        typer.echo(json.dumps(rows, indent=2))
-    if any(row["status"] == "fail" for row in rows):
-        raise typer.Exit(1)
+    if live and link is not None:
+        raise BellpullError("Give a note's link or --live, not both. To choose a project, use --for PATH.")
+    if not live and (with_model or place is not None):
+        raise BellpullError("--with-model and --for belong to --live. Add that.")
+    stack, printer = options.stack, CheckPrinter(as_json=options.as_json)
+    if live:
+        token = os.environ.get("GITLAB_OWNER_TOKEN")
+        owner = stack.gitlab_with(token) if token else None
+        check_live(stack, printer, place=place, with_model=with_model, owner=owner)
+    else:
+        for name, finding in diagnose(stack, link):
+            printer.show(name, finding)
+        printer.finish()

@@ -6,7 +6,7 @@ import requests
 
 from bellpull.cli.doctor.finding import SETUP, CheckResult, failure, fine
 from bellpull.cli.redrive import dead_letter_queues
-from bellpull.cli.setup.secrets import lacks_run_token_key, listed
+from bellpull.cli.secrets import lacks_run_token_key, listed
 from bellpull.cli.stack import Stack, deploy_command
 from bellpull.errors import Refused
 from bellpull.surfaces.gitlab.hooks import hook_settings, hook_url

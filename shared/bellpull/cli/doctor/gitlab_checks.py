@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from typing import Any
 
 from bellpull.catalog.agents import agent_named
 from bellpull.catalog.images import holds_image
@@ -58,7 +59,7 @@ def hooks_deliver(stack: Stack) -> Iterator[CheckResult]:
                 f"{group} has no paid tier that this token can see, and group webhooks need one.", fix
             )
         elif token:
-            problem = _hook_problem(stack.gitlab_with(token), f"/groups/{segment(group)}", group, url, SETUP)
+            problem = hook_problem(stack.gitlab_with(token), f"/groups/{segment(group)}", group, url, SETUP)
             yield problem or fine(f"The webhook of {group} is active.")
         else:
             yield CheckResult(
@@ -75,7 +76,7 @@ def hooks_deliver(stack: Stack) -> Iterator[CheckResult]:
         )
         hooked = [project for project in projects if config.at(project.path).needs_project_hook]
         problems = [
-            _hook_problem(gitlab, f"/projects/{p.id}", p.path, url, f"Run `bellpull sync {p.path}`.")
+            hook_problem(gitlab, f"/projects/{p.id}", p.path, url, f"Run `bellpull sync {p.path}`.")
             for p in hooked
         ]
         which = f"the newest {len(hooked)}" if has_more else f"all {len(hooked)}"
@@ -84,8 +85,12 @@ def hooks_deliver(stack: Stack) -> Iterator[CheckResult]:
         ]
 
 
-def _hook_problem(gitlab: GitLab, owner: str, name: str, url: str, fix: str) -> CheckResult | None:
-    hook = next((hook for hook in gitlab.pages(f"{owner}/hooks") if hook["url"] == url), None)
+def find_hook(gitlab: GitLab, owner: str, url: str) -> dict[str, Any] | None:
+    return next((hook for hook in gitlab.pages(f"{owner}/hooks") if hook["url"] == url), None)
+
+
+def hook_problem(gitlab: GitLab, owner: str, name: str, url: str, fix: str) -> CheckResult | None:
+    hook = find_hook(gitlab, owner, url)
     if hook is None:
         return failure(f"{name} has no webhook to Bellpull.", fix)
     if hook.get("alert_status", "executable") != "executable":

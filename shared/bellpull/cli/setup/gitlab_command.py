@@ -1,5 +1,6 @@
 """`bellpull setup gitlab`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -7,11 +8,17 @@ import typer
 
 from bellpull.catalog.presets import PRESETS
 from bellpull.cli.config.file import DEFAULT_FILE
+from bellpull.cli.doctor.live import check_live
+from bellpull.cli.doctor.live.target import places_to_try
+from bellpull.cli.doctor.printing import CheckPrinter
 from bellpull.cli.options import StackOptions
+from bellpull.cli.secrets import ask_secret
 from bellpull.cli.setup.gitlab_plan import GitLabSetup, read_certificates
 from bellpull.cli.setup.plan import carry_out
-from bellpull.cli.setup.secrets import ask_secret
 from bellpull.errors import BellpullError
+
+_LIVE = "bellpull doctor --live"
+_OFFER = f"Try the whole way now, with `{_LIVE}`? It runs one job, and needs no key for the model."
 
 
 def gitlab(
@@ -51,9 +58,9 @@ def gitlab(
         ask_secret("GITLAB_OWNER_TOKEN", f"The token of an Owner of {group}"), ca_bundle
     )
     setup = GitLabSetup(stack, owner, group.strip("/").lower(), prefix.lower(), agent, file, ca_bundle)
-    then = [f"bellpull setup model-key {PRESETS[agent].key_variables[0]}", "bellpull doctor"]
+    then = [f"bellpull setup model-key {PRESETS[agent].key_variables[0]}", "bellpull doctor", _LIVE]
     if replace_tokens:
-        then = ["bellpull doctor", "bellpull setup retire"]
+        then = ["bellpull doctor", "bellpull setup retire", _LIVE]
     steps = setup.steps(replace_tokens=replace_tokens)
     for warning in setup.warnings:
         typer.secho(f"Warning: {warning}", fg="yellow", err=True)
@@ -64,3 +71,12 @@ def gitlab(
         as_json=options.as_json,
         then=then,
     )
+    if not (yes or dry_run or options.as_json) and sys.stdin.isatty() and typer.confirm(_OFFER, default=True):
+        place = next(
+            (path for path in places_to_try(stack.configuration()) if _is_in(path, setup.group)), None
+        )
+        check_live(stack, CheckPrinter(as_json=False), place=place, with_model=False, owner=owner)
+
+
+def _is_in(path: str, group: str) -> bool:
+    return path.partition("/")[0] == group

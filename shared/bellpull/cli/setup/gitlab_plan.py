@@ -12,14 +12,14 @@ from typing import Any
 from bellpull.catalog.config import Defaults, Scope
 from bellpull.cli.apply import apply_text
 from bellpull.cli.config.file import load, parse
-from bellpull.cli.setup.accounts import Accounts
-from bellpull.cli.setup.plan import SetupStep
-from bellpull.cli.setup.secrets import (
+from bellpull.cli.secrets import (
     lacks_run_token_key,
     make_run_token_key,
     new_signing_secret,
     newest_first,
 )
+from bellpull.cli.setup.accounts import Accounts
+from bellpull.cli.setup.plan import SetupStep
 from bellpull.cli.stack import Stack
 from bellpull.cli.triggers import request_sync
 from bellpull.clients.gitlab_api import GitLab

@@ -8,7 +8,7 @@ import typer
 
 from bellpull.cli.options import StackOptions
 from bellpull.cli.output import show_result
-from bellpull.cli.setup.secrets import ask_secret, listed, new_signing_secret, newest_first, without_old
+from bellpull.cli.secrets import ask_secret, listed, new_signing_secret, newest_first, without_old
 from bellpull.cli.stack import Stack
 from bellpull.errors import BellpullError
 from bellpull.runners.job.model_endpoint import MODEL_KEYS

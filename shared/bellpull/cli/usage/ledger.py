@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from bellpull.catalog.check_flow import CHECK_FLOW
 from bellpull.cli.usage.survey import MergeRequestKey, Survey
 from bellpull.store.records import Run
 
@@ -53,7 +54,7 @@ class Ledger:
         self.opened: dict[MergeRequestKey, None] = {}
         self.reviewed: dict[MergeRequestKey, None] = {}
         for run in runs:
-            if run.job:
+            if run.job and not _is_free_check(run):
                 self._add(run, (run.settled_at or now) - run.job.claimed_at)
 
     def _add(self, run: Run, seconds: float) -> None:
@@ -106,6 +107,11 @@ class Ledger:
                 for key, spent in merged.items()
             ],
         }
+
+
+def _is_free_check(run: Run) -> bool:
+    """What a live check has spent on the model is real money, and shows under a feature of its own."""
+    return run.launched.feature_id == CHECK_FLOW.flow.feature_id and not (run.metered or run.cost_usd)
 
 
 def _findings(flow: _FlowTally, survey: Survey) -> dict[str, int]:

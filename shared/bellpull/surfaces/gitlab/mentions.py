@@ -11,6 +11,7 @@ from bellpull.store.marks import Mark
 from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.assistant_adapter import GitLabAssistantAdapter, route
 from bellpull.surfaces.gitlab.authorship import digest
+from bellpull.surfaces.gitlab.check_adapter import start_check
 from bellpull.surfaces.gitlab.events import NoteEvent
 from bellpull.surfaces.gitlab.flow_triggers import fire
 from bellpull.surfaces.gitlab.note_edits import note_run_id, screen_edit
@@ -26,6 +27,8 @@ NOWHERE_TO_REPLY = "Only notes on a project's issues, merge requests, commits an
 def handle_note(services: Services, event: NoteEvent) -> None:
     config = services.config(event.project.path_with_namespace)
     gitlab = services.gitlab_manager(config)
+    if start_check(services, config, event):
+        return
     try:
         parent, discussion, note, mention = screen_event(config, event, gitlab)
     except Dropped as dropped:

@@ -6,10 +6,11 @@ from functools import partial
 from bellpull.sandbox.loopback import is_loopback
 
 from .. import views
-from ..errors import invalid, refusal
+from ..errors import bad_parameter, invalid, refusal
 from ..events import SUBSCRIPTIONS
 from ..model import Container, Group, Hook, Json
 from ..routing import CONTAINERS, Call, Reply, Routes, below
+from ..webhooks import Delivery
 
 routes = Routes()
 _HOOKS = below(CONTAINERS, "/hooks")
@@ -53,6 +54,20 @@ def edit_hook(call: Call) -> Json:
 @routes.on("DELETE", *_HOOK)
 def delete_hook(call: Call) -> None:
     del _owner(call).hooks[_hook(call).id]
+
+
+@routes.on("GET", *below(_HOOK, "/events"))
+def list_events(call: Call) -> Reply:
+    if int(call.text("per_page", "20")) > 20:
+        raise bad_parameter("per_page does not have a valid value")
+    hook = _hook(call)
+    made = [each for each in call.gitlab.webhooks.log if each.hook is hook and (each.status or each.error)]
+    return call.page(made[::-1], _logged)
+
+
+def _logged(delivery: Delivery) -> Json:
+    status = str(delivery.status or "internal error")
+    return {"url": delivery.url, "request_data": delivery.payload, "response_status": status}
 
 
 def _owner(call: Call) -> Container:

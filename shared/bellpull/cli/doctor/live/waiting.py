@@ -1,0 +1,32 @@
+"""Waiting for a step, within a limit."""
+
+from collections.abc import Callable
+from time import monotonic, sleep
+
+from bellpull.errors import BellpullError, PassingFault
+
+_POLL_SECONDS = 1
+
+
+class Broken(BellpullError):
+    """A step has failed."""
+
+    def __init__(self, detail: str, fix: str) -> None:
+        super().__init__(detail)
+        self.fix = fix
+
+
+def comes_true(condition: Callable[[], object], seconds: float) -> bool:
+    """A look that meets an outage is repeated, and its fault is raised only at the limit."""
+    deadline = monotonic() + seconds
+    while True:
+        is_last = monotonic() >= deadline
+        try:
+            if condition():
+                return True
+        except PassingFault:
+            if is_last:
+                raise
+        if is_last:
+            return False
+        sleep(_POLL_SECONDS)
