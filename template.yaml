@@ -864,6 +864,7 @@ Resources:
       Description: Creates a missing flow trigger for its request, sets up whole groups, and reads to-do lists.
       CodeUri: functions/lazy_trigger
       Handler: flow_triggers.handler
+      MemorySize: 256 # Its schedules mostly wait for GitLab, and waiting is billed by memory.
       # It sends itself the next page of a group, which loop detection would stop at about page 16.
       RecursiveLoop: Allow
       Role: !GetAtt FlowTriggersRole.Arn
@@ -1343,7 +1344,7 @@ Resources:
   ReconcilerFunction:
     Type: AWS::Serverless::Function
     Properties:
-      Description: Each minute, wakes the callback for every open run that is due.
+      Description: Each minute, wakes the callback for every open run that is due. Counts the dead letters.
       CodeUri: functions/callback
       Handler: reconciler.handler
       Role: !GetAtt ReconcilerRole.Arn
@@ -1351,11 +1352,31 @@ Resources:
       Environment:
         Variables:
           POWERTOOLS_SERVICE_NAME: reconciler
+          # A new dead-letter queue needs a line here, and one in the role below.
+          BELLPULL_ALL_DEAD_LETTER_QUEUE_URLS: !Join
+            - " "
+            - - !Ref GitLabDeadLetterQueue
+              - !Ref TriggerDeadLetterQueue
+              - !Ref StopDeadLetterQueue
+              - !Ref CallbackDeadLetterQueue
+              - !If [HasSlack, !Ref SlackDeadLetterQueue, ""]
+              - !If [HasWebhook, !Ref WebhookDeadLetterQueue, ""]
+      # When it cannot run it cannot raise the alarm, so Lambda itself says so.
+      EventInvokeConfig:
+        MaximumEventAgeInSeconds: 900
+        MaximumRetryAttempts: 2
+        DestinationConfig:
+          OnFailure: {Type: SNS, Destination: !Ref AlarmTopic}
       Events:
         EachMinute:
           Type: Schedule
           Properties:
             Schedule: rate(1 minute)
+        DeadLetters:
+          Type: Schedule
+          Properties:
+            Schedule: rate(10 minutes)
+            Input: '{"kind": "dead_letters"}'
 
   ReconcilerLogGroup:
     Type: AWS::Logs::LogGroup
@@ -1383,6 +1404,24 @@ Resources:
               - Effect: Allow
                 Action: sqs:SendMessage* # As SAM's own policy has it. MiniStack takes a batch for another action.
                 Resource: !GetAtt RetryQueue.Arn
+              - Effect: Allow
+                Action: sqs:GetQueueAttributes
+                Resource:
+                  - !GetAtt GitLabDeadLetterQueue.Arn
+                  - !GetAtt TriggerDeadLetterQueue.Arn
+                  - !GetAtt StopDeadLetterQueue.Arn
+                  - !GetAtt CallbackDeadLetterQueue.Arn
+                  - !If [HasSlack, !GetAtt SlackDeadLetterQueue.Arn, !Ref AWS::NoValue]
+                  - !If [HasWebhook, !GetAtt WebhookDeadLetterQueue.Arn, !Ref AWS::NoValue]
+              - Effect: Allow
+                Action: ["dynamodb:GetItem", "dynamodb:PutItem"]
+                Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike:
+                    dynamodb:LeadingKeys: ["DEAD_LETTERS"]
+              - Effect: Allow
+                Action: sns:Publish
+                Resource: !Ref AlarmTopic
 
   CallbackFunction:
     Type: AWS::Serverless::Function
@@ -1476,98 +1515,6 @@ Resources:
       Protocol: email
       Endpoint: !Ref AlarmEmail
 
-  GitLabDeadLettersAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties:
-      AlarmDescription: A message could not be handled. List them with `bellpull redrive --dry-run`.
-      Namespace: AWS/SQS
-      MetricName: ApproximateNumberOfMessagesVisible
-      Dimensions: [{Name: QueueName, Value: !GetAtt GitLabDeadLetterQueue.QueueName}]
-      Statistic: Maximum
-      Period: 300
-      EvaluationPeriods: 1
-      Threshold: 0
-      ComparisonOperator: GreaterThanThreshold
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
-
-  TriggerDeadLettersAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties:
-      AlarmDescription: A message could not be handled. List them with `bellpull redrive --dry-run`.
-      Namespace: AWS/SQS
-      MetricName: ApproximateNumberOfMessagesVisible
-      Dimensions: [{Name: QueueName, Value: !GetAtt TriggerDeadLetterQueue.QueueName}]
-      Statistic: Maximum
-      Period: 300
-      EvaluationPeriods: 1
-      Threshold: 0
-      ComparisonOperator: GreaterThanThreshold
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
-
-  StopDeadLettersAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties:
-      AlarmDescription: A message could not be handled. List them with `bellpull redrive --dry-run`.
-      Namespace: AWS/SQS
-      MetricName: ApproximateNumberOfMessagesVisible
-      Dimensions: [{Name: QueueName, Value: !GetAtt StopDeadLetterQueue.QueueName}]
-      Statistic: Maximum
-      Period: 300
-      EvaluationPeriods: 1
-      Threshold: 0
-      ComparisonOperator: GreaterThanThreshold
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
-
-  CallbackDeadLettersAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties:
-      AlarmDescription: A message could not be handled. List them with `bellpull redrive --dry-run`.
-      Namespace: AWS/SQS
-      MetricName: ApproximateNumberOfMessagesVisible
-      Dimensions: [{Name: QueueName, Value: !GetAtt CallbackDeadLetterQueue.QueueName}]
-      Statistic: Maximum
-      Period: 300
-      EvaluationPeriods: 1
-      Threshold: 0
-      ComparisonOperator: GreaterThanThreshold
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
-
-  SlackDeadLettersAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Condition: HasSlack
-    Properties:
-      AlarmDescription: A message could not be handled. List them with `bellpull redrive --dry-run`.
-      Namespace: AWS/SQS
-      MetricName: ApproximateNumberOfMessagesVisible
-      Dimensions: [{Name: QueueName, Value: !GetAtt SlackDeadLetterQueue.QueueName}]
-      Statistic: Maximum
-      Period: 300
-      EvaluationPeriods: 1
-      Threshold: 0
-      ComparisonOperator: GreaterThanThreshold
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
-
-  WebhookDeadLettersAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Condition: HasWebhook
-    Properties:
-      AlarmDescription: A message could not be handled. List them with `bellpull redrive --dry-run`.
-      Namespace: AWS/SQS
-      MetricName: ApproximateNumberOfMessagesVisible
-      Dimensions: [{Name: QueueName, Value: !GetAtt WebhookDeadLetterQueue.QueueName}]
-      Statistic: Maximum
-      Period: 300
-      EvaluationPeriods: 1
-      Threshold: 0
-      ComparisonOperator: GreaterThanThreshold
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
-
   # A throttled function never runs, so only the API can count it.
   ApiErrorsAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -1584,27 +1531,18 @@ Resources:
       TreatMissingData: notBreaching
       AlarmActions: [!Ref AlarmTopic]
 
-  AcknowledgementsAlarm:
+  # An alarm is billed for each metric that it watches, so the functions count these causes as one.
+  AttentionAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: A request could not be acknowledged, so it did not run. Run `bellpull doctor`.
+      AlarmDescription: >-
+        Run `bellpull doctor`, which says which of these it was, and what to do.
+        A message could not be handled (the metric DeadLetters).
+        A request could not be acknowledged, so it did not run (AcknowledgementsFailed).
+        A job was late or found no runner, or runs are not being ended (RunsOverdue).
+        An ending could not be posted (EndingsUndelivered).
       Namespace: Bellpull
-      MetricName: AcknowledgementsFailed
-      Dimensions: [{Name: stack, Value: !Ref AWS::StackName}]
-      Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 1
-      Threshold: 0
-      ComparisonOperator: GreaterThanThreshold
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
-
-  OverdueAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties:
-      AlarmDescription: A job was late or found no runner, or runs are not being ended. Run `bellpull doctor`.
-      Namespace: Bellpull
-      MetricName: RunsOverdue
+      MetricName: AttentionNeeded
       Dimensions: [{Name: stack, Value: !Ref AWS::StackName}]
       Statistic: Sum
       Period: 300
@@ -1629,21 +1567,6 @@ Resources:
       TreatMissingData: notBreaching
       AlarmActions: [!Ref AlarmTopic]
 
-  UndeliveredAlarm:
-    Type: AWS::CloudWatch::Alarm
-    Properties:
-      AlarmDescription: An ending could not be posted. Read it with `bellpull runs show`, and send it with `bellpull redrive`.
-      Namespace: Bellpull
-      MetricName: EndingsUndelivered
-      Dimensions: [{Name: stack, Value: !Ref AWS::StackName}]
-      Statistic: Sum
-      Period: 300
-      EvaluationPeriods: 1
-      Threshold: 0
-      ComparisonOperator: GreaterThanThreshold
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
-
   Dashboard:
     Type: AWS::CloudWatch::Dashboard
     Condition: HasDashboard
@@ -1651,9 +1574,12 @@ Resources:
       DashboardBody: !Sub |
         {"widgets": [
           {"type": "alarm", "width": 24, "height": 2, "properties": {"title": "Alarms", "alarms": [
-            "${GitLabDeadLettersAlarm.Arn}", "${TriggerDeadLettersAlarm.Arn}",
-            "${StopDeadLettersAlarm.Arn}", "${CallbackDeadLettersAlarm.Arn}", "${ApiErrorsAlarm.Arn}",
-            "${AcknowledgementsAlarm.Arn}", "${OverdueAlarm.Arn}", "${UndeliveredAlarm.Arn}", "${WebhooksLostAlarm.Arn}"]}},
+            "${ApiErrorsAlarm.Arn}", "${AttentionAlarm.Arn}", "${WebhooksLostAlarm.Arn}"]}},
+          {"type": "metric", "width": 24, "height": 4, "properties": {"title": "What needed attention", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
+            ["Bellpull", "DeadLetters", "stack", "${AWS::StackName}"],
+            ["Bellpull", "AcknowledgementsFailed", "stack", "${AWS::StackName}"],
+            ["Bellpull", "RunsOverdue", "stack", "${AWS::StackName}"],
+            ["Bellpull", "EndingsUndelivered", "stack", "${AWS::StackName}"]]}},
           {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Runs started", "region": "${AWS::Region}", "metrics": [
             [{"expression": "SEARCH('{Bellpull,feature_id,stack} stack=\"${AWS::StackName}\" MetricName=\"RunsStarted\"', 'Sum', 300)"}]]}},
           {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Runs ended", "region": "${AWS::Region}", "metrics": [

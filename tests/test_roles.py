@@ -52,6 +52,7 @@ SLACK = {"SlackEvents", "SlackLink", "StopEvents", "Callback"}
         ("GROUP#acme", WORKERS | {"RunApi"}, WORKERS),
         ("TRIGGERS#1", {"GitLabEvents", "StopEvents", "FlowTriggers"}, {"FlowTriggers"}),
         ("SLACK#1", SLACK, SLACK),
+        ("DEAD_LETTERS", {"Reconciler"}, {"Reconciler"}),
         ("OTHER", set(), set()),
     ],
 )

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from bellpull.telemetry import NEEDS_ATTENTION
 from tests.world.aws import TEMPLATE
+from tests.world.policies import allows
 
 RESOURCES = TEMPLATE["Resources"]
 ROOT = Path(__file__).parents[1]
@@ -119,16 +121,41 @@ def test_one_5xx_of_the_api_raises_an_alarm():
     assert alarm["Dimensions"] == [{"Name": "ApiId", "Value": {"Ref": "Api"}}]
 
 
-def test_every_dead_letter_queue_has_an_alarm():
-    watched = json.dumps(of_type("AWS::CloudWatch::Alarm"))
-    assert all(f'"{name}"' in watched for name in of_type("AWS::SQS::Queue") if "DeadLetter" in name)
+def test_a_reconciler_that_cannot_count_the_dead_letters_is_reported_by_lambda():
+    destinations = RESOURCES["ReconcilerFunction"]["Properties"]["EventInvokeConfig"]["DestinationConfig"]
+    assert destinations["OnFailure"]["Destination"] == {"Ref": "AlarmTopic"}
+    assert allows("ReconcilerFunction", "sns:Publish", "AlarmTopic")
+
+
+def test_the_defaults_keep_a_released_stacks_secrets_and_dashboard():
+    defaults = {name: TEMPLATE["Parameters"][name]["Default"] for name in ("SecretStore", "EnableDashboard")}
+    assert defaults == {"SecretStore": "secrets-manager", "EnableDashboard": "true"}
+
+
+def test_wherever_a_secret_is_named_the_other_store_has_its_own_parameter():
+    """So the roles are as separate in both stores, which test_roles.py shows for the first."""
+
+    def choices(node):
+        if isinstance(node, dict) and node.get("Fn::If", [""])[0] == "HasSecretsManager":
+            yield [json.dumps(branch) for branch in node["Fn::If"][1:]]
+        elif isinstance(node, dict | list):
+            for child in node.values() if isinstance(node, dict) else node:
+                yield from choices(child)
+
+    found = list(choices(TEMPLATE))
+    assert len(found) == len(re.findall(r'\["(?:Edge|GitLab)Secret", "Id"\]', json.dumps(TEMPLATE)))
+    for secret, parameter in found:
+        name = re.search(r'"(\w+)Secret", "Id"', secret)[1].lower()
+        assert f':parameter/bellpull/${{AWS::StackName}}/${{Api}}/{name}"' in parameter
+        assert ("secretsmanager:GetSecretValue" in secret) == ('"ssm:GetParameter"' in parameter)
 
 
 def test_alarms_notify_and_watch_metrics_that_are_counted_with_no_further_dimension():
     alarms = [item["Properties"] for item in of_type("AWS::CloudWatch::Alarm").values()]
     assert alarms and all(alarm["AlarmActions"] == [{"Ref": "AlarmTopic"}] for alarm in alarms)
-    for name in (alarm["MetricName"] for alarm in alarms if alarm["Namespace"] == "Bellpull"):
-        assert re.search(rf'count\("{name}"(, \w+)?\)', SOURCE), name
+    watched = {alarm["MetricName"] for alarm in alarms if alarm["Namespace"] == "Bellpull"}
+    for name in watched - {"AttentionNeeded"} | set(NEEDS_ATTENTION):
+        assert re.search(rf'count\("{name}"(, [^=\n]+)?\)', SOURCE), name
 
 
 def test_the_dashboard_is_json_and_searches_for_the_dimensions_that_are_counted(world, metrics):

@@ -26,6 +26,8 @@ def run_page(bellpull, page, *more, **variables):
     assert lines
     for line in lines:
         words = shlex.split(line)[1:]
+        if words[0] == "deploy":  # It needs the SAM CLI, as `make test-deploy` has it.
+            continue
         done = bellpull(*words, *(more if words[:2] == ["setup", "gitlab"] else ()), **variables)
         assert done.returncode == 0, f"{line}\n{done.stdout}{done.stderr}"
 

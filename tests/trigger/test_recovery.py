@@ -141,8 +141,9 @@ def test_an_undeliverable_answer_is_kept_raises_the_alarm_and_is_sent_again_once
     world.drain()
     assert "posting its answer failed" in thread.posts()[0]
     assert result_of(world.stack.store, world.workflow(run_id)) == "Kept."
-    alarm = aws.TEMPLATE["Resources"]["UndeliveredAlarm"]["Properties"]
+    alarm = aws.TEMPLATE["Resources"]["AttentionAlarm"]["Properties"]
     (metric,) = metrics(alarm["MetricName"])
+    assert "EndingsUndelivered" in metric
     assert metric["_aws"]["CloudWatchMetrics"][0]["Dimensions"] == [
         [item["Name"] for item in alarm["Dimensions"]]
     ]

@@ -87,17 +87,23 @@ def _route(method, path):
     raise AssertionError(f"The template has no route for {method} {path}")
 
 
+def _variable(value):
+    if "Fn::Join" in value:
+        separator, parts = value["Fn::Join"]
+        return separator.join(map(_variable, parts))
+    if "Fn::If" in value:
+        return _variable(value["Fn::If"][1])
+    target = value.get("Ref") or value["Fn::GetAtt"][0]
+    return aws.queue_url(target) if target.endswith("Queue") else str(target)
+
+
 def _environment():
     """Every function's variables, with each reference replaced by its logical id."""
     values = {"BELLPULL_GATEWAY_URL": GATEWAY_URL, "BELLPULL_TABLE": aws.TABLE}
     for function in [aws.TEMPLATE["Globals"]["Function"], *_of_type("AWS::Serverless::Function").values()]:
         for name, value in function["Environment"]["Variables"].items():
             if isinstance(value, dict):
-                value = value["Fn::If"][1] if "Fn::If" in value else value
-                target = value.get("Ref") or value["Fn::GetAtt"][0]
-                values.setdefault(
-                    str(name), aws.queue_url(target) if target.endswith("Queue") else str(target)
-                )
+                values.setdefault(str(name), _variable(value))
     return values
 
 

@@ -4,6 +4,7 @@ import io
 import json
 import secrets
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,13 @@ def project_root() -> Path:
     raise SandboxError("This copy of Bellpull has no template.yaml for the sandbox. Install it again.")
 
 
-def deploy(emulator: Emulator, stack_name: str, gitlab_url: str, slack_url: str) -> None:
+def deploy(
+    emulator: Emulator,
+    stack_name: str,
+    gitlab_url: str,
+    slack_url: str,
+    overrides: Mapping[str, str] | None = None,
+) -> None:
     root = project_root()
     template: dict[str, Any] = yaml_parse((root / "template.yaml").read_text())
     # The API's own address is a host name that need not resolve. MiniStack also serves it under a path,
@@ -40,6 +47,7 @@ def deploy(emulator: Emulator, stack_name: str, gitlab_url: str, slack_url: str)
         "EnableSlack": "true",
         "EnableWebhook": "true",
         "EnableCodeBuild": "true",
+        **(overrides or {}),
     }
 
     s3 = emulator.session.client("s3", endpoint_url=emulator.endpoint)

@@ -8,6 +8,7 @@ from bellpull.store.chats import ChatStore
 from bellpull.store.commands import CommandRecord
 from bellpull.store.config import ConfigStore
 from bellpull.store.counters import Counters
+from bellpull.store.dead_letters import DeadLetterCount
 from bellpull.store.documents import Documents
 from bellpull.store.findings import HandedInReview
 from bellpull.store.launch import Brief, ThreadBranch
@@ -54,6 +55,7 @@ class Store:
         self.live_checks = Documents(
             rows, clock, LiveCheck, lambda issue: (f"THREAD#check:{issue}", "check"), _CHECK_SECONDS
         )
+        self.dead_letter_counts = Documents(rows, clock, DeadLetterCount, lambda key: ("DEAD_LETTERS", key))
         self.threads = Threads(table, clock)
         self.review_locks = ReviewLocks(table, clock)
         self.review_texts = Documents(

@@ -18,7 +18,7 @@ def lambda_has_room(stack: Stack) -> Iterator[CheckResult]:
             "UnreservedConcurrentExecutions"
         ]
     except (ClientError, BotoCoreError) as error:
-        yield _unread("Lambda's concurrency", "lambda:GetAccountSettings", error)
+        yield unread("Lambda's concurrency", "lambda:GetAccountSettings", error)
         return
     if shared >= _ENOUGH_CONCURRENCY:
         yield fine(f"Lambda runs up to {shared} functions at once.")
@@ -39,7 +39,7 @@ def codebuild_has_room(stack: Stack) -> Iterator[CheckResult]:
             ServiceCode="codebuild", QuotaCode=QUOTA_CODE
         )
     except (ClientError, BotoCoreError) as error:
-        yield _unread(QUOTA, "servicequotas:GetServiceQuota", error)
+        yield unread(QUOTA, "servicequotas:GetServiceQuota", error)
         return
     builds = int(found["Quota"]["Value"])
     runs = sum(config.at(group).limits.concurrent_runs for group in config.groups)
@@ -54,6 +54,6 @@ def codebuild_has_room(stack: Stack) -> Iterator[CheckResult]:
         yield fine(f"{QUOTA} is {builds}.")
 
 
-def _unread(quota: str, action: str, error: ClientError | BotoCoreError) -> CheckResult:
+def unread(what: str, action: str, error: ClientError | BotoCoreError) -> CheckResult:
     cause = error.response["Error"].get("Code") if isinstance(error, ClientError) else type(error).__name__
-    return CheckResult("skip", f"{quota} could not be read ({cause}). That takes the right {action}.")
+    return CheckResult("skip", f"{what} could not be read ({cause}). That takes the right {action}.")
