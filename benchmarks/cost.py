@@ -3,37 +3,53 @@
 import io
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
+from bellpull.cli.deploy import NEW_STACK
 from bellpull.runners.job.agent import HEARTBEAT_SECONDS, PROGRESS_SECONDS
+from benchmarks import resources
 from benchmarks.calls import MENTION, warm_up
 from benchmarks.in_process import world_and_logs
 from benchmarks.report import ReportRow, at_most
 from benchmarks.usage import Meter, Usage
 from tests.world.aws import TEMPLATE
+from tests.world.world import CONFIG
 
 MINUTES_A_MONTH = 30 * 24 * 60
 RUN_MINUTES = 5
-POLL_MINUTES = 5
 MODEL_CALLS = 20
+EVERYTHING_ON = {name: "true" for name in TEMPLATE["Parameters"] if name.startswith("Enable")}
 
 # US dollars for one, or for one a month.
 API_REQUEST, EVENT, INVOCATION, SQS_REQUEST = 1e-6, 1e-6, 0.20e-6, 0.40e-6
 GB_SECOND, WRITE_UNIT, READ_UNIT, SECRET = 0.0000166667, 0.625e-6, 0.125e-6, 0.40
+SECRET_READ = 0.05 / 10_000
 TABLE_GB = (0.25 + 0.20) * 3  # With point-in-time recovery, for the 90 days that a run is kept.
 LOG_GB = 0.50 + 0.03
 
 # Assumed, not measured or taken from a price list.
-ALARM_METRIC, DASHBOARD = 0.10, 3.00
-IDLE_POLLS_A_MINUTE = 5 * 3  # Five pollers for each mapping, each waiting 20 seconds.
+ALARM_METRIC, DASHBOARD, OWN_METRIC = 0.10, 3.00, 0.30
+KMS_REQUEST = 0.03 / 10_000  # Reading a parameter is free, but decrypting it is not.
+IDLE_POLLERS, BUSY_POLLERS = 2, 5  # Lambda starts five for a queue, and keeps as few as two when it is idle.
+POLLS_A_MINUTE = 3  # Each waits 20 seconds.
 GITLAB_CALL_SECONDS, AWS_CALL_SECONDS = 0.200, 0.010
 PLATFORM_LOG_BYTES = 350  # START, END and REPORT.
 
 
-def dollars(usage: Usage) -> dict[str, float]:
-    gigabytes = TEMPLATE["Globals"]["Function"]["MemorySize"] / 1024
+class Tick(NamedTuple):
+    """One turn of a schedule when there is nothing to do, with the messages that it sends itself."""
+
+    dollars: float
+    secret_reads: int
+    metrics: int
+
+
+def dollars(usage: Usage, function: str | None = None) -> dict[str, float]:
+    # With less memory a function gets less of a processor, so only its waiting is cheaper.
+    waiting = billed_seconds(usage) - usage.seconds
+    gb_seconds = usage.seconds * resources.gigabytes() + waiting * resources.gigabytes(function)
     return {
-        "Lambda": usage.invocations * INVOCATION + billed_seconds(usage) * gigabytes * GB_SECOND,
+        "Lambda": usage.invocations * INVOCATION + gb_seconds * GB_SECOND,
         "table": usage.writes.total() * WRITE_UNIT
         + usage.reads.total() * READ_UNIT
         + usage.stored_bytes / 1e9 * TABLE_GB,
@@ -49,30 +65,59 @@ def billed_seconds(usage: Usage) -> float:
     return usage.seconds + waiting
 
 
-def _idle(reconciler_minute: Usage, poll: Usage, *, everything: bool) -> dict[str, float]:
-    resources = [
-        resource
-        for resource in TEMPLATE["Resources"].values()
-        if everything or resource.get("Condition") not in ("HasSlack", "HasWebhook", "HasCodeBuild")
-    ]
-    types = Counter(resource["Type"] for resource in resources)
-    properties = [resource.get("Properties", {}) for resource in resources]
-    mappings = sum(event["Type"] == "SQS" for item in properties for event in item.get("Events", {}).values())
-    alarm_metrics = sum(_watched_metrics(item) for item in properties if "ComparisonOperator" in item)
-    secrets = types["AWS::SecretsManager::Secret"]
+def _idle(
+    parameters: Mapping[str, str], ticks: Mapping[str, Tick], pollers: int = IDLE_POLLERS
+) -> dict[str, float]:
+    created = resources.created(parameters)
+    secrets = len(resources.properties_of(created, "AWS::SecretsManager::Secret"))
+    queues, alarms = resources.polled_queues(created), resources.alarm_metrics(created)
+    turns = {each.name: MINUTES_A_MONTH / each.minutes for each in resources.schedules(created)}
+    reads = sum(ticks[name].secret_reads * number for name, number in turns.items())
     return {
         f"{secrets} secrets": secrets * SECRET,
-        f"{mappings} polled queues": mappings * IDLE_POLLS_A_MINUTE * MINUTES_A_MONTH * SQS_REQUEST,
-        "reconciler and its logs": sum(dollars(reconciler_minute).values()) * MINUTES_A_MONTH,
-        "to-do lists": sum(dollars(poll).values()) * MINUTES_A_MONTH / POLL_MINUTES,
-        f"{alarm_metrics} alarm metrics": alarm_metrics * ALARM_METRIC,
-        "dashboard": types["AWS::CloudWatch::Dashboard"] * DASHBOARD,
+        "reading secrets": reads * (SECRET_READ if "GitLabSecret" in created else KMS_REQUEST),
+        f"{queues} polled queues": queues * pollers * POLLS_A_MINUTE * MINUTES_A_MONTH * SQS_REQUEST,
+        **{f"schedule {name}": ticks[name].dollars * number for name, number in turns.items()},
+        f"{alarms} alarm metrics": alarms * ALARM_METRIC,
+        "own metrics": sum(ticks[name].metrics for name in turns) * OWN_METRIC,
+        "dashboard": len(resources.properties_of(created, "AWS::CloudWatch::Dashboard")) * DASHBOARD,
     }
 
 
-def _watched_metrics(alarm: Mapping[str, Any]) -> int:
-    """One under `Fn::If` counts as if its condition held."""
-    return sum("MetricStat" in str(metric) for metric in alarm.get("Metrics", [])) or 1
+def _tick(world: Any, meter: Meter, logs: io.StringIO, schedule: resources.IdleSchedule) -> Tick:
+    """The cheapest of a few, since the first finds things to do, and a busy machine only adds time."""
+    ticks = []
+    for _ in range(5):
+        meter.reset()
+        meter.reconciler = usage = meter.runs
+        calls, logged = len(world.aws_calls), logs.tell()
+        world.clock.now += schedule.minutes * 60
+        world.invoke(schedule.function, schedule.event)
+        world.pump()
+        looks = world.aws_calls[calls:].count("sqs:get_queue_attributes")
+        cost = sum(dollars(usage, schedule.function).values()) + looks * SQS_REQUEST
+        # Each account's message may meet another instance of the function, which reads the secret itself.
+        ticks.append(Tick(cost, len(usage.gitlab_calls), logs.getvalue()[logged:].count('{"_aws"')))
+    return min(ticks)
+
+
+def _idle_rows() -> Iterator[ReportRow]:
+    with world_and_logs() as (world, logs):
+        world.apply(
+            CONFIG.replace("hooks: group", "hooks: project")
+        )  # The dearer: it looks for new projects.
+        meter, schedules = Meter(world, logs), resources.schedules(resources.created(EVERYTHING_ON))
+        ticks = {schedule.name: _tick(world, meter, logs, schedule) for schedule in schedules}
+    stacks = {"a new stack": NEW_STACK, "an upgraded stack": {}, "everything on": EVERYTHING_ON}
+    for name, parameters in stacks.items():
+        costs = _idle(parameters, ticks)
+        total, is_new = sum(costs.values()), parameters is NEW_STACK
+        found = f"{total:.2f} ({_parts(costs)})"
+        yield ReportRow(
+            f"$ a month when idle, {name}", found, "under 1" if is_new else "", total < 1 or not is_new
+        )
+        busy = sum(_idle(parameters, ticks, BUSY_POLLERS).values())
+        yield ReportRow(f"The same, if Lambda kept {BUSY_POLLERS} pollers on each queue", f"{busy:.2f}")
 
 
 def _run(world: Any, meter: Meter, checkpoint_seconds: float) -> Usage:
@@ -108,18 +153,6 @@ def _model_calls(world: Any, meter: Meter) -> Usage:
     return meter.runs
 
 
-def _idle_poll(world: Any, meter: Meter) -> Usage:
-    """One reading of three accounts' to-do lists that have nothing new."""
-    for _ in range(2):
-        meter.reset()
-        world.clock.now += POLL_MINUTES * 60
-        world.invoke("FlowTriggersFunction", {"kind": "poll"})
-        world.pump()
-    usage = meter.runs
-    meter.reset()
-    return usage
-
-
 def _parts(costs: Mapping[str, float], factor: float = 1) -> str:
     return ", ".join(f"{name} {cost * factor:.3f}" for name, cost in costs.items())
 
@@ -128,22 +161,17 @@ def _counts(counts: Counter[str]) -> str:
     return f"{counts.total()} ({', '.join(f'{name} {count}' for name, count in counts.most_common())})"
 
 
-def _metered(world: Any, logs: io.StringIO) -> tuple[Usage, Usage, Usage, Usage, Usage]:
+def _metered(world: Any, logs: io.StringIO) -> tuple[Usage, Usage, Usage]:
     meter = Meter(world, logs)
     warm_up(world)
     quiet, talkative = _run(world, meter, HEARTBEAT_SECONDS), _run(world, meter, PROGRESS_SECONDS)
-    meter.reset()
-    world.pass_minutes(1)
-    minute = meter.reconciler
-    return quiet, talkative, minute, _idle_poll(world, meter), _model_calls(world, meter)
+    return quiet, talkative, _model_calls(world, meter)
 
 
 def measure() -> Iterator[ReportRow]:
+    yield from _idle_rows()
     with world_and_logs() as (world, logs):
-        run, talkative, minute, poll, model_calls = _metered(world, logs)
-    default, everything = _idle(minute, poll, everything=False), _idle(minute, poll, everything=True)
-    for name, costs in (("default stack", default), ("with Slack, the webhook and CodeBuild", everything)):
-        yield ReportRow(f"$ a month when idle, {name}", f"{sum(costs.values()):.2f} ({_parts(costs)})")
+        run, talkative, model_calls = _metered(world, logs)
     name, costs = f"$ for 1,000 runs of {RUN_MINUTES} minutes", dollars(run)
     yield at_most(name, 1000 * sum(costs.values()), 0.25, detail=_parts(costs, 1000))
     costs = dollars(talkative)
