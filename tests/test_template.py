@@ -154,6 +154,7 @@ def test_alarms_notify_and_watch_metrics_that_are_counted_with_no_further_dimens
     alarms = [item["Properties"] for item in of_type("AWS::CloudWatch::Alarm").values()]
     assert alarms and all(alarm["AlarmActions"] == [{"Ref": "AlarmTopic"}] for alarm in alarms)
     watched = {alarm["MetricName"] for alarm in alarms if alarm["Namespace"] == "Bellpull"}
+    assert watched == {"AttentionNeeded", "WebhooksLost"}
     for name in watched - {"AttentionNeeded"} | set(NEEDS_ATTENTION):
         assert re.search(rf'count\("{name}"(, [^=\n]+)?\)', SOURCE), name
 
