@@ -3,12 +3,11 @@
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-import gitlab
 import requests
 
 from bellpull.clients.http import TIMEOUT, retry_after
@@ -41,7 +40,6 @@ def suppress_refusal(*statuses: int) -> Iterator[None]:
 
 
 def _raise_passing(response: requests.Response, **_: Any) -> None:
-    # python-gitlab's errors drop the headers, so Retry-After has to be read here.
     if response.status_code in (408, 429) or response.status_code >= 500:
         raise PassingFault(
             f"GitLab answered {response.status_code}.", retry_after=retry_after(response.headers)
@@ -62,59 +60,69 @@ def new_session(ca_bundle: str | None = None) -> requests.Session:
     return session
 
 
+def _complaint(response: requests.Response) -> str:
+    with suppress(ValueError, KeyError, TypeError):
+        body = response.json()
+        return str(body["error"] if "error" in body else body["message"])
+    return response.content[:1200].decode(errors="replace")
+
+
 class Transport:
+    """python-gitlab is not used: its client loads a class for every resource, at each cold start."""
+
     def __init__(self, url: str, token: TokenSource, session: requests.Session) -> None:
-        self._token = token
+        self._token, self._session = token, session
+        self._rest_url = f"{url.rstrip('/')}/api/v4"
         self.graphql_url = f"{url}/api/graphql"
-        self._api = gitlab.Gitlab(
-            url, session=session, timeout=TIMEOUT, ssl_verify=session.verify or True, user_agent="bellpull"
-        )
 
     def request(self, verb: str, path: str, /, *, stream: bool = False, **values: Any) -> requests.Response:
         """Make one call. `values` are the query of a GET and the JSON body of anything else."""
         values = {name: value for name, value in values.items() if value is not None}
-        try:
-            return self._send(verb, path, values, stream, self._token(False))
-        except gitlab.GitlabAuthenticationError:
-            pass  # The token may just have been replaced. A 401 changed nothing, so it is safe to repeat.
-        try:
-            return self._send(verb, path, values, stream, self._token(True))
-        except gitlab.GitlabAuthenticationError as error:
+        response = self._send(verb, path, values, stream, self._token(False))
+        if response.status_code == 401:
+            # The token may just have been replaced. A 401 changed nothing, so it is safe to repeat.
+            response = self._send(verb, path, values, stream, self._token(True))
+        if (status := response.status_code) == 401:
             # Rotating kills the old token a moment before the new one can be stored.
-            raise TokenRejected(
-                "GitLab rejects the account's token; it may have expired.", max_tries=5
-            ) from error
+            raise TokenRejected("GitLab rejects the account's token; it may have expired.", max_tries=5)
+        if status >= 300:
+            raise Refused(f"GitLab answered {status}: {_complaint(response)[:300]}", status=status)
+        return response
 
     def _send(
         self, verb: str, path: str, values: dict[str, Any], stream: bool, token: str
     ) -> requests.Response:
+        headers = {"User-Agent": "bellpull", "Content-Type": "application/json"}
+        if token:
+            # As Authorization, because requests drops only that header on a redirect to another host.
+            headers["Authorization"] = f"Bearer {token}"
         try:
-            return self._api.http_request(
+            response = self._session.request(
                 verb,
-                path,
-                query_data=values if verb == "get" else None,
-                post_data=None if verb == "get" else values,
-                streamed=stream,
-                obey_rate_limit=False,
-                # As Authorization, because requests drops only that header on a redirect to another host.
-                extra_headers={"Authorization": f"Bearer {token}"} if token else None,
+                path if path.startswith(("http://", "https://")) else self._rest_url + path,
+                params=values if verb == "get" else None,
+                json=None if verb == "get" else values,
+                headers=headers,
+                stream=stream,
+                timeout=TIMEOUT,
+                verify=self._session.verify or True,
             )
-        except gitlab.GitlabAuthenticationError as error:
-            if token:
-                raise
-            raise Refused("GitLab shows this only to those who are signed in.", status=401) from error
-        except gitlab.GitlabHttpError as error:
-            status = error.response_code or 0
-            raise Refused(
-                f"GitLab answered {status}: {str(error.error_message)[:300]}", status=status
-            ) from error
-        except gitlab.exceptions.RedirectError as error:
-            raise Refused("GitLab redirected a write; check the GitLab URL of the stack.") from error
+            if response.status_code >= 300:
+                _ = response.content  # A streamed refusal is read here, where its breaking off is caught.
         except requests.exceptions.SSLError as error:
             advice = "If it has a private authority, run `bellpull setup gitlab --ca-file FILE`."
             raise PassingFault(f"GitLab's certificate could not be verified. {advice}") from error
         except requests.RequestException as error:
             raise PassingFault(f"GitLab could not be reached ({type(error).__name__}).") from error
+        # After these two, requests repeats a write as a GET, which succeeds and writes nothing.
+        if any(
+            hop.status_code in (301, 302) and hop.request.method not in ("GET", "HEAD")
+            for hop in response.history
+        ):
+            raise Refused("GitLab redirected a write; check the GitLab URL of the stack.")
+        if response.status_code == 401 and not token:
+            raise Refused("GitLab shows this only to those who are signed in.", status=401)
+        return response
 
     def call(self, verb: str, path: str, /, **values: Any) -> Any:
         response = self.request(verb, path, **values)

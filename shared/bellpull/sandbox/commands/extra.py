@@ -10,7 +10,7 @@ from urllib.request import url2pathname
 
 from bellpull.errors import BellpullError
 
-_MODULES = ("ministack", "python_multipart", "ruff", "samtranslator", "starlette", "uvicorn")
+_MODULES = ("gitlab", "ministack", "python_multipart", "ruff", "samtranslator", "starlette", "uvicorn")
 
 
 def require_sandbox_extra() -> None:
