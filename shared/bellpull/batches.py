@@ -2,11 +2,8 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
-
-from aws_lambda_powertools.utilities.batch import BatchProcessor, EventType, process_partial_response
-from aws_lambda_powertools.utilities.batch.types import PartialItemFailureResponse
-from aws_lambda_powertools.utilities.data_classes.sqs_event import SQSRecord
 
 from bellpull.clients.aws import aws_faults
 from bellpull.constants import FORMAT
@@ -19,29 +16,36 @@ Message = dict[str, Any]
 
 def consume(
     event: dict[str, Any], services: Services, handle: Callable[[Services, Message], None]
-) -> PartialItemFailureResponse:
-    def handle_record(record: SQSRecord) -> None:
-        try:
-            message = json.loads(record.body)
-            if message.get("format", FORMAT) > FORMAT:
-                raise BellpullError(f"A message has format {message['format']}, from a later release.")
-            handle(services, message)
-        except Exception as error:
-            log_fault("A message failed", error, message_id=record.message_id)
-            if isinstance(error, PassingFault):
+) -> dict[str, list[dict[str, str]]]:
+    """Answer with the messages that SQS is to bring again. Powertools' utility for this is slow to load."""
+    failed = [record for record in event["Records"] if not _is_handled(record, services, handle)]
+    return {"batchItemFailures": [{"itemIdentifier": record["messageId"]} for record in failed]}
+
+
+def _is_handled(
+    record: dict[str, Any], services: Services, handle: Callable[[Services, Message], None]
+) -> bool:
+    try:
+        message = json.loads(record["body"])
+        if message.get("format", FORMAT) > FORMAT:
+            raise BellpullError(f"A message has format {message['format']}, from a later release.")
+        handle(services, message)
+    except Exception as error:
+        log_fault("A message failed", error, message_id=record["messageId"])
+        if isinstance(error, PassingFault):
+            # If this fails too, the message comes back after the queue's own pause.
+            with suppress(Exception):
                 _come_back_after(services, record, error)
-            raise
-
-    processor = BatchProcessor(EventType.SQS, raise_on_entire_batch_failure=False)
-    return process_partial_response(event, handle_record, processor)
+        return False
+    return True
 
 
-def _come_back_after(services: Services, record: SQSRecord, fault: PassingFault) -> None:
+def _come_back_after(services: Services, record: dict[str, Any], fault: PassingFault) -> None:
     # Pauses grow fourfold, so that the queue's eight receives outlast most of an hour.
-    delay = fault.delay(2 * int(record.attributes.approximate_receive_count) - 1)
-    *_, account, name = record.event_source_arn.split(":")
+    delay = fault.delay(2 * int(record["attributes"]["ApproximateReceiveCount"]) - 1)
+    *_, account, name = record["eventSourceARN"].split(":")
     queue_url = f"{services.environment.retry_queue_url.rsplit('/', 2)[0]}/{account}/{name}"
     with aws_faults("SQS"):
         services.client("sqs").change_message_visibility(
-            QueueUrl=queue_url, ReceiptHandle=record.receipt_handle, VisibilityTimeout=delay
+            QueueUrl=queue_url, ReceiptHandle=record["receiptHandle"], VisibilityTimeout=delay
         )
