@@ -6,18 +6,29 @@ on every cold start. This script runs on Python 3.9 or later, and finds Python 3
 
 from __future__ import annotations
 
+import gzip
+import json
 import os
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 SOURCE = Path(__file__).resolve().parent
 PYTHON_VERSION = "3.13"
 # Amazon Linux 2023 has glibc 2.34. pip takes only the tags that it is given.
 PLATFORMS = [*(f"manylinux_2_{minor}_x86_64" for minor in range(34, 16, -1)), "manylinux2014_x86_64"]
-AWS_SERVICES = {"codebuild", "dynamodb", "events", "secretsmanager", "sqs", "ssm"}
+# The operations that are kept of each service, or `None` for all. A client parses all that is left.
+AWS_SERVICES: dict[str, set[str] | None] = {
+    "codebuild": {"BatchGetBuilds", "StartBuild", "StopBuild"},
+    "dynamodb": None,
+    "events": {"PutEvents"},
+    "secretsmanager": {"GetSecretValue"},
+    "sqs": None,
+    "ssm": {"GetParameter"},
+}
 UNUSED = [
     "bin",
     "bellpull/cli",
@@ -85,13 +96,42 @@ def install(requirements: Path, target: Path, python: str) -> None:
 
 
 def _trim(target: Path) -> None:
-    services = [path for path in (target / "botocore/data").iterdir() if path.is_dir()]
-    unused = [path for path in services if path.name not in AWS_SERVICES]
-    for path in unused + [path for pattern in UNUSED for path in target.glob(pattern)]:
+    trim_botocore(target, AWS_SERVICES)
+    for path in [path for pattern in UNUSED for path in target.glob(pattern)]:
         if path.is_dir():
             shutil.rmtree(path)
         else:
             path.unlink(missing_ok=True)
+
+
+def trim_botocore(target: Path, services: Mapping[str, set[str] | None]) -> None:
+    for folder in [path for path in (target / "botocore/data").iterdir() if path.is_dir()]:
+        if folder.name not in services:
+            shutil.rmtree(folder)
+            continue
+        path = max(folder.glob("*/service-2.json.gz"))  # botocore reads the newest version.
+        model = lean_model(json.loads(gzip.decompress(path.read_bytes())), services[folder.name])
+        path.write_bytes(gzip.compress(json.dumps(model).encode(), mtime=0))
+
+
+def lean_model(model: dict[str, Any], operations: set[str] | None) -> dict[str, Any]:
+    """A service's model with no help texts, and only these operations and the shapes that they lead to."""
+    kept = {name: model["operations"][name] for name in sorted(operations or model["operations"])}
+    shapes: dict[str, Any] = {}
+
+    def visit(node: object) -> None:
+        if isinstance(node, dict):
+            if isinstance(node.get("documentation"), str):
+                del node["documentation"]
+            if isinstance(name := node.get("shape"), str) and name not in shapes:
+                shapes[name] = model["shapes"][name]
+                visit(shapes[name])
+            node = list(node.values())
+        for child in node if isinstance(node, list) else ():
+            visit(child)
+
+    visit(kept)
+    return {**model, "operations": kept, "shapes": shapes}
 
 
 def compile_folder(target: Path, python: str) -> None:

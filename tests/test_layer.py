@@ -1,0 +1,75 @@
+"""The layer holds all that a function may come to import or call, however rarely."""
+
+import ast
+import gzip
+import json
+import re
+import sys
+from importlib.metadata import packages_distributions
+from pathlib import Path
+
+import botocore
+import pytest
+from botocore.model import ServiceModel
+
+import build_layer
+
+SHARED = build_layer.SOURCE
+LEFT_OUT = [name.removesuffix(".py").replace("/", ".") for name in build_layer.UNUSED if "bellpull" in name]
+
+
+def imports_of(path):
+    """Those inside functions too."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module
+
+
+def plain(name):
+    return name.lower().replace("_", "-")
+
+
+def test_every_package_that_the_functions_import_is_in_the_layer():
+    listed = set(map(plain, re.findall(r"(?m)^(\S+)==", (SHARED / "requirements.txt").read_text())))
+    provided = {name for name, owners in packages_distributions().items() if listed & set(map(plain, owners))}
+    imported = {
+        name.partition(".")[0]
+        for path in [*SHARED.glob("bellpull/**/*.py"), *SHARED.parent.glob("functions/**/*.py")]
+        if not ".".join(path.relative_to(SHARED.parent).parts[1:]).startswith(tuple(LEFT_OUT))
+        for name in imports_of(path)
+        if not name.startswith("mypy_boto3_")
+    }
+    assert "jwt" in imported  # It is imported only inside a function.
+    assert imported - provided - sys.stdlib_module_names == {"bellpull"}
+
+
+def test_every_call_that_a_role_allows_is_kept():
+    template = (SHARED.parent / "template.yaml").read_text()
+    for service, kept in build_layer.AWS_SERVICES.items():
+        assert kept is None or kept == set(re.findall(rf"\b{service}:([A-Z]\w+)", template))
+
+
+def outline(shape, above=()):
+    if shape is None or shape.name in above:
+        return None
+    inner = dict(getattr(shape, "members", {}))
+    inner |= {part: getattr(shape, part) for part in ("member", "key", "value") if hasattr(shape, part)}
+    parts = {name: outline(each, (*above, shape.name)) for name, each in inner.items()}
+    return shape.type_name, shape.serialization, shape.metadata, parts
+
+
+@pytest.mark.parametrize(("service", "kept"), build_layer.AWS_SERVICES.items(), ids=build_layer.AWS_SERVICES)
+def test_botocore_reads_a_trimmed_model_as_it_reads_the_whole(service, kept):
+    path = max(Path(botocore.__file__).parent.glob(f"data/{service}/*/service-2.json.gz"))
+    text = gzip.decompress(path.read_bytes())
+    whole, lean = ServiceModel(json.loads(text)), ServiceModel(build_layer.lean_model(json.loads(text), kept))
+
+    def shapes(model, name):
+        operation = model.operation_model(name)
+        return list(map(outline, [operation.input_shape, operation.output_shape, *operation.error_shapes]))
+
+    assert set(lean.operation_names) == (kept or set(whole.operation_names))
+    for name in lean.operation_names:
+        assert shapes(lean, name) == shapes(whole, name)
