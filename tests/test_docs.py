@@ -12,8 +12,8 @@ import yaml
 from bellpull.catalog.config import Config, Limits, Scope
 from bellpull.catalog.flows import BUILT_IN
 from bellpull.changes import handed_in
+from bellpull.changes.handed_in import MAX_PATHS
 from bellpull.changes.packs import MAX_EXPANDED_BYTES
-from bellpull.changes.trees import MAX_PATHS
 from bellpull.cli.config.file import parse
 from bellpull.constants import MAX_REQUEST_CHARACTERS
 from bellpull.main import app

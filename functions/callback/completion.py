@@ -2,11 +2,17 @@
 
 from typing import Any
 
-import bellpull.surfaces.adapters  # noqa: F401 (registers the adapters)
-from bellpull.batches import consume
-from bellpull.runners.codebuild import ended_run
-from bellpull.services import from_environment
-from bellpull.trigger.advance import advance, handle_message
+from bellpull.cold_start import lasting_imports
+
+with lasting_imports():
+    from bellpull.batches import consume
+    from bellpull.runners.codebuild import ended_run
+    from bellpull.services import from_environment
+    from bellpull.surfaces.loading import load_adapter
+    from bellpull.trigger.advance import advance, handle_message
+    from bellpull.trigger.registry import LOADERS
+
+LOADERS.append(load_adapter)
 
 
 def handler(event: dict[str, Any], _context: object) -> object:

@@ -2,9 +2,12 @@
 
 from typing import Any
 
-from bellpull.batches import consume
-from bellpull.services import from_environment
-from bellpull.surfaces.gitlab.dispatch import handle_event
+from bellpull.cold_start import lasting_imports
+
+with lasting_imports():
+    from bellpull.batches import consume
+    from bellpull.services import from_environment
+    from bellpull.surfaces.gitlab.dispatch import handle_event
 
 
 def handler(event: dict[str, Any], _context: object) -> object:

@@ -1,28 +1,27 @@
-"""The routes that jobs call."""
+"""The routes that jobs call. The two that serve the agent load their code when it first calls them."""
 
 from typing import Any
 
-from aws_lambda_powertools.event_handler import Response
-from aws_lambda_powertools.utilities.typing import LambdaContext
-from pydantic import RootModel
+from bellpull.cold_start import lasting_imports
 
-from bellpull.changes.handed_in import Changes, NewObjects
-from bellpull.http_api import new_resolver, parse_body
-from bellpull.reviews.handed_files import ReviewFiles
-from bellpull.run_api import attached, claim, findings, findings_check, metering, reads, report, submodules
-from bellpull.run_api.access import authenticate
-from bellpull.runners.workspace_files import job_script
-from bellpull.services import from_environment
-from bellpull.store.records import Run
-from bellpull.telemetry import about_run
+with lasting_imports():
+    from pydantic import RootModel
 
-app = new_resolver()
+    from bellpull.changes.handed_in import Changes, NewObjects
+    from bellpull.http_api import HttpAnswer, Routes, parse_body
+    from bellpull.reviews.handed_files import ReviewFiles
+    from bellpull.run_api import attached, claim, findings, metering, report, submodules
+    from bellpull.run_api.access import authenticate
+    from bellpull.runners.workspace_files import job_script
+    from bellpull.services import from_environment
+    from bellpull.store.records import Run
+    from bellpull.telemetry import about_run
+
+app = Routes()
 
 
 def _run(run_id: str, *, as_agent: bool = False) -> Run:
-    return authenticate(
-        from_environment(), run_id, app.current_event.headers.get("authorization", ""), as_agent=as_agent
-    )
+    return authenticate(from_environment(), run_id, app.headers.get("authorization", ""), as_agent=as_agent)
 
 
 @app.post("/runs/<run_id>/claim")
@@ -77,20 +76,23 @@ def post_review(run_id: str) -> dict[str, Any]:
 
 @app.post("/runs/<run_id>/check")
 def post_check(run_id: str) -> dict[str, Any]:
+    from bellpull.run_api import findings_check
+
     run = _run(run_id, as_agent=True)
     return findings_check.check_files(from_environment(), run, parse_body(app, ReviewFiles))
 
 
 @app.get("/runs/<run_id>/read/<kind>")
 def get_material(run_id: str, kind: str) -> dict[str, Any]:
-    query = app.current_event.query_string_parameters
-    return reads.read(from_environment(), _run(run_id, as_agent=True), kind, query)
+    from bellpull.run_api import reads
+
+    return reads.read(from_environment(), _run(run_id, as_agent=True), kind, app.query)
 
 
 @app.get("/runs/<run_id>/job.py")
-def get_job_script(run_id: str) -> Response[str]:
+def get_job_script(run_id: str) -> HttpAnswer:
     """CodeBuild has no repository to take it from. It holds no secret."""
-    return Response(200, "text/x-python", job_script())
+    return HttpAnswer(200, "text/x-python", job_script())
 
 
 @app.post("/runs/<run_id>/finish")
@@ -99,6 +101,6 @@ def post_finish(run_id: str) -> dict[str, Any]:
     return {}
 
 
-def handler(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
+def handler(event: dict[str, Any], _context: object) -> dict[str, Any]:
     with about_run((event.get("pathParameters") or {}).get("run_id", "none")[:24]):
-        return app.resolve(event, context)
+        return app.resolve(event)

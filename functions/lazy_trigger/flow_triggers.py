@@ -6,13 +6,16 @@ It also reads the accounts' to-do lists, for requests whose webhooks never came.
 
 from typing import Any
 
-from bellpull.batches import Message, consume
-from bellpull.services import Services, from_environment
-from bellpull.surfaces.gitlab import cascade, todo_poll
-from bellpull.surfaces.gitlab.flow_triggers import repair_and_fire
-from bellpull.surfaces.gitlab.lost_requests import recover
-from bellpull.surfaces.gitlab.pipeline_command import check_pipeline
-from bellpull.surfaces.gitlab.pushes import handle_waiting_push
+from bellpull.cold_start import lasting_imports
+
+with lasting_imports():
+    from bellpull.batches import Message, consume
+    from bellpull.services import Services, from_environment
+    from bellpull.surfaces.gitlab import cascade, todo_poll
+    from bellpull.surfaces.gitlab.flow_triggers import repair_and_fire
+    from bellpull.surfaces.gitlab.lost_requests import recover
+    from bellpull.surfaces.gitlab.pipeline_command import check_pipeline
+    from bellpull.surfaces.gitlab.pushes import handle_waiting_push
 
 _HANDLERS = {
     "lazy": repair_and_fire,

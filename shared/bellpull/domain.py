@@ -6,6 +6,7 @@ from base64 import b32encode
 from collections.abc import Callable
 from enum import IntEnum
 from typing import Literal
+from urllib.parse import urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -99,6 +100,11 @@ class Project(Record):
     @property
     def is_workspace(self) -> bool:
         return self.path.lower() == f"{self.group}/{WORKSPACE_NAME}"
+
+
+def noreply_address(user: User, project: Project) -> str:
+    """GitLab ties this private address to the account."""
+    return f"{user.id}-{user.username}@users.noreply.{urlsplit(project.web_url).hostname}"
 
 
 class Resource(Record):

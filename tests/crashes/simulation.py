@@ -4,8 +4,6 @@ import copy
 import re
 from dataclasses import dataclass, field
 
-from aws_lambda_powertools.event_handler.api_gateway import BaseRouter
-
 from bellpull.runners.job.gateway import RETRY_DELAYS
 from tests.crashes.people import PEOPLE
 from tests.world import aws
@@ -155,15 +153,15 @@ class Simulation:
     def meanwhile(self, action):
         """Act from inside `around`, as other containers and people do while a call is on its way."""
         apps = [module.app for module in FUNCTIONS.values() if hasattr(module, "app")]
-        contexts = [dict(app.context) for app in apps]
-        kept = self._depth, self.around, getattr(BaseRouter, "current_event", None)
+        requests = [dict(vars(app)) for app in apps]  # Each container has its own.
+        kept = self._depth, self.around
         self._depth, self.around = 0, self.unharmed
         try:
             action()
         finally:
-            self._depth, self.around, BaseRouter.current_event = kept
-            for app, context in zip(apps, contexts, strict=True):
-                app.context.update(context)
+            self._depth, self.around = kept
+            for app, request in zip(apps, requests, strict=True):
+                vars(app).update(request)
 
     def _collect(self):
         world = self.world

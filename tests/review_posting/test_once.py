@@ -6,6 +6,7 @@ import requests
 from bellpull.cli.redrive import send_again
 from bellpull.cli.runs.description import details
 from bellpull.errors import MAX_TRIES
+from bellpull.reviews.posting import ReviewPoster
 from bellpull.sandbox.gitlab.api import drafts as drafts_api
 from bellpull.store.review_locks import ReviewLock
 from bellpull.trigger import reviewing
@@ -173,7 +174,7 @@ def test_drafts_go_also_when_the_ending_is_given_up_and_a_redrive_posts_them(wor
     on_call(world, "bulk_publish", die)
     asked = ask().finish(TWO)
     with monkeypatch.context() as patch:
-        patch.setattr(reviewing.ReviewPoster, "report", die)
+        patch.setattr(ReviewPoster, "report", die)
         live_on(world, asked)
     assert asked.run.undelivered and drafts() == []
     world.around_http = lambda name, perform: perform()
@@ -212,7 +213,7 @@ def test_each_try_at_25_threads_fits_the_functions_time(world, ask, monkeypatch,
 
 
 def test_a_fault_in_wording_the_list_costs_a_line_and_not_the_answer(world, ask, monkeypatch):
-    monkeypatch.setattr(reviewing.ReviewPoster, "report", lambda *_: 1 / 0)
+    monkeypatch.setattr(ReviewPoster, "report", lambda *_: 1 / 0)
     asked = ask().finish(TWO)
     world.drain()
     assert asked.answer.startswith("My summary.\n\n⚠️ The findings could not be listed.")

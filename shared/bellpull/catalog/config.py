@@ -1,5 +1,6 @@
 """The schema of `bellpull.yaml`. Field descriptions become the JSON Schema's help texts."""
 
+import os
 import re
 from typing import Annotated, Literal, get_args
 
@@ -65,7 +66,10 @@ Email = Annotated[str, Field(max_length=254), AfterValidator(_is_an_address)]
 
 
 class Section(Record):
-    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
+    # Only the command shows the help texts, and pydantic parses this file to find them.
+    model_config = ConfigDict(
+        extra="forbid", use_attribute_docstrings="AWS_LAMBDA_FUNCTION_NAME" not in os.environ
+    )
 
 
 class Agent(Section):
@@ -147,7 +151,7 @@ class Enablement(Section):
     """`false` turns one of the flow's triggers off. `true` opts into one, such as `merge_request_ready`."""
     labels: list[Annotated[str, AfterValidator(checked_label)]] = Field(default_factory=list)
     """For the `label` trigger: adding any of these starts the flow."""
-    exclude: Exclusions = Exclusions()
+    exclude: Exclusions = Exclusions.model_construct()
 
 
 class CustomFlow(Section):
@@ -296,7 +300,7 @@ class Defaults(Section):
     """Your own flows, by the name under which groups and projects enable them."""
     users: dict[Username, Person] = Field(default_factory=dict)
     """Settings for single people, by GitLab user name."""
-    slack: Slack = Slack()
+    slack: Slack = Slack.model_construct()
     webhook_clients: dict[FlowName, WebhookClient] = Field(default_factory=dict)
     """Clients of the signed webhook, by name."""
     agents: dict[str, Agent] = Field(default_factory=dict)
@@ -307,8 +311,8 @@ class Defaults(Section):
     """Recommended. A run that answers in a public or internal place reads only what its readers may."""
     withhold_variables: bool = False
     """Recommended. Agents get none of the workspace's variables but those in their `pass_variables`."""
-    runner: Runner = Runner()
-    limits: Limits = Limits()
+    runner: Runner = Runner.model_construct()
+    limits: Limits = Limits.model_construct()
     service_accounts: dict[Username, Account] = Field(default_factory=dict)
     """Settings of service accounts. An account that keeps the defaults needs no entry."""
     flags: dict[Flag, bool] = Field(default_factory=dict)

@@ -1,23 +1,13 @@
 """A project's own settings, in the file that GitLab Duo reads."""
 
-from dataclasses import dataclass
-
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from bellpull.catalog.config import MAX_SCRIPT_CHARACTERS
+from bellpull.catalog.duo_files import MAX_PROJECT_FILE_BYTES, PROJECT_FILE, ProjectFile
 from bellpull.catalog.problems import ConfigError, Problem, quoted, suggestion
 from bellpull.catalog.settings_files import compose_settings, known_key
 
-PROJECT_FILE = ".gitlab/duo/agent-config.yml"
-MAX_PROJECT_FILE_BYTES = 100_000
 _KEYS = ("image", "setup_script", "cache", "network_policy", "id_tokens")
-
-
-@dataclass(frozen=True)
-class ProjectFile:
-    image: str = ""
-    setup_script: str = ""
-    unknown_key: Problem | None = None
 
 
 def read_project_file(content: bytes) -> ProjectFile:

@@ -5,7 +5,6 @@ from base64 import b64encode
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import urlsplit
 
 from dulwich.objects import Commit, ObjectID
 
@@ -14,7 +13,7 @@ from bellpull.changes.handed_in import ChangedFile
 from bellpull.changes.holding import SKIP_CI
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_push import push
-from bellpull.domain import COMMIT_TRAILER, Project, User
+from bellpull.domain import COMMIT_TRAILER, Project, noreply_address
 from bellpull.errors import Refused
 from bellpull.services import Services
 from bellpull.store.records import Run
@@ -32,11 +31,6 @@ class Author:
 def author_of(account: GitLab, configured_email: str | None) -> Author:
     name, email = account.commit_identity()
     return Author(name, configured_email or email)
-
-
-def noreply_address(user: User, project: Project) -> str:
-    """GitLab ties this private address to the account."""
-    return f"{user.id}-{user.username}@users.noreply.{urlsplit(project.web_url).hostname}"
 
 
 def message(run: Run, title: str, body: str, *, run_pipelines: bool, signed_off_by: Author | None) -> str:

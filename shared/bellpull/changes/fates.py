@@ -2,14 +2,14 @@
 
 from urllib.parse import urlencode
 
-from bellpull.changes.handed_in import Changes
-from bellpull.changes.policy import Withheld
+from bellpull.changes.handed_in import MAX_NEW_OBJECT_BYTES, MAX_PATHS, Changes
+from bellpull.changes.packs import MAX_EXPANDED_BYTES
 from bellpull.clients.gitlab_models import Item
-from bellpull.errors import BellpullError
+from bellpull.errors import BellpullError, Refused
 from bellpull.markdown import code_span, fenced
 from bellpull.store.records import Publication, Run
 
-NOTHING = Publication(note="Nothing was committed.")
+NOTHING = Publication.model_construct(note="Nothing was committed.")
 _NAMED_PATHS = 10
 _LEFT_OUT = {
     "lfs": "it belongs in Git LFS, which I cannot upload to",
@@ -21,6 +21,20 @@ _LEFT_OUT = {
     "worktree": "it is a second worktree, with work that the agent did not commit",
     "stash": "it is in the agent's stash",
 }
+PROBLEMS = {
+    "too_large": (
+        f"They have more than {MAX_PATHS:,} paths or {MAX_NEW_OBJECT_BYTES:,} compressed bytes, "
+        f"or expand to more than {MAX_EXPANDED_BYTES:,}."
+    ),
+    "unsupported": "They hold a symbolic link, a submodule, an LFS file or a name that is not UTF-8.",
+    "secret": "They contain a secret.",
+    "conflict": "The agent left a conflict unsettled, or a rebase unfinished.",
+    "empty": "The repository is empty, and its first commit would make the default branch.",
+}
+
+
+class Withheld(Refused):
+    """Nothing is wrong with the changes but the place where they would go. The thread may have the patch."""
 
 
 def _why(error: Exception) -> str:

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from bellpull.domain import Record
 
+MAX_PATHS = 5_000
 # In base64, each has to fit the 6 MB that Lambda takes in one call.
 MAX_NEW_OBJECT_BYTES = 4_000_000
 MAX_KNOWN_OBJECT_BYTES = 3_000_000

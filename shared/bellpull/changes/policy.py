@@ -3,9 +3,8 @@
 from bellpull.catalog.view import PlaceConfig
 from bellpull.changes.ci_files import ci_files_among
 from bellpull.changes.contents import Contents, verified_contents
-from bellpull.changes.handed_in import MAX_NEW_OBJECT_BYTES, Changes
-from bellpull.changes.packs import MAX_EXPANDED_BYTES
-from bellpull.changes.trees import MAX_PATHS
+from bellpull.changes.fates import PROBLEMS, Withheld
+from bellpull.changes.handed_in import Changes
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Item
 from bellpull.domain import Resource, Role
@@ -17,20 +16,6 @@ from bellpull.store.launch import Launch
 from bellpull.store.records import Run
 
 _NAMED_CI_FILES = 10
-PROBLEMS = {
-    "too_large": (
-        f"They have more than {MAX_PATHS:,} paths or {MAX_NEW_OBJECT_BYTES:,} compressed bytes, "
-        f"or expand to more than {MAX_EXPANDED_BYTES:,}."
-    ),
-    "unsupported": "They hold a symbolic link, a submodule, an LFS file or a name that is not UTF-8.",
-    "secret": "They contain a secret.",
-    "conflict": "The agent left a conflict unsettled, or a rebase unfinished.",
-    "empty": "The repository is empty, and its first commit would make the default branch.",
-}
-
-
-class Withheld(Refused):
-    """Nothing is wrong with the changes but the place where they would go. The thread may have the patch."""
 
 
 def check(

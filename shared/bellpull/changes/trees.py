@@ -9,10 +9,10 @@ from typing import NamedTuple
 from dulwich.errors import ObjectFormatException
 from dulwich.objects import S_IFGITLINK, key_entry, parse_tree
 
+from bellpull.changes.handed_in import MAX_PATHS
 from bellpull.changes.packs import BadObjects, Pack, malformed
 from bellpull.markdown import code_span
 
-MAX_PATHS = 5_000
 _MAX_PATH_BYTES, _MAX_DEPTH = 4_096, 200
 # A few small trees that name each other can stand for millions of folders.
 _MAX_DIFFERING, _MAX_ENTRIES = 40_000, 1_500_000

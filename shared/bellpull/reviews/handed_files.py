@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import Base64Bytes, Field, ValidationError
 
 from bellpull.domain import Record
-from bellpull.reviews.findings_file import read_findings
 from bellpull.reviews.json_files import Complaints, Unreadable, cause_of, documents
 from bellpull.reviews.replies_file import read_replies
 from bellpull.store.findings import HandedInReview
@@ -32,6 +31,9 @@ class ReviewFiles(Record):
 
 def read_review(files: ReviewFiles, redact: Callable[[str], str]) -> HandedInReview:
     """Whatever the files hold, the worst that comes of it is a sentence among the problems."""
+    # Its formats have many models, for reviews alone.
+    from bellpull.reviews.findings_file import read_findings
+
     problems: list[str] = []
 
     def read(

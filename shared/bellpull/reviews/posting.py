@@ -22,13 +22,6 @@ from bellpull.store.findings import Finding, HandedInReview
 from bellpull.store.records import PostedReview, Run
 
 
-def discard_drafts(services: Services, run: Run) -> None:
-    """For a closed run, whose review may have broken off."""
-    if run.may_have_drafts and (number := run.launched.merge_request_id):
-        DraftReview(services, run, number, lambda: None).discard()
-        services.store.runs.record(run.id, None, may_have_drafts=False)
-
-
 class ReviewPoster:
     """It remembers what it has learnt, so that `report` is true wherever the try stopped."""
 

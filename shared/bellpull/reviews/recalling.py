@@ -4,7 +4,6 @@ from bellpull.reading.diffs import one_line
 from bellpull.reading.surroundings import GoalPart, Surroundings
 from bellpull.reading.threads import ShownThread
 from bellpull.reviews.markers import finding_id, finding_in
-from bellpull.reviews.since import changes_since
 from bellpull.services import Services
 from bellpull.store.launch import Launch
 from bellpull.store.review_memory import Said, memory_key
@@ -28,6 +27,8 @@ def recalled(services: Services, launch: Launch, around: Surroundings, head: str
     if listed := "\n".join(_line(said) for said in memory.said if said.id not in in_threads):
         sections.append(GoalPart.quoting(_LISTED, lambda _room: listed, _LISTED_BYTES))
     if head and (reviewed := memory.reviewed.get(launch.flow_config_id)):
+        from bellpull.reviews.since import changes_since  # It loads the diff parser.
+
         gitlab = services.gitlab.acting_as(launch.service_account.username)
         sections += around.optional(
             "changes since your last review",

@@ -5,18 +5,17 @@ from typing import Any
 
 from pydantic import Field
 
-from bellpull.changes.commits import noreply_address
 from bellpull.changes.handed_in import (
     MAX_CHANGED_FILES,
     MAX_CHANGES_BYTES,
     MAX_KNOWN_OBJECT_BYTES,
     MAX_NEW_OBJECT_BYTES,
+    MAX_PATHS,
 )
 from bellpull.changes.packs import MAX_EXPANDED_BYTES
-from bellpull.changes.trees import MAX_PATHS
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.constants import AGENT_TOOL
-from bellpull.domain import Record, Role
+from bellpull.domain import Record, Role, noreply_address
 from bellpull.errors import ApiError, FlowError, Reason, Refused, cannot_start
 from bellpull.identity import deploy_tokens
 from bellpull.identity.composite import run_role

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from bellpull.changes import fates
+from bellpull.changes.fates import PROBLEMS
 from bellpull.changes.handed_in import (
     MAX_LISTED_PATHS,
     MAX_MERGE_REQUEST_CHARACTERS,
@@ -15,7 +16,6 @@ from bellpull.changes.handed_in import (
     NewObjects,
 )
 from bellpull.changes.packs import BadObjects, read_pack
-from bellpull.changes.policy import PROBLEMS
 from bellpull.domain import Record
 from bellpull.errors import Reason, Wording
 from bellpull.run_api.access import require_open

@@ -168,7 +168,7 @@ def job_script() -> str:
     sections = []
     for name in _JOB_MODULES:
         source = resources.files(_JOB_PACKAGE).joinpath(f"{name}.py").read_text(encoding="utf-8")
-        module = ast.parse(source)
+        module = ast.parse(_head(source))
         statements = [node for node in module.body if isinstance(node, ast.Import | ast.ImportFrom)]
         imports.update(line for node in statements for line in _outside_imports(node))
         code = "\n".join(source.split("\n")[statements[-1].end_lineno :]).strip()
@@ -181,6 +181,12 @@ def job_script() -> str:
 def tool_source() -> str:
     """The command that the job puts on the agent's PATH."""
     return resources.files("bellpull.runners").joinpath("agent_tool.py").read_text(encoding="utf-8")
+
+
+def _head(source: str) -> str:
+    """Up to the first definition after the imports. Parsing the rest would slow every cold start of a run."""
+    head = re.match(r"(?ms).*?^(?:from|import) .*?^(?=def |class |@|\w+(?::| = ))", source)
+    return head[0] if head else source
 
 
 def _outside_imports(node: ast.Import | ast.ImportFrom) -> list[str]:

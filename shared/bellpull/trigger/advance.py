@@ -6,7 +6,6 @@ from typing import Any
 
 from bellpull.clients.aws import AwsRefused
 from bellpull.errors import FlowError, PassingFault, cannot_start
-from bellpull.reviews.posting import discard_drafts
 from bellpull.services import Services
 from bellpull.store.records import Outcome
 from bellpull.store.runs import LeaseLost
@@ -16,6 +15,7 @@ from bellpull.trigger.ending import delete_deploy_tokens
 from bellpull.trigger.life import ENDING, STARTING, Stage, State, stage_of
 from bellpull.trigger.progress import due_progress
 from bellpull.trigger.reconciler import silent_outcome
+from bellpull.trigger.reviewing import discard_drafts
 
 
 def handle_message(services: Services, message: Mapping[str, Any]) -> None:

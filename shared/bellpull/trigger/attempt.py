@@ -11,7 +11,7 @@ from bellpull.telemetry import count, log_fault, logger
 from bellpull.trigger import analytics, limits
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.hooks import Callbacks, Intake, Request
-from bellpull.trigger.registry import ADAPTERS
+from bellpull.trigger.registry import find_adapter
 from bellpull.trigger.tiers import safely
 from bellpull.trigger.waking import announce_finish
 
@@ -48,7 +48,7 @@ class Attempt:
     def intake(self) -> tuple[Intake[Any, Any], Request]:
         """The adapter with its request."""
         if self._intake is None:
-            adapter_type = ADAPTERS.get(self.run.adapter_key)
+            adapter_type = find_adapter(self.run.adapter_key)
             if adapter_type is None:
                 raise cannot_start("Its adapter is not installed.")
             self._intake = (
@@ -87,7 +87,7 @@ class Attempt:
             return None
         if self._intake:
             callbacks: Callbacks[Any] = self._intake[0]
-        elif adapter_type := ADAPTERS.get(stored["adapter"]):
+        elif adapter_type := find_adapter(stored["adapter"]):
             callbacks = adapter_type.from_callback_context(stored, self.services)
         else:
             logger.error("Unknown adapter key", adapter=stored["adapter"])

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-from bellpull.changes import fates
-from bellpull.changes.publishing import Publisher
 from bellpull.errors import BellpullError, FlowError, PassingFault, shown
 from bellpull.identity import deploy_tokens
 from bellpull.services import Services
@@ -19,6 +17,9 @@ _CLAIM_SECONDS = 40  # Longer than the run API's timeout.
 
 
 def publish(attempt: Attempt) -> None:
+    # It loads dulwich and YAML, which an answer does without.
+    from bellpull.changes.publishing import Publisher
+
     attempt.give_back_limits()
     publisher = Publisher(attempt.services, attempt.run)
     try:
@@ -47,6 +48,8 @@ def deliver(attempt: Attempt) -> None:
 
 def give_up(attempt: Attempt) -> None:
     if attempt.run.is_publishing:
+        from bellpull.changes import fates  # As in `publish`.
+
         _record_fate(attempt, fates.unknown(attempt.run, BellpullError("Every try broke off.")))
     _make_way(attempt)
     is_delivered = attempt.run.delivered

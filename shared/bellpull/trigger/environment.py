@@ -4,14 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from bellpull.catalog.config import JobEnvironment, Service
+from bellpull.catalog.duo_files import MAX_PROJECT_FILE_BYTES, PROJECT_FILE, ProjectFile
 from bellpull.catalog.images import holds_image, is_allowed, is_image
 from bellpull.catalog.problems import ConfigError, Problem
-from bellpull.catalog.project_file import (
-    MAX_PROJECT_FILE_BYTES,
-    PROJECT_FILE,
-    ProjectFile,
-    read_project_file,
-)
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_lists import file_start
@@ -68,6 +63,10 @@ def _own_file(gitlab: GitLab, project: Project) -> tuple[ProjectFile, list[str]]
         with suppress_refusal(404):
             ref = f"refs/heads/{project.default_branch}"
             content = file_start(gitlab, project.id, PROJECT_FILE, ref, MAX_PROJECT_FILE_BYTES)
+    if not content:
+        return ProjectFile(), []
+    from bellpull.catalog.project_file import read_project_file  # It loads YAML.
+
     try:
         own = read_project_file(content)
     except ConfigError as error:

@@ -6,8 +6,8 @@ from typing import Any
 
 from bellpull.catalog.agents import job_settings
 from bellpull.catalog.check_flow import CHECK_FLOW
+from bellpull.catalog.duo_files import PROJECT_FILE, RULES_FILE
 from bellpull.catalog.flows import FlowConfig
-from bellpull.catalog.project_file import PROJECT_FILE
 from bellpull.catalog.versions import resolve_flow
 from bellpull.catalog.view import PlaceConfig
 from bellpull.changes.starts import branch_keys, find_start
@@ -24,7 +24,6 @@ from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.environment import choose_environment
 from bellpull.trigger.instructions import about_replies, asks_for_merge_request, instructions_for
 from bellpull.trigger.limits import max_cost
-from bellpull.trigger.review_rules import RULES_FILE, review_rules
 
 MAX_GOAL_BYTES = 128_000  # It has to fit one environment variable.
 MAX_BRIEF_BYTES = 380_000  # It has to fit one row.
@@ -127,6 +126,8 @@ def _brief(
         if flow.review and merge_request:
             sections += recalled(services, launch, around, merge_request.sha)
     is_review = flow.needs == "diff"
+    if is_review:
+        from bellpull.trigger.review_rules import review_rules  # It loads YAML.
     rules, problems = review_rules(services, launch, changed_paths) if is_review else ([], [])
     is_read = {PROJECT_FILE: config.environment.project_file, RULES_FILE: is_review}
     facts = {"project": launch.project.path, "requested_by": launch.user.username}

@@ -6,12 +6,12 @@ import zlib
 from bellpull.services import Services
 from bellpull.store.records import Run, RunFields
 from bellpull.trigger.attempt import Attempt
-from bellpull.trigger.registry import ADAPTERS
+from bellpull.trigger.registry import find_adapter
 
 
 def due_progress(services: Services, run: Run) -> str | None:
     """The text to show now. In the adapter's pause a message is sent for later: the job says a thing once."""
-    checkpoint, adapter = services.store.last_checkpoints.get(run.id), ADAPTERS.get(run.adapter_key)
+    checkpoint, adapter = services.store.last_checkpoints.get(run.id), find_adapter(run.adapter_key)
     if checkpoint is None or adapter is None or _checksum(checkpoint.text) == run.progress_checksum:
         return None
     if adapter.progress_pause and (left := _pause_ends(run, adapter.progress_pause) - services.clock()) > 0:

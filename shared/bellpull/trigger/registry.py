@@ -1,10 +1,13 @@
 """Adapters by key. Subclassing `Adapter` with an `adapter_key` is what registers one."""
 
+from collections.abc import Callable
 from typing import Any
 
 from bellpull.trigger.hooks import Intake
 
 ADAPTERS: dict[str, type[Intake[Any, Any]]] = {}
+LOADERS: list[Callable[[str], None]] = []
+"""Each is given a key that is not registered, and may import its adapter."""
 
 
 def register(adapter: type[Intake[Any, Any]]) -> None:
@@ -13,3 +16,10 @@ def register(adapter: type[Intake[Any, Any]]) -> None:
             f"{adapter.__name__} repeats the adapter key '{adapter.adapter_key}' of {other.__name__}."
         )
     ADAPTERS[adapter.adapter_key] = adapter
+
+
+def find_adapter(key: str) -> type[Intake[Any, Any]] | None:
+    for load in LOADERS:
+        if key not in ADAPTERS:
+            load(key)
+    return ADAPTERS.get(key)

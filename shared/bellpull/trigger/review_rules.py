@@ -10,6 +10,7 @@ import yaml
 from pydantic import BeforeValidator, ConfigDict, Field, ValidationError
 from yaml.constructor import SafeConstructor
 
+from bellpull.catalog.duo_files import RULES_FILE
 from bellpull.catalog.problems import ConfigError
 from bellpull.catalog.settings_files import compose_settings, known_key
 from bellpull.clients.gitlab_lists import file_start
@@ -21,7 +22,6 @@ from bellpull.runners.job.default_branch import UnreadableFile
 from bellpull.services import Services
 from bellpull.store.launch import Launch
 
-RULES_FILE = ".gitlab/duo/mr-review-instructions.yaml"
 MAX_FILE_BYTES = 200_000
 MAX_RULES_BYTES = 20_000
 _MAX_ENTRIES = 200

@@ -1,12 +1,20 @@
-"""The step of an ending that posts the review. If that cannot be done, the answer lists the findings."""
+"""The step of an ending that posts the review. If that cannot be done, the answer lists the findings.
+
+Most runs have no review, so the code that posts one is loaded when it is needed.
+"""
+
+from typing import TYPE_CHECKING
 
 from bellpull.errors import MAX_TRIES, BellpullError, PassingFault, shown
-from bellpull.reviews.posting import ReviewPoster
-from bellpull.store.records import PostedReview, ReviewText
+from bellpull.services import Services
+from bellpull.store.records import PostedReview, ReviewText, Run
 from bellpull.store.runs import LeaseLost
 from bellpull.trigger.attempt import Attempt
-from bellpull.trigger.registry import ADAPTERS
+from bellpull.trigger.registry import find_adapter
 from bellpull.trigger.tiers import report_hook_failure, safely
+
+if TYPE_CHECKING:
+    from bellpull.reviews.posting import ReviewPoster
 
 # No step begins later in a try. A step is at most three calls of ten seconds, and the function has sixty.
 WORKING_SECONDS = 25
@@ -36,17 +44,28 @@ def post_review(attempt: Attempt) -> None:
     )
 
 
-def _poster(attempt: Attempt) -> ReviewPoster:
+def discard_drafts(services: Services, run: Run) -> None:
+    """For a closed run, whose review may have broken off."""
+    if run.may_have_drafts and (number := run.launched.merge_request_id):
+        from bellpull.reviews.drafting import DraftReview
+
+        DraftReview(services, run, number, lambda: None).discard()
+        services.store.runs.record(run.id, None, may_have_drafts=False)
+
+
+def _poster(attempt: Attempt) -> "ReviewPoster":
+    from bellpull.reviews.posting import ReviewPoster
+
     def check_time() -> None:
         if attempt.services.clock() - attempt.began_at > WORKING_SECONDS:
             raise PassingFault("GitLab is too slow for the review to fit one try.")
 
-    adapter = ADAPTERS.get(attempt.run.adapter_key)
+    adapter = find_adapter(attempt.run.adapter_key)
     in_gitlab = adapter is not None and adapter.answers_in_gitlab
     return ReviewPoster(attempt.services, attempt.run, check_time, answers_in_gitlab=in_gitlab)
 
 
-def _post(attempt: Attempt, poster: ReviewPoster) -> str | None:
+def _post(attempt: Attempt, poster: "ReviewPoster") -> str | None:
     """Return why the review stays unfinished. A fault that may pass is raised while there are tries left."""
     tries = attempt.run.ending_tries
     try:

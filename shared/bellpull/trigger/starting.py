@@ -22,7 +22,7 @@ from bellpull.services import Services
 from bellpull.store.records import RunFields, StartStep
 from bellpull.store.runs import LeaseLost
 from bellpull.telemetry import count, log_fault, logger
-from bellpull.trigger import analytics, attachments, execution, limits, progress, stop, turns, uploads
+from bellpull.trigger import analytics, attachments, limits, progress, stop, turns
 from bellpull.trigger.attempt import Attempt, origin_of
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.tiers import safely
@@ -131,6 +131,9 @@ def _wait(attempt: Attempt, event: str | None) -> None:
 
 
 def _prepare(attempt: Attempt, bundle: TriggerBundle) -> None:
+    # Loaded here, so that neither an acknowledgement nor an ending waits for the code that writes a brief.
+    from bellpull.trigger import execution, uploads
+
     services, run = attempt.services, attempt.run
     config = services.config(bundle.project.path)
     link = _link(services, bundle, config)

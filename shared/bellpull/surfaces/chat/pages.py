@@ -3,10 +3,8 @@
 from html import escape
 from typing import Any
 
-from aws_lambda_powertools.event_handler import Response
-
 from bellpull.errors import ApiError, PassingFault
-from bellpull.http_api import new_resolver
+from bellpull.http_api import HttpAnswer, Routes
 from bellpull.store.chats import INVITATION_SECONDS
 from bellpull.surfaces.chat import linking
 from bellpull.surfaces.chat.port import Port
@@ -23,15 +21,14 @@ _HEADERS = {
 
 def serve(chat: Port, event: dict[str, Any], context: Any) -> dict[str, Any]:
     """Answer the HTTP API's event for `GET /<adapter key>/link`, or for its `/callback`."""
-    app, path = new_resolver(), f"/{chat.adapter_key}/link"
+    app, path = Routes(_problem), f"/{chat.adapter_key}/link"
     query = event.get("queryStringParameters") or {}
     app.get(path)(lambda: _departure(chat, query))
     app.get(f"{path}/callback")(lambda: _arrival(chat, query, _verifier_in(event)))
-    app.exception_handler([ApiError, PassingFault])(_problem)
-    return app.resolve(event, context)
+    return app.resolve(event)
 
 
-def _page(status: int, title: str, body: str, cookie: str | None = None) -> Response[str]:
+def _page(status: int, title: str, body: str, cookie: str | None = None) -> HttpAnswer:
     page = (
         '<!doctype html><html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -40,10 +37,10 @@ def _page(status: int, title: str, body: str, cookie: str | None = None) -> Resp
         f"<h1>{title}</h1>{body}</body></html>"
     )
     headers = _HEADERS | ({"Set-Cookie": cookie} if cookie else {})
-    return Response(status, "text/html; charset=utf-8", page, headers)
+    return HttpAnswer(status, "text/html; charset=utf-8", page, headers)
 
 
-def _departure(chat: Port, query: dict[str, str]) -> Response[str]:
+def _departure(chat: Port, query: dict[str, str]) -> HttpAnswer:
     name, authorize_url, verifier = linking.begin(chat, query.get("token", ""))
     body = (
         f"<p>The {chat.title} user <strong>{escape(name)}</strong> will be able to start agents "
@@ -56,7 +53,7 @@ def _departure(chat: Port, query: dict[str, str]) -> Response[str]:
     return _page(200, "Link your GitLab account", body, cookie + secure)
 
 
-def _arrival(chat: Port, query: dict[str, str], verifier: str) -> Response[str]:
+def _arrival(chat: Port, query: dict[str, str], verifier: str) -> HttpAnswer:
     name, user = linking.finish(chat, query.get("state", ""), query.get("code", ""), verifier)
     body = (
         f"<p>The {chat.title} user <strong>{escape(name)}</strong> is linked to the GitLab account "
@@ -65,7 +62,7 @@ def _arrival(chat: Port, query: dict[str, str], verifier: str) -> Response[str]:
     return _page(200, "Linked", body, f"{_COOKIE}=; Max-Age=0")
 
 
-def _problem(error: ApiError | PassingFault) -> Response[str]:
+def _problem(error: ApiError | PassingFault) -> HttpAnswer:
     if isinstance(error, ApiError):
         return _page(error.status, "Not linked", f"<p>{escape(str(error))}</p>")
     log_fault("Linking failed", error)

@@ -15,7 +15,6 @@ from bellpull.surfaces.gitlab.check_adapter import start_check
 from bellpull.surfaces.gitlab.events import NoteEvent
 from bellpull.surfaces.gitlab.flow_triggers import fire
 from bellpull.surfaces.gitlab.note_edits import note_run_id, screen_edit
-from bellpull.surfaces.gitlab.pipeline_command import run_pipeline
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import Mention, accounts_in, screen_note
 from bellpull.surfaces.gitlab.stopping import stop_thread
@@ -60,6 +59,8 @@ def act_on_note(
             services, config, mention.accounts, event.project_id, parent, discussion.id, note, is_late=is_late
         )
     if mention.is_run_pipeline:
+        from bellpull.surfaces.gitlab.pipeline_command import run_pipeline  # It loads dulwich.
+
         return run_pipeline(services, event, mention.accounts[0], parent, discussion.id, note)
     for account in mention.accounts:
         request = GitLabRequest(

@@ -1,0 +1,16 @@
+"""The files of a project that GitLab Duo reads too. Knowing of them takes no YAML parser."""
+
+from dataclasses import dataclass
+
+from bellpull.catalog.problems import Problem
+
+PROJECT_FILE = ".gitlab/duo/agent-config.yml"
+MAX_PROJECT_FILE_BYTES = 100_000
+RULES_FILE = ".gitlab/duo/mr-review-instructions.yaml"
+
+
+@dataclass(frozen=True)
+class ProjectFile:
+    image: str = ""
+    setup_script: str = ""
+    unknown_key: Problem | None = None
