@@ -5,7 +5,7 @@ import importlib
 import os
 import sys
 
-PARTS = ("edge", "calls", "cost", "sizes", "memory", "checkout", "relay", "load")
+PARTS = ("edge", "cold", "calls", "cost", "sizes", "memory", "checkout", "relay", "load", "volume")
 
 
 def main() -> int:

@@ -1,8 +1,6 @@
 """The edge beside Bolt for Python, cold and warm, taking turns so that both meet the same noise."""
 
 import json
-import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -17,12 +15,11 @@ from typing import Any
 import build_layer
 from benchmarks import webhooks
 from benchmarks.aws_stub import aws_stub
+from benchmarks.like_lambda import FLAGS, build_bolt, built_layer, client_variables, handlers_folder
 from benchmarks.report import ROOT, ReportRow, at_most
 
 ROUNDS = 21
 WARM_CALLS = 100
-_LAMBDAS = ROOT / "benchmarks/lambdas"
-_BUILD = ROOT / "build/bench"
 
 
 @dataclass(frozen=True)
@@ -42,36 +39,17 @@ _CONTENDERS = {
 
 def measure() -> Iterator[ReportRow]:
     python = build_layer.find_python()
-    bolt = _build_bolt(python)
-    build_layer.build(_BUILD)
-    layer = _BUILD / "python"
+    bolt = build_bolt(python)
+    layer = built_layer()
     size = sum(path.stat().st_size for path in layer.rglob("*") if path.is_file())
     yield ReportRow("Layer, unpacked", f"{size / 1e6:.0f} MB")
     yield from _compare("source", [sys.executable], {"bolt": bolt, "edge": ROOT / "shared"})
-    # As in Lambda: no other packages, and no writing of bytecode.
-    yield from _compare("layer", [python, "-S", "-B"], {"bolt": bolt, "edge": layer})
-
-
-def _build_bolt(python: str) -> Path:
-    """Bolt gets what the layer gets: compiled code, and the data of no service that it does not call."""
-    target = _BUILD / "bolt"
-    shutil.rmtree(target, ignore_errors=True)
-    build_layer.install(ROOT / "requirements-bench.txt", target, python)
-    for path in (target / "botocore/data").iterdir():
-        if path.is_dir() and path.name != "lambda":
-            shutil.rmtree(path)
-    build_layer.compile_folder(target, python)
-    return target
+    yield from _compare("layer", [python, *FLAGS], {"bolt": bolt, "edge": layer})
 
 
 def _compare(label: str, python: list[str], packages: dict[str, Path]) -> Iterator[ReportRow]:
     times: dict[str, list[tuple[float, float]]] = {name: [] for name in _CONTENDERS}
-    with aws_stub() as (url, calls), tempfile.TemporaryDirectory() as code:
-        # The handlers are copied, as `sam build` copies them, so that neither has bytecode beforehand.
-        for source in (_LAMBDAS / "runtime.py", _LAMBDAS / "bolt.py", ROOT / "functions/ingress/edge.py"):
-            shutil.copy(source, code)
-        # botocore loads it wherever it finds it, but only the command depends on it, and no layer has it.
-        Path(code, "awscrt.py").write_text("raise ImportError")
+    with aws_stub() as (url, calls), handlers_folder() as code:
         for _ in range(1 + ROUNDS):
             for name, contender in _CONTENDERS.items():
                 environment = _environment(url, packages[contender.module])
@@ -105,15 +83,7 @@ def _time(runtime: list[str], contender: Contender, environment: dict[str, str])
 
 
 def _environment(url: str, packages: Path) -> dict[str, str]:
-    return {
-        "PYTHONPATH": str(packages),
-        "AWS_ENDPOINT_URL": url,
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_ACCESS_KEY_ID": "test",
-        "AWS_SECRET_ACCESS_KEY": "test",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "AWS_CONFIG_FILE": os.devnull,
-        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+    return client_variables(url, packages) | {
         "SLACK_SIGNING_SECRET": webhooks.SECRET["slack_signing_secret"],
         "BELLPULL_EDGE_SECRET": "edge",
         "BELLPULL_GITLAB_QUEUE_URL": f"{url}/gitlab",

@@ -14,9 +14,8 @@ from pathlib import Path
 import requests
 from slack_sdk import WebClient
 
-from bellpull.changes.handed_in import MAX_NEW_OBJECT_BYTES
+from bellpull.changes.handed_in import MAX_NEW_OBJECT_BYTES, MAX_PATHS
 from bellpull.changes.packs import MAX_EXPANDED_BYTES
-from bellpull.changes.trees import MAX_PATHS
 from bellpull.sandbox import Sandbox
 from bellpull.sandbox.assembly import STACK_NAME
 from bellpull.sandbox.deployment import physical_ids
