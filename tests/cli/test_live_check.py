@@ -41,6 +41,13 @@ def succeed(job):
     job.finish("Ready.")
 
 
+def on_a_terminal(monkeypatch, accepts_the_offer):
+    terminal = type("Terminal", (), {"stdin": type("Input", (), {"isatty": lambda: True})})
+    for module in (plan, gitlab_command):
+        monkeypatch.setattr(module, "sys", terminal)
+    monkeypatch.setattr("typer.confirm", lambda question, **_: accepts_the_offer or "--live" not in question)
+
+
 class Live:
     def __init__(self, world, command, monkeypatch):
         self.world, self.command, self.play, self.jobs = world, command, succeed, []
@@ -178,7 +185,9 @@ def test_a_deleted_hook_fails_although_the_to_do_lists_are_read(live, metrics):
     assert "No webhook came within 90 seconds." in said and "GITLAB_OWNER_TOKEN" in said
     assert any(call.path == "/todos" for call in live.world.gitlab.calls)
     assert len(live.jobs) == 1 and not metrics("WebhooksLost")
-    assert "acme has no webhook to Bellpull. Fix: Run `bellpull setup" in live.fails_at("hook", **OWNER)
+    fix = "Run `bellpull setup gitlab --group acme` again."
+    assert fix in said
+    assert f"acme has no webhook to Bellpull. Fix: {fix}" in live.fails_at("hook", **OWNER)
 
 
 def test_a_wrong_token_and_then_a_disabled_hook(per_project):
@@ -402,11 +411,18 @@ def test_options_that_do_not_fit(command, options):
 def test_setup_offers_it_on_a_terminal(bare_world, command, monkeypatch, answer):
     live = Live(bare_world, command, monkeypatch)
     bare_world.gitlab.premium = False
-    terminal = type("Terminal", (), {"stdin": type("Input", (), {"isatty": lambda: True})})
-    for module in (plan, gitlab_command):
-        monkeypatch.setattr(module, "sys", terminal)
-    monkeypatch.setattr("typer.confirm", lambda question, **_: answer or "--live" not in question)
+    on_a_terminal(monkeypatch, accepts_the_offer=answer)
     result = command("setup", "gitlab", "--group", "acme", "--prefix", "crew", **OWNER)
     assert result.exit_code == 0, result.output
     assert "  bellpull doctor --live\n" in result.stdout
     assert ("The whole way works." in result.stdout) == answer == bool(live.jobs)
+
+
+def test_setups_offer_does_not_try_another_group_in_place_of_its_own(live, command, monkeypatch):
+    live.world.api("owner").http_post("/groups", post_data={"name": "Beta", "path": "beta"})
+    for name in live.world.stack.configuration().settings.account_ids:
+        live.world.gitlab._gitlab.state.user_named(name).service_account_of = None  # The instance's own.
+    on_a_terminal(monkeypatch, accepts_the_offer=True)
+    result = command("setup", "gitlab", "--group", "beta", **OWNER)
+    assert "Bellpull is not enabled for 'beta'." in result.stdout, result.output
+    assert result.exit_code == 1 and not live.jobs

@@ -270,3 +270,27 @@ def test_an_admin_who_is_no_member_is_warned(empty, set_up):
 def test_a_prefix_that_is_a_groups_path_is_refused_in_the_plan(empty, set_up):
     assert "acme is the path of a group" in set_up("--prefix", "acme").message
     assert writes(empty) == []
+
+
+def test_the_plan_shows_what_an_old_file_would_switch_off(empty, set_up, command):
+    set_up()
+    assert "Warning" not in command(*SETUP, "--dry-run", **OWNER).stderr, "the file is the one in use"
+    first = Path("bellpull.yaml").read_text()
+    Path("kept-elsewhere.yaml").write_text(
+        f"{first}      fix_pipeline/v1:\n        service_account: crew-developer\n"
+        "webhook_clients:\n  nightly: {user: developer, flows: [developer/v1]}\n"
+    )
+    assert command("apply", "kept-elsewhere.yaml").exit_code == 0
+    said = command(*SETUP, "--dry-run", **OWNER).stderr
+    assert "bellpull.yaml differs from the configuration in use" in said and "--file" in said
+    assert "-     fix_pipeline/v1:" in said and "-     nightly:" in said
+    assert "Warning" not in command(*SETUP, "--dry-run", "--file", "kept-elsewhere.yaml", **OWNER).stderr
+
+
+def test_a_file_that_lacks_the_group_gets_a_warning(empty, set_up, command):
+    set_up()
+    file = Path("bellpull.yaml")
+    file.write_text(file.read_text().partition("groups:")[0])
+    assert "bellpull.yaml enables nothing in acme" in set_up().stderr
+    file.unlink()
+    assert "bellpull.yaml enables nothing in acme" in set_up().stderr, "the stored configuration counts too"

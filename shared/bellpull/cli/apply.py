@@ -3,13 +3,14 @@
 import json
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from bellpull.catalog.config import Config
 from bellpull.catalog.problems import ConfigError, Finding, Problem, quoted
 from bellpull.catalog.view import SETTINGS, documents, load_whole, scope_path
 from bellpull.cli.config import lookup
@@ -63,6 +64,18 @@ def apply_text(stack: Stack, text: str | bytes, *, name: str = DEFAULT_FILE) -> 
     plan = _plan(stack, parse(text, name))
     _write(stack, plan)
     return plan
+
+
+def changes_from(stack: Stack, config: Config) -> list[ConfigChange]:
+    """What applying would change, without asking GitLab: an account that is still to be made has no id."""
+    stored = ConfigStore(stack.table).all()
+
+    def known(section: str, names: Collection[str]) -> dict[str, int]:
+        ids = stored.get(SETTINGS, {}).get(section, {})
+        return {name: number for name, number in ids.items() if name in names}
+
+    users = known("user_ids", {name for _, name in people(config)})
+    return difference(stored, documents(config, known("account_ids", config.account_names), users))
 
 
 def _plan(stack: Stack, source: ConfigFile) -> Plan:

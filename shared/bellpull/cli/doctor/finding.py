@@ -3,7 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
-SETUP = "Run `bellpull setup gitlab --group GROUP` again."
+
+def setup_again(path: str) -> str:
+    return f"Run `bellpull setup gitlab --group {path.partition('/')[0]}` again."
+
+
+SETUP = setup_again("GROUP")
 
 
 @dataclass(frozen=True)

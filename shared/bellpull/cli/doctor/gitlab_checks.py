@@ -8,7 +8,7 @@ from bellpull.catalog.agents import agent_named
 from bellpull.catalog.images import holds_image
 from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.view import WholeConfig
-from bellpull.cli.doctor.finding import SETUP, CheckResult, failure, fine
+from bellpull.cli.doctor.finding import SETUP, CheckResult, failure, fine, setup_again
 from bellpull.cli.stack import Stack
 from bellpull.cli.tokens import RENEW_WITHIN_DAYS, inspect_token
 from bellpull.clients.gitlab_api import GitLab
@@ -46,7 +46,7 @@ def manager_maintains_groups(stack: Stack) -> Iterator[CheckResult]:
         if gitlab.role_in(f"/groups/{segment(group)}", manager.id) >= Role.MAINTAINER:
             yield fine(f"{manager.username} is a Maintainer of {group}.")
         else:
-            yield failure(f"{manager.username} is no Maintainer of {group}.", SETUP)
+            yield failure(f"{manager.username} is no Maintainer of {group}.", setup_again(group))
 
 
 def hooks_deliver(stack: Stack) -> Iterator[CheckResult]:
@@ -59,7 +59,9 @@ def hooks_deliver(stack: Stack) -> Iterator[CheckResult]:
                 f"{group} has no paid tier that this token can see, and group webhooks need one.", fix
             )
         elif token:
-            problem = hook_problem(stack.gitlab_with(token), f"/groups/{segment(group)}", group, url, SETUP)
+            problem = hook_problem(
+                stack.gitlab_with(token), f"/groups/{segment(group)}", group, url, setup_again(group)
+            )
             yield problem or fine(f"The webhook of {group} is active.")
         else:
             yield CheckResult(
@@ -114,7 +116,7 @@ def workspace_is_current(stack: Stack) -> Iterator[CheckResult]:
     for group in config.groups if config.settings.runner.type == "gitlab_ci" else ():
         project, path = find_workspace(gitlab, group), f"{group}/{WORKSPACE_NAME}"
         if project is None or project.default_branch is None:
-            yield failure(f"{path} does not exist yet.", SETUP)
+            yield failure(f"{path} does not exist yet.", setup_again(group))
             continue
         rule = gitlab.find(f"/projects/{project.id}/protected_branches/{segment(project.default_branch)}")
         levels = [
@@ -129,7 +131,8 @@ def workspace_is_current(stack: Stack) -> Iterator[CheckResult]:
             gitlab, project.id, project.default_branch, stack.workspaces.files(config.at(group))
         ):
             yield failure(
-                f"Out of date in {path}: {', '.join(action['file_path'] for action in stale)}.", SETUP
+                f"Out of date in {path}: {', '.join(action['file_path'] for action in stale)}.",
+                setup_again(group),
             )
         else:
             yield fine(f"{path} has the current CI file.")
@@ -148,7 +151,10 @@ def job_token_is_confined(stack: Stack) -> Iterator[CheckResult]:
                 "Move it to another project, change `image` in bellpull.yaml, and run `bellpull apply`.",
             )
         if found:
-            yield failure(f"{project.path} leaves these open to its jobs: {', '.join(found)}.", SETUP)
+            yield failure(
+                f"{project.path} leaves these open to its jobs: {', '.join(found)}.",
+                setup_again(project.path),
+            )
 
 
 def model_key_is_stored(stack: Stack) -> Iterator[CheckResult]:

@@ -52,7 +52,9 @@ def gitlab(
     stack = options.stack
     if url and url.rstrip("/") != stack.output("GitLabUrl"):
         deployed = stack.output("GitLabUrl")
-        raise BellpullError(f"The stack serves {deployed}. Deploy it with GitLabUrl={url.rstrip('/')} first.")
+        raise BellpullError(
+            f"The stack serves {deployed}. Run `bellpull deploy GitLabUrl={url.rstrip('/')}` first."
+        )
     ca_bundle = read_certificates(ca_file) if ca_file else None
     owner = stack.gitlab_with(
         ask_secret("GITLAB_OWNER_TOKEN", f"The token of an Owner of {group}"), ca_bundle
@@ -72,9 +74,8 @@ def gitlab(
         then=then,
     )
     if not (yes or dry_run or options.as_json) and sys.stdin.isatty() and typer.confirm(_OFFER, default=True):
-        place = next(
-            (path for path in places_to_try(stack.configuration()) if _is_in(path, setup.group)), None
-        )
+        places = places_to_try(stack.configuration())
+        place = next((path for path in places if _is_in(path, setup.group)), setup.group)
         check_live(stack, CheckPrinter(as_json=False), place=place, with_model=False, owner=owner)
 
 

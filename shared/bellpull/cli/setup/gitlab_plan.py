@@ -9,9 +9,10 @@ from pathlib import Path
 from time import sleep
 from typing import Any
 
-from bellpull.catalog.config import Defaults, Scope
-from bellpull.cli.apply import apply_text
+from bellpull.catalog.config import Config, Defaults, Scope
+from bellpull.cli.apply import apply_text, changes_from
 from bellpull.cli.config.file import load, parse
+from bellpull.cli.output import printable
 from bellpull.cli.secrets import (
     lacks_run_token_key,
     make_run_token_key,
@@ -169,9 +170,12 @@ class GitLabSetup:
         """The settings that will hold, their accounts and hooked groups, and the steps that store them."""
         if self.file.exists():
             config, writing = load(self.file).config, []
+            self._check_file(config)
+            self._check_enabled(config.scopes)
         elif self.stack.store.config.all():
             # A first file must never replace a configuration that is in use.
             stored = self.stack.configuration()
+            self._check_enabled(stored.scopes)
             hooked = self._with_group_hooks(stored.scopes)
             return stored.settings, sorted(stored.settings.account_ids), hooked, []
         else:
@@ -192,6 +196,22 @@ class GitLabSetup:
             self._with_group_hooks(config.groups),
             [*writing, applying],
         )
+
+    def _check_file(self, config: Config) -> None:
+        """People come here to renew a token or a webhook, perhaps in a folder that holds an old file."""
+        if self.stack.store.config.all() and (changes := changes_from(self.stack, config)):
+            lines = "\n".join(line for change in changes for line in change.lines())
+            self.warnings.append(
+                f"{self.file} differs from the configuration in use, and will replace it:\n"
+                f"{printable(lines)}\nIf it is out of date, give the right one with --file."
+            )
+
+    def _check_enabled(self, scopes: Mapping[str, Scope]) -> None:
+        if not any(path.lower().partition("/")[0] == self.group for path in scopes):
+            self.warnings.append(
+                f"{self.file} enables nothing in {self.group}, so mentions there will get no reply. "
+                "Add it under `groups`, and run this again."
+            )
 
     def _write(self, text: str) -> None:
         try:

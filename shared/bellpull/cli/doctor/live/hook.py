@@ -1,6 +1,6 @@
 """The webhook by which a live check's note has to come, and why it did not."""
 
-from bellpull.cli.doctor.finding import SETUP, CheckResult, fine
+from bellpull.cli.doctor.finding import CheckResult, fine, setup_again
 from bellpull.cli.doctor.gitlab_checks import find_hook, hook_problem
 from bellpull.cli.doctor.live.request import CheckRequest
 from bellpull.cli.doctor.live.target import CheckTarget
@@ -25,7 +25,8 @@ class WorkspaceHook:
         self._reader = owner if self._is_groups else target.manager
         self._name = workspace.group if self._is_groups else workspace.path
         self._holder = f"/groups/{segment(self._name)}" if self._is_groups else f"/projects/{workspace.id}"
-        self._renew = SETUP if self._is_groups else f"Run `bellpull sync {workspace.path}`."
+        self._set_up = setup_again(workspace.path)
+        self._renew = self._set_up if self._is_groups else f"Run `bellpull sync {workspace.path}`."
         self._is_temporary = False
 
     def prepare(self) -> CheckResult:
@@ -54,7 +55,7 @@ class WorkspaceHook:
 
     def _add_temporary(self) -> CheckResult:
         stack = self._target.stack
-        self._is_temporary, self._renew = True, SETUP
+        self._is_temporary, self._renew = True, self._set_up
         settings = hook_settings(stack.output("GatewayUrl"), stack.read_secret("EdgeSecretArn"))
         self._target.manager.put_hook(self._holder, settings)
         return fine(
@@ -120,7 +121,7 @@ class WorkspaceHook:
         if self._reader is None:
             return (
                 f"The webhook of {self._name} may be deleted or disabled, or have the wrong token. "
-                f"{SETUP} To be told which it is, set GITLAB_OWNER_TOKEN and run this again."
+                f"{self._set_up} To be told which it is, set GITLAB_OWNER_TOKEN and run this again."
             )
         if self._is_groups and not self._reader.fires_group_hooks(self._name):
             return (

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from bellpull.catalog.view import PlaceConfig, WholeConfig
-from bellpull.cli.doctor.finding import SETUP, CheckResult, fine
+from bellpull.cli.doctor.finding import CheckResult, fine, setup_again
 from bellpull.cli.doctor.gitlab_checks import as_manager
 from bellpull.cli.doctor.live.waiting import Broken
 from bellpull.cli.stack import Stack
@@ -58,7 +58,7 @@ def choose_target(stack: Stack, path: str | None) -> CheckTarget:
     if (account := _account_in(place)) is None:
         raise Broken(f"Bellpull is not enabled for '{place.path}'.", choose)
     if manager.group_id(place.path) is None and manager.project(place.path) is None:
-        fix = f"Check the path. If it is right: {SETUP}"
+        fix = f"Check the path. If it is right: {setup_again(place.path)}"
         raise Broken(f"{config.settings.manager_account} sees no group or project {place.path}.", fix)
     return CheckTarget(stack, config, manager, place, account, _workspace(stack, manager, place))
 
