@@ -69,6 +69,12 @@ def test_the_plan_comes_first_and_nothing_changes_without_consent(empty, command
     assert writes(empty) == [] and not Path("bellpull.yaml").exists()
 
 
+@pytest.mark.parametrize("where", ["", " --stack staging --region eu-west-1"])
+def test_the_next_commands_name_the_same_stack(empty, command, where):
+    result = command(*SETUP, "--dry-run", "--json", *where.split(), **OWNER)
+    assert json.loads(result.stdout)["next"][1] == f"bellpull doctor{where}"
+
+
 def test_a_netrc_entry_for_gitlab_does_not_replace_the_token(empty, command, tmp_path):
     netrc = tmp_path / "netrc"
     netrc.write_text("default login somebody password for-git\n")

@@ -1,5 +1,6 @@
 """The options that commands share. A command gets them by taking one of these classes as `options`."""
 
+import shlex
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
@@ -33,3 +34,9 @@ class StackOptions(OutputOptions):
     @cached_property
     def stack(self) -> Stack:
         return open_stack(self.stack_name, self.region, self.profile)
+
+    def on_this_stack(self, command: str) -> str:
+        """A command to suggest. Without these options it would act on the default stack."""
+        name = None if self.stack_name == DEFAULT_STACK else self.stack_name
+        chosen = {"--stack": name, "--region": self.region, "--profile": self.profile}
+        return " ".join([command, *(shlex.join([flag, value]) for flag, value in chosen.items() if value)])

@@ -71,7 +71,7 @@ def gitlab(
         yes=yes,
         dry_run=dry_run,
         as_json=options.as_json,
-        then=then,
+        then=[options.on_this_stack(command) for command in then],
     )
     if not (yes or dry_run or options.as_json) and sys.stdin.isatty() and typer.confirm(_OFFER, default=True):
         places = places_to_try(stack.configuration())
