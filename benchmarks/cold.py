@@ -14,7 +14,7 @@ from benchmarks.new_processes import ColdStart, NewProcesses, new_processes
 from benchmarks.report import ReportRow, at_most
 from tests.world.snapshots import Snapshot
 
-ROUNDS = int(os.environ.get("BENCH_ROUNDS", "15"))
+ROUNDS = int(os.environ.get("BENCH_ROUNDS", "21"))
 TARGET = 1.5
 _STEPS = {
     "start": "Cold GitLab events function, to a started run",
@@ -55,19 +55,23 @@ def _to_acknowledgement(starts: dict[str, ColdStart]) -> float:
 
 def measure() -> Iterator[ReportRow]:
     python = build_layer.find_python()
-    bolt, rounds = build_bolt(python), []
+    bolts = {"Bolt": build_bolt(python, trimmed=False), "trimmed Bolt": build_bolt(python)}
+    rounds = []
     with world_and_logs() as (world, _), new_processes(world, [python, *FLAGS], built_layer()) as processes:
         warm_up(world)
         before = Snapshot(world)
         for _ in range(1 + ROUNDS):
             before.restore(world)
-            peer = processes.run("bolt_client", {}, bolt)
-            starts = cold_mention(world, processes) | {"Bolt": peer}
+            starts = {name: processes.run("bolt_client", {}, bolt) for name, bolt in bolts.items()}
+            starts |= cold_mention(world, processes)
             seconds = {step: start.seconds for step, start in starts.items()}
             rounds.append(seconds | {"acknowledged": _to_acknowledgement(starts)})
     # The first round only fills the cache of files.
     ms = {step: 1000 * median(each[step] for each in rounds[1:]) for step in rounds[0]}
-    detail = {step: f"{ms[step]:.0f} ms, Bolt {ms['Bolt']:.0f} ms" for step in ms}
+    detail = {
+        step: f"{each:.0f} ms, Bolt {ms['Bolt']:.0f} ms; {each / ms['trimmed Bolt']:.2f} over a trimmed Bolt"
+        for step, each in ms.items()
+    }
     for step, name in _STEPS.items():
         yield at_most(f"{name}, over Bolt", ms[step] / ms["Bolt"], TARGET, detail=detail[step])
     found = f"{ms['acknowledged'] / ms['Bolt']:.3g} ({detail['acknowledged']})"

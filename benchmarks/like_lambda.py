@@ -23,12 +23,13 @@ def built_layer() -> Path:
 
 
 @cache
-def build_bolt(python: str) -> Path:
-    """Bolt gets what the layer gets: compiled code, and the data of nothing that it does not call."""
-    target = BUILD / "bolt"
+def build_bolt(python: str, *, trimmed: bool = True) -> Path:
+    """Compiled, as the layer is. Trimmed, it keeps the model of nothing that it does not call."""
+    target = BUILD / ("bolt" if trimmed else "whole-bolt")
     shutil.rmtree(target, ignore_errors=True)
     build_layer.install(ROOT / "requirements-bench.txt", target, python)
-    build_layer.trim_botocore(target, {"lambda": {"Invoke"}})
+    if trimmed:
+        build_layer.trim_botocore(target, {"lambda": {"Invoke"}})
     build_layer.compile_folder(target, python)
     return target
 

@@ -97,6 +97,8 @@ def install(requirements: Path, target: Path, python: str) -> None:
 
 def _trim(target: Path) -> None:
     trim_botocore(target, AWS_SERVICES)
+    endpoints = target / "botocore/data/endpoints.json"
+    endpoints.write_text(json.dumps(lean_endpoints(json.loads(endpoints.read_bytes()))))
     for path in [path for pattern in UNUSED for path in target.glob(pattern)]:
         if path.is_dir():
             shutil.rmtree(path)
@@ -132,6 +134,18 @@ def lean_model(model: dict[str, Any], operations: set[str] | None) -> dict[str, 
 
     visit(kept)
     return {**model, "operations": kept, "shapes": shapes}
+
+
+def lean_endpoints(endpoints: dict[str, Any]) -> dict[str, Any]:
+    """Every region, but only our services. A function's first client parses this whole list."""
+    partitions = [
+        {
+            **each,
+            "services": {name: value for name, value in each["services"].items() if name in AWS_SERVICES},
+        }
+        for each in endpoints["partitions"]
+    ]
+    return {**endpoints, "partitions": partitions}
 
 
 def compile_folder(target: Path, python: str) -> None:

@@ -16,6 +16,7 @@ HEAVY = {
     *(f"aws_lambda_powertools.{name}" for name in ("event_handler", "utilities.batch")),
     *(f"bellpull.{name}" for name in ("changes.publishing", "reviews.posting", "reviews.sarif")),
     *("bellpull.surfaces.adapters", "bellpull.trigger.execution"),
+    *(f"bellpull.surfaces.gitlab.{name}" for name in ("assignments", "cascade", "pipelines")),
 }
 # Every folder is listed, so a new surface is forbidden to the others from its first day.
 SURFACES = {

@@ -8,7 +8,7 @@ import sys
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
-import botocore
+import botocore.session
 import pytest
 from botocore.model import ServiceModel
 
@@ -73,3 +73,19 @@ def test_botocore_reads_a_trimmed_model_as_it_reads_the_whole(service, kept):
     assert set(lean.operation_names) == (kept or set(whole.operation_names))
     for name in lean.operation_names:
         assert shapes(lean, name) == shapes(whole, name)
+
+
+@pytest.mark.parametrize("region", ["us-east-1", "eu-central-2", "us-gov-west-1", "cn-north-1"])
+def test_botocore_finds_the_same_endpoints_in_the_trimmed_list(region, tmp_path):
+    whole = json.loads(Path(botocore.__file__).with_name("data").joinpath("endpoints.json").read_bytes())
+    (tmp_path / "endpoints.json").write_text(json.dumps(build_layer.lean_endpoints(whole)))
+
+    def endpoints(session):
+        session.set_credentials("test", "test")
+        clients = [session.create_client(service, region) for service in build_layer.AWS_SERVICES]
+        return [(client.meta.endpoint_url, client.meta.partition) for client in clients]
+
+    lean = botocore.session.Session()
+    lean.get_component("data_loader").search_paths.insert(0, str(tmp_path))
+    assert endpoints(lean) == endpoints(botocore.session.Session())
+    assert lean.get_available_regions("s3") == []

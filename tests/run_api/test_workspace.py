@@ -2,10 +2,13 @@
 
 import hashlib
 import json
+import shutil
+from pathlib import Path
 
 import pytest
 
 from bellpull.cli.doctor.gitlab_checks import job_token_is_confined
+from bellpull.runners import workspace_files
 from tests.world.world import CONFIG, WORKSPACE
 
 
@@ -144,3 +147,14 @@ def test_a_registry_that_holds_the_jobs_image_stays_on_and_doctor_warns(world, i
     ]
     (finding,) = job_token_is_confined(world.stack)
     assert (finding.status, "can replace it" in finding.detail) == ("warn", True)
+
+
+def test_a_change_to_any_source_of_the_job_script_changes_its_digest(tmp_path, monkeypatch):
+    folder = Path(shutil.copytree(Path(workspace_files.__file__).parent, tmp_path / "runners"))
+    monkeypatch.setattr(workspace_files, "__file__", str(folder / "workspace_files.py"))
+    sources = [folder / "workspace_files.py", *folder.glob("job/[!_]*.py")]
+    digests = {workspace_files.script_digest.__wrapped__()}
+    for source in sources:
+        source.write_text(source.read_text() + "#")
+        digests.add(workspace_files.script_digest.__wrapped__())
+    assert len(digests) == len(sources) + 1 > 40

@@ -18,9 +18,12 @@ if TYPE_CHECKING:
     from mypy_boto3_events import EventBridgeClient
     from mypy_boto3_sqs import SQSClient
 
-# The SDK's default timeout of 60 seconds would use up a function's whole time.
 CLIENT_CONFIG = Config(
-    connect_timeout=2, read_timeout=8, retries={"mode": "standard", "total_max_attempts": 3}
+    # The SDK's default timeout of 60 seconds would use up a function's whole time.
+    connect_timeout=2,
+    read_timeout=8,
+    retries={"mode": "standard", "total_max_attempts": 3},
+    user_agent="Bellpull",  # The SDK would put its own together twice for each call.
 )
 _SECRET_LIFETIME = 300
 _MAX_DELAY = 900

@@ -16,6 +16,7 @@ from bellpull.runners.workspace_files import (
     environment_file,
     environment_name,
     environment_path,
+    script_digest,
     workspace_files,
 )
 from bellpull.runners.workspace_project import find_or_create
@@ -33,13 +34,14 @@ class Workspaces:
     def __init__(self, accounts: GitLabAccounts, known: Documents[Workspace], gateway_url: str) -> None:
         self._accounts, self._known, self._gateway_url = accounts, known, gateway_url
 
-    def files(self, config: PlaceConfig) -> dict[str, str]:
+    def files(self, config: PlaceConfig, *, script: str = "") -> dict[str, str]:
         runner = config.settings.runner
         return workspace_files(
             gateway_url=self._gateway_url,
             image=config.top_level.image,
             tags=runner.tags,
             timeout_minutes=_JOB_TIMEOUT_MINUTES,
+            script=script,
         )
 
     def known(self, group: str) -> Workspace | None:
@@ -47,8 +49,8 @@ class Workspaces:
 
     def ensure(self, config: PlaceConfig, *, recheck: bool = False) -> Workspace:
         """Find or create the workspace. It costs no GitLab call while its files and settings are current."""
-        group, files = config.top_level.path, self.files(config)
-        wanted = [files, config.settings.runner_account, CLOSED]
+        group = config.top_level.path
+        wanted = [self.files(config, script=script_digest()), config.settings.runner_account, CLOSED]
         digest = hashlib.sha256(json.dumps(wanted).encode()).hexdigest()
         known = None if recheck else self.known(group)
         if known and known.files_digest == digest:
@@ -59,7 +61,7 @@ class Workspaces:
             put_settings(gitlab, project.id, keep_registry=holds_image(group, config.top_level.image))
             branch = project.default_branch or "main"
             protect(gitlab, project.id, branch)
-            _commit_files(gitlab, project.id, branch, files)
+            _commit_files(gitlab, project.id, branch, self.files(config))
             runner = config.account(config.settings.runner_account)
             if gitlab.role(project.id, runner.id) < Role.MAINTAINER:
                 gitlab.add_member(f"/projects/{project.id}", runner.id, Role.MAINTAINER)

@@ -7,6 +7,7 @@ import re
 from collections.abc import Sequence
 from functools import cache
 from importlib import resources
+from pathlib import Path
 
 from bellpull.domain import RUN_ID_PATTERN
 from bellpull.runners.bootstrap import BOOTSTRAP, BOOTSTRAP_NAME, SCRIPT_NAME
@@ -117,7 +118,7 @@ def audience(gateway_url: str) -> str:
 
 
 def workspace_files(
-    *, gateway_url: str, image: str | None, tags: Sequence[str], timeout_minutes: int
+    *, gateway_url: str, image: str | None, tags: Sequence[str], timeout_minutes: int, script: str = ""
 ) -> dict[str, str]:
     """Each file's text by its path. The image and the tags may refer to CI variables."""
     ci_file = _CI_FILE.format(
@@ -133,7 +134,7 @@ def workspace_files(
         ".gitlab-ci.yml": ci_file,
         environment_path(DEFAULT_ENVIRONMENT): environment_file(image, RunEnvironment()),
         BOOTSTRAP_NAME: BOOTSTRAP,
-        SCRIPT_NAME: job_script(),
+        SCRIPT_NAME: script or job_script(),
     }
 
 
@@ -162,13 +163,21 @@ def environment_path(name: str) -> str:
 
 
 @cache
+def script_digest() -> str:
+    """Changes whenever `job_script` does, and costs a cold function far less."""
+    folder = Path(__file__).parent
+    names = ["workspace_files", *(f"job/{name}" for name in _JOB_MODULES)]
+    return hashlib.sha256(b"".join((folder / f"{name}.py").read_bytes() for name in names)).hexdigest()
+
+
+@cache
 def job_script() -> str:
     """The modules of `runners.job` as one file, with their imports of each other dropped."""
     imports: set[str] = set()
     sections = []
     for name in _JOB_MODULES:
         source = resources.files(_JOB_PACKAGE).joinpath(f"{name}.py").read_text(encoding="utf-8")
-        module = ast.parse(_head(source))
+        module = ast.parse(source)
         statements = [node for node in module.body if isinstance(node, ast.Import | ast.ImportFrom)]
         imports.update(line for node in statements for line in _outside_imports(node))
         code = "\n".join(source.split("\n")[statements[-1].end_lineno :]).strip()
@@ -181,12 +190,6 @@ def job_script() -> str:
 def tool_source() -> str:
     """The command that the job puts on the agent's PATH."""
     return resources.files("bellpull.runners").joinpath("agent_tool.py").read_text(encoding="utf-8")
-
-
-def _head(source: str) -> str:
-    """Up to the first definition after the imports. Parsing the rest would slow every cold start of a run."""
-    head = re.match(r"(?ms).*?^(?:from|import) .*?^(?=def |class |@|\w+(?::| = ))", source)
-    return head[0] if head else source
 
 
 def _outside_imports(node: ast.Import | ast.ImportFrom) -> list[str]:
