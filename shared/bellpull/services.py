@@ -7,6 +7,7 @@ from functools import cache, cached_property, partial
 from typing import Any, overload
 
 import botocore.session
+from botocore.config import Config
 from pydantic import ConfigDict
 
 from bellpull.catalog.view import GlobalConfig, PlaceConfig, load_global, load_place
@@ -108,5 +109,6 @@ class Services:
 @cache
 def from_environment() -> Services:
     """The services of a Lambda function, kept while its container lives."""
-    make_client = partial(botocore.session.get_session().create_client, config=CLIENT_CONFIG)
+    config = CLIENT_CONFIG.merge(Config(parameter_validation=False))  # AWS checks each call itself.
+    make_client = partial(botocore.session.get_session().create_client, config=config)
     return Services(Environment.model_validate(dict(os.environ)), make_client)
