@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 import bellpull.surfaces.adapters
 from bellpull.surfaces.loading import ADAPTER_MODULES
 from benchmarks import calls
@@ -69,3 +71,19 @@ def test_each_listed_module_holds_its_adapter():
     adapters = [getattr(bellpull.surfaces.adapters, name) for name in bellpull.surfaces.adapters.__all__]
     listed = {key: f"bellpull.surfaces.{module}" for key, module in ADAPTER_MODULES.items()}
     assert listed.items() <= {adapter.adapter_key: adapter.__module__ for adapter in adapters}.items()
+
+
+@pytest.mark.parametrize("write", ["runs._json([record])", "http_api.json_answer({'a': record}).body"])
+def test_a_new_process_can_write_a_record_whose_class_it_has_not_used(write):
+    code = f"""
+from bellpull import http_api
+from bellpull.changes.fates import NOTHING as record
+from bellpull.store import runs
+print({write})
+"""
+    assert "Nothing was committed." in " ".join(printed_by(code))
+
+
+def test_a_new_process_can_print_the_schema():
+    code = "from bellpull.cli.schema import json_schema; print(json_schema()['title'])"
+    assert printed_by(code) == ["bellpull.yaml"]

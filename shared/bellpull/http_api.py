@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import to_jsonable_python
 
+from bellpull.domain import serialisable
 from bellpull.errors import ApiError, PassingFault
 from bellpull.telemetry import log_fault
 
@@ -27,7 +28,9 @@ class HttpAnswer(NamedTuple):
 
 
 def json_answer(value: Mapping[str, Any], status: int = 200) -> HttpAnswer:
-    body = json.dumps(value, separators=(",", ":"), default=to_jsonable_python)
+    body = json.dumps(
+        value, separators=(",", ":"), default=lambda each: to_jsonable_python(serialisable(each))
+    )
     return HttpAnswer(status, "application/json", body)
 
 

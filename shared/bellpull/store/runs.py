@@ -23,7 +23,7 @@ from pynamodb.expressions.condition import Condition, size
 from pynamodb.expressions.update import Action
 from pynamodb.indexes import GlobalSecondaryIndex, KeysOnlyProjection
 
-from bellpull.domain import Clock
+from bellpull.domain import Clock, serialisable
 from bellpull.store.records import Outcome, Publication, Run, RunFields
 from bellpull.store.table import RETENTION, ConditionFailed, Row, Table, get, is_written, table_faults
 
@@ -98,6 +98,10 @@ def _shard(run_id: str) -> str:
     return str(zlib.crc32(run_id.encode()) % _SHARDS)
 
 
+def _json(value: object) -> str:
+    return to_json(serialisable(value)).decode()
+
+
 def _run(row: _RunRow) -> Run:
     fields = {name: json.loads(text) for name, text in row.fields.as_dict().items()}
     timeline = [entry.split(" ", 1) for entry in row.timeline]
@@ -136,7 +140,7 @@ class Runs:
         return self._rows(
             run_key(run.id),
             _SK,
-            fields={name: to_json(getattr(run, name)).decode() for name in run.model_fields_set},
+            fields={name: _json(getattr(run, name)) for name in run.model_fields_set},
             timeline=[f"{now:.3f} received" + (f" as a retry of {run.retry_of}" if run.retry_of else "")],
             tries=0,
             in_doubt=False,
@@ -229,9 +233,7 @@ class Runs:
                 yield from map(_run, sorted(self._rows.batch_get(batch), key=lambda row: -row.created_at))
 
     def _changes(self, event: str | None, fields: RunFields) -> list[Action]:
-        actions: list[Action] = [
-            _R.fields[name].set(to_json(value).decode()) for name, value in fields.items()
-        ]
+        actions: list[Action] = [_R.fields[name].set(_json(value)) for name, value in fields.items()]
         if event:
             entry = f"{self._clock():.3f} {event[:_MAX_EVENT_CHARACTERS]}"
             actions.append(_R.timeline.set(_R.timeline.append([entry])))
