@@ -24,6 +24,26 @@ Parameters:
     Type: String
     Default: https://slack.com/api/
     Description: Slack's Web API. GovSlack has its own.
+  EnableTeams:
+    Type: String
+    Default: "false"
+    AllowedValues: ["true", "false"]
+    Description: Whether people may ask from Microsoft Teams.
+  TeamsStandInUrl:
+    Type: String
+    Default: ""
+    Description: For the sandbox only. The stand-in that answers in place of Microsoft's hosts.
+    AllowedPattern: ^(http://127\.0\.0\.1:\d+)?$
+    ConstraintDescription: must be empty, or http://127.0.0.1 with a port
+  EnableWhatsApp:
+    Type: String
+    Default: "false"
+    AllowedValues: ["true", "false"]
+    Description: Whether people may ask from WhatsApp. Read Meta's terms and prices in docs/whatsapp.md first.
+  WhatsAppApiUrl:
+    Type: String
+    Default: https://graph.facebook.com/v26.0
+    Description: WhatsApp's Cloud API, with its version.
   EnableWebhook:
     Type: String
     Default: "false"
@@ -91,6 +111,10 @@ Conditions:
   HasCodeBuildInVpc: !And [!Condition HasCodeBuild, !Condition HasVpc]
   HasCodeBuild: !Equals [!Ref EnableCodeBuild, "true"]
   HasSlack: !Equals [!Ref EnableSlack, "true"]
+  HasTeams: !Equals [!Ref EnableTeams, "true"]
+  HasTeamsStandIn: !Not [!Equals [!Ref TeamsStandInUrl, ""]]
+  HasWhatsApp: !Equals [!Ref EnableWhatsApp, "true"]
+  HasChat: !Or [!Condition HasTeams, !Condition HasWhatsApp]
   HasWebhook: !Equals [!Ref EnableWebhook, "true"]
   HasSecretsManager: !Equals [!Ref SecretStore, secrets-manager]
   HasDashboard: !Equals [!Ref EnableDashboard, "true"]
@@ -119,6 +143,11 @@ Globals:
         BELLPULL_GATEWAY_URL: !If [HasGatewayUrl, !Ref GatewayUrl, !GetAtt Api.ApiEndpoint]
         BELLPULL_SLACK_API_URL: !Ref SlackApiUrl
         BELLPULL_SLACK_SECRET: !If [HasSlack, !GetAtt SlackSecret.Id, ""]
+        BELLPULL_TEAMS_SECRET: !If [HasTeams, !GetAtt TeamsSecret.Id, ""]
+        BELLPULL_TEAMS_STAND_IN_URL: !Ref TeamsStandInUrl
+        BELLPULL_WHATSAPP_SECRET: !If [HasWhatsApp, !GetAtt WhatsAppSecret.Id, ""]
+        BELLPULL_WHATSAPP_API_URL: !Ref WhatsAppApiUrl
+        BELLPULL_CHAT_QUEUE_URL: !If [HasChat, !Ref ChatQueue, ""]
         BELLPULL_WEBHOOK_SECRET: !If [HasWebhook, !GetAtt WebhookSecret.Id, ""]
         BELLPULL_CODEBUILD_PROJECT: !If [HasCodeBuild, !Ref CodeBuildProject, ""]
         BELLPULL_RETRY_QUEUE_URL: !Ref RetryQueue
@@ -206,6 +235,24 @@ Resources:
       Description: The Slack app's bot token, and the GitLab OAuth application that links accounts.
       SecretString: "{}"
 
+  TeamsSecret:
+    Type: AWS::SecretsManager::Secret
+    Condition: HasTeams
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
+    Properties:
+      Description: The Teams bot's credentials, and the GitLab OAuth application that links accounts.
+      SecretString: "{}"
+
+  WhatsAppSecret:
+    Type: AWS::SecretsManager::Secret
+    Condition: HasWhatsApp
+    DeletionPolicy: RetainExceptOnCreate
+    UpdateReplacePolicy: Retain
+    Properties:
+      Description: The business number and its access token, and the GitLab OAuth application that links accounts.
+      SecretString: "{}"
+
   WebhookSecret:
     Type: AWS::SecretsManager::Secret
     Condition: HasWebhook
@@ -263,6 +310,24 @@ Resources:
   SlackDeadLetterQueue:
     Type: AWS::SQS::Queue
     Condition: HasSlack
+    Properties:
+      SqsManagedSseEnabled: true
+      MessageRetentionPeriod: 1209600
+
+  # Verified Teams and WhatsApp events from the edge, and the timers of WhatsApp's outboxes.
+  ChatQueue:
+    Type: AWS::SQS::Queue
+    Condition: HasChat
+    Properties:
+      SqsManagedSseEnabled: true
+      VisibilityTimeout: 360
+      RedrivePolicy:
+        deadLetterTargetArn: !GetAtt ChatDeadLetterQueue.Arn
+        maxReceiveCount: 8
+
+  ChatDeadLetterQueue:
+    Type: AWS::SQS::Queue
+    Condition: HasChat
     Properties:
       SqsManagedSseEnabled: true
       MessageRetentionPeriod: 1209600
@@ -531,7 +596,8 @@ Resources:
       AutoDeploy: true
       # Each route has an allowance of its own, so a flood on one leaves the others theirs.
       # Optional routes take the default, because settings outlive a removed route and then fail every update.
-      DefaultRouteSettings: {ThrottlingRateLimit: 50, ThrottlingBurstLimit: 200}
+      # With the chats' routes it is lower, so that all together stay within an account's burst of 5,000.
+      DefaultRouteSettings: {ThrottlingRateLimit: 50, ThrottlingBurstLimit: !If [HasChat, 150, 200]}
       RouteSettings:
         # A bulk edit sends hundreds of events at once, and GitLab never sends a refused one again.
         POST /webhooks/gitlab: {ThrottlingRateLimit: !Ref RequestsPerSecond, ThrottlingBurstLimit: 2000}
@@ -632,6 +698,89 @@ Resources:
       ApiId: !Ref Api
       RouteKey: GET /slack/link/callback
       Target: !Sub integrations/${SlackLinkIntegration}
+
+  ChatLinkIntegration:
+    Type: AWS::ApiGatewayV2::Integration
+    Condition: HasChat
+    Properties:
+      ApiId: !Ref Api
+      IntegrationType: AWS_PROXY
+      IntegrationUri: !GetAtt ChatLinkFunction.Arn
+      PayloadFormatVersion: "2.0"
+
+  TeamsWebhookRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasTeams
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: POST /webhooks/teams
+      Target: !Sub integrations/${EdgeIntegration}
+
+  TeamsLinkPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasTeams
+    Properties:
+      Action: lambda:InvokeFunction
+      FunctionName: !Ref ChatLinkFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/*/teams/*
+
+  TeamsLinkRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasTeams
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: GET /teams/link
+      Target: !Sub integrations/${ChatLinkIntegration}
+
+  TeamsLinkCallbackRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasTeams
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: GET /teams/link/callback
+      Target: !Sub integrations/${ChatLinkIntegration}
+
+  WhatsAppWebhookRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasWhatsApp
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: POST /webhooks/whatsapp
+      Target: !Sub integrations/${EdgeIntegration}
+
+  WhatsAppHandshakeRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasWhatsApp
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: GET /webhooks/whatsapp
+      Target: !Sub integrations/${EdgeIntegration}
+
+  WhatsAppLinkPermission:
+    Type: AWS::Lambda::Permission
+    Condition: HasWhatsApp
+    Properties:
+      Action: lambda:InvokeFunction
+      FunctionName: !Ref ChatLinkFunction
+      Principal: apigateway.amazonaws.com
+      SourceArn: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/*/*/whatsapp/*
+
+  WhatsAppLinkRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasWhatsApp
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: GET /whatsapp/link
+      Target: !Sub integrations/${ChatLinkIntegration}
+
+  WhatsAppLinkCallbackRoute:
+    Type: AWS::ApiGatewayV2::Route
+    Condition: HasWhatsApp
+    Properties:
+      ApiId: !Ref Api
+      RouteKey: GET /whatsapp/link/callback
+      Target: !Sub integrations/${ChatLinkIntegration}
 
   WebhookApiIntegration:
     Type: AWS::ApiGatewayV2::Integration
@@ -752,6 +901,8 @@ Resources:
           BELLPULL_GITLAB_QUEUE_URL: !Ref GitLabQueue
           BELLPULL_STOP_QUEUE_URL: !Ref StopQueue
           BELLPULL_SLACK_QUEUE_URL: !If [HasSlack, !Ref SlackQueue, ""]
+          BELLPULL_TEAMS_QUEUE_URL: !If [HasTeams, !Ref ChatQueue, ""]
+          BELLPULL_WHATSAPP_QUEUE_URL: !If [HasWhatsApp, !Ref ChatQueue, ""]
 
   EdgeLogGroup:
     Type: AWS::Logs::LogGroup
@@ -785,6 +936,7 @@ Resources:
                   - !GetAtt GitLabQueue.Arn
                   - !GetAtt StopQueue.Arn
                   - !If [HasSlack, !GetAtt SlackQueue.Arn, !Ref AWS::NoValue]
+                  - !If [HasChat, !GetAtt ChatQueue.Arn, !Ref AWS::NoValue]
 
   GitLabEventsFunction:
     Type: AWS::Serverless::Function
@@ -1071,6 +1223,138 @@ Resources:
                   ForAllValues:StringLike:
                     dynamodb:LeadingKeys: ["SLACK#*"]
 
+  ChatsPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Condition: HasChat
+    Properties:
+      Description: What a function needs to write to Teams and WhatsApp.
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: secretsmanager:GetSecretValue
+            Resource:
+              - !If [HasTeams, !GetAtt TeamsSecret.Id, !Ref AWS::NoValue]
+              - !If [HasWhatsApp, !GetAtt WhatsAppSecret.Id, !Ref AWS::NoValue]
+          - Effect: Allow
+            Action: sqs:SendMessage
+            Resource: !GetAtt ChatQueue.Arn
+          - Effect: Allow
+            Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:DeleteItem"]
+            Resource: !GetAtt Table.Arn
+            Condition:
+              ForAllValues:StringLike:
+                dynamodb:LeadingKeys: ["TEAMS#*", "WHATSAPP#*"]
+
+  ChatEventsFunction:
+    Type: AWS::Serverless::Function
+    Condition: HasChat
+    Properties:
+      Description: Turns a Teams or WhatsApp event into a run or a reply, and sends WhatsApp's messages.
+      CodeUri: functions/ingress
+      Handler: chat_events.handler
+      Role: !GetAtt ChatEventsRole.Arn
+      VpcConfig: !If
+        - HasVpc
+        - {SubnetIds: !Split [",", !Ref SubnetIds], SecurityGroupIds: !Split [",", !Ref SecurityGroupIds]}
+        - !Ref AWS::NoValue
+      LoggingConfig: {LogGroup: !Ref ChatEventsLogGroup}
+      Environment:
+        Variables:
+          POWERTOOLS_SERVICE_NAME: chat-events
+      Events:
+        Queue:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt ChatQueue.Arn
+            BatchSize: 1
+            FunctionResponseTypes: [ReportBatchItemFailures]
+
+  ChatEventsLogGroup:
+    Type: AWS::Logs::LogGroup
+    Condition: HasChat
+    Properties:
+      RetentionInDays: 30
+
+  ChatEventsRole:
+    Type: AWS::IAM::Role
+    Condition: HasChat
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+      ManagedPolicyArns:
+        - !Ref GatewayPolicy
+        - !If [HasVpc, !Ref NetworkPolicy, !Ref AWS::NoValue]
+        - !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]
+        - !Ref ChatsPolicy
+      Policies:
+        - PolicyName: own
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+                Resource: !GetAtt ChatEventsLogGroup.Arn
+              - Effect: Allow
+                Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:ChangeMessageVisibility"]
+                Resource: !GetAtt ChatQueue.Arn
+              - Effect: Allow
+                Action: sqs:SendMessage
+                Resource: !GetAtt CallbackDeadLetterQueue.Arn
+              - Effect: Allow
+                Action: ["dynamodb:PutItem", "dynamodb:UpdateItem"]
+                Resource: !GetAtt Table.Arn
+                Condition:
+                  ForAllValues:StringLike:
+                    dynamodb:LeadingKeys: ["STOP#*"]
+
+  ChatLinkFunction:
+    Type: AWS::Serverless::Function
+    Condition: HasChat
+    Properties:
+      Description: Links a user of Teams or WhatsApp to a GitLab account through OAuth.
+      CodeUri: functions/ingress
+      Handler: chat_link.handler
+      Timeout: 29
+      Role: !GetAtt ChatLinkRole.Arn
+      ReservedConcurrentExecutions: !If [HasReservedConcurrency, !Ref ReservedConcurrency, !Ref AWS::NoValue]
+      VpcConfig: !If
+        - HasVpc
+        - {SubnetIds: !Split [",", !Ref SubnetIds], SecurityGroupIds: !Split [",", !Ref SecurityGroupIds]}
+        - !Ref AWS::NoValue
+      LoggingConfig: {LogGroup: !Ref ChatLinkLogGroup}
+      Environment:
+        Variables:
+          POWERTOOLS_SERVICE_NAME: chat-link
+
+  ChatLinkLogGroup:
+    Type: AWS::Logs::LogGroup
+    Condition: HasChat
+    Properties:
+      RetentionInDays: 30
+
+  ChatLinkRole:
+    Type: AWS::IAM::Role
+    Condition: HasChat
+    Properties:
+      AssumeRolePolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - {Effect: Allow, Action: "sts:AssumeRole", Principal: {Service: lambda.amazonaws.com}}
+      ManagedPolicyArns:
+        - !Ref ChatsPolicy
+        - !If [HasVpc, !Ref NetworkPolicy, !Ref AWS::NoValue]
+      Policies:
+        - PolicyName: own
+          PolicyDocument:
+            Version: "2012-10-17"
+            Statement:
+              - Effect: Allow
+                Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
+                Resource: !GetAtt ChatLinkLogGroup.Arn
+
   WebhookApiFunction:
     Type: AWS::Serverless::Function
     Condition: HasWebhook
@@ -1231,6 +1515,7 @@ Resources:
         - !Ref GatewayPolicy
         - !If [HasVpc, !Ref NetworkPolicy, !Ref AWS::NoValue]
         - !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]
+        - !If [HasChat, !Ref ChatsPolicy, !Ref AWS::NoValue]
       Policies:
         - PolicyName: own
           PolicyDocument:
@@ -1360,6 +1645,7 @@ Resources:
               - !Ref StopDeadLetterQueue
               - !Ref CallbackDeadLetterQueue
               - !If [HasSlack, !Ref SlackDeadLetterQueue, ""]
+              - !If [HasChat, !Ref ChatDeadLetterQueue, ""]
               - !If [HasWebhook, !Ref WebhookDeadLetterQueue, ""]
       # When it cannot run it cannot raise the alarm, so Lambda itself says so.
       EventInvokeConfig:
@@ -1412,6 +1698,7 @@ Resources:
                   - !GetAtt StopDeadLetterQueue.Arn
                   - !GetAtt CallbackDeadLetterQueue.Arn
                   - !If [HasSlack, !GetAtt SlackDeadLetterQueue.Arn, !Ref AWS::NoValue]
+                  - !If [HasChat, !GetAtt ChatDeadLetterQueue.Arn, !Ref AWS::NoValue]
                   - !If [HasWebhook, !GetAtt WebhookDeadLetterQueue.Arn, !Ref AWS::NoValue]
               - Effect: Allow
                 Action: ["dynamodb:GetItem", "dynamodb:PutItem"]
@@ -1469,6 +1756,7 @@ Resources:
         - !Ref GatewayPolicy
         - !If [HasVpc, !Ref NetworkPolicy, !Ref AWS::NoValue]
         - !If [HasCodeBuild, !Ref BuildsPolicy, !Ref AWS::NoValue]
+        - !If [HasChat, !Ref ChatsPolicy, !Ref AWS::NoValue]
       Policies:
         - PolicyName: own
           PolicyDocument:
@@ -1677,6 +1965,30 @@ Outputs:
     Condition: HasSlack
     Description: Slack requests that could not be handled.
     Value: !Ref SlackDeadLetterQueue
+  TeamsSecretArn:
+    Condition: HasTeams
+    Description: Holds the Teams bot's secrets.
+    Value: !GetAtt TeamsSecret.Id
+  TeamsStandInUrl:
+    Condition: HasTeamsStandIn
+    Description: The stand-in that answers in place of Microsoft's hosts.
+    Value: !Ref TeamsStandInUrl
+  WhatsAppApiUrl:
+    Condition: HasWhatsApp
+    Description: The Cloud API that this stack uses.
+    Value: !Ref WhatsAppApiUrl
+  WhatsAppSecretArn:
+    Condition: HasWhatsApp
+    Description: Holds the WhatsApp number's secrets.
+    Value: !GetAtt WhatsAppSecret.Id
+  ChatQueueUrl:
+    Condition: HasChat
+    Description: Teams and WhatsApp events.
+    Value: !Ref ChatQueue
+  ChatDeadLetterQueueUrl:
+    Condition: HasChat
+    Description: Teams and WhatsApp events that could not be handled.
+    Value: !Ref ChatDeadLetterQueue
   WebhookSecretArn:
     Condition: HasWebhook
     Description: Holds the webhook clients' secrets.

@@ -8,6 +8,7 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 pytest_plugins = [
     "tests.world.probe",
     "tests.world.slack",
+    "tests.world.chats",
     "tests.world.webhook",
     "tests.world.chatroom",
     "tests.world.drivers",

@@ -1,63 +1,80 @@
-"""POST /webhooks/gitlab and /webhooks/slack: verify, drop what is irrelevant, queue the rest.
+"""/webhooks/<surface>, for GitLab and the chats: verify, drop what is irrelevant, queue the rest.
 
 This function is tuned for cold starts. Import nothing heavy at the top of it.
 """
 
 import base64
 import functools
+import importlib
 import json
 import os
 import time
 from typing import Any
 
 from bellpull.clients.lean_aws import AwsCallError, CachedSecret, LeanAws
-from bellpull.surfaces import MalformedPayloadError, OversizedPayloadError
+from bellpull.surfaces import Decision, MalformedPayloadError, OversizedPayloadError, UnverifiableError
 from bellpull.surfaces.gitlab import edge as gitlab
 from bellpull.surfaces.slack import edge as slack
 
 BUDGET_SECONDS = 2.8
+# Teams waits 15 s, and its keys may have to be fetched. A batch from WhatsApp has up to 1,000 updates.
+_CHAT_BUDGET_SECONDS = 8
 
-# By the end of the route: how a request is verified, what is made of it, and the variable with its queue.
-_SURFACES = {
-    "gitlab": (gitlab.is_authentic, gitlab.decide, "BELLPULL_GITLAB_QUEUE_URL"),
-    "slack": (slack.is_authentic, slack.decide, "BELLPULL_SLACK_QUEUE_URL"),
-}
+# By the end of the route: the module that verifies and reads a request. The others are loaded when used.
+_LOADED = {"gitlab": gitlab, "slack": slack}
+_CHATS = ("teams", "whatsapp")
 
 
 def handler(event: dict[str, Any], context: object) -> dict[str, Any]:
     name = event.get("rawPath", "").rpartition("/")[2]
-    surface = name if name in _SURFACES else "gitlab"
+    surface = name if name in (*_LOADED, *_CHATS) else "gitlab"
+    budget = _CHAT_BUDGET_SECONDS if surface in _CHATS else BUDGET_SECONDS
     try:
-        return _receive(event, surface, deadline=time.monotonic() + BUDGET_SECONDS)
+        return _receive(event, surface, deadline=time.monotonic() + budget)
     except MalformedPayloadError as error:
         return _report(surface, 400, "malformed", "WebhookRefused", str(error))
     except OversizedPayloadError as error:
         # GitLab disables a hook that keeps failing, and sending this again would not help.
         return _report(surface, 200, "ignored", "WebhookDropped", str(error))
-    except AwsCallError as error:
-        # Nothing was queued. Slack retries, and a failure in GitLab's hook log is the sign to send it again.
+    except (AwsCallError, UnverifiableError) as error:
+        # The chats retry, and a failure in GitLab's hook log is the sign to send it again.
         return _report(surface, 503, "unavailable", "WebhookFailed", str(error))
 
 
 def _receive(event: dict[str, Any], surface: str, deadline: float) -> dict[str, Any]:
-    is_authentic, decide, queue = _SURFACES[surface]
-    if not os.environ.get(queue):
+    queue_url = os.environ.get(f"BELLPULL_{surface.upper()}_QUEUE_URL")
+    if not queue_url:
         return _respond(404, "off")
+    edge = _LOADED.get(surface) or importlib.import_module(f"bellpull.surfaces.{surface}.edge")
     aws, secret = _clients()
+    if surface == "whatsapp" and event["requestContext"]["http"]["method"] == "GET":
+        query = event.get("queryStringParameters") or {}
+        if not secret.satisfies(lambda known: edge.is_handshake(query, known), deadline=deadline):
+            return _refuse(surface, 403)
+        return {
+            "statusCode": 200,
+            "headers": {"content-type": "text/plain"},
+            "body": query.get("hub.challenge", ""),
+        }
     headers = {name.lower(): value for name, value in (event.get("headers") or {}).items()}
     body = _body(event)
     if not secret.satisfies(
-        lambda known: is_authentic(headers, body, known, now=time.time()), deadline=deadline
+        lambda known: edge.is_authentic(headers, body, known, now=time.time()), deadline=deadline
     ):
-        return _report(surface, 401, "unauthorized", "WebhookRefused", "No stored token matches the request.")
-    decision = decide(headers, body)
+        return _refuse(surface, 403 if surface == "teams" else 401)
+    decision: Decision = edge.decide(headers, body)
+    messages = [(one.message, one.may_be_stop) for one in (decision, *decision.batch) if one.message]
+    if stops := [message for message, may_be_stop in messages if may_be_stop]:
+        aws.send_messages(os.environ["BELLPULL_STOP_QUEUE_URL"], stops, deadline=deadline)
+    if others := [message for message, may_be_stop in messages if not may_be_stop]:
+        aws.send_messages(queue_url, others, deadline=deadline)
     if decision.reply is not None:
         return _respond(200, "verified") | {"body": decision.reply}
-    if decision.message is None:
-        return _respond(200, "ignored")
-    queue_url = os.environ["BELLPULL_STOP_QUEUE_URL" if decision.may_be_stop else queue]
-    aws.send_message(queue_url, decision.message, deadline=deadline)
-    return _respond(200, "queued")
+    return _respond(200, "queued" if messages else "ignored")
+
+
+def _refuse(surface: str, status: int) -> dict[str, Any]:
+    return _report(surface, status, "unauthorized", "WebhookRefused", "No stored token matches the request.")
 
 
 @functools.cache

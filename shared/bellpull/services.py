@@ -40,9 +40,14 @@ class Environment(Record):
     retry_queue_url: str
     dead_letter_queue_url: str
     slack_api_url: str = ""
+    whatsapp_api_url: str = ""
+    teams_stand_in_url: str = ""
     # Empty where the runner or the surface is not deployed.
     codebuild_project: str = ""
     slack_secret: str = ""
+    teams_secret: str = ""
+    whatsapp_secret: str = ""
+    chat_queue_url: str = ""
     webhook_secret: str = ""
     # Set only for the functions whose roles may use them.
     trigger_queue_url: str = ""
@@ -64,8 +69,11 @@ class Services:
         self.retry_queue = self.queue(environment.retry_queue_url)
         self.dead_letters = self.queue(environment.dead_letter_queue_url)
         self.trigger_queue = self.queue(environment.trigger_queue_url)
+        self.chat_queue = self.queue(environment.chat_queue_url)
         self.edge_secret = self.secret(environment.edge_secret)
         self.slack_secret = self.secret(environment.slack_secret)
+        self.teams_secret = self.secret(environment.teams_secret)
+        self.whatsapp_secret = self.secret(environment.whatsapp_secret)
         self.webhook_secret = self.secret(environment.webhook_secret)
         self.gitlab_secret = self.secret(environment.gitlab_secret)
         self.gitlab = GitLabAccounts(environment.gitlab_url, self.gitlab_secret)

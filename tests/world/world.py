@@ -116,9 +116,10 @@ class _EdgeAws:
             client = self._services.client("secretsmanager")
             return client.get_secret_value(SecretId=secret_id)["SecretString"]
 
-    def send_message(self, queue_url, body, *, deadline):
+    def send_messages(self, queue_url, bodies, *, deadline):
         with self._faults():
-            self._services.client("sqs").send_message(QueueUrl=queue_url, MessageBody=body)
+            for body in bodies:
+                self._services.client("sqs").send_message(QueueUrl=queue_url, MessageBody=body)
 
     @contextmanager
     def _faults(self):

@@ -19,6 +19,9 @@ ProjectPath = Annotated[
     str, StringConstraints(to_lower=True, pattern=rf"^{_NAME}(/{_NAME})+$", max_length=900)
 ]
 SlackId = Annotated[str, StringConstraints(pattern=r"^[A-Z][A-Z0-9]+$")]
+DirectoryId = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$")]
+TeamsChannelId = Annotated[str, StringConstraints(pattern=r"^19:[^\s;%]+$")]
+WhatsAppUserId = Annotated[str, StringConstraints(pattern=r"^[A-Z]{2}\.[A-Za-z0-9]{1,128}$")]
 VariableName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
 FlowName = Annotated[str, StringConstraints(pattern=r"^[a-z0-9][a-z0-9_/-]*$", max_length=64)]
 # To an editor an unquoted pin, such as 1.10, is a number, so the schema allows one. `apply` reads it as text.
@@ -272,6 +275,37 @@ class Slack(Section):
     """By team id, or by enterprise id for an organisation-wide installation."""
 
 
+class TeamsTenant(Section):
+    namespace: GroupPath | None = None
+    """The GitLab group to work in, for people who have not chosen their own."""
+    project: ProjectPath | None = None
+    """The project of personal chats, and of every channel and group chat that is not in `channels`."""
+    channels: dict[TeamsChannelId, ProjectPath] = Field(default_factory=dict)
+    """The project that each channel or group chat is about, by its id."""
+    shared_channels: list[TeamsChannelId] = Field(default_factory=list)
+    """Channels and group chats with people of another tenant in which Bellpull may answer."""
+    users: dict[DirectoryId, Username] = Field(default_factory=dict)
+    """GitLab user names by Entra object id, for people whom an admin links."""
+
+
+class Teams(Section):
+    tenants: dict[DirectoryId, TeamsTenant] = Field(default_factory=dict)
+    """By tenant id. Every other tenant is ignored."""
+
+
+class WhatsApp(Section):
+    namespace: GroupPath | None = None
+    """The GitLab group to work in, for people who have not chosen their own."""
+    project: ProjectPath | None = None
+    """The project of a request that names none."""
+    users: dict[WhatsAppUserId, Username] = Field(default_factory=dict)
+    """GitLab user names by business-scoped user id, for people whom an admin links."""
+    messages_per_stranger: int = Field(default=5, ge=0, le=1_000)
+    """How many messages a day get a reply, from somebody who has had no request authorised yet."""
+    messages_from_strangers: int = Field(default=30, ge=0, le=1_000)
+    """The same for all such people together."""
+
+
 class WebhookClient(Section):
     """A script or system that may start runs. Its secret is in Secrets Manager."""
 
@@ -301,6 +335,8 @@ class Defaults(Section):
     users: dict[Username, Person] = Field(default_factory=dict)
     """Settings for single people, by GitLab user name."""
     slack: Slack = Slack.model_construct()
+    teams: Teams = Teams.model_construct()
+    whatsapp: WhatsApp = WhatsApp.model_construct()
     webhook_clients: dict[FlowName, WebhookClient] = Field(default_factory=dict)
     """Clients of the signed webhook, by name."""
     agents: dict[str, Agent] = Field(default_factory=dict)

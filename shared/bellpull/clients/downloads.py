@@ -13,7 +13,9 @@ _MAX_REDIRECTS = 3
 _CHUNK_BYTES = 16_384
 
 
-def download(url: str, token: str, *, verify: str | bool = True, may_be_html: bool = True) -> Iterator[bytes]:
+def download(
+    url: str, token: str | None, *, verify: str | bool = True, may_be_html: bool = True
+) -> Iterator[bytes]:
     """The token goes with the first request alone. `verify` is a file of authorities, as for requests."""
     try:
         with _opened(url, token, verify) as response:
@@ -28,9 +30,9 @@ def download(url: str, token: str, *, verify: str | bool = True, may_be_html: bo
 
 
 @contextmanager
-def _opened(url: str, token: str, verify: str | bool) -> Iterator[requests.Response]:
+def _opened(url: str, token: str | None, verify: str | bool) -> Iterator[requests.Response]:
     schemes = {"https", urlsplit(url).scheme}
-    headers = {"Authorization": f"Bearer {token}"}
+    headers = {"Authorization": f"Bearer {token}"} if token else {}
     for _ in range(_MAX_REDIRECTS + 1):
         with _get(url, headers, verify) as response:
             if not response.is_redirect:

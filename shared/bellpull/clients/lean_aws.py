@@ -8,7 +8,7 @@ import http.client
 import json
 import random
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
@@ -70,6 +70,17 @@ class LeanAws:
     def send_message(self, queue_url: str, body: str, *, deadline: float) -> None:
         """The retry can queue a message twice, which consumers of a standard queue must bear anyway."""
         self._call("sqs", "AmazonSQS.SendMessage", {"QueueUrl": queue_url, "MessageBody": body}, deadline)
+
+    def send_messages(self, queue_url: str, bodies: Sequence[str], *, deadline: float) -> None:
+        """After an error, any of them may have been queued."""
+        if len(bodies) == 1:
+            return self.send_message(queue_url, bodies[0], deadline=deadline)
+        entries = [{"Id": str(number), "MessageBody": body} for number, body in enumerate(bodies)]
+        for start in range(0, len(entries), 10):
+            parameters = {"QueueUrl": queue_url, "Entries": entries[start : start + 10]}
+            if self._call("sqs", "AmazonSQS.SendMessageBatch", parameters, deadline).get("Failed"):
+                raise AwsCallError("AmazonSQS.SendMessageBatch failed for some messages")
+        return None
 
     def _call(self, service: str, target: str, parameters: dict[str, Any], deadline: float) -> dict[str, Any]:
         body = json.dumps(parameters).encode()

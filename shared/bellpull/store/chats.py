@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from bellpull.domain import Clock, Namespace, Record, User
 from bellpull.store.documents import Documents, Key
+from bellpull.store.letters import LetterBody, Letters
 from bellpull.store.marks import Mark
 from bellpull.store.table import RETENTION, DocumentRow
 
@@ -41,6 +42,24 @@ class Text(Record):
     text: str
 
 
+class Venue(Record):
+    """How to reach a Teams channel or chat."""
+
+    service_url: str
+    tenant: str
+    kind: str
+    team: str = ""
+
+
+class ChatMember(Record):
+    """How to mention a person in Teams, and how to write to them alone."""
+
+    id: str
+    name: str
+    address: str
+    service_url: str
+
+
 class ChatStore:
     """Every partition key starts with the chat's adapter key in capitals, such as `SLACK#`."""
 
@@ -56,3 +75,8 @@ class ChatStore:
         self.commands = Documents(rows, clock, Mark, keyed("command"), RETENTION)
         self.long_texts = Documents(rows, clock, Text, keyed("text"), RETENTION)
         self.posts = Documents(rows, clock, Text, keyed("post"), RETENTION)
+        self.venues = Documents(rows, clock, Venue, keyed("venue"), RETENTION)
+        self.members = Documents(rows, clock, ChatMember, keyed("member"), RETENTION)
+        self.regulars = Documents(rows, clock, Mark, keyed("regular"))
+        self.letters = Documents(rows, clock, Letters, keyed("letters"), RETENTION)
+        self.letter_bodies = Documents(rows, clock, LetterBody, keyed("letter"), RETENTION)

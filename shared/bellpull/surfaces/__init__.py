@@ -4,6 +4,7 @@ That stands here because the edge loads this file anyway, and each further one s
 """
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 from bellpull.constants import FORMAT
@@ -19,13 +20,22 @@ class OversizedPayloadError(ValueError):
     """Not even the payload's outermost fields fit in a message."""
 
 
+class UnverifiableError(Exception):
+    """It cannot be told just now whether a request is authentic."""
+
+
 class Decision:
-    """What to do with an authentic request: queue a message, send a reply, or with neither, ignore it."""
+    """What to do with an authentic request: queue a message or a batch, and send a reply. Or neither."""
 
     def __init__(
-        self, message: str | None = None, may_be_stop: bool = False, reply: str | None = None
+        self,
+        message: str | None = None,
+        may_be_stop: bool = False,
+        reply: str | None = None,
+        batch: "Sequence[Decision]" = (),
     ) -> None:
         self.message, self.may_be_stop, self.reply = message, may_be_stop, reply
+        self.batch = batch
 
 
 def message_of(**fields: object) -> str:
@@ -56,3 +66,25 @@ def is_deeper(payload: Payload, levels: int) -> bool:
 def section(payload: Payload, name: str) -> Payload:
     found = payload.get(name)
     return found if isinstance(found, dict) else {}
+
+
+def objects(payload: Payload, name: str) -> list[Payload]:
+    found = payload.get(name)
+    return [item for item in found if isinstance(item, dict)] if isinstance(found, list) else []
+
+
+def text_in(payload: Payload, name: str) -> str:
+    found = payload.get(name)
+    # Half of a surrogate pair could not be stored.
+    return found.encode(errors="replace").decode() if isinstance(found, str) else ""
+
+
+def json_payload(body: bytes) -> Payload:
+    try:
+        payload = json.loads(body)
+    except (ValueError, RecursionError):
+        # The decoder's own error holds the body, which must not reach a log.
+        raise MalformedPayloadError("The body is not JSON.") from None
+    if not isinstance(payload, dict):
+        raise MalformedPayloadError("The body is not a JSON object.")
+    return payload

@@ -6,7 +6,9 @@ from bellpull.surfaces.gitlab.check_adapter import GitLabCheckAdapter
 from bellpull.surfaces.gitlab.note_adapter import GitLabNoteAdapter
 from bellpull.surfaces.gitlab.push_adapter import GitLabPushAdapter
 from bellpull.surfaces.slack.adapter import SlackAdapter
+from bellpull.surfaces.teams.adapter import TeamsAdapter
 from bellpull.surfaces.webhook.adapter import WebhookAdapter
+from bellpull.surfaces.whatsapp.adapter import WhatsAppAdapter
 
 __all__ = [
     "CommandAdapter",
@@ -15,5 +17,7 @@ __all__ = [
     "GitLabNoteAdapter",
     "GitLabPushAdapter",
     "SlackAdapter",
+    "TeamsAdapter",
     "WebhookAdapter",
+    "WhatsAppAdapter",
 ]

@@ -1,6 +1,9 @@
-"""Importing an adapter when a run needs it, so that no surface's cold start pays for another's."""
+"""Importing a surface when it is needed, so that no surface's cold start pays for another's."""
 
 from importlib import import_module
+
+from bellpull.batches import Message
+from bellpull.services import Services
 
 ADAPTER_MODULES = {
     "command": "command",
@@ -9,10 +12,19 @@ ADAPTER_MODULES = {
     "gitlab_note": "gitlab.note_adapter",
     "gitlab_push": "gitlab.push_adapter",
     "slack": "slack.adapter",
+    "teams": "teams.adapter",
     "webhook": "webhook.adapter",
+    "whatsapp": "whatsapp.adapter",
 }
 
 
 def load_adapter(key: str) -> None:
     """One that is not listed here is still found, by importing them all."""
     import_module(f"bellpull.surfaces.{ADAPTER_MODULES.get(key, 'adapters')}")
+
+
+def handle_event(services: Services, message: Message) -> None:
+    """For a queue that surfaces share. GitLab's messages name none."""
+    import_module(f"bellpull.surfaces.{message.get('surface', 'gitlab')}.dispatch").handle_event(
+        services, message
+    )

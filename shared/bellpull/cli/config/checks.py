@@ -40,6 +40,11 @@ def people(config: Config) -> Iterator[tuple[Location, str]]:
     for team, workspace in config.slack.workspaces.items():
         for slack_id, name in workspace.users.items():
             yield ("slack", "workspaces", team, "users", slack_id), name
+    for tenant_id, tenant in config.teams.tenants.items():
+        for object_id, name in tenant.users.items():
+            yield ("teams", "tenants", tenant_id, "users", object_id), name
+    for user_id, name in config.whatsapp.users.items():
+        yield ("whatsapp", "users", user_id), name
     for client, settings in config.webhook_clients.items():
         yield ("webhook_clients", client, "user"), settings.user
 

@@ -35,7 +35,7 @@ class Commands:
         if is_stop(text):
             self.stop()
         elif words == "help":
-            self._reply_once(lambda: HELP)
+            self.reply(HELP)
         elif words == "unlink":
             self._reply_once(self._unlink)
         elif match := _NAMESPACE.fullmatch(words):
@@ -56,7 +56,10 @@ class Commands:
             position = chat.position(place)
             verdict = stop_in_thread(chat.services, act_id, chat.key_of(place), user, position).verdict
         if verdict != "stopping":
-            self._reply_once(lambda: STOP_WORDING[verdict])
+            self.reply(STOP_WORDING[verdict])
+
+    def reply(self, text: str) -> None:
+        self._reply_once(lambda: text)
 
     def _unlink(self) -> str:
         self.chat.rows.links.remove(self.request.person.key)

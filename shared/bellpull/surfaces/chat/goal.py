@@ -2,11 +2,17 @@
 
 from functools import cached_property, partial
 
+from bellpull.markdown import strip_invisible
+from bellpull.quoting import as_quote
 from bellpull.surfaces import policy
 from bellpull.surfaces.chat.port import ChatFile, ChatRequest, History, Port
 from bellpull.trigger import Attachment, Run, earlier_runs
 
 _NO_WORDS = "You were mentioned with no words. Do what the thread calls for, or ask what is wanted."
+_STORED = (
+    "The conversation could not be read. You have only the last requests to you and your answers, "
+    "as they were stored, and nothing else that people wrote."
+)
 
 
 def text_of(chat: Port, request: ChatRequest) -> str | None:
@@ -43,6 +49,10 @@ class Conversation:
         about = [*subject.passages(), *history.attached]
         if links := "\n".join(file.link for file in self._request.files):
             about.append(policy.Passage("Attached to the request:", links))
+        if quoted := strip_invisible(self._request.quoted):
+            about.append(policy.Passage("The request forwards or replies to this:", quoted))
+        if history.source:
+            about.append(policy.Passage(history.source, ""))
         opening = [history.opening] if history.opening else []
         return policy.compose(history.asked or _NO_WORDS, about, [*opening, *history.earlier, *unposted])
 
@@ -57,7 +67,11 @@ class Conversation:
         def asked_in(run: Run) -> str:
             earlier = ChatRequest.model_validate(run.request)
             files.extend(earlier.files)
-            return "\n".join([chat.readable(text_of(chat, earlier) or ""), *(f.link for f in earlier.files)])
+            lines = [chat.readable(text_of(chat, earlier) or ""), as_quote(earlier.quoted)]
+            return "\n".join(filter(None, [*lines, *(file.link for file in earlier.files)]))
 
         passages = policy.history(chat.services, ended, asked_in)
-        return History(chat.readable(self._text), passages, {run.id for run in ended}, files=files)
+        source = _STORED if self._request.place.thread_id else ""
+        return History(
+            chat.readable(self._text), passages, {run.id for run in ended}, files=files, source=source
+        )

@@ -18,6 +18,8 @@ from bellpull.surfaces.chat.splitting import cut, length
 from bellpull.trigger import CallbackContext, Refused, Request, Services, User, safe_file_name
 
 Reaction = Literal["working", "done", "failed"]
+WHOLE_CHAT = "chat"
+"""The `thread_id` of every message in a chat that has no threads."""
 
 
 class ChatPlace(Record, validate_by_name=True, serialize_by_alias=True):
@@ -57,6 +59,8 @@ class ChatRequest(Request):
     """Whether the message has files or forwarded content, which are read back with the history."""
     files: tuple[ChatFile, ...] = ()
     """The message's files, in a chat that cannot read them back."""
+    quoted: str = ""
+    """Somebody else's words that the message forwards or replies to, likewise. Keep it to a few kB."""
 
 
 class ChatContext(CallbackContext):
@@ -124,6 +128,8 @@ class History:
     """The thread's first message, apart from `earlier`. It is always quoted, and may link the subject."""
     files: Sequence[ChatFile] = ()
     """Those whose `link` is in any of these texts."""
+    source: str = ""
+    """Our own sentence on where the thread comes from, in a chat in which that varies."""
 
 
 class Port(ABC):

@@ -1,0 +1,68 @@
+"""Plain HTTP to WhatsApp's Cloud API."""
+
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import quote
+
+import requests
+
+from bellpull.clients.aws import Secret
+from bellpull.clients.downloads import download
+from bellpull.clients.http import TIMEOUT, https_host, json_object
+from bellpull.errors import PassingFault, Refused
+
+RETRY_CODES = (131056, 130429, 80007, 4, 131016, 131057)
+UNCERTAIN_CODES = (131000, 1, 2)
+_MEDIA_HOST = "lookaside.fbsbx.com"
+
+Json = dict[str, Any]
+
+
+class WhatsAppRefused(Refused):
+    """The call has had no effect. A `PassingFault` may have had one."""
+
+    def __init__(self, code: int) -> None:
+        super().__init__(f"WhatsApp answered with error {code}.")
+        self.code = code
+
+
+class WhatsAppClient:
+    def __init__(self, api_url: str, secret: Secret) -> None:
+        self._api_url, self._secret = api_url.rstrip("/"), secret
+
+    def send(self, person: str, message: Json) -> str:
+        """Give the message's id. That means accepted, not delivered."""
+        to = {"to" if person.startswith("+") else "recipient": person}
+        body = {"messaging_product": "whatsapp", **to, **message}
+        sent = self._call("POST", f"{self._secret.read().get('phone_number_id')}/messages", body)
+        return str(sent["messages"][0]["id"])
+
+    def get(self, object_id: str) -> Json:
+        return self._call("GET", quote(object_id, safe=""))
+
+    def file(self, media_id: str) -> Iterator[bytes]:
+        url = self.get(media_id).get("url", "")
+        if https_host(url) != _MEDIA_HOST and not url.startswith(f"{self._api_url}/"):
+            raise Refused("The file's address is not one of Meta's.")
+        return download(url, self._secret.read()["access_token"])
+
+    def _call(self, method: str, path: str, body: Json | None = None) -> Json:
+        try:
+            response = requests.request(
+                method,
+                f"{self._api_url}/{path}",
+                json=body,
+                headers={"Authorization": f"Bearer {self._secret.read().get('access_token')}"},
+                auth=lambda request: request,  # Otherwise requests adds what ~/.netrc has for the host.
+                allow_redirects=False,
+                timeout=TIMEOUT,
+            )
+        except requests.RequestException as error:
+            raise PassingFault(f"WhatsApp did not answer ({type(error).__name__}).") from None
+        answer = json_object(response)
+        code = answer.get("error", {}).get("code")
+        if code is not None and code not in UNCERTAIN_CODES:
+            raise WhatsAppRefused(code)
+        if response.status_code != 200 or code or not answer:
+            raise PassingFault(f"WhatsApp answered with status {response.status_code} (error {code}).")
+        return answer

@@ -1,0 +1,3 @@
+"""The Microsoft Teams surface."""
+
+STOP_ACTION = "bellpull_stop"

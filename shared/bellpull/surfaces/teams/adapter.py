@@ -1,0 +1,154 @@
+"""The `teams` adapter: the chat core's port, on the Bot Connector."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+from urllib.parse import quote
+
+from bellpull.clients.microsoft import Json, Microsoft
+from bellpull.errors import BellpullError
+from bellpull.store.chats import Venue
+from bellpull.surfaces.chat import (
+    Address,
+    ChatAdapter,
+    ChatFile,
+    ChatPlace,
+    ChatRequest,
+    ChatSettings,
+    ChatUser,
+    Content,
+    History,
+)
+from bellpull.surfaces.chat.port import ChatContext, Reaction
+from bellpull.surfaces.chat.thread import answer_kind
+from bellpull.surfaces.teams import cards, history
+from bellpull.telemetry import log_fault
+from bellpull.trigger import Refused, Services
+
+_EMOJI = {"working": "1f440_eyes", "done": "2705_whiteheavycheckmark", "failed": "274c_crossmark"}
+_FORGOTTEN = "Nobody has written from there for too long, so its address is no longer stored."
+
+
+@lru_cache(maxsize=1)
+def microsoft_of(services: Services) -> Microsoft:
+    return Microsoft(services.teams_secret, services.environment.teams_stand_in_url, services.clock)
+
+
+class TeamsAdapter(ChatAdapter):
+    adapter_key = "teams"
+    title = "Teams"
+    progress_pause = 30  # Ten runs then make 1,200 edits an hour, and a channel takes 1,800.
+
+    def secret(self) -> Mapping[str, Any]:
+        return self.services.teams_secret.read()
+
+    def settings(self, person: ChatUser, channel: str) -> ChatSettings | None:
+        tenant = self.config.settings.teams.tenants.get(person.workspace_id)
+        if tenant is None:
+            return None
+        username = tenant.users.get(person.user_id)
+        return ChatSettings(
+            user=self.config.user(username) if username else None,
+            namespace=tenant.namespace,
+            project=tenant.channels.get(channel, tenant.project),
+            allows_outsiders=channel in tenant.shared_channels,
+        )
+
+    def position(self, place: ChatPlace) -> int:
+        return history.position(place.message_id)
+
+    def private_channel(self, person: ChatUser) -> str:
+        if (member := self.rows.members.get(person.key)) is None:
+            raise Refused(_FORGOTTEN)
+        tenant = person.workspace_id
+        body = {"members": [{"id": member.id}], "tenantId": tenant, "channelData": {"tenant": {"id": tenant}}}
+        channel: str = microsoft_of(self.services).connector(
+            "POST", member.service_url, "conversations", body=body
+        )["id"]
+        self.rows.venues.put(channel, Venue(service_url=member.service_url, tenant=tenant, kind="personal"))
+        return channel
+
+    def name_of(self, person: ChatUser) -> str:
+        member = self.rows.members.get(person.key)
+        return ", ".join(filter(None, [member.name, member.address])) if member else person.user_id
+
+    def link_to(self, place: ChatPlace) -> str | None:
+        if (venue := self._venue(place.channel)).kind != "channel":
+            return None
+        query = f"tenantId={venue.tenant}&parentMessageId={quote(place.root)}"
+        return (
+            f"https://teams.microsoft.com/l/message/{quote(place.channel)}/{quote(place.message_id)}?{query}"
+        )
+
+    def history(self, request: ChatRequest, text: str) -> History | None:
+        place = request.place
+        thread = self._read(place.channel, place.root) if place.thread_id else None
+        if thread is None:
+            return None
+        return history.history(self.services, thread, self.secret()["app_id"], place, self.readable(text))
+
+    def download(self, file: ChatFile) -> Iterable[bytes]:
+        return microsoft_of(self.services).file(file.id, self.secret().get("tenant_id", ""))
+
+    def split(self, markdown: str) -> list[Content]:
+        return cards.answer(markdown)
+
+    def post(self, address: Address, kind: str, content: Content) -> str:
+        if self.may_have_posted and address.thread_id:
+            # An earlier send may have broken off after Teams took it. Only Graph can tell.
+            for message in self._read(address.channel, address.thread_id) or ():
+                if history.marker(message, self.secret()["app_id"]) == (address.run_id, kind):
+                    return str(message["id"])
+        card = cards.activity(content, address.run_id, kind)
+        return str(self._activities("POST", address.channel, address.thread_id, body=card).get("id", ""))
+
+    def edit(self, address: Address, kind: str, post_id: str, content: Content) -> bool:
+        card = cards.activity(content, address.run_id, kind) | {"id": post_id}
+        try:
+            self._activities("PUT", address.channel, address.thread_id, post_id, body=card)
+        except Refused as refusal:
+            if refusal.status in (400, 404, 405):
+                return False
+            raise
+        return True
+
+    def react(self, place: ChatPlace, add: Reaction, remove: Reaction | None) -> None:
+        for method, reaction in (("DELETE", remove), ("PUT", add)):
+            if reaction:
+                with suppress(Refused):
+                    self._activities(
+                        method, place.channel, place.root, place.message_id, "reactions", _EMOJI[reaction]
+                    )
+
+    def deliver_result(self, callback_context: ChatContext, message: str) -> None:
+        thread, parts = self._thread(callback_context), self.split(message)
+        member = self.rows.members.get(callback_context.person.key)
+        if member and self._venue(callback_context.place.channel).kind != "personal":
+            parts[0] = cards.with_ping(parts[0], member.id, member.name)
+        for number, part in enumerate(parts):
+            thread.post_once(answer_kind(number, len(parts)), part)
+
+    def _venue(self, channel: str) -> Venue:
+        if (venue := self.rows.venues.get(channel)) is None:
+            raise Refused(_FORGOTTEN)
+        return venue
+
+    def _activities(
+        self, method: str, channel: str, root: str | None, *path: str, body: Json | None = None
+    ) -> Json:
+        venue = self._venue(channel)
+        conversation = f"{channel};messageid={root}" if venue.kind == "channel" else channel
+        path = ("conversations", conversation, "activities", *path)
+        return microsoft_of(self.services).connector(method, venue.service_url, *path, body=body)
+
+    def _read(self, channel: str, root: str) -> list[Json] | None:
+        """`None` without consent, or while Graph fails. A personal chat would take the whole tenant's."""
+        if (venue := self._venue(channel)).kind == "personal":
+            return None
+        try:
+            return history.read_thread(microsoft_of(self.services), venue, channel, root)
+        except BellpullError as error:
+            if not isinstance(error, Refused) or error.status != 403:
+                log_fault("Graph did not give a thread", error)
+            return None

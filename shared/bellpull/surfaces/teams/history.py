@@ -1,0 +1,113 @@
+"""A thread as Graph gives it, where a team or a chat has granted that."""
+
+import json
+from collections.abc import Callable, Iterator
+from functools import partial
+from urllib.parse import quote
+
+from bellpull.clients.microsoft import GRAPH_HOST, Json, Microsoft
+from bellpull.markdown import strip_invisible
+from bellpull.store.chats import Venue
+from bellpull.surfaces import objects, section, text_in
+from bellpull.surfaces.chat import ChatFile, ChatPlace, History
+from bellpull.surfaces.chat.thread import ANSWER
+from bellpull.surfaces.policy import Passage, stored_answer
+from bellpull.surfaces.teams.cards import MARKER
+from bellpull.surfaces.teams.inbound import HtmlMessage
+from bellpull.trigger import Services
+
+_PAGE = 50
+_MAX_PAGES = 4
+
+
+def read_thread(microsoft: Microsoft, venue: Venue, channel: str, root: str) -> list[Json]:
+    """A channel's thread, or the newest messages of a group chat. Oldest first."""
+    graph, channel = f"https://{GRAPH_HOST}/v1.0", quote(channel, safe="")
+    if venue.kind != "channel":
+        messages = microsoft.graph(f"{graph}/chats/{channel}/messages?$top={_PAGE}", venue.tenant)["value"]
+    else:
+        group = microsoft.connector("GET", venue.service_url, "teams", venue.team).get("aadGroupId")
+        first = f"{graph}/teams/{group}/channels/{channel}/messages/{quote(root, safe='')}"
+        messages, url = [microsoft.graph(first, venue.tenant)], f"{first}/replies?$top={_PAGE}"
+        for _ in range(_MAX_PAGES):
+            page = microsoft.graph(url, venue.tenant)
+            messages += page["value"]
+            if not (url := page.get("@odata.nextLink", "")):
+                break
+    written = [message for message in messages if message.get("from") and not message.get("deletedDateTime")]
+    return sorted(written, key=lambda message: position(message["id"]))
+
+
+def position(message_id: str) -> int:
+    """A message's id is its time in milliseconds."""
+    return int(message_id) if message_id.isdecimal() else 0
+
+
+def marker(message: Json, app_id: str) -> tuple[str, str] | None:
+    """The run and the kind of one of the app's own cards."""
+    if section(message["from"], "application").get("id") != app_id:
+        return None
+    found = MARKER.search("".join(text_in(card, "content") for card in objects(message, "attachments")))
+    return (found[1], found[2]) if found else ("", "")
+
+
+def history(services: Services, thread: list[Json], app_id: str, place: ChatPlace, asked: str) -> History:
+    """What others wrote before the request, and the app's answers, which can come while it waits."""
+    earlier: list[Passage | Callable[[], Passage]] = []
+    opening, answered, files = None, set(), []
+    for message in thread:
+        if own := marker(message, app_id):
+            if own[1].startswith(ANSWER) and own[0] not in answered:
+                answered.add(own[0])
+                earlier.append(partial(_answer, services, own[0], message))
+        elif position(message["id"]) < position(place.message_id):
+            text, pictures = _read(message)
+            files += pictures
+            name = text_in(section(message["from"], "user"), "displayName")
+            author = " ".join(strip_invisible(name).split())[:80] or "an app"
+            if message["id"] == place.thread_id:
+                opening = Passage(f"The thread's first message, by {author}:", text)
+            else:
+                earlier.append(Passage(f"Message by {author}:", text))
+    most = f"{_PAGE * _MAX_PAGES} replies" if opening else f"{_PAGE} messages"
+    source = f"The conversation was read from Teams, up to its newest {most}."
+    return History(asked, earlier, answered, opening=opening, files=files, source=source)
+
+
+def _answer(services: Services, run_id: str, message: Json) -> Passage:
+    run = services.store.runs.get(run_id)
+    return (stored_answer(services, run) if run else None) or Passage(
+        "Your earlier answer:", _read(message)[0]
+    )
+
+
+def _read(message: Json) -> tuple[str, list[ChatFile]]:
+    body = section(message, "body")
+    content = text_in(body, "content")
+    html = HtmlMessage(content if body.get("contentType") == "html" else "")
+    pictures = [ChatFile(id=url, name="picture") for url in html.pictures]
+    lines = [html.text if body.get("contentType") == "html" else content]
+    for attachment in objects(message, "attachments"):
+        try:
+            lines += _words(json.loads(text_in(attachment, "content")))
+        except (ValueError, RecursionError):
+            lines.append(f"[a file that cannot be fetched: {text_in(attachment, 'name')}]")
+    return strip_invisible("\n".join(filter(None, [*lines, *(file.link for file in pictures)]))), pictures
+
+
+def _words(card: object) -> Iterator[str]:
+    """What a card says, as when an alert opens the thread."""
+    for key, value in (
+        card.items() if isinstance(card, dict) else enumerate(card if isinstance(card, list) else [])
+    ):
+        if isinstance(value, str) and key in (
+            "title",
+            "text",
+            "value",
+            "url",
+            "codeSnippet",
+            "messagePreview",
+        ):
+            yield value
+        elif key != "fallback":
+            yield from _words(value)

@@ -1,0 +1,86 @@
+"""Routes a queued WhatsApp event: a message, a status, or the time to send what waits."""
+
+from pydantic import Field, ValidationError
+
+from bellpull.batches import Message
+from bellpull.domain import Record, run_id_for
+from bellpull.services import Services
+from bellpull.surfaces.chat import ChatFile, ChatPlace, ChatRequest, ChatUser
+from bellpull.surfaces.chat.commands import Commands
+from bellpull.surfaces.chat.port import WHOLE_CHAT
+from bellpull.surfaces.drops import drop
+from bellpull.surfaces.stops import is_stop
+from bellpull.surfaces.whatsapp.adapter import WhatsAppAdapter
+from bellpull.surfaces.whatsapp.outbox import Outbox
+from bellpull.telemetry import about_run
+
+_STALE_SECONDS, _WINDOW_SECONDS = 3_600, 86_400
+_TOO_LATE = (
+    "A message of yours took over an hour to reach me, so I started nothing. Ask again if you still want it."
+)
+_NO_ID = "WhatsApp did not tell me your user id, and I do not go by phone numbers. Please write again."
+_UNREADABLE = (
+    "I can read text, pictures and documents only, and edits do not reach me. Please write a new message."
+)
+
+
+class WhatsAppMessage(Record):
+    """With a `run_id` it is a press of that run's Stop button. With no `text` it cannot be read."""
+
+    number: str
+    person: str = Field(pattern=r"^[\w.+]{1,140}$")
+    id: str
+    at: int
+    text: str | None = None
+    quoted: str = ""
+    files: tuple[ChatFile, ...] = ()
+    run_id: str | None = None
+
+
+def handle_event(services: Services, message: Message) -> None:
+    event = message["event"]
+    if event["kind"] == "wake":
+        return Outbox(services, event["person"]).send_due()
+    if event["kind"] == "status":
+        _, person, letter_id, send = event["receipt"].split() or ("", event["person"], "", "-1")
+        outbox = Outbox(services, person)
+        outbox.settle(event["status"], event["id"], letter_id, int(send), event["code"])
+        return outbox.send_due()
+    try:
+        written = WhatsAppMessage.model_validate(event)
+    except ValidationError:
+        return drop("malformed")
+    with about_run(act_id := run_id_for("whatsapp", written.person, written.id)):
+        return _handle(WhatsAppAdapter(services), written, act_id)
+
+
+def _handle(adapter: WhatsAppAdapter, written: WhatsAppMessage, act_id: str) -> None:
+    if written.number != adapter.secret().get("phone_number_id"):
+        return drop("workspace_not_configured")
+    request = ChatRequest(
+        run_id=act_id,
+        person=ChatUser(
+            workspace_id="business", user_id=written.person
+        ),  # The id outlasts a change of our number.
+        place=ChatPlace(
+            channel=written.person, message_id=f"{written.at}:{written.id}", thread_id=WHOLE_CHAT
+        ),
+        text=written.text or "",
+        quoted=written.quoted,
+        files=written.files,
+    )
+    age = adapter.services.clock() - written.at
+    is_stale = age > _STALE_SECONDS
+    is_stopping = written.run_id or is_stop(written.text or "")
+    if age > _WINDOW_SECONDS or (is_stale and (is_stopping or adapter.services.store.runs.get(act_id))):
+        return drop("stale")
+    if not adapter.may_reply(request):
+        return drop("stranger_limit")
+    Outbox(adapter.services, written.person).reopen()
+    if is_stale or written.person.startswith("+"):
+        return Commands(adapter, request).reply(_TOO_LATE if is_stale else _NO_ID)
+    if written.run_id:
+        return adapter.stop(request, written.run_id)
+    if written.text is None:
+        return Commands(adapter, request).reply(_UNREADABLE)
+    return adapter.receive(request)
