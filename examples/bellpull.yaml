@@ -107,6 +107,18 @@ slack:
       namespace: acme
       channels: {C0GENERAL: acme/api}
 
+# Needs a stack with EnableTeams=true.
+teams:
+  tenants:
+    0ac3e000-0000-4000-8000-000000000001:
+      namespace: acme
+      channels: {"19:general@thread.tacv2": acme/api}
+
+# Needs a stack with EnableWhatsApp=true.
+whatsapp:
+  namespace: acme
+  project: acme/api
+
 # Needs a stack with EnableWebhook=true.
 webhook_clients:
   alerts:

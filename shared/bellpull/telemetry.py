@@ -12,7 +12,13 @@ from aws_lambda_powertools.metrics.provider.cloudwatch_emf.cloudwatch import Ama
 
 from bellpull.errors import BellpullError
 
-NEEDS_ATTENTION = ("AcknowledgementsFailed", "DeadLetters", "EndingsUndelivered", "RunsOverdue")
+NEEDS_ATTENTION = (
+    "AcknowledgementsFailed",
+    "DeadLetters",
+    "EndingsUndelivered",
+    "RunsOverdue",
+    "WhatsAppSendsFailed",
+)
 """These are also counted as `AttentionNeeded`, because an alarm is billed for each metric that it watches."""
 
 logger = Logger()

@@ -31,7 +31,7 @@ def test_every_registered_adapter_has_a_driver(helpdesk_example, chatroom_exampl
 
 @with_deliveries
 def test_a_bad_signature_is_refused(driver):
-    assert driver.forge() == 401
+    assert driver.forge() == getattr(driver, "refusal", 401)
     driver.world.pump()
     assert driver.world.pipelines() == []
 
@@ -76,8 +76,13 @@ def test_every_reason_has_its_own_wording_with_advice(driver):
     stored = world.workflow(world.job().run_id).callback_context
     callbacks = driver.adapter_type.from_callback_context(stored, world.services)
     for reason in Reason:
+        earlier = 0
+        if getattr(driver, "cannot_edit", False):
+            stored, earlier = stored | {"run_id": reason.replace("_", "")}, len(driver.endings())
         callbacks.on_flow_failed(callbacks.context_type.model_validate(stored), FlowError(reason))
-        (ending,) = driver.endings()
+        if getattr(driver, "cannot_edit", False):
+            world.drain()
+        (ending,) = driver.endings()[earlier:]
         what, advice = getattr(driver, "wording", WORDING)[reason]
         words = lambda text: "".join(filter(str.isalpha, text))  # noqa: E731
         assert words(what) in words(ending) and words(advice)[:12] in words(ending), reason

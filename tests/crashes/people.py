@@ -1,6 +1,8 @@
 """Whoever asks, on each surface. What they write reaches Bellpull only when the simulation delivers it."""
 
+from bellpull.sandbox.teams.model import personal_chat
 from tests.world import drivers
+from tests.world.chats import TEAMS_CONFIG, WHATSAPP_CONFIG
 from tests.world.slack import BOT, SLACK_CONFIG
 
 
@@ -44,6 +46,37 @@ class Slack(drivers.Slack):
         return "eyes" in reactions or super().looks_busy()
 
 
+class _Chat:
+    def request(self, text):
+        self.write(text)
+        return []
+
+    def stop(self):
+        return self.request("stop")
+
+
+class Teams(_Chat, drivers.Teams):
+    config = TEAMS_CONFIG
+
+    @property
+    def kept(self):
+        return [self.chat.tenant]
+
+
+class TeamsAlone(Teams):
+    """A personal chat, which cannot be read back."""
+
+    thread = personal_chat("developer")
+
+
+class WhatsApp(_Chat, drivers.WhatsApp):
+    config = WHATSAPP_CONFIG
+
+    @property
+    def kept(self):
+        return [self.chat.business]
+
+
 class Webhook(drivers.Webhook):
     @property
     def config(self):
@@ -69,4 +102,11 @@ class Webhook(drivers.Webhook):
         return status
 
 
-PEOPLE = {"gitlab_note": GitLabNote, "slack": Slack, "webhook": Webhook}
+PEOPLE = {
+    "gitlab_note": GitLabNote,
+    "slack": Slack,
+    "teams": Teams,
+    "teams_alone": TeamsAlone,
+    "whatsapp": WhatsApp,
+    "webhook": Webhook,
+}

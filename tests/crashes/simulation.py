@@ -16,7 +16,7 @@ COST = 0.25
 FINDINGS = [finding("First.", 3), finding("Second.", 10), finding("Off the diff.", 3, "README.md")]
 HORIZON = 3 * 3600
 # Seconds before each further try. GitLab sends nothing again, until a person asks it to.
-_PAUSES = {"gitlab": (600,), "slack": (0, 60, 300), "client": (5, 60, 300), "event": (60, 120)}
+_PAUSES = {"gitlab": (600,), "slack": (0, 60, 300), "chat": (15,), "client": (5, 60, 300), "event": (60, 120)}
 
 
 class Killed(BaseException):
@@ -168,6 +168,8 @@ class Simulation:
         sources = {"gitlab": world.webhooks, "event": world.bus.pending}
         if self.story.surface == "slack":
             sources["slack"] = self.person.slack.pending
+        if hasattr(self.person, "chat"):
+            sources["chat"] = self.person.chat.pending
         for kind, pending in sources.items():
             for payload in pending:
                 is_hint = kind == "event" or (kind == "gitlab" and b'"object_kind":"pipeline"' in payload[1])
@@ -230,6 +232,9 @@ class Simulation:
     def _send_slack(self, task):
         body, _ = task.payload
         return self._answered(self.person.slack.deliver(body, retry=task.tries), body)
+
+    def _send_chat(self, task):
+        return self._answered(self.person.chat.deliver(task.payload), task.payload)
 
     def _send_client(self, task):
         return self._answered(self.person.call(*task.payload), task.payload)

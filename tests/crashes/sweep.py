@@ -10,7 +10,7 @@ from botocore.exceptions import ClientError
 from tests.crashes.invariants import violations
 from tests.crashes.simulation import Killed, Simulation
 
-_HTTP = ("gitlab", "slack", "client")
+_HTTP = ("gitlab", "slack", "teams", "whatsapp", "client")
 _READS = (
     ":GET ",
     "GetItem",
@@ -19,6 +19,7 @@ _READS = (
     "batch_get_builds",
     "conversations.replies",
     "auth.test",
+    "oauth2/v2.0/token",
     "users.info",
 )
 

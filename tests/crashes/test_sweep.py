@@ -15,11 +15,15 @@ from tests.crashes.simulation import Simulation, Story
 from tests.crashes.sweep import KILLS, Sweep, answer_lost, fails, repeated
 
 SURFACES, RUNNERS = ("gitlab_note", "slack", "webhook"), ("gitlab_ci", "codebuild")
+CHATS = ("teams", "whatsapp")
 STORIES = {
     **{f"{surface}-{runner}": Story(surface, runner) for surface in SURFACES for runner in RUNNERS},
     **{f"{surface}-failing": Story(surface, "gitlab_ci", result="failed") for surface in SURFACES},
     **{f"{surface}-follow_up": Story(surface, "codebuild", requests=2) for surface in SURFACES},
     **{f"{surface}-stopped": Story(surface, "gitlab_ci", stops=True) for surface in SURFACES},
+    **{f"{chat}-codebuild": Story(chat, "codebuild") for chat in CHATS},
+    **{f"{chat}-failing": Story(chat, "gitlab_ci", result="failed") for chat in CHATS},
+    **{f"{chat}-stopped": Story(chat, "gitlab_ci", stops=True) for chat in CHATS},
     "review": Story("gitlab_note", "gitlab_ci", reviews=True),
     "lost_events": Story("gitlab_note", "gitlab_ci", loses_events=True),
     "lost_webhook": Story("gitlab_note", "gitlab_ci", loses_webhook=True),

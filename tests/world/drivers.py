@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import re
 
 import pytest
 
@@ -95,6 +96,101 @@ class Slack:
         return "eyes" in self.thread.reactions() or any(
             "bellpull_stop" in post for post in self.thread.posts()
         )
+
+
+class Teams:
+    wording, refusal, thread = CHAT_WORDING, 403, None
+
+    def __init__(self, fixture):
+        self.chat = fixture("teams")
+        self.world = self.chat.world
+
+    def write(self, text):
+        self.thread = self.chat.say("developer", f"@Bellpull {text}", self.thread)
+
+    def ask(self):
+        self.write("please look")
+        self._body = self.chat.pending[-1]
+
+    def duplicate(self):
+        self.chat.deliver(self._body)
+
+    def forge(self):
+        self.ask()
+        self.chat.pending.clear()
+        return self.chat.deliver(self._body, self.chat.signed(self._body, aud="another-app"))
+
+    def own_message(self):
+        self.ask()
+        activity = json.loads(self.chat.pending.pop())
+        self.chat.deliver(activity | {"from": activity["recipient"]})
+
+    def unknown_event(self):
+        return self.chat.deliver(json.loads(self._body) | {"type": "novelty"})
+
+    def stop(self):
+        self.write("stop")
+
+    def _cards(self, kind):
+        own = self.chat.own(self.thread)
+        return [seen.text for seen in own if re.search(rf'"bellpull:\w+:{kind}', json.dumps(seen.content))]
+
+    def acknowledgements(self):
+        return self._cards("progress")
+
+    def endings(self):
+        failures = [card for card in self._cards("progress") if card.startswith("❌")]
+        answers = [json.dumps(s.content) for s in self.chat.own(self.thread) if ":answer" in str(s.content)]
+        return [*answers, *self._cards("ending"), *failures]
+
+    def looks_busy(self):
+        messages = [m for each in self.chat.tenant.conversations.values() for m in each.messages]
+        has_eyes = any("1f440_eyes" in message.reactions for message in messages)
+        return has_eyes or any("[Stop]" in post for post in self.chat.posts(self.thread))
+
+
+class WhatsApp:
+    """Nothing can be edited, so the acknowledgement stays as it is. Its own messages come back as statuses."""
+
+    wording, cannot_edit = CHAT_WORDING, True
+
+    def __init__(self, fixture):
+        self.chat = fixture("whatsapp")
+        self.world = self.chat.world
+
+    def write(self, text):
+        self.chat.say("developer", text)
+
+    def ask(self):
+        self.write("please look")
+        self._body = self.chat.pending[-1]
+
+    def duplicate(self):
+        self.chat.deliver(self._body)
+
+    def forge(self):
+        self.ask()
+        self.chat.pending.clear()
+        return self.chat.deliver(self._body, self.chat.signed(self._body + b" "))
+
+    def own_message(self):
+        self.chat.write("developer", {"type": "text", "text": {"body": "please look"}})
+        self.chat.deliver(self.chat.pending.pop().replace(b'"messages": [', b'"statuses": ['))
+
+    def unknown_event(self):
+        return self.chat.deliver({"entry": [{"changes": [{"field": "novelty"}]}]})
+
+    def stop(self):
+        self.write("stop")
+
+    def acknowledgements(self):
+        return [seen.text for seen in self.chat.own() if seen.content["type"] == "interactive"]
+
+    def endings(self):
+        return [seen.text for seen in self.chat.own() if seen.content["type"] == "text"]
+
+    def looks_busy(self):
+        return len(self.endings()) < len(self.acknowledgements())
 
 
 class Webhook:
@@ -252,6 +348,8 @@ DRIVERS = {
     "gitlab_note": GitLabNote,
     "gitlab_assistant": GitLabAssistant,
     "slack": Slack,
+    "teams": Teams,
+    "whatsapp": WhatsApp,
     "webhook": Webhook,
     "command": Command,
     "helpdesk": Helpdesk,

@@ -75,6 +75,8 @@ def _about(body: str | None) -> str:
             event.get("object_attributes", {}).get("url")
             or message.get("path")
             or event.get("channel")
+            or event.get("conversation")
+            or event.get("person")
             or "an event"
         )
     except (ValueError, AttributeError):

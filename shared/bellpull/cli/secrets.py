@@ -29,6 +29,15 @@ def ask_secret(variable: str, what: str, *, required: bool = True) -> str:
     return ""
 
 
+def ask_oauth_application() -> dict[str, str]:
+    """The GitLab application through which a chat's users link their accounts. Empty if it is skipped."""
+    client_id = ask_secret("GITLAB_OAUTH_CLIENT_ID", "The OAuth application's id", required=False)
+    if not client_id:
+        return {}
+    client_secret = ask_secret("GITLAB_OAUTH_CLIENT_SECRET", "The OAuth application's secret")
+    return {"gitlab_oauth_client_id": client_id, "gitlab_oauth_client_secret": client_secret}
+
+
 def new_signing_secret() -> str:
     return "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
 

@@ -22,9 +22,14 @@ from bellpull.sandbox.deployment import deploy, physical_ids
 from bellpull.sandbox.emulator import Emulator
 from bellpull.sandbox.gitlab import GitLabStandIn
 from bellpull.sandbox.page.app import build_app
+from bellpull.sandbox.page.chats import Chat
 from bellpull.sandbox.server import BackgroundServer
 from bellpull.sandbox.slack import SlackStandIn
+from bellpull.sandbox.teams import TeamsStandIn
+from bellpull.sandbox.teams import model as teams
 from bellpull.sandbox.waiting import wait_for
+from bellpull.sandbox.whatsapp import WhatsAppStandIn
+from bellpull.sandbox.whatsapp import model as whatsapp
 from bellpull.surfaces.gitlab.hooks import hook_settings
 from bellpull.surfaces.slack.manifest import SCOPES
 
@@ -42,6 +47,8 @@ class Sandbox:
     codebuild: Builds
     gitlab: GitLabStandIn
     slack: SlackStandIn
+    teams: TeamsStandIn
+    whatsapp: WhatsAppStandIn
     stack: Stack
 
     def __init__(
@@ -65,7 +72,15 @@ class Sandbox:
             )
             signing_secret = secrets.token_hex(16)
             self.slack = started.enter_context(SlackStandIn(signing_secret=signing_secret))
-            deploy(self.emulator, STACK_NAME, self.gitlab.url, self.slack.url)
+            self.teams = started.enter_context(TeamsStandIn())
+            self.whatsapp = started.enter_context(WhatsAppStandIn())
+            chats = {
+                "EnableTeams": "true",
+                "TeamsStandInUrl": self.teams.url,
+                "EnableWhatsApp": "true",
+                "WhatsAppApiUrl": self.whatsapp.api_url,
+            }
+            deploy(self.emulator, STACK_NAME, self.gitlab.url, self.slack.url, chats)
             self.stack = Stack(STACK_NAME, self.emulator.session, self.emulator.endpoint)
             self.codebuild = Builds(self.emulator, self.stack.outputs["CodeBuildProjectName"])
             self.state = {
@@ -76,6 +91,8 @@ class Sandbox:
                 "gitlab_webhook_token": secrets.token_urlsafe(32),
                 "slack_url": self.slack.url,
                 "slack_signing_secret": signing_secret,
+                "teams_url": self.teams.url,
+                "whatsapp_url": self.whatsapp.url,
                 "webhook_secret": f"whsec_{base64.b64encode(secrets.token_bytes(32)).decode()}",
             }
             self._store_secrets()
@@ -83,7 +100,13 @@ class Sandbox:
             self._install_hook()
             self.slack.scopes = SCOPES
             self.slack.request_url = f"{self.state['gateway_url']}/webhooks/slack"
-            page = build_app(self.stack.store, self.gitlab_as, self.gitlab.url, self.slack.url)
+            self.teams.request_url = f"{self.state['gateway_url']}/webhooks/teams"
+            self.whatsapp.request_url = f"{self.state['gateway_url']}/webhooks/whatsapp"
+            places = {
+                "teams": Chat(self.teams, has_threads=True),
+                "whatsapp": Chat(self.whatsapp, has_threads=False),
+            }
+            page = build_app(self.stack.store, self.gitlab_as, self.gitlab.url, self.slack.url, places)
             self.state["page_url"] = started.enter_context(BackgroundServer(page)).url
             self._started = started.pop_all()
         return self
@@ -117,18 +140,27 @@ class Sandbox:
 
     def _store_secrets(self) -> None:
         edge = {key: self.state[key] for key in ("gitlab_webhook_token", "slack_signing_secret")}
+        edge |= {
+            "teams_app_id": teams.APP_ID,
+            "whatsapp_app_secret": whatsapp.APP_SECRET,
+            "whatsapp_verify_token": secrets.token_urlsafe(24),
+        }
         self.stack.update_secret("EdgeSecretArn", edge)
         self.stack.update_secret("GitLabSecretArn", {"tokens": {name: _token(name) for name in _ACCOUNTS}})
-        callback = f"{self.state['gateway_url']}/slack/link/callback"
-        client_id, client_secret = self.gitlab.add_oauth_application(callback)
-        self.stack.update_secret(
-            "SlackSecretArn",
-            {
-                "bot_token": self.slack.bot_token,
-                "gitlab_oauth_client_id": client_id,
-                "gitlab_oauth_client_secret": client_secret,
+        chats = {
+            "Slack": {"bot_token": self.slack.bot_token},
+            "Teams": {
+                "app_id": teams.APP_ID,
+                "tenant_id": teams.TENANT,
+                "client_secret": teams.CLIENT_SECRET,
             },
-        )
+            "WhatsApp": {"access_token": whatsapp.ACCESS_TOKEN, "phone_number_id": whatsapp.NUMBER_ID},
+        }
+        for name, own in chats.items():
+            callback = f"{self.state['gateway_url']}/{name.lower()}/link/callback"
+            client_id, client_secret = self.gitlab.add_oauth_application(callback)
+            oauth = {"gitlab_oauth_client_id": client_id, "gitlab_oauth_client_secret": client_secret}
+            self.stack.update_secret(f"{name}SecretArn", own | oauth)
         self.stack.update_secret("WebhookSecretArn", {"clients": {"sandbox": self.state["webhook_secret"]}})
 
     def _install_hook(self) -> None:
@@ -150,6 +182,7 @@ def _configuration(agent_command: str, preset: str | None = None) -> str:
         "channels": {"C0GENERAL": "acme/web/shop"},
         "users": {"U0DEVELOPER": "developer"},
     }
+    shop = {"namespace": "acme", "project": "acme/web/shop"}
     return yaml.safe_dump(
         {
             "version": 1,
@@ -159,6 +192,10 @@ def _configuration(agent_command: str, preset: str | None = None) -> str:
             "assistant_account": "bellpull",
             "groups": {"acme": {"hooks": "group", "flows": flows}},
             "slack": {"workspaces": {"T0ACME": workspace}},
+            "teams": {
+                "tenants": {teams.TENANT: shop | {"users": {teams.object_id("developer"): "developer"}}}
+            },
+            "whatsapp": shop | {"users": {whatsapp.user_id("developer"): "developer"}},
             "webhook_clients": {"sandbox": {"user": "developer", "flows": list(flows)}},
         },
         sort_keys=False,

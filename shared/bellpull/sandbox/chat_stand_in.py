@@ -1,4 +1,4 @@
-"""What the Teams and WhatsApp stand-ins share: a server, failures to order, and the way to write as a person."""
+"""What the Teams and WhatsApp stand-ins share: a server, failures to order, and writing as a person."""
 
 import json
 import re

@@ -8,6 +8,7 @@ import typer
 
 from bellpull.cli.doctor import (
     aws_checks,
+    chat_checks,
     gitlab_checks,
     project_checks,
     quota_checks,
@@ -40,6 +41,8 @@ _CHECKS = {
     "projects": project_checks.projects_take_changes,
     "model key": gitlab_checks.model_key_is_stored,
     "slack": surface_checks.slack_app_works,
+    "teams": chat_checks.teams_app_works,
+    "whatsapp": chat_checks.whatsapp_number_works,
     "webhook": surface_checks.clients_have_secrets,
     "lambda quota": quota_checks.lambda_has_room,
     "build quota": quota_checks.codebuild_has_room,

@@ -27,6 +27,10 @@ CAUSES = {
         "A job found no runner or fell silent, or open runs were not being ended",
         "See `bellpull runs list`, and if runs stay open, CallbackFunction's log.",
     ),
+    "WhatsAppSendsFailed": (
+        "WhatsApp did not deliver a message",
+        "ChatEventsFunction's log has Meta's error code. An ending goes out when its person next writes.",
+    ),
 }
 
 

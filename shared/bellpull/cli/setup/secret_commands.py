@@ -8,7 +8,14 @@ import typer
 
 from bellpull.cli.options import StackOptions
 from bellpull.cli.output import show_result
-from bellpull.cli.secrets import ask_secret, listed, new_signing_secret, newest_first, without_old
+from bellpull.cli.secrets import (
+    ask_oauth_application,
+    ask_secret,
+    listed,
+    new_signing_secret,
+    newest_first,
+    without_old,
+)
 from bellpull.cli.stack import Stack
 from bellpull.errors import BellpullError
 from bellpull.runners.job.model_endpoint import MODEL_KEYS
@@ -97,14 +104,7 @@ def _store_slack_secrets(stack: Stack) -> list[str]:
     signing = ask_secret(
         "SLACK_SIGNING_SECRET", "The app's signing secret", required=not edge.get("slack_signing_secret")
     )
-    client_id = ask_secret("GITLAB_OAUTH_CLIENT_ID", "The OAuth application's id", required=False)
-    client_secret = client_id and ask_secret("GITLAB_OAUTH_CLIENT_SECRET", "The OAuth application's secret")
-    given = {
-        "bot_token": token,
-        "gitlab_oauth_client_id": client_id,
-        "gitlab_oauth_client_secret": client_secret,
-    }
-    values = {key: value for key, value in given.items() if value}
+    values = ({"bot_token": token} if token else {}) | ask_oauth_application()
     stack.update_secret("SlackSecretArn", values)
     if signing:
         stack.update_secret(

@@ -56,7 +56,7 @@ def dev(
     agent_command: AgentCommand = None,
     agent: AgentName = None,
 ) -> None:
-    """Run all of Bellpull on this machine, with stand-ins for AWS, GitLab and Slack."""
+    """Run all of Bellpull on this machine, with stand-ins for AWS, GitLab and the chats."""
     if state_file and not os.access(state_file.parent, os.W_OK):
         raise BellpullError(f"Cannot write {state_file}: its folder is missing or read-only.")
     variables = None
@@ -121,6 +121,7 @@ def _write_atomically(path: Path, text: str) -> None:
 def _directions(state: dict[str, str]) -> str:
     issue = f"{state['gitlab_url']}/api/v4/projects/acme%2Fweb%2Fshop/issues/1"
     slack = f"-H 'Authorization: Bearer sandbox-U0DEVELOPER' {state['slack_url']}/api"
+    teams = f"{state['teams_url']}/sandbox/messages"
     return f"""
 The sandbox is ready. Ctrl-C stops it.
 
@@ -128,6 +129,8 @@ Open {state["page_url"]} in a browser, to ask the agent and watch it work.
 
   GitLab   {state["gitlab_url"]}
   Slack    {state["slack_url"]}
+  Teams    {state["teams_url"]}
+  WhatsApp {state["whatsapp_url"]}
   Gateway  {state["gateway_url"]}
   AWS      {state["aws_endpoint"]} (stack {state["stack_name"]})
 
@@ -140,6 +143,11 @@ Or ask in Slack, and read the thread with the `ts` that the first call returns:
 
   curl {slack}/chat.postMessage -d channel=C0GENERAL -d 'text=<@U0BELLPULL> check the code'
   curl {slack}/conversations.replies -d channel=C0GENERAL -d ts=TS
+
+Or in Teams, and read the `thread` that the first call returns. WhatsApp has the same route:
+
+  curl {teams} -d '{{"person": "developer", "text": "@Bellpull check the code"}}'
+  curl {teams} -G --data-urlencode 'thread=THREAD'
 
 The client `sandbox` signs its calls to /webhooks/generic with {state["webhook_secret"]}
 

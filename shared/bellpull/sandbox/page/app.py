@@ -1,6 +1,6 @@
 """The page's files, and the calls that it makes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Literal
 
@@ -23,8 +23,8 @@ from bellpull.store.store import Store
 
 
 class _Address(BaseModel):
-    place: Literal["issue", "merge_request", "slack"]
-    thread: str = Field("", pattern=r"^([0-9a-f]*|\d+\.\d+)$")
+    place: Literal["issue", "merge_request", "slack", "teams", "whatsapp"]
+    thread: str = Field("", pattern=r"^(\w[\w:@.;=]*)?$")
     """Empty for a new thread."""
 
 
@@ -33,11 +33,18 @@ class _Draft(_Address):
     text: str = Field(pattern=r"\S")
 
 
-def build_app(store: Store, gitlab_as: Callable[[str], Gitlab], gitlab_url: str, slack_url: str) -> Starlette:
+def build_app(
+    store: Store,
+    gitlab_as: Callable[[str], Gitlab],
+    gitlab_url: str,
+    slack_url: str,
+    chats: Mapping[str, Place] | None = None,
+) -> Starlette:
     places: dict[str, Place] = {
         "issue": GitLabItem(gitlab_as, "issues/1"),
         "merge_request": GitLabItem(gitlab_as, "merge_requests/1"),
         "slack": SlackChannel(slack_url),
+        **(chats or {}),
     }
 
     def newest(request: Request) -> Response:

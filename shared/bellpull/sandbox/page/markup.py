@@ -9,6 +9,7 @@ from markdown_it.tree import SyntaxTreeNode
 
 from bellpull.sandbox.slack.model import Json, name_of
 from bellpull.sandbox.slack.text import rich_text
+from bellpull.sandbox.teams.text import elements
 
 Node = str | dict[str, Any]
 Replaced = Callable[[int, int], Sequence[str]]
@@ -41,6 +42,39 @@ def from_markdown(text: str, replaced: Replaced | None = None) -> list[Node]:
 
 def from_blocks(blocks: list[Json]) -> list[Node]:
     return [node for block in blocks for node in _from_block(block)]
+
+
+def from_card(card: Json) -> list[Node]:
+    """An Adaptive Card, with those of its buttons that are links."""
+    nodes: list[Node] = []
+    for item in elements(card["body"]):
+        if item["type"] == "CodeBlock":
+            nodes += _element("pre", [item["codeSnippet"]])
+        elif item["type"] == "TextBlock":
+            nodes += _element("div", [re.sub("<at>(.*?)</at>", r"@\1", item["text"])])
+        else:
+            nodes += _element("div", [node for run in item["inlines"] for node in _from_run(run)])
+    links = [_link(action["url"], [action["title"]]) for action in card["actions"] if "url" in action]
+    return nodes + [node for link in links for node in _element("p", link)]
+
+
+def from_plain(text: str) -> list[Node]:
+    """Lines with their addresses as links, and what is between fences as code."""
+    nodes: list[Node] = []
+    for index, piece in enumerate(text.split("```")):
+        if index % 2:
+            nodes += _element("pre", [piece.strip("\n")])
+            continue
+        for line in filter(None, piece.splitlines()):
+            words = re.split(r"(https?://[^\s)]+)", line)
+            nodes += _element("div", [node for word in words for node in _link(word, [word])])
+    return nodes
+
+
+def _from_run(run: Json) -> list[Node]:
+    style = {"bold": "weight", "italic": "italic", "strike": "strikethrough", "code": "fontType"}
+    shown = {"text": run["text"], "style": {name: key in run for name, key in style.items()}}
+    return _from_span(shown | {"url": run.get("selectAction", {}).get("url", "")})
 
 
 def _element(tag: str, children: list[Node], **attributes: object) -> list[Node]:

@@ -94,7 +94,7 @@ class GitLabItem:
 
     def threads(self) -> dict[str, str]:
         return {
-            thread: _title(notes[0]["author"]["username"], _MARKER.sub("", notes[0]["body"]))
+            thread: title(notes[0]["author"]["username"], _MARKER.sub("", notes[0]["body"]))
             for thread, notes in self._discussions().items()
             if not notes[0]["system"]
         }
@@ -146,7 +146,7 @@ class SlackChannel:
     def threads(self) -> dict[str, str]:
         newest_first = self._call("conversations.history")["messages"]
         return {
-            message["ts"]: _title(name_of(message["user"]), _as_typed(message["text"]))
+            message["ts"]: title(name_of(message["user"]), _as_typed(message["text"]))
             for message in reversed(newest_first)
         }
 
@@ -175,7 +175,7 @@ class SlackChannel:
         return answer
 
 
-def _title(author: str, text: str) -> str:
+def title(author: str, text: str) -> str:
     line = f"{author}: {' '.join(text.split())}"
     return line if len(line) <= _TITLE_LENGTH else line[:_TITLE_LENGTH] + "…"
 

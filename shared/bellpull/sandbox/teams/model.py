@@ -8,7 +8,7 @@ from ..chat_stand_in import ApiError, Json
 TENANT = "0ac3e000-0000-4000-8000-000000000001"
 APP_ID = "be11b011-0000-4000-8000-000000000002"
 GROUP_ID = "0ac3e000-0000-4000-8000-000000000003"
-CLIENT_SECRET = "sandbox-teams-client-secret"
+CLIENT_SECRET = "sandbox-teams-client-secret"  # noqa: S105 - It opens only this stand-in.
 APP = {"id": f"28:{APP_ID}", "name": "Bellpull"}
 SERVICE_URL = f"https://smba.trafficmanager.net/amer/{TENANT}/"
 GENERAL, GROUP_CHAT = "19:general@thread.tacv2", "19:group@thread.v2"

@@ -61,7 +61,8 @@ def activity(content: Content, run_id: str, kind: str) -> Json:
 
 
 def _status(content: Content) -> list[Json]:
-    pieces = re.split(r"`([^`\n]+)`", content.text)
+    lead = f"{content.link[0]} with the button below. " if content.link else ""
+    pieces = re.split(r"`([^`\n]+)`", lead + content.text)
     spans = [Span(text, frozenset(["code"] if index % 2 else [])) for index, text in enumerate(pieces)]
     footer = " · ".join(
         filter(None, [content.run_id and f"Run {content.run_id}", content.project, content.reason])

@@ -20,7 +20,7 @@ STATUS_SECONDS = 120
 """How long a status is waited for: `delivered` before the next letter, and any before a repeat."""
 _SPACING, _BURST = 6, 30  # WhatsApp allows a burst of 45.
 _TRIES = 6
-_WINDOW_CLOSED = 131047
+_UNREACHABLE = (131047, 131026)  # The window has closed, or the phone takes nothing. No admin can help.
 
 
 def client_of(services: Services) -> WhatsAppClient:
@@ -83,7 +83,7 @@ class Outbox:
         self._wake(STATUS_SECONDS)
         if (pause := paid_until - _SPACING * _BURST - now) > 0:
             self._wake(pause)
-        is_spent = letter.state == "unsure" and (letter.sends % _TRIES == 0 or not letter.is_ending)
+        is_spent = letter.state == "unsure" and letter.sends % _TRIES == 0
         claimed = box.with_letter(self._failed(letter, None, 0) if is_spent else sending)
         if (
             not self._rows.letters.replace(self._person, box, claimed.changed(paid_until=paid_until))
@@ -113,7 +113,7 @@ class Outbox:
             pause = min(4 ** (letter.sends % _TRIES - 1), STATUS_SECONDS)
             self._wake(pause)
             return letter.changed(state="waiting", due=self._services.clock() + pause)
-        if code != _WINDOW_CLOSED:
+        if code not in _UNREACHABLE:
             count("WhatsAppSendsFailed")
         if not letter.is_ending:
             return letter.changed(state="done")

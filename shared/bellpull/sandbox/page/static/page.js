@@ -8,7 +8,8 @@ const PEOPLE = {
   "other-bot": { about: "A bot. Gets no reply, so that two bots cannot keep each other busy.", ignored: true },
 };
 const LINKED = "Linked to the GitLab account developer. Gets an answer.";
-const UNLINKED = "Only developer is linked in Slack. This person writes as unlinked, and is told to link an account.";
+const UNLINKED = "Only developer is linked in the chats. This person writes as unlinked, and is told to link an account.";
+const IN_CHATS = ["please fix the lint problems in the shop.", "how is a cart's total worked out?", "stop"];
 const PLACES = {
   issue: {
     name: "acme/web/shop#1",
@@ -26,14 +27,9 @@ const PLACES = {
       "@bellpull-reviewer stop",
     ],
   },
-  slack: {
-    name: "#general",
-    examples: [
-      "@bellpull please fix the lint problems in the shop.",
-      "@bellpull how is a cart's total worked out?",
-      "@bellpull stop",
-    ],
-  },
+  slack: { name: "#general", isChat: true, examples: IN_CHATS.map((text) => `@bellpull ${text}`) },
+  teams: { name: "General", isChat: true, examples: IN_CHATS.map((text) => `@Bellpull ${text}`) },
+  whatsapp: { name: "the chat with Bellpull", isChat: true, examples: IN_CHATS },
 };
 const TAGS = new Set("a blockquote br code div em h4 hr li ol p pre s strong table tbody td th thead tr ul".split(" "));
 const DIFF_LINES = { "+": "added", "-": "removed", "@": "hunk" };
@@ -235,9 +231,9 @@ async function send() {
 }
 
 function describeChoice() {
-  const inSlack = person.value === "developer" ? LINKED : UNLINKED;
-  const { name, examples } = PLACES[place.value];
-  setText(byId("expectation"), place.value === "slack" ? inSlack : PEOPLE[person.value].about);
+  const inChat = person.value === "developer" ? LINKED : UNLINKED;
+  const { name, isChat, examples } = PLACES[place.value];
+  setText(byId("expectation"), isChat ? inChat : PEOPLE[person.value].about);
   setText(byId("where"), name);
   byId("review").hidden = place.value !== "merge_request";
   sync(byId("examples"), examples.map((id) => ({ id })), ({ id }) =>

@@ -1,0 +1,99 @@
+"""`bellpull setup teams` and `bellpull setup whatsapp`."""
+
+import re
+import secrets
+import uuid
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bellpull.cli.options import StackOptions
+from bellpull.cli.output import show_result
+from bellpull.cli.secrets import ask_oauth_application, ask_secret, listed, newest_first
+from bellpull.cli.setup.teams_package import manifest, write_package
+from bellpull.errors import BellpullError
+
+_OAUTH = (
+    "For linking accounts, create a GitLab OAuth application with the scope read_user\n"
+    "and the redirect URI {url}/{key}/link/callback."
+)
+
+
+def teams(
+    options: StackOptions,
+    app_id: Annotated[uuid.UUID | None, typer.Option(help="The Entra app's application (client) id.")] = None,
+    tenant_id: Annotated[uuid.UUID | None, typer.Option(help="The id of the tenant that it is in.")] = None,
+    package: Annotated[Path, typer.Option(help="Where to write the app package.")] = Path(
+        "bellpull-teams.zip"
+    ),
+    history: Annotated[bool, typer.Option(help="Ask each team's consent to read its threads.")] = True,
+) -> None:
+    """Store the Teams bot's credentials, and write its app package. What you leave out stays as it is.
+
+    It asks for the secrets, or reads TEAMS_CLIENT_SECRET,
+    and GITLAB_OAUTH_CLIENT_ID and GITLAB_OAUTH_CLIENT_SECRET.
+    """
+    stack = options.stack
+    stack.require("TeamsSecretArn", "EnableTeams")
+    url, own = stack.output("GatewayUrl"), stack.read_secret("TeamsSecretArn")
+    endpoint = f"{url}/webhooks/teams"
+    register = f"Register a single-tenant bot whose messaging endpoint is {endpoint}."
+    app, tenant = str(app_id or own.get("app_id", "")), str(tenant_id or own.get("tenant_id", ""))
+    if not app or not tenant:
+        raise BellpullError(f"{register} Then give its ids with --app-id and --tenant-id.")
+    typer.echo(_OAUTH.format(url=url, key="teams"), err=True)
+    is_known = own.get("client_secret") and own.get("app_id") == app
+    secret = ask_secret("TEAMS_CLIENT_SECRET", "The app's client secret", required=not is_known)
+    values = ({"client_secret": secret} if secret else {}) | ask_oauth_application()
+    try:
+        write_package(package, manifest(app, stack.output("GitLabUrl"), reads_history=history))
+    except OSError as error:
+        raise BellpullError(f"Cannot write {package}: {error.strerror}. Nothing was stored.") from None
+    stack.update_secret("TeamsSecretArn", {"app_id": app, "tenant_id": tenant, **values})
+    stack.update_secret("EdgeSecretArn", {"teams_app_id": app})
+    show_result(
+        {"endpoint": endpoint, "package": str(package), "stored": list(values)},
+        f"Stored {', '.join(values) or 'no new secret'}. The bot's messaging endpoint is {endpoint}\n"
+        f"Upload {package} to Teams, add {tenant} under `teams.tenants`, and run `bellpull apply`.",
+        as_json=options.as_json,
+    )
+
+
+def whatsapp(
+    options: StackOptions,
+    phone_number_id: Annotated[str | None, typer.Option(help="Meta's id of the business number.")] = None,
+) -> None:
+    """Store the WhatsApp number's secrets, and print the webhook's settings. What you leave out stays.
+
+    It asks for the secrets, or reads WHATSAPP_ACCESS_TOKEN and WHATSAPP_APP_SECRET,
+    and GITLAB_OAUTH_CLIENT_ID and GITLAB_OAUTH_CLIENT_SECRET.
+    """
+    stack = options.stack
+    stack.require("WhatsAppSecretArn", "EnableWhatsApp")
+    url = stack.output("GatewayUrl")
+    own, edge = stack.read_secret("WhatsAppSecretArn"), stack.read_secret("EdgeSecretArn")
+    number = phone_number_id or own.get("phone_number_id", "")
+    if not re.fullmatch("[0-9]+", number):
+        raise BellpullError(
+            "Give --phone-number-id: the digits under the app's API Setup, not the phone number itself."
+        )
+    typer.echo("Meta's terms may forbid this use, and replies cost money: see docs/whatsapp.md.", err=True)
+    typer.echo(_OAUTH.format(url=url, key="whatsapp"), err=True)
+    token = ask_secret(
+        "WHATSAPP_ACCESS_TOKEN", "The system user's token", required=not own.get("access_token")
+    )
+    known = edge.get("whatsapp_app_secret")
+    app_secret = ask_secret("WHATSAPP_APP_SECRET", "The app's secret", required=not known)
+    values = ({"access_token": token} if token else {}) | ask_oauth_application()
+    verify_token = (listed(edge.get("whatsapp_verify_token")) or [secrets.token_urlsafe(24)])[0]
+    signing = {"whatsapp_app_secret": newest_first(app_secret, known)} if app_secret else {}
+    stack.update_secret("WhatsAppSecretArn", {"phone_number_id": number, **values})
+    stack.update_secret("EdgeSecretArn", {"whatsapp_verify_token": verify_token, **signing})
+    callback, stored = f"{url}/webhooks/whatsapp", [*values, *signing]
+    show_result(
+        {"callback_url": callback, "verify_token": verify_token, "stored": stored},
+        f"Stored {', '.join(stored) or 'no new secret'}. In the app's WhatsApp configuration, enter these, "
+        f"and subscribe to the field `messages`:\n  Callback URL  {callback}\n  Verify token  {verify_token}",
+        as_json=options.as_json,
+    )
