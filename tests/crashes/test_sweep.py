@@ -1,5 +1,6 @@
 """One ending under every crash. `make test-slow` runs the stories that `make test` has no time for."""
 
+import re
 from itertools import product
 
 import pytest
@@ -12,7 +13,7 @@ from bellpull.surfaces.gitlab import thread as gitlab_thread
 from bellpull.surfaces.slack.adapter import SlackAdapter
 from tests.crashes.invariants import violations
 from tests.crashes.simulation import Simulation, Story
-from tests.crashes.sweep import KILLS, Sweep, answer_lost, fails, repeated
+from tests.crashes.sweep import KILLS, Sweep, answer_lost, fails, killed_after, repeated
 
 SURFACES, RUNNERS = ("gitlab_note", "slack", "webhook"), ("gitlab_ci", "codebuild")
 CHATS = ("teams", "whatsapp")
@@ -46,6 +47,22 @@ def test_whichever_call_breaks_each_request_has_one_ending(request, record_prope
     assert services >= {"dynamodb", "sqs", "events", "secretsmanager", "gitlab"}
     assert sweep.unharmed == []
     assert "\n".join(sweep.findings(*faults)) == ""
+
+
+@pytest.mark.slow
+def test_where_teams_cannot_be_read_only_a_send_of_unknown_outcome_is_repeated(request):
+    """That is a send whose answer was lost, or whose id could not be stored. No ending is ever missing."""
+    sweep = Sweep(request.getfixturevalue, Story("teams_alone", "codebuild"))
+    sends = [n for n, call in enumerate(sweep.calls) if re.fullmatch("teams:POST .*/activities", call.name)]
+    assert len(sends) == 2 and sweep.unharmed == []
+    found = {}
+    for call, fault in sweep.cases(*KILLS, fails, answer_lost):
+        if broken := sweep.run(call, fault):
+            found[sweep.calls.index(call), fault] = broken
+    assert found.keys() == {
+        case for n in sends for case in ((n, killed_after), (n, answer_lost), (n + 1, fails))
+    }
+    assert all(re.match(r"(acknowledgements|endings): 2,", broken[0]) for broken in found.values())
 
 
 def test_a_request_whose_webhook_is_lost_has_one_ending(request):

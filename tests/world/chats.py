@@ -113,7 +113,8 @@ def teams(world, _teams_stand_in, monkeypatch):
     }
     world.environment["BELLPULL_TEAMS_STAND_IN_URL"] = teams.url
     monkeypatch.setenv("BELLPULL_TEAMS_STAND_IN_URL", teams.url)
-    edge._tokens.cache_clear()
+    cold_start = world.cold_start
+    monkeypatch.setattr(world, "cold_start", lambda: (edge._tokens.cache_clear(), cold_start()))
     world.cold_start()
     world.apply(CONFIG + TEAMS_CONFIG)
     return teams

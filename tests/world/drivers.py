@@ -187,7 +187,8 @@ class WhatsApp:
         return [seen.text for seen in self.chat.own() if seen.content["type"] == "interactive"]
 
     def endings(self):
-        return [seen.text for seen in self.chat.own() if seen.content["type"] == "text"]
+        kinds = {seen.id: seen.content["biz_opaque_callback_data"] for seen in self.chat.own()}
+        return [seen.text for seen in self.chat.own() if re.search("#(answer|ending)", kinds[seen.id])]
 
     def looks_busy(self):
         return len(self.endings()) < len(self.acknowledgements())

@@ -54,7 +54,7 @@ def _in_conversation(
         case "POST", ["activities"]:
             activity = _accepted(tenant, conversation, call, now)
             is_split = activity.get("text") and activity.get("attachments")
-            halves = [activity | {"attachments": []}, activity | {"text": ""}]
+            halves: list[Json] = [activity | {"attachments": []}, activity | {"text": ""}]
             for part in halves if is_split else [activity]:
                 message = tenant.add_message(conversation, root, None, now)
                 message.activity = part
