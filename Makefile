@@ -43,7 +43,7 @@ test-agents: setup .venv-agents/installed .venv-agents-npm/installed
 
 # What `make test` has no time for. test-deploy is left out, because nothing here can install its Python 3.13.
 .PHONY: test-slow
-test-slow: setup .venv-agents/installed .venv-agents-npm/installed test-ci-file test-packaging
+test-slow: setup .venv-agents/installed .venv-agents-npm/installed test-ci-file test-teams-package test-packaging
 	$(BIN)/pytest -m slow -n 2 --dist loadgroup
 
 .venv/mutations-installed: requirements-mutations.txt .venv/installed
@@ -67,6 +67,10 @@ $(CI_LOCAL)/installed: tests/external/package.json
 test-ci-file: setup $(CI_LOCAL)/installed
 	@command -v rsync >/dev/null || { echo "gitlab-ci-local needs rsync. Install it, for example with apt-get install rsync."; exit 1; }
 	$(BIN)/pytest tests/external/check_ci_file.py
+
+.PHONY: test-teams-package
+test-teams-package: setup $(CI_LOCAL)/installed
+	$(BIN)/pytest tests/external/check_teams_package.py
 
 # The layer as `sam build` makes it.
 .PHONY: layer

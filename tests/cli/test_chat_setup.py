@@ -1,0 +1,85 @@
+import json
+import zipfile
+
+import pytest
+
+from bellpull.cli.doctor.chat_checks import teams_app_works, whatsapp_number_works
+from bellpull.sandbox.teams.model import APP_ID, CLIENT_SECRET, TENANT
+from bellpull.sandbox.whatsapp.model import ACCESS_TOKEN, APP_SECRET, NUMBER_ID
+from tests.world.world import CONFIG, WEBHOOK_TOKEN
+
+OAUTH = {"GITLAB_OAUTH_CLIENT_ID": "id", "GITLAB_OAUTH_CLIENT_SECRET": "secret"}
+IDS = ("--app-id", APP_ID.upper(), "--tenant-id", TENANT)
+
+
+@pytest.fixture
+def doctor(world, teams, whatsapp, _clock):
+    """Nothing is stored yet."""
+    world.secrets |= {
+        "TeamsSecret": {},
+        "WhatsAppSecret": {},
+        "EdgeSecret": {"gitlab_webhook_token": WEBHOOK_TOKEN},
+    }
+    world.stack.outputs |= {"TeamsStandInUrl": teams.url, "WhatsAppApiUrl": whatsapp.api_url}
+
+    def doctor(check):
+        return [f"{result.status}: {result.message}" for result in check(world.stack)]
+
+    return doctor
+
+
+def test_teams_is_set_up_from_nothing(world, teams, doctor, command, tmp_path):
+    from tests.world.chats import TEAMS_CONFIG
+
+    assert "every Teams event is refused" in doctor(teams_app_works)[0]
+    assert "/webhooks/teams" in command("setup", "teams").message
+    assert "TEAMS_CLIENT_SECRET" in command("setup", "teams", *IDS).message
+    failed = command("setup", "teams", *IDS, "--package", "no/folder.zip", TEAMS_CLIENT_SECRET="x")
+    assert "Cannot write" in failed.message and world.secrets["TeamsSecret"] == {}
+    command("setup", "teams", *IDS, TEAMS_CLIENT_SECRET="expired")
+    no_tenant, no_oauth, refused = doctor(teams_app_works)
+    assert "no Teams tenant" in no_tenant and "OAuth" in no_oauth and "invalid_client" in refused
+    result = command("setup", "teams", TEAMS_CLIENT_SECRET=CLIENT_SECRET, **OAUTH)
+    world.apply(CONFIG + TEAMS_CONFIG)
+    assert (
+        doctor(teams_app_works) == ["ok: The app's credentials work."] and CLIENT_SECRET not in result.output
+    )
+    world.cold_start()
+    assert len(teams.posts(teams.ask("@Bellpull look"))) == 1
+
+    def manifest():
+        return json.loads(zipfile.ZipFile(tmp_path / "bellpull-teams.zip").read("manifest.json"))
+
+    assert manifest()["bots"][0]["botId"] == APP_ID and "ChannelMessage.Read.Group" in str(manifest())
+    assert command("setup", "teams", "--no-history").exit_code == 0 and "authorization" not in manifest()
+
+
+def test_whatsapp_is_set_up_from_nothing(world, whatsapp, doctor, command):
+    assert "No number" in doctor(whatsapp_number_works)[0]
+    assert "not the phone number" in command("setup", "whatsapp", "--phone-number-id", "+1 555").message
+    given = {"WHATSAPP_ACCESS_TOKEN": "old", "WHATSAPP_APP_SECRET": APP_SECRET}
+    first = json.loads(command("setup", "whatsapp", "--phone-number-id", NUMBER_ID, "--json", **given).stdout)
+    no_oauth, refused = doctor(whatsapp_number_works)
+    assert "OAuth" in no_oauth and "error 190" in refused
+    again = command(
+        "setup", "whatsapp", WHATSAPP_ACCESS_TOKEN=ACCESS_TOKEN, WHATSAPP_APP_SECRET="next", **OAUTH
+    )
+    assert first["verify_token"] in again.stdout and ACCESS_TOKEN not in again.output
+    assert doctor(whatsapp_number_works) == ["ok: The token works for 15550001111."]
+    world.cold_start()
+    query = f"hub.mode=subscribe&hub.challenge=a&hub.verify_token={first['verify_token']}"
+    assert world.http("GET", f"/webhooks/whatsapp?{query}") == (200, "a")
+    whatsapp.ask("look")
+    assert len(whatsapp.posts()) == 1, "the old app secret still works"
+
+
+def test_a_stack_without_them_says_how_to_turn_them_on(world, doctor, command):
+    from tests.world.chats import TEAMS_CONFIG, WHATSAPP_CONFIG
+
+    del world.stack.outputs["TeamsSecretArn"], world.stack.outputs["WhatsAppSecretArn"]
+    assert "EnableTeams" in command("setup", "teams").message
+    assert "EnableWhatsApp" in command("setup", "whatsapp").message
+    world.apply(CONFIG + TEAMS_CONFIG + WHATSAPP_CONFIG)
+    assert all("the stack has no" in doctor(check)[0] for check in (teams_app_works, whatsapp_number_works))
+    world.apply(CONFIG)
+    assert doctor(teams_app_works) == doctor(whatsapp_number_works) == []

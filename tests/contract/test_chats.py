@@ -1,0 +1,65 @@
+"""What Teams and WhatsApp get from the chat core."""
+
+import re
+
+import pytest
+
+from bellpull.sandbox.teams.model import personal_chat
+from tests.slack.test_linking import Browser
+from tests.world.chats import WHATSAPP_CONFIG
+from tests.world.world import CONFIG
+
+
+class Person:
+    def __init__(self, chat, name):
+        self.chat, self.name = chat, name
+        self.private = personal_chat(name) if chat.key == "teams" else name
+
+    def ask(self, text):
+        """Gives the app's posts in the thread."""
+        mention = "@Bellpull " * (self.chat.key == "teams")
+        return self.chat.posts(self.chat.ask(mention + text, self.name))
+
+    def link(self, username):
+        link = re.findall(r"http\S+/link\?\S+", "\n".join(self.chat.posts(self.private)))[-1]
+        browser = Browser(self.chat.world, link)
+        assert browser.open() == 200
+        return browser.get(browser.sign_in(username))
+
+
+@pytest.fixture(params=["teams", "whatsapp"])
+def chat(request):
+    return request.getfixturevalue(request.param)
+
+
+def test_a_person_links_through_gitlab_in_private_and_unlinks(chat, world):
+    person = Person(chat, "unlinked")
+    assert "account_not_linked" in person.ask("look")[-1]
+    with_link = [thread for thread in chat.threads() if "token=" in str(chat.posts(thread))]
+    assert with_link == [person.private] and world.pipelines() == []
+    status, page = person.link("developer")
+    assert status == 200 and ("unlinked@acme.example" if chat.key == "teams" else "US.") in page
+    person.ask("look")
+    assert world.workflow(world.answer().run_id).user.username == "developer"
+    assert "unlinked" in person.ask("unlink")[-1] and "account_not_linked" in person.ask("look")[-1]
+
+
+def test_the_commands_are_obeyed(chat, world):
+    person = Person(chat, "developer")
+    assert "makes me forget" in person.ask("help")[-1]
+    assert re.search("Your namespace is `?acme/web`?", person.ask("namespace acme/web")[-1])
+    assert world.pipelines() == []
+
+
+def test_on_whatsapp_a_link_alone_does_not_lift_the_strangers_limit(whatsapp, world):
+    world.clock.now += 86_400 - world.clock() % 86_400
+    world.apply(CONFIG + WHATSAPP_CONFIG + "  messages_per_stranger: 2\n")
+    whatsapp.business.add_person("new")
+    counts = []
+    for name, username in (("unlinked", "outsider"), ("new", "developer")):
+        person = Person(whatsapp, name)
+        person.ask("look")
+        person.link(username)
+        person.ask("look")
+        counts.append(str(person.ask("help")).count("makes me forget"))
+    assert counts == [0, 1]
