@@ -6,6 +6,7 @@ import pytest
 from bellpull.cli.doctor.chat_checks import teams_app_works, whatsapp_number_works
 from bellpull.sandbox.teams.model import APP_ID, CLIENT_SECRET, TENANT
 from bellpull.sandbox.whatsapp.model import ACCESS_TOKEN, APP_SECRET, NUMBER_ID
+from tests.world.chats import TEAMS_CONFIG, WHATSAPP_CONFIG
 from tests.world.world import CONFIG, WEBHOOK_TOKEN
 
 OAUTH = {"GITLAB_OAUTH_CLIENT_ID": "id", "GITLAB_OAUTH_CLIENT_SECRET": "secret"}
@@ -23,14 +24,12 @@ def doctor(world, teams, whatsapp, _clock):
     world.stack.outputs |= {"TeamsStandInUrl": teams.url, "WhatsAppApiUrl": whatsapp.api_url}
 
     def doctor(check):
-        return [f"{result.status}: {result.message}" for result in check(world.stack)]
+        return [f"{result.status}: {result.detail}" for result in check(world.stack)]
 
     return doctor
 
 
 def test_teams_is_set_up_from_nothing(world, teams, doctor, command, tmp_path):
-    from tests.world.chats import TEAMS_CONFIG
-
     assert "every Teams event is refused" in doctor(teams_app_works)[0]
     assert "/webhooks/teams" in command("setup", "teams").message
     assert "TEAMS_CLIENT_SECRET" in command("setup", "teams", *IDS).message
@@ -69,13 +68,12 @@ def test_whatsapp_is_set_up_from_nothing(world, whatsapp, doctor, command):
     world.cold_start()
     query = f"hub.mode=subscribe&hub.challenge=a&hub.verify_token={first['verify_token']}"
     assert world.http("GET", f"/webhooks/whatsapp?{query}") == (200, "a")
+    world.apply(CONFIG + WHATSAPP_CONFIG)
     whatsapp.ask("look")
     assert len(whatsapp.posts()) == 1, "the old app secret still works"
 
 
 def test_a_stack_without_them_says_how_to_turn_them_on(world, doctor, command):
-    from tests.world.chats import TEAMS_CONFIG, WHATSAPP_CONFIG
-
     del world.stack.outputs["TeamsSecretArn"], world.stack.outputs["WhatsAppSecretArn"]
     assert "EnableTeams" in command("setup", "teams").message
     assert "EnableWhatsApp" in command("setup", "whatsapp").message

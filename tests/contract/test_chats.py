@@ -40,7 +40,7 @@ def test_a_person_links_through_gitlab_in_private_and_unlinks(chat, world):
     status, page = person.link("developer")
     assert status == 200 and ("unlinked@acme.example" if chat.key == "teams" else "US.") in page
     person.ask("look")
-    assert world.workflow(world.answer().run_id).user.username == "developer"
+    assert world.workflow(world.answer().run_id).origin.user.username == "developer"
     assert "unlinked" in person.ask("unlink")[-1] and "account_not_linked" in person.ask("look")[-1]
 
 

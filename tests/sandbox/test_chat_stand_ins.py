@@ -95,12 +95,12 @@ def test_microsofts_sdk_uses_the_connector_and_parses_the_events(microsoft, conn
 
 
 def test_microsofts_card_model_reads_our_cards():
-    from microsoft_teams.cards import AdaptiveCard
+    from microsoft_teams import cards as theirs
 
     (content,) = cards.answer("**a** [b](https://c.example) `d`\n\n> e\n\n```\nf\n```")
     activity = cards.activity(cards.with_ping(content, "29:1", "Ada"), "run1", "answer-0")
-    (container,) = AdaptiveCard.model_validate(activity["attachments"][0]["content"]).body
-    kinds = [type(item).__name__ for item in container.items]
+    (container,) = theirs.AdaptiveCard.model_validate(activity["attachments"][0]["content"]).body
+    kinds = [getattr(theirs, item["type"]).model_validate(item).type for item in container.items]
     assert kinds == ["TextBlock", "RichTextBlock", "RichTextBlock", "CodeBlock"]
 
 

@@ -80,7 +80,7 @@ def test_only_microsofts_key_signs(teams, activity):
         jwt.encode(claims, rsa.generate_private_key(65537, 2048), "RS256", head),
         jwt.encode(claims, None, "none", head),
         jwt.encode(claims, APP_ID, "HS256", head),
-        jwt.encode({k: v for k, v in claims.items() if k != "exp"}, teams.key, "RS256", head),
+        jwt.encode({k: v for k, v in claims.items() if k != "exp"}, teams.stand_in.key, "RS256", head),
         "a.b.c",
         "",
     ]

@@ -53,7 +53,7 @@ def test_a_request_runs_and_is_answered_where_it_was_made(teams, world, name):
     assert teams.deliver(activity) == teams.deliver(activity) == 200
     world.pump()
     goal = world.answer("Forty-two").brief["goal"]
-    assert all(f"\n{words}\n" in f"{goal}\n" for words in REQUESTS[name]) and "<at>" not in goal
+    assert all(f"\n{words}\n" in f"\n{goal}\n" for words in REQUESTS[name]) and "<at>" not in goal
     card, answer = teams.posts(place["id"])
     assert card.startswith("✅") and answer.endswith("Forty-two")
 

@@ -80,9 +80,8 @@ def test_without_graph_the_agent_gets_the_stored_turns_and_is_told_so(teams, wor
     world.answer("The first answer.")
     teams.ask("@Bellpull go on", thread=thread)
     goal = claimed(world).brief["goal"]
-    print(goal)
     assert "the first question" in goal and "The first answer." in goal and "Unseen" not in goal
-    assert "could not be read from Teams" in goal
+    assert "The conversation could not be read" in goal
 
 
 def test_a_personal_chat_needs_no_mention_and_requests_take_turns(teams, world):

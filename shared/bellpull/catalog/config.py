@@ -277,7 +277,7 @@ class Slack(Section):
 
 class TeamsTenant(Section):
     namespace: GroupPath | None = None
-    """The GitLab group to work in, for people who have not chosen their own."""
+    """The GitLab group to work in, for people who have not chosen their own. By default the project's."""
     project: ProjectPath | None = None
     """The project of personal chats, and of every channel and group chat that is not in `channels`."""
     channels: dict[TeamsChannelId, ProjectPath] = Field(default_factory=dict)
@@ -295,7 +295,7 @@ class Teams(Section):
 
 class WhatsApp(Section):
     namespace: GroupPath | None = None
-    """The GitLab group to work in, for people who have not chosen their own."""
+    """The GitLab group to work in, for people who have not chosen their own. By default the project's."""
     project: ProjectPath | None = None
     """The project of a request that names none."""
     users: dict[WhatsAppUserId, Username] = Field(default_factory=dict)

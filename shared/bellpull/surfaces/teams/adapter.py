@@ -48,10 +48,11 @@ class TeamsAdapter(ChatAdapter):
         if tenant is None:
             return None
         username = tenant.users.get(person.user_id)
+        project = tenant.channels.get(channel, tenant.project)
         return ChatSettings(
             user=self.config.user(username) if username else None,
-            namespace=tenant.namespace,
-            project=tenant.channels.get(channel, tenant.project),
+            namespace=tenant.namespace or (project and project.partition("/")[0]),
+            project=project,
             allows_outsiders=channel in tenant.shared_channels,
         )
 

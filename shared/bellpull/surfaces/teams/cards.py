@@ -54,7 +54,7 @@ def activity(content: Content, run_id: str, kind: str) -> Json:
         "version": "1.5",
         "body": [{"type": "Container", "id": f"bellpull:{run_id}:{kind}", "items": markup["body"]}],
         "actions": actions,
-        "msteams": {"width": "Full", "entities": markup.get("entities", [])},
+        "msteams": {"width": "full", "entities": markup.get("entities", [])},
     }
     attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "content": card}
     return {"type": "message", "attachments": [attachment]}

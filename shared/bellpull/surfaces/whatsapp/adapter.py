@@ -36,9 +36,8 @@ class WhatsAppAdapter(ChatAdapter):
     def settings(self, person: ChatUser, channel: str) -> ChatSettings:
         whatsapp = self.config.settings.whatsapp
         username = whatsapp.users.get(person.user_id)
-        return ChatSettings(
-            self.config.user(username) if username else None, whatsapp.namespace, whatsapp.project
-        )
+        namespace = whatsapp.namespace or (whatsapp.project and whatsapp.project.partition("/")[0])
+        return ChatSettings(self.config.user(username) if username else None, namespace, whatsapp.project)
 
     def position(self, place: ChatPlace) -> int:
         return int(place.message_id.partition(":")[0])

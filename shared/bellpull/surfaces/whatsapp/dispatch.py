@@ -59,9 +59,8 @@ def _handle(adapter: WhatsAppAdapter, written: WhatsAppMessage, act_id: str) -> 
         return drop("workspace_not_configured")
     request = ChatRequest(
         run_id=act_id,
-        person=ChatUser(
-            workspace_id="business", user_id=written.person
-        ),  # The id outlasts a change of our number.
+        # The id outlasts a change of our number.
+        person=ChatUser(workspace_id="business", user_id=written.person),
         place=ChatPlace(
             channel=written.person, message_id=f"{written.at}:{written.id}", thread_id=WHOLE_CHAT
         ),

@@ -1,6 +1,7 @@
 """What the edge decides about a request from WhatsApp. It is loaded only when one arrives."""
 
 import hmac
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -17,6 +18,7 @@ from bellpull.surfaces import (
 from bellpull.surfaces.stops import is_stop
 from bellpull.surfaces.whatsapp import RECEIPT_PREFIX, STOP_PREFIX
 
+_RECEIPT = re.compile(rf"{RECEIPT_PREFIX}\S+ \S+ [0-9]+")
 _NEED_NO_REPLY = ("reaction", "system", "edit", "revoke", "request_welcome")
 
 
@@ -56,7 +58,7 @@ def _events(value: Payload) -> Iterator[Payload]:
     number = text_in(section(value, "metadata"), "phone_number_id")
     for status in objects(value, "statuses"):
         receipt = text_in(status, "biz_opaque_callback_data")
-        if receipt.startswith(RECEIPT_PREFIX) or (not receipt and status.get("status") == "failed"):
+        if _RECEIPT.fullmatch(receipt) or (not receipt and status.get("status") == "failed"):
             person = _person(value, text_in(status, "recipient_user_id"), text_in(status, "recipient_id"))
             code = next((error.get("code") for error in objects(status, "errors")), None)
             told = {"id": status.get("id"), "status": status.get("status"), "receipt": receipt, "code": code}
