@@ -1227,7 +1227,7 @@ Resources:
     Type: AWS::IAM::ManagedPolicy
     Condition: HasChat
     Properties:
-      Description: What a function needs to write to Teams and WhatsApp.
+      Description: The secrets and the rows of Teams and WhatsApp.
       PolicyDocument:
         Version: "2012-10-17"
         Statement:
@@ -1236,9 +1236,6 @@ Resources:
             Resource:
               - !If [HasTeams, !GetAtt TeamsSecret.Id, !Ref AWS::NoValue]
               - !If [HasWhatsApp, !GetAtt WhatsAppSecret.Id, !Ref AWS::NoValue]
-          - Effect: Allow
-            Action: sqs:SendMessage
-            Resource: !GetAtt ChatQueue.Arn
           - Effect: Allow
             Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:DeleteItem"]
             Resource: !GetAtt Table.Arn
@@ -1300,6 +1297,7 @@ Resources:
               - Effect: Allow
                 Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:ChangeMessageVisibility"]
                 Resource: !GetAtt ChatQueue.Arn
+              - {Effect: Allow, Action: "sqs:SendMessage", Resource: !GetAtt ChatQueue.Arn}
               - Effect: Allow
                 Action: sqs:SendMessage
                 Resource: !GetAtt CallbackDeadLetterQueue.Arn
@@ -1527,6 +1525,10 @@ Resources:
               - Effect: Allow
                 Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:ChangeMessageVisibility"]
                 Resource: !GetAtt StopQueue.Arn
+              - !If
+                - HasWhatsApp
+                - {Effect: Allow, Action: "sqs:SendMessage", Resource: !GetAtt ChatQueue.Arn}
+                - !Ref AWS::NoValue
               - Effect: Allow
                 Action: sqs:SendMessage
                 Resource: [!GetAtt CallbackDeadLetterQueue.Arn, !GetAtt TriggerQueue.Arn]
@@ -1772,6 +1774,10 @@ Resources:
                   - sqs:GetQueueAttributes
                   - sqs:ChangeMessageVisibility
                 Resource: !GetAtt RetryQueue.Arn
+              - !If
+                - HasWhatsApp
+                - {Effect: Allow, Action: "sqs:SendMessage", Resource: !GetAtt ChatQueue.Arn}
+                - !Ref AWS::NoValue
               - Effect: Allow
                 Action: sqs:SendMessage
                 Resource: !GetAtt CallbackDeadLetterQueue.Arn

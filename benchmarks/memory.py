@@ -18,6 +18,7 @@ from bellpull.changes.handed_in import MAX_NEW_OBJECT_BYTES, MAX_PATHS
 from bellpull.changes.packs import MAX_EXPANDED_BYTES
 from bellpull.sandbox import Sandbox
 from bellpull.sandbox.assembly import STACK_NAME
+from bellpull.sandbox.chat_stand_in import ChatStandIn
 from bellpull.sandbox.deployment import physical_ids
 from bellpull.sandbox.waiting import wait_for
 from bellpull.surfaces.standard_webhooks import signed_headers
@@ -49,6 +50,8 @@ def measure() -> Iterator[ReportRow]:
         functions = physical_ids(sandbox.emulator, STACK_NAME, "AWS::Lambda::Function")
         _use_gitlab(sandbox)
         _use_slack(sandbox, session)
+        _use_chat(sandbox.teams, "@Bellpull look around", session)
+        _use_chat(sandbox.whatsapp, "look around", session)
         _use_webhook(sandbox, session)
         sandbox.stack.client("lambda").invoke(FunctionName=functions["ReconcilerFunction"])
         peaks = _peak_megabytes()
@@ -95,6 +98,19 @@ def _use_slack(sandbox: Sandbox, browser: requests.Session) -> None:
     page = browser.get(re.findall(r"<(http[^|]+)\|", invitation)[0], timeout=60).text
     browser.get(html.unescape(re.findall('href="([^"]+)"', page)[0]) + "&sign_in_as=developer", timeout=60)
     ask("white_check_mark")
+
+
+def _use_chat(chat: ChatStandIn, text: str, browser: requests.Session) -> None:
+    def posted(pattern: str) -> list[str]:
+        posts = [seen.text for thread in chat.threads().values() for seen in thread if not seen.author]
+        return re.findall(pattern, "\n".join(posts))
+
+    chat.say("unlinked", text)
+    (link,) = wait_for("the link", lambda: posted(r"http\S+/link\?\S+"), seconds=_SECONDS)
+    page = browser.get(link, timeout=60).text
+    browser.get(html.unescape(re.findall('href="([^"]+)"', page)[0]) + "&sign_in_as=developer", timeout=60)
+    chat.say("unlinked", text)
+    wait_for("the answer", lambda: posted(r"Done\."), seconds=_SECONDS)
 
 
 def _use_webhook(sandbox: Sandbox, session: requests.Session) -> None:

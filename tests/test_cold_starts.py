@@ -67,6 +67,11 @@ print(find_adapter("command").adapter_key, find_adapter("nobody's"))
     assert (slack, command, unknown) == ("slack", "command", "None")
 
 
+def test_the_edge_loads_nothing_of_teams_or_whatsapp_until_one_calls():
+    modules = printed_by("import sys; from functions.ingress import edge; print(*sys.modules)")
+    assert heavy_among(modules) == {GITLAB, SLACK} and "requests" not in modules
+
+
 def test_each_listed_module_holds_its_adapter():
     adapters = [getattr(bellpull.surfaces.adapters, name) for name in bellpull.surfaces.adapters.__all__]
     listed = {key: f"bellpull.surfaces.{module}" for key, module in ADAPTER_MODULES.items()}

@@ -7,7 +7,16 @@ from bellpull.store.marks import Pause
 from tests.world.policies import allows
 from tests.world.world import FUNCTIONS
 
-WORKERS = {"GitLabEvents", "SlackEvents", "WebhookEvents", "StopEvents", "FlowTriggers", "Callback"}
+WORKERS = {
+    "GitLabEvents",
+    "SlackEvents",
+    "ChatEvents",
+    "WebhookEvents",
+    "StopEvents",
+    "FlowTriggers",
+    "Callback",
+}
+CHATS = {"ChatEvents", "ChatLink", "StopEvents", "Callback"}
 READS, WRITES = (
     ("GetItem", "BatchGetItem", "Query"),
     ("PutItem", "UpdateItem", "DeleteItem", "BatchWriteItem"),
@@ -28,6 +37,8 @@ def who_may(actions, resource, partition=None):
         ("GitLabSecret", WORKERS | {"RunApi"}),
         ("EdgeSecret", {"Edge", "FlowTriggers"}),
         ("SlackSecret", {"SlackEvents", "SlackLink", "StopEvents", "Callback"}),
+        ("TeamsSecret", CHATS),
+        ("WhatsAppSecret", CHATS),
         ("WebhookSecret", {"WebhookApi", "WebhookEvents", "Callback"}),
         ("ModelSecret", set()),
     ],
@@ -47,11 +58,13 @@ SLACK = {"SlackEvents", "SlackLink", "StopEvents", "Callback"}
         ("PAUSE", WORKERS, set()),
         ("RUN#1", WORKERS | {"RunApi", "WebhookApi"}, WORKERS | {"RunApi", "WebhookApi"}),
         ("THREAD#1", WORKERS, WORKERS),
-        ("STOP#1", WORKERS, {"GitLabEvents", "SlackEvents", "StopEvents", "FlowTriggers"}),
+        ("STOP#1", WORKERS, {"GitLabEvents", "SlackEvents", "ChatEvents", "StopEvents", "FlowTriggers"}),
         ("LIMIT#1", WORKERS | {"RunApi"}, WORKERS | {"RunApi"}),
         ("GROUP#acme", WORKERS | {"RunApi"}, WORKERS),
         ("TRIGGERS#1", {"GitLabEvents", "StopEvents", "FlowTriggers"}, {"FlowTriggers"}),
         ("SLACK#1", SLACK, SLACK),
+        ("TEAMS#1", CHATS, CHATS),
+        ("WHATSAPP#1", CHATS, CHATS),
         ("DEAD_LETTERS", {"Reconciler"}, {"Reconciler"}),
         ("OTHER", set(), set()),
     ],
@@ -64,6 +77,7 @@ def test_who_reads_and_writes_each_partition(partition, readers, writers):
 def test_no_function_that_faces_the_internet_may_write_to_the_inner_queues():
     assert who_may(["sqs:SendMessage"], "RetryQueue") == WORKERS | {"Reconciler"}
     assert who_may(["sqs:SendMessage"], "TriggerQueue") <= WORKERS
+    assert who_may(["sqs:SendMessage"], "ChatQueue") == CHATS - {"ChatLink"} | {"Edge"}
 
 
 @pytest.mark.parametrize(

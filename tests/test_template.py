@@ -37,7 +37,15 @@ def test_each_function_has_its_own_role_and_none_may_scan():
 
 
 @pytest.mark.parametrize(
-    ("word", "condition"), [("Slack", "HasSlack"), ("WebhookA", "HasWebhook"), ("CodeBuild", "HasCodeBuild")]
+    ("word", "condition"),
+    [
+        ("Slack", "HasSlack"),
+        ("Teams", "HasTeams"),
+        ("WhatsApp", "HasWhatsApp"),
+        ("Chat", "HasChat"),
+        ("WebhookA", "HasWebhook"),
+        ("CodeBuild", "HasCodeBuild"),
+    ],
 )
 def test_what_is_optional_is_conditional(word, condition):
     found = [item for name, item in RESOURCES.items() if name.startswith(word)]
@@ -90,6 +98,8 @@ def test_the_secrets_first_values_are_the_released_ones():
         "EdgeSecret": "{}",
         "ModelSecret": "{}",
         "SlackSecret": "{}",
+        "TeamsSecret": "{}",
+        "WhatsAppSecret": "{}",
         "WebhookSecret": '{"clients": {}}',
         "GitLabSecret": {
             "SecretStringTemplate": '{"tokens": {}}',

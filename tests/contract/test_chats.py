@@ -4,10 +4,10 @@ import re
 
 import pytest
 
-from bellpull.sandbox.teams.model import personal_chat
+from bellpull.sandbox.teams.model import GROUP_CHAT, personal_chat
 from tests.slack.test_linking import Browser
 from tests.world.chats import WHATSAPP_CONFIG
-from tests.world.world import CONFIG
+from tests.world.world import CONFIG, SHOP
 
 
 class Person:
@@ -49,6 +49,41 @@ def test_the_commands_are_obeyed(chat, world):
     assert "makes me forget" in person.ask("help")[-1]
     assert re.search("Your namespace is `?acme/web`?", person.ask("namespace acme/web")[-1])
     assert world.pipelines() == []
+
+
+@pytest.mark.parametrize(
+    ("name", "thread"),
+    [("teams", personal_chat("developer")), ("teams", GROUP_CHAT), ("whatsapp", "developer")],
+)
+def test_a_chat_without_threads_is_one_conversation_until_new(request, world, name, thread):
+    chat = request.getfixturevalue(name)
+
+    def ask(text):
+        world.clock.now += 5
+        return chat.posts(chat.ask("@Bellpull " * (name == "teams") + text, thread=thread))[-1]
+
+    def merge_requests():
+        found = world.api("owner").http_get(f"{SHOP}/merge_requests")
+        return sum(each["source_branch"].startswith("bellpull/") for each in found)
+
+    ask("the old task")
+    world.answer("Old answer.", changes={"a.txt": b"a"})
+    ask("more of the old task")
+    assert "starts a new conversation" in ask("help") and "starts afresh" in ask("New")
+    assert "Old answer." in world.answer("Old and late answer.", changes={"b.txt": b"b"}).brief["goal"]
+    assert merge_requests() == 1
+    ask("another task")
+    goal = world.answer("Fresh answer.", changes={"c.txt": b"c"}).brief["goal"]
+    assert "old task" not in goal and "Old a" not in goal and merge_requests() == 2
+    ask("go on")
+    assert "Fresh answer." in world.answer().brief["goal"]
+    ask("and on")
+    assert "stopped" in ask("stop")
+
+
+def test_in_a_thread_new_is_a_request_like_any_other(teams, world):
+    teams.ask("@Bellpull new")
+    assert len(world.pipelines()) == 1
 
 
 def test_on_whatsapp_a_link_alone_does_not_lift_the_strangers_limit(whatsapp, world):

@@ -165,8 +165,14 @@ def test_a_sync_restores_a_trigger(sandbox, invoke):
     assert trigger in triggers.of_project(project)
 
 
-def test_an_unknown_link_gets_a_page_that_says_so(invoke):
-    response = invoke("SlackLinkFunction")
+def test_a_teams_command_gets_its_reply(sandbox, invoke):
+    assert invoke("ChatEventsFunction") == HANDLED
+    assert any("Mention me" in seen.text for seen in sandbox.teams.threads()["a:1developer"])
+
+
+@pytest.mark.parametrize("name", ["SlackLinkFunction", "ChatLinkFunction"])
+def test_an_unknown_link_gets_a_page_that_says_so(invoke, name):
+    response = invoke(name)
     assert response["statusCode"] == 410
     assert "This link has expired" in response["body"]
 

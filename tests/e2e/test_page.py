@@ -100,6 +100,17 @@ def test_a_mention_in_slack_is_answered_in_its_thread(page):
     expect(region(page, "Changes")).to_contain_text("NOTES.md")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("place", "mention"), [("Teams", "@Bellpull "), ("WhatsApp", "")])
+def test_a_request_in_another_chat_is_answered_there(page, place, mention):
+    write(page, "developer", place, f"{mention}edit-a-file")
+
+    posts = region(page, "Conversation").get_by_role("article")
+    expect(posts.last).to_contain_text("I wrote one file, NOTES.md, which says <b>Ring twice.</b>")
+    expect(region(page, "Timeline")).to_contain_text("succeeded")
+    expect(region(page, "Changes")).to_contain_text("NOTES.md")
+
+
 @pytest.mark.parametrize("place", ["Issue", "Slack"])
 def test_hostile_text_is_shown_as_text(page, sandbox, place):
     elsewhere = f"{sandbox.slack.url}/picture.png"

@@ -55,10 +55,12 @@ def test_every_handler_imports_from_the_layer_alone(stack, built, bare_python):
         assert output_of(bare_python, "-B", "-c", program, cwd=folder, env=only_the_layer) == "True\n"
 
 
-def test_the_defaults_create_nothing_for_slack_the_webhook_or_codebuild(stack):
+def test_the_defaults_create_nothing_for_the_chats_the_webhook_or_codebuild(stack):
     names = set(resources(stack))
     assert {"EdgeFunction", "GitLabWebhookRoute"} <= names
-    optional = re.compile("Slack|^Webhook(?!sLost)|Build|^Model")  # That alarm is about GitLab's.
+    optional = re.compile(
+        "Slack|Teams|WhatsApp|Chat|^Webhook(?!sLost)|Build|^Model"
+    )  # That alarm is about GitLab's.
     assert [name for name in [*names, *stack.outputs] if optional.search(name)] == []
 
 

@@ -41,7 +41,14 @@ def test_no_function_may_read_the_model_s_key():
 def test_no_function_that_faces_the_internet_may_start_or_stop_a_build():
     actions = {name: build_actions(role) for name, role in ROLES.items()}
     assert actions.pop("RunApiRole") == {"BatchGetBuilds"}
-    for name in ("EdgeRole", "ReconcilerRole", "SlackLinkRole", "WebhookApiRole", "CodeBuildRole"):
+    for name in (
+        "EdgeRole",
+        "ReconcilerRole",
+        "SlackLinkRole",
+        "ChatLinkRole",
+        "WebhookApiRole",
+        "CodeBuildRole",
+    ):
         assert actions.pop(name) == set()
     assert {frozenset(each) for each in actions.values()} == {
         frozenset({"StartBuild", "BatchGetBuilds", "StopBuild"})

@@ -68,7 +68,8 @@ def test_a_long_thread_is_read_across_pages(teams, world):
     teams.pending.clear()
     teams.ask("@Bellpull sum up", thread=thread)
     goal = claimed(world).brief["goal"]
-    assert goal.index("The opening") < goal.index("Reply 0.") < goal.index("Reply 54.")
+    assert goal.index("The opening") < goal.index("Reply 40.") < goal.index("Reply 54.")
+    assert sum(call.path.endswith("/replies") for call in teams.calls) == 2
 
 
 @pytest.mark.parametrize("cause", ["no consent", "outage", "personal"])

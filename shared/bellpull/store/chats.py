@@ -75,6 +75,7 @@ class ChatStore:
         self.commands = Documents(rows, clock, Mark, keyed("command"), RETENTION)
         self.long_texts = Documents(rows, clock, Text, keyed("text"), RETENTION)
         self.posts = Documents(rows, clock, Text, keyed("post"), RETENTION)
+        self.topics = Documents(rows, clock, Text, keyed("topic"))
         self.venues = Documents(rows, clock, Venue, keyed("venue"), RETENTION)
         self.members = Documents(rows, clock, ChatMember, keyed("member"), RETENTION)
         self.regulars = Documents(rows, clock, Mark, keyed("regular"))

@@ -7,7 +7,7 @@ from bellpull.surfaces import policy, wording
 from bellpull.surfaces.chat import linking, people
 from bellpull.surfaces.chat.commands import Commands
 from bellpull.surfaces.chat.goal import Conversation, text_of
-from bellpull.surfaces.chat.port import ChatContext, ChatRequest, Port
+from bellpull.surfaces.chat.port import WHOLE_CHAT, ChatContext, ChatRequest, Port
 from bellpull.surfaces.chat.resolution import resolve
 from bellpull.surfaces.chat.status import CANNOT_INVITE, failure, status
 from bellpull.surfaces.chat.thread import ENDING, PROGRESS, ChatThread, answer_kind, reply_to
@@ -24,6 +24,9 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
 
     def receive(self, request: ChatRequest) -> None:
         """Obey a command, or start a run. A message may be handed in any number of times."""
+        place = request.place
+        if place.thread_id == WHOLE_CHAT and (topic := self.rows.topics.get(place.channel)):
+            request = request.model_copy(update={"place": place.model_copy(update={"thread_id": topic.text})})
         # One character too many is enough to refuse it. Half of a surrogate pair could not be stored.
         text = (request.text or "")[: MAX_REQUEST_CHARACTERS + 1].encode(errors="replace").decode()
         if Commands(self, request).obey(self.readable(text)):

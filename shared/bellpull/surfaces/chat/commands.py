@@ -1,12 +1,13 @@
-"""What the app does itself, with no run: `stop`, `unlink`, `namespace` and `help`."""
+"""What the app does itself, with no run: `stop`, `new`, `unlink`, `namespace` and `help`."""
 
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from bellpull.domain import Namespace
+from bellpull.store.chats import Text
 from bellpull.surfaces.chat import people
-from bellpull.surfaces.chat.port import ChatRequest, Content, Port
+from bellpull.surfaces.chat.port import WHOLE_CHAT, ChatRequest, Content, Port
 from bellpull.surfaces.chat.thread import ChatThread, reply_to
 from bellpull.surfaces.replies import reply_once
 from bellpull.surfaces.stops import is_stop
@@ -19,6 +20,11 @@ merge request to say where.
 • `stop`, in a thread, stops the run there.
 • `namespace your-group` sets the GitLab group that I work in for you, and `namespace reset` clears it.
 • `unlink` makes me forget your GitLab account."""
+_HELP_WITHOUT_THREADS = HELP.replace(
+    "`stop`, in a thread, stops the run there.",
+    "`stop` stops the run.\n"
+    "• `new` starts a new conversation. Until then, requests share their project and branch.",
+)
 
 _NAMESPACE = re.compile(r"namespace(?:\s+`?(\w[\w./-]{0,254})`?)?", re.ASCII)
 _NOT_LINKED = "I don't know your GitLab account yet. Ask me for anything, and I will send you a link."
@@ -32,10 +38,13 @@ class Commands:
     def obey(self, text: str) -> bool:
         """Carry out the text if it is a command, and say whether it was."""
         words = text.lower().rstrip(".!?")
+        has_no_threads = (self.request.place.thread_id or "").startswith(WHOLE_CHAT)
         if is_stop(text):
             self.stop()
         elif words == "help":
-            self.reply(HELP)
+            self.reply(_HELP_WITHOUT_THREADS if has_no_threads else HELP)
+        elif words == "new" and has_no_threads:
+            self._reply_once(self._begin_anew)
         elif words == "unlink":
             self._reply_once(self._unlink)
         elif match := _NAMESPACE.fullmatch(words):
@@ -60,6 +69,13 @@ class Commands:
 
     def reply(self, text: str) -> None:
         self._reply_once(lambda: text)
+
+    def _begin_anew(self) -> str:
+        if people.linked_user(self.chat, self.request) is None:
+            return _NOT_LINKED
+        place = self.request.place
+        self.chat.rows.topics.put(place.channel, Text(text=f"{WHOLE_CHAT}{self.chat.position(place)}"))
+        return "This is a new conversation. Your next request starts afresh, on a branch of its own."
 
     def _unlink(self) -> str:
         self.chat.rows.links.remove(self.request.person.key)

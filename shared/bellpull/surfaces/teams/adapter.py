@@ -1,5 +1,6 @@
 """The `teams` adapter: the chat core's port, on the Bot Connector."""
 
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import lru_cache
@@ -20,11 +21,11 @@ from bellpull.surfaces.chat import (
     Content,
     History,
 )
-from bellpull.surfaces.chat.port import ChatContext, Reaction
+from bellpull.surfaces.chat.port import WHOLE_CHAT, ChatContext, Reaction
 from bellpull.surfaces.chat.thread import answer_kind
 from bellpull.surfaces.teams import cards, history
 from bellpull.telemetry import log_fault
-from bellpull.trigger import Refused, Services
+from bellpull.trigger import Refused, Services, earlier_runs
 
 _EMOJI = {"working": "1f440_eyes", "done": "2705_whiteheavycheckmark", "failed": "274c_crossmark"}
 _FORGOTTEN = "Nobody has written from there for too long, so its address is no longer stored."
@@ -87,7 +88,11 @@ class TeamsAdapter(ChatAdapter):
         thread = self._read(place.channel, place.root) if place.thread_id else None
         if thread is None:
             return None
-        return history.history(self.services, thread, self.secret()["app_id"], place, self.readable(text))
+        app_id = self.secret()["app_id"]
+        if began := re.fullmatch(rf"{WHOLE_CHAT}(\d+)", place.root):
+            runs = {run.id for run in earlier_runs(self.services, self.key_of(place))}
+            thread = history.since(thread, int(began[1]), runs, app_id)
+        return history.history(self.services, thread, app_id, place, self.readable(text))
 
     def download(self, file: ChatFile) -> Iterable[bytes]:
         return microsoft_of(self.services).file(file.id, self.secret().get("tenant_id", ""))

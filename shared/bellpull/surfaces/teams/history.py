@@ -51,6 +51,15 @@ def marker(message: Json, app_id: str) -> tuple[str, str] | None:
     return (found[1], found[2]) if found else ("", "")
 
 
+def since(chat: list[Json], began: int, runs: set[str], app_id: str) -> list[Json]:
+    """The conversation that `new` began. An answer to the one before can come later, and be confidential."""
+    return [
+        message
+        for message in chat
+        if (own[0] in runs if (own := marker(message, app_id)) else position(message["id"]) > began)
+    ]
+
+
 def history(services: Services, thread: list[Json], app_id: str, place: ChatPlace, asked: str) -> History:
     """What others wrote before the request, and the app's answers, which can come while it waits."""
     earlier: list[Passage | Callable[[], Passage]] = []
@@ -69,8 +78,7 @@ def history(services: Services, thread: list[Json], app_id: str, place: ChatPlac
                 opening = Passage(f"The thread's first message, by {author}:", text)
             else:
                 earlier.append(Passage(f"Message by {author}:", text))
-    most = f"{_PAGE * _MAX_PAGES} replies" if opening else f"{_PAGE} messages"
-    source = f"The conversation was read from Teams, up to its newest {most}."
+    source = "The conversation was read from Teams."
     return History(asked, earlier, answered, opening=opening, files=files, source=source)
 
 
