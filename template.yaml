@@ -1227,7 +1227,7 @@ Resources:
     Type: AWS::IAM::ManagedPolicy
     Condition: HasChat
     Properties:
-      Description: The secrets and the rows of Teams and WhatsApp.
+      Description: What a function needs to write to Teams and WhatsApp.
       PolicyDocument:
         Version: "2012-10-17"
         Statement:
@@ -1236,6 +1236,10 @@ Resources:
             Resource:
               - !If [HasTeams, !GetAtt TeamsSecret.Id, !Ref AWS::NoValue]
               - !If [HasWhatsApp, !GetAtt WhatsAppSecret.Id, !Ref AWS::NoValue]
+          - !If
+            - HasWhatsApp # A post only wakes the outbox.
+            - {Effect: Allow, Action: "sqs:SendMessage", Resource: !GetAtt ChatQueue.Arn}
+            - !Ref AWS::NoValue
           - Effect: Allow
             Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:DeleteItem"]
             Resource: !GetAtt Table.Arn
@@ -1297,7 +1301,6 @@ Resources:
               - Effect: Allow
                 Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:ChangeMessageVisibility"]
                 Resource: !GetAtt ChatQueue.Arn
-              - {Effect: Allow, Action: "sqs:SendMessage", Resource: !GetAtt ChatQueue.Arn}
               - Effect: Allow
                 Action: sqs:SendMessage
                 Resource: !GetAtt CallbackDeadLetterQueue.Arn
@@ -1525,10 +1528,6 @@ Resources:
               - Effect: Allow
                 Action: ["sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:ChangeMessageVisibility"]
                 Resource: !GetAtt StopQueue.Arn
-              - !If
-                - HasWhatsApp
-                - {Effect: Allow, Action: "sqs:SendMessage", Resource: !GetAtt ChatQueue.Arn}
-                - !Ref AWS::NoValue
               - Effect: Allow
                 Action: sqs:SendMessage
                 Resource: [!GetAtt CallbackDeadLetterQueue.Arn, !GetAtt TriggerQueue.Arn]
@@ -1774,10 +1773,6 @@ Resources:
                   - sqs:GetQueueAttributes
                   - sqs:ChangeMessageVisibility
                 Resource: !GetAtt RetryQueue.Arn
-              - !If
-                - HasWhatsApp
-                - {Effect: Allow, Action: "sqs:SendMessage", Resource: !GetAtt ChatQueue.Arn}
-                - !Ref AWS::NoValue
               - Effect: Allow
                 Action: sqs:SendMessage
                 Resource: !GetAtt CallbackDeadLetterQueue.Arn
@@ -1835,6 +1830,7 @@ Resources:
         A request could not be acknowledged, so it did not run (AcknowledgementsFailed).
         A job was late or found no runner, or runs are not being ended (RunsOverdue).
         An ending could not be posted (EndingsUndelivered).
+        WhatsApp did not deliver a message (WhatsAppSendsFailed).
       Namespace: Bellpull
       MetricName: AttentionNeeded
       Dimensions: [{Name: stack, Value: !Ref AWS::StackName}]
@@ -1872,6 +1868,7 @@ Resources:
           {"type": "metric", "width": 24, "height": 4, "properties": {"title": "What needed attention", "region": "${AWS::Region}", "stat": "Sum", "metrics": [
             ["Bellpull", "DeadLetters", "stack", "${AWS::StackName}"],
             ["Bellpull", "AcknowledgementsFailed", "stack", "${AWS::StackName}"],
+            ["Bellpull", "WhatsAppSendsFailed", "stack", "${AWS::StackName}"],
             ["Bellpull", "RunsOverdue", "stack", "${AWS::StackName}"],
             ["Bellpull", "EndingsUndelivered", "stack", "${AWS::StackName}"]]}},
           {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Runs started", "region": "${AWS::Region}", "metrics": [

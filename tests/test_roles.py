@@ -77,7 +77,7 @@ def test_who_reads_and_writes_each_partition(partition, readers, writers):
 def test_no_function_that_faces_the_internet_may_write_to_the_inner_queues():
     assert who_may(["sqs:SendMessage"], "RetryQueue") == WORKERS | {"Reconciler"}
     assert who_may(["sqs:SendMessage"], "TriggerQueue") <= WORKERS
-    assert who_may(["sqs:SendMessage"], "ChatQueue") == CHATS - {"ChatLink"} | {"Edge"}
+    assert who_may(["sqs:SendMessage"], "ChatQueue") == CHATS | {"Edge"}
 
 
 @pytest.mark.parametrize(

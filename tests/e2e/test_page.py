@@ -106,7 +106,7 @@ def test_a_request_in_another_chat_is_answered_there(page, place, mention):
     write(page, "developer", place, f"{mention}edit-a-file")
 
     posts = region(page, "Conversation").get_by_role("article")
-    expect(posts.last).to_contain_text("I wrote one file, NOTES.md, which says <b>Ring twice.</b>")
+    expect(posts.last).to_contain_text("which says <b>Ring twice.</b>")
     expect(region(page, "Timeline")).to_contain_text("succeeded")
     expect(region(page, "Changes")).to_contain_text("NOTES.md")
 

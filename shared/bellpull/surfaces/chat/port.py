@@ -19,7 +19,7 @@ from bellpull.trigger import CallbackContext, Refused, Request, Services, User, 
 
 Reaction = Literal["working", "done", "failed"]
 WHOLE_CHAT = "chat"
-"""The `thread_id` of every message in a chat that has no threads."""
+"""The `thread_id` of every message in a chat that has no threads. After `new`, a number is added."""
 
 
 class ChatPlace(Record, validate_by_name=True, serialize_by_alias=True):
