@@ -98,3 +98,5 @@ def test_on_whatsapp_a_link_alone_does_not_lift_the_strangers_limit(whatsapp, wo
         person.ask("look")
         counts.append(str(person.ask("help")).count("makes me forget"))
     assert counts == [0, 1]
+    person.ask("unlink")
+    assert str(person.ask("help")).count("makes me forget") == 1, "without the link, a stranger again"

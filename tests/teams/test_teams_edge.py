@@ -66,10 +66,37 @@ def test_a_final_slash_in_the_claim_does_not_matter(teams, activity):
 
 @pytest.mark.parametrize(
     ("claim", "offset", "status"),
-    [("exp", -299, 200), ("exp", -302, 403), ("nbf", 299, 200), ("nbf", 302, 403)],
+    [("exp", -300, 200), ("exp", -301, 403), ("nbf", 300, 200), ("nbf", 301, 403)],
 )
 def test_five_minutes_of_skew_are_allowed(teams, activity, claim, offset, status):
+    teams.world.clock.now = int(teams.clock())
     assert send(teams, activity, **{claim: int(teams.clock()) + offset}) == status
+
+
+def test_the_time_of_issue_is_not_judged(teams, activity):
+    assert send(teams, activity, iat=int(teams.clock()) + 200) == 200
+
+
+def test_without_the_scheme_or_a_stored_app_not_even_the_keys_are_fetched(teams, activity):
+    body = json.dumps(activity).encode()
+    other_scheme = teams.signed(body)["Authorization"].replace("Bearer", "Basic")
+    assert teams.deliver(body, {"Authorization": other_scheme}) == 403
+    del teams.world.secrets["EdgeSecret"]["teams_app_id"]
+    teams.world.cold_start()
+    assert (teams.deliver(body), teams.calls) == (403, [])
+
+
+def test_without_a_stand_in_microsofts_own_addresses_are_called(teams, activity, monkeypatch):
+    called = []
+
+    def unreachable(_, request, **options):
+        called.append(request.url)
+        raise requests.ConnectionError
+
+    monkeypatch.setattr(requests.Session, "send", unreachable)
+    monkeypatch.delenv("BELLPULL_TEAMS_STAND_IN_URL")
+    assert teams.deliver(activity) == 503
+    assert called == ["https://login.botframework.com/v1/.well-known/openidconfiguration"]
 
 
 def test_only_microsofts_key_signs(teams, activity):

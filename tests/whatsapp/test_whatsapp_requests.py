@@ -8,6 +8,7 @@ import requests
 from bellpull.clients.whatsapp import WhatsAppClient
 from bellpull.errors import Refused
 from bellpull.sandbox.whatsapp.model import NUMBER_ID
+from bellpull.surfaces.whatsapp import edge
 from tests.world.chats import VERIFY_TOKEN, WHATSAPP_CONFIG
 from tests.world.world import CONFIG
 
@@ -29,11 +30,15 @@ def test_the_handshake_gives_the_bare_challenge_for_the_right_token_only(whatsap
     }
 
 
+def test_no_handshake_works_before_a_token_is_stored():
+    assert not edge.is_handshake({"hub.mode": "subscribe", "hub.verify_token": "\ud800"}, {})
+
+
 def test_a_wrong_signature_is_refused_and_nothing_is_sent(whatsapp, world):
     whatsapp.say("developer", "look")
     body = whatsapp.pending.pop()
     (good,) = whatsapp.signed(body).values()
-    for signature in (good[:-1], good.removeprefix("sha256="), "", "é"):
+    for signature in (good[:-1], good.removeprefix("sha256="), "", "é", "\ud800"):
         assert whatsapp.deliver(body, {"X-Hub-Signature-256": signature}) == 401
     world.secrets["EdgeSecret"]["whatsapp_app_secret"] = ""
     world.cold_start()
@@ -149,8 +154,10 @@ def test_strangers_cannot_run_up_the_bill_nor_shut_anybody_out(whatsapp, world):
         whatsapp.ask("help", name)
     assert whatsapp.business.accepted == 3
     whatsapp.ask("look")
-    world.clock.now += DAY
-    whatsapp.ask("help", "unlinked")
+    for seconds in (DAY - 1, 1):
+        assert len(whatsapp.posts("unlinked")) == 2
+        world.clock.now += seconds
+        whatsapp.ask("help", "unlinked")
     assert (len(world.pipelines()), len(whatsapp.posts("unlinked"))) == (1, 3)
 
 
