@@ -1254,6 +1254,8 @@ Resources:
       Description: Turns a Teams or WhatsApp event into a run or a reply, and sends WhatsApp's messages.
       CodeUri: functions/ingress
       Handler: chat_events.handler
+      # An outbox wakes itself for each part and each try, which can pass Lambda's 16.
+      RecursiveLoop: Allow
       Role: !GetAtt ChatEventsRole.Arn
       VpcConfig: !If
         - HasVpc

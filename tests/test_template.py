@@ -115,8 +115,9 @@ def test_switching_a_feature_off_destroys_no_secret():
     assert optional and all(item.get("DeletionPolicy") == "RetainExceptOnCreate" for item in optional)
 
 
-def test_the_callback_may_wake_itself_more_often_than_loop_detection_allows():
-    assert RESOURCES["CallbackFunction"]["Properties"]["RecursiveLoop"] == "Allow"
+@pytest.mark.parametrize("name", ["CallbackFunction", "ChatEventsFunction", "FlowTriggersFunction"])
+def test_a_function_that_wakes_itself_may_do_so_more_often_than_loop_detection_allows(name):
+    assert RESOURCES[name]["Properties"]["RecursiveLoop"] == "Allow"
 
 
 def test_the_edge_is_told_its_partitions_domain():

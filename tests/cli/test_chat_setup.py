@@ -4,6 +4,7 @@ import zipfile
 import pytest
 
 from bellpull.cli.doctor.chat_checks import teams_app_works, whatsapp_number_works
+from bellpull.errors import BellpullError
 from bellpull.sandbox.teams.model import APP_ID, CLIENT_SECRET, TENANT
 from bellpull.sandbox.whatsapp.model import ACCESS_TOKEN, APP_SECRET, NUMBER_ID
 from tests.world.chats import TEAMS_CONFIG, WHATSAPP_CONFIG
@@ -51,6 +52,7 @@ def test_teams_is_set_up_from_nothing(world, teams, doctor, command, tmp_path):
 
     assert manifest()["bots"][0]["botId"] == APP_ID and "ChannelMessage.Read.Group" in str(manifest())
     assert command("setup", "teams", "--no-history").exit_code == 0 and "authorization" not in manifest()
+    assert command("setup", "teams").exit_code == 0 and "authorization" not in manifest()
 
 
 def test_whatsapp_is_set_up_from_nothing(world, whatsapp, doctor, command):
@@ -81,3 +83,16 @@ def test_a_stack_without_them_says_how_to_turn_them_on(world, doctor, command):
     assert all("the stack has no" in doctor(check)[0] for check in (teams_app_works, whatsapp_number_works))
     world.apply(CONFIG)
     assert doctor(teams_app_works) == doctor(whatsapp_number_works) == []
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        (f"teams: {{tenants: {{{TENANT.upper()}: {{}}}}}}", "Entra id in lower case"),
+        (f"teams: {{tenants: {{{TENANT}: {{shared_channels: ['19%3Aa%40thread.tacv2']}}}}}}", ": for %3A"),
+        ("whatsapp: {users: {+15550002222: developer}}", "a phone number is none"),
+    ],
+)
+def test_a_chat_id_in_another_form_is_explained(world, setting, words):
+    with pytest.raises(BellpullError, match=words):
+        world.apply(CONFIG + setting)

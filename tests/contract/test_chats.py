@@ -69,9 +69,9 @@ def test_a_chat_without_threads_is_one_conversation_until_new(request, world, na
     ask("the old task")
     world.answer("Old answer.", changes={"a.txt": b"a"})
     ask("more of the old task")
-    assert "starts a new conversation" in ask("help") and "starts afresh" in ask("New")
-    assert "Old answer." in world.answer("Old and late answer.", changes={"b.txt": b"b"}).brief["goal"]
-    assert merge_requests() == 1
+    assert "starts a new conversation" in ask("help") and "still open" in ask("new")
+    assert "Old answer." in world.answer("Old and last answer.", changes={"b.txt": b"b"}).brief["goal"]
+    assert merge_requests() == 1 and "starts afresh" in ask("New")
     ask("another task")
     goal = world.answer("Fresh answer.", changes={"c.txt": b"c"}).brief["goal"]
     assert "old task" not in goal and "Old a" not in goal and merge_requests() == 2
@@ -100,3 +100,25 @@ def test_on_whatsapp_a_link_alone_does_not_lift_the_strangers_limit(whatsapp, wo
     assert counts == [0, 1]
     person.ask("unlink")
     assert str(person.ask("help")).count("makes me forget") == 1, "without the link, a stranger again"
+
+
+def test_on_whatsapp_somebody_who_was_authorised_once_cannot_go_on_for_ever(whatsapp, world):
+    world.clock.now += 86_400 - world.clock() % 86_400
+    person = Person(whatsapp, "unlinked")
+    person.ask("look")
+    person.link("developer")
+    person.ask("look")
+    world.answer()
+
+    def replies(messages):
+        before = len(whatsapp.posts("unlinked"))
+        for _ in range(messages):
+            person.ask("help")
+        world.drain()
+        return len(whatsapp.posts("unlinked")) - before
+
+    assert replies(31) == 30
+    world.clock.now += 29 * 86_400
+    assert replies(6) == 6
+    world.clock.now += 86_400
+    assert replies(6) == 5

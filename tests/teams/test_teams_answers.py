@@ -111,3 +111,10 @@ def test_the_token_is_renewed_for_a_long_run(teams, world):
     job.finish("Late.")
     world.pump()
     assert teams.posts(thread)[1].endswith("Late.")
+
+
+def test_reactions_that_keep_failing_hold_nothing_up(teams, world):
+    teams.fail("reactions", refusal(500, "ServiceError"), times=99)
+    thread = teams.ask("@Bellpull look")
+    assert "[Open the job]" in teams.posts(thread)[0]
+    assert world.workflow(world.answer().run_id).closed_at and world.queues.messages == []

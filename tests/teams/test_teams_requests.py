@@ -4,7 +4,8 @@ import json
 
 import pytest
 
-from bellpull.sandbox.teams.model import GENERAL, GROUP_CHAT, personal_chat, refusal
+from bellpull.sandbox.teams.model import GENERAL, GROUP_CHAT, SERVICE_URL, personal_chat, refusal
+from bellpull.surfaces.teams import history
 from bellpull.surfaces.teams.inbound import HtmlMessage
 from tests.world.chats import ALLOWED, SHARED
 
@@ -42,6 +43,11 @@ def test_a_pasted_merge_request_says_where_to_work(teams, world):
         ("<pre>a\n  b ```</pre>", "````\na\n  b ```\n````"),
         ("<ul>\n<li>one</li>\n<li>two</li></ul>", "- one\n- two"),
         ('<at id="0">Ada</at>&nbsp;said <emoji alt="🙂"></emoji>', "@Ada said 🙂"),
+        ("drop the <s>prod</s> staging table", "drop the ~~prod~~ staging table"),
+        (
+            '<ol start="2"><li>test<ul><li>unit</li></ul></li> <li>ship</li></ol>',
+            "2. test\n   - unit\n3. ship",
+        ),
         ("<div>" * 5000 + "deep", "deep"),
     ],
 )
@@ -97,6 +103,34 @@ def test_pictures_of_the_request_and_of_the_thread_are_attached(teams, world):
     thread = teams.ask("It looks like this", "owner", pictures=[PNG + b"earlier"])
     teams.ask("@Bellpull why?", thread=thread, pictures=[PNG])
     assert list(claimed(world).files().values()) == [PNG, PNG + b"earlier"]
+
+
+def test_a_pictures_address_cannot_lead_to_another_chat(teams, world):
+    teams.ask("Private", "owner", GROUP_CHAT, pictures=[PNG])
+    (private,) = teams.tenant.conversations[GROUP_CHAT].messages
+    chat = f"https://graph.microsoft.com/v1.0/chats/{GROUP_CHAT}/messages"
+    urls = [chat, f"{chat}/{private.id}/hostedContents/file0/$value"]
+    urls += [
+        f"{SERVICE_URL}v3/{path}conversations/{GROUP_CHAT}/pagedmembers"
+        for path in ("", "attachments/a/../../")
+    ]
+    thread = teams.ask("Look")
+    teams.tenant.conversations[GENERAL].messages[0].html = "".join(f'<img src="{url}">' for url in urls)
+    teams.say("developer", "@Bellpull why?", thread)
+    activity = json.loads(teams.pending.pop())
+    activity["attachments"] += [{"contentType": "image/*", "contentUrl": url} for url in urls]
+    teams.deliver(activity)
+    world.pump()
+    assert claimed(world).files() == {} and not any(GROUP_CHAT in call.path for call in teams.calls)
+
+
+def test_after_new_a_late_answer_to_the_last_conversation_is_left_out():
+    def card(number, run_id):
+        content = json.dumps({"id": f"bellpull:{run_id}:answer-0"})
+        return {"id": number, "from": {"application": {"id": "app"}}, "attachments": [{"content": content}]}
+
+    chat = [{"id": "4", "from": {}}, card("6", "old"), {"id": "7", "from": {}}, card("8", "fresh")]
+    assert history.since(chat, 5, {"fresh"}, "app") == chat[2:]
 
 
 def test_an_uploaded_file_is_fetched_without_our_token(teams, world):

@@ -43,7 +43,7 @@ def deliver(whatsapp, world, monkeypatch):
         whatsapp.business.people = {"p": model.Person("p", USER, "15550002222", wrote_at=world.clock())}
         whatsapp.business.files["65463453"] = b"\xff\xd8\xff\xe0 a picture"
         assert whatsapp.deliver(body) == whatsapp.deliver(body) == 200
-        world.pump()
+        world.drain()
 
     return deliver
 
@@ -55,10 +55,13 @@ def test_every_file_has_a_result():
 @pytest.mark.parametrize("name", REQUESTS)
 def test_a_request_runs_once(whatsapp, world, deliver, name):
     deliver(name)
+    if is_wordless := name.startswith(("image", "text_forwarded")):
+        assert world.pipelines() == [] and "what to do with it" in whatsapp.posts("p")[0]
+        whatsapp.ask("explain", "p")
     job = world.job()
     job.claim()
     assert REQUESTS[name] in job.brief["goal"] and len(job.files()) == name.startswith("image")
-    assert len(whatsapp.posts("p")) == 1
+    assert len(whatsapp.posts("p")) == 1 + is_wordless
 
 
 @pytest.mark.parametrize("name", REPLIES)

@@ -109,11 +109,35 @@ def test_a_follow_up_waits_its_turn_and_gets_the_earlier_ones(whatsapp, world):
     assert "the first question" in goal and "The first answer." in goal
 
 
-def test_a_picture_is_attached(whatsapp, world):
-    whatsapp.ask("why is it red?", picture=PNG)
+@pytest.mark.parametrize("captions", [["why is it red?", "", ""], ["", "", "why is it red?"]])
+def test_an_album_is_one_request(whatsapp, world, captions):
+    for number, caption in enumerate(captions):
+        world.clock.now += 2
+        whatsapp.ask(caption, picture=PNG + bytes([number]))
+    world.drain()
     job = world.job()
     job.claim()
-    assert list(job.files().values()) == [PNG] and "why is it red?" in job.brief["goal"]
+    assert len(job.files()) == 3 and "why is it red?" in job.brief["goal"] and len(whatsapp.posts()) == 1
+
+
+@pytest.mark.parametrize(
+    ("pause", "replies", "is_quoted"), [(29, 0, True), (3599, 1, True), (3601, 1, False)]
+)
+def test_forwards_wait_for_the_words_about_them(whatsapp, world, pause, replies, is_quoted):
+    for text in ("The build is red", "Since noon"):
+        whatsapp.write("developer", {"type": "text", "text": {"body": text}, "context": {"forwarded": True}})
+    world.pump()
+    for seconds in (min(pause - 1, 30), max(pause - 31, 0)):
+        world.clock.now += seconds
+        world.pump()
+    assert (len(whatsapp.posts()), world.pipelines()) == (replies, [])
+    whatsapp.ask("help")
+    world.clock.now += 1
+    whatsapp.ask("why?")
+    goal = world.answer().brief["goal"]
+    assert ("> The build is red" in goal, "> Since noon" in goal) == (is_quoted, is_quoted)
+    world.drain()
+    assert sum("what to do with it" in post for post in whatsapp.posts()) == replies
 
 
 def test_the_token_goes_to_no_other_host_for_a_file(whatsapp, world, monkeypatch):
@@ -141,6 +165,10 @@ def test_the_button_stops_the_run(whatsapp, world):
     world.pump()
     _, ending = whatsapp.posts()
     assert "stopped" in ending and world.pipelines()[0]["status"] == "canceled"
+    whatsapp.ask("look again")
+    whatsapp.press("developer", whatsapp.own()[0].id)
+    world.pump()
+    assert "already ended" in whatsapp.posts()[-1] and world.pipelines()[1]["status"] == "pending"
 
 
 def test_strangers_cannot_run_up_the_bill_nor_shut_anybody_out(whatsapp, world):

@@ -51,6 +51,7 @@ def test_a_run_costs_an_acknowledgement_a_reaction_and_the_ending(whatsapp, worl
             "[docs](https://a.example/x_y_) <https://b.example>",
             "docs (https://a.example/x_y_) https://b.example",
         ),
+        ("[the `sum` in **cart**](https://a.example)", "the `sum` in *cart* (https://a.example)"),
         ("> a\n> b", "> a\n> b"),
         ("Run:\n```sh\nls *.py\n  cd a_b\n```\nThen", "Run:\n\n```\nls *.py\n  cd a_b\n```\n\nThen"),
     ],
@@ -170,3 +171,11 @@ def test_tries_come_to_an_end(whatsapp, world, job):
 def test_a_delivered_link_is_not_kept_in_the_table(whatsapp, world):
     whatsapp.ask("look", "unlinked")
     assert re.search(r"token=(\S+)", whatsapp.posts("unlinked")[0])[1] not in str(aws.rows())
+
+
+def test_a_link_that_failed_is_not_delivered_after_it_has_expired(whatsapp, world):
+    whatsapp.business.late_errors.append(131026)
+    whatsapp.ask("look", "unlinked")
+    world.clock.now += 7200
+    whatsapp.ask("look", "unlinked")
+    assert sum("token=" in post for post in whatsapp.posts("unlinked")) == 1

@@ -1,5 +1,6 @@
 """Which addresses are Microsoft's, and plain HTTP to the Bot Connector and to Graph."""
 
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 CONNECTOR_HOSTS = ("smba.trafficmanager.net", "smba.infra.gcc.teams.microsoft.com")
 GRAPH_HOST = "graph.microsoft.com"
 _RENEW_SECONDS = 300
+_ATTACHMENT = re.compile(r"https://[^/]+/([\w-]+/){0,2}v3/attachments/[\w=-]+/views/\w+")
 
 Json = dict[str, Any]
 
@@ -47,6 +49,8 @@ class Microsoft:
         if host.endswith(".sharepoint.com"):  # The address holds its own permission.
             return download(routed(url, [host], self._stand_in_url), None)
         target = routed(url, [*CONNECTOR_HOSTS, GRAPH_HOST], self._stand_in_url)
+        if host != GRAPH_HOST and not _ATTACHMENT.fullmatch(url):
+            raise Refused("The address is not that of an attachment.")
         return download(target, self.token(tenant if host == GRAPH_HOST else None))
 
     def token(self, graph_tenant: str | None = None, *, fresh: bool = False) -> str:

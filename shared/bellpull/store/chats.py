@@ -60,6 +60,21 @@ class ChatMember(Record):
     service_url: str
 
 
+class Extra(Record):
+    """A picture or a forward that came without words, for the person's next request."""
+
+    id: str
+    at: float
+    quoted: str
+    files: dict[str, str]
+    """Names by id."""
+    taken_by: str = ""
+
+
+class Extras(Record):
+    held: tuple[Extra, ...]
+
+
 class ChatStore:
     """Every partition key starts with the chat's adapter key in capitals, such as `SLACK#`."""
 
@@ -78,6 +93,7 @@ class ChatStore:
         self.topics = Documents(rows, clock, Text, keyed("topic"))
         self.venues = Documents(rows, clock, Venue, keyed("venue"), RETENTION)
         self.members = Documents(rows, clock, ChatMember, keyed("member"), RETENTION)
-        self.regulars = Documents(rows, clock, Mark, keyed("regular"))
+        self.regulars = Documents(rows, clock, Mark, keyed("regular"), 30 * 86_400)
+        self.extras = Documents(rows, clock, Extras, keyed("extras"), 86_400)
         self.letters = Documents(rows, clock, Letters, keyed("letters"), RETENTION)
         self.letter_bodies = Documents(rows, clock, LetterBody, keyed("letter"), RETENTION)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from bellpull.domain import Clock, Record
+from bellpull.errors import PassingFault
 from bellpull.store.table import DocumentRow, get, is_written, table_faults
 
 RecordT = TypeVar("RecordT", bound=Record)
@@ -41,6 +42,14 @@ class Documents(Generic[RecordT]):
         is_absent = DocumentRow.pk.does_not_exist() | (DocumentRow.expires_at <= self._clock())
         unchanged = DocumentRow.json == old.model_dump_json() if old else is_absent
         return is_written(lambda: self._row(name, new).save(condition=unchanged))
+
+    def change(self, name: str, changed: Callable[[RecordT | None], RecordT]) -> RecordT:
+        """Store what becomes of the record, and give that. `changed` is called again after a race."""
+        for _ in range(10):
+            new = changed(old := self.get(name))
+            if new == old or self.replace(name, old, new):
+                return new
+        raise PassingFault("Too many writers want one row.")
 
     def remove(self, name: str) -> bool:
         """Delete the record, and say whether this call deleted it."""

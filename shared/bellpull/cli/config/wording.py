@@ -12,6 +12,11 @@ _FIXES = {
     "int_parsing": "is not a whole number. Write digits only.",
     "float_parsing": "is not a number. Write digits, with a point before any fraction.",
 }
+_CHAT_IDS = {
+    "0ac3e000-0000-4000-8000-000000000001": "an Entra id in lower case",
+    "19:abc@thread.tacv2": "a channel's id, with : for %3A and @ for %40",
+    "US.13491208655302741918": "a business-scoped user id (a phone number is none)",
+}
 
 
 def describe(error: ErrorDetails) -> str:
@@ -33,6 +38,9 @@ def _mismatch(value: str, pattern: str) -> str:
     def fits(text: str) -> bool:
         return re.fullmatch(pattern, text) is not None
 
+    for example, what in _CHAT_IDS.items():
+        if fits(example) and not fits("a-name"):
+            return f"{'This URL' if '://' in value else quoted(value)} is not {what}, such as {example}."
     address = _ADDRESS.fullmatch(value)
     if address:
         # An address can hold a token, so it is not repeated.

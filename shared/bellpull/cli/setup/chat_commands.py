@@ -27,7 +27,9 @@ def teams(
     package: Annotated[Path, typer.Option(help="Where to write the app package.")] = Path(
         "bellpull-teams.zip"
     ),
-    history: Annotated[bool, typer.Option(help="Ask each team's consent to read its threads.")] = True,
+    history: Annotated[
+        bool | None, typer.Option(help="Ask each team's consent to read its threads. On at first.")
+    ] = None,
 ) -> None:
     """Store the Teams bot's credentials, and write its app package. What you leave out stays as it is.
 
@@ -46,11 +48,14 @@ def teams(
     is_known = own.get("client_secret") and own.get("app_id") == app
     secret = ask_secret("TEAMS_CLIENT_SECRET", "The app's client secret", required=not is_known)
     values = ({"client_secret": secret} if secret else {}) | ask_oauth_application()
+    history = own.get("reads_history", True) if history is None else history
     try:
         write_package(package, manifest(app, stack.output("GitLabUrl"), reads_history=history))
     except OSError as error:
         raise BellpullError(f"Cannot write {package}: {error.strerror}. Nothing was stored.") from None
-    stack.update_secret("TeamsSecretArn", {"app_id": app, "tenant_id": tenant, **values})
+    stack.update_secret(
+        "TeamsSecretArn", {"app_id": app, "tenant_id": tenant, "reads_history": history, **values}
+    )
     stack.update_secret("EdgeSecretArn", {"teams_app_id": app})
     show_result(
         {"endpoint": endpoint, "package": str(package), "stored": list(values)},

@@ -19,8 +19,10 @@ def answer(tenant: Tenant, call: Call, path: str) -> Response:
             if tenant.conversations[chat].kind != "groupChat":
                 raise refusal(403, "Forbidden")
             return _page(call, tenant.conversations[chat].messages)
-        case [*_, "hostedContents", file_id, "$value"] if file_id in tenant.files:
-            return Response(tenant.files[file_id])
+        case [*place, message_id, "hostedContents", file_id, "$value"]:
+            named = [each.find(message_id) for name, each in tenant.conversations.items() if name in place]
+            if any(message and file_id in message.files for message in named):
+                return Response(tenant.files[file_id])
         case ["teams", group, "channels", channel, "messages", root, *rest] if group == GROUP_ID:
             found = tenant.conversations.get(channel)
             thread = [message for message in found.messages if message.root == root] if found else []

@@ -50,6 +50,7 @@ class Message:
     html: str = ""
     activity: Json = field(default_factory=dict)
     """What the app sent."""
+    files: list[str] = field(default_factory=list)
     reactions: set[str] = field(default_factory=set)
 
 

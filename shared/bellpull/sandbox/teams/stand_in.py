@@ -55,7 +55,9 @@ class TeamsStandIn(ChatStandIn):
                 self.tenant.files[file_id := f"file{len(self.tenant.files)}"] = picture
                 url = f"{SERVICE_URL}v3/attachments/{file_id}/views/original"
                 attachments.append({"contentType": "image/*", "contentUrl": url})
-                message.html += f'<img src="{_GRAPH}/v1.0/chats/{name}/hostedContents/{file_id}/$value">'
+                hosted = f"messages/{message.id}/hostedContents/{file_id}/$value"
+                message.html += f'<img src="{_GRAPH}/v1.0/chats/{name}/{hosted}">'
+                message.files.append(file_id)
             thread = f"{name};messageid={message.root}" if message.root else name
             mentions = [{"type": "mention", "text": MENTION_TAG, "mentioned": APP}] * (MENTION_TAG in flat)
             if mentions or conversation.kind == "personal" or self.tenant.grants_history:

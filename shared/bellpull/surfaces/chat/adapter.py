@@ -31,7 +31,7 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
         text = (request.text or "")[: MAX_REQUEST_CHARACTERS + 1].encode(errors="replace").decode()
         if Commands(self, request).obey(self.readable(text)):
             return
-        is_long = len(text) > _MAX_INLINE_TEXT
+        request, is_long = self._completed(request), len(text) > _MAX_INLINE_TEXT
         if is_long:
             self.rows.long_texts.add(request.run_id, Text(text=text))
         self.trigger(request.model_copy(update={"text": None if is_long else text}))
@@ -116,6 +116,10 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
 
     def deliver_error(self, callback_context: ChatContext, error: FlowError) -> None:
         self.on_flow_failed(callback_context, error)
+
+    def _completed(self, request: ChatRequest) -> ChatRequest:
+        """The request with what belongs to it, in a chat that sends that as further messages."""
+        return request
 
     def _thread(self, about: ChatRequest | ChatContext) -> ChatThread:
         return ChatThread(self, reply_to(about.place, about.run_id), self.may_have_posted)

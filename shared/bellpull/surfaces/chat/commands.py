@@ -64,7 +64,9 @@ class Commands:
         else:
             position = chat.position(place)
             verdict = stop_in_thread(chat.services, act_id, chat.key_of(place), user, position).verdict
-        if verdict != "stopping":
+        if run_id and verdict == "nothing" and place.thread_id == WHOLE_CHAT:
+            self.reply("That run has already ended. If another is running, say `stop`.")
+        elif verdict != "stopping":
             self.reply(STOP_WORDING[verdict])
 
     def reply(self, text: str) -> None:
@@ -74,6 +76,8 @@ class Commands:
         if people.linked_user(self.chat, self.request) is None:
             return _NOT_LINKED
         place = self.request.place
+        if self.chat.services.store.threads.get(self.chat.key_of(place)).line:
+            return "A request is still open here. Wait for its ending or say `stop`, then say `new` again."
         self.chat.rows.topics.put(place.channel, Text(text=f"{WHOLE_CHAT}{self.chat.position(place)}"))
         return "This is a new conversation. Your next request starts afresh, on a branch of its own."
 

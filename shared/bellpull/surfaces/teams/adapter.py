@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import quote
 
 from bellpull.clients.microsoft import Json, Microsoft
-from bellpull.errors import BellpullError
+from bellpull.errors import BellpullError, PassingFault
 from bellpull.store.chats import Venue
 from bellpull.surfaces.chat import (
     Address,
@@ -120,12 +120,9 @@ class TeamsAdapter(ChatAdapter):
         return True
 
     def react(self, place: ChatPlace, add: Reaction, remove: Reaction | None) -> None:
-        for method, reaction in (("DELETE", remove), ("PUT", add)):
-            if reaction:
-                with suppress(Refused):
-                    self._activities(
-                        method, place.channel, place.root, place.message_id, "reactions", _EMOJI[reaction]
-                    )
+        if remove:
+            self._set_reaction("DELETE", place, remove)
+        self._set_reaction("PUT", place, add)
 
     def deliver_result(self, callback_context: ChatContext, message: str) -> None:
         thread, parts = self._thread(callback_context), self.split(message)
@@ -134,6 +131,19 @@ class TeamsAdapter(ChatAdapter):
             parts[0] = cards.with_ping(parts[0], member.id, member.name)
         for number, part in enumerate(parts):
             thread.post_once(answer_kind(number, len(parts)), part)
+
+    def _set_reaction(self, method: str, place: ChatPlace, reaction: Reaction) -> None:
+        """No ending waits for a reaction that keeps failing, unless Teams says when to come back."""
+        for _ in range(2):
+            try:
+                with suppress(Refused):
+                    path = (place.message_id, "reactions", _EMOJI[reaction])
+                    self._activities(method, place.channel, place.root, *path)
+                return
+            except PassingFault as fault:
+                if fault.retry_after:
+                    raise
+                log_fault("A reaction failed", fault)
 
     def _venue(self, channel: str) -> Venue:
         if (venue := self.rows.venues.get(channel)) is None:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bellpull.clients.http import https_host
-from bellpull.clients.microsoft import CONNECTOR_HOSTS
+from bellpull.clients.microsoft import CONNECTOR_HOSTS, GRAPH_HOST
 from bellpull.constants import MAX_REQUEST_CHARACTERS
 from bellpull.surfaces import (
     Decision,
@@ -94,6 +94,8 @@ def _file(attachment: Payload) -> dict[str, str]:
         if is_picture
         else text_in(section(attachment, "content"), "downloadUrl")
     )
+    if https_host(url) == GRAPH_HOST:  # The sender chose the address, and our token reads other chats too.
+        url = ""
     return {"id": url, "name": text_in(attachment, "name")[:200] or "picture"}
 
 

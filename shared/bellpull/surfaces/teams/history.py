@@ -1,6 +1,7 @@
 """A thread as Graph gives it, where a team or a chat has granted that."""
 
 import json
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from urllib.parse import quote
@@ -18,22 +19,28 @@ from bellpull.trigger import Services
 
 _PAGE = 50
 _MAX_PAGES = 4
+_ADDRESS = "bellpull.address"
+_HOSTED = re.compile(r"/hostedContents/[\w=+-]+/\$value\Z")
 
 
 def read_thread(microsoft: Microsoft, venue: Venue, channel: str, root: str) -> list[Json]:
     """A channel's thread, or the newest messages of a group chat. Oldest first."""
     graph, channel = f"https://{GRAPH_HOST}/v1.0", quote(channel, safe="")
     if venue.kind != "channel":
-        messages = microsoft.graph(f"{graph}/chats/{channel}/messages?$top={_PAGE}", venue.tenant)["value"]
+        folder = f"{graph}/chats/{channel}/messages"
+        first, messages = "", microsoft.graph(f"{folder}?$top={_PAGE}", venue.tenant)["value"]
     else:
         group = microsoft.connector("GET", venue.service_url, "teams", venue.team).get("aadGroupId")
         first = f"{graph}/teams/{group}/channels/{channel}/messages/{quote(root, safe='')}"
-        messages, url = [microsoft.graph(first, venue.tenant)], f"{first}/replies?$top={_PAGE}"
+        folder = f"{first}/replies"
+        messages, url = [microsoft.graph(first, venue.tenant)], f"{folder}?$top={_PAGE}"
         for _ in range(_MAX_PAGES):
             page = microsoft.graph(url, venue.tenant)
             messages += page["value"]
             if not (url := page.get("@odata.nextLink", "")):
                 break
+    for message in messages:
+        message[_ADDRESS] = first if message["id"] == root else f"{folder}/{quote(message['id'], safe='')}"
     written = [message for message in messages if message.get("from") and not message.get("deletedDateTime")]
     return sorted(written, key=lambda message: position(message["id"]))
 
@@ -93,7 +100,9 @@ def _read(message: Json) -> tuple[str, list[ChatFile]]:
     body = section(message, "body")
     content = text_in(body, "content")
     html = HtmlMessage(content if body.get("contentType") == "html" else "")
-    pictures = [ChatFile(id=url, name="picture") for url in html.pictures]
+    # The author chose the address, and our token reads other chats too. So only its end is taken.
+    hosted = filter(None, map(_HOSTED.search, html.pictures))
+    pictures = [ChatFile(id=message[_ADDRESS] + found[0], name="picture") for found in hosted]
     lines = [html.text if body.get("contentType") == "html" else content]
     for attachment in objects(message, "attachments"):
         try:

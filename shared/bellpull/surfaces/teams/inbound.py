@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from html.parser import HTMLParser
 
-_BLOCKS = ("p", "div", "li", "tr", "h1", "h2", "h3", "h4", "blockquote", "hr", "pre", "codeblock")
+_BLOCKS = ("p", "div", "ul", "ol", "li", "tr", "h1", "h2", "h3", "h4", "blockquote", "hr", "pre", "codeblock")
 _EMPTY = ("br", "img", "hr")
 _MAX_DEPTH = 100
 
@@ -37,7 +37,8 @@ class HtmlMessage(HTMLParser):
 
     def handle_data(self, data: str) -> None:
         is_code = any(name in ("pre", "codeblock", "code") for name, _, _ in self._open)
-        if is_code or data.strip("\r\n"):
+        is_between_items = self._open[-1][0] in ("ul", "ol", "tr")
+        if is_code or data.strip(None if is_between_items else "\r\n"):
             self._open[-1][2].append(data)
 
     def _leave(self) -> str:
@@ -65,10 +66,24 @@ class HtmlMessage(HTMLParser):
             return f"{fence}\n{text.strip(chr(10))}\n{fence}"
         if tag == "img":
             self.pictures.append(attributes.get("src", ""))
+        return self._styled(tag, attributes, text)
+
+    def _styled(self, tag: str, attributes: dict[str, str], text: str) -> str:
         if tag == "a" and (url := attributes.get("href")):
             # Teams shows a pasted address as its page's title, or cuts it short.
             return url if url.startswith(text.rstrip(".…")) else f"{text} ({url})"
         if tag == "blockquote":
             return "\n".join(f"> {line}" for line in text.strip().splitlines())
+        if tag == "li":
+            mark = self._list_mark()
+            return mark + text.strip("\n").replace("\n", "\n" + " " * len(mark))
+        if tag in ("s", "del", "strike"):
+            return f"~~{text}~~"
         cell = f"{text.strip()} | "
-        return {"br": "\n", "code": f"`{text}`", "li": f"- {text}", "td": cell, "th": cell}.get(tag, text)
+        return {"br": "\n", "code": f"`{text}`", "td": cell, "th": cell}.get(tag, text)
+
+    def _list_mark(self) -> str:
+        tag, attributes, items = self._open[-1]
+        start = attributes.get("start", "")
+        first = int(start) if re.fullmatch("[0-9]{1,9}", start) else 1
+        return f"{first + len(items)}. " if tag == "ol" else "- "

@@ -18,9 +18,11 @@ from bellpull.surfaces.chat import (
 from bellpull.surfaces.chat.people import linked_user
 from bellpull.surfaces.chat.port import Reaction
 from bellpull.surfaces.chat.thread import ANSWER, ENDING, PROGRESS
-from bellpull.surfaces.whatsapp import STOP_PREFIX, outbound
+from bellpull.surfaces.whatsapp import STOP_PREFIX, extras, outbound
 from bellpull.surfaces.whatsapp.outbox import Outbox, client_of
 from bellpull.trigger import Adapter, Receipt, TriggerBundle
+
+_BETWEEN_RUNS = 30
 
 
 class WhatsAppAdapter(ChatAdapter):
@@ -60,7 +62,9 @@ class WhatsAppAdapter(ChatAdapter):
         if address.after and (kind == ENDING or kind.startswith(f"{ANSWER}-0")):
             message["context"] = {"message_id": address.after.partition(":")[2]}
         letter_id = f"{address.run_id}#{kind}"
-        Outbox(self.services, address.channel).add(letter_id, message, is_ending=kind != PROGRESS)
+        Outbox(self.services, address.channel).add(
+            letter_id, message, is_ending=kind.startswith((ANSWER, ENDING))
+        )
         return letter_id
 
     def react(self, place: ChatPlace, add: Reaction, remove: Reaction | None) -> None:
@@ -79,13 +83,18 @@ class WhatsAppAdapter(ChatAdapter):
         return bundle
 
     def may_reply(self, request: ChatRequest) -> bool:
-        """Anybody can link a GitLab account, so a stranger stays one until a request is authorised."""
+        """Anybody can link a GitLab account, so only an authorised request shows who is no stranger."""
         whatsapp, person = self.config.settings.whatsapp, request.person
-        if person.user_id in whatsapp.users or (
-            self.rows.regulars.get(person.key) and linked_user(self, request)
-        ):
+        if person.user_id in whatsapp.users:
             return True
-        name, take = f"whatsapp#{int(self.services.clock() // 86_400)}", self.services.store.counters.take
-        return take(f"{name}#{person.user_id}", request.run_id, whatsapp.messages_per_stranger) and take(
-            name, request.run_id, whatsapp.messages_from_strangers
-        )
+        day, take = f"whatsapp#{int(self.services.clock() // 86_400)}", self.services.store.counters.take
+        own = f"{day}#{person.user_id}"
+        if (authorised := self.rows.regulars.get(person.key)) and linked_user(self, request):
+            # They may have lost their rights since, so only the next authorised request renews this.
+            return take(f"{own}#{authorised.at}", request.run_id, _BETWEEN_RUNS)
+        if not take(own, request.run_id, whatsapp.messages_per_stranger):
+            return False
+        return take(day, request.run_id, whatsapp.messages_from_strangers)
+
+    def _completed(self, request: ChatRequest) -> ChatRequest:
+        return extras.with_held(self.services, request)

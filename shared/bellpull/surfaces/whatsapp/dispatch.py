@@ -10,11 +10,14 @@ from bellpull.surfaces.chat.commands import Commands
 from bellpull.surfaces.chat.port import WHOLE_CHAT
 from bellpull.surfaces.drops import drop
 from bellpull.surfaces.stops import is_stop
+from bellpull.surfaces.whatsapp import extras
 from bellpull.surfaces.whatsapp.adapter import WhatsAppAdapter
 from bellpull.surfaces.whatsapp.outbox import Outbox
 from bellpull.telemetry import about_run
 
 _STALE_SECONDS, _WINDOW_SECONDS = 3_600, 86_400
+_ALBUM_SECONDS, _WORDS_SECONDS = 5, 30
+_HELD = "I have that. Tell me within an hour what to do with it."
 _TOO_LATE = (
     "A message of yours took over an hour to reach me, so I started nothing. Ask again if you still want it."
 )
@@ -35,6 +38,7 @@ class WhatsAppMessage(Record):
     quoted: str = ""
     files: tuple[ChatFile, ...] = ()
     run_id: str | None = None
+    has_waited: bool = False
 
 
 def handle_event(services: Services, message: Message) -> None:
@@ -70,8 +74,9 @@ def _handle(adapter: WhatsAppAdapter, written: WhatsAppMessage, act_id: str) -> 
     )
     age = adapter.services.clock() - written.at
     is_stale = age > _STALE_SECONDS
-    is_stopping = written.run_id or is_stop(written.text or "")
-    if age > _WINDOW_SECONDS or (is_stale and (is_stopping or adapter.services.store.runs.get(act_id))):
+    is_wordless = written.text is not None and not written.text.strip()
+    is_no_request = written.run_id or is_stop(written.text or "") or is_wordless
+    if age > _WINDOW_SECONDS or (is_stale and (is_no_request or adapter.services.store.runs.get(act_id))):
         return drop("stale")
     if not adapter.may_reply(request):
         return drop("stranger_limit")
@@ -82,4 +87,11 @@ def _handle(adapter: WhatsAppAdapter, written: WhatsAppMessage, act_id: str) -> 
         return adapter.stop(request, written.run_id)
     if written.text is None:
         return Commands(adapter, request).reply(_UNREADABLE)
-    return adapter.receive(request)
+    if is_wordless and not extras.hold(adapter.services, request):
+        return None
+    if (is_wordless or written.files) and not written.has_waited:
+        # The rest of an album, or the words about a forward, may be on their way.
+        again = {"kind": "message", **written.model_dump(mode="json"), "has_waited": True}
+        delay = _WORDS_SECONDS if is_wordless else _ALBUM_SECONDS
+        return adapter.services.chat_queue.send({"surface": "whatsapp", "event": again}, delay=delay)
+    return Commands(adapter, request).reply(_HELD) if is_wordless else adapter.receive(request)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import groupby
 
 from bellpull.surfaces.chat.parts import Part, Span, parts
 from bellpull.surfaces.chat.splitting import batches, cut, length
@@ -23,16 +24,19 @@ def _pieces(part: Part) -> Iterator[str]:
         # There is no longer fence, so three backticks inside the code have to be parted.
         code = re.sub("`(?=``)", "`\u2060", "".join(span.plain for span in part.spans))
         return (f"\n\n```\n{text.removesuffix(chr(10))}\n```" for text in cut(code, length, _PIECE))
-    text = "".join(map(_marked, part.spans))
+    text = "".join(_linked(list(spans), url) for url, spans in groupby(part.spans, lambda span: span.url))
     return cut(part.gap + (re.sub("(?m)^", "> ", text) if part.kind == "quote" else text), length, _SIZE)
 
 
+def _linked(spans: list[Span], url: str) -> str:
+    if url and {span.text for span in spans} == {url}:
+        return " ".join(span.text for span in spans)  # A mark would be taken for a part of the address.
+    return "".join(map(_marked, spans)) + (f" ({url})" if url else "")
+
+
 def _marked(span: Span) -> str:
-    if span.url == span.text:
-        return span.text  # A mark would be taken for a part of the address.
     marks = "".join(mark for style, mark in _MARKS.items() if style in span.styles)
     if "code" in span.styles and "`" not in span.text:
         marks = "`"
     # A mark has to touch its words, and does not reach across lines.
-    text = re.sub(r"\S(?:.*\S)?", lambda words: f"{marks}{words[0]}{marks[::-1]}", span.text)
-    return f"{text} ({span.url})" if span.url else text
+    return re.sub(r"\S(?:.*\S)?", lambda words: f"{marks}{words[0]}{marks[::-1]}", span.text)
