@@ -38,17 +38,18 @@ def world_and_logs() -> Iterator[tuple[Any, io.StringIO]]:
 
 @contextmanager
 def quick_stand_ins(world: Any, logs: io.StringIO) -> Iterator[Callable[[], None]]:
-    """For many requests that change no repository. Call what it yields whenever no run is open.
+    """For many requests that change no repository. Call what it yields between requests.
 
     GitLab's stand-in scans its pipelines and to-dos, so the old ones are set aside, and put back at the end.
     """
     state, pipelines, todos = world.gitlab._gitlab.state, {}, []
 
     def tidy() -> None:
-        pipelines.update(state.pipelines)
+        ended = [key for key, each in state.pipelines.items() if each.status not in ("pending", "running")]
+        pipelines.update({key: state.pipelines.pop(key) for key in ended})
         todos.extend(state.todos)
         recorded = (world.gitlab.calls, world.gitlab.deliveries, world.aws_calls, world.delivered)
-        for each in (state.pipelines, state.todos, world.agent_runs, world.bus.published, *recorded):
+        for each in (state.todos, world.agent_runs, world.bus.published, *recorded):
             each.clear()
         logs.truncate(logs.seek(0))
         gc.collect()
