@@ -931,7 +931,7 @@ Resources:
                   Action: ssm:GetParameter
                   Resource: !Sub arn:${AWS::Partition}:ssm:${AWS::Region}:${AWS::AccountId}:parameter/bellpull/${AWS::StackName}/${Api}/edge
               - Effect: Allow
-                Action: sqs:SendMessage
+                Action: sqs:SendMessage* # As SAM's own policy has it. MiniStack takes a batch for another action.
                 Resource:
                   - !GetAtt GitLabQueue.Arn
                   - !GetAtt StopQueue.Arn

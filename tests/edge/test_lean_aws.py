@@ -111,3 +111,9 @@ def test_the_endpoint_is_botocores_in_every_partition(service, region):
     known = resolver.construct_endpoint(service, region)
     client = LeanAws({"AWS_REGION": region, "BELLPULL_AWS_URL_SUFFIX": known["dnsSuffix"]})
     assert client._endpoint(service) == f"https://{known['hostname']}/"
+
+
+def test_a_batch_that_was_queued_in_part_is_an_error(aws, monkeypatch):
+    monkeypatch.setattr(LeanAws, "_call", lambda *_: {"Successful": [{"Id": "0"}], "Failed": [{"Id": "1"}]})
+    with pytest.raises(AwsCallError, match="some messages"):
+        LeanAws(aws.environment).send_messages("queue", ["a", "b"], deadline=time.monotonic() + 1)

@@ -179,3 +179,16 @@ def test_a_link_that_failed_is_not_delivered_after_it_has_expired(whatsapp, worl
     world.clock.now += 7200
     whatsapp.ask("look", "unlinked")
     assert sum("token=" in post for post in whatsapp.posts("unlinked")) == 1
+
+
+@pytest.mark.parametrize("status", [b"delivered", b"read"])
+def test_a_failure_that_is_followed_by_a_delivery_is_not_sent_again(whatsapp, world, job, status):
+    whatsapp.business.late_errors.append(131026)
+    job.finish("Forty-two")
+    while not whatsapp.pending:
+        world.step()
+    (failed,) = whatsapp.pending
+    whatsapp.pending.append(failed.replace(b'"failed"', b'"%s"' % status))
+    world.drain()
+    whatsapp.ask("help")
+    assert sum(b"Forty-two" in call.body for call in whatsapp.calls) == 1
