@@ -72,7 +72,7 @@ class Extra(Record):
 
 
 class Extras(Record):
-    held: tuple[Extra, ...]
+    held: tuple[Extra, ...] = ()
 
 
 class ChatStore:

@@ -43,11 +43,12 @@ class Documents(Generic[RecordT]):
         unchanged = DocumentRow.json == old.model_dump_json() if old else is_absent
         return is_written(lambda: self._row(name, new).save(condition=unchanged))
 
-    def change(self, name: str, changed: Callable[[RecordT | None], RecordT]) -> RecordT:
+    def change(self, name: str, empty: RecordT, changed: Callable[[RecordT], RecordT]) -> RecordT:
         """Store what becomes of the record, and give that. `changed` is called again after a race."""
         for _ in range(10):
-            new = changed(old := self.get(name))
-            if new == old or self.replace(name, old, new):
+            old = self.get(name)
+            new = changed(old or empty)
+            if new == (old or empty) or self.replace(name, old, new):
                 return new
         raise PassingFault("Too many writers want one row.")
 

@@ -4,7 +4,7 @@ That stands here because the edge loads this file anyway, and each further one s
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from bellpull.constants import FORMAT
@@ -79,9 +79,9 @@ def text_in(payload: Payload, name: str) -> str:
     return found.encode(errors="replace").decode() if isinstance(found, str) else ""
 
 
-def json_payload(body: bytes) -> Payload:
+def json_payload(body: bytes, parse_constant: Callable[[str], Any] | None = None) -> Payload:
     try:
-        payload = json.loads(body)
+        payload = json.loads(body, parse_constant=parse_constant)
     except (ValueError, RecursionError):
         # The decoder's own error holds the body, which must not reach a log.
         raise MalformedPayloadError("The body is not JSON.") from None

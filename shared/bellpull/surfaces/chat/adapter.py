@@ -7,7 +7,7 @@ from bellpull.surfaces import policy, wording
 from bellpull.surfaces.chat import linking, people
 from bellpull.surfaces.chat.commands import Commands
 from bellpull.surfaces.chat.goal import Conversation, text_of
-from bellpull.surfaces.chat.port import WHOLE_CHAT, ChatContext, ChatRequest, Port
+from bellpull.surfaces.chat.port import WHOLE_CHAT, ChatContext, ChatRequest, Content, Port
 from bellpull.surfaces.chat.resolution import resolve
 from bellpull.surfaces.chat.status import CANNOT_INVITE, failure, status
 from bellpull.surfaces.chat.thread import ENDING, PROGRESS, ChatThread, answer_kind, reply_to
@@ -31,7 +31,8 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
         text = (request.text or "")[: MAX_REQUEST_CHARACTERS + 1].encode(errors="replace").decode()
         if Commands(self, request).obey(self.readable(text)):
             return
-        request, is_long = self._completed(request), len(text) > _MAX_INLINE_TEXT
+        request = self._completed(request)
+        is_long = len(text) > _MAX_INLINE_TEXT
         if is_long:
             self.rows.long_texts.add(request.run_id, Text(text=text))
         self.trigger(request.model_copy(update={"text": None if is_long else text}))
@@ -90,7 +91,7 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
         self._show(callback_context, wording.WORKING, workflow, text)
 
     def deliver_result(self, callback_context: ChatContext, message: str) -> None:
-        thread, parts = self._thread(callback_context), self.split(message)
+        thread, parts = self._thread(callback_context), self._answer(callback_context, message)
         for number, part in enumerate(parts):
             thread.post_once(answer_kind(number, len(parts)), part)
 
@@ -120,6 +121,9 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
     def _completed(self, request: ChatRequest) -> ChatRequest:
         """The request with what belongs to it, in a chat that sends that as further messages."""
         return request
+
+    def _answer(self, context: ChatContext, markdown: str) -> list[Content]:
+        return self.split(markdown)
 
     def _thread(self, about: ChatRequest | ChatContext) -> ChatThread:
         return ChatThread(self, reply_to(about.place, about.run_id), self.may_have_posted)

@@ -5,7 +5,6 @@ Everything here is pure and uses the standard library only, because it is loaded
 
 import hashlib
 import hmac
-import json
 import re
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
@@ -17,6 +16,7 @@ from bellpull.surfaces import (
     OversizedPayloadError,
     Payload,
     is_deeper,
+    json_payload,
     message_of,
     secret_values,
     section,
@@ -76,13 +76,7 @@ def decide(headers: Mapping[str, str], body: bytes) -> Decision:
 
 def parse(body: bytes) -> Payload:
     """Decode an authentic body."""
-    try:
-        payload = json.loads(body, parse_constant=_refuse_constant)
-    except (ValueError, RecursionError):
-        # The decoder's own error holds the body, which must not reach a log.
-        raise MalformedPayloadError("The body is not JSON.") from None
-    if not isinstance(payload, dict):
-        raise MalformedPayloadError("The body is not a JSON object.")
+    payload = json_payload(body, _refuse_constant)
     if is_deeper(payload, MAX_DEPTH):
         raise MalformedPayloadError("The body is nested too deeply.")
     return payload

@@ -22,7 +22,6 @@ from bellpull.surfaces.chat import (
     History,
 )
 from bellpull.surfaces.chat.port import WHOLE_CHAT, ChatContext, Reaction
-from bellpull.surfaces.chat.thread import answer_kind
 from bellpull.surfaces.teams import cards, history
 from bellpull.telemetry import log_fault
 from bellpull.trigger import Refused, Services, earlier_runs
@@ -124,13 +123,12 @@ class TeamsAdapter(ChatAdapter):
             self._set_reaction("DELETE", place, remove)
         self._set_reaction("PUT", place, add)
 
-    def deliver_result(self, callback_context: ChatContext, message: str) -> None:
-        thread, parts = self._thread(callback_context), self.split(message)
-        member = self.rows.members.get(callback_context.person.key)
-        if member and self._venue(callback_context.place.channel).kind != "personal":
-            parts[0] = cards.with_ping(parts[0], member.id, member.name)
-        for number, part in enumerate(parts):
-            thread.post_once(answer_kind(number, len(parts)), part)
+    def _answer(self, context: ChatContext, markdown: str) -> list[Content]:
+        first, *rest = self.split(markdown)
+        member = self.rows.members.get(context.person.key)
+        if member and self._venue(context.place.channel).kind != "personal":
+            first = cards.with_ping(first, member.id, member.name)
+        return [first, *rest]
 
     def _set_reaction(self, method: str, place: ChatPlace, reaction: Reaction) -> None:
         """No ending waits for a reaction that keeps failing, unless Teams says when to come back."""

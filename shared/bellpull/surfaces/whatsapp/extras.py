@@ -1,5 +1,7 @@
 """Pictures and forwards that come without words. WhatsApp sends each as a message of its own."""
 
+from collections.abc import Callable
+
 from bellpull.services import Services
 from bellpull.store.chats import Extra, Extras
 from bellpull.surfaces.chat import ChatFile, ChatRequest
@@ -13,26 +15,26 @@ def hold(services: Services, request: ChatRequest) -> bool:
     files = {file.id: file.name for file in request.files}
     new = Extra(id=request.run_id, at=services.clock(), quoted=request.quoted, files=files)
 
-    def added(old: Extras | None) -> Extras:
-        held = old.held if old else ()
-        return Extras(held=held if any(one.id == new.id for one in held) else (*held, new)[-_MOST:])
+    def added(old: Extras) -> Extras:
+        return old if any(one.id == new.id for one in old.held) else Extras(held=(*old.held, new)[-_MOST:])
 
-    newest = services.store.chat("whatsapp").extras.change(request.place.channel, added).held[-1]
+    newest = _change(services, request, added)[-1]
     return newest.id == new.id and not newest.taken_by
 
 
 def with_held(services: Services, request: ChatRequest) -> ChatRequest:
-    def taken(old: Extras | None) -> Extras:
-        since, mine = services.clock() - _WAIT_SECONDS, {"taken_by": request.run_id}
-        held = old.held if old else ()
-        return Extras(
-            held=tuple(e.model_copy(update=mine) if e.at > since and not e.taken_by else e for e in held)
-        )
+    def taken(one: Extra) -> Extra:
+        is_free = not one.taken_by and one.at > services.clock() - _WAIT_SECONDS
+        return one.model_copy(update={"taken_by": request.run_id}) if is_free else one
 
-    rows = services.store.chat("whatsapp").extras
-    if rows.get(request.place.channel) is None:
-        return request
-    own = [one for one in rows.change(request.place.channel, taken).held if one.taken_by == request.run_id]
+    held = _change(services, request, lambda old: Extras(held=tuple(map(taken, old.held))))
+    own = [one for one in held if one.taken_by == request.run_id]
     files = [ChatFile(id=file_id, name=name) for one in own for file_id, name in one.files.items()]
     quoted = "\n\n".join(one.quoted for one in own if one.quoted)
     return request.model_copy(update={"files": (*request.files, *files), "quoted": quoted})
+
+
+def _change(
+    services: Services, request: ChatRequest, changed: Callable[[Extras], Extras]
+) -> tuple[Extra, ...]:
+    return services.store.chat("whatsapp").extras.change(request.place.channel, Extras(), changed).held

@@ -66,8 +66,6 @@ class Outbox:
                 return box.with_letter(self._failed(letter, code, box.wrote_at))
             return box
 
-        if not letter_id and self._rows.letters.get(self._person) is None:
-            return  # Somebody else's send from the same number.
         self._change(settled)
         if letter_id and status in ("delivered", "read"):
             self._rows.letter_bodies.remove(letter_id)  # It can hold an account link.
@@ -122,13 +120,13 @@ class Outbox:
         return letter.changed(state="waiting" if wrote_at > letter.at else "kept", due=0)
 
     def _change(self, change: Callable[[Letters], Letters]) -> Letters:
-        def changed(old: Letters | None) -> Letters:
-            new, now = change(old or Letters()), self._services.clock()
+        def changed(old: Letters) -> Letters:
+            new, now = change(old), self._services.clock()
             # One that is done stays for an hour, so that a run's retry does not add it again.
             line = (one for one in new.line if now < one.at + (3_600 if one.state == "done" else RETENTION))
             return new.changed(line=tuple(line))
 
-        return self._rows.letters.change(self._person, changed)
+        return self._rows.letters.change(self._person, Letters(), changed)
 
     def _wake(self, after: float = 0) -> None:
         message = {"surface": "whatsapp", "event": {"kind": "wake", "person": self._person}}
