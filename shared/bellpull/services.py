@@ -6,12 +6,11 @@ from collections.abc import Callable, Mapping
 from functools import cache, cached_property, partial
 from typing import Any, overload
 
-import botocore.session
-from botocore.config import Config
 from pydantic import ConfigDict
 
 from bellpull.catalog.view import GlobalConfig, PlaceConfig, load_global, load_place
-from bellpull.clients.aws import CLIENT_CONFIG, Bus, Queue, Secret
+from bellpull.clients import aws_sessions
+from bellpull.clients.aws import Bus, Queue, Secret
 from bellpull.clients.gitlab_accounts import GitLabAccounts
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.parameters import secret_service
@@ -117,6 +116,4 @@ class Services:
 @cache
 def from_environment() -> Services:
     """The services of a Lambda function, kept while its container lives."""
-    config = CLIENT_CONFIG.merge(Config(parameter_validation=False))  # AWS checks each call itself.
-    make_client = partial(botocore.session.get_session().create_client, config=config)
-    return Services(Environment.model_validate(dict(os.environ)), make_client)
+    return Services(Environment.model_validate(dict(os.environ)), aws_sessions.make_client)
