@@ -14,8 +14,7 @@ from pathlib import Path
 import requests
 from slack_sdk import WebClient
 
-from bellpull.changes.handed_in import MAX_NEW_OBJECT_BYTES, MAX_PATHS
-from bellpull.changes.packs import MAX_EXPANDED_BYTES
+from bellpull.job_limits import MAX_EXPANDED_BYTES, MAX_NEW_OBJECT_BYTES, MAX_PATHS
 from bellpull.sandbox import Sandbox
 from bellpull.sandbox.assembly import STACK_NAME
 from bellpull.sandbox.chat_stand_in import ChatStandIn

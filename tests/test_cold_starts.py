@@ -17,7 +17,8 @@ HEAVY = {
     *("slack_sdk", "unidiff", "yaml"),
     *(f"aws_lambda_powertools.{name}" for name in ("event_handler", "utilities.batch")),
     *(f"bellpull.{name}" for name in ("changes.publishing", "reviews.posting", "reviews.sarif")),
-    *("bellpull.surfaces.adapters", "bellpull.trigger.execution"),
+    *(f"bellpull.store.{name}" for name in ("chats", "dead_letters", "todos")),
+    *("bellpull.run_api.report", "bellpull.surfaces.adapters", "bellpull.trigger.execution"),
     *(f"bellpull.surfaces.gitlab.{name}" for name in ("assignments", "cascade", "pipelines")),
 }
 # Every folder is listed, so a new surface is forbidden to the others from its first day.
@@ -45,7 +46,7 @@ def test_a_mention_loads_only_what_it_needs_at_each_step(world):
     assert {step: heavy_among(start.modules) for step, start in starts.items()} == {
         "start": {GITLAB, "bellpull.trigger.execution"},
         "claim": {"cryptography", "jwt"},
-        "finish": set(),
+        "finish": {"bellpull.run_api.report"},
         "ending": {GITLAB},
     }
 
@@ -63,7 +64,7 @@ del ADAPTER_MODULES["command"]
 print(find_adapter("command").adapter_key, find_adapter("nobody's"))
 """
     slack, *modules, command, unknown = printed_by(code)
-    assert heavy_among(modules) == {SLACK, CHAT, "markdown_it"}
+    assert heavy_among(modules) == {SLACK, CHAT, "bellpull.store.chats", "markdown_it"}
     assert (slack, command, unknown) == ("slack", "command", "None")
 
 

@@ -12,10 +12,9 @@ import yaml
 from bellpull.catalog.config import Config, Limits, Scope
 from bellpull.catalog.flows import BUILT_IN
 from bellpull.changes import handed_in
-from bellpull.changes.handed_in import MAX_PATHS
-from bellpull.changes.packs import MAX_EXPANDED_BYTES
 from bellpull.cli.config.file import parse
 from bellpull.constants import MAX_REQUEST_CHARACTERS
+from bellpull.job_limits import MAX_ANSWER_BYTES, MAX_EXPANDED_BYTES, MAX_NEW_OBJECT_BYTES, MAX_PATHS
 from bellpull.main import app
 from bellpull.markdown import MAX_NESTING
 from bellpull.run_api import report
@@ -102,10 +101,10 @@ def test_the_stated_size_limits_are_the_real_ones():
         f"one thread | {MAX_LINE} |",
         f"timeline | {MAX_TIMELINE} steps",
         f"in a thread | {handed_in.MAX_SHOWN_PATCH_BYTES:,} bytes",
-        f"An answer | {report.MAX_ANSWER_BYTES:,} bytes",
+        f"An answer | {MAX_ANSWER_BYTES:,} bytes",
         f"A checkpoint | {report.MAX_CHECKPOINT_CHARACTERS:,} characters",
         f"A change | {MAX_PATHS:,} paths",
-        f"{handed_in.MAX_NEW_OBJECT_BYTES:,} bytes of compressed",
+        f"{MAX_NEW_OBJECT_BYTES:,} bytes of compressed",
         f"expand to {MAX_EXPANDED_BYTES:,}",
     ]
     assert [row for row in rows if row not in PAGES["docs/operating.md"]] == []

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from base64 import b32encode
 from collections.abc import Callable
 from enum import IntEnum
@@ -19,6 +20,8 @@ or people who may have no GitLab account at all."""
 
 RUN_ID_PATTERN = "[a-z2-7]{24}"
 COMMIT_TRAILER = "Bellpull-Run"
+WITH_HELP_TEXTS = "AWS_LAMBDA_FUNCTION_NAME" not in os.environ
+"""For records whose schema no function shows. pydantic parses a record's file to find its fields' texts."""
 
 
 def run_id_for(*act: str | int) -> str:

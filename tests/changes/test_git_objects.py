@@ -7,7 +7,7 @@ import subprocess
 import pytest
 from dulwich.objects import Blob
 
-from bellpull.changes.handed_in import MAX_PATHS
+from bellpull.job_limits import MAX_PATHS
 from tests.changes.test_packs import blob, raw_pack
 from tests.changes.test_publishing import BOT, NEW, PUSH, opened, own_commits, push
 from tests.gitlab.test_entry_points import MERGE_REQUEST

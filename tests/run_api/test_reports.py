@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from bellpull.run_api.report import MAX_ANSWER_BYTES
+from bellpull.job_limits import MAX_ANSWER_BYTES
 from bellpull.store.runs import MAX_TIMELINE
 from bellpull.trigger import limits
 from tests.world import aws

@@ -1,6 +1,5 @@
 """The schema of `bellpull.yaml`. Field descriptions become the JSON Schema's help texts."""
 
-import os
 import re
 from typing import Annotated, Literal, get_args
 
@@ -8,7 +7,7 @@ from pydantic import AfterValidator, ConfigDict, Discriminator, Field, StringCon
 
 from bellpull.catalog.exclusions import checked_author, checked_glob, checked_label
 from bellpull.catalog.images import checked_image, checked_pattern
-from bellpull.domain import Record
+from bellpull.domain import WITH_HELP_TEXTS, Record
 
 _NAME = r"[A-Za-z0-9_.][A-Za-z0-9_.-]*"
 
@@ -69,10 +68,7 @@ Email = Annotated[str, Field(max_length=254), AfterValidator(_is_an_address)]
 
 
 class Section(Record):
-    # Only the command shows the help texts, and pydantic parses this file to find them.
-    model_config = ConfigDict(
-        extra="forbid", use_attribute_docstrings="AWS_LAMBDA_FUNCTION_NAME" not in os.environ
-    )
+    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=WITH_HELP_TEXTS)
 
 
 class Agent(Section):
@@ -86,11 +82,11 @@ class Agent(Section):
     """A shell command that installs the agent, run outside the checkout."""
     model: str | None = None
     """Given to the agent as BELLPULL_MODEL."""
-    environment: dict[VariableName, str] = Field(default_factory=dict)
+    environment: dict[VariableName, str] = {}
     """More variables for the agent. They are not secret."""
     isolate: bool | None = None
     """Run it as a user of its own, keep the model's key from it, and measure its cost. On for presets."""
-    pass_variables: list[VariableName] = Field(default_factory=list)
+    pass_variables: list[VariableName] = []
     """Variables of the job that it gets in spite of `withhold_variables`."""
 
 
@@ -117,7 +113,7 @@ class Runner(Section):
     """`codebuild` needs a stack with EnableCodeBuild=true."""
     image: str | None = None
     """The job's container image, instead of the preset's, wherever no `environment` names one."""
-    tags: list[str] = Field(default_factory=list)
+    tags: list[str] = []
     """Tags that select a GitLab runner."""
     id_token_issuer: Annotated[str, Field(pattern=r"^https?://\S+$")] | None = None
     """GitLab's `ci_id_tokens_issuer_url`, exactly, where that is set."""
@@ -133,11 +129,11 @@ class Account(Section):
 class Exclusions(Section):
     """What `merge_request_ready`, `merge_request_push` and `label` pass over. `*` stands for any text."""
 
-    paths: list[Annotated[str, AfterValidator(checked_glob)]] = Field(default_factory=list)
+    paths: list[Annotated[str, AfterValidator(checked_glob)]] = []
     """Such as `docs/` or `*.lock`. A merge request, or a push, that changes nothing else starts nothing."""
-    target_branches: list[Annotated[str, AfterValidator(checked_glob)]] = Field(default_factory=list)
+    target_branches: list[Annotated[str, AfterValidator(checked_glob)]] = []
     """Such as `release/*`."""
-    authors: list[Annotated[str, AfterValidator(checked_author)]] = Field(default_factory=list)
+    authors: list[Annotated[str, AfterValidator(checked_author)]] = []
     """The user names of those whose issues and merge requests are passed over, such as `renovate*`."""
 
 
@@ -150,9 +146,9 @@ class Enablement(Section):
     """`false` opts out of what a parent group enables."""
     pinned_version_prefix: Pin | None = None
     """Run the newest version that starts like this, such as `1` or `1.10`."""
-    triggers: dict[EventType, bool] = Field(default_factory=dict)
+    triggers: dict[EventType, bool] = {}
     """`false` turns one of the flow's triggers off. `true` opts into one, such as `merge_request_ready`."""
-    labels: list[Annotated[str, AfterValidator(checked_label)]] = Field(default_factory=list)
+    labels: list[Annotated[str, AfterValidator(checked_label)]] = []
     """For the `label` trigger: adding any of these starts the flow."""
     exclude: Exclusions = Exclusions.model_construct()
 
@@ -162,7 +158,7 @@ class CustomFlow(Section):
 
     instructions: str = Field(min_length=1, max_length=20_000)
     """What the agent is told before the request."""
-    triggers: list[DeclaredEvent] = Field(default_factory=list)
+    triggers: list[DeclaredEvent] = []
     """The events that start it where it is enabled."""
     version: str = Field(default="1.0.0", pattern=r"^\d+\.\d+\.\d+$")
     may_change: MayChange = "nothing"
@@ -175,7 +171,7 @@ class CustomFlow(Section):
 class Person(Section):
     """What holds for one GitLab user."""
 
-    flags: dict[Flag, bool] = Field(default_factory=dict)
+    flags: dict[Flag, bool] = {}
 
 
 class CheckoutOptions(Section):
@@ -192,9 +188,7 @@ class Service(Section):
     """Its image."""
     alias: str | None = Field(default=None, pattern=r"^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$")
     """Its host name, instead of the one that GitLab makes from the image."""
-    variables: dict[VariableName, Annotated[str, AfterValidator(_names_no_variable)]] = Field(
-        default_factory=dict
-    )
+    variables: dict[VariableName, Annotated[str, AfterValidator(_names_no_variable)]] = {}
     """They are not secret: the agent is told them."""
     entrypoint: list[str] | None = None
     command: list[str] | None = None
@@ -213,7 +207,7 @@ class JobEnvironment(Section):
     """The job's container image, instead of `runner.image` or the preset's. It can read the model's key."""
     as_root: bool = True
     """`false` keeps the image's own user, for a runner that refuses root. The agent is then not isolated."""
-    services: list[ImageOrService] = Field(default_factory=list, max_length=10)
+    services: list[ImageOrService] = Field(default=[], max_length=10)
     """Containers beside the job, such as a database. CodeBuild has none."""
     install: str = Field(default="", max_length=MAX_SCRIPT_CHARACTERS)
     """A shell script that runs as root, before the checkout."""
@@ -223,7 +217,7 @@ class JobEnvironment(Section):
     """For `install`, and again for set-up. Neither gets more than a third of the run's time."""
     project_file: bool = True
     """`false` ignores the project's own `.gitlab/duo/agent-config.yml`."""
-    allowed_images: list[Annotated[str, AfterValidator(checked_pattern)]] = Field(default_factory=list)
+    allowed_images: list[Annotated[str, AfterValidator(checked_pattern)]] = []
     """What a project's own file may choose, such as `ruby:3.*` or `registry.example.com/acme/**`."""
 
 
@@ -234,7 +228,7 @@ class Scope(Section):
     """`false` opts out of every flow that a parent group enables, and of the assistant."""
     hooks: Literal["project", "group"] | None = None
     """`group` if a group webhook covers this. Otherwise Bellpull adds a webhook to each project."""
-    flows: dict[str, Enablement] = Field(default_factory=dict)
+    flows: dict[str, Enablement] = {}
     """The flows that are enabled here, by reference."""
     agent: str | None = None
     """The agent to use here."""
@@ -256,22 +250,22 @@ class Scope(Section):
     """`{depth: N}` trades history for time in a huge repository. `{}` undoes a parent group's depth."""
     limits: Limits | None = None
     """For a top-level group: limits instead of the installation's."""
-    flags: dict[Flag, bool] = Field(default_factory=dict)
+    flags: dict[Flag, bool] = {}
 
 
 class SlackWorkspace(Section):
     namespace: GroupPath | None = None
     """The GitLab group to work in, for people who have not chosen their own."""
-    channels: dict[SlackId, ProjectPath] = Field(default_factory=dict)
+    channels: dict[SlackId, ProjectPath] = {}
     """The project that each channel is about, by channel id."""
-    shared_channels: list[SlackId] = Field(default_factory=list)
+    shared_channels: list[SlackId] = []
     """Channels shared with another organisation in which Bellpull may answer."""
-    users: dict[SlackId, Username] = Field(default_factory=dict)
+    users: dict[SlackId, Username] = {}
     """GitLab user names by Slack user id, for people whom an admin links."""
 
 
 class Slack(Section):
-    workspaces: dict[SlackId, SlackWorkspace] = Field(default_factory=dict)
+    workspaces: dict[SlackId, SlackWorkspace] = {}
     """By team id, or by enterprise id for an organisation-wide installation."""
 
 
@@ -280,16 +274,16 @@ class TeamsTenant(Section):
     """The GitLab group to work in, for people who have not chosen their own. By default the project's."""
     project: ProjectPath | None = None
     """The project of personal chats, and of every channel and group chat that is not in `channels`."""
-    channels: dict[TeamsChannelId, ProjectPath] = Field(default_factory=dict)
+    channels: dict[TeamsChannelId, ProjectPath] = {}
     """The project that each channel or group chat is about, by its id."""
-    shared_channels: list[TeamsChannelId] = Field(default_factory=list)
+    shared_channels: list[TeamsChannelId] = []
     """Channels and group chats with people of another tenant in which Bellpull may answer."""
-    users: dict[DirectoryId, Username] = Field(default_factory=dict)
+    users: dict[DirectoryId, Username] = {}
     """GitLab user names by Entra object id, for people whom an admin links."""
 
 
 class Teams(Section):
-    tenants: dict[DirectoryId, TeamsTenant] = Field(default_factory=dict)
+    tenants: dict[DirectoryId, TeamsTenant] = {}
     """By tenant id. Every other tenant is ignored."""
 
 
@@ -298,7 +292,7 @@ class WhatsApp(Section):
     """The GitLab group to work in, for people who have not chosen their own. By default the project's."""
     project: ProjectPath | None = None
     """The project of a request that names none."""
-    users: dict[WhatsAppUserId, Username] = Field(default_factory=dict)
+    users: dict[WhatsAppUserId, Username] = {}
     """GitLab user names by business-scoped user id, for people whom an admin links."""
     messages_per_stranger: int = Field(default=5, ge=0, le=1_000)
     """How many messages a day get a reply, from somebody who has had no request authorised yet."""
@@ -311,7 +305,7 @@ class WebhookClient(Section):
 
     user: Username
     """The GitLab user whose rights its runs have."""
-    flows: list[str] = Field(default_factory=lambda: ["software_development"])
+    flows: list[str] = ["software_development"]
     """The flows that it may start."""
     events_url: str | None = Field(
         default=None, pattern=r"^(https://[^\s/]+|http://(127\.0\.0\.1|localhost)(:\d+)?)(/\S*)?$"
@@ -330,16 +324,16 @@ class Defaults(Section):
     """The account that starts pipelines in the workspace project."""
     assistant_account: Username | None = None
     """The account that answers on any merge request, by reviewing or by developing."""
-    flows: dict[FlowName, CustomFlow] = Field(default_factory=dict)
+    flows: dict[FlowName, CustomFlow] = {}
     """Your own flows, by the name under which groups and projects enable them."""
-    users: dict[Username, Person] = Field(default_factory=dict)
+    users: dict[Username, Person] = {}
     """Settings for single people, by GitLab user name."""
     slack: Slack = Slack.model_construct()
     teams: Teams = Teams.model_construct()
     whatsapp: WhatsApp = WhatsApp.model_construct()
-    webhook_clients: dict[FlowName, WebhookClient] = Field(default_factory=dict)
+    webhook_clients: dict[FlowName, WebhookClient] = {}
     """Clients of the signed webhook, by name."""
-    agents: dict[str, Agent] = Field(default_factory=dict)
+    agents: dict[str, Agent] = {}
     """Agents by name."""
     agent: str
     """The agent to use unless a group or project names another."""
@@ -349,17 +343,17 @@ class Defaults(Section):
     """Recommended. Agents get none of the workspace's variables but those in their `pass_variables`."""
     runner: Runner = Runner.model_construct()
     limits: Limits = Limits.model_construct()
-    service_accounts: dict[Username, Account] = Field(default_factory=dict)
+    service_accounts: dict[Username, Account] = {}
     """Settings of service accounts. An account that keeps the defaults needs no entry."""
-    flags: dict[Flag, bool] = Field(default_factory=dict)
+    flags: dict[Flag, bool] = {}
 
 
 class Config(Defaults):
     """The whole of `bellpull.yaml`."""
 
-    groups: dict[GroupPath, Scope] = Field(default_factory=dict)
+    groups: dict[GroupPath, Scope] = {}
     """Groups and subgroups, by full path."""
-    projects: dict[ProjectPath, Scope] = Field(default_factory=dict)
+    projects: dict[ProjectPath, Scope] = {}
     """Projects, by full path."""
 
     @property
@@ -384,5 +378,5 @@ class Settings(Defaults):
     """The defaults as `bellpull apply` stores them, with what it looked up in GitLab."""
 
     account_ids: dict[str, int]
-    user_ids: dict[str, int] = Field(default_factory=dict)
+    user_ids: dict[str, int] = {}
     """A user name can pass to somebody else, so people are known by the id they had at `apply`."""

@@ -1,6 +1,6 @@
 """The files of a project that GitLab Duo reads too. Knowing of them takes no YAML parser."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from bellpull.catalog.problems import Problem
 
@@ -9,8 +9,7 @@ MAX_PROJECT_FILE_BYTES = 100_000
 RULES_FILE = ".gitlab/duo/mr-review-instructions.yaml"
 
 
-@dataclass(frozen=True)
-class ProjectFile:
+class ProjectFile(NamedTuple):
     image: str = ""
     setup_script: str = ""
     unknown_key: Problem | None = None

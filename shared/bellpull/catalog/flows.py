@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from bellpull.catalog.config import AUTOMATIC, CustomFlow, EventType, Flag, MayChange
 from bellpull.domain import Record
@@ -30,8 +30,7 @@ class FlowConfig(Record):
     """Whether the agent is taught to write findings, and is told its earlier ones."""
 
 
-@dataclass(frozen=True)
-class Rollout:
+class Rollout(NamedTuple):
     """The configuration that replaces a flow's own while a flag is on."""
 
     flag: Flag

@@ -5,8 +5,7 @@ arrives on standard input and stays there, so none of it is ever read as a shell
 """
 
 import shlex
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from bellpull.catalog.native_builds import (
     CLAUDE_CODE_BUILDS,
@@ -19,8 +18,7 @@ from bellpull.catalog.native_builds import (
 MINI_SWE_AGENT_VERSION = "2.4.6"
 
 
-@dataclass(frozen=True)
-class Preset:
+class Preset(NamedTuple):
     image: str
     install: str
     command: str

@@ -1,7 +1,7 @@
 """Which version of a flow runs."""
 
 import hashlib
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from bellpull.catalog.flows import Flow, FlowConfig, packaged_configs
 from bellpull.catalog.view import PlaceConfig
@@ -9,8 +9,7 @@ from bellpull.domain import User
 from bellpull.errors import FlowError, cannot_start
 
 
-@dataclass(frozen=True)
-class ResolvedFlow:
+class ResolvedFlow(NamedTuple):
     flow: Flow
     flow_config_id: str
     flow_version: str

@@ -206,7 +206,8 @@ class PlaceConfig(GlobalConfig):
     @property
     def environment(self) -> JobEnvironment:
         said = [scope.environment for scope in reversed(self.scopes.values()) if scope.environment]
-        return JobEnvironment(**{key: getattr(each, key) for each in said for key in each.model_fields_set})
+        values = {key: getattr(each, key) for each in said for key in each.model_fields_set}
+        return JobEnvironment.model_construct(**values)  # Each value was checked with its scope.
 
     @property
     def run_pipelines(self) -> bool:

@@ -2,10 +2,10 @@
 
 from urllib.parse import urlencode
 
-from bellpull.changes.handed_in import MAX_NEW_OBJECT_BYTES, MAX_PATHS, Changes
-from bellpull.changes.packs import MAX_EXPANDED_BYTES
+from bellpull.changes.handed_in import Changes
 from bellpull.clients.gitlab_models import Item
 from bellpull.errors import BellpullError, Refused
+from bellpull.job_limits import MAX_EXPANDED_BYTES, MAX_NEW_OBJECT_BYTES, MAX_PATHS
 from bellpull.markdown import code_span, fenced
 from bellpull.store.records import Publication, Run
 

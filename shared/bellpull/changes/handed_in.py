@@ -8,14 +8,8 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from bellpull.domain import Record
+from bellpull.job_limits import MAX_CHANGED_FILES, MAX_CHANGES_BYTES, MAX_KNOWN_OBJECT_BYTES
 
-MAX_PATHS = 5_000
-# In base64, each has to fit the 6 MB that Lambda takes in one call.
-MAX_NEW_OBJECT_BYTES = 4_000_000
-MAX_KNOWN_OBJECT_BYTES = 3_000_000
-# For a list of files, which is what jobs of format 1 send.
-MAX_CHANGES_BYTES = 2_000_000
-MAX_CHANGED_FILES = 200
 MAX_LISTED_PATHS = 50
 MAX_MERGE_REQUEST_CHARACTERS = 20_000
 MAX_SHOWN_PATCH_BYTES = 20_000

@@ -4,7 +4,7 @@ Only a marker in the head's message holds back both branch and merge request pip
 """
 
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import MergeSettings
@@ -38,8 +38,7 @@ def has_ci(gitlab: GitLab, project: Project, settings: MergeSettings, ref: str) 
     )
 
 
-@dataclass(frozen=True)
-class Hold:
+class Hold(NamedTuple):
     """CI is held back in a project that has some."""
 
     account: str

@@ -10,9 +10,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from bellpull.errors import Refused
+from bellpull.job_limits import MAX_EXPANDED_BYTES
 
 MAX_OBJECTS = 40_000
-MAX_EXPANDED_BYTES = 100_000_000
 MAX_TREE_BYTES = 2_000_000
 """About 50,000 files in one folder."""
 MAX_KEPT_BYTES = 12_000_000

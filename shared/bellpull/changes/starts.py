@@ -1,6 +1,6 @@
 """Where a run's work starts: the branch that is checked out, and the one that its merge request goes to."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Item
@@ -9,8 +9,7 @@ from bellpull.store.launch import ThreadBranch
 from bellpull.store.store import Store
 
 
-@dataclass(frozen=True)
-class Start:
+class Start(NamedTuple):
     source_branch: str | None
     target_branch: str | None = None
     is_merged: bool = False
@@ -49,5 +48,5 @@ def find_start(
         if earlier.serves(number, branch):
             own = gitlab.item(project.id, Resource(kind="merge_request", iid=earlier.merge_request_id))
             if own and own.state == "opened":
-                return replace(start, target_branch=own.target_branch, continues=earlier)
+                return start._replace(target_branch=own.target_branch, continues=earlier)
     return start

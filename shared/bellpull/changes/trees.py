@@ -9,8 +9,8 @@ from typing import NamedTuple
 from dulwich.errors import ObjectFormatException
 from dulwich.objects import S_IFGITLINK, key_entry, parse_tree
 
-from bellpull.changes.handed_in import MAX_PATHS
 from bellpull.changes.packs import BadObjects, Pack, malformed
+from bellpull.job_limits import MAX_PATHS
 from bellpull.markdown import code_span
 
 _MAX_PATH_BYTES, _MAX_DEPTH = 4_096, 200

@@ -1,6 +1,6 @@
 """Who reads a run's answer, and so what the run may be shown."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.domain import Project, Resource, Role
@@ -9,8 +9,7 @@ from bellpull.store.launch import Launch
 _WIDTH = {"private": 0, "internal": 1, "public": 2}
 
 
-@dataclass(frozen=True)
-class Audience:
+class Audience(NamedTuple):
     visibility: str
     """As for a project. A private audience sets no bounds."""
     confidential_issue: int | None = None

@@ -1,8 +1,8 @@
 """A merge request's files: every name, and as much of each diff as there is room for."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from typing import NamedTuple
 
 from bellpull.clients import gitlab_lists
 from bellpull.clients.gitlab_api import GitLab
@@ -20,8 +20,7 @@ _LEAST_BYTES = 700  # A smaller part of a diff says nothing.
 _GENERATED_BYTES = 1_500
 
 
-@dataclass(frozen=True)
-class ChangedFiles:
+class ChangedFiles(NamedTuple):
     number: int
     files: Sequence[FileDiff]
     """The code first."""

@@ -5,8 +5,8 @@ role, which the job's claim demands of both identities before it hands over the 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 from bellpull.clients import gitlab_lists
 from bellpull.clients.gitlab_api import item_path
@@ -37,8 +37,7 @@ _OWN_FINDINGS = "Your earlier findings and the replies to them, with * on their 
 _NOTHING_FAILED = ("success", "skipped", "created", "pending")
 
 
-@dataclass(frozen=True)
-class GoalPart:
+class GoalPart(NamedTuple):
     need: int
     write: Callable[[int], str]
     """Given its room."""
@@ -77,8 +76,8 @@ def _with_code(thread: ShownThread, code: CodeReader) -> ShownThread:
     """The code of a resolved thread is not worth a call."""
     if thread.place is None:
         return thread
-    return replace(
-        thread, code=code.name(thread.place) if thread.state == "resolved" else code.at(thread.place)
+    return thread._replace(
+        code=code.name(thread.place) if thread.state == "resolved" else code.at(thread.place)
     )
 
 

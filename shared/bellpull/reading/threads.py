@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from bellpull.clients.gitlab_models import Discussion, Note
 from bellpull.constants import AGENT_TOOL
@@ -28,8 +28,7 @@ def shown_notes(notes: Iterable[Note], *, internal: bool) -> list[Note]:
     ]
 
 
-@dataclass(frozen=True)
-class ShownThread:
+class ShownThread(NamedTuple):
     id: str
     notes: Sequence[Note]
     place: DiffPlace | None

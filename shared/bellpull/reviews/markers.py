@@ -1,8 +1,7 @@
 """The last line of each note of a review, by which a later try and a later review know it."""
 
 import re
-from dataclasses import dataclass
-from typing import Literal, cast
+from typing import Literal, NamedTuple, cast
 
 from bellpull.clients.gitlab_models import Note
 from bellpull.domain import RUN_ID_PATTERN
@@ -11,8 +10,7 @@ NoteKind = Literal["finding", "reply"]
 _MARKER = re.compile(rf"<!-- bellpull:(finding|reply):({RUN_ID_PATTERN}):(\w+):([\w.-]*) -->")
 
 
-@dataclass(frozen=True)
-class ReviewMarker:
+class ReviewMarker(NamedTuple):
     kind: NoteKind
     run_id: str
     subject: str

@@ -5,7 +5,6 @@ that a person resolves before it is published.
 """
 
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 from bellpull.clients.gitlab_api import item_path
@@ -103,7 +102,7 @@ class Replier:
         )
         is_by_account = first.resolved_by is not None and first.resolved_by.id == self._account.id
         was_given_open = (
-            replace(thread, state="unresolved").digest(self._account.id) == self._given[thread.id]
+            thread._replace(state="unresolved").digest(self._account.id) == self._given[thread.id]
         )
         fate.is_resolved = fate.reply.resolved and is_by_account and was_given_open
 

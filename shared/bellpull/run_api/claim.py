@@ -5,23 +5,23 @@ from typing import Any
 
 from pydantic import Field
 
-from bellpull.changes.handed_in import (
-    MAX_CHANGED_FILES,
-    MAX_CHANGES_BYTES,
-    MAX_KNOWN_OBJECT_BYTES,
-    MAX_NEW_OBJECT_BYTES,
-    MAX_PATHS,
-)
-from bellpull.changes.packs import MAX_EXPANDED_BYTES
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.constants import AGENT_TOOL
 from bellpull.domain import Record, Role, noreply_address
 from bellpull.errors import ApiError, FlowError, Reason, Refused, cannot_start
 from bellpull.identity import deploy_tokens
 from bellpull.identity.composite import run_role
+from bellpull.job_limits import (
+    MAX_ANSWER_BYTES,
+    MAX_CHANGED_FILES,
+    MAX_CHANGES_BYTES,
+    MAX_EXPANDED_BYTES,
+    MAX_KNOWN_OBJECT_BYTES,
+    MAX_NEW_OBJECT_BYTES,
+    MAX_PATHS,
+    MAX_SUBMODULES,
+)
 from bellpull.run_api.access import find_run, require_open
-from bellpull.run_api.report import MAX_ANSWER_BYTES
-from bellpull.run_api.submodules import MAX_SUBMODULES
 from bellpull.runners.base import BadProof
 from bellpull.runners.workspace_files import tool_source
 from bellpull.services import Services

@@ -1,6 +1,5 @@
 """Reads of files, diffs, pipelines, jobs and logs."""
 
-from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
@@ -33,7 +32,7 @@ def diff(call: ReadCall) -> dict[str, Any]:
     files = [each for each in changed.files if path in (each.old_path, each.new_path)]
     if not files:
         raise ApiError(404, "GitLab lists no such file in the merge request.")
-    changed = replace(changed, files=files, are_all=True)
+    changed = changed._replace(files=files, are_all=True)
     return {"files": changed.names(), "diff": changed.diff(MAX_BYTES, generated_bytes=MAX_BYTES)}
 
 

@@ -1,6 +1,6 @@
 """A job hands in the agent's findings and replies, and they bear on how its run ends."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from bellpull.reviews.handed_files import FINDINGS_FILE, REPLIES_FILE, ReviewFiles, read_review
 from bellpull.reviews.json_files import counted
@@ -15,8 +15,7 @@ _NOT_POSTED = "It left {findings}, not posted since its work may be unfinished."
 _FOR_LINTERS = " If it is a linter, make it exit with 0 when it finds something."
 
 
-@dataclass(frozen=True)
-class ReviewEnding:
+class ReviewEnding(NamedTuple):
     """What the job's result lacks, going by the files."""
 
     answer: str = ""

@@ -8,16 +8,11 @@ from pydantic import BeforeValidator, Field
 
 from bellpull.changes import fates
 from bellpull.changes.fates import PROBLEMS
-from bellpull.changes.handed_in import (
-    MAX_LISTED_PATHS,
-    MAX_MERGE_REQUEST_CHARACTERS,
-    MAX_NEW_OBJECT_BYTES,
-    Changes,
-    NewObjects,
-)
+from bellpull.changes.handed_in import MAX_LISTED_PATHS, MAX_MERGE_REQUEST_CHARACTERS, Changes, NewObjects
 from bellpull.changes.packs import BadObjects, read_pack
 from bellpull.domain import Record
 from bellpull.errors import Reason, Wording
+from bellpull.job_limits import MAX_ANSWER_BYTES, MAX_NEW_OBJECT_BYTES
 from bellpull.run_api.access import require_open
 from bellpull.run_api.causes import with_cause
 from bellpull.run_api.findings import ending_with, keep_loss
@@ -29,8 +24,6 @@ from bellpull.store.records import Checkpoint, Outcome, Run, SetupFailure
 from bellpull.trigger.limits import spend_counter
 from bellpull.trigger.waking import announce_finish
 
-# JSON can escape one byte as six, and even then an answer fits DynamoDB's 400 KB.
-MAX_ANSWER_BYTES = 60_000
 MAX_CHECKPOINT_CHARACTERS = 2_000
 _PROGRESS_PAUSE = 5
 _MAX_DETAIL_CHARACTERS = 500

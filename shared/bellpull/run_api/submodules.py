@@ -12,13 +12,13 @@ from bellpull.domain import Project, Record, Role
 from bellpull.errors import ApiError, Refused
 from bellpull.identity import deploy_tokens
 from bellpull.identity.composite import run_role
+from bellpull.job_limits import MAX_SUBMODULES
 from bellpull.reading.audience import audience_of
 from bellpull.run_api.access import require_open
 from bellpull.services import Services
 from bellpull.store.launch import Launch
 from bellpull.store.records import Run
 
-MAX_SUBMODULES = 25  # Deleting a token takes two calls, and all of them must fit one request.
 _PROJECT_PATH = re.compile(r"\w[\w.-]*(/\w[\w.-]*)+", re.ASCII)
 _SCP_FORM = re.compile(r"(?P<host>[^/:]+):(?!//)/?(?P<path>.*)")
 

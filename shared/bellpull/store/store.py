@@ -1,14 +1,13 @@
 """Everything that is stored, by kind."""
 
-from functools import partial
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from bellpull.domain import Clock
 from bellpull.store.blobs import Blobs
-from bellpull.store.chats import ChatStore
 from bellpull.store.commands import CommandRecord
 from bellpull.store.config import ConfigStore
 from bellpull.store.counters import Counters
-from bellpull.store.dead_letters import DeadLetterCount
 from bellpull.store.documents import Documents
 from bellpull.store.findings import HandedInReview
 from bellpull.store.launch import Brief, ThreadBranch
@@ -19,8 +18,12 @@ from bellpull.store.review_memory import ReviewMemory
 from bellpull.store.runs import Runs, run_key
 from bellpull.store.table import RETENTION, DocumentRow, Table
 from bellpull.store.threads import Threads
-from bellpull.store.todos import Occasions, TodoCursor
 from bellpull.store.triggers import Triggers
+
+if TYPE_CHECKING:
+    from bellpull.store.chats import ChatStore
+    from bellpull.store.dead_letters import DeadLetterCount
+    from bellpull.store.todos import Occasions, TodoCursor
 
 _ATTACHMENT_SECONDS = 7 * 86_400  # Longer than a job is waited for.
 _DROPPED_SECONDS = 2 * 86_400  # Longer than a to-do is taken.
@@ -28,8 +31,11 @@ _CHECK_SECONDS = 2 * 3600  # Longer than all the waits of a live check.
 
 
 class Store:
+    """The kinds that a mention in GitLab never touches are loaded at their first use."""
+
     def __init__(self, table: Table, clock: Clock) -> None:
         rows = table.bind(DocumentRow)
+        self._rows, self._clock = rows, clock
         self.config = ConfigStore(table)
         self.runs = Runs(table, clock)
         self.changes = Blobs(table, clock, lambda run: (run_key(run), "changes"))
@@ -47,15 +53,12 @@ class Store:
         self.review_memories = Documents(
             rows, clock, ReviewMemory, lambda key: (f"THREAD#{key}", "said"), RETENTION
         )
-        self.todo_cursors = Documents(rows, clock, TodoCursor, lambda user: (f"THREAD#todos:{user}", "read"))
-        self.occasions = Documents(rows, clock, Occasions, lambda key: (f"THREAD#{key}", "asked"), RETENTION)
         self.dropped_notes = Documents(
             rows, clock, Mark, lambda note: (f"THREAD#note:{note}", "dropped"), _DROPPED_SECONDS
         )
         self.live_checks = Documents(
             rows, clock, LiveCheck, lambda issue: (f"THREAD#check:{issue}", "check"), _CHECK_SECONDS
         )
-        self.dead_letter_counts = Documents(rows, clock, DeadLetterCount, lambda key: ("DEAD_LETTERS", key))
         self.threads = Threads(table, clock)
         self.review_locks = ReviewLocks(table, clock)
         self.review_texts = Documents(
@@ -63,7 +66,6 @@ class Store:
         )
         self.stops = Documents(rows, clock, StopTarget, lambda act: (f"STOP#{act}", "stop"), RETENTION)
         self.stop_replies = Documents(rows, clock, Mark, lambda act: (f"STOP#{act}", "reply"), RETENTION)
-        self.chat = partial(ChatStore, rows, clock)
         self.triggers = Triggers(table)
         self.sync_marks = Documents(rows, clock, SyncMark, lambda path: (f"GROUP#{path}", "sync"))
         self.briefs = Documents(rows, clock, Brief, lambda run: (run_key(run), "brief"), RETENTION)
@@ -80,6 +82,31 @@ class Store:
         self.final_commands = Documents(
             rows, clock, CommandRecord, lambda run: (run_key(run), "commands#final"), RETENTION
         )
+
+    def chat(self, adapter_key: str) -> "ChatStore":
+        from bellpull.store.chats import ChatStore
+
+        return ChatStore(self._rows, self._clock, adapter_key)
+
+    @cached_property
+    def todo_cursors(self) -> "Documents[TodoCursor]":
+        from bellpull.store.todos import TodoCursor
+
+        return Documents(self._rows, self._clock, TodoCursor, lambda user: (f"THREAD#todos:{user}", "read"))
+
+    @cached_property
+    def occasions(self) -> "Documents[Occasions]":
+        from bellpull.store.todos import Occasions
+
+        return Documents(
+            self._rows, self._clock, Occasions, lambda key: (f"THREAD#{key}", "asked"), RETENTION
+        )
+
+    @cached_property
+    def dead_letter_counts(self) -> "Documents[DeadLetterCount]":
+        from bellpull.store.dead_letters import DeadLetterCount
+
+        return Documents(self._rows, self._clock, DeadLetterCount, lambda key: ("DEAD_LETTERS", key))
 
     def commands_of(self, run_id: str) -> CommandRecord | None:
         """As the job's result has them, or else its last heartbeat."""

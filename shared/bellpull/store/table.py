@@ -73,11 +73,17 @@ def get(model: type[RowT], pk: str, sk: str) -> RowT | None:
 class Table:
     def __init__(self, client: Any, name: str) -> None:
         self.client, self.name = client, name
+        self._bound: dict[type[Row], type[Row]] = {}
 
     def bind(self, model: type[RowT]) -> type[RowT]:
         """Tie a model to this table."""
+        if model not in self._bound:
+            self._bound[model] = self._subclass(model)
+        return cast("type[RowT]", self._bound[model])
+
+    def _subclass(self, model: type[Row]) -> type[Row]:
         meta = type("Meta", (), {"table_name": self.name})
-        bound = cast("type[RowT]", type(model.__name__, (model,), {"Meta": meta}))
+        bound = cast("type[Row]", type(model.__name__, (model,), {"Meta": meta}))
         # PynamoDB would build a session and a client for each model, and has no way to be given one.
         bound._get_connection().connection._client = self.client
         return bound

@@ -1,8 +1,7 @@
 """A thread's line: the runs that are open in it, first come first, and the last few that have ended."""
 
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from pynamodb.attributes import ListAttribute
 from pynamodb.expressions.condition import size
@@ -23,8 +22,7 @@ class _ThreadRow(Row):
     stops: ListAttribute[Any] = ListAttribute(null=True)
 
 
-@dataclass(frozen=True)
-class ThreadLine:
+class ThreadLine(NamedTuple):
     line: list[str]
     past: list[str]
     stops: list[StopMark]

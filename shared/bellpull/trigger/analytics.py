@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import ConfigDict
 
-from bellpull.domain import Record
+from bellpull.domain import WITH_HELP_TEXTS, Record
 from bellpull.errors import Reason
 from bellpull.services import Services
 from bellpull.store.records import Run, Status
@@ -19,7 +19,7 @@ _BILLING = {
 class RunEvent(Record):
     """The `detail` of every analytics, audit and billing event that Bellpull publishes."""
 
-    model_config = ConfigDict(use_attribute_docstrings=True)
+    model_config = ConfigDict(use_attribute_docstrings=WITH_HELP_TEXTS)
 
     format: Literal[1] = 1
     event_id: str

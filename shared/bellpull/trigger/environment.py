@@ -1,7 +1,6 @@
 """Where a run works: the admin's `environment`, and what the project's own file adds to it."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from bellpull.catalog.config import JobEnvironment, Service
 from bellpull.catalog.duo_files import MAX_PROJECT_FILE_BYTES, PROJECT_FILE, ProjectFile
@@ -18,8 +17,7 @@ from bellpull.store.launch import RunEnvironment
 _FILE = code_span(PROJECT_FILE)
 
 
-@dataclass(frozen=True)
-class ChosenEnvironment:
+class ChosenEnvironment(NamedTuple):
     image: str | None
     for_launch: RunEnvironment
     for_job: dict[str, Any]

@@ -5,8 +5,8 @@ the row's facts instead: the first stage of the table that holds is the one that
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
 from bellpull.errors import MAX_TRIES
 from bellpull.store.records import Run, StartStep
@@ -31,8 +31,7 @@ class State(StrEnum):
     UNDELIVERED = "undelivered"
 
 
-@dataclass(frozen=True)
-class Budget:
+class Budget(NamedTuple):
     """A number of tries, and what is done after the last. That runs no code of an adapter."""
 
     tries: Callable[[Run], int]
@@ -46,8 +45,7 @@ STARTING = Budget(lambda run: run.tries, starting.give_up)
 ENDING = Budget(lambda run: run.ending_tries, ending.give_up)
 
 
-@dataclass(frozen=True)
-class Stage:
+class Stage(NamedTuple):
     state: State
     holds: Callable[[Run], bool]
     actor: str

@@ -1,7 +1,6 @@
 """Where the run of `bellpull doctor --live` differs from any other."""
 
 import shlex
-from dataclasses import replace
 from typing import Any
 
 from bellpull.catalog.view import PlaceConfig
@@ -19,7 +18,7 @@ def environment_for(
     """That of the place which is tried, but for the set-up scripts, which need its own checkout."""
     project = gitlab.project(config.path) if "/" in config.path else None
     chosen = choose_environment(gitlab, project or workspace, config, run_minutes)
-    return replace(chosen, for_job=chosen.for_job | {"setup": None, "setup_script": None})
+    return chosen._replace(for_job=chosen.for_job | {"setup": None, "setup_script": None})
 
 
 def agent_for(check: LiveCheck | None, agent: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Mentions in the description of an issue or a merge request. Its text and its writers are read back."""
 
-from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_api import GitLab, item_path
@@ -22,8 +22,7 @@ _MAX_SYSTEM_NOTES = 300
 _MAX_WHOLE_CHARACTERS = 4_000  # A longer one is mostly material, and is quoted anyway.
 
 
-@dataclass(frozen=True)
-class Provenance:
+class Provenance(NamedTuple):
     """Where a description comes from. Only system notes tell that of a merge request."""
 
     writers: list[User]

@@ -103,7 +103,7 @@ class ItemEvent(Record):
     user: EventUser
     project: EventProject
     object_attributes: _ItemAttributes
-    changes: _Changes = _Changes()
+    changes: _Changes = _Changes.model_construct()
     assignees: list[EventUser] | None = None
     reviewers: list[EventUser] | None = None
     added_names: tuple[str, ...] = ()

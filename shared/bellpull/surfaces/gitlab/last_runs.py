@@ -1,6 +1,6 @@
 """A flow's newest run on an item, so that one commit is not taken up twice, by whichever triggers."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from bellpull.store.marks import LastRun
 from bellpull.store.records import Run
@@ -8,8 +8,7 @@ from bellpull.store.store import Store
 from bellpull.surfaces.gitlab.request import GitLabRequest
 
 
-@dataclass(frozen=True)
-class Latest:
+class Latest(NamedTuple):
     run: Run
     started_for: str | None
 

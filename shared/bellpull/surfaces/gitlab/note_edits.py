@@ -1,7 +1,5 @@
 """Which edits of a note ask for something. GitLab does not say what the note was before."""
 
-from dataclasses import replace
-
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Discussion, Note
@@ -35,7 +33,7 @@ def screen_edit(
     accounts = [each for each in mention.accounts if not _has_answered(project_id, discussion, note, each)]
     if not accounts:
         raise Dropped("edited", "The note has had its reply, and a later edit asks for nothing.")
-    return replace(mention, accounts=accounts)
+    return mention._replace(accounts=accounts)
 
 
 def _has_answered(project_id: int, discussion: Discussion, note: Note, account: User) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from bellpull.catalog.view import EnabledFlow, GlobalConfig, PlaceConfig
 from bellpull.changes.holding import COMMAND
@@ -21,8 +21,7 @@ _ANY_NAME = re.compile(r"(?<!\w)@([\w./-]+)", re.ASCII)
 _MAX_PARSED_CHARACTERS = 100_000
 
 
-@dataclass(frozen=True)
-class Mention:
+class Mention(NamedTuple):
     accounts: list[ServiceAccount]
     """Those that are asked for something, or given a command."""
     is_stop: bool
