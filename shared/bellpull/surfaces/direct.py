@@ -7,7 +7,7 @@ from pydantic_core import to_json
 
 from bellpull.catalog.flows import DEFAULT_FLOW
 from bellpull.constants import MAX_REQUEST_CHARACTERS
-from bellpull.domain import Record
+from bellpull.domain import WITH_HELP_TEXTS, Record
 from bellpull.markdown import strip_invisible
 from bellpull.services import Services
 from bellpull.surfaces import is_deeper, policy
@@ -26,7 +26,7 @@ MAX_CONTEXT_DEPTH = 16
 class Task(Record):
     """What to run, and where."""
 
-    model_config = ConfigDict(extra="forbid", strict=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", strict=True, use_attribute_docstrings=WITH_HELP_TEXTS)
 
     goal: str = Field(max_length=MAX_REQUEST_CHARACTERS, pattern=r"\S")
     """What the agent is asked to do."""

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import ConfigDict
 
-from bellpull.domain import Record
+from bellpull.domain import WITH_HELP_TEXTS, Record
 from bellpull.errors import FlowError, Reason
 from bellpull.store.records import Status
 from bellpull.surfaces.wording import words_for
@@ -24,7 +24,7 @@ class ClientFailure(Record):
 
 
 class ClientRun(Record):
-    model_config = ConfigDict(title="Run", use_attribute_docstrings=True)
+    model_config = ConfigDict(title="Run", use_attribute_docstrings=WITH_HELP_TEXTS)
 
     run_id: str
     status: Status | Literal["waiting"]
