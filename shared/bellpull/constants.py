@@ -6,3 +6,7 @@ MAX_REQUEST_CHARACTERS = 16_384
 WORKSPACE_NAME = "bellpull-workspace"
 AGENT_TOOL = "bellpull-tool"
 PROGRESS_MARKER = "<!-- bellpull:progress:"
+SECRET_PAUSE_SECONDS = 5
+"""A function that misses something in a secret reads it again, in case it is new. Anyone can cause a miss,
+and each read costs money, so there is this pause between reads. `setup` waits it out.
+"""

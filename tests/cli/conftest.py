@@ -1,7 +1,7 @@
 import pytest
 from typer.testing import CliRunner
 
-from bellpull.cli import stack
+from bellpull.cli import secrets, stack
 from bellpull.errors import BellpullError
 from bellpull.main import app
 
@@ -10,6 +10,8 @@ from bellpull.main import app
 def command(bare_world, monkeypatch, tmp_path):
     """Runs the command in this process, against the in-process world."""
     monkeypatch.setattr(stack, "Stack", lambda *_: bare_world.stack)
+    clock = bare_world.clock
+    monkeypatch.setattr(secrets, "sleep", lambda seconds: setattr(clock, "now", clock.now + seconds))
     monkeypatch.delenv("AWS_PROFILE", raising=False)
     monkeypatch.chdir(tmp_path)
 

@@ -1,6 +1,6 @@
 """Which client of the signed webhook sent a request."""
 
-from bellpull.surfaces.webhook.secrets import secrets_by_client, signer
+from bellpull.surfaces.webhook.secrets import secrets_of, signer
 from tests.world.webhook import OTHER_SECRET, SECRET, signed
 
 
@@ -12,7 +12,7 @@ def who(world, secret):
 def test_a_client_is_known_by_its_own_secret_and_from_memory(bare_world):
     bare_world.secrets["WebhookSecret"] = {"clients": {"a": SECRET, "b": ["whsec_AAAA", OTHER_SECRET]}}
     assert [who(bare_world, secret) for secret in (SECRET, OTHER_SECRET, "whsec_BBBB")] == ["a", "b", None]
-    assert secrets_by_client(bare_world.services.webhook_secret)["a"] == [SECRET]
+    assert secrets_of(bare_world.services.webhook_secret, "a") == [SECRET]
     assert len(bare_world.aws_calls) == 1
 
 

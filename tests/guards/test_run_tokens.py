@@ -33,3 +33,15 @@ def test_an_empty_key_makes_no_token(bare_world):
     bare_world.secrets["GitLabSecret"]["run_token_key"] = ""
     with pytest.raises(Refused, match="run_token_key"):
         bare_world.services.run_tokens.for_job("r", "j")
+
+
+def test_a_key_that_was_missing_is_found_after_five_seconds(bare_world):
+    bare_world.clock.now = float(int(bare_world.clock.now))
+    bare_world.secrets["GitLabSecret"] = {}
+    tokens = bare_world.services.run_tokens
+    assert not tokens.configured
+    bare_world.secrets["GitLabSecret"] = {"run_token_key": "new"}
+    bare_world.clock.now += 4
+    assert not tokens.configured
+    bare_world.clock.now += 1
+    assert tokens.configured

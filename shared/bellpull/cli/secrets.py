@@ -5,11 +5,13 @@ import os
 import secrets
 import sys
 from collections.abc import Mapping
+from time import sleep
 from typing import Any
 
 import typer
 
 from bellpull.cli.stack import Stack
+from bellpull.constants import SECRET_PAUSE_SECONDS
 from bellpull.errors import BellpullError
 
 
@@ -36,6 +38,16 @@ def ask_oauth_application() -> dict[str, str]:
         return {}
     client_secret = ask_secret("GITLAB_OAUTH_CLIENT_SECRET", "The OAuth application's secret")
     return {"gitlab_oauth_client_id": client_id, "gitlab_oauth_client_secret": client_secret}
+
+
+def put_in_use(stack: Stack, values_by_secret: Mapping[str, Mapping[str, Any]]) -> None:
+    """Store the values, and return when no function can miss them.
+
+    One that has just read its secret would turn a sender with the new value away, and GitLab never retries.
+    """
+    changed = [stack.update_secret(name, values) for name, values in values_by_secret.items()]
+    if any(changed):
+        sleep(SECRET_PAUSE_SECONDS + 1)
 
 
 def new_signing_secret() -> str:

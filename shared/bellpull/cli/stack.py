@@ -110,12 +110,12 @@ class Stack:
             )
         return value
 
-    def update_secret(self, output_name: str, values: Mapping[str, Any]) -> None:
-        """Merge values into a secret, at every depth, and keep its other keys."""
+    def update_secret(self, output_name: str, values: Mapping[str, Any]) -> bool:
+        """Merge values into a secret, at every depth, and keep its other keys. Says whether it changed."""
         stored = self.read_secret(output_name)
         merged = _merged(stored, values)
         if merged == stored:
-            return
+            return False
         arn = self.output(output_name)
         with _explained(f"write the secret {output_name}"):
             if name := parameter_name(arn):
@@ -123,6 +123,7 @@ class Stack:
             else:
                 self.client("secretsmanager").put_secret_value(SecretId=arn, SecretString=json.dumps(merged))
         self.__dict__.pop("gitlab", None)  # Forget the cached client, which holds the old tokens.
+        return True
 
     @cached_property
     def table(self) -> Table:

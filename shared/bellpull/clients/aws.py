@@ -4,19 +4,21 @@ import json
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError, ParamValidationError
 
 from bellpull.clients.parameters import parameter_name
-from bellpull.constants import FORMAT
+from bellpull.constants import FORMAT, SECRET_PAUSE_SECONDS
 from bellpull.domain import Clock
 from bellpull.errors import BellpullError, PassingFault
 
 if TYPE_CHECKING:
     from mypy_boto3_events import EventBridgeClient
     from mypy_boto3_sqs import SQSClient
+
+T = TypeVar("T")
 
 CLIENT_CONFIG = Config(
     # The SDK's default timeout of 60 seconds would use up a function's whole time.
@@ -91,6 +93,13 @@ class Secret:
             self._value = self._fetch()
             self._read_at = self._clock()
         return self._value
+
+    def find(self, pick: Callable[[dict[str, Any]], T]) -> T:
+        """What `pick` finds in the secret. If that is nothing, `setup` may just have stored it."""
+        found = pick(self.read())
+        if not found and self.age >= SECRET_PAUSE_SECONDS:
+            found = pick(self.read(fresh=True))
+        return found
 
     def _fetch(self) -> dict[str, Any]:
         with aws_faults("Parameter Store" if parameter_name(self._id) else "Secrets Manager"):

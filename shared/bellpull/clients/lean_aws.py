@@ -16,6 +16,7 @@ from botocore.auth import SigV4Auth
 from botocore.awsrequest import AWSRequest
 
 from bellpull.clients.parameters import parameter_name
+from bellpull.constants import SECRET_PAUSE_SECONDS
 
 _ATTEMPTS = 2
 _THROTTLED_PAUSE_SECONDS = (0.05, 0.5)
@@ -162,9 +163,6 @@ class CachedSecret:
     """A JSON secret that is read again when it is old, or early when a sender seems to know a newer one."""
 
     MAX_AGE_SECONDS = 300
-    # A wrong token makes us read the secret again, in case it was replaced. Anyone can send one, and
-    # each read costs money, so there is a pause between reads.
-    MIN_PAUSE_SECONDS = 5
 
     def __init__(self, aws: LeanAws, secret_id: str, clock: Callable[[], float] = time.monotonic) -> None:
         self._aws = aws
@@ -177,7 +175,7 @@ class CachedSecret:
         """Say whether the secret passes the check. Raises AwsCallError if that cannot be known."""
         age = self._clock() - self._asked_at
         passed = self._value is not None and check(self._value)
-        if self._value is not None and age < (self.MAX_AGE_SECONDS if passed else self.MIN_PAUSE_SECONDS):
+        if self._value is not None and age < (self.MAX_AGE_SECONDS if passed else SECRET_PAUSE_SECONDS):
             return passed
         self._asked_at = self._clock()
         if passed:

@@ -13,6 +13,7 @@ from bellpull.errors import PassingFault, Refused
 
 RETRY_CODES = (131056, 130429, 80007, 4, 131016, 131057)
 UNCERTAIN_CODES = (131000, 1, 2)
+_DEAD_TOKEN = 190
 _MEDIA_HOST = "lookaside.fbsbx.com"
 
 Json = dict[str, Any]
@@ -47,12 +48,25 @@ class WhatsAppClient:
         return download(url, self._secret.read()["access_token"])
 
     def _call(self, method: str, path: str, body: Json | None = None) -> Json:
+        token = self._secret.read().get("access_token")
+        try:
+            return self._send(method, path, body, token)
+        except WhatsAppRefused as refusal:
+            # The token may just have been replaced, and a refused call has had no effect.
+            if (
+                refusal.code == _DEAD_TOKEN
+                and (new := self._secret.read(fresh=True).get("access_token")) != token
+            ):
+                return self._send(method, path, body, new)
+            raise
+
+    def _send(self, method: str, path: str, body: Json | None, token: str | None) -> Json:
         try:
             response = requests.request(
                 method,
                 f"{self._api_url}/{path}",
                 json=body,
-                headers={"Authorization": f"Bearer {self._secret.read().get('access_token')}"},
+                headers={"Authorization": f"Bearer {token}"},
                 auth=lambda request: request,  # Otherwise requests adds what ~/.netrc has for the host.
                 allow_redirects=False,
                 timeout=TIMEOUT,

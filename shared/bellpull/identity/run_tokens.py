@@ -14,7 +14,7 @@ class RunTokens:
 
     @property
     def configured(self) -> bool:
-        return bool(self._secret.read().get("run_token_key"))
+        return bool(self._secret.find(lambda secret: secret.get("run_token_key")))
 
     def _derive(self, *parts: str) -> str:
         if not self.configured:

@@ -7,7 +7,7 @@ from bellpull.cli.silence import trace_note
 from bellpull.cli.stack import Stack, deploy_command
 from bellpull.clients.slack import SlackClient, SlackRefused
 from bellpull.surfaces.slack.manifest import FILES_SCOPE, SCOPES
-from bellpull.surfaces.webhook.secrets import secrets_by_client
+from bellpull.surfaces.webhook.secrets import secrets_of
 
 _SETUP = "Run `bellpull setup slack`."
 
@@ -59,7 +59,7 @@ def clients_have_secrets(stack: Stack) -> Iterator[CheckResult]:
         )
         return
     for client in clients:
-        if any(secrets_by_client(stack.secret("WebhookSecretArn")).get(client) or ()):
+        if secrets_of(stack.secret("WebhookSecretArn"), client):
             yield fine(f"{client} has a secret.")
         else:
             yield failure(f"{client} has no secret.", f"Run `bellpull setup webhook {client}`.")

@@ -10,7 +10,7 @@ import typer
 
 from bellpull.cli.options import StackOptions
 from bellpull.cli.output import show_result
-from bellpull.cli.secrets import ask_oauth_application, ask_secret, listed, newest_first
+from bellpull.cli.secrets import ask_oauth_application, ask_secret, listed, newest_first, put_in_use
 from bellpull.cli.setup.teams_package import manifest, write_package
 from bellpull.errors import BellpullError
 
@@ -53,10 +53,13 @@ def teams(
         write_package(package, manifest(app, stack.output("GitLabUrl"), reads_history=history))
     except OSError as error:
         raise BellpullError(f"Cannot write {package}: {error.strerror}. Nothing was stored.") from None
-    stack.update_secret(
-        "TeamsSecretArn", {"app_id": app, "tenant_id": tenant, "reads_history": history, **values}
+    put_in_use(
+        stack,
+        {
+            "TeamsSecretArn": {"app_id": app, "tenant_id": tenant, "reads_history": history, **values},
+            "EdgeSecretArn": {"teams_app_id": app},
+        },
     )
-    stack.update_secret("EdgeSecretArn", {"teams_app_id": app})
     show_result(
         {"endpoint": endpoint, "package": str(package), "stored": list(values)},
         f"Stored {', '.join(values) or 'no new secret'}. The bot's messaging endpoint is {endpoint}\n"
@@ -93,8 +96,13 @@ def whatsapp(
     values = ({"access_token": token} if token else {}) | ask_oauth_application()
     verify_token = (listed(edge.get("whatsapp_verify_token")) or [secrets.token_urlsafe(24)])[0]
     signing = {"whatsapp_app_secret": newest_first(app_secret, known)} if app_secret else {}
-    stack.update_secret("WhatsAppSecretArn", {"phone_number_id": number, **values})
-    stack.update_secret("EdgeSecretArn", {"whatsapp_verify_token": verify_token, **signing})
+    put_in_use(
+        stack,
+        {
+            "WhatsAppSecretArn": {"phone_number_id": number, **values},
+            "EdgeSecretArn": {"whatsapp_verify_token": verify_token, **signing},
+        },
+    )
     callback, stored = f"{url}/webhooks/whatsapp", [*values, *signing]
     show_result(
         {"callback_url": callback, "verify_token": verify_token, "stored": stored},

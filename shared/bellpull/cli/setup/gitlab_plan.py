@@ -18,6 +18,7 @@ from bellpull.cli.secrets import (
     make_run_token_key,
     new_signing_secret,
     newest_first,
+    put_in_use,
 )
 from bellpull.cli.setup.accounts import Accounts
 from bellpull.cli.setup.plan import SetupStep
@@ -25,7 +26,6 @@ from bellpull.cli.stack import Stack
 from bellpull.cli.triggers import request_sync
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_transport import TokenRejected
-from bellpull.clients.lean_aws import CachedSecret
 from bellpull.constants import WORKSPACE_NAME
 from bellpull.domain import Project, Role
 from bellpull.errors import BellpullError
@@ -256,20 +256,16 @@ class GitLabSetup:
             keeping = ", and keep accepting the old ones" if in_use else ""
             yield SetupStep(
                 f"Make the webhooks' secret and signing tokens{keeping}",
-                partial(self._new_webhook_tokens, stored, bool(in_use)),
+                partial(self._new_webhook_tokens, stored),
             )
 
-    def _new_webhook_tokens(self, stored: dict[str, Any], in_use: bool) -> None:
+    def _new_webhook_tokens(self, stored: dict[str, Any]) -> None:
         new = {
             "gitlab_webhook_token": secrets.token_urlsafe(32),
             "gitlab_signing_token": new_signing_secret(),
         }
-        self.stack.update_secret(
-            "EdgeSecretArn", {key: newest_first(value, stored.get(key)) for key, value in new.items()}
-        )
-        if in_use:
-            # An edge that has just read the secret would turn the new token away, and GitLab never retries.
-            sleep(CachedSecret.MIN_PAUSE_SECONDS + 1)
+        tokens = {key: newest_first(value, stored.get(key)) for key, value in new.items()}
+        put_in_use(self.stack, {"EdgeSecretArn": tokens})
 
     def _put_group_hook(self, group_id: int) -> None:
         settings = hook_settings(self.stack.output("GatewayUrl"), self.stack.read_secret("EdgeSecretArn"))

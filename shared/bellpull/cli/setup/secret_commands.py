@@ -14,6 +14,7 @@ from bellpull.cli.secrets import (
     listed,
     new_signing_secret,
     newest_first,
+    put_in_use,
     without_old,
 )
 from bellpull.cli.stack import Stack
@@ -101,16 +102,12 @@ def slack(
 def _store_slack_secrets(stack: Stack) -> list[str]:
     own, edge = stack.read_secret("SlackSecretArn"), stack.read_secret("EdgeSecretArn")
     token = ask_secret("SLACK_BOT_TOKEN", "The app's bot token", required=not own.get("bot_token"))
-    signing = ask_secret(
-        "SLACK_SIGNING_SECRET", "The app's signing secret", required=not edge.get("slack_signing_secret")
-    )
+    known = edge.get("slack_signing_secret")
+    signing = ask_secret("SLACK_SIGNING_SECRET", "The app's signing secret", required=not known)
     values = ({"bot_token": token} if token else {}) | ask_oauth_application()
-    stack.update_secret("SlackSecretArn", values)
-    if signing:
-        stack.update_secret(
-            "EdgeSecretArn", {"slack_signing_secret": newest_first(signing, edge.get("slack_signing_secret"))}
-        )
-    return [*values, *(["slack_signing_secret"] if signing else [])]
+    for_edge = {"slack_signing_secret": newest_first(signing, known)} if signing else {}
+    put_in_use(stack, {"SlackSecretArn": values, "EdgeSecretArn": for_edge})
+    return [*values, *for_edge]
 
 
 def webhook(
@@ -130,7 +127,7 @@ def webhook(
     secrets = listed(stack.read_secret("WebhookSecretArn").get("clients", {}).get(client))
     if replace or not secrets:
         secrets = newest_first(new_signing_secret(), secrets)
-        stack.update_secret("WebhookSecretArn", {"clients": {client: secrets}})
+        put_in_use(stack, {"WebhookSecretArn": {"clients": {client: secrets}}})
     url = f"{stack.output('GatewayUrl')}/webhooks/generic"
     show_result({"url": url, "secret": secrets[0]}, secrets[0], as_json=options.as_json)
 

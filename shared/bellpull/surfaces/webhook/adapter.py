@@ -10,7 +10,7 @@ from bellpull.errors import Wording
 from bellpull.surfaces import standard_webhooks
 from bellpull.surfaces.direct import DirectRequest, bundle_for
 from bellpull.surfaces.webhook.messages import ClientFailure, ClientRun, Event
-from bellpull.surfaces.webhook.secrets import secrets_by_client
+from bellpull.surfaces.webhook.secrets import secrets_of
 from bellpull.trigger import (
     Adapter,
     CallbackContext,
@@ -75,7 +75,7 @@ class WebhookAdapter(Adapter[WebhookRequest, ClientContext]):
         client = self.services.config().settings.webhook_clients.get(context.client)
         if client is None or client.events_url is None:
             return  # It reads its runs instead.
-        if not (secrets := secrets_by_client(self.services.webhook_secret).get(context.client)):
+        if not (secrets := secrets_of(self.services.webhook_secret, context.client)):
             raise Refused(f"No secret is stored for the client {context.client}.")
         now = int(self.services.clock())
         event = Event(

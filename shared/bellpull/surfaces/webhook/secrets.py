@@ -1,23 +1,24 @@
 """Clients' signing secrets."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from bellpull.clients.aws import Secret
-from bellpull.surfaces import standard_webhooks
+from bellpull.surfaces import secret_values, standard_webhooks
 
 
-def secrets_by_client(stored: Secret, *, fresh: bool = False) -> dict[str, list[str]]:
+def secrets_of(stored: Secret, client: str) -> list[str]:
     """A client has several secrets while one replaces another."""
-    clients = stored.read(fresh=fresh).get("clients", {})
-    return {name: [value] if isinstance(value, str) else value for name, value in clients.items()}
+    return stored.find(lambda secret: secret_values(secret.get("clients", {}).get(client)))
 
 
 def signer(stored: Secret, headers: Mapping[str, str], content: bytes, now: float) -> str | None:
-    """The client whose secret signed the content. A miss may mean that a secret has just been added."""
-    for fresh in (False, True):
-        for name, secrets in secrets_by_client(stored, fresh=fresh).items():
-            if standard_webhooks.verify(headers, content, secrets, now=now):
-                return name
-        if stored.age < 5:  # Or anybody could buy a read with each wrong signature.
-            break
-    return None
+    """The client whose secret signed the content."""
+
+    def among(secret: Mapping[str, Any]) -> str | None:
+        for name, secrets in secret.get("clients", {}).items():
+            if standard_webhooks.verify(headers, content, secret_values(secrets), now=now):
+                return str(name)
+        return None
+
+    return stored.find(among)

@@ -59,7 +59,8 @@ def handle_event(services: Services, message: Message) -> None:
 
 
 def _handle(adapter: WhatsAppAdapter, written: WhatsAppMessage, act_id: str) -> None:
-    if written.number != adapter.secret().get("phone_number_id"):
+    stored = adapter.services.whatsapp_secret
+    if not stored.find(lambda secret: secret.get("phone_number_id") == written.number):
         return drop("workspace_not_configured")
     request = ChatRequest(
         run_id=act_id,
