@@ -140,7 +140,9 @@ def problems(sandbox):
 
 def test_a_healthy_installation_has_no_finding(sandbox, bellpull):
     done = bellpull("doctor", "--json", GITLAB_OWNER_TOKEN="sandbox-owner")
-    assert (done.returncode, {row["status"] for row in json.loads(done.stdout)}) == (0, {"ok"})
+    rows = json.loads(done.stdout)
+    assert (done.returncode, {row["status"] for row in rows}) == (0, {"ok"})
+    assert {"alarms", "lambda quota"} <= {row["check"] for row in rows}
 
 
 @pytest.mark.parametrize("name", BREAKAGES)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from bellpull.cli.doctor import (
+    alarm_checks,
     aws_checks,
     chat_checks,
     gitlab_checks,
@@ -47,6 +48,7 @@ _CHECKS = {
     "lambda quota": quota_checks.lambda_has_room,
     "build quota": quota_checks.codebuild_has_room,
     "dead letters": aws_checks.no_dead_letters,
+    "alarms": alarm_checks.nothing_needed_attention,
 }
 _PREREQUISITES = ("stack", "configuration")
 
