@@ -15,6 +15,7 @@ from tests.world.real_job import run_real_job
     ],
 )
 def test_a_refused_clone_names_the_setting(site, tmp_path, setting, words):
+    site.world.network.address = "192.0.2.1"  # The stack is on the allowlist, and real git is not.
     thread = site.world.ask()
     if setting:
         site.owner.http_put("/groups/acme", post_data=setting)

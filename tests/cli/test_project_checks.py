@@ -2,7 +2,8 @@
 
 import pytest
 
-from bellpull.cli.doctor.project_checks import PROJECTS_READ, groups_let_jobs_in, projects_take_changes
+from bellpull.cli.doctor.group_checks import groups_let_jobs_in
+from bellpull.cli.doctor.project_checks import PROJECTS_READ, projects_take_changes
 from tests.world.world import CONFIG, SHOP
 
 MUST_SUCCEED = {"only_allow_merge_if_pipeline_succeeds": True}
@@ -66,7 +67,7 @@ def test_the_calls_are_bounded_and_the_rest_is_owned_up_to(world):
         owner.projects.create({"name": f"p{number}", "namespace_id": group})
     before = len(world.gitlab.calls)
     (finding,) = projects_take_changes(world.stack)
-    assert len(world.gitlab.calls) - before == 1 + 2 * PROJECTS_READ and "not read" in finding.detail
+    assert len(world.gitlab.calls) - before == 1 + 3 * PROJECTS_READ and "not read" in finding.detail
 
 
 @pytest.mark.parametrize(
@@ -82,3 +83,10 @@ def test_a_group_that_keeps_jobs_out_is_named(world, monkeypatch, setting, statu
     world.api("owner").http_put("/groups/acme", post_data=setting)
     (finding,) = groups_let_jobs_in(world.stack)
     assert finding.status == status and words in finding.detail
+
+
+def test_without_an_owners_token_the_git_protocol_is_owned_up_to(world, monkeypatch):
+    monkeypatch.delenv("GITLAB_OWNER_TOKEN", raising=False)
+    world.api("owner").http_put("/groups/acme", post_data={"enabled_git_access_protocol": "ssh"})
+    (finding,) = groups_let_jobs_in(world.stack)
+    assert finding.status == "skip" and "GITLAB_OWNER_TOKEN" in finding.fix

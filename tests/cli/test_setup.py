@@ -300,3 +300,23 @@ def test_a_file_that_lacks_the_group_gets_a_warning(empty, set_up, command):
     assert "bellpull.yaml enables nothing in acme" in set_up().stderr
     file.unlink()
     assert "bellpull.yaml enables nothing in acme" in set_up().stderr, "the stored configuration counts too"
+
+
+def test_a_push_rule_that_the_workspace_inherits_is_named_and_removing_it_works(empty, set_up):
+    empty.gitlab.policies.push_rules = {"commit_message_regex": "^SHOP-[0-9]+"}
+    assert "Remove that project's push rules" in set_up().message
+    empty.api("owner").http_delete(f"{WORKSPACE}/push_rule")
+    assert set_up().exit_code == 0
+    assert is_answered(empty)
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ({"enabled_git_access_protocol": "ssh"}, "only over SSH"),
+        ({"ip_restriction_ranges": "127.0.0.0/8"}, "IP allowlist"),
+    ],
+)
+def test_the_plan_warns_of_a_group_that_keeps_jobs_out(empty, set_up, setting, words):
+    empty.api("owner").http_put("/groups/acme", post_data=setting)
+    assert words in set_up("--dry-run").stderr

@@ -86,6 +86,15 @@ def test_a_deleted_workspace_is_replaced(world, is_purged, burns_paths):
     assert len(thread.posts()) == 2
 
 
+def test_where_only_owners_may_replace_it_the_thread_says_to_run_setup(world):
+    assert is_answered(world)
+    world.api("owner").http_delete(WORKSPACE)
+    world.gitlab.policies.project_creation_role = 50
+    (ending,) = world.ask().posts()
+    assert "may not create projects" in ending and "Asking again will not help" in ending
+    assert "Maintainer" not in ending
+
+
 def test_doctor_does_not_take_a_deleted_workspace_for_the_real_one(world):
     world.ask()
     world.api("owner").http_delete(WORKSPACE)

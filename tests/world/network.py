@@ -28,13 +28,14 @@ async def _here_unless_served(function, *args):
     return await run_in_threadpool(function, *args)
 
 
-def _exchange(app, method, url, headers, body):
+def _exchange(app, method, url, headers, body, address=None):
     parts, sent = urlsplit(url), []
     body = body.read() if hasattr(body, "read") else body
     scope = {
         "type": "http",
         "method": method,
         "scheme": parts.scheme,
+        "client": (address, 0) if address else None,
         "server": (parts.hostname, parts.port),
         "path": unquote(parts.path),
         "raw_path": parts.path.encode(),
@@ -59,6 +60,7 @@ class Network:
 
     def __init__(self, monkeypatch, around):
         self._apps, self._around = {}, around
+        self.address = "127.0.0.1"  # What the stand-ins are told of the caller.
         for module in (gitlab_app, slack_app):
             monkeypatch.setattr(module, "run_in_threadpool", _here_unless_served)
         monkeypatch.setattr(
@@ -84,7 +86,7 @@ class Network:
             if app is None:
                 return _send(adapter, request, **options)
             status, headers, body = _exchange(
-                app, request.method, request.url, request.headers.items(), request.body
+                app, request.method, request.url, request.headers.items(), request.body, self.address
             )
             raw = urllib3.HTTPResponse(
                 body, headers, status, reason=HTTPStatus(status).phrase, preload_content=False

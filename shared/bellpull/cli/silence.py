@@ -8,6 +8,7 @@ from bellpull.catalog.view import PlaceConfig
 from bellpull.cli.stack import Stack
 from bellpull.cli.unasked import explain_unasked
 from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_transport import segment
 from bellpull.domain import Project, Resource
 from bellpull.errors import BellpullError
 from bellpull.store.records import Run
@@ -43,17 +44,30 @@ def trace_note(stack: Stack, url: str) -> Run | str:
     gitlab = stack.gitlab.acting_as(config.settings.manager_account)
     project = gitlab.project(link["project"])
     if project is None:
-        return f"The manager account cannot see {link['project']}. Make it a Maintainer of the group."
+        return (
+            f"The manager account cannot see {link['project']}. Make it a Maintainer of the group. "
+            "If the group has an IP allowlist, that needs this computer's address, and the stack's."
+        )
     place = config.at(project.path)
     try:
         if item_page is None:
-            return _trace_note(stack, gitlab, place, _event(project, link["page"], int(link["note"])))
-        kind: Literal["issue", "merge_request"] = (
-            "merge_request" if item_page["kind"] == "merge_requests" else "issue"
-        )
-        return _trace_item(stack, gitlab, place, project.id, Resource(kind=kind, iid=int(item_page["iid"])))
+            traced = _trace_note(stack, gitlab, place, _event(project, link["page"], int(link["note"])))
+        else:
+            kind: Literal["issue", "merge_request"] = (
+                "merge_request" if item_page["kind"] == "merge_requests" else "issue"
+            )
+            item = Resource(kind=kind, iid=int(item_page["iid"]))
+            traced = _trace_item(stack, gitlab, place, project.id, item)
     except Dropped as dropped:
         return str(dropped)
+    if isinstance(traced, str) and _NO_WEBHOOK in traced and _has_allowlist(gitlab, project.group):
+        return f"{traced} Or the group's IP allowlist lacks the stack's address, which hides the project."
+    return traced
+
+
+def _has_allowlist(gitlab: GitLab, group: str) -> bool:
+    found = gitlab.find(f"/groups/{segment(group)}", with_projects="false")
+    return bool(found and found.get("ip_restriction_ranges"))
 
 
 def _trace_item(

@@ -2,12 +2,14 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 
 from bellpull.catalog.images import holds_image
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_accounts import GitLabAccounts
 from bellpull.clients.gitlab_api import GitLab
+from bellpull.constants import WORKSPACE_NAME
 from bellpull.domain import Role
 from bellpull.errors import FlowError, PassingFault, Reason, Refused
 from bellpull.runners.workspace_branch import protect
@@ -28,6 +30,12 @@ from bellpull.store.marks import Workspace
 # Above every flow's own limit, which the job script keeps.
 _JOB_TIMEOUT_MINUTES = 175
 _REMEMBERED_ENVIRONMENTS = 200  # One that is forgotten costs a look at its file.
+COMMIT_MESSAGE = "Update the Bellpull job [skip ci]"
+REMOVE_PUSH_RULES = "Remove that project's push rules, under Settings > Repository."
+_BROKEN_PUSH_RULE = (
+    "follow the pattern|forbidden pattern|prohibited by the pattern|DCO signoff|is not verified"
+    "|cannot push commits for|not a member of team|name is inconsistent"
+)
 
 
 class Workspaces:
@@ -61,7 +69,7 @@ class Workspaces:
             put_settings(gitlab, project.id, keep_registry=holds_image(group, config.top_level.image))
             branch = project.default_branch or "main"
             protect(gitlab, project.id, branch)
-            _commit_files(gitlab, project.id, branch, self.files(config))
+            _commit_files(gitlab, group, project.id, branch, self.files(config))
             runner = config.account(config.settings.runner_account)
             if gitlab.role(project.id, runner.id) < Role.MAINTAINER:
                 gitlab.add_member(f"/projects/{project.id}", runner.id, Role.MAINTAINER)
@@ -85,9 +93,10 @@ class Workspaces:
         name = environment_name(text)
         if name not in workspace.environments:
             gitlab = self._accounts.acting_as(config.settings.manager_account)
-            _commit_files(gitlab, workspace.project_id, workspace.branch, {environment_path(name): text})
+            group, files = config.top_level.path, {environment_path(name): text}
+            _commit_files(gitlab, group, workspace.project_id, workspace.branch, files)
             names = (*workspace.environments, name)[-_REMEMBERED_ENVIRONMENTS:]
-            self._known.put(config.top_level.path, workspace.model_copy(update={"environments": names}))
+            self._known.put(group, workspace.model_copy(update={"environments": names}))
         return name
 
 
@@ -103,14 +112,18 @@ def outdated_files(
     ]
 
 
-def _commit_files(gitlab: GitLab, project_id: int, branch: str, files: Mapping[str, str]) -> None:
+def _commit_files(gitlab: GitLab, group: str, project_id: int, branch: str, files: Mapping[str, str]) -> None:
     if not (actions := outdated_files(gitlab, project_id, branch, files)):
         return
     try:
-        gitlab.commit(project_id, branch, "Update the Bellpull job [skip ci]", actions)
+        gitlab.commit(project_id, branch, COMMIT_MESSAGE, actions)
     except Refused as refusal:
         if refusal.status != 400:
             raise
+        if re.search(_BROKEN_PUSH_RULE, str(refusal)):
+            reason = str(refusal).partition(": ")[2].rstrip(".")
+            detail = f"A push rule of {group}/{WORKSPACE_NAME} refuses the job's files: {reason}."
+            raise FlowError(Reason.WORKSPACE_PROJECT_ERROR, f"{detail} {REMOVE_PUSH_RULES}") from refusal
         # A 400 is also how GitLab tells the loser of a race that the files are there.
         if outdated_files(gitlab, project_id, branch, files):
             raise PassingFault(str(refusal), max_tries=4) from refusal

@@ -1,6 +1,6 @@
 """What people are told: how far their request is, or why it has no answer and what to do next."""
 
-from bellpull.errors import NOT_ACKNOWLEDGED, NOT_STARTED, FlowError, Reason
+from bellpull.errors import NOT_ACKNOWLEDGED, NOT_STARTED, FlowError, Reason, until_mended
 from bellpull.store.records import Run
 
 WORDING: dict[Reason, tuple[str, str]] = {
@@ -26,7 +26,7 @@ WORDING: dict[Reason, tuple[str, str]] = {
     ),
     Reason.WORKSPACE_PROJECT_ERROR: (
         "The run failed to start: I could not set up the group's workspace project.",
-        "Ask whoever runs Bellpull to check that the manager account is a Maintainer of the group.",
+        until_mended("Ask whoever runs Bellpull to run `bellpull setup gitlab`, and to do what it says."),
     ),
     Reason.SERVICE_ACCOUNT_ERROR: (
         "The run failed to start: the service account cannot work in this project.",

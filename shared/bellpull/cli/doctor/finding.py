@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
+Problem = tuple[str, str]
+"""What is wrong, and its fix."""
+
 
 def setup_again(path: str) -> str:
     return f"Run `bellpull setup gitlab --group {path.partition('/')[0]}` again."

@@ -45,6 +45,12 @@ def manager_maintains_groups(stack: Stack) -> Iterator[CheckResult]:
     for group in config.groups:
         if gitlab.role_in(f"/groups/{segment(group)}", manager.id) >= Role.MAINTAINER:
             yield fine(f"{manager.username} is a Maintainer of {group}.")
+        elif gitlab.group_id(group) is None:
+            yield failure(
+                f"{manager.username} cannot see {group}. Either it is no member, "
+                "or the group has an IP allowlist without this computer's address.",
+                f"{setup_again(group)} If there is such a list, do so from an address on it.",
+            )
         else:
             yield failure(f"{manager.username} is no Maintainer of {group}.", setup_again(group))
 

@@ -12,6 +12,7 @@ from typing import Any
 from bellpull.catalog.config import Config, Defaults, Scope
 from bellpull.cli.apply import apply_text, changes_from
 from bellpull.cli.config.file import load, parse
+from bellpull.cli.doctor.group_checks import barriers
 from bellpull.cli.output import printable
 from bellpull.cli.secrets import (
     lacks_run_token_key,
@@ -92,6 +93,7 @@ class GitLabSetup:
 
     def steps(self, *, replace_tokens: bool) -> list[SetupStep]:
         group_id = self._owned_group()
+        self.warnings += [f"{each.detail} {each.fix}" for each in barriers(self.owner, self.group)]
         is_paid = self.owner.fires_group_hooks(group_id)
         on_trial = bool((self.owner.find(f"/namespaces/{group_id}") or {}).get("trial"))
         # A group webhook stays listed when a trial ends, but never fires again.

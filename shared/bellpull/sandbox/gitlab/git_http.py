@@ -5,7 +5,6 @@ import gzip
 import re
 import subprocess
 import tempfile
-from ipaddress import ip_address, ip_network
 from pathlib import Path
 
 from starlette.requests import Request
@@ -102,10 +101,8 @@ def _check_group(project: Project, request: Request) -> None:
         root = root.parent
     if root.git_protocol == "ssh":
         raise ApiError(403, "Git access over HTTP is not allowed\n")
-    if root.allowed_ranges and request.client:
-        address = ip_address(request.client.host)
-        if not any(address in ip_network(each) for each in root.allowed_ranges.split(",")):
-            raise _hidden()
+    if request.client and not project.admits(request.client.host):
+        raise _hidden()
 
 
 def _token_user(gitlab: Instance, secret: str, *, writing: bool) -> User | None:

@@ -1,15 +1,22 @@
-"""The GraphQL queries that Bellpull makes: who edited a note last, and which threads are resolved."""
+"""The GraphQL queries that Bellpull makes: a note's editor, resolved threads, and execution policies."""
 
 import re
 
-from . import permissions, views
-from .model import Json, MergeRequest, Note, State, User
+from . import execution_policies, permissions, views
+from .model import AccessLevel, Json, MergeRequest, Note, State, User
 
 _NOTE_QUERY = "query($id: NoteID!) { note(id: $id) { body lastEditedBy { id username } } }"
 _THREADS_QUERY = (
     "query($project: ID!, $iids: [String!], $after: String) { projects(ids: [$project], first: 1) { nodes { "
     "mergeRequests(iids: $iids) { nodes { iid discussions(first: 100, after: $after) { "
     "nodes { id resolved } pageInfo { hasNextPage endCursor } } } } } } }"
+)
+_POLICIES_QUERY = (
+    "query($path: ID!) { project(fullPath: $path) { "
+    "pipeline: pipelineExecutionPolicies(relationship: INHERITED, includeUnscoped: false) "
+    "{ nodes { name enabled yaml } } "
+    "scan: scanExecutionPolicies(relationship: INHERITED, includeUnscoped: false) "
+    "{ nodes { name enabled yaml } } } }"
 )
 _PAGE_SIZE = 100
 _NOTE_ID = re.compile(r"gid://gitlab/(?:Discussion|Diff)?Note/(\d+)")
@@ -19,6 +26,8 @@ def answer(state: State, viewer: User | None, parameters: Json) -> Json:
     """Errors come with HTTP 200, and what the viewer may not read is null."""
     if parameters.get("query") == _THREADS_QUERY:
         return {"data": {"projects": {"nodes": _projects(state, viewer, parameters["variables"])}}}
+    if parameters.get("query") == _POLICIES_QUERY:
+        return {"data": {"project": _policies(state, viewer, parameters["variables"]["path"])}}
     note_id = _NOTE_ID.fullmatch(str((parameters.get("variables") or {}).get("id")))
     if parameters.get("query") != _NOTE_QUERY or note_id is None:
         return {"errors": [{"message": "The stand-in does not serve this query."}]}
@@ -28,6 +37,17 @@ def answer(state: State, viewer: User | None, parameters: Json) -> Json:
     editor = note.updated_by
     shown_editor = editor and {"id": f"gid://gitlab/User/{editor.id}", "username": editor.username}
     return {"data": {"note": {"body": note.body, "lastEditedBy": shown_editor}}}
+
+
+def _policies(state: State, viewer: User | None, path: str) -> Json | None:
+    project = state.project(path)
+    if project is None or not project.visible_to(viewer):
+        return None
+    may_read = project.role_of(viewer) >= AccessLevel.DEVELOPER
+    return {
+        kind: execution_policies.shown(project, kind) if may_read else {"nodes": []}
+        for kind in ("pipeline", "scan")
+    }
 
 
 def _projects(state: State, viewer: User | None, variables: Json) -> list[Json]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, field
 from enum import IntEnum
+from ipaddress import ip_address, ip_network
 from typing import Any
 
 Json = dict[str, Any]
@@ -104,6 +105,8 @@ class Container:
     members: dict[int, AccessLevel] = field(default_factory=dict)
     hooks: dict[int, Hook] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
+    execution_policies: dict[str, list[Json]] = field(default_factory=dict)
+    """By their kind: `pipeline` or `scan`."""
 
     @property
     def full_path(self) -> str:
@@ -128,6 +131,12 @@ class Container:
         if self.visibility == "internal":
             return user is not None and user.service_account_of is None
         return self.visibility == "public"
+
+    def admits(self, address: str) -> bool:
+        """Whether the top-level group's IP allowlist has the address, if there is a list."""
+        root = self.lineage[-1]
+        ranges = root.allowed_ranges if isinstance(root, Group) else ""
+        return not ranges or any(ip_address(address) in ip_network(each) for each in ranges.split(","))
 
     def visible_to(self, user: User | None) -> bool:
         return self.open_to(user) or self.role_of(user) > AccessLevel.NONE

@@ -56,6 +56,7 @@ def create_project(
         created_at=gitlab.clock(),
         last_activity_at=gitlab.clock(),
         default_branch=default_branch,
+        push_rules=dict(gitlab.policies.push_rules),
     )
     gitlab.state.projects[project.id] = project
     gitlab.repository(project).create(default_branch)

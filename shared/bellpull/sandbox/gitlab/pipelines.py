@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from . import ci_file, job_variables, merge_commits, permissions, runner
+from . import ci_file, execution_policies, job_variables, merge_commits, permissions, runner
 from .ci_file import refused
 from .errors import forbidden
 from .instance import Instance
@@ -72,7 +72,8 @@ def _start(gitlab: Instance, pipeline: Pipeline, inputs: Json) -> Pipeline:
     if content is None:
         raise refused("Missing CI config file")
     # This comes before any rule is read, so even a kind of pipeline that the project never runs is skipped.
-    if pipeline.source != "api" and _SKIP_CI.search(repository.commit(pipeline.sha).message):
+    is_marked = pipeline.source != "api" and _SKIP_CI.search(repository.commit(pipeline.sha).message)
+    if is_marked and execution_policies.let_skip(pipeline.project, pipeline.user):
         save(gitlab, pipeline)
         runner.set_status(gitlab, pipeline, "skipped")
         return pipeline

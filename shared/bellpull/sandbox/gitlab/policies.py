@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, field
 
-from .model import AccessLevel, Protection
+from .model import AccessLevel, Json, Protection
 
 
 @dataclass
 class Policies:
     default_protection: Protection | None = field(default_factory=Protection)
     """What a new project's default branch gets."""
+    push_rules: Json = field(default_factory=dict)
+    """What a new project gets a copy of."""
     project_creation_role: int = AccessLevel.DEVELOPER
     default_ci_config_path: str = ""
     burns_paths: bool = True

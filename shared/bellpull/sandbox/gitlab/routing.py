@@ -29,6 +29,8 @@ class Call:
     parameters: Json
     token: Token | None
     parts: dict[str, str] = field(default_factory=dict)
+    address: str = "127.0.0.1"
+    """The caller's."""
 
     @property
     def viewer(self) -> User | None:
@@ -84,7 +86,7 @@ class Call:
 
     def project(self, role: AccessLevel = AccessLevel.NONE) -> Project:
         project = self.gitlab.state.project(self.parts["project"])
-        if project is None or not project.visible_to(self.viewer):
+        if project is None or not project.visible_to(self.viewer) or not project.admits(self.address):
             raise not_found("Project")
         self.require(project, role)
         return project
@@ -105,6 +107,8 @@ class Call:
     def sees_group(self, group: Group) -> bool:
         """A member of something below a private group may read the group itself."""
         state, viewer = self.gitlab.state, self.viewer
+        if not group.admits(self.address) and group.role_of(viewer) < AccessLevel.OWNER:
+            return False
         below = (each for each in (*state.groups.values(), *state.projects.values()) if group in each.lineage)
         return group.visible_to(viewer) or any(each.role_of(viewer) for each in below)
 

@@ -95,6 +95,14 @@ class GitLabStandIn:
         """With its default, which leaves deploy tokens out."""
         self._gitlab.external_authorization = True
 
+    def set_execution_policies(self, group: str, **policies_by_kind: list[Json]) -> None:
+        """The kinds are `pipeline` and `scan`, and each policy is as in GitLab's `policy.yml`."""
+        with self._gitlab.transaction():
+            found = self._gitlab.state.group(group)
+            if found is None:
+                raise LookupError(f"There is no group {group}.")
+            found.execution_policies = policies_by_kind
+
     def use_id_token_issuer(self, url: str) -> None:
         self._gitlab.id_token_issuer = url
 

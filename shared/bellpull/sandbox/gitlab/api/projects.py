@@ -156,6 +156,15 @@ def add_push_rule(call: Call) -> Json:
     return project.push_rules
 
 
+@routes.on("DELETE", f"{PROJECT}/push_rule")
+def delete_push_rule(call: Call) -> Reply:
+    project = call.project(AccessLevel.MAINTAINER)
+    if not project.push_rules:
+        raise not_found("Push rule")
+    project.push_rules = {}
+    return Reply(204)
+
+
 @routes.on("PUT", f"{PROJECT}/transfer")
 def transfer_project(call: Call) -> Json:
     """The project keeps its id, and no group webhook announces it."""
