@@ -1,63 +1,63 @@
-"""Claude Code, isolated, signs its calls to Bedrock with the build's role. Both are mocks on loopback."""
+"""The manual's agents for Bedrock, isolated, call it with the build's role."""
 
-import json
 import os
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+import re
 
 import pytest
+import yaml
 
 from bellpull.catalog.agents import job_settings
 from bellpull.catalog.config import Agent
+from bellpull.run_api.causes import with_cause
+from tests.agents.bedrock import Bedrock
+from tests.agents.model import ANSWER
 from tests.agents.test_presets import ROOT
 from tests.job.rig import Rig, make_repository
 
-ROLE = {"AccessKeyId": "THEROLE", "SecretAccessKey": "a", "Token": "b", "Expiration": "2099-01-01T00:00:00Z"}
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.xdist_group("agents"),
+    pytest.mark.parametrize(("name", "folder"), [("claude", ".venv-agents-npm"), ("mini", ".venv-agents")]),
+]
 
 
-class RoleAndBedrock(BaseHTTPRequestHandler):
-    def do_GET(self):
-        self.rfile.read(int(self.headers.get("Content-Length", 0)))
-        self.server.logins[self.path] = self.headers.get("Authorization", "")
-        content = json.dumps(ROLE if self.path == "/role" else {"message": "No model is here."}).encode()
-        self.send_response(200 if self.path == "/role" else 400)
-        self.send_header("Content-Length", str(len(content)))
-        self.end_headers()
-        self.wfile.write(content)
-
-    do_POST = do_GET
-
-    def log_message(self, *_):
-        pass
+def as_documented(name):
+    block = re.search(r"### Bedrock\n.*?```yaml\n(.*?)```", (ROOT / "docs/agents.md").read_text(), re.DOTALL)
+    return yaml.safe_load(block[1])["agents"][name]
 
 
-@pytest.mark.slow
-@pytest.mark.xdist_group("agents")
-def test_the_builds_role_signs_the_calls(tmp_path):
+def run(tmp_path, name, folder, *, is_subscribed):
     make_repository(tmp_path)
     rig = Rig(tmp_path, tmp_path)
-    with ThreadingHTTPServer(("127.0.0.1", 0), RoleAndBedrock) as server:
-        server.logins, url = {}, f"http://127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        environment = {
-            "CLAUDE_CODE_USE_BEDROCK": "1",
-            "AWS_EC2_METADATA_DISABLED": "true",
-            **dict.fromkeys(
-                ("ANTHROPIC_BEDROCK_BASE_URL", "AWS_ENDPOINT_URL", "HTTP_PROXY", "HTTPS_PROXY"), url
-            ),
+    with Bedrock(is_subscribed=is_subscribed) as bedrock:
+        endpoints = ("ANTHROPIC_BEDROCK_BASE_URL", "AWS_BEDROCK_RUNTIME_ENDPOINT", "AWS_ENDPOINT_URL")
+        settings = as_documented(name) | {"install": ""}
+        settings["environment"] |= {
+            **dict.fromkeys((*endpoints, "HTTP_PROXY", "HTTPS_PROXY"), bedrock.url),
             "NO_PROXY": "127.0.0.1",
+            "AWS_EC2_METADATA_DISABLED": "true",
+            "CLAUDE_CODE_MAX_RETRIES": "0",
+            "MSWEA_MODEL_RETRY_STOP_AFTER_ATTEMPT": "1",
         }
-        agent = Agent(preset="claude-code", install="", model="anthropic.claude", environment=environment)
-        rig.brief["agent"] = job_settings(agent) | {"withhold_variables": True}
+        rig.brief["agent"] = job_settings(Agent(**settings)) | {"withhold_variables": True}
         rig.environment |= {
-            "PATH": f"{ROOT / '.venv-agents-npm/bin'}:{os.environ['PATH']}",
-            "AWS_REGION": "us-east-1",
-            "AWS_CONTAINER_CREDENTIALS_FULL_URI": f"{url}/role",
+            "PATH": f"{ROOT / folder / 'bin'}:{os.environ['PATH']}",
+            "AWS_CONTAINER_CREDENTIALS_FULL_URI": f"{bedrock.url}/role",
         }
         try:
             rig.run(rig.brief["agent"]["command"])
         finally:
             rig.close()
-            server.shutdown()
-    signed = [login for path, login in server.logins.items() if path.startswith("/model/anthropic.claude/")]
-    assert signed and all("Credential=THEROLE/" in login for login in signed)
+    assert bedrock.logins and all("Credential=THEROLE/" in login for login in bedrock.logins), rig.log
+    return rig.result
+
+
+def test_it_answers(tmp_path, name, folder):
+    result = run(tmp_path, name, folder, is_subscribed=True)
+    assert result["status"] == "succeeded" and ANSWER in result["answer"]
+
+
+def test_an_account_that_is_not_subscribed_is_told_so(tmp_path, name, folder):
+    result = run(tmp_path, name, folder, is_subscribed=False)
+    detail, wording = with_cause(result["detail"], result["cause"])
+    assert "AWS Marketplace" in detail and "use-case form" in wording.advice

@@ -21,6 +21,8 @@ def test_a_failing_agents_cause_is_told_redacted(driver):
     [
         ("Credit balance is too low", "Asking again will not help"),
         ("429 You exceeded your current quota", "Asking again will not help"),
+        ("APIConnectionError: BedrockException - Model access is denied due to IAM user", "use-case form"),
+        ("404 Model use case details have not been submitted for this account.", "use-case form"),
         ("API Error: 529 Overloaded", "ask again in a few minutes"),
         ("Prompt is too long", "Try a smaller task"),
         ("ruff: no such option\n/close @all `", "give the run id"),

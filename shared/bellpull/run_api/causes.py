@@ -9,6 +9,10 @@ MAX_CAUSE_CHARACTERS = 320
 
 # The first that fits decides. OpenAI reports an empty account with the status of a rate limit.
 _ADVICE = {
+    r"aws.marketplace|model access is denied|use case details": (
+        "Asking again will not help until an administrator of the AWS account has filled in Bedrock's "
+        "use-case form, and called this model once."
+    ),
     r"credit|quota|billing|api.?key|key is|authenticat|unauthori[sz]ed|\b40[123]\b|/login": (
         "Asking again will not help until whoever runs Bellpull has seen to the model's key or its account."
     ),

@@ -184,7 +184,14 @@ def _missing_keys(config: WholeConfig, stored: set[str], place: str) -> Iterator
     ):
         agent = agent_named(config.settings, name)
         wanted = PRESETS[agent.preset].key_variables if agent.preset else ()
-        if not wanted or "bedrock" in f"{agent.model} {agent.environment}".lower():
+        if "bedrock" in f"{agent.model} {agent.environment}".lower():
+            yield CheckResult(
+                "skip",
+                f"{name} uses Bedrock, and only a call shows whether the AWS account may.",
+                "In a new account, have an administrator fill in Bedrock's use-case form and call each model "
+                "once. Then run `bellpull doctor --live --with-model`.",
+            )
+        elif not wanted:
             yield CheckResult("skip", f"Bellpull does not know which key {name} needs.")
         elif stored.intersection(wanted):
             yield fine(f"{place} has a key for {name}.")
