@@ -156,8 +156,25 @@ def test_ten_runs_that_report_as_often_as_they_can_stay_within_slacks_50_edits_a
     assert "Step 6" in thread.posts()[0]
 
 
-def test_the_app_may_be_installed_for_a_whole_organisation():
+def test_the_app_may_be_installed_for_a_whole_organisation(world, slack):
     assert manifest("https://gateway.invalid")["settings"]["org_deploy_enabled"] is True
+    slack.install_for_organisation("E0ACME")
+    assert slack.ask().posts() == [], "its events name no workspace"
+    world.apply(CONFIG + SLACK_CONFIG.replace("T0ACME", "E0ACME"))
+    answered = slack.ask()
+    world.answer("Forty-two")
+    assert "Forty-two" in answered.posts("answer")[0]
+    stopped = slack.ask()
+    stopped.click_stop()
+    world.pump()
+    assert "stopped" in stopped.posts()[-1]
+
+
+def test_a_channel_is_served_once_the_app_is_invited(slack):
+    slack.add_channel("C0SHOP", has_app=False)
+    assert slack.ask().posts() == []
+    slack.invite_app("C0SHOP")
+    assert len(slack.ask().posts()) == 1
 
 
 @pytest.mark.parametrize("code", ["invalid_blocks", "invalid_attachments"])

@@ -120,6 +120,14 @@ def test_when_tries_run_out_the_thread_is_told(world):
     assert ["failed to start" in note and "429" in note for note in thread.posts()] == [True]
 
 
+def test_an_outage_that_outlasts_the_start_and_delays_the_ending_is_not_taken_for_a_loop(world):
+    world.gitlab.fail("POST", "/pipeline$", status=502, times=None)
+    thread = world.ask()
+    world.gitlab.fail("PUT", "/notes/", status=502, times=8)
+    world.drain()
+    assert ["failed to start" in note for note in thread.posts()] == [True] and world.queues.messages == []
+
+
 def test_one_surfaces_outage_holds_up_no_other(world, slack):
     world.apply(CONFIG + SLACK_CONFIG + "limits: {concurrent_runs: 1}")
     in_slack = slack.ask()

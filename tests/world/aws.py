@@ -105,6 +105,8 @@ class Message:
     body: str
     id: str
     visible_at: float
+    chain: tuple = ()
+    """The invocations that led to it, which Lambda's loop detection counts."""
     receives: int = 0
 
 
@@ -114,6 +116,7 @@ class Queues:
     def __init__(self, clock):
         self.clock = clock
         self.messages = []
+        self.chain = ()
         self._sent = 0
 
     def send_message(self, QueueUrl, MessageBody, DelaySeconds=0):
@@ -122,7 +125,8 @@ class Queues:
         queue = QueueUrl.rpartition("/")[2]
         assert queue in TEMPLATE["Resources"]
         self._sent += 1
-        self.messages.append(Message(queue, MessageBody, str(self._sent), self.clock() + DelaySeconds))
+        visible_at = self.clock() + DelaySeconds
+        self.messages.append(Message(queue, MessageBody, str(self._sent), visible_at, self.chain))
         return {}
 
     def send_message_batch(self, QueueUrl, Entries):

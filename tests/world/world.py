@@ -53,6 +53,10 @@ def _of_type(kind):
     return {name: item["Properties"] for name, item in _RESOURCES.items() if item["Type"] == kind}
 
 
+def _is_stopped_as_a_loop(function, chain):
+    return chain.count(function) >= 16 and _RESOURCES[function]["Properties"].get("RecursiveLoop") != "Allow"
+
+
 FUNCTIONS = {name: _module(name) for name in _of_type("AWS::Serverless::Function")}
 _CONSUMERS = {
     event["Properties"]["Queue"]["Fn::GetAtt"][0]: name
@@ -315,10 +319,16 @@ class World:
             self.invoke(function, event)
 
     def consume(self, message):
-        queue = message.queue
+        function = _CONSUMERS[message.queue]
         event = self.queues.receive(message)
-        if event and self.invoke(_CONSUMERS[queue], event) == {"batchItemFailures": []}:
-            self.queues.messages.remove(message)
+        if not event or _is_stopped_as_a_loop(function, message.chain):
+            return
+        outer, self.queues.chain = self.queues.chain, (*message.chain, function)
+        try:
+            if self.invoke(function, event) == {"batchItemFailures": []}:
+                self.queues.messages.remove(message)
+        finally:
+            self.queues.chain = outer
 
     def _waiting(self):
         return [message for message in self.queues.messages if message.queue in _CONSUMERS]

@@ -20,13 +20,15 @@ def envelope(slack: Instance, event: Json, channel: Channel | None = None) -> Js
     }
     if channel is None:
         return outer
+    organisation = slack.workspace.organisation
     installation = {
-        "enterprise_id": None,
-        "team_id": TEAM,
+        "enterprise_id": organisation,
+        "team_id": None if organisation else TEAM,
         "user_id": BOT_USER,
         "is_bot": True,
-        "is_enterprise_install": False,
+        "is_enterprise_install": organisation is not None,
     }
+    outer |= {"enterprise_id": organisation} if organisation else {}
     return outer | {"authorizations": [installation], "is_ext_shared_channel": channel.ext_shared}
 
 
@@ -62,7 +64,7 @@ def block_actions(slack: Instance, user: str, channel: Channel, message: Json, a
         raise LookupError(f"Message {message['ts']} has no button {action_id}.")
     container = {"type": "message", "message_ts": message["ts"], "channel_id": channel.id}
     thread = {"thread_ts": message["thread_ts"]} if "thread_ts" in message else {}
-    name = name_of(user)
+    name, organisation = name_of(user), slack.workspace.organisation
     return {
         "type": "block_actions",
         "user": {"id": user, "username": name, "name": name, "team_id": slack.workspace.teams[user]},
@@ -71,8 +73,8 @@ def block_actions(slack: Instance, user: str, channel: Channel, message: Json, a
         "container": container | {"is_ephemeral": False} | thread,
         "trigger_id": secrets.token_hex(16),
         "team": {"id": TEAM, "domain": "acme"},
-        "enterprise": None,
-        "is_enterprise_install": False,
+        "enterprise": {"id": organisation, "name": "Acme"} if organisation else None,
+        "is_enterprise_install": organisation is not None,
         "channel": {"id": channel.id, "name": "directmessage" if channel.pair else name_of(channel.id)},
         "message": copy.deepcopy(message),
         "state": {"values": {}},
@@ -83,7 +85,9 @@ def block_actions(slack: Instance, user: str, channel: Channel, message: Json, a
 def _mention(slack: Instance, channel: Channel, message: Json) -> list[Json]:
     # Slack looks only at the text, so a mention in code style fires too.
     mentioned = f"<@{BOT_USER}>" in message["text"] or f"<@{BOT_USER}|" in message["text"]
-    if channel.pair or not mentioned or not _hears(slack, "app_mention", "app_mentions:read"):
+    if channel.pair or not channel.has_app:
+        return []
+    if not mentioned or not _hears(slack, "app_mention", "app_mentions:read"):
         return []
     event = message | {"type": "app_mention", "channel": channel.id, "event_ts": message["ts"]}
     return [envelope(slack, event, channel)]
@@ -91,7 +95,8 @@ def _mention(slack: Instance, channel: Channel, message: Json) -> list[Json]:
 
 def _message(slack: Instance, channel: Channel, event: Json) -> list[Json]:
     family = "im" if channel.pair else "channels"
-    if not channel.has(BOT_USER) or not _hears(slack, f"message.{family}", f"{family}:history"):
+    is_there = channel.has_app and channel.has(BOT_USER)
+    if not is_there or not _hears(slack, f"message.{family}", f"{family}:history"):
         return []
     place = {"type": "message", "channel": channel.id, "channel_type": channel.kind}
     return [envelope(slack, event | place, channel)]

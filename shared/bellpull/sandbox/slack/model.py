@@ -31,7 +31,8 @@ class Channel:
     id: str
     ext_shared: bool = False
     pair: frozenset[str] = frozenset()
-    """The members of a direct message. Everyone is in every channel."""
+    """The members of a direct message. Every person is in every channel."""
+    has_app: bool = True
     messages: dict[str, Json] = field(default_factory=dict)
 
     @property
@@ -68,6 +69,8 @@ class Workspace:
         self.bots = {BOT_USER}
         self.files: dict[str, SharedFile] = {}
         self.installed = True
+        self.organisation: str | None = None
+        """Its id in Enterprise Grid, if the app is installed for all of it."""
         self._clock = clock
         self._microseconds = 0
 

@@ -137,5 +137,11 @@ class SlackStandIn:
         self.add_user(user_id)
         self._slack.workspace.bots.add(user_id)
 
-    def add_channel(self, channel_id: str, *, ext_shared: bool = False) -> None:
-        self._slack.workspace.channels[channel_id] = Channel(channel_id, ext_shared)
+    def add_channel(self, channel_id: str, *, ext_shared: bool = False, has_app: bool = True) -> None:
+        self._slack.workspace.channels[channel_id] = Channel(channel_id, ext_shared, has_app=has_app)
+
+    def invite_app(self, channel_id: str) -> None:
+        self._slack.workspace.channels[channel_id].has_app = True
+
+    def install_for_organisation(self, enterprise_id: str) -> None:
+        self._slack.workspace.organisation = enterprise_id
