@@ -11,10 +11,13 @@ import os
 import time
 from typing import Any
 
-from bellpull.clients.lean_aws import AwsCallError, CachedSecret, LeanAws
-from bellpull.surfaces import Decision, MalformedPayloadError, OversizedPayloadError, UnverifiableError
-from bellpull.surfaces.gitlab import edge as gitlab
-from bellpull.surfaces.slack import edge as slack
+from bellpull.cold_start import lasting_imports
+
+with lasting_imports():
+    from bellpull.clients.lean_aws import AwsCallError, CachedSecret, LeanAws
+    from bellpull.surfaces import Decision, MalformedPayloadError, OversizedPayloadError, UnverifiableError
+    from bellpull.surfaces.gitlab import edge as gitlab
+    from bellpull.surfaces.slack import edge as slack
 
 BUDGET_SECONDS = 2.8
 # Teams waits 15 s, and its keys may have to be fetched. A batch from WhatsApp has up to 1,000 updates.
