@@ -1,6 +1,5 @@
 """The processor time of the cold functions that a mention meets, beside Bolt's with one boto3 client."""
 
-import os
 import re
 from collections.abc import Iterator
 from statistics import median
@@ -9,12 +8,11 @@ from typing import Any
 import build_layer
 from benchmarks.calls import MENTION, warm_up
 from benchmarks.in_process import world_and_logs
-from benchmarks.like_lambda import FLAGS, build_bolt, built_layer
+from benchmarks.like_lambda import FLAGS, ROUNDS, build_bolt, built_layer
 from benchmarks.new_processes import ColdStart, NewProcesses, new_processes
 from benchmarks.report import ReportRow, at_most
 from tests.world.snapshots import Snapshot
 
-ROUNDS = int(os.environ.get("BENCH_ROUNDS", "21"))
 TARGET = 1.5
 _STEPS = {
     "start": "Cold GitLab events function, to a started run",

@@ -15,10 +15,9 @@ from typing import Any
 import build_layer
 from benchmarks import webhooks
 from benchmarks.aws_stub import aws_stub
-from benchmarks.like_lambda import FLAGS, build_bolt, built_layer, client_variables, handlers_folder
+from benchmarks.like_lambda import FLAGS, ROUNDS, build_bolt, built_layer, client_variables, handlers_folder
 from benchmarks.report import ROOT, ReportRow, at_most
 
-ROUNDS = 21
 WARM_CALLS = 100
 
 

@@ -14,6 +14,7 @@ from benchmarks.report import ROOT
 # As in Lambda: no other packages, and no writing of bytecode.
 FLAGS = ("-S", "-B")
 BUILD = ROOT / "build/bench"
+ROUNDS = int(os.environ.get("BENCH_ROUNDS", "21"))
 
 
 @cache
