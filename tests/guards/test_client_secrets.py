@@ -16,6 +16,14 @@ def test_a_client_is_known_by_its_own_secret_and_from_memory(bare_world):
     assert len(bare_world.aws_calls) == 1
 
 
+def test_a_known_client_costs_no_read_once_the_pause_is_over(bare_world):
+    bare_world.secrets["WebhookSecret"] = {"clients": {"a": SECRET}}
+    assert who(bare_world, SECRET) == "a"
+    bare_world.clock.now += 6
+    assert who(bare_world, SECRET) == "a"
+    assert len(bare_world.aws_calls) == 1
+
+
 def test_a_new_secret_works_after_five_seconds(bare_world):
     bare_world.clock.now = float(int(bare_world.clock.now))
     bare_world.secrets["WebhookSecret"] = {}

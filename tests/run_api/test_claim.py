@@ -183,6 +183,15 @@ def test_a_claim_after_the_brief_has_expired_ends_the_run(world, monkeypatch):
     assert "execute_workflow_failed" in thread.posts()[0] and "brief has expired" in thread.posts()[0]
 
 
+def test_a_refused_deploy_token_ends_the_run_with_gitlabs_answer(world):
+    thread = world.ask()
+    world.gitlab.fail("POST", "/deploy_tokens$", status=403)
+    assert world.job().claim() == 410
+    world.pump()
+    [ending] = thread.posts()
+    assert "403" in ending and "Asking again will not help" in ending
+
+
 def test_the_clone_is_reported_once_and_only_a_repeated_claim_costs_a_search_for_tokens(world):
     world.ask()
     job = world.job()
