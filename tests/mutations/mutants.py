@@ -49,12 +49,9 @@ class Mutant:
             target, values = self.module, {self.name: eval(ast.unparse(definition.value), vars(self.module))}
         else:
             # The function itself is changed, so that modules which imported it get the mutant too.
-            definition.decorator_list, scope = [], {}
-            flags = __future__.annotations.compiler_flag
-            exec(compile(ast.Module([definition], []), "<mutant>", "exec", flags), vars(self.module), scope)
             target = _function(self.module, self.name)
-            parts = ("__code__", "__defaults__", "__kwdefaults__")
-            values = {part: getattr(scope[definition.name], part) for part in parts}
+            changed = _compiled(definition, self.module, target.__code__.co_freevars)
+            values = {part: getattr(changed, part) for part in ("__code__", "__defaults__", "__kwdefaults__")}
         originals = {name: getattr(target, name) for name in values}
         try:
             for name, value in values.items():
@@ -63,6 +60,16 @@ class Mutant:
         finally:
             for name, value in originals.items():
                 setattr(target, name, value)
+
+
+def _compiled(definition, module, free_names):
+    """With the original's free names, or it could not take its place. `super()` makes `__class__` one."""
+    definition.decorator_list = []
+    definition.body += ast.parse("\n".join(free_names)).body
+    tree, scope = ast.parse(f"def make({', '.join(free_names)}): return {definition.name}"), {}
+    tree.body[0].body.insert(0, definition)
+    exec(compile(tree, "<mutant>", "exec", __future__.annotations.compiler_flag), vars(module), scope)
+    return scope["make"](*free_names)
 
 
 def _function(module, name):
