@@ -40,6 +40,24 @@ def test_access_that_never_comes_ends_the_request_with_its_cause(world):
     assert "service_account_error" in note and "not yet given" in note
 
 
+def test_access_is_asked_for_seven_times(world):
+    remove(world, SHOP, "bellpull-developer")
+    world.gitlab.calls.clear()
+    world.ask()
+    wait(world, 300)
+    assert sum(call.path.endswith("/projects") for call in world.gitlab.calls) == 7
+
+
+def test_a_reporter_that_was_made_a_developer_waits_for_the_new_role(world):
+    member = f"{SHOP}/members/{world.user_id('bellpull-developer')}"
+    world.api("owner").http_put(member, post_data={"access_level": 20})
+    world.gitlab.delay_access()
+    thread = world.ask()
+    wait(world, 300)
+    (note,) = thread.posts()
+    assert "service_account_error" in note and "not yet given" in note
+
+
 def test_the_first_job_waits_for_the_runners_access(world):
     world.gitlab.delay_access()
     thread = world.ask()
