@@ -127,6 +127,7 @@ def test_the_edge_is_told_its_partitions_domain():
 
 def test_the_layer_lacks_the_commands_awscrt_which_botocore_would_load_on_each_cold_start():
     assert "crt" not in (ROOT / "shared/requirements.txt").read_text()
+    assert '"boto3[crt]' in (ROOT / "pyproject.toml").read_text(), "a profile of `aws login` needs it"
 
 
 def test_one_5xx_of_the_api_raises_an_alarm():

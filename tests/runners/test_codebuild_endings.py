@@ -58,6 +58,34 @@ def test_a_build_that_never_left_the_queue_names_the_quota(world, codebuild_give
     assert "L-9D07B6EF" in told(thread) and "again" not in told(thread)
 
 
+@pytest.mark.parametrize("status", ["FAILED", "TIMED_OUT"])
+@pytest.mark.parametrize(
+    ("phase", "has_started", "words"),
+    [
+        ("QUEUED", False, "L-9D07B6EF"),
+        ("PROVISIONING", False, "ran out of time before its job reached Bellpull"),
+        ("BUILD", False, "ran out of time before its job reached Bellpull"),
+        ("BUILD", True, "ran for too long"),
+    ],
+)
+def test_a_timeout_is_read_from_its_phase(world, status, phase, has_started, words):
+    thread = world.ask()
+    job = world.job()
+    if has_started:
+        job.start()
+    world.codebuild.fail_in(
+        job.build_id,
+        phase,
+        "BUILD_TIMED_OUT",
+        "Build has timed out.",
+        phase_status="TIMED_OUT",
+        status=status,
+    )
+    world.pump()
+    assert words in told(thread) and ("L-9D07B6EF" in told(thread)) == (phase == "QUEUED")
+    assert world.workflow(job.run_id).outcome.reason == "timed_out"
+
+
 @pytest.mark.parametrize("preset", PRESETS)
 def test_no_preset_is_pulled_from_docker_hub(world, preset):
     world.ask()
@@ -76,6 +104,7 @@ def test_no_preset_is_pulled_from_docker_hub(world, preset):
     [
         ("PROVISIONING", NO_PULL, PULLING + "toomanyrequests: Too Many Requests.", "limiting pulls", True),
         ("PROVISIONING", NO_PULL, PULLING + "manifest unknown", "could not pull", False),
+        ("PROVISIONING", NO_PULL, PULLING + "503 Service Unavailable", "did not answer", True),
         ("QUEUED", "VPC_CLIENT_ERROR", "Unexpected EC2 error: RequestLimitExceeded", "throttled", True),
         ("PROVISIONING", "VPC_CLIENT_ERROR", "Unexpected EC2 error: UnauthorizedOperation", "network", False),
         ("DOWNLOAD_SOURCE", "Secrets Manager Error", "AccessDeniedException: arn:aws:sts", "secret", False),

@@ -109,6 +109,19 @@ def test_an_own_issuer_is_named_by_the_ending(world, tmp_path):
     assert "runner.id_token_issuer" in thread.posts()[0] and NO_USE in thread.posts()[0]
 
 
+def test_an_unprotected_branch_is_named_by_the_ending(world, tmp_path):
+    thread = world.ask()
+    world.api("owner").http_delete(f"{WORKSPACE}/protected_branches/main")
+    run_real_job(world, "true", tmp_path, exits=1)
+    assert "branch is not protected" in thread.posts()[0] and NO_USE in thread.posts()[0]
+
+
+def test_a_job_that_its_runner_ends_points_to_the_runners_own_time_limit(world, tmp_path):
+    thread = world.ask()
+    run_real_job(world, "kill -TERM $PPID; sleep 60", tmp_path, exits=1)
+    assert "maximum job timeout" in thread.posts()[-1]
+
+
 def test_the_issuer_that_is_set_is_the_only_one(world):
     world.apply(CONFIG + "runner: {id_token_issuer: 'https://issuer.invalid'}")
     world.ask()

@@ -105,11 +105,26 @@ def test_gitlabs_thread_is_told_what_the_image_lacks(world, image, has, lacks):
     assert f"The job's image lacks {lacks}, and" in ending_after_log(world, image.run().stdout)
 
 
-def test_the_thread_is_told_of_an_image_that_cannot_be_pulled(world):
-    ending = ending_after_log(
-        world, 'ERROR: Job failed: failed to pull image "ruby:9" with specified policies'
-    )
-    assert "could not pull the job's image" in ending
+NO_PULL = 'ERROR: Job failed: failed to pull image "ruby:9" with specified policies [always]: '
+ONE_POLICY_FAILED = 'WARNING: Failed to pull image with policy "always": toomanyrequests\n'
+
+
+@pytest.mark.parametrize(
+    ("log", "words", "may_pass"),
+    [
+        (NO_PULL + "manifest unknown", "Check the image's name", False),
+        (NO_PULL + "pull access denied", "Check the image's name", False),
+        (NO_PULL + "toomanyrequests: You have reached your pull rate limit", "limiting pulls", True),
+        (NO_PULL + "net/http: TLS handshake timeout", "did not answer", True),
+        (NO_PULL + "received unexpected HTTP status: 502 Bad Gateway", "did not answer", True),
+        (ONE_POLICY_FAILED + "ERROR: Job failed: image pull failed: Back-off", "limiting pulls", True),
+        (ONE_POLICY_FAILED + "bellpull: 403 InvalidIssuerError", "another issuer", False),
+        (ONE_POLICY_FAILED + "ERROR: Job failed: exit code 1", "log says why", False),
+    ],
+)
+def test_a_failed_pull_is_told_with_advice_that_can_help(world, log, words, may_pass):
+    ending = ending_after_log(world, log)
+    assert words in ending and ("Ask again" in ending) == may_pass
 
 
 def ending_after_log(world, log):

@@ -1,4 +1,4 @@
-"""What to tell people when a step of the job failed before the agent could say anything.
+"""What to tell people when a step of the job failed and the agent gave no reason.
 
 It is decided here and not in the job, so that it also holds for the script of an earlier release.
 """
@@ -43,6 +43,11 @@ _ADVICE = {
     r"|a program is missing": until_mended(),
     r"^The agent's install command exited": (
         "Unless a registry was down, give the run id to whoever runs Bellpull: `bellpull runs show` says why."
+    ),
+    # The runner sends the same signal for each of these.
+    r"^The job was cancelled or ended by its runner": (
+        "Ask again if somebody cancelled it or the runner was restarted. If neither happened, ask whoever "
+        "runs Bellpull to raise the runner's maximum job timeout."
     ),
 }
 

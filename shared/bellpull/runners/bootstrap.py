@@ -2,7 +2,8 @@
 
 import json
 
-from bellpull.errors import NOT_STARTED, Reason
+from bellpull.errors import NOT_STARTED, Reason, Wording
+from bellpull.runners.image_pull import failed_pull
 from bellpull.store.records import Outcome
 
 BOOTSTRAP_NAME = "bellpull_start.sh"
@@ -79,25 +80,16 @@ _BUILD_COMMANDS = [
 ]
 BUILDSPEC = json.dumps({"version": 0.2, "phases": {"build": {"commands": _BUILD_COMMANDS}}})
 
-_NO_PULL = ("failed to pull image", "image pull failed", "unable to pull customer's container image")
-
 
 def unfit_image(report: str) -> Outcome | None:
     """From what the runner says of a job that never claimed its run. None of that text is repeated."""
     for status, what in MISSING.items():
         if _LACK.format(what) in report or report.endswith(f"exit status {status}"):
-            return _failure(
-                f"The job's image lacks {what}, and no package manager in it could make up for that.",
-                f"Add {what} to the image, or ask whoever runs Bellpull for another image.",
+            advice = f"Add {what} to the image, or ask whoever runs Bellpull for another image."
+            return Outcome(
+                reason=Reason.FLOW_FAILED,
+                detail=f"The job's image lacks {what}, and no package manager in it could make up for that.",
+                wording=Wording(NOT_STARTED, advice),
+                job_is_over=True,
             )
-    if any(sign in report.lower() for sign in _NO_PULL):
-        return _failure(
-            "The runner could not pull the job's image, or that of a service.",
-            "Check the image's name, and that the runner may read it. The job's log has the details.",
-        )
-    return None
-
-
-def _failure(detail: str, advice: str) -> Outcome:
-    wording = (NOT_STARTED, advice)
-    return Outcome(reason=Reason.FLOW_FAILED, detail=detail, wording=wording, job_is_over=True)
+    return failed_pull(report)

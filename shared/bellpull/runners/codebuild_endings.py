@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from bellpull.errors import NOT_STARTED, Reason, Wording
 from bellpull.runners.bootstrap import unfit_image
+from bellpull.runners.image_pull import THROTTLED
 from bellpull.store.records import Outcome
 
 if TYPE_CHECKING:
@@ -25,22 +26,24 @@ _ENDINGS = {
     "STOPPED": "The job was cancelled.",
 }
 _FAILED_PHASE = ("FAILED", "FAULT", "CLIENT_ERROR")
-_THROTTLED = re.compile(r"too ?many ?requests|RequestLimitExceeded|rate exceeded|throttl", re.IGNORECASE)
 
 
 def ending_of(build: "BuildTypeDef", *, was_claimed: bool) -> Outcome:
     """Why a build ended without a report from its job."""
     status, phases = build["buildStatus"], build.get("phases", [])
-    if status == "TIMED_OUT":
-        return _timed_out(was_claimed)
+    # CodeBuild calls such a build FAILED, and marks only the phase in which its time ran out.
+    late = next((phase.get("phaseType") for phase in phases if phase.get("phaseStatus") == "TIMED_OUT"), None)
+    if late or status == "TIMED_OUT":
+        return _timed_out(was_claimed=was_claimed, was_queued=late in (None, "QUEUED"))
     detail, wording = _ENDINGS.get(status, _ENDINGS["FAILED"]), None
     failed = next((phase for phase in phases if phase.get("phaseStatus") in _FAILED_PHASE), None)
     messages = [each.get("message", "").strip() for phase in phases for each in phase.get("contexts", ())]
     if not was_claimed:
-        if any(map(_THROTTLED.search, messages)):
-            detail, wording = _throttled(messages)
-        elif unfit := next(filter(None, map(unfit_image, messages)), None):
+        if unfit := next(filter(None, map(unfit_image, messages)), None):
             detail, wording = unfit.detail, unfit.wording
+        elif any(map(THROTTLED.search, messages)):
+            detail = "AWS throttled a call that the build needed."
+            wording = Wording(NOT_STARTED, "Ask again in a few minutes.")
         elif failed and status == "FAILED":
             detail, wording = _never_began(failed)
     if failed:
@@ -48,19 +51,15 @@ def ending_of(build: "BuildTypeDef", *, was_claimed: bool) -> Outcome:
     return Outcome(reason=Reason.FLOW_FAILED, detail=detail, wording=wording, job_is_over=True)
 
 
-def _timed_out(was_claimed: bool) -> Outcome:
+def _timed_out(*, was_claimed: bool, was_queued: bool) -> Outcome:
     if was_claimed:
-        return Outcome(reason=Reason.TIMED_OUT, detail="The build ran for too long.", job_is_over=True)
-    wording = Wording(NOT_STARTED, STILL_QUEUED.advice)
-    return Outcome(reason=Reason.TIMED_OUT, detail=STILL_QUEUED.what, wording=wording, job_is_over=True)
-
-
-def _throttled(messages: list[str]) -> tuple[str, Wording]:
-    advice = "Ask again in a few minutes."
-    if any("pull" in message.lower() for message in messages):
-        advice += " If the image is on Docker Hub, whoever runs Bellpull can name a copy elsewhere."
-        return "The image's registry is limiting pulls.", Wording(NOT_STARTED, advice)
-    return "AWS throttled a call that the build needed.", Wording(NOT_STARTED, advice)
+        detail, wording = "The build ran for too long.", None
+    elif was_queued:
+        detail, wording = STILL_QUEUED.what, Wording(NOT_STARTED, STILL_QUEUED.advice)
+    else:
+        detail = "The build ran out of time before its job reached Bellpull."
+        wording = _have_checked("its image, and that builds can reach the stack's API")
+    return Outcome(reason=Reason.TIMED_OUT, detail=detail, wording=wording, job_is_over=True)
 
 
 def _never_began(phase: "BuildPhaseTypeDef") -> tuple[str, Wording]:
@@ -68,8 +67,12 @@ def _never_began(phase: "BuildPhaseTypeDef") -> tuple[str, Wording]:
         detail, check = "The job failed before it reached Bellpull.", "that builds can reach the stack's API"
     else:
         detail, check = "CodeBuild could not prepare the build.", "its image, network and model secret"
-    advice = f"Ask whoever runs Bellpull to read the build's details in CodeBuild, and to check {check}."
-    return detail, Wording(NOT_STARTED, advice)
+    return detail, _have_checked(check)
+
+
+def _have_checked(what: str) -> Wording:
+    advice = f"Ask whoever runs Bellpull to read the build's details in CodeBuild, and to check {what}."
+    return Wording(NOT_STARTED, advice)
 
 
 def _code(phase: "BuildPhaseTypeDef") -> str:
