@@ -102,6 +102,7 @@ class Project(Record):
     """The features that only members see, whatever the visibility."""
     merge_request_template: str | None = Field(default=None, exclude=True)
     """From the project's settings. It can be long, so it is not stored with a run."""
+    is_archived: bool = Field(default=False, exclude=True)
 
     @property
     def group(self) -> str:

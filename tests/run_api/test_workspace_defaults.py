@@ -99,3 +99,24 @@ def test_doctor_does_not_take_a_deleted_workspace_for_the_real_one(world):
     world.ask()
     world.api("owner").http_delete(WORKSPACE)
     assert [finding.status for finding in workspace_is_current(world.stack)] == ["fail"]
+
+
+def test_an_archived_workspace_is_named_and_works_again_once_it_is_not(world):
+    assert is_answered(world)
+    world.api("owner").http_post(f"{WORKSPACE}/archive")
+    (finding,) = workspace_is_current(world.stack)
+    assert finding.status == "fail" and "Unarchive it" in finding.fix
+    assert "is archived" in world.ask().posts()[-1]
+    world.api("owner").http_post(f"{WORKSPACE}/unarchive")
+    assert is_answered(world)
+
+
+@pytest.mark.parametrize(
+    ("route", "change", "path"),
+    [("", {"path": "agents"}, "acme/agents"), ("/transfer", {"namespace": "acme/web"}, "acme/web/bellpull")],
+)
+def test_doctor_names_a_workspace_that_was_moved(world, route, change, path):
+    assert is_answered(world)
+    world.api("owner").http_put(WORKSPACE + route, post_data=change)
+    (finding,) = workspace_is_current(world.stack)
+    assert finding.status == "fail" and f"is now {path}" in finding.detail

@@ -41,6 +41,7 @@ def _project(data: Mapping[str, Any]) -> Project:
         has_merged_results_pipelines=bool(data.get("merge_pipelines_enabled")),
         members_only=_members_only(data),
         merge_request_template=data.get("merge_requests_template") or None,
+        is_archived=bool(data.get("archived")),
     )
 
 

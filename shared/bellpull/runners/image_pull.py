@@ -30,7 +30,7 @@ def _explained(said: str) -> tuple[str, str]:
     if THROTTLED.search(said):
         return (
             "The image's registry is limiting pulls.",
-            "Ask again later. If the image is on Docker Hub, whoever runs Bellpull can name a copy elsewhere.",
+            "Ask again later. If it is Docker Hub, whoever runs Bellpull can name a copy elsewhere.",
         )
     if _NO_ANSWER.search(said):
         return (

@@ -5,6 +5,8 @@ from bellpull.constants import WORKSPACE_NAME
 from bellpull.domain import Project
 from bellpull.errors import PassingFault, Refused
 
+UNARCHIVE = "Unarchive it, under Settings > General > Advanced."
+
 
 def find_workspace(gitlab: GitLab, group: str) -> Project | None:
     project = gitlab.project(f"{group}/{WORKSPACE_NAME}")
@@ -15,6 +17,8 @@ def find_or_create(gitlab: GitLab, group: str) -> Project:
     project = find_workspace(gitlab, group) or _create(gitlab, group)
     if project.visibility != "private":
         raise Refused(f"{group}/{WORKSPACE_NAME} holds the model's key and must be private.")
+    if project.is_archived:
+        raise Refused(f"{group}/{WORKSPACE_NAME} is archived, so it runs no jobs. {UNARCHIVE}")
     return project
 
 

@@ -16,7 +16,7 @@ from bellpull.clients.gitlab_transport import segment
 from bellpull.constants import WORKSPACE_NAME
 from bellpull.domain import Project, Role
 from bellpull.runners.workspace import outdated_files
-from bellpull.runners.workspace_project import find_workspace
+from bellpull.runners.workspace_project import UNARCHIVE, find_workspace
 from bellpull.runners.workspace_settings import REGISTRY, open_settings
 from bellpull.surfaces.gitlab.hooks import EVENT_SWITCHES, hook_url
 
@@ -123,6 +123,15 @@ def workspace_is_current(stack: Stack) -> Iterator[CheckResult]:
         project, path = find_workspace(gitlab, group), f"{group}/{WORKSPACE_NAME}"
         if project is None or project.default_branch is None:
             yield failure(f"{path} does not exist yet.", setup_again(group))
+            continue
+        if project.is_archived:
+            yield failure(f"{path} is archived, so it runs no jobs.", UNARCHIVE)
+            continue
+        if project.path.lower() != path:
+            yield failure(
+                f"{path} is now {project.path}, which Bellpull takes for an ordinary project.",
+                "Move it back, under Settings > General > Advanced.",
+            )
             continue
         rule = gitlab.find(f"/projects/{project.id}/protected_branches/{segment(project.default_branch)}")
         levels = [

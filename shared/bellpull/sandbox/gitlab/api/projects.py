@@ -113,6 +113,7 @@ def edit_project(call: Call) -> Json:
         minimum_role,
         branch,
     )
+    call.gitlab.state.redirects[project.full_path.lower()] = project.id
     project.name, project.path = call.text("name", project.name), call.text("path", project.path)
     _keep_settings(call, project)
     if _JOBS_MAY_PUSH in call.parameters:
@@ -169,6 +170,7 @@ def delete_push_rule(call: Call) -> Reply:
 def transfer_project(call: Call) -> Json:
     """The project keeps its id, and no group webhook announces it."""
     project = call.project(AccessLevel.OWNER)
+    call.gitlab.state.redirects[project.full_path.lower()] = project.id
     project.parent = _namespace(call)
     return _shown(call, project)
 
