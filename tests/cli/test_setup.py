@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from bellpull.cli.setup import gitlab_plan
+from bellpull.cli.tokens import inspect_token
 from tests.world.webhook import SECRET
 from tests.world.world import WORKSPACE
 
@@ -177,6 +178,25 @@ def test_a_clients_secret_is_replaced_without_a_gap(client, command):
     assert (client.start(secret=new)[0], client.start()[0]) == (202, 401)
 
 
+def test_retiring_one_senders_old_secret_keeps_the_others(client, command):
+    edge = client.world.secrets["EdgeSecret"]
+    edge["gitlab_webhook_token"] = ["new", "old"]
+    command("setup", "webhook", "alerts", "--replace")
+    client.world.pump()
+    assert (
+        "Choose from gitlab, slack, whatsapp, webhook:alerts" in command("setup", "retire", "alert").message
+    )
+    assert json.loads(command("setup", "retire", "gitlab", "--json").stdout)["retired"] == [
+        "gitlab_webhook_token"
+    ]
+    client.world.cold_start()
+    assert client.start()[0] == 202
+    client.world.pump()
+    assert json.loads(command("setup", "retire", "webhook:alerts", "--json").stdout)["retired"] == ["alerts"]
+    client.world.cold_start()
+    assert client.start()[0] == 401
+
+
 def test_setup_gives_an_account_the_address_in_the_file_once(empty, command):
     assert command(*SETUP, "--yes", **OWNER).exit_code == 0
     with Path("bellpull.yaml").open("a") as file:
@@ -265,6 +285,29 @@ def test_an_unverified_owner_on_a_trial_is_not_told_to_take_seats(empty, set_up)
 def test_enforced_fine_grained_tokens_are_named(empty, set_up):
     empty.gitlab.policies.only_fine_grained_tokens = True
     assert "stop enforcing fine-grained tokens" in set_up().message
+
+
+@pytest.mark.parametrize(("days", "is_told"), [(90, True), (363, True), (364, False)])
+def test_tokens_last_as_long_as_the_instance_allows(empty, set_up, days, is_told):
+    empty.gitlab.policies.longest_token_days = days
+    result = set_up()
+    assert result.exit_code == 0 and is_answered(empty)
+    assert inspect_token(empty.stack.gitlab.acting_as("crew"), "crew").days_left == days
+    assert ("This GitLab lets the token last only until" in result.stderr) == is_told
+
+
+def test_replacing_tokens_names_the_other_groups_whose_webhooks_have_the_old(empty, set_up, command):
+    set_up()
+    plan = (*SETUP, "--replace-tokens", "--dry-run", "--json")
+    assert json.loads(command(*plan, **OWNER).stdout)["next"][0] == "bellpull doctor"
+    with Path("bellpull.yaml").open("a") as file:
+        file.write("  beta: {flows: {developer/v1: {service_account: crew-developer}}}\n")
+    result = command(*plan, **OWNER)
+    assert json.loads(result.stdout)["next"][:3] == [
+        "bellpull setup gitlab --group beta",
+        "bellpull doctor",
+        "bellpull setup retire gitlab",
+    ]
 
 
 def test_an_admin_who_is_no_member_is_warned(empty, set_up):

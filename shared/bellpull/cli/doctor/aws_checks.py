@@ -39,7 +39,9 @@ def secrets_are_stored(stack: Stack) -> Iterator[CheckResult]:
         yield failure("There is no key for run tokens, so no job can claim its run.", SETUP)
     elif replaced := [name for name, value in edge.items() if len(listed(value)) > 1]:
         yield CheckResult(
-            "warn", f"Old values of {', '.join(replaced)} are still accepted.", "Run `bellpull setup retire`."
+            "warn",
+            f"Old values of {', '.join(replaced)} are still accepted.",
+            "Once their senders have the new ones, run `bellpull setup retire`.",
         )
     else:
         yield fine("The webhook token and the key for run tokens are stored.")

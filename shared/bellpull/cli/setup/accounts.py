@@ -8,6 +8,8 @@ from datetime import UTC, datetime, timedelta
 from functools import cached_property, partial
 from typing import Any
 
+import typer
+
 from bellpull.catalog.config import Defaults
 from bellpull.cli.setup.plan import SetupStep
 from bellpull.cli.stack import Stack
@@ -158,14 +160,19 @@ class Accounts:
             self.owner.call("delete", f"{path}/{token_id}")
 
     def _new_token(self, path: str) -> str:
-        expires_at = (datetime.now(UTC) + timedelta(_TOKEN_DAYS)).date().isoformat()
+        create = partial(self.owner.call, "post", path, name=_TOKEN_NAME, scopes=["api"])
         try:
-            made = self.owner.call("post", path, name=_TOKEN_NAME, scopes=["api"], expires_at=expires_at)
+            made = create(expires_at=(datetime.now(UTC) + timedelta(_TOKEN_DAYS)).date().isoformat())
         except Refused as refusal:
             if "fine-grained" in str(refusal):
                 raise BellpullError(
                     "This GitLab allows only fine-grained tokens, and Bellpull's accounts need tokens with "
                     "the scope `api`. Ask an admin to stop enforcing fine-grained tokens."
                 ) from refusal
-            raise
+            # An instance may shorten tokens' lives. Despite its words, GitLab accepts the day that it names.
+            if not (latest := re.search(r"must be before (\d{4}-\d\d-\d\d)", str(refusal))):
+                raise
+            made = create(expires_at=latest[1])
+            warning = f"This GitLab lets the token last only until {latest[1]}. Run this again before then."
+            typer.secho(f"Warning: {warning}", fg="yellow", err=True)
         return str(made["token"])

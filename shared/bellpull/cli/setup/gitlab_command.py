@@ -1,5 +1,6 @@
 """`bellpull setup gitlab`."""
 
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -62,7 +63,12 @@ def gitlab(
     setup = GitLabSetup(stack, owner, group.strip("/").lower(), prefix.lower(), agent, file, ca_bundle)
     then = [f"bellpull setup model-key {PRESETS[agent].key_variables[0]}", "bellpull doctor", _LIVE]
     if replace_tokens:
-        then = ["bellpull doctor", "bellpull setup retire", _LIVE]
+        same_file = [] if file == Path(DEFAULT_FILE) else ["--file", str(file)]
+        others = [
+            shlex.join(["bellpull", "setup", "gitlab", "--group", other, *same_file])
+            for other in setup.other_groups()
+        ]
+        then = [*others, "bellpull doctor", "bellpull setup retire gitlab", _LIVE]
     steps = setup.steps(replace_tokens=replace_tokens)
     for warning in setup.warnings:
         typer.secho(f"Warning: {warning}", fg="yellow", err=True)

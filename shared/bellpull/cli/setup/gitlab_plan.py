@@ -131,6 +131,14 @@ class GitLabSetup:
             ),
         ]
 
+    def other_groups(self) -> list[str]:
+        """The other top-level groups that the stack serves. Their webhooks share its tokens."""
+        if self.file.exists():
+            paths = list(load(self.file).config.scopes)
+        else:
+            paths = self.stack.configuration().groups if self.stack.store.config.all() else []
+        return sorted({path.lower().partition("/")[0] for path in paths} - {self.group})
+
     def _owned_group(self) -> int:
         if "/" in self.group:
             raise BellpullError(f"Give the top-level group, {self.group.partition('/')[0]}.")

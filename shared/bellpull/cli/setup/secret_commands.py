@@ -22,6 +22,7 @@ from bellpull.errors import BellpullError
 from bellpull.runners.job.model_endpoint import MODEL_KEYS
 from bellpull.surfaces.slack.manifest import manifest
 
+_EDGE_SENDERS = ("gitlab", "slack", "whatsapp")
 _NOT_RELAYED = (
     "Only Anthropic's and OpenAI's keys are kept from the agent, so it can read {name}. "
     "On GitLab CI with `withhold_variables`, list it under the agent's `pass_variables`."
@@ -132,18 +133,32 @@ def webhook(
     show_result({"url": url, "secret": secrets[0]}, secrets[0], as_json=options.as_json)
 
 
-def retire(options: StackOptions) -> None:
+def retire(
+    options: StackOptions,
+    sender: Annotated[
+        str | None,
+        typer.Argument(help=f"Whose: {', '.join(_EDGE_SENDERS)} or webhook:CLIENT. By default, everybody's."),
+    ] = None,
+) -> None:
     """Stop accepting webhook tokens and signing secrets that have been replaced."""
     stack = options.stack
-    if stack.queue_length("TriggerQueue") or stack.queue_length("TriggerDeadLetterQueue"):
+    stored: dict[str, Any] = {}
+    if "WebhookSecretArn" in stack.outputs:
+        stored = stack.read_secret("WebhookSecretArn").get("clients", {})
+    senders = [*_EDGE_SENDERS, *(f"webhook:{name}" for name in stored)]
+    if sender is not None and sender not in senders:
+        raise BellpullError(f"There is no sender {sender}. Choose from {', '.join(senders)}.")
+    if sender in (None, "gitlab") and any(
+        map(stack.queue_length, ("TriggerQueue", "TriggerDeadLetterQueue"))
+    ):
         raise BellpullError(
             "A sync is unfinished, so some webhooks may have the old token. See `bellpull doctor`."
         )
-    edge = without_old(stack.read_secret("EdgeSecretArn"))
+    replaced = without_old(stack.read_secret("EdgeSecretArn"))
+    edge = {key: new for key, new in replaced.items() if sender in (None, key.partition("_")[0])}
     stack.update_secret("EdgeSecretArn", edge)
-    clients: dict[str, Any] = {}
-    if "WebhookSecretArn" in stack.outputs:
-        clients = without_old(stack.read_secret("WebhookSecretArn").get("clients", {}))
+    clients = {name: new for name, new in without_old(stored).items() if sender in (None, f"webhook:{name}")}
+    if clients:
         stack.update_secret("WebhookSecretArn", {"clients": clients})
     retired = [*edge, *clients]
     summary = (

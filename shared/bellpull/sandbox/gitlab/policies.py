@@ -20,3 +20,4 @@ class Policies:
     owners_create_service_accounts: bool = True
     """Off by default on the self-managed EE package."""
     only_fine_grained_tokens: bool = False
+    longest_token_days: int = 365

@@ -136,12 +136,13 @@ def _tokens(call: Call) -> dict[int, Token]:
 
 def _expiry(call: Call) -> str:
     today = date.fromisoformat(call.gitlab.today())
+    latest = today + timedelta(call.gitlab.policies.longest_token_days)
     try:
-        expiry = date.fromisoformat(call.text("expires_at", str(today + timedelta(365)))[:10])
+        expiry = date.fromisoformat(call.text("expires_at", str(latest))[:10])
     except ValueError:
         raise bad_parameter("expires_at is invalid") from None
-    if expiry > today + timedelta(365):
-        raise refusal(400, f"Expiration date must be before {today + timedelta(366)}")
+    if expiry > latest:
+        raise refusal(422, f"Expiration date must be before {latest}")
     return expiry.isoformat()
 
 
