@@ -353,8 +353,16 @@ def test_an_ending_that_cannot_be_posted(live, status, words):
     assert sum("DeadLetter" in each.queue for each in live.world.queues.messages) == (status == 400)
 
 
+@pytest.fixture
+def ctrl_c_interrupts():
+    """A shell starts a background job with SIGINT ignored, and Python keeps it so."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_an_interruption_leaves_nothing_open(live, number):
+def test_an_interruption_leaves_nothing_open(live, ctrl_c_interrupts, number):
     def play(job):
         job.claim()
         os.kill(os.getpid(), number)
