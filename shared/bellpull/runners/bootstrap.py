@@ -2,7 +2,7 @@
 
 import json
 
-from bellpull.errors import NOT_STARTED, Reason, Wording
+from bellpull.errors import NOT_STARTED, Wording
 from bellpull.runners.image_pull import failed_pull
 from bellpull.store.records import Outcome
 
@@ -85,11 +85,7 @@ def unfit_image(report: str) -> Outcome | None:
     """From what the runner says of a job that never claimed its run. None of that text is repeated."""
     for status, what in MISSING.items():
         if _LACK.format(what) in report or report.endswith(f"exit status {status}"):
+            detail = f"The job's image lacks {what}, and no package manager in it could make up for that."
             advice = f"Add {what} to the image, or ask whoever runs Bellpull for another image."
-            return Outcome(
-                reason=Reason.FLOW_FAILED,
-                detail=f"The job's image lacks {what}, and no package manager in it could make up for that.",
-                wording=Wording(NOT_STARTED, advice),
-                job_is_over=True,
-            )
+            return Outcome.of_failed_job(detail, Wording(NOT_STARTED, advice))
     return failed_pull(report)

@@ -12,7 +12,7 @@ from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.view import GlobalConfig, PlaceConfig
 from bellpull.clients.aws import aws_faults
 from bellpull.domain import RUN_ID_PATTERN, Clock
-from bellpull.errors import BellpullError, PassingFault, Reason, Wording, cannot_start
+from bellpull.errors import BellpullError, PassingFault, Wording, cannot_start
 from bellpull.identity.run_tokens import RunTokens
 from bellpull.runners.base import BadProof
 from bellpull.runners.bootstrap import BUILDSPEC
@@ -110,7 +110,7 @@ class CodeBuild:
     def verdict(self, run: Run, config: GlobalConfig, workload: Workload) -> Outcome | None:
         build = self._build(workload.id)
         if build is None:
-            return Outcome(reason=Reason.FLOW_FAILED, detail="The job's build was deleted.", job_is_over=True)
+            return Outcome.of_failed_job("The job's build was deleted.")
         if build["buildStatus"] == _IN_PROGRESS:
             return None
         return ending_of(build, was_claimed=run.job is not None)

@@ -48,7 +48,7 @@ def ending_of(build: "BuildTypeDef", *, was_claimed: bool) -> Outcome:
             detail, wording = _never_began(failed)
     if failed:
         detail += f" CodeBuild reports {_code(failed)} in its phase {failed.get('phaseType')}."
-    return Outcome(reason=Reason.FLOW_FAILED, detail=detail, wording=wording, job_is_over=True)
+    return Outcome.of_failed_job(detail, wording)
 
 
 def _timed_out(*, was_claimed: bool, was_queued: bool) -> Outcome:

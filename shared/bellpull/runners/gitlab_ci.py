@@ -9,7 +9,7 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Pipeline
 from bellpull.clients.gitlab_transport import suppress_refusal
 from bellpull.domain import Clock, Role
-from bellpull.errors import GIVE_RUN_ID, Reason, Refused, Wording, until_mended
+from bellpull.errors import GIVE_RUN_ID, Refused, Wording, until_mended
 from bellpull.identity.membership import require_access
 from bellpull.runners.base import BadProof
 from bellpull.runners.bootstrap import unfit_image
@@ -110,7 +110,7 @@ class GitLabCI:
                             return told
                 return failed_job(job.failure_reason, has_claimed=run.job is not None)
         detail = _ENDINGS.get(pipeline.status) if pipeline else "The job's pipeline was deleted."
-        return Outcome(reason=Reason.FLOW_FAILED, detail=detail, job_is_over=True) if detail else None
+        return Outcome.of_failed_job(detail) if detail else None
 
     def why_unclaimed(self, run: Run, config: GlobalConfig, workload: Workload) -> Wording | None:
         if (workspace := self._workspaces.known(run.launched.project.group)) is None:

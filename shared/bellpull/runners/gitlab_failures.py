@@ -47,7 +47,7 @@ def failed_job(failure_reason: str | None, *, has_claimed: bool) -> Outcome:
     what = "The run failed." if has_claimed else NOT_STARTED
     if known in _LASTING:
         detail, fix = _LASTING[known]
-        return _over(f"{detail} {said}", Wording(what, until_mended(fix)))
+        return Outcome.of_failed_job(f"{detail} {said}", Wording(what, until_mended(fix)))
     if known in _TIMEOUTS:
         detail = f"The job passed its runner's or its own time limit. {said}"
         return Outcome(reason=Reason.TIMED_OUT, detail=detail, job_is_over=True)
@@ -55,8 +55,8 @@ def failed_job(failure_reason: str | None, *, has_claimed: bool) -> Outcome:
         advice = (
             f"The job's log says why. Its runner has to be able to reach Bellpull's gateway. {GIVE_RUN_ID}"
         )
-        return _over(f"{_FAILED} {said}", Wording(what, advice))
-    return _over(f"{_FAILED} {said}", None)
+        return Outcome.of_failed_job(f"{_FAILED} {said}", Wording(what, advice))
+    return Outcome.of_failed_job(f"{_FAILED} {said}")
 
 
 def refused_claim(log: str) -> Outcome | None:
@@ -69,8 +69,4 @@ def refused_claim(log: str) -> Outcome | None:
         fix = "Ask whoever runs Bellpull to run `bellpull doctor`."
     else:
         return None
-    return _over(detail, Wording(NOT_STARTED, until_mended(fix)))
-
-
-def _over(detail: str, wording: Wording | None) -> Outcome:
-    return Outcome(reason=Reason.FLOW_FAILED, detail=detail, wording=wording, job_is_over=True)
+    return Outcome.of_failed_job(detail, Wording(NOT_STARTED, until_mended(fix)))

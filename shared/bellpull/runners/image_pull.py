@@ -2,7 +2,7 @@
 
 import re
 
-from bellpull.errors import NOT_STARTED, Reason, Wording
+from bellpull.errors import NOT_STARTED, Wording
 from bellpull.store.records import Outcome
 
 THROTTLED = re.compile(r"too ?many ?requests|RequestLimitExceeded|rate exceeded|throttl", re.IGNORECASE)
@@ -22,8 +22,7 @@ def failed_pull(report: str) -> Outcome | None:
     if all("WARNING:" in line for line in lines):
         return None
     detail, advice = _explained("\n".join(lines))
-    wording = Wording(NOT_STARTED, advice)
-    return Outcome(reason=Reason.FLOW_FAILED, detail=detail, wording=wording, job_is_over=True)
+    return Outcome.of_failed_job(detail, Wording(NOT_STARTED, advice))
 
 
 def _explained(said: str) -> tuple[str, str]:

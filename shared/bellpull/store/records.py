@@ -99,6 +99,11 @@ class Outcome(Record):
     def of(cls, error: FlowError) -> "Outcome":
         return cls(reason=error.reason, detail=error.detail, wording=error.wording)
 
+    @classmethod
+    def of_failed_job(cls, detail: str, wording: Wording | None = None) -> "Outcome":
+        """For a job that is over and never reported."""
+        return cls(reason=Reason.FLOW_FAILED, detail=detail, wording=wording, job_is_over=True)
+
 
 class SetupFailure(Record):
     detail: str
