@@ -48,6 +48,18 @@ def test_a_new_project_is_announced_to_group_hooks_and_its_path_is_then_taken(ap
     assert [each.path for each in listed] == ["shop", "vault", "workspace"]
 
 
+def test_a_projects_old_path_can_be_read_but_not_written_to(api_as, refusal_of):
+    api = api_as("owner")
+    vault = api.http_put("/projects/acme%2Fvault", post_data={"path": "safe"})
+    assert api.projects.get("acme/vault").id == vault["id"]
+
+    def open_issue(key):
+        return api.projects.get(key, lazy=True).issues.create({"title": "Moved"})
+
+    assert refusal_of(open_issue, "acme/vault") == (405, "Non GET methods are not allowed for moved projects")
+    assert [open_issue(key).project_id for key in ("Acme/Safe", vault["id"])] == [vault["id"]] * 2
+
+
 def test_group_hooks_need_an_owner_and_their_api_does_not_tell_the_tier(stand_in, api_as, refusal_of):
     assert refusal_of(api_as("bellpull-manager").groups.get("acme").hooks.list)[0] == 403
     stand_in.premium = False

@@ -116,6 +116,9 @@ class Container:
     def lineage(self) -> list[Container]:
         return [self, *self.parent.lineage] if self.parent else [self]
 
+    def answers_to(self, key: str) -> bool:
+        return key.lower() in (str(self.id), self.full_path.lower())
+
     def role_of(self, user: User | None) -> AccessLevel:
         return self.listed_role_of(user)
 
@@ -388,13 +391,13 @@ class State:
         return next((user for user in self.users.values() if user.username.lower() == username.lower()), None)
 
     def group(self, key: str) -> Group | None:
-        return next((group for group in self.groups.values() if _answers_to(group, key)), None)
+        return next((group for group in self.groups.values() if group.answers_to(key)), None)
 
     def project(self, key: str) -> Project | None:
         if key.isdecimal():
             return self.projects.get(int(key))
         moved = self.projects.get(self.redirects.get(key.lower(), 0))
-        return next((project for project in self.projects.values() if _answers_to(project, key)), moved)
+        return next((project for project in self.projects.values() if project.answers_to(key)), moved)
 
 
 _FIRST_IDS = {
@@ -408,7 +411,3 @@ _FIRST_IDS = {
     "job": 7000,
     "note": 10000,
 }
-
-
-def _answers_to(container: Container, key: str) -> bool:
-    return key.lower() in (str(container.id), container.full_path.lower())

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from urllib.parse import unquote, urlencode
 
 from . import permissions
-from .errors import ApiError, bad_parameter, forbidden, not_found, unauthorized
+from .errors import ApiError, bad_parameter, forbidden, not_found, refusal, unauthorized
 from .instance import Instance
 from .model import AccessLevel, Container, Group, Item, Json, MergeRequest, Project, Token, User
 
@@ -88,6 +88,8 @@ class Call:
         project = self.gitlab.state.project(self.parts["project"])
         if project is None or not project.visible_to(self.viewer) or not project.admits(self.address):
             raise not_found("Project")
+        if self.method not in ("GET", "HEAD") and not project.answers_to(self.parts["project"]):
+            raise refusal(405, "Non GET methods are not allowed for moved projects")
         self.require(project, role)
         return project
 
