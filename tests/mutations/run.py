@@ -1,4 +1,8 @@
-"""Mutate the guards in `guards.toml`, and fail unless the survivors are exactly those explained there."""
+"""Mutate the guards in `guards/`, and fail unless the survivors are exactly those explained there.
+
+Each file there is one guard: its code, the tests that have to notice a change to it, and the changes that
+they cannot. `code` lists `module` or `module:name name`. With ` ~ text`, only lines with that text count.
+"""
 
 import argparse
 import io
@@ -15,7 +19,8 @@ import pytest
 from tests.mutations.mutants import NoSuchCode, mutants_of
 from tests.mutations.trial import Trial
 
-GUARDS = tomllib.loads(Path(__file__).with_name("guards.toml").read_text())
+_FILES = sorted(Path(__file__).with_name("guards").glob("*.toml"))
+GUARDS = {file.stem: tomllib.loads(file.read_text()) for file in _FILES}
 _PYTEST_OPTIONS = ["-q", "--tb=line", "--assert=plain", "--timeout=0", "-p", "no:cacheprovider"]
 
 
@@ -25,7 +30,7 @@ def check(name):
     try:
         trial = Trial([mutant for place in guard["code"] for mutant in mutants_of(place)])
     except NoSuchCode as error:
-        return f"{name}: not run", [f"{error} Say in guards.toml where the guard is now."]
+        return f"{name}: not run", [f"{error} Say in its file where the guard is now."]
     with redirect_stdout(io.StringIO()) as output, redirect_stderr(output):
         pytest.main([*_PYTEST_OPTIONS, *guard["tests"]], plugins=[trial])
     if trial.survivors is None:
