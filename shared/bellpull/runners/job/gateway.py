@@ -13,6 +13,7 @@ from bellpull.runners.job.stop import CallFailed, RunEnded, Stop
 from bellpull.runners.job.text import parse_object
 
 RETRY_DELAYS: Sequence[float] = (0.5, 1, 2, 4, 8, 15, 30)
+LONGEST_PAUSE_SECONDS = 60  # A limit for the hour can ask for more, which a runner should not sit through.
 REQUEST_TIMEOUT_SECONDS = 35  # Longer than API Gateway's own, so that a retry never overtakes a live call.
 
 
@@ -33,7 +34,8 @@ class Gateway:
         self._opener = urllib.request.build_opener(NoRedirects)
 
     def claim(self, proof: Mapping[str, str]) -> dict[str, Any]:
-        status, reply = self._post("claim", proof, RETRY_DELAYS)
+        # GitLab counts calls by the minute, so these tries outlast two whole minutes.
+        status, reply = self._post("claim", proof, [*RETRY_DELAYS, *[RETRY_DELAYS[-1]] * 3])
         if status in (409, 410):
             raise RunEnded
         if status != 200 or "run_token" not in reply:
@@ -53,16 +55,17 @@ class Gateway:
         self, action: str, body: Mapping[str, object], delays: Sequence[float]
     ) -> tuple[int | None, dict[str, Any]]:
         data = json.dumps(body).encode()
-        status, reply = self._post_once(action, data)
+        status, reply, retry_after = self._post_once(action, data)
         for delay in delays:
             is_passing = status is None or status == 429 or status >= 500
             if not is_passing or self._stop.cancelled:
                 break
-            self._stop.pause(delay)
-            status, reply = self._post_once(action, data)
+            self._stop.pause(max(delay, min(retry_after, LONGEST_PAUSE_SECONDS)))
+            status, reply, retry_after = self._post_once(action, data)
         return status, parse_object(reply)
 
-    def _post_once(self, action: str, data: bytes) -> tuple[int | None, bytes]:
+    def _post_once(self, action: str, data: bytes) -> tuple[int | None, bytes, int]:
+        """Returns the status, the body, and the seconds that `Retry-After` asks for."""
         request = urllib.request.Request(f"{self.url}/{action}", data, self._headers)  # noqa: S310
         try:
             try:
@@ -70,9 +73,10 @@ class Gateway:
             except urllib.error.HTTPError as refusal:
                 response = refusal
             with response:
-                return response.status, response.read()
+                seconds = response.headers.get("Retry-After", "")
+                return response.status, response.read(), int(seconds) if seconds.isdecimal() else 0
         except (OSError, http.client.HTTPException):
-            return None, b""
+            return None, b"", 0
 
 
 def describe_call(action: str, status: int | None) -> str:
