@@ -75,6 +75,8 @@ def aws(monkeypatch):
     threading.Thread(target=server.serve_forever, args=(0.005,), daemon=True).start()
     for name, value in server.environment.items():
         monkeypatch.setenv(name, value)
+    # On a busy machine, half of the real budget can pass before this server answers.
+    monkeypatch.setattr(edge, "BUDGET_SECONDS", 120)
     edge._clients.cache_clear()
     yield server
     edge._clients.cache_clear()

@@ -1,15 +1,49 @@
 import json
 import time
+from http.client import HTTPConnection
 
 import pytest
 from botocore.loaders import Loader
 from botocore.regions import EndpointResolver
 
+from bellpull.clients import lean_aws
 from bellpull.clients.lean_aws import AwsCallError, CachedSecret, LeanAws
 
+AMPLE_SECONDS = 120
 
-def send(client, seconds=3.0):
-    client.send_message("queue", "text", deadline=time.monotonic() + seconds)
+
+class StillClock:
+    """The client's clock. It moves only by the client's pauses, and by its waits for `silences` answers."""
+
+    def __init__(self):
+        self.now, self.silences = 0.0, 0
+
+    def monotonic(self):
+        return self.now
+
+    def sleep(self, seconds):
+        self.now += seconds
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock, getresponse = StillClock(), HTTPConnection.getresponse
+
+    def answer_or_silence(connection):
+        response = getresponse(connection)
+        if clock.silences:
+            clock.silences -= 1
+            clock.sleep(connection.sock.gettimeout())
+            raise TimeoutError
+        return response
+
+    monkeypatch.setattr(lean_aws, "time", clock)
+    monkeypatch.setattr(HTTPConnection, "getresponse", answer_or_silence)
+    return clock
+
+
+def send(client, seconds=AMPLE_SECONDS):
+    client.send_message("queue", "text", deadline=lean_aws.time.monotonic() + seconds)
 
 
 def test_calls_are_signed_and_share_a_connection(aws):
@@ -22,10 +56,10 @@ def test_calls_are_signed_and_share_a_connection(aws):
     assert first.peer == second.peer
 
 
-@pytest.mark.parametrize("fault", ["drop", "hang", (503, "ServiceUnavailable"), (400, "RequestThrottled")])
+@pytest.mark.parametrize("fault", ["drop", (503, "ServiceUnavailable"), (400, "RequestThrottled")])
 def test_a_passing_fault_is_tried_once_more(aws, fault):
     aws.faults = [fault]
-    send(LeanAws(aws.environment), seconds=1.5)
+    send(LeanAws(aws.environment))
     assert aws.messages == ["text"]
 
 
@@ -36,12 +70,20 @@ def test_a_lasting_fault_is_not_tried_again(aws):
     assert aws.calls == ["SendMessage"]
 
 
-def test_a_silent_service_is_given_up_on_at_the_deadline(aws):
+def test_a_silence_takes_half_of_the_time_and_the_second_try_the_rest(aws, clock):
+    clock.silences = 1
+    send(LeanAws(aws.environment))
+    assert (clock.now, aws.calls) == (AMPLE_SECONDS / 2, ["SendMessage"] * 2)
+    clock.now, clock.silences = 0, 2
+    with pytest.raises(AwsCallError, match="TimeoutError"):
+        send(LeanAws(aws.environment))
+    assert clock.now == AMPLE_SECONDS
+
+
+def test_a_service_that_never_answers_is_given_up_on(aws):
     aws.faults = ["hang", "hang"]
-    started = time.monotonic()
     with pytest.raises(AwsCallError):
-        send(LeanAws(aws.environment), seconds=0.3)
-    assert time.monotonic() - started < 1.5
+        send(LeanAws(aws.environment), seconds=0.1)
 
 
 @pytest.fixture
@@ -51,7 +93,9 @@ def accepts(aws):
 
     def accepts(token, *, at):
         clock[0] = at
-        return secret.satisfies(lambda known: token in known.values(), deadline=time.monotonic() + 3)
+        return secret.satisfies(
+            lambda known: token in known.values(), deadline=time.monotonic() + AMPLE_SECONDS
+        )
 
     assert accepts("hook-token", at=0)
     return accepts
@@ -78,9 +122,10 @@ def test_the_last_known_secret_stands_in_during_an_outage(aws, accepts):
     assert accepts("hook-token", at=400)
 
 
-def parameter_has_token(aws, seconds=3.0):
+def parameter_has_token(aws):
     secret = CachedSecret(LeanAws(aws.environment), "arn:aws:ssm:eu-west-1:1:parameter/bellpull/a/b/edge")
-    return secret.satisfies(lambda known: "hook-token" in known.values(), deadline=time.monotonic() + seconds)
+    deadline = lean_aws.time.monotonic() + AMPLE_SECONDS
+    return secret.satisfies(lambda known: "hook-token" in known.values(), deadline=deadline)
 
 
 def test_a_parameter_is_read_decrypted(aws):
@@ -96,12 +141,13 @@ def test_a_missing_parameter_lets_nobody_in_and_a_denied_one_is_a_fault(aws):
         parameter_has_token(aws)
 
 
-def test_a_throttled_parameter_is_asked_for_until_the_deadline(aws):
+def test_a_throttled_parameter_is_asked_for_until_the_deadline(aws, clock):
     aws.faults = [(400, "ThrottlingException")] * 3
     assert parameter_has_token(aws)
-    aws.faults = [(400, "ThrottlingException")] * 100
-    with pytest.raises(AwsCallError):
-        parameter_has_token(aws, seconds=0.2)
+    aws.faults, clock.now = [(400, "ThrottlingException")] * 10_000, 0
+    with pytest.raises(AwsCallError, match="Throttling"):
+        parameter_has_token(aws)
+    assert AMPLE_SECONDS - 0.5 <= clock.now < AMPLE_SECONDS
 
 
 @pytest.mark.parametrize("region", ["eu-west-1", "cn-north-1", "us-gov-west-1", "eusc-de-east-1"])
@@ -116,4 +162,4 @@ def test_the_endpoint_is_botocores_in_every_partition(service, region):
 def test_a_batch_that_was_queued_in_part_is_an_error(aws, monkeypatch):
     monkeypatch.setattr(LeanAws, "_call", lambda *_: {"Successful": [{"Id": "0"}], "Failed": [{"Id": "1"}]})
     with pytest.raises(AwsCallError, match="some messages"):
-        LeanAws(aws.environment).send_messages("queue", ["a", "b"], deadline=time.monotonic() + 1)
+        LeanAws(aws.environment).send_messages("queue", ["a", "b"], deadline=time.monotonic() + AMPLE_SECONDS)

@@ -35,9 +35,12 @@ VARIED = {
 }
 
 QUICK_START = """
-import sys
+import os, sys, time, types
 sys.path.insert(0, ".")
 import bellpull_job as job
+skipped = os.open("skipped-seconds", os.O_RDONLY | os.O_CREAT)  # It has a byte for each second.
+job.time = types.SimpleNamespace(**vars(time))
+job.time.monotonic = lambda: time.monotonic() + os.fstat(skipped).st_size
 job.HEARTBEAT_SECONDS, job.PROGRESS_SECONDS, job.RETRY_DELAYS = 0.05, 0.05, (0, 0, 0)
 sys.exit(job.main())
 """
@@ -147,7 +150,7 @@ class Rig:
             "event": "mention",
             "context": {"title": "A title"},
             "agent": {"command": "true", "install": None, "environment": {}, "output": None},
-            "time_limit_seconds": 60,
+            "time_limit_seconds": 600,
             "max_answer_bytes": 60_000,
             "clone": {
                 "url": f"{url}/app",
@@ -198,6 +201,11 @@ class Rig:
             stderr=subprocess.STDOUT,
             text=True,
         )
+
+    def skip_time(self, seconds):
+        """Move on the clock of a script that was started with `quick`, so that no test races a time limit."""
+        with (self.folder / "skipped-seconds").open("ab") as file:
+            file.write(bytes(seconds))
 
     def wait(self):
         self.log, _ = self.process.communicate(timeout=120)

@@ -46,20 +46,22 @@ def test_a_command_is_redacted_before_it_is_cut_and_keeps_its_end():
 
 
 def test_a_run_that_times_out_has_its_record_and_so_has_a_heartbeat(rig):
-    rig.brief |= {"time_limit_seconds": 1}
     rig.brief["agent"]["output"] = PRESETS["codex"].output
     lines = codex("completed", 1, "make", 2) + codex("started", 2, "make test")
-    rig.start(f"printf %s {shlex.quote(lines)}; sleep 20", quick=True)
-    wait_for(
-        "a heartbeat", lambda: any(body.get("commands") for body in rig.bodies("checkpoints")), seconds=20
-    )
+    rig.start(f"printf %s {shlex.quote(lines)}; sleep 600", quick=True)
+
+    def records():
+        return [body.get("commands") for body in rig.bodies("checkpoints")]
+
+    wait_for("a heartbeat after the one with the record", lambda: "make test" in str(records()[:-1]))
+    rig.skip_time(rig.brief["time_limit_seconds"])
     rig.wait()
     assert rig.result["status"] == "timed_out" and not rig.result["cause"]
     assert [tuple(ran.values()) for ran in rig.result["commands"]["first"]] == [
         ("make", 2),
         ("make test", None),
     ]
-    assert sum("commands" in body for body in rig.bodies("checkpoints")) == 1
+    assert records().count(rig.result["commands"]) == 1
 
 
 @pytest.mark.parametrize(

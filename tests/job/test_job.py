@@ -11,7 +11,7 @@ from bellpull.runners.workspace_files import job_script
 from tests.job.rig import HANG_UP, ID_TOKEN, JOB_TOKEN, PASSWORD, READ_TOKEN, RUN_ID, RUN_TOKEN
 
 # The child keeps the pipe open, so its end shows that the whole process group is gone.
-WITH_CHILD = 'exec 3>"$HOME/lifeline"; sleep 60 & echo partial; echo >&3'
+WITH_CHILD = 'exec 3>"$HOME/lifeline"; sleep 600 & echo partial; echo >&3'
 
 
 @pytest.fixture
@@ -21,7 +21,7 @@ def lifeline(tmp_path):
     reader = os.open(tmp_path / "lifeline", os.O_RDONLY | os.O_NONBLOCK)
 
     def read():
-        assert select.select([reader], [], [], 20)[0]
+        assert select.select([reader], [], [], 120)[0]
         return os.read(reader, 1)
 
     yield read
@@ -226,12 +226,14 @@ def test_a_heartbeat_learns_that_the_run_has_ended(rig, lifeline, status):
 
 
 def test_the_time_limit_kills_the_process_group(rig, lifeline):
-    rig.brief["time_limit_seconds"] = 2
     rig.brief["clone"]["ref"] = None
-    assert rig.run(f"touch half-done; trap '' TERM; {WITH_CHILD}; wait") == 1
+    rig.start(f"touch half-done; trap '' TERM; {WITH_CHILD}; wait", quick=True)
+    assert lifeline() == b"\n"
+    rig.skip_time(rig.brief["time_limit_seconds"])
+    assert rig.wait() == 1
     assert rig.bodies("changes")[0]["paths"] == ["half-done"]
     assert (rig.result["status"], rig.result["answer"]) == ("timed_out", "partial\n")
-    assert (lifeline(), lifeline()) == (b"\n", b"")
+    assert lifeline() == b""
 
 
 def test_background_children_do_not_hold_the_job_up(rig, lifeline):

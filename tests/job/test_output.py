@@ -29,7 +29,7 @@ def test_rules_give_progress_while_the_agent_runs_and_then_the_result(rig):
     end = printed({"type": "result", "texts": ["first", "last"], "usage": {"usd": 0.25}})
     rig.start(f'{step}; until test -e "$HOME/go"; do sleep 0.01; done; {end}', quick=True)
     progress = f"Running {'x' * 182}[redacted]"
-    wait_for("progress", lambda: progress in [body["text"] for body in rig.bodies("checkpoints")], seconds=20)
+    wait_for("progress", lambda: progress in [body["text"] for body in rig.bodies("checkpoints")])
     (rig.folder / "go").touch()
     assert rig.wait() == 0
     assert (rig.result["answer"], rig.result["cost_usd"]) == ("last", 0.25)

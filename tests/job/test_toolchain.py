@@ -7,11 +7,13 @@ import subprocess
 import pytest
 
 from bellpull.runners.job.toolchain import exported_in, framed
+from bellpull.sandbox.waiting import wait_for
 
 KEY = "the-models-own-key"
+HANG = 'touch "$HOME/hanging"; sleep 600'
 
 
-def given(rig, seconds=20, **scripts):
+def given(rig, seconds=300, **scripts):
     rig.brief["environment"] = {"seconds": seconds, **scripts}
 
 
@@ -61,19 +63,26 @@ def test_exports_are_kept_in_an_image_with_no_bash(tmp_path):
     assert (done.returncode, exported_in(done.stdout)) == (1, {b"PATH": b"/tools", b"A": b"b c"})
 
 
+def run_with_a_hang_of(rig, seconds):
+    rig.start("echo Started.", quick=True)
+    wait_for("set-up to hang", (rig.folder / "hanging").exists)
+    rig.skip_time(seconds)
+    rig.wait()
+
+
 def test_a_script_that_hangs_is_ended_and_the_agent_starts(rig):
-    given(rig, seconds=0.5, setup="echo Waiting; sleep 600")
-    rig.run("echo Started.")
+    given(rig, seconds=300, setup=f"echo Waiting; {HANG}")
+    run_with_a_hang_of(rig, 300)
     assert rig.result["answer"] == "Started.\n"
     assert rig.result["setup_failures"] == [
-        {"detail": "The environment's `setup` was ended after 0.5 seconds.", "log_tail": "Waiting"}
+        {"detail": "The environment's `setup` was ended after 300 seconds.", "log_tail": "Waiting"}
     ]
 
 
 def test_the_runs_own_limit_ends_the_run_and_hands_in_nothing_of_set_up(rig):
-    rig.brief["time_limit_seconds"] = 1
-    given(rig, setup="touch new; sleep 600")
-    rig.run("echo Started.")
+    rig.brief["time_limit_seconds"] = 300
+    given(rig, seconds=900, setup=f"touch new; {HANG}")
+    run_with_a_hang_of(rig, 300)
     assert (rig.result["status"], rig.result.get("setup_failures", [])) == ("timed_out", [])
     assert "changes" not in rig.actions
 
@@ -95,7 +104,7 @@ def test_set_up_gets_no_key_of_the_model(rig):
 @pytest.mark.skipif(os.geteuid() != 0, reason="Only root can isolate the agent.")
 def test_install_is_roots_and_set_up_and_its_server_are_the_agents(rig):
     rig.brief["agent"]["isolate"] = True
-    server = "setsid sh -c 'echo $$ >pid; exec sleep 60' & until [ -s pid ]; do sleep 0.01; done"
+    server = "setsid sh -c 'echo $$ >pid; exec sleep 600' & until [ -s pid ]; do sleep 0.01; done"
     given(rig, install="export INSTALLER=$(id -u)", setup=f"export SETTER=$(id -u); {server}")
     rig.run('kill -0 "$(cat pid)" && echo "$INSTALLER $SETTER $(id -u)"')
     installer, setter, agent = rig.result["answer"].split()
