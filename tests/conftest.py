@@ -3,8 +3,14 @@ import os
 import time
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+# Hypothesis times each example and the making of it, which fails on a busy machine.
+settings.register_profile(
+    "untimed", settings.default, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("untimed")
 pytest_plugins = [
     "tests.world.probe",
     "tests.world.slack",

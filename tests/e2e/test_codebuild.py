@@ -72,4 +72,4 @@ def test_stopping_a_run_stops_its_build_and_its_agent(sandbox, ask, tmp_path):
     request.thread.notes.create({"body": "@bellpull-developer stop"})
     request.wait_for_reply("stopped by")
     assert ended_build(sandbox, request)["buildStatus"] == "STOPPED"
-    wait_for("the agent to end", lambda: has_gone(int((tmp_path / "pid").read_text())), seconds=10)
+    wait_for("the agent to end", lambda: has_gone(int((tmp_path / "pid").read_text())))

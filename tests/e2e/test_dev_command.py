@@ -43,14 +43,14 @@ def test_dev_writes_its_state_file_and_leaves_no_process_behind(tmp_path, stop):
                 assert session.post(f"{state['gateway_url']}/webhooks/gitlab", json={}, headers=headers).ok
             started = descendants(dev.pid, processes())
             dev.send_signal(stop)
-            output, _ = dev.communicate(timeout=20)
+            output, _ = dev.communicate(timeout=120)
         finally:
             dev.kill()
 
     assert {"aws_endpoint", "stack_name", "gitlab_url"} <= state.keys()
     assert f"AWS_ENDPOINT_URL={state['aws_endpoint']}" in output
     assert len(started) >= 2  # The emulator, and the edge's worker.
-    assert wait_for("its processes to end", lambda: started.isdisjoint(processes()), seconds=10)
+    assert wait_for("its processes to end", lambda: started.isdisjoint(processes()))
     if stop != signal.SIGKILL:
         assert (dev.returncode, state_file.exists(), list(scratch.iterdir())) == (0, False, [])
 

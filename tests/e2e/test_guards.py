@@ -105,7 +105,7 @@ def test_logs_carry_the_run_id_and_no_token_or_text(sandbox, ask):
         logs = sandbox.function_logs()
         return logs if all(run_id in "".join(logs[function]) for function in functions) else None
 
-    logs = wait_for("every function to log the run id", logs_of_the_run, seconds=15)
+    logs = wait_for("every function to log the run id", logs_of_the_run)
     lines = [line for function in functions for line in logs[function] if line.startswith("{")]
     assert [line for line in lines if "run_id" not in json.loads(line)] == []
     private = [

@@ -168,7 +168,7 @@ def test_a_thread_on_the_diff_has_its_place_code_suggestion_and_state(page, shop
     expect(card.locator(".removed")).to_have_text([f"-{line}" for line in old])
     expect(card.locator(".added")).to_have_text(["+    return <b>cents</b>"])
     request.discussions.update(thread.id, {"resolved": True})
-    expect(card.locator(".status")).to_have_text("resolved", timeout=10_000)
+    expect(card.locator(".status")).to_have_text("resolved")
 
 
 def test_it_opens_on_the_newest_conversation(page, sandbox, shop):

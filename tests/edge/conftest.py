@@ -1,6 +1,8 @@
 import json
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import pytest
 
@@ -77,6 +79,8 @@ def aws(monkeypatch):
         monkeypatch.setenv(name, value)
     # On a busy machine, half of the real budget can pass before this server answers.
     monkeypatch.setattr(edge, "BUDGET_SECONDS", 120)
+    now = time.time()  # It stands still, so that a signature keeps the age that its test gave it.
+    monkeypatch.setattr(edge, "time", SimpleNamespace(time=lambda: now, monotonic=time.monotonic))
     edge._clients.cache_clear()
     yield server
     edge._clients.cache_clear()

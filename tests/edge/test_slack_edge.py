@@ -1,6 +1,5 @@
 import base64
 import json
-import time
 from urllib.parse import urlencode
 
 import pytest
@@ -29,7 +28,7 @@ def queues(aws, monkeypatch):
 
 def post(payload, secret="new", age=0, headers=None):
     body = payload if isinstance(payload, str) else json.dumps(payload)
-    timestamp = str(int(time.time() - age))
+    timestamp = str(int(edge.time.time() - age))
     signature = SignatureVerifier(secret).generate_signature(timestamp=timestamp, body=body)
     event = {
         "rawPath": "/webhooks/slack",

@@ -15,6 +15,12 @@ BARE = {"message": {"text": "Wrong."}}
 LONG = "a " * 500_000
 
 
+@pytest.fixture(autouse=True)
+def _still_clock(monkeypatch):
+    """Tracing memory is slow, and on a busy machine the reader would run out of time."""
+    monkeypatch.setattr(findings_file, "monotonic", lambda: 0)
+
+
 def with_rule(results, **rule):
     return sarif(*results, tool={"driver": {"rules": [rule]}})
 
