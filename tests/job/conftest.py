@@ -1,5 +1,8 @@
+from contextlib import ExitStack
+
 import pytest
 
+from tests.job.relayed import Relayed
 from tests.job.rig import Rig, make_repository
 
 
@@ -15,3 +18,10 @@ def rig(tmp_path, repositories):
     rig = Rig(tmp_path, repositories)
     yield rig
     rig.close()
+
+
+@pytest.fixture
+def relayed(monkeypatch):
+    monkeypatch.setattr("os.environ", {})
+    with ExitStack() as stack:
+        yield Relayed(stack)

@@ -13,6 +13,12 @@ from tests.world.world import CONFIG
 # A dollar, at $10 for a million tokens out.
 CALL = {"provider": "openai", "host": "gateway.test", "model": "gpt-5", "output_tokens": 100_000}
 SONNET = {"provider": "anthropic", "host": "api.anthropic.com", "model": "claude-sonnet-4-5-20250929"}
+MODELS = """
+models:
+  team-sonnet: {same_as: claude-sonnet-4-5}
+  local-coder: {input_usd_per_million: 0, output_usd_per_million: 0}
+  gpt-4.1: {input_usd_per_million: 1, output_usd_per_million: 2}
+"""
 
 
 def working(world, **more):
@@ -51,10 +57,36 @@ def costs(world, job):
         (SONNET | {"provider": "openai", "host": "gateway.test", "input_tokens": 100_000}, 0.3),
         (CALL | {"service_tier": "flex"}, 0.5),
         (CALL | {"model": "our-own"}, None),
+        (CALL | {"model": "ours/our-own"}, None),
+        (CALL | {"model": "openai/gpt-5"}, 1),
+        (CALL | {"model": "azure/gpt-5"}, 1),
+        (CALL | {"model": "anthropic/claude-sonnet-4-5"}, 1.5),
+        (CALL | {"model": "vertex_ai/claude-sonnet-4-5"}, 1.5),
+        (CALL | {"model": "openrouter/anthropic/claude-sonnet-4-5"}, 1.5),
+        (CALL | {"model": "us.anthropic.claude-sonnet-4-5-20250929-v1:0"}, 1.65),
+        (CALL | {"model": "deployment-7", "asked_model": "gpt-5"}, 1),
+        (CALL | {"asked_model": "claude-sonnet-4-5"}, 1),
     ],
 )
 def test_a_call_has_its_makers_list_price(call, usd):
     assert price_of(ModelCall(**call), 1_798_000_000) == pytest.approx(usd)
+
+
+@pytest.mark.parametrize(
+    ("names", "usd"),
+    [
+        ({"model": "team-sonnet"}, 1.8),
+        ({"model": "anthropic/team-sonnet"}, 1.8),
+        ({"model": "deployment-7", "asked_model": "team-sonnet"}, 1.8),
+        ({"model": "gpt-5", "asked_model": "local-coder"}, 0),
+        ({"model": "gpt-4.1", "asked_model": "local-coder"}, 0.3),
+    ],
+)
+def test_a_price_in_the_configuration_comes_before_the_list(world, names, usd):
+    world.apply(CONFIG + MODELS)
+    _, job = working(world)
+    report(job, 1, CALL | {"input_tokens": 100_000} | names)
+    assert costs(world, job) == pytest.approx((usd, usd))
 
 
 def test_the_prices_are_loaded_only_when_a_call_is_priced():

@@ -3,6 +3,7 @@
 from typing import Any
 
 from bellpull.catalog.config import Agent, Defaults
+from bellpull.catalog.model_headers import variables_in
 from bellpull.catalog.presets import PRESETS
 
 
@@ -10,10 +11,19 @@ def agent_named(settings: Defaults, name: str) -> Agent:
     return settings.agents.get(name) or Agent.model_validate({"preset": name})
 
 
+def header_variables(settings: Defaults) -> list[str]:
+    """The variables in any agent's `model_headers`. The agents of a group share one workspace's variables."""
+    return sorted({name for agent in settings.agents.values() for name in variables_in(agent.model_headers)})
+
+
 def job_settings(agent: Agent) -> dict[str, Any]:
     environment = agent.environment | ({"BELLPULL_MODEL": agent.model} if agent.model else {})
     isolate = agent.preset is not None if agent.isolate is None else agent.isolate
-    access = {"isolate": isolate, "pass_variables": agent.pass_variables}
+    access = {
+        "isolate": isolate,
+        "pass_variables": agent.pass_variables,
+        "model_headers": agent.model_headers,
+    }
     if agent.preset is None:
         return {
             **access,

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, ConfigDict, Discriminator, Field, StringCon
 
 from bellpull.catalog.exclusions import checked_author, checked_glob, checked_label
 from bellpull.catalog.images import checked_image, checked_pattern
+from bellpull.catalog.model_headers import checked_headers
 from bellpull.domain import WITH_HELP_TEXTS, Record
 
 _NAME = r"[A-Za-z0-9_.][A-Za-z0-9_.-]*"
@@ -88,6 +89,19 @@ class Agent(Section):
     """Run it as a user of its own, keep the model's key from it, and measure its cost. On for presets."""
     pass_variables: list[VariableName] = []
     """Variables of the job that it gets in spite of `withhold_variables`."""
+    model_headers: Annotated[dict[str, str], AfterValidator(checked_headers)] = {}
+    """Added to each call to the model. `${NAME}` is a variable of the job, which the agent does not get."""
+
+
+class Model(Section):
+    """The price of a model that Bellpull does not know by this name, such as a gateway's alias."""
+
+    same_as: str | None = Field(default=None, min_length=1)
+    """The model whose list prices apply, such as `claude-sonnet-4-5`."""
+    input_usd_per_million: float | None = Field(default=None, ge=0, le=1_000_000)
+    """Instead of `same_as`: US dollars for a million tokens in, whether cached or not."""
+    output_usd_per_million: float | None = Field(default=None, ge=0, le=1_000_000)
+    """Instead of `same_as`: US dollars for a million tokens out."""
 
 
 class Limits(Section):
@@ -335,6 +349,8 @@ class Defaults(Section):
     """Clients of the signed webhook, by name."""
     agents: dict[str, Agent] = {}
     """Agents by name."""
+    models: dict[str, Model] = {}
+    """Prices by the model's name, so that spending limits hold behind a gateway."""
     agent: str
     """The agent to use unless a group or project names another."""
     limit_reads_to_audience: bool = False

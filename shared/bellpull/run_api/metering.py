@@ -26,9 +26,9 @@ def record_usage(services: Services, run: Run, report: UsageReport) -> dict[str,
     """A report counts even after a stop, since the money is spent."""
     launch, before = run.launched, run.metered or Metered()
     if report.sequence > before.sequence:
-        models, added = dict(before.models), 0.0
+        models, added, priced = dict(before.models), 0.0, services.config().settings.models
         for call in report.calls:
-            name, price = _name_among(models, call.model), price_of(call, services.clock())
+            name, price = _name_among(models, call.model), price_of(call, services.clock(), priced)
             models[name] = _with_call(models.get(name, ModelUse()), call, price)
             added += price or 0
         if added:

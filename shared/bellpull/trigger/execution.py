@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from bellpull.catalog.agents import job_settings
+from bellpull.catalog.agents import header_variables, job_settings
 from bellpull.catalog.check_flow import CHECK_FLOW
 from bellpull.catalog.duo_files import PROJECT_FILE, RULES_FILE
 from bellpull.catalog.flows import FlowConfig
@@ -133,6 +133,7 @@ def _brief(
     facts = {"project": launch.project.path, "requested_by": launch.user.username}
     template = bundle.project.merge_request_template
     agent = live_check.agent_for(bundle.live_check, job_settings(config.agent()))
+    agent["header_variables"] = header_variables(config.settings)
     brief = Brief(
         instructions="\n\n".join([instructions_for(flow, launch, config), *rules]),
         guidance_problems=tuple(problems),

@@ -14,6 +14,7 @@ from bellpull.cli.config.environment_checks import (
     codebuild_can_give_the_environment,
     images_are_outside_the_workspace,
 )
+from bellpull.cli.config.model_checks import header_secrets_are_out_of_reach, models_have_one_price
 from bellpull.errors import FlowError
 
 Check = Callable[[Config], Iterator[Finding]]
@@ -231,6 +232,7 @@ def commands_have_plain_punctuation(config: Config) -> Iterator[Finding]:
 ERRORS: list[Check] = [
     agents_exist,
     agents_can_run,
+    models_have_one_price,
     codebuild_can_give_the_environment,
     images_are_outside_the_workspace,
     limits_are_on_top_level_groups,
@@ -247,6 +249,7 @@ WARNINGS: list[Check] = [
     accounts_enforce_identity,
     enforcing_accounts_are_linked,
     commands_have_plain_punctuation,
+    header_secrets_are_out_of_reach,
     labels_and_exclusions_have_an_effect,
 ]
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from bellpull.catalog.agents import header_variables
 from bellpull.cli.options import StackOptions
 from bellpull.cli.output import show_result
 from bellpull.cli.secrets import (
@@ -40,7 +41,7 @@ def model_key(
         raise BellpullError("Give the variable's name, such as ANTHROPIC_API_KEY, and never its value.")
     stack = options.stack
     places = _store_model_key(stack, name, ask_secret(name, "The model's key"))
-    if name not in MODEL_KEYS:
+    if name not in (*MODEL_KEYS, *header_variables(stack.configuration().settings)):
         typer.echo(_NOT_RELAYED.format(name=name), err=True)
     show_result(
         {"stored_in": places},

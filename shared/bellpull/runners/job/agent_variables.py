@@ -10,6 +10,7 @@ from typing import Any
 from bellpull.runners.job.environment import SECRET_NAME, inherited_environment, model_secrets
 from bellpull.runners.job.model_endpoint import MODEL_KEYS
 from bellpull.runners.job.redaction import SHORTEST_SECRET
+from bellpull.runners.job.stop import StepFailed
 
 # A job cannot tell the image's variables from the workspace's, so the former are known by name or shape.
 IMAGE_SETTING = re.compile(
@@ -27,6 +28,7 @@ PROXY_SETTING = re.compile(r"(https?|all|no)_proxy", re.I)
 LOGIN_IN_VALUE = re.compile(r"://[^/\s]*@|password", re.I)
 VERSION_SETTING = re.compile(r"\w+_VERSION=[a-z-]{0,8}\d+([._+-]\w{1,8}){0,4}")
 BUILD_ROLE = re.compile(r"AWS_CONTAINER_(CREDENTIALS|AUTHORIZATION)_\w+")
+HEADER_VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 
 def is_image_setting(name: str, value: str) -> bool:
@@ -53,7 +55,28 @@ class AgentVariables:
         inherited = {os.fsdecode(name): os.fsdecode(value) for name, value in inherited_environment().items()}
         self.of_job = {**inherited, **self._configured}
         self.with_secrets = {**self.of_job, **model_secrets()}
-        self.keys = [self.with_secrets[name] for name in MODEL_KEYS if name in self.with_secrets]
+        self._headers: dict[str, str] = settings.get("model_headers") or {}
+        of_other_agents = set(settings.get("header_variables") or ()) - {*self._passed, *MODEL_KEYS}
+        self._for_relay = {*HEADER_VARIABLE.findall(" ".join(self._headers.values())), *of_other_agents}
+        self.header_secrets = [value for name, value in self.with_secrets.items() if name in self._for_relay]
+        model_keys = [self.with_secrets[name] for name in MODEL_KEYS if name in self.with_secrets]
+        self.keys = [*model_keys, *self.header_secrets]
+
+    def model_headers(self) -> dict[str, str]:
+        """The agent's `model_headers`, with names in lower case and variables filled in."""
+        return {name.lower(): HEADER_VARIABLE.sub(self._filled, text) for name, text in self._headers.items()}
+
+    def _filled(self, variable: re.Match[str]) -> str:
+        name = variable[1]
+        value: str = self.with_secrets.get(name, "").strip()
+        if not value:
+            raise StepFailed(
+                f"`model_headers` needs the variable `{name}`, which the job does not have. "
+                f"Whoever runs Bellpull can store it with `bellpull setup model-key {name}`."
+            )
+        if not (value.isascii() and value.isprintable()):
+            raise StepFailed(f"The variable `{name}` cannot go in a header: it must be one line of ASCII.")
+        return value
 
     def without_model(self) -> dict[str, str]:
         kept = {name: value for name, value in self._allowed().items() if not self._reaches_model(name)}
@@ -66,7 +89,10 @@ class AgentVariables:
         # The build's role can read the model's secret, so it is only for an agent that needs the role.
         if self._settings.get("isolate") and not self._uses_bedrock():
             more = {name: value for name, value in more.items() if not BUILD_ROLE.fullmatch(name)}
-        return {**more, **model_secrets()}
+        more = {
+            name: value for name, value in {**more, **model_secrets()}.items() if name not in self._for_relay
+        }
+        return without_keys(more, self.header_secrets)
 
     def _allowed(self) -> dict[str, str]:
         if not self._settings.get("withhold_variables"):
@@ -79,6 +105,8 @@ class AgentVariables:
         }
 
     def _reaches_model(self, name: str) -> bool:
+        if name in self._for_relay:
+            return True
         if name in self._passed and name not in MODEL_KEYS:
             return False
         return name in MODEL_KEYS or name.endswith("_API_KEY") or bool(BUILD_ROLE.fullmatch(name))

@@ -15,6 +15,7 @@ from typing import Any
 
 from bellpull.runners.job.agent import AgentProcess
 from bellpull.runners.job.agent_shell import AgentShell
+from bellpull.runners.job.agent_variables import AgentVariables
 from bellpull.runners.job.agent_work import find_leftovers, find_work
 from bellpull.runners.job.attachments import collect_attachments
 from bellpull.runners.job.changes import HandIn
@@ -39,7 +40,9 @@ class JobSteps:
     ) -> None:
         self._gateway, self._brief, self._folder, self._stop = gateway, brief, folder, stop
         tokens = [brief["run_token"], brief["read_token"], brief["clone"]["password"]]
-        self._secrets = Secrets([*environment_secrets(), *tokens])
+        self._secrets = Secrets(
+            [*environment_secrets(), *tokens, *AgentVariables(brief["agent"]).header_secrets]
+        )
         self._output = Output(self._secrets)
         self._checkout = Checkout(folder, self._output, stop)
         self._toolchain, self._leftovers = Toolchain(brief, self._output, stop), Leftovers()

@@ -30,6 +30,12 @@ class ModelProvider:
     routes: Mapping[str, str | None]
     """By method and path below the address, the API in which a call's tokens are counted, if it has any."""
 
+    def has_key(self, variables: Mapping[str, str]) -> bool:
+        return any(map(variables.get, self.keys))
+
+    def has_address(self, variables: Mapping[str, str]) -> bool:
+        return any(map(variables.get, self.addresses))
+
 
 MODEL_PROVIDERS = (
     ModelProvider(
@@ -107,7 +113,10 @@ def trusting(variables: Mapping[str, str]) -> ssl.SSLContext:
 class ModelEndpoint:
     """Connections are kept, so that a call does not wait for a handshake."""
 
-    def __init__(self, provider: ModelProvider, variables: Mapping[str, str]) -> None:
+    def __init__(
+        self, provider: ModelProvider, variables: Mapping[str, str], headers: Mapping[str, str]
+    ) -> None:
+        self._headers = headers
         name = next((name for name in provider.addresses if variables.get(name)), "")
         address = checked_address(name, variables.get(name, provider.default_address), ("https", "http"))
         self.provider, self._address, self._proxy = provider, address, proxy_for(address, variables)
@@ -124,6 +133,7 @@ class ModelEndpoint:
         target += "?" + "&".join(filter(None, (address.query, query))) if address.query or query else ""
         if address.username:
             headers = {**headers, "authorization": basic_login(address)}
+        headers = {**headers, **self._headers}
         if self._proxy and not self._tls:
             target = f"http://{address.netloc.rpartition('@')[2]}{target}"
             headers = {**headers, **self._proxy_login()}

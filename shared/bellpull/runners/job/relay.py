@@ -31,40 +31,78 @@ UNRELAYED_HEADERS = {
 NETWORK_ERRORS = (OSError, ValueError, http.client.HTTPException)
 
 
+def is_same_secret(offered: str, secret: str) -> bool:
+    return hmac.compare_digest(offered.encode(errors="replace"), secret.encode())
+
+
+def claude_code_headers(variables: Mapping[str, str]) -> dict[str, str]:
+    """Claude Code's own setting. The agent does not get it if it holds a key, so the relay applies it."""
+    lines = [line.partition(":") for line in variables.get("ANTHROPIC_CUSTOM_HEADERS", "").splitlines()]
+    return {name.strip().lower(): value.strip() for name, colon, value in lines if colon}
+
+
+def model_endpoints(agent: AgentVariables) -> list[ModelEndpoint]:
+    """An endpoint for each provider that the job has a key or an address for."""
+    variables, configured = agent.with_secrets, agent.model_headers()
+    gateways = [each for each in MODEL_PROVIDERS if each.has_address(variables)]
+    endpoints = []
+    for provider in MODEL_PROVIDERS:
+        headers = claude_code_headers(variables) if provider.name == "anthropic" else {}
+        # A gateway's secret must not go to another provider, whose key the job happens to have.
+        if provider in gateways or not gateways:
+            headers.update(configured)
+        if provider in gateways or provider.has_key(variables):
+            endpoints.append(ModelEndpoint(provider, variables, headers))
+    return endpoints
+
+
 class ModelRelay(socketserver.ThreadingTCPServer):
-    """In place of each key, the agent gets a secret that is good only here, and only during this job."""
+    """In place of each key, the agent gets a secret that is good only here, and only during this job.
+
+    For an endpoint with no key the secret is in the address too, since its client may send no key at all.
+    """
 
     daemon_threads = True
     request_queue_size = 64
 
-    def __init__(self, variables: Mapping[str, str], meter: SpendMeter) -> None:
-        self.meter = meter
+    def __init__(self, agent: AgentVariables, endpoints: list[ModelEndpoint], meter: SpendMeter) -> None:
+        self.meter, self.secrets = meter, Secrets(agent.keys)
         self._stand_ins: dict[str, tuple[ModelEndpoint, str]] = {}
-        self.variables: dict[str, str] = {}
-        providers = [each for each in MODEL_PROVIDERS if any(map(variables.get, each.keys))]
-        endpoints = [ModelEndpoint(provider, variables) for provider in providers]
+        self._keyless: dict[str, ModelEndpoint] = {}
         super().__init__(("127.0.0.1", 0), RelayedCall)
-        for endpoint in endpoints:
-            provider = endpoint.provider
-            address = f"http://127.0.0.1:{self.server_address[1]}/{provider.name}"
-            self.variables.update(dict.fromkeys(provider.addresses, address))
-            for name in filter(variables.get, provider.keys):
-                self.variables[name] = f"bellpull-relay-{os.urandom(24).hex()}"
-                self._stand_ins[self.variables[name]] = endpoint, variables[name].strip()
-        exempt = no_proxy_of(variables)
+        exempt = no_proxy_of(agent.with_secrets)
         exempt = exempt if exempt == "*" else f"{exempt},127.0.0.1".lstrip(",")
-        self.variables.update(no_proxy=exempt, NO_PROXY=exempt)
-        self.secrets = Secrets(key for _, key in self._stand_ins.values())
+        self.variables = {"no_proxy": exempt, "NO_PROXY": exempt}
+        for endpoint in endpoints:
+            self._serve(endpoint, agent.with_secrets)
 
-    def real_keys(self, headers: Message) -> tuple[ModelEndpoint | None, dict[str, str]]:
-        """The endpoint that the call's secrets are for, and their headers with its keys."""
+    def _serve(self, endpoint: ModelEndpoint, variables: Mapping[str, str]) -> None:
+        provider, folder = endpoint.provider, endpoint.provider.name
+        for name in filter(variables.get, provider.keys):
+            self.variables[name] = f"bellpull-relay-{os.urandom(24).hex()}"
+            self._stand_ins[self.variables[name]] = endpoint, variables[name].strip()
+        if not provider.has_key(variables):
+            folder = self.variables[provider.keys[0]] = f"bellpull-keyless-{os.urandom(24).hex()}"
+            self._keyless[folder] = endpoint
+        address = f"http://127.0.0.1:{self.server_address[1]}/{folder}"
+        self.variables.update(dict.fromkeys(provider.addresses, address))
+
+    def destination(self, path: str, headers: Message) -> tuple[ModelEndpoint, str, dict[str, str]] | None:
+        """The endpoint that the call's secret is for, the route there, and the headers that hold its keys."""
+        folder, _, route = path[1:].partition("/")
+        for secret, endpoint in self._keyless.items():
+            if is_same_secret(folder, secret):
+                own = {name: headers[name] for name in KEY_HEADERS if secret not in headers.get(name, secret)}
+                return endpoint, f"/{route}", own
         found: dict[ModelEndpoint, dict[str, str]] = {}
         for name in KEY_HEADERS:
             scheme, _, offered = headers.get(name, "").rpartition(" ")
             for secret, (endpoint, key) in self._stand_ins.items():
-                if hmac.compare_digest(offered.encode(errors="replace"), secret.encode()):
+                if is_same_secret(offered, secret):
                     found.setdefault(endpoint, {})[name] = f"Bearer {key}" if scheme else key
-        return next(iter(found.items()), (None, {}))
+        for endpoint, keys in found.items():
+            return endpoint, path.removeprefix(f"/{endpoint.provider.name}"), keys
+        return None
 
     def handle_error(self, *_: object) -> None:
         """A traceback could quote the call, and the whole group reads the job's log."""
@@ -79,14 +117,14 @@ class RelayedCall(http.server.BaseHTTPRequestHandler):
         pass
 
     def do_POST(self) -> None:
-        endpoint, keys = self.server.real_keys(self.headers)
-        if endpoint is None:
+        destination = self.server.destination(self.path.partition("?")[0], self.headers)
+        if destination is None:
             return self._refuse(401, "The relay serves only its own job's agent.")
+        endpoint, route, keys = destination
         length = self.headers.get("content-length", "0")
         if "transfer-encoding" in self.headers or not length.isdecimal() or int(length) > MODEL_REQUEST_BYTES:
             return self._refuse(413, "A request needs a Content-Length, of 64 MiB at most.")
         body, provider = self.rfile.read(int(length)), endpoint.provider
-        route = self.path.partition("?")[0].removeprefix(f"/{provider.name}")
         if f"{self.command} {route}" not in provider.routes:
             return self._refuse(404, f"The relay forwards only {', '.join(provider.routes)}.")
         api = provider.routes[f"{self.command} {route}"]
@@ -166,12 +204,13 @@ def model_access(
     variables: AgentVariables, is_relayed: bool, gateway: Gateway, stop: Stop
 ) -> Iterator[dict[str, str]]:
     """Yield the variables with which the agent reaches its model."""
-    if not (is_relayed and any(variables.keys)):
+    endpoints = model_endpoints(variables) if is_relayed else []
+    if not endpoints:
         yield variables.with_model()
         return
     with (
         contextlib.closing(SpendMeter(gateway, stop)) as meter,
-        ModelRelay(variables.with_secrets, meter) as relay,
+        ModelRelay(variables, endpoints, meter) as relay,
     ):
         threading.Thread(target=relay.serve_forever, args=(POLL_SECONDS,), daemon=True).start()
         try:

@@ -125,6 +125,7 @@ class TokenCount:
             written = self._written if self.is_streamed else len(self._unread)
             counts["input_tokens"] = counts["input_tokens"] or asked
             counts["output_tokens"] = max(counts["output_tokens"], written // BYTES_PER_TOKEN)
-        model = self._labels.get("model") or str(parse_object(self.request).get("model"))[:200]
+        asked_model = str(parse_object(self.request).get("model"))[:200]
+        names = {"model": asked_model, "asked_model": asked_model}
         bounded = {name: min(count, MOST_TOKENS) for name, count in counts.items()}
-        return {**self._labels, **bounded, "model": model, "is_estimate": not self._is_whole}
+        return {**names, **self._labels, **bounded, "is_estimate": not self._is_whole}

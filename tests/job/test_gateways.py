@@ -1,0 +1,106 @@
+"""The relay in front of a company's gateway, or of a server that needs no key."""
+
+import dataclasses
+import json
+from urllib.parse import urlsplit
+
+import pytest
+
+from bellpull.runners.job import relay
+from bellpull.runners.job.stop import StepFailed
+from tests.job.relayed import CHAT, KEY, MESSAGES, OF_CHAT, counts
+
+SECRET = "what-the-gateway-wants"
+HEADERS = {"model_headers": {"X-Gateway-Key": "${PASS}", "Authorization": "Bearer ${PASS}", "X-Team": "web"}}
+NO_KEYS = {"ANTHROPIC_API_KEY": "", "OPENAI_API_KEY": ""}
+
+
+def test_headers_are_added_beside_the_key_and_replace_the_agents_own(relayed):
+    relayed.start(HEADERS, PASS=f"{SECRET}\n")
+    relayed.post(headers={"x-api-key": relayed.variables["ANTHROPIC_API_KEY"], "x-team": "other"}).read()
+    seen = relayed.model.seen[0].headers
+    names = ("x-api-key", "x-gateway-key", "authorization", "x-team")
+    assert [seen.get_all(name) for name in names] == [[KEY], [SECRET], [f"Bearer {SECRET}"], ["web"]]
+
+
+@pytest.mark.parametrize("secret", [SECRET, "short"])
+@pytest.mark.parametrize("settings", [HEADERS | {"pass_variables": ["PASS"]}, {"header_variables": ["PASS"]}])
+def test_a_headers_variable_reaches_no_agent_and_no_set_up(relayed, settings, secret):
+    relayed.start(settings, PASS=secret, OTHER="kept")
+    given = relayed.variables | relayed.of_set_up
+    assert "PASS" not in given and given["OTHER"] == "kept"
+
+
+def test_another_agents_header_variable_can_be_passed_on_purpose(relayed):
+    relayed.start({"header_variables": ["PASS"], "pass_variables": ["PASS"]}, PASS=SECRET)
+    assert relayed.of_set_up["PASS"] == SECRET
+
+
+def test_neither_a_copy_nor_an_error_gives_a_headers_secret_away(relayed):
+    relayed.start(HEADERS, PASS=SECRET, COPY=f"x{SECRET}")
+    relayed.model.status, relayed.model.pieces = 403, [f"Bad: {SECRET}".encode()]
+    assert relayed.post().read() == b"Bad: [redacted]"
+    assert SECRET not in str([relayed.variables, relayed.of_set_up])
+
+
+@pytest.mark.parametrize(("has_gateway", "sent"), [(True, None), (False, SECRET)])
+def test_a_gateways_headers_do_not_go_to_another_provider(relayed, monkeypatch, has_gateway, sent):
+    anthropic, openai = relay.MODEL_PROVIDERS
+    own = dataclasses.replace(openai, default_address=f"http://{relayed.model.address}")
+    monkeypatch.setattr(relay, "MODEL_PROVIDERS", (anthropic, own))
+    no_gateway = {} if has_gateway else {"ANTHROPIC_BASE_URL": "", "ANTHROPIC_API_KEY": ""}
+    relayed.start(HEADERS, PASS=SECRET, OPENAI_BASE_URL="", **no_gateway)
+    relayed.post(CHAT).read()
+    assert relayed.model.seen[0].headers["x-gateway-key"] == sent
+
+
+@pytest.mark.parametrize(
+    ("value", "words"),
+    [({}, "setup model-key PASS"), ({"PASS": "two\nlines"}, "`PASS` cannot go in a header")],
+)
+def test_a_variable_that_cannot_fill_a_header_is_named(relayed, value, words):
+    with pytest.raises(StepFailed, match=words):
+        relayed.start(HEADERS, **value)
+
+
+def test_claude_codes_own_headers_arrive_though_they_hold_the_key(relayed):
+    relayed.start(ANTHROPIC_CUSTOM_HEADERS=f"Subscription-Key: {KEY}\n\nAuthorization: Bearer a:b")
+    relayed.post(MESSAGES).read()
+    relayed.post(CHAT).read()
+    seen = [(each.headers["subscription-key"], each.headers["authorization"]) for each in relayed.model.seen]
+    assert seen == [(KEY, "Bearer a:b"), (None, f"Bearer {KEY}-2")]
+    assert KEY not in str(relayed.variables)
+
+
+@pytest.mark.parametrize(
+    ("sent", "arrives"), [(None, None), ("Bearer {}", None), ("Bearer own", "Bearer own")]
+)
+def test_an_endpoint_without_a_key_is_relayed_and_measured(relayed, sent, arrives):
+    relayed.start(**NO_KEYS)
+    relayed.model.pieces = [json.dumps({"model": "m", "usage": OF_CHAT}).encode()]
+    path = urlsplit(relayed.variables["OPENAI_BASE_URL"]).path
+    headers = {"Authorization": sent.format(relayed.variables["OPENAI_API_KEY"])} if sent else {}
+    assert relayed.post(f"{path}/chat/completions", headers=headers).read()
+    (seen,), (call,) = relayed.model.seen, relayed.calls()
+    assert (seen.path, seen.headers["authorization"]) == ("/v1/chat/completions?version=1", arrives)
+    assert (call["asked_model"], counts(call)) == ("asked", (100, 60, 0, 7, False))
+
+
+def test_an_endpoint_without_a_key_serves_only_the_agent(relayed):
+    relayed.start(**NO_KEYS)
+    path = urlsplit(relayed.variables["OPENAI_BASE_URL"]).path
+    paths = [CHAT, f"{path[:-1]}/chat/completions", f"{path}/files"]
+    assert [relayed.post(each, headers={}).status for each in paths] == [401, 401, 404]
+    assert relayed.model.seen == []
+
+
+def test_a_provider_with_neither_key_nor_address_is_not_relayed(relayed):
+    relayed.start(ANTHROPIC_API_KEY="", ANTHROPIC_BASE_URL="")
+    assert not relayed.variables["ANTHROPIC_API_KEY"] and "ANTHROPIC_BASE_URL" not in relayed.variables
+
+
+def test_the_job_redacts_a_headers_secret_whatever_its_name(rig):
+    rig.brief["agent"] |= HEADERS
+    rig.environment |= {"PASS": SECRET, "OPENAI_BASE_URL": rig.environment["BELLPULL_URL"]}
+    rig.run(f'echo "${{PASS:-unset}} {SECRET} ${{OPENAI_API_KEY%-*}}"')
+    assert rig.result["answer"].strip() == "unset [redacted] bellpull-keyless"
