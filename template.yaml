@@ -54,13 +54,13 @@ Parameters:
     Default: "false"
     AllowedValues: ["true", "false"]
     Description: Whether agents may run in CodeBuild, for teams with no spare GitLab runners.
-  # The defaults of these two are what released stacks have, which an upgrade must not take away.
-  # `bellpull deploy` gives a new stack the cheaper values.
+  # The defaults of these two are what the first release's stacks have, which an upgrade must not take away.
+  # `bellpull deploy` gives a new stack no dashboard.
   SecretStore:
     Type: String
     Default: secrets-manager
     AllowedValues: [secrets-manager, parameter-store]
-    Description: Where the webhooks' and GitLab's tokens are kept. Do not change it once they are stored.
+    Description: Where the webhooks' and GitLab's tokens are kept. In Parameter Store, AWS's ReadOnlyAccess can read them. Do not change it once they are stored.
   EnableDashboard:
     Type: String
     Default: "true"
@@ -596,11 +596,12 @@ Resources:
       AutoDeploy: true
       # Each route has an allowance of its own, so a flood on one leaves the others theirs.
       # Optional routes take the default, because settings outlive a removed route and then fail every update.
-      # With the chats' routes it is lower, so that all together stay within an account's burst of 5,000.
-      DefaultRouteSettings: {ThrottlingRateLimit: 50, ThrottlingBurstLimit: !If [HasChat, 150, 200]}
+      # All together stay within the burst of 5,000 that an account has in the larger regions.
+      DefaultRouteSettings: {ThrottlingRateLimit: 50, ThrottlingBurstLimit: 200}
       RouteSettings:
         # A bulk edit sends hundreds of events at once, and GitLab never sends a refused one again.
-        POST /webhooks/gitlab: {ThrottlingRateLimit: !Ref RequestsPerSecond, ThrottlingBurstLimit: 2000}
+        # This burst is all that an account has in the smaller regions, and a route's may not pass it.
+        POST /webhooks/gitlab: {ThrottlingRateLimit: !Ref RequestsPerSecond, ThrottlingBurstLimit: 1250}
         POST /runs/{run_id}/{action}: {ThrottlingRateLimit: !Ref RequestsPerSecond, ThrottlingBurstLimit: 500}
         GET /runs/{run_id}/{proxy+}: {ThrottlingRateLimit: !Ref RequestsPerSecond, ThrottlingBurstLimit: 500}
 
@@ -1617,17 +1618,18 @@ Resources:
                   ForAllValues:StringLike:
                     dynamodb:LeadingKeys: ["CONFIG", "GROUP#*"]
               - Effect: Allow
-                Action: ["dynamodb:GetItem", "dynamodb:Query", "dynamodb:PutItem", "dynamodb:UpdateItem"]
+                Action: dynamodb:Query
                 Resource: !GetAtt Table.Arn
                 Condition:
                   ForAllValues:StringLike:
                     dynamodb:LeadingKeys: ["RUN#*"]
+              # One transaction writes a run's receipt and a counter, and AWS may judge both keys at once.
               - Effect: Allow
-                Action: ["dynamodb:GetItem", "dynamodb:UpdateItem"]
+                Action: ["dynamodb:GetItem", "dynamodb:PutItem", "dynamodb:UpdateItem"]
                 Resource: !GetAtt Table.Arn
                 Condition:
                   ForAllValues:StringLike:
-                    dynamodb:LeadingKeys: ["LIMIT#*"]
+                    dynamodb:LeadingKeys: ["RUN#*", "LIMIT#*"]
 
   ReconcilerFunction:
     Type: AWS::Serverless::Function

@@ -74,6 +74,14 @@ def test_who_reads_and_writes_each_partition(partition, readers, writers):
     assert who_may([f"dynamodb:{name}" for name in WRITES], "Table", partition) == writers
 
 
+def test_a_transaction_is_allowed_even_if_aws_judges_all_its_keys_at_once():
+    for action in ("dynamodb:PutItem", "dynamodb:UpdateItem"):
+        assert all(
+            allows(f"{name}Function", action, "Table", "RUN#1", "LIMIT#1") for name in WORKERS | {"RunApi"}
+        )
+        assert not allows("RunApiFunction", action, "Table", "RUN#1", "CONFIG")
+
+
 def test_no_function_that_faces_the_internet_may_write_to_the_inner_queues():
     assert who_may(["sqs:SendMessage"], "RetryQueue") == WORKERS | {"Reconciler"}
     assert who_may(["sqs:SendMessage"], "TriggerQueue") <= WORKERS

@@ -62,12 +62,11 @@ def test_every_route_is_throttled_and_all_together_stay_within_an_accounts_allow
     limits = [own.get(item["Properties"]["RouteKey"], default) for item in routes.values()]
     assert all(limit["ThrottlingRateLimit"] for limit in limits)
     # Otherwise a flood on the others could use up the account's burst, and with it a route's own.
-    _, with_chats, without = default["ThrottlingBurstLimit"]["Fn::If"]
-    conditions = [item["Condition"] for item in routes.values() if "Condition" in item]
-    left = 5_000 - sum(limit["ThrottlingBurstLimit"] for limit in own.values())
-    assert with_chats * len(conditions) <= left
-    assert without * sum(name not in ("HasTeams", "HasWhatsApp") for name in conditions) <= left
+    bursts = [limit["ThrottlingBurstLimit"] for limit in limits]
+    assert sum(bursts) <= 5_000
     assert own["POST /webhooks/gitlab"]["ThrottlingBurstLimit"] >= 1_000
+    # No route's burst may pass the account's, which in the smaller regions is this.
+    assert max(bursts) <= 1_250
 
 
 def test_concurrency_is_reserved_only_on_request_and_then_for_each_function_behind_the_api():

@@ -38,8 +38,8 @@ def _policies(function):
 
 
 @cache
-def allows(function, action, resource, partition=None):
-    keys = {"dynamodb:leadingkeys": [partition]} if partition else {}
+def allows(function, action, resource, *partitions):
+    keys = {"dynamodb:leadingkeys": list(partitions)} if any(partitions) else {}
     context = EvalContext(
         function, "AssumedRole", ACCOUNT, action, resource, "us-east-1", service_context=keys
     )
@@ -47,7 +47,7 @@ def allows(function, action, resource, partition=None):
 
 
 def needs(service, operation, request):
-    """What a call has to be allowed: each an action, a resource and, in the table, a partition key."""
+    """What a call has to be allowed: each an action, a resource and, in the table, partition keys."""
     action = f"{service}:{operation.title().replace('_', '') if operation.islower() else operation}"
     if service == "dynamodb":
         return _table_needs(action, request)
@@ -61,7 +61,9 @@ def needs(service, operation, request):
 def _table_needs(action, request):
     if "TransactItems" in request:
         parts = [part for item in request["TransactItems"] for part in item.items()]
-        return [need for verb, part in parts for need in _table_needs(f"dynamodb:{verb}Item", part)]
+        each = [need for verb, part in parts for need in _table_needs(f"dynamodb:{verb}Item", part)]
+        # AWS does not say whether it judges each item alone, so every action is judged with all the keys.
+        return [(action, "Table", *(partition for _, _, partition in each)) for action, _, _ in each]
     if "IndexName" in request:
         return [(action, f"Table/index/{request['IndexName']}")]
     if action == "dynamodb:BatchGetItem":
