@@ -18,6 +18,7 @@ from tests.world.world import CONFIG
 MINUTES_A_MONTH = 30 * 24 * 60
 RUN_MINUTES = 5
 MODEL_CALLS = 20
+IDLE_AIM = 2
 EVERYTHING_ON = {name: "true" for name in TEMPLATE["Parameters"] if name.startswith("Enable")}
 
 # US dollars for one, or for one a month.
@@ -108,14 +109,18 @@ def _idle_rows() -> Iterator[ReportRow]:
         )  # The dearer: it looks for new projects.
         meter, schedules = Meter(world, logs), resources.schedules(resources.created(EVERYTHING_ON))
         ticks = {schedule.name: _tick(world, meter, logs, schedule) for schedule in schedules}
-    stacks = {"a new stack": NEW_STACK, "an upgraded stack": {}, "everything on": EVERYTHING_ON}
+    stacks = {
+        "a new stack": NEW_STACK,
+        "with Parameter Store": NEW_STACK | {"SecretStore": "parameter-store"},
+        "upgraded from the first release": {},
+        "everything on": EVERYTHING_ON,
+    }
     for name, parameters in stacks.items():
         costs = _idle(parameters, ticks)
         total, is_new = sum(costs.values()), parameters is NEW_STACK
         found = f"{total:.2f} ({_parts(costs)})"
-        yield ReportRow(
-            f"$ a month when idle, {name}", found, "under 1" if is_new else "", total < 1 or not is_new
-        )
+        aim = f"under {IDLE_AIM}" if is_new else ""
+        yield ReportRow(f"$ a month when idle, {name}", found, aim, total < IDLE_AIM or not is_new)
         busy = sum(_idle(parameters, ticks, BUSY_POLLERS).values())
         yield ReportRow(f"The same, if Lambda kept {BUSY_POLLERS} pollers on each queue", f"{busy:.2f}")
 

@@ -10,11 +10,12 @@ from tests.world.aws import TEMPLATE
 @pytest.mark.parametrize(
     ("parameters", "expected"),
     [
-        (NEW_STACK, (0, 0, 4, 3)),
+        (NEW_STACK, (2, 0, 4, 3)),
+        (NEW_STACK | {"SecretStore": "parameter-store"}, (0, 0, 4, 3)),
         ({}, (2, 1, 4, 3)),
-        (NEW_STACK | {"EnableSlack": "true"}, (1, 0, 5, 3)),
-        (NEW_STACK | {"EnableTeams": "true"}, (1, 0, 5, 3)),
-        (NEW_STACK | {"EnableTeams": "true", "EnableWhatsApp": "true"}, (2, 0, 5, 3)),
+        (NEW_STACK | {"EnableSlack": "true"}, (3, 0, 5, 3)),
+        (NEW_STACK | {"EnableTeams": "true"}, (3, 0, 5, 3)),
+        (NEW_STACK | {"EnableTeams": "true", "EnableWhatsApp": "true"}, (4, 0, 5, 3)),
     ],
 )
 def test_what_is_billed_by_the_month(parameters, expected):

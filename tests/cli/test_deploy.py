@@ -17,7 +17,7 @@ from bellpull.errors import BellpullError
 from bellpull.main import app
 from tests.test_docs import ROOT
 
-CHEAP = 'SecretStore="parameter-store" EnableDashboard="false"'
+NEW = 'SecretStore="secrets-manager" EnableDashboard="false"'
 PARAMETER = "arn:aws:ssm:eu-west-1:123456789012:parameter/bellpull/aws-bots/api/"
 LOADER = create_loader()  # Each new session would read the services' models again.
 
@@ -52,7 +52,9 @@ class Deployment:
         if arguments[0] == "deploy":
             name, region = self.option("--stack-name"), self.option("--region")
             if self.stacks.get((region, name), {}).get("StackStatus") != "UPDATE_COMPLETE":
-                self.add("REVIEW_IN_PROGRESS" if self.declined else "CREATE_COMPLETE", name, region)
+                given = dict(each.split("=") for each in shlex.split(self.option("--parameter-overrides")))
+                status = "REVIEW_IN_PROGRESS" if self.declined else "CREATE_COMPLETE"
+                self.add(status, name, region, given["SecretStore"])
 
     def option(self, name):
         return self.calls[-1][self.calls[-1].index(name) + 1]
@@ -102,25 +104,35 @@ def deployment(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("declined_before", [False, True])
-def test_a_new_stack_gets_the_cheap_values_and_its_key(deployment, declined_before):
+def test_a_new_stack_gets_secrets_manager_and_no_dashboard(deployment, declined_before):
     if declined_before:
         deployment.add("REVIEW_IN_PROGRESS")
     result = deployment.run("EnableSlack=true --yes --json")
     assert [call[0] for call in deployment.calls] == ["build", "deploy"]
-    assert deployment.option("--parameter-overrides") == f'{CHEAP} EnableSlack="true"'
+    assert deployment.option("--parameter-overrides") == f'{NEW} EnableSlack="true"'
     assert "--no-confirm-changeset" in deployment.calls[-1]
     assert json.loads(result.stdout)["next"].startswith("bellpull setup gitlab")
+    assert open_stack().client("ssm").describe_parameters()["Parameters"] == []
+
+
+def test_a_new_stack_may_choose_parameter_store_and_gets_its_key_there(deployment):
+    deployment.run("SecretStore=parameter-store")
+    assert (
+        deployment.option("--parameter-overrides") == 'SecretStore="parameter-store" EnableDashboard="false"'
+    )
     assert len(open_stack().read_secret("GitLabSecretArn")["run_token_key"]) == 64
 
 
-def test_what_is_given_beats_the_cheap_values_and_may_be_empty(deployment):
+def test_what_is_given_beats_a_new_stacks_values_and_may_be_empty(deployment):
     deployment.run("EnableDashboard=true AlarmEmail=")
-    expected = 'SecretStore="parameter-store" EnableDashboard="true" AlarmEmail=""'
+    expected = 'SecretStore="secrets-manager" EnableDashboard="true" AlarmEmail=""'
     assert deployment.option("--parameter-overrides") == expected
 
 
-def test_an_upgrade_names_no_parameter_asks_first_and_keeps_the_key(deployment):
-    stack = deployment.add(store="secrets-manager")
+@pytest.mark.parametrize("store", ["secrets-manager", "parameter-store"])
+def test_an_upgrade_names_no_parameter_asks_first_and_keeps_the_key(deployment, store):
+    stack = deployment.add(store=store)
+    stack.update_secret("GitLabSecretArn", {"run_token_key": "released"})
     deployment.run()
     assert deployment.option("--parameter-overrides") == "" and "--confirm-changeset" in deployment.calls[-1]
     assert stack.read_secret("GitLabSecretArn")["run_token_key"] == "released"
@@ -130,8 +142,8 @@ def test_an_upgrade_names_no_parameter_asks_first_and_keeps_the_key(deployment):
     ("line", "expected"),
     [
         ("", ("team", "us-west-2", "")),
-        ("--stack bellpull", ("bellpull", "us-west-2", CHEAP)),
-        ("--region eu-west-1", ("team", "eu-west-1", CHEAP)),
+        ("--stack bellpull", ("bellpull", "us-west-2", NEW)),
+        ("--region eu-west-1", ("team", "eu-west-1", NEW)),
     ],
 )
 def test_the_stack_that_is_looked_at_is_the_one_that_is_deployed(deployment, line, expected):

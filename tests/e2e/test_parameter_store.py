@@ -27,7 +27,8 @@ def sandbox(tmp_path_factory):
         Emulator(tmp_path_factory.mktemp("aws")) as emulator,
         GitLabStandIn(tmp_path_factory.mktemp("gitlab")) as gitlab,
     ):
-        deploy(emulator, NAME, gitlab.url, "http://127.0.0.1:9", NEW_STACK | {"EnableSlack": "false"})
+        parameters = NEW_STACK | {"SecretStore": "parameter-store", "EnableSlack": "false"}
+        deploy(emulator, NAME, gitlab.url, "http://127.0.0.1:9", parameters)
         stack = Stack(NAME, emulator.session, emulator.endpoint)
         state = {"aws_endpoint": emulator.endpoint, "gateway_url": stack.output("GatewayUrl")}
         yield SimpleNamespace(emulator=emulator, gitlab=gitlab, stack=stack, state=state)

@@ -64,9 +64,26 @@ def test_the_defaults_create_nothing_for_the_chats_the_webhook_or_codebuild(stac
     assert [name for name in [*names, *stack.outputs] if optional.search(name)] == []
 
 
-def test_a_new_stack_has_no_dashboard_and_nothing_in_secrets_manager(stack):
+def secrets_of(stack):
+    return {name for name, (kind, _) in resources(stack).items() if kind == "AWS::SecretsManager::Secret"}
+
+
+def test_a_new_stack_has_no_dashboard_and_its_secrets_in_secrets_manager(stack):
     assert stack.client("cloudwatch").list_dashboards()["DashboardEntries"] == []
-    assert stack.client("secretsmanager").list_secrets()["SecretList"] == []
+    assert secrets_of(stack) == {"EdgeSecret", "GitLabSecret"}
+    assert stack.read_secret("GitLabSecretArn")["run_token_key"]
+
+
+def test_a_stack_with_parameter_store_keeps_it_when_it_is_deployed_again(
+    built, environment, emulator, gitlab
+):
+    keys = []
+    for parameter in (f"SecretStore=parameter-store GitLabUrl={gitlab.url}", "RequestsPerSecond=100"):
+        type_in(f".venv/bin/bellpull deploy --stack frugal {parameter}", built, environment)
+        stack = Stack("frugal", emulator.session, emulator.endpoint)
+        assert secrets_of(stack) == set()
+        keys.append(stack.read_secret("GitLabSecretArn")["run_token_key"])
+    assert keys[0] == keys[1]
 
 
 def test_a_mention_is_answered(stack, built, environment, gitlab):

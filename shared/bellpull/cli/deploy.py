@@ -1,7 +1,7 @@
 """`bellpull deploy`: make, change or upgrade the stack.
 
-CloudFormation cannot tell a new stack from an upgraded one, so the template's defaults are what released
-stacks have, and this command gives a new one the cheaper values.
+CloudFormation cannot tell a new stack from an upgraded one, so the template's defaults are what the first
+release's stacks have. This command gives a new stack its own values, and an existing one only what is asked.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from bellpull.cli.stack import DEFAULT_STACK, NoSuchStack, Stack, open_stack
 from bellpull.clients.parameters import parameter_name
 from bellpull.errors import BellpullError
 
-NEW_STACK = {"SecretStore": "parameter-store", "EnableDashboard": "false"}
+NEW_STACK = {"SecretStore": "secrets-manager", "EnableDashboard": "false"}
 
 
 @dataclass
