@@ -6,6 +6,7 @@ import pytest
 from bellpull.cli.doctor.chat_checks import teams_app_works, whatsapp_number_works
 from bellpull.errors import BellpullError
 from bellpull.sandbox.teams.model import APP_ID, CLIENT_SECRET, TENANT
+from bellpull.sandbox.whatsapp import model as meta
 from bellpull.sandbox.whatsapp.model import ACCESS_TOKEN, APP_SECRET, NUMBER_ID
 from tests.world.chats import TEAMS_CONFIG, WHATSAPP_CONFIG
 from tests.world.world import CONFIG, WEBHOOK_TOKEN
@@ -66,13 +67,66 @@ def test_whatsapp_is_set_up_from_nothing(world, whatsapp, doctor, command):
         "setup", "whatsapp", WHATSAPP_ACCESS_TOKEN=ACCESS_TOKEN, WHATSAPP_APP_SECRET="next", **OAUTH
     )
     assert first["verify_token"] in again.stdout and ACCESS_TOKEN not in again.output
-    assert doctor(whatsapp_number_works) == ["ok: The token works for 15550001111."]
+    works, unchecked = doctor(whatsapp_number_works)
+    assert works == "ok: The token works for 15550001111." and unchecked.startswith("warn: ")
+    assert "--business-account-id" in again.stderr
     world.cold_start()
     query = f"hub.mode=subscribe&hub.challenge=a&hub.verify_token={first['verify_token']}"
     assert world.http("GET", f"/webhooks/whatsapp?{query}") == (200, "a")
     world.apply(CONFIG + WHATSAPP_CONFIG)
     whatsapp.ask("look")
     assert len(whatsapp.posts()) == 1, "the old app secret still works"
+
+
+@pytest.fixture
+def set_up_whatsapp(world, whatsapp, doctor, command):
+    """The business account is as a new one often is: another app is subscribed to it, and this one is not."""
+    whatsapp.business.subscribed_apps[meta.ACCOUNT_ID].remove(meta.APP_ID)
+    given = {"WHATSAPP_ACCESS_TOKEN": ACCESS_TOKEN, "WHATSAPP_APP_SECRET": APP_SECRET, **OAUTH}
+    return lambda *more: command("setup", "whatsapp", "--phone-number-id", NUMBER_ID, *more, **given)
+
+
+def test_whatsapps_app_is_subscribed_to_the_business_account(world, whatsapp, doctor, set_up_whatsapp):
+    assert set_up_whatsapp().exit_code == 0
+    world.apply(CONFIG + WHATSAPP_CONFIG)
+    world.cold_start()
+    whatsapp.ask("look")
+    assert whatsapp.posts() == []
+    done = set_up_whatsapp("--business-account-id", meta.ACCOUNT_ID, "--json")
+    whatsapp.ask("look again")
+    assert len(whatsapp.posts()) == 1 and json.loads(done.stdout)["business_account_id"] == meta.ACCOUNT_ID
+    assert doctor(whatsapp_number_works)[1:] == ["ok: The app is subscribed to the business account."]
+
+
+def test_doctor_finds_a_lost_subscription_and_setup_mends_it_once(whatsapp, doctor, set_up_whatsapp):
+    set_up_whatsapp("--business-account-id", meta.ACCOUNT_ID)
+    whatsapp.business.subscribed_apps[meta.ACCOUNT_ID].remove(meta.APP_ID)
+    assert doctor(whatsapp_number_works)[1].startswith("fail: The app is not subscribed")
+    whatsapp.calls.clear()
+    assert set_up_whatsapp().exit_code == set_up_whatsapp().exit_code == 0
+    assert [call.method for call in whatsapp.calls].count("POST") == 1
+    assert doctor(whatsapp_number_works)[1].startswith("ok: ")
+    whatsapp.fail("GET .*/subscribed_apps", meta.refusal(200, 403))
+    assert "fail: The token cannot read the business account" in doctor(whatsapp_number_works)[1]
+
+
+@pytest.mark.parametrize(
+    ("account", "words"),
+    [("../me", "the digits"), ("404", "error 100"), (meta.EMPTY_ACCOUNT_ID, "does not have the number")],
+)
+def test_a_wrong_business_account_is_named_and_does_not_replace_the_right_one(
+    world, whatsapp, set_up_whatsapp, account, words
+):
+    set_up_whatsapp("--business-account-id", meta.ACCOUNT_ID)
+    assert words in set_up_whatsapp("--business-account-id", account).message
+    assert world.secrets["WhatsAppSecret"]["business_account_id"] == meta.ACCOUNT_ID
+    assert whatsapp.business.subscribed_apps[meta.EMPTY_ACCOUNT_ID] == set()
+
+
+def test_a_token_that_may_not_subscribe_is_explained_and_stays_stored(world, whatsapp, set_up_whatsapp):
+    whatsapp.fail("POST .*/subscribed_apps", meta.refusal(200, 403))
+    assert "whatsapp_business_management" in set_up_whatsapp("--business-account-id", meta.ACCOUNT_ID).message
+    assert world.secrets["WhatsAppSecret"]["access_token"] == ACCESS_TOKEN
 
 
 def test_a_stack_without_them_says_how_to_turn_them_on(world, doctor, command):

@@ -176,6 +176,23 @@ def test_pywa_sends_and_parses_the_events(cloud):
     assert too_fast.value.code == 131056
 
 
+def test_only_an_app_that_pywa_has_subscribed_to_the_business_account_gets_events(cloud):
+    from pywa import WhatsApp
+
+    session = httpx.Client()
+    api = WhatsApp(meta.NUMBER_ID, meta.ACCESS_TOKEN, session=session).api
+    session.base_url = cloud.api_url
+    cloud.business.subscribed_apps[meta.ACCOUNT_ID].clear()
+    cloud.say("developer", "lost")
+    assert not cloud.events and api.get_waba_subscribed_apps(meta.ACCOUNT_ID) == {"data": []}
+    api.delete_waba_alternate_callback_url(meta.ACCOUNT_ID)  # It subscribes with no URL of its own.
+    cloud.say("developer", "heard")
+    (app,) = api.get_waba_subscribed_apps(meta.ACCOUNT_ID)["data"]
+    (number,) = api.get_business_phone_numbers(meta.ACCOUNT_ID)["data"]
+    assert (app["whatsapp_business_api_data"]["id"], number["id"]) == (meta.APP_ID, meta.NUMBER_ID)
+    assert len(cloud.events) == 1
+
+
 @pytest.mark.parametrize("name", ["microsoft", "cloud"])
 def test_the_two_routes_write_and_read_as_a_person(request, http, name):
     stand_in = request.getfixturevalue(name)

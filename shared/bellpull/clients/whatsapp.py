@@ -47,6 +47,17 @@ class WhatsAppClient:
             raise Refused("The file's address is not one of Meta's.")
         return download(url, self._secret.read()["access_token"])
 
+    def number_ids(self, account_id: str) -> list[str]:
+        return [number["id"] for number in self._call("GET", f"{account_id}/phone_numbers?limit=500")["data"]]
+
+    def is_subscribed(self, account_id: str) -> bool:
+        """Whether the token's app gets the business account's events. Other apps may be subscribed too."""
+        apps = self._call("GET", f"{account_id}/subscribed_apps")["data"]
+        return self.get("app")["id"] in [app["whatsapp_business_api_data"]["id"] for app in apps]
+
+    def subscribe(self, account_id: str) -> None:
+        self._call("POST", f"{account_id}/subscribed_apps")
+
     def _call(self, method: str, path: str, body: Json | None = None) -> Json:
         token = self._secret.read().get("access_token")
         try:

@@ -154,7 +154,11 @@ class Sandbox:
                 "tenant_id": teams.TENANT,
                 "client_secret": teams.CLIENT_SECRET,
             },
-            "WhatsApp": {"access_token": whatsapp.ACCESS_TOKEN, "phone_number_id": whatsapp.NUMBER_ID},
+            "WhatsApp": {
+                "access_token": whatsapp.ACCESS_TOKEN,
+                "phone_number_id": whatsapp.NUMBER_ID,
+                "business_account_id": whatsapp.ACCOUNT_ID,
+            },
         }
         for name, own in chats.items():
             callback = f"{self.state['gateway_url']}/{name.lower()}/link/callback"

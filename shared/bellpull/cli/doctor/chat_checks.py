@@ -57,3 +57,18 @@ def whatsapp_number_works(stack: Stack) -> Iterator[CheckResult]:
         yield failure(f"The token cannot read the number. {refusal}", f"Use a system user's token. {setup}")
     else:
         yield fine(f"The token works for {number.get('display_phone_number')}.")
+        yield _whatsapp_subscription(client, own.get("business_account_id"))
+
+
+def _whatsapp_subscription(client: WhatsAppClient, account: str | None) -> CheckResult:
+    setup = f"Run `bellpull setup whatsapp --business-account-id {account or 'ID'}`."
+    if not account:
+        unknown = "No business account is stored, so it is not known whether Meta sends the app any message."
+        return CheckResult("warn", unknown, setup)
+    try:
+        if client.is_subscribed(account):
+            return fine("The app is subscribed to the business account.")
+    except Refused as refusal:
+        fix = f"Use a token that has whatsapp_business_management. {setup}"
+        return failure(f"The token cannot read the business account. {refusal}", fix)
+    return failure("The app is not subscribed to the business account, so no message arrives.", setup)

@@ -12,11 +12,17 @@ from bellpull.cli.options import StackOptions
 from bellpull.cli.output import show_result
 from bellpull.cli.secrets import ask_oauth_application, ask_secret, listed, newest_first, put_in_use
 from bellpull.cli.setup.teams_package import manifest, write_package
-from bellpull.errors import BellpullError
+from bellpull.cli.stack import Stack
+from bellpull.clients.whatsapp import WhatsAppClient
+from bellpull.errors import BellpullError, Refused
 
 _OAUTH = (
     "For linking accounts, create a GitLab OAuth application with the scope read_user\n"
     "and the redirect URI {url}/{key}/link/callback."
+)
+_NO_BUSINESS_ACCOUNT = (
+    "No message arrives unless the app is subscribed to the number's business account.\n"
+    "Give --business-account-id, and this command subscribes it."
 )
 
 
@@ -71,10 +77,13 @@ def teams(
 def whatsapp(
     options: StackOptions,
     phone_number_id: Annotated[str | None, typer.Option(help="Meta's id of the business number.")] = None,
+    business_account_id: Annotated[
+        str | None, typer.Option(help="Meta's id of the WhatsApp Business Account that has the number.")
+    ] = None,
 ) -> None:
-    """Store the WhatsApp number's secrets, and print the webhook's settings. What you leave out stays.
+    """Store the WhatsApp number's secrets, subscribe the app, and print the webhook's settings.
 
-    It asks for the secrets, or reads WHATSAPP_ACCESS_TOKEN and WHATSAPP_APP_SECRET,
+    What you leave out stays. It asks for the secrets, or reads WHATSAPP_ACCESS_TOKEN and WHATSAPP_APP_SECRET,
     and GITLAB_OAUTH_CLIENT_ID and GITLAB_OAUTH_CLIENT_SECRET.
     """
     stack = options.stack
@@ -85,6 +94,11 @@ def whatsapp(
     if not re.fullmatch("[0-9]+", number):
         raise BellpullError(
             "Give --phone-number-id: the digits under the app's API Setup, not the phone number itself."
+        )
+    account = business_account_id or own.get("business_account_id", "")
+    if not re.fullmatch("[0-9]*", account):
+        raise BellpullError(
+            "Give --business-account-id as the digits beside the number's id, under API Setup."
         )
     typer.echo("Meta's terms may forbid this use, and replies cost money: see docs/whatsapp.md.", err=True)
     typer.echo(_OAUTH.format(url=url, key="whatsapp"), err=True)
@@ -103,10 +117,40 @@ def whatsapp(
             "EdgeSecretArn": {"whatsapp_verify_token": verify_token, **signing},
         },
     )
+    if account:
+        _subscribe(stack, account, number)
+    else:
+        typer.echo(_NO_BUSINESS_ACCOUNT, err=True)
     callback, stored = f"{url}/webhooks/whatsapp", [*values, *signing]
     show_result(
-        {"callback_url": callback, "verify_token": verify_token, "stored": stored},
+        {
+            "callback_url": callback,
+            "verify_token": verify_token,
+            "stored": stored,
+            "business_account_id": account or None,
+        },
         f"Stored {', '.join(stored) or 'no new secret'}. In the app's WhatsApp configuration, enter these, "
         f"and subscribe to the field `messages`:\n  Callback URL  {callback}\n  Verify token  {verify_token}",
         as_json=options.as_json,
     )
+
+
+def _subscribe(stack: Stack, account: str, number: str) -> None:
+    """Subscribe the app to the business account, and store the account's id once it has proved right."""
+    client = WhatsAppClient(stack.output("WhatsAppApiUrl"), stack.secret("WhatsAppSecretArn"))
+    try:
+        if number not in client.number_ids(account):
+            raise BellpullError(
+                f"The secrets are stored, but the business account {account} does not have the number. "
+                f"Run this again with the --business-account-id that API Setup shows for {number}."
+            )
+        # Subscribing again would remove a callback URL that the account has of its own.
+        if not client.is_subscribed(account):
+            client.subscribe(account)
+    except Refused as refusal:
+        raise BellpullError(
+            f"The secrets are stored, but the app could not be subscribed to the business account {account}. "
+            f"{refusal} Check that id, and that the token has whatsapp_business_management for the account. "
+            "Then run this again."
+        ) from None
+    stack.update_secret("WhatsAppSecretArn", {"business_account_id": account})

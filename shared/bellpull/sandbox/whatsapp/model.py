@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from ..chat_stand_in import ApiError, Json, Seen
 
 NUMBER_ID, NUMBER = "100000000000001", "15550001111"
+ACCOUNT_ID, EMPTY_ACCOUNT_ID = "200000000000001", "200000000000002"
+"""The token's two business accounts. The second does not have the number."""
+APP_ID, OTHER_APP_ID = "300000000000001", "300000000000002"
 ACCESS_TOKEN, APP_SECRET = "sandbox-whatsapp-token", "sandbox-whatsapp-app-secret"
 VERSION = "v26.0"
 WINDOW_SECONDS = 86_400
@@ -53,6 +56,10 @@ class Person:
 class Business:
     people: dict[str, Person] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict)
+    subscribed_apps: dict[str, set[str]] = field(
+        default_factory=lambda: {ACCOUNT_ID: {APP_ID, OTHER_APP_ID}, EMPTY_ACCOUNT_ID: set()}
+    )
+    """By business account. An app gets a number's events only while it is subscribed to its account."""
     accepted: int = 0
     """How many sends got a 200. Any of them may be billed."""
     late_errors: list[int] = field(default_factory=list)

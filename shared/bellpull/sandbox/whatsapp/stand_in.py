@@ -10,6 +10,8 @@ from ..chat_stand_in import Call, ChatStandIn, Json, Seen
 from ..waiting import SandboxError
 from .model import (
     ACCESS_TOKEN,
+    ACCOUNT_ID,
+    APP_ID,
     APP_SECRET,
     NUMBER,
     NUMBER_ID,
@@ -103,6 +105,23 @@ class WhatsAppStandIn(ChatStandIn):
                 return JSONResponse({"id": media_id, "file_size": len(files[media_id]), **about})
             case "GET", ["files", media_id] if media_id in files:
                 return Response(files[media_id])
+            case "GET", ["app"]:
+                return JSONResponse(_app(APP_ID))
+            case method, [account, listed] if account in self.business.subscribed_apps:
+                return JSONResponse(self._answer_for_account(method, account, listed))
+        raise refusal(100)
+
+    def _answer_for_account(self, method: str, account: str, listed: str) -> Json:
+        apps = self.business.subscribed_apps[account]
+        match method, listed:
+            case "GET", "phone_numbers":
+                number = {"id": NUMBER_ID, "display_phone_number": NUMBER}
+                return {"data": [number] if account == ACCOUNT_ID else []}
+            case "GET", "subscribed_apps":
+                return {"data": [{"whatsapp_business_api_data": _app(app)} for app in sorted(apps)]}
+            case "POST", "subscribed_apps":
+                apps.add(APP_ID)
+                return {"success": True}
         raise refusal(100)
 
     def _accept(self, message: Json) -> Json:
@@ -156,4 +175,10 @@ class WhatsAppStandIn(ChatStandIn):
 
     def _send_changes(self, values: list[Json]) -> None:
         changes = [{"field": "messages", "value": value} for value in values]
-        self.send_event({"object": "whatsapp_business_account", "entry": [{"id": "1", "changes": changes}]})
+        if APP_ID in self.business.subscribed_apps[ACCOUNT_ID]:
+            entry = {"id": ACCOUNT_ID, "changes": changes}
+            self.send_event({"object": "whatsapp_business_account", "entry": [entry]})
+
+
+def _app(app_id: str) -> Json:
+    return {"id": app_id, "name": f"App {app_id}", "link": f"https://www.facebook.com/games/?app_id={app_id}"}
