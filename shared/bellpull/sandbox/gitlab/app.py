@@ -56,10 +56,11 @@ def _answer_api(gitlab: Instance, request: Request, body: bytes) -> Reply:
         token = gitlab.state.tokens.get(secret or "")
         username = token.user.username if token else None
         fault = next((each for each in gitlab.faults if each.strikes(request.method, path, username)), None)
+        allowance: dict[str, str] = {}
         try:
             if fault and not fault.after_effect:
                 raise fault.error()
-            gitlab.limits.count_call(username, gitlab.clock())
+            allowance = gitlab.limits.count_call(username, gitlab.clock())
             if secret or request.method not in ("GET", "HEAD"):
                 _check_token(gitlab, token, request.method, path)
             call = Call(gitlab, request.method, path, _parameters(request, body), token)
@@ -73,7 +74,7 @@ def _answer_api(gitlab: Instance, request: Request, body: bytes) -> Reply:
         if fault:
             reply = _refused(fault.error())
         gitlab.calls.append(ApiCall(request.method, path, username, reply.status))
-    return reply
+    return Reply(reply.status, reply.body, {**allowance, **(reply.headers or {})})
 
 
 def _answer_oauth(gitlab: Instance, request: Request, body: bytes) -> Reply:

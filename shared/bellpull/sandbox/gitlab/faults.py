@@ -2,15 +2,16 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from email.utils import formatdate
 from http import HTTPStatus
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from .errors import ApiError
 
-_PERIOD_SECONDS = 60
+_MINUTE, _HOUR = 60, 3600
 
 
 class ApiCall(NamedTuple):
@@ -49,17 +50,38 @@ class Fault:
 
 @dataclass
 class RateLimit:
-    """So many uses for each key in each minute of the clock. `None` is no limit."""
+    """So many uses for each key in each period of the clock, as Rack::Attack counts. `None` is no limit."""
 
-    per_minute: int | None = None
-    _uses: defaultdict[object, int] = field(default_factory=lambda: defaultdict(int))
+    limit: int | None = None
+    period: int = _MINUTE
+    name: str = "throttle_authenticated_api"
+    _uses: Counter[object] = field(default_factory=Counter)
 
     def exceeded(self, key: object, now: float) -> bool:
-        if self.per_minute is None:
+        """Count one use, also if it is refused."""
+        if self.limit is None:
             return False
-        window = (key, now // _PERIOD_SECONDS)
-        self._uses[window] += 1
-        return self._uses[window] > self.per_minute
+        self._uses[key, now // self.period] += 1
+        return self._uses[key, now // self.period] > self.limit
+
+    def headers(self, key: object, now: float) -> dict[str, str]:
+        limit, observed = self.limit or 0, self._uses[key, now // self.period]
+        return {
+            "RateLimit-Name": self.name,
+            # This figure alone is for a minute, whatever the period.
+            "RateLimit-Limit": str(math.ceil(limit * _MINUTE / self.period)),
+            "RateLimit-Observed": str(observed),
+            "RateLimit-Remaining": str(max(limit - observed, 0)),
+            "RateLimit-Reset": str(self._reset(now)),
+        }
+
+    def refusal(self, key: object, now: float) -> ApiError:
+        reset = self._reset(now)
+        more = {"Retry-After": str(reset - int(now)), "RateLimit-ResetTime": formatdate(reset, usegmt=True)}
+        return ApiError(429, "Retry later\n", self.headers(key, now) | more)
+
+    def _reset(self, now: float) -> int:
+        return int(now // self.period + 1) * self.period
 
 
 @dataclass
@@ -67,20 +89,31 @@ class RateLimits:
     general: RateLimit = field(default_factory=RateLimit)
     notes: RateLimit = field(default_factory=RateLimit)
     pipelines: RateLimit = field(default_factory=RateLimit)
+    hourly: RateLimit = field(default_factory=RateLimit)
+    anonymous: RateLimit = field(default_factory=RateLimit)
+    """All callers without a token share it, as if they had one address."""
 
-    def count_call(self, username: str | None, now: float) -> None:
-        if self.general.exceeded(username, now):
-            wait = math.ceil(_PERIOD_SECONDS - now % _PERIOD_SECONDS)
-            headers = {
-                "Retry-After": str(wait),
-                "RateLimit-Limit": str(self.general.per_minute),
-                "RateLimit-Remaining": "0",
-                "RateLimit-Reset": str(int(now + wait)),
-                "RateLimit-Name": "throttle_authenticated_api",
-            }
-            raise ApiError(429, "Retry later\n", headers)
+    @classmethod
+    def of_free_plan(cls) -> Self:
+        return cls(
+            general=RateLimit(100, _MINUTE, "burst_traffic_per_user_free_plan"),
+            notes=RateLimit(60),
+            pipelines=RateLimit(25),
+            hourly=RateLimit(5000, _HOUR, "sustained_traffic_per_user_free_plan"),
+            anonymous=RateLimit(60, _HOUR, "throttle_unauthenticated_api"),
+        )
+
+    def count_call(self, username: str | None, now: float) -> dict[str, str]:
+        """Refuse the call, or give its answer's headers, which tell of the limit that has least left."""
+        applying = (self.general, self.hourly) if username else (self.general, self.anonymous)
+        limits = [each for each in applying if each.limit is not None]
+        for limit in limits:
+            if limit.exceeded(username, now):
+                raise limit.refusal(username, now)
+        headers = (limit.headers(username, now) for limit in limits)
+        return min(headers, key=lambda each: int(each["RateLimit-Remaining"]), default={})
 
     def count_note(self, username: str, now: float) -> None:
         if self.notes.exceeded(username, now):
             error = "This endpoint has been requested too many times. Try again later."
-            raise ApiError(429, {"message": {"error": error}}, {"Retry-After": str(_PERIOD_SECONDS)})
+            raise ApiError(429, {"message": {"error": error}}, {"Retry-After": str(_MINUTE)})

@@ -180,8 +180,12 @@ class GitLabStandIn:
     def set_rate_limits(
         self, *, general: int | None = None, notes: int | None = None, pipelines: int | None = None
     ) -> None:
-        """Each is a count for a minute. GitLab.com has 2000, 60 and 25."""
+        """Each is a count for a minute."""
         self._gitlab.limits = RateLimits(RateLimit(general), RateLimit(notes), RateLimit(pipelines))
+
+    def use_free_plan_limits(self) -> None:
+        """Enforce the rate limits of GitLab.com's Free plan, until `set_rate_limits` replaces them."""
+        self._gitlab.limits = RateLimits.of_free_plan()
 
     def add_user(self, username: str, *, bot: bool = False) -> int:
         """A member of nothing, whose token is `sandbox-<username>`."""
