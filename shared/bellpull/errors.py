@@ -85,6 +85,10 @@ class PassingFault(BellpullError):
         return int(max(self.retry_after, min(2**tries, 900)))
 
 
+class RateLimited(PassingFault):
+    """A call that was turned away for a rate limit. It took no effect, so it is safe to repeat."""
+
+
 class Refused(BellpullError):
     """An outside service said no, and would say so again."""
 

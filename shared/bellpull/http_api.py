@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import to_jsonable_python
 
 from bellpull.domain import serialisable
-from bellpull.errors import ApiError, PassingFault
+from bellpull.errors import ApiError, PassingFault, RateLimited
 from bellpull.telemetry import log_fault
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -38,7 +38,9 @@ def _json_refusal(error: ApiError | PassingFault) -> HttpAnswer:
     if isinstance(error, ApiError):
         return json_answer({"message": str(error)}, error.status)
     log_fault("A call failed", error)
-    return json_answer({"message": str(error)}, 503)
+    # A 5xx sets off an alarm, and a rate limit needs nobody's attention.
+    answer = json_answer({"message": str(error)}, 429 if isinstance(error, RateLimited) else 503)
+    return answer._replace(headers={"Retry-After": f"{error.retry_after:.0f}"} if error.retry_after else {})
 
 
 class Routes:

@@ -125,7 +125,7 @@ def test_the_cascade_pages_by_queue_and_waits_out_rate_limits_and_faults(world, 
     world.webhooks.clear()
     world.gitlab.fail("POST", f"/projects/{projects[5].id}/members", status=500, after_effect=True)
     world.gitlab.fail("POST", f"/projects/{projects[2].id}/members", status=405, times=None)
-    world.gitlab.set_rate_limits(general=9)
+    world.gitlab.set_rate_limits(general=6)  # Less than a page and one project take.
     world.gitlab.calls.clear()
     sync(world)
     world.drain()
@@ -198,3 +198,23 @@ def test_a_mention_costs_the_same_with_ten_projects_and_with_a_hundred_thousand(
     few = calls_with(10)
     assert calls_with(100_000) == few
     assert not {"dynamodb:Scan", "dynamodb:Query"} & set(few[0])
+
+
+def test_a_newer_walk_through_a_group_ends_the_older(world, monkeypatch):
+    monkeypatch.setattr(cascade, "PAGE_SIZE", 1)
+    last = new_projects(world, 2)[-1]
+    world.webhooks.clear()
+    world.gitlab.calls.clear()
+    request_sync(world.stack, ["acme"])
+    sync(world)
+    assert sum(call.path.startswith(f"/projects/{last.id}/members/all") for call in world.gitlab.calls) == 3
+    assert rows(world, last.path_with_namespace) == rows(world)
+
+
+def test_a_page_that_an_earlier_release_queued_sets_its_projects_up_whole(bare_world):
+    world = bare_world
+    world.apply(CONFIG.replace("hooks: group", ""))
+    (project,) = new_projects(world, 1)
+    world.services.trigger_queue.send({"kind": "sync", "path": "acme", "page": 1, "done": 1})
+    world.pump()
+    assert len(project.hooks.list()) == 1 and rows(world, project.path_with_namespace) == rows(world)

@@ -59,10 +59,13 @@ def apply(
     typer.echo(json.dumps(_report(plan, dry_run), indent=2) if options.as_json else _summary(plan, dry_run))
 
 
-def apply_text(stack: Stack, text: str | bytes, *, name: str = DEFAULT_FILE) -> Plan:
-    """Apply a file's content without printing. A wrong file raises `ConfigError` and writes nothing."""
+def apply_text(stack: Stack, text: str | bytes, *, name: str = DEFAULT_FILE, synced_later: str = "") -> Plan:
+    """Apply a file's content without printing. A wrong file raises `ConfigError` and writes nothing.
+
+    `synced_later` is a top-level group whose sync the caller will ask for.
+    """
     plan = _plan(stack, parse(text, name))
-    _write(stack, plan)
+    _write(stack, plan, synced_later)
     return plan
 
 
@@ -117,7 +120,7 @@ def _oversized(source: ConfigFile, writes: list[Write]) -> Iterator[Finding]:
             )
 
 
-def _write(stack: Stack, plan: Plan) -> None:
+def _write(stack: Stack, plan: Plan, synced_later: str = "") -> None:
     store = ConfigStore(stack.table)
     try:
         writes = ordered_writes(plan.changes)
@@ -129,7 +132,8 @@ def _write(stack: Stack, plan: Plan) -> None:
     changed = [scope_path(change.name) for change in plan.changes]
     # The settings reach every scope. A scope that was removed needs a sync too, to lose its triggers.
     everything = load_whole(store).roots if None in changed else []
-    request_sync(stack, {*everything, *filter(None, changed)})
+    paths = {*everything, *filter(None, changed)}
+    request_sync(stack, {path for path in paths if path.partition("/")[0] != synced_later})
 
 
 def _open_todo_lists(stack: Stack, settings: dict[str, Any] | None) -> None:

@@ -12,6 +12,7 @@ import boto3
 from botocore import exceptions as aws
 
 from bellpull.catalog.view import WholeConfig, load_whole
+from bellpull.cli.rate_limits import wait_out
 from bellpull.clients.aws import CLIENT_CONFIG, Queue, Secret, queue_length, secret_text
 from bellpull.clients.gitlab_accounts import GitLabAccounts
 from bellpull.clients.gitlab_api import GitLab
@@ -146,13 +147,12 @@ class Stack:
 
     @cached_property
     def gitlab(self) -> GitLabAccounts:
-        return GitLabAccounts(self.output("GitLabUrl"), self.secret("GitLabSecretArn"))
+        return GitLabAccounts(self.output("GitLabUrl"), self.secret("GitLabSecretArn"), wait_out)
 
     def gitlab_with(self, token: str, ca_bundle: str | None = None) -> GitLab:
         """GitLab with a token that the stack does not hold."""
-        return GitLab(
-            self.output("GitLabUrl"), lambda _fresh: token, new_session(ca_bundle or self.gitlab.ca_bundle)
-        )
+        session = new_session(ca_bundle or self.gitlab.ca_bundle)
+        return GitLab(self.output("GitLabUrl"), lambda _fresh: token, session, wait_out)
 
     @property
     def workspaces(self) -> Workspaces:

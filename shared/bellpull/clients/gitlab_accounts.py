@@ -9,15 +9,15 @@ import requests
 from bellpull.clients.aws import Secret
 from bellpull.clients.downloads import download
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_transport import new_session, segment
+from bellpull.clients.gitlab_transport import RateLimitWait, new_session, segment
 from bellpull.clients.http import TIMEOUT
 from bellpull.errors import PassingFault, Refused
 
 
 class GitLabAccounts:
-    def __init__(self, url: str, secret: Secret) -> None:
+    def __init__(self, url: str, secret: Secret, wait: RateLimitWait | None = None) -> None:
         self.url = url.rstrip("/")
-        self._secret = secret
+        self._secret, self._wait = secret, wait
         self._clients: dict[str, GitLab] = {}
 
     @property
@@ -32,11 +32,13 @@ class GitLabAccounts:
     @cached_property
     def anonymous(self) -> GitLab:
         """GitLab as the public sees it."""
-        return GitLab(self.url, lambda _fresh: "", self.session)
+        return GitLab(self.url, lambda _fresh: "", self.session, self._wait)
 
     def acting_as(self, username: str) -> GitLab:
         if username not in self._clients:
-            self._clients[username] = GitLab(self.url, partial(self.token, username), self.session)
+            self._clients[username] = GitLab(
+                self.url, partial(self.token, username), self.session, self._wait
+            )
         return self._clients[username]
 
     def token(self, username: str, fresh: bool = False) -> str:

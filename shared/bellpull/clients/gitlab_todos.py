@@ -7,7 +7,10 @@ from bellpull.clients.gitlab_lists import one_page
 from bellpull.clients.gitlab_transport import Transport
 from bellpull.domain import Record, Resource, User
 
-MAX_TODO_PAGES = 5
+# GitLab builds a whole issue or merge request for each entry, so a long page is slow.
+FIRST_TODOS = 3
+_PER_PAGE = 25
+MAX_TODO_PAGES = 20
 
 
 class _TodoProject(Record):
@@ -56,11 +59,13 @@ class Todo(Record):
 
 
 def newest_todos(gitlab: Transport, state: str, is_new: Callable[[Todo], bool]) -> Iterator[Todo]:
-    """Newest first, up to the page on which one is not new."""
-    for page in range(1, MAX_TODO_PAGES + 1):
-        rows, next_page = one_page(gitlab, "/todos", page, state=state)
+    """Newest first, up to the page on which one is not new. The first few are asked for by themselves."""
+    seen: set[int] = set()
+    for page, size in [(1, FIRST_TODOS), *((page, _PER_PAGE) for page in range(1, MAX_TODO_PAGES + 1))]:
+        rows, next_page = one_page(gitlab, "/todos", page, per_page=size, state=state)
         todos = list(map(Todo.model_validate, rows))
-        yield from todos
+        yield from (todo for todo in todos if todo.id not in seen)
+        seen.update(todo.id for todo in todos)
         if next_page is None or not all(map(is_new, todos)):
             return
 

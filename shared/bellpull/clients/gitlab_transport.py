@@ -4,17 +4,21 @@ import tempfile
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 import requests
 
+from bellpull.clients.gitlab_allowance import Allowance, allowance_in
 from bellpull.clients.http import TIMEOUT, retry_after
-from bellpull.errors import PassingFault, Refused
+from bellpull.errors import PassingFault, RateLimited, Refused
 
 TokenSource = Callable[[bool], str]
 """Gives an account's token. The argument asks for it to be read afresh."""
+RateLimitWait = Callable[[RateLimited, int], None]
+"""Waits until a refused call may be repeated, or raises. The number says how often the call was tried."""
 
 
 class TokenRejected(PassingFault):
@@ -41,9 +45,8 @@ def suppress_refusal(*statuses: int) -> Iterator[None]:
 
 def _raise_passing(response: requests.Response, **_: Any) -> None:
     if response.status_code in (408, 429) or response.status_code >= 500:
-        raise PassingFault(
-            f"GitLab answered {response.status_code}.", retry_after=retry_after(response.headers)
-        )
+        fault = RateLimited if response.status_code == 429 else PassingFault
+        raise fault(f"GitLab answered {response.status_code}.", retry_after=retry_after(response.headers))
 
 
 def new_session(ca_bundle: str | None = None) -> requests.Session:
@@ -70,8 +73,13 @@ def _complaint(response: requests.Response) -> str:
 class Transport:
     """python-gitlab is not used: its client loads a class for every resource, at each cold start."""
 
-    def __init__(self, url: str, token: TokenSource, session: requests.Session) -> None:
-        self._token, self._session = token, session
+    def __init__(
+        self, url: str, token: TokenSource, session: requests.Session, wait: RateLimitWait | None = None
+    ) -> None:
+        """A function gives no `wait`: it is billed for waiting, and its queue brings the work back."""
+        self._token, self._session, self._wait = token, session, wait
+        self.allowance = Allowance()
+        """As GitLab's last answer to this client gave it."""
         self._rest_url = f"{url.rstrip('/')}/api/v4"
         self.graphql_url = f"{url}/api/graphql"
 
@@ -90,6 +98,18 @@ class Transport:
         return response
 
     def _send(
+        self, verb: str, path: str, values: dict[str, Any], stream: bool, token: str
+    ) -> requests.Response:
+        tries = count(1)
+        while True:
+            try:
+                return self._send_once(verb, path, values, stream, token)
+            except RateLimited as fault:
+                if self._wait is None:
+                    raise
+                self._wait(fault, next(tries))
+
+    def _send_once(
         self, verb: str, path: str, values: dict[str, Any], stream: bool, token: str
     ) -> requests.Response:
         headers = {"User-Agent": "bellpull", "Content-Type": "application/json"}
@@ -114,6 +134,7 @@ class Transport:
             raise PassingFault(f"GitLab's certificate could not be verified. {advice}") from error
         except requests.RequestException as error:
             raise PassingFault(f"GitLab could not be reached ({type(error).__name__}).") from error
+        self.allowance = allowance_in(response.headers)
         # After these two, requests repeats a write as a GET, which succeeds and writes nothing.
         if any(
             hop.status_code in (301, 302) and hop.request.method not in ("GET", "HEAD")

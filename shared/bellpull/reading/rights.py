@@ -62,9 +62,23 @@ class RunRights:
             if audience.sees(project, feature):
                 return ProjectAccess(self._account, project)
         if project.visibility == "public" and feature not in project.members_only:
-            # Without a token, GitLab itself decides what the public may see.
-            return ProjectAccess(self._services.gitlab.anonymous, project)
+            return ProjectAccess(self._as_outsider(subject, project), project)
         return None
+
+    def pause(self) -> int:
+        """The seconds for which an agent must not read, to leave both accounts calls for other requests."""
+        now = self._services.clock()
+        return max(each.allowance.pause_for_agents(now) for each in (self._manager, self._account))
+
+    def _as_outsider(self, subject: Readable, project: Project) -> GitLab:
+        """A client that is no member, so that GitLab itself decides what the public may see.
+
+        The account serves where it can, since GitLab.com allows only 60 calls an hour without a token.
+        It never serves for logs: an admin's account would get a debug log with no membership.
+        """
+        if subject == "logs" or self._account.has_access(project.id, Role.GUEST):
+            return self._services.gitlab.anonymous
+        return self._account
 
     def _project_and_role(self, id_or_path: int | str) -> tuple[Project, int] | None:
         if id_or_path not in self._known:

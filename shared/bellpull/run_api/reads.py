@@ -6,13 +6,15 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from bellpull.errors import ApiError, Refused
+from bellpull.errors import ApiError, RateLimited, Refused
 from bellpull.reading.rights import Readable, RunRights
 from bellpull.run_api import code_reads, item_reads
 from bellpull.run_api.access import require_open
 from bellpull.run_api.read_call import UNSEEN, ReadCall, ReadQuery
 from bellpull.services import Services
 from bellpull.store.records import Run
+
+_KEPT_FOR_OTHERS = "GitLab's rate limit is nearly reached, and the rest is kept for other requests."
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ def read(services: Services, run: Run, kind: str, parameters: Mapping[str, str])
     if wanted.parameter and not getattr(query, wanted.parameter):
         raise ApiError(400, f"{wanted.parameter}: it is required.")
     rights = RunRights(services, run.launched)
+    if seconds := rights.pause():
+        raise RateLimited(_KEPT_FOR_OTHERS, retry_after=seconds)
     try:
         if (access := rights.to(wanted.readable, query.project or run.launched.project.id)) is None:
             raise ApiError(404, UNSEEN)

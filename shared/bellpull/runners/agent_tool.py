@@ -12,6 +12,7 @@ import json
 import os
 import signal
 import sys
+import time
 import urllib.error
 import urllib.parse
 import urllib.request
@@ -20,6 +21,7 @@ from typing import Any
 
 NAME = "bellpull-tool"
 _TIMEOUT_SECONDS = 40  # The gateway gives up at 30.
+_LONGEST_WAIT_SECONDS = 60
 _STATUSES = ("failed", "success", "running", "pending", "canceled", "skipped", "manual")
 _TEXTS = ("files", "diff", "log", "content")
 _REVIEW_FILE_BYTES = {"findings": 3_000_000, "replies": 500_000}
@@ -163,7 +165,7 @@ def _sent_file(file: Path, max_bytes: int) -> dict[str, str]:
     return {"content": base64.b64encode(file.read_bytes()).decode()}
 
 
-def _call(route: str, body: bytes | None = None) -> Any:
+def _call(route: str, body: bytes | None = None, *, may_wait: bool = True) -> Any:
     url, token = os.environ.get("BELLPULL_READ_URL"), os.environ.get("BELLPULL_READ_TOKEN")
     if not url or not token:
         raise ToolFailed("BELLPULL_READ_URL and BELLPULL_READ_TOKEN are not set. A run's agent has both.")
@@ -174,7 +176,14 @@ def _call(route: str, body: bytes | None = None) -> Any:
         with urllib.request.urlopen(request, timeout=_TIMEOUT_SECONDS) as response:  # noqa: S310
             return json.load(response)
     except urllib.error.HTTPError as error:
-        advice = " Try again in a moment." if error.code == 429 or error.code >= 500 else ""
+        asked = error.headers.get("Retry-After", "")
+        seconds = int(asked) if asked.isdecimal() else 0
+        if may_wait and 0 < seconds <= _LONGEST_WAIT_SECONDS:
+            sys.stderr.write(f"{NAME}: {_cause(error)} Waiting {seconds} s.\n")
+            time.sleep(seconds)
+            return _call(route, body, may_wait=False)
+        when = f"{seconds} s" if seconds else "a moment"
+        advice = f" Try again in {when}." if error.code == 429 or error.code >= 500 else ""
         raise ToolFailed(f"{_cause(error)} (HTTP {error.code}){advice}") from None
     except (OSError, ValueError, http.client.HTTPException) as error:
         cause = getattr(error, "reason", type(error).__name__)

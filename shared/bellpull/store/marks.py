@@ -22,6 +22,13 @@ class SyncMark(Record):
     project_count: int | None = None
 
 
+class GroupWalk(Record):
+    """The newest walk through a group's projects, and whether it is still giving them webhooks."""
+
+    id: str
+    hooks_pending: bool
+
+
 class Pause(Record):
     paused: bool
     note: str = ""

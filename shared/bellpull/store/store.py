@@ -11,7 +11,17 @@ from bellpull.store.counters import Counters
 from bellpull.store.documents import Documents
 from bellpull.store.findings import HandedInReview
 from bellpull.store.launch import Brief, ThreadBranch
-from bellpull.store.marks import LastRun, LiveCheck, Mark, Pause, Push, StopTarget, SyncMark, Workspace
+from bellpull.store.marks import (
+    GroupWalk,
+    LastRun,
+    LiveCheck,
+    Mark,
+    Pause,
+    Push,
+    StopTarget,
+    SyncMark,
+    Workspace,
+)
 from bellpull.store.records import Checkpoint, ReviewText, Run
 from bellpull.store.review_locks import ReviewLocks
 from bellpull.store.review_memory import ReviewMemory
@@ -23,7 +33,7 @@ from bellpull.store.triggers import Triggers
 if TYPE_CHECKING:
     from bellpull.store.chats import ChatStore
     from bellpull.store.dead_letters import DeadLetterCount
-    from bellpull.store.todos import Occasions, TodoCursor
+    from bellpull.store.todos import Occasions, TodoCursor, TodoFault
 
 _ATTACHMENT_SECONDS = 7 * 86_400  # Longer than a job is waited for.
 _DROPPED_SECONDS = 2 * 86_400  # Longer than a to-do is taken.
@@ -68,6 +78,7 @@ class Store:
         self.stop_replies = Documents(rows, clock, Mark, lambda act: (f"STOP#{act}", "reply"), RETENTION)
         self.triggers = Triggers(table)
         self.sync_marks = Documents(rows, clock, SyncMark, lambda path: (f"GROUP#{path}", "sync"))
+        self.group_walks = Documents(rows, clock, GroupWalk, lambda path: (f"GROUP#{path}", "walk"))
         self.briefs = Documents(rows, clock, Brief, lambda run: (run_key(run), "brief"), RETENTION)
         self.last_checkpoints = Documents(
             rows, clock, Checkpoint, lambda run: (run_key(run), "checkpoint#last"), RETENTION
@@ -93,6 +104,15 @@ class Store:
         from bellpull.store.todos import TodoCursor
 
         return Documents(self._rows, self._clock, TodoCursor, lambda user: (f"THREAD#todos:{user}", "read"))
+
+    @cached_property
+    def todo_faults(self) -> "Documents[TodoFault]":
+        """A row lasts for a poll and a half, so a poll that succeeds need not remove it."""
+        from bellpull.store.todos import TodoFault
+
+        return Documents(
+            self._rows, self._clock, TodoFault, lambda user: (f"THREAD#todos:{user}", "fault"), 450
+        )
 
     @cached_property
     def occasions(self) -> "Documents[Occasions]":

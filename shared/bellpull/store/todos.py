@@ -11,6 +11,14 @@ class TodoCursor(Record):
     last_id: int = 0
 
 
+class TodoFault(Record):
+    """The polls in a row that could not read an account's to-do list."""
+
+    since: float
+    polls: int
+    cause: str
+
+
 class Occasion(Record):
     """One time that somebody turned to an account on an item, as a webhook told it, a to-do, or both."""
 

@@ -16,6 +16,7 @@ from bellpull.cli.doctor import (
     quota_checks,
     runner_checks,
     surface_checks,
+    todo_checks,
     workspace_rules,
 )
 from bellpull.cli.doctor.finding import CheckResult, failure
@@ -35,6 +36,7 @@ _CHECKS = {
     "tokens": gitlab_checks.tokens_work,
     "manager": gitlab_checks.manager_maintains_groups,
     "hooks": gitlab_checks.hooks_deliver,
+    "to-do lists": todo_checks.todo_lists_are_read,
     "workspace": gitlab_checks.workspace_is_current,
     "branch rules": workspace_rules.no_other_rule_opens_it,
     "push rules": workspace_rules.push_rules_let_the_job_in,

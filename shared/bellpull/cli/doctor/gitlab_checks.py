@@ -76,6 +76,14 @@ def hooks_deliver(stack: Stack) -> Iterator[CheckResult]:
                 "Set GITLAB_OWNER_TOKEN to check it.",
             )
     for root in (path for path in config.roots if config.at(path).needs_project_hook):
+        if is_giving_out_hooks(stack, root):
+            yield CheckResult(
+                "warn",
+                f"The projects in {root} are still being given their webhooks. "
+                "A request in one that has none yet can be missed.",
+                "Run this again in a few minutes.",
+            )
+            continue
         single = gitlab.project(root) if "/" in root else None
         projects, has_more = (
             ([single], False)
@@ -91,6 +99,12 @@ def hooks_deliver(stack: Stack) -> Iterator[CheckResult]:
         yield from list(filter(None, problems)) or [
             fine(f"The webhooks of {which} projects in {root} are active.")
         ]
+
+
+def is_giving_out_hooks(stack: Stack, group: str) -> bool:
+    """A walk that has ended among the dead letters leaves its row, but no message in the queue."""
+    walk = stack.store.group_walks.get(group)
+    return walk is not None and walk.hooks_pending and stack.queue_length("TriggerQueue") > 0
 
 
 def find_hook(gitlab: GitLab, owner: str, url: str) -> dict[str, Any] | None:

@@ -198,7 +198,10 @@ class GitLabSetup:
             config = parse(text, "--prefix").config
             writing = [SetupStep(f"Write {self.file}", partial(self._write, text))]
         applying = SetupStep(
-            f"Apply {self.file}", lambda: apply_text(self.stack, self.file.read_bytes(), name=str(self.file))
+            f"Apply {self.file}",
+            lambda: apply_text(
+                self.stack, self.file.read_bytes(), name=str(self.file), synced_later=self.group
+            ),
         )
         return (
             config,

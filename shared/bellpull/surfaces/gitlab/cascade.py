@@ -1,13 +1,15 @@
 """The eager cascade: sets up a group's projects, one page to a message."""
 
+import secrets
+
 from bellpull.batches import Message
 from bellpull.catalog.triggers import synchronise
-from bellpull.catalog.view import PlaceConfig, load_whole
+from bellpull.catalog.view import PlaceConfig, WholeConfig, load_whole
 from bellpull.domain import Project
 from bellpull.errors import PassingFault, Refused
 from bellpull.identity.membership import grant_membership
 from bellpull.services import Services
-from bellpull.store.marks import SyncMark
+from bellpull.store.marks import GroupWalk, SyncMark
 from bellpull.surfaces.gitlab.events import ProjectEvent
 from bellpull.surfaces.gitlab.hooks import hook_settings
 from bellpull.telemetry import count, log_fault
@@ -24,30 +26,74 @@ def sync(services: Services, message: Message) -> None:
     """Set up a project, or one page of a group. The message is the cursor, so a crash repeats one page."""
     config = load_whole(services.store.config)
     gitlab, path = services.gitlab_manager(config), message["path"]
-    page, done = message.get("page", 1), message.get("done", 0)
-    if "page" not in message and gitlab.group_id(path) is None:
-        projects, has_more = list(filter(None, [gitlab.project(path)])), False
-    else:
-        projects, has_more = gitlab.group_projects(path, page=page, per_page=PAGE_SIZE)
+    if pause := gitlab.allowance.pause_for_background_work(services.clock()):
+        services.trigger_queue.send(message, delay=pause)
+    elif "page" in message:
+        walk = services.store.group_walks.get(path)
+        # A newer walk does all that is left of an older one. The pages of an earlier release name no walk.
+        if walk is None or message.get("walk") in (None, walk.id):
+            _set_up_page(services, config, message)
+    elif gitlab.group_id(path) is not None:
+        _set_up_page(services, config, _start_walk(services, config, path))
+    elif project := gitlab.project(path):
+        _set_up(services, config.at(project.path), project)
+
+
+def _start_walk(services: Services, config: WholeConfig, path: str) -> Message:
+    """Give the message for a group's first page."""
+    gitlab = services.gitlab_manager(config)
+    walk = GroupWalk(id=secrets.token_hex(8), hooks_pending=config.at(path).needs_project_hook)
+    message = {"kind": "sync", "path": path, "page": 1, "walk": walk.id}
+    if walk.hooks_pending:
+        # A request can set up the rest for itself, but a project with no webhook is not heard at all.
+        message["only"] = "hooks"
+        # Without this mark, the next look for new projects would take them all for new.
+        total = gitlab.count_projects(path)
+        for newest in gitlab.group_projects(path, page=1, per_page=1, newest_first=True)[0]:
+            services.store.sync_marks.put(path, SyncMark(project_id=newest.id, project_count=total))
+    services.store.group_walks.put(path, walk)
+    return message
+
+
+def _set_up_page(services: Services, config: WholeConfig, message: Message) -> None:
+    gitlab, path = services.gitlab_manager(config), message["path"]
+    page, done, only = message["page"], message.get("done", 0), message.get("only")
+
+    def pause() -> int:
+        return gitlab.allowance.pause_for_background_work(services.clock())
+
+    def go_on(delay: int, **cursor: object) -> None:
+        services.trigger_queue.send(message | cursor, delay=delay)
+
+    projects, has_more = gitlab.group_projects(path, page=page, per_page=PAGE_SIZE)
     for index in range(done, len(projects)):
+        if index > done and (seconds := pause()):
+            return go_on(seconds, done=index)
         try:
-            _set_up(services, config.at(projects[index].path), projects[index])
+            _set_up(services, config.at(projects[index].path), projects[index], only)
         except PassingFault as fault:
             if index == done:
                 raise
             # Keep the progress, or a tight rate limit could stop the page at the same place each time.
-            return services.trigger_queue.send(message | {"page": page, "done": index}, delay=fault.delay(1))
+            return go_on(fault.delay(1), done=index)
     if has_more:
-        services.trigger_queue.send({"kind": "sync", "path": path, "page": page + 1})
+        go_on(pause(), page=page + 1, done=0)
+    elif only == "hooks":
+        walk = GroupWalk(id=message["walk"], hooks_pending=True)
+        services.store.group_walks.replace(path, walk, walk.model_copy(update={"hooks_pending": False}))
+        go_on(pause(), page=1, done=0, only="accounts")
     return None
 
 
-def _set_up(services: Services, config: PlaceConfig, project: Project) -> None:
+def _set_up(services: Services, config: PlaceConfig, project: Project, only: str | None = None) -> None:
+    """`only` is `hooks`, or `accounts` for the triggers and the members."""
     gitlab = services.gitlab_manager(config)
     try:
-        if config.needs_project_hook:
+        if config.needs_project_hook and only != "accounts":
             settings = hook_settings(services.environment.gateway_url, services.edge_secret.read(fresh=True))
             gitlab.put_hook(f"/projects/{project.id}", settings)
+        if only == "hooks":
+            return
         synchronise(services.store.triggers, config, project)
         accounts = {consumer.service_account for consumer in config.consumers()}
         if config.scopes and config.assistant and not project.is_workspace:

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from bellpull.batches import Message
 from bellpull.catalog.view import load_whole
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_todos import Todo, mark_all_done, newest_todos
+from bellpull.clients.gitlab_todos import FIRST_TODOS, Todo, mark_all_done, newest_todos
 from bellpull.errors import PassingFault, Refused
 from bellpull.services import Services
-from bellpull.store.todos import TodoCursor
+from bellpull.store.todos import TodoCursor, TodoFault
 from bellpull.surfaces.gitlab.lost_requests import KINDS, is_too_old
 from bellpull.surfaces.gitlab.note_edits import note_run_id
 from bellpull.telemetry import count, log_fault
@@ -41,6 +41,9 @@ def read_list(services: Services, message: Message) -> None:
     except (PassingFault, Refused) as fault:
         # The next poll is its retry. A dead letter every five minutes would bury those that matter.
         log_fault("A to-do list could not be read", fault, account=message["account"])
+        earlier = services.store.todo_faults.get(key)
+        since, polls = (earlier.since, earlier.polls) if earlier else (now, 0)
+        services.store.todo_faults.put(key, TodoFault(since=since, polls=polls + 1, cause=str(fault)))
         return count("TodoListsUnread")
     acts, repeated = _acts(todos), _repeated(todos)
     last_id = _last_due_id(acts, now) or cursor.last_id
@@ -66,8 +69,11 @@ def _unread(gitlab: GitLab, cursor: TodoCursor, now: float) -> list[Todo]:
     pending = list(newest_todos(gitlab, "pending", is_new))
     # The account's own note marks to-dos as done, also one that it has never heard of.
     todos = {todo.id: todo for todo in (*pending, *newest_todos(gitlab, "done", is_new))}
-    if any(todo.action_name in ("assigned", "review_requested") for todo in pending):
-        # While one is pending, the next assignment or review request on its item would make none.
+    # While an assignment or a review request is pending, the next on its item would make no to-do.
+    # One may also lie beyond the entries that were read.
+    if len(pending) >= FIRST_TODOS or any(
+        todo.action_name in ("assigned", "review_requested") for todo in pending
+    ):
         mark_all_done(gitlab)
     return sorted(filter(is_new, todos.values()), key=lambda todo: todo.id)
 

@@ -1,7 +1,7 @@
 """The webhook by which a live check's note has to come, and why it did not."""
 
 from bellpull.cli.doctor.finding import CheckResult, fine, setup_again
-from bellpull.cli.doctor.gitlab_checks import find_hook, hook_problem
+from bellpull.cli.doctor.gitlab_checks import find_hook, hook_problem, is_giving_out_hooks
 from bellpull.cli.doctor.live.request import CheckRequest
 from bellpull.cli.doctor.live.target import CheckTarget
 from bellpull.cli.doctor.live.waiting import Broken, comes_true
@@ -34,7 +34,9 @@ class WorkspaceHook:
         if reader is None:
             return CheckResult("skip", f"Only an Owner can read the webhook of {self._name}. Going on.")
         if self._config.needs_project_hook:
-            # Just after `setup`, projects are still being given theirs.
+            if is_giving_out_hooks(stack, self._target.workspace.group):
+                self._put_hook()  # The workspace is the newest project, so its turn would come last.
+            # A workspace that was made just now has its sync in the queue.
             comes_true(lambda: self._hook_path() or not stack.queue_length("TriggerQueue"), _SYNC_SECONDS)
         elif not self._is_groups:
             if self._hook_path() is None:
@@ -53,11 +55,14 @@ class WorkspaceHook:
             raise Broken(problem.detail, problem.fix)
         return fine(f"The webhook of {self._name} is active.")
 
-    def _add_temporary(self) -> CheckResult:
+    def _put_hook(self) -> None:
         stack = self._target.stack
-        self._is_temporary, self._renew = True, self._set_up
         settings = hook_settings(stack.output("GatewayUrl"), stack.read_secret("EdgeSecretArn"))
         self._target.manager.put_hook(self._holder, settings)
+
+    def _add_temporary(self) -> CheckResult:
+        self._is_temporary, self._renew = True, self._set_up
+        self._put_hook()
         return fine(
             f"Bellpull is not enabled in {self._name}, so that has a webhook for this check only. "
             "`bellpull doctor` checks your projects' own."

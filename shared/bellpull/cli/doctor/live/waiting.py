@@ -5,7 +5,7 @@ from time import monotonic, sleep
 
 from bellpull.errors import BellpullError, PassingFault
 
-_POLL_SECONDS = 1
+_POLL_SECONDS = 3  # A look can cost a call, and GitLab.com Free gives an account 100 a minute.
 
 
 class Broken(BellpullError):
