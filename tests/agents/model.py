@@ -17,10 +17,10 @@ class ScriptedModel(ThreadingHTTPServer):
     It is also the agent's proxy, which forwards nothing and notes what was asked for in `elsewhere`.
     """
 
-    def __init__(self):
+    def __init__(self, key=KEY):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
-        self.requests, self.elsewhere = [], []
+        self.key, self.requests, self.elsewhere = key, [], []
 
     def __enter__(self):
         threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
@@ -54,10 +54,13 @@ class Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         data = self.rfile.read(int(self.headers["Content-Length"]))
         script = SCRIPTS.get(urlsplit(self.path).path)
+        bearer = self.headers.get("Authorization", "").removeprefix("Bearer ")
         if script is None or not self.path.startswith("/"):
             self.refuse()
-        elif self.headers["X-Api-Key"] != KEY and f"Bearer {KEY}" != self.headers["Authorization"]:
+        elif self.server.key and self.server.key not in (self.headers["X-Api-Key"], bearer):
             self.reply(400, {"error": {"type": "invalid_request_error", "message": "The key is wrong."}})
+        elif b'"compaction_trigger"' in data:  # Only OpenAI's own endpoint knows this item.
+            self.reply(400, {"error": {"type": "invalid_request_error", "message": "Unknown input item."}})
         else:
             self.server.requests.append(request := json.loads(data))
             self.reply(200, script(request))

@@ -37,13 +37,21 @@ class Model(BaseHTTPRequestHandler):
     def do_POST(self):
         server = self.server
         body = self.rfile.read(int(self.headers["Content-Length"]))
-        server.seen.append(SimpleNamespace(path=self.path, headers=self.headers, body=body))
+        seen = SimpleNamespace(path=self.path, headers=self.headers, body=body, is_ended=False)
+        server.seen.append(seen)
+        stall = json.loads(body).get("stall")
+        if stall == "before the headers":
+            self.stall(seen)
+            return
         self.send_response(server.status)
         is_stream = server.pieces[0].startswith(b"d")
         self.send_header("Content-Type", "text/event-stream" if is_stream else "application/json")
         self.send_header("Location", f"http://127.0.0.1:{server.server_port}/elsewhere")
         self.send_header("Transfer-Encoding", "chunked")
         self.end_headers()
+        if stall:
+            self.stall(seen)
+            return
         for piece in [*server.pieces, b""]:
             if piece is None:
                 self.close_connection = True
@@ -52,6 +60,12 @@ class Model(BaseHTTPRequestHandler):
                 piece.wait(10)
             else:
                 self.wfile.write(b"%x\r\n%s\r\n" % (len(piece), piece))
+
+    def stall(self, seen):
+        """Say nothing until the caller hangs up."""
+        with suppress(OSError):
+            self.connection.recv(1)
+        seen.is_ended = self.close_connection = True
 
     def do_CONNECT(self):
         self.server.seen.append(SimpleNamespace(path=self.path, headers=self.headers))
@@ -107,17 +121,22 @@ class Relayed:
         return self.answer()
 
     def post(self, path=MESSAGES, body=None, headers=None):
+        return self.begin(path, body, headers).getresponse()
+
+    def begin(self, path=MESSAGES, body=None, headers=None):
         if self.variables is None:
             self.start()
         own = {"x-api-key": self.variables["ANTHROPIC_API_KEY"]}
         if path.startswith("/openai"):
             own = {"Authorization": f"Bearer {self.variables['OPENAI_API_KEY']}"}
-        connection = http.client.HTTPConnection(urlsplit(self.variables["OPENAI_BASE_URL"]).netloc, timeout=5)
+        connection = http.client.HTTPConnection(
+            urlsplit(self.variables["OPENAI_BASE_URL"]).netloc, timeout=30
+        )
         self._open.callback(connection.close)
         connection.request(
             "POST", path, json.dumps(body or {"model": "asked"}), own if headers is None else headers
         )
-        return connection.getresponse()
+        return connection
 
     def calls(self):
         self._open.close()

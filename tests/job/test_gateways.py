@@ -2,11 +2,15 @@
 
 import dataclasses
 import json
+import os
+import subprocess
+import tomllib
 from urllib.parse import urlsplit
 
 import pytest
 
-from bellpull.runners.job import relay
+from bellpull.catalog.presets import PRESETS
+from bellpull.runners.job import model_endpoint
 from bellpull.runners.job.stop import StepFailed
 from tests.job.relayed import CHAT, KEY, MESSAGES, OF_CHAT, counts
 
@@ -45,9 +49,9 @@ def test_neither_a_copy_nor_an_error_gives_a_headers_secret_away(relayed):
 
 @pytest.mark.parametrize(("has_gateway", "sent"), [(True, None), (False, SECRET)])
 def test_a_gateways_headers_do_not_go_to_another_provider(relayed, monkeypatch, has_gateway, sent):
-    anthropic, openai = relay.MODEL_PROVIDERS
+    anthropic, openai = model_endpoint.MODEL_PROVIDERS
     own = dataclasses.replace(openai, default_address=f"http://{relayed.model.address}")
-    monkeypatch.setattr(relay, "MODEL_PROVIDERS", (anthropic, own))
+    monkeypatch.setattr(model_endpoint, "MODEL_PROVIDERS", (anthropic, own))
     no_gateway = {} if has_gateway else {"ANTHROPIC_BASE_URL": "", "ANTHROPIC_API_KEY": ""}
     relayed.start(HEADERS, PASS=SECRET, OPENAI_BASE_URL="", **no_gateway)
     relayed.post(CHAT).read()
@@ -104,3 +108,20 @@ def test_the_job_redacts_a_headers_secret_whatever_its_name(rig):
     rig.environment |= {"PASS": SECRET, "OPENAI_BASE_URL": rig.environment["BELLPULL_URL"]}
     rig.run(f'echo "${{PASS:-unset}} {SECRET} ${{OPENAI_API_KEY%-*}}"')
     assert rig.result["answer"].strip() == "unset [redacted] bellpull-keyless"
+
+
+@pytest.mark.parametrize("is_relayed", [True, False])
+@pytest.mark.parametrize(
+    ("address", "name"),
+    [("", "OpenAI"), ("https://eu.api.openai.com/v1", "OpenAI"), ("https://llm.example.com/v1", "Gateway")],
+)
+def test_codex_is_told_whether_its_endpoint_is_openais(relayed, tmp_path, is_relayed, address, name):
+    variables = {"OPENAI_BASE_URL": address}
+    if is_relayed:
+        relayed.start(**variables)
+        variables = relayed.variables
+    script = PRESETS["codex"].command.partition("exec codex")[0]
+    variables |= {"PATH": os.defpath, "BELLPULL_AGENT_DIR": str(tmp_path)}
+    subprocess.run(["/bin/sh", "-c", script], env=variables, check=True)
+    settings = tomllib.loads((tmp_path / "codex/config.toml").read_text())
+    assert settings["model_providers"]["bellpull"]["name"] == name

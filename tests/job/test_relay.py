@@ -196,3 +196,31 @@ def test_no_proxy_matches_whole_labels():
 def test_an_address_that_is_none_is_named(relayed):
     with pytest.raises(StepFailed, match="OPENAI_BASE_URL must be an address"):
         relayed.start(OPENAI_BASE_URL="localhost:1")
+
+
+COMPACTED = [
+    {"type": "compaction", "input_tokens": 900, "output_tokens": 50},
+    {"type": "message", **ANTHROPIC},
+]
+
+
+@pytest.mark.parametrize(
+    ("last", "expected"),
+    [
+        ({"input_tokens": 0, "cache_read_input_tokens": 70, "output_tokens": 7}, (100, 70, 30, 7, False)),
+        ({"input_tokens": 0, "cache_read_input_tokens": 69, "output_tokens": 7}, (109, 69, 30, 7, False)),
+        ({"input_tokens": 0, "cache_read_input_tokens": 0, "output_tokens": 7}, (100, 60, 30, 7, False)),
+        ({"input_tokens": 0, "output_tokens": 0}, (100, 60, 30, 100, True)),
+        ({"output_tokens": 7, "iterations": COMPACTED}, (1000, 60, 30, 57, False)),
+    ],
+)
+def test_the_last_event_neither_loses_nor_doubles_tokens(relayed, last, expected):
+    relayed.model.pieces = [stream(START, TEXT, END | {"usage": last})]
+    relayed.post().read()
+    assert counts(relayed.calls()[0]) == expected
+
+
+def test_a_reply_whose_counts_are_all_zero_is_estimated(relayed):
+    relayed.model.pieces = [b'{"usage": {"prompt_tokens": 0, "completion_tokens": 0}}']
+    relayed.post(CHAT, {"text": "word " * 800}).read()
+    assert counts(relayed.calls()[0]) == (1003, 0, 0, 13, True)

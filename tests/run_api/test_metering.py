@@ -111,6 +111,14 @@ def test_a_report_that_broke_off_after_the_month_had_it_counts_once(world):
     assert costs(world, job) == (1, 1)
 
 
+def test_a_quote_is_priced_and_not_counted(world):
+    _, job = working(world)
+    quotes = [CALL, CALL | {"model": "our-own"}]
+    _, answer = job.call("usage", {"sequence": 1, "calls": [], "quotes": quotes})
+    assert (answer["quotes"], answer["usd_left"]) == ([1, 0], 500)
+    assert (world.workflow(job.run_id).metered, costs(world, job)) == (None, (None, 0))
+
+
 def test_a_run_that_is_killed_has_a_cost(world):
     _, job = working(world)
     report(job, 1)

@@ -102,13 +102,21 @@ _CLAUDE_CODE = Preset(
 
 # The job is the boundary: Codex's own sandbox needs kernel features that most containers withhold.
 # It would take the checkout's AGENTS.md for instructions, which a merge request can rewrite.
+# It makes no `apply_patch` command if its home is below the temporary folder.
+# A provider with the name "OpenAI" is asked to compact a full context, which other endpoints cannot do.
 _CODEX_COMMAND = """\
 set -e
-export CODEX_HOME="$BELLPULL_AGENT_DIR/codex"
-mkdir -p "$CODEX_HOME"
+export CODEX_HOME="$BELLPULL_AGENT_DIR/codex" TMPDIR="$BELLPULL_AGENT_DIR/tmp"
+mkdir -p "$CODEX_HOME" "$TMPDIR"
+address="${OPENAI_BASE_URL:-https://api.openai.com/v1}"
+case "${BELLPULL_OPENAI_HOST:-$address}" in
+  api.openai.com | *.api.openai.com | https://api.openai.com/* | https://*.api.openai.com/*) name=OpenAI ;;
+  *) name=Gateway ;;
+esac
 cat > "$CODEX_HOME/config.toml" <<END
 model_provider = "bellpull"
 approval_policy = "never"
+${CODEX_CONTEXT_TOKENS:+model_context_window = $CODEX_CONTEXT_TOKENS}
 # /etc/profile would replace the PATH that the image and set-up have made.
 allow_login_shell = false
 check_for_update_on_startup = false
@@ -120,8 +128,8 @@ features.plugins = false
 features.unbounded_connection_retries = false
 
 [model_providers.bellpull]
-name = "OpenAI"
-base_url = "${OPENAI_BASE_URL:-https://api.openai.com/v1}"
+name = "$name"
+base_url = "$address"
 env_key = "OPENAI_API_KEY"
 wire_api = "responses"
 END

@@ -13,6 +13,10 @@ _ADVICE = {
         "Asking again will not help until an administrator of the AWS account has filled in Bedrock's "
         "use-case form, and called this model once."
     ),
+    r"RepeatedFormatError": (
+        "The model does not seem able to call tools, which this agent needs. Whoever runs Bellpull can "
+        "choose another model, or turn on tool calling in the model's server."
+    ),
     r"credit|quota|billing|api.?key|key is|authenticat|unauthori[sz]ed|\b40[123]\b|/login": (
         "Asking again will not help until whoever runs Bellpull has seen to the model's key or its account."
     ),

@@ -1,6 +1,7 @@
 """A job reports the tokens that its relay has counted, and learns whether it may spend more."""
 
 import re
+from functools import partial
 from typing import Any
 
 from pydantic import Field
@@ -20,15 +21,18 @@ class UsageReport(Record):
     sequence: int = Field(ge=1, le=1_000_000_000)
     """The job repeats a report until it is answered, and only then sends the next."""
     calls: list[ModelCall] = Field(max_length=100)
+    quotes: list[ModelCall] = Field(default=[], max_length=100)
+    """Calls whose price the job wants to know, so that it can reserve that much. They are not counted."""
 
 
 def record_usage(services: Services, run: Run, report: UsageReport) -> dict[str, Any]:
     """A report counts even after a stop, since the money is spent."""
     launch, before = run.launched, run.metered or Metered()
-    if report.sequence > before.sequence:
-        models, added, priced = dict(before.models), 0.0, services.config().settings.models
+    price_now = partial(price_of, now=services.clock(), models=services.config().settings.models)
+    if report.calls and report.sequence > before.sequence:
+        models, added = dict(before.models), 0.0
         for call in report.calls:
-            name, price = _name_among(models, call.model), price_of(call, services.clock(), priced)
+            name, price = _name_among(models, call.model), price_now(call)
             models[name] = _with_call(models.get(name, ModelUse()), call, price)
             added += price or 0
         if added:
@@ -38,7 +42,8 @@ def record_usage(services: Services, run: Run, report: UsageReport) -> dict[str,
         total = round(sum(costs), 8) if costs else None
         run = services.store.runs.record(run.id, None, metered=metered, cost_usd=total) or run
     usd_left, limit = room_to_spend(services, run)
-    return {"usd_left": usd_left, "limit": limit, "has_ended": run.outcome is not None}
+    quotes = [price_now(call) or 0 for call in report.quotes]
+    return {"usd_left": usd_left, "limit": limit, "has_ended": run.outcome is not None, "quotes": quotes}
 
 
 def _name_among(models: dict[str, ModelUse], name: str) -> str:

@@ -3,27 +3,37 @@
 from __future__ import annotations
 
 import contextlib
+import json
+import math
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from bellpull.runners.job.gateway import RETRY_DELAYS, Gateway
-from bellpull.runners.job.stop import CallFailed, RunEnded, StepFailed, Stop, say
+from bellpull.runners.job.stop import POLL_SECONDS, CallFailed, RunEnded, StepFailed, Stop, say
 from bellpull.runners.job.token_count import TokenCount, Uncountable
 
-# More than a call costs. While so much is left for each call that has no price yet, none waits for another.
-RESERVED_USD = 25
+UNQUOTED_USD = 25  # More than a call costs, for a gateway of an earlier release, which gives no quotes.
 CALLS_PER_REPORT = 100
 FAILED_REPORTS = 12  # About a minute of tries.
 CUT_OFF = "The agent was stopped, because the gateway could not be told what it had spent."
 
 
 class SpendMeter:
+    """A call may start while the calls that have no price yet cannot use up what is left.
+
+    Only the gateway has prices, so it is asked for a quote: the price of such a call at its largest.
+    """
+
     def __init__(self, gateway: Gateway, stop: Stop) -> None:
         self._gateway, self._stop = gateway, stop
         self._changed = threading.Condition()
         self._under_way: dict[TokenCount, Mapping[str, str]] = {}
         self._unreported: list[dict[str, Any]] = []
+        self._unreported_at_largest: list[dict[str, Any]] = []
+        self._quotes: dict[str, float] = {}
+        self._answered_as: dict[str, str] = {}
+        self._wants_quotes = False
         self._usd_left = 0.0
         self._limit, self._failures = "", 0
         self._is_closed = False
@@ -31,9 +41,17 @@ class SpendMeter:
         self._reporter.start()
 
     @contextlib.contextmanager
-    def call(self, count: TokenCount, origin: Mapping[str, str]) -> Iterator[None]:
+    def call(
+        self, count: TokenCount, origin: Mapping[str, str], has_gone: Callable[[], bool]
+    ) -> Iterator[None]:
         with self._changed:
-            self._changed.wait_for(lambda: self._is_closed or self._refusal() or self._has_room())
+            while not (has_gone() or self._is_closed or self._refusal() or self._has_room()):
+                if self._unquoted() and not self._wants_quotes:
+                    self._wants_quotes = True
+                    self._changed.notify_all()
+                self._changed.wait(POLL_SECONDS)
+            if has_gone():
+                raise Uncountable("The agent has hung up.")
             if self._is_closed:
                 raise Uncountable("The run has ended.")
             if refusal := self._refusal():
@@ -56,8 +74,20 @@ class SpendMeter:
         self._reporter.join()
 
     def _has_room(self) -> bool:
-        unpriced = len(self._under_way) + len(self._unreported)
-        return not unpriced or self._usd_left > RESERVED_USD * (unpriced + 1)
+        reserved = [self._quotes.get(call, math.inf) for call in self._unpriced()]
+        return not reserved or sum(reserved) < self._usd_left
+
+    def _unpriced(self) -> list[str]:
+        """Each call that has no price yet, at its largest, as JSON."""
+        calls = [{**origin, **count.largest} for count, origin in self._under_way.items()]
+        # An alias may have a price only under the name with which the endpoint answers.
+        return [
+            json.dumps({**call, "model": self._answered_as.get(call["asked_model"], call["asked_model"])})
+            for call in (*calls, *self._unreported_at_largest)
+        ]
+
+    def _unquoted(self) -> list[str]:
+        return sorted(set(self._unpriced()) - self._quotes.keys())[:CALLS_PER_REPORT]
 
     def _refusal(self) -> StepFailed | None:
         if self._limit:
@@ -69,21 +99,27 @@ class SpendMeter:
             origin = self._under_way.pop(count, None)
             if origin is not None and (result := count.result()):
                 self._unreported.append({**origin, **result})
+                self._unreported_at_largest.append({**origin, **count.largest})
+                self._answered_as[result["asked_model"]] = result["model"]
             self._changed.notify_all()
 
     def _report(self) -> None:
         sequence = 0
         while True:
             with self._changed:
-                self._changed.wait_for(lambda: self._unreported or self._is_closed)
-                calls = self._unreported[:CALLS_PER_REPORT]
+                self._changed.wait_for(lambda: self._unreported or self._wants_quotes or self._is_closed)
+                if self._is_closed and not self._unreported:
+                    return
+                calls, unquoted = self._unreported[:CALLS_PER_REPORT], self._unquoted()
             sequence += 1
-            reply = self._send({"sequence": sequence, "calls": calls}) if calls else None
+            reply = self._send({"sequence": sequence, "calls": calls, "quotes": [*map(json.loads, unquoted)]})
             if reply is None:
                 return
             with self._changed:
-                del self._unreported[: len(calls)]
-                self._failures = 0
+                del self._unreported[: len(calls)], self._unreported_at_largest[: len(calls)]
+                for index, call in enumerate(unquoted):
+                    self._quotes[call] = reply["quotes"][index] if "quotes" in reply else UNQUOTED_USD
+                self._failures, self._wants_quotes = 0, False
                 self._usd_left, self._limit = reply.get("usd_left", 0), reply.get("limit") or ""
                 self._stop.run_ended |= bool(reply.get("has_ended"))
                 self._changed.notify_all()

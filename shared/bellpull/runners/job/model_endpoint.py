@@ -124,9 +124,14 @@ class ModelEndpoint:
         self._tls = trusting(variables) if address.scheme == "https" else None
         self._idle: list[tuple[float, http.client.HTTPConnection]] = []
 
-    def send(
-        self, method: str, route: str, query: str, headers: Mapping[str, str], body: bytes
-    ) -> http.client.HTTPConnection:
+    def open(self) -> http.client.HTTPConnection:
+        connection = self._kept() or self._connect()
+        if connection.sock is None:
+            connection.connect()
+        return connection
+
+    def request(self, route: str, query: str, headers: Mapping[str, str]) -> tuple[str, dict[str, str]]:
+        """The target and the headers with which a call goes to this endpoint."""
         address = self._address
         # LiteLLM also takes the whole address of the route.
         target = address.path.rstrip("/").removesuffix("/v1/messages") + route
@@ -137,9 +142,7 @@ class ModelEndpoint:
         if self._proxy and not self._tls:
             target = f"http://{address.netloc.rpartition('@')[2]}{target}"
             headers = {**headers, **self._proxy_login()}
-        connection = self._kept() or self._connect()
-        connection.request(method, target, body or None, headers)
-        return connection
+        return target, headers
 
     def keep(self, connection: http.client.HTTPConnection) -> None:
         self._idle.append((time.monotonic(), connection))
@@ -169,3 +172,23 @@ class ModelEndpoint:
         return (
             {"Proxy-Authorization": basic_login(self._proxy)} if self._proxy and self._proxy.username else {}
         )
+
+
+def claude_code_headers(variables: Mapping[str, str]) -> dict[str, str]:
+    """Claude Code's own setting. The agent does not get it if it holds a key, so the relay applies it."""
+    lines = [line.partition(":") for line in variables.get("ANTHROPIC_CUSTOM_HEADERS", "").splitlines()]
+    return {name.strip().lower(): value.strip() for name, colon, value in lines if colon}
+
+
+def model_endpoints(variables: Mapping[str, str], configured: Mapping[str, str]) -> list[ModelEndpoint]:
+    """An endpoint for each provider that the job has a key or an address for."""
+    gateways = [each for each in MODEL_PROVIDERS if each.has_address(variables)]
+    endpoints = []
+    for provider in MODEL_PROVIDERS:
+        headers = claude_code_headers(variables) if provider.name == "anthropic" else {}
+        # A gateway's secret must not go to another provider, whose key the job happens to have.
+        if provider in gateways or not gateways:
+            headers.update(configured)
+        if provider in gateways or provider.has_key(variables):
+            endpoints.append(ModelEndpoint(provider, variables, headers))
+    return endpoints

@@ -8,6 +8,7 @@ import http.client
 import http.server
 import json
 import os
+import socket
 import socketserver
 import threading
 from collections.abc import Iterator, Mapping
@@ -16,7 +17,7 @@ from email.message import Message
 from bellpull.runners.job.agent_variables import AgentVariables, without_keys
 from bellpull.runners.job.gateway import Gateway
 from bellpull.runners.job.meter import SpendMeter
-from bellpull.runners.job.model_endpoint import MODEL_PROVIDERS, ModelEndpoint, no_proxy_of
+from bellpull.runners.job.model_endpoint import ModelEndpoint, model_endpoints, no_proxy_of
 from bellpull.runners.job.redaction import Secrets
 from bellpull.runners.job.stop import POLL_SECONDS, Stop
 from bellpull.runners.job.token_count import TokenCount, Uncountable
@@ -35,25 +36,29 @@ def is_same_secret(offered: str, secret: str) -> bool:
     return hmac.compare_digest(offered.encode(errors="replace"), secret.encode())
 
 
-def claude_code_headers(variables: Mapping[str, str]) -> dict[str, str]:
-    """Claude Code's own setting. The agent does not get it if it holds a key, so the relay applies it."""
-    lines = [line.partition(":") for line in variables.get("ANTHROPIC_CUSTOM_HEADERS", "").splitlines()]
-    return {name.strip().lower(): value.strip() for name, colon, value in lines if colon}
+class Caller:
+    """The agent's end of one call. When the agent hangs up, the call to the model is ended too."""
 
+    def __init__(self, connection: socket.socket) -> None:
+        self._connection = connection
+        self._lock = threading.Lock()
+        self._upstream: socket.socket | None = None
 
-def model_endpoints(agent: AgentVariables) -> list[ModelEndpoint]:
-    """An endpoint for each provider that the job has a key or an address for."""
-    variables, configured = agent.with_secrets, agent.model_headers()
-    gateways = [each for each in MODEL_PROVIDERS if each.has_address(variables)]
-    endpoints = []
-    for provider in MODEL_PROVIDERS:
-        headers = claude_code_headers(variables) if provider.name == "anthropic" else {}
-        # A gateway's secret must not go to another provider, whose key the job happens to have.
-        if provider in gateways or not gateways:
-            headers.update(configured)
-        if provider in gateways or provider.has_key(variables):
-            endpoints.append(ModelEndpoint(provider, variables, headers))
-    return endpoints
+    def has_gone(self) -> bool:
+        try:
+            return not self._connection.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT)
+        except OSError as error:
+            return not isinstance(error, BlockingIOError)
+
+    def waits_for(self, upstream: socket.socket | None) -> None:
+        with self._lock:
+            self._upstream = upstream
+
+    def end_if_gone(self) -> None:
+        with self._lock, contextlib.suppress(OSError):
+            if self._upstream and self.has_gone():
+                # A TLS socket's own `shutdown` would drop its state while another thread reads from it.
+                socket.socket.shutdown(self._upstream, socket.SHUT_RDWR)
 
 
 class ModelRelay(socketserver.ThreadingTCPServer):
@@ -69,6 +74,7 @@ class ModelRelay(socketserver.ThreadingTCPServer):
         self.meter, self.secrets = meter, Secrets(agent.keys)
         self._stand_ins: dict[str, tuple[ModelEndpoint, str]] = {}
         self._keyless: dict[str, ModelEndpoint] = {}
+        self.callers: set[Caller] = set()
         super().__init__(("127.0.0.1", 0), RelayedCall)
         exempt = no_proxy_of(agent.with_secrets)
         exempt = exempt if exempt == "*" else f"{exempt},127.0.0.1".lstrip(",")
@@ -86,6 +92,7 @@ class ModelRelay(socketserver.ThreadingTCPServer):
             self._keyless[folder] = endpoint
         address = f"http://127.0.0.1:{self.server_address[1]}/{folder}"
         self.variables.update(dict.fromkeys(provider.addresses, address))
+        self.variables[f"BELLPULL_{provider.name.upper()}_HOST"] = endpoint.host
 
     def destination(self, path: str, headers: Message) -> tuple[ModelEndpoint, str, dict[str, str]] | None:
         """The endpoint that the call's secret is for, the route there, and the headers that hold its keys."""
@@ -104,6 +111,11 @@ class ModelRelay(socketserver.ThreadingTCPServer):
             return endpoint, path.removeprefix(f"/{endpoint.provider.name}"), keys
         return None
 
+    def service_actions(self) -> None:
+        """`serve_forever` calls this between polls, while each call's own thread waits for the model."""
+        for caller in self.callers.copy():
+            caller.end_if_gone()
+
     def handle_error(self, *_: object) -> None:
         """A traceback could quote the call, and the whole group reads the job's log."""
 
@@ -112,6 +124,15 @@ class RelayedCall(http.server.BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
     server: ModelRelay
+
+    def setup(self) -> None:
+        super().setup()
+        self._caller = Caller(self.connection)
+        self.server.callers.add(self._caller)
+
+    def finish(self) -> None:
+        self.server.callers.discard(self._caller)
+        super().finish()
 
     def log_message(self, *_: object, **__: object) -> None:
         pass
@@ -132,7 +153,8 @@ class RelayedCall(http.server.BaseHTTPRequestHandler):
             return self._forward(endpoint, route, keys, body, None)
         try:
             count = TokenCount(api, body)
-            with self.server.meter.call(count, {"provider": provider.name, "host": endpoint.host}):
+            origin = {"provider": provider.name, "host": endpoint.host}
+            with self.server.meter.call(count, origin, self._caller.has_gone):
                 return self._forward(endpoint, route, keys, count.request, count)
         except Uncountable as refusal:
             return self._refuse(400, str(refusal))
@@ -145,15 +167,21 @@ class RelayedCall(http.server.BaseHTTPRequestHandler):
         given = {name.lower(): value for name, value in self.headers.items()}
         headers = {name: value for name, value in given.items() if name not in UNRELAYED_HEADERS}
         headers.update({**keys, "accept-encoding": "identity"})
-        try:
-            connection = endpoint.send(self.command, route, self.path.partition("?")[2], headers, body)
-            reply = connection.getresponse()
-        except NETWORK_ERRORS as error:
-            if count:
-                count.was_refused = True
-            return self._refuse(502, f"{endpoint.host} could not be reached: {type(error).__name__}.")
+        target, headers = endpoint.request(route, self.path.partition("?")[2], headers)
         with contextlib.ExitStack() as unless_whole:
-            unless_whole.callback(connection.close)  # This is what stops the model when the agent hangs up.
+            is_sent = False
+            try:
+                connection = unless_whole.enter_context(contextlib.closing(endpoint.open()))
+                if self._caller.has_gone():
+                    raise ConnectionAbortedError
+                self._caller.waits_for(connection.sock)
+                connection.request(self.command, target, body or None, headers)
+                is_sent = True
+                reply = connection.getresponse()
+            except NETWORK_ERRORS as error:
+                if count:  # A model may bill for a call that the agent has given up on.
+                    count.was_refused = not (is_sent and self._caller.has_gone())
+                return self._refuse(502, f"{endpoint.host} could not be reached: {type(error).__name__}.")
             unless_whole.callback(reply.close)
             if count:
                 count.was_refused = reply.status >= 300
@@ -163,6 +191,7 @@ class RelayedCall(http.server.BaseHTTPRequestHandler):
             self._pass_on(reply, count)
             unless_whole.pop_all()
         reply.close()
+        self._caller.waits_for(None)
         return endpoint.keep(connection)
 
     def _pass_on(self, reply: http.client.HTTPResponse, count: TokenCount | None) -> None:
@@ -204,7 +233,7 @@ def model_access(
     variables: AgentVariables, is_relayed: bool, gateway: Gateway, stop: Stop
 ) -> Iterator[dict[str, str]]:
     """Yield the variables with which the agent reaches its model."""
-    endpoints = model_endpoints(variables) if is_relayed else []
+    endpoints = model_endpoints(variables.with_secrets, variables.model_headers()) if is_relayed else []
     if not endpoints:
         yield variables.with_model()
         return

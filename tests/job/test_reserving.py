@@ -1,0 +1,131 @@
+"""A limit holds a call back only if the open calls could use it up, and an abandoned call holds nothing."""
+
+import json
+
+import pytest
+
+from bellpull.run_api.prices import ModelCall, price_of
+from bellpull.runners.job.meter import SpendMeter
+from bellpull.runners.job.stop import Stop
+from bellpull.runners.job.token_count import TokenCount, Uncountable
+from bellpull.sandbox.waiting import wait_for
+from tests.job.certificates import self_signed
+from tests.job.relayed import serving
+
+SONNET = {"model": "claude-sonnet-4-5", "max_tokens": 32_000}
+SONNET_AT_MOST = 0.576  # 16,000 tokens written to the cache at $6 a million, and 32,000 out at $15.
+ORIGIN = {"provider": "anthropic", "host": "gateway.test"}
+
+
+class Quoting:
+    """A gateway with the real prices, and a fixed amount left."""
+
+    def __init__(self, usd_left):
+        self.usd_left, self.reports = usd_left, []
+
+    def answer(self, report):
+        quotes = [price_of(ModelCall(**call), 1_798_000_000) or 0 for call in report["quotes"]]
+        return {"usd_left": self.usd_left, "quotes": quotes}
+
+    def send(self, action, report, delays):
+        self.reports.append(report)
+        return self.answer(report)
+
+
+def leave(relayed, usd):
+    relayed.answer = lambda: Quoting(usd).answer(relayed.reports[-1])
+
+
+def arrived(model, number):
+    wait_for(f"call {number}", lambda: len(model.seen) == number, seconds=30)
+
+
+def asking(request=SONNET):
+    return TokenCount("messages", json.dumps(request).encode())
+
+
+def is_let_through(meter, gateway):
+    """Whether one more call starts. Its agent hangs up once it has been kept waiting with every quote known."""
+    waits = []
+
+    def has_gone():
+        waits.append(bool(gateway.reports) and not meter._unquoted())
+        return waits.count(True) > 2
+
+    try:
+        with meter.call(asking(), ORIGIN, has_gone):
+            return True
+    except Uncountable:
+        return False
+
+
+def test_a_runs_first_calls_go_side_by_side_under_a_small_limit(relayed):
+    leave(relayed, 5)
+    for _ in range(8):
+        relayed.begin(body=SONNET | {"stall": "before the headers"})
+    arrived(relayed.model, 8)
+    assert [report["calls"] for report in relayed.reports] == [[]], "One quote serves them all."
+
+
+@pytest.mark.parametrize(("usd_left", "starts"), [(SONNET_AT_MOST, False), (SONNET_AT_MOST + 0.001, True)])
+def test_a_call_waits_only_if_the_open_one_could_use_up_the_rest(usd_left, starts):
+    gateway = Quoting(usd_left)
+    meter = SpendMeter(gateway, Stop())
+    with meter.call(asking(), ORIGIN, lambda: False):
+        assert is_let_through(meter, gateway) == starts
+    meter.close()
+
+
+def test_an_alias_is_reserved_for_under_the_name_that_answers():
+    gateway = Quoting(0.5)
+    meter, first = SpendMeter(gateway, Stop()), asking(SONNET | {"model": "ours"})
+    with meter.call(first, ORIGIN, lambda: False):
+        first.passed_on(json.dumps({"model": SONNET["model"]}).encode())
+        first.passed_on(b"")
+    with meter.call(asking(SONNET | {"model": "ours"}), ORIGIN, lambda: False):
+        assert not is_let_through(meter, gateway)
+    meter.close()
+
+
+@pytest.mark.parametrize(
+    ("request_", "tokens"),
+    [
+        ({}, (16_000, 128_000)),
+        ({"max_output_tokens": 9, "text": "a " * 23_900}, (16_000, 9)),
+        ({"max_completion_tokens": 9, "n": 3, "text": "a " * 24_000}, (32_000, 27)),
+        ({"max_tokens": 10**12, "base64": ["A" * 500_000] * 4}, (32_000, 100_000_000)),
+    ],
+)
+def test_a_call_at_its_largest_follows_its_size_and_its_limit(request_, tokens):
+    largest = asking(request_).largest
+    assert (largest["input_tokens"], largest["output_tokens"]) == tokens
+
+
+@pytest.mark.parametrize("is_secure", [False, True])
+@pytest.mark.parametrize("stall", ["before the headers", "after the headers"])
+def test_a_call_that_the_agent_gives_up_is_ended_and_blocks_no_retry(relayed, tmp_path, stall, is_secure):
+    leave(relayed, 0.1)
+    with serving(self_signed(tmp_path) if is_secure else None) as model:
+        relayed.start(
+            ANTHROPIC_BASE_URL=f"{'https' if is_secure else 'http'}://{model.address}",
+            NODE_EXTRA_CA_CERTS=str(tmp_path / "ca.pem"),
+        )
+        stalled = relayed.begin(body=SONNET | {"stall": stall})
+        arrived(model, 1)
+        stalled.close()
+        assert relayed.post(body=SONNET).read() == b"{}"
+        wait_for("the end of the stalled call", lambda: model.seen[0].is_ended, seconds=30)
+    assert [call["is_estimate"] and call["input_tokens"] > 0 for call in relayed.calls()] == [True, True]
+
+
+def test_a_call_that_the_agent_gives_up_while_it_waits_is_never_sent(relayed):
+    leave(relayed, 0.1)
+    stalled = relayed.begin(body=SONNET | {"stall": "before the headers"})
+    arrived(relayed.model, 1)
+    waiting = relayed.begin(body=SONNET | {"name": "abandoned"})
+    wait_for("the quote that the second call waits for", lambda: relayed.reports, seconds=30)
+    waiting.close()
+    stalled.close()
+    relayed.post(body=SONNET).read()
+    assert len(relayed.calls()) == 2
+    assert [b"abandoned" in each.body for each in relayed.model.seen] == [False, False]
