@@ -124,6 +124,7 @@ def test_a_branch_that_has_moved_or_is_protected_gets_a_separate_merge_request(w
 
 @pytest.mark.parametrize("lost", [PUSH, "/merge_requests$"])
 def test_a_repeated_callback_makes_nothing_twice(world, shop, lost):
+    world.gitlab.policies.branch_lag_seconds = 0  # So that the answer that is lost is a success.
     thread = world.ask()
     world.gitlab.fail("POST", lost, status=502, after_effect=True)
     job = world.answer(changes=NEW)
@@ -163,6 +164,7 @@ def test_so_is_one_whose_merge_request_fails_until_the_last_try(world, shop):
     ],
 )
 def test_what_an_earlier_try_made_is_told_although_the_role_is_gone(world, shop, parent, lost, words):
+    world.gitlab.policies.branch_lag_seconds = 0  # So that the first try gets as far as the merge request.
     thread = world.ask(username="contractor", parent=parent)
     world.gitlab.fail("POST", lost, status=502, after_effect=True)
     world.answer(changes=NEW)

@@ -24,6 +24,7 @@ class Topic:
     def __init__(self, team):
         self.team, self.world = team, team.world
         team.in_clone(f"printf %s {shlex.quote(CODE)} > {PATH}; {PUSH}")
+        self.world.clock.now += self.world.gitlab.policies.branch_lag_seconds
         fields = {"source_branch": "totals", "target_branch": "main", "title": "Totals"}
         self.path = f"{SHOP}/merge_requests/{team.project.mergerequests.create(fields).iid}"
 

@@ -130,3 +130,24 @@ def test_a_developer_pushes_a_branch_but_not_to_main(stand_in, shop_as, git):
     assert git("-C", "shop", "push", "origin", "origin/discounts:refs/heads/main").returncode != 0
     assert git("-C", "shop", "push", "origin", "origin/discounts:refs/heads/copy").returncode == 0
     assert [branch.name for branch in shop_as("guest").branches.list()] == ["copy", "discounts", "main"]
+
+
+def test_a_pushed_branch_is_missing_from_the_cached_list_until_that_is_renewed(
+    stand_in, shop_as, git, refusal_of
+):
+    stand_in.policies.branch_lag_seconds = 3600
+    git("clone", remote(stand_in, "acme/web/shop", "oauth2", "sandbox-developer"))
+    git("-C", "shop", "push", "origin", "origin/discounts:refs/heads/copy")
+    shop = shop_as("owner")
+    request = {"source_branch": "copy", "target_branch": "main", "title": "Copy"}
+    action = {"action": "create", "file_path": "new", "content": "new"}
+    commit = {"branch": "copy", "commit_message": "New", "actions": [action]}
+
+    assert shop.branches.get("copy").name == "copy" and shop.commits.list(ref_name="copy")
+    assert refusal_of(shop.mergerequests.create, request) == (400, {"source_branch": ["does not exist"]})
+    assert "when you are on a branch" in refusal_of(shop.commits.create, commit)[1]
+    assert refusal_of(shop.pipelines.create, {"ref": "copy"})[1] == {"base": ["Reference not found"]}
+    assert refusal_of(shop.branches.head, "copy")[0] == 404
+
+    shop.branches.create({"branch": "other", "ref": "main"})
+    assert shop.mergerequests.create(request).source_branch == "copy"

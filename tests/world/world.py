@@ -38,6 +38,7 @@ groups:
       developer/v1: {service_account: bellpull-developer}
       code_review/v1: {service_account: bellpull-reviewer}
 """
+_FIRST_RETRY_SECONDS = 3
 _RESOURCES = aws.TEMPLATE["Resources"]
 _read_secret = Secret.read
 
@@ -334,8 +335,17 @@ class World:
         return [message for message in self.queues.messages if message.queue in _CONSUMERS]
 
     def pump(self):
-        while self.step():
+        while self.step() or self._wait_for_pushed_branch():
             pass
+
+    def _wait_for_pushed_branch(self):
+        """Move the clock on to a first retry, if GitLab has refused a branch that it does not know yet."""
+        now = self.clock()
+        if self.gitlab._gitlab.branch_missed_at != now:
+            return False
+        soon = [m.visible_at for m in self._waiting() if m.visible_at <= now + _FIRST_RETRY_SECONDS]
+        self.clock.now = min(soon, default=now)
+        return bool(soon)
 
     def drain(self):
         """Pump, and move the clock on to each delayed message until none is left."""

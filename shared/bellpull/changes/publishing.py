@@ -17,6 +17,8 @@ from bellpull.store.launch import ThreadBranch
 from bellpull.store.records import Naming, Publication, Run
 from bellpull.store.store import Store
 
+_TRIES_FOR_NEW_BRANCH = 9  # About nine minutes.
+
 
 def changes_of(store: Store, run: Run) -> Changes:
     return Changes.unpack(store.changes.get(run.id, run.change_parts))
@@ -213,13 +215,21 @@ class Publisher:
             if self._hold.by_title:
                 title += f" {holding.SKIP_CI}"
             description += f"\n\n{self._hold.notice}"
-        return self._account.create_merge_request(
-            self._project_id,
-            source_branch=self._own_branch,
-            target_branch=target,
-            title=f"Draft: {title}",
-            description=description,
-            assignee_id=self._launch.user.id,
-            remove_source_branch=True,
-            squash=True if self._hold and self._hold.wants_squash else None,
-        )
+        try:
+            return self._account.create_merge_request(
+                self._project_id,
+                source_branch=self._own_branch,
+                target_branch=target,
+                title=f"Draft: {title}",
+                description=description,
+                assignee_id=self._launch.user.id,
+                remove_source_branch=True,
+                squash=True if self._hold and self._hold.wants_squash else None,
+            )
+        except Refused as refusal:
+            # GitLab looks for the branch in a cached list, which a background job renews after the push.
+            # Its words are in the account's language, so only the field's name is read.
+            if refusal.status == 400 and "source_branch" in str(refusal):
+                message = "GitLab does not list the pushed branch yet."
+                raise PassingFault(message, max_tries=_TRIES_FOR_NEW_BRANCH) from refusal
+            raise

@@ -16,7 +16,22 @@ def may_push(gitlab: Instance, project: Project, user: User, branch: str) -> boo
     return permissions.pushes(project, user, branch)
 
 
+def pushed(gitlab: Instance, project: Project, user: User, branch: str, old: str | None) -> None:
+    """After a `git push`, a background job renews the cached list of branch names."""
+    _follow(gitlab, project, user, branch, old)
+    if old is None:
+        known_at = gitlab.clock() + gitlab.policies.branch_lag_seconds
+        gitlab.uncached_branches.setdefault(project.id, {})[branch] = known_at
+
+
 def moved(gitlab: Instance, project: Project, user: User, branch: str, old: str | None) -> None:
+    """The API renews the cached list at once when it makes or deletes a branch."""
+    if old is None or gitlab.repository(project).branch(branch) is None:
+        gitlab.uncached_branches.pop(project.id, None)
+    _follow(gitlab, project, user, branch, old)
+
+
+def _follow(gitlab: Instance, project: Project, user: User, branch: str, old: str | None) -> None:
     repository = gitlab.repository(project)
     new = repository.branch(branch)
     project.last_activity_at = gitlab.clock()

@@ -53,7 +53,7 @@ def _serve(gitlab: Instance, request: Request, body: bytes) -> Reply:
             after = repository.branches()
             for branch in sorted(before.keys() | after.keys()):
                 if before.get(branch) != after.get(branch):
-                    branches.moved(gitlab, project, user, branch, before.get(branch))
+                    branches.pushed(gitlab, project, user, branch, before.get(branch))
             return reply
     return _backend(repository, request, body)
 

@@ -70,6 +70,13 @@ class Instance:
             self._repositories[project.id] = Repository(self.root / "repositories" / f"{project.id}.git")
         return self._repositories[project.id]
 
+    def cached_branch(self, project: Project, name: str) -> str | None:
+        """A branch's head, for the checks that GitLab makes against its cached list of branch names."""
+        if self.uncached_branches.get(project.id, {}).get(name, 0) > self.clock():
+            self.branch_missed_at = self.clock()
+            return None
+        return self.repository(project).branch(name)
+
     def take_snapshot(self) -> None:
         self._snapshot = pickle.dumps(self.state)
         shutil.rmtree(self.root / "snapshot", ignore_errors=True)
@@ -91,6 +98,10 @@ class Instance:
     def _reset_switches(self) -> None:
         self.premium = True
         self.access_lags = False
+        self.uncached_branches: dict[int, dict[str, float]] = {}
+        """For each project, the pushed branches and the time at which each joins the cached list."""
+        self.branch_missed_at: float | None = None
+        """When a check last failed to find a pushed branch in that list."""
         self.policies = Policies()
         self.service_accounts_available = True
         self.external_authorization = False

@@ -146,7 +146,7 @@ def _admit(gitlab: Instance, project: Project, user: User, ref: str, variables: 
         raise forbidden()
     if not permissions.merges(project, user, ref):
         raise refused(f"You do not have sufficient permission to run a pipeline on '{ref}'.")
-    sha = gitlab.repository(project).branch(ref)
+    sha = gitlab.cached_branch(project, ref)
     if sha is None:
         raise refused("Reference not found")
     if gitlab.limits.pipelines.exceeded((project.id, user.id, sha), gitlab.clock()):

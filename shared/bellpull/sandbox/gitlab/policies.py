@@ -21,3 +21,5 @@ class Policies:
     """Off by default on the self-managed EE package."""
     only_fine_grained_tokens: bool = False
     longest_token_days: int = 365
+    branch_lag_seconds: float = 1
+    """How long a branch that `git push` has made is missing from the cached list of branch names."""

@@ -107,7 +107,7 @@ def commit(call: Call, actions: list[Json]) -> Json:
     old = repository.branch(branch)
     if old is None:
         check_new_branch(repository, branch)
-    parent = _parent(call, repository, branch)
+    parent = _parent(call, project, branch)
     files = repository.tree(parent) if parent else {}
     for number, action in enumerate(actions):
         _validate(number, action)
@@ -134,7 +134,8 @@ def commit(call: Call, actions: list[Json]) -> Json:
     return views.commit(call.gitlab, project, repository.commit(sha))
 
 
-def _parent(call: Call, repository: Repository, branch: str) -> str | None:
+def _parent(call: Call, project: Project, branch: str) -> str | None:
+    repository = call.gitlab.repository(project)
     start_sha, start_branch = call.text("start_sha"), call.text("start_branch", branch)
     if start_sha and call.has("start_branch"):
         raise bad_parameter("start_branch, start_sha are mutually exclusive")
@@ -142,7 +143,7 @@ def _parent(call: Call, repository: Repository, branch: str) -> str | None:
         raise refusal(400, f"Invalid start_sha '{start_sha}'")
     if not repository.branches():
         return None
-    parent = repository.resolve(start_sha) if start_sha else repository.branch(start_branch)
+    parent = repository.resolve(start_sha) if start_sha else call.gitlab.cached_branch(project, start_branch)
     if parent is None:
         unknown = f"Cannot find start_sha '{start_sha}'"
         raise refusal(

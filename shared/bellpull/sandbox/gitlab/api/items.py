@@ -74,7 +74,7 @@ def create_merge_request(call: Call) -> Json:
         ("source_branch", source, source_branch),
         ("target_branch", target, target_branch),
     ):
-        if call.gitlab.repository(project).branch(branch) is None:
+        if call.gitlab.cached_branch(project, branch) is None:
             raise invalid(name, "does not exist")
     for other in target.merge_requests.values():
         same = (other.source_project, other.source_branch, other.target_branch) == (

@@ -105,7 +105,7 @@ def edit_project(call: Call) -> Json:
         call.require(project, AccessLevel.OWNER)
     namespaces.check_visibility(project.parent, visibility)
     if branch != project.default_branch:
-        if call.gitlab.repository(project).branch(branch) is None:
+        if call.gitlab.cached_branch(project, branch) is None:
             raise invalid("base", f"Could not change HEAD: branch '{branch}' does not exist")
         call.gitlab.repository(project).set_head(branch)
     project.visibility, project.variables_minimum_role, project.default_branch = (

@@ -66,7 +66,10 @@ def list_branches(call: Call) -> Reply:
 
 @routes.on("GET", f"{_BRANCHES}/:branch")
 def get_branch(call: Call) -> Json:
-    return _branch(call, call.project_with_code(), call.parts["branch"])
+    project, name = call.project_with_code(), call.parts["branch"]
+    if call.method == "HEAD" and call.gitlab.cached_branch(project, name) is None:
+        raise not_found("Branch")
+    return _branch(call, project, name)
 
 
 @routes.on("POST", _BRANCHES)
