@@ -18,7 +18,10 @@ def may_push(gitlab: Instance, project: Project, user: User, branch: str) -> boo
 
 def pushed(gitlab: Instance, project: Project, user: User, branch: str, old: str | None) -> None:
     """After a `git push`, a background job renews the cached list of branch names."""
-    _follow(gitlab, project, user, branch, old)
+    if gitlab.policies.holds_push_jobs:
+        gitlab.push_jobs.append(lambda: _follow(gitlab, project, user, branch, old))
+    else:
+        _follow(gitlab, project, user, branch, old)
     if old is None:
         known_at = gitlab.clock() + gitlab.policies.branch_lag_seconds
         gitlab.uncached_branches.setdefault(project.id, {})[branch] = known_at

@@ -140,12 +140,25 @@ def _interpolate(node: Any, values: Json) -> Any:
     return _INPUT.sub(lambda match: str(values[match[1]]), node)
 
 
+def includes_in(content: bytes) -> list[Json]:
+    """The entries of a file's `include` that have keys. A file that does not parse has none."""
+    try:
+        *_, body = yaml.safe_load_all(content)
+        return _includes(body)
+    except (yaml.YAMLError, ValueError, AttributeError):
+        return []
+
+
+def _includes(body: Json) -> list[Json]:
+    found = body.get("include", [])
+    return [each for each in (found if isinstance(found, list) else [found]) if isinstance(each, dict)]
+
+
 def _with_includes(body: Json, read: Callable[[str], bytes | None]) -> Json:
     """Only what `local` names outright, one level deep."""
     merged: Json = {}
-    includes = body.get("include", [])
-    for each in includes if isinstance(includes, list) else [includes]:
-        path = each.get("local") if isinstance(each, dict) else None
+    for each in _includes(body):
+        path = each.get("local")
         if not path or {"*", "$"} & set(path):
             continue
         content = read(path.lstrip("/"))

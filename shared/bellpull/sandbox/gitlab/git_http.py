@@ -9,7 +9,7 @@ from pathlib import Path
 
 from starlette.requests import Request
 
-from . import branches, permissions, push_rules
+from . import branches, permissions, push_rules, secret_push_protection
 from .errors import ApiError
 from .git import GIT_ENVIRONMENT, NO_COMMIT, Repository
 from .instance import Instance
@@ -45,7 +45,7 @@ def _serve(gitlab: Instance, request: Request, body: bytes) -> Reply:
         repository = gitlab.repository(project)
         if path == "git-receive-pack" and user:
             heads, pack = _checked_updates(gitlab, project, user, body)
-            if reason := _broken_push_rule(gitlab, project, user, heads, pack):
+            if reason := _reason_to_decline(gitlab, project, user, heads, pack):
                 return _declined(repository, request, body, reason)
             before = repository.branches()
             repository.changed = True
@@ -153,19 +153,23 @@ def _checked_updates(
     return heads, body[start + 4 :]
 
 
-def _broken_push_rule(
+def _reason_to_decline(
     gitlab: Instance, project: Project, user: User, heads: dict[str, str], pack: bytes
 ) -> str | None:
-    if not project.push_rules:
+    scans = gitlab.policies.secret_push_protection
+    if not (project.push_rules or scans):
         return None
     repository = gitlab.repository(project)
     repository.receive(pack)
-    reasons = (
-        push_rules.broken_rule(gitlab, project, user, branch, repository.new_commits(sha), by_api=False)
-        for branch, sha in heads.items()
-        if sha != NO_COMMIT
-    )
-    return next(filter(None, reasons), None)
+    for branch, sha in heads.items():
+        if sha == NO_COMMIT:
+            continue
+        commits = repository.new_commits(sha)
+        if reason := push_rules.broken_rule(gitlab, project, user, branch, commits, by_api=False):
+            return reason
+        if scans and (reason := secret_push_protection.refusal(repository, commits)):
+            return reason
+    return None
 
 
 def _declined(repository: Repository, request: Request, body: bytes, reason: str) -> Reply:

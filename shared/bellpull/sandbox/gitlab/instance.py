@@ -39,6 +39,8 @@ class Instance:
         self.calls: list[ApiCall] = []
         self.faults: list[Fault] = []
         self.quick_actions: list[tuple[str, str]] = []
+        self.branch_missed_at: float | None = None
+        """When a check last failed to find a pushed branch in the cached list of branch names."""
         self.changed = threading.Condition()
         self._repositories: dict[int, Repository] = {}
         self._snapshot = b""
@@ -77,6 +79,11 @@ class Instance:
             return None
         return self.repository(project).branch(name)
 
+    def finish_push_jobs(self) -> None:
+        with self.transaction():
+            while self.push_jobs:
+                self.push_jobs.pop(0)()
+
     def take_snapshot(self) -> None:
         self._snapshot = pickle.dumps(self.state)
         shutil.rmtree(self.root / "snapshot", ignore_errors=True)
@@ -100,8 +107,8 @@ class Instance:
         self.access_lags = False
         self.uncached_branches: dict[int, dict[str, float]] = {}
         """For each project, the pushed branches and the time at which each joins the cached list."""
-        self.branch_missed_at: float | None = None
-        """When a check last failed to find a pushed branch in that list."""
+        self.push_jobs: list[Callable[[], None]] = []
+        self.branch_missed_at = None
         self.policies = Policies()
         self.service_accounts_available = True
         self.external_authorization = False

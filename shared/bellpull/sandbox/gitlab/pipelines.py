@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from . import ci_file, execution_policies, job_variables, merge_commits, permissions, runner
+from . import ci_file, execution_policies, job_variables, merge_commits, permissions, runner, shared_ci
 from .ci_file import refused
 from .errors import forbidden
 from .instance import Instance
@@ -64,11 +64,21 @@ def head_of(gitlab: Instance, request: MergeRequest) -> Pipeline | None:
     return next((pipeline for pipeline in found if request.sha in (pipeline.sha, pipeline.source_sha)), None)
 
 
+def lint(gitlab: Instance, project: Project, user: User, sha: str) -> list[str]:
+    """Of all that GitLab checks, only that there is a CI file and that the user may read its includes."""
+    content = _ci_file(gitlab, project, sha)
+    if content is None:
+        return ["Please provide content of .gitlab-ci.yml"]
+    return shared_ci.access_errors(gitlab, user, content)
+
+
+def _ci_file(gitlab: Instance, project: Project, sha: str) -> bytes | None:
+    return gitlab.repository(project).read(sha, project.settings.get("ci_config_path") or ".gitlab-ci.yml")
+
+
 def _start(gitlab: Instance, pipeline: Pipeline, inputs: Json) -> Pipeline:
     repository = gitlab.repository(pipeline.project)
-    content = repository.read(
-        pipeline.sha, pipeline.project.settings.get("ci_config_path") or ".gitlab-ci.yml"
-    )
+    content = _ci_file(gitlab, pipeline.project, pipeline.sha)
     if content is None:
         raise refused("Missing CI config file")
     # This comes before any rule is read, so even a kind of pipeline that the project never runs is skipped.
@@ -77,6 +87,8 @@ def _start(gitlab: Instance, pipeline: Pipeline, inputs: Json) -> Pipeline:
         save(gitlab, pipeline)
         runner.set_status(gitlab, pipeline, "skipped")
         return pipeline
+    if errors := shared_ci.access_errors(gitlab, pipeline.user, content):
+        return _fail_as_invalid(gitlab, pipeline, errors[0])
     config = ci_file.parse(content, inputs, lambda path: repository.read(pipeline.sha, path))
     shared = config.variables
     visible = job_variables.for_pipeline(gitlab, pipeline, shared)
@@ -103,6 +115,15 @@ def _start(gitlab: Instance, pipeline: Pipeline, inputs: Json) -> Pipeline:
         runner.force_status(gitlab, pipeline, "failed", "id_token_burned_project_path")
     else:
         runner.advance(gitlab, pipeline)
+    return pipeline
+
+
+def _fail_as_invalid(gitlab: Instance, pipeline: Pipeline, error: str) -> Pipeline:
+    """The API's caller is told. A push has nobody to tell, and leaves a failed pipeline with no jobs."""
+    if pipeline.source == "api":
+        raise refused(error)
+    save(gitlab, pipeline)
+    runner.set_status(gitlab, pipeline, "failed")
     return pipeline
 
 

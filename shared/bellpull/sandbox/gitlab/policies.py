@@ -23,3 +23,8 @@ class Policies:
     longest_token_days: int = 365
     branch_lag_seconds: float = 1
     """How long a branch that `git push` has made is missing from the cached list of branch names."""
+    holds_push_jobs: bool = False
+    """Merge requests, pipelines and webhooks then learn of a `git push` only at `finish_push_jobs`."""
+    secret_push_protection: bool = False
+    largest_diff_page: int | None = None
+    """30 before 18.0, where a larger page of a merge request's diffs gives a 500."""

@@ -70,6 +70,7 @@ def project(gitlab: Instance, record: Project, viewer: User | None) -> Json:
     url = project_url(gitlab, record)
     namespace = group(gitlab, record.parent)
     shown = fields(record, "id name path description visibility archived created_at last_activity_at") | {
+        "repository_object_format": "sha1",
         **record.settings,
         "path_with_namespace": record.full_path,
         "name_with_namespace": _full_name(record),
@@ -162,6 +163,17 @@ def pipeline(gitlab: Instance, record: Pipeline) -> Json:
     return fields(record, "id iid name sha ref status source created_at updated_at") | {
         "project_id": record.project.id,
         "web_url": f"{project_url(gitlab, record.project)}/-/pipelines/{record.id}",
+    }
+
+
+def detailed_pipeline(gitlab: Instance, record: Pipeline) -> Json:
+    started = min((job.started_at for job in record.jobs if job.started_at), default=None)
+    return pipeline(gitlab, record) | {
+        "user": user(gitlab, record.user),
+        "tag": False,
+        "yaml_errors": None,  # GitLab 19 leaves this empty even for an invalid configuration.
+        "started_at": timestamp(started),
+        "finished_at": timestamp(record.finished_at),
     }
 
 

@@ -112,7 +112,9 @@ def edit_merge_request(call: Call) -> Json:
 
 @routes.on("GET", f"{MERGE_REQUEST}/diffs")
 def list_diffs(call: Call) -> Reply:
-    request = call.merge_request()
+    request, largest = call.merge_request(), call.gitlab.policies.largest_diff_page
+    if largest and call.number("per_page", 20) > largest:
+        raise refusal(500, "500 Internal Server Error")
     return call.page(call.gitlab.repository(request.project).diff(request.base_sha, request.sha or ""), dict)
 
 
@@ -234,7 +236,7 @@ def _detailed(call: Call, request: MergeRequest) -> Json:
     head = pipelines.head_of(call.gitlab, request)
     return views.item(call.gitlab, request) | {
         "diff_refs": positions.diff_refs(request),
-        "head_pipeline": views.pipeline(call.gitlab, head) if head else None,
+        "head_pipeline": views.detailed_pipeline(call.gitlab, head) if head else None,
     }
 
 

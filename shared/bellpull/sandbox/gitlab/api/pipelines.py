@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 from functools import partial
 
 from .. import permissions, pipelines, runner, views
-from ..errors import bad_parameter, forbidden
+from ..errors import bad_parameter, forbidden, not_found
 from ..model import AccessLevel, CiJob, Json, Pipeline, Variable
 from ..routing import PROJECT, Call, Reply, Routes
 from .ci_settings import VARIABLE_KEY
@@ -24,7 +24,17 @@ def create_pipeline(call: Call) -> Json:
         call.gitlab, project, call.user, ref, source="api", inputs=inputs, variables=_variables(call)
     )
     # The runner may already have it, and its events may arrive first, but the answer never says so.
-    return _detailed(call, pipeline) | {"status": "created", "started_at": None}
+    return views.detailed_pipeline(call.gitlab, pipeline) | {"status": "created", "started_at": None}
+
+
+@routes.on("GET", f"{PROJECT}/ci/lint")
+def lint(call: Call) -> Json:
+    project = call.project_with_code()
+    sha = call.gitlab.repository(project).resolve(call.text("content_ref", project.default_branch))
+    if sha is None:
+        raise not_found("Commit")
+    errors = pipelines.lint(call.gitlab, project, call.user, sha)
+    return {"valid": not errors, "errors": errors, "warnings": []}
 
 
 @routes.on("GET", f"{PROJECT}/pipelines")
@@ -36,7 +46,7 @@ def list_pipelines(call: Call) -> Reply:
 
 @routes.on("GET", _PIPELINE)
 def get_pipeline(call: Call) -> Json:
-    return _detailed(call, _pipeline(call))
+    return views.detailed_pipeline(call.gitlab, _pipeline(call))
 
 
 @routes.on("POST", f"{_PIPELINE}/cancel")
@@ -45,7 +55,7 @@ def cancel_pipeline(call: Call) -> Reply:
     if not permissions.merges(pipeline.project, call.user, pipeline.ref):
         raise forbidden()
     runner.cancel(call.gitlab, pipeline)
-    return Reply(200, _detailed(call, pipeline))
+    return Reply(200, views.detailed_pipeline(call.gitlab, pipeline))
 
 
 @routes.on("GET", f"{_PIPELINE}/jobs")
@@ -121,14 +131,3 @@ def _moment(call: Call, name: str) -> float:
     except ValueError:
         raise bad_parameter(f"{name} is invalid") from None
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-
-
-def _detailed(call: Call, pipeline: Pipeline) -> Json:
-    started = min((job.started_at for job in pipeline.jobs if job.started_at), default=None)
-    return views.pipeline(call.gitlab, pipeline) | {
-        "user": views.user(call.gitlab, pipeline.user),
-        "tag": False,
-        "yaml_errors": None,
-        "started_at": views.timestamp(started),
-        "finished_at": views.timestamp(pipeline.finished_at),
-    }
