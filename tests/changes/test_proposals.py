@@ -250,6 +250,17 @@ def test_commands_mentions_markers_and_trailers_do_nothing(world, shop):
         assert not re.search(r"\[(skip.ci|ci.skip)\]|owner@example|Run: x", each)
 
 
+@pytest.mark.parametrize("defuse", [defusing.title, defusing.commit_body, defusing.description])
+@pytest.mark.parametrize("words", ["skip secret push protection", "Skip Secret Detection"])
+def test_a_marker_that_turns_a_scan_for_secrets_off_keeps_only_its_words(defuse, words):
+    assert defuse(f"Tidy [{words}]") == f"Tidy ({words})"
+    assert defuse(f"Tidy [{words}s]") == f"Tidy [{words}s]"
+
+
+def test_a_marker_that_holds_ci_back_keeps_only_its_words():
+    assert defusing.commit_body("Tidy [ci skip], not [ci skips]") == "Tidy (ci skip), not [ci skips]"
+
+
 def test_only_a_trailer_that_speaks_for_somebody_is_dropped():
     assert (
         defusing.commit_body("sort-by: name\nHelped-by: O <o@example.com>\nReviewed-by: O") == "sort-by: name"

@@ -130,3 +130,32 @@ def test_what_the_api_cannot_carry_is_said(world, shop, kind):
 def test_a_wrong_setting_says_what_to_write(line, words):
     with pytest.raises(ConfigError, match=words):
         parse(CONFIG + line, "bellpull.yaml")
+
+
+EXAMPLE_KEY = b"name = 'example'\nkey = 'glpat-" + b"x" * 20 + b"'\n"
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "Add keys",
+        "Add keys [skip secret push protection]",
+        "Add keys\n\nAs agreed. [SKIP Secret Push Protection]",
+        "Add keys [skip secret [skip ci] push protection]",
+        "Add keys\n\n[skip secret push\u200b protection]",
+    ],
+)
+def test_a_secret_is_refused_with_its_place_whatever_the_agent_writes(world, shop, words):
+    world.gitlab.policies.secret_push_protection = True
+    thread = world.ask()
+    hand_in(world, files={"tests/keys.py": EXAMPLE_KEY}, merge_request=words)
+    answer = thread.posts()[1]
+    assert "not committed" in answer and "`tests/keys.py:2 | GitLab personal access token`" in answer
+    assert "skip_all" not in answer and opened(shop) == []
+
+
+def test_the_scan_lets_other_changes_through(world, shop):
+    world.gitlab.policies.secret_push_protection = True
+    world.ask()
+    hand_in(world, files={"tests/keys.py": EXAMPLE_KEY.replace(b"xx", b"x")})
+    assert len(opened(shop)) == 1

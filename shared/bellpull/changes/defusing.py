@@ -1,6 +1,6 @@
 """An agent's words, made harmless in a title, a description or a commit message.
 
-GitLab looks for closing words and CI markers in the raw text, so code is no shelter from them.
+GitLab looks for closing words and markers in the raw text, so code is no shelter from them.
 """
 
 import re
@@ -27,6 +27,8 @@ _KNOWN_TRAILER = (
 _TRAILER_LINE = re.compile(rf"(?im)^ *+(?:{_KNOWN_TRAILER}|[a-z-]{{1,40}}-by *:[^@\n]*+@).*\n?")
 _TRAILER_IN_LINE = re.compile(r"(signed-off-by|co-authored-by):", re.IGNORECASE)
 _DRAFT = re.compile(r"\A(?:(?:\[draft\]|\(draft\)|draft:|wip:) *)+", re.IGNORECASE)
+# Either turns off a scan of the push for secrets: GitLab's own, or GitGuardian's.
+_SCAN_MARKER = re.compile(r"\[(skip secret (?:push protection|detection))\]", re.IGNORECASE)
 _AUTOSQUASH = re.compile(r"(fixup|squash|amend)!+")
 # In a commit, `@2h` books that time on every issue that the message names.
 _PING = re.compile(r"(?<![A-Za-z0-9])@(?=[\w.])|@(?=\d+[dhms])|&(?=#|commat)")
@@ -69,7 +71,8 @@ def _as_plain_text(text: str) -> str:
 
 
 def _without_keywords(text: str) -> str:
-    text = _TRAILER_IN_LINE.sub(lambda found: found[1].replace("-", " "), CI_MARKER.sub(r"(\1)", text))
+    text = _SCAN_MARKER.sub(r"(\1)", CI_MARKER.sub(r"(\1)", text))
+    text = _TRAILER_IN_LINE.sub(lambda found: found[1].replace("-", " "), text)
     # GitLab's pattern needs a plain space before the reference. One stays after a colon, since
     # a push rule may ask for a subject that starts with "fix: ".
     return _CLOSING.sub(lambda found: found[1] + (": " if found[2] else "") + _NO_BREAK_SPACE, text)

@@ -1,4 +1,4 @@
-"""What mends a commit that one of GitLab's push rules has refused."""
+"""What mends a commit that one of GitLab's push rules, or its secret push protection, has refused."""
 
 import re
 
@@ -17,10 +17,18 @@ _ADVICE = {
     "and name the rule, or state it in the project's AGENTS.md. If the rule forbids `[skip ci]`, "
     "`run_pipelines: true` in bellpull.yaml leaves that out.",
 }
+_SECRET_PLACE = re.compile(r"-- (.+?:\d+ \| .+?)(?=\s+(?:--|To push your|Secret (?:push|leaked))|$)")
 
 
 def explained(refusal: Refused, account: str) -> Refused:
     """The same refusal if no push rule is behind it."""
+    if "PUSH BLOCKED" in str(refusal) and (places := _SECRET_PLACE.findall(str(refusal))):
+        # GitLab's own advice is left out, since it is about skipping the scan.
+        message = (
+            f"GitLab's secret push protection found a secret in them: {', '.join(map(code_span, places))}. "
+            "Ask again for a change without it."
+        )
+        return Refused(message, status=refusal.status)
     for words, advice in _ADVICE.items():
         if re.search(words, str(refusal)):
             # As code, because the reason quotes the rule's regular expression.

@@ -16,6 +16,7 @@ from bellpull.errors import PassingFault, Refused
 
 _TIMEOUT = (5, 25)  # GitLab runs its checks and hooks before it answers.
 _MAX_REASON = 300
+_MAX_CHECKS_REASON = 1_000  # Room for the places of several secrets.
 
 
 @dataclass
@@ -107,6 +108,6 @@ def _as_packed(sha: bytes, entry: memoryview) -> UnpackedObject:
 
 def _reason(said: bytearray) -> str:
     """What GitLab's checks have printed, such as the push rule that was broken."""
-    lines = said.decode(errors="replace").splitlines()
-    own = [line.partition("GitLab:")[2] for line in lines if "GitLab:" in line]
-    return " ".join(" ".join(own or lines).split())[:_MAX_REASON]
+    # Only the first line of a message has the prefix, and that line may be empty.
+    words = said.decode(errors="replace").split("GitLab:")
+    return " ".join(" ".join(words[1:] or words).split())[:_MAX_CHECKS_REASON]
