@@ -4,6 +4,8 @@ import pytest
 
 from bellpull.cli.doctor.group_checks import groups_let_jobs_in
 from bellpull.cli.doctor.project_checks import PROJECTS_READ, projects_take_changes
+from tests.changes.test_holding import shop_with
+from tests.gitlab.test_run_pipeline import TEMPLATE, share_templates
 from tests.world.world import CONFIG, SHOP
 
 MUST_SUCCEED = {"only_allow_merge_if_pipeline_succeeds": True}
@@ -60,6 +62,16 @@ def test_a_rule_for_messages_is_named_where_the_tier_has_rules(world):
     assert warnings(world) == []
 
 
+def test_a_shared_template_is_named_until_the_account_may_read_it(world):
+    share_templates(world, "internal")
+    shop_with(world, TEMPLATE)
+    (warning,) = warnings(world)
+    assert warning.startswith("acme/web/shop: ") and "bellpull-developer" in warning
+    assert "`platform/ci`" in warning
+    world.api("owner").http_put("/projects/platform%2Fci", post_data={"visibility": "public"})
+    assert warnings(world) == []
+
+
 def test_the_calls_are_bounded_and_the_rest_is_owned_up_to(world):
     owner = world.api("owner")
     group = owner.groups.get("acme").id
@@ -67,7 +79,7 @@ def test_the_calls_are_bounded_and_the_rest_is_owned_up_to(world):
         owner.projects.create({"name": f"p{number}", "namespace_id": group})
     before = len(world.gitlab.calls)
     (finding,) = projects_take_changes(world.stack)
-    assert len(world.gitlab.calls) - before == 1 + 3 * PROJECTS_READ and "not read" in finding.detail
+    assert len(world.gitlab.calls) - before == 1 + 4 * PROJECTS_READ and "not read" in finding.detail
 
 
 @pytest.mark.parametrize(

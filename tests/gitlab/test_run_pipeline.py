@@ -247,3 +247,59 @@ def test_doctor_says_whether_the_command_has_arrived(world, held):
     world.pump()
     assert "is being handled" in trace_note(world.stack, link)
     assert "starts CI" in held.reply_to(thread) and "was handled" in trace_note(world.stack, link)
+
+
+def share_templates(world, visibility):
+    """A project outside the configured group, which the people can read."""
+    owner = world.api("owner")
+    group = owner.groups.create({"name": "platform", "path": "platform", "visibility": "public"})
+    owner.projects.create({"name": "ci", "namespace_id": group.id, "visibility": visibility})
+
+
+TEMPLATE = f"include: [{{project: platform/ci, file: all.yml}}]\n{BRANCH_CI}"
+COMPONENT = f"include: [{{component: $CI_SERVER_FQDN/platform/ci/lint@1}}]\n{BRANCH_CI}"
+
+
+@pytest.mark.parametrize(
+    ("ci_file", "visibility"),
+    [(TEMPLATE, "internal"), (COMPONENT, "internal"), (COMPONENT, "private")],
+    ids=["template", "internal component", "private component"],
+)
+def test_an_include_that_the_account_cannot_read_is_named_with_the_way_round(world, ci_file, visibility):
+    share_templates(world, visibility)
+    held = Held(world, ci_file)
+    reply = held.ask()
+    pipeline = held.shop.mergerequests.get(held.request.iid).head_pipeline
+    assert "cannot read a project that the CI configuration includes" in reply and "starts CI" not in reply
+    assert pipeline["web_url"] in reply and '"Run pipeline"' in reply
+    assert "[skip ci]" not in held.head().message
+
+
+@pytest.mark.parametrize("status", ["pending", "failed"])
+def test_a_pipeline_that_has_jobs_leaves_the_reply_as_it_is(world, status):
+    share_templates(world, "public")
+    held = Held(world, TEMPLATE)
+    thread = held.say()
+    world.pump()
+    world.gitlab.set_pipeline_status(held.started()[0].id, status)
+    assert "starts CI" in held.reply_to(thread)
+
+
+def test_a_pipeline_that_fails_at_once_for_another_cause_is_not_blamed_on_an_include(world, held):
+    thread = held.say()
+    world.pump()
+    pipeline = world.gitlab._gitlab.state.pipelines[held.started()[0].id]
+    pipeline.jobs, pipeline.status = [], "failed"
+    reply = held.reply_to(thread)
+    assert "failed before any job started" in reply and "cannot read" not in reply
+
+
+def test_the_later_look_waits_until_the_merge_request_shows_the_empty_commit(world):
+    held = Held(world, "deploy: {script: make, rules: [{if: $CI_COMMIT_BRANCH == $CI_DEFAULT_BRANCH}]}")
+    world.gitlab.policies.holds_push_jobs = True
+    thread = held.say()
+    world.pump()
+    world.pass_minutes(3)
+    assert "starts CI" in thread.posts()[0]
+    world.gitlab._gitlab.finish_push_jobs()
+    assert "no jobs" in held.reply_to(thread)

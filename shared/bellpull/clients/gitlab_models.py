@@ -74,6 +74,8 @@ class HeadPipeline(Record):
     status: str
     id: int | None = None
     project_id: int | None = None
+    web_url: str = ""
+    started_at: str | None = None
 
 
 class Item(Record):

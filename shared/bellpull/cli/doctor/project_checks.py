@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from bellpull.catalog.versions import resolve_flow
 from bellpull.catalog.view import PlaceConfig, WholeConfig
+from bellpull.changes import shared_ci
 from bellpull.changes.holding import COMMAND, SKIP_CI, Hold
 from bellpull.cli.doctor import execution_policies, push_rules
 from bellpull.cli.doctor.finding import CheckResult, Problem, fine
@@ -22,7 +23,8 @@ def projects_take_changes(stack: Stack) -> Iterator[CheckResult]:
     projects, has_more = _sample(config, gitlab)
     found: dict[Problem, list[str]] = defaultdict(list)
     for project in projects:
-        for problem in _problems(gitlab, project, config.at(project.path)):
+        place = config.at(project.path)
+        for problem in (*_problems(gitlab, project, place), *_include_problems(stack, project, place)):
             found[problem].append(project.path)
     for (detail, fix), paths in found.items():
         yield CheckResult("warn", f"{', '.join(paths)}: {detail}", fix)
@@ -37,6 +39,17 @@ def _problems(gitlab: GitLab, project: Project, place: PlaceConfig) -> Iterator[
         committers = _committers(place)
         yield from push_rules.problems_for_agents(rules, place, committers)
         yield from execution_policies.problems(gitlab, project, place, committers)
+
+
+def _include_problems(stack: Stack, project: Project, place: PlaceConfig) -> Iterator[Problem]:
+    """One call for each account that commits, from that account's own allowance."""
+    for name in _committers(place):
+        if error := shared_ci.access_error(stack.gitlab.acting_as(name), project.id):
+            yield (
+                f"The pipelines that {name} starts fail, because it cannot read an include. {error}",
+                f"Make {name} a Reporter of the included project. Where GitLab does not allow that, "
+                f'use its "Run pipeline" button after `@ACCOUNT {COMMAND}`.',
+            )
 
 
 def _sample(config: WholeConfig, gitlab: GitLab) -> tuple[list[Project], bool]:

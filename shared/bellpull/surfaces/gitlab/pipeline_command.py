@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 from bellpull.batches import Message
 from bellpull.catalog.view import PlaceConfig
-from bellpull.changes import holding, releasing
+from bellpull.changes import holding, releasing, shared_ci
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Commit, Item, Note
 from bellpull.domain import Project, Record, Resource, Role, User, run_id_for
@@ -24,6 +24,7 @@ from bellpull.surfaces.replies import reply_once
 
 # GitLab makes a push's pipelines in the background, and tells nobody when it makes none.
 _CHECK_AFTER_SECONDS = 120
+_MAX_LOOKS = 5
 _MOVED = "The branch has moved since you wrote this. Read the new changes, then ask again."
 
 
@@ -33,6 +34,7 @@ class _Check(Record):
     place: ThreadContext
     iid: int
     sha: str
+    look: int = 1
 
 
 def act_id_for(project_id: int, note_id: int) -> str:
@@ -68,23 +70,48 @@ def run_pipeline(
 
 
 def check_pipeline(services: Services, message: Message) -> None:
-    """Correct the reply if the empty commit started nothing."""
+    """Correct the reply if the empty commit started no jobs."""
     check = _Check.model_validate(message["check"])
-    gitlab = services.gitlab.acting_as(check.place.account)
-    item = gitlab.item(check.place.project_id, Resource(kind="merge_request", iid=check.iid))
-    if item is None or item.sha != check.sha:
-        return  # A later push has made it moot.
-    # GitLab keeps showing the skipped pipeline of the commit before, until there is another.
-    if item.head_pipeline and item.head_pipeline.status != "skipped":
+    gitlab, project_id = services.gitlab.acting_as(check.place.account), check.place.project_id
+    item = gitlab.item(project_id, Resource(kind="merge_request", iid=check.iid))
+    if item is None or item.source_branch is None:
+        return
+    if item.sha != check.sha:
+        # Either a later push has made the check moot, or GitLab has not got round to this push yet.
+        branch = gitlab.branch(project_id, item.source_branch)
+        if branch and branch.commit.id == check.sha and check.look < _MAX_LOOKS:
+            _check_later(services, check.model_copy(update={"look": check.look + 1}))
         return
     thread = NoteThread(gitlab, check.place)
-    if reply := thread.find("progress"):
-        text = (
-            f"I pushed the empty commit {check.sha[:8]}, but GitLab has run no pipeline for it. Most likely "
-            "the `rules` of the CI configuration leave no jobs for this branch or merge request.\n\n"
-            + _about_changes_rules(item)
+    if (outcome := _why_no_jobs(gitlab, check, item)) and (reply := thread.find("progress")):
+        thread.edit("progress", reply, f"I pushed the empty commit {check.sha[:8]}, but {outcome}")
+
+
+def _check_later(services: Services, check: _Check) -> None:
+    message = {"kind": "check_pipeline", "check": check.model_dump(mode="json")}
+    services.trigger_queue.send(message, delay=_CHECK_AFTER_SECONDS)
+
+
+def _why_no_jobs(gitlab: GitLab, check: _Check, item: Item) -> str | None:
+    pipeline = item.head_pipeline
+    # GitLab keeps showing the skipped pipeline of the commit before, until there is another.
+    if pipeline is None or pipeline.status == "skipped":
+        return (
+            "GitLab has run no pipeline for it. Most likely the `rules` of the CI configuration leave no "
+            f"jobs for this branch or merge request.\n\n{_about_changes_rules(item)}"
         )
-        thread.edit("progress", reply, text)
+    # GitLab 19 leaves `yaml_errors` empty, so an invalid configuration shows only in this way.
+    if pipeline.status != "failed" or pipeline.started_at:
+        return None
+    failed = f"[its pipeline]({pipeline.web_url}) failed before any job started."
+    if not shared_ci.access_error(gitlab, check.place.project_id, check.sha):
+        return f"{failed} Its page says why."
+    return (
+        f"{failed} It ran as {code_span(check.place.account)}, which cannot read a project that the CI "
+        "configuration includes.\n\nCI is not held back for this commit, so you can start it as yourself: "
+        f'use "Run pipeline" on [the pipelines tab]({item.web_url}/pipelines), or start a '
+        f"[new pipeline]({_new_pipeline_url(item)}) for the branch."
+    )
 
 
 @dataclass(frozen=True)
@@ -120,10 +147,7 @@ class _PipelineCommand:
             self._check_request(project, item, branch)
             self._check_head(project, item, commits)
             sha = self._release(project, item, branch, commits[0])
-        check = _Check(place=self.place, iid=item.iid, sha=sha).model_dump(mode="json")
-        self.services.trigger_queue.send(
-            {"kind": "check_pipeline", "check": check}, delay=_CHECK_AFTER_SECONDS
-        )
+        _check_later(self.services, _Check(place=self.place, iid=item.iid, sha=sha))
         return (
             f"I pushed [an empty commit]({project.web_url}/-/commit/{sha}), which starts CI for the changes "
             f"as they were when you asked. See [the pipelines]({item.web_url}/pipelines).\n\n"
@@ -209,12 +233,15 @@ class _PipelineCommand:
 
 def _about_changes_rules(item: Item) -> str:
     """A push's branch pipeline compares with the commit before, so it can pass with jobs left out."""
-    project_url = item.web_url.partition("/-/")[0]
-    new_url = f"{project_url}/-/pipelines/new?{urlencode({'ref': item.source_branch})}"
     return (
         "A branch pipeline leaves out jobs with `changes` rules for an empty commit. "
-        f"If you have such jobs, a [new pipeline]({new_url}) runs them."
+        f"If you have such jobs, a [new pipeline]({_new_pipeline_url(item)}) runs them."
     )
+
+
+def _new_pipeline_url(item: Item) -> str:
+    project_url = item.web_url.partition("/-/")[0]
+    return f"{project_url}/-/pipelines/new?{urlencode({'ref': item.source_branch})}"
 
 
 def _title_holds(project: Project, item: Item) -> bool:
