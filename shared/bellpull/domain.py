@@ -103,6 +103,7 @@ class Project(Record):
     merge_request_template: str | None = Field(default=None, exclude=True)
     """From the project's settings. It can be long, so it is not stored with a run."""
     is_archived: bool = Field(default=False, exclude=True)
+    uses_sha256: bool = Field(default=False, exclude=True)
 
     @property
     def group(self) -> str:

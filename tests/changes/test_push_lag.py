@@ -3,6 +3,7 @@
 import pytest
 
 from tests.changes.test_publishing import BOT, NEW, opened, own_commits
+from tests.gitlab.test_entry_points import MERGE_REQUEST
 
 
 @pytest.fixture
@@ -57,3 +58,15 @@ def test_another_refusal_of_the_merge_request_is_not_waited_out(world, shop):
     thread = world.ask()
     world.answer(changes=NEW)
     assert "could not open its merge request. GitLab answered 400" in thread.posts()[1]
+
+
+def test_a_follow_up_starts_from_a_commit_that_the_merge_request_does_not_show_yet(world, shop):
+    world.gitlab.policies.holds_push_jobs = True
+    thread = world.ask(parent=MERGE_REQUEST)
+    thread.reply(f"{BOT} and another")
+    world.answer(changes=NEW)
+    (first,) = own_commits(shop, "discounts")
+    assert shop.mergerequests.get(1).sha != first.id
+    second = world.answer(changes={"other.txt": b"other\n"})
+    assert second.head_sha == first.id
+    assert (len(own_commits(shop, "discounts")), opened(shop)) == (2, [])

@@ -42,6 +42,7 @@ def _project(data: Mapping[str, Any]) -> Project:
         members_only=_members_only(data),
         merge_request_template=data.get("merge_requests_template") or None,
         is_archived=bool(data.get("archived")),
+        uses_sha256=data.get("repository_object_format") == "sha256",
     )
 
 

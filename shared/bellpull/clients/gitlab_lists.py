@@ -1,5 +1,6 @@
 """GitLab's long lists and bodies, read within bounds."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -17,15 +18,18 @@ def one_page(
     return response.json(), page + 1 if response.headers.get("x-next-page") else None
 
 
-def bounded(gitlab: Transport, path: str, may_go_on: Callable[[], bool]) -> tuple[list[Any], bool]:
+def bounded(
+    gitlab: Transport, path: str, may_go_on: Callable[[], bool], *, per_page: int = PER_PAGE
+) -> tuple[list[Any], bool]:
     """The rows of the first page and the last ones, in their order, and whether those are all."""
-    first = gitlab.request("get", path, page=1, per_page=PER_PAGE)
+    max_pages = math.ceil(MAX_PAGES * PER_PAGE / per_page)
+    first = gitlab.request("get", path, page=1, per_page=per_page)
     total = int(first.headers.get("x-total-pages") or 1)
     rows: list[Any] = []
     for page in range(total, 1, -1):
-        if total - page + 1 == MAX_PAGES or not may_go_on():
+        if total - page + 1 == max_pages or not may_go_on():
             return first.json() + rows, False
-        rows = one_page(gitlab, path, page)[0] + rows
+        rows = one_page(gitlab, path, page, per_page=per_page)[0] + rows
     # GitLab does not count a very long list.
     return first.json() + rows, total > 1 or not first.headers.get("x-next-page")
 

@@ -18,6 +18,7 @@ _GENERATED_NAMES = """*.lock *.lockb *.lockfile *-lock.json *-lock.yaml *.lock.j
 _GENERATED_FOLDERS = frozenset({"node_modules", "vendor", "__generated__"})
 _LEAST_BYTES = 700  # A smaller part of a diff says nothing.
 _GENERATED_BYTES = 1_500
+_FILES_PER_PAGE = 30  # GitLab 17 answers 500 to a request for more, however small the diff.
 
 
 class ChangedFiles(NamedTuple):
@@ -68,7 +69,7 @@ def changed_files(
     gitlab: GitLab, project_id: int, number: int, may_go_on: Callable[[], bool] = lambda: True
 ) -> ChangedFiles:
     path = f"/projects/{project_id}/merge_requests/{number}/diffs"
-    rows, are_all = gitlab_lists.bounded(gitlab, path, may_go_on)
+    rows, are_all = gitlab_lists.bounded(gitlab, path, may_go_on, per_page=_FILES_PER_PAGE)
     return ChangedFiles(number, sorted(map(FileDiff.model_validate, rows), key=is_generated), are_all)
 
 
