@@ -3,6 +3,7 @@
 import json
 import shlex
 import shutil
+from types import SimpleNamespace
 
 import boto3
 import pytest
@@ -13,6 +14,7 @@ from typer.testing import CliRunner
 
 from bellpull.cli import sam
 from bellpull.cli.stack import MAX_PARAMETER_BYTES, Stack, open_stack
+from bellpull.clients.parameters import parameter_name
 from bellpull.errors import BellpullError
 from bellpull.main import app
 from tests.test_docs import ROOT
@@ -242,3 +244,38 @@ def test_a_parameter_is_encrypted_and_takes_8_kb_and_no_more(deployment):
     assert {(each["Type"], each["Tier"], "{{" in each["Value"]) for each in sent} == {
         ("SecureString", "Intelligent-Tiering", False)
     }
+
+
+def answer_reads_with(client, operation, answer):
+    """Both stores are eventually consistent, so a read just after a write can give an earlier answer."""
+    status = SimpleNamespace(status_code=400 if "Error" in answer else 200)
+    client.meta.events.register(f"before-call.*.{operation}", lambda **_: (status, answer))
+
+
+@pytest.mark.parametrize("store", ["secrets-manager", "parameter-store", "a parameter not yet made"])
+def test_no_token_is_lost_when_the_store_answers_with_an_earlier_version(deployment, store):
+    stack = deployment.add(store=store)
+    arn = stack.output("GitLabSecretArn")
+    stack.update_secret("GitLabSecretArn", {"tokens": {"first": "1"}})
+    if store == "secrets-manager":
+        client = stack.client("secretsmanager")
+        answer_reads_with(client, "GetSecretValue", client.get_secret_value(SecretId=arn))
+    elif store == "parameter-store":
+        client = stack.client("ssm")
+        answer_reads_with(
+            client, "GetParameter", client.get_parameter(Name=parameter_name(arn), WithDecryption=True)
+        )
+    else:
+        answer_reads_with(stack.client("ssm"), "GetParameter", {"Error": {"Code": "ParameterNotFound"}})
+    for name in ("second", "third"):
+        stack.update_secret("GitLabSecretArn", {"tokens": {name: "2"}})
+    for reader in (stack, open_stack()):
+        assert list(reader.read_secret("GitLabSecretArn")["tokens"]) == ["first", "second", "third"]
+
+
+@pytest.mark.parametrize("store", ["secrets-manager", "parameter-store"])
+def test_what_another_command_has_written_since_is_kept(deployment, store):
+    stack = deployment.add(store=store)
+    for name, writer in (("first", stack), ("second", open_stack()), ("third", stack)):
+        writer.update_secret("GitLabSecretArn", {"tokens": {name: "1"}})
+    assert list(open_stack().read_secret("GitLabSecretArn")["tokens"]) == ["first", "second", "third"]

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import uuid
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -203,10 +204,12 @@ class Secrets:
         self.values = values
 
     def get_secret_value(self, SecretId):
-        return {"SecretString": json.dumps(self.values[SecretId])}
+        # Tests change the values in place, so any read may be of a new version.
+        return {"SecretString": json.dumps(self.values[SecretId]), "VersionId": str(uuid.uuid4())}
 
     def put_secret_value(self, SecretId, SecretString):
         self.values[SecretId] = json.loads(SecretString)
+        return {"VersionId": str(uuid.uuid4())}
 
 
 class Watched:

@@ -13,7 +13,7 @@ from botocore import exceptions as aws
 
 from bellpull.catalog.view import WholeConfig, load_whole
 from bellpull.cli.rate_limits import wait_out
-from bellpull.clients.aws import CLIENT_CONFIG, Queue, Secret, queue_length, secret_text
+from bellpull.clients.aws import CLIENT_CONFIG, Queue, Secret, queue_length
 from bellpull.clients.gitlab_accounts import GitLabAccounts
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_transport import new_session
@@ -56,6 +56,9 @@ class Stack:
     def __init__(self, name: str, session: boto3.Session, endpoint_url: str | None = None) -> None:
         self.name, self.session, self.endpoint_url = name, session, endpoint_url
         self._clients: dict[str, Any] = {}
+        # Both stores can answer with an earlier version just after a write. So each version that this
+        # object has written or replaced stands for the text that it wrote last.
+        self._written_texts: dict[str, dict[str, str]] = {}
 
     def client(self, service: str) -> Any:
         if service not in self._clients:
@@ -92,16 +95,14 @@ class Stack:
 
     def read_secret(self, output_name: str) -> dict[str, Any]:
         """A parameter that nothing has written yet is empty."""
+        return self._version_and_value(output_name)[1]
+
+    def _version_and_value(self, output_name: str) -> tuple[str, dict[str, Any]]:
         arn = self.output(output_name)
         with _explained(f"read the secret {output_name}"):
-            try:
-                text = secret_text(self.client(secret_service(arn)), arn)
-            except aws.ClientError as error:
-                if error.response["Error"].get("Code") != "ParameterNotFound":
-                    raise
-                return {}
+            version, text = _get_secret(self.client(secret_service(arn)), arn)
         try:
-            value = json.loads(text)
+            value = json.loads(self._written_texts.get(arn, {}).get(version, text))
         except ValueError:
             value = None
         if not isinstance(value, dict):
@@ -109,20 +110,22 @@ class Stack:
             raise BellpullError(
                 f"The secret {arn} is not a JSON object. Restore its previous version in {store}."
             )
-        return value
+        return version, value
 
     def update_secret(self, output_name: str, values: Mapping[str, Any]) -> bool:
         """Merge values into a secret, at every depth, and keep its other keys. Says whether it changed."""
-        stored = self.read_secret(output_name)
+        replaced, stored = self._version_and_value(output_name)
         merged = _merged(stored, values)
         if merged == stored:
             return False
-        arn = self.output(output_name)
+        arn, text = self.output(output_name), json.dumps(merged)
         with _explained(f"write the secret {output_name}"):
             if name := parameter_name(arn):
-                _put_parameter(self.client("ssm"), name, merged)
+                version = _put_parameter(self.client("ssm"), name, merged)
             else:
-                self.client("secretsmanager").put_secret_value(SecretId=arn, SecretString=json.dumps(merged))
+                written = self.client("secretsmanager").put_secret_value(SecretId=arn, SecretString=text)
+                version = written["VersionId"]
+        self._written_texts[arn] = dict.fromkeys([*self._written_texts.get(arn, {}), replaced, version], text)
         self.__dict__.pop("gitlab", None)  # Forget the cached client, which holds the old tokens.
         return True
 
@@ -180,7 +183,22 @@ class _StackSecret(Secret):
         return self._stack.read_secret(self._output_name)
 
 
-def _put_parameter(ssm: Any, name: str, value: Mapping[str, Any]) -> None:
+def _get_secret(client: Any, arn: str) -> tuple[str, str]:
+    """The secret's version and its text."""
+    if not (name := parameter_name(arn)):
+        secret = client.get_secret_value(SecretId=arn)
+        return secret["VersionId"], secret.get("SecretString", "")
+    try:
+        parameter = client.get_parameter(Name=name, WithDecryption=True)["Parameter"]
+    except aws.ClientError as error:
+        if error.response["Error"].get("Code") != "ParameterNotFound":
+            raise
+        return "none", "{}"
+    return str(parameter["Version"]), parameter["Value"]
+
+
+def _put_parameter(ssm: Any, name: str, value: Mapping[str, Any]) -> str:
+    """Write the parameter, and give its new version."""
     # Parameter Store takes {{ for a reference to another parameter. In JSON it can stand only in a string.
     text = json.dumps(value, separators=(",", ":")).replace("{{", "\\u007b\\u007b")
     if len(text) > MAX_PARAMETER_BYTES:
@@ -190,7 +208,10 @@ def _put_parameter(ssm: Any, name: str, value: Mapping[str, Any]) -> None:
             "authority, or see Secrets in docs/deploying.md."
         )
     # This tier is the free one up to 4 KB, and the advanced one beyond.
-    ssm.put_parameter(Name=name, Value=text, Type="SecureString", Tier="Intelligent-Tiering", Overwrite=True)
+    written = ssm.put_parameter(
+        Name=name, Value=text, Type="SecureString", Tier="Intelligent-Tiering", Overwrite=True
+    )
+    return str(written["Version"])
 
 
 def _merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
