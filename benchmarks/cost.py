@@ -2,7 +2,7 @@
 
 import io
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from bellpull.cli.deploy import NEW_STACK
@@ -34,6 +34,7 @@ KMS_REQUEST = 0.03 / 10_000  # Reading a parameter is free, but decrypting it is
 IDLE_POLLERS, BUSY_POLLERS = 2, 5  # Lambda starts five for a queue, and keeps as few as two when it is idle.
 POLLS_A_MINUTE = 3  # Each waits 20 seconds.
 GITLAB_CALL_SECONDS, AWS_CALL_SECONDS = 0.200, 0.010
+TODO_SECONDS = 0.100  # More, for each to-do in an answer, since GitLab builds its issue or merge request.
 PLATFORM_LOG_BYTES = 350  # START, END and REPORT.
 
 
@@ -43,6 +44,7 @@ class Tick(NamedTuple):
     dollars: float
     secret_reads: int
     metrics: int
+    todos: int
 
 
 def dollars(usage: Usage, function: str | None = None) -> dict[str, float]:
@@ -87,9 +89,18 @@ def _idle(
 
 def _tick(world: Any, meter: Meter, logs: io.StringIO, schedule: resources.IdleSchedule) -> Tick:
     """The cheapest of a few, since the first finds things to do, and a busy machine only adds time."""
-    ticks = []
+    ticks, todos = [], []
+
+    def count_todos(name: str, perform: Callable[[], Any]) -> Any:
+        response = perform()
+        if name.endswith("/todos"):
+            todos.extend(response.json())
+        return response
+
+    world.around_http = count_todos
     for _ in range(5):
         meter.reset()
+        todos.clear()
         meter.reconciler = usage = meter.runs
         calls, logged = len(world.aws_calls), logs.tell()
         world.clock.now += schedule.minutes * 60
@@ -97,9 +108,18 @@ def _tick(world: Any, meter: Meter, logs: io.StringIO, schedule: resources.IdleS
         world.pump()
         looks = world.aws_calls[calls:].count("sqs:get_queue_attributes")
         cost = sum(dollars(usage, schedule.function).values()) + looks * SQS_REQUEST
+        cost += len(todos) * TODO_SECONDS * resources.gigabytes(schedule.function) * GB_SECOND
+        metrics = logs.getvalue()[logged:].count('{"_aws"')
         # Each account's message may meet another instance of the function, which reads the secret itself.
-        ticks.append(Tick(cost, len(usage.gitlab_calls), logs.getvalue()[logged:].count('{"_aws"')))
+        ticks.append(Tick(cost, len(usage.gitlab_calls), metrics, len(todos)))
     return min(ticks)
+
+
+def _fill_todo_lists(world: Any) -> None:
+    """An account's list only grows, so an idle stack's lists are long. These notes start no run."""
+    for _ in range(30):
+        world.say("@bellpull @bellpull-developer @bellpull-reviewer", "outsider")
+    world.pump()
 
 
 def _idle_rows() -> Iterator[ReportRow]:
@@ -107,6 +127,7 @@ def _idle_rows() -> Iterator[ReportRow]:
         world.apply(
             CONFIG.replace("hooks: group", "hooks: project")
         )  # The dearer: it looks for new projects.
+        _fill_todo_lists(world)
         meter, schedules = Meter(world, logs), resources.schedules(resources.created(EVERYTHING_ON))
         ticks = {schedule.name: _tick(world, meter, logs, schedule) for schedule in schedules}
     stacks = {

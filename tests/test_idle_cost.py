@@ -1,9 +1,13 @@
 """The cost benchmark sees all that the template creates. `make bench` does the sums."""
 
+import io
+
 import pytest
 
 from bellpull.cli.deploy import NEW_STACK
-from benchmarks.resources import alarm_metrics, created, polled_queues, properties_of
+from benchmarks import cost
+from benchmarks.resources import alarm_metrics, created, polled_queues, properties_of, schedules
+from benchmarks.usage import Meter
 from tests.world.aws import TEMPLATE
 
 
@@ -37,3 +41,10 @@ def test_a_resource_without_a_price_is_not_passed_over(monkeypatch, resource):
     monkeypatch.setattr("benchmarks.resources.TEMPLATE", TEMPLATE | {"Resources": {"New": resource}})
     with pytest.raises(ValueError, match="New has no idle price"):
         created({})
+
+
+def test_the_poll_is_priced_with_the_entries_of_long_lists(world):
+    (poll,) = (each for each in schedules(created(NEW_STACK)) if each.event.get("kind") == "poll")
+    cost._fill_todo_lists(world)
+    logs = io.StringIO()
+    assert cost._tick(world, Meter(world, logs), logs, poll).todos == 9
