@@ -30,3 +30,12 @@ def test_the_acknowledgement_waits_for_few_calls(warm, username, budget):
 def test_a_whole_mention_makes_few_gitlab_calls(warm, username, item, budget):
     acknowledged, whole = calls.mention(warm, username, item)
     assert (acknowledged.gitlab, whole.gitlab) == (3 if username == "developer" else 4, budget)
+
+
+@pytest.mark.parametrize(("changes", "budget"), [(None, 9), ({"new": b"new"}, 23)], ids=["answer", "change"])
+def test_a_run_takes_few_of_the_managers_calls(warm, changes, budget):
+    warm.gitlab.calls.clear()
+    warm.ask()
+    warm.answer(changes=changes)
+    warm.drain()
+    assert 0 < sum(call.username == "bellpull-manager" for call in warm.gitlab.calls) <= budget
