@@ -34,6 +34,7 @@ AGENTS = [
     ("claude-code", ".venv-agents-npm", "claude-sonnet-4-5", 0.0045),
     ("codex", ".venv-agents-npm", "gpt-5", 0.00225),
 ]
+BEHIND_A_GATEWAY = {"mini-swe-agent": "openai/gpt-4.1", "claude-code": "team-sonnet", "codex": "azure/gpt-5"}
 
 
 def endless(script):
@@ -50,6 +51,7 @@ def endless(script):
 def ended_run(sandbox, name, agent, limits):
     settings = yaml.safe_load(sandbox.configuration)
     settings |= {"agent": "own", "agents": {"own": {"preset": name, **agent}}, "limits": limits}
+    settings["models"] = {"team-sonnet": {"same_as": "claude-sonnet-4-5"}}
     sandbox.apply(yaml.safe_dump(settings))
     runs = sandbox.stack.store.runs
     earlier = {run.id for run in runs.since(0)}
@@ -87,7 +89,9 @@ def test_it_finds_no_secret_and_is_stopped_at_its_limit(name, folder, model_name
             monkeypatch.setattr(scripted, "EDIT", "true")
             for route, script in scripted.SCRIPTS.items():
                 monkeypatch.setitem(scripted.SCRIPTS, route, endless(script))
-            run, thread = ended_run(sandbox, name, {}, {"spend_per_run_usd": 0.01})
+            run, thread = ended_run(
+                sandbox, name, {"model": BEHIND_A_GATEWAY[name]}, {"spend_per_run_usd": 0.01}
+            )
 
     assert run.outcome.reason == "limit_reached"
     assert 0.01 <= run.cost_usd == pytest.approx(len(model.requests) * call_usd)

@@ -11,7 +11,7 @@ def test_an_unknown_model_is_shown_without_a_price(world, command):
     job.claim()
     job.call("cloned", {"head_sha": job.head(), "isolation": "not_root"})
     report(job, 1, CALL | {"model": "our-own", "input_tokens": 5}, CALL | {"model": "<@all>"})
-    job.finish(cost_usd=3)
+    job.finish()
     shown = command("runs", "show", job.run_id).stdout
     assert "our-own: 1 calls, 5 tokens in" in shown and "100,000 out, no known price; others: " in shown
     assert "the job was not root" in shown

@@ -47,13 +47,18 @@ def test_gitlab_and_a_chat_give_the_time_and_the_cost(slack, status):
     assert all("It took 2 min 10 s and cost $0.42." in thread.posts()[0] for thread in threads)
 
 
+NO_LIMIT = (
+    "No spending limit could stop those calls: whoever runs Bellpull can give the price under `models`."
+)
+
+
 @pytest.mark.parametrize(
     ("cost", "unpriced", "words"),
     [
         (None, 0, "It took 1 s."),
         (0.004, 0, "It took 1 s and cost less than $0.01."),
-        (None, 12_000, "It took 1 s and cost 12,000 tokens of a model with no known price."),
-        (2, 500, "It took 1 s and cost $2.00, plus 500 tokens of a model with no known price."),
+        (None, 12_000, f"It took 1 s and cost 12,000 tokens of a model with no known price. {NO_LIMIT}"),
+        (2, 500, f"It took 1 s and cost $2.00, plus 500 tokens of a model with no known price. {NO_LIMIT}"),
     ],
 )
 def test_tokens_stand_in_for_an_unknown_price(world, cost, unpriced, words):

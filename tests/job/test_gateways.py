@@ -1,6 +1,7 @@
 """The relay in front of a company's gateway, or of a server that needs no key."""
 
 import dataclasses
+import email
 import json
 import os
 import subprocess
@@ -11,6 +12,8 @@ import pytest
 
 from bellpull.catalog.presets import PRESETS
 from bellpull.runners.job import model_endpoint
+from bellpull.runners.job.agent_variables import AgentVariables
+from bellpull.runners.job.relay import ModelRelay
 from bellpull.runners.job.stop import StepFailed
 from tests.job.relayed import CHAT, KEY, MESSAGES, OF_CHAT, counts
 
@@ -38,6 +41,14 @@ def test_a_headers_variable_reaches_no_agent_and_no_set_up(relayed, settings, se
 def test_another_agents_header_variable_can_be_passed_on_purpose(relayed):
     relayed.start({"header_variables": ["PASS"], "pass_variables": ["PASS"]}, PASS=SECRET)
     assert relayed.of_set_up["PASS"] == SECRET
+
+
+def test_a_headers_variable_is_kept_back_from_codebuilds_model_secret(monkeypatch):
+    stored = {"PASS": "short", "ANTHROPIC_API_KEY": KEY}
+    monkeypatch.setenv("BELLPULL_MODEL_SECRETS", json.dumps(stored))
+    agent = AgentVariables(HEADERS | {"header_variables": [*stored], "environment": {"COPY": KEY}})
+    assert agent.model_headers()["x-gateway-key"] == "short" and "COPY" not in agent.without_model()
+    assert [agent.with_model().get(name) for name in stored] == [None, KEY]
 
 
 def test_neither_a_copy_nor_an_error_gives_a_headers_secret_away(relayed):
@@ -96,6 +107,29 @@ def test_an_endpoint_without_a_key_serves_only_the_agent(relayed):
     paths = [CHAT, f"{path[:-1]}/chat/completions", f"{path}/files"]
     assert [relayed.post(each, headers={}).status for each in paths] == [401, 401, 404]
     assert relayed.model.seen == []
+
+
+def test_the_relay_tells_where_each_secret_may_go():
+    environment = {"ANTHROPIC_API_KEY": KEY, "OPENAI_BASE_URL": "http://127.0.0.1:1"}
+    agent = AgentVariables({"environment": environment})
+    anthropic, openai = model_endpoint.model_endpoints(environment, {})
+    with ModelRelay(agent, [anthropic, openai], None) as relay:
+        stand_in, folder = relay.variables["ANTHROPIC_API_KEY"], relay.variables["OPENAI_API_KEY"]
+
+        def destination(path, header=""):
+            return relay.destination(path, email.message_from_string(header))
+
+        assert destination(f"/{folder}/a/b", f"api-key: {folder}\nx-api-key: own") == (
+            openai,
+            "/a/b",
+            {"x-api-key": "own"},
+        )
+        assert destination("/anthropic/a", f"x-api-key: {stand_in}") == (anthropic, "/a", {"x-api-key": KEY})
+        assert destination("/anthropic/a", f"authorization: A Bearer {stand_in}")[2] == {
+            "authorization": f"Bearer {KEY}"
+        }
+        assert destination(f"/{folder[:-1]}/a", f"x-api-key: {stand_in[:-1]}") is None
+        assert destination("/\udcff/a") is None
 
 
 def test_a_provider_with_neither_key_nor_address_is_not_relayed(relayed):

@@ -1,5 +1,6 @@
 """A limit holds a call back only if the open calls could use it up, and an abandoned call holds nothing."""
 
+import itertools
 import json
 
 import pytest
@@ -44,6 +45,12 @@ def asking(request=SONNET):
     return TokenCount("messages", json.dumps(request).encode())
 
 
+def at_once():
+    """An agent that hangs up if its call is kept waiting."""
+    looks = itertools.count()
+    return lambda: next(looks) > 2
+
+
 def is_let_through(meter, gateway):
     """Whether one more call starts. Its agent hangs up once it has been kept waiting with every quote known."""
     waits = []
@@ -71,7 +78,7 @@ def test_a_runs_first_calls_go_side_by_side_under_a_small_limit(relayed):
 def test_a_call_waits_only_if_the_open_one_could_use_up_the_rest(usd_left, starts):
     gateway = Quoting(usd_left)
     meter = SpendMeter(gateway, Stop())
-    with meter.call(asking(), ORIGIN, lambda: False):
+    with meter.call(asking(), ORIGIN, at_once()):
         assert is_let_through(meter, gateway) == starts
     meter.close()
 
@@ -79,10 +86,10 @@ def test_a_call_waits_only_if_the_open_one_could_use_up_the_rest(usd_left, start
 def test_an_alias_is_reserved_for_under_the_name_that_answers():
     gateway = Quoting(0.5)
     meter, first = SpendMeter(gateway, Stop()), asking(SONNET | {"model": "ours"})
-    with meter.call(first, ORIGIN, lambda: False):
+    with meter.call(first, ORIGIN, at_once()):
         first.passed_on(json.dumps({"model": SONNET["model"]}).encode())
         first.passed_on(b"")
-    with meter.call(asking(SONNET | {"model": "ours"}), ORIGIN, lambda: False):
+    with meter.call(asking(SONNET | {"model": "ours"}), ORIGIN, at_once()):
         assert not is_let_through(meter, gateway)
     meter.close()
 

@@ -17,6 +17,7 @@ MODELS = """
 models:
   team-sonnet: {same_as: claude-sonnet-4-5}
   local-coder: {input_usd_per_million: 0, output_usd_per_million: 0}
+  ours/gpt-5: {same_as: claude-sonnet-4-5}
   gpt-4.1: {input_usd_per_million: 1, output_usd_per_million: 2}
 """
 
@@ -77,6 +78,7 @@ def test_a_call_has_its_makers_list_price(call, usd):
     [
         ({"model": "team-sonnet"}, 1.8),
         ({"model": "anthropic/team-sonnet"}, 1.8),
+        ({"model": "ours/gpt-5"}, 1.8),
         ({"model": "deployment-7", "asked_model": "team-sonnet"}, 1.8),
         ({"model": "gpt-5", "asked_model": "local-coder"}, 0),
         ({"model": "gpt-4.1", "asked_model": "local-coder"}, 0.3),
@@ -101,6 +103,43 @@ def test_each_report_counts_once_and_the_agents_own_figure_not_at_all(world):
     job.finish(cost_usd=40)
     world.pump()
     assert costs(world, job) == (2, 2)
+
+
+@pytest.mark.parametrize(
+    ("model", "usd", "words"),
+    [
+        ("our-own", 4.5, "cost $4.50 by the agent's own figure, for 100,000 tokens of a model with no known"),
+        ("local-coder", 0, "It took 1 s."),
+    ],
+)
+def test_the_agents_own_figure_counts_if_no_call_had_a_price(world, model, usd, words):
+    world.apply(CONFIG + MODELS)
+    thread, job = working(world)
+    report(job, 1, CALL | {"model": model})
+    job.finish(cost_usd=4.5)
+    world.pump()
+    report(job, 2, CALL | {"model": model})
+    assert costs(world, job) == (usd, usd) and words in thread.posts()[0]
+
+
+@pytest.mark.parametrize(
+    ("limit", "is_measured", "result", "is_told"),
+    [
+        ("2", False, {}, True),
+        ("2", False, {"status": "failed", "cost_usd": 3}, True),
+        ("2", False, {"status": "failed"}, False),
+        ("2", True, {}, False),
+        ("null", False, {}, False),
+    ],
+)
+def test_the_thread_is_told_of_a_limit_that_nothing_measured(world, limit, is_measured, result, is_told):
+    world.apply(CONFIG + f"limits: {{spend_per_run_usd: {limit}}}")
+    thread, job = working(world)
+    if is_measured:
+        report(job, 1)
+    job.finish(**result)
+    world.pump()
+    assert ("the spending limit for one run could not apply" in thread.posts()[0]) == is_told
 
 
 def test_a_report_that_broke_off_after_the_month_had_it_counts_once(world):

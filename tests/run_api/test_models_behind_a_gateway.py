@@ -42,3 +42,9 @@ def test_a_run_stops_at_its_limit(world, tmp_path, model):
     run, told, calls = work(world, tmp_path, model, exits=1)
     assert (run.outcome.reason, calls, run.cost_usd) == ("limit_reached", 3, pytest.approx(3 * CALL_USD))
     assert "one run may spend $0.01" in told
+
+
+def test_a_limit_that_cannot_apply_is_told(world, tmp_path):
+    run, told, calls = work(world, tmp_path, "unknown-alias", exits=0)
+    assert (run.status, calls) == ("finished", 12)
+    assert "13,200 tokens of a model with no known price. No spending limit could stop" in told

@@ -39,7 +39,7 @@ def record_usage(services: Services, run: Run, report: UsageReport) -> dict[str,
             services.store.counters.spend(spend_counter(launch), run.id, added, part=report.sequence)
         costs = [use.cost_usd for use in models.values() if use.cost_usd is not None]
         metered = Metered(sequence=report.sequence, models=models)
-        total = round(sum(costs), 8) if costs else None
+        total = round(sum(costs), 8) if costs else run.cost_usd
         run = services.store.runs.record(run.id, None, metered=metered, cost_usd=total) or run
     usd_left, limit = room_to_spend(services, run)
     quotes = [price_now(call) or 0 for call in report.quotes]

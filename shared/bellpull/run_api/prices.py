@@ -54,7 +54,7 @@ def has_price(model: str, models: Mapping[str, Model], host: str = "") -> bool:
 def _spellings(name: str) -> list[str]:
     """The name, and then the name without each prefix, such as `azure/` or `openrouter/anthropic/`."""
     parts = name.split("/")
-    return ["/".join(parts[start:]) for start in range(len(parts))] if name else []
+    return ["/".join(parts[start:]) for start in range(len(parts))]
 
 
 def _list_price(call: ModelCall, model: str, now: float) -> float | None:

@@ -168,7 +168,7 @@ def _with_review(services: Services, run: Run, result: Result) -> Result:
 def finish(services: Services, run: Run, result: Result) -> None:
     """Record the result unless the run has an outcome. A repeat only wakes the callback again."""
     runs, launch = services.store.runs, run.launched
-    reported = None if run.metered else result.cost_usd
+    reported = None if run.has_measured_cost else result.cost_usd
     cost = reported and min(reported, launch.max_cost_usd)
     if result.commands:
         services.store.final_commands.add(run.id, result.commands.cleaned(Redactor(services).redact))

@@ -135,7 +135,7 @@ class ModelUse(Record):
 
 
 class Metered(Record):
-    """What the job's relay has counted. The run's `cost_usd` is the sum of these costs."""
+    """What the job's relay has counted. The run's `cost_usd` is the sum of these costs, if it has any."""
 
     sequence: int = 0
     """Of the last report that is included."""
@@ -199,7 +199,7 @@ class Run(Record):
     may_have_drafts: bool = False
     review: PostedReview | None = None
     cost_usd: float | None = None
-    """Measured, and growing as the run goes, if `metered` is set. Otherwise what the agent reported."""
+    """Measured, and growing as the run goes, if `has_measured_cost`. Otherwise what the agent reported."""
     metered: Metered | None = None
     isolation: Isolation | None = None
     outcome: Outcome | None = None
@@ -214,6 +214,13 @@ class Run(Record):
     def running_workload(self) -> Workload | None:
         """If a crash left two workloads, the one whose job claimed the run."""
         return self.job.workload if self.job else self.workload
+
+    @property
+    def has_measured_cost(self) -> bool:
+        """Whether the relay has counted a call that has a price."""
+        return self.metered is not None and any(
+            use.cost_usd is not None for use in self.metered.models.values()
+        )
 
     @property
     def may_have_deploy_token(self) -> bool:

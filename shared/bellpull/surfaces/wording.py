@@ -84,6 +84,10 @@ WAITING = "⏳ Waiting for its turn: an earlier request in this thread has to en
 WORKING = "⏳ The agent is working on this."
 FINISHED = "✅ Finished."
 UNDELIVERED = "❌ The run finished, but posting its answer failed. Whoever runs Bellpull can send it again."
+_NO_PRICE = (
+    "No spending limit could stop those calls: whoever runs Bellpull can give the price under `models`."
+)
+_NOT_MEASURED = "No call to a model was measured, so the spending limit for one run could not apply."
 
 
 def completed(run: Run) -> str:
@@ -91,7 +95,7 @@ def completed(run: Run) -> str:
 
 
 def spent(run: Run | None) -> str:
-    """A sentence on the time that the job took, and its cost. Tokens stand in for a price that is unknown."""
+    """The time that the job took, its cost, and any spending limit that could not apply."""
     if run is None or run.job is None or run.settled_at is None:
         return ""
     minutes, seconds = divmod(max(1, round(run.settled_at - run.job.claimed_at)), 60)
@@ -101,4 +105,13 @@ def spent(run: Run | None) -> str:
     costs = [f"{tokens:,} tokens of a model with no known price"] if tokens else []
     if run.cost_usd:
         costs.insert(0, f"${run.cost_usd:,.2f}" if run.cost_usd >= 0.01 else "less than $0.01")
-    return f"{took} and cost {', plus '.join(costs)}." if costs else f"{took}."
+    joint = ", plus " if run.has_measured_cost else " by the agent's own figure, for "
+    sentence = f"{took} and cost {joint.join(costs)}." if costs else f"{took}."
+    return f"{sentence} {_NO_PRICE if tokens else _unmeasured(run)}".rstrip()
+
+
+def _unmeasured(run: Run) -> str:
+    # A run that failed may have made no call, and so had nothing to measure.
+    has_worked = run.cost_usd or run.status == "finished" or run.isolation == "off"
+    has_limit = run.launch is not None and run.launch.spend_limit_usd is not None
+    return _NOT_MEASURED if has_limit and has_worked and not run.metered else ""

@@ -96,5 +96,5 @@ def give_back(services: Services, run: Run) -> None:
     counters.give_back(running_counter(launch), run.id)
     if not run.cloned:  # No agent ran.
         counters.give_back(hourly_counter(launch), run.id)
-    if run.cost_usd and not run.metered:  # What is measured is counted as it is spent.
+    if run.cost_usd and not run.has_measured_cost:  # What is measured is counted as it is spent.
         counters.spend(spend_counter(launch), run.id, run.cost_usd)

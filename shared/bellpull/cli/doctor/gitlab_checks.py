@@ -4,11 +4,10 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-from bellpull.catalog.agents import agent_named
 from bellpull.catalog.images import holds_image
-from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.view import WholeConfig
 from bellpull.cli.doctor.finding import SETUP, CheckResult, failure, fine, setup_again
+from bellpull.cli.doctor.model_checks import missing_keys
 from bellpull.cli.stack import Stack
 from bellpull.cli.tokens import RENEW_WITHIN_DAYS, inspect_token
 from bellpull.clients.gitlab_api import GitLab
@@ -189,37 +188,13 @@ def job_token_is_confined(stack: Stack) -> Iterator[CheckResult]:
 def model_key_is_stored(stack: Stack) -> Iterator[CheckResult]:
     config = stack.configuration()
     if config.settings.runner.type == "codebuild" and "ModelSecretArn" in stack.outputs:
-        yield from _missing_keys(config, set(stack.read_secret("ModelSecretArn")), "the stack's model secret")
+        yield from missing_keys(config, set(stack.read_secret("ModelSecretArn")), "the stack's model secret")
     for _, gitlab, project in workspaces(stack):
         variables = list(gitlab.pages(f"/projects/{project.id}/variables"))
-        yield from _missing_keys(config, {variable["key"] for variable in variables}, project.path)
+        yield from missing_keys(config, {variable["key"] for variable in variables}, project.path)
         for variable in variables:
             if variable["key"].endswith("_API_KEY") and not (variable["protected"] and variable["masked"]):
                 fix = f"Run `bellpull setup model-key {variable['key']}`."
                 yield failure(
                     f"{variable['key']} is not protected and masked, so any Developer can read it.", fix
                 )
-
-
-def _missing_keys(config: WholeConfig, stored: set[str], place: str) -> Iterator[CheckResult]:
-    for name in sorted(
-        {config.settings.agent, *filter(None, (scope.agent for scope in config.scopes.values()))}
-    ):
-        agent = agent_named(config.settings, name)
-        wanted = PRESETS[agent.preset].key_variables if agent.preset else ()
-        if "bedrock" in f"{agent.model} {agent.environment}".lower():
-            yield CheckResult(
-                "skip",
-                f"{name} uses Bedrock, and only a call shows whether the AWS account may.",
-                "In a new account, have an administrator fill in Bedrock's use-case form and call each model "
-                "once. Then run `bellpull doctor --live --with-model`.",
-            )
-        elif not wanted:
-            yield CheckResult("skip", f"Bellpull does not know which key {name} needs.")
-        elif stored.intersection(wanted):
-            yield fine(f"{place} has a key for {name}.")
-        else:
-            yield failure(
-                f"{place} has no {' or '.join(wanted)}, which {name} needs.",
-                f"Run `bellpull setup model-key {wanted[0]}`.",
-            )

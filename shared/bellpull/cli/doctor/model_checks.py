@@ -1,0 +1,128 @@
+"""Checks of each agent's way to its model: the keys that it needs, and whether spending limits hold."""
+
+import re
+from collections.abc import Iterator
+
+from bellpull.catalog.agents import agent_named, job_settings
+from bellpull.catalog.config import Agent
+from bellpull.catalog.model_headers import variables_in
+from bellpull.catalog.presets import PRESETS
+from bellpull.catalog.view import WholeConfig
+from bellpull.cli.doctor.finding import CheckResult, failure, fine
+from bellpull.cli.stack import Stack
+from bellpull.run_api.prices import has_price
+from bellpull.runners.job.model_endpoint import MODEL_PROVIDERS
+
+_CLOUDS = {
+    "CLAUDE_CODE_USE_BEDROCK": "Bedrock",
+    "CLAUDE_CODE_USE_VERTEX": "Vertex AI",
+    "CLAUDE_CODE_USE_FOUNDRY": "Foundry",
+}
+# Claude Code turns these into a model's full name before it calls.
+_SHORT_NAMES = ("default", "best", "sonnet", "opus", "opusplan", "haiku")
+_TRY_IT = "Run `bellpull doctor --live --with-model`."
+
+
+def _agents_in_use(config: WholeConfig) -> dict[str, Agent]:
+    names = {config.settings.agent, *filter(None, (scope.agent for scope in config.scopes.values()))}
+    return {name: agent_named(config.settings, name) for name in sorted(names)}
+
+
+def _has_relay(agent: Agent) -> bool:
+    return bool(job_settings(agent)["isolate"] or agent.model_headers)
+
+
+def _other_provider(agent: Agent) -> str | None:
+    """The provider that the agent calls without the relay, if there is one."""
+    for flag, cloud in _CLOUDS.items():
+        if agent.environment.get(flag, "").lower() not in ("", "0", "false"):
+            return cloud
+    prefix, slash, _ = (agent.model or "").partition("/")
+    if agent.preset == "mini-swe-agent" and slash and prefix not in ("anthropic", "openai"):
+        return "Bedrock" if prefix == "bedrock" else prefix
+    return (
+        "Bedrock" if not agent.preset and "bedrock" in f"{agent.model} {agent.environment}".lower() else None
+    )
+
+
+def missing_keys(config: WholeConfig, stored: set[str], place: str) -> Iterator[CheckResult]:
+    for name, agent in _agents_in_use(config).items():
+        known = stored | agent.environment.keys()
+        for variable in sorted(variables_in(agent.model_headers) - known):
+            yield failure(
+                f"{place} has no {variable}, which the `model_headers` of {name} need.",
+                f"Run `bellpull setup model-key {variable}`.",
+            )
+        yield _key_of(name, agent, known, place)
+
+
+def _key_of(name: str, agent: Agent, known: set[str], place: str) -> CheckResult:
+    wanted = PRESETS[agent.preset].key_variables if agent.preset else ()
+    providers = [provider for provider in MODEL_PROVIDERS if set(provider.keys) & set(wanted)]
+    other = _other_provider(agent)
+    if other == "Bedrock":
+        return CheckResult(
+            "skip",
+            f"{name} uses Bedrock, and only a call shows whether the AWS account may.",
+            "In a new account, have an administrator fill in Bedrock's use-case form and call each model "
+            "once. Then run `bellpull doctor --live --with-model`.",
+        )
+    if other:
+        return CheckResult("skip", f"{name} uses {other}, whose credentials Bellpull does not know.", _TRY_IT)
+    if not wanted:
+        return CheckResult("skip", f"Bellpull does not know which key {name} needs.")
+    if any(known.intersection(provider.keys) for provider in providers):
+        return fine(f"{place} has a key for {name}.")
+    if _has_relay(agent) and any(known.intersection(provider.addresses) for provider in providers):
+        return CheckResult("skip", f"{place} has no key for {name}, whose endpoint may need none.", _TRY_IT)
+    return failure(
+        f"{place} has no {' or '.join(wanted)}, which {name} needs.",
+        f"Run `bellpull setup model-key {wanted[0]}`.",
+    )
+
+
+def spending_limits_apply(stack: Stack) -> Iterator[CheckResult]:
+    config = stack.configuration()
+    limits = [config.settings.limits, *(config.at(group).limits for group in config.groups)]
+    has_run_limit = any(each.spend_per_run_usd for each in limits)
+    for name, agent in _agents_in_use(config).items():
+        other = _other_provider(agent)
+        if _has_relay(agent) and not other:
+            yield from _prices(config, name, agent)
+            continue
+        yield CheckResult(
+            "warn" if has_run_limit else "skip",
+            f"{name} {f'uses {other}' if other else 'is not isolated'}, so its calls are not measured. "
+            "No spending limit stops a run of it, and the month counts only what it reports.",
+            "Set a limit with the provider." if other else "If it calls a model, set `isolate: true`.",
+        )
+
+
+def _prices(config: WholeConfig, name: str, agent: Agent) -> Iterator[CheckResult]:
+    addresses = (
+        agent.environment.get(each, "") for provider in MODEL_PROVIDERS for each in provider.addresses
+    )
+    host = next((address.partition("://")[2].rpartition("@")[2] for address in addresses if address), "")
+    models = _models_called(agent)
+    unpriced = [model for model in models if not has_price(model, config.settings.models, host[:255])]
+    for model in unpriced:
+        yield CheckResult(
+            "warn",
+            f"{name} uses {model}, which has no known price, so no spending limit applies to it.",
+            f"Add {model} under `models` in bellpull.yaml, with `same_as` or its prices.",
+        )
+    if not (models or agent.preset):
+        yield CheckResult("skip", f"{name} names no `model`, so only a run shows whether that has a price.")
+    elif not unpriced:
+        yield fine(f"Spending limits apply to {name}.")
+
+
+def _models_called(agent: Agent) -> list[str]:
+    """The names that the agent sends, as far as its settings show them."""
+    names = {agent.model, *(value for key, value in agent.environment.items() if key.endswith("_MODEL"))}
+    models = set(filter(None, names))
+    if agent.preset == "mini-swe-agent":
+        models = {re.sub("^(anthropic|openai)/", "", model) for model in models}
+    if agent.preset == "claude-code":
+        models = {model.removesuffix("[1m]") for model in models}.difference(_SHORT_NAMES)
+    return sorted(models)
