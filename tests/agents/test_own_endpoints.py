@@ -15,7 +15,7 @@ from tests.job.rig import Rig, make_repository
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("agents")]
 
-MODELS = {"claude-code": "team-sonnet", "codex": "gpt-5", "mini-swe-agent": "openai/local-coder"}
+MODELS = {"claude-code": "team-sonnet", "codex": "gpt-5", "mini-swe-agent": None}
 
 
 @pytest.fixture
@@ -93,4 +93,6 @@ def test_a_model_that_cannot_call_tools_is_named_as_such(work, monkeypatch):
     monkeypatch.setitem(scripted.SCRIPTS, "/v1/chat/completions", only_talks)
     result = work("mini-swe-agent")
     assert "call tools" in with_cause(result["detail"], result["cause"])[1].advice
-    assert [call["model"] for call in result["calls"]] == ["local-coder"] * 3
+    assert [call["model"] for call in result["calls"]] == ["gpt-5"] * 3, (
+        "With no key, its default is OpenAI's."
+    )

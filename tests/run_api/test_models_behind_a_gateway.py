@@ -48,3 +48,12 @@ def test_a_limit_that_cannot_apply_is_told(world, tmp_path):
     run, told, calls = work(world, tmp_path, "unknown-alias", exits=0)
     assert (run.status, calls) == ("finished", 12)
     assert "13,200 tokens of a model with no known price. No spending limit could stop" in told
+
+
+def test_a_job_learns_the_variables_of_other_agents_headers(world):
+    settings = yaml.safe_load(CONFIG)
+    other = {"other": {"preset": "codex", "model_headers": {"X-Key": "Bearer ${PASS}"}}}
+    world.apply(yaml.safe_dump(settings | {"agents": settings.get("agents", {}) | other}))
+    world.ask()
+    agent = world.services.store.briefs.get(world.job().run_id).agent
+    assert (agent["model_headers"], agent["header_variables"]) == ({}, ["PASS"])
