@@ -132,6 +132,12 @@ class BuildJob(Job):
     def build(self):
         return self.world.codebuild.builds[self.build_id]
 
+    def take(self):
+        """A build is in progress from its start."""
+
+    def cancel(self):
+        self.exit("STOPPED")
+
     def proof(self):
         code = variables(self.build)["BELLPULL_CLAIM_CODE"]
         return {"code": code, "build_id": self.build_id, "nonce": self.nonce}

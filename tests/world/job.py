@@ -35,7 +35,19 @@ class Job:
         audience = definition["id_tokens"]["BELLPULL_ID_TOKEN"]["aud"]
         return {"id_token": gitlab.id_token(self.pipeline_id, audience)}
 
+    def take(self):
+        """As a runner does, before the job's script starts."""
+        gitlab = self.world.gitlab
+        if gitlab._gitlab.state.pipelines[self.pipeline_id].status == "pending":
+            gitlab.set_pipeline_status(self.pipeline_id, "running")
+
+    def cancel(self):
+        """As a person does in GitLab."""
+        project_id = self.world.gitlab._gitlab.state.pipelines[self.pipeline_id].project.id
+        self.world.api("owner").http_post(f"/projects/{project_id}/pipelines/{self.pipeline_id}/cancel")
+
     def claim(self):
+        self.take()
         status, answer = self.call("claim", self.proof())
         if status == 200:
             self.brief = answer

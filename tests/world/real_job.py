@@ -18,7 +18,7 @@ class _Relay(BaseHTTPRequestHandler):
         assert len(body) < LAMBDA_BYTES
         status, answer = self.server.world.http("POST", self.path, body, dict(self.headers))
         self.server.bodies[self.path.rpartition("/")[2]] = json.loads(body)
-        if self.path.endswith("/claim") and status == 200:
+        if self.path.endswith("/claim") and status == 200 and self.server.command:
             answer["agent"]["command"] = self.server.command
         self._reply(status, answer)
 
@@ -36,17 +36,33 @@ class _Relay(BaseHTTPRequestHandler):
         pass
 
 
+class RunApi(HTTPServer):
+    """The world's run API on loopback. `command` replaces the agent's, and `bodies` has each call's last."""
+
+    timeout = 0.01
+
+    def __init__(self, world, command=None):
+        super().__init__(("127.0.0.1", 0), _Relay)
+        self.world, self.command, self.bodies = world, command, {}
+        self.url = f"http://127.0.0.1:{self.server_port}"
+
+    def serve_until(self, condition):
+        """The world is not made for threads, so the test's own serves it."""
+        while not condition():
+            self.handle_request()
+
+
 def run_real_job(world, command, folder, exits=0):
     """Runs the one pending job with `command` as its agent. Returns the last body of each of its calls."""
     job = world.job()
     (folder / "bellpull_job.py").write_text(job_script())
-    with HTTPServer(("127.0.0.1", 0), _Relay) as server:
-        server.world, server.command, server.bodies, server.timeout = world, command, {}, 0.01
+    job.take()
+    with RunApi(world, command) as server:
         environment = {
             "PATH": os.environ["PATH"],
             "HOME": str(folder),
             "TMPDIR": str(folder),
-            "BELLPULL_URL": f"http://127.0.0.1:{server.server_port}",
+            "BELLPULL_URL": server.url,
             "BELLPULL_RUN_ID": job.run_id,
             "BELLPULL_ID_TOKEN": job.proof()["id_token"],
         }
@@ -55,9 +71,7 @@ def run_real_job(world, command, folder, exits=0):
             tempfile.TemporaryFile() as log,
             subprocess.Popen(script, cwd=folder, env=environment, stdout=log) as process,
         ):
-            # The world is not made for threads, so this one serves it.
-            while process.poll() is None:
-                server.handle_request()
+            server.serve_until(lambda: process.poll() is not None)
             log.seek(0)
             if exits and "finish" not in server.bodies:
                 world.gitlab.set_job_log(job.pipeline_id, log.read().decode(errors="replace"))

@@ -12,6 +12,7 @@ from bellpull.clients.gitlab_models import Item
 from bellpull.domain import Resource
 from bellpull.errors import PassingFault, Refused
 from bellpull.identity.push_rights import protections_of
+from bellpull.runners.base import JOB_CANCELLED
 from bellpull.services import Services
 from bellpull.store.launch import ThreadBranch
 from bellpull.store.records import Naming, Publication, Run
@@ -110,6 +111,7 @@ class Publisher:
         changes = self._handed_in
         if not (changes.git or changes.files or changes.problem):
             return fates.NOTHING
+        self._require_uncancelled()
         item = self._checked_out = self._checked_out_merge_request()
         if not self._config.run_pipelines:
             self._hold = holding.hold_for(self._manager, self._run)
@@ -127,6 +129,13 @@ class Publisher:
         opened = self._own_merge_request = self._own_merge_request or self._merge_request(target)
         self._remember(opened)
         return fates.offered(sha, opened, holds_fork=self._is_from_fork and not contents.base_branch)
+
+    def _require_uncancelled(self) -> None:
+        """The run API takes a result even when the runner cannot be asked. No commit precedes the naming."""
+        runner, workload = self._services.runners[self._launch.runner], self._run.running_workload
+        if workload and not self._run.naming and runner.was_cancelled(self._run, self._config, workload):
+            self._may_have_committed = False
+            raise Refused(JOB_CANCELLED)
 
     def _checked_out_merge_request(self) -> Item | None:
         number = self._launch.checked_out_merge_request

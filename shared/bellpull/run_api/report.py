@@ -11,16 +11,18 @@ from bellpull.changes.fates import PROBLEMS
 from bellpull.changes.handed_in import MAX_LISTED_PATHS, MAX_MERGE_REQUEST_CHARACTERS, Changes, NewObjects
 from bellpull.changes.packs import BadObjects, read_pack
 from bellpull.domain import Record
-from bellpull.errors import Reason, Wording
+from bellpull.errors import BellpullError, Reason, Wording
 from bellpull.job_limits import MAX_ANSWER_BYTES, MAX_NEW_OBJECT_BYTES
 from bellpull.run_api.access import require_open
 from bellpull.run_api.causes import with_cause
 from bellpull.run_api.findings import ending_with, keep_loss
 from bellpull.run_api.redaction import Redactor
 from bellpull.run_api.step_causes import explained_step
+from bellpull.runners.base import JOB_CANCELLED
 from bellpull.services import Services
 from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Checkpoint, Outcome, Run, SetupFailure
+from bellpull.telemetry import log_fault
 from bellpull.trigger.limits import spend_counter
 from bellpull.trigger.waking import announce_finish
 
@@ -165,6 +167,22 @@ def _with_review(services: Services, run: Run, result: Result) -> Result:
     return result.model_copy(update={"detail": f"{result.detail or ''} {ending.detail}".strip()})
 
 
+def _unless_cancelled(services: Services, run: Run, result: Result) -> Result:
+    """Turn a cancelled job's result into a failure.
+
+    A runner may end the agent's command first and the job script last, so the job cannot know.
+    """
+    runner, workload = services.runners[run.launched.runner], run.running_workload
+    try:
+        if workload is None or not runner.was_cancelled(run, services.config(), workload):
+            return result
+    except BellpullError as error:
+        # Finished work must not wait on the runner. It is asked again before a commit.
+        log_fault("The runner could not be asked", error)
+        return result
+    return result.model_copy(update={"status": "failed", "detail": JOB_CANCELLED, "cause": ""})
+
+
 def finish(services: Services, run: Run, result: Result) -> None:
     """Record the result unless the run has an outcome. A repeat only wakes the callback again."""
     runs, launch = services.store.runs, run.launched
@@ -173,7 +191,7 @@ def finish(services: Services, run: Run, result: Result) -> None:
     if result.commands:
         services.store.final_commands.add(run.id, result.commands.cleaned(Redactor(services).redact))
     if run.outcome is None:
-        result = _with_review(services, run, result)
+        result = _unless_cancelled(services, run, _with_review(services, run, result))
         # Redact before cutting: a secret that is cut in half would no longer be recognised.
         redact = Redactor(services).redact
         final = Checkpoint(

@@ -7,6 +7,8 @@ from bellpull.catalog.view import GlobalConfig, PlaceConfig
 from bellpull.errors import BellpullError, Wording
 from bellpull.store.records import ClaimedJob, Outcome, Run, Workload
 
+JOB_CANCELLED = "The job was cancelled."
+
 
 class BadProof(BellpullError):
     """A job could not show that it was started for this run."""
@@ -21,6 +23,9 @@ class JobRunner(Protocol):
 
     def verdict(self, run: Run, config: GlobalConfig, workload: Workload) -> Outcome | None:
         """Why a job ended without reporting, or `None` while it is waiting or running."""
+
+    def was_cancelled(self, run: Run, config: GlobalConfig, workload: Workload) -> bool:
+        """Whether somebody has cancelled the job, which may go on for a while and report as if nobody had."""
 
     def why_unclaimed(self, run: Run, config: GlobalConfig, workload: Workload) -> Wording | None:
         """What has kept a job from claiming its run in time and what to do, if the runner can tell."""

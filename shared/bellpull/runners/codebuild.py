@@ -115,6 +115,10 @@ class CodeBuild:
             return None
         return ending_of(build, was_claimed=run.job is not None)
 
+    def was_cancelled(self, run: Run, config: GlobalConfig, workload: Workload) -> bool:
+        build = self._build(workload.id)
+        return build is not None and build["buildStatus"] == "STOPPED"
+
     def why_unclaimed(self, run: Run, config: GlobalConfig, workload: Workload) -> Wording | None:
         build = self._build(workload.id)
         return STILL_QUEUED if build and build.get("currentPhase") == "QUEUED" else None

@@ -7,6 +7,7 @@ import re
 from typing import TYPE_CHECKING
 
 from bellpull.errors import NOT_STARTED, Reason, Wording
+from bellpull.runners.base import JOB_CANCELLED
 from bellpull.runners.bootstrap import unfit_image
 from bellpull.runners.image_pull import THROTTLED
 from bellpull.store.records import Outcome
@@ -23,7 +24,7 @@ _ENDINGS = {
     "SUCCEEDED": "The job ended without reporting a result.",
     "FAILED": "The job failed or was killed before it could report.",
     "FAULT": "CodeBuild had a fault of its own while it ran the job.",
-    "STOPPED": "The job was cancelled.",
+    "STOPPED": JOB_CANCELLED,
 }
 _FAILED_PHASE = ("FAILED", "FAULT", "CLIENT_ERROR")
 

@@ -11,7 +11,7 @@ from bellpull.clients.gitlab_transport import suppress_refusal
 from bellpull.domain import Clock, Role
 from bellpull.errors import GIVE_RUN_ID, Refused, Wording, until_mended
 from bellpull.identity.membership import require_access
-from bellpull.runners.base import BadProof
+from bellpull.runners.base import JOB_CANCELLED, BadProof
 from bellpull.runners.bootstrap import unfit_image
 from bellpull.runners.gitlab_failures import failed_job, refused_claim
 from bellpull.runners.gitlab_runners import runner_obstacle
@@ -21,10 +21,11 @@ from bellpull.store.marks import Workspace
 from bellpull.store.records import ClaimedJob, Outcome, Run, Workload
 
 _LOG_BYTES = 8_000
+_CANCELLED = ("canceling", "canceled")  # The first lasts until the runner has ended the job.
 _ENDINGS = {
     "success": "The job ended without reporting a result.",
     "failed": "The job failed or was killed before it could report.",
-    "canceled": "The job was cancelled.",
+    **dict.fromkeys(_CANCELLED, JOB_CANCELLED),
     "skipped": "The job was skipped.",
 }
 
@@ -111,6 +112,12 @@ class GitLabCI:
                 return failed_job(job.failure_reason, has_claimed=run.job is not None)
         detail = _ENDINGS.get(pipeline.status) if pipeline else "The job's pipeline was deleted."
         return Outcome.of_failed_job(detail) if detail else None
+
+    def was_cancelled(self, run: Run, config: GlobalConfig, workload: Workload) -> bool:
+        if (workspace := self._workspaces.known(run.launched.project.group)) is None:
+            return False
+        pipeline = self._gitlab(config).pipeline(workspace.project_id, int(workload.id))
+        return pipeline is not None and pipeline.status in _CANCELLED
 
     def why_unclaimed(self, run: Run, config: GlobalConfig, workload: Workload) -> Wording | None:
         if (workspace := self._workspaces.known(run.launched.project.group)) is None:

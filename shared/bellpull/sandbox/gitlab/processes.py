@@ -8,7 +8,10 @@ import sys
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+
+from bellpull.sandbox.waiting import SandboxError, wait_for
 
 
 class Processes:
@@ -60,6 +63,16 @@ class Processes:
         except FileNotFoundError:
             return ""
 
+    def cancel(self, job_id: int) -> None:
+        """End a job in the background, as a Docker runner does after "Cancel" in GitLab."""
+
+        def end(leader: int) -> None:
+            terminate_newest_first(leader)
+            self.kill(job_id)
+
+        if process := self._running.get(job_id):
+            threading.Thread(target=end, args=(process.pid,), daemon=True).start()
+
     def kill(self, job_id: int) -> None:
         """End a job as removing its container would: with children that left its process group."""
         process = self._running.get(job_id)
@@ -85,6 +98,18 @@ class Processes:
         del self._running[job_id]
         on_exit(code, self.log(job_id))
         shutil.rmtree(self.folder(job_id), ignore_errors=True)
+
+
+def terminate_newest_first(ancestor: int) -> None:
+    """Send SIGTERM to one descendant at a time, and give each a second. So the job's script hears last."""
+    for pid in sorted(_descendants(ancestor), reverse=True):
+        with suppress(ProcessLookupError, SandboxError):
+            os.kill(pid, signal.SIGTERM)
+            wait_for("its end", partial(_is_gone, pid), seconds=1, interval=0.05)
+
+
+def _is_gone(pid: int) -> bool:
+    return not Path("/proc", str(pid)).exists()
 
 
 def _kill_group(leader: int) -> None:

@@ -47,12 +47,27 @@ def _is_taken(gitlab: Instance, pipeline: Pipeline, job: CiJob) -> bool:
 
 
 def cancel(gitlab: Instance, pipeline: Pipeline) -> None:
-    if pipeline.status not in FINAL_STATUSES:
-        force_status(gitlab, pipeline, "canceled")
-        start_pending(gitlab)
+    """Cancel the jobs. A running job is `canceling` until its runner has ended it."""
+    if pipeline.status in (*FINAL_STATUSES, "canceling"):
+        return
+    for job in pipeline.jobs:
+        if job.status == "running":
+            set_job_status(gitlab, job, "canceling")
+            gitlab.processes.cancel(job.id)
+        elif job.status not in FINAL_STATUSES:
+            set_job_status(gitlab, job, "canceled")
+    _follow_cancelled_jobs(gitlab, pipeline)
+
+
+def _follow_cancelled_jobs(gitlab: Instance, pipeline: Pipeline) -> None:
+    is_waiting = any(job.status == "canceling" for job in pipeline.jobs)
+    set_status(gitlab, pipeline, "canceling" if is_waiting else "canceled")
+    start_pending(gitlab)
 
 
 def force_status(gitlab: Instance, pipeline: Pipeline, status: str, reason: str = "script_failure") -> None:
+    if pipeline.status == "canceling" and status in FINAL_STATUSES:
+        status = "canceled"  # Whatever the runner reports.
     for job in pipeline.jobs:
         if job.status not in FINAL_STATUSES:
             if status in FINAL_STATUSES:
@@ -101,6 +116,9 @@ def _start(gitlab: Instance, pipeline: Pipeline, job: CiJob) -> None:
 def _exited(gitlab: Instance, pipeline: Pipeline, job: CiJob, code: int, log: str) -> None:
     with gitlab.transaction():
         job.log = log
+        if job.status == "canceling":
+            set_job_status(gitlab, job, "canceled")
+            _follow_cancelled_jobs(gitlab, pipeline)
         if job.status != "running":
             return
         job.log += (

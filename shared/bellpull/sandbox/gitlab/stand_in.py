@@ -286,7 +286,7 @@ class GitLabStandIn:
             # Marked first and quietly, so that their deaths send no events.
             for pipeline in self._gitlab.state.pipelines.values():
                 for job in pipeline.jobs:
-                    if job.status == "running":
+                    if job.status in ("running", "canceling"):
                         job.status = "canceled"
         self._gitlab.processes.kill_all()
 
