@@ -22,6 +22,8 @@ agent: claude-code
 limit_reads_to_audience: true
 # Agents get none of the workspace's CI/CD variables, but those that their `pass_variables` names.
 withhold_variables: true
+# Kubernetes runners start your images as root, for isolation. It needs GitLab 18.0 and Runner 17.11.
+root_on_kubernetes: true
 
 runner:
   type: gitlab_ci

@@ -70,6 +70,13 @@ def test_the_plan_comes_first_and_nothing_changes_without_consent(empty, command
     assert writes(empty) == [] and not Path("bellpull.yaml").exists()
 
 
+@pytest.mark.parametrize(("is_version_17", "value"), [(True, "false"), (False, "true")])
+def test_a_new_file_asks_kubernetes_for_root_where_gitlab_can(empty, command, is_version_17, value):
+    empty.gitlab.policies.is_version_17 = is_version_17
+    assert command(*SETUP, "--yes", **OWNER).exit_code == 0
+    assert f"root_on_kubernetes: {value}\n" in Path("bellpull.yaml").read_text()
+
+
 @pytest.mark.parametrize("where", ["", " --stack staging --region eu-west-1"])
 def test_the_next_commands_name_the_same_stack(empty, command, where):
     result = command(*SETUP, "--dry-run", "--json", *where.split(), **OWNER)

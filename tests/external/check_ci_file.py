@@ -24,7 +24,9 @@ SERVICE = {
     "variables": {"POSTGRES_DB": "shop"},
     "command": ["postgres"],
 }
-RUBY = environment_file("ruby:3.4", RunEnvironment(has_own_image=True, services=[SERVICE]))
+RUBY = environment_file(
+    "ruby:3.4", RunEnvironment(has_own_image=True, services=[SERVICE]), on_kubernetes=True
+)
 
 # Without a remote, the tool would assume gitlab.com.
 COMMIT = """git init -q -b main && git config user.name Test && git config user.email test@example.com &&
@@ -96,7 +98,8 @@ def test_the_input_chooses_the_image_and_the_services(pipeline):
         return yaml.safe_load(process.stdout[process.stdout.index("---") :])["agent"]
 
     chosen = job(f"--input=environment={environment_name(RUBY)}")
-    assert chosen["image"] == {"name": "ruby:3.4", "entrypoint": [""], "docker": {"user": "0"}}
+    users = {"docker": {"user": "0"}, "kubernetes": {"user": "0"}}
+    assert chosen["image"] == {"name": "ruby:3.4", "entrypoint": [""], **users}
     assert chosen["services"] == [SERVICE]
     assert job()["image"] == {"name": "python:3.13-bookworm"}
 

@@ -8,7 +8,7 @@ from tests.gitlab.test_entry_points import MERGE_REQUEST
 
 
 def test_a_review_starts_where_a_page_of_diffs_holds_thirty_files(world):
-    world.gitlab.policies.largest_diff_page = 30
+    world.gitlab.policies.is_version_17 = True
     world.ask("@bellpull-reviewer review", parent=MERGE_REQUEST)
     diff = world.api("owner").http_get(f"{MERGE_REQUEST}/diffs")[0]["diff"]
     assert diff in world.answer().brief["context"]["diff"]

@@ -87,6 +87,13 @@ def test_the_agent_works_as_in_any_clone(rig):
     assert (int(groups) >= 30_000, no_new_rights, Path(folder).exists()) == (True, "1", False)
 
 
+@pytest.mark.parametrize(("folder", "name"), [("workspace.tmp", "none"), ("image", "From the image")])
+def test_git_has_the_images_global_settings_and_never_the_runners(rig, shared, folder, name):
+    settings = write(shared / folder / "settings", "[made]\nup = From the image\n")
+    rig.environment |= {"CI_PROJECT_DIR": str(shared / "workspace"), "GIT_CONFIG_GLOBAL": settings}
+    assert answer(rig, "git fetch -q && git config --default none made.up") == name
+
+
 def test_findings_are_read_with_the_agents_rights(rig):
     answer(rig, 'cd "$BELLPULL_OUTPUT_DIR"; echo "[]" | tee findings.json replies.json; chmod 0 replies.json')
     (body,) = rig.bodies("review")

@@ -25,7 +25,11 @@ def test_one_job_runs_for_pipelines_that_the_api_starts():
             "extends": ".environment",
             "timeout": "70 minutes",
             "id_tokens": {"BELLPULL_ID_TOKEN": {"aud": [URL, "$[[ inputs.run_id ]]"]}},
-            "variables": {"BELLPULL_URL": URL, "BELLPULL_RUN_ID": "$[[ inputs.run_id ]]"},
+            "variables": {
+                "GIT_STRATEGY": "clone",
+                "BELLPULL_URL": URL,
+                "BELLPULL_RUN_ID": "$[[ inputs.run_id ]]",
+            },
             "script": ["sh bellpull_start.sh"],
         },
     }

@@ -5,6 +5,7 @@ import pytest
 from bellpull.catalog.problems import ConfigError
 from bellpull.catalog.project_file import MAX_PROJECT_FILE_BYTES, read_project_file
 from bellpull.cli.config.file import parse
+from bellpull.cli.doctor.runner_checks import runner_takes_the_job
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.trigger.reconciler import _CLONE_SECONDS, silent_outcome
 from tests.toolchain.conftest import configured
@@ -72,6 +73,37 @@ def test_each_key_is_inherited_by_itself_and_an_empty_one_undoes_the_groups(worl
     job, _ = answered(world)
     assert containers(world, job) == ({"name": "ruby:3.4", "entrypoint": [""]}, None)
     assert (told(world, job)["install"], told(world, job)["setup"]) == ("", "make")
+
+
+@pytest.mark.parametrize("as_root", [True, False])
+def test_kubernetes_is_asked_for_root_where_that_is_turned_on(world, as_root):
+    world.apply(configured(image="ruby:3.4", as_root=as_root) + "root_on_kubernetes: true")
+    image, _ = containers(world, answered(world)[0])
+    assert image.get("kubernetes") == image.get("docker") == ({"user": "0"} if as_root else None)
+
+
+def test_an_image_of_ones_own_works_on_gitlab_17(world):
+    world.gitlab.policies.is_version_17 = True
+    world.apply(configured(image="ruby:3.4"))
+    assert "Done." in answered(world)[1]
+
+
+@pytest.mark.parametrize(
+    ("environment", "more", "is_recommended"),
+    [
+        ({"image": "ruby:3.4"}, "", True),
+        ({"allowed_images": ["ruby:*"]}, "", True),
+        ({"image": "ruby:3.4"}, "root_on_kubernetes: true", False),
+        ({"image": "ruby:3.4", "as_root": False}, "", False),
+        ({"image": "ruby:3.4"}, RUNNER, False),
+        ({"setup": "make"}, "", False),
+    ],
+)
+def test_doctor_recommends_that_where_it_can_matter(world, environment, more, is_recommended):
+    world.apply(configured(**environment) + more)
+    assert (
+        any("root_on_kubernetes" in each.fix for each in runner_takes_the_job(world.stack)) == is_recommended
+    )
 
 
 def test_the_runners_image_keeps_its_entrypoint_and_user(world):

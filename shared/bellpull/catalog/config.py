@@ -357,6 +357,8 @@ class Defaults(Section):
     """Recommended. A run that answers in a public or internal place reads only what its readers may."""
     withhold_variables: bool = False
     """Recommended. Agents get none of the workspace's variables but those in their `pass_variables`."""
+    root_on_kubernetes: bool = False
+    """Recommended. `as_root` also asks Kubernetes runners for root. Needs GitLab 18.0 and Runner 17.11."""
     runner: Runner = Runner.model_construct()
     limits: Limits = Limits.model_construct()
     service_accounts: dict[Username, Account] = {}

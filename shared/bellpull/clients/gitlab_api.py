@@ -172,6 +172,9 @@ class GitLab(Transport):
         found = self.call("get", f"/projects/{project_id}/merge_requests", source_branch=branch, state=state)
         return [item for item in map(Item.model_validate, found) if item.source_project_id == project_id]
 
+    def major_version(self) -> int:
+        return int(self.call("get", "/version")["version"].partition(".")[0])
+
     def versions(self, project_id: int, iid: int) -> Iterator[Version]:
         """Newest first."""
         return map(

@@ -87,7 +87,11 @@ class Workspaces:
     def offer(self, config: PlaceConfig, workspace: Workspace, launch: Launch) -> str:
         """Make sure that the workspace has the run's environment, and return the name that chooses it."""
         usual = config.top_level.image
-        text = environment_file(launch.image or usual, launch.environment or RunEnvironment())
+        environment, on_kubernetes = (
+            launch.environment or RunEnvironment(),
+            config.settings.root_on_kubernetes,
+        )
+        text = environment_file(launch.image or usual, environment, on_kubernetes=on_kubernetes)
         if text == environment_file(usual, RunEnvironment()):
             return DEFAULT_ENVIRONMENT
         name = environment_name(text)

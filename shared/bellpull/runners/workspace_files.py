@@ -30,6 +30,7 @@ _JOB_MODULES = (
     "output",
     "agent_user",
     "descendants",
+    "runner_folders",
     "isolation",
     "process",
     "mirror",
@@ -105,6 +106,8 @@ agent:
     BELLPULL_ID_TOKEN:
       aud: [{audience}, "$[[ inputs.run_id ]]"]
   variables:
+    # A Docker runner then gives each job new build folders, with nothing of an earlier job in them.
+    GIT_STRATEGY: clone
     BELLPULL_URL: {gateway_url}
     BELLPULL_RUN_ID: "$[[ inputs.run_id ]]"
   script:
@@ -138,12 +141,13 @@ def workspace_files(
     }
 
 
-def environment_file(image: str | None, environment: RunEnvironment) -> str:
+def environment_file(image: str | None, environment: RunEnvironment, *, on_kubernetes: bool = False) -> str:
     """The containers of a job, for the CI file to include."""
     job: dict[str, object] = {"image": image or DEFAULT_IMAGE}
     if environment.has_own_image:
         # An ENTRYPOINT would get the runner's shell as its arguments. Without root there is no isolation.
-        user = {"docker": {"user": "0"}} if environment.as_root else {}
+        executors = ("docker", "kubernetes") if on_kubernetes else ("docker",)
+        user = {executor: {"user": "0"} for executor in executors if environment.as_root}
         job["image"] = {"name": image, "entrypoint": [""], **user}
     if environment.services:
         job["services"] = environment.services

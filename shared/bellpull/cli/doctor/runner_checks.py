@@ -24,3 +24,22 @@ def runner_takes_the_job(stack: Stack) -> Iterator[CheckResult]:
             yield CheckResult("fail" if found.is_certain else "warn", detail, found.fix)
         else:
             yield fine(f"{project.path} has a runner online that takes its job.")
+    yield from _images_start_as_root(stack)
+
+
+def _images_start_as_root(stack: Stack) -> Iterator[CheckResult]:
+    configuration = stack.configuration()
+    settings, environments = (
+        configuration.settings,
+        (each.environment for each in configuration.scopes.values()),
+    )
+    has_own_image = any(
+        each and each.as_root and (each.image or each.allowed_images) for each in environments
+    )
+    if has_own_image and settings.runner.type == "gitlab_ci" and not settings.root_on_kubernetes:
+        yield CheckResult(
+            "warn",
+            "On a Kubernetes runner, an image that names a `USER` runs its agent without isolation.",
+            "With GitLab 18.0 and Runner 17.11 or later, add `root_on_kubernetes: true` at the top of "
+            'bellpull.yaml. A Kubernetes runner also needs "0" in its `allowed_users`.',
+        )

@@ -17,7 +17,7 @@ _ISOLATION = {
     "off": f"off for this agent, {_EXPOSED}",
     "not_root": f"none: the job was not root, {_EXPOSED}",
     "cannot_change_user": f"none: the job's root lacked the capabilities to change user, {_EXPOSED}",
-    "runner_files_open": f"partial: the runner's folders could not be closed, {_EXPOSED}",
+    "runner_files_open": f"partial: the runner's folders could not all be found and closed, {_EXPOSED}",
 }
 
 

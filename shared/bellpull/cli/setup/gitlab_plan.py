@@ -50,6 +50,8 @@ agent: {agent}
 limit_reads_to_audience: true
 # Agents get none of the workspace's CI/CD variables, but those that their `pass_variables` names.
 withhold_variables: true
+# Kubernetes runners start your images as root, for isolation. It needs GitLab 18.0 and Runner 17.11.
+root_on_kubernetes: {root_on_kubernetes}
 
 groups:
   {group}:
@@ -194,6 +196,7 @@ class GitLabSetup:
                 agent=self.agent,
                 group=self.group,
                 hooks="group" if has_group_hooks else "project",
+                root_on_kubernetes=str(self.owner.major_version() >= 18).lower(),
             )
             config = parse(text, "--prefix").config
             writing = [SetupStep(f"Write {self.file}", partial(self._write, text))]

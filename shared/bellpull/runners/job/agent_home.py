@@ -48,10 +48,10 @@ class AgentHome:
     def make(self, variables: Mapping[str, str], secrets: Secrets) -> dict[str, str]:
         """Return the variables that differ for the agent's user."""
         self.path.mkdir()
-        (self.path / ".gitconfig").write_text(AGENT_GIT_SETTINGS)
         changed = {
             **self._toolchains(variables),
             **self._file_variables(variables, secrets),
+            **self._git_settings(variables),
             **self._written_folders(variables),
             **dict.fromkeys(("USER", "LOGNAME"), AGENT_USER_NAME),
             "HOME": str(self.path),
@@ -64,6 +64,16 @@ class AgentHome:
             changed["GEM_PATH"] = f"{variables['GEM_HOME']}:{variables.get('GEM_PATH', '')}"
         self._user.give(self.path)
         return changed
+
+    def _git_settings(self, variables: Mapping[str, str]) -> dict[str, str]:
+        """Write the agent's own global settings, which include the image's.
+
+        A runner's file is left out: it includes another in a closed folder, which would stop git.
+        """
+        own, given = self.path / ".gitconfig", Path(variables.get("GIT_CONFIG_GLOBAL", ""))
+        is_usable = is_regular(given) and self._user.may(os.R_OK, given)
+        own.write_text(AGENT_GIT_SETTINGS + (f"[include]\n\tpath = {given}\n" if is_usable else ""))
+        return {"GIT_CONFIG_GLOBAL": str(own)} if "GIT_CONFIG_GLOBAL" in variables else {}
 
     def _toolchains(self, variables: Mapping[str, str]) -> dict[str, str]:
         home = Path(os.environ.get("HOME", "/root"))

@@ -13,11 +13,12 @@ from bellpull.runners.job.agent_home import AgentHome, open_the_way
 from bellpull.runners.job.agent_variables import AgentVariables, without_keys
 from bellpull.runners.job.checkout import Checkout
 from bellpull.runners.job.environment import job_tokens
-from bellpull.runners.job.isolation import Confinement, Isolated, is_disposable
+from bellpull.runners.job.isolation import Confinement, Isolated
 from bellpull.runners.job.output import Output
 from bellpull.runners.job.output_files import OUTPUT_FOLDER
 from bellpull.runners.job.process import supervise
 from bellpull.runners.job.redaction import Secrets
+from bellpull.runners.job.runner_folders import is_disposable
 from bellpull.runners.job.stop import Stop
 from bellpull.runners.job.tool import TOOL_FOLDER
 

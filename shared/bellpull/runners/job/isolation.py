@@ -12,27 +12,14 @@ from pathlib import Path
 
 from bellpull.runners.job.agent_user import AgentUser
 from bellpull.runners.job.descendants import Descendants
+from bellpull.runners.job.runner_folders import runner_folders, scripts_are_lost
 
 SHARED_TEMPORARY_FOLDERS = ("/tmp", "/var/tmp")  # noqa: S108 - only for `mkdtemp`.
 
 
-def runner_folders() -> list[Path]:
-    """Where runners leave the job's token and variables, readable by all."""
-    variables, folders = os.environ, []
-    if build := variables.get("CI_PROJECT_DIR", "").rstrip("/"):
-        # The token is in `.git/config`, file variables are beside it, and Kubernetes keeps the scripts.
-        scripts = f"/scripts-{variables.get('CI_PROJECT_ID')}-{variables.get('CI_JOB_ID')}"
-        folders += [Path(build), Path(f"{build}.tmp"), Path(scripts)]
-    # CodeBuild writes every variable to a script in `/codebuild/output/tmp`.
-    above = Path(variables.get("CODEBUILD_SRC_DIR", "")).parents
-    folders += [folder for folder in above if folder.parts[-2:] == ("codebuild", "output")]
-    return [folder for folder in folders if folder.is_dir()]
-
-
-def is_disposable() -> bool:
-    """Whether the runner says that this machine is a container which ends with the job."""
-    on_codebuild = os.environ.get("CODEBUILD_SRC_DIR", "").startswith("/codebuild/")
-    return on_codebuild or os.environ.get("CI_DISPOSABLE_ENVIRONMENT") == "true"
+def is_noexec(folder: str) -> bool:
+    """Whether the folder's file system runs no programs. Only Linux tells."""
+    return bool(os.statvfs(folder).f_flag & getattr(os, "ST_NOEXEC", 0))
 
 
 @dataclass
@@ -55,14 +42,17 @@ class Isolated:
     confinement: Confinement | None = None
 
     def make_job_folder(self) -> Path:
-        """The agent may read it, and nobody else."""
-        if self.confinement is None:
-            return Path(tempfile.mkdtemp(prefix="bellpull-"))
-        user, places = self.confinement.user, (tempfile.gettempdir(), *SHARED_TEMPORARY_FOLDERS)
-        place = next((place for place in places if user.may(os.X_OK, Path(place))), None)
-        folder = Path(tempfile.mkdtemp(prefix="bellpull-", dir=place))
-        os.chown(folder, 0, user.id)
-        folder.chmod(0o750)
+        """Make a folder that only the job and its agent may read, where programs can run if possible."""
+        user = self.confinement.user if self.confinement else None
+        places = [
+            place
+            for place in (tempfile.gettempdir(), *SHARED_TEMPORARY_FOLDERS)
+            if os.access(place, os.W_OK) and (user is None or user.may(os.X_OK, Path(place)))
+        ]
+        folder = Path(tempfile.mkdtemp(prefix="bellpull-", dir=min(places, key=is_noexec, default=None)))
+        if user:
+            os.chown(folder, 0, user.id)
+            folder.chmod(0o750)
         return folder
 
     def end_daemons(self) -> None:
@@ -87,5 +77,5 @@ def isolated(is_wanted: bool) -> Iterator[Isolated]:
             with contextlib.suppress(OSError):
                 folder.chmod(mode & ~stat.S_IRWXO)
                 back.callback(folder.chmod, mode)
-        is_open = any(user.may(os.X_OK, folder) for folder in confinement.closed)
+        is_open = scripts_are_lost() or any(user.may(os.X_OK, folder) for folder in confinement.closed)
         yield Isolated("runner_files_open" if is_open else "on", confinement)

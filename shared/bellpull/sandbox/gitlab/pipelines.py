@@ -90,6 +90,7 @@ def _start(gitlab: Instance, pipeline: Pipeline, inputs: Json) -> Pipeline:
     if errors := shared_ci.access_errors(gitlab, pipeline.user, content):
         return _fail_as_invalid(gitlab, pipeline, errors[0])
     config = ci_file.parse(content, inputs, lambda path: repository.read(pipeline.sha, path))
+    _check_images(gitlab, [job.get("image") for job in config.jobs.values()])
     shared = config.variables
     visible = job_variables.for_pipeline(gitlab, pipeline, shared)
     if not ci_file.allows(config.workflow.get("rules"), job_variables.values(visible)):
@@ -125,6 +126,13 @@ def _fail_as_invalid(gitlab: Instance, pipeline: Pipeline, error: str) -> Pipeli
     save(gitlab, pipeline)
     runner.set_status(gitlab, pipeline, "failed")
     return pipeline
+
+
+def _check_images(gitlab: Instance, images: Sequence[object]) -> None:
+    if gitlab.policies.is_version_17 and any(
+        isinstance(each, dict) and "kubernetes" in each for each in images
+    ):
+        raise refused("image config contains unknown keys: kubernetes")
 
 
 def _is_at_burned_path(gitlab: Instance, project: Project) -> bool:

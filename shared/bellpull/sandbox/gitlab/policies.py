@@ -26,5 +26,5 @@ class Policies:
     holds_push_jobs: bool = False
     """Merge requests, pipelines and webhooks then learn of a `git push` only at `finish_push_jobs`."""
     secret_push_protection: bool = False
-    largest_diff_page: int | None = None
-    """30 before 18.0, where a larger page of a merge request's diffs gives a 500."""
+    is_version_17: bool = False
+    """17.11 gives a 500 for a page of over 30 diffs, and knows no `image:kubernetes`."""

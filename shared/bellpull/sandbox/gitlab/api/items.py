@@ -112,7 +112,7 @@ def edit_merge_request(call: Call) -> Json:
 
 @routes.on("GET", f"{MERGE_REQUEST}/diffs")
 def list_diffs(call: Call) -> Reply:
-    request, largest = call.merge_request(), call.gitlab.policies.largest_diff_page
+    request, largest = call.merge_request(), 30 if call.gitlab.policies.is_version_17 else None
     if largest and call.number("per_page", 20) > largest:
         raise refusal(500, "500 Internal Server Error")
     return call.page(call.gitlab.repository(request.project).diff(request.base_sha, request.sha or ""), dict)

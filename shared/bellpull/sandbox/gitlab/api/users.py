@@ -20,7 +20,8 @@ _SCOPES = {"api", "read_api", "read_user", "read_repository", "write_repository"
 def version(call: Call) -> Json:
     if call.viewer is None:
         raise unauthorized()
-    return {"version": VERSION, "revision": "sandbox", "enterprise": True}
+    number = "17.11.7-ee" if call.gitlab.policies.is_version_17 else VERSION
+    return {"version": number, "revision": "sandbox", "enterprise": True}
 
 
 @routes.on("GET", "/user")
