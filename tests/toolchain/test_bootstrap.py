@@ -119,6 +119,7 @@ ONE_POLICY_FAILED = 'WARNING: Failed to pull image with policy "always": toomany
         (NO_PULL + "received unexpected HTTP status: 502 Bad Gateway", "did not answer", True),
         (ONE_POLICY_FAILED + "ERROR: Job failed: image pull failed: Back-off", "limiting pulls", True),
         (ONE_POLICY_FAILED + "bellpull: 403 InvalidIssuerError", "another issuer", False),
+        ("bellpull: No answer to `claim`: SSLCertVerificationError", "`ca-certificates`", False),
         (ONE_POLICY_FAILED + "ERROR: Job failed: exit code 1", "log says why", False),
     ],
 )

@@ -148,6 +148,11 @@ def install(program: str, builds: dict[str, list[str]], agent_folder: Path) -> N
     """`builds` has each platform's package, version, digest and the program's path in it."""
     if platform_name() not in builds:
         raise CannotInstall(f"Bellpull knows no build for {platform_name()}. Put the program on the PATH.")
+    if os.statvfs(agent_folder).f_flag & getattr(os, "ST_NOEXEC", 0):
+        raise CannotInstall(
+            "the runner's temporary folders are mounted with `noexec`, so no program can run from them. "
+            "Set TMPDIR to a folder where programs can run, or put the agent into the image."
+        )
     package, version, digest, path = builds[platform_name()]
     folder, link = agent_folder / f"{program}-program", agent_folder / "bin" / program
     with tempfile.TemporaryFile(dir=agent_folder) as file:

@@ -14,6 +14,8 @@ _LACK = "bellpull: The image lacks {}."
 _ENDINGS = "\n".join(
     f'  {status}) echo "{_LACK.format(what)}"; exit {status} ;;' for status, what in MISSING.items()
 )
+# Debian's `python3-minimal` and its like have only a part of the standard library.
+_MODULES = "ssl, gzip, http.server, tarfile"
 
 _FIND_TOOLS = f"""\
 # Bellpull writes this file and overwrites any change. It needs only a POSIX shell.
@@ -21,7 +23,14 @@ has() {{ command -v "$1" >/dev/null 2>&1; }}
 
 find_python() {{
   for python in python3 python3.14 python3.13 python3.12 python3.11 python3.10 python3.9; do
-    "$python" -I -S -c 'import sys, ssl; sys.exit(sys.version_info < (3, 9))' 2>/dev/null && return
+    "$python" -I -S -c 'import sys, {_MODULES}; sys.exit(sys.version_info < (3, 9))' 2>/dev/null && return
+  done
+  return 1
+}}
+
+has_certificates() {{
+  for file in ssl/certs/ca-certificates.crt pki/tls/certs/ca-bundle.crt ssl/ca-bundle.pem ssl/cert.pem; do
+    [ -s "/etc/$file" ] && return
   done
   return 1
 }}
@@ -29,7 +38,7 @@ find_python() {{
 add() {{
   if [ "${{BELLPULL_INSTALL_PACKAGES:-}}" = false ]; then return 1; fi
   echo "bellpull: Installing $1"
-  set -- "$1" ca-certificates
+  [ "$1" = ca-certificates ] || set -- "$1" ca-certificates
   if has apt-get; then
     [ -n "$updated" ] || apt-get update -qq
     updated=yes
@@ -58,6 +67,8 @@ find_python || add_python || status=$((status + 2))
 case $status in
 {_ENDINGS}
 esac
+# Neither git's package nor Python's depends on them.
+has_certificates || add ca-certificates
 """
 
 # An image may have no curl.

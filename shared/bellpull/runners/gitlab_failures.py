@@ -67,6 +67,9 @@ def refused_claim(log: str) -> Outcome | None:
     elif "wrong ref_protected" in log:
         detail = "The workspace's branch is not protected, so its job was turned down."
         fix = "Ask whoever runs Bellpull to run `bellpull doctor`."
+    elif "SSLCertVerificationError" in log:
+        detail = "The job could not verify the certificate of Bellpull's gateway."
+        fix = "Ask whoever runs Bellpull to add `ca-certificates`, and any proxy's certificate, to the image."
     else:
         return None
     return Outcome.of_failed_job(detail, Wording(NOT_STARTED, until_mended(fix)))

@@ -9,7 +9,7 @@ import urllib.request
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bellpull.runners.job.stop import CallFailed, RunEnded, Stop
+from bellpull.runners.job.stop import CallFailed, RunEnded, Stop, say
 from bellpull.runners.job.text import parse_object
 
 RETRY_DELAYS: Sequence[float] = (0.5, 1, 2, 4, 8, 15, 30)
@@ -75,7 +75,9 @@ class Gateway:
             with response:
                 seconds = response.headers.get("Retry-After", "")
                 return response.status, response.read(), int(seconds) if seconds.isdecimal() else 0
-        except (OSError, http.client.HTTPException):
+        except (OSError, http.client.HTTPException) as error:
+            # Only the kind is told, such as `SSLCertVerificationError`, since a message could quote anything.
+            say(f"No answer to `{action}`: {type(getattr(error, 'reason', error)).__name__}")
             return None, b"", 0
 
 
