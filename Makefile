@@ -22,7 +22,7 @@ lint: setup
 	$(BIN)/cfn-lint template.yaml
 
 test: lint
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n auto --dist loadgroup
 
 # Real agents for the tests, apart from Bellpull's own dependencies. Under root they run as another user,
 # who cannot reach a Python in /root.
@@ -41,10 +41,22 @@ AGENTS_PYTHON ?= $(shell $(PYTHON) tests/agents/shared_python.py)
 test-agents: setup .venv-agents/installed .venv-agents-npm/installed
 	$(BIN)/pytest -m "slow or not slow" tests/agents
 
-# What `make test` has no time for. test-deploy is left out, because nothing here can install its Python 3.13.
+# What `make test` has no time for.
 .PHONY: test-slow
 test-slow: setup .venv-agents/installed .venv-agents-npm/installed test-ci-file test-teams-package test-packaging
-	$(BIN)/pytest -m slow -n 2 --dist loadgroup
+	$(BIN)/pytest -m slow -n auto --dist loadgroup
+
+# The real job in a Debian image, with real model servers. Its first test waits for their installation.
+.PHONY: test-real
+test-real: setup
+	$(BIN)/pytest --timeout=1200 tests/real/check_*.py
+
+.PHONY: test-sweep test-full
+test-sweep: setup
+	$(BIN)/pytest -m full -n auto
+
+# All that CI runs, and what it has no time for.
+test-full: test test-slow test-real test-sweep test-mutations test-deploy
 
 .venv/mutations-installed: requirements-mutations.txt .venv/installed
 	$(BIN)/python -m pip install --quiet -r $<

@@ -1,6 +1,8 @@
 """A scripted model on loopback. It has the agent run one shell command, then gives a final message."""
 
+import itertools
 import json
+import re
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
@@ -129,6 +131,17 @@ def messages(request):
         ]
     end = {"stop_reason": "end_turn" if edited else "tool_use"}
     return [*events, {"type": "message_delta", "delta": end, "usage": usage}, {"type": "message_stop"}]
+
+
+def endless(script):
+    """It forgets what has been done, and so always asks for another command."""
+    turns = itertools.count()
+
+    def answer(request):
+        reply = json.dumps(script(request | {"messages": [], "input": []}))
+        return json.loads(re.sub(r'("(?:call_)?id": "\w+)', rf"\g<1>{next(turns)}", reply))
+
+    return answer
 
 
 SCRIPTS = {"/v1/chat/completions": chat_completions, "/v1/responses": responses, "/v1/messages": messages}

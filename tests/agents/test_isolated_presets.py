@@ -1,6 +1,5 @@
 """Each real agent holds no key, has its cost measured, and is stopped at its limit."""
 
-import itertools
 import json
 import os
 import re
@@ -35,17 +34,6 @@ AGENTS = [
     ("codex", ".venv-agents-npm", "gpt-5", 0.00225),
 ]
 BEHIND_A_GATEWAY = {"mini-swe-agent": "openai/gpt-4.1", "claude-code": "team-sonnet", "codex": "azure/gpt-5"}
-
-
-def endless(script):
-    """It forgets what has been done, and so always asks for another command."""
-    turns = itertools.count()
-
-    def answer(request):
-        reply = json.dumps(script(request | {"messages": [], "input": []}))
-        return json.loads(re.sub(r'("(?:call_)?id": "\w+)', rf"\g<1>{next(turns)}", reply))
-
-    return answer
 
 
 def ended_run(sandbox, name, agent, limits):
@@ -88,7 +76,7 @@ def test_it_finds_no_secret_and_is_stopped_at_its_limit(name, folder, model_name
             model.requests.clear()
             monkeypatch.setattr(scripted, "EDIT", "true")
             for route, script in scripted.SCRIPTS.items():
-                monkeypatch.setitem(scripted.SCRIPTS, route, endless(script))
+                monkeypatch.setitem(scripted.SCRIPTS, route, scripted.endless(script))
             run, thread = ended_run(
                 sandbox, name, {"model": BEHIND_A_GATEWAY[name]}, {"spend_per_run_usd": 0.01}
             )

@@ -1,4 +1,4 @@
-"""One ending under every crash. `make test-slow` runs the stories that `make test` has no time for."""
+"""One ending under every crash. CI kills every story, and leaves the other faults of most to `make test-full`."""
 
 import re
 from itertools import product
@@ -32,10 +32,20 @@ STORIES = {
     "slow_recovery": Story("gitlab_note", "codebuild", job_waits=500, reconciles_every=420),
 }
 FAULTS = {"killed": KILLS, "fails": [fails], "answer_lost": [answer_lost], "repeated": [repeated]}
-ALWAYS = {("gitlab_note-gitlab_ci", "killed"), ("slack-codebuild", "killed")}
-SWEEPS = [
-    pytest.param(*each, marks=() if each in ALWAYS else pytest.mark.slow) for each in product(STORIES, FAULTS)
-]
+# Between them they have each surface, each runner and each way to end.
+EVERY_FAULT_IN_CI = (
+    *("gitlab_note-gitlab_ci", "gitlab_note-stopped", "slack-codebuild", "slack-failing"),
+    *("webhook-follow_up", "teams-failing", "whatsapp-failing", "review"),
+)
+
+
+def marks_of(story, fault):
+    if (story, fault) == ("gitlab_note-gitlab_ci", "killed"):
+        return ()
+    return pytest.mark.slow if fault == "killed" or story in EVERY_FAULT_IN_CI else pytest.mark.full
+
+
+SWEEPS = [pytest.param(*each, marks=marks_of(*each)) for each in product(STORIES, FAULTS)]
 
 
 @pytest.mark.parametrize(("story", "fault"), SWEEPS)
