@@ -4,10 +4,12 @@ import json
 import os
 import shutil
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
+from bellpull.runners.job.access_lists import closed_to
 from bellpull.runners.job.agent_home import open_the_way
 from bellpull.runners.job.agent_user import AgentUser
 from tests.job import rig as rig_module
@@ -153,6 +155,23 @@ def test_in_a_container_the_user_gets_a_name_and_a_way_to_roots_toolchains(share
     write(shared / "passwd", "root:x:0:0::/root:/bin/sh")
     user.register(shared, Path("/home"))
     assert (shared / "passwd").read_text().split("\n")[1].startswith(f"bellpull-agent:x:{user.id}:")
+
+
+def test_a_volume_that_two_jobs_share_is_closed_to_each_agent_alone(shared):
+    shared.chmod(0o777)
+    users = first, second, _ = AgentUser(), AgentUser(), AgentUser()
+    for user, number in zip(users, (40_002, 40_001, 40_003), strict=True):
+        user.id = number
+
+    def may_write():
+        return [user.may(os.W_OK | os.X_OK, shared) for user in users]
+
+    with ExitStack() as second_job:
+        with closed_to(first.id, shared):
+            second_job.enter_context(closed_to(second.id, shared))
+            assert (may_write(), shared.stat().st_mode & 0o777) == ([False, False, True], 0o777)
+        assert may_write() == [True, False, True]
+    assert (may_write(), os.listxattr(shared)) == ([True, True, True], [])
 
 
 def test_an_agent_that_only_root_can_run_is_explained(rig):

@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 
 from bellpull.runners.job import runner_folders as module
-from bellpull.runners.job.runner_folders import runner_folders, scripts_are_lost
+from bellpull.runners.job.runner_folders import runner_folders, scripts_are_lost, shared_volumes
 
 CONTAINER, POD = {"CI_DISPOSABLE_ENVIRONMENT": "true"}, {"KUBERNETES_SERVICE_HOST": "127.0.0.1"}
 CLONE = ["/builds/acme/workspace", "/builds/acme/workspace.tmp"]
-VOLUMES = ["/builds", "/cache", "/run/secrets/kubernetes.io"]
+OWN = [*CLONE, "/run/secrets/kubernetes.io"]
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def closed(monkeypatch):
             "read_bytes": lambda path: files[str(path)].encode(),
         }
         monkeypatch.setattr(module, "Path", type("MadeUp", (type(Path()),), made_up))
-        return list(map(str, runner_folders()))
+        return list(map(str, shared_volumes() + runner_folders()))
 
     return listed
 
@@ -42,10 +42,11 @@ def closed(monkeypatch):
     [
         ({}, CLONE),
         ({"CI_DISPOSABLE_ENVIRONMENT": "false"}, CLONE),
-        (CONTAINER, CLONE + VOLUMES),
-        (CONTAINER | {"CI_BUILDS_DIR": "/work"}, [*CLONE, "/work", *VOLUMES[1:]]),
-        (CONTAINER | {"CI_BUILDS_DIR": "/tmp/"}, CLONE + VOLUMES[1:]),
-        (CONTAINER | {"CI_BUILDS_DIR": "/"}, CLONE + VOLUMES[1:]),
+        (CONTAINER, ["/builds", "/cache", *OWN]),
+        (CONTAINER | {"CI_BUILDS_DIR": "/work"}, ["/work", "/cache", *OWN]),
+        (CONTAINER | {"CI_BUILDS_DIR": "/tmp/"}, ["/cache", *OWN]),
+        (CONTAINER | {"CI_BUILDS_DIR": "/"}, ["/cache", *OWN]),
+        (CONTAINER | {"CI_BUILDS_DIR": "/scripts-7-9"}, ["/cache", *OWN]),
         ({"CI_PROJECT_DIR": "", "CODEBUILD_SRC_DIR": "/codebuild/output/src1/src"}, ["/codebuild/output"]),
     ],
 )

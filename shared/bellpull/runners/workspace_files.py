@@ -30,6 +30,7 @@ _JOB_MODULES = (
     "output",
     "agent_user",
     "descendants",
+    "access_lists",
     "runner_folders",
     "isolation",
     "process",

@@ -10,9 +10,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from bellpull.runners.job.access_lists import closed_to
 from bellpull.runners.job.agent_user import AgentUser
 from bellpull.runners.job.descendants import Descendants
-from bellpull.runners.job.runner_folders import runner_folders, scripts_are_lost
+from bellpull.runners.job.runner_folders import runner_folders, scripts_are_lost, shared_volumes
 
 SHARED_TEMPORARY_FOLDERS = ("/tmp", "/var/tmp")  # noqa: S108 - only for `mkdtemp`.
 
@@ -70,9 +71,13 @@ def isolated(is_wanted: bool) -> Iterator[Isolated]:
         yield Isolated("cannot_change_user")
         return
     os.umask(0o022)  # Some runners set 0, which would let the agent write the job's files.
-    confinement = Confinement(user, Descendants(), runner_folders())
+    own, shared = runner_folders(), shared_volumes()
+    confinement = Confinement(user, Descendants(), [*own, *shared])
     with contextlib.ExitStack() as back:
-        for folder in confinement.closed:
+        for folder in shared:
+            with contextlib.suppress(OSError):
+                back.enter_context(closed_to(user.id, folder))
+        for folder in own:
             mode = stat.S_IMODE(folder.stat().st_mode)
             with contextlib.suppress(OSError):
                 folder.chmod(mode & ~stat.S_IRWXO)

@@ -21,19 +21,25 @@ def is_disposable() -> bool:
 
 
 def runner_folders() -> list[Path]:
-    """The folders that an isolated agent must not enter. Runners leave them open to every user."""
+    """The job's own folders that hold its secrets. Runners leave them open to every user."""
     variables, folders = os.environ, []
     if build := variables.get("CI_PROJECT_DIR", "").rstrip("/"):
         # The token is in `.git/config`, and file variables are beside the clone.
         folders += [Path(build), Path(f"{build}.tmp"), *script_folders()]
     if build and is_disposable():
-        # The first two are volumes that outlast the container, and serve every project of the group.
-        names = (variables.get("CI_BUILDS_DIR", "/builds"), CACHE_FOLDER, POD_ACCOUNT_FOLDER)
-        folders += [Path(name) for name in names if str(Path(name)) not in NEVER_CLOSED]
+        folders += [Path(POD_ACCOUNT_FOLDER)]
     # CodeBuild writes every variable to a script in `/codebuild/output/tmp`.
     above = Path(variables.get("CODEBUILD_SRC_DIR", "")).parents
     folders += [folder for folder in above if folder.parts[-2:] == ("codebuild", "output")]
     return [folder for folder in folders if folder.is_dir()]
+
+
+def shared_volumes() -> list[Path]:
+    """The folders of a container that outlast it, and serve the runs of every project in the group."""
+    if "CI_PROJECT_DIR" not in os.environ or not is_disposable():
+        return []
+    folders = map(Path, (os.environ.get("CI_BUILDS_DIR", "/builds"), CACHE_FOLDER))
+    return [folder for folder in folders if folder.is_dir() and str(folder) not in NEVER_CLOSED]
 
 
 def script_folders() -> list[Path]:
