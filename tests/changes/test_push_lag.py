@@ -53,6 +53,14 @@ def test_a_branch_that_stays_unknown_is_named_in_the_end(world, shop):
     assert 8 * 60 < world.clock() - start < 10 * 60
 
 
+def test_a_push_after_an_outage_is_waited_for_too(world, shop):
+    world.ask()
+    world.gitlab.fail("POST", "/git-receive-pack$", status=429, times=9)
+    world.answer(changes=NEW)
+    world.drain()
+    assert (len(opened(shop)), tries_at_opening(world)) == (1, [400, 201])
+
+
 def test_another_refusal_of_the_merge_request_is_not_waited_out(world, shop):
     world.gitlab.fail("POST", "/merge_requests$", status=400)
     thread = world.ask()

@@ -10,7 +10,7 @@ from bellpull.changes.starts import branch_keys
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Item
 from bellpull.domain import Resource
-from bellpull.errors import PassingFault, Refused
+from bellpull.errors import MAX_TRIES, PassingFault, Refused
 from bellpull.identity.push_rights import protections_of
 from bellpull.runners.base import JOB_CANCELLED
 from bellpull.services import Services
@@ -37,6 +37,7 @@ class Publisher:
         self._checked_out: Item | None = None
         self._hold: holding.Hold | None = None
         self._own_commit: str | None = None
+        self._has_pushed_now = False
         self._own_merge_request: Item | None = None
         self._may_have_committed = self._is_repeat
         """Whether there may be a commit that this try does not know of."""
@@ -125,6 +126,7 @@ class Publisher:
             target = item.source_branch if is_shared else item.target_branch
             if is_shared and not self._own_commit and (sha := self._add_to(item, contents)):
                 return fates.added(self._run, sha, item)
+        self._has_pushed_now = not self._own_commit
         sha = self._own_commit = self._own_commit or self._commit_on_own_branch(contents)
         opened = self._own_merge_request = self._own_merge_request or self._merge_request(target)
         self._remember(opened)
@@ -240,5 +242,7 @@ class Publisher:
             # Its words are in the account's language, so only the field's name is read.
             if refusal.status == 400 and "source_branch" in str(refusal):
                 message = "GitLab does not list the pushed branch yet."
-                raise PassingFault(message, max_tries=_TRIES_FOR_NEW_BRANCH) from refusal
+                # An outage before the push may have used up the usual tries.
+                tries = MAX_TRIES if self._has_pushed_now else _TRIES_FOR_NEW_BRANCH
+                raise PassingFault(message, max_tries=tries) from refusal
             raise
