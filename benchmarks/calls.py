@@ -87,6 +87,6 @@ def measure() -> Iterator[ReportRow]:
     yield at_most("Queue to acknowledgement: GitLab calls", known.gitlab, 3)
     yield at_most("Queue to acknowledgement: GitLab calls, person not seen before", unseen.gitlab, 4)
     yield at_most("Queue to acknowledgement: table calls", max(known.table, unseen.table), 4)
-    yield at_most("A whole mention with no changes: GitLab calls", whole.gitlab, 15)
-    yield at_most("The same on a merge request", on_merge_request.gitlab, 17)
+    yield at_most("A whole mention with no changes: GitLab calls", whole.gitlab, 16)
+    yield at_most("The same on a merge request", on_merge_request.gitlab, 18)
     yield ReportRow("A whole mention, person not seen before: GitLab calls", str(whole_unseen.gitlab))

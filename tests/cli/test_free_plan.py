@@ -4,6 +4,7 @@ import io
 import json
 import time
 from collections import Counter
+from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 from urllib.response import addinfourl
@@ -144,6 +145,17 @@ def test_the_readmes_steps_work_for_sixty_projects_and_a_mention_made_meanwhile_
     assert world.queues.messages == []
 
 
+def test_setup_walks_a_configured_subgroup_once_and_with_its_webhooks_first(day, command):
+    world = day.world
+    world.secrets["EdgeSecret"], world.secrets["GitLabSecret"] = {}, {}
+    Path("bellpull.yaml").write_text(CONFIG.replace("hooks: group", "").replace("  acme:", "  acme/web:"))
+    result = command("setup", "gitlab", "--group", "acme", "--yes", **OWNER)
+    assert result.exit_code == 0, result.output
+    assert world.queues.bodies("TriggerQueue") == [{"format": 1, "kind": "sync", "path": "acme/web"}]
+    world.step()
+    assert [body["only"] for body in world.queues.bodies("TriggerQueue")] == ["accounts"]
+
+
 @pytest.fixture
 def configured(day):
     day.world.apply(CONFIG.replace("hooks: group", ""))
@@ -183,4 +195,5 @@ def test_doctor_reports_missing_webhooks_if_the_cascade_has_died(day, command):
     world.apply(CONFIG.replace("hooks: group", ""))
     assert "still being given their webhooks" in command("doctor").stdout
     world.drain()
+    world.services.trigger_queue.send({"kind": "discover", "path": "acme"}, delay=900)
     assert "acme/vault has no webhook" in command("doctor").stdout

@@ -78,7 +78,7 @@ def test_the_accounts_token_serves_for_the_public_only_where_it_is_no_member(wor
 
 @pytest.mark.parametrize(
     ("per_minute", "limit", "background", "agents"),
-    [(100, 100, 34, 67), (1250, 1250, 100, 834), (120, 7200, 2400, 7161), (9, 9, 3, 7)],
+    [(100, 100, 34, 67), (1250, 1250, 100, 834), (120, 7200, 2400, 4801), (9, 9, 3, 7)],
 )
 def test_each_kind_of_work_stops_at_its_share(per_minute, limit, background, agents):
     def after(used):

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from bellpull.catalog.config import Config
+from bellpull.catalog.enablement import ancestry
 from bellpull.catalog.problems import ConfigError, Finding, Problem, quoted
 from bellpull.catalog.view import SETTINGS, documents, load_whole, scope_path
 from bellpull.cli.config import lookup
@@ -62,7 +63,7 @@ def apply(
 def apply_text(stack: Stack, text: str | bytes, *, name: str = DEFAULT_FILE, synced_later: str = "") -> Plan:
     """Apply a file's content without printing. A wrong file raises `ConfigError` and writes nothing.
 
-    `synced_later` is a top-level group whose sync the caller will ask for.
+    `synced_later` is a top-level group. The caller will ask for the sync of what is configured in it.
     """
     plan = _plan(stack, parse(text, name))
     _write(stack, plan, synced_later)
@@ -131,9 +132,10 @@ def _write(stack: Stack, plan: Plan, synced_later: str = "") -> None:
         raise BellpullError(f"{error} Some changes may be stored. Apply the file again to finish.") from error
     changed = [scope_path(change.name) for change in plan.changes]
     # The settings reach every scope. A scope that was removed needs a sync too, to lose its triggers.
-    everything = load_whole(store).roots if None in changed else []
-    paths = {*everything, *filter(None, changed)}
-    request_sync(stack, {path for path in paths if path.partition("/")[0] != synced_later})
+    roots = load_whole(store).roots
+    paths = {*(roots if None in changed else []), *filter(None, changed)}
+    later = {root for root in roots if root.partition("/")[0] == synced_later}
+    request_sync(stack, {path for path in paths if later.isdisjoint(ancestry(path))})
 
 
 def _open_todo_lists(stack: Stack, settings: dict[str, Any] | None) -> None:

@@ -28,8 +28,8 @@ class Allowance(NamedTuple):
         return self._seconds_left(now) if self.used >= share * (self.used + self.remaining) else 0
 
     def pause_for_agents(self, now: float) -> int:
-        """The seconds until an agent may read again. It leaves a third of a minute's calls."""
-        return self._seconds_left(now) if self.remaining < self.per_minute / 3 else 0
+        """The seconds until an agent may read again. It leaves a third of the window's calls."""
+        return self._seconds_left(now) if self.remaining < (self.used + self.remaining) / 3 else 0
 
     def _seconds_left(self, now: float) -> int:
         return max(math.ceil(self.resets_at - now), 0)

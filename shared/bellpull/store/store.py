@@ -78,7 +78,9 @@ class Store:
         self.stop_replies = Documents(rows, clock, Mark, lambda act: (f"STOP#{act}", "reply"), RETENTION)
         self.triggers = Triggers(table)
         self.sync_marks = Documents(rows, clock, SyncMark, lambda path: (f"GROUP#{path}", "sync"))
-        self.group_walks = Documents(rows, clock, GroupWalk, lambda path: (f"GROUP#{path}", "walk"))
+        self.group_walks = Documents(
+            rows, clock, GroupWalk, lambda path: (f"GROUP#{path}", "walk"), 7 * 86_400
+        )
         self.briefs = Documents(rows, clock, Brief, lambda run: (run_key(run), "brief"), RETENTION)
         self.last_checkpoints = Documents(
             rows, clock, Checkpoint, lambda run: (run_key(run), "checkpoint#last"), RETENTION

@@ -101,9 +101,11 @@ def hooks_deliver(stack: Stack) -> Iterator[CheckResult]:
 
 
 def is_giving_out_hooks(stack: Stack, group: str) -> bool:
-    """A walk that has ended among the dead letters leaves its row, but no message in the queue."""
+    """Whether the cascade is still adding webhooks. A walk that has become a dead letter leaves its row."""
     walk = stack.store.group_walks.get(group)
-    return walk is not None and walk.hooks_pending and stack.queue_length("TriggerQueue") > 0
+    if walk is None or not walk.hooks_pending:
+        return False
+    return stack.queue_length("TriggerQueue") > 0 and stack.queue_length("TriggerDeadLetterQueue") == 0
 
 
 def find_hook(gitlab: GitLab, owner: str, url: str) -> dict[str, Any] | None:

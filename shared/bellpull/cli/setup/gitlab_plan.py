@@ -129,7 +129,7 @@ class GitLabSetup:
             ),
             SetupStep(
                 f"Set up each project's {per_project}, in the background",
-                partial(request_sync, self.stack, [self.group]),
+                self._request_sync,
             ),
         ]
 
@@ -286,6 +286,10 @@ class GitLabSetup:
     def _put_group_hook(self, group_id: int) -> None:
         settings = hook_settings(self.stack.output("GatewayUrl"), self.stack.read_secret("EdgeSecretArn"))
         self.owner.put_hook(f"/groups/{group_id}", settings | {"project_events": True})
+
+    def _request_sync(self) -> None:
+        roots = self.stack.configuration().roots
+        request_sync(self.stack, [root for root in roots if root.partition("/")[0] == self.group])
 
     def _ensure_workspace(self) -> None:
         self.stack.workspaces.ensure(self.stack.configuration().at(self.group), recheck=True)
