@@ -29,16 +29,33 @@ def test_whatever_a_cancelled_job_reports_nothing_is_committed(world, runner, re
     job.start()
     job.cancel()
     job.hand_in(CHANGE)
-    job.call("finish", {"answer": "All done.", **result})
+    assert job.call("finish", {"answer": "All done.", **result})[0] == 200
     world.drain()
     (ending,) = thread.posts()
     assert ending.startswith("❌") and "The job was cancelled. Its unfinished changes" in ending
     assert ("143" in ending, "warning" in ending, branches(world)) == (False, False, before)
 
 
-def test_a_job_that_nobody_cancelled_commits(world, at_work):
+@pytest.mark.parametrize("runner", ["", RUNNER], ids=["gitlab_ci", "codebuild"])
+@pytest.mark.parametrize("is_tidied_away", [False, True])
+def test_a_job_that_nobody_cancelled_commits(world, runner, is_tidied_away):
+    world.apply(CONFIG + runner)
+    thread = world.ask()
+    world.job().run(changes=CHANGE)
+    if is_tidied_away:
+        world.gitlab._gitlab.state.pipelines.clear()
+        world.codebuild.builds.clear()
+    world.drain()
+    assert "draft merge request" in thread.posts()[-1]
+
+
+def test_a_commit_that_was_made_before_the_cancelling_gets_its_merge_request(world, at_work):
     thread, job = at_work
-    job.finish(changes=CHANGE)
+    world.gitlab.policies.branch_lag_seconds = 38
+    job.hand_in(CHANGE)
+    job.call("finish", {"status": "succeeded", "answer": "All done."})
+    world.pump()
+    job.cancel()
     world.drain()
     assert "draft merge request" in thread.posts()[-1]
 
