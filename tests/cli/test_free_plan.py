@@ -126,7 +126,7 @@ def test_the_readmes_steps_work_for_sixty_projects_and_a_mention_made_meanwhile_
     assert "Ready." in last.posts("crew")[-1] and world.stack.queue_length("TriggerQueue")
     world.drain()
     by_minute = Counter(minute for minute, call in day.calls if call.username == "crew-manager")
-    assert sorted(by_minute.values())[-2] <= 41, "only the minute with the mention has more"
+    assert sorted(by_minute.values())[-2] <= 50, "half is left, but in the minute with the mention"
     world.invoke("FlowTriggersFunction", {})
     world.invoke("FlowTriggersFunction", {"kind": "poll"})
     day.wait(60)

@@ -94,6 +94,7 @@ def violations(simulation, *, may_be_stopped=False):
     expect("open runs", len(open_rows()), 0)
     expect("queued or dead messages", [message.queue for message in world.queues.messages], [])
     expect("deliveries and jobs left", [task.kind for task in simulation.state.tasks], [])
-    expect("pipelines left", {"pending", "running"} & set(simulation.pipeline_statuses().values()), set())
+    unfinished = {"pending", "running", "canceling"}
+    expect("pipelines left", unfinished & set(simulation.pipeline_statuses().values()), set())
     expect("builds left", len(world.codebuild.running()), 0)
     return found

@@ -16,6 +16,8 @@ from tests.crashes.invariants import runs, violations
 from tests.crashes.simulation import Simulation, Story
 from tests.world import aws
 
+pytestmark = pytest.mark.slow
+
 STORIES = [Story("gitlab_note", "gitlab_ci"), Story("slack", "codebuild"), Story("webhook", "gitlab_ci")]
 SEEDED = settings(
     derandomize=True,

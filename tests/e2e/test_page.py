@@ -6,7 +6,7 @@ import pytest
 import requests
 from playwright.sync_api import expect, sync_playwright
 
-pytestmark = pytest.mark.xdist_group("e2e")
+pytestmark = [pytest.mark.xdist_group("e2e"), pytest.mark.slow]
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 expect.set_options(timeout=60_000)
@@ -100,7 +100,6 @@ def test_a_mention_in_slack_is_answered_in_its_thread(page):
     expect(region(page, "Changes")).to_contain_text("NOTES.md")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("place", "mention"), [("Teams", "@Bellpull "), ("WhatsApp", "")])
 def test_a_request_in_another_chat_is_answered_there(page, place, mention):
     write(page, "developer", place, f"{mention}edit-a-file")

@@ -55,6 +55,7 @@ def test_in_a_long_run_the_pause_grows_to_a_minute(world, running):
 
 
 def test_its_edits_come_back_no_further_than_the_edge(world, running):
+    world.pump()
     world.clock.now += 15
     running[1].call("checkpoints", {"sequence": 1, "text": "Installing @scope/a"})
     world.route_event(world.bus.pending.pop())

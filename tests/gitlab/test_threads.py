@@ -20,7 +20,7 @@ def test_the_requester_or_a_maintainer_stops_a_run(world, username):
     say(world, thread, f"{BOT} Stop, please!", username)
     (note,) = thread.posts()
     assert f"stopped by {username}" in note and "`stopped`" in note
-    assert world.pipelines()[0]["status"] == "canceled"
+    assert world.pipelines()[0]["status"] == "canceling"
     assert job.call("checkpoints", {"sequence": 1, "text": ""})[0] == 410
 
 

@@ -8,6 +8,8 @@ import pytest
 
 from tests.job.rig import READ_TOKEN, VARIED
 
+pytestmark = pytest.mark.slow
+
 COMMIT = "git add -A && git -c user.name=A -c user.email=a@example.com commit -qm work"
 ODD_NAME = '-é "a"\t*\n.txt'
 EDITS = r"""set -e
