@@ -6,10 +6,14 @@ import json
 import os
 import subprocess
 import tomllib
+from urllib.error import HTTPError
 from urllib.parse import urlsplit
+from urllib.request import urlopen
 
 import pytest
 
+from bellpull.catalog.agents import job_settings
+from bellpull.catalog.config import Agent
 from bellpull.catalog.presets import PRESETS
 from bellpull.runners.job import model_endpoint
 from bellpull.runners.job.agent_variables import AgentVariables
@@ -102,17 +106,77 @@ def test_an_endpoint_without_a_key_is_relayed_and_measured(relayed, sent, arrive
 
 
 def test_an_endpoint_without_a_key_serves_only_the_agent(relayed):
-    relayed.start(**NO_KEYS)
+    relayed.start(HEADERS, PASS=SECRET, **NO_KEYS)
     path = urlsplit(relayed.variables["OPENAI_BASE_URL"]).path
     paths = [CHAT, f"{path[:-1]}/chat/completions", f"{path}/files"]
     assert [relayed.post(each, headers={}).status for each in paths] == [401, 401, 404]
     assert relayed.model.seen == []
 
 
+def test_an_endpoint_without_a_key_keeps_its_other_routes(relayed):
+    relayed.start(**NO_KEYS)
+    path = urlsplit(relayed.variables["OPENAI_BASE_URL"]).path
+    assert relayed.post(f"{path}/embeddings", headers={}).read() == b"{}"
+    assert ([each.path for each in relayed.model.seen], relayed.calls()) == (["/v1/embeddings?version=1"], [])
+
+
+@pytest.mark.parametrize("name", ["OPENAI_API_BASE", "ANTHROPIC_CUSTOM_HEADERS"])
+def test_other_routes_are_closed_if_the_agent_lacks_a_login_that_the_relay_has(relayed, monkeypatch, name):
+    monkeypatch.setenv(name, f"http://me:{SECRET}@{relayed.model.address}")
+    relayed.start({"withhold_variables": True}, OPENAI_BASE_URL="", **NO_KEYS)
+    address = relayed.variables[name.partition("_")[0] + "_BASE_URL"]
+    with pytest.raises(HTTPError, match="404") as refusal:
+        urlopen(f"{address}/files", b"{}")
+    refusal.value.close()
+
+
+MINI = {"preset": "mini-swe-agent"}
+
+
+@pytest.mark.parametrize(
+    ("agent", "key", "keyless"),
+    [
+        ({"preset": "claude-code"}, "ANTHROPIC_API_KEY", []),
+        ({"preset": "claude-code"}, "OPENAI_API_KEY", ["ANTHROPIC"]),
+        ({"preset": "claude-code"}, "OTHER", ["ANTHROPIC"]),
+        ({"preset": "codex"}, "OPENAI_API_KEY", []),
+        ({"preset": "codex"}, "ANTHROPIC_API_KEY", ["OPENAI"]),
+        (MINI, "ANTHROPIC_API_KEY", []),
+        (MINI, "OPENAI_API_KEY", []),
+        (MINI, "ANTHROPIC_AUTH_TOKEN", ["OPENAI"]),
+        (MINI, "OTHER", ["OPENAI"]),
+        (MINI | {"model": "openai/ours"}, "ANTHROPIC_API_KEY", ["OPENAI"]),
+        (MINI | {"model": "gpt-5"}, "ANTHROPIC_API_KEY", ["OPENAI"]),
+        (MINI | {"model": "claude-sonnet-4-5"}, "OPENAI_API_KEY", ["ANTHROPIC"]),
+        (MINI | {"model": "gemini/gemini-2.5-pro"}, "OTHER", []),
+        ({"command": "own"}, "ANTHROPIC_API_KEY", []),
+        ({"command": "own"}, "OTHER", ["ANTHROPIC", "OPENAI"]),
+        ({"command": "own", "model_headers": {"X-Team": "web"}}, "ANTHROPIC_API_KEY", ["OPENAI"]),
+    ],
+)
+def test_an_endpoint_without_a_key_is_relayed_only_if_the_agent_uses_it(relayed, agent, key, keyless):
+    settings = job_settings(Agent(**agent))
+    relayed.start(settings, **settings.pop("environment"), **NO_KEYS | {key: KEY})
+    addresses = {name: relayed.variables.get(f"{name}_BASE_URL", "") for name in ("ANTHROPIC", "OPENAI")}
+    assert [name for name, address in addresses.items() if "keyless" in address] == keyless
+
+
+@pytest.mark.parametrize("key", [KEY, ""])
+def test_a_command_keeps_a_keyless_address_that_the_relay_cannot_use(relayed, key):
+    relayed.start(ANTHROPIC_API_KEY=key, OPENAI_API_KEY="", OPENAI_BASE_URL="127.0.0.1:1")
+    assert (relayed.of_set_up | relayed.variables)["OPENAI_BASE_URL"] == "127.0.0.1:1"
+
+
+@pytest.mark.parametrize("settings", [HEADERS, {"key_variables": ["OPENAI_API_KEY"]}])
+def test_a_keyless_address_that_needs_the_relay_must_be_valid(relayed, settings):
+    with pytest.raises(StepFailed, match="OPENAI_BASE_URL must be an address"):
+        relayed.start(settings, PASS=SECRET, OPENAI_BASE_URL="127.0.0.1:1", **NO_KEYS)
+
+
 def test_the_relay_tells_where_each_secret_may_go():
     environment = {"ANTHROPIC_API_KEY": KEY, "OPENAI_BASE_URL": "http://127.0.0.1:1"}
     agent = AgentVariables({"environment": environment})
-    anthropic, openai = model_endpoint.model_endpoints(environment, {})
+    anthropic, openai = model_endpoint.model_endpoints(environment, {"x-team": "web"})
     with ModelRelay(agent, [anthropic, openai], None) as relay:
         stand_in, folder = relay.variables["ANTHROPIC_API_KEY"], relay.variables["OPENAI_API_KEY"]
 
@@ -132,8 +196,9 @@ def test_the_relay_tells_where_each_secret_may_go():
         assert destination("/\udcff/a") is None
 
 
-def test_a_provider_with_neither_key_nor_address_is_not_relayed(relayed):
-    relayed.start(ANTHROPIC_API_KEY="", ANTHROPIC_BASE_URL="")
+@pytest.mark.parametrize("settings", [{}, HEADERS])
+def test_a_provider_with_neither_key_nor_address_is_not_relayed(relayed, settings):
+    relayed.start(settings, PASS=SECRET, ANTHROPIC_BASE_URL="", **NO_KEYS)
     assert not relayed.variables["ANTHROPIC_API_KEY"] and "ANTHROPIC_BASE_URL" not in relayed.variables
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import sys
 
 import pytest
 
@@ -15,6 +16,7 @@ from tests.job.relayed import serving
 
 SONNET = {"model": "claude-sonnet-4-5", "max_tokens": 32_000}
 SONNET_AT_MOST = 0.576  # 16,000 tokens written to the cache at $6 a million, and 32,000 out at $15.
+ALIAS = SONNET | {"model": "ours"}
 ORIGIN = {"provider": "anthropic", "host": "gateway.test"}
 
 
@@ -25,7 +27,7 @@ class Quoting:
         self.usd_left, self.reports = usd_left, []
 
     def answer(self, report):
-        quotes = [price_of(ModelCall(**call), 1_798_000_000) or 0 for call in report["quotes"]]
+        quotes = [price_of(ModelCall(**call), 1_798_000_000) for call in report["quotes"]]
         return {"usd_left": self.usd_left, "quotes": quotes}
 
     def send(self, action, report, delays):
@@ -51,7 +53,7 @@ def at_once():
     return lambda: next(looks) > 2
 
 
-def is_let_through(meter, gateway):
+def is_let_through(meter, gateway, request=SONNET):
     """Whether one more call starts. Its agent hangs up once it has been kept waiting with every quote known."""
     waits = []
 
@@ -60,7 +62,7 @@ def is_let_through(meter, gateway):
         return waits.count(True) > 2
 
     try:
-        with meter.call(asking(), ORIGIN, has_gone):
+        with meter.call(asking(request), ORIGIN, has_gone):
             return True
     except Uncountable:
         return False
@@ -83,14 +85,45 @@ def test_a_call_waits_only_if_the_open_one_could_use_up_the_rest(usd_left, start
     meter.close()
 
 
-def test_an_alias_is_reserved_for_under_the_name_that_answers():
-    gateway = Quoting(0.5)
-    meter, first = SpendMeter(gateway, Stop()), asking(SONNET | {"model": "ours"})
-    with meter.call(first, ORIGIN, at_once()):
-        first.passed_on(json.dumps({"model": SONNET["model"]}).encode())
-        first.passed_on(b"")
-    with meter.call(asking(SONNET | {"model": "ours"}), ORIGIN, at_once()):
-        assert not is_let_through(meter, gateway)
+@pytest.mark.parametrize(
+    ("under_way", "next_", "usd_left", "starts"),
+    [
+        (ALIAS, ALIAS, 500, False),
+        (ALIAS, ALIAS | {"model": "another", "max_tokens": 1}, 500, False),
+        (ALIAS, ALIAS, sys.float_info.max, True),
+        (ALIAS, SONNET, 0.01, True),
+        (SONNET, ALIAS, 500, True),
+    ],
+)
+def test_under_a_limit_calls_of_unknown_price_go_one_at_a_time(under_way, next_, usd_left, starts):
+    gateway = Quoting(usd_left)
+    meter = SpendMeter(gateway, Stop())
+    with meter.call(asking(under_way), ORIGIN, at_once()):
+        assert not gateway.reports, "The first call waits for no quote."
+        is_let_through(meter, gateway, under_way)  # Its quote is then known, and the next call's is not.
+        assert is_let_through(meter, gateway, next_) == starts
+    meter.close()
+
+
+@pytest.mark.parametrize(
+    ("names", "usd_left", "starts"),
+    [
+        ([SONNET["model"]], 0.5, False),
+        ([SONNET["model"]], 5, True),
+        ([SONNET["model"], None], 0.5, False),
+        (["ours"], 0.01, True),
+        ([None], 500, False),
+    ],
+)
+def test_an_alias_is_reserved_for_under_the_name_that_answers(names, usd_left, starts):
+    gateway = Quoting(usd_left)
+    meter = SpendMeter(gateway, Stop())
+    for name in names:
+        with meter.call(count := asking(ALIAS), ORIGIN, lambda: False):
+            count.passed_on(json.dumps({"model": name}).encode())
+            count.passed_on(b"")
+    with meter.call(asking(ALIAS), ORIGIN, lambda: False):
+        assert is_let_through(meter, gateway, ALIAS) == starts
     meter.close()
 
 
@@ -123,6 +156,14 @@ def test_a_call_that_the_agent_gives_up_is_ended_and_blocks_no_retry(relayed, tm
         assert relayed.post(body=SONNET).read() == b"{}"
         wait_for("the end of the stalled call", lambda: model.seen[0].is_ended, seconds=30)
     assert [call["is_estimate"] and call["input_tokens"] > 0 for call in relayed.calls()] == [True, True]
+
+
+def test_a_call_of_unknown_price_that_the_agent_gives_up_blocks_no_retry(relayed):
+    leave(relayed, 0.1)
+    stalled = relayed.begin(body=ALIAS | {"stall": "before the headers"})
+    arrived(relayed.model, 1)
+    stalled.close()
+    assert relayed.post(body=ALIAS).read() == b"{}"
 
 
 def test_a_call_that_the_agent_gives_up_while_it_waits_is_never_sent(relayed):

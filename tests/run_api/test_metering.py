@@ -154,7 +154,7 @@ def test_a_quote_is_priced_and_not_counted(world):
     _, job = working(world)
     quotes = [CALL, CALL | {"model": "our-own"}]
     _, answer = job.call("usage", {"sequence": 1, "calls": [], "quotes": quotes})
-    assert (answer["quotes"], answer["usd_left"]) == ([1, 0], 500)
+    assert (answer["quotes"], answer["usd_left"]) == ([1, None], 500)
     assert (world.workflow(job.run_id).metered, costs(world, job)) == (None, (None, 0))
 
 

@@ -39,4 +39,5 @@ def job_settings(agent: Agent) -> dict[str, Any]:
         "install": preset.install if agent.install is None else agent.install,
         "environment": {**preset.environment, **environment},
         "output": preset.output,
+        "key_variables": list(preset.key_variables),
     }

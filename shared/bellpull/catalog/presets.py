@@ -220,10 +220,7 @@ class Shell(LocalEnvironment):
         return result
 
 stock = get_config_from_spec("mini.yaml")
-anthropic_key = os.environ.get("ANTHROPIC_API_KEY", "")
-if anthropic_key.startswith("bellpull-keyless-") and os.environ.get("OPENAI_API_KEY"):
-    anthropic_key = ""
-default = "anthropic/claude-sonnet-4-5" if anthropic_key else "openai/gpt-5"
+default = "anthropic/claude-sonnet-4-5" if os.environ.get("ANTHROPIC_API_KEY") else "openai/gpt-5"
 agent = Agent(
     get_model(os.environ.get("BELLPULL_MODEL") or default, stock["model"]),
     Shell(**stock["environment"], timeout=600),

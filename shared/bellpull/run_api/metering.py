@@ -22,7 +22,8 @@ class UsageReport(Record):
     """The job repeats a report until it is answered, and only then sends the next."""
     calls: list[ModelCall] = Field(max_length=100)
     quotes: list[ModelCall] = Field(default=[], max_length=100)
-    """Calls whose price the job wants to know, so that it can reserve that much. They are not counted."""
+    """Calls whose price the job wants to know, so that it can reserve that much. They are not counted.
+    The quote for a model with no known price is null."""
 
 
 def record_usage(services: Services, run: Run, report: UsageReport) -> dict[str, Any]:
@@ -42,7 +43,7 @@ def record_usage(services: Services, run: Run, report: UsageReport) -> dict[str,
         total = round(sum(costs), 8) if costs else run.cost_usd
         run = services.store.runs.record(run.id, None, metered=metered, cost_usd=total) or run
     usd_left, limit = room_to_spend(services, run)
-    quotes = [price_now(call) or 0 for call in report.quotes]
+    quotes = [price_now(call) for call in report.quotes]
     return {"usd_left": usd_left, "limit": limit, "has_ended": run.outcome is not None, "quotes": quotes}
 
 

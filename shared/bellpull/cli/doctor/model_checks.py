@@ -11,7 +11,7 @@ from bellpull.catalog.view import WholeConfig
 from bellpull.cli.doctor.finding import CheckResult, failure, fine
 from bellpull.cli.stack import Stack
 from bellpull.run_api.prices import has_price
-from bellpull.runners.job.model_endpoint import MODEL_PROVIDERS
+from bellpull.runners.job.model_endpoint import MODEL_PROVIDERS, preset_provider
 
 _CLOUDS = {
     "CLAUDE_CODE_USE_BEDROCK": "Bedrock",
@@ -58,7 +58,6 @@ def missing_keys(config: WholeConfig, stored: set[str], place: str) -> Iterator[
 
 def _key_of(name: str, agent: Agent, known: set[str], place: str) -> CheckResult:
     wanted = PRESETS[agent.preset].key_variables if agent.preset else ()
-    providers = [provider for provider in MODEL_PROVIDERS if set(provider.keys) & set(wanted)]
     other = _other_provider(agent)
     if other == "Bedrock":
         return CheckResult(
@@ -71,10 +70,16 @@ def _key_of(name: str, agent: Agent, known: set[str], place: str) -> CheckResult
         return CheckResult("skip", f"{name} uses {other}, whose credentials Bellpull does not know.", _TRY_IT)
     if not wanted:
         return CheckResult("skip", f"Bellpull does not know which key {name} needs.")
-    if any(known.intersection(provider.keys) for provider in providers):
+    # The value of a stored variable is not known, so a stored model's name cannot choose the provider.
+    variables = dict.fromkeys(known - {"BELLPULL_MODEL"}, "stored") | job_settings(agent)["environment"]
+    provider = preset_provider(wanted, variables)
+    if provider is None:
+        return CheckResult("skip", f"Bellpull does not know which key {name} needs.", _TRY_IT)
+    if known.intersection(provider.keys if agent.preset == "claude-code" else provider.keys[:1]):
         return fine(f"{place} has a key for {name}.")
-    if _has_relay(agent) and any(known.intersection(provider.addresses) for provider in providers):
+    if _has_relay(agent) and provider.has_address(variables) and not provider.has_key(variables):
         return CheckResult("skip", f"{place} has no key for {name}, whose endpoint may need none.", _TRY_IT)
+    wanted = provider.keys[:1] if agent.model else wanted
     return failure(
         f"{place} has no {' or '.join(wanted)}, which {name} needs.",
         f"Run `bellpull setup model-key {wanted[0]}`.",

@@ -57,6 +57,7 @@ class AgentVariables:
         self.with_secrets = {**self.of_job, **model_secrets()}
         self._headers: dict[str, str] = settings.get("model_headers") or {}
         of_other_agents = set(settings.get("header_variables") or ()) - {*self._passed, *MODEL_KEYS}
+        self.preset_keys: list[str] = settings.get("key_variables") or []
         self._for_relay = {*HEADER_VARIABLE.findall(" ".join(self._headers.values())), *of_other_agents}
         self.header_secrets = [value for name, value in self.with_secrets.items() if name in self._for_relay]
         model_keys = [self.with_secrets[name] for name in MODEL_KEYS if name in self.with_secrets]
@@ -93,6 +94,11 @@ class AgentVariables:
             name: value for name, value in {**more, **model_secrets()}.items() if name not in self._for_relay
         }
         return without_keys(more, self.header_secrets)
+
+    def withholds(self, names: Iterable[str]) -> bool:
+        """Whether the job has any of these variables and a relayed agent does not."""
+        given = {**self.without_model(), **without_keys(self.with_model(), self.keys)}
+        return any(given.get(name) != self.with_secrets.get(name) for name in names)
 
     def _allowed(self) -> dict[str, str]:
         if not self._settings.get("withhold_variables"):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import math
+import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -14,6 +15,7 @@ from bellpull.runners.job.stop import POLL_SECONDS, CallFailed, RunEnded, StepFa
 from bellpull.runners.job.token_count import TokenCount, Uncountable
 
 UNQUOTED_USD = 25  # More than a call costs, for a gateway of an earlier release, which gives no quotes.
+NO_LIMIT_USD = sys.float_info.max  # What the gateway says is left if no limit applies.
 CALLS_PER_REPORT = 100
 FAILED_REPORTS = 12  # About a minute of tries.
 CUT_OFF = "The agent was stopped, because the gateway could not be told what it had spent."
@@ -23,15 +25,17 @@ class SpendMeter:
     """A call may start while the calls that have no price yet cannot use up what is left.
 
     Only the gateway has prices, so it is asked for a quote: the price of such a call at its largest.
+    An alias may have a price only under the name in its reply, so until then such calls go one at a time.
     """
 
     def __init__(self, gateway: Gateway, stop: Stop) -> None:
         self._gateway, self._stop = gateway, stop
         self._changed = threading.Condition()
         self._under_way: dict[TokenCount, Mapping[str, str]] = {}
+        self._waiting: dict[TokenCount, Mapping[str, str]] = {}
         self._unreported: list[dict[str, Any]] = []
         self._unreported_at_largest: list[dict[str, Any]] = []
-        self._quotes: dict[str, float] = {}
+        self._quotes: dict[str, float | None] = {}
         self._answered_as: dict[str, str] = {}
         self._wants_quotes = False
         self._usd_left = 0.0
@@ -45,16 +49,19 @@ class SpendMeter:
         self, count: TokenCount, origin: Mapping[str, str], has_gone: Callable[[], bool]
     ) -> Iterator[None]:
         with self._changed:
-            while not (has_gone() or self._is_closed or self._refusal() or self._has_room()):
+            self._waiting[count] = origin
+            while not (has_gone() or self._is_closed or self._refusal(count) or self._has_room(count)):
                 if self._unquoted() and not self._wants_quotes:
                     self._wants_quotes = True
                     self._changed.notify_all()
                 self._changed.wait(POLL_SECONDS)
+            refusal = self._refusal(count)
+            del self._waiting[count]
             if has_gone():
                 raise Uncountable("The agent has hung up.")
             if self._is_closed:
                 raise Uncountable("The run has ended.")
-            if refusal := self._refusal():
+            if refusal:
                 # Only now, so that an agent whose last call reached the limit still gives its answer.
                 self._stop.refusal = refusal
                 raise Uncountable(refusal.detail)
@@ -73,26 +80,38 @@ class SpendMeter:
             self._changed.notify_all()
         self._reporter.join()
 
-    def _has_room(self) -> bool:
-        reserved = [self._quotes.get(call, math.inf) for call in self._unpriced()]
-        return not reserved or sum(reserved) < self._usd_left
+    def _has_room(self, count: TokenCount) -> bool:
+        unpriced = self._unpriced()
+        if any(map(self._awaits_name, unpriced)):
+            own = self._to_quote({**self._waiting[count], **count.largest})
+            if own not in self._quotes or self._awaits_name(own):
+                return False
+        return (
+            not unpriced or sum(self._quotes.get(call, math.inf) or 0 for call in unpriced) < self._usd_left
+        )
+
+    def _awaits_name(self, call: str) -> bool:
+        """Whether a limit applies, and only a reply can show whether the call's model has a price."""
+        is_unknown = call in self._quotes and self._quotes[call] is None
+        has_limit = self._usd_left < NO_LIMIT_USD
+        return is_unknown and has_limit and json.loads(call)["asked_model"] not in self._answered_as
 
     def _unpriced(self) -> list[str]:
         """Each call that has no price yet, at its largest, as JSON."""
         calls = [{**origin, **count.largest} for count, origin in self._under_way.items()]
-        # An alias may have a price only under the name with which the endpoint answers.
-        return [
-            json.dumps({**call, "model": self._answered_as.get(call["asked_model"], call["asked_model"])})
-            for call in (*calls, *self._unreported_at_largest)
-        ]
+        return [self._to_quote(call) for call in (*calls, *self._unreported_at_largest)]
+
+    def _to_quote(self, call: Mapping[str, Any]) -> str:
+        return json.dumps({**call, "model": self._answered_as.get(call["asked_model"], call["asked_model"])})
 
     def _unquoted(self) -> list[str]:
-        return sorted(set(self._unpriced()) - self._quotes.keys())[:CALLS_PER_REPORT]
+        waiting = [self._to_quote({**origin, **count.largest}) for count, origin in self._waiting.items()]
+        return sorted({*self._unpriced(), *waiting} - self._quotes.keys())[:CALLS_PER_REPORT]
 
-    def _refusal(self) -> StepFailed | None:
+    def _refusal(self, count: TokenCount) -> StepFailed | None:
         if self._limit:
             return StepFailed(self._limit, "limit_reached")
-        return StepFailed(CUT_OFF) if self._failures >= FAILED_REPORTS and not self._has_room() else None
+        return StepFailed(CUT_OFF) if self._failures >= FAILED_REPORTS and not self._has_room(count) else None
 
     def _settle(self, count: TokenCount) -> None:
         with self._changed:
@@ -100,7 +119,8 @@ class SpendMeter:
             if origin is not None and (result := count.result()):
                 self._unreported.append({**origin, **result})
                 self._unreported_at_largest.append({**origin, **count.largest})
-                self._answered_as[result["asked_model"]] = result["model"]
+                if count.answered_as:
+                    self._answered_as[result["asked_model"]] = count.answered_as
             self._changed.notify_all()
 
     def _report(self) -> None:

@@ -9,7 +9,7 @@ import ipaddress
 import select
 import ssl
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from urllib.parse import SplitResult, unquote, urlsplit
 
@@ -180,8 +180,30 @@ def claude_code_headers(variables: Mapping[str, str]) -> dict[str, str]:
     return {name.strip().lower(): value.strip() for name, colon, value in lines if colon}
 
 
-def model_endpoints(variables: Mapping[str, str], configured: Mapping[str, str]) -> list[ModelEndpoint]:
-    """An endpoint for each provider that the job has a key or an address for."""
+def preset_provider(preset_keys: Sequence[str], variables: Mapping[str, str]) -> ModelProvider | None:
+    """The provider that a preset calls. With a choice, it goes by the model's name, or else by the keys."""
+    own = {each.name: each for each in MODEL_PROVIDERS if each.keys[0] in preset_keys}
+    if len(own) == 1:
+        return own.popitem()[1]
+    prefix, slash, _ = variables.get("BELLPULL_MODEL", "").partition("/")
+    if slash:
+        return own.get(prefix)
+    if prefix:
+        return own["anthropic" if prefix.startswith("claude") else "openai"]
+    anthropic, openai = own.values()
+    if variables.get(anthropic.keys[0]):
+        return anthropic
+    has_openai = openai.has_key(variables) or openai.has_address(variables)
+    return openai if has_openai or anthropic.has_key(variables) else anthropic
+
+
+def model_endpoints(
+    variables: Mapping[str, str], configured: Mapping[str, str], preset_keys: Sequence[str] = ()
+) -> list[ModelEndpoint]:
+    """An endpoint for each provider that the job has a key for, and for an address that the agent uses.
+
+    Any other address may be for the project's own tests, and is left as it is.
+    """
     gateways = [each for each in MODEL_PROVIDERS if each.has_address(variables)]
     endpoints = []
     for provider in MODEL_PROVIDERS:
@@ -189,6 +211,12 @@ def model_endpoints(variables: Mapping[str, str], configured: Mapping[str, str])
         # A gateway's secret must not go to another provider, whose key the job happens to have.
         if provider in gateways or not gateways:
             headers.update(configured)
-        if provider in gateways or provider.has_key(variables):
+        is_used = preset_provider(preset_keys, variables) == provider if preset_keys else bool(configured)
+        if provider.has_key(variables) or (provider in gateways and is_used):
             endpoints.append(ModelEndpoint(provider, variables, headers))
+        elif provider in gateways and not preset_keys and not any(map(variables.get, MODEL_KEYS)):
+            with contextlib.suppress(
+                StepFailed
+            ):  # A command may know a kind of address that the relay does not.
+                endpoints.append(ModelEndpoint(provider, variables, headers))
     return endpoints

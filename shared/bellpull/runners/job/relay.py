@@ -81,6 +81,13 @@ class ModelRelay(socketserver.ThreadingTCPServer):
         self.variables = {"no_proxy": exempt, "NO_PROXY": exempt}
         for endpoint in endpoints:
             self._serve(endpoint, agent.with_secrets)
+        # The relay adds no secret to a call to these, so the agent may use any of their routes.
+        self._open_endpoints = [
+            endpoint
+            for endpoint in self._keyless.values()
+            if not agent.model_headers()
+            and not agent.withholds((*endpoint.provider.addresses, "ANTHROPIC_CUSTOM_HEADERS"))
+        ]
 
     def _serve(self, endpoint: ModelEndpoint, variables: Mapping[str, str]) -> None:
         provider, folder = endpoint.provider, endpoint.provider.name
@@ -110,6 +117,9 @@ class ModelRelay(socketserver.ThreadingTCPServer):
         for endpoint, keys in found.items():
             return endpoint, path.removeprefix(f"/{endpoint.provider.name}"), keys
         return None
+
+    def forwards(self, endpoint: ModelEndpoint, route: str) -> bool:
+        return route in endpoint.provider.routes or endpoint in self._open_endpoints
 
     def service_actions(self) -> None:
         """`serve_forever` calls this between polls, while each call's own thread waits for the model."""
@@ -146,9 +156,9 @@ class RelayedCall(http.server.BaseHTTPRequestHandler):
         if "transfer-encoding" in self.headers or not length.isdecimal() or int(length) > MODEL_REQUEST_BYTES:
             return self._refuse(413, "A request needs a Content-Length, of 64 MiB at most.")
         body, provider = self.rfile.read(int(length)), endpoint.provider
-        if f"{self.command} {route}" not in provider.routes:
+        if not self.server.forwards(endpoint, f"{self.command} {route}"):
             return self._refuse(404, f"The relay forwards only {', '.join(provider.routes)}.")
-        api = provider.routes[f"{self.command} {route}"]
+        api = provider.routes.get(f"{self.command} {route}")
         if api is None:
             return self._forward(endpoint, route, keys, body, None)
         try:
@@ -159,7 +169,7 @@ class RelayedCall(http.server.BaseHTTPRequestHandler):
         except Uncountable as refusal:
             return self._refuse(400, str(refusal))
 
-    do_GET = do_POST
+    do_GET = do_PUT = do_PATCH = do_DELETE = do_POST
 
     def _forward(
         self, endpoint: ModelEndpoint, route: str, keys: dict[str, str], body: bytes, count: TokenCount | None
@@ -233,7 +243,11 @@ def model_access(
     variables: AgentVariables, is_relayed: bool, gateway: Gateway, stop: Stop
 ) -> Iterator[dict[str, str]]:
     """Yield the variables with which the agent reaches its model."""
-    endpoints = model_endpoints(variables.with_secrets, variables.model_headers()) if is_relayed else []
+    endpoints = (
+        model_endpoints(variables.with_secrets, variables.model_headers(), variables.preset_keys)
+        if is_relayed
+        else []
+    )
     if not endpoints:
         yield variables.with_model()
         return

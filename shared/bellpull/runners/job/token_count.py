@@ -86,6 +86,11 @@ class TokenCount:
             "output_tokens": min(reply * (as_count(self._asked.get("n")) or 1), MOST_TOKENS),
         }
 
+    @property
+    def answered_as(self) -> str | None:
+        """The model that the reply has named, if any."""
+        return self._labels.get("model")
+
     def _make_countable(self, request: dict[str, Any]) -> None:
         if not request:
             raise Uncountable("The request must be a JSON object, not compressed.")
