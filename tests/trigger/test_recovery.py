@@ -66,7 +66,7 @@ def test_a_job_that_is_late_is_cancelled_in_its_time_and_not_before(world, metri
     (note,) = thread.posts()
     assert words in note and "timed_out" in note
     assert (world.pipelines()[0]["status"], deploy_tokens(world), len(metrics("RunsOverdue"))) == (
-        "canceling",
+        "canceling" if reach else "canceled",
         [],
         1,
     )
