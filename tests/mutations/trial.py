@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import threading
 import time
 from collections import Counter
 from contextlib import ExitStack
@@ -49,12 +50,17 @@ class Trial:
             reached.add((frame.f_code.co_filename, frame.f_lineno))
             return on_line
 
+        def on_call(frame, *_):
+            return on_line if frame.f_code.co_filename in files else None
+
         began = time.process_time()
-        sys.settrace(lambda frame, *_: on_line if frame.f_code.co_filename in files else None)
+        sys.settrace(on_call)
+        threading.settrace(on_call)  # The relay serves each call in a new thread.
         try:
             _require_pass(item)
         finally:
             sys.settrace(None)
+            threading.settrace(None)
         self._seconds[item] = time.process_time() - began
 
     def _survives(self, mutant):

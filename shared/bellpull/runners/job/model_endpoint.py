@@ -215,8 +215,7 @@ def model_endpoints(
         if provider.has_key(variables) or (provider in gateways and is_used):
             endpoints.append(ModelEndpoint(provider, variables, headers))
         elif provider in gateways and not preset_keys and not any(map(variables.get, MODEL_KEYS)):
-            with contextlib.suppress(
-                StepFailed
-            ):  # A command may know a kind of address that the relay does not.
+            # A command may know a kind of address that the relay does not.
+            with contextlib.suppress(StepFailed):
                 endpoints.append(ModelEndpoint(provider, variables, headers))
     return endpoints
