@@ -45,7 +45,7 @@ test-agents: setup .venv-agents/installed .venv-agents-npm/installed
 
 # What `make test` has no time for.
 .PHONY: test-slow
-test-slow: setup .venv-agents/installed .venv-agents-npm/installed test-ci-file test-teams-package test-packaging
+test-slow: setup .venv-agents/installed .venv-agents-npm/installed test-ci-file test-teams-package
 	$(BIN)/pytest -m slow -n auto --dist loadgroup
 
 # The real job in a Debian image, with real model servers. Its first test waits for their installation.
@@ -58,7 +58,7 @@ test-sweep: setup
 	$(BIN)/pytest -m full -n auto
 
 # All that CI runs, and what it has no time for.
-test-full: test test-slow test-real test-sweep test-mutations test-deploy
+test-full: test test-slow test-real test-sweep test-packaging test-mutations test-deploy
 
 .venv/mutations-installed: requirements-mutations.txt .venv/installed
 	$(BIN)/python -m pip install --quiet -r $<

@@ -98,8 +98,8 @@ def test_the_input_chooses_the_image_and_the_services(pipeline):
         return yaml.safe_load(process.stdout[process.stdout.index("---") :])["agent"]
 
     chosen = job(f"--input=environment={environment_name(RUBY)}")
-    users = {"docker": {"user": "0"}, "kubernetes": {"user": "0"}}
-    assert chosen["image"] == {"name": "ruby:3.4", "entrypoint": [""], **users}
+    # Its preview leaves `kubernetes` out. The next test has GitLab's schema check that key.
+    assert chosen["image"] == {"name": "ruby:3.4", "entrypoint": [""], "docker": {"user": "0"}}
     assert chosen["services"] == [SERVICE]
     assert job()["image"] == {"name": "python:3.13-bookworm"}
 
