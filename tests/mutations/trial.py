@@ -14,6 +14,7 @@ from hypothesis import Phase, settings
 from tests.mutations.mutants import unchanged
 
 _HANG_SECONDS = 10  # Of processor time, so that a busy machine kills no mutant.
+_WAIT_SECONDS = 90  # A test that waits for ever uses no processor time.
 
 
 class Trial:
@@ -29,7 +30,8 @@ class Trial:
     def pytest_runtestloop(self, session):
         if session.testsfailed or not session.items:
             pytest.exit("The guard's tests could not be collected.")
-        signal.signal(signal.SIGVTALRM, lambda *_: pytest.fail("The test hangs."))
+        for alarm in (signal.SIGVTALRM, signal.SIGALRM):
+            signal.signal(alarm, lambda *_: pytest.fail("The test hangs."))
         for item in session.items:
             self._trace(item)
         survivors = [mutant for mutant in self.mutants if self._survives(mutant)]
@@ -88,11 +90,13 @@ class Trial:
 
 def _failure(item):
     signal.setitimer(signal.ITIMER_VIRTUAL, _HANG_SECONDS, 1)
+    signal.setitimer(signal.ITIMER_REAL, _WAIT_SECONDS, 1)
     try:
         # With the session as the next item, its fixtures stay.
         reports = runtestprotocol(item, log=False, nextitem=item.session)
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.setitimer(signal.ITIMER_REAL, 0)
     item._report_sections.clear()
     return next((report for report in reports if report.failed), None)
 
