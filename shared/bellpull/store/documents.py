@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
+from pynamodb.expressions.condition import Condition
+
 from bellpull.domain import Clock, Record
 from bellpull.errors import PassingFault
 from bellpull.store.table import DocumentRow, get, is_written, table_faults
@@ -38,10 +40,20 @@ class Documents(Generic[RecordT]):
         return is_written(lambda: self._row(name, record).save(condition=DocumentRow.pk.does_not_exist()))
 
     def replace(self, name: str, old: RecordT | None, new: RecordT) -> bool:
-        """Write the record unless it has changed since `get` gave `old`, and say whether this call did."""
-        is_absent = DocumentRow.pk.does_not_exist() | (DocumentRow.expires_at <= self._clock())
-        unchanged = DocumentRow.json == old.model_dump_json() if old else is_absent
-        return is_written(lambda: self._row(name, new).save(condition=unchanged))
+        """Write the record if the stored one still equals `old`, and say whether this call did."""
+
+        def write_if(condition: Condition) -> bool:
+            return is_written(lambda: self._row(name, new).save(condition=condition))
+
+        if old is None:
+            return write_if(DocumentRow.pk.does_not_exist() | (DocumentRow.expires_at <= self._clock()))
+        if write_if(DocumentRow.json == old.model_dump_json()):
+            return True
+        # A release whose record has other fields has written the same record as another text.
+        row = get(self._rows, *self._key(name))
+        if row is None or self._kind.model_validate_json(row.json) != old:
+            return False
+        return write_if(DocumentRow.json == row.json)
 
     def change(self, name: str, empty: RecordT, changed: Callable[[RecordT], RecordT]) -> RecordT:
         """Store what becomes of the record, and give that. `changed` is called again after a race."""

@@ -54,6 +54,9 @@ class Threads:
         return _thread(row) if has_joined else self.get(key)
 
     def mark_stop(self, key: str, mark: StopMark) -> None:
+        # The condition below misses a mark that another release has written with other fields.
+        if mark in self.get(key).stops:
+            return
         row, stops, text = self._rows(_pk(key), _SK), _ThreadRow.stops, mark.model_dump_json()
         with suppress(ConditionFailed), table_faults():
             row.update(
