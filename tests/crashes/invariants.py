@@ -41,7 +41,8 @@ def _check_review(simulation, answer, expect):
     expect("warnings in the answer", answer.count("⚠️"), 0)
 
 
-def violations(simulation, *, may_be_stopped=False):
+def violations(simulation, *, may_be_stopped=False, may_not_start=False):
+    """`may_not_start` allows a run to fail, as long as its agent has not begun to work."""
     world, person, story = simulation.world, simulation.person, simulation.story
     owner, found = world.api("owner"), []
 
@@ -61,13 +62,16 @@ def violations(simulation, *, may_be_stopped=False):
     for run_id, run in every.items():
         is_stopped = may_be_stopped and (run.get("outcome") or {}).get("reason") == "stopped"
         is_answered = not is_stopped and story.result == "succeeded"
-        words = "stopped" if is_stopped else f"The answer of {run_id}" if is_answered else "flow_failed"
         own = [text for text in endings if run_id in text]
         expect("acknowledgements of the run", sum(run_id in text for text in acknowledgements), 1)
+        if may_not_start and not agent_runs[run_id]:
+            expect("endings of the run that did not start", len(own), 1)
+            continue
+        words = "stopped" if is_stopped else f"The answer of {run_id}" if is_answered else "flow_failed"
         expect(f"endings that say '{words}', of {own}", [words in text for text in own], [True])
         expect("agent runs", agent_runs[run_id], min(agent_runs[run_id], 1) if is_stopped else 1)
-        expect("commits", sum(run_id in commit.message for commit in commits), int(is_answered))
-        if is_answered:
+        expect("commits", sum(run_id in commit.message for commit in commits), is_answered * story.changes)
+        if is_answered and story.changes:
             expect("links to the merge request", ["/merge_requests/" in text for text in own], [True])
         answered, reported = (
             answered + is_answered,
@@ -76,8 +80,8 @@ def violations(simulation, *, may_be_stopped=False):
 
     merge_requests = owner.http_get(f"{SHOP}/merge_requests", state="all")
     opened = [each for each in merge_requests if each["source_branch"].startswith("bellpull/")]
-    expect("merge requests", len(opened), 0 if story.reviews else min(answered, 1))
-    if story.reviews:
+    expect("merge requests", len(opened), 0 if story.reviews else min(answered, story.changes))
+    if story.reviews and (answered or not may_not_start):
         _check_review(simulation, "".join(endings), expect)
     expect("looks busy", person.looks_busy(), False)
     expect("deploy tokens", owner.http_get(f"{SHOP}/deploy_tokens"), [])

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, field
 
 from bellpull.runners.job.gateway import RETRY_DELAYS
+from tests.crashes.outages import RUN_API, failure
 from tests.crashes.people import PEOPLE
 from tests.world import aws
 from tests.world.codebuild import RUNNER
@@ -47,6 +48,8 @@ class State:
     reported: set = field(default_factory=set)
     """The runs whose job has handed in its result and cost."""
     next_tick: float = 0
+    back_at: dict = field(default_factory=dict)
+    """When the outage of each service ends."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,7 @@ class Story:
     requests: int = 1
     result: str = "succeeded"
     stops: bool = False
+    changes: bool = True
     reviews: bool = False
     """The request is on a merge request, and the agent also hands in findings and a reply."""
     loses_events: bool = False
@@ -116,6 +120,18 @@ class Simulation:
     def stop(self):
         self._add_calls(self.person.stop())
 
+    def send_away(self, service, seconds):
+        self.state.back_at[service] = self.world.clock() + seconds
+
+    def is_away(self, service):
+        return self.world.clock() < self.state.back_at.get(service, 0)
+
+    def _waits_for_gitlab(self, task):
+        """While GitLab is away it sends no webhook, and gives no runner a job."""
+        if task.kind == "job":
+            return self.pipeline_statuses().get(task.payload.job.pipeline_id) == "pending"
+        return task.kind == "gitlab"
+
     def _add_calls(self, calls):
         for call in calls:
             self._add("client", call)
@@ -128,6 +144,8 @@ class Simulation:
             return perform()
         if self._is_dead:
             raise Killed
+        if self.is_away(name.partition(":")[0]):
+            raise failure(name)
         try:
             return self.around(name, perform)
         except Killed:
@@ -135,6 +153,8 @@ class Simulation:
             raise
 
     def _invoke(self, function, event):
+        if function == "RunApiFunction" and self.is_away(RUN_API):
+            return {"statusCode": 503, "body": '{"message": "Service Unavailable"}'}
         self._depth += 1
         try:
             return World.invoke(self.world, function, event)
@@ -188,6 +208,9 @@ class Simulation:
         """What could happen now: deliveries, then queued messages, then the jobs' next calls."""
         self._collect()
         self._find_jobs()
+        if self.is_away("gitlab"):
+            for task in filter(self._waits_for_gitlab, self.state.tasks):
+                task.due = max(task.due, self.state.back_at["gitlab"])
         now = self.world.clock()
         tasks = [task for task in self.state.tasks if task.due <= now]
         messages = [message for message in self.world._waiting() if message.visible_at <= now]
@@ -276,7 +299,7 @@ class Simulation:
         if action == "changes":
             if self.story.reviews and (status := self._hand_in_review(job)) != 200:
                 return status
-            return job.hand_in({f"{job.run_id}.txt": b"New.\n"})[0]
+            return job.hand_in({f"{job.run_id}.txt": b"New.\n"})[0] if self.story.changes else 200
         if action == "checkpoints":
             return job.call(action, {"sequence": 1, "text": "Looking."})[0]
         result = {"status": self.story.result, "answer": f"The answer of {job.run_id}.", "cost_usd": COST}
@@ -313,6 +336,6 @@ class Simulation:
 
     def settle(self):
         """Go on until nothing is left to happen, or for hours."""
-        deadline = self.world.clock() + HORIZON
+        deadline = max([self.world.clock(), *self.state.back_at.values()]) + HORIZON
         while self.world.clock() < deadline and self.step():
             pass

@@ -2,15 +2,13 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from urllib.error import URLError
 
-import requests
 from botocore.exceptions import ClientError
 
 from tests.crashes.invariants import violations
+from tests.crashes.outages import HTTP, failure
 from tests.crashes.simulation import Killed, Simulation
 
-_HTTP = ("gitlab", "slack", "teams", "whatsapp", "client")
 _READS = (
     ":GET ",
     "GetItem",
@@ -22,14 +20,6 @@ _READS = (
     "oauth2/v2.0/token",
     "users.info",
 )
-
-
-def _failure(name):
-    service, _, operation = name.partition(":")
-    if service in _HTTP:
-        return URLError("reset") if service == "slack" else requests.ConnectionError("reset")
-    error = {"Error": {"Code": "InternalServerError"}, "ResponseMetadata": {"HTTPStatusCode": 500}}
-    return ClientError(error, operation)
 
 
 def killed_before(name, perform):
@@ -47,14 +37,14 @@ KILLS = killed_before, killed_after
 
 
 def fails(name, perform):
-    raise _failure(name)
+    raise failure(name)
 
 
 def answer_lost(name, perform):
     try:
         perform()
     finally:
-        raise _failure(name)
+        raise failure(name)
 
 
 def repeated(name, perform):
@@ -71,7 +61,7 @@ def _is_write(name):
 def _applies(fault, name):
     """For a read, the last two faults are no different from the others."""
     is_write = _is_write(name)
-    return {answer_lost: is_write, repeated: is_write and not name.startswith(_HTTP)}.get(fault, True)
+    return {answer_lost: is_write, repeated: is_write and not name.startswith(HTTP)}.get(fault, True)
 
 
 @dataclass(frozen=True)
@@ -88,13 +78,14 @@ class Call:
 class Sweep:
     def __init__(self, fixture, story):
         simulation = self._simulation = self.begin(fixture, story)
-        self.calls, more = [], True
+        self.calls, self.steps, more = [], [], True
         while more:
             go_back, names = simulation.save(), []
             # Cold, as it will be after going back, so that it makes the same calls then.
             simulation.world.cold_start()
             simulation.around = lambda name, perform, names=names: names.append(name) or perform()
             more = simulation.step()
+            self.steps += [go_back] * more
             self.calls += [
                 Call(name, place, sum(map(_is_write, names[:place])), go_back)
                 for place, name in enumerate(names)
@@ -109,8 +100,8 @@ class Sweep:
             simulation.ask()
         return simulation
 
-    def violations(self):
-        return violations(self._simulation, may_be_stopped=self._simulation.story.stops)
+    def violations(self, **options):
+        return violations(self._simulation, may_be_stopped=self._simulation.story.stops, **options)
 
     def cases(self, *faults):
         """Each call with each fault. Of the kills that leave the very same state behind, only the first.
@@ -149,3 +140,11 @@ class Sweep:
         for call, fault in self.cases(*faults):
             for violation in self.run(call, fault):
                 yield f"{fault.__name__} at call {self.calls.index(call)}, {call.name}: {violation}"
+
+    def outages(self, service, seconds):
+        """Yield the simulation at rest, after an outage that began before each step in turn."""
+        for go_back in self.steps:
+            go_back()
+            self._simulation.send_away(service, seconds)
+            self._simulation.settle()
+            yield self._simulation
