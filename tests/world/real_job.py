@@ -52,7 +52,7 @@ class RunApi(HTTPServer):
             self.handle_request()
 
 
-def run_real_job(world, command, folder, exits=0):
+def run_real_job(world, command, folder, exits=0, variables=None):
     """Runs the one pending job with `command` as its agent. Returns the last body of each of its calls."""
     job = world.job()
     (folder / "bellpull_job.py").write_text(job_script())
@@ -65,6 +65,7 @@ def run_real_job(world, command, folder, exits=0):
             "BELLPULL_URL": server.url,
             "BELLPULL_RUN_ID": job.run_id,
             "BELLPULL_ID_TOKEN": job.proof()["id_token"],
+            **(variables or {}),
         }
         script = [PYTHON, "-I", "-S", "bellpull_job.py"]
         with (

@@ -22,6 +22,7 @@ def job_settings(agent: Agent) -> dict[str, Any]:
     access = {
         "isolate": isolate,
         "pass_variables": agent.pass_variables,
+        "model_variables": agent.model_variables or [],
         "model_headers": agent.model_headers,
     }
     if agent.preset is None:

@@ -88,7 +88,9 @@ class Agent(Section):
     isolate: bool | None = None
     """Run it as a user of its own, keep the model's key from it, and measure its cost. On for presets."""
     pass_variables: list[VariableName] = []
-    """Variables of the job that it gets in spite of `withhold_variables`."""
+    """Variables of the job that it and set-up get in spite of `withhold_variables`."""
+    model_variables: list[VariableName] | None = None
+    """Those that it needs for its model. Set-up never gets them, and a stranger's fork leaves it no other."""
     model_headers: Annotated[dict[str, str], AfterValidator(checked_headers)] = {}
     """Added to each call to the model. `${NAME}` is a variable of the job, which the agent does not get."""
 
@@ -227,6 +229,8 @@ class JobEnvironment(Section):
     """A shell script that runs as root, before the checkout."""
     setup: str = Field(default="", max_length=MAX_SCRIPT_CHARACTERS)
     """A shell script that runs in the checkout, as the agent's user. What it exports reaches the agent."""
+    setup_on_forks: bool = False
+    """`true` runs set-up on a stranger's fork too. The fork's code can then do all that the agent can."""
     timeout_minutes: int = Field(default=10, ge=1, le=MAX_MINUTES // 3)
     """For `install`, and again for set-up. Neither gets more than a third of the run's time."""
     project_file: bool = True

@@ -31,7 +31,7 @@ class RunEnvironment(Record):
     services: list[dict[str, Any]] = []  # noqa: RUF012 (pydantic copies defaults)
     install_seconds: int = 0
     problems: list[str] = []  # noqa: RUF012
-    """Markdown for the thread, about the project's own file."""
+    """Markdown for the thread, about the project's own file and what a stranger's fork does not get."""
 
 
 class Launch(Record):
@@ -62,6 +62,8 @@ class Launch(Record):
     """Of the merge request that is checked out, if one is."""
     is_merged: bool = False
     """Whether the merge request that was asked about is merged, so that the run starts from its target."""
+    on_strangers_fork: bool = False
+    """Whether the checkout comes from a fork whose author may not push to the project."""
     hour: int = 0
     """The hour since the epoch whose limit the run counts against."""
     max_cost_usd: float = 50

@@ -13,6 +13,7 @@ from bellpull.clients.gitlab_transport import suppress_refusal
 from bellpull.domain import Project
 from bellpull.markdown import code_span
 from bellpull.store.launch import RunEnvironment
+from bellpull.trigger.fork_limits import held_back_note, limited_agent
 
 _FILE = code_span(PROJECT_FILE)
 
@@ -24,7 +25,12 @@ class ChosenEnvironment(NamedTuple):
 
 
 def choose_environment(
-    gitlab: GitLab, project: Project, config: PlaceConfig, run_minutes: int
+    gitlab: GitLab,
+    project: Project,
+    config: PlaceConfig,
+    run_minutes: int,
+    *,
+    on_strangers_fork: bool = False,
 ) -> ChosenEnvironment:
     settings = config.environment
     own, problems = _own_file(gitlab, project) if settings.project_file else (ProjectFile(), [])
@@ -34,6 +40,10 @@ def choose_environment(
             problems.append(f"The `image` in {_FILE} was not used: {refusal}")
         else:
             image = own.image
+    scripts = {"setup": settings.setup, "setup_script": own.setup_script}
+    if on_strangers_fork:
+        scripts, told = _for_strangers_fork(config, scripts)
+        problems += told
     # Install and set-up each get a third of the run at most, so the agent always has its turn.
     seconds = min(settings.timeout_minutes * 60, run_minutes * 20)
     services = [Service(name=each) if isinstance(each, str) else each for each in settings.services]
@@ -46,12 +56,20 @@ def choose_environment(
     )
     for_job = {
         "install": settings.install,
-        "setup": settings.setup,
-        "setup_script": own.setup_script,
+        **scripts,
         "seconds": seconds,
         "notes": [*map(_described, services), *problems],
     }
     return ChosenEnvironment(image or config.image, for_launch, for_job)
+
+
+def _for_strangers_fork(config: PlaceConfig, scripts: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """The set-up scripts that may run, and what is said of all that is held back."""
+    allowed = scripts if config.environment.setup_on_forks else dict.fromkeys(scripts)
+    withholds = config.settings.withhold_variables
+    held = limited_agent(config.agent(), withholds)["held_variables"]
+    skips_setup = any(scripts.values()) and not any(allowed.values())
+    return allowed, held_back_note(held, withholds_variables=withholds, skips_setup=skips_setup)
 
 
 def _own_file(gitlab: GitLab, project: Project) -> tuple[ProjectFile, list[str]]:

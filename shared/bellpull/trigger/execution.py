@@ -14,6 +14,7 @@ from bellpull.changes.starts import branch_keys, find_start
 from bellpull.clients.gitlab_models import Item
 from bellpull.domain import CompositeIdentity
 from bellpull.errors import FlowError, Reason
+from bellpull.identity.forks import is_strangers_fork
 from bellpull.quoting import clip, extended, size
 from bellpull.reading.surroundings import GoalPart, Surroundings, write_sections
 from bellpull.reviews.recalling import is_own_finding, recalled
@@ -22,6 +23,7 @@ from bellpull.store.launch import Brief, Launch
 from bellpull.trigger import live_check, materials
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.environment import choose_environment
+from bellpull.trigger.fork_limits import limited_agent
 from bellpull.trigger.instructions import about_replies, asks_for_merge_request, instructions_for
 from bellpull.trigger.limits import max_cost
 
@@ -60,10 +62,14 @@ def resolve(
     gitlab = services.gitlab_manager(config)
     start = find_start(services.store, gitlab, bundle.project, bundle.resource, bundle.source_branch, keys)
     minutes = min(resolved.config.time_limit_minutes, config.limits.minutes_per_run)
+    is_unmerged = "merge_request" in numbers and not start.is_merged
+    on_strangers_fork = is_unmerged and is_strangers_fork(gitlab, bundle.project.id, start.asked_about)
     if check:
         environment = live_check.environment_for(gitlab, bundle.project, config, minutes)
     else:
-        environment = choose_environment(gitlab, bundle.project, config, minutes)
+        environment = choose_environment(
+            gitlab, bundle.project, config, minutes, on_strangers_fork=on_strangers_fork
+        )
     launch = Launch(
         user=bundle.current_user,
         service_account=bundle.service_account,
@@ -74,6 +80,7 @@ def resolve(
         source_branch=start.source_branch,
         target_branch=start.target_branch,
         is_merged=start.is_merged,
+        on_strangers_fork=on_strangers_fork,
         workflow_definition=resolved.flow.reference,
         feature_id=resolved.flow.feature_id,
         flow_config_id=resolved.flow_config_id,
@@ -132,8 +139,6 @@ def _brief(
     is_read = {PROJECT_FILE: config.environment.project_file, RULES_FILE: is_review}
     facts = {"project": launch.project.path, "requested_by": launch.user.username}
     template = bundle.project.merge_request_template
-    agent = live_check.agent_for(bundle.live_check, job_settings(config.agent()))
-    agent["header_variables"] = header_variables(config.settings)
     brief = Brief(
         instructions="\n\n".join([instructions_for(flow, launch, config), *rules]),
         guidance_problems=tuple(problems),
@@ -141,12 +146,19 @@ def _brief(
         goal=bundle.goal,
         event=str(context.get("event", "")),
         context=context | facts | launch.model_dump(include=_FACTS, exclude_none=True),
-        agent=agent | {"withhold_variables": config.settings.withhold_variables},
+        agent=live_check.agent_for(bundle.live_check, _agent_settings(config, launch)),
         environment=environment,
         asks_for_merge_request=asks_for_merge_request(launch),
         merge_request_template=template and clip(template, _TEMPLATE_BYTES),
     )
     return _with_sections(brief, [*sections, *needed], around, bundle.discussion_id, flow, launch)
+
+
+def _agent_settings(config: PlaceConfig, launch: Launch) -> dict[str, Any]:
+    agent, withholds = config.agent(), config.settings.withhold_variables
+    settings = {"header_variables": header_variables(config.settings), "withhold_variables": withholds}
+    fork_limits = limited_agent(agent, withholds) if launch.on_strangers_fork else {}
+    return job_settings(agent) | settings | fork_limits
 
 
 def _with_sections(

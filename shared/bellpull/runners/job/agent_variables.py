@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable, Mapping
+from fnmatch import fnmatchcase
 from typing import Any
 
 from bellpull.runners.job.environment import SECRET_NAME, inherited_environment, model_secrets
@@ -50,13 +51,15 @@ def without_keys(variables: Mapping[str, str], keys: Iterable[str]) -> dict[str,
 
 class AgentVariables:
     def __init__(self, settings: Mapping[str, Any]) -> None:
-        self._settings, self._passed = settings, settings.get("pass_variables") or ()
+        self._settings = settings
+        self._for_model = settings.get("model_variables") or ()  # Names, or patterns such as `*_API_KEY`.
+        self.passed = {*(settings.get("pass_variables") or ()), *self._for_model}
         self._configured: dict[str, str] = settings.get("environment") or {}
         inherited = {os.fsdecode(name): os.fsdecode(value) for name, value in inherited_environment().items()}
         self.of_job = {**inherited, **self._configured}
         self.with_secrets = {**self.of_job, **model_secrets()}
         self._headers: dict[str, str] = settings.get("model_headers") or {}
-        of_other_agents = set(settings.get("header_variables") or ()) - {*self._passed, *MODEL_KEYS}
+        of_other_agents = set(settings.get("header_variables") or ()) - {*self.passed, *MODEL_KEYS}
         self.preset_keys: list[str] = settings.get("key_variables") or []
         self._for_relay = {*HEADER_VARIABLE.findall(" ".join(self._headers.values())), *of_other_agents}
         self.header_secrets = [value for name, value in self.with_secrets.items() if name in self._for_relay]
@@ -89,10 +92,10 @@ class AgentVariables:
         more = {name: value for name, value in self._allowed().items() if name not in ordinary}
         # The build's role can read the model's secret, so it is only for an agent that needs the role.
         if self._settings.get("isolate") and not self._uses_bedrock():
-            more = {name: value for name, value in more.items() if not BUILD_ROLE.fullmatch(name)}
-        more = {
-            name: value for name, value in {**more, **model_secrets()}.items() if name not in self._for_relay
-        }
+            role = set(filter(BUILD_ROLE.fullmatch, more)) - self.passed
+            more = {name: value for name, value in more.items() if name not in role}
+        held = {*self._for_relay, *(self._settings.get("held_variables") or ())}
+        more = {name: value for name, value in {**more, **model_secrets()}.items() if name not in held}
         return without_keys(more, self.header_secrets)
 
     def withholds(self, names: Iterable[str]) -> bool:
@@ -103,17 +106,23 @@ class AgentVariables:
     def _allowed(self) -> dict[str, str]:
         if not self._settings.get("withhold_variables"):
             return self.of_job
-        named = {*self._configured, *self._passed, *MODEL_KEYS}
+        named = {*self._configured, *self.passed, *MODEL_KEYS}
         return {
             name: value
             for name, value in self.of_job.items()
-            if name in named or BUILD_ROLE.fullmatch(name) or is_image_setting(name, value)
+            if name in named
+            or self._is_for_model(name)
+            or BUILD_ROLE.fullmatch(name)
+            or is_image_setting(name, value)
         }
 
+    def _is_for_model(self, name: str) -> bool:
+        return any(fnmatchcase(name, pattern) for pattern in self._for_model)
+
     def _reaches_model(self, name: str) -> bool:
-        if name in self._for_relay:
+        if name in self._for_relay or self._is_for_model(name):
             return True
-        if name in self._passed and name not in MODEL_KEYS:
+        if name in self.passed and name not in MODEL_KEYS:
             return False
         return name in MODEL_KEYS or name.endswith("_API_KEY") or bool(BUILD_ROLE.fullmatch(name))
 

@@ -1,0 +1,57 @@
+"""What a run on a stranger's fork does not get. Set-up and the agent would run the stranger's code."""
+
+from fnmatch import fnmatchcase
+from typing import Any
+
+from bellpull.catalog.config import Agent
+from bellpull.markdown import code_span
+
+_NAMED_VARIABLES = 10
+_MAKERS = ("ANTHROPIC_*", "CLAUDE_*", "OPENAI_*")
+_PRESETS_OF_MAKERS = ("claude-code", "codex")
+_CLOUDS = {
+    "bedrock": ("AWS_*",),
+    "vertex": ("GOOGLE_*", "VERTEX*", "CLOUD_ML_REGION"),
+    "azure": ("AZURE_*",),
+}
+_BUILD_ROLE = "AWS_CONTAINER_*"
+
+
+def limited_agent(agent: Agent, withholds_variables: bool) -> dict[str, Any]:
+    """The job's settings that leave the agent only the variables with which it reaches its model."""
+    kept = agent.model_variables
+    if kept is None:
+        guesses = _model_patterns(agent)
+        kept = [name for name in agent.pass_variables if _matches(name, [*guesses, _BUILD_ROLE])]
+        kept += [] if withholds_variables else guesses
+    return {
+        "withhold_variables": True,
+        "pass_variables": [],
+        "model_variables": kept,
+        "held_variables": [name for name in agent.pass_variables if name not in kept],
+    }
+
+
+def _model_patterns(agent: Agent) -> list[str]:
+    """For an agent that does not list its `model_variables`."""
+    settings = str([agent.model, agent.command, agent.environment, agent.pass_variables]).lower()
+    of_clouds = [pattern for word, patterns in _CLOUDS.items() if word in settings for pattern in patterns]
+    return [*_MAKERS, *of_clouds, *([] if agent.preset in _PRESETS_OF_MAKERS else ["*_API_KEY"])]
+
+
+def _matches(name: str, patterns: list[str]) -> bool:
+    return any(fnmatchcase(name, pattern) for pattern in patterns)
+
+
+def held_back_note(held: list[str], *, withholds_variables: bool, skips_setup: bool) -> list[str]:
+    """For the thread and the agent, if the run has less than another would."""
+    lacks = []
+    if skips_setup:
+        lacks.append("Set-up was not run (`setup_on_forks`), so dependencies may be missing.")
+    if not withholds_variables:
+        lacks.append("The agent got none of the workspace's variables but those for its model.")
+    elif held:
+        named = ", ".join(map(code_span, held[:_NAMED_VARIABLES]))
+        lacks.append(f"The agent did not get {named}{' and more' if held[_NAMED_VARIABLES:] else ''}.")
+    why = "The merge request comes from a fork, and its author may not push to this project."
+    return [" ".join([why, *lacks])] if lacks else []
