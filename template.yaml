@@ -1906,6 +1906,9 @@ Outputs:
   GitLabUrl:
     Description: The GitLab that this stack serves.
     Value: !Ref GitLabUrl
+  SettingsRevision:
+    Description: Tells `bellpull apply` which settings this release knows.
+    Value: "3"
   TableName:
     Description: Configuration and runs.
     Value: !Ref Table

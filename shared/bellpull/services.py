@@ -106,8 +106,15 @@ class Services:
     @overload
     def config(self, path: str) -> PlaceConfig: ...
     def config(self, path: str | None = None) -> GlobalConfig:
-        """The configuration of a project or group, or with no path the global settings. It is read afresh."""
+        """The configuration of a project or group, or with no path the global settings. It is read afresh.
+
+        A place for which a setting is stored that this release does not know raises `UnknownSettings`.
+        """
         return load_global(self.store.config) if path is None else load_place(self.store.config, path)
+
+    def config_for_screening(self, path: str) -> PlaceConfig:
+        """What this release knows of a place's configuration: enough to see who gets a reply, and no more."""
+        return load_place(self.store.config, path, known_part_only=True)
 
     def gitlab_manager(self, config: GlobalConfig) -> GitLab:
         return self.gitlab.acting_as(config.settings.manager_account)

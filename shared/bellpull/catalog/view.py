@@ -21,6 +21,7 @@ from bellpull.catalog.config import (
 from bellpull.catalog.enablement import ancestry, firing_events, nearest_enablements, scopes_at
 from bellpull.catalog.flows import Flow, catalog
 from bellpull.catalog.presets import PRESETS
+from bellpull.catalog.unknown_settings import UnknownSettings, known_part
 from bellpull.domain import ServiceAccount, User
 from bellpull.errors import PassingFault
 from bellpull.store.config import ConfigStore
@@ -72,14 +73,18 @@ class EnabledFlow:
     exclude: Exclusions = field(default_factory=Exclusions)
 
 
-def _settings(stored: Mapping[str, Any]) -> Settings:
+def _read(stored: Mapping[str, Any], *, known_part_only: bool) -> tuple[Settings, dict[str, Scope]]:
     if SETTINGS not in stored:
         raise PassingFault("Bellpull has no configuration yet: run `bellpull apply`.")
-    return Settings.model_validate(stored[SETTINGS])
-
-
-def _scopes(stored: Mapping[str, Any]) -> dict[str, Scope]:
-    return {path: Scope.model_validate(stored[name]) for name in stored if (path := scope_path(name))}
+    settings, unknown = known_part(Settings, stored[SETTINGS])
+    scopes = {}
+    for name, document in stored.items():
+        if path := scope_path(name):
+            scopes[path], more = known_part(Scope, document)
+            unknown += more
+    if unknown and not known_part_only:
+        raise UnknownSettings(unknown)
+    return settings, scopes
 
 
 @dataclass(frozen=True)
@@ -247,14 +252,15 @@ class PlaceConfig(GlobalConfig):
 
 
 def load_global(store: ConfigStore) -> GlobalConfig:
-    return GlobalConfig(_settings(store.get_many([SETTINGS])))
+    """The settings that this release knows. A run must be able to stop and end whatever else is stored."""
+    return GlobalConfig(_read(store.get_many([SETTINGS]), known_part_only=True)[0])
 
 
-def load_place(store: ConfigStore, path: str) -> PlaceConfig:
+def load_place(store: ConfigStore, path: str, *, known_part_only: bool = False) -> PlaceConfig:
     stored = store.get_many([SETTINGS, *map(_scope_name, ancestry(path))])
-    return PlaceConfig(_settings(stored), path.lower(), scopes_at(_scopes(stored), path))
+    settings, scopes = _read(stored, known_part_only=known_part_only)
+    return PlaceConfig(settings, path.lower(), scopes_at(scopes, path))
 
 
 def load_whole(store: ConfigStore) -> WholeConfig:
-    stored = store.all()
-    return WholeConfig(_settings(stored), _scopes(stored))
+    return WholeConfig(*_read(store.all(), known_part_only=False))

@@ -18,8 +18,9 @@ from bellpull.cli.config import lookup
 from bellpull.cli.config.changes import ConfigChange, Write, difference, ordered_writes
 from bellpull.cli.config.checks import people
 from bellpull.cli.config.file import DEFAULT_FILE, ConfigFile, load, parse
+from bellpull.cli.config.revisions import newer_than, revision_of, shown
 from bellpull.cli.options import StackOptions
-from bellpull.cli.stack import Stack
+from bellpull.cli.stack import Stack, deploy_command
 from bellpull.cli.triggers import request_sync
 from bellpull.errors import BellpullError
 from bellpull.store.config import ConfigStore
@@ -82,8 +83,20 @@ def changes_from(stack: Stack, config: Config) -> list[ConfigChange]:
     return difference(stored, documents(config, known("account_ids", config.account_names), users))
 
 
+def require_known_to_stack(stack: Stack, source: ConfigFile) -> None:
+    """Raise `ConfigError` for settings that are newer than the stack, and would stop its requests."""
+    config, findings = source.config, []
+    for path, at, name in newer_than(revision_of(stack), documents(config, {}, {})):
+        place = ("projects" if path in config.projects else "groups", path, *at) if path else at
+        message = f"The stack {stack.name} runs an earlier release, which does not know {shown(place, name)}."
+        findings.append((place, f"{message} Run {deploy_command()} first."))
+    if findings:
+        raise ConfigError(source.locate(findings))
+
+
 def _plan(stack: Stack, source: ConfigFile) -> Plan:
     config = source.config
+    require_known_to_stack(stack, source)
     tokens = {name for name, token in stack.read_secret("GitLabSecretArn").get("tokens", {}).items() if token}
     if config.manager_account not in tokens:
         message = (

@@ -135,7 +135,8 @@ def _prepare(attempt: Attempt, bundle: TriggerBundle) -> None:
     from bellpull.trigger import execution, uploads
 
     services, run = attempt.services, attempt.run
-    config = services.config(bundle.project.path)
+    with _fails_as(attempt, Reason.EXECUTE_WORKFLOW_FAILED):
+        config = services.config(bundle.project.path)
     link = _link(services, bundle, config)
     with _fails_as(attempt, Reason.SERVICE_ACCOUNT_ERROR):
         account = bundle.service_account

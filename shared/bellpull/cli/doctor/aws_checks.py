@@ -1,9 +1,14 @@
 """Checks of the stack itself."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import requests
 
+from bellpull.catalog.config import Scope, Settings
+from bellpull.catalog.unknown_settings import REMEDY, known_part
+from bellpull.catalog.view import SETTINGS, scope_path
+from bellpull.cli.config.revisions import newer_than, newest_revision, revision_of, shown
 from bellpull.cli.doctor.finding import SETUP, CheckResult, failure, fine
 from bellpull.cli.redrive import dead_letter_queues
 from bellpull.cli.secrets import lacks_run_token_key, listed
@@ -70,14 +75,31 @@ def edge_answers(stack: Stack) -> Iterator[CheckResult]:
 
 def configuration_is_applied(stack: Stack) -> Iterator[CheckResult]:
     pause = stack.store.pauses.get(EVERYTHING)
-    if not stack.store.config.all():
+    if not (stored := stack.store.config.all()):
         yield failure("None is stored.", "Run `bellpull setup gitlab --group GROUP`, or `bellpull apply`.")
+    elif unknown := list(_unknown_settings(stack, stored)):
+        yield from unknown
     elif pause and pause.paused:
         yield CheckResult("warn", "New runs are paused.", "Run `bellpull resume`.")
     elif groups := stack.configuration().groups:
         yield fine(f"It covers {', '.join(groups)}.")
     else:
         yield failure("It names no group or project.", "Add one to bellpull.yaml, and run `bellpull apply`.")
+
+
+def _unknown_settings(stack: Stack, stored: Mapping[str, Any]) -> Iterator[CheckResult]:
+    revision = revision_of(stack)
+    found = [(path, shown(at, name)) for path, at, name in newer_than(revision, stored)]
+    for name, document in stored.items():
+        if (path := scope_path(name)) or name == SETTINGS:
+            found += [(path, shown(at, "")) for at in known_part(Scope if path else Settings, document)[1]]
+    if not found:
+        return
+    named = ", ".join(f"{setting} of {path}" if path else setting for path, setting in found)
+    if revision > newest_revision():
+        yield failure(f"This command is older than the stack, and does not know {named}.", "Update it.")
+    else:
+        yield failure(f"The stack does not know {named}, so it starts no run there.", REMEDY)
 
 
 def safer_settings_are_on(stack: Stack) -> Iterator[CheckResult]:

@@ -10,8 +10,10 @@ from time import sleep
 from typing import Any
 
 from bellpull.catalog.config import Config, Defaults, Scope
-from bellpull.cli.apply import apply_text, changes_from
+from bellpull.catalog.view import documents
+from bellpull.cli.apply import apply_text, changes_from, require_known_to_stack
 from bellpull.cli.config.file import load, parse
+from bellpull.cli.config.revisions import newer_than, revision_of
 from bellpull.cli.doctor.group_checks import barriers
 from bellpull.cli.output import printable
 from bellpull.cli.secrets import (
@@ -23,7 +25,7 @@ from bellpull.cli.secrets import (
 )
 from bellpull.cli.setup.accounts import Accounts
 from bellpull.cli.setup.plan import SetupStep
-from bellpull.cli.stack import Stack
+from bellpull.cli.stack import Stack, deploy_command
 from bellpull.cli.triggers import request_sync
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_transport import TokenRejected
@@ -181,7 +183,8 @@ class GitLabSetup:
     def _configuration(self, has_group_hooks: bool) -> tuple[Defaults, list[str], list[str], list[SetupStep]]:
         """The settings that will hold, their accounts and hooked groups, and the steps that store them."""
         if self.file.exists():
-            config, writing = load(self.file).config, []
+            require_known_to_stack(self.stack, source := load(self.file))
+            config, writing = source.config, []
             self._check_file(config)
             self._check_enabled(config.scopes)
         elif self.stack.store.config.all():
@@ -199,6 +202,11 @@ class GitLabSetup:
                 root_on_kubernetes=str(self.owner.major_version() >= 18).lower(),
             )
             config = parse(text, "--prefix").config
+            if any(newer_than(revision_of(self.stack), documents(config, {}, {}))):
+                raise BellpullError(
+                    f"The stack {self.stack.name} runs an earlier release, which does not know all the "
+                    f"settings of a new {self.file}. Run {deploy_command()} first."
+                )
             writing = [SetupStep(f"Write {self.file}", partial(self._write, text))]
         applying = SetupStep(
             f"Apply {self.file}",

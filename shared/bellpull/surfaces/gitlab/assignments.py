@@ -30,7 +30,7 @@ class Ask:
 
 
 def handle_item(services: Services, event: ItemEvent) -> None:
-    config = services.config(event.project.path_with_namespace)
+    config = services.config_for_screening(event.project.path_with_namespace)
     act_on_item(services, config, event, list(_hear(services, config, event)))
 
 

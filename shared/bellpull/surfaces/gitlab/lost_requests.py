@@ -44,7 +44,7 @@ def recover(services: Services, message: Message) -> None:
     # It may have lain among the dead letters.
     if first.project is None or first.author is None or is_too_old(first, services.clock()):
         return
-    config = services.config(first.project.path_with_namespace)
+    config = services.config_for_screening(first.project.path_with_namespace)
     # Screening drops the same with or without a webhook, so that is no sign of a lost one.
     with suppress(Dropped):
         if (account := accounts_in(config).get(message["account"])) is None:

@@ -24,7 +24,7 @@ NOWHERE_TO_REPLY = "Only notes on a project's issues, merge requests, commits an
 
 
 def handle_note(services: Services, event: NoteEvent) -> None:
-    config = services.config(event.project.path_with_namespace)
+    config = services.config_for_screening(event.project.path_with_namespace)
     gitlab = services.gitlab_manager(config)
     if start_check(services, config, event):
         return

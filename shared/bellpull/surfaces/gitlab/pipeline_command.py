@@ -44,7 +44,7 @@ def act_id_for(project_id: int, note_id: int) -> str:
 def run_pipeline(
     services: Services, event: NoteEvent, account: User, parent: str, discussion_id: str, note: Note
 ) -> None:
-    config = services.config(event.project.path_with_namespace)
+    config = services.config_for_screening(event.project.path_with_namespace)
     place = ThreadContext(
         run_id=act_id_for(event.project_id, note.id),
         account=account.username,
@@ -61,6 +61,7 @@ def run_pipeline(
         if may_have_posted and thread.find("progress"):
             return
         try:
+            services.config(config.path)  # It refuses settings that this release does not know.
             text = command.start()
         except Refused as refusal:
             text = f"I started no pipeline. {refusal}"

@@ -29,7 +29,7 @@ def handle_pipeline(services: Services, event: PipelineEvent) -> None:
 
 
 def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> None:
-    config = services.config(event.project.path_with_namespace)
+    config = services.config_for_screening(event.project.path_with_namespace)
     if not (consumers := config.answering("pipeline_hooks")):
         return drop("no_trigger")
     gitlab = services.gitlab_manager(config)

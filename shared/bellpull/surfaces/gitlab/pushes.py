@@ -55,7 +55,7 @@ def _take_up(services: Services, request: GitLabRequest, pushed_at: float) -> No
     if last and last.run.closed_at is None:
         # The next run has to know this one's findings. Its time limits bound the wait.
         return _look_again(services, request, pushed_at)
-    config = services.config(request.project_path)
+    config = services.config_for_screening(request.project_path)
     consumer = still_enabled(config, request)
     if consumer is None or request.resource is None:
         return drop("not_enabled")

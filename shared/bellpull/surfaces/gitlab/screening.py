@@ -86,7 +86,7 @@ def screen_repair(
     """A trigger row outlives the request, so it rests on the project's real path and not the webhook's."""
     if (project := gitlab.project(request.project_id)) is None:
         raise Dropped("project_not_found", "The project is gone.")
-    config = services.config(project.path)
+    config = services.config_for_screening(project.path)
     if (consumer := still_enabled(config, request)) is None:
         raise Dropped("not_enabled", f"{request.flow_reference} does not answer this in {project.path}.")
     return project, config, consumer

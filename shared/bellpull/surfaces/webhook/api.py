@@ -30,7 +30,7 @@ def authenticate(services: Services, headers: Mapping[str, str], content: bytes)
 
 
 def start(services: Services, client: str, message_id: str, task: Task) -> ClientRun:
-    config, flow = services.config(task.project), task.workflow_definition
+    config, flow = services.config_for_screening(task.project), task.workflow_definition
     if (settings := config.settings.webhook_clients.get(client)) is None:
         raise ApiError(401, f"The client {client} is not in the configuration.")
     if flow not in settings.flows:
