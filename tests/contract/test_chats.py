@@ -81,6 +81,14 @@ def test_a_chat_without_threads_is_one_conversation_until_new(request, world, na
     assert "stopped" in ask("stop")
 
 
+def test_somebody_who_is_not_linked_cannot_end_a_groups_conversation(teams, world):
+    teams.ask("@Bellpull the old task", thread=GROUP_CHAT)
+    world.answer("Old answer.")
+    assert "know your GitLab account" in teams.posts(teams.ask("@Bellpull new", "unlinked", GROUP_CHAT))[-1]
+    teams.ask("@Bellpull go on", thread=GROUP_CHAT)
+    assert "Old answer." in world.answer().brief["goal"]
+
+
 def test_in_a_thread_new_is_a_request_like_any_other(teams, world):
     teams.ask("@Bellpull new")
     assert len(world.pipelines()) == 1

@@ -88,6 +88,21 @@ def test_a_sign_in_needs_its_state_its_browser_and_a_good_code_in_time(world, br
     assert (browser.get(back)[0], browser.open(), is_linked(world)) == (410, 410, False)
 
 
+def test_of_two_sign_ins_at_one_moment_only_one_links(world, browser, monkeypatch):
+    other = Browser(world, browser.link)
+    assert (browser.open(), other.open()) == (200, 200)
+    slow, quick, identify = browser.sign_in("owner"), other.sign_in("developer"), oauth.Application.identify
+
+    def overtaken(*args):
+        monkeypatch.setattr(oauth.Application, "identify", identify)
+        assert other.get(quick)[0] == 200
+        return identify(*args)
+
+    monkeypatch.setattr(oauth.Application, "identify", overtaken)
+    assert browser.get(slow)[0] == 410
+    assert world.services.store.chat("slack").links.get(f"T0ACME#{PERSON}").username == "developer"
+
+
 def test_a_bot_cannot_be_linked(world, browser):
     browser.open()
     back = browser.sign_in("contractor")

@@ -1,9 +1,9 @@
 import pytest
 
 from bellpull.domain import Resource
-from bellpull.surfaces.chat.naming import MAX_PATHS, Named, by_path, by_url
+from bellpull.surfaces.chat.naming import MAX_PATHS, Named, by_path, by_url, issue_by_number
 from bellpull.surfaces.slack.inbound import readable
-from tests.world.slack import BOT, GENERAL, SLACK_CONFIG
+from tests.world.slack import ALLOWED, BOT, GENERAL, SHOP_CHANNEL, SLACK_CONFIG
 from tests.world.world import CONFIG
 
 
@@ -115,3 +115,66 @@ def test_look_ups_are_bounded_and_full_paths_come_first():
 )
 def test_tokens_become_readable(text, plain):
     assert readable(text) == plain
+
+
+def about(world):
+    started = launch(world)
+    return started.project.path, started.issue_id
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        ("in {url}/acme/web/shop please fix {url}/acme/web/Shop/-/issues/1", ("acme/web/shop", 1)),
+        ("in {url}/acme/web/shop do as in {url}/acme/vault/-/issues/1", ("acme/web/shop", None)),
+        ("fix #1 in acme/vault", ("acme/vault", 1)),
+        ("make it #999", ("acme/web/shop", None)),
+    ],
+)
+def test_an_issue_of_the_chosen_project_is_named_by_its_link_or_its_number(world, slack, words, expected):
+    slack.ask(f"{BOT} {words.format(url=world.gitlab.url)}")
+    assert about(world) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "number"),
+    [("#12", 12), ("it (#12), yes, #12.", 12), ("#1 and #2", None), ("C#12 &#12; #12ab #012 !12", None)],
+)
+def test_a_bare_number_counts_only_if_it_is_the_only_one(text, number):
+    assert issue_by_number(text) == (number and Resource(kind="issue", iid=number))
+
+
+def test_a_number_refuses_nothing_where_issues_are_turned_off(world, slack):
+    world.gitlab.fail("GET", r"/issues/1$", status=403)
+    slack.ask(f"{BOT} make it #1")
+    assert about(world) == ("acme/web/shop", None)
+
+
+@pytest.mark.parametrize(
+    ("channel", "link", "expected"),
+    [
+        (SHOP_CHANNEL, "vault/-/issues/1", ("acme/vault", 1)),
+        (ALLOWED, "vault/-/issues/1", ("acme/web/shop", None)),
+        (ALLOWED, "nothing/-/issues/1", ("acme/web/shop", None)),
+        (ALLOWED, "web/shop/-/issues/1", ("acme/web/shop", 1)),
+        (ALLOWED, "web/shop/-/issues/2", ("acme/web/shop", None)),
+        (ALLOWED, "web/shop/-/issues/3", ("acme/web/shop", None)),
+    ],
+    ids=["own channel", "private", "no project", "public", "confidential", "no issue"],
+)
+def test_in_a_shared_channel_the_first_message_chooses_only_what_is_public(
+    world, slack, channel, link, expected
+):
+    world.api("owner").projects.get("acme/web/shop").issues.create({"title": "A hole", "confidential": True})
+    author = "U0FOREIGN" if channel == ALLOWED else "U0OWNER"
+    thread = slack.say(f"Checkout fails. Is it this one? {world.gitlab.url}/acme/{link}", author, channel)
+    thread.reply(f"{BOT} please answer them")
+    world.pump()
+    brief = world.answer().brief
+    assert (brief["context"]["project"], brief["context"].get("issue_id")) == expected
+    assert ("Decide on the discounts" in brief["goal"]) == (expected[0] == "acme/vault")
+
+
+def test_in_a_shared_channel_the_askers_own_link_chooses_a_private_project(world, slack):
+    slack.ask(f"{BOT} explain {world.gitlab.url}/acme/vault/-/issues/1", channel=ALLOWED)
+    assert about(world) == ("acme/vault", 1)

@@ -11,6 +11,7 @@ MAX_PATHS = 5
 _PATH = r"\w[\w.-]{0,254}(?:/\w[\w.-]{0,254}){1,20}"
 _BARE = re.compile(rf"(?<![\w./:@~-])({_PATH})(?:([#!])([0-9]{{1,9}}))?", re.ASCII)
 _ITEM = r"(?:/-/(issues|work_items|merge_requests)/([0-9]{1,9}))?"
+_NUMBER = re.compile(r"(?<![^\s(])#([1-9][0-9]{0,8})\b")
 _NOT_GROUPS = ("admin", "api", "dashboard", "explore", "groups", "help", "oauth", "uploads", "users")
 
 
@@ -29,8 +30,16 @@ def _named(match: re.Match[str], prefix: str = "") -> Named:
 
 
 def by_url(text: str, gitlab_url: str) -> Named | None:
-    """The first address of a project on this GitLab, or of a page in one."""
-    return next(_addresses(text, gitlab_url), None)
+    """The first project on this GitLab that an address leads to, with its first item that one does."""
+    addresses = list(_addresses(text, gitlab_url))
+    items = (each for each in addresses if each.resource and each.path.lower() == addresses[0].path.lower())
+    return next(items, addresses[0] if addresses else None)
+
+
+def issue_by_number(text: str) -> Resource | None:
+    """The issue that a bare `#1` names, if the text has only one such number."""
+    numbers = {int(number) for number in _NUMBER.findall(text)}
+    return Resource(kind="issue", iid=numbers.pop()) if len(numbers) == 1 else None
 
 
 def item_by_url(text: str, gitlab_url: str) -> Named | None:

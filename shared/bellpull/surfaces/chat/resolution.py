@@ -3,11 +3,15 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import takewhile
 
 from bellpull.catalog.flows import DEVELOPER
 from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_models import Item
+from bellpull.clients.gitlab_transport import suppress_refusal
 from bellpull.constants import WORKSPACE_NAME
+from bellpull.reading.audience import Audience
 from bellpull.surfaces import policy
 from bellpull.surfaces.chat import naming, people
 from bellpull.surfaces.chat.port import ChatRequest, Port
@@ -36,11 +40,14 @@ def resolve(
     profile = policy.cached_profile(gitlab, user.id)
     if profile is None or profile.bot:
         raise FlowError(Reason.UNAUTHORIZED, "The linked GitLab account is gone, or is a bot.")
-    choice = _Choice(services, gitlab, user, namespace, _run_before(chat, request), opening)
+    choice = _Choice(
+        services, gitlab, user, namespace, _run_before(chat, request), opening, request.is_shared
+    )
     project, resource = choice.project(text, settings.project)
     config = services.config(project.path)
     account = policy.enabled_flow(config, DEVELOPER).service_account
-    subject = policy.subject_of(gitlab, project, resource or choice.threads_item(project))
+    resource = resource or choice.threads_item(project) or choice.numbered_issue(project, text)
+    subject = policy.subject_of(gitlab, project, resource)
     if subject.is_confidential and request.is_shared and config.limit_reads_to_audience:
         raise FlowError(Reason.UNSUPPORTED_RESOURCE, "People from another organisation read this channel.")
     return user, account, subject
@@ -65,6 +72,7 @@ class _Choice:
     namespace: str
     before: Run | None
     opening: Callable[[], str]
+    is_shared: bool
 
     def project(self, text: str, channels_project: str | None) -> tuple[Project, Resource | None]:
         if named := naming.by_url(text, self.services.gitlab.url):
@@ -79,7 +87,7 @@ class _Choice:
             then = self.before.launch.project if self.before.launch else None
             if not any(each and each.is_workspace for each in (project, then)):
                 return self._allowed(project), None
-        if named := self._opening_item():
+        if named := self._opening_item:
             # The person did not choose this link, so one that is of no use to them refuses nothing.
             with suppress(FlowError):
                 project = self._allowed(self.gitlab.project(named.path))
@@ -93,7 +101,7 @@ class _Choice:
         """The issue or merge request that the thread is about. An earlier run's counts while it is open."""
         launch = self.before.launch if self.before else None
         if launch is None or launch.project.id != project.id:
-            named = self._opening_item()
+            named = self._opening_item
             return named.resource if named and named.path.lower() == project.path.lower() else None
         if not (number := launch.merge_request_id or launch.issue_id):
             return None
@@ -101,8 +109,28 @@ class _Choice:
         item = self.gitlab.item(project.id, resource)
         return resource if item and item.state == "opened" else None
 
+    def numbered_issue(self, project: Project, text: str) -> Resource | None:
+        """A number may mean something else, so one that no issue has refuses nothing."""
+        resource = naming.issue_by_number(text)
+        return resource if resource and self._find(project, resource) else None
+
+    @cached_property
     def _opening_item(self) -> naming.Named | None:
-        return naming.item_by_url(self.opening(), self.services.gitlab.url)
+        """In a shared channel an outsider may have written the link, so it counts only if it is public."""
+        named = naming.item_by_url(self.opening(), self.services.gitlab.url)
+        return named if named and (not self.is_shared or self._is_public(named)) else None
+
+    def _is_public(self, named: naming.Named) -> bool:
+        project, resource = self.gitlab.project(named.path), named.resource
+        if not (project and resource and Audience("public").sees(project, f"{resource.kind}s")):
+            return False
+        item = self._find(project, resource)
+        return item is not None and not item.confidential
+
+    def _find(self, project: Project, resource: Resource) -> Item | None:
+        with suppress_refusal(403):  # The project has turned its issues off.
+            return self.gitlab.item(project.id, resource)
+        return None
 
     def _can_see(self, project: Project) -> bool:
         return project.visibility == "public" or self.gitlab.role(project.id, self.user.id) >= Role.GUEST
