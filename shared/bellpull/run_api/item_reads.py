@@ -49,9 +49,9 @@ def item(call: ReadCall) -> dict[str, Any]:
 
 
 def threads(call: ReadCall) -> dict[str, Any]:
-    resource, _ = _item(call)
+    resource, parent = _item(call)
     if call.query.thread:
-        return _one_thread(call, resource, call.query.thread)
+        return _one_thread(call, resource, call.query.thread) | _flag(parent)
     rows, following = call.page(f"/{call.readable}/{resource.iid}/discussions")
     found = shown_threads(map(Discussion.model_validate, rows), internal=call.access.sees_confidential)
     wanted = [thread for thread in found if thread.state == "unresolved" or not call.query.unresolved]
@@ -63,11 +63,11 @@ def threads(call: ReadCall) -> dict[str, Any]:
         _thread(thread, [_note(note, next(shares), _ONE_THREAD) for note in notes])
         for thread, notes in zip(wanted, kept, strict=True)
     ]
-    return {"threads": listed, "next_page": following}
+    return {"threads": listed, "next_page": following} | _flag(parent)
 
 
 def links(call: ReadCall) -> dict[str, Any]:
-    resource, _ = _item(call)
+    resource, parent = _item(call)
     linked: dict[str, dict[str, Any]] = {}
     for route, readable, relation in _LINKS[resource.kind]:
         path = f"{item_path(call.access.project.id, resource)}/{route}"
@@ -81,7 +81,7 @@ def links(call: ReadCall) -> dict[str, Any]:
                 linked.setdefault(
                     found.web_url, facts | _summary(found) | {"link": row.get("link_type", relation)}
                 )
-    return {"links": list(linked.values())}
+    return {"links": list(linked.values())} | _flag(parent)
 
 
 def _one_thread(call: ReadCall, resource: Resource, thread_id: str) -> dict[str, Any]:
@@ -103,6 +103,11 @@ def _item(call: ReadCall) -> tuple[Resource, Item]:
     if found is None or not call.access.shows(found):
         raise ApiError(404, UNSEEN)
     return resource, found
+
+
+def _flag(parent: Item) -> dict[str, Any]:
+    """What belongs to a confidential issue is confidential too."""
+    return {"confidential": True} if parent.confidential else {}
 
 
 def _summary(found: Item) -> dict[str, Any]:

@@ -60,6 +60,24 @@ def read(services: Services, run: Run, kind: str, parameters: Mapping[str, str])
     try:
         if (access := rights.to(wanted.readable, query.project or run.launched.project.id)) is None:
             raise ApiError(404, UNSEEN)
-        return wanted.fetch(ReadCall(rights, access, wanted.readable, query))
+        found = wanted.fetch(ReadCall(rights, access, wanted.readable, query))
     except Refused as refusal:
         raise ApiError(404, UNSEEN) from refusal
+    if not run.has_read_confidential and _holds_confidential(found):
+        _mark(services, run)
+    return found
+
+
+def _holds_confidential(value: object) -> bool:
+    """Every read flags a confidential issue or an internal note as such, wherever it shows one."""
+    if isinstance(value, dict):
+        is_flagged = value.get("confidential") or value.get("internal")
+        return bool(is_flagged) or any(map(_holds_confidential, value.values()))
+    return isinstance(value, list) and any(map(_holds_confidential, value))
+
+
+def _mark(services: Services, run: Run) -> None:
+    """The agent is shown nothing until this is stored. After the outcome, publishing may have begun."""
+    event = "read something confidential"
+    if not services.store.runs.record(run.id, event, unless=("outcome",), has_read_confidential=True):
+        raise ApiError(404, UNSEEN)

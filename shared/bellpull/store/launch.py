@@ -72,6 +72,8 @@ class Launch(Record):
     monthly_limit_usd: float | None = None
     confidential: bool = False
     readers: Readers = "project"
+    answers_in_gitlab: bool | None = None
+    """Whether the answer goes to the issue or merge request itself. Earlier releases did not store it."""
     request_url: str | None = None
     clone_depth: int | None = None
     unasked: bool = False

@@ -29,6 +29,14 @@ class GroupWalk(Record):
     hooks_pending: bool
 
 
+class ThreadSubjects(Record):
+    """What the runs of a thread outside GitLab have been about."""
+
+    confidential: bool = False
+    issues: tuple[tuple[int, int], ...] = ()
+    """Each is a project's id and a number. The newest is last."""
+
+
 class Pause(Record):
     paused: bool
     note: str = ""

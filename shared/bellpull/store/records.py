@@ -187,6 +187,8 @@ class Run(Record):
     cloned: bool = False
     head_sha: str | None = None
     """What the job cloned, as it reported before the agent started."""
+    has_read_confidential: bool = False
+    """Whether the read API has shown the agent a confidential issue or an internal note."""
     object_parts: int = 0
     objects_refusal: str | None = None
     """Why the new objects that the job sent were not stored."""
@@ -280,6 +282,7 @@ class RunFields(TypedDict, total=False):
     submodule_projects: tuple[int, ...]
     cloned: bool
     head_sha: str | None
+    has_read_confidential: bool
     object_parts: int
     objects_refusal: str | None
     change_parts: int

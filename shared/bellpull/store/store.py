@@ -20,6 +20,7 @@ from bellpull.store.marks import (
     Push,
     StopTarget,
     SyncMark,
+    ThreadSubjects,
     Workspace,
 )
 from bellpull.store.records import Checkpoint, ReviewText, Run
@@ -57,6 +58,9 @@ class Store:
         self.pauses = Documents(rows, clock, Pause, lambda name: ("PAUSE", name))
         self.thread_work = Documents(
             rows, clock, ThreadBranch, lambda key: (f"THREAD#{key}", "work"), RETENTION
+        )
+        self.thread_subjects = Documents(
+            rows, clock, ThreadSubjects, lambda key: (f"THREAD#{key}", "subjects"), RETENTION
         )
         self.pushes = Documents(rows, clock, Push, lambda key: (f"THREAD#{key}", "push"), RETENTION)
         self.last_runs = Documents(rows, clock, LastRun, lambda key: (f"THREAD#{key}", "last"), RETENTION)

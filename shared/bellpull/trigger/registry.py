@@ -23,3 +23,8 @@ def find_adapter(key: str) -> type[Intake[Any, Any]] | None:
         if key not in ADAPTERS:
             load(key)
     return ADAPTERS.get(key)
+
+
+def answers_in_gitlab(key: str) -> bool:
+    adapter = find_adapter(key)
+    return adapter is not None and adapter.answers_in_gitlab

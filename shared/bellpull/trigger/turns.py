@@ -4,6 +4,8 @@ from bellpull.errors import Wording
 from bellpull.services import Services
 from bellpull.store.records import Run
 from bellpull.store.threads import MAX_LINE, ThreadLine
+from bellpull.trigger import thread_subjects
+from bellpull.trigger.registry import answers_in_gitlab
 
 # The run ahead wakes the next one when it leaves. This is for the case that the message is lost.
 CHECK_INTERVAL = 600
@@ -26,7 +28,11 @@ def wake_if_first(services: Services, run: Run) -> None:
 
 
 def leave(services: Services, run: Run) -> None:
-    if run.thread_key and (line := services.store.threads.leave(run.thread_key, run.id)):
+    if not run.thread_key:
+        return
+    if not answers_in_gitlab(run.adapter_key):
+        thread_subjects.remember(services, run.thread_key, run)
+    if line := services.store.threads.leave(run.thread_key, run.id):
         services.retry_queue.send({"run_id": line[0]})
 
 

@@ -1,0 +1,115 @@
+"""What of a run may be published where. All that publishes for a run asks here first.
+
+Nothing goes to more people than could read its source, except the code and the words that the agent wrote
+for publishing. Those are held back too once the run knows something confidential.
+"""
+
+from functools import cached_property
+from typing import Literal
+
+from bellpull.catalog.view import PlaceConfig
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_models import Item
+from bellpull.domain import Project, Resource
+from bellpull.services import Services
+from bellpull.store.launch import Launch
+from bellpull.store.records import Run
+
+InRepository = Literal["code", "words", "link", "issue_title", "answer"]
+"""`words` are those that the agent wrote to describe its changes. The `link` leads to the request."""
+
+# For the runs of a release that did not store `answers_in_gitlab`.
+_GITLAB_ADAPTERS = ("gitlab_note", "gitlab_assistant", "gitlab_push")
+
+
+class Disclosure:
+    """One method for each place. It looks a thing up once, so it must not be kept beyond one try."""
+
+    def __init__(self, launch: Launch, config: PlaceConfig, gitlab: GitLab | None = None) -> None:
+        """With no `gitlab` it goes by how things stood at the start, to tell the agent what to expect."""
+        self._launch, self._config, self._gitlab = launch, config, gitlab
+
+    @classmethod
+    def of(cls, services: Services, run: Run) -> "Disclosure":
+        """As things stand now: a project can be made public, or an issue confidential, during a run."""
+        config = services.config(run.launched.project.path)
+        return cls(_as_known(run), config, services.gitlab_manager(config))
+
+    def in_repository(self, what: InRepository) -> bool:
+        """For a commit, a branch's name and a merge request."""
+        if what == "code" and self._config.commit_confidential_work:
+            return True
+        # In a private project, whoever can read the code can read confidential issues and internal notes.
+        return self._is_open(what) or self._visibility == "private"
+
+    def patch_in_answer(self) -> bool:
+        """For changes that were not committed."""
+        launch = self._launch
+        if launch.readers == "outsiders":
+            return self._visibility == "public" and not self._is_confidential
+        is_in_private = not launch.answers_in_gitlab or launch.readers == "members" or self._is_issue_hidden
+        return is_in_private or not self._is_confidential or self._visibility == "private"
+
+    def _is_open(self, what: InRepository) -> bool:
+        """Whether all who can see the project may read it."""
+        launch = self._launch
+        if self._is_confidential:
+            return False
+        feature = "issues" if launch.issue_id else "merge_requests"
+        is_item_open = feature not in launch.project.members_only
+        if what == "answer":
+            return bool(launch.answers_in_gitlab) and is_item_open
+        return is_item_open or what != "issue_title"
+
+    @cached_property
+    def issue(self) -> Item | None:
+        """The one that the request is about."""
+        if not (self._gitlab and self._launch.issue_id):
+            return None
+        return self._gitlab.item(self._launch.project.id, Resource(kind="issue", iid=self._launch.issue_id))
+
+    @property
+    def _is_issue_hidden(self) -> bool:
+        return self.issue is not None and self.issue.confidential
+
+    @property
+    def _is_confidential(self) -> bool:
+        launch = self._launch
+        if launch.confidential or launch.readers == "members" or self._is_issue_hidden:
+            return True
+        return bool(self._gitlab and launch.issue_id) and self.issue is None
+
+    @cached_property
+    def _visibility(self) -> str | None:
+        project: Project | None = self._launch.project
+        if self._gitlab:
+            project = self._gitlab.project(self._launch.project.id)
+        return project.visibility if project else None
+
+
+def may_post_in_thread(run: Run, *, is_internal: bool) -> bool:
+    """For a finding or a reply on the run's own item. They go only to those who read the answer anyway."""
+    launch = run.launched
+    if not _answers_in_gitlab(run):
+        return False
+    # The threads of a confidential issue are as hidden as it is. A merge request is never hidden.
+    is_in_private = launch.readers == "members" or (launch.confidential and not launch.issue_id)
+    return is_internal or not is_in_private
+
+
+def knows_confidential(run: Run) -> bool:
+    """Whether its request, its thread or something that its agent has read is confidential."""
+    return run.has_read_confidential or (run.launch is not None and run.launch.confidential)
+
+
+def _answers_in_gitlab(run: Run) -> bool:
+    launch = run.launched
+    if launch.answers_in_gitlab is not None:
+        return launch.answers_in_gitlab
+    # The first release did not store whether a note was internal.
+    return run.adapter_key in _GITLAB_ADAPTERS and "readers" in launch.model_fields_set
+
+
+def _as_known(run: Run) -> Launch:
+    known = {"confidential": knows_confidential(run), "answers_in_gitlab": _answers_in_gitlab(run)}
+    return run.launched.model_copy(update=known)
