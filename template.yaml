@@ -996,7 +996,7 @@ Resources:
                 Resource: !GetAtt GitLabQueue.Arn
               - Effect: Allow
                 Action: sqs:SendMessage
-                Resource: [!GetAtt CallbackDeadLetterQueue.Arn, !GetAtt TriggerQueue.Arn]
+                Resource: [!GetAtt CallbackDeadLetterQueue.Arn, !GetAtt TriggerQueue.Arn, !GetAtt GitLabQueue.Arn]
               - Effect: Allow
                 Action: ["dynamodb:PutItem", "dynamodb:UpdateItem"]
                 Resource: !GetAtt Table.Arn
@@ -1155,7 +1155,7 @@ Resources:
                 Resource: !GetAtt SlackQueue.Arn
               - Effect: Allow
                 Action: sqs:SendMessage
-                Resource: !GetAtt CallbackDeadLetterQueue.Arn
+                Resource: [!GetAtt CallbackDeadLetterQueue.Arn, !GetAtt SlackQueue.Arn]
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
                 Resource: !GetAtt SlackSecret.Id
@@ -1533,7 +1533,7 @@ Resources:
                 Resource: !GetAtt StopQueue.Arn
               - Effect: Allow
                 Action: sqs:SendMessage
-                Resource: [!GetAtt CallbackDeadLetterQueue.Arn, !GetAtt TriggerQueue.Arn]
+                Resource: [!GetAtt CallbackDeadLetterQueue.Arn, !GetAtt TriggerQueue.Arn, !GetAtt StopQueue.Arn]
               - !If
                 - HasSlack
                 - {Effect: Allow, Action: "secretsmanager:GetSecretValue", Resource: !GetAtt SlackSecret.Id}
@@ -1833,6 +1833,7 @@ Resources:
         A message could not be handled (the metric DeadLetters).
         A request could not be acknowledged, so it did not run (AcknowledgementsFailed).
         A job was late or found no runner, or runs are not being ended (RunsOverdue).
+        Work has waited an hour for a service that is away (DelayedByOutage).
         An ending could not be posted (EndingsUndelivered).
         WhatsApp did not deliver a message (WhatsAppSendsFailed).
       Namespace: Bellpull
@@ -1873,6 +1874,7 @@ Resources:
             ["Bellpull", "DeadLetters", "stack", "${AWS::StackName}"],
             ["Bellpull", "AcknowledgementsFailed", "stack", "${AWS::StackName}"],
             ["Bellpull", "WhatsAppSendsFailed", "stack", "${AWS::StackName}"],
+            ["Bellpull", "DelayedByOutage", "stack", "${AWS::StackName}"],
             ["Bellpull", "RunsOverdue", "stack", "${AWS::StackName}"],
             ["Bellpull", "EndingsUndelivered", "stack", "${AWS::StackName}"]]}},
           {"type": "metric", "width": 12, "height": 6, "properties": {"title": "Runs started", "region": "${AWS::Region}", "metrics": [

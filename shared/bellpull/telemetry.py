@@ -15,6 +15,7 @@ from bellpull.errors import BellpullError
 NEEDS_ATTENTION = (
     "AcknowledgementsFailed",
     "DeadLetters",
+    "DelayedByOutage",
     "EndingsUndelivered",
     "RunsOverdue",
     "WhatsAppSendsFailed",

@@ -19,6 +19,10 @@ CAUSES = {
         "Dead letters were waiting",
         "If there are any left, `bellpull redrive --dry-run` lists them.",
     ),
+    "DelayedByOutage": (
+        "Work had waited an hour for GitLab, a chat or a webhook's client",
+        "It goes on by itself once that is back. `bellpull runs show RUN` says what a run waits for.",
+    ),
     "EndingsUndelivered": (
         "An ending could not be posted",
         "Mend the cause, and send it with `bellpull redrive`.",
