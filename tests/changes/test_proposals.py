@@ -157,6 +157,7 @@ def test_the_assigned_issue_is_closed(world, shop):
         ("This fixes #2, #1 and #3.", True),
         ("Resolves {url}/-/issues/1.", True),
         ("This does not fix #1.", False),
+        ("I added a failing test. I was unable to fix #1.", False),
         ("Fixes #12 and other/shop#1", False),
         ("See #1", False),
     ],
@@ -168,6 +169,51 @@ def test_the_issue_that_was_asked_in_is_closed_if_the_agent_says_so(world, shop,
     request, _ = made(shop)
     assert closed_by(world, request) == ["acme/web/shop#1"] * closes
     assert len(re.findall(r"Closes\s#1", request.description)) == closes
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "closes #1",
+        "Round totals\nCloses: #1\nAnd more",
+        "Round totals\n\nfixes issue #1",
+        "Round totals (fixes #1)",
+        "Fix #1: round totals",
+        "Totals are rounded. This merge request fixes #1 by rounding.",
+        "- **Closes acme/Shop#1**",
+        "Implements https://host/acme/shop/-/work_items/1!",
+    ],
+)
+def test_a_plain_statement_closes_the_issue(text):
+    assert defusing.says_it_closes(text, "acme/shop", "https://host/acme/shop", 1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "This does not fully fix #1.",
+        "A first step towards fixing #1.",
+        "A follow-up is needed to close #1.",
+        "I was unable to\nfix #1.",
+        "Fixing #1 by hand would be quicker.",
+        "Fixes #1 only in part.",
+        "Fixes #1, but only on Linux.",
+        "Closes #1?",
+        "Closes #11",
+    ],
+)
+def test_words_that_deny_or_limit_it_do_not(text):
+    assert not defusing.says_it_closes(text, "acme/shop", "https://host/acme/shop", 1)
+
+
+@pytest.mark.parametrize("defuse", [defusing.title, defusing.commit_body, defusing.description])
+@pytest.mark.parametrize("link", ["https://host/a", "s3://bucket/key", "git+ssh://host/a"])
+def test_a_link_of_any_scheme_cannot_lead_a_list_of_issues_to_close(defuse, link):
+    assert defuse(f"Fixes {link}, #2") == f"Fixes\u00a0{link}, #2"
+
+
+def test_after_a_colon_a_space_stays_and_other_words_are_left_alone():
+    assert defusing.title("fix: #2, prefix #3 and fix it") == "fix: \u00a0#2, prefix #3 and fix it"
 
 
 @pytest.mark.parametrize(

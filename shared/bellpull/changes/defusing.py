@@ -12,12 +12,15 @@ _NO_BREAK_SPACE, _WORD_JOINER = "\u00a0", "\u2060"
 _CLOSING_WORD = (
     r"(?<![a-z])(?:clos(?:e[sd]?|ing)|fix(?:e[sd]|ing)?|resolv(?:e[sd]?|ing)|implement(?:s|ed|ing)?)"
 )
-# An issue of any project, a link, or the key of an external tracker.
-_REFERENCE = r"(?:issues? +)?(?:[^\s#]*+#\d|https?://|\[issue:|[a-z]\w++-\d)"
+# An issue of any project, a link of any scheme, or the key of an external tracker.
+_REFERENCE = r"(?:issues? +)?(?:[^\s#]*+#\d|[a-z][a-z0-9+.-]*+://|\[issue:|[a-z]\w++-\d)"
 _CLOSING = re.compile(rf"({_CLOSING_WORD})(:?) ++(?={_REFERENCE})", re.IGNORECASE)
+# A whole sentence, since "unable to fix #1" and "Fixes #1 in part" promise nothing.
+_SENTENCE_START = r"(?:\A|\n\n|\n(?=(?-i:[A-Z])|[ *+-])|[.!?] |\()[ *_+-]{0,8}+"
 _STATEMENT = re.compile(
-    rf"(?<!not )(?<!n't )(?<!partly )(?<!partially ){_CLOSING_WORD}:? ++"
-    r"((?:(?:issues? +)?(?:[\w./-]*+#\d+|https?://[^\s,]+)(?: *+,? *+(?:and +)?))+)",
+    rf"{_SENTENCE_START}(?:(?:it|this(?: change| commit| merge request| MR)?) )?{_CLOSING_WORD}(?<!ing):? ++"
+    r"((?:(?:,? and |, ?| )?(?:issues? +)?(?:[\w./-]*+#|https?://[^\s,]+/)\d++)++)"
+    r"(?=[*_]*+ *+(?:[.!:)\n]|by |\Z))",
     re.IGNORECASE,
 )
 _KNOWN_TRAILER = (
@@ -58,7 +61,7 @@ def says_it_closes(text: str, project_path: str, project_url: str, number: int) 
     names = (f"#{number}", f"{project_path}#{number}", f"{project_url}/-/issues/{number}")
     own = {name.lower() for name in (*names, f"{project_url}/-/work_items/{number}")}
     named = (word for listed in _STATEMENT.findall(text) for word in re.split("[ ,]+", listed))
-    return any(word.rstrip(".)").lower() in own for word in named)
+    return any(word.lower() in own for word in named)
 
 
 def without_closing_line(text: str, number: int) -> str:
