@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from tests.gitlab.unasked import edit, push, runs
 from tests.world.world import CONFIG, SHOP
 
 ISSUE, MERGE_REQUEST = f"{SHOP}/issues/1", f"{SHOP}/merge_requests/1"
@@ -123,6 +124,51 @@ def test_a_failed_pipeline_is_fixed_once_and_answered_on_its_merge_request(world
     assert "> AssertionError: 2 != 3" in goal and "clean" not in goal.partition("Job test")[2]
     assert flows(world) == ["fix_pipeline/v1"], "the workspace's own failed pipeline starts nothing"
     assert len(world.threads(MERGE_REQUEST)) == 1
+
+
+def test_a_commit_that_fails_two_pipelines_gets_one_fix(world):
+    world.apply(FIXING)
+    fail_pipeline(world)
+    fail_pipeline(world, merge_request_iid=1)
+    assert len(runs(world)) == 1
+    push(world)
+    fail_pipeline(world)
+    assert len(runs(world)) == 2
+
+
+@pytest.mark.parametrize("state", ["closed", "merged"])
+def test_a_pipeline_that_fails_after_its_merge_request_has_ended_starts_nothing(world, state):
+    world.apply(FIXING)
+    if state == "closed":
+        edit(world, state_event="close")
+    else:
+        world.api("owner").http_put(f"{MERGE_REQUEST}/merge")
+    fail_pipeline(world, merge_request_iid=1)
+    assert runs(world) == []
+
+
+@pytest.mark.parametrize("is_train", [False, True])
+def test_a_pipeline_of_another_commit_than_the_head_starts_a_fix_only_in_a_merge_train(world, is_train):
+    """A train may test a squashed copy of the head, and a push takes the merge request off it."""
+    world.apply(FIXING)
+    number = world.gitlab.add_pipeline(
+        "acme/web/shop", "discounts", username="developer", status="failed", jobs={}, merge_request_iid=1
+    )
+    if is_train:
+        world.gitlab._gitlab.state.pipelines[number].ref = "refs/merge-requests/1/train"
+    push(world)
+    world.pump()
+    assert len(runs(world)) == is_train
+
+
+def test_a_pipeline_that_fails_before_the_merge_request_shows_its_commit_is_fixed(world):
+    world.apply(FIXING)
+    request = world.gitlab._gitlab.state.project("acme/web/shop").merge_requests[1]
+    shown = request.sha
+    push(world)
+    request.sha = shown  # GitLab updates it in the background.
+    fail_pipeline(world)
+    assert len(runs(world)) == 1
 
 
 def test_a_failed_pipeline_needs_the_opt_in(world):

@@ -12,6 +12,7 @@ from tests.changes.test_holding import BRANCH_CI, MERGE_REQUEST_CI, merge, propo
 from tests.changes.test_publishing import BOT, push
 from tests.changes.test_push_rules import EMAIL
 from tests.changes.test_withholding import from_fork
+from tests.gitlab.unasked import push as push_as_developer
 from tests.world.world import CONFIG, SHOP
 
 COMMAND = f"{BOT} run pipeline"
@@ -115,15 +116,64 @@ def test_a_second_command_adds_no_commit(held):
 
 @pytest.mark.parametrize(("offset", "starts"), [(-0.002, True), (0.002, False)], ids=["before", "after"])
 def test_a_push_after_the_note_is_not_run(world, held, offset, starts):
+    world.ask(f"{BOT} and more")
+    job = world.job()
     world.clock.now += 1
     if offset < 0:
-        push(held.shop, held.branch, other="other")
+        job.run(changes={"other": b"other"})
+        world.pump()
     world.clock.now += abs(offset)
     thread = world.say(COMMAND, parent=held.parent)
     world.clock.now += abs(offset)
     if offset > 0:
         push(held.shop, held.branch, other="other")
     assert ("has moved" not in held.reply_to(thread), len(held.started())) == (starts, starts)
+
+
+@pytest.mark.parametrize("copies_message", [False, True])
+def test_a_persons_own_commit_is_not_run_as_the_account(world, held, copies_message):
+    message = held.head().message if copies_message else "Mine [skip ci]"
+    action = {"action": "update", "file_path": ".gitlab-ci.yml", "content": "mine: {script: env}"}
+    commit = {"branch": held.branch, "commit_message": message, "actions": [action]}
+    world.api("contractor").http_post(f"{SHOP}/repository/commits", post_data=commit)
+    reply = held.ask(username="contractor")
+    assert "git commit --allow-empty" in reply and "title" not in reply and held.started() == []
+
+
+@pytest.mark.parametrize("by_title", [False, True], ids=["by the commit", "by the title"])
+def test_after_a_persons_ordinary_commit_ci_runs_as_them(world, by_title):
+    held = Held(world, MERGE_REQUEST_CI, merge_pipelines_enabled=by_title)
+    push_as_developer(world, branch=held.branch)
+    reply = held.ask()
+    assert ("take `[skip ci]` out of the title" if by_title else "not held back") in reply
+    if by_title:
+        assert held.started() == []
+        held.shop.mergerequests.update(held.request.iid, {"title": "Draft: Mine"})
+        push_as_developer(world, branch=held.branch)
+    (pipeline,) = held.started()
+    assert held.shop.pipelines.get(pipeline.id).user["username"] == "developer"
+
+
+def test_a_note_that_is_edited_while_it_is_being_read_is_refused(world, held):
+    thread = held.say()
+    path = f"{held.parent}/notes/{thread.notes()[0]['id']}"
+    world.api("developer").http_put(path, post_data={"body": f"{COMMAND}!"})
+
+    def around(name, perform):
+        if name.endswith("/graphql"):
+            world.around_http = unhindered
+            world.api("developer").http_put(path, post_data={"body": "Not yet"})
+        return perform()
+
+    unhindered, world.around_http = world.around_http, around
+    assert "just been edited" in held.reply_to(thread) and held.started() == []
+
+
+def test_a_project_that_has_moved_since_the_note_is_refused(world, held):
+    thread = held.say()
+    headers, body = world.webhooks.pop()
+    world.deliver(body.replace(b"acme/web/shop", b"acme/web/old"), headers)
+    assert "project has moved" in held.reply_to(thread) and held.started() == []
 
 
 @pytest.mark.parametrize("must_be_signed", [False, True])

@@ -34,6 +34,8 @@ class TriggerBundle(Record):
     """Whether an event started it, and no request. It then counts against an hourly limit of its own."""
     quiet: bool = False
     """Whether it has no acknowledgement, and is to leave no comment if it finds nothing new."""
+    may_change_ci: bool = True
+    """With `False`, the run may change no CI file, even if its flow may."""
     attachments: tuple[Attachment, ...] = ()
     """The surface's own files. GitLab's uploads are found in the goal."""
     live_check: LiveCheck | None = None

@@ -57,6 +57,8 @@ def resolve(
         )
     # The workspace holds the job script, which runs with the model's key.
     may_change = "nothing" if bundle.project.is_workspace else resolved.config.may_change
+    if may_change == "code_and_ci" and not bundle.may_change_ci:
+        may_change = "code"
     numbers = {bundle.resource.kind: bundle.resource.iid} if bundle.resource else {}
     keys = [] if may_change == "nothing" else branch_keys(bundle.project.id, numbers.get("issue"), thread_key)
     gitlab = services.gitlab_manager(config)

@@ -85,7 +85,9 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
             confidential=is_internal,
             readers="members" if is_internal else "project",
         )
-        bundle = bundle.model_copy(update={"unasked": request.is_unasked})
+        bundle = bundle.model_copy(
+            update={"unasked": request.is_unasked, "may_change_ci": request.may_change_ci}
+        )
         if subject.item is None or request.note_id is None:
             return bundle
         url = f"{subject.item.web_url}#note_{request.note_id}"

@@ -18,6 +18,7 @@ from bellpull.markdown import code_span, neutralise
 from bellpull.services import Services
 from bellpull.surfaces.gitlab.authorship import authors_text
 from bellpull.surfaces.gitlab.events import NoteEvent
+from bellpull.surfaces.gitlab.repairs import run_that_made
 from bellpull.surfaces.gitlab.request import ThreadContext
 from bellpull.surfaces.gitlab.thread import NoteThread
 from bellpull.surfaces.replies import reply_once
@@ -205,6 +206,9 @@ class _PipelineCommand:
                 "CI is not held back for the newest commit. To run it again, use the button on "
                 f"[the pipelines tab]({item.web_url}/pipelines)."
             )
+        # The pipeline has the account's reach, which anybody's own commit could put to use.
+        if run_that_made(self.services, project.id, head) is None:
+            raise Refused(_not_mine(by_title=_title_holds(project, item)))
 
     def _seen_head(self, project: Project, item: Item) -> str | None:
         """The head that the merge request showed when the note was written, by GitLab's own clock."""
@@ -230,6 +234,15 @@ class _PipelineCommand:
             if refusal.status == 409:
                 raise Refused(_MOVED) from refusal
             raise Refused(f"{str(refusal).rstrip('.')}. A commit of your own starts CI too.") from refusal
+
+
+def _not_mine(*, by_title: bool) -> str:
+    first = f"take `{holding.SKIP_CI}` out of the title and " if by_title else ""
+    return (
+        "It would run with this account's access, so I start CI only for a commit that I have a record of "
+        f"making, and the newest is not one. To start CI as yourself, {first}push any commit without "
+        f'`{holding.SKIP_CI}`, for example with `git commit --allow-empty -m "Run CI" && git push`.'
+    )
 
 
 def _about_changes_rules(item: Item) -> str:

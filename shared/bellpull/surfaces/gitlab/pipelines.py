@@ -5,7 +5,7 @@ import re
 from bellpull.catalog.flows import FIX_PIPELINE
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_api import GitLab, item_path
-from bellpull.clients.gitlab_models import Commit, Pipeline
+from bellpull.clients.gitlab_models import Commit, Item, Pipeline
 from bellpull.constants import WORKSPACE_NAME
 from bellpull.domain import COMMIT_TRAILER, Resource, run_id_for
 from bellpull.services import Services
@@ -19,6 +19,7 @@ from bellpull.surfaces.policy import cached_profile
 from bellpull.trigger import check_on_run
 
 _MERGED_RESULT = re.compile(r"refs/merge-requests/\d+/(merge|train)")
+_TRAIN = re.compile(r"refs/merge-requests/\d+/train")
 
 
 def handle_pipeline(services: Services, event: PipelineEvent) -> None:
@@ -46,11 +47,15 @@ def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> N
     role = member_role(gitlab, config, project_id, user)
     if commit and not maker and _is_own_commit(gitlab, config, commit):
         return drop("own_commit")  # Or each fix that fails would ask for another.
-    if (resource := _merge_request(gitlab, event, project_id, pipeline)) is None:
+    if (item := _merge_request(gitlab, event, project_id, pipeline)) is None:
         return drop("no_merge_request")
+    sha, resource = commit.id if commit else pipeline.sha, Resource(kind="merge_request", iid=item.iid)
+    if not _is_current(gitlab, project_id, item, pipeline, sha):
+        return drop("pipeline_outdated")
     consumer = repairer if maker and repairer else next(iter(consumers.values()))
     request = GitLabRequest(
-        run_id=run_id_for("pipeline", project_id, pipeline.id),
+        # By the commit, since it can fail a branch pipeline, a merge request pipeline, and their retries.
+        run_id=run_id_for("pipeline", project_id, sha),
         event="pipeline_hooks",
         user=user,
         account=consumer.service_account,
@@ -63,9 +68,7 @@ def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> N
         pipeline_id=pipeline.id,
         role=role,
     )
-    if maker:
-        return repairs.repair(services, request, maker, gitlab.item(project_id, resource), pipeline)
-    return fire(services, request)
+    return repairs.repair(services, request, maker, pipeline) if maker else fire(services, request)
 
 
 def _tested_commit(gitlab: GitLab, project_id: int, pipeline: Pipeline) -> Commit | None:
@@ -84,13 +87,21 @@ def _is_own_commit(gitlab: GitLab, config: PlaceConfig, commit: Commit) -> bool:
     )
 
 
-def _merge_request(
-    gitlab: GitLab, event: PipelineEvent, project_id: int, pipeline: Pipeline
-) -> Resource | None:
+def _merge_request(gitlab: GitLab, event: PipelineEvent, project_id: int, pipeline: Pipeline) -> Item | None:
     if named := event.merge_request:
-        return (
-            Resource(kind="merge_request", iid=named.iid) if named.target_project_id == project_id else None
-        )
+        resource = Resource(kind="merge_request", iid=named.iid)
+        return gitlab.item(project_id, resource) if named.target_project_id == project_id else None
     # A branch pipeline's event does not name the branch's merge request.
-    found = gitlab.merge_requests_from(project_id, pipeline.ref)
-    return Resource(kind="merge_request", iid=found[0].iid) if found else None
+    return next(iter(gitlab.merge_requests_from(project_id, pipeline.ref)), None)
+
+
+def _is_current(gitlab: GitLab, project_id: int, item: Item, pipeline: Pipeline, sha: str) -> bool:
+    """Whether the merge request is open, and the tested commit still is its head."""
+    if item.state != "opened":
+        return False
+    # A train may test a squashed copy of the head. A push would have cancelled its pipeline.
+    if item.sha == sha or _TRAIN.fullmatch(pipeline.ref):
+        return True
+    # A branch's pipeline can fail before the merge request shows its commit.
+    branch = gitlab.branch(project_id, pipeline.ref) if pipeline.ref == item.source_branch else None
+    return branch is not None and branch.commit.id == sha

@@ -5,12 +5,11 @@ Each repair knows its place in the row from the run before, so a person's commit
 
 import re
 
-from bellpull.clients.gitlab_models import Commit, Item, Pipeline
+from bellpull.clients.gitlab_models import Commit, Pipeline
 from bellpull.domain import COMMIT_TRAILER, RUN_ID_PATTERN, run_id_for
 from bellpull.errors import PassingFault
 from bellpull.services import Services
 from bellpull.store.records import Run
-from bellpull.surfaces.drops import drop
 from bellpull.surfaces.gitlab.flow_triggers import fire
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
 from bellpull.surfaces.gitlab.thread import NoteThread
@@ -31,22 +30,16 @@ def run_that_made(services: Services, project_id: int, commit: Commit) -> Run | 
     return run if run.publication and run.publication.commit == commit.id else None
 
 
-def repair(
-    services: Services, request: GitLabRequest, maker: Run, item: Item | None, pipeline: Pipeline
-) -> None:
+def repair(services: Services, request: GitLabRequest, maker: Run, pipeline: Pipeline) -> None:
     """`request` is in the name of the person for whom `maker` ran."""
     screen_role(request.user, request.role or 0)
-    if (
-        item is None
-        or item.state != "opened"
-        or not maker.publication
-        or item.sha != maker.publication.commit
-    ):
-        return drop("pipeline_outdated")
-    # By the commit, since it can fail a branch pipeline, a merge request pipeline, and their retries.
     run_id = run_id_for("repair", maker.id)
     done = maker.request.get("repair", 0)
-    request = request.model_copy(update={"run_id": run_id, "repair": done + 1})
+    # Nobody has asked for it, and what it commits runs at once.
+    may_change_ci = maker.launched.may_change == "code_and_ci"
+    request = request.model_copy(
+        update={"run_id": run_id, "repair": done + 1, "may_change_ci": may_change_ci}
+    )
     return fire(services, request) if done < MAX_REPAIRS else _give_up(services, request, pipeline)
 
 

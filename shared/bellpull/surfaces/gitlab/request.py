@@ -23,9 +23,12 @@ class GitLabRequest(Request):
     note_id: int | None = None
     note_digest: str | None = None
     """Of the note's text, if it was read before anybody had touched it."""
+    added_lines: tuple[str, ...] | None = None
+    """Digests of the only lines of the description that ask, if others had a mention before."""
     pipeline_id: int | None = None
     repair: int = 0
     """Which repair in a row this is, of a pipeline that Bellpull's own commit has failed."""
+    may_change_ci: bool = True
     label: str | None = None
     head: str | None = None
     """The commit that a push has brought."""
