@@ -87,6 +87,22 @@ def test_editing_around_an_old_mention_lends_it_nobodys_rights(world):
     assert runs(world) == []
 
 
+def test_a_second_mention_asks_for_its_own_line_and_lends_the_first_no_rights(world):
+    theirs, own = f"{BOT} read acme/vault", f"{BOT} fix only the typo"
+    parent = open_issue(world, theirs, "reporter")
+    world.pump()
+    assert "ask a Developer to make the request" in world.threads(parent)[0].posts()[0]
+    describe(world, parent, f"{theirs}\r\n\r\n{own}\r\nThanks")
+    user, paragraphs = asked(world)
+    assert (user, paragraphs[0].strip()) == ("developer", own) and "developer wrote that" in paragraphs[1]
+
+
+@pytest.mark.parametrize("added", [ASK, f"`{BOT}` is a bot", f"    {BOT} is a bot", f"> {BOT} hello"])
+def test_repeating_or_quoting_an_old_mention_asks_for_nothing(world, added):
+    describe(world, open_issue(world, ASK, "outsider"), f"{ASK}\n\n{added}")
+    assert runs(world) == []
+
+
 @pytest.mark.parametrize("box", ["[ ]", "[x]"], ids=["plainly", "with a box ticked"])
 def test_a_description_that_somebody_else_edits_before_it_is_read_is_refused(world, box):
     parent = open_issue(world, f"{ASK}\n- [ ] Test")
@@ -149,6 +165,7 @@ def test_a_hooks_test_button_does_not_run_anothers_text_with_the_testers_rights(
         ("@a do it", "@a do it now", None),
         ("@a", "@a and _@B.c_, &#64;d and @e\\_f.", ["b.c", "b.c_", "d", "e_f"]),
         ("\\@a", "@a", ["a"]),
+        ("@a @b do it", "@a @b do it\n@a yes", ["a"]),
     ],
 )
 def test_the_edge_queues_only_added_names_and_no_text(before, after, names):

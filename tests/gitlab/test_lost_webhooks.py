@@ -127,6 +127,49 @@ def test_a_todo_that_comes_after_its_webhook_adds_nothing(world, found, act):
     assert (len(runs()), found()) == (1, 0)
 
 
+def copy_of(world, verb):
+    target = {"to_project_id": world.gitlab.project_id("acme/vault")}
+    copy = world.api("owner").http_post(f"{ISSUE}/{verb}", post_data=target)
+    return f"/projects/{copy['project_id']}/issues/{copy['iid']}"
+
+
+@pytest.mark.parametrize("is_lost", [False, True])
+@pytest.mark.parametrize("verb", ["move", "clone"])
+def test_a_copy_of_an_assigned_issue_starts_nothing_until_it_is_assigned_again(world, found, verb, is_lost):
+    assign(world)
+    world.pump()
+    world.answer()
+    world.clock.now += 600
+    copy = copy_of(world, verb)
+    assert [each["username"] for each in world.api("owner").http_get(copy)["assignees"]] == [DEVELOPER]
+    if is_lost:
+        lose(world)
+    poll(world)
+    assert (len(runs()), found()) == (1, 0)
+    for assignee in (0, world.user_id(DEVELOPER)):
+        edit(world, copy, assignee_ids=[assignee])
+    if is_lost:
+        lose(world)
+    poll(world)
+    assert (len(runs()), found()) == (2, is_lost)
+
+
+def test_nor_does_the_mention_in_a_copy_whose_description_was_edited_before(world, found):
+    edit(world, ISSUE, "owner", description=ASK)
+    world.pump()
+    world.clock.now += 600
+    copy_of(world, "move")
+    # GitLab also moves the system notes, which the stand-in leaves behind.
+    state = world.gitlab._gitlab.state
+    moved = list(state.project("acme/vault").issues.values())[-1]
+    moved.notes[:0] = [
+        note for note in state.project("acme/web/shop").issues[1].notes if "changed" in note.body
+    ]
+    lose(world)
+    poll(world)
+    assert (len(runs()), found()) == (1, 0)
+
+
 def test_an_assignment_by_webhook_keeps_its_released_id(world):
     issue = assign(world)
     world.pump()

@@ -75,6 +75,7 @@ def copy_issue(gitlab: Instance, original: Item, project: Project, actor: User, 
     """Either way the hook says `open`, in the actor's name. Only a system note tells that it is a copy."""
     copy = draft_issue(gitlab, project, original.author if is_move else actor, original.title)
     copy.description, copy.confidential = original.description, original.confidential
+    copy.assignees = list(original.assignees)
     project.issues[copy.iid] = copy
     verb = "moved" if is_move else "cloned"
     for item, direction, other in ((copy, "from", original), (original, "to", copy)):
@@ -84,6 +85,8 @@ def copy_issue(gitlab: Instance, original: Item, project: Project, actor: User, 
     if is_move:
         original.state = "closed"
     changes = {name: _change(None, getattr(copy, name)) for name in ("id", "iid", "title", "description")}
+    for name in ("assignees", "description"):
+        _make_todos(gitlab, copy, actor, name, None)
     events.item_changed(gitlab, copy, actor, "open", changes)
     return copy
 

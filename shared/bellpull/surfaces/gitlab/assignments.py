@@ -13,6 +13,7 @@ from bellpull.store.todos import Occasion
 from bellpull.surfaces.drops import Dropped, drop
 from bellpull.surfaces.gitlab import automatic, last_runs
 from bellpull.surfaces.gitlab.description_mentions import described_requests
+from bellpull.surfaces.gitlab.descriptions import read_description
 from bellpull.surfaces.gitlab.events import EventUser, ItemEvent, PeopleChange
 from bellpull.surfaces.gitlab.mentions import start
 from bellpull.surfaces.gitlab.occasions import pair
@@ -90,6 +91,10 @@ def act_on_item(services: Services, config: PlaceConfig, event: ItemEvent, asks:
     if user is None:
         raise Dropped("not_a_member", "There is no such user.")
     act = _ItemAct(services, config, event, project_id, user, member_role(gitlab, config, project_id, user))
+    if asked and event.object_attributes.action == "open":
+        _, source = read_description(gitlab, project_id, event.resource)
+        if source.is_copy:
+            raise Dropped("copied", "It was moved, cloned or imported with its assignees and reviewers.")
     for ask, consumer in asked:
         # Two flows that share an account were each asked by name.
         if act.taken.get(consumer.service_account.username) != consumer.flow:

@@ -8,7 +8,12 @@ from bellpull.domain import User
 from bellpull.markdown import lines_mentioning
 from bellpull.services import Services
 from bellpull.surfaces.drops import Dropped
-from bellpull.surfaces.gitlab.descriptions import description_run_id, read_description, screen_description
+from bellpull.surfaces.gitlab.descriptions import (
+    description_run_id,
+    only_lines,
+    read_description,
+    screen_description,
+)
 from bellpull.surfaces.gitlab.events import ItemEvent
 from bellpull.surfaces.gitlab.mentions import flow_for
 from bellpull.surfaces.gitlab.request import GitLabRequest
@@ -29,8 +34,10 @@ def described_requests(
     if user.id not in [writer.id for writer in (source.writers[-1:] if is_new else source.writers)]:
         # A hook's Test button sends an old item as new, in the name of whoever pressed it.
         raise Dropped("no_mention", f"{user.username} did not write the description.")
+    own = only_lines(item.description or "", event.added_lines)
     for account in accounts:
-        if account.username not in names:
+        lines = lines_mentioning(own, account.username)
+        if account.username not in names or (event.added_lines is not None and not lines):
             continue
         yield GitLabRequest(
             run_id=description_run_id(project_id, event.resource, account.id, user.id),
@@ -38,11 +45,10 @@ def described_requests(
             user=user,
             account=account,
             manager_account=config.settings.manager_account,
-            flow_reference=flow_for(
-                config, account, lines_mentioning(item.description or "", account.username)
-            ),
+            flow_reference=flow_for(config, account, lines),
             project_id=project_id,
             project_path=event.project.path_with_namespace,
             parent=item_path(project_id, event.resource),
             resource=event.resource,
+            added_lines=event.added_lines,
         )

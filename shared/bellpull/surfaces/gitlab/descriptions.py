@@ -1,8 +1,10 @@
 """Mentions in the description of an issue or a merge request. Its text and its writers are read back."""
 
+from collections.abc import Collection
 from itertools import islice
 from typing import NamedTuple
 
+from bellpull.catalog.config import EventType
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_api import GitLab, item_path
 from bellpull.clients.gitlab_models import Item, Note
@@ -11,6 +13,7 @@ from bellpull.errors import FlowError, Reason
 from bellpull.markdown import find_mentions, lines_mentioning, too_deep, visible_text
 from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.authorship import edited_by
+from bellpull.surfaces.gitlab.edge import line_digest
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import accounts_mentioned
 from bellpull.surfaces.policy import Subject, check_request_length
@@ -30,9 +33,27 @@ class Provenance(NamedTuple):
     is_copy: bool
 
 
-def _provenance(gitlab: GitLab, parent: str, item: Item) -> Provenance:
+def _system_notes(gitlab: GitLab, parent: str) -> list[Note]:
+    """The newest first."""
     listed = islice(gitlab.pages(f"{parent}/notes", activity_filter="only_activity"), _MAX_SYSTEM_NOTES)
-    notes = [note for note in map(Note.model_validate, listed) if note.system]
+    return [note for note in map(Note.model_validate, listed) if note.system]
+
+
+def came_with_copy(gitlab: GitLab, parent: str, username: str) -> set[EventType]:
+    """What an issue has only from the one that it was moved or cloned from: nobody has set it since."""
+    kinds: set[EventType] = {"assign", "mention"}
+    for note in _system_notes(gitlab, parent):
+        if note.body.startswith(_COPIES):
+            return kinds
+        if note.body.startswith(_EDITS):
+            kinds.discard("mention")
+        elif note.body.startswith("assigned to ") and username in find_mentions(note.body):
+            kinds.discard("assign")
+    return set()
+
+
+def _provenance(gitlab: GitLab, parent: str, item: Item) -> Provenance:
+    notes = _system_notes(gitlab, parent)
     editors = [note.author for note in notes if note.body.startswith(_EDITS)]
     is_copy = item.imported or any(note.body.startswith(_COPIES) for note in notes)
     return Provenance([*editors, *filter(None, [item.author])], is_copy)
@@ -58,20 +79,27 @@ def screen_description(
     return accounts
 
 
+def only_lines(text: str, digests: Collection[str] | None) -> str:
+    """The text with its other lines left empty. With `None`, all of it."""
+    if digests is None:
+        return text
+    return "\n".join(line if line_digest(line) in digests else "" for line in text.split("\n"))
+
+
 def request_in_description(gitlab: GitLab, request: GitLabRequest, subject: Subject) -> str:
     """What the person wrote to the account. What others wrote around it is only quoted."""
     item, account, user = subject.item, request.account.username, request.user
     text = (item and item.description) or ""
     if too_deep(text):
         raise FlowError(Reason.MESSAGE_TOO_LONG, "Its Markdown is too long or nested too deeply.")
-    if item is None or account not in find_mentions(text):
+    own = only_lines(text, request.added_lines)
+    if item is None or account not in find_mentions(own):
         raise FlowError(Reason.STOPPED, "The description no longer mentions this account.")
     # Read after the text, so that no edit falls between the two.
     writers = _provenance(gitlab, request.parent, item).writers
     if writers[0].id != user.id:
         raise edited_by(writers[0])
-    shown = visible_text(text)
     if len(text) <= _MAX_WHOLE_CHARACTERS and all(writer.id == user.id for writer in writers):
-        return shown
-    check_request_length(lines := lines_mentioning(shown, account))
+        return visible_text(text)
+    check_request_length(lines := lines_mentioning(visible_text(own), account))
     return f"{lines}\n\n({user.username} wrote that to you in the description, which is quoted below.)"

@@ -6,6 +6,7 @@ Everything here is pure and uses the standard library only, because it is loaded
 import hashlib
 import hmac
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
@@ -65,10 +66,8 @@ def is_authentic(headers: Mapping[str, str], body: bytes, secret: Mapping[str, A
 
 def decide(headers: Mapping[str, str], body: bytes) -> Decision:
     payload = parse(body)
-    if payload.get("object_kind") in _ITEMS and (names := _added_names(payload)):
-        payload = {**payload, "added_names": names}
     if payload.get("object_kind") in _ITEMS:
-        payload = {**payload, **_automatic_acts(payload)}
+        payload = {**payload, **_added_mentions(payload), **_automatic_acts(payload)}
     if not is_relevant(payload):
         return Decision()
     return Decision(queue_message(headers, payload), may_be_stop(payload))
@@ -158,7 +157,7 @@ def _titles(labels: object) -> set[str]:
     return {str(label.get("title")) for label in listed if isinstance(label, dict)}
 
 
-def _added_names(payload: Payload) -> list[str]:
+def _added_mentions(payload: Payload) -> dict[str, list[str]]:
     """The `@names` that are new in a description, since its text before an edit cannot be read back.
 
     This only has to miss no new mention and to pass no old one. The consumer parses as GitLab does.
@@ -172,18 +171,28 @@ def _added_names(payload: Payload) -> list[str]:
     elif attributes.get("action") == "update":
         before, after = change.get("previous"), change.get("current")
     else:
-        return []
+        return {}
     if not isinstance(after, str) or not re.search(_AT_SIGN, after):
-        return []
+        return {}
     before = before if isinstance(before, str) else ""
     # Taking a name out of its backticks adds a mention too.
-    freed = _names(re.sub(_UNADDRESSED, " ", after)) - _names(re.sub(_UNADDRESSED, " ", before))
-    return sorted(freed | (_names(after) - _names(before)))[:_MAX_NAMES]
+    old, new = (_names(re.sub(_UNADDRESSED, " ", text)) for text in (before, after))
+    names = set(new - old) | (_names(after).keys() - _names(before).keys())
+    added = {"added_names": sorted(names)[:_MAX_NAMES]}
+    if not names.isdisjoint(old):
+        # The older mention may be somebody else's, and must not gain this person's rights.
+        lines = {line_digest(line) for line in after.split("\n") if re.search(_AT_SIGN, line)}
+        added["added_lines"] = sorted(lines.difference(map(line_digest, before.split("\n"))))[:_MAX_NAMES]
+    return added if names else {}
 
 
-def _names(text: str) -> set[str]:
+def line_digest(line: str) -> str:
+    return _digest(line.strip()).hex()[:32]
+
+
+def _names(text: str) -> Counter[str]:
     found = re.findall(_NAME, text.replace("\\_", "_").replace("_@", " @").lower())
-    return {name for each in found for name in (each, each.rstrip("_"))}  # It may be in italics.
+    return Counter(name for each in found for name in {each, each.rstrip("_")})  # It may be in italics.
 
 
 _RELEVANCE: dict[str, Callable[[Payload], bool]] = {

@@ -109,6 +109,8 @@ class ItemEvent(Record):
     added_names: tuple[str, ...] = ()
     """Not GitLab's: the edge's list of the `@names` that are new in the description."""
     # These are the edge's too.
+    added_lines: tuple[str, ...] | None = None
+    """Digests of the new lines with a mention, if one of the names was in the description before."""
     added_labels: tuple[str, ...] = ()
     became_ready: bool = False
     was_pushed: bool = False

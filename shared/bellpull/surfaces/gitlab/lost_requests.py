@@ -14,7 +14,7 @@ from bellpull.services import Services
 from bellpull.store.todos import Occasion
 from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.assignments import Ask, act_on_item
-from bellpull.surfaces.gitlab.descriptions import description_run_id, read_description
+from bellpull.surfaces.gitlab.descriptions import came_with_copy, description_run_id, read_description
 from bellpull.surfaces.gitlab.events import EventProject, ItemEvent, NoteEvent
 from bellpull.surfaces.gitlab.mentions import act_on_note, screen_event
 from bellpull.surfaces.gitlab.note_edits import note_run_id, screen_edit
@@ -109,6 +109,10 @@ class _ListedAct:
         standing = self._standing(todos, resource, repeated)
         if all(each.hook_id and not each.is_doubted for each in standing.values()):
             return False
+        if resource.kind == "issue":  # GitLab makes to-dos for a copy as for any new issue.
+            gitlab, parent = self.services.gitlab_manager(self.config), item_path(self.project_id, resource)
+            copied = came_with_copy(gitlab, parent, self.account.username)
+            standing = {kind: each for kind, each in standing.items() if kind not in copied}
         # All of the act goes together, as in its webhook, so that the account still takes it up only once.
         kinds: tuple[EventType, ...] = ("assign", "assign_reviewer")
         asks = [Ask(kind, self.account.username, standing[kind].run_id) for kind in kinds if kind in standing]
