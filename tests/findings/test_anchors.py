@@ -9,8 +9,9 @@ from pathlib import Path
 import pytest
 
 from bellpull.reviews.anchors import place
+from bellpull.reviews.diff_lines import DiffLine
 from bellpull.store.findings import Finding
-from tests.findings.files import diff_of, git_diff, lines_of
+from tests.findings.files import diff_of, git_diff, lines_of, new_file
 
 DIFFS = Path(__file__).parents[3] / "shared" / "payloads" / "diffs"
 TWO_HUNKS = "@@ -1,3 +1,3 @@\n a\n-b\n+B\n c\n@@ -20,2 +20,4 @@\n t\n+u\n+v\n w\n"
@@ -121,3 +122,11 @@ def test_a_range_shrinks_to_the_hunk_with_the_most_changes():
 def test_what_is_off_the_diff_says_why(diff, path, line, why):
     found = placed(diff, path, line)
     assert found.off_diff == why and bool(found.anchor) == (why is None)
+
+
+def test_placing_many_findings_does_not_walk_the_file_for_each(monkeypatch):
+    looks, number = [], DiffLine.number
+    monkeypatch.setattr(DiffLine, "number", lambda line, side: looks.append(line) or number(line, side))
+    diff = new_file("a.py", "x\n" * 300)
+    assert all(placed(diff, "a.py", line).anchor.last.new_line == line for line in range(1, 301))
+    assert len(looks) < 300 * 30

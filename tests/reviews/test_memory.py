@@ -1,7 +1,13 @@
 """A later review is told what was said, and repeats none of it."""
 
+from unittest.mock import Mock
+
 import pytest
 
+from bellpull.reviews import repeats
+from bellpull.reviews.anchors import place
+from bellpull.store import review_memory
+from bellpull.store.findings import Finding
 from bellpull.store.review_memory import ReviewMemory, Said
 from bellpull.store.table import RETENTION
 from bellpull.trigger.execution import MAX_GOAL_BYTES
@@ -174,5 +180,22 @@ def test_the_oldest_findings_make_room_in_the_row():
     said = [
         Said(id=f"r:{n}", fingerprint="", path="a", line=n, side="new", text="é" * 400) for n in range(999)
     ]
-    memory = ReviewMemory.within_a_row({}, said)
+    memory = ReviewMemory.within_a_row({}, said, {f"{n:012}": "r" * 24 for n in range(999)}, ())
     assert 300_000 < len(memory.model_dump_json().encode()) < 380_000 and memory.said[0] == said[0]
+
+
+def test_a_second_try_knows_the_repeats_that_the_first_knew(world, rounds, monkeypatch):
+    rounds.review(OFF_DIFF)
+    monkeypatch.setattr(review_memory, "_MAX_BYTES", 1_000)
+    world.gitlab.fail("POST", "/draft_notes", status=503)
+    rounds.review(*(finding(f"Fault {line}.", line, PATH) for line in range(1, 7)), OFF_DIFF)
+    assert "I left out 1 finding" in rounds.answer and "median" not in rounds.answer
+
+
+def test_findings_are_compared_only_with_those_on_their_lines(monkeypatch):
+    text = "".join(f"value = {number}\n" for number in range(300))
+    findings = [Finding(text="Wrong.", path="a.py", line=line, end_line=line) for line in range(1, 301)]
+    code = repeats.ReviewedCode(None, {"new": lambda _: text}, lambda: True)
+    earlier = [Said(id="r:0", fingerprint="", spot=code.spot(each), **each.model_dump()) for each in findings]
+    monkeypatch.setattr(repeats, "_likeness_on", compare := Mock(wraps=repeats._likeness_on))
+    assert len(repeats.find_repeats(place(findings, None), earlier, code)) == compare.call_count == 300

@@ -69,7 +69,7 @@ def _placed(finding: Finding, diff: ReviewDiff | None) -> PlacedFinding:
 
 def _best_stretch(file: DiffedFile, side: Side, first: int, last: int) -> tuple[DiffLine, ...]:
     """A range cannot leave its hunk, so it shrinks to the part that has the most changed lines."""
-    meant = (line for line in file.lines if first <= (line.number(side) or 0) <= last)
+    meant = file.between(side, first, last)
     stretches = (tuple(lines) for _, lines in groupby(meant, attrgetter("hunk")))
     return max(stretches, key=lambda lines: sum(_kind(line) is not None for line in lines), default=())
 

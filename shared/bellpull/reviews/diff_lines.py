@@ -1,6 +1,7 @@
 """A merge request's diff as it was at one commit, line by line."""
 
 import hashlib
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -68,6 +69,21 @@ class DiffedFile:
                     lines.append(DiffLine(line.source_line_no, line.target_line_no, text, code, index))
                     old, new = old + (not line.is_added), new + (not line.is_removed)
         return lines
+
+    def between(self, side: Side, first: int, last: int) -> list[DiffLine]:
+        """The lines that have these numbers on that side."""
+        numbers, lines = self._numbered[side]
+        return lines[bisect_left(numbers, first) : bisect_right(numbers, last)]
+
+    @cached_property
+    def _numbered(self) -> dict[Side, tuple[list[int], list[DiffLine]]]:
+        sides: dict[Side, tuple[list[int], list[DiffLine]]] = {"new": ([], []), "old": ([], [])}
+        for side, (numbers, lines) in sides.items():
+            for line in self.lines:
+                if number := line.number(side):
+                    numbers.append(number)
+                    lines.append(line)
+        return sides
 
 
 class ReviewDiff:

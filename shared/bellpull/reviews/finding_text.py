@@ -16,7 +16,7 @@ from bellpull.reviews.anchors import PlacedFinding
 from bellpull.reviews.file_texts import FileTexts
 from bellpull.reviews.json_files import counted
 from bellpull.reviews.suggestions import MARKER_START, NoSuggestion, suggestion_for
-from bellpull.store.findings import Finding, Fix, Replacement
+from bellpull.store.findings import SEVERITIES, Finding, Fix, Replacement, Severity
 
 _SUGGESTION_FENCE = re.compile(r"(?<=[`~]{3})[ \t]*+suggestion\b[-+:\d]*+", re.IGNORECASE)
 _RENDERED_FILES = (
@@ -57,6 +57,10 @@ def place_of(finding: Finding) -> str:
     return f"{finding.path}:{_lines(finding)}" if finding.line else finding.path
 
 
+def named_place(finding: Finding) -> str:
+    return _code(place_of(finding))
+
+
 def as_thread(placed: PlacedFinding, texts: FileTexts) -> str:
     """The first note of its thread. A marker may follow after a blank line."""
     finding, fixes, suggestions = placed.finding, [], 0
@@ -69,6 +73,17 @@ def as_thread(placed: PlacedFinding, texts: FileTexts) -> str:
     head = " · ".join(filter(None, [f"**{finding.severity.title()}**", _rule(finding)]))
     thread = _paragraphs(head, _prose(finding.text), *fixes)
     return thread if _is_safe(thread, suggestions) else _paragraphs(head, _all_as_code(finding))
+
+
+def severity_of(thread: str) -> Severity | None:
+    """Read it back from what `as_thread` wrote."""
+    return next((each for each in SEVERITIES if thread.startswith(f"**{each.title()}**")), None)
+
+
+def as_reply(text: str) -> str:
+    """An agent's words in a thread, which offer no suggestion, since none in them was checked."""
+    reply = _prose(text)
+    return reply if _is_safe(reply) else fenced(_unmarked(text))
 
 
 def as_list_item(finding: Finding, links: FileLinks) -> str:
@@ -129,7 +144,7 @@ def _lines(where: Finding | Replacement) -> str:
 def _place(finding: Finding, links: FileLinks) -> str:
     if not finding.path:
         return ""
-    name, url = _code(place_of(finding)), links.to(finding)
+    name, url = named_place(finding), links.to(finding)
     return (f"[{name}]({url})" if url else name) + " before the change" * (finding.side == "old")
 
 

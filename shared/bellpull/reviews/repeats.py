@@ -1,14 +1,15 @@
 """Which findings an earlier review has made: the same fault, on the same lines, wherever those are now."""
 
 import hashlib
-from collections.abc import Callable, Mapping, Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from bellpull.reviews.anchors import PlacedFinding
 from bellpull.reviews.diff_lines import ReviewDiff
 from bellpull.reviews.file_texts import FileTexts
 from bellpull.reviews.likeness import likeness
 from bellpull.reviews.spots import FileLines
-from bellpull.store.findings import Finding, Side
+from bellpull.store.findings import SEVERITIES, Finding, Side
 from bellpull.store.review_memory import Said, Spot
 
 KEPT_CHARACTERS = 400
@@ -50,21 +51,36 @@ class ReviewedCode:
         return None if is_gone and said.spot else said.path
 
 
+class _FileFindings:
+    """The findings on one side of one file, each with its place in the list. A linter can make thousands."""
+
+    def __init__(self, findings: Sequence[tuple[int, PlacedFinding]]) -> None:
+        self._by_line = sorted((placed.finding.line or 0, number) for number, placed in findings)
+        self._longest = max(len(_lines_of(placed.finding)) for _, placed in findings)
+        self.by_fingerprint: dict[str, list[int]] = {}
+        for number, placed in findings:
+            self.by_fingerprint.setdefault(fingerprint(placed), []).append(number)
+
+    def starting_in(self, lines: range) -> list[int]:
+        """Line 0 stands for none."""
+        first, end = (bisect_left(self._by_line, (line,)) for line in (lines.start, lines.stop))
+        return [number for _, number in self._by_line[first:end]]
+
+    def near(self, lines: range) -> list[int]:
+        """All that share one of these lines, and maybe others."""
+        return self.starting_in(range(lines.start - self._longest + 1, lines.stop))
+
+
 def find_repeats(
     findings: Sequence[PlacedFinding], earlier: Sequence[Said], code: ReviewedCode
 ) -> dict[int, Said]:
     """By each one's place in the list. An earlier finding stands for one at most, the most alike."""
-    by_file: dict[tuple[Side, str], list[tuple[int, Finding, str]]] = {}
-    for number, placed in enumerate(findings):
-        finding = placed.finding
-        by_file.setdefault((finding.side, finding.path), []).append((number, finding, fingerprint(placed)))
+    files = _by_file(findings)
     pairs = [
-        (-score, abs((finding.line or 0) - (said.line or 0)), number, index)
+        (-score, abs((findings[number].finding.line or 0) - (said.line or 0)), number, index)
         for index, said in enumerate(earlier)
-        for (side, path), in_file in by_file.items()
-        if side == said.side and (compare := _comparison(said, path, code))
-        for number, finding, known_by in in_file
-        if (score := compare(finding, known_by))
+        for number, score in _scores(said, findings, files[said.side], code)
+        if score and not _is_more_serious(findings[number].finding, said)
     ]
     repeats: dict[int, Said] = {}
     taken: set[int] = set()
@@ -75,25 +91,42 @@ def find_repeats(
     return dict(sorted(repeats.items()))
 
 
-def _comparison(said: Said, path: str, code: ReviewedCode) -> Callable[[Finding, str], float] | None:
-    """How alike a finding in this file is, given it and its fingerprint. `None` if none can be."""
-    if (now := code.path_now(said)) not in (None, path):
-        return None
-    if said.spot and (file := code.file(said.side, path)):
-        lines = file.find(said.spot)
-        return lambda finding, _known_by: _likeness_on(lines, file, said, finding)
-    if now is None:
-        return None
-    if said.line is None:
-        return lambda finding, _known_by: 0 if finding.line else _likeness(said, finding, "")
-    return lambda _finding, known_by: known_by == said.fingerprint
+def _by_file(findings: Sequence[PlacedFinding]) -> dict[Side, dict[str, _FileFindings]]:
+    sides: dict[Side, dict[str, list[tuple[int, PlacedFinding]]]] = {"new": {}, "old": {}}
+    for number, placed in enumerate(findings):
+        sides[placed.finding.side].setdefault(placed.finding.path, []).append((number, placed))
+    return {side: {path: _FileFindings(each) for path, each in sides[side].items()} for side in sides}
 
 
-def _likeness_on(lines: range | None, file: FileLines, said: Said, finding: Finding) -> float:
-    if not lines or not finding.line:
-        return 0
-    first, last = max(lines.start, finding.line), min(lines[-1], finding.end_line or finding.line)
-    return _likeness(said, finding, "\n".join(file.lines[first - 1 : last])) if first <= last else 0
+def _is_more_serious(finding: Finding, said: Said) -> bool:
+    return said.severity is not None and SEVERITIES.index(finding.severity) < SEVERITIES.index(said.severity)
+
+
+def _scores(
+    said: Said, findings: Sequence[PlacedFinding], files: Mapping[str, _FileFindings], code: ReviewedCode
+) -> Iterator[tuple[int, float]]:
+    """How alike the findings are that could repeat this one. The lines of a lost file may be in any."""
+    now = code.path_now(said) if files else None
+    for path in files if now is None else files.keys() & {now}:
+        if said.spot and (file := code.file(said.side, path)):
+            if lines := file.find(said.spot):
+                for number in files[path].near(lines):
+                    yield number, _likeness_on(lines, file, said, findings[number].finding)
+        elif now is not None and said.line is None:
+            for number in files[path].starting_in(range(1)):
+                yield number, _likeness(said, findings[number].finding, "")
+        elif now is not None:
+            yield from ((number, 1) for number in files[path].by_fingerprint.get(said.fingerprint, ()))
+
+
+def _lines_of(finding: Finding) -> range:
+    return range(finding.line, (finding.end_line or finding.line) + 1) if finding.line else range(0)
+
+
+def _likeness_on(lines: range, file: FileLines, said: Said, finding: Finding) -> float:
+    own = _lines_of(finding)
+    first, end = max(lines.start, own.start), min(lines.stop, own.stop)
+    return _likeness(said, finding, "\n".join(file.lines[first - 1 : end - 1])) if first < end else 0
 
 
 def _likeness(said: Said, finding: Finding, code: str) -> float:

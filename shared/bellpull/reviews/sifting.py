@@ -1,23 +1,23 @@
 """Which of a run's findings are new. Those are remembered, so that no later review repeats them."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from bellpull.clients.gitlab_models import Discussion, Position
+from bellpull.clients.gitlab_models import Discussion, Note, Position
 from bellpull.reading.places import place_of
 from bellpull.reviews.anchors import PlacedFinding
 from bellpull.reviews.diff_lines import ReviewDiff
 from bellpull.reviews.file_texts import FileTexts, file_texts
-from bellpull.reviews.finding_text import FileLinks, as_list
-from bellpull.reviews.markers import finding_id, finding_in
+from bellpull.reviews.finding_text import FileLinks, severity_of
+from bellpull.reviews.left_out import Repeat, notes_on
+from bellpull.reviews.markers import ReviewMarker, finding_id, finding_in
 from bellpull.reviews.repeats import KEPT_CHARACTERS, ReviewedCode, find_repeats, fingerprint
 from bellpull.services import Services
-from bellpull.store.findings import Finding, Side
+from bellpull.store.findings import Side
 from bellpull.store.records import Run
-from bellpull.store.review_memory import ReviewMemory, Said, memory_key
+from bellpull.store.review_memory import ReviewMemory, Said, Spot, memory_key
 
 _READING_SECONDS = 8
-_REWORDED_BYTES = 6_000
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ class Sifted:
     """Markdown for the summary."""
     found_again: Collection[str] = ()
     """The ids of earlier findings."""
+    has_news: bool = False
+    """Whether the notes show something about a repeat that no earlier review has shown."""
 
 
 def sift(
@@ -54,28 +56,32 @@ def sift(
     earlier = [said for said in memory.said if said.run_id != run.id]
     code = _code(services, run, diff, texts)
     spots = [code.spot(placed.finding) for placed in findings]
-    repeats = find_repeats(findings, _standing(services, run, earlier, threads), code) if findings else {}
+    repeats = _repeats(services, run, findings, earlier, threads, code) if findings else {}
     new = [
         NewFinding(number, placed, fingerprint(placed))
         for number, placed in enumerate(findings)
         if number not in repeats
     ]
-    said = [
-        Said(
-            id=finding_id(run.id, each.number),
-            fingerprint=each.fingerprint,
-            commit=run.head_sha,
-            spot=spots[each.number],
-            text=each.placed.finding.text[:KEPT_CHARACTERS],
-            **each.placed.finding.model_dump(include={"path", "line", "side", "rule"}),
-        )
-        for each in new
-    ]
+    said = [_as_said(run, each, spots[each.number]) for each in new]
     reviewed = memory.reviewed | {launch.flow_config_id: run.head_sha or ""}
-    memories.put(memory_key(launch), ReviewMemory.within_a_row(reviewed, [*said, *earlier]))
+    news = {each.news: memory.told.get(each.news, run.id) for each in repeats.values() if each.news}
+    # A later try reads this row, and must find the same repeats in it.
+    found_again = {each.earlier.id for each in repeats.values()}
+    row = ReviewMemory.within_a_row(reviewed, [*said, *earlier], news | memory.told, found_again)
+    memories.put(memory_key(launch), row)
     links = FileLinks(launch.project.web_url, run.head_sha, diff.refs.base_sha if diff else None)
-    left_out = [(findings[number].finding, before) for number, before in repeats.items()]
-    return Sifted(new, _notes(left_out, links), {before.id for before in repeats.values()})
+    return Sifted(new, notes_on(list(repeats.values()), links), found_again, run.id in news.values())
+
+
+def _as_said(run: Run, new: NewFinding, spot: Spot | None) -> Said:
+    return Said(
+        id=finding_id(run.id, new.number),
+        fingerprint=new.fingerprint,
+        commit=run.head_sha,
+        spot=spot,
+        text=new.placed.finding.text[:KEPT_CHARACTERS],
+        **new.placed.finding.model_dump(include={"path", "line", "side", "rule", "severity"}),
+    )
 
 
 def _code(services: Services, run: Run, diff: ReviewDiff | None, texts: FileTexts) -> ReviewedCode:
@@ -87,19 +93,48 @@ def _code(services: Services, run: Run, diff: ReviewDiff | None, texts: FileText
     return ReviewedCode(diff, sides, lambda: services.clock() < deadline)
 
 
+def _repeats(
+    services: Services,
+    run: Run,
+    findings: Sequence[PlacedFinding],
+    remembered: Sequence[Said],
+    threads: Sequence[Discussion],
+    code: ReviewedCode,
+) -> dict[int, Repeat]:
+    launch = run.launched
+    notes = dict(_finding_notes(threads, launch.service_account.id))
+    page = f"{launch.project.web_url}/-/merge_requests/{launch.merge_request_id}"
+    resolved = {_id_of(marker): f"{page}#note_{note.id}" for marker, note in notes.items() if note.resolved}
+    standing = _standing(remembered, notes, services.config().settings.account_ids.values())
+    return {
+        number: Repeat(findings[number], said, resolved.get(said.id))
+        for number, said in find_repeats(findings, standing, code).items()
+    }
+
+
+def _finding_notes(threads: Sequence[Discussion], account_id: int) -> Iterator[tuple[ReviewMarker, Note]]:
+    for thread in threads:
+        if marker := finding_in(thread.notes[0], account_id):
+            yield marker, thread.notes[0]
+
+
+def _id_of(marker: ReviewMarker) -> str:
+    return finding_id(marker.run_id, marker.subject)
+
+
 def _standing(
-    services: Services, run: Run, remembered: Sequence[Said], threads: Sequence[Discussion]
+    remembered: Sequence[Said], notes: Mapping[ReviewMarker, Note], accounts: Collection[int]
 ) -> list[Said]:
     """What a person has resolved stands. What an agent resolved as fixed is news if it is found again."""
     standing = {said.id: said for said in remembered}
-    accounts = services.config().settings.account_ids.values()
-    for note in (thread.notes[0] for thread in threads):
-        if marker := finding_in(note, run.launched.service_account.id):
-            name = finding_id(marker.run_id, marker.subject)
-            if note.resolved and note.resolved_by and note.resolved_by.id in accounts:
-                standing.pop(name, None)
-            elif name not in standing and note.position:
-                standing[name] = _from_thread(name, marker.fingerprint, note.position)
+    for marker, note in notes.items():
+        name = _id_of(marker)
+        if name not in standing and note.position:
+            standing[name] = _from_thread(name, marker.fingerprint, note.position)
+        if note.resolved and note.resolved_by and note.resolved_by.id in accounts:
+            standing.pop(name, None)
+        elif name in standing and standing[name].severity is None:
+            standing[name] = standing[name].model_copy(update={"severity": severity_of(note.body)})
     return list(standing.values())
 
 
@@ -108,15 +143,3 @@ def _from_thread(name: str, known_by: str, position: Position) -> Said:
     place = place_of(position)
     side: Side = "old" if place.removed else "new"
     return Said(id=name, fingerprint=known_by, path=place.path, line=place.first_line, side=side)
-
-
-def _notes(left_out: Sequence[tuple[Finding, Said]], links: FileLinks) -> list[str]:
-    if not left_out:
-        return []
-    count = "1 finding" if len(left_out) == 1 else f"{len(left_out):,} findings"
-    notes = [f"I left out {count} that an earlier review had made."]
-    # Taking other words for the same fault is a guess, so a reader can check it.
-    if reworded := [new for new, old in left_out if old.text not in ("", new.text[:KEPT_CHARACTERS])]:
-        items = as_list(reworded, links, _REWORDED_BYTES)
-        notes.append(f"<details>\n<summary>Said before in other words</summary>\n\n{items}\n\n</details>")
-    return notes

@@ -27,6 +27,9 @@ class FileLines:
     def __init__(self, lines: Sequence[str]) -> None:
         self.lines = lines
         self._digests = list(map(_digest, lines))
+        self._numbers: dict[str, list[int]] = {}
+        for number, digest in enumerate(self._digests, 1):
+            self._numbers.setdefault(digest, []).append(number)
 
     def spot(self, first: int, last: int) -> Spot | None:
         if not 0 < first <= len(self.lines):
@@ -39,8 +42,8 @@ class FileLines:
         length = len(spot.code)
         starts = [
             number
-            for number, digest in enumerate(self._digests, 1)
-            if digest == spot.code[0] and tuple(self._digests[number - 1 : number - 1 + length]) == spot.code
+            for number in self._numbers.get(spot.code[0], ())
+            if tuple(self._digests[number - 1 : number - 1 + length]) == spot.code
         ]
         best = max(starts, key=lambda start: (self._fit(spot, start), -abs(start - spot.line)), default=None)
         if best is None:
@@ -56,11 +59,11 @@ class FileLines:
 
     def _between_neighbours(self, spot: Spot) -> range | None:
         above, below = spot.above[:2], spot.below[:2]
+        starts = [number + 1 for number in self._numbers.get(above[0], ())] if above else [1]
         gaps = [
             range(start, end)
-            for start in range(1, len(self.lines) + 1)
-            if (self._digests[start - 2] in above[:1] if above else start == 1)
-            and self._above(start)[:2] == above
+            for start in starts
+            if start <= len(self.lines) and self._above(start)[:2] == above
             for end in range(start, min(start + len(spot.code) + _MAX_REWRITTEN_LINES, len(self.lines) + 2))
             if self._below(end, ())[:2] == below
         ]

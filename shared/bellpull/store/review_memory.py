@@ -1,13 +1,14 @@
 """What an account's reviews of one merge request have said. Nobody can write here by writing a note."""
 
-from collections.abc import Sequence
-from itertools import accumulate
+from collections.abc import Collection, Mapping, Sequence
+from itertools import accumulate, islice
 
 from bellpull.domain import Record
-from bellpull.store.findings import Side
+from bellpull.store.findings import Severity, Side
 from bellpull.store.launch import Launch
 
 _MAX_BYTES = 350_000
+_MAX_TOLD = 300
 
 
 class Spot(Record):
@@ -35,6 +36,8 @@ class Said(Record):
     rule: str = ""
     text: str = ""
     """Its start."""
+    severity: Severity | None = None
+    """`None` in a row of a release that did not store it."""
 
     @property
     def run_id(self) -> str:
@@ -46,11 +49,22 @@ class ReviewMemory(Record):
     """The commit that each flow last reviewed. One account can work for several."""
     said: tuple[Said, ...] = ()
     """The newest review's first."""
+    told: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
+    """The run that first showed each piece of news about a repeat, the newest first."""
 
     @classmethod
-    def within_a_row(cls, reviewed: dict[str, str], said: Sequence[Said]) -> "ReviewMemory":
-        totals = accumulate(len(each.model_dump_json().encode()) + 1 for each in said)
-        return cls(reviewed=reviewed, said=tuple(said[: sum(total <= _MAX_BYTES for total in totals)]))
+    def within_a_row(
+        cls, reviewed: dict[str, str], said: Sequence[Said], told: Mapping[str, str], needed: Collection[str]
+    ) -> "ReviewMemory":
+        """The findings whose ids are `needed` have the first claim to room, and then the newest."""
+        claims = sorted(said, key=lambda each: each.id not in needed)
+        totals = accumulate(len(each.model_dump_json().encode()) + 1 for each in claims)
+        kept = {each.id for each, total in zip(claims, totals, strict=True) if total <= _MAX_BYTES}
+        return cls(
+            reviewed=reviewed,
+            said=tuple(each for each in said if each.id in kept),
+            told=dict(islice(told.items(), _MAX_TOLD)),
+        )
 
 
 def memory_key(launch: Launch) -> str:
