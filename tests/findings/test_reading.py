@@ -208,6 +208,27 @@ def test_a_tool_that_failed_is_no_clean_review():
     assert not review.has_findings_file and "its tool failed" in review.problems[0]
 
 
+@pytest.mark.parametrize("kind", ["toolExecutionNotifications", "toolConfigurationNotifications"])
+@pytest.mark.parametrize("level", [{}, {"level": "warning"}, {"level": "error"}])
+def test_a_tool_that_gave_up_on_a_file_is_no_clean_review(kind, level):
+    timeout = {"message": {"text": "Timeout when running a rule on a.py:\n @all"}} | level
+    review = read(sarif(invocations=[{"executionSuccessful": True, kind: [timeout]}]))
+    assert not review.has_findings_file
+    assert review.problems == (
+        "In `findings.json`, run 1 may lack findings, since its tool reports "
+        "`Timeout when running a rule on a.py: @all`.",
+    )
+
+
+def test_a_tools_notes_are_no_problem_and_its_many_or_odd_warnings_cost_no_finding():
+    def run(*notifications):
+        return read(sarif(result(), invocations=[{"toolExecutionNotifications": notifications}]))
+
+    assert not run(*({"level": level, "message": {"text": "Read."}} for level in ("note", "none"))).problems
+    review = run(7, {"descriptor": {"id": "Timeout"}}, *({"message": {"text": f"No {n}"}} for n in range(9)))
+    assert len(review.findings) == 1 and review.problems[0].endswith("`Timeout`, `No 0`, `No 1` and 7 more.")
+
+
 def test_a_range_that_ends_before_a_line_does_not_hold_it():
     findings = read([diagnostic(line=(2, 1), end=(4, column)) for column in (1, 2)]).findings
     assert [each.end_line for each in findings] == [3, 4]

@@ -16,6 +16,7 @@ from bellpull.store.findings import SEVERITIES, Finding, Severity
 MAX_FINDINGS = 5_000
 MAX_KEPT_CHARACTERS = 3_000_000
 READING_SECONDS = 12  # The run API has 29.
+_NAMED_WARNINGS = 3
 
 _Reader = Callable[[EntryReading], Finding | None]
 
@@ -69,7 +70,15 @@ def _results(runs: Sequence[Any], complaints: Complaints) -> Iterator[_Reader]:
             run = SarifRun.model_validate(written)
             if run.has_failed:
                 complaints.about_entry(f"run {number}", "says that its tool failed, so it may lack findings")
+            if warnings := run.warnings:
+                words = f"may lack findings, since its tool reports {_some_of(warnings)}"
+                complaints.about_entry(f"run {number}", words)
             yield from (partial(run.read_result, entry) for entry in run.results)
+
+
+def _some_of(warnings: Sequence[str]) -> str:
+    named, rest = warnings[:_NAMED_WARNINGS], warnings[_NAMED_WARNINGS:]
+    return ", ".join(quoted(each, 200) for each in named) + (f" and {len(rest):,} more" if rest else "")
 
 
 class _MostSerious:

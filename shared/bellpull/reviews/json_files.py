@@ -84,8 +84,8 @@ def one_line(text: str, most: int) -> str:
     return " ".join(strip_invisible(text).split())[:most]
 
 
-def quoted(text: str) -> str:
-    return code_span(one_line(text, 80))
+def quoted(text: str, most: int = 80) -> str:
+    return code_span(one_line(text, most))
 
 
 def counted(number: int, thing: str) -> str:

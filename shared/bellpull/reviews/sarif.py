@@ -2,10 +2,11 @@
 
 import re
 from functools import cached_property
+from itertools import islice
 from typing import Annotated, Any
 from urllib.parse import unquote
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, ValidationError, field_validator
 
 from bellpull.reviews.finding_parts import (
     COUNTS_CHARACTERS,
@@ -15,7 +16,7 @@ from bellpull.reviews.finding_parts import (
     EntryReading,
     checked_fix,
 )
-from bellpull.reviews.json_files import Name, Several, Unreadable, Written, plain_key
+from bellpull.reviews.json_files import MAX_ENTRIES, Name, Several, Unreadable, Written, plain_key
 from bellpull.store.findings import ColumnUnit, Finding, Fix, Replacement
 
 _MAX_BASES = 10
@@ -23,6 +24,7 @@ _MAX_ARGUMENTS = 50
 _MAX_URI_CHARACTERS = 8_000
 _MAX_READ_FIXES = 20
 _MAX_KEYS = 1_000
+_NOTIFICATIONS = ("toolexecutionnotifications", "toolconfigurationnotifications")
 _ABSOLUTE = re.compile(r"/|[a-z][a-z0-9+.-]*+:", re.IGNORECASE)
 
 
@@ -132,6 +134,12 @@ class _SarifResult(Written):
         return not is_gone and "accepted" not in statuses
 
 
+class _SarifNotification(Written):
+    level: Name = "warning"
+    message: _SarifText = Field(default_factory=_SarifText)
+    descriptor: _SarifRule = Field(default_factory=_SarifRule)
+
+
 class SarifRun(Written):
     tool: _SarifTool = Field(default_factory=_SarifTool)
     results: tuple[Any, ...] = ()
@@ -145,6 +153,13 @@ class SarifRun(Written):
     @property
     def has_failed(self) -> bool:
         return any(each.get("executionsuccessful") is False for each in self.invocations)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the tool says went wrong in its own work, such as a file on which it ran out of time."""
+        lists = (each.get(name) for each in self.invocations for name in _NOTIFICATIONS)
+        entries = (entry for each in lists if isinstance(each, list) for entry in each)
+        return list(filter(None, map(_warning, islice(entries, MAX_ENTRIES))))
 
     def read_result(self, entry: Any, reading: EntryReading) -> Finding | None:
         """`None` for a check that passed, and for a result that is suppressed or gone."""
@@ -226,6 +241,17 @@ class SarifRun(Written):
             end_column=region.end_column or None,
             unit=unit,
         )
+
+
+def _warning(entry: object) -> str:
+    """Empty for a mere note, and for what is no notification."""
+    try:
+        said = _SarifNotification.model_validate(entry)
+    except ValidationError:
+        return ""
+    if said.level.lower() in ("note", "none"):
+        return ""
+    return said.message.text or said.message.markdown or said.descriptor.id or said.message.id or said.level
 
 
 def _text(message: _SarifText, rule: _SarifRule) -> str:
