@@ -54,6 +54,12 @@ def test_the_diffs_are_fetched_once(world):
     assert sum(call.path.endswith("/merge_requests/1/diffs") for call in world.gitlab.calls) == 1
 
 
+def test_the_rules_of_a_large_project_are_given_whole(world):
+    entries = "".join(f"  - {{name: R{n}, instructions: Mind {'this ' * 200}}}\n" for n in range(50))
+    brief = brief_for(world, f"instructions:\n{entries}".encode())
+    assert len(minded(brief)) == 50 and not brief["guidance_problems"]
+
+
 def test_only_a_review_is_given_them(world):
     assert minded(brief_for(world, RULES.encode(), "developer")) == []
 
@@ -71,7 +77,7 @@ def test_only_a_review_is_given_them(world):
         (RULES + "  - {name: Empty}\n", "entry 5 has no valid `instructions`", 2),
         (
             RULES + f"  - {{name: Long, instructions: {'x' * MAX_RULES_BYTES}}}\n",
-            "are cut to 20,000 bytes",
+            "are cut to 60,000 bytes",
             2,
         ),
     ],

@@ -23,7 +23,7 @@ from bellpull.services import Services
 from bellpull.store.launch import Launch
 
 MAX_FILE_BYTES = 200_000
-MAX_RULES_BYTES = 20_000
+MAX_RULES_BYTES = 60_000
 _MAX_ENTRIES = 200
 _KEYS = ("name", "instructions", "fileFilters")
 _NAMED_KEYS = ", ".join(f"`{key}`" for key in _KEYS)
