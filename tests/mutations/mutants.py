@@ -65,6 +65,7 @@ class Mutant:
 def _compiled(definition, module, free_names):
     """With the original's free names, or it could not take its place. `super()` makes `__class__` one."""
     definition.decorator_list = []
+    definition.name += "_mutant"  # Or a function that calls itself would gain a free name.
     definition.body += ast.parse("\n".join(free_names)).body
     tree, scope = ast.parse(f"def make({', '.join(free_names)}): return {definition.name}"), {}
     tree.body[0].body.insert(0, definition)
