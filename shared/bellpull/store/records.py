@@ -83,6 +83,8 @@ class ClaimedJob(Record):
     id: str
     workload: Workload
     claimed_at: float
+    always_beats: bool = False
+    """Whether it sends heartbeats all its life. That of an earlier release does only while its agent runs."""
 
 
 class Outcome(Record):
@@ -114,6 +116,8 @@ class Checkpoint(Record):
     text: str
     announced_at: float = 0
     """When the callback was last woken for progress. Here it costs less to write than in the run's row."""
+    heard_at: float = 0
+    """When the job's last heartbeat came. Until the agent starts, the row has nothing else."""
     log_tail: str = ""
     guidance_problems: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
     setup_failures: list[SetupFailure] = []  # noqa: RUF012 (pydantic copies defaults)
@@ -179,6 +183,8 @@ class Run(Record):
     """When the thread was last shown progress."""
     progress_checksum: int | None = None
     job: ClaimedJob | None = None
+    missed_at: float = 0
+    """When the job was found silent although the run API answered."""
     deploy_token_id: int | None = None
     reclaimed: bool = False
     """Whether the job repeated its claim, so that it may have more deploy tokens than the stored one."""
@@ -277,6 +283,7 @@ class RunFields(TypedDict, total=False):
     progress_at: float
     progress_checksum: int | None
     job: ClaimedJob | None
+    missed_at: float
     deploy_token_id: int | None
     reclaimed: bool
     submodule_projects: tuple[int, ...]
