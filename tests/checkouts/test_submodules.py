@@ -6,7 +6,8 @@ import pytest
 
 from bellpull.identity import deploy_tokens
 from bellpull.run_api import claim
-from tests.world.world import SHOP
+from tests.changes.test_publishing import push
+from tests.world.world import CONFIG, SHOP
 
 pytestmark = pytest.mark.slow
 
@@ -83,3 +84,17 @@ def test_a_gateway_that_fails_over_a_submodule_does_not_fail_the_run(site):
     site.world.gitlab.fail("GET", "/projects/acme%2Fvault$", status=503, times=None)
     assert site.run("ls vault") == []
     assert left_out(site) == {"vault": "the gateway gave no answer about it"}
+
+
+def test_set_up_finds_no_submodule_that_the_merge_requests_author_may_not_read(site):
+    world = site.world
+    world.apply(CONFIG + "projects:\n  acme/web/shop:\n    environment: {setup: sh install.sh}\n")
+    site.link({"lib": ("../../vault.git", vault_head(site))})
+    shop = world.api("contractor").projects.get("acme/web/shop")
+    shop.branches.create({"branch": "theirs", "ref": "main"})
+    push(shop, "theirs", **{"install.sh": "cat lib/plans.md; exit 1"})
+    fields = {"source_branch": "theirs", "target_branch": "main", "title": "Add a script"}
+    number = shop.mergerequests.create(fields).iid
+    assert site.run("ls lib", "@bellpull-reviewer review", "owner", f"{SHOP}/merge_requests/{number}") == []
+    assert "spring sale" not in site.answer and "A submodule was left out" in site.answer
+    assert "author may not read it" in left_out(site)["lib"]

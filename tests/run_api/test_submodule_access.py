@@ -6,6 +6,7 @@ from bellpull.domain import Project
 from bellpull.identity import deploy_tokens
 from bellpull.run_api import submodules
 from bellpull.trigger.stop import stop_run
+from tests.changes.test_withholding import from_fork
 from tests.world.world import CONFIG, SHOP
 
 VAULT = "/projects/acme%2Fvault"
@@ -21,6 +22,10 @@ def claimed(world, username="developer"):
 
 def ask(job, name="vault", **options):
     return job.call("submodules", {"url": f"../../{name}.git"}, **options)
+
+
+def shop_of(world):
+    return world.api("owner").projects.get("acme/web/shop")
 
 
 def tokens(world, project=VAULT):
@@ -82,6 +87,28 @@ def test_both_identities_need_the_reporter_role(world, who, role, is_allowed):
     vault.members = {world.user_id(name): 30 for name in ("contractor", "bellpull-developer")}
     vault.members[world.user_id(who)] = role
     assert (ask(job)[1] != UNSEEN, bool(tokens(world))) == (is_allowed, is_allowed)
+
+
+@pytest.mark.parametrize(("role", "is_allowed"), [(20, True), (15, False)])
+def test_a_merge_requests_author_needs_it_too_and_the_thread_is_told(world, role, is_allowed):
+    world.gitlab._gitlab.state.project("acme/vault").members[world.user_id("contractor")] = role
+    thread = world.ask(parent=f"{SHOP}/merge_requests/{from_fork(world, shop_of(world), 'contractor')}")
+    job = world.job()
+    assert job.claim() == 200
+    reply = ask(job)[1]
+    assert (bool(tokens(world)), reply == ask(job, "nothing")[1]) == (is_allowed, not is_allowed)
+    assert "author may not read it" in ask(job, "nothing")[1]["refusal"]
+    job.finish("Fine.")
+    world.pump()
+    assert thread.posts()[-1].count("A submodule was left out") == 1
+
+
+def test_the_runs_own_project_is_open_to_any_author_and_any_audience(world):
+    world.apply(CONFIG + "limit_reads_to_audience: true")
+    world.ask(parent=f"{SHOP}/merge_requests/{from_fork(world, shop_of(world), 'outsider')}")
+    world.api("owner").http_put(SHOP, post_data={"repository_access_level": "private"})
+    job = world.job()
+    assert job.claim() == 200 and ask(job, "web/shop")[1]["password"]
 
 
 def test_public_code_needs_no_role_and_no_token(world):

@@ -8,15 +8,16 @@ from urllib.parse import urlsplit
 from pydantic import Field
 
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.domain import Project, Record, Role
+from bellpull.domain import Project, Record, Resource, Role
 from bellpull.errors import ApiError, Refused
 from bellpull.identity import deploy_tokens
 from bellpull.identity.composite import run_role
+from bellpull.identity.forks import author_role
 from bellpull.job_limits import MAX_SUBMODULES
 from bellpull.reading.audience import audience_of
 from bellpull.run_api.access import require_open
 from bellpull.services import Services
-from bellpull.store.launch import Launch
+from bellpull.store.launch import Launch, RunEnvironment
 from bellpull.store.records import Run
 
 _PROJECT_PATH = re.compile(r"\w[\w.-]*(/\w[\w.-]*)+", re.ASCII)
@@ -25,6 +26,7 @@ _SCP_FORM = re.compile(r"(?P<host>[^/:]+):(?!//)/?(?P<path>.*)")
 # Each of these ends a sentence that the agent is told.
 _ELSEWHERE = "its address is not that of a project on this GitLab"
 _UNSEEN = "its project does not exist, or this run may not read it"
+_UNSEEN_BY_AUTHOR = "its project does not exist, or this run or the merge request's author may not read it"
 _NO_TOKEN = "Bellpull's manager account needs the Maintainer role in its project, to make a deploy token"  # noqa: S105
 _TOO_MANY = f"the number of submodules is limited to {MAX_SUBMODULES}"
 
@@ -49,14 +51,14 @@ def allow(services: Services, run: Run, submodule: Submodule) -> dict[str, Any]:
     try:
         project = services.gitlab.acting_as(launch.service_account.username).project(path)
         if project is None:
-            return {"refusal": _UNSEEN}
+            return _unseen(services, run)
         place = {"project": project.path, "url": project.clone_url}
         if project.visibility == "public" and "repository" not in project.members_only:
             return place | {"username": "", "password": ""}
         if not _may_read(manager, launch, project, config.limit_reads_to_audience):
-            return {"refusal": _UNSEEN}
+            return _unseen(services, run)
     except Refused:
-        return {"refusal": _UNSEEN}
+        return _unseen(services, run)
     if len({*run.submodule_projects, project.id}) > MAX_SUBMODULES:
         return {"refusal": _TOO_MANY}
     try:
@@ -94,10 +96,34 @@ def _path_at(home: Project, url: str) -> str:
 def _may_read(manager: GitLab, launch: Launch, project: Project, minds_audience: bool) -> bool:
     if run_role(manager, project.id, launch.service_account, launch.link) < Role.REPORTER:
         return False
-    if not minds_audience or project.id == launch.project.id:
+    if project.id == launch.project.id:
+        return True
+    if number := launch.checked_out_merge_request:
+        # Set-up and tests run the author's code, which can send out whatever is in the checkout.
+        merge_request = manager.item(launch.project.id, Resource(kind="merge_request", iid=number))
+        if author_role(manager, project.id, merge_request) < Role.REPORTER:
+            return False
+    if not minds_audience:
         return True
     audience = audience_of(manager, launch)
     return audience.is_private or audience.sees(project, "repository")
+
+
+def _unseen(services: Services, run: Run) -> dict[str, str]:
+    """The same for each cause, so that nobody learns which projects exist."""
+    launch = run.launched
+    if not launch.checked_out_merge_request:
+        return {"refusal": _UNSEEN}
+    environment, told = (
+        launch.environment or RunEnvironment(),
+        f"A submodule was left out: {_UNSEEN_BY_AUTHOR}.",
+    )
+    if told not in environment.problems:
+        environment = environment.model_copy(update={"problems": [*environment.problems, told]})
+        services.store.runs.record(
+            run.id, None, launch=launch.model_copy(update={"environment": environment})
+        )
+    return {"refusal": _UNSEEN_BY_AUTHOR}
 
 
 def _login(services: Services, manager: GitLab, run: Run, project_id: int) -> dict[str, str]:

@@ -31,7 +31,7 @@ class RunEnvironment(Record):
     services: list[dict[str, Any]] = []  # noqa: RUF012 (pydantic copies defaults)
     install_seconds: int = 0
     problems: list[str] = []  # noqa: RUF012
-    """Markdown for the thread, about the project's own file and what a stranger's fork does not get."""
+    """Markdown for the thread, about the project's own file and what the run does not get."""
 
 
 class Launch(Record):
