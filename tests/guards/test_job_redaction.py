@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+from bellpull.runners.job.commands import CommandLog
 from bellpull.runners.job.redaction import Secrets
 
 SECRET = 'p"ss>>>w???rd~é'
@@ -36,6 +37,12 @@ def test_only_the_forms_that_occur_are_found():
     assert Secrets(["abcdefgh", "ijklmnop"]).found_in(b"-abcdefgh-") == {b"abcdefgh"}
 
 
+def test_a_secret_that_is_found_leads_to_its_variable():
+    secrets = Secrets(["abcdefgh"], {"ijklmnop": "B", "qrstuvwx": "A", "not-there": "C"})
+    found = secrets.found_in(b"abcdefgh ijklmnop " + base64.b64encode(b"qrstuvwx"))
+    assert secrets.variables_with(found) == ["A", "B"]
+
+
 def test_the_longest_form_is_known_so_that_a_cut_can_leave_room_for_it():
     assert (Secrets([]).longest, Secrets(["abcdefgh"]).longest) == (0, len(base64.b64encode(b"abcdefgh")))
 
@@ -43,3 +50,14 @@ def test_the_longest_form_is_known_so_that_a_cut_can_leave_room_for_it():
 def test_text_that_is_no_unicode_is_still_redacted():
     assert Secrets(["abcdefgh\udcff"]).redact("\udcff abcdefgh\udcff") == "? [redacted]"
     assert Secrets([]).redact("plain") == "plain"
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["sh -c 'login made''up-pass'", """sh -c "login made'""'up-pass\""""],
+    ids=["quotes are a part of it", "quotes split it"],
+)
+def test_a_secret_is_hidden_in_a_command_before_and_after_its_quotes_are_taken_off(command):
+    log = CommandLog(Secrets(["made''up-pass"]).redact)
+    log.begin(1, command)
+    assert log.record()["first"][0]["command"] == "login [redacted]"

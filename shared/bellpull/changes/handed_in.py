@@ -92,6 +92,8 @@ class Changes(_Binary):
     )
     """For naming the changes in a thread, and so without secrets."""
     problem: Literal["too_large", "unsupported", "secret", "conflict", "empty"] | None = None
+    secret_variables: list[str] = Field(default_factory=list)
+    """The names of the job's variables whose secrets the changes contain."""
     patch: bytes = b""
     """A binary patch, in gzip."""
     patch_is_partial: bool = False

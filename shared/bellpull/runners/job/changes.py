@@ -40,12 +40,14 @@ class HandIn:
         paths = work.conflicts if problem == "conflict" and work.conflicts else sorted(change.files)
         named = [self._shown(path) for path in paths[:LISTED_PATHS]]
         body: dict[str, Any] = {"problem": problem, "paths": named, **self._words(), **self._left_out()}
+        if leaks:
+            body["secret_variables"] = self._secrets.variables_with(set().union(*leaks.values()))
         calls = []
         if packs and not problem:
             new, known = (base64.b64encode(pack).decode() for pack in packs)
             calls.append(("objects", {"pack": new}))
             body["git"] = {"tree": change.tree, **asdict(change.parents), "known": known}
-        in_patch = self._without_secrets(in_patch, leaks)
+        in_patch = self._without_secrets(in_patch, set(leaks))
         room = BODY_BYTES - len(json.dumps(body))
         # A secret that the project already holds stays in the patch, or the patch would not apply.
         hidden = self._secrets if leaks else Secrets([])
@@ -74,18 +76,18 @@ class HandIn:
             return None
         return new, known
 
-    def _leaks(self, sent: list[bytes]) -> set[bytes]:
-        """The paths that gain a secret, in their name or content. One that has only moved is not gained."""
+    def _leaks(self, sent: list[bytes]) -> dict[bytes, set[bytes]]:
+        """The secrets that each path gains, in its name or content. One that has only moved is not gained."""
         change, find = self._change, self._secrets.found_in
         added = [path for path, each in change.files.items() if set(each.old) == {ABSENT}]
         old_names = find(b"\0".join(change.removed))
-        leaks = {path for path in added if find(path) - old_names}
+        gained = {path: find(path) - old_names for path in added}
         files = {path: change.new_files[path] for path in sent if path in change.new_files}
         found = {sha: find(content) for sha, content in self._git.contents(files.values()).items()}
         for path, sha in files.items():
-            if found.get(sha) and found[sha] - self._held_before(path):
-                leaks.add(path)
-        return leaks
+            if found.get(sha):
+                gained.setdefault(path, set()).update(found[sha] - self._held_before(path))
+        return {path: forms for path, forms in gained.items() if forms}
 
     def _held_before(self, path: bytes) -> set[bytes]:
         sources = set(self._change.files[path].old) - {ABSENT} or self._change.removed.values()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 REDACTED = b"[redacted]"
 SHORTEST_SECRET = 8  # Anything shorter would match ordinary words.
@@ -23,8 +23,10 @@ def secret_forms(secret: str) -> Iterator[bytes]:
 
 
 class Secrets:
-    def __init__(self, values: Iterable[str]) -> None:
-        stripped = {value.strip() for value in values}
+    def __init__(self, values: Iterable[str], variables: Mapping[str, str] | None = None) -> None:
+        """`variables` has more secrets, each with the name of the variable that holds it."""
+        self._variables = variables or {}
+        stripped = {value.strip() for value in (*values, *self._variables)}
         forms = {form for value in stripped if len(value) >= SHORTEST_SECRET for form in secret_forms(value)}
         # Longest first, so that a secret which contains another goes whole.
         self._forms = sorted(forms, key=len, reverse=True)
@@ -32,6 +34,10 @@ class Secrets:
 
     def found_in(self, data: bytes) -> set[bytes]:
         return {form for form in self._forms if form in data}
+
+    def variables_with(self, forms: set[bytes]) -> list[str]:
+        """The names of the variables behind what `found_in` has found."""
+        return sorted({name for value, name in self._variables.items() if forms & {*secret_forms(value)}})
 
     def redact_bytes(self, data: bytes) -> bytes:
         found = [re.escape(form) for form in self._forms if form in data]
