@@ -46,6 +46,7 @@ class Model(BaseHTTPRequestHandler):
         self.send_response(server.status)
         is_stream = server.pieces[0].startswith(b"d")
         self.send_header("Content-Type", "text/event-stream" if is_stream else "application/json")
+        self.send_header("X-Caller", f"key {self.headers['x-api-key']}")
         self.send_header("Location", f"http://127.0.0.1:{server.server_port}/elsewhere")
         self.send_header("Transfer-Encoding", "chunked")
         self.end_headers()

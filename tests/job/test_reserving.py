@@ -3,6 +3,8 @@
 import itertools
 import json
 import sys
+import threading
+from contextlib import ExitStack
 
 import pytest
 
@@ -82,6 +84,25 @@ def test_a_call_waits_only_if_the_open_one_could_use_up_the_rest(usd_left, start
     meter = SpendMeter(gateway, Stop())
     with meter.call(asking(), ORIGIN, at_once()):
         assert is_let_through(meter, gateway) == starts
+    meter.close()
+
+
+@pytest.mark.parametrize(("calls_left", "starts"), [(1.9, False), (2.1, True)])
+@pytest.mark.parametrize("first_has_ended", [False, True])
+def test_each_call_that_has_no_price_yet_has_its_own_reserve(calls_left, starts, first_has_ended):
+    gateway = Quoting(calls_left * SONNET_AT_MOST)
+    meter = SpendMeter(gateway, Stop())
+    is_priced, send = threading.Event(), gateway.send
+    gateway.send = lambda *call: (not call[1]["calls"] or is_priced.wait(30)) and send(*call)
+    with ExitStack() as first:
+        first.enter_context(meter.call(asking(), ORIGIN, lambda: False))
+        with meter.call(asking(), ORIGIN, lambda: False):
+            if first_has_ended:
+                first.close()
+            try:
+                assert meter._has_room(asking()) == starts
+            finally:
+                is_priced.set()
     meter.close()
 
 
