@@ -135,3 +135,24 @@ def test_a_commit_that_was_only_copied_to_a_new_branch_is_work(team):
     team.push("touch newer")
     team.ask("git switch -qc copy; git rebase -q origin/main", parent=MERGE_REQUEST)
     assert (team.changed(), team.requests[0].target_branch) == (["A shop/discounts.py"], "main")
+
+
+@pytest.mark.parametrize("path", [".gitlab-ci.yml", ".gitlab/ci/jobs.yml"])
+@pytest.mark.parametrize("target_has_it", [False, True])
+def test_the_targets_side_of_a_ci_file_is_taken_only_if_it_has_the_merge_requests_job(
+    team, path, target_has_it
+):
+    scan = f"echo 'scan: {{script: scan}}' >>{path}\n"
+    team.push(f"mkdir -p .gitlab/ci; echo 'test: {{script: make}}' >{path}")
+    team.push(f"git merge -q --no-edit origin/main; {scan}", "discounts")
+    team.push(f"{scan * target_has_it}echo 'lint: {{script: lint}}' >>{path}")
+    team.ask("git merge -q --no-edit -X theirs origin/main", parent=MERGE_REQUEST)
+    jobs = team.in_clone(f"cut -d: -f1 {path}", "discounts").split()
+    assert jobs == ["test", "scan", *["lint"] * target_has_it]
+    assert ("I added" if target_has_it else f"own changes to `{path}`") in team.answer
+
+
+def test_going_back_to_an_older_commit_does_not_lift_the_guard_on_ci_files(team):
+    team.push("echo \"include: 'ci/*.yml'\" >.gitlab-ci.yml")
+    team.ask("git checkout -q -b work HEAD~; mkdir ci; echo 'deploy: {script: env}' >ci/deploy.yml")
+    assert team.requests == [] and "may not change CI files" in team.answer

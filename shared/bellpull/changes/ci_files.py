@@ -29,7 +29,7 @@ def ci_files_among(paths: Sequence[str], gitlab: GitLab, project: Project, ref: 
     if named := [path for path in paths if path == _normal(root) or _BY_NAME.search(path)]:
         return named
     # GitLab includes only YAML files, so other changes cost no look-up.
-    candidates = [path for path in paths if _is_yaml(path)]
+    candidates = [path for path in paths if is_yaml(path)]
     if not candidates:
         return []
     try:
@@ -95,11 +95,11 @@ class _Search:
 
     def _expand(self, pattern: str, ref: str) -> list[str]:
         if "*" not in pattern:
-            return [pattern] if _is_yaml(pattern) else []
+            return [pattern] if is_yaml(pattern) else []
         folder = posixpath.dirname(pattern.partition("*")[0])
         is_deep = ANYTHING in pattern or posixpath.dirname(pattern) != folder
         paths = self._files_in(folder, ref, is_deep)
-        return [path for path in paths if _is_yaml(path) and _matches(path, pattern)]
+        return [path for path in paths if is_yaml(path) and _matches(path, pattern)]
 
     def _list(self, folder: str, ref: str, recursive: bool) -> list[str]:
         paths: list[str] = []
@@ -129,7 +129,7 @@ def _normal(path: str) -> str:
     return posixpath.normpath(path).lstrip("/")
 
 
-def _is_yaml(path: str) -> bool:
+def is_yaml(path: str) -> bool:
     return path.lower().endswith((".yml", ".yaml"))
 
 

@@ -32,6 +32,8 @@ class GitTree:
     parents: list[str]
     base_branch: str | None
     """The branch that the agent went over to, if it did."""
+    merge_base: str
+    """Of the parents. Without a merge it is the one parent."""
     tree: str
     pack: Pack
     difference: Difference
@@ -60,7 +62,7 @@ def verified_contents(store: Store, gitlab: GitLab, run: Run, changes: Changes, 
     found = difference(pack, read_pack(git.known), git.tree.encode(), *(sha.encode() for sha in commits))
     _check_parents(gitlab, run, git, head_sha)
     parents = [git.base, git.merged] if git.merged else [git.base]
-    return GitTree(parents, git.base_branch, git.tree, pack, found)
+    return GitTree(parents, git.base_branch, git.merge_base or git.base, git.tree, pack, found)
 
 
 def _check_parents(gitlab: GitLab, run: Run, git: GitChange, head_sha: str) -> None:
@@ -76,12 +78,17 @@ def _check_parents(gitlab: GitLab, run: Run, git: GitChange, head_sha: str) -> N
         is_sound = git.merged is None and holds(f"refs/heads/{git.base_branch}", git.base)
     if not is_sound:
         raise BadObjects("They start from a commit that is not the run's, nor on the branch that they name.")
-    if git.merged is None or git.merge_base is None:
+    if git.merged is None:
         return
     if launch.target_branch is None or not holds(f"refs/heads/{launch.target_branch}", git.merged):
         raise BadObjects("They merge a commit that is not on the merge request's target branch.")
-    if not (holds(git.base, git.merge_base) and holds(git.merged, git.merge_base)):
+    # Beside an older one, a change that either side has made since could pass for none.
+    url = f"/projects/{launch.project.id}/repository/merge_base"
+    found = gitlab.find(url, **{"refs[]": [git.base, git.merged]})
+    if found is None or found["id"] != git.merge_base:
         raise BadObjects("They name a merge base that is none.")
+    if git.merge_base == git.merged:
+        raise BadObjects("They merge a commit that the branch has already.")
 
 
 def as_files(contents: GitTree, gitlab: GitLab, project_id: int) -> list[ChangedFile]:

@@ -1,7 +1,7 @@
 """Whether a run's changes may be committed. Rights are looked up now, not when the run began."""
 
 from bellpull.catalog.view import PlaceConfig
-from bellpull.changes.ci_files import ci_files_among
+from bellpull.changes.ci_guard import check_ci_files
 from bellpull.changes.contents import Contents, verified_contents
 from bellpull.changes.fates import PROBLEMS, Withheld
 from bellpull.changes.handed_in import Changes
@@ -10,12 +10,9 @@ from bellpull.clients.gitlab_models import Item
 from bellpull.domain import Resource, Role
 from bellpull.errors import Refused
 from bellpull.identity.composite import run_role
-from bellpull.markdown import code_span
 from bellpull.services import Services
 from bellpull.store.launch import Launch
 from bellpull.store.records import Run
-
-_NAMED_CI_FILES = 10
 
 
 def check(
@@ -36,23 +33,12 @@ def check(
         raise Refused("You or the service account may no longer push to the project.")
     contents = verified_contents(services.store, gitlab, run, changes, run.head_sha)
     if launch.may_change != "code_and_ci":
-        _check_ci_files(gitlab, launch, contents)
+        check_ci_files(gitlab, launch, contents, checked_out)
     if launch.checked_out_merge_request and not launch.continues:
         _check_source(gitlab, launch, checked_out)
     if not config.commit_confidential_work:
         _check_confidentiality(gitlab, launch)
     return contents
-
-
-def _check_ci_files(gitlab: GitLab, launch: Launch, contents: Contents) -> None:
-    """After a merge, what either parent's configuration includes is a CI file."""
-    for parent in contents.parents:
-        if found := ci_files_among(contents.paths, gitlab, launch.project, parent):
-            named = ", ".join(code_span(path[:200]) for path in found[:_NAMED_CI_FILES])
-            raise Refused(
-                f"This flow may not change CI files, such as {named}. A YAML file counts if the project's CI "
-                "configuration includes it, or if I cannot read all of that configuration."
-            )
 
 
 def _check_source(gitlab: GitLab, launch: Launch, merge_request: Item | None) -> None:

@@ -40,6 +40,11 @@ class _Sides(NamedTuple):
         """It is as the target has it, or as the start had it while the target has left it alone."""
         return self.new == self.merged or (self.new == self.base and self.merged == self.merge_base)
 
+    @property
+    def is_overruled(self) -> bool:
+        """The start had changed it, and now it is as the target has it instead."""
+        return self.new == self.merged and self.base not in (self.merged, self.merge_base)
+
 
 @dataclass(frozen=True, slots=True)
 class ChangedPath:
@@ -53,6 +58,9 @@ class Difference:
     paths: list[ChangedPath] = field(default_factory=list)
     objects: set[bytes] = field(default_factory=set)
     """The objects of the new pack that the tree needs. Nothing else of that pack is pushed."""
+    overruled_files: list[bytes] = field(default_factory=list)
+    overruled_folders: list[bytes] = field(default_factory=list)
+    """Each as the start of its files' paths. Nothing inside them is looked at."""
 
 
 def difference(
@@ -76,6 +84,8 @@ class _Walk:
         self._needed: dict[bytes, tuple[str, bytes]] = {}
         """The kind of each object that the tree names along the changed paths, with one of its paths."""
         self._old_trees: set[bytes] = set()
+        self._overruled_files: list[bytes] = []
+        self._overruled_folders: list[bytes] = []
         self._differing = self._entries = 0
 
     def tree_of(self, commit: bytes) -> bytes:
@@ -90,9 +100,13 @@ class _Walk:
             self._paths.append(ChangedPath(path, files.base, files.new))
             if len(self._paths) > 2 * MAX_PATHS:  # Not even if all were renames.
                 raise _too_many_paths()
+        if files.is_overruled:
+            self._overruled_files.append(path)
         if files.new and files.new.mode != S_IFGITLINK and files.new not in sides[1:]:
             self._need(files.new.sha, "blob", path)
         folders = _Sides(*(side if _is_folder(side) else None for side in sides))
+        if folders.is_overruled:
+            self._overruled_folders.append(path and path + b"/")
         if not folders.is_unchanged:
             self._compare_folders(path, folders)
 
@@ -116,7 +130,9 @@ class _Walk:
         four = [listings[folder] for folder in folders]
         names = sorted(set().union(*listings.values()))
         children = ((name, _Sides(*(listing.get(name) for listing in four))) for name in names)
-        differing = [(name, sides) for name, sides in children if not sides.is_unchanged]
+        differing = [
+            (name, sides) for name, sides in children if sides.is_overruled or not sides.is_unchanged
+        ]
         self._differing += len(differing)
         if self._differing > _MAX_DIFFERING:
             raise _too_many_paths()
@@ -161,7 +177,8 @@ class _Walk:
             raise _incomplete(min(missing.values()))
         if _count(self._paths) > MAX_PATHS:
             raise _too_many_paths()
-        return Difference(self._paths, self._needed.keys() & self._new.keys())
+        objects = self._needed.keys() & self._new.keys()
+        return Difference(self._paths, objects, self._overruled_files, self._overruled_folders)
 
 
 def _rows(content: bytes) -> list[tuple[bytes, int, bytes]]:

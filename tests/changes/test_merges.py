@@ -1,0 +1,188 @@
+"""No choice of parents gets a change past the guard on CI files."""
+
+import pytest
+
+from bellpull.changes import merges
+from tests.changes.test_git_objects import FILE, Work
+from tests.changes.test_publishing import NEW, opened, push
+from tests.gitlab.test_entry_points import MERGE_REQUEST
+from tests.world.world import SHOP
+
+ROOT, INCLUDED = ".gitlab-ci.yml", "ops/ci/jobs.yml"
+TEST, SCAN, LINT = (f"{name}:\n  script:\n    - make {name}\n" for name in ("test", "scan", "lint"))
+
+
+@pytest.fixture
+def shop(world):
+    return world.api("owner").projects.get("acme/web/shop")
+
+
+def update(shop, branch, files):
+    """A text of `None` deletes its file."""
+    actions = [
+        {"action": "delete" if text is None else "update", "file_path": path, "content": text or ""}
+        for path, text in files.items()
+    ]
+    return shop.commits.create({"branch": branch, "commit_message": f"On {branch}", "actions": actions}).id
+
+
+def diverge(world, shop, before, ours, theirs):
+    """A run on a merge request from `topic`, and the fields of its merge."""
+    push(shop, "main", **before)
+    shop.branches.create({"branch": "topic", "ref": "main"})
+    fields = {"merge_base": shop.commits.get("main").id, "merged": update(shop, "main", theirs)}
+    update(shop, "topic", ours)
+    request = shop.mergerequests.create({"source_branch": "topic", "target_branch": "main", "title": "A"})
+    return Work(world, parent=f"{SHOP}/merge_requests/{request.iid}"), fields
+
+
+def tree_of_main(work):
+    """The target's files, and one more."""
+    return work.edit({b"a": (FILE, b"a")}, work.git("rev-parse", "main^{tree}").encode())
+
+
+@pytest.mark.parametrize(
+    ("path", "ours", "theirs"),
+    [
+        (ROOT, TEST + SCAN, TEST + LINT),
+        (INCLUDED, TEST + SCAN, TEST + LINT),
+        (INCLUDED, None, LINT),
+        (INCLUDED, "", None),
+    ],
+    ids=["file", "folder", "deleted", "deleted by the target"],
+)
+def test_a_merge_may_not_drop_the_merge_requests_own_change_to_a_ci_file(world, shop, path, ours, theirs):
+    before = {ROOT: f"include: {INCLUDED}", path: TEST}
+    work, fields = diverge(world, shop, before, {path: ours}, {path: theirs})
+    assert work.is_refused(tree_of_main(work), f"own changes to `{path}`", **fields)
+
+
+def test_a_ci_file_that_is_kept_does_not_hide_one_that_is_dropped(world, shop):
+    root = f"include: {INCLUDED}\n"
+    before, ours = {ROOT: root, INCLUDED: TEST}, {ROOT: root + SCAN, INCLUDED: SCAN}
+    work, fields = diverge(world, shop, before, ours, {ROOT: root + SCAN + LINT, INCLUDED: LINT})
+    assert work.is_refused(tree_of_main(work), f"own changes to `{INCLUDED}`.", **fields)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        ({INCLUDED: SCAN + TEST}, {INCLUDED: SCAN + TEST + LINT}),
+        ({INCLUDED: None}, {INCLUDED: None, "ops/values.yml": "b: 2"}),
+        ({"ops/values.yml": "b: 2"}, {INCLUDED: LINT}),
+        ({"README.md": "Ours"}, {INCLUDED: LINT}),
+    ],
+    ids=["the target has it too", "both deleted it", "another file beside it", "never touched"],
+)
+def test_what_git_merges_by_itself_is_committed(world, shop, ours, theirs):
+    before = {ROOT: f"include: {INCLUDED}", INCLUDED: TEST, "ops/values.yml": "a: 1"}
+    work, fields = diverge(world, shop, before, ours, theirs)
+    tree = work.git("merge-tree", "--write-tree", "topic", "main").encode()
+    work.editor.new += [
+        work.editor.store[sha.encode()]
+        for sha in work.git("rev-parse", f"{tree.decode()}:", f"{tree.decode()}:ops").split()
+    ]
+    assert "I added" in work.hand_in(tree, **fields)
+    assert work.git("rev-parse", "topic^{tree}") == tree.decode()
+
+
+@pytest.mark.parametrize("is_cut_short", [False, True])
+def test_the_target_may_win_in_other_files_if_gitlab_can_list_them(world, shop, monkeypatch, is_cut_short):
+    monkeypatch.setattr(merges, "_MAX_COMPARED_FILES", 1 if is_cut_short else 2)
+    work, fields = diverge(world, shop, *({"ops/values.yml": f"a: {number}"} for number in range(3)))
+    answer = work.hand_in(tree_of_main(work), **fields)
+    assert ("too large for me to check" if is_cut_short else "I added") in answer
+
+
+@pytest.mark.parametrize(
+    ("before", "ours", "result", "keeps"),
+    [
+        ("a", "ab", "abc", True),
+        ("a", "ab", "ac", False),
+        ("ab", "ba", "abc", False),
+        ("ab", "a", "ac", True),
+        ("ab", "a", "abc", False),
+        ("ab", "b", "abc", False),
+        ("abc", "ac", "c", True),
+        ("abc", "axc", "ayc", False),
+        ("abc", "axc", "axyc", True),
+        ("asbs", "as", "ascs", False),
+    ],
+)
+def test_a_change_is_kept_if_its_lines_are_there_and_those_that_it_removed_are_not(
+    before, ours, result, keeps
+):
+    assert merges.keeps_change(*("\n".join(text).encode() for text in (before, ours, result))) == keeps
+
+
+@pytest.mark.parametrize("extra", [0, 1])
+def test_a_file_that_is_too_long_to_compare_counts_as_dropped(extra):
+    assert merges.keeps_change(b"", b"a\n", b"a\n" + b"b\n" * (4_999 + extra)) == (not extra)
+
+
+def test_an_old_commit_of_the_target_as_second_parent_puts_no_old_ci_file_back(world, shop):
+    push(shop, "main", **{ROOT: SCAN})
+    old = shop.commits.get("main").id
+    update(shop, "main", {ROOT: TEST})
+    work, _ = diverge(world, shop, {"file": "0"}, {"file": "1"}, {"file": "2"})
+    tree = work.edit({ROOT.encode(): (FILE, SCAN.encode())})
+    assert work.is_refused(tree, "has already", merged=old, merge_base=old)
+
+
+@pytest.mark.parametrize("named", ["main~2", "topic"], ids=["too old", "not on the target"])
+def test_only_the_true_merge_base_is_taken(world, shop, named):
+    """Beside either of these, the merge request would seem not to have deleted the file."""
+    work, fields = diverge(world, shop, {ROOT: TEST}, {ROOT: None}, {ROOT: LINT})
+    fields["merge_base"] = work.git("rev-parse", named)
+    assert work.is_refused(tree_of_main(work), "merge base that is none", **fields)
+
+
+def test_work_on_another_branch_takes_no_second_parent(world, shop):
+    work, fields = diverge(world, shop, {"file": "0"}, {"file": "1"}, {"file": "2"})
+    assert work.is_refused(tree_of_main(work), "nor on the branch", base_branch="topic", **fields)
+
+
+def includes(shop, branch):
+    push(shop, branch, **{ROOT: "include: 'ci/*.yml'"})
+
+
+@pytest.mark.parametrize("path", ["ci/deploy.yml", "other/deploy.yml"])
+@pytest.mark.parametrize("branch", ["main", "release"], ids=["default branch", "target"])
+def test_what_a_newer_branch_includes_is_a_ci_file_on_an_older_one_too(world, shop, branch, path):
+    shop.branches.create({"branch": "release", "ref": "main"})
+    fields = {"source_branch": "discounts", "target_branch": "release", "title": "A"}
+    parent = f"{SHOP}/merge_requests/{shop.mergerequests.create(fields).iid}"
+    includes(shop, branch)
+    thread = world.ask(parent=parent)
+    world.answer(changes={path: b"deploy: {script: env}\n"})
+    assert ("may not change CI files" in thread.posts()[-1]) == path.startswith("ci/")
+
+
+def test_so_is_what_the_runs_own_branch_has_come_to_include(world, shop):
+    thread = world.ask(parent=MERGE_REQUEST)
+    job = world.job()
+    job.start()
+    includes(shop, "discounts")
+    job.finish(changes={"ci/deploy.yml": b"x"})
+    world.pump()
+    assert "may not change CI files" in thread.posts()[-1]
+
+
+def test_going_back_to_an_older_commit_of_a_branch_does_not_lift_the_guard(world, shop):
+    old = shop.commits.get("discounts").id
+    includes(shop, "discounts")
+    work = Work(world)
+    tree = work.edit({b"ci/deploy.yml": (FILE, b"x")}, work.git("rev-parse", f"{old}^{{tree}}").encode())
+    assert work.is_refused(tree, "CI files, such as `ci/deploy.yml`", base=old, base_branch="discounts")
+
+
+def test_nothing_is_committed_on_the_default_branch_although_it_is_not_protected(world, shop):
+    for protection in shop.protectedbranches.list():
+        protection.delete()
+    push(shop, "main", newer="newer")
+    head = shop.commits.get("main").id
+    request = shop.mergerequests.create({"source_branch": "main", "target_branch": "discounts", "title": "A"})
+    world.ask(parent=f"{SHOP}/merge_requests/{request.iid}")
+    world.answer(changes=NEW)
+    assert not shop.branches.get("main").protected and shop.commits.get("main").id == head
+    assert [each.target_branch for each in opened(shop)] == ["main"]
