@@ -83,7 +83,7 @@ def _goal_of_thread(count: int) -> Work:
 
     def work() -> object:
         discussion = Discussion.model_validate(json.loads(answer))
-        return goal_for(gitlab, request.model_copy(update={"discussion": discussion}), subject, {})
+        return goal_for(gitlab, request.model_copy(update={"discussion": discussion}), subject, {}, ())
 
     return work
 

@@ -4,6 +4,9 @@ import subprocess
 
 import pytest
 
+from bellpull.markdown import visible
+from bellpull.markdown.page import Page
+from bellpull.run_api import item_reads
 from bellpull.runners import agent_tool
 from tests.job.rig import PYTHON
 from tests.run_api.test_audience import LIMITED, VAULT, started
@@ -28,6 +31,24 @@ def test_threads_have_their_places_and_no_hidden_text(review):
     assert [listed["notes"][index]["body"] for index in (0, -1)] == ["Drop it", "Reply 24"]
     pages = [review.job.read(f"{query}&thread={thread.id}&page={page}")[1] for page in (1, 2)]
     assert [(len(page["threads"][0]["notes"]), page["next_page"]) for page in pages] == [(20, 2), (6, None)]
+
+
+@pytest.mark.parametrize("route", ["merge_request_threads", "merge_request"])
+def test_many_long_comments_are_not_all_parsed(review, monkeypatch, route):
+    table = "Coverage\n\n| a | b |\n|---|---|\n" + f"| {'file ' * 100}| 1 |\n" * 25 + "| last | 2 |"
+    log = "It broke:\n```\n" + "A line of the log.\n" * 900 + "KeyError\n```"
+    review.ask()
+    for text in (*[table] * 5, log, "Short."):
+        review.comment(text)
+    parsed = []
+    monkeypatch.setattr(visible, "Page", lambda text: parsed.append(len(text)) or Page(text))
+    monkeypatch.setattr(item_reads, "_WHOLE_CHARACTERS", 20_000)
+    body = review.job.read(f"{route}?iid={review.iid}")[1]
+    notes = body.get("newest_notes") or [thread["notes"][0] for thread in body["threads"]]
+    whole, *cut, logged, short = (note["body"] for note in notes[-7:])
+    assert whole.endswith("| last | 2 |") and logged.endswith("KeyError\n```") and short == "Short."
+    assert all(each.startswith("Coverage\n\n[cut: 12,") and "thread for more" in each for each in cut)
+    assert sum(parsed) < 2 * len(table)
 
 
 @pytest.mark.parametrize(("role", "status"), [(20, 200), (15, 404)])

@@ -99,6 +99,13 @@ def test_each_of_many_failed_jobs_keeps_its_end(review):
     assert goal.count("> AssertionError: 2 != 3\n") == 5 and all(f"test{n} (" in goal for n in range(8))
 
 
+@pytest.mark.parametrize("count", [100, 130])
+def test_failed_jobs_that_are_not_named_are_counted(review, count):
+    pipeline = review.pipeline(**{f"test{number}": ("failed", "No.") for number in range(count)})
+    marks = re.findall(r"\[cut: (.*) more failed jobs are left out here. `(.*)`", review.ask())
+    assert marks == [("30", f"bellpull-tool jobs {pipeline} --status failed")] * (count > 100)
+
+
 @pytest.mark.parametrize(("username", "is_quoted"), [("developer", True), ("reporter", False)])
 def test_logs_take_the_developer_role_on_any_surface(world, review, probe, username, is_quoted):
     review.pipeline(test=FAILED)

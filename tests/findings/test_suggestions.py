@@ -6,6 +6,8 @@ import pytest
 
 from bellpull.reviews.anchors import place
 from bellpull.reviews.finding_text import as_thread
+from bellpull.reviews.suggestions import NoSuggestion, suggestion_for
+from bellpull.store.findings import Finding, Fix, Replacement
 from tests.findings.files import applied, diagnostic, diff_of, lines_of, new_file, read, suggestions_in
 
 ABC = "a\nb\nc\n"
@@ -20,6 +22,7 @@ def thread(text, findings, path="a.py", diff=None):
 
 FIXES = {
     "a whole line": (ABC, 2, [(2, None, "B")], "a\nB\nc\n"),
+    "capitals": (ABC, 2, [(2, None, "XYZ")], "a\nXYZ\nc\n"),
     "lines that end in a break": (ABC, 2, [(1, 2, "x\n")], "x\nc\n"),
     "a deleted line": (ABC, 2, [(2, 2, "")], "a\nc\n"),
     "the whole file deleted": (ABC, 2, [(1, 3, "")], ""),
@@ -46,6 +49,8 @@ FIXES = {
     ),
     "columns in bytes": ("é😀 = 1\n", 1, [((1, 10), (1, 11), "2")], "é😀 = 2\n"),
     "a byte-order mark": ("\ufeffab\n", 1, [((1, 1), (1, 2), "A")], "\ufeffAb\n"),
+    "a file that names redacting": ("[redacted]\nb\n", 2, [(2, 2, "B")], "[redacted]\nB\n"),
+    "the longest text": ("a" * 29_998 + "\nb\n", 1, [(2, 2, "B")], "a" * 29_998 + "\nB\n"),
     "the longest reach": (
         LONG,
         150,
@@ -73,8 +78,10 @@ def test_a_suggestion_makes_its_fix(case):
         (ABC, 1, (4, 4, "new"), "not in the file"),
         (ABC, 1, ((1, 1), (1, 3), "new"), "not in the file"),
         ("é\n", 1, ((1, 2), (1, 3), "new"), "inside a character"),
+        ("a" * 29_997 + "\nb\n", 1, (2, 2, "new"), "too long"),
         ("new\n", 1, (1, 1, "new"), "changes nothing"),
         (ABC, 1, (1, 1, "new\u00a0"), "no-break space"),
+        (ABC, 1, (1, 1, "new\ufffd"), "change a character"),
         (ABC, 1, (1, 1, "new [redacted]"), "a secret"),
         (ABC, 1, (1, 1, "new <!-- bellpull:answer:x -->"), "markers"),
     ],
@@ -90,6 +97,23 @@ def test_the_old_side_gets_no_suggestion(line):
     diff = diff_of({"new_path": "a.py", "diff": "@@ -1,2 +1 @@\n-a\n b\n"})
     note, suggestions = thread("b\n", [diagnostic(line=line, side="old", fix=[(1, 1, "x")])], diff=diff)
     assert not suggestions and "Put this at line 1:\n\n```\nx\n```" in note
+
+
+@pytest.mark.parametrize(
+    ("path", "line", "paths", "why"),
+    [
+        ("a.py", 9, [""], "only on the new side"),
+        ("a.py", 1, ["", "b.py"], "another file"),
+        ("a.ipynb", 1, [""], "notebook"),
+    ],
+)
+def test_a_fix_that_is_not_all_on_the_diff_of_plain_text_gets_no_suggestion(path, line, paths, why):
+    fix = Fix(
+        replacements=[Replacement(text="x", line=n, end_line=n, path=each) for n, each in enumerate(paths, 1)]
+    )
+    (placed,) = place([Finding(text="Wrong.", path=path, line=line)], new_file(path, ABC))
+    with pytest.raises(NoSuggestion, match=why):
+        suggestion_for(fix, placed, lambda _: ABC)
 
 
 def test_replacements_that_overlap_are_alternatives():

@@ -5,8 +5,9 @@ from itertools import islice
 
 import pytest
 
+from bellpull.reviews import finding_text
 from bellpull.reviews.anchors import place
-from bellpull.reviews.finding_text import FileLinks, as_list, as_list_item, as_thread
+from bellpull.reviews.finding_text import FileLinks, as_list, as_list_item, as_reply, as_thread
 from bellpull.store.findings import Finding
 from tests.findings.files import diagnostic, new_file, read, suggestions_in
 from tests.markdown.judge import Rendered, quick_actions
@@ -14,7 +15,7 @@ from tests.markdown.test_properties import ACTIONS, PINGS, notes
 
 LINKS = FileLinks("https://gitlab.example/a/b", "head", "base")
 MARKERS = ["<!-- bellpull:finding:x -->", "\n<!-- bell\rpull:finding:x -->\n", "\n```\n<!-- bellpull:a:b -->"]
-SUGGESTIONS = ["\n```suggestion:-0+0\nx\n```\n", "\n~~~ &#115;uggestion\nx\n"]
+SUGGESTIONS = ["\n```suggestion:-0+0\nx\n```\n", "\n~~~ &#115;uggestion\nx\n", "\n~~~ &#83;uggestion\nx\n"]
 
 
 def test_a_thread_and_a_list_item():
@@ -89,7 +90,16 @@ def test_no_part_of_a_finding_can_do_more_than_be_shown(cases):
 def test_a_suggestion_in_the_agents_own_words_is_plain_code(text):
     (placed,) = place(read([diagnostic(f"Try:{text}")]).findings, new_file("a.py", "old\n"))
     thread = as_thread(placed, lambda _: "old\n")
-    assert not list(suggestions_in(thread, 1)) and "x\n" in Rendered(thread).code[0]
+    for note in (thread, as_reply(f"Try:{text}")):
+        assert "x\n" in Rendered(note).code[0]
+        assert not list(suggestions_in(note.replace("&#83;", "s"), 1))
+
+
+def test_a_reply_stays_prose_unless_it_cannot_be_checked(monkeypatch):
+    assert as_reply("Try:\n```suggestion\nx\n```") == "Try:\n```\nx\n```"
+    monkeypatch.setattr(finding_text, "neutralise", str)
+    assert as_reply("/close") == "```\n/close\n```"
+    assert as_reply(">" * 300).startswith("```")
 
 
 @pytest.mark.parametrize(

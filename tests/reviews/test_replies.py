@@ -3,6 +3,7 @@
 import pytest
 
 from bellpull.domain import Resource
+from tests.findings.files import suggestions_in
 from tests.reviews.rounds import Rounds, is_resolved, reply
 from tests.world.reviews import MR, hand_in_review
 from tests.world.threads import Thread
@@ -166,3 +167,19 @@ def test_one_refusal_holds_up_no_other_reply(world, asked):
     asked.finish(replies=[reply(asked.first, "Kept."), reply(asked.second)], changes=CHANGE)
     assert not is_resolved(asked.first) and is_resolved(asked.second)
     assert "status 403" in asked.answer and "Kept." in asked.answer
+
+
+@pytest.mark.parametrize("fence", ["```suggestion:-50+50", "~~~ &#115;uggestion"])
+def test_a_reply_offers_no_unchecked_suggestion(asked, fence):
+    asked.finish(replies=[reply(asked.first, f"Try:\n\n{fence}\npass\n{fence[:3]}", resolved=False)])
+    (posted,) = asked.first.posts()
+    assert "\npass\n" in posted and not list(suggestions_in(posted, 3))
+
+
+def test_a_persons_note_counts_whatever_its_last_line_is(asked):
+    asked.first.reply("No, wait, do not resolve this.\n\n<!-- bellpull:progress:abc -->", "owner")
+    asked.finish(replies=[reply(asked.first)], changes=CHANGE)
+    assert not is_resolved(asked.first)
+    asked.start(ADDRESS)
+    for shown in (asked.goal, str(asked.job.read("merge_request_threads?iid=1"))):
+        assert "do not resolve this" in shown and "Run `" not in shown

@@ -1,5 +1,6 @@
 """The fields of GitLab's API objects that Bellpull uses."""
 
+from collections.abc import Collection
 from datetime import datetime
 
 from bellpull.constants import PROGRESS_MARKER
@@ -48,10 +49,9 @@ class Note(Record):
     resolved: bool | None = None
     resolved_by: User | None = None
 
-    @property
-    def is_progress(self) -> bool:
-        """Whether it is the note in which Bellpull shows how a run is getting on."""
-        return self.body.rpartition("\n")[2].startswith(PROGRESS_MARKER)
+    def is_progress_of(self, accounts: Collection[int]) -> bool:
+        """Whether one of these accounts shows in it how a run is getting on. Anybody can copy the marker."""
+        return self.author.id in accounts and self.body.rpartition("\n")[2].startswith(PROGRESS_MARKER)
 
     @property
     def is_untouched(self) -> bool:

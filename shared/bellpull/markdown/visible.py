@@ -44,22 +44,28 @@ def visible_text(text: str) -> str:
     return f"{result}\n\n{_CUT}" if page.cut else result
 
 
-def visible_ends(text: str, max_characters: int, more: str = "") -> str:
+def visible_ends(text: str, max_characters: int, more: str = "", *, only_start: bool = False) -> str:
     """Like `visible_text`, for a text that the caller will clip. Beyond that length, it is read more cheaply.
 
-    `more` says how to read what is cut.
+    `more` says how to read what is cut. With `only_start`, little more than that length is ever parsed.
     """
     if len(text) > max_characters:
         text = shorten_code(text, max_characters // 2, more)
     if len(text) <= max_characters:
         return visible_text(text)
+    if only_start:
+        return _visible_start(text, max_characters, more)
     # What its end shows depends on all that comes before, so it is rendered whole, but only once.
     with suppress(TooComplexError):
         page = Page(text)
         return f"{_as_rendered(page)}\n\n{_CUT}" if page.cut else _as_rendered(page)
+    return _visible_start(text, max_characters, "They are too many to be read safely.")
+
+
+def _visible_start(text: str, max_characters: int, more: str) -> str:
     # Only at a blank line, since a cut inside a comment or a link's title would lay its start bare.
     start = text[: max(0, text.rfind("\n\n", 0, max_characters))]
-    mark = cut_mark(f"{size(text) - size(start):,} bytes", "They are too many to be read safely.")
+    mark = cut_mark(f"{size(text) - size(start):,} bytes", more)
     return f"{visible_text(start)}\n\n{mark}".lstrip()
 
 

@@ -1,11 +1,12 @@
 """A pipeline's failed jobs, and their logs as GitLab's page shows them."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
-from functools import partial
+from typing import NamedTuple
 
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_lists import log_ends, one_page
+from bellpull.clients.gitlab_lists import PER_PAGE, log_ends, one_page
 from bellpull.clients.gitlab_models import PipelineJob
 from bellpull.constants import AGENT_TOOL
 from bellpull.errors import BellpullError
@@ -42,26 +43,40 @@ def jobs_of(
     return list(map(PipelineJob.model_validate, rows)), following
 
 
-def failed_jobs(gitlab: GitLab, project_id: int, pipeline_id: int) -> list[PipelineJob]:
+class FailedJobs(NamedTuple):
+    jobs: list[PipelineJob]
+    unlisted: Counter[int]
+    """How many more there are, by pipeline. Some of those may be allowed to fail."""
+
+
+def failed_jobs(gitlab: GitLab, project_id: int, pipeline_id: int) -> FailedJobs:
     """Those that fail the pipeline, with those of its child pipelines. Then the jobs that started others."""
-    failed = partial(gitlab.failed_jobs, project_id)
+    unlisted = Counter[int]()
+
+    def failed(pipeline: int, kind: str) -> list[PipelineJob]:
+        path = f"/projects/{project_id}/pipelines/{pipeline}/{kind}"
+        response = gitlab.request("get", path, scope="failed", per_page=PER_PAGE)
+        unlisted[pipeline] += max(0, int(response.headers.get("x-total") or 0) - PER_PAGE)
+        return [job for job in map(PipelineJob.model_validate, response.json()) if not job.allow_failure]
+
     own, bridges = failed(pipeline_id, "jobs"), failed(pipeline_id, "bridges")
     started = (bridge.downstream_pipeline for bridge in bridges)
     children = [each.id for each in started if each and each.project_id == project_id][:_MAX_CHILDREN]
     triggers = [bridge.model_copy(update={"is_trigger": True}) for bridge in bridges]
-    return [*own, *(job for child in children for job in failed(child, "jobs")), *triggers]
+    jobs = [*own, *(job for child in children for job in failed(child, "jobs")), *triggers]
+    return FailedJobs(jobs, +unlisted)
 
 
 def failure_report(
     gitlab: GitLab,
     project_id: int,
-    jobs: list[PipelineJob],
+    failed: FailedJobs,
     *,
     option: str = "",
     may_go_on: Callable[[], bool] = lambda: True,
 ) -> Callable[[int], str]:
     """Reads the logs, and gives what writes the report for a room. `option` names another project."""
-    logs: dict[PipelineJob, str] = {}
+    jobs, logs = failed.jobs, dict[PipelineJob, str]()
 
     def more(job: PipelineJob) -> str:
         return f"`{AGENT_TOOL} job-log {job.id}{option}` gives more."
@@ -76,6 +91,13 @@ def failure_report(
 
     def report(room: int) -> str:
         others = [clip(f"Also failed: {rest}", max(room // 4, 500))] if rest else []
+        others += [
+            cut_mark(
+                f"{count:,} more failed jobs",
+                f"`{AGENT_TOOL} jobs {pipeline}{option} --status failed` lists them.",
+            )
+            for pipeline, count in failed.unlisted.items()
+        ]
         headings = [f"Job {one_line(job.name)} ({_facts(job)}):" for job in logs]
         needs = [size(as_quote(log)) for log in logs.values()]
         quoted_shares = fair_shares(needs, room - size(as_quote("\n\n\n".join(headings + others))) - 200)

@@ -45,6 +45,7 @@ class RunRights:
         self._config = services.config(launch.project.path)
         self._manager = services.gitlab_manager(self._config)
         self._account = services.gitlab.acting_as(launch.service_account.username)
+        self.account_ids = self._config.settings.account_ids.values()
         self._known: dict[int | str, tuple[Project, int] | None] = {}
 
     def to(self, subject: Readable, id_or_path: int | str) -> ProjectAccess | None:

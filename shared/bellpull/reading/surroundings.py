@@ -4,7 +4,7 @@ None of it is needed to start, so what cannot be read costs a line. Threads and 
 role, which the job's claim demands of both identities before it hands over the brief.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -88,10 +88,11 @@ class Surroundings:
         launch: Launch,
         resource: Resource,
         item: Item | None,
+        accounts: Collection[int],
         is_own_finding: Callable[[ShownThread], bool] | None = None,
     ) -> None:
         """`item` is the merge request, if it is one. A reviewer's own findings get their own section."""
-        self._is_own_finding = is_own_finding
+        self._accounts, self._is_own_finding = accounts, is_own_finding
         self.threads: dict[str, ShownThread] = {}
         """Those that were read."""
         self._services, self._launch, self._resource, self._item = services, launch, resource, item
@@ -138,7 +139,7 @@ class Surroundings:
         rows, are_all = gitlab_lists.bounded(self._gitlab, path, self._may_read)
         # Even in a private project, Guests read an answer and may not read internal notes.
         threads = shown_threads(
-            map(Discussion.model_validate, rows), internal=self._launch.readers == "members"
+            map(Discussion.model_validate, rows), self._accounts, internal=self._launch.readers == "members"
         )
         code = CodeReader(self._gitlab, project_id, self._item.sha if self._item else None, self._may_read)
         self.threads = {thread.id: thread for thread in threads}
@@ -214,11 +215,13 @@ class Surroundings:
         if access is None:
             why = "the person who asked, the account or the answer's readers may not read them"
             return [GoalPart.saying(f"{state} Its jobs' logs are left out: {why}.")]
-        jobs = pipelines.failed_jobs(access.gitlab, home, pipeline.id or 0)
-        if not jobs and pipeline.status != "failed":
+        failed = pipelines.failed_jobs(access.gitlab, home, pipeline.id or 0)
+        if not failed.jobs and pipeline.status != "failed":
             return []
         option = "" if home == self._launch.project.id else f" --project {home}"
-        report = pipelines.failure_report(access.gitlab, home, jobs, option=option, may_go_on=self._may_read)
+        report = pipelines.failure_report(
+            access.gitlab, home, failed, option=option, may_go_on=self._may_read
+        )
         heading = f"{state} Its failed jobs, with their logs:"
         return [
             GoalPart.quoting(

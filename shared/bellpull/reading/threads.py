@@ -1,7 +1,7 @@
 """An item's threads, as much of each as there is room for."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from bellpull.clients.gitlab_models import Discussion, Note
@@ -21,10 +21,13 @@ def thread_command(resource: Resource) -> str:
     return f"{AGENT_TOOL} threads --{resource.kind.replace('_', '-')} {resource.iid}"
 
 
-def shown_notes(notes: Iterable[Note], *, internal: bool) -> list[Note]:
+def shown_notes(notes: Iterable[Note], accounts: Collection[int], *, internal: bool) -> list[Note]:
+    """`accounts` are Bellpull's, whose notes about progress are left out."""
     # A system note can name what only the account may see.
     return [
-        note for note in notes if not note.system and (internal or not note.internal) and not note.is_progress
+        note
+        for note in notes
+        if not note.system and (internal or not note.internal) and not note.is_progress_of(accounts)
     ]
 
 
@@ -71,10 +74,12 @@ class ShownThread(NamedTuple):
         return "\n".join([start, *said[:1], *marks, *said[1:]])
 
 
-def shown_threads(discussions: Iterable[Discussion], *, internal: bool) -> list[ShownThread]:
+def shown_threads(
+    discussions: Iterable[Discussion], accounts: Collection[int], *, internal: bool
+) -> list[ShownThread]:
     threads = []
     for discussion in discussions:
-        if notes := shown_notes(discussion.notes, internal=internal):
+        if notes := shown_notes(discussion.notes, accounts, internal=internal):
             resolved = [note.resolved for note in notes if note.resolvable]
             state = "comment" if not resolved else "resolved" if all(resolved) else "unresolved"
             position = notes[0].position

@@ -7,13 +7,14 @@ that a person resolves before it is published.
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cached_property
 
+from bellpull.catalog.view import GlobalConfig
 from bellpull.clients.gitlab_api import item_path
 from bellpull.clients.gitlab_models import Discussion
 from bellpull.domain import Resource, Role
 from bellpull.errors import Refused
 from bellpull.identity.composite import run_role
-from bellpull.markdown import neutralise
 from bellpull.reading.threads import ShownThread, shown_threads
+from bellpull.reviews.finding_text import as_reply
 from bellpull.reviews.markers import ReviewMarker, marker_of
 from bellpull.reviews.reply_fates import ReplyFate
 from bellpull.reviews.settling import Settlement
@@ -56,8 +57,8 @@ class Replier:
     def recall(self) -> None:
         """Learn what earlier tries did. It stands, even if the rights to do it are gone."""
         if self._answers_in_gitlab and any(fate.reply.thread in self._given for fate in self.fates):
-            gitlab = self._services.gitlab_manager(self._services.config())
-            threads = _by_id(gitlab.discussions(self._parent))
+            gitlab = self._services.gitlab_manager(self._config)
+            threads = self._by_id(gitlab.discussions(self._parent))
             for fate in self.fates:
                 if fate.reply.thread in self._given and fate.reply.thread in threads:
                     self._observe(fate, threads[fate.reply.thread])
@@ -74,7 +75,7 @@ class Replier:
     def _answer(self, fate: ReplyFate, settlement: Settlement) -> str | None:
         """Return why not all was done."""
         reply, gitlab = fate.reply, self._services.gitlab.acting_as(self._account.username)
-        thread = _by_id(filter(None, [gitlab.discussion(self._parent, reply.thread)])).get(reply.thread)
+        thread = self._by_id(filter(None, [gitlab.discussion(self._parent, reply.thread)])).get(reply.thread)
         if thread is None:
             return "it was deleted"
         self._observe(fate, thread)
@@ -85,7 +86,7 @@ class Replier:
         is_to_resolve = reply.resolved and is_open
         why = settlement.why_not(thread, self._given[thread.id]) if is_to_resolve else None
         if reply.text and not fate.is_posted:
-            text = "\n\n".join(filter(None, [neutralise(reply.text), self._footer(reply, settlement, why)]))
+            text = "\n\n".join(filter(None, [as_reply(reply.text), self._footer(reply, settlement, why)]))
             gitlab.reply(self._parent, thread.id, ReviewMarker("reply", self._run.id, thread.id).below(text))
             fate.is_posted = True
         if is_to_resolve and not why:
@@ -121,9 +122,13 @@ class Replier:
 
     @cached_property
     def _role(self) -> int:
-        manager = self._services.gitlab_manager(self._services.config())
+        manager = self._services.gitlab_manager(self._config)
         return run_role(manager, self._launch.project.id, self._account, self._launch.link)
 
+    @cached_property
+    def _config(self) -> GlobalConfig:
+        return self._services.config()
 
-def _by_id(discussions: Iterable[Discussion]) -> dict[str, ShownThread]:
-    return {thread.id: thread for thread in shown_threads(discussions, internal=True)}
+    def _by_id(self, discussions: Iterable[Discussion]) -> dict[str, ShownThread]:
+        accounts = self._config.settings.account_ids.values()
+        return {thread.id: thread for thread in shown_threads(discussions, accounts, internal=True)}

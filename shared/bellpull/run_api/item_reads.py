@@ -1,5 +1,7 @@
 """Reads of issues and merge requests, with their threads and what they link."""
 
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, islice
 from typing import Any
 
 from bellpull.clients.gitlab_api import item_path
@@ -8,6 +10,7 @@ from bellpull.clients.gitlab_transport import suppress_refusal
 from bellpull.domain import Resource
 from bellpull.errors import ApiError
 from bellpull.markdown import strip_invisible, visible_ends
+from bellpull.markdown.render import MAX_CHARACTERS
 from bellpull.quoting import clip, fair_shares, size
 from bellpull.reading.rights import Readable
 from bellpull.reading.threads import PARSED_CHARACTERS, ShownThread, shown_notes, shown_threads
@@ -15,6 +18,7 @@ from bellpull.run_api.read_call import MAX_BYTES, UNSEEN, ReadCall
 
 _NOTE_BYTES = 10_000
 _TEXT_BYTES = 100_000
+_WHOLE_CHARACTERS = 600_000  # The run API has 29 seconds, and a million of them in tables take about ten.
 _NOTES_OF_A_THREAD = 20
 _ONE_THREAD = "Read this one thread for more."
 _NO_MORE = "The read API gives no more of it."
@@ -41,10 +45,10 @@ def item(call: ReadCall) -> dict[str, Any]:
     newest: list[Note] = []
     with suppress_refusal(401):  # The API gives the public no notes.
         newest = call.access.gitlab.newest_notes(item_path(call.access.project.id, resource))
-    notes = shown_notes(reversed(newest), internal=call.access.sees_confidential)
+    notes = shown_notes(reversed(newest), call.rights.account_ids, internal=call.access.sees_confidential)
     return _summary(found) | {
         "description": _text(found.description or "", _TEXT_BYTES, _NO_MORE),
-        "newest_notes": [_note(note, _NOTE_BYTES, "Read its thread for more.") for note in notes],
+        "newest_notes": _notes(notes, [_NOTE_BYTES] * len(notes), "Read its thread for more."),
     }
 
 
@@ -53,15 +57,14 @@ def threads(call: ReadCall) -> dict[str, Any]:
     if call.query.thread:
         return _one_thread(call, resource, call.query.thread) | _flag(parent)
     rows, following = call.page(f"/{call.readable}/{resource.iid}/discussions")
-    found = shown_threads(map(Discussion.model_validate, rows), internal=call.access.sees_confidential)
+    found = _shown(call, map(Discussion.model_validate, rows))
     wanted = [thread for thread in found if thread.state == "unresolved" or not call.query.unresolved]
     kept = [[thread.notes[0], *thread.notes[1:][1 - _NOTES_OF_A_THREAD :]] for thread in wanted]
-    shares = iter(
-        fair_shares([min(size(note.body), _NOTE_BYTES) + 100 for notes in kept for note in notes], MAX_BYTES)
-    )
+    notes = [note for each in kept for note in each]
+    shares = fair_shares([min(size(note.body), _NOTE_BYTES) + 100 for note in notes], MAX_BYTES)
+    shown = iter(_notes(notes, shares, _ONE_THREAD))
     listed = [
-        _thread(thread, [_note(note, next(shares), _ONE_THREAD) for note in notes])
-        for thread, notes in zip(wanted, kept, strict=True)
+        _thread(thread, list(islice(shown, len(each)))) for thread, each in zip(wanted, kept, strict=True)
     ]
     return {"threads": listed, "next_page": following} | _flag(parent)
 
@@ -86,15 +89,19 @@ def links(call: ReadCall) -> dict[str, Any]:
 
 def _one_thread(call: ReadCall, resource: Resource, thread_id: str) -> dict[str, Any]:
     discussion = call.access.gitlab.discussion(item_path(call.access.project.id, resource), thread_id)
-    found = shown_threads([discussion] if discussion else [], internal=call.access.sees_confidential)
+    found = _shown(call, [discussion] if discussion else [])
     if not found:
         raise ApiError(404, UNSEEN)
     page, (thread,) = call.query.page, found
     notes = thread.notes[(page - 1) * _NOTES_OF_A_THREAD : page * _NOTES_OF_A_THREAD]
     shares = fair_shares([min(size(note.body), _TEXT_BYTES) + 100 for note in notes], MAX_BYTES)
-    shown = [_note(note, share, _NO_MORE) for note, share in zip(notes, shares, strict=True)]
+    shown = _notes(notes, shares, _NO_MORE)
     following = page + 1 if page * _NOTES_OF_A_THREAD < len(thread.notes) else None
     return {"threads": [_thread(thread, shown)], "next_page": following}
+
+
+def _shown(call: ReadCall, discussions: Iterable[Discussion]) -> list[ShownThread]:
+    return shown_threads(discussions, call.rights.account_ids, internal=call.access.sees_confidential)
 
 
 def _item(call: ReadCall) -> tuple[Resource, Item]:
@@ -127,9 +134,21 @@ def _thread(thread: ShownThread, notes: list[dict[str, Any]]) -> dict[str, Any]:
     }
 
 
-def _note(note: Note, max_bytes: int, more: str) -> dict[str, Any]:
-    shown = {"author": note.author.username, "body": _text(note.body, max_bytes, more)}
-    return shown | ({"internal": True} if note.internal else {})
+def _notes(notes: Sequence[Note], shares: Sequence[int], more: str) -> list[dict[str, Any]]:
+    """A note's end is known only by parsing all of it. Where that takes too long, the longest lose theirs."""
+    by_length = sorted(notes, key=lambda note: len(note.body))
+    totals = accumulate(min(len(note.body), MAX_CHARACTERS) for note in by_length)
+    whole = {note.id for note, total in zip(by_length, totals, strict=True) if total <= _WHOLE_CHARACTERS}
+    shown = []
+    for note, share in zip(notes, shares, strict=True):
+        if note.id in whole:
+            body = _text(note.body, share, more)
+        else:
+            body = clip(visible_ends(note.body, share, more, only_start=True), share, more)
+        shown.append(
+            {"author": note.author.username, "body": body} | ({"internal": True} if note.internal else {})
+        )
+    return shown
 
 
 def _text(markdown: str, max_bytes: int, more: str) -> str:

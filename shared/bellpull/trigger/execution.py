@@ -130,7 +130,8 @@ def _brief(
     around, sections = None, []
     if bundle.resource:
         is_own = partial(is_own_finding, launch) if flow.review else None
-        around = Surroundings(services, launch, bundle.resource, merge_request, is_own)
+        accounts = config.settings.account_ids.values()
+        around = Surroundings(services, launch, bundle.resource, merge_request, accounts, is_own)
         sections = around.sections(bundle.discussion_id, flow.needs)
         if flow.review and merge_request:
             sections += recalled(services, launch, around, merge_request.sha)

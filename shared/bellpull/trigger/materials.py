@@ -66,8 +66,8 @@ def _failed_jobs(gitlab: GitLab, launch: Launch, context: Mapping[str, Any]) -> 
         pipeline_id = next((pipeline.id for pipeline in found if pipeline), None)
     if not str(pipeline_id).isdecimal():
         raise _lacks("No failed pipeline was found. Give its number as pipeline_id in the context.")
-    jobs = pipelines.failed_jobs(gitlab, project_id, int(str(pipeline_id)))
-    return pipelines.failure_report(gitlab, project_id, jobs)(_QUOTED_BYTES)
+    failed = pipelines.failed_jobs(gitlab, project_id, int(str(pipeline_id)))
+    return pipelines.failure_report(gitlab, project_id, failed)(_QUOTED_BYTES)
 
 
 def _jenkinsfile(gitlab: GitLab, launch: Launch, context: Mapping[str, Any]) -> str:

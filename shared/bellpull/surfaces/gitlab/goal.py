@@ -1,6 +1,6 @@
 """The goal of a request made in GitLab: only what a reader of the page can see."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import partial
 
 from bellpull.clients.gitlab_api import GitLab
@@ -36,9 +36,13 @@ _OWN_FAILURE = "It ran for a commit that an agent made. Mend the cause, and do n
 
 
 def goal_for(
-    gitlab: GitLab, request: GitLabRequest, subject: Subject, undelivered: Mapping[str, Passage]
+    gitlab: GitLab,
+    request: GitLabRequest,
+    subject: Subject,
+    undelivered: Mapping[str, Passage],
+    accounts: Collection[int],
 ) -> tuple[str, bool]:
-    """The goal, and whether it was asked for in an internal note."""
+    """The goal, and whether it was asked for in an internal note. `accounts` are Bellpull's own."""
     about = subject.passages()
     if request.note_id is None:
         kind = "merge request" if subject.resource and subject.resource.kind != "issue" else "issue"
@@ -65,9 +69,10 @@ def goal_for(
         if subject.resource
         else ""
     )
-    shown = shown_notes((other for other in notes if other is not note), internal=note.internal)
+    shown = shown_notes((other for other in notes if other is not note), accounts, internal=note.internal)
     others = [partial(note_passage, other, more) for other in shown]
-    unposted = [answer for run_id, answer in undelivered.items() if not _has_answer(notes, run_id)]
+    own = [other for other in notes if other.author.id in accounts]  # Anybody can copy a marker.
+    unposted = [answer for run_id, answer in undelivered.items() if not _has_answer(own, run_id)]
     return compose(visible_text(text), about, [*others, *unposted], more), note.internal
 
 

@@ -75,7 +75,8 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
         key = self.thread_key(request, {})
         ended = earlier_runs(self.services, key) if key else []
         undelivered = policy.undelivered_answers(self.services, ended)
-        goal, is_internal = goal_for(gitlab, request, subject, undelivered)
+        accounts = config.settings.account_ids.values()
+        goal, is_internal = goal_for(gitlab, request, subject, undelivered, accounts)
         bundle = subject.bundle(
             request.user,
             account,

@@ -1,5 +1,7 @@
 """Which edits of a note ask for something. GitLab does not say what the note was before."""
 
+from collections.abc import Collection
+
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Discussion, Note
@@ -30,18 +32,23 @@ def screen_edit(
         profile = cached_profile(gitlab, editor)
         if profile is None or profile.bot or editor in config.settings.account_ids.values():
             raise Dropped("bot", "A bot made the edit, and bots get no reply.")
-    accounts = [each for each in mention.accounts if not _has_answered(project_id, discussion, note, each)]
+    own = config.settings.account_ids.values()
+    accounts = [
+        each for each in mention.accounts if not _has_answered(project_id, discussion, note, each, own)
+    ]
     if not accounts:
         raise Dropped("edited", "The note has had its reply, and a later edit asks for nothing.")
     return mention._replace(accounts=accounts)
 
 
-def _has_answered(project_id: int, discussion: Discussion, note: Note, account: User) -> bool:
+def _has_answered(
+    project_id: int, discussion: Discussion, note: Note, account: User, accounts: Collection[int]
+) -> bool:
     """The thread outlasts the run's row. In a moved issue the ids differ, and only the order is left."""
     own = marker("progress", note_run_id(project_id, note.id, account.id))
     is_next = True
     for later in discussion.notes[discussion.notes.index(note) + 1 :]:
-        if later.author.id == account.id and later.is_progress and (is_next or later.body.endswith(own)):
+        if later.is_progress_of([account.id]) and (is_next or later.body.endswith(own)):
             return True
-        is_next = is_next and later.is_progress
+        is_next = is_next and later.is_progress_of(accounts)
     return False
