@@ -182,8 +182,8 @@ def test_requests_work_between_any_two_writes(stack):
     seen = []
     after_each_write(stack, lambda: seen.append(in_effect(stack)))
     apply_text(stack, RENAMED)
-    # The first write opens the to-do list of the new account.
-    assert seen == [("cat", [3]), ("cat", [3]), ("cat", [4]), ("cat", [4]), ("cat", [4])]
+    # The first write opens the to-do list of the new account, and the last is the index.
+    assert seen == [("cat", [3]), ("cat", [3]), *[("cat", [4])] * 4]
     settings = stored(stack)["settings"]
     assert (list(settings["agents"]), "dev-bot" in settings["account_ids"]) == (["other"], False)
 

@@ -72,7 +72,7 @@ def test_a_trigger_that_a_release_adds_works_with_no_sync(world, monkeypatch, me
     world.cold_start()
     world.invoke("FlowTriggersFunction", {})
     world.pump()
-    assert set(world.aws_calls) == {"dynamodb:Query"}, "the new definition by itself writes nothing"
+    assert set(world.aws_calls) == {"dynamodb:BatchGetItem"}, "the new definition by itself writes nothing"
     before = rows(world)
     assert "is created on first use" in {
         row["effect"] for row in trigger_report(world.stack, "acme/web/shop")
@@ -125,6 +125,7 @@ def test_the_cascade_pages_by_queue_and_waits_out_rate_limits_and_faults(world, 
     world.webhooks.clear()
     world.gitlab.fail("POST", f"/projects/{projects[5].id}/members", status=500, after_effect=True)
     world.gitlab.fail("POST", f"/projects/{projects[2].id}/members", status=405, times=None)
+    world.gitlab.fail("POST", f"/projects/{projects[4].id}/members", status=429)
     world.gitlab.set_rate_limits(general=6)  # Less than a page and one project take.
     world.gitlab.calls.clear()
     sync(world)
@@ -166,7 +167,7 @@ def test_without_group_hooks_projects_get_their_own_and_new_ones_are_found(bare_
     assert len(world.ask(parent=f"/projects/{project.id}/issues/1").posts()) == 1
 
 
-def test_a_transferred_project_gets_its_hook_and_a_quiet_group_costs_two_calls(bare_world):
+def test_a_transferred_project_gets_its_hook_and_a_quiet_group_costs_one_call(bare_world):
     world, owner = bare_world, bare_world.api("owner")
     older = owner.projects.create({"name": "older"})
     new_projects(world, 1)
@@ -182,7 +183,7 @@ def test_a_transferred_project_gets_its_hook_and_a_quiet_group_costs_two_calls(b
     older.transfer("acme")
     look()
     assert len(older.hooks.list()) == 1
-    assert look() == 2
+    assert look() == 1
 
 
 def test_a_mention_costs_the_same_with_ten_projects_and_with_a_hundred_thousand(world):
@@ -207,7 +208,7 @@ def test_a_newer_walk_through_a_group_ends_the_older(world, monkeypatch):
     world.gitlab.calls.clear()
     request_sync(world.stack, ["acme"])
     sync(world)
-    assert sum(call.path.startswith(f"/projects/{last.id}/members/all") for call in world.gitlab.calls) == 3
+    assert sum(call.path == f"/projects/{last.id}/members/all" for call in world.gitlab.calls) == 1
     assert rows(world, last.path_with_namespace) == rows(world)
 
 

@@ -12,14 +12,17 @@ import typer
 
 from bellpull.catalog.config import Config
 from bellpull.catalog.enablement import ancestry
+from bellpull.catalog.index import INDEX, index_of, stored_index
 from bellpull.catalog.problems import ConfigError, Finding, Problem, quoted
 from bellpull.catalog.view import SETTINGS, documents, load_whole, scope_path
 from bellpull.cli.config import lookup
 from bellpull.cli.config.changes import ConfigChange, Write, difference, ordered_writes
 from bellpull.cli.config.checks import people
 from bellpull.cli.config.file import DEFAULT_FILE, ConfigFile, load, parse
+from bellpull.cli.config.reach import paths_to_sync
 from bellpull.cli.config.revisions import newer_than, revision_of, shown
 from bellpull.cli.options import StackOptions
+from bellpull.cli.output import counted
 from bellpull.cli.stack import Stack, deploy_command
 from bellpull.cli.triggers import request_sync
 from bellpull.errors import BellpullError
@@ -36,6 +39,7 @@ _COLOURS = {"+": "green", "-": "red"}
 class Plan:
     changes: list[ConfigChange]
     warnings: list[Problem]
+    groups: tuple[str, ...] = ()
 
 
 def apply(
@@ -111,12 +115,24 @@ def _plan(stack: Stack, source: ConfigFile) -> Plan:
     errors = [
         *lookup.unknown_accounts(config, ids),
         *lookup.unknown_people(config, user_ids),
-        *lookup.unknown_paths(config, gitlab),
+        *lookup.unknown_paths(*_unchecked_entries(stack, config, changes), gitlab),
         *_oversized(source, ordered_writes(changes)),
     ]
     if errors:
         raise ConfigError(source.locate(errors))
-    return Plan(changes, sorted(source.warnings + source.locate(lookup.missing_tokens(config, tokens))))
+    warnings = sorted(source.warnings + source.locate(lookup.missing_tokens(config, tokens)))
+    return Plan(changes, warnings, tuple(config.groups))
+
+
+def _unchecked_entries(
+    stack: Stack, config: Config, changes: list[ConfigChange]
+) -> tuple[list[str], list[str]]:
+    """The groups and the projects that an earlier `apply` has not found in GitLab as they stand."""
+    if (index := stored_index(stack.store.config)) is None:
+        return list(config.groups), list(config.projects)
+    moved = set(config.groups).symmetric_difference(index.groups)  # From one section to the other.
+    changed = moved | {scope_path(change.name) for change in changes}
+    return [p for p in config.groups if p in changed], [p for p in config.projects if p in changed]
 
 
 def _oversized(source: ConfigFile, writes: list[Write]) -> Iterator[Finding]:
@@ -139,14 +155,16 @@ def _write(stack: Stack, plan: Plan, synced_later: str = "") -> None:
     try:
         writes = ordered_writes(plan.changes)
         _open_todo_lists(stack, dict(writes).get(SETTINGS))
-        for name, document in writes:
+        for name, document in counted(writes, "Storing"):
             store.write({name: document})
+        config = load_whole(store)
+        if (index := index_of(config, plan.groups)) != stored_index(store):
+            store.write({INDEX: index.model_dump(mode="json")})
     except BellpullError as error:
-        raise BellpullError(f"{error} Some changes may be stored. Apply the file again to finish.") from error
-    changed = [scope_path(change.name) for change in plan.changes]
-    # The settings reach every scope. A scope that was removed needs a sync too, to lose its triggers.
-    roots = load_whole(store).roots
-    paths = {*(roots if None in changed else []), *filter(None, changed)}
+        advice = "Some changes may be stored. Apply the file again to finish, and then run `bellpull sync`."
+        raise BellpullError(f"{error} {advice}") from error
+    roots = config.roots
+    paths = paths_to_sync(plan.changes, roots)
     later = {root for root in roots if root.partition("/")[0] == synced_later}
     request_sync(stack, {path for path in paths if later.isdisjoint(ancestry(path))})
 

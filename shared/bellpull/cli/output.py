@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Generator, Iterable, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import typer
@@ -12,6 +12,8 @@ from rich.table import Table
 from rich.text import Text
 
 ItemT = TypeVar("ItemT")
+
+_COUNTED_EVERY = 50
 
 
 def show_table(rows: Sequence[Mapping[str, Any]], *, as_json: bool, when_empty: str) -> None:
@@ -49,3 +51,11 @@ def progress(items: Iterable[ItemT], what: str) -> Generator[ItemT, None, None]:
         for count, item in enumerate(items, 1):
             status.update(f"{what}: {count:,}")
             yield item
+
+
+def counted(items: Sequence[ItemT], what: str) -> Iterator[ItemT]:
+    """Pass the items on. If they are many, say now and then on standard error how far it is, also in CI."""
+    for done, item in enumerate(items):
+        if len(items) >= _COUNTED_EVERY and done % _COUNTED_EVERY == 0:
+            typer.echo(f"{what}: {done:,} of {len(items):,}", err=True)
+        yield item

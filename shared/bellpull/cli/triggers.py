@@ -12,14 +12,19 @@ from bellpull.catalog.triggers import declared
 from bellpull.cli.options import StackOptions
 from bellpull.cli.output import show_table
 from bellpull.cli.stack import Stack
+from bellpull.clients.aws import MAX_BATCH
 from bellpull.errors import BellpullError
+
+_MOST_NAMED = 10
 
 
 def request_sync(stack: Stack, paths: Collection[str]) -> list[str]:
     """Queue the cascade for each path that lies in none of the others."""
-    outermost = sorted(path for path in paths if not any(parent in paths for parent in ancestry(path)[1:]))
-    for path in outermost:
-        stack.queue("TriggerQueue").send({"kind": "sync", "path": path})
+    wanted = set(paths)
+    outermost = sorted(path for path in wanted if wanted.isdisjoint(ancestry(path)[1:]))
+    messages = [{"kind": "sync", "path": path} for path in outermost]
+    for start in range(0, len(messages), MAX_BATCH):
+        stack.queue("TriggerQueue").send_batch(messages[start : start + MAX_BATCH])
     return outermost
 
 
@@ -37,9 +42,8 @@ def sync(
         if gitlab.group_id(path) is None and gitlab.project(path) is None:
             raise BellpullError(f"The manager account sees no group or project {path}.")
     queued = request_sync(stack, [path.lower()] if path else config.roots)
-    summary = (
-        f"Syncing {', '.join(queued)} in the background." if queued else "No group or project is configured."
-    )
+    named = ", ".join(queued) if len(queued) <= _MOST_NAMED else f"{len(queued):,} groups and projects"
+    summary = f"Syncing {named} in the background." if queued else "No group or project is configured."
     typer.echo(json.dumps({"queued": queued}) if options.as_json else summary)
 
 

@@ -88,6 +88,16 @@ class GitLab(Transport):
         members = {member["id"]: member for member in found}
         return min(_access_level(members.get(user_id)) for user_id in user_ids)
 
+    def lacking_role(self, project_id: int, user_ids: Sequence[int], role: Role) -> list[int]:
+        """Those who have less. Direct members come first: requests need the 200 calls of `least_role`."""
+        lacking = list(user_ids)
+        for path in (f"/projects/{project_id}/members", f"/projects/{project_id}/members/all"):
+            batches = [lacking[start : start + 100] for start in range(0, len(lacking), 100)]
+            found = (member for ids in batches for member in self.pages(path, **{"user_ids[]": ids}))
+            having = {member["id"] for member in found if _access_level(member) >= role}
+            lacking = [user_id for user_id in lacking if user_id not in having]
+        return lacking
+
     def has_access(self, project_id: int, role: Role) -> bool:
         """Whether the caller's role holds yet. The list of members shows it before it does."""
         only = {"id_after": project_id - 1, "id_before": project_id + 1}
@@ -122,24 +132,29 @@ class GitLab(Transport):
         self, path: str, *, page: int, per_page: int, newest_first: bool = False
     ) -> tuple[list[Project], bool]:
         """One page of the projects in and below a group, and whether there is another."""
+        projects, headers = self._projects_in(path, page, per_page, "desc" if newest_first else "asc")
+        return projects, bool(headers.get("x-next-page"))
+
+    def newest_projects(self, path: str, count: int) -> tuple[list[Project], int | None]:
+        """The newest in and below a group, and how many it has. GitLab does not count beyond 10,000."""
+        projects, headers = self._projects_in(path, 1, count, "desc")
+        total = headers.get("x-total")
+        return projects, int(total) if total else None
+
+    def _projects_in(
+        self, path: str, page: int, per_page: int, sort: str
+    ) -> tuple[list[Project], Mapping[str, str]]:
         response = self.request(
             "get",
             f"/groups/{segment(path)}/projects",
             include_subgroups="true",
             with_shared="false",
             order_by="id",
-            sort="desc" if newest_first else "asc",
+            sort=sort,
             page=page,
             per_page=per_page,
         )
-        return [_project(data) for data in response.json()], bool(response.headers.get("x-next-page"))
-
-    def count_projects(self, path: str) -> int | None:
-        """How many projects are in and below a group. GitLab does not count beyond 10,000."""
-        url = f"/groups/{segment(path)}/projects"
-        response = self.request("get", url, include_subgroups="true", with_shared="false", per_page=1)
-        total = response.headers.get("x-total")
-        return int(total) if total else None
+        return [_project(data) for data in response.json()], response.headers
 
     def put_hook(self, owner: str, settings: Mapping[str, Any]) -> None:
         """Add a webhook to a project or group, or update the one with the same URL."""

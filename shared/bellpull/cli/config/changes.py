@@ -8,6 +8,7 @@ from typing import Any, Literal, get_origin
 import yaml
 
 from bellpull.catalog.config import Settings
+from bellpull.catalog.index import INDEX
 from bellpull.catalog.view import SETTINGS
 
 Document = dict[str, Any]
@@ -47,7 +48,7 @@ class _Dumper(yaml.SafeDumper):
 
 
 def difference(stored: Mapping[str, Document], wanted: Mapping[str, Document]) -> list[ConfigChange]:
-    names = sorted({*stored, *wanted}, key=lambda name: (name != SETTINGS, name))
+    names = sorted({*stored, *wanted} - {INDEX}, key=lambda name: (name != SETTINGS, name))
     changes = (ConfigChange(name, stored.get(name), wanted.get(name)) for name in names)
     return [change for change in changes if change.before != change.after]
 

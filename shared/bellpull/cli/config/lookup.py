@@ -1,19 +1,26 @@
 """Looks up in GitLab the accounts, groups and projects that a configuration names."""
 
-from collections.abc import Collection, Iterator
+import math
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+
+import typer
 
 from bellpull.catalog.config import Config
 from bellpull.catalog.problems import Finding, Location, quoted
 from bellpull.cli.config.checks import flow_accounts, people
+from bellpull.cli.output import counted
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_transport import segment
+from bellpull.clients.gitlab_transport import segment, suppress_refusal
 
 _CHECK = "Check the path, and that the manager account is a Maintainer of its top-level group."
+_PAGE_SIZE = 100
+_LOOK_UPS_A_PAGE = 10  # About what a page of projects costs GitLab.
 
 
 def ids_of(names: Collection[str], gitlab: GitLab) -> dict[str, int]:
     """The id of each account that exists."""
-    users = {name: gitlab.user_named(name) for name in sorted(names)}
+    users = {name: gitlab.user_named(name) for name in counted(sorted(names), "Looking up accounts")}
     return {name: user.id for name, user in users.items() if user}
 
 
@@ -35,23 +42,42 @@ def missing_tokens(config: Config, stored: Collection[str]) -> Iterator[Finding]
         yield _mentions(config, name)[0], message
 
 
-def unknown_paths(config: Config, gitlab: GitLab) -> Iterator[Finding]:
-    for path in config.groups:
+def unknown_paths(groups: Sequence[str], projects: Sequence[str], gitlab: GitLab) -> Iterator[Finding]:
+    for path in counted(groups, "Looking up groups"):
         if _is_group(gitlab, path):
             continue
         if "/" in path and gitlab.project(path):
             yield ("groups", path), f"{quoted(path)} is a project. Move it under `projects`."
         else:
             yield ("groups", path), f"GitLab shows no group {quoted(path)}. {_CHECK}"
-    for path in config.projects:
+    listed = _listed(projects, gitlab)
+    for path in counted([path for path in projects if path not in listed], "Looking up projects"):
         project = gitlab.project(path)
         if project is None and _is_group(gitlab, path):
             yield ("projects", path), f"{quoted(path)} is a group. Move it under `groups`."
         elif project is None:
             yield ("projects", path), f"GitLab shows no project {quoted(path)}. {_CHECK}"
+        elif project.path.lower().startswith(f"{path}-deletion_scheduled-"):
+            yield ("projects", path), f"{quoted(path)} has been deleted."
         elif project.path.lower() != path:
             # GitLab still answers to a project's old path, but its events carry the new one.
             yield ("projects", path), f"{quoted(path)} has moved. Write {quoted(project.path)}."
+
+
+def _listed(projects: Sequence[str], gitlab: GitLab) -> set[str]:
+    """The paths of all projects in each top-level group where that is cheaper than asking for these."""
+    found: set[str] = set()
+    for group, wanted in Counter(path.partition("/")[0] for path in projects).items():
+        if wanted <= _LOOK_UPS_A_PAGE:
+            continue
+        with suppress_refusal(403, 404):  # Such as a person's namespace.
+            total = gitlab.newest_projects(group, 1)[1] or 0
+            pages = range(1, math.ceil(total / _PAGE_SIZE) + 1)
+            for page in pages if len(pages) * _LOOK_UPS_A_PAGE <= wanted else ():
+                typer.echo(f"Listing the projects of {group}: page {page} of {len(pages)}", err=True)
+                listed, _ = gitlab.group_projects(group, page=page, per_page=_PAGE_SIZE)
+                found.update(project.path.lower() for project in listed)
+    return found
 
 
 def _is_group(gitlab: GitLab, path: str) -> bool:

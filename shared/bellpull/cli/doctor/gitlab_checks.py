@@ -5,15 +5,18 @@ from collections.abc import Iterator
 from typing import Any
 
 from bellpull.catalog.images import holds_image
+from bellpull.catalog.index import stored_index, with_project_hooks
 from bellpull.catalog.view import WholeConfig
 from bellpull.cli.doctor.finding import SETUP, CheckResult, failure, fine, setup_again
 from bellpull.cli.doctor.model_checks import missing_keys
+from bellpull.cli.output import counted
 from bellpull.cli.stack import Stack
 from bellpull.cli.tokens import RENEW_WITHIN_DAYS, inspect_token
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_transport import segment
 from bellpull.constants import WORKSPACE_NAME
 from bellpull.domain import Project, Role
+from bellpull.errors import Refused
 from bellpull.runners.workspace import outdated_files
 from bellpull.runners.workspace_project import UNARCHIVE, find_workspace
 from bellpull.runners.workspace_settings import REGISTRY, open_settings
@@ -55,7 +58,7 @@ def manager_maintains_groups(stack: Stack) -> Iterator[CheckResult]:
 
 
 def hooks_deliver(stack: Stack) -> Iterator[CheckResult]:
-    config, gitlab = as_manager(stack)
+    config = stack.configuration()
     url, token = hook_url(stack.output("GatewayUrl")), os.environ.get("GITLAB_OWNER_TOKEN")
     for group in (path for path, scope in config.scopes.items() if scope.hooks == "group"):
         if token and not stack.gitlab_with(token).fires_group_hooks(group):
@@ -74,30 +77,62 @@ def hooks_deliver(stack: Stack) -> Iterator[CheckResult]:
                 f"Only an Owner can read the webhook of {group}.",
                 "Set GITLAB_OWNER_TOKEN to check it.",
             )
-    for root in (path for path in config.roots if config.at(path).needs_project_hook):
-        if is_giving_out_hooks(stack, root):
-            yield CheckResult(
-                "warn",
-                f"The projects in {root} are still being given their webhooks. "
-                "A request in one that has none yet can be missed.",
-                "Run this again in a few minutes.",
-            )
-            continue
-        single = gitlab.project(root) if "/" in root else None
-        projects, has_more = (
-            ([single], False)
-            if single
-            else gitlab.group_projects(root, page=1, per_page=_PROJECTS_CHECKED, newest_first=True)
+    yield from _project_hooks_deliver(stack, config, url)
+
+
+def _project_hooks_deliver(stack: Stack, config: WholeConfig, url: str) -> Iterator[CheckResult]:
+    gitlab = stack.gitlab.acting_as(config.settings.manager_account)
+    paths = with_project_hooks(config)
+    if index := stored_index(stack.store.config):
+        groups = list(index.watched_groups)
+    else:
+        groups = [p for p in counted(paths, "Looking up entries") if "/" not in p or not gitlab.project(p)]
+    for group in counted(groups, "Checking groups' webhooks"):
+        yield from _hooks_in_group(stack, config, group, url)
+    yield from _hooks_of_entries(gitlab, sorted(set(paths).difference(groups)), url)
+
+
+def _hooks_in_group(stack: Stack, config: WholeConfig, group: str, url: str) -> Iterator[CheckResult]:
+    if is_giving_out_hooks(stack, group):
+        yield CheckResult(
+            "warn",
+            f"The projects in {group} are still being given their webhooks. "
+            "A request in one that has none yet can be missed.",
+            "Run this again in a few minutes.",
         )
-        hooked = [project for project in projects if config.at(project.path).needs_project_hook]
-        problems = [
-            hook_problem(gitlab, f"/projects/{p.id}", p.path, url, f"Run `bellpull sync {p.path}`.")
-            for p in hooked
-        ]
-        which = f"the newest {len(hooked)}" if has_more else f"all {len(hooked)}"
-        yield from list(filter(None, problems)) or [
-            fine(f"The webhooks of {which} projects in {root} are active.")
-        ]
+        return
+    gitlab = stack.gitlab.acting_as(config.settings.manager_account)
+    projects, has_more = gitlab.group_projects(group, page=1, per_page=_PROJECTS_CHECKED, newest_first=True)
+    hooked = [project for project in projects if config.at(project.path).needs_project_hook]
+    problems = [
+        hook_problem(gitlab, f"/projects/{p.id}", p.path, url, f"Run `bellpull sync {p.path}`.")
+        for p in counted(hooked, f"Checking webhooks in {group}")
+    ]
+    which = f"the newest {len(hooked)}" if has_more else f"all {len(hooked)}"
+    yield from list(filter(None, problems)) or [
+        fine(f"The webhooks of {which} projects in {group} are active.")
+    ]
+
+
+def _hooks_of_entries(gitlab: GitLab, paths: list[str], url: str) -> Iterator[CheckResult]:
+    """One call for each, since GitLab has no list of several projects' webhooks."""
+    found = []
+    for path in counted(paths, "Checking projects' webhooks"):
+        fix = f"Run `bellpull sync {path}`."
+        try:
+            found.append(hook_problem(gitlab, f"/projects/{segment(path)}", path, url, fix))
+        except Refused as refusal:
+            if refusal.status != 404:  # The check of the entries names a project that is gone.
+                found.append(failure(f"The webhooks of {path} cannot be read. {refusal}", setup_again(path)))
+    problems = list(filter(None, found))
+    if len(problems) > 1:
+        yield failure(
+            f"{len(problems):,} of the {len(found):,} entries under `projects` have no working webhook.",
+            "`bellpull sync` adds all that are missing. After an `apply`, that may still be under way.",
+        )
+    elif found and not problems:
+        yield fine(f"The webhook of each entry under `projects` that needs one is active: {len(found):,}.")
+    yield from problems
 
 
 def is_giving_out_hooks(stack: Stack, group: str) -> bool:

@@ -1,13 +1,19 @@
-"""The eager cascade: sets up a group's projects, one page to a message."""
+"""The eager cascade: sets up a group's projects, at most one page to a message.
+
+The message is the cursor. `page` and `done` say which project is next. `inside` is the id of a project that
+has been begun, and that of the last account which it was given.
+"""
 
 import secrets
+from collections.abc import Iterator
 
 from bellpull.batches import Message
+from bellpull.catalog.index import load_index
 from bellpull.catalog.triggers import synchronise
-from bellpull.catalog.view import PlaceConfig, WholeConfig, load_whole
-from bellpull.domain import Project
-from bellpull.errors import PassingFault, Refused
-from bellpull.identity.membership import grant_membership
+from bellpull.catalog.view import PlaceConfig
+from bellpull.clients.gitlab_api import GitLab
+from bellpull.domain import Project, Role
+from bellpull.errors import PassingFault, RateLimited, Refused
 from bellpull.services import Services
 from bellpull.store.marks import GroupWalk, SyncMark
 from bellpull.surfaces.gitlab.events import ProjectEvent
@@ -15,6 +21,11 @@ from bellpull.surfaces.gitlab.hooks import hook_settings
 from bellpull.telemetry import count, log_fault
 
 PAGE_SIZE = 20
+_WORKING_SECONDS = 15  # The step in hand can take four calls of 10 seconds, and the function has 60.
+_RATE_LIMIT_SECONDS = 60
+
+Steps = Iterator[Message]
+"""Work that can stop between any two steps. There it gives the message that would do the rest."""
 
 
 def handle_new_project(services: Services, event: ProjectEvent) -> None:
@@ -23,105 +34,126 @@ def handle_new_project(services: Services, event: ProjectEvent) -> None:
 
 
 def sync(services: Services, message: Message) -> None:
-    """Set up a project, or one page of a group. The message is the cursor, so a crash repeats one page."""
-    config = load_whole(services.store.config)
+    """Set up a project or a page of a group, for as long as the time and GitLab's rate limit allow."""
+    deadline, config = services.clock() + _WORKING_SECONDS, services.config(message["path"])
+    gitlab, rest = services.gitlab_manager(config), message
+    if pause := _pause(services, gitlab):
+        return services.trigger_queue.send(message, delay=pause)
+    try:
+        for rest in _steps(services, config, message):
+            if (pause := _pause(services, gitlab)) or services.clock() >= deadline:
+                return services.trigger_queue.send(rest, delay=pause)
+    except RateLimited as fault:
+        # As a new message: when many entries share the limit, some would use up their tries in waiting.
+        services.trigger_queue.send(rest, delay=int(fault.retry_after) or _RATE_LIMIT_SECONDS)
+    except PassingFault as fault:
+        if rest is message:
+            raise
+        services.trigger_queue.send(rest, delay=fault.delay(1))
+    return None
+
+
+def _pause(services: Services, gitlab: GitLab) -> int:
+    return gitlab.allowance.pause_for_background_work(services.clock())
+
+
+def _steps(services: Services, config: PlaceConfig, message: Message) -> Steps:
     gitlab, path = services.gitlab_manager(config), message["path"]
-    if pause := gitlab.allowance.pause_for_background_work(services.clock()):
-        services.trigger_queue.send(message, delay=pause)
-    elif "page" in message:
+    if "page" in message:
         walk = services.store.group_walks.get(path)
         # A newer walk does all that is left of an older one. The pages of an earlier release name no walk.
         if walk is None or message.get("walk") in (None, walk.id):
-            _set_up_page(services, config, message)
-    elif gitlab.group_id(path) is not None:
-        _set_up_page(services, config, _start_walk(services, config, path))
+            yield from _set_up_page(services, gitlab, message)
+    elif "inside" not in message and gitlab.group_id(path) is not None:
+        yield (first_page := _start_walk(services, config, path))
+        yield from _set_up_page(services, gitlab, first_page)
     elif project := gitlab.project(path):
-        _set_up(services, config.at(project.path), project)
+        yield from _set_up(services, project, message)
 
 
-def _start_walk(services: Services, config: WholeConfig, path: str) -> Message:
+def _start_walk(services: Services, config: PlaceConfig, path: str) -> Message:
     """Give the message for a group's first page."""
-    gitlab = services.gitlab_manager(config)
-    walk = GroupWalk(id=secrets.token_hex(8), hooks_pending=config.at(path).needs_project_hook)
+    walk = GroupWalk(id=secrets.token_hex(8), hooks_pending=config.needs_project_hook)
     message = {"kind": "sync", "path": path, "page": 1, "walk": walk.id}
     if walk.hooks_pending:
         # A request can set up the rest for itself, but a project with no webhook is not heard at all.
         message["only"] = "hooks"
         # Without this mark, the next look for new projects would take them all for new.
-        total = gitlab.count_projects(path)
-        for newest in gitlab.group_projects(path, page=1, per_page=1, newest_first=True)[0]:
-            services.store.sync_marks.put(path, SyncMark(project_id=newest.id, project_count=total))
+        newest, total = services.gitlab_manager(config).newest_projects(path, 1)
+        if newest:
+            services.store.sync_marks.put(path, SyncMark(project_id=newest[0].id, project_count=total))
     services.store.group_walks.put(path, walk)
     return message
 
 
-def _set_up_page(services: Services, config: WholeConfig, message: Message) -> None:
-    gitlab, path = services.gitlab_manager(config), message["path"]
-    page, done, only = message["page"], message.get("done", 0), message.get("only")
-
-    def pause() -> int:
-        return gitlab.allowance.pause_for_background_work(services.clock())
-
-    def go_on(delay: int, **cursor: object) -> None:
-        services.trigger_queue.send(message | cursor, delay=delay)
-
+def _set_up_page(services: Services, gitlab: GitLab, message: Message) -> Steps:
+    path, page, done = message["path"], message["page"], message.get("done", 0)
     projects, has_more = gitlab.group_projects(path, page=page, per_page=PAGE_SIZE)
     for index in range(done, len(projects)):
-        if index > done and (seconds := pause()):
-            return go_on(seconds, done=index)
-        try:
-            _set_up(services, config.at(projects[index].path), projects[index], only)
-        except PassingFault as fault:
-            if index == done:
-                raise
-            # Keep the progress, or a tight rate limit could stop the page at the same place each time.
-            return go_on(fault.delay(1), done=index)
+        if index > done:
+            yield (message := message | {"done": index, "inside": None})
+        yield from _set_up(services, projects[index], message)
     if has_more:
-        go_on(pause(), page=page + 1, done=0)
-    elif only == "hooks":
+        following: Message = {"page": page + 1}
+    elif message.get("only") == "hooks":
         walk = GroupWalk(id=message["walk"], hooks_pending=True)
         services.store.group_walks.replace(path, walk, walk.model_copy(update={"hooks_pending": False}))
-        go_on(pause(), page=1, done=0, only="accounts")
-    return None
+        following = {"page": 1, "only": "accounts"}
+    else:
+        return
+    rest = message | following | {"done": 0, "inside": None}
+    services.trigger_queue.send(rest, delay=_pause(services, gitlab))
 
 
-def _set_up(services: Services, config: PlaceConfig, project: Project, only: str | None = None) -> None:
-    """`only` is `hooks`, or `accounts` for the triggers and the members."""
+def _set_up(services: Services, project: Project, message: Message) -> Steps:
+    """The message's `only` is `hooks`, or `accounts` for the triggers and the members."""
+    config, only = services.config(project.path), message.get("only")
     gitlab = services.gitlab_manager(config)
+    begun, last_account = message.get("inside") or (None, 0)
     try:
-        if config.needs_project_hook and only != "accounts":
-            settings = hook_settings(services.environment.gateway_url, services.edge_secret.read(fresh=True))
-            gitlab.put_hook(f"/projects/{project.id}", settings)
-        if only == "hooks":
-            return
-        synchronise(services.store.triggers, config, project)
-        accounts = {consumer.service_account for consumer in config.consumers()}
-        if config.scopes and config.assistant and not project.is_workspace:
-            accounts.add(config.assistant)
-        for account in accounts:
-            grant_membership(gitlab, project.id, account)
+        if begun != project.id:
+            if config.needs_project_hook and only != "accounts":
+                secret = services.edge_secret.read(fresh=True)
+                gitlab.put_hook(
+                    f"/projects/{project.id}", hook_settings(services.environment.gateway_url, secret)
+                )
+            if only == "hooks":
+                return
+            synchronise(services.store.triggers, config, project)
+            last_account = 0
+            yield message | {"inside": [project.id, last_account]}
+        wanted = [account for account in _account_ids(config, project) if account > last_account]
+        missing = gitlab.lacking_role(project.id, wanted, Role.DEVELOPER)
+        for account in missing:
+            gitlab.add_member(f"/projects/{project.id}", account, Role.DEVELOPER)
+            if account != missing[-1]:
+                yield message | {"inside": [project.id, account]}
     except Refused as refusal:
         # An archived project, or one whose membership is locked, must not stop the rest.
         log_fault("A project could not be set up", refusal, project=project.path)
         count("ProjectsNotSynced")
 
 
+def _account_ids(config: PlaceConfig, project: Project) -> list[int]:
+    ids = {consumer.service_account.id for consumer in config.consumers()}
+    if config.scopes and config.assistant and not project.is_workspace:
+        ids.add(config.assistant.id)
+    return sorted(ids)
+
+
 def look_for_new_projects(services: Services) -> None:
     """Without a group hook nothing announces a new project, so a schedule asks."""
-    config = load_whole(services.store.config)
-    for path in config.roots:
-        if config.at(path).needs_project_hook:
-            services.trigger_queue.send({"kind": "discover", "path": path})
+    for path in load_index(services.store.config).watched_groups:
+        services.trigger_queue.send({"kind": "discover", "path": path})
 
 
 def discover(services: Services, message: Message) -> None:
     path, gitlab = message["path"], services.gitlab_manager(services.config())
     try:
-        total = gitlab.count_projects(path)
-        newest, _ = gitlab.group_projects(path, page=1, per_page=PAGE_SIZE, newest_first=True)
+        newest, total = gitlab.newest_projects(path, PAGE_SIZE)
     except Refused as refusal:
         if refusal.status == 404:
-            return  # The scope is a single project.
+            return  # The group is gone, or an earlier release stored the entry, which is a project.
         raise
     mark = services.store.sync_marks.get(path) or SyncMark(project_id=0, project_count=0)
     new = [project for project in newest if project.id > mark.project_id]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from bellpull.batches import Message
-from bellpull.catalog.view import load_whole
+from bellpull.catalog.index import load_index
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_todos import FIRST_TODOS, Todo, mark_all_done, newest_todos
 from bellpull.errors import PassingFault, Refused
@@ -21,13 +21,11 @@ _ONE_ACT_SECONDS = 2
 def poll(services: Services, message: Message) -> None:
     """A message for each account, so that one with a slow list or a dead token holds up no other."""
     try:
-        config = load_whole(services.store.config)
+        accounts = load_index(services.store.config).answering_accounts
     except PassingFault as fault:  # Such as before the first `apply`. The next poll tries again.
         return log_fault("The to-do lists were not read", fault)
-    flows = [flow for path in config.scopes for flow in config.at(path).consumers()]
-    names = {config.settings.assistant_account, *(flow.service_account.username for flow in flows)}
-    for name in sorted(filter(None, names)):
-        account = {"account": name, "account_id": config.account(name).id}
+    for name, account_id in accounts.items():
+        account = {"account": name, "account_id": account_id}
         services.trigger_queue.send({"kind": "todo_list", "at_once": bool(message.get("at_once"))} | account)
     return None
 

@@ -1,0 +1,50 @@
+"""What the schedules need to know of the configuration, in one row, so that they read no entry."""
+
+from collections.abc import Collection
+
+from bellpull.catalog.enablement import ancestry
+from bellpull.catalog.view import WholeConfig, load_whole
+from bellpull.domain import Record
+from bellpull.store.config import ConfigStore
+
+INDEX = "index"
+
+
+class ConfigIndex(Record):
+    """`apply` writes it last. An earlier release's `apply` removes it, so it does not go stale then."""
+
+    groups: tuple[str, ...]
+    """The entries under `groups`. Every other entry is a project."""
+    watched_groups: tuple[str, ...]
+    """Those in which no group webhook announces a new project."""
+    answering_accounts: dict[str, int]
+    """The id of each account that can be asked for something."""
+
+
+def index_of(config: WholeConfig, groups: Collection[str]) -> ConfigIndex:
+    enabled = (flow for path in config.scopes for flow in config.at(path).consumers())
+    names = {config.settings.assistant_account, *(flow.service_account.username for flow in enabled)}
+    return ConfigIndex(
+        groups=tuple(sorted(groups)),
+        watched_groups=tuple(sorted(path for path in with_project_hooks(config) if path in groups)),
+        answering_accounts={name: config.account(name).id for name in sorted(filter(None, names))},
+    )
+
+
+def with_project_hooks(config: WholeConfig) -> list[str]:
+    """The outermost entries whose projects each need a webhook of their own."""
+    needing = dict.fromkeys(path for path in config.scopes if config.at(path).needs_project_hook)
+    return [path for path in needing if not any(parent in needing for parent in ancestry(path)[1:])]
+
+
+def stored_index(store: ConfigStore) -> ConfigIndex | None:
+    document = store.get_many([INDEX]).get(INDEX)
+    return None if document is None else ConfigIndex.model_validate(document)
+
+
+def load_index(store: ConfigStore) -> ConfigIndex:
+    """Until the first `apply` after an upgrade there is none, and any entry may be a group."""
+    if index := stored_index(store):
+        return index
+    config = load_whole(store)
+    return index_of(config, config.scopes)

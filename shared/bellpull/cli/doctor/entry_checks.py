@@ -1,0 +1,29 @@
+"""Whether the configured groups and projects are still where the file says. `apply` checks only changes."""
+
+from collections.abc import Iterator
+
+from bellpull.catalog.index import stored_index
+from bellpull.cli.config.lookup import unknown_paths
+from bellpull.cli.doctor.finding import CheckResult, failure, fine
+from bellpull.cli.doctor.gitlab_checks import as_manager
+from bellpull.cli.stack import Stack
+
+
+def entries_are_in_place(stack: Stack) -> Iterator[CheckResult]:
+    config, gitlab = as_manager(stack)
+    # The check of the manager has looked at the top-level groups.
+    paths = [path for path in config.scopes if "/" in path]
+    if not paths:
+        return
+    if (index := stored_index(stack.store.config)) is None:
+        yield CheckResult(
+            "warn",
+            "An earlier release stored the configuration, so each project in it costs calls while idle.",
+            "Run `bellpull apply` once. The file need not change.",
+        )
+        return
+    groups = [path for path in index.groups if "/" in path]
+    projects = sorted(set(paths).difference(groups))
+    fix = "Correct or remove its entry in bellpull.yaml, and run `bellpull apply`."
+    problems = [failure(message, fix) for _, message in unknown_paths(groups, projects, gitlab)]
+    yield from problems or [fine(f"GitLab shows each configured subgroup and project: {len(paths):,}.")]

@@ -1,0 +1,14 @@
+"""The index that `apply` stores still opens. Never regenerate the sample: add another."""
+
+import json
+from pathlib import Path
+
+from bellpull.catalog.index import load_index
+from tests.formats.sample_rows import put_row
+
+
+def test_it_opens(bare_world):
+    put_row(bare_world, json.loads(Path(__file__).with_name("format_1_index.jsonl").read_text())["row"])
+    index = load_index(bare_world.services.store.config)
+    assert index.groups == index.watched_groups == ("acme",)
+    assert list(index.answering_accounts) == ["bellpull", "bellpull-developer", "bellpull-reviewer"]
