@@ -113,6 +113,13 @@ def test_a_refusal_costs_nothing_and_neither_leads_elsewhere_nor_quotes_the_key(
     assert (len(relayed.model.seen), relayed.calls()) == (1, [])
 
 
+@pytest.mark.parametrize("status", [200, 400])
+def test_a_header_of_the_reply_does_not_quote_the_key(relayed, status):
+    relayed.model.status = status
+    reply = relayed.post()
+    assert (reply.headers["X-Caller"], reply.read()) == ("key [redacted]", b"{}")
+
+
 def test_near_a_limit_the_next_call_waits_for_the_price_of_the_last(relayed):
     priced = threading.Event()
     relayed.answer = lambda: priced.wait(5) and {"usd_left": 0, "limit": "It is spent."}

@@ -26,7 +26,7 @@ from bellpull.surfaces.slack.manifest import manifest
 _EDGE_SENDERS = ("gitlab", "slack", "whatsapp")
 _NOT_RELAYED = (
     "Only Anthropic's and OpenAI's keys are kept from the agent, so it can read {name}. "
-    "On GitLab CI with `withhold_variables`, list it under the agent's `pass_variables`."
+    "On GitLab CI with `withhold_variables`, list it under the agent's `model_variables`."
 )
 
 
