@@ -1,10 +1,7 @@
 """What is checked again at the moment of a commit."""
 
-from types import SimpleNamespace
-
 import pytest
 
-from bellpull.changes import policy
 from tests.changes.test_publishing import BOT, NEW
 from tests.changes.test_withholding import ask_in_fork, branches, finish
 from tests.world.world import SHOP
@@ -90,9 +87,3 @@ def test_a_refusal_names_ten_ci_files_and_cuts_a_long_name(world):
     shop.files.create({"file_path": ".gitlab-ci.yml", "branch": "main", **content})
     world.answer(changes=dict.fromkeys(paths, b"x"))
     assert "such as " + ", ".join(f"`{path[:200]}`" for path in paths[:10]) + ". " in thread.posts()[1]
-
-
-def test_confidential_work_is_withheld_if_the_project_cannot_be_read():
-    launch = SimpleNamespace(confidential=True, project=SimpleNamespace(id=1))
-    with pytest.raises(policy.Withheld):
-        policy._check_confidentiality(SimpleNamespace(project=lambda number: None), launch)

@@ -80,10 +80,12 @@ def test_linking_then_asking_then_unlinking(world, slack, browser, capsys):
 def test_a_sign_in_needs_its_state_its_browser_and_a_good_code_in_time(world, browser):
     browser.open()
     back = browser.sign_in("developer")
-    assert Browser(world, None).get(back)[0] == 400
+    status, page = Browser(world, None).get(back)
+    assert status == 400 and "did not begin the sign-in" in page
     assert browser.get(back.replace("state=", "state=x"))[0] == 410
     assert browser.get(back.replace("code=", "code=x"))[0] == 400
-    assert browser.get(back.replace("code=", "error="))[0] == 400
+    status, page = browser.get(back.replace("code=", "error="))
+    assert status == 400 and "did not authorise" in page
     world.clock.now += 15 * 60
     assert (browser.get(back)[0], browser.open(), is_linked(world)) == (410, 410, False)
 

@@ -7,7 +7,8 @@ from bellpull.changes.fates import PROBLEMS, Withheld
 from bellpull.changes.handed_in import Changes
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Item
-from bellpull.domain import Resource, Role
+from bellpull.disclosure import Disclosure
+from bellpull.domain import Role
 from bellpull.errors import Refused
 from bellpull.identity.composite import run_role
 from bellpull.services import Services
@@ -36,8 +37,8 @@ def check(
         check_ci_files(gitlab, launch, contents, checked_out)
     if launch.checked_out_merge_request and not launch.continues:
         _check_source(gitlab, launch, checked_out)
-    if not config.commit_confidential_work:
-        _check_confidentiality(gitlab, launch)
+    if not Disclosure.of(services, run).in_repository("code"):
+        raise _withheld_as_confidential(run)
     return contents
 
 
@@ -55,22 +56,11 @@ def _check_source(gitlab: GitLab, launch: Launch, merge_request: Item | None) ->
         )
 
 
-def _check_confidentiality(gitlab: GitLab, launch: Launch) -> None:
-    """In a private project, whoever can read the code can read confidential issues and internal notes."""
-    if not (launch.confidential or _is_about_confidential_issue(gitlab, launch)):
-        return
-    project = gitlab.project(launch.project.id)
-    if project is None or project.visibility != "private":
-        raise Withheld(
-            "The request is confidential, and people who may not read it could read a branch of this "
-            "project. Apply the patch in a private fork, or ask whoever runs Bellpull about "
-            "`commit_confidential_work`."
-        )
-
-
-def _is_about_confidential_issue(gitlab: GitLab, launch: Launch) -> bool:
-    """It may have been made confidential since the request, and not every surface says so."""
-    if launch.issue_id is None:
-        return False
-    issue = gitlab.item(launch.project.id, Resource(kind="issue", iid=launch.issue_id))
-    return issue is None or issue.confidential
+def _withheld_as_confidential(run: Run) -> Withheld:
+    cause = "The request is confidential"
+    if run.has_read_confidential and not run.launched.confidential:
+        cause = "The agent has read a confidential issue or an internal note"
+    return Withheld(
+        f"{cause}, and people who may not read it could read a branch of this project. Apply the patch "
+        "in a private fork, or ask whoever runs Bellpull about `commit_confidential_work`."
+    )
