@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from bellpull.cli.deploy import NEW_STACK
-from bellpull.runners.job.agent import HEARTBEAT_SECONDS, PROGRESS_SECONDS
+from bellpull.runners.job.heartbeat import HEARTBEAT_SECONDS, PROGRESS_SECONDS
 from benchmarks import resources
 from benchmarks.calls import MENTION, warm_up
 from benchmarks.in_process import world_and_logs
@@ -151,6 +151,7 @@ def _run(world: Any, meter: Meter, checkpoint_seconds: float) -> Usage:
     world.ask(MENTION)
     job = world.job()
     world.gitlab.set_pipeline_status(job.pipeline_id, "running")
+    job.always_beats = True
     job.start()
     each_minute = round(60 / checkpoint_seconds)
     for sequence in range(RUN_MINUTES * each_minute):

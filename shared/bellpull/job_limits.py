@@ -1,5 +1,8 @@
 """How much a job may ask for and hand in. Its claim tells it, and the run API holds it to that."""
 
+GRACE_SECONDS = 900  # After its time limit, a job has this long to read the changes and outlast an outage.
+# A runner's own timeout is this much above the limit: half an hour of tries at the claim, and the grace.
+SPARE_MINUTES = 30 + GRACE_SECONDS // 60
 MAX_SUBMODULES = 25  # Deleting a token takes two calls, and all of them must fit one request.
 # JSON can escape one byte as six, and even then an answer fits DynamoDB's 400 KB.
 MAX_ANSWER_BYTES = 60_000

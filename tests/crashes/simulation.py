@@ -3,8 +3,11 @@
 import copy
 import re
 from dataclasses import dataclass, field
+from itertools import islice
 
-from bellpull.runners.job.gateway import RETRY_DELAYS
+from bellpull.runners.job.heartbeat import HEARTBEAT_SECONDS
+from bellpull.runners.job.patience import CLAIM_SECONDS, pauses_until, while_open
+from bellpull.runners.job.stop import Stop
 from tests.crashes.outages import RUN_API, failure
 from tests.crashes.people import PEOPLE
 from tests.world import aws
@@ -38,6 +41,17 @@ class Script:
 
     job: object
     actions: list = field(default_factory=lambda: ["claim", "cloned", "checkpoints", "changes", "finish"])
+    claims_until: float = 0
+    closes_at: float = 0
+
+    def pause_after(self, tries, clock):
+        """The job script's own pause before it repeats its call, or `None` if it gives up."""
+        if self.actions[0] == "claim":
+            self.claims_until = self.claims_until or clock() + CLAIM_SECONDS
+            pauses = pauses_until(self.claims_until, clock)
+        else:
+            pauses = while_open(self.actions[0], Stop(closes_at=self.closes_at), clock)
+        return next(islice(pauses, tries, None), None)
 
 
 @dataclass
@@ -67,6 +81,8 @@ class Story:
     """The request's own, so that only its to-do tells of it."""
     job_waits: int = 0
     """Seconds for a runner to take the job, and as many for the agent."""
+    beats: bool = False
+    """The job sends heartbeats all its life, as those of earlier releases do not."""
     reconciles_every: int = 60
 
 
@@ -202,6 +218,7 @@ class Simulation:
         pending = {key for key, status in self.pipeline_statuses().items() if status == "pending"}
         unseen = pending - world._seen_pipelines
         for job in world.new_jobs() if unseen else world.codebuild.new_jobs(world):
+            job.always_beats = self.story.beats
             self._add("job", Script(job), self.story.job_waits)
 
     def ready(self):
@@ -267,6 +284,13 @@ class Simulation:
         self.world.invoke("FlowTriggersFunction", task.payload)
         return True
 
+    def _send_beat(self, task):
+        job = task.payload
+        if any(each.kind == "job" and each.payload.job.run_id == job.run_id for each in self.state.tasks):
+            job.call("checkpoints", {"sequence": 1, "text": ""})
+            self._add("beat", job, HEARTBEAT_SECONDS)
+        return True
+
     def _send_event(self, task):
         return all(self.world.invoke(each, task.payload) is not Killed for each in targets(task.payload))
 
@@ -274,9 +298,15 @@ class Simulation:
         """One call of the job script, which then goes on, tries again or exits as the script does."""
         job, actions = task.payload.job, task.payload.actions
         status = self._job_call(job, actions[0])
-        if status >= 500 and actions[0] != "checkpoints" and task.tries < len(RETRY_DELAYS):
-            return self._again(task, RETRY_DELAYS[task.tries])
+        may_repeat = status >= 500 and actions[0] != "checkpoints"
+        if may_repeat and (pause := task.payload.pause_after(task.tries, self.world.clock)):
+            return self._again(task, pause)
         action = actions.pop(0)
+        if status == 200 and action == "claim":
+            seconds = job.brief["time_limit_seconds"] + job.brief["grace_seconds"]
+            task.payload.closes_at = self.world.clock() + seconds
+            if job.always_beats:
+                self._add("beat", job, HEARTBEAT_SECONDS)
         if status == 200 and action == "finish":
             self.state.reported.add(job.run_id)
         if status == 200 and action == "cloned":

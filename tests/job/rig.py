@@ -1,5 +1,6 @@
 """A loopback run API and git server, and the job script as a process that talks to them."""
 
+import gzip
 import json
 import os
 import subprocess
@@ -9,6 +10,7 @@ from base64 import b64encode
 from collections import defaultdict
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+from bellpull.job_limits import GRACE_SECONDS
 from bellpull.runners.workspace_files import workspace_files
 
 PYTHON = os.environ.get("BELLPULL_TEST_JOB_PYTHON", sys.executable)
@@ -35,13 +37,14 @@ VARIED = {
 }
 
 QUICK_START = """
-import os, sys, time, types
+import math, os, sys, time, types
 sys.path.insert(0, ".")
 import bellpull_job as job
-skipped = os.open("skipped-seconds", os.O_RDONLY | os.O_CREAT)  # It has a byte for each second.
+skipped = os.open("skipped-seconds", os.O_WRONLY | os.O_APPEND | os.O_CREAT)  # It has a byte for each second.
 job.time = types.SimpleNamespace(**vars(time))
 job.time.monotonic = lambda: time.monotonic() + os.fstat(skipped).st_size
-job.HEARTBEAT_SECONDS, job.PROGRESS_SECONDS, job.RETRY_DELAYS = 0.05, 0.05, (0, 0, 0)
+job.Stop.pause = lambda _, seconds: os.write(skipped, bytes(math.ceil(seconds)))
+job.HEARTBEAT_SECONDS, job.PROGRESS_SECONDS = 0.05, 0.05
 sys.exit(job.main())
 """
 
@@ -77,6 +80,8 @@ def make_repository(root):
 class Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        if self.headers["Content-Encoding"] == "gzip":  # Git compresses a request of over 1 kB.
+            body = gzip.decompress(body)
         if self.path.startswith("/app/"):
             self.serve_git(body)
         else:
@@ -126,12 +131,17 @@ class Handler(BaseHTTPRequestHandler):
 
 
 class Rig:
-    """`statuses[action]` lists the statuses of the next calls; the last one repeats."""
+    """`statuses[action]` lists the statuses of the next calls; the last one repeats.
+
+    With `outage = (action, seconds)`, every call gets 503 from that action's first, by the script's clock.
+    """
 
     def __init__(self, folder, repositories, tls=None):
         self.folder, self.repositories = folder, repositories
         self.calls, self.statuses = [], defaultdict(lambda: [200])
         self.process, self.log = None, ""
+        self.launcher = []  # A command that starts the script.
+        self.outage, self._back_at = (None, 0), None
         self.server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         self.server.rig = self
         if tls:
@@ -151,6 +161,7 @@ class Rig:
             "context": {"title": "A title"},
             "agent": {"command": "true", "install": None, "environment": {}, "output": None},
             "time_limit_seconds": 600,
+            "grace_seconds": GRACE_SECONDS,
             "max_answer_bytes": 60_000,
             "clone": {
                 "url": f"{url}/app",
@@ -174,6 +185,10 @@ class Rig:
         (folder / "bellpull_job.py").write_text(files["bellpull_job.py"])
 
     def record(self, action, body):
+        if self._back_at is None and action == self.outage[0]:
+            self._back_at = self.skipped_seconds + self.outage[1]
+        if self._back_at and self.skipped_seconds < self._back_at:
+            return 503
         self.calls.append((action, body))
         statuses = self.statuses[action]
         return statuses.pop(0) if len(statuses) > 1 else statuses[0]
@@ -183,7 +198,12 @@ class Rig:
 
     @property
     def actions(self):
-        return [name for name, _ in self.calls]
+        """Without the bare heartbeats, which come when they are due."""
+        return [name for name, body in self.calls if name != "checkpoints" or body["text"]]
+
+    @property
+    def skipped_seconds(self):
+        return (self.folder / "skipped-seconds").stat().st_size
 
     @property
     def result(self):
@@ -191,10 +211,10 @@ class Rig:
         return result
 
     def start(self, command, *, quick=False):
-        """Start the script, with short waits between heartbeats and retries if `quick`."""
+        """Start the script, with frequent heartbeats and pauses that only move its clock on if `quick`."""
         self.brief["agent"]["command"] = command
         self.process = subprocess.Popen(
-            [PYTHON, "-I", "-S", *(["-c", QUICK_START] if quick else ["bellpull_job.py"])],
+            [*self.launcher, PYTHON, "-I", "-S", *(["-c", QUICK_START] if quick else ["bellpull_job.py"])],
             cwd=self.folder,
             env=self.environment,
             stdout=subprocess.PIPE,

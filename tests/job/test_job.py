@@ -2,13 +2,23 @@ import ast
 import json
 import os
 import select
+import subprocess
 import sys
 from importlib import resources
 
 import pytest
 
 from bellpull.runners.workspace_files import job_script
-from tests.job.rig import HANG_UP, ID_TOKEN, JOB_TOKEN, PASSWORD, READ_TOKEN, RUN_ID, RUN_TOKEN
+from tests.job.rig import (
+    HANG_UP,
+    ID_TOKEN,
+    JOB_TOKEN,
+    PASSWORD,
+    READ_TOKEN,
+    RUN_ID,
+    RUN_TOKEN,
+    make_repository,
+)
 
 # The child keeps the pipe open, so its end shows that the whole process group is gone.
 WITH_CHILD = 'exec 3>"$HOME/lifeline"; sleep 600 & echo partial; echo >&3'
@@ -34,7 +44,7 @@ NOTHING_MORE = {"commands": None, "guidance_problems": [], "cost_usd": None}
 def test_the_agent_answers_from_the_checkout(rig):
     assert rig.run("cat file.txt; echo; git branch --show-current; cat; echo thinking >&2") == 0
     assert rig.calls == [
-        ("claim", {"id_token": ID_TOKEN}),
+        ("claim", {"id_token": ID_TOKEN, "heartbeat": "always"}),
         (
             "cloned",
             {
@@ -221,7 +231,8 @@ def test_a_heartbeat_learns_that_the_run_has_ended(rig, lifeline, status):
     rig.statuses["checkpoints"] = [status]
     assert rig.wait() == 0
     assert lifeline() == b""
-    assert rig.bodies("checkpoints")[1] == {"sequence": 2, "text": ""}
+    beats = rig.bodies("checkpoints")
+    assert beats[-1] == {"sequence": len(beats), "text": ""}
     assert "finish" not in rig.actions
 
 
@@ -280,7 +291,8 @@ def test_codebuild_claims_with_its_code_and_passes_on_the_models_secrets(rig):
     rig.statuses["claim"] = [503, 200]
     assert rig.run('echo "$MODEL"; env >"$HOME/seen"', quick=True) == 0
     first, second = rig.bodies("claim")
-    assert first == second == {"code": "the-claim-code", "build_id": "project:1", "nonce": first["nonce"]}
+    proof = {"code": "the-claim-code", "build_id": "project:1", "nonce": first["nonce"]}
+    assert first == second == proof | {"heartbeat": "always"}
     seen = (rig.folder / "seen").read_text()
     assert "MODEL=the-model-secret" in seen
     assert [text for text in ("the-claim-code", "MODEL_SECRETS", first["nonce"]) if text in seen] == []
@@ -316,3 +328,13 @@ def test_the_script_has_every_name_of_its_modules_once():
     assert sorted(names(job_script())) == sorted(
         {name for file in modules for name in names(file.read_text())}
     )
+
+
+def test_a_repository_whose_request_git_compresses_is_cloned(rig, tmp_path):
+    make_repository(tmp_path)
+    commit = "commit refs/heads/b{0}\ncommitter T <t@example.com> {0} +0000\ndata 0\n\n"
+    commits = "".join(map(commit.format, range(40))).encode()
+    subprocess.run(["git", "fast-import", "--quiet"], cwd=tmp_path / "app", input=commits, check=True)
+    rig.repositories = tmp_path
+    assert rig.run("git branch --remotes --list 'origin/b*' | wc -l") == 0
+    assert int(rig.result["answer"]) == 40

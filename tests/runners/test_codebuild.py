@@ -52,7 +52,7 @@ def test_a_mention_is_answered_by_a_build_that_is_told_only_its_run_and_code(wor
     assert answer.startswith("Built.")
     assert workflow.workload.url in progress
     assert set(variables(job.build)) == {"BELLPULL_RUN_ID", "BELLPULL_CLAIM_CODE"}
-    assert job.build["timeoutInMinutes"] == workflow.launched.time_limit_minutes + 5
+    assert job.build["timeoutInMinutes"] == workflow.launched.time_limit_minutes + 45
     assert world.pipelines() == []
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from operator import or_
 from urllib.parse import quote
 
+from tests.world.network import serve_run_api
 from tests.world.packs import change_of, encoded
 
 
@@ -19,6 +20,8 @@ class Job:
     head_sha = None
     sends_files = False
     """As the job script of format 1 does."""
+    always_beats = False
+    """Whether it promises heartbeats, as the job script does. The test then has to send them."""
 
     def call(self, action, body=None, *, token=None):
         headers = {"authorization": f"Bearer {token or self.brief.get('run_token', '')}"}
@@ -48,7 +51,11 @@ class Job:
 
     def claim(self):
         self.take()
-        status, answer = self.call("claim", self.proof())
+        if self.always_beats:
+            serve_run_api(self.world)
+        status, answer = self.call(
+            "claim", self.proof() | ({"heartbeat": "always"} if self.always_beats else {})
+        )
         if status == 200:
             self.brief = answer
         return status

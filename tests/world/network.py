@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import json
 from email.message import Message
 from http import HTTPStatus
 from urllib.error import HTTPError
@@ -53,6 +54,17 @@ def _exchange(app, method, url, headers, body, address=None):
     start, *rest = sent
     headers = [(name.decode(), value.decode()) for name, value in start["headers"]]
     return start["status"], headers, io.BytesIO(b"".join(part.get("body", b"") for part in rest))
+
+
+def serve_run_api(world):
+    """Let the functions reach the stack's own address, as they do to see whether a silent job could."""
+
+    async def app(scope, _receive, send):
+        status, answer = world.http(scope["method"], scope["path"])
+        await send({"status": status, "headers": []})
+        await send({"body": json.dumps(answer).encode()})
+
+    world.network.serve("gateway", world.gateway_url, app)
 
 
 class Network:

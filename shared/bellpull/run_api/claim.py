@@ -12,6 +12,7 @@ from bellpull.errors import ApiError, FlowError, Reason, Refused, cannot_start
 from bellpull.identity import deploy_tokens
 from bellpull.identity.composite import run_role
 from bellpull.job_limits import (
+    GRACE_SECONDS,
     MAX_ANSWER_BYTES,
     MAX_CHANGED_FILES,
     MAX_CHANGES_BYTES,
@@ -29,6 +30,7 @@ from bellpull.store.launch import Launch
 from bellpull.store.records import ClaimedJob, Isolation, Outcome, Run
 from bellpull.telemetry import count, logger
 from bellpull.trigger import analytics
+from bellpull.trigger.lost_runner import note_heartbeat
 from bellpull.trigger.tiers import safely
 from bellpull.trigger.waking import announce_finish
 
@@ -44,7 +46,10 @@ def claim(services: Services, run_id: str, proof: Mapping[str, str]) -> dict[str
         logger.warning("Claim refused", cause=str(error))
         count("ClaimsRefused")
         raise ApiError(403, str(error)) from error
+    job = job.model_copy(update={"always_beats": proof.get("heartbeat") == "always"})
     is_repeat = _bind(services, run_id, job)
+    if is_repeat:
+        note_heartbeat(services, run_id)  # Until a claim is answered, the job has no token to beat with.
     try:
         brief = services.store.briefs.get(run_id)
         if brief is None:
@@ -61,6 +66,7 @@ def claim(services: Services, run_id: str, proof: Mapping[str, str]) -> dict[str
     return brief.model_dump() | {
         "run_token": run_token,
         "time_limit_seconds": launch.time_limit_minutes * 60,
+        "grace_seconds": GRACE_SECONDS,
         "max_answer_bytes": MAX_ANSWER_BYTES,
         "read_token": services.run_tokens.for_agent(run_id, job.id),
         "max_changed_paths": MAX_PATHS,

@@ -24,6 +24,7 @@ from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Checkpoint, Outcome, Run, SetupFailure
 from bellpull.telemetry import log_fault
 from bellpull.trigger.limits import spend_counter
+from bellpull.trigger.lost_runner import note_heartbeat
 from bellpull.trigger.waking import announce_finish
 
 MAX_CHECKPOINT_CHARACTERS = 2_000
@@ -102,11 +103,13 @@ def checkpoint(services: Services, run: Run, progress: Progress) -> None:
     if progress.commands:
         services.store.last_commands.put(run.id, progress.commands.cleaned(Redactor(services).redact))
     if not progress.text:
+        note_heartbeat(services, run.id)
         return
     checkpoints, now = services.store.last_checkpoints, services.clock()
     last, redact = checkpoints.get(run.id) or Checkpoint(text=""), Redactor(services).redact
     is_due = run.shows_progress and now >= last.announced_at + _PROGRESS_PAUSE
-    newest = {"text": redact(progress.text), "announced_at": now if is_due else last.announced_at}
+    announced_at = now if is_due else last.announced_at
+    newest = {"text": redact(progress.text), "announced_at": announced_at, "heard_at": now}
     checkpoints.put(run.id, progress.added_to(last.model_copy(update=newest), redact))
     if is_due:
         services.bus.publish(("WorkloadProgressed", {"run_id": run.id, "progress": progress.sequence}))

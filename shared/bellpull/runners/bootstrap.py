@@ -71,9 +71,9 @@ esac
 has_certificates || add ca-certificates
 """
 
-# An image may have no curl.
+# An image may have no curl. The tries outlast ten minutes of an outage.
 _DOWNLOAD = f"""\
-for pause in 1 2 4 8 15 0; do
+for pause in 1 2 4 8 15 {"30 " * 20}0; do
   "$python" -I -c '
 import pathlib, sys, urllib.request
 pathlib.Path("{SCRIPT_NAME}").write_bytes(urllib.request.urlopen(sys.argv[1], timeout=35).read())

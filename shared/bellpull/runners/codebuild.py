@@ -14,6 +14,7 @@ from bellpull.clients.aws import aws_faults
 from bellpull.domain import RUN_ID_PATTERN, Clock
 from bellpull.errors import BellpullError, PassingFault, Wording, cannot_start
 from bellpull.identity.run_tokens import RunTokens
+from bellpull.job_limits import SPARE_MINUTES
 from bellpull.runners.base import BadProof
 from bellpull.runners.bootstrap import BUILDSPEC
 from bellpull.runners.codebuild_endings import QUOTA, RAISE_QUOTA, STILL_QUEUED, ending_of
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
 
 _RUN_ID = "BELLPULL_RUN_ID"
 _IN_PROGRESS = "IN_PROGRESS"
-_SPARE_MINUTES = 5  # The job script's own limit should come first, because it can still report.
 _MAX_MINUTES = 2_160
 _UUID = "[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"
 _MAX_NONCE_CHARACTERS = 128
@@ -70,7 +70,7 @@ class CodeBuild:
             "projectName": self._project,
             "idempotencyToken": run.id,
             "buildspecOverride": BUILDSPEC,
-            "timeoutInMinutesOverride": min(launch.time_limit_minutes + _SPARE_MINUTES, _MAX_MINUTES),
+            "timeoutInMinutesOverride": min(launch.time_limit_minutes + SPARE_MINUTES, _MAX_MINUTES),
             "queuedTimeoutInMinutesOverride": max(launch.wait_limit_minutes, _MIN_QUEUE_MINUTES),
             "environmentVariablesOverride": [
                 {"name": _RUN_ID, "value": run.id, "type": "PLAINTEXT"},

@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Mapping
 
+from bellpull.catalog.config import MAX_MINUTES
 from bellpull.catalog.images import holds_image
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_accounts import GitLabAccounts
@@ -12,6 +13,7 @@ from bellpull.clients.gitlab_api import GitLab
 from bellpull.constants import WORKSPACE_NAME
 from bellpull.domain import Role
 from bellpull.errors import FlowError, PassingFault, Reason, Refused
+from bellpull.job_limits import SPARE_MINUTES
 from bellpull.runners.workspace_branch import protect
 from bellpull.runners.workspace_files import (
     DEFAULT_ENVIRONMENT,
@@ -28,7 +30,7 @@ from bellpull.store.launch import Launch, RunEnvironment
 from bellpull.store.marks import Workspace
 
 # Above every flow's own limit, which the job script keeps.
-_JOB_TIMEOUT_MINUTES = 175
+_JOB_TIMEOUT_MINUTES = MAX_MINUTES + SPARE_MINUTES
 _REMEMBERED_ENVIRONMENTS = 200  # One that is forgotten costs a look at its file.
 COMMIT_MESSAGE = "Update the Bellpull job [skip ci]"
 REMOVE_PUSH_RULES = "Remove that project's push rules, under Settings > Repository."

@@ -20,6 +20,7 @@ _JOB_PACKAGE = "bellpull.runners.job"
 _JOB_MODULES = (
     "stop",
     "text",
+    "patience",
     "gateway",
     "attachments",
     "redaction",
@@ -61,6 +62,8 @@ _JOB_MODULES = (
     "agent_home",
     "agent_shell",
     "toolchain",
+    "disk",
+    "heartbeat",
     "agent",
     "main",
 )

@@ -4,11 +4,13 @@ from itertools import islice
 
 from bellpull.clients.aws import MAX_BATCH
 from bellpull.errors import NOT_STARTED, BellpullError, Reason, Wording
+from bellpull.job_limits import GRACE_SECONDS
 from bellpull.services import Services
 from bellpull.store.records import Outcome, Run, Workload
 from bellpull.telemetry import count, log_fault, logger
+from bellpull.trigger.lost_runner import lost_runner
 
-_GRACE_SECONDS = 300  # The job script keeps the time limit itself, and needs a while to report.
+_EARLIER_GRACE_SECONDS = 300  # The job of an earlier release gives up sooner, and is never seen to be lost.
 _CLONE_SECONDS = 900  # The deploy token lives no longer than this.
 _OVERDUE_SECONDS = 600
 _NO_RUNNER = Wording(
@@ -44,7 +46,7 @@ def silent_outcome(services: Services, run: Run) -> Outcome | None:
         # It is asked again soon, and the time limits hold without it.
         log_fault("The runner could not be asked", error)
         verdict = None
-    if verdict is not None:
+    if verdict := verdict or lost_runner(services, run):
         return verdict
     late = _out_of_time(run, services.clock())
     return _explained(services, run, workload, late) if late and run.job is None else late
@@ -77,7 +79,8 @@ def _out_of_time(run: Run, now: float) -> Outcome | None:
         detail = "The job did not finish cloning."
         wording = _SLOW_CLONE
     else:
-        deadline = job.claimed_at + launch.time_limit_minutes * 60 + _GRACE_SECONDS
+        grace = GRACE_SECONDS if job.always_beats else _EARLIER_GRACE_SECONDS
+        deadline = job.claimed_at + launch.time_limit_minutes * 60 + grace
         detail = f"The job passed its limit of {launch.time_limit_minutes} minutes without reporting."
     if now <= deadline:
         return None

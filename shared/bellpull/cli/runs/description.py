@@ -85,7 +85,7 @@ def details(store: Store, run: Run) -> dict[str, Any]:
         "isolation": run.isolation,
         "explanation": _explanation(run, state, result),
         "timeline": [{"at": _moment(at), "event": event} for at, event in run.timeline],
-        "progress": last.text if last and result is None else None,
+        "progress": last.text if last and last.text and result is None else None,
         "commands": commands and commands.model_dump(),
         "answer": result if isinstance(result, str) else None,
         "log_tail": final.log_tail if final and not isinstance(result, str) else None,

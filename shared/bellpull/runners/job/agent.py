@@ -1,14 +1,10 @@
-"""Installing and running the agent, and telling the gateway how it is getting on."""
+"""Installing and running the agent."""
 
 from __future__ import annotations
 
-import contextlib
-import itertools
 import os
 import sys
-import threading
-import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,18 +15,16 @@ from bellpull.runners.job.environment import (
     require_readable_model_secrets,
     text_variable,
 )
-from bellpull.runners.job.gateway import RETRY_DELAYS, Gateway
+from bellpull.runners.job.gateway import Gateway
+from bellpull.runners.job.heartbeat import Heartbeat
 from bellpull.runners.job.output import Output
 from bellpull.runners.job.output_files import OUTPUT_FOLDER
 from bellpull.runners.job.process import prepare, require_success
 from bellpull.runners.job.relay import model_access
-from bellpull.runners.job.stop import CallFailed, RunEnded, StepFailed, Stop, say
+from bellpull.runners.job.stop import StepFailed, Stop, say
 from bellpull.runners.job.text import json_bytes
 from bellpull.runners.job.tool import install_tool
 
-HEARTBEAT_SECONDS = 30.0
-PROGRESS_SECONDS = 10.0  # Each checkpoint is a billed call.
-STARTED = "The agent has started."
 CANNOT_RUN = (
     "The agent exited with status {status}: a program is missing, or is where only root can run it, such as "
     "under /root. Install it where every user can, or set `isolate: false` for this agent."
@@ -46,14 +40,12 @@ class AgentProcess:
         output: Output,
         stop: Stop,
         shell: AgentShell,
+        heartbeat: Heartbeat,
     ) -> None:
         self._gateway, self._brief, self._folder = gateway, brief, folder
         self._output, self._stop = output, stop
         self._settings = brief["agent"]
-        self._shell = shell
-        self._sequence = itertools.count(1)
-        self._told_commands: object = None
-        self._untold: Mapping[str, Any] = {}
+        self._shell, self._heartbeat = shell, heartbeat
 
     def install(self, exports: Mapping[bytes, bytes]) -> None:
         require_readable_model_secrets()
@@ -82,9 +74,7 @@ class AgentProcess:
         # Notes can end in quoted text, which the request must not seem to belong to.
         parts = [brief["instructions"], *notes, *(["The request:"] if notes else []), brief["goal"]]
         prompt.write_bytes("\n\n".join(parts).encode(errors="replace"))
-        self._untold = mishaps
-        self._checkpoint(STARTED)
-        with prompt.open("rb") as stdin, self._heartbeat():
+        with prompt.open("rb") as stdin, self._heartbeat.with_progress(mishaps):
             status = self._run_with_model(stdin, variables)
         if status and self._stop.refusal:
             raise self._stop.refusal
@@ -120,37 +110,3 @@ class AgentProcess:
             b"BELLPULL_READ_URL": f"{self._gateway.url}/read".encode(),
             b"BELLPULL_READ_TOKEN": self._brief["read_token"].encode(),
         }
-
-    @contextlib.contextmanager
-    def _heartbeat(self) -> Iterator[None]:
-        """Beat from a thread, so that a slow gateway delays neither the output nor the time limit."""
-        done = threading.Event()
-
-        def beat() -> None:
-            told, told_at = "", time.monotonic()
-            while not done.wait(PROGRESS_SECONDS):
-                progress = self._output.progress()
-                if progress != told or time.monotonic() >= told_at + HEARTBEAT_SECONDS:
-                    self._checkpoint(progress if progress != told else "")
-                    told, told_at = progress, time.monotonic()
-
-        threading.Thread(target=beat, daemon=True).start()
-        try:
-            yield
-        finally:
-            done.set()
-
-    def _checkpoint(self, text: str) -> None:
-        body = {"sequence": next(self._sequence), "text": text}
-        if self._untold:
-            body |= {**self._untold, "text": text or STARTED}
-        # A job that is stopped or lost sends no result, so the record also travels as it grows.
-        if (commands := self._output.findings.commands.record()) != self._told_commands:
-            body["commands"] = commands
-        try:
-            self._gateway.send("checkpoints", body, RETRY_DELAYS[:2])
-            self._told_commands, self._untold = commands, {}
-        except RunEnded:
-            self._stop.run_ended = True
-        except CallFailed:
-            say("Skipping a checkpoint")

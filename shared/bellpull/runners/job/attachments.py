@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import base64
+import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bellpull.runners.job.gateway import RETRY_DELAYS, Gateway
+from bellpull.runners.job.gateway import Gateway
+from bellpull.runners.job.patience import FETCH_SECONDS, pauses_until
 from bellpull.runners.job.stop import CallFailed, say
 
 ATTACHMENTS_FOLDER = "attachments"
@@ -26,19 +28,22 @@ def collect_attachments(gateway: Gateway, brief: Mapping[str, Any], job_folder: 
     if not listed:
         return []
     say("Collecting the attachments")
+    end = time.monotonic() + FETCH_SECONDS
     lines = [
-        f"- {kept['link']} {collect_attachment(gateway, number, kept, folder)}"
+        f"- {kept['link']} {collect_attachment(gateway, number, kept, folder, end)}"
         for number, kept in enumerate(listed, 1)
     ]
     return ["\n".join([ATTACHMENTS_NOTE, "", *lines])]
 
 
-def collect_attachment(gateway: Gateway, number: int, kept: Mapping[str, Any], folder: Path) -> str:
+def collect_attachment(
+    gateway: Gateway, number: int, kept: Mapping[str, Any], folder: Path, end: float
+) -> str:
     if kept["left_out"]:
         return f"is left out. {kept['left_out']}"
     path = folder / Path(kept["name"]).name
     try:
-        reply = gateway.send("attachment", {"number": number}, RETRY_DELAYS[:3])
+        reply = gateway.send("attachment", {"number": number}, pauses_until(end))
         path.write_bytes(base64.b64decode(reply["content"]))
         path.chmod(0o644)
     except CallFailed as error:

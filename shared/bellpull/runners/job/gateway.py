@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import http.client
+import itertools
 import json
+import ssl
+import time
 import urllib.error
 import urllib.request
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from bellpull.runners.job.patience import CLAIM_SECONDS, pauses_until
 from bellpull.runners.job.stop import CallFailed, RunEnded, Stop, say
 from bellpull.runners.job.text import parse_object
 
-RETRY_DELAYS: Sequence[float] = (0.5, 1, 2, 4, 8, 15, 30)
 LONGEST_PAUSE_SECONDS = 60  # A limit for the hour can ask for more, which a runner should not sit through.
 REQUEST_TIMEOUT_SECONDS = 35  # Longer than API Gateway's own, so that a retry never overtakes a live call.
 
@@ -32,10 +35,13 @@ class Gateway:
         self._stop = stop
         self._headers = {"Content-Type": "application/json", "User-Agent": "bellpull-job"}
         self._opener = urllib.request.build_opener(NoRedirects)
+        self._has_met_bad_certificate = False
 
     def claim(self, proof: Mapping[str, str]) -> dict[str, Any]:
-        # GitLab counts calls by the minute, so these tries outlast two whole minutes.
-        status, reply = self._post("claim", proof, [*RETRY_DELAYS, *[RETRY_DELAYS[-1]] * 3])
+        # An image that does not trust the gateway's certificate will not come to trust it.
+        pauses = pauses_until(time.monotonic() + CLAIM_SECONDS)
+        pauses = itertools.takewhile(lambda _: not self._has_met_bad_certificate, pauses)
+        status, reply = self._post("claim", {**proof, "heartbeat": "always"}, pauses)
         if status in (409, 410):
             raise RunEnded
         if status != 200 or "run_token" not in reply:
@@ -43,7 +49,7 @@ class Gateway:
         self._headers["Authorization"] = f"Bearer {reply['run_token']}"
         return reply
 
-    def send(self, action: str, body: Mapping[str, object], delays: Sequence[float]) -> dict[str, Any]:
+    def send(self, action: str, body: Mapping[str, object], delays: Iterable[float]) -> dict[str, Any]:
         status, reply = self._post(action, body, delays)
         if status in (401, 410):
             raise RunEnded
@@ -52,7 +58,7 @@ class Gateway:
         return reply
 
     def _post(
-        self, action: str, body: Mapping[str, object], delays: Sequence[float]
+        self, action: str, body: Mapping[str, object], delays: Iterable[float]
     ) -> tuple[int | None, dict[str, Any]]:
         data = json.dumps(body).encode()
         status, reply, retry_after = self._post_once(action, data)
@@ -77,7 +83,9 @@ class Gateway:
                 return response.status, response.read(), int(seconds) if seconds.isdecimal() else 0
         except (OSError, http.client.HTTPException) as error:
             # Only the kind is told, such as `SSLCertVerificationError`, since a message could quote anything.
-            say(f"No answer to `{action}`: {type(getattr(error, 'reason', error)).__name__}")
+            cause = getattr(error, "reason", error)
+            say(f"No answer to `{action}`: {type(cause).__name__}")
+            self._has_met_bad_certificate |= isinstance(cause, ssl.SSLCertVerificationError)
             return None, b"", 0
 
 

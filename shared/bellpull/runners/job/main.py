@@ -20,13 +20,16 @@ from bellpull.runners.job.agent_work import find_leftovers, find_work
 from bellpull.runners.job.attachments import collect_attachments
 from bellpull.runners.job.changes import HandIn
 from bellpull.runners.job.checkout import Checkout
+from bellpull.runners.job.disk import FULL_DISK, is_disk_full, reserved_room
 from bellpull.runners.job.environment import environment_secrets
-from bellpull.runners.job.gateway import RETRY_DELAYS, Gateway
+from bellpull.runners.job.gateway import Gateway
+from bellpull.runners.job.heartbeat import Heartbeat
 from bellpull.runners.job.history import AsCloned
 from bellpull.runners.job.isolation import Isolated, isolated
 from bellpull.runners.job.leftovers import Leftovers
 from bellpull.runners.job.output import Output
 from bellpull.runners.job.output_files import review_files
+from bellpull.runners.job.patience import while_open
 from bellpull.runners.job.redaction import Secrets
 from bellpull.runners.job.stop import CANCELLED, CallFailed, RunEnded, StepFailed, Stop, say
 from bellpull.runners.job.toolchain import Toolchain
@@ -48,11 +51,23 @@ class JobSteps:
         self._toolchain, self._leftovers = Toolchain(brief, self._output, stop), Leftovers()
         self._isolation = isolation
         self._shell = AgentShell(brief["agent"], folder, self._output, stop, isolation)
+        self._heartbeat = Heartbeat(gateway, self._output, stop)
         self._given_to_agent: AsCloned | None = None
 
     def run(self) -> bool:
         """Do the work, report how it went, and say whether it succeeded."""
-        status, detail = self._work()
+        with self._heartbeat.beating():
+            with contextlib.ExitStack() as until_hand_in:
+                status, detail = self._work(until_hand_in)
+                if status == "failed" and is_disk_full(self._folder):
+                    detail = f"{detail} {FULL_DISK}"
+            self._report(status, detail)
+        return status == "succeeded"
+
+    def _send(self, action: str, body: Mapping[str, object]) -> None:
+        self._gateway.send(action, body, while_open(action, self._stop))
+
+    def _report(self, status: str, detail: str) -> None:
         review_is_lost = False
         # A runner that cancels leaves only seconds, and the result matters more.
         if self._given_to_agent and not self._stop.cancelled:
@@ -76,18 +91,23 @@ class JobSteps:
             "cost_usd": self._output.findings.cost,
             **({"review_is_lost": True} if review_is_lost else {}),
         }
-        self._gateway.send("finish", result, RETRY_DELAYS)
-        return status == "succeeded"
+        self._send("finish", result)
 
     def _mishaps(self) -> dict[str, Any]:
         problems = [*self._brief.get("guidance_problems", ()), *self._checkout.guidance_problems]
         found: dict[str, Any] = {"guidance_problems": problems, "setup_failures": self._toolchain.failures}
         return {name: value for name, value in found.items() if value}
 
-    def _work(self) -> tuple[str, str]:
+    def _work(self, until_hand_in: contextlib.ExitStack) -> tuple[str, str]:
         try:
             agent = AgentProcess(
-                self._gateway, self._brief, self._folder, self._output, self._stop, self._shell
+                self._gateway,
+                self._brief,
+                self._folder,
+                self._output,
+                self._stop,
+                self._shell,
+                self._heartbeat,
             )
             try:
                 self._toolchain.install(self._shell, self._folder / "environment")
@@ -104,6 +124,7 @@ class JobSteps:
             agent.install(self._toolchain.exports)
             cloned = AsCloned(self._checkout, self._brief["clone"].get("target"), self._folder)
             notes += self._set_up(cloned)
+            until_hand_in.enter_context(reserved_room(self._folder, cloned.index))
             self._given_to_agent = cloned
             agent.run(notes, self._toolchain.exports, self._mishaps())
         except StepFailed as failure:
@@ -133,7 +154,7 @@ class JobSteps:
     def _give_up_clone_token(self) -> None:
         try:
             report = {"head_sha": self._checkout.head_sha, "isolation": self._isolation.state}
-            self._gateway.send("cloned", report, RETRY_DELAYS)
+            self._send("cloned", report)
         except CallFailed as error:
             say(str(error))
             detail = "The clone's token could not be deleted, so the agent was not started."
@@ -147,15 +168,16 @@ class JobSteps:
                 calls = HandIn(work, self._secrets, self._brief, self._folder).calls()
             for action, body in calls:
                 say(f"Handing in the {action}")
-                self._gateway.send(action, body, RETRY_DELAYS)
+                self._send(action, body)
         except RunEnded:
             raise
         except Exception as error:
-            cause = (
-                error
-                if isinstance(error, CallFailed)
-                else f"Reading them failed with {type(error).__name__}."
-            )
+            if isinstance(error, CallFailed):
+                cause = str(error)
+            elif is_disk_full(self._folder, error):
+                cause = FULL_DISK
+            else:
+                cause = f"Reading them failed with {type(error).__name__}."
             raise StepFailed(f"The agent's changes could not be handed in. {cause}") from error
 
     def _hand_in_review(self) -> bool:
@@ -168,7 +190,7 @@ class JobSteps:
                 say("Handing in the review")
                 body["checkout"] = [str(checkout), str(checkout.parent.resolve() / checkout.name)]
                 body["exit_status"] = None if output.findings.rules else output.exit_status
-                self._gateway.send("review", body, RETRY_DELAYS)
+                self._send("review", body)
         except (CallFailed, OSError):
             return False
         return True
@@ -182,6 +204,7 @@ def run_job(url: str, run_id: str, proof: Mapping[str, str]) -> bool:
     say("Claiming the run")
     brief = gateway.claim(proof)
     stop.deadline = time.monotonic() + brief["time_limit_seconds"]
+    stop.closes_at = stop.deadline + brief.get("grace_seconds", 300)  # An earlier release does not say.
     with contextlib.ExitStack() as at_end:
         # `rm` is quicker than Python with a large checkout. The agent may write to folders on the PATH.
         remover = shutil.which("rm", path=os.defpath)

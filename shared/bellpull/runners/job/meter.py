@@ -10,14 +10,15 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from bellpull.runners.job.gateway import RETRY_DELAYS, Gateway
+from bellpull.runners.job.gateway import Gateway
+from bellpull.runners.job.patience import RETRY_DELAYS, while_open
 from bellpull.runners.job.stop import POLL_SECONDS, CallFailed, RunEnded, StepFailed, Stop, say
 from bellpull.runners.job.token_count import TokenCount, Uncountable
 
 UNQUOTED_USD = 25  # More than a call costs, for a gateway of an earlier release, which gives no quotes.
 NO_LIMIT_USD = sys.float_info.max  # What the gateway says is left if no limit applies.
 CALLS_PER_REPORT = 100
-FAILED_REPORTS = 12  # About a minute of tries.
+FAILED_REPORTS = 12  # That the gateway has refused. An outage only makes a report wait.
 CUT_OFF = "The agent was stopped, because the gateway could not be told what it had spent."
 
 
@@ -148,7 +149,7 @@ class SpendMeter:
         """The same report each time, so that the gateway can tell a repeat."""
         while True:
             try:
-                return self._gateway.send("usage", report, RETRY_DELAYS[:3])
+                return self._gateway.send("usage", report, while_open("usage", self._stop))
             except RunEnded:
                 self._stop.run_ended = True
                 return None

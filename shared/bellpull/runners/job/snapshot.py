@@ -25,6 +25,7 @@ from bellpull.runners.job.private_git import (
 )
 
 LARGEST_READ_BYTES = 1_000_000_000  # A larger file could use up the time for all the others.
+LARGEST_STORED_BYTES = 100_000_000  # The gateway takes no more, so a copy would only fill the disk.
 LFS_POINTER_START = b"version https://git-lfs.github.com/spec/v1\n"
 
 
@@ -162,12 +163,21 @@ class Snapshot:
         pointers = {path: self._lfs_pointer(path) for path in git.in_lfs(paths)}
         entries = {path: entry for path, entry in pointers.items() if entry}
         git.set_entries(entries)
+        too_large = {path for path in paths if path not in entries and self._is_too_large(path)}
+        self.left_out.update(dict.fromkeys(too_large, "too_large"))
+        paths = [path for path in paths if path not in too_large]
         # Unlike `add`, this starts no git inside a submodule, whose settings are the agent's.
         others = null_separated(path for path in paths if path not in entries)
         git.run("update-index", "--add", "--replace", "-z", "--stdin", stdin=others)
         # Git passes over a name that it does not allow, such as `.GIT`.
         refused = set(paths).difference(git.fields("ls-files", "-z"))
         self.left_out.update(dict.fromkeys(refused, "unreadable"))
+
+    def _is_too_large(self, path: bytes) -> bool:
+        """A file that has only moved is in git already, and costs nothing to hand in."""
+        if self._file(path).lstat().st_size <= LARGEST_STORED_BYTES:
+            return False
+        return not self._git.sizes([self._git.line("hash-object", "--", os.fsdecode(path))])
 
     def _lfs_pointer(self, path: bytes) -> GitEntry | None:
         """What Git LFS would store for a file, so that one which has only moved is seen to be the same."""

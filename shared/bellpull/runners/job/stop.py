@@ -35,6 +35,7 @@ class Stop:
     run_ended: bool = False
     refusal: StepFailed | None = None  # Why the relay has refused the agent a call.
     deadline: float = float("inf")
+    closes_at: float = float("inf")  # When the gateway stops waiting for the result.
 
     def cancel(self, *_: object) -> None:
         self.cancelled = True

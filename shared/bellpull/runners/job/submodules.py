@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import json
 import shutil
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bellpull.runners.job.gateway import RETRY_DELAYS, Gateway
+from bellpull.runners.job.gateway import Gateway
 from bellpull.runners.job.large_files import fetch_large_files
 from bellpull.runners.job.mirror import CloneFailed, CloningGit, Mirror
+from bellpull.runners.job.patience import FETCH_SECONDS, pauses_until
 from bellpull.runners.job.stop import CallFailed
 
 MAX_SUBMODULE_NESTING = 4
@@ -80,7 +82,7 @@ class Submodules:
         self._depth, self._most = clone.get("depth"), clone.get("max_submodules", 0)
         # `git submodule update` reaches a mirror only if this allows it.
         self._settings = {**identity, "protocol.file.allow": "always"}
-        self._asked = 0
+        self._asked, self._asks_until = 0, time.monotonic() + FETCH_SECONDS
         self._notes: list[str] = []
 
     def check_out(self) -> list[str]:
@@ -120,7 +122,7 @@ class Submodules:
         self._asked += 1
         body = {"url": link.settings["url"], "parent": parent}
         try:
-            reply = self._gateway.send("submodules", body, RETRY_DELAYS[:2])
+            reply = self._gateway.send("submodules", body, pauses_until(self._asks_until))
         except CallFailed as error:
             raise SubmoduleLeftOut("the gateway gave no answer about it") from error
         if "refusal" in reply:

@@ -72,7 +72,8 @@ class RunSteps:
         place, checkpoints = self._target.place, self._store.last_checkpoints
 
         def has_started(run: Run) -> bool:
-            return run.status == "finished" or checkpoints.get(run.id) is not None
+            last = checkpoints.get(run.id)
+            return run.status == "finished" or bool(last and last.text)
 
         self._await(has_started, 2 * _JOB_SECONDS, f"{place.agent_name} was not installed", _INSTALL)
         told = checkpoints.get(self._request.run_id) or self._store.final_checkpoints.get(
