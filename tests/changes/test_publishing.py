@@ -307,6 +307,24 @@ def test_a_failed_run_commits_nothing(world, shop):
     assert opened(shop) == [] and "patch is kept" in thread.posts()[0]
 
 
+@pytest.mark.parametrize(
+    ("files", "more"),
+    [
+        ({}, {"left_out": [{"name": "art.psd", "why": "lfs"}], "patch": ""}),
+        ({"sandbox-bellpull-manager": b"x"}, {}),
+    ],
+    ids=["all left out", "a secret"],
+)
+def test_a_failed_run_claims_no_patch_when_none_is_kept(world, files, more):
+    thread = world.ask()
+    job = world.job()
+    job.start()
+    job.hand_in(files, **more)
+    job.finish(status="failed")
+    world.pump()
+    assert "changes were not committed." in thread.posts()[0] and "patch" not in thread.posts()[0]
+
+
 def test_known_secrets_reach_neither_the_thread_nor_a_commit(world, shop):
     thread = world.ask()
     job = world.job()

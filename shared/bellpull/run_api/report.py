@@ -157,7 +157,11 @@ def hand_in(services: Services, run: Run, changes: Changes) -> None:
     changes = changes.model_copy(update=cleaned)
     parts = services.store.changes.put(run.id, changes.pack())
     services.store.runs.record(
-        run.id, "changes handed in", unless=("outcome", "change_parts"), change_parts=parts
+        run.id,
+        "changes handed in",
+        unless=("outcome", "change_parts"),
+        change_parts=parts,
+        has_no_patch=not changes.patch,
     )
 
 

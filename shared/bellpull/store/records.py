@@ -199,6 +199,8 @@ class Run(Record):
     objects_refusal: str | None = None
     """Why the new objects that the job sent were not stored."""
     change_parts: int = 0
+    has_no_patch: bool = False
+    """Whether the changes came without one, as when all were left out or they held a secret."""
     review_parts: int = 0
     """Set if the agent left findings or replies. `Store.review_of` has them."""
     naming: Naming | None = None
@@ -293,6 +295,7 @@ class RunFields(TypedDict, total=False):
     object_parts: int
     objects_refusal: str | None
     change_parts: int
+    has_no_patch: bool
     review_parts: int
     naming: Naming | None
     publication: Publication | None

@@ -19,14 +19,18 @@ def result_of(store: Store, run: Run) -> str | FlowError | None:
     failures = map(_below_answer if has_answer else _in_one_line, told.setup_failures)
     warnings = [f"⚠️ {text}" for text in (*problems, *told.guidance_problems, *failures)]
     if run.outcome.reason:
-        kept = " Its unfinished changes were not committed; their patch is kept." if run.change_parts else ""
-        detail = " ".join([run.outcome.detail + kept, *warnings]).strip()
+        detail = " ".join([run.outcome.detail + _about_unfinished_changes(run), *warnings]).strip()
         return FlowError(run.outcome.reason, detail, wording=run.outcome.wording)
     if not has_answer:
         return FlowError(Reason.NO_RESPONSE, " ".join(warnings))
     fates = [_review_text(store, run), run.publication.note if run.publication else ""]
     notes = [*filter(None, fates), *warnings]
     return _with_note(told.text, "\n\n".join(notes)) if notes else told.text
+
+
+def _about_unfinished_changes(run: Run) -> str:
+    kept = "" if run.has_no_patch else "; their patch is kept"
+    return f" Its unfinished changes were not committed{kept}." if run.change_parts else ""
 
 
 def _review_text(store: Store, run: Run) -> str:
