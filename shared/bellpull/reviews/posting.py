@@ -146,6 +146,7 @@ class ReviewPoster:
             thread_ids=tuple(threads),
             listed=sum(map(len, lists.values())),
             repeated=len(handed_in.findings) - len(sifted.new) if sifted else 0,
+            has_news_of_repeats=sifted is not None and sifted.has_news,
             replied=sum(fate.is_posted for fate in replies),
             resolved=sum(fate.is_resolved for fate in replies),
             has_problems=bool(problems) or not all(fate.is_done for fate in replies),

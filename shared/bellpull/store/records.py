@@ -55,13 +55,15 @@ class PostedReview(Record):
     """Findings that are in the answer instead."""
     repeated: int = 0
     """Findings that an earlier review had made."""
+    has_news_of_repeats: bool = False
+    """Whether one of those is only a guess, or an error in a resolved thread, and nobody was told yet."""
     replied: int = 0
     resolved: int = 0
     has_problems: bool = False
 
     @property
     def has_news(self) -> bool:
-        return bool(self.thread_ids or self.listed or self.has_problems)
+        return bool(self.thread_ids or self.listed or self.has_news_of_repeats or self.has_problems)
 
 
 class ReviewText(Record):
