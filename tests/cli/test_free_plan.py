@@ -135,7 +135,7 @@ def test_the_readmes_steps_work_for_sixty_projects_and_a_mention_made_meanwhile_
     looks = Counter(call.path for call in world.gitlab.calls if call.username == "crew-manager")
     for project in projects[:-1]:
         assert looks[f"/projects/{project.id}/hooks"] == 2, "one look and one new webhook"
-        assert looks[f"/projects/{project.id}/members"] == 3
+        assert looks[f"/projects/{project.id}/members"] == 4, "one look and three new members"
 
     world.clock.now += 60 - world.clock.now % 60
     result = command("doctor", "--json")
