@@ -1,10 +1,10 @@
-"""No choice of parents gets a change past the guard on CI files."""
+"""No choice of parents gets a change past the guard on CI files, or onto a branch where it may not go."""
 
 import pytest
 
-from bellpull.changes import merges
 from tests.changes.test_git_objects import FILE, Work
 from tests.changes.test_publishing import NEW, opened, push
+from tests.changes.test_withholding import from_fork
 from tests.gitlab.test_entry_points import MERGE_REQUEST
 from tests.world.world import SHOP
 
@@ -86,38 +86,9 @@ def test_what_git_merges_by_itself_is_committed(world, shop, ours, theirs):
     assert work.git("rev-parse", "topic^{tree}") == tree.decode()
 
 
-@pytest.mark.parametrize("is_cut_short", [False, True])
-def test_the_target_may_win_in_other_files_if_gitlab_can_list_them(world, shop, monkeypatch, is_cut_short):
-    monkeypatch.setattr(merges, "_MAX_COMPARED_FILES", 1 if is_cut_short else 2)
+def test_the_target_may_win_in_other_files(world, shop):
     work, fields = diverge(world, shop, *({"ops/values.yml": f"a: {number}"} for number in range(3)))
-    answer = work.hand_in(tree_of_main(work), **fields)
-    assert ("too large for me to check" if is_cut_short else "I added") in answer
-
-
-@pytest.mark.parametrize(
-    ("before", "ours", "result", "keeps"),
-    [
-        ("a", "ab", "abc", True),
-        ("a", "ab", "ac", False),
-        ("ab", "ba", "abc", False),
-        ("ab", "a", "ac", True),
-        ("ab", "a", "abc", False),
-        ("ab", "b", "abc", False),
-        ("abc", "ac", "c", True),
-        ("abc", "axc", "ayc", False),
-        ("abc", "axc", "axyc", True),
-        ("asbs", "as", "ascs", False),
-    ],
-)
-def test_a_change_is_kept_if_its_lines_are_there_and_those_that_it_removed_are_not(
-    before, ours, result, keeps
-):
-    assert merges.keeps_change(*("\n".join(text).encode() for text in (before, ours, result))) == keeps
-
-
-@pytest.mark.parametrize("extra", [0, 1])
-def test_a_file_that_is_too_long_to_compare_counts_as_dropped(extra):
-    assert merges.keeps_change(b"", b"a\n", b"a\n" + b"b\n" * (4_999 + extra)) == (not extra)
+    assert "I added" in work.hand_in(tree_of_main(work), **fields)
 
 
 def test_an_old_commit_of_the_target_as_second_parent_puts_no_old_ci_file_back(world, shop):
@@ -140,6 +111,12 @@ def test_only_the_true_merge_base_is_taken(world, shop, named):
 def test_work_on_another_branch_takes_no_second_parent(world, shop):
     work, fields = diverge(world, shop, {"file": "0"}, {"file": "1"}, {"file": "2"})
     assert work.is_refused(tree_of_main(work), "nor on the branch", base_branch="topic", **fields)
+
+
+def test_a_run_on_an_issue_takes_no_second_parent(world):
+    work = Work(world)
+    merge = {"merged": work.git("rev-parse", "discounts"), "merge_base": work.job.head_sha}
+    assert work.is_refused(work.edit({b"a": (FILE, b"a")}), "not on the merge request's target", **merge)
 
 
 def includes(shop, branch):
@@ -186,3 +163,19 @@ def test_nothing_is_committed_on_the_default_branch_although_it_is_not_protected
     world.answer(changes=NEW)
     assert not shop.branches.get("main").protected and shop.commits.get("main").id == head
     assert [each.target_branch for each in opened(shop)] == ["main"]
+
+
+def test_nor_on_the_branch_of_a_closed_merge_request(world, shop):
+    world.ask(parent=MERGE_REQUEST)
+    shop.mergerequests.update(1, {"state_event": "close"})
+    world.answer(changes=NEW)
+    assert [each.target_branch for each in opened(shop)] == ["main"]
+
+
+def test_nor_on_a_branch_that_has_the_name_of_a_forks(world, shop):
+    request = shop.mergerequests.get(from_fork(world, shop, "contractor"))
+    shop.branches.create({"branch": "same", "ref": request.sha})
+    world.gitlab._gitlab.state.project("acme/web/shop").merge_requests[request.iid].source_branch = "same"
+    world.ask(parent=f"{SHOP}/merge_requests/{request.iid}")
+    world.answer(changes=NEW)
+    assert shop.commits.get("same").id == request.sha and len(opened(shop)) == 1

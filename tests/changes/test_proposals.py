@@ -175,6 +175,7 @@ def test_the_issue_that_was_asked_in_is_closed_if_the_agent_says_so(world, shop,
     "text",
     [
         "closes #1",
+        "Fixes #2, #1 and #3.",
         "Round totals\nCloses: #1\nAnd more",
         "Round totals\n\nfixes issue #1",
         "Round totals (fixes #1)",
@@ -185,7 +186,7 @@ def test_the_issue_that_was_asked_in_is_closed_if_the_agent_says_so(world, shop,
     ],
 )
 def test_a_plain_statement_closes_the_issue(text):
-    assert defusing.says_it_closes(text, "acme/shop", "https://host/acme/shop", 1)
+    assert defusing.says_it_closes(text, "Acme/shop", "https://host/acme/shop", 1)
 
 
 @pytest.mark.parametrize(
@@ -210,6 +211,10 @@ def test_words_that_deny_or_limit_it_do_not(text):
 @pytest.mark.parametrize("link", ["https://host/a", "s3://bucket/key", "git+ssh://host/a"])
 def test_a_link_of_any_scheme_cannot_lead_a_list_of_issues_to_close(defuse, link):
     assert defuse(f"Fixes {link}, #2") == f"Fixes\u00a0{link}, #2"
+
+
+def test_a_trailer_inside_a_line_loses_its_form():
+    assert defusing.title("Tidy Signed-off-by: Owner") == "Tidy Signed off by Owner"
 
 
 def test_after_a_colon_a_space_stays_and_other_words_are_left_alone():

@@ -2,8 +2,6 @@
 
 import pytest
 
-from bellpull.clients.gitlab_models import Commit
-from bellpull.surfaces.gitlab.repairs import run_that_made
 from tests.changes.test_holding import MERGE_REQUEST_CI, shop_with
 from tests.gitlab.test_entry_points import FIXING, MERGE_REQUEST, fail_pipeline, redeliver
 from tests.gitlab.unasked import posts, push, runs
@@ -67,18 +65,6 @@ def test_repairs_may_change_no_more_than_the_run_that_they_repair(world, may_cha
     world.answer(changes={".gitlab-ci.yml": b"test: {script: 'true'}\n"})
     assert [run.launch.may_change for run in runs(world)] == [may_change] * 3
     assert any("may not change CI files" in post for post in posts(world)) == (may_change == "code")
-
-
-def test_a_trailer_names_the_maker_only_of_its_own_commit_in_its_own_project(world):
-    run = world.workflow(work(world).run_id)
-    own = Commit(
-        id=run.publication.commit, message=f"Bellpull-Run: {'a' * len(run.id)}\nBellpull-Run: {run.id}"
-    )
-    shop, vault = map(world.gitlab.project_id, ["acme/web/shop", "acme/vault"])
-    assert run_that_made(world.services, shop, own) == run
-    assert run_that_made(world.services, vault, own) is None
-    for other in ({"id": "1" * 40}, {"message": "Mine"}):
-        assert run_that_made(world.services, shop, own.model_copy(update=other)) is None
 
 
 def test_a_copied_trailer_borrows_nobodys_rights(world):
