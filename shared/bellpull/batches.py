@@ -8,10 +8,17 @@ from typing import Any
 from bellpull.clients.aws import aws_faults
 from bellpull.constants import FORMAT
 from bellpull.errors import BellpullError, PassingFault
+from bellpull.outages import OUTAGE_PAUSE, gitlab_is_away
 from bellpull.services import Services
-from bellpull.telemetry import log_fault
+from bellpull.telemetry import count, log_fault
 
 Message = dict[str, Any]
+
+_ROUND = "outage_round"
+"""How often a message has been sent anew, to outlast its queue's receives. A round takes an hour."""
+_RECEIVES_IN_A_ROUND = 6
+# Lambda takes 16 invocations that follow from each other for a loop, and stops them.
+_MAX_ROUNDS = 12
 
 
 def consume(
@@ -27,6 +34,7 @@ def _is_handled(
 ) -> bool:
     try:
         message = json.loads(record["body"])
+        message.pop(_ROUND, None)
         if message.get("format", FORMAT) > FORMAT:
             raise BellpullError(f"A message has format {message['format']}, from a later release.")
         handle(services, message)
@@ -35,17 +43,26 @@ def _is_handled(
         if isinstance(error, PassingFault):
             # If this fails too, the message comes back after the queue's own pause.
             with suppress(Exception):
-                _come_back_after(services, record, error)
+                return _try_later(services, record, error)
         return False
     return True
 
 
-def _come_back_after(services: Services, record: dict[str, Any], fault: PassingFault) -> None:
-    # Pauses grow fourfold, so that the queue's eight receives outlast most of an hour.
-    delay = fault.delay(2 * int(record["attributes"]["ApproximateReceiveCount"]) - 1)
+def _try_later(services: Services, record: dict[str, Any], fault: PassingFault) -> bool:
+    """Have the message come back, and say whether a new one has taken its place."""
+    message, receives = json.loads(record["body"]), int(record["attributes"]["ApproximateReceiveCount"])
+    rounds = message.get(_ROUND, 0)
     *_, account, name = record["eventSourceARN"].split(":")
     queue_url = f"{services.environment.retry_queue_url.rsplit('/', 2)[0]}/{account}/{name}"
+    if receives >= _RECEIVES_IN_A_ROUND and rounds < _MAX_ROUNDS and gitlab_is_away(services, fault):
+        services.queue(queue_url).send(message | {_ROUND: rounds + 1}, delay=OUTAGE_PAUSE)
+        if rounds == 1:
+            count("DelayedByOutage")
+        return True
+    # At first the pauses grow fourfold, so that the queue's eight receives outlast most of an hour.
+    delay = int(max(OUTAGE_PAUSE, fault.retry_after)) if rounds else fault.delay(2 * receives - 1)
     with aws_faults("SQS"):
         services.client("sqs").change_message_visibility(
             QueueUrl=queue_url, ReceiptHandle=record["receiptHandle"], VisibilityTimeout=delay
         )
+    return False

@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import NamedTuple
 
-# About three quarters of an hour. The callback allows loops, so only this ends its retries.
+# About three quarters of an hour. `trigger/tries.py` says which tries are counted.
 MAX_TRIES = 12
 
 

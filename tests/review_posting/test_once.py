@@ -9,7 +9,6 @@ from bellpull.errors import MAX_TRIES
 from bellpull.reviews.posting import ReviewPoster
 from bellpull.sandbox.gitlab.api import drafts as drafts_api
 from bellpull.store.review_locks import ReviewLock
-from bellpull.trigger import reviewing
 from tests.world import aws
 from tests.world.reviews import MR, REVIEWER, diff_notes, finding, merge_request_of
 
@@ -183,11 +182,12 @@ def test_drafts_go_also_when_the_ending_is_given_up_and_a_redrive_posts_them(wor
     assert texts(world) == ["First.", "Second."] and "I opened 2 threads" in asked.answer
 
 
-def test_a_commit_that_used_up_the_tries_leaves_the_review_one(world, ask):
-    world.gitlab.fail("GET", "/repository/branches/discounts$", status=503, times=reviewing.REVIEW_TRIES + 1)
+def test_a_commit_that_used_up_the_tries_leaves_the_review_its_own(world, ask):
+    world.gitlab.fail("GET", "/repository/branches/discounts$", status=503, times=MAX_TRIES - 1)
+    world.gitlab.fail("POST", "/draft_notes$", status=503, times=2)
     asked = ask("bellpull-developer").finish(TWO, changes={"new": b"new"})
     world.drain()
-    assert asked.run.ending_tries > reviewing.REVIEW_TRIES and texts(world) == ["First.", "Second."]
+    assert asked.run.publication.commit and texts(world) == ["First.", "Second."]
 
 
 @pytest.mark.parametrize(("seconds", "tries"), [(0.5, 1), (2, 4)])
@@ -209,7 +209,7 @@ def test_each_try_at_25_threads_fits_the_functions_time(world, ask, monkeypatch,
     world.drain()
     assert max(durations) < aws.TEMPLATE["Globals"]["Function"]["Timeout"]
     assert len(diff_notes(world)) == 25 and "⚠️" not in asked.answer
-    assert asked.run.ending_tries <= tries + 1
+    assert sum(event.startswith("retry in") for _, event in asked.run.timeline) <= tries
 
 
 def test_a_fault_in_wording_the_list_costs_a_line_and_not_the_answer(world, ask, monkeypatch):

@@ -9,8 +9,9 @@ from bellpull.cli.redrive import send_again
 from bellpull.errors import MAX_TRIES
 from bellpull.store import runs
 from bellpull.store.records import Run, RunFields
-from bellpull.trigger import PassingFault, Reason, life, stop_run
+from bellpull.trigger import PassingFault, Reason, stop_run
 from bellpull.trigger.life import LIFE, OUTCOMES, State, stage_of
+from bellpull.trigger.tries import Tries
 from tests.world import aws
 from tests.world.reviews import hand_in_review
 from tests.world.slack import SLACK_CONFIG
@@ -87,8 +88,13 @@ def test_runs_make_every_move_of_the_table_and_no_other(world, monkeypatch):
         hand_in_review(job, [])
         job.finish(changes=changes)
         with monkeypatch.context() as patch:
-            patch.setattr(life, "MAX_TRIES", MAX_TRIES if changes else 0)
+            patch.setattr(Tries, "are_spent", lambda *_, changes=changes: not changes)
             world.pump()
+    world.ask()
+    world.job().run(changes={"third": b"new"})
+    with monkeypatch.context() as patch:
+        patch.setattr(Tries, "are_spent", lambda *_: True)
+        world.pump()
     send_again(world.stack, dry_run=False)
     world.pump()
 
@@ -112,11 +118,11 @@ def survive(action):
 
 
 def live_on(world, probe):
-    """Let three hours pass. The job does its part, and a function that dies is only a lost message."""
-    for _ in range(60):
+    """Let days pass. The job does its part, and a function that dies is only a lost message."""
+    for turn in range(60):
         for job in world.new_jobs():
             job.run()
-        world.clock.now += 180
+        world.clock.now += 180 if turn < 10 else 4 * 3600
         world.invoke("ReconcilerFunction", {})
         while not survive(world.pump):
             world.queues.messages[:] = [m for m in world.queues.messages if "DeadLetter" in m.queue]

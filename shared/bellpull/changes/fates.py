@@ -80,6 +80,11 @@ def unknown(run: Run, error: Exception) -> Publication:
     )
 
 
+def broken_off(run: Run) -> Publication:
+    error = BellpullError("Every try broke off.")
+    return unknown(run, error) if run.may_have_pushed else not_committed(run, error, None)
+
+
 def lost(why: str) -> Publication:
     return Publication(note=f"**The changes were not committed.** {' '.join(why.split())}")
 

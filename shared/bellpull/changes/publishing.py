@@ -39,7 +39,8 @@ class Publisher:
         self._own_commit: str | None = None
         self._has_pushed_now = False
         self._own_merge_request: Item | None = None
-        self._may_have_committed = self._is_repeat
+        self._is_marked_unpushed = run.nothing_pushed
+        self._may_have_committed = run.may_have_pushed
         """Whether there may be a commit that this try does not know of."""
 
     def publish(self) -> Publication:
@@ -48,6 +49,15 @@ class Publisher:
             return self._in_full(self._publish())
         except Refused as refusal:
             return self.explain(refusal)
+        except PassingFault:
+            # The last try may find GitLab away, and could then not learn this.
+            self._mark_unpushed(not (self._may_have_committed or self._own_commit))
+            raise
+
+    def _mark_unpushed(self, is_so: bool) -> None:
+        if is_so != self._is_marked_unpushed:
+            self._services.store.runs.record(self._run.id, None, nothing_pushed=is_so)
+            self._is_marked_unpushed = is_so
 
     def explain(self, error: Exception) -> Publication:
         return self._in_full(self._fate_after(error))
@@ -182,6 +192,7 @@ class Publisher:
             run_pipelines=config.run_pipelines,
             signed_off_by=author if config.sign_off else None,
         )
+        self._mark_unpushed(False)
         self._may_have_committed = True
         try:
             return commits.commit(self._services, self._run, contents, branch, message, author, is_new=is_new)
@@ -242,7 +253,7 @@ class Publisher:
             # Its words are in the account's language, so only the field's name is read.
             if refusal.status == 400 and "source_branch" in str(refusal):
                 message = "GitLab does not list the pushed branch yet."
-                # An outage before the push may have used up the usual tries.
+                # Faults before the push may have used up the usual tries.
                 tries = MAX_TRIES if self._has_pushed_now else _TRIES_FOR_NEW_BRANCH
                 raise PassingFault(message, max_tries=tries) from refusal
             raise

@@ -12,6 +12,7 @@ from dulwich.objects import Commit, ObjectID
 from dulwich.pack import UnpackedObject, full_unpacked_object
 from dulwich.refs import Ref
 
+from bellpull.clients.gitlab_transport import GitLabFault
 from bellpull.errors import PassingFault, Refused
 
 _TIMEOUT = (5, 25)  # GitLab runs its checks and hooks before it answers.
@@ -91,11 +92,11 @@ def push(
     try:
         result = _Client(url, session, token).send_pack("", update, objects, progress=said.extend)
     except requests.RequestException as error:
-        raise PassingFault(f"GitLab could not be reached ({type(error).__name__}).") from error
+        raise GitLabFault(f"GitLab could not be reached ({type(error).__name__}).") from error
     except SendPackError as error:
         raise Refused(f"GitLab refused the commit's objects: {_reason(said)}", status=400) from error
     except (GitProtocolError, NotImplementedError) as error:
-        raise PassingFault("GitLab's answer to the push could not be read.") from error
+        raise GitLabFault("GitLab's answer to the push could not be read.") from error
     if refusal := (result.ref_status or {}).get(ref):
         raise Refused(f"GitLab refused the push: {_reason(said) or refusal[:_MAX_REASON]}", status=403)
 

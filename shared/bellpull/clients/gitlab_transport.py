@@ -21,6 +21,14 @@ RateLimitWait = Callable[[RateLimited, int], None]
 """Waits until a refused call may be repeated, or raises. The number says how often the call was tried."""
 
 
+class GitLabFault(PassingFault):
+    """GitLab gave no proper answer. It may be away, or only this call may fail."""
+
+
+class _GitLabRateLimit(GitLabFault, RateLimited):
+    """A 429."""
+
+
 class TokenRejected(PassingFault):
     """A 401 for a token that was read afresh."""
 
@@ -45,7 +53,7 @@ def suppress_refusal(*statuses: int) -> Iterator[None]:
 
 def _raise_passing(response: requests.Response, **_: Any) -> None:
     if response.status_code in (408, 429) or response.status_code >= 500:
-        fault = RateLimited if response.status_code == 429 else PassingFault
+        fault = _GitLabRateLimit if response.status_code == 429 else GitLabFault
         raise fault(f"GitLab answered {response.status_code}.", retry_after=retry_after(response.headers))
 
 
@@ -131,9 +139,9 @@ class Transport:
                 _ = response.content  # A streamed refusal is read here, where its breaking off is caught.
         except requests.exceptions.SSLError as error:
             advice = "If it has a private authority, run `bellpull setup gitlab --ca-file FILE`."
-            raise PassingFault(f"GitLab's certificate could not be verified. {advice}") from error
+            raise GitLabFault(f"GitLab's certificate could not be verified. {advice}") from error
         except requests.RequestException as error:
-            raise PassingFault(f"GitLab could not be reached ({type(error).__name__}).") from error
+            raise GitLabFault(f"GitLab could not be reached ({type(error).__name__}).") from error
         self.allowance = allowance_in(response.headers)
         # After these two, requests repeats a write as a GET, which succeeds and writes nothing.
         if any(
@@ -150,7 +158,7 @@ class Transport:
         try:
             return response.json() if response.content else None
         except ValueError as error:
-            raise PassingFault("GitLab's answer was not JSON.") from error
+            raise GitLabFault("GitLab's answer was not JSON.") from error
 
     def graphql(self, query: str, /, **variables: Any) -> Any:
         answer = self.call("post", self.graphql_url, query=query, variables=variables)
@@ -172,7 +180,7 @@ class Transport:
             try:
                 yield from response.iter_content(65_536)
             except requests.RequestException as error:
-                raise PassingFault("GitLab's answer broke off.") from error
+                raise GitLabFault("GitLab's answer broke off.") from error
 
     def pages(self, path: str, /, **query: Any) -> Iterator[Any]:
         page = "1"

@@ -156,6 +156,15 @@ class Origin(Record):
     service_account_id: int | None = None
 
 
+class Outage(Record):
+    """A run's wait for a service that is away."""
+
+    since: float
+    is_ending: bool
+    is_thread_told: bool = False
+    is_alarm_raised: bool = False
+
+
 class Run(Record):
     """One request, from its claim to its ending. `trigger/life.py` says which state these facts add up to."""
 
@@ -168,6 +177,10 @@ class Run(Record):
     tries: int = 0
     """How often the start has been taken up since the run was last at rest."""
     ending_tries: int = 0
+    """Counted afresh for the commit, the review and the delivery."""
+    outage: Outage | None = None
+    gitlab_away_at: float | None = None
+    """When GitLab was last found away while the job waited for a runner."""
     may_have_posted: bool = False
     """Whether an earlier try broke off, so that this one must look for what that may have done."""
     thread_key: str | None = None
@@ -207,7 +220,8 @@ class Run(Record):
     """Set if the agent left findings or replies. `Store.review_of` has them."""
     naming: Naming | None = None
     publication: Publication | None = None
-    review_begun: bool = False
+    nothing_pushed: bool = False
+    """Whether a try at publishing failed before any push, and none has been made since."""
     may_have_drafts: bool = False
     review: PostedReview | None = None
     cost_usd: float | None = None
@@ -237,6 +251,11 @@ class Run(Record):
     @property
     def may_have_deploy_token(self) -> bool:
         return self.job is not None and not self.cloned
+
+    @property
+    def may_have_pushed(self) -> bool:
+        """No commit precedes the naming."""
+        return self.naming is not None and not self.nothing_pushed
 
     @property
     def is_publishing(self) -> bool:
@@ -273,6 +292,8 @@ class RunFields(TypedDict, total=False):
     """The fields of a `Run` that are written after its claim."""
 
     step: StartStep
+    outage: Outage | None
+    gitlab_away_at: float | None
     thread_key: str | None
     waiting: bool
     origin: Origin | None
@@ -301,7 +322,7 @@ class RunFields(TypedDict, total=False):
     review_parts: int
     naming: Naming | None
     publication: Publication | None
-    review_begun: bool
+    nothing_pushed: bool
     may_have_drafts: bool
     review: PostedReview | None
     cost_usd: float | None

@@ -203,10 +203,10 @@ class Runs:
         settled = self.record(run_id, outcome.reason or "succeeded", unless=("outcome",), **fields)
         return settled or self.get(run_id)
 
-    def reopen(self, run_id: str) -> None:
+    def reopen(self, run_id: str, **fields: Unpack[RunFields]) -> None:
         """Open a closed run again, as one whose ending may already have been posted."""
         actions: list[Action] = [
-            *self._changes("sent again", {"undelivered": None, "closed_at": None}),
+            *self._changes("sent again", {**fields, "undelivered": None, "closed_at": None, "outage": None}),
             _R.due_shard.set(_shard(run_id)),
             _R.due_at.set(self._clock()),
             _R.ending_tries.set(0),
@@ -271,20 +271,40 @@ class Lease:
     def record(self, event: str | None, **fields: Unpack[RunFields]) -> None:
         self._write(event, fields)
 
+    def record_step(self, event: str, **fields: Unpack[RunFields]) -> None:
+        """Record that a step of the ending is over. This try is the first of the next step."""
+        self._write(event, fields, _R.ending_tries.set(1))
+
     def settle(self, outcome: Outcome) -> None:
         self.run = self._runs.settle(self.run.id, outcome) or self.run
 
     def release(self, due_in: float, event: str | None = None, **fields: Unpack[RunFields]) -> None:
         """Give the lease back with nothing left undone."""
         due = _R.due_at.set(self._runs._clock() + due_in)
+        if self.run.outage:
+            fields["outage"] = None
         self._give_back(event, fields, due, _R.tries.set(0), _R.in_doubt.set(False))
 
-    def postpone(self, seconds: float, event: str, *, is_ending: bool, **fields: Unpack[RunFields]) -> None:
+    def postpone(
+        self,
+        seconds: float,
+        event: str | None,
+        *,
+        is_ending: bool,
+        is_counted: bool = True,
+        **fields: Unpack[RunFields],
+    ) -> None:
         """Give the lease back after a fault. No duplicate can take it before the pause is over."""
         until = self._runs._clock() + seconds
         pause = _R.ending_paused_until if is_ending else _R.start_paused_until
+        actions: list[Action] = [pause.set(until), _R.due_at.set(until)]
+        if not is_counted:
+            tries, used = (
+                (_R.ending_tries, self.run.ending_tries) if is_ending else (_R.tries, self.run.tries)
+            )
+            actions.append(tries.set(max(used - 1, 0)))
         # The fault may be the lost answer of the write that closed the run.
-        self._give_back(event, fields, pause.set(until), _R.due_at.set(until), only_if=_R.due_at.exists())
+        self._give_back(event, fields, *actions, only_if=_R.due_at.exists())
 
     def close(self, event: str, **fields: Unpack[RunFields]) -> None:
         """Take the run out of the due index, for good."""

@@ -82,6 +82,7 @@ STOP_WORDING = {
 RECEIVED = "⏳ Got it. I am working on this."
 WAITING = "⏳ Waiting for its turn: an earlier request in this thread has to end first."
 WORKING = "⏳ The agent is working on this."
+GITLAB_IS_AWAY = "⏳ GitLab is not answering. I will go on when it is back, so there is no need to ask again."
 FINISHED = "✅ Finished."
 UNDELIVERED = "❌ The run finished, but posting its answer failed. Whoever runs Bellpull can send it again."
 _NO_PRICE = (

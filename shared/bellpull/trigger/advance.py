@@ -7,7 +7,7 @@ from typing import Any
 from bellpull.clients.aws import AwsRefused
 from bellpull.errors import FlowError, PassingFault, cannot_start
 from bellpull.services import Services
-from bellpull.store.records import Outcome
+from bellpull.store.records import Outcome, Run, RunFields
 from bellpull.store.runs import LeaseLost
 from bellpull.telemetry import about_run, log_fault, logger
 from bellpull.trigger.attempt import Attempt
@@ -23,8 +23,19 @@ def handle_message(services: Services, message: Mapping[str, Any]) -> None:
     if message.get("redeliver"):
         run = runs.get(run_id)
         if run and stage_of(run).state == State.UNDELIVERED:
-            runs.reopen(run_id)
+            runs.reopen(run_id, **_to_do_again(run))
     advance(services, run_id, has_progress="progress" in message)
+
+
+def _to_do_again(run: Run) -> RunFields:
+    """What a redrive forgets, so that it is tried again. What the thread has been told stands."""
+    fields: RunFields = {}
+    if not run.delivered:
+        if run.change_parts and run.publication and run.publication.commit is None:
+            fields["publication"] = None
+        if run.review and run.review.has_problems:
+            fields["review"] = None
+    return fields
 
 
 def advance(services: Services, run_id: str, *, has_progress: bool = False) -> None:
@@ -60,7 +71,7 @@ def _act(attempt: Attempt, stage: Stage) -> None:
     if stage.act is None:
         raise LeaseLost  # Whoever took the run over has closed it.
     try:
-        if stage.budget and stage.budget.is_spent(attempt.run):
+        if stage.budget and stage.budget.tries(attempt).are_spent():
             stage.budget.give_up(attempt)
         else:
             stage.act(attempt)

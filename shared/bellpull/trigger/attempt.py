@@ -2,9 +2,11 @@
 
 from typing import Any, Literal, Unpack
 
+from bellpull.clients.gitlab_transport import GitLabFault
 from bellpull.errors import PassingFault, cannot_start
+from bellpull.outages import LONG_OUTAGE
 from bellpull.services import Services
-from bellpull.store.records import Origin, Run, RunFields, StartStep
+from bellpull.store.records import Origin, Outage, Run, RunFields, StartStep
 from bellpull.store.runs import Lease
 from bellpull.store.threads import ThreadLine
 from bellpull.telemetry import count, log_fault, logger
@@ -13,9 +15,11 @@ from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.hooks import Callbacks, Intake, Request
 from bellpull.trigger.registry import find_adapter
 from bellpull.trigger.tiers import safely
+from bellpull.trigger.tries import Tries
 from bellpull.trigger.waking import announce_finish
 
 _CHECK_INTERVAL = 120
+_UNEXPLAINED_SECONDS = 120
 
 
 class Attempt:
@@ -34,6 +38,8 @@ class Attempt:
         self.line: ThreadLine | None = None
         """The thread's line, once this attempt has joined it."""
         self.began_at = services.clock()
+        self.start_tries = Tries(services, lease, is_ending=False)
+        self.ending_tries = Tries(services, lease, is_ending=True)
         self._has_given_back_limits = False
 
     @property
@@ -115,16 +121,43 @@ class Attempt:
         self.lease.release(due_in, event, **fields)
         self._pass_on_outcome()
 
-    def retry_later(self, fault: PassingFault, *, is_ending: bool, **fields: Unpack[RunFields]) -> None:
-        delay = fault.delay(max(self.run.ending_tries if is_ending else self.run.tries, 1))
+    def retry_later(self, *faults: PassingFault, is_ending: bool, **fields: Unpack[RunFields]) -> None:
+        fault, delay, outage = (self.ending_tries if is_ending else self.start_tries).pause_after(faults)
         log_fault("Passing fault; will retry", fault, delay=str(delay))
         count("Retries", adapter=self.run.adapter_key)
-        self.lease.postpone(delay, f"retry in {delay} s: {fault}", is_ending=is_ending, **fields)
+        # Hours of the same line would push all else out of the timeline.
+        event = None if outage and outage.is_alarm_raised else f"retry in {delay} s: {fault}"
+        if outage:
+            fields["outage"] = self._make_known(outage, fault)
+        self.lease.postpone(delay, event, is_ending=is_ending, is_counted=outage is None, **fields)
         # A second more, so that the message comes after the pause.
         self.services.retry_queue.send({"run_id": self.run.id}, delay=delay + 1)
         if not is_ending:
             self._pass_on_outcome()
-        safely("retried", lambda: analytics.retried(self.services, self.run))
+        if outage is None:
+            safely("retried", lambda: analytics.retried(self.services, self.run))
+
+    def _make_known(self, outage: Outage, fault: PassingFault) -> Outage:
+        """Tell the thread after minutes, and the admins after an hour. Each hears of it once."""
+        waited = self.services.clock() - outage.since
+        if waited >= LONG_OUTAGE and not outage.is_alarm_raised:
+            count("DelayedByOutage")
+            outage = outage.model_copy(update={"is_alarm_raised": True})
+        if waited >= _UNEXPLAINED_SECONDS and isinstance(fault, GitLabFault) and not outage.is_thread_told:
+            has_failed = safely("on_gitlab_away", self._say_gitlab_is_away) is not None
+            outage = outage.model_copy(update={"is_thread_told": not has_failed})
+        return outage
+
+    def _say_gitlab_is_away(self) -> None:
+        run = self.run
+        if run.outcome and not (run.is_publishing or run.is_reviewing):
+            return  # Its ending needs no GitLab, unless that is where it goes.
+        found = self.callbacks()
+        if run.step == StartStep.ACKNOWLEDGED:  # No context is stored before GitLab has authorised it.
+            adapter, request = self.intake()
+            found = adapter, adapter.build_callback_context(request, run.receipt or {})
+        if found and found[1] is not None:
+            found[0].on_gitlab_away(found[1], run)
 
     def _pass_on_outcome(self) -> None:
         """An outcome that came while we held the lease woke a callback, which could not take the lease."""

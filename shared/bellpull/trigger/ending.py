@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from bellpull.errors import BellpullError, FlowError, PassingFault, shown
+from bellpull.errors import FlowError, PassingFault, shown
 from bellpull.identity import deploy_tokens
 from bellpull.services import Services
 from bellpull.store.records import Publication, Run, StartStep
@@ -25,7 +25,7 @@ def publish(attempt: Attempt) -> None:
     try:
         publication = publisher.publish()
     except Exception as error:
-        if _has_tries_left(attempt.run, error):
+        if attempt.ending_tries.is_one_left(error):
             raise
         report_hook_failure("publish_changes", error)
         publication = publisher.explain(error)
@@ -40,8 +40,7 @@ def deliver(attempt: Attempt) -> None:
     steps.tell_thread()
     steps.take("analytics", lambda: analytics.ended(services, attempt.run))
     if steps.passing_faults:
-        longest = max(steps.passing_faults, key=lambda fault: fault.retry_after)
-        attempt.retry_later(longest, is_ending=True, delivered=steps.is_delivered)
+        attempt.retry_later(*steps.passing_faults, is_ending=True, delivered=steps.is_delivered)
     else:
         _close(attempt, steps.is_delivered, steps.undelivered)
 
@@ -50,7 +49,8 @@ def give_up(attempt: Attempt) -> None:
     if attempt.run.is_publishing:
         from bellpull.changes import fates  # As in `publish`.
 
-        _record_fate(attempt, fates.unknown(attempt.run, BellpullError("Every try broke off.")))
+        _record_fate(attempt, fates.broken_off(attempt.run))
+        return  # The review and the answer still get their turns.
     _make_way(attempt)
     is_delivered = attempt.run.delivered
     _close(attempt, is_delivered, None if is_delivered else "Every try at delivering the ending broke off.")
@@ -78,7 +78,7 @@ class _Steps:
         except LeaseLost:
             raise
         except Exception as error:
-            if not (isinstance(error, PassingFault) and _has_tries_left(self._attempt.run, error)):
+            if not (isinstance(error, PassingFault) and self._attempt.ending_tries.is_one_left(error)):
                 report_hook_failure(name, error)
                 return error
             self.passing_faults.append(error)
@@ -119,10 +119,6 @@ class _Steps:
         self.undelivered = self.undelivered or shown(error)
 
 
-def _has_tries_left(run: Run, error: Exception) -> bool:
-    return isinstance(error, PassingFault) and run.ending_tries < error.max_tries
-
-
 def _make_way(attempt: Attempt) -> None:
     """This comes before anything is posted, so a thread that cannot be reached holds up nobody."""
     attempt.give_back_limits()
@@ -131,7 +127,7 @@ def _make_way(attempt: Attempt) -> None:
 
 def _record_fate(attempt: Attempt, publication: Publication) -> None:
     event = "changes committed" if publication.commit else "no commit is known"
-    attempt.lease.record(event, publication=publication)
+    attempt.lease.record_step(event, publication=publication)
 
 
 def _cancel_job(services: Services, run: Run) -> None:

@@ -63,6 +63,9 @@ class Callbacks(ABC, Generic[ContextT]):
     def on_progress(self, callback_context: ContextT, workflow: Run, text: str) -> None:
         """The job has reported progress. A failure here does not stop the run."""
 
+    def on_gitlab_away(self, callback_context: ContextT, workflow: Run) -> None:
+        """The start, the commit or the review waits for GitLab. A failure here does not stop the run."""
+
     def on_flow_completed(self, callback_context: ContextT, workflow: Run) -> None:
         """Called after `deliver_result`, whatever became of that."""
 

@@ -8,10 +8,10 @@ from collections.abc import Callable, Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
-from bellpull.errors import MAX_TRIES
 from bellpull.store.records import Run, StartStep
 from bellpull.trigger import ending, reviewing, starting
 from bellpull.trigger.attempt import Attempt
+from bellpull.trigger.tries import Tries
 
 Act = Callable[[Attempt], None]
 """What the holder of the lease does. It moves the run to another state, or gives the lease back."""
@@ -32,17 +32,14 @@ class State(StrEnum):
 
 
 class Budget(NamedTuple):
-    """A number of tries, and what is done after the last. That runs no code of an adapter."""
+    """Which tries are used, and what is done after the last. That runs no code of an adapter."""
 
-    tries: Callable[[Run], int]
+    tries: Callable[[Attempt], Tries]
     give_up: Act
 
-    def is_spent(self, run: Run) -> bool:
-        return self.tries(run) > MAX_TRIES
 
-
-STARTING = Budget(lambda run: run.tries, starting.give_up)
-ENDING = Budget(lambda run: run.ending_tries, ending.give_up)
+STARTING = Budget(lambda attempt: attempt.start_tries, starting.give_up)
+ENDING = Budget(lambda attempt: attempt.ending_tries, ending.give_up)
 
 
 class Stage(NamedTuple):
@@ -62,7 +59,11 @@ LIFE = (
         State.UNDELIVERED,
         holds=lambda run: run.closed_at is not None and run.undelivered is not None,
         actor="an admin",
-        moves={State.DELIVERING: "bellpull redrive", State.REVIEWING: "a redrive, with a review to post"},
+        moves={
+            State.DELIVERING: "bellpull redrive",
+            State.REVIEWING: "a redrive, with a review to post",
+            State.PUBLISHING: "a redrive, with no commit known",
+        },
     ),
     Stage(State.ENDED, holds=lambda run: run.closed_at is not None, actor="nobody", moves={}),
     Stage(

@@ -5,6 +5,7 @@ from itertools import islice
 from bellpull.clients.aws import MAX_BATCH
 from bellpull.errors import NOT_STARTED, BellpullError, Reason, Wording
 from bellpull.job_limits import GRACE_SECONDS
+from bellpull.outages import LONG_OUTAGE, LONGEST_OUTAGE, gitlab_is_away
 from bellpull.services import Services
 from bellpull.store.records import Outcome, Run, Workload
 from bellpull.telemetry import count, log_fault, logger
@@ -17,6 +18,7 @@ _NO_RUNNER = Wording(
     NOT_STARTED,
     "The runners may all be busy. If they are not, ask whoever runs Bellpull to run `bellpull doctor`.",
 )
+_NO_GITLAB = Wording(NOT_STARTED, "Please ask again.")
 _SLOW_CLONE = Wording(
     NOT_STARTED,
     "If the repository is huge, ask whoever runs Bellpull to set `checkout.depth`. Otherwise ask again.",
@@ -45,11 +47,25 @@ def silent_outcome(services: Services, run: Run) -> Outcome | None:
     except BellpullError as error:
         # It is asked again soon, and the time limits hold without it.
         log_fault("The runner could not be asked", error)
+        if not run.cloned and gitlab_is_away(services, error):
+            return _without_gitlab(services, run)
         verdict = None
     if verdict := verdict or lost_runner(services, run):
         return verdict
     late = _out_of_time(run, services.clock())
     return _explained(services, run, workload, late) if late and run.job is None else late
+
+
+def _without_gitlab(services: Services, run: Run) -> Outcome | None:
+    """No runner can take a job or clone while GitLab is away, so the wait for one begins anew."""
+    now, began = services.clock(), run.started_at or run.created_at
+    if run.job is None and now - began < LONGEST_OUTAGE:
+        services.store.runs.record(run.id, None, gitlab_away_at=now)
+        if run.gitlab_away_at and run.gitlab_away_at < began + LONG_OUTAGE <= now:
+            count("DelayedByOutage")
+        return None
+    late = _out_of_time(run, now)
+    return late and late.model_copy(update={"detail": "GitLab was not answering.", "wording": _NO_GITLAB})
 
 
 def _explained(services: Services, run: Run, workload: Workload, late: Outcome) -> Outcome:
@@ -67,7 +83,7 @@ def _explained(services: Services, run: Run, workload: Workload, late: Outcome) 
 def _out_of_time(run: Run, now: float) -> Outcome | None:
     launch, job, wording = run.launched, run.job, None
     if job is None:
-        deadline = (run.started_at or now) + launch.wait_limit_minutes * 60
+        deadline = (run.gitlab_away_at or run.started_at or now) + launch.wait_limit_minutes * 60
         detail = f"No runner took the job within {launch.wait_limit_minutes} minutes."
         wording = _NO_RUNNER
     elif not run.cloned:

@@ -5,21 +5,20 @@ Most runs have no review, so the code that posts one is loaded when it is needed
 
 from typing import TYPE_CHECKING
 
-from bellpull.errors import MAX_TRIES, BellpullError, PassingFault, shown
+from bellpull.errors import BellpullError, PassingFault, shown
 from bellpull.services import Services
 from bellpull.store.records import PostedReview, ReviewText, Run
 from bellpull.store.runs import LeaseLost
 from bellpull.trigger.attempt import Attempt
 from bellpull.trigger.registry import find_adapter
 from bellpull.trigger.tiers import report_hook_failure, safely
+from bellpull.trigger.tries import REVIEW_TRIES
 
 if TYPE_CHECKING:
     from bellpull.reviews.posting import ReviewPoster
 
 # No step begins later in a try. A step is at most three calls of ten seconds, and the function has sixty.
 WORKING_SECONDS = 25
-# The ending's other tries are kept for the answer.
-REVIEW_TRIES = MAX_TRIES - 4
 
 
 def post_review(attempt: Attempt) -> None:
@@ -36,7 +35,7 @@ def post_review(attempt: Attempt) -> None:
         report_hook_failure("list_findings", error)
         review, failure = PostedReview(has_problems=True), shown(error)
         texts.put(run.id, ReviewText(markdown=f"⚠️ The findings could not be listed. {failure}"))
-    attempt.lease.record(
+    attempt.lease.record_step(
         f"review: {len(review.thread_ids)} posted as threads, {review.listed} listed",
         review=review,
         # The draft of a try that broke off may yet land. It is looked for once the run is closed.
@@ -67,22 +66,21 @@ def _poster(attempt: Attempt) -> "ReviewPoster":
 
 def _post(attempt: Attempt, poster: "ReviewPoster") -> str | None:
     """Return why the review stays unfinished. A fault that may pass is raised while there are tries left."""
-    tries = attempt.run.ending_tries
+    tries = attempt.ending_tries
     try:
-        # A commit may have used up the tries. The review still gets one.
-        if not attempt.run.review_begun:
-            attempt.lease.record(None, review_begun=True)
-        elif tries > REVIEW_TRIES:
+        if tries.are_spent(REVIEW_TRIES):
             raise BellpullError("Every try broke off.")
         poster.post(before_drafting=lambda: attempt.lease.record(None, may_have_drafts=True))
     except LeaseLost:
         raise
     except Exception as error:
-        if isinstance(error, PassingFault) and tries < min(error.max_tries, REVIEW_TRIES):
+        if tries.is_one_left(error, REVIEW_TRIES):
             raise
         report_hook_failure("post_review", error)
-        # The last tries ask GitLab nothing, in case that is what broke the others off.
-        if (attempt.run.may_have_drafts or attempt.run.may_have_posted) and tries < MAX_TRIES - 1:
+        # The last try asks GitLab nothing, in case that is what broke the others off.
+        if (attempt.run.may_have_drafts or attempt.run.may_have_posted) and not tries.are_spent(
+            REVIEW_TRIES + 1
+        ):
             safely("recall_review", poster.recall)
         return f"The review could not be posted in full. {shown(error)}"
     return None

@@ -29,7 +29,6 @@ from bellpull.trigger.tiers import safely
 
 # These reasons' usual advice is to ask again, which is no use after a refusal.
 _RETRY_IS_USUAL = {Reason.HOOK_FAILED: NOT_ACKNOWLEDGED, Reason.EXECUTE_WORKFLOW_FAILED: NOT_STARTED}
-_ANNOUNCE_TRIES = 6
 
 
 def acknowledge(attempt: Attempt) -> None:
@@ -92,7 +91,7 @@ def announce(attempt: Attempt) -> None:
     if tries == 1:
         safely("started", lambda: analytics.started(attempt.services, attempt.run))
     error = attempt.notify("on_flow_started")
-    if isinstance(error, PassingFault) and tries < _ANNOUNCE_TRIES:
+    if isinstance(error, PassingFault) and attempt.start_tries.is_one_left_to_announce():
         attempt.retry_later(error, is_ending=False, announce_tries=tries)
     else:
         attempt.rest(start_announced=True, announce_tries=tries)
@@ -115,7 +114,7 @@ def _fails_as(attempt: Attempt, reason: Reason) -> Iterator[None]:
     except (FlowError, LeaseLost):
         raise
     except Exception as error:
-        if isinstance(error, PassingFault) and attempt.run.tries < error.max_tries:
+        if attempt.start_tries.is_one_left(error):
             raise
         log_fault("A step failed", error, reason=reason.value)
         what = _RETRY_IS_USUAL.get(reason) if isinstance(error, Refused | AwsRefused) else None
@@ -141,7 +140,7 @@ def _prepare(attempt: Attempt, bundle: TriggerBundle) -> None:
     with _fails_as(attempt, Reason.SERVICE_ACCOUNT_ERROR):
         account = bundle.service_account
         is_new = membership.grant_membership(services.gitlab_manager(config), bundle.project.id, account)
-        if is_new or run.tries > 1:  # An earlier try may have added it.
+        if is_new or run.may_have_posted:  # An earlier try may have added it.
             membership.require_access(services.gitlab.acting_as(account.username), bundle.project.id)
     with _fails_as(attempt, Reason.EXECUTE_WORKFLOW_FAILED):
         launch, brief = execution.resolve(services, bundle, link, config, run.thread_key)

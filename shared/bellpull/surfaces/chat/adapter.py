@@ -10,7 +10,7 @@ from bellpull.surfaces.chat.goal import Conversation, text_of
 from bellpull.surfaces.chat.port import WHOLE_CHAT, ChatContext, ChatRequest, Content, Port
 from bellpull.surfaces.chat.resolution import resolve
 from bellpull.surfaces.chat.status import CANNOT_INVITE, failure, status
-from bellpull.surfaces.chat.thread import ENDING, PROGRESS, ChatThread, answer_kind, reply_to
+from bellpull.surfaces.chat.thread import DELAY, ENDING, PROGRESS, ChatThread, answer_kind, reply_to
 from bellpull.trigger import Adapter, FlowError, Origin, Reason, Receipt, Run, TriggerBundle
 
 _MAX_INLINE_TEXT = 1_000
@@ -89,6 +89,14 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
 
     def on_progress(self, callback_context: ChatContext, workflow: Run, text: str) -> None:
         self._show(callback_context, wording.WORKING, workflow, text)
+
+    def on_gitlab_away(self, callback_context: ChatContext, workflow: Run) -> None:
+        thread, content = (
+            self._thread(callback_context),
+            status(wording.GITLAB_IS_AWAY, workflow.id, workflow),
+        )
+        if not thread.show(callback_context.progress_ts, content):
+            thread.post_once(DELAY, content)
 
     def deliver_result(self, callback_context: ChatContext, message: str) -> None:
         thread, parts = self._thread(callback_context), self._answer(callback_context, message)

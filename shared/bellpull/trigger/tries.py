@@ -1,0 +1,86 @@
+"""Whether a run has a try left, and how long it pauses first.
+
+The start, the commit, the review and the delivery each have a few tries. One that meets an outage is
+not counted, for a day. One that crashes always is, since the count goes up when the lease is taken.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from bellpull.clients.gitlab_transport import GitLabFault
+from bellpull.errors import MAX_TRIES, PassingFault, RateLimited
+from bellpull.outages import LONG_OUTAGE, LONGEST_OUTAGE, OUTAGE_PAUSE, gitlab_is_away
+from bellpull.services import Services
+from bellpull.store.records import Outage, Run
+from bellpull.store.runs import Lease
+
+REVIEW_TRIES = MAX_TRIES - 2
+"""The last two only list the findings for the answer."""
+_ANNOUNCE_TRIES = 6
+_FIRST_PAUSE = 2
+
+
+class Pause(NamedTuple):
+    fault: PassingFault
+    seconds: int
+    outage: Outage | None
+    """Set if the try is not counted."""
+
+
+class Tries:
+    """The tries at the step that the holder of a lease is at."""
+
+    def __init__(self, services: Services, lease: Lease, *, is_ending: bool) -> None:
+        self._services, self._lease, self._is_ending = services, lease, is_ending
+        self._gitlab_is_away: bool | None = None
+
+    @property
+    def _run(self) -> Run:
+        return self._lease.run
+
+    @property
+    def _used(self) -> int:
+        """With this one."""
+        return self._run.ending_tries if self._is_ending else self._run.tries
+
+    def are_spent(self, most: int = MAX_TRIES) -> bool:
+        """Whether this try is one too many, because the last that was allowed broke off."""
+        return self._used > most
+
+    def is_one_left(self, error: Exception, most: int = MAX_TRIES) -> bool:
+        if not isinstance(error, PassingFault):
+            return False
+        return self._used < min(error.max_tries, most) or self._is_outage(error)
+
+    def is_one_left_to_announce(self) -> bool:
+        """The job is running by then, so saying so is not worth waiting out an outage."""
+        return self._run.announce_tries + 1 < _ANNOUNCE_TRIES
+
+    def pause_after(self, faults: Sequence[PassingFault]) -> Pause:
+        fault = max(faults, key=lambda each: each.retry_after)
+        if not all(map(self._is_outage, faults)):
+            return Pause(fault, fault.delay(max(self._used, 1)), None)
+        outage = self._outage()
+        # As long as the outage has lasted, so the pauses double.
+        seconds = min(max(self._services.clock() - outage.since, _FIRST_PAUSE), OUTAGE_PAUSE)
+        return Pause(fault, int(max(seconds, fault.retry_after)), outage)
+
+    def _outage(self) -> Outage:
+        """Time that the start has waited is not taken from the ending."""
+        known = self._run.outage
+        if known and known.is_ending == self._is_ending:
+            return known
+        return Outage(since=self._services.clock(), is_ending=self._is_ending)
+
+    def _is_outage(self, fault: PassingFault) -> bool:
+        waited = self._services.clock() - self._outage().since
+        if waited >= LONGEST_OUTAGE or fault.max_tries < MAX_TRIES:
+            return False
+        if not isinstance(fault, GitLabFault):
+            # Another service cannot be asked whether it is up. But nothing waits behind a delivery.
+            return self._is_ending and not (self._run.is_publishing or self._run.is_reviewing)
+        if self._is_ending and isinstance(fault, RateLimited) and waited < LONG_OUTAGE:
+            return True  # A limit can be on one account alone, and it lifts.
+        if self._gitlab_is_away is None:
+            self._gitlab_is_away = gitlab_is_away(self._services, fault)
+        return self._gitlab_is_away
