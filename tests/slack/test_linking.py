@@ -94,6 +94,7 @@ def test_of_two_sign_ins_at_one_moment_only_one_links(world, browser, monkeypatc
     other = Browser(world, browser.link)
     assert (browser.open(), other.open()) == (200, 200)
     slow, quick, identify = browser.sign_in("owner"), other.sign_in("developer"), oauth.Application.identify
+    late = browser.sign_in("owner")
 
     def overtaken(*args):
         monkeypatch.setattr(oauth.Application, "identify", identify)
@@ -101,7 +102,7 @@ def test_of_two_sign_ins_at_one_moment_only_one_links(world, browser, monkeypatc
         return identify(*args)
 
     monkeypatch.setattr(oauth.Application, "identify", overtaken)
-    assert browser.get(slow)[0] == 410
+    assert (browser.get(slow)[0], browser.get(late)[0]) == (410, 410)
     assert world.services.store.chat("slack").links.get(f"T0ACME#{PERSON}").username == "developer"
 
 

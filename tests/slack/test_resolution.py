@@ -66,6 +66,16 @@ def test_a_hidden_project_looks_like_a_missing_one_and_no_workspace_is_made(worl
     assert launch(world).user.username == "contractor"
 
 
+@pytest.mark.parametrize("sees_it_as", ["a Guest", "the public"])
+def test_a_named_project_that_one_can_only_see_is_refused_and_not_passed_over(world, slack, sees_it_as):
+    vault = world.api("owner").projects.get("acme/vault")
+    if sees_it_as == "a Guest":
+        vault.members.create({"user_id": world.user_id("contractor"), "access_level": 10})
+    else:
+        world.api("owner").projects.update(vault.id, {"visibility": "public"})
+    assert reason(slack.ask(f"{BOT} acme/vault", "U0CONTRACTOR")) == "unauthorized"
+
+
 def test_the_chosen_project_decides_enablement_account_and_pin(world, slack):
     projects = """
 projects:
@@ -155,12 +165,13 @@ def test_a_number_refuses_nothing_where_issues_are_turned_off(world, slack):
     [
         (SHOP_CHANNEL, "vault/-/issues/1", ("acme/vault", 1)),
         (ALLOWED, "vault/-/issues/1", ("acme/web/shop", None)),
+        (ALLOWED, "vault", ("acme/web/shop", None)),
         (ALLOWED, "nothing/-/issues/1", ("acme/web/shop", None)),
         (ALLOWED, "web/shop/-/issues/1", ("acme/web/shop", 1)),
         (ALLOWED, "web/shop/-/issues/2", ("acme/web/shop", None)),
         (ALLOWED, "web/shop/-/issues/3", ("acme/web/shop", None)),
     ],
-    ids=["own channel", "private", "no project", "public", "confidential", "no issue"],
+    ids=["own channel", "private", "no item", "no project", "public", "confidential", "no issue"],
 )
 def test_in_a_shared_channel_the_first_message_chooses_only_what_is_public(
     world, slack, channel, link, expected
