@@ -2,15 +2,20 @@
 
 import json
 import os
+from types import SimpleNamespace
 
 import pytest
 
 from bellpull.catalog.agents import job_settings
-from bellpull.catalog.config import Agent
-from bellpull.identity.forks import is_strangers_fork
+from bellpull.catalog.config import Agent, JobEnvironment
+from bellpull.clients.gitlab_models import Item
+from bellpull.domain import Role
+from bellpull.identity.forks import author_role, is_strangers_fork
 from bellpull.runners.job.agent_variables import AgentVariables
+from bellpull.trigger.environment import choose_environment
 from bellpull.trigger.fork_limits import held_back_note, limited_agent
 from tests.changes.test_publishing import push
+from tests.changes.test_withholding import from_fork
 from tests.world.real_job import run_real_job
 from tests.world.world import CONFIG, SHOP
 
@@ -68,11 +73,38 @@ def test_a_stranger_is_an_author_who_may_not_push(world, role, is_stranger):
     assert (note in thread.posts()[-1], note in brief.environment["notes"]) == (is_stranger, is_stranger)
 
 
-def test_the_projects_own_branch_is_no_fork_and_what_cannot_be_read_is_a_strangers(world):
-    configure(world)
-    world.ask(parent=f"{SHOP}/merge_requests/1")
-    assert not world.workflow(world.job().run_id).launch.on_strangers_fork
-    assert is_strangers_fork(None, 1, None)
+def test_an_issue_or_a_merged_fork_is_the_projects_own_code(world):
+    shop = world.api("owner").projects.get("acme/web/shop")
+    request = shop.mergerequests.get(from_fork(world, shop, "outsider"))
+    request.merge()
+    for item in ("issues/1", f"merge_requests/{request.iid}"):
+        world.ask(parent=f"{SHOP}/{item}")
+        assert not world.workflow(world.answer().run_id).launch.on_strangers_fork
+
+
+def test_the_projects_own_branch_is_no_fork_and_what_cannot_be_read_is_a_strangers():
+    own = Item(iid=1, title="", state="opened", web_url="", source_project_id=1)
+    assert [is_strangers_fork(None, 1, item) for item in (own, None)] == [False, True]
+    assert author_role(None, 1, own) == Role.NONE
+
+
+@pytest.mark.parametrize(
+    ("setup", "setup_on_forks", "runs", "is_told"),
+    [("make", False, False, True), ("make", True, True, False), ("", False, False, False)],
+)
+def test_set_up_runs_only_where_the_environment_allows_it(setup, setup_on_forks, runs, is_told):
+    config = SimpleNamespace(
+        environment=JobEnvironment(setup=setup, setup_on_forks=setup_on_forks, project_file=False),
+        settings=SimpleNamespace(withhold_variables=True),
+        agent=lambda: Agent(command="true"),
+        image=None,
+    )
+    chosen = choose_environment(None, None, config, 10, on_strangers_fork=True)
+    assert (bool(chosen.for_job["setup"]), chosen.for_launch.problems) == (
+        runs,
+        [f"{WHY} {NO_SETUP}"] * is_told,
+    )
+    assert choose_environment(None, None, config, 10).for_job["setup"] == setup
 
 
 def given(monkeypatch, withhold, on_fork=True, **settings):
@@ -90,6 +122,7 @@ def given(monkeypatch, withhold, on_fork=True, **settings):
         ({}, ["GEMINI_API_KEY"]),
         ({"preset": "mini-swe-agent", "model": "azure/gpt-5"}, ["GEMINI_API_KEY", "AZURE_AD_TOKEN"]),
         ({"preset": "codex"}, []),
+        ({"preset": "codex", "pass_variables": ["AZURE_AD_TOKEN"]}, ["AZURE_AD_TOKEN"]),
         ({"preset": "claude-code", "environment": {"CLAUDE_CODE_USE_VERTEX": "1"}}, CLOUDS[1:]),
         ({"command": "ask --bedrock"}, ["GEMINI_API_KEY", CLOUDS[0], ROLE]),
     ],
@@ -98,6 +131,14 @@ def test_of_the_workspaces_variables_the_agent_keeps_those_that_look_like_its_mo
     monkeypatch, settings, kept
 ):
     assert given(monkeypatch, False, **settings) == (set(), {*kept, *MAKERS})
+
+
+def test_the_image_and_the_builds_role_stay_and_a_headers_variable_stays_with_the_relay(monkeypatch):
+    monkeypatch.setattr("os.environ", {"LANG": "C", ROLE: "/role", "TEAM": "a"})
+    monkeypatch.setitem(os.environb, b"BELLPULL_MODEL_SECRETS", b'{"TEAM": "a"}')
+    settings = {"withhold_variables": True, "model_headers": {"x-team": "${TEAM}"}}
+    variables = AgentVariables(settings | {"environment": {"TEAM": "a"}})
+    assert (variables.without_model(), variables.with_model()) == ({"LANG": "C"}, {ROLE: "/role"})
 
 
 def test_a_fork_adds_nothing_to_what_is_passed(monkeypatch):

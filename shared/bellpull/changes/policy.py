@@ -11,9 +11,13 @@ from bellpull.disclosure import Disclosure
 from bellpull.domain import Role
 from bellpull.errors import Refused
 from bellpull.identity.composite import run_role
+from bellpull.identity.forks import is_strangers_fork
+from bellpull.markdown import code_span
 from bellpull.services import Services
 from bellpull.store.launch import Launch
 from bellpull.store.records import Run
+
+_NAMED_VARIABLES = 5
 
 
 def check(
@@ -27,7 +31,7 @@ def check(
     if launch.may_change == "nothing":
         raise Refused("This run may not change files.")
     if changes.problem:
-        raise Refused(PROBLEMS[changes.problem])
+        raise Refused(PROBLEMS[changes.problem] + _source_of_secret(changes))
     if run.head_sha is None:
         raise Refused(PROBLEMS["empty"])
     if run_role(gitlab, launch.project.id, launch.service_account, launch.link) < Role.DEVELOPER:
@@ -42,14 +46,16 @@ def check(
     return contents
 
 
+def _source_of_secret(changes: Changes) -> str:
+    names = [code_span(name[:100]) for name in changes.secret_variables[:_NAMED_VARIABLES]]
+    return f" It comes from the job's variable {' and '.join(names)}." if names else ""
+
+
 def _check_source(gitlab: GitLab, launch: Launch, merge_request: Item | None) -> None:
     """A commit on top of a fork's head would bring all of the fork into the project, its CI files too."""
     if merge_request is None:
         raise Refused("The merge request is gone.")
-    if merge_request.source_project_id == launch.project.id:
-        return
-    author = merge_request.author
-    if author is None or gitlab.role(launch.project.id, author.id) < Role.DEVELOPER:
+    if is_strangers_fork(gitlab, launch.project.id, merge_request):
         raise Withheld(
             "The merge request comes from a fork, and its author may not push to this project, "
             "so I put none of its code on a branch here. Its author can apply the patch in the fork."

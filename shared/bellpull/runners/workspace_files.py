@@ -58,6 +58,7 @@ _JOB_MODULES = (
     "token_count",
     "meter",
     "agent_variables",
+    "secret_variables",
     "relay",
     "agent_home",
     "agent_shell",

@@ -76,7 +76,12 @@ class AgentProcess:
         prompt.write_bytes("\n\n".join(parts).encode(errors="replace"))
         with prompt.open("rb") as stdin, self._heartbeat.with_progress(mishaps):
             status = self._run_with_model(stdin, variables)
-        if status and self._stop.refusal:
+        self._judge(status)
+
+    def _judge(self, status: int) -> None:
+        """Raise unless the agent has succeeded. One that was refused a call has not, whatever its status."""
+        output = self._output
+        if self._stop.refusal:
             raise self._stop.refusal
         if status in (126, 127) and self._shell.confinement:
             raise StepFailed(CANNOT_RUN.format(status=status))

@@ -21,7 +21,7 @@ WITHHELD_VARIABLES = re.compile(
 )
 SECRET_NAME = re.compile(
     r"(KEY|TOKEN|SECRET|PASSWORD|PASSWD|PASSPHRASE|CREDENTIAL|JWT|WEBHOOK)S?(?![A-Z])|CLAIM_CODE"
-    r"|(?<![A-Z])(PASS|PAT|DSN)(?![A-Z])|_PWD$|(?<![A-Z])AUTH(_CONFIG)?$",
+    r"|(?<![A-Z])(PASS|PAT|DSN)(?![A-Z])|(?<![A-Z])AUTH(_CONFIG)?$|_PWD$",
     re.I,
 )
 
@@ -51,11 +51,6 @@ def require_readable_model_secrets() -> None:
         "{}",
     ):
         raise StepFailed("The model's secret must be a JSON object of variable names and values.")
-
-
-def environment_secrets() -> list[str]:
-    named = [value for name, value in os.environ.items() if SECRET_NAME.search(name)]
-    return [*named, *model_secrets().values()]
 
 
 def text_variable(text: str) -> bytes:

@@ -15,13 +15,11 @@ from typing import Any
 
 from bellpull.runners.job.agent import AgentProcess
 from bellpull.runners.job.agent_shell import AgentShell
-from bellpull.runners.job.agent_variables import AgentVariables
 from bellpull.runners.job.agent_work import find_leftovers, find_work
 from bellpull.runners.job.attachments import collect_attachments
 from bellpull.runners.job.changes import HandIn
 from bellpull.runners.job.checkout import Checkout
 from bellpull.runners.job.disk import FULL_DISK, is_disk_full, reserved_room
-from bellpull.runners.job.environment import environment_secrets
 from bellpull.runners.job.gateway import Gateway
 from bellpull.runners.job.heartbeat import Heartbeat
 from bellpull.runners.job.history import AsCloned
@@ -30,7 +28,7 @@ from bellpull.runners.job.leftovers import Leftovers
 from bellpull.runners.job.output import Output
 from bellpull.runners.job.output_files import review_files
 from bellpull.runners.job.patience import while_open
-from bellpull.runners.job.redaction import Secrets
+from bellpull.runners.job.secret_variables import job_secrets
 from bellpull.runners.job.stop import CANCELLED, CallFailed, RunEnded, StepFailed, Stop, say
 from bellpull.runners.job.toolchain import Toolchain
 
@@ -42,10 +40,7 @@ class JobSteps:
         self, gateway: Gateway, brief: Mapping[str, Any], folder: Path, stop: Stop, isolation: Isolated
     ) -> None:
         self._gateway, self._brief, self._folder, self._stop = gateway, brief, folder, stop
-        tokens = [brief["run_token"], brief["read_token"], brief["clone"]["password"]]
-        self._secrets = Secrets(
-            [*environment_secrets(), *tokens, *AgentVariables(brief["agent"]).header_secrets]
-        )
+        self._secrets = job_secrets(brief, isolation.state)
         self._output = Output(self._secrets)
         self._checkout = Checkout(folder, self._output, stop)
         self._toolchain, self._leftovers = Toolchain(brief, self._output, stop), Leftovers()
