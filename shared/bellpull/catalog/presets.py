@@ -102,6 +102,8 @@ _CLAUDE_CODE = Preset(
 
 # The job is the boundary: Codex's own sandbox needs kernel features that most containers withhold.
 # It would take the checkout's AGENTS.md for instructions, which a merge request can rewrite.
+# No setting keeps it from a skill that the prompt names as `$name`, so each is turned off by its real path.
+# Links can lead it anywhere in the checkout. Ours stand for the paths, which could break out of the TOML.
 # It makes no `apply_patch` command if its home is below the temporary folder.
 # A provider with the name "OpenAI" is asked to compact a full context, which other endpoints cannot do.
 _CODEX_COMMAND = """\
@@ -121,6 +123,7 @@ ${CODEX_CONTEXT_TOKENS:+model_context_window = $CODEX_CONTEXT_TOKENS}
 allow_login_shell = false
 check_for_update_on_startup = false
 project_doc_max_bytes = 0
+skills.include_instructions = false
 analytics.enabled = false
 feedback.enabled = false
 features.apps = false
@@ -133,6 +136,12 @@ base_url = "$address"
 env_key = "OPENAI_API_KEY"
 wire_api = "responses"
 END
+if [ -e .agents ] || [ -L .agents ] || [ -e .codex ] || [ -L .codex ]; then
+  find "$PWD" -iname SKILL.md -exec sh -ec 'for skill; do
+    link="$CODEX_HOME/off-$$-$#"; ln -s "$skill" "$link"; shift
+    printf "[[skills.config]]\\npath = \\"%s\\"\\nenabled = false\\n" "$link"
+  done' sh {} + >> "$CODEX_HOME/config.toml"
+fi
 exec codex exec --json --ephemeral --sandbox danger-full-access ${BELLPULL_MODEL:+"--model=$BELLPULL_MODEL"} -
 """
 
@@ -185,7 +194,7 @@ fi
 _MINI_PROGRAM = '''\
 import json, os, sys
 from minisweagent.agents.default import DefaultAgent
-from minisweagent.config import get_config_from_spec
+from minisweagent.config import builtin_config_dir, get_config_from_spec
 from minisweagent.environments.local import LocalEnvironment
 from minisweagent.models import get_model
 
@@ -219,7 +228,7 @@ class Shell(LocalEnvironment):
             report(type="exit", id=self.count, status=result["returncode"])
         return result
 
-stock = get_config_from_spec("mini.yaml")
+stock = get_config_from_spec(builtin_config_dir / "mini.yaml")  # A bare name would be the checkout's file.
 default = "anthropic/claude-sonnet-4-5" if os.environ.get("ANTHROPIC_API_KEY") else "openai/gpt-5"
 agent = Agent(
     get_model(os.environ.get("BELLPULL_MODEL") or default, stock["model"]),
