@@ -85,6 +85,7 @@ def test_a_change_waits_for_gitlab_at_little_cost_and_admins_are_told_once(world
     assert len(world.workflow(run_id).timeline) < MAX_TIMELINE and world.queues.messages == []
 
 
+@pytest.mark.slow
 def test_after_a_day_the_ending_is_set_aside_and_a_redrive_commits_and_reviews(world):
     thread = world.ask(parent=MR)
     job = finish_as_gitlab_goes(world, [finding("First.", 3)])
@@ -99,6 +100,7 @@ def test_after_a_day_the_ending_is_set_aside_and_a_redrive_commits_and_reviews(w
     assert len(diff_notes(world)) == 1 and "⚠️" not in thread.posts()[1]
 
 
+@pytest.mark.slow
 def test_a_redrive_commits_nothing_that_the_thread_was_told_is_not_committed(world):
     thread = world.ask()
     world.gitlab.fail("POST", "git-receive-pack", status=400)
@@ -121,6 +123,7 @@ def test_one_failing_call_holds_the_answer_up_for_less_than_an_hour(world):
 
 
 @pytest.mark.parametrize(("status", "minutes"), [(500, 17), (429, 60 + 17)])
+@pytest.mark.slow
 def test_a_review_whose_call_keeps_failing_is_listed_later_for_a_rate_limit(world, status, minutes):
     thread = world.ask(parent=MR)
     world.gitlab.fail("POST", "/draft_notes$", status=status, times=None)
@@ -135,6 +138,7 @@ def test_a_review_whose_call_keeps_failing_is_listed_later_for_a_rate_limit(worl
 
 
 @pytest.mark.parametrize(("is_pushed", "words"), [(False, "were not committed"), (True, "could not learn")])
+@pytest.mark.slow
 def test_changes_that_crash_every_try_are_given_up_and_the_answer_is_posted(
     world, monkeypatch, is_pushed, words
 ):
@@ -158,6 +162,7 @@ def test_changes_that_crash_every_try_are_given_up_and_the_answer_is_posted(
     ("path", "words"),
     [("/protected_branches", "were not committed"), ("git-receive-pack", "could not learn")],
 )
+@pytest.mark.slow
 def test_a_chat_is_told_of_the_wait_and_after_a_day_of_what_was_pushed(world, slack, path, words):
     world.apply(CONFIG + SLACK_CONFIG)
     thread = slack.ask()
@@ -184,6 +189,15 @@ def test_a_chat_request_during_an_outage_is_told_so_and_starts_afterwards(world,
     bring_gitlab_back(world)
     world.answer("Done.")
     assert len(thread.posts("answer")) == 1 and "GitLab is not answering" not in str(thread.messages())
+
+
+def test_a_chat_with_no_edits_is_told_in_one_post(world, whatsapp):
+    whatsapp.ask("look")
+    finish_as_gitlab_goes(world)
+    wait(world, 20 * 60)
+    bring_gitlab_back(world)
+    _, delay, answer = whatsapp.posts()
+    assert "GitLab is not answering" in delay and "merge request" in answer
 
 
 @pytest.mark.parametrize(("seconds", "is_delivered"), [(DAY - 1, True), (DAY, False)])
@@ -227,6 +241,16 @@ def test_a_queued_request_outlasts_its_receives_and_runs_once_beside_its_to_do(w
     assert world.queues.messages == []
 
 
+def test_so_does_a_stop(world):
+    thread = world.ask()
+    thread.reply(f"{BOT} stop")
+    take_gitlab_away(world)
+    wait(world, 2 * HOUR)
+    bring_gitlab_back(world)
+    assert "stopped by developer" in thread.posts()[0] and world.queues.messages == []
+
+
+@pytest.mark.slow
 def test_after_half_a_day_it_is_a_dead_letter(world):
     world.say(f"{BOT} go")
     take_gitlab_away(world)

@@ -7,6 +7,7 @@ import pytest
 
 from bellpull.clients.gitlab_transport import GitLabFault
 from bellpull.errors import MAX_TRIES, PassingFault, RateLimited, Refused
+from bellpull.outages import gitlab_is_away
 from bellpull.store.records import Outage, Outcome, Run
 from bellpull.trigger.tries import Tries
 
@@ -65,6 +66,7 @@ def test_gitlab_is_waited_for_only_if_it_fails_at_a_simple_call_too(world, tries
     if status:
         world.gitlab.fail("GET", "/user$", status=status, times=None)
     assert {tries_at(step).is_one_left(GitLabFault("502")) for step in STEPS} == {is_away}
+    assert not gitlab_is_away(world.services, PassingFault("Slack answered 503."))
 
 
 def test_it_is_asked_once_in_a_try_and_waited_for_a_day_at_each_end_of_a_run(world, tries_at):

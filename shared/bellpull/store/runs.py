@@ -299,10 +299,8 @@ class Lease:
         pause = _R.ending_paused_until if is_ending else _R.start_paused_until
         actions: list[Action] = [pause.set(until), _R.due_at.set(until)]
         if not is_counted:
-            tries, used = (
-                (_R.ending_tries, self.run.ending_tries) if is_ending else (_R.tries, self.run.tries)
-            )
-            actions.append(tries.set(max(used - 1, 0)))
+            used = self.run.ending_tries if is_ending else self.run.tries
+            actions.append((_R.ending_tries if is_ending else _R.tries).set(max(used - 1, 0)))
         # The fault may be the lost answer of the write that closed the run.
         self._give_back(event, fields, *actions, only_if=_R.due_at.exists())
 

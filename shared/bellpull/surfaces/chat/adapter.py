@@ -91,10 +91,8 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
         self._show(callback_context, wording.WORKING, workflow, text)
 
     def on_gitlab_away(self, callback_context: ChatContext, workflow: Run) -> None:
-        thread, content = (
-            self._thread(callback_context),
-            status(wording.GITLAB_IS_AWAY, workflow.id, workflow),
-        )
+        thread = self._thread(callback_context)
+        content = status(wording.GITLAB_IS_AWAY, workflow.id, workflow)
         if not thread.show(callback_context.progress_ts, content):
             thread.post_once(DELAY, content)
 
