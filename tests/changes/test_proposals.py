@@ -123,6 +123,7 @@ def test_with_neither_the_issues_title_and_the_answer_do(world, shop):
     ("answer", "title"), [(ANSWER, "Totals now subtract the discount"), ("Done.", "Update new.txt")]
 )
 def test_with_no_issue_the_title_comes_from_the_answer_or_the_paths(world, shop, client, answer, title):
+    world.api("owner").http_put(SHOP, post_data={"visibility": "private"})
     client.start()
     world.pump()
     hand_in(world, answer)

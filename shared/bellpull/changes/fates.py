@@ -89,11 +89,13 @@ def lost(why: str) -> Publication:
     return Publication(note=f"**The changes were not committed.** {' '.join(why.split())}")
 
 
-def not_committed(run: Run, error: Exception, changes: Changes | None) -> Publication:
+def not_committed(
+    run: Run, error: Exception, changes: Changes | None, *, shows_patch: bool = False
+) -> Publication:
     note = f"**The changes were not committed.** {_why(error)}"
     if changes is None:
         return Publication(note=f"{note} Their patch is kept: {_patch_command(run)}.")
-    if isinstance(error, Withheld) and changes.shown_patch:
+    if shows_patch and changes.shown_patch:
         summary = "<summary>The patch, for git apply</summary>"
         patch = fenced(changes.shown_patch, "diff")
         return Publication(note=f"{note}\n\n<details>\n{summary}\n\n{patch}\n\n</details>")

@@ -8,9 +8,7 @@ from bellpull.catalog.config import DEFAULT_BRANCH_PREFIX
 from bellpull.catalog.view import PlaceConfig
 from bellpull.changes import defusing
 from bellpull.changes.handed_in import MAX_MERGE_REQUEST_CHARACTERS, Changes
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import Item
-from bellpull.domain import Resource
+from bellpull.disclosure import Disclosure, InRepository
 from bellpull.store.records import Naming, Run, TextSource
 
 # GitLab takes 255 characters, and defusing and our own markers need room.
@@ -18,6 +16,7 @@ _MAX_TITLE = 120
 _MAX_BRANCH_WORDS = 40
 _MAX_ANSWER_IN_COMMIT = 2_000
 _SHORTEST_SENTENCE = 12
+_NAMED_AFTER: dict[TextSource, InRepository] = {"agent": "words", "answer": "answer", "paths": "issue_title"}
 
 
 @dataclass(frozen=True)
@@ -31,18 +30,15 @@ class Proposal:
     """For a commit that joins a merge request, whose description stays as it is."""
 
 
-def name(gitlab: GitLab, config: PlaceConfig, run: Run, changes: Changes, answer: str) -> Naming:
+def name(disclosure: Disclosure, config: PlaceConfig, run: Run, changes: Changes, answer: str) -> Naming:
     """Decide all that depends on GitLab or the settings, which may change before a second try."""
-    launch, issue = run.launched, None
-    if launch.issue_id:
-        issue = gitlab.item(launch.project.id, Resource(kind="issue", iid=launch.issue_id))
-    source = _source(gitlab, run, changes, issue)
-    titles = []
-    if source == "agent":
-        titles = [_own_words(changes)[0]]
-    elif source == "answer":
-        is_first = issue is not None and launch.checked_out_merge_request is None
-        titles = [issue.title if issue and is_first else "", _first_sentence(answer)]
+    launch, issue = run.launched, disclosure.issue
+    source = _source(disclosure, changes)
+    titles = [_own_words(changes)[0]] if source == "agent" else []
+    if issue and launch.checked_out_merge_request is None and disclosure.in_repository("issue_title"):
+        titles.append(issue.title)
+    if source == "answer":
+        titles.append(_first_sentence(answer))
     title = next(filter(None, map(_as_title, [*titles, _by_paths(changes)])))
     words = _branch_words(title) or (f"issue-{launch.issue_id}" if launch.issue_id else "changes")
     branch = f"{config.branch_prefix}{words}-{run.id[:8]}"
@@ -55,20 +51,18 @@ def name(gitlab: GitLab, config: PlaceConfig, run: Run, changes: Changes, answer
     )
 
 
-def _source(gitlab: GitLab, run: Run, changes: Changes, issue: Item | None) -> TextSource:
-    """`commit_confidential_work` releases the code. It does not release what was said about it."""
-    launch = run.launched
-    has_own_words = bool(_as_title(_own_words(changes)[0]))
-    is_confidential = launch.confidential or bool(launch.issue_id and (issue is None or issue.confidential))
-    is_answer_private = launch.readers == "members" and not has_own_words
-    if is_confidential or is_answer_private:
-        project = gitlab.project(launch.project.id)
-        if project is None or project.visibility != "private":
-            return "paths"
-    return "agent" if has_own_words else "answer"
+def _source(disclosure: Disclosure, changes: Changes) -> TextSource:
+    if _as_title(_own_words(changes)[0]):
+        return "agent" if disclosure.in_repository("words") else "paths"
+    return "answer" if disclosure.in_repository("answer") else "paths"
 
 
-def propose(run: Run, naming: Naming, changes: Changes, answer: str) -> Proposal:
+def may_keep(disclosure: Disclosure, naming: Naming) -> bool:
+    """Whether what an earlier try chose may still be published."""
+    return disclosure.in_repository(_NAMED_AFTER[naming.source])
+
+
+def propose(disclosure: Disclosure, run: Run, naming: Naming, changes: Changes, answer: str) -> Proposal:
     launch = run.launched
     first_line, text = "", ""
     if naming.source == "agent":
@@ -87,15 +81,15 @@ def propose(run: Run, naming: Naming, changes: Changes, answer: str) -> Proposal
     described = defusing.description(_cut(text, MAX_MERGE_REQUEST_CHARACTERS)) if text else ""
     return Proposal(
         title=naming.title,
-        description=_paragraphs(described, closing, "---" if described else "", _origin(run, naming)),
+        description=_paragraphs(described, closing, "---" if described else "", _origin(disclosure, run)),
         commit_body=body,
         follow_up_body=_paragraphs(body, closing if says_so else ""),
     )
 
 
-def _origin(run: Run, naming: Naming) -> str:
+def _origin(disclosure: Disclosure, run: Run) -> str:
     launch, place = run.launched, ""
-    if launch.request_url and naming.source != "paths":
+    if launch.request_url and disclosure.in_repository("link"):
         place = f" in {launch.request_url}"
     elif launch.issue_id:
         place = f" in #{launch.issue_id}"

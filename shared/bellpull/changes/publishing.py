@@ -9,6 +9,7 @@ from bellpull.changes.handed_in import Changes
 from bellpull.changes.starts import branch_keys
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Item
+from bellpull.disclosure import Disclosure
 from bellpull.domain import Resource
 from bellpull.errors import MAX_TRIES, PassingFault, Refused
 from bellpull.identity.push_rights import protections_of
@@ -72,11 +73,16 @@ class Publisher:
             return fates.on_branch(self._run, self._own_commit, self._own_branch, error)
         if self._may_have_committed:
             return fates.unknown(self._run, error)
-        return fates.not_committed(self._run, error, self._changes)
+        shows_patch = isinstance(error, fates.Withheld) and self._disclosure.patch_in_answer()
+        return fates.not_committed(self._run, error, self._changes, shows_patch=shows_patch)
 
     @cached_property
     def _config(self) -> PlaceConfig:
         return self._services.config(self._launch.project.path)
+
+    @cached_property
+    def _disclosure(self) -> Disclosure:
+        return Disclosure.of(self._services, self._run)
 
     @property
     def _handed_in(self) -> Changes:
@@ -93,14 +99,23 @@ class Publisher:
     def _naming(self) -> Naming:
         if self._run.naming:
             return self._run.naming
-        naming = proposal.name(self._manager, self._config, self._run, self._handed_in, self._answer)
+        naming = proposal.name(self._disclosure, self._config, self._run, self._handed_in, self._answer)
         if not self._services.store.runs.record(self._run.id, None, unless=("naming",), naming=naming):
             raise PassingFault("Another try has named the changes.")
         return naming
 
+    def _check_earlier_naming(self) -> None:
+        """The project may have been made public since an earlier try. A pushed branch keeps its name."""
+        earlier = self._run.naming
+        if earlier is None or proposal.may_keep(self._disclosure, earlier):
+            return
+        naming = proposal.name(self._disclosure, self._config, self._run, self._handed_in, self._answer)
+        self._naming = naming.model_copy(update={"branch": earlier.branch}) if self._own_commit else naming
+        self._services.store.runs.record(self._run.id, None, naming=self._naming)
+
     @cached_property
     def _proposal(self) -> proposal.Proposal:
-        return proposal.propose(self._run, self._naming, self._handed_in, self._answer)
+        return proposal.propose(self._disclosure, self._run, self._naming, self._handed_in, self._answer)
 
     @property
     def _own_branch(self) -> str:
@@ -130,6 +145,7 @@ class Publisher:
         if self._is_repeat and (added := self._recall()):
             return added
         contents = policy.check(self._services, self._config, self._run, changes, item)
+        self._check_earlier_naming()
         target = contents.base_branch or self._launch.source_branch
         if item and not contents.base_branch:
             is_shared = item.state == "opened" and not self._is_from_fork

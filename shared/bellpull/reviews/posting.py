@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 from bellpull.clients.gitlab_api import GitLab
 from bellpull.clients.gitlab_models import Discussion, Note
+from bellpull.disclosure import may_post_in_thread
 from bellpull.domain import Role
 from bellpull.errors import Refused
 from bellpull.identity.composite import run_role
@@ -25,16 +26,14 @@ from bellpull.store.records import PostedReview, Run
 class ReviewPoster:
     """It remembers what it has learnt, so that `report` is true wherever the try stopped."""
 
-    def __init__(
-        self, services: Services, run: Run, check_time: Callable[[], None], *, answers_in_gitlab: bool
-    ) -> None:
+    def __init__(self, services: Services, run: Run, check_time: Callable[[], None]) -> None:
         self._services, self._run, self._check_time = services, run, check_time
         launch = self._launch = run.launched
         self._handed_in = services.store.review_of(run) or HandedInReview()
         self._is_review = bool(launch.merge_request_id) and self._handed_in.has_findings_file
         # A thread is read by everybody who can see the merge request.
-        self._may_post = answers_in_gitlab and not launch.confidential and launch.readers == "project"
-        self._replier = Replier(services, run, self._handed_in.replies, answers_in_gitlab=answers_in_gitlab)
+        self._may_post = may_post_in_thread(run, is_internal=False)
+        self._replier = Replier(services, run, self._handed_in.replies)
         self._diff: ReviewDiff | None = None
         self._sifted: Sifted | None = None
         self._posted: dict[NoteKey, Discussion] = {}

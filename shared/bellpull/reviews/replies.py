@@ -10,6 +10,7 @@ from functools import cached_property
 from bellpull.catalog.view import GlobalConfig
 from bellpull.clients.gitlab_api import item_path
 from bellpull.clients.gitlab_models import Discussion
+from bellpull.disclosure import may_post_in_thread
 from bellpull.domain import Resource, Role
 from bellpull.errors import Refused
 from bellpull.identity.composite import run_role
@@ -26,11 +27,10 @@ from bellpull.store.records import Run
 class Replier:
     """One try. A thread is read just before it is touched, so nothing of an earlier try is repeated."""
 
-    def __init__(
-        self, services: Services, run: Run, replies: Sequence[ThreadReply], *, answers_in_gitlab: bool
-    ) -> None:
+    def __init__(self, services: Services, run: Run, replies: Sequence[ThreadReply]) -> None:
         launch = self._launch = run.launched
-        self._services, self._run, self._answers_in_gitlab = services, run, answers_in_gitlab
+        self._services, self._run = services, run
+        self._may_reply_anywhere = may_post_in_thread(run, is_internal=True)
         self._account = launch.service_account
         resource = Resource(
             kind="merge_request" if launch.merge_request_id else "issue",
@@ -56,7 +56,7 @@ class Replier:
 
     def recall(self) -> None:
         """Learn what earlier tries did. It stands, even if the rights to do it are gone."""
-        if self._answers_in_gitlab and any(fate.reply.thread in self._given for fate in self.fates):
+        if self._may_reply_anywhere and any(fate.reply.thread in self._given for fate in self.fates):
             gitlab = self._services.gitlab_manager(self._config)
             threads = self._by_id(gitlab.discussions(self._parent))
             for fate in self.fates:
@@ -66,7 +66,7 @@ class Replier:
     def _why_untouchable(self, reply: ThreadReply) -> str | None:
         if reply.thread not in self._given:
             return "it is not one of the threads that the agent was given"
-        if not self._answers_in_gitlab:
+        if not self._may_reply_anywhere:
             return "the request was not made in GitLab, where other people would read it"
         if self._role < Role.DEVELOPER:
             return "the person who asked and the account must both still be Developers"
@@ -79,7 +79,7 @@ class Replier:
         if thread is None:
             return "it was deleted"
         self._observe(fate, thread)
-        if self._launch.readers == "members" and not thread.notes[0].internal:
+        if not may_post_in_thread(self._run, is_internal=thread.notes[0].internal):
             return "the request was an internal note, and more people read that thread"
         # A reply turns a comment into an open thread.
         is_open = thread.state == "unresolved" or (thread.state == "comment" and bool(reply.text))

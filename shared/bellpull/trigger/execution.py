@@ -20,12 +20,14 @@ from bellpull.reading.surroundings import GoalPart, Surroundings, write_sections
 from bellpull.reviews.recalling import is_own_finding, recalled
 from bellpull.services import Services
 from bellpull.store.launch import Brief, Launch
-from bellpull.trigger import live_check, materials
+from bellpull.store.records import Run
+from bellpull.trigger import live_check, materials, thread_subjects
 from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.environment import choose_environment
 from bellpull.trigger.fork_limits import limited_agent
 from bellpull.trigger.instructions import about_replies, asks_for_merge_request, instructions_for
 from bellpull.trigger.limits import max_cost
+from bellpull.trigger.registry import answers_in_gitlab
 
 MAX_GOAL_BYTES = 128_000  # It has to fit one environment variable.
 MAX_BRIEF_BYTES = 380_000  # It has to fit one row.
@@ -47,8 +49,9 @@ def resolve(
     bundle: TriggerBundle,
     link: CompositeIdentity | None,
     config: PlaceConfig,
-    thread_key: str | None,
+    run: Run,
 ) -> tuple[Launch, Brief]:
+    thread_key, in_gitlab = run.thread_key, answers_in_gitlab(run.adapter_key)
     if check := bundle.live_check:
         config, resolved = services.config(check.place), CHECK_FLOW
     else:
@@ -72,6 +75,9 @@ def resolve(
         environment = choose_environment(
             gitlab, bundle.project, config, minutes, on_strangers_fork=on_strangers_fork
         )
+    is_confidential = bundle.confidential
+    if thread_key and not (in_gitlab or is_confidential):
+        is_confidential = thread_subjects.is_confidential(services, gitlab, thread_key)
     launch = Launch(
         user=bundle.current_user,
         service_account=bundle.service_account,
@@ -100,8 +106,9 @@ def resolve(
         max_cost_usd=max_cost(config.limits),
         spend_limit_usd=config.limits.spend_per_run_usd,
         monthly_limit_usd=config.limits.monthly_spend_usd,
-        confidential=bundle.confidential,
+        confidential=is_confidential,
         readers=bundle.readers,
+        answers_in_gitlab=in_gitlab,
         request_url=bundle.request_url,
         clone_depth=config.clone_depth,
         unasked=bundle.unasked,
@@ -151,7 +158,7 @@ def _brief(
         context=context | facts | launch.model_dump(include=_FACTS, exclude_none=True),
         agent=live_check.agent_for(bundle.live_check, _agent_settings(config, launch)),
         environment=environment,
-        asks_for_merge_request=asks_for_merge_request(launch),
+        asks_for_merge_request=asks_for_merge_request(launch, config),
         merge_request_template=template and clip(template, _TEMPLATE_BYTES),
     )
     return _with_sections(brief, [*sections, *needed], around, bundle.discussion_id, flow, launch)

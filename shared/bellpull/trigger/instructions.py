@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from bellpull.catalog.flows import FlowConfig
 from bellpull.catalog.view import PlaceConfig
 from bellpull.constants import AGENT_TOOL
+from bellpull.disclosure import Disclosure
 from bellpull.reading.threads import ShownThread
 from bellpull.reviews.recalling import is_own_finding
 from bellpull.store.launch import Launch
@@ -102,11 +103,8 @@ People outside the project may read your answer. So you may be refused confident
 notes and other projects. If you need one of them, say so."""
 
 
-def asks_for_merge_request(launch: Launch) -> bool:
-    """What is written about confidential work is published only in a private project."""
-    return launch.may_change != "nothing" and (
-        launch.project.visibility == "private" or not launch.confidential
-    )
+def asks_for_merge_request(launch: Launch, config: PlaceConfig) -> bool:
+    return launch.may_change != "nothing" and Disclosure(launch, config).in_repository("words")
 
 
 def _about_the_start(launch: Launch) -> list[str]:
@@ -122,11 +120,10 @@ def _about_the_start(launch: Launch) -> list[str]:
 
 
 def instructions_for(flow: FlowConfig, launch: Launch, config: PlaceConfig) -> str:
-    is_private = launch.project.visibility == "private"
-    is_withheld = launch.confidential and not is_private and not config.commit_confidential_work
+    is_withheld = not Disclosure(launch, config).in_repository("code")
     changes = _CONFIDENTIAL if is_withheld and launch.may_change != "nothing" else _CHANGES[launch.may_change]
     parts = [flow.instructions.strip(), _GROUND_RULES, *_about_the_start(launch), changes]
-    if asks_for_merge_request(launch):
+    if asks_for_merge_request(launch, config):
         parts.append(_DESCRIBING)
     if flow.review:
         parts.append(_FINDINGS)

@@ -10,7 +10,6 @@ from bellpull.services import Services
 from bellpull.store.records import PostedReview, ReviewText, Run
 from bellpull.store.runs import LeaseLost
 from bellpull.trigger.attempt import Attempt
-from bellpull.trigger.registry import find_adapter
 from bellpull.trigger.tiers import report_hook_failure, safely
 from bellpull.trigger.tries import REVIEW_TRIES
 
@@ -59,9 +58,7 @@ def _poster(attempt: Attempt) -> "ReviewPoster":
         if attempt.services.clock() - attempt.began_at > WORKING_SECONDS:
             raise PassingFault("GitLab is too slow for the review to fit one try.")
 
-    adapter = find_adapter(attempt.run.adapter_key)
-    in_gitlab = adapter is not None and adapter.answers_in_gitlab
-    return ReviewPoster(attempt.services, attempt.run, check_time, answers_in_gitlab=in_gitlab)
+    return ReviewPoster(attempt.services, attempt.run, check_time)
 
 
 def _post(attempt: Attempt, poster: "ReviewPoster") -> str | None:

@@ -143,7 +143,7 @@ def _prepare(attempt: Attempt, bundle: TriggerBundle) -> None:
         if is_new or run.may_have_posted:  # An earlier try may have added it.
             membership.require_access(services.gitlab.acting_as(account.username), bundle.project.id)
     with _fails_as(attempt, Reason.EXECUTE_WORKFLOW_FAILED):
-        launch, brief = execution.resolve(services, bundle, link, config, run.thread_key)
+        launch, brief = execution.resolve(services, bundle, link, config, run)
         offered = [*bundle.attachments, *uploads.linked_uploads(services, launch, config, brief.goal)]
         kept = attachments.keep(services, run.id, brief.goal, offered)
         services.store.briefs.put(run.id, brief.model_copy(update={"attachments": kept}))
