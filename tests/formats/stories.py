@@ -1,10 +1,12 @@
-"""Ways of leaving a run open. `format_1_open_runs.jsonl` holds the rows that format 1 stored after each.
+"""Ways of leaving a run open. Each file of `SAMPLES` holds what one release stored after each.
 
 A story fails one call of one surface, and may let the job do its part. Each is told at the same time of
 day, in a new world, so its ids come out the same whichever release tells it.
 """
 
 from dataclasses import dataclass
+
+from tests.world.reviews import finding, hand_in_review
 
 NOW = 1_790_000_000.0
 
@@ -20,6 +22,8 @@ class Story:
     """What the job has done: `start`, or all of it, `run`. A fault then comes after the start."""
     follow_up: bool = False
     is_consumed: bool = True
+    reviews: bool = False
+    """The job hands in a finding, and no change."""
 
 
 STORIES = {
@@ -39,6 +43,16 @@ STORIES = {
     "Slack waiting": Story("slack", "waiting", follow_up=True),
     "Slack publishing": Story("slack", "publishing", ("POST", "/merge_requests$"), True, job="run"),
 }
+LATER_STORIES = {
+    "draft's answer lost": Story(
+        "gitlab_assistant", "reviewing", ("POST", "/draft_notes$"), True, job="run", reviews=True
+    ),
+    "Teams running": Story("teams", "running", job="start"),
+    "Teams publishing": Story("teams", "publishing", ("POST", "/merge_requests$"), True, job="run"),
+    "WhatsApp acknowledged": Story("whatsapp", "acknowledged", ("GET", "/members/all/")),
+    "WhatsApp publishing": Story("whatsapp", "publishing", ("POST", "/merge_requests$"), True, job="run"),
+}
+SAMPLES = {"format_1_open_runs.jsonl": STORIES, "24fb988_open_runs.jsonl": STORIES | LATER_STORIES}
 
 
 def tell(story, driver):
@@ -64,7 +78,9 @@ def tell(story, driver):
         job.start()
         break_a_call()
     if story.job == "run":
-        job.finish("The answer.", changes={"new.txt": b"new"})
+        if story.reviews:
+            hand_in_review(job, [finding("This rounds down.")])
+        job.finish("The answer.", changes=None if story.reviews else {"new.txt": b"new"})
         world.pump()
         return None
     return job

@@ -1,4 +1,4 @@
-"""A run that format 1 left in any state is carried to its one ending. Never regenerate the sample."""
+"""A run that a release left in any state is carried to its one ending. Never regenerate a sample."""
 
 import json
 import re
@@ -9,23 +9,22 @@ import pytest
 from bellpull.cli.redrive import send_again
 from bellpull.trigger.life import State, stage_of
 from tests.formats.sample_rows import put_row
-from tests.formats.stories import NOW, STORIES, tell
+from tests.formats.stories import NOW, SAMPLES, tell
 from tests.world import aws
 from tests.world.drivers import DRIVERS
+from tests.world.reviews import diff_notes
 from tests.world.world import SHOP
 
-SAMPLE = Path(__file__).with_name("format_1_open_runs.jsonl").read_text()
 
-
-def put_back(world, name):
-    """Replace what this release has stored about the runs, and queued, with what format 1 did."""
+def put_back(world, file, name):
+    """Replace what this release has stored about the runs, and queued, with what the earlier one did."""
     table = world.clients["dynamodb"]
     for row in list(aws.rows()):
         if row["pk"]["S"].startswith(("RUN#", "THREAD#", "LIMIT#")):
             table.delete_item(TableName=aws.TABLE, Key={"pk": row["pk"], "sk": row["sk"]})
     world.queues.messages.clear()
     # The sample names GitLab's address and the run's pipeline, which are others in each world.
-    sample = SAMPLE.replace("GITLAB_URL", world.gitlab.url)
+    sample = Path(__file__).with_name(file).read_text().replace("GITLAB_URL", world.gitlab.url)
     for pipeline in world.pipelines()[:1]:
         sample = re.sub(r'(?<=["/])4001(?=\\")', str(pipeline["id"]), sample)
     for entry in map(json.loads, sample.splitlines()):
@@ -36,17 +35,17 @@ def put_back(world, name):
     world.cold_start()
 
 
-def test_the_sample_has_a_run_in_every_state_of_its_release_but_the_last():
-    assert {story.state for story in STORIES.values()} == set(State) - {State.ENDED, State.REVIEWING}
+def test_the_samples_have_a_run_in_every_state_but_the_last():
+    assert {story.state for each in SAMPLES.values() for story in each.values()} == set(State) - {State.ENDED}
 
 
-@pytest.mark.parametrize("name", STORIES)
-def test_it_is_carried_to_its_ending(request, name):
-    story = STORIES[name]
+@pytest.mark.parametrize(("file", "name"), [(file, name) for file in SAMPLES for name in SAMPLES[file]])
+def test_it_is_carried_to_its_ending(request, file, name):
+    story = SAMPLES[file][name]
     request.getfixturevalue("world").clock.now = NOW
     driver = DRIVERS[story.surface](request.getfixturevalue)
     world, job = driver.world, tell(story, driver)
-    put_back(world, name)
+    put_back(world, file, name)
     runs = list(world.services.store.runs.since(0))
     assert story.state in {stage_of(run).state for run in runs}
 
@@ -63,4 +62,6 @@ def test_it_is_carried_to_its_ending(request, name):
     assert ["The answer." in ending for ending in driver.endings()] == [True] * len(runs)
     assert not any(post.startswith("⏳") for thread in world.threads() for post in thread.posts())
     opened = world.api("owner").http_get(f"{SHOP}/merge_requests", author_username="bellpull-developer")
-    assert len(opened) == (story.job == "run") and world.services.store.counters.held("running#acme") == set()
+    assert len(opened) == (story.job == "run" and not story.reviews)
+    assert [note.body.count("This rounds down.") for note in diff_notes(world)] == [1] * story.reviews
+    assert world.services.store.counters.held("running#acme") == set()
