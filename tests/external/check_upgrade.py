@@ -1,6 +1,6 @@
-"""The first release, in the middle of its work, is upgraded as the manual says. `make test-deploy` runs this.
+"""Each release, in the middle of its work, is upgraded as the manual says. `make test-deploy` runs this.
 
-It needs that release's commit in the clone's history.
+It needs those releases' commits in the clone's history.
 """
 
 import re
@@ -14,7 +14,7 @@ from bellpull.sandbox.gitlab import GitLabStandIn
 from bellpull.sandbox.slack import SlackStandIn
 from bellpull.sandbox.waiting import wait_for
 from tests.external.deploying import resources
-from tests.external.team import MENTION, SIGNING_SECRET, Team
+from tests.external.team import FIRST_RELEASE, MENTION, RELEASES, SIGNING_SECRET, Team
 from tests.external.terminal import documented
 
 pytestmark = pytest.mark.timeout(1800)
@@ -30,16 +30,22 @@ IN_THREADS = {
 }
 TASKS = [*(task for tasks in IN_THREADS.values() for task in tasks), "1slack"]
 PAUSED = ("GitLabQueue", "SlackQueue", "RetryQueue")
+NEW_SETTING = "root_on_kubernetes"
+
+
+@pytest.fixture(scope="module", params=RELEASES)
+def release(request):
+    return request.param
 
 
 @pytest.fixture(scope="module")
-def team(tmp_path_factory, environment, emulator):
+def team(tmp_path_factory, environment, emulator, release):
     with (
         GitLabStandIn(tmp_path_factory.mktemp("gitlab")) as gitlab,
         SlackStandIn(signing_secret=SIGNING_SECRET) as slack,
     ):
         team = Team(tmp_path_factory.mktemp("team"), environment, emulator, gitlab, slack)
-        team.deploy_the_release()
+        team.deploy(release)
         yield team
 
 
@@ -76,6 +82,7 @@ def before(team):
         resources=resources(team.stack),
         parameters=team.stack.description["Parameters"],
         layers=layers(team),
+        configuration=team.stack.store.config.all(),
     )
 
 
@@ -88,9 +95,20 @@ def layers(team):
 
 
 @pytest.fixture(scope="module")
-def upgraded(team, before):
-    """What is open at the moment when the upgrade has ended."""
+def applied_too_early(team, before):
+    """The new command is given a new setting, while the stack is still the old one."""
     team.publish_the_working_tree()
+    team.type_in(documented("docs/deploying.md", "Upgrading and removing").partition("&& bellpull deploy")[0])
+    text = f"{NEW_SETTING}: true\n{(team.folder / 'bellpull.yaml').read_text()}"
+    (team.folder / "newer.yaml").write_text(text)
+    return SimpleNamespace(
+        said=team.type_in("! bellpull apply newer.yaml"), configuration=team.stack.store.config.all()
+    )
+
+
+@pytest.fixture(scope="module")
+def upgraded(team, applied_too_early):
+    """What is open at the moment when the upgrade has ended."""
     team.type_in(documented("docs/deploying.md", "Upgrading and removing"))
     return SimpleNamespace(
         queues=team.queue_lengths(),
@@ -118,6 +136,15 @@ def threads(team, before, upgraded):
     return threads
 
 
+def test_a_new_setting_is_refused_before_the_upgrade(before, applied_too_early):
+    assert applied_too_early.said.splitlines() == [
+        f"newer.yaml:1: The stack bellpull runs an earlier release, which does not know `{NEW_SETTING}`. "
+        "Run `bellpull deploy` first.",
+        "Nothing was written.",
+    ]
+    assert applied_too_early.configuration == before.configuration
+
+
 def test_the_runs_were_open_while_the_code_changed(team, before, upgraded):
     assert layers(team) != before.layers
     assert upgraded.starts == ["1ended", "1held"]
@@ -132,12 +159,13 @@ def test_the_queued_messages_are_kept(before, upgraded):
 
 
 def test_the_secrets_keep_their_values(team, before, upgraded):
-    assert before.secrets["SlackSecret"]["bot_token"] == team.slack.bot_token
+    assert before.secrets["SlackSecretArn"]["bot_token"] == team.slack.bot_token
     assert team.secrets() == before.secrets
 
 
-def test_the_parameters_keep_their_values_though_samconfig_has_others(team, before, upgraded):
-    assert re.search(r'EnableSlack=\\"false', (team.folder / "samconfig.toml").read_text())
+def test_the_parameters_keep_their_values_though_samconfig_has_others(team, before, upgraded, release):
+    if release == FIRST_RELEASE:  # Its guided deployment has saved them.
+        assert re.search(r'EnableSlack=\\"false', (team.folder / "samconfig.toml").read_text())
     assert [each for each in before.parameters if each not in team.stack.description["Parameters"]] == []
 
 
@@ -171,3 +199,8 @@ def test_the_old_job_hands_its_change_to_the_new_gateway(team, threads):
     (iid,) = set(re.findall(r"\[!(\d+)\]", replies))
     branch = team.shop.mergerequests.get(iid).source_branch
     assert team.shop.files.raw("held.txt", ref=branch) == b"Written across an upgrade.\n"
+
+
+def test_the_new_setting_is_applied_after_the_upgrade(team, threads):
+    team.type_in("bellpull apply newer.yaml")
+    assert team.stack.store.config.all()["settings"][NEW_SETTING] is True

@@ -24,7 +24,12 @@ def bare_python(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def emulator(tmp_path_factory, bare_python):
+def release():
+    """A module that tries several releases overrides this, and gets an emulator for each."""
+
+
+@pytest.fixture(scope="module")
+def emulator(tmp_path_factory, bare_python, release):
     emulator = Emulator(tmp_path_factory.mktemp("aws"))
     # MiniStack starts each function with `sys.executable`, which would lend it MiniStack's own packages.
     program = (

@@ -1,6 +1,5 @@
-"""A team that deploys the first release with that release's own commands, and uses it."""
+"""A team that deploys a release with that release's own commands, and uses it."""
 
-import json
 import secrets
 import shlex
 import shutil
@@ -11,10 +10,11 @@ from slack_sdk import WebClient
 from bellpull.cli.stack import Stack
 from bellpull.sandbox.waiting import wait_for
 from tests.external.clone import ROOT, clone, output_of
-from tests.external.deploying import gateway_by_path, resources, signed_in
+from tests.external.deploying import gateway_by_path, signed_in
 from tests.external.terminal import type_in
 
-RELEASE = "f77ca1c"
+FIRST_RELEASE = "f77ca1c"
+RELEASES = (FIRST_RELEASE, "24fb988")
 CHANNEL = "C0GENERAL"
 SIGNING_SECRET = secrets.token_hex(16)
 MENTION = "@team-developer"
@@ -54,16 +54,21 @@ class Team:
     def type_in(self, commands, answers=None):
         return type_in(f". .venv/bin/activate\n{commands}", self.folder, self._environment, answers)
 
-    def deploy_the_release(self):
+    def deploy(self, release):
         output_of("git", "init", "--initial-branch=main", self._origin)
         output_of("git", "fetch", ROOT, "HEAD", cwd=self._origin)
-        output_of("git", "reset", "--hard", RELEASE, cwd=self._origin)
+        output_of("git", "reset", "--hard", release, cwd=self._origin)
         output_of("git", "clone", self._origin, self.folder)
         type_in("make setup", self.folder, self._environment)
-        self.type_in("sam build && sam deploy --guided", {"Parameter GitLabUrl": self.gitlab.url})
-        # Turned on later, so `samconfig.toml` still says that Slack is off.
+        if release == FIRST_RELEASE:
+            self.type_in("sam build && sam deploy --guided", {"Parameter GitLabUrl": self.gitlab.url})
+            change = "sam deploy --parameter-overrides"
+        else:
+            self.type_in(f"bellpull deploy GitLabUrl={self.gitlab.url} EnableDashboard=true")
+            change = "bellpull deploy"
+        # Turned on later, so `samconfig.toml` does not say that Slack is on.
         later = f"EnableSlack=true SlackApiUrl={self.slack.url}/api/ GatewayUrl={gateway_by_path(self.stack)}"
-        self.type_in(f"sam deploy --parameter-overrides {later}")
+        self.type_in(f"{change} {later}")
         self.type_in("bellpull setup gitlab --group acme --prefix team --yes")
         self._configure()
         self.type_in("bellpull setup slack </dev/null\nbellpull apply")
@@ -145,9 +150,5 @@ class Team:
         wait_for("a dead letter", is_dead)
 
     def secrets(self):
-        client = self.stack.client("secretsmanager")
-        return {
-            name: json.loads(client.get_secret_value(SecretId=secret_id)["SecretString"])
-            for name, (kind, secret_id) in resources(self.stack).items()
-            if kind == "AWS::SecretsManager::Secret"
-        }
+        stack = self.stack
+        return {name: stack.read_secret(name) for name in stack.outputs if name.endswith("SecretArn")}
