@@ -6,6 +6,7 @@ import requests
 from bellpull.trigger.lost_runner import lost_runner
 from tests.run_api.test_claim import deploy_tokens
 from tests.world.codebuild import RUNNER
+from tests.world.network import serve_run_api
 from tests.world.world import CONFIG
 
 
@@ -76,7 +77,8 @@ def test_a_heartbeat_starts_the_count_again_and_keeps_the_progress(world, job, t
     assert look(world, job, 400 - 110) is None
     assert look(world, job, 99) is None
     assert world.services.store.last_checkpoints.get(job.run_id).text == (text or "The agent has started.")
-    assert look(world, job, 1).detail == "Nothing has come from the job for 6 minutes."
+    lost = look(world, job, 1)
+    assert (lost.reason, lost.detail) == ("flow_failed", "Nothing has come from the job for 6 minutes.")
 
 
 @pytest.mark.parametrize(
@@ -129,6 +131,8 @@ def test_a_job_that_repeats_its_claim_is_not_silent(world):
 def test_the_job_of_an_earlier_release_may_be_silent(world):
     world.ask()
     job = world.job()
+    serve_run_api(world)
+    assert look(world, job, 200) is None
     job.start()
     assert [look(world, job, 200) for _ in range(3)] == [None] * 3
 

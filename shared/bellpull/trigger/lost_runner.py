@@ -34,7 +34,8 @@ def lost_runner(services: Services, run: Run) -> Outcome | None:
     heard_at = max(run.job.claimed_at, last.heard_at if last else 0)
     if now - heard_at < _SUSPECT_SECONDS:
         return None
-    if not _run_api_answers(services, run):
+    if (status := _probe_run_api(services, run)) != 401:
+        logger.warning("A job is silent, and the run API does not answer either", status=status)
         services.store.runs.record(run.id, None, missed_at=0)
         return None
     gap = now - run.missed_at
@@ -48,13 +49,10 @@ def lost_runner(services: Services, run: Run) -> Outcome | None:
     return Outcome(reason=Reason.FLOW_FAILED, detail=detail, wording=_LOST)
 
 
-def _run_api_answers(services: Services, run: Run) -> bool:
-    """Send a heartbeat with no token. To refuse it, the run API must read the run and its own key."""
+def _probe_run_api(services: Services, run: Run) -> int | None:
+    """Send a heartbeat with no token. To refuse it with 401, the run API must read the run and its key."""
     url = f"{services.environment.gateway_url.rstrip('/')}/runs/{run.id}/checkpoints"
     try:
-        status = requests.post(url, timeout=_PROBE_TIMEOUT_SECONDS, allow_redirects=False).status_code
+        return requests.post(url, timeout=_PROBE_TIMEOUT_SECONDS, allow_redirects=False).status_code
     except requests.RequestException:
-        status = None
-    if status != 401:
-        logger.warning("A job is silent, and the run API does not answer either", status=status)
-    return status == 401
+        return None
