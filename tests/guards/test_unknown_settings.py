@@ -5,6 +5,7 @@ import pytest
 from bellpull.catalog.config import Scope, Settings
 from bellpull.catalog.unknown_settings import UnknownSettings, known_part
 from bellpull.catalog.view import load_whole
+from bellpull.errors import PassingFault
 from tests.world.drivers import DRIVERS
 from tests.world.world import CONFIG, SHOP
 
@@ -55,6 +56,18 @@ def test_another_projects_setting_stops_nothing_here_but_it_stops_a_sync(world):
     assert len(world.pipelines()) == 1
     with pytest.raises(UnknownSettings, match="quarantine"):
         load_whole(world.services.store.config)
+
+
+def test_a_place_is_checked_however_its_path_is_spelt(world):
+    store_unknown(world)
+    assert world.services.config_for_screening("Acme/Web").path == "acme/web"
+    with pytest.raises(UnknownSettings):
+        world.services.config("Acme/Web")
+
+
+def test_with_no_settings_at_all_a_request_waits_for_them(bare_world):
+    with pytest.raises(PassingFault, match="bellpull apply"):
+        bare_world.services.config_for_screening("acme")
 
 
 def test_an_open_run_ends_with_its_answer_and_commits_nothing(world):
