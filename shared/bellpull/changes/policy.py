@@ -21,7 +21,12 @@ _NAMED_VARIABLES = 5
 
 
 def check(
-    services: Services, config: PlaceConfig, run: Run, changes: Changes, checked_out: Item | None
+    services: Services,
+    config: PlaceConfig,
+    run: Run,
+    changes: Changes,
+    checked_out: Item | None,
+    disclosure: Disclosure,
 ) -> Contents:
     """Return what is to be committed, or raise `Refused` with the reason.
 
@@ -41,7 +46,7 @@ def check(
         check_ci_files(gitlab, launch, contents, checked_out)
     if launch.checked_out_merge_request and not launch.continues:
         _check_source(gitlab, launch, checked_out)
-    if not Disclosure.of(services, run).in_repository("code"):
+    if not disclosure.in_repository("code"):
         raise _withheld_as_confidential(run)
     return contents
 

@@ -144,7 +144,7 @@ class Publisher:
         # What an earlier try did stands, even if the rights to do it are gone by now.
         if self._is_repeat and (added := self._recall()):
             return added
-        contents = policy.check(self._services, self._config, self._run, changes, item)
+        contents = policy.check(self._services, self._config, self._run, changes, item, self._disclosure)
         self._check_earlier_naming()
         target = contents.base_branch or self._launch.source_branch
         if item and not contents.base_branch:
