@@ -5,6 +5,7 @@ import os
 import random
 import subprocess
 import sys
+import tracemalloc
 import zlib
 from pathlib import Path
 
@@ -79,7 +80,10 @@ def test_it_reads_what_git_packs(tmp_path):
         (raw_pack(entry(3, 5, zlib.compress(b"a"))), "smaller than it says"),
         (raw_pack(entry(3, 5, zlib.compress(bytes(20_000_000), 1))), "larger than it says"),
         (raw_pack(entry(3, 2**50, b"")), "expand to more than 100,000,000"),
-        (raw_pack(count=2**32 - 1), "more than 40,000"),
+        (raw_pack(count=2**24), "more than 40,000"),
+        (sealed(b"PACK\0\0\0\2\0\0\0"), "does not begin"),
+        (raw_pack(entry(2, 2_000_000, b"")), "ends too soon"),
+        (raw_pack(entry(2, 2_000_001, b"")), "too many files"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -103,6 +107,33 @@ def test_each_limit_holds_exactly(monkeypatch, limit, value, entries):
     monkeypatch.setattr(packs, limit, value - 1)
     with pytest.raises(BadObjects):
         read_pack(raw_pack(*entries))
+
+
+def test_twelve_megabytes_of_trees_and_commits_are_kept_and_no_more():
+    trees = [blob(bytes(2_000_000), kind=2)] * 6
+    assert [each.kind for each in read_pack(raw_pack(*trees, blob(b"", kind=1))).values()] == [
+        "tree",
+        "commit",
+    ]
+    with pytest.raises(BadObjects, match="too many files"):
+        read_pack(raw_pack(*trees, blob(b"a", kind=1)))
+
+
+def test_an_object_that_says_it_is_empty_is_not_inflated_without_a_limit():
+    data = raw_pack(entry(3, 0, zlib.compress(bytes(3_000_000))))
+    tracemalloc.start()
+    try:
+        with pytest.raises(BadObjects, match="larger than it says"):
+            read_pack(data)
+        assert tracemalloc.get_traced_memory()[1] < 1_000_000
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_large_file_is_inflated_a_megabyte_at_a_time():
+    pieces = []
+    read_pack(raw_pack(entry(3, 3_000_000, zlib.compress(bytes(3_000_000)))), pieces.append)
+    assert max(map(len, pieces)) < 1_010_000
 
 
 def test_nothing_hides_between_two_pieces_of_a_large_file():

@@ -1,6 +1,6 @@
 import pytest
 
-from bellpull.catalog.images import checked_pattern, is_allowed, is_image
+from bellpull.catalog.images import checked_pattern, holds_image, is_allowed, is_image
 
 DIGEST = "@sha256:" + "0" * 64
 
@@ -27,10 +27,14 @@ DIGEST = "@sha256:" + "0" * 64
             ["r.example.com/acme", "r.example.com/acme/../other/ci", "r.example.com:444/acme/ci"],
         ),
         ("r.example.com/*", ["r.example.com/ci"], ["r.example.com/other/ci"]),
+        ("localhost/ci", ["localhost/ci"], ["docker.io/localhost/ci"]),
+        ("registry:5000/ci", ["registry:5000/ci"], ["registry/ci"]),
+        ("ruby:*", ["ruby", "ruby:3" + DIGEST], ["python"]),
+        ("ruby:latest", ["ruby", "ruby:latest"], ["ruby:3"]),
     ],
 )
 def test_a_pattern_allows_only_what_it_seems_to(pattern, allowed, refused):
-    patterns = [checked_pattern(pattern)]
+    patterns = [checked_pattern(pattern), "unrelated"]
     assert [image for image in allowed + refused if is_allowed(image, patterns)] == allowed
 
 
@@ -39,7 +43,7 @@ def test_a_pattern_allows_only_what_it_seems_to(pattern, allowed, refused):
     [
         *("**", "*/ruby", "acme*/ci", "*.example.com/acme/ci", "r.example.com*/acme/ci", "r.example.com/**"),
         *("r.example.com/*/ci", "r.example.com/acme/**/ci", "r.example.com/acme/a**", "$CI_REGISTRY/a/*"),
-        *("ruby:[23]", "rub?", ""),
+        *("ruby:[23]", "rub?", "", "r.example.com/acme/a**/**"),
     ],
 )
 def test_a_pattern_that_could_be_stretched_is_refused(pattern):
@@ -48,7 +52,20 @@ def test_a_pattern_that_could_be_stretched_is_refused(pattern):
 
 
 @pytest.mark.parametrize(
-    "text", ["ruby:$KEY", "ruby:%KEY%", "ruby:3\n", "ruby 3", "Ruby", "ruby:", "ruby@", "/ruby", "rübу", "-x"]
+    "text",
+    [
+        "ruby:$KEY",
+        "ruby:%KEY%",
+        "ruby:3\n",
+        "ruby 3",
+        "Ruby",
+        "ruby:",
+        "ruby@",
+        "/ruby",
+        "rübу",
+        "-x",
+        "$HOST.example.com/ci",
+    ],
 )
 def test_a_name_is_plain(text):
     assert not is_image(text)
@@ -56,3 +73,17 @@ def test_a_name_is_plain(text):
 
 def test_a_name_has_at_most_512_characters():
     assert (is_image("a" * 512), is_image("a" * 513)) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("image", "is_held"),
+    [
+        ("r.example.com/acme/Bellpull-Workspace/ci", True),
+        ("$CI_REGISTRY_IMAGE/ci", True),
+        ("r.example.com/$CI_PROJECT_PATH", True),
+        ("r.example.com/other/bellpull-workspace", False),
+        (None, False),
+    ],
+)
+def test_an_image_in_the_workspaces_own_registry_is_known(image, is_held):
+    assert holds_image("Acme", image) == is_held
