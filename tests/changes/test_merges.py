@@ -6,6 +6,7 @@ from tests.changes.test_git_objects import FILE, Work
 from tests.changes.test_publishing import NEW, opened, push
 from tests.changes.test_withholding import from_fork
 from tests.gitlab.test_entry_points import MERGE_REQUEST
+from tests.world.job import Job
 from tests.world.world import SHOP
 
 ROOT, INCLUDED = ".gitlab-ci.yml", "ops/ci/jobs.yml"
@@ -179,3 +180,19 @@ def test_nor_on_a_branch_that_has_the_name_of_a_forks(world, shop):
     world.ask(parent=f"{SHOP}/merge_requests/{request.iid}")
     world.answer(changes=NEW)
     assert shop.commits.get("same").id == request.sha and len(opened(shop)) == 1
+
+
+@pytest.mark.parametrize("obstacle", ["moved", "not found"])
+def test_nor_through_the_api_on_a_branch_that_is_not_as_it_was(world, shop, monkeypatch, obstacle):
+    """Unlike a push, the API takes no condition on the head."""
+    monkeypatch.setattr(Job, "sends_files", True)
+    world.ask(parent=MERGE_REQUEST)
+    job = world.job()
+    job.start()
+    if obstacle == "moved":
+        push(shop, "discounts", other="other")
+    else:
+        world.gitlab.fail("GET", "/branches/discounts$", status=404)
+    job.finish(changes=NEW)
+    world.pump()
+    assert [each.target_branch for each in opened(shop)] == ["discounts"]

@@ -169,6 +169,11 @@ def test_a_note_that_is_edited_while_it_is_being_read_is_refused(world, held):
     assert "just been edited" in held.reply_to(thread) and held.started() == []
 
 
+def test_capitals_in_the_projects_path_are_no_move(world, held):
+    world.gitlab._gitlab.state.project("acme/web/shop").path = "Shop"
+    assert "starts CI" in held.ask()
+
+
 def test_a_project_that_has_moved_since_the_note_is_refused(world, held):
     thread = held.say()
     headers, body = world.webhooks.pop()
