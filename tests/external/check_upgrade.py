@@ -77,7 +77,8 @@ def before(team):
     return SimpleNamespace(
         threads=threads,
         slack_thread=slack_thread,
-        queues=team.queue_lengths(),
+        # The schedules use this queue too, and it is still read.
+        queues={name: length for name, length in team.queue_lengths().items() if name != "TriggerQueue"},
         secrets=team.secrets(),
         resources=resources(team.stack),
         parameters=team.stack.description["Parameters"],
