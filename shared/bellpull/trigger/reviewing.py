@@ -75,9 +75,8 @@ def _post(attempt: Attempt, poster: "ReviewPoster") -> str | None:
             raise
         report_hook_failure("post_review", error)
         # The last try asks GitLab nothing, in case that is what broke the others off.
-        if (attempt.run.may_have_drafts or attempt.run.may_have_posted) and not tries.are_spent(
-            REVIEW_TRIES + 1
-        ):
+        may_ask = not tries.are_spent(REVIEW_TRIES + 1)
+        if may_ask and (attempt.run.may_have_drafts or attempt.run.may_have_posted):
             safely("recall_review", poster.recall)
         return f"The review could not be posted in full. {shown(error)}"
     return None
