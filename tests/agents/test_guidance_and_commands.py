@@ -1,8 +1,10 @@
 """Each real agent in the job script, on a merge request that rewrites the project's guidance."""
 
+import gzip
 import json
 import os
 import subprocess
+from base64 import b64decode
 
 import pytest
 
@@ -50,6 +52,7 @@ def run(tmp_path, monkeypatch):
             rig.run(rig.brief["agent"]["command"])
         return model.requests, rig.result
 
+    run.rig = rig
     yield run
     rig.close()
 
@@ -69,6 +72,16 @@ def test_it_is_given_the_default_branchs_guidance_and_its_failing_command_is_rec
 )
 def test_the_status_is_the_commands_own(run, name, command, status):
     assert run(name, command)[1]["commands"]["first"] == [{"command": command, "exit_status": status}]
+
+
+def test_turning_the_checkouts_skills_off_changes_nothing_that_codex_hands_in(run):
+    skill = ".agents/skills/review/SKILL.md"
+    run("codex", f'echo "More.$(git status --short --ignored)" >>{skill}')
+    (changes,) = run.rig.bodies("changes")
+    added = [
+        line for line in gzip.decompress(b64decode(changes["patch"])).decode().splitlines() if line[0] == "+"
+    ]
+    assert (changes["paths"], added[1:]) == ([skill], [f"+{THEIRS}More."])
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -37,6 +37,20 @@ def test_each_problem_of_the_changes_is_named(world, problem, words):
     assert words in thread.posts()[1]
 
 
+@pytest.mark.parametrize(
+    ("names", "words"),
+    [
+        ([], "a secret. They touch"),
+        (["A" * 101, *"BCDEF"], f"variable `{'A' * 100}` and `B` and `C` and `D` and `E`. They touch"),
+    ],
+    ids=["none", "many"],
+)
+def test_a_secrets_variable_is_named(world, names, words):
+    thread = world.ask()
+    finish(world, problem="secret", secret_variables=names)
+    assert words in thread.posts()[1]
+
+
 def test_nothing_is_committed_on_no_base(world, shop):
     thread = world.ask()
     job = world.job()

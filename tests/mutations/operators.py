@@ -10,7 +10,7 @@ from bellpull.domain import Role
 # argument, which mypy refuses anyway.
 _UNUSED = {"string.lower", "string.upper", "assignment", "argument.removal"}
 _OPPOSITES = {"min": "max", "max": "min", "any": "all", "all": "any"}
-_CLEANERS = {"redact", "neutralise", "strip", "lower"}
+_CLEANERS = {"redact", "_clean", "neutralise", "strip", "lower"}
 
 
 def _neighbouring_roles(node):

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 from typing import Any
 
-from bellpull.runners.job.environment import SECRET_NAME, inherited_environment, model_secrets
+from bellpull.runners.job.environment import inherited_environment, is_named_like_secret, model_secrets
 from bellpull.runners.job.model_endpoint import MODEL_KEYS
 from bellpull.runners.job.redaction import SHORTEST_SECRET
 from bellpull.runners.job.stop import StepFailed
@@ -35,7 +35,7 @@ HEADER_VARIABLE = re.compile(r"\$\{(\w+)\}")
 def is_image_setting(name: str, value: str) -> bool:
     if PROXY_SETTING.fullmatch(name):
         return True
-    if SECRET_NAME.search(name) or LOGIN_IN_VALUE.search(value) or name.startswith(("CI_", "CODEBUILD_")):
+    if is_named_like_secret(name) or LOGIN_IN_VALUE.search(value) or name.startswith(("CI_", "CODEBUILD_")):
         return False
     names_folders = all(part.startswith("/") and os.path.isdir(part) for part in value.split(":"))  # noqa: PTH112
     return bool(

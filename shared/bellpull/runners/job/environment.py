@@ -26,6 +26,10 @@ SECRET_NAME = re.compile(
 )
 
 
+def is_named_like_secret(name: str) -> bool:
+    return bool(SECRET_NAME.search(name))
+
+
 def job_tokens() -> list[str]:
     return [os.environ[name] for name in TOKEN_VARIABLES if os.environ.get(name)]
 

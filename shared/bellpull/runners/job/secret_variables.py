@@ -9,7 +9,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from bellpull.runners.job.agent_variables import AgentVariables, is_image_setting
-from bellpull.runners.job.environment import SECRET_NAME, model_secrets
+from bellpull.runners.job.environment import is_named_like_secret, model_secrets
 from bellpull.runners.job.redaction import Secrets
 
 PLAIN_WORD = re.compile(r"[A-Za-z][a-z]{0,13}|[A-Z]{1,14}")
@@ -51,7 +51,7 @@ def job_secrets(brief: Mapping[str, Any], isolation: str) -> Secrets:
     unseen = unseen_variables(brief, agent) if isolation == "on" else set()
     variables = {}
     for name, value in [*os.environ.items(), *of_model.items()]:
-        is_named_secret = bool(SECRET_NAME.search(name)) or name in of_model or value in agent.header_secrets
+        is_named_secret = is_named_like_secret(name) or name in of_model or value in agent.header_secrets
         is_passed = name in agent.passed
         for secret in secrets_in(name, value.strip(), is_named_secret=is_named_secret, is_passed=is_passed):
             # If the agent writes such a name without having been given it, it has it from the project.

@@ -1,0 +1,117 @@
+"""No preset takes instructions, hooks or servers from the checkout. One kind can mask another, so each is alone."""
+
+import json
+import os
+import subprocess
+
+import pytest
+
+from bellpull.catalog.presets import PRESETS
+from tests.agents import model as scripted
+from tests.agents.checkouts import KINDS, MARK, REQUEST, THEIRS
+from tests.agents.test_guidance_and_commands import MODELS
+from tests.agents.test_presets import ROOT
+from tests.job.test_guidance import commit
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("agents")]
+
+LOOK = 'cat docs/a.txt; echo "$FROM_DOTENV"; if [ -d later ]; then mv later .agents; fi'
+# What turns each preset's protection off: edits to its command, and variables that go.
+UNPROTECTED = {
+    "claude-code": (
+        {"--setting-sources user --strict-mcp-config": ""},
+        ["CLAUDE_CODE_DISABLE_FILE_MENTIONS"],
+    ),
+    "codex": (
+        {
+            "project_doc_max_bytes = 0": "",
+            "skills.include_instructions = false": "",
+            "nenabled = false": "nenabled = true",
+            "features.plugins = false": "",
+            "codex exec": "codex exec --trust --dangerously-bypass-hook-trust",
+        },
+        [],
+    ),
+    "mini-swe-agent": (
+        {" -I -c": " -c", 'builtin_config_dir / "mini.yaml"': '"mini.yaml"'},
+        ["LITELLM_MODE"],
+    ),
+}
+# For each part of a protection, a kind that gets in without it.
+CONTROLS = {
+    "claude-code": ["nested CLAUDE.md", "mentioned file", "skill", "hook", "server"],
+    "codex": ["AGENTS.md", "listed skill", "skill in a linked folder", "server in config.toml", "hooks.json"],
+    "mini-swe-agent": ["mini.yaml", "module", ".env"],
+}
+
+
+def reading_first(request):
+    """Claude Code looks for a folder's own files only when its Read tool goes there."""
+    turns = sum(message["role"] == "assistant" for message in request["messages"])
+    events = scripted.messages(request | {"messages": request["messages"] if turns > 1 else []})
+    for event in events if turns == 0 else ():
+        if event.get("index") == 1 and "content_block" in event:
+            event["content_block"] |= {"name": "Read", "id": "toolu_read"}
+        elif event.get("index") == 1 and "delta" in event:
+            event["delta"]["partial_json"] = json.dumps({"file_path": "docs/a.txt"})
+        elif "message" in event:
+            event["message"]["id"] = "msg_read"
+    return events
+
+
+@pytest.fixture
+def is_taken(tmp_path, monkeypatch):
+    monkeypatch.setattr(scripted, "EDIT", LOOK)
+    monkeypatch.setitem(scripted.SCRIPTS, "/v1/messages", reading_first)
+    checkout, home = tmp_path / "checkout", tmp_path / "home"
+    folders = [str(ROOT / folder / "bin") for folder in (".venv-agents", ".venv-agents-npm")]
+
+    def is_taken(name, files, edits=None, dropped=()):
+        commit(checkout, {"docs/a.txt": "Read me."} | files)
+        (home / "agent").mkdir(parents=True)
+        preset, command = PRESETS[name], PRESETS[name].command
+        for old, new in (edits or {}).items():
+            assert old in command
+            command = command.replace(old, new)
+        with scripted.ScriptedModel() as model:
+            variables = {
+                **{key: value for key, value in preset.environment.items() if key not in dropped},
+                **model.environment,
+                preset.key_variables[-1]: scripted.KEY,
+                "BELLPULL_MODEL": MODELS[name],
+                "BELLPULL_AGENT_DIR": str(home / "agent"),
+                "HOME": str(home),
+                "PATH": os.pathsep.join([*folders, os.environ["PATH"]]),
+            }
+            done = subprocess.run(
+                ["sh", "-c", command],
+                cwd=checkout,
+                env=variables,
+                input=REQUEST,
+                capture_output=True,
+                text=True,
+            )
+        seen = json.dumps(model.requests)
+        if (home / MARK).exists() or THEIRS in seen:
+            return True
+        assert scripted.ANSWER in done.stdout and "Read me." in seen, done.stdout + done.stderr
+        return False
+
+    return is_taken
+
+
+@pytest.mark.parametrize(("name", "kind"), [(name, kind) for name in KINDS for kind in KINDS[name]])
+def test_it_takes_nothing_from_the_checkout(is_taken, name, kind):
+    assert not is_taken(name, KINDS[name][kind])
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_nor_does_it_take_what_is_meant_for_another_agent(is_taken, name):
+    others = [files for other in KINDS.keys() - {name} for files in KINDS[other].values()]
+    plain = [files for files in others if not any(text.startswith("->") for text in files.values())]
+    assert not is_taken(name, {path: text for files in plain for path, text in files.items()})
+
+
+@pytest.mark.parametrize(("name", "kind"), [(name, kind) for name in CONTROLS for kind in CONTROLS[name]])
+def test_without_its_protection_it_would(is_taken, name, kind):
+    assert is_taken(name, KINDS[name][kind], *UNPROTECTED[name])
