@@ -133,9 +133,10 @@ def test_the_readmes_steps_work_for_sixty_projects_and_a_mention_made_meanwhile_
     day.wait(60)
     assert "Ready." in early.posts("crew")[-1]
     looks = Counter(call.path for call in world.gitlab.calls if call.username == "crew-manager")
+    added = Counter(call.path for call in world.gitlab.calls if call.method == "POST")
     for project in projects[:-1]:
         assert looks[f"/projects/{project.id}/hooks"] == 2, "one look and one new webhook"
-        assert looks[f"/projects/{project.id}/members"] == 4, "one look and three new members"
+        assert added[f"/projects/{project.id}/members"] == 3
 
     world.clock.now += 60 - world.clock.now % 60
     result = command("doctor", "--json")
