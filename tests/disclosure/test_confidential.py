@@ -68,6 +68,23 @@ def test_each_read_that_shows_something_confidential_holds_the_change_back(world
     assert ("has read a confidential issue" in answer and "runs patch" in answer) != is_committed
 
 
+@pytest.mark.parametrize(
+    ("asked_in", "reads", "cause"),
+    [(1, 2, "The agent has read a"), (2, 2, "The request is"), (1, 1, "The request is")],
+    ids=["read", "asked and read", "made so since"],
+)
+def test_the_thread_is_told_what_was_confidential(world, shop, asked_in, reads, cause):
+    confidential_issue(shop)
+    thread = world.ask(parent=f"{SHOP}/issues/{asked_in}")
+    job = world.job()
+    job.start()
+    job.read(f"issue?iid={reads}")
+    shop.issues.update(reads, {"confidential": True})
+    job.finish(changes=NEW)
+    world.pump()
+    assert f"{cause} confidential" in thread.posts()[1]
+
+
 def test_a_read_that_the_ending_overtakes_shows_nothing(world, shop, monkeypatch):
     number = confidential_issue(shop)
     world.ask()

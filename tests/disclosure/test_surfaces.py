@@ -68,6 +68,7 @@ def test_what_each_surface_publishes(request, world, shop, surface, written):
     is_copied = "answer" in published and not written
     assert showing(shop, "globex") == ({"description", "commit"} if is_copied else set())
     assert showing(shop, "voucher") == (TEXTS if written and "words" in published else set())
+    assert showing(shop, "none") == set()
     assert showing(shop, "http") == ({"description"} if "link" in published else set())
 
 
