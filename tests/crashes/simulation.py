@@ -282,6 +282,8 @@ class Simulation:
     def _send_poll(self, task):
         """The next turn of the schedule is its only retry."""
         self.world.invoke("FlowTriggersFunction", task.payload)
+        if self.is_away("gitlab"):
+            self._again(task, 600)  # A story has two polls, which take turns.
         return True
 
     def _send_beat(self, task):
