@@ -6,6 +6,7 @@ from bellpull.domain import Project
 from bellpull.identity import deploy_tokens
 from bellpull.run_api import submodules
 from bellpull.trigger.stop import stop_run
+from tests.changes.test_publishing import push
 from tests.changes.test_withholding import from_fork
 from tests.world.world import CONFIG, SHOP
 
@@ -42,6 +43,7 @@ def create(world, name, **settings):
     [
         ("../lib.git", "acme/web/lib"),
         ("../../../other/lib/", "other/lib"),
+        ("../libX/", "acme/web/libX"),
         ("./lib", "acme/web/shop/lib"),
         ("https://git.example/lab/acme/lib.git", "acme/lib"),
         ("http://name:word@GIT.example/lab/acme/lib", "acme/lib"),
@@ -51,6 +53,7 @@ def create(world, name, **settings):
         ("../../../../acme/lib.git", None),
         ("../../../7", None),
         ("https://git.example/acme/lib.git", None),
+        ("ssh://git.example//acme/lib.git", None),
         ("https://git.example:8443/lab/acme/lib.git", None),
         ("https://git.example:port/lab/acme/lib.git", None),
         ("https://git.example@other.example/lab/acme/lib.git", None),
@@ -67,6 +70,13 @@ def test_an_address_names_a_project_only_on_this_gitlab(url, path):
         id=1, path="acme/web/shop", web_url="", clone_url="https://git.example/lab/acme/web/shop.git"
     )
     assert submodules.project_path(url, home, home.path) == path
+
+
+def test_a_nested_address_starts_from_its_parent_and_another_hosts_is_refused(world):
+    job = claimed(world)
+    reply = job.call("submodules", {"url": "../vault.git", "parent": "acme/library"})[1]
+    assert reply["project"] == "acme/vault" and reply["username"]
+    assert "on this GitLab" in job.call("submodules", {"url": "https://other.example/a/b"})[1]["refusal"]
 
 
 def test_a_token_lives_until_the_clone_is_reported_and_then_the_route_is_closed(world):
@@ -92,6 +102,7 @@ def test_both_identities_need_the_reporter_role(world, who, role, is_allowed):
 @pytest.mark.parametrize(("role", "is_allowed"), [(20, True), (15, False)])
 def test_a_merge_requests_author_needs_it_too_and_the_thread_is_told(world, role, is_allowed):
     world.gitlab._gitlab.state.project("acme/vault").members[world.user_id("contractor")] = role
+    push(shop_of(world), "main", **{".gitlab/duo/agent-config.yml": "made_up: 1"})
     thread = world.ask(parent=f"{SHOP}/merge_requests/{from_fork(world, shop_of(world), 'contractor')}")
     job = world.job()
     assert job.claim() == 200
@@ -100,7 +111,7 @@ def test_a_merge_requests_author_needs_it_too_and_the_thread_is_told(world, role
     assert "author may not read it" in ask(job, "nothing")[1]["refusal"]
     job.finish("Fine.")
     world.pump()
-    assert thread.posts()[-1].count("A submodule was left out") == 1
+    assert thread.posts()[-1].count("A submodule was left out") == 1 and "made_up" in thread.posts()[-1]
 
 
 def test_the_runs_own_project_is_open_to_any_author_and_any_audience(world):
@@ -115,18 +126,21 @@ def test_public_code_needs_no_role_and_no_token(world):
     create(world, "open", visibility="public")
     create(world, "closed", visibility="public", repository_access_level="private")
     job = claimed(world, "contractor")
-    assert (ask(job, "open")[1]["password"], ask(job, "closed")[1]) == ("", UNSEEN)
+    reply = ask(job, "open")[1]
+    assert (reply["username"], reply["password"], ask(job, "closed")[1]) == ("", "", UNSEEN)
 
 
 @pytest.mark.parametrize(
-    ("visibility", "allowed"), [("public", []), ("internal", ["inside"]), ("private", ["inside", "vault"])]
+    ("visibility", "allowed"),
+    [("public", []), ("internal", ["inside"]), ("private", ["inside", "closed", "vault"])],
 )
 def test_a_submodule_is_held_to_the_audience(world, visibility, allowed):
     create(world, "inside", visibility="internal")
+    create(world, "closed", visibility="internal", repository_access_level="private")
     world.api("owner").http_put(SHOP, post_data={"visibility": visibility})
     world.apply(CONFIG + "limit_reads_to_audience: true")
     job = claimed(world)
-    assert [name for name in ("inside", "vault") if ask(job, name)[1] != UNSEEN] == allowed
+    assert [name for name in ("inside", "closed", "vault") if ask(job, name)[1] != UNSEEN] == allowed
 
 
 def test_a_project_where_the_manager_can_make_no_token_holds_nothing_up(world):
@@ -141,6 +155,14 @@ def test_the_number_of_projects_is_bounded(world, monkeypatch):
     create(world, "second")
     job = claimed(world)
     assert ["password" in ask(job, name)[1] for name in ("vault", "second", "vault")] == [True, False, True]
+    assert "limited" in ask(job, "second")[1]["refusal"]
+
+
+def test_the_tokens_of_every_submodule_end_with_the_clone(world):
+    second = create(world, "second")
+    job = claimed(world)
+    assert ask(job)[0] == ask(job, "second")[0] == job.call("cloned")[0] == 200
+    assert tokens(world) == tokens(world, f"/projects/{second.id}") == []
 
 
 def test_the_agent_does_not_start_while_a_submodules_token_lives(world):
@@ -182,3 +204,4 @@ def test_a_call_that_is_overtaken_leaves_no_token(world, monkeypatch, step, fact
 
     monkeypatch.setattr(deploy_tokens, step, overtaken)
     assert (ask(job)[0], tokens(world)) == (409, [])
+    assert bool(world.workflow(job.run_id).submodule_projects) == (step == "issue")

@@ -12,7 +12,7 @@ from bellpull.runners.job.agent_variables import AgentVariables, is_image_settin
 from bellpull.runners.job.environment import is_named_like_secret, model_secrets
 from bellpull.runners.job.redaction import Secrets
 
-PLAIN_WORD = re.compile(r"[A-Za-z][a-z]{0,13}|[A-Z]{1,14}")
+PLAIN_WORD = re.compile(r"[A-Za-z][a-z]{0,13}|[A-Z]{2,14}")
 # Words and numbers with punctuation between them, such as `acme_shop` or `https://example.com/v2/`.
 READABLE_NAME = re.compile(
     rf"(?:(?:(?:{PLAIN_WORD.pattern})\d{{0,4}}|\d{{1,10}})(?:[-_.:/ ]+(?![-_.:/ ])|$))+"
