@@ -173,7 +173,8 @@ def test_only_what_changed_is_written(stack, text, count):
     apply_text(stack, FILE)
     writes = []
     after_each_write(stack, lambda: writes.append(1))
-    assert len(apply_text(stack, text).changes) == len(writes) == count
+    assert len(apply_text(stack, text).changes) == count
+    assert len(writes) == (count and count + 2), "the index is written before and after them"
     assert apply_text(stack, text).changes == []
 
 
@@ -182,8 +183,8 @@ def test_requests_work_between_any_two_writes(stack):
     seen = []
     after_each_write(stack, lambda: seen.append(in_effect(stack)))
     apply_text(stack, RENAMED)
-    # The first write opens the to-do list of the new account, and the last is the index.
-    assert seen == [("cat", [3]), ("cat", [3]), *[("cat", [4])] * 4]
+    # The first write opens the to-do list of the new account. The second and the last are the index.
+    assert seen == [*[("cat", [3])] * 3, *[("cat", [4])] * 4]
     settings = stored(stack)["settings"]
     assert (list(settings["agents"]), "dev-bot" in settings["account_ids"]) == (["other"], False)
 

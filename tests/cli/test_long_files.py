@@ -2,13 +2,16 @@
 
 import json
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
-from bellpull.catalog.index import INDEX
+from bellpull.catalog.index import INDEX, load_index
 from bellpull.catalog.problems import ConfigError
 from bellpull.cli import doctor, output, rate_limits
 from bellpull.cli.apply import apply_text
+from bellpull.clients.aws import Queue
+from bellpull.errors import BellpullError, PassingFault
 from tests.gitlab.test_flow_triggers import new_projects
 from tests.world.world import CONFIG, SHOP
 
@@ -156,6 +159,18 @@ def test_an_account_that_was_made_again_starts_a_walk(world):
     assert stored_without_sync(world, CONFIG) == ["acme"]
 
 
+@pytest.mark.parametrize("fault", [KeyboardInterrupt(), PassingFault("SQS is away.")])
+def test_the_next_apply_starts_the_walk_that_one_which_broke_off_owed(world, monkeypatch, diagnosis, fault):
+    text = f"{CONFIG}projects: {{acme/vault: {{flows: {{developer/v1: {{service_account: other-bot}}}}}}}}"
+    with monkeypatch.context() as patch, pytest.raises((KeyboardInterrupt, BellpullError)):
+        patch.setattr(Queue, "send_batch", Mock(side_effect=fault))
+        apply_text(world.stack, text)
+    assert "other-bot" in load_index(world.stack.store.config).answering_accounts
+    assert "broke off" in diagnosis().stdout
+    assert stored_without_sync(world, text) == ["acme"]
+    assert stored_without_sync(world, text) == [] and "broke off" not in diagnosis().stdout
+
+
 def test_apply_waits_out_a_rate_limit_and_keeps_its_progress_out_of_the_json(
     bare_world, projects, command, monkeypatch
 ):
@@ -168,8 +183,8 @@ def test_apply_waits_out_a_rate_limit_and_keeps_its_progress_out_of_the_json(
     assert result.stderr.splitlines() == [
         "GitLab's rate limit is reached. Waiting 7 s, then going on.",
         "Listing the projects of acme: page 1 of 1",
-        "Storing: 0 of 26",
-        "Storing: 20 of 26",
+        "Storing: 0 of 27",
+        "Storing: 20 of 27",
     ]
     assert command("sync").stdout == "Syncing 25 groups and projects in the background.\n"
 

@@ -8,6 +8,8 @@ from bellpull.domain import Record
 from bellpull.store.config import ConfigStore
 
 INDEX = "index"
+UNFINISHED = {"unfinished": True}
+"""What stands in its place while an `apply` is under way, and after one that broke off."""
 
 
 class ConfigIndex(Record):
@@ -39,11 +41,15 @@ def with_project_hooks(config: WholeConfig) -> list[str]:
 
 def stored_index(store: ConfigStore) -> ConfigIndex | None:
     document = store.get_many([INDEX]).get(INDEX)
-    return None if document is None else ConfigIndex.model_validate(document)
+    return None if document in (None, UNFINISHED) else ConfigIndex.model_validate(document)
+
+
+def is_unfinished(store: ConfigStore) -> bool:
+    return store.get_many([INDEX]).get(INDEX) == UNFINISHED
 
 
 def load_index(store: ConfigStore) -> ConfigIndex:
-    """Until the first `apply` after an upgrade there is none, and any entry may be a group."""
+    """After an upgrade, and until an `apply` has finished, there is none, and any entry may be a group."""
     if index := stored_index(store):
         return index
     config = load_whole(store)

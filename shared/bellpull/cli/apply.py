@@ -12,7 +12,7 @@ import typer
 
 from bellpull.catalog.config import Config
 from bellpull.catalog.enablement import ancestry
-from bellpull.catalog.index import INDEX, index_of, stored_index
+from bellpull.catalog.index import INDEX, UNFINISHED, index_of, is_unfinished, stored_index
 from bellpull.catalog.problems import ConfigError, Finding, Problem, quoted
 from bellpull.catalog.view import SETTINGS, documents, load_whole, scope_path
 from bellpull.cli.config import lookup
@@ -153,20 +153,29 @@ def _oversized(source: ConfigFile, writes: list[Write]) -> Iterator[Finding]:
 def _write(stack: Stack, plan: Plan, synced_later: str = "") -> None:
     store = ConfigStore(stack.table)
     try:
-        writes = ordered_writes(plan.changes)
-        _open_todo_lists(stack, dict(writes).get(SETTINGS))
-        for name, document in counted(writes, "Storing"):
-            store.write({name: document})
+        has_broken_off = is_unfinished(store)
+        _store(stack, plan.changes)
         config = load_whole(store)
+        roots = config.roots
+        # What an apply that broke off has stored no longer shows as a change.
+        paths = paths_to_sync(plan.changes, roots).union(roots if has_broken_off else ())
+        later = {root for root in roots if root.partition("/")[0] == synced_later}
+        request_sync(stack, {path for path in paths if later.isdisjoint(ancestry(path))})
         if (index := index_of(config, plan.groups)) != stored_index(store):
             store.write({INDEX: index.model_dump(mode="json")})
     except BellpullError as error:
-        advice = "Some changes may be stored. Apply the file again to finish, and then run `bellpull sync`."
-        raise BellpullError(f"{error} {advice}") from error
-    roots = config.roots
-    paths = paths_to_sync(plan.changes, roots)
-    later = {root for root in roots if root.partition("/")[0] == synced_later}
-    request_sync(stack, {path for path in paths if later.isdisjoint(ancestry(path))})
+        raise BellpullError(f"{error} Some changes may be stored. Apply the file again to finish.") from error
+
+
+def _store(stack: Stack, changes: list[ConfigChange]) -> None:
+    if not (writes := ordered_writes(changes)):
+        return
+    _open_todo_lists(stack, dict(writes).get(SETTINGS))
+    # The very first row must be the settings, since any row counts as a configuration.
+    is_first = changes[0].name == SETTINGS and changes[0].action == "add"
+    writes.insert(1 if is_first else 0, (INDEX, UNFINISHED))
+    for name, document in counted(writes, "Storing"):
+        stack.store.config.write({name: document})
 
 
 def _open_todo_lists(stack: Stack, settings: dict[str, Any] | None) -> None:

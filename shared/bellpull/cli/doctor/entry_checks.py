@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from bellpull.catalog.index import stored_index
+from bellpull.catalog.index import is_unfinished, stored_index
 from bellpull.cli.config.lookup import unknown_paths
 from bellpull.cli.doctor.finding import CheckResult, failure, fine
 from bellpull.cli.doctor.gitlab_checks import as_manager
@@ -10,6 +10,13 @@ from bellpull.cli.stack import Stack
 
 
 def entries_are_in_place(stack: Stack) -> Iterator[CheckResult]:
+    if is_unfinished(stack.store.config):
+        yield CheckResult(
+            "warn",
+            "An `apply` is under way, or broke off, so projects may lack its changes.",
+            "Run `bellpull apply` again.",
+        )
+        return
     config, gitlab = as_manager(stack)
     # The check of the manager has looked at the top-level groups.
     paths = [path for path in config.scopes if "/" in path]
