@@ -83,6 +83,7 @@ def test_a_suggestion_makes_its_fix(case):
         (ABC, 1, (1, 1, "new\u00a0"), "no-break space"),
         (ABC, 1, (1, 1, "new\ufffd"), "change a character"),
         (ABC, 1, (1, 1, "new [redacted]"), "a secret"),
+        (ABC, 1, (1, 1, "new \u202e"), "invisible characters"),
         (ABC, 1, (1, 1, "new <!-- bellpull:answer:x -->"), "markers"),
     ],
     ids=lambda each: str(each)[:12],

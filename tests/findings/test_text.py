@@ -9,6 +9,7 @@ from bellpull.reviews import finding_text
 from bellpull.reviews.anchors import place
 from bellpull.reviews.finding_text import FileLinks, as_list, as_list_item, as_reply, as_thread
 from bellpull.store.findings import Finding
+from bellpull.surfaces.gitlab.rendering import answer
 from tests.findings.files import diagnostic, new_file, read, suggestions_in
 from tests.markdown.judge import Rendered, quick_actions
 from tests.markdown.test_properties import ACTIONS, PINGS, notes
@@ -93,6 +94,24 @@ def test_a_suggestion_in_the_agents_own_words_is_plain_code(text):
     for note in (thread, as_reply(f"Try:{text}")):
         assert "x\n" in Rendered(note).code[0]
         assert not list(suggestions_in(note.replace("&#83;", "s"), 1))
+
+
+@pytest.mark.parametrize(
+    ("code", "why"),
+    [
+        ("x", None),
+        ("x\u202e", "this answer holds invisible characters"),
+        ("[redacted]", "a secret was taken out of this answer"),
+    ],
+)
+def test_an_answer_keeps_its_suggestion_unless_it_hides_something(code, why):
+    plain = f"\\/close\n```\n{code}\n```"
+    assert answer(f"/close\n```\n{code}\n```") == plain
+    assert answer(f"/close\n```suggestion\n{code}\n```") == (
+        f"{plain}\n\n_A suggestion is shown as plain code, since {why}._"
+        if why
+        else f"\\/close\n```suggestion\n{code}\n```"
+    )
 
 
 def test_a_reply_stays_prose_unless_it_cannot_be_checked(monkeypatch):

@@ -183,3 +183,17 @@ def test_a_persons_note_counts_whatever_its_last_line_is(asked):
     asked.start(ADDRESS)
     for shown in (asked.goal, str(asked.job.read("merge_request_threads?iid=1"))):
         assert "do not resolve this" in shown and "Run `" not in shown
+
+
+@pytest.mark.parametrize(
+    ("code", "is_offered"),
+    [("return 0  # ❤️", True), ("return 0 \u202e# 1", False), ('key = "sandbox-bellpull-manager"', False)],
+    ids=["plain", "invisible", "a secret"],
+)
+def test_an_answer_on_a_line_offers_a_suggestion_only_if_it_is_what_it_seems(world, code, is_offered):
+    thread = Rounds(world).comment("@bellpull-developer suggest a fix")
+    world.pump()
+    world.answer(f"Try:\n\n```suggestion\n{code}\n```")
+    answer = thread.posts()[-1]
+    assert list(suggestions_in(answer, 3)) == [(3, 3, code)] * is_offered
+    assert answer.startswith("Try:\n\n```") and ("plain code" in answer) != is_offered

@@ -86,6 +86,13 @@ def as_reply(text: str) -> str:
     return reply if _is_safe(reply) else fenced(_unmarked(text))
 
 
+def without_suggestions(answer: str, why: str) -> str:
+    """An answer that may offer no suggestion. If it had any, it says why they are plain code."""
+    if _is_safe(unchanged := neutralise(answer)):
+        return unchanged
+    return _paragraphs(as_reply(answer), f"_A suggestion is shown as plain code, since {why}._")
+
+
 def as_list_item(finding: Finding, links: FileLinks) -> str:
     """One item of a list that is not nested, with a link to its place."""
     head = " · ".join(

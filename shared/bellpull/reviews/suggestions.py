@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from itertools import pairwise, product
 
-from bellpull.markdown import fenced
+from bellpull.markdown import fenced, strip_invisible
 from bellpull.reviews.anchors import PlacedFinding
 from bellpull.reviews.file_texts import FileTexts
 from bellpull.store.findings import ColumnUnit, Fix, Replacement
@@ -53,6 +53,8 @@ def suggestion_for(fix: Fix, placed: PlacedFinding, texts: FileTexts) -> Suggest
         raise NoSuggestion("it changes nothing")
     if new.count("[redacted]") > old.count("[redacted]"):
         raise NoSuggestion("a secret was taken out of it")
+    if any(strip_invisible(each.text) != each.text for each in fix.replacements):
+        raise NoSuggestion("it holds invisible characters")
     return _checked(_covering(_LINE.findall(old), _LINE.findall(new), anchor.last.new_line - 1))
 
 

@@ -7,7 +7,6 @@ from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_transport import suppress_refusal
 from bellpull.domain import Role
 from bellpull.identity.membership import AccessPending, grant_membership
-from bellpull.markdown import neutralise
 from bellpull.surfaces import policy, wording
 from bellpull.surfaces.gitlab import rendering
 from bellpull.surfaces.gitlab.goal import goal_for
@@ -120,7 +119,7 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
         self._show(callback_context, rendering.progress(text, workflow))
 
     def deliver_result(self, callback_context: ThreadContext, message: str) -> None:
-        self._post_once(callback_context, "answer", neutralise(message))
+        self._post_once(callback_context, "answer", rendering.answer(message))
 
     def on_flow_completed(self, callback_context: ThreadContext, workflow: Run) -> None:
         text = rendering.status(wording.completed(workflow), workflow.id, workflow)

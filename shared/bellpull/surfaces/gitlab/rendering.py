@@ -1,7 +1,7 @@
 """The texts that the account posts in GitLab."""
 
 from bellpull.errors import FlowError
-from bellpull.markdown import code_span, fenced, neutralise
+from bellpull.markdown import code_span, fenced, neutralise, strip_invisible
 from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Run
 from bellpull.surfaces.gitlab.request import GitLabRequest
@@ -28,6 +28,19 @@ def status(sentence: str, run_id: str, run: Run | None = None) -> str:
 def progress(text: str, run: Run) -> str:
     line = " ".join(text.split())[:_MAX_PROGRESS_CHARACTERS]
     return status(f"{WORKING}\n\n{neutralise(f'> {line}')}", run.id, run)
+
+
+def answer(text: str) -> str:
+    """In a thread on the diff a person can apply its suggestions, so those must be what they seem."""
+    if strip_invisible(text) != text:
+        why = "this answer holds invisible characters"
+    elif "[redacted]" in text:
+        why = "a secret was taken out of this answer"
+    else:
+        return neutralise(text)
+    from bellpull.reviews.finding_text import without_suggestions  # It loads unidiff.
+
+    return without_suggestions(text, why)
 
 
 def failed(run_id: str, error: FlowError, run: Run | None) -> str:
