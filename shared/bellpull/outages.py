@@ -1,6 +1,6 @@
 """Telling an outage of GitLab from one call that keeps failing. Only an outage is worth hours of waiting."""
 
-from bellpull.clients.gitlab_transport import GitLabFault
+from bellpull.clients.gitlab_transport import GitLabClosed, GitLabFault
 from bellpull.errors import BellpullError
 from bellpull.services import Services
 
@@ -12,7 +12,9 @@ LONGEST_OUTAGE = 86_400
 
 
 def gitlab_is_away(services: Services, error: Exception) -> bool:
-    """Whether the error is GitLab's, and GitLab fails at the simplest call as well."""
+    """Whether the error is GitLab's, and GitLab says so itself or fails at the simplest call as well."""
+    if isinstance(error, GitLabClosed):
+        return True
     if not isinstance(error, GitLabFault):
         return False
     try:

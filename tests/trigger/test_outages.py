@@ -7,6 +7,7 @@ from bellpull.cli.redrive import send_again
 from bellpull.errors import MAX_TRIES
 from bellpull.store.runs import MAX_TIMELINE
 from bellpull.trigger import PassingFault
+from tests.world.codebuild import RUNNER
 from tests.world.reviews import MR, diff_notes, finding, hand_in_review
 from tests.world.slack import SLACK_CONFIG
 from tests.world.world import CONFIG, SHOP
@@ -23,6 +24,14 @@ class Killed(BaseException):
 def take_gitlab_away(world):
     for method in ("GET", "POST", "PUT", "DELETE"):
         world.gitlab.fail(method, "", status=502, times=None)
+
+
+def begin_maintenance(world):
+    """GitLab's maintenance mode. Reads go on, also those through GraphQL."""
+    refusal = "Git push is not allowed because this instance is in (read-only) maintenance mode."
+    world.gitlab.fail("*", r"\.git/", status=403, message=refusal, times=None)
+    for method in ("POST", "PUT", "DELETE"):
+        world.gitlab.fail(method, "^(?!/graphql)", status=503, headers={"Retry-After": "900"}, times=None)
 
 
 def wait(world, seconds):
@@ -83,6 +92,32 @@ def test_a_change_waits_for_gitlab_at_little_cost_and_admins_are_told_once(world
     (request,) = own_merge_requests(world)
     assert request["web_url"] in thread.posts()[1] and len(metrics("DelayedByOutage")) == 1
     assert len(world.workflow(run_id).timeline) < MAX_TIMELINE and world.queues.messages == []
+
+
+@pytest.mark.parametrize("changes", [NEW, None])
+def test_a_change_and_a_review_wait_for_the_end_of_maintenance(world, changes):
+    thread = world.ask(parent=MR)
+    job = world.job()
+    job.start()
+    hand_in_review(job, [finding("First.", 3)])
+    job.finish("Done.", changes=changes)
+    begin_maintenance(world)
+    wait(world, 4 * HOUR)
+    world.gitlab.clear_faults()
+    wait(world, 16 * 60)
+    answer = thread.posts()[1]
+    assert "I opened 1 thread" in answer and ("I added" in answer) == bool(changes) and "⚠️" not in answer
+
+
+def test_looks_for_new_projects_do_not_pile_up_in_an_outage(world):
+    world.apply(CONFIG.replace("hooks: group", ""))
+    world.drain()
+    take_gitlab_away(world)
+    world.gitlab.calls.clear()
+    for _ in range(4):
+        world.invoke("FlowTriggersFunction", {})
+        wait(world, 15 * 60)
+    assert (len(world.gitlab.calls), world.queues.messages) == (4, [])
 
 
 @pytest.mark.slow
@@ -287,3 +322,26 @@ def test_a_job_that_an_outage_kept_from_starting_blames_neither_runners_nor_size
     (note,) = thread.posts()
     assert "GitLab was not answering" in note and "runner" not in note and "huge" not in note
     assert world.api("owner").http_get(f"{SHOP}/deploy_tokens") == []
+
+
+def test_a_build_that_could_not_clone_names_gitlab_as_a_cause(world):
+    world.apply(CONFIG + RUNNER)
+    thread = world.ask()
+    job = world.job()
+    take_gitlab_away(world)
+    assert job.claim() == 503
+    world.clock.now += 15 * 60
+    world.pass_minutes(1)
+    bring_gitlab_back(world)
+    assert "GitLab may have been away" in thread.posts()[0]
+
+
+def test_a_stop_that_comes_after_the_agent_has_finished_is_told_that_the_work_still_arrives(world, slack):
+    world.apply(CONFIG + SLACK_CONFIG)
+    thread = slack.ask()
+    finish_as_gitlab_goes(world)
+    thread.reply("<@U0BELLPULL> stop")
+    world.pump()
+    assert "has already finished will still arrive" in str(thread.messages())
+    bring_gitlab_back(world)
+    assert len(own_merge_requests(world)) == 1

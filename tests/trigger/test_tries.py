@@ -69,6 +69,28 @@ def test_gitlab_is_waited_for_only_if_it_fails_at_a_simple_call_too(world, tries
     assert not gitlab_is_away(world.services, PassingFault("Slack answered 503."))
 
 
+@pytest.mark.parametrize(
+    ("status", "answer", "is_away"),
+    [
+        (503, {"headers": {"Retry-After": "900"}}, True),
+        (503, {}, False),
+        (500, {"headers": {"Retry-After": "900"}}, False),
+        (403, {"message": "It is in (read-only) maintenance mode."}, True),
+        (403, {"message": "The repository is temporarily read-only."}, True),
+        (403, {"message": "No writes on a read-only instance"}, True),
+        (403, {"message": "The group is over its limit, and in a read-only state."}, False),
+        (400, {"message": "The branch 'maintenance mode' is invalid."}, False),
+    ],
+)
+def test_gitlab_is_also_waited_for_if_it_says_that_it_is_closed_for_now(
+    world, tries_at, status, answer, is_away
+):
+    world.gitlab.fail("POST", "/issues", status=status, **answer)
+    with pytest.raises((GitLabFault, Refused)) as raised:
+        world.services.gitlab_manager(world.services.config()).request("post", "/projects/1/issues")
+    assert tries_at("commit").is_one_left(raised.value) == is_away
+
+
 def test_it_is_asked_once_in_a_try_and_waited_for_a_day_at_each_end_of_a_run(world, tries_at):
     world.gitlab.fail("GET", "/user$", status=502, times=None)
     world.gitlab.calls.clear()

@@ -1,5 +1,6 @@
 """Requests to GitLab as one account, with every failure sorted into passing or lasting."""
 
+import re
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator
@@ -20,9 +21,16 @@ TokenSource = Callable[[bool], str]
 RateLimitWait = Callable[[RateLimited, int], None]
 """Waits until a refused call may be repeated, or raises. The number says how often the call was tried."""
 
+# Not every "read-only": a group that is over its plan's limits stays so until somebody acts.
+_READ_ONLY_FOR_NOW = re.compile(r"maintenance mode|temporarily read-only|read-only (GitLab )?instance")
+
 
 class GitLabFault(PassingFault):
     """GitLab gave no proper answer. It may be away, or only this call may fail."""
+
+
+class GitLabClosed(GitLabFault):
+    """GitLab says itself that it is away for now, as in its maintenance mode. It may still answer reads."""
 
 
 class _GitLabRateLimit(GitLabFault, RateLimited):
@@ -52,9 +60,19 @@ def suppress_refusal(*statuses: int) -> Iterator[None]:
 
 
 def _raise_passing(response: requests.Response, **_: Any) -> None:
-    if response.status_code in (408, 429) or response.status_code >= 500:
-        fault = _GitLabRateLimit if response.status_code == 429 else GitLabFault
-        raise fault(f"GitLab answered {response.status_code}.", retry_after=retry_after(response.headers))
+    status, wait = response.status_code, retry_after(response.headers)
+    if _is_closed(response):
+        raise GitLabClosed(f"GitLab answered {status}: it is closed for now.", retry_after=wait)
+    if status in (408, 429) or status >= 500:
+        fault = _GitLabRateLimit if status == 429 else GitLabFault
+        raise fault(f"GitLab answered {status}.", retry_after=wait)
+
+
+def _is_closed(response: requests.Response) -> bool:
+    """In maintenance mode a write gets a 503 with a time to come back, and a push gets a 403."""
+    if response.status_code == 403:
+        return _READ_ONLY_FOR_NOW.search(_complaint(response)) is not None
+    return response.status_code == 503 and "Retry-After" in response.headers
 
 
 def new_session(ca_bundle: str | None = None) -> requests.Session:

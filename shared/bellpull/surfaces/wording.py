@@ -74,7 +74,7 @@ def words_for(error: FlowError) -> tuple[str, str]:
 
 STOP_WORDING = {
     "nothing": "Nothing is running in this thread. If an earlier request of yours is still on its way, "
-    "it will not start.",
+    "it will not start. Work that an agent has already finished will still arrive.",
     "forbidden": "Only the person who asked, or a Maintainer of the project, can stop this run.",
 }
 

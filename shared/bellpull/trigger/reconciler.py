@@ -21,7 +21,8 @@ _NO_RUNNER = Wording(
 _NO_GITLAB = Wording(NOT_STARTED, "Please ask again.")
 _SLOW_CLONE = Wording(
     NOT_STARTED,
-    "If the repository is huge, ask whoever runs Bellpull to set `checkout.depth`. Otherwise ask again.",
+    "GitLab may have been away, so ask again. "
+    "If the repository is huge, ask whoever runs Bellpull to set `checkout.depth`.",
 )
 
 

@@ -31,6 +31,7 @@ class Fault:
     after_effect: bool
     headers: Mapping[str, str]
     username: str | None
+    message: str | None = None
 
     def strikes(self, method: str, path: str, username: str | None) -> bool:
         matches = (
@@ -45,7 +46,7 @@ class Fault:
     def error(self) -> ApiError:
         phrase = next((status.phrase for status in HTTPStatus if status == self.status), "Error")
         body = "Retry later\n" if self.status == 429 else {"message": f"{self.status} {phrase}"}
-        return ApiError(self.status, body, self.headers)
+        return ApiError(self.status, self.message or body, self.headers)
 
 
 @dataclass

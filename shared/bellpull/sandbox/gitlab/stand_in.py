@@ -167,11 +167,11 @@ class GitLabStandIn:
         after_effect: bool = False,
         headers: Mapping[str, str] | None = None,
         username: str | None = None,
+        message: str | None = None,
     ) -> None:
         """Answer `status` where the pattern is found in the path. With `after_effect`, do the work first."""
-        fault = Fault(
-            method.upper(), re.compile(path_regex), status, times, after_effect, headers or {}, username
-        )
+        path = re.compile(path_regex)
+        fault = Fault(method.upper(), path, status, times, after_effect, headers or {}, username, message)
         self._gitlab.faults.append(fault)
 
     def clear_faults(self) -> None:

@@ -12,6 +12,7 @@ from bellpull.catalog.index import load_index
 from bellpull.catalog.triggers import synchronise
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab_transport import GitLabFault
 from bellpull.domain import Project, Role
 from bellpull.errors import PassingFault, RateLimited, Refused
 from bellpull.services import Services
@@ -151,6 +152,10 @@ def discover(services: Services, message: Message) -> None:
     path, gitlab = message["path"], services.gitlab_manager(services.config())
     try:
         newest, total = gitlab.newest_projects(path, PAGE_SIZE)
+    except GitLabFault as fault:
+        # The next look is its retry. If each waited, they would pile up for as long as an outage lasts.
+        log_fault("New projects could not be looked for", fault, group=path)
+        return
     except Refused as refusal:
         if refusal.status == 404:
             return  # The group is gone, or an earlier release stored the entry, which is a project.
