@@ -74,7 +74,13 @@ def test_a_password_in_any_variable_is_a_secret(secrets, value, text, is_secret)
 @pytest.mark.parametrize(
     ("name", "value", "is_secret"),
     [
-        ("LICENCE", "made-up-pass", True),
+        ("LICENCE", "AB12-CD34-EF56", True),
+        ("LICENCE", "550e8400-e29b-41d4-a716-446655440000", True),
+        ("LICENCE", "1" * 13, True),
+        ("LICENCE", "made-up-pass!", True),
+        ("POSTGRES_DB", "shop_test", False),
+        ("REGISTRY", "123456789012.dkr.ecr.eu-west-1.example.com/TEAM/k8s", False),
+        ("DATABASE_URL", "postgresql+psycopg2://postgres@db/test?sslmode=disable&a=b", False),
         ("FEED", f"https://example.com/{RANDOM}", True),
         ("FEED", "https://npm.example.com/api/v4/projects/123/", False),
         ("FEED", "npm.example.com", False),
@@ -85,6 +91,16 @@ def test_a_password_in_any_variable_is_a_secret(secrets, value, text, is_secret)
 )
 def test_a_passed_variable_is_a_secret_unless_it_is_a_setting(secrets, name, value, is_secret):
     assert is_hidden(secrets({name: value}, pass_variables=[name]), value) == is_secret
+
+
+@pytest.mark.parametrize(
+    ("password", "of_service", "is_secret"),
+    [("test_password", "test_password", False), ("test_password", "other", True), (RANDOM, RANDOM, True)],
+)
+def test_a_test_services_readable_password_is_no_secret(secrets, password, of_service, is_secret):
+    notes = [f"The service mysql:9 runs beside you at the host `db`, started with PASSWORD={of_service}."]
+    found = secrets({"DATABASE_URL": f"mysql://root:{password}@db/shop"}, environment={"notes": notes})
+    assert is_hidden(found, password) == is_secret
 
 
 def test_the_models_secret_and_its_headers_need_no_such_name(secrets, monkeypatch):

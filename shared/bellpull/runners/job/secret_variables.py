@@ -17,6 +17,8 @@ PLAIN_WORD = re.compile(r"[A-Za-z][a-z]{0,13}|[A-Z]{2,14}")
 READABLE_NAME = re.compile(
     rf"(?:(?:(?:{PLAIN_WORD.pattern})\d{{0,4}}|\d{{1,10}})(?:[-_.:/ ]+(?![-_.:/ ])|$))+"
 )
+# What stands between the punctuation of a setting: `shop`, `TEAM`, `psycopg2`, `k8s` or an account's number.
+SETTING_PART = re.compile(rf"{PLAIN_WORD.pattern}|[a-z]{{1,14}}\d{{1,4}}[a-z]?|\d{{0,12}}")
 URL_LOGIN = re.compile(r"(?<=://)([^/\s:@]*)(?::([^/\s]*))?@")
 PASSWORD_FIELD = re.compile(r"(?:password|pwd)=([^;&\s]+)", re.I)
 SHORTEST_LOGIN_TOKEN = 20
@@ -33,9 +35,9 @@ def passwords_in(value: str) -> Iterator[str]:
 
 
 def is_plain_setting(name: str, value: str) -> bool:
-    """Whether a passed variable holds an address, a path, a version or a setting of a toolchain."""
-    address = URL_LOGIN.sub("", value).removeprefix("/")
-    return is_image_setting(name, value) or bool(READABLE_NAME.fullmatch(address) and {".", "/"} & set(value))
+    """Whether a passed variable holds a name, an address, a path, a version or a setting of a toolchain."""
+    parts = re.split(r"[-_.:/ +?=&,@]", URL_LOGIN.sub("", value))
+    return is_image_setting(name, value) or all(map(SETTING_PART.fullmatch, parts))
 
 
 def secrets_in(name: str, value: str, *, is_named_secret: bool, is_passed: bool) -> list[str]:
@@ -49,13 +51,16 @@ def secrets_in(name: str, value: str, *, is_named_secret: bool, is_passed: bool)
 def job_secrets(brief: Mapping[str, Any], isolation: str) -> Secrets:
     agent, of_model = AgentVariables(brief["agent"]), model_secrets()
     unseen = unseen_variables(brief, agent) if isolation == "on" else set()
+    of_services = " ".join((brief.get("environment") or {}).get("notes") or ())
     variables = {}
     for name, value in [*os.environ.items(), *of_model.items()]:
         is_named_secret = is_named_like_secret(name) or name in of_model or value in agent.header_secrets
         is_passed = name in agent.passed
         for secret in secrets_in(name, value.strip(), is_named_secret=is_named_secret, is_passed=is_passed):
             # If the agent writes such a name without having been given it, it has it from the project.
-            if not (name in unseen and READABLE_NAME.fullmatch(secret)):
+            # And its prompt tells it the password of a test service.
+            is_known = name in unseen or f"={secret}" in of_services
+            if not (is_known and READABLE_NAME.fullmatch(secret)):
                 variables[secret] = name
     return Secrets([brief["run_token"], brief["read_token"], brief["clone"]["password"]], variables)
 
