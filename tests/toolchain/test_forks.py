@@ -141,6 +141,12 @@ def test_the_image_and_the_builds_role_stay_and_a_headers_variable_stays_with_th
     assert (variables.without_model(), variables.with_model()) == ({"LANG": "C"}, {ROLE: "/role"})
 
 
+def test_a_passed_key_of_another_provider_keeps_its_address():
+    names = ["HOSTED_VLLM_API_KEY", "HOSTED_VLLM_API_BASE"]
+    limited = limited_agent(Agent(preset="mini-swe-agent", pass_variables=[*names, "NPM_TOKEN"]), True)
+    assert (limited["model_variables"], limited["held_variables"]) == (names, ["NPM_TOKEN"])
+
+
 def test_a_fork_adds_nothing_to_what_is_passed(monkeypatch):
     assert given(monkeypatch, True, pass_variables=["NPM_TOKEN", ROLE]) == (set(), {ROLE})
 
