@@ -96,11 +96,12 @@ def test_threads_and_links_are_held_to_rights_and_audience(
     job = started(world)
     if role:
         set_role(world, role)
-    links = {(link["project"], link["iid"]) for link in job.read("issue_links?iid=1")[1]["links"]}
+    found = job.read("issue_links?iid=1&confidential=true")[1]
+    links = {(link["project"], link["iid"]) for link in found["links"]}
     assert ("acme/web/shop", 3) in links and (("acme/vault", 1) in links) == sees_vault
     assert {
         ("acme/web/shop", 2) in links,
-        "Internal words" in str(job.read("issue_threads?iid=1")),
+        "Internal words" in str(job.read("issue_threads?iid=1&confidential=true")),
         job.read(f"issue_threads?iid=1&thread={internal}")[0] == 200,
         job.read("issue_threads?iid=2")[0] == 200,
         job.read("issue_links?iid=2")[0] == 200,
@@ -161,3 +162,14 @@ def test_the_command_says_what_is_wrong(words, status, said):
         [PYTHON, "-I", "-S", agent_tool.__file__, *words], env={}, capture_output=True, text=True
     )
     assert done.returncode == status and said in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    "words", ["issues", "issue 1", "merge-request 1", "threads --mr 1", "links --issue 1"]
+)
+def test_the_command_asks_for_what_is_confidential_only_when_told_to(words):
+    parse = agent_tool.parser().parse_args
+    assert [parse([*words.split(), *more]).confidential for more in ([], ["--confidential"])] == [
+        None,
+        "true",
+    ]

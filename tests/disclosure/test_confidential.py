@@ -49,11 +49,11 @@ def test_a_confidential_issue_counts_however_a_message_names_it(world, shop, sla
     ("query", "is_committed"),
     [
         ("issue?iid=2", False),
-        ("issues", False),
+        ("issues?confidential=true", False),
         ("issue_threads?iid=2", False),
         ("issue_threads?iid=2&thread={thread}", False),
         ("issue_links?iid=2", False),
-        ("merge_request?iid=1", False),
+        ("merge_request?iid=1&confidential=true", False),
         ("issue?iid=1", True),
         ("issue_threads?iid=1", True),
     ],
@@ -66,6 +66,51 @@ def test_each_read_that_shows_something_confidential_holds_the_change_back(world
     answer = thread.posts()[1]
     assert len(opened(shop)) == is_committed and "<details>" not in answer
     assert ("has read a confidential issue" in answer and "runs patch" in answer) != is_committed
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "issues",
+        "issue?iid=1",
+        "issue_threads?iid=1",
+        "issue_threads?iid=1&thread={thread}",
+        "issue_links?iid=1",
+    ],
+)
+def test_what_an_agent_would_meet_by_chance_is_left_out_and_costs_no_change(world, shop, query):
+    number = shop.issues.create({"title": HOLE, "confidential": True}).iid
+    shop.issues.get(1).links.create({"target_project_id": shop.id, "target_issue_iid": number})
+    shop.issues.get(1).notes.create({"body": HOLE, "internal": True})
+    internal = shop.issues.get(1).discussions.list()[-1].id
+    world.ask(f"{BOT} mind the voucher")
+    found = read_and_fix(world, query.format(thread=internal))
+    assert HOLE not in str(found) and "--confidential" in found["left_out"] and len(opened(shop)) == 1
+    assert ("voucher" in str(found)) == (query in ("issue?iid=1", "issue_threads?iid=1"))
+
+
+@pytest.mark.parametrize("run", ["in a private project", "confidential", "a review"])
+def test_nothing_is_left_out_for_a_run_that_has_no_change_to_lose(world, shop, run):
+    shop.issues.create({"title": HOLE, "confidential": True})
+    if run == "a review":
+        world.ask("@bellpull-reviewer review", parent=f"{SHOP}/merge_requests/1")
+    elif run == "confidential":
+        world.ask(parent=f"{SHOP}/issues/2")
+    else:
+        world.api("owner").http_put(SHOP, post_data={"visibility": "private"})
+        world.ask()
+    found = read_and_fix(world, "issues")
+    assert HOLE in str(found) and "left_out" not in found
+    assert len(opened(shop)) == (run == "in a private project")
+
+
+def test_a_later_request_is_told_that_its_conversation_holds_it_back(world, shop, slack):
+    thread = slack.ask(f"{APP} what is open?")
+    read_and_fix(world, f"issue?iid={confidential_issue(shop)}")
+    follow_up(world, thread, "fix the typo in the README")
+    world.answer(changes=NEW)
+    answer = thread.posts("answer")[-1]
+    assert "something earlier in this conversation" in answer and "start a new conversation" in answer
 
 
 @pytest.mark.parametrize(
@@ -82,7 +127,7 @@ def test_the_thread_is_told_what_was_confidential(world, shop, asked_in, reads, 
     shop.issues.update(reads, {"confidential": True})
     job.finish(changes=NEW)
     world.pump()
-    assert f"{cause} confidential" in thread.posts()[1]
+    assert f"{cause} confidential" in thread.posts()[1] and "conversation" not in thread.posts()[1]
 
 
 def test_a_read_that_the_ending_overtakes_shows_nothing(world, shop, monkeypatch):

@@ -47,8 +47,9 @@ def readable(job):
     found = {
         "own issue": job.read("issue?iid=1")[0] == 200,
         "own file": job.read("file?path=README.md")[0] == 200,
-        "confidential issue": job.read("issue?iid=2")[0] == 200 or "Hidden" in str(job.read("issues")),
-        "internal note": "Internal words" in str(job.read("issue?iid=1")),
+        "confidential issue": job.read("issue?iid=2")[0] == 200
+        or "Hidden" in str(job.read("issues?confidential=true")),
+        "internal note": "Internal words" in str(job.read("issue?iid=1&confidential=true")),
         "public": has_file("public"),
         "internal": has_file("internal"),
         "members only": has_file("members-only"),

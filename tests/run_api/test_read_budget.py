@@ -52,7 +52,10 @@ def test_a_public_project_can_be_read_more_than_sixty_times_an_hour(world, libra
         world.clock.now += 5
         assert job.read(f"issues?project={library.id}")[0] == 200
     shown = str(
-        [job.read(f"{read}&project={library.id}") for read in ("issues?", "issue?iid=1", "issue?iid=2")]
+        [
+            job.read(f"{read}&project={library.id}&confidential=true")
+            for read in ("issues?", "issue?iid=1", "issue?iid=2")
+        ]
     )
     assert "Open" in shown and "Hidden" not in shown and "Internal words" not in shown
 

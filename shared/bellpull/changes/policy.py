@@ -68,10 +68,13 @@ def _check_source(gitlab: GitLab, launch: Launch, merge_request: Item | None) ->
 
 
 def _withheld_as_confidential(run: Run) -> Withheld:
-    cause = "The request is confidential"
-    if run.has_read_confidential and not run.launched.confidential:
+    launch, cause, way_out = run.launched, "The request is confidential", ""
+    if run.has_read_confidential and not launch.confidential:
         cause = "The agent has read a confidential issue or an internal note"
+    elif launch.confidential and run.thread_key and not launch.answers_in_gitlab:
+        cause = "The request, or something earlier in this conversation, is confidential"
+        way_out = " For work that has nothing to do with it, start a new conversation."
     return Withheld(
         f"{cause}, and people who may not read it could read a branch of this project. Apply the patch "
-        "in a private fork, or ask whoever runs Bellpull about `commit_confidential_work`."
+        f"in a private fork, or ask whoever runs Bellpull about `commit_confidential_work`.{way_out}"
     )

@@ -29,6 +29,7 @@ class ReadQuery(Record):
     status: Literal["failed", "success", "running", "pending", "canceled", "skipped", "manual"] | None = None
     thread: str | None = Field(default=None, pattern="^[0-9a-f]{40}$")
     unresolved: bool = False
+    confidential: bool = False
     page: int = Field(default=1, ge=1)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from bellpull.disclosure import knows_confidential
 from bellpull.errors import ApiError, RateLimited, Refused
 from bellpull.reading.rights import Readable, RunRights
 from bellpull.run_api import code_reads, item_reads
@@ -15,6 +16,10 @@ from bellpull.services import Services
 from bellpull.store.records import Run
 
 _KEPT_FOR_OTHERS = "GitLab's rate limit is nearly reached, and the rest is kept for other requests."
+_LEFT_OUT = (
+    "Confidential issues or internal notes. Ask with --confidential (confidential=true) only if you need "
+    "them: once you have seen one, your changes may not be committed."
+)
 
 
 @dataclass(frozen=True)
@@ -63,9 +68,24 @@ def read(services: Services, run: Run, kind: str, parameters: Mapping[str, str])
         found = wanted.fetch(ReadCall(rights, access, wanted.readable, query))
     except Refused as refusal:
         raise ApiError(404, UNSEEN) from refusal
-    if not run.has_read_confidential and _holds_confidential(found):
-        _mark(services, run)
+    if run.has_read_confidential or not _holds_confidential(found):
+        return found
+    # An issue that is itself confidential was asked for by its number.
+    if _has_changes_to_lose(run) and not (query.confidential or found.get("confidential")):
+        return {name: _open_part(value) for name, value in found.items()} | {"left_out": _LEFT_OUT}
+    _mark(services, run)
     return found
+
+
+def _has_changes_to_lose(run: Run) -> bool:
+    """Whether something confidential, met by chance, would keep its changes from being committed."""
+    launch = run.launched
+    is_open = launch.project.visibility != "private" and not knows_confidential(run)
+    return is_open and launch.may_change != "nothing"
+
+
+def _open_part(value: object) -> object:
+    return [each for each in value if not _holds_confidential(each)] if isinstance(value, list) else value
 
 
 def _holds_confidential(value: object) -> bool:

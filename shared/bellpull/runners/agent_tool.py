@@ -77,6 +77,13 @@ def _add_read(commands: Any, name: str, about: str, *, paged: bool = False) -> a
     return command
 
 
+def _add_item_read(commands: Any, name: str, about: str, *, paged: bool = False) -> argparse.ArgumentParser:
+    command = _add_read(commands, name, about, paged=paged)
+    also = "also the confidential issues and internal notes that were `left_out`"
+    command.add_argument("--confidential", action="store_const", const="true", help=also)
+    return command
+
+
 def _add_item_choice(command: argparse.ArgumentParser) -> None:
     choice = command.add_mutually_exclusive_group(required=True)
     choice.add_argument("--issue", type=number, metavar="N", help="of this issue")
@@ -86,19 +93,19 @@ def _add_item_choice(command: argparse.ArgumentParser) -> None:
 def _add_item_reads(commands: Any) -> None:
     for name, states in (("issue", ()), ("merge-request", ("merged",))):
         words = name.replace("-", " ")
-        search = _add_read(commands, f"{name}s", f"search {words}s, newest first", paged=True)
+        search = _add_item_read(commands, f"{name}s", f"search {words}s, newest first", paged=True)
         search.add_argument("search", nargs="?", metavar="WORDS", help="in the title or the description")
         search.add_argument("--state", choices=("opened", "closed", *states))
         if states:
             search.add_argument("--branch", dest="ref", metavar="NAME", help="from this source branch")
-        one = _add_read(commands, name, f"one {words}, with its description and newest notes")
+        one = _add_item_read(commands, name, f"one {words}, with its description and newest notes")
         one.add_argument("iid", type=number, metavar="N", help="its number in the project")
-    threads = _add_read(commands, "threads", "an item's threads, with their files and lines", paged=True)
+    threads = _add_item_read(commands, "threads", "an item's threads, with their files and lines", paged=True)
     _add_item_choice(threads)
     threads.add_argument("--unresolved", action="store_const", const="true", help="only the unresolved")
     threads.add_argument("--thread", metavar="ID", help="only this one, with all its notes")
     _add_item_choice(
-        _add_read(commands, "links", "the issues and merge requests that an item links or closes")
+        _add_item_read(commands, "links", "the issues and merge requests that an item links or closes")
     )
 
 
