@@ -93,6 +93,11 @@ def test_a_fix_that_would_not_apply_cleanly_is_plain_code(text, line, fix, why):
     assert not suggestions and "```\nnew" in note and why in note
 
 
+def test_one_replacement_with_an_invisible_character_spoils_its_fix():
+    note, suggestions = thread(ABC, [diagnostic(line=1, fix=[(1, 1, "x"), (2, 2, "y\u200b")])])
+    assert not suggestions and "invisible characters" in note
+
+
 @pytest.mark.parametrize("line", [1, 2], ids=["removed", "unchanged"])
 def test_the_old_side_gets_no_suggestion(line):
     diff = diff_of({"new_path": "a.py", "diff": "@@ -1,2 +1 @@\n-a\n b\n"})

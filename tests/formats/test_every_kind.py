@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from bellpull.catalog.config import Scope, Settings
-from bellpull.catalog.index import ConfigIndex
+from bellpull.catalog.index import UNFINISHED, ConfigIndex
 from bellpull.store import runs
 from bellpull.store.blobs import Blobs
 from bellpull.store.documents import Documents
@@ -87,6 +87,8 @@ def test_every_document_opens_whole(bare_world):
     found = set()
     for row in (row for row in ROWS if "json" in row and row.keys() <= DocumentRow.get_attributes().keys()):
         pk, sk = row["pk"]["S"], row["sk"]["S"]
+        if sk == "index" and json.loads(row["json"]["S"]) == UNFINISHED:
+            continue  # A mark with no model, which is compared whole.
         if pk == "CONFIG":
             model = {"settings": Settings, "index": ConfigIndex}.get(sk, Scope)
         else:
