@@ -222,7 +222,10 @@ def test_a_chat_request_during_an_outage_is_told_so_and_starts_afterwards(world,
     wait(world, 2 * HOUR)
     assert "GitLab is not answering" in str(thread.messages())
     bring_gitlab_back(world)
-    world.answer("Done.")
+    job = world.job()
+    assert world.workflow(job.run_id).outage is None
+    job.run("Done.")
+    world.pump()
     assert len(thread.posts("answer")) == 1 and "GitLab is not answering" not in str(thread.messages())
 
 
@@ -283,6 +286,27 @@ def test_so_does_a_stop(world):
     wait(world, 2 * HOUR)
     bring_gitlab_back(world)
     assert "stopped by developer" in thread.posts()[0] and world.queues.messages == []
+
+
+def test_a_queued_request_that_fails_while_gitlab_is_up_is_not_sent_anew(world):
+    world.say(f"{BOT} go")
+    world.gitlab.fail("*", "^(?!/user$)", status=500, times=None)
+    wait(world, 2 * HOUR)
+    assert len(world.queues.messages) == len(world.queues.bodies("GitLabDeadLetterQueue")) == 1
+
+
+def test_a_push_is_known_of_although_an_earlier_try_made_none_and_this_one_crashes(world, monkeypatch):
+    def crash(*_):
+        raise Killed
+
+    monkeypatch.setattr(Publisher, "_merge_request", crash)
+    world.ask()
+    world.gitlab.fail("GET", "/protected_branches", status=502)
+    run_id = world.answer("Done.", changes=NEW).run_id
+    assert not world.workflow(run_id).may_have_pushed
+    with pytest.raises(Killed):
+        wait(world, 4)
+    assert world.workflow(run_id).may_have_pushed
 
 
 @pytest.mark.slow
