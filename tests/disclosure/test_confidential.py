@@ -62,7 +62,7 @@ def test_each_read_that_shows_something_confidential_holds_the_change_back(world
     secret = world.say(HOLE, parent=f"{SHOP}/issues/{confidential_issue(shop)}")
     shop.mergerequests.get(1).notes.create({"body": HOLE, "internal": True})
     thread = world.ask()
-    read_and_fix(world, query.format(thread=secret.id))
+    assert "left_out" not in read_and_fix(world, query.format(thread=secret.id))
     answer = thread.posts()[1]
     assert len(opened(shop)) == is_committed and "<details>" not in answer
     assert ("has read a confidential issue" in answer and "runs patch" in answer) != is_committed

@@ -87,6 +87,7 @@ def test_a_password_in_any_variable_is_a_secret(secrets, value, text, is_secret)
         ("FEED", "/srv/made-up/feed", False),
         ("DATABASE_URL", "postgres://postgres:postgres@db/test", False),
         ("AWS_REGION", "us-east-1", False),
+        ("JAVA_OPTS", "-Xmx2g -XX:+UseG1GC", False),
     ],
 )
 def test_a_passed_variable_is_a_secret_unless_it_is_a_setting(secrets, name, value, is_secret):
