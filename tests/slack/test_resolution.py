@@ -138,7 +138,7 @@ def about(world):
         ("in {url}/acme/web/shop please fix {url}/acme/web/Shop/-/issues/1", ("acme/web/shop", 1)),
         ("in {url}/acme/web/shop do as in {url}/acme/vault/-/issues/1", ("acme/web/shop", None)),
         ("fix #1 in acme/vault", ("acme/vault", 1)),
-        ("make it #999", ("acme/web/shop", None)),
+        ("fix #999", ("acme/web/shop", None)),
     ],
 )
 def test_an_issue_of_the_chosen_project_is_named_by_its_link_or_its_number(world, slack, words, expected):
@@ -148,15 +148,22 @@ def test_an_issue_of_the_chosen_project_is_named_by_its_link_or_its_number(world
 
 @pytest.mark.parametrize(
     ("text", "number"),
-    [("#12", 12), ("it (#12), yes, #12.", 12), ("#1 and #2", None), ("C#12 &#12; #12ab #012 !12", None)],
+    [
+        ("Fix #12", 12),
+        ("issue #12 (yes, #12).", 12),
+        ("fix #1 and #2", None),
+        ("C#12 &#12; fix #12ab #012 !12", None),
+        ("our #1 priority", None),
+        ("take option #2", None),
+    ],
 )
-def test_a_bare_number_counts_only_if_it_is_the_only_one(text, number):
+def test_a_bare_number_counts_only_if_it_is_the_only_one_and_is_called_an_issue(text, number):
     assert issue_by_number(text) == (number and Resource(kind="issue", iid=number))
 
 
 def test_a_number_refuses_nothing_where_issues_are_turned_off(world, slack):
     world.gitlab.fail("GET", r"/issues/1$", status=403)
-    slack.ask(f"{BOT} make it #1")
+    slack.ask(f"{BOT} fix #1")
     assert about(world) == ("acme/web/shop", None)
 
 

@@ -12,6 +12,8 @@ _PATH = r"\w[\w.-]{0,254}(?:/\w[\w.-]{0,254}){1,20}"
 _BARE = re.compile(rf"(?<![\w./:@~-])({_PATH})(?:([#!])([0-9]{{1,9}}))?", re.ASCII)
 _ITEM = r"(?:/-/(issues|work_items|merge_requests)/([0-9]{1,9}))?"
 _NUMBER = re.compile(r"(?<![^\s(])#([1-9][0-9]{0,8})\b")
+# With no such word it may be "option #2" or "our #1 priority".
+_AS_ISSUE = re.compile(r"\b(?:issue|bug|ticket|fix|resolve|implement) #[0-9]", re.IGNORECASE)
 _NOT_GROUPS = ("admin", "api", "dashboard", "explore", "groups", "help", "oauth", "uploads", "users")
 
 
@@ -37,9 +39,9 @@ def by_url(text: str, gitlab_url: str) -> Named | None:
 
 
 def issue_by_number(text: str) -> Resource | None:
-    """The issue that a bare `#1` names, if the text has only one such number."""
+    """The issue that words such as "fix #1" name, if the text has only one such number."""
     numbers = {int(number) for number in _NUMBER.findall(text)}
-    return Resource(kind="issue", iid=numbers.pop()) if len(numbers) == 1 else None
+    return Resource(kind="issue", iid=numbers.pop()) if len(numbers) == 1 and _AS_ISSUE.search(text) else None
 
 
 def item_by_url(text: str, gitlab_url: str) -> Named | None:
