@@ -107,7 +107,8 @@ def services_for(case, gitlab):
 
 def run_for(case):
     launch = Mock(project=Fields(id=7, web_url=""), merge_request_id=5, continues=case.continues)
-    launch.configure_mock(service_account=ACCOUNT, readers=case.readers)
+    launch.configure_mock(service_account=ACCOUNT, readers=case.readers, confidential=False)
+    launch.answers_in_gitlab = case.in_gitlab
     work = {"publication": case.publication, "change_parts": case.change_parts}
     return Fields(id=RUN, launched=launch, head_sha="head", may_have_posted=False, **work)
 
@@ -119,9 +120,7 @@ def test_what_is_done_in_a_thread(monkeypatch, name):
     gitlab, reply = gitlab_for(case), ThreadReply(thread=THREAD, text=case.text, resolved=case.resolved)
     monkeypatch.setattr(replies, "run_role", lambda *_: case.role)
     services = services_for(case, gitlab)
-    replies.Replier(services, run_for(case), [reply], answers_in_gitlab=case.in_gitlab).post(
-        case.found_again, lambda: None
-    )
+    replies.Replier(services, run_for(case), [reply]).post(case.found_again, lambda: None)
     assert ["replied"] * gitlab.reply.call_count + ["resolved"] * gitlab.call.call_count == expected.split()
     if not case.resolved:
         assert gitlab.reply.call_args.args[2].startswith("Done.\n\n<!--")

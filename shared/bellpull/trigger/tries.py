@@ -20,7 +20,7 @@ _ANNOUNCE_TRIES = 6
 _FIRST_PAUSE = 2
 
 
-class Pause(NamedTuple):
+class Retry(NamedTuple):
     fault: PassingFault
     seconds: int
     outage: Outage | None
@@ -56,14 +56,14 @@ class Tries:
         """The job is running by then, so saying so is not worth waiting out an outage."""
         return self._run.announce_tries + 1 < _ANNOUNCE_TRIES
 
-    def pause_after(self, faults: Sequence[PassingFault]) -> Pause:
+    def pause_after(self, faults: Sequence[PassingFault]) -> Retry:
         fault = max(faults, key=lambda each: each.retry_after)
         if not all(map(self._is_outage, faults)):
-            return Pause(fault, fault.delay(max(self._used, 1)), None)
+            return Retry(fault, fault.delay(max(self._used, 1)), None)
         outage = self._outage()
         # As long as the outage has lasted, so the pauses double.
         seconds = min(max(self._services.clock() - outage.since, _FIRST_PAUSE), OUTAGE_PAUSE)
-        return Pause(fault, int(max(seconds, fault.retry_after)), outage)
+        return Retry(fault, int(max(seconds, fault.retry_after)), outage)
 
     def _outage(self) -> Outage:
         """Time that the start has waited is not taken from the ending."""
