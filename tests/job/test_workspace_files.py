@@ -1,9 +1,12 @@
 import re
 
+import pytest
 import yaml
 
+from bellpull.catalog.config import Service
 from bellpull.domain import run_id_for
-from bellpull.runners.workspace_files import audience, workspace_files
+from bellpull.runners.workspace_files import audience, environment_file, workspace_files
+from bellpull.store.launch import RunEnvironment
 
 URL = "https://gateway.example.com/live"
 
@@ -59,3 +62,15 @@ def test_a_default_stage_survives_expansion():
     assert job["variables"]["BELLPULL_URL"] == "http://127.0.0.1:4566/api/$$default"
     assert job["id_tokens"]["BELLPULL_ID_TOKEN"]["aud"] == [audience(url), "$[[ inputs.run_id ]]"]
     assert audience(url) == "http://127.0.0.1:4566/api/_default"
+
+
+def test_a_services_words_stay_values():
+    services = [{"name": "db:1", "command": ['a"]\nscript: b', "# c", "🔔"]}]
+    text = environment_file("ruby:3", RunEnvironment(services=services))
+    assert yaml.safe_load(text) == {".environment": {"image": "ruby:3", "services": services}}
+
+
+def test_a_services_variable_cannot_name_another():
+    assert Service(name="db:1", variables={"A": "b"}).variables == {"A": "b"}
+    with pytest.raises(ValueError, match="GitLab would read it as a variable"):
+        Service(name="db:1", variables={"A": "a${MODEL_KEY}"})

@@ -1,6 +1,6 @@
 import pytest
 
-from bellpull.markdown import find_mentions
+from bellpull.markdown import MAX_NESTING, find_mentions, lines_mentioning
 
 
 @pytest.mark.parametrize(
@@ -16,7 +16,15 @@ from bellpull.markdown import find_mentions
             "@bot/",
             "é@bot",
         ],
-        *["@bot do this and @bot do that", "@bot...", "&#64;bot", "\\\\@bot", "a\r\n@bot\r\n"],
+        *[
+            "@bot do this and @bot do that",
+            "@bot...",
+            "@bot/.",
+            "@bot @...",
+            "&#64;bot",
+            "\\\\@bot",
+            "a\r\n@bot\r\n",
+        ],
         *["- @bot", "1. a\n   - @bot", "- [ ] @bot", "# @bot", "@bot\n===", "a|b\n-|-\n1|@bot"],
         *["*@bot*", "**@bot**", "_@bot_", "__please @bot__", "~~@bot~~", "[@bot]", "` @bot"],
         "<details><summary>x</summary>\n@bot\n</details>",
@@ -59,3 +67,16 @@ def test_the_note_does_not_address_the_account(note):
 def test_names_come_in_order_and_once():
     note = "<div>@Zed</div>\n\n@my\\_bot, @a.b-c and @zed, not @group/sub"
     assert find_mentions(note) == ["zed", "my_bot", "a.b-c"]
+
+
+def test_a_name_loses_only_the_punctuation_at_its_end():
+    assert find_mentions("@botX. and @.bot") == ["botx", ".bot"]
+
+
+def test_only_the_lines_that_address_the_account_are_its_request():
+    note = "\n@bot fix it\nnot this\n\n> @bot quoted\n\n`@bot` @bot-staging a@bot @bot.old\n\n- and test it, @Bot."
+    assert lines_mentioning(note, "bot") == "@bot fix it\n- and test it, @Bot."
+
+
+def test_no_line_of_a_note_that_is_too_deep_addresses_the_account():
+    assert lines_mentioning("@bot fix it\n\n" + "> " * (MAX_NESTING + 1) + "a", "bot") == ""

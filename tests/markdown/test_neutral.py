@@ -1,7 +1,8 @@
 import pytest
 
 from bellpull.markdown import code_span, fenced, leaves_open, neutralise
-from bellpull.markdown.inert import is_inert
+from bellpull.markdown.inert import is_inert, lines_of
+from bellpull.markdown.page import Page
 from tests.markdown.judge import Rendered, quick_actions
 
 JOINER = "\u2060"
@@ -51,6 +52,10 @@ def test_harmless_markdown_is_unchanged(answer):
         (">>>\na", "\\>>>\na"),
         ("```json:table\n@all\n```", "```json\n@all\n```"),
         ("---\na: b\n---", " ---\na: b\n---"),
+        ("Use <b> for ops@example.com", "Use &lt;b> for ops@example.com"),
+        ("<summary>a", "&lt;summary>a"),
+        ("a\\\\<T>", "a\\\\&lt;T>"),
+        ("[a](u<T>)", "[a](u&lt;T>)"),
     ],
 )
 def test_what_would_act_is_shown_as_text(answer, posted):
@@ -83,11 +88,19 @@ def test_a_patch_is_unchanged_whatever_needs_escaping_before_it(answer):
         *["/close", "`a\n/close\nb`", "@all", "[a](%40all)", "```json table\n{}\n```", "@<x></x>all"],
         *["```", "<!-- a -->", "<details>", "</details>", "---\na\n---", "\\[a](&amp;#64;all)"],
         '\\[a](b) "\\[c](&amp;#64;all) ")',
+        *["\\[a](@\\\\all)", "\\[a](\\\\%40all)", "/close\n```\n```", "```\n```\n/close"],
+        *["[<details>@all</details>](u)", "[<summary>@all</summary>](u)"],
+        '<pre data-sourcepos="1:1-9:1"></pre>\n\n/close',
     ],
 )
 def test_verifying_refuses_what_escaping_might_miss(text):
     assert not is_inert(text)
     assert is_inert(fenced(text))
+
+
+def test_code_has_the_lines_from_fence_to_fence_and_a_raw_tag_has_none():
+    page = Page("a\n```\nb\n```\nc\n\n<pre>d</pre>")
+    assert [list(lines) for lines in lines_of(page, "pre")] == [[2, 3, 4], []]
 
 
 @pytest.mark.parametrize("text", ["```\na", "<!-- a", ">>>\na", "<details>\n\na", "$$\n\n~~~"])

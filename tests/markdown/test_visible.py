@@ -20,6 +20,9 @@ from bellpull.markdown import fenced, strip_invisible, visible_text
         "<details><summary>a</summary>\n\nb\n\n</details>",
         "```suggestion:-1+2\na\n```",
         "👩&zwj;💻",
+        "a👩&zwj;💻 and 1&#xFE0F;\u20e3 in a longer note",
+        "<p>&#x0001F469;&zwj;&#x00001F4BB;</p>",
+        "a List<String> in <branch>b</branch>",
     ],
 )
 def test_what_is_seen_stays_as_written(note):
@@ -54,6 +57,10 @@ def test_what_is_seen_stays_as_written(note):
         ("a <script>x</script><style>\nx\n</style>b", "a b"),
         ("a\u200b\u202e\U000e0041\ufe00\ufe01b", "ab"),
         ("a&#x200B;&#8203;&ZeroWidthSpace;&zwj;&#xE0041;b", "ab"),
+        ("a&#1;b", "ab"),
+        ("<p>&#x00001F469;&zwj;💻 👩&zwj;&#x000001F4BB;</p>", "<p>&#x00001F469;💻 👩&#x000001F4BB;</p>"),
+        ("a </x-x-x>b", "a b"),
+        ("<script ,>x</script>b", "b"),
     ],
 )
 def test_what_is_not_seen_is_removed(note, seen):
@@ -122,6 +129,9 @@ def test_emoji_and_scripts_keep_their_joiners(text):
         ("😀\ufe0f\ufe01\U000e0100", "😀\ufe0f"),
         ("🏴\U000e0068\U000e0069\U000e007f", "🏴"),
         ("ی\u200c\u200d\u200cخ", "یخ"),
+        ("😀\u200da 😀\u200b😀", "😀a 😀😀"),
+        ("1\ufe0fa 1\u200b\u20e3 X\ufe0f\u20e3", "1a 1\u20e3 X\u20e3"),
+        ("\u0967\u200d\u0968", "\u0967\u0968"),
     ],
 )
 def test_invisible_characters_are_stripped(text, plain):

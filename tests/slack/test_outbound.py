@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 
 from bellpull.sandbox.slack.blocks import check_blocks, objects
 from bellpull.sandbox.slack.pings import notified
+from bellpull.surfaces.chat import Content
 from bellpull.surfaces.slack.outbound import escape, messages, plain_messages
+from bellpull.surfaces.slack.rendering import render
 
 CODE = "#!/usr/bin/env python\n@decorator\nif a < b && c:\n\tsay('<!channel> &amp; @here')"
 PINGS = "<!channel> <@U1> <!subteam^S1> @here @everyone &lt;!here&gt; &#64;channel [x](!channel) [y](@U1)"
@@ -124,6 +126,23 @@ def test_an_empty_answer_gives_no_message():
 
 def test_escape_leaves_no_token_and_no_broadcast():
     assert escape("<@U1> & @here, ops@here.example") == "&lt;@U1&gt; &amp; @\u2060here, ops@here.example"
+
+
+def test_a_token_is_parted_in_prose_and_whole_in_code():
+    runs = of_type("text", "<@U1> @HERE `<@U1> @here`")
+    assert text_of(runs) == "<\u2060@U1> @\u2060HERE <@U1> @here"
+
+
+@pytest.mark.parametrize("field", ["text", "progress", "project", "job_url"])
+def test_what_a_status_quotes_pings_nobody(field):
+    post = render(Content(**{"text": "Working", "run_id": "r1", field: PINGS}))
+    assert_postable([post])
+    assert escape(PINGS) in text_of(post["blocks"])
+
+
+def test_slack_is_told_to_find_no_names_in_a_status():
+    (section,) = render(Content("Ask @owner"))["blocks"]
+    assert section["text"] == {"type": "mrkdwn", "text": "Ask @owner", "verbatim": True}
 
 
 SHAPES = [
