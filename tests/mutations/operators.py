@@ -64,6 +64,16 @@ def _not_called(node):
         yield cst.Pass()
 
 
+def _with_the_jobs_rights(node):
+    if m.matches(node.func, m.Attribute(attr=m.Name("as_user") | m.Name("acting"))):
+        yield cst.parse_expression("__import__('contextlib').nullcontext()")
+
+
+def _following_redirects(node):
+    if m.matches(node, m.Call(args=[m.Arg(m.Name("NoRedirects"))])):
+        yield node.with_changes(args=[])
+
+
 _OPERATORS = [(kind, operator) for kind, name, operator in mutation_operators if name not in _UNUSED] + [
     (cst.Attribute, _neighbouring_roles),
     (cst.Integer, _one_less),
@@ -73,6 +83,8 @@ _OPERATORS = [(kind, operator) for kind, name, operator in mutation_operators if
     (cst.Dict | cst.List | cst.Set, _without_an_element),
     (cst.Call, _without_a_keyword),
     (cst.Call, _uncleaned),
+    (cst.Call, _with_the_jobs_rights),
+    (cst.Call, _following_redirects),
     (cst.Expr, _not_called),
 ]
 
