@@ -46,12 +46,12 @@ class Site:
         ]
         return self.push("\n".join([*lines, "git add .gitmodules; git commit -qm Link"]), project)
 
-    def run(self, script, *words, **where):
+    def run(self, script, *words, quick=False, **where):
         """Ask, with a script as the agent, and return the lines that it prints."""
         thread = self.world.ask(*words, **where)
         self.home = Path(tempfile.mkdtemp(dir=self.folder))
         command = f'cat >"$HOME/prompt"; (set -e\n{script}\n) >"$HOME/printed"; echo "Ended with $?."'
-        sent = run_real_job(self.world, command, self.home)
+        sent = run_real_job(self.world, command, self.home, quick=quick)
         self.answer, self.prompt = thread.posts()[-1], (self.home / "prompt").read_text()
         assert "Ended with 0." in self.answer, sent["finish"]
         self.has_changes = "changes" in sent

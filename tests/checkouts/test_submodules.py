@@ -82,7 +82,7 @@ def test_nesting_and_number_are_bounded(site, monkeypatch):
 def test_a_gateway_that_fails_over_a_submodule_does_not_fail_the_run(site):
     site.link({"vault": ("../../vault.git", vault_head(site))})
     site.world.gitlab.fail("GET", "/projects/acme%2Fvault$", status=503, times=None)
-    assert site.run("ls vault") == []
+    assert site.run("ls vault", quick=True) == []
     assert left_out(site) == {"vault": "the gateway gave no answer about it"}
 
 

@@ -7,7 +7,7 @@ import tempfile
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 from bellpull.runners.workspace_files import job_script
-from tests.job.rig import PYTHON
+from tests.job.rig import PYTHON, QUICK_START
 
 LAMBDA_BYTES = 6_000_000
 
@@ -52,8 +52,11 @@ class RunApi(HTTPServer):
             self.handle_request()
 
 
-def run_real_job(world, command, folder, exits=0, variables=None):
-    """Runs the one pending job with `command` as its agent. Returns the last body of each of its calls."""
+def run_real_job(world, command, folder, exits=0, variables=None, quick=False):
+    """Runs the one pending job with `command` as its agent. Returns the last body of each of its calls.
+
+    If `quick`, the job's pauses only move its clock on.
+    """
     job = world.job()
     (folder / "bellpull_job.py").write_text(job_script())
     job.take()
@@ -67,12 +70,15 @@ def run_real_job(world, command, folder, exits=0, variables=None):
             "BELLPULL_ID_TOKEN": job.proof()["id_token"],
             **(variables or {}),
         }
-        script = [PYTHON, "-I", "-S", "bellpull_job.py"]
+        script = [PYTHON, "-I", "-S", *(["-c", QUICK_START] if quick else ["bellpull_job.py"])]
         with (
             tempfile.TemporaryFile() as log,
             subprocess.Popen(script, cwd=folder, env=environment, stdout=log) as process,
         ):
-            server.serve_until(lambda: process.poll() is not None)
+            try:
+                server.serve_until(lambda: process.poll() is not None)
+            finally:
+                process.kill()  # After a test's timeout it would wait for its gateway for most of an hour.
             log.seek(0)
             if exits and "finish" not in server.bodies:
                 world.gitlab.set_job_log(job.pipeline_id, log.read().decode(errors="replace"))
