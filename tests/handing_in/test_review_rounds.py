@@ -133,8 +133,9 @@ def test_reviews_that_start_by_themselves_speak_only_of_what_is_new(team):
     for number in (1, 2):
         team.in_clone(f"sed -i '1i # Note {number}' {PATH}; {PUSH}", "totals")
     again = (11, "swallowed-error", "Catching `Exception` swallows errors such as a broken file.")
-    assert topic.unasked(again) == first
+    *before, guess = told = topic.unasked(again)
+    assert before == first and "Said before in other words" in guess and len(topic.threads) == 1
     team.in_clone(f"echo 'import os' >> {PATH}; {PUSH}", "totals")
-    thread, summary = topic.unasked(again, (20, "unused-import", "`os` is not used."))[len(first) :]
+    thread, summary = topic.unasked(again, (20, "unused-import", "`os` is not used."))[len(told) :]
     assert "`os` is not used." in thread and "I opened 1 thread" in summary
     assert events(team.world) == ["merge_request_ready", "merge_request_push", "merge_request_push"]
