@@ -43,6 +43,10 @@ def test_with_withholding_only_what_is_named_or_is_the_images_is_given(given):
     )
 
 
+def test_a_variable_that_is_held_back_from_a_fork_is_not_given_as_a_models_key(given):
+    assert given(held_variables=["SEARCH_API_KEY"])[1] == {"ANTHROPIC_API_KEY", ROLE}
+
+
 @pytest.mark.parametrize("passed", [[], ["ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN"]])
 def test_a_models_key_reaches_no_script_even_if_it_is_short_or_passed(given, passed):
     keys = {"ANTHROPIC_API_KEY": "k", "ANTHROPIC_AUTH_TOKEN": "t"}
