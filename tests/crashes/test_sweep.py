@@ -48,6 +48,7 @@ def marks_of(story, fault):
 SWEEPS = [pytest.param(*each, marks=marks_of(*each)) for each in product(STORIES, FAULTS)]
 
 
+@pytest.mark.timeout(900)  # The longest story takes two minutes of processor time.
 @pytest.mark.parametrize(("story", "fault"), SWEEPS)
 def test_whichever_call_breaks_each_request_has_one_ending(request, record_property, story, fault):
     sweep, faults = Sweep(request.getfixturevalue, STORIES[story]), FAULTS[fault]

@@ -120,7 +120,9 @@ def test_what_is_done_in_a_thread(monkeypatch, name):
     gitlab, reply = gitlab_for(case), ThreadReply(thread=THREAD, text=case.text, resolved=case.resolved)
     monkeypatch.setattr(replies, "run_role", lambda *_: case.role)
     services = services_for(case, gitlab)
-    replies.Replier(services, run_for(case), [reply]).post(case.found_again, lambda: None)
+    replier = replies.Replier(services, run_for(case), [reply])
+    replier.post(case.found_again, lambda: None)
+    assert ("not made in GitLab" in (replier.fates[0].why or "")) == (not case.in_gitlab)
     assert ["replied"] * gitlab.reply.call_count + ["resolved"] * gitlab.call.call_count == expected.split()
     if not case.resolved:
         assert gitlab.reply.call_args.args[2].startswith("Done.\n\n<!--")
