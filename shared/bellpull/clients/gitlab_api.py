@@ -310,9 +310,16 @@ class GitLab(Transport):
 
     def failed_jobs(self, project_id: int, pipeline_id: int, kind: str = "jobs") -> list[PipelineJob]:
         """`kind` is `bridges` for those that start another pipeline."""
-        path = f"/projects/{project_id}/pipelines/{pipeline_id}/{kind}"
-        found = self.call("get", path, scope="failed", per_page=100)
-        return [job for job in map(PipelineJob.model_validate, found) if not job.allow_failure]
+        return self.first_failed_jobs(project_id, pipeline_id, kind)[0]
+
+    def first_failed_jobs(
+        self, project_id: int, pipeline_id: int, kind: str
+    ) -> tuple[list[PipelineJob], int]:
+        """One page of the jobs that fail a pipeline, and how many failed jobs lie beyond it."""
+        path, per_page = f"/projects/{project_id}/pipelines/{pipeline_id}/{kind}", 100
+        response = self.request("get", path, scope="failed", per_page=per_page)
+        jobs = [job for job in map(PipelineJob.model_validate, response.json()) if not job.allow_failure]
+        return jobs, max(0, int(response.headers.get("x-total") or 0) - per_page)
 
     def log_tail(self, project_id: int, job_id: int, max_bytes: int) -> str:
         start, _, end = log_ends(self, project_id, job_id, max_bytes)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_lists import PER_PAGE, log_ends, one_page
+from bellpull.clients.gitlab_lists import log_ends, one_page
 from bellpull.clients.gitlab_models import PipelineJob
 from bellpull.constants import AGENT_TOOL
 from bellpull.errors import BellpullError
@@ -54,10 +54,9 @@ def failed_jobs(gitlab: GitLab, project_id: int, pipeline_id: int) -> FailedJobs
     unlisted = Counter[int]()
 
     def failed(pipeline: int, kind: str) -> list[PipelineJob]:
-        path = f"/projects/{project_id}/pipelines/{pipeline}/{kind}"
-        response = gitlab.request("get", path, scope="failed", per_page=PER_PAGE)
-        unlisted[pipeline] += max(0, int(response.headers.get("x-total") or 0) - PER_PAGE)
-        return [job for job in map(PipelineJob.model_validate, response.json()) if not job.allow_failure]
+        listed, more = gitlab.first_failed_jobs(project_id, pipeline, kind)
+        unlisted[pipeline] += more
+        return listed
 
     own, bridges = failed(pipeline_id, "jobs"), failed(pipeline_id, "bridges")
     started = (bridge.downstream_pipeline for bridge in bridges)
