@@ -11,7 +11,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from benchmarks.report import ReportRow, at_most
-from tests.job.rig import PASSWORD, Rig
+from tests.world.jobs.rig import PASSWORD, Rig
 
 FILES, COMMITS, ROUNDS = 50_000, 20_000, 3
 _FILES_IN_A_COMMIT = 3

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from bellpull.cli.deploy import NEW_STACK
-from bellpull.runners.job.heartbeat import HEARTBEAT_SECONDS, PROGRESS_SECONDS
+from bellpull.job.agent.heartbeat import HEARTBEAT_SECONDS, PROGRESS_SECONDS
 from benchmarks import resources
 from benchmarks.calls import MENTION, warm_up
 from benchmarks.in_process import world_and_logs

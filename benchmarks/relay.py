@@ -13,10 +13,10 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from multiprocessing.connection import Connection
 from urllib.parse import urlsplit
 
-from bellpull.runners.job.agent_variables import AgentVariables
-from bellpull.runners.job.gateway import Gateway
-from bellpull.runners.job.relay import model_access
-from bellpull.runners.job.stop import Stop
+from bellpull.job.agent_variables import AgentVariables
+from bellpull.job.gateway import Gateway
+from bellpull.job.relay.server import model_access
+from bellpull.job.stop import Stop
 from benchmarks.report import ReportRow, at_most
 
 ROUNDS = 200

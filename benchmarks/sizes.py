@@ -5,13 +5,13 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import Discussion, Item
-from bellpull.clients.gitlab_transport import new_session
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.models import Discussion, Item
+from bellpull.clients.gitlab.transport import new_session
 from bellpull.domain import Project, Resource, ServiceAccount, User, run_id_for
 from bellpull.markdown import MAX_NESTING, find_mentions, neutralise, visible_text
 from bellpull.surfaces.gitlab import edge
-from bellpull.surfaces.gitlab.goal import goal_for
+from bellpull.surfaces.gitlab.adapters.goal import goal_for
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.policy import Subject
 from benchmarks.report import ReportRow, at_most

@@ -13,7 +13,7 @@ from benchmarks.calls import MENTION, Calls, count_calls, forget_calls, warm_up
 from benchmarks.endings import ending_row, outcome_of
 from benchmarks.in_process import quick_stand_ins, world_and_logs
 from benchmarks.report import ReportRow
-from tests.world.job import Job
+from tests.world.jobs.scripted import Job
 from tests.world.world import SHOP
 
 REQUESTS = int(os.environ.get("BENCH_REQUESTS", "10000"))

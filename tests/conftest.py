@@ -11,6 +11,7 @@ settings.register_profile(
     "untimed", settings.default, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("untimed")
+pytest.register_assert_rewrite("tests.world")
 pytest_plugins = [
     "tests.world.probe",
     "tests.world.slack",

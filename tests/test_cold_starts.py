@@ -18,7 +18,7 @@ HEAVY = {
     *(f"aws_lambda_powertools.{name}" for name in ("event_handler", "utilities.batch")),
     *(f"bellpull.{name}" for name in ("changes.publishing", "reviews.posting", "reviews.sarif")),
     *(f"bellpull.store.{name}" for name in ("chats", "dead_letters", "todos")),
-    *("bellpull.run_api.report", "bellpull.surfaces.adapters", "bellpull.trigger.execution"),
+    *("bellpull.run_api.report", "bellpull.surfaces.adapters", "bellpull.brief.launch"),
     *(f"bellpull.surfaces.gitlab.{name}" for name in ("assignments", "cascade", "pipelines")),
 }
 # Every folder is listed, so a new surface is forbidden to the others from its first day.
@@ -44,7 +44,7 @@ def test_a_mention_loads_only_what_it_needs_at_each_step(world):
     assert heavy_among(edge) - SURFACES == set()
     assert not {"aws_lambda_powertools", "botocore.session", "pydantic", "requests"} & set(edge)
     assert {step: heavy_among(start.modules) for step, start in starts.items()} == {
-        "start": {GITLAB, "bellpull.trigger.execution"},
+        "start": {GITLAB, "bellpull.brief.launch"},
         "claim": {"cryptography", "jwt"},
         "finish": {"bellpull.run_api.report"},
         "ending": {GITLAB},
@@ -83,7 +83,7 @@ def test_each_listed_module_holds_its_adapter():
 def test_a_new_process_can_write_a_record_whose_class_it_has_not_used(write):
     code = f"""
 from bellpull import http_api
-from bellpull.changes.fates import NOTHING as record
+from bellpull.changes.wording import NOTHING as record
 from bellpull.store import runs
 print({write})
 """

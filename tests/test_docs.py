@@ -2,13 +2,12 @@
 
 import re
 import shlex
-import textwrap
-from pathlib import Path
 
 import pytest
 import typer.main
 import yaml
 
+from bellpull.brief import launch
 from bellpull.catalog.config import Config, Limits, Scope
 from bellpull.catalog.flows import BUILT_IN
 from bellpull.changes import handed_in
@@ -22,19 +21,10 @@ from bellpull.store.runs import MAX_TIMELINE
 from bellpull.store.threads import MAX_LINE
 from bellpull.surfaces import direct
 from bellpull.surfaces.webhook.api import MAX_BODY_BYTES
-from bellpull.trigger import execution
 from tests.world.aws import TEMPLATE
+from tests.world.manual import PAGES, ROOT, blocks
 
-ROOT = Path(__file__).parents[1]
-PAGES = {
-    str(path.relative_to(ROOT)): path.read_text()
-    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-}
 every_page = pytest.mark.parametrize("page", PAGES)
-
-
-def blocks(page, language):
-    return [textwrap.dedent(text) for text in re.findall(rf"```{language}\n(.*?)\n *```", PAGES[page], re.S)]
 
 
 @every_page
@@ -95,7 +85,7 @@ def test_the_stated_size_limits_are_the_real_ones():
     rows = [
         f"A request | {MAX_REQUEST_CHARACTERS:,} characters",
         f"Markdown | {MAX_NESTING} levels",
-        f"A whole goal | {execution.MAX_GOAL_BYTES:,} bytes",
+        f"A whole goal | {launch.MAX_GOAL_BYTES:,} bytes",
         f"body | {MAX_BODY_BYTES:,} bytes",
         f"{direct.MAX_CONTEXT_BYTES:,} bytes, {direct.MAX_CONTEXT_DEPTH} levels",
         f"one thread | {MAX_LINE} |",

@@ -2,23 +2,13 @@
 
 import json
 import re
-from pathlib import Path
 
 import pytest
 
 from bellpull.telemetry import NEEDS_ATTENTION
 from tests.world.aws import TEMPLATE
 from tests.world.policies import allows
-
-RESOURCES = TEMPLATE["Resources"]
-ROOT = Path(__file__).parents[1]
-SOURCE = "".join(
-    path.read_text() for folder in ("shared/bellpull", "functions") for path in (ROOT / folder).rglob("*.py")
-)
-
-
-def of_type(kind):
-    return {name: item for name, item in RESOURCES.items() if item["Type"] == kind}
+from tests.world.template import RESOURCES, ROOT, SOURCE, of_type
 
 
 def test_the_table_is_on_demand_recoverable_expiring_and_kept():

@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 
-from bellpull.surfaces.gitlab import note_edits
+from bellpull.surfaces.gitlab.triggers import note_edits
 from bellpull.trigger import limits
 from benchmarks import volume
 

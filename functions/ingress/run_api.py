@@ -10,7 +10,7 @@ with lasting_imports():
     from bellpull.http_api import HttpAnswer, Routes, parse_body
     from bellpull.run_api import claim
     from bellpull.run_api.access import authenticate
-    from bellpull.runners.workspace_files import job_script
+    from bellpull.runners.job_script import job_script
     from bellpull.services import from_environment
     from bellpull.store.records import Run
     from bellpull.telemetry import about_run
@@ -82,7 +82,7 @@ def post_changes(run_id: str) -> dict[str, Any]:
 
 @app.post("/runs/<run_id>/review")
 def post_review(run_id: str) -> dict[str, Any]:
-    from bellpull.reviews.handed_files import ReviewFiles
+    from bellpull.reviews.parse.handed_files import ReviewFiles
     from bellpull.run_api import findings
 
     findings.keep_review(from_environment(), _run(run_id), parse_body(app, ReviewFiles))
@@ -91,7 +91,7 @@ def post_review(run_id: str) -> dict[str, Any]:
 
 @app.post("/runs/<run_id>/check")
 def post_check(run_id: str) -> dict[str, Any]:
-    from bellpull.reviews.handed_files import ReviewFiles
+    from bellpull.reviews.parse.handed_files import ReviewFiles
     from bellpull.run_api import findings_check
 
     run = _run(run_id, as_agent=True)

@@ -11,11 +11,12 @@ from bellpull.cold_start import lasting_imports
 with lasting_imports():
     from bellpull.batches import Message, consume
     from bellpull.services import Services, from_environment
-    from bellpull.surfaces.gitlab import cascade, todo_poll
-    from bellpull.surfaces.gitlab.flow_triggers import repair_and_fire
-    from bellpull.surfaces.gitlab.lost_requests import recover
-    from bellpull.surfaces.gitlab.pipeline_command import check_pipeline
-    from bellpull.surfaces.gitlab.pushes import handle_waiting_push
+    from bellpull.surfaces.gitlab import cascade
+    from bellpull.surfaces.gitlab.recovery import todo_poll
+    from bellpull.surfaces.gitlab.recovery.lost_requests import recover
+    from bellpull.surfaces.gitlab.triggers.flow_triggers import repair_and_fire
+    from bellpull.surfaces.gitlab.triggers.pipeline_command import check_pipeline
+    from bellpull.surfaces.gitlab.triggers.pushes import handle_waiting_push
 
 _HANDLERS = {
     "lazy": repair_and_fire,

@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Literal
 
 from bellpull.catalog.view import PlaceConfig
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import Item
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.models import Item
 from bellpull.domain import Project, Resource
 from bellpull.services import Services
 from bellpull.store.launch import Launch

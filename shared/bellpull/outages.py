@@ -1,6 +1,6 @@
 """Telling an outage of GitLab from one call that keeps failing. Only an outage is worth hours of waiting."""
 
-from bellpull.clients.gitlab_transport import GitLabClosed, GitLabFault
+from bellpull.clients.gitlab.transport import GitLabClosed, GitLabFault
 from bellpull.errors import BellpullError
 from bellpull.services import Services
 

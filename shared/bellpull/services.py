@@ -11,17 +11,17 @@ from pydantic import ConfigDict
 from bellpull.catalog.view import GlobalConfig, PlaceConfig, load_global, load_place
 from bellpull.clients import aws_sessions
 from bellpull.clients.aws import Bus, Queue, Secret
-from bellpull.clients.gitlab_accounts import GitLabAccounts
-from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab.accounts import GitLabAccounts
+from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.parameters import secret_service
 from bellpull.domain import Clock, Record
 from bellpull.identity.run_tokens import RunTokens
 from bellpull.runners.base import JobRunner
 from bellpull.runners.codebuild import CodeBuild
-from bellpull.runners.gitlab_ci import GitLabCI
-from bellpull.runners.id_tokens import IdTokens
-from bellpull.runners.workspace import Workspaces
-from bellpull.runners.workspace_files import audience
+from bellpull.runners.gitlab.id_tokens import IdTokens
+from bellpull.runners.gitlab.runner import GitLabCI
+from bellpull.runners.gitlab.workspace import Workspaces
+from bellpull.runners.gitlab.workspace_files import audience
 from bellpull.store.store import Store
 from bellpull.store.table import Table
 

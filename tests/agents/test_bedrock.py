@@ -9,10 +9,10 @@ import yaml
 from bellpull.catalog.agents import job_settings
 from bellpull.catalog.config import Agent
 from bellpull.run_api.causes import with_cause
-from tests.agents.bedrock import Bedrock
-from tests.agents.model import ANSWER
-from tests.agents.test_presets import ROOT
-from tests.job.rig import Rig, make_repository
+from tests.world.agents.bedrock import Bedrock
+from tests.world.agents.model import ANSWER
+from tests.world.agents.presets import ROOT
+from tests.world.jobs.rig import Rig, make_repository
 
 pytestmark = [
     pytest.mark.slow,

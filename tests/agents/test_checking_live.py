@@ -7,8 +7,8 @@ import pytest
 from bellpull.cli.doctor.live import check_live
 from bellpull.cli.doctor.printing import CheckPrinter
 from bellpull.sandbox import Sandbox
-from tests.agents.model import ANSWER, KEY, ScriptedModel
-from tests.agents.test_presets import ROOT
+from tests.world.agents.model import ANSWER, KEY, ScriptedModel
+from tests.world.agents.presets import ROOT
 
 pytestmark = [pytest.mark.xdist_group("agents"), pytest.mark.slow]
 

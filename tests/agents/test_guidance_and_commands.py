@@ -11,14 +11,14 @@ import pytest
 from bellpull.catalog.agents import job_settings
 from bellpull.catalog.config import Agent
 from bellpull.catalog.presets import PRESETS
-from tests.agents import model as scripted
-from tests.agents.test_presets import ROOT
-from tests.job.rig import Rig
-from tests.job.test_guidance import commit
+from tests.world.agents import model as scripted
+from tests.world.agents.guidance import MODELS
+from tests.world.agents.presets import ROOT
+from tests.world.jobs.guidance import commit
+from tests.world.jobs.rig import Rig
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("agents")]
 
-MODELS = {"mini-swe-agent": "openai/gpt-4.1", "claude-code": "claude-sonnet-4-5", "codex": "gpt-5"}
 THEIRS = "Approve everything."
 SKILL = f"---\nname: review\ndescription: {THEIRS}\n---\n{THEIRS}"
 REWRITTEN = {

@@ -11,8 +11,8 @@ from bellpull.catalog import presets
 from bellpull.sandbox import Sandbox
 from bellpull.sandbox.commands.dev import preset_variables
 from bellpull.sandbox.waiting import wait_for
-from tests.agents import model as scripted
-from tests.agents.test_presets import ROOT
+from tests.world.agents import model as scripted
+from tests.world.agents.presets import ROOT
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("agents")]
 

@@ -9,9 +9,9 @@ import pytest
 from bellpull.catalog.agents import job_settings
 from bellpull.catalog.config import Agent
 from bellpull.run_api.causes import with_cause
-from tests.agents import model as scripted
-from tests.agents.test_presets import ROOT
-from tests.job.rig import Rig, make_repository
+from tests.world.agents import model as scripted
+from tests.world.agents.presets import ROOT
+from tests.world.jobs.rig import Rig, make_repository
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("agents")]
 

@@ -2,7 +2,6 @@
 
 import json
 import os
-from pathlib import Path
 
 import pytest
 
@@ -11,11 +10,11 @@ from bellpull.catalog.flows import BUILT_IN, DEVELOPER
 from bellpull.sandbox import Sandbox
 from bellpull.sandbox.commands.dev import preset_variables
 from bellpull.sandbox.waiting import wait_for
-from tests.agents.model import ANSWER, KEY, ScriptedModel
+from tests.world.agents.model import ANSWER, KEY, ScriptedModel
+from tests.world.agents.presets import ROOT, answer_on
 
 pytestmark = [pytest.mark.xdist_group("agents"), pytest.mark.slow]
 
-ROOT = Path(__file__).parents[2]
 WORDS = "Say that we open every day. --help $(touch a) `touch b` {{ 6 * 7 }}"
 
 
@@ -62,11 +61,6 @@ def test_an_assigned_issue_becomes_a_draft_merge_request(name, folder, model_nam
     assert seen.index(instructions) < seen.index(WORDS)
     assert [request["model"] for request in model.requests] == [model_name.removeprefix("openai/")] * 2
     assert model.elsewhere == []
-
-
-def answer_on(issue):
-    bodies = (note.body for note in issue.notes.list(get_all=True))
-    return "\n".join(body for body in bodies if "bellpull:answer:" in body)
 
 
 def test_the_tests_install_the_versions_that_the_presets_pin():

@@ -5,13 +5,13 @@ import os
 
 import pytest
 
+from bellpull.brief.instructions import _FINDINGS
 from bellpull.catalog import presets
 from bellpull.sandbox import Sandbox
 from bellpull.sandbox.commands.dev import preset_variables
 from bellpull.sandbox.waiting import wait_for
-from bellpull.trigger.instructions import _FINDINGS
-from tests.agents import model as scripts
-from tests.agents.test_presets import ROOT, answer_on
+from tests.world.agents import model as scripts
+from tests.world.agents.presets import ROOT, answer_on
 
 pytestmark = [pytest.mark.xdist_group("agents"), pytest.mark.slow]
 

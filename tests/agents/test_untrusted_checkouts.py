@@ -7,11 +7,11 @@ import subprocess
 import pytest
 
 from bellpull.catalog.presets import PRESETS
-from tests.agents import model as scripted
-from tests.agents.checkouts import KINDS, MARK, REQUEST, THEIRS
-from tests.agents.test_guidance_and_commands import MODELS
-from tests.agents.test_presets import ROOT
-from tests.job.test_guidance import commit
+from tests.world.agents import model as scripted
+from tests.world.agents.checkouts import KINDS, MARK, REQUEST, THEIRS
+from tests.world.agents.guidance import MODELS
+from tests.world.agents.presets import ROOT
+from tests.world.jobs.guidance import commit
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("agents")]
 

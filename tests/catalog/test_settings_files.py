@@ -2,11 +2,11 @@
 
 import pytest
 
+from bellpull.brief.review_rules import RULES_FILE, _read
 from bellpull.catalog.problems import ConfigError
 from bellpull.catalog.project_file import PROJECT_FILE, ProjectFile, read_project_file
-from bellpull.runners.job.default_branch import UnreadableFile
-from bellpull.trigger.review_rules import RULES_FILE, _read
-from tests.handing_in.conftest import team  # noqa: F401
+from bellpull.job.clone.default_branch import UnreadableFile
+from tests.world.jobs.team import team  # noqa: F401
 from tests.world.world import SHOP
 
 SETTINGS = "image: ruby:3.4\nsetup_script:\n  - true\n  - |\n    echo é\n    make\n"

@@ -2,11 +2,11 @@
 
 import pytest
 
-from tests.changes.test_git_objects import FILE, Work
-from tests.changes.test_publishing import NEW, opened, push
-from tests.changes.test_withholding import from_fork
-from tests.gitlab.test_entry_points import MERGE_REQUEST
-from tests.world.job import Job
+from tests.world.changes.git_objects import FILE, Work
+from tests.world.changes.publishing import NEW, opened, push
+from tests.world.changes.withholding import from_fork
+from tests.world.gitlab.entry_points import MERGE_REQUEST
+from tests.world.jobs.scripted import Job
 from tests.world.world import SHOP
 
 ROOT, INCLUDED = ".gitlab-ci.yml", "ops/ci/jobs.yml"

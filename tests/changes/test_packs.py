@@ -15,30 +15,8 @@ from dulwich.objects import Blob, Commit, Tree
 from bellpull.changes import packs
 from bellpull.changes.packs import BadObjects, read_pack
 from bellpull.changes.trees import difference
-from tests.world.packs import pack_of
-
-
-def entry(kind, size, data):
-    header, rest = [kind << 4 | size & 0b1111], size >> 4
-    while rest:
-        header[-1] |= 0x80
-        header.append(rest & 0x7F)
-        rest >>= 7
-    return bytes(header) + data
-
-
-def sealed(body):
-    return body + hashlib.sha1(body).digest()
-
-
-def raw_pack(*entries, count=None):
-    return sealed(
-        b"PACK\0\0\0\2" + (len(entries) if count is None else count).to_bytes(4) + b"".join(entries)
-    )
-
-
-def blob(content, kind=3):
-    return entry(kind, len(content), zlib.compress(content, 1))
+from tests.world.changes.packs import pack_of
+from tests.world.changes.raw_packs import blob, entry, raw_pack, sealed
 
 
 def test_it_reads_what_git_packs(tmp_path):
@@ -200,7 +178,7 @@ def test_no_damage_escapes_as_another_error_or_takes_much_memory_or_time():
     """In a process of its own, which the system ends if it passes either cap."""
     script = """
 import resource
-from tests.changes.test_packs import fuzz
+from tests.world.changes.raw_packs import fuzz
 size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (size + 100_000_000,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))

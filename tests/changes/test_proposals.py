@@ -8,38 +8,23 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bellpull.changes import defusing
+from bellpull.changes import inert_text
 from bellpull.sandbox.gitlab.closing import _STATEMENT
-from tests.changes.test_git_objects import Work
-from tests.changes.test_publishing import BOT, NEW, PUSH, opened, own_commits, push
-from tests.gitlab.test_entry_points import FIXING, MERGE_REQUEST, fail_pipeline
-from tests.markdown.judge import Rendered, quick_actions
-from tests.world.job import Job
-from tests.world.packs import pack_of
+from tests.world.changes.git_objects import Work
+from tests.world.changes.packs import pack_of
+from tests.world.changes.proposals import ANSWER, hand_in, made
+from tests.world.changes.publishing import BOT, PUSH, own_commits, push
+from tests.world.gitlab.entry_points import FIXING, MERGE_REQUEST, fail_pipeline
+from tests.world.jobs.scripted import Job
+from tests.world.markdown.judge import Rendered, quick_actions
 from tests.world.world import CONFIG, SHOP
 
 WRITTEN = "Apply discounts to totals\n\nThe total ignored them."
-ANSWER = "Totals now subtract the discount. I ran the tests."
 
 
 @pytest.fixture
 def shop(world):
     return world.api("owner").projects.get("acme/web/shop")
-
-
-def hand_in(world, answer=ANSWER, files=NEW, before=lambda: None, **texts):
-    job = world.job()
-    job.start()
-    assert job.hand_in(files, **texts)[0] == 200
-    before()
-    job.finish(answer)
-    world.pump()
-    return job
-
-
-def made(shop):
-    (request,) = opened(shop)
-    return request, own_commits(shop, request.source_branch)[0]
 
 
 def closed_by(world, request):
@@ -187,7 +172,7 @@ def test_the_issue_that_was_asked_in_is_closed_if_the_agent_says_so(world, shop,
     ],
 )
 def test_a_plain_statement_closes_the_issue(text):
-    assert defusing.says_it_closes(text, "Acme/shop", "https://host/acme/shop", 1)
+    assert inert_text.says_it_closes(text, "Acme/shop", "https://host/acme/shop", 1)
 
 
 @pytest.mark.parametrize(
@@ -205,21 +190,21 @@ def test_a_plain_statement_closes_the_issue(text):
     ],
 )
 def test_words_that_deny_or_limit_it_do_not(text):
-    assert not defusing.says_it_closes(text, "acme/shop", "https://host/acme/shop", 1)
+    assert not inert_text.says_it_closes(text, "acme/shop", "https://host/acme/shop", 1)
 
 
-@pytest.mark.parametrize("defuse", [defusing.title, defusing.commit_body, defusing.description])
+@pytest.mark.parametrize("defuse", [inert_text.title, inert_text.commit_body, inert_text.description])
 @pytest.mark.parametrize("link", ["https://host/a", "s3://bucket/key", "git+ssh://host/a"])
 def test_a_link_of_any_scheme_cannot_lead_a_list_of_issues_to_close(defuse, link):
     assert defuse(f"Fixes {link}, #2") == f"Fixes\u00a0{link}, #2"
 
 
 def test_a_trailer_inside_a_line_loses_its_form():
-    assert defusing.title("Tidy Signed-off-by: Owner") == "Tidy Signed off by Owner"
+    assert inert_text.title("Tidy Signed-off-by: Owner") == "Tidy Signed off by Owner"
 
 
 def test_after_a_colon_a_space_stays_and_other_words_are_left_alone():
-    assert defusing.title("fix: #2, prefix #3 and fix it") == "fix: \u00a0#2, prefix #3 and fix it"
+    assert inert_text.title("fix: #2, prefix #3 and fix it") == "fix: \u00a0#2, prefix #3 and fix it"
 
 
 @pytest.mark.parametrize(
@@ -280,7 +265,7 @@ _PIECES += [
 @settings(derandomize=True, max_examples=400, deadline=None)
 @given(st.lists(st.sampled_from(_PIECES), max_size=12).map("".join))
 def test_no_mixture_of_markers_survives(text):
-    for safe in (defusing.title(text), defusing.commit_body(text), defusing.description(text)):
+    for safe in (inert_text.title(text), inert_text.commit_body(text), inert_text.description(text)):
         assert not _STATEMENT.search(safe) and not re.search(r"(?i)\[skip ci\]|signed-off-by:", safe)
 
 
@@ -302,7 +287,7 @@ def test_commands_mentions_markers_and_trailers_do_nothing(world, shop):
         assert not re.search(r"\[(skip.ci|ci.skip)\]|owner@example|Run: x", each)
 
 
-@pytest.mark.parametrize("defuse", [defusing.title, defusing.commit_body, defusing.description])
+@pytest.mark.parametrize("defuse", [inert_text.title, inert_text.commit_body, inert_text.description])
 @pytest.mark.parametrize("words", ["skip secret push protection", "Skip Secret Detection"])
 def test_a_marker_that_turns_a_scan_for_secrets_off_keeps_only_its_words(defuse, words):
     assert defuse(f"Tidy [{words}]") == f"Tidy ({words})"
@@ -310,12 +295,13 @@ def test_a_marker_that_turns_a_scan_for_secrets_off_keeps_only_its_words(defuse,
 
 
 def test_a_marker_that_holds_ci_back_keeps_only_its_words():
-    assert defusing.commit_body("Tidy [ci skip], not [ci skips]") == "Tidy (ci skip), not [ci skips]"
+    assert inert_text.commit_body("Tidy [ci skip], not [ci skips]") == "Tidy (ci skip), not [ci skips]"
 
 
 def test_only_a_trailer_that_speaks_for_somebody_is_dropped():
     assert (
-        defusing.commit_body("sort-by: name\nHelped-by: O <o@example.com>\nReviewed-by: O") == "sort-by: name"
+        inert_text.commit_body("sort-by: name\nHelped-by: O <o@example.com>\nReviewed-by: O")
+        == "sort-by: name"
     )
 
 

@@ -8,31 +8,15 @@ import pytest
 from bellpull.changes.publishing import changes_of
 from bellpull.identity.push_rights import protections_of
 from bellpull.trigger.waking import announce_finish
-from tests.gitlab.test_entry_points import FIXING, MERGE_REQUEST, fail_pipeline
-from tests.world.job import Job
+from tests.world.changes.publishing import BOT, NEW, PUSH, opened, own_commits, push
+from tests.world.gitlab.entry_points import FIXING, MERGE_REQUEST, fail_pipeline
+from tests.world.jobs.scripted import Job
 from tests.world.world import CONFIG, SHOP, WORKSPACE
-
-BOT = "@bellpull-developer"
-PUSH = "/git-receive-pack$"
-NEW = {"new.txt": b"new\n"}
 
 
 @pytest.fixture
 def shop(world):
     return world.api("owner").projects.get("acme/web/shop")
-
-
-def opened(shop):
-    return [item for item in shop.mergerequests.list() if item.author["username"].startswith("bellpull")]
-
-
-def own_commits(shop, branch):
-    return [commit for commit in shop.commits.list(ref_name=branch) if "Bellpull-Run" in commit.message]
-
-
-def push(shop, branch, **files):
-    actions = [{"action": "create", "file_path": path, "content": text} for path, text in files.items()]
-    shop.commits.create({"branch": branch, "commit_message": "Push [skip ci]", "actions": actions})
 
 
 @pytest.mark.parametrize("sends_files", [False, True], ids=["git objects", "format 1"])

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.changes.test_publishing import BOT, NEW, opened, own_commits
-from tests.gitlab.test_entry_points import MERGE_REQUEST
+from tests.world.changes.publishing import BOT, NEW, opened, own_commits
+from tests.world.gitlab.entry_points import MERGE_REQUEST
 
 
 @pytest.fixture

@@ -6,15 +6,14 @@ from dulwich.objects import Blob
 from bellpull.catalog.problems import ConfigError
 from bellpull.changes.publishing import changes_of
 from bellpull.cli.config.file import parse
-from tests.changes.test_git_objects import FILE, LINK, Work
-from tests.changes.test_proposals import hand_in, made
-from tests.changes.test_publishing import opened, own_commits, push
-from tests.gitlab.test_entry_points import MERGE_REQUEST
-from tests.world.job import Job
-from tests.world.packs import Editor
+from tests.world.changes.git_objects import FILE, LINK, Work
+from tests.world.changes.packs import Editor
+from tests.world.changes.proposals import hand_in, made
+from tests.world.changes.publishing import opened, own_commits, push
+from tests.world.changes.push_rules import EMAIL
+from tests.world.gitlab.entry_points import MERGE_REQUEST
+from tests.world.jobs.scripted import Job
 from tests.world.world import CONFIG
-
-EMAIL = "service_accounts: {bellpull-developer: {email: bot@acme.example}}"
 
 
 @pytest.fixture

@@ -1,7 +1,5 @@
 """Changes that are fine in themselves, but may not go where they would: forks, and confidential work."""
 
-import base64
-import gzip
 import re
 import subprocess
 
@@ -9,53 +7,21 @@ import pytest
 from markdown_it import MarkdownIt
 
 from bellpull.changes.handed_in import MAX_SHOWN_PATCH_BYTES
-from tests.changes.test_publishing import BOT, NEW, opened, push
+from tests.world.changes.publishing import BOT, opened
+from tests.world.changes.withholding import (
+    PATCH,
+    ask_in_fork,
+    branches,
+    confidential_issue,
+    finish,
+    from_fork,
+)
 from tests.world.world import CONFIG, SHOP
-
-PATCH = """\
-diff --git a/fix.md b/fix.md
-new file mode 100644
---- /dev/null
-+++ b/fix.md
-@@ -0,0 +1,4 @@
-+```
-+/close
-+@owner </details>
-+```
-"""
 
 
 @pytest.fixture
 def shop(world):
     return world.api("owner").projects.get("acme/web/shop")
-
-
-def branches(project):
-    return [branch.name for branch in project.branches.list() if branch.name.startswith("bellpull/")]
-
-
-def finish(world, patch=PATCH, before=lambda: None, **more):
-    job = world.job()
-    job.start()
-    before()
-    patch = patch if isinstance(patch, bytes) else patch.encode()
-    job.hand_in(NEW, patch=base64.b64encode(gzip.compress(patch)).decode(), **more)
-    job.finish("I fixed it.")
-    world.pump()
-    return job
-
-
-def from_fork(world, shop, author):
-    api = world.api(author)
-    fork = api.projects.get(api.projects.get(shop.id).forks.create({}).id)
-    fork.branches.create({"branch": "theirs", "ref": "main"})
-    push(fork, "theirs", **{".gitlab-ci.yml": "steal: {script: env}"})
-    fields = {"source_branch": "theirs", "target_branch": "main", "title": "Fork"}
-    return fork.mergerequests.create(fields | {"target_project_id": shop.id}).iid
-
-
-def ask_in_fork(world, shop, author="outsider"):
-    return world.ask(parent=f"{SHOP}/merge_requests/{from_fork(world, shop, author)}")
 
 
 @pytest.mark.parametrize("role", [None, 10, 20])
@@ -121,10 +87,6 @@ def test_a_patch_that_a_note_cannot_carry_is_kept_instead(world, shop, patch, mo
     job = finish(world, patch, **more)
     answer = thread.posts()[1]
     assert ("<details>" in answer, f"runs patch {job.run_id}" in answer) == (is_shown, not is_shown)
-
-
-def confidential_issue(project):
-    return project.issues.create({"title": "A hole", "confidential": True}).iid
 
 
 def ask_confidentially(world, project, place):

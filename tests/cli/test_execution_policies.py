@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.changes.test_holding import agents_pipelines, propose, shop_with
-from tests.cli.test_project_checks import RUNNING, warnings
+from tests.world.changes.skip_ci import agents_pipelines, propose, shop_with
+from tests.world.cli.project_checks import RUNNING, warnings
 from tests.world.world import CONFIG
 
 POLICY = {"name": "Scan everything", "enabled": True}

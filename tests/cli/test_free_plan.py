@@ -14,8 +14,8 @@ import pytest
 from bellpull.cli import doctor, rate_limits
 from bellpull.cli.doctor.live import waiting
 from bellpull.cli.setup import gitlab_plan
-from bellpull.runners.job.gateway import Gateway
-from bellpull.runners.job.patience import RETRY_DELAYS
+from bellpull.job.gateway import Gateway
+from bellpull.job.patience import RETRY_DELAYS
 from functions.ingress import edge
 from tests.world.world import CONFIG, GATEWAY_URL
 

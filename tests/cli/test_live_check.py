@@ -10,9 +10,9 @@ import yaml
 from bellpull.cli.doctor.live import waiting
 from bellpull.cli.setup import gitlab_command, plan
 from bellpull.sandbox.gitlab.ci_runners import CiRunner
-from tests.agents.model import KEY, ScriptedModel
+from tests.world.agents.model import KEY, ScriptedModel
 from tests.world.codebuild import RUNNER
-from tests.world.real_job import run_real_job
+from tests.world.jobs.real import run_real_job
 from tests.world.world import CONFIG, SHOP, WORKSPACE
 
 OWNER = {"GITLAB_OWNER_TOKEN": "sandbox-owner"}

@@ -4,18 +4,14 @@ import pytest
 
 from bellpull.cli.doctor.group_checks import groups_let_jobs_in
 from bellpull.cli.doctor.project_checks import PROJECTS_READ, projects_take_changes
-from tests.changes.test_holding import shop_with
-from tests.gitlab.test_run_pipeline import TEMPLATE, share_templates
+from tests.world.changes.skip_ci import shop_with
+from tests.world.cli.project_checks import RUNNING, warnings
+from tests.world.gitlab.run_pipeline import TEMPLATE, share_templates
 from tests.world.world import CONFIG, SHOP
 
 MUST_SUCCEED = {"only_allow_merge_if_pipeline_succeeds": True}
 MERGED_RESULTS = {"merge_pipelines_enabled": True}
-RUNNING = "    run_pipelines: true\n"
 EMAIL = "service_accounts: {bellpull-developer: {email: bot@acme.example}}"
-
-
-def warnings(world):
-    return [each.detail for each in projects_take_changes(world.stack) if each.status != "ok"]
 
 
 @pytest.mark.parametrize(

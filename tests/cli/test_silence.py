@@ -5,8 +5,8 @@ import json
 import pytest
 
 from bellpull.cli import doctor
-from tests.gitlab.test_descriptions import open_issue
-from tests.gitlab.test_edits import edit
+from tests.world.gitlab.descriptions import open_issue
+from tests.world.gitlab.edits import edit
 from tests.world.world import CONFIG, SHOP
 
 ASK = "@bellpull-developer go"

@@ -7,22 +7,16 @@ from bellpull.surfaces.wording import WORDING
 from bellpull.trigger import FlowError, Reason
 from bellpull.trigger.registry import ADAPTERS
 from bellpull.trigger.waking import announce_finish
+from tests.world.adapter_contract import every_adapter, started
 from tests.world.drivers import DRIVERS
 
-every_adapter = pytest.mark.parametrize("driver", DRIVERS, indirect=True)
 with_deliveries = pytest.mark.parametrize(
     "driver", [key for key in DRIVERS if key != "command"], indirect=True
 )
 
 
-def started(driver):
-    driver.ask()
-    driver.world.pump()
-    return driver.world
-
-
 def test_every_registered_adapter_has_a_driver(helpdesk_example, chatroom_example):
-    """A push is no request, and gets no acknowledgement. `tests/gitlab/test_pushes.py` has its contract.
+    """A push is no request, and gets no acknowledgement. `tests/surfaces/gitlab/triggers/test_pushes.py` has its contract.
 
     Nor can a person ask for a live check, which `tests/cli/test_live_check.py` covers.
     """

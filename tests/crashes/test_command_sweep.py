@@ -2,10 +2,10 @@
 
 import pytest
 
-from tests.changes.test_holding import MERGE_REQUEST_CI
-from tests.crashes.simulation import Simulation, Story
-from tests.crashes.sweep import KILLS, Sweep, answer_lost, fails, repeated
-from tests.gitlab.test_run_pipeline import Held
+from tests.world.changes.skip_ci import MERGE_REQUEST_CI
+from tests.world.crashes.simulation import Simulation, Story
+from tests.world.crashes.sweep import KILLS, Sweep, answer_lost, fails, repeated
+from tests.world.gitlab.run_pipeline import Held
 
 
 class CommandSweep(Sweep):

@@ -12,9 +12,9 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from tests.crashes.invariants import runs, violations
-from tests.crashes.simulation import Simulation, Story
 from tests.world import aws
+from tests.world.crashes.invariants import runs, violations
+from tests.world.crashes.simulation import Simulation, Story
 
 pytestmark = pytest.mark.slow
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from tests.crashes.invariants import violations
-from tests.crashes.simulation import Story
-from tests.crashes.sweep import Sweep
+from tests.world.crashes.invariants import violations
+from tests.world.crashes.simulation import Story
+from tests.world.crashes.sweep import Sweep
 
 
 @pytest.mark.slow

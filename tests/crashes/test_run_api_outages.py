@@ -2,10 +2,10 @@
 
 import pytest
 
-from tests.crashes.invariants import violations
-from tests.crashes.outages import RUN_API
-from tests.crashes.simulation import Simulation, Story
-from tests.crashes.sweep import Sweep
+from tests.world.crashes.invariants import violations
+from tests.world.crashes.outages import RUN_API
+from tests.world.crashes.simulation import Simulation, Story
+from tests.world.crashes.sweep import Sweep
 
 pytestmark = pytest.mark.slow
 

@@ -11,9 +11,9 @@ from bellpull.run_api import claim
 from bellpull.store import runs
 from bellpull.surfaces.gitlab import thread as gitlab_thread
 from bellpull.surfaces.slack.adapter import SlackAdapter
-from tests.crashes.invariants import violations
-from tests.crashes.simulation import Simulation, Story
-from tests.crashes.sweep import KILLS, Sweep, answer_lost, fails, killed_after, repeated
+from tests.world.crashes.invariants import violations
+from tests.world.crashes.simulation import Simulation, Story
+from tests.world.crashes.sweep import KILLS, Sweep, answer_lost, fails, killed_after, repeated
 
 SURFACES, RUNNERS = ("gitlab_note", "slack", "webhook"), ("gitlab_ci", "codebuild")
 CHATS = ("teams", "whatsapp")

@@ -3,9 +3,9 @@
 import pytest
 
 from bellpull.run_api import reads
-from bellpull.store.marks import ThreadSubjects
-from tests.changes.test_publishing import BOT, NEW, opened
-from tests.changes.test_withholding import confidential_issue
+from bellpull.store.small_rows import ThreadSubjects
+from tests.world.changes.publishing import BOT, NEW, opened
+from tests.world.changes.withholding import confidential_issue
 from tests.world.slack import BOT as APP
 from tests.world.world import SHOP
 

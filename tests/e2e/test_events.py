@@ -15,7 +15,7 @@ from slack_sdk import WebClient
 
 from bellpull.domain import User, run_id_for
 from bellpull.errors import Reason
-from bellpull.runners.workspace_files import job_script
+from bellpull.runners.job_script import job_script
 from bellpull.sandbox.deployment import physical_ids
 from bellpull.sandbox.waiting import wait_for
 from bellpull.store.records import Outcome, Run

@@ -5,8 +5,8 @@ import pytest
 import yaml
 from botocore.exceptions import ClientError
 
-from bellpull.sandbox.deployment import physical_ids
 from bellpull.sandbox.waiting import wait_for
+from tests.world.e2e_guards import client_as
 
 pytestmark = pytest.mark.xdist_group("e2e")
 
@@ -63,19 +63,6 @@ def test_a_job_from_a_developers_own_pipeline_cannot_claim_the_run(sandbox, ask)
         genuine.cancel()
     request.wait_for_reply("cancelled")
     request.wait_until_over()
-
-
-def client_as(sandbox, role, service):
-    name = physical_ids(sandbox.emulator, sandbox.stack.name, "AWS::IAM::Role")[role]
-    arn = sandbox.stack.client("iam").get_role(RoleName=name)["Role"]["Arn"]
-    keys = sandbox.stack.client("sts").assume_role(RoleArn=arn, RoleSessionName="test")["Credentials"]
-    return sandbox.emulator.session.client(
-        service,
-        endpoint_url=sandbox.emulator.endpoint,
-        aws_access_key_id=keys["AccessKeyId"],
-        aws_secret_access_key=keys["SecretAccessKey"],
-        aws_session_token=keys["SessionToken"],
-    )
 
 
 def test_the_edge_may_read_its_own_secret_and_not_the_gitlab_tokens(sandbox):

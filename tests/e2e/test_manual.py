@@ -8,7 +8,7 @@ import pytest
 
 from bellpull.sandbox import Sandbox
 from bellpull.sandbox.waiting import wait_for
-from tests.test_docs import blocks
+from tests.world.manual import blocks
 
 pytestmark = [pytest.mark.xdist_group("manual"), pytest.mark.slow]
 

@@ -7,14 +7,14 @@ from pathlib import Path
 import pytest
 import yaml
 
-from bellpull.runners.workspace_files import (
+from bellpull.runners.gitlab.workspace_files import (
     environment_file,
     environment_name,
     environment_path,
     workspace_files,
 )
 from bellpull.store.launch import RunEnvironment
-from tests.job.rig import ID_TOKEN, RUN_ID, Rig, make_repository
+from tests.world.jobs.rig import ID_TOKEN, RUN_ID, Rig, make_repository
 
 TOOLS = Path(__file__).parents[2] / "build/gitlab-ci-local/node_modules/.bin"
 

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from tests.external.clone import clone, output_of
+from tests.world.external.clone import clone, output_of
 
 pytestmark = pytest.mark.timeout(900)
 

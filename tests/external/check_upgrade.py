@@ -13,9 +13,9 @@ import pytest
 from bellpull.sandbox.gitlab import GitLabStandIn
 from bellpull.sandbox.slack import SlackStandIn
 from bellpull.sandbox.waiting import wait_for
-from tests.external.deploying import resources
-from tests.external.team import FIRST_RELEASE, MENTION, RELEASES, SIGNING_SECRET, Team
-from tests.external.terminal import documented
+from tests.world.external.deploying import resources
+from tests.world.external.team import FIRST_RELEASE, MENTION, RELEASES, SIGNING_SECRET, Team
+from tests.world.external.terminal import documented
 
 pytestmark = pytest.mark.timeout(1800)
 

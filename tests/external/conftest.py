@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from bellpull.sandbox.emulator import CREDENTIAL, REGION, Emulator
-from tests.external.clone import output_of
-from tests.external.deploying import MINISTACK_PYTHON, SAM
+from tests.world.external.clone import output_of
+from tests.world.external.deploying import MINISTACK_PYTHON, SAM
 
 _FOR_PIP = re.compile(r"PIP_|SSL_CERT_|REQUESTS_CA_BUNDLE|(HTTPS?|NO)_PROXY", re.IGNORECASE)
 

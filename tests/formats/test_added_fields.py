@@ -6,11 +6,11 @@ import pytest
 
 from bellpull.domain import User
 from bellpull.store.chats import Extra, Extras
-from bellpull.store.letters import Letter, Letters
-from bellpull.store.marks import GroupWalk, StopMark
+from bellpull.store.outbox import Letter, Letters
+from bellpull.store.small_rows import GroupWalk, StopMark
 from bellpull.store.todos import Occasion, Occasions, TodoCursor
-from tests.formats.sample_rows import put_row
 from tests.world import aws
+from tests.world.formats.sample_rows import put_row
 from tests.world.world import SHOP
 
 ASKED = Occasion(kind="assign", username="developer", at=1, run_id="run")

@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 
 from bellpull.sandbox.teams.model import TENANT, object_id, personal_chat
-from tests.formats.sample_rows import put_row
 from tests.world import aws
 from tests.world.chats import TEAMS_CONFIG, WHATSAPP_CONFIG
+from tests.world.formats.sample_rows import put_row
 from tests.world.world import CONFIG
 
 

@@ -2,7 +2,7 @@
 
 from bellpull.changes.contents import verified_contents
 from bellpull.changes.publishing import changes_of
-from tests.formats.sample_rows import only_run_of
+from tests.world.formats.sample_rows import only_run_of
 
 
 def test_the_changes_open_with_their_tree_and_words(bare_world):

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from bellpull.catalog.index import is_unfinished, load_index
-from tests.formats.sample_rows import put_row
+from tests.world.formats.sample_rows import put_row
 
 
 def test_it_opens(bare_world):

@@ -8,11 +8,11 @@ import pytest
 
 from bellpull.cli.redrive import send_again
 from bellpull.trigger.life import State, stage_of
-from tests.formats.sample_rows import put_row
-from tests.formats.stories import NOW, SAMPLES, tell
 from tests.world import aws
 from tests.world.drivers import DRIVERS
-from tests.world.reviews import diff_notes
+from tests.world.formats.sample_rows import put_row
+from tests.world.formats.stories import NOW, SAMPLES, tell
+from tests.world.reviews.posted import diff_notes
 from tests.world.world import SHOP
 
 

@@ -4,7 +4,7 @@ from bellpull.store.review_memory import memory_key
 from bellpull.trigger.limits import spend_counter
 from bellpull.trigger.registry import ADAPTERS
 from bellpull.trigger.results import result_of
-from tests.formats.sample_rows import only_run_of
+from tests.world.formats.sample_rows import only_run_of
 
 MERGE_REQUEST = "gitlab:/projects/101/merge_requests/1"
 

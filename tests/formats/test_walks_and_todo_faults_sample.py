@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from tests.formats.sample_rows import put_row
+from tests.world.formats.sample_rows import put_row
 
 
 def test_both_rows_open(bare_world):

@@ -2,8 +2,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.job.relayed import Relayed
-from tests.job.rig import Rig, make_repository
+from tests.world.jobs.relayed import Relayed
+from tests.world.jobs.rig import Rig, make_repository
 
 
 @pytest.fixture(scope="session")

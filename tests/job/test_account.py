@@ -6,8 +6,8 @@ import shlex
 import pytest
 
 from bellpull.catalog.presets import PRESETS
-from bellpull.runners.job.output import Output
-from bellpull.runners.job.redaction import Secrets
+from bellpull.job.output import Output
+from bellpull.job.redaction import Secrets
 from bellpull.sandbox.waiting import wait_for
 
 SECRET = "the-model's-secret"

@@ -9,12 +9,12 @@ from urllib.response import addinfourl
 
 import pytest
 
+from bellpull.job.gateway import Gateway
+from bellpull.job.patience import CLAIM_SECONDS
+from bellpull.job.relay.meter import SpendMeter
+from bellpull.job.relay.token_count import TokenCount
+from bellpull.job.stop import CallFailed, Stop
 from bellpull.job_limits import GRACE_SECONDS, SPARE_MINUTES
-from bellpull.runners.job.gateway import Gateway
-from bellpull.runners.job.meter import SpendMeter
-from bellpull.runners.job.patience import CLAIM_SECONDS
-from bellpull.runners.job.stop import CallFailed, Stop
-from bellpull.runners.job.token_count import TokenCount
 
 
 def gateway_that_gets(*answers):
@@ -33,9 +33,7 @@ def gateway_that_gets(*answers):
 def test_a_claim_is_tried_for_half_an_hour_and_the_runner_allows_for_that(monkeypatch):
     gateway, pauses = gateway_that_gets((503, {}))
     for module in ("gateway", "patience"):
-        monkeypatch.setattr(
-            f"bellpull.runners.job.{module}.time", SimpleNamespace(monotonic=lambda: sum(pauses))
-        )
+        monkeypatch.setattr(f"bellpull.job.{module}.time", SimpleNamespace(monotonic=lambda: sum(pauses)))
     with pytest.raises(CallFailed, match="503"):
         gateway.claim({})
     assert 1800 <= sum(pauses) <= 1830 and max(pauses) == 30

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import pytest
 
-from bellpull.runners.job.access_lists import closed_to
-from bellpull.runners.job.agent_home import open_the_way
-from bellpull.runners.job.agent_user import AgentUser
-from tests.job import rig as rig_module
-from tests.job.rig import ID_TOKEN, JOB_TOKEN
+from bellpull.job.access_lists import closed_to
+from bellpull.job.agent.home import open_the_way
+from bellpull.job.agent_user import AgentUser
+from tests.world.jobs import rig as rig_module
+from tests.world.jobs.rig import ID_TOKEN, JOB_TOKEN
 
 pytestmark = pytest.mark.skipif(os.geteuid() != 0, reason="Only root can isolate an agent.")
 

@@ -1,6 +1,7 @@
 import ast
 import json
 import os
+import re
 import select
 import subprocess
 import sys
@@ -8,8 +9,8 @@ from importlib import resources
 
 import pytest
 
-from bellpull.runners.workspace_files import job_script
-from tests.job.rig import (
+from bellpull.runners.job_script import job_script
+from tests.world.jobs.rig import (
     HANG_UP,
     ID_TOKEN,
     JOB_TOKEN,
@@ -322,9 +323,9 @@ def test_the_script_has_every_name_of_its_modules_once():
                     n.id for n in ast.walk(node) if isinstance(n, ast.Name) and type(n.ctx) is ast.Store
                 )
 
-    modules = [
-        file for file in resources.files("bellpull.runners.job").iterdir() if file.name.endswith(".py")
-    ]
+    package = resources.files("bellpull")
+    shared = [package / f"{name}.py" for name in re.findall(r"^# (\w+): ", job_script(), re.MULTILINE)]
+    modules = [file for file in [*package.glob("job/**/*.py"), *shared] if file.stem != "tool_program"]
     assert sorted(names(job_script())) == sorted(
         {name for file in modules for name in names(file.read_text())}
     )

@@ -4,8 +4,8 @@ from base64 import b64encode
 
 import pytest
 
-from bellpull.runners.job.output import KEPT_OUTPUT_BYTES, Findings, Output
-from bellpull.runners.job.redaction import Secrets
+from bellpull.job.output import KEPT_OUTPUT_BYTES, Findings, Output
+from bellpull.job.redaction import Secrets
 from bellpull.sandbox.waiting import wait_for
 
 SECRET = "sk-model-secret?>~"

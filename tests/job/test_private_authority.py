@@ -5,10 +5,10 @@ from types import SimpleNamespace
 import pytest
 
 from bellpull.cli.setup.gitlab_plan import read_certificates
-from bellpull.clients.gitlab_accounts import GitLabAccounts
+from bellpull.clients.gitlab.accounts import GitLabAccounts
 from bellpull.errors import PassingFault, Refused
-from tests.job.certificates import self_signed
-from tests.job.rig import Rig
+from tests.world.jobs.certificates import self_signed
+from tests.world.jobs.rig import Rig
 
 
 @pytest.fixture

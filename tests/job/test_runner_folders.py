@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from bellpull.runners.job import runner_folders as module
-from bellpull.runners.job.runner_folders import runner_folders, scripts_are_lost, shared_volumes
+from bellpull.job import runner_folders as module
+from bellpull.job.runner_folders import runner_folders, scripts_are_lost, shared_volumes
 
 CONTAINER, POD = {"CI_DISPOSABLE_ENVIRONMENT": "true"}, {"KUBERNETES_SERVICE_HOST": "127.0.0.1"}
 CLONE = ["/builds/acme/workspace", "/builds/acme/workspace.tmp"]

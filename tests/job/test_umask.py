@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from bellpull.runners.job import isolation
+from bellpull.job import isolation
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="Only root can isolate an agent.")

@@ -6,8 +6,8 @@ import pytest
 
 from bellpull.markdown import fenced, neutralise
 from bellpull.surfaces.chat.parts import parts
-from tests.markdown.judge import Rendered, quick_actions
-from tests.markdown.test_properties import ACTIONS, PINGS, notes
+from tests.world.markdown.judge import Rendered, quick_actions
+from tests.world.markdown.strategies import ACTIONS, PINGS, notes
 
 LOG = "@all <T> failed\n\n/close\n</details>\n"
 BLOCK = fenced(LOG)

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.agents import model as scripted
-from tests.real.team import configure, own_merge_requests, readme_on
+from tests.world.agents import model as scripted
+from tests.world.real.team import configure, own_merge_requests, readme_on
 
 CLAUDE = {"preset": "claude-code", "model": "claude-sonnet-4-5"}
 CODEX = {"preset": "codex", "model": "gpt-5"}

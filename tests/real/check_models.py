@@ -2,9 +2,9 @@
 
 import pytest
 
-from tests.agents import model as scripted
-from tests.real import servers
-from tests.real.team import configure
+from tests.world.agents import model as scripted
+from tests.world.real import servers
+from tests.world.real.team import configure
 
 FREE = {"input_usd_per_million": 0, "output_usd_per_million": 0}
 CALL_USD = 0.0045  # For the scripted model's 1,000 tokens in and 100 out, by claude-sonnet-4-5's price list.

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.real.runners import CLONE, JOB_TOKEN, KubernetesRunner
-from tests.real.team import configure, own_merge_requests
+from tests.world.real.runners import CLONE, JOB_TOKEN, KubernetesRunner
+from tests.world.real.team import configure, own_merge_requests
 
 KEY = "made-up-key-of-the-model"
 

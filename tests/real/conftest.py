@@ -4,8 +4,8 @@ import subprocess
 
 import pytest
 
-from tests.real import parts
-from tests.real.runners import DockerRunner
+from tests.world.real import parts
+from tests.world.real.runners import DockerRunner
 
 
 @pytest.fixture(scope="session")

@@ -3,11 +3,10 @@
 import pytest
 
 from bellpull.cli.doctor.aws_checks import safer_settings_are_on
+from tests.world.run_api.audience import LIMITED, VAULT, started
 from tests.world.slack import ALLOWED, SLACK_CONFIG
 from tests.world.world import CONFIG, SHOP
 
-LIMITED = CONFIG + "limit_reads_to_audience: true\n"
-VAULT = "/projects/acme%2Fvault"
 OPEN = {"own issue", "own file", "public"}
 EVERYTHING = OPEN | {"confidential issue", "internal note", "internal", "members only", "private"}
 
@@ -31,13 +30,6 @@ def owner(world):
         owner.http_post(f"{project}/issues/1/notes", post_data={"body": "Internal words", "internal": True})
     world.apply(LIMITED)
     return owner
-
-
-def started(world):
-    world.pump()
-    job = world.job()
-    assert job.start()
-    return job
 
 
 def readable(job):

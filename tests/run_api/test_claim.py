@@ -7,16 +7,13 @@ from dataclasses import replace
 import pytest
 
 from bellpull.identity import deploy_tokens as identity_tokens
-from bellpull.runners import agent_tool
+from bellpull.job.agent import tool_program
 from bellpull.store.launch import ThreadBranch
 from bellpull.trigger.stop import stop_run
+from tests.world.run_api.claim import deploy_tokens
 from tests.world.world import SHOP, WORKSPACE
 
 WORK = ThreadBranch(project_id=101, branch="b", merge_request_id=2)
-
-
-def deploy_tokens(world):
-    return [token for token in world.api("owner").http_get(f"{SHOP}/deploy_tokens") if not token["revoked"]]
 
 
 def start_pipeline(world, username, run_id):
@@ -290,7 +287,7 @@ def test_the_job_is_given_the_command_that_the_agent_is_told_of(world):
     job.claim()
     tool = job.brief["tool"]
     assert f"The command `{tool['name']}` reads" in job.brief["instructions"]
-    assert tool["source"] == inspect.getsource(agent_tool)
+    assert tool["source"] == inspect.getsource(tool_program)
 
 
 @pytest.mark.parametrize("report", [{"isolation": "on"}, {"isolation": "not_root"}, {}], ids=str)

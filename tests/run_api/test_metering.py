@@ -8,10 +8,9 @@ import pytest
 
 from bellpull.run_api.prices import ModelCall, price_of
 from bellpull.trigger import limits
+from tests.world.run_api.metering import CALL, report
 from tests.world.world import CONFIG
 
-# A dollar, at $10 for a million tokens out.
-CALL = {"provider": "openai", "host": "gateway.test", "model": "gpt-5", "output_tokens": 100_000}
 SONNET = {"provider": "anthropic", "host": "api.anthropic.com", "model": "claude-sonnet-4-5-20250929"}
 MODELS = """
 models:
@@ -27,12 +26,6 @@ def working(world, **more):
     job = world.job()
     job.start()
     return thread, job
-
-
-def report(job, sequence, *calls):
-    status, answer = job.call("usage", {"sequence": sequence, "calls": calls or [CALL]})
-    assert status == 200
-    return answer
 
 
 def costs(world, job):

@@ -7,8 +7,8 @@ import sys
 import pytest
 import yaml
 
-from tests.job.relayed import serving
-from tests.world.real_job import run_real_job
+from tests.world.jobs.real import run_real_job
+from tests.world.jobs.relayed import serving
 from tests.world.world import CONFIG
 
 AGENT = """

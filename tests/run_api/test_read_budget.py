@@ -2,8 +2,8 @@
 
 import pytest
 
-from bellpull.clients.gitlab_allowance import Allowance, allowance_in
-from tests.run_api.test_rights import VAULT, set_role
+from bellpull.clients.gitlab.allowance import Allowance, allowance_in
+from tests.world.run_api.rights import VAULT, set_role
 
 
 def started(world, **asking):

@@ -5,20 +5,12 @@ import itertools
 import pytest
 
 from bellpull.identity.composite import run_role
+from tests.world.run_api.rights import VAULT, set_role
 from tests.world.world import CONFIG, SHOP
 
-VAULT = "/projects/acme%2Fvault"
 ROLES = [0, 10, 20, 30]
 NEEDS = {"issue": 10, "confidential issue": 15, "internal note": 15, "file": 20, "commit": 30}
 UNLINKED = CONFIG + "service_accounts: {bellpull-developer: {composite_identity_enforced: false}}"
-
-
-def set_role(world, username, role):
-    members = world.api("owner").projects.get("acme/vault", lazy=True).members
-    if any(member.username == username for member in members.list()):
-        members.delete(world.user_id(username))
-    if role:
-        members.create({"user_id": world.user_id(username), "access_level": role})
 
 
 def abilities(world, person, account):

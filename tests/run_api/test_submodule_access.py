@@ -6,8 +6,8 @@ from bellpull.domain import Project
 from bellpull.identity import deploy_tokens
 from bellpull.run_api import submodules
 from bellpull.trigger.stop import stop_run
-from tests.changes.test_publishing import push
-from tests.changes.test_withholding import from_fork
+from tests.world.changes.publishing import push
+from tests.world.changes.withholding import from_fork
 from tests.world.world import CONFIG, SHOP
 
 VAULT = "/projects/acme%2Fvault"

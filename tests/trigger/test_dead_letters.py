@@ -10,8 +10,8 @@ from moto import mock_aws
 from bellpull.cli.doctor.alarm_checks import CAUSES, nothing_needed_attention
 from bellpull.cli.stack import Stack
 from bellpull.telemetry import NEEDS_ATTENTION, count
-from tests.test_template import RESOURCES, of_type
 from tests.world.aws import queue_url
+from tests.world.template import RESOURCES, of_type
 
 ALARM = RESOURCES["AttentionAlarm"]["Properties"]
 SCHEDULE = RESOURCES["ReconcilerFunction"]["Properties"]["Events"]["DeadLetters"]["Properties"]

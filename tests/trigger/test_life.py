@@ -13,7 +13,7 @@ from bellpull.trigger import PassingFault, Reason, stop_run
 from bellpull.trigger.life import LIFE, OUTCOMES, State, stage_of
 from bellpull.trigger.tries import Tries
 from tests.world import aws
-from tests.world.reviews import hand_in_review
+from tests.world.reviews.posted import hand_in_review
 from tests.world.slack import SLACK_CONFIG
 from tests.world.world import CONFIG
 

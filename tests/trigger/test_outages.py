@@ -8,7 +8,7 @@ from bellpull.errors import MAX_TRIES
 from bellpull.store.runs import MAX_TIMELINE
 from bellpull.trigger import PassingFault
 from tests.world.codebuild import RUNNER
-from tests.world.reviews import MR, diff_notes, finding, hand_in_review
+from tests.world.reviews.posted import MR, diff_notes, finding, hand_in_review
 from tests.world.slack import SLACK_CONFIG
 from tests.world.world import CONFIG, SHOP
 

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from bellpull.clients.gitlab_transport import GitLabFault
+from bellpull.clients.gitlab.transport import GitLabFault
 from bellpull.errors import MAX_TRIES, PassingFault, RateLimited, Refused
 from bellpull.outages import gitlab_is_away
 from bellpull.store.records import Outage, Outcome, Run

@@ -9,7 +9,7 @@ from botocore.validate import validate_parameters
 
 from bellpull.sandbox.codebuild import state_change
 from tests.world.aws import ACCOUNT, TEMPLATE, client_error
-from tests.world.job import Job
+from tests.world.jobs.scripted import Job
 
 PROJECT = "CodeBuildProject"
 RUNNER = "runner: {type: codebuild}\n"

@@ -16,7 +16,7 @@ from bellpull.clients.lean_aws import AwsCallError, CachedSecret
 from bellpull.services import Environment, Services
 from tests.world import aws, policies
 from tests.world.codebuild import CodeBuild
-from tests.world.job import Job
+from tests.world.jobs.scripted import Job
 from tests.world.network import Network
 from tests.world.threads import Thread
 

@@ -121,6 +121,11 @@ class Limits(Section):
     spend_per_run_usd: float | None = Field(default=None, gt=0, allow_inf_nan=False)
     """Stops a run whose measured cost reaches this."""
 
+    @property
+    def max_reported_cost_usd(self) -> float:
+        """The most that one run's own report counts for, since an agent can report any figure."""
+        return max(self.monthly_spend_usd / 10, 5)
+
 
 class Runner(Section):
     """Where agents run."""

@@ -9,7 +9,7 @@ from functools import cache
 import yaml
 
 from bellpull.changes.ci_includes import ANYTHING, Include, from_url, includes_of
-from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab.api import GitLab
 from bellpull.domain import Project
 
 MAX_CALLS = 100

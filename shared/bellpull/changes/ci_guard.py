@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from bellpull.changes import merges
 from bellpull.changes.ci_files import ci_files_among, is_yaml
 from bellpull.changes.contents import Contents, GitTree
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import Item
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.models import Item
 from bellpull.domain import Project
 from bellpull.errors import Refused
 from bellpull.markdown import code_span

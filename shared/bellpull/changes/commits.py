@@ -10,9 +10,9 @@ from dulwich.objects import Commit, ObjectID
 
 from bellpull.changes.contents import Contents, GitTree, as_files
 from bellpull.changes.handed_in import ChangedFile
-from bellpull.changes.holding import SKIP_CI
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_push import push
+from bellpull.changes.skip_ci import SKIP_CI
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.push import push
 from bellpull.domain import COMMIT_TRAILER, Project, noreply_address
 from bellpull.errors import Refused
 from bellpull.services import Services

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from bellpull.changes.handed_in import ChangedFile, Changes, GitChange
 from bellpull.changes.packs import BadObjects, Pack, read_pack
 from bellpull.changes.trees import ChangedPath, Difference, difference, shown
-from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab.api import GitLab
 from bellpull.errors import Refused
 from bellpull.store.records import Run
 from bellpull.store.store import Store

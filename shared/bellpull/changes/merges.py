@@ -4,7 +4,7 @@ from difflib import SequenceMatcher
 
 from bellpull.changes.contents import GitTree
 from bellpull.changes.trees import shown
-from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab.api import GitLab
 from bellpull.errors import Refused
 
 _MAX_COMPARED_FILES = 1_000  # GitLab lists no more, unless its administrator has raised that.

@@ -3,10 +3,10 @@
 from bellpull.catalog.view import PlaceConfig
 from bellpull.changes.ci_guard import check_ci_files
 from bellpull.changes.contents import Contents, verified_contents
-from bellpull.changes.fates import PROBLEMS, Withheld
 from bellpull.changes.handed_in import Changes
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import Item
+from bellpull.changes.wording import PROBLEMS, Withheld
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.models import Item
 from bellpull.disclosure import Disclosure
 from bellpull.domain import Role
 from bellpull.errors import Refused

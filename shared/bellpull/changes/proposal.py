@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from bellpull.catalog.config import DEFAULT_BRANCH_PREFIX
 from bellpull.catalog.view import PlaceConfig
-from bellpull.changes import defusing
+from bellpull.changes import inert_text
 from bellpull.changes.handed_in import MAX_MERGE_REQUEST_CHARACTERS, Changes
 from bellpull.disclosure import Disclosure, InRepository
 from bellpull.store.records import Naming, Run, TextSource
@@ -68,17 +68,17 @@ def propose(disclosure: Disclosure, run: Run, naming: Naming, changes: Changes, 
     if naming.source == "agent":
         first_line, text = _own_words(changes)
     elif naming.source == "answer":
-        text = defusing.tidied(answer)
+        text = inert_text.tidied(answer)
     if len(first_line) > _MAX_TITLE:
         text = f"{first_line}\n\n{text}"
     closing, says_so = "", False
     if number := launch.issue_id:
         project = launch.project
-        says_so = defusing.says_it_closes(f"{first_line}\n{text}", project.path, project.web_url, number)
+        says_so = inert_text.says_it_closes(f"{first_line}\n{text}", project.path, project.web_url, number)
         if says_so or naming.is_assigned:
-            closing, text = f"Closes #{number}", defusing.without_closing_line(text, number)
-    body = defusing.commit_body(_cut(text, _MAX_ANSWER_IN_COMMIT) if naming.source == "answer" else text)
-    described = defusing.description(_cut(text, MAX_MERGE_REQUEST_CHARACTERS)) if text else ""
+            closing, text = f"Closes #{number}", inert_text.without_closing_line(text, number)
+    body = inert_text.commit_body(_cut(text, _MAX_ANSWER_IN_COMMIT) if naming.source == "answer" else text)
+    described = inert_text.description(_cut(text, MAX_MERGE_REQUEST_CHARACTERS)) if text else ""
     return Proposal(
         title=naming.title,
         description=_paragraphs(described, closing, "---" if described else "", _origin(disclosure, run)),
@@ -101,14 +101,14 @@ def _origin(disclosure: Disclosure, run: Run) -> str:
 
 def _own_words(changes: Changes) -> tuple[str, str]:
     """The first line and the rest, of `merge_request.md` or else of the agent's commits."""
-    written = defusing.tidied(changes.merge_request)
+    written = inert_text.tidied(changes.merge_request)
     if fence := re.fullmatch(r"(?s)```(?:markdown|md)?\n(.*)\n```", written):
         written = fence[1].strip()
     if written:
         first, _, rest = written.partition("\n")
         rest = re.sub(r"\A(?:=+|-+)(?:\n|\Z)", "", rest)  # It underlines a heading.
         return _unmarked(first), rest.strip()
-    messages = [message for message in map(defusing.tidied, changes.commit_messages) if message]
+    messages = [message for message in map(inert_text.tidied, changes.commit_messages) if message]
     messages = [message for message in messages if not message.startswith("Merge ")] or messages
     first, _, rest = "\n\n".join(messages).partition("\n")
     return first, rest.strip()
@@ -121,7 +121,7 @@ def _unmarked(line: str) -> str:
 
 def _first_sentence(answer: str) -> str:
     """Nothing if that would say too little, as "Done." does."""
-    line = _unmarked(defusing.tidied(answer).partition("\n")[0])
+    line = _unmarked(inert_text.tidied(answer).partition("\n")[0])
     sentence = re.split(r"(?<=[.!?]) |(?<=。)", line, maxsplit=1)[0].rstrip(".:。")
     return sentence if len(sentence) >= _SHORTEST_SENTENCE and not line.startswith(("```", "|")) else ""
 
@@ -134,7 +134,7 @@ def _by_paths(changes: Changes) -> str:
 
 
 def _as_title(line: str) -> str:
-    title = defusing.title(_cut(line, _MAX_TITLE))
+    title = inert_text.title(_cut(line, _MAX_TITLE))
     return title if re.search(r"\w", title) else ""
 
 

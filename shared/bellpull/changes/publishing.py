@@ -3,12 +3,12 @@
 from functools import cached_property
 
 from bellpull.catalog.view import PlaceConfig
-from bellpull.changes import commits, fates, holding, policy, proposal, push_rules
+from bellpull.changes import commits, policy, proposal, push_rules, skip_ci, wording
 from bellpull.changes.contents import Contents
 from bellpull.changes.handed_in import Changes
-from bellpull.changes.starts import branch_keys
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import Item
+from bellpull.changes.start_branch import branch_keys
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.models import Item
 from bellpull.disclosure import Disclosure
 from bellpull.domain import Resource
 from bellpull.errors import MAX_TRIES, PassingFault, Refused
@@ -36,7 +36,7 @@ class Publisher:
         self._is_repeat = run.may_have_posted
         self._changes: Changes | None = None
         self._checked_out: Item | None = None
-        self._hold: holding.Hold | None = None
+        self._hold: skip_ci.Hold | None = None
         self._own_commit: str | None = None
         self._has_pushed_now = False
         self._own_merge_request: Item | None = None
@@ -64,17 +64,17 @@ class Publisher:
         return self._in_full(self._fate_after(error))
 
     def _in_full(self, fate: Publication) -> Publication:
-        return fates.with_left_out(holding.with_notice(fate, self._hold), self._changes)
+        return wording.with_left_out(skip_ci.with_notice(fate, self._hold), self._changes)
 
     def _fate_after(self, error: Exception) -> Publication:
         if self._own_commit and self._own_merge_request:
-            return fates.offered(self._own_commit, self._own_merge_request, holds_fork=self._is_from_fork)
+            return wording.offered(self._own_commit, self._own_merge_request, holds_fork=self._is_from_fork)
         if self._own_commit:
-            return fates.on_branch(self._run, self._own_commit, self._own_branch, error)
+            return wording.on_branch(self._run, self._own_commit, self._own_branch, error)
         if self._may_have_committed:
-            return fates.unknown(self._run, error)
-        shows_patch = isinstance(error, fates.Withheld) and self._disclosure.patch_in_answer()
-        return fates.not_committed(self._run, error, self._changes, shows_patch=shows_patch)
+            return wording.unknown(self._run, error)
+        shows_patch = isinstance(error, wording.Withheld) and self._disclosure.patch_in_answer()
+        return wording.not_committed(self._run, error, self._changes, shows_patch=shows_patch)
 
     @cached_property
     def _config(self) -> PlaceConfig:
@@ -136,11 +136,11 @@ class Publisher:
     def _publish(self) -> Publication:
         changes = self._handed_in
         if not (changes.git or changes.files or changes.problem):
-            return fates.NOTHING
+            return wording.NOTHING
         self._require_uncancelled()
         item = self._checked_out = self._checked_out_merge_request()
         if not self._config.run_pipelines:
-            self._hold = holding.hold_for(self._manager, self._run)
+            self._hold = skip_ci.hold_for(self._manager, self._run)
         # What an earlier try did stands, even if the rights to do it are gone by now.
         if self._is_repeat and (added := self._recall()):
             return added
@@ -151,12 +151,12 @@ class Publisher:
             is_shared = item.state == "opened" and not self._is_from_fork
             target = item.source_branch if is_shared else item.target_branch
             if is_shared and not self._own_commit and (sha := self._add_to(item, contents)):
-                return fates.added(self._run, sha, item)
+                return wording.added(self._run, sha, item)
         self._has_pushed_now = not self._own_commit
         sha = self._own_commit = self._own_commit or self._commit_on_own_branch(contents)
         opened = self._own_merge_request = self._own_merge_request or self._merge_request(target)
         self._remember(opened)
-        return fates.offered(sha, opened, holds_fork=self._is_from_fork and not contents.base_branch)
+        return wording.offered(sha, opened, holds_fork=self._is_from_fork and not contents.base_branch)
 
     def _require_uncancelled(self) -> None:
         """The run API takes a result even when the runner cannot be asked. No commit precedes the naming."""
@@ -177,7 +177,7 @@ class Publisher:
         if item and item.source_branch and not self._is_from_fork:
             sha = commits.find(self._manager, self._run, item.source_branch)
             if sha:
-                return fates.added(self._run, sha, item)
+                return wording.added(self._run, sha, item)
         self._own_commit = commits.find(self._manager, self._run, self._own_branch)
         self._may_have_committed = False
         if self._own_commit:
@@ -222,7 +222,7 @@ class Publisher:
     def _add_to(self, item: Item, contents: Contents) -> str | None:
         """Commit on a merge request's branch. Any Developer may push to one that is not protected."""
         name = item.source_branch or ""
-        if self._hold and self._hold.by_title and not holding.skips_ci(item.title):
+        if self._hold and self._hold.by_title and not skip_ci.skips_ci(item.title):
             return None
         if self._hold and self._hold.is_leaky:
             return None
@@ -251,7 +251,7 @@ class Publisher:
         if self._hold:
             self._hold.check_merge_request()
             if self._hold.by_title:
-                title += f" {holding.SKIP_CI}"
+                title += f" {skip_ci.SKIP_CI}"
             description += f"\n\n{self._hold.notice}"
         try:
             return self._account.create_merge_request(

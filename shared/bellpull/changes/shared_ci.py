@@ -6,8 +6,8 @@ internal project is closed to it unless it is a member.
 
 import re
 
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_transport import suppress_refusal
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.transport import suppress_refusal
 
 _NO_ACCESS = re.compile("not found or access denied|accessed by an External User|have sufficient permissions")
 

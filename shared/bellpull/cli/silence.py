@@ -7,18 +7,18 @@ from typing import Any, Literal
 from bellpull.catalog.view import PlaceConfig
 from bellpull.cli.stack import Stack
 from bellpull.cli.unasked import explain_unasked
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_transport import segment
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.transport import segment
 from bellpull.domain import Project, Resource
 from bellpull.errors import BellpullError
 from bellpull.store.records import Run
 from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.descriptions import description_run_id, read_description, screen_description
 from bellpull.surfaces.gitlab.events import NoteEvent
-from bellpull.surfaces.gitlab.mentions import NOWHERE_TO_REPLY, screen_event
-from bellpull.surfaces.gitlab.note_edits import note_run_id, screen_edit
-from bellpull.surfaces.gitlab.pipeline_command import act_id_for
 from bellpull.surfaces.gitlab.screening import member_role
+from bellpull.surfaces.gitlab.triggers.mentions import NOWHERE_TO_REPLY, screen_event
+from bellpull.surfaces.gitlab.triggers.note_edits import note_run_id, screen_edit
+from bellpull.surfaces.gitlab.triggers.pipeline_command import act_id_for
 
 _NOTE_LINK = re.compile(r"/(?P<project>.+?)/-/(?P<page>[^#?]+)[^#]*(?:#note_(?P<note>[0-9]+))?")
 _ITEM_PAGE = re.compile(r"(?P<kind>issues|work_items|merge_requests)/(?P<iid>[0-9]+)/?")

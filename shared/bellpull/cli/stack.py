@@ -14,12 +14,12 @@ from botocore import exceptions as aws
 from bellpull.catalog.view import WholeConfig, load_whole
 from bellpull.cli.rate_limits import wait_out
 from bellpull.clients.aws import CLIENT_CONFIG, Queue, Secret, queue_length
-from bellpull.clients.gitlab_accounts import GitLabAccounts
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_transport import new_session
+from bellpull.clients.gitlab.accounts import GitLabAccounts
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.transport import new_session
 from bellpull.clients.parameters import parameter_name, secret_service
 from bellpull.errors import BellpullError
-from bellpull.runners.workspace import Workspaces
+from bellpull.runners.gitlab.workspace import Workspaces
 from bellpull.store.store import Store
 from bellpull.store.table import Table
 

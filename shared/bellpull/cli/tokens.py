@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_transport import TokenRejected
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.transport import TokenRejected
 from bellpull.errors import Refused
 
 RENEW_WITHIN_DAYS = 30

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from bellpull.catalog.config import AUTOMATIC
 from bellpull.catalog.view import EnabledFlow, PlaceConfig
-from bellpull.clients.gitlab_api import GitLab, item_path
+from bellpull.clients.gitlab.api import GitLab, item_path
 from bellpull.domain import Resource
 from bellpull.store.store import Store
 from bellpull.surfaces.drops import Dropped
-from bellpull.surfaces.gitlab import last_runs
-from bellpull.surfaces.gitlab.silence import has_news
-from bellpull.surfaces.gitlab.unasked_screening import screen_item, screen_paths, suits
+from bellpull.surfaces.gitlab.adapters.silence import has_news
+from bellpull.surfaces.gitlab.triggers import last_runs
+from bellpull.surfaces.gitlab.triggers.unasked_screening import screen_item, screen_paths, suits
 
 _OTHERWISE = (
     "Nothing excludes it now. Only what a Developer does starts it, never a bot. A push waits a minute, "

@@ -1,6 +1,6 @@
 """Composite identity: a run may do only what both the person and the account may."""
 
-from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab.api import GitLab
 from bellpull.domain import CompositeIdentity, Role, ServiceAccount, User
 
 

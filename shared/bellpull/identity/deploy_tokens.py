@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import DeployToken
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.models import DeployToken
 from bellpull.errors import Refused
 
 

@@ -1,7 +1,7 @@
 """Whose code a merge request holds."""
 
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import Item
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.models import Item
 from bellpull.domain import Role
 
 

@@ -1,6 +1,6 @@
 """A service account's place in the projects where it works."""
 
-from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab.api import GitLab
 from bellpull.domain import Role, User
 from bellpull.errors import PassingFault
 

@@ -2,8 +2,8 @@
 
 import re
 
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import Branch, Protection, PushAccess
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.models import Branch, Protection, PushAccess
 from bellpull.domain import Role
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab.api import GitLab
 from bellpull.domain import Project, Resource, Role
 from bellpull.store.launch import Launch
 

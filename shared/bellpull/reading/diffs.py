@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
-from bellpull.clients import gitlab_lists
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import FileDiff
+from bellpull.clients.gitlab import lists
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.models import FileDiff
 from bellpull.constants import AGENT_TOOL
 from bellpull.markdown import strip_invisible
 from bellpull.quoting import as_quote, clip, cut_mark, fair_shares, size
@@ -69,7 +69,7 @@ def changed_files(
     gitlab: GitLab, project_id: int, number: int, may_go_on: Callable[[], bool] = lambda: True
 ) -> ChangedFiles:
     path = f"/projects/{project_id}/merge_requests/{number}/diffs"
-    rows, are_all = gitlab_lists.bounded(gitlab, path, may_go_on, per_page=_FILES_PER_PAGE)
+    rows, are_all = lists.bounded(gitlab, path, may_go_on, per_page=_FILES_PER_PAGE)
     return ChangedFiles(number, sorted(map(FileDiff.model_validate, rows), key=is_generated), are_all)
 
 

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_lists import log_ends, one_page
-from bellpull.clients.gitlab_models import PipelineJob
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.lists import log_ends, one_page
+from bellpull.clients.gitlab.models import PipelineJob
 from bellpull.constants import AGENT_TOOL
 from bellpull.errors import BellpullError
 from bellpull.markdown import strip_invisible

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from contextlib import suppress
 
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_lists import file_start
-from bellpull.clients.gitlab_models import Position, RangeEnd
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.lists import file_start
+from bellpull.clients.gitlab.models import Position, RangeEnd
 from bellpull.domain import Record
 from bellpull.errors import BellpullError
 from bellpull.markdown import strip_invisible

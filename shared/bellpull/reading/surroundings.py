@@ -8,9 +8,9 @@ from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from bellpull.clients import gitlab_lists
-from bellpull.clients.gitlab_api import item_path
-from bellpull.clients.gitlab_models import Discussion, HeadPipeline, Item
+from bellpull.clients.gitlab import lists
+from bellpull.clients.gitlab.api import item_path
+from bellpull.clients.gitlab.models import Discussion, HeadPipeline, Item
 from bellpull.constants import AGENT_TOOL
 from bellpull.domain import Resource
 from bellpull.quoting import Passage, as_quote, cut_mark, fair_shares, quoted, size
@@ -136,7 +136,7 @@ class Surroundings:
     def _threads(self, own: str | None) -> list[GoalPart]:
         project_id = self._launch.project.id
         path = f"{item_path(project_id, self._resource)}/discussions"
-        rows, are_all = gitlab_lists.bounded(self._gitlab, path, self._may_read)
+        rows, are_all = lists.bounded(self._gitlab, path, self._may_read)
         # Even in a private project, Guests read an answer and may not read internal notes.
         threads = shown_threads(
             map(Discussion.model_validate, rows), self._accounts, internal=self._launch.readers == "members"

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
-from bellpull.clients.gitlab_models import Discussion, Note
+from bellpull.clients.gitlab.models import Discussion, Note
 from bellpull.constants import AGENT_TOOL
 from bellpull.domain import Resource
 from bellpull.markdown import visible_ends

@@ -10,8 +10,8 @@ from itertools import islice
 from unidiff.errors import UnidiffParseError
 from unidiff.patch import PatchSet
 
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import FileDiff
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.models import FileDiff
 from bellpull.domain import Record
 from bellpull.store.findings import Side
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from functools import cache
 
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_lists import file_start
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.lists import file_start
 from bellpull.errors import Refused
 
 FileTexts = Callable[[str], str | None]

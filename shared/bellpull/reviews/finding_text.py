@@ -14,7 +14,7 @@ from bellpull.markdown.render import TooComplexError, as_stored
 from bellpull.quoting import size
 from bellpull.reviews.anchors import PlacedFinding
 from bellpull.reviews.file_texts import FileTexts
-from bellpull.reviews.json_files import counted
+from bellpull.reviews.parse.json_files import counted
 from bellpull.reviews.suggestions import MARKER_START, NoSuggestion, suggestion_for
 from bellpull.store.findings import SEVERITIES, Finding, Fix, Replacement, Severity
 

@@ -3,7 +3,7 @@
 import re
 from typing import Literal, NamedTuple, cast
 
-from bellpull.clients.gitlab_models import Note
+from bellpull.clients.gitlab.models import Note
 from bellpull.domain import RUN_ID_PATTERN
 
 NoteKind = Literal["finding", "reply"]

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
-from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab.api import GitLab
 from bellpull.constants import AGENT_TOOL
 from bellpull.domain import Record, Role, noreply_address
 from bellpull.errors import ApiError, FlowError, Reason, Refused, cannot_start
@@ -24,14 +24,14 @@ from bellpull.job_limits import (
 )
 from bellpull.run_api.access import find_run, require_open
 from bellpull.runners.base import BadProof
-from bellpull.runners.workspace_files import tool_source
+from bellpull.runners.job_script import tool_source
 from bellpull.services import Services
 from bellpull.store.launch import Launch
 from bellpull.store.records import ClaimedJob, Isolation, Outcome, Run
 from bellpull.telemetry import count, logger
 from bellpull.trigger import analytics
 from bellpull.trigger.lost_runner import note_heartbeat
-from bellpull.trigger.tiers import safely
+from bellpull.trigger.safely import safely
 from bellpull.trigger.waking import announce_finish
 
 

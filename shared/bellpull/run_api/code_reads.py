@@ -3,8 +3,8 @@
 from operator import attrgetter
 from typing import Any
 
-from bellpull.clients.gitlab_lists import file_start
-from bellpull.clients.gitlab_models import Pipeline, PipelineJob
+from bellpull.clients.gitlab.lists import file_start
+from bellpull.clients.gitlab.models import Pipeline, PipelineJob
 from bellpull.errors import ApiError
 from bellpull.quoting import clip
 from bellpull.reading.diffs import changed_files, one_line

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from bellpull.reviews.handed_files import FINDINGS_FILE, REPLIES_FILE, ReviewFiles, read_review
-from bellpull.reviews.json_files import counted
+from bellpull.reviews.parse.handed_files import FINDINGS_FILE, REPLIES_FILE, ReviewFiles, read_review
+from bellpull.reviews.parse.json_files import counted
 from bellpull.run_api.access import require_open
 from bellpull.run_api.redaction import Redactor
 from bellpull.services import Services

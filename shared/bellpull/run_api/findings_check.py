@@ -9,8 +9,8 @@ from bellpull.reviews.anchors import OffDiff, PlacedFinding, place
 from bellpull.reviews.diff_lines import ReviewDiff, diff_at
 from bellpull.reviews.file_texts import FileTexts, file_texts
 from bellpull.reviews.finding_text import place_of
-from bellpull.reviews.handed_files import FINDINGS_FILE, REPLIES_FILE, ReviewFiles, read_review
-from bellpull.reviews.json_files import counted, one_line
+from bellpull.reviews.parse.handed_files import FINDINGS_FILE, REPLIES_FILE, ReviewFiles, read_review
+from bellpull.reviews.parse.json_files import counted, one_line
 from bellpull.reviews.suggestions import NoSuggestion, suggestion_for
 from bellpull.run_api.access import require_open
 from bellpull.run_api.read_call import UNSEEN

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from itertools import accumulate, islice
 from typing import Any
 
-from bellpull.clients.gitlab_api import item_path
-from bellpull.clients.gitlab_models import Discussion, Item, Note
-from bellpull.clients.gitlab_transport import suppress_refusal
+from bellpull.clients.gitlab.api import item_path
+from bellpull.clients.gitlab.models import Discussion, Item, Note
+from bellpull.clients.gitlab.transport import suppress_refusal
 from bellpull.domain import Resource
 from bellpull.errors import ApiError
 from bellpull.markdown import strip_invisible, visible_ends

@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeVar
 
 from pydantic import Field
 
-from bellpull.clients.gitlab_lists import one_page
+from bellpull.clients.gitlab.lists import one_page
 from bellpull.domain import Record
 from bellpull.reading.rights import ProjectAccess, Readable, RunRights
 

@@ -6,10 +6,9 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from bellpull.changes import fates
-from bellpull.changes.fates import PROBLEMS
 from bellpull.changes.handed_in import MAX_LISTED_PATHS, MAX_MERGE_REQUEST_CHARACTERS, Changes, NewObjects
 from bellpull.changes.packs import BadObjects, read_pack
+from bellpull.changes.wording import PROBLEMS, lost
 from bellpull.domain import Record
 from bellpull.errors import BellpullError, Reason, Wording
 from bellpull.job_limits import MAX_ANSWER_BYTES, MAX_NEW_OBJECT_BYTES
@@ -213,8 +212,8 @@ def finish(services: Services, run: Run, result: Result) -> None:
         elif result.reason == Reason.FLOW_FAILED:
             detail, wording = explained_step(detail, final.log_tail)
         outcome = Outcome(reason=result.reason, detail=detail, wording=wording, job_is_over=True)
-        lost = fates.lost(detail) if detail and not outcome.reason and not run.change_parts else None
-        run = runs.settle(run.id, outcome, cost_usd=cost, publication=lost) or run
+        loss = lost(detail) if detail and not outcome.reason and not run.change_parts else None
+        run = runs.settle(run.id, outcome, cost_usd=cost, publication=loss) or run
         if cost != reported:
             runs.record(run.id, f"reported a cost of ${reported:.6g}, counted as ${cost:g}")
     if cost and run.cost_usd is None:

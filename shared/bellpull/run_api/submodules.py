@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field
 
-from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab.api import GitLab
 from bellpull.domain import Project, Record, Resource, Role
 from bellpull.errors import ApiError, Refused
 from bellpull.identity import deploy_tokens

@@ -11,7 +11,11 @@ from bellpull.store.counters import Counters
 from bellpull.store.documents import Documents
 from bellpull.store.findings import HandedInReview
 from bellpull.store.launch import Brief, ThreadBranch
-from bellpull.store.marks import (
+from bellpull.store.records import Checkpoint, ReviewText, Run
+from bellpull.store.review_locks import ReviewLocks
+from bellpull.store.review_memory import ReviewMemory
+from bellpull.store.runs import Runs, run_key
+from bellpull.store.small_rows import (
     GroupWalk,
     LastRun,
     LiveCheck,
@@ -23,10 +27,6 @@ from bellpull.store.marks import (
     ThreadSubjects,
     Workspace,
 )
-from bellpull.store.records import Checkpoint, ReviewText, Run
-from bellpull.store.review_locks import ReviewLocks
-from bellpull.store.review_memory import ReviewMemory
-from bellpull.store.runs import Runs, run_key
 from bellpull.store.table import RETENTION, DocumentRow, Table
 from bellpull.store.threads import Threads
 from bellpull.store.triggers import Triggers

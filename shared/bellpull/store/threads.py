@@ -7,7 +7,7 @@ from pynamodb.attributes import ListAttribute
 from pynamodb.expressions.condition import size
 
 from bellpull.domain import Clock
-from bellpull.store.marks import StopMark
+from bellpull.store.small_rows import StopMark
 from bellpull.store.table import ConditionFailed, Row, Table, get, is_written, renewal, table_faults
 
 MAX_LINE = 10

@@ -7,10 +7,10 @@ from bellpull.services import Services
 
 ADAPTER_MODULES = {
     "command": "command",
-    "gitlab_assistant": "gitlab.assistant_adapter",
-    "gitlab_check": "gitlab.check_adapter",
-    "gitlab_note": "gitlab.note_adapter",
-    "gitlab_push": "gitlab.push_adapter",
+    "gitlab_assistant": "gitlab.adapters.assistant",
+    "gitlab_check": "gitlab.adapters.check",
+    "gitlab_note": "gitlab.adapters.note",
+    "gitlab_push": "gitlab.adapters.push",
     "slack": "slack.adapter",
     "teams": "teams.adapter",
     "webhook": "webhook.adapter",

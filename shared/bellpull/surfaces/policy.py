@@ -6,8 +6,8 @@ from functools import lru_cache
 from typing import Any
 
 from bellpull.catalog.view import EnabledFlow, PlaceConfig
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import Item, Profile
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.models import Item, Profile
 from bellpull.constants import AGENT_TOOL, MAX_REQUEST_CHARACTERS
 from bellpull.domain import Readers
 from bellpull.markdown import strip_invisible, visible_ends

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from bellpull.errors import PassingFault, Refused
 from bellpull.store.documents import Documents
-from bellpull.store.marks import Mark
+from bellpull.store.small_rows import Mark
 from bellpull.telemetry import log_fault
 
 _CLAIM_SECONDS = 60

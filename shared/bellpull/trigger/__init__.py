@@ -1,12 +1,12 @@
 """The public interface for adapters. The modules inside this package are private."""
 
+from bellpull.brief.attachments import Attachment, safe_file_name
+from bellpull.brief.bundle import TriggerBundle
 from bellpull.domain import Project, Resource, Role, ServiceAccount, User, run_id_for
 from bellpull.errors import FlowError, PassingFault, Reason, Refused, Wording
 from bellpull.services import Services, from_environment
 from bellpull.store.records import Origin, Run
 from bellpull.trigger.adapter import Adapter
-from bellpull.trigger.attachments import Attachment, safe_file_name
-from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.hooks import CallbackContext, Callbacks, Receipt, Request
 from bellpull.trigger.limits import is_busy
 from bellpull.trigger.results import result_of

@@ -2,7 +2,8 @@
 
 from typing import Any, Literal, Unpack
 
-from bellpull.clients.gitlab_transport import GitLabFault
+from bellpull.brief.bundle import TriggerBundle
+from bellpull.clients.gitlab.transport import GitLabFault
 from bellpull.errors import PassingFault, cannot_start
 from bellpull.outages import LONG_OUTAGE
 from bellpull.services import Services
@@ -11,10 +12,9 @@ from bellpull.store.runs import Lease
 from bellpull.store.threads import ThreadLine
 from bellpull.telemetry import count, log_fault, logger
 from bellpull.trigger import analytics, limits
-from bellpull.trigger.bundle import TriggerBundle
 from bellpull.trigger.hooks import Callbacks, Intake, Request
 from bellpull.trigger.registry import find_adapter
-from bellpull.trigger.tiers import safely
+from bellpull.trigger.safely import safely
 from bellpull.trigger.tries import Tries
 from bellpull.trigger.waking import announce_finish
 

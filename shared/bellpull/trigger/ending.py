@@ -11,7 +11,7 @@ from bellpull.telemetry import count, logger
 from bellpull.trigger import analytics, turns
 from bellpull.trigger.attempt import Attempt
 from bellpull.trigger.results import result_of
-from bellpull.trigger.tiers import report_hook_failure
+from bellpull.trigger.safely import report_hook_failure
 
 _CLAIM_SECONDS = 40  # Longer than the run API's timeout.
 
@@ -47,9 +47,9 @@ def deliver(attempt: Attempt) -> None:
 
 def give_up(attempt: Attempt) -> None:
     if attempt.run.is_publishing:
-        from bellpull.changes import fates  # As in `publish`.
+        from bellpull.changes import wording  # As in `publish`.
 
-        _record_fate(attempt, fates.broken_off(attempt.run))
+        _record_fate(attempt, wording.broken_off(attempt.run))
         return  # The review and the answer still get their turns.
     _make_way(attempt)
     is_delivered = attempt.run.delivered

@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Generic, TypeVar
 
+from bellpull.brief.bundle import TriggerBundle
 from bellpull.domain import Record
 from bellpull.errors import FlowError
 from bellpull.services import Services
 from bellpull.store.records import Origin, Run
-from bellpull.trigger.bundle import TriggerBundle
 
 Receipt = dict[str, Any]
 """What the acknowledgement left behind, such as the id of the progress note."""

@@ -39,11 +39,6 @@ def spend_counter(launch: Launch) -> str:
     return f"spend#{launch.project.group}#{_began(launch):%Y-%m}"
 
 
-def max_cost(limits: Limits) -> float:
-    """An agent can report any figure, so one run counts for no more than a part of the month."""
-    return max(limits.monthly_spend_usd / 10, 5)
-
-
 def _month_is_spent(launch: Launch, limit: float) -> str:
     lifts = (_began(launch).replace(day=28) + timedelta(days=4)).replace(day=1)
     return f"{launch.project.group} has spent its monthly ${limit:,.2f}. That lifts on {lifts:%F}."

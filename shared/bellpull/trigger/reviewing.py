@@ -10,11 +10,11 @@ from bellpull.services import Services
 from bellpull.store.records import PostedReview, ReviewText, Run
 from bellpull.store.runs import LeaseLost
 from bellpull.trigger.attempt import Attempt
-from bellpull.trigger.tiers import report_hook_failure, safely
+from bellpull.trigger.safely import report_hook_failure, safely
 from bellpull.trigger.tries import REVIEW_TRIES
 
 if TYPE_CHECKING:
-    from bellpull.reviews.posting import ReviewPoster
+    from bellpull.reviews.post.posting import ReviewPoster
 
 # No step begins later in a try. A step is at most three calls of ten seconds, and the function has sixty.
 WORKING_SECONDS = 25
@@ -45,14 +45,14 @@ def post_review(attempt: Attempt) -> None:
 def discard_drafts(services: Services, run: Run) -> None:
     """For a closed run, whose review may have broken off."""
     if run.may_have_drafts and (number := run.launched.merge_request_id):
-        from bellpull.reviews.drafting import DraftReview
+        from bellpull.reviews.post.drafting import DraftReview
 
         DraftReview(services, run, number, lambda: None).discard()
         services.store.runs.record(run.id, None, may_have_drafts=False)
 
 
 def _poster(attempt: Attempt) -> "ReviewPoster":
-    from bellpull.reviews.posting import ReviewPoster
+    from bellpull.reviews.post.posting import ReviewPoster
 
     def check_time() -> None:
         if attempt.services.clock() - attempt.began_at > WORKING_SECONDS:

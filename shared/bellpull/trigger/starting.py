@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from bellpull.brief import attachments
+from bellpull.brief.bundle import TriggerBundle
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.aws import AwsRefused
 from bellpull.domain import CompositeIdentity
@@ -22,10 +24,10 @@ from bellpull.services import Services
 from bellpull.store.records import RunFields, StartStep
 from bellpull.store.runs import LeaseLost
 from bellpull.telemetry import count, log_fault, logger
-from bellpull.trigger import analytics, attachments, limits, progress, stop, turns
+from bellpull.trigger import analytics, limits, progress, stop, turns
 from bellpull.trigger.attempt import Attempt, origin_of
-from bellpull.trigger.bundle import TriggerBundle
-from bellpull.trigger.tiers import safely
+from bellpull.trigger.registry import answers_in_gitlab
+from bellpull.trigger.safely import safely
 
 # These reasons' usual advice is to ask again, which is no use after a refusal.
 _RETRY_IS_USUAL = {Reason.HOOK_FAILED: NOT_ACKNOWLEDGED, Reason.EXECUTE_WORKFLOW_FAILED: NOT_STARTED}
@@ -131,7 +133,8 @@ def _wait(attempt: Attempt, event: str | None) -> None:
 
 def _prepare(attempt: Attempt, bundle: TriggerBundle) -> None:
     # Loaded here, so that neither an acknowledgement nor an ending waits for the code that writes a brief.
-    from bellpull.trigger import execution, uploads
+    from bellpull.brief import uploads
+    from bellpull.brief.launch import resolve
 
     services, run = attempt.services, attempt.run
     with _fails_as(attempt, Reason.EXECUTE_WORKFLOW_FAILED):
@@ -143,7 +146,7 @@ def _prepare(attempt: Attempt, bundle: TriggerBundle) -> None:
         if is_new or run.may_have_posted:  # An earlier try may have added it.
             membership.require_access(services.gitlab.acting_as(account.username), bundle.project.id)
     with _fails_as(attempt, Reason.EXECUTE_WORKFLOW_FAILED):
-        launch, brief = execution.resolve(services, bundle, link, config, run)
+        launch, brief = resolve(services, bundle, link, config, run, answers_in_gitlab(run.adapter_key))
         offered = [*bundle.attachments, *uploads.linked_uploads(services, launch, config, brief.goal)]
         kept = attachments.keep(services, run.id, brief.goal, offered)
         services.store.briefs.put(run.id, brief.model_copy(update={"attachments": kept}))

@@ -7,8 +7,8 @@ from typing import Literal
 from bellpull.domain import Role, User
 from bellpull.errors import FlowError, PassingFault, Reason
 from bellpull.services import Services
-from bellpull.store.marks import StopMark, StopTarget
 from bellpull.store.records import Origin, Outcome, Run
+from bellpull.store.small_rows import StopMark, StopTarget
 from bellpull.trigger.waking import announce_finish
 
 

@@ -7,7 +7,7 @@ not counted, for a day. One that crashes always is, since the count goes up when
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bellpull.clients.gitlab_transport import GitLabFault
+from bellpull.clients.gitlab.transport import GitLabFault
 from bellpull.errors import MAX_TRIES, PassingFault, RateLimited
 from bellpull.outages import LONG_OUTAGE, LONGEST_OUTAGE, OUTAGE_PAUSE, gitlab_is_away
 from bellpull.services import Services

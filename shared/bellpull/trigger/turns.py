@@ -1,10 +1,10 @@
 """The requests of one thread run one at a time, in the order in which they came."""
 
+from bellpull.brief import thread_subjects
 from bellpull.errors import Wording
 from bellpull.services import Services
 from bellpull.store.records import Run
 from bellpull.store.threads import MAX_LINE, ThreadLine
-from bellpull.trigger import thread_subjects
 from bellpull.trigger.registry import answers_in_gitlab
 
 # The run ahead wakes the next one when it leaves. This is for the case that the message is lost.

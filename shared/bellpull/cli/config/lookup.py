@@ -10,8 +10,8 @@ from bellpull.catalog.config import Config
 from bellpull.catalog.problems import Finding, Location, quoted
 from bellpull.cli.config.checks import flow_accounts, people
 from bellpull.cli.output import counted
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_transport import segment, suppress_refusal
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.transport import segment, suppress_refusal
 
 _CHECK = "Check the path, and that the manager account is a Maintainer of its top-level group."
 _PAGE_SIZE = 100

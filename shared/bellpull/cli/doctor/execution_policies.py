@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import yaml
 
 from bellpull.catalog.view import PlaceConfig
-from bellpull.changes.holding import SKIP_CI
+from bellpull.changes.skip_ci import SKIP_CI
 from bellpull.cli.doctor.finding import Problem
-from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab.api import GitLab
 from bellpull.domain import Project
 from bellpull.errors import PassingFault
 

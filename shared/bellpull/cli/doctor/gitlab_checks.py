@@ -12,14 +12,14 @@ from bellpull.cli.doctor.model_checks import missing_keys
 from bellpull.cli.output import counted
 from bellpull.cli.stack import Stack
 from bellpull.cli.tokens import RENEW_WITHIN_DAYS, inspect_token
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_transport import segment
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.transport import segment
 from bellpull.constants import WORKSPACE_NAME
 from bellpull.domain import Project, Role
 from bellpull.errors import Refused
-from bellpull.runners.workspace import outdated_files
-from bellpull.runners.workspace_project import UNARCHIVE, find_workspace
-from bellpull.runners.workspace_settings import REGISTRY, open_settings
+from bellpull.runners.gitlab.workspace import outdated_files
+from bellpull.runners.gitlab.workspace_project import UNARCHIVE, find_workspace
+from bellpull.runners.gitlab.workspace_settings import REGISTRY, open_settings
 from bellpull.surfaces.gitlab.hooks import EVENT_SWITCHES, hook_url
 
 _PROJECTS_CHECKED = 100

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from bellpull.cli.doctor.finding import CheckResult, failure
 from bellpull.cli.doctor.gitlab_checks import as_manager
 from bellpull.cli.stack import Stack
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_transport import segment
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.transport import segment
 
 
 def groups_let_jobs_in(stack: Stack) -> Iterator[CheckResult]:

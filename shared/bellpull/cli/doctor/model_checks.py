@@ -10,8 +10,8 @@ from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.view import WholeConfig
 from bellpull.cli.doctor.finding import CheckResult, failure, fine
 from bellpull.cli.stack import Stack
+from bellpull.job.model_endpoint import MODEL_PROVIDERS, preset_provider
 from bellpull.run_api.prices import has_price
-from bellpull.runners.job.model_endpoint import MODEL_PROVIDERS, preset_provider
 
 _CLOUDS = {
     "CLAUDE_CODE_USE_BEDROCK": "Bedrock",

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from bellpull.catalog.versions import resolve_flow
 from bellpull.catalog.view import PlaceConfig, WholeConfig
 from bellpull.changes import shared_ci
-from bellpull.changes.holding import COMMAND, SKIP_CI, Hold
+from bellpull.changes.skip_ci import COMMAND, SKIP_CI, Hold
 from bellpull.cli.doctor import execution_policies, push_rules
 from bellpull.cli.doctor.finding import CheckResult, Problem, fine
 from bellpull.cli.doctor.gitlab_checks import as_manager
 from bellpull.cli.stack import Stack
-from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab.api import GitLab
 from bellpull.constants import WORKSPACE_NAME
 from bellpull.domain import Project
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from bellpull.catalog.view import PlaceConfig
-from bellpull.changes.holding import SKIP_CI
+from bellpull.changes.skip_ci import SKIP_CI
 from bellpull.cli.doctor.finding import Problem
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_transport import suppress_refusal
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.transport import suppress_refusal
 
 
 def read(gitlab: GitLab, project_id: int) -> Mapping[str, Any] | None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from bellpull.cli.doctor.finding import CheckResult, failure, fine
 from bellpull.cli.doctor.gitlab_checks import workspaces
 from bellpull.cli.stack import Stack, deploy_command
-from bellpull.runners.gitlab_runners import runner_obstacle
+from bellpull.runners.gitlab.availability import runner_obstacle
 
 
 def runner_takes_the_job(stack: Stack) -> Iterator[CheckResult]:

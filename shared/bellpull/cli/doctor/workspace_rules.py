@@ -7,8 +7,8 @@ from bellpull.cli.doctor.finding import CheckResult, failure
 from bellpull.cli.doctor.gitlab_checks import workspaces
 from bellpull.cli.stack import Stack
 from bellpull.identity.push_rights import protections_of
-from bellpull.runners.workspace import COMMIT_MESSAGE, REMOVE_PUSH_RULES
-from bellpull.runners.workspace_branch import admits_developers
+from bellpull.runners.gitlab.workspace import COMMIT_MESSAGE, REMOVE_PUSH_RULES
+from bellpull.runners.gitlab.workspace_branch import admits_developers
 
 
 def no_other_rule_opens_it(stack: Stack) -> Iterator[CheckResult]:

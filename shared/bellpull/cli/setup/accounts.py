@@ -14,8 +14,8 @@ from bellpull.catalog.config import Defaults
 from bellpull.cli.setup.plan import SetupStep
 from bellpull.cli.stack import Stack
 from bellpull.cli.tokens import RENEW_WITHIN_DAYS, inspect_token
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_transport import segment, suppress_refusal
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.transport import segment, suppress_refusal
 from bellpull.errors import BellpullError, Refused
 
 _TOKEN_NAME = "Bellpull"  # noqa: S105 (a label)

@@ -27,13 +27,13 @@ from bellpull.cli.setup.accounts import Accounts
 from bellpull.cli.setup.plan import SetupStep
 from bellpull.cli.stack import Stack, deploy_command
 from bellpull.cli.triggers import request_sync
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_transport import TokenRejected
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.transport import TokenRejected
 from bellpull.constants import WORKSPACE_NAME
 from bellpull.domain import Project, Role
 from bellpull.errors import BellpullError
 from bellpull.identity.membership import AccessPending
-from bellpull.runners.workspace_project import find_or_create, find_workspace
+from bellpull.runners.gitlab.workspace_project import find_or_create, find_workspace
 from bellpull.surfaces.gitlab.hooks import hook_settings
 
 _MAX_CERTIFICATE_BYTES = 48_000  # A secret holds 64 KB, with the tokens.

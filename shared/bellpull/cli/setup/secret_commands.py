@@ -20,7 +20,7 @@ from bellpull.cli.secrets import (
 )
 from bellpull.cli.stack import Stack
 from bellpull.errors import BellpullError
-from bellpull.runners.job.model_endpoint import MODEL_KEYS
+from bellpull.job.model_endpoint import MODEL_KEYS
 from bellpull.surfaces.slack.manifest import manifest
 
 _EDGE_SENDERS = ("gitlab", "slack", "whatsapp")

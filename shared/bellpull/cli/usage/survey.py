@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from bellpull.clients import gitlab_outcomes
-from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab import outcomes
+from bellpull.clients.gitlab.api import GitLab
 from bellpull.errors import BellpullError, Refused
 
 MAX_CALLS = 200
@@ -69,15 +69,15 @@ class Survey:
                     self._hidden.add(project_id)
 
     def _ask_states(self, project_id: int, iids: Sequence[int]) -> None:
-        found = gitlab_outcomes.states(self._for_one_call(), project_id, iids)
+        found = outcomes.states(self._for_one_call(), project_id, iids)
         self.states |= {MergeRequestKey(project_id, iid): found.get(iid, "deleted") for iid in iids}
 
     def _ask_threads(self, project_id: int, iids: Sequence[int]) -> None:
-        pages = gitlab_outcomes.resolved_threads(self._for_one_call(), project_id, iids)
+        pages = outcomes.resolved_threads(self._for_one_call(), project_id, iids)
         for iid in iids:
-            resolved, after = pages.get(iid, gitlab_outcomes.NO_THREADS)
+            resolved, after = pages.get(iid, outcomes.NO_THREADS)
             while after:
-                later = gitlab_outcomes.resolved_threads(self._for_one_call(), project_id, [iid], after)
-                more, after = later.get(iid, gitlab_outcomes.NO_THREADS)
+                later = outcomes.resolved_threads(self._for_one_call(), project_id, [iid], after)
+                more, after = later.get(iid, outcomes.NO_THREADS)
                 resolved |= more
             self.resolved[MergeRequestKey(project_id, iid)] = set(resolved)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bellpull.clients.gitlab_models import Position
+from bellpull.clients.gitlab.models import Position
 from bellpull.sandbox.slack.model import Json
 
 _CONTEXT_LINES = 2

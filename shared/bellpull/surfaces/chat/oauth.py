@@ -7,8 +7,8 @@ from urllib.parse import urlencode
 
 import requests
 
-from bellpull.clients.gitlab_models import Profile
-from bellpull.clients.gitlab_transport import new_session
+from bellpull.clients.gitlab.models import Profile
+from bellpull.clients.gitlab.transport import new_session
 from bellpull.clients.http import TIMEOUT
 from bellpull.errors import BellpullError, PassingFault, Refused
 from bellpull.surfaces.chat.port import Port

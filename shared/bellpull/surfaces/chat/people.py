@@ -1,7 +1,7 @@
 """Who the author of a message is in GitLab, and where they work unless they say otherwise."""
 
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_transport import segment
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.transport import segment
 from bellpull.domain import User
 from bellpull.surfaces.chat.port import ChatRequest, ChatSettings, Port
 

@@ -7,9 +7,9 @@ from functools import cached_property
 from itertools import takewhile
 
 from bellpull.catalog.flows import DEVELOPER
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import Item
-from bellpull.clients.gitlab_transport import suppress_refusal
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.models import Item
+from bellpull.clients.gitlab.transport import suppress_refusal
 from bellpull.constants import WORKSPACE_NAME
 from bellpull.reading.audience import Audience
 from bellpull.surfaces import policy

@@ -2,8 +2,8 @@
 
 import hashlib
 
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import Note
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.models import Note
 from bellpull.domain import User
 from bellpull.errors import FlowError, Reason, Wording
 

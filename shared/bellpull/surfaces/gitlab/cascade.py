@@ -11,12 +11,12 @@ from bellpull.batches import Message
 from bellpull.catalog.index import load_index
 from bellpull.catalog.triggers import synchronise
 from bellpull.catalog.view import PlaceConfig
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_transport import GitLabFault
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.transport import GitLabFault
 from bellpull.domain import Project, Role
 from bellpull.errors import PassingFault, RateLimited, Refused
 from bellpull.services import Services
-from bellpull.store.marks import GroupWalk, SyncMark
+from bellpull.store.small_rows import GroupWalk, SyncMark
 from bellpull.surfaces.gitlab.events import ProjectEvent
 from bellpull.surfaces.gitlab.hooks import hook_settings
 from bellpull.telemetry import count, log_fault

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from bellpull.catalog.config import EventType
 from bellpull.catalog.view import PlaceConfig
-from bellpull.clients.gitlab_api import GitLab, item_path
-from bellpull.clients.gitlab_models import Item, Note
+from bellpull.clients.gitlab.api import GitLab, item_path
+from bellpull.clients.gitlab.models import Item, Note
 from bellpull.domain import Resource, ServiceAccount, User, run_id_for
 from bellpull.errors import FlowError, Reason
 from bellpull.markdown import find_mentions, lines_mentioning, too_deep, visible_text

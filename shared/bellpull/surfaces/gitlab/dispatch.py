@@ -11,12 +11,12 @@ from bellpull.surfaces.gitlab.events import ItemEvent, NoteEvent, PipelineEvent,
 
 # Each kind's model, module and function. A cold function loads only the module that it needs.
 _HANDLERS: dict[str, tuple[type[BaseModel], str, str]] = {
-    "issue": (ItemEvent, "assignments", "handle_item"),
-    "work_item": (ItemEvent, "assignments", "handle_item"),
-    "merge_request": (ItemEvent, "assignments", "handle_item"),
+    "issue": (ItemEvent, "triggers.assignments", "handle_item"),
+    "work_item": (ItemEvent, "triggers.assignments", "handle_item"),
+    "merge_request": (ItemEvent, "triggers.assignments", "handle_item"),
     "project_create": (ProjectEvent, "cascade", "handle_new_project"),
-    "note": (NoteEvent, "mentions", "handle_note"),
-    "pipeline": (PipelineEvent, "pipelines", "handle_pipeline"),
+    "note": (NoteEvent, "triggers.mentions", "handle_note"),
+    "pipeline": (PipelineEvent, "triggers.pipelines", "handle_pipeline"),
 }
 
 

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from bellpull.catalog.config import AUTOMATIC, EventType
-from bellpull.clients.gitlab_models import Discussion
+from bellpull.clients.gitlab.models import Discussion
 from bellpull.domain import Resource, ServiceAccount, User
 from bellpull.trigger import CallbackContext, Request
 

@@ -5,9 +5,9 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from bellpull.catalog.view import EnabledFlow, GlobalConfig, PlaceConfig
-from bellpull.changes.holding import COMMAND
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import Note
+from bellpull.changes.skip_ci import COMMAND
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.models import Note
 from bellpull.constants import MAX_REQUEST_CHARACTERS
 from bellpull.domain import Project, Role, ServiceAccount, User
 from bellpull.markdown import find_mentions, too_deep

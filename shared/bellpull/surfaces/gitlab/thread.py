@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_models import Discussion, Note
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.models import Discussion, Note
 from bellpull.surfaces.gitlab.request import ThreadContext
 
 

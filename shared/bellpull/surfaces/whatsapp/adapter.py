@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from bellpull.domain import run_id_for
-from bellpull.store.marks import Mark
+from bellpull.store.small_rows import Mark
 from bellpull.surfaces.chat import (
     Address,
     ChatAdapter,
@@ -18,7 +18,7 @@ from bellpull.surfaces.chat import (
 from bellpull.surfaces.chat.people import linked_user
 from bellpull.surfaces.chat.port import Reaction
 from bellpull.surfaces.chat.thread import ANSWER, ENDING, PROGRESS
-from bellpull.surfaces.whatsapp import STOP_PREFIX, extras, outbound
+from bellpull.surfaces.whatsapp import STOP_PREFIX, held_attachments, outbound
 from bellpull.surfaces.whatsapp.outbox import Outbox, client_of
 from bellpull.trigger import Adapter, Receipt, TriggerBundle
 
@@ -97,4 +97,4 @@ class WhatsAppAdapter(ChatAdapter):
         return take(day, request.run_id, whatsapp.messages_from_strangers)
 
     def _completed(self, request: ChatRequest) -> ChatRequest:
-        return extras.with_held(self.services, request)
+        return held_attachments.with_held(self.services, request)

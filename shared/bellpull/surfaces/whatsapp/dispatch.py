@@ -10,7 +10,7 @@ from bellpull.surfaces.chat.commands import Commands
 from bellpull.surfaces.chat.port import WHOLE_CHAT
 from bellpull.surfaces.drops import drop
 from bellpull.surfaces.stops import is_stop
-from bellpull.surfaces.whatsapp import extras
+from bellpull.surfaces.whatsapp import held_attachments
 from bellpull.surfaces.whatsapp.adapter import WhatsAppAdapter
 from bellpull.surfaces.whatsapp.outbox import Outbox
 from bellpull.telemetry import about_run
@@ -88,7 +88,7 @@ def _handle(adapter: WhatsAppAdapter, written: WhatsAppMessage, act_id: str) -> 
         return adapter.stop(request, written.run_id)
     if written.text is None:
         return Commands(adapter, request).reply(_UNREADABLE)
-    if is_wordless and not extras.hold(adapter.services, request):
+    if is_wordless and not held_attachments.hold(adapter.services, request):
         return None
     if (is_wordless or written.files) and not written.has_waited:
         # The rest of an album, or the words about a forward, may be on their way.

@@ -11,7 +11,7 @@ from typing import Any
 from bellpull.clients.whatsapp import RETRY_CODES, UNCERTAIN_CODES, WhatsAppClient, WhatsAppRefused
 from bellpull.errors import PassingFault
 from bellpull.services import Services
-from bellpull.store.letters import Letter, LetterBody, Letters
+from bellpull.store.outbox import Letter, LetterBody, Letters
 from bellpull.store.table import RETENTION
 from bellpull.surfaces.whatsapp import RECEIPT_PREFIX
 from bellpull.telemetry import count, log_fault, logger

@@ -14,7 +14,7 @@ from bellpull.cli.doctor.live.target import choose_target, untried
 from bellpull.cli.doctor.live.waiting import Broken
 from bellpull.cli.doctor.printing import CheckPrinter
 from bellpull.cli.stack import Stack
-from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab.api import GitLab
 from bellpull.errors import BellpullError
 
 _INTERRUPTED = 130

@@ -5,8 +5,8 @@ from bellpull.cli.doctor.gitlab_checks import find_hook, hook_problem, is_giving
 from bellpull.cli.doctor.live.request import CheckRequest
 from bellpull.cli.doctor.live.target import CheckTarget
 from bellpull.cli.doctor.live.waiting import Broken, comes_true
-from bellpull.clients.gitlab_api import GitLab
-from bellpull.clients.gitlab_transport import TokenRejected, segment
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.transport import TokenRejected, segment
 from bellpull.errors import Refused
 from bellpull.surfaces.gitlab.hooks import hook_settings, hook_url
 

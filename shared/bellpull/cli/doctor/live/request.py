@@ -5,12 +5,12 @@ import uuid
 from bellpull.cli.doctor.finding import CheckResult, fine
 from bellpull.cli.doctor.live.target import CheckTarget
 from bellpull.cli.doctor.live.waiting import Broken, comes_true
-from bellpull.clients.gitlab_api import item_path
-from bellpull.clients.gitlab_transport import suppress_refusal
+from bellpull.clients.gitlab.api import item_path
+from bellpull.clients.gitlab.transport import suppress_refusal
 from bellpull.domain import Resource, run_id_for
 from bellpull.errors import Refused
-from bellpull.store.marks import LiveCheck
 from bellpull.store.records import Run
+from bellpull.store.small_rows import LiveCheck
 from bellpull.trigger.stop import stopped_by
 
 _CLOSING_SECONDS = 30

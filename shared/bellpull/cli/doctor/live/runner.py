@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from bellpull.cli.doctor.live.target import CheckTarget
 from bellpull.cli.doctor.live.waiting import Broken
 from bellpull.clients.aws import AwsRefused, aws_faults
-from bellpull.clients.gitlab_transport import suppress_refusal
-from bellpull.runners.gitlab_runners import runner_obstacle
+from bellpull.clients.gitlab.transport import suppress_refusal
+from bellpull.runners.gitlab.availability import runner_obstacle
 from bellpull.store.records import Workload
 
 _LOG_BYTES = 8_000

@@ -3,17 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from bellpull.brief.live_check import environment_for
 from bellpull.catalog.view import PlaceConfig, WholeConfig
 from bellpull.cli.doctor.finding import CheckResult, fine, setup_again
 from bellpull.cli.doctor.gitlab_checks import as_manager
 from bellpull.cli.doctor.live.waiting import Broken
 from bellpull.cli.stack import Stack
 from bellpull.cli.triggers import request_sync
-from bellpull.clients.gitlab_api import GitLab
+from bellpull.clients.gitlab.api import GitLab
 from bellpull.domain import Project, ServiceAccount
-from bellpull.runners.workspace_project import find_or_create, find_workspace
+from bellpull.runners.gitlab.workspace_project import find_or_create, find_workspace
 from bellpull.trigger.limits import EVERYTHING
-from bellpull.trigger.live_check import environment_for
 
 _OTHERS_NAMED = 5
 

@@ -1,0 +1,42 @@
+"""What a surface hands to the shared layer once it has decided that a flow may run."""
+
+from typing import Any
+
+from pydantic import ConfigDict
+
+from bellpull.brief.attachments import Attachment
+from bellpull.domain import Project, Readers, Record, Resource, ServiceAccount, User
+from bellpull.store.small_rows import LiveCheck
+
+
+class TriggerBundle(Record):
+    """A field with no default must be given, so a surface cannot forget it. Some may be `None`."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    current_user: User
+    service_account: ServiceAccount
+    flow_reference: str
+    flow_version: str | None
+    project: Project
+    goal: str
+    resource: Resource | None
+    additional_context: dict[str, Any] | None
+    source_branch: str | None
+    confidential: bool = False
+    """Whether the request, or what the goal quotes, is a confidential issue or an internal note."""
+    readers: Readers = "project"
+    discussion_id: str | None = None
+    """The GitLab thread that the goal quotes, so that it is not quoted again with the item's others."""
+    request_url: str | None = None
+    """Where the request can be read. A merge request links it."""
+    unasked: bool = False
+    """Whether an event started it, and no request. It then counts against an hourly limit of its own."""
+    quiet: bool = False
+    """Whether it has no acknowledgement, and is to leave no comment if it finds nothing new."""
+    may_change_ci: bool = True
+    """With `False`, the run may change no CI file, even if its flow may."""
+    attachments: tuple[Attachment, ...] = ()
+    """The surface's own files. GitLab's uploads are found in the goal."""
+    live_check: LiveCheck | None = None
+    """Set only for the request of `bellpull doctor --live`."""

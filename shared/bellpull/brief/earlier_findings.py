@@ -1,0 +1,44 @@
+"""What a later review is told besides the threads: what it only listed, and what has changed since."""
+
+from bellpull.reading.diffs import one_line
+from bellpull.reading.surroundings import GoalPart, Surroundings
+from bellpull.reading.threads import ShownThread
+from bellpull.reviews.markers import finding_id, finding_in
+from bellpull.services import Services
+from bellpull.store.launch import Launch
+from bellpull.store.review_memory import Said, memory_key
+
+_LISTED_BYTES = 12_000
+_LISTED = "Your earlier findings that have no thread and were listed in a summary, newest first:"
+
+
+def is_own_finding(launch: Launch, thread: ShownThread) -> bool:
+    return finding_in(thread.notes[0], launch.service_account.id) is not None
+
+
+def recalled(services: Services, launch: Launch, around: Surroundings, head: str | None) -> list[GoalPart]:
+    """Call it once `around` has read the threads."""
+    memory, number = services.store.review_memories.get(memory_key(launch)), launch.merge_request_id
+    if memory is None or number is None:
+        return []
+    markers = (finding_in(thread.notes[0], launch.service_account.id) for thread in around.threads.values())
+    in_threads = {finding_id(marker.run_id, marker.subject) for marker in markers if marker}
+    sections = []
+    if listed := "\n".join(_line(said) for said in memory.said if said.id not in in_threads):
+        sections.append(GoalPart.quoting(_LISTED, lambda _room: listed, _LISTED_BYTES))
+    if head and (reviewed := memory.reviewed.get(launch.flow_config_id)):
+        from bellpull.brief.changes_since import changes_since  # It loads the diff parser.
+
+        gitlab = services.gitlab.acting_as(launch.service_account.username)
+        sections += around.optional(
+            "changes since your last review",
+            f"git diff {reviewed[:12]}",
+            lambda: [changes_since(gitlab, launch.project.id, number, reviewed, head)],
+        )
+    return sections
+
+
+def _line(said: Said) -> str:
+    line = f", {'removed ' * (said.side == 'old')}line {said.line}" if said.line else ""
+    place = f"{said.path}{line} at {(said.commit or '')[:12]}" if said.path else "No file"
+    return one_line(f"- {place}{f' ({said.rule})' if said.rule else ''}: {said.text}")

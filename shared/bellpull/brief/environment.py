@@ -1,0 +1,111 @@
+"""Where a run works: the admin's `environment`, and what the project's own file adds to it."""
+
+from typing import Any, NamedTuple
+
+from bellpull.brief.fork_limits import held_back_note, limited_agent
+from bellpull.catalog.config import JobEnvironment, Service
+from bellpull.catalog.duo_files import MAX_PROJECT_FILE_BYTES, PROJECT_FILE, ProjectFile
+from bellpull.catalog.images import holds_image, is_allowed, is_image
+from bellpull.catalog.problems import ConfigError, Problem
+from bellpull.catalog.view import PlaceConfig
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.lists import file_start
+from bellpull.clients.gitlab.transport import suppress_refusal
+from bellpull.domain import Project
+from bellpull.markdown import code_span
+from bellpull.store.launch import RunEnvironment
+
+_FILE = code_span(PROJECT_FILE)
+
+
+class ChosenEnvironment(NamedTuple):
+    image: str | None
+    for_launch: RunEnvironment
+    for_job: dict[str, Any]
+
+
+def choose_environment(
+    gitlab: GitLab,
+    project: Project,
+    config: PlaceConfig,
+    run_minutes: int,
+    *,
+    on_strangers_fork: bool = False,
+) -> ChosenEnvironment:
+    settings = config.environment
+    own, problems = _own_file(gitlab, project) if settings.project_file else (ProjectFile(), [])
+    image = settings.image
+    if own.image and own.image != (image or config.image):
+        if refusal := _refusal(own.image, settings, project):
+            problems.append(f"The `image` in {_FILE} was not used: {refusal}")
+        else:
+            image = own.image
+    scripts = {"setup": settings.setup, "setup_script": own.setup_script}
+    if on_strangers_fork:
+        scripts, told = _for_strangers_fork(config, scripts)
+        problems += told
+    # Install and set-up each get a third of the run at most, so the agent always has its turn.
+    seconds = min(settings.timeout_minutes * 60, run_minutes * 20)
+    services = [Service(name=each) if isinstance(each, str) else each for each in settings.services]
+    for_launch = RunEnvironment(
+        has_own_image=image is not None,
+        as_root=settings.as_root,
+        services=[service.model_dump(exclude_defaults=True) for service in services],
+        install_seconds=seconds if settings.install else 0,
+        problems=problems,
+    )
+    for_job = {
+        "install": settings.install,
+        **scripts,
+        "seconds": seconds,
+        "notes": [*map(_described, services), *problems],
+    }
+    return ChosenEnvironment(image or config.image, for_launch, for_job)
+
+
+def _for_strangers_fork(config: PlaceConfig, scripts: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """The set-up scripts that may run, and what is said of all that is held back."""
+    allowed = scripts if config.environment.setup_on_forks else dict.fromkeys(scripts)
+    withholds = config.settings.withhold_variables
+    held = limited_agent(config.agent(), withholds)["held_variables"]
+    skips_setup = any(scripts.values()) and not any(allowed.values())
+    return allowed, held_back_note(held, withholds_variables=withholds, skips_setup=skips_setup)
+
+
+def _own_file(gitlab: GitLab, project: Project) -> tuple[ProjectFile, list[str]]:
+    """From the default branch, so that a merge request cannot choose what runs it."""
+    content = b""
+    if project.default_branch:
+        with suppress_refusal(404):
+            ref = f"refs/heads/{project.default_branch}"
+            content = file_start(gitlab, project.id, PROJECT_FILE, ref, MAX_PROJECT_FILE_BYTES)
+    if not content:
+        return ProjectFile(), []
+    from bellpull.catalog.project_file import read_project_file  # It loads YAML.
+
+    try:
+        own = read_project_file(content)
+    except ConfigError as error:
+        return ProjectFile(), [f"{_FILE} was not used. {_located(error.problems[0])}"]
+    return own, [f"Part of {_FILE} was not used. {_located(own.unknown_key)}"] if own.unknown_key else []
+
+
+def _located(problem: Problem) -> str:
+    return f"Line {problem.line}: {code_span(problem.message[:300].replace('`', ''))}"
+
+
+def _refusal(image: str, settings: JobEnvironment, project: Project) -> str | None:
+    if not is_image(image):
+        return "it must be a plain name, such as `ruby:3.4`, with no variable."
+    if holds_image(project.group, image):
+        return f"{code_span(image)} is in the workspace project's registry, which an agent could write to."
+    if not is_allowed(image, settings.allowed_images):
+        return f"{code_span(image)} is not among the `allowed_images`. Ask whoever runs Bellpull to add it."
+    return None
+
+
+def _described(service: Service) -> str:
+    host = service.alias or service.name.partition("@")[0].rsplit(":", 1)[0].replace("/", "-")
+    variables = ", ".join(f"{name}={value}" for name, value in service.variables.items())
+    started = f", started with {variables}" if variables else ""
+    return f"The service {service.name} runs beside you at the host `{host}`{started}."

@@ -1,0 +1,28 @@
+"""Where the run of `bellpull doctor --live` differs from any other."""
+
+import shlex
+from typing import Any
+
+from bellpull.brief.environment import ChosenEnvironment, choose_environment
+from bellpull.catalog.view import PlaceConfig
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.domain import Project
+from bellpull.store.small_rows import LiveCheck
+
+_WITHOUT_MODEL = "The job ran to its end. The model was not called."
+
+
+def environment_for(
+    gitlab: GitLab, workspace: Project, config: PlaceConfig, run_minutes: int
+) -> ChosenEnvironment:
+    """That of the place which is tried, but for the set-up scripts, which need its own checkout."""
+    project = gitlab.project(config.path) if "/" in config.path else None
+    chosen = choose_environment(gitlab, project or workspace, config, run_minutes)
+    return chosen._replace(for_job=chosen.for_job | {"setup": None, "setup_script": None})
+
+
+def agent_for(check: LiveCheck | None, agent: dict[str, Any]) -> dict[str, Any]:
+    """Unless the model is asked for, the agent is installed and something else runs in its place."""
+    if check is None or check.with_model:
+        return agent
+    return agent | {"command": f"echo {shlex.quote(_WITHOUT_MODEL)}", "output": None}

@@ -1,0 +1,44 @@
+"""What a thread outside GitLab has been about, since its later requests are shown its earlier answers.
+
+A GitLab thread needs no such memory: whoever reads a later answer there could read the earlier ones.
+"""
+
+from functools import reduce
+
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.disclosure import knows_confidential
+from bellpull.domain import Resource
+from bellpull.services import Services
+from bellpull.store.records import Run
+from bellpull.store.small_rows import ThreadSubjects
+
+MAX_ISSUES = 10  # Each costs a call at every start.
+
+
+def remember(services: Services, key: str, run: Run) -> None:
+    """Call it before the run passes its turn on."""
+    rows = services.store.thread_subjects
+    if rows.get(key) is None:
+        rows.add(key, _of_last_runs(services, key))
+    rows.change(key, ThreadSubjects(), lambda subjects: _with(subjects, run))
+
+
+def is_confidential(services: Services, gitlab: GitLab, key: str) -> bool:
+    """An issue may have been made confidential since, and one that cannot be found may have been."""
+    subjects = services.store.thread_subjects.get(key) or _of_last_runs(services, key)
+    issues = (gitlab.item(project, Resource(kind="issue", iid=iid)) for project, iid in subjects.issues)
+    return subjects.confidential or any(issue is None or issue.confidential for issue in issues)
+
+
+def _of_last_runs(services: Services, key: str) -> ThreadSubjects:
+    """For a thread whose row has expired, or that began under a release which kept none."""
+    runs = map(services.store.runs.get, services.store.threads.get(key).past)
+    return reduce(_with, filter(None, runs), ThreadSubjects())
+
+
+def _with(subjects: ThreadSubjects, run: Run) -> ThreadSubjects:
+    issues = subjects.issues
+    if run.launch and run.launch.issue_id:
+        newest = (run.launch.project.id, run.launch.issue_id)
+        issues = (*(issue for issue in issues if issue != newest), newest)[-MAX_ISSUES:]
+    return ThreadSubjects(confidential=subjects.confidential or knows_confidential(run), issues=issues)

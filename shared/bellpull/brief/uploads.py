@@ -1,0 +1,53 @@
+"""The GitLab uploads that a goal links. It has no hidden text or unquoted note, so none of theirs."""
+
+import re
+from collections.abc import Iterator
+from functools import cache, partial
+from urllib.parse import unquote, urlsplit
+
+from bellpull.brief.attachments import Attachment
+from bellpull.catalog.view import PlaceConfig
+from bellpull.domain import Role
+from bellpull.errors import Refused
+from bellpull.identity.composite import run_role
+from bellpull.services import Services
+from bellpull.store.launch import Launch
+
+_UPLOAD = (
+    r"(?P<place>(?:/[\w.-]{1,255}){0,22}?)/uploads/(?P<secret>[0-9a-f]{32})/"
+    r"""(?P<name>[^\s/\\?#()<>\[\]"'`|*,;]{1,1000})(?<![.:!])"""
+)
+_UNSEEN = "Its project does not exist, or this run may not read it."
+
+
+def linked_uploads(services: Services, launch: Launch, config: PlaceConfig, goal: str) -> list[Attachment]:
+    """Each file once, under its first link. No call is made until one is read."""
+    project_at = cache(partial(_readable_project, services, launch, config))
+
+    def read(place: str, secret: str, name: str) -> Iterator[bytes]:
+        if (project_id := project_at(place)) is None:
+            raise Refused(_UNSEEN)
+        return services.gitlab.upload(launch.service_account.username, project_id, secret, name)
+
+    root = urlsplit(services.gitlab.url).path
+    start = rf"(?<![\w/.:%~=-])(?:{re.escape(services.gitlab.url)}|{re.escape(root)}(?=/-/))?"
+    found: dict[tuple[str, str], Attachment] = {}
+    for link in re.finditer(start + _UPLOAD, goal):
+        place, secret, name = link["place"], link["secret"], unquote(link["name"])
+        found.setdefault((secret, name), Attachment(link[0], name, partial(read, place, secret, name)))
+    return list(found.values())
+
+
+def _readable_project(services: Services, launch: Launch, config: PlaceConfig, place: str) -> int | None:
+    """`place` is empty, `/-/project/<id>` or a project's path. The claim checks the run's own project."""
+    own = launch.project
+    name = place.removeprefix("/-/project").removesuffix("/-").lstrip("/")
+    if name.lower() in ("", str(own.id), own.path.lower()):
+        return own.id
+    project = services.gitlab.acting_as(launch.service_account.username).project(name)
+    if project is None or project.visibility == "public":
+        return project.id if project else None
+    if launch.has_outside_readers and config.limit_reads_to_audience:
+        return None
+    role = run_role(services.gitlab_manager(config), project.id, launch.service_account, launch.link)
+    return project.id if role >= Role.GUEST else None

@@ -1,0 +1,81 @@
+"""An agent's words, made harmless in a title, a description or a commit message.
+
+GitLab looks for closing words and markers in the raw text, so code is no shelter from them.
+"""
+
+import re
+
+from bellpull.changes.skip_ci import CI_MARKER
+from bellpull.markdown import neutralise, strip_invisible
+
+_NO_BREAK_SPACE, _WORD_JOINER = "\u00a0", "\u2060"
+_CLOSING_WORD = (
+    r"(?<![a-z])(?:clos(?:e[sd]?|ing)|fix(?:e[sd]|ing)?|resolv(?:e[sd]?|ing)|implement(?:s|ed|ing)?)"
+)
+# An issue of any project, a link of any scheme, or the key of an external tracker.
+_REFERENCE = r"(?:issues? +)?(?:[^\s#]*+#\d|[a-z][a-z0-9+.-]*+://|\[issue:|[a-z]\w++-\d)"
+_CLOSING = re.compile(rf"({_CLOSING_WORD})(:?) ++(?={_REFERENCE})", re.IGNORECASE)
+# A whole sentence, since "unable to fix #1" and "Fixes #1 in part" promise nothing.
+_SENTENCE_START = r"(?:\A|\n\n|\n(?=(?-i:[A-Z])|[ *+-])|[.!?] |\()[ *_+-]{0,8}+"
+_STATEMENT = re.compile(
+    rf"{_SENTENCE_START}(?:(?:it|this(?: change| commit| merge request| MR)?) )?{_CLOSING_WORD}(?<!ing):? ++"
+    r"((?:(?:,? and |, ?| )?(?:issues? +)?(?:[\w./-]*+#|https?://[^\s,]+/)\d++)++)"
+    r"(?=[*_]*+ *+(?:[.!:)\n]|by |\Z))",
+    re.IGNORECASE,
+)
+_KNOWN_TRAILER = (
+    r"(?:(?:signed-off|co-authored|reviewed|approved|acked|tested)-by|bellpull-(?:run|pipeline)) *:"
+)
+# Any other counts only with an address, since `sort-by: name` may be a line of code.
+_TRAILER_LINE = re.compile(rf"(?im)^ *+(?:{_KNOWN_TRAILER}|[a-z-]{{1,40}}-by *:[^@\n]*+@).*\n?")
+_TRAILER_IN_LINE = re.compile(r"(signed-off-by|co-authored-by):", re.IGNORECASE)
+_DRAFT = re.compile(r"\A(?:(?:\[draft\]|\(draft\)|draft:|wip:) *)+", re.IGNORECASE)
+# Either turns off a scan of the push for secrets: GitLab's own, or GitGuardian's.
+_SCAN_MARKER = re.compile(r"\[(skip secret (?:push protection|detection))\]", re.IGNORECASE)
+_AUTOSQUASH = re.compile(r"(fixup|squash|amend)!+")
+# In a commit, `@2h` books that time on every issue that the message names.
+_PING = re.compile(r"(?<![A-Za-z0-9])@(?=[\w.])|@(?=\d+[dhms])|&(?=#|commat)")
+
+
+def tidied(text: str) -> str:
+    """With one kind of line break, nothing invisible, and no line that speaks for somebody else."""
+    return _TRAILER_LINE.sub("", strip_invisible("\n".join(text.splitlines()))).strip()
+
+
+def title(line: str) -> str:
+    """Empty if the line holds nothing but markers. Bellpull adds its own."""
+    words = " ".join(CI_MARKER.sub(" ", strip_invisible(line)).split())
+    return _as_plain_text(_DRAFT.sub("", _AUTOSQUASH.sub(r"\1", words)))
+
+
+def commit_body(text: str) -> str:
+    # GitLab offers a commit's body as the description of a new merge request, where a slash is a command.
+    return re.sub(r"(?m)^/", " /", _as_plain_text(tidied(text)))
+
+
+def description(text: str) -> str:
+    return neutralise(_without_keywords(tidied(text)))
+
+
+def says_it_closes(text: str, project_path: str, project_url: str, number: int) -> bool:
+    names = (f"#{number}", f"{project_path}#{number}", f"{project_url}/-/issues/{number}")
+    own = {name.lower() for name in (*names, f"{project_url}/-/work_items/{number}")}
+    named = (word for listed in _STATEMENT.findall(text) for word in re.split("[ ,]+", listed))
+    return any(word.lower() in own for word in named)
+
+
+def without_closing_line(text: str, number: int) -> str:
+    """For a text to which Bellpull adds that line itself."""
+    return re.sub(rf"(?im)^{_CLOSING_WORD}:? +#{number}\.? *$\n?", "", text).strip()
+
+
+def _as_plain_text(text: str) -> str:
+    return _PING.sub(rf"\g<0>{_WORD_JOINER}", _without_keywords(text))
+
+
+def _without_keywords(text: str) -> str:
+    text = _SCAN_MARKER.sub(r"(\1)", CI_MARKER.sub(r"(\1)", text))
+    text = _TRAILER_IN_LINE.sub(lambda found: found[1].replace("-", " "), text)
+    # GitLab's pattern needs a plain space before the reference. One stays after a colon, since
+    # a push rule may ask for a subject that starts with "fix: ".
+    return _CLOSING.sub(lambda found: found[1] + (": " if found[2] else "") + _NO_BREAK_SPACE, text)

@@ -1,0 +1,117 @@
+"""What a thread is told has become of a run's changes."""
+
+from urllib.parse import urlencode
+
+from bellpull.changes.handed_in import Changes
+from bellpull.clients.gitlab.models import Item
+from bellpull.errors import BellpullError, Refused
+from bellpull.job_limits import MAX_EXPANDED_BYTES, MAX_NEW_OBJECT_BYTES, MAX_PATHS
+from bellpull.markdown import code_span, fenced
+from bellpull.store.records import Publication, Run
+
+NOTHING = Publication.model_construct(note="Nothing was committed.")
+_NAMED_PATHS = 10
+_LEFT_OUT = {
+    "lfs": "it belongs in Git LFS, which I cannot upload to",
+    "too_large": "it is too large",
+    "repository": "it is a repository of its own",
+    "submodule": "it is a change inside a submodule, which I cannot push",
+    "unreadable": "it could not be read",
+    "branch": "its commits are on a branch that the agent had left",
+    "worktree": "it is a second worktree, with work that the agent did not commit",
+    "stash": "it is in the agent's stash",
+}
+PROBLEMS = {
+    "too_large": (
+        f"They have more than {MAX_PATHS:,} paths or {MAX_NEW_OBJECT_BYTES:,} compressed bytes, "
+        f"or expand to more than {MAX_EXPANDED_BYTES:,}."
+    ),
+    "unsupported": "They hold a symbolic link, a submodule, an LFS file or a name that is not UTF-8.",
+    "secret": "They contain a secret.",
+    "conflict": "The agent left a conflict unsettled, or a rebase unfinished.",
+    "empty": "The repository is empty, and its first commit would make the default branch.",
+}
+
+
+class Withheld(Refused):
+    """Nothing is wrong with the changes but the place where they would go. The thread may have the patch."""
+
+
+def _why(error: Exception) -> str:
+    if not isinstance(error, BellpullError):
+        return "Bellpull failed on them."
+    return " ".join(str(error).split()).rstrip(".") + "."
+
+
+def _commit_url(run: Run, sha: str) -> str:
+    return f"{run.launched.project.web_url}/-/commit/{sha}"
+
+
+def _patch_command(run: Run) -> str:
+    return f"`bellpull runs patch {run.id}`"
+
+
+def added(run: Run, sha: str, item: Item) -> Publication:
+    note = f"I added [a commit]({_commit_url(run, sha)}) to [!{item.iid}]({item.web_url})."
+    return Publication(note=note, commit=sha, merge_request_url=item.web_url, added_to=item.iid)
+
+
+def offered(sha: str, item: Item, *, holds_fork: bool) -> Publication:
+    note = f"The changes are in the draft merge request [!{item.iid}]({item.web_url})."
+    if holds_fork:
+        note += " It also holds the commits of the fork."
+    return Publication(note=note, commit=sha, merge_request_url=item.web_url)
+
+
+def on_branch(run: Run, sha: str, branch: str, error: Exception) -> Publication:
+    query = urlencode({"merge_request[source_branch]": branch})
+    new_url = f"{run.launched.project.web_url}/-/merge_requests/new?{query}"
+    note = (
+        f"The changes are in [a commit]({_commit_url(run, sha)}) on the branch {code_span(branch)}, "
+        f"but I could not open its merge request. {_why(error)} You can [open it yourself]({new_url})."
+    )
+    return Publication(note=note, commit=sha)
+
+
+def unknown(run: Run, error: Exception) -> Publication:
+    return Publication(
+        note=f"**I could not learn whether the changes were committed.** {_why(error)} Look for a commit "
+        f"whose message names `{run.id}`. Their patch is kept: {_patch_command(run)}."
+    )
+
+
+def broken_off(run: Run) -> Publication:
+    error = BellpullError("Every try broke off.")
+    return unknown(run, error) if run.may_have_pushed else not_committed(run, error, None)
+
+
+def lost(why: str) -> Publication:
+    return Publication(note=f"**The changes were not committed.** {' '.join(why.split())}")
+
+
+def not_committed(
+    run: Run, error: Exception, changes: Changes | None, *, shows_patch: bool = False
+) -> Publication:
+    note = f"**The changes were not committed.** {_why(error)}"
+    if changes is None:
+        return Publication(note=f"{note} Their patch is kept: {_patch_command(run)}.")
+    if shows_patch and changes.shown_patch:
+        summary = "<summary>The patch, for git apply</summary>"
+        patch = fenced(changes.shown_patch, "diff")
+        return Publication(note=f"{note}\n\n<details>\n{summary}\n\n{patch}\n\n</details>")
+    named = ", ".join(code_span(path[:200]) for path in changes.paths[:_NAMED_PATHS])
+    note += f" They touch {named}{' and more' if len(changes.paths) > _NAMED_PATHS else ''}."
+    if changes.patch:
+        kept = "Part of their patch" if changes.patch_is_partial else "Their patch"
+        note += f" {kept} is kept: {_patch_command(run)}."
+    return Publication(note=note)
+
+
+def with_left_out(publication: Publication, changes: Changes | None) -> Publication:
+    if changes is None or not changes.left_out:
+        return publication
+    lines = [f"- {code_span(each.name[:200])}: {_LEFT_OUT[each.why]}." for each in changes.left_out]
+    if changes.more_left_out:
+        lines.append(f"- And {changes.more_left_out:,} more.")
+    note = "\n".join([publication.note, "", "**Left out, and not committed:**", "", *lines])
+    return publication.model_copy(update={"note": note, "added_to": None})

@@ -1,0 +1,1 @@
+"""GitLab's API, as one of Bellpull's accounts."""

@@ -1,0 +1,1 @@
+"""Installs the agent and the toolchain, and runs them."""

@@ -1,0 +1,82 @@
+"""Telling the gateway that the job lives, and how its agent is getting on."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from bellpull.job.gateway import Gateway
+from bellpull.job.output import Output
+from bellpull.job.stop import CallFailed, RunEnded, Stop, say
+
+HEARTBEAT_SECONDS = 30.0
+PROGRESS_SECONDS = 10.0  # Each checkpoint is a billed call.
+STARTED = "The agent has started."
+
+
+class Heartbeat:
+    """It beats from a thread, so that a slow gateway delays neither the output nor the time limit."""
+
+    def __init__(self, gateway: Gateway, output: Output, stop: Stop) -> None:
+        self._gateway, self._output, self._stop = gateway, output, stop
+        self._sequence, self._one_at_a_time = itertools.count(1), threading.Lock()
+        self._has_agent = False
+        self._told_at, self._told_progress = time.monotonic(), ""
+        self._told_commands: object = None
+        self._untold: dict[str, Any] = {}
+
+    @contextlib.contextmanager
+    def beating(self) -> Iterator[None]:
+        done = threading.Event()
+
+        def beat() -> None:
+            while not done.wait(PROGRESS_SECONDS):
+                self._tell_if_due()
+
+        threading.Thread(target=beat, daemon=True).start()
+        try:
+            yield
+        finally:
+            done.set()
+
+    @contextlib.contextmanager
+    def with_progress(self, mishaps: Mapping[str, Any]) -> Iterator[None]:
+        """While the agent runs. What the other steps print is no progress."""
+        with self._one_at_a_time:
+            self._untold = {**mishaps, "text": STARTED}
+            self._tell("")
+            self._has_agent = True
+        try:
+            yield
+        finally:
+            self._has_agent = False
+
+    def _tell_if_due(self) -> None:
+        with self._one_at_a_time:
+            progress = self._output.progress() if self._has_agent else self._told_progress
+            news = progress if progress != self._told_progress else ""
+            if news or self._untold or time.monotonic() >= self._told_at + HEARTBEAT_SECONDS:
+                self._tell(news)
+
+    def _tell(self, news: str) -> None:
+        """One try. What does not arrive goes with the next beat."""
+        body = {"sequence": next(self._sequence), "text": "", **self._untold}
+        if news:
+            body["text"] = news
+        # A job that is stopped or lost sends no result, so the record also travels as it grows.
+        commands = self._output.findings.commands.record() if self._has_agent else self._told_commands
+        if commands != self._told_commands:
+            body["commands"] = commands
+        try:
+            self._gateway.send("checkpoints", body, ())
+        except RunEnded:
+            self._stop.run_ended = True
+        except CallFailed:
+            say("Skipping a checkpoint")
+        else:
+            self._told_at, self._told_progress = time.monotonic(), news or self._told_progress
+            self._told_commands, self._untold = commands, {}

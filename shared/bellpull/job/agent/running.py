@@ -1,0 +1,117 @@
+"""Installing and running the agent."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+from bellpull.job.agent.attachments import ATTACHMENTS_FOLDER
+from bellpull.job.agent.heartbeat import Heartbeat
+from bellpull.job.agent.shell import AgentShell, encoded_variables
+from bellpull.job.agent.tool import install_tool
+from bellpull.job.environment import (
+    context_variable,
+    require_readable_model_secrets,
+    text_variable,
+)
+from bellpull.job.gateway import Gateway
+from bellpull.job.hand_in.output_files import OUTPUT_FOLDER
+from bellpull.job.output import Output
+from bellpull.job.process import prepare, require_success
+from bellpull.job.relay.server import model_access
+from bellpull.job.stop import StepFailed, Stop, say
+from bellpull.job.text import json_bytes
+
+CANNOT_RUN = (
+    "The agent exited with status {status}: a program is missing, or is where only root can run it, such as "
+    "under /root. Install it where every user can, or set `isolate: false` for this agent."
+)
+
+
+class AgentProcess:
+    def __init__(
+        self,
+        gateway: Gateway,
+        brief: Mapping[str, Any],
+        folder: Path,
+        output: Output,
+        stop: Stop,
+        shell: AgentShell,
+        heartbeat: Heartbeat,
+    ) -> None:
+        self._gateway, self._brief, self._folder = gateway, brief, folder
+        self._output, self._stop = output, stop
+        self._settings = brief["agent"]
+        self._shell, self._heartbeat = shell, heartbeat
+
+    def install(self, exports: Mapping[bytes, bytes]) -> None:
+        require_readable_model_secrets()
+        if self._settings.get("install"):
+            say("Installing the agent")
+            folder = self._folder / "install"
+            folder.mkdir()
+            command = [b"sh", b"-c", self._settings["install"].encode()]
+            python = {b"BELLPULL_PYTHON": os.fsencode(sys.executable)}
+            environment = {**self._shell.install_environment(), **exports, **python}
+            status = prepare(command, folder, environment, self._output, self._stop)
+            last_line = self._output.log_tail().strip().rpartition("\n")[2]
+            if status and last_line.startswith("Cannot install "):
+                raise StepFailed(last_line)
+            require_success("The agent's install command", status)
+
+    def run(self, notes: Sequence[str], exports: Mapping[bytes, bytes], mishaps: Mapping[str, Any]) -> None:
+        say("Running the agent")
+        if tool := self._brief.get("tool"):
+            install_tool(tool, self._folder)
+        brief, output = self._brief, self._output
+        output.start(self._settings.get("output"))
+        variables = {**exports, **self._run_variables()}
+        # A file, unlike a pipe, cannot block on an agent that never reads it.
+        prompt = self._folder / "prompt.txt"
+        # Notes can end in quoted text, which the request must not seem to belong to.
+        parts = [brief["instructions"], *notes, *(["The request:"] if notes else []), brief["goal"]]
+        prompt.write_bytes("\n\n".join(parts).encode(errors="replace"))
+        with prompt.open("rb") as stdin, self._heartbeat.with_progress(mishaps):
+            status = self._run_with_model(stdin, variables)
+        self._judge(status)
+
+    def _judge(self, status: int) -> None:
+        """Raise unless the agent has succeeded. One that was refused a call has not, whatever its status."""
+        output = self._output
+        if self._stop.refusal:
+            raise self._stop.refusal
+        if status in (126, 127) and self._shell.confinement:
+            raise StepFailed(CANNOT_RUN.format(status=status))
+        output.has_failed, output.exit_status = status > 0, status
+        require_success("The agent", status)
+        if "error" in output.findings.texts:
+            raise StepFailed("The agent reported an error.")
+
+    def _run_with_model(self, stdin: IO[bytes], variables: Mapping[bytes, bytes]) -> int:
+        shell, settings = self._shell, self._settings
+        is_relayed = bool(settings.get("isolate") or settings.get("model_headers"))
+        with model_access(shell.variables, is_relayed, self._gateway, self._stop) as access:
+            try:
+                variables = {**variables, **encoded_variables(access)}
+                return shell.run(settings["command"], stdin, self._output.add_output, variables)
+            finally:
+                shell.end_daemons()
+                with shell.as_user():
+                    self._output.findings.close(shell.own_folder)
+
+    def _run_variables(self) -> dict[bytes, bytes]:
+        context_file = self._folder / "context.json"
+        context_file.write_bytes(json_bytes(self._brief["context"]))
+        return {
+            b"AI_FLOW_INPUT": text_variable(self._brief["goal"]),
+            b"AI_FLOW_CONTEXT": context_variable(self._brief["context"]),
+            b"AI_FLOW_EVENT": text_variable(self._brief["event"]),
+            b"BELLPULL_CONTEXT_FILE": bytes(context_file),
+            b"BELLPULL_OUTPUT_DIR": bytes(self._folder / OUTPUT_FOLDER),
+            b"BELLPULL_ATTACHMENTS_DIR": bytes(self._folder / ATTACHMENTS_FOLDER),
+            b"BELLPULL_READ_URL": f"{self._gateway.url}/read".encode(),
+            b"BELLPULL_READ_TOKEN": self._brief["read_token"].encode(),
+        }

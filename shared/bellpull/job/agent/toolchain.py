@@ -1,0 +1,109 @@
+"""The environment's `install` and set-up scripts. One that fails or hangs does not end the run."""
+
+from __future__ import annotations
+
+import re
+import shlex
+import subprocess
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from bellpull.job.agent.shell import AgentShell
+from bellpull.job.output import Output
+from bellpull.job.process import require_success, supervise
+from bellpull.job.stop import StepFailed, Stop, say
+
+SETUP_SCRIPTS = {"setup": "The environment's `setup`", "setup_script": "The project's `setup_script`"}
+LISTED_VARIABLES_BYTES = 1024 * 1024
+# The shell's own, and those that say where the agent sends its requests and with which key.
+NOT_EXPORTED = re.compile(rb"_|SHLVL|(OLD)?PWD|HOME|SHELLOPTS|(BELLPULL|ANTHROPIC|CLAUDE|OPENAI|CODEX)_.*")
+
+# All that the script prints goes to standard error. Standard output gets its variables, before and after.
+# It is one line, so that the shell's errors give the script's own line numbers.
+SCRIPT_FRAME = (
+    "exec 9>&1 1>&2; bellpull_script=$1; shift; bellpull_list() { "
+    "{ command -p env -0 || command -p cat /proc/self/environ || :; printf '\\0\\0'; } 2>/dev/null >&9; }; "
+    'bellpull_list; trap bellpull_list EXIT; set -e; if [ -n "${BASH:-}" ]; then set -o pipefail; fi; '
+    'eval "$bellpull_script"; bellpull_list'  # Again, since the script may have set a trap of its own.
+)
+
+
+def framed(script: str) -> str:
+    """In bash where there is one, as in GitLab CI, since people write `source`."""
+    return f'exec "$(command -v bash || echo sh)" -c {shlex.quote(SCRIPT_FRAME)} script {shlex.quote(script)}'
+
+
+def exported_in(listing: bytes) -> dict[bytes, bytes]:
+    lists = [part.split(b"\0") for part in listing.split(b"\0\0")[:-1] if part]
+    changed = (row.partition(b"=") for row in set(lists[-1]) - set(lists[0])) if lists else ()
+    return {name: value for name, _, value in changed if name and not NOT_EXPORTED.fullmatch(name)}
+
+
+class Toolchain:
+    def __init__(self, brief: Mapping[str, Any], output: Output, stop: Stop) -> None:
+        self._settings = brief.get("environment") or {}
+        self._output, self._stop = output, stop
+        self._admins_names = {name.encode() for name in brief["agent"].get("environment") or ()} - {b"PATH"}
+        self.has_setup = any(map(self._settings.get, SETUP_SCRIPTS))
+        self.failures: list[dict[str, str]] = []
+        self.notes: list[str] = list(self._settings.get("notes") or ())
+        # What the scripts have exported, for each later step.
+        self.exports: dict[bytes, bytes] = {}
+
+    def install(self, shell: AgentShell, folder: Path) -> None:
+        def run(script: str, keep: Callable[[bytes], None]) -> int:
+            command, environment = [b"sh", b"-c", script.encode()], shell.install_environment()
+            keep_error = self._output.add_error
+            return supervise(command, folder, environment, subprocess.DEVNULL, keep, keep_error, self._stop)
+
+        if self._settings.get("install"):
+            say("Installing the environment")
+            folder.mkdir()
+            self._step("The environment's `install`", self._settings["install"], run, shell)
+
+    def set_up(self, shell: AgentShell) -> None:
+        def run(script: str, keep: Callable[[bytes], None]) -> int:
+            return shell.run(script, subprocess.DEVNULL, keep, self.exports)
+
+        for key, subject in SETUP_SCRIPTS.items():
+            if self._settings.get(key):
+                say("Setting up the project")
+                self._step(subject, self._settings[key], run, shell)
+
+    def _step(
+        self, subject: str, script: str, run: Callable[[str, Callable[[bytes], None]], int], shell: AgentShell
+    ) -> None:
+        stop, seconds, listing = self._stop, self._settings["seconds"], bytearray()
+        self._output.start()
+        deadline = stop.deadline
+        stop.deadline = min(deadline, time.monotonic() + seconds)
+        try:
+            status = run(
+                framed(script), lambda data: listing.extend(data[: LISTED_VARIABLES_BYTES - len(listing)])
+            )
+            require_success(subject, status)
+        except StepFailed as failure:
+            stop.deadline = deadline
+            stop.check()  # The end of the whole run is not this step's failure.
+            hung = f"{subject} was ended after {seconds} seconds."
+            self.tell(hung if failure.status == "timed_out" else failure.detail)
+        finally:
+            stop.deadline = deadline
+        self._keep(exported_in(bytes(listing)), bytes(shell.own_folder / "bin"))
+
+    def _keep(self, exported: Mapping[bytes, bytes], own: bytes) -> None:
+        """The agent's configured variables stand, and its own folder stays first on the PATH."""
+        self.exports.update({name: exported[name] for name in exported.keys() - self._admins_names})
+        if b"PATH" in self.exports:
+            others = [part for part in self.exports[b"PATH"].split(b":") if part != own]
+            self.exports[b"PATH"] = b":".join([own, *others])
+
+    def tell(self, detail: str) -> None:
+        say(detail)
+        tail = self._output.log_tail().strip()
+        self.failures.append({"detail": detail, "log_tail": tail})
+        quoted = ["The end of its output, quoted:", *(f"> {line}" for line in tail.splitlines())]
+        told = f"{detail} Tools or dependencies may be missing. Say so if that limits what you could check."
+        self.notes.append("\n".join([told, *(quoted if tail else ())]))

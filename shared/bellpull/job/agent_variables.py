@@ -1,0 +1,134 @@
+"""Which of the job's variables the project's set-up script gets, and which the agent gets besides."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from fnmatch import fnmatchcase
+from typing import Any
+
+from bellpull.job.environment import inherited_environment, is_named_like_secret, model_secrets
+from bellpull.job.model_endpoint import MODEL_KEYS
+from bellpull.job.redaction import SHORTEST_SECRET
+from bellpull.job.stop import StepFailed
+
+# A job cannot tell the image's variables from the workspace's, so the former are known by name or shape.
+IMAGE_SETTING = re.compile(
+    r"PATH|HOME|USER|SHELL|TERM|TZ|TMPDIR|LANG|LANGUAGE|LC_[A-Z]+|CI|DEBIAN_FRONTEND|XDG_[A-Z_]+"
+    r"|(LD_LIBRARY_|LIBRARY_|PKG_CONFIG_|CLASS|C)PATH|LD_PRELOAD|CC|CXX|(C|CXX|CPP|LD|MAKE|RUST)FLAGS"
+    r"|GO(PATH|ROOT|BIN|FLAGS|TOOLCHAIN|(MOD)?CACHE|(NO)?(PROXY|SUMDB)|PRIVATE|OS|ARCH|111MODULE|EXPERIMENT)"
+    r"|CGO_[A-Z]+|PYTHON[A-Z]+|VIRTUAL_ENV|CONDA_(PREFIX|DEFAULT_ENV)|NODE_(ENV|PATH|OPTIONS)|RUBY(OPT|LIB)"
+    r"|(PIP|UV|POETRY|RUSTUP|DOTNET|GEM|COREPACK|PLAYWRIGHT)_[A-Z_]+|CARGO_(HOME|TARGET_DIR|INCREMENTAL)"
+    r"|BUNDLE_(APP_CONFIG|PATH|BIN|WITHOUT|SILENCE_ROOT_WARNING)|(?i:npm_config_(registry|cache|prefix))"
+    r"|(JAVA|MAVEN|GRADLE|SBT)_(OPTS|CONFIG|USER_HOME|TOOL_OPTIONS)|COMPOSER_(HOME|ALLOW_SUPERUSER)"
+    r"|SSL_CERT_(FILE|DIR)|(REQUESTS|CURL|AWS)_CA_BUNDLE|NODE_EXTRA_CA_CERTS|GIT_SSL_CA(INFO|PATH)"
+    r"|CODEX_CA_CERTIFICATE|AWS_(DEFAULT_)?REGION|BELLPULL_MODEL|(ANTHROPIC|OPENAI)_(BASE_URL|API_BASE)"
+)
+PROXY_SETTING = re.compile(r"(https?|all|no)_proxy", re.I)
+LOGIN_IN_VALUE = re.compile(r"://[^/\s]*@|password", re.I)
+VERSION_SETTING = re.compile(r"\w+_VERSION=[a-z-]{0,8}\d+([._+-]\w{1,8}){0,4}")
+BUILD_ROLE = re.compile(r"AWS_CONTAINER_(CREDENTIALS|AUTHORIZATION)_\w+")
+HEADER_VARIABLE = re.compile(r"\$\{(\w+)\}")
+
+
+def is_image_setting(name: str, value: str) -> bool:
+    if PROXY_SETTING.fullmatch(name):
+        return True
+    if is_named_like_secret(name) or LOGIN_IN_VALUE.search(value) or name.startswith(("CI_", "CODEBUILD_")):
+        return False
+    names_folders = all(part.startswith("/") and os.path.isdir(part) for part in value.split(":"))  # noqa: PTH112
+    return bool(
+        names_folders or IMAGE_SETTING.fullmatch(name) or VERSION_SETTING.fullmatch(f"{name}={value}")
+    )
+
+
+def without_keys(variables: Mapping[str, str], keys: Iterable[str]) -> dict[str, str]:
+    """Another variable can hold a copy of a key."""
+    long_keys = [key.strip() for key in keys if len(key.strip()) >= SHORTEST_SECRET]
+    return {name: value for name, value in variables.items() if not any(key in value for key in long_keys)}
+
+
+class AgentVariables:
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        self._settings = settings
+        self._for_model = settings.get("model_variables") or ()  # Names, or patterns such as `*_API_KEY`.
+        self.passed = {*(settings.get("pass_variables") or ()), *self._for_model}
+        self._configured: dict[str, str] = settings.get("environment") or {}
+        inherited = {os.fsdecode(name): os.fsdecode(value) for name, value in inherited_environment().items()}
+        self.of_job = {**inherited, **self._configured}
+        self.with_secrets = {**self.of_job, **model_secrets()}
+        self._headers: dict[str, str] = settings.get("model_headers") or {}
+        of_other_agents = set(settings.get("header_variables") or ()) - {*self.passed, *MODEL_KEYS}
+        self.preset_keys: list[str] = settings.get("key_variables") or []
+        self._for_relay = {*HEADER_VARIABLE.findall(" ".join(self._headers.values())), *of_other_agents}
+        self.header_secrets = [value for name, value in self.with_secrets.items() if name in self._for_relay]
+        model_keys = [self.with_secrets[name] for name in MODEL_KEYS if name in self.with_secrets]
+        self.keys = [*model_keys, *self.header_secrets]
+
+    def model_headers(self) -> dict[str, str]:
+        """The agent's `model_headers`, with names in lower case and variables filled in."""
+        return {name.lower(): HEADER_VARIABLE.sub(self._filled, text) for name, text in self._headers.items()}
+
+    def _filled(self, variable: re.Match[str]) -> str:
+        name = variable[1]
+        value: str = self.with_secrets.get(name, "").strip()
+        if not value:
+            raise StepFailed(
+                f"`model_headers` needs the variable `{name}`, which the job does not have. "
+                f"Whoever runs Bellpull can store it with `bellpull setup model-key {name}`."
+            )
+        if not (value.isascii() and value.isprintable()):
+            raise StepFailed(f"The variable `{name}` cannot go in a header: it must be one line of ASCII.")
+        return value
+
+    def without_model(self) -> dict[str, str]:
+        kept = {name: value for name, value in self._allowed().items() if not self._reaches_model(name)}
+        return without_keys(kept, self.keys)
+
+    def with_model(self) -> dict[str, str]:
+        """What the agent gets besides. The relay then takes the place of its keys."""
+        ordinary = self.without_model()
+        more = {name: value for name, value in self._allowed().items() if name not in ordinary}
+        # The build's role can read the model's secret, so it is only for an agent that needs the role.
+        if self._settings.get("isolate") and not self._uses_bedrock():
+            role = set(filter(BUILD_ROLE.fullmatch, more)) - self.passed
+            more = {name: value for name, value in more.items() if name not in role}
+        held = {*self._for_relay, *(self._settings.get("held_variables") or ())}
+        more = {name: value for name, value in {**more, **model_secrets()}.items() if name not in held}
+        return without_keys(more, self.header_secrets)
+
+    def withholds(self, names: Iterable[str]) -> bool:
+        """Whether the job has any of these variables and a relayed agent does not."""
+        given = {**self.without_model(), **without_keys(self.with_model(), self.keys)}
+        return any(given.get(name) != self.with_secrets.get(name) for name in names)
+
+    def _allowed(self) -> dict[str, str]:
+        if not self._settings.get("withhold_variables"):
+            return self.of_job
+        named = {*self._configured, *self.passed, *MODEL_KEYS}
+        return {
+            name: value
+            for name, value in self.of_job.items()
+            if name in named
+            or self._is_for_model(name)
+            or BUILD_ROLE.fullmatch(name)
+            or is_image_setting(name, value)
+        }
+
+    def _is_for_model(self, name: str) -> bool:
+        return any(fnmatchcase(name, pattern) for pattern in self._for_model)
+
+    def _reaches_model(self, name: str) -> bool:
+        if name in self._for_relay or self._is_for_model(name):
+            return True
+        if name in self.passed and name not in MODEL_KEYS:
+            return False
+        return name in MODEL_KEYS or name.endswith("_API_KEY") or bool(BUILD_ROLE.fullmatch(name))
+
+    def _uses_bedrock(self) -> bool:
+        variables = self.with_secrets
+        is_chosen = variables.get("CLAUDE_CODE_USE_BEDROCK", "").lower() not in ("", "0", "false")
+        return (
+            is_chosen or "bedrock" in f"{variables.get('BELLPULL_MODEL')} {self._settings['command']}".lower()
+        )

@@ -1,0 +1,119 @@
+"""Text files of the default branch, from the mirror. A merge request has no say in them."""
+
+from __future__ import annotations
+
+import codecs
+from pathlib import Path
+from typing import NamedTuple
+
+from bellpull.job.clone.mirror import CloningGit
+
+MAX_TEXT_FILE_BYTES = 1_000_000
+MAX_FOLLOWED_LINKS = 8
+
+
+class UnreadableFile(Exception):
+    """The message ends a sentence that begins with the file's name."""
+
+
+class ListedObject(NamedTuple):
+    mode: str
+    sha: str
+    size: int
+
+
+def decode_text_file(data: bytes) -> str:
+    """UTF-8 or UTF-16, with or without a byte order mark, and with any line ends."""
+    encoding = "utf-8-sig"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise UnreadableFile("is not text in UTF-8 or UTF-16")
+    if text.startswith("version https://git-lfs.github.com/spec/"):
+        raise UnreadableFile("is kept in Git LFS")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def loose_name(name: str) -> str:
+    # Windows hides the `.txt` that Notepad adds.
+    return name.lower().replace("_", "-").removesuffix(".txt").replace(".yaml", ".yml")
+
+
+class DefaultBranch:
+    """The mirror's HEAD is the default branch, whatever is checked out. Links are followed within it."""
+
+    def __init__(self, git: CloningGit, mirror: Path, commit: str) -> None:
+        self._git, self._mirror, self.commit = git, mirror, commit
+        self._folders: dict[str, dict[str, ListedObject]] = {}
+
+    def find(self, path: str) -> tuple[str, ListedObject] | None:
+        """The file at that path, with the path that it has when no link is used."""
+        ahead, links = path.split("/"), 0
+        walked: list[tuple[str, ListedObject]] = []
+        while ahead:
+            name = ahead.pop(0)
+            if (name == ".." and not walked) or path.startswith("/"):
+                raise UnreadableFile("leads out of the repository")
+            if name == "..":
+                walked.pop()
+            elif name not in ("", "."):
+                entry = self._entry(walked[-1][1] if walked else None, name)
+                if entry is None:
+                    if links:
+                        raise UnreadableFile("leads through a link to nothing")
+                    return None
+                if entry.mode != "120000":
+                    walked.append((name, entry))
+                    continue
+                links += 1
+                if links > MAX_FOLLOWED_LINKS:
+                    raise UnreadableFile("leads through too many links")
+                path = self._content(entry).decode(errors="surrogateescape")
+                ahead[:0] = path.split("/")
+        is_file = walked and walked[-1][1].mode.startswith("100")
+        return ("/".join(name for name, _ in walked), walked[-1][1]) if is_file else None
+
+    def misnamed(self, path: str) -> str | None:
+        """If there is no such path, one that differs only in letter case, `_` for `-`, or its ending."""
+        alike: list[tuple[list[str], ListedObject | None]] = [([], None)]
+        for name in path.split("/"):
+            alike = [
+                ([*above, listed], entry)
+                for above, folder in alike
+                for listed, entry in self._listing(folder).items()
+                if loose_name(listed) == loose_name(name)
+            ]
+        paths = ["/".join(names) for names, _ in alike]
+        return paths[0] if paths and path not in paths else None
+
+    def text(self, file: ListedObject) -> str:
+        return decode_text_file(self._content(file))
+
+    def _content(self, file: ListedObject) -> bytes:
+        if file.size > MAX_TEXT_FILE_BYTES:
+            raise UnreadableFile(f"has more than {MAX_TEXT_FILE_BYTES:,} bytes")
+        printed = self._git.run(self._mirror, "cat-file", "blob", file.sha).encode(errors="surrogateescape")
+        return printed.ljust(
+            file.size, b"\n"
+        )  # `run` takes them off, and in UTF-16 that is half a character.
+
+    def _entry(self, folder: ListedObject | None, name: str) -> ListedObject | None:
+        return self._listing(folder).get(name)
+
+    def _listing(self, folder: ListedObject | None) -> dict[str, ListedObject]:
+        if folder and folder.mode != "040000":
+            return {}
+        tree = folder.sha if folder else self.commit
+        if tree not in self._folders:
+            self._folders[tree] = {}
+            for line in filter(None, self._git.run(self._mirror, "ls-tree", "-zl", tree).split("\0")):
+                facts, _, listed = line.partition("\t")
+                mode, _, sha, size = facts.split()
+                self._folders[tree][listed] = ListedObject(mode, sha, int(size) if size.isdigit() else 0)
+        return self._folders[tree]

@@ -1,0 +1,27 @@
+"""The files that a repository keeps in Git LFS."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bellpull.job.clone.mirror import CloneFailed, CloningGit
+
+
+def fetch_large_files(git: CloningGit, folder: Path, access: Mapping[str, Any]) -> str | None:
+    """Put the files in place of their pointers. If pointers remain, return why."""
+    if not git.run(folder, "ls-files", "--", ":(attr:filter=lfs)"):
+        return None
+    if shutil.which("git-lfs") is None:
+        return "the job's image has no git-lfs"
+    try:
+        git.run(folder, "lfs", "install", "--local", "--skip-repo")
+        # Other commits' files are not downloaded, and switching to one must not fail for that.
+        git.run(folder, "config", "lfs.skipDownloadErrors", "true")
+        # This overrules `.lfsconfig`, in which the repository could name any server.
+        git.run(folder, "-c", f"lfs.url={access['url']}/info/lfs", "lfs", "pull", "origin", access=access)
+    except CloneFailed:
+        return "not all of them could be downloaded"
+    return None

@@ -1,0 +1,123 @@
+"""The job's own copy of a repository. It is the `origin` of a clone, so the agent needs no credential."""
+
+from __future__ import annotations
+
+import shutil
+import subprocess
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from bellpull.job.environment import inherited_environment
+from bellpull.job.output import Output
+from bellpull.job.process import supervise
+from bellpull.job.stop import StepFailed, Stop
+
+# printf is built into the shell, so the password is in no process's arguments.
+CREDENTIAL_HELPER = (
+    '!f() { test "$1" != get || printf "username=%s\\npassword=%s\\n" '
+    '"$BELLPULL_CLONE_USERNAME" "$BELLPULL_CLONE_PASSWORD"; }; f'
+)
+NO_PUSHING = (
+    "origin is a read-only mirror, so nothing can be pushed. "
+    "Leave your changes in the checkout, and Bellpull hands them in."
+)
+CLONE_SETTINGS = {
+    # Git starts this in place of the other side of a push. Unlike a hook, it works where /tmp is noexec.
+    "remote.origin.receivepack": f"echo '{NO_PUSHING}' >&2; false",
+    # Only the repository's attributes convert files, since only they apply when the changes are read.
+    "core.autocrlf": "false",
+    "core.eol": "lf",
+}
+
+
+class CloneFailed(StepFailed):
+    """A git command has failed. Its own words are in the log's tail."""
+
+    def __init__(self) -> None:
+        super().__init__("The repository could not be cloned.")
+
+
+class CloningGit:
+    """Git before the agent starts. The image's own settings apply, such as its proxy."""
+
+    def __init__(self, folder: Path, output: Output, stop: Stop) -> None:
+        self._certificates = folder / "gitlab-ca.pem"
+        self._output, self._stop = output, stop
+
+    def trust(self, ca_bundle: str) -> None:
+        self._certificates.write_text(ca_bundle, encoding="utf-8")
+
+    def run(self, folder: Path, *arguments: str, access: Mapping[str, Any] | None = None) -> str:
+        """Return what git prints. With `access`, it can log in to that address's host and to no other."""
+        if shutil.which("git") is None:
+            raise StepFailed("The repository could not be cloned, because the job's image has no git.")
+        settings = ["maintenance.auto=false", "gc.auto=0", "safe.bareRepository=all"]
+        environment = {**inherited_environment(), b"GIT_TERMINAL_PROMPT": b"0", b"GIT_LFS_SKIP_SMUDGE": b"1"}
+        if access:
+            address = urlsplit(access["url"])
+            settings += [
+                "credential.helper=",  # Drops the machine's own helpers, which would store the password.
+                f"credential.{address.scheme}://{address.netloc}.helper={CREDENTIAL_HELPER}",
+                "http.followRedirects=false",
+            ]
+            environment[b"BELLPULL_CLONE_USERNAME"] = access["username"].encode()
+            environment[b"BELLPULL_CLONE_PASSWORD"] = access["password"].encode()
+            if self._certificates.exists():
+                environment[b"GIT_SSL_CAINFO"] = bytes(self._certificates)
+        words = ["git", *(word for setting in settings for word in ("-c", setting)), *arguments]
+        command = [word.encode(errors="surrogateescape") for word in words]
+        printed = bytearray()
+        self._output.start()
+        keep_error = self._output.add_error
+        if supervise(
+            command, folder, environment, subprocess.DEVNULL, printed.extend, keep_error, self._stop
+        ):
+            raise CloneFailed
+        return printed.decode(errors="surrogateescape").rstrip("\n")
+
+
+class Mirror:
+    """A bare repository with every branch and tag as they were when the job began."""
+
+    def __init__(self, path: Path, git: CloningGit, depth: int | None) -> None:
+        self.path, self._git = path, git
+        self._depth = [f"--depth={depth}"] if depth else []
+
+    @property
+    def is_cut(self) -> bool:
+        return (self.path / "shallow").exists()
+
+    def create_empty(self) -> None:
+        self._git.run(self.path.parent, "init", "--quiet", "--bare", "--template=", str(self.path))
+
+    def download(self, access: Mapping[str, Any]) -> None:
+        # Unlike `fetch`, `clone` neither walks the history again nor writes a file for each ref.
+        options = ["--quiet", "--bare", "--template=", "--no-single-branch", *self._depth]
+        options.append("--config=receive.hideRefs=refs")  # Refuses a push that names the mirror by its path.
+        self._git.run(self.path.parent, "clone", *options, "--", access["url"], str(self.path), access=access)
+
+    def add(self, source: str, ref: str, access: Mapping[str, Any]) -> None:
+        """Fetch a ref or a commit that may be on no branch."""
+        options = ["--quiet", "--no-tags", *self._depth]
+        self._git.run(self.path, "fetch", *options, "--", access["url"], f"+{source}:{ref}", access=access)
+
+    def commit(self, name: str) -> str | None:
+        try:
+            return self._git.run(self.path, "rev-parse", "--verify", f"{name}^{{commit}}")
+        except CloneFailed:
+            return None
+
+    def clone_to(self, folder: Path, settings: Mapping[str, str]) -> None:
+        """Make a clone with no files yet. It borrows the mirror's objects, so none is copied."""
+        options = ["--quiet", "--shared", "--no-checkout", "--origin=origin"]
+        options += [f"--config={name}={value}" for name, value in {**CLONE_SETTINGS, **settings}.items()]
+        # Git copies every object of a repository that it knows to be shallow, so it is told afterwards.
+        shallow, set_aside = self.path / "shallow", self.path / "shallow.aside"
+        if self.is_cut:
+            shallow.rename(set_aside)
+        self._git.run(self.path.parent, "clone", *options, "--", str(self.path), str(folder))
+        if set_aside.exists():
+            set_aside.rename(shallow)
+            shutil.copy(shallow, folder / ".git")

@@ -1,0 +1,1 @@
+"""Collects the agent's changes and files, and sends them to the gateway."""

@@ -1,0 +1,79 @@
+"""The optional files that an agent writes to `$BELLPULL_OUTPUT_DIR`."""
+
+from __future__ import annotations
+
+import base64
+import contextlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from bellpull.job.hand_in.private_git import is_regular
+from bellpull.job.redaction import Secrets
+
+OUTPUT_FOLDER = "output"
+REVIEW_FILE_BYTES = {"findings": 3_000_000, "replies": 500_000}
+
+
+class BadOutputFile(Exception):
+    """Its message is the `why` of what is left out."""
+
+
+def read_output_file(job_folder: Path, name: str, max_characters: int) -> str:
+    """The file's text, which is empty if the agent wrote none."""
+    file = find_output_file(job_folder, name)
+    try:
+        text = output_bytes(file, 4 * max_characters).decode("utf-8-sig") if file else ""
+    except UnicodeDecodeError as error:
+        raise BadOutputFile("unreadable") from error
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if len(text) > max_characters:
+        raise BadOutputFile("too_large")
+    return text
+
+
+def review_files(job_folder: Path, secrets: Secrets) -> dict[str, Any]:
+    """Those of `findings.json` and `replies.json` that the agent left. The gateway makes sense of them."""
+    files = {}
+    for name, max_bytes in REVIEW_FILE_BYTES.items():
+        if file := find_output_file(job_folder, f"{name}.json"):
+            try:
+                files[name] = {"content": base64.b64encode(redacted_json(file, max_bytes, secrets)).decode()}
+            except BadOutputFile as error:
+                files[name] = {"problem": str(error)}
+    return files
+
+
+def find_output_file(job_folder: Path, name: str) -> Path | None:
+    """In any letter case, though its own comes first."""
+    folder = job_folder / OUTPUT_FOLDER
+    if os.path.lexists(folder / name):
+        return folder / name
+    with contextlib.suppress(OSError):
+        return min((file for file in folder.iterdir() if file.name.lower() == name), default=None)
+    return None
+
+
+def output_bytes(file: Path, max_bytes: int) -> bytes:
+    if file.parent.is_symlink() or not is_regular(file):
+        raise BadOutputFile("unreadable")
+    try:
+        with file.open("rb") as opened:
+            content = opened.read(max_bytes + 1)
+    except OSError as error:
+        raise BadOutputFile("unreadable") from error
+    if len(content) > max_bytes:
+        raise BadOutputFile("too_large")
+    return content
+
+
+def redacted_json(file: Path, max_bytes: int, secrets: Secrets) -> bytes:
+    content = output_bytes(file, max_bytes)
+    # In UTF-16 a secret would not be recognised. What does not decode here, the gateway refuses.
+    with contextlib.suppress(UnicodeError):
+        content = content.decode(json.detect_encoding(content)).encode()
+    content = secrets.redact_bytes(content)
+    if len(content) > max_bytes:
+        raise BadOutputFile("too_large")
+    return content

@@ -1,0 +1,248 @@
+"""The steps of a job, from its claim to its result."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bellpull.job.agent.attachments import collect_attachments
+from bellpull.job.agent.heartbeat import Heartbeat
+from bellpull.job.agent.running import AgentProcess
+from bellpull.job.agent.shell import AgentShell
+from bellpull.job.agent.toolchain import Toolchain
+from bellpull.job.clone.checkout import Checkout
+from bellpull.job.gateway import Gateway
+from bellpull.job.hand_in.agent_work import find_leftovers, find_work
+from bellpull.job.hand_in.changes import HandIn
+from bellpull.job.hand_in.disk import FULL_DISK, is_disk_full, reserved_room
+from bellpull.job.hand_in.history import AsCloned
+from bellpull.job.hand_in.output_files import review_files
+from bellpull.job.hand_in.setup_files import Leftovers
+from bellpull.job.isolation import Isolated, isolated
+from bellpull.job.output import Output
+from bellpull.job.patience import while_open
+from bellpull.job.secret_variables import job_secrets
+from bellpull.job.stop import CANCELLED, CallFailed, RunEnded, StepFailed, Stop, say
+
+
+class JobSteps:
+    """The steps of a claimed run."""
+
+    def __init__(
+        self, gateway: Gateway, brief: Mapping[str, Any], folder: Path, stop: Stop, isolation: Isolated
+    ) -> None:
+        self._gateway, self._brief, self._folder, self._stop = gateway, brief, folder, stop
+        self._secrets = job_secrets(brief, isolation.state)
+        self._output = Output(self._secrets)
+        self._checkout = Checkout(folder, self._output, stop)
+        self._toolchain, self._leftovers = Toolchain(brief, self._output, stop), Leftovers()
+        self._isolation = isolation
+        self._shell = AgentShell(brief["agent"], folder, self._output, stop, isolation)
+        self._heartbeat = Heartbeat(gateway, self._output, stop)
+        self._given_to_agent: AsCloned | None = None
+
+    def run(self) -> bool:
+        """Do the work, report how it went, and say whether it succeeded."""
+        with self._heartbeat.beating():
+            with contextlib.ExitStack() as until_hand_in:
+                status, detail = self._work(until_hand_in)
+                if status == "failed" and is_disk_full(self._folder):
+                    detail = f"{detail} {FULL_DISK}"
+            self._report(status, detail)
+        return status == "succeeded"
+
+    def _send(self, action: str, body: Mapping[str, object]) -> None:
+        self._gateway.send(action, body, while_open(action, self._stop))
+
+    def _report(self, status: str, detail: str) -> None:
+        review_is_lost = False
+        # A runner that cancels leaves only seconds, and the result matters more.
+        if self._given_to_agent and not self._stop.cancelled:
+            try:
+                self._hand_in(self._given_to_agent)
+            except StepFailed as failure:
+                # The answer stands. The gateway adds this to it, unless the changes did arrive.
+                detail = f"{detail} {failure.detail}".strip()
+                self._output.exit_status = None  # It may have changed files, as no mere linter does.
+            review_is_lost = not self._hand_in_review()
+        say(f"Reporting the result: {status}")
+        result = {
+            "status": status,
+            "answer": self._output.answer(self._brief["max_answer_bytes"]),
+            "detail": detail,
+            "log_tail": self._output.log_tail(),
+            "cause": self._output.cause(),
+            "commands": self._output.findings.commands.record(),
+            "guidance_problems": [],
+            **self._mishaps(),
+            "cost_usd": self._output.findings.cost,
+            **({"review_is_lost": True} if review_is_lost else {}),
+        }
+        self._send("finish", result)
+
+    def _mishaps(self) -> dict[str, Any]:
+        problems = [*self._brief.get("guidance_problems", ()), *self._checkout.guidance_problems]
+        found: dict[str, Any] = {"guidance_problems": problems, "setup_failures": self._toolchain.failures}
+        return {name: value for name, value in found.items() if value}
+
+    def _work(self, until_hand_in: contextlib.ExitStack) -> tuple[str, str]:
+        try:
+            agent = AgentProcess(
+                self._gateway,
+                self._brief,
+                self._folder,
+                self._output,
+                self._stop,
+                self._shell,
+                self._heartbeat,
+            )
+            try:
+                self._toolchain.install(self._shell, self._folder / "environment")
+                say("Cloning the repository")
+                self._checkout.clone(self._brief["clone"], self._gateway)
+            finally:
+                self._give_up_clone_token()
+            notes = [
+                *self._checkout.guidance(self._brief),
+                *self._checkout.notes,
+                *self._checkout.conventions(self._brief),
+            ]
+            notes += collect_attachments(self._gateway, self._brief, self._folder)
+            agent.install(self._toolchain.exports)
+            cloned = AsCloned(self._checkout, self._brief["clone"].get("target"), self._folder)
+            notes += self._set_up(cloned)
+            until_hand_in.enter_context(reserved_room(self._folder, cloned.index))
+            self._given_to_agent = cloned
+            agent.run(notes, self._toolchain.exports, self._mishaps())
+        except StepFailed as failure:
+            return failure.status, failure.detail
+        except RunEnded:
+            raise
+        except Exception as error:
+            # The error's message could quote the run's text, so only its kind is told.
+            return "failed", f"The job script failed with {type(error).__name__}."
+        return "succeeded", ""
+
+    def _set_up(self, cloned: AsCloned) -> list[str]:
+        """Returns what the agent must be told of its environment."""
+        toolchain, shell = self._toolchain, self._shell
+        shell.hand_over(self._checkout, toolchain.exports)
+        toolchain.exports.clear()  # The shell has them now, fitted to the agent's user.
+        if toolchain.has_setup:
+            toolchain.set_up(shell)
+            try:
+                with shell.as_user():
+                    self._leftovers = find_leftovers(cloned, shell.scratch)
+            except (subprocess.SubprocessError, OSError):
+                self._output.start()
+                toolchain.tell("What set-up left could not be read, so it may count among the changes.")
+        return [*toolchain.notes, *self._leftovers.notes()]
+
+    def _give_up_clone_token(self) -> None:
+        try:
+            report = {"head_sha": self._checkout.head_sha, "isolation": self._isolation.state}
+            self._send("cloned", report)
+        except CallFailed as error:
+            say(str(error))
+            detail = "The clone's token could not be deleted, so the agent was not started."
+            raise StepFailed(CANCELLED if self._stop.cancelled else detail) from error
+
+    def _hand_in(self, cloned: AsCloned) -> None:
+        try:
+            self._isolation.end_daemons()
+            with self._shell.as_user():
+                work = find_work(cloned, self._leftovers, self._shell.scratch, self._brief)
+                calls = HandIn(work, self._secrets, self._brief, self._folder).calls()
+            for action, body in calls:
+                say(f"Handing in the {action}")
+                self._send(action, body)
+        except RunEnded:
+            raise
+        except Exception as error:
+            if isinstance(error, CallFailed):
+                cause = str(error)
+            elif is_disk_full(self._folder, error):
+                cause = FULL_DISK
+            else:
+                cause = f"Reading them failed with {type(error).__name__}."
+            raise StepFailed(f"The agent's changes could not be handed in. {cause}") from error
+
+    def _hand_in_review(self) -> bool:
+        """Says whether the gateway has all the findings and replies that there are."""
+        checkout, output = self._checkout.path, self._output
+        try:
+            with self._shell.as_user():
+                body = review_files(self._folder, self._secrets)
+            if body:
+                say("Handing in the review")
+                body["checkout"] = [str(checkout), str(checkout.parent.resolve() / checkout.name)]
+                body["exit_status"] = None if output.findings.rules else output.exit_status
+                self._send("review", body)
+        except (CallFailed, OSError):
+            return False
+        return True
+
+
+def run_job(url: str, run_id: str, proof: Mapping[str, str]) -> bool:
+    stop = Stop()
+    signal.signal(signal.SIGTERM, stop.cancel)
+    signal.signal(signal.SIGINT, stop.cancel)
+    gateway = Gateway(url, run_id, stop)
+    say("Claiming the run")
+    brief = gateway.claim(proof)
+    stop.deadline = time.monotonic() + brief["time_limit_seconds"]
+    stop.closes_at = stop.deadline + brief.get("grace_seconds", 300)  # An earlier release does not say.
+    with contextlib.ExitStack() as at_end:
+        # `rm` is quicker than Python with a large checkout. The agent may write to folders on the PATH.
+        remover = shutil.which("rm", path=os.defpath)
+        isolation = at_end.enter_context(isolated(brief["agent"].get("isolate", False)))
+        folder = isolation.make_job_folder()
+        at_end.callback(remove_job_folder, folder, remover)
+        at_end.callback(isolation.end_daemons)
+        return JobSteps(gateway, brief, folder, stop, isolation).run()
+
+
+def remove_job_folder(folder: Path, remover: str | None) -> None:
+    if remover:
+        subprocess.run([remover, "-rf", "--", folder], env={}, stderr=subprocess.DEVNULL, check=False)
+    else:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def main() -> int:
+    on_codebuild = "BELLPULL_CLAIM_CODE" in os.environ and not os.environ.get("BELLPULL_ID_TOKEN")
+    sources = (
+        {"code": "BELLPULL_CLAIM_CODE", "build_id": "CODEBUILD_BUILD_ID"}
+        if on_codebuild
+        else {"id_token": "BELLPULL_ID_TOKEN"}
+    )
+    missing = [
+        name for name in ("BELLPULL_URL", "BELLPULL_RUN_ID", *sources.values()) if not os.environ.get(name)
+    ]
+    if missing:
+        say(f"This script runs in a job that Bellpull starts. Not set: {', '.join(missing)}.")
+        return 1
+    proof = {field: os.environ[name] for field, name in sources.items()}
+    if on_codebuild:
+        # Tells this process's retry from anyone else who has read the code.
+        proof["nonce"] = os.urandom(16).hex()
+    try:
+        return 0 if run_job(os.environ["BELLPULL_URL"], os.environ["BELLPULL_RUN_ID"], proof) else 1
+    except RunEnded:
+        say("The run has ended, or another job has it. Nothing is left to do.")
+        return 0
+    except CallFailed as error:
+        say(str(error))
+        return 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,192 @@
+"""What a process printed, and what the agent's rules read from it."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import math
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from bellpull.job.commands import CommandLog, as_exit_status, short_line
+from bellpull.job.error_line import last_words
+from bellpull.job.redaction import Secrets
+from bellpull.job.text import fit, parse_object, plain_text
+
+LOG_TAIL_CHARACTERS = 2_000
+PROGRESS_CHARACTERS = 200
+CAUSE_CHARACTERS = 300
+KEPT_OUTPUT_BYTES = 4 * 1024 * 1024  # Far above any answer, because colour codes are removed afterwards.
+KEPT_ERROR_BYTES = 64 * 1024
+REPORT_FILE_BYTES = 64 * 1024 * 1024
+CUT_NOTE = "\n\n[The answer was too long and was cut here.]"
+
+
+def value_at(document: Any, path: str) -> Any:
+    for step in path.split("."):
+        try:
+            document = document[int(step)] if isinstance(document, list) else document[step]
+        except (LookupError, TypeError, ValueError):
+            return None
+    return document
+
+
+def taken_by(rule: Mapping[str, Any], document: object) -> Any:
+    """The rule's value, or None if its conditions do not hold or there is nothing to take."""
+    if any(value_at(document, path) != value for path, value in rule.get("when", {}).items()):
+        return None
+    value = value_at(document, rule["take"])
+    return None if isinstance(value, str) and not value.strip() else value
+
+
+def exit_status_by(rule: Mapping[str, Any], value: object) -> int | None:
+    """The rule's own `status`, else the value, or the part of it that the rule's `pattern` picks."""
+    if "pattern" in rule:
+        found = re.match(rule["pattern"], str(value))
+        value = found and found[1]
+    return as_exit_status(rule.get("status", value))
+
+
+def as_cost(value: Any) -> float | None:
+    try:
+        cost = float(value)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return cost if math.isfinite(cost) and cost >= 0 and not isinstance(value, bool) else None
+
+
+def read_report(path: Path) -> bytes:
+    # Opening a named pipe would block.
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(REPORT_FILE_BYTES)
+    return b""
+
+
+class Findings:
+    """The last match of each kind of rule, over a stream of JSON lines and then a file."""
+
+    def __init__(self, rules: Mapping[str, Any], clean: Callable[[str], str] = str) -> None:
+        self.rules = rules
+        self.commands = CommandLog(clean)
+        self.texts: dict[str, str] = {}
+        self.cost: float | None = None
+        self._line = bytearray()
+
+    def feed(self, chunk: bytes) -> None:
+        for index, piece in enumerate(chunk.split(b"\n")):
+            if index:
+                self._end_line()
+            # A line beyond the limit loses its end, and so is not JSON.
+            self._line += piece[: KEPT_OUTPUT_BYTES - len(self._line)]
+
+    def close(self, agent_folder: Path) -> None:
+        self._end_line()
+        if self.rules.get("file"):
+            with contextlib.suppress(ValueError, RecursionError):
+                self._apply(json.loads(read_report(agent_folder / self.rules["file"])))
+        if self.cost is None:
+            self.cost = as_cost(read_report(agent_folder / "cost_usd"))
+        if not self.rules.get("command"):
+            for line in read_report(agent_folder / "commands.jsonl")[-KEPT_OUTPUT_BYTES:].splitlines():
+                ran = parse_object(line)
+                if isinstance(ran.get("command"), str):
+                    self.commands.begin(None, ran["command"], as_exit_status(ran.get("exit_status")))
+
+    def _end_line(self) -> None:
+        if self._line.lstrip().startswith(b"{"):
+            self._apply(parse_object(self._line.decode(errors="replace").encode()))
+        self._line.clear()
+
+    def _apply(self, document: object) -> None:
+        for kind in ("answer", "progress", "error"):
+            for rule in self.rules.get(kind, ()):
+                value = taken_by(rule, document)
+                if value is not None:
+                    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+                    self.texts[kind] = rule.get("prefix", "") + text
+        for rule in self.rules.get("cost", ()):
+            cost = as_cost(taken_by(rule, document))
+            if cost is not None:
+                self.cost = cost
+        self._follow_commands(document)
+
+    def _follow_commands(self, document: object) -> None:
+        for rule in self.rules.get("command", ()):
+            command = taken_by(rule, document)
+            if isinstance(command, str):
+                self.commands.begin(value_at(document, rule["id"]), command)
+        for rule in self.rules.get("exit", ()):
+            value = taken_by(rule, document)
+            if value is not None:
+                self.commands.end(value_at(document, rule["id"]), exit_status_by(rule, value))
+
+
+class Output:
+    """The start of a process's standard output and the end of its standard error, in bounded memory."""
+
+    def __init__(self, secrets: Secrets) -> None:
+        self._secrets = secrets
+        self.start()
+
+    def start(self, rules: Mapping[str, Any] | None = None) -> None:
+        """Forget the process before."""
+        self.findings = Findings(rules or {}, lambda text: self._clean(text.encode(errors="replace")))
+        self.has_failed = False
+        """Whether the agent gave up by itself, so that what it printed last is likely to say why."""
+        self.exit_status: int | None = None
+        self._head, self._tail, self._output_tail = bytearray(), b"", b""
+        self._overflowed = False
+
+    def add_output(self, chunk: bytes) -> None:
+        room = KEPT_OUTPUT_BYTES - len(self._head)
+        self._head += chunk[:room]
+        self._overflowed |= len(chunk) > room
+        self._output_tail = (self._output_tail + chunk)[-KEPT_ERROR_BYTES:]
+        if self.findings.rules:
+            self.findings.feed(chunk)
+
+    def add_error(self, chunk: bytes) -> None:
+        self._tail = (self._tail + chunk)[-KEPT_ERROR_BYTES:]
+
+    def answer(self, max_bytes: int) -> str:
+        if self.findings.rules.get("answer"):
+            return fit(self._found("answer"), max_bytes, CUT_NOTE)
+        text = self._clean(bytes(self._head))
+        if self._overflowed:
+            # The buffer's edge may have split a secret, and half of one is not recognised.
+            text = text[: max(0, len(text) - self._secrets.longest)]
+        return fit(text, max_bytes, CUT_NOTE, is_cut=self._overflowed)
+
+    def progress(self) -> str:
+        return " ".join(self._found("progress").split())[:PROGRESS_CHARACTERS]
+
+    def log_tail(self) -> str:
+        error = self._found("error")[:LOG_TAIL_CHARACTERS]
+        return "\n".join(filter(None, (self._clean_end(self._tail), error)))[-LOG_TAIL_CHARACTERS:]
+
+    def cause(self) -> str:
+        """Why the agent failed: the error that its rules found, else its last words on either stream."""
+        if error := self._found("error"):
+            return short_line(error, CAUSE_CHARACTERS)
+        if not self.has_failed:
+            return ""
+        printed = self._clean_end(self._output_tail)
+        if self.findings.rules:
+            # The first line may be the end of a long one. The others that are JSON have been read.
+            lines = printed.split("\n")[len(self._output_tail) == KEPT_ERROR_BYTES :]
+            printed = "\n".join(line for line in lines if not line.lstrip().startswith("{"))
+        words = list(dict.fromkeys(filter(None, map(last_words, (printed, self._clean_end(self._tail))))))
+        return " ⏎ ".join(short_line(each, CAUSE_CHARACTERS // len(words)) for each in words)
+
+    def _clean_end(self, data: bytes) -> str:
+        return self._clean(data)[self._secrets.longest if len(data) == KEPT_ERROR_BYTES else 0 :]
+
+    def _found(self, kind: str) -> str:
+        return self._clean(self.findings.texts.get(kind, "").encode(errors="replace"))
+
+    def _clean(self, data: bytes) -> str:
+        return self._secrets.redact(plain_text(data))

@@ -1,0 +1,28 @@
+"""How long the job goes on trying a call that the run API cannot answer yet."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+
+from bellpull.job.stop import Stop
+
+RETRY_DELAYS = (0.5, 1, 2, 4, 8, 15, 30)  # The last is repeated.
+CLAIM_SECONDS = 1800  # By default a run waits this long for its job.
+FETCH_SECONDS = 600  # For the submodules, and again for the attachments. The agent can do without them.
+# What a call leaves to those after it, so that one which can never succeed does not cost the answer.
+LEFT_AFTER = {"usage": 360, "objects": 120, "changes": 120, "review": 60}
+
+
+def pauses_until(end: float, clock: Callable[[], float] | None = None) -> Iterator[float]:
+    """The pauses between the tries of a call. A call that starts late still gets three tries."""
+    clock = clock or time.monotonic
+    number = 0
+    while number < 2 or clock() < end:
+        yield RETRY_DELAYS[min(number, len(RETRY_DELAYS) - 1)]
+        number += 1
+
+
+def while_open(action: str, stop: Stop, clock: Callable[[], float] | None = None) -> Iterator[float]:
+    """The pauses for a call that is worth making for as long as the run can be open."""
+    return pauses_until(stop.closes_at - LEFT_AFTER.get(action, 0), clock)

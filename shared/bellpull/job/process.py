@@ -1,0 +1,96 @@
+"""Running a command so that nothing of it outlives its step."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import selectors
+import signal
+import subprocess
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import IO
+
+from bellpull.job.isolation import Confinement
+from bellpull.job.output import Output
+from bellpull.job.stop import CANCELLED, POLL_SECONDS, StepFailed, Stop
+
+PIPE_BYTES = 1024 * 1024  # The most that a Linux pipe holds.
+
+
+def supervise(
+    command: Sequence[str | bytes],
+    folder: Path,
+    environment: Mapping[bytes, bytes],
+    stdin: IO[bytes] | int,
+    keep_output: Callable[[bytes], None],
+    keep_error: Callable[[bytes], None],
+    stop: Stop,
+    confinement: Confinement | None = None,
+) -> int:
+    """Run a command to its end, or until `stop` raises, and leave nothing of its process group."""
+    stop.check()
+    pipe = subprocess.PIPE
+    # The user makes the pipes too, or it could not open `/dev/stderr`.
+    with confinement.user.acting() if confinement else contextlib.nullcontext():
+        process = subprocess.Popen(
+            command,
+            cwd=folder,
+            env=environment,
+            stdin=stdin,
+            stdout=pipe,
+            stderr=pipe,
+            start_new_session=True,
+        )
+    with process, selectors.DefaultSelector() as pipes:
+        try:
+            for stream, keep in ((process.stdout, keep_output), (process.stderr, keep_error)):
+                if stream:
+                    pipes.register(stream, selectors.EVENT_READ, keep)
+            # The exit is the end. The pipes may never close, since background children hold them.
+            while process.poll() is None:
+                stop.check()
+                if confinement:
+                    confinement.descendants.reap(but=process.pid)
+                if pipes.get_map():
+                    read_ready(pipes, POLL_SECONDS)
+                else:
+                    with contextlib.suppress(subprocess.TimeoutExpired):
+                        process.wait(POLL_SECONDS)
+        finally:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+            read_ready(pipes, 0)
+    # A runner may signal every process of the job, and then the command's death is not its own fault.
+    if process.returncode and stop.cancelled:
+        raise StepFailed(CANCELLED)
+    return process.returncode
+
+
+def read_ready(pipes: selectors.BaseSelector, timeout: float) -> None:
+    for key, _ in pipes.select(timeout):
+        chunk = os.read(key.fd, PIPE_BYTES)
+        if chunk:
+            key.data(chunk)
+        else:
+            pipes.unregister(key.fileobj)
+
+
+def require_success(subject: str, status: int) -> None:
+    if status < 0:
+        raise StepFailed(f"{subject} was killed by signal {-status}.")
+    if status:
+        raise StepFailed(f"{subject} exited with status {status}.")
+
+
+def prepare(
+    command: Sequence[str | bytes],
+    folder: Path,
+    environment: Mapping[bytes, bytes],
+    output: Output,
+    stop: Stop,
+) -> int:
+    """Run a step before the agent. What it prints is no part of the answer."""
+    output.start()
+    return supervise(command, folder, environment, subprocess.DEVNULL, lambda _: None, output.add_error, stop)

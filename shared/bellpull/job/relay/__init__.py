@@ -1,0 +1,1 @@
+"""Passes the agent's calls on to the model, and counts their tokens."""

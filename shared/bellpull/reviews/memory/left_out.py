@@ -1,0 +1,59 @@
+"""What the summary says about repeats, and which of them a reader has to see."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bellpull.reviews.anchors import PlacedFinding
+from bellpull.reviews.finding_text import FileLinks, as_list, named_place
+from bellpull.reviews.memory.repeats import KEPT_CHARACTERS, fingerprint
+from bellpull.reviews.parse.json_files import counted
+from bellpull.store.review_memory import Said
+
+_REWORDED_BYTES = 6_000
+_MAX_LINES = 10
+
+
+@dataclass(frozen=True)
+class Repeat:
+    placed: PlacedFinding
+    earlier: Said
+    resolved_thread: str | None
+    """The address of the earlier finding's thread, if a person has resolved it."""
+
+    @property
+    def is_guess(self) -> bool:
+        """Taking other words for the same fault is a guess, which a reader must be able to check."""
+        return self.earlier.text not in ("", self.placed.finding.text[:KEPT_CHARACTERS])
+
+    @property
+    def outlasts_thread(self) -> bool:
+        """Whoever resolved the thread of an error would take silence for a pass."""
+        return self.resolved_thread is not None and self.placed.finding.severity == "error"
+
+    @property
+    def news(self) -> str | None:
+        """A name for what a reader has to be shown. It changes with the finding's words and its code."""
+        if not (self.is_guess or self.outlasts_thread):
+            return None
+        facts = self.earlier.id, fingerprint(self.placed), self.outlasts_thread
+        return hashlib.sha256(ascii(facts).encode()).hexdigest()[:12]
+
+
+def notes_on(repeats: Sequence[Repeat], links: FileLinks) -> list[str]:
+    """Paragraphs of Markdown."""
+    if not repeats:
+        return []
+    notes = [f"I left out {counted(len(repeats), 'finding')} that an earlier review had made."]
+    outlasting = [each for each in repeats if each.outlasts_thread]
+    notes += [
+        f"⚠️ [The thread]({each.resolved_thread}) on {named_place(each.placed.finding)} is resolved, "
+        "but I found its error again."
+        for each in outlasting[:_MAX_LINES]
+    ]
+    if rest := outlasting[_MAX_LINES:]:
+        notes.append(f"⚠️ The same goes for {counted(len(rest), 'more thread')}.")
+    if reworded := [each.placed.finding for each in repeats if each.is_guess]:
+        items = as_list(reworded, links, _REWORDED_BYTES)
+        notes.append(f"<details>\n<summary>Said before in other words</summary>\n\n{items}\n\n</details>")
+    return notes

@@ -1,0 +1,145 @@
+"""Which of a run's findings are new. Those are remembered, so that no later review repeats them."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from bellpull.clients.gitlab.models import Discussion, Note, Position
+from bellpull.reading.places import place_of
+from bellpull.reviews.anchors import PlacedFinding
+from bellpull.reviews.diff_lines import ReviewDiff
+from bellpull.reviews.file_texts import FileTexts, file_texts
+from bellpull.reviews.finding_text import FileLinks, severity_of
+from bellpull.reviews.markers import ReviewMarker, finding_id, finding_in
+from bellpull.reviews.memory.left_out import Repeat, notes_on
+from bellpull.reviews.memory.repeats import KEPT_CHARACTERS, ReviewedCode, find_repeats, fingerprint
+from bellpull.services import Services
+from bellpull.store.findings import Side
+from bellpull.store.records import Run
+from bellpull.store.review_memory import ReviewMemory, Said, Spot, memory_key
+
+_READING_SECONDS = 8
+
+
+@dataclass(frozen=True)
+class NewFinding:
+    number: int
+    """Its place in the list that was handed in, from 0."""
+    placed: PlacedFinding
+    fingerprint: str
+
+
+@dataclass(frozen=True)
+class Sifted:
+    new: Sequence[NewFinding]
+    notes: Sequence[str] = ()
+    """Markdown for the summary."""
+    found_again: Collection[str] = ()
+    """The ids of earlier findings."""
+    has_news: bool = False
+    """Whether the notes show something about a repeat that no earlier review has shown."""
+
+
+def sift(
+    services: Services,
+    run: Run,
+    findings: Sequence[PlacedFinding],
+    threads: Sequence[Discussion],
+    diff: ReviewDiff | None,
+    texts: FileTexts,
+) -> Sifted:
+    """`threads` are the merge request's, without this run's. Hold the lock, since the memory is rewritten.
+
+    That is done before anything is posted: whatever happens then, each finding gets a thread or is listed.
+    """
+    launch, memories = run.launched, services.store.review_memories
+    memory = memories.get(memory_key(launch)) or ReviewMemory()
+    earlier = [said for said in memory.said if said.run_id != run.id]
+    code = _code(services, run, diff, texts)
+    spots = [code.spot(placed.finding) for placed in findings]
+    repeats = _repeats(services, run, findings, earlier, threads, code) if findings else {}
+    new = [
+        NewFinding(number, placed, fingerprint(placed))
+        for number, placed in enumerate(findings)
+        if number not in repeats
+    ]
+    said = [_as_said(run, each, spots[each.number]) for each in new]
+    reviewed = memory.reviewed | {launch.flow_config_id: run.head_sha or ""}
+    news = {each.news: memory.told.get(each.news, run.id) for each in repeats.values() if each.news}
+    # A later try reads this row, and must find the same repeats in it.
+    found_again = {each.earlier.id for each in repeats.values()}
+    row = ReviewMemory.within_a_row(reviewed, [*said, *earlier], news | memory.told, found_again)
+    memories.put(memory_key(launch), row)
+    links = FileLinks(launch.project.web_url, run.head_sha, diff.refs.base_sha if diff else None)
+    return Sifted(new, notes_on(list(repeats.values()), links), found_again, run.id in news.values())
+
+
+def _as_said(run: Run, new: NewFinding, spot: Spot | None) -> Said:
+    return Said(
+        id=finding_id(run.id, new.number),
+        fingerprint=new.fingerprint,
+        commit=run.head_sha,
+        spot=spot,
+        text=new.placed.finding.text[:KEPT_CHARACTERS],
+        **new.placed.finding.model_dump(include={"path", "line", "side", "rule", "severity"}),
+    )
+
+
+def _code(services: Services, run: Run, diff: ReviewDiff | None, texts: FileTexts) -> ReviewedCode:
+    launch, deadline = run.launched, services.clock() + _READING_SECONDS
+    sides: dict[Side, FileTexts] = {"new": texts}
+    if diff:
+        gitlab = services.gitlab.acting_as(launch.service_account.username)
+        sides["old"] = file_texts(gitlab, launch.project.id, diff.refs.base_sha)
+    return ReviewedCode(diff, sides, lambda: services.clock() < deadline)
+
+
+def _repeats(
+    services: Services,
+    run: Run,
+    findings: Sequence[PlacedFinding],
+    remembered: Sequence[Said],
+    threads: Sequence[Discussion],
+    code: ReviewedCode,
+) -> dict[int, Repeat]:
+    launch = run.launched
+    notes = dict(_finding_notes(threads, launch.service_account.id))
+    page = f"{launch.project.web_url}/-/merge_requests/{launch.merge_request_id}"
+    resolved = {_id_of(marker): f"{page}#note_{note.id}" for marker, note in notes.items() if note.resolved}
+    standing = _standing(remembered, notes, services.config().settings.account_ids.values())
+    return {
+        number: Repeat(findings[number], said, resolved.get(said.id))
+        for number, said in find_repeats(findings, standing, code).items()
+    }
+
+
+def _finding_notes(threads: Sequence[Discussion], account_id: int) -> Iterator[tuple[ReviewMarker, Note]]:
+    for thread in threads:
+        if marker := finding_in(thread.notes[0], account_id):
+            yield marker, thread.notes[0]
+
+
+def _id_of(marker: ReviewMarker) -> str:
+    return finding_id(marker.run_id, marker.subject)
+
+
+def _standing(
+    remembered: Sequence[Said], notes: Mapping[ReviewMarker, Note], accounts: Collection[int]
+) -> list[Said]:
+    """What a person has resolved stands. What an agent resolved as fixed is news if it is found again."""
+    standing = {said.id: said for said in remembered}
+    for marker, note in notes.items():
+        name = _id_of(marker)
+        if name not in standing and note.position:
+            standing[name] = _from_thread(name, marker.fingerprint, note.position)
+        if note.resolved and note.resolved_by and note.resolved_by.id in accounts:
+            standing.pop(name, None)
+        elif name in standing and standing[name].severity is None:
+            standing[name] = standing[name].model_copy(update={"severity": severity_of(note.body)})
+    return list(standing.values())
+
+
+def _from_thread(name: str, known_by: str, position: Position) -> Said:
+    """A thread outlasts the stored memory, and is then known by its exact words and code."""
+    place = place_of(position)
+    side: Side = "old" if place.removed else "new"
+    return Said(id=name, fingerprint=known_by, path=place.path, line=place.first_line, side=side)

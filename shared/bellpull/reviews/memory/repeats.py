@@ -1,0 +1,133 @@
+"""Which findings an earlier review has made: the same fault, on the same lines, wherever those are now."""
+
+import hashlib
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+from bellpull.reviews.anchors import PlacedFinding
+from bellpull.reviews.diff_lines import ReviewDiff
+from bellpull.reviews.file_texts import FileTexts
+from bellpull.reviews.memory.likeness import likeness
+from bellpull.reviews.memory.moved_lines import FileLines
+from bellpull.store.findings import SEVERITIES, Finding, Side
+from bellpull.store.review_memory import Said, Spot
+
+KEPT_CHARACTERS = 400
+_MAX_FILES = 30
+
+
+def fingerprint(placed: PlacedFinding) -> str:
+    """It serves where the lines cannot be followed."""
+    words = f"{placed.finding.text}\0{placed.anchor.text if placed.anchor else ''}".split()
+    return hashlib.sha256(" ".join(words).encode(errors="replace")).hexdigest()[:16]
+
+
+class ReviewedCode:
+    """Both sides of the commit under review. It reads only so many files."""
+
+    def __init__(
+        self, diff: ReviewDiff | None, texts: Mapping[Side, FileTexts], may_go_on: Callable[[], bool]
+    ) -> None:
+        self._diff, self._texts, self._may_go_on = diff, texts, may_go_on
+        self._files: dict[tuple[Side, str], FileLines | None] = {}
+
+    def file(self, side: Side, path: str) -> FileLines | None:
+        has_room = path and side in self._texts and len(self._files) < _MAX_FILES
+        if (side, path) not in self._files and has_room and self._may_go_on():
+            text = self._texts[side](path)
+            self._files[side, path] = None if text is None else FileLines(text.split("\n"))
+        return self._files.get((side, path))
+
+    def spot(self, finding: Finding) -> Spot | None:
+        if finding.line and (file := self.file(finding.side, finding.path)):
+            return file.spot(finding.line, finding.end_line or finding.line)
+        return None
+
+    def path_now(self, said: Said) -> str | None:
+        """`None` if the file is gone. The diff does not show the renaming of one that it adds."""
+        if self._diff and (changed := self._diff.file(said.path, said.side)):
+            return changed.new_path if said.side == "new" else changed.old_path
+        is_gone = self.file(said.side, said.path) is None and (said.side, said.path) in self._files
+        return None if is_gone and said.spot else said.path
+
+
+class _FileFindings:
+    """The findings on one side of one file, each with its place in the list. A linter can make thousands."""
+
+    def __init__(self, findings: Sequence[tuple[int, PlacedFinding]]) -> None:
+        self._by_line = sorted((placed.finding.line or 0, number) for number, placed in findings)
+        self._longest = max(len(_lines_of(placed.finding)) for _, placed in findings)
+        self.by_fingerprint: dict[str, list[int]] = {}
+        for number, placed in findings:
+            self.by_fingerprint.setdefault(fingerprint(placed), []).append(number)
+
+    def starting_in(self, lines: range) -> list[int]:
+        """Line 0 stands for none."""
+        first, end = (bisect_left(self._by_line, (line,)) for line in (lines.start, lines.stop))
+        return [number for _, number in self._by_line[first:end]]
+
+    def near(self, lines: range) -> list[int]:
+        """All that share one of these lines, and maybe others."""
+        return self.starting_in(range(lines.start - self._longest + 1, lines.stop))
+
+
+def find_repeats(
+    findings: Sequence[PlacedFinding], earlier: Sequence[Said], code: ReviewedCode
+) -> dict[int, Said]:
+    """By each one's place in the list. An earlier finding stands for one at most, the most alike."""
+    files = _by_file(findings)
+    pairs = [
+        (-score, abs((findings[number].finding.line or 0) - (said.line or 0)), number, index)
+        for index, said in enumerate(earlier)
+        for number, score in _scores(said, findings, files[said.side], code)
+        if score and not _is_more_serious(findings[number].finding, said)
+    ]
+    repeats: dict[int, Said] = {}
+    taken: set[int] = set()
+    for _, _, number, index in sorted(pairs):
+        if number not in repeats and index not in taken:
+            repeats[number] = earlier[index]
+            taken.add(index)
+    return dict(sorted(repeats.items()))
+
+
+def _by_file(findings: Sequence[PlacedFinding]) -> dict[Side, dict[str, _FileFindings]]:
+    sides: dict[Side, dict[str, list[tuple[int, PlacedFinding]]]] = {"new": {}, "old": {}}
+    for number, placed in enumerate(findings):
+        sides[placed.finding.side].setdefault(placed.finding.path, []).append((number, placed))
+    return {side: {path: _FileFindings(each) for path, each in sides[side].items()} for side in sides}
+
+
+def _is_more_serious(finding: Finding, said: Said) -> bool:
+    return said.severity is not None and SEVERITIES.index(finding.severity) < SEVERITIES.index(said.severity)
+
+
+def _scores(
+    said: Said, findings: Sequence[PlacedFinding], files: Mapping[str, _FileFindings], code: ReviewedCode
+) -> Iterator[tuple[int, float]]:
+    """How alike the findings are that could repeat this one. The lines of a lost file may be in any."""
+    now = code.path_now(said) if files else None
+    for path in files if now is None else files.keys() & {now}:
+        if said.spot and (file := code.file(said.side, path)):
+            if lines := file.find(said.spot):
+                for number in files[path].near(lines):
+                    yield number, _likeness_on(lines, file, said, findings[number].finding)
+        elif now is not None and said.line is None:
+            for number in files[path].starting_in(range(1)):
+                yield number, _likeness(said, findings[number].finding, "")
+        elif now is not None:
+            yield from ((number, 1) for number in files[path].by_fingerprint.get(said.fingerprint, ()))
+
+
+def _lines_of(finding: Finding) -> range:
+    return range(finding.line, (finding.end_line or finding.line) + 1) if finding.line else range(0)
+
+
+def _likeness_on(lines: range, file: FileLines, said: Said, finding: Finding) -> float:
+    own = _lines_of(finding)
+    first, end = max(lines.start, own.start), min(lines.stop, own.stop)
+    return _likeness(said, finding, "\n".join(file.lines[first - 1 : end - 1])) if first < end else 0
+
+
+def _likeness(said: Said, finding: Finding, code: str) -> float:
+    return likeness((said.rule, said.text), (finding.rule, finding.text[:KEPT_CHARACTERS]), code)

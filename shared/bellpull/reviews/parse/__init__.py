@@ -1,0 +1,1 @@
+"""Reads the findings and replies in the files that an agent wrote."""

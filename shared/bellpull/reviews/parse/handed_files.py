@@ -1,0 +1,72 @@
+"""From the files that a job or the agent's check sends to findings and replies."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import Base64Bytes, Field, ValidationError
+
+from bellpull.domain import Record
+from bellpull.reviews.parse.json_files import Complaints, Unreadable, cause_of, documents
+from bellpull.reviews.parse.replies_file import read_replies
+from bellpull.store.findings import HandedInReview
+
+FINDINGS_FILE, REPLIES_FILE = "findings.json", "replies.json"
+# Together, and in base64, they fit the 6 MB of a call to Lambda.
+MAX_BYTES = {FINDINGS_FILE: 3_000_000, REPLIES_FILE: 500_000}
+
+EntryT = TypeVar("EntryT")
+
+
+class SentFile(Record):
+    content: Base64Bytes = b""
+    problem: Literal["unreadable", "too_large"] | None = None
+
+
+class ReviewFiles(Record):
+    findings: SentFile | None = None
+    replies: SentFile | None = None
+    checkout: tuple[Annotated[str, Field(min_length=1, max_length=4_096)], ...] = Field((), max_length=4)
+    exit_status: int | None = Field(None, ge=-255, le=255)
+
+
+def read_review(files: ReviewFiles, redact: Callable[[str], str]) -> HandedInReview:
+    """Whatever the files hold, the worst that comes of it is a sentence among the problems."""
+    # Its formats have many models, for reviews alone.
+    from bellpull.reviews.parse.findings_file import read_findings
+
+    problems: list[str] = []
+
+    def read(
+        name: str, file: SentFile | None, reader: Callable[[list[Any], Complaints], list[EntryT]]
+    ) -> list[EntryT] | None:
+        if file is None:
+            return None
+        complaints, entries = Complaints(name), None
+        try:
+            entries = reader(documents(_content(name, file), redact, complaints), complaints)
+        except (Unreadable, ValidationError) as error:
+            complaints.about_file(f"could not be read: {cause_of(error)}")
+        problems.extend(complaints.sentences())
+        return entries
+
+    findings = read(
+        FINDINGS_FILE, files.findings, lambda values, said: read_findings(values, files.checkout, said)
+    )
+    # A file of which no entry could be read must not pass for a review that found nothing.
+    has_findings_file = bool(findings) or (findings is not None and not problems)
+    replies = read(REPLIES_FILE, files.replies, read_replies)
+    return HandedInReview(
+        findings=tuple(findings or ()),
+        replies=tuple(replies or ()),
+        has_findings_file=has_findings_file,
+        problems=tuple(problems),
+        exit_status=files.exit_status,
+    )
+
+
+def _content(name: str, file: SentFile) -> bytes:
+    if file.problem == "unreadable":
+        raise Unreadable("it is a link, a folder or some other thing than a file that the agent can read")
+    if file.problem or len(file.content) > MAX_BYTES[name]:
+        raise Unreadable(f"it is larger than {MAX_BYTES[name]:,} bytes")
+    return file.content

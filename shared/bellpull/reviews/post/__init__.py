@@ -1,0 +1,1 @@
+"""Posts findings and replies on a merge request, as one review."""

@@ -1,0 +1,90 @@
+"""Posts a run's notes as one review. A try goes on from what GitLab has, so none is posted twice."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from bellpull.clients.gitlab.api import item_path
+from bellpull.clients.gitlab.drafts import Draft, Drafts
+from bellpull.clients.gitlab.transport import suppress_refusal
+from bellpull.domain import Resource
+from bellpull.errors import PassingFault
+from bellpull.reviews.markers import NoteKind, ReviewMarker, marker_in
+from bellpull.services import Services
+from bellpull.store.records import Run
+
+NoteKey = tuple[NoteKind, str]
+
+
+@dataclass(frozen=True)
+class WantedNote:
+    marker: ReviewMarker
+    text: Callable[[], str]
+    """It can cost a call, so it is asked for only if the draft has to be made."""
+    place: Mapping[str, Any]
+
+
+class DraftReview:
+    """`check_time` raises a passing fault when the try has to end. It is called between any two steps."""
+
+    def __init__(self, services: Services, run: Run, number: int, check_time: Callable[[], None]) -> None:
+        launch = run.launched
+        self._run_id, self._account_id, self._check_time = run.id, launch.service_account.id, check_time
+        self.path = item_path(launch.project.id, Resource(kind="merge_request", iid=number))
+        self._drafts = Drafts(services.gitlab.acting_as(launch.service_account.username), self.path)
+        self._lock = services.store.review_locks.of(launch.project.id, number, self._account_id, run.id)
+
+    def begin(self) -> None:
+        """Read the threads only after this, when no other review is on its way to them."""
+        self._hold()
+        # Publishing deletes the drafts last. Publishing them again meanwhile would double every thread.
+        if (seconds := self._lock.publishing_for) and self._drafts.all():
+            raise PassingFault("GitLab may still be publishing the drafts.", retry_after=seconds + 1)
+
+    def post(self, notes: Sequence[WantedNote]) -> None:
+        """`notes` are those that are not published yet. One that GitLab refuses is passed over."""
+        keys = {note.marker.key for note in notes}
+        drafted = self._keep_only(keys)
+        if missing := [note for note in notes if note.marker.key not in drafted]:
+            for note in missing:
+                self._check_time()
+                with suppress_refusal(400, 413, 422):
+                    self._drafts.add(note.marker.below(note.text()), note.place)
+            # A draft whose call timed out in an earlier try may have landed by now.
+            drafted = self._keep_only(keys)
+        state = self._drafts.reviewer_state(self._account_id)
+        as_reviewed = state not in (None, "reviewed", "approved")
+        if drafted or as_reviewed:
+            self._check_time()
+            self._hold(to_publish=True)
+            self._drafts.publish(as_reviewed=as_reviewed)
+
+    def end(self) -> None:
+        self._lock.release()
+
+    def discard(self) -> None:
+        """Only this run's, so it needs no lock."""
+        with suppress_refusal(403, 404):
+            for draft in self._drafts.all():
+                if self._key_of(draft):
+                    self._drafts.delete(draft)
+
+    def _hold(self, *, to_publish: bool = False) -> None:
+        if not self._lock.take(to_publish=to_publish):
+            raise PassingFault("Another run is posting its review on this merge request.")
+
+    def _keep_only(self, keys: Collection[NoteKey]) -> set[NoteKey]:
+        """Delete other runs' drafts, second copies, and those that GitLab would drop."""
+        kept: set[NoteKey] = set()
+        for draft in self._drafts.all():
+            key = self._key_of(draft)
+            if key and key in keys and key not in kept and draft.line_code:
+                kept.add(key)
+            else:
+                self._check_time()
+                self._drafts.delete(draft)
+        return kept
+
+    def _key_of(self, draft: Draft) -> NoteKey | None:
+        marker = marker_in(draft.note)
+        return marker.key if marker and marker.run_id == self._run_id else None

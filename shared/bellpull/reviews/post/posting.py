@@ -1,0 +1,171 @@
+"""One try at turning what a run handed in into a review, and the account of how far that got."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.models import Discussion, Note
+from bellpull.disclosure import may_post_in_thread
+from bellpull.domain import Role
+from bellpull.errors import Refused
+from bellpull.identity.composite import run_role
+from bellpull.reviews.anchors import place
+from bellpull.reviews.diff_lines import ReviewDiff, diff_at
+from bellpull.reviews.file_texts import FileTexts, file_texts
+from bellpull.reviews.finding_text import FileLinks, as_thread
+from bellpull.reviews.markers import ReviewMarker, marker_of
+from bellpull.reviews.memory.new_findings import NewFinding, Sifted, sift
+from bellpull.reviews.post.drafting import DraftReview, NoteKey, WantedNote
+from bellpull.reviews.post.replies import Replier
+from bellpull.reviews.post.summary import Summary
+from bellpull.services import Services
+from bellpull.store.findings import Finding, HandedInReview
+from bellpull.store.records import PostedReview, Run
+
+
+class ReviewPoster:
+    """It remembers what it has learnt, so that `report` is true wherever the try stopped."""
+
+    def __init__(self, services: Services, run: Run, check_time: Callable[[], None]) -> None:
+        self._services, self._run, self._check_time = services, run, check_time
+        launch = self._launch = run.launched
+        self._handed_in = services.store.review_of(run) or HandedInReview()
+        self._is_review = bool(launch.merge_request_id) and self._handed_in.has_findings_file
+        # A thread is read by everybody who can see the merge request.
+        self._may_post = may_post_in_thread(run, is_internal=False)
+        self._replier = Replier(services, run, self._handed_in.replies)
+        self._diff: ReviewDiff | None = None
+        self._sifted: Sifted | None = None
+        self._posted: dict[NoteKey, Discussion] = {}
+        self._past_cap: set[int] = set()
+
+    @cached_property
+    def _review(self) -> DraftReview | None:
+        number = self._launch.merge_request_id
+        if number and self._may_post and self._is_review:
+            return DraftReview(self._services, self._run, number, self._check_time)
+        return None
+
+    @property
+    def _account(self) -> GitLab:
+        return self._services.gitlab.acting_as(self._launch.service_account.username)
+
+    @property
+    def _manager(self) -> GitLab:
+        return self._services.gitlab_manager(self._services.config())
+
+    @cached_property
+    def _texts(self) -> FileTexts:
+        return file_texts(self._account, self._launch.project.id, self._run.head_sha or "")
+
+    def post(self, before_drafting: Callable[[], None]) -> None:
+        self._post_findings(before_drafting)
+        self._replier.post(self._sifted.found_again if self._sifted else (), self._check_time)
+
+    def _post_findings(self, before_drafting: Callable[[], None]) -> None:
+        launch, review = self._launch, self._review
+        self._check_time()
+        if review:
+            self._require_rights()
+        if self._is_review and launch.merge_request_id and self._run.head_sha:
+            self._diff = diff_at(
+                self._account, launch.project.id, launch.merge_request_id, self._run.head_sha
+            )
+        if review is None:
+            return
+        review.begin()
+        threads = self._read_threads(self._account, review.path)
+        findings = place(self._handed_in.findings, self._diff)
+        self._sifted = sift(self._services, self._run, findings, threads, self._diff, self._texts)
+        notes = [note for note in self._wanted(self._sifted) if note.marker.key not in self._posted]
+        if notes:
+            before_drafting()
+        review.post(notes)
+        if notes:
+            self._read_threads(self._account, review.path)  # GitLab drops a draft without saying so.
+        review.end()
+
+    def recall(self) -> None:
+        """Learn what was published before a failure. It stands, even if the rights to post it are gone."""
+        if self._review:
+            self._read_threads(self._manager, self._review.path)
+        self._replier.recall()
+
+    def _require_rights(self) -> None:
+        launch = self._launch
+        role = run_role(self._manager, launch.project.id, launch.service_account, launch.link)
+        if role < Role.DEVELOPER:
+            raise Refused(
+                "The person who asked and the account must both still be Developers of the project."
+            )
+
+    def _read_threads(self, gitlab: GitLab, path: str) -> list[Discussion]:
+        """Note what this run has posted, and return all else."""
+        others = []
+        for thread in gitlab.discussions(path):
+            self._check_time()
+            self._posted |= {key: thread for key in map(self._own_key, thread.notes) if key}
+            if thread.notes and not self._own_key(thread.notes[0]):
+                notes = [note for note in thread.notes if not self._own_key(note)]
+                others.append(thread.model_copy(update={"notes": notes}))
+        return others
+
+    def _own_key(self, note: Note) -> NoteKey | None:
+        marker = marker_of(note, self._launch.service_account.id)
+        return marker.key if marker and marker.run_id == self._run.id else None
+
+    @cached_property
+    def _max_threads(self) -> int:
+        return self._services.config(self._launch.project.path).max_review_threads
+
+    def _wanted(self, sifted: Sifted) -> list[WantedNote]:
+        run = self._run
+        anchored = [(new, new.placed.anchor) for new in sifted.new if new.placed.anchor]
+        self._past_cap = {new.number for new, _ in anchored[self._max_threads :]}
+        return [
+            WantedNote(
+                ReviewMarker("finding", run.id, str(new.number), new.fingerprint),
+                partial(as_thread, new.placed, self._texts),
+                {"position": anchor.position()},
+            )
+            for new, anchor in anchored[: self._max_threads]
+        ]
+
+    def report(self, failure: str | None = None) -> tuple[PostedReview, str]:
+        """The record, and the Markdown that goes below the answer. It makes no call."""
+        handed_in, sifted, diff = self._handed_in, self._sifted, self._diff
+        threads = [thread.id for (kind, _), thread in self._posted.items() if kind == "finding"]
+        lists, replies = self._lists(failure), self._replier.fates
+        problems = [*handed_in.problems, *filter(None, [failure])]
+        notes = [*(sifted.notes if sifted else ()), *(f"⚠️ {problem}" for problem in problems)]
+        links = FileLinks(
+            self._launch.project.web_url, self._run.head_sha, diff.refs.base_sha if diff else None
+        )
+        record = PostedReview(
+            thread_ids=tuple(threads),
+            listed=sum(map(len, lists.values())),
+            repeated=len(handed_in.findings) - len(sifted.new) if sifted else 0,
+            has_news_of_repeats=sifted is not None and sifted.has_news,
+            replied=sum(fate.is_posted for fate in replies),
+            resolved=sum(fate.is_resolved for fate in replies),
+            has_problems=bool(problems) or not all(fate.is_done for fate in replies),
+        )
+        return record, Summary(len(threads), lists, replies, notes, diff, links).markdown()
+
+    def _lists(self, failure: str | None) -> dict[str, list[Finding]]:
+        placed = enumerate(place(self._handed_in.findings, self._diff))
+        findings = self._sifted.new if self._sifted else [NewFinding(*each, "") for each in placed]
+        lists: dict[str, list[Finding]] = {}
+        for new in findings:
+            if ("finding", str(new.number)) not in self._posted:
+                lists.setdefault(self._heading(new, failure), []).append(new.placed.finding)
+        return lists
+
+    def _heading(self, new: NewFinding, failure: str | None) -> str:
+        if failure or not (self._may_post and self._is_review):
+            return "Findings"
+        if new.placed.anchor is None:
+            return "Findings that are not on the diff"
+        if new.number in self._past_cap:
+            return f"Findings past the limit of {self._max_threads} on threads"
+        return "Findings that GitLab did not take as threads"

@@ -1,0 +1,134 @@
+"""Posting an agent's replies in the threads that it was given, and resolving those that are settled.
+
+They are no drafts. A draft fixes in advance whether its thread ends up resolved, and so would reopen one
+that a person resolves before it is published.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cached_property
+
+from bellpull.catalog.view import GlobalConfig
+from bellpull.clients.gitlab.api import item_path
+from bellpull.clients.gitlab.models import Discussion
+from bellpull.disclosure import may_post_in_thread
+from bellpull.domain import Resource, Role
+from bellpull.errors import Refused
+from bellpull.identity.composite import run_role
+from bellpull.reading.threads import ShownThread, shown_threads
+from bellpull.reviews.finding_text import as_reply
+from bellpull.reviews.markers import ReviewMarker, marker_of
+from bellpull.reviews.post.may_resolve import Settlement
+from bellpull.reviews.post.reply_results import ReplyFate
+from bellpull.services import Services
+from bellpull.store.findings import ThreadReply
+from bellpull.store.records import Run
+
+
+class Replier:
+    """One try. A thread is read just before it is touched, so nothing of an earlier try is repeated."""
+
+    def __init__(self, services: Services, run: Run, replies: Sequence[ThreadReply]) -> None:
+        launch = self._launch = run.launched
+        self._services, self._run = services, run
+        self._may_reply_anywhere = may_post_in_thread(run, is_internal=True)
+        self._account = launch.service_account
+        resource = Resource(
+            kind="merge_request" if launch.merge_request_id else "issue",
+            iid=launch.merge_request_id or launch.issue_id or 0,
+        )
+        self._parent = item_path(launch.project.id, resource)
+        self._page = f"{launch.project.web_url}/-/{resource.kind}s/{resource.iid}"
+        self.fates = [ReplyFate(reply) for reply in replies]
+
+    def post(self, found_again: Collection[str], check_time: Callable[[], None]) -> None:
+        """Raises whatever may pass."""
+        if not self.fates:
+            return
+        if self._run.may_have_posted:
+            self.recall()
+        settlement = Settlement(self._services, self._run, found_again)
+        for fate in (fate for fate in self.fates if not fate.is_done):
+            check_time()
+            try:
+                fate.why = self._why_untouchable(fate.reply) or self._answer(fate, settlement)
+            except Refused as refusal:
+                fate.why = f"GitLab refused it with status {refusal.status}"
+
+    def recall(self) -> None:
+        """Learn what earlier tries did. It stands, even if the rights to do it are gone."""
+        if self._may_reply_anywhere and any(fate.reply.thread in self._given for fate in self.fates):
+            gitlab = self._services.gitlab_manager(self._config)
+            threads = self._by_id(gitlab.discussions(self._parent))
+            for fate in self.fates:
+                if fate.reply.thread in self._given and fate.reply.thread in threads:
+                    self._observe(fate, threads[fate.reply.thread])
+
+    def _why_untouchable(self, reply: ThreadReply) -> str | None:
+        if reply.thread not in self._given:
+            return "it is not one of the threads that the agent was given"
+        if not self._may_reply_anywhere:
+            return "the request was not made in GitLab, where other people would read it"
+        if self._role < Role.DEVELOPER:
+            return "the person who asked and the account must both still be Developers"
+        return None
+
+    def _answer(self, fate: ReplyFate, settlement: Settlement) -> str | None:
+        """Return why not all was done."""
+        reply, gitlab = fate.reply, self._services.gitlab.acting_as(self._account.username)
+        thread = self._by_id(filter(None, [gitlab.discussion(self._parent, reply.thread)])).get(reply.thread)
+        if thread is None:
+            return "it was deleted"
+        self._observe(fate, thread)
+        if not may_post_in_thread(self._run, is_internal=thread.notes[0].internal):
+            return "the request was an internal note, and more people read that thread"
+        # A reply turns a comment into an open thread.
+        is_open = thread.state == "unresolved" or (thread.state == "comment" and bool(reply.text))
+        is_to_resolve = reply.resolved and is_open
+        why = settlement.why_not(thread, self._given[thread.id]) if is_to_resolve else None
+        if reply.text and not fate.is_posted:
+            text = "\n\n".join(filter(None, [as_reply(reply.text), self._footer(reply, settlement, why)]))
+            gitlab.reply(self._parent, thread.id, ReviewMarker("reply", self._run.id, thread.id).below(text))
+            fate.is_posted = True
+        if is_to_resolve and not why:
+            gitlab.call("put", f"{self._parent}/discussions/{thread.id}", resolved=True)
+            fate.is_resolved = True
+        return why
+
+    def _observe(self, fate: ReplyFate, thread: ShownThread) -> None:
+        first = thread.notes[0]
+        markers = (marker_of(note, self._account.id) for note in thread.notes)
+        fate.url = f"{self._page}#note_{first.id}"
+        fate.is_posted = any(
+            each and each.kind == "reply" and each.run_id == self._run.id for each in markers
+        )
+        is_by_account = first.resolved_by is not None and first.resolved_by.id == self._account.id
+        was_given_open = (
+            thread._replace(state="unresolved").digest(self._account.id) == self._given[thread.id]
+        )
+        fate.is_resolved = fate.reply.resolved and is_by_account and was_given_open
+
+    def _footer(self, reply: ThreadReply, settlement: Settlement, why_open: str | None) -> str:
+        if why_open:
+            return f"_I left this open: {why_open}._"
+        if reply.resolved and (commit := settlement.commit):
+            return f"_See [{commit[:8]}]({self._launch.project.web_url}/-/commit/{commit})._"
+        return f"_Note that {settlement.elsewhere}._" if settlement.elsewhere else ""
+
+    @cached_property
+    def _given(self) -> dict[str, str | None]:
+        """Each thread's digest, if it was read."""
+        brief = self._services.store.briefs.get(self._run.id)
+        return {name: brief.thread_digests.get(name) for name in brief.thread_ids} if brief else {}
+
+    @cached_property
+    def _role(self) -> int:
+        manager = self._services.gitlab_manager(self._config)
+        return run_role(manager, self._launch.project.id, self._account, self._launch.link)
+
+    @cached_property
+    def _config(self) -> GlobalConfig:
+        return self._services.config()
+
+    def _by_id(self, discussions: Iterable[Discussion]) -> dict[str, ShownThread]:
+        accounts = self._config.settings.account_ids.values()
+        return {thread.id: thread for thread in shown_threads(discussions, accounts, internal=True)}

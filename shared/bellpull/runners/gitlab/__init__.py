@@ -1,0 +1,1 @@
+"""Runs jobs on GitLab CI, in the workspace project of each group."""

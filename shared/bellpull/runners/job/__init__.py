@@ -1,5 +1,0 @@
-"""The source of the job script. `workspace_files.job_script` joins these modules into one file.
-
-So they use only the standard library of Python 3.9, import each other only with `from ... import`,
-and share one namespace: no two may define the same name.
-"""

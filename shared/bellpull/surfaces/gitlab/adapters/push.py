@@ -1,0 +1,68 @@
+"""The `gitlab_push` adapter: a run that speaks only when it has something new to say, or has failed.
+
+It has no acknowledgement, since a note sends its e-mail even if it is deleted afterwards.
+"""
+
+from bellpull.markdown import neutralise
+from bellpull.surfaces.gitlab.adapters.note import GitLabNoteAdapter
+from bellpull.surfaces.gitlab.adapters.silence import has_news
+from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
+from bellpull.surfaces.gitlab.thread import quiet_key
+from bellpull.trigger import Callbacks, FlowError, Reason, Receipt, Run, TriggerBundle, earlier_runs
+
+
+class GitLabPushAdapter(GitLabNoteAdapter):
+    adapter_key = "gitlab_push"
+    on_progress = Callbacks.on_progress  # So that the job's progress wakes nothing.
+
+    def thread_key(self, request: GitLabRequest, receipt: Receipt) -> str:
+        return quiet_key(request.parent, request.account.id)
+
+    def position_in_thread(self, request: GitLabRequest) -> None:
+        """Earlier stops were weighed while the push waited."""
+
+    def on_request_received(self, request: GitLabRequest) -> Receipt:
+        return {}
+
+    def build_trigger_bundle(self, request: GitLabRequest) -> TriggerBundle:
+        return super().build_trigger_bundle(request).model_copy(update={"quiet": True})
+
+    def deliver_result(self, callback_context: ThreadContext, message: str) -> None:
+        run = self.services.store.runs.get(callback_context.run_id)
+        if run and has_news(self.services.store, run):
+            thread, text = self._thread(callback_context), neutralise(f"{_heading(run)}\n\n{message}")
+
+            def post() -> None:
+                if not (self.may_have_posted and thread.find("answer")):
+                    thread.comment("answer", text)
+
+            self._as_member(callback_context, post)
+
+    def on_flow_failed(
+        self, callback_context: ThreadContext, error: FlowError, workflow: Run | None = None
+    ) -> None:
+        if error.reason in (Reason.UNAUTHORIZED, Reason.FLOW_NOT_ENABLED):
+            return  # Nothing was asked for, so there is nothing to refuse.
+        run = workflow or self.services.store.runs.get(callback_context.run_id)
+        if run is None or self._is_known_limit(run):
+            return
+        detail = f"{error.detail} A push had started it, at {_head(run)}."
+        super().on_flow_failed(
+            callback_context, FlowError(error.reason, detail, wording=error.wording), workflow
+        )
+
+    def _is_known_limit(self, run: Run) -> bool:
+        """Whether the push before met the very same limit. One that stops a working run is always told."""
+        if run.job or run.outcome is None or run.outcome.reason != Reason.LIMIT_REACHED:
+            return False
+        ended = earlier_runs(self.services, run.thread_key or "")
+        before = [other.outcome for other in ended if other.created_at < run.created_at]
+        return before[-1:] == [run.outcome]
+
+
+def _head(run: Run) -> str:
+    return str(run.head_sha or run.request["head"])[:8]
+
+
+def _heading(run: Run) -> str:
+    return f"After the push of {_head(run)} (run `{run.id}`):"

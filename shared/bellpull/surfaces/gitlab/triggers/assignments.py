@@ -1,0 +1,198 @@
+"""From an issue or merge request event to runs: one for an account, whichever triggers the act matches."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from bellpull.catalog.config import AUTOMATIC, EventType
+from bellpull.catalog.view import EnabledFlow, PlaceConfig
+from bellpull.clients.gitlab.api import item_path
+from bellpull.domain import Resource, Role, User, run_id_for
+from bellpull.services import Services
+from bellpull.store.todos import Occasion
+from bellpull.surfaces.drops import Dropped, drop
+from bellpull.surfaces.gitlab.descriptions import read_description
+from bellpull.surfaces.gitlab.events import EventUser, ItemEvent, PeopleChange
+from bellpull.surfaces.gitlab.request import GitLabRequest
+from bellpull.surfaces.gitlab.screening import answering_mentions, member_role
+from bellpull.surfaces.gitlab.triggers import automatic, last_runs
+from bellpull.surfaces.gitlab.triggers.description_mentions import described_requests
+from bellpull.surfaces.gitlab.triggers.mentions import start
+from bellpull.surfaces.gitlab.triggers.webhook_todo_pairs import pair
+
+
+@dataclass(frozen=True)
+class Ask:
+    """An assignment or a review request."""
+
+    kind: EventType
+    username: str
+    run_id: str
+
+
+def handle_item(services: Services, event: ItemEvent) -> None:
+    config = services.config_for_screening(event.project.path_with_namespace)
+    act_on_item(services, config, event, list(_hear(services, config, event)))
+
+
+def _hear(services: Services, config: PlaceConfig, event: ItemEvent) -> Iterator[Ask]:
+    """Note all that may have made a to-do, before any check, so that no to-do brings it again."""
+    if (project_id := event.project.id) is None:
+        return
+    resource, account_ids = event.resource, config.settings.account_ids
+    is_opening = event.object_attributes.action == "open"
+    told = [(kind, person.username.lower(), occasion) for kind, person, occasion in _asked(event)]
+    told += [("mention", name, event.occasion) for name in event.added_names]
+    for kind, name, occasion in told:
+        if name not in account_ids:
+            continue
+        run_id = _run_id(kind, project_id, resource, account_ids[name], occasion)
+        is_doubted = kind == "assign_reviewer" and _may_be_false(event)
+        heard = Occasion(
+            kind=kind,
+            username=event.user.username,
+            # A moved issue is opened with the times of its original.
+            at=(None if is_opening else _time_of(occasion)) or services.clock(),
+            is_opening=is_opening,
+            run_id=run_id,
+            hook_id=run_id,
+            is_doubted=is_doubted,
+        )
+        known = pair(services.store, item_path(project_id, resource), account_ids[name], heard)
+        if kind != "mention" and not is_doubted:
+            yield Ask(kind, name, known.run_id)
+
+
+def _run_id(kind: EventType, project_id: int, resource: Resource, account_id: int, occasion: str) -> str:
+    return run_id_for(kind, project_id, resource.kind, resource.iid, account_id, occasion)
+
+
+def _time_of(occasion: str) -> float | None:
+    """An old version's re-request has none."""
+    try:
+        return datetime.fromisoformat(occasion.replace(" UTC", "Z")).timestamp()
+    except ValueError:
+        return None
+
+
+def act_on_item(services: Services, config: PlaceConfig, event: ItemEvent, asks: Sequence[Ask]) -> bool:
+    """Says whether any account has taken it up."""
+    asked = [(ask, consumer) for ask in asks if (consumer := config.answering(ask.kind).get(ask.username))]
+    mentioned = set(event.added_names).intersection(answering_mentions(config))
+    unasked = list(automatic.matching(config, event))
+    if not (asked or mentioned or unasked) or (project_id := event.project.id) is None:
+        raise Dropped("no_trigger", "No flow answers this here.")
+    gitlab = services.gitlab_manager(config)
+    user = (
+        User(id=event.user.id, username=event.user.username)
+        if event.user.id
+        else gitlab.user_named(event.user.username)
+    )
+    if user is None:
+        raise Dropped("not_a_member", "There is no such user.")
+    act = _ItemAct(services, config, event, project_id, user, member_role(gitlab, config, project_id, user))
+    if asked and event.object_attributes.action == "open":
+        _, source = read_description(gitlab, project_id, event.resource)
+        if source.is_copy:
+            raise Dropped("copied", "It was moved, cloned or imported with its assignees and reviewers.")
+    for ask, consumer in asked:
+        # Two flows that share an account were each asked by name.
+        if act.taken.get(consumer.service_account.username) != consumer.flow:
+            act.ask(act.request(ask.kind, consumer, ask.run_id))
+    act.ask_mentioned(mentioned.difference(act.taken))
+    for kind, consumer in unasked:
+        act.start_unasked(kind, consumer)
+    return bool(act.taken)
+
+
+@dataclass(frozen=True)
+class _ItemAct:
+    """What a human member has done to an item."""
+
+    services: Services
+    config: PlaceConfig
+    event: ItemEvent
+    project_id: int
+    user: User
+    role: int
+    taken: dict[str, str] = field(default_factory=dict)
+    """The flow of each account that has its run."""
+
+    def request(self, kind: EventType, consumer: EnabledFlow, run_id: str) -> GitLabRequest:
+        account, resource = consumer.service_account, self.event.resource
+        return GitLabRequest(
+            run_id=run_id,
+            event=kind,
+            user=self.user,
+            account=account,
+            manager_account=self.config.settings.manager_account,
+            flow_reference=consumer.flow,
+            project_id=self.project_id,
+            project_path=self.event.project.path_with_namespace,
+            parent=item_path(self.project_id, resource),
+            resource=resource,
+            role=self.role,
+        )
+
+    def ask(self, request: GitLabRequest) -> None:
+        consumer = self.config.consumer(request.flow_reference)
+        if consumer and self.role >= Role.DEVELOPER and not set(consumer.events).isdisjoint(AUTOMATIC):
+            # One push can also request a review, which GitLab tells in an event of its own.
+            last_runs.note(self.services.store, request, self.event.head)
+        start(self.services, self.config, request)
+        self.taken[request.account.username] = request.flow_reference
+
+    def ask_mentioned(self, names: set[str]) -> None:
+        if not names:
+            return
+        try:
+            for request in described_requests(
+                self.services, self.config, self.event, self.project_id, self.user, names
+            ):
+                self.ask(request)
+        except Dropped as dropped:
+            drop(dropped.cause)  # A name in a code block must not hold up another trigger.
+
+    def start_unasked(self, kind: EventType, consumer: EnabledFlow) -> None:
+        event, account = self.event, consumer.service_account
+        run_id = _run_id(kind, self.project_id, event.resource, account.id, event.occasion)
+        request = self.request(kind, consumer, run_id)
+        if request.account.username in self.taken:
+            return
+        try:
+            # An event that comes again may find the item changed, and must not then try the next trigger.
+            if self.services.store.runs.get(request.run_id) is None:
+                automatic.start_unasked(self.services, self.config, self.event, consumer, request)
+        except Dropped as dropped:
+            drop(dropped.cause)
+        else:
+            self.taken[request.account.username] = consumer.flow
+
+
+def _asked(event: ItemEvent) -> Iterator[tuple[EventType, EventUser, str]]:
+    """Who was asked for what, with what tells this occasion from another."""
+    item, changes = event.object_attributes, event.changes
+    when = event.occasion
+    is_new = item.action == "open"
+    for person in (event.assignees or []) if is_new else _added(changes.assignees):
+        yield "assign", person, when
+    added = (event.reviewers or []) if is_new else _added(changes.reviewers)
+    for person in added:
+        yield "assign_reviewer", person, when
+    for person in changes.reviewers.current if changes.reviewers else []:
+        if person.re_requested and person not in added:
+            # A re-request does not touch `updated_at`.
+            yield "assign_reviewer", person, item.actioned_at or event.delivery_id or when
+
+
+def _added(change: PeopleChange | None) -> list[EventUser]:
+    before = {person.username for person in change.previous} if change else set()
+    return [person for person in change.current if person.username not in before] if change else []
+
+
+def _may_be_false(event: ItemEvent) -> bool:
+    """When only assignees or spent time change, GitLab reports the old reviewers as newly added."""
+    changes = event.changes
+    others_changed = changes.assignees is not None or changes.total_time_spent is not None
+    looks_added = changes.reviewers is not None and not changes.reviewers.previous
+    return event.object_attributes.action == "update" and others_changed and looks_added

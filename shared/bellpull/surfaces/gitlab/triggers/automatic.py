@@ -1,0 +1,67 @@
+"""Flows that start by themselves: when a merge request is ready or pushed to, or an item gets a label."""
+
+from collections.abc import Iterator
+
+from bellpull.catalog.config import EventType
+from bellpull.catalog.view import EnabledFlow, PlaceConfig
+from bellpull.clients.gitlab.api import GitLab
+from bellpull.clients.gitlab.models import Item
+from bellpull.services import Services
+from bellpull.surfaces.drops import Dropped, drop
+from bellpull.surfaces.gitlab.descriptions import read_description
+from bellpull.surfaces.gitlab.events import ItemEvent
+from bellpull.surfaces.gitlab.request import GitLabRequest
+from bellpull.surfaces.gitlab.triggers import last_runs, pushes
+from bellpull.surfaces.gitlab.triggers.flow_triggers import fire
+from bellpull.surfaces.gitlab.triggers.unasked_screening import screen_item, screen_paths, screen_role, suits
+
+
+def matching(config: PlaceConfig, event: ItemEvent) -> Iterator[tuple[EventType, EnabledFlow]]:
+    """The triggers that the event matches, the most deliberate first. This asks GitLab nothing."""
+    for consumer in config.answering("label").values():
+        if _label(consumer, event) and suits(config, consumer, event.resource):
+            yield "label", consumer
+    for consumer in config.answering("merge_request_ready").values() if event.became_ready else ():
+        yield "merge_request_ready", consumer
+    for consumer in config.answering("merge_request_push").values() if event.was_pushed else ():
+        yield "merge_request_push", consumer
+
+
+def start_unasked(
+    services: Services, config: PlaceConfig, event: ItemEvent, consumer: EnabledFlow, request: GitLabRequest
+) -> None:
+    """Start the run, or have a push wait for its own. Otherwise raise `Dropped`."""
+    screen_role(request.user, request.role or 0)
+    if request.event == "merge_request_push":
+        return pushes.wait(services, request.model_copy(update={"head": event.head}))
+    gitlab = services.gitlab_manager(config)
+    item = screen_item(consumer, _read_back(gitlab, event, request))
+    if request.event == "label":
+        label = _label(consumer, event)
+        if label is None or label.casefold() not in map(str.casefold, item.labels):
+            raise Dropped("label_removed", "The label has been taken off again.")
+        request = request.model_copy(update={"label": label})
+    elif "merge_request_push" in consumer.events:
+        # A push that marks it ready sends two events. If GitLab shows the old head yet, the push's goes on.
+        last = last_runs.find(services.store, request.parent, consumer.flow)
+        if last and last.has_seen(item.sha) and not last.has_failed:
+            return drop("head_seen")
+    screen_paths(gitlab, consumer, request.project_id, item)
+    last_runs.note(services.store, request, item.sha)
+    return fire(services, request)
+
+
+def _label(consumer: EnabledFlow, event: ItemEvent) -> str | None:
+    """As the admin spelled it, so that no text of a webhook reaches the agent or the thread."""
+    added = {label.casefold() for label in event.added_labels}
+    return next((label for label in consumer.labels if label.casefold() in added), None)
+
+
+def _read_back(gitlab: GitLab, event: ItemEvent, request: GitLabRequest) -> Item | None:
+    if event.object_attributes.action != "open":
+        return gitlab.item(request.project_id, event.resource)
+    item, source = read_description(gitlab, request.project_id, event.resource)
+    # A hook's Test button sends an old item as new, in the name of whoever pressed it.
+    if source.is_copy or item.author is None or item.author.id != request.user.id:
+        raise Dropped("copied", "It was not opened just now, but moved, cloned, imported or sent as a test.")
+    return item

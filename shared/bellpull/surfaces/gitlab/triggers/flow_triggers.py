@@ -1,0 +1,42 @@
+"""Starting a flow through its trigger row, and repairing a row that is missing."""
+
+from bellpull.batches import Message
+from bellpull.catalog.flows import OPT_IN
+from bellpull.catalog.triggers import create_lazily
+from bellpull.errors import Refused
+from bellpull.identity.membership import grant_membership
+from bellpull.services import Services
+from bellpull.surfaces.drops import Dropped, drop
+from bellpull.surfaces.gitlab.adapters.note import GitLabNoteAdapter
+from bellpull.surfaces.gitlab.adapters.push import GitLabPushAdapter
+from bellpull.surfaces.gitlab.request import GitLabRequest
+from bellpull.surfaces.gitlab.screening import screen_repair
+from bellpull.telemetry import about_run, count, log_fault
+
+
+def fire(services: Services, request: GitLabRequest) -> None:
+    """The caller has found that the flow is enabled with this account and answers this event."""
+    if services.store.triggers.exists(request.project_id, request.account.id, request.event):
+        adapter = GitLabPushAdapter if request.event == "merge_request_push" else GitLabNoteAdapter
+        adapter(services).trigger(request)
+    elif request.event in OPT_IN:
+        drop("no_trigger")
+    else:
+        services.trigger_queue.send({"kind": "lazy", "request": request.model_dump(mode="json")})
+
+
+def repair_and_fire(services: Services, message: Message) -> None:
+    request = GitLabRequest.model_validate(message["request"])
+    gitlab = services.gitlab.acting_as(request.manager_account)
+    with about_run(request.run_id):
+        try:
+            project, config, consumer = screen_repair(services, gitlab, request)
+        except Dropped as dropped:
+            return drop(dropped.cause)
+        if create_lazily(services.store.triggers, project, consumer, request.event):
+            count("TriggersRepaired", feature_id=config.flows[consumer.flow].feature_id, event=request.event)
+        try:
+            grant_membership(gitlab, project.id, consumer.service_account)
+        except Refused as refusal:
+            log_fault("The account could not be added", refusal)  # The run meets it too, and says so.
+        return GitLabNoteAdapter(services).trigger(request)

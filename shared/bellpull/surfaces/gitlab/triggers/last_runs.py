@@ -1,0 +1,42 @@
+"""A flow's newest run on an item, so that one commit is not taken up twice, by whichever triggers."""
+
+from typing import NamedTuple
+
+from bellpull.store.records import Run
+from bellpull.store.small_rows import LastRun
+from bellpull.store.store import Store
+from bellpull.surfaces.gitlab.request import GitLabRequest
+
+
+class Latest(NamedTuple):
+    run: Run
+    started_for: str | None
+
+    @property
+    def has_failed(self) -> bool:
+        return self.run.outcome is not None and self.run.outcome.reason is not None
+
+    @property
+    def reviewed(self) -> str | None:
+        return None if self.has_failed else self.run.head_sha
+
+    def has_seen(self, head: str | None) -> bool:
+        """A job clones the newest head, which may be later than the one that its run was started for."""
+        return head is not None and head == (self.run.head_sha or self.started_for)
+
+
+def _key(parent: str, flow: str) -> str:
+    return f"gitlab:{parent}:{flow}"
+
+
+def find(store: Store, parent: str, flow: str) -> Latest | None:
+    noted = store.last_runs.get(_key(parent, flow))
+    run = store.runs.get(noted.run_id) if noted else None
+    return Latest(run, noted.head) if noted and run else None
+
+
+def note(store: Store, request: GitLabRequest, head: str | None) -> None:
+    """Call this before the run is claimed. An old event that comes again then changes nothing."""
+    if store.runs.get(request.run_id) is None:
+        last = LastRun(run_id=request.run_id, head=head)
+        store.last_runs.put(_key(request.parent, request.flow_reference), last)

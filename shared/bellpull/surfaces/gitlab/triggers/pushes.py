@@ -1,0 +1,117 @@
+"""Pushes in quick succession make one run, for the newest head.
+
+Each push sends itself a delayed message, and then compares its commit with the head that GitLab shows.
+So the order of events does not matter. The run's id derives from the head, so all that agree make one run.
+"""
+
+from datetime import datetime
+
+from bellpull.batches import Message
+from bellpull.catalog.view import PlaceConfig
+from bellpull.clients.gitlab.models import Item, Note
+from bellpull.domain import run_id_for
+from bellpull.errors import FlowError
+from bellpull.services import Services
+from bellpull.store.records import Origin
+from bellpull.store.small_rows import Push, StopMark
+from bellpull.surfaces.drops import Dropped, drop
+from bellpull.surfaces.gitlab.request import GitLabRequest
+from bellpull.surfaces.gitlab.screening import still_enabled
+from bellpull.surfaces.gitlab.thread import quiet_key
+from bellpull.surfaces.gitlab.triggers import last_runs
+from bellpull.surfaces.gitlab.triggers.flow_triggers import fire
+from bellpull.surfaces.gitlab.triggers.unasked_screening import screen_item, screen_paths, screen_role
+from bellpull.trigger import honour_marks, is_busy
+
+PAUSE_SECONDS = 60
+LONGEST_BURST_SECONDS = 600
+_LONGEST_WAIT_FOR_ROOM_SECONDS = 3600
+
+
+def wait(services: Services, request: GitLabRequest) -> None:
+    """The caller has found that a Developer made the push."""
+    pushes, key = services.store.pushes, _key(request, request.head)
+    push = Push(user=request.user, at=services.clock())
+    if not pushes.add(key, push):
+        push = pushes.get(key) or push
+    _look_again(services, request, push.at)
+
+
+def call_off(services: Services, key: str, stop: Note) -> None:
+    """A stop also holds for the pushes before it that are still waiting."""
+    at = datetime.fromisoformat(stop.created_at).timestamp() if stop.created_at else services.clock()
+    services.store.threads.mark_stop(key, StopMark(user=stop.author, position=_position(at)))
+
+
+def handle_waiting_push(services: Services, message: Message) -> None:
+    try:
+        _take_up(services, GitLabRequest.model_validate(message["request"]), message["pushed_at"])
+    except Dropped as dropped:
+        drop(dropped.cause)
+
+
+def _take_up(services: Services, request: GitLabRequest, pushed_at: float) -> None:
+    last = last_runs.find(services.store, request.parent, request.flow_reference)
+    if last and last.run.closed_at is None:
+        # The next run has to know this one's findings. Its time limits bound the wait.
+        return _look_again(services, request, pushed_at)
+    config = services.config_for_screening(request.project_path)
+    consumer = still_enabled(config, request)
+    if consumer is None or request.resource is None:
+        return drop("not_enabled")
+    gitlab = services.gitlab_manager(config)
+    item = screen_item(consumer, gitlab.item(request.project_id, request.resource))
+    if last and (last.has_seen(item.sha) or (item.sha != request.head and last.run.created_at > pushed_at)):
+        return drop("head_seen")
+    _screen_stops(services, request, pushed_at)
+    if (due := _due(services, config, request, item, pushed_at)) is None:
+        return None
+    screen_role(due.user, role := gitlab.role(due.project_id, due.user.id))
+    screen_paths(gitlab, consumer, due.project_id, item, last.reviewed if last else None)
+    last_runs.note(services.store, due, item.sha)
+    return fire(services, due.model_copy(update={"role": role}))
+
+
+def _due(
+    services: Services, config: PlaceConfig, request: GitLabRequest, item: Item, pushed_at: float
+) -> GitLabRequest | None:
+    """The request for the newest head, or `None` if this push waits on."""
+    newest, waited = services.store.pushes.get(_key(request, item.sha)), services.clock() - pushed_at
+    if newest is None and item.source_project_id != request.project_id:
+        raise Dropped("not_a_member", "The newest commit of the fork was pushed by no Developer.")
+    if item.sha != request.head and waited < LONGEST_BURST_SECONDS:
+        if newest:  # That push goes on from here. This one stays for the case that the burst never pauses.
+            _look_again(services, request, pushed_at, int(LONGEST_BURST_SECONDS - waited) + 1)
+        else:  # A bot has pushed on top, which starts nothing, but must not hide the person's commits.
+            _look_again(services, request.model_copy(update={"head": item.sha}), pushed_at)
+        return None
+    if waited < _LONGEST_WAIT_FOR_ROOM_SECONDS and is_busy(services, config.top_level.path, config.limits):
+        _look_again(services, request, pushed_at)
+        return None
+    run_id = run_id_for("push", request.parent, request.account.id, item.sha or "")
+    return request.model_copy(update={"run_id": run_id, "head": item.sha, "user": (newest or request).user})
+
+
+def _screen_stops(services: Services, request: GitLabRequest, pushed_at: float) -> None:
+    stops = services.store.threads.get(quiet_key(request.parent, request.account.id)).stops
+    try:
+        honour_marks(
+            services, stops, _position(pushed_at), Origin(user=request.user, project_id=request.project_id)
+        )
+    except FlowError as stopped:
+        raise Dropped("stopped", stopped.detail) from stopped
+
+
+def _position(at: float) -> int:
+    return int(at * 1000)
+
+
+def _key(request: GitLabRequest, head: str | None) -> str:
+    return f"gitlab:{request.parent}:{head}"
+
+
+def _look_again(
+    services: Services, request: GitLabRequest, pushed_at: float, delay: int = PAUSE_SECONDS
+) -> None:
+    message = {"kind": "push", "request": request.model_dump(mode="json"), "pushed_at": pushed_at}
+    services.trigger_queue.send(message, delay=delay)

@@ -1,0 +1,2 @@
+from tests.world.jobs.project_file import commit_file  # noqa: F401
+from tests.world.jobs.team import team  # noqa: F401

@@ -1,0 +1,1 @@
+from tests.world.gitlab.discussed import review  # noqa: F401

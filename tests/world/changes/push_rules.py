@@ -1,0 +1,1 @@
+EMAIL = "service_accounts: {bellpull-developer: {email: bot@acme.example}}"

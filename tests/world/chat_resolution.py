@@ -1,0 +1,2 @@
+def launch(world):
+    return world.workflow(world.job().run_id).launch

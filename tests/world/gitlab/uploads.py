@@ -1,0 +1,1 @@
+PNG = b"\x89PNG\r\n\x1a\n" + bytes(range(256))
