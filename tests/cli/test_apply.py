@@ -147,7 +147,7 @@ def stored(stack):
 
 def in_effect(stack):
     view = load_place(ConfigStore(stack.table), "Acme/API")
-    return view.agent().command, [consumer.service_account.id for consumer in view.consumers()]
+    return view.agent().command, [enabled.service_account.id for enabled in view.enabled_flows()]
 
 
 def after_each_write(stack, observe):

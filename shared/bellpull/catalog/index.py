@@ -24,7 +24,7 @@ class ConfigIndex(Record):
 
 
 def index_of(config: WholeConfig, groups: Collection[str]) -> ConfigIndex:
-    enabled = (flow for path in config.scopes for flow in config.at(path).consumers())
+    enabled = (flow for path in config.scopes for flow in config.at(path).enabled_flows())
     names = {config.settings.assistant_account, *(flow.service_account.username for flow in enabled)}
     return ConfigIndex(
         groups=tuple(sorted(groups)),

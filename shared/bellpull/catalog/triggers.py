@@ -7,14 +7,16 @@ from bellpull.domain import Project
 from bellpull.store.triggers import FlowTrigger, Triggers
 
 
-def _row(project_id: int, consumer: EnabledFlow, event: EventType) -> FlowTrigger:
+def _row(project_id: int, enabled: EnabledFlow, event: EventType) -> FlowTrigger:
     return FlowTrigger(
-        project_id=project_id, account_id=consumer.service_account.id, event=event, flow=consumer.flow
+        project_id=project_id, account_id=enabled.service_account.id, event=event, flow=enabled.flow
     )
 
 
 def declared(config: PlaceConfig, project_id: int) -> list[FlowTrigger]:
-    return [_row(project_id, consumer, event) for consumer in config.consumers() for event in consumer.events]
+    return [
+        _row(project_id, enabled, event) for enabled in config.enabled_flows() for event in enabled.events
+    ]
 
 
 def synchronise(triggers: Triggers, config: PlaceConfig, project: Project) -> None:
@@ -28,8 +30,8 @@ def synchronise(triggers: Triggers, config: PlaceConfig, project: Project) -> No
             triggers.create(row)
 
 
-def create_lazily(triggers: Triggers, project: Project, consumer: EnabledFlow, event: EventType) -> bool:
+def create_lazily(triggers: Triggers, project: Project, enabled: EnabledFlow, event: EventType) -> bool:
     """Create the row that a release's new trigger lacks, and say whether this call created it."""
-    if event in OPT_IN or event not in consumer.events:
-        raise ValueError(f"A {event} trigger of {consumer.flow} is not created lazily.")
-    return triggers.create(_row(project.id, consumer, event))
+    if event in OPT_IN or event not in enabled.events:
+        raise ValueError(f"A {event} trigger of {enabled.flow} is not created lazily.")
+    return triggers.create(_row(project.id, enabled, event))

@@ -31,8 +31,8 @@ def resolve_flow(config: PlaceConfig, name: str, *, version: str | None, user: U
         configs = packaged_configs(rollout.flow_config_id, flow.flow_config_schema_version)
         return ResolvedFlow(flow, rollout.flow_config_id, rollout.flow_version, configs[rollout.flow_version])
     if version is None:
-        consumer = config.consumer(name)
-        pin = consumer and consumer.pinned_version_prefix
+        enabled = config.consumer(name)
+        pin = enabled and enabled.pinned_version_prefix
         version = newest_under(flow, pin) if pin else flow.flow_version
     if version not in flow.configs():
         raise _no_such_version(flow, version)

@@ -163,7 +163,7 @@ class PlaceConfig(GlobalConfig):
         name = self.settings.assistant_account
         return self.account(name) if name and not self.opted_out else None
 
-    def consumers(self) -> list[EnabledFlow]:
+    def enabled_flows(self) -> list[EnabledFlow]:
         """Every flow that is enabled here."""
         flows = self.flows
         return [
@@ -180,11 +180,11 @@ class PlaceConfig(GlobalConfig):
         ]
 
     def consumer(self, flow: str) -> EnabledFlow | None:
-        return next((consumer for consumer in self.consumers() if consumer.flow == flow), None)
+        return next((enabled for enabled in self.enabled_flows() if enabled.flow == flow), None)
 
     def answering(self, event: EventType) -> dict[str, EnabledFlow]:
         """The flows that an event starts here, by their accounts' names."""
-        return {item.service_account.username: item for item in self.consumers() if event in item.events}
+        return {item.service_account.username: item for item in self.enabled_flows() if event in item.events}
 
     def flag(self, name: Flag, user: User | None = None) -> bool:
         """The person's setting wins, then the nearest scope's, then the installation's."""

@@ -108,7 +108,7 @@ def _trace_note(stack: Stack, gitlab: GitLab, config: PlaceConfig, event: NoteEv
     _, discussion, note, mention = screen_event(config, event, gitlab)
     if mention.is_stop:
         return "The note says stop, which makes no run of its own."
-    if mention.is_run_pipeline and (mark := stack.store.stop_replies.get(act_id_for(project_id, note_id))):
+    if mention.is_run_pipeline and (mark := stack.store.command_replies.get(act_id_for(project_id, note_id))):
         return _COMMAND + (_HANDLED if mark.done else _UNFINISHED)
     if not note.is_untouched and (edit := gitlab.last_edit(note_id)) and edit.editor:
         screen_edit(gitlab, config, project_id, edit.editor.id, discussion, note, mention)

@@ -22,17 +22,17 @@ def explain_unasked(
     store: Store, gitlab: GitLab, config: PlaceConfig, project_id: int, resource: Resource
 ) -> Iterator[str]:
     possible = AUTOMATIC if resource.kind == "merge_request" else ("label",)
-    for consumer in config.consumers():
-        events = [event for event in consumer.events if event in possible]
-        if not events or not suits(config, consumer, resource):
+    for enabled in config.enabled_flows():
+        events = [event for event in enabled.events if event in possible]
+        if not events or not suits(config, enabled, resource):
             continue
-        yield f"{consumer.flow} starts by itself on {', '.join(events)}."
-        account = consumer.service_account
+        yield f"{enabled.flow} starts by itself on {', '.join(events)}."
+        account = enabled.service_account
         if not all(store.triggers.exists(project_id, account.id, event) for event in events):
             yield "That needs `bellpull sync`."
             continue
         try:
-            yield _state(store, gitlab, consumer, project_id, resource, has_only_labels=events == ["label"])
+            yield _state(store, gitlab, enabled, project_id, resource, has_only_labels=events == ["label"])
         except Dropped as dropped:
             yield str(dropped)
 
@@ -40,20 +40,20 @@ def explain_unasked(
 def _state(
     store: Store,
     gitlab: GitLab,
-    consumer: EnabledFlow,
+    enabled: EnabledFlow,
     project_id: int,
     resource: Resource,
     *,
     has_only_labels: bool,
 ) -> str:
-    item = screen_item(consumer, gitlab.item(project_id, resource))
-    last = last_runs.find(store, item_path(project_id, resource), consumer.flow)
+    item = screen_item(enabled, gitlab.item(project_id, resource))
+    last = last_runs.find(store, item_path(project_id, resource), enabled.flow)
     if last and (item.sha is None or last.has_seen(item.sha)):
         run = last.run
         is_silent = run.launch and run.launch.quiet and run.status == "finished" and not has_news(store, run)
         outcome = "found nothing new, and so left no comment" if is_silent else f"has the status {run.status}"
         return f"Its run {run.id} {outcome}."
-    if has_only_labels and {*map(str.casefold, item.labels)}.isdisjoint(map(str.casefold, consumer.labels)):
-        return f"It has none of the labels {', '.join(consumer.labels)}."
-    screen_paths(gitlab, consumer, project_id, item, last.reviewed if last else None)
+    if has_only_labels and {*map(str.casefold, item.labels)}.isdisjoint(map(str.casefold, enabled.labels)):
+        return f"It has none of the labels {', '.join(enabled.labels)}."
+    screen_paths(gitlab, enabled, project_id, item, last.reviewed if last else None)
     return _OTHERWISE

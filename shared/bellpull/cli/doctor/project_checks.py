@@ -71,7 +71,7 @@ def _sample(config: WholeConfig, gitlab: GitLab) -> tuple[list[Project], bool]:
 def _committers(place: PlaceConfig) -> list[str]:
     accounts = {
         each.service_account.username
-        for each in place.consumers()
+        for each in place.enabled_flows()
         if resolve_flow(place, each.flow, version=None, user=None).config.may_change != "nothing"
     }
     return sorted(accounts)

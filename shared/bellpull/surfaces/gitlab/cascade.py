@@ -136,7 +136,7 @@ def _set_up(services: Services, project: Project, message: Message) -> Steps:
 
 
 def _account_ids(config: PlaceConfig, project: Project) -> list[int]:
-    ids = {consumer.service_account.id for consumer in config.consumers()}
+    ids = {enabled.service_account.id for enabled in config.enabled_flows()}
     if config.scopes and config.assistant and not project.is_workspace:
         ids.add(config.assistant.id)
     return sorted(ids)

@@ -82,14 +82,14 @@ def parse(body: bytes) -> Payload:
 
 
 def is_relevant(payload: Payload) -> bool:
-    """Say whether the event could start or end a run. The consumer has the last word."""
+    """Say whether the event could start or end a run. The events function has the last word."""
     kind = payload.get("object_kind") or payload.get("event_name")
     check = _RELEVANCE.get(kind) if isinstance(kind, str) else None
     return check is not None and check(payload)
 
 
 def may_be_stop(payload: Payload) -> bool:
-    """This only chooses the queue. The consumer knows which of the names are accounts, and decides."""
+    """This only chooses the queue. The events function knows which of the names are accounts, and decides."""
     text = section(payload, "object_attributes").get("note")
     return isinstance(text, str) and is_stop(text, ignoring=lambda _name: True)
 
@@ -160,7 +160,7 @@ def _titles(labels: object) -> set[str]:
 def _added_mentions(payload: Payload) -> dict[str, list[str]]:
     """The `@names` that are new in a description, since its text before an edit cannot be read back.
 
-    This only has to miss no new mention and to pass no old one. The consumer parses as GitLab does.
+    This only has to miss no new mention and to pass no old one. The events function parses as GitLab does.
     """
     attributes, change = (
         section(payload, "object_attributes"),

@@ -47,7 +47,7 @@ def member_role(gitlab: GitLab, config: GlobalConfig, project_id: int, user: Use
 
 def accounts_in(config: PlaceConfig) -> dict[str, ServiceAccount]:
     """Every account that works here, since one that only takes assignments still takes commands."""
-    everyone = [*(enabled.service_account for enabled in config.consumers()), config.assistant]
+    everyone = [*(enabled.service_account for enabled in config.enabled_flows()), config.assistant]
     accounts = {account.username: account for account in everyone if account}
     if not accounts:
         raise _nothing_answers("not_enabled", config)
@@ -87,15 +87,15 @@ def screen_repair(
     if (project := gitlab.project(request.project_id)) is None:
         raise Dropped("project_not_found", "The project is gone.")
     config = services.config_for_screening(project.path)
-    if (consumer := still_enabled(config, request)) is None:
+    if (enabled := still_enabled(config, request)) is None:
         raise Dropped("not_enabled", f"{request.flow_reference} does not answer this in {project.path}.")
-    return project, config, consumer
+    return project, config, enabled
 
 
 def still_enabled(config: PlaceConfig, request: GitLabRequest) -> EnabledFlow | None:
     """The request's flow, unless the configuration has changed while the request waited."""
-    consumer = config.answering(request.event).get(request.account.username)
-    return consumer if consumer and consumer.flow == request.flow_reference else None
+    enabled = config.answering(request.event).get(request.account.username)
+    return enabled if enabled and enabled.flow == request.flow_reference else None
 
 
 def _nothing_answers(cause: str, config: PlaceConfig) -> Dropped:

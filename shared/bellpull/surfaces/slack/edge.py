@@ -16,7 +16,7 @@ from bellpull.surfaces.stops import is_stop
 
 STOP_ACTION = "bellpull_stop"
 WINDOW_SECONDS = 300
-# One more than a request may have, so that the consumer sees that it is too long.
+# One more than a request may have, so that the events function sees that it is too long.
 MAX_TEXT = MAX_REQUEST_CHARACTERS + 1
 
 _MAX_ID = 64
@@ -69,7 +69,7 @@ def mentioned(text: str) -> list[str]:
 
 
 def relevant_event(payload: Payload) -> Payload | None:
-    """The few fields that the consumer needs, or `None` if nothing can come of the request."""
+    """The few fields that the events function needs, or `None` if nothing can come of the request."""
     if payload.get("type") == "block_actions":
         return _click(payload)
     if payload.get("type") != "event_callback":

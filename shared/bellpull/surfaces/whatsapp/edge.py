@@ -31,7 +31,7 @@ def is_handshake(query: Mapping[str, str], secret: Mapping[str, Any]) -> bool:
 
 
 def is_authentic(headers: Mapping[str, str], body: bytes, secret: Mapping[str, Any], *, now: float) -> bool:
-    """The signature covers no time. The consumer looks at each message's own."""
+    """The signature covers no time. The events function looks at each message's own."""
     offered = headers.get("x-hub-signature-256", "").encode(errors="replace")
     return any(
         hmac.compare_digest(offered, b"sha256=" + hmac.digest(key.encode(), body, "sha256").hex().encode())

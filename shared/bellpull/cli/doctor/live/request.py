@@ -33,7 +33,7 @@ class CheckRequest:
 
     def post(self) -> CheckResult:
         target, account = self.target, self.target.account
-        at_home = {each.service_account for each in target.config.at(target.workspace.path).consumers()}
+        at_home = {each.service_account for each in target.config.at(target.workspace.path).enabled_flows()}
         self._is_guest = account not in at_home and self._gitlab.find(self._member) is None
         url = self._open_issue()
         check = LiveCheck(

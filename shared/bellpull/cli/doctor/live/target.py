@@ -82,7 +82,7 @@ def _kind(place: PlaceConfig) -> tuple[str, str, str]:
 
 
 def _account_in(place: PlaceConfig) -> ServiceAccount | None:
-    flows = [*place.answering("mention").values(), *place.consumers()]
+    flows = [*place.answering("mention").values(), *place.enabled_flows()]
     if flows:
         return flows[0].service_account
     return place.assistant if place.scopes else None

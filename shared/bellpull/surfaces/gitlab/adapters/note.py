@@ -94,8 +94,8 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
         return bundle.model_copy(update={"request_url": url, "discussion_id": request.discussion_id})
 
     def _answering_account(self, config: PlaceConfig, request: GitLabRequest) -> ServiceAccount | None:
-        consumer = still_enabled(config, request)
-        return consumer.service_account if consumer else None
+        enabled = still_enabled(config, request)
+        return enabled.service_account if enabled else None
 
     def build_callback_context(self, request: GitLabRequest, receipt: Receipt) -> ThreadContext:
         # A plain comment on a commit or snippet takes no reply, so those get a new discussion.

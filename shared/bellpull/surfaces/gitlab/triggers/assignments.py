@@ -77,7 +77,7 @@ def _time_of(occasion: str) -> float | None:
 
 def act_on_item(services: Services, config: PlaceConfig, event: ItemEvent, asks: Sequence[Ask]) -> bool:
     """Says whether any account has taken it up."""
-    asked = [(ask, consumer) for ask in asks if (consumer := config.answering(ask.kind).get(ask.username))]
+    asked = [(ask, enabled) for ask in asks if (enabled := config.answering(ask.kind).get(ask.username))]
     mentioned = set(event.added_names).intersection(answering_mentions(config))
     unasked = list(automatic.matching(config, event))
     if not (asked or mentioned or unasked) or (project_id := event.project.id) is None:
@@ -95,13 +95,13 @@ def act_on_item(services: Services, config: PlaceConfig, event: ItemEvent, asks:
         _, source = read_description(gitlab, project_id, event.resource)
         if source.is_copy:
             raise Dropped("copied", "It was moved, cloned or imported with its assignees and reviewers.")
-    for ask, consumer in asked:
+    for ask, enabled in asked:
         # Two flows that share an account were each asked by name.
-        if act.taken.get(consumer.service_account.username) != consumer.flow:
-            act.ask(act.request(ask.kind, consumer, ask.run_id))
+        if act.taken.get(enabled.service_account.username) != enabled.flow:
+            act.ask(act.request(ask.kind, enabled, ask.run_id))
     act.ask_mentioned(mentioned.difference(act.taken))
-    for kind, consumer in unasked:
-        act.start_unasked(kind, consumer)
+    for kind, enabled in unasked:
+        act.start_unasked(kind, enabled)
     return bool(act.taken)
 
 
@@ -118,15 +118,15 @@ class _ItemAct:
     taken: dict[str, str] = field(default_factory=dict)
     """The flow of each account that has its run."""
 
-    def request(self, kind: EventType, consumer: EnabledFlow, run_id: str) -> GitLabRequest:
-        account, resource = consumer.service_account, self.event.resource
+    def request(self, kind: EventType, enabled: EnabledFlow, run_id: str) -> GitLabRequest:
+        account, resource = enabled.service_account, self.event.resource
         return GitLabRequest(
             run_id=run_id,
             event=kind,
             user=self.user,
             account=account,
             manager_account=self.config.settings.manager_account,
-            flow_reference=consumer.flow,
+            flow_reference=enabled.flow,
             project_id=self.project_id,
             project_path=self.event.project.path_with_namespace,
             parent=item_path(self.project_id, resource),
@@ -135,8 +135,8 @@ class _ItemAct:
         )
 
     def ask(self, request: GitLabRequest) -> None:
-        consumer = self.config.consumer(request.flow_reference)
-        if consumer and self.role >= Role.DEVELOPER and not set(consumer.events).isdisjoint(AUTOMATIC):
+        enabled = self.config.consumer(request.flow_reference)
+        if enabled and self.role >= Role.DEVELOPER and not set(enabled.events).isdisjoint(AUTOMATIC):
             # One push can also request a review, which GitLab tells in an event of its own.
             last_runs.note(self.services.store, request, self.event.head)
         start(self.services, self.config, request)
@@ -153,20 +153,20 @@ class _ItemAct:
         except Dropped as dropped:
             drop(dropped.cause)  # A name in a code block must not hold up another trigger.
 
-    def start_unasked(self, kind: EventType, consumer: EnabledFlow) -> None:
-        event, account = self.event, consumer.service_account
+    def start_unasked(self, kind: EventType, enabled: EnabledFlow) -> None:
+        event, account = self.event, enabled.service_account
         run_id = _run_id(kind, self.project_id, event.resource, account.id, event.occasion)
-        request = self.request(kind, consumer, run_id)
+        request = self.request(kind, enabled, run_id)
         if request.account.username in self.taken:
             return
         try:
             # An event that comes again may find the item changed, and must not then try the next trigger.
             if self.services.store.runs.get(request.run_id) is None:
-                automatic.start_unasked(self.services, self.config, self.event, consumer, request)
+                automatic.start_unasked(self.services, self.config, self.event, enabled, request)
         except Dropped as dropped:
             drop(dropped.cause)
         else:
-            self.taken[request.account.username] = consumer.flow
+            self.taken[request.account.username] = enabled.flow
 
 
 def _asked(event: ItemEvent) -> Iterator[tuple[EventType, EventUser, str]]:

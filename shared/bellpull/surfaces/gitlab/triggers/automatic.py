@@ -18,43 +18,43 @@ from bellpull.surfaces.gitlab.triggers.unasked_screening import screen_item, scr
 
 def matching(config: PlaceConfig, event: ItemEvent) -> Iterator[tuple[EventType, EnabledFlow]]:
     """The triggers that the event matches, the most deliberate first. This asks GitLab nothing."""
-    for consumer in config.answering("label").values():
-        if _label(consumer, event) and suits(config, consumer, event.resource):
-            yield "label", consumer
-    for consumer in config.answering("merge_request_ready").values() if event.became_ready else ():
-        yield "merge_request_ready", consumer
-    for consumer in config.answering("merge_request_push").values() if event.was_pushed else ():
-        yield "merge_request_push", consumer
+    for enabled in config.answering("label").values():
+        if _label(enabled, event) and suits(config, enabled, event.resource):
+            yield "label", enabled
+    for enabled in config.answering("merge_request_ready").values() if event.became_ready else ():
+        yield "merge_request_ready", enabled
+    for enabled in config.answering("merge_request_push").values() if event.was_pushed else ():
+        yield "merge_request_push", enabled
 
 
 def start_unasked(
-    services: Services, config: PlaceConfig, event: ItemEvent, consumer: EnabledFlow, request: GitLabRequest
+    services: Services, config: PlaceConfig, event: ItemEvent, enabled: EnabledFlow, request: GitLabRequest
 ) -> None:
     """Start the run, or have a push wait for its own. Otherwise raise `Dropped`."""
     screen_role(request.user, request.role or 0)
     if request.event == "merge_request_push":
         return pushes.wait(services, request.model_copy(update={"head": event.head}))
     gitlab = services.gitlab_manager(config)
-    item = screen_item(consumer, _read_back(gitlab, event, request))
+    item = screen_item(enabled, _read_back(gitlab, event, request))
     if request.event == "label":
-        label = _label(consumer, event)
+        label = _label(enabled, event)
         if label is None or label.casefold() not in map(str.casefold, item.labels):
             raise Dropped("label_removed", "The label has been taken off again.")
         request = request.model_copy(update={"label": label})
-    elif "merge_request_push" in consumer.events:
+    elif "merge_request_push" in enabled.events:
         # A push that marks it ready sends two events. If GitLab shows the old head yet, the push's goes on.
-        last = last_runs.find(services.store, request.parent, consumer.flow)
+        last = last_runs.find(services.store, request.parent, enabled.flow)
         if last and last.has_seen(item.sha) and not last.has_failed:
             return drop("head_seen")
-    screen_paths(gitlab, consumer, request.project_id, item)
+    screen_paths(gitlab, enabled, request.project_id, item)
     last_runs.note(services.store, request, item.sha)
     return fire(services, request)
 
 
-def _label(consumer: EnabledFlow, event: ItemEvent) -> str | None:
+def _label(enabled: EnabledFlow, event: ItemEvent) -> str | None:
     """As the admin spelled it, so that no text of a webhook reaches the agent or the thread."""
     added = {label.casefold() for label in event.added_labels}
-    return next((label for label in consumer.labels if label.casefold() in added), None)
+    return next((label for label in enabled.labels if label.casefold() in added), None)
 
 
 def _read_back(gitlab: GitLab, event: ItemEvent, request: GitLabRequest) -> Item | None:

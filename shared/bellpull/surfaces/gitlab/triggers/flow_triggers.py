@@ -30,13 +30,13 @@ def repair_and_fire(services: Services, message: Message) -> None:
     gitlab = services.gitlab.acting_as(request.manager_account)
     with about_run(request.run_id):
         try:
-            project, config, consumer = screen_repair(services, gitlab, request)
+            project, config, enabled = screen_repair(services, gitlab, request)
         except Dropped as dropped:
             return drop(dropped.cause)
-        if create_lazily(services.store.triggers, project, consumer, request.event):
-            count("TriggersRepaired", feature_id=config.flows[consumer.flow].feature_id, event=request.event)
+        if create_lazily(services.store.triggers, project, enabled, request.event):
+            count("TriggersRepaired", feature_id=config.flows[enabled.flow].feature_id, event=request.event)
         try:
-            grant_membership(gitlab, project.id, consumer.service_account)
+            grant_membership(gitlab, project.id, enabled.service_account)
         except Refused as refusal:
             log_fault("The account could not be added", refusal)  # The run meets it too, and says so.
         return GitLabNoteAdapter(services).trigger(request)

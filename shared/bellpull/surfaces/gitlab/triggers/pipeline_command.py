@@ -68,7 +68,7 @@ def run_pipeline(
             text = f"I started no pipeline. {refusal}"
         thread.post("progress", neutralise(text))
 
-    reply_once(services.store.stop_replies, place.run_id, services.clock(), act_and_reply)
+    reply_once(services.store.command_replies, place.run_id, services.clock(), act_and_reply)
 
 
 def check_pipeline(services: Services, message: Message) -> None:

@@ -31,13 +31,13 @@ def handle_pipeline(services: Services, event: PipelineEvent) -> None:
 
 def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> None:
     config = services.config_for_screening(event.project.path_with_namespace)
-    if not (consumers := config.answering("pipeline_hooks")):
+    if not (enabled_flows := config.answering("pipeline_hooks")):
         return drop("no_trigger")
     gitlab = services.gitlab_manager(config)
     pipeline = gitlab.pipeline(project_id, event.object_attributes.id)
     if pipeline is None or pipeline.status != "failed" or pipeline.user is None:
         return drop("pipeline_not_failed")
-    repairer = next((each for each in consumers.values() if each.flow == FIX_PIPELINE), None)
+    repairer = next((each for each in enabled_flows.values() if each.flow == FIX_PIPELINE), None)
     may_repair = repairer is not None and config.run_pipelines
     if pipeline.user.id in config.settings.account_ids.values() and not may_repair:
         return drop("own_account")
@@ -52,15 +52,15 @@ def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> N
     sha, resource = commit.id if commit else pipeline.sha, Resource(kind="merge_request", iid=item.iid)
     if not _is_current(gitlab, project_id, item, pipeline, sha):
         return drop("pipeline_outdated")
-    consumer = repairer if maker and repairer else next(iter(consumers.values()))
+    enabled = repairer if maker and repairer else next(iter(enabled_flows.values()))
     request = GitLabRequest(
         # By the commit, since it can fail a branch pipeline, a merge request pipeline, and their retries.
         run_id=run_id_for("pipeline", project_id, sha),
         event="pipeline_hooks",
         user=user,
-        account=consumer.service_account,
+        account=enabled.service_account,
         manager_account=config.settings.manager_account,
-        flow_reference=consumer.flow,
+        flow_reference=enabled.flow,
         project_id=project_id,
         project_path=event.project.path_with_namespace,
         parent=item_path(project_id, resource),

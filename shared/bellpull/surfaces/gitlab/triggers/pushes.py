@@ -56,18 +56,18 @@ def _take_up(services: Services, request: GitLabRequest, pushed_at: float) -> No
         # The next run has to know this one's findings. Its time limits bound the wait.
         return _look_again(services, request, pushed_at)
     config = services.config_for_screening(request.project_path)
-    consumer = still_enabled(config, request)
-    if consumer is None or request.resource is None:
+    enabled = still_enabled(config, request)
+    if enabled is None or request.resource is None:
         return drop("not_enabled")
     gitlab = services.gitlab_manager(config)
-    item = screen_item(consumer, gitlab.item(request.project_id, request.resource))
+    item = screen_item(enabled, gitlab.item(request.project_id, request.resource))
     if last and (last.has_seen(item.sha) or (item.sha != request.head and last.run.created_at > pushed_at)):
         return drop("head_seen")
     _screen_stops(services, request, pushed_at)
     if (due := _due(services, config, request, item, pushed_at)) is None:
         return None
     screen_role(due.user, role := gitlab.role(due.project_id, due.user.id))
-    screen_paths(gitlab, consumer, due.project_id, item, last.reviewed if last else None)
+    screen_paths(gitlab, enabled, due.project_id, item, last.reviewed if last else None)
     last_runs.note(services.store, due, item.sha)
     return fire(services, due.model_copy(update={"role": role}))
 

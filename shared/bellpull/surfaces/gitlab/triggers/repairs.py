@@ -60,4 +60,4 @@ def _give_up(services: Services, request: GitLabRequest, pipeline: Pipeline) -> 
         if not (may_have_posted and thread.find("answer")):
             thread.post("answer", text)
 
-    reply_once(services.store.stop_replies, request.run_id, services.clock(), reply)
+    reply_once(services.store.command_replies, request.run_id, services.clock(), reply)

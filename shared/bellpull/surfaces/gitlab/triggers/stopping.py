@@ -70,4 +70,4 @@ def stop_thread(
         if not ((may_have_posted or result.is_repeat) and thread.find("progress")):
             thread.post("progress", STOP_WORDING[result.verdict])
 
-    reply_once(services.store.stop_replies, act_id, services.clock(), reply)
+    reply_once(services.store.command_replies, act_id, services.clock(), reply)

@@ -11,9 +11,9 @@ from bellpull.surfaces.drops import Dropped
 _MAX_COMPARED_FILES = 1_000  # GitLab cuts a comparison off there, and does not say so.
 
 
-def suits(config: PlaceConfig, consumer: EnabledFlow, resource: Resource) -> bool:
+def suits(config: PlaceConfig, enabled: EnabledFlow, resource: Resource) -> bool:
     """An issue has no diff and no pipeline, but can have the same labels as a merge request."""
-    flow = config.flows[consumer.flow]
+    flow = config.flows[enabled.flow]
     needs = flow.configs()[flow.flow_version].needs
     return resource.kind == "merge_request" or needs not in ("diff", "failed_jobs")
 
@@ -23,25 +23,25 @@ def screen_role(user: User, role: int) -> None:
         raise Dropped("lacks_role", f"{user.username} is no Developer, and asked for nothing to be refused.")
 
 
-def screen_item(consumer: EnabledFlow, item: Item | None) -> Item:
+def screen_item(enabled: EnabledFlow, item: Item | None) -> Item:
     if item is None:
         raise Dropped("item_not_found", "There is no such issue or merge request.")
     if item.state != "opened":
         raise Dropped("not_open", f"It is {item.state}.")
     if item.draft:
         raise Dropped("draft", "It is a draft.")
-    if item.author and matches(item.author.username.lower(), consumer.exclude.authors):
+    if item.author and matches(item.author.username.lower(), enabled.exclude.authors):
         raise Dropped("excluded", f"Its author, {item.author.username}, is under `exclude.authors`.")
-    if item.target_branch and matches(item.target_branch, consumer.exclude.target_branches):
+    if item.target_branch and matches(item.target_branch, enabled.exclude.target_branches):
         raise Dropped("excluded", f"Its target, {item.target_branch}, is under `exclude.target_branches`.")
     return item
 
 
 def screen_paths(
-    gitlab: GitLab, consumer: EnabledFlow, project_id: int, item: Item, since: str | None = None
+    gitlab: GitLab, enabled: EnabledFlow, project_id: int, item: Item, since: str | None = None
 ) -> None:
     """`since` is the commit that the flow saw last. A list that may lack files excludes nothing."""
-    patterns = consumer.exclude.paths
+    patterns = enabled.exclude.paths
     if not patterns or item.sha is None:
         return
 
