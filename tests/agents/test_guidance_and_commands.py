@@ -12,10 +12,8 @@ from bellpull.catalog.agents import job_settings
 from bellpull.catalog.config import Agent
 from bellpull.catalog.presets import PRESETS
 from tests.world.agents import model as scripted
-from tests.world.agents.guidance import MODELS
-from tests.world.agents.presets import ROOT
-from tests.world.jobs.guidance import commit
-from tests.world.jobs.rig import Rig
+from tests.world.agents.presets import MODELS, ROOT
+from tests.world.jobs.rig import Rig, commit
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("agents")]
 

@@ -9,9 +9,8 @@ import pytest
 from bellpull.catalog.presets import PRESETS
 from tests.world.agents import model as scripted
 from tests.world.agents.checkouts import KINDS, MARK, REQUEST, THEIRS
-from tests.world.agents.guidance import MODELS
-from tests.world.agents.presets import ROOT
-from tests.world.jobs.guidance import commit
+from tests.world.agents.presets import MODELS, ROOT
+from tests.world.jobs.rig import commit
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("agents")]
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.world.gitlab.discussed import Review, numbered
+from tests.world.gitlab.merge_request import Review, numbered
 from tests.world.jobs.project_file import configured
 from tests.world.jobs.real import run_real_job
 from tests.world.jobs.team import team  # noqa: F401

@@ -9,9 +9,9 @@ from dulwich.objects import Blob
 from bellpull.job_limits import MAX_PATHS
 from tests.world import aws
 from tests.world.changes.git_objects import FILE, FOLDER, LINK, SUBMODULE, Work
+from tests.world.changes.packs import blob, raw_pack
 from tests.world.changes.publishing import BOT, NEW, PUSH, opened, own_commits, push
-from tests.world.changes.raw_packs import blob, raw_pack
-from tests.world.gitlab.entry_points import MERGE_REQUEST
+from tests.world.gitlab.actions import MERGE_REQUEST
 from tests.world.world import SHOP
 
 

@@ -5,7 +5,7 @@ import pytest
 from tests.world.changes.git_objects import FILE, Work
 from tests.world.changes.publishing import NEW, opened, push
 from tests.world.changes.withholding import from_fork
-from tests.world.gitlab.entry_points import MERGE_REQUEST
+from tests.world.gitlab.actions import MERGE_REQUEST
 from tests.world.jobs.scripted import Job
 from tests.world.world import SHOP
 

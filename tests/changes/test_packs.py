@@ -15,8 +15,7 @@ from dulwich.objects import Blob, Commit, Tree
 from bellpull.changes import packs
 from bellpull.changes.packs import BadObjects, read_pack
 from bellpull.changes.trees import difference
-from tests.world.changes.packs import pack_of
-from tests.world.changes.raw_packs import blob, entry, raw_pack, sealed
+from tests.world.changes.packs import blob, entry, pack_of, raw_pack, sealed
 
 
 def test_it_reads_what_git_packs(tmp_path):
@@ -178,7 +177,7 @@ def test_no_damage_escapes_as_another_error_or_takes_much_memory_or_time():
     """In a process of its own, which the system ends if it passes either cap."""
     script = """
 import resource
-from tests.world.changes.raw_packs import fuzz
+from tests.world.changes.packs import fuzz
 size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (size + 100_000_000,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))

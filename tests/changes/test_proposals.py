@@ -12,11 +12,10 @@ from bellpull.changes import inert_text
 from bellpull.sandbox.gitlab.closing import _STATEMENT
 from tests.world.changes.git_objects import Work
 from tests.world.changes.packs import pack_of
-from tests.world.changes.proposals import ANSWER, hand_in, made
-from tests.world.changes.publishing import BOT, PUSH, own_commits, push
-from tests.world.gitlab.entry_points import FIXING, MERGE_REQUEST, fail_pipeline
+from tests.world.changes.publishing import ANSWER, BOT, PUSH, hand_in, made, own_commits, push
+from tests.world.gitlab.actions import FIXING, MERGE_REQUEST, fail_pipeline
 from tests.world.jobs.scripted import Job
-from tests.world.markdown.judge import Rendered, quick_actions
+from tests.world.markdown.as_gitlab import Rendered, quick_actions
 from tests.world.world import CONFIG, SHOP
 
 WRITTEN = "Apply discounts to totals\n\nThe total ignored them."

@@ -9,7 +9,7 @@ from bellpull.changes.publishing import changes_of
 from bellpull.identity.push_rights import protections_of
 from bellpull.trigger.waking import announce_finish
 from tests.world.changes.publishing import BOT, NEW, PUSH, opened, own_commits, push
-from tests.world.gitlab.entry_points import FIXING, MERGE_REQUEST, fail_pipeline
+from tests.world.gitlab.actions import FIXING, MERGE_REQUEST, fail_pipeline
 from tests.world.jobs.scripted import Job
 from tests.world.world import CONFIG, SHOP, WORKSPACE
 

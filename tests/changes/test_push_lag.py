@@ -3,7 +3,7 @@
 import pytest
 
 from tests.world.changes.publishing import BOT, NEW, opened, own_commits
-from tests.world.gitlab.entry_points import MERGE_REQUEST
+from tests.world.gitlab.actions import MERGE_REQUEST
 
 
 @pytest.fixture

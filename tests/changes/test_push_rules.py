@@ -8,10 +8,8 @@ from bellpull.changes.publishing import changes_of
 from bellpull.cli.config.file import parse
 from tests.world.changes.git_objects import FILE, LINK, Work
 from tests.world.changes.packs import Editor
-from tests.world.changes.proposals import hand_in, made
-from tests.world.changes.publishing import opened, own_commits, push
-from tests.world.changes.push_rules import EMAIL
-from tests.world.gitlab.entry_points import MERGE_REQUEST
+from tests.world.changes.publishing import EMAIL, hand_in, made, opened, own_commits, push
+from tests.world.gitlab.actions import MERGE_REQUEST
 from tests.world.jobs.scripted import Job
 from tests.world.world import CONFIG
 

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.world.changes.skip_ci import agents_pipelines, propose, shop_with
-from tests.world.cli.project_checks import RUNNING, warnings
+from tests.world.cli import RUNNING, warnings
 from tests.world.world import CONFIG
 
 POLICY = {"name": "Scan everything", "enabled": True}

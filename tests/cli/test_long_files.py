@@ -12,7 +12,7 @@ from bellpull.cli import doctor, output, rate_limits
 from bellpull.cli.apply import apply_text
 from bellpull.clients.aws import Queue
 from bellpull.errors import BellpullError, PassingFault
-from tests.world.gitlab.flow_triggers import new_projects
+from tests.world.cli import new_projects
 from tests.world.world import CONFIG, SHOP
 
 SETTINGS = CONFIG.partition("groups:")[0]

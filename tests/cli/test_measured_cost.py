@@ -2,7 +2,7 @@
 
 import json
 
-from tests.world.run_api.metering import CALL, report
+from tests.world.run_api import CALL, report
 
 
 def test_an_unknown_model_is_shown_without_a_price(world, command):

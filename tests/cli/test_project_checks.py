@@ -4,9 +4,8 @@ import pytest
 
 from bellpull.cli.doctor.group_checks import groups_let_jobs_in
 from bellpull.cli.doctor.project_checks import PROJECTS_READ, projects_take_changes
-from tests.world.changes.skip_ci import shop_with
-from tests.world.cli.project_checks import RUNNING, warnings
-from tests.world.gitlab.run_pipeline import TEMPLATE, share_templates
+from tests.world.changes.skip_ci import TEMPLATE, share_templates, shop_with
+from tests.world.cli import RUNNING, warnings
 from tests.world.world import CONFIG, SHOP
 
 MUST_SUCCEED = {"only_allow_merge_if_pipeline_succeeds": True}

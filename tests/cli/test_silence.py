@@ -5,8 +5,7 @@ import json
 import pytest
 
 from bellpull.cli import doctor
-from tests.world.gitlab.descriptions import open_issue
-from tests.world.gitlab.edits import edit
+from tests.world.gitlab.actions import edit, open_issue
 from tests.world.world import CONFIG, SHOP
 
 ASK = "@bellpull-developer go"

@@ -7,8 +7,7 @@ from bellpull.surfaces.wording import WORDING
 from bellpull.trigger import FlowError, Reason
 from bellpull.trigger.registry import ADAPTERS
 from bellpull.trigger.waking import announce_finish
-from tests.world.adapter_contract import every_adapter, started
-from tests.world.drivers import DRIVERS
+from tests.world.drivers import DRIVERS, every_adapter, started
 
 with_deliveries = pytest.mark.parametrize(
     "driver", [key for key in DRIVERS if key != "command"], indirect=True

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from bellpull.sandbox.teams.model import GROUP_CHAT, personal_chat
-from tests.world.chat_linking import Browser
+from tests.world.browser import Browser
 from tests.world.chats import WHATSAPP_CONFIG
 from tests.world.world import CONFIG, SHOP
 

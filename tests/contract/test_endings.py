@@ -4,7 +4,7 @@ import pytest
 
 from bellpull.store.records import Metered, ModelUse
 from bellpull.surfaces.wording import spent
-from tests.world.adapter_contract import every_adapter, started
+from tests.world.drivers import every_adapter, started
 
 FAILED = {"status": "failed", "detail": "The agent exited with status 1."}
 

@@ -2,10 +2,9 @@
 
 import pytest
 
-from tests.world.changes.skip_ci import MERGE_REQUEST_CI
+from tests.world.changes.skip_ci import MERGE_REQUEST_CI, Held
 from tests.world.crashes.simulation import Simulation, Story
 from tests.world.crashes.sweep import KILLS, Sweep, answer_lost, fails, repeated
-from tests.world.gitlab.run_pipeline import Held
 
 
 class CommandSweep(Sweep):

@@ -4,7 +4,7 @@ import pytest
 
 from tests.world.crashes.simulation import Simulation, Story, open_rows
 from tests.world.crashes.sweep import KILLS, Sweep, answer_lost, fails, repeated
-from tests.world.gitlab.unasked import opted_in, posts, push, runs
+from tests.world.gitlab.automatic import opted_in, posts, push, runs
 
 
 class PushSweep(Sweep):

@@ -4,8 +4,7 @@ import pytest
 
 from bellpull.cli.run import submit
 from bellpull.surfaces.direct import Task
-from tests.world.changes.proposals import hand_in, made
-from tests.world.changes.publishing import BOT, PUSH, opened
+from tests.world.changes.publishing import BOT, PUSH, hand_in, made, opened
 from tests.world.changes.withholding import branches, confidential_issue
 from tests.world.slack import ALLOWED, SLACK_CONFIG
 from tests.world.slack import BOT as APP

@@ -6,7 +6,7 @@ import yaml
 from botocore.exceptions import ClientError
 
 from bellpull.sandbox.waiting import wait_for
-from tests.world.e2e_guards import client_as
+from tests.world.policies import client_as
 
 pytestmark = pytest.mark.xdist_group("e2e")
 

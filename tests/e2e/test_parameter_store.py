@@ -14,7 +14,7 @@ from bellpull.sandbox.deployment import deploy, physical_ids
 from bellpull.sandbox.emulator import Emulator
 from bellpull.sandbox.gitlab import GitLabStandIn
 from bellpull.sandbox.waiting import wait_for
-from tests.world.e2e_guards import client_as
+from tests.world.policies import client_as
 
 pytestmark = pytest.mark.slow
 NAME = "aws-bots"  # Parameter Store reserves names that begin so.

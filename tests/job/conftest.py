@@ -2,7 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.world.jobs.relayed import Relayed
+from tests.world.jobs.relay import Relayed
 from tests.world.jobs.rig import Rig, make_repository
 
 

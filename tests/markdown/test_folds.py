@@ -6,7 +6,7 @@ import pytest
 
 from bellpull.markdown import fenced, neutralise
 from bellpull.surfaces.chat.parts import parts
-from tests.world.markdown.judge import Rendered, quick_actions
+from tests.world.markdown.as_gitlab import Rendered, quick_actions
 from tests.world.markdown.strategies import ACTIONS, PINGS, notes
 
 LOG = "@all <T> failed\n\n/close\n</details>\n"

@@ -3,7 +3,7 @@ import pytest
 from bellpull.markdown import code_span, fenced, leaves_open, neutralise
 from bellpull.markdown.inert import is_inert, lines_of
 from bellpull.markdown.page import Page
-from tests.world.markdown.judge import Rendered, quick_actions
+from tests.world.markdown.as_gitlab import Rendered, quick_actions
 
 JOINER = "\u2060"
 DIFF = fenced("--- a/x\n+++ b/x\n@@ -1 +1 @@\n-@old\n+</details> <!-- a -->\n ```\n/close", "diff")

@@ -3,7 +3,7 @@
 import re
 
 from bellpull.markdown import code_span, fenced, find_mentions, neutralise, visible_text
-from tests.world.markdown.judge import Rendered, quick_actions
+from tests.world.markdown.as_gitlab import Rendered, quick_actions
 from tests.world.markdown.strategies import ACTIONS, CASES, PINGS, notes
 
 SECRETS = [

@@ -4,7 +4,7 @@ import pytest
 
 from bellpull.reading.audience import audience_of
 from bellpull.reading.rights import RunRights
-from tests.world.run_api.audience import LIMITED, started
+from tests.world.run_api import LIMITED, started
 from tests.world.world import SHOP
 
 

@@ -13,8 +13,8 @@ from bellpull.reading.places import place_of
 from bellpull.reading.surroundings import READING_SECONDS
 from bellpull.sandbox.gitlab import items
 from bellpull.trigger import Resource
-from tests.world.gitlab.discussed import Review, numbered
-from tests.world.run_api.audience import LIMITED, started
+from tests.world.gitlab.merge_request import Review, numbered
+from tests.world.run_api import LIMITED, started
 from tests.world.world import SHOP
 
 FILE = "shop/orders2.py"

@@ -10,7 +10,7 @@ from bellpull.reviews.anchors import place
 from bellpull.reviews.finding_text import FileLinks, as_list, as_list_item, as_reply, as_thread
 from bellpull.store.findings import Finding
 from bellpull.surfaces.gitlab.adapters.rendering import answer
-from tests.world.markdown.judge import Rendered, quick_actions
+from tests.world.markdown.as_gitlab import Rendered, quick_actions
 from tests.world.markdown.strategies import ACTIONS, PINGS, notes
 from tests.world.reviews.finding_files import diagnostic, new_file, read, suggestions_in
 

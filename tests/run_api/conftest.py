@@ -1,1 +1,1 @@
-from tests.world.gitlab.discussed import review  # noqa: F401
+from tests.world.gitlab.merge_request import review  # noqa: F401

@@ -3,7 +3,7 @@
 import pytest
 
 from bellpull.cli.doctor.aws_checks import safer_settings_are_on
-from tests.world.run_api.audience import LIMITED, VAULT, started
+from tests.world.run_api import LIMITED, VAULT, started
 from tests.world.slack import ALLOWED, SLACK_CONFIG
 from tests.world.world import CONFIG, SHOP
 

@@ -10,7 +10,7 @@ from bellpull.identity import deploy_tokens as identity_tokens
 from bellpull.job.agent import tool_program
 from bellpull.store.launch import ThreadBranch
 from bellpull.trigger.stop import stop_run
-from tests.world.run_api.claim import deploy_tokens
+from tests.world.run_api import deploy_tokens
 from tests.world.world import SHOP, WORKSPACE
 
 WORK = ThreadBranch(project_id=101, branch="b", merge_request_id=2)

@@ -8,7 +8,7 @@ import pytest
 
 from bellpull.run_api.prices import ModelCall, price_of
 from bellpull.trigger import limits
-from tests.world.run_api.metering import CALL, report
+from tests.world.run_api import CALL, report
 from tests.world.world import CONFIG
 
 SONNET = {"provider": "anthropic", "host": "api.anthropic.com", "model": "claude-sonnet-4-5-20250929"}

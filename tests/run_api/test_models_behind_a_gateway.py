@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from tests.world.jobs.real import run_real_job
-from tests.world.jobs.relayed import serving
+from tests.world.jobs.relay import serving
 from tests.world.world import CONFIG
 
 AGENT = """

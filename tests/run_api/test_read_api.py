@@ -10,7 +10,7 @@ from bellpull.markdown.page import Page
 from bellpull.run_api import item_reads
 from tests.world.jobs.real import run_real_job
 from tests.world.jobs.rig import PYTHON
-from tests.world.run_api.audience import LIMITED, VAULT, started
+from tests.world.run_api import LIMITED, VAULT, started
 from tests.world.world import CONFIG, SHOP
 
 

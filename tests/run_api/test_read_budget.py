@@ -3,7 +3,7 @@
 import pytest
 
 from bellpull.clients.gitlab.allowance import Allowance, allowance_in
-from tests.world.run_api.rights import VAULT, set_role
+from tests.world.run_api import VAULT, set_role
 
 
 def started(world, **asking):

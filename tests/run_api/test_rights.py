@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from bellpull.identity.composite import run_role
-from tests.world.run_api.rights import VAULT, set_role
+from tests.world.run_api import VAULT, set_role
 from tests.world.world import CONFIG, SHOP
 
 ROLES = [0, 10, 20, 30]

@@ -6,7 +6,7 @@ import requests
 from bellpull.trigger.lost_runner import lost_runner
 from tests.world.codebuild import RUNNER
 from tests.world.network import serve_run_api
-from tests.world.run_api.claim import deploy_tokens
+from tests.world.run_api import deploy_tokens
 from tests.world.world import CONFIG
 
 

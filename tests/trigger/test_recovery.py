@@ -8,7 +8,7 @@ from bellpull.cli.redrive import send_again
 from bellpull.trigger.results import result_of
 from tests.world import aws
 from tests.world.codebuild import RUNNER
-from tests.world.run_api.claim import deploy_tokens
+from tests.world.run_api import deploy_tokens
 from tests.world.slack import SLACK_CONFIG
 from tests.world.world import CONFIG
 

@@ -369,3 +369,12 @@ def driver(request):
     driver = DRIVERS[request.param](request.getfixturevalue)
     driver.adapter_type = ADAPTERS[request.param]
     return driver
+
+
+every_adapter = pytest.mark.parametrize("driver", DRIVERS, indirect=True)
+
+
+def started(driver):
+    driver.ask()
+    driver.world.pump()
+    return driver.world

@@ -9,6 +9,7 @@ from functools import cache
 
 from ministack.core.iam_evaluator import EvalContext, evaluate, parse_policy_document
 
+from bellpull.sandbox.deployment import physical_ids
 from tests.world.aws import ACCOUNT, TABLE, TEMPLATE
 
 _RESOURCES = json.loads(json.dumps(TEMPLATE["Resources"]))
@@ -74,3 +75,16 @@ def _table_needs(action, request):
     else:
         partitions = [(request.get("Key") or request["Item"])["pk"]]
     return [(action, "Table", partition["S"]) for partition in partitions]
+
+
+def client_as(sandbox, role, service):
+    name = physical_ids(sandbox.emulator, sandbox.stack.name, "AWS::IAM::Role")[role]
+    arn = sandbox.stack.client("iam").get_role(RoleName=name)["Role"]["Arn"]
+    keys = sandbox.stack.client("sts").assume_role(RoleArn=arn, RoleSessionName="test")["Credentials"]
+    return sandbox.emulator.session.client(
+        service,
+        endpoint_url=sandbox.emulator.endpoint,
+        aws_access_key_id=keys["AccessKeyId"],
+        aws_secret_access_key=keys["SecretAccessKey"],
+        aws_session_token=keys["SessionToken"],
+    )

@@ -16,9 +16,9 @@ from bellpull.clients.lean_aws import AwsCallError, CachedSecret
 from bellpull.services import Environment, Services
 from tests.world import aws, policies
 from tests.world.codebuild import CodeBuild
+from tests.world.gitlab.threads import Thread
 from tests.world.jobs.scripted import Job
 from tests.world.network import Network
-from tests.world.threads import Thread
 
 GATEWAY_URL = "http://127.0.0.1:9"  # Never called: deliveries go to the stand-in's sink.
 WEBHOOK_TOKEN = "in-process-webhook-token"

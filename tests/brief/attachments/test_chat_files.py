@@ -5,7 +5,7 @@ from bellpull.clients.slack import SlackClient
 from bellpull.errors import Refused
 from bellpull.surfaces.chat import ChatFile, ChatPlace, ChatRequest, ChatUser
 from bellpull.trigger.registry import ADAPTERS
-from tests.world.gitlab.uploads import PNG
+from tests.world.gitlab.actions import PNG
 from tests.world.slack import ALLOWED, BOT
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from bellpull.brief import attachments
 from bellpull.brief.attachments import MAX_FILE_BYTES, MAX_FILES, safe_file_name
-from tests.world.gitlab.uploads import PNG
+from tests.world.gitlab.actions import PNG
 from tests.world.jobs.real import LAMBDA_BYTES, run_real_job
 from tests.world.world import CONFIG, SHOP
 

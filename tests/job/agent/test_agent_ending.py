@@ -10,7 +10,7 @@ from bellpull.job.redaction import Secrets
 from bellpull.job.stop import StepFailed, Stop
 from tests.world.changes.publishing import opened
 from tests.world.jobs.real import run_real_job
-from tests.world.jobs.relayed import serving
+from tests.world.jobs.relay import serving
 from tests.world.world import CONFIG
 
 

@@ -9,7 +9,7 @@ from bellpull.job.clone.mirror import CloningGit
 from bellpull.job.output import Output
 from bellpull.job.redaction import Secrets
 from bellpull.job.stop import Stop
-from tests.world.jobs.guidance import commit
+from tests.world.jobs.rig import commit
 
 
 @pytest.fixture

@@ -6,8 +6,7 @@ from base64 import b64decode
 
 import pytest
 
-from tests.world.jobs.changes import handed_in
-from tests.world.jobs.rig import READ_TOKEN, VARIED
+from tests.world.jobs.rig import READ_TOKEN, VARIED, handed_in
 
 pytestmark = pytest.mark.slow
 

@@ -7,8 +7,7 @@ import pytest
 
 from bellpull.job.hand_in.snapshot import LARGEST_STORED_BYTES
 from bellpull.job_limits import MAX_EXPANDED_BYTES
-from tests.world.jobs.changes import handed_in
-from tests.world.jobs.rig import Rig, make_repository
+from tests.world.jobs.rig import Rig, handed_in, make_repository
 
 FILL = 'cat /dev/zero >"$TMPDIR/cache" 2>/dev/null'
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.world.gitlab.entry_points import MERGE_REQUEST
+from tests.world.gitlab.actions import MERGE_REQUEST
 
 pytestmark = pytest.mark.slow
 

@@ -5,10 +5,10 @@ import shlex
 
 import pytest
 
-from tests.world.gitlab.unasked import events, opted_in, posts, wait
+from tests.world.gitlab.automatic import events, opted_in, posts, wait
+from tests.world.gitlab.threads import Thread
 from tests.world.jobs.real import run_real_job
 from tests.world.reviews.rounds import CODE, PATH, is_resolved
-from tests.world.threads import Thread
 from tests.world.world import SHOP
 
 pytestmark = pytest.mark.slow

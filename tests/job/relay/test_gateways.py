@@ -19,7 +19,7 @@ from bellpull.job import model_endpoint
 from bellpull.job.agent_variables import AgentVariables
 from bellpull.job.relay.server import ModelRelay
 from bellpull.job.stop import StepFailed
-from tests.world.jobs.relayed import CHAT, KEY, MESSAGES, OF_CHAT, counts
+from tests.world.jobs.relay import CHAT, KEY, MESSAGES, OF_CHAT, counts
 
 SECRET = "what-the-gateway-wants"
 HEADERS = {"model_headers": {"X-Gateway-Key": "${PASS}", "Authorization": "Bearer ${PASS}", "X-Team": "web"}}

@@ -12,7 +12,7 @@ from bellpull.job.model_endpoint import is_exempt
 from bellpull.job.relay import meter
 from bellpull.job.stop import CallFailed, StepFailed
 from tests.world.jobs.certificates import self_signed
-from tests.world.jobs.relayed import (
+from tests.world.jobs.relay import (
     ANTHROPIC,
     CHAT,
     CHOICE,

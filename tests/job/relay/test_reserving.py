@@ -14,7 +14,7 @@ from bellpull.job.stop import Stop
 from bellpull.run_api.prices import ModelCall, price_of
 from bellpull.sandbox.waiting import wait_for
 from tests.world.jobs.certificates import self_signed
-from tests.world.jobs.relayed import serving
+from tests.world.jobs.relay import serving
 
 SONNET = {"model": "claude-sonnet-4-5", "max_tokens": 32_000}
 SONNET_AT_MOST = 0.576  # 16,000 tokens written to the cache at $6 a million, and 32,000 out at $15.

@@ -7,9 +7,8 @@ import pytest
 
 from bellpull.reviews.parse import findings_file, json_files
 from bellpull.reviews.parse.findings_file import READING_SECONDS
-from tests.world.reviews.finding_files import read, sent
-from tests.world.reviews.formats import result, sarif
-from tests.world.reviews.handing_in import started
+from tests.world.reviews.finding_files import read, result, sarif, sent
+from tests.world.reviews.posted import started
 
 BARE = {"message": {"text": "Wrong."}}
 LONG = "a " * 500_000

@@ -12,8 +12,7 @@ from bellpull.reviews.parse.findings_file import MAX_FINDINGS, MAX_KEPT_CHARACTE
 from bellpull.reviews.parse.json_files import MAX_ENTRIES
 from bellpull.reviews.parse.replies_file import MAX_REPLIES
 from bellpull.store.findings import Finding, HandedInReview, ThreadReply
-from tests.world.reviews.finding_files import diagnostic, read, span
-from tests.world.reviews.formats import result, sarif
+from tests.world.reviews.finding_files import diagnostic, read, result, sarif, span
 
 ONE = diagnostic("Naïve 😀", "shop/a.py", 3, 4, severity="ERROR", code={"value": "X1"})
 TWO = diagnostic("Two", line=9)

@@ -3,10 +3,10 @@
 import pytest
 
 from bellpull.domain import Resource
+from tests.world.gitlab.threads import Thread
 from tests.world.reviews.finding_files import suggestions_in
 from tests.world.reviews.posted import MR, hand_in_review
 from tests.world.reviews.rounds import Rounds, is_resolved, reply
-from tests.world.threads import Thread
 from tests.world.world import SHOP
 
 ADDRESS = "@bellpull-developer address the review comments"

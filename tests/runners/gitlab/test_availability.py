@@ -5,7 +5,7 @@ import pytest
 from bellpull.cli.doctor.runner_checks import runner_takes_the_job
 from bellpull.runners.gitlab.availability import RUNNERS_READ
 from bellpull.sandbox.gitlab.ci_runners import CiRunner
-from tests.world.adapter_contract import every_adapter, started
+from tests.world.drivers import every_adapter, started
 from tests.world.jobs.real import run_real_job
 from tests.world.world import CONFIG, WORKSPACE
 

@@ -7,7 +7,7 @@ import yaml
 
 from bellpull.cli.apply import apply_text
 from tests.world import aws
-from tests.world.gitlab.flow_triggers import new_projects, rows
+from tests.world.cli import new_projects, rows
 from tests.world.world import CONFIG, SHOP
 
 TIMEOUT = aws.TEMPLATE["Resources"]["FlowTriggersFunction"]["Properties"].get(

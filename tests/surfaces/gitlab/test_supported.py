@@ -4,7 +4,7 @@ import pytest
 
 from bellpull.reading.diffs import changed_files
 from tests.world.changes.publishing import push
-from tests.world.gitlab.entry_points import MERGE_REQUEST
+from tests.world.gitlab.actions import MERGE_REQUEST
 
 
 def test_a_review_starts_where_a_page_of_diffs_holds_thirty_files(world):

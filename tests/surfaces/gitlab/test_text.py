@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.world.markdown.judge import Rendered
+from tests.world.markdown.as_gitlab import Rendered
 from tests.world.world import SHOP
 
 # After indented code in a quote, an unquoted line is a paragraph of its own, and not more code.

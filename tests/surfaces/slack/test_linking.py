@@ -3,7 +3,7 @@ import re
 import pytest
 
 from bellpull.surfaces.chat import oauth
-from tests.world.chat_linking import Browser
+from tests.world.browser import Browser
 from tests.world.slack import BOT
 
 PERSON = "U0UNLINKED"

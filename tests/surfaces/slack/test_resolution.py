@@ -3,7 +3,7 @@ import pytest
 from bellpull.domain import Resource
 from bellpull.surfaces.chat.naming import MAX_PATHS, Named, by_path, by_url, issue_by_number
 from bellpull.surfaces.slack.inbound import readable
-from tests.world.chat_resolution import launch
+from tests.world.run_api import launch
 from tests.world.slack import ALLOWED, BOT, GENERAL, SHOP_CHANNEL, SLACK_CONFIG
 from tests.world.world import CONFIG
 

@@ -3,7 +3,7 @@ import pytest
 from bellpull.clients.slack import Posted
 from bellpull.surfaces.slack.inbound import readable
 from bellpull.surfaces.slack.layout import whole_text
-from tests.world.chat_resolution import launch
+from tests.world.run_api import launch
 from tests.world.slack import BOT, GENERAL
 
 ALERTS = "U0ALERTS"

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 ROOT = Path(__file__).parents[3]
+MODELS = {"mini-swe-agent": "openai/gpt-4.1", "claude-code": "claude-sonnet-4-5", "codex": "gpt-5"}
 
 
 def answer_on(issue):

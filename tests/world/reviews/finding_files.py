@@ -12,7 +12,7 @@ import html5lib
 from bellpull.clients.gitlab.models import FileDiff
 from bellpull.reviews.diff_lines import DiffRefs, ReviewDiff
 from bellpull.reviews.parse.handed_files import ReviewFiles, read_review
-from tests.world.markdown.judge import EXTENSIONS, PARSING, RENDERING
+from tests.world.markdown.as_gitlab import EXTENSIONS, PARSING, RENDERING
 
 REFS = DiffRefs(base_sha="b" * 40, start_sha="c" * 40, head_sha="a" * 40)
 
@@ -94,3 +94,12 @@ def applied(content, suggestions):
         ending = re.search(r"\r\n|\r|\n|\Z", lines[first - 1 : last][-1])[0]
         lines[first - 1 : last], taken = [text + ending if text.strip() else ""], first
     return "".join(lines)
+
+
+def result(uri="a.py", base=None, **more):
+    place = {"artifactLocation": {"uri": uri, "uriBaseId": base}, "region": {"startLine": 2}}
+    return {"message": {"text": "Wrong."}, "locations": [{"physicalLocation": place}], **more}
+
+
+def sarif(*results, **run):
+    return {"version": "2.1.0", "runs": [{"results": results, **run}]}

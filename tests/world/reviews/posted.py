@@ -42,3 +42,13 @@ def push(world, files, branch="discounts"):
     ]
     commit = {"branch": branch, "commit_message": "Go on", "actions": actions}
     return world.api("developer").http_post(f"{SHOP}/repository/commits", post_data=commit)["id"]
+
+
+def ask(world, **where):
+    return world.ask(f"@{REVIEWER} review this", **{"parent": MR} | where)
+
+
+def started(world, **where):
+    thread, job = ask(world, **where), world.job()
+    assert job.start()
+    return thread, job

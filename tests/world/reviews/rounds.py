@@ -1,7 +1,7 @@
 """A merge request that is reviewed, changed and reviewed again."""
 
+from tests.world.gitlab.threads import Thread
 from tests.world.reviews.posted import MR, diff_notes, finding, hand_in_review, push
-from tests.world.threads import Thread
 
 PATH = "shop/totals.py"
 CODE = """\

@@ -6,7 +6,7 @@ from bellpull.store.commands import CommandRecord
 from bellpull.surfaces.gitlab.adapters.rendering import progress, with_commands
 from bellpull.trigger.advance import advance
 from tests.world.jobs.real import run_real_job
-from tests.world.markdown.judge import Rendered, quick_actions
+from tests.world.markdown.as_gitlab import Rendered, quick_actions
 from tests.world.markdown.strategies import ACTIONS, PINGS, notes
 
 RECORD = {"first": [{"command": "make", "exit_status": 2}, {"command": "make test"}], "last": []}

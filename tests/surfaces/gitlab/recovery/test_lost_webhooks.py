@@ -7,6 +7,7 @@ from bellpull.cli import stack
 from bellpull.domain import run_id_for
 from bellpull.main import app
 from tests.world import aws
+from tests.world.changes.skip_ci import Held
 from tests.world.gitlab.lost_webhooks import (
     ASK,
     DEVELOPER,
@@ -20,7 +21,6 @@ from tests.world.gitlab.lost_webhooks import (
     poll,
     runs,
 )
-from tests.world.gitlab.run_pipeline import Held
 from tests.world.world import CONFIG, SHOP
 
 

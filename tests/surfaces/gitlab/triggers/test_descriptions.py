@@ -5,8 +5,7 @@ import json
 import pytest
 
 from bellpull.surfaces.gitlab import edge
-from tests.world.gitlab.descriptions import open_issue
-from tests.world.gitlab.edits import edit
+from tests.world.gitlab.actions import edit, open_issue
 from tests.world.world import SHOP
 
 BOT = "@bellpull-developer"

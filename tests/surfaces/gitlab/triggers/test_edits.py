@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.world.gitlab.edits import edit
+from tests.world.gitlab.actions import edit
 
 BOT = "@bellpull-developer"
 

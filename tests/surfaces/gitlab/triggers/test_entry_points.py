@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.world.gitlab.entry_points import (
+from tests.world.gitlab.actions import (
     FIXING,
     ISSUE,
     MERGE_REQUEST,
@@ -13,7 +13,7 @@ from tests.world.gitlab.entry_points import (
     redeliver,
     set_people,
 )
-from tests.world.gitlab.unasked import edit, push, runs
+from tests.world.gitlab.automatic import edit, push, runs
 from tests.world.world import CONFIG, SHOP
 
 

@@ -8,8 +8,8 @@ from bellpull.catalog.flows import BUILT_IN
 from bellpull.cli.triggers import request_sync, trigger_report
 from bellpull.surfaces.gitlab import cascade
 from tests.world import aws
-from tests.world.gitlab.entry_points import FIXING, ISSUE, MERGE_REQUEST, fail_pipeline, flows, set_people
-from tests.world.gitlab.flow_triggers import new_projects, rows
+from tests.world.cli import new_projects, rows
+from tests.world.gitlab.actions import FIXING, ISSUE, MERGE_REQUEST, fail_pipeline, flows, set_people
 from tests.world.world import CONFIG, SHOP
 
 PATHS = {

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.world.gitlab.mentions import PAYLOADS
+from tests.world.paths import PAYLOADS
 from tests.world.world import CONFIG, SHOP, WEBHOOK_TOKEN
 
 BOT = "@bellpull-developer"

@@ -3,9 +3,9 @@
 import pytest
 
 from bellpull.trigger.waking import announce_finish
-from tests.world.gitlab.automatic import explanation
-from tests.world.gitlab.entry_points import redeliver
-from tests.world.gitlab.unasked import MERGE_REQUEST, edit, events, opted_in, posts, push, runs, wait
+from tests.world.cli import explanation
+from tests.world.gitlab.actions import redeliver
+from tests.world.gitlab.automatic import MERGE_REQUEST, edit, events, opted_in, posts, push, runs, wait
 from tests.world.reviews.posted import diff_notes, finding, hand_in_review
 from tests.world.world import CONFIG, SHOP
 

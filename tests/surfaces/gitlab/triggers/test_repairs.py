@@ -3,8 +3,8 @@
 import pytest
 
 from tests.world.changes.skip_ci import MERGE_REQUEST_CI, shop_with
-from tests.world.gitlab.entry_points import FIXING, MERGE_REQUEST, fail_pipeline, redeliver
-from tests.world.gitlab.unasked import posts, push, runs
+from tests.world.gitlab.actions import FIXING, MERGE_REQUEST, fail_pipeline, redeliver
+from tests.world.gitlab.automatic import posts, push, runs
 from tests.world.world import SHOP
 
 REPAIRING = FIXING + "    run_pipelines: true\n"

@@ -8,12 +8,19 @@ from bellpull.cli.silence import trace_note
 from bellpull.clients.gitlab.models import PushAccess
 from bellpull.errors import Refused
 from bellpull.identity.push_rights import _admits
-from tests.world.changes.publishing import BOT, push
-from tests.world.changes.push_rules import EMAIL
-from tests.world.changes.skip_ci import BRANCH_CI, MERGE_REQUEST_CI, merge, shop_with
+from tests.world.changes.publishing import BOT, EMAIL, push
+from tests.world.changes.skip_ci import (
+    BRANCH_CI,
+    COMMAND,
+    MERGE_REQUEST_CI,
+    TEMPLATE,
+    Held,
+    merge,
+    share_templates,
+    shop_with,
+)
 from tests.world.changes.withholding import from_fork
-from tests.world.gitlab.run_pipeline import COMMAND, TEMPLATE, Held, share_templates
-from tests.world.gitlab.unasked import push as push_as_developer
+from tests.world.gitlab.automatic import push as push_as_developer
 from tests.world.world import CONFIG, SHOP
 
 

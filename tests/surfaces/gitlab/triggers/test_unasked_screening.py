@@ -9,7 +9,7 @@ from bellpull.clients.gitlab.models import Item
 from bellpull.domain import Role, User, run_id_for
 from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.triggers.unasked_screening import screen_item, screen_role
-from tests.world.gitlab.unasked import opted_in, push, runs, wait
+from tests.world.gitlab.automatic import opted_in, push, runs, wait
 
 AUTHOR = User(id=1, username="Renovate")
 CONSUMER = SimpleNamespace(exclude=Exclusions(authors=["renovate"], target_branches=["release"]))

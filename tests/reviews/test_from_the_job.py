@@ -11,8 +11,7 @@ import pytest
 
 from tests.world.jobs.real import run_real_job
 from tests.world.reviews.finding_files import applied, diagnostic, sent, suggestions_in
-from tests.world.reviews.handing_in import ask, started
-from tests.world.reviews.posted import diff_notes, push
+from tests.world.reviews.posted import ask, diff_notes, push, started
 from tests.world.world import SHOP
 
 RUFF = [str(Path(sys.executable).with_name("ruff")), "check", "--isolated", "--no-cache"]

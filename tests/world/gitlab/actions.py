@@ -5,6 +5,7 @@ FIXING = (
     CONFIG
     + "      fix_pipeline/v1: {service_account: bellpull-developer, triggers: {pipeline_hooks: true}}\n"
 )
+PNG = b"\x89PNG\r\n\x1a\n" + bytes(range(256))
 
 
 def set_people(world, parent, username="developer", **people):
@@ -32,3 +33,13 @@ def fail_pipeline(world, username="developer", **more):
     }
     world.gitlab.add_pipeline("acme/web/shop", branch, username=username, status="failed", jobs=jobs, **more)
     world.pump()
+
+
+def open_issue(world, description, username="developer", **more):
+    fields = {"title": "Typo", "description": description, **more}
+    return f"{SHOP}/issues/{world.api(username).http_post(f'{SHOP}/issues', post_data=fields)['iid']}"
+
+
+def edit(world, thread, note_id, text, username):
+    path = f"{thread.parent}/discussions/{thread.id}/notes/{note_id}"
+    world.api(username).http_put(path, post_data={"body": text})

@@ -8,10 +8,9 @@ from bellpull.catalog.exclusions import covers
 from bellpull.catalog.problems import ConfigError
 from bellpull.cli.triggers import trigger_report
 from bellpull.surfaces.gitlab import edge
-from tests.world.gitlab.automatic import explanation
-from tests.world.gitlab.entry_points import ISSUE, redeliver
-from tests.world.gitlab.mentions import PAYLOADS
-from tests.world.gitlab.unasked import (
+from tests.world.cli import explanation
+from tests.world.gitlab.actions import ISSUE, redeliver
+from tests.world.gitlab.automatic import (
     edit,
     events,
     item_events,
@@ -22,6 +21,7 @@ from tests.world.gitlab.unasked import (
     runs,
     wait,
 )
+from tests.world.paths import PAYLOADS
 from tests.world.world import CONFIG, SHOP
 
 LABELLED = CONFIG.replace(

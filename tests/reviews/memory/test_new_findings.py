@@ -4,7 +4,7 @@ import pytest
 
 from bellpull.store.review_memory import memory_key
 from bellpull.store.table import RETENTION
-from tests.world.gitlab.unasked import opted_in, posts, runs, wait
+from tests.world.gitlab.automatic import opted_in, posts, runs, wait
 from tests.world.reviews.posted import finding, hand_in_review
 from tests.world.reviews.rounds import CODE, EMPTY, PATH, Rounds, at
 

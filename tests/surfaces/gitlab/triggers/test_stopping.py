@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.world.gitlab.entry_points import ISSUE, redeliver, set_people
+from tests.world.gitlab.actions import ISSUE, redeliver, set_people
 
 BOT = "@bellpull-developer"
 

@@ -1,0 +1,1 @@
+from tests.world.edge_aws import aws  # noqa: F401

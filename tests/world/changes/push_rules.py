@@ -1,1 +1,0 @@
-EMAIL = "service_accounts: {bellpull-developer: {email: bot@acme.example}}"

@@ -1,2 +1,0 @@
-def launch(world):
-    return world.workflow(world.job().run_id).launch

@@ -1,1 +1,0 @@
-PNG = b"\x89PNG\r\n\x1a\n" + bytes(range(256))
