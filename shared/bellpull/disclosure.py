@@ -37,7 +37,7 @@ class Disclosure:
 
     def in_repository(self, what: InRepository) -> bool:
         """For a commit, a branch's name and a merge request."""
-        if what == "code" and self._config.commit_confidential_work:
+        if what == "code" and self._config.merged.commit_confidential_work:
             return True
         # In a private project, whoever can read the code can read confidential issues and internal notes.
         return self._is_open(what) or self._visibility == "private"

@@ -33,7 +33,7 @@ def allowed(now="public", issue="open", has_read=False, releases=False, adapter=
         project={7: now and SimpleNamespace(visibility=now)}.__getitem__,
         item=lambda *place: {(7, Resource(kind="issue", iid=1)): found}[place],
     )
-    config = SimpleNamespace(commit_confidential_work=releases)
+    config = SimpleNamespace(merged=SimpleNamespace(commit_confidential_work=releases))
     services = SimpleNamespace(
         config={"a/b": config}.__getitem__, gitlab_manager=lambda given: given is config and gitlab
     )
@@ -113,7 +113,7 @@ def test_what_a_run_may_publish(facts, expected):
     [("public", False, True), ("public", True, False), ("private", True, True)],
 )
 def test_at_the_start_it_goes_by_the_launch(visibility, confidential, expected):
-    config = SimpleNamespace(commit_confidential_work=False)
+    config = SimpleNamespace(merged=SimpleNamespace(commit_confidential_work=False))
     disclosure = Disclosure(launch_of(visibility, confidential=confidential), config)
     assert disclosure.in_repository("code") == expected
 

@@ -128,7 +128,7 @@ def instructions_for(flow: FlowConfig, launch: Launch, config: PlaceConfig) -> s
     if flow.review:
         parts.append(_FINDINGS)
     parts.append(_READING)
-    if launch.has_outside_readers and config.limit_reads_to_audience:
+    if launch.has_outside_readers and config.merged.limit_reads_to_audience:
         parts.append(_AUDIENCE)
     return "\n\n".join(parts)
 

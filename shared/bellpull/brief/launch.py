@@ -109,7 +109,7 @@ def resolve(
         readers=bundle.readers,
         answers_in_gitlab=in_gitlab,
         request_url=bundle.request_url,
-        clone_depth=config.clone_depth,
+        clone_depth=config.merged.checkout.depth,
         unasked=bundle.unasked,
         quiet=bundle.quiet,
     )

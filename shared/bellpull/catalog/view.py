@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from bellpull.catalog.agents import agent_named
 from bellpull.catalog.config import (
-    DEFAULT_BRANCH_PREFIX,
-    DEFAULT_REVIEW_THREADS,
     Agent,
     Config,
     EventType,
@@ -20,6 +19,7 @@ from bellpull.catalog.config import (
 )
 from bellpull.catalog.enablement import ancestry, firing_events, nearest_enablements, scopes_at
 from bellpull.catalog.flows import Flow, catalog
+from bellpull.catalog.merging import MergedSettings, merge
 from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.unknown_settings import UnknownSettings, known_part
 from bellpull.domain import ServiceAccount, User
@@ -44,11 +44,11 @@ def documents(
 
 
 def _scope_document(scope: Scope) -> dict[str, Any]:
-    # Defaults are left out of the document, except in these sections, where a default that the file
-    # spells out overrides what is inherited.
-    spelled_out = scope.model_dump(mode="json", include={"limits", "environment"}, exclude_unset=True)
+    # A default that the file spells out is stored, since it overrides what is inherited. In the three
+    # sections that are excluded here, a default means the same as no value.
+    spelled_out = scope.model_dump(mode="json", exclude={"flows", "flags", "checkout"}, exclude_unset=True)
     return scope.model_dump(mode="json", exclude_defaults=True) | {
-        name: section for name, section in spelled_out.items() if section is not None
+        name: value for name, value in spelled_out.items() if value is not None
     }
 
 
@@ -142,6 +142,11 @@ class PlaceConfig(GlobalConfig):
     scopes: dict[str, Scope]
     """The configured scopes at and above the path, nearest first."""
 
+    @cached_property
+    def merged(self) -> MergedSettings:
+        """The settings that hold here, whether they are set here or inherited."""
+        return merge(self.scopes.values(), self.settings)
+
     @property
     def top_level(self) -> "PlaceConfig":
         """What applies to the top-level group that this place lies in."""
@@ -189,16 +194,12 @@ class PlaceConfig(GlobalConfig):
     def flag(self, name: Flag, user: User | None = None) -> bool:
         """The person's setting wins, then the nearest scope's, then the installation's."""
         person = self.settings.users.get(user.username.lower()) if user else None
-        layers = [
-            person.flags if person else {},
-            *(scope.flags for scope in self.scopes.values()),
-            self.settings.flags,
-        ]
-        return next((flags[name] for flags in layers if name in flags), name in _ON_BY_DEFAULT)
+        flags = self.merged.flags | (person.flags if person else {})
+        return flags.get(name, name in _ON_BY_DEFAULT)
 
     @property
     def agent_name(self) -> str:
-        return next((scope.agent for scope in self.scopes.values() if scope.agent), self.settings.agent)
+        return self.merged.agent
 
     def agent(self) -> Agent:
         return agent_named(self.settings, self.agent_name)
@@ -210,45 +211,15 @@ class PlaceConfig(GlobalConfig):
 
     @property
     def environment(self) -> JobEnvironment:
-        said = [scope.environment for scope in reversed(self.scopes.values()) if scope.environment]
-        values = {key: getattr(each, key) for each in said for key in each.model_fields_set}
-        return JobEnvironment.model_construct(**values)  # Each value was checked with its scope.
-
-    @property
-    def run_pipelines(self) -> bool:
-        return next((s.run_pipelines for s in self.scopes.values() if s.run_pipelines is not None), False)
+        return self.merged.environment
 
     @property
     def branch_prefix(self) -> str:
-        return next((s.branch_prefix for s in self.scopes.values() if s.branch_prefix), DEFAULT_BRANCH_PREFIX)
-
-    @property
-    def sign_off(self) -> bool:
-        return next((s.sign_off for s in self.scopes.values() if s.sign_off is not None), False)
-
-    @property
-    def max_review_threads(self) -> int:
-        said = (scope.max_review_threads for scope in self.scopes.values())
-        return next((value for value in said if value is not None), DEFAULT_REVIEW_THREADS)
-
-    @property
-    def commit_confidential_work(self) -> bool:
-        said = (scope.commit_confidential_work for scope in self.scopes.values())
-        return next((value for value in said if value is not None), False)
-
-    @property
-    def limit_reads_to_audience(self) -> bool:
-        said = (scope.limit_reads_to_audience for scope in self.scopes.values())
-        return next((value for value in said if value is not None), self.settings.limit_reads_to_audience)
-
-    @property
-    def clone_depth(self) -> int | None:
-        return next((scope.checkout.depth for scope in self.scopes.values() if scope.checkout), None)
+        return self.merged.branch_prefix
 
     @property
     def limits(self) -> Limits:
-        own = next((scope.limits for scope in self.scopes.values() if scope.limits), None)
-        return self.settings.limits.model_copy(update=own.model_dump(exclude_unset=True) if own else {})
+        return self.merged.limits
 
 
 def load_global(store: ConfigStore) -> GlobalConfig:

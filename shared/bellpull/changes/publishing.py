@@ -139,7 +139,7 @@ class Publisher:
             return wording.NOTHING
         self._require_uncancelled()
         item = self._checked_out = self._checked_out_merge_request()
-        if not self._config.run_pipelines:
+        if not self._config.merged.run_pipelines:
             self._hold = skip_ci.hold_for(self._manager, self._run)
         # What an earlier try did stands, even if the rights to do it are gone by now.
         if self._is_repeat and (added := self._recall()):
@@ -205,8 +205,8 @@ class Publisher:
             self._run,
             text.title,
             text.commit_body if is_new else text.follow_up_body,
-            run_pipelines=config.run_pipelines,
-            signed_off_by=author if config.sign_off else None,
+            run_pipelines=config.merged.run_pipelines,
+            signed_off_by=author if config.merged.sign_off else None,
         )
         self._mark_unpushed(False)
         self._may_have_committed = True

@@ -92,4 +92,8 @@ class RunRights:
 
     @cached_property
     def _audience(self) -> Audience:
-        return audience_of(self._manager, self._launch) if self._config.limit_reads_to_audience else PRIVATE
+        return (
+            audience_of(self._manager, self._launch)
+            if self._config.merged.limit_reads_to_audience
+            else PRIVATE
+        )

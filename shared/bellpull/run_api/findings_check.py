@@ -55,7 +55,7 @@ def _places(services: Services, run: Run, findings: Sequence[Finding]) -> Iterat
     if not (access := rights.to("merge_requests", project_id)) or not rights.to("repository", project_id):
         raise ApiError(404, UNSEEN)
     diff = diff_at(access.gitlab, project_id, launch.merge_request_id, run.head_sha)
-    placed, most = place(findings, diff), services.config(launch.project.path).max_review_threads
+    placed, most = place(findings, diff), services.config(launch.project.path).merged.max_review_threads
     on, off = [each for each in placed if each.anchor], [each for each in placed if not each.anchor]
     yield f"On the diff: {len(on):,}." + f" Only the {most} most serious become threads." * (len(on) > most)
     if off:

@@ -55,7 +55,7 @@ def allow(services: Services, run: Run, submodule: Submodule) -> dict[str, Any]:
         place = {"project": project.path, "url": project.clone_url}
         if project.visibility == "public" and "repository" not in project.members_only:
             return place | {"username": "", "password": ""}
-        if not _may_read(manager, launch, project, config.limit_reads_to_audience):
+        if not _may_read(manager, launch, project, config.merged.limit_reads_to_audience):
             return _unseen(services, run)
     except Refused:
         return _unseen(services, run)

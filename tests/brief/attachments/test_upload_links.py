@@ -32,7 +32,7 @@ def fetched(monkeypatch):
         monkeypatch.setattr(uploads, "run_role", lambda *_: role)
         gitlab = Fields(url=URL, upload=upload, acting_as=lambda _: Fields(project=OTHERS.get))
         services = Fields(gitlab=gitlab, gitlab_manager=lambda _: None)
-        account, config = Fields(username="bot"), Fields(limit_reads_to_audience=is_limited)
+        account, config = Fields(username="bot"), Fields(merged=Fields(limit_reads_to_audience=is_limited))
         launch = Fields(
             project=OWN, service_account=account, link=None, has_outside_readers=has_outside_readers
         )

@@ -22,7 +22,7 @@ _OBEYS_BY_DEFAULT = {"pipeline": False, "scan": True}
 def problems(
     gitlab: GitLab, project: Project, place: PlaceConfig, committers: Sequence[str]
 ) -> Iterator[Problem]:
-    if place.run_pipelines:
+    if place.merged.run_pipelines:
         return
     try:
         found = gitlab.graphql(_QUERY, path=project.path)["project"] or {}

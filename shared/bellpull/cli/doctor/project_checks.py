@@ -78,7 +78,7 @@ def _committers(place: PlaceConfig) -> list[str]:
 
 
 def _merge_problems(gitlab: GitLab, project: Project, place: PlaceConfig) -> Iterator[Problem]:
-    if place.run_pipelines:
+    if place.merged.run_pipelines:
         return
     settings = gitlab.merge_settings(project.id)
     hold = Hold("", settings, project.has_merged_results_pipelines)

@@ -21,19 +21,19 @@ def read(gitlab: GitLab, project_id: int) -> Mapping[str, Any] | None:
 def problems_for_agents(
     rules: Mapping[str, Any], place: PlaceConfig, committers: Sequence[str]
 ) -> Iterator[Problem]:
-    if _fits(rules.get("branch_name_regex"), f"{place.branch_prefix}fix-0123abcd") is False:
+    if _fits(rules.get("branch_name_regex"), f"{place.merged.branch_prefix}fix-0123abcd") is False:
         yield (
-            f"A push rule refuses branches like {place.branch_prefix}fix-0123abcd.",
+            f"A push rule refuses branches like {place.merged.branch_prefix}fix-0123abcd.",
             "Set `branch_prefix` in bellpull.yaml to one that the rule allows.",
         )
-    if rules.get("reject_non_dco_commits") and not place.sign_off:
+    if rules.get("reject_non_dco_commits") and not place.merged.sign_off:
         yield "A push rule asks for a sign-off.", "Set `sign_off: true` in bellpull.yaml."
     if rules.get("commit_message_regex"):
         yield (
             "A push rule sets the form of commit messages, which the agent writes.",
             "See that the project's AGENTS.md states the rule.",
         )
-    if not place.run_pipelines and _fits(rules.get("commit_message_negative_regex"), f"Fix {SKIP_CI}"):
+    if not place.merged.run_pipelines and _fits(rules.get("commit_message_negative_regex"), f"Fix {SKIP_CI}"):
         yield (
             f"A push rule forbids {SKIP_CI}, which holds CI back from the agent's commits.",
             "Change the rule, or set `run_pipelines: true`, which runs the agent's code unread.",

@@ -116,7 +116,7 @@ class ReviewPoster:
 
     @cached_property
     def _max_threads(self) -> int:
-        return self._services.config(self._launch.project.path).max_review_threads
+        return self._services.config(self._launch.project.path).merged.max_review_threads
 
     def _wanted(self, sifted: Sifted) -> list[WantedNote]:
         run = self._run

@@ -48,7 +48,7 @@ def resolve(
     account = policy.enabled_flow(config, DEVELOPER).service_account
     resource = resource or choice.threads_item(project) or choice.numbered_issue(project, text)
     subject = policy.subject_of(gitlab, project, resource)
-    if subject.is_confidential and request.is_shared and config.limit_reads_to_audience:
+    if subject.is_confidential and request.is_shared and config.merged.limit_reads_to_audience:
         raise FlowError(Reason.UNSUPPORTED_RESOURCE, "People from another organisation read this channel.")
     return user, account, subject
 

@@ -38,7 +38,7 @@ def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> N
     if pipeline is None or pipeline.status != "failed" or pipeline.user is None:
         return drop("pipeline_not_failed")
     repairer = next((each for each in enabled_flows.values() if each.flow == FIX_PIPELINE), None)
-    may_repair = repairer is not None and config.run_pipelines
+    may_repair = repairer is not None and config.merged.run_pipelines
     if pipeline.user.id in config.settings.account_ids.values() and not may_repair:
         return drop("own_account")
     commit = _tested_commit(gitlab, project_id, pipeline)

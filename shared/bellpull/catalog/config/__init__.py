@@ -1,0 +1,42 @@
+"""The schema of `bellpull.yaml`. Field descriptions become the JSON Schema's help texts."""
+
+from bellpull.catalog.config.agents import Agent, Model
+from bellpull.catalog.config.environment import JobEnvironment, Service
+from bellpull.catalog.config.flows import CustomFlow, Enablement, Exclusions
+from bellpull.catalog.config.installation import Config, Defaults, Settings
+from bellpull.catalog.config.limits import Limits
+from bellpull.catalog.config.places import DEFAULT_BRANCH_PREFIX, Scope
+from bellpull.catalog.config.surfaces import WhatsApp
+from bellpull.catalog.config.values import (
+    AUTOMATIC,
+    MAX_MINUTES,
+    MAX_SCRIPT_CHARACTERS,
+    EventType,
+    Flag,
+    MayChange,
+    Section,
+)
+
+__all__ = [
+    "AUTOMATIC",
+    "DEFAULT_BRANCH_PREFIX",
+    "MAX_MINUTES",
+    "MAX_SCRIPT_CHARACTERS",
+    "Agent",
+    "Config",
+    "CustomFlow",
+    "Defaults",
+    "Enablement",
+    "EventType",
+    "Exclusions",
+    "Flag",
+    "JobEnvironment",
+    "Limits",
+    "MayChange",
+    "Model",
+    "Scope",
+    "Section",
+    "Service",
+    "Settings",
+    "WhatsApp",
+]

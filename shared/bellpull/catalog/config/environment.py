@@ -1,0 +1,57 @@
+"""The section on the image, services and set-up of the agent's job."""
+
+# ruff: noqa: RUF012
+from typing import Annotated
+
+from pydantic import AfterValidator, Discriminator, Field, Tag
+
+from bellpull.catalog.config.values import MAX_MINUTES, MAX_SCRIPT_CHARACTERS, Image, Section, VariableName
+from bellpull.catalog.images import checked_pattern
+
+
+def _names_no_variable(value: str) -> str:
+    if "$" in value:
+        raise ValueError("Leave out the `$`: GitLab would read it as a variable, which could hold a secret")
+    return value
+
+
+class Service(Section):
+    """A container beside the job, as in `.gitlab-ci.yml`."""
+
+    name: Image
+    """Its image."""
+    alias: str | None = Field(default=None, pattern=r"^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$")
+    """Its host name, instead of the one that GitLab makes from the image."""
+    variables: dict[VariableName, Annotated[str, AfterValidator(_names_no_variable)]] = {}
+    """They are not secret: the agent is told them."""
+    entrypoint: list[str] | None = None
+    command: list[str] | None = None
+
+
+ImageOrService = Annotated[
+    Annotated[Image, Tag("image")] | Annotated[Service, Tag("service")],
+    Discriminator(lambda value: "image" if isinstance(value, str) else "service"),
+]
+
+
+class JobEnvironment(Section):
+    """The agent's toolchain. For each key, the nearest group or project that sets it wins."""
+
+    image: Image | None = None
+    """The job's container image, instead of `runner.image` or the preset's. It can read the model's key."""
+    as_root: bool = True
+    """`false` keeps the image's own user, for a runner that refuses root. The agent is then not isolated."""
+    services: list[ImageOrService] = Field(default=[], max_length=10)
+    """Containers beside the job, such as a database. CodeBuild has none."""
+    install: str = Field(default="", max_length=MAX_SCRIPT_CHARACTERS)
+    """A shell script that runs as root, before the checkout."""
+    setup: str = Field(default="", max_length=MAX_SCRIPT_CHARACTERS)
+    """A shell script that runs in the checkout, as the agent's user. What it exports reaches the agent."""
+    setup_on_forks: bool = False
+    """`true` runs set-up on a stranger's fork too. The fork's code can then do all that the agent can."""
+    timeout_minutes: int = Field(default=10, ge=1, le=MAX_MINUTES // 3)
+    """For `install`, and again for set-up. Neither gets more than a third of the run's time."""
+    project_file: bool = True
+    """`false` ignores the project's own `.gitlab/duo/agent-config.yml`."""
+    allowed_images: list[Annotated[str, AfterValidator(checked_pattern)]] = []
+    """What a project's own file may choose, such as `ruby:3.*` or `registry.example.com/acme/**`."""

@@ -1,0 +1,59 @@
+"""The sections that define a flow, and that enable a flow in a place."""
+
+# ruff: noqa: RUF012
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from bellpull.catalog.config.values import (
+    MAX_MINUTES,
+    DeclaredEvent,
+    EventType,
+    MayChange,
+    Pin,
+    Section,
+    Username,
+)
+from bellpull.catalog.exclusions import checked_author, checked_glob, checked_label
+
+
+class Exclusions(Section):
+    """What `merge_request_ready`, `merge_request_push` and `label` pass over. `*` stands for any text."""
+
+    paths: list[Annotated[str, AfterValidator(checked_glob)]] = []
+    """Such as `docs/` or `*.lock`. A merge request, or a push, that changes nothing else starts nothing."""
+    target_branches: list[Annotated[str, AfterValidator(checked_glob)]] = []
+    """Such as `release/*`."""
+    authors: list[Annotated[str, AfterValidator(checked_author)]] = []
+    """The user names of those whose issues and merge requests are passed over, such as `renovate*`."""
+
+
+class Enablement(Section):
+    """Ties a flow to a group or project."""
+
+    service_account: Username | None = None
+    """The GitLab account that people mention, and that the flow works as."""
+    enabled: bool = True
+    """`false` opts out of what a parent group enables."""
+    pinned_version_prefix: Pin | None = None
+    """Run the newest version that starts like this, such as `1` or `1.10`."""
+    triggers: dict[EventType, bool] = {}
+    """`false` turns one of the flow's triggers off. `true` opts into one, such as `merge_request_ready`."""
+    labels: list[Annotated[str, AfterValidator(checked_label)]] = []
+    """For the `label` trigger: adding any of these starts the flow."""
+    exclude: Exclusions = Exclusions.model_construct()
+
+
+class CustomFlow(Section):
+    """A team's own flow."""
+
+    instructions: str = Field(min_length=1, max_length=20_000)
+    """What the agent is told before the request."""
+    triggers: list[DeclaredEvent] = []
+    """The events that start it where it is enabled."""
+    version: str = Field(default="1.0.0", pattern=r"^\d+\.\d+\.\d+$")
+    may_change: MayChange = "nothing"
+    """What the agent may change in the repository."""
+    review: bool = False
+    """Whether it reviews merge requests: it gets the diff and its earlier findings, and comments on lines."""
+    time_limit_minutes: int = Field(default=30, ge=1, le=MAX_MINUTES)
