@@ -38,6 +38,7 @@ def test_every_package_that_the_functions_import_is_in_the_layer():
         name.partition(".")[0]
         for path in [*SHARED.glob("bellpull/**/*.py"), *SHARED.parent.glob("functions/**/*.py")]
         if not ".".join(path.relative_to(SHARED.parent).parts[1:]).startswith(tuple(LEFT_OUT))
+        and not path.with_name("preset.toml").exists()  # A preset's program runs in the agent's own Python.
         for name in imports_of(path)
         if not name.startswith("mypy_boto3_")
     }

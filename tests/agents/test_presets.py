@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from bellpull.catalog import native_builds, presets
+from bellpull.catalog import presets
 from bellpull.catalog.flows import BUILT_IN, DEVELOPER
 from bellpull.sandbox import Sandbox
 from bellpull.sandbox.commands.dev import preset_variables
@@ -67,7 +67,7 @@ def test_the_tests_install_the_versions_that_the_presets_pin():
     lines = {line for path in ROOT.glob("requirements-agents*.txt") for line in path.read_text().splitlines()}
 
     assert lines >= {
-        f"mini-swe-agent=={presets.MINI_SWE_AGENT_VERSION}",
-        f"@anthropic-ai/claude-code@{native_builds.CLAUDE_CODE_VERSION}",
-        f"@openai/codex@{native_builds.CODEX_VERSION}",
+        f"mini-swe-agent=={presets.PRESETS['mini-swe-agent'].version}",
+        f"@anthropic-ai/claude-code@{presets.PRESETS['claude-code'].version}",
+        f"@openai/codex@{presets.PRESETS['codex'].version}",
     }

@@ -14,11 +14,12 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from bellpull.catalog import native_install as installer
-from bellpull.catalog.native_builds import CLAUDE_CODE_BUILDS, CODEX_BUILDS, NativeBuild, native_install
 from bellpull.catalog.presets import PRESETS
+from bellpull.catalog.presets import native_install as installer
+from bellpull.catalog.presets.scripts import NativeBuild, install_build
 from tests.world.jobs.rig import PYTHON
 
+CLAUDE_CODE_BUILDS, CODEX_BUILDS = PRESETS["claude-code"].builds, PRESETS["codex"].builds
 TARBALL = "/npm/@maker/tool/-/tool-1.0.0.tgz"
 
 
@@ -35,7 +36,7 @@ PACKAGE = package()
 BUILD = NativeBuild(
     "@maker/tool", "1.0.0", base64.b64encode(hashlib.sha512(PACKAGE).digest()).decode(), "bin/tool"
 )
-INSTALL = native_install("tool", "tool 1.0.0", {installer.platform_name(): BUILD}, "@maker/tool@1.0.0")
+INSTALL = install_build("tool", "tool 1.0.0", {installer.platform_name(): BUILD}, "@maker/tool@1.0.0")
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Elsewhere npm installs them.")
 
 

@@ -1,6 +1,7 @@
 """How a job finds git and Python before its script can run, and how the gateway learns that it did not."""
 
 import json
+from importlib.resources import files
 
 from bellpull.errors import NOT_STARTED, Wording
 from bellpull.runners.image_pull import failed_pull
@@ -9,78 +10,12 @@ from bellpull.store.records import Outcome
 BOOTSTRAP_NAME = "bellpull_start.sh"
 SCRIPT_NAME = "bellpull_job.py"
 # With no Python the job cannot call the gateway. Its exit status and the last line of its log say why.
+# `find_tools.sh` sets both.
 MISSING = {81: "git", 82: "Python 3.9 or later", 83: "git and Python 3.9 or later"}
 _LACK = "bellpull: The image lacks {}."
-_ENDINGS = "\n".join(
-    f'  {status}) echo "{_LACK.format(what)}"; exit {status} ;;' for status, what in MISSING.items()
-)
-# Debian's `python3-minimal` and its like have only a part of the standard library.
-_MODULES = "ssl, gzip, http.server, tarfile"
 
-_FIND_TOOLS = f"""\
-# Bellpull writes this file and overwrites any change. It needs only a POSIX shell.
-has() {{ command -v "$1" >/dev/null 2>&1; }}
-
-find_python() {{
-  for python in python3 python3.14 python3.13 python3.12 python3.11 python3.10 python3.9; do
-    "$python" -I -S -c 'import sys, {_MODULES}; sys.exit(sys.version_info < (3, 9))' 2>/dev/null && return
-  done
-  return 1
-}}
-
-has_certificates() {{
-  for file in ssl/certs/ca-certificates.crt pki/tls/certs/ca-bundle.crt ssl/ca-bundle.pem ssl/cert.pem; do
-    [ -s "/etc/$file" ] && return
-  done
-  return 1
-}}
-
-add() {{
-  if [ "${{BELLPULL_INSTALL_PACKAGES:-}}" = false ]; then return 1; fi
-  echo "bellpull: Installing $1"
-  [ "$1" = ca-certificates ] || set -- "$1" ca-certificates
-  if has apt-get; then
-    [ -n "$updated" ] || apt-get update -qq
-    updated=yes
-    DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "$@"
-  elif has apk; then apk add --no-cache "$@"
-  elif has dnf; then dnf install -y "$@"
-  elif has microdnf; then microdnf install -y "$@"
-  elif has yum; then yum install -y "$@"
-  elif has zypper; then zypper --non-interactive install "$@"
-  else return 1
-  fi </dev/null
-}}
-
-add_python() {{
-  # Where `python3` is too old, a newer one has a package of its own, whose name differs by distribution.
-  for package in python3 python3.11 python311 python3.9 python39; do
-    add "$package" && find_python && return
-  done
-  return 1
-}}
-
-updated= status=80
-has git || add git
-has git || status=81
-find_python || add_python || status=$((status + 2))
-case $status in
-{_ENDINGS}
-esac
-# Neither git's package nor Python's depends on them.
-has_certificates || add ca-certificates
-"""
-
-# An image may have no curl. The tries outlast ten minutes of an outage.
-_DOWNLOAD = f"""\
-for pause in 1 2 4 8 15 {"30 " * 20}0; do
-  "$python" -I -c '
-import pathlib, sys, urllib.request
-pathlib.Path("{SCRIPT_NAME}").write_bytes(urllib.request.urlopen(sys.argv[1], timeout=35).read())
-' "$BELLPULL_URL/runs/$BELLPULL_RUN_ID/job.py" && break
-  sleep "$pause"
-done
-"""
+_FIND_TOOLS = files(__package__).joinpath("find_tools.sh").read_text(encoding="utf-8")
+_DOWNLOAD = files(__package__).joinpath("download_job.sh").read_text(encoding="utf-8")
 _RUN = f'exec "$python" -I {SCRIPT_NAME}\n'
 
 BOOTSTRAP = _FIND_TOOLS + _RUN

@@ -30,8 +30,6 @@ _MAX_MINUTES = 2_160
 _UUID = "[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"
 _MAX_NONCE_CHARACTERS = 128
 _MIN_QUEUE_MINUTES = 5
-# Docker Hub limits pulls by address, and CodeBuild's addresses are shared between customers.
-_MIRRORED = {preset.image: f"public.ecr.aws/docker/library/{preset.image}" for preset in PRESETS.values()}
 _CONSOLES = {"aws-cn": "amazonaws.cn", "aws-us-gov": "amazonaws-us-gov.com", "aws-eusc": "amazonaws-eusc.eu"}
 _REFUSALS = {
     "InvalidInputException": (
@@ -82,7 +80,7 @@ class CodeBuild:
             ],
         }
         if launch.image is not None:
-            request["imageOverride"] = _MIRRORED.get(launch.image, launch.image)
+            request["imageOverride"] = _mirrored(launch.image)
         with aws_faults("CodeBuild"):
             try:
                 return _workload(self._client().start_build(**request)["build"])
@@ -160,6 +158,15 @@ def _refusal(error: ClientError) -> BellpullError | None:
 def _run_id(variables: Iterable[Mapping[str, Any]]) -> str | None:
     value = next((str(each.get("value")) for each in variables if each.get("name") == _RUN_ID), "")
     return value if re.fullmatch(RUN_ID_PATTERN, value) else None
+
+
+def _mirrored(image: str) -> str:
+    """AWS's copy of a preset's image, if that is one of Docker's official ones. Any other image stays.
+
+    Docker Hub limits pulls by address, and CodeBuild's addresses are shared between customers.
+    """
+    has_copy = "/" not in image and any(preset.image == image for preset in PRESETS.values())
+    return f"public.ecr.aws/docker/library/{image}" if has_copy else image
 
 
 def _workload(build: "BuildTypeDef") -> Workload:

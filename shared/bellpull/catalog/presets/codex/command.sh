@@ -1,0 +1,26 @@
+set -e
+# Codex makes no `apply_patch` command if its home is below the temporary folder.
+export CODEX_HOME="$BELLPULL_AGENT_DIR/codex" TMPDIR="$BELLPULL_AGENT_DIR/tmp"
+mkdir -p "$CODEX_HOME" "$TMPDIR"
+address="${OPENAI_BASE_URL:-https://api.openai.com/v1}"
+# A provider with the name "OpenAI" is asked to compact a full context, which other endpoints cannot do.
+case "${BELLPULL_OPENAI_HOST:-$address}" in
+  api.openai.com | *.api.openai.com | https://api.openai.com/* | https://*.api.openai.com/*) name=OpenAI ;;
+  *) name=Gateway ;;
+esac
+cat > "$CODEX_HOME/config.toml" <<END
+${CODEX_CONTEXT_TOKENS:+model_context_window = $CODEX_CONTEXT_TOKENS}
+$PRESET_CONFIG
+name = "$name"
+base_url = "$address"
+END
+# No setting keeps Codex from a skill that the prompt names as `$name`, so each is turned off by its real path.
+# Links can lead it anywhere in the checkout. Ours stand for the paths, which could break out of the TOML.
+if [ -e .agents ] || [ -L .agents ] || [ -e .codex ] || [ -L .codex ]; then
+  find "$PWD" -iname SKILL.md -exec sh -ec 'for skill; do
+    link="$CODEX_HOME/off-$$-$#"; ln -s "$skill" "$link"; shift
+    printf "[[skills.config]]\npath = \"%s\"\nenabled = false\n" "$link"
+  done' sh {} + >> "$CODEX_HOME/config.toml"
+fi
+# The job is the boundary: Codex's own sandbox needs kernel features that most containers withhold.
+exec codex exec --json --ephemeral --sandbox danger-full-access ${BELLPULL_MODEL:+"--model=$BELLPULL_MODEL"} -

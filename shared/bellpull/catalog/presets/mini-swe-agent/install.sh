@@ -1,0 +1,19 @@
+set -e
+version='import importlib.metadata as m; print(m.version("mini-swe-agent"))'
+if [ "$({ command -v mini >/dev/null && "$(dirname "$(readlink -f "$(command -v mini)")")/python" -I -c "$version"; } 2>/dev/null)" \
+  != "$PRESET_VERSION" ]; then
+  fits='import sys, ensurepip, venv; sys.exit(not (3, 10) <= sys.version_info < (3, 16))'
+  for python in python3 python3.13 python3.12 python3.11 python3.10 python3.14 ""; do
+    if [ -z "$python" ]; then
+      echo "Cannot install mini-swe-agent: it needs Python 3.10 to 3.15 with venv and pip, which this" \
+        "image lacks. Add one in the environment's install (Debian's package is python3-venv)." >&2
+      exit 1
+    fi
+    if "$python" -I -c "$fits" 2>/dev/null; then break; fi
+  done
+  "$python" -m venv "$BELLPULL_AGENT_DIR/mini"
+  "$BELLPULL_AGENT_DIR/mini/bin/python" -m pip install --quiet --no-cache-dir --no-compile \
+    --disable-pip-version-check "mini-swe-agent==$PRESET_VERSION"
+  mkdir -p "$BELLPULL_AGENT_DIR/bin"
+  ln -sf "$BELLPULL_AGENT_DIR/mini/bin/mini" "$BELLPULL_AGENT_DIR/bin/mini"
+fi

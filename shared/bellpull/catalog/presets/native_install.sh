@@ -1,0 +1,5 @@
+# Installs the maker's build of an agent, unless that version is on the PATH. Off Linux, npm installs it.
+[ "$("$PRESET_PROGRAM" --version 2>/dev/null)" = "$PRESET_VERSION_LINE" ] && exit
+[ "$(uname -s 2>/dev/null)" = Darwin ] && exec npm install --global --prefix "$BELLPULL_AGENT_DIR" \
+  --cache "$BELLPULL_AGENT_DIR/npm-cache" --no-audit --no-fund --no-update-notifier "$PRESET_PACKAGE"
+exec "${BELLPULL_PYTHON:-python3}" -I -c "$PRESET_INSTALLER" "$PRESET_PROGRAM" "$PRESET_BUILDS"

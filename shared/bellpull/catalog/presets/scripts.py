@@ -1,0 +1,42 @@
+"""Turns a preset's files into the shell commands that a job is sent."""
+
+import json
+import shlex
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import NamedTuple
+
+FOLDER = files("bellpull.catalog.presets")
+
+
+class NativeBuild(NamedTuple):
+    """The maker's build of an agent for one platform, as a package in the npm registry."""
+
+    package: str
+    version: str
+    digest: str
+    """What `npm view PACKAGE@VERSION dist.integrity` prints, without its `sha512-`."""
+    path: str
+    """The program's path in the package."""
+
+
+def read(path: str) -> str:
+    return FOLDER.joinpath(path).read_text(encoding="utf-8")
+
+
+def with_variables(script: str, variables: Mapping[str, str]) -> str:
+    """The script, after lines that set those of the shell variables which it names."""
+    lines = [f"{name}={shlex.quote(value)}\n" for name, value in variables.items() if name in script]
+    return "".join(lines) + script
+
+
+def install_build(program: str, version_line: str, builds: Mapping[str, NativeBuild], package: str) -> str:
+    """The command that installs a build. On a Mac, under `bellpull dev`, npm installs `package`."""
+    variables = {
+        "PRESET_PROGRAM": program,
+        "PRESET_VERSION_LINE": version_line,
+        "PRESET_PACKAGE": package,
+        "PRESET_BUILDS": json.dumps(builds),
+        "PRESET_INSTALLER": read("native_install.py"),
+    }
+    return with_variables(read("native_install.sh"), variables)
