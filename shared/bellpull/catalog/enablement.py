@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 
-from bellpull.catalog.config import Enablement, EventType, Scope
+from bellpull.catalog.config import Enablement, Scope
 from bellpull.catalog.flows import Flow
+from bellpull.trigger_table import EventType
 
 
 def ancestry(path: str) -> list[str]:

@@ -7,16 +7,15 @@ from functools import cache
 from importlib.resources import files
 from typing import Literal, NamedTuple
 
-from bellpull.catalog.config import AUTOMATIC, CustomFlow, EventType, Flag, MayChange
+from bellpull.catalog.config import CustomFlow, Flag, MayChange
 from bellpull.domain import Record
+from bellpull.trigger_table import OPT_IN, EventType, automatic_on
 
 DEVELOPER = "developer/v1"
 CODE_REVIEW = "code_review/v1"
 FIX_PIPELINE = "fix_pipeline/v1"
 DEFAULT_FLOW = "software_development"
 CUSTOM_REFERENCE = "ai_catalog_agent"
-OPT_IN: tuple[EventType, ...] = ("pipeline_hooks", *AUTOMATIC)
-"""The triggers that only an admin turns on. Their rows are never created lazily."""
 
 Need = Literal["diff", "failed_jobs", "jenkinsfile", "finding"]
 
@@ -76,7 +75,7 @@ _FLOWS = [
         flow_config_id="code_review",
         flow_version="2.0.0",
         triggers=("assign_reviewer", "mention"),
-        opt_in_triggers=AUTOMATIC,
+        opt_in_triggers=automatic_on("merge_request"),
     ),
     Flow(
         reference=FIX_PIPELINE,

@@ -1,10 +1,9 @@
 """Flow triggers: the rows that say which account answers which event in which project."""
 
-from bellpull.catalog.config import EventType
-from bellpull.catalog.flows import OPT_IN
 from bellpull.catalog.view import EnabledFlow, PlaceConfig
 from bellpull.domain import Project
 from bellpull.store.triggers import FlowTrigger, Triggers
+from bellpull.trigger_table import OPT_IN, EventType
 
 
 def _row(project_id: int, enabled: EnabledFlow, event: EventType) -> FlowTrigger:

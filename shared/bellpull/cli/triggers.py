@@ -7,13 +7,13 @@ from typing import Annotated, Any
 import typer
 
 from bellpull.catalog.enablement import ancestry
-from bellpull.catalog.flows import OPT_IN
 from bellpull.catalog.triggers import declared
 from bellpull.cli.options import StackOptions
 from bellpull.cli.output import show_table
 from bellpull.cli.stack import Stack
 from bellpull.clients.aws import MAX_BATCH
 from bellpull.errors import BellpullError
+from bellpull.trigger_table import OPT_IN
 
 _MOST_NAMED = 10
 

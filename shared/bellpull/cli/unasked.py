@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from bellpull.catalog.config import AUTOMATIC
 from bellpull.catalog.view import EnabledFlow, PlaceConfig
 from bellpull.clients.gitlab.api import GitLab, item_path
 from bellpull.domain import Resource
@@ -11,6 +10,7 @@ from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.adapters.silence import has_news
 from bellpull.surfaces.gitlab.triggers import last_runs
 from bellpull.surfaces.gitlab.triggers.unasked_screening import screen_item, screen_paths, suits
+from bellpull.trigger_table import NEED_LABEL, automatic_on
 
 _OTHERWISE = (
     "Nothing excludes it now. Only what a Developer does starts it, never a bot. A push waits a minute, "
@@ -21,7 +21,7 @@ _OTHERWISE = (
 def explain_unasked(
     store: Store, gitlab: GitLab, config: PlaceConfig, project_id: int, resource: Resource
 ) -> Iterator[str]:
-    possible = AUTOMATIC if resource.kind == "merge_request" else ("label",)
+    possible = automatic_on(resource.kind)
     for enabled in config.enabled_flows():
         events = [event for event in enabled.events if event in possible]
         if not events or not suits(config, enabled, resource):
@@ -31,8 +31,9 @@ def explain_unasked(
         if not all(store.triggers.exists(project_id, account.id, event) for event in events):
             yield "That needs `bellpull sync`."
             continue
+        has_only_labels = set(events).issubset(NEED_LABEL)
         try:
-            yield _state(store, gitlab, enabled, project_id, resource, has_only_labels=events == ["label"])
+            yield _state(store, gitlab, enabled, project_id, resource, has_only_labels=has_only_labels)
         except Dropped as dropped:
             yield str(dropped)
 

@@ -2,6 +2,7 @@
 
 from bellpull.errors import NOT_ACKNOWLEDGED, NOT_STARTED, FlowError, Reason, until_mended
 from bellpull.store.records import Run
+from bellpull.trigger_table import TRIGGERS
 
 WORDING: dict[Reason, tuple[str, str]] = {
     Reason.HOOK_FAILED: (
@@ -79,7 +80,7 @@ STOP_WORDING = {
 }
 
 
-RECEIVED = "⏳ Got it. I am working on this."
+RECEIVED = TRIGGERS["mention"].acknowledgement
 WAITING = "⏳ Waiting for its turn: an earlier request in this thread has to end first."
 WORKING = "⏳ The agent is working on this."
 GITLAB_IS_AWAY = "⏳ GitLab is not answering. I will go on when it is back, so there is no need to ask again."

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 
-from bellpull.catalog.config import AUTOMATIC, Config, Enablement, Flag, Scope, Section
+from bellpull.catalog.config import Config, Enablement, Flag, Scope, Section
 from bellpull.catalog.enablement import firing_events, nearest_enablements, scopes_at
 from bellpull.catalog.flows import BUILT_IN, CUSTOM_REFERENCE, Flow, catalog
 from bellpull.catalog.presets import PRESETS
@@ -16,6 +16,7 @@ from bellpull.cli.config.environment_checks import (
 )
 from bellpull.cli.config.model_checks import header_secrets_are_out_of_reach, models_have_one_price
 from bellpull.errors import FlowError
+from bellpull.trigger_table import AUTOMATIC, NEED_LABEL
 
 Check = Callable[[Config], Iterator[Finding]]
 
@@ -110,8 +111,9 @@ def _misfits(at: Location, flow: Flow, enablement: Enablement) -> Iterator[Findi
         if is_on and event not in possible:
             fix = f"It has {', '.join(possible)}." if possible else "Use the webhook or `bellpull run`."
             yield (*at, "triggers", event), f"This flow has no {quoted(event)} trigger. {fix}"
-    if enablement.enabled and "label" in firing_events(flow, enablement) and not enablement.labels:
-        yield at, "The `label` trigger has no label. Add one, as in `labels: [needs review]`."
+    for event in firing_events(flow, enablement):
+        if enablement.enabled and event in NEED_LABEL and not enablement.labels:
+            yield at, f"The `{event}` trigger has no label. Add one, as in `labels: [needs review]`."
     try:
         if enablement.pinned_version_prefix:
             newest_under(flow, enablement.pinned_version_prefix)
@@ -126,7 +128,7 @@ def labels_and_exclusions_have_an_effect(config: Config) -> Iterator[Finding]:
             if name not in flows or not item.enabled:
                 continue
             events = firing_events(flows[name], item)
-            if item.labels and "label" not in events:
+            if item.labels and set(events).isdisjoint(NEED_LABEL):
                 yield (*at, "flows", name, "labels"), "These start nothing without `triggers: {label: true}`."
             if any(patterns for _, patterns in item.exclude) and set(events).isdisjoint(AUTOMATIC):
                 yield (

@@ -4,7 +4,6 @@ from collections.abc import Collection
 from itertools import islice
 from typing import NamedTuple
 
-from bellpull.catalog.config import EventType
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab.api import GitLab, item_path
 from bellpull.clients.gitlab.models import Item, Note
@@ -17,6 +16,7 @@ from bellpull.surfaces.gitlab.edge import line_digest
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import accounts_mentioned
 from bellpull.surfaces.policy import Subject, check_request_length
+from bellpull.trigger_table import EventType
 
 # The system notes of GitLab. An edit that also ticks a box leaves only the note about the box.
 _EDITS = ("changed the description", "marked the checklist item ", "marked the task ")

@@ -7,10 +7,10 @@ import hashlib
 import hmac
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NoReturn
 
-from bellpull.constants import PROGRESS_MARKER, WORKSPACE_NAME
+from bellpull.constants import AT_SIGN, WORKSPACE_NAME
 from bellpull.surfaces import (
     Decision,
     MalformedPayloadError,
@@ -24,19 +24,18 @@ from bellpull.surfaces import (
     standard_webhooks,
 )
 from bellpull.surfaces.stops import is_stop
+from bellpull.trigger_table import AUTOMATIC, matches
 
 MAX_MESSAGE_BYTES = 256 * 1024
 MAX_DEPTH = 32
 
 # The patterns are compiled when they are first used, and not at a cold start.
-_AT_SIGN = r"@|&commat;|&#0*64;|&#[xX]0*40;"
 _MAX_NAMES = 1_000
-_NAME = rf"(?a)(?:{_AT_SIGN})(?<!\w@)([\w.-]*[\w-])"
+_NAME = rf"(?a)(?:{AT_SIGN})(?<!\w@)([\w.-]*[\w-])"
 _UNADDRESSED = (
     r"(?ms)^[ \t]*+(```|~~~|>>>).*?(?:^[ \t]*+\1|\Z)|^[ \t]*+>[^\n]*+|<!--.*?(?:-->|\Z)|`[^`\n]++`|\\@"
 )
 _ITEMS = ("issue", "work_item", "merge_request")
-_ACTS = frozenset({"added_names", "added_labels", "became_ready", "was_pushed"})
 _FINAL_STATUSES = ("success", "failed", "canceled", "skipped")
 
 # Large or secret, at any depth. A webhook is only a hint, so what is needed is read back from GitLab.
@@ -84,8 +83,7 @@ def parse(body: bytes) -> Payload:
 def is_relevant(payload: Payload) -> bool:
     """Say whether the event could start or end a run. The events function has the last word."""
     kind = payload.get("object_kind") or payload.get("event_name")
-    check = _RELEVANCE.get(kind) if isinstance(kind, str) else None
-    return check is not None and check(payload)
+    return bool(matches(payload)) or kind == "project_create" or (kind == "pipeline" and _ends_a_run(payload))
 
 
 def may_be_stop(payload: Payload) -> bool:
@@ -103,58 +101,15 @@ def queue_message(headers: Mapping[str, str], payload: Payload) -> str:
     raise OversizedPayloadError("The payload has too many fields to queue.")
 
 
-def _may_mention_someone(payload: Payload) -> bool:
-    note = section(payload, "object_attributes")
-    text = note.get("note")
-    return (
-        note.get("action") in (None, "create", "update")  # Old versions of GitLab send no action.
-        and not note.get("system")
-        and isinstance(text, str)
-        and re.search(_AT_SIGN, text) is not None
-        # Each of our own edits comes back as a webhook.
-        and not (note.get("action") == "update" and is_progress_text(text))
-    )
-
-
-def is_progress_text(text: str) -> bool:
-    return text.rpartition("\n")[2].startswith(PROGRESS_MARKER)
-
-
-def _fails_or_ends_a_run(payload: Payload) -> bool:
+def _ends_a_run(payload: Payload) -> bool:
     path = section(payload, "project").get("path_with_namespace")
     in_workspace = isinstance(path, str) and path.lower().endswith(f"/{WORKSPACE_NAME}")
-    return section(payload, "object_attributes").get("status") in (
-        _FINAL_STATUSES if in_workspace else ("failed",)
-    )
+    return in_workspace and section(payload, "object_attributes").get("status") in _FINAL_STATUSES
 
 
-def _may_assign_someone(payload: Payload) -> bool:
-    action = section(payload, "object_attributes").get("action")
-    # People who are set at creation stand at the top of the payload, and not among its changes.
-    holder = payload if action == "open" else section(payload, "changes")
-    return action in ("open", "update") and bool(holder.get("assignees") or holder.get("reviewers"))
-
-
-def _automatic_acts(payload: Payload) -> dict[str, Any]:
-    """What has happened that a flow may have opted into. Drafts and closed items start nothing."""
-    item, changes = section(payload, "object_attributes"), section(payload, "changes")
-    is_new, is_draft = item.get("action") == "open", item.get("draft") or item.get("work_in_progress")
-    if item.get("action") not in ("open", "update") or item.get("state") != "opened" or is_draft:
-        return {}
-    # Labels that are set at creation stand at the top of the payload.
-    labels = {"current": payload.get("labels")} if is_new else section(changes, "labels")
-    acts = {
-        "became_ready": payload["object_kind"] == "merge_request"
-        and (is_new or section(changes, "draft").get("previous") is True),
-        "was_pushed": bool(item.get("oldrev")),
-        "added_labels": sorted(_titles(labels.get("current")) - _titles(labels.get("previous"))),
-    }
-    return {name: act for name, act in acts.items() if act}
-
-
-def _titles(labels: object) -> set[str]:
-    listed = labels if isinstance(labels, list) else []
-    return {str(label.get("title")) for label in listed if isinstance(label, dict)}
+def _automatic_acts(payload: Payload) -> dict[str, object]:
+    """Return what has happened that a flow may have opted into, under the keys that are queued."""
+    return {AUTOMATIC[name].queued_as: found for name, found in matches(payload).items() if name in AUTOMATIC}
 
 
 def _added_mentions(payload: Payload) -> dict[str, list[str]]:
@@ -172,7 +127,7 @@ def _added_mentions(payload: Payload) -> dict[str, list[str]]:
         before, after = change.get("previous"), change.get("current")
     else:
         return {}
-    if not isinstance(after, str) or not re.search(_AT_SIGN, after):
+    if not isinstance(after, str) or not re.search(AT_SIGN, after):
         return {}
     before = before if isinstance(before, str) else ""
     # Taking a name out of its backticks adds a mention too.
@@ -181,7 +136,7 @@ def _added_mentions(payload: Payload) -> dict[str, list[str]]:
     added = {"added_names": sorted(names)[:_MAX_NAMES]}
     if not names.isdisjoint(old):
         # The older mention may be somebody else's, and must not gain this person's rights.
-        lines = {line_digest(line) for line in after.split("\n") if re.search(_AT_SIGN, line)}
+        lines = {line_digest(line) for line in after.split("\n") if re.search(AT_SIGN, line)}
         added["added_lines"] = sorted(lines.difference(map(line_digest, before.split("\n"))))[:_MAX_NAMES]
     return added if names else {}
 
@@ -193,14 +148,6 @@ def line_digest(line: str) -> str:
 def _names(text: str) -> Counter[str]:
     found = re.findall(_NAME, text.replace("\\_", "_").replace("_@", " @").lower())
     return Counter(name for each in found for name in {each, each.rstrip("_")})  # It may be in italics.
-
-
-_RELEVANCE: dict[str, Callable[[Payload], bool]] = {
-    "note": _may_mention_someone,
-    **dict.fromkeys(_ITEMS, lambda payload: not _ACTS.isdisjoint(payload) or _may_assign_someone(payload)),
-    "pipeline": _fails_or_ends_a_run,
-    "project_create": lambda _: True,
-}
 
 
 def _digest(token: str) -> bytes:

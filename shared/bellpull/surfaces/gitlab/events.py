@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import field_validator, model_validator
 
 from bellpull.domain import Record, Resource
+from bellpull.trigger_table import AUTOMATIC, EventType
 
 
 class EventProject(Record):
@@ -112,8 +113,15 @@ class ItemEvent(Record):
     added_lines: tuple[str, ...] | None = None
     """Digests of the new lines with a mention, if one of the names was in the description before."""
     added_labels: tuple[str, ...] = ()
-    became_ready: bool = False
-    was_pushed: bool = False
+    automatic: frozenset[EventType] = frozenset()
+    """The automatic triggers whose tests passed at the edge."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_automatic(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        return fields | {
+            "automatic": {name for name, each in AUTOMATIC.items() if fields.get(each.queued_as)}
+        }
 
     @property
     def occasion(self) -> str:

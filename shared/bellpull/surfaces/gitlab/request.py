@@ -2,10 +2,10 @@
 
 from pydantic import Field
 
-from bellpull.catalog.config import AUTOMATIC, EventType
 from bellpull.clients.gitlab.models import Discussion
 from bellpull.domain import Resource, ServiceAccount, User
 from bellpull.trigger import CallbackContext, Request
+from bellpull.trigger_table import AUTOMATIC, EventType
 
 
 class GitLabRequest(Request):

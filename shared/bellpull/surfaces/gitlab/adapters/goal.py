@@ -8,7 +8,6 @@ from bellpull.clients.gitlab.models import Note
 from bellpull.markdown import find_mentions, too_deep, visible_text
 from bellpull.reading.places import place_of
 from bellpull.reading.threads import note_passage, shown_notes, thread_command
-from bellpull.surfaces.gitlab.adapters.silence import NOTHING_NEW
 from bellpull.surfaces.gitlab.authorship import DELETED, authors_text
 from bellpull.surfaces.gitlab.descriptions import request_in_description
 from bellpull.surfaces.gitlab.request import GitLabRequest
@@ -20,18 +19,8 @@ from bellpull.surfaces.policy import (
     compose,
 )
 from bellpull.trigger import FlowError, Reason
+from bellpull.trigger_table import TRIGGERS
 
-_ASKED = {
-    "assign": "{user} assigned this {kind} to you. Do what it asks for.",
-    "assign_reviewer": "{user} asked you to review this {kind}.",
-    "pipeline_hooks": "A pipeline of this {kind} failed. Find out why, and fix it if you can.",
-    "merge_request_ready": "{user} has made this {kind} ready for review. Do your job on it.",
-    "merge_request_push": "{user} has pushed new commits to this {kind}. Do your job on it. Nobody is "
-    f"waiting for an answer: if you have nothing new to say, answer only {NOTHING_NEW}, and none is posted. "
-    "Even then, write the files that your instructions ask for.",
-    "label": "{user} gave this {kind} the label `{label}`, which calls you to it. Do your job on it. "
-    "If it asks for something, do that.",
-}
 _OWN_FAILURE = "It ran for a commit that an agent made. Mend the cause, and do not weaken the checks."
 
 
@@ -49,7 +38,9 @@ def goal_for(
         asked = (
             request_in_description(gitlab, request, subject)
             if request.event == "mention"
-            else _ASKED[request.event].format(user=request.user.username, kind=kind, label=request.label)
+            else TRIGGERS[request.event].goal.format(
+                user=request.user.username, kind=kind, label=request.label
+            )
         )
         return compose(f"{asked} {_OWN_FAILURE}" if request.repair else asked, about, []), False
     discussion = request.discussion or gitlab.discussion(request.parent, request.discussion_id or "")

@@ -5,7 +5,8 @@ from bellpull.markdown import code_span, fenced, neutralise, strip_invisible
 from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Run
 from bellpull.surfaces.gitlab.request import GitLabRequest
-from bellpull.surfaces.wording import RECEIVED, WORKING, spent, words_for
+from bellpull.surfaces.wording import WORKING, spent, words_for
+from bellpull.trigger_table import TRIGGERS
 
 _MAX_PROGRESS_CHARACTERS = 300
 
@@ -14,9 +15,7 @@ def received(request: GitLabRequest) -> str:
     """Where nobody asked, it says why the account has turned up."""
     if request.repair:
         return "⏳ The pipeline of my own commit has failed. I am working on that."
-    if request.label:
-        return f"⏳ I am working on this, since it has the label {code_span(request.label)}."
-    return "⏳ I am working on this, since it is ready for review." if request.is_unasked else RECEIVED
+    return TRIGGERS[request.event].acknowledgement.format(label=request.label and code_span(request.label))
 
 
 def status(sentence: str, run_id: str, run: Run | None = None) -> str:

@@ -1,9 +1,8 @@
 """Whether a run that a push started has anything to say."""
 
+from bellpull.constants import NOTHING_NEW
 from bellpull.store.records import Run
 from bellpull.store.store import Store
-
-NOTHING_NEW = "NOTHING NEW"
 
 
 def has_news(store: Store, run: Run) -> bool:

@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from bellpull.batches import Message
-from bellpull.catalog.config import EventType
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab.api import item_path
 from bellpull.clients.gitlab.todos import Todo
@@ -23,6 +22,7 @@ from bellpull.surfaces.gitlab.triggers.pipeline_command import act_id_for
 from bellpull.surfaces.gitlab.triggers.stopping import stop_id_for
 from bellpull.surfaces.gitlab.triggers.webhook_todo_pairs import has_later_webhook, pair
 from bellpull.telemetry import count, logger
+from bellpull.trigger_table import EventType
 
 KINDS: dict[str, EventType] = {
     "assigned": "assign",

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from bellpull.catalog.config import AUTOMATIC, EventType
 from bellpull.catalog.view import EnabledFlow, PlaceConfig
 from bellpull.clients.gitlab.api import item_path
 from bellpull.domain import Resource, Role, User, run_id_for
@@ -19,6 +18,7 @@ from bellpull.surfaces.gitlab.triggers import automatic, last_runs
 from bellpull.surfaces.gitlab.triggers.description_mentions import described_requests
 from bellpull.surfaces.gitlab.triggers.mentions import start
 from bellpull.surfaces.gitlab.triggers.webhook_todo_pairs import pair
+from bellpull.trigger_table import AUTOMATIC, EventType
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,7 @@
-"""Flows that start by themselves: when a merge request is ready or pushed to, or an item gets a label."""
+"""Flows that start by themselves when an issue or merge request changes. `trigger_table` lists when."""
 
 from collections.abc import Iterator
 
-from bellpull.catalog.config import EventType
 from bellpull.catalog.view import EnabledFlow, PlaceConfig
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Item
@@ -14,17 +13,15 @@ from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.triggers import last_runs, pushes
 from bellpull.surfaces.gitlab.triggers.flow_triggers import fire
 from bellpull.surfaces.gitlab.triggers.unasked_screening import screen_item, screen_paths, screen_role, suits
+from bellpull.trigger_table import AUTOMATIC, NEED_LABEL, EventType
 
 
 def matching(config: PlaceConfig, event: ItemEvent) -> Iterator[tuple[EventType, EnabledFlow]]:
     """The triggers that the event matches, the most deliberate first. This asks GitLab nothing."""
-    for enabled in config.answering("label").values():
-        if _label(enabled, event) and suits(config, enabled, event.resource):
-            yield "label", enabled
-    for enabled in config.answering("merge_request_ready").values() if event.became_ready else ():
-        yield "merge_request_ready", enabled
-    for enabled in config.answering("merge_request_push").values() if event.was_pushed else ():
-        yield "merge_request_push", enabled
+    for name in sorted(event.automatic, key=lambda name: AUTOMATIC[name].rank):
+        for enabled in config.answering(name).values():
+            if suits(config, enabled, event.resource) and (name not in NEED_LABEL or _label(enabled, event)):
+                yield name, enabled
 
 
 def start_unasked(
@@ -36,12 +33,12 @@ def start_unasked(
         return pushes.wait(services, request.model_copy(update={"head": event.head}))
     gitlab = services.gitlab_manager(config)
     item = screen_item(enabled, _read_back(gitlab, event, request))
-    if request.event == "label":
+    if request.event in NEED_LABEL:
         label = _label(enabled, event)
         if label is None or label.casefold() not in map(str.casefold, item.labels):
             raise Dropped("label_removed", "The label has been taken off again.")
         request = request.model_copy(update={"label": label})
-    elif "merge_request_push" in enabled.events:
+    if AUTOMATIC[request.event].skips_seen_head and "merge_request_push" in enabled.events:
         # A push that marks it ready sends two events. If GitLab shows the old head yet, the push's goes on.
         last = last_runs.find(services.store, request.parent, enabled.flow)
         if last and last.has_seen(item.sha) and not last.has_failed:

@@ -1,7 +1,6 @@
 """Starting a flow through its trigger row, and repairing a row that is missing."""
 
 from bellpull.batches import Message
-from bellpull.catalog.flows import OPT_IN
 from bellpull.catalog.triggers import create_lazily
 from bellpull.errors import Refused
 from bellpull.identity.membership import grant_membership
@@ -12,6 +11,7 @@ from bellpull.surfaces.gitlab.adapters.push import GitLabPushAdapter
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import screen_repair
 from bellpull.telemetry import about_run, count, log_fault
+from bellpull.trigger_table import OPT_IN
 
 
 def fire(services: Services, request: GitLabRequest) -> None:

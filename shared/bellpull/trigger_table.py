@@ -1,0 +1,194 @@
+"""The table of triggers: the events in GitLab that can start a flow.
+
+To add a trigger that starts by itself on an issue or merge request, add a row and put its name in
+`DeclaredEvent`. No field has a default, so each row answers every question.
+The edge loads this module, so it uses only the standard library.
+"""
+
+import re
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+from bellpull.constants import AT_SIGN, NOTHING_NEW, PROGRESS_MARKER
+
+# mypy cannot read the table, so the names stand here too. A test holds both equal.
+DeclaredEvent = Literal[
+    "mention", "assign", "assign_reviewer", "merge_request_ready", "merge_request_push", "label"
+]
+"""The triggers that a team's own flow can declare."""
+EventType = Literal[DeclaredEvent, "pipeline_hooks"]
+Kind = Literal["issue", "merge_request", "note", "pipeline"]
+_Payload = dict[str, Any]
+
+
+class Automatic(NamedTuple):
+    """How a trigger starts by itself when an item changes.
+
+    An admin opts in, and only a Developer's act counts. Drafts, closed items and `exclude` start nothing.
+    """
+
+    queued_as: str
+    """The key under which the edge queues the result of the row's test. Keep it once it is released."""
+    rank: int
+    """When one act matches several triggers of an account, the lowest rank starts the only run."""
+    needs_label: bool
+    """Whether the act must have added one of the flow's `labels`."""
+    skips_seen_head: bool
+    """Whether a flow that follows pushes passes over a commit that its last run has seen."""
+
+
+class Trigger(NamedTuple):
+    name: EventType
+    kinds: tuple[Kind, ...]
+    """The kinds of object whose webhooks are tested."""
+    starts: Literal["when_asked", "after_pipeline"] | Automatic
+    test: Callable[[_Payload], object]
+    """Returns a true value if the webhook may be this event. The events function has the last word."""
+    goal: str
+    """What the agent is asked to do. It can name `{user}`, `{kind}` and `{label}`."""
+    acknowledgement: str
+    """What the thread is told first. It can name `{label}`."""
+
+
+def is_progress_text(text: str) -> bool:
+    return text.rpartition("\n")[2].startswith(PROGRESS_MARKER)
+
+
+def _at(payload: _Payload, *path: str) -> Any:
+    """Return the value at a path of keys, or `None` if the payload has another shape."""
+    value: Any = payload
+    for key in path:
+        value = value.get(key) if isinstance(value, dict) else None
+    return value
+
+
+def _attribute(payload: _Payload, name: str) -> Any:
+    return _at(payload, "object_attributes", name)
+
+
+def _is_new(payload: _Payload) -> bool:
+    return bool(_attribute(payload, "action") == "open")
+
+
+def _may_mention(payload: _Payload) -> bool:
+    if payload["object_kind"] != "note":
+        return "added_names" in payload  # The edge has compared the description with its last version.
+    action, text = _attribute(payload, "action"), _attribute(payload, "note")
+    return (
+        action in (None, "create", "update")  # Old versions of GitLab send no action.
+        and not _attribute(payload, "system")
+        and isinstance(text, str)
+        and re.search(AT_SIGN, text) is not None
+        # Each of our own edits comes back as a webhook.
+        and not (action == "update" and is_progress_text(text))
+    )
+
+
+def _may_add(payload: _Payload, people: str) -> bool:
+    # People who are set at creation stand at the top of the payload, and not among its changes.
+    if _is_new(payload):
+        return bool(payload.get(people))
+    return _attribute(payload, "action") == "update" and bool(_at(payload, "changes", people))
+
+
+def _added_labels(payload: _Payload) -> list[str]:
+    # Labels that are set at creation stand at the top of the payload.
+    change = {"current": payload.get("labels")} if _is_new(payload) else _at(payload, "changes", "labels")
+    return sorted(_titles(_at(change, "current")) - _titles(_at(change, "previous")))
+
+
+def _titles(labels: object) -> set[str]:
+    listed = labels if isinstance(labels, list) else []
+    return {str(label.get("title")) for label in listed if isinstance(label, dict)}
+
+
+_GOT_IT = "⏳ Got it. I am working on this."
+_ROWS = (
+    Trigger(
+        name="mention",
+        kinds=("note", "issue", "merge_request"),
+        starts="when_asked",
+        test=_may_mention,
+        goal="",  # The goal is what the person wrote.
+        acknowledgement=_GOT_IT,
+    ),
+    Trigger(
+        name="assign",
+        kinds=("issue", "merge_request"),
+        starts="when_asked",
+        test=lambda payload: _may_add(payload, "assignees"),
+        goal="{user} assigned this {kind} to you. Do what it asks for.",
+        acknowledgement=_GOT_IT,
+    ),
+    Trigger(
+        name="assign_reviewer",
+        kinds=("merge_request",),
+        starts="when_asked",
+        test=lambda payload: _may_add(payload, "reviewers"),
+        goal="{user} asked you to review this {kind}.",
+        acknowledgement=_GOT_IT,
+    ),
+    Trigger(
+        name="merge_request_ready",
+        kinds=("merge_request",),
+        starts=Automatic(queued_as="became_ready", rank=20, needs_label=False, skips_seen_head=True),
+        test=lambda payload: _is_new(payload) or _at(payload, "changes", "draft", "previous") is True,
+        goal="{user} has made this {kind} ready for review. Do your job on it.",
+        acknowledgement="⏳ I am working on this, since it is ready for review.",
+    ),
+    Trigger(
+        name="merge_request_push",
+        kinds=("merge_request",),
+        starts=Automatic(queued_as="was_pushed", rank=30, needs_label=False, skips_seen_head=True),
+        test=lambda payload: bool(_attribute(payload, "oldrev")),
+        goal="{user} has pushed new commits to this {kind}. Do your job on it. Nobody is waiting for an "
+        f"answer: if you have nothing new to say, answer only {NOTHING_NEW}, and none is posted. "
+        "Even then, write the files that your instructions ask for.",
+        acknowledgement="",  # `surfaces/gitlab/triggers/pushes.py` starts these runs, and silently.
+    ),
+    Trigger(
+        name="label",
+        kinds=("issue", "merge_request"),
+        starts=Automatic(queued_as="added_labels", rank=10, needs_label=True, skips_seen_head=False),
+        test=_added_labels,
+        goal="{user} gave this {kind} the label `{label}`, which calls you to it. Do your job on it. "
+        "If it asks for something, do that.",
+        acknowledgement="⏳ I am working on this, since it has the label {label}.",
+    ),
+    Trigger(
+        name="pipeline_hooks",
+        kinds=("pipeline",),
+        starts="after_pipeline",
+        test=lambda payload: _attribute(payload, "status") == "failed",
+        goal="A pipeline of this {kind} failed. Find out why, and fix it if you can.",
+        acknowledgement=_GOT_IT,
+    ),
+)
+
+TRIGGERS = {row.name: row for row in _ROWS}
+AUTOMATIC = {row.name: row.starts for row in _ROWS if isinstance(row.starts, Automatic)}
+"""The triggers that start a flow when an item changes, although nobody has addressed its account."""
+OPT_IN = (*(row.name for row in _ROWS if row.starts == "after_pipeline"), *AUTOMATIC)
+"""The triggers that only an admin turns on. Their stored rows are never created lazily."""
+NEED_LABEL = tuple(name for name, automatic in AUTOMATIC.items() if automatic.needs_label)
+
+
+def automatic_on(kind: Kind) -> tuple[EventType, ...]:
+    """Return the automatic triggers of one kind of item."""
+    return tuple(name for name in AUTOMATIC if kind in TRIGGERS[name].kinds)
+
+
+def matches(payload: _Payload) -> dict[EventType, object]:
+    """Return the triggers that a webhook may be, each with the result of its test."""
+    kind = "issue" if payload.get("object_kind") == "work_item" else payload.get("object_kind")
+    rows = (row for row in _ROWS if kind in row.kinds and (row.name not in AUTOMATIC or _is_active(payload)))
+    return {row.name: result for row in rows if (result := row.test(payload))}
+
+
+def _is_active(payload: _Payload) -> bool:
+    """Say whether the webhook opens or updates an item that is open and no draft."""
+    return (
+        _attribute(payload, "action") in ("open", "update")
+        and _attribute(payload, "state") == "opened"
+        and not (_attribute(payload, "draft") or _attribute(payload, "work_in_progress"))
+    )
