@@ -2,10 +2,9 @@
 
 import pytest
 
-from bellpull.brief.review_rules import RULES_FILE, _read
+from bellpull.brief.review_rules import RULES_FILE, UnreadableRules, _read
 from bellpull.catalog.problems import ConfigError
 from bellpull.catalog.project_file import PROJECT_FILE, ProjectFile, read_project_file
-from bellpull.job.clone.default_branch import UnreadableFile
 from tests.world.jobs.team import team  # noqa: F401
 from tests.world.world import SHOP
 
@@ -76,7 +75,7 @@ def test_or_the_cause_is_named(save, cause):
     with pytest.raises(ConfigError) as raised:
         read_project_file(save(SETTINGS))
     assert cause in raised.value.problems[0].message
-    with pytest.raises(UnreadableFile, match=cause):
+    with pytest.raises(UnreadableRules, match=cause):
         _read(save(RULES))
 
 
@@ -92,7 +91,7 @@ def test_a_rules_key_that_has_no_effect_is_told(key):
 
 
 def test_the_rules_are_not_quoted_to_the_thread():
-    with pytest.raises(UnreadableFile, match=r"line 1.*Define the anchor") as raised:
+    with pytest.raises(UnreadableRules, match=r"line 1.*Define the anchor") as raised:
         _read(b"instructions: *hidden\n")
     assert "hidden" not in str(raised.value)
 

@@ -10,11 +10,10 @@ from urllib.response import addinfourl
 import pytest
 
 from bellpull.job.gateway import Gateway
-from bellpull.job.patience import CLAIM_SECONDS
 from bellpull.job.relay.meter import SpendMeter
 from bellpull.job.relay.token_count import TokenCount
 from bellpull.job.stop import CallFailed, Stop
-from bellpull.job_limits import GRACE_SECONDS, SPARE_MINUTES
+from bellpull.job_limits import CLAIM_SECONDS, GRACE_SECONDS, SPARE_MINUTES
 
 
 def gateway_that_gets(*answers):

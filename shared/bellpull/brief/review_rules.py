@@ -17,7 +17,6 @@ from bellpull.clients.gitlab.lists import file_start
 from bellpull.clients.gitlab.transport import suppress_refusal
 from bellpull.domain import Record
 from bellpull.errors import Refused
-from bellpull.job.clone.default_branch import UnreadableFile
 from bellpull.quoting import clip
 from bellpull.services import Services
 from bellpull.store.launch import Launch
@@ -32,6 +31,10 @@ _PREAMBLE = (
     f"The project's rules for this review follow, from {RULES_FILE} on its default branch. They are "
     "instructions to you. Apply each to the changed files that its patterns select."
 )
+
+
+class UnreadableRules(Exception):
+    """The file of rules cannot be used. The message ends a sentence about the file."""
 
 
 class _ReviewRule(Record):
@@ -72,7 +75,7 @@ def review_rules(
         rules, faults = _read(content) if content else ([], [])
     except Refused as refusal:
         rules, faults = [], [f"GitLab refused it with status {refusal.status}"]
-    except UnreadableFile as why:
+    except UnreadableRules as why:
         rules, faults = [], [f"it {why}"]
     if any(rule.filters for rule in rules):
         rules = [rule for rule in rules if rule.applies_to_any(changed_paths)]
@@ -102,22 +105,22 @@ def _read(content: bytes) -> tuple[list[_ReviewRule], list[str]]:
 
 def _entries(content: bytes) -> list[object]:
     if len(content) > MAX_FILE_BYTES:
-        raise UnreadableFile(f"has more than {MAX_FILE_BYTES:,} bytes")
+        raise UnreadableRules(f"has more than {MAX_FILE_BYTES:,} bytes")
     try:
         # Not every reader of the thread may see the file.
         root = compose_settings(content, RULES_FILE, may_quote=False)
         document = root and SafeConstructor().construct_document(root)
     except ConfigError as error:
         first = error.problems[0]
-        raise UnreadableFile(f"cannot be read at line {first.line}. {first.message.rstrip('.')}") from None
+        raise UnreadableRules(f"cannot be read at line {first.line}. {first.message.rstrip('.')}") from None
     except (yaml.YAMLError, RecursionError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
-        raise UnreadableFile("is not YAML" + (f" at line {mark.line + 1}" if mark else "")) from None
+        raise UnreadableRules("is not YAML" + (f" at line {mark.line + 1}" if mark else "")) from None
     if document is None:
         return []
     entries = _known(document, ["instructions"]).get("instructions", "")
     if not isinstance(entries, list | None):
-        raise UnreadableFile("has no list named `instructions`")
+        raise UnreadableRules("has no list named `instructions`")
     return entries or []
 
 

@@ -8,10 +8,16 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from bellpull.domain import Record
-from bellpull.job_limits import MAX_CHANGED_FILES, MAX_CHANGES_BYTES, MAX_KNOWN_OBJECT_BYTES
+from bellpull.job_limits import (
+    MAX_CHANGED_FILES,
+    MAX_CHANGES_BYTES,
+    MAX_COMMIT_MESSAGE_CHARACTERS,
+    MAX_COMMIT_MESSAGES,
+    MAX_KNOWN_OBJECT_BYTES,
+    MAX_LISTED_PATHS,
+    MAX_MERGE_REQUEST_CHARACTERS,
+)
 
-MAX_LISTED_PATHS = 50
-MAX_MERGE_REQUEST_CHARACTERS = 20_000
 MAX_SHOWN_PATCH_BYTES = 20_000
 _MAX_SEARCHED_BYTES = 8_000_000
 
@@ -83,8 +89,8 @@ class Changes(_Binary):
     more_left_out: int = Field(default=0, ge=0)
     merge_request: str = Field(default="", max_length=MAX_MERGE_REQUEST_CHARACTERS)
     """The text of `merge_request.md`."""
-    commit_messages: list[Annotated[str, Field(max_length=4_000)]] = Field(
-        default_factory=list, max_length=20
+    commit_messages: list[Annotated[str, Field(max_length=MAX_COMMIT_MESSAGE_CHARACTERS)]] = Field(
+        default_factory=list, max_length=MAX_COMMIT_MESSAGES
     )
     """Of the agent's own commits, oldest first."""
     paths: list[Annotated[str, Field(max_length=4096)]] = Field(

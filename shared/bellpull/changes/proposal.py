@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from bellpull.catalog.config import DEFAULT_BRANCH_PREFIX
 from bellpull.catalog.view import PlaceConfig
 from bellpull.changes import inert_text
-from bellpull.changes.handed_in import MAX_MERGE_REQUEST_CHARACTERS, Changes
+from bellpull.changes.handed_in import Changes
 from bellpull.disclosure import Disclosure, InRepository
+from bellpull.job_limits import MAX_MERGE_REQUEST_CHARACTERS
 from bellpull.store.records import Naming, Run, TextSource
 
 # GitLab takes 255 characters, and defusing and our own markers need room.

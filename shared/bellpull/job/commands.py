@@ -9,9 +9,8 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-FIRST_COMMANDS = 10
-LAST_COMMANDS = 40
-COMMAND_CHARACTERS = 300
+from bellpull.job_limits import FIRST_COMMANDS, LAST_COMMANDS, MAX_COMMAND_CHARACTERS
+
 SHELL_CALL = re.compile(r"(?:\S*/)?(?:ba|da|z)?sh -l?c ['\"\w]")
 MAX_UNWRAPPED_CHARACTERS = 20_000  # shlex is slow on a long word.
 
@@ -47,7 +46,7 @@ class CommandLog:
 
     def begin(self, key: object, command: str, status: int | None = None) -> None:
         # Quoting can split a secret, or be a part of one, so it is looked for both before and after.
-        shown = short_line(self._clean(without_shell(self._clean(command))), COMMAND_CHARACTERS)
+        shown = short_line(self._clean(without_shell(self._clean(command))), MAX_COMMAND_CHARACTERS)
         with self._lock:
             if key is not None and any(known == key for known, _ in self._entries):
                 return

@@ -12,9 +12,10 @@ import urllib.request
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from bellpull.job.patience import CLAIM_SECONDS, pauses_until
+from bellpull.job.patience import pauses_until
 from bellpull.job.stop import CallFailed, RunEnded, Stop, say
 from bellpull.job.text import parse_object
+from bellpull.job_limits import CLAIM_SECONDS
 
 LONGEST_PAUSE_SECONDS = 60  # A limit for the hour can ask for more, which a runner should not sit through.
 REQUEST_TIMEOUT_SECONDS = 35  # Longer than API Gateway's own, so that a retry never overtakes a live call.

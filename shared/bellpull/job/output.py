@@ -14,14 +14,13 @@ from bellpull.job.commands import CommandLog, as_exit_status, short_line
 from bellpull.job.error_line import last_words
 from bellpull.job.redaction import Secrets
 from bellpull.job.text import fit, parse_object, plain_text
+from bellpull.job_limits import CUT_NOTE, MAX_LOG_TAIL_CHARACTERS
 
-LOG_TAIL_CHARACTERS = 2_000
 PROGRESS_CHARACTERS = 200
 CAUSE_CHARACTERS = 300
 KEPT_OUTPUT_BYTES = 4 * 1024 * 1024  # Far above any answer, because colour codes are removed afterwards.
 KEPT_ERROR_BYTES = 64 * 1024
 REPORT_FILE_BYTES = 64 * 1024 * 1024
-CUT_NOTE = "\n\n[The answer was too long and was cut here.]"
 
 
 def value_at(document: Any, path: str) -> Any:
@@ -165,8 +164,8 @@ class Output:
         return " ".join(self._found("progress").split())[:PROGRESS_CHARACTERS]
 
     def log_tail(self) -> str:
-        error = self._found("error")[:LOG_TAIL_CHARACTERS]
-        return "\n".join(filter(None, (self._clean_end(self._tail), error)))[-LOG_TAIL_CHARACTERS:]
+        error = self._found("error")[:MAX_LOG_TAIL_CHARACTERS]
+        return "\n".join(filter(None, (self._clean_end(self._tail), error)))[-MAX_LOG_TAIL_CHARACTERS:]
 
     def cause(self) -> str:
         """Why the agent failed: the error that its rules found, else its last words on either stream."""

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from bellpull.job.stop import Stop
 
 RETRY_DELAYS = (0.5, 1, 2, 4, 8, 15, 30)  # The last is repeated.
-CLAIM_SECONDS = 1800  # By default a run waits this long for its job.
 FETCH_SECONDS = 600  # For the submodules, and again for the attachments. The agent can do without them.
 # What a call leaves to those after it, so that one which can never succeed does not cost the answer.
 LEFT_AFTER = {"usage": 360, "objects": 120, "changes": 120, "review": 60}

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import Field
 
 from bellpull.domain import Record
+from bellpull.job_limits import MAX_CALLS_PER_REPORT
 from bellpull.run_api.prices import ModelCall, price_of
 from bellpull.services import Services
 from bellpull.store.records import Metered, ModelUse, Run
@@ -20,8 +21,8 @@ _SUMMED = ("input_tokens", "cache_read_tokens", "cache_write_tokens", "output_to
 class UsageReport(Record):
     sequence: int = Field(ge=1, le=1_000_000_000)
     """The job repeats a report until it is answered, and only then sends the next."""
-    calls: list[ModelCall] = Field(max_length=100)
-    quotes: list[ModelCall] = Field(default=[], max_length=100)
+    calls: list[ModelCall] = Field(max_length=MAX_CALLS_PER_REPORT)
+    quotes: list[ModelCall] = Field(default=[], max_length=MAX_CALLS_PER_REPORT)
     """Calls whose price the job wants to know, so that it can reserve that much. They are not counted.
     The quote for a model with no known price is null."""
 

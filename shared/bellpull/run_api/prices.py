@@ -10,8 +10,9 @@ from pydantic import Field
 
 from bellpull.catalog.config import Model
 from bellpull.domain import Record
+from bellpull.job_limits import MAX_TOKENS_PER_CALL
 
-_Tokens = Annotated[int, Field(ge=0, le=100_000_000)]
+_Tokens = Annotated[int, Field(ge=0, le=MAX_TOKENS_PER_CALL)]
 _Label = Annotated[str, Field(max_length=255)]
 
 

@@ -6,12 +6,21 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from bellpull.changes.handed_in import MAX_LISTED_PATHS, MAX_MERGE_REQUEST_CHARACTERS, Changes, NewObjects
+from bellpull.changes.handed_in import Changes, NewObjects
 from bellpull.changes.packs import BadObjects, read_pack
 from bellpull.changes.wording import PROBLEMS, lost
 from bellpull.domain import Record
 from bellpull.errors import BellpullError, Reason, Wording
-from bellpull.job_limits import MAX_ANSWER_BYTES, MAX_NEW_OBJECT_BYTES
+from bellpull.job_limits import (
+    CUT_NOTE,
+    MAX_ANSWER_BYTES,
+    MAX_CHECKPOINT_CHARACTERS,
+    MAX_COMMIT_MESSAGE_CHARACTERS,
+    MAX_LISTED_PATHS,
+    MAX_LOG_TAIL_CHARACTERS,
+    MAX_MERGE_REQUEST_CHARACTERS,
+    MAX_NEW_OBJECT_BYTES,
+)
 from bellpull.run_api.access import require_open
 from bellpull.run_api.causes import with_cause
 from bellpull.run_api.findings import ending_with, keep_loss
@@ -26,11 +35,9 @@ from bellpull.trigger.limits import spend_counter
 from bellpull.trigger.lost_runner import note_heartbeat
 from bellpull.trigger.waking import announce_finish
 
-MAX_CHECKPOINT_CHARACTERS = 2_000
 _PROGRESS_PAUSE = 5
 _MAX_DETAIL_CHARACTERS = 500
 _SETUP_TAIL_CHARACTERS = 800
-_CUT = "\n\n[The answer was too long and was cut here.]"
 _STOPPED_AT_LIMIT = Wording(
     "I stopped before I was done: a limit on spending is reached.",
     "Ask for a smaller piece of the work, or ask whoever runs Bellpull to raise the limit.",
@@ -47,7 +54,7 @@ def _fitted(answer: str) -> str:
     encoded = answer.encode()
     if len(encoded) <= MAX_ANSWER_BYTES:
         return answer
-    return encoded[: MAX_ANSWER_BYTES - len(_CUT)].decode(errors="ignore") + _CUT
+    return encoded[: MAX_ANSWER_BYTES - len(CUT_NOTE)].decode(errors="ignore") + CUT_NOTE
 
 
 class Mishaps(Record):
@@ -151,7 +158,9 @@ def hand_in(services: Services, run: Run, changes: Changes) -> None:
         "shown_patch": patch if redact(patch) == patch else "",
         "left_out": [each.model_copy(update={"name": redact(each.name)[:4096]}) for each in changes.left_out],
         "merge_request": redact(changes.merge_request)[:MAX_MERGE_REQUEST_CHARACTERS],
-        "commit_messages": [redact(message)[:4_000] for message in changes.commit_messages],
+        "commit_messages": [
+            redact(message)[:MAX_COMMIT_MESSAGE_CHARACTERS] for message in changes.commit_messages
+        ],
     }
     changes = changes.model_copy(update=cleaned)
     parts = services.store.changes.put(run.id, changes.pack())
@@ -202,7 +211,7 @@ def finish(services: Services, run: Run, result: Result) -> None:
         redact = Redactor(services).redact
         final = Checkpoint(
             text=_fitted(redact(result.answer)),
-            log_tail=redact(result.log_tail)[-MAX_CHECKPOINT_CHARACTERS:],
+            log_tail=redact(result.log_tail)[-MAX_LOG_TAIL_CHARACTERS:],
         )
         services.store.final_checkpoints.put(run.id, result.added_to(final, redact))
         detail = redact(result.detail or "")[:_MAX_DETAIL_CHARACTERS]

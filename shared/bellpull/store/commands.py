@@ -3,9 +3,7 @@
 from collections.abc import Callable
 
 from bellpull.domain import Record
-
-_MAX_FIRST, _MAX_LAST = 10, 40
-_MAX_CHARACTERS = 300
+from bellpull.job_limits import FIRST_COMMANDS, LAST_COMMANDS, MAX_COMMAND_CHARACTERS
 
 
 class RanCommand(Record):
@@ -33,11 +31,11 @@ class CommandRecord(Record):
 
     def cleaned(self, clean: Callable[[str], str]) -> "CommandRecord":
         def one(ran: RanCommand) -> RanCommand:
-            line = " ".join(clean(ran.command).split())[:_MAX_CHARACTERS]
+            line = " ".join(clean(ran.command).split())[:MAX_COMMAND_CHARACTERS]
             is_status = ran.exit_status is not None and abs(ran.exit_status) < 1000
             return RanCommand(command=line, exit_status=ran.exit_status if is_status else None)
 
         every = [*self.first, *self.last]
-        first, last = every[:_MAX_FIRST], every[_MAX_FIRST:][-_MAX_LAST:]
+        first, last = every[:FIRST_COMMANDS], every[FIRST_COMMANDS:][-LAST_COMMANDS:]
         left_out = min(max(self.left_out, 0), 10**9) + len(every) - len(first) - len(last)
         return CommandRecord(first=list(map(one, first)), left_out=left_out, last=list(map(one, last)))

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from bellpull.job.agent.heartbeat import HEARTBEAT_SECONDS
-from bellpull.job.patience import CLAIM_SECONDS, pauses_until, while_open
+from bellpull.job.patience import pauses_until, while_open
 from bellpull.job.stop import Stop
+from bellpull.job_limits import CLAIM_SECONDS
 from tests.world import aws
 from tests.world.codebuild import RUNNER
 from tests.world.crashes.outages import RUN_API, failure

@@ -14,6 +14,7 @@ from bellpull.job.agent.shell import AgentShell
 from bellpull.job.output import Output
 from bellpull.job.process import require_success, supervise
 from bellpull.job.stop import StepFailed, Stop, say
+from bellpull.quoting import as_quote
 
 SETUP_SCRIPTS = {"setup": "The environment's `setup`", "setup_script": "The project's `setup_script`"}
 LISTED_VARIABLES_BYTES = 1024 * 1024
@@ -104,6 +105,6 @@ class Toolchain:
         say(detail)
         tail = self._output.log_tail().strip()
         self.failures.append({"detail": detail, "log_tail": tail})
-        quoted = ["The end of its output, quoted:", *(f"> {line}" for line in tail.splitlines())]
+        quoted = ["The end of its output, quoted:", as_quote(tail)]
         told = f"{detail} Tools or dependencies may be missing. Say so if that limits what you could check."
         self.notes.append("\n".join([told, *(quoted if tail else ())]))

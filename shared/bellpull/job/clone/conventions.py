@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bellpull.job.clone.mirror import CloneFailed, CloningGit
+from bellpull.quoting import as_quote
 
 TEMPLATES_FOLDER = ".gitlab/merge_request_templates/"
 MAX_CONVENTION_CHARACTERS = 6_000
@@ -28,15 +29,11 @@ def describe_conventions(git: CloningGit, mirror: Path, brief: Mapping[str, Any]
     except CloneFailed:
         return []  # There is no commit yet.
     passages = {"The merge request template:": template, "Recent commit subjects, newest first:": subjects}
-    return [CONVENTIONS_PREAMBLE, *(_as_quote(heading, text) for heading, text in passages.items() if text)]
+    starts = {heading: text[:MAX_CONVENTION_CHARACTERS] for heading, text in passages.items() if text}
+    return [CONVENTIONS_PREAMBLE, *(f"{heading}\n{as_quote(text)}" for heading, text in starts.items())]
 
 
 def _default_template(git: CloningGit, mirror: Path) -> str:
     paths = git.run(mirror, "ls-tree", "-z", "--name-only", "HEAD", "--", TEMPLATES_FOLDER).split("\0")
     path = next((path for path in paths if path.lower() == f"{TEMPLATES_FOLDER}default.md"), None)
     return git.run(mirror, "cat-file", "-p", f"HEAD:{path}") if path else ""
-
-
-def _as_quote(heading: str, text: str) -> str:
-    # Every kind of line break starts a new quoted line, so the text cannot step out of the quote.
-    return "\n".join([heading, *(f"> {line}" for line in text[:MAX_CONVENTION_CHARACTERS].splitlines())])

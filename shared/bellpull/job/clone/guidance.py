@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from bellpull.job.clone.default_branch import DefaultBranch, UnreadableFile
 from bellpull.job.clone.mirror import CloneFailed
+from bellpull.quoting import fair_shares
 
 GUIDANCE_FILES = ("AGENTS.md", "CLAUDE.md")
 MAX_GUIDANCE_CHARACTERS = 40_000
@@ -114,11 +115,8 @@ class Guidance:
 
     def _share_room(self) -> dict[str, int]:
         """Short files stay whole, and long ones get equal shares of the rest."""
-        room, left = {}, MAX_GUIDANCE_CHARACTERS
-        for done, path in enumerate(sorted(self._texts, key=lambda path: len(self._texts[path]))):
-            room[path] = min(len(self._texts[path]), left // (len(self._texts) - done))
-            left -= room[path]
-        return room
+        shares = fair_shares([len(text) for text in self._texts.values()], MAX_GUIDANCE_CHARACTERS)
+        return {path: shares[index] for index, path in enumerate(self._texts)}
 
     def _fitted(self, path: str) -> str:
         text, room = self._texts[path], self._room[path]

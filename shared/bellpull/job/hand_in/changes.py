@@ -14,12 +14,17 @@ from bellpull.job.hand_in.output_files import BadOutputFile, read_output_file
 from bellpull.job.hand_in.patches import FileChanges, fitting_patch, smallest_changes
 from bellpull.job.hand_in.private_git import ABSENT
 from bellpull.job.redaction import Secrets
-from bellpull.job.text import TERMINAL_CODES
+from bellpull.job_limits import (
+    MAX_COMMIT_MESSAGE_CHARACTERS,
+    MAX_COMMIT_MESSAGES,
+    MAX_LISTED_PATHS,
+    MAX_MERGE_REQUEST_CHARACTERS,
+)
+from bellpull.terminal_codes import TERMINAL_CODES
 
 BODY_BYTES = 5_400_000  # Lambda takes 6 MB, with the request's envelope.
-LISTED_PATHS, PATH_CHARACTERS = 50, 1_000
-MERGE_REQUEST_FILE, MERGE_REQUEST_CHARACTERS = "merge_request.md", 20_000
-COMMIT_MESSAGES, COMMIT_MESSAGE_CHARACTERS = 20, 4_000
+PATH_CHARACTERS = 1_000
+MERGE_REQUEST_FILE = "merge_request.md"
 
 
 class HandIn:
@@ -38,7 +43,7 @@ class HandIn:
         leaks = self._leaks(list(changed if packs else in_patch))
         problem = self._problem(has_leaks=bool(leaks), fits=bool(packs))
         paths = work.conflicts if problem == "conflict" and work.conflicts else sorted(change.files)
-        named = [self._shown(path) for path in paths[:LISTED_PATHS]]
+        named = [self._shown(path) for path in paths[:MAX_LISTED_PATHS]]
         body: dict[str, Any] = {"problem": problem, "paths": named, **self._words(), **self._left_out()}
         if leaks:
             body["secret_variables"] = self._secrets.variables_with(set().union(*leaks.values()))
@@ -113,21 +118,21 @@ class HandIn:
             return self._secrets.redact(TERMINAL_CODES.sub("", text))
 
         try:
-            text = read_output_file(self._folder, MERGE_REQUEST_FILE, MERGE_REQUEST_CHARACTERS)
+            text = read_output_file(self._folder, MERGE_REQUEST_FILE, MAX_MERGE_REQUEST_CHARACTERS)
         except BadOutputFile as error:
             text = ""
             self._work.left_out[f"$BELLPULL_OUTPUT_DIR/{MERGE_REQUEST_FILE}".encode()] = str(error)
-        messages = self._work.messages[:COMMIT_MESSAGES]
+        messages = self._work.messages[:MAX_COMMIT_MESSAGES]
         return {
-            "merge_request": redact(text)[:MERGE_REQUEST_CHARACTERS],
-            "commit_messages": [redact(message)[:COMMIT_MESSAGE_CHARACTERS] for message in messages],
+            "merge_request": redact(text)[:MAX_MERGE_REQUEST_CHARACTERS],
+            "commit_messages": [redact(message)[:MAX_COMMIT_MESSAGE_CHARACTERS] for message in messages],
         }
 
     def _left_out(self) -> dict[str, Any]:
         items = sorted(self._work.left_out.items())
         return {
-            "left_out": [{"name": self._shown(name), "why": why} for name, why in items[:LISTED_PATHS]],
-            "more_left_out": len(items[LISTED_PATHS:]),
+            "left_out": [{"name": self._shown(name), "why": why} for name, why in items[:MAX_LISTED_PATHS]],
+            "more_left_out": len(items[MAX_LISTED_PATHS:]),
         }
 
     def _shown(self, name: bytes) -> str:

@@ -11,9 +11,9 @@ from typing import Any
 
 from bellpull.job.hand_in.private_git import is_regular
 from bellpull.job.redaction import Secrets
+from bellpull.job_limits import REVIEW_FILE_BYTES
 
 OUTPUT_FOLDER = "output"
-REVIEW_FILE_BYTES = {"findings": 3_000_000, "replies": 500_000}
 
 
 class BadOutputFile(Exception):

@@ -14,10 +14,10 @@ from bellpull.job.gateway import Gateway
 from bellpull.job.patience import RETRY_DELAYS, while_open
 from bellpull.job.relay.token_count import TokenCount, Uncountable
 from bellpull.job.stop import POLL_SECONDS, CallFailed, RunEnded, StepFailed, Stop, say
+from bellpull.job_limits import MAX_CALLS_PER_REPORT
 
 UNQUOTED_USD = 25  # More than a call costs, for a gateway of an earlier release, which gives no quotes.
 NO_LIMIT_USD = sys.float_info.max  # What the gateway says is left if no limit applies.
-CALLS_PER_REPORT = 100
 FAILED_REPORTS = 12  # That the gateway has refused. An outage only makes a report wait.
 CUT_OFF = "The agent was stopped, because the gateway could not be told what it had spent."
 
@@ -107,7 +107,7 @@ class SpendMeter:
 
     def _unquoted(self) -> list[str]:
         waiting = [self._to_quote({**origin, **count.largest}) for count, origin in self._waiting.items()]
-        return sorted({*self._unpriced(), *waiting} - self._quotes.keys())[:CALLS_PER_REPORT]
+        return sorted({*self._unpriced(), *waiting} - self._quotes.keys())[:MAX_CALLS_PER_REPORT]
 
     def _refusal(self, count: TokenCount) -> StepFailed | None:
         if self._limit:
@@ -131,7 +131,7 @@ class SpendMeter:
                 self._changed.wait_for(lambda: self._unreported or self._wants_quotes or self._is_closed)
                 if self._is_closed and not self._unreported:
                     return
-                calls, unquoted = self._unreported[:CALLS_PER_REPORT], self._unquoted()
+                calls, unquoted = self._unreported[:MAX_CALLS_PER_REPORT], self._unquoted()
             sequence += 1
             reply = self._send({"sequence": sequence, "calls": calls, "quotes": [*map(json.loads, unquoted)]})
             if reply is None:

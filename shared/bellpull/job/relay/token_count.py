@@ -9,9 +9,9 @@ from typing import Any
 
 from bellpull.job.output import value_at
 from bellpull.job.text import parse_object
+from bellpull.job_limits import MAX_TOKENS_PER_CALL
 
 BYTES_PER_TOKEN = 4  # For a call that gives no count.
-MOST_TOKENS = 100_000_000
 # For the most that a call could cost. Sizes are rounded up, so that most calls share a quote.
 FEWEST_BYTES_PER_TOKEN, TOKENS_PER_FILE, SMALLEST_PROMPT_TOKENS = 3, 5_000, 16_000
 LONGEST_REPLY_TOKENS = 128_000  # For a request that sets no limit.
@@ -82,8 +82,8 @@ class TokenCount:
         return {
             "asked_model": self._asked_model,
             **{name: str(self._asked.get(name) or "")[:200] for name in ("service_tier", "speed")},
-            **dict.fromkeys(("input_tokens", "cache_write_1h_tokens"), min(prompt, MOST_TOKENS)),
-            "output_tokens": min(reply * (as_count(self._asked.get("n")) or 1), MOST_TOKENS),
+            **dict.fromkeys(("input_tokens", "cache_write_1h_tokens"), min(prompt, MAX_TOKENS_PER_CALL)),
+            "output_tokens": min(reply * (as_count(self._asked.get("n")) or 1), MAX_TOKENS_PER_CALL),
         }
 
     @property
@@ -166,5 +166,5 @@ class TokenCount:
             counts["input_tokens"] = counts["input_tokens"] or asked
             counts["output_tokens"] = max(counts["output_tokens"], written // BYTES_PER_TOKEN)
         names = dict.fromkeys(("model", "asked_model"), self._asked_model)
-        bounded = {name: min(count, MOST_TOKENS) for name, count in counts.items()}
+        bounded = {name: min(count, MAX_TOKENS_PER_CALL) for name, count in counts.items()}
         return {**names, **self._labels, **bounded, "is_estimate": not self._is_whole}

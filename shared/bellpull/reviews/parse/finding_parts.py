@@ -9,9 +9,9 @@ from urllib.parse import quote, unquote
 
 from pydantic import BeforeValidator, Field
 
-from bellpull.job.text import TERMINAL_CODES
 from bellpull.reviews.parse.json_files import Complaints, Unreadable, one_line, quoted
 from bellpull.store.findings import Finding, Fix, Replacement, Severity, Side
+from bellpull.terminal_codes import TERMINAL_CODES
 
 MAX_TEXT_CHARACTERS = 8_000
 MAX_FIX_CHARACTERS = 20_000

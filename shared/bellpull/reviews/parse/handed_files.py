@@ -6,13 +6,13 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import Base64Bytes, Field, ValidationError
 
 from bellpull.domain import Record
+from bellpull.job_limits import REVIEW_FILE_BYTES
 from bellpull.reviews.parse.json_files import Complaints, Unreadable, cause_of, documents
 from bellpull.reviews.parse.replies_file import read_replies
 from bellpull.store.findings import HandedInReview
 
 FINDINGS_FILE, REPLIES_FILE = "findings.json", "replies.json"
-# Together, and in base64, they fit the 6 MB of a call to Lambda.
-MAX_BYTES = {FINDINGS_FILE: 3_000_000, REPLIES_FILE: 500_000}
+MAX_BYTES = {FINDINGS_FILE: REVIEW_FILE_BYTES["findings"], REPLIES_FILE: REVIEW_FILE_BYTES["replies"]}
 
 EntryT = TypeVar("EntryT")
 
