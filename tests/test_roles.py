@@ -3,7 +3,7 @@
 import pytest
 
 from bellpull.clients.aws import AwsRefused
-from bellpull.store.small_rows import Pause
+from bellpull.store.admin_requests import Pause
 from tests.world.policies import allows
 from tests.world.world import FUNCTIONS
 

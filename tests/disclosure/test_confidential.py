@@ -3,7 +3,7 @@
 import pytest
 
 from bellpull.run_api import reads
-from bellpull.store.small_rows import ThreadSubjects
+from bellpull.store.thread_facts import ThreadSubjects
 from tests.world.changes.publishing import BOT, NEW, opened
 from tests.world.changes.withholding import confidential_issue
 from tests.world.slack import BOT as APP

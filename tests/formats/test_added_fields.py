@@ -6,8 +6,9 @@ import pytest
 
 from bellpull.domain import User
 from bellpull.store.chats import Extra, Extras
+from bellpull.store.groups import GroupWalk
 from bellpull.store.outbox import Letter, Letters
-from bellpull.store.small_rows import GroupWalk, StopMark
+from bellpull.store.threads import StopMark
 from bellpull.store.todos import Occasion, Occasions, TodoCursor
 from tests.world import aws
 from tests.world.formats.sample_rows import put_row

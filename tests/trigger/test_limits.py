@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from bellpull.cli.pause import set_pause
-from bellpull.store.small_rows import Pause
+from bellpull.store.admin_requests import Pause
 from bellpull.trigger import limits
 from tests.world.world import CONFIG
 

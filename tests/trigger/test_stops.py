@@ -5,7 +5,7 @@ import pytest
 from bellpull.domain import User
 from bellpull.errors import PassingFault
 from bellpull.store.records import Origin
-from bellpull.store.small_rows import StopMark
+from bellpull.store.threads import StopMark
 from bellpull.trigger.stop import stop_one
 from tests.world.world import CONFIG, SHOP
 

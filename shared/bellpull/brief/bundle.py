@@ -6,7 +6,7 @@ from pydantic import ConfigDict
 
 from bellpull.brief.attachments import Attachment
 from bellpull.domain import Project, Readers, Record, Resource, ServiceAccount, User
-from bellpull.store.small_rows import LiveCheck
+from bellpull.store.admin_requests import LiveCheck
 
 
 class TriggerBundle(Record):

@@ -7,7 +7,7 @@ from bellpull.brief.environment import ChosenEnvironment, choose_environment
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.domain import Project
-from bellpull.store.small_rows import LiveCheck
+from bellpull.store.admin_requests import LiveCheck
 
 _WITHOUT_MODEL = "The job ran to its end. The model was not called."
 

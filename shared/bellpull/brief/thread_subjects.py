@@ -10,7 +10,7 @@ from bellpull.disclosure import knows_confidential
 from bellpull.domain import Resource
 from bellpull.services import Services
 from bellpull.store.records import Run
-from bellpull.store.small_rows import ThreadSubjects
+from bellpull.store.thread_facts import ThreadSubjects
 
 MAX_ISSUES = 10  # Each costs a call at every start.
 

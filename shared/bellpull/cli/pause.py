@@ -7,7 +7,7 @@ import typer
 
 from bellpull.cli.options import StackOptions
 from bellpull.cli.stack import Stack
-from bellpull.store.small_rows import Pause
+from bellpull.store.admin_requests import Pause
 from bellpull.trigger.limits import EVERYTHING
 
 

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 
 from bellpull.domain import Clock, Namespace, Record, User
-from bellpull.store.documents import Documents, Key
+from bellpull.store.documents import Documents, Key, Mark
 from bellpull.store.outbox import LetterBody, Letters
-from bellpull.store.small_rows import Mark
 from bellpull.store.table import RETENTION, DocumentRow
 
 INVITATION_SECONDS = 15 * 60

@@ -13,6 +13,13 @@ RecordT = TypeVar("RecordT", bound=Record)
 Key = tuple[str, str]
 
 
+class Mark(Record):
+    """When something was taken up, and whether it is done."""
+
+    at: float
+    done: bool = False
+
+
 class Documents(Generic[RecordT]):
     def __init__(
         self,

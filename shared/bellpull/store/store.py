@@ -4,30 +4,21 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from bellpull.domain import Clock
+from bellpull.store.admin_requests import LiveCheck, Pause
 from bellpull.store.blobs import Blobs
 from bellpull.store.commands import CommandRecord
 from bellpull.store.config import ConfigStore
 from bellpull.store.counters import Counters
-from bellpull.store.documents import Documents
+from bellpull.store.documents import Documents, Mark
 from bellpull.store.findings import HandedInReview
+from bellpull.store.groups import GroupWalk, SyncMark, Workspace
 from bellpull.store.launch import Brief, ThreadBranch
 from bellpull.store.records import Checkpoint, ReviewText, Run
 from bellpull.store.review_locks import ReviewLocks
 from bellpull.store.review_memory import ReviewMemory
 from bellpull.store.runs import Runs, run_key
-from bellpull.store.small_rows import (
-    GroupWalk,
-    LastRun,
-    LiveCheck,
-    Mark,
-    Pause,
-    Push,
-    StopTarget,
-    SyncMark,
-    ThreadSubjects,
-    Workspace,
-)
 from bellpull.store.table import RETENTION, DocumentRow, Table
+from bellpull.store.thread_facts import LastRun, Push, StopTarget, ThreadSubjects
 from bellpull.store.threads import Threads
 from bellpull.store.triggers import Triggers
 

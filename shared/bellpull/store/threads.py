@@ -6,14 +6,21 @@ from typing import Any, NamedTuple
 from pynamodb.attributes import ListAttribute
 from pynamodb.expressions.condition import size
 
-from bellpull.domain import Clock
-from bellpull.store.small_rows import StopMark
+from bellpull.domain import Clock, Record, User
 from bellpull.store.table import ConditionFailed, Row, Table, get, is_written, renewal, table_faults
 
 MAX_LINE = 10
 _MAX_STOP_MARKS = 20
 _SK = "thread"
 _PAST_RUNS = 8
+
+
+class StopMark(Record):
+    """A stop that found no run. A request that it has overtaken honours it."""
+
+    user: User
+    position: int
+    """Its place among the thread's messages."""
 
 
 class _ThreadRow(Row):

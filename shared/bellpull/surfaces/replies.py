@@ -3,8 +3,7 @@
 from collections.abc import Callable
 
 from bellpull.errors import PassingFault, Refused
-from bellpull.store.documents import Documents
-from bellpull.store.small_rows import Mark
+from bellpull.store.documents import Documents, Mark
 from bellpull.telemetry import log_fault
 
 _CLAIM_SECONDS = 60

@@ -8,7 +8,8 @@ from bellpull.domain import Role, User
 from bellpull.errors import FlowError, PassingFault, Reason
 from bellpull.services import Services
 from bellpull.store.records import Origin, Outcome, Run
-from bellpull.store.small_rows import StopMark, StopTarget
+from bellpull.store.thread_facts import StopTarget
+from bellpull.store.threads import StopMark
 from bellpull.trigger.waking import announce_finish
 
 

@@ -17,8 +17,8 @@ from bellpull.runners.gitlab.availability import runner_obstacle
 from bellpull.runners.gitlab.failures import failed_job, refused_claim
 from bellpull.runners.gitlab.id_tokens import IdTokens
 from bellpull.runners.gitlab.workspace import Workspaces
+from bellpull.store.groups import Workspace
 from bellpull.store.records import ClaimedJob, Outcome, Run, Workload
-from bellpull.store.small_rows import Workspace
 
 _LOG_BYTES = 8_000
 _CANCELLED = ("canceling", "canceled")  # The first lasts until the runner has ended the job.

@@ -26,8 +26,8 @@ from bellpull.runners.gitlab.workspace_project import find_or_create
 from bellpull.runners.gitlab.workspace_settings import CLOSED, put_settings
 from bellpull.runners.job_script import script_digest
 from bellpull.store.documents import Documents
+from bellpull.store.groups import Workspace
 from bellpull.store.launch import Launch, RunEnvironment
-from bellpull.store.small_rows import Workspace
 
 # Above every flow's own limit, which the job script keeps.
 _JOB_TIMEOUT_MINUTES = MAX_MINUTES + SPARE_MINUTES

@@ -16,7 +16,7 @@ from bellpull.clients.gitlab.transport import GitLabFault
 from bellpull.domain import Project, Role
 from bellpull.errors import PassingFault, RateLimited, Refused
 from bellpull.services import Services
-from bellpull.store.small_rows import GroupWalk, SyncMark
+from bellpull.store.groups import GroupWalk, SyncMark
 from bellpull.surfaces.gitlab.events import ProjectEvent
 from bellpull.surfaces.gitlab.hooks import hook_settings
 from bellpull.telemetry import count, log_fault

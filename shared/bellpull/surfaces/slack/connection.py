@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from bellpull.clients.slack import DEAD_TOKEN, SlackClient, SlackRefused
 from bellpull.services import Services
-from bellpull.store.small_rows import Mark
+from bellpull.store.documents import Mark
 from bellpull.telemetry import logger
 
 _APP = "app"  # A stack has one bot token, and so one installation.

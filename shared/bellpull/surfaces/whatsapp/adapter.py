@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from bellpull.domain import run_id_for
-from bellpull.store.small_rows import Mark
+from bellpull.store.documents import Mark
 from bellpull.surfaces.chat import (
     Address,
     ChatAdapter,

@@ -8,7 +8,7 @@ import pytest
 from bellpull.brief.live_check import agent_for
 from bellpull.catalog.check_flow import CHECK_GOAL
 from bellpull.domain import run_id_for
-from bellpull.store.small_rows import LiveCheck
+from bellpull.store.admin_requests import LiveCheck
 from bellpull.surfaces.gitlab.adapters.check import start_check
 from bellpull.surfaces.gitlab.events import NoteEvent
 from tests.world.world import CONFIG

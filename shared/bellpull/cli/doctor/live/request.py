@@ -9,8 +9,8 @@ from bellpull.clients.gitlab.api import item_path
 from bellpull.clients.gitlab.transport import suppress_refusal
 from bellpull.domain import Resource, run_id_for
 from bellpull.errors import Refused
+from bellpull.store.admin_requests import LiveCheck
 from bellpull.store.records import Run
-from bellpull.store.small_rows import LiveCheck
 from bellpull.trigger.stop import stopped_by
 
 _CLOSING_SECONDS = 30

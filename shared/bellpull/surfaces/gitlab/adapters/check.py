@@ -9,7 +9,7 @@ from bellpull.clients.gitlab.api import item_path
 from bellpull.constants import WORKSPACE_NAME
 from bellpull.errors import FlowError, Reason
 from bellpull.services import Services
-from bellpull.store.small_rows import LiveCheck
+from bellpull.store.admin_requests import LiveCheck
 from bellpull.surfaces.gitlab.adapters.note import GitLabNoteAdapter
 from bellpull.surfaces.gitlab.events import NoteEvent
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext

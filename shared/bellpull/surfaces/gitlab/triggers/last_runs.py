@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from bellpull.store.records import Run
-from bellpull.store.small_rows import LastRun
 from bellpull.store.store import Store
+from bellpull.store.thread_facts import LastRun
 from bellpull.surfaces.gitlab.request import GitLabRequest
 
 

@@ -7,7 +7,7 @@ from bellpull.clients.gitlab.transport import segment
 from bellpull.domain import ServiceAccount
 from bellpull.errors import Reason, Refused
 from bellpull.services import Services
-from bellpull.store.small_rows import Mark
+from bellpull.store.documents import Mark
 from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.adapters.assistant import GitLabAssistantAdapter, route
 from bellpull.surfaces.gitlab.adapters.check import start_check

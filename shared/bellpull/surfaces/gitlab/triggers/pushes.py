@@ -13,7 +13,8 @@ from bellpull.domain import run_id_for
 from bellpull.errors import FlowError
 from bellpull.services import Services
 from bellpull.store.records import Origin
-from bellpull.store.small_rows import Push, StopMark
+from bellpull.store.thread_facts import Push
+from bellpull.store.threads import StopMark
 from bellpull.surfaces.drops import Dropped, drop
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import still_enabled
