@@ -33,20 +33,7 @@ def run_id_for(*act: str | int) -> str:
 class Record(BaseModel):
     """An immutable value. Its validation errors leave out the input, so they are safe to log."""
 
-    model_config = ConfigDict(frozen=True, hide_input_in_errors=True, defer_build=True)
-
-
-def serialisable(value: object) -> object:
-    """Call this on whatever pydantic is to serialise without knowing its type.
-
-    A record's class is built at its first use, and that use does not count: it fails, in a new process only.
-    """
-    if isinstance(value, BaseModel):
-        value.model_rebuild()
-    elif isinstance(value, dict | list | tuple):
-        for each in value.values() if isinstance(value, dict) else value:
-            serialisable(each)
-    return value
+    model_config = ConfigDict(frozen=True, hide_input_in_errors=True)
 
 
 class Role(IntEnum):

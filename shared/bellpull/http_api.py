@@ -1,37 +1,31 @@
-"""What the functions behind the HTTP API share: routes, and errors as JSON, with the cause named.
-
-Powertools' resolver is not used, because importing it loads asyncio and a class for every kind of event.
-"""
+"""What the functions behind the HTTP API share: the resolver, and errors as JSON, with the cause named."""
 
 import base64
 import json
 import re
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
+from aws_lambda_powertools.event_handler import APIGatewayHttpResolver, Response
+from aws_lambda_powertools.event_handler.middlewares import NextMiddleware
 from pydantic import BaseModel, ValidationError
 from pydantic_core import to_jsonable_python
 
-from bellpull.domain import serialisable
 from bellpull.errors import ApiError, PassingFault, RateLimited
 from bellpull.telemetry import log_fault
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
-View = Callable[..., "dict[str, Any] | HttpAnswer"]
+HttpAnswer = Response[str]
+
+_NO_ROUTE = {"message": "There is no such route."}
 
 
-class HttpAnswer(NamedTuple):
-    status: int
-    content_type: str
-    body: str
-    headers: Mapping[str, str] = {}
+def _json(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"), default=to_jsonable_python)
 
 
 def json_answer(value: Mapping[str, Any], status: int = 200) -> HttpAnswer:
-    body = json.dumps(
-        value, separators=(",", ":"), default=lambda each: to_jsonable_python(serialisable(each))
-    )
-    return HttpAnswer(status, "application/json", body)
+    return HttpAnswer(status, "application/json", _json(value))
 
 
 def _json_refusal(error: ApiError | PassingFault) -> HttpAnswer:
@@ -40,22 +34,35 @@ def _json_refusal(error: ApiError | PassingFault) -> HttpAnswer:
     log_fault("A call failed", error)
     # A 5xx sets off an alarm, and a rate limit needs nobody's attention.
     answer = json_answer({"message": str(error)}, 429 if isinstance(error, RateLimited) else 503)
-    return answer._replace(headers={"Retry-After": f"{error.retry_after:.0f}"} if error.retry_after else {})
+    if error.retry_after:
+        answer.headers["Retry-After"] = f"{error.retry_after:.0f}"
+    return answer
 
 
-class Routes:
-    """A view is given the parts of its path by name. It serves one request at a time."""
+def _failure(error: Exception) -> HttpAnswer:
+    log_fault("A call failed", error)
+    return json_answer({"message": "The gateway failed."}, 500)
+
+
+def _write_json(app: APIGatewayHttpResolver, next_middleware: NextMiddleware) -> Response[Any]:
+    """Write a view's value as JSON. The resolver would do so too late for its handlers of errors."""
+    answer = next_middleware(app)
+    if not isinstance(answer.body, str):
+        answer.body = _json(answer.body)
+    return answer
+
+
+class Routes(APIGatewayHttpResolver):
+    """Powertools' resolver, showing the text of our own errors only. It serves one request at a time."""
 
     def __init__(self, refusal: Callable[[ApiError | PassingFault], HttpAnswer] = _json_refusal) -> None:
-        self._refusal = refusal
-        self._views: dict[str, View] = {}
+        super().__init__(debug=False)  # POWERTOOLS_DEV would print each request, with its token.
+        self.use([_write_json])
+        self.not_found(lambda _: json_answer(_NO_ROUTE, 404))
+        self.exception_handler([ApiError, PassingFault])(refusal)
+        self.exception_handler(Exception)(_failure)
+        # Powertools' `current_event` is shared by all resolvers of a process.
         self._event: Mapping[str, Any] = {}
-
-    def get(self, path: str) -> Callable[[View], View]:
-        return lambda view: self._views.setdefault(f"GET {path}", view)
-
-    def post(self, path: str) -> Callable[[View], View]:
-        return lambda view: self._views.setdefault(f"POST {path}", view)
 
     @property
     def headers(self) -> dict[str, str]:
@@ -70,46 +77,21 @@ class Routes:
         body: str = self._event.get("body") or ""
         return base64.b64decode(body) if self._event.get("isBase64Encoded") else body.encode(errors="replace")
 
-    def resolve(self, event: Mapping[str, Any]) -> dict[str, Any]:
+    def resolve(self, event: Mapping[str, Any], context: Any = None) -> dict[str, Any]:
         self._event = event
-        try:
-            answer = self._answer()
-        except (ApiError, PassingFault) as error:
-            answer = self._refusal(error)
-        except Exception as error:
-            log_fault("A call failed", error)
-            answer = json_answer({"message": "The gateway failed."}, 500)
-        headers = {"Content-Type": answer.content_type, **answer.headers}
-        return {
-            "statusCode": answer.status,
-            "headers": headers,
-            "body": answer.body,
-            "isBase64Encoded": False,
-        }
-
-    def _answer(self) -> HttpAnswer:
-        context, path = self._event["requestContext"], self._event["rawPath"]
+        request = event["requestContext"]
         # A named stage starts the path at the API's own address, but not at a custom domain.
-        paths = [path, path.removeprefix(f"/{context.get('stage')}")]
-        for route, view in self._views.items():
-            for asked in paths:
-                if (parts := _parts(route, f"{context['http']['method']} {asked}")) is not None:
-                    answer = view(**parts)
-                    return answer if isinstance(answer, HttpAnswer) else json_answer(answer)
-        return json_answer({"message": "There is no such route."}, 404)
+        for stage in ("$default", request.get("stage")):
+            answer = super().resolve({**event, "requestContext": {**request, "stage": stage}}, context)
+            if answer["body"] != _json(_NO_ROUTE):
+                break
+        del answer["cookies"]  # Always empty: the pages set their cookie as a header.
+        return answer
 
-
-def _parts(route: str, asked: str) -> dict[str, str] | None:
-    """What stands in the place of each `<name>`, or `None` if another route is asked for."""
-    if route.count("/") != asked.count("/"):
-        return None
-    parts = {}
-    for wanted, given in zip(route.split("/"), asked.split("/"), strict=True):
-        if given and (name := re.fullmatch(r"<(\w+)>", wanted)):
-            parts[name[1]] = given
-        elif wanted != given:
-            return None
-    return parts
+    @staticmethod
+    def _compile_regex(rule: str, base_regex: str = "") -> re.Pattern[str]:
+        """Let `<name>` stand for any one part of a path, so that its view can say what is wrong with it."""
+        return re.compile(re.sub(r"<(\w+)>", r"(?P<\1>[^/]+)", re.escape(rule)) + r"\Z")
 
 
 def parse_body(app: Routes, model: type[ModelT]) -> ModelT:

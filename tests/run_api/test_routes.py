@@ -1,5 +1,6 @@
 import base64
 import json
+import logging
 
 import pytest
 
@@ -49,3 +50,24 @@ def test_only_our_own_errors_are_shown(app, error, status, message):
         raise error
 
     assert ask(app, "GET", "/fails") == (status, {"message": message})
+
+
+@pytest.mark.parametrize("run_id", ['a"b', "a\\b", "a#b", "a%2Fb", "é"])
+def test_any_part_of_a_path_reaches_its_view(app, run_id):
+    assert ask(app, "POST", f"/runs/{run_id}/echo") == (200, {run_id: ["", {}]})
+
+
+def test_a_value_that_is_no_json_is_a_failure_like_any_other(app):
+    app.get("/odd")(lambda: {"value": object()})
+    assert ask(app, "GET", "/odd") == (500, {"message": "The gateway failed."})
+
+
+def test_powertools_prints_and_logs_no_token_or_text_even_when_debugging(monkeypatch, capsys, caplog):
+    monkeypatch.setenv("POWERTOOLS_DEV", "true")
+    monkeypatch.setattr(logging.getLogger("aws_lambda_powertools"), "propagate", True)
+    caplog.set_level(logging.DEBUG, "aws_lambda_powertools")
+    app = Routes()
+    app.post("/fails")(lambda: {}[app.body.decode()])
+    assert ask(app, "POST", "/fails", body="private", headers={"authorization": "private"})[0] == 500
+    assert "Found a registered route" in caplog.text
+    assert "private" not in caplog.text + "".join(capsys.readouterr())

@@ -9,7 +9,6 @@ from pydantic_core import core_schema
 
 from bellpull.catalog.config import Config
 from bellpull.cli.options import OutputOptions
-from bellpull.domain import serialisable
 
 
 class _ForEditors(GenerateJsonSchema):
@@ -20,9 +19,6 @@ class _ForEditors(GenerateJsonSchema):
 
     def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
         return _or_empty(super().default_schema(schema))
-
-    def encode_default(self, dft: Any) -> Any:
-        return super().encode_default(serialisable(dft))
 
     def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
         result = super().model_schema(schema)

@@ -23,7 +23,7 @@ from pynamodb.expressions.condition import Condition, size
 from pynamodb.expressions.update import Action
 from pynamodb.indexes import GlobalSecondaryIndex, KeysOnlyProjection
 
-from bellpull.domain import Clock, serialisable
+from bellpull.domain import Clock
 from bellpull.store.records import Outcome, Publication, Run, RunFields
 from bellpull.store.table import RETENTION, ConditionFailed, Row, Table, get, is_written, table_faults
 
@@ -99,7 +99,7 @@ def _shard(run_id: str) -> str:
 
 
 def _json(value: object) -> str:
-    return to_json(serialisable(value)).decode()
+    return to_json(value).decode()
 
 
 def _run(row: _RunRow) -> Run:
