@@ -87,13 +87,20 @@ def changes_from(stack: Stack, config: Config) -> list[ConfigChange]:
     return difference(stored, documents(config, known("account_ids", config.account_names), users))
 
 
+def deploy_first(stack: Stack, unknown: str) -> str:
+    """The message for settings that are newer than the stack."""
+    return (
+        f"The stack {stack.name} runs an earlier release, which does not know {unknown}. "
+        f"Run {deploy_command()} first."
+    )
+
+
 def require_known_to_stack(stack: Stack, source: ConfigFile) -> None:
     """Raise `ConfigError` for settings that are newer than the stack, and would stop its requests."""
     config, findings = source.config, []
     for path, at, name in newer_than(revision_of(stack), documents(config, {}, {})):
         place = ("projects" if path in config.projects else "groups", path, *at) if path else at
-        message = f"The stack {stack.name} runs an earlier release, which does not know {shown(place, name)}."
-        findings.append((place, f"{message} Run {deploy_command()} first."))
+        findings.append((place, deploy_first(stack, shown(place, name))))
     if findings:
         raise ConfigError(source.locate(findings))
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from bellpull.catalog.config import Config, Defaults, Scope
 from bellpull.catalog.view import documents
-from bellpull.cli.apply import apply_text, changes_from, require_known_to_stack
+from bellpull.cli.apply import apply_text, changes_from, deploy_first, require_known_to_stack
 from bellpull.cli.config.file import load, parse
 from bellpull.cli.config.revisions import newer_than, revision_of
 from bellpull.cli.doctor.group_checks import barriers
@@ -25,7 +25,7 @@ from bellpull.cli.secrets import (
 )
 from bellpull.cli.setup.accounts import Accounts
 from bellpull.cli.setup.plan import SetupStep
-from bellpull.cli.stack import Stack, deploy_command
+from bellpull.cli.stack import Stack
 from bellpull.cli.triggers import request_sync
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.transport import TokenRejected
@@ -203,10 +203,7 @@ class GitLabSetup:
             )
             config = parse(text, "--prefix").config
             if any(newer_than(revision_of(self.stack), documents(config, {}, {}))):
-                raise BellpullError(
-                    f"The stack {self.stack.name} runs an earlier release, which does not know all the "
-                    f"settings of a new {self.file}. Run {deploy_command()} first."
-                )
+                raise BellpullError(deploy_first(self.stack, f"all the settings of a new {self.file}"))
             writing = [SetupStep(f"Write {self.file}", partial(self._write, text))]
         applying = SetupStep(
             f"Apply {self.file}",
