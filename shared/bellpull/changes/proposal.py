@@ -42,7 +42,7 @@ def name(disclosure: Disclosure, config: PlaceConfig, run: Run, changes: Changes
         titles.append(_first_sentence(answer))
     title = next(filter(None, map(_as_title, [*titles, _by_paths(changes)])))
     words = _branch_words(title) or (f"issue-{launch.issue_id}" if launch.issue_id else "changes")
-    branch = f"{config.branch_prefix}{words}-{run.id[:8]}"
+    branch = f"{config.merged.branch_prefix}{words}-{run.id[:8]}"
     if changes.files:
         # A gateway of format 1 may have made this branch already.
         branch = f"{DEFAULT_BRANCH_PREFIX}{run.id[:12]}"
