@@ -6,6 +6,7 @@ from bellpull.cold_start import lasting_imports
 
 with lasting_imports():
     from bellpull.batches import consume
+    from bellpull.catalog.read_once import config_read_once
     from bellpull.runners.codebuild import ended_run
     from bellpull.services import from_environment
     from bellpull.surfaces.loading import load_adapter
@@ -15,6 +16,7 @@ with lasting_imports():
 LOADERS.append(load_adapter)
 
 
+@config_read_once()
 def handler(event: dict[str, Any], _context: object) -> object:
     services = from_environment()
     if "Records" in event:

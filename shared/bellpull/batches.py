@@ -9,6 +9,7 @@ from aws_lambda_powertools.utilities.batch import BatchProcessor, EventType, pro
 from aws_lambda_powertools.utilities.batch.types import PartialItemFailureResponse
 from aws_lambda_powertools.utilities.data_classes.sqs_event import SQSRecord
 
+from bellpull.catalog.read_once import config_read_once
 from bellpull.clients.aws import aws_faults
 from bellpull.constants import FORMAT
 from bellpull.errors import BellpullError, PassingFault
@@ -42,6 +43,7 @@ def consume(
     return process_partial_response(event, handle_record, processor)
 
 
+@config_read_once()
 def _is_handled(record: SQSRecord, services: Services, handle: Callable[[Services, Message], None]) -> bool:
     try:
         message = json.loads(record.body)

@@ -11,6 +11,7 @@ from aws_lambda_powertools.event_handler.middlewares import NextMiddleware
 from pydantic import BaseModel, ValidationError
 from pydantic_core import to_jsonable_python
 
+from bellpull.catalog.read_once import config_read_once
 from bellpull.errors import ApiError, PassingFault, RateLimited
 from bellpull.telemetry import log_fault
 
@@ -77,6 +78,7 @@ class Routes(APIGatewayHttpResolver):
         body: str = self._event.get("body") or ""
         return base64.b64decode(body) if self._event.get("isBase64Encoded") else body.encode(errors="replace")
 
+    @config_read_once()
     def resolve(self, event: Mapping[str, Any], context: Any = None) -> dict[str, Any]:
         self._event = event
         request = event["requestContext"]

@@ -106,8 +106,9 @@ class Services:
     @overload
     def config(self, path: str) -> PlaceConfig: ...
     def config(self, path: str | None = None) -> GlobalConfig:
-        """The configuration of a project or group, or with no path the global settings. It is read afresh.
+        """The configuration of a project or group, or with no path the global settings.
 
+        It is read afresh for each message or call that a function handles, and elsewhere each time.
         A place for which a setting is stored that this release does not know raises `UnknownSettings`.
         """
         return load_global(self.store.config) if path is None else load_place(self.store.config, path)
