@@ -52,6 +52,7 @@ def test_counted_tries_end_at_the_lowest_limit(tries_at):
                 False,
             ]
     assert not tries_at("delivery", 1).is_one_left(Refused("No."))
+    assert [tries_at("review", used).is_last() for used in (MAX_TRIES - 1, MAX_TRIES)] == [False, True]
 
 
 def test_only_a_delivery_waits_for_another_service_and_gitlab_is_not_asked(world, tries_at):

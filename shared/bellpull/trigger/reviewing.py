@@ -16,15 +16,14 @@ from bellpull.trigger.tries import REVIEW_TRIES
 if TYPE_CHECKING:
     from bellpull.reviews.post.posting import ReviewPoster
 
-# No step begins later in a try. A step is at most three calls of ten seconds, and the function has sixty.
-WORKING_SECONDS = 25
-
 
 def post_review(attempt: Attempt) -> None:
     run, texts = attempt.run, attempt.services.store.review_texts
     attempt.give_back_limits()
     try:
-        poster = _poster(attempt)
+        from bellpull.reviews.post.posting import ReviewPoster
+
+        poster = ReviewPoster(attempt.services, attempt.lease, attempt.began_at)
         failure = _post(attempt, poster)
         review, text = poster.report(failure)
         texts.put(run.id, ReviewText(markdown=text))
@@ -47,18 +46,8 @@ def discard_drafts(services: Services, run: Run) -> None:
     if run.may_have_drafts and (number := run.launched.merge_request_id):
         from bellpull.reviews.post.drafting import DraftReview
 
-        DraftReview(services, run, number, lambda: None).discard()
+        DraftReview(services, run, number, services.clock()).discard()
         services.store.runs.record(run.id, None, may_have_drafts=False)
-
-
-def _poster(attempt: Attempt) -> "ReviewPoster":
-    from bellpull.reviews.post.posting import ReviewPoster
-
-    def check_time() -> None:
-        if attempt.services.clock() - attempt.began_at > WORKING_SECONDS:
-            raise PassingFault("GitLab is too slow for the review to fit one try.")
-
-    return ReviewPoster(attempt.services, attempt.run, check_time)
 
 
 def _post(attempt: Attempt, poster: "ReviewPoster") -> str | None:
@@ -67,7 +56,7 @@ def _post(attempt: Attempt, poster: "ReviewPoster") -> str | None:
     try:
         if tries.are_spent(REVIEW_TRIES):
             raise BellpullError("Every try broke off.")
-        poster.post(before_drafting=lambda: attempt.lease.record(None, may_have_drafts=True))
+        poster.post()
     except LeaseLost:
         raise
     except Exception as error:
@@ -75,8 +64,7 @@ def _post(attempt: Attempt, poster: "ReviewPoster") -> str | None:
             raise
         report_hook_failure("post_review", error)
         # The last try asks GitLab nothing, in case that is what broke the others off.
-        may_ask = not tries.are_spent(REVIEW_TRIES + 1)
-        if may_ask and (attempt.run.may_have_drafts or attempt.run.may_have_posted):
+        if not tries.is_last() and (attempt.run.may_have_drafts or attempt.run.may_have_posted):
             safely("recall_review", poster.recall)
         return f"The review could not be posted in full. {shown(error)}"
     return None

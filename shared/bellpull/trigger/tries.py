@@ -47,6 +47,9 @@ class Tries:
         """Whether this try is one too many, because the last that was allowed broke off."""
         return self._used > most
 
+    def is_last(self) -> bool:
+        return self._used >= MAX_TRIES
+
     def is_one_left(self, error: Exception, most: int = MAX_TRIES) -> bool:
         if not isinstance(error, PassingFault):
             return False

@@ -10,6 +10,7 @@ from bellpull.domain import Resource, Role, User
 from bellpull.reading.threads import shown_threads
 from bellpull.reviews.markers import ReviewMarker
 from bellpull.reviews.post import replies
+from bellpull.reviews.post.time_limit import TimeLimit
 from bellpull.store.findings import ThreadReply
 from bellpull.store.records import Publication
 
@@ -121,7 +122,7 @@ def test_what_is_done_in_a_thread(monkeypatch, name):
     monkeypatch.setattr(replies, "run_role", lambda *_: case.role)
     services = services_for(case, gitlab)
     replier = replies.Replier(services, run_for(case), [reply])
-    replier.post(case.found_again, lambda: None)
+    replier.post(case.found_again, TimeLimit(lambda: 0, began_at=0))
     assert ("not made in GitLab" in (replier.fates[0].why or "")) == (not case.in_gitlab)
     assert ["replied"] * gitlab.reply.call_count + ["resolved"] * gitlab.call.call_count == expected.split()
     if not case.resolved:

@@ -10,6 +10,7 @@ from bellpull.clients.gitlab.transport import suppress_refusal
 from bellpull.domain import Resource
 from bellpull.errors import PassingFault
 from bellpull.reviews.markers import NoteKind, ReviewMarker, marker_in
+from bellpull.reviews.post.time_limit import TimeLimit
 from bellpull.services import Services
 from bellpull.store.records import Run
 
@@ -25,11 +26,11 @@ class WantedNote:
 
 
 class DraftReview:
-    """`check_time` raises a passing fault when the try has to end. It is called between any two steps."""
-
-    def __init__(self, services: Services, run: Run, number: int, check_time: Callable[[], None]) -> None:
+    def __init__(self, services: Services, run: Run, number: int, began_at: float) -> None:
+        """`began_at` is when this try began."""
         launch = run.launched
-        self._run_id, self._account_id, self._check_time = run.id, launch.service_account.id, check_time
+        self._run_id, self._account_id = run.id, launch.service_account.id
+        self._time = TimeLimit(services.clock, began_at)
         self.path = item_path(launch.project.id, Resource(kind="merge_request", iid=number))
         self._drafts = Drafts(services.gitlab.acting_as(launch.service_account.username), self.path)
         self._lock = services.store.review_locks.of(launch.project.id, number, self._account_id, run.id)
@@ -47,7 +48,7 @@ class DraftReview:
         drafted = self._keep_only(keys)
         if missing := [note for note in notes if note.marker.key not in drafted]:
             for note in missing:
-                self._check_time()
+                self._time.check()
                 with suppress_refusal(400, 413, 422):
                     self._drafts.add(note.marker.below(note.text()), note.place)
             # A draft whose call timed out in an earlier try may have landed by now.
@@ -55,7 +56,7 @@ class DraftReview:
         state = self._drafts.reviewer_state(self._account_id)
         as_reviewed = state not in (None, "reviewed", "approved")
         if drafted or as_reviewed:
-            self._check_time()
+            self._time.check()
             self._hold(to_publish=True)
             self._drafts.publish(as_reviewed=as_reviewed)
 
@@ -81,7 +82,7 @@ class DraftReview:
             if key and key in keys and key not in kept and draft.line_code:
                 kept.add(key)
             else:
-                self._check_time()
+                self._time.check()
                 self._drafts.delete(draft)
         return kept
 

@@ -1,6 +1,5 @@
 """One try at turning what a run handed in into a review, and the account of how far that got."""
 
-from collections.abc import Callable
 from functools import cached_property, partial
 
 from bellpull.clients.gitlab.api import GitLab
@@ -18,16 +17,21 @@ from bellpull.reviews.memory.new_findings import NewFinding, Sifted, sift
 from bellpull.reviews.post.drafting import DraftReview, NoteKey, WantedNote
 from bellpull.reviews.post.replies import Replier
 from bellpull.reviews.post.summary import Summary
+from bellpull.reviews.post.time_limit import TimeLimit
 from bellpull.services import Services
 from bellpull.store.findings import Finding, HandedInReview
-from bellpull.store.records import PostedReview, Run
+from bellpull.store.records import PostedReview
+from bellpull.store.runs import Lease
 
 
 class ReviewPoster:
     """It remembers what it has learnt, so that `report` is true wherever the try stopped."""
 
-    def __init__(self, services: Services, run: Run, check_time: Callable[[], None]) -> None:
-        self._services, self._run, self._check_time = services, run, check_time
+    def __init__(self, services: Services, lease: Lease, began_at: float) -> None:
+        """`began_at` is when this try began."""
+        run = lease.run
+        self._services, self._lease, self._run = services, lease, run
+        self._time = TimeLimit(services.clock, began_at)
         launch = self._launch = run.launched
         self._handed_in = services.store.review_of(run) or HandedInReview()
         self._is_review = bool(launch.merge_request_id) and self._handed_in.has_findings_file
@@ -43,7 +47,7 @@ class ReviewPoster:
     def _review(self) -> DraftReview | None:
         number = self._launch.merge_request_id
         if number and self._may_post and self._is_review:
-            return DraftReview(self._services, self._run, number, self._check_time)
+            return DraftReview(self._services, self._run, number, self._time.began_at)
         return None
 
     @property
@@ -58,13 +62,13 @@ class ReviewPoster:
     def _texts(self) -> FileTexts:
         return file_texts(self._account, self._launch.project.id, self._run.head_sha or "")
 
-    def post(self, before_drafting: Callable[[], None]) -> None:
-        self._post_findings(before_drafting)
-        self._replier.post(self._sifted.found_again if self._sifted else (), self._check_time)
+    def post(self) -> None:
+        self._post_findings()
+        self._replier.post(self._sifted.found_again if self._sifted else (), self._time)
 
-    def _post_findings(self, before_drafting: Callable[[], None]) -> None:
+    def _post_findings(self) -> None:
         launch, review = self._launch, self._review
-        self._check_time()
+        self._time.check()
         if review:
             self._require_rights()
         if self._is_review and launch.merge_request_id and self._run.head_sha:
@@ -79,7 +83,7 @@ class ReviewPoster:
         self._sifted = sift(self._services, self._run, findings, threads, self._diff, self._texts)
         notes = [note for note in self._wanted(self._sifted) if note.marker.key not in self._posted]
         if notes:
-            before_drafting()
+            self._lease.record(None, may_have_drafts=True)
         review.post(notes)
         if notes:
             self._read_threads(self._account, review.path)  # GitLab drops a draft without saying so.
@@ -103,7 +107,7 @@ class ReviewPoster:
         """Note what this run has posted, and return all else."""
         others = []
         for thread in gitlab.discussions(path):
-            self._check_time()
+            self._time.check()
             self._posted |= {key: thread for key in map(self._own_key, thread.notes) if key}
             if thread.notes and not self._own_key(thread.notes[0]):
                 notes = [note for note in thread.notes if not self._own_key(note)]

@@ -4,7 +4,7 @@ They are no drafts. A draft fixes in advance whether its thread ends up resolved
 that a person resolves before it is published.
 """
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 
 from bellpull.catalog.view import GlobalConfig
@@ -19,6 +19,7 @@ from bellpull.reviews.finding_text import as_reply
 from bellpull.reviews.markers import ReviewMarker, marker_of
 from bellpull.reviews.post.may_resolve import Settlement
 from bellpull.reviews.post.reply_results import ReplyFate
+from bellpull.reviews.post.time_limit import TimeLimit
 from bellpull.services import Services
 from bellpull.store.findings import ThreadReply
 from bellpull.store.records import Run
@@ -40,7 +41,7 @@ class Replier:
         self._page = f"{launch.project.web_url}/-/{resource.kind}s/{resource.iid}"
         self.fates = [ReplyFate(reply) for reply in replies]
 
-    def post(self, found_again: Collection[str], check_time: Callable[[], None]) -> None:
+    def post(self, found_again: Collection[str], time: TimeLimit) -> None:
         """Raises whatever may pass."""
         if not self.fates:
             return
@@ -48,7 +49,7 @@ class Replier:
             self.recall()
         settlement = Settlement(self._services, self._run, found_again)
         for fate in (fate for fate in self.fates if not fate.is_done):
-            check_time()
+            time.check()
             try:
                 fate.why = self._why_untouchable(fate.reply) or self._answer(fate, settlement)
             except Refused as refusal:
