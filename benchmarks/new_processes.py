@@ -33,12 +33,13 @@ class NewProcesses:
         self._world, self._python, self._packages = world, python, packages
         self._aws_url, self._code = aws_url, code
 
-    def run(self, module: str, event: object, packages: Path) -> ColdStart:
+    def run(self, module: str, event: object, packages: Path, function: str | None = None) -> ColdStart:
+        variables = self._world.variables_of(function) if function else self._world.environment
         self._world.clock.now = time.time()  # A new process knows only the real time.
         result = subprocess.run(
             [*self._python, f"{self._code}/once.py", module],
             input=json.dumps(event),
-            env=self._world.environment | client_variables(self._aws_url, packages),
+            env=variables | client_variables(self._aws_url, packages),
             capture_output=True,
             text=True,
             check=False,
@@ -57,7 +58,7 @@ class NewProcesses:
         def invoke(name: str, event: object) -> Any:
             if name != function:
                 return in_process(name, event)
-            starts.append(self.run(module, event, self._packages))
+            starts.append(self.run(module, event, self._packages, function))
             return starts[-1].answer
 
         self._world.invoke = invoke

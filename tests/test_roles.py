@@ -5,6 +5,7 @@ import pytest
 from bellpull.clients.aws import AwsRefused
 from bellpull.store.admin_requests import Pause
 from tests.world.policies import allows
+from tests.world.variables import DECLARED
 from tests.world.world import FUNCTIONS
 
 WORKERS = {
@@ -106,3 +107,15 @@ def test_the_world_denies_a_call_outside_the_role(world, function, act):
     with world.role_of(function), pytest.raises(AwsRefused, match="AccessDenied"):
         act(world.services)
     assert world.denials.pop()[0] == function
+
+
+def test_a_variable_that_only_other_functions_have_is_missed(world, monkeypatch):
+    monkeypatch.delitem(DECLARED["ReconcilerFunction"], "BELLPULL_ALL_DEAD_LETTER_QUEUE_URLS")
+    monkeypatch.delitem(DECLARED["GitLabEventsFunction"], "BELLPULL_TRIGGER_QUEUE_URL")
+    world.cold_start()
+    assert not FUNCTIONS["ReconcilerFunction"].from_environment().environment.all_dead_letter_queue_urls
+    with world.role_of("FlowTriggersFunction"):
+        FUNCTIONS["FlowTriggersFunction"].from_environment().trigger_queue.send({})
+    with world.role_of("GitLabEventsFunction"), pytest.raises(AwsRefused):
+        FUNCTIONS["GitLabEventsFunction"].from_environment().trigger_queue.send({})
+    assert world.denials.pop() == ("GitLabEventsFunction", "sqs:SendMessage", "")

@@ -4,6 +4,7 @@ import importlib
 import json
 import re
 from contextlib import contextmanager
+from functools import cache, partial
 from urllib.parse import parse_qsl
 
 import gitlab
@@ -19,6 +20,7 @@ from tests.world.codebuild import CodeBuild
 from tests.world.gitlab.threads import Thread
 from tests.world.jobs.scripted import Job
 from tests.world.network import Network
+from tests.world.variables import ALL_DECLARED, DECLARED, services_with
 
 GATEWAY_URL = "http://127.0.0.1:9"  # Never called: deliveries go to the stand-in's sink.
 WEBHOOK_TOKEN = "in-process-webhook-token"
@@ -92,26 +94,6 @@ def _route(method, path):
     raise AssertionError(f"The template has no route for {method} {path}")
 
 
-def _variable(value):
-    if "Fn::Join" in value:
-        separator, parts = value["Fn::Join"]
-        return separator.join(map(_variable, parts))
-    if "Fn::If" in value:
-        return _variable(value["Fn::If"][1])
-    target = value.get("Ref") or value["Fn::GetAtt"][0]
-    return aws.queue_url(target) if target.endswith("Queue") else str(target)
-
-
-def _environment():
-    """Every function's variables, with each reference replaced by its logical id."""
-    values = {"BELLPULL_GATEWAY_URL": GATEWAY_URL, "BELLPULL_TABLE": aws.TABLE}
-    for function in [aws.TEMPLATE["Globals"]["Function"], *_of_type("AWS::Serverless::Function").values()]:
-        for name, value in function["Environment"]["Variables"].items():
-            if isinstance(value, dict):
-                values.setdefault(str(name), _variable(value))
-    return values
-
-
 class _EdgeAws:
     def __init__(self, services):
         self._services = services
@@ -158,8 +140,14 @@ class World:
         self._seen_pipelines, self._apis = set(), {}
         self._running, self.denials = None, []
         monkeypatch.setattr(Secret, "read", lambda secret, **options: self._read_secret(secret, **options))
-        self.environment = _environment() | {"BELLPULL_GITLAB_URL": stand_in.url}
-        for name, value in self.environment.items():
+        # All functions' variables. A value that a test changes here reaches the functions that have it.
+        self.environment = ALL_DECLARED | {
+            "BELLPULL_GATEWAY_URL": GATEWAY_URL,
+            "BELLPULL_GITLAB_URL": stand_in.url,
+            "BELLPULL_TABLE": aws.TABLE,
+        }
+        # Only the edge reads the process's variables. The other functions get theirs through `Services`.
+        for name, value in self.variables_of("EdgeFunction").items():
             monkeypatch.setenv(name, value)
         stand_in.webhook_sink = lambda url, headers, body: self.webhooks.append((dict(headers), body))
         self.network = Network(monkeypatch, lambda name, perform: self.around_http(name, perform))
@@ -167,17 +155,26 @@ class World:
         self.stack = self._stack()
         self.cold_start()
 
+    def variables_of(self, function):
+        """The variables that the template gives this function, with the test's changes."""
+        return {
+            name: value if self.environment[name] == ALL_DECLARED[name] else self.environment[name]
+            for name, value in DECLARED[function].items()
+        }
+
     def cold_start(self):
         """Give the functions new containers, which remember nothing."""
         environment = Environment.model_validate(self.environment)
         services = self.services = Services(environment, self._watched, self.clock)
         edge_aws = _EdgeAws(services)
-        edge_clients = edge_aws, CachedSecret(edge_aws, "EdgeSecret", self.clock)
         for name, module in FUNCTIONS.items():
+            variables = self.variables_of(name)
             if name == "EdgeFunction":
-                self._monkeypatch.setattr(module, "_clients", lambda: edge_clients)
+                edge_clients = edge_aws, CachedSecret(edge_aws, variables["BELLPULL_EDGE_SECRET"], self.clock)
+                self._monkeypatch.setattr(module, "_clients", lambda clients=edge_clients: clients)
             else:
-                self._monkeypatch.setattr(module, "from_environment", lambda: services)
+                own_services = cache(partial(services_with, variables, services))
+                self._monkeypatch.setattr(module, "from_environment", own_services)
 
     def _watched(self, service):
         return aws.Watched(
