@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 from pynamodb.attributes import NumberAttribute, UnicodeAttribute
@@ -84,6 +85,17 @@ class Table:
     def _subclass(self, model: type[Row]) -> type[Row]:
         meta = type("Meta", (), {"table_name": self.name})
         bound = cast("type[Row]", type(model.__name__, (model,), {"Meta": meta}))
-        # PynamoDB would build a session and a client for each model, and has no way to be given one.
-        bound._get_connection().connection._client = self.client
+        _give_client(bound._get_connection().connection, self.client)
         return bound
+
+
+def _give_client(connection: Any, client: Any) -> None:
+    """Make PynamoDB use our client. It would build one for each model, and has no public way to be given one.
+
+    If its private attribute were renamed, the assignment would still succeed, and `--profile` be ignored.
+    """
+    # The check uses a dummy, since PynamoDB replaces a real client that has no credentials.
+    connection._client = dummy = SimpleNamespace(_request_signer=None)
+    if connection.client is not dummy:
+        raise RuntimeError("This version of PynamoDB ignores the client that Bellpull gives it.")
+    connection._client = client
