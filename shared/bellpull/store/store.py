@@ -1,14 +1,13 @@
 """Everything that is stored, by kind."""
 
-from functools import cached_property
-from typing import TYPE_CHECKING
-
 from bellpull.domain import Clock
 from bellpull.store.admin_requests import LiveCheck, Pause
 from bellpull.store.blobs import Blobs
+from bellpull.store.chats import ChatStore
 from bellpull.store.commands import CommandRecord
 from bellpull.store.config import ConfigStore
 from bellpull.store.counters import Counters
+from bellpull.store.dead_letters import DeadLetterCount
 from bellpull.store.documents import Documents, Mark
 from bellpull.store.findings import HandedInReview
 from bellpull.store.groups import GroupWalk, SyncMark, Workspace
@@ -20,12 +19,8 @@ from bellpull.store.runs import Runs, run_key
 from bellpull.store.table import RETENTION, DocumentRow, Table
 from bellpull.store.thread_facts import LastRun, Push, StopTarget, ThreadSubjects
 from bellpull.store.threads import Threads
+from bellpull.store.todos import Occasions, TodoCursor, TodoFault
 from bellpull.store.triggers import Triggers
-
-if TYPE_CHECKING:
-    from bellpull.store.chats import ChatStore
-    from bellpull.store.dead_letters import DeadLetterCount
-    from bellpull.store.todos import Occasions, TodoCursor, TodoFault
 
 _ATTACHMENT_SECONDS = 7 * 86_400  # Longer than a job is waited for.
 _DROPPED_SECONDS = 2 * 86_400  # Longer than a to-do is taken.
@@ -33,8 +28,6 @@ _CHECK_SECONDS = 2 * 3600  # Longer than all the waits of a live check.
 
 
 class Store:
-    """The kinds that a mention in GitLab never touches are loaded at their first use."""
-
     def __init__(self, table: Table, clock: Clock) -> None:
         rows = table.bind(DocumentRow)
         self._rows, self._clock = rows, clock
@@ -90,40 +83,16 @@ class Store:
         self.final_commands = Documents(
             rows, clock, CommandRecord, lambda run: (run_key(run), "commands#final"), RETENTION
         )
+        self.todo_cursors = Documents(rows, clock, TodoCursor, lambda user: (f"THREAD#todos:{user}", "read"))
+        # A row lasts for a poll and a half, so a poll that succeeds need not remove it.
+        self.todo_faults = Documents(
+            rows, clock, TodoFault, lambda user: (f"THREAD#todos:{user}", "fault"), 450
+        )
+        self.occasions = Documents(rows, clock, Occasions, lambda key: (f"THREAD#{key}", "asked"), RETENTION)
+        self.dead_letter_counts = Documents(rows, clock, DeadLetterCount, lambda key: ("DEAD_LETTERS", key))
 
-    def chat(self, adapter_key: str) -> "ChatStore":
-        from bellpull.store.chats import ChatStore
-
+    def chat(self, adapter_key: str) -> ChatStore:
         return ChatStore(self._rows, self._clock, adapter_key)
-
-    @cached_property
-    def todo_cursors(self) -> "Documents[TodoCursor]":
-        from bellpull.store.todos import TodoCursor
-
-        return Documents(self._rows, self._clock, TodoCursor, lambda user: (f"THREAD#todos:{user}", "read"))
-
-    @cached_property
-    def todo_faults(self) -> "Documents[TodoFault]":
-        """A row lasts for a poll and a half, so a poll that succeeds need not remove it."""
-        from bellpull.store.todos import TodoFault
-
-        return Documents(
-            self._rows, self._clock, TodoFault, lambda user: (f"THREAD#todos:{user}", "fault"), 450
-        )
-
-    @cached_property
-    def occasions(self) -> "Documents[Occasions]":
-        from bellpull.store.todos import Occasions
-
-        return Documents(
-            self._rows, self._clock, Occasions, lambda key: (f"THREAD#{key}", "asked"), RETENTION
-        )
-
-    @cached_property
-    def dead_letter_counts(self) -> "Documents[DeadLetterCount]":
-        from bellpull.store.dead_letters import DeadLetterCount
-
-        return Documents(self._rows, self._clock, DeadLetterCount, lambda key: ("DEAD_LETTERS", key))
 
     def commands_of(self, run_id: str) -> CommandRecord | None:
         """As the job's result has them, or else its last heartbeat."""

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bellpull.brief import attachments
+from bellpull.brief import attachments, uploads
 from bellpull.brief.bundle import TriggerBundle
+from bellpull.brief.launch import resolve
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.aws import AwsRefused
 from bellpull.domain import CompositeIdentity
@@ -132,10 +133,6 @@ def _wait(attempt: Attempt, event: str | None) -> None:
 
 
 def _prepare(attempt: Attempt, bundle: TriggerBundle) -> None:
-    # Loaded here, so that neither an acknowledgement nor an ending waits for the code that writes a brief.
-    from bellpull.brief import uploads
-    from bellpull.brief.launch import resolve
-
     services, run = attempt.services, attempt.run
     with _fails_as(attempt, Reason.EXECUTE_WORKFLOW_FAILED):
         config = services.config(bundle.project.path)
