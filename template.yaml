@@ -126,6 +126,7 @@ Globals:
   Function:
     Runtime: python3.13
     Architectures: [x86_64]
+    # A function that a person waits for has 1769 MB instead, which is where Lambda gives a whole processor.
     MemorySize: 512
     Timeout: 60
     Layers: [!Ref SharedLayer]
@@ -945,6 +946,7 @@ Resources:
       Description: Turns a GitLab event into a run, or into the end of one.
       CodeUri: functions/ingress
       Handler: gitlab_events.handler
+      MemorySize: 1769
       Role: !GetAtt GitLabEventsRole.Arn
       VpcConfig: !If
         - HasVpc
@@ -1107,6 +1109,7 @@ Resources:
       Description: Turns a Slack event into a run, or into a reply to a command.
       CodeUri: functions/ingress
       Handler: slack_events.handler
+      MemorySize: 1769
       Role: !GetAtt SlackEventsRole.Arn
       VpcConfig: !If
         - HasVpc
@@ -1179,6 +1182,7 @@ Resources:
       Description: Links a Slack user to a GitLab account through OAuth.
       CodeUri: functions/ingress
       Handler: slack_link.handler
+      MemorySize: 1769
       Timeout: 29
       Role: !GetAtt SlackLinkRole.Arn
       ReservedConcurrentExecutions: !If [HasReservedConcurrency, !Ref ReservedConcurrency, !Ref AWS::NoValue]
@@ -1255,6 +1259,7 @@ Resources:
       Description: Turns a Teams or WhatsApp event into a run or a reply, and sends WhatsApp's messages.
       CodeUri: functions/ingress
       Handler: chat_events.handler
+      MemorySize: 1769
       # An outbox wakes itself for each part and each try, which can pass Lambda's 16.
       RecursiveLoop: Allow
       Role: !GetAtt ChatEventsRole.Arn
@@ -1306,7 +1311,7 @@ Resources:
                 Resource: !GetAtt ChatQueue.Arn
               - Effect: Allow
                 Action: sqs:SendMessage
-                Resource: !GetAtt CallbackDeadLetterQueue.Arn
+                Resource: [!GetAtt CallbackDeadLetterQueue.Arn, !GetAtt ChatQueue.Arn]
               - Effect: Allow
                 Action: ["dynamodb:PutItem", "dynamodb:UpdateItem"]
                 Resource: !GetAtt Table.Arn
@@ -1321,6 +1326,7 @@ Resources:
       Description: Links a user of Teams or WhatsApp to a GitLab account through OAuth.
       CodeUri: functions/ingress
       Handler: chat_link.handler
+      MemorySize: 1769
       Timeout: 29
       Role: !GetAtt ChatLinkRole.Arn
       ReservedConcurrentExecutions: !If [HasReservedConcurrency, !Ref ReservedConcurrency, !Ref AWS::NoValue]
@@ -1474,7 +1480,7 @@ Resources:
                 Resource: !GetAtt WebhookQueue.Arn
               - Effect: Allow
                 Action: sqs:SendMessage
-                Resource: !GetAtt CallbackDeadLetterQueue.Arn
+                Resource: [!GetAtt CallbackDeadLetterQueue.Arn, !GetAtt WebhookQueue.Arn]
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
                 Resource: !GetAtt WebhookSecret.Id
@@ -1485,6 +1491,7 @@ Resources:
       Description: Handles what looks like a stop. Anything else among it is handled as its surface would.
       CodeUri: functions/ingress
       Handler: stop_events.handler
+      MemorySize: 1769
       Role: !GetAtt StopEventsRole.Arn
       VpcConfig: !If
         - HasVpc
@@ -1721,6 +1728,7 @@ Resources:
       Description: Delivers a run's ending, and resumes runs that met a passing fault.
       CodeUri: functions/callback
       Handler: completion.handler
+      MemorySize: 1769
       # A run's tries, its ending's and the next run's form one chain, which can pass Lambda's 16.
       RecursiveLoop: Allow
       Role: !GetAtt CallbackRole.Arn

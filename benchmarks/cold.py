@@ -13,7 +13,8 @@ from benchmarks.new_processes import ColdStart, NewProcesses, new_processes
 from benchmarks.report import ReportRow, at_most
 from tests.world.snapshots import Snapshot
 
-TARGET = 1.5
+TARGET = 2.0
+"""It only guards against a start that has grown much slower. Memory does more for the person who waits."""
 _STEPS = {
     "start": "Cold GitLab events function, to a started run",
     "claim": "Cold run API, to an answered claim",

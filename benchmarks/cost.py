@@ -19,6 +19,8 @@ MINUTES_A_MONTH = 30 * 24 * 60
 RUN_MINUTES = 5
 MODEL_CALLS = 20
 IDLE_AIM = 2
+RUNS_AIM = 0.75
+WHOLE_PROCESSOR_GB = 1769 / 1024
 EVERYTHING_ON = {name: "true" for name in TEMPLATE["Parameters"] if name.startswith("Enable")}
 
 # US dollars for one, or for one a month.
@@ -47,10 +49,8 @@ class Tick(NamedTuple):
     todos: int
 
 
-def dollars(usage: Usage, function: str | None = None) -> dict[str, float]:
-    # With less memory a function gets less of a processor, so only its waiting is cheaper.
-    waiting = billed_seconds(usage) - usage.seconds
-    gb_seconds = usage.seconds * resources.gigabytes() + waiting * resources.gigabytes(function)
+def dollars(usage: Usage) -> dict[str, float]:
+    gb_seconds = sum(seconds * resources.gigabytes(name) for name, seconds in billed_seconds(usage).items())
     return {
         "Lambda": usage.invocations * INVOCATION + gb_seconds * GB_SECOND,
         "table": usage.writes.total() * WRITE_UNIT
@@ -63,9 +63,14 @@ def dollars(usage: Usage, function: str | None = None) -> dict[str, float]:
     }
 
 
-def billed_seconds(usage: Usage) -> float:
-    waiting = usage.gitlab_calls.total() * GITLAB_CALL_SECONDS + usage.aws_calls * AWS_CALL_SECONDS
-    return usage.seconds + waiting
+def billed_seconds(usage: Usage) -> dict[str, float]:
+    """Each function's time. With less memory it gets less of a processor, so only its waiting is cheaper."""
+    return {
+        function: work.processor_seconds / min(1, resources.gigabytes(function) / WHOLE_PROCESSOR_GB)
+        + work.gitlab_calls * GITLAB_CALL_SECONDS
+        + work.aws_calls * AWS_CALL_SECONDS
+        for function, work in usage.work.items()
+    }
 
 
 def _idle(
@@ -107,7 +112,7 @@ def _tick(world: Any, meter: Meter, logs: io.StringIO, schedule: resources.IdleS
         world.invoke(schedule.function, schedule.event)
         world.pump()
         looks = world.aws_calls[calls:].count("sqs:get_queue_attributes")
-        cost = sum(dollars(usage, schedule.function).values()) + looks * SQS_REQUEST
+        cost = sum(dollars(usage).values()) + looks * SQS_REQUEST
         cost += len(todos) * TODO_SECONDS * resources.gigabytes(schedule.function) * GB_SECOND
         metrics = logs.getvalue()[logged:].count('{"_aws"')
         # Each account's message may meet another instance of the function, which reads the secret itself.
@@ -199,17 +204,18 @@ def measure() -> Iterator[ReportRow]:
     yield from _idle_rows()
     with world_and_logs() as (world, logs):
         run, talkative, model_calls = _metered(world, logs)
-    name, costs = f"$ for 1,000 runs of {RUN_MINUTES} minutes", dollars(run)
-    yield at_most(name, 1000 * sum(costs.values()), 0.25, detail=_parts(costs, 1000))
-    costs = dollars(talkative)
-    found = f"{1000 * sum(costs.values()):.3f} ({_parts(costs, 1000)})"
-    yield ReportRow(f"The same, with progress every {PROGRESS_SECONDS:g} s", found)
-    costs = dollars(model_calls)
-    found = f"{1000 * sum(costs.values()):.3f} ({_parts(costs, 1000)})"
-    yield ReportRow(f"More, for {MODEL_CALLS} measured calls to the model in each", found)
-    yield ReportRow(
-        "One run: invocations, and their seconds", f"{run.invocations}, {billed_seconds(run):.1f}"
-    )
+    rows = {
+        f"$ for 1,000 runs of {RUN_MINUTES} minutes": dollars(run),
+        f"The same, with progress every {PROGRESS_SECONDS:g} s": dollars(talkative),
+        f"More, for {MODEL_CALLS} measured calls to the model in each": dollars(model_calls),
+    }
+    for name, costs in rows.items():
+        yield ReportRow(name, f"{1000 * sum(costs.values()):.3f} ({_parts(costs, 1000)})")
+    dearest = sum(dollars(talkative).values()) + sum(dollars(model_calls).values())
+    yield at_most("$ for 1,000 measured runs, with the most progress", 1000 * dearest, RUNS_AIM)
+    seconds = billed_seconds(run)
+    found = f"{run.invocations}, {sum(seconds.values()):.1f} ({_parts(seconds)})"
+    yield ReportRow("One run: invocations, and their seconds", found)
     yield ReportRow(
         "One run: API requests, messages, events", f"{run.api_requests}, {run.messages}, {run.events}"
     )

@@ -101,6 +101,6 @@ def schedules(resources: Resources) -> Iterator[IdleSchedule]:
             )
 
 
-def gigabytes(function: str | None = None) -> float:
-    own = TEMPLATE["Resources"][function]["Properties"] if function else {}
+def gigabytes(function: str) -> float:
+    own = TEMPLATE["Resources"][function]["Properties"]
     return float(own.get("MemorySize", TEMPLATE["Globals"]["Function"]["MemorySize"]) / 1024)

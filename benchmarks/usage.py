@@ -4,7 +4,7 @@ import io
 import json
 import math
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,12 +13,21 @@ Item = dict[str, Any]
 
 
 @dataclass
+class Work:
+    """What a function's time goes into."""
+
+    processor_seconds: float = 0
+    """Spent in the handler, with the stand-ins' share."""
+    aws_calls: int = 0
+    gitlab_calls: int = 0
+
+
+@dataclass
 class Usage:
     invocations: int = 0
     api_requests: int = 0
-    seconds: float = 0
-    """Spent in handlers, with the stand-ins' time and without any network's."""
-    aws_calls: int = 0
+    work: defaultdict[str, Work] = field(default_factory=lambda: defaultdict(Work))
+    """By function, since each is billed for its own memory."""
     gitlab_calls: Counter[str] = field(default_factory=Counter)
     """By account."""
     messages: int = 0
@@ -72,13 +81,15 @@ class Meter:
         world = self._world
         usage = self._current = self.reconciler if function == "ReconcilerFunction" else self.runs
         aws, gitlab, events = len(world.aws_calls), len(world.gitlab.calls), len(world.bus.published)
-        logged, began = self._logs.tell(), time.perf_counter()
+        logged, began = self._logs.tell(), time.process_time()
         answer = self._invoke(function, event)
-        usage.seconds += time.perf_counter() - began
+        work = usage.work[function]
+        work.processor_seconds += time.process_time() - began
+        work.aws_calls += len(world.aws_calls) - aws
+        work.gitlab_calls += len(world.gitlab.calls) - gitlab
         usage.invocations += 1
         usage.api_requests += "rawPath" in event
         usage.messages += len(event.get("Records", []))
-        usage.aws_calls += len(world.aws_calls) - aws
         usage.gitlab_calls.update(call.username for call in world.gitlab.calls[gitlab:])
         usage.events += len(world.bus.published) - events
         usage.log_bytes += self._logs.tell() - logged

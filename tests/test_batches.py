@@ -2,10 +2,15 @@
 
 import json
 import logging
+from functools import partial
 
 import pytest
 
 from bellpull.batches import consume
+from bellpull.clients.gitlab.transport import GitLabClosed
+from tests.world import policies
+from tests.world.aws import queue_url
+from tests.world.world import _CONSUMERS
 
 
 def batch(*bodies):
@@ -32,3 +37,19 @@ def test_powertools_logs_no_text_of_a_message_even_when_debugging(monkeypatch, c
     consume(batch(json.dumps({"text": "private"})), None, handle)
     assert "Record processing exception" in caplog.text
     assert "private" not in caplog.text + "".join(capsys.readouterr())
+
+
+@pytest.mark.parametrize(("queue", "function"), _CONSUMERS.items())
+def test_each_queues_function_may_send_a_message_anew_in_a_long_outage(world, monkeypatch, queue, function):
+    """The right must not depend on an option, as a stack with Teams and no WhatsApp has the chat queue too."""
+
+    def meet_outage(*_):
+        raise GitLabClosed("GitLab is away.")
+
+    monkeypatch.setattr(policies, "allows", partial(policies.allows, conditions=False))
+    world.queues.send_message(queue_url(queue), '{"kind": "any"}')
+    (message,) = world.queues.messages
+    with world.role_of(function):
+        answers = [consume(world.queues.receive(message), world.services, meet_outage) for _ in range(6)]
+    assert [len(answer["batchItemFailures"]) for answer in answers] == [1, 1, 1, 1, 1, 0]
+    assert world.queues.bodies(queue)[-1].items() >= {"kind": "any", "outage_round": 1}.items()

@@ -6,8 +6,8 @@ import pytest
 
 from bellpull.cli.deploy import NEW_STACK
 from benchmarks import cost
-from benchmarks.resources import alarm_metrics, created, polled_queues, properties_of, schedules
-from benchmarks.usage import Meter
+from benchmarks.resources import alarm_metrics, created, gigabytes, polled_queues, properties_of, schedules
+from benchmarks.usage import Meter, Usage, Work
 from tests.world.aws import TEMPLATE
 
 
@@ -48,3 +48,29 @@ def test_the_poll_is_priced_with_the_entries_of_long_lists(world):
     cost._fill_todo_lists(world)
     logs = io.StringIO()
     assert cost._tick(world, Meter(world, logs), logs, poll).todos == 9
+
+
+def test_only_the_functions_that_a_person_waits_for_have_a_whole_processor():
+    found = created(cost.EVERYTHING_ON)
+    functions = [name for name, each in found.items() if each["Type"] == "AWS::Serverless::Function"]
+    large = {name for name in functions if gigabytes(name) >= cost.WHOLE_PROCESSOR_GB}
+    waited_for = (
+        "GitLabEvents",
+        "SlackEvents",
+        "ChatEvents",
+        "StopEvents",
+        "SlackLink",
+        "ChatLink",
+        "Callback",
+    )
+    assert large == {f"{name}Function" for name in waited_for}
+    assert not large & {schedule.function for schedule in schedules(found)}
+
+
+@pytest.mark.parametrize(("function", "megabytes"), [("CallbackFunction", 1769), ("RunApiFunction", 512)])
+def test_waiting_is_billed_by_a_functions_memory_and_computing_by_the_processor(function, megabytes):
+    def billed_megabytes(work):
+        return cost.dollars(Usage(work={function: work}))["Lambda"] / cost.GB_SECOND * 1024
+
+    assert billed_megabytes(Work(gitlab_calls=1 / cost.GITLAB_CALL_SECONDS)) == pytest.approx(megabytes)
+    assert billed_megabytes(Work(processor_seconds=1)) == pytest.approx(1769)

@@ -15,36 +15,39 @@ from tests.world.aws import ACCOUNT, TABLE, TEMPLATE
 _RESOURCES = json.loads(json.dumps(TEMPLATE["Resources"]))
 
 
-def _resolved(node):
-    """With each condition true, and each reference replaced by its logical id."""
+def _resolved(node, conditions=True):
+    """With all conditions true, or all false, and each reference replaced by its logical id."""
     match node:
-        case {"Fn::If": [_, value, _]}:
-            return _resolved(value)
+        case {"Fn::If": [_, if_true, if_false]}:
+            return _resolved(if_true if conditions else if_false, conditions)
         case {"Ref": name} | {"Fn::GetAtt": [name, _]}:
             return name
         case {"Fn::Sub": text}:
             return re.sub(r"\$\{(\w+)\.Arn\}", r"\1", text)
         case dict():
-            return {key: _resolved(value) for key, value in node.items()}
+            return {key: _resolved(value, conditions) for key, value in node.items()}
         case list():
-            return [_resolved(value) for value in node]
+            return [each for value in node if (each := _resolved(value, conditions)) != "AWS::NoValue"]
     return node
 
 
 @cache
-def _policies(function):
-    role = _resolved(_RESOURCES[_resolved(_RESOURCES[function]["Properties"]["Role"])]["Properties"])
-    managed = [_resolved(_RESOURCES[name]["Properties"]) for name in role.get("ManagedPolicyArns", [])]
+def _policies(function, conditions=True):
+    def properties(name):
+        return _resolved(_RESOURCES[name]["Properties"], conditions)
+
+    role = properties(properties(function)["Role"])
+    managed = map(properties, role.get("ManagedPolicyArns", []))
     return [parse_policy_document(policy["PolicyDocument"]) for policy in [*role["Policies"], *managed]]
 
 
 @cache
-def allows(function, action, resource, *partitions):
+def allows(function, action, resource, *partitions, conditions=True):
     keys = {"dynamodb:leadingkeys": list(partitions)} if any(partitions) else {}
     context = EvalContext(
         function, "AssumedRole", ACCOUNT, action, resource, "us-east-1", service_context=keys
     )
-    return evaluate(context, _policies(function)).decision == "Allow"
+    return evaluate(context, _policies(function, conditions)).decision == "Allow"
 
 
 def needs(service, operation, request):
