@@ -6,17 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from bellpull.catalog.agents import agent_named
-from bellpull.catalog.config import (
-    Agent,
-    Config,
-    EventType,
-    Exclusions,
-    Flag,
-    JobEnvironment,
-    Limits,
-    Scope,
-    Settings,
-)
+from bellpull.catalog.config import Agent, Config, Exclusions, Flag, JobEnvironment, Limits, Scope, Settings
 from bellpull.catalog.enablement import ancestry, firing_events, nearest_enablements, scopes_at
 from bellpull.catalog.flows import Flow, catalog
 from bellpull.catalog.merging import MergedSettings, merge
@@ -25,6 +15,7 @@ from bellpull.catalog.unknown_settings import UnknownSettings, known_part
 from bellpull.domain import ServiceAccount, User
 from bellpull.errors import PassingFault
 from bellpull.store.config import ConfigStore
+from bellpull.trigger_table import EventType
 
 SETTINGS = "settings"
 _ON_BY_DEFAULT: frozenset[Flag] = frozenset({"ai_flow_triggers_use_composite_identity"})

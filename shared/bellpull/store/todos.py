@@ -1,5 +1,7 @@
 """What is kept so that a to-do and a webhook never both start a run."""
 
+from pydantic import ConfigDict, Field
+
 from bellpull.domain import Record
 
 
@@ -22,6 +24,8 @@ class TodoFault(Record):
 class Occasion(Record):
     """One time that somebody turned to an account on an item, as a webhook told it, a to-do, or both."""
 
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
     kind: str
     username: str
     at: float
@@ -31,7 +35,7 @@ class Occasion(Record):
     todo_id: int | None = None
     is_opening: bool = False
     """The item was new, so none of its to-dos is too early to be this one's."""
-    is_doubted: bool = False
+    may_be_spurious: bool = Field(default=False, alias="is_doubted")
     """The webhook may have reported something that never happened, so it started nothing."""
 
 

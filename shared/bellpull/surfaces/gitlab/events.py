@@ -124,8 +124,8 @@ class ItemEvent(Record):
         }
 
     @property
-    def occasion(self) -> str:
-        """What tells this act from another of its kind."""
+    def acted_at(self) -> str:
+        """The time of the act, which tells it from another of its kind."""
         return self.object_attributes.actioned_at or self.object_attributes.updated_at
 
     @property

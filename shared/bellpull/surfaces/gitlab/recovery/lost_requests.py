@@ -107,7 +107,7 @@ class _ListedAct:
 
     def recover_item(self, todos: list[Todo], resource: Resource, repeated: Collection[int]) -> bool:
         standing = self._standing(todos, resource, repeated)
-        if all(each.hook_id and not each.is_doubted for each in standing.values()):
+        if all(each.hook_id and not each.may_be_spurious for each in standing.values()):
             return False
         if resource.kind == "issue":  # GitLab makes to-dos for a copy as for any new issue.
             gitlab, parent = self.services.gitlab_manager(self.config), item_path(self.project_id, resource)
@@ -130,11 +130,11 @@ class _ListedAct:
         paired = [(todo, self._pair(todo, resource)) for todo in todos]
         store, parent = self.services.store, item_path(self.project_id, resource)
         replaced = {
-            occasion.kind
-            for todo, occasion in paired
-            if occasion.kind != "mention"
-            and not occasion.hook_id
-            and (todo.id in repeated or has_later_webhook(store, parent, self.account.id, occasion))
+            act.kind
+            for todo, act in paired
+            if act.kind != "mention"
+            and not act.hook_id
+            and (todo.id in repeated or has_later_webhook(store, parent, self.account.id, act))
         }
         if replaced:
             replaced.add("mention")  # It would have had no run of its own.
@@ -143,14 +143,14 @@ class _ListedAct:
         }
 
     def _pair(self, todo: Todo, resource: Resource) -> Occasion:
-        told = Occasion(
+        event = Occasion(
             kind=KINDS[todo.action_name],
             username=self.user.username,
             at=todo.at,
             run_id=run_id_for("todo", self.project_id, todo.id),
             todo_id=todo.id,
         )
-        return pair(self.services.store, item_path(self.project_id, resource), self.account.id, told)
+        return pair(self.services.store, item_path(self.project_id, resource), self.account.id, event)
 
     def _still_stands(self, todo: Todo) -> bool:
         """Somebody who got no answer may have given the work to another, or have finished it."""

@@ -32,45 +32,45 @@ class Ask:
 
 def handle_item(services: Services, event: ItemEvent) -> None:
     config = services.config_for_screening(event.project.path_with_namespace)
-    act_on_item(services, config, event, list(_hear(services, config, event)))
+    act_on_item(services, config, event, list(record_event(services, config, event)))
 
 
-def _hear(services: Services, config: PlaceConfig, event: ItemEvent) -> Iterator[Ask]:
+def record_event(services: Services, config: PlaceConfig, event: ItemEvent) -> Iterator[Ask]:
     """Note all that may have made a to-do, before any check, so that no to-do brings it again."""
     if (project_id := event.project.id) is None:
         return
     resource, account_ids = event.resource, config.settings.account_ids
     is_opening = event.object_attributes.action == "open"
-    told = [(kind, person.username.lower(), occasion) for kind, person, occasion in _asked(event)]
-    told += [("mention", name, event.occasion) for name in event.added_names]
-    for kind, name, occasion in told:
+    asked = [(kind, person.username.lower(), when) for kind, person, when in _asked(event)]
+    asked += [("mention", name, event.acted_at) for name in event.added_names]
+    for kind, name, when in asked:
         if name not in account_ids:
             continue
-        run_id = _run_id(kind, project_id, resource, account_ids[name], occasion)
-        is_doubted = kind == "assign_reviewer" and _may_be_false(event)
-        heard = Occasion(
+        run_id = _run_id(kind, project_id, resource, account_ids[name], when)
+        may_be_spurious = kind == "assign_reviewer" and _may_be_spurious(event)
+        from_webhook = Occasion(
             kind=kind,
             username=event.user.username,
             # A moved issue is opened with the times of its original.
-            at=(None if is_opening else _time_of(occasion)) or services.clock(),
+            at=(None if is_opening else _time_of(when)) or services.clock(),
             is_opening=is_opening,
             run_id=run_id,
             hook_id=run_id,
-            is_doubted=is_doubted,
+            may_be_spurious=may_be_spurious,
         )
-        known = pair(services.store, item_path(project_id, resource), account_ids[name], heard)
-        if kind != "mention" and not is_doubted:
+        known = pair(services.store, item_path(project_id, resource), account_ids[name], from_webhook)
+        if kind != "mention" and not may_be_spurious:
             yield Ask(kind, name, known.run_id)
 
 
-def _run_id(kind: EventType, project_id: int, resource: Resource, account_id: int, occasion: str) -> str:
-    return run_id_for(kind, project_id, resource.kind, resource.iid, account_id, occasion)
+def _run_id(kind: EventType, project_id: int, resource: Resource, account_id: int, when: str) -> str:
+    return run_id_for(kind, project_id, resource.kind, resource.iid, account_id, when)
 
 
-def _time_of(occasion: str) -> float | None:
+def _time_of(when: str) -> float | None:
     """An old version's re-request has none."""
     try:
-        return datetime.fromisoformat(occasion.replace(" UTC", "Z")).timestamp()
+        return datetime.fromisoformat(when.replace(" UTC", "Z")).timestamp()
     except ValueError:
         return None
 
@@ -155,7 +155,7 @@ class _ItemAct:
 
     def start_unasked(self, kind: EventType, enabled: EnabledFlow) -> None:
         event, account = self.event, enabled.service_account
-        run_id = _run_id(kind, self.project_id, event.resource, account.id, event.occasion)
+        run_id = _run_id(kind, self.project_id, event.resource, account.id, event.acted_at)
         request = self.request(kind, enabled, run_id)
         if request.account.username in self.taken:
             return
@@ -170,9 +170,9 @@ class _ItemAct:
 
 
 def _asked(event: ItemEvent) -> Iterator[tuple[EventType, EventUser, str]]:
-    """Who was asked for what, with what tells this occasion from another."""
+    """Who was asked for what, with what tells this act from another."""
     item, changes = event.object_attributes, event.changes
-    when = event.occasion
+    when = event.acted_at
     is_new = item.action == "open"
     for person in (event.assignees or []) if is_new else _added(changes.assignees):
         yield "assign", person, when
@@ -190,7 +190,7 @@ def _added(change: PeopleChange | None) -> list[EventUser]:
     return [person for person in change.current if person.username not in before] if change else []
 
 
-def _may_be_false(event: ItemEvent) -> bool:
+def _may_be_spurious(event: ItemEvent) -> bool:
     """When only assignees or spent time change, GitLab reports the old reviewers as newly added."""
     changes = event.changes
     others_changed = changes.assignees is not None or changes.total_time_spent is not None

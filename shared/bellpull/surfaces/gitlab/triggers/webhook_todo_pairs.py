@@ -15,17 +15,17 @@ _KEPT = 50
 _TRIES = 5
 
 
-def pair(store: Store, parent: str, account_id: int, told: Occasion) -> Occasion:
+def pair(store: Store, parent: str, account_id: int, event: Occasion) -> Occasion:
     """Note what a webhook or a to-do has told, and return all that is known of that act."""
     key = _key(parent, account_id)
     for _ in range(_TRIES):
         stored = store.occasions.get(key)
         latest = stored.latest if stored else ()
-        if known := next((each for each in latest if _is_repeat(each, told)), None):
+        if known := next((each for each in latest if _is_repeat(each, event)), None):
             return known
-        other = _other_half(latest, told)
-        ids = {"hook_id": told.hook_id} if told.hook_id else {"todo_id": told.todo_id}
-        whole = other.model_copy(update=ids) if other else told
+        other = _other_half(latest, event)
+        ids = {"hook_id": event.hook_id} if event.hook_id else {"todo_id": event.todo_id}
+        whole = other.model_copy(update=ids) if other else event
         kept = (*(each for each in latest if each is not other), whole)[-_KEPT:]
         if store.occasions.replace(key, stored, Occasions(latest=kept)):
             return whole
@@ -39,7 +39,7 @@ def has_later_webhook(store: Store, parent: str, account_id: int, act: Occasion)
         (each.kind, each.username) == (act.kind, act.username) and each.at > act.at
         for each in (stored.latest if stored else ())
         # An opening has the time at which it was handled, and nothing on the item came before it.
-        if each.hook_id and not each.is_doubted and not each.is_opening
+        if each.hook_id and not each.may_be_spurious and not each.is_opening
     )
 
 
@@ -47,13 +47,13 @@ def _key(parent: str, account_id: int) -> str:
     return f"gitlab:{parent}:{account_id}"
 
 
-def _is_repeat(known: Occasion, told: Occasion) -> bool:
-    return known.hook_id == told.hook_id if told.hook_id else known.todo_id == told.todo_id
+def _is_repeat(known: Occasion, event: Occasion) -> bool:
+    return known.hook_id == event.hook_id if event.hook_id else known.todo_id == event.todo_id
 
 
-def _other_half(latest: Sequence[Occasion], told: Occasion) -> Occasion | None:
+def _other_half(latest: Sequence[Occasion], event: Occasion) -> Occasion | None:
     def fits(other: Occasion) -> bool:
-        hook, todo = (told, other) if told.hook_id else (other, told)
+        hook, todo = (event, other) if event.hook_id else (other, event)
         return (
             (hook.todo_id, todo.hook_id) == (None, None)
             and (hook.kind, hook.username) == (todo.kind, todo.username)
@@ -61,4 +61,4 @@ def _other_half(latest: Sequence[Occasion], told: Occasion) -> Occasion | None:
             and todo.at <= hook.at + _TODO_LATER_SECONDS
         )
 
-    return min(filter(fits, latest), key=lambda other: abs(other.at - told.at), default=None)
+    return min(filter(fits, latest), key=lambda other: abs(other.at - event.at), default=None)
