@@ -126,7 +126,8 @@ Globals:
   Function:
     Runtime: python3.13
     Architectures: [x86_64]
-    # A function that a person waits for has 1769 MB instead, which is where Lambda gives a whole processor.
+    # A function whose reply a person waits for has 1769 MB instead, where Lambda gives a whole processor.
+    # The others mostly wait for GitLab or AWS, and waiting is billed by memory.
     MemorySize: 512
     Timeout: 60
     Layers: [!Ref SharedLayer]
@@ -1728,7 +1729,6 @@ Resources:
       Description: Delivers a run's ending, and resumes runs that met a passing fault.
       CodeUri: functions/callback
       Handler: completion.handler
-      MemorySize: 1769
       # A run's tries, its ending's and the next run's form one chain, which can pass Lambda's 16.
       RecursiveLoop: Allow
       Role: !GetAtt CallbackRole.Arn

@@ -54,20 +54,12 @@ def test_only_the_functions_that_a_person_waits_for_have_a_whole_processor():
     found = created(cost.EVERYTHING_ON)
     functions = [name for name, each in found.items() if each["Type"] == "AWS::Serverless::Function"]
     large = {name for name in functions if gigabytes(name) >= cost.WHOLE_PROCESSOR_GB}
-    waited_for = (
-        "GitLabEvents",
-        "SlackEvents",
-        "ChatEvents",
-        "StopEvents",
-        "SlackLink",
-        "ChatLink",
-        "Callback",
-    )
+    waited_for = ("GitLabEvents", "SlackEvents", "ChatEvents", "StopEvents", "SlackLink", "ChatLink")
     assert large == {f"{name}Function" for name in waited_for}
     assert not large & {schedule.function for schedule in schedules(found)}
 
 
-@pytest.mark.parametrize(("function", "megabytes"), [("CallbackFunction", 1769), ("RunApiFunction", 512)])
+@pytest.mark.parametrize(("function", "megabytes"), [("GitLabEventsFunction", 1769), ("RunApiFunction", 512)])
 def test_waiting_is_billed_by_a_functions_memory_and_computing_by_the_processor(function, megabytes):
     def billed_megabytes(work):
         return cost.dollars(Usage(work={function: work}))["Lambda"] / cost.GB_SECOND * 1024
