@@ -8,17 +8,14 @@ from bellpull.catalog.config.limits import Limits
 from bellpull.catalog.config.places import DEFAULT_BRANCH_PREFIX, Scope
 from bellpull.catalog.config.surfaces import WhatsApp
 from bellpull.catalog.config.values import (
-    AUTOMATIC,
     MAX_MINUTES,
     MAX_SCRIPT_CHARACTERS,
-    EventType,
     Flag,
     MayChange,
     Section,
 )
 
 __all__ = [
-    "AUTOMATIC",
     "DEFAULT_BRANCH_PREFIX",
     "MAX_MINUTES",
     "MAX_SCRIPT_CHARACTERS",
@@ -27,7 +24,6 @@ __all__ = [
     "CustomFlow",
     "Defaults",
     "Enablement",
-    "EventType",
     "Exclusions",
     "Flag",
     "JobEnvironment",

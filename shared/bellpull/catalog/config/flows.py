@@ -1,24 +1,23 @@
 """The sections that define a flow, and that enable a flow in a place."""
 
 # ruff: noqa: RUF012
+from collections.abc import Iterable
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from bellpull.catalog.config.values import (
-    MAX_MINUTES,
-    DeclaredEvent,
-    EventType,
-    MayChange,
-    Pin,
-    Section,
-    Username,
-)
+from bellpull.catalog.config.values import MAX_MINUTES, MayChange, Pin, Section, Username
 from bellpull.catalog.exclusions import checked_author, checked_glob, checked_label
+from bellpull.trigger_table import AUTOMATIC, DeclaredEvent, EventType
+
+
+def _listed(names: Iterable[str]) -> str:
+    *others, last = (f"`{name}`" for name in names)
+    return f"{', '.join(others)} and {last}"
 
 
 class Exclusions(Section):
-    """What `merge_request_ready`, `merge_request_push` and `label` pass over. `*` stands for any text."""
+    __doc__ = f"What {_listed(AUTOMATIC)} pass over. `*` stands for any text."
 
     paths: list[Annotated[str, AfterValidator(checked_glob)]] = []
     """Such as `docs/` or `*.lock`. A merge request, or a push, that changes nothing else starts nothing."""

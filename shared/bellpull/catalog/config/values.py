@@ -1,7 +1,7 @@
 """The kinds of value that the sections use, and what every section has in common."""
 
 import re
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, ConfigDict, Field, StringConstraints, WithJsonSchema
 
@@ -27,11 +27,6 @@ Pin = Annotated[
     str, StringConstraints(pattern=r"^\d+(\.\d+){0,2}$"), WithJsonSchema({"type": ["string", "number"]})
 ]
 Flag = Literal["ai_flow_triggers_use_composite_identity", "duo_developer_next_unstable", "fix_pipeline_next"]
-Automatic = Literal["merge_request_ready", "merge_request_push", "label"]
-DeclaredEvent = Literal["mention", "assign", "assign_reviewer", Automatic]
-EventType = Literal[DeclaredEvent, "pipeline_hooks"]
-AUTOMATIC: tuple[EventType, ...] = get_args(Automatic)
-"""What starts a flow although nobody has addressed its account."""
 MayChange = Literal["nothing", "code", "code_and_ci"]
 
 MAX_MINUTES = 170
