@@ -2,9 +2,8 @@
 
 import ast
 from collections import defaultdict
-from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
+from tests.world.paths import ROOT
 
 
 def test_no_two_classes_share_a_name():

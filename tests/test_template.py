@@ -7,8 +7,9 @@ import pytest
 
 from bellpull.telemetry import NEEDS_ATTENTION
 from tests.world.aws import TEMPLATE
+from tests.world.paths import ROOT
 from tests.world.policies import allows
-from tests.world.template import RESOURCES, ROOT, SOURCE, of_type
+from tests.world.template import RESOURCES, SOURCE, of_type
 
 
 def test_the_table_is_on_demand_recoverable_expiring_and_kept():

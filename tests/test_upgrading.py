@@ -5,7 +5,8 @@ import subprocess
 
 import pytest
 
-from tests.world.manual import PAGES, ROOT
+from tests.world.manual import PAGES
+from tests.world.paths import ROOT
 from tests.world.template import SOURCE
 
 RELEASED_SAMCONFIG = "50138f7e815f57009af0a0fb52233d20a423fd7d"

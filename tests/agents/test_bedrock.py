@@ -11,8 +11,8 @@ from bellpull.catalog.config import Agent
 from bellpull.run_api.causes import with_cause
 from tests.world.agents.bedrock import Bedrock
 from tests.world.agents.model import ANSWER
-from tests.world.agents.presets import ROOT
 from tests.world.jobs.rig import Rig, make_repository
+from tests.world.paths import ROOT
 
 pytestmark = [
     pytest.mark.slow,

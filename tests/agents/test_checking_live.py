@@ -8,7 +8,7 @@ from bellpull.cli.doctor.live import check_live
 from bellpull.cli.doctor.printing import CheckPrinter
 from bellpull.sandbox import Sandbox
 from tests.world.agents.model import ANSWER, KEY, ScriptedModel
-from tests.world.agents.presets import ROOT
+from tests.world.paths import ROOT
 
 pytestmark = [pytest.mark.xdist_group("agents"), pytest.mark.slow]
 

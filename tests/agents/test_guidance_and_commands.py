@@ -12,8 +12,9 @@ from bellpull.catalog.agents import job_settings
 from bellpull.catalog.config import Agent
 from bellpull.catalog.presets import PRESETS
 from tests.world.agents import model as scripted
-from tests.world.agents.presets import MODELS, ROOT
+from tests.world.agents.presets import MODELS
 from tests.world.jobs.rig import Rig, commit
+from tests.world.paths import ROOT
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("agents")]
 

@@ -12,7 +12,7 @@ from bellpull.sandbox import Sandbox
 from bellpull.sandbox.commands.dev import preset_variables
 from bellpull.sandbox.waiting import wait_for
 from tests.world.agents import model as scripted
-from tests.world.agents.presets import ROOT
+from tests.world.paths import ROOT
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("agents")]
 

@@ -10,8 +10,8 @@ from bellpull.catalog.agents import job_settings
 from bellpull.catalog.config import Agent
 from bellpull.run_api.causes import with_cause
 from tests.world.agents import model as scripted
-from tests.world.agents.presets import ROOT
 from tests.world.jobs.rig import Rig, make_repository
+from tests.world.paths import ROOT
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("agents")]
 

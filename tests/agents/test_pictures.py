@@ -14,7 +14,8 @@ from bellpull.sandbox import Sandbox
 from bellpull.sandbox.commands.dev import preset_variables
 from bellpull.sandbox.waiting import wait_for
 from tests.world.agents import model as scripted
-from tests.world.agents.presets import ROOT, answer_on
+from tests.world.agents.presets import answer_on
+from tests.world.paths import ROOT
 
 
 def red_square():

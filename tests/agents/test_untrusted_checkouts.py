@@ -9,8 +9,9 @@ import pytest
 from bellpull.catalog.presets import PRESETS
 from tests.world.agents import model as scripted
 from tests.world.agents.checkouts import KINDS, MARK, REQUEST, THEIRS
-from tests.world.agents.presets import MODELS, ROOT
+from tests.world.agents.presets import MODELS
 from tests.world.jobs.rig import commit
+from tests.world.paths import ROOT
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("agents")]
 

@@ -1,16 +1,16 @@
 """What each flow's job is given, and the events that a run publishes."""
 
 import json
-from pathlib import Path
 
 import jsonschema
 import pytest
 
 from bellpull.trigger import Reason, Resource
 from bellpull.trigger.analytics import RunEvent
+from tests.world.paths import ROOT
 from tests.world.world import CONFIG, SHOP
 
-SCHEMA = json.loads((Path(__file__).parents[2] / "docs" / "events.schema.json").read_text())
+SCHEMA = json.loads((ROOT / "docs" / "events.schema.json").read_text())
 FINDING = {
     "id": "f1",
     "name": "SQL injection",

@@ -7,7 +7,6 @@ import subprocess
 import sys
 import tracemalloc
 import zlib
-from pathlib import Path
 
 import pytest
 from dulwich.objects import Blob, Commit, Tree
@@ -16,6 +15,7 @@ from bellpull.changes import packs
 from bellpull.changes.packs import BadObjects, read_pack
 from bellpull.changes.trees import difference
 from tests.world.changes.packs import blob, entry, pack_of, raw_pack, sealed
+from tests.world.paths import ROOT
 
 
 def test_it_reads_what_git_packs(tmp_path):
@@ -183,6 +183,5 @@ resource.setrlimit(resource.RLIMIT_AS, (size + 100_000_000,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
 fuzz(20_000)
 """
-    root = Path(__file__).parents[2]
-    result = subprocess.run([sys.executable, "-c", script], cwd=root, capture_output=True, text=True)
+    result = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr

@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 from typing import Literal
 
 import jsonschema
@@ -16,8 +15,8 @@ from bellpull.cli.config.values import ValueReader
 from bellpull.cli.options import OutputOptions
 from bellpull.cli.schema import json_schema, schema
 from bellpull.errors import BellpullError
+from tests.world.paths import ROOT
 
-ROOT = Path(__file__).parents[2]
 EXAMPLE = (ROOT / "examples/bellpull.yaml").read_text()
 HEAD = "version: 1\nagent: echo\nagents:\n  echo: {command: cat}\n"
 CLEAN = (

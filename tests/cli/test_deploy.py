@@ -17,7 +17,7 @@ from bellpull.cli.stack import MAX_PARAMETER_BYTES, Stack, open_stack
 from bellpull.clients.parameters import parameter_name
 from bellpull.errors import BellpullError
 from bellpull.main import app
-from tests.world.manual import ROOT
+from tests.world.paths import ROOT
 
 NEW = 'SecretStore="secrets-manager" EnableDashboard="false"'
 PARAMETER = "arn:aws:ssm:eu-west-1:123456789012:parameter/bellpull/aws-bots/api/"

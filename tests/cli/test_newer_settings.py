@@ -7,8 +7,8 @@ import pytest
 from bellpull.catalog.problems import ConfigError
 from bellpull.cli.config.revisions import OUTPUT, newest_revision, revisions
 from bellpull.cli.doctor.aws_checks import configuration_is_applied
-from tests.formats.list_settings import known_names
 from tests.world import aws
+from tests.world.formats.settings import known_names
 from tests.world.world import CONFIG
 
 FIRST, SECOND = ["GitLabUrl"], ["GitLabUrl", "SecretStore"]

@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 from bellpull.cli import options
 from bellpull.errors import BellpullError
 from bellpull.main import app
+from tests.world.paths import ROOT
 
 
 def commands(group, path=()):
@@ -77,7 +78,7 @@ def test_the_help_is_grouped_by_task():
 
 
 def test_the_version_is_the_projects():
-    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     assert invoke("--version").stdout == f"bellpull {project['version']}\n"
 
 

@@ -13,8 +13,7 @@ from hatchling.builders.wheel import WheelBuilder
 
 from bellpull.errors import BellpullError
 from bellpull.sandbox.commands import extra
-
-ROOT = Path(__file__).parents[2]
+from tests.world.paths import ROOT
 
 
 def files_in(folder):

@@ -3,7 +3,6 @@
 import ast
 import html
 import re
-from pathlib import Path
 
 import pytest
 import requests
@@ -11,8 +10,8 @@ import requests
 from bellpull import trigger
 from bellpull.surfaces import chat, policy
 from bellpull.surfaces.wording import STOP_WORDING
+from tests.world.paths import ROOT
 
-ROOT = Path(__file__).parents[2]
 ASK = "@bellpull look at acme/web/shop"
 
 

@@ -7,7 +7,6 @@ import subprocess
 import sys
 import time
 import uuid
-from pathlib import Path
 
 import pytest
 from samtranslator.yaml_helper import yaml_parse
@@ -22,10 +21,10 @@ from bellpull.store.records import Outcome, Run
 from bellpull.surfaces.direct import Task
 from bellpull.surfaces.gitlab import edge as gitlab_edge
 from bellpull.surfaces.webhook.adapter import WebhookRequest
+from tests.world.paths import ROOT
 
 pytestmark = pytest.mark.xdist_group("e2e")
 
-ROOT = Path(__file__).parents[2]
 EVENTS = ROOT / "events"
 HANDLED = {"batchItemFailures": []}
 EXAMPLE_RUN, EXAMPLE_TS = "a" * 24, "1767258000.000100"

@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-from pathlib import Path
 
 import pytest
 import yaml
@@ -15,8 +14,9 @@ from bellpull.runners.gitlab.workspace_files import (
 )
 from bellpull.store.launch import RunEnvironment
 from tests.world.jobs.rig import ID_TOKEN, RUN_ID, Rig, make_repository
+from tests.world.paths import ROOT
 
-TOOLS = Path(__file__).parents[2] / "build/gitlab-ci-local/node_modules/.bin"
+TOOLS = ROOT / "build/gitlab-ci-local/node_modules/.bin"
 
 SERVICE = {
     "name": "postgres:16",

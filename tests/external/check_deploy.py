@@ -10,9 +10,10 @@ from bellpull.cli.stack import Stack
 from bellpull.sandbox.deployment import physical_ids
 from bellpull.sandbox.gitlab import GitLabStandIn
 from bellpull.sandbox.waiting import wait_for
-from tests.world.external.clone import ROOT, clone, output_of
+from tests.world.external.clone import clone, output_of
 from tests.world.external.deploying import MINISTACK_PYTHON, gateway_by_path, resources, signed_in
 from tests.world.external.terminal import type_in
+from tests.world.paths import ROOT
 
 pytestmark = pytest.mark.timeout(900)
 

@@ -4,18 +4,15 @@ import json
 import struct
 import zipfile
 import zlib
-from pathlib import Path
 
 import jsonschema
 import pytest
 
 from bellpull.cli.setup.teams_package import manifest, write_package
 from bellpull.sandbox.teams.model import APP_ID
+from tests.world.paths import ROOT
 
-SCHEMAS = (
-    Path(__file__).parents[2]
-    / "build/gitlab-ci-local/node_modules/@microsoft/app-manifest/build/json-schemas"
-)
+SCHEMAS = ROOT / "build/gitlab-ci-local/node_modules/@microsoft/app-manifest/build/json-schemas"
 
 
 def pixels(png):

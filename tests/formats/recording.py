@@ -8,24 +8,10 @@ import re
 from pathlib import Path
 
 from tests.world import aws
+from tests.world.formats.sample_rows import kind_of
 
 _WRITES = ("PutItem", "UpdateItem", "TransactWriteItems")
 _found = {}
-
-
-def kind_of(entry):
-    if "row" not in entry:
-        body = json.loads(entry["body"]) if isinstance(entry["body"], str) else entry["body"]
-        event = body.get("event", {})
-        kind = body.get("kind") or event.get("kind") or event.get("object_kind") or event.get("event_name")
-        return entry["queue"], body.get("surface"), kind, *sorted(body)
-    row = entry["row"]
-    (partition, *rest), sk = row["pk"]["S"].split("#"), row["sk"]["S"]
-    if sk == "run":
-        return partition, sk, row["fields"]["M"]["adapter_key"]["S"]
-    if partition in ("TRIGGERS", "PAUSE", "DEAD_LETTERS"):  # Their sort keys are names.
-        return (partition,)
-    return partition, rest[0] if partition == "LIMIT" else re.sub(r":.*|#\d+$", "", sk)
 
 
 def _keep(entry):

@@ -3,16 +3,15 @@ import json
 import subprocess
 import sys
 from datetime import UTC, datetime
-from pathlib import Path
 
 import pytest
 from standardwebhooks import Webhook
 
 from bellpull.surfaces.gitlab.edge import MAX_MESSAGE_BYTES
 from functions.ingress import edge
+from tests.world.paths import PAYLOADS, ROOT
 
-ROOT = Path(__file__).parents[2]
-CAPTURED = sorted((ROOT.parent / "shared/payloads/gitlab").glob("*.json"))
+CAPTURED = sorted((PAYLOADS / "gitlab").glob("*.json"))
 TOKEN = {"x-gitlab-token": "hook-token"}
 KEY = "whsec_" + base64.b64encode(b"k" * 32).decode()
 OTHER_KEY = "whsec_" + base64.b64encode(b"o" * 32).decode()

@@ -11,9 +11,10 @@ import pytest
 from bellpull.reviews.anchors import place
 from bellpull.reviews.diff_lines import DiffLine
 from bellpull.store.findings import Finding
+from tests.world.paths import PAYLOADS
 from tests.world.reviews.finding_files import diff_of, git_diff, lines_of, new_file
 
-DIFFS = Path(__file__).parents[3] / "shared" / "payloads" / "diffs"
+DIFFS = PAYLOADS / "diffs"
 TWO_HUNKS = "@@ -1,3 +1,3 @@\n a\n-b\n+B\n c\n@@ -20,2 +20,4 @@\n t\n+u\n+v\n w\n"
 RENAMED = diff_of(
     {"old_path": "was.py", "new_path": "is.py", "diff": TWO_HUNKS},

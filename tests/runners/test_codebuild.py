@@ -3,16 +3,16 @@
 import json
 import uuid
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
 from bellpull.errors import Reason
 from tests.world.aws import client_error
 from tests.world.codebuild import PROJECT, RUNNER, TOKEN_SECONDS, variables
+from tests.world.paths import PAYLOADS
 from tests.world.world import CONFIG
 
-PAYLOADS = Path(__file__).parents[3] / "shared/payloads/aws"
+RECORDED = PAYLOADS / "aws"
 
 
 @pytest.fixture
@@ -184,7 +184,7 @@ def test_stopping_a_run_stops_its_build(world):
 
 
 def recorded(name, job=None, **detail):
-    path = PAYLOADS / f"codebuild_{name}_change.json"
+    path = RECORDED / f"codebuild_{name}_change.json"
     if not path.is_file():
         pytest.skip("AWS's recorded events are not beside this checkout.")
     event = json.loads(path.read_text())

@@ -5,7 +5,6 @@ import pickle
 import uuid
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import botocore.session
 from botocore.awsrequest import AWSResponse
@@ -15,7 +14,9 @@ from botocore.parsers import create_parser
 from cfnlint.decode import cfn_yaml
 from ministack.services import dynamodb
 
-TEMPLATE = cfn_yaml.load(str(Path(__file__).parents[2] / "template.yaml"))
+from tests.world.paths import ROOT
+
+TEMPLATE = cfn_yaml.load(str(ROOT / "template.yaml"))
 TABLE = "in-process"
 ACCOUNT = "123456789012"
 MAX_MESSAGE_BYTES = 1024 * 1024

@@ -1,3 +1,5 @@
+"""A person's browser, which opens an account link and signs in to GitLab."""
+
 import html
 import re
 

@@ -1,3 +1,5 @@
+"""What `doctor`, `runs show` and `triggers` report, and new projects for them to report on."""
+
 from bellpull.cli.doctor.project_checks import projects_take_changes
 from bellpull.cli.silence import trace_note
 from bellpull.cli.triggers import trigger_report

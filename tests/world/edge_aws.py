@@ -1,3 +1,5 @@
+"""AWS on loopback for the edge's own small client, as the fixture `aws`."""
+
 import json
 import threading
 import time

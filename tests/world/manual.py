@@ -1,8 +1,10 @@
+"""The manual's pages, and the blocks of code in them."""
+
 import re
 import textwrap
-from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
+from tests.world.paths import ROOT
+
 PAGES = {
     str(path.relative_to(ROOT)): path.read_text()
     for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

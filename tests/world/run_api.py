@@ -1,3 +1,5 @@
+"""Starts a job, reports its usage, and sets up or looks up what the run API lets it read."""
+
 from tests.world.world import CONFIG, SHOP
 
 LIMITED = CONFIG + "limit_reads_to_audience: true\n"

@@ -1,9 +1,9 @@
-from pathlib import Path
+"""The resources of `template.yaml`, and the source that has to agree with them."""
 
 from tests.world.aws import TEMPLATE
+from tests.world.paths import ROOT
 
 RESOURCES = TEMPLATE["Resources"]
-ROOT = Path(__file__).parents[2]
 SOURCE = "".join(
     path.read_text() for folder in ("shared/bellpull", "functions") for path in (ROOT / folder).rglob("*.py")
 )

@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 from urllib.parse import urlencode
 
 import pytest
@@ -8,10 +7,11 @@ from bellpull.clients.slack import SlackClient
 from bellpull.errors import FlowError, Reason
 from bellpull.surfaces.chat.status import WORDING, failure
 from bellpull.surfaces.slack.manifest import manifest
+from tests.world.paths import PAYLOADS
 from tests.world.slack import ALLOWED, BOT, SHARED, SLACK_CONFIG
 from tests.world.world import CONFIG
 
-CAPTURED = Path(__file__).parents[4] / "shared/payloads/slack"
+CAPTURED = PAYLOADS / "slack"
 
 
 def test_a_mention_is_acknowledged_run_and_answered(world, slack):

@@ -1,14 +1,14 @@
 """Events that Teams really sent."""
 
 import json
-from pathlib import Path
 
 import pytest
 
 from bellpull.sandbox.teams.model import Conversation, Message, Person
+from tests.world.paths import PAYLOADS
 from tests.world.world import CONFIG
 
-FOLDER = Path(__file__).parents[4] / "shared/payloads/teams"
+FOLDER = PAYLOADS / "teams"
 pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="The recorded payloads are not here.")
 
 REQUESTS = {

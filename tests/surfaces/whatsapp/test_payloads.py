@@ -1,14 +1,14 @@
 """Events that WhatsApp really sent, and those of a library's tests."""
 
 import json
-from pathlib import Path
 
 import pytest
 
 from bellpull.sandbox.whatsapp import model, stand_in
+from tests.world.paths import PAYLOADS
 from tests.world.world import CONFIG
 
-FOLDER = Path(__file__).parents[4] / "shared/payloads/whatsapp"
+FOLDER = PAYLOADS / "whatsapp"
 pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="The recorded payloads are not here.")
 
 USER = "US.13491208655302741918"

@@ -1,6 +1,5 @@
-from pathlib import Path
+"""The model that each real agent is tested with, and the answer that it leaves on an issue."""
 
-ROOT = Path(__file__).parents[3]
 MODELS = {"mini-swe-agent": "openai/gpt-4.1", "claude-code": "claude-sonnet-4-5", "codex": "gpt-5"}
 
 

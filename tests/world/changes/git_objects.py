@@ -1,3 +1,5 @@
+"""A started job that builds git trees by hand, and hands them in."""
+
 import subprocess
 
 from tests.world.changes.packs import Editor, encoded, pack_of

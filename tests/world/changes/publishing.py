@@ -1,3 +1,5 @@
+"""Hands in changed files, and finds the commits and merge requests that come of them."""
+
 BOT = "@bellpull-developer"
 PUSH = "/git-receive-pack$"
 NEW = {"new.txt": b"new\n"}

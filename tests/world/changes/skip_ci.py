@@ -1,3 +1,5 @@
+"""Projects with CI, agents' merge requests whose CI is held back, and `run pipeline` on those."""
+
 from tests.world.changes.publishing import BOT, NEW, opened
 from tests.world.world import SHOP
 

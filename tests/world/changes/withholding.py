@@ -1,3 +1,5 @@
+"""Forks and confidential issues, where a change may not go, and a job that hands in a patch."""
+
 import base64
 import gzip
 

@@ -1,8 +1,9 @@
+"""Runs commands, and copies the working tree into a repository of its own."""
+
 import shutil
 import subprocess
-from pathlib import Path
 
-ROOT = Path(__file__).parents[3]
+from tests.world.paths import ROOT
 
 
 def output_of(*command, **options):

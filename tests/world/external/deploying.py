@@ -2,7 +2,7 @@
 
 from gitlab import Gitlab
 
-from tests.world.external.clone import ROOT
+from tests.world.paths import ROOT
 
 MINISTACK_PYTHON = ROOT / "build/ministack/bin/python"
 SAM = ROOT / "build/sam-cli/bin/sam"

@@ -9,9 +9,10 @@ from slack_sdk import WebClient
 
 from bellpull.cli.stack import Stack
 from bellpull.sandbox.waiting import wait_for
-from tests.world.external.clone import ROOT, clone, output_of
+from tests.world.external.clone import clone, output_of
 from tests.world.external.deploying import gateway_by_path, signed_in
 from tests.world.external.terminal import type_in
+from tests.world.paths import ROOT
 
 FIRST_RELEASE = "f77ca1c"
 RELEASES = (FIRST_RELEASE, "24fb988")

@@ -4,7 +4,7 @@ import os
 import re
 import subprocess
 
-from tests.world.external.clone import ROOT
+from tests.world.paths import ROOT
 
 _PROMPT = re.compile(r"\[[^\n]*\]: $")
 

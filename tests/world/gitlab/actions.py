@@ -1,3 +1,5 @@
+"""What people do in GitLab: open issues, assign, edit notes, upload pictures and break pipelines."""
+
 from tests.world.world import CONFIG, SHOP
 
 ISSUE, MERGE_REQUEST = f"{SHOP}/issues/1", f"{SHOP}/merge_requests/1"

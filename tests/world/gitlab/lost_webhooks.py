@@ -1,3 +1,5 @@
+"""Loses GitLab's webhooks, and runs the poll of the to-do lists that makes up for them."""
+
 import json
 
 from tests.world import aws

@@ -1,3 +1,5 @@
+"""A merge request with comments on its diff and with pipelines, as the fixture `review`."""
+
 import hashlib
 
 import pytest

@@ -1,3 +1,5 @@
+"""Sets a job's environment, in `bellpull.yaml` or in the project's own file."""
+
 import base64
 import json
 

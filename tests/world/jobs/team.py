@@ -1,3 +1,5 @@
+"""People who push with real git, ask a real job for a change and check it, as the fixture `team`."""
+
 import os
 import subprocess
 

@@ -1,3 +1,5 @@
+"""Generates Markdown notes with mentions and quick actions spliced in."""
+
 import random
 
 CASES = 3000

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 
+from tests.world.paths import ROOT
 from tests.world.real.container import REGISTRIES, Container
 
-ROOT = Path(__file__).parents[3]
 FOLDER = ROOT / "build/real"
 MODEL = "HuggingFaceTB/SmolLM2-135M-Instruct"
 

@@ -7,6 +7,8 @@ import pytest
 from tests.world.paths import PAYLOADS
 from tests.world.world import CONFIG, SHOP, WEBHOOK_TOKEN
 
+RECORDED = PAYLOADS / "gitlab"
+
 BOT = "@bellpull-developer"
 
 
@@ -233,12 +235,12 @@ def test_a_deep_project_with_another_default_branch_or_none(world, options):
     assert len(thread.posts()) == 2
 
 
-@pytest.mark.skipif(not PAYLOADS.is_dir(), reason="The recorded payloads are not beside the project.")
+@pytest.mark.skipif(not RECORDED.is_dir(), reason="The recorded payloads are not beside the project.")
 def test_recorded_payloads_crash_nothing(world):
     """Each is sent as recorded, and again as if it were about a project where flows are enabled."""
     world.apply(CONFIG)
     shop = world.api("owner").http_get(SHOP)
-    files = sorted(PAYLOADS.glob("*.json"))
+    files = sorted(RECORDED.glob("*.json"))
     for path in files:
         assert world.deliver(path.read_bytes()) == 200, path.name
         payload = json.loads(path.read_bytes().replace(b'"note": "', f'"note": "{BOT} '.encode()))
