@@ -11,6 +11,7 @@ from bellpull.catalog.enablement import ancestry, firing_events, nearest_enablem
 from bellpull.catalog.flows import Flow, catalog
 from bellpull.catalog.merging import MergedSettings, merge
 from bellpull.catalog.presets import PRESETS
+from bellpull.catalog.read_once import read_documents
 from bellpull.catalog.unknown_settings import UnknownSettings, known_part
 from bellpull.domain import ServiceAccount, User
 from bellpull.errors import PassingFault
@@ -205,21 +206,17 @@ class PlaceConfig(GlobalConfig):
         return self.merged.environment
 
     @property
-    def branch_prefix(self) -> str:
-        return self.merged.branch_prefix
-
-    @property
     def limits(self) -> Limits:
         return self.merged.limits
 
 
 def load_global(store: ConfigStore) -> GlobalConfig:
     """The settings that this release knows. A run must be able to stop and end whatever else is stored."""
-    return GlobalConfig(_read(store.get_many([SETTINGS]), known_part_only=True)[0])
+    return GlobalConfig(_read(read_documents(store, [SETTINGS]), known_part_only=True)[0])
 
 
 def load_place(store: ConfigStore, path: str, *, known_part_only: bool = False) -> PlaceConfig:
-    stored = store.get_many([SETTINGS, *map(_scope_name, ancestry(path))])
+    stored = read_documents(store, [SETTINGS, *map(_scope_name, ancestry(path))])
     settings, scopes = _read(stored, known_part_only=known_part_only)
     return PlaceConfig(settings, path.lower(), scopes_at(scopes, path))
 
