@@ -17,7 +17,7 @@ from bellpull.job_limits import MAX_ANSWER_BYTES, MAX_EXPANDED_BYTES, MAX_NEW_OB
 from bellpull.main import app
 from bellpull.markdown import MAX_NESTING
 from bellpull.run_api import report
-from bellpull.store.runs import MAX_TIMELINE
+from bellpull.store.run_writer import MAX_TIMELINE
 from bellpull.store.threads import MAX_LINE
 from bellpull.surfaces import direct
 from bellpull.surfaces.webhook.api import MAX_BODY_BYTES

@@ -8,7 +8,7 @@ import pytest
 from bellpull.identity.run_tokens import RunTokens
 from bellpull.reviews import markers
 from bellpull.run_api import claim
-from bellpull.store import runs
+from bellpull.store.run_row import RunRow
 from bellpull.surfaces.gitlab import thread as gitlab_thread
 from bellpull.surfaces.slack.adapter import SlackAdapter
 from tests.world.crashes.invariants import violations
@@ -108,8 +108,8 @@ def test_without_its_markers_a_review_is_posted_twice(request, monkeypatch):
 
 
 def test_without_the_conditional_put_a_request_is_acknowledged_twice(request, monkeypatch):
-    save = runs._RunRow.save
-    monkeypatch.setattr(runs._RunRow, "save", lambda row, condition: save(row))
+    save = RunRow.save
+    monkeypatch.setattr(RunRow, "save", lambda row, condition: save(row))
     assert finds(request, "gitlab_note-codebuild", "acknowledgements: 2")
 
 

@@ -9,9 +9,9 @@ import pytest
 
 from bellpull.catalog.config import Scope, Settings
 from bellpull.catalog.index import UNFINISHED, ConfigIndex
-from bellpull.store import runs
 from bellpull.store.blobs import Blobs
 from bellpull.store.documents import Documents
+from bellpull.store.run_row import RunRow
 from bellpull.store.store import Store
 from bellpull.store.table import DocumentRow, Row
 from bellpull.store.triggers import FlowTrigger
@@ -101,7 +101,7 @@ def test_every_run_opens_whole_with_its_request_and_context(helpdesk_example, ch
     found = set()
     for row in (row for row in ROWS if row["sk"]["S"] == "run"):
         stored = {name: json.loads(text["S"]) for name, text in row["fields"]["M"].items()}
-        run = runs._run(runs._RunRow.from_raw_data(row))
+        run = RunRow.from_raw_data(row).as_run()
         found.update(lost(stored, run.model_dump(mode="json"), "Run"))
         found.update(lost_by(ADAPTERS[run.adapter_key].request_type, run.request))
         if run.callback_context:

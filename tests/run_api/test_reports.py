@@ -5,7 +5,7 @@ import json
 import pytest
 
 from bellpull.job_limits import MAX_ANSWER_BYTES
-from bellpull.store.runs import MAX_TIMELINE
+from bellpull.store.run_writer import MAX_TIMELINE
 from bellpull.trigger import limits
 from tests.world import aws
 from tests.world.world import CONFIG, SHOP

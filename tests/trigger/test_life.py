@@ -7,8 +7,8 @@ import pytest
 
 from bellpull.cli.redrive import send_again
 from bellpull.errors import MAX_TRIES
-from bellpull.store import runs
 from bellpull.store.records import Run, RunFields
+from bellpull.store.run_row import RunRow
 from bellpull.trigger import PassingFault, Reason, stop_run
 from bellpull.trigger.life import LIFE, OUTCOMES, State, stage_of
 from bellpull.trigger.tries import Tries
@@ -60,7 +60,7 @@ def test_the_manual_draws_the_table():
 
 
 def test_runs_make_every_move_of_the_table_and_no_other(world, monkeypatch):
-    states, moves, read_row = {}, set(), runs._run
+    states, moves, read_row = {}, set(), RunRow.as_run
 
     def watched(row):
         run = read_row(row)
@@ -69,7 +69,7 @@ def test_runs_make_every_move_of_the_table_and_no_other(world, monkeypatch):
         states[run.id] = state
         return run
 
-    monkeypatch.setattr(runs, "_run", watched)
+    monkeypatch.setattr(RunRow, "as_run", watched)
     thread = world.ask()
     for username in ("developer", "guest", "contractor"):
         thread.reply(f"{BOT} more", username)

@@ -5,7 +5,7 @@ import pytest
 from bellpull.changes.publishing import Publisher
 from bellpull.cli.redrive import send_again
 from bellpull.errors import MAX_TRIES
-from bellpull.store.runs import MAX_TIMELINE
+from bellpull.store.run_writer import MAX_TIMELINE
 from bellpull.trigger import PassingFault
 from tests.world.codebuild import RUNNER
 from tests.world.reviews.posted import MR, diff_notes, finding, hand_in_review

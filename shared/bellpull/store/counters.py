@@ -8,7 +8,7 @@ from pynamodb.expressions.condition import size
 
 from bellpull.constants import FORMAT
 from bellpull.domain import Clock
-from bellpull.store.runs import run_key
+from bellpull.store.run_row import run_key
 from bellpull.store.table import RETENTION, Row, Table, get, is_written, renewal, table_faults
 
 _SK = "limit"

@@ -15,7 +15,8 @@ from bellpull.store.launch import Brief, ThreadBranch
 from bellpull.store.records import Checkpoint, ReviewText, Run
 from bellpull.store.review_locks import ReviewLocks
 from bellpull.store.review_memory import ReviewMemory
-from bellpull.store.runs import Runs, run_key
+from bellpull.store.run_row import run_key
+from bellpull.store.runs import Runs
 from bellpull.store.table import RETENTION, DocumentRow, Table
 from bellpull.store.thread_facts import LastRun, Push, StopTarget, ThreadSubjects
 from bellpull.store.threads import Threads

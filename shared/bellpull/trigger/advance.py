@@ -7,8 +7,8 @@ from typing import Any
 from bellpull.clients.aws import AwsRefused
 from bellpull.errors import FlowError, PassingFault, cannot_start
 from bellpull.services import Services
+from bellpull.store.lease import LeaseLost
 from bellpull.store.records import Outcome, Run, RunFields
-from bellpull.store.runs import LeaseLost
 from bellpull.telemetry import about_run, log_fault, logger
 from bellpull.trigger.attempt import Attempt
 from bellpull.trigger.ending import delete_deploy_tokens

@@ -7,8 +7,8 @@ from bellpull.clients.gitlab.transport import GitLabFault
 from bellpull.errors import PassingFault, cannot_start
 from bellpull.outages import LONG_OUTAGE
 from bellpull.services import Services
+from bellpull.store.lease import Lease
 from bellpull.store.records import Origin, Outage, Run, RunFields, StartStep
-from bellpull.store.runs import Lease
 from bellpull.store.threads import ThreadLine
 from bellpull.telemetry import count, log_fault, logger
 from bellpull.trigger import analytics, limits

@@ -22,8 +22,8 @@ from bellpull.errors import (
 )
 from bellpull.identity import composite, membership
 from bellpull.services import Services
+from bellpull.store.lease import LeaseLost
 from bellpull.store.records import RunFields, StartStep
-from bellpull.store.runs import LeaseLost
 from bellpull.telemetry import count, log_fault, logger
 from bellpull.trigger import analytics, limits, progress, stop, turns
 from bellpull.trigger.attempt import Attempt, origin_of

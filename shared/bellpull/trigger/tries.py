@@ -11,8 +11,8 @@ from bellpull.clients.gitlab.transport import GitLabFault
 from bellpull.errors import MAX_TRIES, PassingFault, RateLimited
 from bellpull.outages import LONG_OUTAGE, LONGEST_OUTAGE, OUTAGE_PAUSE, gitlab_is_away
 from bellpull.services import Services
+from bellpull.store.lease import Lease
 from bellpull.store.records import Outage, Run
-from bellpull.store.runs import Lease
 
 REVIEW_TRIES = MAX_TRIES - 2
 """The last two only list the findings for the answer."""

@@ -20,8 +20,8 @@ from bellpull.reviews.post.summary import Summary
 from bellpull.reviews.post.time_limit import TimeLimit
 from bellpull.services import Services
 from bellpull.store.findings import Finding, HandedInReview
+from bellpull.store.lease import Lease
 from bellpull.store.records import PostedReview
-from bellpull.store.runs import Lease
 
 
 class ReviewPoster:
