@@ -50,7 +50,7 @@ class Trigger(NamedTuple):
     """What the thread is told first. It can name `{label}`."""
 
 
-def is_progress_text(text: str) -> bool:
+def _is_progress_text(text: str) -> bool:
     return text.rpartition("\n")[2].startswith(PROGRESS_MARKER)
 
 
@@ -80,7 +80,7 @@ def _may_mention(payload: _Payload) -> bool:
         and isinstance(text, str)
         and re.search(AT_SIGN, text) is not None
         # Each of our own edits comes back as a webhook.
-        and not (action == "update" and is_progress_text(text))
+        and not (action == "update" and _is_progress_text(text))
     )
 
 
