@@ -5,8 +5,8 @@ from typing import get_args
 import pytest
 
 from bellpull.trigger_table import AUTOMATIC, TRIGGERS, DeclaredEvent, EventType, matches
-from tests.world.gitlab.entry_points import ISSUE, fail_pipeline, set_people
-from tests.world.gitlab.unasked import MERGE_REQUEST, edit, events, open_request, push, wait
+from tests.world.gitlab.actions import ISSUE, fail_pipeline, set_people
+from tests.world.gitlab.automatic import MERGE_REQUEST, edit, events, open_request, push, wait
 from tests.world.world import CONFIG
 
 # For each trigger, something that a person does to fire it.

@@ -24,7 +24,7 @@ from tests.world.gitlab.automatic import (
 from tests.world.paths import PAYLOADS
 from tests.world.world import CONFIG, SHOP
 
-RECORDED = PAYLOADS / "gitlab"
+FOLDER = PAYLOADS / "gitlab"
 
 LABELLED = CONFIG.replace(
     "bellpull-developer", "bellpull-developer, triggers: {label: true}, labels: [agent]"
@@ -258,10 +258,10 @@ RECORDED = {
 }
 
 
-@pytest.mark.skipif(not RECORDED.is_dir(), reason="The recorded payloads are not beside the project.")
+@pytest.mark.skipif(not FOLDER.is_dir(), reason="The recorded payloads are not beside the project.")
 @pytest.mark.parametrize("name", RECORDED)
 def test_recorded_payloads(world, name):
-    body = (RECORDED / f"{name}.json").read_bytes()
+    body = (FOLDER / f"{name}.json").read_bytes()
     queued = json.loads(edge.decide({}, body).message or '{"event": {}}')["event"]
     assert {
         key: queued[key] for key in {"became_ready", "was_pushed", "added_labels"} & set(queued)
