@@ -4,11 +4,11 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from bellpull.catalog.config import Agent
+from bellpull.catalog.presets import PRESETS
 from bellpull.markdown import code_span
 
 _NAMED_VARIABLES = 10
 _MAKERS = ("ANTHROPIC_*", "CLAUDE_*", "OPENAI_*")
-_PRESETS_OF_MAKERS = ("claude-code", "codex")
 _OTHER_PROVIDERS = ("*_API_KEY", "*_API_BASE")
 _CLOUDS = {
     "bedrock": ("AWS_*",),
@@ -37,7 +37,8 @@ def _model_patterns(agent: Agent) -> list[str]:
     """For an agent that does not list its `model_variables`."""
     settings = str([agent.model, agent.command, agent.environment, agent.pass_variables]).lower()
     of_clouds = [pattern for word, patterns in _CLOUDS.items() if word in settings for pattern in patterns]
-    return [*_MAKERS, *of_clouds, *(() if agent.preset in _PRESETS_OF_MAKERS else _OTHER_PROVIDERS)]
+    calls_any_provider = agent.preset is None or PRESETS[agent.preset].calls_any_provider
+    return [*_MAKERS, *of_clouds, *(_OTHER_PROVIDERS if calls_any_provider else ())]
 
 
 def _matches(name: str, patterns: list[str]) -> bool:

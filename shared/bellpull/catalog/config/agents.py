@@ -7,12 +7,13 @@ from pydantic import AfterValidator, Field
 
 from bellpull.catalog.config.values import Section, VariableName
 from bellpull.catalog.model_headers import checked_headers
+from bellpull.catalog.presets import PresetName
 
 
 class Agent(Section):
     """A program that reads a goal on standard input and writes its answer to standard output."""
 
-    preset: Literal["claude-code", "codex", "mini-swe-agent"] | None = None
+    preset: PresetName | None = None
     """An agent that Bellpull knows how to install, run and read."""
     command: str | None = Field(default=None, min_length=1)
     """A shell command, run in the checkout. It is needed unless there is a preset."""

@@ -1,6 +1,5 @@
 """Checks of each agent's way to its model: the keys that it needs, and whether spending limits hold."""
 
-import re
 from collections.abc import Iterator
 
 from bellpull.catalog.agents import agent_named, job_settings
@@ -18,8 +17,7 @@ _CLOUDS = {
     "CLAUDE_CODE_USE_VERTEX": "Vertex AI",
     "CLAUDE_CODE_USE_FOUNDRY": "Foundry",
 }
-# Claude Code turns these into a model's full name before it calls.
-_SHORT_NAMES = ("default", "best", "sonnet", "opus", "opusplan", "haiku")
+_RELAYED_PREFIXES = tuple(f"{provider.name}/" for provider in MODEL_PROVIDERS)
 _TRY_IT = "Run `bellpull doctor --live --with-model`."
 
 
@@ -38,7 +36,8 @@ def _other_provider(agent: Agent) -> str | None:
         if agent.environment.get(flag, "").lower() not in ("", "0", "false"):
             return cloud
     prefix, slash, _ = (agent.model or "").partition("/")
-    if agent.preset == "mini-swe-agent" and slash and prefix not in ("anthropic", "openai"):
+    calls_any_provider = agent.preset and PRESETS[agent.preset].calls_any_provider
+    if calls_any_provider and slash and prefix + slash not in _RELAYED_PREFIXES:
         return "Bedrock" if prefix == "bedrock" else prefix
     return (
         "Bedrock" if not agent.preset and "bedrock" in f"{agent.model} {agent.environment}".lower() else None
@@ -57,7 +56,7 @@ def missing_keys(config: WholeConfig, stored: set[str], place: str) -> Iterator[
 
 
 def _key_of(name: str, agent: Agent, known: set[str], place: str) -> CheckResult:
-    wanted = PRESETS[agent.preset].key_variables if agent.preset else ()
+    preset = PRESETS[agent.preset] if agent.preset else None
     other = _other_provider(agent)
     if other == "Bedrock":
         return CheckResult(
@@ -68,18 +67,18 @@ def _key_of(name: str, agent: Agent, known: set[str], place: str) -> CheckResult
         )
     if other:
         return CheckResult("skip", f"{name} uses {other}, whose credentials Bellpull does not know.", _TRY_IT)
-    if not wanted:
+    if preset is None:
         return CheckResult("skip", f"Bellpull does not know which key {name} needs.")
     # The value of a stored variable is not known, so a stored model's name cannot choose the provider.
     variables = dict.fromkeys(known - {"BELLPULL_MODEL"}, "stored") | job_settings(agent)["environment"]
-    provider = preset_provider(wanted, variables)
+    provider = preset_provider(preset.key_variables, variables)
     if provider is None:
         return CheckResult("skip", f"Bellpull does not know which key {name} needs.", _TRY_IT)
-    if known.intersection(provider.keys if agent.preset == "claude-code" else provider.keys[:1]):
+    if known.intersection(provider.keys if preset.reads_all_provider_keys else provider.keys[:1]):
         return fine(f"{place} has a key for {name}.")
     if _has_relay(agent) and provider.has_address(variables) and not provider.has_key(variables):
         return CheckResult("skip", f"{place} has no key for {name}, whose endpoint may need none.", _TRY_IT)
-    wanted = provider.keys[:1] if agent.model else wanted
+    wanted = provider.keys[:1] if agent.model else preset.key_variables
     return failure(
         f"{place} has no {' or '.join(wanted)}, which {name} needs.",
         f"Run `bellpull setup model-key {wanted[0]}`.",
@@ -126,8 +125,9 @@ def _models_called(agent: Agent) -> list[str]:
     """The names that the agent sends, as far as its settings show them."""
     names = {agent.model, *(value for key, value in agent.environment.items() if key.endswith("_MODEL"))}
     models = set(filter(None, names))
-    if agent.preset == "mini-swe-agent":
-        models = {re.sub("^(anthropic|openai)/", "", model) for model in models}
-    if agent.preset == "claude-code":
-        models = {model.removesuffix("[1m]") for model in models}.difference(_SHORT_NAMES)
-    return sorted(models)
+    if agent.preset is None:
+        return sorted(models)
+    preset = PRESETS[agent.preset]
+    if preset.calls_any_provider:
+        models = {each.partition("/")[2] if each.startswith(_RELAYED_PREFIXES) else each for each in models}
+    return sorted({each.removesuffix(preset.model_suffix) for each in models} - {*preset.model_aliases})
