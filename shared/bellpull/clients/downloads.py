@@ -6,7 +6,7 @@ from urllib.parse import urljoin, urlsplit
 
 import requests
 
-from bellpull.clients.http import TIMEOUT
+from bellpull.clients.http import send
 from bellpull.errors import PassingFault, Refused
 
 _MAX_REDIRECTS = 3
@@ -46,15 +46,7 @@ def _opened(url: str, token: str | None, verify: str | bool) -> Iterator[request
 
 def _get(url: str, headers: dict[str, str], verify: str | bool) -> requests.Response:
     try:
-        return requests.get(
-            url,
-            headers=headers,
-            auth=lambda request: request,  # Otherwise requests adds what ~/.netrc has for the host.
-            verify=verify,
-            stream=True,
-            allow_redirects=False,
-            timeout=TIMEOUT,
-        )
+        return send("get", url, headers=headers, verify=verify, stream=True)
     except requests.exceptions.SSLError:
         if headers or verify is True:
             raise

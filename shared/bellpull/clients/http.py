@@ -10,6 +10,32 @@ if TYPE_CHECKING:
 TIMEOUT = 10
 
 
+def send(
+    method: str,
+    url: str,
+    *,
+    session: "requests.Session | None" = None,
+    timeout: float | tuple[float, float] = TIMEOUT,
+    **options: Any,
+) -> "requests.Response":
+    """Make one HTTP request. It follows no redirect, unless `options` say so.
+
+    `options` are those of requests. Its exceptions pass through, for each client to sort.
+    """
+    import requests  # The edge imports this module, and seldom sends anything.
+
+    defaults: dict[str, Any] = {
+        "allow_redirects": False,
+        # Without an `auth`, requests replaces the Authorization header with what ~/.netrc has for the host.
+        "auth": lambda request: request,
+    }
+    if session is None:
+        return requests.request(method, url, timeout=timeout, **(defaults | options))
+    # REQUESTS_CA_BUNDLE would take the place of authorities that only the session names.
+    defaults["verify"] = session.verify
+    return session.request(method, url, timeout=timeout, **(defaults | options))
+
+
 def retry_after(headers: Mapping[str, str]) -> float:
     """The seconds that a `Retry-After` header asks for, up to an hour."""
     value = next((text for name, text in headers.items() if name.lower() == "retry-after"), "")

@@ -8,7 +8,7 @@ from urllib.parse import quote
 import requests
 
 from bellpull.clients.downloads import download
-from bellpull.clients.http import TIMEOUT, https_host, json_object, retry_after
+from bellpull.clients.http import https_host, json_object, retry_after, send
 from bellpull.errors import PassingFault, Refused
 
 if TYPE_CHECKING:
@@ -82,16 +82,9 @@ class Microsoft:
         return self._send(method, url, self.token(graph_tenant, fresh=True), json=body)
 
     def _send(self, method: str, url: str, token: str = "", **content: Any) -> Json:
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
         try:
-            response = self._session.request(
-                method,
-                url,
-                headers={"Authorization": f"Bearer {token}"} if token else {},
-                auth=lambda request: request,  # Otherwise requests adds what ~/.netrc has for the host.
-                allow_redirects=False,
-                timeout=TIMEOUT,
-                **content,
-            )
+            response = send(method, url, session=self._session, headers=headers, **content)
         except requests.RequestException as error:
             raise PassingFault(f"Microsoft did not answer ({type(error).__name__}).") from None
         status, answer = response.status_code, json_object(response)

@@ -8,7 +8,7 @@ import requests
 
 from bellpull.clients.aws import Secret
 from bellpull.clients.downloads import download
-from bellpull.clients.http import TIMEOUT, https_host, json_object
+from bellpull.clients.http import https_host, json_object, send
 from bellpull.errors import PassingFault, Refused
 
 RETRY_CODES = (131056, 130429, 80007, 4, 131016, 131057)
@@ -72,16 +72,9 @@ class WhatsAppClient:
             raise
 
     def _send(self, method: str, path: str, body: Json | None, token: str | None) -> Json:
+        headers = {"Authorization": f"Bearer {token}"}
         try:
-            response = requests.request(
-                method,
-                f"{self._api_url}/{path}",
-                json=body,
-                headers={"Authorization": f"Bearer {token}"},
-                auth=lambda request: request,  # Otherwise requests adds what ~/.netrc has for the host.
-                allow_redirects=False,
-                timeout=TIMEOUT,
-            )
+            response = send(method, f"{self._api_url}/{path}", json=body, headers=headers)
         except requests.RequestException as error:
             raise PassingFault(f"WhatsApp did not answer ({type(error).__name__}).") from None
         answer = json_object(response)

@@ -2,6 +2,7 @@
 
 import requests
 
+from bellpull.clients.http import send
 from bellpull.errors import Reason, Wording
 from bellpull.services import Services
 from bellpull.store.records import Checkpoint, Outcome, Run
@@ -53,6 +54,6 @@ def _probe_run_api(services: Services, run: Run) -> int | None:
     """Send a heartbeat with no token. To refuse it with 401, the run API must read the run and its key."""
     url = f"{services.environment.gateway_url.rstrip('/')}/runs/{run.id}/checkpoints"
     try:
-        return requests.post(url, timeout=_PROBE_TIMEOUT_SECONDS, allow_redirects=False).status_code
+        return send("post", url, timeout=_PROBE_TIMEOUT_SECONDS).status_code
     except requests.RequestException:
         return None

@@ -29,7 +29,7 @@ CALLS = [
 def gitlab(monkeypatch):
     gitlab = SimpleNamespace(calls=[], statuses={})
 
-    def request(verb, url, *, timeout, verify, allow_redirects, **options):
+    def request(verb, url, *, timeout, verify, allow_redirects, auth, **options):
         assert (timeout, verify, allow_redirects) == (TIMEOUT, "authority", False)
         gitlab.calls.append((verb, path := url.removeprefix(GITLAB), options))
         body = {"access_token": "token"} if path == "/oauth/token" else {"id": 7, "username": "developer"}

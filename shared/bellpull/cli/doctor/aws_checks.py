@@ -13,6 +13,7 @@ from bellpull.cli.doctor.finding import SETUP, CheckResult, failure, fine
 from bellpull.cli.redrive import dead_letter_queues
 from bellpull.cli.secrets import lacks_run_token_key, listed
 from bellpull.cli.stack import Stack, deploy_command
+from bellpull.clients.http import send
 from bellpull.errors import Refused
 from bellpull.surfaces.gitlab.hooks import hook_settings, hook_url
 from bellpull.trigger.limits import EVERYTHING
@@ -57,12 +58,8 @@ def edge_answers(stack: Stack) -> Iterator[CheckResult]:
         return
     url = hook_url(stack.output("GatewayUrl"))
     try:
-        response = requests.post(
-            url,
-            json={"object_kind": "doctor"},
-            headers={"X-Gitlab-Token": tokens[0]},
-            timeout=15,
-            allow_redirects=False,
+        response = send(
+            "post", url, json={"object_kind": "doctor"}, headers={"X-Gitlab-Token": tokens[0]}, timeout=15
         )
         answer = str(response.status_code)
     except requests.RequestException as error:

@@ -10,7 +10,7 @@ from bellpull.clients.aws import Secret
 from bellpull.clients.downloads import download
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.transport import RateLimitWait, new_session, segment
-from bellpull.clients.http import TIMEOUT
+from bellpull.clients.http import send
 from bellpull.errors import PassingFault, Refused
 
 
@@ -57,8 +57,8 @@ class GitLabAccounts:
     def signing_keys(self) -> dict[str, Any]:
         """The public keys of GitLab's ID tokens, as a JWK set."""
         try:
-            response = self.session.get(
-                f"{self.url}/oauth/discovery/keys", timeout=TIMEOUT, verify=self.session.verify
+            response = send(
+                "get", f"{self.url}/oauth/discovery/keys", session=self.session, allow_redirects=True
             )
             response.raise_for_status()
             return dict(response.json())

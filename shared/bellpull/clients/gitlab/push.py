@@ -13,6 +13,7 @@ from dulwich.pack import UnpackedObject, full_unpacked_object
 from dulwich.refs import Ref
 
 from bellpull.clients.gitlab.transport import GitLabFault
+from bellpull.clients.http import send
 from bellpull.errors import PassingFault, Refused
 
 _TIMEOUT = (5, 25)  # GitLab runs its checks and hooks before it answers.
@@ -43,15 +44,14 @@ class _Client(AbstractHttpGitClient):
         data: bytes | Iterator[bytes] | None = None,
         raise_for_status: bool = True,
     ) -> tuple[Any, Callable[[int], bytes]]:
-        response = self._session.request(
+        response = send(
             "get" if data is None else "post",
             url,
+            session=self._session,
             headers=headers,
             data=data if data is None or isinstance(data, bytes) else b"".join(data),
             auth=("bellpull", self._token),
             timeout=_TIMEOUT,
-            verify=self._session.verify,
-            allow_redirects=False,
         )
         if response.status_code == 401:
             raise PassingFault("GitLab rejects the account's token; it may have expired.", max_tries=5)

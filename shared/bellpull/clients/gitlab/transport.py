@@ -13,7 +13,7 @@ from urllib.parse import quote
 import requests
 
 from bellpull.clients.gitlab.allowance import Allowance, allowance_in
-from bellpull.clients.http import TIMEOUT, retry_after
+from bellpull.clients.http import retry_after, send
 from bellpull.errors import PassingFault, RateLimited, Refused
 
 TokenSource = Callable[[bool], str]
@@ -77,8 +77,6 @@ def _is_closed(response: requests.Response) -> bool:
 
 def new_session(ca_bundle: str | None = None) -> requests.Session:
     session = requests.Session()
-    # Without an `auth`, requests replaces the Authorization header with what ~/.netrc has for the host.
-    session.auth = lambda request: request
     if ca_bundle:
         # requests takes certificates only from a file.
         with tempfile.NamedTemporaryFile("w", suffix=".pem", delete=False) as file:
@@ -143,15 +141,15 @@ class Transport:
             # As Authorization, because requests drops only that header on a redirect to another host.
             headers["Authorization"] = f"Bearer {token}"
         try:
-            response = self._session.request(
+            response = send(
                 verb,
                 path if path.startswith(("http://", "https://")) else self._rest_url + path,
+                session=self._session,
                 params=values if verb == "get" else None,
                 json=None if verb == "get" else values,
                 headers=headers,
                 stream=stream,
-                timeout=TIMEOUT,
-                verify=self._session.verify or True,
+                allow_redirects=True,
             )
             if response.status_code >= 300:
                 _ = response.content  # A streamed refusal is read here, where its breaking off is caught.

@@ -12,6 +12,7 @@ import requests
 from gitlab import Gitlab
 from gitlab.exceptions import GitlabError
 
+from bellpull.clients.http import send
 from bellpull.domain import Record
 from bellpull.sandbox.page.diff_threads import DiffSpot
 from bellpull.sandbox.page.markup import Node, Replaced, from_blocks, from_markdown
@@ -164,8 +165,10 @@ class SlackChannel:
     def _call(self, method: str, user: str = "U0DEVELOPER", **arguments: str | None) -> Json:
         with requests.Session() as session:
             session.trust_env = False  # A proxy cannot reach this machine's loopback.
-            answer: Json = session.post(
+            answer: Json = send(
+                "post",
                 f"{self._url}/api/{method}",
+                session=session,
                 data={"channel": _CHANNEL, **arguments},
                 headers={"Authorization": f"Bearer {TOKEN_PREFIX}{user}"},
                 timeout=30,

@@ -9,7 +9,7 @@ import requests
 
 from bellpull.clients.gitlab.models import Profile
 from bellpull.clients.gitlab.transport import new_session
-from bellpull.clients.http import TIMEOUT
+from bellpull.clients.http import send
 from bellpull.errors import BellpullError, PassingFault, Refused
 from bellpull.surfaces.chat.port import Port
 from bellpull.telemetry import log_fault
@@ -65,14 +65,7 @@ class Application:
 
     def _call(self, session: requests.Session, verb: str, path: str, **options: Any) -> Any:
         try:
-            response = session.request(
-                verb,
-                self.gitlab_url + path,
-                timeout=TIMEOUT,
-                verify=session.verify,
-                allow_redirects=False,
-                **options,
-            )
+            response = send(verb, self.gitlab_url + path, session=session, **options)
             if response.status_code != 200:
                 raise Refused(f"GitLab answered {path} with {response.status_code}.")
             return response.json()

@@ -5,6 +5,7 @@ from typing import Any
 import jwt
 import requests
 
+from bellpull.clients.http import send
 from bellpull.clients.microsoft import routed
 from bellpull.errors import Refused
 from bellpull.surfaces import Payload, UnverifiableError
@@ -53,8 +54,6 @@ class ConnectorTokens:
         return self._keys.get(key_id)
 
     def _get(self, url: str) -> Any:
-        response = requests.get(
-            routed(url, [_HOST], self._stand_in_url), timeout=_TIMEOUT, allow_redirects=False
-        )
+        response = send("get", routed(url, [_HOST], self._stand_in_url), timeout=_TIMEOUT)
         response.raise_for_status()
         return response.json()

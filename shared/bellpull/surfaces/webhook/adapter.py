@@ -5,7 +5,7 @@ from typing import Any
 
 import requests
 
-from bellpull.clients.http import TIMEOUT, retry_after
+from bellpull.clients.http import retry_after, send
 from bellpull.errors import Wording
 from bellpull.surfaces import standard_webhooks
 from bellpull.surfaces.direct import DirectRequest, bundle_for
@@ -92,9 +92,8 @@ class WebhookAdapter(Adapter[WebhookRequest, ClientContext]):
 def _post(url: str, body: bytes, headers: dict[str, str]) -> None:
     headers = headers | {"content-type": "application/json"}
     try:
-        with requests.post(
-            url, data=body, headers=headers, timeout=TIMEOUT, allow_redirects=False, stream=True
-        ) as response:
+        # With `auth=None`, requests sends a user name and a password that the address holds.
+        with send("post", url, data=body, headers=headers, auth=None, stream=True) as response:
             status, pause = response.status_code, retry_after(response.headers)
     except requests.RequestException as error:
         raise PassingFault(f"The client could not be reached ({type(error).__name__}).") from error
