@@ -11,7 +11,7 @@ MAX_PAGES = 10
 
 
 def one_page(
-    gitlab: Transport, path: str, page: int, *, per_page: int = PER_PAGE, **query: Any
+    gitlab: Transport, path: str, page: int, /, *, per_page: int = PER_PAGE, **query: Any
 ) -> tuple[list[Any], int | None]:
     """Its rows, and the number of the next page."""
     response = gitlab.request("get", path, page=page, per_page=per_page, **query)
@@ -36,8 +36,14 @@ def bounded(
 
 def file_start(gitlab: Transport, project_id: int, path: str, ref: str | None, max_bytes: int) -> bytes:
     """The reading stops once there are more than `max_bytes`."""
+    url = f"/projects/{project_id}/repository/files/{segment(path)}/raw"
+    return body_start(gitlab, url, max_bytes, ref=ref)
+
+
+def body_start(gitlab: Transport, path: str, max_bytes: int, **query: Any) -> bytes:
+    """Read an answer's body, and stop once there are more than `max_bytes`."""
     content = bytearray()
-    for chunk in gitlab.chunks(f"/projects/{project_id}/repository/files/{segment(path)}/raw", ref=ref):
+    for chunk in gitlab.chunks(path, **query):
         content += chunk
         if len(content) > max_bytes:
             break
