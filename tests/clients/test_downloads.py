@@ -16,6 +16,7 @@ def hosts(monkeypatch):
 
     def send(_adapter, request, verify, stream, timeout, **_):
         assert stream and timeout == TIMEOUT and len(send.sent) < 10
+        assert request.method == "GET"
         send.sent.append((request.url, request.headers.get("Authorization"), verify))
         if request.url in send.untrusted or (request.url in send.public and verify == "private.pem"):
             raise requests.exceptions.SSLError(request.url)
