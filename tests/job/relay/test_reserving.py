@@ -55,11 +55,28 @@ def at_once():
     return lambda: next(looks) > 2
 
 
+def until_stuck(meter):
+    """An agent that waits for the gateway's answers, and hangs up if its call is still held after them."""
+    idle_looks = []
+
+    def has_gone():
+        require_reporter(meter)
+        idle_looks.append(not meter._unquoted() and not meter._unreported)
+        return idle_looks.count(True) > 2
+
+    return has_gone
+
+
+def require_reporter(meter):
+    assert meter._reporter.is_alive(), "No quote will come: the thread that asks for them has ended."
+
+
 def is_let_through(meter, gateway, request=SONNET):
     """Whether one more call starts. Its agent hangs up once it has been kept waiting with every quote known."""
     waits = []
 
     def has_gone():
+        require_reporter(meter)
         waits.append(bool(gateway.reports) and not meter._unquoted())
         return waits.count(True) > 2
 
@@ -95,8 +112,8 @@ def test_each_call_that_has_no_price_yet_has_its_own_reserve(calls_left, starts,
     is_priced, send = threading.Event(), gateway.send
     gateway.send = lambda *call: (not call[1]["calls"] or is_priced.wait(30)) and send(*call)
     with ExitStack() as first:
-        first.enter_context(meter.call(asking(), ORIGIN, lambda: False))
-        with meter.call(asking(), ORIGIN, lambda: False):
+        first.enter_context(meter.call(asking(), ORIGIN, until_stuck(meter)))
+        with meter.call(asking(), ORIGIN, until_stuck(meter)):
             if first_has_ended:
                 first.close()
             try:
@@ -140,10 +157,10 @@ def test_an_alias_is_reserved_for_under_the_name_that_answers(names, usd_left, s
     gateway = Quoting(usd_left)
     meter = SpendMeter(gateway, Stop())
     for name in names:
-        with meter.call(count := asking(ALIAS), ORIGIN, lambda: False):
+        with meter.call(count := asking(ALIAS), ORIGIN, until_stuck(meter)):
             count.passed_on(json.dumps({"model": name}).encode())
             count.passed_on(b"")
-    with meter.call(asking(ALIAS), ORIGIN, lambda: False):
+    with meter.call(asking(ALIAS), ORIGIN, until_stuck(meter)):
         assert is_let_through(meter, gateway, ALIAS) == starts
     meter.close()
 
