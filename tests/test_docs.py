@@ -22,7 +22,8 @@ from bellpull.store.threads import MAX_LINE
 from bellpull.surfaces import direct
 from bellpull.surfaces.webhook.api import MAX_BODY_BYTES
 from tests.world.aws import TEMPLATE
-from tests.world.manual import PAGES, ROOT, blocks
+from tests.world.manual import PAGES, blocks
+from tests.world.paths import ROOT
 
 every_page = pytest.mark.parametrize("page", PAGES)
 

@@ -16,9 +16,9 @@ from bellpull.store.store import Store
 from bellpull.store.table import DocumentRow, Row
 from bellpull.store.triggers import FlowTrigger
 from bellpull.trigger.registry import ADAPTERS
-from tests.formats.recording import kind_of
 from tests.world import aws
 from tests.world.chats import TEAMS_CONFIG, WHATSAPP_CONFIG
+from tests.world.formats.sample_rows import kind_of
 from tests.world.world import CONFIG, FUNCTIONS
 
 HOW = "Add a sample, as docs/development.md says under Stored data."

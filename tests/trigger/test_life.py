@@ -1,7 +1,6 @@
 """The table of a run's life is what runs do and what the manual draws, and every run gets to its end."""
 
 import typing
-from pathlib import Path
 
 import pytest
 
@@ -13,6 +12,7 @@ from bellpull.trigger import PassingFault, Reason, stop_run
 from bellpull.trigger.life import LIFE, OUTCOMES, State, stage_of
 from bellpull.trigger.tries import Tries
 from tests.world import aws
+from tests.world.paths import ROOT
 from tests.world.reviews.posted import hand_in_review
 from tests.world.slack import SLACK_CONFIG
 from tests.world.world import CONFIG
@@ -55,7 +55,7 @@ def diagram():
 
 
 def test_the_manual_draws_the_table():
-    page = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text()
+    page = (ROOT / "docs" / "architecture.md").read_text()
     assert f"```mermaid\n{diagram()}\n```" in page, diagram()
 
 
