@@ -1,5 +1,6 @@
 """The routes that jobs call. Each but the claim, which is met cold most often, loads its code when called."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from bellpull.cold_start import lasting_imports
@@ -23,12 +24,12 @@ def _run(run_id: str, *, as_agent: bool = False) -> Run:
 
 
 @app.post("/runs/<run_id>/claim")
-def post_claim(run_id: str) -> dict[str, Any]:
+def post_claim(run_id: str) -> Mapping[str, object]:
     return claim.claim(from_environment(), run_id, parse_body(app, RootModel[dict[str, str]]).root)
 
 
 @app.post("/runs/<run_id>/submodules")
-def post_submodule(run_id: str) -> dict[str, Any]:
+def post_submodule(run_id: str) -> Mapping[str, object]:
     from bellpull.run_api import submodules
 
     return submodules.allow(from_environment(), _run(run_id), parse_body(app, submodules.Submodule))
@@ -41,7 +42,7 @@ def post_cloned(run_id: str) -> dict[str, Any]:
 
 
 @app.post("/runs/<run_id>/attachment")
-def post_attachment(run_id: str) -> dict[str, Any]:
+def post_attachment(run_id: str) -> Mapping[str, object]:
     from bellpull.run_api import attached
 
     return attached.hand_out(from_environment(), _run(run_id), parse_body(app, attached.WantedFile))
@@ -56,7 +57,7 @@ def post_checkpoint(run_id: str) -> dict[str, Any]:
 
 
 @app.post("/runs/<run_id>/usage")
-def post_usage(run_id: str) -> dict[str, Any]:
+def post_usage(run_id: str) -> Mapping[str, object]:
     from bellpull.run_api import metering
 
     return metering.record_usage(from_environment(), _run(run_id), parse_body(app, metering.UsageReport))

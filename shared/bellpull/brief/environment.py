@@ -12,6 +12,7 @@ from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.lists import file_start
 from bellpull.clients.gitlab.transport import suppress_refusal
 from bellpull.domain import Project
+from bellpull.job_protocol import EnvironmentSettings
 from bellpull.markdown import code_span
 from bellpull.store.launch import RunEnvironment
 
@@ -21,7 +22,7 @@ _FILE = code_span(PROJECT_FILE)
 class ChosenEnvironment(NamedTuple):
     image: str | None
     for_launch: RunEnvironment
-    for_job: dict[str, Any]
+    for_job: EnvironmentSettings
 
 
 def choose_environment(
@@ -54,9 +55,10 @@ def choose_environment(
         install_seconds=seconds if settings.install else 0,
         problems=problems,
     )
-    for_job = {
+    for_job: EnvironmentSettings = {
         "install": settings.install,
-        **scripts,
+        "setup": scripts["setup"],
+        "setup_script": scripts["setup_script"],
         "seconds": seconds,
         "notes": [*map(_described, services), *problems],
     }

@@ -1,7 +1,7 @@
 """What a run on a stranger's fork does not get. Set-up and the agent would run the stranger's code."""
 
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import TypedDict
 
 from bellpull.catalog.config import Agent
 from bellpull.catalog.presets import PRESETS
@@ -18,7 +18,16 @@ _CLOUDS = {
 _BUILD_ROLE = "AWS_CONTAINER_*"
 
 
-def limited_agent(agent: Agent, withholds_variables: bool) -> dict[str, Any]:
+class ForkSettings(TypedDict):
+    """The keys of `AgentSettings` that differ on a stranger's fork."""
+
+    withhold_variables: bool
+    pass_variables: list[str]
+    model_variables: list[str]
+    held_variables: list[str]
+
+
+def limited_agent(agent: Agent, withholds_variables: bool) -> ForkSettings:
     """The job's settings that leave the agent only the variables with which it reaches its model."""
     kept = agent.model_variables
     if kept is None:

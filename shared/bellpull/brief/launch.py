@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 from bellpull.brief import flow_inputs, live_check, thread_subjects
 from bellpull.brief.bundle import TriggerBundle
@@ -21,6 +20,7 @@ from bellpull.clients.gitlab.models import Item
 from bellpull.domain import CompositeIdentity
 from bellpull.errors import FlowError, Reason
 from bellpull.identity.forks import is_strangers_fork
+from bellpull.job_protocol import AgentSettings, EnvironmentSettings
 from bellpull.quoting import clip, extended, size
 from bellpull.reading.surroundings import GoalPart, Surroundings, write_sections
 from bellpull.services import Services
@@ -124,7 +124,7 @@ def _brief(
     launch: Launch,
     flow: FlowConfig,
     config: PlaceConfig,
-    environment: dict[str, Any],
+    environment: EnvironmentSettings,
     merge_request: Item | None,
 ) -> Brief:
     context = dict(bundle.additional_context or {})
@@ -163,11 +163,12 @@ def _brief(
     return _with_sections(brief, [*sections, *needed], around, bundle.discussion_id, flow, launch)
 
 
-def _agent_settings(config: PlaceConfig, launch: Launch) -> dict[str, Any]:
+def _agent_settings(config: PlaceConfig, launch: Launch) -> AgentSettings:
     agent, withholds = config.agent(), config.settings.withhold_variables
-    settings = {"header_variables": header_variables(config.settings), "withhold_variables": withholds}
-    fork_limits = limited_agent(agent, withholds) if launch.on_strangers_fork else {}
-    return job_settings(agent) | settings | fork_limits
+    settings = job_settings(agent)
+    settings["header_variables"] = header_variables(config.settings)
+    settings["withhold_variables"] = withholds
+    return {**settings, **limited_agent(agent, withholds)} if launch.on_strangers_fork else settings
 
 
 def _with_sections(

@@ -1,12 +1,12 @@
 """Where the run of `bellpull doctor --live` differs from any other."""
 
 import shlex
-from typing import Any
 
 from bellpull.brief.environment import ChosenEnvironment, choose_environment
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.domain import Project
+from bellpull.job_protocol import AgentSettings
 from bellpull.store.admin_requests import LiveCheck
 
 _WITHOUT_MODEL = "The job ran to its end. The model was not called."
@@ -21,7 +21,7 @@ def environment_for(
     return chosen._replace(for_job=chosen.for_job | {"setup": None, "setup_script": None})
 
 
-def agent_for(check: LiveCheck | None, agent: dict[str, Any]) -> dict[str, Any]:
+def agent_for(check: LiveCheck | None, agent: AgentSettings) -> AgentSettings:
     """Unless the model is asked for, the agent is installed and something else runs in its place."""
     if check is None or check.with_model:
         return agent

@@ -1,10 +1,11 @@
 """Agents by name, and what a job is told about one."""
 
-from typing import Any
+from typing import cast
 
 from bellpull.catalog.config import Agent, Defaults
 from bellpull.catalog.model_headers import variables_in
 from bellpull.catalog.presets import PRESETS
+from bellpull.job_protocol import AgentSettings, OutputRules
 
 
 def agent_named(settings: Defaults, name: str) -> Agent:
@@ -16,29 +17,25 @@ def header_variables(settings: Defaults) -> list[str]:
     return sorted({name for agent in settings.agents.values() for name in variables_in(agent.model_headers)})
 
 
-def job_settings(agent: Agent) -> dict[str, Any]:
-    environment = agent.environment | ({"BELLPULL_MODEL": agent.model} if agent.model else {})
-    isolate = agent.preset is not None if agent.isolate is None else agent.isolate
-    access = {
-        "isolate": isolate,
+def job_settings(agent: Agent) -> AgentSettings:
+    settings: AgentSettings = {
+        "isolate": agent.preset is not None if agent.isolate is None else agent.isolate,
         "pass_variables": agent.pass_variables,
         "model_variables": agent.model_variables or [],
         "model_headers": agent.model_headers,
+        "command": agent.command or "",
+        "install": agent.install,
+        "environment": agent.environment | ({"BELLPULL_MODEL": agent.model} if agent.model else {}),
+        "output": None,
     }
     if agent.preset is None:
-        return {
-            **access,
-            "command": agent.command,
-            "install": agent.install,
-            "environment": environment,
-            "output": None,
-        }
+        return settings
     preset = PRESETS[agent.preset]
     return {
-        **access,
+        **settings,
         "command": agent.command or preset.command,
         "install": preset.install if agent.install is None else agent.install,
-        "environment": {**preset.environment, **environment},
-        "output": preset.output,
+        "environment": {**preset.environment, **settings["environment"]},
+        "output": cast("OutputRules | None", preset.output),
         "key_variables": list(preset.key_variables),
     }

@@ -17,6 +17,7 @@ from bellpull.job_limits import (
     MAX_LISTED_PATHS,
     MAX_MERGE_REQUEST_CHARACTERS,
 )
+from bellpull.job_protocol import ChangesProblem, WhyLeftOut
 
 MAX_SHOWN_PATCH_BYTES = 20_000
 _MAX_SEARCHED_BYTES = 8_000_000
@@ -77,7 +78,7 @@ class LeftOut(Record):
 
     name: str = Field(max_length=4096)
     """A path, or for `branch` and `stash` what git calls it."""
-    why: Literal["lfs", "too_large", "repository", "submodule", "unreadable", "branch", "stash", "worktree"]
+    why: WhyLeftOut
 
 
 class Changes(_Binary):
@@ -97,7 +98,7 @@ class Changes(_Binary):
         default_factory=list, max_length=MAX_LISTED_PATHS
     )
     """For naming the changes in a thread, and so without secrets."""
-    problem: Literal["too_large", "unsupported", "secret", "conflict", "empty"] | None = None
+    problem: ChangesProblem | None = None
     secret_variables: list[str] = Field(default_factory=list)
     """The names of the job's variables whose secrets the changes contain."""
     patch: bytes = b""

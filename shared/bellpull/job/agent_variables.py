@@ -6,12 +6,12 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
-from typing import Any
 
 from bellpull.job.environment import inherited_environment, is_named_like_secret, model_secrets
 from bellpull.job.model_endpoint import MODEL_KEYS
 from bellpull.job.redaction import SHORTEST_SECRET
 from bellpull.job.stop import StepFailed
+from bellpull.job_protocol import AgentSettings
 
 # A job cannot tell the image's variables from the workspace's, so the former are known by name or shape.
 IMAGE_SETTING = re.compile(
@@ -50,7 +50,7 @@ def without_keys(variables: Mapping[str, str], keys: Iterable[str]) -> dict[str,
 
 
 class AgentVariables:
-    def __init__(self, settings: Mapping[str, Any]) -> None:
+    def __init__(self, settings: AgentSettings) -> None:
         self._settings = settings
         self._for_model = settings.get("model_variables") or ()  # Names, or patterns such as `*_API_KEY`.
         self.passed = {*(settings.get("pass_variables") or ()), *self._for_model}

@@ -7,9 +7,9 @@ import re
 import shlex
 import threading
 from collections.abc import Callable
-from typing import Any
 
 from bellpull.job_limits import FIRST_COMMANDS, LAST_COMMANDS, MAX_COMMAND_CHARACTERS
+from bellpull.job_protocol import CommandBody, CommandsBody
 
 SHELL_CALL = re.compile(r"(?:\S*/)?(?:ba|da|z)?sh -l?c ['\"\w]")
 MAX_UNWRAPPED_CHARACTERS = 20_000  # shlex is slow on a long word.
@@ -40,7 +40,7 @@ class CommandLog:
 
     def __init__(self, clean: Callable[[str], str]) -> None:
         self._clean = clean
-        self._entries: list[tuple[object, dict[str, Any]]] = []
+        self._entries: list[tuple[object, CommandBody]] = []
         self._left_out = 0
         self._lock = threading.Lock()
 
@@ -61,8 +61,8 @@ class CommandLog:
                 if key is not None and known == key:
                     entry["exit_status"] = status
 
-    def record(self) -> dict[str, Any] | None:
+    def record(self) -> CommandsBody | None:
         with self._lock:
-            entries = [dict(entry) for _, entry in self._entries]
+            entries = [entry.copy() for _, entry in self._entries]
             first, last = entries[:FIRST_COMMANDS], entries[FIRST_COMMANDS:]
             return {"first": first, "left_out": self._left_out, "last": last} if entries else None

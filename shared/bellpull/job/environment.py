@@ -54,7 +54,9 @@ def require_readable_model_secrets() -> None:
         "",
         "{}",
     ):
-        raise StepFailed("The model's secret must be a JSON object of variable names and values.")
+        raise StepFailed(
+            "The model's secret must be a JSON object of variable names and values.", code="bad_model_secret"
+        )
 
 
 def text_variable(text: str) -> bytes:

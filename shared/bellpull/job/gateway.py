@@ -10,12 +10,29 @@ import time
 import urllib.error
 import urllib.request
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Literal, cast, overload
 
 from bellpull.job.patience import pauses_until
 from bellpull.job.stop import CallFailed, RunEnded, Stop, say
 from bellpull.job.text import parse_object
 from bellpull.job_limits import CLAIM_SECONDS
+from bellpull.job_protocol import (
+    AttachmentBody,
+    AttachmentReply,
+    ChangesBody,
+    ClaimReply,
+    ClaimRequest,
+    ClonedBody,
+    ObjectsBody,
+    ProgressBody,
+    ResultBody,
+    ReviewBody,
+    SubmoduleAccess,
+    SubmoduleBody,
+    SubmoduleRefusal,
+    UsageBody,
+    UsageReply,
+)
 
 LONGEST_PAUSE_SECONDS = 60  # A limit for the hour can ask for more, which a runner should not sit through.
 REQUEST_TIMEOUT_SECONDS = 35  # Longer than API Gateway's own, so that a retry never overtakes a live call.
@@ -38,19 +55,42 @@ class Gateway:
         self._opener = urllib.request.build_opener(NoRedirects)
         self._has_met_bad_certificate = False
 
-    def claim(self, proof: Mapping[str, str]) -> dict[str, Any]:
+    def claim(self, proof: ClaimRequest) -> ClaimReply:
         # An image that does not trust the gateway's certificate will not come to trust it.
         pauses = pauses_until(time.monotonic() + CLAIM_SECONDS)
         pauses = itertools.takewhile(lambda _: not self._has_met_bad_certificate, pauses)
-        status, reply = self._post("claim", {**proof, "heartbeat": "always"}, pauses)
+        request: ClaimRequest = {**proof, "heartbeat": "always"}
+        status, reply = self._post("claim", request, pauses)
         if status in (409, 410):
             raise RunEnded
         if status != 200 or "run_token" not in reply:
             raise CallFailed(f"{describe_call('claim', status)} {reply.get('message', '')}".strip())
         self._headers["Authorization"] = f"Bearer {reply['run_token']}"
-        return reply
+        return cast("ClaimReply", reply)
 
-    def send(self, action: str, body: Mapping[str, object], delays: Iterable[float]) -> dict[str, Any]:
+    @overload
+    def send(
+        self, action: Literal["submodules"], body: SubmoduleBody, delays: Iterable[float]
+    ) -> SubmoduleAccess | SubmoduleRefusal: ...
+    @overload
+    def send(self, action: Literal["cloned"], body: ClonedBody, delays: Iterable[float]) -> object: ...
+    @overload
+    def send(
+        self, action: Literal["attachment"], body: AttachmentBody, delays: Iterable[float]
+    ) -> AttachmentReply: ...
+    @overload
+    def send(self, action: Literal["checkpoints"], body: ProgressBody, delays: Iterable[float]) -> object: ...
+    @overload
+    def send(self, action: Literal["usage"], body: UsageBody, delays: Iterable[float]) -> UsageReply: ...
+    @overload
+    def send(self, action: Literal["objects"], body: ObjectsBody, delays: Iterable[float]) -> object: ...
+    @overload
+    def send(self, action: Literal["changes"], body: ChangesBody, delays: Iterable[float]) -> object: ...
+    @overload
+    def send(self, action: Literal["review"], body: ReviewBody, delays: Iterable[float]) -> object: ...
+    @overload
+    def send(self, action: Literal["finish"], body: ResultBody, delays: Iterable[float]) -> object: ...
+    def send(self, action: str, body: Mapping[str, object], delays: Iterable[float]) -> object:
         status, reply = self._post(action, body, delays)
         if status in (401, 410):
             raise RunEnded

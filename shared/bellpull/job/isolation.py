@@ -14,6 +14,7 @@ from bellpull.job.access_lists import closed_to
 from bellpull.job.agent_user import AgentUser
 from bellpull.job.descendants import Descendants
 from bellpull.job.runner_folders import runner_folders, scripts_are_lost, shared_volumes
+from bellpull.job_protocol import Isolation
 
 SHARED_TEMPORARY_FOLDERS = ("/tmp", "/var/tmp")  # noqa: S108 - only for `mkdtemp`.
 
@@ -39,7 +40,7 @@ class Confinement:
 class Isolated:
     """`state` is what the gateway is told."""
 
-    state: str
+    state: Isolation
     confinement: Confinement | None = None
 
     def make_job_folder(self) -> Path:

@@ -9,12 +9,11 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 from bellpull.job.agent.attachments import collect_attachments
-from bellpull.job.agent.heartbeat import Heartbeat
+from bellpull.job.agent.heartbeat import Heartbeat, add_mishaps
 from bellpull.job.agent.running import AgentProcess
 from bellpull.job.agent.shell import AgentShell
 from bellpull.job.agent.toolchain import Toolchain
@@ -30,14 +29,23 @@ from bellpull.job.isolation import Isolated, isolated
 from bellpull.job.output import Output
 from bellpull.job.patience import while_open
 from bellpull.job.secret_variables import job_secrets
-from bellpull.job.stop import CANCELLED, CallFailed, RunEnded, StepFailed, Stop, say
+from bellpull.job.stop import CallFailed, JobCancelled, RunEnded, StepFailed, Stop, say
+from bellpull.job_protocol import (
+    ClaimReply,
+    ClaimRequest,
+    ClonedBody,
+    FailureCode,
+    MishapsBody,
+    ResultBody,
+    ResultStatus,
+)
 
 
 class JobSteps:
     """The steps of a claimed run."""
 
     def __init__(
-        self, gateway: Gateway, brief: Mapping[str, Any], folder: Path, stop: Stop, isolation: Isolated
+        self, gateway: Gateway, brief: ClaimReply, folder: Path, stop: Stop, isolation: Isolated
     ) -> None:
         self._gateway, self._brief, self._folder, self._stop = gateway, brief, folder, stop
         self._secrets = job_secrets(brief, isolation.state)
@@ -53,28 +61,29 @@ class JobSteps:
         """Do the work, report how it went, and say whether it succeeded."""
         with self._heartbeat.beating():
             with contextlib.ExitStack() as until_hand_in:
-                status, detail = self._work(until_hand_in)
-                if status == "failed" and is_disk_full(self._folder):
-                    detail = f"{detail} {FULL_DISK}"
-            self._report(status, detail)
-        return status == "succeeded"
+                failure = self._work(until_hand_in)
+                if failure and failure.status == "failed" and is_disk_full(self._folder):
+                    # The gateway would look for a second cause of a failed clone.
+                    code: FailureCode = "other" if failure.code == "clone_failed" else failure.code
+                    failure = StepFailed(f"{failure.detail} {FULL_DISK}", code=code)
+            self._report(failure)
+        return failure is None
 
-    def _send(self, action: str, body: Mapping[str, object]) -> None:
-        self._gateway.send(action, body, while_open(action, self._stop))
-
-    def _report(self, status: str, detail: str) -> None:
+    def _report(self, failure: StepFailed | None) -> None:
+        status: ResultStatus = failure.status if failure else "succeeded"
+        detail = failure.detail if failure else ""
         review_is_lost = False
         # A runner that cancels leaves only seconds, and the result matters more.
         if self._given_to_agent and not self._stop.cancelled:
             try:
                 self._hand_in(self._given_to_agent)
-            except StepFailed as failure:
+            except StepFailed as loss:
                 # The answer stands. The gateway adds this to it, unless the changes did arrive.
-                detail = f"{detail} {failure.detail}".strip()
+                detail = f"{detail} {loss.detail}".strip()
                 self._output.exit_status = None  # It may have changed files, as no mere linter does.
             review_is_lost = not self._hand_in_review()
         say(f"Reporting the result: {status}")
-        result = {
+        result: ResultBody = {
             "status": status,
             "answer": self._output.answer(self._brief["max_answer_bytes"]),
             "detail": detail,
@@ -82,18 +91,24 @@ class JobSteps:
             "cause": self._output.cause(),
             "commands": self._output.findings.commands.record(),
             "guidance_problems": [],
-            **self._mishaps(),
             "cost_usd": self._output.findings.cost,
-            **({"review_is_lost": True} if review_is_lost else {}),
         }
-        self._send("finish", result)
+        add_mishaps(result, self._mishaps())
+        if failure:
+            result["failure_code"] = failure.code
+        if review_is_lost:
+            result["review_is_lost"] = True
+        self._gateway.send("finish", result, while_open("finish", self._stop))
 
-    def _mishaps(self) -> dict[str, Any]:
-        problems = [*self._brief.get("guidance_problems", ()), *self._checkout.guidance_problems]
-        found: dict[str, Any] = {"guidance_problems": problems, "setup_failures": self._toolchain.failures}
-        return {name: value for name, value in found.items() if value}
+    def _mishaps(self) -> MishapsBody:
+        mishaps: MishapsBody = {}
+        if problems := [*self._brief.get("guidance_problems", ()), *self._checkout.guidance_problems]:
+            mishaps["guidance_problems"] = problems
+        if self._toolchain.failures:
+            mishaps["setup_failures"] = self._toolchain.failures
+        return mishaps
 
-    def _work(self, until_hand_in: contextlib.ExitStack) -> tuple[str, str]:
+    def _work(self, until_hand_in: contextlib.ExitStack) -> StepFailed | None:
         try:
             agent = AgentProcess(
                 self._gateway,
@@ -123,13 +138,13 @@ class JobSteps:
             self._given_to_agent = cloned
             agent.run(notes, self._toolchain.exports, self._mishaps())
         except StepFailed as failure:
-            return failure.status, failure.detail
+            return failure
         except RunEnded:
             raise
         except Exception as error:
             # The error's message could quote the run's text, so only its kind is told.
-            return "failed", f"The job script failed with {type(error).__name__}."
-        return "succeeded", ""
+            return StepFailed(f"The job script failed with {type(error).__name__}.")
+        return None
 
     def _set_up(self, cloned: AsCloned) -> list[str]:
         """Returns what the agent must be told of its environment."""
@@ -148,22 +163,25 @@ class JobSteps:
 
     def _give_up_clone_token(self) -> None:
         try:
-            report = {"head_sha": self._checkout.head_sha, "isolation": self._isolation.state}
-            self._send("cloned", report)
+            report: ClonedBody = {"head_sha": self._checkout.head_sha, "isolation": self._isolation.state}
+            self._gateway.send("cloned", report, while_open("cloned", self._stop))
         except CallFailed as error:
             say(str(error))
             detail = "The clone's token could not be deleted, so the agent was not started."
-            raise StepFailed(CANCELLED if self._stop.cancelled else detail) from error
+            raise (JobCancelled() if self._stop.cancelled else StepFailed(detail)) from error
 
     def _hand_in(self, cloned: AsCloned) -> None:
         try:
             self._isolation.end_daemons()
             with self._shell.as_user():
                 work = find_work(cloned, self._leftovers, self._shell.scratch, self._brief)
-                calls = HandIn(work, self._secrets, self._brief, self._folder).calls()
-            for action, body in calls:
-                say(f"Handing in the {action}")
-                self._send(action, body)
+                objects, changes = HandIn(work, self._secrets, self._brief, self._folder).bodies()
+            if objects:
+                say("Handing in the objects")
+                self._gateway.send("objects", objects, while_open("objects", self._stop))
+            if changes:
+                say("Handing in the changes")
+                self._gateway.send("changes", changes, while_open("changes", self._stop))
         except RunEnded:
             raise
         except Exception as error:
@@ -185,13 +203,13 @@ class JobSteps:
                 say("Handing in the review")
                 body["checkout"] = [str(checkout), str(checkout.parent.resolve() / checkout.name)]
                 body["exit_status"] = None if output.findings.rules else output.exit_status
-                self._send("review", body)
+                self._gateway.send("review", body, while_open("review", self._stop))
         except (CallFailed, OSError):
             return False
         return True
 
 
-def run_job(url: str, run_id: str, proof: Mapping[str, str]) -> bool:
+def run_job(url: str, run_id: str, proof: ClaimRequest) -> bool:
     stop = Stop()
     signal.signal(signal.SIGTERM, stop.cancel)
     signal.signal(signal.SIGINT, stop.cancel)
@@ -219,7 +237,7 @@ def remove_job_folder(folder: Path, remover: str | None) -> None:
 
 def main() -> int:
     on_codebuild = "BELLPULL_CLAIM_CODE" in os.environ and not os.environ.get("BELLPULL_ID_TOKEN")
-    sources = (
+    sources: dict[Literal["code", "build_id", "id_token"], str] = (
         {"code": "BELLPULL_CLAIM_CODE", "build_id": "CODEBUILD_BUILD_ID"}
         if on_codebuild
         else {"id_token": "BELLPULL_ID_TOKEN"}
@@ -230,7 +248,9 @@ def main() -> int:
     if missing:
         say(f"This script runs in a job that Bellpull starts. Not set: {', '.join(missing)}.")
         return 1
-    proof = {field: os.environ[name] for field, name in sources.items()}
+    proof: ClaimRequest = {}
+    for key, name in sources.items():
+        proof[key] = os.environ[name]
     if on_codebuild:
         # Tells this process's retry from anyone else who has read the code.
         proof["nonce"] = os.urandom(16).hex()

@@ -67,7 +67,10 @@ def checked_address(name: str, value: str, schemes: tuple[str, ...]) -> SplitRes
         if address.scheme in schemes and address.hostname and address.port != 0:
             return address
     wanted = " or ".join(f"{scheme}://" for scheme in schemes)
-    raise StepFailed(f"The model cannot be reached: {name} must be an address that starts with {wanted}.")
+    raise StepFailed(
+        f"The model cannot be reached: {name} must be an address that starts with {wanted}.",
+        code="bad_model_address",
+    )
 
 
 def basic_login(address: SplitResult) -> str:

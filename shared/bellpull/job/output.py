@@ -6,21 +6,23 @@ import contextlib
 import json
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from bellpull.job.commands import CommandLog, as_exit_status, short_line
 from bellpull.job.error_line import last_words
 from bellpull.job.redaction import Secrets
 from bellpull.job.text import fit, parse_object, plain_text
 from bellpull.job_limits import CUT_NOTE, MAX_LOG_TAIL_CHARACTERS
+from bellpull.job_protocol import OutputRule, OutputRules
 
 PROGRESS_CHARACTERS = 200
 CAUSE_CHARACTERS = 300
 KEPT_OUTPUT_BYTES = 4 * 1024 * 1024  # Far above any answer, because colour codes are removed afterwards.
 KEPT_ERROR_BYTES = 64 * 1024
 REPORT_FILE_BYTES = 64 * 1024 * 1024
+TEXT_KINDS: tuple[Literal["answer", "progress", "error"], ...] = ("answer", "progress", "error")
 
 
 def value_at(document: Any, path: str) -> Any:
@@ -32,7 +34,7 @@ def value_at(document: Any, path: str) -> Any:
     return document
 
 
-def taken_by(rule: Mapping[str, Any], document: object) -> Any:
+def taken_by(rule: OutputRule, document: object) -> Any:
     """The rule's value, or None if its conditions do not hold or there is nothing to take."""
     if any(value_at(document, path) != value for path, value in rule.get("when", {}).items()):
         return None
@@ -40,7 +42,7 @@ def taken_by(rule: Mapping[str, Any], document: object) -> Any:
     return None if isinstance(value, str) and not value.strip() else value
 
 
-def exit_status_by(rule: Mapping[str, Any], value: object) -> int | None:
+def exit_status_by(rule: OutputRule, value: object) -> int | None:
     """The rule's own `status`, else the value, or the part of it that the rule's `pattern` picks."""
     if "pattern" in rule:
         found = re.match(rule["pattern"], str(value))
@@ -68,7 +70,7 @@ def read_report(path: Path) -> bytes:
 class Findings:
     """The last match of each kind of rule, over a stream of JSON lines and then a file."""
 
-    def __init__(self, rules: Mapping[str, Any], clean: Callable[[str], str] = str) -> None:
+    def __init__(self, rules: OutputRules, clean: Callable[[str], str] = str) -> None:
         self.rules = rules
         self.commands = CommandLog(clean)
         self.texts: dict[str, str] = {}
@@ -84,9 +86,9 @@ class Findings:
 
     def close(self, agent_folder: Path) -> None:
         self._end_line()
-        if self.rules.get("file"):
+        if name := self.rules.get("file"):
             with contextlib.suppress(ValueError, RecursionError):
-                self._apply(json.loads(read_report(agent_folder / self.rules["file"])))
+                self._apply(json.loads(read_report(agent_folder / name)))
         if self.cost is None:
             self.cost = as_cost(read_report(agent_folder / "cost_usd"))
         if not self.rules.get("command"):
@@ -101,7 +103,7 @@ class Findings:
         self._line.clear()
 
     def _apply(self, document: object) -> None:
-        for kind in ("answer", "progress", "error"):
+        for kind in TEXT_KINDS:
             for rule in self.rules.get(kind, ()):
                 value = taken_by(rule, document)
                 if value is not None:
@@ -131,7 +133,7 @@ class Output:
         self._secrets = secrets
         self.start()
 
-    def start(self, rules: Mapping[str, Any] | None = None) -> None:
+    def start(self, rules: OutputRules | None = None) -> None:
         """Forget the process before."""
         self.findings = Findings(rules or {}, lambda text: self._clean(text.encode(errors="replace")))
         self.has_failed = False

@@ -13,7 +13,8 @@ from typing import IO
 
 from bellpull.job.isolation import Confinement
 from bellpull.job.output import Output
-from bellpull.job.stop import CANCELLED, POLL_SECONDS, StepFailed, Stop
+from bellpull.job.stop import POLL_SECONDS, JobCancelled, StepFailed, Stop
+from bellpull.job_protocol import FailureCode
 
 PIPE_BYTES = 1024 * 1024  # The most that a Linux pipe holds.
 
@@ -64,7 +65,7 @@ def supervise(
             read_ready(pipes, 0)
     # A runner may signal every process of the job, and then the command's death is not its own fault.
     if process.returncode and stop.cancelled:
-        raise StepFailed(CANCELLED)
+        raise JobCancelled
     return process.returncode
 
 
@@ -77,11 +78,11 @@ def read_ready(pipes: selectors.BaseSelector, timeout: float) -> None:
             pipes.unregister(key.fileobj)
 
 
-def require_success(subject: str, status: int) -> None:
+def require_success(subject: str, status: int, code: FailureCode = "other") -> None:
     if status < 0:
         raise StepFailed(f"{subject} was killed by signal {-status}.")
     if status:
-        raise StepFailed(f"{subject} exited with status {status}.")
+        raise StepFailed(f"{subject} exited with status {status}.", code=code)
 
 
 def prepare(

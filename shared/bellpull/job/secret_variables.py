@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 from urllib.parse import unquote
 
 from bellpull.job.agent_variables import AgentVariables, is_image_setting
 from bellpull.job.environment import is_named_like_secret, model_secrets
 from bellpull.job.redaction import Secrets
+from bellpull.job_protocol import ClaimReply, Isolation
 
 PLAIN_WORD = re.compile(r"[A-Za-z][a-z]{0,13}|[A-Z]{2,14}")
 # Words and numbers with punctuation between them, such as `acme_shop` or `https://example.com/v2/`.
@@ -48,10 +48,11 @@ def secrets_in(name: str, value: str, *, is_named_secret: bool, is_passed: bool)
     return [each for each in found if not PLAIN_WORD.fullmatch(each)]
 
 
-def job_secrets(brief: Mapping[str, Any], isolation: str) -> Secrets:
+def job_secrets(brief: ClaimReply, isolation: Isolation) -> Secrets:
     agent, of_model = AgentVariables(brief["agent"]), model_secrets()
     unseen = unseen_variables(brief, agent) if isolation == "on" else set()
-    of_services = " ".join((brief.get("environment") or {}).get("notes") or ())
+    environment = brief.get("environment")
+    of_services = " ".join(environment.get("notes") or ()) if environment else ""
     variables = {}
     for name, value in [*os.environ.items(), *of_model.items()]:
         is_named_secret = is_named_like_secret(name) or name in of_model or value in agent.header_secrets
@@ -65,8 +66,9 @@ def job_secrets(brief: Mapping[str, Any], isolation: str) -> Secrets:
     return Secrets([brief["run_token"], brief["read_token"], brief["clone"]["password"]], variables)
 
 
-def unseen_variables(brief: Mapping[str, Any], agent: AgentVariables) -> set[str]:
+def unseen_variables(brief: ClaimReply, agent: AgentVariables) -> set[str]:
     """The workspace's variables that an isolated agent is not given, and that no `install` names."""
-    installs = f"{brief['agent'].get('install')} {(brief.get('environment') or {}).get('install')}"
+    environment = brief.get("environment")
+    installs = f"{brief['agent'].get('install')} {environment.get('install') if environment else None}"
     seen = {*agent.without_model(), *agent.with_model(), *re.findall(r"\w+", installs)}
     return {name for name, value in agent.of_job.items() if name not in seen and value not in agent.keys}

@@ -7,8 +7,9 @@ import os
 import time
 from dataclasses import dataclass
 
+from bellpull.job_protocol import FailureCode, ResultStatus
+
 POLL_SECONDS = 0.05
-CANCELLED = "The job was cancelled or ended by its runner."
 
 
 class RunEnded(Exception):
@@ -22,9 +23,16 @@ class CallFailed(Exception):
 class StepFailed(Exception):
     """The run cannot succeed. `detail` is shown to the person who asked."""
 
-    def __init__(self, detail: str, status: str = "failed") -> None:
+    def __init__(self, detail: str, status: ResultStatus = "failed", *, code: FailureCode = "other") -> None:
         super().__init__(detail)
-        self.detail, self.status = detail, status
+        self.detail, self.status, self.code = detail, status, code
+
+
+class JobCancelled(StepFailed):
+    """The runner has told the job to stop."""
+
+    def __init__(self) -> None:
+        super().__init__("The job was cancelled or ended by its runner.", code="cancelled")
 
 
 @dataclass
@@ -44,7 +52,7 @@ class Stop:
         if self.run_ended:
             raise RunEnded
         if self.cancelled:
-            raise StepFailed(CANCELLED)
+            raise JobCancelled
         if self.refusal:
             raise self.refusal
         if time.monotonic() > self.deadline:

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from bellpull.domain import Record
 from bellpull.errors import ApiError
+from bellpull.job_protocol import AttachmentReply
 from bellpull.run_api.access import require_open
 from bellpull.services import Services
 from bellpull.store.records import Run
@@ -16,7 +17,7 @@ class WantedFile(Record):
     """Its place in the brief's `attachments`."""
 
 
-def hand_out(services: Services, run: Run, wanted: WantedFile) -> dict[str, str]:
+def hand_out(services: Services, run: Run, wanted: WantedFile) -> AttachmentReply:
     brief = services.store.briefs.get(require_open(run).id)
     listed = brief.attachments if brief else []
     if wanted.number > len(listed) or (kept := listed[wanted.number - 1]).left_out:

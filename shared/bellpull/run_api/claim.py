@@ -1,7 +1,7 @@
 """A job claims its run, gets its brief and a way to clone, and gives that way back."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import cast
 
 from pydantic import Field
 
@@ -22,12 +22,13 @@ from bellpull.job_limits import (
     MAX_PATHS,
     MAX_SUBMODULES,
 )
+from bellpull.job_protocol import ClaimReply, ClaimRequest, CloneSettings, GitIdentity, Isolation, JobBrief
 from bellpull.run_api.access import find_run, require_open
 from bellpull.runners.base import BadProof
 from bellpull.runners.job_script import tool_source
 from bellpull.services import Services
 from bellpull.store.launch import Launch
-from bellpull.store.records import ClaimedJob, Isolation, Outcome, Run
+from bellpull.store.records import ClaimedJob, Outcome, Run
 from bellpull.telemetry import count, logger
 from bellpull.trigger import analytics
 from bellpull.trigger.lost_runner import note_heartbeat
@@ -35,7 +36,8 @@ from bellpull.trigger.safely import safely
 from bellpull.trigger.waking import announce_finish
 
 
-def claim(services: Services, run_id: str, proof: Mapping[str, str]) -> dict[str, Any]:
+def claim(services: Services, run_id: str, body: Mapping[str, str]) -> ClaimReply:
+    proof = cast("ClaimRequest", body)  # Every key of it is optional, and holds text.
     run = find_run(services, run_id)
     if run is None or run.launch is None:
         raise ApiError(403, "No such run is waiting for a job.")
@@ -63,7 +65,8 @@ def claim(services: Services, run_id: str, proof: Mapping[str, str]) -> dict[str
         raise ApiError(410, "The run has ended.") from error
     safely("running", lambda: analytics.running(services, run.model_copy(update={"job": job})))
     logger.info("Run claimed", job=job.id)
-    return brief.model_dump() | {
+    return {
+        **cast("JobBrief", brief.model_dump()),
         "run_token": run_token,
         "time_limit_seconds": launch.time_limit_minutes * 60,
         "grace_seconds": GRACE_SECONDS,
@@ -73,7 +76,6 @@ def claim(services: Services, run_id: str, proof: Mapping[str, str]) -> dict[str
         "max_new_object_bytes": MAX_NEW_OBJECT_BYTES,
         "max_known_object_bytes": MAX_KNOWN_OBJECT_BYTES,
         "max_expanded_bytes": MAX_EXPANDED_BYTES,
-        # The job script of an earlier release reads these two. Its pipeline can outlast an upgrade.
         "max_changes_bytes": MAX_CHANGES_BYTES,
         "max_changed_files": MAX_CHANGED_FILES,
         "clone": clone,
@@ -93,7 +95,7 @@ def _bind(services: Services, run_id: str, job: ClaimedJob) -> bool:
     return True
 
 
-def _allow_clone(services: Services, gitlab: GitLab, run: Run, is_repeat: bool) -> dict[str, Any]:
+def _allow_clone(services: Services, gitlab: GitLab, run: Run, is_repeat: bool) -> CloneSettings:
     launch = run.launched
     project = launch.project
     if run_role(gitlab, project.id, launch.service_account, launch.link, in_one_call=True) < Role.REPORTER:
@@ -106,10 +108,13 @@ def _allow_clone(services: Services, gitlab: GitLab, run: Run, is_repeat: bool) 
         # The ending may have looked for tokens before this one was there.
         gitlab.delete_deploy_token(project.id, token.id)
         raise ApiError(410, "The run has ended.")
-    access = {"url": project.clone_url, "username": token.username, "password": token.token}
+    ref, branch = _checkout(launch)
     return {
-        **access,
-        **_checkout(launch),
+        "url": project.clone_url,
+        "username": token.username,
+        "password": token.token,
+        "ref": ref,
+        "branch": branch,
         "ca_bundle": services.gitlab.ca_bundle,
         "target": launch.target_branch,
         "identity": _identity(launch),
@@ -118,18 +123,19 @@ def _allow_clone(services: Services, gitlab: GitLab, run: Run, is_repeat: bool) 
     }
 
 
-def _identity(launch: Launch) -> dict[str, str]:
+def _identity(launch: Launch) -> GitIdentity:
     """For the agent's own commits. None of them is pushed, so the real address is not worth a call."""
     account = launch.service_account
     return {"name": account.username, "email": noreply_address(account, launch.project)}
 
 
-def _checkout(launch: Launch) -> dict[str, str | None]:
+def _checkout(launch: Launch) -> tuple[str | None, str | None]:
+    """The ref to fetch, and the name of the branch in the job's clone."""
     branch = launch.continues.branch if launch.continues else launch.source_branch
     if launch.checked_out_merge_request and not launch.continues:
         # This ref is in the target project even when the branch is in a fork.
-        return {"ref": f"refs/merge-requests/{launch.merge_request_id}/head", "branch": branch}
-    return {"ref": branch and f"refs/heads/{branch}", "branch": branch or "main"}
+        return f"refs/merge-requests/{launch.merge_request_id}/head", branch
+    return branch and f"refs/heads/{branch}", branch or "main"
 
 
 class Cloned(Record):

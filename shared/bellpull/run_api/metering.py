@@ -2,12 +2,12 @@
 
 import re
 from functools import partial
-from typing import Any
 
 from pydantic import Field
 
 from bellpull.domain import Record
 from bellpull.job_limits import MAX_CALLS_PER_REPORT
+from bellpull.job_protocol import UsageReply
 from bellpull.run_api.prices import ModelCall, price_of
 from bellpull.services import Services
 from bellpull.store.records import Metered, ModelUse, Run
@@ -27,7 +27,7 @@ class UsageReport(Record):
     The quote for a model with no known price is null."""
 
 
-def record_usage(services: Services, run: Run, report: UsageReport) -> dict[str, Any]:
+def record_usage(services: Services, run: Run, report: UsageReport) -> UsageReply:
     """A report counts even after a stop, since the money is spent."""
     launch, before = run.launched, run.metered or Metered()
     price_now = partial(price_of, now=services.clock(), models=services.config().settings.models)

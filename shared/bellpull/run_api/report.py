@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from typing import Annotated, Literal
+from typing import Annotated, get_args
 
 from pydantic import BeforeValidator, Field
 
@@ -21,10 +21,12 @@ from bellpull.job_limits import (
     MAX_MERGE_REQUEST_CHARACTERS,
     MAX_NEW_OBJECT_BYTES,
 )
+from bellpull.job_protocol import FailureCode, ResultStatus
 from bellpull.run_api.access import require_open
 from bellpull.run_api.causes import with_cause
 from bellpull.run_api.findings import ending_with, keep_loss
 from bellpull.run_api.redaction import Redactor
+from bellpull.run_api.released_jobs import code_of_sentence
 from bellpull.run_api.step_causes import explained_step
 from bellpull.runners.base import JOB_CANCELLED
 from bellpull.services import Services
@@ -48,6 +50,10 @@ def _cost_or_none(value: object) -> float | None:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return None
     return min(value, sys.float_info.max) if value >= 0 else None
+
+
+def _known_code_or_none(value: object) -> object:
+    return value if value in get_args(FailureCode) else None
 
 
 def _fitted(answer: str) -> str:
@@ -85,10 +91,12 @@ class Progress(Mishaps):
 class Result(Mishaps):
     """What is too long is cut, and a cost that makes no sense is dropped: neither may lose the answer."""
 
-    status: Literal["succeeded", "failed", "timed_out", "limit_reached"]
+    status: ResultStatus
     answer: str = ""
     detail: str | None = None
     """Why it failed. After a success, why its changes could not be handed in."""
+    failure_code: Annotated[FailureCode | None, BeforeValidator(_known_code_or_none)] = None
+    """A job of an earlier release sends no code, and a later job may send an unknown one."""
     log_tail: str = ""
     cause: str = ""
     """What an agent that failed said last."""
@@ -195,7 +203,8 @@ def _unless_cancelled(services: Services, run: Run, result: Result) -> Result:
         # Finished work must not wait on the runner. It is asked again before a commit.
         log_fault("The runner could not be asked", error)
         return result
-    return result.model_copy(update={"status": "failed", "detail": JOB_CANCELLED, "cause": ""})
+    cancelled = {"status": "failed", "detail": JOB_CANCELLED, "failure_code": "other", "cause": ""}
+    return result.model_copy(update=cancelled)
 
 
 def finish(services: Services, run: Run, result: Result) -> None:
@@ -219,7 +228,8 @@ def finish(services: Services, run: Run, result: Result) -> None:
         if result.reason == Reason.FLOW_FAILED and result.cause.strip():
             detail, wording = with_cause(detail, redact(result.cause))
         elif result.reason == Reason.FLOW_FAILED:
-            detail, wording = explained_step(detail, final.log_tail)
+            code = result.failure_code or code_of_sentence(detail)
+            detail, wording = explained_step(code, detail, final.log_tail)
         outcome = Outcome(reason=result.reason, detail=detail, wording=wording, job_is_over=True)
         loss = lost(detail) if detail and not outcome.reason and not run.change_parts else None
         run = runs.settle(run.id, outcome, cost_usd=cost, publication=loss) or run

@@ -6,8 +6,8 @@ It is decided here and not in the job, so that it also holds for the script of a
 import re
 
 from bellpull.errors import NOT_STARTED, Wording, until_mended
+from bellpull.job_protocol import FailureCode
 
-_NO_CLONE = "The repository could not be cloned."
 # By git's last words, none of which are repeated. The first that fits decides.
 _CLONE_CAUSES = {
     r"(Git access|Pulling) over HTTPS? is not allowed": (
@@ -38,26 +38,26 @@ _CLONE_CAUSES = {
         "Unless GitLab was down, ask whoever runs Bellpull to check the runner's network.",
     ),
 }
-_ADVICE = {
-    r"image has no git|^The model cannot be reached: |^The model's secret |^Cannot install "
-    r"|a program is missing": until_mended(),
-    r"^The agent's install command exited": (
+_ADVICE: dict[FailureCode, str] = {
+    "no_git": until_mended(),
+    "bad_model_address": until_mended(),
+    "bad_model_secret": until_mended(),
+    "cannot_install": until_mended(),
+    "program_missing": until_mended(),
+    "install_failed": (
         "Unless a registry was down, give the run id to whoever runs Bellpull: `bellpull runs show` says why."
     ),
     # The runner sends the same signal for each of these.
-    r"^The job was cancelled or ended by its runner": (
+    "cancelled": (
         "Ask again if somebody cancelled it or the runner was restarted. If neither happened, ask whoever "
         "runs Bellpull to raise the runner's maximum job timeout."
     ),
 }
 
 
-def explained_step(detail: str, log_tail: str) -> tuple[str, Wording | None]:
-    if detail == _NO_CLONE:
+def explained_step(code: FailureCode, detail: str, log_tail: str) -> tuple[str, Wording | None]:
+    if code == "clone_failed":
         for signs, (cause, advice) in _CLONE_CAUSES.items():
             if re.search(signs, log_tail):
                 return f"{detail} {cause}", Wording(NOT_STARTED, advice)
-    for signs, advice in _ADVICE.items():
-        if re.search(signs, detail):
-            return detail, Wording("The run failed.", advice)
-    return detail, None
+    return detail, Wording("The run failed.", _ADVICE[code]) if code in _ADVICE else None

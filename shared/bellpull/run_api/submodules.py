@@ -2,7 +2,6 @@
 
 import posixpath
 import re
-from typing import Any
 from urllib.parse import urlsplit
 
 from pydantic import Field
@@ -14,6 +13,7 @@ from bellpull.identity import deploy_tokens
 from bellpull.identity.composite import run_role
 from bellpull.identity.forks import author_role
 from bellpull.job_limits import MAX_SUBMODULES
+from bellpull.job_protocol import SubmoduleAccess, SubmoduleRefusal
 from bellpull.reading.audience import audience_of
 from bellpull.run_api.access import require_open
 from bellpull.services import Services
@@ -38,7 +38,7 @@ class Submodule(Record):
     """The path of the project that names it, if that is itself a submodule."""
 
 
-def allow(services: Services, run: Run, submodule: Submodule) -> dict[str, Any]:
+def allow(services: Services, run: Run, submodule: Submodule) -> SubmoduleAccess | SubmoduleRefusal:
     """Answer with a way to clone, or with a `refusal`."""
     if require_open(run).cloned:
         raise _too_late()
@@ -52,9 +52,14 @@ def allow(services: Services, run: Run, submodule: Submodule) -> dict[str, Any]:
         project = services.gitlab.acting_as(launch.service_account.username).project(path)
         if project is None:
             return _unseen(services, run)
-        place = {"project": project.path, "url": project.clone_url}
+        anonymous: SubmoduleAccess = {
+            "project": project.path,
+            "url": project.clone_url,
+            "username": "",
+            "password": "",
+        }
         if project.visibility == "public" and "repository" not in project.members_only:
-            return place | {"username": "", "password": ""}
+            return anonymous
         if not _may_read(manager, launch, project, config.merged.limit_reads_to_audience):
             return _unseen(services, run)
     except Refused:
@@ -62,9 +67,10 @@ def allow(services: Services, run: Run, submodule: Submodule) -> dict[str, Any]:
     if len({*run.submodule_projects, project.id}) > MAX_SUBMODULES:
         return {"refusal": _TOO_MANY}
     try:
-        return place | _login(services, manager, run, project.id)
+        username, password = _login(services, manager, run, project.id)
     except Refused:
         return {"refusal": _NO_TOKEN}
+    return anonymous | {"username": username, "password": password}
 
 
 def project_path(url: str, home: Project, parent: str) -> str | None:
@@ -109,7 +115,7 @@ def _may_read(manager: GitLab, launch: Launch, project: Project, minds_audience:
     return audience.is_private or audience.sees(project, "repository")
 
 
-def _unseen(services: Services, run: Run) -> dict[str, str]:
+def _unseen(services: Services, run: Run) -> SubmoduleRefusal:
     """The same for each cause, so that nobody learns which projects exist."""
     launch = run.launched
     if not launch.checked_out_merge_request:
@@ -126,7 +132,7 @@ def _unseen(services: Services, run: Run) -> dict[str, str]:
     return {"refusal": _UNSEEN_BY_AUTHOR}
 
 
-def _login(services: Services, manager: GitLab, run: Run, project_id: int) -> dict[str, str]:
+def _login(services: Services, manager: GitLab, run: Run, project_id: int) -> tuple[str, str]:
     # This ends the token of an earlier try, and shows that the manager will be able to end the next.
     deploy_tokens.delete_all(manager, project_id, run.id)
     # The project is stored first, so that a token is found even if this call dies once it is made.
@@ -140,7 +146,7 @@ def _login(services: Services, manager: GitLab, run: Run, project_id: int) -> di
         # The tokens may have been looked for before this one was there.
         manager.delete_deploy_token(project_id, token.id)
         raise _too_late()
-    return {"username": token.username, "password": token.token}
+    return token.username, token.token
 
 
 def _too_late() -> ApiError:

@@ -1,10 +1,10 @@
 """What the gateway needs from a place that runs jobs."""
 
-from collections.abc import Mapping
 from typing import Protocol
 
 from bellpull.catalog.view import GlobalConfig, PlaceConfig
 from bellpull.errors import BellpullError, Wording
+from bellpull.job_protocol import ClaimRequest
 from bellpull.store.records import ClaimedJob, Outcome, Run, Workload
 
 JOB_CANCELLED = "The job was cancelled."
@@ -18,7 +18,7 @@ class JobRunner(Protocol):
     def start(self, run: Run, config: PlaceConfig, *, may_have_started: bool) -> Workload:
         """Start the run's job, or return the one that an earlier try started."""
 
-    def identify(self, run: Run, config: GlobalConfig, proof: Mapping[str, str]) -> ClaimedJob:
+    def identify(self, run: Run, config: GlobalConfig, proof: ClaimRequest) -> ClaimedJob:
         """Check a job's proof, or raise `BadProof`."""
 
     def verdict(self, run: Run, config: GlobalConfig, workload: Workload) -> Outcome | None:

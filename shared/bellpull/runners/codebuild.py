@@ -15,6 +15,7 @@ from bellpull.domain import RUN_ID_PATTERN, Clock
 from bellpull.errors import BellpullError, PassingFault, Wording, cannot_start
 from bellpull.identity.run_tokens import RunTokens
 from bellpull.job_limits import SPARE_MINUTES
+from bellpull.job_protocol import ClaimRequest
 from bellpull.runners.base import BadProof
 from bellpull.runners.bootstrap import BUILDSPEC
 from bellpull.runners.codebuild_endings import QUOTA, RAISE_QUOTA, STILL_QUEUED, ending_of
@@ -89,7 +90,7 @@ class CodeBuild:
                     raise refusal from error
                 raise
 
-    def identify(self, run: Run, config: GlobalConfig, proof: Mapping[str, str]) -> ClaimedJob:
+    def identify(self, run: Run, config: GlobalConfig, proof: ClaimRequest) -> ClaimedJob:
         code, nonce = proof.get("code", ""), proof.get("nonce", "")
         expected = self._run_tokens.claim_code(run.id)
         if not hmac.compare_digest(code.encode(errors="replace"), expected.encode()):

@@ -9,7 +9,12 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parents[1]
 _MAIN = "bellpull.job.main"
 # What the job has in common with the gateway. Like the job, these keep to the standard library of Python 3.9.
-SHARED_MODULES = ("bellpull.job_limits", "bellpull.quoting", "bellpull.terminal_codes")
+SHARED_MODULES = (
+    "bellpull.job_limits",
+    "bellpull.job_protocol",
+    "bellpull.quoting",
+    "bellpull.terminal_codes",
+)
 
 _SCRIPT_HEAD = '''\
 """Run one Bellpull job: claim the run, clone the project, run the agent and report the result.

@@ -1,8 +1,14 @@
 """What is settled when a run starts: its parameters, and what its job is told."""
 
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import GetPydanticSchema
 
 from bellpull.domain import CompositeIdentity, Project, Readers, Record, ServiceAccount, User
+from bellpull.job_protocol import AgentSettings, EnvironmentSettings
+
+# Another release may have written fewer keys or more. The job gets them all.
+_AS_WRITTEN = GetPydanticSchema(lambda _, schema_of: schema_of(dict[str, Any]))
 
 
 class ThreadBranch(Record):
@@ -113,8 +119,8 @@ class Brief(Record):
     goal: str
     event: str
     context: dict[str, Any]
-    agent: dict[str, Any]
-    environment: dict[str, Any] | None = None
+    agent: Annotated[AgentSettings, _AS_WRITTEN]
+    environment: Annotated[EnvironmentSettings, _AS_WRITTEN] | None = None
     thread_ids: tuple[str, ...] = ()
     """The threads of the request's item whose notes the goal quotes, with the request's own."""
     thread_digests: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)

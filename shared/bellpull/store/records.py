@@ -5,10 +5,10 @@ from typing import Any, Literal, TypedDict
 
 from bellpull.domain import Record, User
 from bellpull.errors import FlowError, Reason, Wording
+from bellpull.job_protocol import Isolation
 from bellpull.store.launch import Launch
 
 Status = Literal["created", "running", "finished", "failed", "stopped"]
-Isolation = Literal["on", "off", "not_root", "cannot_change_user", "runner_files_open"]
 
 
 class StartStep(IntEnum):

@@ -207,8 +207,14 @@ class Rig:
 
     @property
     def result(self):
+        """The result as a released job would send it too. `failure_code` gives the rest."""
         (result,) = self.bodies("finish")
-        return result
+        return {key: value for key, value in result.items() if key != "failure_code"}
+
+    @property
+    def failure_code(self):
+        (result,) = self.bodies("finish")
+        return result.get("failure_code")
 
     def start(self, command, *, quick=False):
         """Start the script, with frequent heartbeats and pauses that only move its clock on if `quick`."""

@@ -6,16 +6,21 @@ import contextlib
 import itertools
 import threading
 import time
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from bellpull.job.gateway import Gateway
 from bellpull.job.output import Output
 from bellpull.job.stop import CallFailed, RunEnded, Stop, say
+from bellpull.job_protocol import CommandsBody, MishapsBody, ProgressBody
 
 HEARTBEAT_SECONDS = 30.0
 PROGRESS_SECONDS = 10.0  # Each checkpoint is a billed call.
 STARTED = "The agent has started."
+
+
+def add_mishaps(report: MishapsBody, mishaps: MishapsBody) -> None:
+    """Add the mishaps to a checkpoint or a result. mypy allows `update` only between equal types."""
+    report.update(mishaps)
 
 
 class Heartbeat:
@@ -26,8 +31,9 @@ class Heartbeat:
         self._sequence, self._one_at_a_time = itertools.count(1), threading.Lock()
         self._has_agent = False
         self._told_at, self._told_progress = time.monotonic(), ""
-        self._told_commands: object = None
-        self._untold: dict[str, Any] = {}
+        self._told_commands: CommandsBody | None = None
+        self._untold_mishaps: MishapsBody = {}
+        self._untold_text = ""
 
     @contextlib.contextmanager
     def beating(self) -> Iterator[None]:
@@ -44,10 +50,10 @@ class Heartbeat:
             done.set()
 
     @contextlib.contextmanager
-    def with_progress(self, mishaps: Mapping[str, Any]) -> Iterator[None]:
+    def with_progress(self, mishaps: MishapsBody) -> Iterator[None]:
         """While the agent runs. What the other steps print is no progress."""
         with self._one_at_a_time:
-            self._untold = {**mishaps, "text": STARTED}
+            self._untold_mishaps, self._untold_text = mishaps, STARTED
             self._tell("")
             self._has_agent = True
         try:
@@ -59,14 +65,13 @@ class Heartbeat:
         with self._one_at_a_time:
             progress = self._output.progress() if self._has_agent else self._told_progress
             news = progress if progress != self._told_progress else ""
-            if news or self._untold or time.monotonic() >= self._told_at + HEARTBEAT_SECONDS:
+            if news or self._untold_text or time.monotonic() >= self._told_at + HEARTBEAT_SECONDS:
                 self._tell(news)
 
     def _tell(self, news: str) -> None:
         """One try. What does not arrive goes with the next beat."""
-        body = {"sequence": next(self._sequence), "text": "", **self._untold}
-        if news:
-            body["text"] = news
+        body: ProgressBody = {"sequence": next(self._sequence), "text": news or self._untold_text}
+        add_mishaps(body, self._untold_mishaps)
         # A job that is stopped or lost sends no result, so the record also travels as it grows.
         commands = self._output.findings.commands.record() if self._has_agent else self._told_commands
         if commands != self._told_commands:
@@ -79,4 +84,4 @@ class Heartbeat:
             say("Skipping a checkpoint")
         else:
             self._told_at, self._told_progress = time.monotonic(), news or self._told_progress
-            self._told_commands, self._untold = commands, {}
+            self._told_commands, self._untold_mishaps, self._untold_text = commands, {}, ""

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from bellpull.job.agent.attachments import ATTACHMENTS_FOLDER
 from bellpull.job.agent.heartbeat import Heartbeat
@@ -24,6 +24,7 @@ from bellpull.job.process import prepare, require_success
 from bellpull.job.relay.server import model_access
 from bellpull.job.stop import StepFailed, Stop, say
 from bellpull.job.text import json_bytes
+from bellpull.job_protocol import ClaimReply, MishapsBody
 
 CANNOT_RUN = (
     "The agent exited with status {status}: a program is missing, or is where only root can run it, such as "
@@ -35,7 +36,7 @@ class AgentProcess:
     def __init__(
         self,
         gateway: Gateway,
-        brief: Mapping[str, Any],
+        brief: ClaimReply,
         folder: Path,
         output: Output,
         stop: Stop,
@@ -49,20 +50,20 @@ class AgentProcess:
 
     def install(self, exports: Mapping[bytes, bytes]) -> None:
         require_readable_model_secrets()
-        if self._settings.get("install"):
+        if script := self._settings.get("install"):
             say("Installing the agent")
             folder = self._folder / "install"
             folder.mkdir()
-            command = [b"sh", b"-c", self._settings["install"].encode()]
+            command = [b"sh", b"-c", script.encode()]
             python = {b"BELLPULL_PYTHON": os.fsencode(sys.executable)}
             environment = {**self._shell.install_environment(), **exports, **python}
             status = prepare(command, folder, environment, self._output, self._stop)
             last_line = self._output.log_tail().strip().rpartition("\n")[2]
             if status and last_line.startswith("Cannot install "):
-                raise StepFailed(last_line)
-            require_success("The agent's install command", status)
+                raise StepFailed(last_line, code="cannot_install")
+            require_success("The agent's install command", status, "install_failed")
 
-    def run(self, notes: Sequence[str], exports: Mapping[bytes, bytes], mishaps: Mapping[str, Any]) -> None:
+    def run(self, notes: Sequence[str], exports: Mapping[bytes, bytes], mishaps: MishapsBody) -> None:
         say("Running the agent")
         if tool := self._brief.get("tool"):
             install_tool(tool, self._folder)
@@ -84,7 +85,7 @@ class AgentProcess:
         if self._stop.refusal:
             raise self._stop.refusal
         if status in (126, 127) and self._shell.confinement:
-            raise StepFailed(CANNOT_RUN.format(status=status))
+            raise StepFailed(CANNOT_RUN.format(status=status), code="program_missing")
         output.has_failed, output.exit_status = status > 0, status
         require_success("The agent", status)
         if "error" in output.findings.texts:

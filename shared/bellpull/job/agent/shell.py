@@ -7,7 +7,7 @@ import os
 import subprocess
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from bellpull.job.agent.home import AgentHome, open_the_way
 from bellpull.job.agent.tool import TOOL_FOLDER
@@ -21,6 +21,7 @@ from bellpull.job.process import supervise
 from bellpull.job.redaction import Secrets
 from bellpull.job.runner_folders import is_disposable
 from bellpull.job.stop import Stop
+from bellpull.job_protocol import AgentSettings
 
 
 def encoded_variables(variables: Mapping[str, str]) -> dict[bytes, bytes]:
@@ -32,7 +33,7 @@ class AgentShell:
 
     def __init__(
         self,
-        settings: Mapping[str, Any],
+        settings: AgentSettings,
         folder: Path,
         output: Output,
         stop: Stop,

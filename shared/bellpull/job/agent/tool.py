@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import shlex
 import sys
-from collections.abc import Mapping
 from pathlib import Path
+
+from bellpull.job_protocol import ToolSource
 
 TOOL_FOLDER = "tool"
 
 
-def install_tool(tool: Mapping[str, str], job_folder: Path) -> None:
+def install_tool(tool: ToolSource, job_folder: Path) -> None:
     folder = job_folder / TOOL_FOLDER
     folder.mkdir()
     source, command = folder / "source.py", folder / tool["name"]

@@ -8,15 +8,26 @@ import subprocess
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 from bellpull.job.agent.shell import AgentShell
 from bellpull.job.output import Output
 from bellpull.job.process import require_success, supervise
 from bellpull.job.stop import StepFailed, Stop, say
+from bellpull.job_protocol import ClaimReply, EnvironmentSettings, SetupFailureBody
 from bellpull.quoting import as_quote
 
-SETUP_SCRIPTS = {"setup": "The environment's `setup`", "setup_script": "The project's `setup_script`"}
+NO_ENVIRONMENT: EnvironmentSettings = {
+    "install": None,
+    "setup": None,
+    "setup_script": None,
+    "seconds": 0,
+    "notes": [],
+}
+SETUP_SCRIPTS: dict[Literal["setup", "setup_script"], str] = {
+    "setup": "The environment's `setup`",
+    "setup_script": "The project's `setup_script`",
+}
 LISTED_VARIABLES_BYTES = 1024 * 1024
 # The shell's own, and those that say where the agent sends its requests and with which key.
 NOT_EXPORTED = re.compile(rb"_|SHLVL|(OLD)?PWD|HOME|SHELLOPTS|(BELLPULL|ANTHROPIC|CLAUDE|OPENAI|CODEX)_.*")
@@ -43,12 +54,12 @@ def exported_in(listing: bytes) -> dict[bytes, bytes]:
 
 
 class Toolchain:
-    def __init__(self, brief: Mapping[str, Any], output: Output, stop: Stop) -> None:
-        self._settings = brief.get("environment") or {}
+    def __init__(self, brief: ClaimReply, output: Output, stop: Stop) -> None:
+        self._settings = brief.get("environment") or NO_ENVIRONMENT
         self._output, self._stop = output, stop
         self._admins_names = {name.encode() for name in brief["agent"].get("environment") or ()} - {b"PATH"}
         self.has_setup = any(map(self._settings.get, SETUP_SCRIPTS))
-        self.failures: list[dict[str, str]] = []
+        self.failures: list[SetupFailureBody] = []
         self.notes: list[str] = list(self._settings.get("notes") or ())
         # What the scripts have exported, for each later step.
         self.exports: dict[bytes, bytes] = {}
@@ -59,19 +70,19 @@ class Toolchain:
             keep_error = self._output.add_error
             return supervise(command, folder, environment, subprocess.DEVNULL, keep, keep_error, self._stop)
 
-        if self._settings.get("install"):
+        if script := self._settings.get("install"):
             say("Installing the environment")
             folder.mkdir()
-            self._step("The environment's `install`", self._settings["install"], run, shell)
+            self._step("The environment's `install`", script, run, shell)
 
     def set_up(self, shell: AgentShell) -> None:
         def run(script: str, keep: Callable[[bytes], None]) -> int:
             return shell.run(script, subprocess.DEVNULL, keep, self.exports)
 
         for key, subject in SETUP_SCRIPTS.items():
-            if self._settings.get(key):
+            if script := self._settings.get(key):
                 say("Setting up the project")
-                self._step(subject, self._settings[key], run, shell)
+                self._step(subject, script, run, shell)
 
     def _step(
         self, subject: str, script: str, run: Callable[[str, Callable[[bytes], None]], int], shell: AgentShell

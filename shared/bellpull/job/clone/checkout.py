@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from bellpull.job.clone.conventions import describe_conventions
 from bellpull.job.clone.default_branch import DefaultBranch
@@ -16,8 +14,9 @@ from bellpull.job.clone.submodules import Submodules
 from bellpull.job.gateway import Gateway
 from bellpull.job.output import Output
 from bellpull.job.stop import Stop
+from bellpull.job_protocol import ClaimReply, CloneAccess, CloneSettings, GitIdentity
 
-DEFAULT_IDENTITY = {"name": "Bellpull", "email": "bellpull@noreply.invalid"}
+DEFAULT_IDENTITY: GitIdentity = {"name": "Bellpull", "email": "bellpull@noreply.invalid"}
 
 
 class Checkout:
@@ -34,13 +33,13 @@ class Checkout:
         self.guidance_problems: list[str] = []
         self._git = CloningGit(folder, output, stop)
 
-    def clone(self, clone: Mapping[str, Any], gateway: Gateway) -> None:
+    def clone(self, clone: CloneSettings, gateway: Gateway) -> None:
         self.branch = clone["branch"] or self.branch
-        if clone.get("ca_bundle"):
-            self._git.trust(clone["ca_bundle"])
+        if ca_bundle := clone.get("ca_bundle"):
+            self._git.trust(ca_bundle)
         mirror = Mirror(self.mirror, self._git, clone.get("depth"))
-        if clone["ref"]:
-            self._download(mirror, clone)
+        if ref := clone["ref"]:
+            self._download(mirror, clone, ref)
         else:
             mirror.create_empty()
         identity = clone.get("identity") or DEFAULT_IDENTITY
@@ -48,11 +47,11 @@ class Checkout:
         mirror.clone_to(self.path, settings)
         # Unlike `checkout -b`, this works with no commit and never reads a name as an option.
         self._git.run(self.path, "symbolic-ref", "HEAD", f"refs/heads/{self.branch}")
-        if self.head_sha:
+        if ref and self.head_sha:
             reset = ("reset", "--quiet", "--hard", self.head_sha, "--")
             # Writing the files is much of a large clone's time, and by default git writes one at a time.
             self._git.run(self.path, "-c", "checkout.workers=4", *reset)
-            self._track(mirror, clone["ref"])
+            self._track(mirror, ref)
             if why_pointers := fetch_large_files(self._git, self.path, clone):
                 self.notes.append(f"Pointers stand in for Git LFS files: {why_pointers}.")
             self.notes += Submodules(self.path, self._git, gateway, clone, settings).check_out()
@@ -63,7 +62,7 @@ class Checkout:
                 "So `git log`, `git blame` and merge bases can mislead."
             )
 
-    def guidance(self, brief: Mapping[str, Any]) -> list[str]:
+    def guidance(self, brief: ClaimReply) -> list[str]:
         """Paragraphs for the prompt."""
         commit = Mirror(self.mirror, self._git, None).commit("HEAD")
         if commit is None:
@@ -76,12 +75,11 @@ class Checkout:
         # Its time is kept, since git tells by it which files could have changed unnoticed.
         shutil.copy2(self.path / ".git" / "index", self.cloned_index)
 
-    def conventions(self, brief: Mapping[str, Any]) -> list[str]:
+    def conventions(self, brief: ClaimReply) -> list[str]:
         return describe_conventions(self._git, self.mirror, brief)
 
-    def _download(self, mirror: Mirror, clone: Mapping[str, Any]) -> None:
+    def _download(self, mirror: Mirror, clone: CloneAccess, ref: str) -> None:
         mirror.download(clone)
-        ref = clone["ref"]
         if not ref.startswith("refs/heads/") or mirror.commit(ref) is None:
             mirror.add(ref, ref, clone)
         self.head_sha = mirror.commit(ref)

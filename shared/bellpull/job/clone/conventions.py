@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from bellpull.job.clone.mirror import CloneFailed, CloningGit
+from bellpull.job_protocol import ClaimReply
 from bellpull.quoting import as_quote
 
 TEMPLATES_FOLDER = ".gitlab/merge_request_templates/"
@@ -18,7 +17,7 @@ CONVENTIONS_PREAMBLE = (
 )
 
 
-def describe_conventions(git: CloningGit, mirror: Path, brief: Mapping[str, Any]) -> list[str]:
+def describe_conventions(git: CloningGit, mirror: Path, brief: ClaimReply) -> list[str]:
     """Paragraphs for the prompt. The mirror's HEAD is the default branch, whatever is checked out."""
     if not brief.get("asks_for_merge_request"):
         return []

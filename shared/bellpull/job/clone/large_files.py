@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from bellpull.job.clone.mirror import CloneFailed, CloningGit
+from bellpull.job_protocol import CloneAccess
 
 
-def fetch_large_files(git: CloningGit, folder: Path, access: Mapping[str, Any]) -> str | None:
+def fetch_large_files(git: CloningGit, folder: Path, access: CloneAccess) -> str | None:
     """Put the files in place of their pointers. If pointers remain, return why."""
     if not git.run(folder, "ls-files", "--", ":(attr:filter=lfs)"):
         return None

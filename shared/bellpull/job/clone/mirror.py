@@ -6,13 +6,13 @@ import shutil
 import subprocess
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
 
 from bellpull.job.environment import inherited_environment
 from bellpull.job.output import Output
 from bellpull.job.process import supervise
 from bellpull.job.stop import StepFailed, Stop
+from bellpull.job_protocol import CloneAccess
 
 # printf is built into the shell, so the password is in no process's arguments.
 CREDENTIAL_HELPER = (
@@ -36,7 +36,7 @@ class CloneFailed(StepFailed):
     """A git command has failed. Its own words are in the log's tail."""
 
     def __init__(self) -> None:
-        super().__init__("The repository could not be cloned.")
+        super().__init__("The repository could not be cloned.", code="clone_failed")
 
 
 class CloningGit:
@@ -49,10 +49,12 @@ class CloningGit:
     def trust(self, ca_bundle: str) -> None:
         self._certificates.write_text(ca_bundle, encoding="utf-8")
 
-    def run(self, folder: Path, *arguments: str, access: Mapping[str, Any] | None = None) -> str:
+    def run(self, folder: Path, *arguments: str, access: CloneAccess | None = None) -> str:
         """Return what git prints. With `access`, it can log in to that address's host and to no other."""
         if shutil.which("git") is None:
-            raise StepFailed("The repository could not be cloned, because the job's image has no git.")
+            raise StepFailed(
+                "The repository could not be cloned, because the job's image has no git.", code="no_git"
+            )
         settings = ["maintenance.auto=false", "gc.auto=0", "safe.bareRepository=all"]
         environment = {**inherited_environment(), b"GIT_TERMINAL_PROMPT": b"0", b"GIT_LFS_SKIP_SMUDGE": b"1"}
         if access:
@@ -92,13 +94,13 @@ class Mirror:
     def create_empty(self) -> None:
         self._git.run(self.path.parent, "init", "--quiet", "--bare", "--template=", str(self.path))
 
-    def download(self, access: Mapping[str, Any]) -> None:
+    def download(self, access: CloneAccess) -> None:
         # Unlike `fetch`, `clone` neither walks the history again nor writes a file for each ref.
         options = ["--quiet", "--bare", "--template=", "--no-single-branch", *self._depth]
         options.append("--config=receive.hideRefs=refs")  # Refuses a push that names the mirror by its path.
         self._git.run(self.path.parent, "clone", *options, "--", access["url"], str(self.path), access=access)
 
-    def add(self, source: str, ref: str, access: Mapping[str, Any]) -> None:
+    def add(self, source: str, ref: str, access: CloneAccess) -> None:
         """Fetch a ref or a commit that may be on no branch."""
         options = ["--quiet", "--no-tags", *self._depth]
         self._git.run(self.path, "fetch", *options, "--", access["url"], f"+{source}:{ref}", access=access)

@@ -8,13 +8,13 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from bellpull.job.clone.large_files import fetch_large_files
 from bellpull.job.clone.mirror import CloneFailed, CloningGit, Mirror
 from bellpull.job.gateway import Gateway
 from bellpull.job.patience import FETCH_SECONDS, pauses_until
 from bellpull.job.stop import CallFailed
+from bellpull.job_protocol import CloneAccess, CloneSettings, SubmoduleAccess, SubmoduleBody
 
 MAX_SUBMODULE_NESTING = 4
 MAX_SUBMODULE_NOTES = 40
@@ -75,7 +75,7 @@ class Submodules:
         root: Path,
         git: CloningGit,
         gateway: Gateway,
-        clone: Mapping[str, Any],
+        clone: CloneSettings,
         identity: Mapping[str, str],
     ) -> None:
         self._root, self._git, self._gateway = root, git, gateway
@@ -107,7 +107,7 @@ class Submodules:
         for inner, inner_project in done:
             self._descend(inner, inner_project, level + 1)
 
-    def _ask(self, link: Gitlink, parent: str | None, level: int) -> dict[str, Any]:
+    def _ask(self, link: Gitlink, parent: str | None, level: int) -> SubmoduleAccess:
         if not link.settings.get("url"):
             raise SubmoduleLeftOut("`.gitmodules` gives no address for it")
         if link.settings.get("update") == "none":
@@ -120,7 +120,7 @@ class Submodules:
         if link.folder.resolve() != self._root.resolve() / link.folder.relative_to(self._root):
             raise SubmoduleLeftOut("its path leads through a symbolic link")
         self._asked += 1
-        body = {"url": link.settings["url"], "parent": parent}
+        body: SubmoduleBody = {"url": link.settings["url"], "parent": parent}
         try:
             reply = self._gateway.send("submodules", body, pauses_until(self._asks_until))
         except CallFailed as error:
@@ -129,7 +129,7 @@ class Submodules:
             raise SubmoduleLeftOut(reply["refusal"])
         return reply
 
-    def _clone(self, link: Gitlink, access: Mapping[str, Any]) -> None:
+    def _clone(self, link: Gitlink, access: CloneAccess) -> None:
         mirror = Mirror(self._root.parent / f"submodule-{self._asked}.git", self._git, self._depth)
         why = "it could not be cloned"
         try:

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import os
 import subprocess
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from bellpull.job.hand_in.comparison import EMPTY_TREE, Comparison
 from bellpull.job.hand_in.conflicts import find_conflicts
@@ -16,19 +14,20 @@ from bellpull.job.hand_in.nested_repos import edited_worktrees
 from bellpull.job.hand_in.private_git import PrivateGit
 from bellpull.job.hand_in.setup_files import Leftovers
 from bellpull.job.hand_in.snapshot import Snapshot
+from bellpull.job_protocol import ClaimReply, WhyLeftOut
 
 
 @dataclass
 class AgentWork:
     git: PrivateGit
     change: Comparison
-    left_out: dict[bytes, str]
+    left_out: dict[bytes, WhyLeftOut]
     messages: list[str] = field(default_factory=list)
     conflicts: list[bytes] = field(default_factory=list)
     is_midway: bool = False
 
 
-def find_work(cloned: AsCloned, leftovers: Leftovers, scratch: Path, limits: Mapping[str, Any]) -> AgentWork:
+def find_work(cloned: AsCloned, leftovers: Leftovers, scratch: Path, limits: ClaimReply) -> AgentWork:
     """If the agent's repository is gone or broken, its files still count."""
     try:
         found = work_in_repository(cloned, leftovers, scratch, limits)
@@ -54,7 +53,7 @@ def git_with_clone(cloned: AsCloned, scratch: Path) -> PrivateGit:
 
 
 def work_in_repository(
-    cloned: AsCloned, leftovers: Leftovers, scratch: Path, limits: Mapping[str, Any]
+    cloned: AsCloned, leftovers: Leftovers, scratch: Path, limits: ClaimReply
 ) -> AgentWork | None:
     theirs = PrivateGit(cloned.files, scratch)
     theirs.borrow(cloned.files / ".git")
@@ -100,14 +99,14 @@ def is_within(git: PrivateGit, history: AgentHistory, other: Work, tree: str) ->
 
 
 def without_unsendable(
-    git: PrivateGit, change: Comparison, left_out: dict[bytes, str], limits: Mapping[str, Any]
+    git: PrivateGit, change: Comparison, left_out: dict[bytes, WhyLeftOut], limits: ClaimReply
 ) -> Comparison:
     """Undo, in the index, each file that could not be committed even by itself."""
     if not change.new_files:
         return change
     sizes, most = git.sizes(change.new_files.values()), limits["max_new_object_bytes"]
     in_lfs = git.in_lfs(change.new_files, "--cached")
-    undone = {}
+    undone: dict[bytes, WhyLeftOut] = {}
     for path, sha in change.new_files.items():
         size = sizes.get(sha, 0)
         if path in in_lfs and size:

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 import base64
 import json
-from collections.abc import Mapping
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from bellpull.job.hand_in.agent_work import AgentWork
 from bellpull.job.hand_in.output_files import BadOutputFile, read_output_file
@@ -20,6 +17,7 @@ from bellpull.job_limits import (
     MAX_LISTED_PATHS,
     MAX_MERGE_REQUEST_CHARACTERS,
 )
+from bellpull.job_protocol import ChangesBody, ChangesProblem, ClaimReply, ObjectsBody
 from bellpull.terminal_codes import TERMINAL_CODES
 
 BODY_BYTES = 5_400_000  # Lambda takes 6 MB, with the request's envelope.
@@ -28,15 +26,15 @@ MERGE_REQUEST_FILE = "merge_request.md"
 
 
 class HandIn:
-    def __init__(self, work: AgentWork, secrets: Secrets, limits: Mapping[str, Any], folder: Path) -> None:
+    def __init__(self, work: AgentWork, secrets: Secrets, limits: ClaimReply, folder: Path) -> None:
         self._work, self._git, self._change = work, work.git, work.change
         self._secrets, self._limits, self._folder = secrets, limits, folder
 
-    def calls(self) -> list[tuple[str, dict[str, Any]]]:
-        """The actions and bodies to send, in order. There are none if the agent has left nothing."""
+    def bodies(self) -> tuple[ObjectsBody | None, ChangesBody | None]:
+        """The bodies to send, in order. There are none if the agent has left nothing."""
         work, change = self._work, self._change
         if not (change.is_change or work.conflicts or work.is_midway):
-            return [("changes", self._left_out())] if work.left_out else []
+            return None, self._left_out() if work.left_out else None
         changed = self._git.changed_files(change.base, change.tree)
         in_patch = smallest_changes(self._git, changed)
         packs = self._packs()
@@ -44,22 +42,29 @@ class HandIn:
         problem = self._problem(has_leaks=bool(leaks), fits=bool(packs))
         paths = work.conflicts if problem == "conflict" and work.conflicts else sorted(change.files)
         named = [self._shown(path) for path in paths[:MAX_LISTED_PATHS]]
-        body: dict[str, Any] = {"problem": problem, "paths": named, **self._words(), **self._left_out()}
+        body: ChangesBody = {"problem": problem, "paths": named, **self._words(), **self._left_out()}
         if leaks:
             body["secret_variables"] = self._secrets.variables_with(set().union(*leaks.values()))
-        calls = []
+        objects: ObjectsBody | None = None
         if packs and not problem:
             new, known = (base64.b64encode(pack).decode() for pack in packs)
-            calls.append(("objects", {"pack": new}))
-            body["git"] = {"tree": change.tree, **asdict(change.parents), "known": known}
+            objects, parents = {"pack": new}, change.parents
+            body["git"] = {
+                "tree": change.tree,
+                "base": parents.base,
+                "base_branch": parents.base_branch,
+                "merged": parents.merged,
+                "merge_base": parents.merge_base,
+                "known": known,
+            }
         in_patch = self._without_secrets(in_patch, set(leaks))
         room = BODY_BYTES - len(json.dumps(body))
         # A secret that the project already holds stays in the patch, or the patch would not apply.
         hidden = self._secrets if leaks else Secrets([])
         patch, count = fitting_patch(self._git, in_patch, room, hidden)
-        return [*calls, ("changes", {**body, "patch": patch, "patch_is_partial": count < len(changed)})]
+        return objects, {**body, "patch": patch, "patch_is_partial": count < len(changed)}
 
-    def _problem(self, *, has_leaks: bool, fits: bool) -> str | None:
+    def _problem(self, *, has_leaks: bool, fits: bool) -> ChangesProblem | None:
         if has_leaks:
             return "secret"
         if self._work.conflicts or self._work.is_midway:
@@ -111,7 +116,7 @@ class HandIn:
                 cleaned[path] = old, new._replace(sha=self._git.store(redacted))
         return cleaned
 
-    def _words(self) -> dict[str, Any]:
+    def _words(self) -> ChangesBody:
         """Each text is redacted before it is cut: half of a secret would not be recognised."""
 
         def redact(text: str) -> str:
@@ -121,14 +126,14 @@ class HandIn:
             text = read_output_file(self._folder, MERGE_REQUEST_FILE, MAX_MERGE_REQUEST_CHARACTERS)
         except BadOutputFile as error:
             text = ""
-            self._work.left_out[f"$BELLPULL_OUTPUT_DIR/{MERGE_REQUEST_FILE}".encode()] = str(error)
+            self._work.left_out[f"$BELLPULL_OUTPUT_DIR/{MERGE_REQUEST_FILE}".encode()] = error.why
         messages = self._work.messages[:MAX_COMMIT_MESSAGES]
         return {
             "merge_request": redact(text)[:MAX_MERGE_REQUEST_CHARACTERS],
             "commit_messages": [redact(message)[:MAX_COMMIT_MESSAGE_CHARACTERS] for message in messages],
         }
 
-    def _left_out(self) -> dict[str, Any]:
+    def _left_out(self) -> ChangesBody:
         items = sorted(self._work.left_out.items())
         return {
             "left_out": [{"name": self._shown(name), "why": why} for name, why in items[:MAX_LISTED_PATHS]],

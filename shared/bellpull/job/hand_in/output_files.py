@@ -7,17 +7,21 @@ import contextlib
 import json
 import os
 from pathlib import Path
-from typing import Any
 
 from bellpull.job.hand_in.private_git import is_regular
 from bellpull.job.redaction import Secrets
 from bellpull.job_limits import REVIEW_FILE_BYTES
+from bellpull.job_protocol import FileProblem, ReviewBody
 
 OUTPUT_FOLDER = "output"
 
 
 class BadOutputFile(Exception):
     """Its message is the `why` of what is left out."""
+
+    def __init__(self, why: FileProblem) -> None:
+        super().__init__(why)
+        self.why = why
 
 
 def read_output_file(job_folder: Path, name: str, max_characters: int) -> str:
@@ -33,15 +37,16 @@ def read_output_file(job_folder: Path, name: str, max_characters: int) -> str:
     return text
 
 
-def review_files(job_folder: Path, secrets: Secrets) -> dict[str, Any]:
+def review_files(job_folder: Path, secrets: Secrets) -> ReviewBody:
     """Those of `findings.json` and `replies.json` that the agent left. The gateway makes sense of them."""
-    files = {}
-    for name, max_bytes in REVIEW_FILE_BYTES.items():
+    files: ReviewBody = {}
+    for name in ("findings", "replies"):
+        max_bytes = REVIEW_FILE_BYTES[name]
         if file := find_output_file(job_folder, f"{name}.json"):
             try:
                 files[name] = {"content": base64.b64encode(redacted_json(file, max_bytes, secrets)).decode()}
             except BadOutputFile as error:
-                files[name] = {"problem": str(error)}
+                files[name] = {"problem": error.why}
     return files
 
 

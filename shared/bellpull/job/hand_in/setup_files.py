@@ -9,6 +9,7 @@ from bellpull.job.hand_in.history import AsCloned
 from bellpull.job.hand_in.private_git import GitEntry, PrivateGit
 from bellpull.job.hand_in.snapshot import Snapshot
 from bellpull.job.text import json_bytes
+from bellpull.job_protocol import WhyLeftOut
 
 NAMED_LEFTOVERS = 10
 
@@ -16,7 +17,7 @@ NAMED_LEFTOVERS = 10
 @dataclass
 class Leftovers:
     entries: dict[bytes, GitEntry] = field(default_factory=dict)
-    left_out: dict[bytes, str] = field(default_factory=dict)
+    left_out: dict[bytes, WhyLeftOut] = field(default_factory=dict)
 
     @classmethod
     def found(cls, git: PrivateGit, cloned: AsCloned) -> Leftovers:
@@ -44,6 +45,6 @@ class Leftovers:
         git.set_entries(undone)
         return Comparison(git, git.line("write-tree"), change.parents)
 
-    def drop_from(self, left_out: dict[bytes, str]) -> None:
+    def drop_from(self, left_out: dict[bytes, WhyLeftOut]) -> None:
         for path, _ in self.left_out.items() & left_out.items():
             del left_out[path]

@@ -23,6 +23,7 @@ from bellpull.job.hand_in.private_git import (
     null_separated,
 )
 from bellpull.job.hand_in.tool_caches import Litter, in_environments
+from bellpull.job_protocol import WhyLeftOut
 
 LARGEST_READ_BYTES = 1_000_000_000  # A larger file could use up the time for all the others.
 LARGEST_STORED_BYTES = 100_000_000  # The gateway takes no more, so a copy would only fill the disk.
@@ -49,7 +50,7 @@ class Snapshot:
 
     def __init__(self, git: PrivateGit, cloned: AsCloned) -> None:
         self._git = git
-        self.left_out: dict[bytes, str] = {}
+        self.left_out: dict[bytes, WhyLeftOut] = {}
         if cloned.index.exists():
             shutil.copy2(cloned.index, git.index)
         self._cloned = git.entries()

@@ -7,14 +7,14 @@ import json
 import math
 import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator
 
 from bellpull.job.gateway import Gateway
 from bellpull.job.patience import RETRY_DELAYS, while_open
 from bellpull.job.relay.token_count import TokenCount, Uncountable
 from bellpull.job.stop import POLL_SECONDS, CallFailed, RunEnded, StepFailed, Stop, say
 from bellpull.job_limits import MAX_CALLS_PER_REPORT
+from bellpull.job_protocol import CallOrigin, ModelCallBody, UsageBody, UsageReply
 
 UNQUOTED_USD = 25  # More than a call costs, for a gateway of an earlier release, which gives no quotes.
 NO_LIMIT_USD = sys.float_info.max  # What the gateway says is left if no limit applies.
@@ -32,10 +32,10 @@ class SpendMeter:
     def __init__(self, gateway: Gateway, stop: Stop) -> None:
         self._gateway, self._stop = gateway, stop
         self._changed = threading.Condition()
-        self._under_way: dict[TokenCount, Mapping[str, str]] = {}
-        self._waiting: dict[TokenCount, Mapping[str, str]] = {}
-        self._unreported: list[dict[str, Any]] = []
-        self._unreported_at_largest: list[dict[str, Any]] = []
+        self._under_way: dict[TokenCount, CallOrigin] = {}
+        self._waiting: dict[TokenCount, CallOrigin] = {}
+        self._unreported: list[ModelCallBody] = []
+        self._unreported_at_largest: list[ModelCallBody] = []
         self._quotes: dict[str, float | None] = {}
         self._answered_as: dict[str, str] = {}
         self._wants_quotes = False
@@ -46,9 +46,7 @@ class SpendMeter:
         self._reporter.start()
 
     @contextlib.contextmanager
-    def call(
-        self, count: TokenCount, origin: Mapping[str, str], has_gone: Callable[[], bool]
-    ) -> Iterator[None]:
+    def call(self, count: TokenCount, origin: CallOrigin, has_gone: Callable[[], bool]) -> Iterator[None]:
         with self._changed:
             self._waiting[count] = origin
             while not (has_gone() or self._is_closed or self._refusal(count) or self._has_room(count)):
@@ -99,11 +97,17 @@ class SpendMeter:
 
     def _unpriced(self) -> list[str]:
         """Each call that has no price yet, at its largest, as JSON."""
-        calls = [{**origin, **count.largest} for count, origin in self._under_way.items()]
+        calls: list[ModelCallBody] = [
+            {**origin, **count.largest} for count, origin in self._under_way.items()
+        ]
         return [self._to_quote(call) for call in (*calls, *self._unreported_at_largest)]
 
-    def _to_quote(self, call: Mapping[str, Any]) -> str:
-        return json.dumps({**call, "model": self._answered_as.get(call["asked_model"], call["asked_model"])})
+    def _to_quote(self, call: ModelCallBody) -> str:
+        named: ModelCallBody = {
+            **call,
+            "model": self._answered_as.get(call["asked_model"], call["asked_model"]),
+        }
+        return json.dumps(named)
 
     def _unquoted(self) -> list[str]:
         waiting = [self._to_quote({**origin, **count.largest}) for count, origin in self._waiting.items()]
@@ -145,7 +149,7 @@ class SpendMeter:
                 self._stop.run_ended |= bool(reply.get("has_ended"))
                 self._changed.notify_all()
 
-    def _send(self, report: Mapping[str, object]) -> dict[str, Any] | None:
+    def _send(self, report: UsageBody) -> UsageReply | None:
         """The same report each time, so that the gateway can tell a repeat."""
         while True:
             try:

@@ -21,6 +21,7 @@ from bellpull.job.redaction import Secrets
 from bellpull.job.relay.meter import SpendMeter
 from bellpull.job.relay.token_count import TokenCount, Uncountable
 from bellpull.job.stop import POLL_SECONDS, Stop
+from bellpull.job_protocol import CallOrigin
 
 MODEL_REQUEST_BYTES = 64 * 1024 * 1024
 RELAYED_PIECE_BYTES = 64 * 1024
@@ -163,7 +164,7 @@ class RelayedCall(http.server.BaseHTTPRequestHandler):
             return self._forward(endpoint, route, keys, body, None)
         try:
             count = TokenCount(api, body)
-            origin = {"provider": provider.name, "host": endpoint.host}
+            origin: CallOrigin = {"provider": provider.name, "host": endpoint.host}
             with self.server.meter.call(count, origin, self._caller.has_gone):
                 return self._forward(endpoint, route, keys, count.request, count)
         except Uncountable as refusal:

@@ -10,6 +10,7 @@ from typing import Any
 from bellpull.job.output import value_at
 from bellpull.job.text import parse_object
 from bellpull.job_limits import MAX_TOKENS_PER_CALL
+from bellpull.job_protocol import CallLabel, CountedCall, TokenKind
 
 BYTES_PER_TOKEN = 4  # For a call that gives no count.
 # For the most that a call could cost. Sizes are rounded up, so that most calls share a quote.
@@ -18,7 +19,7 @@ LONGEST_REPLY_TOKENS = 128_000  # For a request that sets no limit.
 REPLY_LIMITS = ("max_tokens", "max_completion_tokens", "max_output_tokens")
 ENCODED_FILE = re.compile(rb"[A-Za-z0-9+/]{2000,}")
 # Where each API has each count. Several places are added up.
-USAGE_FIELDS: dict[str, dict[str, tuple[str, ...]]] = {
+USAGE_FIELDS: dict[str, dict[TokenKind, tuple[str, ...]]] = {
     "messages": {
         "input_tokens": ("input_tokens", "cache_read_input_tokens", "cache_creation_input_tokens"),
         "cache_read_tokens": ("cache_read_input_tokens",),
@@ -63,7 +64,7 @@ class TokenCount:
         self.is_streamed = self.was_refused = False
         self._hides_usage = self._is_whole = False
         self._usage: dict[str, Any] = {}
-        self._labels: dict[str, str] = {}
+        self._labels: dict[CallLabel, str] = {}
         self._unread, self._written = bytearray(), 0
         self._asked = parse_object(request)
         self._asked_model = str(self._asked.get("model"))[:200]
@@ -71,7 +72,7 @@ class TokenCount:
             self._make_countable(self._asked)
 
     @functools.cached_property
-    def largest(self) -> dict[str, Any]:
+    def largest(self) -> CountedCall:
         """The call at its dearest, with the whole prompt written to the cache and a reply of full length."""
         # Searching a long prompt takes milliseconds.
         text, files = ENCODED_FILE.subn(b"", self.request) if b"base64" in self.request else (self.request, 0)
@@ -80,9 +81,12 @@ class TokenCount:
             prompt *= 2
         reply = max(as_count(self._asked.get(name)) for name in REPLY_LIMITS) or LONGEST_REPLY_TOKENS
         return {
+            "model": self._asked_model,
             "asked_model": self._asked_model,
-            **{name: str(self._asked.get(name) or "")[:200] for name in ("service_tier", "speed")},
-            **dict.fromkeys(("input_tokens", "cache_write_1h_tokens"), min(prompt, MAX_TOKENS_PER_CALL)),
+            "service_tier": str(self._asked.get("service_tier") or "")[:200],
+            "speed": str(self._asked.get("speed") or "")[:200],
+            "input_tokens": min(prompt, MAX_TOKENS_PER_CALL),
+            "cache_write_1h_tokens": min(prompt, MAX_TOKENS_PER_CALL),
             "output_tokens": min(reply * (as_count(self._asked.get("n")) or 1), MAX_TOKENS_PER_CALL),
         }
 
@@ -146,7 +150,7 @@ class TokenCount:
         loses_input = self._counts(moved)["input_tokens"] < self._counts(self._usage)["input_tokens"]
         self._usage = merged if loses_input else moved
 
-    def _counts(self, usage: dict[str, Any]) -> dict[str, int]:
+    def _counts(self, usage: dict[str, Any]) -> dict[TokenKind, int]:
         # Anthropic leaves what a compaction has used out of the totals.
         steps = usage["iterations"] if isinstance(usage.get("iterations"), list) else []
         parts = [usage, *(step for step in steps if value_at(step, "type") == "compaction")]
@@ -155,7 +159,7 @@ class TokenCount:
             for name, places in USAGE_FIELDS[self._api].items()
         }
 
-    def result(self) -> dict[str, Any] | None:
+    def result(self) -> CountedCall | None:
         """The call as the gateway takes it, unless it cost nothing."""
         if self.was_refused and not self._usage:
             return None
@@ -165,6 +169,10 @@ class TokenCount:
             written = self._written if self.is_streamed else len(self._unread)
             counts["input_tokens"] = counts["input_tokens"] or asked
             counts["output_tokens"] = max(counts["output_tokens"], written // BYTES_PER_TOKEN)
-        names = dict.fromkeys(("model", "asked_model"), self._asked_model)
-        bounded = {name: min(count, MAX_TOKENS_PER_CALL) for name, count in counts.items()}
-        return {**names, **self._labels, **bounded, "is_estimate": not self._is_whole}
+        name = self._asked_model
+        call: CountedCall = {"model": name, "asked_model": name, "is_estimate": not self._is_whole}
+        for label, text in self._labels.items():
+            call[label] = text
+        for kind, count in counts.items():
+            call[kind] = min(count, MAX_TOKENS_PER_CALL)
+        return call

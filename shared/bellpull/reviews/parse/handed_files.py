@@ -1,12 +1,13 @@
 """From the files that a job or the agent's check sends to findings and replies."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import Base64Bytes, Field, ValidationError
 
 from bellpull.domain import Record
 from bellpull.job_limits import REVIEW_FILE_BYTES
+from bellpull.job_protocol import FileProblem
 from bellpull.reviews.parse.json_files import Complaints, Unreadable, cause_of, documents
 from bellpull.reviews.parse.replies_file import read_replies
 from bellpull.store.findings import HandedInReview
@@ -19,7 +20,7 @@ EntryT = TypeVar("EntryT")
 
 class SentFile(Record):
     content: Base64Bytes = b""
-    problem: Literal["unreadable", "too_large"] | None = None
+    problem: FileProblem | None = None
 
 
 class ReviewFiles(Record):

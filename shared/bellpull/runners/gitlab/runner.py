@@ -1,6 +1,5 @@
 """Runs agents as pipelines of the workspace project."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from bellpull.catalog.view import GlobalConfig, PlaceConfig
@@ -11,6 +10,7 @@ from bellpull.clients.gitlab.transport import suppress_refusal
 from bellpull.domain import Clock, Role
 from bellpull.errors import GIVE_RUN_ID, Refused, Wording, until_mended
 from bellpull.identity.membership import require_access
+from bellpull.job_protocol import ClaimRequest
 from bellpull.runners.base import JOB_CANCELLED, BadProof
 from bellpull.runners.bootstrap import unfit_image
 from bellpull.runners.gitlab.availability import runner_obstacle
@@ -67,7 +67,7 @@ class GitLabCI:
             require_access(self._gitlab(config), workspace.project_id, Role.MAINTAINER)
             return start_in(workspace)
 
-    def identify(self, run: Run, config: GlobalConfig, proof: Mapping[str, str]) -> ClaimedJob:
+    def identify(self, run: Run, config: GlobalConfig, proof: ClaimRequest) -> ClaimedJob:
         claims = self._id_tokens.claims(proof.get("id_token", ""), config.settings.runner.id_token_issuer)
         workspace = self._workspaces.known(run.launched.project.group)
         if workspace is None:

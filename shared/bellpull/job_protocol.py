@@ -1,0 +1,328 @@
+"""What a job and the run API send each other. Both sides are typed by these definitions.
+
+The job script includes this module, so it keeps to the standard library of Python 3.9.
+A job can outlast an upgrade, so a new key must be optional for the side that reads it.
+The gateway trusts no job: it checks each `...Body` with a model, which a test holds equal to it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Literal, TypedDict, final
+
+# The claim
+
+
+class ClaimRequest(TypedDict, total=False):
+    """A job's proof: an ID token on GitLab CI, or a code, a build's id and a nonce on CodeBuild."""
+
+    id_token: str
+    code: str
+    build_id: str
+    nonce: str
+    heartbeat: Literal["always"]
+
+
+class OutputRule(TypedDict, total=False):
+    when: dict[str, object]
+    take: str
+    prefix: str
+    id: str
+    status: object
+    pattern: str
+
+
+class OutputRules(TypedDict, total=False):
+    """Where the JSON that an agent prints has its answer, progress, error, cost and commands."""
+
+    file: str
+    answer: list[OutputRule]
+    progress: list[OutputRule]
+    error: list[OutputRule]
+    cost: list[OutputRule]
+    command: list[OutputRule]
+    exit: list[OutputRule]
+
+
+class _RequiredAgentSettings(TypedDict):
+    command: str
+    install: str | None
+    environment: dict[str, str]
+    output: OutputRules | None
+    isolate: bool
+    pass_variables: list[str]
+    model_variables: list[str]
+    model_headers: dict[str, str]
+
+
+class AgentSettings(_RequiredAgentSettings, total=False):
+    key_variables: list[str]
+    header_variables: list[str]
+    withhold_variables: bool
+    held_variables: list[str]
+
+
+class EnvironmentSettings(TypedDict):
+    install: str | None
+    setup: str | None
+    setup_script: str | None
+    seconds: int
+    notes: list[str]
+
+
+class BriefAttachment(TypedDict):
+    link: str
+    name: str
+    left_out: str
+
+
+class JobBrief(TypedDict):
+    """The fields of the stored `Brief` that the job reads."""
+
+    instructions: str
+    goal: str
+    event: str
+    context: dict[str, Any]
+    agent: AgentSettings
+    environment: EnvironmentSettings | None
+    asks_for_merge_request: bool
+    merge_request_template: str | None
+    guidance_problems: Sequence[str]
+    settings_files: Sequence[str]
+    attachments: list[BriefAttachment]
+
+
+class CloneAccess(TypedDict):
+    url: str
+    username: str
+    password: str
+
+
+class GitIdentity(TypedDict):
+    name: str
+    email: str
+
+
+class CloneSettings(CloneAccess):
+    ref: str | None
+    branch: str | None
+    target: str | None
+    ca_bundle: str | None
+    identity: GitIdentity
+    depth: int | None
+    max_submodules: int
+
+
+class ToolSource(TypedDict):
+    name: str
+    source: str
+
+
+class ClaimReply(JobBrief):
+    run_token: str
+    read_token: str
+    clone: CloneSettings
+    tool: ToolSource
+    time_limit_seconds: int
+    grace_seconds: int
+    max_answer_bytes: int
+    max_changed_paths: int
+    max_new_object_bytes: int
+    max_known_object_bytes: int
+    max_expanded_bytes: int
+    # The job script of an earlier release reads these two. Its pipeline can outlast an upgrade.
+    max_changes_bytes: int
+    max_changed_files: int
+
+
+# Cloning, and the attachments
+
+Isolation = Literal["on", "off", "not_root", "cannot_change_user", "runner_files_open"]
+
+
+class ClonedBody(TypedDict):
+    head_sha: str | None
+    isolation: Isolation
+
+
+class SubmoduleBody(TypedDict):
+    url: str
+    parent: str | None
+
+
+@final
+class SubmoduleAccess(CloneAccess):
+    project: str
+
+
+@final
+class SubmoduleRefusal(TypedDict):
+    refusal: str
+
+
+class AttachmentBody(TypedDict):
+    number: int
+
+
+class AttachmentReply(TypedDict):
+    content: str
+
+
+# Usage
+
+TokenKind = Literal[
+    "input_tokens", "cache_read_tokens", "cache_write_tokens", "cache_write_1h_tokens", "output_tokens"
+]
+CallLabel = Literal["model", "service_tier", "speed"]
+
+
+class CallOrigin(TypedDict):
+    provider: str
+    host: str
+
+
+class _ModelNames(TypedDict):
+    model: str
+    asked_model: str
+
+
+class CountedCall(_ModelNames, total=False):
+    service_tier: str
+    speed: str
+    input_tokens: int
+    cache_read_tokens: int
+    cache_write_tokens: int
+    cache_write_1h_tokens: int
+    output_tokens: int
+    is_estimate: bool
+
+
+class ModelCallBody(CallOrigin, CountedCall):
+    pass
+
+
+class UsageBody(TypedDict):
+    sequence: int
+    calls: list[ModelCallBody]
+    quotes: list[ModelCallBody]
+
+
+class UsageReply(TypedDict):
+    usd_left: float
+    limit: str | None
+    has_ended: bool
+    quotes: list[float | None]
+
+
+# Handing in. Bytes travel in base64.
+
+FileProblem = Literal["unreadable", "too_large"]
+WhyLeftOut = Literal[
+    "lfs", "too_large", "repository", "submodule", "unreadable", "branch", "stash", "worktree"
+]
+ChangesProblem = Literal["too_large", "unsupported", "secret", "conflict", "empty"]
+
+
+class ObjectsBody(TypedDict):
+    pack: str
+
+
+class GitChangeBody(TypedDict):
+    tree: str
+    base: str
+    base_branch: str | None
+    merged: str | None
+    merge_base: str | None
+    known: str
+
+
+class LeftOutBody(TypedDict):
+    name: str
+    why: WhyLeftOut
+
+
+class ChangesBody(TypedDict, total=False):
+    git: GitChangeBody
+    left_out: list[LeftOutBody]
+    more_left_out: int
+    merge_request: str
+    commit_messages: list[str]
+    paths: list[str]
+    problem: ChangesProblem | None
+    secret_variables: list[str]
+    patch: str
+    patch_is_partial: bool
+
+
+class SentFileBody(TypedDict, total=False):
+    content: str
+    problem: FileProblem
+
+
+class ReviewBody(TypedDict, total=False):
+    findings: SentFileBody
+    replies: SentFileBody
+    checkout: list[str]
+    exit_status: int | None
+
+
+# Progress and the result
+
+ResultStatus = Literal["succeeded", "failed", "timed_out", "limit_reached"]
+# Why a step failed. The gateway chooses its advice by this code, and has none for "other".
+FailureCode = Literal[
+    "clone_failed",
+    "no_git",
+    "bad_model_address",
+    "bad_model_secret",
+    "cannot_install",
+    "install_failed",
+    "program_missing",
+    "cancelled",
+    "other",
+]
+
+
+class CommandBody(TypedDict):
+    command: str
+    exit_status: int | None
+
+
+class CommandsBody(TypedDict):
+    first: list[CommandBody]
+    left_out: int
+    last: list[CommandBody]
+
+
+class SetupFailureBody(TypedDict):
+    detail: str
+    log_tail: str
+
+
+class MishapsBody(TypedDict, total=False):
+    guidance_problems: list[str]
+    setup_failures: list[SetupFailureBody]
+
+
+class _RequiredProgress(TypedDict):
+    sequence: int
+    text: str
+
+
+class ProgressBody(_RequiredProgress, MishapsBody, total=False):
+    commands: CommandsBody | None
+
+
+class _RequiredResult(TypedDict):
+    status: ResultStatus
+    answer: str
+    detail: str
+    log_tail: str
+    cause: str
+    commands: CommandsBody | None
+    cost_usd: float | None
+
+
+class ResultBody(_RequiredResult, MishapsBody, total=False):
+    failure_code: FailureCode
+    review_is_lost: bool
