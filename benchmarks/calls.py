@@ -1,8 +1,10 @@
 """The calls that a request makes. They are the same every time, so the tests hold them too."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
+from unittest.mock import patch
 
 from benchmarks.in_process import world_and_logs
 from benchmarks.report import ReportRow, at_most
@@ -75,11 +77,29 @@ def mention(world: Any, username: str, item: str = "issues/1") -> tuple[Calls, C
     return acknowledged, whole
 
 
+@contextmanager
+def config_reads(world: Any) -> Iterator[list[tuple[str, int]]]:
+    """Collect the function and the number of reads for each invocation that reads the configuration."""
+    reads: list[tuple[str, int]] = []
+    invoke = world.invoke
+
+    def counted(function: str, event: object) -> object:
+        before = len(world.aws_calls)
+        answer = invoke(function, event)
+        if count := world.aws_calls[before:].count("dynamodb:BatchGetItem"):
+            reads.append((function, count))
+        return answer
+
+    with patch.object(world, "invoke", counted):
+        yield reads
+
+
 def measure() -> Iterator[ReportRow]:
     with world_and_logs() as (world, _):
         warm_up(world)
         ignored = irrelevant_event(world)
-        known, whole = mention(world, "developer")
+        with config_reads(world) as reads:
+            known, whole = mention(world, "developer")
         unseen, whole_unseen = mention(world, "owner")
         _, on_merge_request = mention(world, "developer", "merge_requests/1")
     yield at_most("An irrelevant event: queue messages", ignored.queue, 0)
@@ -87,6 +107,7 @@ def measure() -> Iterator[ReportRow]:
     yield at_most("Queue to acknowledgement: GitLab calls", known.gitlab, 3)
     yield at_most("Queue to acknowledgement: GitLab calls, person not seen before", unseen.gitlab, 4)
     yield at_most("Queue to acknowledgement: table calls", max(known.table, unseen.table), 4)
+    yield at_most("Reads of the configuration in one invocation", max(count for _, count in reads), 1)
     yield at_most("A whole mention with no changes: GitLab calls", whole.gitlab, 16)
     yield at_most("The same on a merge request", on_merge_request.gitlab, 18)
     yield ReportRow("A whole mention, person not seen before: GitLab calls", str(whole_unseen.gitlab))

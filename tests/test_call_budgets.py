@@ -3,6 +3,7 @@
 import pytest
 
 from benchmarks import calls
+from tests.world.reviews.rounds import Rounds, at
 
 
 @pytest.fixture
@@ -39,3 +40,25 @@ def test_a_run_takes_few_of_the_managers_calls(warm, changes, budget):
     warm.answer(changes=changes)
     warm.drain()
     assert 0 < sum(call.username == "bellpull-manager" for call in warm.gitlab.calls) <= budget
+
+
+def _answer(world):
+    world.ask()
+    world.answer()
+
+
+def _change(world):
+    world.ask()
+    world.answer(changes={"new": b"new"})
+
+
+def _review(world):
+    Rounds(world).review(at(3))
+
+
+@pytest.mark.parametrize("request_", [_answer, _change, _review])
+def test_no_invocation_reads_the_configuration_twice(warm, request_):
+    with calls.config_reads(warm) as reads:
+        request_(warm)
+        warm.drain()
+    assert {count for _, count in reads} == {1}, reads

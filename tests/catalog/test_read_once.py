@@ -1,6 +1,7 @@
 """A read of the configuration serves one message or call, and no other."""
 
 import json
+from contextvars import ContextVar
 
 import pytest
 
@@ -10,6 +11,12 @@ from bellpull.http_api import Routes
 from tests.world.world import CONFIG
 
 SHOP = "acme/web/shop"
+
+
+@pytest.fixture(autouse=True)
+def _no_reads_of_other_tests(monkeypatch):
+    """A mutant that keeps its reads must not fail the tests that follow."""
+    monkeypatch.setattr("bellpull.catalog.read_once._reads", ContextVar("config_reads"))
 
 
 def signs_off(world, path=SHOP):

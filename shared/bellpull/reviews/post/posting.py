@@ -56,7 +56,8 @@ class ReviewPoster:
 
     @property
     def _manager(self) -> GitLab:
-        return self._services.gitlab_manager(self._services.config())
+        # The project's configuration is asked for, so that the same read gives the cap on threads.
+        return self._services.gitlab_manager(self._services.config_for_screening(self._launch.project.path))
 
     @cached_property
     def _texts(self) -> FileTexts:
