@@ -6,7 +6,7 @@ import pytest
 
 from bellpull.cli.usage import survey
 from bellpull.cli.usage.tables import show_usage
-from bellpull.store.records import PostedReview
+from bellpull.store.posted_reviews import PostedReview
 from tests.world.world import SHOP
 
 

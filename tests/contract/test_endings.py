@@ -2,7 +2,7 @@
 
 import pytest
 
-from bellpull.store.records import Metered, ModelUse
+from bellpull.store.model_use import Metered, ModelUse
 from bellpull.surfaces.wording import spent
 from tests.world.drivers import every_adapter, started
 

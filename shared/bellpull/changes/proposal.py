@@ -10,7 +10,8 @@ from bellpull.changes import inert_text
 from bellpull.changes.handed_in import Changes
 from bellpull.disclosure import Disclosure, InRepository
 from bellpull.job_limits import MAX_MERGE_REQUEST_CHARACTERS
-from bellpull.store.records import Naming, Run, TextSource
+from bellpull.store.publications import Naming, TextSource
+from bellpull.store.records import Run
 
 # GitLab takes 255 characters, and defusing and our own markers need room.
 _MAX_TITLE = 120

@@ -16,7 +16,8 @@ from bellpull.identity.push_rights import protections_of
 from bellpull.runners.base import JOB_CANCELLED
 from bellpull.services import Services
 from bellpull.store.launch import ThreadBranch
-from bellpull.store.records import Naming, Publication, Run
+from bellpull.store.publications import Naming, Publication
+from bellpull.store.records import Run
 from bellpull.store.store import Store
 
 _TRIES_FOR_NEW_BRANCH = 9  # About nine minutes.

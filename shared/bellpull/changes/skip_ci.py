@@ -10,7 +10,8 @@ from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import MergeSettings
 from bellpull.domain import Project
 from bellpull.errors import Refused
-from bellpull.store.records import Publication, Run
+from bellpull.store.publications import Publication
+from bellpull.store.records import Run
 
 COMMAND = "run pipeline"
 SKIP_CI = "[skip ci]"

@@ -7,7 +7,8 @@ from bellpull.clients.gitlab.models import Item
 from bellpull.errors import BellpullError, Refused
 from bellpull.job_limits import MAX_EXPANDED_BYTES, MAX_NEW_OBJECT_BYTES, MAX_PATHS
 from bellpull.markdown import code_span, fenced
-from bellpull.store.records import Publication, Run
+from bellpull.store.publications import Publication
+from bellpull.store.records import Run
 
 NOTHING = Publication.model_construct(note="Nothing was committed.")
 _NAMED_PATHS = 10

@@ -10,7 +10,8 @@ from bellpull.job_limits import MAX_CALLS_PER_REPORT
 from bellpull.job_protocol import UsageReply
 from bellpull.run_api.prices import ModelCall, price_of
 from bellpull.services import Services
-from bellpull.store.records import Metered, ModelUse, Run
+from bellpull.store.model_use import Metered, ModelUse
+from bellpull.store.records import Run
 from bellpull.trigger.limits import room_to_spend, spend_counter
 
 _MAX_MODELS = 20

@@ -30,8 +30,9 @@ from bellpull.run_api.released_jobs import code_of_sentence
 from bellpull.run_api.step_causes import explained_step
 from bellpull.runners.base import JOB_CANCELLED
 from bellpull.services import Services
+from bellpull.store.checkpoints import Checkpoint, SetupFailure
 from bellpull.store.commands import CommandRecord
-from bellpull.store.records import Checkpoint, Outcome, Run, SetupFailure
+from bellpull.store.records import Outcome, Run
 from bellpull.telemetry import log_fault
 from bellpull.trigger.limits import spend_counter
 from bellpull.trigger.lost_runner import note_heartbeat

@@ -1,4 +1,4 @@
-"""What is stored about a run."""
+"""The record of a run, and the values that mark its way from the claim to the ending."""
 
 from enum import IntEnum
 from typing import Any, Literal, TypedDict
@@ -7,6 +7,9 @@ from bellpull.domain import Record, User
 from bellpull.errors import FlowError, Reason, Wording
 from bellpull.job_protocol import Isolation
 from bellpull.store.launch import Launch
+from bellpull.store.model_use import Metered
+from bellpull.store.posted_reviews import PostedReview
+from bellpull.store.publications import Naming, Publication
 
 Status = Literal["created", "running", "finished", "failed", "stopped"]
 
@@ -19,57 +22,6 @@ class StartStep(IntEnum):
     BUNDLED = 30
     PREPARED = 40
     STARTED = 50
-
-
-TextSource = Literal["agent", "answer", "paths"]
-
-
-class Naming(Record):
-    """What a run's changes are called. It is stored before the commit, so every try makes the same one."""
-
-    title: str
-    branch: str
-    source: TextSource
-    """Whose words describe them: what the agent wrote for the purpose, its answer, or nobody's."""
-    is_assigned: bool
-    """Whether the issue that was asked about is assigned to the account."""
-
-
-class Publication(Record):
-    """What became of a run's changes."""
-
-    note: str
-    """Markdown for the thread."""
-    commit: str | None = None
-    merge_request_url: str | None = None
-    added_to: int | None = None
-    """The merge request on whose own branch the commit landed, if it holds all of the changes."""
-
-
-class PostedReview(Record):
-    """What became of a run's findings and replies."""
-
-    thread_ids: tuple[str, ...] = ()
-    """Of the threads that it opened."""
-    listed: int = 0
-    """Findings that are in the answer instead."""
-    repeated: int = 0
-    """Findings that an earlier review had made."""
-    has_news_of_repeats: bool = False
-    """Whether one of those is only a guess, or an error in a resolved thread, and nobody was told yet."""
-    replied: int = 0
-    resolved: int = 0
-    has_problems: bool = False
-
-    @property
-    def has_news(self) -> bool:
-        return bool(self.thread_ids or self.listed or self.has_news_of_repeats or self.has_problems)
-
-
-class ReviewText(Record):
-    """What a review adds to the answer. It is a row of its own, since it can be long."""
-
-    markdown: str
 
 
 class Workload(Record):
@@ -107,45 +59,6 @@ class Outcome(Record):
     def of_failed_job(cls, detail: str, wording: Wording | None = None) -> "Outcome":
         """For a job that is over and never reported."""
         return cls(reason=Reason.FLOW_FAILED, detail=detail, wording=wording, job_is_over=True)
-
-
-class SetupFailure(Record):
-    detail: str
-    log_tail: str = ""
-
-
-class Checkpoint(Record):
-    text: str
-    announced_at: float = 0
-    """When the callback was last woken for progress. Here it costs less to write than in the run's row."""
-    heard_at: float = 0
-    """When the job's last heartbeat came. Until the agent starts, the row has nothing else."""
-    log_tail: str = ""
-    guidance_problems: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
-    setup_failures: list[SetupFailure] = []  # noqa: RUF012 (pydantic copies defaults)
-
-
-class ModelUse(Record):
-    """What a run's calls to one model add up to."""
-
-    calls: int = 0
-    input_tokens: int = 0
-    """With those that were read from the cache, or written to it."""
-    cache_read_tokens: int = 0
-    cache_write_tokens: int = 0
-    output_tokens: int = 0
-    estimated_calls: int = 0
-    """Calls whose reply broke off, or gave no count."""
-    cost_usd: float | None = None
-    """`None` if the model's price is not known."""
-
-
-class Metered(Record):
-    """What the job's relay has counted. The run's `cost_usd` is the sum of these costs, if it has any."""
-
-    sequence: int = 0
-    """Of the last report that is included."""
-    models: dict[str, ModelUse] = {}  # noqa: RUF012 (pydantic copies defaults)
 
 
 class Origin(Record):

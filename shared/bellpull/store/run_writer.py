@@ -9,7 +9,8 @@ from pynamodb.expressions.condition import Condition, size
 from pynamodb.expressions.update import Action
 
 from bellpull.domain import Clock
-from bellpull.store.records import Outcome, Publication, Run, RunFields
+from bellpull.store.publications import Publication
+from bellpull.store.records import Outcome, Run, RunFields
 from bellpull.store.run_row import RUN_SK, RunRow, field_text, run_key
 from bellpull.store.table import ConditionFailed, Table, get, table_faults
 

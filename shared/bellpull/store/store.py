@@ -4,6 +4,7 @@ from bellpull.domain import Clock
 from bellpull.store.admin_requests import LiveCheck, Pause
 from bellpull.store.blobs import Blobs
 from bellpull.store.chats import ChatStore
+from bellpull.store.checkpoints import Checkpoint
 from bellpull.store.commands import CommandRecord
 from bellpull.store.config import ConfigStore
 from bellpull.store.counters import Counters
@@ -12,7 +13,8 @@ from bellpull.store.documents import Documents, Mark
 from bellpull.store.findings import HandedInReview
 from bellpull.store.groups import GroupWalk, SyncMark, Workspace
 from bellpull.store.launch import Brief, ThreadBranch
-from bellpull.store.records import Checkpoint, ReviewText, Run
+from bellpull.store.posted_reviews import ReviewText
+from bellpull.store.records import Run
 from bellpull.store.review_locks import ReviewLocks
 from bellpull.store.review_memory import ReviewMemory
 from bellpull.store.run_row import run_key

@@ -6,7 +6,8 @@ from bellpull.errors import FlowError, PassingFault, shown
 from bellpull.identity import deploy_tokens
 from bellpull.services import Services
 from bellpull.store.lease import LeaseLost
-from bellpull.store.records import Publication, Run, StartStep
+from bellpull.store.publications import Publication
+from bellpull.store.records import Run, StartStep
 from bellpull.telemetry import count, logger
 from bellpull.trigger import analytics, turns
 from bellpull.trigger.attempt import Attempt

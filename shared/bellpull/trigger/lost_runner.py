@@ -5,7 +5,8 @@ import requests
 from bellpull.clients.http import send
 from bellpull.errors import Reason, Wording
 from bellpull.services import Services
-from bellpull.store.records import Checkpoint, Outcome, Run
+from bellpull.store.checkpoints import Checkpoint
+from bellpull.store.records import Outcome, Run
 from bellpull.telemetry import count, logger
 
 # A run is looked at every two or three minutes, so a lost one ends within ten.

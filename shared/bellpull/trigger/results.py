@@ -2,7 +2,8 @@
 
 from bellpull.errors import FlowError, Reason
 from bellpull.markdown import code_span, fenced, leaves_open
-from bellpull.store.records import Checkpoint, Run, SetupFailure
+from bellpull.store.checkpoints import Checkpoint, SetupFailure
+from bellpull.store.records import Run
 from bellpull.store.store import Store
 
 _LAST_WORDS_CHARACTERS = 300

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from bellpull.errors import BellpullError, PassingFault, shown
 from bellpull.services import Services
 from bellpull.store.lease import LeaseLost
-from bellpull.store.records import PostedReview, ReviewText, Run
+from bellpull.store.posted_reviews import PostedReview, ReviewText
+from bellpull.store.records import Run
 from bellpull.trigger.attempt import Attempt
 from bellpull.trigger.safely import report_hook_failure, safely
 from bellpull.trigger.tries import REVIEW_TRIES

@@ -12,7 +12,8 @@ from bellpull.reviews.memory.left_out import Repeat
 from bellpull.reviews.memory.new_findings import _standing
 from bellpull.reviews.memory.repeats import ReviewedCode, find_repeats, fingerprint
 from bellpull.store.findings import Finding, HandedInReview
-from bellpull.store.records import PostedReview, Publication
+from bellpull.store.posted_reviews import PostedReview
+from bellpull.store.publications import Publication
 from bellpull.store.review_memory import Said
 from bellpull.surfaces.gitlab.adapters.silence import has_news
 

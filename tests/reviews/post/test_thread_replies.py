@@ -12,7 +12,7 @@ from bellpull.reviews.markers import ReviewMarker
 from bellpull.reviews.post import replies
 from bellpull.reviews.post.time_limit import TimeLimit
 from bellpull.store.findings import ThreadReply
-from bellpull.store.records import Publication
+from bellpull.store.publications import Publication
 
 ACCOUNT, PERSON = User(id=1, username="bot"), User(id=2, username="person")
 THREAD, RUN, EARLIER = "d" * 40, "a" * 24, "b" * 24

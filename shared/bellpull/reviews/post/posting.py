@@ -21,7 +21,7 @@ from bellpull.reviews.post.time_limit import TimeLimit
 from bellpull.services import Services
 from bellpull.store.findings import Finding, HandedInReview
 from bellpull.store.lease import Lease
-from bellpull.store.records import PostedReview
+from bellpull.store.posted_reviews import PostedReview
 
 
 class ReviewPoster:

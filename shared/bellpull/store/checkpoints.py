@@ -1,0 +1,19 @@
+"""What a job has reported of its progress and its result."""
+
+from bellpull.domain import Record
+
+
+class SetupFailure(Record):
+    detail: str
+    log_tail: str = ""
+
+
+class Checkpoint(Record):
+    text: str
+    announced_at: float = 0
+    """When the callback was last woken for progress. Here it costs less to write than in the run's row."""
+    heard_at: float = 0
+    """When the job's last heartbeat came. Until the agent starts, the row has nothing else."""
+    log_tail: str = ""
+    guidance_problems: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
+    setup_failures: list[SetupFailure] = []  # noqa: RUF012 (pydantic copies defaults)

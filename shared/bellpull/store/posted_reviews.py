@@ -1,0 +1,29 @@
+"""What became of a run's findings and replies."""
+
+from bellpull.domain import Record
+
+
+class PostedReview(Record):
+    """What became of a run's findings and replies."""
+
+    thread_ids: tuple[str, ...] = ()
+    """Of the threads that it opened."""
+    listed: int = 0
+    """Findings that are in the answer instead."""
+    repeated: int = 0
+    """Findings that an earlier review had made."""
+    has_news_of_repeats: bool = False
+    """Whether one of those is only a guess, or an error in a resolved thread, and nobody was told yet."""
+    replied: int = 0
+    resolved: int = 0
+    has_problems: bool = False
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self.thread_ids or self.listed or self.has_news_of_repeats or self.has_problems)
+
+
+class ReviewText(Record):
+    """What a review adds to the answer. It is a row of its own, since it can be long."""
+
+    markdown: str
