@@ -319,9 +319,9 @@ def test_the_script_has_every_name_of_its_modules_once():
             if isinstance(node, ast.FunctionDef | ast.ClassDef):
                 yield node.name
             elif isinstance(node, ast.Assign | ast.AnnAssign):
-                yield from (
-                    n.id for n in ast.walk(node) if isinstance(n, ast.Name) and type(n.ctx) is ast.Store
-                )
+                targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+                parts = [part for target in targets for part in ast.walk(target)]
+                yield from (n.id for n in parts if isinstance(n, ast.Name) and type(n.ctx) is ast.Store)
 
     package = resources.files("bellpull")
     shared = [package / f"{name}.py" for name in re.findall(r"^# (\w+): ", job_script(), re.MULTILINE)]

@@ -6,9 +6,10 @@ from typing import TypedDict
 from bellpull.catalog.config import Agent
 from bellpull.catalog.presets import PRESETS
 from bellpull.markdown import code_span
+from bellpull.model_providers import MODEL_VARIABLE_PREFIXES
 
 _NAMED_VARIABLES = 10
-_MAKERS = ("ANTHROPIC_*", "CLAUDE_*", "OPENAI_*")
+_MAKERS = tuple(f"{prefix}*" for prefix in MODEL_VARIABLE_PREFIXES)
 _OTHER_PROVIDERS = ("*_API_KEY", "*_API_BASE")
 _CLOUDS = {
     "bedrock": ("AWS_*",),

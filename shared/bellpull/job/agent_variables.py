@@ -8,10 +8,10 @@ from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 
 from bellpull.job.environment import inherited_environment, is_named_like_secret, model_secrets
-from bellpull.job.model_endpoint import MODEL_KEYS
 from bellpull.job.redaction import SHORTEST_SECRET
 from bellpull.job.stop import StepFailed
 from bellpull.job_protocol import AgentSettings
+from bellpull.model_providers import MODEL_ADDRESSES, MODEL_KEYS
 
 # A job cannot tell the image's variables from the workspace's, so the former are known by name or shape.
 IMAGE_SETTING = re.compile(
@@ -23,7 +23,8 @@ IMAGE_SETTING = re.compile(
     r"|BUNDLE_(APP_CONFIG|PATH|BIN|WITHOUT|SILENCE_ROOT_WARNING)|(?i:npm_config_(registry|cache|prefix))"
     r"|(JAVA|MAVEN|GRADLE|SBT)_(OPTS|CONFIG|USER_HOME|TOOL_OPTIONS)|COMPOSER_(HOME|ALLOW_SUPERUSER)"
     r"|SSL_CERT_(FILE|DIR)|(REQUESTS|CURL|AWS)_CA_BUNDLE|NODE_EXTRA_CA_CERTS|GIT_SSL_CA(INFO|PATH)"
-    r"|CODEX_CA_CERTIFICATE|AWS_(DEFAULT_)?REGION|BELLPULL_MODEL|(ANTHROPIC|OPENAI)_(BASE_URL|API_BASE)"
+    r"|CODEX_CA_CERTIFICATE|AWS_(DEFAULT_)?REGION|BELLPULL_MODEL"
+    f"|{'|'.join(MODEL_ADDRESSES)}"
 )
 PROXY_SETTING = re.compile(r"(https?|all|no)_proxy", re.I)
 LOGIN_IN_VALUE = re.compile(r"://[^/\s]*@|password", re.I)

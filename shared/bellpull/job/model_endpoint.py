@@ -1,4 +1,4 @@
-"""The model's providers, and the way to the endpoint that is configured for each."""
+"""The way to the endpoint that is configured for each model provider."""
 
 from __future__ import annotations
 
@@ -10,55 +10,14 @@ import select
 import ssl
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from urllib.parse import SplitResult, unquote, urlsplit
 
 from bellpull.job.stop import StepFailed
+from bellpull.model_providers import MODEL_KEYS, MODEL_PROVIDERS, ModelProvider, preset_provider
 
 MODEL_TIMEOUT_SECONDS = 900  # A reply that is not streamed can take many minutes to begin.
 IDLE_CONNECTION_SECONDS = 30
 CERTIFICATE_FILES = ("SSL_CERT_FILE", "NODE_EXTRA_CA_CERTS", "REQUESTS_CA_BUNDLE", "CODEX_CA_CERTIFICATE")
-
-
-@dataclass(frozen=True)
-class ModelProvider:
-    name: str
-    keys: tuple[str, ...]
-    addresses: tuple[str, ...]
-    """The variables that can name another endpoint."""
-    default_address: str
-    routes: Mapping[str, str | None]
-    """By method and path below the address, the API in which a call's tokens are counted, if it has any."""
-
-    def has_key(self, variables: Mapping[str, str]) -> bool:
-        return any(map(variables.get, self.keys))
-
-    def has_address(self, variables: Mapping[str, str]) -> bool:
-        return any(map(variables.get, self.addresses))
-
-
-MODEL_PROVIDERS = (
-    ModelProvider(
-        "anthropic",
-        ("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN", "CLAUDE_CODE_OAUTH_TOKEN"),
-        ("ANTHROPIC_BASE_URL", "ANTHROPIC_API_BASE"),
-        "https://api.anthropic.com",
-        {"POST /v1/messages": "messages", "POST /v1/messages/count_tokens": None, "GET /v1/models": None},
-    ),
-    ModelProvider(
-        "openai",
-        ("OPENAI_API_KEY",),
-        ("OPENAI_BASE_URL", "OPENAI_API_BASE"),
-        "https://api.openai.com/v1",
-        {
-            "POST /chat/completions": "chat",
-            "POST /responses": "responses",
-            "POST /responses/compact": "responses",
-            "GET /models": None,
-        },
-    ),
-)
-MODEL_KEYS = tuple(key for provider in MODEL_PROVIDERS for key in provider.keys)
 
 
 def checked_address(name: str, value: str, schemes: tuple[str, ...]) -> SplitResult:
@@ -181,23 +140,6 @@ def claude_code_headers(variables: Mapping[str, str]) -> dict[str, str]:
     """Claude Code's own setting. The agent does not get it if it holds a key, so the relay applies it."""
     lines = [line.partition(":") for line in variables.get("ANTHROPIC_CUSTOM_HEADERS", "").splitlines()]
     return {name.strip().lower(): value.strip() for name, colon, value in lines if colon}
-
-
-def preset_provider(preset_keys: Sequence[str], variables: Mapping[str, str]) -> ModelProvider | None:
-    """The provider that a preset calls. With a choice, it goes by the model's name, or else by the keys."""
-    own = {each.name: each for each in MODEL_PROVIDERS if each.keys[0] in preset_keys}
-    if len(own) == 1:
-        return own.popitem()[1]
-    prefix, slash, _ = variables.get("BELLPULL_MODEL", "").partition("/")
-    if slash:
-        return own.get(prefix)
-    if prefix:
-        return own["anthropic" if prefix.startswith("claude") else "openai"]
-    anthropic, openai = own.values()
-    if variables.get(anthropic.keys[0]):
-        return anthropic
-    has_openai = openai.has_key(variables) or openai.has_address(variables)
-    return openai if has_openai or anthropic.has_key(variables) else anthropic
 
 
 def model_endpoints(

@@ -4,20 +4,25 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
 from bellpull.catalog.config import Model
 from bellpull.domain import Record
 from bellpull.job_limits import MAX_TOKENS_PER_CALL
+from bellpull.model_providers import MODEL_PROVIDERS
 
 _Tokens = Annotated[int, Field(ge=0, le=MAX_TOKENS_PER_CALL)]
 _Label = Annotated[str, Field(max_length=255)]
+if TYPE_CHECKING:
+    _ProviderName = str
+else:
+    _ProviderName = Literal[tuple(provider.name for provider in MODEL_PROVIDERS)]
 
 
 class ModelCall(Record):
-    provider: Literal["anthropic", "openai"]
+    provider: _ProviderName
     """Whose API the endpoint speaks."""
     host: _Label
     model: _Label

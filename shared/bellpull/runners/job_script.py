@@ -12,6 +12,7 @@ _MAIN = "bellpull.job.main"
 SHARED_MODULES = (
     "bellpull.job_limits",
     "bellpull.job_protocol",
+    "bellpull.model_providers",
     "bellpull.quoting",
     "bellpull.terminal_codes",
 )

@@ -9,7 +9,7 @@ from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.view import WholeConfig
 from bellpull.cli.doctor.finding import CheckResult, failure, fine
 from bellpull.cli.stack import Stack
-from bellpull.job.model_endpoint import MODEL_PROVIDERS, preset_provider
+from bellpull.model_providers import MODEL_ADDRESSES, MODEL_PROVIDERS, preset_provider
 from bellpull.run_api.prices import has_price
 
 _CLOUDS = {
@@ -103,9 +103,7 @@ def spending_limits_apply(stack: Stack) -> Iterator[CheckResult]:
 
 
 def _prices(config: WholeConfig, name: str, agent: Agent) -> Iterator[CheckResult]:
-    addresses = (
-        agent.environment.get(each, "") for provider in MODEL_PROVIDERS for each in provider.addresses
-    )
+    addresses = (agent.environment.get(each, "") for each in MODEL_ADDRESSES)
     host = next((address.partition("://")[2].rpartition("@")[2] for address in addresses if address), "")
     models = _models_called(agent)
     unpriced = [model for model in models if not has_price(model, config.settings.models, host[:255])]

@@ -20,12 +20,12 @@ from bellpull.cli.secrets import (
 )
 from bellpull.cli.stack import Stack
 from bellpull.errors import BellpullError
-from bellpull.job.model_endpoint import MODEL_KEYS
+from bellpull.model_providers import MODEL_KEYS, MODEL_PROVIDERS
 from bellpull.surfaces.slack.manifest import manifest
 
 _EDGE_SENDERS = ("gitlab", "slack", "whatsapp")
 _NOT_RELAYED = (
-    "Only Anthropic's and OpenAI's keys are kept from the agent, so it can read {name}. "
+    "Only {providers} keys are kept from the agent, so it can read {name}. "
     "On GitLab CI with `withhold_variables`, list it under the agent's `model_variables`."
 )
 
@@ -42,7 +42,8 @@ def model_key(
     stack = options.stack
     places = _store_model_key(stack, name, ask_secret(name, "The model's key"))
     if name not in (*MODEL_KEYS, *header_variables(stack.configuration().settings)):
-        typer.echo(_NOT_RELAYED.format(name=name), err=True)
+        providers = " and ".join(f"{provider.title}'s" for provider in MODEL_PROVIDERS)
+        typer.echo(_NOT_RELAYED.format(providers=providers, name=name), err=True)
     show_result(
         {"stored_in": places},
         f"Stored {name} in {', '.join(places)}. Try it with `bellpull doctor --live --with-model`.",

@@ -15,6 +15,7 @@ from bellpull.job.output import Output
 from bellpull.job.process import require_success, supervise
 from bellpull.job.stop import StepFailed, Stop, say
 from bellpull.job_protocol import ClaimReply, EnvironmentSettings, SetupFailureBody
+from bellpull.model_providers import MODEL_VARIABLE_PREFIXES
 from bellpull.quoting import as_quote
 
 NO_ENVIRONMENT: EnvironmentSettings = {
@@ -30,7 +31,9 @@ SETUP_SCRIPTS: dict[Literal["setup", "setup_script"], str] = {
 }
 LISTED_VARIABLES_BYTES = 1024 * 1024
 # The shell's own, and those that say where the agent sends its requests and with which key.
-NOT_EXPORTED = re.compile(rb"_|SHLVL|(OLD)?PWD|HOME|SHELLOPTS|(BELLPULL|ANTHROPIC|CLAUDE|OPENAI|CODEX)_.*")
+NOT_EXPORTED = re.compile(
+    f"_|SHLVL|(OLD)?PWD|HOME|SHELLOPTS|(BELLPULL_|CODEX_|{'|'.join(MODEL_VARIABLE_PREFIXES)}).*".encode()
+)
 
 # All that the script prints goes to standard error. Standard output gets its variables, before and after.
 # It is one line, so that the shell's errors give the script's own line numbers.

@@ -22,10 +22,11 @@ from bellpull.job.relay.meter import SpendMeter
 from bellpull.job.relay.token_count import TokenCount, Uncountable
 from bellpull.job.stop import POLL_SECONDS, Stop
 from bellpull.job_protocol import CallOrigin
+from bellpull.model_providers import MODEL_PROVIDERS
 
 MODEL_REQUEST_BYTES = 64 * 1024 * 1024
 RELAYED_PIECE_BYTES = 64 * 1024
-KEY_HEADERS = ("x-api-key", "api-key", "authorization")
+KEY_HEADERS = (*(provider.key_header for provider in MODEL_PROVIDERS), "authorization")
 UNRELAYED_HEADERS = {
     *("connection", "keep-alive", "te", "trailer", "transfer-encoding", "upgrade", "expect"),
     *("proxy-authorization", "proxy-connection", "host", "content-length", "set-cookie", *KEY_HEADERS),

@@ -1,0 +1,92 @@
+"""The model providers whose keys the job's relay keeps from the agent, and whose calls it measures.
+
+This module is joined into the job's script, so it uses only the standard library of Python 3.9.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ModelProvider:
+    name: str
+    """As it stands before the slash in a model's name, and as `genai-prices` knows it."""
+    title: str
+    keys: tuple[str, ...]
+    """The variables that can hold a key, with the usual one first."""
+    addresses: tuple[str, ...]
+    """The variables that can name another endpoint."""
+    variable_prefixes: tuple[str, ...]
+    """How the names of all its variables start. Set-up cannot export these to the agent."""
+    key_header: str
+    """The header that can carry a key, besides `Authorization`."""
+    model_prefixes: tuple[str, ...]
+    """How its models' names start. A name that fits no provider goes to OpenAI's API."""
+    default_address: str
+    routes: Mapping[str, str | None]
+    """By method and path below the address, the API in which a call's tokens are counted, if it has any."""
+
+    def has_key(self, variables: Mapping[str, str]) -> bool:
+        return any(map(variables.get, self.keys))
+
+    def has_address(self, variables: Mapping[str, str]) -> bool:
+        return any(map(variables.get, self.addresses))
+
+
+MODEL_PROVIDERS = (
+    ModelProvider(
+        name="anthropic",
+        title="Anthropic",
+        keys=("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN", "CLAUDE_CODE_OAUTH_TOKEN"),
+        addresses=("ANTHROPIC_BASE_URL", "ANTHROPIC_API_BASE"),
+        variable_prefixes=("ANTHROPIC_", "CLAUDE_"),
+        key_header="x-api-key",
+        model_prefixes=("claude",),
+        default_address="https://api.anthropic.com",
+        routes={
+            "POST /v1/messages": "messages",
+            "POST /v1/messages/count_tokens": None,
+            "GET /v1/models": None,
+        },
+    ),
+    ModelProvider(
+        name="openai",
+        title="OpenAI",
+        keys=("OPENAI_API_KEY",),
+        addresses=("OPENAI_BASE_URL", "OPENAI_API_BASE"),
+        variable_prefixes=("OPENAI_",),
+        key_header="api-key",  # Azure's.
+        model_prefixes=(),
+        default_address="https://api.openai.com/v1",
+        routes={
+            "POST /chat/completions": "chat",
+            "POST /responses": "responses",
+            "POST /responses/compact": "responses",
+            "GET /models": None,
+        },
+    ),
+)
+MODEL_KEYS = tuple(key for provider in MODEL_PROVIDERS for key in provider.keys)
+MODEL_ADDRESSES = tuple(name for provider in MODEL_PROVIDERS for name in provider.addresses)
+MODEL_VARIABLE_PREFIXES = tuple(each for provider in MODEL_PROVIDERS for each in provider.variable_prefixes)
+
+
+def preset_provider(preset_keys: Sequence[str], variables: Mapping[str, str]) -> ModelProvider | None:
+    """The provider that a preset calls. With a choice, it goes by the model's name, or else by the keys."""
+    own = {each.name: each for each in MODEL_PROVIDERS if each.keys[0] in preset_keys}
+    if len(own) < 2:
+        return next(iter(own.values()), None)
+    model, slash, _ = variables.get("BELLPULL_MODEL", "").partition("/")
+    if slash:
+        return own.get(model)
+    if model:
+        fitting = (each for each in own.values() if model.startswith(each.model_prefixes))
+        return next(fitting, own.get("openai"))
+    first, *others = own.values()
+    if variables.get(first.keys[0]):
+        return first
+    configured = (each for each in others if each.has_key(variables) or each.has_address(variables))
+    # An agent with a choice reads only the usual key, and turns to the next provider without it.
+    return next(configured, others[0] if first.has_key(variables) else first)
