@@ -1,4 +1,4 @@
-"""The routes that jobs call. Each but the claim, which is met cold most often, loads its code when called."""
+"""The routes that jobs call."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,8 +8,10 @@ from bellpull.cold_start import lasting_imports
 with lasting_imports():
     from pydantic import RootModel
 
+    from bellpull.changes.handed_in import Changes, NewObjects
     from bellpull.http_api import HttpAnswer, Routes, parse_body
-    from bellpull.run_api import claim
+    from bellpull.reviews.parse.handed_files import ReviewFiles
+    from bellpull.run_api import attached, claim, findings, metering, reads, report, submodules
     from bellpull.run_api.access import authenticate
     from bellpull.runners.job_script import job_script
     from bellpull.services import from_environment
@@ -30,8 +32,6 @@ def post_claim(run_id: str) -> Mapping[str, object]:
 
 @app.post("/runs/<run_id>/submodules")
 def post_submodule(run_id: str) -> Mapping[str, object]:
-    from bellpull.run_api import submodules
-
     return submodules.allow(from_environment(), _run(run_id), parse_body(app, submodules.Submodule))
 
 
@@ -43,57 +43,41 @@ def post_cloned(run_id: str) -> dict[str, Any]:
 
 @app.post("/runs/<run_id>/attachment")
 def post_attachment(run_id: str) -> Mapping[str, object]:
-    from bellpull.run_api import attached
-
     return attached.hand_out(from_environment(), _run(run_id), parse_body(app, attached.WantedFile))
 
 
 @app.post("/runs/<run_id>/checkpoints")
 def post_checkpoint(run_id: str) -> dict[str, Any]:
-    from bellpull.run_api import report
-
     report.checkpoint(from_environment(), _run(run_id), parse_body(app, report.Progress))
     return {}
 
 
 @app.post("/runs/<run_id>/usage")
 def post_usage(run_id: str) -> Mapping[str, object]:
-    from bellpull.run_api import metering
-
     return metering.record_usage(from_environment(), _run(run_id), parse_body(app, metering.UsageReport))
 
 
 @app.post("/runs/<run_id>/objects")
 def post_objects(run_id: str) -> dict[str, Any]:
-    from bellpull.changes.handed_in import NewObjects
-    from bellpull.run_api import report
-
     report.keep_objects(from_environment(), _run(run_id), parse_body(app, NewObjects))
     return {}
 
 
 @app.post("/runs/<run_id>/changes")
 def post_changes(run_id: str) -> dict[str, Any]:
-    from bellpull.changes.handed_in import Changes
-    from bellpull.run_api import report
-
     report.hand_in(from_environment(), _run(run_id), parse_body(app, Changes))
     return {}
 
 
 @app.post("/runs/<run_id>/review")
 def post_review(run_id: str) -> dict[str, Any]:
-    from bellpull.reviews.parse.handed_files import ReviewFiles
-    from bellpull.run_api import findings
-
     findings.keep_review(from_environment(), _run(run_id), parse_body(app, ReviewFiles))
     return {}
 
 
 @app.post("/runs/<run_id>/check")
 def post_check(run_id: str) -> dict[str, Any]:
-    from bellpull.reviews.parse.handed_files import ReviewFiles
-    from bellpull.run_api import findings_check
+    from bellpull.run_api import findings_check  # It loads unidiff and the code for reviews.
 
     run = _run(run_id, as_agent=True)
     return findings_check.check_files(from_environment(), run, parse_body(app, ReviewFiles))
@@ -101,8 +85,6 @@ def post_check(run_id: str) -> dict[str, Any]:
 
 @app.get("/runs/<run_id>/read/<kind>")
 def get_material(run_id: str, kind: str) -> dict[str, Any]:
-    from bellpull.run_api import reads
-
     return reads.read(from_environment(), _run(run_id, as_agent=True), kind, app.query)
 
 
@@ -114,8 +96,6 @@ def get_job_script(run_id: str) -> HttpAnswer:
 
 @app.post("/runs/<run_id>/finish")
 def post_finish(run_id: str) -> dict[str, Any]:
-    from bellpull.run_api import report
-
     report.finish(from_environment(), _run(run_id), parse_body(app, report.Result))
     return {}
 
