@@ -5,31 +5,27 @@ Whichever comes first gives the run its id, and the other finds it here.
 
 from collections.abc import Sequence
 
-from bellpull.errors import PassingFault
 from bellpull.store.store import Store
 from bellpull.store.todos import Occasion, Occasions
 
 # GitLab makes a to-do just before its webhook, or afterwards in a background job that may have to wait.
 _TODO_EARLIER_SECONDS, _TODO_LATER_SECONDS = 30, 900
 _KEPT = 50
-_TRIES = 5
 
 
 def pair(store: Store, parent: str, account_id: int, event: Occasion) -> Occasion:
     """Note what a webhook or a to-do has told, and return all that is known of that act."""
-    key = _key(parent, account_id)
-    for _ in range(_TRIES):
-        stored = store.occasions.get(key)
-        latest = stored.latest if stored else ()
-        if known := next((each for each in latest if _is_repeat(each, event)), None):
-            return known
-        other = _other_half(latest, event)
+
+    def with_event(stored: Occasions) -> Occasions:
+        if any(_is_repeat(each, event) for each in stored.latest):
+            return stored
+        other = _other_half(stored.latest, event)
         ids = {"hook_id": event.hook_id} if event.hook_id else {"todo_id": event.todo_id}
         whole = other.model_copy(update=ids) if other else event
-        kept = (*(each for each in latest if each is not other), whole)[-_KEPT:]
-        if store.occasions.replace(key, stored, Occasions(latest=kept)):
-            return whole
-    raise PassingFault("Many events about one item are being handled at once.")
+        return Occasions(latest=(*(each for each in stored.latest if each is not other), whole)[-_KEPT:])
+
+    known = store.occasions.change(_key(parent, account_id), Occasions(latest=()), with_event)
+    return next(each for each in known.latest if _is_repeat(each, event))
 
 
 def has_later_webhook(store: Store, parent: str, account_id: int, act: Occasion) -> bool:
