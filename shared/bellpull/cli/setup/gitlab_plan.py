@@ -70,7 +70,8 @@ groups:
 
 def read_certificates(path: Path) -> str:
     try:
-        text = path.read_text(encoding="utf-8-sig").encode("ascii", errors="ignore").decode()
+        # ssl takes only ASCII. What is dropped is a byte-order mark, or stands in a comment.
+        text = path.read_text(encoding="ascii", errors="ignore")
         ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=text)
     except (ssl.SSLError, ValueError) as error:
         raise BellpullError(
