@@ -13,6 +13,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from multiprocessing.connection import Connection
 from urllib.parse import urlsplit
 
+from bellpull.catalog.agents import job_settings
+from bellpull.catalog.config import Agent
 from bellpull.job.agent_variables import AgentVariables
 from bellpull.job.gateway import Gateway
 from bellpull.job.relay.server import model_access
@@ -45,7 +47,8 @@ class ModelAndGateway(BaseHTTPRequestHandler):
 def _job(url: str, agent: Connection) -> None:
     os.environ.clear()
     keys = {f"{name}_API_KEY": "the-model-key" for name in ROUTES.values()}
-    settings = {"command": "", "environment": keys | {f"{name}_BASE_URL": url for name in ROUTES.values()}}
+    settings = job_settings(Agent(command="true"))
+    settings["environment"] = keys | {f"{name}_BASE_URL": url for name in ROUTES.values()}
     stop = Stop()
     with model_access(AgentVariables(settings), True, Gateway(url, "run", stop), stop) as variables:
         agent.send(variables)
