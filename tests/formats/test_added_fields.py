@@ -9,15 +9,19 @@ from bellpull.store.chats import Extra, Extras
 from bellpull.store.groups import GroupWalk
 from bellpull.store.outbox import Letter, Letters
 from bellpull.store.threads import StopMark
-from bellpull.store.todos import Occasion, Occasions, TodoCursor
+from bellpull.store.todos import TodoCursor, WebhookTodoPair, WebhookTodoPairs
 from tests.world import aws
 from tests.world.formats.sample_rows import put_row
 from tests.world.world import SHOP
 
-ASKED = Occasion(kind="assign", username="developer", at=1, run_id="run")
+ASKED = WebhookTodoPair(kind="assign", username="developer", at=1, run_id="run")
 # Each kind of record that is replaced: its rows, and the record before and after.
 REPLACED = {
-    "occasions": (lambda store: store.occasions, Occasions(latest=(ASKED,)), Occasions()),
+    "webhook_todo_pairs": (
+        lambda store: store.webhook_todo_pairs,
+        WebhookTodoPairs(latest=(ASKED,)),
+        WebhookTodoPairs(),
+    ),
     "to-do cursor": (lambda store: store.todo_cursors, TodoCursor(since=1), TodoCursor(since=1, last_id=7)),
     "group walk": (
         lambda store: store.group_walks,

@@ -22,7 +22,7 @@ from bellpull.store.runs import Runs
 from bellpull.store.table import RETENTION, DocumentRow, Table
 from bellpull.store.thread_facts import LastRun, Push, StopTarget, ThreadSubjects
 from bellpull.store.threads import Threads
-from bellpull.store.todos import Occasions, TodoCursor, TodoFault
+from bellpull.store.todos import TodoCursor, TodoFault, WebhookTodoPairs
 from bellpull.store.triggers import Triggers
 
 _ATTACHMENT_SECONDS = 7 * 86_400  # Longer than a job is waited for.
@@ -91,7 +91,9 @@ class Store:
         self.todo_faults = Documents(
             rows, clock, TodoFault, lambda user: (f"THREAD#todos:{user}", "fault"), 450
         )
-        self.occasions = Documents(rows, clock, Occasions, lambda key: (f"THREAD#{key}", "asked"), RETENTION)
+        self.webhook_todo_pairs = Documents(
+            rows, clock, WebhookTodoPairs, lambda key: (f"THREAD#{key}", "asked"), RETENTION
+        )
         self.dead_letter_counts = Documents(rows, clock, DeadLetterCount, lambda key: ("DEAD_LETTERS", key))
 
     def chat(self, adapter_key: str) -> ChatStore:

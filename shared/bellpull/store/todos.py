@@ -21,7 +21,7 @@ class TodoFault(Record):
     cause: str
 
 
-class Occasion(Record):
+class WebhookTodoPair(Record):
     """One time that somebody turned to an account on an item, as a webhook told it, a to-do, or both."""
 
     model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
@@ -39,5 +39,5 @@ class Occasion(Record):
     """The webhook may have reported something that never happened, so it started nothing."""
 
 
-class Occasions(Record):
-    latest: tuple[Occasion, ...] = ()
+class WebhookTodoPairs(Record):
+    latest: tuple[WebhookTodoPair, ...] = ()

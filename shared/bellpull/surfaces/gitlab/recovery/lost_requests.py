@@ -10,7 +10,7 @@ from bellpull.clients.gitlab.api import item_path
 from bellpull.clients.gitlab.todos import Todo
 from bellpull.domain import Resource, ServiceAccount, User, run_id_for
 from bellpull.services import Services
-from bellpull.store.todos import Occasion
+from bellpull.store.todos import WebhookTodoPair
 from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.descriptions import came_with_copy, description_run_id, read_description
 from bellpull.surfaces.gitlab.events import EventProject, ItemEvent, NoteEvent
@@ -125,7 +125,7 @@ class _ListedAct:
 
     def _standing(
         self, todos: list[Todo], resource: Resource, repeated: Collection[int]
-    ) -> dict[str, Occasion]:
+    ) -> dict[str, WebhookTodoPair]:
         """Somebody who gets no answer asks again, and then wants one run. `repeated` has such to-dos' ids."""
         paired = [(todo, self._pair(todo, resource)) for todo in todos]
         store, parent = self.services.store, item_path(self.project_id, resource)
@@ -142,8 +142,8 @@ class _ListedAct:
             each.kind: each for todo, each in paired if each.kind not in replaced and self._still_stands(todo)
         }
 
-    def _pair(self, todo: Todo, resource: Resource) -> Occasion:
-        event = Occasion(
+    def _pair(self, todo: Todo, resource: Resource) -> WebhookTodoPair:
+        event = WebhookTodoPair(
             kind=KINDS[todo.action_name],
             username=self.user.username,
             at=todo.at,

@@ -8,7 +8,7 @@ from bellpull.catalog.view import EnabledFlow, PlaceConfig
 from bellpull.clients.gitlab.api import item_path
 from bellpull.domain import Resource, Role, User, run_id_for
 from bellpull.services import Services
-from bellpull.store.todos import Occasion
+from bellpull.store.todos import WebhookTodoPair
 from bellpull.surfaces.drops import Dropped, drop
 from bellpull.surfaces.gitlab.descriptions import read_description
 from bellpull.surfaces.gitlab.events import EventUser, ItemEvent, PeopleChange
@@ -48,7 +48,7 @@ def record_event(services: Services, config: PlaceConfig, event: ItemEvent) -> I
             continue
         run_id = _run_id(kind, project_id, resource, account_ids[name], when)
         may_be_spurious = kind == "assign_reviewer" and _may_be_spurious(event)
-        from_webhook = Occasion(
+        from_webhook = WebhookTodoPair(
             kind=kind,
             username=event.user.username,
             # A moved issue is opened with the times of its original.
