@@ -1,3 +1,5 @@
+"""Fixtures for `tests` and `benchmarks/tests`."""
+
 import json
 import os
 import time
