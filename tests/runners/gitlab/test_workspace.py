@@ -152,7 +152,10 @@ def test_a_registry_that_holds_the_jobs_image_stays_on_and_doctor_warns(world, i
 def test_a_change_to_any_source_of_the_job_script_changes_its_digest(tmp_path, monkeypatch):
     folder = Path(shutil.copytree(Path(job_script.__file__).parents[1], tmp_path / "bellpull"))
     monkeypatch.setattr(job_script, "_PACKAGE", folder)
-    shared = [folder / f"{name.removeprefix('bellpull.')}.py" for name in job_script.SHARED_MODULES]
+    shared = [
+        folder / f"{name.removeprefix('bellpull.').replace('.', '/')}.py"
+        for name in job_script.SHARED_MODULES
+    ]
     sources = [folder / "runners/job_script.py", *shared, *folder.glob("job/**/[!_]*.py")]
     digests = {job_script.script_digest.__wrapped__()}
     for source in sources:

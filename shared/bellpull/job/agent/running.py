@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO
 
+from bellpull.brief.job_notes import whole_prompt
 from bellpull.job.agent.attachments import ATTACHMENTS_FOLDER
 from bellpull.job.agent.heartbeat import Heartbeat
 from bellpull.job.agent.shell import AgentShell, encoded_variables
@@ -72,9 +73,7 @@ class AgentProcess:
         variables = {**exports, **self._run_variables()}
         # A file, unlike a pipe, cannot block on an agent that never reads it.
         prompt = self._folder / "prompt.txt"
-        # Notes can end in quoted text, which the request must not seem to belong to.
-        parts = [brief["instructions"], *notes, *(["The request:"] if notes else []), brief["goal"]]
-        prompt.write_bytes("\n\n".join(parts).encode(errors="replace"))
+        prompt.write_bytes(whole_prompt(brief["instructions"], notes, brief["goal"]).encode(errors="replace"))
         with prompt.open("rb") as stdin, self._heartbeat.with_progress(mishaps):
             status = self._run_with_model(stdin, variables)
         self._judge(status)

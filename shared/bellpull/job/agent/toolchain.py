@@ -10,13 +10,13 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Literal
 
+from bellpull.brief.job_notes import setup_failure_note
 from bellpull.job.agent.shell import AgentShell
 from bellpull.job.output import Output
 from bellpull.job.process import require_success, supervise
 from bellpull.job.stop import StepFailed, Stop, say
 from bellpull.job_protocol import ClaimReply, EnvironmentSettings, SetupFailureBody
 from bellpull.model_providers import MODEL_VARIABLE_PREFIXES
-from bellpull.quoting import as_quote
 
 NO_ENVIRONMENT: EnvironmentSettings = {
     "install": None,
@@ -119,6 +119,4 @@ class Toolchain:
         say(detail)
         tail = self._output.log_tail().strip()
         self.failures.append({"detail": detail, "log_tail": tail})
-        quoted = ["The end of its output, quoted:", as_quote(tail)]
-        told = f"{detail} Tools or dependencies may be missing. Say so if that limits what you could check."
-        self.notes.append("\n".join([told, *(quoted if tail else ())]))
+        self.notes.append(setup_failure_note(detail, tail))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import shutil
 from pathlib import Path
 
+from bellpull.brief.job_notes import cut_history_note, large_files_note
 from bellpull.job.clone.conventions import describe_conventions
 from bellpull.job.clone.default_branch import DefaultBranch
 from bellpull.job.clone.guidance import Guidance
@@ -53,14 +54,11 @@ class Checkout:
             self._git.run(self.path, "-c", "checkout.workers=4", *reset)
             self._track(mirror, ref)
             if why_pointers := fetch_large_files(self._git, self.path, clone):
-                self.notes.append(f"Pointers stand in for Git LFS files: {why_pointers}.")
+                self.notes.append(large_files_note(why_pointers))
             self.notes += Submodules(self.path, self._git, gateway, clone, settings).check_out()
             self.keep_index()
         if mirror.is_cut:
-            self.notes.append(
-                f"History is cut at a depth of {clone['depth']}, and no more can be fetched. "
-                "So `git log`, `git blame` and merge bases can mislead."
-            )
+            self.notes.append(cut_history_note(clone["depth"]))
 
     def guidance(self, brief: ClaimReply) -> list[str]:
         """Paragraphs for the prompt."""

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import json
 import shutil
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from bellpull.brief.job_notes import first_submodule_notes, missing_submodule_note, submodule_large_files_note
 from bellpull.job.clone.large_files import fetch_large_files
 from bellpull.job.clone.mirror import CloneFailed, CloningGit, Mirror
 from bellpull.job.gateway import Gateway
@@ -17,8 +17,6 @@ from bellpull.job.stop import CallFailed
 from bellpull.job_protocol import CloneAccess, CloneSettings, SubmoduleAccess, SubmoduleBody
 
 MAX_SUBMODULE_NESTING = 4
-MAX_SUBMODULE_NOTES = 40
-SHOWN_PATH_CHARACTERS = 200
 
 
 class SubmoduleLeftOut(Exception):
@@ -88,21 +86,20 @@ class Submodules:
     def check_out(self) -> list[str]:
         """Return what the agent must be told. No submodule can fail the run."""
         self._descend(self._root, None, 1)
-        more = len(self._notes) - MAX_SUBMODULE_NOTES
-        rest = [f"Submodules that are incomplete too: {more}."] if more > 0 else []
-        return self._notes[:MAX_SUBMODULE_NOTES] + rest
+        return first_submodule_notes(self._notes)
 
     def _descend(self, folder: Path, project: str | None, level: int) -> None:
         done = []
         for link in gitlinks(self._git, folder):
+            path = str(link.folder.relative_to(self._root))
             try:
                 access = self._ask(link, project, level)
                 self._clone(link, access)
             except SubmoduleLeftOut as why:
-                self._note(link, f"is not checked out: {why}")
+                self._notes.append(missing_submodule_note(path, str(why)))
                 continue
             if why_pointers := fetch_large_files(self._git, link.folder, access):
-                self._note(link, f"has pointers in place of Git LFS files: {why_pointers}")
+                self._notes.append(submodule_large_files_note(path, why_pointers))
             done.append((link.folder, access["project"]))
         for inner, inner_project in done:
             self._descend(inner, inner_project, level + 1)
@@ -149,8 +146,3 @@ class Submodules:
             shutil.rmtree(link.folder, ignore_errors=True)
             link.folder.mkdir(exist_ok=True)
             raise SubmoduleLeftOut(why) from error
-
-    def _note(self, link: Gitlink, words: str) -> None:
-        # The path is the repository's text, so it is quoted and kept to one line.
-        path = str(link.folder.relative_to(self._root))[:SHOWN_PATH_CHARACTERS]
-        self._notes.append(f"The submodule {json.dumps(path)} {words}.")

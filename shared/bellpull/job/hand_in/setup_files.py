@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from bellpull.brief.job_notes import setup_files_note
 from bellpull.job.hand_in.comparison import EMPTY_TREE, Comparison
 from bellpull.job.hand_in.history import AsCloned
 from bellpull.job.hand_in.private_git import GitEntry, PrivateGit
 from bellpull.job.hand_in.snapshot import Snapshot
-from bellpull.job.text import json_bytes
 from bellpull.job_protocol import WhyLeftOut
-
-NAMED_LEFTOVERS = 10
 
 
 @dataclass
@@ -27,13 +25,7 @@ class Leftovers:
 
     def notes(self) -> list[str]:
         names = sorted({b"".join(path.partition(b"/")[:2]).decode(errors="replace") for path in self.entries})
-        if not names:
-            return []
-        more = " and more" if names[NAMED_LEFTOVERS:] else ""
-        return [
-            f"Set-up has changed files in {json_bytes(names[:NAMED_LEFTOVERS]).decode()}{more}. You need not "
-            "undo that: such a file is handed in only if you change it further."
-        ]
+        return [setup_files_note(names)] if names else []
 
     def undone_in(self, git: PrivateGit, change: Comparison) -> Comparison:
         """The index of `git` holds the change's tree."""
