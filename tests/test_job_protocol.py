@@ -8,10 +8,11 @@ from typing import get_type_hints, is_typeddict
 import pytest
 
 from bellpull import job_protocol as protocol
+from bellpull.catalog.config.places import PlaceSettings
 from bellpull.changes import handed_in
 from bellpull.reviews.parse import handed_files
 from bellpull.run_api import attached, claim, metering, prices, report, submodules
-from bellpull.store import commands, launch, records
+from bellpull.store import checkpoints, commands, launch
 
 MODELS = {
     protocol.ClonedBody: claim.Cloned,
@@ -27,7 +28,7 @@ MODELS = {
     protocol.ReviewBody: handed_files.ReviewFiles,
     protocol.CommandBody: commands.RanCommand,
     protocol.CommandsBody: commands.CommandRecord,
-    protocol.SetupFailureBody: records.SetupFailure,
+    protocol.SetupFailureBody: checkpoints.SetupFailure,
     protocol.MishapsBody: report.Mishaps,
     protocol.ProgressBody: report.Progress,
     protocol.ResultBody: report.Result,
@@ -55,6 +56,10 @@ def test_a_model_has_the_keys_of_its_type(shared, model):
     for name, hint in hints.items():
         if fields[name].annotation in (str, int, bool):
             assert hint is fields[name].annotation, name
+
+
+def test_every_setting_that_a_job_gets_is_a_setting_of_a_place():
+    assert set(get_type_hints(protocol.JobPlaceSettings)) <= set(PlaceSettings.model_fields)
 
 
 def keys_read_with_get(source):

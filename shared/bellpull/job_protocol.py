@@ -76,6 +76,16 @@ class BriefAttachment(TypedDict):
     left_out: str
 
 
+class CheckoutSettings(TypedDict):
+    depth: int | None
+
+
+class JobPlaceSettings(TypedDict, total=False):
+    """The settings of a place that its jobs get. Each key is filled from that field of `PlaceSettings`."""
+
+    checkout: CheckoutSettings
+
+
 class JobBrief(TypedDict):
     """The fields of the stored `Brief` that the job reads."""
 
@@ -85,6 +95,7 @@ class JobBrief(TypedDict):
     context: dict[str, Any]
     agent: AgentSettings
     environment: EnvironmentSettings | None
+    place_settings: JobPlaceSettings
     asks_for_merge_request: bool
     merge_request_template: str | None
     guidance_problems: Sequence[str]

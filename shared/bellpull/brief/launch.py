@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import cast
 
 from bellpull.brief import flow_inputs, live_check, thread_subjects
 from bellpull.brief.bundle import TriggerBundle
@@ -20,7 +21,7 @@ from bellpull.clients.gitlab.models import Item
 from bellpull.domain import CompositeIdentity
 from bellpull.errors import FlowError, Reason
 from bellpull.identity.forks import is_strangers_fork
-from bellpull.job_protocol import AgentSettings, EnvironmentSettings
+from bellpull.job_protocol import AgentSettings, EnvironmentSettings, JobPlaceSettings
 from bellpull.quoting import clip, extended, size
 from bellpull.reading.surroundings import GoalPart, Surroundings, write_sections
 from bellpull.services import Services
@@ -109,7 +110,6 @@ def resolve(
         readers=bundle.readers,
         answers_in_gitlab=in_gitlab,
         request_url=bundle.request_url,
-        clone_depth=config.merged.checkout.depth,
         unasked=bundle.unasked,
         quiet=bundle.quiet,
     )
@@ -157,10 +157,16 @@ def _brief(
         context=context | facts | launch.model_dump(include=_FACTS, exclude_none=True),
         agent=live_check.agent_for(bundle.live_check, _agent_settings(config, launch)),
         environment=environment,
+        place_settings=_place_settings(config),
         asks_for_merge_request=asks_for_merge_request(launch, config),
         merge_request_template=template and clip(template, _TEMPLATE_BYTES),
     )
     return _with_sections(brief, [*sections, *needed], around, bundle.discussion_id, flow, launch)
+
+
+def _place_settings(config: PlaceConfig) -> JobPlaceSettings:
+    wanted = set(JobPlaceSettings.__annotations__)
+    return cast("JobPlaceSettings", config.merged.model_dump(mode="json", include=wanted))
 
 
 def _agent_settings(config: PlaceConfig, launch: Launch) -> AgentSettings:

@@ -27,7 +27,7 @@ from bellpull.run_api.access import find_run, require_open
 from bellpull.runners.base import BadProof
 from bellpull.runners.job_script import tool_source
 from bellpull.services import Services
-from bellpull.store.launch import Launch
+from bellpull.store.launch import Brief, Launch
 from bellpull.store.records import ClaimedJob, Outcome, Run
 from bellpull.telemetry import count, logger
 from bellpull.trigger import analytics
@@ -57,7 +57,7 @@ def claim(services: Services, run_id: str, body: Mapping[str, str]) -> ClaimRepl
         if brief is None:
             raise FlowError(Reason.EXECUTE_WORKFLOW_FAILED, "The run's brief has expired.")
         run_token = services.run_tokens.for_job(run_id, job.id)
-        clone = _allow_clone(services, services.gitlab_manager(config), run, is_repeat)
+        clone = _allow_clone(services, services.gitlab_manager(config), run, brief, is_repeat)
     except (FlowError, Refused) as error:
         failure = error if isinstance(error, FlowError) else cannot_start(str(error))
         services.store.runs.settle(run_id, Outcome.of(failure))
@@ -95,7 +95,9 @@ def _bind(services: Services, run_id: str, job: ClaimedJob) -> bool:
     return True
 
 
-def _allow_clone(services: Services, gitlab: GitLab, run: Run, is_repeat: bool) -> CloneSettings:
+def _allow_clone(
+    services: Services, gitlab: GitLab, run: Run, brief: Brief, is_repeat: bool
+) -> CloneSettings:
     launch = run.launched
     project = launch.project
     if run_role(gitlab, project.id, launch.service_account, launch.link, in_one_call=True) < Role.REPORTER:
@@ -109,6 +111,7 @@ def _allow_clone(services: Services, gitlab: GitLab, run: Run, is_repeat: bool) 
         gitlab.delete_deploy_token(project.id, token.id)
         raise ApiError(410, "The run has ended.")
     ref, branch = _checkout(launch)
+    checkout = brief.place_settings.get("checkout")
     return {
         "url": project.clone_url,
         "username": token.username,
@@ -118,7 +121,7 @@ def _allow_clone(services: Services, gitlab: GitLab, run: Run, is_repeat: bool) 
         "ca_bundle": services.gitlab.ca_bundle,
         "target": launch.target_branch,
         "identity": _identity(launch),
-        "depth": launch.clone_depth,
+        "depth": checkout["depth"] if checkout else launch.clone_depth,
         "max_submodules": MAX_SUBMODULES,
     }
 

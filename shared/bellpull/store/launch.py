@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import GetPydanticSchema
 
 from bellpull.domain import CompositeIdentity, Project, Readers, Record, ServiceAccount, User
-from bellpull.job_protocol import AgentSettings, EnvironmentSettings
+from bellpull.job_protocol import AgentSettings, EnvironmentSettings, JobPlaceSettings
 
 # Another release may have written fewer keys or more. The job gets them all.
 _AS_WRITTEN = GetPydanticSchema(lambda _, schema_of: schema_of(dict[str, Any]))
@@ -82,6 +82,7 @@ class Launch(Record):
     """Whether the answer goes to the issue or merge request itself. Earlier releases did not store it."""
     request_url: str | None = None
     clone_depth: int | None = None
+    """Set only by an earlier release. The brief has the depth now."""
     unasked: bool = False
     """Whether an event started it, and no request."""
     quiet: bool = False
@@ -121,6 +122,7 @@ class Brief(Record):
     context: dict[str, Any]
     agent: Annotated[AgentSettings, _AS_WRITTEN]
     environment: Annotated[EnvironmentSettings, _AS_WRITTEN] | None = None
+    place_settings: Annotated[JobPlaceSettings, _AS_WRITTEN] = {}  # noqa: RUF012 (pydantic copies defaults)
     thread_ids: tuple[str, ...] = ()
     """The threads of the request's item whose notes the goal quotes, with the request's own."""
     thread_digests: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
