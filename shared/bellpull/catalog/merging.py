@@ -1,6 +1,5 @@
 """Merges the settings of the installation, the groups and the project into those of one place."""
 
-from collections import ChainMap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -31,11 +30,15 @@ def _key_by_key(sections: Sequence[Section]) -> Section:
     return sections[0].model_copy(update=values)
 
 
+def _flag_by_flag(layers: Sequence[Mapping[str, bool]]) -> dict[str, bool]:
+    return {name: is_on for flags in reversed(layers) for name, is_on in flags.items()}
+
+
 # A rule gets a field's values, nearest first. The installation's is the last, if it has that field.
 _RULES: Mapping[str, Callable[[Sequence[Any]], Any]] = {
     "agent": lambda names: next(filter(None, names), ""),
     "environment": _key_by_key,
-    "flags": lambda flags: dict(ChainMap(*flags)),
+    "flags": _flag_by_flag,
     "limits": lambda limits: _key_by_key([limits[0], limits[-1]]),
 }
 

@@ -1,6 +1,5 @@
 """The sections on agents, their models' prices and where they run."""
 
-# ruff: noqa: RUF012
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field

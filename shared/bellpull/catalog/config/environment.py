@@ -1,6 +1,5 @@
 """The section on the image, services and set-up of the agent's job."""
 
-# ruff: noqa: RUF012
 from typing import Annotated
 
 from pydantic import AfterValidator, Discriminator, Field, Tag

@@ -1,6 +1,5 @@
 """The sections that define a flow, and that enable a flow in a place."""
 
-# ruff: noqa: RUF012
 from collections.abc import Iterable
 from typing import Annotated
 

@@ -1,6 +1,5 @@
 """The top level of the file, and the form in which `bellpull apply` stores it."""
 
-# ruff: noqa: RUF012
 from typing import Literal
 
 from bellpull.catalog.config.agents import Agent, Model, Runner

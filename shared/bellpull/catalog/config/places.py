@@ -1,6 +1,5 @@
 """What a group or project can set."""
 
-# ruff: noqa: RUF012
 from typing import Literal
 
 from pydantic import Field

@@ -1,6 +1,5 @@
 """The sections on the chats and the signed webhook."""
 
-# ruff: noqa: RUF012
 from pydantic import Field
 
 from bellpull.catalog.config.values import (
