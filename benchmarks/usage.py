@@ -13,7 +13,7 @@ Item = dict[str, Any]
 
 
 @dataclass
-class Work:
+class Effort:
     """What a function's time goes into."""
 
     processor_seconds: float = 0
@@ -26,7 +26,7 @@ class Work:
 class Usage:
     invocations: int = 0
     api_requests: int = 0
-    work: defaultdict[str, Work] = field(default_factory=lambda: defaultdict(Work))
+    work: defaultdict[str, Effort] = field(default_factory=lambda: defaultdict(Effort))
     """By function, since each is billed for its own memory."""
     gitlab_calls: Counter[str] = field(default_factory=Counter)
     """By account."""

@@ -7,7 +7,7 @@ import pytest
 from bellpull.cli.deploy import NEW_STACK
 from benchmarks import cost
 from benchmarks.resources import alarm_metrics, created, gigabytes, polled_queues, properties_of, schedules
-from benchmarks.usage import Meter, Usage, Work
+from benchmarks.usage import Effort, Meter, Usage
 from tests.world.aws import TEMPLATE
 
 
@@ -64,5 +64,5 @@ def test_waiting_is_billed_by_a_functions_memory_and_computing_by_the_processor(
     def billed_megabytes(work):
         return cost.dollars(Usage(work={function: work}))["Lambda"] / cost.GB_SECOND * 1024
 
-    assert billed_megabytes(Work(gitlab_calls=1 / cost.GITLAB_CALL_SECONDS)) == pytest.approx(megabytes)
-    assert billed_megabytes(Work(processor_seconds=1)) == pytest.approx(1769)
+    assert billed_megabytes(Effort(gitlab_calls=1 / cost.GITLAB_CALL_SECONDS)) == pytest.approx(megabytes)
+    assert billed_megabytes(Effort(processor_seconds=1)) == pytest.approx(1769)
