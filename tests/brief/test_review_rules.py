@@ -110,3 +110,21 @@ def test_a_fault_is_named_and_the_review_goes_on(world, content, words, kept):
 )
 def test_patterns_select_as_in_gitlab(filters, path, applies):
     assert _ReviewRule(name="a", instructions="b", fileFilters=filters).applies_to_any([path]) == applies
+
+
+@pytest.mark.parametrize(
+    ("pattern", "path", "applies"),
+    [
+        ("{a}.rb", "a.rb", True),
+        ("{1..3}", "2", False),
+        ("a//b", "a/b", False),
+        ("{a,b}" * 99, "a" * 99, True),
+        ("{a,b}" * 6, "b" * 6, True),
+        ("{a,b}" * 7, "b" * 7, False),
+        ("*a" * 240 + "b", "a" * 255, False),
+        ("**/a/" * 90 + "b", "a/" * 1000 + "c", False),
+    ],
+    ids=lambda value: str(value)[:12],
+)
+def test_a_pattern_has_at_most_64_alternatives_and_no_shell_forms_and_never_hangs(pattern, path, applies):
+    assert _ReviewRule(name="a", instructions="b", fileFilters=pattern).applies_to_any([path]) == applies

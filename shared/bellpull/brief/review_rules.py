@@ -1,13 +1,13 @@
 """The entries of GitLab Duo's review instructions that apply to a merge request, by GitLab's own rules."""
 
 import re
-from collections.abc import Iterator, Sequence
-from fnmatch import fnmatchcase
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Annotated
 
 import yaml
 from pydantic import BeforeValidator, ConfigDict, Field, ValidationError
+from wcmatch import glob
 from yaml.constructor import SafeConstructor
 
 from bellpull.catalog.duo_files import RULES_FILE
@@ -48,13 +48,10 @@ class _ReviewRule(Record):
     ] = Field(default=[], alias="fileFilters", max_length=100)
 
     def applies_to_any(self, paths: Sequence[str]) -> bool:
-        wanted = [glob for each in self.filters if not each.startswith("!") for glob in _globs(each)]
-        unwanted = [glob for each in self.filters if each.startswith("!") for glob in _globs(each[1:])]
-        return any(
-            (not wanted or any(_selects(glob, path) for glob in wanted))
-            and not any(_selects(glob, path) for glob in unwanted)
-            for path in paths
-        )
+        wanted = [each for each in self.filters if not each.startswith("!")]
+        unwanted = [each[1:] for each in self.filters if each.startswith("!")]
+        included = _selected(wanted, paths) if wanted else set(paths)
+        return bool(included - _selected(unwanted, included))
 
     def __str__(self) -> str:
         return f"## {self.name} ({', '.join(self.filters) or 'every file'})\n{self.instructions}"
@@ -130,39 +127,25 @@ def _known(mapping: object, keys: Sequence[str]) -> dict[str, object]:
     return {key: value for written, value in pairs if (key := known_key(written, keys))}
 
 
-def _globs(pattern: str) -> list[list[str]]:
-    """Each alternative of the pattern's braces, as `fnmatch` patterns for the parts of a path."""
-    return [
-        [re.sub(r"\\([*?\[])|\\(.)", _literal, part.replace("[^", "[!")) for part in glob.split("/")]
-        for glob in islice(_alternatives(pattern), _MAX_ALTERNATIVES)
-    ]
+def _selected(patterns: Sequence[str], paths: Iterable[str]) -> set[str]:
+    """The paths that match a pattern, as with Ruby's `File.fnmatch` and FNM_PATHNAME.
 
-
-def _literal(escape: re.Match[str]) -> str:
-    return f"[{escape[1]}]" if escape[1] else escape[2]
+    Only `**/` spans folders, and no wildcard matches a leading dot.
+    """
+    left, selected = set(paths), set[str]()
+    # One at a time, since thousands of compiled patterns would fill the memory.
+    for each in (each for pattern in patterns for each in islice(_alternatives(pattern), _MAX_ALTERNATIVES)):
+        if left and "//" not in each:  # wcmatch would read two slashes as one.
+            as_in_ruby = re.sub(r"(?<![^/])\*\*\Z", "*", each)
+            selected.update(glob.globfilter(list(left), as_in_ruby, flags=glob.GLOBSTAR | glob.FORCEUNIX))
+            left -= selected
+    return selected
 
 
 def _alternatives(pattern: str) -> Iterator[str]:
+    """Expand the braces. wcmatch would do so as a shell does, with `{1..9}` as a range and `{a}` as text."""
     if braces := re.search(r"(?<!\\)\{([^{}]*)\}", pattern):
         for choice in braces[1].split(","):
             yield from _alternatives(pattern[: braces.start()] + choice + pattern[braces.end() :])
     else:
         yield pattern
-
-
-def _selects(glob: Sequence[str], path: str) -> bool:
-    """As Ruby's `File.fnmatch` with FNM_PATHNAME: only `**/` spans folders, and no wildcard a leading dot."""
-    names = path.split("/")
-    reached = {0}
-    for number, part in enumerate(glob, 1):
-        if part == "**" and number < len(glob):
-            for at, name in enumerate(names):
-                if at in reached and not name.startswith("."):
-                    reached.add(at + 1)
-        else:
-            reached = {at + 1 for at in reached if at < len(names) and _fits(names[at], part)}
-    return len(names) in reached
-
-
-def _fits(name: str, part: str) -> bool:
-    return (part.startswith(".") or not name.startswith(".")) and fnmatchcase(name, part)

@@ -1,20 +1,13 @@
 """From a configuration file's bytes to YAML nodes, which know their lines."""
 
-import codecs
 import re
 import unicodedata
 
 import yaml
 
 from bellpull.catalog.problems import ConfigError, Problem
+from bellpull.decoding import text_of
 
-# By byte-order mark, else by the zero bytes around an ASCII character, as YAML 1.2 specifies.
-_ENCODINGS = (
-    (re.escape(codecs.BOM_UTF32_LE) + rb"|[^\0]\0\0\0", "utf-32-le"),
-    (re.escape(codecs.BOM_UTF32_BE) + rb"|\0\0\0[^\0]", "utf-32-be"),
-    (re.escape(codecs.BOM_UTF16_LE) + rb"|[^\0]\0", "utf-16-le"),
-    (re.escape(codecs.BOM_UTF16_BE) + rb"|\0[^\0]", "utf-16-be"),
-)
 _TAB = "This line is indented with a tab, which YAML forbids. Indent with spaces."
 _FENCE = "Remove the Markdown fence, and any text outside it."
 _FIXES = {
@@ -74,12 +67,12 @@ def compose(source: bytes | str, file: str, *, may_quote: bool = True) -> yaml.N
 
 
 def _decode(data: bytes, file: str) -> str:
-    encoding = next((name for start, name in _ENCODINGS if re.match(start, data)), "utf-8")
     try:
-        return data.decode(encoding)
+        return text_of(data)
     except UnicodeDecodeError as error:
-        line = data[: error.start].decode(encoding).count("\n") + 1
-        message = f"The byte 0x{data[error.start]:02X} is not {encoding.upper()}. Save the file as UTF-8."
+        line = error.object[: error.start].decode(error.encoding).count("\n") + 1
+        byte = error.object[error.start]
+        message = f"The byte 0x{byte:02X} is not {error.encoding.upper()}. Save the file as UTF-8."
         raise ConfigError([Problem(file, line, message)]) from error
 
 

@@ -10,6 +10,7 @@ _PACKAGE = Path(__file__).parents[1]
 _MAIN = "bellpull.job.main"
 # What the job has in common with the gateway. Like the job, these keep to the standard library of Python 3.9.
 SHARED_MODULES = (
+    "bellpull.decoding",
     "bellpull.brief.job_notes",
     "bellpull.job_limits",
     "bellpull.job_protocol",

@@ -54,7 +54,7 @@ def test_a_project_with_none_is_told_nothing(given):
     assert given({"README.md": "Hello"}) == ("", "")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_any_encoding_and_line_end_reads_the_same(given, encoding):
     files = {"AGENTS.md": "@a.md\r\nGrüße\r\n```\r\n@b.md\r\n```\r\n", "a.md": "Use tabs.\r\n"}
     text, problems = given({name: content.encode(encoding) for name, content in files.items()})

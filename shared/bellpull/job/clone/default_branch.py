@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import codecs
 from pathlib import Path
 from typing import NamedTuple
 
+from bellpull.decoding import text_of
 from bellpull.job.clone.mirror import CloningGit
 
 MAX_TEXT_FILE_BYTES = 1_000_000
@@ -23,14 +23,9 @@ class ListedObject(NamedTuple):
 
 
 def decode_text_file(data: bytes) -> str:
-    """UTF-8 or UTF-16, with or without a byte order mark, and with any line ends."""
-    encoding = "utf-8-sig"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    """UTF-8, UTF-16 or UTF-32, with or without a byte order mark, and with any line ends."""
     try:
-        text = data.decode(encoding)
+        text = text_of(data)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:

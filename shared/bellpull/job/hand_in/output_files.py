@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import base64
 import contextlib
-import json
 import os
 from pathlib import Path
 
+from bellpull.decoding import text_of
 from bellpull.job.hand_in.private_git import is_regular
 from bellpull.job.redaction import Secrets
 from bellpull.job_limits import REVIEW_FILE_BYTES
@@ -77,7 +77,7 @@ def redacted_json(file: Path, max_bytes: int, secrets: Secrets) -> bytes:
     content = output_bytes(file, max_bytes)
     # In UTF-16 a secret would not be recognised. What does not decode here, the gateway refuses.
     with contextlib.suppress(UnicodeError):
-        content = content.decode(json.detect_encoding(content)).encode()
+        content = text_of(content).encode()
     content = secrets.redact_bytes(content)
     if len(content) > max_bytes:
         raise BadOutputFile("too_large")

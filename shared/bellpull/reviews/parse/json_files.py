@@ -9,6 +9,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, ConfigDict, FailFast, ValidationError
 
+from bellpull.decoding import text_of
 from bellpull.domain import Record
 from bellpull.markdown import code_span, strip_invisible
 
@@ -112,7 +113,7 @@ def documents(content: bytes, redact: Callable[[str], str], complaints: Complain
 
 def _decoded(content: bytes) -> str:
     try:
-        return content.decode(json.detect_encoding(content)).lstrip("\ufeff")
+        return text_of(content)
     except UnicodeDecodeError as error:
         raise Unreadable(f"byte {error.start + 1:,} is not {error.encoding.upper()}") from None
 
