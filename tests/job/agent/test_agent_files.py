@@ -84,7 +84,7 @@ class Rights:
 
     def read(self, *_):
         self.reads.append(self.whose)
-        return MagicMock()
+        return MagicMock(bodies=lambda: (None, None))
 
 
 @pytest.mark.parametrize(
