@@ -7,7 +7,7 @@ import pytest
 import typer.main
 import yaml
 
-from bellpull.brief import launch
+from bellpull.brief import assembly
 from bellpull.catalog.config import Config, Limits, Scope
 from bellpull.catalog.flows import BUILT_IN
 from bellpull.changes import handed_in
@@ -86,7 +86,7 @@ def test_the_stated_size_limits_are_the_real_ones():
     rows = [
         f"A request | {MAX_REQUEST_CHARACTERS:,} characters",
         f"Markdown | {MAX_NESTING} levels",
-        f"A whole goal | {launch.MAX_GOAL_BYTES:,} bytes",
+        f"A whole goal | {assembly.MAX_GOAL_BYTES:,} bytes",
         f"body | {MAX_BODY_BYTES:,} bytes",
         f"{direct.MAX_CONTEXT_BYTES:,} bytes, {direct.MAX_CONTEXT_DEPTH} levels",
         f"one thread | {MAX_LINE} |",

@@ -5,12 +5,12 @@ import re
 
 import pytest
 
-from bellpull.brief.launch import MAX_GOAL_BYTES
+from bellpull.brief.assembly import MAX_GOAL_BYTES
+from bellpull.brief.quoted_files import QuotedFiles
+from bellpull.brief.surroundings import READING_SECONDS
 from bellpull.clients.gitlab.models import FileDiff, Position
 from bellpull.quoting import size
-from bellpull.reading.diffs import ChangedFiles
 from bellpull.reading.places import place_of
-from bellpull.reading.surroundings import READING_SECONDS
 from bellpull.sandbox.gitlab import items
 from bellpull.trigger import Resource
 from tests.world.gitlab.merge_request import Review, numbered
@@ -149,7 +149,7 @@ def test_a_review_names_every_file_and_has_the_code_first(world):
 
 
 def test_a_collapsed_file_is_named():
-    files = ChangedFiles(1, [FileDiff(old_path="a", new_path="a", collapsed=True)], are_all=True)
+    files = QuotedFiles(1, [FileDiff(old_path="a", new_path="a", collapsed=True)], are_all=True)
     assert files.names() == "a (collapsed by GitLab: use git diff)"
 
 

@@ -5,11 +5,12 @@ GitLab keeps every version, so this works after a force-push too, when the clone
 
 from difflib import unified_diff
 
+from bellpull.brief.goal_parts import GoalPart
+from bellpull.brief.quoted_files import QuotedFiles
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import FileDiff
 from bellpull.quoting import cut_mark
-from bellpull.reading.diffs import ChangedFiles, is_generated
-from bellpull.reading.surroundings import GoalPart
+from bellpull.reading.diffs import is_generated
 from bellpull.reviews.diff_lines import DiffedFile, ReviewDiff, diff_at
 
 _BYTES = 24_000
@@ -39,7 +40,7 @@ def changes_since(gitlab: GitLab, project_id: int, number: int, reviewed: str, h
         files, are_all = _between(before, now), before.is_whole and now.is_whole
     if not files and are_all:
         return GoalPart.saying(f"{start}. The merge request's own changes are as they were.")
-    changed = ChangedFiles(number, sorted(files, key=is_generated), are_all=True)
+    changed = QuotedFiles(number, sorted(files, key=is_generated), are_all=True)
     rest = "" if are_all else cut_mark("More files", _MORE)
     names = changed.names()
     return GoalPart.quoting(

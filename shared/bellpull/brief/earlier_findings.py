@@ -1,7 +1,8 @@
 """What a later review is told besides the threads: what it only listed, and what has changed since."""
 
+from bellpull.brief.goal_parts import GoalPart
+from bellpull.brief.surroundings import Surroundings
 from bellpull.reading.diffs import one_line
-from bellpull.reading.surroundings import GoalPart, Surroundings
 from bellpull.reading.threads import ShownThread
 from bellpull.reviews.markers import finding_id, finding_in
 from bellpull.services import Services

@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 
 from pydantic import ConfigDict, ValidationError
 
+from bellpull.brief.goal_parts import GoalPart
+from bellpull.brief.quoted_files import QuotedFiles, file_sections
+from bellpull.brief.quoted_jobs import failure_report
 from bellpull.catalog.flows import Need
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.domain import Record
@@ -13,7 +16,6 @@ from bellpull.errors import FlowError, Reason, cannot_start
 from bellpull.quoting import clip
 from bellpull.reading import pipelines
 from bellpull.reading.diffs import changed_files
-from bellpull.reading.surroundings import GoalPart, file_sections
 from bellpull.store.launch import Launch
 
 _MAX_BYTES = 100_000
@@ -53,7 +55,7 @@ def _diff(gitlab: GitLab, launch: Launch) -> Gathered:
     files = changed_files(gitlab, launch.project.id, launch.merge_request_id)
     heading = _heading("The merge request's diff", "diff")
     paths = [file.new_path for file in files.files]
-    return Gathered(files.diff(_MAX_BYTES), file_sections(files, heading, _QUOTED_BYTES), paths)
+    return Gathered(QuotedFiles(*files).diff(_MAX_BYTES), file_sections(files, heading, _QUOTED_BYTES), paths)
 
 
 def _failed_jobs(gitlab: GitLab, launch: Launch, context: Mapping[str, Any]) -> str:
@@ -67,7 +69,7 @@ def _failed_jobs(gitlab: GitLab, launch: Launch, context: Mapping[str, Any]) -> 
     if not str(pipeline_id).isdecimal():
         raise _lacks("No failed pipeline was found. Give its number as pipeline_id in the context.")
     failed = pipelines.failed_jobs(gitlab, project_id, int(str(pipeline_id)))
-    return pipelines.failure_report(gitlab, project_id, failed)(_QUOTED_BYTES)
+    return failure_report(gitlab, project_id, failed)(_QUOTED_BYTES)
 
 
 def _jenkinsfile(gitlab: GitLab, launch: Launch, context: Mapping[str, Any]) -> str:

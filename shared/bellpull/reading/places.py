@@ -1,19 +1,8 @@
-"""The code that a thread on a diff is about."""
+"""The file and the lines that a thread on a diff is about."""
 
-from collections.abc import Callable
-from contextlib import suppress
-
-from bellpull.clients.gitlab.api import GitLab
-from bellpull.clients.gitlab.lists import file_start
 from bellpull.clients.gitlab.models import Position, RangeEnd
 from bellpull.domain import Record
-from bellpull.errors import BellpullError
-from bellpull.markdown import strip_invisible
 from bellpull.reading.diffs import one_line
-
-MAX_FILES = 20
-_FILE_BYTES = 1_000_000
-_LINES_AROUND = 2
 
 
 class DiffPlace(Record):
@@ -64,42 +53,3 @@ def _line(end: RangeEnd | None, removed: bool) -> int | None:
         if len(counted) == 2 and "".join(counted).isdecimal() and all(counted)
         else None
     )
-
-
-class CodeReader:
-    """Reads each file once, and only so many."""
-
-    def __init__(
-        self, gitlab: GitLab, project_id: int, head: str | None, may_go_on: Callable[[], bool]
-    ) -> None:
-        self._gitlab, self._project_id, self._head, self._may_go_on = gitlab, project_id, head, may_go_on
-        self._files: dict[tuple[str, str], list[str]] = {}
-
-    def name(self, place: DiffPlace) -> str:
-        """GitLab moves a thread along with each push, until its own line is changed."""
-        if place.removed or not place.commit or place.commit == self._head:
-            return str(place)
-        return f"{place}, at the earlier commit {one_line(place.commit)[:12]} (outdated)"
-
-    def at(self, place: DiffPlace) -> str:
-        """The place, and its numbered lines with a few around them."""
-        if not (place.first_line and place.last_line and place.commit):
-            return str(place)
-        commit, name = one_line(place.commit)[:12], self.name(place)
-        lines = self._lines(place.path, place.commit)
-        if len(lines) < place.last_line:
-            return f"{name}\n[The code is left out. `git show {commit}:PATH` has it.]"
-        numbers = range(
-            max(1, place.first_line - _LINES_AROUND), min(len(lines), place.last_line + _LINES_AROUND) + 1
-        )
-        meant = range(place.first_line, place.last_line + 1)
-        code = (f"{'*' if number in meant else ' '}{number:>4} | {lines[number - 1]}" for number in numbers)
-        return strip_invisible("\n".join([name, *code]))
-
-    def _lines(self, path: str, commit: str) -> list[str]:
-        if (path, commit) not in self._files and len(self._files) < MAX_FILES and self._may_go_on():
-            self._files[path, commit] = []
-            with suppress(BellpullError):
-                content = file_start(self._gitlab, self._project_id, path, commit, _FILE_BYTES)
-                self._files[path, commit] = content.decode(errors="replace").removesuffix("\n").split("\n")
-        return self._files.get((path, commit), [])

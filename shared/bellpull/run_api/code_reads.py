@@ -3,6 +3,7 @@
 from operator import attrgetter
 from typing import Any
 
+from bellpull.brief.quoted_files import QuotedFiles
 from bellpull.clients.gitlab.lists import file_start
 from bellpull.clients.gitlab.models import Pipeline, PipelineJob
 from bellpull.errors import ApiError
@@ -26,7 +27,7 @@ def file(call: ReadCall) -> dict[str, Any]:
 
 
 def diff(call: ReadCall) -> dict[str, Any]:
-    changed = changed_files(call.access.gitlab, call.access.project.id, call.query.iid)
+    changed = QuotedFiles(*changed_files(call.access.gitlab, call.access.project.id, call.query.iid))
     if not (path := call.query.path):
         return {"files": changed.names(), "diff": changed.diff(MAX_BYTES)}
     files = [each for each in changed.files if path in (each.old_path, each.new_path)]

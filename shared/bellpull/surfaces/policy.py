@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from bellpull.brief.goal import EARLIER_ANSWER, EARLIER_REQUEST, compose, item_name, item_passage
 from bellpull.catalog.view import EnabledFlow, PlaceConfig
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Item, Profile
-from bellpull.constants import AGENT_TOOL, MAX_REQUEST_CHARACTERS
+from bellpull.constants import MAX_REQUEST_CHARACTERS
 from bellpull.domain import Readers
-from bellpull.markdown import strip_invisible, visible_ends
-from bellpull.quoting import Passage, compose
-from bellpull.reading.threads import PARSED_CHARACTERS
+from bellpull.markdown import strip_invisible
+from bellpull.quoting import Passage
 from bellpull.trigger import (
     FlowError,
     Project,
@@ -87,13 +87,7 @@ class Subject:
     def passages(self) -> list[Passage]:
         if self.resource is None or self.item is None:
             return []
-        item = self.item
-        lines = [f"Title: {strip_invisible(item.title)}", f"State: {item.state}"]
-        if item.source_branch:
-            lines.append(strip_invisible(f"Branches: {item.source_branch} into {item.target_branch}"))
-        more = f"`{AGENT_TOOL} {self.resource.kind.replace('_', '-')} {self.resource.iid}` gives more."
-        text = "\n".join([*lines, "", visible_ends(item.description or "", PARSED_CHARACTERS, more)])
-        return [Passage(f"{_name(self.resource).capitalize()}:", text, more)]
+        return [item_passage(self.resource, self.item)]
 
     def bundle(
         self,
@@ -124,16 +118,12 @@ class Subject:
         )
 
 
-def _name(resource: Resource) -> str:
-    return f"issue #{resource.iid}" if resource.kind == "issue" else f"merge request !{resource.iid}"
-
-
 def subject_of(gitlab: GitLab, project: Project, resource: Resource | None) -> Subject:
     if resource is None:
         return Subject(project)
     item = gitlab.item(project.id, resource)
     if item is None:
-        raise FlowError(Reason.UNSUPPORTED_RESOURCE, f"{project.path} has no {_name(resource)}.")
+        raise FlowError(Reason.UNSUPPORTED_RESOURCE, f"{project.path} has no {item_name(resource)}.")
     return Subject(project, resource, item)
 
 
@@ -141,7 +131,7 @@ def history(services: Services, runs: Iterable[Run], request_text: Callable[[Run
     """Earlier requests with their answers, from the table, for a thread that cannot be read back."""
     passages = []
     for run in runs:
-        passages.append(Passage("An earlier request:", strip_invisible(request_text(run))))
+        passages.append(Passage(EARLIER_REQUEST, strip_invisible(request_text(run))))
         if answer := stored_answer(services, run):
             passages.append(answer)
     return passages
@@ -149,7 +139,7 @@ def history(services: Services, runs: Iterable[Run], request_text: Callable[[Run
 
 def stored_answer(services: Services, run: Run) -> Passage | None:
     result = result_of(services.store, run)
-    return Passage("Your earlier answer:", strip_invisible(result)) if isinstance(result, str) else None
+    return Passage(EARLIER_ANSWER, strip_invisible(result)) if isinstance(result, str) else None
 
 
 def undelivered_answers(services: Services, ended: Iterable[Run]) -> dict[str, Passage]:

@@ -4,7 +4,7 @@ from unittest.mock import Mock
 
 import pytest
 
-from bellpull.brief.launch import MAX_GOAL_BYTES
+from bellpull.brief.assembly import MAX_GOAL_BYTES
 from bellpull.reviews.anchors import place
 from bellpull.reviews.memory import repeats
 from bellpull.store import review_memory

@@ -2,17 +2,12 @@
 
 from functools import cached_property, partial
 
+from bellpull.brief.goal import ATTACHED, FORWARDED, NO_WORDS, ONLY_STORED_HISTORY
 from bellpull.markdown import strip_invisible
 from bellpull.quoting import as_quote
 from bellpull.surfaces import policy
 from bellpull.surfaces.chat.port import ChatFile, ChatRequest, History, Port
 from bellpull.trigger import Attachment, Run, earlier_runs
-
-_NO_WORDS = "You were mentioned with no words. Do what the thread calls for, or ask what is wanted."
-_STORED = (
-    "The conversation could not be read. You have only the last requests to you and your answers, "
-    "as they were stored, and nothing else that people wrote."
-)
 
 
 def text_of(chat: Port, request: ChatRequest) -> str | None:
@@ -48,13 +43,13 @@ class Conversation:
         unposted = [answer for run_id, answer in undelivered.items() if run_id not in history.answered]
         about = [*subject.passages(), *history.attached]
         if links := "\n".join(file.link for file in self._request.files):
-            about.append(policy.Passage("Attached to the request:", links))
+            about.append(policy.Passage(ATTACHED, links))
         if quoted := strip_invisible(self._request.quoted):
-            about.append(policy.Passage("The request forwards or replies to this:", quoted))
+            about.append(policy.Passage(FORWARDED, quoted))
         if history.source:
             about.append(policy.Passage(history.source, ""))
         opening = [history.opening] if history.opening else []
-        return policy.compose(history.asked or _NO_WORDS, about, [*opening, *history.earlier, *unposted])
+        return policy.compose(history.asked or NO_WORDS, about, [*opening, *history.earlier, *unposted])
 
     def attachments(self) -> tuple[Attachment, ...]:
         files = [*self._request.files, *self._history.files]
@@ -71,7 +66,7 @@ class Conversation:
             return "\n".join(filter(None, [*lines, *(file.link for file in earlier.files)]))
 
         passages = policy.history(chat.services, ended, asked_in)
-        source = _STORED if self._request.place.thread_id else ""
+        source = ONLY_STORED_HISTORY if self._request.place.thread_id else ""
         return History(
             chat.readable(self._text), passages, {run.id for run in ended}, files=files, source=source
         )

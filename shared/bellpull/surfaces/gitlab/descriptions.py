@@ -4,6 +4,7 @@ from collections.abc import Collection
 from itertools import islice
 from typing import NamedTuple
 
+from bellpull.brief.goal import asked_in_description
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab.api import GitLab, item_path
 from bellpull.clients.gitlab.models import Item, Note
@@ -102,4 +103,4 @@ def request_in_description(gitlab: GitLab, request: GitLabRequest, subject: Subj
     if len(text) <= _MAX_WHOLE_CHARACTERS and all(writer.id == user.id for writer in writers):
         return visible_text(text)
     check_request_length(lines := lines_mentioning(visible_text(own), account))
-    return f"{lines}\n\n({user.username} wrote that to you in the description, which is quoted below.)"
+    return asked_in_description(lines, user.username)

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from bellpull.brief.goal import ATTACHED, EARLIER_ANSWER, message_passage
 from bellpull.clients.slack import Posted, SlackRefused, moment
 from bellpull.markdown import strip_invisible
 from bellpull.surfaces.chat import ChatFile, ChatRequest, History
@@ -40,13 +41,13 @@ class ThreadReader:
                     earlier.append(partial(self._answer, run_id, message))
                     answered.add(run_id)
             elif message.ts == self._request.place.thread_id != self._request.place.message_id:
-                opening = self._passage(message, "The thread's first message, by {}:")
+                opening = self._passage(message, is_first=True)
             elif moment(message.ts) < asked_at:
                 earlier.append(partial(self._passage, message))
             elif moment(message.ts) == asked_at and (
                 extras := self._with_files(attached_text(message), message)
             ):
-                attached.append(Passage("Attached to the request:", extras))
+                attached.append(Passage(ATTACHED, extras))
         files = [file for message in thread for file in _files(message)]
         return History(asked, earlier, answered, attached, opening, files)
 
@@ -65,11 +66,11 @@ class ThreadReader:
         # Slack gives back neither the Markdown nor a long answer in one piece.
         run = self._services.store.runs.get(run_id)
         stored = stored_answer(self._services, run) if run else None
-        return stored or Passage("Your earlier answer:", readable(message.text))
+        return stored or Passage(EARLIER_ANSWER, readable(message.text))
 
-    def _passage(self, message: Posted, heading: str = "Message by {}:") -> Passage:
-        author = self._name(message.user) if message.user else "an app"
-        return Passage(heading.format(author), self._with_files(whole_text(message), message))
+    def _passage(self, message: Posted, *, is_first: bool = False) -> Passage:
+        author = self._name(message.user) if message.user else None
+        return message_passage(author, self._with_files(whole_text(message), message), is_first=is_first)
 
     def _with_files(self, text: str, message: Posted) -> str:
         links = [file.link for file in _files(message)]

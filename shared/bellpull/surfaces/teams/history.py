@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from urllib.parse import quote
 
+from bellpull.brief.goal import EARLIER_ANSWER, history_source, message_passage, unfetchable_file
 from bellpull.clients.microsoft import GRAPH_HOST, Json, Microsoft
 from bellpull.markdown import strip_invisible
 from bellpull.store.chats import Venue
@@ -80,20 +81,18 @@ def history(services: Services, thread: list[Json], app_id: str, place: ChatPlac
             text, pictures = _read(message)
             files += pictures
             name = text_in(section(message["from"], "user"), "displayName")
-            author = " ".join(strip_invisible(name).split())[:80] or "an app"
+            author = " ".join(strip_invisible(name).split())[:80]
             if message["id"] == place.thread_id:
-                opening = Passage(f"The thread's first message, by {author}:", text)
+                opening = message_passage(author, text, is_first=True)
             else:
-                earlier.append(Passage(f"Message by {author}:", text))
-    source = "The conversation was read from Teams."
+                earlier.append(message_passage(author, text))
+    source = history_source("Teams")
     return History(asked, earlier, answered, opening=opening, files=files, source=source)
 
 
 def _answer(services: Services, run_id: str, message: Json) -> Passage:
     run = services.store.runs.get(run_id)
-    return (stored_answer(services, run) if run else None) or Passage(
-        "Your earlier answer:", _read(message)[0]
-    )
+    return (stored_answer(services, run) if run else None) or Passage(EARLIER_ANSWER, _read(message)[0])
 
 
 def _read(message: Json) -> tuple[str, list[ChatFile]]:
@@ -108,7 +107,7 @@ def _read(message: Json) -> tuple[str, list[ChatFile]]:
         try:
             lines += _words(json.loads(text_in(attachment, "content")))
         except (ValueError, RecursionError):
-            lines.append(f"[a file that cannot be fetched: {text_in(attachment, 'name')}]")
+            lines.append(unfetchable_file(text_in(attachment, "name")))
     return strip_invisible("\n".join(filter(None, [*lines, *(file.link for file in pictures)]))), pictures
 
 

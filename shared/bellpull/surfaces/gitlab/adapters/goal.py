@@ -3,11 +3,13 @@
 from collections.abc import Collection, Iterable, Mapping
 from functools import partial
 
+from bellpull.brief.goal import OWN_FAILURE, PLACE_IN_DIFF
+from bellpull.brief.quoted_threads import note_passage, rest_of_thread
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Note
 from bellpull.markdown import find_mentions, too_deep, visible_text
 from bellpull.reading.places import place_of
-from bellpull.reading.threads import note_passage, shown_notes, thread_command
+from bellpull.reading.threads import shown_notes
 from bellpull.surfaces.gitlab.authorship import DELETED, authors_text
 from bellpull.surfaces.gitlab.descriptions import request_in_description
 from bellpull.surfaces.gitlab.request import GitLabRequest
@@ -20,8 +22,6 @@ from bellpull.surfaces.policy import (
 )
 from bellpull.trigger import FlowError, Reason
 from bellpull.trigger_table import TRIGGERS
-
-_OWN_FAILURE = "It ran for a commit that an agent made. Mend the cause, and do not weaken the checks."
 
 
 def goal_for(
@@ -42,7 +42,7 @@ def goal_for(
                 user=request.user.username, kind=kind, label=request.label
             )
         )
-        return compose(f"{asked} {_OWN_FAILURE}" if request.repair else asked, about, []), False
+        return compose(f"{asked} {OWN_FAILURE}" if request.repair else asked, about, []), False
     discussion = request.discussion or gitlab.discussion(request.parent, request.discussion_id or "")
     notes = discussion.notes if discussion else []
     if (note := next((note for note in notes if note.id == request.note_id), None)) is None:
@@ -54,12 +54,8 @@ def goal_for(
     if request.account.username not in find_mentions(text):
         raise FlowError(Reason.STOPPED, "The note no longer mentions this account.")
     if position := notes[0].position:
-        about.append(Passage("The thread is attached to this place in the diff:", str(place_of(position))))
-    more = (
-        f"`{thread_command(subject.resource)} --thread {request.discussion_id}` gives more."
-        if subject.resource
-        else ""
-    )
+        about.append(Passage(PLACE_IN_DIFF, str(place_of(position))))
+    more = rest_of_thread(subject.resource, request.discussion_id) if subject.resource else ""
     shown = shown_notes((other for other in notes if other is not note), accounts, internal=note.internal)
     others = [partial(note_passage, other, more) for other in shown]
     own = [other for other in notes if other.author.id in accounts]  # Anybody can copy a marker.

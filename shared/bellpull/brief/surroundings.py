@@ -6,19 +6,22 @@ role, which the job's claim demands of both identities before it hands over the 
 
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
-from typing import NamedTuple
 
+from bellpull.brief.goal_parts import FRAME_BYTES, GoalPart
+from bellpull.brief.quoted_code import CodeReader
+from bellpull.brief.quoted_files import file_sections
+from bellpull.brief.quoted_jobs import failure_report
+from bellpull.brief.quoted_threads import QuotedThread, quote_threads, thread_command
 from bellpull.clients.gitlab import lists
 from bellpull.clients.gitlab.api import item_path
 from bellpull.clients.gitlab.models import Discussion, HeadPipeline, Item
 from bellpull.constants import AGENT_TOOL
 from bellpull.domain import Resource
-from bellpull.quoting import Passage, as_quote, cut_mark, fair_shares, quoted, size
+from bellpull.quoting import Passage, cut_mark, quoted, size
 from bellpull.reading import pipelines
-from bellpull.reading.diffs import ChangedFiles, changed_files
-from bellpull.reading.places import CodeReader
+from bellpull.reading.diffs import changed_files
 from bellpull.reading.rights import RunRights
-from bellpull.reading.threads import ShownThread, quote_threads, shown_threads, thread_command
+from bellpull.reading.threads import shown_threads
 from bellpull.services import Services
 from bellpull.store.launch import Launch
 from bellpull.telemetry import log_fault
@@ -28,51 +31,14 @@ _QUOTING_SECONDS = 30
 _UNRESOLVED_BYTES = 60_000
 _FINDINGS_BYTES = 40_000
 _OTHER_THREADS_BYTES = 24_000
-_NAMES_BYTES = 60_000
 _DIFF_BYTES = 16_000
 _LOGS_BYTES = 20_000
-_FRAME_BYTES = 500  # A section's heading and marks.
 _UNRESOLVED = "The unresolved threads, with * on the lines that each is about"
 _OWN_FINDINGS = "Your earlier findings and the replies to them, with * on their lines: open, then resolved"
 _NOTHING_FAILED = ("success", "skipped", "created", "pending")
 
 
-class GoalPart(NamedTuple):
-    need: int
-    write: Callable[[int], str]
-    """Given its room."""
-
-    @classmethod
-    def saying(cls, line: str) -> "GoalPart":
-        return cls(size(line), lambda _room: line)
-
-    @classmethod
-    def quoting(cls, heading: str, text: Callable[[int], str], most: int, more: str = "") -> "GoalPart":
-        """`text` is given the room that it has once it is quoted."""
-
-        def write(room: int) -> str:
-            room -= size(heading) + 1
-            return quoted(Passage(heading, text(room), more), room)
-
-        return cls(min(size(as_quote(text(most))), most) + _FRAME_BYTES, write)
-
-
-def write_sections(sections: Sequence[GoalPart], room: int) -> list[str]:
-    shares = fair_shares([section.need for section in sections], room - 2 * len(sections))
-    return [text for section, share in zip(sections, shares, strict=True) if (text := section.write(share))]
-
-
-def file_sections(files: ChangedFiles, diff_heading: str, diff_bytes: int) -> list[GoalPart]:
-    heading = "The merge request's files, with the generated ones last:"
-    listing = "`git diff --stat` against the target lists them."
-    names = files.names()
-    sections = [GoalPart.quoting(heading, lambda _room: names, _NAMES_BYTES, listing)]
-    if any(file.diff for file in files.files):
-        sections.append(GoalPart.quoting(diff_heading, files.diff, diff_bytes, files.more))
-    return sections
-
-
-def _with_code(thread: ShownThread, code: CodeReader) -> ShownThread:
+def _with_code(thread: QuotedThread, code: CodeReader) -> QuotedThread:
     """The code of a resolved thread is not worth a call."""
     if thread.place is None:
         return thread
@@ -89,11 +55,11 @@ class Surroundings:
         resource: Resource,
         item: Item | None,
         accounts: Collection[int],
-        is_own_finding: Callable[[ShownThread], bool] | None = None,
+        is_own_finding: Callable[[QuotedThread], bool] | None = None,
     ) -> None:
         """`item` is the merge request, if it is one. A reviewer's own findings get their own section."""
         self._accounts, self._is_own_finding = accounts, is_own_finding
-        self.threads: dict[str, ShownThread] = {}
+        self.threads: dict[str, QuotedThread] = {}
         """Those that were read."""
         self._services, self._launch, self._resource, self._item = services, launch, resource, item
         self._gitlab = services.gitlab.acting_as(launch.service_account.username)
@@ -138,9 +104,10 @@ class Surroundings:
         path = f"{item_path(project_id, self._resource)}/discussions"
         rows, are_all = lists.bounded(self._gitlab, path, self._may_read)
         # Even in a private project, Guests read an answer and may not read internal notes.
-        threads = shown_threads(
+        shown = shown_threads(
             map(Discussion.model_validate, rows), self._accounts, internal=self._launch.readers == "members"
         )
+        threads = [QuotedThread(*thread) for thread in shown]
         code = CodeReader(self._gitlab, project_id, self._item.sha if self._item else None, self._may_read)
         self.threads = {thread.id: thread for thread in threads}
         sections, unresolved, others, findings = [], [], [], []
@@ -157,7 +124,7 @@ class Surroundings:
                 others.append(thread)
         if others:
             need = min(sum(thread.need + 2 for thread in others), _OTHER_THREADS_BYTES)
-            sections.append(GoalPart(need + _FRAME_BYTES, partial(self._write_others, others)))
+            sections.append(GoalPart(need + FRAME_BYTES, partial(self._write_others, others)))
         if unresolved:
             sections.append(self._in_full("unresolved threads", _UNRESOLVED, unresolved, _UNRESOLVED_BYTES))
         if findings:
@@ -174,12 +141,12 @@ class Surroundings:
     def _heading(self, name: str) -> str:
         return f"{name}, oldest first. `{thread_command(self._resource)} --thread ID` gives one whole."
 
-    def _quote(self, name: str, threads: Sequence[ShownThread], room: int) -> dict[str, str]:
-        texts = quote_threads(threads, room - _FRAME_BYTES, partial(self._within, _QUOTING_SECONDS))
+    def _quote(self, name: str, threads: Sequence[QuotedThread], room: int) -> dict[str, str]:
+        texts = quote_threads(threads, room - FRAME_BYTES, partial(self._within, _QUOTING_SECONDS))
         self._written[name] = list(texts)
         return texts
 
-    def _write_others(self, threads: Sequence[ShownThread], room: int) -> str:
+    def _write_others(self, threads: Sequence[QuotedThread], room: int) -> str:
         first, *later = threads
         recent = sorted(later, key=lambda thread: -thread.notes[-1].id)
         texts = self._quote("others", [*recent[:1], first, *recent[1:]], room)
@@ -188,11 +155,11 @@ class Surroundings:
             parts.insert(int(first.id in texts), cut_mark(f"{missing} older threads", self._paging))
         return "\n\n".join([self._heading("The other comments and threads"), *parts])
 
-    def _in_full(self, name: str, heading: str, threads: Sequence[ShownThread], most: int) -> GoalPart:
+    def _in_full(self, name: str, heading: str, threads: Sequence[QuotedThread], most: int) -> GoalPart:
         need = min(sum(thread.need + 2 for thread in threads), most)
-        return GoalPart(need + _FRAME_BYTES, partial(self._write_in_full, name, heading, threads))
+        return GoalPart(need + FRAME_BYTES, partial(self._write_in_full, name, heading, threads))
 
-    def _write_in_full(self, name: str, heading: str, threads: Sequence[ShownThread], room: int) -> str:
+    def _write_in_full(self, name: str, heading: str, threads: Sequence[QuotedThread], room: int) -> str:
         texts = self._quote(name, threads, room)
         if len(texts) < len(threads):  # Keep room to name the rest.
             texts = self._quote(name, threads, room * 3 // 4)
@@ -219,9 +186,7 @@ class Surroundings:
         if not failed.jobs and pipeline.status != "failed":
             return []
         option = "" if home == self._launch.project.id else f" --project {home}"
-        report = pipelines.failure_report(
-            access.gitlab, home, failed, option=option, may_go_on=self._may_read
-        )
+        report = failure_report(access.gitlab, home, failed, option=option, may_go_on=self._may_read)
         heading = f"{state} Its failed jobs, with their logs:"
         return [
             GoalPart.quoting(
