@@ -169,3 +169,10 @@ def test_the_thread_hears_only_of_what_the_run_would_have_had():
     named = f"{WHY} The agent did not get {', '.join(['`A`'] * 10)}"
     assert (note(0), note(10), note(11)) == ([], [f"{named}."], [f"{named} and more."])
     assert "none of the workspace's variables" in note(0, withholds=False)[0]
+
+
+def test_the_agent_keeps_its_command_and_its_isolation(world):
+    configure(world)
+    ask_on_fork(world)
+    agent = world.services.store.briefs.get(world.answer().run_id).agent
+    assert (agent["command"], agent["isolate"], agent["pass_variables"]) == ("true", True, [])
