@@ -177,7 +177,7 @@ def test_no_damage_escapes_as_another_error_or_takes_much_memory_or_time():
     """In a process of its own, which the system ends if it passes either cap."""
     script = """
 import resource
-from tests.world.changes.packs import fuzz
+from tests.changes.test_packs import fuzz
 size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (size + 100_000_000,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
