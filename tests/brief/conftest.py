@@ -1,2 +1,3 @@
+from tests.world.gitlab.merge_request import review  # noqa: F401
 from tests.world.jobs.project_file import commit_file  # noqa: F401
 from tests.world.jobs.team import team  # noqa: F401

@@ -1,1 +1,0 @@
-from tests.world.gitlab.merge_request import review  # noqa: F401
