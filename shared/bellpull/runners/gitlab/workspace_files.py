@@ -86,6 +86,9 @@ def environment_file(image: str | None, environment: RunEnvironment, *, on_kuber
         user = {executor: {"user": "0"} for executor in executors if environment.as_root}
         job["image"] = {"name": image, "entrypoint": [""], **user}
     if environment.services:
+        # On Docker a service gets only the variables that GitLab marks as public, which those of a project
+        # or group and the tokens of the job are not. So the CI file must copy none of them into its own.
+        # On Kubernetes the runner mounts the script of the job, with every variable, into each service.
         job["services"] = environment.services
     settings = "".join(f"  {key}: {_quoted(value)}\n" for key, value in job.items())
     return (
