@@ -99,7 +99,9 @@ def layers(team):
 def applied_too_early(team, before):
     """The new command is given a new setting, while the stack is still the old one."""
     team.publish_the_working_tree()
-    team.type_in(documented("docs/deploying.md", "Upgrading and removing").partition("&& bellpull deploy")[0])
+    team.type_in(
+        documented("docs/upgrading.md", "Moving to a new release").partition("&& bellpull deploy")[0]
+    )
     text = f"{NEW_SETTING}: true\n{(team.folder / 'bellpull.yaml').read_text()}"
     (team.folder / "newer.yaml").write_text(text)
     return SimpleNamespace(
@@ -110,7 +112,7 @@ def applied_too_early(team, before):
 @pytest.fixture(scope="module")
 def upgraded(team, applied_too_early):
     """What is open at the moment when the upgrade has ended."""
-    team.type_in(documented("docs/deploying.md", "Upgrading and removing"))
+    team.type_in(documented("docs/upgrading.md", "Moving to a new release"))
     return SimpleNamespace(
         queues=team.queue_lengths(),
         starts=team.agent_starts(),
