@@ -265,6 +265,9 @@ Resources:
       SecretString: '{"clients": {}}'
 
   # Queues and events
+  #
+  # The queues are separate although each costs its polls. A stop must not wait behind requests, an ending
+  # must not wait behind either, and setting up a group's projects must not hold up any of them.
 
   # Verified webhooks, from the edge.
   GitLabQueue:
