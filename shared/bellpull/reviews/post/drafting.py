@@ -1,4 +1,8 @@
-"""Posts a run's notes as one review. A try goes on from what GitLab has, so none is posted twice."""
+"""Posts a run's notes as one review. A try goes on from what GitLab has, so none is posted twice.
+
+GitLab publishes all of an account's drafts with one call, which can fail halfway or drop a draft silently.
+So each note has a marker, the run locks the drafts, and the threads are read back after publishing.
+"""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
