@@ -23,27 +23,27 @@ _GITLAB_ADAPTERS = ("gitlab_note", "gitlab_assistant", "gitlab_push")
 
 
 class Disclosure:
-    """One method for each place. It looks a thing up once, so it must not be kept beyond one try."""
+    """Decides what one run may publish in each place. It caches look-ups, so keep it for one try only."""
 
     def __init__(self, launch: Launch, config: PlaceConfig, gitlab: GitLab | None = None) -> None:
-        """With no `gitlab` it goes by how things stood at the start, to tell the agent what to expect."""
+        """With no `gitlab`, judge by the state at the run's start, to tell the agent what to expect."""
         self._launch, self._config, self._gitlab = launch, config, gitlab
 
     @classmethod
     def of(cls, services: Services, run: Run) -> "Disclosure":
-        """As things stand now: a project can be made public, or an issue confidential, during a run."""
+        """Judge by the present state: a project can be made public, or an issue confidential, in a run."""
         config = services.config(run.launched.project.path)
         return cls(_as_known(run), config, services.gitlab_manager(config))
 
     def in_repository(self, what: InRepository) -> bool:
-        """For a commit, a branch's name and a merge request."""
+        """Whether `what` may go into a commit, a branch's name or a merge request."""
         if what == "code" and self._config.merged.commit_confidential_work:
             return True
         # In a private project, whoever can read the code can read confidential issues and internal notes.
         return self._is_open(what) or self._visibility == "private"
 
     def patch_in_answer(self) -> bool:
-        """For changes that were not committed."""
+        """Whether the answer may show the patch of changes that were not committed."""
         launch = self._launch
         if launch.readers == "outsiders":
             return self._visibility == "public" and not self._is_confidential
@@ -51,7 +51,7 @@ class Disclosure:
         return is_in_private or not self._is_confidential or self._visibility == "private"
 
     def _is_open(self, what: InRepository) -> bool:
-        """Whether all who can see the project may read it."""
+        """Whether everybody who can see the project may read `what`."""
         launch = self._launch
         if self._is_confidential:
             return False
@@ -63,7 +63,7 @@ class Disclosure:
 
     @cached_property
     def issue(self) -> Item | None:
-        """The one that the request is about."""
+        """The issue that the request is about, if any."""
         if not (self._gitlab and self._launch.issue_id):
             return None
         return self._gitlab.item(self._launch.project.id, Resource(kind="issue", iid=self._launch.issue_id))
@@ -88,7 +88,10 @@ class Disclosure:
 
 
 def may_post_in_thread(run: Run, *, is_internal: bool) -> bool:
-    """For a finding or a reply on the run's own item. They go only to those who read the answer anyway."""
+    """Whether the run may post a finding or a reply in a thread of its own issue or merge request.
+
+    Those may go only to people who can read the answer anyway.
+    """
     launch = run.launched
     if not _answers_in_gitlab(run):
         return False
@@ -98,7 +101,7 @@ def may_post_in_thread(run: Run, *, is_internal: bool) -> bool:
 
 
 def knows_confidential(run: Run) -> bool:
-    """Whether its request, its thread or something that its agent has read is confidential."""
+    """Whether the run's request, its thread or something that its agent has read is confidential."""
     return run.has_read_confidential or (run.launch is not None and run.launch.confidential)
 
 

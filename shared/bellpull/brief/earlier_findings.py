@@ -18,7 +18,10 @@ def is_own_finding(launch: Launch, thread: ShownThread) -> bool:
 
 
 def recalled(services: Services, launch: Launch, around: Surroundings, head: str | None) -> list[GoalPart]:
-    """Call it once `around` has read the threads."""
+    """Return the goal's parts on earlier findings and on the changes since the last review.
+
+    Call it once `around` has read the threads.
+    """
     memory, number = services.store.review_memories.get(memory_key(launch)), launch.merge_request_id
     if memory is None or number is None:
         return []
@@ -40,6 +43,6 @@ def recalled(services: Services, launch: Launch, around: Surroundings, head: str
 
 
 def _line(said: Said) -> str:
-    line = f", {'removed ' * (said.side == 'old')}line {said.line}" if said.line else ""
+    line = f", {'removed ' if said.side == 'old' else ''}line {said.line}" if said.line else ""
     place = f"{said.path}{line} at {(said.commit or '')[:12]}" if said.path else "No file"
     return one_line(f"- {place}{f' ({said.rule})' if said.rule else ''}: {said.text}")

@@ -64,7 +64,10 @@ class _Search:
         return patterns
 
     def _refs(self, include: Include, including_ref: str) -> set[str]:
-        """The changed commit always counts, since it may become the ref that is named."""
+        """Return the refs at which to read an included file.
+
+        The changed commit always counts, since it may become the ref that is named.
+        """
         if ANYTHING in include.ref:
             return {self._ref}
         return {self._ref, include.ref or including_ref}
@@ -117,7 +120,7 @@ class _Search:
 
 
 def _roots(ci_config_path: str) -> list[Include]:
-    """The project's setting is a URL, `path@project:ref`, or a path."""
+    """Parse the project's CI configuration path, which is a URL, `path@project:ref`, or a path."""
     if "://" in ci_config_path:
         return list(from_url(ci_config_path))
     if found := _IN_A_PROJECT.fullmatch(ci_config_path):
@@ -134,7 +137,10 @@ def is_yaml(path: str) -> bool:
 
 
 def _matches(path: str, pattern: str) -> bool:
-    """GitLab's only wildcards are `*`, which stays in one folder, and `**`, which does not."""
+    """Whether an include's pattern covers the path.
+
+    GitLab's only wildcards are `*`, which stays in one folder, and `**`, which does not.
+    """
     if ANYTHING not in pattern and path.count("/") != pattern.count("/"):
         return False
     literal = re.sub(r"[\[?]", r"[\g<0>]", pattern)

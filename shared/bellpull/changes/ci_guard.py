@@ -1,4 +1,4 @@
-"""Refusing a change to CI files, in a run that may make none."""
+"""Refuses a change to CI files in a run that may not change them."""
 
 from collections.abc import Iterator
 
@@ -43,7 +43,10 @@ def _named(paths: list[str]) -> str:
 
 
 class _Configurations:
-    """Those of the parents, and of the branches that the change may reach, which can be newer."""
+    """The CI configurations that a change is checked against.
+
+    They are those of its parent commits, and of the branches that it may reach, which can be newer.
+    """
 
     def __init__(
         self, gitlab: GitLab, project: Project, parents: list[str], branches: list[str | None]
@@ -51,7 +54,7 @@ class _Configurations:
         self._gitlab, self._project, self._parents, self._branches = gitlab, project, parents, branches
 
     def some_ci_files(self, paths: list[str]) -> list[str]:
-        """The search ends at the first that it finds."""
+        """Return the CI files among `paths`, by the first configuration that has any."""
         # GitLab includes only YAML files, and any other is known by its name.
         commits = self._commits() if any(map(is_yaml, paths)) else self._parents
         found = (ci_files_among(paths, self._gitlab, self._project, sha) for sha in commits)

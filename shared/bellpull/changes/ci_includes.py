@@ -17,7 +17,10 @@ _API_URL = re.compile(r"/projects/(?P<project>[^/]+)/repository/files/(?P<path>.
 
 @dataclass(frozen=True)
 class Include:
-    """`project` is a path or an id. It and `ref` are empty for those of the including file."""
+    """A pattern of files that a CI file includes.
+
+    `project` is a path or an id. An empty `project` or `ref` means that of the including file.
+    """
 
     pattern: str
     project: str = ""
@@ -25,7 +28,7 @@ class Include:
 
 
 def includes_of(content: bytes) -> Iterator[Include]:
-    """Under any key `include`: at the top, in the `spec` header, and in a job's `trigger`."""
+    """Yield what every `include` key names: at the top, in the `spec` header, and in a job's `trigger`."""
     # Nodes, since values would have lost GitLab's own tags and any repeated `<<`.
     documents = list(yaml.compose_all(content, Loader=yaml.BaseLoader))
     values = [
@@ -79,7 +82,7 @@ def _from_component(address: str) -> Iterator[Include]:
 
 
 def _after_host(address: str) -> str:
-    """Empty where one variable holds both the host and the path."""
+    """Return the path of an address. It is empty where one variable holds both the host and the path."""
     return address.split("://")[-1].partition("/")[2]
 
 
@@ -112,7 +115,7 @@ def _pairs(node: yaml.Node) -> Iterator[tuple[str, yaml.Node]]:
 
 
 def _walk(roots: list[yaml.Node], into: type[yaml.Node]) -> Iterator[yaml.Node]:
-    """Each node once, since aliases can repeat one without end."""
+    """Yield the roots and the nodes below them, each once, since aliases can repeat a node without end."""
     waiting, seen = list(roots), set()
     while waiting:
         node = waiting.pop()

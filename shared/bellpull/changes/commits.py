@@ -81,7 +81,10 @@ def push_unsigned(
     made: Commit,
     entries: Mapping[bytes, memoryview],
 ) -> bool:
-    """False if a push rule asks for a signature. That rule exempts commits that are made through the API."""
+    """Push the commit with git. Return False if a push rule asks for a signature.
+
+    That rule exempts commits that are made through the API.
+    """
     gitlab = services.gitlab
     # Not the project's `clone_url`: the token goes only to the stack's own GitLab.
     url = f"{gitlab.url}/{project.path}.git"

@@ -33,7 +33,7 @@ class GitTree:
     base_branch: str | None
     """The branch that the agent went over to, if it did."""
     merge_base: str
-    """Of the parents. Without a merge it is the one parent."""
+    """The parents' common ancestor. Without a merge it is the only parent."""
     tree: str
     pack: Pack
     difference: Difference
@@ -66,7 +66,10 @@ def verified_contents(store: Store, gitlab: GitLab, run: Run, changes: Changes, 
 
 
 def _check_parents(gitlab: GitLab, run: Run, git: GitChange, head_sha: str) -> None:
-    """Only what differs from the parents is checked, so each must be where the merge request leads anyway."""
+    """Refuse parent commits that are not the run's own, or on a branch that it may build on.
+
+    Only what differs from the parents is checked, so any other parent could bring in unchecked changes.
+    """
     launch = run.launched
 
     def holds(ref: str, sha: str) -> bool:
@@ -82,7 +85,7 @@ def _check_parents(gitlab: GitLab, run: Run, git: GitChange, head_sha: str) -> N
         return
     if launch.target_branch is None or not holds(f"refs/heads/{launch.target_branch}", git.merged):
         raise BadObjects("They merge a commit that is not on the merge request's target branch.")
-    # Beside an older one, a change that either side has made since could pass for none.
+    # With an older merge base, a change that either side has made since could pass for none.
     url = f"/projects/{launch.project.id}/repository/merge_base"
     found = gitlab.find(url, **{"refs[]": [git.base, git.merged]})
     if found is None or found["id"] != git.merge_base:

@@ -120,7 +120,7 @@ class Changes(_Binary):
         return paths or self.paths
 
     def contents(self) -> Iterator[bytes]:
-        """Everything in it that could be published or kept."""
+        """Yield all the content that could be published or kept."""
         yield from (file.content or b"" for file in self.files)
         yield "\n".join(self.touched_paths()).encode()
         try:

@@ -38,12 +38,15 @@ _PING = re.compile(r"(?<![A-Za-z0-9])@(?=[\w.])|@(?=\d+[dhms])|&(?=#|commat)")
 
 
 def tidied(text: str) -> str:
-    """With one kind of line break, nothing invisible, and no line that speaks for somebody else."""
+    """Unify line breaks, and remove invisible characters and trailers that speak for somebody else."""
     return _TRAILER_LINE.sub("", strip_invisible("\n".join(text.splitlines()))).strip()
 
 
 def title(line: str) -> str:
-    """Empty if the line holds nothing but markers. Bellpull adds its own."""
+    """Make a line safe as a title, without CI or draft markers, which Bellpull adds itself.
+
+    The result is empty if the line holds nothing else.
+    """
     words = " ".join(CI_MARKER.sub(" ", strip_invisible(line)).split())
     return _as_plain_text(_DRAFT.sub("", _AUTOSQUASH.sub(r"\1", words)))
 
@@ -65,7 +68,7 @@ def says_it_closes(text: str, project_path: str, project_url: str, number: int) 
 
 
 def without_closing_line(text: str, number: int) -> str:
-    """For a text to which Bellpull adds that line itself."""
+    """Remove a line such as `Closes #1`, from a text to which Bellpull adds that line itself."""
     return re.sub(rf"(?im)^{_CLOSING_WORD}:? +#{number}\.? *$\n?", "", text).strip()
 
 

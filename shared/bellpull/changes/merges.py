@@ -29,7 +29,10 @@ def overruled_paths(gitlab: GitLab, project_id: int, tree: GitTree) -> list[str]
 
 
 def is_dropped(gitlab: GitLab, project_id: int, tree: GitTree, path: str) -> bool:
-    """For an overruled file. The target may have the same change, as after a cherry-pick or a squash."""
+    """Whether the merge loses the merge request's change to a file from `overruled_paths`.
+
+    It need not: the target may have the same change, as after a cherry-pick or a squash.
+    """
     before, ours, theirs = (gitlab.file(project_id, path, sha) for sha in (tree.merge_base, *tree.parents))
     if ours == theirs:
         return ours is None and before is None  # GitLab finds no file whose name is not UTF-8.

@@ -16,7 +16,7 @@ MAX_OBJECTS = 40_000
 MAX_TREE_BYTES = 2_000_000
 """About 50,000 files in one folder."""
 MAX_KEPT_BYTES = 12_000_000
-"""Of all trees and commits, which are kept in memory."""
+"""The limit for all trees and commits together, which are kept in memory."""
 
 _KINDS = {1: "commit", 2: "tree", 3: "blob"}
 _HEADER_BYTES, _TRAILER_BYTES = 12, 20
@@ -44,11 +44,11 @@ class PackedObject:
 
 
 Pack = dict[bytes, PackedObject]
-"""By each object's hash in hexadecimal, which the reader has worked out itself."""
+"""A pack's objects, by their hash in hexadecimal, which the reader has worked out itself."""
 
 
 def read_pack(data: bytes, inspect: Callable[[bytes], None] = lambda _piece: None) -> Pack:
-    """`inspect` is shown all the content, in pieces that overlap."""
+    """Verify a pack and return its objects. `inspect` is shown all content, in pieces that overlap."""
     if len(data) < _HEADER_BYTES + _TRAILER_BYTES or data[:8] != b"PACK\0\0\0\2":
         raise malformed("it does not begin as a pack does")
     body = memoryview(data)[:-_TRAILER_BYTES]
@@ -99,7 +99,10 @@ class _PackReader:
         )
 
     def _header(self) -> tuple[str, int]:
-        """Three bits of kind, then the size: four bits, and seven more for as long as the top bit is set."""
+        """Read an object's kind and size.
+
+        Three bits of kind, then the size: four bits, and seven more for as long as the top bit is set.
+        """
         byte = self._byte()
         kind, size, shift = _KINDS.get(byte >> 4 & 0b111), byte & 0b1111, 4
         if kind is None:
@@ -118,7 +121,7 @@ class _PackReader:
         return self._body[self.position - 1]
 
     def _allow(self, kind: str, size: int) -> None:
-        """Judge by the size that an object states, before any of it is inflated."""
+        """Refuse an object whose stated size breaks a limit, before any of it is inflated."""
         self._expanded_bytes += size
         if self._expanded_bytes > MAX_EXPANDED_BYTES:
             raise BadObjects(f"Their files expand to more than {MAX_EXPANDED_BYTES:,} bytes.")

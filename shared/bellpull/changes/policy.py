@@ -57,7 +57,10 @@ def _source_of_secret(changes: Changes) -> str:
 
 
 def _check_source(gitlab: GitLab, launch: Launch, merge_request: Item | None) -> None:
-    """A commit on top of a fork's head would bring all of the fork into the project, its CI files too."""
+    """Refuse to commit on a merge request that is gone, or comes from a stranger's fork.
+
+    A commit on top of a fork's head would bring all of the fork into the project, its CI files too.
+    """
     if merge_request is None:
         raise Refused("The merge request is gone.")
     if is_strangers_fork(gitlab, launch.project.id, merge_request):

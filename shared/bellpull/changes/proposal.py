@@ -13,7 +13,7 @@ from bellpull.job_limits import MAX_MERGE_REQUEST_CHARACTERS
 from bellpull.store.publications import Naming, TextSource
 from bellpull.store.records import Run
 
-# GitLab takes 255 characters, and defusing and our own markers need room.
+# GitLab takes 255 characters, and escaping and our own markers need room.
 _MAX_TITLE = 120
 _MAX_BRANCH_WORDS = 40
 _MAX_ANSWER_IN_COMMIT = 2_000
@@ -33,7 +33,10 @@ class Proposal:
 
 
 def name(disclosure: Disclosure, config: PlaceConfig, run: Run, changes: Changes, answer: str) -> Naming:
-    """Decide all that depends on GitLab or the settings, which may change before a second try."""
+    """Choose the title, the branch and the source of the description.
+
+    This covers all that depends on GitLab or the settings, which may change before a second try.
+    """
     launch, issue = run.launched, disclosure.issue
     source = _source(disclosure, changes)
     titles = [_own_words(changes)[0]] if source == "agent" else []
@@ -122,7 +125,7 @@ def _unmarked(line: str) -> str:
 
 
 def _first_sentence(answer: str) -> str:
-    """Nothing if that would say too little, as "Done." does."""
+    """Return the answer's first sentence, or nothing if it says too little, as "Done." does."""
     line = _unmarked(inert_text.tidied(answer).partition("\n")[0])
     sentence = re.split(r"(?<=[.!?]) |(?<=。)", line, maxsplit=1)[0].rstrip(".:。")
     return sentence if len(sentence) >= _SHORTEST_SENTENCE and not line.startswith(("```", "|")) else ""
@@ -148,7 +151,7 @@ def _cut(text: str, limit: int) -> str:
 
 
 def _branch_words(title: str) -> str:
-    """In ASCII, since CI scripts make tags and host names of branches."""
+    """Turn a title into words for a branch name, in ASCII, since CI scripts make tags and hosts of it."""
     letters = "".join(
         each for each in unicodedata.normalize("NFKD", title) if not unicodedata.combining(each)
     )

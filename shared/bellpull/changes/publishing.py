@@ -1,4 +1,4 @@
-"""Where a run's changes go. Every step can be repeated without making a second of anything."""
+"""Commits a run's changes and opens their merge request. Repeating a step never makes a duplicate."""
 
 from functools import cached_property
 
@@ -46,13 +46,16 @@ class Publisher:
         """Whether there may be a commit that this try does not know of."""
 
     def publish(self) -> Publication:
-        """Raises whatever may pass. After the last try, `explain` says where that leaves the changes."""
+        """Publish the changes, and return the outcome.
+
+        A fault that a retry may cure is raised. After the last try, `explain` gives the outcome instead.
+        """
         try:
             return self._in_full(self._publish())
         except Refused as refusal:
             return self.explain(refusal)
         except PassingFault:
-            # The last try may find GitLab away, and could then not learn this.
+            # Record whether nothing was pushed, since the last try may be unable to ask GitLab.
             self._mark_unpushed(not (self._may_have_committed or self._own_commit))
             raise
 
@@ -106,7 +109,10 @@ class Publisher:
         return naming
 
     def _check_earlier_naming(self) -> None:
-        """The project may have been made public since an earlier try. A pushed branch keeps its name."""
+        """Name the changes again if an earlier try's words may no longer be published.
+
+        The project may have been made public since. A pushed branch keeps its name.
+        """
         earlier = self._run.naming
         if earlier is None or proposal.may_keep(self._disclosure, earlier):
             return
@@ -160,7 +166,11 @@ class Publisher:
         return wording.offered(sha, opened, holds_fork=self._is_from_fork and not contents.base_branch)
 
     def _require_uncancelled(self) -> None:
-        """The run API takes a result even when the runner cannot be asked. No commit precedes the naming."""
+        """Refuse to publish for a job that was cancelled.
+
+        The run API takes a result even when the runner cannot be asked. The check is made only until the
+        changes are named, since until then there can be no commit.
+        """
         runner, workload = self._services.runners[self._launch.runner], self._run.running_workload
         if workload and not self._run.naming and runner.was_cancelled(self._run, self._config, workload):
             self._may_have_committed = False
@@ -173,7 +183,10 @@ class Publisher:
         return self._manager.item(self._project_id, Resource(kind="merge_request", iid=number))
 
     def _recall(self) -> Publication | None:
-        """Learn what earlier tries made. A commit on the merge request's branch leaves nothing to do."""
+        """Find out what earlier tries made.
+
+        Return the outcome if the commit is on the merge request's own branch, which leaves nothing to do.
+        """
         item = self._checked_out
         if item and item.source_branch and not self._is_from_fork:
             sha = commits.find(self._manager, self._run, item.source_branch)
@@ -187,7 +200,7 @@ class Publisher:
         return None
 
     def _remember(self, opened: Item) -> None:
-        """So that the next request in the thread, or on the issue, goes on from this branch."""
+        """Store the branch, so that the next request in the thread, or on the issue, goes on from it."""
         launch = self._launch
         own = ThreadBranch(
             project_id=self._project_id,

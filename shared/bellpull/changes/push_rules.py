@@ -1,4 +1,4 @@
-"""What mends a commit that one of GitLab's push rules, or its secret push protection, has refused."""
+"""Advice for a commit that one of GitLab's push rules, or its secret push protection, has refused."""
 
 import re
 
@@ -21,7 +21,7 @@ _SECRET_PLACE = re.compile(r"-- (.+?:\d+ \| .+?)(?=\s+(?:--|To push your|Secret 
 
 
 def explained(refusal: Refused, account: str) -> Refused:
-    """The same refusal if no push rule is behind it."""
+    """Add advice to a refusal by a push rule or the secret scan. Any other is returned unchanged."""
     if "PUSH BLOCKED" in str(refusal) and (places := _SECRET_PLACE.findall(str(refusal))):
         # GitLab's own advice is left out, since it is about skipping the scan.
         message = (

@@ -40,12 +40,12 @@ def has_ci(gitlab: GitLab, project: Project, settings: MergeSettings, ref: str) 
 
 
 class Hold(NamedTuple):
-    """CI is held back in a project that has some."""
+    """How CI is skipped for an agent's commits in one project, and what that means for merging."""
 
     account: str
     settings: MergeSettings
     by_title: bool
-    """A merged results pipeline runs on a merge commit of GitLab's, and sees only that one's message."""
+    """Whether the title needs the marker too: a merged results pipeline sees only GitLab's merge commit."""
 
     @property
     def is_leaky(self) -> bool:
@@ -55,7 +55,10 @@ class Hold(NamedTuple):
 
     @property
     def wants_squash(self) -> bool:
-        """A fast-forward makes the marked commit the target's head, unless a squash replaces its message."""
+        """Whether the merge request should be set to squash.
+
+        A fast-forward makes the marked commit the target's head, unless a squash replaces its message.
+        """
         settings = self.settings
         return (
             settings.merge_method == "ff"
@@ -72,7 +75,10 @@ class Hold(NamedTuple):
 
     @property
     def notice(self) -> str:
-        """It never spells the marker out, since a template can copy a description into a commit."""
+        """The text that says CI was held back, and how to start it.
+
+        It never spells the marker out, since a template can copy a description into a commit.
+        """
         start = (
             "**CI was held back** for the agent's code. Once you have read the changes, comment "
             f"`@{self.account} {COMMAND}` on the merge request to start it."
@@ -103,7 +109,7 @@ class Hold(NamedTuple):
 
 
 def hold_for(gitlab: GitLab, run: Run) -> Hold | None:
-    """`None` where there is no CI to hold back."""
+    """Work out how to skip CI for the run's commit. `None` if there is no CI to skip."""
     launch = run.launched
     settings = gitlab.merge_settings(launch.project.id)
     may_add_ci = launch.may_change == "code_and_ci"

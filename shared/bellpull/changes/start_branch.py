@@ -20,7 +20,7 @@ class Start(NamedTuple):
 
 
 def branch_keys(project_id: int, issue_id: int | None, thread_key: str | None) -> list[str]:
-    """Under these a run's branch is remembered: for its thread, and for any other thread of its issue."""
+    """Return the keys under which a run's branch is stored: its thread's, and its issue's."""
     issue_key = f"issue:{project_id}:{issue_id}" if issue_id else None
     return [key for key in (thread_key, issue_key) if key]
 
@@ -33,7 +33,10 @@ def find_start(
     branch: str | None,
     keys: list[str],
 ) -> Start:
-    """`branch` is the one that the request names. `keys` are those whose earlier work may be continued."""
+    """Choose the branch that a run starts from, and the target of its merge request.
+
+    `branch` is the one that the request names. `keys` are those whose earlier work may be continued.
+    """
     if project.uses_sha256:
         raise cannot_start(
             f"The repository of {project.path} uses SHA-256, and Bellpull works only with SHA-1.",

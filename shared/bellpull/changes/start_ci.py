@@ -1,6 +1,6 @@
-"""Starting the CI that was held back, with an empty commit that has no marker.
+"""Starts the CI that was held back, with an empty commit that has no marker.
 
-Nothing less does. GitLab's button obeys the marker. A pipeline that the API starts ignores it, but is a
+Nothing simpler works. GitLab's button obeys the marker. A pipeline that the API starts ignores it, but is a
 branch pipeline, and the merge check prefers the merge request's own, which stays skipped.
 """
 
@@ -27,7 +27,10 @@ def made_for(act_id: str, commits: list[Commit]) -> str | None:
 def add_empty_commit(
     services: Services, username: str, project: Project, branch: str, head: Commit, act_id: str, asked: Note
 ) -> str:
-    """The push holds only while the branch is at `head`, so no other code can run by it."""
+    """Push an empty commit on top of `head`, and return its hash.
+
+    The push fails if the branch has moved, so that it cannot start a pipeline for other code.
+    """
     account = services.gitlab.acting_as(username)
     author = author_of(account, services.config().email_of(username))
     message = _message(head, author, act_id, asked.author.username)
@@ -46,7 +49,10 @@ def add_empty_commit(
 
 
 def _message(head: Commit, author: Author, act_id: str, asker: str) -> str:
-    """The head's subject and sign-off have passed the project's push rules, so this keeps to them."""
+    """Write the empty commit's message.
+
+    It reuses the head's subject, and signs off if the head does, since those passed the push rules.
+    """
     subject = without_marker(head.message.partition("\n")[0]) or "Run the pipeline"
     trailers = f"{_TRAILER}: {act_id}\n"
     if "\nSigned-off-by: " in head.message:
@@ -55,7 +61,7 @@ def _message(head: Commit, author: Author, act_id: str, asker: str) -> str:
 
 
 def _tree_of(gitlab: GitLab, project_id: int, sha: str) -> str:
-    """The API does not name a commit's tree, but its hash follows from the top folder's entries."""
+    """Compute the hash of a commit's tree from the top folder's entries. The API does not give it."""
     tree = Tree()
     for entry in gitlab.top_folder(project_id, sha):
         tree.add(entry.name.encode(), int(entry.mode, 8), ObjectID(entry.id.encode()))

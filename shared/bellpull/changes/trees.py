@@ -37,12 +37,12 @@ class _Sides(NamedTuple):
 
     @property
     def is_unchanged(self) -> bool:
-        """It is as the target has it, or as the start had it while the target has left it alone."""
+        """Whether the entry is the target's, or is the base's while the target has not changed it."""
         return self.new == self.merged or (self.new == self.base and self.merged == self.merge_base)
 
     @property
     def is_overruled(self) -> bool:
-        """The start had changed it, and now it is as the target has it instead."""
+        """Whether the base had changed the entry, and the new tree has the target's instead."""
         return self.new == self.merged and self.base not in (self.merged, self.merge_base)
 
 
@@ -60,13 +60,16 @@ class Difference:
     """The objects of the new pack that the tree needs. Nothing else of that pack is pushed."""
     overruled_files: list[bytes] = field(default_factory=list)
     overruled_folders: list[bytes] = field(default_factory=list)
-    """Each as the start of its files' paths. Nothing inside them is looked at."""
+    """Path prefixes, ending in a slash. Nothing inside them is looked at."""
 
 
 def difference(
     new: Pack, known: Pack, tree: bytes, base: bytes, merged: bytes, merge_base: bytes
 ) -> Difference:
-    """`known` holds the three commits, which the caller has verified, and their trees along changed paths."""
+    """Work out what `tree` changes, and which objects of the `new` pack it needs.
+
+    `known` holds the three commits, which the caller has verified, and their trees along changed paths.
+    """
     walk = _Walk(new, known)
     roots = [tree, *(walk.tree_of(commit) for commit in (base, merged, merge_base))]
     walk.compare(b"", _Sides(*(Entry(stat.S_IFDIR, root) for root in roots)))
@@ -98,7 +101,7 @@ class _Walk:
         files = _Sides(*(None if _is_folder(side) else side for side in sides))
         if not files.is_unchanged:
             self._paths.append(ChangedPath(path, files.base, files.new))
-            if len(self._paths) > 2 * MAX_PATHS:  # Not even if all were renames.
+            if len(self._paths) > 2 * MAX_PATHS:  # Too many even if all were renames.
                 raise _too_many_paths()
         if files.is_overruled:
             self._overruled_files.append(path)
@@ -123,7 +126,10 @@ class _Walk:
             self.compare(child, sides)
 
     def _children(self, path: bytes, folders: _Sides) -> list[tuple[bytes, _Sides]]:
-        """Only those that differ, so that the whole listings are not kept while their subfolders are read."""
+        """Return the folder's entries that differ.
+
+        The others are dropped, so that whole listings are not kept while subfolders are read.
+        """
         listings = {folder: self._listing(folder.sha, path) if folder else {} for folder in set(folders)}
         if path and folders.new and not listings[folders.new] and folders.new not in folders[1:]:
             raise malformed("it holds an empty folder")
@@ -160,9 +166,10 @@ class _Walk:
             raise malformed("one object is both a file and a folder")
 
     def result(self) -> Difference:
-        """Each object must be in the pack, or be one that the verified commits are seen to have.
+        """Return the difference, after checking that every needed object is accounted for.
 
-        So a job cannot name, by its hash alone, something else that the server holds.
+        Each must be in the pack, or be seen in the verified commits. So a job cannot name, by its hash alone,
+        something else that the server holds.
         """
         missing = {
             sha: path
@@ -206,7 +213,7 @@ def _check_entry(path: bytes, name: bytes, entry: Entry) -> None:
 
 
 def _count(paths: list[ChangedPath]) -> int:
-    """A file that has only moved counts once."""
+    """Count the changed paths. A file that has only moved counts once."""
     removed = Counter(each.old.sha for each in paths if each.old and not each.new)
     added = Counter(each.new.sha for each in paths if each.new and not each.old)
     return len(paths) - (removed & added).total()

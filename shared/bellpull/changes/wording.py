@@ -35,7 +35,7 @@ PROBLEMS = {
 
 
 class Withheld(Refused):
-    """Nothing is wrong with the changes but the place where they would go. The thread may have the patch."""
+    """A refusal of sound changes because of where they would go. The thread may be shown the patch."""
 
 
 def _why(error: Exception) -> str:

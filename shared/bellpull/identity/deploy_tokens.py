@@ -19,14 +19,17 @@ def issue(gitlab: GitLab, project_id: int, run_id: str, now: float) -> DeployTok
 
 
 def delete_all(gitlab: GitLab, project_id: int, run_id: str) -> None:
-    """Find the run's tokens by name, since a crash can leave one whose id was never stored."""
+    """Delete the run's tokens in a project.
+
+    They are found by name, since a crash can leave a token whose id was never stored.
+    """
     for token in gitlab.deploy_tokens(project_id):
         if token.name == _name(run_id):
             gitlab.delete_deploy_token(project_id, token.id)
 
 
 def delete_in_each(gitlab: GitLab, project_ids: Iterable[int], run_id: str) -> None:
-    """A project that refuses does not keep the others' tokens alive."""
+    """Delete the run's tokens in each project. A refusal is raised only after all were tried."""
     refusals = []
     for project_id in project_ids:
         try:

@@ -1,4 +1,4 @@
-"""A service account's place in the projects where it works."""
+"""Makes a service account a member of the projects where it works."""
 
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.domain import Role, User
@@ -6,7 +6,10 @@ from bellpull.errors import PassingFault
 
 
 class AccessPending(PassingFault):
-    """GitLab gives a new member access in a background job, and refuses them until that has run."""
+    """The account is a member, but has no access yet.
+
+    GitLab gives a new member access in a background job, and refuses them until that has run.
+    """
 
     def __init__(self) -> None:
         # The pauses double, so these tries take about two minutes.
@@ -22,6 +25,6 @@ def grant_membership(gitlab: GitLab, project_id: int, account: User) -> bool:
 
 
 def require_access(member: GitLab, project_id: int, role: Role = Role.DEVELOPER) -> None:
-    """Call it between a grant and the first act that depends on it."""
+    """Raise `AccessPending` unless the member has access. Call it after a grant, before relying on it."""
     if not member.has_access(project_id, role):
         raise AccessPending

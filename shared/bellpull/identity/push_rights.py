@@ -8,7 +8,7 @@ from bellpull.domain import Role
 
 
 def may_push(gitlab: GitLab, project_id: int, branch: Branch, user_id: int, role: int) -> bool:
-    """A right that a protected branch gives only through a group is not seen."""
+    """Whether the user may push to the branch. A right that comes only through a group is not seen."""
     if role < Role.DEVELOPER:
         return False
     if not branch.protected:
@@ -23,7 +23,7 @@ def protections_of(gitlab: GitLab, project_id: int, name: str) -> list[Protectio
 
 
 def _covers(pattern: str, name: str) -> bool:
-    """To GitLab only `*` is special."""
+    """Whether a protection rule's pattern matches the branch name. To GitLab only `*` is special."""
     return re.fullmatch(".*".join(map(re.escape, pattern.split("*"))), name) is not None
 
 

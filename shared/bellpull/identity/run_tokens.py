@@ -7,7 +7,7 @@ from bellpull.errors import Refused
 
 
 class RunTokens:
-    """Tokens are derived and not stored, so a claim that is repeated gets the same one."""
+    """Derives a run's tokens from a key. None is stored, and a repeated claim gets the same token."""
 
     def __init__(self, secret: Secret) -> None:
         self._secret = secret
@@ -23,13 +23,13 @@ class RunTokens:
         return "bprun-" + hmac.digest(key, " ".join(parts).encode(), "sha256").hex()
 
     def for_job(self, run_id: str, job_id: str) -> str:
-        """Lets the job script report."""
+        """Return the token with which the job script reports."""
         return self._derive("job", run_id, job_id)
 
     def for_agent(self, run_id: str, job_id: str) -> str:
-        """Lets the agent read, and no more."""
+        """Return the token with which the agent may read, and do nothing else."""
         return self._derive("read", run_id, job_id)
 
     def claim_code(self, run_id: str) -> str:
-        """For a runner that gives its jobs no identity of their own."""
+        """Return the code with which a job claims the run, where its runner gives it no identity."""
         return self._derive("claim", run_id)

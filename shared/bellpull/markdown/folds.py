@@ -36,7 +36,10 @@ def lay_out_folds(text: str) -> str:
 
 
 def _mend_next(text: str, position: int, margins: list[str]) -> tuple[str, int] | None:
-    """The text with one more mend, and where to go on. `margins` has an entry for each open fold."""
+    """Fix the next tag that needs it, and return the text and where to go on, or `None`.
+
+    `margins` has an entry for each open fold.
+    """
     # Other HTML will be escaped, so it must not decide what is code.
     places = where_shown(_OTHER_HTML.sub("(", text), _TAG)
     for tag in re.compile(_TAG, FLAGS).finditer(text, position):

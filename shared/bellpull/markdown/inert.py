@@ -28,14 +28,17 @@ def is_inert(text: str) -> bool:
 
 
 def lines_of(page: Page, tag: str) -> list[range]:
-    """The lines of the source, counted from 1, that each such element was made from."""
+    """Return the source lines, counted from 1, of each element with this tag."""
     places = (attributes.get("data-sourcepos", "") for name, attributes in page.tags if name == tag)
     found = (re.fullmatch(r"(\d{1,6}):\d+-(\d{1,6}):\d+", place) for place in places)
     return [range(int(lines[1]), int(lines[2]) + 1) if lines else range(0) for lines in found]
 
 
 def _may_run_quick_action(text: str, page: Page) -> bool:
-    """GitLab takes them from the source lines of paragraphs. We allow a slash only on a line of code."""
+    """Whether a line outside a code block starts with a slash.
+
+    GitLab takes quick actions from the source lines of paragraphs.
+    """
     slashes = {number for number, line in enumerate(text.split("\n"), 1) if line.startswith("/")}
     code = {number for lines in lines_of(page, "pre") for number in lines}
     paragraphs = {number for lines in lines_of(page, "p") for number in lines}

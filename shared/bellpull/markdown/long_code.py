@@ -14,7 +14,7 @@ def shorten_code(text: str, max_bytes: int, more: str) -> str:
     """The text without the middle of each fenced block that is longer than `max_bytes`."""
     text = re.sub(r"\r\n?", "\n", text)
     if FRONT_MATTER.match(text):
-        return text  # Its end decides what its start is.
+        return text  # Whether this is front matter depends on its end, which a cut could remove.
     fences = list(_MAY_END_CODE.finditer(text))
     stretches = zip((each.end() for each in fences), [*(each.start() for each in fences[1:]), len(text)])  # noqa: B905 (with no fence, there is no stretch)
     long = [(start, end) for start, end in stretches if end - start > max_bytes]

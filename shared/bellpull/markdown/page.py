@@ -37,7 +37,7 @@ class Piece(NamedTuple):
 
 
 class Page:
-    """Raises `TooComplexError`."""
+    """The text, tags and comments of a rendered note. Making one can raise `TooComplexError`."""
 
     def __init__(self, markdown: str) -> None:
         self.html = to_html(markdown)
@@ -117,7 +117,10 @@ class Page:
 
 
 def _without_title_and_description(line: str) -> str:
-    """GitLab also makes a link of `[a](b c "title")`, which comrak leaves as text because of the space."""
+    """Remove link titles and image descriptions, which GitLab hides, from a line of prose.
+
+    GitLab also makes a link of `[a](b c "title")`, which comrak leaves as text because of the space.
+    """
     for opening, closing, start in ((' "', '")', line.find("](")), ("![", "](", 0)):
         first, last = line.find(opening, start), line.rfind(closing)
         if 0 <= first < last:

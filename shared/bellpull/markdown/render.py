@@ -36,7 +36,10 @@ class TooComplexError(Exception):
 
 
 def as_stored(text: str) -> str:
-    """GitLab deletes carriage returns from a new note, skips a byte order mark, and cannot store the rest."""
+    """Return the text as GitLab would store and read it.
+
+    GitLab deletes carriage returns from a new note, skips a byte order mark, and cannot store the rest.
+    """
     return re.sub("[\0\ud800-\udfff]", "\ufffd", text.replace("\r", "").lstrip("\ufeff"))
 
 
@@ -54,7 +57,10 @@ def to_html(text: str) -> str:
 
 
 def _most_cells(text: str) -> int:
-    """Short rows are filled up with cells, so a few kilobytes can make millions of them."""
+    """Estimate how many table cells the text can make.
+
+    Short rows are filled up with cells, so a few kilobytes can make millions of them.
+    """
     cells = 0
     for block in text.split("\n\n"):
         columns = max((row.count("|") for row in _DELIMITER_ROW.findall(block)), default=0)

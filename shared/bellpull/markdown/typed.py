@@ -45,7 +45,7 @@ def _has_words(between: str) -> bool:
 
 
 def _says_little(run: list[re.Match[str]]) -> bool:
-    """`run` are tags with no word between them."""
+    """Whether a `run` of tags, with no word between them, has few enough words to be kept."""
     names = {_KEYWORDS.sub("", tag["name"]).strip() for tag in run}
     follows_a_word = run[0].string[max(0, run[0].start() - 1) : run[0].start()].isalnum()
     is_type = follows_a_word and len(names) == 1 and all(map(str.isalnum, names))

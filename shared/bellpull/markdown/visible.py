@@ -83,7 +83,7 @@ def _verified_source(text: str, page: Page) -> str | None:
 
 
 def _letters(page: Page) -> str:
-    """All that the page shows, whichever way it is divided into words."""
+    """Return all letters and digits that the page shows, however they are divided into words."""
     shown = "".join(piece.text for piece in page.pieces)
     return "".join(character for character in strip_invisible(shown) if character.isalnum())
 

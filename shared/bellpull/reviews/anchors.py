@@ -1,4 +1,4 @@
-"""Where on a diff each finding stands."""
+"""Finds the lines of the diff that each finding belongs to."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Anchor:
         return "\n".join(line.text for line in self.lines)
 
     def position(self) -> dict[str, Any]:
-        """As GitLab takes it for a draft or a thread."""
+        """Return the position in the form that GitLab takes for a draft or a thread."""
         position = {"position_type": "text", "old_path": self.old_path, "new_path": self.new_path}
         ends = {"start": _range_end(self.lines[0]), "end": _range_end(self.last)}
         line_range = {"line_range": ends} if len(self.lines) > 1 else {}
@@ -46,7 +46,7 @@ class PlacedFinding:
 
 
 def place(findings: Iterable[Finding], diff: ReviewDiff | None) -> list[PlacedFinding]:
-    """In the same order. It makes no call."""
+    """Anchor each finding on the diff, keeping their order. This makes no call to GitLab."""
     return [_placed(finding, diff) for finding in findings]
 
 
@@ -68,7 +68,7 @@ def _placed(finding: Finding, diff: ReviewDiff | None) -> PlacedFinding:
 
 
 def _best_stretch(file: DiffedFile, side: Side, first: int, last: int) -> tuple[DiffLine, ...]:
-    """A range cannot leave its hunk, so it shrinks to the part that has the most changed lines."""
+    """Return the range's lines in the hunk where most of them changed. A range cannot leave its hunk."""
     meant = file.between(side, first, last)
     stretches = (tuple(lines) for _, lines in groupby(meant, attrgetter("hunk")))
     return max(stretches, key=lambda lines: sum(_kind(line) is not None for line in lines), default=())

@@ -50,7 +50,7 @@ class DiffedFile:
 
     @cached_property
     def lines(self) -> list[DiffLine]:
-        """There are none in a file that is binary, too large, or only renamed."""
+        """The lines of all hunks. A file that is binary, too large or only renamed has none."""
         # GitLab leaves out the header. Its paths could hold anything, so they are not put back.
         start = f"\n{self._entry.diff}".find("\n@@ -")
         if start < 0:
@@ -99,7 +99,7 @@ class ReviewDiff:
         return [file.new_path for file in self.files if file.is_too_large]
 
     def file(self, path: str, side: Side = "new") -> DiffedFile | None:
-        """A renamed file answers to both of its names."""
+        """Find a file by its path. A renamed file is found by either of its names."""
         new, old = self._by_new_path.get(path), self._by_old_path.get(path)
         return (new or old) if side == "new" else (old or new)
 

@@ -14,7 +14,7 @@ _MAX_FILE_BYTES = 1_000_000
 
 
 def file_texts(gitlab: GitLab, project_id: int, sha: str) -> FileTexts:
-    """Each file costs one call, when it is first asked for."""
+    """Return a cached reader of the commit's files. Each file costs one call, when first asked for."""
 
     @cache
     def text_of(path: str) -> str | None:

@@ -49,11 +49,11 @@ class FileLinks:
         if not finding.line:
             return url
         # GitLab shows these rendered, with no lines to go to.
-        return url + "?plain=1" * path.lower().endswith(_RENDERED_FILES) + f"#L{_lines(finding)}"
+        return url + ("?plain=1" if path.lower().endswith(_RENDERED_FILES) else "") + f"#L{_lines(finding)}"
 
 
 def place_of(finding: Finding) -> str:
-    """As `path:3-5`."""
+    """Return the finding's file and lines, as in `path:3-5`."""
     return f"{finding.path}:{_lines(finding)}" if finding.line else finding.path
 
 
@@ -62,7 +62,7 @@ def named_place(finding: Finding) -> str:
 
 
 def as_thread(placed: PlacedFinding, texts: FileTexts) -> str:
-    """The first note of its thread. A marker may follow after a blank line."""
+    """Write the first note of the finding's thread. A marker may follow after a blank line."""
     finding, fixes, suggestions = placed.finding, [], 0
     for fix in finding.fixes:
         try:
@@ -76,18 +76,18 @@ def as_thread(placed: PlacedFinding, texts: FileTexts) -> str:
 
 
 def severity_of(thread: str) -> Severity | None:
-    """Read it back from what `as_thread` wrote."""
+    """Read the severity back from a note that `as_thread` wrote."""
     return next((each for each in SEVERITIES if thread.startswith(f"**{each.title()}**")), None)
 
 
 def as_reply(text: str) -> str:
-    """An agent's words in a thread, which offer no suggestion, since none in them was checked."""
+    """Make an agent's reply safe to post. Its suggestions become plain code, since none was checked."""
     reply = _prose(text)
     return reply if _is_safe(reply) else fenced(_unmarked(text))
 
 
 def without_suggestions(answer: str, why: str) -> str:
-    """An answer that may offer no suggestion. If it had any, it says why they are plain code."""
+    """Turn an answer's suggestions into plain code, and add `why` if it had any."""
     if _is_safe(unchanged := neutralise(answer)):
         return unchanged
     return _paragraphs(as_reply(answer), f"_A suggestion is shown as plain code, since {why}._")
@@ -107,7 +107,11 @@ def as_list_item(finding: Finding, links: FileLinks) -> str:
 
 
 def as_list(findings: Sequence[Finding], links: FileLinks, max_bytes: int = 40_000) -> str:
-    """Where room is short, fixes go first, then all but the start of each text. The rest is counted."""
+    """Write the findings as a list of at most `max_bytes`.
+
+    Where room is short, fixes are dropped first, then all but the start of each text. Findings that still do
+    not fit are counted.
+    """
     for shorten in (lambda finding: finding, _without_fixes, _in_brief):
         items, room = [], max_bytes - _ROOM_FOR_COUNTS
         for finding in findings:
@@ -121,15 +125,14 @@ def as_list(findings: Sequence[Finding], links: FileLinks, max_bytes: int = 40_0
 
 
 def _without_fixes(finding: Finding) -> Finding:
-    return finding.model_copy(
-        update={"fixes": (), "text": finding.text + "\n\n(Its fix is left out.)" * bool(finding.fixes)}
-    )
+    remark = "\n\n(Its fix is left out.)" if finding.fixes else ""
+    return finding.model_copy(update={"fixes": (), "text": finding.text + remark})
 
 
 def _in_brief(finding: Finding) -> Finding:
     words = " ".join(finding.text.split())
     return finding.model_copy(
-        update={"fixes": (), "rule_url": "", "text": words[:200] + "…" * (len(words) > 200)}
+        update={"fixes": (), "rule_url": "", "text": words[:200] + ("…" if len(words) > 200 else "")}
     )
 
 
@@ -152,7 +155,7 @@ def _place(finding: Finding, links: FileLinks) -> str:
     if not finding.path:
         return ""
     name, url = named_place(finding), links.to(finding)
-    return (f"[{name}]({url})" if url else name) + " before the change" * (finding.side == "old")
+    return (f"[{name}]({url})" if url else name) + (" before the change" if finding.side == "old" else "")
 
 
 def _rule(finding: Finding) -> str:
@@ -181,7 +184,7 @@ def _range(replacement: Replacement) -> str:
     if column == end_column == 1 and replacement.end_line > line and replacement.text[-1:] in ("", "\n"):
         return _range(Replacement(text="", line=line, end_line=replacement.end_line - 1))
     if column is None or (column, end_column) == (1, None):
-        return f"line{'s' * (replacement.end_line != line)} {_lines(replacement)}"
+        return f"line{'s' if replacement.end_line != line else ''} {_lines(replacement)}"
     start = f"line {line}, column {column}"
     if (replacement.end_line, end_column) == (line, column):
         return start
@@ -198,7 +201,7 @@ def _all_as_code(finding: Finding) -> str:
 
 
 def _prose(text: str) -> str:
-    """A suggestion in the agent's own words has not been checked, so it becomes plain code."""
+    """Make the agent's text safe to post. A suggestion in it is unchecked, so it becomes plain code."""
     return text and neutralise(_SUGGESTION_FENCE.sub("", _unmarked(text)))
 
 
@@ -207,7 +210,10 @@ def _code(text: str) -> str:
 
 
 def _unmarked(text: str) -> str:
-    """Code hides a marker from the page, but not from a search of the note's source."""
+    """Break any of Bellpull's markers in the text.
+
+    Code hides a marker from the page, but not from a search of the note's source.
+    """
     return MARKER_START.sub("<!--\u2060", as_stored(text))
 
 
@@ -220,7 +226,10 @@ def _indented(item: str) -> str:
 
 
 def _is_safe(markdown: str, suggestions: int = 0) -> bool:
-    """Parts that are each safe can be read differently together, or once they are indented."""
+    """Whether the whole text is inert and has exactly this many suggestions.
+
+    Parts that are each safe can be read differently together, or once they are indented.
+    """
     with suppress(TooComplexError):
         languages = [each.get("lang", "") for name, each in Page(markdown).tags if name == "pre"]
         return is_inert(markdown) and sum("suggestion" in each.lower() for each in languages) == suggestions

@@ -1,4 +1,4 @@
-"""The last line of each note of a review, by which a later try and a later review know it."""
+"""The hidden last line of each note of a review, by which later tries and reviews recognise the note."""
 
 import re
 from typing import Literal, NamedTuple, cast
@@ -16,14 +16,14 @@ class ReviewMarker(NamedTuple):
     subject: str
     """A finding's place in the list that was handed in, or the id of the thread that is replied to."""
     fingerprint: str = ""
-    """Of a finding, in letters, digits, `.` and `-`."""
+    """A finding's fingerprint, in letters, digits, `.` and `-`."""
 
     def below(self, text: str) -> str:
         return f"{text}\n\n<!-- bellpull:{self.kind}:{self.run_id}:{self.subject}:{self.fingerprint} -->"
 
     @property
     def key(self) -> tuple[NoteKind, str]:
-        """What a run posts at most once."""
+        """The note's identity within its run. A run posts at most one note for each key."""
         return self.kind, self.subject
 
 
@@ -33,7 +33,7 @@ def marker_in(text: str) -> ReviewMarker | None:
 
 
 def marker_of(note: Note, account_id: int) -> ReviewMarker | None:
-    """Only in the account's own notes, since anybody can copy a marker."""
+    """Return the note's marker if the account wrote the note. Anybody else could have copied it."""
     return marker_in(note.body) if note.author.id == account_id else None
 
 

@@ -1,4 +1,4 @@
-"""A fix as a suggestion. One is offered only if GitLab, applying it, would make exactly that fix."""
+"""Turns a fix into a GitLab suggestion, but only if applying that would make exactly the same change."""
 
 import re
 import unicodedata
@@ -21,7 +21,7 @@ _OUTSIDE = "its range is not in the file"
 
 
 class NoSuggestion(Exception):
-    """Its message says why, with no full stop."""
+    """A fix cannot be offered as a suggestion. The message says why, with no full stop."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def _fixed(text: str, fix: Fix) -> str:
 
 
 def _edit(replacement: Replacement, text: str, lines: list[str]) -> tuple[int, int, str]:
-    """Where it starts and ends in the text, and what goes there, with the line breaks of that place."""
+    """Return a replacement's start and end offsets, and its text with the line breaks used there."""
     inserted, unit = replacement.text.replace("\r\n", "\n"), replacement.unit
     if replacement.offsets:
         start, end = (_characters(text, offset, unit) for offset in replacement.offsets)
@@ -80,7 +80,7 @@ def _edit(replacement: Replacement, text: str, lines: list[str]) -> tuple[int, i
         start = _offset(lines, replacement.line, 1, unit)
         end = sum(map(len, lines[: replacement.end_line]))
         if inserted:
-            inserted = inserted.removesuffix("\n") + "\n" * text.endswith("\n", 0, end)
+            inserted = inserted.removesuffix("\n") + ("\n" if text.endswith("\n", 0, end) else "")
     else:
         raise NoSuggestion(_OUTSIDE)
     if end < start:
@@ -94,7 +94,10 @@ def _edit(replacement: Replacement, text: str, lines: list[str]) -> tuple[int, i
 
 
 def _offset(lines: list[str], number: int, column: int | None, unit: ColumnUnit) -> int:
-    """The line after the last is the end of the file. No tool counts a byte-order mark as a column."""
+    """Convert a line and a column to an offset in the file.
+
+    The line after the last is the end of the file. No tool counts a byte-order mark as a column.
+    """
     if number > len(lines) + 1:
         raise NoSuggestion(_OUTSIDE)
     line = "".join(lines[number - 1 : number]).rstrip("\r\n")
@@ -115,7 +118,7 @@ def _characters(text: str, count: int, unit: ColumnUnit) -> int:
 
 
 def _covering(old: list[str], new: list[str], own: int) -> Suggestion:
-    """The fewest lines that hold both the change and the thread's own line, which counts from 0."""
+    """Suggest the fewest lines that hold both the change and the thread's line `own` (from 0)."""
     if own >= len(old):
         raise NoSuggestion(_OUTSIDE)
     # Among equal lines a change could be anywhere, so both searches stop at the thread's line.

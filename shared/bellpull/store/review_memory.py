@@ -12,7 +12,7 @@ _MAX_TOLD = 300
 
 
 class Spot(Record):
-    """Lines, with what finds them again after they have moved. Each text is a short digest of one line."""
+    """Lines and their neighbours, as one short digest each, for finding them after they have moved."""
 
     line: int
     code: tuple[str, ...]
@@ -35,7 +35,7 @@ class Said(Record):
     """`None` if it is about no lines, or its file was not read."""
     rule: str = ""
     text: str = ""
-    """Its start."""
+    """The start of the finding's text."""
     severity: Severity | None = None
     """`None` in a row of a release that did not store it."""
 
@@ -56,7 +56,7 @@ class ReviewMemory(Record):
     def within_a_row(
         cls, reviewed: dict[str, str], said: Sequence[Said], told: Mapping[str, str], needed: Collection[str]
     ) -> "ReviewMemory":
-        """The findings whose ids are `needed` have the first claim to room, and then the newest."""
+        """Build a memory that fits one row. Findings in `needed` get room first, and then the newest."""
         claims = sorted(said, key=lambda each: each.id not in needed)
         totals = accumulate(len(each.model_dump_json().encode()) + 1 for each in claims)
         kept = {each.id for each, total in zip(claims, totals, strict=True) if total <= _MAX_BYTES}

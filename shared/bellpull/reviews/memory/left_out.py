@@ -1,4 +1,4 @@
-"""What the summary says about repeats, and which of them a reader has to see."""
+"""What a review's summary says about repeated findings, and which of them a reader has to see."""
 
 import hashlib
 from collections.abc import Sequence
@@ -23,17 +23,20 @@ class Repeat:
 
     @property
     def is_guess(self) -> bool:
-        """Taking other words for the same fault is a guess, which a reader must be able to check."""
+        """Whether the two findings are worded differently. A reader must be able to check such a match."""
         return self.earlier.text not in ("", self.placed.finding.text[:KEPT_CHARACTERS])
 
     @property
     def outlasts_thread(self) -> bool:
-        """Whoever resolved the thread of an error would take silence for a pass."""
+        """Whether this is an error whose thread is resolved.
+
+        It has to be shown, since whoever resolved the thread would take silence for a pass.
+        """
         return self.resolved_thread is not None and self.placed.finding.severity == "error"
 
     @property
     def news(self) -> str | None:
-        """A name for what a reader has to be shown. It changes with the finding's words and its code."""
+        """A key for what a reader has to be shown, if anything. It changes with the words and the code."""
         if not (self.is_guess or self.outlasts_thread):
             return None
         facts = self.earlier.id, fingerprint(self.placed), self.outlasts_thread
@@ -41,7 +44,7 @@ class Repeat:
 
 
 def notes_on(repeats: Sequence[Repeat], links: FileLinks) -> list[str]:
-    """Paragraphs of Markdown."""
+    """Describe the repeats that were left out, in paragraphs of Markdown."""
     if not repeats:
         return []
     notes = [f"I left out {counted(len(repeats), 'finding')} that an earlier review had made."]

@@ -12,7 +12,7 @@ _LEAST_SHARED_UNDER_ONE_RULE = 0.15
 
 
 def likeness(one: tuple[str, str], other: tuple[str, str], code: str) -> float:
-    """Of two pairs of a rule and a text: 1 for the same words, less for the same fault, 0 for another."""
+    """Score two (rule, text) pairs: 1 for the same words, less for the same fault, 0 for another fault."""
     (rule, text), (other_rule, other_text) = one, other
     if text.casefold().split() == other_text.casefold().split():
         return 1

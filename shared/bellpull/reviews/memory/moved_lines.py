@@ -12,13 +12,13 @@ _MAX_REWRITTEN_LINES = 12
 
 
 def _digest(line: str) -> str:
-    """Indenting or reformatting a line leaves it the same line."""
+    """Hash a line without its white space, so that indenting or reformatting does not change it."""
     text = "".join(line.split())
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:6] if text else ""
 
 
 def _agreement(one: Sequence[str], other: Sequence[str]) -> int:
-    """A nearer neighbour counts for more."""
+    """Score how well two lists of neighbouring lines match. A nearer neighbour counts for more."""
     pairs = zip(one, other, strict=False)
     return sum(_NEIGHBOURS - distance for distance, (mine, theirs) in enumerate(pairs) if mine == theirs)
 
@@ -38,7 +38,7 @@ class FileLines:
         return Spot(line=first, code=tuple(code), above=self._above(first), below=self._below(first, code))
 
     def find(self, spot: Spot) -> range | None:
-        """Where its lines are now, or what they were rewritten to. Empty or `None` if they are gone."""
+        """Return where the lines, or their rewritten form, are now. Empty or `None` if they are gone."""
         length = len(spot.code)
         starts = [
             number

@@ -47,9 +47,11 @@ def sift(
     diff: ReviewDiff | None,
     texts: FileTexts,
 ) -> Sifted:
-    """`threads` are the merge request's, without this run's. Hold the lock, since the memory is rewritten.
+    """Separate new findings from repeats, and store the new ones.
 
-    That is done before anything is posted: whatever happens then, each finding gets a thread or is listed.
+    `threads` are the merge request's, without this run's. The caller must hold the review lock, since the
+    memory is rewritten. That happens before anything is posted: whatever follows, each new finding gets a
+    thread or is listed.
     """
     launch, memories = run.launched, services.store.review_memories
     memory = memories.get(memory_key(launch)) or ReviewMemory()
@@ -125,7 +127,11 @@ def _id_of(marker: ReviewMarker) -> str:
 def _standing(
     remembered: Sequence[Said], notes: Mapping[ReviewMarker, Note], accounts: Collection[int]
 ) -> list[Said]:
-    """What a person has resolved stands. What an agent resolved as fixed is news if it is found again."""
+    """Return the earlier findings that should not be posted again.
+
+    Those that a person resolved are among them. Those that an agent resolved as fixed are not, so they count
+    as new if they are found again.
+    """
     standing = {said.id: said for said in remembered}
     for marker, note in notes.items():
         name = _id_of(marker)
@@ -139,7 +145,10 @@ def _standing(
 
 
 def _from_thread(name: str, known_by: str, position: Position) -> Said:
-    """A thread outlasts the stored memory, and is then known by its exact words and code."""
+    """Rebuild an earlier finding from its thread, which outlasts the stored memory.
+
+    Such a finding is recognised only by its exact words and code.
+    """
     place = place_of(position)
     side: Side = "old" if place.removed else "new"
     return Said(id=name, fingerprint=known_by, path=place.path, line=place.first_line, side=side)

@@ -17,13 +17,13 @@ _MAX_FILES = 30
 
 
 def fingerprint(placed: PlacedFinding) -> str:
-    """It serves where the lines cannot be followed."""
+    """Hash a finding's words and code, to recognise it where its lines cannot be followed."""
     words = f"{placed.finding.text}\0{placed.anchor.text if placed.anchor else ''}".split()
     return hashlib.sha256(" ".join(words).encode(errors="replace")).hexdigest()[:16]
 
 
 class ReviewedCode:
-    """Both sides of the commit under review. It reads only so many files."""
+    """The files on both sides of the commit under review. At most `_MAX_FILES` are read."""
 
     def __init__(
         self, diff: ReviewDiff | None, texts: Mapping[Side, FileTexts], may_go_on: Callable[[], bool]
@@ -44,7 +44,10 @@ class ReviewedCode:
         return None
 
     def path_now(self, said: Said) -> str | None:
-        """`None` if the file is gone. The diff does not show the renaming of one that it adds."""
+        """Return the present path of an earlier finding's file, or `None` if the file is gone.
+
+        The diff does not show the renaming of a file that the merge request itself adds.
+        """
         if self._diff and (changed := self._diff.file(said.path, said.side)):
             return changed.new_path if said.side == "new" else changed.old_path
         is_gone = self.file(said.side, said.path) is None and (said.side, said.path) in self._files
@@ -62,19 +65,22 @@ class _FileFindings:
             self.by_fingerprint.setdefault(fingerprint(placed), []).append(number)
 
     def starting_in(self, lines: range) -> list[int]:
-        """Line 0 stands for none."""
+        """Return the numbers of the findings that start in these lines. Line 0 stands for no line."""
         first, end = (bisect_left(self._by_line, (line,)) for line in (lines.start, lines.stop))
         return [number for _, number in self._by_line[first:end]]
 
     def near(self, lines: range) -> list[int]:
-        """All that share one of these lines, and maybe others."""
+        """Return the numbers of all findings that share one of these lines, and maybe of others."""
         return self.starting_in(range(lines.start - self._longest + 1, lines.stop))
 
 
 def find_repeats(
     findings: Sequence[PlacedFinding], earlier: Sequence[Said], code: ReviewedCode
 ) -> dict[int, Said]:
-    """By each one's place in the list. An earlier finding stands for one at most, the most alike."""
+    """Map the number of each repeated finding to the earlier finding that it repeats.
+
+    An earlier finding is matched with at most one new finding, the most alike.
+    """
     files = _by_file(findings)
     pairs = [
         (-score, abs((findings[number].finding.line or 0) - (said.line or 0)), number, index)
@@ -105,7 +111,10 @@ def _is_more_serious(finding: Finding, said: Said) -> bool:
 def _scores(
     said: Said, findings: Sequence[PlacedFinding], files: Mapping[str, _FileFindings], code: ReviewedCode
 ) -> Iterator[tuple[int, float]]:
-    """How alike the findings are that could repeat this one. The lines of a lost file may be in any."""
+    """Yield the number and likeness of each finding that could repeat the earlier finding.
+
+    If the earlier finding's file is gone, its lines are looked for in every file that has findings.
+    """
     now = code.path_now(said) if files else None
     for path in files if now is None else files.keys() & {now}:
         if said.spot and (file := code.file(said.side, path)):

@@ -43,7 +43,7 @@ Count = Annotated[int, Field(ge=0, le=10**9), BeforeValidator(_no_truth_value)]
 
 @dataclass(frozen=True)
 class EntryReading:
-    """The reading of one entry of a file."""
+    """Cleans up the values of one entry of a file, and records what is wrong with them."""
 
     name: str
     complaints: Complaints
@@ -54,7 +54,7 @@ class EntryReading:
         self.complaints.about_entry(self.name, words)
 
     def path(self, written: str) -> str:
-        """One that leads out of the checkout stays as it is, and so matches no file of a diff."""
+        """Make a path relative to the checkout. A path outside it stays, and so matches no file of a diff."""
         if uri := _FILE_URI.match(written):
             written = unquote(written[uri.end() :])
         path = posixpath.normpath(written.strip().replace("\\", "/"))
@@ -86,7 +86,10 @@ class EntryReading:
         return f"{text[:MAX_TEXT_CHARACTERS]}…"
 
     def lines(self, line: int, end_line: int, end_column: int) -> dict[str, int]:
-        """A range that ends before the first column of a line does not hold that line."""
+        """Return a range's `line` and `end_line`.
+
+        A range that ends before the first column of a line does not hold that line.
+        """
         if not line:
             return {}
         if 0 < end_line < line:
@@ -111,7 +114,7 @@ class EntryReading:
 
 
 def checked_fix(replacements: Sequence[Replacement], description: str = "") -> Fix:
-    """Half of a fix would break the code, so one that is too large is not cut."""
+    """Build a fix, or raise `Unreadable`. A large fix is not cut, since half of it would break the code."""
     if not replacements:
         raise Unreadable("it replaces nothing")
     if len(replacements) > MAX_REPLACEMENTS:

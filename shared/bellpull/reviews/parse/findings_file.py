@@ -1,4 +1,4 @@
-"""The findings of a file in rdjson, rdjsonl or SARIF, which is told by its content."""
+"""Reads the findings of a file in rdjson, rdjsonl or SARIF. The content tells which format it is."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -27,7 +27,10 @@ class _FindingLists(Written):
 
 
 def read_findings(values: list[Any], checkout: Sequence[str], complaints: Complaints) -> list[Finding]:
-    """Raises `Unreadable` or `ValidationError` if the file as a whole is of another format."""
+    """Return the file's findings, the most serious first.
+
+    Raises `Unreadable` or `ValidationError` if the file as a whole is of another format.
+    """
     entries, findings, deadline = _entries(values, complaints), _MostSerious(), monotonic() + READING_SECONDS
     for number, read in enumerate(islice(entries, MAX_ENTRIES), 1):
         if monotonic() > deadline:
@@ -58,7 +61,7 @@ def _entries(values: list[Any], complaints: Complaints) -> Iterator[_Reader]:
 
 
 def _is_report(value: Any) -> bool:
-    """rdjson may leave out an empty list."""
+    """Whether the value is a whole rdjson or SARIF report. rdjson may leave out an empty list."""
     if not isinstance(value, dict):
         return False
     return "diagnostics" in value or "runs" in value or value.keys() <= {"source", "severity"}
@@ -82,7 +85,10 @@ def _some_of(warnings: Sequence[str]) -> str:
 
 
 class _MostSerious:
-    """Results can share a long text, so what can no longer be kept is only counted, as it comes."""
+    """Collects findings, and keeps the most serious that fit the limits.
+
+    Many results can share one long text, so a finding that can no longer fit is only counted.
+    """
 
     def __init__(self) -> None:
         self._held: dict[Severity, list[tuple[Finding, int]]] = {name: [] for name in SEVERITIES}

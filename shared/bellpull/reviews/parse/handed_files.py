@@ -1,4 +1,4 @@
-"""From the files that a job or the agent's check sends to findings and replies."""
+"""Reads findings and replies from the files that a job, or the agent's check, sends."""
 
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
@@ -31,8 +31,8 @@ class ReviewFiles(Record):
 
 
 def read_review(files: ReviewFiles, redact: Callable[[str], str]) -> HandedInReview:
-    """Whatever the files hold, the worst that comes of it is a sentence among the problems."""
-    # Its formats have many models, for reviews alone.
+    """Parse and redact both files. Bad content raises nothing, and becomes a sentence in `problems`."""
+    # Imported late, since it defines many models that only reviews need.
     from bellpull.reviews.parse.findings_file import read_findings
 
     problems: list[str] = []
@@ -51,7 +51,7 @@ def read_review(files: ReviewFiles, redact: Callable[[str], str]) -> HandedInRev
         return entries
 
     findings = read(
-        FINDINGS_FILE, files.findings, lambda values, said: read_findings(values, files.checkout, said)
+        FINDINGS_FILE, files.findings, lambda values, faults: read_findings(values, files.checkout, faults)
     )
     # A file of which no entry could be read must not pass for a review that found nothing.
     has_findings_file = bool(findings) or (findings is not None and not problems)

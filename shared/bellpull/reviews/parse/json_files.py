@@ -25,11 +25,11 @@ ItemT = TypeVar("ItemT")
 Several = Annotated[tuple[ItemT, ...], FailFast()]
 """A list of which only the first fault is looked for."""
 Name = Annotated[str, AfterValidator(lambda text: text[:500])]
-"""Thousands of entries can refer to one, and each would work through all of it."""
+"""A text that is cut short, since thousands of entries can refer to it and each would process it."""
 
 
 class Unreadable(Exception):
-    """Its message is a cause, in Markdown, with no full stop."""
+    """A file or an entry cannot be read. The message is the cause, in Markdown, with no full stop."""
 
 
 class Complaints:
@@ -46,7 +46,7 @@ class Complaints:
 
     @contextmanager
     def skipping(self, name: str) -> Iterator[None]:
-        """A fault within the block costs only what is named."""
+        """Turn a fault within the block into a complaint that `name` was left out, and go on."""
         try:
             yield
         except (ValidationError, Unreadable) as error:
@@ -63,7 +63,7 @@ def plain_key(key: str) -> str:
 
 
 class Written(Record):
-    """A part of such a file. Letter case and underscores in its keys do not matter."""
+    """A part of a JSON file from an agent or a tool. Case and underscores in its keys do not matter."""
 
     model_config = ConfigDict(alias_generator=plain_key, coerce_numbers_to_str=True)
 

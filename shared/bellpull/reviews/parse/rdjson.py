@@ -26,7 +26,7 @@ class _RdLocation(Written):
     path: str = ""
     range: _RdRange | None = None
     side: str = ""
-    """Bellpull's own. The format cannot name a removed line."""
+    """Bellpull's addition, since the format cannot name a removed line."""
 
 
 class _RdName(Written):
@@ -42,7 +42,10 @@ class _RdSuggestion(Written):
     @model_validator(mode="before")
     @classmethod
     def _has_its_text(cls, value: object) -> object:
-        """The format may leave out an empty text. Code under another key must not become a deletion."""
+        """Refuse a suggestion that has other keys in place of `text`.
+
+        The format may leave out an empty text, so code under another key would become a deletion.
+        """
         if isinstance(value, dict) and "text" not in value and value.keys() - {"range"}:
             raise ValueError("should have its code in `text`")
         return value
@@ -111,7 +114,10 @@ def _replacement(suggestion: _RdSuggestion, unit: ColumnUnit) -> Replacement:
 
 
 def _fixes(replacements: list[Replacement]) -> tuple[Fix, ...]:
-    """The format does not say which belong together. Those that overlap can only be alternatives."""
+    """Group replacements into one fix, or into one fix each if any overlap.
+
+    The format does not say which belong together, but those that overlap can only be alternatives.
+    """
     spans = sorted(
         ((each.line, each.column or 1), (each.end_line, each.end_column or float("inf")))
         for each in replacements

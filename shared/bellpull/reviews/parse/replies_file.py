@@ -17,7 +17,10 @@ class _WrittenReply(Written):
 
 
 def read_replies(values: list[Any], complaints: Complaints) -> list[ThreadReply]:
-    """Several for one thread become one, which resolves it only if the last of them does."""
+    """Return one reply for each thread.
+
+    Several entries for a thread are joined, and the last decides whether the thread is resolved.
+    """
     entries = [entry for value in values for entry in _listed(value)]
     if over := len(entries[MAX_REPLIES:]):
         complaints.about_file(

@@ -29,7 +29,7 @@ _ABSOLUTE = re.compile(r"/|[a-z][a-z0-9+.-]*+:", re.IGNORECASE)
 
 
 def _few_keys(value: object) -> object:
-    """Pydantic would describe the fault of every one before it counted them."""
+    """Refuse an object with too many keys. Pydantic would describe each key's fault before counting."""
     if isinstance(value, dict) and len(value) > _MAX_KEYS:
         raise ValueError(f"should have at most {_MAX_KEYS:,} keys")
     return value
@@ -162,7 +162,7 @@ class SarifRun(Written):
         return list(filter(None, map(_warning, islice(entries, MAX_ENTRIES))))
 
     def read_result(self, entry: Any, reading: EntryReading) -> Finding | None:
-        """`None` for a check that passed, and for a result that is suppressed or gone."""
+        """Return a result as a finding. `None` if it is a passed check, suppressed or gone."""
         result = _SarifResult.model_validate(entry)
         if not result.is_finding:
             return None
@@ -197,7 +197,7 @@ class SarifRun(Written):
         return rules[result.rule_index] if 0 <= result.rule_index < len(rules) else _SarifRule()
 
     def _path(self, file: _SarifFile, reading: EntryReading) -> str:
-        """A base that the run does not define, such as `%SRCROOT%`, is the checkout."""
+        """Resolve a file's URI to a path. An undefined base, such as `%SRCROOT%`, is the checkout."""
         if not file.uri and 0 <= file.index < len(self.artifacts):
             file = self.artifacts[file.index].location or file
         uri = file.uri
@@ -244,7 +244,7 @@ class SarifRun(Written):
 
 
 def _warning(entry: object) -> str:
-    """Empty for a mere note, and for what is no notification."""
+    """Return a notification's text. It is empty for a mere note, or an entry that is no notification."""
     try:
         said = _SarifNotification.model_validate(entry)
     except ValidationError:

@@ -25,7 +25,7 @@ NoteKey = tuple[NoteKind, str]
 class WantedNote:
     marker: ReviewMarker
     text: Callable[[], str]
-    """It can cost a call, so it is asked for only if the draft has to be made."""
+    """Writes the note. That can cost a call, so it is done only if the draft has to be made."""
     place: Mapping[str, Any]
 
 
@@ -40,14 +40,17 @@ class DraftReview:
         self._lock = services.store.review_locks.of(launch.project.id, number, self._account_id, run.id)
 
     def begin(self) -> None:
-        """Read the threads only after this, when no other review is on its way to them."""
+        """Take the lock on the merge request's reviews.
+
+        Read the threads only after this, when no other review can be adding to them.
+        """
         self._hold()
         # Publishing deletes the drafts last. Publishing them again meanwhile would double every thread.
         if (seconds := self._lock.publishing_for) and self._drafts.all():
             raise PassingFault("GitLab may still be publishing the drafts.", retry_after=seconds + 1)
 
     def post(self, notes: Sequence[WantedNote]) -> None:
-        """`notes` are those that are not published yet. One that GitLab refuses is passed over."""
+        """Draft and publish `notes`, which are not published yet. A note that GitLab refuses is skipped."""
         keys = {note.marker.key for note in notes}
         drafted = self._keep_only(keys)
         if missing := [note for note in notes if note.marker.key not in drafted]:
@@ -68,7 +71,7 @@ class DraftReview:
         self._lock.release()
 
     def discard(self) -> None:
-        """Only this run's, so it needs no lock."""
+        """Delete this run's drafts. That needs no lock, since no other run's are touched."""
         with suppress_refusal(403, 404):
             for draft in self._drafts.all():
                 if self._key_of(draft):

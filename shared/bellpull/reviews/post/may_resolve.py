@@ -1,4 +1,7 @@
-"""Whether a thread that an agent calls settled really is. The agent wrote before its changes had a fate."""
+"""Decides whether a thread that the agent asked to resolve may be resolved.
+
+The agent asked before it was known whether its changes would be committed.
+"""
 
 from collections.abc import Collection
 from functools import cached_property
@@ -18,13 +21,13 @@ class Settlement:
 
     @property
     def commit(self) -> str | None:
-        """The run's, if all of its changes are on the branch of the merge request that has the threads."""
+        """The run's commit, if all its changes are on the branch of the merge request with the threads."""
         publication, number = self._run.publication, self._launch.merge_request_id
         return publication.commit if publication and number and publication.added_to == number else None
 
     @property
     def elsewhere(self) -> str | None:
-        """Where the work is, if there is some and it is not in `commit`."""
+        """Words that say where the run's changes are, if it has some that are not in `commit`."""
         publication, launch = self._run.publication, self._launch
         if self.commit or not (self._run.change_parts or launch.continues):
             return None

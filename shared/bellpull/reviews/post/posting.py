@@ -1,4 +1,4 @@
-"""One try at turning what a run handed in into a review, and the account of how far that got."""
+"""Posts what a run handed in as a review, and reports how far that got."""
 
 from functools import cached_property, partial
 
@@ -25,7 +25,7 @@ from bellpull.store.posted_reviews import PostedReview
 
 
 class ReviewPoster:
-    """It remembers what it has learnt, so that `report` is true wherever the try stopped."""
+    """One try at posting. It keeps track of its progress, so `report` is true wherever it stopped."""
 
     def __init__(self, services: Services, lease: Lease, began_at: float) -> None:
         """`began_at` is when this try began."""
@@ -91,7 +91,7 @@ class ReviewPoster:
         review.end()
 
     def recall(self) -> None:
-        """Learn what was published before a failure. It stands, even if the rights to post it are gone."""
+        """Find out what was published before a failure. That counts even if the rights are gone now."""
         if self._review:
             self._read_threads(self._manager, self._review.path)
         self._replier.recall()
@@ -105,7 +105,7 @@ class ReviewPoster:
             )
 
     def _read_threads(self, gitlab: GitLab, path: str) -> list[Discussion]:
-        """Note what this run has posted, and return all else."""
+        """Record the notes that this run has posted, and return the threads without them."""
         others = []
         for thread in gitlab.discussions(path):
             self._time.check()
@@ -137,7 +137,7 @@ class ReviewPoster:
         ]
 
     def report(self, failure: str | None = None) -> tuple[PostedReview, str]:
-        """The record, and the Markdown that goes below the answer. It makes no call."""
+        """Return the record to store, and the Markdown that goes below the answer. This makes no call."""
         handed_in, sifted, diff = self._handed_in, self._sifted, self._diff
         threads = [thread.id for (kind, _), thread in self._posted.items() if kind == "finding"]
         lists, replies = self._lists(failure), self._replier.fates

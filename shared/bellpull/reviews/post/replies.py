@@ -1,7 +1,7 @@
-"""Posting an agent's replies in the threads that it was given, and resolving those that are settled.
+"""Posts an agent's replies in the threads that it was given, and resolves those that are dealt with.
 
-They are no drafts. A draft fixes in advance whether its thread ends up resolved, and so would reopen one
-that a person resolves before it is published.
+Replies are not posted as drafts. A draft fixes in advance whether its thread ends up resolved, and so would
+reopen a thread that a person resolves before the draft is published.
 """
 
 from collections.abc import Collection, Iterable, Sequence
@@ -26,7 +26,7 @@ from bellpull.store.records import Run
 
 
 class Replier:
-    """One try. A thread is read just before it is touched, so nothing of an earlier try is repeated."""
+    """One try at replying. It reads each thread just before writing, so as not to repeat an earlier try."""
 
     def __init__(self, services: Services, run: Run, replies: Sequence[ThreadReply]) -> None:
         launch = self._launch = run.launched
@@ -42,7 +42,7 @@ class Replier:
         self.fates = [ReplyFate(reply) for reply in replies]
 
     def post(self, found_again: Collection[str], time: TimeLimit) -> None:
-        """Raises whatever may pass."""
+        """Post the replies and resolve their threads. A fault that a retry may cure is raised."""
         if not self.fates:
             return
         if self._run.may_have_posted:
@@ -56,7 +56,7 @@ class Replier:
                 fate.why = f"GitLab refused it with status {refusal.status}"
 
     def recall(self) -> None:
-        """Learn what earlier tries did. It stands, even if the rights to do it are gone."""
+        """Find out what earlier tries did. That counts even if the rights to do it are gone now."""
         if self._may_reply_anywhere and any(fate.reply.thread in self._given for fate in self.fates):
             gitlab = self._services.gitlab_manager(self._config)
             threads = self._by_id(gitlab.discussions(self._parent))
@@ -74,7 +74,7 @@ class Replier:
         return None
 
     def _answer(self, fate: ReplyFate, settlement: Settlement) -> str | None:
-        """Return why not all was done."""
+        """Post one reply and resolve its thread if asked. Return the reason if something was not done."""
         reply, gitlab = fate.reply, self._services.gitlab.acting_as(self._account.username)
         thread = self._by_id(filter(None, [gitlab.discussion(self._parent, reply.thread)])).get(reply.thread)
         if thread is None:
@@ -117,7 +117,7 @@ class Replier:
 
     @cached_property
     def _given(self) -> dict[str, str | None]:
-        """Each thread's digest, if it was read."""
+        """The ids of the threads that the agent was given, each with its digest if it was read."""
         brief = self._services.store.briefs.get(self._run.id)
         return {name: brief.thread_digests.get(name) for name in brief.thread_ids} if brief else {}
 

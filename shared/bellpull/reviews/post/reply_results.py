@@ -16,7 +16,7 @@ class ReplyFate:
     is_posted: bool = False
     is_resolved: bool = False
     why: str | None = "the posting broke off"
-    """Why not all was done."""
+    """Why the reply was not posted, or its thread not resolved."""
     url: str | None = None
 
     @property
@@ -33,12 +33,12 @@ class ReplyFate:
 
 
 def account_of(fates: Sequence[ReplyFate]) -> list[str]:
-    """Paragraphs of Markdown."""
+    """Describe what became of the replies, in paragraphs of Markdown."""
     counts = {
         "replied in": sum(fate.is_posted for fate in fates),
         "resolved": sum(fate.is_resolved for fate in fates),
     }
-    done = [f"{verb} {count} thread{'s' * (count > 1)}" for verb, count in counts.items() if count]
+    done = [f"{verb} {count} thread{'s' if count > 1 else ''}" for verb, count in counts.items() if count]
     parts = [f"I {' and '.join(done)}."] if done else []
     if left_open := [fate for fate in fates if not fate.is_done and not fate.is_unposted]:
         parts += [f"**Not resolved ({len(left_open)})**", "\n".join(f"- {fate}" for fate in left_open)]

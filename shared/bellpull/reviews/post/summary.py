@@ -1,4 +1,4 @@
-"""What a review adds to the answer: how many threads it opened, and everything that got none."""
+"""What a review adds to the answer: how many threads it opened, and the findings that got no thread."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ _MAX_NAME_CHARACTERS = 200
 class Summary:
     threads: int
     lists: Mapping[str, Sequence[Finding]]
-    """By the words that say why they are no threads."""
+    """The findings that got no thread, under a heading that says why."""
     replies: Sequence[ReplyFate]
     notes: Sequence[str]
     diff: ReviewDiff | None
@@ -35,7 +35,7 @@ class Summary:
         return "\n\n".join([*parts, *account_of(self.replies), *self._too_large(), *self.notes])
 
     def _fitted_lists(self) -> dict[str, str]:
-        """The shortest first, so that a long one gets the room that they leave."""
+        """Write each list within the shared limit. Short lists go first, so long ones get the room left."""
         fitted: dict[str, str] = {}
         for heading, findings in sorted(self.lists.items(), key=lambda each: len(each[1])):
             room = MAX_LIST_BYTES - sum(map(size, fitted.values()))
