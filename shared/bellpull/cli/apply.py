@@ -76,7 +76,10 @@ def apply_text(stack: Stack, text: str | bytes, *, name: str = DEFAULT_FILE, syn
 
 
 def changes_from(stack: Stack, config: Config) -> list[ConfigChange]:
-    """What applying would change, without asking GitLab: an account that is still to be made has no id."""
+    """Return what applying would change, without asking GitLab.
+
+    An account that is still to be made has no id.
+    """
     stored = ConfigStore(stack.table).all()
 
     def known(section: str, names: Collection[str]) -> dict[str, int]:
@@ -88,7 +91,7 @@ def changes_from(stack: Stack, config: Config) -> list[ConfigChange]:
 
 
 def deploy_first(stack: Stack, unknown: str) -> str:
-    """The message for settings that are newer than the stack."""
+    """Return the message for settings that are newer than the stack."""
     return (
         f"The stack {stack.name} runs an earlier release, which does not know {unknown}. "
         f"Run {deploy_command()} first."
@@ -134,7 +137,7 @@ def _plan(stack: Stack, source: ConfigFile) -> Plan:
 def _unchecked_entries(
     stack: Stack, config: Config, changes: list[ConfigChange]
 ) -> tuple[list[str], list[str]]:
-    """The groups and the projects that an earlier `apply` has not found in GitLab as they stand."""
+    """Return the groups and the projects that an earlier `apply` has not found in GitLab as they stand."""
     if (index := stored_index(stack.store.config)) is None:
         return list(config.groups), list(config.projects)
     moved = set(config.groups).symmetric_difference(index.groups)  # From one section to the other.
@@ -186,7 +189,10 @@ def _store(stack: Stack, changes: list[ConfigChange]) -> None:
 
 
 def _open_todo_lists(stack: Stack, settings: dict[str, Any] | None) -> None:
-    """A new account's to-dos count from now. An older one's wait for the stack, which may predate them."""
+    """Start the to-do cursor of each new account at the present time.
+
+    An existing account's cursor is left to the stack, which may be older than to-do cursors.
+    """
     if settings is None:
         return
     known = stack.store.config.get_many([SETTINGS]).get(SETTINGS, {}).get("account_ids", {})

@@ -22,7 +22,10 @@ NEW_STACK = {"SecretStore": "secrets-manager", "EnableDashboard": "false"}
 
 @dataclass
 class DeployOptions(OutputOptions):
-    """As `StackOptions`, but what is not given is first looked for in samconfig.toml, as SAM would."""
+    """The options that choose the stack to deploy.
+
+    Unlike in `StackOptions`, a missing option is first looked for in samconfig.toml, as SAM would.
+    """
 
     stack_name: Annotated[
         str | None,
@@ -112,7 +115,10 @@ def _check_secret_store(stack: Stack, wanted: str) -> None:
 
 
 def _finish(stack: Stack, where: str, is_new: bool, as_json: bool) -> None:
-    """SAM also exits with 0 when its changes were declined."""
+    """Check that the stack exists, make the key for run tokens if needed, and print the next step.
+
+    SAM also exits with 0 when its changes were declined.
+    """
     if not _exists(stack):
         raise BellpullError("Nothing was deployed.")
     if _secret_store(stack) == "parameter-store" and lacks_run_token_key(stack):

@@ -26,7 +26,10 @@ class Menu(TyperGroup):
         return _with_plain_flags(super().get_params(ctx))
 
     def list_commands(self, ctx: Any) -> list[str]:
-        """Typer lists groups last. Here they lead their panels, so that `setup` follows only `deploy`."""
+        """Order the commands by panel, with `deploy` first in its panel and command groups next.
+
+        Typer would list groups last, but `setup` belongs right after `deploy`.
+        """
         panel_of = {name: getattr(each, "rich_help_panel", None) for name, each in self.commands.items()}
         panels = list(panel_of.values())
         return sorted(
@@ -47,7 +50,7 @@ def add_commands(
 
 
 def _with_shared_options(function: Callable[..., None]) -> Callable[..., None]:
-    """Typer reads a signature, so show it the fields of `options` in place of that first parameter."""
+    """Wrap a command so that Typer sees the fields of `options` in place of that first parameter."""
     first, *own = inspect.signature(function).parameters.values()
     options_class = first.annotation
     shared = inspect.signature(options_class).parameters

@@ -36,7 +36,7 @@ class StackOptions(OutputOptions):
         return open_stack(self.stack_name, self.region, self.profile)
 
     def on_this_stack(self, command: str) -> str:
-        """A command to suggest. Without these options it would act on the default stack."""
+        """Add the chosen stack's options to a suggested command, so that it acts on the same stack."""
         name = None if self.stack_name == DEFAULT_STACK else self.stack_name
         chosen = {"--stack": name, "--region": self.region, "--profile": self.profile}
         return " ".join([command, *(shlex.join([flag, value]) for flag, value in chosen.items() if value)])

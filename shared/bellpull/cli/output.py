@@ -54,7 +54,7 @@ def progress(items: Iterable[ItemT], what: str) -> Generator[ItemT, None, None]:
 
 
 def counted(items: Sequence[ItemT], what: str) -> Iterator[ItemT]:
-    """Pass the items on. If they are many, say now and then on standard error how far it is, also in CI."""
+    """Yield the items. For a long list, print the progress on standard error now and then, also in CI."""
     for done, item in enumerate(items):
         if len(items) >= _COUNTED_EVERY and done % _COUNTED_EVERY == 0:
             typer.echo(f"{what}: {done:,} of {len(items):,}", err=True)

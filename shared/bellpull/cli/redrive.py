@@ -20,8 +20,11 @@ def dead_letter_queues(stack: Stack) -> list[str]:
     return sorted(name.removesuffix("Url") for name in stack.outputs if name.endswith(_SUFFIX))
 
 
-def _letters(stack: Stack, queue: str) -> Iterator[dict[str, Any]]:
-    """No more than are there now, since one that fails again comes back."""
+def _dead_letters(stack: Stack, queue: str) -> Iterator[dict[str, Any]]:
+    """Yield a queue's dead letters, but no more than it holds now.
+
+    A message that fails again comes back to the queue.
+    """
     remaining, url = stack.queue_length(queue), stack.output(f"{queue}Url")
     while remaining > 0:
         found = stack.client("sqs").receive_message(
@@ -34,7 +37,10 @@ def _letters(stack: Stack, queue: str) -> Iterator[dict[str, Any]]:
 
 
 def _for_the_callback(body: str) -> str | None:
-    """Its dead letters are our own messages, EventBridge's events, and Lambda's records of such events."""
+    """Turn a dead letter of the callback function into a retry message, or `None` if it names no run.
+
+    Such dead letters are our own messages, EventBridge's events, and Lambda's records of such events.
+    """
     try:
         letter = json.loads(body)
         event = letter.get("requestPayload", letter)
@@ -46,13 +52,16 @@ def _for_the_callback(body: str) -> str | None:
 
 
 def send_again(stack: Stack, *, dry_run: bool) -> list[dict[str, Any]]:
-    """It is safe: a request is claimed once, and a post is looked for before it is made again."""
+    """Send the dead letters back to their queues, and return a row for each.
+
+    Repeating is safe: a request is claimed once, and a post is looked for before it is made again.
+    """
     sqs, rows = stack.client("sqs"), []
     with aws_faults("SQS"):
         for queue in dead_letter_queues(stack):
             source, url, kept = queue.removesuffix("DeadLetterQueue"), stack.output(f"{queue}Url"), []
             target = stack.output("RetryQueueUrl" if source == _CALLBACK else f"{source}QueueUrl")
-            for letter in _letters(stack, queue):
+            for letter in _dead_letters(stack, queue):
                 body = _for_the_callback(letter["Body"]) if source == _CALLBACK else letter["Body"]
                 if body and not dry_run:
                     sqs.send_message(QueueUrl=target, MessageBody=body)

@@ -26,7 +26,10 @@ class SamProject:
     program: str
 
     def saved_options(self) -> dict[str, Any]:
-        """What samconfig.toml gives a deployment. A guided one saves its stack, region and profile there."""
+        """Return the deployment options in samconfig.toml.
+
+        A guided deployment saves its stack, region and profile there.
+        """
         file = self.folder / "samconfig.toml"
         try:
             saved = tomllib.loads(file.read_text(encoding="utf-8")).get("default", {})
@@ -38,7 +41,10 @@ class SamProject:
         return dict(shared | own)
 
     def parameters(self, assignments: Sequence[str]) -> dict[str, str]:
-        """SAM passes over a name that the template lacks, and finds a bad value only after the build."""
+        """Parse `Name=value` arguments, and check them against the template.
+
+        SAM passes over a name that the template lacks, and finds a bad value only after the build.
+        """
         text = (self.folder / "template.yaml").read_text(encoding="utf-8")
         known = yaml.load(text, yaml.BaseLoader)["Parameters"]  # noqa: S506 - It builds only strings.
         given: dict[str, str] = {}
@@ -74,7 +80,7 @@ def _broken_rule(parameter: dict[str, Any], value: str) -> str | None:
 
 
 def find_project() -> SamProject:
-    """The clone that holds the working folder, or else the one that this command was installed from."""
+    """Find the clone that holds the working folder, or else the clone that this command came from."""
     folders = (Path.cwd(), *Path.cwd().parents, _INSTALLED_FROM)
     marks = ("template.yaml", "shared/bellpull")
     folder = next((each for each in folders if all((each / mark).exists() for mark in marks)), None)

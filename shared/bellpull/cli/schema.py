@@ -12,7 +12,10 @@ from bellpull.cli.options import OutputOptions
 
 
 class _ForEditors(GenerateJsonSchema):
-    """Follows the file's reader, for which a key with nothing after it is empty or the default."""
+    """Generates a schema that accepts what the file's reader does.
+
+    For the reader, a key with nothing after it is empty or the default.
+    """
 
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False

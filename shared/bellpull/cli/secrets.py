@@ -16,7 +16,10 @@ from bellpull.errors import BellpullError
 
 
 def ask_secret(variable: str, what: str, *, required: bool = True) -> str:
-    """From the environment or a hidden prompt. An argument would land in the shell's history."""
+    """Read a secret from the environment or a hidden prompt.
+
+    An argument would land in the shell's history.
+    """
     if value := os.environ.get(variable, "").strip():
         return value
     if sys.stdin.isatty():
@@ -32,7 +35,10 @@ def ask_secret(variable: str, what: str, *, required: bool = True) -> str:
 
 
 def ask_oauth_application() -> dict[str, str]:
-    """The GitLab application through which a chat's users link their accounts. Empty if it is skipped."""
+    """Ask for the GitLab application through which a chat's users link their accounts.
+
+    The result is empty if the person skips it.
+    """
     client_id = ask_secret("GITLAB_OAUTH_CLIENT_ID", "The OAuth application's id", required=False)
     if not client_id:
         return {}
@@ -43,7 +49,7 @@ def ask_oauth_application() -> dict[str, str]:
 def put_in_use(stack: Stack, values_by_secret: Mapping[str, Mapping[str, Any]]) -> None:
     """Store the values, and return when no function can miss them.
 
-    One that has just read its secret would turn a sender with the new value away, and GitLab never retries.
+    A function that has just read its secret would refuse the new value, and GitLab never retries.
     """
     changed = [stack.update_secret(name, values) for name, values in values_by_secret.items()]
     if any(changed):
@@ -55,7 +61,10 @@ def new_signing_secret() -> str:
 
 
 def lacks_run_token_key(stack: Stack) -> bool:
-    """CloudFormation makes it in Secrets Manager, but cannot in Parameter Store."""
+    """Return whether the key for run tokens is missing.
+
+    CloudFormation makes the key in Secrets Manager, but cannot in Parameter Store.
+    """
     return not stack.read_secret("GitLabSecretArn").get("run_token_key")
 
 
@@ -68,7 +77,10 @@ def listed(value: Any) -> list[str]:
 
 
 def newest_first(new: str, stored: Any) -> list[str]:
-    """The old values stay valid, since a sender may not have the new one yet."""
+    """Put a new secret before the stored ones.
+
+    The old values stay valid, since a sender may not have the new value yet.
+    """
     return [new, *(value for value in listed(stored) if value != new)]
 
 

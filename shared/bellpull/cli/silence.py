@@ -1,4 +1,7 @@
-"""Why a note or a description got no reply. A dropped event leaves no row, so it is screened again."""
+"""Explains why a note or a description got no reply.
+
+A dropped event leaves no row, so the event is screened again.
+"""
 
 import re
 from itertools import product
@@ -29,7 +32,7 @@ _UNFINISHED = "It is being handled, or is among the dead letters: `bellpull doct
 
 
 def trace_note(stack: Stack, url: str) -> Run | str:
-    """The note's run, or why it has none."""
+    """Return the note's run, or a sentence that says why there is none."""
     base = stack.output("GitLabUrl")
     link = _NOTE_LINK.fullmatch(url.removeprefix(base)) if url.startswith(base) else None
     item_page = _ITEM_PAGE.fullmatch(link["page"]) if link and not link["note"] else None
@@ -116,7 +119,7 @@ def _trace_note(stack: Stack, gitlab: GitLab, config: PlaceConfig, event: NoteEv
 
 
 def _event(project: Project, page: str, note_id: int) -> NoteEvent:
-    """The webhook that GitLab sends for a note on this page, such as `issues/1`."""
+    """Build the webhook that GitLab sends for a note on this page, such as `issues/1`."""
     note: dict[str, Any] = {"id": note_id, "noteable_type": "Other"}
     item = {}
     match page.split("/"):

@@ -37,7 +37,10 @@ _BAD_CREDENTIALS = {
 
 
 class NoSuchStack(BellpullError):
-    """CloudFormation has said so. Any other failure to read a stack leaves that open."""
+    """CloudFormation says that the stack does not exist.
+
+    After any other failure to read a stack, the stack may still exist.
+    """
 
 
 def deploy_command(enable: str = "") -> str:
@@ -94,7 +97,7 @@ class Stack:
         return self.outputs[name]
 
     def read_secret(self, output_name: str) -> dict[str, Any]:
-        """A parameter that nothing has written yet is empty."""
+        """Return a secret's JSON object. A parameter that nothing has written yet is empty."""
         return self._version_and_value(output_name)[1]
 
     def _version_and_value(self, output_name: str) -> tuple[str, dict[str, Any]]:
@@ -141,7 +144,7 @@ class Stack:
         return Queue(lambda: self.client("sqs"), self.output(f"{logical_id}Url"))
 
     def queue_length(self, logical_id: str) -> int:
-        """About how many messages are waiting, delayed or being handled."""
+        """Return about how many messages are waiting, delayed or being handled."""
         with _explained(f"read the queue {logical_id}"):
             return queue_length(self.client("sqs"), self.output(f"{logical_id}Url"))
 
@@ -153,7 +156,7 @@ class Stack:
         return GitLabAccounts(self.output("GitLabUrl"), self.secret("GitLabSecretArn"), wait_out)
 
     def gitlab_with(self, token: str, ca_bundle: str | None = None) -> GitLab:
-        """GitLab with a token that the stack does not hold."""
+        """Return a GitLab client for a token that the stack does not hold."""
         session = new_session(ca_bundle or self.gitlab.ca_bundle)
         return GitLab(self.output("GitLabUrl"), lambda _fresh: token, session, wait_out)
 
@@ -172,7 +175,10 @@ class Stack:
 
 
 class _StackSecret(Secret):
-    """A function that misses its secret has a fault, but a command may be about to make it."""
+    """A secret that reads as empty until it is written.
+
+    For a function a missing secret is a fault, but a command may be about to make it.
+    """
 
     def __init__(self, stack: Stack, output_name: str) -> None:
         arn = stack.output(output_name)
@@ -184,7 +190,7 @@ class _StackSecret(Secret):
 
 
 def _get_secret(client: Any, arn: str) -> tuple[str, str]:
-    """The secret's version and its text."""
+    """Return the secret's version and its text."""
     if not (name := parameter_name(arn)):
         secret = client.get_secret_value(SecretId=arn)
         return secret["VersionId"], secret.get("SecretString", "")

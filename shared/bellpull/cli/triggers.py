@@ -19,7 +19,7 @@ _MOST_NAMED = 10
 
 
 def request_sync(stack: Stack, paths: Collection[str]) -> list[str]:
-    """Queue the cascade for each path that lies in none of the others."""
+    """Queue a sync for each path that lies in none of the others."""
     wanted = set(paths)
     outermost = sorted(path for path in wanted if wanted.isdisjoint(ancestry(path)[1:]))
     messages = [{"kind": "sync", "path": path} for path in outermost]

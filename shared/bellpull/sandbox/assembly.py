@@ -40,7 +40,10 @@ _ACCOUNTS = ("bellpull-manager", "bellpull-runner", "bellpull-developer", "bellp
 
 
 class Sandbox:
-    """A context manager. `agent_command` or `preset` replaces the demo's agent in every flow."""
+    """The whole product with its stand-ins, as a context manager.
+
+    `agent_command` or `preset` replaces the demo's agent in every flow.
+    """
 
     state: dict[str, str]
     emulator: Emulator

@@ -1,4 +1,4 @@
-"""What the Teams and WhatsApp stand-ins share: a server, failures to order, and writing as a person."""
+"""The base of the Teams and WhatsApp stand-ins: a server, injected faults, and writing as a person."""
 
 import json
 import re
@@ -73,7 +73,7 @@ class _Draft(BaseModel):
 
 
 class ChatStandIn(ABC):
-    """Serves while it is entered."""
+    """A stand-in for a chat service, which serves inside a `with` block."""
 
     def __init__(self, clock: Callable[[], float]) -> None:
         self.clock = clock
@@ -104,15 +104,15 @@ class ChatStandIn(ABC):
 
     @abstractmethod
     def say(self, person: str, text: str, thread: str | None = None) -> str:
-        """Write as that person, and give the thread."""
+        """Write a message as a person, and return the thread's id."""
 
     @abstractmethod
     def threads(self) -> dict[str, list[Seen]]:
-        """Every thread as it now stands, oldest first."""
+        """Return every thread as it now stands, oldest first."""
 
     @abstractmethod
     def signed(self, body: bytes) -> dict[str, str]:
-        """The headers that authenticate an event."""
+        """Return the headers that authenticate an event."""
 
     @abstractmethod
     def _answer(self, call: Call) -> Response: ...

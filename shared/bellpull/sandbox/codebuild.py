@@ -13,7 +13,7 @@ class Builds:
         self._client = emulator.session.client("codebuild", endpoint_url=emulator.endpoint)
 
     def of_run(self, run_id: str) -> list[Mapping[str, Any]]:
-        """The run's builds as BatchGetBuilds gives them, oldest first."""
+        """Return the run's builds as BatchGetBuilds gives them, oldest first."""
         ids = self._client.list_builds_for_project(projectName=self._project, sortOrder="ASCENDING")["ids"]
         return [
             build
@@ -22,7 +22,7 @@ class Builds:
         ]
 
     def log(self, build_id: str) -> str:
-        """What a build printed. It appears when the build ends."""
+        """Return a build's log, which appears when the build ends."""
         place = self._client.batch_get_builds(ids=[build_id])["builds"][0]["logs"]
         logs = self._emulator.session.client("logs", endpoint_url=self._emulator.endpoint)
         found = logs.get_log_events(logGroupName=place["groupName"], logStreamName=place["streamName"])
@@ -34,7 +34,7 @@ class Builds:
 
 
 def state_change(build: Mapping[str, Any]) -> dict[str, Any]:
-    """The detail of CodeBuild's event, with its traps: an ARN for an id, floats, and dates in prose."""
+    """Build the detail of CodeBuild's event, with its quirks: an ARN for an id, floats, and prose dates."""
     environment, started = build["environment"], datetime.fromtimestamp(build["startTime"], UTC)
     return {
         "build-status": build["buildStatus"],

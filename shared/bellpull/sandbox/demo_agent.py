@@ -32,7 +32,7 @@ def report(found: list[dict[str, Any]], left: list[dict[str, Any]]) -> str:
 
 
 def merge_request(found: list[dict[str, Any]], left: list[dict[str, Any]]) -> str:
-    """A title on the first line, then a description."""
+    """Write the merge request's text: a title on the first line, then a description."""
     files = sorted({os.path.relpath(finding["filename"]) for finding in found if finding["fix"]})
     place = files[0] if len(files) == 1 else f"{len(files)} files"
     parts = [f"Fix lint problems in {place}", "`ruff check` reported:", _listed(found)]

@@ -18,7 +18,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def project_root() -> Path:
-    """The folder with template.yaml and functions/: the copy in a wheel, or else the checkout."""
+    """Return the folder with template.yaml and functions/: the copy in a wheel, or else the checkout."""
     for root in (_PACKAGE / "sandbox/application", _PACKAGE.parents[1]):
         if (root / "template.yaml").is_file():
             return root
@@ -97,7 +97,10 @@ def physical_ids(emulator: Emulator, stack_name: str, resource_type: str) -> dic
 
 
 def _archive(folder: Path, prefix: str) -> bytes:
-    """Dependencies are left out: MiniStack runs functions on this interpreter, which has them."""
+    """Zip a folder for Lambda.
+
+    Dependencies are left out: MiniStack runs functions on this interpreter, which has them.
+    """
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", strict_timestamps=False) as archive:
         for path in sorted(folder.rglob("*")):

@@ -23,7 +23,10 @@ _PASSED_ON = ("PATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH")
 
 
 class Emulator:
-    """Entering starts the process and does not wait for it, so other start-up work can overlap."""
+    """The MiniStack process, as a context manager.
+
+    Entering starts the process and does not wait for it, so other start-up work can overlap.
+    """
 
     command: tuple[str, ...] = (sys.executable, "-m", "bellpull.sandbox.tethered_ministack")
 
@@ -49,10 +52,10 @@ class Emulator:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        # Builds have process groups of their own, which it ends when its standard input closes.
+        # Builds have process groups of their own, which MiniStack ends when its standard input closes.
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._process.communicate(timeout=5)
-        # It keeps nothing worth a graceful stop, and the group holds every function's worker.
+        # MiniStack keeps nothing worth a graceful stop, and the group holds every function's worker.
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(self._process.pid, signal.SIGKILL)
         self._process.wait()
@@ -75,7 +78,7 @@ class Emulator:
                 return False
 
     def _environment(self) -> dict[str, str]:
-        """Built from nothing, because every function inherits it."""
+        """Build MiniStack's environment from scratch, because every function inherits it."""
         return {name: os.environ[name] for name in _PASSED_ON if name in os.environ} | {
             "HOME": str(self._root),
             "TMPDIR": str(self._root),

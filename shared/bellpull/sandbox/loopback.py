@@ -17,7 +17,10 @@ def is_loopback(url: str) -> bool:
 
 
 def post(url: str, headers: Mapping[str, str], body: bytes, timeout: float) -> http.client.HTTPResponse:
-    """The response has been read, so only its status and headers are left."""
+    """Post to a loopback address, and return the response.
+
+    The response has been read, so only its status and headers are left.
+    """
     if not is_loopback(url):
         raise ValueError("The stand-in sends to loopback addresses only.")
     parts = urlsplit(url)

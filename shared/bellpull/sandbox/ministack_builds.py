@@ -148,7 +148,10 @@ def _new_build(project: Json, request: Json) -> Json:
 
 
 def _environment(build: Json, base: dict[str, str], folder: Path) -> dict[str, str] | None:
-    """`None` when a secret cannot be read, which fails the build before its first command."""
+    """Return a build's environment, or `None` if a secret cannot be read.
+
+    An unreadable secret fails the build before its first command.
+    """
     values = base | {
         "AWS_EC2_METADATA_DISABLED": "true",
         "CODEBUILD_BUILD_ID": build["id"],
@@ -168,7 +171,10 @@ def _environment(build: Json, base: dict[str, str], folder: Path) -> dict[str, s
 
 
 def _script(buildspec: str) -> str:
-    """As in version 0.2: the commands share one shell, and the first that fails ends the build."""
+    """Turn a buildspec into a shell script.
+
+    As in version 0.2: the commands share one shell, and the first that fails ends the build.
+    """
     phases = yaml.safe_load(buildspec)["phases"]
     commands = [command for name in _PHASES for command in phases.get(name, {}).get("commands", [])]
     return "".join(f"{{\n{command}\n}} || exit\n" for command in commands)
@@ -189,7 +195,10 @@ def _announce(build: Json) -> None:
 def _resource_of_request(
     service: str, method: str, path: str, headers: Json, body: bytes, query: Json, region: str, account: str
 ) -> Any:
-    """AWS authorises a call about a build on that build's project. MiniStack would ask for `*`."""
+    """Return the ARN that IAM checks for a request.
+
+    AWS authorises a call about a build on that build's project. MiniStack would ask for `*`.
+    """
     if service == "codebuild" and body:
         request = json.loads(body)
         projects = {build_id.partition(":")[0] for build_id in request.get("ids", [request.get("id", "")])}

@@ -12,7 +12,10 @@ _PATIENCE_SECONDS = 30
 
 
 class BackgroundServer:
-    """The port is bound at once, so `url` is known before `start()`."""
+    """An HTTP server in a background thread.
+
+    The port is bound at once, so `url` is known before `start()`.
+    """
 
     def __init__(self, app: ASGIApp) -> None:
         # asyncio sets TCP_NODELAY only on sockets that name their protocol.
@@ -63,7 +66,10 @@ class BackgroundServer:
 
 
 class _Server(uvicorn.Server):
-    """uvicorn polls for its exit flag and pauses while closing; this one waits on events."""
+    """A uvicorn server that waits on events.
+
+    uvicorn's own polls for its exit flag and pauses while closing.
+    """
 
     def __init__(self, config: uvicorn.Config) -> None:
         super().__init__(config)

@@ -1,4 +1,4 @@
-"""The demo's story, told only from what GitLab's API shows."""
+"""Runs the demo, and prints only what GitLab's API shows."""
 
 import re
 import time
@@ -14,7 +14,7 @@ from rich.syntax import Syntax
 
 from bellpull.constants import WORKSPACE_NAME
 from bellpull.sandbox.assembly import Sandbox
-from bellpull.sandbox.page.diff_threads import DiffSpot
+from bellpull.sandbox.page.diff_threads import DiffLines
 from bellpull.sandbox.waiting import SandboxError, wait_for
 
 _PROJECT = "acme/web/shop"
@@ -50,7 +50,7 @@ class Walkthrough:
         return {"thread": thread, "merge_request": f"{_PROJECT}!{iid}", "review": review}
 
     def _ask(self, item: ProjectIssue | ProjectMergeRequest, number: str, text: str) -> list[dict[str, str]]:
-        """Show each step, and then the thread."""
+        """Post a request, print each step and then the thread, and return the thread's notes."""
         thread_id = item.discussions.create({"body": text}).id
         self._bodies.clear()
         earlier = set(self._statuses)
@@ -70,7 +70,7 @@ class Walkthrough:
         return [{"author": note["author"]["username"], "body": note["body"]} for note in thread]
 
     def _follow(self, notes: list[dict[str, Any]], earlier_pipelines: set[int]) -> bool:
-        """Tell what is new, and say whether the run is over."""
+        """Print what is new, and return whether the run is over."""
         statuses = self._pipeline_statuses()
         for _, status in statuses.items() - self._statuses.items():
             self._step(f"the pipeline in acme/{WORKSPACE_NAME}: {status}")
@@ -126,17 +126,17 @@ class Walkthrough:
 
     def _print_findings(self, request: ProjectMergeRequest) -> list[dict[str, str]]:
         firsts = [thread.attributes["notes"][0] for thread in request.discussions.list(get_all=True)]
-        on_diff = [(DiffSpot.of(note["position"]), note["body"]) for note in firsts if note.get("position")]
+        on_diff = [(DiffLines.of(note["position"]), note["body"]) for note in firsts if note.get("position")]
         if not any(_SUGGESTION.search(body) for _, body in on_diff):
             raise SandboxError(
                 "\n".join(["The review has no suggestion on the diff.", *self._logged_faults()])
             )
         self._console.print("\nThe threads on the diff, as GitLab now holds them:\n")
-        for spot, body in on_diff:
-            file = self._project.files.raw(spot.path, ref=spot.commit).decode().split("\n")
-            text = Markdown(_SUGGESTION.sub(partial(_as_diff, spot, file), body), code_theme="ansi_dark")
-            self._console.print(Panel(text, title=f"{spot.path}, {spot.lines}", title_align="left"))
-        return [{"path": spot.path, "lines": spot.lines, "body": body} for spot, body in on_diff]
+        for target, body in on_diff:
+            file = self._project.files.raw(target.path, ref=target.commit).decode().split("\n")
+            text = Markdown(_SUGGESTION.sub(partial(_as_diff, target, file), body), code_theme="ansi_dark")
+            self._console.print(Panel(text, title=f"{target.path}, {target.lines}", title_align="left"))
+        return [{"path": target.path, "lines": target.lines, "body": body} for target, body in on_diff]
 
     def _logged_faults(self) -> list[str]:
         return [
@@ -147,9 +147,9 @@ class Walkthrough:
         ]
 
 
-def _as_diff(spot: DiffSpot, file: list[str], suggestion: re.Match[str]) -> str:
+def _as_diff(target: DiffLines, file: list[str], suggestion: re.Match[str]) -> str:
     fence, above, below, added = suggestion.groups()
-    lines = [f"-{line}" for line in spot.replaced(file, int(above), int(below))]
+    lines = [f"-{line}" for line in target.replaced(file, int(above), int(below))]
     lines += [f"+{line}" for line in added.splitlines()]
     return "\n".join(
         ["Suggested change, which GitLab applies with one click:", f"{fence}diff", *lines, fence]

@@ -28,7 +28,7 @@ class ConfigChange:
         return "remove" if self.after is None else "change"
 
     def lines(self) -> list[str]:
-        """The document as YAML, each line marked `+`, `-` or not at all."""
+        """Return the document as YAML, each line marked `+`, `-` or not at all."""
         before, after = self._yaml(self.before), self._yaml(self.after)
         diff = list(difflib.unified_diff(before, after, n=len(before)))
         # With the whole document as context there is one hunk, after three lines of headings.

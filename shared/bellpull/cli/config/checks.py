@@ -38,7 +38,7 @@ def flow_accounts(config: Config) -> Iterator[tuple[Location, str]]:
 
 
 def people(config: Config) -> Iterator[tuple[Location, str]]:
-    """The GitLab users that runs are made for without their signing in."""
+    """Yield the GitLab users that runs are made for without their signing in."""
     for team, workspace in config.slack.workspaces.items():
         for slack_id, name in workspace.users.items():
             yield ("slack", "workspaces", team, "users", slack_id), name

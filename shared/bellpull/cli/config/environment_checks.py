@@ -1,4 +1,4 @@
-"""What a runner cannot do with an `environment`."""
+"""Checks that the runner can provide each `environment`."""
 
 from collections.abc import Iterator
 

@@ -87,7 +87,7 @@ def _validate(values: dict[str, Any], rejected: set[Location]) -> tuple[Config |
 
 
 def _remove(values: dict[str, Any], location: Location) -> Location:
-    """Remove the innermost entry that exists along a location, and say which it was."""
+    """Remove the innermost entry that exists along a location, and return that entry's location."""
     for end in range(len(location), 0, -1):
         parent = _get(values, location[: end - 1])
         if isinstance(parent, dict) and location[end - 1] in parent:

@@ -19,7 +19,7 @@ _LOOK_UPS_A_PAGE = 10  # About what a page of projects costs GitLab.
 
 
 def ids_of(names: Collection[str], gitlab: GitLab) -> dict[str, int]:
-    """The id of each account that exists."""
+    """Return the id of each account that exists."""
     users = {name: gitlab.user_named(name) for name in counted(sorted(names), "Looking up accounts")}
     return {name: user.id for name, user in users.items() if user}
 
@@ -65,7 +65,7 @@ def unknown_paths(groups: Sequence[str], projects: Sequence[str], gitlab: GitLab
 
 
 def _listed(projects: Sequence[str], gitlab: GitLab) -> set[str]:
-    """The paths of all projects in each top-level group where that is cheaper than asking for these."""
+    """List the project paths of each top-level group where a listing is cheaper than single look-ups."""
     found: set[str] = set()
     for group, wanted in Counter(path.partition("/")[0] for path in projects).items():
         if wanted <= _LOOK_UPS_A_PAGE:

@@ -7,7 +7,10 @@ from bellpull.cli.config.changes import ConfigChange, Document
 
 
 def paths_to_sync(changes: list[ConfigChange], roots: list[str]) -> set[str]:
-    """Every other setting is read at each request, so no project has to be visited for it."""
+    """Return the paths whose triggers, members or webhook the changes affect.
+
+    Every other setting is read at each request, so no project has to be visited for it.
+    """
     paths: set[str] = set()
     for change in changes:
         path, before, after = scope_path(change.name), change.before, change.after
@@ -21,7 +24,10 @@ def paths_to_sync(changes: list[ConfigChange], roots: list[str]) -> set[str]:
 
 
 def _settings_differ(before: Document, after: Document) -> bool:
-    """An account or a flow that comes or goes does so with the entries that name it."""
+    """Return whether the top-level settings changed in a way that needs a sync.
+
+    An added or removed account or flow does not count, since the entries that name it change too.
+    """
     return (
         _pick(before, "assistant_account", "manager_account")
         != _pick(after, "assistant_account", "manager_account")

@@ -43,7 +43,7 @@ def revision_of(stack: Stack) -> int:
 
 
 def newer_than(revision: int, documents: Mapping[str, Any]) -> Iterator[tuple[str | None, Location, str]]:
-    """What stored documents use that came after a revision: the scope's path, the place, and the name."""
+    """Yield the scope's path, the place and the name of each used setting that is newer than a revision."""
     own_agents = documents.get(SETTINGS, {}).get("agents", {})
     for document_name, document in documents.items():
         path = scope_path(document_name)
@@ -58,7 +58,7 @@ def newer_than(revision: int, documents: Mapping[str, Any]) -> Iterator[tuple[st
 
 
 def shown(at: Location, name: str) -> str:
-    """Such as `agents.mine.preset: codex`."""
+    """Format a setting for a message, such as `agents.mine.preset: codex`."""
     keys, value = ".".join(key for key in at if isinstance(key, str)), name.partition("=")[2]
     return f"`{keys}: {value}`" if value and value != at[-1] else f"`{keys}`"
 
@@ -84,7 +84,7 @@ def _uses(value: Any, annotation: Any, name: str, at: Location) -> Iterator[Use]
 
 
 def _catalog_uses(document: Mapping[str, Any], own_agents: Mapping[str, Any]) -> Iterator[Use]:
-    """The presets, built-in flows, triggers and versions, which the schema takes as any text."""
+    """Yield the presets, built-in flows, triggers and versions in use. The schema takes these as any text."""
     if (agent := document.get("agent")) in PRESETS and agent not in own_agents:
         yield ("agent",), f"settings.agents.*.preset={agent}"
     for reference, enablement in document.get("flows", {}).items():

@@ -37,7 +37,10 @@ _KeyReader = Callable[[ScalarNode], Any]
 
 
 class ValueReader:
-    """Reads one file. What it has to leave out is in `problems`, and its place in `rejected`."""
+    """Reads the values of one file.
+
+    A wrong value is left out, reported in `problems`, and its place is kept in `rejected`.
+    """
 
     def __init__(self, file: str) -> None:
         self.lines: dict[Location, int] = {}
@@ -129,7 +132,7 @@ class ValueReader:
         return values
 
     def _key(self, key_type: Any, key: ScalarNode) -> Any:
-        """The key as the schema keeps it, so that two spellings of one path count as a duplicate."""
+        """Return the key as the schema keeps it, so that two spellings of a path count as a duplicate."""
         value = self._scalar(key, list(_options(key_type)), (key.value,))
         if value is _WRONG:
             return value
@@ -140,7 +143,7 @@ class ValueReader:
             return _WRONG
 
     def _entries(self, node: Node, read_key: _KeyReader, depth: int = 0) -> _Entries:
-        """A mapping's own entries, over those that it merges in with `<<`."""
+        """Return a mapping's entries. Its own override those that it merges in with `<<`."""
         self._visit(node, depth)
         own: _Entries = {}
         merged: _Entries = {}
@@ -189,7 +192,7 @@ def _duplicate(key: Node, first: Node) -> str:
 
 
 def _options(annotation: Any) -> Iterator[Any]:
-    """The types that an annotation allows, without their constraints."""
+    """Return the types that an annotation allows, without their constraints."""
     origin = get_origin(annotation)
     if origin is Annotated:
         yield from _options(get_args(annotation)[0])

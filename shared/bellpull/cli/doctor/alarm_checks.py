@@ -1,4 +1,4 @@
-"""Says which of the things that share one alarm have happened."""
+"""Checks which causes of the shared alarm have occurred lately."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta

@@ -1,4 +1,7 @@
-"""Whether the configured groups and projects are still where the file says. `apply` checks only changes."""
+"""Checks that the configured groups and projects are still where the file says.
+
+`apply` checks only the entries that changed.
+"""
 
 from collections.abc import Iterator
 

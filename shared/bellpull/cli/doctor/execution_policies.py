@@ -1,4 +1,4 @@
-"""Ultimate's execution policies, which can make GitLab ignore the marker that holds CI back."""
+"""Checks Ultimate's execution policies, which can make GitLab ignore the marker that skips CI."""
 
 from collections.abc import Iterator, Sequence
 
@@ -44,7 +44,7 @@ def problems(
 
 
 def _ignored(policy: str, user_ids: set[int], *, obeys_by_default: bool) -> list[int]:
-    """Those whose marker the policy ignores."""
+    """Return the ids of the users whose skip marker the policy ignores."""
     setting = yaml.safe_load(policy).get("skip_ci") or {"allowed": obeys_by_default}
     listed = {user.get("id") for user in (setting.get("allowlist") or {}).get("users") or ()}
     return [] if setting.get("allowed") else sorted(user_ids - listed)

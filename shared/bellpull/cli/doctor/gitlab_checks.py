@@ -115,7 +115,10 @@ def _hooks_in_group(stack: Stack, config: WholeConfig, group: str, url: str) -> 
 
 
 def _hooks_of_entries(gitlab: GitLab, paths: list[str], url: str) -> Iterator[CheckResult]:
-    """One call for each, since GitLab has no list of several projects' webhooks."""
+    """Check the webhooks of the entries under `projects`.
+
+    Each takes a call, since GitLab has no list of several projects' webhooks.
+    """
     found = []
     for path in counted(paths, "Checking projects' webhooks"):
         fix = f"Run `bellpull sync {path}`."
@@ -136,7 +139,10 @@ def _hooks_of_entries(gitlab: GitLab, paths: list[str], url: str) -> Iterator[Ch
 
 
 def is_giving_out_hooks(stack: Stack, group: str) -> bool:
-    """Whether the cascade is still adding webhooks. A walk that has become a dead letter leaves its row."""
+    """Return whether a sync is still adding webhooks to the group's projects.
+
+    The queues are checked too, since a sync that has become a dead letter leaves its row behind.
+    """
     walk = stack.store.group_walks.get(group)
     if walk is None or not walk.hooks_pending:
         return False

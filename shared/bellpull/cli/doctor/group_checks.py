@@ -1,4 +1,4 @@
-"""Settings of a top-level group that keep the functions or the jobs out."""
+"""Checks for settings of a top-level group that keep the functions or the jobs out."""
 
 import os
 from collections.abc import Iterator

@@ -31,7 +31,7 @@ def _has_relay(agent: Agent) -> bool:
 
 
 def _other_provider(agent: Agent) -> str | None:
-    """The provider that the agent calls without the relay, if there is one."""
+    """Return the provider that the agent calls without the relay, if any."""
     for flag, cloud in _CLOUDS.items():
         if agent.environment.get(flag, "").lower() not in ("", "0", "false"):
             return cloud
@@ -120,7 +120,7 @@ def _prices(config: WholeConfig, name: str, agent: Agent) -> Iterator[CheckResul
 
 
 def _models_called(agent: Agent) -> list[str]:
-    """The names that the agent sends, as far as its settings show them."""
+    """Return the model names that the agent sends, as far as its settings show them."""
     names = {agent.model, *(value for key, value in agent.environment.items() if key.endswith("_MODEL"))}
     models = set(filter(None, names))
     if agent.preset is None:

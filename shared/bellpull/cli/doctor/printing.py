@@ -1,4 +1,4 @@
-"""Printing what checks find, as they find it."""
+"""Prints the results of checks as they arrive."""
 
 import json
 from collections import Counter
@@ -11,7 +11,7 @@ from bellpull.cli.output import printable
 
 _COLOURS = {"ok": "green", "warn": "yellow", "fail": "red", "skip": None}
 _MOST_SHOWN = {"ok": 10, "warn": 20, "fail": 20, "skip": 10}
-"""Of one check's findings. JSON has them all."""
+"""The most results of each status that are printed for a check. JSON has them all."""
 
 
 class CheckPrinter:

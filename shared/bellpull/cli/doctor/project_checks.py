@@ -1,4 +1,4 @@
-"""Settings of projects that stand in the way of a commit or a merge, or that run the agent's code."""
+"""Checks for project settings that block a commit or a merge, or that run the agent's code."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -42,7 +42,10 @@ def _problems(gitlab: GitLab, project: Project, place: PlaceConfig) -> Iterator[
 
 
 def _include_problems(stack: Stack, project: Project, place: PlaceConfig) -> Iterator[Problem]:
-    """One call for each account that commits, from that account's own allowance."""
+    """Yield a problem for each committing account that cannot read the CI file's includes.
+
+    This takes a call for each account, from that account's own rate limit.
+    """
     for name in _committers(place):
         if error := shared_ci.access_error(stack.gitlab.acting_as(name), project.id):
             yield (
@@ -53,7 +56,7 @@ def _include_problems(stack: Stack, project: Project, place: PlaceConfig) -> Ite
 
 
 def _sample(config: WholeConfig, gitlab: GitLab) -> tuple[list[Project], bool]:
-    """The newest projects, with an equal share for each configured place, and whether there are more."""
+    """Return the newest projects, and whether there are more. Each configured place gets an equal share."""
     roots = config.roots[:PROJECTS_READ]
     projects, has_more = [], len(roots) < len(config.roots)
     for root in roots:

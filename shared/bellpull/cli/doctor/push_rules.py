@@ -12,7 +12,7 @@ from bellpull.clients.gitlab.transport import suppress_refusal
 
 
 def read(gitlab: GitLab, project_id: int) -> Mapping[str, Any] | None:
-    """`None` without a paid tier."""
+    """Return a project's push rules, or `None` without a paid tier."""
     with suppress_refusal(403, 404):
         return gitlab.call("get", f"/projects/{project_id}/push_rule") or {}
     return None
@@ -48,7 +48,7 @@ def problems_for_agents(
 
 
 def refuse(rules: Mapping[str, Any], message: str, email: str) -> bool:
-    """Whether they refuse a commit to the default branch that is made through the API, with no sign-off."""
+    """Return whether the rules refuse an API commit to the default branch that has no sign-off."""
     return bool(
         rules.get("reject_non_dco_commits")
         or _fits(rules.get("commit_message_regex"), message) is False
@@ -58,7 +58,10 @@ def refuse(rules: Mapping[str, Any], message: str, email: str) -> bool:
 
 
 def _fits(pattern: str | None, text: str) -> bool | None:
-    """`None` without a rule, or for syntax that only GitLab's RE2 knows."""
+    """Return whether the text matches a rule's pattern.
+
+    The result is `None` without a rule, or for syntax that only GitLab's RE2 knows.
+    """
     try:
         return re.search(pattern, text) is not None if pattern else None
     except re.error:

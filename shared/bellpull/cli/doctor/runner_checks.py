@@ -1,4 +1,4 @@
-"""Whether anything will run the job."""
+"""Checks that a runner will take the job."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""Whether the gateway can read the to-do lists, in which it finds requests whose webhooks were lost."""
+"""Checks that the gateway can read the to-do lists, where it finds requests whose webhooks were lost."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime

@@ -54,7 +54,10 @@ class Accounts:
 
     @cached_property
     def _service_accounts(self) -> dict[str, int] | None:
-        """`None` where GitLab has none, or does not let Owners make them."""
+        """Return the ids of the group's service accounts by name.
+
+        The result is `None` where GitLab has no service accounts, or does not let Owners make them.
+        """
         with suppress_refusal(403, 404):
             return {name: account["id"] for name, account in self._listed().items()}
         return None
@@ -67,7 +70,10 @@ class Accounts:
         return [step for steps in planned.values() for step in steps if step]
 
     def email_steps(self, settings: Defaults) -> Iterator[SetupStep]:
-        """Only an Owner can set a service account's address. An ordinary user sets their own."""
+        """Yield the steps that set the service accounts' e-mail addresses.
+
+        Only an Owner can set a service account's address. An ordinary user sets their own.
+        """
         for name, options in settings.service_accounts.items():
             if options.email is None or self._service_accounts is None:
                 continue
@@ -88,7 +94,10 @@ class Accounts:
     def _steps_for(
         self, name: str, names: list[str], stored: str | None, replace: bool
     ) -> Iterator[SetupStep | None]:
-        """`None` stands for what only a person can do."""
+        """Yield the steps that give an account a working token.
+
+        `None` stands for what only a person can do.
+        """
         if given := os.environ.get(token_variable(name), "").strip():
             if problem := inspect_token(self.stack.gitlab_with(given, self.ca_bundle), name).problem:
                 raise BellpullError(f"{token_variable(name)}: {problem}")
@@ -117,7 +126,10 @@ class Accounts:
             yield None
 
     def _is_taken(self, name: str) -> bool:
-        """Users and top-level groups share their names. This also sees groups that are private."""
+        """Return whether a user or a top-level group, even a private group, has this name.
+
+        Users and top-level groups share their names.
+        """
         return bool((self.owner.find(f"/namespaces/{segment(name)}/exists") or {}).get("exists"))
 
     def _advice(self, names: list[str]) -> str:

@@ -94,7 +94,7 @@ class GitLabSetup:
     file: Path
     ca_bundle: str | None
     warnings: list[str] = field(default_factory=list, init=False)
-    """What `steps` has found that stops nothing."""
+    """The problems that `steps` has found which do not stop the setup."""
 
     def steps(self, *, replace_tokens: bool) -> list[SetupStep]:
         group_id = self._owned_group()
@@ -137,7 +137,7 @@ class GitLabSetup:
         ]
 
     def other_groups(self) -> list[str]:
-        """The other top-level groups that the stack serves. Their webhooks share its tokens."""
+        """Return the other top-level groups that the stack serves. Their webhooks share its tokens."""
         if self.file.exists():
             paths = list(load(self.file).config.scopes)
         else:
@@ -182,7 +182,7 @@ class GitLabSetup:
         return [path for path in paths if path.partition("/")[0] == self.group]
 
     def _configuration(self, has_group_hooks: bool) -> tuple[Defaults, list[str], list[str], list[SetupStep]]:
-        """The settings that will hold, their accounts and hooked groups, and the steps that store them."""
+        """Return the settings to use, their accounts, the groups with webhooks, and the storing steps."""
         if self.file.exists():
             require_known_to_stack(self.stack, source := load(self.file))
             config, writing = source.config, []
@@ -220,7 +220,10 @@ class GitLabSetup:
         )
 
     def _check_file(self, config: Config) -> None:
-        """People come here to renew a token or a webhook, perhaps in a folder that holds an old file."""
+        """Warn if the file differs from the configuration in use.
+
+        People run the setup to renew a token or a webhook, perhaps in a folder that holds an old file.
+        """
         if self.stack.store.config.all() and (changes := changes_from(self.stack, config)):
             lines = "\n".join(line for change in changes for line in change.lines())
             self.warnings.append(
@@ -255,7 +258,10 @@ class GitLabSetup:
             yield SetupStep(f"Make {name} a Maintainer of {self.group}", add)
 
     def _creation_steps(self, manager: str) -> Iterator[SetupStep]:
-        """A group may let only Owners create projects."""
+        """Yield the step that creates a missing workspace project as the Owner.
+
+        A group may let only Owners create projects.
+        """
         if find_workspace(self.owner, self.group) is None:
             yield SetupStep(
                 f"Create the workspace project {self.group}/{WORKSPACE_NAME}",

@@ -50,7 +50,7 @@ def write_package(path: Path, app_manifest: dict[str, Any]) -> None:
 
 
 def _icon(size: int, background: bytes, span: float) -> bytes:
-    """A white bell, as a PNG. The picture reaches `span` from its middle, and the bell 1."""
+    """Draw a white bell as a PNG. The picture reaches `span` from its middle, and the bell reaches 1."""
     places = [span * ((2 * pixel + 1) / size - 1) for pixel in range(size)]
     rows = (b"\0" + b"".join(_WHITE if _is_bell(x, y) else background for x in places) for y in places)
     header = struct.pack(">IIBBBBB", size, size, 8, 6, 0, 0, 0)

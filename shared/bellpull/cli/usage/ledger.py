@@ -39,13 +39,16 @@ class _Spending:
 class _FlowTally:
     spending: _Spending = field(default_factory=_Spending)
     opened: dict[MergeRequestKey, dict[str, str]] = field(default_factory=dict)
-    """With each one's `reference` and `url`."""
+    """The `reference` and `url` of each merge request that the flow opened."""
     threads: set[tuple[MergeRequestKey, str]] = field(default_factory=set)
     listed: int = 0
 
 
 class Ledger:
-    """Only runs whose job began count. Their minutes go from the job's claim to the outcome."""
+    """Sums runs by flow and by merge request.
+
+    Only runs whose job began count. Their minutes go from the job's claim to the outcome.
+    """
 
     def __init__(self, runs: Iterable[Run], now: float) -> None:
         self._flows: dict[str, _FlowTally] = defaultdict(_FlowTally)
@@ -93,7 +96,7 @@ class Ledger:
     def _merge_requests(self, flow: _FlowTally, survey: Survey) -> dict[str, Any]:
         states = Counter(survey.states.get(key) for key in flow.opened)
         merged = {key: self._spent_on[key] for key in flow.opened if survey.states.get(key) == "merged"}
-        # One with no price at all would pull the mean towards nothing.
+        # A merge request with no price at all would pull the mean towards zero.
         costs = [spent.cost_usd for spent in merged.values() if spent.runs_without_cost < spent.runs]
         return {
             "merge_requests_opened": len(flow.opened),
@@ -110,7 +113,10 @@ class Ledger:
 
 
 def _is_free_check(run: Run) -> bool:
-    """What a live check has spent on the model is real money, and shows under a feature of its own."""
+    """Return whether the run is a live check that spent nothing on the model.
+
+    What a live check has spent on the model is real money, and shows under a feature of its own.
+    """
     return run.launched.feature_id == CHECK_FLOW.flow.feature_id and not (run.metered or run.cost_usd)
 
 

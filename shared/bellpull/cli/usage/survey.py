@@ -20,7 +20,10 @@ class MergeRequestKey(NamedTuple):
 
 
 class Survey:
-    """What could not be learnt is missing from `states` and `resolved`, and `problems` says why."""
+    """Asks GitLab for the states of merge requests and their threads.
+
+    What could not be learnt is missing from `states` and `resolved`, and `problems` says why.
+    """
 
     def __init__(self, connect: Callable[[], GitLab]) -> None:
         self._connect = connect

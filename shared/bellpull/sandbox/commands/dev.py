@@ -80,7 +80,7 @@ def dev(
 
 
 def preset_variables(name: str, environment: Mapping[str, str]) -> dict[str, str]:
-    """The few variables of the person's environment that this preset's jobs get."""
+    """Return the few variables of the person's environment that this preset's jobs get."""
     if name not in PRESETS:
         raise BellpullError(f"There is no agent named {name!r}. Choose one of: {', '.join(PRESETS)}.")
     keys = PRESETS[name].key_variables

@@ -125,7 +125,10 @@ def _parameters(request: Request, body: bytes) -> Json:
 
 
 def _form(text: str) -> Json:
-    """As in Rails, a repeated name is a list only if it ends in `[]`; otherwise the last one wins."""
+    """Parse a form or a query string.
+
+    As in Rails, a repeated name is a list only if it ends in `[]`; otherwise the last one wins.
+    """
     lists: dict[str, list[str]] = {}
     single = {}
     for name, value in parse_qsl(text, keep_blank_values=True):

@@ -10,14 +10,20 @@ from .model import AccessLevel, Project, User
 
 
 def may_push(gitlab: Instance, project: Project, user: User, branch: str) -> bool:
-    """The first branch will be the protected default one, so a Developer cannot create it."""
+    """Return whether the user may push to the branch.
+
+    The first branch will be the protected default one, so a Developer cannot create it.
+    """
     if project.role_of(user) < AccessLevel.MAINTAINER and not gitlab.repository(project).branches():
         return False
     return permissions.pushes(project, user, branch)
 
 
 def pushed(gitlab: Instance, project: Project, user: User, branch: str, old: str | None) -> None:
-    """After a `git push`, a background job renews the cached list of branch names."""
+    """Handle a branch that `git push` has moved.
+
+    A background job renews the cached list of branch names, so a new branch joins the list late.
+    """
     if gitlab.policies.holds_push_jobs:
         gitlab.push_jobs.append(lambda: _follow(gitlab, project, user, branch, old))
     else:
@@ -28,7 +34,10 @@ def pushed(gitlab: Instance, project: Project, user: User, branch: str, old: str
 
 
 def moved(gitlab: Instance, project: Project, user: User, branch: str, old: str | None) -> None:
-    """The API renews the cached list at once when it makes or deletes a branch."""
+    """Handle a branch that the API has moved.
+
+    The API renews the cached list at once when it makes or deletes a branch.
+    """
     if old is None or gitlab.repository(project).branch(branch) is None:
         gitlab.uncached_branches.pop(project.id, None)
     _follow(gitlab, project, user, branch, old)

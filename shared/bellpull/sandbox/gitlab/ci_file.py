@@ -67,7 +67,10 @@ def seconds(duration: str) -> int:
 
 
 def allows(rules: list[Json] | None, variables: Mapping[str, str]) -> bool:
-    """The first rule that matches decides; if there are rules and none matches, the answer is no."""
+    """Return whether `rules` let a job or a pipeline run.
+
+    The first rule that matches decides; if there are rules and none matches, the answer is no.
+    """
     for rule in rules or []:
         if "if" not in rule or _holds(str(rule["if"]), variables):
             return rule.get("when") != "never"
@@ -141,7 +144,7 @@ def _interpolate(node: Any, values: Json) -> Any:
 
 
 def includes_in(content: bytes) -> list[Json]:
-    """The entries of a file's `include` that have keys. A file that does not parse has none."""
+    """Return the entries of a file's `include` that have keys. A file that does not parse has none."""
     try:
         *_, body = yaml.safe_load_all(content)
         return _includes(body)
@@ -155,7 +158,7 @@ def _includes(body: Json) -> list[Json]:
 
 
 def _with_includes(body: Json, read: Callable[[str], bytes | None]) -> Json:
-    """Only what `local` names outright, one level deep."""
+    """Merge in the files that `include:local` names, without wildcards or variables, one level deep."""
     merged: Json = {}
     for each in _includes(body):
         path = each.get("local")

@@ -13,7 +13,10 @@ _STATEMENT = re.compile(
 
 
 def closed_by(gitlab: Instance, request: MergeRequest) -> list[Item]:
-    """The pattern runs over raw text, so it also finds what Markdown shows as code."""
+    """Return the issues that merging would close.
+
+    The pattern runs over raw text, so it also finds what Markdown shows as code.
+    """
     project = request.project
     if request.target_branch != project.default_branch:
         return []

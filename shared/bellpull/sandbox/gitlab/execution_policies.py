@@ -8,7 +8,7 @@ _ALLOWED_BY_DEFAULT = {"pipeline": False, "scan": True}
 
 
 def of(project: Project, kind: str) -> list[Json]:
-    """The project's own, and those that it inherits."""
+    """Return the project's own and inherited policies of a kind."""
     return [policy for each in project.lineage for policy in each.execution_policies.get(kind, [])]
 
 

@@ -17,7 +17,7 @@ _MINUTE, _HOUR = 60, 3600
 class ApiCall(NamedTuple):
     method: str
     path: str
-    """Below `/api/v4`, as sent (still URL-encoded), without the query."""
+    """The path below `/api/v4`, as sent (still URL-encoded), without the query."""
     username: str | None
     status: int
 
@@ -51,7 +51,7 @@ class Fault:
 
 @dataclass
 class RateLimit:
-    """So many uses for each key in each period of the clock, as Rack::Attack counts. `None` is no limit."""
+    """A limit on each key's uses in each period of the clock, as Rack::Attack counts. `None` is no limit."""
 
     limit: int | None = None
     period: int = _MINUTE
@@ -59,7 +59,7 @@ class RateLimit:
     _uses: Counter[object] = field(default_factory=Counter)
 
     def exceeded(self, key: object, now: float) -> bool:
-        """Count one use, also if it is refused."""
+        """Count a use, even a refused use, and return whether the limit is exceeded."""
         if self.limit is None:
             return False
         self._uses[key, now // self.period] += 1
@@ -92,7 +92,7 @@ class RateLimits:
     pipelines: RateLimit = field(default_factory=RateLimit)
     hourly: RateLimit = field(default_factory=RateLimit)
     anonymous: RateLimit = field(default_factory=RateLimit)
-    """All callers without a token share it, as if they had one address."""
+    """The limit that all callers without a token share, as if they had one address."""
 
     @classmethod
     def of_free_plan(cls) -> Self:
@@ -105,7 +105,7 @@ class RateLimits:
         )
 
     def count_call(self, username: str | None, now: float) -> dict[str, str]:
-        """Refuse the call, or give its answer's headers, which tell of the limit that has least left."""
+        """Count a call, and refuse it or return the headers of the limit that has least left."""
         applying = (self.general, self.hourly) if username else (self.general, self.anonymous)
         limits = [each for each in applying if each.limit is not None]
         for limit in limits:

@@ -132,7 +132,7 @@ class Repository:
             self._line("unpack-objects", "-q", "--strict", stdin=pack)
 
     def new_commits(self, sha: str) -> list[Commit]:
-        """Those in the history of `sha` that no ref leads to yet."""
+        """Return the commits in the history of `sha` that no ref leads to yet."""
         return [self.commit(each) for each in (self._line("rev-list", sha, "--not", "--all") or "").split()]
 
     def commit(self, sha: str) -> Commit:
@@ -165,7 +165,7 @@ class Repository:
         return {path: Entry(facts.split()[0], facts.split()[2]) for facts, path in rows}
 
     def diff(self, base: str | None, head: str) -> list[Json]:
-        """Both are hashes, so the answer can be kept."""
+        """Return the changed files between two commits. Both are hashes, so the result is cached."""
         if (base, head) not in self._diffs:
             self._diffs[base, head] = self._diff(base, head)
         return [dict(file) for file in self._diffs[base, head]]
@@ -239,7 +239,7 @@ class Repository:
         person: tuple[str, str],
         when: float,
     ) -> str | None:
-        """A new commit, on no branch, whose tree merges two commits. `None` if they conflict."""
+        """Write a commit, on no branch, whose tree merges two commits. Return `None` if they conflict."""
         self.changed = True
         tree = self._line("merge-tree", "--write-tree", *sides)
         if tree is None:

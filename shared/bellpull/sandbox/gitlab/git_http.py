@@ -114,7 +114,7 @@ def _token_user(gitlab: Instance, secret: str, *, writing: bool) -> User | None:
 
 
 def _home_of_credential(gitlab: Instance, name: str, secret: str) -> Project:
-    """The one project that a deploy token, or a running job's token, can read."""
+    """Return the one project that a deploy token, or a running job's token, can read."""
     for project in gitlab.state.projects.values():
         for token in project.deploy_tokens.values():
             usable = "read_repository" in token.scopes and not gitlab.has_expired(token.expires_at)
@@ -134,7 +134,7 @@ def _hidden() -> ApiError:
 def _checked_updates(
     gitlab: Instance, project: Project, user: User, body: bytes
 ) -> tuple[dict[str, str], bytes]:
-    """The branches' new heads, and the pack.
+    """Check a push's ref updates, and return the branches' new heads and the pack.
 
     A push starts with one length-prefixed line for each ref, and `0000` ends them.
     """
@@ -173,7 +173,7 @@ def _reason_to_decline(
 
 
 def _declined(repository: Repository, request: Request, body: bytes, reason: str) -> Reply:
-    """GitLab refuses from a pre-receive hook, so git itself words the answer."""
+    """Decline a push from a pre-receive hook, as GitLab does, so that git itself words the answer."""
     with tempfile.TemporaryDirectory(dir=repository.path.parent) as hooks:
         hook = Path(hooks, "pre-receive")
         hook.write_text('#!/bin/sh\nprintf "GitLab: %s\\n" "$REASON" >&2\nexit 1\n')

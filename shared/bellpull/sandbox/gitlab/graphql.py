@@ -23,7 +23,7 @@ _NOTE_ID = re.compile(r"gid://gitlab/(?:Discussion|Diff)?Note/(\d+)")
 
 
 def answer(state: State, viewer: User | None, parameters: Json) -> Json:
-    """Errors come with HTTP 200, and what the viewer may not read is null."""
+    """Answer a GraphQL query. Errors come with HTTP 200, and what the viewer may not read is null."""
     if parameters.get("query") == _THREADS_QUERY:
         return {"data": {"projects": {"nodes": _projects(state, viewer, parameters["variables"])}}}
     if parameters.get("query") == _POLICIES_QUERY:
@@ -63,7 +63,10 @@ def _projects(state: State, viewer: User | None, variables: Json) -> list[Json]:
 
 
 def _discussions(request: MergeRequest, viewer: User | None, start: int) -> Json:
-    """System notes are discussions too, and take their places on a page."""
+    """Return a page of a merge request's discussions.
+
+    System notes are discussions too, and take their places on a page.
+    """
     threads: dict[str, list[Note]] = {}
     for note in request.notes:
         if permissions.reads_note(request, note, viewer):

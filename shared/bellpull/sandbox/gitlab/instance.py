@@ -64,7 +64,7 @@ class Instance:
         return datetime.fromtimestamp(self.clock(), UTC).date().isoformat()
 
     def has_expired(self, expires_at: str | None) -> bool:
-        """Expiry is a date: a token stops as that day begins."""
+        """Return whether a token has expired. Expiry is a date: a token stops as that day begins."""
         return expires_at is not None and expires_at[:10] <= self.today()
 
     def repository(self, project: Project) -> Repository:
@@ -73,7 +73,7 @@ class Instance:
         return self._repositories[project.id]
 
     def cached_branch(self, project: Project, name: str) -> str | None:
-        """A branch's head, for the checks that GitLab makes against its cached list of branch names."""
+        """Return a branch's head, or `None` while its name is missing from GitLab's cached list."""
         if self.uncached_branches.get(project.id, {}).get(name, 0) > self.clock():
             self.branch_missed_at = self.clock()
             return None

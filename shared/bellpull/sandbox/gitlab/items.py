@@ -50,7 +50,10 @@ def draft_merge_request(
 
 
 def open_item(gitlab: Instance, item: Item, updates: Json) -> None:
-    """People set at creation are in no `changes`: a receiver must read the top-level lists."""
+    """Save a new issue or merge request, and send its `open` event.
+
+    People set at creation are in no `changes`: a receiver must read the top-level lists.
+    """
     updates, _ = _with_quick_actions(gitlab, item, item.author, {"title": item.title, **updates})
     # A Guest may set an issue's metadata while creating it, but never later.
     member = item.project.role_of(item.author) and not isinstance(item, MergeRequest)
@@ -72,7 +75,10 @@ def open_item(gitlab: Instance, item: Item, updates: Json) -> None:
 
 
 def copy_issue(gitlab: Instance, original: Item, project: Project, actor: User, *, is_move: bool) -> Item:
-    """Either way the hook says `open`, in the actor's name. Only a system note tells that it is a copy."""
+    """Move or clone an issue to another project.
+
+    Either way the hook says `open`, in the actor's name. Only a system note shows that the issue is a copy.
+    """
     copy = draft_issue(gitlab, project, original.author if is_move else actor, original.title)
     copy.description, copy.confidential = original.description, original.confidential
     copy.assignees = list(original.assignees)
@@ -186,7 +192,10 @@ def _with_quick_actions(gitlab: Instance, item: Item, actor: User, updates: Json
 
 
 def _permitted(gitlab: Instance, item: Item, updates: Json, sets_metadata: bool) -> Json:
-    """What the caller may not set, and people who cannot read the project, are dropped without an error."""
+    """Validate updates, and return those that are allowed.
+
+    What the caller may not set, and people who cannot read the project, are dropped without an error.
+    """
     if not updates.get("title", item.title).strip():
         raise invalid("title", "can't be blank")
     if len(updates.get("title", "")) > 255:

@@ -13,7 +13,10 @@ _RUNNER_REFERENCE = re.compile(r"\$\$|\$(\w+)|\$\{(\w+)\}", re.ASCII)
 
 
 def for_pipeline(gitlab: Instance, pipeline: Pipeline, from_file: Json) -> dict[str, Variable]:
-    """Later sources outrank earlier ones: predefined, the CI file, groups, the project, the pipeline."""
+    """Return a pipeline's variables.
+
+    Later sources outrank earlier ones: predefined, the CI file, groups, the project, the pipeline.
+    """
     protected = _is_protected(pipeline)
     settings = [
         variable
@@ -50,7 +53,10 @@ def for_job(gitlab: Instance, pipeline: Pipeline, job: CiJob) -> dict[str, Varia
 
 
 def expand(text: str, variables: Mapping[str, Variable]) -> str:
-    """The server replaces the names that it knows; the runner then blanks the rest and halves `$$`."""
+    """Expand the variables in a text.
+
+    The server replaces the names that it knows; the runner then blanks the rest and halves `$$`.
+    """
 
     def on_server(match: re.Match[str]) -> str:
         known = variables.get(match[1] or match[2] or match[3] or "")

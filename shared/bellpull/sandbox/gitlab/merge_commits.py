@@ -21,7 +21,7 @@ def squash_message(gitlab: Instance, request: MergeRequest) -> str:
 def write(
     gitlab: Instance, request: MergeRequest, user: User, parents: list[str], message: str
 ) -> str | None:
-    """A commit with the files of the source and the target together. `None` if they conflict."""
+    """Write a commit that merges the source and the target. Return `None` if they conflict."""
     repository = gitlab.repository(request.project)
     target = repository.branch(request.target_branch)
     if target is None or request.sha is None:

@@ -106,7 +106,7 @@ class Container:
     hooks: dict[int, Hook] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
     execution_policies: dict[str, list[Json]] = field(default_factory=dict)
-    """By their kind: `pipeline` or `scan`."""
+    """The policies by their kind: `pipeline` or `scan`."""
 
     @property
     def full_path(self) -> str:
@@ -130,13 +130,13 @@ class Container:
         )
 
     def open_to(self, user: User | None) -> bool:
-        """Whether visibility alone lets the user in. Service accounts are external users."""
+        """Return whether visibility alone lets the user in. Service accounts are external users."""
         if self.visibility == "internal":
             return user is not None and user.service_account_of is None
         return self.visibility == "public"
 
     def admits(self, address: str) -> bool:
-        """Whether the top-level group's IP allowlist has the address, if there is a list."""
+        """Return whether the top-level group's IP allowlist has the address, if there is a list."""
         root = self.lineage[-1]
         ranges = root.allowed_ranges if isinstance(root, Group) else ""
         return not ranges or any(ip_address(address) in ip_network(each) for each in ranges.split(","))
@@ -178,9 +178,9 @@ class Project(Container):
     snippets: dict[int, Snippet] = field(default_factory=dict)
     commit_threads: dict[str, CommitThreads] = field(default_factory=dict)
     uploads: dict[str, tuple[str, bytes]] = field(default_factory=dict)
-    """The name and content of each, by its secret."""
+    """The name and content of each upload, by its secret."""
     stale_roles: dict[int, AccessLevel] = field(default_factory=dict)
-    """What holds for these users until a background job has recalculated their access."""
+    """The roles that these users keep until a background job has recalculated their access."""
 
     def role_of(self, user: User | None) -> AccessLevel:
         return (
@@ -383,7 +383,11 @@ class State:
     counters: Counter[str] = field(default_factory=Counter)
 
     def next_id(self, kind: str) -> int:
-        """Each kind counts in its own range, so that an id used for an iid, or for another kind, misses."""
+        """Return the next id of a kind.
+
+        Each kind has its own range, so that an id mistaken for an iid, or for another kind's id, finds
+        nothing.
+        """
         self.counters[kind] += 1
         return _FIRST_IDS.get(kind, 0) + self.counters[kind]
 

@@ -27,7 +27,10 @@ def create_group(gitlab: Instance, parent: Group | None, name: str, path: str, v
 
 
 def personal_namespace(gitlab: Instance, user: User) -> Group:
-    """It is kept out of `State.groups`, because the groups API does not serve it."""
+    """Return a user's personal namespace.
+
+    It is kept out of `State.groups`, because the groups API does not serve it.
+    """
     for project in gitlab.state.projects.values():
         if project.parent.kind == "user" and user.id in project.parent.members:
             return project.parent

@@ -17,7 +17,10 @@ from .model import (
 
 
 def reads_code(project: Project, user: User | None) -> bool:
-    """A Guest of a private project sees its issues, but neither its code nor its merge requests."""
+    """Return whether the user may read the project's code.
+
+    A Guest of a private project sees its issues, but neither its code nor its merge requests.
+    """
     return project.open_to(user) or project.role_of(user) >= AccessLevel.REPORTER
 
 
@@ -41,7 +44,7 @@ def reads_note(target: Noteable, note: Note, user: User | None) -> bool:
 
 
 def administers(item: Item, user: User) -> bool:
-    """Whether the user may set assignees, reviewers and labels."""
+    """Return whether the user may set assignees, reviewers and labels."""
     return item.project.role_of(user) >= (
         AccessLevel.DEVELOPER if isinstance(item, MergeRequest) else AccessLevel.PLANNER
     )
@@ -52,7 +55,7 @@ def edits(item: Item, user: User) -> bool:
 
 
 def inherited_protections(project: Project) -> dict[str, Protection]:
-    """Only a top-level group has any."""
+    """Return the branch protections of the project's top-level group. Subgroups have none."""
     group = project.parent
     while group.parent:
         group = group.parent
@@ -65,7 +68,7 @@ def protections(project: Project, branch: str) -> list[Protection]:
 
 
 def _matches(pattern: str, branch: str) -> bool:
-    """Only `*` is special."""
+    """Return whether a branch matches a protection's pattern. Only `*` is special."""
     return re.fullmatch(".*".join(map(re.escape, pattern.split("*"))), branch) is not None
 
 
@@ -78,7 +81,10 @@ def pushes(project: Project, user: User | None, branch: str) -> bool:
 
 
 def merges(project: Project, user: User, branch: str) -> bool:
-    """Running or cancelling a pipeline on a branch takes the same right."""
+    """Return whether the user may merge into the branch.
+
+    Running or cancelling a pipeline on a branch takes the same right.
+    """
     role = project.role_of(user)
     return pushes(project, user, branch) or any(
         AccessLevel.NONE < rule.merge <= role for rule in protections(project, branch)

@@ -37,7 +37,7 @@ def create(
 
 
 def create_for(gitlab: Instance, request: MergeRequest, user: User) -> Pipeline:
-    """A merge request pipeline, which GitLab tries on opening and after each push, in any project."""
+    """Create a merge request pipeline, which GitLab tries on opening and after each push, in any project."""
     project = request.source_project
     sha = _admit(gitlab, project, user, request.source_branch, ())
     ref = f"refs/merge-requests/{request.iid}"
@@ -51,7 +51,7 @@ def create_for(gitlab: Instance, request: MergeRequest, user: User) -> Pipeline:
 
 
 def of_merge_request(gitlab: Instance, request: MergeRequest) -> list[Pipeline]:
-    """Its own pipelines, newest first, and only then those of its branch, however new."""
+    """Return a merge request's own pipelines, newest first, and then its branch's, however new."""
     newest_first = list(reversed(gitlab.state.pipelines.values()))
     branch = request.source_project, request.source_branch
     own = [pipeline for pipeline in newest_first if pipeline.merge_request is request]
@@ -59,13 +59,16 @@ def of_merge_request(gitlab: Instance, request: MergeRequest) -> list[Pipeline]:
 
 
 def head_of(gitlab: Instance, request: MergeRequest) -> Pipeline | None:
-    """The pipeline that decides whether it may be merged."""
+    """Return the pipeline that decides whether the merge request may be merged."""
     found = of_merge_request(gitlab, request)
     return next((pipeline for pipeline in found if request.sha in (pipeline.sha, pipeline.source_sha)), None)
 
 
 def lint(gitlab: Instance, project: Project, user: User, sha: str) -> list[str]:
-    """Of all that GitLab checks, only that there is a CI file and that the user may read its includes."""
+    """Return the errors of the project's CI file.
+
+    Of all that GitLab checks, this checks only that the file exists and the user may read its includes.
+    """
     content = _ci_file(gitlab, project, sha)
     if content is None:
         return ["Please provide content of .gitlab-ci.yml"]
@@ -120,7 +123,10 @@ def _start(gitlab: Instance, pipeline: Pipeline, inputs: Json) -> Pipeline:
 
 
 def _fail_as_invalid(gitlab: Instance, pipeline: Pipeline, error: str) -> Pipeline:
-    """The API's caller is told. A push has nobody to tell, and leaves a failed pipeline with no jobs."""
+    """Fail a pipeline whose configuration is invalid.
+
+    The API's caller is told. A push has nobody to tell, and leaves a failed pipeline with no jobs.
+    """
     if pipeline.source == "api":
         raise refused(error)
     save(gitlab, pipeline)

@@ -8,13 +8,17 @@ from .model import AccessLevel, Json, Protection
 @dataclass
 class Policies:
     default_protection: Protection | None = field(default_factory=Protection)
-    """What a new project's default branch gets."""
+    """The protection that a new project's default branch gets."""
     push_rules: Json = field(default_factory=dict)
-    """What a new project gets a copy of."""
+    """The push rules that a new project gets a copy of."""
     project_creation_role: int = AccessLevel.DEVELOPER
     default_ci_config_path: str = ""
     burns_paths: bool = True
-    """From 19.1, which is also when an ID token's subject could first begin with the project's id."""
+    """Whether a project at a deleted project's path is refused ID tokens that name the path.
+
+    GitLab does so from 19.1, which is also when an ID token's subject could first begin with the project's
+    id.
+    """
     on_trial: bool = False
     identity_verified: bool = True
     owners_create_service_accounts: bool = True
@@ -24,7 +28,7 @@ class Policies:
     branch_lag_seconds: float = 1
     """How long a branch that `git push` has made is missing from the cached list of branch names."""
     holds_push_jobs: bool = False
-    """Merge requests, pipelines and webhooks then learn of a `git push` only at `finish_push_jobs`."""
+    """Whether merge requests, pipelines and webhooks learn of a `git push` only at `finish_push_jobs`."""
     secret_push_protection: bool = False
     is_version_17: bool = False
-    """17.11 gives a 500 for a page of over 30 diffs, and knows no `image:kubernetes`."""
+    """Whether to act as 17.11: a 500 for a page of over 30 diffs, and no `image:kubernetes`."""

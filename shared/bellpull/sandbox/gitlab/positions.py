@@ -39,7 +39,10 @@ def is_complete(position: Json) -> bool:
 
 
 def file_at(repository: Repository, position: Json) -> Json | None:
-    """GitLab compares only the paths that the position names, so a renamed file needs both."""
+    """Return the file of the diff that a position names.
+
+    GitLab compares only the paths that the position names, so a renamed file needs both.
+    """
     start, head = (repository.resolve(str(position[name])) for name in ("start_sha", "head_sha"))
     if not start or not head:
         return None
@@ -51,7 +54,7 @@ def file_at(repository: Repository, position: Json) -> Json | None:
 
 
 def line_code(repository: Repository, position: Json) -> str | None:
-    """`None` unless both numbers are exactly those of one line."""
+    """Return GitLab's code for a position's line, or `None` unless both numbers are exactly that line's."""
     file = file_at(repository, position)
     if file is None or position["position_type"] != "text":
         return None
@@ -67,7 +70,10 @@ def line_code(repository: Repository, position: Json) -> str | None:
 
 
 def traced(repository: Repository, position: Json, refs: Json) -> Json | None:
-    """The same place in a later diff, or `None` if it is outdated. A range is carried along unchanged."""
+    """Return the same place in a later diff, or `None` if it is outdated.
+
+    A range is carried along unchanged.
+    """
     if is_at(position, refs) or position["position_type"] != "text":
         return position | refs
     old_path, old = _follow(repository, position, refs, "base_sha", "old")
@@ -88,7 +94,7 @@ def traced(repository: Repository, position: Json, refs: Json) -> Json | None:
 def _follow(
     repository: Repository, position: Json, refs: Json, ref: str, side: str
 ) -> tuple[str, int | None]:
-    """One side's path and line, from its earlier commit to its later one."""
+    """Follow one side's path and line, from its earlier commit to its later one."""
     path = position[f"{side}_path"] or position["new_path"] or position["old_path"]
     line = position[f"{side}_line"]
     file = _file(repository.diff(position[ref], refs[ref]), "old_path", path)
@@ -100,7 +106,7 @@ def _file(files: list[Json], side: str, path: str) -> Json | None:
 
 
 def _across(file: Json, line: int, *, backwards: bool = False) -> int | None:
-    """An old line's new number, or the other way round."""
+    """Return an old line's new number, or with `backwards` a new line's old number."""
     offset = 0
     for row in _rows(file):
         here, there = row.numbers[::-1] if backwards else row.numbers

@@ -101,7 +101,10 @@ class Processes:
 
 
 def terminate_newest_first(ancestor: int) -> None:
-    """Send SIGTERM to one descendant at a time, and give each a second. So the job's script hears last."""
+    """Send SIGTERM to each descendant, newest first, and give each a second.
+
+    The job's script therefore gets the signal last.
+    """
     for pid in sorted(_descendants(ancestor), reverse=True):
         with suppress(ProcessLookupError, SandboxError):
             os.kill(pid, signal.SIGTERM)
@@ -118,7 +121,10 @@ def _kill_group(leader: int) -> None:
 
 
 def _descendants(ancestor: int) -> list[int]:
-    """Empty where there is no /proc; the process group is then all that can be reached."""
+    """Return the ids of a process's descendants.
+
+    The list is empty where there is no /proc, and only the process group can then be reached.
+    """
     parents = {}
     for entry in Path("/proc").glob("[0-9]*"):
         with suppress(OSError, IndexError):

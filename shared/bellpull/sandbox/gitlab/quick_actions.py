@@ -72,7 +72,7 @@ class Outcome:
 
 
 class _Paragraphs(HTMLParser):
-    """The source lines of each top-level paragraph that shows a line with a slash at its start."""
+    """Finds the source lines of each top-level paragraph that shows a line with a slash at its start."""
 
     def __init__(self, text: str) -> None:
         super().__init__()
@@ -98,7 +98,7 @@ class _Paragraphs(HTMLParser):
 
 
 def extract(text: str) -> tuple[str, list[tuple[str, str]]]:
-    """The text as GitLab stores it, and the commands that were taken out of it."""
+    """Return the text as GitLab stores it, and the commands that were taken out of it."""
     text = text.replace("\r", "")
     if not re.search("^/", text, re.MULTILINE):
         return text.rstrip(), []

@@ -6,7 +6,10 @@ from .model import Json, MergeRequest, User
 
 
 def set_reviewer_state(gitlab: Instance, request: MergeRequest, user: User, state: str) -> None:
-    """GitLab ignores every failure of this. The system note comes also for somebody who is no reviewer."""
+    """Set a reviewer's state, with its system note and event.
+
+    GitLab ignores every failure of this. The system note comes also for somebody who is no reviewer.
+    """
     if not permissions.edits(request, user):
         return
     if text := {"reviewed": "left review comments", "requested_changes": "requested changes"}.get(state):
@@ -29,7 +32,10 @@ def announce_if_all_resolved(gitlab: Instance, request: MergeRequest, user: User
 
 
 def move_threads(gitlab: Instance, request: MergeRequest, user: User, earlier_refs: Json) -> None:
-    """An outdated thread keeps its position in the earlier diff, which is how the API shows that it is."""
+    """Move the threads of a diff to the newest version.
+
+    An outdated thread keeps its position in the earlier diff, which is how the API marks it as outdated.
+    """
     repository, refs = gitlab.repository(request.project), positions.diff_refs(request)
     firsts = {note.discussion_id: note for note in reversed(request.notes)}
     for first in reversed(firsts.values()):

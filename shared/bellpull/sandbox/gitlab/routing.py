@@ -30,7 +30,7 @@ class Call:
     token: Token | None
     parts: dict[str, str] = field(default_factory=dict)
     address: str = "127.0.0.1"
-    """The caller's."""
+    """The caller's IP address."""
 
     @property
     def viewer(self) -> User | None:
@@ -107,7 +107,10 @@ class Call:
         return group
 
     def sees_group(self, group: Group) -> bool:
-        """A member of something below a private group may read the group itself."""
+        """Return whether the caller may see the group.
+
+        A member of something below a private group may read the group itself.
+        """
         state, viewer = self.gitlab.state, self.viewer
         if not group.admits(self.address) and group.role_of(viewer) < AccessLevel.OWNER:
             return False
@@ -115,7 +118,10 @@ class Call:
         return group.visible_to(viewer) or any(each.role_of(viewer) for each in below)
 
     def container(self, *, to_change: bool = False) -> Container:
-        """The project or group in the path. Its settings take a Maintainer or an Owner, respectively."""
+        """Return the project or group in the path.
+
+        Changing a project's settings takes a Maintainer, and a group's an Owner.
+        """
         if "project" in self.parts:
             return self.project(AccessLevel.MAINTAINER if to_change else AccessLevel.NONE)
         return self.group(AccessLevel.OWNER if to_change else AccessLevel.NONE)
@@ -139,7 +145,10 @@ class Call:
         return sorted(rows, key=lambda row: (getattr(row, key), vars(row)["id"]), reverse=descending)
 
     def page(self, rows: Sequence[Row], view: Callable[[Row], Json | None]) -> Reply:
-        """A row that `view` hides is dropped after paging, so a page may be short."""
+        """Reply with the requested page of the rows.
+
+        A row that `view` hides is dropped after paging, so a page may be short.
+        """
         size = min(max(self.number("per_page", 20), 1), 100)
         number = max(self.number("page", 1), 1)
         last = max(-(-len(rows) // size), 1)
@@ -171,7 +180,10 @@ Handler = Callable[[Call], Reply | Json | list[Json] | None]
 
 
 class Routes:
-    """A plain result is 201 for a POST, and otherwise 200. `None` is 204."""
+    """A table of routes and their handlers.
+
+    A plain result is 201 for a POST, and otherwise 200. `None` is 204.
+    """
 
     def __init__(self, *others: "Routes") -> None:
         self._table: list[tuple[str, re.Pattern[str], Handler]] = [

@@ -1,4 +1,4 @@
-"""Ultimate's scan of a push for secrets, which here knows one kind of them."""
+"""Ultimate's scan of a push for secrets. The stand-in finds only personal access tokens."""
 
 import re
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ _TOKEN = re.compile(rb"glpat-[\w-]{20}")
 
 
 def refusal(repository: Repository, commits: Sequence[Commit]) -> str | None:
-    """In GitLab's words, which begin with a line break."""
+    """Return the refusal of a push that holds a secret. GitLab's text begins with a line break."""
     if any(_SKIP.search(commit.message) for commit in commits):
         return None
     found = "".join(

@@ -6,7 +6,7 @@ from .model import Json, User
 
 
 def access_errors(gitlab: Instance, user: User, content: bytes) -> list[str]:
-    """In GitLab's words. What those projects hold is not read."""
+    """Return GitLab's error for each include that the user may not read. The includes are not opened."""
     if b"include" not in content:
         return []
     return [error for each in ci_file.includes_in(content) if (error := _error(gitlab, user, each))]

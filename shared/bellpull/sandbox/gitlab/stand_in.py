@@ -1,4 +1,4 @@
-"""What the sandbox and the tests hold: a running GitLab, and the levers that no real one has."""
+"""The GitLab stand-in as the sandbox and the tests use it, with controls that a real GitLab lacks."""
 
 import re
 import secrets
@@ -68,7 +68,10 @@ class GitLabStandIn:
 
     @property
     def premium(self) -> bool:
-        """Without it group hooks never fire, and an item has one assignee and one reviewer."""
+        """Whether GitLab has a paid tier.
+
+        Without it group hooks never fire, and an item has one assignee and one reviewer.
+        """
         return self._gitlab.premium
 
     @premium.setter
@@ -92,11 +95,14 @@ class GitLabStandIn:
         self.set_runners(CiRunner(online=value))
 
     def use_external_authorization(self) -> None:
-        """With its default, which leaves deploy tokens out."""
+        """Turn external authorization on, with its default setting, which refuses deploy tokens."""
         self._gitlab.external_authorization = True
 
     def set_execution_policies(self, group: str, **policies_by_kind: list[Json]) -> None:
-        """The kinds are `pipeline` and `scan`, and each policy is as in GitLab's `policy.yml`."""
+        """Set a group's execution policies.
+
+        The kinds are `pipeline` and `scan`, and each policy is as in GitLab's `policy.yml`.
+        """
         with self._gitlab.transaction():
             found = self._gitlab.state.group(group)
             if found is None:
@@ -113,7 +119,7 @@ class GitLabStandIn:
 
     @property
     def webhook_sink(self) -> Sink | None:
-        """Takes each delivery in place of HTTP, before the call that caused it is answered."""
+        """A function that takes each delivery in place of HTTP, before the causing call is answered."""
         return self._gitlab.webhooks.sink
 
     @webhook_sink.setter
@@ -138,7 +144,7 @@ class GitLabStandIn:
             state.projects = {key: each for key, each in state.projects.items() if not each.deleted_on}
 
     def delay_access(self) -> None:
-        """From now on a role in a project is listed at once, but holds only after `recalculate_access`."""
+        """Make new project roles take effect only after `recalculate_access`. They are listed at once."""
         self._gitlab.access_lags = True
 
     def recalculate_access(self) -> None:
@@ -180,7 +186,7 @@ class GitLabStandIn:
     def set_rate_limits(
         self, *, general: int | None = None, notes: int | None = None, pipelines: int | None = None
     ) -> None:
-        """Each is a count for a minute."""
+        """Set the rate limits, each as a count per minute."""
         self._gitlab.limits = RateLimits(RateLimit(general), RateLimit(notes), RateLimit(pipelines))
 
     def use_free_plan_limits(self) -> None:
@@ -188,7 +194,7 @@ class GitLabStandIn:
         self._gitlab.limits = RateLimits.of_free_plan()
 
     def add_user(self, username: str, *, bot: bool = False) -> int:
-        """A member of nothing, whose token is `sandbox-<username>`."""
+        """Add a user who is a member of nothing, and return the id. The token is `sandbox-<username>`."""
         with self._gitlab.transaction():
             return seed.add_account(self._gitlab, username, bot=bot).id
 
@@ -212,7 +218,7 @@ class GitLabStandIn:
             return job_variables.id_token(self._gitlab, pipeline, pipeline.jobs[0], audience)
 
     def job_definitions(self, pipeline_id: int) -> dict[str, Json]:
-        """Each job as the CI file gave it, with inputs filled in: its image, tags, timeout and script."""
+        """Return each job's image, tags, timeout and script from the CI file, with inputs filled in."""
         return {job.name: job.definition for job in self._gitlab.state.pipelines[pipeline_id].jobs}
 
     def set_pipeline_status(self, pipeline_id: int, status: str, reason: str = "script_failure") -> None:
@@ -220,11 +226,11 @@ class GitLabStandIn:
             runner.force_status(self._gitlab, self._gitlab.state.pipelines[pipeline_id], status, reason)
 
     def set_job_log(self, pipeline_id: int, log: str) -> None:
-        """For a job whose script the test has run itself."""
+        """Set the log of a job whose script the test has run itself."""
         self._gitlab.state.pipelines[pipeline_id].jobs[0].log = log
 
     def wait_for_pipeline(self, pipeline_id: int, timeout: float = 60) -> str:
-        """Its final status."""
+        """Wait for a pipeline to end, and return its final status."""
         with self._gitlab.changed:
             pipeline = self._gitlab.state.pipelines[pipeline_id]
             if not self._gitlab.changed.wait_for(lambda: pipeline.status in FINAL_STATUSES, timeout):

@@ -12,7 +12,7 @@ _NAME = re.compile(r"(?<!\w)@([\w.-]*\w)")
 
 
 def people_added(gitlab: Instance, item: Item, actor: User, field: str, people: Iterable[User]) -> None:
-    """There is no second one while the first is pending."""
+    """Make a to-do for each new assignee or reviewer, unless the same to-do is still pending."""
     action = "assigned" if field == "assignees" else "review_requested"
     for user in people:
         if not any(todo.action == action for todo in _pending(gitlab, user, item)):
@@ -36,7 +36,10 @@ def text_saved(
 def note_saved(
     gitlab: Instance, target: Noteable, note: Note, actor: User, before: str | None = None
 ) -> None:
-    """A plain comment settles its writer's to-dos on the item, and a note in a thread only that thread's."""
+    """Mark the writer's to-dos as done, and make to-dos for the people whom the note mentions.
+
+    A plain comment marks all the writer's to-dos on the item, and a note in a thread only that thread's.
+    """
     if isinstance(target, Snippet):
         return
     for todo in _pending(gitlab, actor, target):

@@ -29,7 +29,7 @@ def timestamp(seconds: float | None) -> str | None:
 
 
 def fields(record: object, names: str) -> Json:
-    """The named attributes, with those that end in `_at` as timestamps."""
+    """Return the named attributes, with those that end in `_at` as timestamps."""
     values = {name: getattr(record, name) for name in names.split()}
     return {name: timestamp(value) if name.endswith("_at") else value for name, value in values.items()}
 
@@ -53,7 +53,7 @@ def web_url(gitlab: Instance, target: Noteable) -> str:
 
 
 def user(gitlab: Instance, record: User) -> Json:
-    """Lists and nested users have no `bot`; only a look-up by id does."""
+    """Show a user. Lists and nested users have no `bot`; only a look-up by id does."""
     url = f"{gitlab.url}/{record.username}"
     return fields(record, "id username name state") | {"locked": False, "avatar_url": None, "web_url": url}
 
@@ -130,7 +130,7 @@ def is_resolvable(target: Noteable, record: Note) -> bool:
 
 
 def note(gitlab: Instance, target: Noteable, record: Note) -> Json:
-    """There is no `discussion_id` here, although a webhook has one."""
+    """Show a note. The API gives no `discussion_id`, although a webhook does."""
     shown = fields(record, "id type body system internal created_at updated_at") | {
         "author": user(gitlab, record.author),
         "confidential": record.internal,

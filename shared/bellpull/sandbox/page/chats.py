@@ -1,4 +1,7 @@
-"""Teams and WhatsApp as places. Neither has an API for acting as a person, so these hold the stand-ins."""
+"""Teams and WhatsApp as places to write in.
+
+Neither has an API for acting as a person, so the page calls the stand-ins directly.
+"""
 
 import re
 

@@ -10,16 +10,16 @@ _CONTEXT_LINES = 2
 
 
 @dataclass(frozen=True)
-class DiffSpot:
+class DiffLines:
     path: str
     commit: str
     first: int
     last: int
-    """Both are 0 for a thread on the whole file."""
+    """`first` and `last` are 0 for a thread on the whole file."""
     is_removed: bool
 
     @classmethod
-    def of(cls, given: Json) -> "DiffSpot":
+    def of(cls, given: Json) -> "DiffLines":
         position = Position.model_validate(given)
         start = position.line_range and position.line_range.start
         is_removed = bool(position.old_line and not position.new_line)
@@ -48,5 +48,5 @@ class DiffSpot:
         ]
 
     def replaced(self, file: Sequence[str], above: int, below: int) -> Sequence[str]:
-        """The lines that a suggestion stands in for."""
+        """Return the lines that a suggestion replaces."""
         return file[max(0, self.last - 1 - above) : self.last + below]

@@ -1,4 +1,4 @@
-"""Posting runs an agent on this machine, so no other site may reach the page through the browser."""
+"""Keeps other sites from reaching the page through the browser. Posting runs an agent on this machine."""
 
 from starlette.middleware.base import RequestResponseEndpoint
 from starlette.requests import Request

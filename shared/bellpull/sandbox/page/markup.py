@@ -28,7 +28,10 @@ _SLACK_CONTAINERS = {
 
 
 def from_markdown(text: str, replaced: Replaced | None = None) -> list[Node]:
-    """Only a note on a line of a diff has `replaced`. Elsewhere, as in GitLab, a suggestion is plain code."""
+    """Turn Markdown into nodes.
+
+    Only a note on a line of a diff has `replaced`. Elsewhere, as in GitLab, a suggestion is plain code.
+    """
     nodes: list[Node] = []
     for block in SyntaxTreeNode(_PARSER.parse(text)).children:
         reach = _SUGGESTION.fullmatch(block.info) if block.type == "fence" else None
@@ -45,7 +48,7 @@ def from_blocks(blocks: list[Json]) -> list[Node]:
 
 
 def from_card(card: Json) -> list[Node]:
-    """An Adaptive Card, with those of its buttons that are links."""
+    """Turn an Adaptive Card into nodes, with those of its buttons that are links."""
     nodes: list[Node] = []
     for item in elements(card["body"]):
         if item["type"] == "CodeBlock":
@@ -59,7 +62,7 @@ def from_card(card: Json) -> list[Node]:
 
 
 def from_plain(text: str) -> list[Node]:
-    """Lines with their addresses as links, and what is between fences as code."""
+    """Turn plain text into nodes, with addresses as links and fenced text as code."""
     nodes: list[Node] = []
     for index, piece in enumerate(text.split("```")):
         if index % 2:

@@ -14,7 +14,7 @@ from gitlab.exceptions import GitlabError
 
 from bellpull.clients.http import send
 from bellpull.domain import Record
-from bellpull.sandbox.page.diff_threads import DiffSpot
+from bellpull.sandbox.page.diff_threads import DiffLines
 from bellpull.sandbox.page.markup import Node, Replaced, from_blocks, from_markdown
 from bellpull.sandbox.slack.model import BOT_USER, TOKEN_PREFIX, Json, name_of
 from bellpull.sandbox.waiting import SandboxError
@@ -47,17 +47,17 @@ class DiffThread(Record):
 
 class Place(Protocol):
     def last_written(self) -> dict[str, float]:
-        """When each conversation had its last message."""
+        """Return when each conversation had its last message."""
 
     def diff_threads(self) -> list[DiffThread]: ...
 
     def threads(self) -> dict[str, str]:
-        """Each thread's title by its id, oldest first."""
+        """Return each thread's title by its id, oldest first."""
 
     def messages(self, thread: str) -> list[Message]: ...
 
     def post(self, person: str, thread: str | None, text: str) -> str:
-        """Return the id of the thread, which is new if none is given."""
+        """Post a message as a person, and return the thread's id. Without `thread`, start a new thread."""
 
 
 class GitLabItem:
@@ -69,24 +69,27 @@ class GitLabItem:
         self._file = lru_cache(_KEPT_FILES)(self._read_file)
 
     def last_written(self) -> dict[str, float]:
-        """A finding that nobody has answered is no conversation. It is shown beside the review's own."""
+        """Return when each conversation had its last message.
+
+        A finding that nobody has answered is no conversation, and is shown beside the review's thread.
+        """
         written = {}
         for thread, notes in self._discussions().items():
-            said = [note for note in notes if not note["system"]]
-            if said and not (said[0].get("position") and all(map(_is_bellpulls, said))):
-                written[thread] = datetime.fromisoformat(said[-1]["created_at"]).timestamp()
+            comments = [note for note in notes if not note["system"]]
+            if comments and not (comments[0].get("position") and all(map(_is_bellpulls, comments))):
+                written[thread] = datetime.fromisoformat(comments[-1]["created_at"]).timestamp()
         return written
 
     def diff_threads(self) -> list[DiffThread]:
         found = []
         for thread, notes in self._discussions().items():
             if position := notes[0].get("position"):
-                spot = DiffSpot.of(position)
+                target = DiffLines.of(position)
                 shown = DiffThread(
                     id=thread,
-                    path=spot.path,
-                    lines=spot.lines,
-                    code=spot.excerpt(self._file(spot.commit, spot.path)),
+                    path=target.path,
+                    lines=target.lines,
+                    code=target.excerpt(self._file(target.commit, target.path)),
                     is_resolved=bool(notes[0].get("resolved")),
                     messages=list(map(self._message, notes)),
                 )
@@ -114,10 +117,10 @@ class GitLabItem:
         return thread or (str(posted.get("id", "")) if isinstance(posted, dict) else "")
 
     def _message(self, note: Json) -> Message:
-        spot = DiffSpot.of(note["position"]) if note.get("position") else None
-        if spot is None or spot.is_removed or not spot.last:
+        target = DiffLines.of(note["position"]) if note.get("position") else None
+        if target is None or target.is_removed or not target.last:
             return _from_note(note)
-        return _from_note(note, partial(spot.replaced, self._file(spot.commit, spot.path)))
+        return _from_note(note, partial(target.replaced, self._file(target.commit, target.path)))
 
     def _read_file(self, commit: str, path: str) -> list[str]:
         with self._gitlab_as("owner") as gitlab:

@@ -19,7 +19,7 @@ def summary(run: Run) -> Json:
 
 
 def changes(gitlab: Gitlab, runs: list[Run]) -> Json | None:
-    """The merge request that the latest of these runs to publish anything made or added to."""
+    """Describe the merge request that these runs last opened or added to."""
     urls = [each.publication.merge_request_url or "" for each in runs if each.publication]
     pattern = rf"{re.escape(gitlab.url)}/(.+)/-/merge_requests/(\d+)"
     link = next(filter(None, (re.fullmatch(pattern, url) for url in reversed(urls))), None)

@@ -24,7 +24,7 @@ _MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table")
 
 
 def objects(value: Any) -> Iterator[Json]:
-    """Every JSON object at any depth."""
+    """Yield every JSON object at any depth."""
     if isinstance(value, dict):
         yield value
         value = list(value.values())
@@ -79,7 +79,10 @@ def _is_label(text: Json, limit: int) -> bool:
 
 
 def _count(block: Json) -> int:
-    """Slack splits Markdown at headings, tables, lists and code. A run of paragraphs stays together."""
+    """Return how many blocks Slack counts a block as.
+
+    Slack splits Markdown at headings, tables, lists and code. A run of paragraphs stays together.
+    """
     if block["type"] != "markdown":
         return 1
     kinds = [each.type for each in _MARKDOWN.parse(block["text"]) if each.level == 0 and each.nesting >= 0]

@@ -25,8 +25,8 @@ def post_message(call: Call) -> Json:
     return {"channel": channel.id, "ts": message["ts"], "message": message}
 
 
-def publish(call: Call, channel: Channel, text: str, blocks: list[Json], extras: Json) -> Json:
-    message = _author(call, channel) | _body(text[:_POST_LIMIT], blocks) | _metadata(call) | extras
+def publish(call: Call, channel: Channel, text: str, blocks: list[Json], more_fields: Json) -> Json:
+    message = _author(call, channel) | _body(text[:_POST_LIMIT], blocks) | _metadata(call) | more_fields
     if len(text) > _POST_LIMIT:
         call.warnings.append("message_truncated")
     message["ts"] = call.slack.workspace.next_ts()

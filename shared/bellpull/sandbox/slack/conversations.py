@@ -40,7 +40,10 @@ def history(call: Call) -> Json:
 
 
 def replies(call: Call) -> Json:
-    """Every page starts with the parent. Slack may do so, and a caller must not count it twice."""
+    """Return a page of a thread.
+
+    Every page starts with the parent. Slack may do so, and a caller must not count it twice.
+    """
     channel = _readable(call)
     parent = channel.message(call.arguments.get("ts"), "thread_not_found")
     return _page(call, channel, [parent], channel.replies(parent["ts"]), default_limit=1000)

@@ -41,7 +41,7 @@ def take_fault(faults: list[Fault], method: str) -> Fault | None:
 
 
 class RateLimit:
-    """Counted for each method."""
+    """A limit on the calls per minute, counted for each method."""
 
     def __init__(self, per_minute: int | None = None) -> None:
         self._per_minute = per_minute

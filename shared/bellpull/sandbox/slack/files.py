@@ -63,7 +63,10 @@ def _file(call: Call, file_id: str) -> SharedFile:
 
 
 def serve(slack: Instance, request: Request, _body: bytes) -> Response:
-    """Whoever may not read a file is sent to a sign-in page, which has the status 200."""
+    """Serve a file's content.
+
+    Whoever may not read a file is sent to a sign-in page, which has the status 200.
+    """
     user = request.headers.get("authorization", "").removeprefix(f"Bearer {TOKEN_PREFIX}")
     with slack.lock:
         slack.calls.append(ApiCall("download", user or None))

@@ -29,7 +29,7 @@ class Instance:
     def __init__(self, signing_secret: str, clock: Callable[[], float]) -> None:
         self.clock = clock
         self.url = ""
-        """Known once it is served."""
+        """The stand-in's address, which is set once its server exists."""
         self.lock = threading.Lock()
         self.courier = Courier(signing_secret, clock)
         self.calls: list[ApiCall] = []
@@ -62,7 +62,10 @@ class Call:
         return self.user == BOT_USER
 
     def need(self, scope: str) -> None:
-        """People's tokens may do anything: they stand for Slack's own clients."""
+        """Refuse the bot's call if the app lacks the scope.
+
+        People's tokens may do anything: they stand for Slack's own clients.
+        """
         if self.by_bot and scope not in self.slack.scopes:
             raise ApiError("missing_scope", needed=scope, provided=",".join(sorted(self.slack.scopes)))
 
@@ -77,7 +80,7 @@ class Call:
         return self.string(name).lower() in ("1", "true")
 
     def structure(self, name: str, malformed: str) -> Any:
-        """A form carries blocks and metadata as JSON text."""
+        """Return a structured argument. A form carries blocks and metadata as JSON text."""
         value = self.arguments.get(name)
         try:
             return json.loads(value) if isinstance(value, str) else value

@@ -14,7 +14,7 @@ TOKEN_PREFIX = "sandbox-"  # noqa: S105
 
 
 class ApiError(Exception):
-    """Answered as `ok: false`, with HTTP 200 unless `status` says otherwise."""
+    """A refusal, answered as `ok: false`, with HTTP 200 unless `status` says otherwise."""
 
     def __init__(
         self, code: str, *, status: int = 200, headers: dict[str, str] | None = None, **details: object
@@ -64,18 +64,21 @@ class SharedFile:
 class Workspace:
     def __init__(self, clock: Callable[[], float]) -> None:
         self.teams = dict.fromkeys((BOT_USER, "U0DEVELOPER", "U0UNLINKED"), TEAM)
-        """Each user's home."""
+        """The id of each user's own workspace."""
         self.channels = {"C0GENERAL": Channel("C0GENERAL")}
         self.bots = {BOT_USER}
         self.files: dict[str, SharedFile] = {}
         self.installed = True
         self.organisation: str | None = None
-        """Its id in Enterprise Grid, if the app is installed for all of it."""
+        """The Enterprise Grid organisation's id, if the app is installed for the whole organisation."""
         self._clock = clock
         self._microseconds = 0
 
     def next_ts(self) -> str:
-        """A `ts` is an id as well as a time, so it grows even while the clock stands still."""
+        """Return a new message timestamp.
+
+        A `ts` is an id as well as a time, so it grows even while the clock stands still.
+        """
         self._microseconds = max(self._microseconds + 1, int(self._clock() * 1_000_000))
         return "{}.{:06}".format(*divmod(self._microseconds, 1_000_000))
 

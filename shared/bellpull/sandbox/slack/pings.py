@@ -23,7 +23,7 @@ class Ping:
 
 
 def notified(text: str, blocks: list[Json], *, link_names: bool) -> Iterator[tuple[str, str]]:
-    """Each target with its route."""
+    """Yield each target that a message notifies, with the route by which it does."""
     yield from _in_text(text, "text", bare=link_names)
     for item in objects(blocks):
         kind = item.get("type")

@@ -1,4 +1,4 @@
-"""What the sandbox and the tests hold: a running Slack, and the levers that no real one has."""
+"""The Slack stand-in as the sandbox and the tests use it, with controls that a real Slack lacks."""
 
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -60,7 +60,10 @@ class SlackStandIn:
 
     @property
     def webhook_sink(self) -> Sink | None:
-        """Takes each delivery in place of HTTP, before its cause is answered. It may return a status."""
+        """A function that takes each delivery in place of HTTP, and may return a status.
+
+        It is called before the call that caused the delivery is answered.
+        """
         return self._courier.sink
 
     @webhook_sink.setter
@@ -113,7 +116,10 @@ class SlackStandIn:
         return self._courier.resend(delivery, retry_num, "http_timeout")
 
     def send_due_retries(self) -> None:
-        """With a sink, the second and third retry wait for this call, made once the clock has moved on."""
+        """Send the retries that are due.
+
+        With a sink, the second and third retry wait for this call, made once the clock has moved on.
+        """
         self._courier.send_due_retries()
 
     def click(self, user_id: str, channel: str, message_ts: str, action_id: str) -> Delivery:
@@ -129,11 +135,11 @@ class SlackStandIn:
             self._courier.send_event(envelope)
 
     def add_user(self, user_id: str, team: str = TEAM) -> None:
-        """Their token is `sandbox-<user id>`."""
+        """Add a user, whose token is `sandbox-<user id>`."""
         self._slack.workspace.teams[user_id] = team
 
     def add_bot(self, user_id: str) -> None:
-        """The bot of another app, which has every scope."""
+        """Add the bot of another app, which has every scope."""
         self.add_user(user_id)
         self._slack.workspace.bots.add(user_id)
 

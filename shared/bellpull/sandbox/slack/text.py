@@ -13,7 +13,10 @@ _QUOTE = re.compile(r"^&gt; ?(.*)\n?", re.MULTILINE)
 
 
 def escaped(text: str) -> str:
-    """Tokens and entities stay, a bare URL becomes a token, and any other `&`, `<` or `>` is escaped."""
+    """Escape text as Slack does.
+
+    Tokens and entities stay, a bare URL becomes a token, and any other `&`, `<` or `>` is escaped.
+    """
 
     def replace(match: re.Match[str]) -> str:
         found = match[0]
@@ -25,7 +28,7 @@ def escaped(text: str) -> str:
 
 
 def rich_text(text: str) -> list[Json]:
-    """The blocks for text that is already escaped."""
+    """Return the blocks for text that is already escaped."""
     elements: list[Json] = []
     for index, part in enumerate(re.split(r"```(.+?)```", text, flags=re.DOTALL)):
         if index % 2:

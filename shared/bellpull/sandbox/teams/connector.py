@@ -32,7 +32,7 @@ def answer(tenant: Tenant, call: Call, path: str, now: float) -> Response:
 
 
 def _open_chat(tenant: Tenant, body: Json) -> str:
-    """People of other tenants get no message of their own."""
+    """Return the id of the personal chat with a member. People of other tenants have no such chat."""
     wanted = [member.get("id") for member in body.get("members") or []]
     found = [person for person in tenant.people.values() if [person.id] == wanted and person.tenant == TENANT]
     if not found or body.get("tenantId") != TENANT:

@@ -59,7 +59,7 @@ class Conversation:
     kind: str
     members: list[str]
     channel_type: str | None = None
-    """Teams need not say it."""
+    """The channel's type, which Teams may leave out."""
     messages: list[Message] = field(default_factory=list)
     writes: list[float] = field(default_factory=list)
 
@@ -81,7 +81,7 @@ class Tenant:
     last_id: int = 0
 
     def add_person(self, name: str, tenant: str = TENANT) -> Person:
-        """Somebody of this tenant joins the channel and the group chat."""
+        """Add a person. Somebody of this tenant joins the channel and the group chat."""
         self.people[name] = Person(name, f"29:1{name}", object_id(name), tenant)
         if tenant == TENANT:
             self.conversations[personal_chat(name)] = Conversation("personal", [name])

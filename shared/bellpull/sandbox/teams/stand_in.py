@@ -1,4 +1,7 @@
-"""What the sandbox and the tests hold. Each of Microsoft's hosts is a folder under `url`."""
+"""The Teams stand-in as the sandbox and the tests use it.
+
+Each of Microsoft's hosts is a folder under `url`.
+"""
 
 import json
 import re
@@ -24,7 +27,10 @@ _TOKEN_SECONDS = 3_599
 
 
 class TeamsStandIn(ChatStandIn):
-    """A thread is a chat's id, or a channel's with `;messageid=` and its first message."""
+    """A stand-in for Teams.
+
+    A thread is a chat's id, or a channel's with `;messageid=` and its first message.
+    """
 
     def __init__(self, *, clock: Callable[[], float] = time.time) -> None:
         super().__init__(clock)
@@ -39,7 +45,10 @@ class TeamsStandIn(ChatStandIn):
             self.tenant.add_person(name)
 
     def say(self, person: str, text: str, thread: str | None = None, pictures: Sequence[bytes] = ()) -> str:
-        """A channel's own id as the thread starts a new one there."""
+        """Write a message as a person, and return the thread's id.
+
+        A channel's own id as `thread` starts a new thread there.
+        """
         name, _, root = (thread or GENERAL).partition(";messageid=")
         with self.lock:
             conversation = self.tenant.conversations.get(name)
@@ -59,7 +68,8 @@ class TeamsStandIn(ChatStandIn):
                 message.html += f'<img src="{_GRAPH}/v1.0/chats/{name}/{hosted}">'
                 message.files.append(file_id)
             thread = f"{name};messageid={message.root}" if message.root else name
-            mentions = [{"type": "mention", "text": MENTION_TAG, "mentioned": APP}] * (MENTION_TAG in flat)
+            mention = {"type": "mention", "text": MENTION_TAG, "mentioned": APP}
+            mentions = [mention] if MENTION_TAG in flat else []
             if mentions or conversation.kind == "personal" or self.tenant.grants_history:
                 content = {
                     "text": flat,
@@ -101,7 +111,7 @@ class TeamsStandIn(ChatStandIn):
         return {"Authorization": f"Bearer {jwt.encode(claims, self.key, 'RS256', {'kid': self.key_id})}"}
 
     def _activity(self, kind: str, act_id: str, author: Person, thread: str) -> Json:
-        """It names the host's tenant, whoever writes."""
+        """Build an activity. It names the host's tenant, whoever writes."""
         name = thread.partition(";")[0]
         conversation = self.tenant.conversations[name]
         data: Json = {"tenant": {"id": TENANT}}

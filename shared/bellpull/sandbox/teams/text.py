@@ -16,7 +16,7 @@ MENTION_TAG = "<at>Bellpull</at>"
 
 
 def composed(typed: str) -> tuple[str, str]:
-    """The flattened `text`, in which a link is only its page's title, and the HTML copy."""
+    """Return the flattened `text`, in which a link is only its page's title, and the HTML copy."""
     flat, marked = [], []
     for index, piece in enumerate(_TOKENS.split(typed)):
         if index % 2 == 0:
@@ -60,12 +60,15 @@ def words(activity: Json) -> str:
 
 
 def pinged(activity: Json) -> set[str]:
-    """A mention notifies only when its tag and its entity are both there."""
+    """Return the ids of the people whom an activity notifies.
+
+    A mention notifies only when its tag and its entity are both there.
+    """
     entities = list(activity.get("entities") or [])
     entities += [
         entity for card in cards_of(activity) for entity in card.get("msteams", {}).get("entities", [])
     ]
-    said = words(activity)
+    text = words(activity)
     return {
-        each["mentioned"]["id"] for each in entities if each["type"] == "mention" and each["text"] in said
+        each["mentioned"]["id"] for each in entities if each["type"] == "mention" and each["text"] in text
     }

@@ -33,7 +33,7 @@ class Person:
     name: str
     user_id: str
     phone: str | None = None
-    """Somebody with a username can keep it to themselves."""
+    """The phone number, which somebody with a username can hide."""
     wrote_at: float = float("-inf")
     paid_until: float = 0
     chat: list[Seen] = field(default_factory=list)
@@ -59,13 +59,16 @@ class Business:
     subscribed_apps: dict[str, set[str]] = field(
         default_factory=lambda: {ACCOUNT_ID: {APP_ID, OTHER_APP_ID}, EMPTY_ACCOUNT_ID: set()}
     )
-    """By business account. An app gets a number's events only while it is subscribed to its account."""
+    """The subscribed apps of each business account.
+
+    An app gets a number's events only while it is subscribed to the number's account.
+    """
     accepted: int = 0
     """How many sends got a 200. Any of them may be billed."""
     late_errors: list[int] = field(default_factory=list)
-    """The next sends get a 200, and then fail by a status with these codes."""
+    """Error codes for the next sends, which get a 200 and then fail by a status event."""
     held: list[Json] | None = None
-    """While it is a list, changes wait in it."""
+    """The changes that wait for `release`, or `None` if changes are sent at once."""
     last_id: int = 0
 
     def add_person(self, name: str, phone: str | None = None) -> Person:
@@ -78,7 +81,10 @@ class Business:
 
 
 def checked_text(message: Json) -> str:
-    """What a person reads of a message. How Meta counts is unconfirmed, so this counts the longer way."""
+    """Check a message's limits, and return the text that a person reads.
+
+    How Meta counts characters is unconfirmed, so this counts the longer way.
+    """
     try:
         limits = [(message.get("biz_opaque_callback_data", "-"), 512)]
         match message["type"]:

@@ -1,4 +1,4 @@
-"""What the sandbox and the tests hold. The Cloud API is at `api_url`."""
+"""The WhatsApp stand-in as the sandbox and the tests use it. The Cloud API is at `api_url`."""
 
 import hmac
 import time
@@ -25,7 +25,7 @@ from .model import (
 
 
 class WhatsAppStandIn(ChatStandIn):
-    """A thread is a person's name."""
+    """A stand-in for WhatsApp. A thread is a person's name."""
 
     def __init__(self, *, clock: Callable[[], float] = time.time) -> None:
         super().__init__(clock)
@@ -65,10 +65,10 @@ class WhatsAppStandIn(ChatStandIn):
             person.wrote_at = now
             person.chat.append(Seen(message_id, now, name, shown))
             sender = {"from_user_id": person.user_id} | ({"from": person.phone} if person.phone else {})
-            self._tell(person, "messages", {**sender, "id": message_id, **content})
+            self._send_update(person, "messages", {**sender, "id": message_id, **content})
 
     def come_online(self, name: str) -> None:
-        """What has waited for a phone arrives in the wrong order."""
+        """Bring a person's phone online, and deliver the waiting messages in reverse order."""
         person = self.business.people[name]
         person.is_online = True
         while person.undelivered:
@@ -125,7 +125,10 @@ class WhatsAppStandIn(ChatStandIn):
         raise refusal(100)
 
     def _accept(self, message: Json) -> Json:
-        """A send outside the window gets its 200 too."""
+        """Accept a message from the app, and deliver it or fail it.
+
+        A send outside the 24-hour window gets a 200 too.
+        """
         business, now = self.business, self.clock()
         checked_text(message)
         to = message.get("recipient") or message.get("to")
@@ -156,12 +159,12 @@ class WhatsAppStandIn(ChatStandIn):
         self._status(person, message_id, message, "delivered")
 
     def _status(self, person: Person, message_id: str, message: Json, status: str, **more: object) -> None:
-        told: Json = {"id": message_id, "status": status, "recipient_user_id": person.user_id, **more}
-        told |= {"recipient_id": person.phone} if person.phone else {}
-        told |= {key: value for key, value in message.items() if key == "biz_opaque_callback_data"}
-        self._tell(person, "statuses", told)
+        update: Json = {"id": message_id, "status": status, "recipient_user_id": person.user_id, **more}
+        update |= {"recipient_id": person.phone} if person.phone else {}
+        update |= {key: value for key, value in message.items() if key == "biz_opaque_callback_data"}
+        self._send_update(person, "statuses", update)
 
-    def _tell(self, person: Person, kind: str, update: Json) -> None:
+    def _send_update(self, person: Person, kind: str, update: Json) -> None:
         value = {
             "messaging_product": "whatsapp",
             "metadata": {"display_phone_number": NUMBER, "phone_number_id": NUMBER_ID},

@@ -23,7 +23,10 @@ _INTERRUPTED = 130
 def check_live(
     stack: Stack, printer: CheckPrinter, *, place: str | None, with_model: bool, owner: GitLab | None
 ) -> None:
-    """`owner` is only for saying why a group's webhook has failed."""
+    """Send a real request, print the result of each step, and tidy up.
+
+    `owner` is only for saying why a group's webhook has failed.
+    """
     try:
         target = choose_target(stack, place)
     except BellpullError as error:
@@ -49,7 +52,7 @@ def check_live(
     status = 1
     with _ended_as_by_ctrl_c():
         try:
-            if _take(steps, printer):
+            if _run_steps(steps, printer):
                 for finding in untried(target):
                     printer.show("others", finding)
         except KeyboardInterrupt:
@@ -63,7 +66,7 @@ def check_live(
     return printer.finish(status)
 
 
-def _take(steps: dict[str, Callable[[], CheckResult]], printer: CheckPrinter) -> bool:
+def _run_steps(steps: dict[str, Callable[[], CheckResult]], printer: CheckPrinter) -> bool:
     for name, step in steps.items():
         try:
             with Console(stderr=True).status(f"Waiting for: {name}"):
@@ -80,7 +83,10 @@ def _finding(error: BellpullError) -> CheckResult:
 
 
 def _tidy(request: CheckRequest, hook: WorkspaceHook) -> list[CheckResult]:
-    """Each part is tried, also after another has failed or a second Ctrl-C has cut it short."""
+    """Undo what the check set up, and return the results.
+
+    Each part is tried, also after another has failed or a second Ctrl-C has cut it short.
+    """
     workspace = request.target.workspace.web_url
     parts = {
         f"Run `bellpull runs stop {request.run_id}`.": request.end_run,
@@ -95,13 +101,13 @@ def _tidy(request: CheckRequest, hook: WorkspaceHook) -> list[CheckResult]:
         except (BellpullError, KeyboardInterrupt) as error:
             fix = error.fix if isinstance(error, Broken) else by_hand
             problems.append(failure(str(error) or "Tidying up was interrupted.", fix))
-    said = " ".join(filter(None, done))
-    return [*([fine(said)] if said else []), *problems]
+    summary = " ".join(filter(None, done))
+    return [*([fine(summary)] if summary else []), *problems]
 
 
 @contextmanager
 def _ended_as_by_ctrl_c() -> Iterator[None]:
-    """A CI job that is cancelled gets SIGTERM."""
+    """Treat SIGTERM like Ctrl-C, since a cancelled CI job gets SIGTERM."""
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield

@@ -1,4 +1,4 @@
-"""The webhook by which a live check's note has to come, and why it did not."""
+"""Checks the webhook that delivers a live check's note, and explains a failed delivery."""
 
 from bellpull.cli.doctor.finding import CheckResult, fine, setup_again
 from bellpull.cli.doctor.gitlab_checks import find_hook, hook_problem, is_giving_out_hooks
@@ -15,18 +15,23 @@ _DELIVERY_SECONDS = 90
 
 
 class WorkspaceHook:
-    """The group's, the workspace's own, or one for this check where only other projects have one."""
+    """The webhook that covers the workspace.
+
+    It is the group's or the workspace's own. If only other projects have webhooks, it is a temporary one.
+    """
 
     def __init__(self, target: CheckTarget, owner: GitLab | None) -> None:
         self._target, self._url = target, hook_url(target.stack.output("GatewayUrl"))
         workspace = target.workspace
         self._config = target.config.at(workspace.path)
-        self._is_groups = any(scope.hooks == "group" for scope in self._config.scopes.values())
-        self._reader = owner if self._is_groups else target.manager
-        self._name = workspace.group if self._is_groups else workspace.path
-        self._holder = f"/groups/{segment(self._name)}" if self._is_groups else f"/projects/{workspace.id}"
+        self._is_group_hook = any(scope.hooks == "group" for scope in self._config.scopes.values())
+        self._reader = owner if self._is_group_hook else target.manager
+        self._name = workspace.group if self._is_group_hook else workspace.path
+        self._holder = (
+            f"/groups/{segment(self._name)}" if self._is_group_hook else f"/projects/{workspace.id}"
+        )
         self._set_up = setup_again(workspace.path)
-        self._renew = self._set_up if self._is_groups else f"Run `bellpull sync {workspace.path}`."
+        self._renew = self._set_up if self._is_group_hook else f"Run `bellpull sync {workspace.path}`."
         self._is_temporary = False
 
     def prepare(self) -> CheckResult:
@@ -38,14 +43,14 @@ class WorkspaceHook:
                 self._put_hook()  # The workspace is the newest project, so its turn would come last.
             # A workspace that was made just now has its sync in the queue.
             comes_true(lambda: self._hook_path() or not stack.queue_length("TriggerQueue"), _SYNC_SECONDS)
-        elif not self._is_groups:
+        elif not self._is_group_hook:
             if self._hook_path() is None:
                 return self._add_temporary()
             self._renew = "Delete that webhook, which Bellpull does not keep up to date, and run this again."
         try:
             problem = hook_problem(reader, self._holder, self._name, self._url, self._renew)
         except (Refused, TokenRejected):
-            if not self._is_groups:
+            if not self._is_group_hook:
                 raise
             self._reader = None
             return CheckResult(
@@ -69,7 +74,10 @@ class WorkspaceHook:
         )
 
     def await_delivery(self, request: CheckRequest) -> CheckResult:
-        """The to-do lists cannot bring this request: its author is a bot, whose notes are dropped there."""
+        """Wait until the note's webhook has made a run, or raise `Broken` with the cause.
+
+        The to-do lists cannot bring this request, since notes by bots are dropped there.
+        """
         path = self._hook_path()
 
         def has_come() -> bool:
@@ -101,7 +109,7 @@ class WorkspaceHook:
         return f"{self._holder}/hooks/{hook['id']}" if hook else None
 
     def _logged_status(self, path: str | None, note_id: int) -> str | None:
-        """What GitLab was answered. An old GitLab has no API for that."""
+        """Return the status that GitLab logged for the note's delivery. An old GitLab has no API for that."""
         events = self._reader.find(f"{path}/events", per_page=20) if self._reader and path else None
         for event in events or ():
             sent = event.get("request_data") or {}
@@ -128,7 +136,7 @@ class WorkspaceHook:
                 f"The webhook of {self._name} may be deleted or disabled, or have the wrong token. "
                 f"{self._set_up} To be told which it is, set GITLAB_OWNER_TOKEN and run this again."
             )
-        if self._is_groups and not self._reader.fires_group_hooks(self._name):
+        if self._is_group_hook and not self._reader.fires_group_hooks(self._name):
             return (
                 f"{self._name} has no paid tier, which a group's webhook needs. "
                 "Remove `hooks: group` from bellpull.yaml, and run `bellpull apply`."

@@ -1,4 +1,4 @@
-"""The issue and the note by which a live check asks, and taking them back."""
+"""Posts the issue and the note of a live check, and tidies up after them."""
 
 import uuid
 
@@ -26,15 +26,19 @@ class CheckRequest:
         self._title = f"Live check {self.run_id}"
         self._issues = f"/projects/{target.workspace.id}/issues"
         self._member = f"/projects/{target.workspace.id}/members/{target.account.id}"
-        self._may_have_issue = self._is_guest = False
+        self._may_have_issue = self._is_temporary_member = False
 
     def run(self) -> Run | None:
         return self._store.runs.get(self.run_id)
 
     def post(self) -> CheckResult:
         target, account = self.target, self.target.account
-        at_home = {each.service_account for each in target.config.at(target.workspace.path).enabled_flows()}
-        self._is_guest = account not in at_home and self._gitlab.find(self._member) is None
+        enabled_accounts = {
+            each.service_account for each in target.config.at(target.workspace.path).enabled_flows()
+        }
+        self._is_temporary_member = (
+            account not in enabled_accounts and self._gitlab.find(self._member) is None
+        )
         url = self._open_issue()
         check = LiveCheck(
             run_id=self.run_id, account=account, place=target.place.path, with_model=self.with_model
@@ -94,8 +98,11 @@ class CheckRequest:
         return "Closed the issue." if paths else ""
 
     def remove_member(self) -> str:
-        """The gateway adds the account where it is asked, but no flow is enabled for it here."""
-        if self._is_guest:
+        """Remove the account from the workspace if it joined only for this check.
+
+        The gateway adds an account wherever it is asked, even if no flow is enabled for it there.
+        """
+        if self._is_temporary_member:
             with suppress_refusal(404):
                 self._gitlab.call("delete", self._member)
                 return f"Removed {self.target.account.username} from the workspace."

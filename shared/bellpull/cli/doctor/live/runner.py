@@ -1,4 +1,4 @@
-"""What the runner says of a job that the gateway has not heard from."""
+"""Asks the runner about a job that the gateway has not heard from."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from bellpull.runners.gitlab.availability import runner_obstacle
 from bellpull.store.records import Workload
 
 _LOG_BYTES = 8_000
-_SAID = "bellpull: "
+_LOG_PREFIX = "bellpull: "
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,12 @@ class JobView:
         if found and found.is_certain:
             raise Broken(found.detail, found.fix)
 
-    def last_words(self) -> str:
-        """The job script's last line in the log of a pipeline that has failed."""
+    def error_line(self) -> str:
+        """Return the job script's last line in the log of a pipeline that has failed."""
         gitlab, project_id = self.target.manager, self.target.workspace.id
         if not self.target.on_codebuild:
             with suppress_refusal(403, 404):
                 for job in gitlab.failed_jobs(project_id, int(self.workload.id))[:1]:
-                    _, said, rest = gitlab.log_tail(project_id, job.id, _LOG_BYTES).rpartition(_SAID)
-                    return rest.partition("\n")[0].strip() if said else ""
+                    _, prefix, rest = gitlab.log_tail(project_id, job.id, _LOG_BYTES).rpartition(_LOG_PREFIX)
+                    return rest.partition("\n")[0].strip() if prefix else ""
         return ""

@@ -55,10 +55,10 @@ class RunSteps:
         try:
             self._await(lambda run: run.job, _JOB_SECONDS, "The job did not reach the gateway", fix)
         except Broken as broken:
-            said = job.last_words()
-            if broken.fix == fix and "`claim` with status" in said:
+            line = job.error_line()
+            if broken.fix == fix and "`claim` with status" in line:
                 broken.fix = f"Run `bellpull doctor`, and see that no proxy answers in place of {gateway}."
-            raise Broken(f"{broken}\nThe job said: {said}" if said else str(broken), broken.fix) from None
+            raise Broken(f"{broken}\nThe job said: {line}" if line else str(broken), broken.fix) from None
         return fine("The job reached the gateway, and claimed its run.")
 
     def cloned(self) -> CheckResult:
@@ -76,11 +76,11 @@ class RunSteps:
             return run.status == "finished" or bool(last and last.text)
 
         self._await(has_started, 2 * _JOB_SECONDS, f"{place.agent_name} was not installed", _INSTALL)
-        told = checkpoints.get(self._request.run_id) or self._store.final_checkpoints.get(
+        checkpoint = checkpoints.get(self._request.run_id) or self._store.final_checkpoints.get(
             self._request.run_id
         )
-        if told and told.setup_failures:
-            first = told.setup_failures[0]
+        if checkpoint and checkpoint.setup_failures:
+            first = checkpoint.setup_failures[0]
             fix = "Mend `environment.install` in bellpull.yaml, and run `bellpull apply`."
             raise Broken(first.detail + _last_lines(first.log_tail), fix)
         if not job_settings(place.agent())["install"]:
@@ -152,7 +152,7 @@ def _last_lines(log: str) -> str:
 
 
 def _for_admin(advice: str) -> str:
-    """The thread's advice, for the one whom it says to ask. Nothing, if that is all it says."""
+    """Reword the thread's advice for the admin. The result is empty if it only says to ask the admin."""
     advice = advice.removeprefix(until_mended(""))
     advice = re.sub(r"(?:[Aa]sk whoever runs Bellpull to|For whoever runs Bellpull:) ", "", advice)
     return "" if "runs Bellpull" in advice else advice[:1].upper() + advice[1:]

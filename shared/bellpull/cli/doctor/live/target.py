@@ -1,4 +1,4 @@
-"""Whose agent a live check tries, in which workspace, and as which account."""
+"""Chooses the agent, the workspace and the account for a live check."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ class CheckTarget:
 
 
 def places_to_try(config: WholeConfig) -> list[str]:
-    """The configured groups and projects in which an account works, outermost first."""
+    """Return the configured groups and projects in which an account works, outermost first."""
     paths = sorted(config.scopes, key=lambda path: (path.count("/"), path))
     return [path for path in paths if _account_in(config.at(path))]
 
@@ -64,7 +64,7 @@ def choose_target(stack: Stack, path: str | None) -> CheckTarget:
 
 
 def untried(target: CheckTarget) -> Iterator[CheckResult]:
-    """One place for each other combination of workspace, agent and environment."""
+    """Name a path for each combination of workspace, agent and environment that was not tried."""
     kinds = {_kind(target.place): target.place.path}
     for path in places_to_try(target.config):
         kinds.setdefault(_kind(target.config.at(path)), path)
@@ -89,7 +89,7 @@ def _account_in(place: PlaceConfig) -> ServiceAccount | None:
 
 
 def _workspace(stack: Stack, manager: GitLab, place: PlaceConfig) -> Project:
-    """As for any request, it is made on first use."""
+    """Return the workspace project, creating it on first use as any request does."""
     if found := find_workspace(manager, place.top_level.path):
         return found
     stack.workspaces.ensure(place, recheck=True)

@@ -5,7 +5,7 @@ from time import monotonic, sleep
 
 from bellpull.errors import BellpullError, PassingFault
 
-_POLL_SECONDS = 3  # A look can cost a call, and GitLab.com Free gives an account 100 a minute.
+_POLL_SECONDS = 3  # A poll can cost a call, and GitLab.com Free gives an account 100 a minute.
 
 
 class Broken(BellpullError):
@@ -17,7 +17,10 @@ class Broken(BellpullError):
 
 
 def comes_true(condition: Callable[[], object], seconds: float) -> bool:
-    """A look that meets an outage is repeated, and its fault is raised only at the limit."""
+    """Poll a condition, and return whether it came true in time.
+
+    A poll that meets an outage is repeated, and the fault is raised only at the time limit.
+    """
     deadline = monotonic() + seconds
     while True:
         is_last = monotonic() >= deadline

@@ -71,7 +71,7 @@ def get_merge_base(call: Call) -> Json:
 
 @routes.on("GET", f"{PROJECT}/repository/compare")
 def compare(call: Call) -> Json:
-    """Unless it is `straight`, GitLab starts from the merge base."""
+    """Compare two refs. Without `straight`, GitLab starts from the merge base."""
     repository = call.gitlab.repository(call.project_with_code())
     start, end = (repository.resolve(call.required(name)) for name in ("from", "to"))
     if start is None or end is None:

@@ -23,13 +23,16 @@ def list_reviewers(call: Call) -> Reply:
 
 @routes.on("GET", _DRAFTS)
 def list_drafts(call: Call) -> list[Json]:
-    """This list has no pages."""
+    """List the caller's drafts. This list has no pages."""
     return [_shown(call, draft) for draft in _own(call).values()]
 
 
 @routes.on("POST", _DRAFTS)
 def create_draft(call: Call) -> Json:
-    """A position that names no line is accepted. Only the missing `line_code` tells."""
+    """Create a draft note.
+
+    A position that names no line is accepted, and only the missing `line_code` shows the mistake.
+    """
     request, text, position = call.merge_request(), call.required("note"), notes.given_position(call)
     notes.require_open_to_notes(call, request)
     if len(text.encode(errors="replace")) > items.MAX_TEXT_BYTES:
@@ -56,7 +59,10 @@ def delete_draft(call: Call) -> None:
 
 @routes.on("POST", f"{_DRAFTS}/bulk_publish")
 def publish_drafts(call: Call) -> None:
-    """A draft that makes no valid note is deleted with the others, and the answer is 204 all the same."""
+    """Publish the caller's drafts.
+
+    A draft that makes no valid note is deleted with the others, and the answer is 204 all the same.
+    """
     request, drafts = call.merge_request(), _own(call).values()
     state = call.choice("reviewer_state", ("requested_changes", "reviewed"), "")
     try:

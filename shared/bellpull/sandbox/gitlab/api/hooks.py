@@ -71,7 +71,10 @@ def _logged(delivery: Delivery) -> Json:
 
 
 def _owner(call: Call) -> Container:
-    """The API takes a group's hooks on any tier. Without Premium they never fire."""
+    """Return the project or group that owns the hooks.
+
+    The API takes a group's hooks on any tier. Without Premium they never fire.
+    """
     return call.container(to_change=True)
 
 

@@ -232,7 +232,7 @@ def _matches(call: Call, item: Item) -> bool:
 
 
 def _detailed(call: Call, request: MergeRequest) -> Json:
-    """Lists leave out what this adds."""
+    """Show a merge request with the fields that lists leave out."""
     head = pipelines.head_of(call.gitlab, request)
     return views.item(call.gitlab, request) | {
         "diff_refs": positions.diff_refs(request),

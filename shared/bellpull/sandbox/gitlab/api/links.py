@@ -1,4 +1,4 @@
-"""What issues and merge requests link."""
+"""Links between issues and merge requests."""
 
 import re
 from collections.abc import Iterable
@@ -28,7 +28,7 @@ def link_issues(call: Call) -> Json:
 
 @routes.on("GET", f"{ISSUE}/links")
 def list_links(call: Call) -> Reply:
-    """It has no pages. Only the paid tiers have other kinds of link."""
+    """List an issue's links, without pages. Only the paid tiers have other kinds of link."""
     readable = _readable(call, call.issue().linked)
     return Reply(200, [views.item(call.gitlab, issue) | {"link_type": "relates_to"} for issue in readable])
 
@@ -54,5 +54,6 @@ def _readable(call: Call, items: Iterable[Item]) -> list[Item]:
 
 def _names(request: MergeRequest, issue: Item) -> bool:
     text = "\n".join([request.title, request.description or "", *(note.body for note in request.notes)])
-    project = f"(?:{re.escape(issue.project.full_path)}){'?' * (request.project is issue.project)}"
+    optional = "?" if request.project is issue.project else ""
+    project = f"(?:{re.escape(issue.project.full_path)}){optional}"
     return bool(re.search(rf"(?<![\w/.-]){project}#{issue.iid}\b", text))

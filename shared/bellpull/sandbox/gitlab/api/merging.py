@@ -37,7 +37,7 @@ def list_pipelines(call: Call) -> Reply:
 
 @routes.on("POST", f"{MERGE_REQUEST}/pipelines")
 def run_pipeline(call: Call) -> Reply:
-    """The button "Run pipeline". It obeys a marker that skips CI."""
+    """Start a pipeline as the button "Run pipeline" does. A marker that skips CI is obeyed."""
     pipeline = pipelines.create_for(call.gitlab, call.merge_request(), call.user)
     return Reply(200, views.pipeline(call.gitlab, pipeline))
 

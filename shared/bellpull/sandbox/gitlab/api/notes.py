@@ -240,7 +240,7 @@ def may_resolve(call: Call, item: Item, first: Note) -> bool:
 
 
 def _touch(call: Call, note: Note) -> None:
-    """Time has passed since the note was last saved, even on a test's clock that stands still."""
+    """Advance the note's `updated_at`, even on a test's clock that stands still."""
     note.updated_at = max(call.gitlab.clock(), note.updated_at + 0.002)
 
 
@@ -259,7 +259,10 @@ def given_position(call: Call) -> Json | None:
 
 
 def on_diff(call: Call, target: MergeRequest | CommitThreads, position: Json) -> Json:
-    """A note on an earlier version is moved to the newest, unless its line has changed since."""
+    """Return the attributes of a note on a diff.
+
+    A note on an earlier version is moved to the newest, unless its line has changed since.
+    """
     repository = call.gitlab.repository(target.project)
     find = positions.line_code if position["position_type"] == "text" else positions.file_at
     if not find(repository, position):

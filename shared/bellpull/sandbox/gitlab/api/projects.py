@@ -135,7 +135,10 @@ def get_push_rule(call: Call) -> Reply:
 
 @routes.on("DELETE", PROJECT)
 def delete_project(call: Call) -> Reply:
-    """For 30 days it is only renamed and read-only, and its old path leads to it."""
+    """Schedule a project's deletion.
+
+    For 30 days it is only renamed and read-only, and its old path leads to it.
+    """
     project, state = call.project(AccessLevel.OWNER), call.gitlab.state
     state.left_paths.setdefault(project.full_path.lower(), project.id)
     state.redirects[project.full_path.lower()] = project.id
@@ -168,7 +171,10 @@ def delete_push_rule(call: Call) -> Reply:
 
 @routes.on("PUT", f"{PROJECT}/transfer")
 def transfer_project(call: Call) -> Json:
-    """The project keeps its id, and no group webhook announces it."""
+    """Move a project to another namespace.
+
+    The project keeps its id, and no group webhook announces the move.
+    """
     project = call.project(AccessLevel.OWNER)
     call.gitlab.state.redirects[project.full_path.lower()] = project.id
     project.parent = _namespace(call)

@@ -32,7 +32,7 @@ def upload(call: Call) -> Json:
 
 @routes.on("GET", f"{PROJECT}/uploads/:secret/:name")
 def download(call: Call) -> Reply:
-    """Only the project and the secret are checked, and not the item that shows the file."""
+    """Serve an upload. Only the project and the secret are checked, and not the item that shows the file."""
     project, secret = call.project(), call.parts["secret"]
     if project.visibility == "private" and project.role_of(call.user) < AccessLevel.GUEST:
         raise forbidden()
@@ -45,7 +45,10 @@ def download(call: Call) -> Reply:
 
 
 def stored(gitlab: Instance, request: Request, _body: bytes) -> Reply:
-    """Like S3, it refuses a signed address that comes with a credential as well."""
+    """Serve an upload from object storage.
+
+    As in S3, a signed address that also comes with a credential is refused.
+    """
     if "authorization" in request.headers or "private-token" in request.headers:
         raise bad_parameter("Only one auth mechanism allowed")
     secret = request.path_params["secret"]

@@ -81,7 +81,10 @@ def create_service_account(call: Call) -> Json:
 
 @routes.on("PATCH", f"{_ACCOUNTS}/:user")
 def edit_service_account(call: Call) -> Json:
-    """As where e-mail confirmation is off. Elsewhere the address waits as `unconfirmed_email`."""
+    """Set a service account's address at once, as GitLab does with e-mail confirmation off.
+
+    With confirmation on, the address would wait as `unconfirmed_email`.
+    """
     user = _service_account(call)
     email = call.text("email", user.email).lower()
     if any(other.email == email for other in call.gitlab.state.users.values() if other is not user):
