@@ -90,7 +90,7 @@ def get_material(run_id: str, kind: str) -> dict[str, Any]:
 
 @app.get("/runs/<run_id>/job.py")
 def get_job_script(run_id: str) -> HttpAnswer:
-    """CodeBuild has no repository to take it from. It holds no secret."""
+    """Serve the job script, since CodeBuild has no repository to take it from. The script holds no secret."""
     return HttpAnswer(200, "text/x-python", job_script())
 
 

@@ -1,6 +1,6 @@
-"""Keeps flow triggers in step: lazily for one request, and eagerly for whole groups.
+"""Creates and updates flow triggers: lazily for one request, and eagerly for whole groups.
 
-Its queue also brings the later look at whether `run pipeline` started one, and the pushes that wait.
+Its queue also brings delayed pushes, and the later check that `run pipeline` started a pipeline.
 It also reads the accounts' to-do lists, for requests whose webhooks never came.
 """
 

@@ -5,9 +5,9 @@ import json
 import pytest
 
 from bellpull.domain import User
-from bellpull.store.chats import Extra, Extras
+from bellpull.store.chats import HeldAttachment, HeldAttachments
 from bellpull.store.groups import GroupWalk
-from bellpull.store.outbox import Letter, Letters
+from bellpull.store.outbox import OutboxEntry, OutboxQueue
 from bellpull.store.threads import StopMark
 from bellpull.store.todos import TodoCursor, WebhookTodoPair, WebhookTodoPairs
 from tests.world import aws
@@ -29,14 +29,14 @@ REPLACED = {
         GroupWalk(id="walk", hooks_pending=False),
     ),
     "letters": (
-        lambda store: store.chat("whatsapp").letters,
-        Letters(line=(Letter(id="run#1", is_ending=True, at=1),)),
-        Letters(wrote_at=2),
+        lambda store: store.chat("whatsapp").outboxes,
+        OutboxQueue(line=(OutboxEntry(id="run#1", is_ending=True, at=1),)),
+        OutboxQueue(wrote_at=2),
     ),
     "held pictures": (
-        lambda store: store.chat("whatsapp").extras,
-        Extras(held=(Extra(id="picture", at=1, quoted="", files={}),)),
-        Extras(),
+        lambda store: store.chat("whatsapp").held_attachments,
+        HeldAttachments(held=(HeldAttachment(id="picture", at=1, quoted="", files={}),)),
+        HeldAttachments(),
     ),
 }
 

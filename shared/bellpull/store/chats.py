@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from bellpull.domain import Clock, Namespace, Record, User
 from bellpull.store.documents import Documents, Key, Mark
-from bellpull.store.outbox import LetterBody, Letters
+from bellpull.store.outbox import OutboxBody, OutboxQueue
 from bellpull.store.table import RETENTION, DocumentRow
 
 INVITATION_SECONDS = 15 * 60
@@ -22,7 +22,10 @@ class ChatUser(Record):
 
 
 class Invitation(Record):
-    """A link that was sent. It is stored under its token's digest, so the table cannot use it."""
+    """An account link that was sent to a person.
+
+    It is stored under its token's digest, so a reader of the table cannot use the link.
+    """
 
     person: ChatUser
     name: str
@@ -59,23 +62,26 @@ class ChatMember(Record):
     service_url: str
 
 
-class Extra(Record):
-    """A picture or a forward that came without words, for the person's next request."""
+class HeldAttachment(Record):
+    """A picture or forwarded message that came without text, kept for the person's next request."""
 
     id: str
     at: float
     quoted: str
     files: dict[str, str]
-    """Names by id."""
+    """The files' names, by id."""
     taken_by: str = ""
 
 
-class Extras(Record):
-    held: tuple[Extra, ...] = ()
+class HeldAttachments(Record):
+    held: tuple[HeldAttachment, ...] = ()
 
 
 class ChatStore:
-    """Every partition key starts with the chat's adapter key in capitals, such as `SLACK#`."""
+    """The stored rows of one chat.
+
+    Every partition key starts with the chat's adapter key in capitals, such as `SLACK#`.
+    """
 
     def __init__(self, rows: type[DocumentRow], clock: Clock, chat: str) -> None:
         def keyed(kind: str) -> Callable[[str], Key]:
@@ -93,6 +99,6 @@ class ChatStore:
         self.venues = Documents(rows, clock, Venue, keyed("venue"), RETENTION)
         self.members = Documents(rows, clock, ChatMember, keyed("member"), RETENTION)
         self.regulars = Documents(rows, clock, Mark, keyed("regular"), 30 * 86_400)
-        self.extras = Documents(rows, clock, Extras, keyed("extras"), 86_400)
-        self.letters = Documents(rows, clock, Letters, keyed("letters"), RETENTION)
-        self.letter_bodies = Documents(rows, clock, LetterBody, keyed("letter"), RETENTION)
+        self.held_attachments = Documents(rows, clock, HeldAttachments, keyed("extras"), 86_400)
+        self.outboxes = Documents(rows, clock, OutboxQueue, keyed("letters"), RETENTION)
+        self.outbox_bodies = Documents(rows, clock, OutboxBody, keyed("letter"), RETENTION)

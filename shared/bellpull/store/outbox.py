@@ -1,4 +1,4 @@
-"""What is on its way to one person, in a chat that tells only later what became of a send."""
+"""The stored queue of messages to one person, for a chat that reports delivery only later."""
 
 from typing import Any, Literal, Self
 
@@ -10,48 +10,51 @@ class _Changing(Record):
         return self.model_copy(update=fields)
 
 
-class LetterBody(Record):
+class OutboxBody(Record):
     message: dict[str, Any]
 
 
-class Letter(_Changing):
+class OutboxEntry(_Changing):
     id: str
     is_ending: bool
     state: Literal["waiting", "unsure", "accepted", "kept", "done"] = "waiting"
-    """`unsure` from just before a send until an answer or a status. `kept` until the person writes."""
+    """An entry is `unsure` from just before a send until a response or a status arrives.
+
+    An ending that failed is `kept` until the person writes again.
+    """
     at: float
-    """When it was last sent, or else added."""
+    """When the entry was last sent, or else when it was added."""
     due: float = 0
-    """Until then it is not sent, and holds up the letters behind it."""
+    """The earliest time of the next send. Until then the entries behind this one wait too."""
     sends: int = 0
     message_id: str = ""
 
 
-class Letters(_Changing):
-    line: tuple[Letter, ...] = ()
+class OutboxQueue(_Changing):
+    line: tuple[OutboxEntry, ...] = ()
     wrote_at: float = 0
     paid_until: float = 0
-    """When the sends so far will have been made up for, at the allowed rate."""
+    """When the sends so far would have ended, had they been spaced at the allowed rate."""
 
-    def find(self, letter_id: str) -> Letter | None:
-        return next((letter for letter in self.line if letter.id == letter_id), None)
+    def find(self, entry_id: str) -> OutboxEntry | None:
+        return next((entry for entry in self.line if entry.id == entry_id), None)
 
-    def sent_as(self, message_id: str) -> Letter | None:
-        return next((letter for letter in self.line if message_id and letter.message_id == message_id), None)
+    def sent_as(self, message_id: str) -> OutboxEntry | None:
+        return next((entry for entry in self.line if message_id and entry.message_id == message_id), None)
 
-    def with_letter(self, new: Letter) -> "Letters":
-        return self.changed(line=tuple(new if letter.id == new.id else letter for letter in self.line))
+    def with_entry(self, new: OutboxEntry) -> "OutboxQueue":
+        return self.changed(line=tuple(new if entry.id == new.id else entry for entry in self.line))
 
-    def next_to_send(self, now: float) -> Letter | None:
-        """A kept letter holds up only the rest of its own run."""
+    def next_to_send(self, now: float) -> OutboxEntry | None:
+        """Return the entry to send now, if any. A `kept` entry blocks only the rest of its own run."""
         held = set()
-        for letter in self.line:
-            run_id = letter.id.partition("#")[0]
-            if letter.state == "kept":
+        for entry in self.line:
+            run_id = entry.id.partition("#")[0]
+            if entry.state == "kept":
                 held.add(run_id)
-            elif letter.state != "done" and run_id not in held:
-                if now < letter.due:
+            elif entry.state != "done" and run_id not in held:
+                if now < entry.due:
                     return None
-                if letter.state != "accepted":
-                    return letter
+                if entry.state != "accepted":
+                    return entry
         return None

@@ -1,6 +1,6 @@
 """The places from which people ask, and what their edges share.
 
-That stands here because the edge loads this file anyway, and each further one slows its cold start.
+The shared code is here because the edge loads this file anyway, and each further file slows a cold start.
 """
 
 import json
@@ -21,7 +21,7 @@ class OversizedPayloadError(ValueError):
 
 
 class UnverifiableError(Exception):
-    """It cannot be told just now whether a request is authentic."""
+    """The request's authenticity cannot be checked at the moment."""
 
 
 class Decision:
@@ -39,12 +39,12 @@ class Decision:
 
 
 def message_of(**fields: object) -> str:
-    """For a queue. It is ASCII, so SQS accepts every character."""
+    """Encode the fields as a queue message. The result is ASCII, so SQS accepts every character."""
     return json.dumps({"format": FORMAT, **fields}, separators=(",", ":"))
 
 
 def secret_values(configured: object) -> list[str]:
-    """A list holds the old and the new secret while one replaces the other."""
+    """Return the configured secrets as a list. During a rotation there are two, the old and the new."""
     values = configured if isinstance(configured, list) else [configured]
     return [value for value in values if isinstance(value, str) and value]
 

@@ -4,7 +4,7 @@ from bellpull.telemetry import count, logger
 
 
 class Dropped(Exception):
-    """A check has turned an event away. The message explains that to an admin who repeats the check."""
+    """Raised when a check rejects an event. The message tells an admin why, if they repeat the check."""
 
     def __init__(self, cause: str, explanation: str) -> None:
         super().__init__(explanation)

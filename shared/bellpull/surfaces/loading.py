@@ -19,12 +19,12 @@ ADAPTER_MODULES = {
 
 
 def load_adapter(key: str) -> None:
-    """One that is not listed here is still found, by importing them all."""
+    """Import the adapter with this key. For a key that is not listed here, import all adapters."""
     import_module(f"bellpull.surfaces.{ADAPTER_MODULES.get(key, 'adapters')}")
 
 
 def handle_event(services: Services, message: Message) -> None:
-    """For a queue that surfaces share. GitLab's messages name none."""
+    """Pass a message from a shared queue to its surface. A message that names none is GitLab's."""
     import_module(f"bellpull.surfaces.{message.get('surface', 'gitlab')}.dispatch").handle_event(
         services, message
     )

@@ -47,7 +47,7 @@ def require_developer(role: int, detail: str = "") -> None:
 
 
 def developers_project(gitlab: GitLab, user: User, project: Project | None, detail: str = "") -> Project:
-    """The project, if the person is a Developer there. One that is missing gets the very same refusal."""
+    """Return the project if the person is a Developer there. A missing project gets the same refusal."""
     if project is None:
         raise FlowError(Reason.UNAUTHORIZED, detail)
     require_developer(gitlab.role(project.id, user.id), detail)
@@ -102,7 +102,10 @@ class Subject:
         confidential: bool = False,
         readers: Readers = "project",
     ) -> TriggerBundle:
-        """With no `branch`, a merge request's own is used. A confidential issue makes it confidential."""
+        """Build the trigger bundle for a request about this subject.
+
+        With no `branch`, a merge request's own is used. A confidential issue makes the run confidential.
+        """
         return TriggerBundle(
             current_user=user,
             service_account=account,
@@ -128,7 +131,7 @@ def subject_of(gitlab: GitLab, project: Project, resource: Resource | None) -> S
 
 
 def history(services: Services, runs: Iterable[Run], request_text: Callable[[Run], str]) -> list[Passage]:
-    """Earlier requests with their answers, from the table, for a thread that cannot be read back."""
+    """Return earlier requests and their answers from the table, for a thread that cannot be read back."""
     passages = []
     for run in runs:
         passages.append(Passage(EARLIER_REQUEST, strip_invisible(request_text(run))))
@@ -143,14 +146,15 @@ def stored_answer(services: Services, run: Run) -> Passage | None:
 
 
 def undelivered_answers(services: Services, ended: Iterable[Run]) -> dict[str, Passage]:
-    """Answers that the thread may not show yet, by run id: the turn passes before an answer is posted.
+    """Return the answers that the thread may not show yet, by run id.
 
-    Read the runs before the thread, so that no answer falls between the two.
+    The next run can start before an answer is posted. Read the runs before the thread, so that no answer
+    falls between the two.
     """
     runs = [run for run in ended if not run.delivered]
     return {run.id: answer for run in runs if (answer := stored_answer(services, run))}
 
 
 def any_confidential(runs: Iterable[Run]) -> bool:
-    """A request whose goal quotes confidential runs is confidential too."""
+    """Return whether any run is confidential. A request that quotes such a run is confidential too."""
     return any(run.launch is not None and run.launch.confidential for run in runs)

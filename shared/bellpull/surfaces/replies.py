@@ -1,4 +1,4 @@
-"""Replying once to a stop or a command. It has no run, so a mark of its own does what a run's claim does."""
+"""Replies once to a stop or a command. These have no run to claim, so a stored mark prevents repeats."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,10 @@ _CLAIM_SECONDS = 60
 
 
 def reply_once(marks: Documents[Mark], act_id: str, now: float, reply: Callable[[bool], None]) -> None:
-    """`reply` is told whether an earlier try broke off, and so may have posted."""
+    """Call `reply`, unless the command has been answered already.
+
+    `reply` is told whether an earlier try broke off, and so may have posted.
+    """
     is_first = marks.add(act_id, Mark(at=now))
     if not is_first and (mark := marks.get(act_id)):
         if mark.done:

@@ -15,7 +15,7 @@ def sign(secret: str, message_id: str, timestamp: int | str, body: bytes) -> str
 
 
 def signed_headers(message_id: str, timestamp: int, body: bytes, secrets: Iterable[str]) -> dict[str, str]:
-    """Sign with each secret, so that the receiver can be on either side of a replacement."""
+    """Return the headers with a signature for each secret, so that the old and the new secret both work."""
     signatures = " ".join(sign(secret, message_id, timestamp, body) for secret in secrets)
     return {"webhook-id": message_id, "webhook-timestamp": str(timestamp), "webhook-signature": signatures}
 

@@ -9,7 +9,7 @@ _FILLERS = ("please", "now", "it", "and", "both", "the", "thanks")
 
 
 def is_stop(text: str, *, ignoring: Callable[[str], bool] = lambda _name: False) -> bool:
-    """Whether the text says stop and no more. "Stop the leak" is a task.
+    """Return whether the text says stop and no more. "Stop the leak" is a task.
 
     `ignoring` is asked about each `@name`, in lower case, and says whether it only addresses us.
     """

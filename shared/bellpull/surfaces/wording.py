@@ -69,7 +69,7 @@ WORDING: dict[Reason, tuple[str, str]] = {
 
 
 def words_for(error: FlowError) -> tuple[str, str]:
-    """What happened, and what to do next."""
+    """Return two sentences for an error: what happened, and what to do next."""
     return error.wording or WORDING[error.reason]
 
 
@@ -97,7 +97,7 @@ def completed(run: Run) -> str:
 
 
 def spent(run: Run | None) -> str:
-    """The time that the job took, its cost, and any spending limit that could not apply."""
+    """Describe the time that the job took, its cost, and any spending limit that could not apply."""
     if run is None or run.job is None or run.settled_at is None:
         return ""
     minutes, seconds = divmod(max(1, round(run.settled_at - run.job.claimed_at)), 60)

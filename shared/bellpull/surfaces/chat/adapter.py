@@ -17,7 +17,10 @@ _MAX_INLINE_TEXT = 1_000
 
 
 class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
-    """A chat implements the `Port`, and hands each verified message that addresses the app to `receive`."""
+    """The base class of chat adapters.
+
+    A chat implements the `Port`, and hands each verified message that addresses the app to `receive`.
+    """
 
     request_type = ChatRequest
     context_type = ChatContext
@@ -27,7 +30,7 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
         place = request.place
         if place.thread_id == WHOLE_CHAT and (topic := self.rows.topics.get(place.channel)):
             request = request.model_copy(update={"place": place.model_copy(update={"thread_id": topic.text})})
-        # One character too many is enough to refuse it. Half of a surrogate pair could not be stored.
+        # One extra character shows that the text is too long. Half of a surrogate pair cannot be stored.
         text = (request.text or "")[: MAX_REQUEST_CHARACTERS + 1].encode(errors="replace").decode()
         if Commands(self, request).obey(self.readable(text)):
             return
@@ -38,7 +41,7 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
         self.trigger(request.model_copy(update={"text": None if is_long else text}))
 
     def stop(self, click: ChatRequest, run_id: str) -> None:
-        """Somebody has pressed a run's Stop button. The click has a `run_id` of its own, as a message has."""
+        """Handle a click on a run's Stop button. The click has its own `run_id`, as a message has."""
         Commands(self, click).stop(run_id)
 
     def thread_key(self, request: ChatRequest, receipt: Receipt) -> str:
@@ -125,7 +128,7 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
         self.on_flow_failed(callback_context, error)
 
     def _completed(self, request: ChatRequest) -> ChatRequest:
-        """The request with what belongs to it, in a chat that sends that as further messages."""
+        """Add the request's attachments, in a chat that sends them as separate messages."""
         return request
 
     def _answer(self, context: ChatContext, markdown: str) -> list[Content]:

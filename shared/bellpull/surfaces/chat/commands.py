@@ -54,7 +54,7 @@ class Commands:
         return True
 
     def stop(self, run_id: str | None = None) -> None:
-        """Stop one run, or what runs in the thread. If that works, the run's ending is the reply."""
+        """Stop the given run, or the thread's runs. On success the run's ending is the only reply."""
         chat, act_id, place = self.chat, self.request.run_id, self.request.place
         user = people.linked_user(chat, self.request)
         if user is None:

@@ -25,7 +25,7 @@ class Conversation:
 
     @cached_property
     def ended(self) -> list[Run]:
-        """The thread's earlier runs."""
+        """Return the thread's earlier runs."""
         place = self._request.place
         return list(earlier_runs(self._chat.services, self._chat.key_of(place))) if place.thread_id else []
 

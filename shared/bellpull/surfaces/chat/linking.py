@@ -18,7 +18,7 @@ _SPENT = "This link has expired or was used. Write to the app to get a new one."
 
 
 def _digest(secret: str) -> str:
-    """This is also PKCE's S256."""
+    """Return the secret's SHA-256 digest in base64url, which is also PKCE's S256 challenge."""
     return urlsafe_b64encode(hashlib.sha256(secret.encode(errors="replace")).digest()).decode().rstrip("=")
 
 
@@ -53,7 +53,10 @@ def _new_invitation(chat: Port, person: ChatUser) -> Content:
 
 
 def begin(chat: Port, token: str) -> tuple[str, str, str]:
-    """Give the person's name, the way to GitLab, and the PKCE verifier that the browser has to keep."""
+    """Start a sign-in, and return the person's name, GitLab's authorisation URL and the PKCE verifier.
+
+    The browser has to keep the verifier.
+    """
     # Opening the link does not spend it, since scanners and previews open links too.
     invitation = chat.rows.invitations.get(_digest(token))
     if invitation is None or (application := Application.of(chat)) is None:
@@ -65,7 +68,7 @@ def begin(chat: Port, token: str) -> tuple[str, str, str]:
 
 
 def finish(chat: Port, state: str, code: str, verifier: str) -> tuple[str, User]:
-    """Store the link, and give the person's name with the GitLab account."""
+    """Store the link, and return the person's name and GitLab account."""
     store = chat.rows
     sign_in = store.sign_ins.get(_digest(state))
     invitation = store.invitations.get(sign_in.invitation) if sign_in else None

@@ -1,4 +1,4 @@
-"""The projects that a message seems to name. Whether they exist is for GitLab to say."""
+"""Finds the projects and items that a message seems to name, without checking that they exist."""
 
 import re
 from collections.abc import Iterator
@@ -32,20 +32,20 @@ def _named(match: re.Match[str], prefix: str = "") -> Named:
 
 
 def by_url(text: str, gitlab_url: str) -> Named | None:
-    """The first project on this GitLab that an address leads to, with its first item that one does."""
+    """Return the first project on this GitLab that the text links to, with its first linked item."""
     addresses = list(_addresses(text, gitlab_url))
     items = (each for each in addresses if each.resource and each.path.lower() == addresses[0].path.lower())
     return next(items, addresses[0] if addresses else None)
 
 
 def issue_by_number(text: str) -> Resource | None:
-    """The issue that words such as "fix #1" name, if the text has only one such number."""
+    """Return the issue that words such as "fix #1" name, if the text has only one such number."""
     numbers = {int(number) for number in _NUMBER.findall(text)}
     return Resource(kind="issue", iid=numbers.pop()) if len(numbers) == 1 and _AS_ISSUE.search(text) else None
 
 
 def item_by_url(text: str, gitlab_url: str) -> Named | None:
-    """The first address of an issue or a merge request on this GitLab."""
+    """Return the first issue or merge request on this GitLab that the text links to."""
     return next((named for named in _addresses(text, gitlab_url) if named.resource), None)
 
 
@@ -62,7 +62,7 @@ def _addresses(text: str, gitlab_url: str) -> Iterator[Named]:
 
 
 def by_path(text: str, namespace: str) -> list[Named]:
-    """What could be a project under the namespace: full paths first, then those relative to it."""
+    """Return the paths that could be projects in the namespace: full paths first, then relative paths."""
     prefix = f"{namespace.lower()}/"
     matches = list(_BARE.finditer(re.sub(r"://\S+", " ", text)))
     full = [_named(match) for match in matches if match[1].lower().startswith(prefix)]

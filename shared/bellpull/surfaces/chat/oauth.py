@@ -1,4 +1,4 @@
-"""Learning who somebody is from GitLab's OAuth. The token is used for one call, and then revoked."""
+"""Identifies a person through GitLab's OAuth. The token is used for one call, and then revoked."""
 
 from dataclasses import dataclass, field
 from functools import partial

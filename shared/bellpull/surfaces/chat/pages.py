@@ -23,8 +23,8 @@ def serve(chat: Port, event: dict[str, Any], context: Any) -> dict[str, Any]:
     """Answer the HTTP API's event for `GET /<adapter key>/link`, or for its `/callback`."""
     app, path = Routes(_problem), f"/{chat.adapter_key}/link"
     query = event.get("queryStringParameters") or {}
-    app.get(path)(lambda: _departure(chat, query))
-    app.get(f"{path}/callback")(lambda: _arrival(chat, query, _verifier_in(event)))
+    app.get(path)(lambda: _start_page(chat, query))
+    app.get(f"{path}/callback")(lambda: _callback_page(chat, query, _verifier_in(event)))
     return app.resolve(event)
 
 
@@ -40,7 +40,7 @@ def _page(status: int, title: str, body: str, cookie: str | None = None) -> Http
     return HttpAnswer(status, "text/html; charset=utf-8", page, headers)
 
 
-def _departure(chat: Port, query: dict[str, str]) -> HttpAnswer:
+def _start_page(chat: Port, query: dict[str, str]) -> HttpAnswer:
     name, authorize_url, verifier = linking.begin(chat, query.get("token", ""))
     body = (
         f"<p>The {chat.title} user <strong>{escape(name)}</strong> will be able to start agents "
@@ -53,7 +53,7 @@ def _departure(chat: Port, query: dict[str, str]) -> HttpAnswer:
     return _page(200, "Link your GitLab account", body, cookie + secure)
 
 
-def _arrival(chat: Port, query: dict[str, str], verifier: str) -> HttpAnswer:
+def _callback_page(chat: Port, query: dict[str, str], verifier: str) -> HttpAnswer:
     name, user = linking.finish(chat, query.get("state", ""), query.get("code", ""), verifier)
     body = (
         f"<p>The {chat.title} user <strong>{escape(name)}</strong> is linked to the GitLab account "

@@ -43,7 +43,7 @@ class Part:
     kind: Literal["prose", "quote", "code"]
     spans: list[Span]
     gap: str = "\n\n"
-    """What parts it from the one before."""
+    """The whitespace between the previous part and this part."""
 
 
 def parts(markdown: str) -> list[Part]:
@@ -124,7 +124,7 @@ class _PartReader:
 
 
 def _table_parts(rows: list[list[list[Span]]]) -> list[Part]:
-    """A narrow table is set in columns, as code. A wide one has a paragraph for each row."""
+    """Lay out a table: in columns as code if it is narrow, else with a paragraph for each row."""
     texts = [["".join(span.plain for span in cell) for cell in row] for row in rows]
     widths = [max(map(_width, column)) for column in zip(*texts, strict=True)]
     if sum(widths) + 2 * (len(widths) - 1) > _MAX_TABLE_WIDTH:
@@ -176,7 +176,8 @@ def _spans(inline: Token) -> list[Span]:
         elif token.type == "code_inline":
             spans.append(Span(token.content, frozenset([*styles, "code"]), _link(target)))
         elif target:
-            spans.append(Span(token.content or " " * (token.tag == "br"), frozenset(styles), _link(target)))
+            text = token.content or (" " if token.tag == "br" else "")
+            spans.append(Span(text, frozenset(styles), _link(target)))
         else:
             pieces = enumerate(_URL.split("\n" if token.tag == "br" else token.content))
             spans += [Span(text, frozenset(styles), _link(text) if at % 2 else None) for at, text in pieces]

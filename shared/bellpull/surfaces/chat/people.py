@@ -7,7 +7,7 @@ from bellpull.surfaces.chat.port import ChatRequest, ChatSettings, Port
 
 
 def linked_user(chat: Port, request: ChatRequest) -> User | None:
-    """An admin's word wins over the person's own link."""
+    """Return the author's GitLab account. An admin's setting wins over the person's own link."""
     return _settings(chat, request).user or chat.rows.links.get(request.person.key)
 
 

@@ -23,7 +23,10 @@ WHOLE_CHAT = "chat"
 
 
 class ChatPlace(Record, validate_by_name=True, serialize_by_alias=True):
-    """A message. One with no `thread_id` opens a thread. No two workspaces may share a channel's id."""
+    """The location of a message.
+
+    A message with no `thread_id` opens a thread. No two workspaces may share a channel's id.
+    """
 
     channel: str
     # These are stored under the names that Slack has for them.
@@ -44,7 +47,10 @@ class ChatFile(Record):
 
     @property
     def link(self) -> str:
-        """What stands for it in a message's text. The agent gets the file if that is quoted."""
+        """Return the file's placeholder in a message's text.
+
+        The agent gets the file if its goal quotes the placeholder.
+        """
         return f"[file {sha256(self.id.encode()).hexdigest()[:8]}: {safe_file_name(self.name)}]"
 
 
@@ -52,7 +58,10 @@ class ChatRequest(Request):
     person: ChatUser
     place: ChatPlace
     text: str | None
-    """The core stores a long text apart, and `None` here, since a request is written at every step."""
+    """The message's text, or `None` if the core has stored a long text separately.
+
+    That keeps the request small, since it is written at every step.
+    """
     is_shared: bool = False
     """Whether people of another organisation read the channel."""
     has_extras: bool = False
@@ -60,7 +69,10 @@ class ChatRequest(Request):
     files: tuple[ChatFile, ...] = ()
     """The message's files, in a chat that cannot read them back."""
     quoted: str = ""
-    """Somebody else's words that the message forwards or replies to, likewise. Keep it to a few kB."""
+    """The text that the message forwards or replies to, in a chat that cannot read it back.
+
+    Keep it to a few kB.
+    """
 
 
 class ChatContext(CallbackContext):
@@ -72,7 +84,7 @@ class ChatContext(CallbackContext):
 
 @dataclass(frozen=True)
 class ChatSettings:
-    """What an admin has laid down for one person in one channel."""
+    """What an admin has configured for one person in one channel."""
 
     user: User | None = None
     namespace: str | None = None
@@ -88,7 +100,7 @@ class Address:
     channel: str
     thread_id: str | None
     after: str | None
-    """The id of a message that is older than all of them."""
+    """The id of a message that is older than all of these posts."""
 
 
 @dataclass(frozen=True)
@@ -109,7 +121,7 @@ class Content:
 
     @property
     def plain(self) -> str:
-        """All of it as plain text."""
+        """Return the whole post as plain text."""
         footer = [self.run_id and f"Run {self.run_id}", self.project, self.job_url, self.reason]
         lines = [": ".join(self.link or ()), self.text, self.progress, " · ".join(filter(None, footer))]
         return "\n".join(filter(None, lines))
@@ -127,13 +139,16 @@ class History:
     opening: Passage | None = None
     """The thread's first message, apart from `earlier`. It is always quoted, and may link the subject."""
     files: Sequence[ChatFile] = ()
-    """Those whose `link` is in any of these texts."""
+    """The files whose `link` is in any of these texts."""
     source: str = ""
-    """Our own sentence on where the thread comes from, in a chat in which that varies."""
+    """Bellpull's sentence that tells the agent where the history comes from, if that can vary."""
 
 
 class Port(ABC):
-    """Raise `PassingFault` for what may pass, and `Refused` for what will not."""
+    """The methods that a chat implements.
+
+    Raise `PassingFault` for a temporary failure, and `Refused` for a permanent failure.
+    """
 
     adapter_key: ClassVar[str]
     title: ClassVar[str]
@@ -143,7 +158,7 @@ class Port(ABC):
 
     @cached_property
     def config(self) -> GlobalConfig:
-        """An adapter lives for one message, so this is never stale for long."""
+        """Return the configuration, read once. An adapter lives for only one message."""
         return self.services.config()
 
     @property
@@ -155,22 +170,28 @@ class Port(ABC):
 
     @abstractmethod
     def secret(self) -> Mapping[str, Any]:
-        """Linking takes `gitlab_oauth_client_id` and `gitlab_oauth_client_secret` from it."""
+        """Return the chat's secret.
+
+        Linking takes `gitlab_oauth_client_id` and `gitlab_oauth_client_secret` from it.
+        """
 
     @abstractmethod
     def position(self, place: ChatPlace) -> int:
-        """A number that grows with each message of a thread."""
+        """Return a number that grows with each message of a thread."""
 
     @abstractmethod
     def private_channel(self, person: ChatUser) -> str:
-        """A channel that only this person reads. An account link goes nowhere else."""
+        """Return a channel that only this person reads. An account link goes nowhere else."""
 
     @abstractmethod
     def post(self, address: Address, kind: str, content: Content) -> str:
-        """Post so that nobody is notified, and give the post's id."""
+        """Post the content without notifying anybody, and return the post's id."""
 
     def find(self, address: Address) -> Mapping[str, str]:
-        """The ids of the app's own posts for this run, by kind. Without it, the core records each post."""
+        """Return the ids of the app's own posts for this run, by kind.
+
+        If a chat does not implement this method, the core records each post.
+        """
         raise NotImplementedError
 
     def edit(self, address: Address, kind: str, post_id: str, content: Content) -> bool:
@@ -181,29 +202,35 @@ class Port(ABC):
         """Mark the request's own message. A chat with no reactions does nothing."""
 
     def history(self, request: ChatRequest, text: str) -> History | None:
-        """With `None`, the agent gets the thread's stored requests and answers."""
+        """Read the request's thread from the chat.
+
+        With `None`, the agent gets the thread's stored requests and answers.
+        """
         return None
 
     def download(self, file: ChatFile) -> Iterable[bytes]:
-        """A file's content, in pieces. The agent is told the message of a refusal, and the run goes on."""
+        """Return a file's content, in pieces.
+
+        After a refusal the agent is told its message, and the run goes on.
+        """
         raise Refused(f"Files cannot be fetched from {self.title}.")
 
     def settings(self, person: ChatUser, channel: str) -> ChatSettings | None:
-        """`None` if the person's workspace is no longer served."""
+        """Return the settings for a person in a channel, or `None` if the workspace is no longer served."""
         return ChatSettings()
 
     def name_of(self, person: ChatUser) -> str:
-        """By this the person recognises themselves on the link's page."""
+        """Return the name by which the person recognises themselves on the linking page."""
         return person.user_id
 
     def link_to(self, place: ChatPlace) -> str | None:
-        """A message's web address, by which a merge request links the request."""
+        """Return a message's URL, with which a merge request links back to the request."""
         return None
 
     def readable(self, text: str) -> str:
-        """A message without the chat's markup, and without the mention that addresses the app."""
+        """Return the text without the chat's markup, and without the mention that addresses the app."""
         return strip_invisible(text).strip()
 
     def split(self, markdown: str) -> list[Content]:
-        """An answer as posts that fit."""
+        """Split an answer into posts that fit the chat's limit."""
         return [Content(piece) for piece in cut(markdown, length, self.max_characters) if piece.strip()]

@@ -1,4 +1,4 @@
-"""From a message to a person, a project and an account. Each step has its own reason for failing."""
+"""Finds the person, project and account for a message. Each step has its own reason for failing."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -25,7 +25,10 @@ _NAME_A_PROJECT = "No project is named, and this channel has none. Add a project
 def resolve(
     chat: Port, request: ChatRequest, text: str, opening: Callable[[], str]
 ) -> tuple[User, ServiceAccount, policy.Subject]:
-    """`opening` gives the text of the thread's first message."""
+    """Return the GitLab user who asks, the account that answers, and the request's subject.
+
+    `opening` gives the text of the thread's first message.
+    """
     services, settings = chat.services, chat.settings(request.person, request.place.channel)
     if settings is None:
         raise FlowError(Reason.NAMESPACE_NOT_CONFIGURED, "This workspace has left the configuration.")
@@ -54,7 +57,7 @@ def resolve(
 
 
 def _run_before(chat: Port, request: ChatRequest) -> Run | None:
-    """The newest request ahead of this one in its thread, ended or not, that got as far as a project."""
+    """Return the thread's newest earlier run that has a project, whether or not that run has ended."""
     store = chat.services.store
     thread = store.threads.get(chat.key_of(request.place))
     ahead = [*thread.past, *takewhile(lambda run_id: run_id != request.run_id, thread.line)]
@@ -64,7 +67,7 @@ def _run_before(chat: Port, request: ChatRequest) -> Run | None:
 
 @dataclass(frozen=True)
 class _Choice:
-    """Chooses the project. One that is hidden from the person is treated exactly as one that is missing."""
+    """Chooses the project. A project that is hidden from the person is treated exactly as a missing one."""
 
     services: Services
     gitlab: GitLab
@@ -88,7 +91,7 @@ class _Choice:
             if not any(each and each.is_workspace for each in (project, then)):
                 return self._allowed(project), None
         if named := self._opening_item:
-            # The person did not choose this link, so one that is of no use to them refuses nothing.
+            # The person did not choose this link, so a link that they cannot use is no error.
             with suppress(FlowError):
                 project = self._allowed(self.gitlab.project(named.path))
                 policy.enabled_flow(self.services.config(project.path), DEVELOPER)
@@ -98,7 +101,10 @@ class _Choice:
         return self._allowed(self._workspace(), _NAME_A_PROJECT), None
 
     def threads_item(self, project: Project) -> Resource | None:
-        """The issue or merge request that the thread is about. An earlier run's counts while it is open."""
+        """Return the issue or merge request that the thread is about.
+
+        An earlier run's item counts only while it is open.
+        """
         launch = self.before.launch if self.before else None
         if launch is None or launch.project.id != project.id:
             named = self._opening_item
@@ -110,13 +116,19 @@ class _Choice:
         return resource if item and item.state == "opened" else None
 
     def numbered_issue(self, project: Project, text: str) -> Resource | None:
-        """A number may mean something else, so one that no issue has refuses nothing."""
+        """Return the issue that the text names by number, if that issue exists.
+
+        A number may mean something else, so a missing issue is no error.
+        """
         resource = naming.issue_by_number(text)
         return resource if resource and self._find(project, resource) else None
 
     @cached_property
     def _opening_item(self) -> naming.Named | None:
-        """In a shared channel an outsider may have written the link, so it counts only if it is public."""
+        """Return the item that the thread's first message links to.
+
+        In a shared channel an outsider may have written the link, so there only a public item counts.
+        """
         named = naming.item_by_url(self.opening(), self.services.gitlab.url)
         return named if named and (not self.is_shared or self._is_public(named)) else None
 

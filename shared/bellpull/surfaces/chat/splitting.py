@@ -7,12 +7,12 @@ ItemT = TypeVar("ItemT")
 
 
 def length(text: str) -> int:
-    """In UTF-16 units, the larger of the two ways in which a chat might count."""
+    """Return the length in UTF-16 units, the larger of the two ways in which a chat might count."""
     return len(text.encode("utf-16-le", "surrogatepass")) // 2
 
 
 def cut(whole: str, size: Callable[[str], int], limit: int) -> Iterator[str]:
-    """Cut after a line if possible, else after a word. The pieces add up to the whole."""
+    """Cut a text into pieces that fit, after a line if possible, else after a word. Nothing is dropped."""
     start = 0
     while start < len(whole):
         text = whole[start : start + limit]

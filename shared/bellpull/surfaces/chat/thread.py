@@ -10,7 +10,10 @@ PROGRESS, DELAY, ANSWER, ENDING = "progress", "delay", "answer", "ending"
 
 
 def answer_kind(number: int, total: int) -> str:
-    """With the total in it, a release that cuts an answer otherwise starts again, and skips nothing."""
+    """Return the kind under which one part of an answer is posted.
+
+    The kind holds the total, so a release that splits the answer differently starts again and skips nothing.
+    """
     return f"{ANSWER}-0" if total == 1 else f"{ANSWER}-{number}-of-{total}"
 
 
@@ -20,10 +23,10 @@ def reply_to(place: ChatPlace, run_id: str) -> Address:
 
 @dataclass
 class ChatThread:
-    """Where posts cannot be looked for, each is recorded once it is sent.
+    """Posts each kind of message at most once for a run.
 
-    Recording it before would lose a post that then fails. This way one is repeated only if its send
-    breaks off, or the record of it does.
+    In a chat that cannot search its posts, each post is recorded after it is sent. Recording it first would
+    lose a post that then fails. This way a post is repeated only if sending or recording breaks off.
     """
 
     chat: Port

@@ -1,4 +1,7 @@
-"""A request has its author's rights, so it must be its author's text. A Maintainer can edit any note."""
+"""Checks that a request's text is its author's own.
+
+A request runs with its author's rights, and a Maintainer can edit any note.
+"""
 
 import hashlib
 
@@ -19,7 +22,7 @@ def digest(text: str) -> str:
 
 
 def authors_text(gitlab: GitLab, note: Note, original_digest: str | None) -> str:
-    """The note's text as its author wrote or last saved it."""
+    """Return the note's text as its author saved it. Raise `FlowError` if somebody else edited it last."""
     if note.is_untouched or digest(note.body) == original_digest:
         return note.body
     edit = gitlab.last_edit(note.id)

@@ -26,7 +26,7 @@ _WORKING_SECONDS = 15  # The step in hand can take four calls of 10 seconds, and
 _RATE_LIMIT_SECONDS = 60
 
 Steps = Iterator[Message]
-"""Work that can stop between any two steps. There it gives the message that would do the rest."""
+"""Work that can pause between steps. Each step yields the message that would do the rest."""
 
 
 def handle_new_project(services: Services, event: ProjectEvent) -> None:
@@ -73,11 +73,11 @@ def _steps(services: Services, config: PlaceConfig, message: Message) -> Steps:
 
 
 def _start_walk(services: Services, config: PlaceConfig, path: str) -> Message:
-    """Give the message for a group's first page."""
+    """Record a new walk through a group's projects, and return the message for its first page."""
     walk = GroupWalk(id=secrets.token_hex(8), hooks_pending=config.needs_project_hook)
     message = {"kind": "sync", "path": path, "page": 1, "walk": walk.id}
     if walk.hooks_pending:
-        # A request can set up the rest for itself, but a project with no webhook is not heard at all.
+        # A request can set up the rest for itself, but a project with no webhook sends no request.
         message["only"] = "hooks"
         # Without this mark, the next look for new projects would take them all for new.
         newest, total = services.gitlab_manager(config).newest_projects(path, 1)
@@ -107,7 +107,10 @@ def _set_up_page(services: Services, gitlab: GitLab, message: Message) -> Steps:
 
 
 def _set_up(services: Services, project: Project, message: Message) -> Steps:
-    """The message's `only` is `hooks`, or `accounts` for the triggers and the members."""
+    """Set up one project's webhook, triggers and members.
+
+    The message's `only` limits the work to `hooks`, or to `accounts` for the triggers and the members.
+    """
     config, only = services.config(project.path), message.get("only")
     gitlab = services.gitlab_manager(config)
     begun, last_account = message.get("inside") or (None, 0)
@@ -143,7 +146,10 @@ def _account_ids(config: PlaceConfig, project: Project) -> list[int]:
 
 
 def look_for_new_projects(services: Services) -> None:
-    """Without a group hook nothing announces a new project, so a schedule asks."""
+    """Queue a search for new projects in each watched group.
+
+    Without a group hook nothing announces a new project, so a schedule calls this.
+    """
     for path in load_index(services.store.config).watched_groups:
         services.trigger_queue.send({"kind": "discover", "path": path})
 
@@ -153,7 +159,7 @@ def discover(services: Services, message: Message) -> None:
     try:
         newest, total = gitlab.newest_projects(path, PAGE_SIZE)
     except GitLabFault as fault:
-        # The next look is its retry. If each waited, they would pile up for as long as an outage lasts.
+        # The next scheduled search is the retry. Retried messages would pile up during an outage.
         log_fault("New projects could not be looked for", fault, group=path)
         return
     except Refused as refusal:

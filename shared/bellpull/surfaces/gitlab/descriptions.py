@@ -27,21 +27,24 @@ _MAX_WHOLE_CHARACTERS = 4_000  # A longer one is mostly material, and is quoted 
 
 
 class Provenance(NamedTuple):
-    """Where a description comes from. Only system notes tell that of a merge request."""
+    """Who wrote a description, and whether it is a copy. For a merge request only system notes tell."""
 
     writers: list[User]
-    """The last one first."""
+    """The most recent writer comes first."""
     is_copy: bool
 
 
 def _system_notes(gitlab: GitLab, parent: str) -> list[Note]:
-    """The newest first."""
+    """Return the item's system notes, newest first."""
     listed = islice(gitlab.pages(f"{parent}/notes", activity_filter="only_activity"), _MAX_SYSTEM_NOTES)
     return [note for note in map(Note.model_validate, listed) if note.system]
 
 
 def came_with_copy(gitlab: GitLab, parent: str, username: str) -> set[EventType]:
-    """What an issue has only from the one that it was moved or cloned from: nobody has set it since."""
+    """Return the triggers that an issue only inherited by being moved or cloned.
+
+    An assignment or description that somebody has set since then is not inherited.
+    """
     kinds: set[EventType] = {"assign", "mention"}
     for note in _system_notes(gitlab, parent):
         if note.body.startswith(_COPIES):
@@ -73,7 +76,10 @@ def read_description(gitlab: GitLab, project_id: int, resource: Resource) -> tup
 def screen_description(
     config: PlaceConfig, item: Item, source: Provenance, *, is_new: bool
 ) -> list[ServiceAccount]:
-    """The accounts that it mentions, or `Dropped`. It changes nothing, so `doctor` calls it too."""
+    """Return the accounts that the description mentions, or raise `Dropped`.
+
+    This changes nothing, so `doctor` calls it too.
+    """
     accounts = accounts_mentioned(config, item.description or "", "description")
     if is_new and source.is_copy:
         raise Dropped("copied", "It was moved, cloned or imported, and a copy's mentions ask for nothing.")
@@ -81,14 +87,14 @@ def screen_description(
 
 
 def only_lines(text: str, digests: Collection[str] | None) -> str:
-    """The text with its other lines left empty. With `None`, all of it."""
+    """Blank the lines whose digests are not listed. With `None`, return the whole text."""
     if digests is None:
         return text
     return "\n".join(line if line_digest(line) in digests else "" for line in text.split("\n"))
 
 
 def request_in_description(gitlab: GitLab, request: GitLabRequest, subject: Subject) -> str:
-    """What the person wrote to the account. What others wrote around it is only quoted."""
+    """Return what the person wrote to the account. What others wrote around it is only quoted."""
     item, account, user = subject.item, request.account.username, request.user
     text = (item and item.description) or ""
     if too_deep(text):

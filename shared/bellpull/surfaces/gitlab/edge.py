@@ -53,7 +53,10 @@ _CUTS = ((MAX_DEPTH, 1000), (5, 20), (2, 0))
 
 
 def is_authentic(headers: Mapping[str, str], body: bytes, secret: Mapping[str, Any], *, now: float) -> bool:
-    """Require one proof that can be checked, and that none is wrong. Header names are in lower case."""
+    """Return whether the request has a valid token or signature, and no invalid one.
+
+    A proof with no stored secret is ignored. Header names are in lower case.
+    """
     proofs = []
     if "x-gitlab-token" in headers and (tokens := secret_values(secret.get("gitlab_webhook_token"))):
         offered = _digest(headers["x-gitlab-token"])
@@ -87,7 +90,10 @@ def is_relevant(payload: Payload) -> bool:
 
 
 def may_be_stop(payload: Payload) -> bool:
-    """This only chooses the queue. The events function knows which of the names are accounts, and decides."""
+    """Return whether the note looks like a stop, which only chooses the queue.
+
+    The events function knows which of the names are accounts, and decides.
+    """
     text = section(payload, "object_attributes").get("note")
     return isinstance(text, str) and is_stop(text, ignoring=lambda _name: True)
 
@@ -113,7 +119,7 @@ def _automatic_acts(payload: Payload) -> dict[str, object]:
 
 
 def _added_mentions(payload: Payload) -> dict[str, list[str]]:
-    """The `@names` that are new in a description, since its text before an edit cannot be read back.
+    """Return the `@names` that are new in a description, whose earlier text cannot be read back.
 
     This only has to miss no new mention and to pass no old one. The events function parses as GitLab does.
     """
@@ -151,7 +157,7 @@ def _names(text: str) -> Counter[str]:
 
 
 def _digest(token: str) -> bytes:
-    """Digests are all one length, so comparing them does not give away the token's."""
+    """Hash a token. All digests have the same length, so a comparison does not reveal the token's length."""
     return hashlib.sha256(token.encode(errors="surrogatepass")).digest()
 
 

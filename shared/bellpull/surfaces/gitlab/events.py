@@ -108,8 +108,8 @@ class ItemEvent(Record):
     assignees: list[EventUser] | None = None
     reviewers: list[EventUser] | None = None
     added_names: tuple[str, ...] = ()
-    """Not GitLab's: the edge's list of the `@names` that are new in the description."""
-    # These are the edge's too.
+    """The `@names` that are new in the description. The edge adds this field."""
+    # The edge adds the following fields too.
     added_lines: tuple[str, ...] | None = None
     """Digests of the new lines with a mention, if one of the names was in the description before."""
     added_labels: tuple[str, ...] = ()
@@ -125,7 +125,7 @@ class ItemEvent(Record):
 
     @property
     def acted_at(self) -> str:
-        """The time of the act, which tells it from another of its kind."""
+        """Return the time of the action, which distinguishes it from other actions of its kind."""
         return self.object_attributes.actioned_at or self.object_attributes.updated_at
 
     @property

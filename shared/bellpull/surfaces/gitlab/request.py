@@ -22,12 +22,12 @@ class GitLabRequest(Request):
     discussion_id: str | None = None
     note_id: int | None = None
     note_digest: str | None = None
-    """Of the note's text, if it was read before anybody had touched it."""
+    """The digest of the note's text, if the note was read before any edit."""
     added_lines: tuple[str, ...] | None = None
-    """Digests of the only lines of the description that ask, if others had a mention before."""
+    """Digests of the description's lines that make the request, if other lines already had a mention."""
     pipeline_id: int | None = None
     repair: int = 0
-    """Which repair in a row this is, of a pipeline that Bellpull's own commit has failed."""
+    """The number of this repair in a series, after Bellpull's own commit failed a pipeline. Else 0."""
     may_change_ci: bool = True
     label: str | None = None
     head: str | None = None

@@ -1,4 +1,4 @@
-"""Who and what gets no reply at all. `doctor` and `runs show` explain a silence by these very checks."""
+"""The checks that drop an event with no reply. `doctor` and `runs show` use them to explain a silence."""
 
 import re
 from collections.abc import Collection
@@ -23,15 +23,15 @@ _MAX_PARSED_CHARACTERS = 100_000
 
 class Mention(NamedTuple):
     accounts: list[ServiceAccount]
-    """Those that are asked for something, or given a command."""
+    """The accounts that are asked for something, or given a command."""
     is_stop: bool
     is_run_pipeline: bool
     role: int
-    """The author's."""
+    """The author's role in the project."""
 
 
 def member_role(gitlab: GitLab, config: GlobalConfig, project_id: int, user: User) -> int:
-    """The role of a human member. A stranger or a bot must not be able to make an account post."""
+    """Return a human member's role, or raise `Dropped`. No stranger or bot may make an account post."""
     if user.id in config.settings.account_ids.values():
         raise Dropped("own_account", f"{user.username} is a bot of Bellpull's own, and bots get no reply.")
     role = gitlab.role(project_id, user.id)
@@ -46,7 +46,10 @@ def member_role(gitlab: GitLab, config: GlobalConfig, project_id: int, user: Use
 
 
 def accounts_in(config: PlaceConfig) -> dict[str, ServiceAccount]:
-    """Every account that works here, since one that only takes assignments still takes commands."""
+    """Return every account that works here, by user name, or raise `Dropped`.
+
+    An account that takes only assignments is included, since it still takes commands.
+    """
     everyone = [*(enabled.service_account for enabled in config.enabled_flows()), config.assistant]
     accounts = {account.username: account for account in everyone if account}
     if not accounts:
@@ -83,7 +86,10 @@ def accounts_mentioned(
 def screen_repair(
     services: Services, gitlab: GitLab, request: GitLabRequest
 ) -> tuple[Project, PlaceConfig, EnabledFlow]:
-    """A trigger row outlives the request, so it rests on the project's real path and not the webhook's."""
+    """Check that a missing trigger row may be created, and return its project, configuration and flow.
+
+    The row outlives the request, so the check uses the project's real path and not the webhook's.
+    """
     if (project := gitlab.project(request.project_id)) is None:
         raise Dropped("project_not_found", "The project is gone.")
     config = services.config_for_screening(project.path)
@@ -93,7 +99,7 @@ def screen_repair(
 
 
 def still_enabled(config: PlaceConfig, request: GitLabRequest) -> EnabledFlow | None:
-    """The request's flow, unless the configuration has changed while the request waited."""
+    """Return the request's flow, or `None` if it no longer answers this event with this account."""
     enabled = config.answering(request.event).get(request.account.username)
     return enabled if enabled and enabled.flow == request.flow_reference else None
 

@@ -16,12 +16,15 @@ def thread_key(project_id: int, discussion_id: str) -> str:
 
 
 def quiet_key(parent: str, account_id: int) -> str:
-    """For the runs that pushes start. They show in no thread until they have something to say."""
+    """Return the thread key of the runs that pushes start.
+
+    Those runs show in no thread until they have something to say.
+    """
     return f"gitlab:{parent}:{account_id}"
 
 
 def notes_in(gitlab: GitLab, parent: str, discussion_id: str | None) -> Iterator[tuple[Discussion, Note]]:
-    """The notes of one discussion, or with no id, of all."""
+    """Return the notes of one discussion, or of all discussions if no id is given."""
     discussions = [gitlab.discussion(parent, discussion_id)] if discussion_id else gitlab.discussions(parent)
     return ((discussion, note) for discussion in discussions if discussion for note in discussion.notes)
 
@@ -34,7 +37,10 @@ class NoteThread:
         return f"{text}\n\n{marker(kind, self._context.run_id)}"
 
     def find(self, kind: str) -> tuple[str, int] | None:
-        """The discussion and note ids of the account's own post. Anybody can copy a marker."""
+        """Return the discussion id and note id of the run's post of this kind.
+
+        Only the account's own notes count, since anybody can copy a marker.
+        """
         context = self._context
         ending = marker(kind, context.run_id)
         for discussion, note in notes_in(self._gitlab, context.parent, context.discussion_id):
@@ -50,7 +56,7 @@ class NoteThread:
         return discussion.id, discussion.notes[0].id
 
     def comment(self, kind: str, text: str) -> None:
-        """Unlike a thread, it need not be resolved before merging."""
+        """Post a plain comment, which unlike a thread need not be resolved before merging."""
         self._gitlab.comment(self._context.parent, self._marked(kind, text))
 
     def edit(self, kind: str, place: tuple[str, int], text: str) -> None:

@@ -76,7 +76,7 @@ class SlackAdapter(ChatAdapter):
         return ", ".join(filter(None, [*names, person.user_id]))
 
     def link_to(self, place: ChatPlace) -> str | None:
-        """In the form that `chat.getPermalink` gives, without a call for each request."""
+        """Build the message's URL as `chat.getPermalink` would, which saves a call for each request."""
         workspace = self._slack.bot().url
         if workspace is None:
             return None
@@ -132,7 +132,7 @@ class SlackAdapter(ChatAdapter):
             self._slack.add_reaction(place.channel, place.message_id, _EMOJI[add])
 
     def deliver_result(self, callback_context: ChatContext, message: str) -> None:
-        """If Slack refuses the blocks of a part, that part and the rest go as plain text."""
+        """Post the answer. If Slack refuses the blocks of a part, that part and the rest go as plain text."""
         thread = self._thread(callback_context)
         # Markdown that renders as nothing, such as an empty fence, is shown as it was written.
         parts = outbound.messages(message) or outbound.messages(message := fenced(message))

@@ -16,7 +16,10 @@ def slack_of(services: Services) -> SlackClient:
 
 
 def note_uninstall(services: Services) -> None:
-    """The event can come after the app was installed again, so the token has the last word."""
+    """Record that the app was uninstalled, unless its token still works.
+
+    The event can arrive after the app was installed again.
+    """
     if not _token_works(services):
         logger.warning("The Slack app was uninstalled")
         services.store.chat("slack").uninstalls.put(_APP, Mark(at=services.clock()))

@@ -58,7 +58,10 @@ def _handle(services: Services, act: MessageEvent | ClickEvent) -> None:
 
 
 def _is_outsider(services: Services, act: SlackEvent) -> bool:
-    """`event.team` can name this workspace while an outsider speaks, so it is never asked."""
+    """Return whether the person belongs to another organisation.
+
+    `event.team` can name this workspace while an outsider speaks, so that field is not used.
+    """
     home = {act.team_id, act.enterprise_id} - {None}
     if act.user_team in home or (act.user_team is None and not act.is_shared):
         return False

@@ -27,7 +27,7 @@ _MENTION = re.compile(r"<@(\w+)(?:\|[^<>]*)?>")
 
 
 def is_authentic(headers: Mapping[str, str], body: bytes, secret: Mapping[str, Any], *, now: float) -> bool:
-    """Header names are in lower case."""
+    """Return whether the request has a recent and valid signature. Header names are in lower case."""
     timestamp = headers.get("x-slack-request-timestamp", "")
     if not re.fullmatch("[0-9]{1,12}", timestamp) or abs(now - int(timestamp)) > WINDOW_SECONDS:
         return False
@@ -64,12 +64,12 @@ def decide(headers: Mapping[str, str], body: bytes) -> Decision:
 
 
 def mentioned(text: str) -> list[str]:
-    """The users whom the text mentions outside code."""
+    """Return the users whom the text mentions outside code."""
     return _MENTION.findall(_CODE.sub(" ", text))
 
 
 def relevant_event(payload: Payload) -> Payload | None:
-    """The few fields that the events function needs, or `None` if nothing can come of the request."""
+    """Return the fields that the events function needs, or `None` if the request is irrelevant."""
     if payload.get("type") == "block_actions":
         return _click(payload)
     if payload.get("type") != "event_callback":

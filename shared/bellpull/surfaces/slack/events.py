@@ -26,7 +26,7 @@ class SlackEvent(Record):
 
     @property
     def id(self) -> str:
-        """The same for a retry, for an edit, and for both events of one message."""
+        """Return the run id, which is the same for a retry, an edit, and both events of one message."""
         return run_id_for("slack", self.app_id, self.channel, self.ts)
 
 

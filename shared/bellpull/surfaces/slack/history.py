@@ -29,7 +29,10 @@ class ThreadReader:
         self._names: dict[str, str] = {}
 
     def history(self, text: str) -> History:
-        """What others wrote before the request, and the app's answers, which can come while it waits."""
+        """Return the request with the messages before it, and with the app's answers.
+
+        An answer counts even if it came later, while the request waited.
+        """
         asked = readable(without_address(text, self._bot.user_id), self._name)
         asked_at = moment(self._request.place.message_id)
         earlier, attached, answered = [], [], set()
@@ -45,9 +48,9 @@ class ThreadReader:
             elif moment(message.ts) < asked_at:
                 earlier.append(partial(self._passage, message))
             elif moment(message.ts) == asked_at and (
-                extras := self._with_files(attached_text(message), message)
+                attachments := self._with_files(attached_text(message), message)
             ):
-                attached.append(Passage(ATTACHED, extras))
+                attached.append(Passage(ATTACHED, attachments))
         files = [file for message in thread for file in _files(message)]
         return History(asked, earlier, answered, attached, opening, files)
 

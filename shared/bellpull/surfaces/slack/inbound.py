@@ -9,7 +9,7 @@ _TOKEN = re.compile(r"<([^<>|]+)(?:\|([^<>]*))?>")
 
 
 def without_address(text: str, bot_user_id: str) -> str:
-    """The text without the mention that opens or closes it."""
+    """Remove the mention of the app from the start or the end of the text."""
     mention = rf"<@{re.escape(bot_user_id)}(?:\|[^<>]*)?>"
     return re.sub(rf"{mention}\Z", "", re.sub(rf"\A{mention}[\s,:]*", "", text.strip())).strip()
 

@@ -22,7 +22,10 @@ _TOKENS = {
 
 
 def whole_text(message: Posted) -> str:
-    """An app's `text` may be a mere summary of its blocks. What a person types is in both."""
+    """Return all that a message shows: its text, blocks and attachments.
+
+    An app's `text` may be a mere summary of its blocks. What a person types is in both.
+    """
     is_typed = bool(message.text) and message.bot_id is None
     blocks = [
         _shown(block) for block in message.blocks if not (is_typed and block.get("type") == "rich_text")
@@ -31,7 +34,10 @@ def whole_text(message: Posted) -> str:
 
 
 def attached_text(message: Posted) -> str:
-    """Forwarded messages, pasted tables, link previews and many alerts have their words in attachments."""
+    """Return the text of a message's attachments.
+
+    Forwarded messages, pasted tables, link previews and many alerts have their words in attachments.
+    """
     return _lines(map(_attachment, message.attachments))
 
 
@@ -94,7 +100,10 @@ def _link(url: Any, label: str) -> str:
 
 
 def _once(text: str, blocks: list[str]) -> str:
-    """Slack makes a block of an app's plain text, and many apps repeat their text in one."""
+    """Join the text and the blocks, leaving out any block that only repeats the text.
+
+    Slack makes a block of an app's plain text, and many apps repeat their text in one.
+    """
     words = _words(text)
     return _lines([text, *(block for block in blocks if _words(block) != words)])
 

@@ -17,7 +17,10 @@ def is_own(message: Posted, bot: Bot) -> bool:
 
 
 def marker(message: Posted, bot: Bot) -> tuple[str, str] | None:
-    """The run and the kind of a message that the app posted. Any app can write the same metadata."""
+    """Return the run id and kind of a message that the app posted.
+
+    The author is checked, since any app can write the same metadata.
+    """
     if is_own(message, bot) and message.metadata and message.metadata.event_type == EVENT_TYPE:
         payload = message.metadata.event_payload
         return str(payload.get("run_id")), str(payload.get("kind"))

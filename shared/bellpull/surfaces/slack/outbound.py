@@ -31,7 +31,7 @@ def escape(text: str) -> str:
 
 
 def messages(markdown: str) -> list[Json]:
-    """The `text` and `blocks` of each post, in order. `text` is only a preview of a long message."""
+    """Return the `text` and `blocks` of each post, in order. `text` is only a preview of a long message."""
     # Nobody copies from a notification, so there code is silenced too.
     return [
         {"text": _quiet(next(_texts(post), "...")), "blocks": [_block(post)]} for post in _posts(markdown)
@@ -39,7 +39,7 @@ def messages(markdown: str) -> list[Json]:
 
 
 def plain_messages(markdown: str, start: int = 0) -> list[Json]:
-    """What `messages` holds from `start` on, as `text` alone. Post it without `link_names`."""
+    """Return the posts of `messages` from `start` on, as `text` alone. Post them without `link_names`."""
     return [{"text": text} for post in _posts(markdown)[start:] for text in _texts(post)]
 
 
@@ -52,7 +52,7 @@ def _quiet(text: str) -> str:
 
 
 def _inert(text: str) -> str:
-    """Prose stays harmless even when somebody copies it into a message that is parsed."""
+    """Break up mentions in prose, so that they notify nobody even when copied into another message."""
     return _quiet(re.sub("<(?=[@!])", f"<{_JOINER}", text))
 
 
@@ -98,7 +98,7 @@ def _element(span: Span, *, is_code: bool) -> Json:
 
 
 def _texts(post: list[Part]) -> Iterator[str]:
-    """The post with no styles, in pieces that each fit a message."""
+    """Yield the post's text with no styles, in pieces that each fit a message."""
     paragraphs = (paragraph for part in post for paragraph in _paragraphs(part))
     for batch in batches(paragraphs, lambda text: length(_quiet(text)), _TEXT_SIZE):
         if "".join(batch).strip():

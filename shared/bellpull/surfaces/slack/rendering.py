@@ -9,7 +9,7 @@ from bellpull.surfaces.slack.outbound import escape
 
 
 def render(content: Content) -> Mapping[str, Any]:
-    """The `text` and `blocks` of a message."""
+    """Return the `text` and `blocks` of a message."""
     if content.markup is not None:
         return content.markup
     text = escape(content.text)

@@ -131,7 +131,10 @@ class TeamsAdapter(ChatAdapter):
         return [first, *rest]
 
     def _set_reaction(self, method: str, place: ChatPlace, reaction: Reaction) -> None:
-        """No ending waits for a reaction that keeps failing, unless Teams says when to come back."""
+        """Add or remove a reaction, and give up after two tries, so that no ending waits for it.
+
+        A fault is raised only if Teams says when to retry.
+        """
         for _ in range(2):
             try:
                 with suppress(Refused):
@@ -157,7 +160,10 @@ class TeamsAdapter(ChatAdapter):
         return microsoft_of(self.services).connector(method, venue.service_url, *path, body=body)
 
     def _read(self, channel: str, root: str) -> list[Json] | None:
-        """`None` without consent, or while Graph fails. A personal chat would take the whole tenant's."""
+        """Read a thread from Graph, or return `None` if consent is missing or Graph fails.
+
+        A personal chat is never read, since that would take consent for the whole tenant.
+        """
         if (venue := self._venue(channel)).kind == "personal":
             return None
         try:

@@ -32,7 +32,10 @@ def answer(markdown: str) -> list[Content]:
 
 
 def with_ping(content: Content, member_id: str, name: str) -> Content:
-    """A mention needs its tag and its entity, so no tag in an answer can notify anybody else."""
+    """Add a mention of the person at the top of a post.
+
+    A mention needs its tag and its entity, so no tag in an answer can notify anybody else.
+    """
     tag = "<at>{}</at>".format(" ".join(re.findall(r"[^\W_]+", name)) or "You")
     entity = {"type": "mention", "text": tag, "mentioned": {"id": member_id, "name": name}}
     body = [{"type": "TextBlock", "text": tag}, *(content.markup or {})["body"]]
@@ -40,7 +43,10 @@ def with_ping(content: Content, member_id: str, name: str) -> Content:
 
 
 def activity(content: Content, run_id: str, kind: str) -> Json:
-    """It has no text beside the card: Teams would split it in two, and give no id."""
+    """Build the message that carries a post's card.
+
+    The message has no text beside the card, since Teams would split it in two and return no id.
+    """
     markup = content.markup or {"body": _status(content)}
     actions = [_opening(*content.link)] if content.link else []
     if content.job_url:
@@ -86,7 +92,7 @@ def _elements(part: Part) -> Iterator[Json]:
 
 
 def _lines(spans: list[Span]) -> list[list[Span]]:
-    """Clients differ in what they make of a line break within a run."""
+    """Split the spans into lines, since clients differ in how they show a line break within a text run."""
     lines: list[list[Span]] = [[]]
     for span in spans:
         for index, line in enumerate(span.text.split("\n")):

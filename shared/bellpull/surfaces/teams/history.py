@@ -1,4 +1,4 @@
-"""A thread as Graph gives it, where a team or a chat has granted that."""
+"""Reads a thread from Microsoft Graph, where a team or a chat has given consent."""
 
 import json
 import re
@@ -25,7 +25,7 @@ _HOSTED = re.compile(r"/hostedContents/[\w=+-]+/\$value\Z")
 
 
 def read_thread(microsoft: Microsoft, venue: Venue, channel: str, root: str) -> list[Json]:
-    """A channel's thread, or the newest messages of a group chat. Oldest first."""
+    """Return a channel's thread, or the newest messages of a group chat, oldest first."""
     graph, channel = f"https://{GRAPH_HOST}/v1.0", quote(channel, safe="")
     if venue.kind != "channel":
         folder = f"{graph}/chats/{channel}/messages"
@@ -47,12 +47,12 @@ def read_thread(microsoft: Microsoft, venue: Venue, channel: str, root: str) -> 
 
 
 def position(message_id: str) -> int:
-    """A message's id is its time in milliseconds."""
+    """Return a message's position in its thread. Its id is its time in milliseconds."""
     return int(message_id) if message_id.isdecimal() else 0
 
 
 def marker(message: Json, app_id: str) -> tuple[str, str] | None:
-    """The run and the kind of one of the app's own cards."""
+    """Return the run id and kind of the app's own card, or `None` for anybody else's message."""
     if section(message["from"], "application").get("id") != app_id:
         return None
     found = MARKER.search("".join(text_in(card, "content") for card in objects(message, "attachments")))
@@ -60,7 +60,11 @@ def marker(message: Json, app_id: str) -> tuple[str, str] | None:
 
 
 def since(chat: list[Json], began: int, runs: set[str], app_id: str) -> list[Json]:
-    """The conversation that `new` began. An answer to the one before can come later, and be confidential."""
+    """Return the messages of the conversation that `new` began.
+
+    The app's posts are chosen by run, since an answer to the previous conversation can come later, and be
+    confidential.
+    """
     return [
         message
         for message in chat
@@ -69,7 +73,10 @@ def since(chat: list[Json], began: int, runs: set[str], app_id: str) -> list[Jso
 
 
 def history(services: Services, thread: list[Json], app_id: str, place: ChatPlace, asked: str) -> History:
-    """What others wrote before the request, and the app's answers, which can come while it waits."""
+    """Return the request with the messages before it, and with the app's answers.
+
+    An answer counts even if it came later, while the request waited.
+    """
     earlier: list[Passage | Callable[[], Passage]] = []
     opening, answered, files = None, set(), []
     for message in thread:
@@ -112,7 +119,7 @@ def _read(message: Json) -> tuple[str, list[ChatFile]]:
 
 
 def _words(card: object) -> Iterator[str]:
-    """What a card says, as when an alert opens the thread."""
+    """Yield the texts of a card, such as an alert that opens the thread."""
     for key, value in (
         card.items() if isinstance(card, dict) else enumerate(card if isinstance(card, list) else [])
     ):

@@ -11,7 +11,7 @@ _MAX_DEPTH = 100
 
 class HtmlMessage(HTMLParser):
     def __init__(self, html: str, own_names: Collection[str] = ()) -> None:
-        """A mention of one of `own_names` only addresses the app, and is left out."""
+        """Parse the HTML. A mention of one of `own_names` only addresses the app, and is left out."""
         super().__init__()
         self._own_names = own_names
         self._open: list[tuple[str, dict[str, str], list[str]]] = [("", {}, [])]

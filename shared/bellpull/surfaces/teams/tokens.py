@@ -1,4 +1,4 @@
-"""Checking the token with which the Bot Connector signs for an event."""
+"""Verifies the token that the Bot Connector sends with an event."""
 
 from typing import Any
 
@@ -22,7 +22,10 @@ class ConnectorTokens:
         self._fetched_at = float("-inf")
 
     def vouches_for(self, token: str, activity: Payload, app_ids: list[str], now: float) -> bool:
-        """The body is unsigned: the token ties only its service address and its channel."""
+        """Return whether the token is valid for this activity.
+
+        The body is unsigned: the token covers only the service address and the channel.
+        """
         try:
             key = self._key(str(jwt.get_unverified_header(token).get("kid")), now)
             if key is None or activity.get("channelId") not in key.get("endorsements", ()):

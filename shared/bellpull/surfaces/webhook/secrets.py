@@ -8,12 +8,12 @@ from bellpull.surfaces import secret_values, standard_webhooks
 
 
 def secrets_of(stored: Secret, client: str) -> list[str]:
-    """A client has several secrets while one replaces another."""
+    """Return a client's signing secrets. There are several while one replaces another."""
     return stored.find(lambda secret: secret_values(secret.get("clients", {}).get(client)))
 
 
 def signer(stored: Secret, headers: Mapping[str, str], content: bytes, now: float) -> str | None:
-    """The client whose secret signed the content."""
+    """Return the client whose secret signed the content, if any."""
 
     def among(secret: Mapping[str, Any]) -> str | None:
         for name, secrets in secret.get("clients", {}).items():

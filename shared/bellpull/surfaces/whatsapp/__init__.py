@@ -2,4 +2,4 @@
 
 STOP_PREFIX = "bellpull_stop:"
 RECEIPT_PREFIX = "bellpull "
-"""Starts the callback data of a send. The person, the letter and the number of the send follow."""
+"""Starts a send's callback data. The person, the outbox entry's id and the send's number follow."""

@@ -26,7 +26,10 @@ _BETWEEN_RUNS = 30
 
 
 class WhatsAppAdapter(ChatAdapter):
-    """A channel is a person's id, and a message's id is its time, a colon and WhatsApp's id."""
+    """The chat adapter for WhatsApp.
+
+    A channel is a person's id, and a message's id is its time, a colon and WhatsApp's id.
+    """
 
     adapter_key = "whatsapp"
     title = "WhatsApp"
@@ -61,20 +64,23 @@ class WhatsAppAdapter(ChatAdapter):
             message = {"type": "interactive", "interactive": asking}
         if address.after and (kind == ENDING or kind.startswith(f"{ANSWER}-0")):
             message["context"] = {"message_id": address.after.partition(":")[2]}
-        letter_id = f"{address.run_id}#{kind}"
+        entry_id = f"{address.run_id}#{kind}"
         Outbox(self.services, address.channel).add(
-            letter_id, message, is_ending=kind.startswith((ANSWER, ENDING))
+            entry_id, message, is_ending=kind.startswith((ANSWER, ENDING))
         )
-        return letter_id
+        return entry_id
 
     def react(self, place: ChatPlace, add: Reaction, remove: Reaction | None) -> None:
         if add == "working":  # A reaction may be billed, and the ending says the rest.
             reaction = {"message_id": place.message_id.partition(":")[2], "emoji": "👀"}
-            letter_id = f"{run_id_for(place.message_id)}#reaction"
-            Outbox(self.services, place.channel).add(letter_id, {"type": "reaction", "reaction": reaction})
+            entry_id = f"{run_id_for(place.message_id)}#reaction"
+            Outbox(self.services, place.channel).add(entry_id, {"type": "reaction", "reaction": reaction})
 
     def on_request_received(self, request: ChatRequest) -> Receipt:
-        """Somebody who is not linked gets the ending at once, so an acknowledgement would only cost."""
+        """Acknowledge the request, if the person is linked.
+
+        Anybody else gets the ending at once, so an acknowledgement would only cost money.
+        """
         return super().on_request_received(request) if linked_user(self, request) else {}
 
     def build_trigger_bundle(self, request: ChatRequest) -> TriggerBundle:
@@ -83,7 +89,11 @@ class WhatsAppAdapter(ChatAdapter):
         return bundle
 
     def may_reply(self, request: ChatRequest) -> bool:
-        """Anybody can link a GitLab account, so only an authorised request shows who is no stranger."""
+        """Count the message against its sender's allowance, and return whether it may get a reply.
+
+        Anybody can link a GitLab account, so a person is a stranger until a request of theirs is authorised.
+        People in the configuration have no limit.
+        """
         whatsapp, person = self.config.settings.whatsapp, request.person
         if person.user_id in whatsapp.users:
             return True

@@ -28,7 +28,10 @@ _UNREADABLE = (
 
 
 class WhatsAppMessage(Record):
-    """With a `run_id` it is a press of that run's Stop button. With no `text` it cannot be read."""
+    """A person's message, or with a `run_id` a press of that run's Stop button.
+
+    `text` is `None` if the message is of a kind that cannot be read.
+    """
 
     number: str
     person: str = Field(pattern=r"^[\w.+]{1,140}$")
@@ -46,9 +49,9 @@ def handle_event(services: Services, message: Message) -> None:
     if event["kind"] == "wake":
         return Outbox(services, event["person"]).send_due()
     if event["kind"] == "status":
-        _, person, letter_id, send = event["receipt"].split() or ("", event["person"], "", "-1")
+        _, person, entry_id, send = event["receipt"].split() or ("", event["person"], "", "-1")
         outbox = Outbox(services, person)
-        outbox.settle(event["status"], event["id"], letter_id, int(send), event["code"])
+        outbox.settle(event["status"], event["id"], entry_id, int(send), event["code"])
         return outbox.send_due()
     try:
         written = WhatsAppMessage.model_validate(event)

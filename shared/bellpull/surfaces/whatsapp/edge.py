@@ -31,7 +31,10 @@ def is_handshake(query: Mapping[str, str], secret: Mapping[str, Any]) -> bool:
 
 
 def is_authentic(headers: Mapping[str, str], body: bytes, secret: Mapping[str, Any], *, now: float) -> bool:
-    """The signature covers no time. The events function looks at each message's own."""
+    """Return whether the body's signature is valid.
+
+    The signature covers no time, so the events function checks the age of each message.
+    """
     offered = headers.get("x-hub-signature-256", "").encode(errors="replace")
     return any(
         hmac.compare_digest(offered, b"sha256=" + hmac.digest(key.encode(), body, "sha256").hex().encode())
@@ -40,7 +43,7 @@ def is_authentic(headers: Mapping[str, str], body: bytes, secret: Mapping[str, A
 
 
 def decide(_headers: Mapping[str, str], body: bytes) -> Decision:
-    """Each update of a batch is queued by itself, so that each has retries of its own."""
+    """Queue each update of a batch separately, so that each has its own retries."""
     batch = [
         Decision(
             message_of(surface="whatsapp", event=event),
@@ -61,23 +64,31 @@ def _events(value: Payload) -> Iterator[Payload]:
         if _RECEIPT.fullmatch(receipt) or (not receipt and status.get("status") == "failed"):
             person = _person(value, text_in(status, "recipient_user_id"), text_in(status, "recipient_id"))
             code = next((error.get("code") for error in objects(status, "errors")), None)
-            told = {"id": status.get("id"), "status": status.get("status"), "receipt": receipt, "code": code}
-            yield {"kind": "status", "number": number, "person": person, **told}
+            fields = {
+                "id": status.get("id"),
+                "status": status.get("status"),
+                "receipt": receipt,
+                "code": code,
+            }
+            yield {"kind": "status", "number": number, "person": person, **fields}
     for message in objects(value, "messages"):
         if message.get("type") not in _NEED_NO_REPLY:
             person = _person(value, text_in(message, "from_user_id"), text_in(message, "from"))
-            told = {"id": message.get("id"), "at": message.get("timestamp"), **_content(message)}
-            yield {"kind": "message", "number": number, "person": person, **told}
+            fields = {"id": message.get("id"), "at": message.get("timestamp"), **_content(message)}
+            yield {"kind": "message", "number": number, "person": person, **fields}
 
 
 def _person(value: Payload, user_id: str, phone: str) -> str:
-    """The business-scoped id. Without one, the phone number: it can be written to, but is never linked."""
+    """Return the person's business-scoped id, or else their phone number.
+
+    A phone number can be written to, but is never linked to an account.
+    """
     contacts = [contact for contact in objects(value, "contacts") if phone and contact.get("wa_id") == phone]
     return user_id or (text_in(contacts[0], "user_id") if contacts else "") or (phone and f"+{phone}")
 
 
 def _content(message: Payload) -> Payload:
-    """Nothing for what cannot be read, such as speech."""
+    """Return a message's text and files, or the run that it stops. Speech and the like give nothing."""
     kind = text_in(message, "type")
     content, context = section(message, kind), section(message, "context")
     if (button := text_in(section(content, "button_reply"), "id")).startswith(STOP_PREFIX):

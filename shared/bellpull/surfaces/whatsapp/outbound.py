@@ -13,7 +13,10 @@ _MARKS = {"strike": "~", "italic": "_", "bold": "*"}
 
 
 def texts(markdown: str) -> list[str]:
-    """Several are numbered, since a phone that was offline may get them in any order."""
+    """Split an answer into WhatsApp messages.
+
+    Several messages are numbered, since a phone that was offline may get them in any order.
+    """
     pieces = [piece for part in parts(markdown) for piece in _pieces(part)] or cut(markdown, length, _SIZE)
     found = [text for batch in batches(pieces, length, _SIZE) if (text := "".join(batch).strip("\n")).strip()]
     return found if len(found) == 1 else [f"({n}/{len(found)})\n{text}" for n, text in enumerate(found, 1)]

@@ -16,7 +16,7 @@ _COURTESIES = frozenset(
 
 
 def route(note: str, account: str) -> str:
-    """A note that opens by asking for a review, or asks for nothing, gets one."""
+    """Choose the flow: a review if the note starts by asking for one or asks nothing, else development."""
     own_lines = " ".join(
         line for line in visible_text(note[:2000]).lower().splitlines() if not line.startswith(">")
     )

@@ -1,6 +1,6 @@
 """The `gitlab_check` adapter: the note of `bellpull doctor --live`, answered although a bot wrote it.
 
-No text marks it. It is the manager's note, in an issue that the command has named in the table.
+The note is recognised by its author, the manager, and by its issue, which the command stores in the table.
 """
 
 from bellpull.catalog.check_flow import CHECK_FLOW, CHECK_GOAL
@@ -18,7 +18,10 @@ from bellpull.trigger import Receipt, ServiceAccount, TriggerBundle
 
 
 def start_check(services: Services, config: PlaceConfig, event: NoteEvent) -> bool:
-    """Say whether the note was a check's. Only a webhook may lead here: that is what is being proved."""
+    """Start a live check's run if the note belongs to a check, and return whether it does.
+
+    Call this only for a webhook, since the check has to prove that webhooks arrive.
+    """
     if event.resource is None or config.path.partition("/")[2] != WORKSPACE_NAME:
         return False
     parent, wanted = item_path(event.project_id, event.resource), event.object_attributes
@@ -48,7 +51,10 @@ def start_check(services: Services, config: PlaceConfig, event: NoteEvent) -> bo
 
 
 class GitLabCheckAdapter(GitLabNoteAdapter):
-    """Once the command has ended, nothing starts, and an ending that could not be posted is given up."""
+    """Answers the note of a live check.
+
+    Once the command has ended, nothing starts, and an ending that could not be posted is given up.
+    """
 
     adapter_key = "gitlab_check"
 

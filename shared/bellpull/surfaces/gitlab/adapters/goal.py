@@ -31,7 +31,7 @@ def goal_for(
     undelivered: Mapping[str, Passage],
     accounts: Collection[int],
 ) -> tuple[str, bool]:
-    """The goal, and whether it was asked for in an internal note. `accounts` are Bellpull's own."""
+    """Return the goal, and whether an internal note asked for it. `accounts` are Bellpull's own."""
     about = subject.passages()
     if request.note_id is None:
         kind = "merge request" if subject.resource and subject.resource.kind != "issue" else "issue"

@@ -19,7 +19,7 @@ class GitLabPushAdapter(GitLabNoteAdapter):
         return quiet_key(request.parent, request.account.id)
 
     def position_in_thread(self, request: GitLabRequest) -> None:
-        """Earlier stops were weighed while the push waited."""
+        """Return no position, since earlier stops were already checked while the push waited."""
 
     def on_request_received(self, request: GitLabRequest) -> Receipt:
         return {}
@@ -52,7 +52,10 @@ class GitLabPushAdapter(GitLabNoteAdapter):
         )
 
     def _is_known_limit(self, run: Run) -> bool:
-        """Whether the push before met the very same limit. One that stops a working run is always told."""
+        """Return whether the previous push's run ended at the same limit.
+
+        A limit that stops a running job is always reported.
+        """
         if run.job or run.outcome is None or run.outcome.reason != Reason.LIMIT_REACHED:
             return False
         ended = earlier_runs(self.services, run.thread_key or "")

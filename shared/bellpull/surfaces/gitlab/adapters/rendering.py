@@ -12,7 +12,7 @@ _MAX_PROGRESS_CHARACTERS = 300
 
 
 def received(request: GitLabRequest) -> str:
-    """Where nobody asked, it says why the account has turned up."""
+    """Return the acknowledgement. For a run that nobody asked for, the text says why it started."""
     if request.repair:
         return "⏳ The pipeline of my own commit has failed. I am working on that."
     return TRIGGERS[request.event].acknowledgement.format(label=request.label and code_span(request.label))
@@ -30,7 +30,10 @@ def progress(text: str, run: Run) -> str:
 
 
 def answer(text: str) -> str:
-    """In a thread on the diff a person can apply its suggestions, so those must be what they seem."""
+    """Make an answer safe to post, and disable its suggestions if it has hidden or redacted text.
+
+    In a thread on the diff a person can apply suggestions, so they must be what they seem.
+    """
     if strip_invisible(text) != text:
         why = "this answer holds invisible characters"
     elif "[redacted]" in text:

@@ -6,7 +6,11 @@ from bellpull.store.store import Store
 
 
 def has_news(store: Store, run: Run) -> bool:
-    """An answer with no findings file may hold findings in prose, so the agent has to disown it."""
+    """Return whether the run has anything to post.
+
+    An answer with no findings file may hold findings in prose, so it counts as news unless the agent answered
+    only `NOTHING_NEW`.
+    """
     if run.publication and run.publication.note:
         return True
     if handed_in := store.review_of(run):

@@ -1,4 +1,4 @@
-"""From a to-do to the request that its webhook would have made, unless that webhook has come."""
+"""Turns a to-do into the request that its webhook would have made, unless that webhook has arrived."""
 
 from collections.abc import Collection
 from contextlib import suppress
@@ -38,10 +38,13 @@ def is_too_old(todo: Todo, now: float) -> bool:
 
 
 def recover(services: Services, message: Message) -> None:
-    """The message has the to-dos that one act made for one account."""
+    """Start the request behind the message's to-dos, if its webhook was lost.
+
+    The to-dos all come from one action, and belong to one account.
+    """
     todos = list(map(Todo.model_validate, message["todos"]))
     first = todos[0]
-    # It may have lain among the dead letters.
+    # The message may have waited in a dead-letter queue.
     if first.project is None or first.author is None or is_too_old(first, services.clock()):
         return
     config = services.config_for_screening(first.project.path_with_namespace)
@@ -62,7 +65,10 @@ def recover(services: Services, message: Message) -> None:
 
 @dataclass(frozen=True)
 class _ListedAct:
-    """Each way of recovering it says whether it found a request that no webhook had brought."""
+    """A person's action, as found in an account's to-do list.
+
+    Each `recover_` method returns whether it found a request that no webhook had brought.
+    """
 
     services: Services
     config: PlaceConfig
@@ -126,7 +132,11 @@ class _ListedAct:
     def _standing(
         self, todos: list[Todo], resource: Resource, repeated: Collection[int]
     ) -> dict[str, WebhookTodoPair]:
-        """Somebody who gets no answer asks again, and then wants one run. `repeated` has such to-dos' ids."""
+        """Pair the to-dos with their webhooks, and return those that still apply, by kind.
+
+        Somebody who gets no answer asks again, and then wants one run. `repeated` has the ids of the to-dos
+        that a later to-do repeats.
+        """
         paired = [(todo, self._pair(todo, resource)) for todo in todos]
         store, parent = self.services.store, item_path(self.project_id, resource)
         replaced = {
@@ -153,7 +163,10 @@ class _ListedAct:
         return pair(self.services.store, item_path(self.project_id, resource), self.account.id, event)
 
     def _still_stands(self, todo: Todo) -> bool:
-        """Somebody who got no answer may have given the work to another, or have finished it."""
+        """Return whether the item is still open, with the account still its assignee or reviewer.
+
+        Somebody who got no answer may have reassigned the work, or finished it. A mention always stands.
+        """
         if KINDS[todo.action_name] == "mention" or todo.target is None:
             return True  # The description is read back.
         people = todo.target.assignees if todo.action_name == "assigned" else todo.target.reviewers

@@ -19,7 +19,7 @@ _ONE_ACT_SECONDS = 2
 
 
 def poll(services: Services, message: Message) -> None:
-    """A message for each account, so that one with a slow list or a dead token holds up no other."""
+    """Queue a message for each account, so that a slow list or a dead token delays no other account."""
     try:
         accounts = load_index(services.store.config).answering_accounts
     except PassingFault as fault:  # Such as before the first `apply`. The next poll tries again.
@@ -59,7 +59,7 @@ def read_list(services: Services, message: Message) -> None:
 
 
 def _unread(gitlab: GitLab, cursor: TodoCursor, now: float) -> list[Todo]:
-    """Oldest first."""
+    """Return the to-dos after the cursor, oldest first, and mark pending to-dos as done where needed."""
 
     def is_new(todo: Todo) -> bool:
         return todo.id > cursor.last_id and todo.at >= cursor.since and not is_too_old(todo, now)
@@ -77,7 +77,10 @@ def _unread(gitlab: GitLab, cursor: TodoCursor, now: float) -> list[Todo]:
 
 
 def _last_due_id(acts: list[list[Todo]], now: float) -> int:
-    """It never falls within an act, whose rest would be taken for another request next time."""
+    """Return the id of the last to-do whose webhook has had time to arrive.
+
+    The id never splits the to-dos of one action, since the next poll would take the rest for another request.
+    """
     last_id = max((act[-1].id for act in acts if act[0].at <= now - WEBHOOK_SECONDS), default=0)
     for act in acts:
         if act[0].id <= last_id:
@@ -86,7 +89,7 @@ def _last_due_id(acts: list[list[Todo]], now: float) -> int:
 
 
 def _repeated(todos: list[Todo]) -> set[int]:
-    """The ids of those after which the same person has done the same on the same item."""
+    """Return the ids of the to-dos whose author later repeated the same action on the same item."""
     newest = {(todo.action_name, todo.project, todo.resource, todo.author): todo.id for todo in todos}
     return {todo.id for todo in todos}.difference(newest.values())
 
@@ -96,14 +99,20 @@ def _may_ask(todo: Todo) -> bool:
 
 
 def _has_run(services: Services, todo: Todo, account_id: int) -> bool:
-    """Most to-dos are notes that a webhook has brought, and this spares each a message."""
+    """Return whether the to-do's note already has a run.
+
+    That is true of most to-dos, and saves a queue message for each.
+    """
     if todo.project is None or todo.note_id is None:
         return False
     return services.store.runs.get(note_run_id(todo.project.id, todo.note_id, account_id)) is not None
 
 
 def _acts(todos: Iterable[Todo]) -> list[list[Todo]]:
-    """One edit can assign, request a review and mention. That is one webhook, but a to-do for each."""
+    """Group the to-dos by the action that made them.
+
+    One edit can assign, request a review and mention. That is one webhook, but a to-do for each.
+    """
     acts: list[list[Todo]] = []
     for todo in todos:
         if act := next((act for act in reversed(acts) if _belongs_to(act, todo)), None):

@@ -1,4 +1,4 @@
-"""From an issue or merge request event to runs: one for an account, whichever triggers the act matches."""
+"""Turns an issue or merge request event into runs: one for each account, however many triggers match."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -36,7 +36,10 @@ def handle_item(services: Services, event: ItemEvent) -> None:
 
 
 def record_event(services: Services, config: PlaceConfig, event: ItemEvent) -> Iterator[Ask]:
-    """Note all that may have made a to-do, before any check, so that no to-do brings it again."""
+    """Record whatever may have made a to-do, and yield the assignments and review requests.
+
+    This comes before any check, so that no to-do brings the same request again.
+    """
     if (project_id := event.project.id) is None:
         return
     resource, account_ids = event.resource, config.settings.account_ids
@@ -68,7 +71,7 @@ def _run_id(kind: EventType, project_id: int, resource: Resource, account_id: in
 
 
 def _time_of(when: str) -> float | None:
-    """An old version's re-request has none."""
+    """Parse a webhook's time, or return `None`. A re-request from an old GitLab has no time."""
     try:
         return datetime.fromisoformat(when.replace(" UTC", "Z")).timestamp()
     except ValueError:
@@ -76,7 +79,7 @@ def _time_of(when: str) -> float | None:
 
 
 def act_on_item(services: Services, config: PlaceConfig, event: ItemEvent, asks: Sequence[Ask]) -> bool:
-    """Says whether any account has taken it up."""
+    """Start the runs that the event calls for, and return whether any account took the event up."""
     asked = [(ask, enabled) for ask in asks if (enabled := config.answering(ask.kind).get(ask.username))]
     mentioned = set(event.added_names).intersection(answering_mentions(config))
     unasked = list(automatic.matching(config, event))
@@ -116,7 +119,7 @@ class _ItemAct:
     user: User
     role: int
     taken: dict[str, str] = field(default_factory=dict)
-    """The flow of each account that has its run."""
+    """The accounts that already have a run for this event, each with its flow."""
 
     def request(self, kind: EventType, enabled: EnabledFlow, run_id: str) -> GitLabRequest:
         account, resource = enabled.service_account, self.event.resource
@@ -170,7 +173,7 @@ class _ItemAct:
 
 
 def _asked(event: ItemEvent) -> Iterator[tuple[EventType, EventUser, str]]:
-    """Who was asked for what, with what tells this act from another."""
+    """Yield each assignment and review request: its kind, the person, and a time or id unique to it."""
     item, changes = event.object_attributes, event.changes
     when = event.acted_at
     is_new = item.action == "open"
@@ -191,7 +194,10 @@ def _added(change: PeopleChange | None) -> list[EventUser]:
 
 
 def _may_be_spurious(event: ItemEvent) -> bool:
-    """When only assignees or spent time change, GitLab reports the old reviewers as newly added."""
+    """Return whether the event's new reviewers may be old reviewers.
+
+    When only assignees or spent time change, GitLab reports the old reviewers as newly added.
+    """
     changes = event.changes
     others_changed = changes.assignees is not None or changes.total_time_spent is not None
     looks_added = changes.reviewers is not None and not changes.reviewers.previous

@@ -17,7 +17,7 @@ from bellpull.trigger_table import AUTOMATIC, NEED_LABEL, EventType
 
 
 def matching(config: PlaceConfig, event: ItemEvent) -> Iterator[tuple[EventType, EnabledFlow]]:
-    """The triggers that the event matches, the most deliberate first. This asks GitLab nothing."""
+    """Yield the triggers that the event matches, each with a flow, by rank. GitLab is not called."""
     for name in sorted(event.automatic, key=lambda name: AUTOMATIC[name].rank):
         for enabled in config.answering(name).values():
             if suits(config, enabled, event.resource) and (name not in NEED_LABEL or _label(enabled, event)):
@@ -27,7 +27,7 @@ def matching(config: PlaceConfig, event: ItemEvent) -> Iterator[tuple[EventType,
 def start_unasked(
     services: Services, config: PlaceConfig, event: ItemEvent, enabled: EnabledFlow, request: GitLabRequest
 ) -> None:
-    """Start the run, or have a push wait for its own. Otherwise raise `Dropped`."""
+    """Start the run, or queue a delayed run for a push. Raise `Dropped` if a check rejects the event."""
     screen_role(request.user, request.role or 0)
     if request.event == "merge_request_push":
         return pushes.wait(services, request.model_copy(update={"head": event.head}))
@@ -39,7 +39,7 @@ def start_unasked(
             raise Dropped("label_removed", "The label has been taken off again.")
         request = request.model_copy(update={"label": label})
     if AUTOMATIC[request.event].skips_seen_head and "merge_request_push" in enabled.events:
-        # A push that marks it ready sends two events. If GitLab shows the old head yet, the push's goes on.
+        # A push that marks it ready sends two events. If GitLab still shows the old head, the push's runs.
         last = last_runs.find(services.store, request.parent, enabled.flow)
         if last and last.has_seen(item.sha) and not last.has_failed:
             return drop("head_seen")
@@ -49,7 +49,10 @@ def start_unasked(
 
 
 def _label(enabled: EnabledFlow, event: ItemEvent) -> str | None:
-    """As the admin spelled it, so that no text of a webhook reaches the agent or the thread."""
+    """Return the flow's label that the event added, if any.
+
+    The spelling is the admin's, so that no text of a webhook reaches the agent or the thread.
+    """
     added = {label.casefold() for label in event.added_labels}
     return next((label for label in enabled.labels if label.casefold() in added), None)
 

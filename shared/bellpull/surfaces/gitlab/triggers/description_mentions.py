@@ -1,4 +1,4 @@
-"""From an event that has added names to a description to requests."""
+"""Turns new mentions in a description into requests."""
 
 from collections.abc import Collection, Iterator
 
@@ -27,7 +27,10 @@ def described_requests(
     user: User,
     names: Collection[str],
 ) -> Iterator[GitLabRequest]:
-    """The caller has found that the user is a human member."""
+    """Yield a request for each account that the user has newly mentioned in the description.
+
+    The caller has checked that the user is a human member.
+    """
     gitlab, is_new = services.gitlab_manager(config), event.object_attributes.action == "open"
     item, source = read_description(gitlab, project_id, event.resource)
     accounts = screen_description(config, item, source, is_new=is_new)

@@ -15,7 +15,11 @@ from bellpull.trigger_table import OPT_IN
 
 
 def fire(services: Services, request: GitLabRequest) -> None:
-    """The caller has found that the flow is enabled with this account and answers this event."""
+    """Start the request's flow if its trigger row exists. Otherwise queue the row's creation.
+
+    An opt-in trigger with no row is dropped. The caller has checked that the flow is enabled with this
+    account and answers this event.
+    """
     if services.store.triggers.exists(request.project_id, request.account.id, request.event):
         adapter = GitLabPushAdapter if request.event == "merge_request_push" else GitLabNoteAdapter
         adapter(services).trigger(request)

@@ -21,7 +21,10 @@ class Latest(NamedTuple):
         return None if self.has_failed else self.run.head_sha
 
     def has_seen(self, head: str | None) -> bool:
-        """A job clones the newest head, which may be later than the one that its run was started for."""
+        """Return whether the run covers this commit.
+
+        A job clones the newest head, which may be later than the commit that its run was started for.
+        """
         return head is not None and head == (self.run.head_sha or self.started_for)
 
 
@@ -36,7 +39,10 @@ def find(store: Store, parent: str, flow: str) -> Latest | None:
 
 
 def note(store: Store, request: GitLabRequest, head: str | None) -> None:
-    """Call this before the run is claimed. An old event that comes again then changes nothing."""
+    """Record the request as the flow's newest run on the item.
+
+    Call this before the run is claimed. An old event that comes again then changes nothing.
+    """
     if store.runs.get(request.run_id) is None:
         last = LastRun(run_id=request.run_id, head=head)
         store.last_runs.put(_key(request.parent, request.flow_reference), last)

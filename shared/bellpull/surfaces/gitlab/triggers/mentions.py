@@ -1,4 +1,4 @@
-"""From a note event to requests. The event is a hint: author and text are read back from GitLab."""
+"""Turns a note event into requests. The event is a hint: author and text are read back from GitLab."""
 
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab.api import GitLab, item_path
@@ -53,7 +53,7 @@ def act_on_note(
     *,
     is_late: bool = False,
 ) -> None:
-    """The note has been screened. It is late if a to-do has brought it."""
+    """Carry out a screened note's command, or start its runs. `is_late` means that a to-do brought it."""
     if mention.is_stop:
         return stop_thread(
             services, config, mention.accounts, event.project_id, parent, discussion.id, note, is_late=is_late
@@ -113,7 +113,7 @@ def flow_for(config: PlaceConfig, account: ServiceAccount, text: str) -> str:
 
 
 def _parent(event: NoteEvent) -> str | None:
-    """The API path under which the note can be read and answered, if there is one."""
+    """Return the API path under which the note can be read and answered, if there is one."""
     note = event.object_attributes
     if event.resource:
         return item_path(event.project_id, event.resource)

@@ -25,7 +25,7 @@ def screen_edit(
     note: Note,
     mention: Mention,
 ) -> Mention:
-    """The mention, with only the accounts that have not answered this note yet."""
+    """Narrow the mention to the accounts that have not answered this note yet, or raise `Dropped`."""
     if mention.is_stop or mention.is_run_pipeline:
         raise Dropped("edited", "A command counts only in a new note.")
     if editor and editor != note.author.id:
@@ -44,7 +44,10 @@ def screen_edit(
 def _has_answered(
     project_id: int, discussion: Discussion, note: Note, account: User, accounts: Collection[int]
 ) -> bool:
-    """The thread outlasts the run's row. In a moved issue the ids differ, and only the order is left."""
+    """Return whether the thread shows that the account has already replied to the note.
+
+    The thread outlasts the run's row. In a moved issue the ids differ, so the order of the notes counts too.
+    """
     own = marker("progress", note_run_id(project_id, note.id, account.id))
     is_next = True
     for later in discussion.notes[discussion.notes.index(note) + 1 :]:

@@ -30,7 +30,7 @@ _MOVED = "The branch has moved since you wrote this. Read the new changes, then 
 
 
 class _Check(Record):
-    """The later look at whether the empty commit got a pipeline."""
+    """A delayed check of whether the empty commit got a pipeline."""
 
     place: ThreadContext
     iid: int
@@ -130,7 +130,7 @@ class _PipelineCommand:
         return self.services.gitlab_manager(self.config)
 
     def join_project(self) -> None:
-        """An account that has not worked here yet could not even reply. A role that it was given stays."""
+        """Add the account to the project if it has no role there, since otherwise it could not even reply."""
         project_id, own = self.place.project_id, self.services.gitlab.acting_as(self.account.username)
         with suppress(Refused):
             if own.has_access(project_id, Role.GUEST):
@@ -140,7 +140,7 @@ class _PipelineCommand:
             require_access(own, project_id, Role.GUEST)
 
     def start(self) -> str:
-        """The reply, or `Refused` with the reason."""
+        """Start CI and return the reply's text, or raise `Refused` with the reason."""
         project, item, branch = self._merge_request()
         commits = self._manager.newest_commits(project.id, branch)
         # What an earlier try did stands, even if the rights to do it are gone by now.
@@ -148,7 +148,7 @@ class _PipelineCommand:
         if sha is None:
             self._check_request(project, item, branch)
             self._check_head(project, item, commits)
-            sha = self._release(project, item, branch, commits[0])
+            sha = self._push_empty_commit(project, item, branch, commits[0])
         _check_later(self.services, _Check(place=self.place, iid=item.iid, sha=sha))
         return (
             f"I pushed [an empty commit]({project.web_url}/-/commit/{sha}), which starts CI for the changes "
@@ -201,25 +201,25 @@ class _PipelineCommand:
             settings = self._manager.merge_settings(project.id)
             if not skip_ci.has_ci(self._manager, project, settings, head.id):
                 raise Refused("The branch has no CI file.")
-        if not (skip_ci.skips_ci(head.message) or _title_holds(project, item)):
+        if not (skip_ci.skips_ci(head.message) or _title_skips_ci(project, item)):
             raise Refused(
                 "CI is not held back for the newest commit. To run it again, use the button on "
                 f"[the pipelines tab]({item.web_url}/pipelines)."
             )
         # The pipeline has the account's reach, which anybody's own commit could put to use.
         if run_that_made(self.services, project.id, head) is None:
-            raise Refused(_not_mine(by_title=_title_holds(project, item)))
+            raise Refused(_not_mine(by_title=_title_skips_ci(project, item)))
 
     def _seen_head(self, project: Project, item: Item) -> str | None:
-        """The head that the merge request showed when the note was written, by GitLab's own clock."""
+        """Return the merge request's head at the time when the note was written, by GitLab's own clock."""
         written = datetime.fromisoformat(self.note.created_at or "")
         versions = self._manager.versions(project.id, item.iid)
         return next((version.head_commit_sha for version in versions if version.created_at <= written), None)
 
-    def _release(self, project: Project, item: Item, branch: str, head: Commit) -> str:
+    def _push_empty_commit(self, project: Project, item: Item, branch: str, head: Commit) -> str:
         username, act_id = self.account.username, self.place.run_id
         account = self.services.gitlab.acting_as(username)
-        if _title_holds(project, item):
+        if _title_skips_ci(project, item):
             account.retitle(self.place.parent, skip_ci.without_marker(item.title))
         try:
             return start_ci.add_empty_commit(
@@ -229,7 +229,7 @@ class _PipelineCommand:
             # A push whose call timed out in an earlier try may have landed just now, and be in the way.
             if sha := start_ci.made_for(act_id, self._manager.newest_commits(project.id, branch)):
                 return sha
-            if _title_holds(project, item):
+            if _title_skips_ci(project, item):
                 account.retitle(self.place.parent, item.title)
             if refusal.status == 409:
                 raise Refused(_MOVED) from refusal
@@ -246,7 +246,10 @@ def _not_mine(*, by_title: bool) -> str:
 
 
 def _about_changes_rules(item: Item) -> str:
-    """A push's branch pipeline compares with the commit before, so it can pass with jobs left out."""
+    """Return the warning that an empty commit skips jobs with `changes` rules.
+
+    A push's branch pipeline compares with the commit before, so it can pass with jobs left out.
+    """
     return (
         "A branch pipeline leaves out jobs with `changes` rules for an empty commit. "
         f"If you have such jobs, a [new pipeline]({_new_pipeline_url(item)}) runs them."
@@ -258,5 +261,5 @@ def _new_pipeline_url(item: Item) -> str:
     return f"{project_url}/-/pipelines/new?{urlencode({'ref': item.source_branch})}"
 
 
-def _title_holds(project: Project, item: Item) -> bool:
+def _title_skips_ci(project: Project, item: Item) -> bool:
     return project.has_merged_results_pipelines and skip_ci.skips_ci(item.title)

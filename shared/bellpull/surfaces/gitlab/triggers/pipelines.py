@@ -72,7 +72,10 @@ def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> N
 
 
 def _tested_commit(gitlab: GitLab, project_id: int, pipeline: Pipeline) -> Commit | None:
-    """A merged result is known by its ref, since a template can give it any message."""
+    """Return the commit that the pipeline tested. For a merged result, that is the source branch's head.
+
+    A merged result is known by its ref, since a template can give it any message.
+    """
     commit = gitlab.commit_named(project_id, pipeline.sha)
     if commit and len(commit.parent_ids) == 2 and _MERGED_RESULT.fullmatch(pipeline.ref):
         return gitlab.commit_named(project_id, commit.parent_ids[1])
@@ -96,7 +99,7 @@ def _merge_request(gitlab: GitLab, event: PipelineEvent, project_id: int, pipeli
 
 
 def _is_current(gitlab: GitLab, project_id: int, item: Item, pipeline: Pipeline, sha: str) -> bool:
-    """Whether the merge request is open, and the tested commit still is its head."""
+    """Return whether the merge request is open, and the tested commit is still its head."""
     if item.state != "opened":
         return False
     # A train may test a squashed copy of the head. A push would have cancelled its pipeline.

@@ -30,7 +30,7 @@ _LONGEST_WAIT_FOR_ROOM_SECONDS = 3600
 
 
 def wait(services: Services, request: GitLabRequest) -> None:
-    """The caller has found that a Developer made the push."""
+    """Record a push, and queue a delayed check of it. The caller has checked that a Developer pushed."""
     pushes, key = services.store.pushes, _key(request, request.head)
     push = Push(user=request.user, at=services.clock())
     if not pushes.add(key, push):
@@ -39,7 +39,7 @@ def wait(services: Services, request: GitLabRequest) -> None:
 
 
 def call_off(services: Services, key: str, stop: Note) -> None:
-    """A stop also holds for the pushes before it that are still waiting."""
+    """Record a stop, so that earlier pushes that are still waiting start no run."""
     at = datetime.fromisoformat(stop.created_at).timestamp() if stop.created_at else services.clock()
     services.store.threads.mark_stop(key, StopMark(user=stop.author, position=_position(at)))
 
@@ -76,12 +76,12 @@ def _take_up(services: Services, request: GitLabRequest, pushed_at: float) -> No
 def _due(
     services: Services, config: PlaceConfig, request: GitLabRequest, item: Item, pushed_at: float
 ) -> GitLabRequest | None:
-    """The request for the newest head, or `None` if this push waits on."""
+    """Return the request for the newest head, or queue another check and return `None`."""
     newest, waited = services.store.pushes.get(_key(request, item.sha)), services.clock() - pushed_at
     if newest is None and item.source_project_id != request.project_id:
         raise Dropped("not_a_member", "The newest commit of the fork was pushed by no Developer.")
     if item.sha != request.head and waited < LONGEST_BURST_SECONDS:
-        if newest:  # That push goes on from here. This one stays for the case that the burst never pauses.
+        if newest:  # The newer push takes over. This one waits in case the burst never pauses.
             _look_again(services, request, pushed_at, int(LONGEST_BURST_SECONDS - waited) + 1)
         else:  # A bot has pushed on top, which starts nothing, but must not hide the person's commits.
             _look_again(services, request.model_copy(update={"head": item.sha}), pushed_at)

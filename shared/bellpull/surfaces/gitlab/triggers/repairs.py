@@ -1,6 +1,6 @@
 """Repairing a pipeline that Bellpull's own commit has failed.
 
-Each repair knows its place in the row from the run before, so a person's commit starts the count afresh.
+Each repair takes its number from the previous run, so a person's commit starts the count afresh.
 """
 
 import re
@@ -20,7 +20,10 @@ MAX_REPAIRS = 2
 
 
 def run_that_made(services: Services, project_id: int, commit: Commit) -> Run | None:
-    """Anybody can write a trailer, so the run has to know the commit too."""
+    """Return the run that made the commit, if any.
+
+    Anybody can write a trailer, so the run must have recorded the commit too.
+    """
     named = re.findall(rf"(?m)^{COMMIT_TRAILER}: ({RUN_ID_PATTERN})$", commit.message)
     run = services.store.runs.get(named[-1]) if named else None
     if run is None or run.launch is None or run.launch.project.id != project_id:
@@ -31,7 +34,10 @@ def run_that_made(services: Services, project_id: int, commit: Commit) -> Run | 
 
 
 def repair(services: Services, request: GitLabRequest, maker: Run, pipeline: Pipeline) -> None:
-    """`request` is in the name of the person for whom `maker` ran."""
+    """Start a repair, or give up after `MAX_REPAIRS` in a row.
+
+    `request` is in the name of the person for whom `maker` ran.
+    """
     screen_role(request.user, request.role or 0)
     run_id = run_id_for("repair", maker.id)
     done = maker.request.get("repair", 0)

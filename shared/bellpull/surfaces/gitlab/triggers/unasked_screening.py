@@ -1,4 +1,4 @@
-"""What starts no flow by itself. `doctor` explains a silence by these very checks."""
+"""The checks that keep a flow from starting automatically. `doctor` uses them to explain a silence."""
 
 from bellpull.catalog.exclusions import covers, matches
 from bellpull.catalog.view import EnabledFlow, PlaceConfig
@@ -12,7 +12,10 @@ _MAX_COMPARED_FILES = 1_000  # GitLab cuts a comparison off there, and does not 
 
 
 def suits(config: PlaceConfig, enabled: EnabledFlow, resource: Resource) -> bool:
-    """An issue has no diff and no pipeline, but can have the same labels as a merge request."""
+    """Return whether the flow can work on this kind of item.
+
+    An issue has no diff and no pipeline, but can have the same labels as a merge request.
+    """
     flow = config.flows[enabled.flow]
     needs = flow.configs()[flow.flow_version].needs
     return resource.kind == "merge_request" or needs not in ("diff", "failed_jobs")
@@ -40,7 +43,10 @@ def screen_item(enabled: EnabledFlow, item: Item | None) -> Item:
 def screen_paths(
     gitlab: GitLab, enabled: EnabledFlow, project_id: int, item: Item, since: str | None = None
 ) -> None:
-    """`since` is the commit that the flow saw last. A list that may lack files excludes nothing."""
+    """Raise `Dropped` if `exclude.paths` covers every changed file, in all or since the last run.
+
+    `since` is the commit that the flow saw last. A list of files that may be incomplete excludes nothing.
+    """
     patterns = enabled.exclude.paths
     if not patterns or item.sha is None:
         return

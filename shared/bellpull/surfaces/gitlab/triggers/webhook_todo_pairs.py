@@ -14,7 +14,7 @@ _KEPT = 50
 
 
 def pair(store: Store, parent: str, account_id: int, event: WebhookTodoPair) -> WebhookTodoPair:
-    """Note what a webhook or a to-do has told, and return all that is known of that act."""
+    """Record a webhook or a to-do, and return it joined with its other half, if that has arrived."""
 
     def with_event(stored: WebhookTodoPairs) -> WebhookTodoPairs:
         if any(_is_repeat(each, event) for each in stored.latest):
@@ -31,7 +31,7 @@ def pair(store: Store, parent: str, account_id: int, event: WebhookTodoPair) -> 
 
 
 def has_later_webhook(store: Store, parent: str, account_id: int, act: WebhookTodoPair) -> bool:
-    """Whether the same person has asked for the same again."""
+    """Return whether a later webhook shows that the same person made the same request again."""
     stored = store.webhook_todo_pairs.get(_key(parent, account_id))
     return any(
         (each.kind, each.username) == (act.kind, act.username) and each.at > act.at
