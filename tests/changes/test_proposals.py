@@ -192,10 +192,10 @@ def test_words_that_deny_or_limit_it_do_not(text):
     assert not inert_text.says_it_closes(text, "acme/shop", "https://host/acme/shop", 1)
 
 
-@pytest.mark.parametrize("defuse", [inert_text.title, inert_text.commit_body, inert_text.description])
+@pytest.mark.parametrize("make_inert", [inert_text.title, inert_text.commit_body, inert_text.description])
 @pytest.mark.parametrize("link", ["https://host/a", "s3://bucket/key", "git+ssh://host/a"])
-def test_a_link_of_any_scheme_cannot_lead_a_list_of_issues_to_close(defuse, link):
-    assert defuse(f"Fixes {link}, #2") == f"Fixes\u00a0{link}, #2"
+def test_a_link_of_any_scheme_cannot_lead_a_list_of_issues_to_close(make_inert, link):
+    assert make_inert(f"Fixes {link}, #2") == f"Fixes\u00a0{link}, #2"
 
 
 def test_a_trailer_inside_a_line_loses_its_form():
@@ -286,11 +286,11 @@ def test_commands_mentions_markers_and_trailers_do_nothing(world, shop):
         assert not re.search(r"\[(skip.ci|ci.skip)\]|owner@example|Run: x", each)
 
 
-@pytest.mark.parametrize("defuse", [inert_text.title, inert_text.commit_body, inert_text.description])
+@pytest.mark.parametrize("make_inert", [inert_text.title, inert_text.commit_body, inert_text.description])
 @pytest.mark.parametrize("words", ["skip secret push protection", "Skip Secret Detection"])
-def test_a_marker_that_turns_a_scan_for_secrets_off_keeps_only_its_words(defuse, words):
-    assert defuse(f"Tidy [{words}]") == f"Tidy ({words})"
-    assert defuse(f"Tidy [{words}s]") == f"Tidy [{words}s]"
+def test_a_marker_that_turns_a_scan_for_secrets_off_keeps_only_its_words(make_inert, words):
+    assert make_inert(f"Tidy [{words}]") == f"Tidy ({words})"
+    assert make_inert(f"Tidy [{words}s]") == f"Tidy [{words}s]"
 
 
 def test_a_marker_that_holds_ci_back_keeps_only_its_words():

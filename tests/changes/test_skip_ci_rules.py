@@ -6,7 +6,7 @@ import pytest
 
 from bellpull.changes import skip_ci
 from bellpull.changes.commits import message
-from bellpull.changes.skip_ci import Hold, hold_for, skips_ci, without_marker
+from bellpull.changes.skip_ci import SkippedCi, skipped_ci_for, skips_ci, without_marker
 from bellpull.clients.gitlab.models import MergeSettings
 from bellpull.domain import User
 from bellpull.errors import Refused
@@ -23,7 +23,7 @@ def hold(files=(), *, may_change="code", head="abc", path=None, merged_results=F
         merge_settings=lambda _project_id: MergeSettings(**settings),
         file=lambda _project_id, name, ref: b"" if f"{ref}:{name}" in files else None,
     )
-    return hold_for(gitlab, SimpleNamespace(launched=launch, head_sha=head))
+    return skipped_ci_for(gitlab, SimpleNamespace(launched=launch, head_sha=head))
 
 
 @pytest.mark.parametrize(
@@ -52,9 +52,9 @@ def test_it_is_held_wherever_a_pipeline_could_run(project, is_held):
     ("by_title", "template"), [(False, "Merge"), (True, None), (True, " \n"), (True, "a %{title}")]
 )
 def test_a_merge_request_is_refused_only_if_its_merged_result_would_lack_the_marker(by_title, template):
-    Hold("agent", MergeSettings(merge_commit_template=template), by_title).check_merge_request()
+    SkippedCi("agent", MergeSettings(merge_commit_template=template), by_title).check_merge_request()
     with pytest.raises(Refused, match="leaves out the title"):
-        Hold("agent", MergeSettings(merge_commit_template="Merge"), True).check_merge_request()
+        SkippedCi("agent", MergeSettings(merge_commit_template="Merge"), True).check_merge_request()
 
 
 def test_the_marker_is_one_that_gitlab_knows():

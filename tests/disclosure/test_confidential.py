@@ -175,18 +175,18 @@ def test_a_thread_stays_confidential_after_requests_that_were_refused(world, sho
 
 
 @pytest.mark.parametrize("has_row", [True, False], ids=["now", "begun under an earlier release"])
-@pytest.mark.parametrize("fate", ["closed", "confidential and closed", "deleted"])
-def test_a_thread_is_confidential_when_its_issue_has_become_so(world, shop, slack, fate, has_row):
+@pytest.mark.parametrize("change", ["closed", "confidential and closed", "deleted"])
+def test_a_thread_is_confidential_when_its_issue_has_become_so(world, shop, slack, change, has_row):
     thread = slack.ask(f"{APP} explain acme/web/shop#1")
     run = world.workflow(world.answer(HOLE).run_id)
     if not has_row:
         assert world.services.store.thread_subjects.remove(run.thread_key)
-    shop.issues.update(1, {"confidential": fate != "closed", "state_event": "close"})
-    if fate == "deleted":
+    shop.issues.update(1, {"confidential": change != "closed", "state_event": "close"})
+    if change == "deleted":
         world.gitlab.fail("GET", r"/issues/1$", status=404, times=None)
     follow_up(world, thread)
     world.answer(changes=NEW)
-    assert len(opened(shop)) == (fate == "closed")
+    assert len(opened(shop)) == (change == "closed")
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from bellpull.brief import flow_inputs, live_check
 from bellpull.brief.bundle import TriggerBundle
-from bellpull.brief.earlier_findings import is_own_finding, recalled
+from bellpull.brief.earlier_findings import earlier_review_parts, is_own_finding
 from bellpull.brief.fork_limits import limited_agent
 from bellpull.brief.goal import extended
 from bellpull.brief.goal_parts import GoalPart, write_sections
@@ -121,7 +121,7 @@ def _add_surroundings(run: SettledRun, draft: _Draft) -> None:
     draft.around = Surroundings(services, launch, run.bundle.resource, run.merge_request, accounts, is_own)
     draft.sections += draft.around.sections(run.bundle.discussion_id, flow.needs)
     if flow.review and run.merge_request:
-        draft.sections += recalled(services, launch, draft.around, run.merge_request.sha)
+        draft.sections += earlier_review_parts(services, launch, draft.around, run.merge_request.sha)
 
 
 def _add_review_rules(run: SettledRun, draft: _Draft, changed_paths: Sequence[str]) -> None:

@@ -7,7 +7,7 @@ from bellpull.reading.threads import ShownThread
 from bellpull.reviews.markers import finding_id, finding_in
 from bellpull.services import Services
 from bellpull.store.launch import Launch
-from bellpull.store.review_memory import Said, memory_key
+from bellpull.store.review_memory import PostedFinding, memory_key
 
 _LISTED_BYTES = 12_000
 _LISTED = "Your earlier findings that have no thread and were listed in a summary, newest first:"
@@ -17,7 +17,9 @@ def is_own_finding(launch: Launch, thread: ShownThread) -> bool:
     return finding_in(thread.notes[0], launch.service_account.id) is not None
 
 
-def recalled(services: Services, launch: Launch, around: Surroundings, head: str | None) -> list[GoalPart]:
+def earlier_review_parts(
+    services: Services, launch: Launch, around: Surroundings, head: str | None
+) -> list[GoalPart]:
     """Return the goal's parts on earlier findings and on the changes since the last review.
 
     Call it once `around` has read the threads.
@@ -28,7 +30,7 @@ def recalled(services: Services, launch: Launch, around: Surroundings, head: str
     markers = (finding_in(thread.notes[0], launch.service_account.id) for thread in around.threads.values())
     in_threads = {finding_id(marker.run_id, marker.subject) for marker in markers if marker}
     sections = []
-    if listed := "\n".join(_line(said) for said in memory.said if said.id not in in_threads):
+    if listed := "\n".join(_line(posted) for posted in memory.said if posted.id not in in_threads):
         sections.append(GoalPart.quoting(_LISTED, lambda _room: listed, _LISTED_BYTES))
     if head and (reviewed := memory.reviewed.get(launch.flow_config_id)):
         from bellpull.brief.changes_since import changes_since  # It loads the diff parser.
@@ -42,7 +44,7 @@ def recalled(services: Services, launch: Launch, around: Surroundings, head: str
     return sections
 
 
-def _line(said: Said) -> str:
-    line = f", {'removed ' if said.side == 'old' else ''}line {said.line}" if said.line else ""
-    place = f"{said.path}{line} at {(said.commit or '')[:12]}" if said.path else "No file"
-    return one_line(f"- {place}{f' ({said.rule})' if said.rule else ''}: {said.text}")
+def _line(posted: PostedFinding) -> str:
+    line = f", {'removed ' if posted.side == 'old' else ''}line {posted.line}" if posted.line else ""
+    place = f"{posted.path}{line} at {(posted.commit or '')[:12]}" if posted.path else "No file"
+    return one_line(f"- {place}{f' ({posted.rule})' if posted.rule else ''}: {posted.text}")

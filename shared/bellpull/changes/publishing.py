@@ -37,7 +37,7 @@ class Publisher:
         self._is_repeat = run.may_have_posted
         self._changes: Changes | None = None
         self._checked_out: Item | None = None
-        self._hold: skip_ci.Hold | None = None
+        self._skipped_ci: skip_ci.SkippedCi | None = None
         self._own_commit: str | None = None
         self._has_pushed_now = False
         self._own_merge_request: Item | None = None
@@ -65,12 +65,12 @@ class Publisher:
             self._is_marked_unpushed = is_so
 
     def explain(self, error: Exception) -> Publication:
-        return self._in_full(self._fate_after(error))
+        return self._in_full(self._outcome_after(error))
 
-    def _in_full(self, fate: Publication) -> Publication:
-        return wording.with_left_out(skip_ci.with_notice(fate, self._hold), self._changes)
+    def _in_full(self, outcome: Publication) -> Publication:
+        return wording.with_left_out(skip_ci.with_notice(outcome, self._skipped_ci), self._changes)
 
-    def _fate_after(self, error: Exception) -> Publication:
+    def _outcome_after(self, error: Exception) -> Publication:
         if self._own_commit and self._own_merge_request:
             return wording.offered(self._own_commit, self._own_merge_request, holds_fork=self._is_from_fork)
         if self._own_commit:
@@ -147,9 +147,9 @@ class Publisher:
         self._require_uncancelled()
         item = self._checked_out = self._checked_out_merge_request()
         if not self._config.merged.run_pipelines:
-            self._hold = skip_ci.hold_for(self._manager, self._run)
+            self._skipped_ci = skip_ci.skipped_ci_for(self._manager, self._run)
         # What an earlier try did stands, even if the rights to do it are gone by now.
-        if self._is_repeat and (added := self._recall()):
+        if self._is_repeat and (added := self._read_earlier_tries()):
             return added
         contents = policy.check(self._services, self._config, self._run, changes, item, self._disclosure)
         self._check_earlier_naming()
@@ -182,7 +182,7 @@ class Publisher:
             return None
         return self._manager.item(self._project_id, Resource(kind="merge_request", iid=number))
 
-    def _recall(self) -> Publication | None:
+    def _read_earlier_tries(self) -> Publication | None:
         """Find out what earlier tries made.
 
         Return the outcome if the commit is on the merge request's own branch, which leaves nothing to do.
@@ -236,9 +236,9 @@ class Publisher:
     def _add_to(self, item: Item, contents: Contents) -> str | None:
         """Commit on a merge request's branch. Any Developer may push to one that is not protected."""
         name = item.source_branch or ""
-        if self._hold and self._hold.by_title and not skip_ci.skips_ci(item.title):
+        if self._skipped_ci and self._skipped_ci.by_title and not skip_ci.skips_ci(item.title):
             return None
-        if self._hold and self._hold.is_leaky:
+        if self._skipped_ci and self._skipped_ci.runs_anyway:
             return None
         branch = self._account.branch(self._project_id, name)
         if (
@@ -262,11 +262,11 @@ class Publisher:
 
     def _merge_request(self, target: str | None) -> Item:
         title, description = self._proposal.title, self._proposal.description
-        if self._hold:
-            self._hold.check_merge_request()
-            if self._hold.by_title:
+        if self._skipped_ci:
+            self._skipped_ci.check_merge_request()
+            if self._skipped_ci.by_title:
                 title += f" {skip_ci.SKIP_CI}"
-            description += f"\n\n{self._hold.notice}"
+            description += f"\n\n{self._skipped_ci.notice}"
         try:
             return self._account.create_merge_request(
                 self._project_id,
@@ -276,7 +276,7 @@ class Publisher:
                 description=description,
                 assignee_id=self._launch.user.id,
                 remove_source_branch=True,
-                squash=True if self._hold and self._hold.wants_squash else None,
+                squash=True if self._skipped_ci and self._skipped_ci.wants_squash else None,
             )
         except Refused as refusal:
             # GitLab looks for the branch in a cached list, which a background job renews after the push.

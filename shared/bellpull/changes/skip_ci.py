@@ -39,7 +39,7 @@ def has_ci(gitlab: GitLab, project: Project, settings: MergeSettings, ref: str) 
     )
 
 
-class Hold(NamedTuple):
+class SkippedCi(NamedTuple):
     """How CI is skipped for an agent's commits in one project, and what that means for merging."""
 
     account: str
@@ -48,7 +48,7 @@ class Hold(NamedTuple):
     """Whether the title needs the marker too: a merged results pipeline sees only GitLab's merge commit."""
 
     @property
-    def is_leaky(self) -> bool:
+    def runs_anyway(self) -> bool:
         """Whether a merge request would run the agent's code, with a marker in its title or without."""
         template = self.settings.merge_commit_template or ""
         return self.by_title and bool(template.strip()) and "%{title}" not in template
@@ -67,7 +67,7 @@ class Hold(NamedTuple):
         )
 
     def check_merge_request(self) -> None:
-        if self.is_leaky:
+        if self.runs_anyway:
             raise Refused(
                 "It would run the agent's code at once: merged results pipelines are on, and the merge "
                 "commit template leaves out the title, which is what holds them back. Read the commit first."
@@ -108,7 +108,7 @@ class Hold(NamedTuple):
         return risks
 
 
-def hold_for(gitlab: GitLab, run: Run) -> Hold | None:
+def skipped_ci_for(gitlab: GitLab, run: Run) -> SkippedCi | None:
     """Work out how to skip CI for the run's commit. `None` if there is no CI to skip."""
     launch = run.launched
     settings = gitlab.merge_settings(launch.project.id)
@@ -116,11 +116,11 @@ def hold_for(gitlab: GitLab, run: Run) -> Hold | None:
     # The CI file of a merged result may come from the target branch alone.
     by_title = launch.project.has_merged_results_pipelines
     if may_add_ci or by_title or has_ci(gitlab, launch.project, settings, run.head_sha or "HEAD"):
-        return Hold(launch.service_account.username, settings, by_title)
+        return SkippedCi(launch.service_account.username, settings, by_title)
     return None
 
 
-def with_notice(publication: Publication, hold: Hold | None) -> Publication:
-    if hold is None or hold.is_leaky or publication.commit is None:
+def with_notice(publication: Publication, skipped: SkippedCi | None) -> Publication:
+    if skipped is None or skipped.runs_anyway or publication.commit is None:
         return publication
-    return publication.model_copy(update={"note": f"{publication.note}\n\n{hold.notice}"})
+    return publication.model_copy(update={"note": f"{publication.note}\n\n{skipped.notice}"})

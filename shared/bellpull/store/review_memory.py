@@ -11,7 +11,7 @@ _MAX_BYTES = 350_000
 _MAX_TOLD = 300
 
 
-class Spot(Record):
+class TrackedLines(Record):
     """Lines and their neighbours, as one short digest each, for finding them after they have moved."""
 
     line: int
@@ -21,7 +21,7 @@ class Spot(Record):
     """The nearest lines that are not blank, nearest first."""
 
 
-class Said(Record):
+class PostedFinding(Record):
     """A finding that was posted, as a thread or in a summary."""
 
     id: str
@@ -31,7 +31,7 @@ class Said(Record):
     path: str
     line: int | None
     side: Side
-    spot: Spot | None = None
+    spot: TrackedLines | None = None
     """`None` if it is about no lines, or its file was not read."""
     rule: str = ""
     text: str = ""
@@ -47,14 +47,18 @@ class Said(Record):
 class ReviewMemory(Record):
     reviewed: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
     """The commit that each flow last reviewed. One account can work for several."""
-    said: tuple[Said, ...] = ()
+    said: tuple[PostedFinding, ...] = ()
     """The newest review's first."""
     told: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
     """The run that first showed each piece of news about a repeat, the newest first."""
 
     @classmethod
     def within_a_row(
-        cls, reviewed: dict[str, str], said: Sequence[Said], told: Mapping[str, str], needed: Collection[str]
+        cls,
+        reviewed: dict[str, str],
+        said: Sequence[PostedFinding],
+        told: Mapping[str, str],
+        needed: Collection[str],
     ) -> "ReviewMemory":
         """Build a memory that fits one row. Findings in `needed` get room first, and then the newest."""
         claims = sorted(said, key=lambda each: each.id not in needed)

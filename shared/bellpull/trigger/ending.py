@@ -30,7 +30,7 @@ def publish(attempt: Attempt) -> None:
             raise
         report_hook_failure("publish_changes", error)
         publication = publisher.explain(error)
-    _record_fate(attempt, publication)
+    _record_publication(attempt, publication)
 
 
 def deliver(attempt: Attempt) -> None:
@@ -50,7 +50,7 @@ def give_up(attempt: Attempt) -> None:
     if attempt.run.is_publishing:
         from bellpull.changes import wording  # As in `publish`.
 
-        _record_fate(attempt, wording.broken_off(attempt.run))
+        _record_publication(attempt, wording.broken_off(attempt.run))
         return  # The review and the answer still get their turns.
     _make_way(attempt)
     is_delivered = attempt.run.delivered
@@ -126,7 +126,7 @@ def _make_way(attempt: Attempt) -> None:
     turns.leave(attempt.services, attempt.run)
 
 
-def _record_fate(attempt: Attempt, publication: Publication) -> None:
+def _record_publication(attempt: Attempt, publication: Publication) -> None:
     event = "changes committed" if publication.commit else "no commit is known"
     attempt.lease.record_step(event, publication=publication)
 

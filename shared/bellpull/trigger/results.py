@@ -24,8 +24,8 @@ def result_of(store: Store, run: Run) -> str | FlowError | None:
         return FlowError(run.outcome.reason, detail, wording=run.outcome.wording)
     if not has_answer:
         return FlowError(Reason.NO_RESPONSE, " ".join(warnings))
-    fates = [_review_text(store, run), run.publication.note if run.publication else ""]
-    notes = [*filter(None, fates), *warnings]
+    reports = [_review_text(store, run), run.publication.note if run.publication else ""]
+    notes = [*filter(None, reports), *warnings]
     return _with_note(told.text, "\n\n".join(notes)) if notes else told.text
 
 

@@ -66,6 +66,6 @@ def _post(attempt: Attempt, poster: "ReviewPoster") -> str | None:
         report_hook_failure("post_review", error)
         # The last try asks GitLab nothing, in case that is what broke the others off.
         if not tries.is_last() and (attempt.run.may_have_drafts or attempt.run.may_have_posted):
-            safely("recall_review", poster.recall)
+            safely("recall_review", poster.read_earlier_tries)
         return f"The review could not be posted in full. {shown(error)}"
     return None

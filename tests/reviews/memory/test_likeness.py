@@ -57,5 +57,5 @@ def test_another_fault_on_the_same_line(code, one, other):
 )
 def test_a_line_is_found_again_and_not_taken_for_its_twin(now, expected):
     before = "a b X c d e X f g"
-    spot = FileLines(before.split()).spot(3, 3)
+    spot = FileLines(before.split()).track(3, 3)
     assert list(FileLines([f"  {word}" for word in now.split()]).find(spot) or []) == expected

@@ -9,7 +9,7 @@ from bellpull.reviews.anchors import place
 from bellpull.reviews.memory import repeats
 from bellpull.store import review_memory
 from bellpull.store.findings import Finding
-from bellpull.store.review_memory import ReviewMemory, Said
+from bellpull.store.review_memory import PostedFinding, ReviewMemory
 from bellpull.store.table import RETENTION
 from tests.world.reviews.posted import MR, finding, push
 from tests.world.reviews.rounds import CODE, EMPTY, PATH, Rounds, at, is_resolved, reply
@@ -178,7 +178,8 @@ def test_a_long_history_fits_the_goal(rounds):
 
 def test_the_oldest_findings_make_room_in_the_row():
     said = [
-        Said(id=f"r:{n}", fingerprint="", path="a", line=n, side="new", text="é" * 400) for n in range(999)
+        PostedFinding(id=f"r:{n}", fingerprint="", path="a", line=n, side="new", text="é" * 400)
+        for n in range(999)
     ]
     memory = ReviewMemory.within_a_row({}, said, {f"{n:012}": "r" * 24 for n in range(999)}, ())
     assert 300_000 < len(memory.model_dump_json().encode()) < 380_000 and memory.said[0] == said[0]
@@ -196,6 +197,9 @@ def test_findings_are_compared_only_with_those_on_their_lines(monkeypatch):
     text = "".join(f"value = {number}\n" for number in range(300))
     findings = [Finding(text="Wrong.", path="a.py", line=line, end_line=line) for line in range(1, 301)]
     code = repeats.ReviewedCode(None, {"new": lambda _: text}, lambda: True)
-    earlier = [Said(id="r:0", fingerprint="", spot=code.spot(each), **each.model_dump()) for each in findings]
+    earlier = [
+        PostedFinding(id="r:0", fingerprint="", spot=code.track(each), **each.model_dump())
+        for each in findings
+    ]
     monkeypatch.setattr(repeats, "_likeness_on", compare := Mock(wraps=repeats._likeness_on))
     assert len(repeats.find_repeats(place(findings, None), earlier, code)) == compare.call_count == 300

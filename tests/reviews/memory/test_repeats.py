@@ -14,7 +14,7 @@ from bellpull.reviews.memory.repeats import ReviewedCode, find_repeats, fingerpr
 from bellpull.store.findings import Finding, HandedInReview
 from bellpull.store.posted_reviews import PostedReview
 from bellpull.store.publications import Publication
-from bellpull.store.review_memory import Said
+from bellpull.store.review_memory import PostedFinding
 from bellpull.surfaces.gitlab.adapters.silence import has_news
 
 TEXT = "".join(f"name{number} = {number}\n" for number in range(1, 10))
@@ -31,8 +31,8 @@ def found(**changes):
 
 def said(placed=None, **changes):
     placed = placed or found()
-    known = {"id": "r:0", "fingerprint": fingerprint(placed), "spot": code("a.py").spot(placed.finding)}
-    return Said(**placed.finding.model_dump() | known | changes)
+    known = {"id": "r:0", "fingerprint": fingerprint(placed), "spot": code("a.py").track(placed.finding)}
+    return PostedFinding(**placed.finding.model_dump() | known | changes)
 
 
 NO_LINE = {"line": None, "end_line": None}

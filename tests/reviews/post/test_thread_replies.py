@@ -123,7 +123,7 @@ def test_what_is_done_in_a_thread(monkeypatch, name):
     services = services_for(case, gitlab)
     replier = replies.Replier(services, run_for(case), [reply])
     replier.post(case.found_again, TimeLimit(lambda: 0, began_at=0))
-    assert ("not made in GitLab" in (replier.fates[0].why or "")) == (not case.in_gitlab)
+    assert ("not made in GitLab" in (replier.results[0].why or "")) == (not case.in_gitlab)
     assert ["replied"] * gitlab.reply.call_count + ["resolved"] * gitlab.call.call_count == expected.split()
     if not case.resolved:
         assert gitlab.reply.call_args.args[2].startswith("Done.\n\n<!--")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from bellpull.catalog.versions import resolve_flow
 from bellpull.catalog.view import PlaceConfig, WholeConfig
 from bellpull.changes import shared_ci
-from bellpull.changes.skip_ci import COMMAND, SKIP_CI, Hold
+from bellpull.changes.skip_ci import COMMAND, SKIP_CI, SkippedCi
 from bellpull.cli.doctor import execution_policies, push_rules
 from bellpull.cli.doctor.finding import CheckResult, Problem, fine
 from bellpull.cli.doctor.gitlab_checks import as_manager
@@ -84,9 +84,9 @@ def _merge_problems(gitlab: GitLab, project: Project, place: PlaceConfig) -> Ite
     if place.merged.run_pipelines:
         return
     settings = gitlab.merge_settings(project.id)
-    hold = Hold("", settings, project.has_merged_results_pipelines)
+    skipped = SkippedCi("", settings, project.has_merged_results_pipelines)
     start = f"Comment `@ACCOUNT {COMMAND}` on the agent's merge requests before merging"
-    if hold.is_leaky:
+    if skipped.runs_anyway:
         yield (
             "The merge commit template leaves out the title, so merged results pipelines cannot be held "
             "back, and Bellpull opens no merge request.",
@@ -99,7 +99,7 @@ def _merge_problems(gitlab: GitLab, project: Project, place: PlaceConfig) -> Ite
         )
     elif settings.only_allow_merge_if_pipeline_succeeds:
         yield "Pipelines must succeed, and the agent's commits start none.", f"{start}."
-    if settings.merge_method == "ff" and not (hold.wants_squash and settings.squash_option == "always"):
+    if settings.merge_method == "ff" and not (skipped.wants_squash and settings.squash_option == "always"):
         yield (
             f"A fast-forward merge can carry {SKIP_CI} to the target branch, and skip its pipeline.",
             f"{start}, or require squashing, with a template that copies no commit messages.",

@@ -8,7 +8,7 @@ from bellpull.reviews.anchors import PlacedFinding
 from bellpull.reviews.finding_text import FileLinks, as_list, named_place
 from bellpull.reviews.memory.repeats import KEPT_CHARACTERS, fingerprint
 from bellpull.reviews.parse.json_files import counted
-from bellpull.store.review_memory import Said
+from bellpull.store.review_memory import PostedFinding
 
 _REWORDED_BYTES = 6_000
 _MAX_LINES = 10
@@ -17,7 +17,7 @@ _MAX_LINES = 10
 @dataclass(frozen=True)
 class Repeat:
     placed: PlacedFinding
-    earlier: Said
+    earlier: PostedFinding
     resolved_thread: str | None
     """The address of the earlier finding's thread, if a person has resolved it."""
 

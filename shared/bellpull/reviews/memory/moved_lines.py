@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from itertools import islice
 
-from bellpull.store.review_memory import Spot
+from bellpull.store.review_memory import TrackedLines
 
 _NEIGHBOURS = 3
 _MAX_LINES = 8
@@ -31,43 +31,52 @@ class FileLines:
         for number, digest in enumerate(self._digests, 1):
             self._numbers.setdefault(digest, []).append(number)
 
-    def spot(self, first: int, last: int) -> Spot | None:
+    def track(self, first: int, last: int) -> TrackedLines | None:
         if not 0 < first <= len(self.lines):
             return None
         code = self._digests[first - 1 : last][:_MAX_LINES]
-        return Spot(line=first, code=tuple(code), above=self._above(first), below=self._below(first, code))
+        return TrackedLines(
+            line=first, code=tuple(code), above=self._above(first), below=self._below(first, code)
+        )
 
-    def find(self, spot: Spot) -> range | None:
+    def find(self, tracked: TrackedLines) -> range | None:
         """Return where the lines, or their rewritten form, are now. Empty or `None` if they are gone."""
-        length = len(spot.code)
+        length = len(tracked.code)
         starts = [
             number
-            for number in self._numbers.get(spot.code[0], ())
-            if tuple(self._digests[number - 1 : number - 1 + length]) == spot.code
+            for number in self._numbers.get(tracked.code[0], ())
+            if tuple(self._digests[number - 1 : number - 1 + length]) == tracked.code
         ]
-        best = max(starts, key=lambda start: (self._fit(spot, start), -abs(start - spot.line)), default=None)
+        best = max(
+            starts, key=lambda start: (self._fit(tracked, start), -abs(start - tracked.line)), default=None
+        )
         if best is None:
-            return self._between_neighbours(spot)
+            return self._between_neighbours(tracked)
         # Other lines can have the same text, and be all that is left once these are mended.
-        if self._fit(spot, best) < _NEIGHBOURS and (between := self._between_neighbours(spot)) is not None:
+        if (
+            self._fit(tracked, best) < _NEIGHBOURS
+            and (between := self._between_neighbours(tracked)) is not None
+        ):
             return between
         return range(best, best + length)
 
-    def _fit(self, spot: Spot, start: int) -> int:
-        above, below = self._above(start), self._below(start, spot.code)
-        return _agreement(spot.above, above) + _agreement(spot.below, below)
+    def _fit(self, tracked: TrackedLines, start: int) -> int:
+        above, below = self._above(start), self._below(start, tracked.code)
+        return _agreement(tracked.above, above) + _agreement(tracked.below, below)
 
-    def _between_neighbours(self, spot: Spot) -> range | None:
-        above, below = spot.above[:2], spot.below[:2]
+    def _between_neighbours(self, tracked: TrackedLines) -> range | None:
+        above, below = tracked.above[:2], tracked.below[:2]
         starts = [number + 1 for number in self._numbers.get(above[0], ())] if above else [1]
         gaps = [
             range(start, end)
             for start in starts
             if start <= len(self.lines) and self._above(start)[:2] == above
-            for end in range(start, min(start + len(spot.code) + _MAX_REWRITTEN_LINES, len(self.lines) + 2))
+            for end in range(
+                start, min(start + len(tracked.code) + _MAX_REWRITTEN_LINES, len(self.lines) + 2)
+            )
             if self._below(end, ())[:2] == below
         ]
-        return min(gaps, key=lambda gap: (abs(gap.start - spot.line), len(gap)), default=None)
+        return min(gaps, key=lambda gap: (abs(gap.start - tracked.line), len(gap)), default=None)
 
     def _above(self, first: int) -> tuple[str, ...]:
         return self._nearest(range(first - 2, -1, -1))

@@ -15,7 +15,7 @@ from bellpull.reviews.memory.repeats import KEPT_CHARACTERS, ReviewedCode, find_
 from bellpull.services import Services
 from bellpull.store.findings import Side
 from bellpull.store.records import Run
-from bellpull.store.review_memory import ReviewMemory, Said, Spot, memory_key
+from bellpull.store.review_memory import PostedFinding, ReviewMemory, TrackedLines, memory_key
 
 _READING_SECONDS = 8
 
@@ -29,7 +29,7 @@ class NewFinding:
 
 
 @dataclass(frozen=True)
-class Sifted:
+class ComparedFindings:
     new: Sequence[NewFinding]
     notes: Sequence[str] = ()
     """Markdown for the summary."""
@@ -39,14 +39,14 @@ class Sifted:
     """Whether the notes show something about a repeat that no earlier review has shown."""
 
 
-def sift(
+def compare_with_earlier(
     services: Services,
     run: Run,
     findings: Sequence[PlacedFinding],
     threads: Sequence[Discussion],
     diff: ReviewDiff | None,
     texts: FileTexts,
-) -> Sifted:
+) -> ComparedFindings:
     """Separate new findings from repeats, and store the new ones.
 
     `threads` are the merge request's, without this run's. The caller must hold the review lock, since the
@@ -55,32 +55,34 @@ def sift(
     """
     launch, memories = run.launched, services.store.review_memories
     memory = memories.get(memory_key(launch)) or ReviewMemory()
-    earlier = [said for said in memory.said if said.run_id != run.id]
+    earlier = [posted for posted in memory.said if posted.run_id != run.id]
     code = _code(services, run, diff, texts)
-    spots = [code.spot(placed.finding) for placed in findings]
+    tracked = [code.track(placed.finding) for placed in findings]
     repeats = _repeats(services, run, findings, earlier, threads, code) if findings else {}
     new = [
         NewFinding(number, placed, fingerprint(placed))
         for number, placed in enumerate(findings)
         if number not in repeats
     ]
-    said = [_as_said(run, each, spots[each.number]) for each in new]
+    posted = [_as_posted(run, each, tracked[each.number]) for each in new]
     reviewed = memory.reviewed | {launch.flow_config_id: run.head_sha or ""}
     news = {each.news: memory.told.get(each.news, run.id) for each in repeats.values() if each.news}
     # A later try reads this row, and must find the same repeats in it.
     found_again = {each.earlier.id for each in repeats.values()}
-    row = ReviewMemory.within_a_row(reviewed, [*said, *earlier], news | memory.told, found_again)
+    row = ReviewMemory.within_a_row(reviewed, [*posted, *earlier], news | memory.told, found_again)
     memories.put(memory_key(launch), row)
     links = FileLinks(launch.project.web_url, run.head_sha, diff.refs.base_sha if diff else None)
-    return Sifted(new, notes_on(list(repeats.values()), links), found_again, run.id in news.values())
+    return ComparedFindings(
+        new, notes_on(list(repeats.values()), links), found_again, run.id in news.values()
+    )
 
 
-def _as_said(run: Run, new: NewFinding, spot: Spot | None) -> Said:
-    return Said(
+def _as_posted(run: Run, new: NewFinding, tracked: TrackedLines | None) -> PostedFinding:
+    return PostedFinding(
         id=finding_id(run.id, new.number),
         fingerprint=new.fingerprint,
         commit=run.head_sha,
-        spot=spot,
+        spot=tracked,
         text=new.placed.finding.text[:KEPT_CHARACTERS],
         **new.placed.finding.model_dump(include={"path", "line", "side", "rule", "severity"}),
     )
@@ -99,7 +101,7 @@ def _repeats(
     services: Services,
     run: Run,
     findings: Sequence[PlacedFinding],
-    remembered: Sequence[Said],
+    remembered: Sequence[PostedFinding],
     threads: Sequence[Discussion],
     code: ReviewedCode,
 ) -> dict[int, Repeat]:
@@ -109,8 +111,8 @@ def _repeats(
     resolved = {_id_of(marker): f"{page}#note_{note.id}" for marker, note in notes.items() if note.resolved}
     standing = _standing(remembered, notes, services.config().settings.account_ids.values())
     return {
-        number: Repeat(findings[number], said, resolved.get(said.id))
-        for number, said in find_repeats(findings, standing, code).items()
+        number: Repeat(findings[number], posted, resolved.get(posted.id))
+        for number, posted in find_repeats(findings, standing, code).items()
     }
 
 
@@ -125,14 +127,14 @@ def _id_of(marker: ReviewMarker) -> str:
 
 
 def _standing(
-    remembered: Sequence[Said], notes: Mapping[ReviewMarker, Note], accounts: Collection[int]
-) -> list[Said]:
+    remembered: Sequence[PostedFinding], notes: Mapping[ReviewMarker, Note], accounts: Collection[int]
+) -> list[PostedFinding]:
     """Return the earlier findings that should not be posted again.
 
     Those that a person resolved are among them. Those that an agent resolved as fixed are not, so they count
     as new if they are found again.
     """
-    standing = {said.id: said for said in remembered}
+    standing = {posted.id: posted for posted in remembered}
     for marker, note in notes.items():
         name = _id_of(marker)
         if name not in standing and note.position:
@@ -144,11 +146,11 @@ def _standing(
     return list(standing.values())
 
 
-def _from_thread(name: str, known_by: str, position: Position) -> Said:
+def _from_thread(name: str, known_by: str, position: Position) -> PostedFinding:
     """Rebuild an earlier finding from its thread, which outlasts the stored memory.
 
     Such a finding is recognised only by its exact words and code.
     """
     place = place_of(position)
     side: Side = "old" if place.removed else "new"
-    return Said(id=name, fingerprint=known_by, path=place.path, line=place.first_line, side=side)
+    return PostedFinding(id=name, fingerprint=known_by, path=place.path, line=place.first_line, side=side)

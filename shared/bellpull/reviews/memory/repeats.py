@@ -10,7 +10,7 @@ from bellpull.reviews.file_texts import FileTexts
 from bellpull.reviews.memory.likeness import likeness
 from bellpull.reviews.memory.moved_lines import FileLines
 from bellpull.store.findings import SEVERITIES, Finding, Side
-from bellpull.store.review_memory import Said, Spot
+from bellpull.store.review_memory import PostedFinding, TrackedLines
 
 KEPT_CHARACTERS = 400
 _MAX_FILES = 30
@@ -38,20 +38,20 @@ class ReviewedCode:
             self._files[side, path] = None if text is None else FileLines(text.split("\n"))
         return self._files.get((side, path))
 
-    def spot(self, finding: Finding) -> Spot | None:
+    def track(self, finding: Finding) -> TrackedLines | None:
         if finding.line and (file := self.file(finding.side, finding.path)):
-            return file.spot(finding.line, finding.end_line or finding.line)
+            return file.track(finding.line, finding.end_line or finding.line)
         return None
 
-    def path_now(self, said: Said) -> str | None:
+    def path_now(self, posted: PostedFinding) -> str | None:
         """Return the present path of an earlier finding's file, or `None` if the file is gone.
 
         The diff does not show the renaming of a file that the merge request itself adds.
         """
-        if self._diff and (changed := self._diff.file(said.path, said.side)):
-            return changed.new_path if said.side == "new" else changed.old_path
-        is_gone = self.file(said.side, said.path) is None and (said.side, said.path) in self._files
-        return None if is_gone and said.spot else said.path
+        if self._diff and (changed := self._diff.file(posted.path, posted.side)):
+            return changed.new_path if posted.side == "new" else changed.old_path
+        is_gone = self.file(posted.side, posted.path) is None and (posted.side, posted.path) in self._files
+        return None if is_gone and posted.spot else posted.path
 
 
 class _FileFindings:
@@ -75,20 +75,20 @@ class _FileFindings:
 
 
 def find_repeats(
-    findings: Sequence[PlacedFinding], earlier: Sequence[Said], code: ReviewedCode
-) -> dict[int, Said]:
+    findings: Sequence[PlacedFinding], earlier: Sequence[PostedFinding], code: ReviewedCode
+) -> dict[int, PostedFinding]:
     """Map the number of each repeated finding to the earlier finding that it repeats.
 
     An earlier finding is matched with at most one new finding, the most alike.
     """
     files = _by_file(findings)
     pairs = [
-        (-score, abs((findings[number].finding.line or 0) - (said.line or 0)), number, index)
-        for index, said in enumerate(earlier)
-        for number, score in _scores(said, findings, files[said.side], code)
-        if score and not _is_more_serious(findings[number].finding, said)
+        (-score, abs((findings[number].finding.line or 0) - (posted.line or 0)), number, index)
+        for index, posted in enumerate(earlier)
+        for number, score in _scores(posted, findings, files[posted.side], code)
+        if score and not _is_more_serious(findings[number].finding, posted)
     ]
-    repeats: dict[int, Said] = {}
+    repeats: dict[int, PostedFinding] = {}
     taken: set[int] = set()
     for _, _, number, index in sorted(pairs):
         if number not in repeats and index not in taken:
@@ -104,39 +104,44 @@ def _by_file(findings: Sequence[PlacedFinding]) -> dict[Side, dict[str, _FileFin
     return {side: {path: _FileFindings(each) for path, each in sides[side].items()} for side in sides}
 
 
-def _is_more_serious(finding: Finding, said: Said) -> bool:
-    return said.severity is not None and SEVERITIES.index(finding.severity) < SEVERITIES.index(said.severity)
+def _is_more_serious(finding: Finding, posted: PostedFinding) -> bool:
+    return posted.severity is not None and SEVERITIES.index(finding.severity) < SEVERITIES.index(
+        posted.severity
+    )
 
 
 def _scores(
-    said: Said, findings: Sequence[PlacedFinding], files: Mapping[str, _FileFindings], code: ReviewedCode
+    posted: PostedFinding,
+    findings: Sequence[PlacedFinding],
+    files: Mapping[str, _FileFindings],
+    code: ReviewedCode,
 ) -> Iterator[tuple[int, float]]:
     """Yield the number and likeness of each finding that could repeat the earlier finding.
 
     If the earlier finding's file is gone, its lines are looked for in every file that has findings.
     """
-    now = code.path_now(said) if files else None
+    now = code.path_now(posted) if files else None
     for path in files if now is None else files.keys() & {now}:
-        if said.spot and (file := code.file(said.side, path)):
-            if lines := file.find(said.spot):
+        if posted.spot and (file := code.file(posted.side, path)):
+            if lines := file.find(posted.spot):
                 for number in files[path].near(lines):
-                    yield number, _likeness_on(lines, file, said, findings[number].finding)
-        elif now is not None and said.line is None:
+                    yield number, _likeness_on(lines, file, posted, findings[number].finding)
+        elif now is not None and posted.line is None:
             for number in files[path].starting_in(range(1)):
-                yield number, _likeness(said, findings[number].finding, "")
+                yield number, _likeness(posted, findings[number].finding, "")
         elif now is not None:
-            yield from ((number, 1) for number in files[path].by_fingerprint.get(said.fingerprint, ()))
+            yield from ((number, 1) for number in files[path].by_fingerprint.get(posted.fingerprint, ()))
 
 
 def _lines_of(finding: Finding) -> range:
     return range(finding.line, (finding.end_line or finding.line) + 1) if finding.line else range(0)
 
 
-def _likeness_on(lines: range, file: FileLines, said: Said, finding: Finding) -> float:
+def _likeness_on(lines: range, file: FileLines, posted: PostedFinding, finding: Finding) -> float:
     own = _lines_of(finding)
     first, end = max(lines.start, own.start), min(lines.stop, own.stop)
-    return _likeness(said, finding, "\n".join(file.lines[first - 1 : end - 1])) if first < end else 0
+    return _likeness(posted, finding, "\n".join(file.lines[first - 1 : end - 1])) if first < end else 0
 
 
-def _likeness(said: Said, finding: Finding, code: str) -> float:
-    return likeness((said.rule, said.text), (finding.rule, finding.text[:KEPT_CHARACTERS]), code)
+def _likeness(posted: PostedFinding, finding: Finding, code: str) -> float:
+    return likeness((posted.rule, posted.text), (finding.rule, finding.text[:KEPT_CHARACTERS]), code)

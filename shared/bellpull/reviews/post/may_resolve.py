@@ -14,7 +14,7 @@ from bellpull.store.records import Run
 from bellpull.store.review_memory import memory_key
 
 
-class Settlement:
+class ResolveCheck:
     def __init__(self, services: Services, run: Run, found_again: Collection[str]) -> None:
         self._services, self._run, self._launch = services, run, run.launched
         self._found_again = found_again
@@ -67,4 +67,6 @@ class Settlement:
     @cached_property
     def _found_at_head(self) -> set[str]:
         memory = self._services.store.review_memories.get(memory_key(self._launch))
-        return {said.id for said in (memory.said if memory else ()) if said.commit == self._run.head_sha}
+        return {
+            posted.id for posted in (memory.said if memory else ()) if posted.commit == self._run.head_sha
+        }

@@ -13,7 +13,7 @@ from bellpull.reviews.diff_lines import ReviewDiff, diff_at
 from bellpull.reviews.file_texts import FileTexts, file_texts
 from bellpull.reviews.finding_text import FileLinks, as_thread
 from bellpull.reviews.markers import ReviewMarker, marker_of
-from bellpull.reviews.memory.new_findings import NewFinding, Sifted, sift
+from bellpull.reviews.memory.new_findings import ComparedFindings, NewFinding, compare_with_earlier
 from bellpull.reviews.post.drafting import DraftReview, NoteKey, WantedNote
 from bellpull.reviews.post.replies import Replier
 from bellpull.reviews.post.summary import Summary
@@ -39,7 +39,7 @@ class ReviewPoster:
         self._may_post = may_post_in_thread(run, is_internal=False)
         self._replier = Replier(services, run, self._handed_in.replies)
         self._diff: ReviewDiff | None = None
-        self._sifted: Sifted | None = None
+        self._compared: ComparedFindings | None = None
         self._posted: dict[NoteKey, Discussion] = {}
         self._past_cap: set[int] = set()
 
@@ -65,7 +65,7 @@ class ReviewPoster:
 
     def post(self) -> None:
         self._post_findings()
-        self._replier.post(self._sifted.found_again if self._sifted else (), self._time)
+        self._replier.post(self._compared.found_again if self._compared else (), self._time)
 
     def _post_findings(self) -> None:
         launch, review = self._launch, self._review
@@ -81,8 +81,10 @@ class ReviewPoster:
         review.begin()
         threads = self._read_threads(self._account, review.path)
         findings = place(self._handed_in.findings, self._diff)
-        self._sifted = sift(self._services, self._run, findings, threads, self._diff, self._texts)
-        notes = [note for note in self._wanted(self._sifted) if note.marker.key not in self._posted]
+        self._compared = compare_with_earlier(
+            self._services, self._run, findings, threads, self._diff, self._texts
+        )
+        notes = [note for note in self._wanted(self._compared) if note.marker.key not in self._posted]
         if notes:
             self._lease.record(None, may_have_drafts=True)
         review.post(notes)
@@ -90,11 +92,11 @@ class ReviewPoster:
             self._read_threads(self._account, review.path)  # GitLab drops a draft without saying so.
         review.end()
 
-    def recall(self) -> None:
+    def read_earlier_tries(self) -> None:
         """Find out what was published before a failure. That counts even if the rights are gone now."""
         if self._review:
             self._read_threads(self._manager, self._review.path)
-        self._replier.recall()
+        self._replier.read_earlier_tries()
 
     def _require_rights(self) -> None:
         launch = self._launch
@@ -123,9 +125,9 @@ class ReviewPoster:
     def _max_threads(self) -> int:
         return self._services.config(self._launch.project.path).merged.max_review_threads
 
-    def _wanted(self, sifted: Sifted) -> list[WantedNote]:
+    def _wanted(self, compared: ComparedFindings) -> list[WantedNote]:
         run = self._run
-        anchored = [(new, new.placed.anchor) for new in sifted.new if new.placed.anchor]
+        anchored = [(new, new.placed.anchor) for new in compared.new if new.placed.anchor]
         self._past_cap = {new.number for new, _ in anchored[self._max_threads :]}
         return [
             WantedNote(
@@ -138,28 +140,28 @@ class ReviewPoster:
 
     def report(self, failure: str | None = None) -> tuple[PostedReview, str]:
         """Return the record to store, and the Markdown that goes below the answer. This makes no call."""
-        handed_in, sifted, diff = self._handed_in, self._sifted, self._diff
+        handed_in, compared, diff = self._handed_in, self._compared, self._diff
         threads = [thread.id for (kind, _), thread in self._posted.items() if kind == "finding"]
-        lists, replies = self._lists(failure), self._replier.fates
+        lists, replies = self._lists(failure), self._replier.results
         problems = [*handed_in.problems, *filter(None, [failure])]
-        notes = [*(sifted.notes if sifted else ()), *(f"⚠️ {problem}" for problem in problems)]
+        notes = [*(compared.notes if compared else ()), *(f"⚠️ {problem}" for problem in problems)]
         links = FileLinks(
             self._launch.project.web_url, self._run.head_sha, diff.refs.base_sha if diff else None
         )
         record = PostedReview(
             thread_ids=tuple(threads),
             listed=sum(map(len, lists.values())),
-            repeated=len(handed_in.findings) - len(sifted.new) if sifted else 0,
-            has_news_of_repeats=sifted is not None and sifted.has_news,
-            replied=sum(fate.is_posted for fate in replies),
-            resolved=sum(fate.is_resolved for fate in replies),
-            has_problems=bool(problems) or not all(fate.is_done for fate in replies),
+            repeated=len(handed_in.findings) - len(compared.new) if compared else 0,
+            has_news_of_repeats=compared is not None and compared.has_news,
+            replied=sum(result.is_posted for result in replies),
+            resolved=sum(result.is_resolved for result in replies),
+            has_problems=bool(problems) or not all(result.is_done for result in replies),
         )
         return record, Summary(len(threads), lists, replies, notes, diff, links).markdown()
 
     def _lists(self, failure: str | None) -> dict[str, list[Finding]]:
         placed = enumerate(place(self._handed_in.findings, self._diff))
-        findings = self._sifted.new if self._sifted else [NewFinding(*each, "") for each in placed]
+        findings = self._compared.new if self._compared else [NewFinding(*each, "") for each in placed]
         lists: dict[str, list[Finding]] = {}
         for new in findings:
             if ("finding", str(new.number)) not in self._posted:

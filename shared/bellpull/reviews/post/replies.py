@@ -17,8 +17,8 @@ from bellpull.identity.composite import run_role
 from bellpull.reading.threads import ShownThread, shown_threads
 from bellpull.reviews.finding_text import as_reply
 from bellpull.reviews.markers import ReviewMarker, marker_of
-from bellpull.reviews.post.may_resolve import Settlement
-from bellpull.reviews.post.reply_results import ReplyFate
+from bellpull.reviews.post.may_resolve import ResolveCheck
+from bellpull.reviews.post.reply_results import ReplyResult
 from bellpull.reviews.post.time_limit import TimeLimit
 from bellpull.services import Services
 from bellpull.store.findings import ThreadReply
@@ -39,30 +39,30 @@ class Replier:
         )
         self._parent = item_path(launch.project.id, resource)
         self._page = f"{launch.project.web_url}/-/{resource.kind}s/{resource.iid}"
-        self.fates = [ReplyFate(reply) for reply in replies]
+        self.results = [ReplyResult(reply) for reply in replies]
 
     def post(self, found_again: Collection[str], time: TimeLimit) -> None:
         """Post the replies and resolve their threads. A fault that a retry may cure is raised."""
-        if not self.fates:
+        if not self.results:
             return
         if self._run.may_have_posted:
-            self.recall()
-        settlement = Settlement(self._services, self._run, found_again)
-        for fate in (fate for fate in self.fates if not fate.is_done):
+            self.read_earlier_tries()
+        check = ResolveCheck(self._services, self._run, found_again)
+        for result in (result for result in self.results if not result.is_done):
             time.check()
             try:
-                fate.why = self._why_untouchable(fate.reply) or self._answer(fate, settlement)
+                result.why = self._why_untouchable(result.reply) or self._answer(result, check)
             except Refused as refusal:
-                fate.why = f"GitLab refused it with status {refusal.status}"
+                result.why = f"GitLab refused it with status {refusal.status}"
 
-    def recall(self) -> None:
+    def read_earlier_tries(self) -> None:
         """Find out what earlier tries did. That counts even if the rights to do it are gone now."""
-        if self._may_reply_anywhere and any(fate.reply.thread in self._given for fate in self.fates):
+        if self._may_reply_anywhere and any(result.reply.thread in self._given for result in self.results):
             gitlab = self._services.gitlab_manager(self._config)
             threads = self._by_id(gitlab.discussions(self._parent))
-            for fate in self.fates:
-                if fate.reply.thread in self._given and fate.reply.thread in threads:
-                    self._observe(fate, threads[fate.reply.thread])
+            for result in self.results:
+                if result.reply.thread in self._given and result.reply.thread in threads:
+                    self._observe(result, threads[result.reply.thread])
 
     def _why_untouchable(self, reply: ThreadReply) -> str | None:
         if reply.thread not in self._given:
@@ -73,47 +73,47 @@ class Replier:
             return "the person who asked and the account must both still be Developers"
         return None
 
-    def _answer(self, fate: ReplyFate, settlement: Settlement) -> str | None:
+    def _answer(self, result: ReplyResult, check: ResolveCheck) -> str | None:
         """Post one reply and resolve its thread if asked. Return the reason if something was not done."""
-        reply, gitlab = fate.reply, self._services.gitlab.acting_as(self._account.username)
+        reply, gitlab = result.reply, self._services.gitlab.acting_as(self._account.username)
         thread = self._by_id(filter(None, [gitlab.discussion(self._parent, reply.thread)])).get(reply.thread)
         if thread is None:
             return "it was deleted"
-        self._observe(fate, thread)
+        self._observe(result, thread)
         if not may_post_in_thread(self._run, is_internal=thread.notes[0].internal):
             return "the request was an internal note, and more people read that thread"
         # A reply turns a comment into an open thread.
         is_open = thread.state == "unresolved" or (thread.state == "comment" and bool(reply.text))
         is_to_resolve = reply.resolved and is_open
-        why = settlement.why_not(thread, self._given[thread.id]) if is_to_resolve else None
-        if reply.text and not fate.is_posted:
-            text = "\n\n".join(filter(None, [as_reply(reply.text), self._footer(reply, settlement, why)]))
+        why = check.why_not(thread, self._given[thread.id]) if is_to_resolve else None
+        if reply.text and not result.is_posted:
+            text = "\n\n".join(filter(None, [as_reply(reply.text), self._footer(reply, check, why)]))
             gitlab.reply(self._parent, thread.id, ReviewMarker("reply", self._run.id, thread.id).below(text))
-            fate.is_posted = True
+            result.is_posted = True
         if is_to_resolve and not why:
             gitlab.call("put", f"{self._parent}/discussions/{thread.id}", resolved=True)
-            fate.is_resolved = True
+            result.is_resolved = True
         return why
 
-    def _observe(self, fate: ReplyFate, thread: ShownThread) -> None:
+    def _observe(self, result: ReplyResult, thread: ShownThread) -> None:
         first = thread.notes[0]
         markers = (marker_of(note, self._account.id) for note in thread.notes)
-        fate.url = f"{self._page}#note_{first.id}"
-        fate.is_posted = any(
+        result.url = f"{self._page}#note_{first.id}"
+        result.is_posted = any(
             each and each.kind == "reply" and each.run_id == self._run.id for each in markers
         )
         is_by_account = first.resolved_by is not None and first.resolved_by.id == self._account.id
         was_given_open = (
             thread._replace(state="unresolved").digest(self._account.id) == self._given[thread.id]
         )
-        fate.is_resolved = fate.reply.resolved and is_by_account and was_given_open
+        result.is_resolved = result.reply.resolved and is_by_account and was_given_open
 
-    def _footer(self, reply: ThreadReply, settlement: Settlement, why_open: str | None) -> str:
+    def _footer(self, reply: ThreadReply, check: ResolveCheck, why_open: str | None) -> str:
         if why_open:
             return f"_I left this open: {why_open}._"
-        if reply.resolved and (commit := settlement.commit):
+        if reply.resolved and (commit := check.commit):
             return f"_See [{commit[:8]}]({self._launch.project.web_url}/-/commit/{commit})._"
-        return f"_Note that {settlement.elsewhere}._" if settlement.elsewhere else ""
+        return f"_Note that {check.elsewhere}._" if check.elsewhere else ""
 
     @cached_property
     def _given(self) -> dict[str, str | None]:

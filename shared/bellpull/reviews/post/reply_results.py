@@ -11,7 +11,7 @@ _UNPOSTED_BYTES = 15_000
 
 
 @dataclass
-class ReplyFate:
+class ReplyResult:
     reply: ThreadReply
     is_posted: bool = False
     is_resolved: bool = False
@@ -32,19 +32,19 @@ class ReplyFate:
         return f"{f'[{name}]({self.url})' if self.url else name}: {self.why}."
 
 
-def account_of(fates: Sequence[ReplyFate]) -> list[str]:
+def describe_results(results: Sequence[ReplyResult]) -> list[str]:
     """Describe what became of the replies, in paragraphs of Markdown."""
     counts = {
-        "replied in": sum(fate.is_posted for fate in fates),
-        "resolved": sum(fate.is_resolved for fate in fates),
+        "replied in": sum(result.is_posted for result in results),
+        "resolved": sum(result.is_resolved for result in results),
     }
     done = [f"{verb} {count} thread{'s' if count > 1 else ''}" for verb, count in counts.items() if count]
     parts = [f"I {' and '.join(done)}."] if done else []
-    if left_open := [fate for fate in fates if not fate.is_done and not fate.is_unposted]:
-        parts += [f"**Not resolved ({len(left_open)})**", "\n".join(f"- {fate}" for fate in left_open)]
-    if unposted := [fate for fate in fates if fate.is_unposted]:
+    if left_open := [result for result in results if not result.is_done and not result.is_unposted]:
+        parts += [f"**Not resolved ({len(left_open)})**", "\n".join(f"- {result}" for result in left_open)]
+    if unposted := [result for result in results if result.is_unposted]:
         parts.append(f"**Replies that were not posted in their threads ({len(unposted)})**")
-        shares = fair_shares([size(fate.reply.text) for fate in unposted], _UNPOSTED_BYTES)
-        for fate, share in zip(unposted, shares, strict=True):
-            parts += [str(fate), fenced(clip(fate.reply.text, share), "markdown")]
+        shares = fair_shares([size(result.reply.text) for result in unposted], _UNPOSTED_BYTES)
+        for result, share in zip(unposted, shares, strict=True):
+            parts += [str(result), fenced(clip(result.reply.text, share), "markdown")]
     return parts

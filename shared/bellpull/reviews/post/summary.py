@@ -8,7 +8,7 @@ from bellpull.quoting import size
 from bellpull.reviews.diff_lines import ReviewDiff
 from bellpull.reviews.finding_text import FileLinks, as_list
 from bellpull.reviews.parse.json_files import counted
-from bellpull.reviews.post.reply_results import ReplyFate, account_of
+from bellpull.reviews.post.reply_results import ReplyResult, describe_results
 from bellpull.store.findings import Finding
 
 # As much again as an answer may have. Both together fit a note, a row, and what `neutralise` reads.
@@ -22,7 +22,7 @@ class Summary:
     threads: int
     lists: Mapping[str, Sequence[Finding]]
     """The findings that got no thread, under a heading that says why."""
-    replies: Sequence[ReplyFate]
+    replies: Sequence[ReplyResult]
     notes: Sequence[str]
     diff: ReviewDiff | None
     links: FileLinks
@@ -32,7 +32,7 @@ class Summary:
         lists = self._fitted_lists()
         for heading, findings in self.lists.items():
             parts += [f"**{heading} ({len(findings):,})**", lists[heading]]
-        return "\n\n".join([*parts, *account_of(self.replies), *self._too_large(), *self.notes])
+        return "\n\n".join([*parts, *describe_results(self.replies), *self._too_large(), *self.notes])
 
     def _fitted_lists(self) -> dict[str, str]:
         """Write each list within the shared limit. Short lists go first, so long ones get the room left."""
