@@ -172,13 +172,13 @@ class Run(Record):
 
     @property
     def is_publishing(self) -> bool:
-        """Whether the agent has succeeded, and the fate of its changes is not known yet."""
+        """Whether the agent has succeeded, and publishing its changes has not ended yet."""
         has_succeeded = self.outcome is not None and self.outcome.reason is None
         return has_succeeded and self.change_parts > 0 and self.publication is None and self.closed_at is None
 
     @property
     def is_reviewing(self) -> bool:
-        """Whether the agent has succeeded, and the fate of its findings and replies is not known yet."""
+        """Whether the agent has succeeded, and posting its findings and replies has not ended yet."""
         has_succeeded = self.outcome is not None and self.outcome.reason is None
         return has_succeeded and self.review_parts > 0 and self.review is None and self.closed_at is None
 

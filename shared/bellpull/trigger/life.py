@@ -71,7 +71,7 @@ LIFE = (
         holds=lambda run: run.is_publishing,
         actor="the gateway",
         moves={
-            State.DELIVERING: "the fate of the changes is known",
+            State.DELIVERING: "the outcome for the changes is known",
             State.REVIEWING: "it is known, and findings or replies wait",
         },
         act=ending.publish,
