@@ -32,7 +32,7 @@ MAX_TOKENS_PER_CALL = 100_000_000
 # Changes
 
 MAX_PATHS = 5_000
-# In base64, each has to fit the 6 MB that Lambda takes in one call.
+# In base64, each of the two packs has to fit the 6 MB that Lambda takes in one call.
 MAX_NEW_OBJECT_BYTES = 4_000_000
 MAX_KNOWN_OBJECT_BYTES = 3_000_000
 MAX_EXPANDED_BYTES = 100_000_000

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class ModelProvider:
     name: str
-    """As it stands before the slash in a model's name, and as `genai-prices` knows it."""
+    """The name before the slash in a model's name, which is also the provider's id in `genai-prices`."""
     title: str
     keys: tuple[str, ...]
     """The variables that can hold a key, with the usual one first."""
@@ -26,7 +26,7 @@ class ModelProvider:
     """How its models' names start. A name that fits no provider goes to OpenAI's API."""
     default_address: str
     routes: Mapping[str, str | None]
-    """By method and path below the address, the API in which a call's tokens are counted, if it has any."""
+    """Maps a method and path to the API format in which tokens are counted, or to None for no tokens."""
 
     def has_key(self, variables: Mapping[str, str]) -> bool:
         return any(map(variables.get, self.keys))
@@ -74,7 +74,10 @@ MODEL_VARIABLE_PREFIXES = tuple(each for provider in MODEL_PROVIDERS for each in
 
 
 def preset_provider(preset_keys: Sequence[str], variables: Mapping[str, str]) -> ModelProvider | None:
-    """The provider that a preset calls. With a choice, it goes by the model's name, or else by the keys."""
+    """Return the provider that a preset calls.
+
+    If the preset can call several, the model's name decides, or else the keys that are set.
+    """
     own = {each.name: each for each in MODEL_PROVIDERS if each.keys[0] in preset_keys}
     if len(own) < 2:
         return next(iter(own.values()), None)

@@ -17,7 +17,10 @@ ACL_OWNER, ACL_USER, ACL_GROUP, ACL_MASK, ACL_OTHER = (1, -1), 2, (4, -1), (16, 
 
 @contextlib.contextmanager
 def closed_to(user_id: int, folder: Path) -> Iterator[None]:
-    """Other jobs may be using the folder meanwhile, so its mode must not change."""
+    """Deny one user all access to the folder during the block.
+
+    Other jobs may be using the folder meanwhile, so its mode must not change.
+    """
     with access_list(folder) as rights:
         rights[ACL_USER, user_id] = 0
         rights.setdefault(ACL_MASK, rights[ACL_GROUP])

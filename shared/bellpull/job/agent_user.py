@@ -27,7 +27,10 @@ def is_taken_id(number: int) -> bool:
 
 
 class AgentUser:
-    """Its id is drawn for each job, so that jobs on one machine do not share a user."""
+    """The user that the agent runs as.
+
+    Its id is random for each job, so that jobs on one machine do not share a user.
+    """
 
     def __init__(self) -> None:
         self.id = random.SystemRandom().choice(AGENT_USER_IDS)
@@ -45,7 +48,10 @@ class AgentUser:
 
     @contextlib.contextmanager
     def acting(self) -> Iterator[None]:
-        """Be this user for a while. Root stays the saved id, which a program that starts meanwhile loses."""
+        """Act as this user during the block.
+
+        Root stays the saved user id, which a program that starts meanwhile loses.
+        """
         with contextlib.ExitStack() as back:
             groups, group_ids = os.getgroups(), os.getresgid()
             os.setgroups([])
@@ -61,14 +67,20 @@ class AgentUser:
             return all(os.access(path, mode) for path in paths)
 
     def give(self, folder: Path) -> None:
-        """Only while no process of this user can change what is in it."""
+        """Make this user the owner of the folder and all that is in it.
+
+        Call it only while no process of this user can change the folder.
+        """
         os.lchown(folder, self.id, self.id)
         for _, folders, files, descriptor in os.fwalk(folder):
             for name in (*folders, *files):
                 os.chown(name, self.id, self.id, dir_fd=descriptor, follow_symlinks=False)
 
     def register(self, settings: Path, home: Path) -> None:
-        """Give it a name, without which `whoami`, ssh and `initdb` fail. `settings` is `/etc`."""
+        """Add the user to `passwd` and `group` in `settings`, which is `/etc`.
+
+        Without a name, `whoami`, ssh and `initdb` fail.
+        """
         entries = {
             "passwd": f"{AGENT_USER_NAME}:x:{self.id}:{self.id}::{home}:/bin/sh\n",
             "group": f"{AGENT_USER_NAME}:x:{self.id}:\n",

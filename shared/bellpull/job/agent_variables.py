@@ -45,7 +45,7 @@ def is_image_setting(name: str, value: str) -> bool:
 
 
 def without_keys(variables: Mapping[str, str], keys: Iterable[str]) -> dict[str, str]:
-    """Another variable can hold a copy of a key."""
+    """Return the variables whose values contain none of the keys. Any variable can hold a copy of a key."""
     long_keys = [key.strip() for key in keys if len(key.strip()) >= SHORTEST_SECRET]
     return {name: value for name, value in variables.items() if not any(key in value for key in long_keys)}
 
@@ -88,7 +88,10 @@ class AgentVariables:
         return without_keys(kept, self.keys)
 
     def with_model(self) -> dict[str, str]:
-        """What the agent gets besides. The relay then takes the place of its keys."""
+        """Return the variables that the agent gets in addition to `without_model`.
+
+        The relay then replaces the keys among them.
+        """
         ordinary = self.without_model()
         more = {name: value for name, value in self._allowed().items() if name not in ordinary}
         # The build's role can read the model's secret, so it is only for an agent that needs the role.

@@ -20,7 +20,7 @@ def as_exit_status(value: object) -> int | None:
 
 
 def without_shell(command: str) -> str:
-    """`pytest -q` for `/bin/bash -lc 'pytest -q'`."""
+    """Remove a shell's wrapping from a command: `/bin/bash -lc 'pytest -q'` gives `pytest -q`."""
     if SHELL_CALL.match(command) and len(command) <= MAX_UNWRAPPED_CHARACTERS:
         with contextlib.suppress(ValueError):
             _, _, script = shlex.split(command)
@@ -29,7 +29,7 @@ def without_shell(command: str) -> str:
 
 
 def short_line(text: str, characters: int) -> str:
-    """The text on one line, with its start and its end."""
+    """Return the text on one line, with its middle cut out if it is too long."""
     line = " ⏎ ".join(" ".join(part.split()) for part in text.splitlines() if part.strip())
     half = (characters - 3) // 2
     return line if len(line) <= characters else f"{line[:half]} … {line[-half:]}"

@@ -19,7 +19,10 @@ def own_children() -> set[int]:
 
 
 class Descendants:
-    """From now on orphans become this process's children, and no setuid program raises their rights."""
+    """Keeps track of the processes that the job starts, so that all of them can be ended.
+
+    Once it is made, orphans become this process's children, and no setuid program raises their rights.
+    """
 
     def __init__(self) -> None:
         self._runners_own = own_children()
@@ -30,14 +33,20 @@ class Descendants:
                 ctypes.CDLL(None).prctl(option, *map(ctypes.c_ulong, (1, 0, 0, 0)))
 
     def reap(self, but: int) -> None:
-        """Otherwise a daemon that has ended would look alive to the script that waits for that."""
+        """Collect every child that has ended, except `but`.
+
+        Otherwise a daemon that has ended would look alive to a script that waits for its end.
+        """
         with contextlib.suppress(ChildProcessError):
             flags = os.WEXITED | os.WNOHANG | os.WNOWAIT
             while (ended := os.waitid(os.P_ALL, 0, flags)) and ended.si_pid != but:
                 os.waitpid(ended.si_pid, 0)
 
     def end(self) -> None:
-        """A child keeps its id until it is waited for, so no other process can be hit."""
+        """Kill every process that the job has started.
+
+        A child keeps its id until it is waited for, so no other process can be hit.
+        """
         while children := own_children() - self._runners_own:
             for child in children:
                 os.kill(child, signal.SIGKILL)

@@ -64,7 +64,10 @@ def text_variable(text: str) -> bytes:
 
 
 def context_variable(context: Mapping[str, object]) -> bytes:
-    """The context as JSON. While it is too long, its largest field goes, so that it stays valid."""
+    """Return the context as JSON that fits a variable.
+
+    The largest fields are dropped whole, so that the JSON stays valid.
+    """
     kept = dict(context)
     largest_last = sorted(context, key=lambda name: len(json_bytes(context[name])))
     while len(json_bytes(kept)) > VARIABLE_BYTES:

@@ -39,7 +39,7 @@ REQUEST_TIMEOUT_SECONDS = 35  # Longer than API Gateway's own, so that a retry n
 
 
 class NoRedirects(urllib.request.HTTPRedirectHandler):
-    """A redirect would carry the run token to another address."""
+    """Refuses redirects, which would carry the run token to another address."""
 
     def redirect_request(self, *_: Any, **__: Any) -> None:
         return None

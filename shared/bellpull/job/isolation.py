@@ -26,7 +26,7 @@ def is_noexec(folder: str) -> bool:
 
 @dataclass
 class Confinement:
-    """What an isolated job has."""
+    """The agent's user, its processes and the folders that are closed to it, in an isolated job."""
 
     user: AgentUser
     descendants: Descendants
@@ -38,7 +38,7 @@ class Confinement:
 
 @dataclass
 class Isolated:
-    """`state` is what the gateway is told."""
+    """The result of trying to isolate the agent. `state` is what the gateway is told."""
 
     state: Isolation
     confinement: Confinement | None = None

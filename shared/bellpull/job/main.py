@@ -19,12 +19,12 @@ from bellpull.job.agent.shell import AgentShell
 from bellpull.job.agent.toolchain import Toolchain
 from bellpull.job.clone.checkout import Checkout
 from bellpull.job.gateway import Gateway
-from bellpull.job.hand_in.agent_work import find_leftovers, find_work
+from bellpull.job.hand_in.agent_work import find_setup_files, find_work
 from bellpull.job.hand_in.changes import HandIn
 from bellpull.job.hand_in.disk import FULL_DISK, is_disk_full, reserved_room
 from bellpull.job.hand_in.history import AsCloned
 from bellpull.job.hand_in.output_files import review_files
-from bellpull.job.hand_in.setup_files import Leftovers
+from bellpull.job.hand_in.setup_files import SetupFiles
 from bellpull.job.isolation import Isolated, isolated
 from bellpull.job.output import Output
 from bellpull.job.patience import while_open
@@ -51,7 +51,7 @@ class JobSteps:
         self._secrets = job_secrets(brief, isolation.state)
         self._output = Output(self._secrets)
         self._checkout = Checkout(folder, self._output, stop)
-        self._toolchain, self._leftovers = Toolchain(brief, self._output, stop), Leftovers()
+        self._toolchain, self._setup_files = Toolchain(brief, self._output, stop), SetupFiles()
         self._isolation = isolation
         self._shell = AgentShell(brief["agent"], folder, self._output, stop, isolation)
         self._heartbeat = Heartbeat(gateway, self._output, stop)
@@ -80,7 +80,7 @@ class JobSteps:
             except StepFailed as loss:
                 # The answer stands. The gateway adds this to it, unless the changes did arrive.
                 detail = f"{detail} {loss.detail}".strip()
-                self._output.exit_status = None  # It may have changed files, as no mere linter does.
+                self._output.exit_status = None  # The agent may have changed files, so it is no linter.
             review_is_lost = not self._hand_in_review()
         say(f"Reporting the result: {status}")
         result: ResultBody = {
@@ -147,7 +147,7 @@ class JobSteps:
         return None
 
     def _set_up(self, cloned: AsCloned) -> list[str]:
-        """Returns what the agent must be told of its environment."""
+        """Hand the checkout to the agent's user, run the set-up scripts, and return notes for the agent."""
         toolchain, shell = self._toolchain, self._shell
         shell.hand_over(self._checkout, toolchain.exports)
         toolchain.exports.clear()  # The shell has them now, fitted to the agent's user.
@@ -155,11 +155,11 @@ class JobSteps:
             toolchain.set_up(shell)
             try:
                 with shell.as_user():
-                    self._leftovers = find_leftovers(cloned, shell.scratch)
+                    self._setup_files = find_setup_files(cloned, shell.scratch)
             except (subprocess.SubprocessError, OSError):
                 self._output.start()
                 toolchain.tell("What set-up left could not be read, so it may count among the changes.")
-        return [*toolchain.notes, *self._leftovers.notes()]
+        return [*toolchain.notes, *self._setup_files.notes()]
 
     def _give_up_clone_token(self) -> None:
         try:
@@ -174,7 +174,7 @@ class JobSteps:
         try:
             self._isolation.end_daemons()
             with self._shell.as_user():
-                work = find_work(cloned, self._leftovers, self._shell.scratch, self._brief)
+                work = find_work(cloned, self._setup_files, self._shell.scratch, self._brief)
                 objects, changes = HandIn(work, self._secrets, self._brief, self._folder).bodies()
             if objects:
                 say("Handing in the objects")
@@ -194,7 +194,7 @@ class JobSteps:
             raise StepFailed(f"The agent's changes could not be handed in. {cause}") from error
 
     def _hand_in_review(self) -> bool:
-        """Says whether the gateway has all the findings and replies that there are."""
+        """Send the agent's findings and replies, if any, and return False if that failed."""
         checkout, output = self._checkout.path, self._output
         try:
             with self._shell.as_user():

@@ -1,4 +1,4 @@
-"""The way to the endpoint that is configured for each model provider."""
+"""Connects to the endpoint that is configured for each model provider."""
 
 from __future__ import annotations
 
@@ -64,7 +64,7 @@ def proxy_for(address: SplitResult, variables: Mapping[str, str]) -> SplitResult
 
 
 def trusting(variables: Mapping[str, str]) -> ssl.SSLContext:
-    """The system's authorities, and those that the agent would have trusted."""
+    """Return a TLS context that trusts the system's authorities and those that the agent would trust."""
     context = ssl.create_default_context()
     for file in filter(None, map(variables.get, CERTIFICATE_FILES)):
         with contextlib.suppress(OSError):
@@ -73,7 +73,7 @@ def trusting(variables: Mapping[str, str]) -> ssl.SSLContext:
 
 
 class ModelEndpoint:
-    """Connections are kept, so that a call does not wait for a handshake."""
+    """One provider's endpoint. Connections are reused, so that a call does not wait for a handshake."""
 
     def __init__(
         self, provider: ModelProvider, variables: Mapping[str, str], headers: Mapping[str, str]
@@ -137,7 +137,10 @@ class ModelEndpoint:
 
 
 def claude_code_headers(variables: Mapping[str, str]) -> dict[str, str]:
-    """Claude Code's own setting. The agent does not get it if it holds a key, so the relay applies it."""
+    """Return the headers in Claude Code's `ANTHROPIC_CUSTOM_HEADERS`.
+
+    The agent does not get that variable if it holds a key, so the relay applies it.
+    """
     lines = [line.partition(":") for line in variables.get("ANTHROPIC_CUSTOM_HEADERS", "").splitlines()]
     return {name.strip().lower(): value.strip() for name, colon, value in lines if colon}
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from bellpull.job.commands import CommandLog, as_exit_status, short_line
-from bellpull.job.error_line import last_words
+from bellpull.job.error_line import error_line
 from bellpull.job.redaction import Secrets
 from bellpull.job.text import fit, parse_object, plain_text
 from bellpull.job_limits import CUT_NOTE, MAX_LOG_TAIL_CHARACTERS
@@ -134,7 +134,7 @@ class Output:
         self.start()
 
     def start(self, rules: OutputRules | None = None) -> None:
-        """Forget the process before."""
+        """Begin collecting a new process's output, and forget the previous one's."""
         self.findings = Findings(rules or {}, lambda text: self._clean(text.encode(errors="replace")))
         self.has_failed = False
         """Whether the agent gave up by itself, so that what it printed last is likely to say why."""
@@ -170,7 +170,7 @@ class Output:
         return "\n".join(filter(None, (self._clean_end(self._tail), error)))[-MAX_LOG_TAIL_CHARACTERS:]
 
     def cause(self) -> str:
-        """Why the agent failed: the error that its rules found, else its last words on either stream."""
+        """Return why the agent failed: the error that its rules found, else each stream's error line."""
         if error := self._found("error"):
             return short_line(error, CAUSE_CHARACTERS)
         if not self.has_failed:
@@ -180,7 +180,7 @@ class Output:
             # The first line may be the end of a long one. The others that are JSON have been read.
             lines = printed.split("\n")[len(self._output_tail) == KEPT_ERROR_BYTES :]
             printed = "\n".join(line for line in lines if not line.lstrip().startswith("{"))
-        words = list(dict.fromkeys(filter(None, map(last_words, (printed, self._clean_end(self._tail))))))
+        words = list(dict.fromkeys(filter(None, map(error_line, (printed, self._clean_end(self._tail))))))
         return " ⏎ ".join(short_line(each, CAUSE_CHARACTERS // len(words)) for each in words)
 
     def _clean_end(self, data: bytes) -> str:

@@ -9,7 +9,7 @@ from bellpull.job.stop import Stop
 
 RETRY_DELAYS = (0.5, 1, 2, 4, 8, 15, 30)  # The last is repeated.
 FETCH_SECONDS = 600  # For the submodules, and again for the attachments. The agent can do without them.
-# What a call leaves to those after it, so that one which can never succeed does not cost the answer.
+# The seconds that each call leaves for later calls, so that one which keeps failing cannot lose the answer.
 LEFT_AFTER = {"usage": 360, "objects": 120, "changes": 120, "review": 60}
 
 
@@ -23,5 +23,5 @@ def pauses_until(end: float, clock: Callable[[], float] | None = None) -> Iterat
 
 
 def while_open(action: str, stop: Stop, clock: Callable[[], float] | None = None) -> Iterator[float]:
-    """The pauses for a call that is worth making for as long as the run can be open."""
+    """Return the pauses between tries of a call that is retried for as long as the run can be open."""
     return pauses_until(stop.closes_at - LEFT_AFTER.get(action, 0), clock)

@@ -24,7 +24,7 @@ def secret_forms(secret: str) -> Iterator[bytes]:
 
 class Secrets:
     def __init__(self, values: Iterable[str], variables: Mapping[str, str] | None = None) -> None:
-        """`variables` has more secrets, each with the name of the variable that holds it."""
+        """Collect the secrets. `variables` maps further secrets to the names of their variables."""
         self._variables = variables or {}
         stripped = {value.strip() for value in (*values, *self._variables)}
         forms = {form for value in stripped if len(value) >= SHORTEST_SECRET for form in secret_forms(value)}

@@ -1,4 +1,7 @@
-"""Which values among the job's variables are secrets. One that is taken for a secret can cost a change."""
+"""Decides which values among the job's variables are secrets.
+
+A value that is wrongly taken for a secret can keep a change from being committed.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +28,7 @@ SHORTEST_LOGIN_TOKEN = 20
 
 
 def passwords_in(value: str) -> Iterator[str]:
-    """Those of URLs and connection strings. A long user name with no password is a token."""
+    """Yield the passwords in URLs and connection strings. A long user name with no password is a token."""
     for user, password in URL_LOGIN.findall(value):
         if password:
             yield from (password, unquote(password))

@@ -1,4 +1,4 @@
-"""The ways in which a job ends early, and its log."""
+"""The ways in which a job ends early, and the function that writes its log."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Text that fits where it has to go."""
+"""Helpers that clean, cut and encode text and JSON."""
 
 from __future__ import annotations
 

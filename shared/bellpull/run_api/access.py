@@ -14,7 +14,7 @@ def find_run(services: Services, run_id: str) -> Run | None:
 
 
 def authenticate(services: Services, run_id: str, authorization: str, *, as_agent: bool = False) -> Run:
-    """The run whose token this is, whether or not the run has ended."""
+    """Return the run if the token is valid for it, whether or not the run has ended."""
     run = find_run(services, run_id)
     derive = services.run_tokens.for_agent if as_agent else services.run_tokens.for_job
     offered = authorization.removeprefix("Bearer ").encode(errors="replace")

@@ -1,4 +1,4 @@
-"""A job collects the files that were stored with its run. Nothing here can fetch another."""
+"""Gives a job the attachments that were stored with its run. Nothing here can fetch any other file."""
 
 from base64 import b64encode
 
@@ -14,7 +14,7 @@ from bellpull.store.records import Run
 
 class WantedFile(Record):
     number: int = Field(ge=1)
-    """Its place in the brief's `attachments`."""
+    """The file's position in the brief's `attachments`, counted from 1."""
 
 
 def hand_out(services: Services, run: Run, wanted: WantedFile) -> AttachmentReply:

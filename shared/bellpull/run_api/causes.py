@@ -7,7 +7,7 @@ from bellpull.markdown import code_span, strip_invisible
 
 MAX_CAUSE_CHARACTERS = 320
 
-# The first that fits decides. OpenAI reports an empty account with the status of a rate limit.
+# The first pattern that matches decides. OpenAI reports an empty account with the status of a rate limit.
 _ADVICE = {
     r"aws.marketplace|model access is denied|use case details": (
         "Asking again will not help until an administrator of the AWS account has filled in Bedrock's "
@@ -32,7 +32,10 @@ _OTHERWISE = "If that is nothing you can put right, give the run id to whoever r
 
 
 def with_cause(detail: str, cause: str) -> tuple[str, Wording]:
-    """The detail with the agent's words, as code, and advice that fits them. Redact them first."""
+    """Return the detail with the agent's error added as code, and advice that fits the error.
+
+    The caller must redact `cause` first.
+    """
     line = " ".join(strip_invisible(cause).split())[:MAX_CAUSE_CHARACTERS]
     advice = next((text for signs, text in _ADVICE.items() if re.search(signs, line, re.I)), _OTHERWISE)
     return f"{detail} It said: {code_span(line)}".lstrip(), Wording("The run failed.", advice)

@@ -1,4 +1,4 @@
-"""A job claims its run, gets its brief and a way to clone, and gives that way back."""
+"""The routes by which a job claims its run, gets its brief and a clone token, and gives the token up."""
 
 from collections.abc import Mapping
 from typing import cast
@@ -51,7 +51,7 @@ def claim(services: Services, run_id: str, body: Mapping[str, str]) -> ClaimRepl
     job = job.model_copy(update={"always_beats": proof.get("heartbeat") == "always"})
     is_repeat = _bind(services, run_id, job)
     if is_repeat:
-        note_heartbeat(services, run_id)  # Until a claim is answered, the job has no token to beat with.
+        note_heartbeat(services, run_id)  # Until a claim is answered, the job has no token for heartbeats.
     try:
         brief = services.store.briefs.get(run_id)
         if brief is None:
@@ -107,7 +107,7 @@ def _allow_clone(
         deploy_tokens.delete_all(gitlab, project.id, run.id)
     token = deploy_tokens.issue(gitlab, project.id, run.id, services.clock())
     if not services.store.runs.record(run.id, None, unless=("outcome",), deploy_token_id=token.id):
-        # The ending may have looked for tokens before this one was there.
+        # The run has ended, and its clean-up may have looked for tokens before this one existed.
         gitlab.delete_deploy_token(project.id, token.id)
         raise ApiError(410, "The run has ended.")
     ref, branch = _checkout(launch)
@@ -127,7 +127,10 @@ def _allow_clone(
 
 
 def _identity(launch: Launch) -> GitIdentity:
-    """For the agent's own commits. None of them is pushed, so the real address is not worth a call."""
+    """Return the git identity for the agent's own commits.
+
+    Those commits are never pushed, so the account's real address is not worth a call to GitLab.
+    """
     account = launch.service_account
     return {"name": account.username, "email": noreply_address(account, launch.project)}
 

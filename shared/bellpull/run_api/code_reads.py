@@ -44,7 +44,7 @@ def pipelines(call: ReadCall) -> dict[str, Any]:
 
 
 def merge_request_pipelines(call: ReadCall) -> dict[str, Any]:
-    """Those of a fork's merge request may be the fork's."""
+    """List a merge request's pipelines. If it comes from a fork, they may belong to the fork."""
     rows, following = call.page(f"/merge_requests/{call.query.iid}/pipelines", per_page=20)
     wanted = [each for each in map(Pipeline.model_validate, rows) if call.query.status in (None, each.status)]
     allowed = call.allowed("pipelines", wanted, attrgetter("project_id"))

@@ -1,4 +1,4 @@
-"""A job hands in the agent's findings and replies, and they bear on how its run ends."""
+"""Stores the findings and replies that a job hands in, and works out how they change the run's result."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ _FOR_LINTERS = " If it is a linter, make it exit with 0 when it finds something.
 
 
 class ReviewEnding(NamedTuple):
-    """What the job's result lacks, going by the files."""
+    """What the review's files add to the job's result."""
 
     answer: str = ""
     """If it is set, the run has succeeded with this answer."""
@@ -24,13 +24,13 @@ class ReviewEnding(NamedTuple):
 
 
 def keep_review(services: Services, run: Run, files: ReviewFiles) -> None:
-    """The first files stand, so a repeat writes nothing."""
+    """Store the review's files. Only the first call counts, so a repeat writes nothing."""
     if not require_open(run).review_parts:
         _store(services, run, read_review(files, Redactor(services).redact))
 
 
 def keep_loss(services: Services, run: Run) -> Run:
-    """For a job whose call with the files failed, unless only its answer was lost."""
+    """Record that the job could not hand in the review's files, unless they did arrive."""
     return run if run.review_parts else _store(services, run, HandedInReview(problems=(_LOST,)))
 
 
@@ -44,7 +44,10 @@ def _store(services: Services, run: Run, review: HandedInReview) -> Run:
 
 
 def ending_with(services: Services, run: Run, status: str, answer: str) -> ReviewEnding:
-    """A linter prints nothing, and exits with 1 when it finds something. Neither is a failure."""
+    """Return the answer or the detail that the review's files add to the job's result.
+
+    A linter prints nothing, and exits with 1 when it finds something. Neither is a failure.
+    """
     is_silent = not answer.strip()
     if (status == "succeeded" and not is_silent) or (review := services.store.review_of(run)) is None:
         return ReviewEnding()
@@ -60,5 +63,6 @@ def ending_with(services: Services, run: Run, status: str, answer: str) -> Revie
             return ReviewEnding(
                 f"The review has {findings}. Its command exited with 1, as a linter then does."
             )
-        return ReviewEnding(detail=_NOT_POSTED.format(findings=findings) + _FOR_LINTERS * may_be_linter)
+        hint = _FOR_LINTERS if may_be_linter else ""
+        return ReviewEnding(detail=_NOT_POSTED.format(findings=findings) + hint)
     return ReviewEnding(detail=" ".join(review.problems[:1]))

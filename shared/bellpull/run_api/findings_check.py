@@ -1,4 +1,4 @@
-"""The agent's check of its files, by the code that will post them. It stores nothing."""
+"""Lets the agent check its findings and replies with the code that will post them. Nothing is stored."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -57,7 +57,8 @@ def _places(services: Services, run: Run, findings: Sequence[Finding]) -> Iterat
     diff = diff_at(access.gitlab, project_id, launch.merge_request_id, run.head_sha)
     placed, most = place(findings, diff), services.config(launch.project.path).merged.max_review_threads
     on, off = [each for each in placed if each.anchor], [each for each in placed if not each.anchor]
-    yield f"On the diff: {len(on):,}." + f" Only the {most} most serious become threads." * (len(on) > most)
+    over_limit = f" Only the {most} most serious become threads." if len(on) > most else ""
+    yield f"On the diff: {len(on):,}.{over_limit}"
     if off:
         yield f"Off the diff, and so only listed in the summary: {len(off):,}."
         for each in off[:_MAX_LISTED]:

@@ -18,7 +18,7 @@ from bellpull.run_api.read_call import MAX_BYTES, UNSEEN, ReadCall
 
 _NOTE_BYTES = 10_000
 _TEXT_BYTES = 100_000
-_WHOLE_CHARACTERS = 600_000  # The run API has 29 seconds, and a million of them in tables take about ten.
+_WHOLE_CHARACTERS = 600_000  # A call has 29 s, and parsing a million characters of tables takes about 10 s.
 _NOTES_OF_A_THREAD = 20
 _ONE_THREAD = "Read this one thread for more."
 _NO_MORE = "The read API gives no more of it."
@@ -113,7 +113,7 @@ def _item(call: ReadCall) -> tuple[Resource, Item]:
 
 
 def _flag(parent: Item) -> dict[str, Any]:
-    """What belongs to a confidential issue is confidential too."""
+    """Return the flag that marks a reply as confidential, if the issue that it belongs to is."""
     return {"confidential": True} if parent.confidential else {}
 
 
@@ -135,7 +135,11 @@ def _thread(thread: ShownThread, notes: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _notes(notes: Sequence[Note], shares: Sequence[int], more: str) -> list[dict[str, Any]]:
-    """A note's end is known only by parsing all of it. Where that takes too long, the longest lose theirs."""
+    """Return the notes as the agent sees them, each cut to its share of bytes.
+
+    Showing a note's end needs all of it parsed. If that would take too long, the longest notes show only
+    their start.
+    """
     by_length = sorted(notes, key=lambda note: len(note.body))
     totals = accumulate(min(len(note.body), MAX_CHARACTERS) for note in by_length)
     whole = {note.id for note, total in zip(by_length, totals, strict=True) if total <= _WHOLE_CHARACTERS}

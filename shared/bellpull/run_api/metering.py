@@ -21,7 +21,7 @@ _SUMMED = ("input_tokens", "cache_read_tokens", "cache_write_tokens", "output_to
 
 class UsageReport(Record):
     sequence: int = Field(ge=1, le=1_000_000_000)
-    """The job repeats a report until it is answered, and only then sends the next."""
+    """The report's number. The job repeats a report until it is answered, and only then sends the next."""
     calls: list[ModelCall] = Field(max_length=MAX_CALLS_PER_REPORT)
     quotes: list[ModelCall] = Field(default=[], max_length=MAX_CALLS_PER_REPORT)
     """Calls whose price the job wants to know, so that it can reserve that much. They are not counted.
@@ -29,7 +29,10 @@ class UsageReport(Record):
 
 
 def record_usage(services: Services, run: Run, report: UsageReport) -> UsageReply:
-    """A report counts even after a stop, since the money is spent."""
+    """Add the reported calls to the run's cost, and return what is left to spend and the quotes.
+
+    A report counts even after a stop, since the money is spent.
+    """
     launch, before = run.launched, run.metered or Metered()
     price_now = partial(price_of, now=services.clock(), models=services.config().settings.models)
     if report.calls and report.sequence > before.sequence:
@@ -50,7 +53,10 @@ def record_usage(services: Services, run: Run, report: UsageReport) -> UsageRepl
 
 
 def _name_among(models: dict[str, ModelUse], name: str) -> str:
-    """The agent can choose the name, and the run's row must stay small."""
+    """Return the name under which a model's use is stored, which is "others" for odd or surplus names.
+
+    The agent can choose the name, and the run's row must stay small.
+    """
     has_room = name in models or len(models) < _MAX_MODELS
     return name if has_room and re.fullmatch(r"[\w.:/@+\[\]-]{1,120}", name, re.ASCII) else _OTHER_MODELS
 

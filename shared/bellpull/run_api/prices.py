@@ -26,13 +26,13 @@ class ModelCall(Record):
     """Whose API the endpoint speaks."""
     host: _Label
     model: _Label
-    """As the reply names it."""
+    """The model that the reply names."""
     asked_model: _Label = ""
-    """As the request names it. A gateway may answer an alias under another name."""
+    """The model that the request names. A gateway may answer an alias under another name."""
     service_tier: _Label = ""
     speed: _Label = ""
     input_tokens: _Tokens = 0
-    """With those that were read from the cache, or written to it."""
+    """All input tokens, including those that were read from the cache or written to it."""
     cache_read_tokens: _Tokens = 0
     cache_write_tokens: _Tokens = 0
     cache_write_1h_tokens: _Tokens = 0
@@ -41,7 +41,10 @@ class ModelCall(Record):
 
 
 def price_of(call: ModelCall, now: float, models: Mapping[str, Model] | None = None) -> float | None:
-    """In US dollars. Calls are priced one by one, because a long prompt can have a higher rate."""
+    """Return the call's price in US dollars, or None if its model has no known price.
+
+    Calls are priced one by one, because a long prompt can have a higher rate.
+    """
     names = [*_spellings(call.model), *_spellings(call.asked_model)]
     own = next((models[name] for name in names if models and name in models), None)
     if own and not own.same_as:

@@ -50,7 +50,10 @@ class ReadCall:
     def allowed(
         self, readable: Readable, rows: Iterable[RowT], project_of: Callable[[RowT], int | None]
     ) -> list[tuple[RowT, ProjectAccess]]:
-        """GitLab lists what the account may see, in any project. Each is held to the run's rights there."""
+        """Return the rows that the run may read, each with the run's access to the row's project.
+
+        GitLab lists all that the service account may see, in any project.
+        """
         homes = [(row, home) for row in rows if (home := project_of(row))]
         projects = list(dict.fromkeys(home for _, home in homes))[:_MAX_PROJECTS]
         accesses = {project: self.rights.to(readable, project) for project in projects}

@@ -26,7 +26,7 @@ _LEFT_OUT = (
 class _Kind:
     readable: Readable
     parameter: str | None
-    """The one that is required."""
+    """The query parameter that this kind of read requires."""
     fetch: Callable[[ReadCall], dict[str, Any]]
 
 
@@ -89,7 +89,10 @@ def _open_part(value: object) -> object:
 
 
 def _holds_confidential(value: object) -> bool:
-    """Every read flags a confidential issue or an internal note as such, wherever it shows one."""
+    """Whether a read's result has a confidential issue or an internal note anywhere in it.
+
+    Every read flags these wherever it shows them.
+    """
     if isinstance(value, dict):
         is_flagged = value.get("confidential") or value.get("internal")
         return bool(is_flagged) or any(map(_holds_confidential, value.values()))
@@ -97,7 +100,10 @@ def _holds_confidential(value: object) -> bool:
 
 
 def _mark(services: Services, run: Run) -> None:
-    """The agent is shown nothing until this is stored. After the outcome, publishing may have begun."""
+    """Record that the run has read something confidential, before the agent is shown it.
+
+    A run that has an outcome is refused, since publishing may have begun.
+    """
     event = "read something confidential"
     if not services.store.runs.record(run.id, event, unless=("outcome",), has_read_confidential=True):
         raise ApiError(404, UNSEEN)

@@ -1,4 +1,7 @@
-"""Secrets that the gateway knows, or knows by their shape. The job redacts those of its own environment."""
+"""Redacts the secrets that the gateway holds or recognises by their shape.
+
+The job redacts the secrets of its own environment.
+"""
 
 import re
 
@@ -25,5 +28,8 @@ class Redactor:
         return _SHAPES.sub("[redacted]", text)
 
     def finds_secret(self, content: bytes) -> bool:
-        """Shapes are not enough here, since a repository may hold examples of them."""
+        """Whether the content has a secret that the gateway holds, or a run token.
+
+        Other tokens' shapes do not count here, since a repository may hold examples of them.
+        """
         return any(secret.encode() in content for secret in self._known) or bool(_OWN_TOKENS.search(content))

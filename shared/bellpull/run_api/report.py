@@ -90,7 +90,10 @@ class Progress(Mishaps):
 
 
 class Result(Mishaps):
-    """What is too long is cut, and a cost that makes no sense is dropped: neither may lose the answer."""
+    """A job's report of how its run ended.
+
+    Text that is too long is cut, and an invalid cost is dropped, so that neither loses the answer.
+    """
 
     status: ResultStatus
     answer: str = ""
@@ -131,7 +134,10 @@ def checkpoint(services: Services, run: Run, progress: Progress) -> None:
 
 
 def keep_objects(services: Services, run: Run, objects: NewObjects) -> None:
-    """What cannot be committed is not stored, and the thread is told why. A repeat writes nothing."""
+    """Store the new git objects of a change, or the reason why they cannot be committed.
+
+    The thread is later told that reason. A repeat writes nothing.
+    """
     if require_open(run).object_parts or run.objects_refusal:
         return
     redactor, runs = Redactor(services), services.store.runs
@@ -152,7 +158,7 @@ def keep_objects(services: Services, run: Run, objects: NewObjects) -> None:
 
 
 def hand_in(services: Services, run: Run, changes: Changes) -> None:
-    """The first changes stand, so a repeat writes nothing."""
+    """Redact and store the agent's changes. Only the first call counts, so a repeat writes nothing."""
     if require_open(run).change_parts:
         return
     redactor = Redactor(services)
@@ -237,7 +243,7 @@ def finish(services: Services, run: Run, result: Result) -> None:
         if cost != reported:
             runs.record(run.id, f"reported a cost of ${reported:.6g}, counted as ${cost:g}")
     if cost and run.cost_usd is None:
-        # A stop came first, and its ending may be over. The money is spent all the same.
+        # The run was stopped first, and may be closed by now. The money is spent all the same.
         services.store.counters.spend(spend_counter(launch), run.id, cost)
         runs.record(run.id, None, cost_usd=cost)
     if run.closed_at is None:

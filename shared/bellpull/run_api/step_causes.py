@@ -8,7 +8,7 @@ import re
 from bellpull.errors import NOT_STARTED, Wording, until_mended
 from bellpull.job_protocol import FailureCode
 
-# By git's last words, none of which are repeated. The first that fits decides.
+# Patterns for the end of git's output, which is never quoted. The first that matches decides.
 _CLONE_CAUSES = {
     r"(Git access|Pulling) over HTTPS? is not allowed": (
         "GitLab allows git only over SSH here, and Bellpull clones over HTTPS.",

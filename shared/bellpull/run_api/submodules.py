@@ -1,4 +1,4 @@
-"""While it clones, a job asks for a way to clone each submodule. Each is judged as a project of its own."""
+"""Gives a job access to clone each submodule. Rights are checked for each submodule's own project."""
 
 import posixpath
 import re
@@ -33,13 +33,13 @@ _TOO_MANY = f"the number of submodules is limited to {MAX_SUBMODULES}"
 
 class Submodule(Record):
     url: str = Field(max_length=2000)
-    """As `.gitmodules` has it."""
+    """The address as it is written in `.gitmodules`."""
     parent: str | None = Field(default=None, max_length=2000)
     """The path of the project that names it, if that is itself a submodule."""
 
 
 def allow(services: Services, run: Run, submodule: Submodule) -> SubmoduleAccess | SubmoduleRefusal:
-    """Answer with a way to clone, or with a `refusal`."""
+    """Return the address and login for cloning the submodule, or a `refusal`."""
     if require_open(run).cloned:
         raise _too_late()
     launch = run.launched
@@ -116,7 +116,10 @@ def _may_read(manager: GitLab, launch: Launch, project: Project, minds_audience:
 
 
 def _unseen(services: Services, run: Run) -> SubmoduleRefusal:
-    """The same for each cause, so that nobody learns which projects exist."""
+    """Refuse a submodule that is missing or forbidden, and note that on a merge request's run.
+
+    The wording is the same for each cause, so that nobody learns which projects exist.
+    """
     launch = run.launched
     if not launch.checked_out_merge_request:
         return {"refusal": _UNSEEN}
@@ -133,7 +136,7 @@ def _unseen(services: Services, run: Run) -> SubmoduleRefusal:
 
 
 def _login(services: Services, manager: GitLab, run: Run, project_id: int) -> tuple[str, str]:
-    # This ends the token of an earlier try, and shows that the manager will be able to end the next.
+    # This deletes an earlier try's token, and proves that the manager will be able to delete the new one.
     deploy_tokens.delete_all(manager, project_id, run.id)
     # The project is stored first, so that a token is found even if this call dies once it is made.
     projects = tuple(sorted({*run.submodule_projects, project_id}))

@@ -28,7 +28,10 @@ BUILDSPEC = json.dumps({"version": 0.2, "phases": {"build": {"commands": _BUILD_
 
 
 def unfit_image(report: str) -> Outcome | None:
-    """From what the runner says of a job that never claimed its run. None of that text is repeated."""
+    """Return an outcome if the image lacks git or Python, or could not be pulled.
+
+    `report` is what the runner says of a job that never claimed its run. None of that text is repeated.
+    """
     for status, what in MISSING.items():
         if _LACK.format(what) in report or report.endswith(f"exit status {status}"):
             detail = f"The job's image lacks {what}, and no package manager in it could make up for that."

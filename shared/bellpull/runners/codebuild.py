@@ -49,7 +49,7 @@ _REFUSALS = {
 
 
 class CodeBuild:
-    """`project` is empty in a stack that was deployed without CodeBuild."""
+    """The runner for AWS CodeBuild. `project` is empty in a stack that was deployed without it."""
 
     def __init__(
         self, client: Callable[[], "CodeBuildClient"], project: str, run_tokens: RunTokens, clock: Clock
@@ -123,7 +123,10 @@ class CodeBuild:
         return STILL_QUEUED if build and build.get("currentPhase") == "QUEUED" else None
 
     def cancel(self, run: Run, config: GlobalConfig) -> None:
-        """A build whose id a crash lost ends by itself, when its claim is turned down."""
+        """Stop the run's known builds that are still in progress.
+
+        A build whose id was lost in a crash ends by itself, when its claim is turned down.
+        """
         for build_id in {known.id for known in (run.workload, run.running_workload) if known}:
             build = self._build(build_id)
             if build and build["buildStatus"] == _IN_PROGRESS:
@@ -139,7 +142,10 @@ class CodeBuild:
 
 
 def ended_run(detail: Mapping[str, Any], project: str) -> str | None:
-    """The run whose build an event says has ended. It is a hint: `verdict` asks for the truth."""
+    """Return the id of the run whose build has ended according to an event.
+
+    The event is only a hint: `verdict` asks CodeBuild.
+    """
     if detail.get("project-name") != project or detail.get("build-status", _IN_PROGRESS) == _IN_PROGRESS:
         return None
     environment = detail.get("additional-information", {}).get("environment", {})
@@ -162,7 +168,7 @@ def _run_id(variables: Iterable[Mapping[str, Any]]) -> str | None:
 
 
 def _mirrored(image: str) -> str:
-    """AWS's copy of a preset's image, if that is one of Docker's official ones. Any other image stays.
+    """Return AWS's copy of a preset's official Docker image, and any other image unchanged.
 
     Docker Hub limits pulls by address, and CodeBuild's addresses are shared between customers.
     """

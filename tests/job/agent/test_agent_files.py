@@ -101,7 +101,7 @@ def test_each_step_reads_with_an_isolated_agents_rights(monkeypatch, step, argum
     rights, job = Rights(), MagicMock()
     shell = SimpleNamespace(confinement=SimpleNamespace(user=rights) if is_isolated else None)
     job._shell.as_user, job._output.findings.close = partial(AgentShell.as_user, shell), rights.read
-    for reader in ("find_leftovers", "find_work", "HandIn", "review_files"):
+    for reader in ("find_setup_files", "find_work", "HandIn", "review_files"):
         monkeypatch.setattr(main, reader, rights.read)
     monkeypatch.setattr(running, "model_access", MagicMock())
     step(job, *arguments)

@@ -8,7 +8,7 @@ import pytest
 pytestmark = pytest.mark.slow
 
 FIX = "echo fixed >>README.md\n"
-LITTER = """
+TOOL_CACHES = """
 mkdir -p shop/__pycache__ node_modules/left-pad .pytest_cache any-name/bin
 touch shop/__pycache__/prices.pyc node_modules/left-pad/index.js .pytest_cache/state .DS_Store
 touch any-name/pyvenv.cfg any-name/bin/activate; ln -s /usr/bin/python3 any-name/bin/python
@@ -61,16 +61,16 @@ def test_what_the_agent_has_added_or_untracked_counts_whatever_is_ignored(team, 
     assert team.changed() == ["A fixture.log", "A node_modules/patched.js", "D old.log"]
 
 
-def test_an_answer_that_leaves_litter_opens_no_merge_request(team):
+def test_an_answer_that_leaves_tool_caches_opens_no_merge_request(team):
     team.push("rm -f .gitignore; touch other")
-    team.ask(LITTER)
+    team.ask(TOOL_CACHES)
     assert (team.requests, "changes" in team.sent, "commit" in team.answer) == ([], False, False)
 
 
 @pytest.mark.parametrize("then", ["", "git add -A; git commit -qm Work"], ids=["left", "committed"])
-def test_a_fix_among_litter_goes_in_alone(team, then):
+def test_a_fix_among_tool_caches_goes_in_alone(team, then):
     team.push("rm -f .gitignore; touch other")
-    team.ask(FIX + LITTER + then)
+    team.ask(FIX + TOOL_CACHES + then)
     assert (team.changed(), team.left_out()) == (["M README.md"], {})
 
 

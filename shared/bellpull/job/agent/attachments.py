@@ -16,7 +16,10 @@ ATTACHMENTS_FOLDER = "attachments"
 
 
 def collect_attachments(gateway: Gateway, brief: ClaimReply, job_folder: Path) -> list[str]:
-    """Returns the notes for the agent. The folder is there even when it is empty."""
+    """Download the attachments into a folder, and return the notes for the agent.
+
+    The folder is made even when there are no attachments.
+    """
     folder = job_folder / ATTACHMENTS_FOLDER
     folder.mkdir()
     folder.chmod(0o755)

@@ -24,7 +24,10 @@ def add_mishaps(report: MishapsBody, mishaps: MishapsBody) -> None:
 
 
 class Heartbeat:
-    """It beats from a thread, so that a slow gateway delays neither the output nor the time limit."""
+    """Sends heartbeats and progress to the gateway.
+
+    It uses a thread, so that a slow gateway delays neither the output nor the time limit.
+    """
 
     def __init__(self, gateway: Gateway, output: Output, stop: Stop) -> None:
         self._gateway, self._output, self._stop = gateway, output, stop
@@ -51,7 +54,7 @@ class Heartbeat:
 
     @contextlib.contextmanager
     def with_progress(self, mishaps: MishapsBody) -> Iterator[None]:
-        """While the agent runs. What the other steps print is no progress."""
+        """Report the agent's progress during the block. What other steps print is not progress."""
         with self._one_at_a_time:
             self._untold_mishaps, self._untold_text = mishaps, STARTED
             self._tell("")
@@ -69,7 +72,7 @@ class Heartbeat:
                 self._tell(news)
 
     def _tell(self, news: str) -> None:
-        """One try. What does not arrive goes with the next beat."""
+        """Send a checkpoint, with one try. What does not arrive goes with the next heartbeat."""
         body: ProgressBody = {"sequence": next(self._sequence), "text": news or self._untold_text}
         add_mishaps(body, self._untold_mishaps)
         # A job that is stopped or lost sends no result, so the record also travels as it grows.

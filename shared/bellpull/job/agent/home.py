@@ -33,7 +33,7 @@ AGENT_GIT_SETTINGS = "[safe]\n\tdirectory = *\n"
 
 
 def open_the_way(folders: Iterable[Path]) -> None:
-    """Let every user pass through to these, such as `/root/.pyenv/shims`, without listing what is above."""
+    """Let every user reach these folders, such as `/root/.pyenv/shims`, but not list their parents."""
     for folder in folders:
         for above in folder.resolve().parents if folder.is_dir() else ():
             with contextlib.suppress(OSError):
@@ -46,7 +46,7 @@ class AgentHome:
         self.path, self._confinement, self._user = path, confinement, confinement.user
 
     def make(self, variables: Mapping[str, str], secrets: Secrets) -> dict[str, str]:
-        """Return the variables that differ for the agent's user."""
+        """Create the home folder, and return the variables that differ for the agent's user."""
         self.path.mkdir()
         changed = {
             **self._toolchains(variables),
@@ -81,7 +81,7 @@ class AgentHome:
         return {name: str(folder) for name, folder in usual.items() if self._user.may(os.X_OK, folder)}
 
     def _file_variables(self, variables: Mapping[str, str], secrets: Secrets) -> dict[str, str]:
-        """Those that the agent is given get a copy, since their files are in a closed folder."""
+        """Copy the files that variables name in closed folders, and return the copies' paths by variable."""
         copies = {}
         for name, value in variables.items():
             file = Path(value)
@@ -103,6 +103,9 @@ class AgentHome:
         return moved
 
     def _is_writable(self, folder: Path, *, is_shared: bool) -> bool:
-        """An image's `/go` is open to all, but what root has downloaded into it is not."""
+        """Whether the agent's user can write to the folder and, unless it is shared, two levels below.
+
+        An image's `/go` is open to all, but what root has downloaded into it is not.
+        """
         inside = [] if is_shared else [*folder.glob("*/"), *folder.glob("*/*/")]
         return self._user.may(os.W_OK | os.X_OK, folder, *filter(Path.is_dir, inside))

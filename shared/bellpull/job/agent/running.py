@@ -79,7 +79,10 @@ class AgentProcess:
         self._judge(status)
 
     def _judge(self, status: int) -> None:
-        """Raise unless the agent has succeeded. One that was refused a call has not, whatever its status."""
+        """Raise unless the agent has succeeded.
+
+        An agent that was refused a call to the model has failed, whatever its exit status.
+        """
         output = self._output
         if self._stop.refusal:
             raise self._stop.refusal

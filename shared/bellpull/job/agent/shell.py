@@ -29,7 +29,10 @@ def encoded_variables(variables: Mapping[str, str]) -> dict[bytes, bytes]:
 
 
 class AgentShell:
-    """After `hand_over`, the checkout and its folders are the agent's: root must not trust them."""
+    """Runs commands in the checkout as the agent's user.
+
+    After `hand_over`, the checkout and its folders are the agent's: root must not trust them.
+    """
 
     def __init__(
         self,
@@ -66,15 +69,22 @@ class AgentShell:
         )
 
     def install_environment(self) -> dict[bytes, bytes]:
-        """For an admin's command, which runs as the job's own user."""
+        """Return the variables for an admin's install command, which runs as the job's own user."""
         return encoded_variables(self._with_own_folder(self.variables.of_job))
 
     def as_user(self) -> contextlib.AbstractContextManager[None]:
-        """In this block the job has only the agent's rights, so that no link of the agent's leads further."""
+        """Return a context in which the job has only the agent's rights.
+
+        A link that the agent made then cannot lead the job to a file that the agent may not use.
+        """
         return self.confinement.user.acting() if self.confinement else contextlib.nullcontext()
 
     def hand_over(self, checkout: Checkout, exports: Mapping[bytes, bytes]) -> None:
-        """Call it before the first command. `exports` are those of the environment's `install`."""
+        """Give the checkout to the agent's user, and build the environment of its commands.
+
+        Call it before the first command. `exports` are the variables that the environment's `install`
+        exported.
+        """
         exported = {os.fsdecode(name): os.fsdecode(value) for name, value in exports.items()}
         variables = self._with_own_folder(self.variables.without_model())
         variables.update(without_keys(exported, self.variables.keys))

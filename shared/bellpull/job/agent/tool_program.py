@@ -42,7 +42,7 @@ examples:
 
 
 class ToolFailed(Exception):
-    """Its message is for the agent."""
+    """A failure of the command, with a message for the agent."""
 
 
 def number(text: str) -> int:
@@ -164,7 +164,10 @@ def check_findings(options: dict[str, Any]) -> str:
 
 
 def _sent_file(file: Path, max_bytes: int) -> dict[str, str]:
-    """The job follows no link, so neither does the check."""
+    """Return a file's content in base64, or the problem that keeps it from being sent.
+
+    The job follows no link, so neither does the check.
+    """
     if file.is_symlink() or not file.is_file() or not os.access(file, os.R_OK):
         return {"problem": "unreadable"}
     if file.stat().st_size > max_bytes:
@@ -214,7 +217,7 @@ def main() -> int:
         sys.stderr.write(f"{NAME}: {failure}\n")
         return 1
     # As bytes, since an image may have no UTF-8 locale.
-    sys.stdout.buffer.write(text.encode(errors="replace") + b"\n" * (not text.endswith("\n")))
+    sys.stdout.buffer.write(text.encode(errors="replace") + (b"" if text.endswith("\n") else b"\n"))
     return 0
 
 

@@ -1,4 +1,4 @@
-"""The environment's `install` and set-up scripts. One that fails or hangs does not end the run."""
+"""Runs the environment's `install` and set-up scripts. A script that fails or hangs does not end the run."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ SETUP_SCRIPTS: dict[Literal["setup", "setup_script"], str] = {
     "setup_script": "The project's `setup_script`",
 }
 LISTED_VARIABLES_BYTES = 1024 * 1024
-# The shell's own, and those that say where the agent sends its requests and with which key.
+# The shell's own variables, and those that say where the agent sends its requests and with which key.
 NOT_EXPORTED = re.compile(
     f"_|SHLVL|(OLD)?PWD|HOME|SHELLOPTS|(BELLPULL_|CODEX_|{'|'.join(MODEL_VARIABLE_PREFIXES)}).*".encode()
 )
@@ -46,7 +46,10 @@ SCRIPT_FRAME = (
 
 
 def framed(script: str) -> str:
-    """In bash where there is one, as in GitLab CI, since people write `source`."""
+    """Return a command that runs the script and lists its variables before and after.
+
+    It uses bash where there is one, as GitLab CI does, since people write `source`.
+    """
     return f'exec "$(command -v bash || echo sh)" -c {shlex.quote(SCRIPT_FRAME)} script {shlex.quote(script)}'
 
 
@@ -109,7 +112,11 @@ class Toolchain:
         self._keep(exported_in(bytes(listing)), bytes(shell.own_folder / "bin"))
 
     def _keep(self, exported: Mapping[bytes, bytes], own: bytes) -> None:
-        """The agent's configured variables stand, and its own folder stays first on the PATH."""
+        """Keep a script's exported variables for the later steps.
+
+        They do not replace the agent's configured variables, and the agent's own folder stays first on the
+        PATH.
+        """
         self.exports.update({name: exported[name] for name in exported.keys() - self._admins_names})
         if b"PATH" in self.exports:
             others = [part for part in self.exports[b"PATH"].split(b":") if part != own]

@@ -61,7 +61,7 @@ class Checkout:
             self.notes.append(cut_history_note(clone["depth"]))
 
     def guidance(self, brief: ClaimReply) -> list[str]:
-        """Paragraphs for the prompt."""
+        """Return the default branch's guidance for agents, as paragraphs for the prompt."""
         commit = Mirror(self.mirror, self._git, None).commit("HEAD")
         if commit is None:
             return []
@@ -70,7 +70,7 @@ class Checkout:
         return guidance.paragraphs()
 
     def keep_index(self) -> None:
-        # Its time is kept, since git tells by it which files could have changed unnoticed.
+        # The copy keeps the index's time, by which git tells which files could have changed unnoticed.
         shutil.copy2(self.path / ".git" / "index", self.cloned_index)
 
     def conventions(self, brief: ClaimReply) -> list[str]:
@@ -85,7 +85,10 @@ class Checkout:
             raise CloneFailed
 
     def _track(self, mirror: Mirror, ref: str) -> None:
-        """A fork's branch can have the name of another branch here, which `git pull` must not bring in."""
+        """Set the upstream of the checked-out branch.
+
+        A fork's branch can have the name of another branch here, which `git pull` must not bring in.
+        """
         namesake = f"refs/heads/{self.branch}"
         upstream = namesake if mirror.commit(namesake) == self.head_sha else ref
         self._git.run(self.path, "config", f"branch.{self.branch}.remote", "origin")

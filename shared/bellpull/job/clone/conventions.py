@@ -13,7 +13,10 @@ RECENT_SUBJECTS = 12
 
 
 def describe_conventions(git: CloningGit, mirror: Path, brief: ClaimReply) -> list[str]:
-    """Paragraphs for the prompt. The mirror's HEAD is the default branch, whatever is checked out."""
+    """Return paragraphs for the prompt on the merge request template and recent commit subjects.
+
+    The mirror's HEAD is the default branch, whatever is checked out.
+    """
     if not brief.get("asks_for_merge_request"):
         return []
     try:

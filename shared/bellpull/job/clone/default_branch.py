@@ -1,4 +1,4 @@
-"""Text files of the default branch, from the mirror. A merge request has no say in them."""
+"""Reads text files of the default branch from the mirror, so that a merge request cannot change them."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ MAX_FOLLOWED_LINKS = 8
 
 
 class UnreadableFile(Exception):
-    """The message ends a sentence that begins with the file's name."""
+    """A file cannot be read as text. The message ends a sentence that begins with the file's name."""
 
 
 class ListedObject(NamedTuple):
@@ -23,7 +23,7 @@ class ListedObject(NamedTuple):
 
 
 def decode_text_file(data: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32, with or without a byte order mark, and with any line ends."""
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte order mark, and normalise line ends."""
     try:
         text = text_of(data)
     except UnicodeDecodeError:
@@ -41,14 +41,17 @@ def loose_name(name: str) -> str:
 
 
 class DefaultBranch:
-    """The mirror's HEAD is the default branch, whatever is checked out. Links are followed within it."""
+    """The files of the default branch, with symbolic links followed within the repository.
+
+    The mirror's HEAD is the default branch, whatever is checked out.
+    """
 
     def __init__(self, git: CloningGit, mirror: Path, commit: str) -> None:
         self._git, self._mirror, self.commit = git, mirror, commit
         self._folders: dict[str, dict[str, ListedObject]] = {}
 
     def find(self, path: str) -> tuple[str, ListedObject] | None:
-        """The file at that path, with the path that it has when no link is used."""
+        """Return the real path and the entry of the file at `path`, after following links."""
         ahead, links = path.split("/"), 0
         walked: list[tuple[str, ListedObject]] = []
         while ahead:
@@ -75,7 +78,7 @@ class DefaultBranch:
         return ("/".join(name for name, _ in walked), walked[-1][1]) if is_file else None
 
     def misnamed(self, path: str) -> str | None:
-        """If there is no such path, one that differs only in letter case, `_` for `-`, or its ending."""
+        """For a missing path, return one that differs only in letter case, `_` for `-`, or its ending."""
         alike: list[tuple[list[str], ListedObject | None]] = [([], None)]
         for name in path.split("/"):
             alike = [
@@ -94,9 +97,8 @@ class DefaultBranch:
         if file.size > MAX_TEXT_FILE_BYTES:
             raise UnreadableFile(f"has more than {MAX_TEXT_FILE_BYTES:,} bytes")
         printed = self._git.run(self._mirror, "cat-file", "blob", file.sha).encode(errors="surrogateescape")
-        return printed.ljust(
-            file.size, b"\n"
-        )  # `run` takes them off, and in UTF-16 that is half a character.
+        # `run` strips the final newlines, and in UTF-16 such a byte is half a character.
+        return printed.ljust(file.size, b"\n")
 
     def _entry(self, folder: ListedObject | None, name: str) -> ListedObject | None:
         return self._listing(folder).get(name)

@@ -40,14 +40,17 @@ def prose_lines(markdown: str) -> Iterator[str]:
 
 
 def imports_in(markdown: str) -> list[str]:
-    """Each `@path` outside code. One that starts with `~` is a person's own file, which no job has."""
+    """Return each `@path` outside code. A path with a leading `~` is a person's own file, and is skipped."""
     words = IMPORT_WORD.findall(SPAN_OR_COMMENT.sub("`", "\n".join(prose_lines(markdown))))
     paths = (word.replace("\\ ", " ").partition("#")[0].rstrip(".,;:!?)*") for word in words)
     return list(dict.fromkeys(path for path in paths if path and not path.startswith("~")))
 
 
 class Guidance:
-    """It never fails a run. What is wrong with it is in `problems`, for the agent and for the thread."""
+    """Reads the guidance files and their imports, and cuts them to fit the prompt.
+
+    It never fails a run. What is wrong is in `problems`, for the agent and for the thread.
+    """
 
     def __init__(self, branch: DefaultBranch, settings_files: Sequence[str] = ()) -> None:
         self._branch = branch
@@ -104,7 +107,10 @@ class Guidance:
                 self._add(posixpath.join(posixpath.dirname(path), name), called, must_exist=is_path)
 
     def _share_room(self) -> dict[str, int]:
-        """Short files stay whole, and long ones get equal shares of the rest."""
+        """Return how many characters each file may have.
+
+        Short files stay whole, and long ones get equal shares of the rest.
+        """
         shares = fair_shares([len(text) for text in self._texts.values()], MAX_GUIDANCE_CHARACTERS)
         return {path: shares[index] for index, path in enumerate(self._texts)}
 

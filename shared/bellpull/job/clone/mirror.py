@@ -40,7 +40,7 @@ class CloneFailed(StepFailed):
 
 
 class CloningGit:
-    """Git before the agent starts. The image's own settings apply, such as its proxy."""
+    """Runs git before the agent starts. The image's own settings apply, such as its proxy."""
 
     def __init__(self, folder: Path, output: Output, stop: Stop) -> None:
         self._certificates = folder / "gitlab-ca.pem"

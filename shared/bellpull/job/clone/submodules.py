@@ -20,7 +20,7 @@ MAX_SUBMODULE_NESTING = 4
 
 
 class SubmoduleLeftOut(Exception):
-    """Its text says why."""
+    """A submodule is not checked out. The message says why."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Gitlink:
 
 
 def declared_submodules(git: CloningGit, folder: Path) -> dict[str, dict[str, str]]:
-    """Each one's settings, by its name."""
+    """Return the settings of each submodule in `.gitmodules`, by its name."""
     try:
         listing = git.run(folder, "config", "--blob=HEAD:.gitmodules", "--no-includes", "--null", "--list")
     except CloneFailed:
@@ -84,7 +84,7 @@ class Submodules:
         self._notes: list[str] = []
 
     def check_out(self) -> list[str]:
-        """Return what the agent must be told. No submodule can fail the run."""
+        """Check out the submodules, and return notes for the agent. No submodule can fail the run."""
         self._descend(self._root, None, 1)
         return first_submodule_notes(self._notes)
 

@@ -12,7 +12,7 @@ from bellpull.job.hand_in.conflicts import find_conflicts
 from bellpull.job.hand_in.history import AgentHistory, AsCloned, Parents, Work
 from bellpull.job.hand_in.nested_repos import edited_worktrees
 from bellpull.job.hand_in.private_git import PrivateGit
-from bellpull.job.hand_in.setup_files import Leftovers
+from bellpull.job.hand_in.setup_files import SetupFiles
 from bellpull.job.hand_in.snapshot import Snapshot
 from bellpull.job_protocol import ClaimReply, WhyLeftOut
 
@@ -27,23 +27,26 @@ class AgentWork:
     is_midway: bool = False
 
 
-def find_work(cloned: AsCloned, leftovers: Leftovers, scratch: Path, limits: ClaimReply) -> AgentWork:
-    """If the agent's repository is gone or broken, its files still count."""
+def find_work(cloned: AsCloned, setup_files: SetupFiles, scratch: Path, limits: ClaimReply) -> AgentWork:
+    """Return the agent's change and what is left out of it.
+
+    If the agent's repository is gone or broken, its files still count.
+    """
     try:
-        found = work_in_repository(cloned, leftovers, scratch, limits)
+        found = work_in_repository(cloned, setup_files, scratch, limits)
     except (subprocess.CalledProcessError, OSError):
         found = None
     if found:
         return found
     git = git_with_clone(cloned, scratch)
     snapshot = Snapshot(git, cloned)
-    change = leftovers.undone_in(git, Comparison(git, snapshot.of_files(None, set()), Parents(cloned.head)))
-    leftovers.drop_from(snapshot.left_out)
+    change = setup_files.undone_in(git, Comparison(git, snapshot.of_files(None, set()), Parents(cloned.head)))
+    setup_files.drop_from(snapshot.left_out)
     return AgentWork(git, without_unsendable(git, change, snapshot.left_out, limits), snapshot.left_out)
 
 
-def find_leftovers(cloned: AsCloned, scratch: Path) -> Leftovers:
-    return Leftovers.found(git_with_clone(cloned, scratch), cloned)
+def find_setup_files(cloned: AsCloned, scratch: Path) -> SetupFiles:
+    return SetupFiles.found(git_with_clone(cloned, scratch), cloned)
 
 
 def git_with_clone(cloned: AsCloned, scratch: Path) -> PrivateGit:
@@ -53,7 +56,7 @@ def git_with_clone(cloned: AsCloned, scratch: Path) -> PrivateGit:
 
 
 def work_in_repository(
-    cloned: AsCloned, leftovers: Leftovers, scratch: Path, limits: ClaimReply
+    cloned: AsCloned, setup_files: SetupFiles, scratch: Path, limits: ClaimReply
 ) -> AgentWork | None:
     theirs = PrivateGit(cloned.files, scratch)
     theirs.borrow(cloned.files / ".git")
@@ -70,17 +73,17 @@ def work_in_repository(
     tree = snapshot.of_files(theirs.entries(), {row[2:] for row in states if row.startswith(b"S")})
     change = Comparison(git, tree, history.parents(work))
     if history.is_only_looking(work):
-        from_head = leftovers.undone_in(git, Comparison(git, tree, Parents(work.head)))
+        from_head = setup_files.undone_in(git, Comparison(git, tree, Parents(work.head)))
         change = Comparison(git, from_head.tree, change.parents) if from_head.is_change else from_head
-    change = leftovers.undone_in(git, change)
+    change = setup_files.undone_in(git, change)
     others = [each for each in history.left_behind(work) if not is_within(git, history, each, tree)]
     if len(others) == 1 and not change.is_change:
         work = others.pop()
-        change = leftovers.undone_in(git, Comparison(git, snapshot.of_commits(work), history.parents(work)))
+        change = setup_files.undone_in(git, Comparison(git, snapshot.of_commits(work), history.parents(work)))
     left_out = snapshot.left_out
     left_out.update({os.fsencode(each.name): "stash" if each.stash else "branch" for each in others})
     left_out.update(dict.fromkeys(edited_worktrees(theirs), "worktree"))
-    leftovers.drop_from(left_out)
+    setup_files.drop_from(left_out)
     change = without_unsendable(git, change, left_out, limits)
     conflicts = find_conflicts(theirs, git, change, history.has_combined(), limits["max_expanded_bytes"])
     return AgentWork(git, change, left_out, history.messages(work), conflicts, history.is_midway())

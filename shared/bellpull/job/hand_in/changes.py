@@ -87,7 +87,7 @@ class HandIn:
         return new, known
 
     def _leaks(self, sent: list[bytes]) -> dict[bytes, set[bytes]]:
-        """The secrets that each path gains, in its name or content. One that has only moved is not gained."""
+        """Return the secrets that each path gains in its name or content. A moved secret does not count."""
         change, find = self._change, self._secrets.found_in
         added = [path for path, each in change.files.items() if set(each.old) == {ABSENT}]
         old_names = find(b"\0".join(change.removed))
@@ -105,7 +105,10 @@ class HandIn:
         return {form for content in contents.values() for form in self._secrets.found_in(content)}
 
     def _without_secrets(self, changes: FileChanges, leaks: set[bytes]) -> FileChanges:
-        """Redacts the files themselves, because a patch holds a binary file compressed."""
+        """Return the changes with secrets redacted, and without paths that have one in their name.
+
+        The files themselves are redacted, because a patch holds a binary file compressed.
+        """
         contents = self._git.contents(changes[path][1].sha for path in leaks & changes.keys())
         cleaned = {}
         for path, (old, new) in changes.items():
@@ -117,7 +120,10 @@ class HandIn:
         return cleaned
 
     def _words(self) -> ChangesBody:
-        """Each text is redacted before it is cut: half of a secret would not be recognised."""
+        """Return the agent's merge request text and commit messages.
+
+        Each text is redacted before it is cut: half of a secret would not be recognised.
+        """
 
         def redact(text: str) -> str:
             return self._secrets.redact(TERMINAL_CODES.sub("", text))

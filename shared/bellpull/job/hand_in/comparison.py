@@ -1,4 +1,4 @@
-"""How a tree differs from its parents, by the same rule as the gateway's, and what that needs to be sent."""
+"""Compares a tree with its parents by the gateway's rule, and finds the objects that must be sent."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ class Comparison:
             for path, each in self.files.items()
             if each.new.mode not in (ABSENT.mode, SUBMODULE) and each.new.sha not in old_files
         }
-        """The hashes of the files whose content the gateway cannot see that the project has."""
+        """The hashes of the files that must be sent, since no changed path had their content before."""
 
     @property
     def is_change(self) -> bool:
@@ -69,7 +69,7 @@ class Comparison:
         return {path: each.base for path, each in self.files.items() if each.new == ABSENT}
 
     def count(self) -> int:
-        """A file that has only moved counts once."""
+        """Return the number of changed files. A file that has only moved counts once."""
         removed = Counter(entry.sha for entry in self.removed.values())
         added = Counter(each.new.sha for each in self.files.values() if each.base == ABSENT != each.new)
         return len(self.files) - sum((removed & added).values())

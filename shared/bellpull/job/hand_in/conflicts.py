@@ -1,4 +1,7 @@
-"""Conflicts that the agent has not settled. It may settle one and not stage it, or the other way round."""
+"""Finds the conflicts that the agent has not resolved.
+
+The agent may resolve a conflict without staging it, or stage it without resolving it.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +16,10 @@ CONFLICT_MARKERS = re.compile(rb"(?m)^(?:<{7}|>{7}) ")
 def find_conflicts(
     theirs: PrivateGit, git: PrivateGit, change: Comparison, has_combined: bool, max_bytes: int
 ) -> list[bytes]:
-    """Markers count only where git may have written them, since a manual or a test can hold some too."""
+    """Return the paths that are still in conflict.
+
+    Markers count only where git may have written them, since a manual or a test can hold some too.
+    """
     unmerged: dict[bytes, list[str]] = {}
     for row in theirs.fields("ls-files", "-z", "--unmerged"):
         details, path = row.split(b"\t", 1)
@@ -39,7 +45,10 @@ def with_markers(git: PrivateGit, shas: list[str]) -> set[str]:
 
 
 def is_undecided(git: PrivateGit, sides: list[str], final: GitEntry) -> bool:
-    """Git writes no markers in a binary file, or in one that a side has deleted. It leaves the first side."""
+    """Whether a conflict that has no markers is still as git left it.
+
+    Git writes no markers in a binary file, or in one that a side has deleted. It leaves the first side.
+    """
     if final.sha != sides[0]:
         return False
     return len(sides) == 1 or final.mode == LINK or b"\0" in git.contents(sides).get(final.sha, b"\0")

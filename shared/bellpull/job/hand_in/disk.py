@@ -15,7 +15,10 @@ FULL_DISK = "The runner's disk is full."
 
 @contextlib.contextmanager
 def reserved_room(folder: Path, index: Path) -> Iterator[None]:
-    """On a disk that has no such room, or cannot promise it, the job goes on without."""
+    """Reserve disk space during the block, so that handing in has room afterwards.
+
+    If the disk has too little room, or cannot reserve it, the job goes on without.
+    """
     reserve = folder / "reserve"
     with reserve.open("wb") as file:
         size = RESERVED_BYTES + INDEX_COPIES * (index.stat().st_size if index.exists() else 0)
@@ -29,7 +32,10 @@ def reserved_room(folder: Path, index: Path) -> Iterator[None]:
 
 
 def is_disk_full(folder: Path, error: Exception | None = None) -> bool:
-    """A step that met the end of the disk may have removed its file again, so its error counts too."""
+    """Whether the disk is full, or the error says that it was.
+
+    A step that ran out of space may have removed its file again.
+    """
     said = f"{error} {getattr(error, 'stderr', '')}"
     if "No space left on device" in said or "Disk quota exceeded" in said:
         return True

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from bellpull.job.clone.checkout import Checkout
 from bellpull.job.hand_in.private_git import PrivateGit, line_separated, regular_content
-from bellpull.job.hand_in.tool_caches import hide_litter
+from bellpull.job.hand_in.tool_caches import hide_tool_caches
 
 LEFT_DETACHED = re.compile(rb"\tcheckout: moving from ([0-9a-f]{40}) to ")
 COMBINED = re.compile(rb"\t(merge|rebase|pull|cherry-pick|commit \((merge|cherry-pick)\))")
@@ -26,12 +26,15 @@ class AsCloned:
         self.head, self.branch, self.target = checkout.head_sha or "", checkout.branch, target
         self.branches = git.refs("refs/remotes/origin/")
         self.tips = {self.head, *self.branches.values(), *git.refs("refs/tags/").values()} - {""}
-        hide_litter(checkout.path / ".git", git.run("ls-files", "-z"))
+        hide_tool_caches(checkout.path / ".git", git.run("ls-files", "-z"))
 
 
 @dataclass(frozen=True)
 class Parents:
-    """The fields are those of the gateway's `GitChange`. In an empty repository, `base` is empty."""
+    """The commits that a change builds on, as in the gateway's `GitChange`.
+
+    In an empty repository, `base` is empty.
+    """
 
     base: str
     base_branch: str | None = None
@@ -49,11 +52,11 @@ class Work:
     stash: str = ""
     """The commit of a stash that was made there."""
     name: str = ""
-    """What git calls it, if the agent has left it."""
+    """The name of the branch, commit or stash, if the agent no longer has it checked out."""
 
 
 class AgentHistory:
-    """The agent's repository, as `git` has borrowed it."""
+    """Reads the history of the agent's repository, through a `git` that has borrowed it."""
 
     def __init__(self, git: PrivateGit, cloned: AsCloned) -> None:
         self._git, self._cloned = git, cloned
@@ -67,7 +70,7 @@ class AgentHistory:
         return Work(head, branch.removeprefix("refs/heads/"), [sha.decode() for sha in merging])
 
     def is_of_the_clone(self) -> bool:
-        """It is not if the agent has deleted `.git`, and made another."""
+        """Whether the repository is still the clone. The agent may have deleted `.git` and made another."""
         return bool(self._git.sizes([self._cloned.head])) if self._cloned.head else True
 
     def is_only_looking(self, work: Work) -> bool:
@@ -139,7 +142,10 @@ class AgentHistory:
         return names[0] if names else None
 
     def messages(self, work: Work) -> list[str]:
-        """Of the agent's own commits, oldest first. A rebase copies other people's, which are not."""
+        """Return the messages of the agent's own commits, oldest first.
+
+        Other people's commits that a rebase has copied are left out.
+        """
         if not work.head:
             return []
         own = [row[0] for row in self._own_commits([work.head], "--reverse")]

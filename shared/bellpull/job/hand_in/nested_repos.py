@@ -1,4 +1,7 @@
-"""Work in submodules and worktrees. Only a submodule's move to a commit that exists elsewhere can go in."""
+"""Finds the agent's work in submodules and worktrees.
+
+Of that work, only a submodule's move to an already published commit can be handed in.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from bellpull.job.hand_in.private_git import SUBMODULE, PrivateGit, regular_content
-from bellpull.job.hand_in.tool_caches import Litter
+from bellpull.job.hand_in.tool_caches import ToolCaches
 
 
 def git_folder_of(files: Path) -> Path:
@@ -32,20 +35,20 @@ def edited_worktrees(outer: PrivateGit) -> Iterator[bytes]:
             git = PrivateGit(files, outer.folder, outer.deadline)
             git.borrow(common)
             git.borrow(own, has_objects=False)
-            is_edited = bool(uncommitted(git, Litter(git.files, git.entries())))
+            is_edited = bool(uncommitted(git, ToolCaches(git.files, git.entries())))
         except (subprocess.CalledProcessError, OSError):
             is_edited = True
         if is_edited:
             yield os.fsencode(os.path.relpath(files.resolve(), outer.files))
 
 
-def uncommitted(git: PrivateGit, litter: Litter) -> list[bytes]:
+def uncommitted(git: PrivateGit, caches: ToolCaches) -> list[bytes]:
     rows = git.fields("status", "--porcelain", "-z", "-uall", "--no-renames", "--ignore-submodules=all")
-    return [row[3:] for row in rows if not (row.startswith(b"??") and litter.has_file(row[3:]))]
+    return [row[3:] for row in rows if not (row.startswith(b"??") and caches.has_file(row[3:]))]
 
 
 def submodule_state(outer: PrivateGit, path: bytes, cloned: str, staged: str) -> tuple[str, list[bytes]]:
-    """The commit to record for a submodule, and the paths in it that were changed in vain."""
+    """Return the commit to record for a submodule, and its changed paths, which cannot be handed in."""
     files = outer.files / os.fsdecode(path)
     if not any(files.iterdir()):
         return staged, []
@@ -61,7 +64,7 @@ def read_submodule(git: PrivateGit, cloned: str, staged: str) -> tuple[str, list
     git.borrow(git_folder_of(git.files))
     head = git.line("rev-parse", "--quiet", "--verify", "HEAD")
     entries = git.entries()
-    edited = uncommitted(git, Litter(git.files, entries))
+    edited = uncommitted(git, ToolCaches(git.files, entries))
     for path, entry in entries.items():
         if entry.mode == SUBMODULE and (git.files / os.fsdecode(path)).is_dir():
             commit, inner = submodule_state(git, path, entry.sha, entry.sha)

@@ -17,7 +17,7 @@ OUTPUT_FOLDER = "output"
 
 
 class BadOutputFile(Exception):
-    """Its message is the `why` of what is left out."""
+    """An output file cannot be handed in, for the reason in `why`."""
 
     def __init__(self, why: FileProblem) -> None:
         super().__init__(why)
@@ -38,7 +38,7 @@ def read_output_file(job_folder: Path, name: str, max_characters: int) -> str:
 
 
 def review_files(job_folder: Path, secrets: Secrets) -> ReviewBody:
-    """Those of `findings.json` and `replies.json` that the agent left. The gateway makes sense of them."""
+    """Return `findings.json` and `replies.json`, if the agent wrote them. The gateway parses them."""
     files: ReviewBody = {}
     for name in ("findings", "replies"):
         max_bytes = REVIEW_FILE_BYTES[name]
@@ -51,7 +51,7 @@ def review_files(job_folder: Path, secrets: Secrets) -> ReviewBody:
 
 
 def find_output_file(job_folder: Path, name: str) -> Path | None:
-    """In any letter case, though its own comes first."""
+    """Find an output file by its name in any letter case. An exact match comes first."""
     folder = job_folder / OUTPUT_FOLDER
     if os.path.lexists(folder / name):
         return folder / name

@@ -15,7 +15,7 @@ FileChanges = dict[bytes, tuple[GitEntry, GitEntry]]
 
 
 def smallest_changes(git: PrivateGit, changes: FileChanges) -> FileChanges:
-    """As many changes as a patch is worth trying for, smallest first."""
+    """Return the smallest changes that together fit `PATCH_SOURCE_BYTES`, smallest first."""
     sizes = git.sizes(side.sha for sides in changes.values() for side in sides)
     weights = {path: sum(sizes.get(side.sha, 0) for side in sides) for path, sides in changes.items()}
     kept, total = {}, 0
@@ -27,7 +27,10 @@ def smallest_changes(git: PrivateGit, changes: FileChanges) -> FileChanges:
 
 
 def patch_of(git: PrivateGit, changes: FileChanges) -> bytes:
-    """Between two trees that hold only these paths, so that the repository's size does not count."""
+    """Return the patch of these changes.
+
+    It compares two trees that hold only these paths, so that the repository's size does not count.
+    """
     trees = []
     for side in (0, 1):
         git.index.unlink(missing_ok=True)

@@ -39,7 +39,10 @@ def line_separated(items: Iterable[str]) -> bytes:
 
 
 def is_regular(file: Path) -> bool:
-    """A link could lead to the job's secrets, and a FIFO would block its reader for ever."""
+    """Whether the path is a regular file.
+
+    A link could lead to the job's secrets, and a FIFO would block its reader for ever.
+    """
     try:
         return stat.S_ISREG(file.lstat().st_mode)
     except OSError:
@@ -51,7 +54,7 @@ def regular_content(file: Path) -> bytes:
 
 
 class PrivateGit:
-    """Its environment has no secret, and it has no hook or filter to run."""
+    """Runs git from a temporary repository, which has no secret, hook or filter."""
 
     def __init__(self, files: Path, scratch: Path, deadline: float | None = None) -> None:
         self.files = files.resolve()
@@ -98,7 +101,7 @@ class PrivateGit:
         return done.stdout
 
     def line(self, *arguments: str, stdin: bytes = b"") -> str:
-        """The answer to a question, which is empty if there is none."""
+        """Run git and return its output as text, which is empty if git finds nothing."""
         return os.fsdecode(self.run(*arguments, stdin=stdin, may_find_nothing=True)).rstrip("\n")
 
     def fields(self, *arguments: str, stdin: bytes = b"") -> list[bytes]:
@@ -114,12 +117,12 @@ class PrivateGit:
         return self.line("merge-base", older, newer) == older
 
     def entries(self) -> dict[bytes, GitEntry]:
-        """The index. Of a path in conflict, the last of its versions."""
+        """Return the index's entries by path. A path in conflict gets the last of its versions."""
         rows = (row.split(b"\t", 1) for row in self.fields("ls-files", "-z", "--stage"))
         return {path: GitEntry(details[:6].decode(), details[7:47].decode()) for details, path in rows}
 
     def set_entries(self, entries: Mapping[bytes, GitEntry]) -> None:
-        """Removals go first, so that a path is free before anything takes it."""
+        """Write entries to the index. Removals go first, so that a path is free before anything takes it."""
         rows = sorted(f"{entry.mode} {entry.sha}\t".encode() + path for path, entry in entries.items())
         if rows:
             self.run("update-index", "-z", "--index-info", stdin=null_separated(rows))
@@ -138,7 +141,7 @@ class PrivateGit:
         return {path: sides for (path, is_folder), sides in self.compare(old, new).items() if not is_folder}
 
     def sizes(self, shas: Iterable[str]) -> dict[str, int]:
-        """Of those that are here."""
+        """Return each object's size by its hash. Missing objects are left out."""
         listing = self.line("cat-file", "--batch-check", stdin=line_separated(set(shas)))
         rows = (row.split() for row in listing.splitlines())
         return {row[0]: int(row[2]) for row in rows if row[1] != "missing"}
@@ -156,7 +159,7 @@ class PrivateGit:
         return self.line("hash-object", "-w", "--stdin", stdin=content)
 
     def pack(self, shas: Iterable[str]) -> bytes:
-        """With no deltas, which the gateway does not take."""
+        """Return a pack of the objects. It has no deltas, which the gateway does not take."""
         options = ("--quiet", "--stdout", "--window=0", "--no-reuse-object")
         return self.run("pack-objects", *options, stdin=line_separated(sorted(shas)))
 

@@ -1,4 +1,4 @@
-"""What set-up has left in the checkout. It is no change for as long as the agent leaves it alone."""
+"""The files that set-up has changed in the checkout. They are handed in only if the agent edits them."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from bellpull.job_protocol import WhyLeftOut
 
 
 @dataclass
-class Leftovers:
+class SetupFiles:
     entries: dict[bytes, GitEntry] = field(default_factory=dict)
     left_out: dict[bytes, WhyLeftOut] = field(default_factory=dict)
 
     @classmethod
-    def found(cls, git: PrivateGit, cloned: AsCloned) -> Leftovers:
+    def found(cls, git: PrivateGit, cloned: AsCloned) -> SetupFiles:
         snapshot = Snapshot(git, cloned)
         changed = git.changed_files(cloned.head or EMPTY_TREE, snapshot.of_files(None, set()))
         return cls({path: new for path, (_, new) in changed.items()}, snapshot.left_out)
@@ -28,7 +28,10 @@ class Leftovers:
         return [setup_files_note(names)] if names else []
 
     def undone_in(self, git: PrivateGit, change: Comparison) -> Comparison:
-        """The index of `git` holds the change's tree."""
+        """Return the change without the files that are still as set-up left them.
+
+        The index of `git` must hold the change's tree.
+        """
         undone = {
             path: each.untouched for path, each in change.files.items() if self.entries.get(path) == each.new
         }

@@ -22,7 +22,7 @@ from bellpull.job.hand_in.private_git import (
     is_regular,
     null_separated,
 )
-from bellpull.job.hand_in.tool_caches import Litter, in_environments
+from bellpull.job.hand_in.tool_caches import ToolCaches, in_environments
 from bellpull.job_protocol import WhyLeftOut
 
 LARGEST_READ_BYTES = 1_000_000_000  # A larger file could use up the time for all the others.
@@ -56,7 +56,10 @@ class Snapshot:
         self._cloned = git.entries()
 
     def of_files(self, staged: Mapping[bytes, GitEntry] | None, not_checked_out: set[bytes]) -> str:
-        """`staged` is the agent's index, if that can be read. It says what is tracked, ignored or not."""
+        """Return the tree of the files in the checkout.
+
+        `staged` is the agent's index, if that can be read. It says what is tracked, ignored or not.
+        """
         git = self._git
         touched = set(git.fields("diff-files", "-z", "--name-only", "--ignore-submodules=all"))
         if git.index.exists():
@@ -77,9 +80,9 @@ class Snapshot:
             elif self._can_read(path) and not self._is_as_staged(path, tracked[path]):
                 files.append(path)
         git.set_entries({path: tracked.get(path, ABSENT) for path in doubtful})
-        litter = Litter(git.files, tracked)
-        self._add([*files, *self._untracked(litter)])
-        self._name_special_files(litter, submodules)
+        caches = ToolCaches(git.files, tracked)
+        self._add([*files, *self._untracked(caches)])
+        self._name_special_files(caches, submodules)
         return git.line("write-tree")
 
     def of_commits(self, work: Work) -> str:
@@ -89,9 +92,9 @@ class Snapshot:
         tracked = git.entries()
         untracked = work.stash and git.line("rev-parse", "--quiet", "--verify", f"{work.stash}^3")
         if untracked:
-            litter = Litter(git.files, tracked)
+            caches = ToolCaches(git.files, tracked)
             git.run("read-tree", untracked)
-            tracked.update({path: each for path, each in git.entries().items() if not litter.has_file(path)})
+            tracked.update({path: each for path, each in git.entries().items() if not caches.has_file(path)})
         self._drop_strays(tracked)
         git.run("read-tree", "--empty")
         git.set_entries(tracked)
@@ -101,7 +104,10 @@ class Snapshot:
         return self._git.files / os.fsdecode(path)
 
     def _drop_strays(self, tracked: dict[bytes, GitEntry]) -> None:
-        """`git add -A` also stages virtual environments, and repositories that are no submodules."""
+        """Remove newly tracked virtual environments, and repositories that are not submodules.
+
+        `git add -A` stages these too.
+        """
         added = tracked.keys() - self._cloned.keys()
         strays = in_environments(added)
         repositories = {path for path in added if tracked[path].mode == SUBMODULE}
@@ -134,7 +140,10 @@ class Snapshot:
         return path not in self.left_out
 
     def _is_as_staged(self, path: bytes, entry: GitEntry) -> bool:
-        """Byte for byte. Git would call it changed if it had been stored against its attributes."""
+        """Whether the file equals its staged version byte for byte.
+
+        Git would call it changed if it had been stored against its attributes.
+        """
         file = self._file(path)
         if not is_regular(file) or file_mode(file) != entry.mode:
             return False
@@ -147,9 +156,9 @@ class Snapshot:
         self.left_out.update(dict.fromkeys(edited, "submodule"))
         return cloned if commit == start else GitEntry(SUBMODULE, commit)
 
-    def _untracked(self, litter: Litter) -> Iterator[bytes]:
+    def _untracked(self, caches: ToolCaches) -> Iterator[bytes]:
         for path in self._git.fields("ls-files", "-z", "--others", "--exclude-standard"):
-            if litter.has_file(path):
+            if caches.has_file(path):
                 continue
             if not path.endswith(b"/"):
                 if self._can_read(path):
@@ -175,7 +184,10 @@ class Snapshot:
         self.left_out.update(dict.fromkeys(refused, "unreadable"))
 
     def _is_too_large(self, path: bytes) -> bool:
-        """A file that has only moved is in git already, and costs nothing to hand in."""
+        """Whether the file is too large to hand in.
+
+        A file that has only moved never is, since git has it already.
+        """
         if self._file(path).lstat().st_size <= LARGEST_STORED_BYTES:
             return False
         return not self._git.sizes([self._git.line("hash-object", "--", os.fsdecode(path))])
@@ -191,8 +203,8 @@ class Snapshot:
         details = f"oid sha256:{file_digest(file, 'sha256')}\nsize {file.stat().st_size}\n"
         return GitEntry(file_mode(file), self._git.store(LFS_POINTER_START + details.encode()))
 
-    def _name_special_files(self, litter: Litter, submodules: set[bytes]) -> None:
-        """Git passes over FIFOs, sockets and locked folders without a word."""
+    def _name_special_files(self, caches: ToolCaches, submodules: set[bytes]) -> None:
+        """List FIFOs, sockets and locked folders as left out, since git skips them silently."""
         found, waiting = set(), [b""]
         while waiting:
             folder = waiting.pop()
@@ -207,7 +219,7 @@ class Snapshot:
                 path = folder + child.name
                 if not child.is_dir():
                     found.add(path)
-                elif not (litter.has_folder(path) or path in submodules or path in self.left_out):
+                elif not (caches.has_folder(path) or path in submodules or path in self.left_out):
                     waiting.append(path + b"/")
         if found:
             # The dot keeps a name that begins with a colon from being read as a pattern.

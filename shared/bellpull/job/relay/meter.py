@@ -18,12 +18,12 @@ from bellpull.job_protocol import CallOrigin, ModelCallBody, UsageBody, UsageRep
 
 UNQUOTED_USD = 25  # More than a call costs, for a gateway of an earlier release, which gives no quotes.
 NO_LIMIT_USD = sys.float_info.max  # What the gateway says is left if no limit applies.
-FAILED_REPORTS = 12  # That the gateway has refused. An outage only makes a report wait.
+FAILED_REPORTS = 12  # Counts reports that the gateway refused. An outage only makes a report wait.
 CUT_OFF = "The agent was stopped, because the gateway could not be told what it had spent."
 
 
 class SpendMeter:
-    """A call may start while the calls that have no price yet cannot use up what is left.
+    """Lets a call start only while the calls that have no price yet cannot use up what is left.
 
     Only the gateway has prices, so it is asked for a quote: the price of such a call at its largest.
     An alias may have a price only under the name in its reply, so until then such calls go one at a time.
@@ -150,7 +150,10 @@ class SpendMeter:
                 self._changed.notify_all()
 
     def _send(self, report: UsageBody) -> UsageReply | None:
-        """The same report each time, so that the gateway can tell a repeat."""
+        """Send a usage report until it is answered, or return None if the run or the meter has ended.
+
+        Each try sends the same report, so that the gateway can tell a repeat.
+        """
         while True:
             try:
                 return self._gateway.send("usage", report, while_open("usage", self._stop))

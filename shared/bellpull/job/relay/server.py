@@ -64,9 +64,10 @@ class Caller:
 
 
 class ModelRelay(socketserver.ThreadingTCPServer):
-    """In place of each key, the agent gets a secret that is good only here, and only during this job.
+    """The loopback server that passes the agent's calls on to the model, with the real keys.
 
-    For an endpoint with no key the secret is in the address too, since its client may send no key at all.
+    In place of each key, the agent gets a secret that is good only here, and only during this job. For an
+    endpoint with no key the secret is in the address too, since its client may send no key at all.
     """
 
     daemon_threads = True
@@ -124,12 +125,15 @@ class ModelRelay(socketserver.ThreadingTCPServer):
         return route in endpoint.provider.routes or endpoint in self._open_endpoints
 
     def service_actions(self) -> None:
-        """`serve_forever` calls this between polls, while each call's own thread waits for the model."""
+        """End the model calls of agents that have hung up.
+
+        `serve_forever` calls this between polls, while each call's own thread waits for the model.
+        """
         for caller in self.callers.copy():
             caller.end_if_gone()
 
     def handle_error(self, *_: object) -> None:
-        """A traceback could quote the call, and the whole group reads the job's log."""
+        """Print nothing. A traceback could quote the call, and the whole group reads the job's log."""
 
 
 class RelayedCall(http.server.BaseHTTPRequestHandler):
@@ -207,7 +211,10 @@ class RelayedCall(http.server.BaseHTTPRequestHandler):
         return endpoint.keep(connection)
 
     def _pass_on(self, reply: http.client.HTTPResponse, count: TokenCount | None) -> None:
-        """If either side breaks off, this raises, and the agent sees a reply that has no end."""
+        """Stream the model's reply to the agent, and count its tokens.
+
+        If either side breaks off, this raises, and the agent sees a reply that has no end.
+        """
         self.send_response_only(reply.status)
         for name, value in reply.getheaders():
             if name.lower() not in UNRELAYED_HEADERS:

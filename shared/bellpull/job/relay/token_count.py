@@ -43,7 +43,7 @@ USAGE_FIELDS: dict[str, dict[TokenKind, tuple[str, ...]]] = {
 
 
 class Uncountable(Exception):
-    """Its message tells the agent why the call is refused."""
+    """The relay refuses a call to the model. The message tells the agent why."""
 
 
 def as_count(value: object) -> int:
@@ -73,7 +73,7 @@ class TokenCount:
 
     @functools.cached_property
     def largest(self) -> CountedCall:
-        """The call at its dearest, with the whole prompt written to the cache and a reply of full length."""
+        """The call at its most expensive: the whole prompt written to the cache, and a full-length reply."""
         # Searching a long prompt takes milliseconds.
         text, files = ENCODED_FILE.subn(b"", self.request) if b"base64" in self.request else (self.request, 0)
         prompt = SMALLEST_PROMPT_TOKENS
@@ -144,7 +144,10 @@ class TokenCount:
             self.was_refused = True
 
     def _add_usage(self, usage: dict[str, Any]) -> None:
-        """A later event may leave a count out, or give it as zero, or move the input to the cache's count."""
+        """Merge an event's token counts into those seen so far.
+
+        A later event may leave a count out, or give it as zero, or move the input to the cache's count.
+        """
         merged = {**self._usage, **{name: value for name, value in usage.items() if value}}
         moved = {**merged, "input_tokens": 0} if usage.get("input_tokens") == 0 else merged
         loses_input = self._counts(moved)["input_tokens"] < self._counts(self._usage)["input_tokens"]

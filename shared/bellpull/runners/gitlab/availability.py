@@ -16,7 +16,10 @@ class Obstacle(NamedTuple):
 
 
 def runner_obstacle(gitlab: GitLab, project_id: int, branch: str, tags: Sequence[str]) -> Obstacle | None:
-    """`None` when a runner would take the job. Only a runner's own page says which jobs it takes."""
+    """Return why no runner would take the job, or `None` if one would.
+
+    Runners are read one by one, since GitLab's list does not say which jobs each takes.
+    """
     path, tag_list = f"/projects/{project_id}/runners", ",".join(tags) or None
     ready = gitlab.call("get", path, status="online", paused="false", tag_list=tag_list, per_page=100)
     if not ready:

@@ -9,7 +9,7 @@ _NO_RUNNER = (
     "No runner matches the job.",
     "Whoever runs Bellpull can find out why with `bellpull doctor`.",
 )
-# By the job's `failure_reason`. The next job would meet the same.
+# Failures that the next job would meet too, by the job's `failure_reason`.
 _LASTING = {
     "ci_quota_exceeded": (
         "The group has used up its compute minutes.",
@@ -60,7 +60,10 @@ def failed_job(failure_reason: str | None, *, has_claimed: bool) -> Outcome:
 
 
 def refused_claim(log: str) -> Outcome | None:
-    """From the log of a job that never claimed its run. None of that text is repeated."""
+    """Return an outcome if the job's log shows why it could not claim its run.
+
+    None of the log's text is repeated.
+    """
     if "InvalidIssuerError" in log:
         detail = "The job's ID token names another issuer than Bellpull expects."
         fix = "Ask whoever runs Bellpull to set `runner.id_token_issuer` in `bellpull.yaml` to GitLab's."

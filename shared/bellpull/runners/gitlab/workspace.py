@@ -29,9 +29,9 @@ from bellpull.store.documents import Documents
 from bellpull.store.groups import Workspace
 from bellpull.store.launch import Launch, RunEnvironment
 
-# Above every flow's own limit, which the job script keeps.
+# Above every flow's own limit, which the job script enforces.
 _JOB_TIMEOUT_MINUTES = MAX_MINUTES + SPARE_MINUTES
-_REMEMBERED_ENVIRONMENTS = 200  # One that is forgotten costs a look at its file.
+_REMEMBERED_ENVIRONMENTS = 200  # A forgotten environment only costs reading its file again.
 COMMIT_MESSAGE = "Update the Bellpull job [skip ci]"
 REMOVE_PUSH_RULES = "Remove that project's push rules, under Settings > Repository."
 _BROKEN_PUSH_RULE = (

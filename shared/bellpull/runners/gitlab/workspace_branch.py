@@ -1,4 +1,4 @@
-"""The rule for the workspace's default branch, which starts as whatever the group gives new projects."""
+"""Protects the workspace's default branch, whose rule starts as the group's default for new projects."""
 
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Protection, PushAccess
@@ -26,7 +26,10 @@ def admits_developers(rule: Protection) -> bool:
 
 
 def _fits(rule: Protection) -> bool:
-    """A rule that names who may push is somebody's choice, and may be stricter than ours."""
+    """Whether an existing rule can stay.
+
+    A rule that names who may push is somebody's choice, and may be stricter than ours.
+    """
     return not admits_developers(rule) and any(
         entry.access_level == Role.MAINTAINER or not _is_role(entry) for entry in rule.push_access_levels
     )
@@ -37,7 +40,10 @@ def _is_role(entry: PushAccess) -> bool:
 
 
 def _remove(gitlab: GitLab, path: str) -> bool:
-    """A policy can forbid it. Runs may work all the same, and `doctor` names a rule that is too open."""
+    """Delete a branch rule, and return whether it is gone.
+
+    A policy can forbid deleting it. Runs may work all the same, and `doctor` names a rule that is too open.
+    """
     with suppress_refusal(403):
         with suppress_refusal(404):
             gitlab.call("delete", path)

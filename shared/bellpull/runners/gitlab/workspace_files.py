@@ -78,7 +78,7 @@ def workspace_files(
 
 
 def environment_file(image: str | None, environment: RunEnvironment, *, on_kubernetes: bool = False) -> str:
-    """The containers of a job, for the CI file to include."""
+    """Return the YAML that sets a job's image and services, for the CI file to include."""
     job: dict[str, object] = {"image": image or DEFAULT_IMAGE}
     if environment.has_own_image:
         # An ENTRYPOINT would get the runner's shell as its arguments. Without root there is no isolation.
@@ -97,7 +97,10 @@ def environment_file(image: str | None, environment: RunEnvironment, *, on_kuber
 
 
 def environment_name(text: str) -> str:
-    """A file is named by its content, so it never changes under a pipeline that has chosen it."""
+    """Return a hash of an environment file's text, as its name.
+
+    The file then never changes under a pipeline that has chosen it.
+    """
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 

@@ -23,7 +23,7 @@ CLOSED: dict[str, Any] = {
 
 
 def open_settings(gitlab: GitLab, project_id: int) -> dict[str, Any]:
-    """The settings that are not closed, each with the value that closes it. Ask as a Maintainer."""
+    """Return the settings of `CLOSED` that the project lacks. `gitlab` must act as a Maintainer."""
     return _open_in(gitlab.call("get", f"/projects/{project_id}"))
 
 
@@ -37,7 +37,7 @@ def _open_in(project: dict[str, Any]) -> dict[str, Any]:
 
 
 def put_settings(gitlab: GitLab, project_id: int, *, keep_registry: bool) -> None:
-    """Close what is open, and undo what would keep the job from running."""
+    """Apply the settings of `CLOSED`, and undo any setting that would keep the job from running."""
     path = f"/projects/{project_id}"
     project = gitlab.call("get", path)
     changes = _open_in(project)
