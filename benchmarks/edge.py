@@ -1,4 +1,9 @@
-"""The edge beside Bolt for Python, cold and warm, taking turns so that both meet the same noise."""
+"""The edge beside Bolt for Python, cold and warm, taking turns so that both meet the same noise.
+
+Each round starts a new process and makes 100 warm calls. Bolt makes no `auth.test` call. The layer runs
+with `-S -B`, so it sees no other package and writes no bytecode. From the source, botocore also loads
+`awscrt`, which only the command needs.
+"""
 
 import json
 import subprocess

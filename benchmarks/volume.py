@@ -1,4 +1,8 @@
-"""Very many mentions through the real handlers in one process, each delivered twice, with simulated jobs."""
+"""Very many mentions through the real handlers in one process, each delivered twice, with simulated jobs.
+
+A quarter of the second deliveries come at each of four moments: queued with the first, between two of
+its outside calls, while the job runs, and after the ending.
+"""
 
 import json
 import os

@@ -1,7 +1,6 @@
 """The table of triggers: the events in GitLab that can start a flow.
 
-To add a trigger that starts by itself on an issue or merge request, add a row and put its name in
-`DeclaredEvent`. No field has a default, so each row answers every question.
+docs/architecture.md says how to add a trigger. No field has a default, so each row answers every question.
 The edge loads this module, so it uses only the standard library.
 """
 

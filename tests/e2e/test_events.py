@@ -1,4 +1,4 @@
-"""Each file in events/ does to its function what docs/development.md says."""
+"""Each file in events/ does to its function what events/README.md says."""
 
 import base64
 import json

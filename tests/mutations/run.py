@@ -2,6 +2,9 @@
 
 Each file there is one guard: its code, the tests that have to notice a change to it, and the changes that
 they cannot. `code` lists `module` or `module:name name`. With ` ~ text`, only lines with that text count.
+
+A change exists only in the tests' own process, which cannot safely set wrong user ids. So the switch to the
+agent's user is mutated against noted ids, and `tests/job/test_isolation.py` tries the real one unchanged.
 """
 
 import argparse

@@ -1,4 +1,16 @@
-"""What is done in each state before a run has an outcome. Each step is recorded, so a later try resumes."""
+"""What is done in each state before a run has an outcome. Each step is recorded, so a later try resumes.
+
+The base adapter has claimed the request, and a duplicate has ended there. No surface can replace the
+steps that follow. Each is shown with what its failure gives:
+
+`on_request_received`                                   `hook_failed`, and nothing runs
+`build_trigger_bundle`, `build_callback_context`        The bundle's reason
+Wait for the thread's turn, and build the bundle again
+`link_for_ai_flow`                                      The error itself
+Make the service account a member                       `service_account_error`
+Store the brief, take the limits, start the runner      `execute_workflow_failed` or `limit_reached`
+`on_flow_started`                                       A log line and a count, and the run goes on
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -2,6 +2,10 @@
 
 The start, the commit, the review and the delivery each have a few tries. One that meets an outage is
 not counted, for a day. One that crashes always is, since the count goes up when the lease is taken.
+
+After the start's last try the run fails. After the commit's or the review's, the answer says what is
+missing. After the delivery's the run is closed as undelivered, and no code of its adapter runs.
+Nobody can take the lease during a pause, so a duplicate message cannot cut `Retry-After` short.
 """
 
 from collections.abc import Sequence

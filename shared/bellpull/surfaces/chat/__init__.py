@@ -1,4 +1,4 @@
-"""What all chats share. The names below and `pages.serve` are public; the rest is private."""
+"""What all chats share. Only the names below, `pages.serve` and `port.WHOLE_CHAT` are public."""
 
 from bellpull.store.chats import ChatUser
 from bellpull.surfaces.chat.adapter import ChatAdapter
