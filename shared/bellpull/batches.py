@@ -62,7 +62,7 @@ def _is_handled(record: SQSRecord, services: Services, handle: Callable[[Service
 
 
 def _try_later(services: Services, record: SQSRecord, fault: PassingFault) -> bool:
-    """Have the message come back, and say whether a new one has taken its place."""
+    """Schedule a retry of the message, and return whether a new message has taken its place."""
     message, receives = json.loads(record.body), int(record.attributes.approximate_receive_count)
     rounds = message.get(_ROUND, 0)
     *_, account, name = record.event_source_arn.split(":")

@@ -1,4 +1,4 @@
-"""What a function does so that the person who meets it cold waits less."""
+"""Shortens a function's cold start."""
 
 import gc
 import os

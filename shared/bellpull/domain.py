@@ -21,7 +21,7 @@ or people who may have no GitLab account at all."""
 RUN_ID_PATTERN = "[a-z2-7]{24}"
 COMMIT_TRAILER = "Bellpull-Run"
 WITH_HELP_TEXTS = "AWS_LAMBDA_FUNCTION_NAME" not in os.environ
-"""For records whose schema no function shows. pydantic parses a record's file to find its fields' texts."""
+"""Whether records load their fields' docstrings. Off in Lambda, since pydantic parses the source for them."""
 
 
 def run_id_for(*act: str | int) -> str:
@@ -99,7 +99,10 @@ class Project(Record):
 
     @property
     def is_deleted(self) -> bool:
-        """For some weeks GitLab only renames a deleted project, and its old path still leads to it."""
+        """Whether the project is deleted.
+
+        For some weeks GitLab only renames a deleted project, and its old path still leads to it.
+        """
         return self.path.endswith((f"-deletion_scheduled-{self.id}", f"-deleted-{self.id}"))
 
     @property
@@ -108,7 +111,7 @@ class Project(Record):
 
 
 def noreply_address(user: User, project: Project) -> str:
-    """GitLab ties this private address to the account."""
+    """Return the private email address that GitLab ties to the account."""
     return f"{user.id}-{user.username}@users.noreply.{urlsplit(project.web_url).hostname}"
 
 

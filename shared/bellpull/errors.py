@@ -40,7 +40,7 @@ NOT_ACKNOWLEDGED = "I could not acknowledge this request, so nothing ran."
 
 
 def until_mended(fix: str = GIVE_RUN_ID) -> str:
-    """The advice for a cause that the next request would meet too."""
+    """Return the advice for a cause that the next request would meet too."""
     return f"Asking again will not help until that is mended. {fix}"
 
 
@@ -49,7 +49,7 @@ class BellpullError(Exception):
 
 
 def shown(error: Exception) -> str:
-    """What may be said of any error. Another library's message could hold a secret."""
+    """Return a text for the error that is safe to show. Another library's message could hold a secret."""
     return str(error) if isinstance(error, BellpullError) else type(error).__name__
 
 
@@ -67,7 +67,7 @@ class FlowError(BellpullError):
 
 
 def cannot_start(detail: str, advice: str | None = None) -> FlowError:
-    """For a cause that the same request would meet again."""
+    """Build the error for a failed start whose cause the same request would meet again."""
     wording = Wording(NOT_STARTED, advice or until_mended())
     return FlowError(Reason.EXECUTE_WORKFLOW_FAILED, detail, wording=wording)
 
@@ -81,7 +81,7 @@ class PassingFault(BellpullError):
         self.max_tries = max_tries
 
     def delay(self, tries: int) -> int:
-        """Seconds to wait after the given try: what the service asked for, or a doubling pause."""
+        """Return the seconds to wait after the given try: what the service asked for, or a doubling pause."""
         return int(max(self.retry_after, min(2**tries, 900)))
 
 

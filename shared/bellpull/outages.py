@@ -7,12 +7,15 @@ from bellpull.services import Services
 OUTAGE_PAUSE = 600
 """The longest pause between two tries, so that work goes on soon after the service is back."""
 LONG_OUTAGE = 3600
-"""When admins are told."""
+"""The seconds of outage after which admins are told."""
 LONGEST_OUTAGE = 86_400
 
 
 def gitlab_is_away(services: Services, error: Exception) -> bool:
-    """Whether the error is GitLab's, and GitLab says so itself or fails at the simplest call as well."""
+    """Return whether the error comes from an outage of GitLab.
+
+    That is so if GitLab says so itself, or fails at the simplest call as well.
+    """
     if isinstance(error, GitLabClosed):
         return True
     if not isinstance(error, GitLabFault):

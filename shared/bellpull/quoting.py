@@ -27,7 +27,7 @@ def size(text: str) -> int:
 
 
 def clip(text: str, max_bytes: int, more: str = "", *, prefix: str = "", start_share: float = 0.5) -> str:
-    """The text's start and end around a mark. All fit `max_bytes`, unless the mark alone does not.
+    """Cut the text's middle and mark the cut. The result fits `max_bytes`, unless the mark alone does not.
 
     `prefix` is what each line starts with. A line whose start is cut gets it back.
     """
@@ -50,7 +50,7 @@ def clip(text: str, max_bytes: int, more: str = "", *, prefix: str = "", start_s
 
 
 def fair_shares(needs: Sequence[int], room: int) -> list[int]:
-    """Each gets what it needs, or else an equal part of what the smaller ones leave."""
+    """Divide the room: each need is met, or else gets an equal part of what the smaller needs leave."""
     shares, room = [0] * len(needs), max(0, room)
     for done, index in enumerate(sorted(range(len(needs)), key=needs.__getitem__)):
         shares[index] = min(needs[index], room // (len(needs) - done))

@@ -56,7 +56,7 @@ class Environment(Record):
 
 
 class Services:
-    """What logic is given to work with. Nothing here does I/O until it is used."""
+    """The clients and the store that the logic works with. Nothing here does I/O until it is used."""
 
     def __init__(
         self, environment: Environment, make_client: Callable[[str], Any], clock: Clock = time.time
@@ -106,7 +106,7 @@ class Services:
     @overload
     def config(self, path: str) -> PlaceConfig: ...
     def config(self, path: str | None = None) -> GlobalConfig:
-        """The configuration of a project or group, or with no path the global settings.
+        """Return the configuration of a project or group, or with no path the global settings.
 
         It is read afresh for each message or call that a function handles, and elsewhere each time.
         A place for which a setting is stored that this release does not know raises `UnknownSettings`.
@@ -114,7 +114,10 @@ class Services:
         return load_global(self.store.config) if path is None else load_place(self.store.config, path)
 
     def config_for_screening(self, path: str) -> PlaceConfig:
-        """What this release knows of a place's configuration: enough to see who gets a reply, and no more."""
+        """Return the part of a place's configuration that this release knows.
+
+        That is enough to see who gets a reply, and no more.
+        """
         return load_place(self.store.config, path, known_part_only=True)
 
     def gitlab_manager(self, config: GlobalConfig) -> GitLab:
@@ -123,5 +126,5 @@ class Services:
 
 @cache
 def from_environment() -> Services:
-    """The services of a Lambda function, kept while its container lives."""
+    """Return the services of a Lambda function, which are kept while its container lives."""
     return Services(Environment.model_validate(dict(os.environ)), aws_sessions.make_client)

@@ -38,7 +38,7 @@ def about_run(run_id: str) -> Iterator[None]:
 
 
 def count(name: str, value: float = 1, **dimensions: str) -> None:
-    """Count under the stack's name, and under no other dimension than those given."""
+    """Emit a metric with the stack's name and the given dimensions, and no others."""
     metrics = AmazonCloudWatchEMFProvider(namespace="Bellpull")
     # The function's name is left out, so that one alarm sees a metric wherever it is counted.
     metrics.service = ""

@@ -49,7 +49,7 @@ class SettledRun:
     flow: FlowConfig
     config: PlaceConfig
     merge_request: Item | None
-    """The one that was asked about."""
+    """The merge request that the request is about."""
 
 
 @dataclass

@@ -18,7 +18,7 @@ _TOO_MANY = f"Only the first {MAX_FILES} files are fetched."
 _MAX_LISTED = 50
 _LINK_BYTES = 250
 _NAME_BYTES = 80
-# Agents tell a picture by its name, and a chat may give it none.
+# Agents recognise a picture by its file name, and a chat may give a picture no name.
 _SIGNATURES = {
     ".png": b"\x89PNG",
     ".jpg": b"\xff\xd8\xff",
@@ -39,7 +39,10 @@ class Attachment:
 
 
 def safe_file_name(name: str) -> str:
-    """One word for a shell and a file system. A long name keeps its end, which says what kind it is."""
+    """Make a name one word that is safe for a shell and a file system.
+
+    A long name keeps its end, which says what kind of file it is.
+    """
     word = re.sub(r"[^\w.+-]+", "_", name).encode()[-_NAME_BYTES:].decode(errors="ignore")
     return word.strip("._-") or "file"
 

@@ -10,7 +10,10 @@ from bellpull.store.admin_requests import LiveCheck
 
 
 class TriggerBundle(Record):
-    """A field with no default must be given, so a surface cannot forget it. Some may be `None`."""
+    """A request that a surface has authorised: who asks, which flow runs, where, and with what goal.
+
+    A field with no default must be given, so a surface cannot forget it. Some may be `None`.
+    """
 
     model_config = ConfigDict(extra="forbid")
 
@@ -31,9 +34,9 @@ class TriggerBundle(Record):
     request_url: str | None = None
     """Where the request can be read. A merge request links it."""
     unasked: bool = False
-    """Whether an event started it, and no request. It then counts against an hourly limit of its own."""
+    """Whether an event started the run, and no request. Such runs have an hourly limit of their own."""
     quiet: bool = False
-    """Whether it has no acknowledgement, and is to leave no comment if it finds nothing new."""
+    """Whether the run has no acknowledgement, and is to leave no comment if it finds nothing new."""
     may_change_ci: bool = True
     """With `False`, the run may change no CI file, even if its flow may."""
     attachments: tuple[Attachment, ...] = ()

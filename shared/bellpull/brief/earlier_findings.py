@@ -1,4 +1,4 @@
-"""What a later review is told besides the threads: what it only listed, and what has changed since."""
+"""Tells a later review which earlier findings have no thread, and what has changed since the last review."""
 
 from bellpull.brief.goal_parts import GoalPart
 from bellpull.brief.surroundings import Surroundings

@@ -66,7 +66,7 @@ def choose_environment(
 
 
 def _for_strangers_fork(config: PlaceConfig, scripts: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    """The set-up scripts that may run, and what is said of all that is held back."""
+    """Return the set-up scripts that may run, and a note on all that is held back."""
     allowed = scripts if config.environment.setup_on_forks else dict.fromkeys(scripts)
     withholds = config.settings.withhold_variables
     held = limited_agent(config.agent(), withholds)["held_variables"]
@@ -75,7 +75,10 @@ def _for_strangers_fork(config: PlaceConfig, scripts: dict[str, Any]) -> tuple[d
 
 
 def _own_file(gitlab: GitLab, project: Project) -> tuple[ProjectFile, list[str]]:
-    """From the default branch, so that a merge request cannot choose what runs it."""
+    """Read the project's own file, and return it with its problems.
+
+    The file comes from the default branch, so that a merge request cannot choose what runs it.
+    """
     content = b""
     if project.default_branch:
         with suppress_refusal(404):

@@ -40,7 +40,7 @@ class _Finding(Record):
 
 class Gathered(NamedTuple):
     text: str
-    """For the context file."""
+    """The input as it goes into the context file."""
     sections: list[GoalPart]
     changed_paths: Sequence[str] = ()
 

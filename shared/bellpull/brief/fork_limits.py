@@ -29,7 +29,7 @@ class ForkSettings(TypedDict):
 
 
 def limited_agent(agent: Agent, withholds_variables: bool) -> ForkSettings:
-    """The job's settings that leave the agent only the variables with which it reaches its model."""
+    """Return the job's settings that leave the agent only the variables with which it reaches its model."""
     kept = agent.model_variables
     if kept is None:
         guesses = _model_patterns(agent)
@@ -44,7 +44,7 @@ def limited_agent(agent: Agent, withholds_variables: bool) -> ForkSettings:
 
 
 def _model_patterns(agent: Agent) -> list[str]:
-    """For an agent that does not list its `model_variables`."""
+    """Guess the patterns of the model's variables, for an agent that does not list its `model_variables`."""
     settings = str([agent.model, agent.command, agent.environment, agent.pass_variables]).lower()
     of_clouds = [pattern for word, patterns in _CLOUDS.items() if word in settings for pattern in patterns]
     calls_any_provider = agent.preset is None or PRESETS[agent.preset].calls_any_provider
@@ -56,7 +56,7 @@ def _matches(name: str, patterns: list[str]) -> bool:
 
 
 def held_back_note(held: list[str], *, withholds_variables: bool, skips_setup: bool) -> list[str]:
-    """For the thread and the agent, if the run has less than another would."""
+    """Return a note for the thread and the agent on what the run did not get, if anything."""
     lacks = []
     if skips_setup:
         lacks.append("Set-up was not run (`setup_on_forks`), so dependencies may be missing.")

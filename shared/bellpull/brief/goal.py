@@ -40,7 +40,9 @@ def compose(
     thread: Sequence[Passage | Callable[[], Passage]],
     more: str = "",
 ) -> str:
-    """`thread` is oldest first. Its first message and its newest are kept, and `more` says where the rest is.
+    """Write a goal from the request, the passages about it, and its thread.
+
+    `thread` is oldest first. Its first message and its newest are kept, and `more` says where the rest is.
 
     A message that is costly to read can be a function, called if it is kept.
     """
@@ -63,9 +65,9 @@ def compose(
 
 
 def extended(goal: str, material: Sequence[str]) -> str:
-    """The goal with more quoted material after it."""
+    """Return the goal with more quoted material after it."""
     needs_preamble = bool(material) and _PREAMBLE not in goal
-    return "\n\n".join([goal, *[_PREAMBLE] * needs_preamble, *material])
+    return "\n\n".join([goal, *([_PREAMBLE] if needs_preamble else []), *material])
 
 
 def item_name(resource: Resource) -> str:

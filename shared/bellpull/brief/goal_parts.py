@@ -11,7 +11,7 @@ FRAME_BYTES = 500  # A section's heading and marks.
 class GoalPart(NamedTuple):
     need: int
     write: Callable[[int], str]
-    """Given its room."""
+    """Writes the section, given the bytes that it may take."""
 
     @classmethod
     def saying(cls, line: str) -> "GoalPart":
@@ -19,7 +19,7 @@ class GoalPart(NamedTuple):
 
     @classmethod
     def quoting(cls, heading: str, text: Callable[[int], str], most: int, more: str = "") -> "GoalPart":
-        """`text` is given the room that it has once it is quoted."""
+        """Make a section that quotes a text. `text` is called with the bytes that the quotation may take."""
 
         def write(room: int) -> str:
             room -= size(heading) + 1

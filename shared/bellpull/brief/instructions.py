@@ -108,7 +108,7 @@ def asks_for_merge_request(launch: Launch, config: PlaceConfig) -> bool:
 
 
 def _about_the_start(launch: Launch) -> list[str]:
-    """Said only where the checkout is not what the request's own page would suggest."""
+    """Explain the checkout, if it is not what the request's own page would suggest."""
     if launch.continues:
         return [
             f"The checkout is the branch of the open merge request !{launch.continues.merge_request_id}, "
@@ -136,7 +136,10 @@ def instructions_for(flow: FlowConfig, launch: Launch, config: PlaceConfig) -> s
 def about_replies(
     flow: FlowConfig, launch: Launch, given: Sequence[ShownThread], own: str | None
 ) -> list[str]:
-    """Nothing unless there is a thread to reply in. The answer serves one that only holds a request."""
+    """Return the instructions for replying in threads, if there is a thread to reply in.
+
+    A thread that only holds the request needs no reply, since the answer goes there.
+    """
     if flow.needs == "diff" and not flow.review:
         return []  # Version 1 of the review answers in one block.
     is_in_comment = any(thread.id == own and _is_review_comment(thread, launch) for thread in given)

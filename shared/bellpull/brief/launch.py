@@ -126,5 +126,5 @@ def _may_change(bundle: TriggerBundle, flow: FlowConfig) -> str:
 
 
 def _number(bundle: TriggerBundle, kind: str) -> int | None:
-    """The number of the request's item, if the item is of that kind."""
+    """Return the number of the request's item, if the item is of that kind."""
     return bundle.resource.iid if bundle.resource and bundle.resource.kind == kind else None

@@ -15,14 +15,20 @@ _WITHOUT_MODEL = "The job ran to its end. The model was not called."
 def environment_for(
     gitlab: GitLab, workspace: Project, config: PlaceConfig, run_minutes: int
 ) -> ChosenEnvironment:
-    """That of the place which is tried, but for the set-up scripts, which need its own checkout."""
+    """Choose the environment of the place that is checked.
+
+    The set-up scripts are left out, since they need that place's own checkout.
+    """
     project = gitlab.project(config.path) if "/" in config.path else None
     chosen = choose_environment(gitlab, project or workspace, config, run_minutes)
     return chosen._replace(for_job=chosen.for_job | {"setup": None, "setup_script": None})
 
 
 def agent_for(check: LiveCheck | None, agent: AgentSettings) -> AgentSettings:
-    """Unless the model is asked for, the agent is installed and something else runs in its place."""
+    """Return the agent's settings for a run.
+
+    A live check without the model installs the agent, and runs `echo` in its place.
+    """
     if check is None or check.with_model:
         return agent
     return agent | {"command": f"echo {shlex.quote(_WITHOUT_MODEL)}", "output": None}

@@ -16,7 +16,7 @@ _LINES_AROUND = 2
 
 
 class CodeReader:
-    """Reads each file once, and only so many."""
+    """Reads the code that threads are about: each file once, and at most `MAX_FILES` files."""
 
     def __init__(
         self, gitlab: GitLab, project_id: int, head: str | None, may_go_on: Callable[[], bool]
@@ -25,13 +25,16 @@ class CodeReader:
         self._files: dict[tuple[str, str], list[str]] = {}
 
     def name(self, place: DiffPlace) -> str:
-        """GitLab moves a thread along with each push, until its own line is changed."""
+        """Name a place in the diff, and say if it is outdated.
+
+        GitLab moves a thread along with each push, until the thread's own line is changed.
+        """
         if place.removed or not place.commit or place.commit == self._head:
             return str(place)
         return f"{place}, at the earlier commit {one_line(place.commit)[:12]} (outdated)"
 
     def at(self, place: DiffPlace) -> str:
-        """The place, and its numbered lines with a few around them."""
+        """Return the place's name and its numbered lines, with a few lines around them."""
         if not (place.first_line and place.last_line and place.commit):
             return str(place)
         commit, name = one_line(place.commit)[:12], self.name(place)

@@ -26,7 +26,7 @@ class QuotedFiles(ChangedFiles):
         return "\n".join(lines) or "No file is changed."
 
     def diff(self, room: int, *, generated_bytes: int = _GENERATED_BYTES) -> str:
-        """It fits the room even once it is quoted."""
+        """Return as much of the files' diffs as fits the room once it is quoted."""
         with_diff = [file for file in self.files if file.diff]
         code = [_patch(file) for file in with_diff if not is_generated(file)]
         generated = [_patch(file) for file in with_diff if is_generated(file)]

@@ -22,7 +22,10 @@ def failure_report(
     option: str = "",
     may_go_on: Callable[[], bool] = lambda: True,
 ) -> Callable[[int], str]:
-    """Reads the logs, and gives what writes the report for a room. `option` names another project."""
+    """Read the logs, and return a function that writes the report in a given number of bytes.
+
+    `option` is the tool's option that names another project.
+    """
     jobs, logs = failed.jobs, dict[PipelineJob, str]()
 
     def more(job: PipelineJob) -> str:

@@ -27,7 +27,7 @@ class QuotedThread(ShownThread):
     @property
     def heading(self) -> str:
         kind = "Comment" if self.state == "comment" else f"{self.state.capitalize()} thread"
-        return f"{kind} {self.id}{' (internal)' * any(note.internal for note in self.notes)}:"
+        return f"{kind} {self.id}{' (internal)' if any(note.internal for note in self.notes) else ''}:"
 
     @property
     def where(self) -> str:
@@ -38,7 +38,7 @@ class QuotedThread(ShownThread):
         return size(self.heading) + _need(self.where) + sum(_note_need(note) for note in self.notes)
 
     def quoted(self, room: int) -> str:
-        """Its place, its first note, and its newest."""
+        """Quote the thread's place, its first note, and as many of its newest notes as fit."""
         notes, marks = list(self.notes), []
         most = max(2, room // _LEAST_NOTE_BYTES - 2)
         if self.need > room and len(notes) > most:
@@ -57,7 +57,7 @@ class QuotedThread(ShownThread):
 def quote_threads(
     threads: Sequence[QuotedThread], room: int, may_go_on: Callable[[], bool]
 ) -> dict[str, str]:
-    """The text of each thread that has room, by its id. Those that come first have the first claim."""
+    """Return the text of each thread that has room, by its id. Earlier threads get room first."""
     kept, left = [], room
     for thread in threads:
         if (left := left - min(thread.need, _LEAST_THREAD_BYTES) - 2) < 0:

@@ -60,7 +60,10 @@ class _ReviewRule(Record):
 def review_rules(
     services: Services, launch: Launch, changed_paths: Sequence[str]
 ) -> tuple[list[str], list[str]]:
-    """Paragraphs for the agent, and what it and the thread must be told is wrong with the file."""
+    """Return the rules as paragraphs for the agent, and the file's problems for the thread.
+
+    The paragraphs include the problems.
+    """
     project = launch.project
     gitlab = services.gitlab.acting_as(launch.service_account.username)
     try:
@@ -122,13 +125,13 @@ def _entries(content: bytes) -> list[object]:
 
 
 def _known(mapping: object, keys: Sequence[str]) -> dict[str, object]:
-    """The values of these keys, however their letters are cased."""
+    """Return the values of these keys, whatever their case in the mapping."""
     pairs = mapping.items() if isinstance(mapping, dict) else ()
     return {key: value for written, value in pairs if (key := known_key(written, keys))}
 
 
 def _selected(patterns: Sequence[str], paths: Iterable[str]) -> set[str]:
-    """The paths that match a pattern, as with Ruby's `File.fnmatch` and FNM_PATHNAME.
+    """Return the paths that match a pattern, as with Ruby's `File.fnmatch` and FNM_PATHNAME.
 
     Only `**/` spans folders, and no wildcard matches a leading dot.
     """

@@ -39,7 +39,7 @@ _NOTHING_FAILED = ("success", "skipped", "created", "pending")
 
 
 def _with_code(thread: QuotedThread, code: CodeReader) -> QuotedThread:
-    """The code of a resolved thread is not worth a call."""
+    """Add the code that a thread is about. A resolved thread gets only its place, to save a call."""
     if thread.place is None:
         return thread
     return thread._replace(
@@ -57,10 +57,13 @@ class Surroundings:
         accounts: Collection[int],
         is_own_finding: Callable[[QuotedThread], bool] | None = None,
     ) -> None:
-        """`item` is the merge request, if it is one. A reviewer's own findings get their own section."""
+        """Prepare to read an item's page.
+
+        `item` is the merge request, if the resource is one. A reviewer's own findings get their own section.
+        """
         self._accounts, self._is_own_finding = accounts, is_own_finding
         self.threads: dict[str, QuotedThread] = {}
-        """Those that were read."""
+        """The threads that were read, by id."""
         self._services, self._launch, self._resource, self._item = services, launch, resource, item
         self._gitlab = services.gitlab.acting_as(launch.service_account.username)
         self._began = services.clock()
@@ -68,11 +71,14 @@ class Surroundings:
 
     @property
     def quoted_threads(self) -> list[str]:
-        """The ids of those that the sections held when they were last written."""
+        """The ids of the threads that the sections held when they were last written."""
         return [thread for threads in self._written.values() for thread in threads]
 
     def sections(self, own_thread: str | None, without: str | None) -> list[GoalPart]:
-        """The goal has the notes of `own_thread` already. `without` is what the flow gathers for itself."""
+        """Return the sections on the item's threads, files and failed jobs.
+
+        The goal has the notes of `own_thread` already. `without` is what the flow gathers for itself.
+        """
         number = self._resource.iid
         found = self.optional(
             "other threads", thread_command(self._resource), partial(self._threads, own_thread)

@@ -16,7 +16,7 @@ MAX_ISSUES = 10  # Each costs a call at every start.
 
 
 def remember(services: Services, key: str, run: Run) -> None:
-    """Call it before the run passes its turn on."""
+    """Record what the run was about. Call this before the run passes its turn on."""
     rows = services.store.thread_subjects
     if rows.get(key) is None:
         rows.add(key, _of_last_runs(services, key))
@@ -24,14 +24,21 @@ def remember(services: Services, key: str, run: Run) -> None:
 
 
 def is_confidential(services: Services, gitlab: GitLab, key: str) -> bool:
-    """An issue may have been made confidential since, and one that cannot be found may have been."""
+    """Return whether the thread has been about anything confidential.
+
+    Its issues are read again, since they may have been made confidential. A missing issue counts as
+    confidential.
+    """
     subjects = services.store.thread_subjects.get(key) or _of_last_runs(services, key)
     issues = (gitlab.item(project, Resource(kind="issue", iid=iid)) for project, iid in subjects.issues)
     return subjects.confidential or any(issue is None or issue.confidential for issue in issues)
 
 
 def _of_last_runs(services: Services, key: str) -> ThreadSubjects:
-    """For a thread whose row has expired, or that began under a release which kept none."""
+    """Work out a thread's subjects from its last runs.
+
+    This serves a thread whose row has expired, or that began under a release which kept none.
+    """
     runs = map(services.store.runs.get, services.store.threads.get(key).past)
     return reduce(_with, filter(None, runs), ThreadSubjects())
 

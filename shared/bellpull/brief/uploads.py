@@ -1,4 +1,4 @@
-"""The GitLab uploads that a goal links. It has no hidden text or unquoted note, so none of theirs."""
+"""Finds the GitLab uploads that a goal links. Hidden text and unquoted notes are not searched."""
 
 import re
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ _UNSEEN = "Its project does not exist, or this run may not read it."
 
 
 def linked_uploads(services: Services, launch: Launch, config: PlaceConfig, goal: str) -> list[Attachment]:
-    """Each file once, under its first link. No call is made until one is read."""
+    """Return each linked upload once, under its first link. No call is made until a file is read."""
     project_at = cache(partial(_readable_project, services, launch, config))
 
     def read(place: str, secret: str, name: str) -> Iterator[bytes]:
@@ -39,7 +39,10 @@ def linked_uploads(services: Services, launch: Launch, config: PlaceConfig, goal
 
 
 def _readable_project(services: Services, launch: Launch, config: PlaceConfig, place: str) -> int | None:
-    """`place` is empty, `/-/project/<id>` or a project's path. The claim checks the run's own project."""
+    """Return the id of the project that an upload is in, or `None` if the run may not read the project.
+
+    `place` is empty, `/-/project/<id>` or a project's path. The claim checks the run's own project.
+    """
     own = launch.project
     name = place.removeprefix("/-/project").removesuffix("/-").lstrip("/")
     if name.lower() in ("", str(own.id), own.path.lower()):

@@ -13,7 +13,7 @@ def agent_named(settings: Defaults, name: str) -> Agent:
 
 
 def header_variables(settings: Defaults) -> list[str]:
-    """The variables in any agent's `model_headers`. The agents of a group share one workspace's variables."""
+    """Return the variables in any agent's `model_headers`. A group's agents share a workspace's variables."""
     return sorted({name for agent in settings.agents.values() for name in variables_in(agent.model_headers)})
 
 

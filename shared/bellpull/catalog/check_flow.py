@@ -14,5 +14,5 @@ CHECK_FLOW = ResolvedFlow(
         time_limit_minutes=30,
     ),
 )
-"""It is not among the built-in flows, so nobody can enable it or ask for it."""
+"""The check's flow. It is not among the built-in flows, so nobody can enable it or ask for it."""
 CHECK_GOAL = "Say in one short sentence that you are ready."

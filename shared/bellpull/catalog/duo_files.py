@@ -1,4 +1,4 @@
-"""The files of a project that GitLab Duo reads too. Knowing of them takes no YAML parser."""
+"""The files of a project that GitLab Duo reads too. Importing this module loads no YAML parser."""
 
 from typing import NamedTuple
 

@@ -8,7 +8,7 @@ from bellpull.trigger_table import EventType
 
 
 def ancestry(path: str) -> list[str]:
-    """The path and each of its parents, nearest first."""
+    """Return the path and each of its parents, nearest first."""
     parts = path.lower().split("/") if path else []
     return ["/".join(parts[:end]) for end in range(len(parts), 0, -1)]
 
@@ -18,7 +18,7 @@ def scopes_at(scopes: Mapping[str, Scope], path: str) -> dict[str, Scope]:
 
 
 def nearest_enablements(scopes: Mapping[str, Scope]) -> dict[str, Enablement]:
-    """The enabled flows under scopes that are given nearest first."""
+    """Return the flows that these scopes enable. The scopes are given nearest first."""
     found: dict[str, Enablement] = {}
     for scope in scopes.values():
         if scope.enabled is False:
@@ -28,6 +28,6 @@ def nearest_enablements(scopes: Mapping[str, Scope]) -> dict[str, Enablement]:
 
 
 def firing_events(flow: Flow, enablement: Enablement) -> tuple[EventType, ...]:
-    """What the flow declares and an admin has not turned off, and what was opted into."""
+    """Return the events that start a flow: its triggers that are not turned off, and those opted into."""
     declared = (event for event in flow.triggers if enablement.triggers.get(event, True))
     return (*declared, *(event for event in flow.opt_in_triggers if enablement.triggers.get(event)))

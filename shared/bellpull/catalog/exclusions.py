@@ -10,7 +10,10 @@ def matches(name: str, patterns: Iterable[str]) -> bool:
 
 
 def covers(path: str, patterns: Iterable[str]) -> bool:
-    """A folder stands for all below it, and a name with no folder for that name at any depth."""
+    """Return whether a pattern covers the path.
+
+    A folder stands for all below it, and a name with no folder for that name at any depth.
+    """
     return any(matches(f"/{path}", _spellings(pattern)) for pattern in patterns)
 
 

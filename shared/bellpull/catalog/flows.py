@@ -39,7 +39,10 @@ class Rollout(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Flow:
-    """Reference, feature, configuration and version are separate: none is derived from another."""
+    """A flow that can be enabled and requested.
+
+    Reference, feature, configuration and version are separate: none is derived from another.
+    """
 
     reference: str
     feature_id: str
@@ -51,7 +54,7 @@ class Flow:
     opt_in_triggers: tuple[EventType, ...] = ()
     rollout: Rollout | None = None
     own_config: FlowConfig | None = None
-    """A team's flow carries its configuration. A built-in one has files."""
+    """The configuration of a team's own flow. A built-in flow has files instead."""
 
     def configs(self) -> Mapping[str, FlowConfig]:
         if self.own_config:
@@ -120,7 +123,7 @@ BUILT_IN = {flow.reference: flow for flow in _FLOWS}
 
 
 def catalog(custom: Mapping[str, CustomFlow]) -> dict[str, Flow]:
-    """Every flow, by the name under which it is enabled and requested."""
+    """Return every flow, by the name under which it is enabled and requested."""
     return {name: _custom_flow(name, flow) for name, flow in custom.items()} | BUILT_IN
 
 

@@ -16,7 +16,7 @@ _VARIABLE = re.compile(r"\$(\w+|\{\w+\})", re.ASCII)
 
 
 class ImageName(NamedTuple):
-    """As Docker reads it: `ruby` is `docker.io/library/ruby`."""
+    """The parts of an image's name as Docker reads them: `ruby` is `docker.io/library/ruby`."""
 
     registry: str
     path: list[str]
@@ -36,7 +36,10 @@ def _split(text: str) -> ImageName:
 
 
 def is_image(text: str) -> bool:
-    """Such a name has no character that YAML, a shell or GitLab's variables would give a meaning."""
+    """Return whether the text is a plain image name.
+
+    Such a name has no character that YAML, a shell or GitLab's variables would give a meaning.
+    """
     image = _split(text)
     return bool(
         len(text) <= MAX_IMAGE_CHARACTERS
@@ -68,7 +71,7 @@ def _matches(image: ImageName, pattern: ImageName) -> bool:
 
 
 def checked_image(text: str) -> str:
-    """An image that the admin names, who may use CI variables in it."""
+    """Validate the name of an image from the admin, who may use CI variables in it."""
     if not is_image(_VARIABLE.sub("x", text)):
         raise ValueError(
             "Write an image's name, such as `ruby:3.4` or `registry.example.com/acme/ci:1`, "
@@ -91,7 +94,7 @@ def checked_pattern(text: str) -> str:
 
 
 def holds_image(group: str, image: str | None) -> bool:
-    """Whether the job's image is in the workspace's own registry, so that no job could start without it."""
+    """Return whether the image is in the workspace's own registry, so that jobs depend on that registry."""
     name = (image or "").lower()
     return (
         f"/{group}/{WORKSPACE_NAME}".lower() in name

@@ -9,16 +9,19 @@ from bellpull.store.config import ConfigStore
 
 INDEX = "index"
 UNFINISHED = {"unfinished": True}
-"""What stands in its place while an `apply` is under way, and after one that broke off."""
+"""Stored in place of the index while an `apply` is under way, and after an `apply` that broke off."""
 
 
 class ConfigIndex(Record):
-    """`apply` writes it last. An earlier release's `apply` removes it, so it does not go stale then."""
+    """A summary of the configuration, which `apply` writes last.
+
+    An earlier release's `apply` removes the index, so it does not go stale then.
+    """
 
     groups: tuple[str, ...]
     """The entries under `groups`. Every other entry is a project."""
     watched_groups: tuple[str, ...]
-    """Those in which no group webhook announces a new project."""
+    """The groups in which no group webhook announces a new project."""
     answering_accounts: dict[str, int]
     """The id of each account that can be asked for something."""
 
@@ -34,7 +37,7 @@ def index_of(config: WholeConfig, groups: Collection[str]) -> ConfigIndex:
 
 
 def with_project_hooks(config: WholeConfig) -> list[str]:
-    """The outermost entries whose projects each need a webhook of their own."""
+    """Return the outermost entries whose projects each need a webhook of their own."""
     needing = dict.fromkeys(path for path in config.scopes if config.at(path).needs_project_hook)
     return [path for path in needing if not any(parent in needing for parent in ancestry(path)[1:])]
 
@@ -49,7 +52,10 @@ def is_unfinished(store: ConfigStore) -> bool:
 
 
 def load_index(store: ConfigStore) -> ConfigIndex:
-    """After an upgrade, and until an `apply` has finished, there is none, and any entry may be a group."""
+    """Return the stored index, or else build an index from the whole configuration.
+
+    None is stored after an upgrade, or until an `apply` has finished. Any entry may then be a group.
+    """
     if index := stored_index(store):
         return index
     config = load_whole(store)

@@ -7,7 +7,7 @@ _SET_BY_THE_RELAY = ("host", "content-length", "transfer-encoding", "connection"
 
 
 def checked_headers(headers: dict[str, str]) -> dict[str, str]:
-    """An error never repeats a value, which may be a secret that was pasted in."""
+    """Validate the headers. An error never repeats a value, which may be a secret that was pasted in."""
     for name, value in headers.items():
         if not re.fullmatch(r"[A-Za-z0-9_-]+", name):
             raise ValueError("Write each header's name with letters, digits, `-` and `_` only")

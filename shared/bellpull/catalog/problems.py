@@ -31,7 +31,7 @@ class ConfigError(BellpullError):
 
 
 def line_of(lines: Mapping[Location, int], location: Location) -> int:
-    """The line of a location, or of its nearest parent that the file spells out."""
+    """Return the line of a location, or of its nearest parent that the file spells out."""
     known: Location = ()
     for part in location:
         # Pydantic puts the names of a union's members between the keys.

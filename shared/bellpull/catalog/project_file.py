@@ -11,7 +11,7 @@ _KEYS = ("image", "setup_script", "cache", "network_policy", "id_tokens")
 
 
 def read_project_file(content: bytes) -> ProjectFile:
-    """Raises `ConfigError` for a file that cannot be used."""
+    """Parse the project's file. Raises `ConfigError` for a file that cannot be used."""
     if len(content) > MAX_PROJECT_FILE_BYTES:
         raise _broken(None, f"The file has more than {MAX_PROJECT_FILE_BYTES:,} bytes.")
     root = compose_settings(content, PROJECT_FILE)

@@ -1,4 +1,4 @@
-"""What a project's own settings files have in common: people paste them, and no `apply` checks them."""
+"""Parses a project's own settings files leniently, since people paste them and no `apply` checks them."""
 
 import re
 from collections.abc import Iterable
@@ -13,7 +13,7 @@ _LFS_POINTER = "version https://git-lfs.github.com/spec/"
 
 
 def compose_settings(content: bytes, file: str, *, may_quote: bool = True) -> Node | None:
-    """Like `compose`, also for a file that was pasted with its Markdown fence."""
+    """Parse a file as `compose` does, even if it was pasted with its Markdown fence."""
     text = decoded(content, file)
     if text.startswith(_LFS_POINTER):
         raise ConfigError([Problem(file, 1, "The file is kept in Git LFS. Commit it as an ordinary file.")])
@@ -21,7 +21,7 @@ def compose_settings(content: bytes, file: str, *, may_quote: bool = True) -> No
 
 
 def known_key(written: object, keys: Iterable[str]) -> str | None:
-    """The key that is meant, in any letter case: `Setup_Script` and `setupScript` are `setup_script`."""
+    """Return the key that is meant, in any case: `Setup_Script` and `setupScript` are `setup_script`."""
     return next((key for key in keys if _letters(key) == _letters(str(written))), None)
 
 
@@ -30,7 +30,7 @@ def _letters(key: str) -> str:
 
 
 def _without_fence(text: str) -> str:
-    """The fence's lines are left empty, so that the others keep their numbers."""
+    """Remove a Markdown fence around the text. Its lines stay empty, so the others keep their numbers."""
     lines = text.split("\n")
     filled = [number for number, line in enumerate(lines) if line.strip()]
     opening = _OPENING_FENCE.fullmatch(lines[filled[0]]) if len(filled) > 1 else None

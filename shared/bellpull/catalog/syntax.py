@@ -44,13 +44,16 @@ class _Loader(yaml.SafeLoader):
 
 
 def decoded(source: bytes | str, file: str) -> str:
-    """With no byte-order mark, and a line feed at each line's end."""
+    """Return a file's text with no byte-order mark, and a line feed at each line's end."""
     text = _decode(source, file) if isinstance(source, bytes) else source
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff"))
 
 
 def compose(source: bytes | str, file: str, *, may_quote: bool = True) -> yaml.Node | None:
-    """Parse a file. One that holds only comments gives `None`. The parser's own words can quote the file."""
+    """Parse a file into YAML nodes, or return `None` if it holds only comments.
+
+    `may_quote` lets an error include the parser's own words, which can quote the file.
+    """
     text = decoded(source, file)
     try:
         node: yaml.Node | None = yaml.compose(text, _Loader)
@@ -77,7 +80,7 @@ def _decode(data: bytes, file: str) -> str:
 
 
 def _pasted(text: str, file: str) -> list[Problem]:
-    """Tabs, no-break spaces and fences, which look right and make the parser fail somewhere else."""
+    """Find tabs, no-break spaces and fences, which look right and make the parser fail somewhere else."""
     problems = []
     block_depth = None
     for number, line in enumerate(text.split("\n"), start=1):

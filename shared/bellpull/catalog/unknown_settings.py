@@ -18,7 +18,10 @@ REMEDY = (
 
 
 class UnknownSettings(Refused):
-    """Nothing is done under a configuration that is known only in part: the rest may be a safety setting."""
+    """The stored configuration has settings that this release does not know.
+
+    Nothing is done under such a configuration, since the unknown part may be a safety setting.
+    """
 
     def __init__(self, locations: Iterable[Location]) -> None:
         # Only the last key, since the others can name people and private groups.
@@ -48,7 +51,7 @@ def known_part(model: type[ModelT], document: Mapping[str, Any]) -> tuple[ModelT
 
 
 def _entry_at(value: Any, location: Location) -> Location:
-    """The innermost entry along an error's location, which also names the members of unions."""
+    """Return the innermost entry along an error's location, skipping the names of unions' members."""
     entry: Location = ()
     for key in location:
         if key in value if isinstance(value, dict) else isinstance(value, list) and isinstance(key, int):

@@ -17,14 +17,17 @@ class ResolvedFlow(NamedTuple):
 
     @property
     def catalog_version_id(self) -> str:
-        """Names the exact text that ran, for audit."""
+        """A digest of the exact configuration that ran, for audit."""
         # A configuration keeps the name that it had before there was this field.
         text = self.config.model_dump_json(exclude=None if self.config.review else {"review"})
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def resolve_flow(config: PlaceConfig, name: str, *, version: str | None, user: User | None) -> ResolvedFlow:
-    """A rollout flag wins, then the version asked for, then the newest under the pin, then the default."""
+    """Choose the version of a flow to run.
+
+    A rollout flag wins, then the version asked for, then the newest under the pin, then the default.
+    """
     if (flow := config.flows.get(name)) is None:
         raise cannot_start(f"There is no flow {name}.")
     if (rollout := flow.rollout) and config.flag(rollout.flag, user):

@@ -102,7 +102,7 @@ class GlobalConfig:
         return options.email if options else None
 
     def user(self, username: str) -> User:
-        """A person whom the configuration names."""
+        """Return a person whom the configuration names."""
         return User(id=self.settings.user_ids[username], username=username)
 
 
@@ -180,11 +180,14 @@ class PlaceConfig(GlobalConfig):
         return next((enabled for enabled in self.enabled_flows() if enabled.flow == flow), None)
 
     def answering(self, event: EventType) -> dict[str, EnabledFlow]:
-        """The flows that an event starts here, by their accounts' names."""
+        """Return the flows that an event starts here, by their accounts' names."""
         return {item.service_account.username: item for item in self.enabled_flows() if event in item.events}
 
     def flag(self, name: Flag, user: User | None = None) -> bool:
-        """The person's setting wins, then the nearest scope's, then the installation's."""
+        """Return whether a flag is on.
+
+        The person's setting wins, then the nearest scope's, then the installation's.
+        """
         person = self.settings.users.get(user.username.lower()) if user else None
         flags = self.merged.flags | (person.flags if person else {})
         return flags.get(name, name in _ON_BY_DEFAULT)
@@ -211,7 +214,10 @@ class PlaceConfig(GlobalConfig):
 
 
 def load_global(store: ConfigStore) -> GlobalConfig:
-    """The settings that this release knows. A run must be able to stop and end whatever else is stored."""
+    """Load the global settings, and ignore any that this release does not know.
+
+    A run must be able to stop and end whatever else is stored.
+    """
     return GlobalConfig(_read(read_documents(store, [SETTINGS]), known_part_only=True)[0])
 
 

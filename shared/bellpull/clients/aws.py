@@ -49,7 +49,7 @@ class AwsRefused(BellpullError):
 
 
 def aws_fault(service: str, *codes: str) -> BellpullError:
-    """The fault that error codes stand for. A batch or a transaction has one for each failed part."""
+    """Return the fault that error codes stand for. A batch or transaction has a code for each failed part."""
     for code in codes:
         if _LASTING_CODES.search(code):
             return AwsRefused(f"{service} refused the call with {code}.")
@@ -70,7 +70,7 @@ def aws_faults(service: str) -> Iterator[None]:
 
 
 def secret_text(client: Any, secret_id: str) -> str:
-    """The client is that of `secret_service`."""
+    """Read a secret's text. `client` is for the service that `secret_service` names."""
     if name := parameter_name(secret_id):
         return str(client.get_parameter(Name=name, WithDecryption=True)["Parameter"]["Value"])
     return str(client.get_secret_value(SecretId=secret_id).get("SecretString", ""))
@@ -95,7 +95,10 @@ class Secret:
         return self._value
 
     def find(self, pick: Callable[[dict[str, Any]], T]) -> T:
-        """What `pick` finds in the secret. If that is nothing, `setup` may just have stored it."""
+        """Return what `pick` finds in the secret.
+
+        If that is nothing, the secret is read again, since `setup` may just have stored the value.
+        """
         found = pick(self.read())
         if not found and self.age >= SECRET_PAUSE_SECONDS:
             found = pick(self.read(fresh=True))
@@ -127,7 +130,7 @@ class Queue:
             raise aws_fault("SQS", *(entry["Code"] for entry in failed))
 
     def length(self) -> int:
-        """About how many messages are waiting, delayed or being handled."""
+        """Return about how many messages are waiting, delayed or being handled."""
         with aws_faults("SQS"):
             return queue_length(self._client(), self._url)
 

@@ -16,7 +16,10 @@ _CHUNK_BYTES = 16_384
 def download(
     url: str, token: str | None, *, verify: str | bool = True, may_be_html: bool = True
 ) -> Iterator[bytes]:
-    """The token goes with the first request alone. `verify` is a file of authorities, as for requests."""
+    """Download a file in chunks, and send the token with the first request only.
+
+    `verify` is a file of certificate authorities, as for requests.
+    """
     try:
         with _opened(url, token, verify) as response:
             if response.status_code != 200:

@@ -37,19 +37,22 @@ def send(
 
 
 def retry_after(headers: Mapping[str, str]) -> float:
-    """The seconds that a `Retry-After` header asks for, up to an hour."""
+    """Return the seconds that a `Retry-After` header asks for, up to an hour."""
     value = next((text for name, text in headers.items() if name.lower() == "retry-after"), "")
     return min(int(value), 3600) if value.isdecimal() else 0
 
 
 def https_host(url: str) -> str:
-    """Empty unless the URL is plain: with a port or a user name, parsers differ on where it leads."""
+    """Return the host of a plain HTTPS URL, or else an empty string.
+
+    With a port or a user name, parsers differ on where a URL leads.
+    """
     plain = re.match(r"https://([a-z0-9.-]+)(/|\Z)", url)
     return plain[1] if plain else ""
 
 
 def json_object(response: "requests.Response") -> dict[str, Any]:
-    """Empty if the body is anything else."""
+    """Return the body as a JSON object, or an empty dict if the body is anything else."""
     try:
         body = response.json()
     except ValueError:

@@ -31,7 +31,7 @@ class AwsCallError(Exception):
 
 
 class _Credentials(NamedTuple):
-    """What the signer reads. botocore's own class would load every credential provider with it."""
+    """The credentials that the signer reads. botocore's own class would load every credential provider."""
 
     access_key: str
     secret_key: str
@@ -69,11 +69,11 @@ class LeanAws:
                 time.sleep(pause)
 
     def send_message(self, queue_url: str, body: str, *, deadline: float) -> None:
-        """The retry can queue a message twice, which consumers of a standard queue must bear anyway."""
+        """Queue a message. A retry can queue it twice, as a standard queue may do anyway."""
         self._call("sqs", "AmazonSQS.SendMessage", {"QueueUrl": queue_url, "MessageBody": body}, deadline)
 
     def send_messages(self, queue_url: str, bodies: Sequence[str], *, deadline: float) -> None:
-        """After an error, any of them may have been queued."""
+        """Queue several messages. After an error, any of them may have been queued."""
         if len(bodies) == 1:
             return self.send_message(queue_url, bodies[0], deadline=deadline)
         entries = [{"Id": str(number), "MessageBody": body} for number, body in enumerate(bodies)]
@@ -160,7 +160,7 @@ class LeanAws:
 
 
 class CachedSecret:
-    """A JSON secret that is read again when it is old, or early when a sender seems to know a newer one."""
+    """A cached JSON secret, read again when it is old, or early when a sender seems to know a newer value."""
 
     MAX_AGE_SECONDS = 300
 
@@ -192,7 +192,7 @@ class CachedSecret:
 
 
 def _limit(connection: http.client.HTTPConnection, deadline: float) -> None:
-    """A socket's timeout is for one operation, so it is cut down before each."""
+    """Set the socket's timeout to the time that is left. A timeout covers only one operation."""
     connection.timeout = max(deadline - time.monotonic(), 0.001)
     if connection.sock is not None:
         connection.sock.settimeout(connection.timeout)

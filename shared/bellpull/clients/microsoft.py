@@ -24,7 +24,10 @@ Json = dict[str, Any]
 
 
 def routed(url: str, hosts: Collection[str], stand_in_url: str) -> str:
-    """Where to call, once the host is known to be one of these. A stand-in has each host as a folder."""
+    """Return the address to call, or refuse a URL whose host is not among `hosts`.
+
+    A stand-in has each host as a folder.
+    """
     if https_host(url) not in hosts:
         raise Refused("The address is not one of Microsoft's.")
     return f"{stand_in_url}/{url.removeprefix('https://')}" if stand_in_url else url
@@ -54,7 +57,7 @@ class Microsoft:
         return download(target, self.token(tenant if host == GRAPH_HOST else None))
 
     def token(self, graph_tenant: str | None = None, *, fresh: bool = False) -> str:
-        """The Connector's token, or with a tenant Graph's."""
+        """Return a token for the Bot Connector, or for Graph if a tenant is given."""
         token, expires_at = self._tokens.get(graph_tenant, ("", 0))
         if fresh or self._clock() >= expires_at:
             app = self._secret.read(fresh=fresh)
@@ -97,6 +100,6 @@ class Microsoft:
 
 
 def _code(answer: Mapping[str, Any]) -> str:
-    """The error's name alone, since its text can quote a message."""
+    """Return only the error's code, since the error's text can quote a message."""
     error = answer.get("error")
     return str((error.get("code") if isinstance(error, dict) else error) or "no code")[:60]

@@ -1,8 +1,8 @@
-"""A secret's ARN says which service holds it. The edge imports this, so it imports nothing."""
+"""Tells from a secret's ARN which service holds it. The edge imports this, so it imports nothing."""
 
 
 def parameter_name(secret_id: str) -> str:
-    """Its name in Parameter Store, or nothing for a secret in Secrets Manager."""
+    """Return the secret's name in Parameter Store, or an empty string for a secret in Secrets Manager."""
     return secret_id.partition(":parameter")[2]
 
 

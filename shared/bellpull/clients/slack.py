@@ -39,7 +39,7 @@ class Bot(Record):
     user_id: str
     bot_id: str | None = None
     url: str | None = None
-    """The workspace's."""
+    """The workspace's address."""
 
 
 class Member(Record):
@@ -69,7 +69,7 @@ class Posted(Record):
 
 
 def moment(ts: str) -> tuple[int, int]:
-    """A `ts` in a form that sorts. A float would lose its last digit."""
+    """Turn a `ts` into a pair of numbers that sorts. A float would lose the last digit."""
     seconds, _, rest = ts.partition(".")
     return int(seconds), int(rest or 0)
 
@@ -80,13 +80,13 @@ class SlackClient:
         self._bot: Bot | None = None
 
     def bot(self, *, fresh: bool = False) -> Bot:
-        """Who the token belongs to. Asking afresh also shows whether it still works."""
+        """Return the token's bot. Asking afresh also shows whether the token still works."""
         if fresh or self._bot is None:
             self._bot = Bot.model_validate(self._call("auth.test", params={}))
         return self._bot
 
     def scopes(self) -> set[str]:
-        """What the token may do. Slack tells that only in a header."""
+        """Return the token's scopes, which Slack tells only in a header."""
         headers = self._respond("auth.test", self._secret.read().get("bot_token"), {"params": {}}).headers
         granted = next((value for name, value in headers.items() if name.lower() == "x-oauth-scopes"), "")
         return {scope.strip() for scope in granted.split(",")}
@@ -118,7 +118,7 @@ class SlackClient:
         self._call("reactions.remove", params={"channel": channel, "timestamp": ts, "name": name})
 
     def messages(self, channel: str, thread_ts: str | None, oldest: str | None = None) -> list[Posted]:
-        """A thread, or with no `thread_ts` the channel's own messages, oldest first."""
+        """Return a thread's messages, or with no `thread_ts` the channel's own, oldest first."""
         method = "conversations.replies" if thread_ts else "conversations.history"
         query = {"channel": channel, "ts": thread_ts, "oldest": oldest, "include_all_metadata": True}
         # Later pages may repeat the parent.
@@ -126,7 +126,7 @@ class SlackClient:
         return [found[ts] for ts in sorted(found, key=moment)]
 
     def file(self, file_id: str) -> Iterator[bytes]:
-        """Slack is asked where it is, since a message may hold a mere stub of a file."""
+        """Download a file. Slack is asked for its address, since a message may hold only a stub."""
         about = self._call("files.info", params={"file": file_id})["file"]
         url, api = str(about.get("url_private", "")), urlsplit(self._url)
         # The address of a file from another service, such as a shared drive, is that service's.

@@ -20,7 +20,7 @@ Json = dict[str, Any]
 
 
 class WhatsAppRefused(Refused):
-    """The call has had no effect. A `PassingFault` may have had one."""
+    """WhatsApp refused a call, which had no effect. A call that raises `PassingFault` may have had one."""
 
     def __init__(self, code: int) -> None:
         super().__init__(f"WhatsApp answered with error {code}.")
@@ -32,7 +32,7 @@ class WhatsAppClient:
         self._api_url, self._secret = api_url.rstrip("/"), secret
 
     def send(self, person: str, message: Json) -> str:
-        """Give the message's id. That means accepted, not delivered."""
+        """Send a message and return its id. An id means that the message is accepted, not delivered."""
         to = {"to" if person.startswith("+") else "recipient": person}
         body = {"messaging_product": "whatsapp", **to, **message}
         sent = self._call("POST", f"{self._secret.read().get('phone_number_id')}/messages", body)
@@ -51,7 +51,7 @@ class WhatsAppClient:
         return [number["id"] for number in self._call("GET", f"{account_id}/phone_numbers?limit=500")["data"]]
 
     def is_subscribed(self, account_id: str) -> bool:
-        """Whether the token's app gets the business account's events. Other apps may be subscribed too."""
+        """Return whether the token's app gets the business account's events. Other apps may get them too."""
         apps = self._call("GET", f"{account_id}/subscribed_apps")["data"]
         return self.get("app")["id"] in [app["whatsapp_business_api_data"]["id"] for app in apps]
 

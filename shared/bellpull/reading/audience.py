@@ -20,7 +20,7 @@ class Audience(NamedTuple):
         return self.visibility == "private"
 
     def sees(self, project: Project, feature: str) -> bool:
-        """Whether every reader can see this feature of a project without being its member."""
+        """Return whether every reader can see this feature of a project without being its member."""
         return _WIDTH[project.visibility] >= _WIDTH[self.visibility] and feature not in project.members_only
 
 
@@ -28,7 +28,10 @@ PRIVATE = Audience("private")
 
 
 def audience_of(gitlab: GitLab, launch: Launch) -> Audience:
-    """As it is now, since a project or an issue can be made public while the run works."""
+    """Work out who can read the run's answer now.
+
+    A project or an issue can be made public while the run works.
+    """
     if launch.readers == "members":
         return PRIVATE
     project = gitlab.project(launch.project.id)

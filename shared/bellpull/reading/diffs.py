@@ -20,7 +20,7 @@ _FILES_PER_PAGE = 30  # GitLab 17 answers 500 to a request for more, however sma
 class ChangedFiles(NamedTuple):
     number: int
     files: Sequence[FileDiff]
-    """The code first."""
+    """The files, with the generated files last."""
     are_all: bool
 
 

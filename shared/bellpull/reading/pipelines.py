@@ -30,7 +30,10 @@ def job_log(gitlab: GitLab, project_id: int, job_id: int, max_bytes: int, more: 
 def jobs_of(
     gitlab: GitLab, project_id: int, pipeline_id: int, kind: str, *, scope: str | None = None, page: int = 1
 ) -> tuple[list[PipelineJob], int | None]:
-    """`kind` is `jobs`, or `bridges` for those that start another pipeline."""
+    """Return a page of a pipeline's jobs, and the next page's number.
+
+    `kind` is `jobs`, or `bridges` for the jobs that start another pipeline.
+    """
     rows, following = one_page(
         gitlab, f"/projects/{project_id}/pipelines/{pipeline_id}/{kind}", page, scope=scope
     )
@@ -44,7 +47,7 @@ class FailedJobs(NamedTuple):
 
 
 def failed_jobs(gitlab: GitLab, project_id: int, pipeline_id: int) -> FailedJobs:
-    """Those that fail the pipeline, with those of its child pipelines. Then the jobs that started others."""
+    """Return the jobs that fail a pipeline or its child pipelines, and then its failed trigger jobs."""
     unlisted = Counter[int]()
 
     def failed(pipeline: int, kind: str) -> list[PipelineJob]:

@@ -20,7 +20,7 @@ class DiffPlace(Record):
         lines = f"line {self.last_line}"
         if self.first_line != self.last_line:
             lines = f"lines {self.first_line} to {self.last_line}"
-        return f"{self.path}, {'removed ' * self.removed}{lines}"
+        return f"{self.path}, {'removed ' if self.removed else ''}{lines}"
 
 
 def place_of(position: Position) -> DiffPlace:
@@ -42,7 +42,10 @@ def place_of(position: Position) -> DiffPlace:
 
 
 def _line(end: RangeEnd | None, removed: bool) -> int | None:
-    """A line that only one side has is still counted on both in its line code."""
+    """Return the line number of one end of a range, on the old or the new side.
+
+    A line that only one side has is still counted on both in its line code.
+    """
     if end is None:
         return None
     if own := end.old_line if removed else end.new_line:

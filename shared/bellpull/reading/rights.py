@@ -38,7 +38,7 @@ class ProjectAccess:
 
 
 class RunRights:
-    """For one read or one goal. Rights change, so it must not be kept longer."""
+    """Decides what a run may read, for one read or one goal. Rights change, so do not keep it longer."""
 
     def __init__(self, services: Services, launch: Launch) -> None:
         self._services, self._launch = services, launch
@@ -67,12 +67,12 @@ class RunRights:
         return None
 
     def pause(self) -> int:
-        """The seconds for which an agent must not read, to leave both accounts calls for other requests."""
+        """Return how many seconds an agent must not read, to leave both accounts calls for other requests."""
         now = self._services.clock()
         return max(each.allowance.pause_for_agents(now) for each in (self._manager, self._account))
 
     def _as_outsider(self, subject: Readable, project: Project) -> GitLab:
-        """A client that is no member, so that GitLab itself decides what the public may see.
+        """Return a client that is no member, so that GitLab itself decides what the public may see.
 
         The account serves where it can, since GitLab.com allows only 60 calls an hour without a token.
         It never serves for logs: an admin's account would get a debug log with no membership.

@@ -11,7 +11,10 @@ PARSED_CHARACTERS = 30_000  # More than a passage keeps.
 
 
 def shown_notes(notes: Iterable[Note], accounts: Collection[int], *, internal: bool) -> list[Note]:
-    """`accounts` are Bellpull's, whose notes about progress are left out."""
+    """Return the notes that a run may be shown.
+
+    `accounts` are Bellpull's, whose notes about progress are left out.
+    """
     # A system note can name what only the account may see.
     return [
         note
@@ -29,7 +32,7 @@ class ShownThread(NamedTuple):
     code: str = ""
 
     def digest(self, account_id: int) -> str:
-        """It changes when somebody else writes or edits a note, and when it is resolved or reopened."""
+        """Hash the state and other people's notes, so that any change to them can be noticed."""
         said = [(note.id, note.body) for note in self.notes if note.author.id != account_id]
         return hashlib.sha256(ascii([self.state == "resolved", said]).encode()).hexdigest()[:12]
 

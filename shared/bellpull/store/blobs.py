@@ -1,4 +1,4 @@
-"""Bytes that may be too many for one row."""
+"""Stores bytes that may be too many for one row, in parts."""
 
 from collections.abc import Callable
 

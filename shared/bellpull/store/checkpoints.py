@@ -11,7 +11,7 @@ class SetupFailure(Record):
 class Checkpoint(Record):
     text: str
     announced_at: float = 0
-    """When the callback was last woken for progress. Here it costs less to write than in the run's row."""
+    """When the callback was last woken for progress. A write costs less here than in the run's row."""
     heard_at: float = 0
     """When the job's last heartbeat came. Until the agent starts, the row has nothing else."""
     log_tail: str = ""

@@ -1,4 +1,4 @@
-"""What limits are counted in. A counter is a set of run ids, so taking and giving back can be repeated.
+"""The counters behind the limits. Each is a set of run ids, so taking and giving back can be repeated.
 
 A group's running counter holds the id of each open run, so its writes grow with the square of the group's
 rate. One top-level group fills that partition at about 700,000 five-minute runs a day.

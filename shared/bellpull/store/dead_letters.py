@@ -5,5 +5,5 @@ from bellpull.domain import Record
 
 class DeadLetterCount(Record):
     waiting: dict[str, int]
-    """By the queue's name. An empty queue is left out."""
+    """The number of waiting messages, by the queue's name. An empty queue is left out."""
     told_at: float

@@ -63,7 +63,7 @@ class Documents(Generic[RecordT]):
         return write_if(DocumentRow.json == row.json)
 
     def change(self, name: str, empty: RecordT, changed: Callable[[RecordT], RecordT]) -> RecordT:
-        """Store what becomes of the record, and give that. `changed` is called again after a race."""
+        """Store and return what `changed` makes of the record. A race calls `changed` again."""
         for _ in range(10):
             old = self.get(name)
             new = changed(old or empty)

@@ -13,7 +13,7 @@ ColumnUnit = Literal["bytes", "characters", "utf16"]
 
 
 class Replacement(Record):
-    """Lines and columns count from 1."""
+    """New text for a part of a file. Lines and columns count from 1."""
 
     text: str
     line: int = 1
@@ -21,7 +21,7 @@ class Replacement(Record):
     column: int | None = None
     """`None` replaces whole lines, the last included."""
     end_column: int | None = None
-    """The first that stays. `None` is the end of the line, before its break."""
+    """The first column that is not replaced. `None` is the end of the line, before its break."""
     offsets: tuple[int, int] | None = None
     """From the start of the file, counted from 0, in place of lines and columns."""
     unit: ColumnUnit = "bytes"
@@ -30,7 +30,7 @@ class Replacement(Record):
 
 
 class Fix(Record):
-    """Replacements that belong together. Each counts in the text before any of them."""
+    """Replacements that belong together. Their positions refer to the text before any is applied."""
 
     replacements: tuple[Replacement, ...]
     description: str = ""
@@ -51,11 +51,11 @@ class Finding(Record):
     rule_url: str = ""
     tool: str = ""
     fixes: tuple[Fix, ...] = ()
-    """Alternatives."""
+    """Alternative ways to fix the finding."""
 
 
 class ThreadReply(Record):
-    """Nothing has checked yet that the agent was given this thread."""
+    """An agent's reply to a thread. Nothing has checked yet that the agent was given this thread."""
 
     thread: str
     text: str = ""
@@ -69,11 +69,11 @@ class HandedInReview(Record):
     replies: tuple[ThreadReply, ...] = ()
     """At most one for each thread."""
     has_findings_file: bool = False
-    """Whether one could be read, even if it lists nothing."""
+    """Whether a findings file could be read, even if it lists nothing."""
     problems: tuple[str, ...] = ()
     """What could not be read or was over a cap, as Markdown sentences for the thread."""
     exit_status: int | None = None
-    """Of a plain command. An agent whose output is read by rules has none."""
+    """The exit status of a plain command. An agent whose output is read by rules has none."""
 
     def pack(self) -> bytes:
         return zlib.compress(self.model_dump_json(exclude_defaults=True).encode())

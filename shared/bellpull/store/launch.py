@@ -22,7 +22,7 @@ class ThreadBranch(Record):
     started_from: str | None = None
 
     def serves(self, merge_request_id: int | None, source_branch: str | None) -> bool:
-        """Whether a request goes on from here. One that names other code does not."""
+        """Return whether a request continues this branch. A request that names other code does not."""
         if merge_request_id:
             return merge_request_id in (self.merge_request_id, self.asked_in)
         return source_branch in (None, self.branch, self.started_from)
@@ -63,9 +63,9 @@ class Launch(Record):
     image: str | None = None
     environment: RunEnvironment | None = None
     continues: ThreadBranch | None = None
-    """What an earlier run of the thread made, if this one goes on from there."""
+    """The branch that an earlier run of the thread made, if this run continues it."""
     target_branch: str | None = None
-    """Of the merge request that is checked out, if one is."""
+    """The target branch of the merge request that is checked out, if any."""
     is_merged: bool = False
     """Whether the merge request that was asked about is merged, so that the run starts from its target."""
     on_strangers_fork: bool = False
@@ -84,9 +84,9 @@ class Launch(Record):
     clone_depth: int | None = None
     """Set only by an earlier release. The brief has the depth now."""
     unasked: bool = False
-    """Whether an event started it, and no request."""
+    """Whether an event started the run, and no request."""
     quiet: bool = False
-    """Whether it has no acknowledgement, and is to leave no comment if it finds nothing new."""
+    """Whether the run has no acknowledgement, and is to leave no comment if it finds nothing new."""
 
     @property
     def has_outside_readers(self) -> bool:
@@ -107,10 +107,10 @@ class KeptFile(Record):
 
     link: str
     name: str = ""
-    """In the agent's folder."""
+    """The file's name in the agent's folder."""
     parts: int = 0
     left_out: str = ""
-    """Why the agent does not get it."""
+    """Why the agent does not get the file."""
 
 
 class Brief(Record):
@@ -126,7 +126,7 @@ class Brief(Record):
     thread_ids: tuple[str, ...] = ()
     """The threads of the request's item whose notes the goal quotes, with the request's own."""
     thread_digests: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
-    """Of each of those as it was read, so that what people write there later is not resolved unseen."""
+    """A digest of each such thread as it was read, so that a later note is not resolved unseen."""
     asks_for_merge_request: bool = False
     """Whether the agent is asked to describe its changes, and so is shown how the project does that."""
     merge_request_template: str | None = None

@@ -8,7 +8,7 @@ class ModelUse(Record):
 
     calls: int = 0
     input_tokens: int = 0
-    """With those that were read from the cache, or written to it."""
+    """Includes the tokens that were read from the cache, or written to it."""
     cache_read_tokens: int = 0
     cache_write_tokens: int = 0
     output_tokens: int = 0
@@ -22,5 +22,5 @@ class Metered(Record):
     """What the job's relay has counted. The run's `cost_usd` is the sum of these costs, if it has any."""
 
     sequence: int = 0
-    """Of the last report that is included."""
+    """The number of the last report that is included."""
     models: dict[str, ModelUse] = {}  # noqa: RUF012 (pydantic copies defaults)

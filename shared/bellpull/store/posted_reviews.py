@@ -7,13 +7,13 @@ class PostedReview(Record):
     """What became of a run's findings and replies."""
 
     thread_ids: tuple[str, ...] = ()
-    """Of the threads that it opened."""
+    """The ids of the threads that the review opened."""
     listed: int = 0
     """Findings that are in the answer instead."""
     repeated: int = 0
     """Findings that an earlier review had made."""
     has_news_of_repeats: bool = False
-    """Whether one of those is only a guess, or an error in a resolved thread, and nobody was told yet."""
+    """Whether a repeat is only a guess, or an error in a resolved thread, and nobody was told yet."""
     replied: int = 0
     resolved: int = 0
     has_problems: bool = False

@@ -8,12 +8,12 @@ TextSource = Literal["agent", "answer", "paths"]
 
 
 class Naming(Record):
-    """What a run's changes are called. It is stored before the commit, so every try makes the same one."""
+    """The title and branch for a run's changes, stored first so that every try makes the same commit."""
 
     title: str
     branch: str
     source: TextSource
-    """Whose words describe them: what the agent wrote for the purpose, its answer, or nobody's."""
+    """Where the description comes from: the agent's file, the agent's answer, or the changed paths."""
     is_assigned: bool
     """Whether the issue that was asked about is assigned to the account."""
 

@@ -38,11 +38,11 @@ class ClaimedJob(Record):
     workload: Workload
     claimed_at: float
     always_beats: bool = False
-    """Whether it sends heartbeats all its life. That of an earlier release does only while its agent runs."""
+    """Whether the job always sends heartbeats. An earlier release's job does only while its agent runs."""
 
 
 class Outcome(Record):
-    """How a run came out. The first one that is recorded stands."""
+    """How a run came out. The first outcome that is recorded stands."""
 
     reason: Reason | None = None
     """`None` when the agent succeeded."""
@@ -57,7 +57,7 @@ class Outcome(Record):
 
     @classmethod
     def of_failed_job(cls, detail: str, wording: Wording | None = None) -> "Outcome":
-        """For a job that is over and never reported."""
+        """Build the outcome of a job that is over and never reported."""
         return cls(reason=Reason.FLOW_FAILED, detail=detail, wording=wording, job_is_over=True)
 
 
@@ -88,9 +88,9 @@ class Run(Record):
     retry_of: str | None = None
     step: StartStep = StartStep.CLAIMED
     tries: int = 0
-    """How often the start has been taken up since the run was last at rest."""
+    """The tries at starting, since the lease was last given back with nothing left undone."""
     ending_tries: int = 0
-    """Counted afresh for the commit, the review and the delivery."""
+    """The tries at the ending, counted afresh for the commit, the review and the delivery."""
     outage: Outage | None = None
     gitlab_away_at: float | None = None
     """When GitLab was last found away while the job waited for a runner."""
@@ -128,7 +128,7 @@ class Run(Record):
     """Why the new objects that the job sent were not stored."""
     change_parts: int = 0
     has_no_patch: bool = False
-    """Whether the changes came without one, as when all were left out or they held a secret."""
+    """Whether the changes came without a patch, as when all were left out or they held a secret."""
     review_parts: int = 0
     """Set if the agent left findings or replies. `Store.review_of` has them."""
     naming: Naming | None = None
@@ -151,7 +151,7 @@ class Run(Record):
 
     @property
     def running_workload(self) -> Workload | None:
-        """If a crash left two workloads, the one whose job claimed the run."""
+        """The run's pipeline or build. If a crash left two, this is the one whose job claimed the run."""
         return self.job.workload if self.job else self.workload
 
     @property
@@ -167,7 +167,7 @@ class Run(Record):
 
     @property
     def may_have_pushed(self) -> bool:
-        """No commit precedes the naming."""
+        """Whether a commit may have been pushed. The naming is stored before any push."""
         return self.naming is not None and not self.nothing_pushed
 
     @property

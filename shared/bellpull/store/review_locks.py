@@ -18,7 +18,10 @@ class _LockRow(Row):
 
 
 class ReviewLock:
-    """It lasts as long as a lease, so it outlives the function that took it, and a short pause too."""
+    """A run's sole right to have an account's drafts on a merge request.
+
+    The lock lasts as long as a lease, so it outlives the function that took it, and a short pause too.
+    """
 
     def __init__(self, rows: type[_LockRow], clock: Clock, key: str, run_id: str) -> None:
         self._row, self._clock, self._run_id = rows(f"THREAD#{key}", "lock"), clock, run_id

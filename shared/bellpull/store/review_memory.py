@@ -25,7 +25,7 @@ class PostedFinding(Record):
     """A finding that was posted, as a thread or in a summary."""
 
     id: str
-    """Its run, and its number there."""
+    """The run's id and the finding's number in that run, joined by a colon."""
     fingerprint: str
     commit: str | None = None
     path: str
@@ -48,7 +48,7 @@ class ReviewMemory(Record):
     reviewed: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
     """The commit that each flow last reviewed. One account can work for several."""
     said: tuple[PostedFinding, ...] = ()
-    """The newest review's first."""
+    """The posted findings, with those of the newest review first."""
     told: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
     """The run that first showed each piece of news about a repeat, the newest first."""
 

@@ -75,7 +75,7 @@ class RunWriter:
         return row
 
     def shorten_timeline(self, run: Run) -> None:
-        """Keep its start and its end. A row that reached the table's limit would take no more writes."""
+        """Cut the middle out of a long timeline. A row at the size limit would take no more writes."""
         entries = [f"{at:.3f} {event}" for at, event in run.timeline]
         if len(entries) <= MAX_TIMELINE:
             return

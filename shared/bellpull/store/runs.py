@@ -95,14 +95,14 @@ class Runs(RunWriter):
             self.update(run_id, RunRow.pk.exists() & RunRow.due_at.does_not_exist(), actions)
 
     def due(self) -> Iterator[tuple[str, float]]:
-        """Each open run whose time to be looked at has come, with that time. The longest due come first."""
+        """Yield the id and the due time of each open run that is due, the longest due first."""
         with table_faults():
             shards = (self._rows.due.query(str(n), RunRow.due_at <= self.clock()) for n in range(SHARDS))
             for row in heapq.merge(*shards, key=lambda row: row.due_at):
                 yield row.pk.removeprefix(run_key("")), row.due_at
 
     def since(self, start: float) -> Iterator[Run]:
-        """Newest first, read as they are asked for."""
+        """Yield the runs that were created since `start`, newest first. Rows are read as they are needed."""
         with table_faults():
             shards = (
                 self._rows.recent.query(str(shard), RunRow.created_at >= start, scan_index_forward=False)

@@ -100,11 +100,11 @@ class Store:
         return ChatStore(self._rows, self._clock, adapter_key)
 
     def commands_of(self, run_id: str) -> CommandRecord | None:
-        """As the job's result has them, or else its last heartbeat."""
+        """Return the agent's commands from the job's result, or else from its last heartbeat."""
         return self.final_commands.get(run_id) or self.last_commands.get(run_id)
 
     def review_of(self, run: Run) -> HandedInReview | None:
-        """The findings and replies of a run that has not failed. It costs no call if there are none."""
+        """Return the findings and replies of a run that has not failed. With none, this costs no call."""
         if not run.review_parts or (run.outcome and run.outcome.reason):
             return None
         return HandedInReview.unpack(self.handed_in_reviews.get(run.id, run.review_parts))

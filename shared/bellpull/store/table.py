@@ -59,7 +59,7 @@ def is_written(write: Callable[[], object]) -> bool:
 
 
 def renewal(now: float) -> list[Action]:
-    """For an update that may be the one to create its row."""
+    """Return the actions that set a row's format and expiry, for an update that may create the row."""
     return [Row.format.set(FORMAT), Row.expires_at.set(int(now + RETENTION))]
 
 

@@ -19,7 +19,7 @@ class StopTarget(Record):
     verdict: Literal["stopping", "nothing", "forbidden"]
     run_id: str | None = None
     more_run_ids: tuple[str, ...] = ()
-    """When the stop named several accounts."""
+    """The other runs, if the stop named several accounts."""
 
 
 class Push(Record):

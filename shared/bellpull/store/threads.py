@@ -1,4 +1,4 @@
-"""A thread's line: the runs that are open in it, first come first, and the last few that have ended."""
+"""A thread's line: its open runs in the order in which they came, and the last few that have ended."""
 
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -16,11 +16,11 @@ _PAST_RUNS = 8
 
 
 class StopMark(Record):
-    """A stop that found no run. A request that it has overtaken honours it."""
+    """A stop that found no run. An earlier request that is handled later is stopped by this mark."""
 
     user: User
     position: int
-    """Its place among the thread's messages."""
+    """The stop's place among the thread's messages."""
 
 
 class _ThreadRow(Row):

@@ -9,7 +9,7 @@ class TodoCursor(Record):
     """How far an account's to-do list has been read."""
 
     since: float
-    """Nothing earlier is taken, since nobody noted then which webhooks came."""
+    """No earlier to-do is taken, since nobody noted then which webhooks came."""
     last_id: int = 0
 
 
@@ -34,7 +34,7 @@ class WebhookTodoPair(Record):
     """The run id that the webhook gives by itself."""
     todo_id: int | None = None
     is_opening: bool = False
-    """The item was new, so none of its to-dos is too early to be this one's."""
+    """Whether the item was new, so that none of its to-dos is too early to belong to this pair."""
     may_be_spurious: bool = Field(default=False, alias="is_doubted")
     """The webhook may have reported something that never happened, so it started nothing."""
 

@@ -28,7 +28,10 @@ def handle_message(services: Services, message: Mapping[str, Any]) -> None:
 
 
 def _to_do_again(run: Run) -> RunFields:
-    """What a redrive forgets, so that it is tried again. What the thread has been told stands."""
+    """Return the fields that a redrive clears, so that their steps are tried again.
+
+    What the thread has been told stands.
+    """
     fields: RunFields = {}
     if not run.delivered:
         if run.change_parts and run.publication and run.publication.commit is None:
@@ -39,7 +42,7 @@ def _to_do_again(run: Run) -> RunFields:
 
 
 def advance(services: Services, run_id: str, *, has_progress: bool = False) -> None:
-    """It is safe to call at any time."""
+    """Do whatever is due for a run. This is safe to call at any time."""
     runs = services.store.runs
     with about_run(run_id):
         run = runs.get(run_id)

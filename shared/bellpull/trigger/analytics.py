@@ -48,7 +48,7 @@ class RunEvent(Record):
     """The pipeline or build."""
 
 
-def _publish(services: Services, run: Run, *names: str, occasion: str = "") -> None:
+def _publish(services: Services, run: Run, *names: str, id_suffix: str = "") -> None:
     if (launch := run.launch) is None:
         return  # A request that was refused has no flow, and so no events.
     workload = run.running_workload
@@ -66,7 +66,7 @@ def _publish(services: Services, run: Run, *names: str, occasion: str = "") -> N
         workload_id=workload.id if workload else None,
         **launch.model_dump(include=set(RunEvent.model_fields) - {"project"}),
     ).model_dump(mode="json")
-    services.bus.publish(*((name, event | {"event_id": f"{run.id}:{name}{occasion}"}) for name in names))
+    services.bus.publish(*((name, event | {"event_id": f"{run.id}:{name}{id_suffix}"}) for name in names))
 
 
 def created(services: Services, run: Run) -> None:
@@ -85,7 +85,7 @@ def running(services: Services, run: Run) -> None:
 
 def retried(services: Services, run: Run) -> None:
     if run.outcome is None:
-        _publish(services, run, "retry_duo_workflow_execution", occasion=f":{run.tries}")
+        _publish(services, run, "retry_duo_workflow_execution", id_suffix=f":{run.tries}")
 
 
 def ended(services: Services, run: Run) -> None:

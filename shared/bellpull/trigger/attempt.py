@@ -1,4 +1,4 @@
-"""One holding of a run's lease: the run's adapter, and the two ways of leaving it open for later."""
+"""What the holder of a run's lease works with: the run's adapter, and two ways to leave the run for later."""
 
 from typing import Any, Literal, Unpack
 
@@ -23,7 +23,10 @@ _UNEXPLAINED_SECONDS = 120
 
 
 class Attempt:
-    """The adapter is built only when an act asks for it, so a broken one cannot keep a run from closing."""
+    """One turn at working on a run, from taking its lease to giving the lease back.
+
+    The adapter is built only when needed, so a broken adapter cannot keep a run from closing.
+    """
 
     def __init__(
         self,
@@ -52,7 +55,7 @@ class Attempt:
             self._has_given_back_limits = True
 
     def intake(self) -> tuple[Intake[Any, Any], Request]:
-        """The adapter with its request."""
+        """Return the run's adapter and its request."""
         if self._intake is None:
             adapter_type = find_adapter(self.run.adapter_key)
             if adapter_type is None:
@@ -87,7 +90,7 @@ class Attempt:
         )
 
     def callbacks(self) -> tuple[Callbacks[Any], Any] | None:
-        """The adapter with its callback context, or `None` if there is nobody to tell."""
+        """Return the adapter and its callback context, or `None` if there is nobody to tell."""
         stored = self.run.callback_context
         if stored is None:
             return None
@@ -138,7 +141,7 @@ class Attempt:
             safely("retried", lambda: analytics.retried(self.services, self.run))
 
     def _make_known(self, outage: Outage, fault: PassingFault) -> Outage:
-        """Tell the thread after minutes, and the admins after an hour. Each hears of it once."""
+        """Report an outage once to the thread, after minutes, and once to the admins, after an hour."""
         waited = self.services.clock() - outage.since
         if waited >= LONG_OUTAGE and not outage.is_alarm_raised:
             count("DelayedByOutage")
@@ -160,7 +163,10 @@ class Attempt:
             found[0].on_gitlab_away(found[1], run)
 
     def _pass_on_outcome(self) -> None:
-        """An outcome that came while we held the lease woke a callback, which could not take the lease."""
+        """Wake the callback again if the run has an outcome.
+
+        An outcome that came while we held the lease woke a callback, which could not take the lease.
+        """
         if self.run.outcome:
             announce_finish(self.services, self.run.id)
 

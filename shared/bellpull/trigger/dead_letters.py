@@ -8,7 +8,7 @@ _REMINDER_SECONDS = 86_400
 
 
 def count_dead_letters(services: Services) -> None:
-    """Only a change is counted, and a daily reminder.
+    """Count the waiting dead letters when their number changes, and once a day as a reminder.
 
     An alarm sends nothing while it is on, so letters that kept it on would hide all else that it watches.
     """

@@ -64,7 +64,7 @@ def delete_deploy_tokens(services: Services, run: Run) -> None:
 
 
 class _Steps:
-    """One try at delivering. Its steps are isolated, so that one service's outage holds up no other."""
+    """One try at delivering an ending. Its steps are isolated, so one service's outage holds up no other."""
 
     def __init__(self, attempt: Attempt) -> None:
         self._attempt = attempt
@@ -73,7 +73,7 @@ class _Steps:
         self.undelivered: str | None = None
 
     def take(self, name: str, action: Callable[[], None]) -> Exception | None:
-        """Return the error by which the step has failed for good. A fault that may pass is kept instead."""
+        """Run a step, and return its error if it has failed for good. A passing fault is kept for a retry."""
         try:
             action()
         except LeaseLost:
@@ -121,7 +121,10 @@ class _Steps:
 
 
 def _make_way(attempt: Attempt) -> None:
-    """This comes before anything is posted, so a thread that cannot be reached holds up nobody."""
+    """Give back the run's limits and its place in the thread's line.
+
+    This comes before anything is posted, so a thread that cannot be reached holds up nobody.
+    """
     attempt.give_back_limits()
     turns.leave(attempt.services, attempt.run)
 

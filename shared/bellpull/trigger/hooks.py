@@ -1,4 +1,4 @@
-"""What an adapter implements: the half that has the request, and the half that has only a context."""
+"""The hooks that an adapter implements: those that get the request, and those that get only a context."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -90,15 +90,21 @@ class Intake(Callbacks[ContextT], Generic[RequestT, ContextT]):
         return cls(services)
 
     def thread_key(self, request: RequestT, receipt: Receipt) -> str | None:
-        """Requests with one key take turns. It is asked again after the acknowledgement if it was `None`."""
+        """Return the key of the request's thread. Requests with the same key take turns.
+
+        After `None`, the hook is called again once the request is acknowledged.
+        """
         return None
 
     def origin(self, request: RequestT) -> Origin | None:
-        """Who asked, if that is known at once. They can then stop the run before it has a bundle."""
+        """Return who asked, if that is known at once. They can then stop the run before it has a bundle."""
         return None
 
     def position_in_thread(self, request: RequestT) -> int | None:
-        """A number that grows with each message of a thread. With it, a stop that overtakes is honoured."""
+        """Return a number that grows with each message of a thread.
+
+        The number lets a stop take effect even if it is handled before the request that it follows.
+        """
         return None
 
     def on_request_received(self, request: RequestT) -> Receipt:

@@ -32,7 +32,7 @@ class State(StrEnum):
 
 
 class Budget(NamedTuple):
-    """Which tries are used, and what is done after the last. That runs no code of an adapter."""
+    """The tries that a state uses, and how it gives up after the last. Giving up runs no adapter's code."""
 
     tries: Callable[[Attempt], Tries]
     give_up: Act
@@ -46,12 +46,12 @@ class Stage(NamedTuple):
     state: State
     holds: Callable[[Run], bool]
     actor: str
-    """Whose move it is."""
+    """Who has to act next."""
     moves: Mapping[State, str]
     act: Act | None = None
     """`None` for a closed run, whose lease cannot be taken."""
     budget: Budget | None = None
-    """`None` while the job works: its time limits bound that."""
+    """`None` while the job works, since the job has its own time limits."""
 
 
 LIFE = (

@@ -17,7 +17,10 @@ def _began(launch: Launch) -> datetime:
 
 
 def hourly_counter(launch: Launch) -> str:
-    """Runs that start by themselves are counted apart, so that pushes use up nobody's requests."""
+    """Return the name of the counter of a person's runs in this hour.
+
+    Runs that start by themselves are counted apart, so that pushes use up nobody's requests.
+    """
     name = f"hourly#{launch.project.group}#{launch.user.id}#{launch.hour}"
     return f"{name}#unasked" if launch.unasked else name
 
@@ -31,7 +34,7 @@ def _running_in(group: str) -> str:
 
 
 def is_busy(services: Services, group: str, limits: Limits) -> bool:
-    """Whether one more run would be refused now, and not once another has ended."""
+    """Return whether the group is at its limit of concurrent runs, which lifts when a run ends."""
     return 0 < limits.concurrent_runs <= len(services.store.counters.held(_running_in(group)))
 
 
@@ -45,7 +48,7 @@ def _month_is_spent(launch: Launch, limit: float) -> str:
 
 
 def room_to_spend(services: Services, run: Run) -> tuple[float, str | None]:
-    """The dollars that a working run has left. If there are none, also which limit it has reached."""
+    """Return the dollars that a run may still spend and, if there are none, which limit it has reached."""
     launch, cost = run.launched, run.cost_usd or 0
     rooms = []
     if (limit := launch.spend_limit_usd) is not None:
@@ -59,7 +62,7 @@ def room_to_spend(services: Services, run: Run) -> tuple[float, str | None]:
 
 
 def take(services: Services, run: Run, limits: Limits) -> None:
-    """Raise `limit_reached` if the run may not start. The ending gives back what was taken by then."""
+    """Count the run against its limits, or raise `limit_reached`. The ending gives back what was taken."""
     launch, counters = run.launched, services.store.counters
     group, began = launch.project.group, _began(launch)
     if (pause := services.store.pauses.get(EVERYTHING)) and pause.paused:

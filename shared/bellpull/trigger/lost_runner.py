@@ -1,4 +1,4 @@
-"""Tells a job whose runner has vanished from one that an outage keeps from being heard."""
+"""Detects a job whose runner has vanished, as opposed to a job that an outage keeps from reporting."""
 
 import requests
 
@@ -29,7 +29,7 @@ def note_heartbeat(services: Services, run_id: str) -> None:
 
 
 def lost_runner(services: Services, run: Run) -> Outcome | None:
-    """The outcome of a run whose job has stayed silent over two looks, at both of which the API answered."""
+    """Return a failure if the job was silent at two checks, at both of which the run API answered."""
     if run.job is None or not run.job.always_beats:
         return None
     now, last = services.clock(), services.store.last_checkpoints.get(run.id)
@@ -52,7 +52,10 @@ def lost_runner(services: Services, run: Run) -> Outcome | None:
 
 
 def _probe_run_api(services: Services, run: Run) -> int | None:
-    """Send a heartbeat with no token. To refuse it with 401, the run API must read the run and its key."""
+    """Send a heartbeat with no token, and return the status.
+
+    A 401 shows that the run API works, since it must read the run and its key to refuse the call.
+    """
     url = f"{services.environment.gateway_url.rstrip('/')}/runs/{run.id}/checkpoints"
     try:
         return send("post", url, timeout=_PROBE_TIMEOUT_SECONDS).status_code

@@ -1,4 +1,4 @@
-"""Showing a job's newest progress. That takes the lease, so it never comes after the ending."""
+"""Shows a job's newest progress. That takes the lease, so progress never comes after the ending."""
 
 import math
 import zlib
@@ -10,7 +10,10 @@ from bellpull.trigger.registry import find_adapter
 
 
 def due_progress(services: Services, run: Run) -> str | None:
-    """The text to show now. In the adapter's pause a message is sent for later: the job says a thing once."""
+    """Return the progress text to show now, if any.
+
+    During the adapter's pause a message is queued for later, since the job reports each text only once.
+    """
     checkpoint, adapter = services.store.last_checkpoints.get(run.id), find_adapter(run.adapter_key)
     if checkpoint is None or adapter is None or _checksum(checkpoint.text) == run.progress_checksum:
         return None
@@ -21,7 +24,7 @@ def due_progress(services: Services, run: Run) -> str | None:
 
 
 def show_progress(attempt: Attempt) -> RunFields:
-    """Return what to record with the giving back of the lease."""
+    """Show any progress that is due, and return the fields to record when the lease is given back."""
     text = due_progress(attempt.services, attempt.run)
     if text is None:
         return {}
@@ -33,7 +36,10 @@ def show_progress(attempt: Attempt) -> RunFields:
 
 
 def _pause_ends(run: Run, least: int) -> float:
-    """The pause grows with the run's age. Edits are most of a long run's cost, and few people watch one."""
+    """Return when progress may next be shown.
+
+    The pause grows with the run's age: edits are most of a long run's cost, and few people watch a long run.
+    """
     started_at = run.started_at or run.created_at
     shown_at = max(run.progress_at, started_at)
     return shown_at + min(max(least, (shown_at - started_at) / 2), 4 * least)

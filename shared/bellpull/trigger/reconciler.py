@@ -27,7 +27,10 @@ _SLOW_CLONE = Wording(
 
 
 def wake_due_runs(services: Services) -> None:
-    """A run that is woken moves to the back, so those that a timeout cuts off come first the next time."""
+    """Queue a message for each run that is due.
+
+    A woken run moves to the back, so the runs that a timeout cuts off come first the next time.
+    """
     due = services.store.runs.due()
     while batch := list(islice(due, MAX_BATCH)):
         overdue = [run_id for run_id, due_at in batch if services.clock() - due_at > _OVERDUE_SECONDS]
@@ -40,7 +43,7 @@ def wake_due_runs(services: Services) -> None:
 
 
 def silent_outcome(services: Services, run: Run) -> Outcome | None:
-    """The outcome of a run whose job will not report one, or `None` while there is hope."""
+    """Return the outcome of a run whose job will not report, or `None` while the job still may."""
     if (workload := run.running_workload) is None:
         return None
     try:
@@ -58,7 +61,10 @@ def silent_outcome(services: Services, run: Run) -> Outcome | None:
 
 
 def _without_gitlab(services: Services, run: Run) -> Outcome | None:
-    """No runner can take a job or clone while GitLab is away, so the wait for one begins anew."""
+    """Restart the wait for a runner while GitLab is away, or return a timeout if the time is up.
+
+    No runner can take a job or clone while GitLab is away.
+    """
     now, began = services.clock(), run.started_at or run.created_at
     if run.job is None and now - began < LONGEST_OUTAGE:
         services.store.runs.record(run.id, None, gitlab_away_at=now)

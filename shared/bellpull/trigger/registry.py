@@ -7,7 +7,7 @@ from bellpull.trigger.hooks import Intake
 
 ADAPTERS: dict[str, type[Intake[Any, Any]]] = {}
 LOADERS: list[Callable[[str], None]] = []
-"""Each is given a key that is not registered, and may import its adapter."""
+"""Each loader is called with a key that is not registered, and may import that key's adapter."""
 
 
 def register(adapter: type[Intake[Any, Any]]) -> None:

@@ -1,4 +1,4 @@
-"""What a run has come to, as its thread is told."""
+"""Builds the answer or the error that a run's thread is told."""
 
 from bellpull.errors import FlowError, Reason
 from bellpull.markdown import code_span, fenced, leaves_open
@@ -6,11 +6,11 @@ from bellpull.store.checkpoints import Checkpoint, SetupFailure
 from bellpull.store.records import Run
 from bellpull.store.store import Store
 
-_LAST_WORDS_CHARACTERS = 300
+_LOG_TAIL_CHARACTERS = 300
 
 
 def result_of(store: Store, run: Run) -> str | FlowError | None:
-    """The answer, or why there is none, or `None` while the run is open."""
+    """Return the answer, or why there is none, or `None` while the run is open."""
     if run.outcome is None or run.is_publishing or run.is_reviewing:
         return None
     final = store.final_checkpoints.get(run.id) if run.job else None
@@ -49,8 +49,11 @@ def _below_answer(failure: SetupFailure) -> str:
 
 
 def _in_one_line(failure: SetupFailure) -> str:
-    """Every surface shows why a run has no answer as one paragraph, which can hold no code block."""
-    tail = " ".join(failure.log_tail.split())[-_LAST_WORDS_CHARACTERS:]
+    """Describe a failure of set-up in one line.
+
+    Every surface shows why a run has no answer as one paragraph, which can hold no code block.
+    """
+    tail = " ".join(failure.log_tail.split())[-_LOG_TAIL_CHARACTERS:]
     return f"Earlier: {failure.detail}" + (f" Its output ended with: {code_span(tail)}" if tail else "")
 
 

@@ -43,7 +43,7 @@ def post_review(attempt: Attempt) -> None:
 
 
 def discard_drafts(services: Services, run: Run) -> None:
-    """For a closed run, whose review may have broken off."""
+    """Delete the draft notes that a closed run's review may have left when it broke off."""
     if run.may_have_drafts and (number := run.launched.merge_request_id):
         from bellpull.reviews.post.drafting import DraftReview
 
@@ -52,7 +52,10 @@ def discard_drafts(services: Services, run: Run) -> None:
 
 
 def _post(attempt: Attempt, poster: "ReviewPoster") -> str | None:
-    """Return why the review stays unfinished. A fault that may pass is raised while there are tries left."""
+    """Post the review, and return why it stays unfinished, if it does.
+
+    A passing fault is raised while there are tries left.
+    """
     tries = attempt.ending_tries
     try:
         if tries.are_spent(REVIEW_TRIES):

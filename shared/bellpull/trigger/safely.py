@@ -1,4 +1,4 @@
-"""The safe tier: a hook whose failure is logged and counted, and stops nothing."""
+"""Calls a hook so that its failure is logged and counted, and stops nothing."""
 
 from collections.abc import Callable
 

@@ -123,7 +123,7 @@ def give_up(attempt: Attempt) -> None:
 
 @contextmanager
 def _fails_as(attempt: Attempt, reason: Reason) -> Iterator[None]:
-    """Let a passing fault through while it has tries left. Anything else becomes the reason."""
+    """Turn an error into a `FlowError` with this reason, except a passing fault that has tries left."""
     try:
         yield
     except (FlowError, LeaseLost):
@@ -164,7 +164,10 @@ def _prepare(attempt: Attempt, bundle: TriggerBundle) -> None:
 
 
 def _link(services: Services, bundle: TriggerBundle, config: PlaceConfig) -> CompositeIdentity | None:
-    """Not wrapped in any tier: an error in linking must surface as itself."""
+    """Return the composite identity that the run acts as, if any.
+
+    The caller does not wrap this in `_fails_as`: an error in linking must surface as itself.
+    """
     link = None
     is_on = config.flag("ai_flow_triggers_use_composite_identity", bundle.current_user)
     if is_on and services.run_tokens.configured:

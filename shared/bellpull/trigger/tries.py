@@ -44,11 +44,11 @@ class Tries:
 
     @property
     def _used(self) -> int:
-        """With this one."""
+        """The number of tries used, including the current try."""
         return self._run.ending_tries if self._is_ending else self._run.tries
 
     def are_spent(self, most: int = MAX_TRIES) -> bool:
-        """Whether this try is one too many, because the last that was allowed broke off."""
+        """Return whether this try is past the limit, because the last allowed try broke off."""
         return self._used > most
 
     def is_last(self) -> bool:
@@ -60,7 +60,10 @@ class Tries:
         return self._used < min(error.max_tries, most) or self._is_outage(error)
 
     def is_one_left_to_announce(self) -> bool:
-        """The job is running by then, so saying so is not worth waiting out an outage."""
+        """Return whether announcing the start may be tried again.
+
+        The job is running by then, so the announcement is not worth waiting out an outage.
+        """
         return self._run.announce_tries + 1 < _ANNOUNCE_TRIES
 
     def pause_after(self, faults: Sequence[PassingFault]) -> Retry:
@@ -73,7 +76,7 @@ class Tries:
         return Retry(fault, int(max(seconds, fault.retry_after)), outage)
 
     def _outage(self) -> Outage:
-        """Time that the start has waited is not taken from the ending."""
+        """Return the current outage, or a new one. The start and the ending count their waits apart."""
         known = self._run.outage
         if known and known.is_ending == self._is_ending:
             return known

@@ -16,7 +16,7 @@ LINE_IS_FULL = Wording(
 
 
 def join(services: Services, run: Run) -> ThreadLine:
-    """Stand in the thread's line if there is room. A run with no thread has a line of its own."""
+    """Add the run to its thread's line if there is room. A run with no thread has a line of its own."""
     if not run.thread_key:
         return ThreadLine([run.id], [], [])
     return services.store.threads.join(run.thread_key, run.id)
@@ -37,6 +37,6 @@ def leave(services: Services, run: Run) -> None:
 
 
 def earlier_runs(services: Services, thread_key: str) -> list[Run]:
-    """The last few runs that have ended in a thread, oldest first."""
+    """Return the last few runs that have ended in a thread, oldest first."""
     found = map(services.store.runs.get, services.store.threads.get(thread_key).past)
     return [run for run in found if run]

@@ -1,4 +1,4 @@
-"""Waking the callback. The event carries no result: the row and the runner are the truth."""
+"""Wakes the callback. The event carries no result, which is read from the row and the runner."""
 
 import re
 

@@ -94,7 +94,7 @@ class Preset(NamedTuple):
 
 
 def _with_null_status(rule: dict[str, Any]) -> dict[str, Any]:
-    """The rule with None for an unknown status, which TOML cannot write."""
+    """Return the rule with None for an unknown status, since TOML cannot write None."""
     return {**rule, "status": None} if rule.get("status") == "unknown" else rule
 
 

@@ -30,7 +30,7 @@ RETRY_PAUSES = (0, 1, 4)
 
 
 class CannotInstall(Exception):
-    """Its message is shown in the thread."""
+    """The program cannot be installed. The message is shown in the thread."""
 
 
 def platform_name() -> str:
@@ -41,7 +41,7 @@ def platform_name() -> str:
 
 
 def npm_settings() -> dict[str, str]:
-    """The environment's, over the user's `.npmrc`, over the machine's."""
+    """Read npm's settings. The environment wins over the user's `.npmrc`, and that over the machine's."""
     given = {
         name[11:] if name[11:13] == "//" else name[11:].lower().replace("_", "-"): value
         for name, value in os.environ.items()
@@ -145,7 +145,10 @@ def unpack(file: IO[bytes], folder: Path) -> None:
 
 
 def install(program: str, builds: dict[str, list[str]], agent_folder: Path) -> None:
-    """`builds` has each platform's package, version, digest and the program's path in it."""
+    """Download, verify and link the build for this platform.
+
+    `builds` has each platform's package, version, digest and the program's path in the package.
+    """
     if platform_name() not in builds:
         raise CannotInstall(f"Bellpull knows no build for {platform_name()}. Put the program on the PATH.")
     if os.statvfs(agent_folder).f_flag & getattr(os, "ST_NOEXEC", 0):

@@ -25,13 +25,13 @@ def read(path: str) -> str:
 
 
 def with_variables(script: str, variables: Mapping[str, str]) -> str:
-    """The script, after lines that set those of the shell variables which it names."""
+    """Return the script, preceded by lines that set the shell variables which it names."""
     lines = [f"{name}={shlex.quote(value)}\n" for name, value in variables.items() if name in script]
     return "".join(lines) + script
 
 
 def install_build(program: str, version_line: str, builds: Mapping[str, NativeBuild], package: str) -> str:
-    """The command that installs a build. On a Mac, under `bellpull dev`, npm installs `package`."""
+    """Return the command that installs a build. On a Mac, under `bellpull dev`, npm installs `package`."""
     variables = {
         "PRESET_PROGRAM": program,
         "PRESET_VERSION_LINE": version_line,

@@ -50,12 +50,12 @@ class GitLabAccounts:
         raise Refused(f"No GitLab token is stored for the account {username}.")
 
     def upload(self, username: str, project_id: int, secret: str, name: str) -> Iterator[bytes]:
-        """A file that a description or a note links. GitLab may redirect to its object storage."""
+        """Download a file that a description or a note links. GitLab may redirect to its object storage."""
         url = f"{self.url}/api/v4/projects/{project_id}/uploads/{segment(secret)}/{segment(name)}"
         return download(url, self.token(username), verify=self.session.verify or True)
 
     def signing_keys(self) -> dict[str, Any]:
-        """The public keys of GitLab's ID tokens, as a JWK set."""
+        """Return the public keys of GitLab's ID tokens, as a JWK set."""
         try:
             response = send(
                 "get", f"{self.url}/oauth/discovery/keys", session=self.session, allow_redirects=True

@@ -14,7 +14,7 @@ _BACKGROUND_CALLS_A_MINUTE = 100
 
 
 class Allowance(NamedTuple):
-    """The window of the limit that has least left. The default stands for a GitLab that names no limit."""
+    """The state of the rate limit with the least left. The default is for a GitLab that names no limit."""
 
     per_minute: int = 0
     """GitLab scales this figure to a minute, however long the window is."""
@@ -23,12 +23,12 @@ class Allowance(NamedTuple):
     resets_at: int = 0
 
     def pause_for_background_work(self, now: float) -> int:
-        """The seconds until such work may go on. It stops once a third of the window's calls are used."""
+        """Return the seconds that background work must wait. It gets at most a third of the calls."""
         share = min(1 / 3, _BACKGROUND_CALLS_A_MINUTE / max(self.per_minute, 1))
         return self._seconds_left(now) if self.used >= share * (self.used + self.remaining) else 0
 
     def pause_for_agents(self, now: float) -> int:
-        """The seconds until an agent may read again. It leaves a third of the window's calls."""
+        """Return the seconds until an agent may read again. Agents leave a third of the window's calls."""
         return self._seconds_left(now) if self.remaining < (self.used + self.remaining) / 3 else 0
 
     def _seconds_left(self, now: float) -> int:

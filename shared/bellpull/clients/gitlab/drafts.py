@@ -11,7 +11,8 @@ class Draft(Record):
     id: int
     note: str
     line_code: str | None = None
-    """GitLab accepts a position that names no line. It then has none, and is dropped on publishing."""
+    """`None` if the draft's position names no line. GitLab accepts such a draft, and drops it on publishing.
+    """
 
 
 class Drafts:
@@ -23,7 +24,7 @@ class Drafts:
         return [Draft.model_validate(data) for data in self._gitlab.call("get", self._path)]
 
     def add(self, note: str, place: Mapping[str, Any]) -> Draft:
-        """`place` holds its `position`."""
+        """Create a draft note. `place` holds the draft's `position`."""
         return Draft.model_validate(self._gitlab.call("post", self._path, note=note, **place))
 
     def delete(self, draft: Draft) -> None:
@@ -31,11 +32,11 @@ class Drafts:
             self._gitlab.call("delete", f"{self._path}/{draft.id}")
 
     def publish(self, *, as_reviewed: bool) -> None:
-        """All of them, whoever made them in the account's name. It is no transaction."""
+        """Publish all of the account's drafts, whoever made them. The call is not atomic."""
         state = "reviewed" if as_reviewed else None
         self._gitlab.call("post", f"{self._path}/bulk_publish", reviewer_state=state)
 
     def reviewer_state(self, user_id: int) -> str | None:
-        """`None` for somebody who is no reviewer."""
+        """Return a reviewer's state, or `None` for somebody who is no reviewer."""
         reviewers = self._gitlab.pages(f"{self._parent}/reviewers")
         return next((str(each["state"]) for each in reviewers if each["user"]["id"] == user_id), None)

@@ -31,7 +31,7 @@ class ItemCalls(Transport):
         return Item.model_validate(self.call("post", f"/projects/{project_id}/merge_requests", **fields))
 
     def versions(self, project_id: int, iid: int) -> Iterator[Version]:
-        """Newest first."""
+        """Return a merge request's versions, newest first."""
         return map(
             Version.model_validate, self.pages(f"/projects/{project_id}/merge_requests/{iid}/versions")
         )
@@ -50,7 +50,10 @@ class ItemCalls(Transport):
         return map(Discussion.model_validate, self.pages(f"{parent}/discussions"))
 
     def last_edit(self, note_id: int) -> NoteEdit | None:
-        """Only GraphQL tells who edited a note. The text comes in the same answer, so the two agree."""
+        """Return a note's text and its last editor, or `None` if the note is missing.
+
+        Only GraphQL tells who edited a note. The text comes in the same answer, so the two agree.
+        """
         query = "query($id: NoteID!) { note(id: $id) { body lastEditedBy { id username } } }"
         note = self.graphql(query, id=f"gid://gitlab/Note/{note_id}")["note"]
         if note is None:

@@ -13,7 +13,7 @@ MAX_PAGES = 10
 def one_page(
     gitlab: Transport, path: str, page: int, /, *, per_page: int = PER_PAGE, **query: Any
 ) -> tuple[list[Any], int | None]:
-    """Its rows, and the number of the next page."""
+    """Return one page's rows, and the number of the next page."""
     response = gitlab.request("get", path, page=page, per_page=per_page, **query)
     return response.json(), page + 1 if response.headers.get("x-next-page") else None
 
@@ -21,7 +21,7 @@ def one_page(
 def bounded(
     gitlab: Transport, path: str, may_go_on: Callable[[], bool], *, per_page: int = PER_PAGE
 ) -> tuple[list[Any], bool]:
-    """The rows of the first page and the last ones, in their order, and whether those are all."""
+    """Return the rows of the first page and of the last pages, in order, and whether those are all."""
     max_pages = math.ceil(MAX_PAGES * PER_PAGE / per_page)
     first = gitlab.request("get", path, page=1, per_page=per_page)
     total = int(first.headers.get("x-total-pages") or 1)
@@ -35,7 +35,7 @@ def bounded(
 
 
 def file_start(gitlab: Transport, project_id: int, path: str, ref: str | None, max_bytes: int) -> bytes:
-    """The reading stops once there are more than `max_bytes`."""
+    """Read the start of a file, and stop once there are more than `max_bytes`."""
     url = f"/projects/{project_id}/repository/files/{segment(path)}/raw"
     return body_start(gitlab, url, max_bytes, ref=ref)
 
@@ -51,7 +51,7 @@ def body_start(gitlab: Transport, path: str, max_bytes: int, **query: Any) -> by
 
 
 def log_ends(gitlab: Transport, project_id: int, job_id: int, max_bytes: int) -> tuple[bytes, int, bytes]:
-    """Up to `max_bytes` of each end of a job's log, and how many bytes lie between them."""
+    """Return up to `max_bytes` of each end of a job's log, and how many bytes lie between them."""
     start, between, end = b"", 0, b""
     for chunk in gitlab.chunks(f"/projects/{project_id}/jobs/{job_id}/trace"):
         missing = max_bytes - len(start)

@@ -11,7 +11,7 @@ from bellpull.domain import Role
 
 
 def _access_level(member: Mapping[str, Any] | None) -> int:
-    """Blocked accounts and unapproved memberships have none."""
+    """Return a member's access level. Blocked accounts and unapproved memberships have none."""
     if (
         not member
         or member.get("state", "active") != "active"
@@ -31,7 +31,7 @@ class MemberCalls(Transport):
         return Profile.model_validate(found[0]) if found else None
 
     def commit_identity(self) -> tuple[str, str]:
-        """The name and the address by which GitLab knows this account's commits."""
+        """Return the name and the address by which GitLab knows this account's commits."""
         own = self.call("get", "/user")
         return own["name"], own.get("commit_email") or own["email"]
 
@@ -42,13 +42,16 @@ class MemberCalls(Transport):
         return _access_level(self.find(f"{owner}/members/all/{user_id}"))
 
     def least_role(self, project_id: int, user_ids: Sequence[int]) -> int:
-        """One call for several people. GitLab allows only 200 of these a minute."""
+        """Return several people's lowest role, in one call. GitLab allows 200 such calls a minute."""
         found = self.call("get", f"/projects/{project_id}/members/all", **{"user_ids[]": list(user_ids)})
         members = {member["id"]: member for member in found}
         return min(_access_level(members.get(user_id)) for user_id in user_ids)
 
     def lacking_role(self, project_id: int, user_ids: Sequence[int], role: Role) -> list[int]:
-        """Those who have less. Direct members come first: requests need the 200 calls of `least_role`."""
+        """Return the users who have less than this role.
+
+        Direct members are read first, since requests need the 200 calls a minute that `least_role` uses.
+        """
         lacking = list(user_ids)
         for path in (f"/projects/{project_id}/members", f"/projects/{project_id}/members/all"):
             batches = [lacking[start : start + 100] for start in range(0, len(lacking), 100)]
@@ -58,7 +61,7 @@ class MemberCalls(Transport):
         return lacking
 
     def has_access(self, project_id: int, role: Role) -> bool:
-        """Whether the caller's role holds yet. The list of members shows it before it does."""
+        """Return whether the caller's role is in effect yet. The list of members shows it earlier."""
         only = {"id_after": project_id - 1, "id_before": project_id + 1}
         return bool(self.call("get", "/projects", min_access_level=int(role), simple="true", **only))
 

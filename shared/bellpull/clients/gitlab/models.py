@@ -50,12 +50,15 @@ class Note(Record):
     resolved_by: User | None = None
 
     def is_progress_of(self, accounts: Collection[int]) -> bool:
-        """Whether one of these accounts shows in it how a run is getting on. Anybody can copy the marker."""
+        """Return whether this is a progress note by one of these accounts. Anybody can copy the marker."""
         return self.author.id in accounts and self.body.rpartition("\n")[2].startswith(PROGRESS_MARKER)
 
     @property
     def is_untouched(self) -> bool:
-        """An edit moves `updated_at`, but so does resolving the note or replying to it."""
+        """Whether the note is known to be unedited.
+
+        An edit moves `updated_at`, but so does resolving the note or replying to it.
+        """
         return self.created_at is not None and self.created_at == self.updated_at
 
 
@@ -100,14 +103,14 @@ class Item(Record):
 
 
 class Version(Record):
-    """What a merge request showed from a moment on."""
+    """One version of a merge request: its head commit from a given time on."""
 
     head_commit_sha: str | None = None
     created_at: datetime
 
 
 class MergeSettings(Record):
-    """What of a project's settings decides which commit messages its pipelines see, and what may merge."""
+    """The project's settings that decide which commit messages its pipelines see, and what may merge."""
 
     merge_method: str = "merge"
     squash_option: str | None = None
@@ -163,11 +166,11 @@ class PushAccess(Record):
 
 class Protection(Record):
     name: str
-    """A branch's, or a pattern with `*`."""
+    """A branch's name, or a pattern with `*`."""
     push_access_levels: tuple[PushAccess, ...] = ()
     merge_access_levels: tuple[PushAccess, ...] = ()
     inherited: bool | None = None
-    """A group's rule, which no project can change."""
+    """Whether this is a group's rule, which no project can change."""
 
 
 class TreeEntry(Record):

@@ -1,4 +1,4 @@
-"""What has become of many merge requests, in one call. One that was deleted is left out of the answer."""
+"""Reads the states and resolved threads of many merge requests at once. Deleted ones are left out."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -24,7 +24,7 @@ NO_THREADS = ResolvedPage(frozenset(), None)
 
 
 def states(gitlab: Transport, project_id: int, iids: Sequence[int]) -> dict[int, str]:
-    """For at most 100."""
+    """Return the states of up to 100 merge requests, by number."""
     path = f"/projects/{project_id}/merge_requests"
     found = gitlab.call("get", path, view="simple", per_page=100, **{"iids[]": list(iids)})
     return {item["iid"]: item["state"] for item in found}
@@ -33,7 +33,10 @@ def states(gitlab: Transport, project_id: int, iids: Sequence[int]) -> dict[int,
 def resolved_threads(
     gitlab: Transport, project_id: int, iids: Sequence[int], after: str | None = None
 ) -> dict[int, ResolvedPage]:
-    """The REST API would take a call for each merge request, and send every note's text."""
+    """Return a page of each merge request's resolved threads, through GraphQL.
+
+    The REST API would take a call for each merge request, and send every note's text.
+    """
     project = f"gid://gitlab/Project/{project_id}"
     projects = gitlab.graphql(_THREADS_QUERY, project=project, iids=list(map(str, iids)), after=after)
     requests = next((found["mergeRequests"] for found in projects["projects"]["nodes"] if found), None)

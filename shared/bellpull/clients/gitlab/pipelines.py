@@ -38,13 +38,13 @@ class PipelineCalls(Transport):
         return Pipeline.model_validate(found[0]) if found else None
 
     def failed_jobs(self, project_id: int, pipeline_id: int, kind: str = "jobs") -> list[PipelineJob]:
-        """`kind` is `bridges` for those that start another pipeline."""
+        """Return the first page of the jobs that fail a pipeline. `kind` is `bridges` for trigger jobs."""
         return self.first_failed_jobs(project_id, pipeline_id, kind)[0]
 
     def first_failed_jobs(
         self, project_id: int, pipeline_id: int, kind: str
     ) -> tuple[list[PipelineJob], int]:
-        """One page of the jobs that fail a pipeline, and how many failed jobs lie beyond it."""
+        """Return one page of the jobs that fail a pipeline, and how many failed jobs lie beyond it."""
         path, per_page = f"/projects/{project_id}/pipelines/{pipeline_id}/{kind}", 100
         response = self.request("get", path, scope="failed", per_page=per_page)
         jobs = [job for job in map(PipelineJob.model_validate, response.json()) if not job.allow_failure]

@@ -52,7 +52,10 @@ class ProjectCalls(Transport):
         return int(data["id"]) if data else None
 
     def fires_group_hooks(self, group: int | str) -> bool:
-        """Ask as an Owner. The hooks' own API answers on any tier, so this tries another paid feature."""
+        """Return whether the group's plan fires group webhooks. Call this as an Owner.
+
+        The hooks' own API answers on any tier, so this tries another paid feature.
+        """
         with suppress_refusal(403, 404):
             self.call("get", f"/groups/{segment(group)}/audit_events", per_page=1)
             return True
@@ -68,13 +71,13 @@ class ProjectCalls(Transport):
     def group_projects(
         self, path: str, *, page: int, per_page: int, newest_first: bool = False
     ) -> tuple[list[Project], bool]:
-        """One page of the projects in and below a group, and whether there is another."""
+        """Return one page of the projects in and below a group, and whether there is another page."""
         sort = "desc" if newest_first else "asc"
         found, next_page = one_page(self, _projects_in(path), page, per_page=per_page, sort=sort, **_BELOW)
         return [_project(data) for data in found], next_page is not None
 
     def newest_projects(self, path: str, count: int) -> tuple[list[Project], int | None]:
-        """The newest in and below a group, and how many it has. GitLab does not count beyond 10,000."""
+        """Return the newest projects in and below a group, and the total, counted up to 10,000."""
         response = self.request("get", _projects_in(path), page=1, per_page=count, sort="desc", **_BELOW)
         total = response.headers.get("x-total")
         return [_project(data) for data in response.json()], int(total) if total else None

@@ -29,7 +29,7 @@ class _Answer:
     redirect_location: str = ""
 
     def close(self) -> None:
-        """The body has been read whole."""
+        """Do nothing, since the body has been read whole."""
 
 
 class _Client(AbstractHttpGitClient):
@@ -108,7 +108,7 @@ def _as_packed(sha: bytes, entry: memoryview) -> UnpackedObject:
 
 
 def _reason(said: bytearray) -> str:
-    """What GitLab's checks have printed, such as the push rule that was broken."""
+    """Return what GitLab's checks have printed, such as the push rule that was broken."""
     # Only the first line of a message has the prefix, and that line may be empty.
     words = said.decode(errors="replace").split("GitLab:")
     return " ".join(" ".join(words[1:] or words).split())[:_MAX_CHECKS_REASON]

@@ -23,7 +23,7 @@ class RepositoryCalls(Transport):
     def files_in(
         self, project_id: int, folder: str, ref: str, *, recursive: bool, page: int
     ) -> tuple[list[str], int | None]:
-        """One page of the paths of a folder's files, and the number of the next page."""
+        """Return one page of the paths of a folder's files, and the number of the next page."""
         tree = f"/projects/{project_id}/repository/tree"
         with suppress_refusal(404):
             entries, next_page = one_page(self, tree, page, path=folder, ref=ref, recursive=recursive)
@@ -34,7 +34,7 @@ class RepositoryCalls(Transport):
         return map(TreeEntry.model_validate, self.pages(f"/projects/{project_id}/repository/tree", ref=ref))
 
     def blob(self, project_id: int, sha: str, max_bytes: int) -> bytes:
-        """The reading stops once there are more than `max_bytes`."""
+        """Read the start of a blob, and stop once there are more than `max_bytes`."""
         return body_start(self, f"/projects/{project_id}/repository/blobs/{sha}/raw", max_bytes)
 
     def commit(
@@ -57,7 +57,7 @@ class RepositoryCalls(Transport):
         return [Commit.model_validate(data) for data in found or []]
 
     def holds(self, project_id: int, ref: str, sha: str) -> bool:
-        """Whether a commit is in the history of a branch or of another commit."""
+        """Return whether a commit is in the history of a branch or of another commit."""
         with suppress_refusal(400):  # One of the two does not exist.
             found = self.find(f"/projects/{project_id}/repository/merge_base", **{"refs[]": [ref, sha]})
             return found is not None and found["id"] == sha

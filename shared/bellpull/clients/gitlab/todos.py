@@ -19,7 +19,7 @@ class _TodoProject(Record):
 
 
 class _TodoTarget(Record):
-    """As it is now, and not as it was when the to-do was made."""
+    """A to-do's item as it is now, and not as it was when the to-do was made."""
 
     id: int | str | None = None
     iid: int | None = None
@@ -59,7 +59,10 @@ class Todo(Record):
 
 
 def newest_todos(gitlab: Transport, state: str, is_new: Callable[[Todo], bool]) -> Iterator[Todo]:
-    """Newest first, up to the page on which one is not new. The first few are asked for by themselves."""
+    """Yield to-dos, newest first, up to the first page that has a to-do which is not new.
+
+    The first few are asked for by themselves.
+    """
     seen: set[int] = set()
     for page, size in [(1, FIRST_TODOS), *((page, _PER_PAGE) for page in range(1, MAX_TODO_PAGES + 1))]:
         rows, next_page = one_page(gitlab, "/todos", page, per_page=size, state=state)

@@ -34,11 +34,11 @@ class GitLabClosed(GitLabFault):
 
 
 class _GitLabRateLimit(GitLabFault, RateLimited):
-    """A 429."""
+    """GitLab answered 429, for a rate limit."""
 
 
 class TokenRejected(PassingFault):
-    """A 401 for a token that was read afresh."""
+    """GitLab answered 401 to a token that was read afresh."""
 
 
 def segment(value: str | int) -> str:
@@ -69,7 +69,10 @@ def _raise_passing(response: requests.Response, **_: Any) -> None:
 
 
 def _is_closed(response: requests.Response) -> bool:
-    """In maintenance mode a write gets a 503 with a time to come back, and a push gets a 403."""
+    """Return whether the response says that GitLab is closed for now.
+
+    In maintenance mode a write gets a 503 with a time to come back, and a push gets a 403.
+    """
     if response.status_code == 403:
         return _READ_ONLY_FOR_NOW.search(_complaint(response)) is not None
     return response.status_code == 503 and "Retry-After" in response.headers
@@ -95,15 +98,21 @@ def _complaint(response: requests.Response) -> str:
 
 
 class Transport:
-    """python-gitlab is not used: its client loads a class for every resource, at each cold start."""
+    """Makes HTTP calls to GitLab as one account.
+
+    python-gitlab is not used: its client loads a class for every resource, at each cold start.
+    """
 
     def __init__(
         self, url: str, token: TokenSource, session: requests.Session, wait: RateLimitWait | None = None
     ) -> None:
-        """A function gives no `wait`: it is billed for waiting, and its queue brings the work back."""
+        """Set up the client. `wait` waits out a rate limit.
+
+        A Lambda function gives no `wait`: it is billed for waiting, and its queue brings the work back.
+        """
         self._token, self._session, self._wait = token, session, wait
         self.allowance = Allowance()
-        """As GitLab's last answer to this client gave it."""
+        """What is left of the rate limit, by GitLab's last answer to this client."""
         self._rest_url = f"{url.rstrip('/')}/api/v4"
         self.graphql_url = f"{url}/api/graphql"
 
@@ -185,7 +194,7 @@ class Transport:
         return answer["data"]
 
     def find(self, path: str, /, **query: Any) -> Any:
-        """Like a GET, but `None` for what is missing or invisible."""
+        """Make a GET call, and return `None` for what is missing or invisible."""
         with suppress_refusal(404):
             return self.call("get", path, **query)
         return None
