@@ -118,7 +118,10 @@ def _characters(text: str, count: int, unit: ColumnUnit) -> int:
 
 
 def _covering(old: list[str], new: list[str], own: int) -> Suggestion:
-    """Suggest the fewest lines that hold both the change and the thread's line `own` (from 0)."""
+    """Suggest the fewest lines that hold both the change and the thread's line `own` (from 0).
+
+    GitLab cannot apply two suggestions that share a line in one batch.
+    """
     if own >= len(old):
         raise NoSuggestion(_OUTSIDE)
     # Among equal lines a change could be anywhere, so both searches stop at the thread's line.

@@ -144,6 +144,7 @@ def _subscribe(stack: Stack, account: str, number: str) -> None:
                 f"The secrets are stored, but the business account {account} does not have the number. "
                 f"Run this again with the --business-account-id that API Setup shows for {number}."
             )
+        # The dashboard's test button works without a subscription, but no real message arrives.
         # Subscribing again would remove a callback URL that the account has of its own.
         if not client.is_subscribed(account):
             client.subscribe(account)

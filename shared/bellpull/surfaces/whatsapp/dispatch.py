@@ -21,6 +21,7 @@ _HELD = "I have that. Tell me within an hour what to do with it."
 _TOO_LATE = (
     "A message of yours took over an hour to reach me, so I started nothing. Ask again if you still want it."
 )
+# A phone number can change hands, so it is never linked to an account.
 _NO_ID = "WhatsApp did not tell me your user id, and I do not go by phone numbers. Please write again."
 _UNREADABLE = (
     "I can read text, pictures and documents only, and edits do not reach me. Please write a new message."
