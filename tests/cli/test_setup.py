@@ -236,6 +236,20 @@ def test_after_a_subscription_has_ended_setup_says_what_to_change_and_that_works
     assert is_answered(empty)
 
 
+@pytest.mark.parametrize("replacement", ["hooks: project", ""])
+def test_after_a_subscription_has_ended_apply_alone_brings_the_answers_back(
+    empty, set_up, command, replacement
+):
+    set_up()
+    empty.gitlab.premium = False
+    assert empty.ask("@crew-developer look").posts("crew") == []
+    file = Path("bellpull.yaml")
+    file.write_text(file.read_text().replace("hooks: group", replacement))
+    assert command("apply").exit_code == 0
+    empty.pump()
+    assert is_answered(empty)
+
+
 def test_a_setup_made_on_a_trial_outlives_it(empty, set_up):
     empty.gitlab.policies.on_trial = True
     assert "Warning" not in set_up().stderr
