@@ -43,6 +43,7 @@ def _policies(function, conditions=True):
 
 @cache
 def allows(function, action, resource, *partitions, conditions=True):
+    # A transaction's keys are judged all at once, which is the stricter way.
     keys = {"dynamodb:leadingkeys": list(partitions)} if any(partitions) else {}
     context = EvalContext(
         function, "AssumedRole", ACCOUNT, action, resource, "us-east-1", service_context=keys

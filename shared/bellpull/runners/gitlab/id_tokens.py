@@ -39,6 +39,7 @@ class IdTokens:
     def _key(self, key_id: str) -> Any:
         age = self._clock() - self._fetched_at
         if age > _KEYS_LIFETIME or (key_id not in self._keys and age > _REFETCH_PAUSE):
+            # The keys come from GitLab itself, also where its tokens name another issuer.
             self._keys = {key.get("kid"): key for key in self._accounts.signing_keys()["keys"]}
             self._fetched_at = self._clock()
         if key_id not in self._keys:
