@@ -1,7 +1,6 @@
 import ast
 import json
 import os
-import re
 import select
 import subprocess
 import sys
@@ -9,7 +8,7 @@ from importlib import resources
 
 import pytest
 
-from bellpull.runners.job_script import job_script
+from bellpull.runners.job_script import SHARED_MODULES, job_script
 from tests.world.jobs.rig import (
     HANG_UP,
     ID_TOKEN,
@@ -324,7 +323,7 @@ def test_the_script_has_every_name_of_its_modules_once():
                 yield from (n.id for n in parts if isinstance(n, ast.Name) and type(n.ctx) is ast.Store)
 
     package = resources.files("bellpull")
-    shared = [package / f"{name}.py" for name in re.findall(r"^# (\w+): ", job_script(), re.MULTILINE)]
+    shared = [package.joinpath(*name.split(".")[1:]).with_suffix(".py") for name in SHARED_MODULES]
     modules = [file for file in [*package.glob("job/**/*.py"), *shared] if file.stem != "tool_program"]
     assert sorted(names(job_script())) == sorted(
         {name for file in modules for name in names(file.read_text())}
