@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import tempfile
+from base64 import b64decode
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -238,3 +239,22 @@ def test_the_builds_role_is_only_for_an_agent_on_bedrock(rig, environment, has_r
     seen = variables(rig)
     assert ("AWS_CONTAINER_CREDENTIALS_FULL_URI" in seen) == has_role
     assert (seen["GEMINI_API_KEY"], KEY in str(seen)) == ("another", False)
+
+
+@pytest.mark.parametrize("order", ["le", "be"])
+def test_a_review_is_decoded_where_only_root_may_read_pythons_codecs(rig, shared, monkeypatch, order):
+    """That is so for a Python below /root. Python loads a codec when it is first used."""
+    (shared / "root").mkdir(0o700)
+    start = (
+        "import encodings, os, runpy, sys\n"
+        f"os.symlink(encodings.__path__[0], '{shared}/root/encodings')\n"
+        f"encodings.__path__[:] = ['{shared}/root/encodings']\n"
+        "runpy.run_path(sys.argv[-1], run_name='__main__')"
+    )
+    wrapper = f'#!/bin/sh\nexec {rig_module.PYTHON} -I -c "{start}" "$@"\n'
+    monkeypatch.setattr(rig_module, "PYTHON", write(shared / "python", wrapper, 0o755))
+    (shared / "findings.json").write_bytes("[1]".encode(f"utf-16-{order}"))
+    (shared / "replies.json").write_bytes("[2]".encode(f"utf-32-{order}"))
+    assert answer(rig, f'cp {shared}/*.json "$BELLPULL_OUTPUT_DIR" && echo Done') == "Done"
+    (review,) = rig.bodies("review")
+    assert [b64decode(review[name]["content"]) for name in ("findings", "replies")] == [b"[1]", b"[2]"]

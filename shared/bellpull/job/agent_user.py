@@ -12,6 +12,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from bellpull.decoding import TEXT_ENCODINGS
+
 AGENT_USER_NAME = "bellpull-agent"
 AGENT_USER_IDS = range(30_000, 60_000)  # A rootless container has no ids beyond 65,535.
 # CHOWN, DAC_OVERRIDE, FOWNER, KILL, SETGID and SETUID.
@@ -36,7 +38,9 @@ class AgentUser:
         self.id = random.SystemRandom().choice(AGENT_USER_IDS)
         while is_taken_id(self.id):
             self.id = random.SystemRandom().choice(AGENT_USER_IDS)
-        codecs.lookup("utf-8-sig")  # It is loaded on first use, from where this user may not read.
+        # Python loads a codec on first use, from a folder that this user may not be able to read.
+        for encoding in TEXT_ENCODINGS:
+            codecs.lookup(encoding)
 
     def is_possible(self) -> bool:
         try:

@@ -204,8 +204,10 @@ class JobSteps:
                 body["checkout"] = [str(checkout), str(checkout.parent.resolve() / checkout.name)]
                 body["exit_status"] = None if output.findings.rules else output.exit_status
                 self._gateway.send("review", body, while_open("review", self._stop))
-        except (CallFailed, OSError):
-            return False
+        except RunEnded:
+            raise
+        except Exception:
+            return False  # The result must still be sent. It says that the review is lost.
         return True
 
 

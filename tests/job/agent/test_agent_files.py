@@ -1,7 +1,7 @@
 """The job reads what an agent has left with the agent's rights, and follows no link of the agent's."""
 
 import os
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from types import SimpleNamespace
 from unittest.mock import MagicMock
@@ -14,6 +14,7 @@ from bellpull.job.agent.shell import AgentShell
 from bellpull.job.agent_user import AgentUser
 from bellpull.job.hand_in.output_files import BadOutputFile, read_output_file
 from bellpull.job.hand_in.private_git import PrivateGit, regular_content
+from bellpull.job.stop import RunEnded
 
 
 @pytest.fixture
@@ -106,3 +107,12 @@ def test_each_step_reads_with_an_isolated_agents_rights(monkeypatch, step, argum
     monkeypatch.setattr(running, "model_access", MagicMock())
     step(job, *arguments)
     assert rights.reads == ["agent" if is_isolated else "job"] * reads
+
+
+def test_a_review_that_cannot_be_read_does_not_keep_the_job_from_reporting(monkeypatch):
+    job = MagicMock()
+    job._shell.as_user = nullcontext
+    monkeypatch.setattr(main, "review_files", MagicMock(side_effect=[LookupError, RunEnded]))
+    assert main.JobSteps._hand_in_review(job) is False
+    with pytest.raises(RunEnded):
+        main.JobSteps._hand_in_review(job)
