@@ -10,19 +10,19 @@ from bellpull.errors import Refused
 
 
 class Answers(requests.adapters.BaseAdapter):
-    def __init__(self, answers):
-        self.answers, self.sent = list(answers), []
+    def __init__(self, answers, location):
+        self.answers, self.location, self.sent = list(answers), location, []
 
     def send(self, request, **_):
         self.sent.append(request)
         response, (status, body) = requests.Response(), self.answers.pop(0)
         response.status_code, response.raw, response.request = status, io.BytesIO(body), request
-        response.url, response.headers["Location"] = request.url, "/moved"
+        response.url, response.headers["Location"] = request.url, self.location
         return response
 
 
-def transport(*answers, token=lambda fresh: "new" if fresh else "old"):
-    session, adapter = new_session(), Answers(answers)
+def transport(*answers, token=lambda fresh: "new" if fresh else "old", location="/moved"):
+    session, adapter = new_session(), Answers(answers, location)
     session.mount("http://", adapter)
     return Transport("http://127.0.0.1/", token, session), adapter.sent
 
@@ -70,3 +70,14 @@ def test_a_refusal_quotes_gitlab(body, said):
     with pytest.raises(Refused) as refusal:
         transport((400, body))[0].call("put", "/a")
     assert (str(refusal.value), refusal.value.status) == (f"GitLab answered 400: {said}", 400)
+
+
+@pytest.mark.parametrize(("location", "kept"), [("/moved", "Bearer old"), ("http://localhost/moved", None)])
+def test_a_redirect_takes_no_login_from_netrc_and_no_token_to_another_host(
+    monkeypatch, tmp_path, location, kept
+):
+    (tmp_path / "netrc").write_text("default login me password secret")
+    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
+    gitlab, sent = transport((302, b""), (200, b"[]"), location=location)
+    gitlab.call("get", "/a")
+    assert [each.headers.get("Authorization") for each in sent] == ["Bearer old", kept]

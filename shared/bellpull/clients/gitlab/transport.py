@@ -78,8 +78,15 @@ def _is_closed(response: requests.Response) -> bool:
     return response.status_code == 503 and "Retry-After" in response.headers
 
 
+class _Session(requests.Session):
+    def rebuild_auth(self, prepared_request: requests.PreparedRequest, response: requests.Response) -> None:
+        """Drop the token on a redirect to another host. requests would also add a login from ~/.netrc."""
+        if self.should_strip_auth(response.url, prepared_request.url):  # type: ignore[no-untyped-call]
+            prepared_request.headers.pop("Authorization", None)
+
+
 def new_session(ca_bundle: str | None = None) -> requests.Session:
-    session = requests.Session()
+    session = _Session()
     if ca_bundle:
         # requests takes certificates only from a file.
         with tempfile.NamedTemporaryFile("w", suffix=".pem", delete=False) as file:
