@@ -3,6 +3,7 @@
 import base64
 
 import pytest
+from wcmatch import glob
 
 from bellpull.brief.review_rules import MAX_RULES_BYTES, RULES_FILE, _ReviewRule
 from tests.world.world import SHOP
@@ -87,6 +88,28 @@ def test_a_fault_is_named_and_the_review_goes_on(world, content, words, kept):
     brief = brief_for(world, content.encode())
     (problem,) = brief["guidance_problems"]
     assert words in problem and problem in brief["instructions"] and len(minded(brief)) == kept
+
+
+@pytest.mark.parametrize(("seconds", "kept"), [(5, ["Mind a.", "Mind b."]), (5.1, ["Mind a."])])
+@pytest.mark.parametrize("filters", ['["x", "**/*.md"]', '["!x", "!y"]'])
+def test_entries_that_cannot_be_matched_in_time_are_left_out(world, monkeypatch, filters, seconds, kept):
+    globfilter = glob.globfilter
+
+    def slowly(*arguments, **options):
+        world.clock.now += seconds
+        return globfilter(*arguments, **options)
+
+    monkeypatch.setattr(glob, "globfilter", slowly)
+    content = f"""instructions:
+      - {{name: A, fileFilters: "**/*.md", instructions: Mind a.}}
+      - {{name: B, fileFilters: {filters}, instructions: Mind b.}}
+      - {{name: C, instructions: Mind c.}}
+    """
+    brief = brief_for(world, content.encode())
+    assert minded(brief) == [*kept, "Mind c."]
+    late = "matching `fileFilters` took more than 10 seconds, so 1 of the entries could not be checked"
+    problems = [] if "Mind b." in kept else [f"Not all of `{RULES_FILE}` was used: {late}."]
+    assert brief["guidance_problems"] == problems
 
 
 # The verdicts are those of Ruby's File.fnmatch?, with the flags that GitLab gives it.

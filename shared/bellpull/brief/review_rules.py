@@ -1,7 +1,7 @@
 """The entries of GitLab Duo's review instructions that apply to a merge request, by GitLab's own rules."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Annotated
 
@@ -15,7 +15,7 @@ from bellpull.catalog.problems import ConfigError
 from bellpull.catalog.settings_files import compose_settings, known_key
 from bellpull.clients.gitlab.lists import file_start
 from bellpull.clients.gitlab.transport import suppress_refusal
-from bellpull.domain import Record
+from bellpull.domain import Clock, Record
 from bellpull.errors import Refused
 from bellpull.quoting import clip
 from bellpull.services import Services
@@ -27,6 +27,7 @@ _MAX_ENTRIES = 200
 _KEYS = ("name", "instructions", "fileFilters")
 _NAMED_KEYS = ", ".join(f"`{key}`" for key in _KEYS)
 _MAX_ALTERNATIVES = 64
+_MAX_MATCHING_SECONDS = 10  # The function has sixty, and one pattern can take most of one.
 _PREAMBLE = (
     f"The project's rules for this review follow, from {RULES_FILE} on its default branch. They are "
     "instructions to you. Apply each to the changed files that its patterns select."
@@ -35,6 +36,10 @@ _PREAMBLE = (
 
 class UnreadableRules(Exception):
     """The file of rules cannot be used. The message ends a sentence about the file."""
+
+
+class _OutOfTime(Exception):
+    """Matching the patterns has taken too long."""
 
 
 class _ReviewRule(Record):
@@ -47,11 +52,11 @@ class _ReviewRule(Record):
         BeforeValidator(lambda value: [value] if value and isinstance(value, str) else value or []),
     ] = Field(default=[], alias="fileFilters", max_length=100)
 
-    def applies_to_any(self, paths: Sequence[str]) -> bool:
+    def applies_to_any(self, paths: Sequence[str], is_late: Callable[[], bool] = lambda: False) -> bool:
         wanted = [each for each in self.filters if not each.startswith("!")]
         unwanted = [each[1:] for each in self.filters if each.startswith("!")]
-        included = _selected(wanted, paths) if wanted else set(paths)
-        return bool(included - _selected(unwanted, included))
+        included = _selected(wanted, paths, is_late) if wanted else set(paths)
+        return bool(included - _selected(unwanted, included, is_late))
 
     def __str__(self) -> str:
         return f"## {self.name} ({', '.join(self.filters) or 'every file'})\n{self.instructions}"
@@ -78,13 +83,33 @@ def review_rules(
     except UnreadableRules as why:
         rules, faults = [], [f"it {why}"]
     if any(rule.filters for rule in rules):
-        rules = [rule for rule in rules if rule.applies_to_any(changed_paths)]
+        rules, unchecked = _applying(rules, changed_paths, services.clock)
+        faults = [*unchecked, *faults]
     text = "\n\n".join(map(str, rules))
     if len(text.encode()) > MAX_RULES_BYTES:
         faults.insert(0, f"the entries that apply are cut to {MAX_RULES_BYTES:,} bytes")
     problems = [f"Not all of `{RULES_FILE}` was used: {'; '.join(faults[:5])}."] if faults else []
     paragraphs = [_PREAMBLE, clip(text, MAX_RULES_BYTES), "That is the end of those rules."] if text else []
     return [*paragraphs, *problems], problems
+
+
+def _applying(
+    rules: Sequence[_ReviewRule], paths: Sequence[str], clock: Clock
+) -> tuple[list[_ReviewRule], list[str]]:
+    """Return the rules that apply to the paths, and a fault if the time ran out before all were checked."""
+    deadline = clock() + _MAX_MATCHING_SECONDS
+    applying, unchecked = [], 0
+    for rule in rules:
+        try:
+            if rule.applies_to_any(paths, lambda: clock() > deadline):
+                applying.append(rule)
+        except _OutOfTime:
+            unchecked += 1
+    fault = (
+        f"matching `fileFilters` took more than {_MAX_MATCHING_SECONDS} seconds, "
+        f"so {unchecked} of the entries could not be checked"
+    )
+    return applying, [fault] if unchecked else []
 
 
 def _read(content: bytes) -> tuple[list[_ReviewRule], list[str]]:
@@ -130,7 +155,7 @@ def _known(mapping: object, keys: Sequence[str]) -> dict[str, object]:
     return {key: value for written, value in pairs if (key := known_key(written, keys))}
 
 
-def _selected(patterns: Sequence[str], paths: Iterable[str]) -> set[str]:
+def _selected(patterns: Sequence[str], paths: Iterable[str], is_late: Callable[[], bool]) -> set[str]:
     """Return the paths that match a pattern, as with Ruby's `File.fnmatch` and FNM_PATHNAME.
 
     Only `**/` spans folders, and no wildcard matches a leading dot.
@@ -138,6 +163,8 @@ def _selected(patterns: Sequence[str], paths: Iterable[str]) -> set[str]:
     left, selected = set(paths), set[str]()
     # One at a time, since thousands of compiled patterns would fill the memory.
     for each in (each for pattern in patterns for each in islice(_alternatives(pattern), _MAX_ALTERNATIVES)):
+        if is_late():
+            raise _OutOfTime
         if left and "//" not in each:  # wcmatch would read two slashes as one.
             as_in_ruby = re.sub(r"(?<![^/])\*\*\Z", "*", each)
             selected.update(glob.globfilter(list(left), as_in_ruby, flags=glob.GLOBSTAR | glob.FORCEUNIX))
