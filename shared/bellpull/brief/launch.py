@@ -112,6 +112,7 @@ class _Plan:
             readers=bundle.readers,
             answers_in_gitlab=in_gitlab,
             request_url=bundle.request_url,
+            clone_depth=config.merged.checkout.depth,
             unasked=bundle.unasked,
             quiet=bundle.quiet,
         )

@@ -82,7 +82,7 @@ class Launch(Record):
     """Whether the answer goes to the issue or merge request itself. Earlier releases did not store it."""
     request_url: str | None = None
     clone_depth: int | None = None
-    """Set only by an earlier release. The brief has the depth now."""
+    """Earlier releases keep the depth only here, and read it from here after a rollback."""
     unasked: bool = False
     """Whether an event started the run, and no request."""
     quiet: bool = False

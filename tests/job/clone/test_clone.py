@@ -97,6 +97,12 @@ def test_the_nearest_depth_holds(world, project, depth):
     assert world.answer().brief["clone"]["depth"] == depth
 
 
+def test_the_depth_is_also_stored_where_an_earlier_release_reads_it(world):
+    world.apply(CONFIG + "    checkout: {depth: 9}")
+    world.ask()
+    assert world.workflow(world.job().run_id).launch.clone_depth == 9
+
+
 def test_a_run_that_an_earlier_release_prepared_keeps_its_depth(world):
     world.ask()
     job, store = world.job(), world.services.store
