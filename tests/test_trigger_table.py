@@ -7,6 +7,7 @@ import pytest
 from bellpull.trigger_table import AUTOMATIC, TRIGGERS, DeclaredEvent, EventType, matches
 from tests.world.gitlab.actions import ISSUE, fail_pipeline, set_people
 from tests.world.gitlab.automatic import MERGE_REQUEST, edit, events, open_request, push, wait
+from tests.world.manual import PAGES
 from tests.world.world import CONFIG
 
 # For each trigger, something that a person does to fire it.
@@ -32,6 +33,20 @@ def test_the_types_name_the_rows():
     assert get_args(EventType) == tuple(TRIGGERS)
     declared = [name for name, row in TRIGGERS.items() if row.starts != "after_pipeline"]
     assert list(get_args(DeclaredEvent)) == declared
+
+
+@pytest.mark.parametrize("name", TRIGGERS)
+def test_the_manual_names_every_trigger(name):
+    assert f"`{name}`" in PAGES["docs/flows.md"]
+
+
+@pytest.mark.parametrize(("actions", "expected"), [(("open", "update"), []), (("reopen",), ["label"])])
+def test_a_row_says_which_actions_count(monkeypatch, actions, expected):
+    row = TRIGGERS["label"]
+    changed = row._replace(starts=row.starts._replace(actions=actions), test=lambda _: True)
+    monkeypatch.setattr("bellpull.trigger_table._ROWS", [changed])
+    reopened = {"object_kind": "issue", "object_attributes": {"action": "reopen", "state": "opened"}}
+    assert list(matches(reopened)) == expected
 
 
 def test_no_row_shares_a_rank_or_a_queued_key():

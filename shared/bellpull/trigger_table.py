@@ -26,6 +26,8 @@ class Automatic(NamedTuple):
     An admin opts in, and only a Developer's act counts. Drafts, closed items and `exclude` start nothing.
     """
 
+    actions: tuple[str, ...]
+    """The webhook's actions that count, such as `open`, `update` and `reopen`."""
     queued_as: str
     """The key under which the edge queues the result of the row's test. Keep it once it is released."""
     rank: int
@@ -130,7 +132,13 @@ _ROWS = (
     Trigger(
         name="merge_request_ready",
         kinds=("merge_request",),
-        starts=Automatic(queued_as="became_ready", rank=20, needs_label=False, skips_seen_head=True),
+        starts=Automatic(
+            actions=("open", "update"),
+            queued_as="became_ready",
+            rank=20,
+            needs_label=False,
+            skips_seen_head=True,
+        ),
         test=lambda payload: _is_new(payload) or _at(payload, "changes", "draft", "previous") is True,
         goal="{user} has made this {kind} ready for review. Do your job on it.",
         acknowledgement="⏳ I am working on this, since it is ready for review.",
@@ -138,7 +146,13 @@ _ROWS = (
     Trigger(
         name="merge_request_push",
         kinds=("merge_request",),
-        starts=Automatic(queued_as="was_pushed", rank=30, needs_label=False, skips_seen_head=True),
+        starts=Automatic(
+            actions=("open", "update"),
+            queued_as="was_pushed",
+            rank=30,
+            needs_label=False,
+            skips_seen_head=True,
+        ),
         test=lambda payload: bool(_attribute(payload, "oldrev")),
         goal="{user} has pushed new commits to this {kind}. Do your job on it. Nobody is waiting for an "
         f"answer: if you have nothing new to say, answer only {NOTHING_NEW}, and none is posted. "
@@ -148,7 +162,13 @@ _ROWS = (
     Trigger(
         name="label",
         kinds=("issue", "merge_request"),
-        starts=Automatic(queued_as="added_labels", rank=10, needs_label=True, skips_seen_head=False),
+        starts=Automatic(
+            actions=("open", "update"),
+            queued_as="added_labels",
+            rank=10,
+            needs_label=True,
+            skips_seen_head=False,
+        ),
         test=_added_labels,
         goal="{user} gave this {kind} the label `{label}`, which calls you to it. Do your job on it. "
         "If it asks for something, do that.",
@@ -180,14 +200,14 @@ def automatic_on(kind: Kind) -> tuple[EventType, ...]:
 def matches(payload: _Payload) -> dict[EventType, object]:
     """Return the triggers that a webhook may be, each with the result of its test."""
     kind = "issue" if payload.get("object_kind") == "work_item" else payload.get("object_kind")
-    rows = (row for row in _ROWS if kind in row.kinds and (row.name not in AUTOMATIC or _is_active(payload)))
+    rows = (row for row in _ROWS if kind in row.kinds and _may_start(row, payload))
     return {row.name: result for row in rows if (result := row.test(payload))}
 
 
-def _is_active(payload: _Payload) -> bool:
-    """Say whether the webhook opens or updates an item that is open and no draft."""
-    return (
-        _attribute(payload, "action") in ("open", "update")
+def _may_start(row: Trigger, payload: _Payload) -> bool:
+    """Say whether the row is tested. An automatic row needs its action, on an open item that is no draft."""
+    return not isinstance(row.starts, Automatic) or (
+        _attribute(payload, "action") in row.starts.actions
         and _attribute(payload, "state") == "opened"
         and not (_attribute(payload, "draft") or _attribute(payload, "work_in_progress"))
     )

@@ -19,6 +19,11 @@ def test_every_variable_that_a_script_takes_from_its_preset_is_set(preset):
 
 
 @each_preset
+def test_it_names_a_key_for_setup_to_ask_for(preset):
+    assert preset.key_variables
+
+
+@each_preset
 def test_every_kind_of_rule_reaches_the_job(preset):
     assert "answer" in preset.rules
     assert preset.rules.keys() <= preset.output.keys()

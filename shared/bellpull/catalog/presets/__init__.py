@@ -33,14 +33,16 @@ class Preset(NamedTuple):
     version: str
     """The agent's version. A script has it as `$PRESET_VERSION`, and `native` as `{version}`."""
     image: str
+    """The job's container image, where the configuration names none."""
     key_variables: Sequence[str]
-    """The variables that can hold the model's key. One of them is enough."""
+    """The variables that can hold the model's key. List at least one. A team sets any one of them."""
     rules: Mapping[str, list[dict[str, Any]]]
     """How to find `answer`, `progress`, `cost`, `error`, `command` and `exit` in each JSON line.
 
     A rule applies to a line that has the values in `when`, and reads the path `take`. The last match wins.
     `prefix` goes before a text. The path `id` ties a command to its exit. An exit's status is the value that
     is taken, or what `pattern` finds in that value, or a fixed `status`, which may be "unknown".
+    For an agent that prints its answer as plain text, write only `answer = []`.
     """
     environment: Mapping[str, str] = {}
     files: Mapping[str, str] = {}
