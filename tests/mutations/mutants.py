@@ -150,7 +150,8 @@ def _nodes(node, statement):
     if isinstance(node, cst.BaseStatement):
         statement = node
     yield node, statement
-    for child in node.children:
+    is_cast = m.matches(node, m.Call(func=m.Name("cast")))  # Only mypy reads its first argument.
+    for child in node.args[1:] if is_cast else node.children:
         yield from _nodes(child, statement)
 
 

@@ -11,7 +11,7 @@ from bellpull.job.agent import tool_program
 from bellpull.store.launch import ThreadBranch
 from bellpull.trigger.stop import stop_run
 from tests.world.run_api import deploy_tokens
-from tests.world.world import SHOP, WORKSPACE
+from tests.world.world import CONFIG, SHOP, WORKSPACE
 
 WORK = ThreadBranch(project_id=101, branch="b", merge_request_id=2)
 
@@ -297,3 +297,29 @@ def test_the_first_report_of_isolation_stands(world, report):
     job.claim()
     assert job.call("cloned", report)[0] == job.call("cloned", {"isolation": "off"})[0] == 200
     assert world.workflow(job.run_id).isolation == report.get("isolation")
+
+
+def test_the_depth_is_also_stored_where_an_earlier_release_reads_it(world):
+    world.apply(CONFIG + "    checkout: {depth: 9}")
+    world.ask()
+    assert world.workflow(world.job().run_id).launch.clone_depth == 9
+
+
+def test_the_depth_in_the_brief_is_enough(world):
+    world.apply(CONFIG + "    checkout: {depth: 9}")
+    world.ask()
+    job = world.job()
+    launch = world.workflow(job.run_id).launch.model_copy(update={"clone_depth": None})
+    world.services.store.runs.record(job.run_id, None, launch=launch)
+    assert job.start()
+    assert job.brief["clone"]["depth"] == 9
+
+
+def test_a_run_that_an_earlier_release_prepared_keeps_its_depth(world):
+    world.ask()
+    job, store = world.job(), world.services.store
+    launch = world.workflow(job.run_id).launch.model_copy(update={"clone_depth": 7})
+    store.runs.record(job.run_id, None, launch=launch)
+    store.briefs.put(job.run_id, store.briefs.get(job.run_id).model_copy(update={"place_settings": {}}))
+    assert job.start()
+    assert job.brief["clone"]["depth"] == 7

@@ -97,22 +97,6 @@ def test_the_nearest_depth_holds(world, project, depth):
     assert world.answer().brief["clone"]["depth"] == depth
 
 
-def test_the_depth_is_also_stored_where_an_earlier_release_reads_it(world):
-    world.apply(CONFIG + "    checkout: {depth: 9}")
-    world.ask()
-    assert world.workflow(world.job().run_id).launch.clone_depth == 9
-
-
-def test_a_run_that_an_earlier_release_prepared_keeps_its_depth(world):
-    world.ask()
-    job, store = world.job(), world.services.store
-    launch = world.workflow(job.run_id).launch.model_copy(update={"clone_depth": 7})
-    store.runs.record(job.run_id, None, launch=launch)
-    store.briefs.put(job.run_id, store.briefs.get(job.run_id).model_copy(update={"place_settings": {}}))
-    assert job.start()
-    assert job.brief["clone"]["depth"] == 7
-
-
 @pytest.mark.parametrize(
     ("depth", "words"),
     [("0", "'depth' .* 1"), ("-1", "'depth' .* 1"), ("1000001", "1000000"), ("all", "not a whole number")],
