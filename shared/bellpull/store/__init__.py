@@ -9,6 +9,7 @@ RUN#id#number       One attachment
 THREAD#key          The line of open runs, stops that found no run, what a thread outside GitLab has been
                     about, the merge request of a thread or an issue, who pushed a head, a flow's last run
                     on an item, and an item's recent webhooks and to-dos for an account
+THREAD#task:...     The task that a merge request belongs to
 THREAD#review:...   Which run may have an account's drafts on a merge request, and what its reviews said
 THREAD#todos:...    How far an account's to-dos have been read, or why they could not be
 THREAD#note:...     A note that was dropped

@@ -97,6 +97,8 @@ class Run(Record):
     may_have_posted: bool = False
     """Whether an earlier try broke off, so that this one must look for what that may have done."""
     thread_key: str | None = None
+    task_key: str | None = None
+    """The task of the item that the request names, once the request is authorised."""
     waiting: bool = False
     origin: Origin | None = None
     receipt: dict[str, Any] | None = None
@@ -131,6 +133,8 @@ class Run(Record):
     """Whether the changes came without a patch, as when all were left out or they held a secret."""
     review_parts: int = 0
     """Set if the agent left findings or replies. `Store.review_of` has them."""
+    has_question: bool = False
+    """Whether the ending asks the requester something."""
     naming: Naming | None = None
     publication: Publication | None = None
     nothing_pushed: bool = False
@@ -208,6 +212,7 @@ class RunFields(TypedDict, total=False):
     outage: Outage | None
     gitlab_away_at: float | None
     thread_key: str | None
+    task_key: str | None
     waiting: bool
     origin: Origin | None
     receipt: dict[str, Any] | None
@@ -233,6 +238,7 @@ class RunFields(TypedDict, total=False):
     change_parts: int
     has_no_patch: bool
     review_parts: int
+    has_question: bool
     naming: Naming | None
     publication: Publication | None
     nothing_pushed: bool

@@ -20,6 +20,7 @@ from bellpull.store.review_memory import ReviewMemory
 from bellpull.store.run_row import run_key
 from bellpull.store.runs import Runs
 from bellpull.store.table import RETENTION, DocumentRow, Table
+from bellpull.store.tasks import Tasks
 from bellpull.store.thread_facts import LastRun, Push, StopTarget, ThreadSubjects
 from bellpull.store.threads import Threads
 from bellpull.store.todos import TodoCursor, TodoFault, WebhookTodoPairs
@@ -61,6 +62,7 @@ class Store:
             rows, clock, LiveCheck, lambda issue: (f"THREAD#check:{issue}", "check"), _CHECK_SECONDS
         )
         self.threads = Threads(table, clock)
+        self.tasks = Tasks(rows, clock)
         self.review_locks = ReviewLocks(table, clock)
         self.review_texts = Documents(
             rows, clock, ReviewText, lambda run: (run_key(run), "review"), RETENTION

@@ -1,0 +1,34 @@
+"""Which task an issue or merge request belongs to.
+
+A task is one piece of work: an issue with the merge requests that Bellpull opened for it, or any other
+merge request.
+"""
+
+from bellpull.domain import Clock, Record, Resource
+from bellpull.store.documents import Documents
+from bellpull.store.table import RETENTION, DocumentRow
+
+
+class TaskLink(Record):
+    """The task for which Bellpull opened a merge request."""
+
+    task_key: str
+
+
+def _own_key(project_id: int, kind: str, number: int) -> str:
+    return f"task:{project_id}:{kind}:{number}"
+
+
+class Tasks:
+    def __init__(self, rows: type[DocumentRow], clock: Clock) -> None:
+        self._links = Documents(rows, clock, TaskLink, lambda key: (f"THREAD#{key}", "link"), RETENTION)
+
+    def key_of(self, project_id: int, resource: Resource) -> str:
+        """Return the key of the item's task. For an issue this costs no call."""
+        key = _own_key(project_id, resource.kind, resource.iid)
+        link = self._links.get(key) if resource.kind == "merge_request" else None
+        return link.task_key if link else key
+
+    def attach(self, project_id: int, merge_request_id: int, task_key: str) -> None:
+        """Make a merge request part of a task."""
+        self._links.put(_own_key(project_id, "merge_request", merge_request_id), TaskLink(task_key=task_key))
