@@ -6,7 +6,7 @@ from bellpull.catalog.view import PlaceConfig
 from bellpull.changes import commits, policy, proposal, push_rules, skip_ci, wording
 from bellpull.changes.contents import Contents
 from bellpull.changes.handed_in import Changes
-from bellpull.changes.start_branch import branch_keys
+from bellpull.changes.start_branch import branch_keys, launch_item
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Item
 from bellpull.disclosure import Disclosure
@@ -211,6 +211,9 @@ class Publisher:
         )
         for key in branch_keys(self._project_id, launch.issue_id, self._run.thread_key):
             self._services.store.thread_work.put(key, own)
+        if resource := launch_item(launch):
+            tasks = self._services.store.tasks
+            tasks.attach(self._project_id, opened.iid, tasks.key_of(self._project_id, resource))
 
     def _commit(self, branch: str, contents: Contents, *, is_new: bool) -> str:
         config, text, account = self._config, self._proposal, self._launch.service_account.username

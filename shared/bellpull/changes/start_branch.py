@@ -6,7 +6,7 @@ from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Item
 from bellpull.domain import Project, Resource
 from bellpull.errors import cannot_start
-from bellpull.store.launch import ThreadBranch
+from bellpull.store.launch import Launch, ThreadBranch
 from bellpull.store.store import Store
 
 
@@ -23,6 +23,14 @@ def branch_keys(project_id: int, issue_id: int | None, thread_key: str | None) -
     """Return the keys under which a run's branch is stored: its thread's, and its issue's."""
     issue_key = f"issue:{project_id}:{issue_id}" if issue_id else None
     return [key for key in (thread_key, issue_key) if key]
+
+
+def launch_item(launch: Launch) -> Resource | None:
+    """Return the issue or merge request whose task a run works on."""
+    if launch.issue_id:
+        return Resource(kind="issue", iid=launch.issue_id)
+    number = launch.merge_request_id or launch.checked_out_merge_request
+    return Resource(kind="merge_request", iid=number) if number else None
 
 
 def find_start(
