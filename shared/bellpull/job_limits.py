@@ -18,6 +18,7 @@ MAX_SUBMODULES = 25  # Deleting a token takes two calls, and all of them must fi
 # JSON can escape one byte as six, and even then an answer fits DynamoDB's 400 KB.
 MAX_ANSWER_BYTES = 60_000
 CUT_NOTE = "\n\n[The answer was too long and was cut here.]"
+MAX_QUESTION_CHARACTERS = 2_000
 MAX_CHECKPOINT_CHARACTERS = 2_000
 MAX_LOG_TAIL_CHARACTERS = 2_000
 FIRST_COMMANDS = 10

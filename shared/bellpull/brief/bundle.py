@@ -39,6 +39,8 @@ class TriggerBundle(Record):
     """Whether the run has no acknowledgement, and is to leave no comment if it finds nothing new."""
     may_change_ci: bool = True
     """With `False`, the run may change no CI file, even if its flow may."""
+    is_plan: bool = False
+    """With `True`, the run may only answer, and its answer ends as a question."""
     attachments: tuple[Attachment, ...] = ()
     """The surface's own files. GitLab's uploads are found in the goal."""
     live_check: LiveCheck | None = None

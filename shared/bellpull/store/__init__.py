@@ -10,6 +10,7 @@ THREAD#key          The line of open runs, stops that found no run, what a threa
                     about, the merge request of a thread or an issue, who pushed a head, a flow's last run
                     on an item, and an item's recent webhooks and to-dos for an account
 THREAD#task:...     The task that a merge request belongs to
+THREAD#gitlab:...   Also the question that waits for a person's reply
 THREAD#review:...   Which run may have an account's drafts on a merge request, and what its reviews said
 THREAD#todos:...    How far an account's to-dos have been read, or why they could not be
 THREAD#note:...     A note that was dropped

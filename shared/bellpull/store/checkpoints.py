@@ -15,5 +15,8 @@ class Checkpoint(Record):
     heard_at: float = 0
     """When the job's last heartbeat came. Until the agent starts, the row has nothing else."""
     log_tail: str = ""
+    question: str = ""
+    question_problem: str = ""
+    """Why the agent's question is not posted."""
     guidance_problems: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
     setup_failures: list[SetupFailure] = []  # noqa: RUF012 (pydantic copies defaults)

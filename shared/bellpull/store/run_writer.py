@@ -51,9 +51,12 @@ class RunWriter:
         outcome: Outcome,
         cost_usd: float | None = None,
         publication: Publication | None = None,
+        has_question: bool = False,
     ) -> Run | None:
         """Record the outcome unless there is one, and return the run with the one that stands."""
         fields: RunFields = {"outcome": outcome, "settled_at": self.clock(), "publication": publication}
+        if has_question:
+            fields["has_question"] = True
         if cost_usd is not None:  # Otherwise a measured cost would be lost.
             fields["cost_usd"] = cost_usd
         settled = self.record(run_id, outcome.reason or "succeeded", unless=("outcome",), **fields)

@@ -14,6 +14,7 @@ from bellpull.store.findings import HandedInReview
 from bellpull.store.groups import GroupWalk, SyncMark, Workspace
 from bellpull.store.launch import Brief, ThreadBranch
 from bellpull.store.posted_reviews import ReviewText
+from bellpull.store.questions import QUESTION_SECONDS, OpenQuestion, question_key
 from bellpull.store.records import Run
 from bellpull.store.review_locks import ReviewLocks
 from bellpull.store.review_memory import ReviewMemory
@@ -63,6 +64,7 @@ class Store:
         )
         self.threads = Threads(table, clock)
         self.tasks = Tasks(rows, clock)
+        self.questions = Documents(rows, clock, OpenQuestion, question_key, QUESTION_SECONDS)
         self.review_locks = ReviewLocks(table, clock)
         self.review_texts = Documents(
             rows, clock, ReviewText, lambda run: (run_key(run), "review"), RETENTION

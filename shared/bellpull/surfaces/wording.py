@@ -85,6 +85,15 @@ WAITING = "⏳ Waiting for its turn: an earlier request in this thread has to en
 WORKING = "⏳ The agent is working on this."
 GITLAB_IS_AWAY = "⏳ GitLab is not answering. I will go on when it is back, so there is no need to ask again."
 FINISHED = "✅ Finished."
+ASKED = "❓ I have a question for you."
+ANSWER_BY_REPLY = "To answer, reply in this thread within seven days. You need not mention me."
+ANSWER_BY_MESSAGE = "To answer, just reply here."
+ANSWER_BY_MENTION = "To answer, mention me in your reply. Here I hear only mentions."
+ASKED = "❓ I have a question for you."
+ANSWER_BY_REPLY = "To answer, reply in this thread within seven days. You need not mention me."
+ANSWER_BY_MESSAGE = "To answer, just reply here."
+ANSWER_IN_THREAD = "To answer, just reply in this thread."
+ANSWER_BY_MENTION = "To answer, mention me in your reply. Here I hear only mentions."
 UNDELIVERED = "❌ The run finished, but posting its answer failed. Whoever runs Bellpull can send it again."
 _NO_PRICE = (
     "No spending limit could stop those calls: whoever runs Bellpull can give the price under `models`."
@@ -93,7 +102,8 @@ _NOT_MEASURED = "No call to a model was measured, so the spending limit for one 
 
 
 def completed(run: Run) -> str:
-    return f"{UNDELIVERED if run.undelivered else FINISHED} {spent(run)}".rstrip()
+    ending = ASKED if run.has_question else FINISHED
+    return f"{UNDELIVERED if run.undelivered else ending} {spent(run)}".rstrip()
 
 
 def spent(run: Run | None) -> str:

@@ -96,7 +96,10 @@ class _Steps:
         if (found := attempt.callbacks()) is None:
             return
         callbacks, context = found
-        run, result = attempt.run, result_of(attempt.services.store, attempt.run)
+        run = attempt.run
+        # Before the post, so that the quickest reply finds the question waiting.
+        how = callbacks.on_question(context, run) if run.has_question and not self.is_delivered else ""
+        result = result_of(attempt.services.store, run, how_to_answer=how)
         if isinstance(result, FlowError):
             started = run if run.running_workload else None
             self._deliver("on_flow_failed", lambda: callbacks.on_flow_failed(context, result, started))

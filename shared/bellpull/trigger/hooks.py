@@ -54,6 +54,10 @@ class Callbacks(ABC, Generic[ContextT]):
     def deliver_error(self, callback_context: ContextT, error: FlowError) -> None:
         """Say why there is no answer, and what to do next."""
 
+    def on_question(self, callback_context: ContextT, workflow: Run) -> str:
+        """The answer will end with a question. Get ready for the reply, and say how to give it."""
+        return "To answer, ask me again in the same place."
+
     def on_flow_waiting(self, callback_context: ContextT, workflow: Run) -> None:
         """An earlier request of the thread has to end first. A failure here does not stop the run."""
 

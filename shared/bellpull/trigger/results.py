@@ -9,8 +9,8 @@ from bellpull.store.store import Store
 _LOG_TAIL_CHARACTERS = 300
 
 
-def result_of(store: Store, run: Run) -> str | FlowError | None:
-    """Return the answer, or why there is none, or `None` while the run is open."""
+def result_of(store: Store, run: Run, *, how_to_answer: str = "") -> str | FlowError | None:
+    """Return the answer with any question, or why there is none, or `None` while the run is open."""
     if run.outcome is None or run.is_publishing or run.is_reviewing:
         return None
     final = store.final_checkpoints.get(run.id) if run.job else None
@@ -18,7 +18,8 @@ def result_of(store: Store, run: Run) -> str | FlowError | None:
     has_answer = not run.outcome.reason and final is not None and bool(final.text.strip())
     problems = run.launch.environment.problems if run.launch and run.launch.environment else []
     failures = map(_below_answer if has_answer else _in_one_line, told.setup_failures)
-    warnings = [f"⚠️ {text}" for text in (*problems, *told.guidance_problems, *failures)]
+    mishaps = (*problems, *told.guidance_problems, *failures, told.question_problem)
+    warnings = [f"⚠️ {text}" for text in mishaps if text]
     if run.outcome.reason:
         detail = " ".join([run.outcome.detail + _about_unfinished_changes(run), *warnings]).strip()
         return FlowError(run.outcome.reason, detail, wording=run.outcome.wording)
@@ -26,6 +27,11 @@ def result_of(store: Store, run: Run) -> str | FlowError | None:
         return FlowError(Reason.NO_RESPONSE, " ".join(warnings))
     reports = [_review_text(store, run), run.publication.note if run.publication else ""]
     notes = [*filter(None, reports), *warnings]
+    if run.has_question:
+        question = (
+            f"\n\n{fenced(told.question)}" if leaves_open(told.question) else _beside_mark(told.question)
+        )
+        notes += filter(None, [f"❓{question}", how_to_answer])
     return _with_note(told.text, "\n\n".join(notes)) if notes else told.text
 
 
@@ -39,6 +45,11 @@ def _review_text(store: Store, run: Run) -> str:
         return "⚠️ The review has not been posted. `bellpull redrive` tries again."
     text = store.review_texts.get(run.id) if run.review else None
     return text.markdown if text else ""
+
+
+def _beside_mark(question: str) -> str:
+    # A list, a heading or a block of code has to start its own line.
+    return f" {question}" if question[:1].isalpha() else f"\n\n{question}"
 
 
 def _below_answer(failure: SetupFailure) -> str:

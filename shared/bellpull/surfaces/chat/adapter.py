@@ -11,6 +11,7 @@ from bellpull.surfaces.chat.port import WHOLE_CHAT, ChatContext, ChatRequest, Co
 from bellpull.surfaces.chat.resolution import resolve
 from bellpull.surfaces.chat.status import CANNOT_INVITE, failure, status
 from bellpull.surfaces.chat.thread import DELAY, ENDING, PROGRESS, ChatThread, answer_kind, reply_to
+from bellpull.surfaces.plans import asks_for_plan
 from bellpull.trigger import Adapter, FlowError, Origin, Reason, Receipt, Run, TriggerBundle
 
 _MAX_INLINE_TEXT = 1_000
@@ -75,7 +76,7 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
             readers="outsiders" if request.is_shared else "project",
         )
         more = {"request_url": self.link_to(request.place), "attachments": conversation.attachments()}
-        return bundle.model_copy(update=more)
+        return bundle.model_copy(update={**more, "is_plan": asks_for_plan(self.readable(text))})
 
     def build_callback_context(self, request: ChatRequest, receipt: Receipt) -> ChatContext:
         progress_ts = receipt.get("progress_ts")
@@ -98,6 +99,14 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
         content = status(wording.GITLAB_IS_AWAY, workflow.id, workflow)
         if not thread.show(callback_context.progress_ts, content):
             thread.post_once(DELAY, content)
+
+    def on_question(self, callback_context: ChatContext, workflow: Run) -> str:
+        # Whatever a chat delivers is a request already, and comes with its thread.
+        place = callback_context.place
+        if not self.hears_everything(place):
+            return wording.ANSWER_BY_MENTION
+        has_no_threads = (place.thread_id or "").startswith(WHOLE_CHAT)
+        return wording.ANSWER_BY_MESSAGE if has_no_threads else wording.ANSWER_IN_THREAD
 
     def deliver_result(self, callback_context: ChatContext, message: str) -> None:
         thread, parts = self._thread(callback_context), self._answer(callback_context, message)

@@ -223,6 +223,10 @@ class Port(ABC):
         """Return the name by which the person recognises themselves on the linking page."""
         return person.user_id
 
+    def hears_everything(self, place: ChatPlace) -> bool:
+        """Return whether a message in this place reaches the app without a mention."""
+        return False
+
     def link_to(self, place: ChatPlace) -> str | None:
         """Return a message's URL, with which a merge request links back to the request."""
         return None

@@ -71,6 +71,8 @@ def decide(headers: Mapping[str, str], body: bytes) -> Decision:
     if payload.get("object_kind") in _ITEMS:
         payload = {**payload, **_added_mentions(payload), **_automatic_acts(payload)}
     if not is_relevant(payload):
+        if _may_answer(payload):
+            return Decision(queue_message(headers, {**payload, "is_plain_reply": True}))
         return Decision()
     return Decision(queue_message(headers, payload), may_be_stop(payload))
 
@@ -105,6 +107,24 @@ def queue_message(headers: Mapping[str, str], payload: Payload) -> str:
         if len(message) <= MAX_MESSAGE_BYTES:
             return message
     raise OversizedPayloadError("The payload has too many fields to queue.")
+
+
+def _may_answer(payload: Payload) -> bool:
+    """Return whether the event is a person's new note in a thread, which may answer a run's question.
+
+    A plain comment has no type. A thread's first note cannot be told from a reply.
+    """
+    note = section(payload, "object_attributes")
+    text = note.get("note")
+    return (
+        payload.get("object_kind") == "note"
+        and note.get("noteable_type") in ("Issue", "MergeRequest")
+        and note.get("type") in ("DiscussionNote", "DiffNote")
+        and note.get("action") in (None, "create")
+        and not note.get("system")
+        and isinstance(text, str)
+        and not text.rpartition("\n")[2].startswith("<!-- bellpull:")
+    )
 
 
 def _ends_a_run(payload: Payload) -> bool:

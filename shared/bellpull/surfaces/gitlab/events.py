@@ -24,6 +24,7 @@ class _NoteAttributes(Record):
     commit_id: str | None = None
     discussion_id: str | None = None
     action: str | None = None
+    author_id: int | None = None
     updated_by_id: int | None = None
 
 
@@ -33,6 +34,8 @@ class NoteEvent(Record):
     object_attributes: _NoteAttributes
     issue: _Numbered | None = None
     merge_request: _Numbered | None = None
+    is_plain_reply: bool = False
+    """Whether the note was queued only since it may answer a question. The edge adds this field."""
 
     @property
     def resource(self) -> Resource | None:

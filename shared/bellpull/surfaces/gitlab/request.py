@@ -3,9 +3,18 @@
 from pydantic import Field
 
 from bellpull.clients.gitlab.models import Discussion
-from bellpull.domain import Resource, ServiceAccount, User
+from bellpull.domain import Record, Resource, ServiceAccount, User
 from bellpull.trigger import CallbackContext, Request
 from bellpull.trigger_table import AUTOMATIC, EventType
+
+
+class Answering(Record):
+    """The run whose question a request answers, and the request with which the exchange began."""
+
+    run_id: str
+    event: EventType
+    note_id: int | None = None
+    label: str | None = None
 
 
 class GitLabRequest(Request):
@@ -32,6 +41,7 @@ class GitLabRequest(Request):
     label: str | None = None
     head: str | None = None
     """The commit that a push has brought."""
+    answering: Answering | None = None
     # What screening has just read. It is not stored, so a resumed request reads it afresh.
     role: int | None = Field(default=None, exclude=True)
     discussion: Discussion | None = Field(default=None, exclude=True)

@@ -28,6 +28,8 @@ class Mention(NamedTuple):
     is_run_pipeline: bool
     role: int
     """The author's role in the project."""
+    is_implied: bool = False
+    """Whether the note only answers the account's question, and does not name it."""
 
 
 def member_role(gitlab: GitLab, config: GlobalConfig, project_id: int, user: User) -> int:
@@ -57,10 +59,16 @@ def accounts_in(config: PlaceConfig) -> dict[str, ServiceAccount]:
     return accounts
 
 
-def screen_note(gitlab: GitLab, config: PlaceConfig, project_id: int, note: Note) -> Mention:
+def screen_note(
+    gitlab: GitLab, config: PlaceConfig, project_id: int, note: Note, asker: ServiceAccount | None = None
+) -> Mention:
+    """Screen a note. If it answers a question of `asker` and mentions no account, it is for that one."""
     accounts = accounts_in(config)
     says_stop = is_stop(note.body, ignoring=accounts.__contains__)
     says_run_pipeline = says_only(COMMAND, note.body, ignoring=accounts.__contains__)
+    if asker and asker.username in accounts and set(_mentioned(note.body, accounts)).isdisjoint(accounts):
+        role = member_role(gitlab, config, project_id, note.author)
+        return Mention([accounts[asker.username]], says_stop, says_run_pipeline, role, is_implied=True)
     named = accounts_mentioned(
         config, "" if note.system else note.body, "note", is_command=says_stop or says_run_pipeline
     )
@@ -100,7 +108,7 @@ def screen_repair(
 
 def still_enabled(config: PlaceConfig, request: GitLabRequest) -> EnabledFlow | None:
     """Return the request's flow, or `None` if it no longer answers this event with this account."""
-    enabled = config.answering(request.event).get(request.account.username)
+    enabled = config.answering((request.answering or request).event).get(request.account.username)
     return enabled if enabled and enabled.flow == request.flow_reference else None
 
 

@@ -15,6 +15,10 @@ def thread_key(project_id: int, discussion_id: str) -> str:
     return f"gitlab:{project_id}:{discussion_id}"
 
 
+def question_name(project_id: int, discussion_id: str, user_id: int) -> str:
+    return f"{thread_key(project_id, discussion_id)}#{user_id}"
+
+
 def quiet_key(parent: str, account_id: int) -> str:
     """Return the thread key of the runs that pushes start.
 

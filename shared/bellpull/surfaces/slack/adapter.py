@@ -63,6 +63,9 @@ class SlackAdapter(ChatAdapter):
             allows_outsiders=channel in workspace.shared_channels,
         )
 
+    def hears_everything(self, place: ChatPlace) -> bool:
+        return place.channel.startswith("D")  # A direct message.
+
     def position(self, place: ChatPlace) -> int:
         seconds, microseconds = moment(place.message_id)
         return seconds * 1_000_000 + microseconds

@@ -56,6 +56,9 @@ class TeamsAdapter(ChatAdapter):
             allows_outsiders=channel in tenant.shared_channels,
         )
 
+    def hears_everything(self, place: ChatPlace) -> bool:
+        return self._venue(place.channel).kind == "personal"
+
     def position(self, place: ChatPlace) -> int:
         return history.position(place.message_id)
 

@@ -44,6 +44,9 @@ class WhatsAppAdapter(ChatAdapter):
         namespace = whatsapp.namespace or (whatsapp.project and whatsapp.project.partition("/")[0])
         return ChatSettings(self.config.user(username) if username else None, namespace, whatsapp.project)
 
+    def hears_everything(self, place: ChatPlace) -> bool:
+        return True
+
     def position(self, place: ChatPlace) -> int:
         return int(place.message_id.partition(":")[0])
 

@@ -1,9 +1,11 @@
 """The goal of a request made in GitLab: only what a reader of the page can see."""
 
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 
 from bellpull.brief.goal import OWN_FAILURE, PLACE_IN_DIFF
+from bellpull.brief.questions import ANSWERS_QUESTION, ORIGINAL_REQUEST, OWN_QUESTION
 from bellpull.brief.quoted_threads import note_passage, rest_of_thread
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Note
@@ -12,7 +14,7 @@ from bellpull.reading.places import place_of
 from bellpull.reading.threads import shown_notes
 from bellpull.surfaces.gitlab.authorship import DELETED, authors_text
 from bellpull.surfaces.gitlab.descriptions import request_in_description
-from bellpull.surfaces.gitlab.request import GitLabRequest
+from bellpull.surfaces.gitlab.request import Answering, GitLabRequest
 from bellpull.surfaces.gitlab.thread import marker
 from bellpull.surfaces.policy import (
     Passage,
@@ -34,7 +36,7 @@ def goal_for(
     """Return the goal, and whether an internal note asked for it. `accounts` are Bellpull's own."""
     about = subject.passages()
     if request.note_id is None:
-        kind = "merge request" if subject.resource and subject.resource.kind != "issue" else "issue"
+        kind = _kind(request)
         asked = (
             request_in_description(gitlab, request, subject)
             if request.event == "mention"
@@ -51,16 +53,44 @@ def goal_for(
     check_request_length(text)
     if too_deep(text):
         raise FlowError(Reason.MESSAGE_TOO_LONG, "Its Markdown is nested too deeply.")
-    if request.account.username not in find_mentions(text):
+    if not request.answering and request.account.username not in find_mentions(text):
         raise FlowError(Reason.STOPPED, "The note no longer mentions this account.")
     if position := notes[0].position:
         about.append(Passage(PLACE_IN_DIFF, str(place_of(position))))
     more = rest_of_thread(subject.resource, request.discussion_id) if subject.resource else ""
     shown = shown_notes((other for other in notes if other is not note), accounts, internal=note.internal)
+    asked = visible_text(text)
+    if request.answering:
+        exchange, shown = _exchange(request, request.answering, shown, accounts, more)
+        asked, about = f"{asked}\n\n{ANSWERS_QUESTION}", [*about, *exchange]
     others = [partial(note_passage, other, more) for other in shown]
     own = [other for other in notes if other.author.id in accounts]  # Anybody can copy a marker.
     unposted = [answer for run_id, answer in undelivered.items() if not _has_answer(own, run_id)]
-    return compose(visible_text(text), about, [*others, *unposted], more), note.internal
+    return compose(asked, about, [*others, *unposted], more), note.internal
+
+
+def _kind(request: GitLabRequest) -> str:
+    return "merge request" if request.resource and request.resource.kind != "issue" else "issue"
+
+
+def _exchange(
+    request: GitLabRequest, first: Answering, notes: Iterable[Note], accounts: Collection[int], more: str
+) -> tuple[list[Passage], list[Note]]:
+    """Quote the original request and the question, however long the thread. Also return the other notes."""
+    passages, rest = [], []
+    if first.note_id is None:
+        goal = TRIGGERS[first.event].goal.format(
+            user=request.user.username, kind=_kind(request), label=first.label
+        )
+        passages.append(Passage(ORIGINAL_REQUEST, goal or "It is in the description."))
+    for note in notes:
+        if note.id == first.note_id:
+            passages.append(replace(note_passage(note, more), heading=ORIGINAL_REQUEST))
+        elif note.author.id in accounts and _has_answer([note], first.run_id):
+            passages.append(replace(note_passage(note, more), heading=OWN_QUESTION))
+        else:
+            rest.append(note)
+    return passages, rest
 
 
 def _has_answer(notes: Iterable[Note], run_id: str) -> bool:

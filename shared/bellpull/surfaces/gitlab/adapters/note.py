@@ -7,12 +7,14 @@ from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab.transport import suppress_refusal
 from bellpull.domain import Role
 from bellpull.identity.membership import AccessPending, grant_membership
+from bellpull.store.questions import OpenQuestion
 from bellpull.surfaces import policy, wording
 from bellpull.surfaces.gitlab.adapters import rendering
 from bellpull.surfaces.gitlab.adapters.goal import goal_for
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
 from bellpull.surfaces.gitlab.screening import still_enabled
-from bellpull.surfaces.gitlab.thread import NoteThread, thread_key
+from bellpull.surfaces.gitlab.thread import NoteThread, question_name, thread_key
+from bellpull.surfaces.plans import asks_for_plan
 from bellpull.trigger import (
     Adapter,
     FlowError,
@@ -86,7 +88,11 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
             readers="members" if is_internal else "project",
         )
         bundle = bundle.model_copy(
-            update={"unasked": request.is_unasked, "may_change_ci": request.may_change_ci}
+            update={
+                "unasked": request.is_unasked,
+                "may_change_ci": request.may_change_ci,
+                "is_plan": asks_for_plan(goal),
+            }
         )
         if subject.item is None or request.note_id is None:
             return bundle
@@ -117,6 +123,18 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
 
     def on_progress(self, callback_context: ThreadContext, workflow: Run, text: str) -> None:
         self._show(callback_context, rendering.progress(text, workflow))
+
+    def on_question(self, callback_context: ThreadContext, workflow: Run) -> str:
+        context, questions = callback_context, self.services.store.questions
+        if context.discussion_id is None:
+            return wording.ANSWER_BY_MENTION
+        name = question_name(context.project_id, context.discussion_id, workflow.launched.user.id)
+        new = OpenQuestion(run_id=workflow.id, account=context.account, asked_at=workflow.settled_at or 0)
+        old = questions.get(name)
+        # A second try must not open a question again, or replace a newer one.
+        if old is None or (old.run_id != new.run_id and old.asked_at <= new.asked_at):
+            questions.put(name, new)
+        return wording.ANSWER_BY_REPLY
 
     def deliver_result(self, callback_context: ThreadContext, message: str) -> None:
         self._post_once(callback_context, "answer", rendering.answer(message))

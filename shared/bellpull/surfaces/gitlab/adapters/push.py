@@ -29,7 +29,7 @@ class GitLabPushAdapter(GitLabNoteAdapter):
 
     def deliver_result(self, callback_context: ThreadContext, message: str) -> None:
         run = self.services.store.runs.get(callback_context.run_id)
-        if run and has_news(self.services.store, run):
+        if run and (run.has_question or has_news(self.services.store, run)):
             thread, text = self._thread(callback_context), neutralise(f"{_heading(run)}\n\n{message}")
 
             def post() -> None:

@@ -11,11 +11,13 @@ from bellpull.store.documents import Mark
 from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.adapters.assistant import GitLabAssistantAdapter, route
 from bellpull.surfaces.gitlab.adapters.check import start_check
+from bellpull.surfaces.gitlab.adapters.note import GitLabNoteAdapter
 from bellpull.surfaces.gitlab.authorship import digest
 from bellpull.surfaces.gitlab.events import NoteEvent
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import Mention, accounts_in, screen_note
 from bellpull.surfaces.gitlab.thread import notes_in
+from bellpull.surfaces.gitlab.triggers.answers import Asker, require_question, take_question
 from bellpull.surfaces.gitlab.triggers.flow_triggers import fire
 from bellpull.surfaces.gitlab.triggers.note_edits import note_run_id, screen_edit
 from bellpull.surfaces.gitlab.triggers.stopping import stop_thread
@@ -24,12 +26,18 @@ NOWHERE_TO_REPLY = "Only notes on a project's issues, merge requests, commits an
 
 
 def handle_note(services: Services, event: NoteEvent) -> None:
+    if event.is_plain_reply:
+        require_question(services, event)
     config = services.config_for_screening(event.project.path_with_namespace)
     gitlab = services.gitlab_manager(config)
     if start_check(services, config, event):
         return
     try:
-        parent, discussion, note, mention = screen_event(config, event, gitlab)
+        parent, discussion, note = _read_note(config, event, gitlab)
+        asker = take_question(services, event, discussion, note)
+        mention = screen_note(
+            gitlab, config, event.project_id, note, asker.request.account if asker else None
+        )
     except Dropped as dropped:
         # These can change before the note's to-do is read, which would then look like a lost webhook.
         if dropped.cause in ("not_a_member", "not_enabled"):
@@ -39,7 +47,7 @@ def handle_note(services: Services, event: NoteEvent) -> None:
     if event.object_attributes.action == "update":
         editor = event.object_attributes.updated_by_id
         mention = screen_edit(gitlab, config, event.project_id, editor, discussion, note, mention)
-    act_on_note(services, config, event, parent, discussion, note, mention)
+    act_on_note(services, config, event, parent, discussion, note, mention, asker=asker)
 
 
 def act_on_note(
@@ -52,6 +60,7 @@ def act_on_note(
     mention: Mention,
     *,
     is_late: bool = False,
+    asker: Asker | None = None,
 ) -> None:
     """Carry out a screened note's command, or start its runs. `is_late` means that a to-do brought it."""
     if mention.is_stop:
@@ -69,7 +78,11 @@ def act_on_note(
             user=note.author,
             account=account,
             manager_account=config.settings.manager_account,
-            flow_reference=flow_for(config, account, note.body),
+            flow_reference=(
+                asker.request.flow_reference
+                if asker and mention.is_implied
+                else flow_for(config, account, note.body)
+            ),
             project_id=event.project_id,
             project_path=event.project.path_with_namespace,
             parent=parent,
@@ -80,13 +93,15 @@ def act_on_note(
             role=mention.role,
             discussion=discussion,
         )
-        start(services, config, request)
+        start(services, config, asker.continued_by(request) if asker else request)
     return None
 
 
 def start(services: Services, config: PlaceConfig, request: GitLabRequest) -> None:
     if request.account == config.assistant:
         GitLabAssistantAdapter(services).trigger(request)
+    elif request.answering:  # The flow may have no trigger for mentions.
+        GitLabNoteAdapter(services).trigger(request)
     else:
         fire(services, request)
 
@@ -95,6 +110,11 @@ def screen_event(
     config: PlaceConfig, event: NoteEvent, gitlab: GitLab
 ) -> tuple[str, Discussion, Note, Mention]:
     """Read the note back and screen it, or raise `Dropped`. It changes nothing, so `doctor` calls it too."""
+    parent, discussion, note = _read_note(config, event, gitlab)
+    return parent, discussion, note, screen_note(gitlab, config, event.project_id, note)
+
+
+def _read_note(config: PlaceConfig, event: NoteEvent, gitlab: GitLab) -> tuple[str, Discussion, Note]:
     accounts_in(config)  # Before anything is asked of GitLab.
     parent = _parent(event)
     if parent is None:
@@ -102,8 +122,7 @@ def screen_event(
     found = _read_back(gitlab, parent, event)
     if found is None:
         raise Dropped("note_not_found", "There is no such note. It may have been deleted.")
-    discussion, note = found
-    return parent, discussion, note, screen_note(gitlab, config, event.project_id, note)
+    return parent, *found
 
 
 def flow_for(config: PlaceConfig, account: ServiceAccount, text: str) -> str:
