@@ -11,6 +11,7 @@ from bellpull.brief.quoted_files import QuotedFiles, file_sections
 from bellpull.brief.quoted_jobs import failure_report
 from bellpull.catalog.flows import Need
 from bellpull.clients.gitlab.api import GitLab
+from bellpull.decoding import shown_text
 from bellpull.domain import Record
 from bellpull.errors import FlowError, Reason, cannot_start
 from bellpull.quoting import clip
@@ -77,7 +78,7 @@ def _jenkinsfile(gitlab: GitLab, launch: Launch, context: Mapping[str, Any]) -> 
     content = gitlab.file(launch.project.id, path, launch.source_branch) if launch.source_branch else None
     if content is None:
         raise _lacks(f"There is no {path[:200]}. Give its path as jenkinsfile_path in the context.")
-    return content.decode(errors="replace")
+    return shown_text(content)
 
 
 def _finding(_gitlab: GitLab, _launch: Launch, context: Mapping[str, Any]) -> str:

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.lists import file_start
+from bellpull.decoding import NOT_UTF8, is_utf8
 from bellpull.errors import BellpullError
 from bellpull.markdown import strip_invisible
 from bellpull.reading.diffs import one_line
@@ -23,6 +24,7 @@ class CodeReader:
     ) -> None:
         self._gitlab, self._project_id, self._head, self._may_go_on = gitlab, project_id, head, may_go_on
         self._files: dict[tuple[str, str], list[str]] = {}
+        self._not_utf8: set[tuple[str, str]] = set()
 
     def name(self, place: DiffPlace) -> str:
         """Name a place in the diff, and say if it is outdated.
@@ -46,7 +48,8 @@ class CodeReader:
         )
         meant = range(place.first_line, place.last_line + 1)
         code = (f"{'*' if number in meant else ' '}{number:>4} | {lines[number - 1]}" for number in numbers)
-        return strip_invisible("\n".join([name, *code]))
+        remarks = [NOT_UTF8] if (place.path, place.commit) in self._not_utf8 else []
+        return strip_invisible("\n".join([name, *remarks, *code]))
 
     def _lines(self, path: str, commit: str) -> list[str]:
         if (path, commit) not in self._files and len(self._files) < MAX_FILES and self._may_go_on():
@@ -54,4 +57,6 @@ class CodeReader:
             with suppress(BellpullError):
                 content = file_start(self._gitlab, self._project_id, path, commit, _FILE_BYTES)
                 self._files[path, commit] = content.decode(errors="replace").removesuffix("\n").split("\n")
+                if not is_utf8(content, is_cut=len(content) > _FILE_BYTES):
+                    self._not_utf8.add((path, commit))
         return self._files.get((path, commit), [])

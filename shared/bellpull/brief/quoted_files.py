@@ -20,7 +20,7 @@ class QuotedFiles(ChangedFiles):
         return f"`{AGENT_TOOL} diff {self.number} --path PATH` gives one file's."
 
     def names(self) -> str:
-        lines = list(map(_name_line, self.files))
+        lines = [_name_line(file, file.new_path in self.not_utf8) for file in self.files]
         if not self.are_all:
             lines.append(cut_mark("More files", "`git diff --stat` against the target lists them."))
         return "\n".join(lines) or "No file is changed."
@@ -64,7 +64,7 @@ def file_sections(changed: ChangedFiles, diff_heading: str, diff_bytes: int) -> 
     return sections
 
 
-def _name_line(file: FileDiff) -> str:
+def _name_line(file: FileDiff, is_not_utf8: bool) -> str:
     lines = f"\n{file.diff}"
     added, removed = lines.count("\n+"), lines.count("\n-")
     facts = {
@@ -74,6 +74,7 @@ def _name_line(file: FileDiff) -> str:
         f"was {file.old_path}": file.old_path != file.new_path,
         "generated": is_generated(file),
         "has invisible characters, which are not quoted": strip_invisible(file.diff) != file.diff,
+        "is or was not UTF-8, so the diff shows some characters wrongly": is_not_utf8,
         "too large for GitLab to show: use git diff": file.too_large,
         "collapsed by GitLab: use git diff": file.collapsed and not file.too_large,
     }

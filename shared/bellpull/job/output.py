@@ -16,6 +16,7 @@ from bellpull.job.redaction import Secrets
 from bellpull.job.text import fit, parse_object, plain_text
 from bellpull.job_limits import CUT_NOTE, MAX_LOG_TAIL_CHARACTERS
 from bellpull.job_protocol import OutputRule, OutputRules
+from bellpull.reasoning import without_reasoning
 
 PROGRESS_CHARACTERS = 200
 CAUSE_CHARACTERS = 300
@@ -155,15 +156,15 @@ class Output:
 
     def answer(self, max_bytes: int) -> str:
         if self.findings.rules.get("answer"):
-            return fit(self._found("answer"), max_bytes, CUT_NOTE)
+            return fit(without_reasoning(self._found("answer")), max_bytes, CUT_NOTE)
         text = self._clean(bytes(self._head))
         if self._overflowed:
             # The buffer's edge may have split a secret, and half of one is not recognised.
             text = text[: max(0, len(text) - self._secrets.longest)]
-        return fit(text, max_bytes, CUT_NOTE, is_cut=self._overflowed)
+        return fit(without_reasoning(text), max_bytes, CUT_NOTE, is_cut=self._overflowed)
 
     def progress(self) -> str:
-        return " ".join(self._found("progress").split())[:PROGRESS_CHARACTERS]
+        return " ".join(without_reasoning(self._found("progress")).split())[:PROGRESS_CHARACTERS]
 
     def log_tail(self) -> str:
         error = self._found("error")[:MAX_LOG_TAIL_CHARACTERS]

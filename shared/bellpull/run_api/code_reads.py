@@ -6,6 +6,7 @@ from typing import Any
 from bellpull.brief.quoted_files import QuotedFiles
 from bellpull.clients.gitlab.lists import file_start
 from bellpull.clients.gitlab.models import Pipeline, PipelineJob
+from bellpull.decoding import shown_text
 from bellpull.errors import ApiError
 from bellpull.quoting import clip
 from bellpull.reading.diffs import changed_files, one_line
@@ -20,8 +21,9 @@ def file(call: ReadCall) -> dict[str, Any]:
     project = call.access.project
     ref = call.query.ref or project.default_branch
     content = file_start(call.access.gitlab, project.id, call.query.path, ref, _DOWNLOAD_BYTES)
-    text = content.decode(errors="replace")
-    if len(content) > _DOWNLOAD_BYTES:
+    is_cut = len(content) > _DOWNLOAD_BYTES
+    text = shown_text(content, is_cut=is_cut)
+    if is_cut:
         return {"content": clip(text, MAX_BYTES, "So is the rest of this very large file.", start_share=1)}
     return {"content": clip(text, MAX_BYTES, _NO_MORE)}
 

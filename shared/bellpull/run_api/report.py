@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable
 from typing import Annotated, get_args
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from bellpull.changes.handed_in import Changes, NewObjects
 from bellpull.changes.packs import BadObjects, read_pack
@@ -22,6 +22,7 @@ from bellpull.job_limits import (
     MAX_NEW_OBJECT_BYTES,
 )
 from bellpull.job_protocol import FailureCode, ResultStatus
+from bellpull.reasoning import without_reasoning
 from bellpull.run_api.access import require_open
 from bellpull.run_api.causes import with_cause
 from bellpull.run_api.findings import ending_with, keep_loss
@@ -96,7 +97,8 @@ class Result(Mishaps):
     """
 
     status: ResultStatus
-    answer: str = ""
+    answer: Annotated[str, AfterValidator(without_reasoning)] = ""
+    """A job of an earlier release leaves the reasoning in."""
     detail: str | None = None
     """Why it failed. After a success, why its changes could not be handed in."""
     failure_code: Annotated[FailureCode | None, BeforeValidator(_known_code_or_none)] = None
@@ -172,7 +174,7 @@ def hand_in(services: Services, run: Run, changes: Changes) -> None:
         "paths": paths,
         "shown_patch": patch if redact(patch) == patch else "",
         "left_out": [each.model_copy(update={"name": redact(each.name)[:4096]}) for each in changes.left_out],
-        "merge_request": redact(changes.merge_request)[:MAX_MERGE_REQUEST_CHARACTERS],
+        "merge_request": redact(without_reasoning(changes.merge_request))[:MAX_MERGE_REQUEST_CHARACTERS],
         "commit_messages": [
             redact(message)[:MAX_COMMIT_MESSAGE_CHARACTERS] for message in changes.commit_messages
         ],

@@ -16,6 +16,7 @@ SHARED_MODULES = (
     "bellpull.job_protocol",
     "bellpull.model_providers",
     "bellpull.quoting",
+    "bellpull.reasoning",
     "bellpull.terminal_codes",
 )
 

@@ -12,8 +12,10 @@ from bellpull.job.hand_in.private_git import is_regular
 from bellpull.job.redaction import Secrets
 from bellpull.job_limits import REVIEW_FILE_BYTES
 from bellpull.job_protocol import FileProblem, ReviewBody
+from bellpull.reasoning import without_reasoning
 
 OUTPUT_FOLDER = "output"
+_REASONING_BYTES = 1_000_000
 
 
 class BadOutputFile(Exception):
@@ -28,10 +30,10 @@ def read_output_file(job_folder: Path, name: str, max_characters: int) -> str:
     """The file's text, which is empty if the agent wrote none."""
     file = find_output_file(job_folder, name)
     try:
-        text = output_bytes(file, 4 * max_characters).decode("utf-8-sig") if file else ""
+        text = output_bytes(file, 4 * max_characters + _REASONING_BYTES).decode("utf-8-sig") if file else ""
     except UnicodeDecodeError as error:
         raise BadOutputFile("unreadable") from error
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = without_reasoning(text.replace("\r\n", "\n").replace("\r", "\n"))
     if len(text) > max_characters:
         raise BadOutputFile("too_large")
     return text

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, ConfigDict, FailFast, ValidationError
 from bellpull.decoding import text_of
 from bellpull.domain import Record
 from bellpull.markdown import code_span, strip_invisible
+from bellpull.reasoning import without_reasoning
 
 MAX_ENTRIES = 20_000
 MAX_VALUES = 300_000  # Two bytes can make a value, which takes hundreds of bytes once it is read.
@@ -95,7 +96,7 @@ def counted(number: int, thing: str) -> str:
 
 def documents(content: bytes, redact: Callable[[str], str], complaints: Complaints) -> list[Any]:
     """Each JSON value of the file, with plain keys, no nulls in objects, and every text redacted."""
-    text = _unfenced(_decoded(content))
+    text = _unfenced(_after_reasoning(_decoded(content)))
     try:
         try:
             values = list(islice(_one_after_another(text), MAX_VALUES + 1))
@@ -116,6 +117,13 @@ def _decoded(content: bytes) -> str:
         return text_of(content)
     except UnicodeDecodeError as error:
         raise Unreadable(f"byte {error.start + 1:,} is not {error.encoding.upper()}") from None
+
+
+def _after_reasoning(text: str) -> str:
+    rest = without_reasoning(text)
+    if text.strip() and not rest.strip():
+        raise Unreadable("it holds only the model's reasoning")  # An empty file would be a clean review.
+    return "\n" * (text.count("\n") - rest.count("\n")) + rest  # Messages keep the file's line numbers.
 
 
 def _unfenced(text: str) -> str:
