@@ -53,6 +53,8 @@ groups:
   acme:
     # A group webhook needs GitLab Premium. Without this line, each project gets a webhook.
     hooks: group
+    # Threads that hold only requests and answers are resolved, so that they block no merge.
+    resolve_threads: true
     flows:
       developer/v1:
         # The account that people mention or assign.

@@ -27,6 +27,8 @@ class QuotedThread(ShownThread):
     @property
     def heading(self) -> str:
         kind = "Comment" if self.state == "comment" else f"{self.state.capitalize()} thread"
+        if self.is_conversation:
+            kind = "Earlier request"
         return f"{kind} {self.id}{' (internal)' if any(note.internal for note in self.notes) else ''}:"
 
     @property

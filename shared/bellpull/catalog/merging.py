@@ -18,6 +18,7 @@ class MergedSettings(PlaceSettings):
     branch_prefix: str = DEFAULT_BRANCH_PREFIX
     sign_off: bool = False
     max_review_threads: int = 25
+    resolve_threads: bool = False
     commit_confidential_work: bool = False
     limit_reads_to_audience: bool
     environment: JobEnvironment = JobEnvironment.model_construct()

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from bellpull.clients.gitlab.models import Discussion, Note
+from bellpull.reading.conversations import is_conversation
 from bellpull.reading.places import DiffPlace, place_of
 
 PARSED_CHARACTERS = 30_000  # More than a passage keeps.
@@ -30,6 +31,12 @@ class ShownThread(NamedTuple):
     state: str
     """`unresolved`, `resolved`, or `comment` for what cannot be resolved."""
     code: str = ""
+    is_conversation: bool = False
+    """Whether it holds only requests to Bellpull and their answers, and so is no review comment."""
+
+    @property
+    def is_to_address(self) -> bool:
+        return self.state == "unresolved" and not self.is_conversation
 
     def digest(self, account_id: int) -> str:
         """Hash the state and other people's notes, so that any change to them can be noticed."""
@@ -46,5 +53,6 @@ def shown_threads(
             resolved = [note.resolved for note in notes if note.resolvable]
             state = "comment" if not resolved else "resolved" if all(resolved) else "unresolved"
             position = notes[0].position
-            threads.append(ShownThread(discussion.id, notes, place_of(position) if position else None, state))
+            place, is_own = place_of(position) if position else None, is_conversation(discussion, accounts)
+            threads.append(ShownThread(discussion.id, notes, place, state, is_conversation=is_own))
     return threads

@@ -58,7 +58,7 @@ def threads(call: ReadCall) -> dict[str, Any]:
         return _one_thread(call, resource, call.query.thread) | _flag(parent)
     rows, following = call.page(f"/{call.readable}/{resource.iid}/discussions")
     found = _shown(call, map(Discussion.model_validate, rows))
-    wanted = [thread for thread in found if thread.state == "unresolved" or not call.query.unresolved]
+    wanted = [thread for thread in found if thread.is_to_address or not call.query.unresolved]
     kept = [[thread.notes[0], *thread.notes[1:][1 - _NOTES_OF_A_THREAD :]] for thread in wanted]
     notes = [note for each in kept for note in each]
     shares = fair_shares([min(size(note.body), _NOTE_BYTES) + 100 for note in notes], MAX_BYTES)

@@ -197,7 +197,7 @@ def _configuration(agent_command: str, preset: str | None = None) -> str:
             "agent": preset or "demo",
             "limits": {"runs_per_person_per_hour": 200, "concurrent_runs": 50},
             "assistant_account": "bellpull",
-            "groups": {"acme": {"hooks": "group", "flows": flows}},
+            "groups": {"acme": {"hooks": "group", "resolve_threads": True, "flows": flows}},
             "slack": {"workspaces": {"T0ACME": workspace}},
             "teams": {
                 "tenants": {teams.TENANT: shop | {"users": {teams.object_id("developer"): "developer"}}}

@@ -47,6 +47,8 @@ class PlaceSettings(Section):
     """`true` ends each commit's message with the account's `Signed-off-by`."""
     max_review_threads: int | None = Field(default=None, ge=0, le=100)
     """How many threads one review may open, instead of 25. The other findings are listed in its summary."""
+    resolve_threads: bool | None = None
+    """Recommended. `true` resolves a thread of requests and answers once it needs nobody any more."""
     commit_confidential_work: bool | None = None
     """`true` commits what a confidential issue or an internal note asks for, even to a public project."""
     limit_reads_to_audience: bool | None = None

@@ -35,6 +35,7 @@ _CHECKS = {
     "configuration": aws_checks.configuration_is_applied,
     "settings": aws_checks.safer_settings_are_on,
     "variables": aws_checks.variables_are_withheld,
+    "threads": entry_checks.threads_are_resolved,
     "tokens": gitlab_checks.tokens_work,
     "manager": gitlab_checks.manager_maintains_groups,
     "entries": entry_checks.entries_are_in_place,

@@ -58,6 +58,8 @@ root_on_kubernetes: {root_on_kubernetes}
 groups:
   {group}:
     hooks: {hooks}
+    # Threads that hold only requests and answers are resolved, so that they block no merge.
+    resolve_threads: true
     flows:
       developer/v1:
         service_account: {prefix}-developer

@@ -74,5 +74,15 @@ class ItemCalls(Transport):
             self.call("post", f"{parent}/discussions/{discussion_id}/notes", body=body)
         )
 
+    def set_resolved(self, parent: str, discussion_id: str, *, resolved: bool) -> None:
+        self.call("put", f"{parent}/discussions/{discussion_id}", resolved=resolved)
+
+    def threads_hold_auto_merge(self, merge_request: str) -> bool:
+        """Return whether the merge request at this path is set to auto-merge, and open threads block it."""
+        found = self.call("get", merge_request)
+        # GitLab has this older name for every kind of auto-merge, and keeps it set after the merge.
+        is_set = found["state"] == "opened" and found.get("merge_when_pipeline_succeeds")
+        return bool(is_set and not found.get("blocking_discussions_resolved"))
+
     def edit_note(self, parent: str, discussion_id: str, note_id: int, body: str) -> None:
         self.call("put", f"{parent}/discussions/{discussion_id}/notes/{note_id}", body=body)

@@ -6,6 +6,7 @@ The agent asked before it was known whether its changes would be committed.
 from collections.abc import Collection
 from functools import cached_property
 
+from bellpull.clients.gitlab.api import item_path
 from bellpull.domain import Resource
 from bellpull.reading.threads import ShownThread
 from bellpull.reviews.markers import finding_id, finding_in
@@ -40,6 +41,20 @@ class ResolveCheck:
         return f"the change is in [a separate merge request]({url})"
 
     def why_not(self, thread: ShownThread, digest_as_given: str | None) -> str | None:
+        return self._why_not_dealt_with(thread, digest_as_given) or self._why_not_now(thread)
+
+    def _why_not_now(self, thread: ShownThread) -> str | None:
+        launch = self._launch
+        config = self._services.config_for_screening(launch.project.path)
+        if not (launch.merge_request_id and config.merged.resolve_threads):
+            return None
+        gitlab = self._services.gitlab.acting_as(launch.service_account.username)
+        path = item_path(launch.project.id, Resource(kind="merge_request", iid=launch.merge_request_id))
+        # A plain comment blocks nothing until the reply has made a thread of it.
+        is_held = thread.state == "unresolved" and gitlab.threads_hold_auto_merge(path)
+        return "resolving it could set off the auto-merge" if is_held else None
+
+    def _why_not_dealt_with(self, thread: ShownThread, digest_as_given: str | None) -> str | None:
         account_id = self._launch.service_account.id
         if digest_as_given != thread.digest(account_id):
             return "somebody has written in it, or reopened it, since the agent read it"

@@ -170,8 +170,9 @@ def require_open_to_notes(call: Call, target: Noteable) -> None:
 
 
 def post_reply(call: Call, target: Noteable, first: Note, body: str) -> Note:
-    names = ("discussion_id", "internal", "position", "original_position", "resolved_by")
+    names = ("discussion_id", "internal", "position", "original_position")
     inherited = {name: getattr(first, name) for name in names}
+    inherited["resolved_by"] = first.resolved_by and call.user
     note = post(call, target, body, inherited | {"type": first.type or "DiscussionNote"})
     if first.type is None:
         first.type = note.type

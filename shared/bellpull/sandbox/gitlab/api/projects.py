@@ -16,6 +16,7 @@ _KEPT_SETTING = re.compile(
     r"\w+_(enabled|access_level)|public_(jobs|builds)|build_timeout|topics|auto_cancel_\w+"
     r"|ci_config_path|merge_requests_template|merge_method|squash_option|(merge|squash)_commit_template"
     r"|only_allow_merge_if_pipeline_succeeds|allow_merge_on_skipped_pipeline"
+    r"|only_allow_merge_if_all_discussions_are_resolved"
 )
 _JOBS_MAY_PUSH = "ci_push_repository_for_job_token_allowed"
 _FEATURES = [

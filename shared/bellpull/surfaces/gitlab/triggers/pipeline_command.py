@@ -16,8 +16,10 @@ from bellpull.identity.membership import grant_membership, require_access
 from bellpull.identity.push_rights import may_push
 from bellpull.markdown import code_span, neutralise
 from bellpull.services import Services
+from bellpull.surfaces.gitlab import resolving
 from bellpull.surfaces.gitlab.authorship import authors_text
 from bellpull.surfaces.gitlab.events import NoteEvent
+from bellpull.surfaces.gitlab.loose_ends import NO_JOBS, NO_PIPELINE
 from bellpull.surfaces.gitlab.request import ThreadContext
 from bellpull.surfaces.gitlab.thread import NoteThread
 from bellpull.surfaces.gitlab.triggers.repairs import run_that_made
@@ -36,6 +38,9 @@ class _Check(Record):
     iid: int
     sha: str
     look: int = 1
+    project_path: str = ""
+    person: User | None = None
+    """Who gave the command. An earlier release did not say."""
 
 
 def act_id_for(project_id: int, note_id: int) -> str:
@@ -59,14 +64,14 @@ def run_pipeline(
 
     def act_and_reply(may_have_posted: bool) -> None:
         command.join_project()
-        if may_have_posted and thread.find("progress"):
-            return
-        try:
-            services.config(config.path)  # It refuses settings that this release does not know.
-            text = command.start()
-        except Refused as refusal:
-            text = f"I started no pipeline. {refusal}"
-        thread.post("progress", neutralise(text))
+        if not (may_have_posted and thread.find("progress")):
+            try:
+                services.config(config.path)  # It refuses settings that this release does not know.
+                text = command.start()
+            except Refused as refusal:
+                text = f"{NO_PIPELINE} {refusal}"
+            thread.post("progress", neutralise(text))
+        resolving.after_command(services, config.path, place, note.author)
 
     reply_once(services.store.command_replies, place.run_id, services.clock(), act_and_reply)
 
@@ -86,7 +91,9 @@ def check_pipeline(services: Services, message: Message) -> None:
         return
     thread = NoteThread(gitlab, check.place)
     if (outcome := _why_no_jobs(gitlab, check, item)) and (reply := thread.find("progress")):
-        thread.edit("progress", reply, f"I pushed the empty commit {check.sha[:8]}, but {outcome}")
+        thread.edit("progress", reply, f"{NO_JOBS} {check.sha[:8]}, but {outcome}")
+        if check.person:
+            resolving.after_command(services, check.project_path, check.place, check.person)
 
 
 def _check_later(services: Services, check: _Check) -> None:
@@ -149,7 +156,10 @@ class _PipelineCommand:
             self._check_request(project, item, branch)
             self._check_head(project, item, commits)
             sha = self._push_empty_commit(project, item, branch, commits[0])
-        _check_later(self.services, _Check(place=self.place, iid=item.iid, sha=sha))
+        check = _Check(
+            place=self.place, iid=item.iid, sha=sha, project_path=self.config.path, person=self.note.author
+        )
+        _check_later(self.services, check)
         return (
             f"I pushed [an empty commit]({project.web_url}/-/commit/{sha}), which starts CI for the changes "
             f"as they were when you asked. See [the pipelines]({item.web_url}/pipelines).\n\n"

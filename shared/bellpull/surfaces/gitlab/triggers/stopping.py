@@ -7,6 +7,7 @@ from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab.models import Note
 from bellpull.domain import User, run_id_for
 from bellpull.services import Services
+from bellpull.surfaces.gitlab import resolving
 from bellpull.surfaces.gitlab.request import ThreadContext
 from bellpull.surfaces.gitlab.thread import NoteThread, quiet_key, thread_key
 from bellpull.surfaces.gitlab.triggers.pushes import call_off
@@ -69,5 +70,6 @@ def stop_thread(
         # An earlier release left no mark, so a repeated stop has to look too.
         if not ((may_have_posted or result.is_repeat) and thread.find("progress")):
             thread.post("progress", STOP_WORDING[result.verdict])
+        resolving.after_command(services, config.path, place, note.author)
 
     reply_once(services.store.command_replies, act_id, services.clock(), reply)
