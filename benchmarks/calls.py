@@ -109,5 +109,5 @@ def measure() -> Iterator[ReportRow]:
     yield at_most("Queue to acknowledgement: table calls", max(known.table, unseen.table), 4)
     yield at_most("Reads of the configuration in one invocation", max(count for _, count in reads), 1)
     yield at_most("A whole mention with no changes: GitLab calls", whole.gitlab, 16)
-    yield at_most("The same on a merge request", on_merge_request.gitlab, 18)
+    yield at_most("The same on a merge request", on_merge_request.gitlab, 19)
     yield ReportRow("A whole mention, person not seen before: GitLab calls", str(whole_unseen.gitlab))

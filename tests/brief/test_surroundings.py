@@ -198,8 +198,8 @@ def test_a_busy_merge_request_starts_in_few_calls_and_within_the_limits(world):
         call for call in world.gitlab.calls if (call.username, call.method) == ("bellpull-developer", "GET")
     ]
     assert (
-        size(goal) <= MAX_GOAL_BYTES and len(reads) == 5 + 10 + 20 + 3 + 5
-    )  # Threads, diffs, code, jobs, logs.
+        size(goal) <= MAX_GOAL_BYTES and len(reads) == 6 + 10 + 20 + 3 + 5
+    )  # Threads and closed issues, diffs, code, jobs, logs.
     assert all(f"> {path} (+80" in goal for path in paths) and "Remark 449." in goal and "Remark 1." in goal
     assert all(note.discussion_id in goal for note in request.notes if note.position)
     given = re.findall(r"^(?:Comment|Unresolved thread) (\w{40}):", goal, re.MULTILINE)

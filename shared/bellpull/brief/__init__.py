@@ -17,6 +17,7 @@ The goal
     Its item and its thread                   `goal`, from the messages that the surface gathers
     Other threads, files and failed jobs      `surroundings`, with the four `quoted_*` modules
     A reviewer's earlier findings             `earlier_findings`, `changes_since`
+    The task's other items and earlier runs   `task_items`, `earlier_runs`
     What the flow needs, such as the diff     `flow_inputs`
 
 To add a part, write a module here and call it in `assembly._write_parts`. If only the job knows the facts,

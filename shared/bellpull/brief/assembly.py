@@ -8,16 +8,19 @@ from typing import Any, cast
 from bellpull.brief import flow_inputs, live_check
 from bellpull.brief.bundle import TriggerBundle
 from bellpull.brief.earlier_findings import earlier_review_parts, is_own_finding
+from bellpull.brief.earlier_runs import earlier_run_parts
 from bellpull.brief.fork_limits import limited_agent
 from bellpull.brief.goal import extended
 from bellpull.brief.goal_parts import GoalPart, write_sections
 from bellpull.brief.instructions import about_replies, asks_for_merge_request, instructions_for
 from bellpull.brief.surroundings import Surroundings
+from bellpull.brief.task_items import TaskItems
 from bellpull.catalog.agents import header_variables, job_settings
 from bellpull.catalog.duo_files import PROJECT_FILE, RULES_FILE
 from bellpull.catalog.flows import FlowConfig
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab.models import Item
+from bellpull.constants import AGENT_TOOL
 from bellpull.errors import FlowError, Reason
 from bellpull.job_protocol import AgentSettings, EnvironmentSettings, JobPlaceSettings
 from bellpull.quoting import clip, size
@@ -50,6 +53,7 @@ class SettledRun:
     config: PlaceConfig
     merge_request: Item | None
     """The merge request that the request is about."""
+    run_id: str
 
 
 @dataclass
@@ -64,6 +68,7 @@ class _Draft:
     """What the thread is told is wrong with the project's files."""
     around: Surroundings | None = None
     """The item's page, if the request is about an item."""
+    quotes_confidential: bool = False
 
 
 def assemble(run: SettledRun, environment: EnvironmentSettings) -> Brief:
@@ -82,6 +87,7 @@ def assemble(run: SettledRun, environment: EnvironmentSettings) -> Brief:
         agent=live_check.agent_for(run.bundle.live_check, _agent_settings(config, launch)),
         environment=environment,
         place_settings=_place_settings(config),
+        quotes_confidential=draft.quotes_confidential,
         asks_for_merge_request=asks_for_merge_request(launch, config),
         merge_request_template=template and clip(template, _TEMPLATE_BYTES),
     )
@@ -95,6 +101,7 @@ def _write_parts(run: SettledRun) -> _Draft:
     needed = _flow_input(run, draft)
 
     _add_surroundings(run, draft)
+    _add_task(run, draft)
     draft.sections += needed.sections
 
     draft.instructions.append(instructions_for(run.flow, run.launch, run.config))
@@ -122,6 +129,24 @@ def _add_surroundings(run: SettledRun, draft: _Draft) -> None:
     draft.sections += draft.around.sections(run.bundle.discussion_id, flow.needs)
     if flow.review and run.merge_request:
         draft.sections += earlier_review_parts(services, launch, draft.around, run.merge_request.sha)
+
+
+def _add_task(run: SettledRun, draft: _Draft) -> None:
+    around, resource, own_thread = draft.around, run.bundle.resource, run.bundle.discussion_id
+    if around is None or resource is None:
+        return
+    items = TaskItems(run.services, run.launch, resource, around)
+    command = f"{AGENT_TOOL} links --{resource.kind.replace('_', '-')} {resource.iid}"
+    draft.sections += around.optional("related issues and merge requests", command, items.sections)
+    draft.quotes_confidential = items.is_confidential
+    draft.sections += earlier_run_parts(
+        run.services.store,
+        filter(None, [around.notes, *items.notes]),
+        run.config.settings.account_ids.values(),
+        own_run=run.run_id,
+        own_thread=own_thread,
+        quoted_threads=lambda: {own_thread or "", *around.quoted_threads, *items.quoted_threads},
+    )
 
 
 def _add_review_rules(run: SettledRun, draft: _Draft, changed_paths: Sequence[str]) -> None:

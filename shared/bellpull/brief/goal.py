@@ -74,14 +74,15 @@ def item_name(resource: Resource) -> str:
     return f"issue #{resource.iid}" if resource.kind == "issue" else f"merge request !{resource.iid}"
 
 
-def item_passage(resource: Resource, item: Item) -> Passage:
-    """Quote the title, state, branches and description of an issue or merge request."""
+def item_passage(resource: Resource, item: Item, project: str | None = None) -> Passage:
+    """Quote an item's title, state, branches and description. `project` is given if it is not the run's."""
     lines = [f"Title: {strip_invisible(item.title)}", f"State: {item.state}"]
     if item.source_branch:
         lines.append(strip_invisible(f"Branches: {item.source_branch} into {item.target_branch}"))
-    more = f"`{AGENT_TOOL} {resource.kind.replace('_', '-')} {resource.iid}` gives more."
+    option, place = (f" --project {project}", f" of {project}") if project else ("", "")
+    more = f"`{AGENT_TOOL} {resource.kind.replace('_', '-')} {resource.iid}{option}` gives more."
     text = "\n".join([*lines, "", visible_ends(item.description or "", PARSED_CHARACTERS, more)])
-    return Passage(f"{item_name(resource).capitalize()}:", text, more)
+    return Passage(f"{item_name(resource).capitalize()}{place}:", text, more)
 
 
 def message_passage(author: str | None, text: str, *, is_first: bool = False) -> Passage:

@@ -7,6 +7,7 @@ role, which the job's claim demands of both identities before it hands over the 
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
 
+from bellpull.brief.earlier_runs import ItemNotes
 from bellpull.brief.goal_parts import FRAME_BYTES, GoalPart
 from bellpull.brief.quoted_code import CodeReader
 from bellpull.brief.quoted_files import file_sections
@@ -64,6 +65,8 @@ class Surroundings:
         self._accounts, self._is_own_finding = accounts, is_own_finding
         self.threads: dict[str, QuotedThread] = {}
         """The threads that were read, by id."""
+        self.notes: ItemNotes | None = None
+        """The notes that were read, with those about progress."""
         self._services, self._launch, self._resource, self._item = services, launch, resource, item
         self._gitlab = services.gitlab.acting_as(launch.service_account.username)
         self._began = services.clock()
@@ -94,12 +97,15 @@ class Surroundings:
     def _within(self, seconds: float) -> bool:
         return self._services.clock() - self._began < seconds
 
-    def _may_read(self) -> bool:
+    def may_read(self) -> bool:
         return self._within(READING_SECONDS)
+
+    def may_quote(self) -> bool:
+        return self._within(_QUOTING_SECONDS)
 
     def optional(self, what: str, command: str, read: Callable[[], list[GoalPart]]) -> list[GoalPart]:
         try:
-            if self._may_read():
+            if self.may_read():
                 return read()
         except Exception as error:
             log_fault("Context was left out", error, what=what)
@@ -108,13 +114,14 @@ class Surroundings:
     def _threads(self, own: str | None) -> list[GoalPart]:
         project_id = self._launch.project.id
         path = f"{item_path(project_id, self._resource)}/discussions"
-        rows, are_all = lists.bounded(self._gitlab, path, self._may_read)
+        read_at = self._services.clock()
+        rows, are_all = lists.bounded(self._gitlab, path, self.may_read)
         # Even in a private project, Guests read an answer and may not read internal notes.
-        shown = shown_threads(
-            map(Discussion.model_validate, rows), self._accounts, internal=self._launch.readers == "members"
-        )
+        discussions, internal = list(map(Discussion.model_validate, rows)), self._launch.readers == "members"
+        self.notes = ItemNotes.of(self._resource, discussions, read_at, internal=internal)
+        shown = shown_threads(discussions, self._accounts, internal=internal)
         threads = [QuotedThread(*thread) for thread in shown]
-        code = CodeReader(self._gitlab, project_id, self._item.sha if self._item else None, self._may_read)
+        code = CodeReader(self._gitlab, project_id, self._item.sha if self._item else None, self.may_read)
         self.threads = {thread.id: thread for thread in threads}
         sections, unresolved, others, findings = [], [], [], []
         for thread in sorted(threads, key=lambda thread: thread.id != own):
@@ -148,7 +155,7 @@ class Surroundings:
         return f"{name}, oldest first. `{thread_command(self._resource)} --thread ID` gives one whole."
 
     def _quote(self, name: str, threads: Sequence[QuotedThread], room: int) -> dict[str, str]:
-        texts = quote_threads(threads, room - FRAME_BYTES, partial(self._within, _QUOTING_SECONDS))
+        texts = quote_threads(threads, room - FRAME_BYTES, self.may_quote)
         self._written[name] = list(texts)
         return texts
 
@@ -178,7 +185,7 @@ class Surroundings:
         return "\n\n".join(parts)
 
     def _files(self) -> list[GoalPart]:
-        files = changed_files(self._gitlab, self._launch.project.id, self._resource.iid, self._may_read)
+        files = changed_files(self._gitlab, self._launch.project.id, self._resource.iid, self.may_read)
         return file_sections(files, "The merge request's diff:", _DIFF_BYTES)
 
     def _failed_jobs(self, pipeline: HeadPipeline) -> list[GoalPart]:
@@ -192,7 +199,7 @@ class Surroundings:
         if not failed.jobs and pipeline.status != "failed":
             return []
         option = "" if home == self._launch.project.id else f" --project {home}"
-        report = failure_report(access.gitlab, home, failed, option=option, may_go_on=self._may_read)
+        report = failure_report(access.gitlab, home, failed, option=option, may_go_on=self.may_read)
         heading = f"{state} Its failed jobs, with their logs:"
         return [
             GoalPart.quoting(

@@ -127,6 +127,8 @@ class Brief(Record):
     """The threads of the request's item whose notes the goal quotes, with the request's own."""
     thread_digests: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
     """A digest of each such thread as it was read, so that a later note is not resolved unseen."""
+    quotes_confidential: bool = False
+    """Whether the goal quotes something confidential from another item of the task."""
     asks_for_merge_request: bool = False
     """Whether the agent is asked to describe its changes, and so is shown how the project does that."""
     merge_request_template: str | None = None

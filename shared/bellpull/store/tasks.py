@@ -29,6 +29,12 @@ class Tasks:
         link = self._links.get(key) if resource.kind == "merge_request" else None
         return link.task_key if link else key
 
+    def issue_of(self, project_id: int, merge_request_id: int) -> int | None:
+        """Return the number of the issue whose task a merge request is part of, if any."""
+        key = self.key_of(project_id, Resource(kind="merge_request", iid=merge_request_id))
+        number = int(key.rpartition(":")[2])
+        return number if key == _own_key(project_id, "issue", number) else None
+
     def attach(self, project_id: int, merge_request_id: int, task_key: str) -> None:
         """Make a merge request part of a task."""
         self._links.put(_own_key(project_id, "merge_request", merge_request_id), TaskLink(task_key=task_key))

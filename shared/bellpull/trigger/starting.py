@@ -160,7 +160,12 @@ def _prepare(attempt: Attempt, bundle: TriggerBundle) -> None:
         kept = attachments.keep(services, run.id, brief.goal, offered)
         services.store.briefs.put(run.id, brief.model_copy(update={"attachments": kept}))
         analytics.created(services, run.model_copy(update={"launch": launch}))
-        attempt.lease.record("prepared", step=StartStep.PREPARED, launch=launch)
+        attempt.lease.record(
+            "prepared",
+            step=StartStep.PREPARED,
+            launch=launch,
+            has_read_confidential=run.has_read_confidential or brief.quotes_confidential,
+        )
 
 
 def _link(services: Services, bundle: TriggerBundle, config: PlaceConfig) -> CompositeIdentity | None:
