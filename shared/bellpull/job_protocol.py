@@ -337,3 +337,5 @@ class _RequiredResult(TypedDict):
 class ResultBody(_RequiredResult, MishapsBody, total=False):
     failure_code: FailureCode
     review_is_lost: bool
+    question: str
+    question_problem: FileProblem

@@ -35,6 +35,11 @@ Fill in the project's template if you are shown one, without its comments and qu
 "Closes #N" only if the change settles the issue that you were asked in. Whoever can see the
 repository will read it, so put nothing confidential in it."""
 
+_ASKING = """\
+If you cannot go on without an answer from the person, write one short question to
+$BELLPULL_OUTPUT_DIR/question.md and finish. It is posted after your final message, and their reply starts
+a new run. Ask only what you cannot find out or sensibly assume."""
+
 _READING = f"""\
 The command `{AGENT_TOOL}` reads more from GitLab, as far as the person who asked can. For example:
 
@@ -127,6 +132,7 @@ def instructions_for(flow: FlowConfig, launch: Launch, config: PlaceConfig) -> s
         parts.append(_DESCRIBING)
     if flow.review:
         parts.append(_FINDINGS)
+    parts.append(_ASKING)
     parts.append(_READING)
     if launch.has_outside_readers and config.merged.limit_reads_to_audience:
         parts.append(_AUDIENCE)

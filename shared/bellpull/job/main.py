@@ -23,7 +23,7 @@ from bellpull.job.hand_in.agent_work import find_setup_files, find_work
 from bellpull.job.hand_in.changes import HandIn
 from bellpull.job.hand_in.disk import FULL_DISK, is_disk_full, reserved_room
 from bellpull.job.hand_in.history import AsCloned
-from bellpull.job.hand_in.output_files import review_files
+from bellpull.job.hand_in.output_files import BadOutputFile, question_file, review_files
 from bellpull.job.hand_in.setup_files import SetupFiles
 from bellpull.job.isolation import Isolated, isolated
 from bellpull.job.output import Output
@@ -96,9 +96,21 @@ class JobSteps:
         add_mishaps(result, self._mishaps())
         if failure:
             result["failure_code"] = failure.code
+        elif not self._stop.cancelled:
+            self._add_question(result)
         if review_is_lost:
             result["review_is_lost"] = True
         self._gateway.send("finish", result, while_open("finish", self._stop))
+
+    def _add_question(self, result: ResultBody) -> None:
+        try:
+            with self._shell.as_user():
+                question = question_file(self._folder, self._secrets)
+        except Exception as error:  # The result must still be sent.
+            result["question_problem"] = error.why if isinstance(error, BadOutputFile) else "unreadable"
+            return
+        if question:
+            result["question"] = question
 
     def _mishaps(self) -> MishapsBody:
         mishaps: MishapsBody = {}

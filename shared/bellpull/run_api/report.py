@@ -20,8 +20,9 @@ from bellpull.job_limits import (
     MAX_LOG_TAIL_CHARACTERS,
     MAX_MERGE_REQUEST_CHARACTERS,
     MAX_NEW_OBJECT_BYTES,
+    MAX_QUESTION_CHARACTERS,
 )
-from bellpull.job_protocol import FailureCode, ResultStatus
+from bellpull.job_protocol import FailureCode, FileProblem, ResultStatus
 from bellpull.reasoning import without_reasoning
 from bellpull.run_api.access import require_open
 from bellpull.run_api.causes import with_cause
@@ -42,6 +43,11 @@ from bellpull.trigger.waking import announce_finish
 _PROGRESS_PAUSE = 5
 _MAX_DETAIL_CHARACTERS = 500
 _SETUP_TAIL_CHARACTERS = 800
+_ONLY_A_QUESTION = "I need an answer before I can go on."
+_BAD_QUESTION = {
+    "unreadable": "The agent's `question.md` is not posted: it is no readable file of UTF-8 text.",
+    "too_large": "The agent's `question.md` is not posted: it is far too long.",
+}
 _STOPPED_AT_LIMIT = Wording(
     "I stopped before I was done: a limit on spending is reached.",
     "Ask for a smaller piece of the work, or ask whoever runs Bellpull to raise the limit.",
@@ -110,6 +116,8 @@ class Result(Mishaps):
     cost_usd: Annotated[float | None, BeforeValidator(_cost_or_none)] = None
     review_is_lost: bool = False
     """Whether the call with the agent's findings and replies failed."""
+    question: str = ""
+    question_problem: FileProblem | None = None
 
     @property
     def reason(self) -> Reason | None:
@@ -199,6 +207,21 @@ def _with_review(services: Services, run: Run, result: Result) -> Result:
     return result.model_copy(update={"detail": f"{result.detail or ''} {ending.detail}".strip()})
 
 
+def _with_question(result: Result) -> Result:
+    """Let a question stand in for an answer."""
+    question, answer = result.question.strip(), result.answer
+    if result.status != "succeeded":
+        question = ""
+    elif not answer.strip():
+        answer = question and _ONLY_A_QUESTION
+    return result.model_copy(update={"question": question, "answer": answer})
+
+
+def _fitted_question(question: str) -> str:
+    is_long = len(question) > MAX_QUESTION_CHARACTERS
+    return f"{question[: MAX_QUESTION_CHARACTERS - 1]}…" if is_long else question
+
+
 def _unless_cancelled(services: Services, run: Run, result: Result) -> Result:
     """Turn a cancelled job's result into a failure.
 
@@ -225,11 +248,14 @@ def finish(services: Services, run: Run, result: Result) -> None:
         services.store.final_commands.add(run.id, result.commands.cleaned(Redactor(services).redact))
     if run.outcome is None:
         result = _unless_cancelled(services, run, _with_review(services, run, result))
+        result = _with_question(result)
         # Redact before cutting: a secret that is cut in half would no longer be recognised.
         redact = Redactor(services).redact
         final = Checkpoint(
             text=_fitted(redact(result.answer)),
             log_tail=redact(result.log_tail)[-MAX_LOG_TAIL_CHARACTERS:],
+            question=_fitted_question(redact(result.question)),
+            question_problem=_BAD_QUESTION.get(result.question_problem or "", ""),
         )
         services.store.final_checkpoints.put(run.id, result.added_to(final, redact))
         detail = redact(result.detail or "")[:_MAX_DETAIL_CHARACTERS]
@@ -241,7 +267,10 @@ def finish(services: Services, run: Run, result: Result) -> None:
             detail, wording = explained_step(code, detail, final.log_tail)
         outcome = Outcome(reason=result.reason, detail=detail, wording=wording, job_is_over=True)
         loss = lost(detail) if detail and not outcome.reason and not run.change_parts else None
-        run = runs.settle(run.id, outcome, cost_usd=cost, publication=loss) or run
+        run = (
+            runs.settle(run.id, outcome, cost_usd=cost, has_question=bool(final.question), publication=loss)
+            or run
+        )
         if cost != reported:
             runs.record(run.id, f"reported a cost of ${reported:.6g}, counted as ${cost:g}")
     if cost and run.cost_usd is None:

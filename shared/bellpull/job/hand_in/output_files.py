@@ -15,6 +15,7 @@ from bellpull.job_protocol import FileProblem, ReviewBody
 from bellpull.reasoning import without_reasoning
 
 OUTPUT_FOLDER = "output"
+_QUESTION_FILE_CHARACTERS = 20_000  # The gateway redacts it, and only then cuts it.
 _REASONING_BYTES = 1_000_000
 
 
@@ -37,6 +38,11 @@ def read_output_file(job_folder: Path, name: str, max_characters: int) -> str:
     if len(text) > max_characters:
         raise BadOutputFile("too_large")
     return text
+
+
+def question_file(job_folder: Path, secrets: Secrets) -> str:
+    """Return the text of `question.md`, which is empty if the agent wrote none."""
+    return secrets.redact(read_output_file(job_folder, "question.md", _QUESTION_FILE_CHARACTERS))
 
 
 def review_files(job_folder: Path, secrets: Secrets) -> ReviewBody:
