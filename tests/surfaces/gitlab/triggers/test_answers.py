@@ -36,7 +36,7 @@ def test_a_plain_reply_answers_the_question(world, asked):
     progress, answer = asked.posts()
     assert progress.startswith("❓")
     assert answer.startswith(f"I have read the parser.\n\n❓ {QUESTION}\n\n{ANSWER_BY_REPLY}")
-    asked.reply("The root, I think.", "maintainer")
+    asked.reply("The root, I think.", "owner")
     (job,) = jobs_after(world, asked, "Every subcommand.")
     goal = goal_of(job)
     assert goal.startswith("Every subcommand.\n\n(That is the person's reply")
