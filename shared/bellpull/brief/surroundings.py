@@ -131,7 +131,7 @@ class Surroundings:
                     sections.append(GoalPart.quoting("The code of the request's thread:", text, _DIFF_BYTES))
             elif self._is_own_finding and self._is_own_finding(thread):
                 findings.append(_with_code(thread, code))
-            elif self._item and thread.state == "unresolved":
+            elif self._item and thread.is_to_address:
                 unresolved.append(_with_code(thread, code))
             else:
                 others.append(thread)
