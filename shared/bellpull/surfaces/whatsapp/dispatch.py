@@ -10,7 +10,7 @@ from bellpull.surfaces.chat.commands import Commands
 from bellpull.surfaces.chat.port import WHOLE_CHAT
 from bellpull.surfaces.drops import drop
 from bellpull.surfaces.stops import is_stop
-from bellpull.surfaces.whatsapp import held_attachments
+from bellpull.surfaces.whatsapp import held_attachments, quotes
 from bellpull.surfaces.whatsapp.adapter import WhatsAppAdapter
 from bellpull.surfaces.whatsapp.outbox import Outbox
 from bellpull.telemetry import about_run
@@ -40,6 +40,7 @@ class WhatsAppMessage(Record):
     at: int
     text: str | None = None
     quoted: str = ""
+    replies_to: str = Field(default="", max_length=500)
     files: tuple[ChatFile, ...] = ()
     run_id: str | None = None
     has_waited: bool = False
@@ -92,6 +93,9 @@ def _handle(adapter: WhatsAppAdapter, written: WhatsAppMessage, act_id: str) -> 
         return adapter.stop(request, written.run_id)
     if written.text is None:
         return Commands(adapter, request).reply(_UNREADABLE)
+    if written.replies_to and not written.quoted:
+        quoted = quotes.answer_sent_as(adapter.services, written.person, written.replies_to)
+        request = request.model_copy(update={"quoted": quoted})
     if is_wordless and not held_attachments.hold(adapter.services, request):
         return None
     if (is_wordless or written.files) and not written.has_waited:

@@ -100,4 +100,6 @@ def _content(message: Payload) -> Payload:
     # What is forwarded is somebody else's words, so it is neither a command nor the request.
     is_forwarded = context.get("forwarded") or context.get("frequently_forwarded")
     words = {"text": "", "quoted": text} if is_forwarded else {"text": text}
+    if replied_to := text_in(context, "id"):
+        words["replies_to"] = replied_to
     return words | {"files": [file] if file["id"] else []}

@@ -37,7 +37,7 @@ def with_held(services: Services, request: ChatRequest) -> ChatRequest:
     held = _change(services, request, lambda old: HeldAttachments(held=tuple(map(taken, old.held))))
     own = [one for one in held if one.taken_by == request.run_id]
     files = [ChatFile(id=file_id, name=name) for one in own for file_id, name in one.files.items()]
-    quoted = "\n\n".join(one.quoted for one in own if one.quoted)
+    quoted = "\n\n".join(filter(None, [request.quoted, *(one.quoted for one in own)]))
     return request.model_copy(update={"files": (*request.files, *files), "quoted": quoted})
 
 

@@ -13,7 +13,7 @@ from bellpull.errors import PassingFault
 from bellpull.services import Services
 from bellpull.store.outbox import OutboxBody, OutboxEntry, OutboxQueue
 from bellpull.store.table import RETENTION
-from bellpull.surfaces.whatsapp import RECEIPT_PREFIX
+from bellpull.surfaces.whatsapp import RECEIPT_PREFIX, quotes
 from bellpull.telemetry import count, log_fault, logger
 
 STATUS_SECONDS = 120
@@ -73,6 +73,8 @@ class Outbox:
             return box
 
         self._change(settled)
+        if status == "sent":
+            quotes.remember(self._services, self._person, message_id, entry_id)
         if entry_id and status in ("delivered", "read"):
             self._rows.outbox_bodies.remove(entry_id)  # It can hold an account link.
 
