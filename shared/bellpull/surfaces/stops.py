@@ -16,8 +16,9 @@ def is_stop(text: str, *, ignoring: Callable[[str], bool] = lambda _name: False)
     return says_only("stop", text, ignoring=ignoring)
 
 
-def says_only(command: str, text: str, *, ignoring: Callable[[str], bool]) -> bool:
+def says_only(command: str, text: str, *, ignoring: Callable[[str], bool], is_bare: bool = False) -> bool:
+    """Return whether the text is the command. Unless `is_bare`, words such as "please" may go with it."""
     if len(text) > _MAX_CHARACTERS:
         return False
     rest = _NAME.sub(lambda mention: "" if ignoring(mention[1]) else mention[0], text.lower())
-    return [word for word in re.findall(r"\w+", rest) if word not in _FILLERS] == command.split()
+    return [word for word in re.findall(r"\w+", rest) if is_bare or word not in _FILLERS] == command.split()

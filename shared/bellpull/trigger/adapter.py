@@ -40,6 +40,7 @@ class Adapter(Intake[RequestT, ContextT]):
             adapter_key=self.adapter_key,
             request=request.model_dump(mode="json"),
             created_at=self.services.clock(),
+            retry_of=self.retry_of(request),
             thread_key=self.thread_key(request, {}),
             origin=self.origin(request),
         )

@@ -111,6 +111,10 @@ class Intake(Callbacks[ContextT], Generic[RequestT, ContextT]):
         """
         return None
 
+    def retry_of(self, request: RequestT) -> str | None:
+        """Return the id of the failed run that the request repeats. The agent is told why that one failed."""
+        return None
+
     def on_request_received(self, request: RequestT) -> Receipt:
         """Acknowledge the request. If this fails, nothing runs."""
         return {}

@@ -4,7 +4,7 @@ from bellpull.catalog.flows import DEVELOPER
 from bellpull.constants import MAX_REQUEST_CHARACTERS
 from bellpull.store.chats import Text
 from bellpull.surfaces import policy, wording
-from bellpull.surfaces.chat import linking, people
+from bellpull.surfaces.chat import linking, people, retrying
 from bellpull.surfaces.chat.commands import Commands
 from bellpull.surfaces.chat.goal import Conversation, text_of
 from bellpull.surfaces.chat.port import WHOLE_CHAT, ChatContext, ChatRequest, Content, Port
@@ -12,6 +12,8 @@ from bellpull.surfaces.chat.resolution import resolve
 from bellpull.surfaces.chat.status import CANNOT_INVITE, failure, status
 from bellpull.surfaces.chat.thread import DELAY, ENDING, PROGRESS, ChatThread, answer_kind, reply_to
 from bellpull.surfaces.plans import asks_for_plan
+from bellpull.surfaces.retries import CHANGED, RETRYING
+from bellpull.surfaces.stops import says_only
 from bellpull.trigger import Adapter, FlowError, Origin, Reason, Receipt, Run, TriggerBundle
 
 _MAX_INLINE_TEXT = 1_000
@@ -35,7 +37,12 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
         text = (request.text or "")[: MAX_REQUEST_CHARACTERS + 1].encode(errors="replace").decode()
         if Commands(self, request).obey(self.readable(text)):
             return
-        request = self._completed(request)
+        if says_only("retry", self.readable(text), ignoring=lambda _name: False):
+            if (again := retrying.again(self, request)) is None:
+                return
+            request, text = again
+        else:
+            request = self._completed(request)
         is_long = len(text) > _MAX_INLINE_TEXT
         if is_long:
             self.rows.long_texts.add(request.run_id, Text(text=text))
@@ -51,12 +58,15 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
     def position_in_thread(self, request: ChatRequest) -> int:
         return self.position(request.place)
 
+    def retry_of(self, request: ChatRequest) -> str | None:
+        return request.retry_of
+
     def origin(self, request: ChatRequest) -> Origin | None:
         user = people.linked_user(self, request)
         return Origin(user=user) if user else None
 
     def on_request_received(self, request: ChatRequest) -> Receipt:
-        content = status(wording.RECEIVED, request.run_id, None)
+        content = status(RETRYING if request.retry_of else wording.RECEIVED, request.run_id, None)
         return {"progress_ts": self._thread(request).post_once(PROGRESS, content)}
 
     def build_trigger_bundle(self, request: ChatRequest) -> TriggerBundle:
@@ -64,6 +74,8 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
         if text is None:
             raise FlowError(Reason.EXECUTE_WORKFLOW_FAILED, "The request's text is no longer stored.")
         policy.check_request_length(text)
+        if request.first_place and self.has_changed(request.first_place, text):
+            raise FlowError(Reason.UNAUTHORIZED, wording=CHANGED)
         conversation = Conversation(self, request, text)
         user, account, subject = resolve(self, request, self.readable(text), conversation.opening)
         bundle = subject.bundle(

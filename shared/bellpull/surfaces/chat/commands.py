@@ -18,8 +18,12 @@ HELP = """\
 Mention me, or write to me directly, and say what you need. Add the URL of a GitLab project, issue or \
 merge request to say where.
 • `stop`, in a thread, stops the run there.
+• `retry` runs the last failed or stopped request again, with your rights.
+• `/plan`, before a request, gets you a plan and no changes.
 • `namespace your-group` sets the GitLab group that I work in for you, and `namespace reset` clears it.
-• `unlink` makes me forget your GitLab account."""
+• `unlink` makes me forget your GitLab account.
+• `help` shows this.
+To start the CI of my commit, mention me on its merge request in GitLab with `run pipeline`."""
 _HELP_WITHOUT_THREADS = HELP.replace(
     "`stop`, in a thread, stops the run there.",
     "`stop` stops the run.\n"

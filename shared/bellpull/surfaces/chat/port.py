@@ -73,6 +73,9 @@ class ChatRequest(Request):
 
     Keep it to a few kB.
     """
+    retry_of: str | None = None
+    first_place: ChatPlace | None = None
+    """In a retry, where the repeated request was made. `person` and `place` are those of the `retry`."""
 
 
 class ChatContext(CallbackContext):
@@ -207,6 +210,10 @@ class Port(ABC):
         With `None`, the agent gets the thread's stored requests and answers.
         """
         return None
+
+    def has_changed(self, place: ChatPlace, text: str) -> bool:
+        """Return whether a message is known to have been edited or deleted. Then it is not retried."""
+        return False
 
     def download(self, file: ChatFile) -> Iterable[bytes]:
         """Return a file's content, in pieces.

@@ -57,11 +57,14 @@ def resolve(
 
 
 def _run_before(chat: Port, request: ChatRequest) -> Run | None:
-    """Return the thread's newest earlier run that has a project, whether or not that run has ended."""
+    """Return the thread's newest earlier run that has a project, whether or not that run has ended.
+
+    For a retry, the run that it repeats comes first.
+    """
     store = chat.services.store
     thread = store.threads.get(chat.key_of(request.place))
     ahead = [*thread.past, *takewhile(lambda run_id: run_id != request.run_id, thread.line)]
-    runs = map(store.runs.get, reversed(ahead))
+    runs = map(store.runs.get, filter(None, [request.retry_of, *reversed(ahead)]))
     return next((run for run in runs if run and run.origin and run.origin.project_id), None)
 
 

@@ -2,6 +2,7 @@
 
 from bellpull.surfaces import wording
 from bellpull.surfaces.chat.port import Content
+from bellpull.surfaces.retries import with_hint
 from bellpull.trigger import FlowError, Reason, Run, Wording
 
 _MAX_QUOTED = 450  # Escaping makes a text up to five times as long, and Slack's section holds 3,000.
@@ -53,7 +54,7 @@ def status(text: str, run_id: str, run: Run | None, *, progress: str = "", reaso
 
 def failure(error: FlowError, run_id: str, run: Run | None) -> Content:
     what, advice = error.wording or WORDING[error.reason]
-    text = f"❌ {what} {_one_line(error.detail)}".rstrip() + f"\n{advice}"
+    text = f"❌ {what} {_one_line(error.detail)}".rstrip() + f"\n{with_hint(advice, 'retry')}"
     if spent := wording.spent(run):
         text += f"\n{spent}"
     return status(text, run_id, run, reason=error.reason)

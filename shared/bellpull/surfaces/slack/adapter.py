@@ -92,6 +92,15 @@ class SlackAdapter(ChatAdapter):
     def history(self, request: ChatRequest, text: str) -> History:
         return ThreadReader(self.services, request).history(text)
 
+    def has_changed(self, place: ChatPlace, text: str) -> bool:
+        try:
+            messages = self._slack.messages(place.channel, place.root)
+        except SlackRefused as refusal:
+            if refusal.code == "missing_scope":  # A group of direct messages, which the app cannot read.
+                return False
+            raise
+        return not any(message.ts == place.message_id and message.text == text for message in messages)
+
     def download(self, file: ChatFile) -> Iterable[bytes]:
         try:
             return self._slack.file(file.id)

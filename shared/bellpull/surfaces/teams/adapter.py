@@ -96,6 +96,12 @@ class TeamsAdapter(ChatAdapter):
             thread = history.since(thread, int(began[1]), runs, app_id)
         return history.history(self.services, thread, app_id, place, self.readable(text))
 
+    def has_changed(self, place: ChatPlace, text: str) -> bool:
+        thread = self._read(place.channel, place.root)
+        return thread is not None and not any(
+            message["id"] == place.message_id and not message.get("lastEditedDateTime") for message in thread
+        )
+
     def download(self, file: ChatFile) -> Iterable[bytes]:
         return microsoft_of(self.services).file(file.id, self.secret().get("tenant_id", ""))
 
