@@ -164,5 +164,5 @@ def about_replies(
 
 
 def _is_review_comment(thread: ShownThread, launch: Launch) -> bool:
-    is_open = launch.merge_request_id is not None and thread.state == "unresolved"
+    is_open = launch.merge_request_id is not None and thread.is_to_address
     return is_open and (thread.place is not None or thread.notes[0].author.id != launch.user.id)

@@ -9,6 +9,7 @@ from bellpull.domain import Role
 from bellpull.identity.membership import AccessPending, grant_membership
 from bellpull.store.questions import OpenQuestion
 from bellpull.surfaces import policy, wording
+from bellpull.surfaces.gitlab import resolving
 from bellpull.surfaces.gitlab.adapters import rendering
 from bellpull.surfaces.gitlab.adapters.goal import goal_for
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
@@ -142,6 +143,7 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
     def on_flow_completed(self, callback_context: ThreadContext, workflow: Run) -> None:
         text = rendering.status(wording.completed(workflow), workflow.id, workflow)
         self._show(callback_context, self._with_commands(text, workflow))
+        resolving.after_run(self.services, callback_context, workflow, has_failed=bool(workflow.undelivered))
 
     def on_flow_failed(
         self, callback_context: ThreadContext, error: FlowError, workflow: Run | None = None
@@ -154,6 +156,7 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
                 thread.edit("progress", place, text)
             else:
                 self._as_member(callback_context, lambda: thread.post("progress", text))
+        resolving.after_run(self.services, callback_context, workflow, has_failed=True)
 
     def deliver_error(self, callback_context: ThreadContext, error: FlowError) -> None:
         self.on_flow_failed(callback_context, error)
