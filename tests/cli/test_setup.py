@@ -43,6 +43,7 @@ def test_setup_leads_to_a_first_answer_and_can_be_run_again(empty, command, prem
     empty.pump()
     assert is_answered(empty)
     assert ("hooks: group" in Path("bellpull.yaml").read_text()) == premium
+    assert empty.services.config("acme/web/shop").merged.resolve_threads
     assert sorted(empty.secrets["GitLabSecret"]["tokens"]) == NAMES
     secrets = json.dumps(empty.secrets)
     assert "sandbox-owner" not in secrets
