@@ -18,6 +18,8 @@ DeclaredEvent = Literal[
 EventType = Literal[DeclaredEvent, "pipeline_hooks"]
 Kind = Literal["issue", "merge_request", "note", "pipeline"]
 _Payload = dict[str, Any]
+RETARGETED = "retargeted"
+"""What the test for a push returns if the merge request has a new target instead."""
 
 
 class Automatic(NamedTuple):
@@ -92,6 +94,12 @@ def _may_add(payload: _Payload, people: str) -> bool:
     return _attribute(payload, "action") == "update" and bool(_at(payload, "changes", people))
 
 
+def _changed_diff(payload: _Payload) -> bool | str:
+    if _attribute(payload, "oldrev"):
+        return True
+    return RETARGETED if _at(payload, "changes", "target_branch", "previous") else False
+
+
 def _added_labels(payload: _Payload) -> list[str]:
     # Labels that are set at creation stand at the top of the payload.
     change = {"current": payload.get("labels")} if _is_new(payload) else _at(payload, "changes", "labels")
@@ -153,9 +161,10 @@ _ROWS = (
             needs_label=False,
             skips_seen_head=True,
         ),
-        test=lambda payload: bool(_attribute(payload, "oldrev")),
-        goal="{user} has pushed new commits to this {kind}. Do your job on it. Nobody is waiting for an "
-        f"answer: if you have nothing new to say, answer only {NOTHING_NEW}, and none is posted. "
+        test=_changed_diff,
+        goal="{user} has pushed new commits to this {kind}, or changed its target. Do your job on it. "
+        "Nobody is waiting for an answer: "
+        f"if you have nothing new to say, answer only {NOTHING_NEW}, and none is posted. "
         "Even then, write the files that your instructions ask for.",
         acknowledgement="",  # `surfaces/gitlab/triggers/pushes.py` starts these runs, and silently.
     ),

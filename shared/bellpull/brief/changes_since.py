@@ -11,18 +11,25 @@ from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import FileDiff
 from bellpull.quoting import cut_mark
 from bellpull.reading.diffs import is_generated
-from bellpull.reviews.diff_lines import DiffedFile, ReviewDiff, diff_at
+from bellpull.reviews.diff_lines import DiffedFile, DiffVersions, ReviewDiff
+from bellpull.store.launch import Launch
 
 _BYTES = 24_000
 _MAX_COMPARED_LINES = 2_000  # Comparing can take the square of this.
 _MORE = "The merge request's whole diff has the result."
+_SAME_COMMIT = ", which is still the head, but the merge request's target has changed since"
+_OTHER_COMMIT = ", and the branch was rebased or has merged its target since, or has a new target"
 
 
-def changes_since(gitlab: GitLab, project_id: int, number: int, reviewed: str, head: str) -> GoalPart:
-    start = f"You last reviewed the commit {reviewed[:12]}"
-    if reviewed == head:
+def changes_since(
+    gitlab: GitLab, launch: Launch, number: int, reviewed: str, base: str, head: str
+) -> GoalPart:
+    """`base` is that of the reviewed diff. If it is not known, the commit's oldest diff counts."""
+    project_id, start = launch.project.id, f"You last reviewed the commit {reviewed[:12]}"
+    if (reviewed, base) == (head, launch.diff_base):
         return GoalPart.saying(f"{start}. Nothing was pushed since.")
-    before, now = (diff_at(gitlab, project_id, number, sha) for sha in (reviewed, head))
+    versions = DiffVersions(gitlab, project_id, number)
+    before, now = versions.diff(reviewed, base), versions.diff(head)
     if before is None or now is None:
         return GoalPart.saying(f"{start}. GitLab cannot say what has changed since, so review everything.")
     if before.refs.base_sha == now.refs.base_sha:
@@ -35,7 +42,7 @@ def changes_since(gitlab: GitLab, project_id: int, number: int, reviewed: str, h
         )
     else:
         # Comparing the two commits would show all that the target branch has gained, too.
-        start += ", and the branch was rebased or has merged its target since"
+        start += _SAME_COMMIT if reviewed == head else _OTHER_COMMIT
         heading = f"{start}. How its diff differs from the one that you saw, as in `git range-diff`:"
         files, are_all = _between(before, now), before.is_whole and now.is_whole
     if not files and are_all:

@@ -36,10 +36,11 @@ def earlier_review_parts(
         from bellpull.brief.changes_since import changes_since  # It loads the diff parser.
 
         gitlab = services.gitlab.acting_as(launch.service_account.username)
+        base = memory.bases.get(launch.flow_config_id, "")
         sections += around.optional(
             "changes since your last review",
             f"git diff {reviewed[:12]}",
-            lambda: [changes_since(gitlab, launch.project.id, number, reviewed, head)],
+            lambda: [changes_since(gitlab, launch, number, reviewed, base, head)],
         )
     return sections
 

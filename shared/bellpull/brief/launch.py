@@ -3,6 +3,7 @@
 from bellpull.brief import live_check, thread_subjects
 from bellpull.brief.assembly import SettledRun, assemble
 from bellpull.brief.bundle import TriggerBundle
+from bellpull.brief.diff_wait import wait_for_diff
 from bellpull.brief.environment import ChosenEnvironment, choose_environment
 from bellpull.catalog.check_flow import CHECK_FLOW
 from bellpull.catalog.flows import FlowConfig
@@ -32,6 +33,8 @@ def resolve(
             config, bundle.flow_reference, version=bundle.flow_version, user=bundle.current_user
         )
     plan = _Plan(services, bundle, config, resolved, run.thread_key)
+    if _number(bundle, "merge_request") and plan.start.asked_about:
+        wait_for_diff(plan.start.asked_about, run.tries, is_needed=resolved.config.needs == "diff")
     is_confidential = bundle.confidential
     if run.thread_key and not (in_gitlab or is_confidential):
         is_confidential = thread_subjects.is_confidential(services, plan.gitlab, run.thread_key)
@@ -80,6 +83,7 @@ class _Plan:
 
     def launch(self, link: CompositeIdentity | None, is_confidential: bool, in_gitlab: bool) -> Launch:
         bundle, config, resolved, start = self.bundle, self.config, self.resolved, self.start
+        refs = start.asked_about.diff_refs if start.asked_about else None
         return Launch(
             user=bundle.current_user,
             service_account=bundle.service_account,
@@ -89,6 +93,9 @@ class _Plan:
             merge_request_id=_number(bundle, "merge_request"),
             source_branch=start.source_branch,
             target_branch=start.target_branch,
+            is_review=resolved.config.needs == "diff",
+            diff_base=refs.base_sha if refs else None,
+            diff_head=refs.head_sha if refs else None,
             is_merged=start.is_merged,
             on_strangers_fork=self.on_strangers_fork,
             workflow_definition=resolved.flow.reference,

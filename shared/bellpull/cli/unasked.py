@@ -49,12 +49,12 @@ def _state(
 ) -> str:
     item = screen_item(enabled, gitlab.item(project_id, resource))
     last = last_runs.find(store, item_path(project_id, resource), enabled.flow)
-    if last and (item.sha is None or last.has_seen(item.sha)):
+    if last and (item.sha is None or last.has_seen(item)):
         run = last.run
         is_silent = run.launch and run.launch.quiet and run.status == "finished" and not has_news(store, run)
         outcome = "found nothing new, and so left no comment" if is_silent else f"has the status {run.status}"
         return f"Its run {run.id} {outcome}."
     if has_only_labels and {*map(str.casefold, item.labels)}.isdisjoint(map(str.casefold, enabled.labels)):
         return f"It has none of the labels {', '.join(enabled.labels)}."
-    screen_paths(gitlab, enabled, project_id, item, last.reviewed if last else None)
+    screen_paths(gitlab, enabled, project_id, item, last.reviewed(item) if last else None)
     return _OTHERWISE

@@ -24,6 +24,13 @@ class DiffRefs(Record):
     head_sha: str
 
 
+class DiffVersion(Record):
+    id: int
+    base_commit_sha: str | None = None
+    start_commit_sha: str | None = None
+    head_commit_sha: str | None = None
+
+
 @dataclass(frozen=True)
 class DiffLine:
     old_line: int | None
@@ -104,16 +111,27 @@ class ReviewDiff:
         return (new or old) if side == "new" else (old or new)
 
 
-def diff_at(gitlab: GitLab, project_id: int, number: int, head_sha: str) -> ReviewDiff | None:
-    """The diff of the commit that the agent saw, whatever was pushed since. `None` if GitLab has none."""
-    path = f"/projects/{project_id}/merge_requests/{number}/versions"
-    versions = islice(gitlab.pages(path), _MAX_VERSIONS)
-    version = next((each for each in versions if each.get("head_commit_sha") == head_sha), None)
-    if not version or not version.get("base_commit_sha"):
-        return None
-    refs = DiffRefs(
-        base_sha=version["base_commit_sha"], start_sha=version["start_commit_sha"], head_sha=head_sha
-    )
-    whole = gitlab.call("get", f"{path}/{version['id']}")
-    entries = [FileDiff.model_validate(entry) for entry in whole.get("diffs") or ()]
-    return ReviewDiff(refs, entries, is_whole=not str(whole.get("real_size")).endswith("+"))
+class DiffVersions:
+    """The versions of a merge request's diff. A push makes one, and so does a new target."""
+
+    def __init__(self, gitlab: GitLab, project_id: int, number: int) -> None:
+        self._gitlab, self._path = gitlab, f"/projects/{project_id}/merge_requests/{number}/versions"
+        self.all = list(map(DiffVersion.model_validate, islice(gitlab.pages(self._path), _MAX_VERSIONS)))
+        """The newest is first."""
+
+    def find(self, head: str, base: str | None = None) -> DiffVersion | None:
+        """Return a commit's newest version, or the one with this base. If none has it, return the oldest."""
+        found = [each for each in self.all if each.head_commit_sha == head]
+        if not found:
+            return None
+        return next((each for each in found if base in (None, each.base_commit_sha)), found[-1])
+
+    def diff(self, head: str, base: str | None = None) -> ReviewDiff | None:
+        """Read the diff of the version that `find` gives. `None` if GitLab has none."""
+        version = self.find(head, base)
+        if not (version and version.base_commit_sha and version.start_commit_sha):
+            return None
+        refs = DiffRefs(base_sha=version.base_commit_sha, start_sha=version.start_commit_sha, head_sha=head)
+        whole = self._gitlab.call("get", f"{self._path}/{version.id}")
+        entries = [FileDiff.model_validate(entry) for entry in whole.get("diffs") or ()]
+        return ReviewDiff(refs, entries, is_whole=not str(whole.get("real_size")).endswith("+"))

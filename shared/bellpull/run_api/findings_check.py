@@ -6,7 +6,7 @@ from typing import Any
 from bellpull.errors import ApiError, Refused
 from bellpull.reading.rights import RunRights
 from bellpull.reviews.anchors import OffDiff, PlacedFinding, place
-from bellpull.reviews.diff_lines import ReviewDiff, diff_at
+from bellpull.reviews.diff_lines import DiffVersions, ReviewDiff
 from bellpull.reviews.file_texts import FileTexts, file_texts
 from bellpull.reviews.finding_text import place_of
 from bellpull.reviews.parse.handed_files import FINDINGS_FILE, REPLIES_FILE, ReviewFiles, read_review
@@ -54,7 +54,9 @@ def _places(services: Services, run: Run, findings: Sequence[Finding]) -> Iterat
     project_id = launch.project.id
     if not (access := rights.to("merge_requests", project_id)) or not rights.to("repository", project_id):
         raise ApiError(404, UNSEEN)
-    diff = diff_at(access.gitlab, project_id, launch.merge_request_id, run.head_sha)
+    diff = DiffVersions(access.gitlab, project_id, launch.merge_request_id).diff(
+        run.head_sha, launch.diff_base
+    )
     placed, most = place(findings, diff), services.config(launch.project.path).merged.max_review_threads
     on, off = [each for each in placed if each.anchor], [each for each in placed if not each.anchor]
     over_limit = f" Only the {most} most serious become threads." if len(on) > most else ""

@@ -66,6 +66,11 @@ class Launch(Record):
     """The branch that an earlier run of the thread made, if this run continues it."""
     target_branch: str | None = None
     """The target branch of the merge request that is checked out, if any."""
+    is_review: bool = False
+    """Whether the flow works on the merge request's diff."""
+    diff_base: str | None = None
+    diff_head: str | None = None
+    """The ends of the merge request's diff when the prompt was written."""
     is_merged: bool = False
     """Whether the merge request that was asked about is merged, so that the run starts from its target."""
     on_strangers_fork: bool = False

@@ -182,9 +182,13 @@ class Run(Record):
 
     @property
     def is_reviewing(self) -> bool:
-        """Whether the agent has succeeded, and posting its findings and replies has not ended yet."""
+        """Whether the agent has succeeded, and posting its findings and replies has not ended yet.
+
+        A review that left no file takes this step too, which says what it has not read.
+        """
         has_succeeded = self.outcome is not None and self.outcome.reason is None
-        return has_succeeded and self.review_parts > 0 and self.review is None and self.closed_at is None
+        is_review = self.review_parts > 0 or (self.launch is not None and self.launch.is_review)
+        return has_succeeded and is_review and self.review is None and self.closed_at is None
 
     @property
     def status(self) -> Status:

@@ -47,6 +47,8 @@ class PostedFinding(Record):
 class ReviewMemory(Record):
     reviewed: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
     """The commit that each flow last reviewed. One account can work for several."""
+    bases: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
+    """The base of the diff that each flow last reviewed. Earlier releases did not store it."""
     said: tuple[PostedFinding, ...] = ()
     """The posted findings, with those of the newest review first."""
     told: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)

@@ -81,6 +81,11 @@ class HeadPipeline(Record):
     started_at: str | None = None
 
 
+class DiffEnds(Record):
+    base_sha: str | None = None
+    head_sha: str | None = None
+
+
 class Item(Record):
     """An issue or a merge request."""
 
@@ -100,6 +105,13 @@ class Item(Record):
     source_project_id: int | None = None
     sha: str | None = None
     head_pipeline: HeadPipeline | None = None
+    diff_refs: DiffEnds | None = None
+    """`None` until GitLab has made a merge request's diff, and in lists. An empty diff has them too."""
+    prepared_at: str | None = None
+
+    @property
+    def diff_base(self) -> str | None:
+        return self.diff_refs.base_sha if self.diff_refs else None
 
 
 class Version(Record):

@@ -70,7 +70,8 @@ def compare_with_earlier(
     # A later try reads this row, and must find the same repeats in it.
     found_again = {each.earlier.id for each in repeats.values()}
     row = ReviewMemory.within_a_row(reviewed, [*posted, *earlier], news | memory.told, found_again)
-    memories.put(memory_key(launch), row)
+    bases = memory.bases | {launch.flow_config_id: diff.refs.base_sha if diff else ""}
+    memories.put(memory_key(launch), row.model_copy(update={"bases": bases}))
     links = FileLinks(launch.project.web_url, run.head_sha, diff.refs.base_sha if diff else None)
     return ComparedFindings(
         new, notes_on(list(repeats.values()), links), found_again, run.id in news.values()

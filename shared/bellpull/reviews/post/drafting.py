@@ -49,7 +49,7 @@ class DraftReview:
         if (seconds := self._lock.publishing_for) and self._drafts.all():
             raise PassingFault("GitLab may still be publishing the drafts.", retry_after=seconds + 1)
 
-    def post(self, notes: Sequence[WantedNote]) -> None:
+    def post(self, notes: Sequence[WantedNote], *, has_read_all: bool) -> None:
         """Draft and publish `notes`, which are not published yet. A note that GitLab refuses is skipped."""
         keys = {note.marker.key for note in notes}
         drafted = self._keep_only(keys)
@@ -61,7 +61,7 @@ class DraftReview:
             # A draft whose call timed out in an earlier try may have landed by now.
             drafted = self._keep_only(keys)
         state = self._drafts.reviewer_state(self._account_id)
-        as_reviewed = state not in (None, "reviewed", "approved")
+        as_reviewed = has_read_all and state not in (None, "reviewed", "approved")
         if drafted or as_reviewed:
             self._time.check()
             self._hold(to_publish=True)

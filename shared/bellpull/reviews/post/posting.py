@@ -9,7 +9,7 @@ from bellpull.domain import Role
 from bellpull.errors import Refused
 from bellpull.identity.composite import run_role
 from bellpull.reviews.anchors import place
-from bellpull.reviews.diff_lines import ReviewDiff, diff_at
+from bellpull.reviews.diff_lines import DiffVersions, ReviewDiff
 from bellpull.reviews.file_texts import FileTexts, file_texts
 from bellpull.reviews.finding_text import FileLinks, as_thread
 from bellpull.reviews.markers import ReviewMarker, marker_of
@@ -18,6 +18,7 @@ from bellpull.reviews.post.drafting import DraftReview, NoteKey, WantedNote
 from bellpull.reviews.post.replies import Replier
 from bellpull.reviews.post.summary import Summary
 from bellpull.reviews.post.time_limit import TimeLimit
+from bellpull.reviews.post.unread import unread_note
 from bellpull.services import Services
 from bellpull.store.findings import Finding, HandedInReview
 from bellpull.store.lease import Lease
@@ -39,6 +40,7 @@ class ReviewPoster:
         self._may_post = may_post_in_thread(run, is_internal=False)
         self._replier = Replier(services, run, self._handed_in.replies)
         self._diff: ReviewDiff | None = None
+        self._unread: str | None = None
         self._compared: ComparedFindings | None = None
         self._posted: dict[NoteKey, Discussion] = {}
         self._past_cap: set[int] = set()
@@ -72,10 +74,11 @@ class ReviewPoster:
         self._time.check()
         if review:
             self._require_rights()
-        if self._is_review and launch.merge_request_id and self._run.head_sha:
-            self._diff = diff_at(
-                self._account, launch.project.id, launch.merge_request_id, self._run.head_sha
-            )
+        if (self._is_review or launch.is_review) and launch.merge_request_id and self._run.head_sha:
+            versions = DiffVersions(self._account, launch.project.id, launch.merge_request_id)
+            self._unread = unread_note(self._run, versions)
+            if self._is_review:
+                self._diff = versions.diff(self._run.head_sha, launch.diff_base)
         if review is None:
             return
         review.begin()
@@ -87,7 +90,7 @@ class ReviewPoster:
         notes = [note for note in self._wanted(self._compared) if note.marker.key not in self._posted]
         if notes:
             self._lease.record(None, may_have_drafts=True)
-        review.post(notes)
+        review.post(notes, has_read_all=self._unread is None)
         if notes:
             self._read_threads(self._account, review.path)  # GitLab drops a draft without saying so.
         review.end()
@@ -145,6 +148,7 @@ class ReviewPoster:
         lists, replies = self._lists(failure), self._replier.results
         problems = [*handed_in.problems, *filter(None, [failure])]
         notes = [*(compared.notes if compared else ()), *(f"⚠️ {problem}" for problem in problems)]
+        notes += filter(None, [self._unread])
         links = FileLinks(
             self._launch.project.web_url, self._run.head_sha, diff.refs.base_sha if diff else None
         )

@@ -62,12 +62,21 @@ def open_item(gitlab: Instance, item: Item, updates: Json) -> None:
         setattr(item, name, value)
     if isinstance(item, MergeRequest):
         item.project.merge_requests[item.iid] = item
-        follow_source(gitlab, item)
+        item.sha = gitlab.repository(item.source_project).branch(item.source_branch)
     else:
         item.project.issues[item.iid] = item
     item.project.last_activity_at = gitlab.clock()
+    if isinstance(item, MergeRequest) and gitlab.policies.holds_new_diffs:
+        gitlab.push_jobs.append(lambda: _after_opening(gitlab, item))
+    else:
+        _after_opening(gitlab, item)
+
+
+def _after_opening(gitlab: Instance, item: Item) -> None:
     changes = {name: _change(None, getattr(item, name)) for name in ("id", "iid", "title", "description")}
     if isinstance(item, MergeRequest):
+        follow_source(gitlab, item)
+        item.prepared_at = gitlab.clock()
         changes = {}  # A later worker sends its hook, and finds no change to these.
     for name in ("assignees", "reviewers", "description"):
         _make_todos(gitlab, item, item.author, name, None)
@@ -124,6 +133,8 @@ def update(
     item.reviewer_states = {each.id: item.state_of(each) for each in item.reviewers}
     if isinstance(item, MergeRequest) and item.draft != was_draft:
         changes["draft"] = _change(was_draft, item.draft)
+    if isinstance(item, MergeRequest) and "target_branch" in changes:
+        follow_source(gitlab, item)  # The new diff is there before the hook, which has no `oldrev`.
     if "description" in changes:
         item.last_edited_by = actor
     if changes:

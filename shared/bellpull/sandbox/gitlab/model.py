@@ -283,6 +283,7 @@ class MergeRequest(Item):
     base_sha: str | None = None
     start_sha: str | None = None
     actioned_at: float = 0
+    prepared_at: float | None = None
     remove_source_branch: bool = False
     squash: bool = False
     versions: list[Version] = field(default_factory=list)

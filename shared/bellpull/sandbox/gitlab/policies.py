@@ -29,6 +29,8 @@ class Policies:
     """How long a branch that `git push` has made is missing from the cached list of branch names."""
     holds_push_jobs: bool = False
     """Whether merge requests, pipelines and webhooks learn of a `git push` only at `finish_push_jobs`."""
+    holds_new_diffs: bool = False
+    """Whether a new merge request gets its diff, to-dos and webhook only at `finish_push_jobs`."""
     secret_push_protection: bool = False
     is_version_17: bool = False
     """Whether to act as 17.11: a 500 for a page of over 30 diffs, and no `image:kubernetes`."""

@@ -116,7 +116,7 @@ def item(gitlab: Instance, record: Item) -> Json:
     if not isinstance(record, MergeRequest):
         return shown | {"confidential": record.confidential, "type": "ISSUE", "issue_type": "issue"}
     return shown | {
-        **fields(record, "source_branch target_branch sha draft squash"),
+        **fields(record, "source_branch target_branch sha draft squash prepared_at"),
         "squash_on_merge": record.squashes,
         "source_project_id": record.source_project.id,
         "target_project_id": record.project.id,

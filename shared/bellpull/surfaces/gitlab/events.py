@@ -116,6 +116,7 @@ class ItemEvent(Record):
     added_lines: tuple[str, ...] | None = None
     """Digests of the new lines with a mention, if one of the names was in the description before."""
     added_labels: tuple[str, ...] = ()
+    was_pushed: bool | str = False
     automatic: frozenset[EventType] = frozenset()
     """The automatic triggers whose tests passed at the edge."""
 

@@ -42,6 +42,8 @@ class GitLabRequest(Request):
     head: str | None = None
     """The commit that a push has brought."""
     answering: Answering | None = None
+    retargeted_at: str | None = None
+    """Set if it was a new target, and no push, that changed the diff."""
     # What screening has just read. It is not stored, so a resumed request reads it afresh.
     role: int | None = Field(default=None, exclude=True)
     discussion: Discussion | None = Field(default=None, exclude=True)

@@ -58,4 +58,5 @@ def test_a_push_that_has_waited_longest_starts_the_run_of_whoever_pushed_the_hea
     wait(world, 600)
     (run,) = runs(world)
     assert (run.launch.user.username, run.request["head"]) == ("owner", head)
-    assert run.id == run_id_for("push", run.request["parent"], world.user_id("bellpull-reviewer"), head)
+    account = world.user_id("bellpull-reviewer")
+    assert run.id == run_id_for("push", run.request["parent"], account, head, run.launch.diff_base)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
 
-from .. import closing, items, permissions, pipelines, positions, views
+from .. import closing, items, permissions, pipelines, positions, reviewing, views
 from ..errors import ApiError, bad_parameter, forbidden, invalid, not_found, refusal
 from ..model import VISIBILITY_LEVELS, AccessLevel, Item, Json, MergeRequest, Project, Snippet
 from ..routing import ISSUE, MERGE_REQUEST, PROJECT, Call, Reply, Routes
@@ -106,7 +106,10 @@ def get_merge_request(call: Call) -> Json:
 @routes.on("PUT", MERGE_REQUEST)
 def edit_merge_request(call: Call) -> Json:
     request = call.merge_request()
+    earlier_refs = positions.diff_refs(request)
     _edit(call, request)
+    if positions.diff_refs(request) != earlier_refs:
+        reviewing.move_threads(call.gitlab, request, call.user, earlier_refs)
     return _detailed(call, request)
 
 
@@ -115,6 +118,8 @@ def list_diffs(call: Call) -> Reply:
     request, largest = call.merge_request(), 30 if call.gitlab.policies.is_version_17 else None
     if largest and call.number("per_page", 20) > largest:
         raise refusal(500, "500 Internal Server Error")
+    if not request.versions:
+        return call.page([], dict)
     return call.page(call.gitlab.repository(request.project).diff(request.base_sha, request.sha or ""), dict)
 
 
@@ -128,7 +133,11 @@ def list_closed_issues(call: Call) -> Reply:
 @routes.on("GET", f"{MERGE_REQUEST}/commits")
 def list_commits(call: Call) -> Reply:
     request = call.merge_request()
-    commits = call.gitlab.repository(request.project).log(f"{request.start_sha}..{request.sha}")
+    commits = (
+        call.gitlab.repository(request.project).log(f"{request.start_sha}..{request.sha}")
+        if request.versions
+        else []
+    )
     return call.page(commits, partial(views.commit, call.gitlab, request.project))
 
 
@@ -193,6 +202,7 @@ def _updates(call: Call, item: Item) -> Json:
     people = {"assignee_id": "assignees", "assignee_ids": "assignees"}
     if isinstance(item, MergeRequest):
         people["reviewer_ids"] = "reviewers"
+        updates |= {"target_branch": call.text("target_branch")} if call.has("target_branch") else {}
     for parameter in people.keys() & call.parameters.keys():
         updates[people[parameter]] = [
             users[each] for each in dict.fromkeys(call.numbers(parameter)) if each in users
@@ -235,7 +245,7 @@ def _detailed(call: Call, request: MergeRequest) -> Json:
     """Show a merge request with the fields that lists leave out."""
     head = pipelines.head_of(call.gitlab, request)
     return views.item(call.gitlab, request) | {
-        "diff_refs": positions.diff_refs(request),
+        "diff_refs": positions.diff_refs(request) if request.versions else None,
         "head_pipeline": views.detailed_pipeline(call.gitlab, head) if head else None,
     }
 

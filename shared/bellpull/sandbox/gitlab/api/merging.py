@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from .. import branches, items, merge_commits, permissions, pipelines, views
+from .. import branches, items, merge_commits, permissions, pipelines, positions, reviewing, views
 from ..errors import refusal, unauthorized
 from ..model import Json, MergeRequest
 from ..routing import MERGE_REQUEST, Call, Reply, Routes
@@ -58,7 +58,21 @@ def merge(call: Call) -> Json:
     repository.set_ref(f"refs/heads/{request.target_branch}", new)
     items.update(gitlab, request, call.user, {"state": "merged"})
     branches.moved(gitlab, request.project, call.user, request.target_branch, old)
+    if call.flag("should_remove_source_branch") and request.source_project is request.project:
+        _remove_source_branch(call, request)
     return views.item(gitlab, request)
+
+
+def _remove_source_branch(call: Call, merged: MergeRequest) -> None:
+    """Delete the branch. Up to four merge requests into it first get its target, in the merger's name."""
+    gitlab, project, branch = call.gitlab, merged.project, merged.source_branch
+    others = project.merge_requests.values()
+    for request in [each for each in others if (each.state, each.target_branch) == ("opened", branch)][:4]:
+        earlier_refs = positions.diff_refs(request)
+        items.update(gitlab, request, call.user, {"target_branch": merged.target_branch})
+        reviewing.move_threads(gitlab, request, call.user, earlier_refs)
+    gitlab.repository(project).delete_ref(f"refs/heads/{branch}")
+    branches.moved(gitlab, project, call.user, branch, merged.sha)
 
 
 def _passes_ci(call: Call, request: MergeRequest) -> bool:

@@ -46,7 +46,8 @@ class GitLabPushAdapter(GitLabNoteAdapter):
         run = workflow or self.services.store.runs.get(callback_context.run_id)
         if run is None or self._is_known_limit(run):
             return
-        detail = f"{error.detail} A push had started it, at {_head(run)}."
+        cause = "A new target" if run.request.get("retargeted_at") else "A push"
+        detail = f"{error.detail} {cause} had started it, at {_head(run)}."
         super().on_flow_failed(
             callback_context, FlowError(error.reason, detail, wording=error.wording), workflow
         )
@@ -68,4 +69,5 @@ def _head(run: Run) -> str:
 
 
 def _heading(run: Run) -> str:
-    return f"After the push of {_head(run)} (run `{run.id}`):"
+    cause = "change of target, at" if run.request.get("retargeted_at") else "push of"
+    return f"After the {cause} {_head(run)} (run `{run.id}`):"

@@ -13,7 +13,7 @@ from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.triggers import last_runs, pushes
 from bellpull.surfaces.gitlab.triggers.flow_triggers import fire
 from bellpull.surfaces.gitlab.triggers.unasked_screening import screen_item, screen_paths, screen_role, suits
-from bellpull.trigger_table import AUTOMATIC, NEED_LABEL, EventType
+from bellpull.trigger_table import AUTOMATIC, NEED_LABEL, RETARGETED, EventType
 
 
 def matching(config: PlaceConfig, event: ItemEvent) -> Iterator[tuple[EventType, EnabledFlow]]:
@@ -30,7 +30,8 @@ def start_unasked(
     """Start the run, or queue a delayed run for a push. Raise `Dropped` if a check rejects the event."""
     screen_role(request.user, request.role or 0)
     if request.event == "merge_request_push":
-        return pushes.wait(services, request.model_copy(update={"head": event.head}))
+        at = event.acted_at if event.was_pushed == RETARGETED else None
+        return pushes.wait(services, request.model_copy(update={"head": event.head, "retargeted_at": at}))
     gitlab = services.gitlab_manager(config)
     item = screen_item(enabled, _read_back(gitlab, event, request))
     if request.event in NEED_LABEL:
@@ -41,7 +42,7 @@ def start_unasked(
     if AUTOMATIC[request.event].skips_seen_head and "merge_request_push" in enabled.events:
         # A push that marks it ready sends two events. If GitLab still shows the old head, the push's runs.
         last = last_runs.find(services.store, request.parent, enabled.flow)
-        if last and last.has_seen(item.sha) and not last.has_failed:
+        if last and last.has_seen(item) and not last.has_failed:
             return drop("head_seen")
     screen_paths(gitlab, enabled, request.project_id, item)
     last_runs.note(services.store, request, item.sha)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from bellpull.clients.gitlab.models import Item
 from bellpull.store.records import Run
 from bellpull.store.store import Store
 from bellpull.store.thread_facts import LastRun
@@ -16,16 +17,24 @@ class Latest(NamedTuple):
     def has_failed(self) -> bool:
         return self.run.outcome is not None and self.run.outcome.reason is not None
 
-    @property
-    def reviewed(self) -> str | None:
-        return None if self.has_failed else self.run.head_sha
+    def reviewed(self, item: Item) -> str | None:
+        """Return the commit since which only pushes have changed the diff, if there is one."""
+        return None if self.has_failed or self._is_retargeted(item) else self.run.head_sha
 
-    def has_seen(self, head: str | None) -> bool:
-        """Return whether the run covers this commit.
+    def has_seen(self, item: Item) -> bool:
+        """Return whether the run covers the diff as it is now.
 
         A job clones the newest head, which may be later than the commit that its run was started for.
         """
-        return head is not None and head == (self.run.head_sha or self.started_for)
+        is_same_head = item.sha is not None and item.sha == (self.run.head_sha or self.started_for)
+        return is_same_head and not self._is_retargeted(item)
+
+    def _is_retargeted(self, item: Item) -> bool:
+        """Return whether a new target has changed the diff. One that leaves the base as it was has not."""
+        launch = self.run.launch
+        if launch is None or launch.target_branch in (None, item.target_branch):
+            return False
+        return launch.diff_base != item.diff_base
 
 
 def _key(parent: str, flow: str) -> str:

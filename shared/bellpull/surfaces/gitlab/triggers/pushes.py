@@ -2,6 +2,7 @@
 
 Each push sends itself a delayed message, and then compares its commit with the head that GitLab shows.
 So the order of events does not matter. The run's id derives from the head, so all that agree make one run.
+A new target changes the diff too, and is treated like a push.
 """
 
 from datetime import datetime
@@ -32,6 +33,8 @@ _LONGEST_WAIT_FOR_ROOM_SECONDS = 3600
 def wait(services: Services, request: GitLabRequest) -> None:
     """Record a push, and queue a delayed check of it. The caller has checked that a Developer pushed."""
     pushes, key = services.store.pushes, _key(request, request.head)
+    if request.retargeted_at:  # It has a time of its own, and vouches for no commit of a fork.
+        key += f":{request.retargeted_at}"
     push = Push(user=request.user, at=services.clock())
     if not pushes.add(key, push):
         push = pushes.get(key) or push
@@ -62,13 +65,13 @@ def _take_up(services: Services, request: GitLabRequest, pushed_at: float) -> No
         return drop("not_enabled")
     gitlab = services.gitlab_manager(config)
     item = screen_item(enabled, gitlab.item(request.project_id, request.resource))
-    if last and (last.has_seen(item.sha) or (item.sha != request.head and last.run.created_at > pushed_at)):
+    if last and (last.has_seen(item) or (item.sha != request.head and last.run.created_at > pushed_at)):
         return drop("head_seen")
     _screen_stops(services, request, pushed_at)
     if (due := _due(services, config, request, item, pushed_at)) is None:
         return None
     screen_role(due.user, role := gitlab.role(due.project_id, due.user.id))
-    screen_paths(gitlab, enabled, due.project_id, item, last.reviewed if last else None)
+    screen_paths(gitlab, enabled, due.project_id, item, last.reviewed(item) if last else None)
     last_runs.note(services.store, due, item.sha)
     return fire(services, due.model_copy(update={"role": role}))
 
@@ -89,7 +92,9 @@ def _due(
     if waited < _LONGEST_WAIT_FOR_ROOM_SECONDS and is_busy(services, config.top_level.path, config.limits):
         _look_again(services, request, pushed_at)
         return None
-    run_id = run_id_for("push", request.parent, request.account.id, item.sha or "")
+    run_id = run_id_for("push", request.parent, request.account.id, item.sha or "", item.diff_base or "")
+    if request.retargeted_at and item.sha == request.head:
+        return request.model_copy(update={"run_id": run_id})
     return request.model_copy(update={"run_id": run_id, "head": item.sha, "user": (newest or request).user})
 
 
