@@ -88,6 +88,8 @@ class Launch(Record):
     request_url: str | None = None
     clone_depth: int | None = None
     """Earlier releases keep the depth only here, and read it from here after a rollback."""
+    is_plan: bool = False
+    """Whether the run may only answer, and ends as a question."""
     unasked: bool = False
     """Whether an event started the run, and no request."""
     quiet: bool = False
