@@ -97,7 +97,7 @@ def test_a_branch_that_has_moved_or_is_protected_gets_a_separate_merge_request(w
     job = world.job()
     job.start()
     if obstacle == "moved":
-        push(shop, "discounts", other="other")
+        push(shop, "discounts", **{"new.txt": "theirs"})
     else:
         shop.protectedbranches.create({"name": "disc*", "push_access_level": 30})
     job.finish(changes=NEW)

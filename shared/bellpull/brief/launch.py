@@ -9,7 +9,7 @@ from bellpull.catalog.check_flow import CHECK_FLOW
 from bellpull.catalog.flows import FlowConfig
 from bellpull.catalog.versions import ResolvedFlow, resolve_flow
 from bellpull.catalog.view import PlaceConfig
-from bellpull.changes.start_branch import Start, branch_keys, find_start
+from bellpull.changes.start_branch import EarlierWork, Start, find_start
 from bellpull.domain import CompositeIdentity
 from bellpull.identity.forks import is_strangers_fork
 from bellpull.services import Services
@@ -67,11 +67,13 @@ class _Plan:
 
     def _find_start(self, thread_key: str | None) -> Start:
         bundle, project = self.bundle, self.bundle.project
-        is_read_only = self.may_change == "nothing"
-        keys = [] if is_read_only else branch_keys(project.id, _number(bundle, "issue"), thread_key)
-        return find_start(
-            self.services.store, self.gitlab, project, bundle.resource, bundle.source_branch, keys
+        start = find_start(self.gitlab, project, bundle.resource, bundle.source_branch)
+        if self.may_change == "nothing":
+            return start
+        work = EarlierWork(
+            self.services.store, self.gitlab, project.id, bundle.resource, bundle.source_branch
         )
+        return work.continued(start, thread_key)
 
     def _choose_environment(self) -> ChosenEnvironment:
         project = self.bundle.project
@@ -97,6 +99,7 @@ class _Plan:
             diff_base=refs.base_sha if refs else None,
             diff_head=refs.head_sha if refs else None,
             is_merged=start.is_merged,
+            is_closed=start.asked_about is not None and start.asked_about.state == "closed",
             on_strangers_fork=self.on_strangers_fork,
             workflow_definition=resolved.flow.reference,
             feature_id=resolved.flow.feature_id,

@@ -8,7 +8,7 @@ from bellpull.brief.goal import item_name, item_passage
 from bellpull.brief.goal_parts import FRAME_BYTES, GoalPart
 from bellpull.brief.quoted_threads import QuotedThread, quote_threads, thread_command
 from bellpull.brief.surroundings import Surroundings
-from bellpull.changes.start_branch import branch_keys
+from bellpull.changes.start_branch import branch_of_task
 from bellpull.clients.gitlab import lists
 from bellpull.clients.gitlab.api import item_path
 from bellpull.clients.gitlab.models import Discussion, Item
@@ -62,8 +62,9 @@ class TaskItems:
         if launch.merge_request_id and (issue := store.tasks.issue_of(home, launch.merge_request_id)):
             yield home, Resource(kind="issue", iid=issue), None
         number = launch.merge_request_id
-        keys = branch_keys(home, launch.issue_id, None)
-        work = launch.continues or next(filter(None, map(store.thread_work.get, keys)), None)
+        work = launch.continues
+        if work is None and launch.issue_id:
+            work = branch_of_task(store, home, Resource(kind="issue", iid=launch.issue_id))
         if work:
             yield home, Resource(kind="merge_request", iid=work.merge_request_id), None
             number = number or work.merge_request_id

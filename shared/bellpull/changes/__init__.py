@@ -7,6 +7,8 @@ packs       Reads each pack within limits of size. Secrets are looked for before
 trees       Compares the trees. Each object must be in the pack, or be seen to belong to a parent
 contents    Asks GitLab whether the parents are the run's start and a commit of the target branch
 policy      Checks the roles, CI files, the fork and confidentiality
+placing     Chooses the merge request's branch or a separate draft, and says why
+replay      Moves the change onto a newer head that has left its files alone
 proposal    Words the commit and the merge request. The title and branch are stored for later tries
 commits     Writes one commit, dated by the run, and pushes it with the old head as the condition
 

@@ -36,6 +36,8 @@ class GitTree:
     """The parents' common ancestor. Without a merge it is the only parent."""
     tree: str
     pack: Pack
+    known: Pack
+    """The parents, with their trees along the changed paths."""
     difference: Difference
 
     @property
@@ -59,10 +61,11 @@ def verified_contents(store: Store, gitlab: GitLab, run: Run, changes: Changes, 
         raise BadObjects("The job sent no git objects for them.")
     pack = read_pack(store.new_objects.get(run.id, run.object_parts))
     commits = (git.base, git.merged or git.base, git.merge_base or git.base)
-    found = difference(pack, read_pack(git.known), git.tree.encode(), *(sha.encode() for sha in commits))
+    known = read_pack(git.known)
+    found = difference(pack, known, git.tree.encode(), *(sha.encode() for sha in commits))
     _check_parents(gitlab, run, git, head_sha)
     parents = [git.base, git.merged] if git.merged else [git.base]
-    return GitTree(parents, git.base_branch, git.merge_base or git.base, git.tree, pack, found)
+    return GitTree(parents, git.base_branch, git.merge_base or git.base, git.tree, pack, known, found)
 
 
 def _check_parents(gitlab: GitLab, run: Run, git: GitChange, head_sha: str) -> None:

@@ -1,26 +1,29 @@
 """Commits a run's changes and opens their merge request. Repeating a step never makes a duplicate."""
 
 from functools import cached_property
+from typing import cast
 
 from bellpull.catalog.view import PlaceConfig
 from bellpull.changes import commits, policy, proposal, push_rules, skip_ci, wording
 from bellpull.changes.contents import Contents
 from bellpull.changes.handed_in import Changes
-from bellpull.changes.start_branch import branch_keys, launch_item
+from bellpull.changes.placing import Placer, Placing, target_of
+from bellpull.changes.start_branch import remember
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Item
 from bellpull.disclosure import Disclosure
 from bellpull.domain import Resource
 from bellpull.errors import MAX_TRIES, PassingFault, Refused
 from bellpull.identity.push_rights import protections_of
+from bellpull.markdown import code_span
 from bellpull.runners.base import JOB_CANCELLED
 from bellpull.services import Services
-from bellpull.store.launch import ThreadBranch
-from bellpull.store.publications import Naming, Publication
+from bellpull.store.publications import Naming, Publication, Separation
 from bellpull.store.records import Run
 from bellpull.store.store import Store
 
 _TRIES_FOR_NEW_BRANCH = 9  # About nine minutes.
+_PUSHES_PER_TRY = 3
 
 
 def changes_of(store: Store, run: Run) -> Changes:
@@ -39,6 +42,7 @@ class Publisher:
         self._checked_out: Item | None = None
         self._skipped_ci: skip_ci.SkippedCi | None = None
         self._own_commit: str | None = None
+        self._separation = run.naming.separation if run.naming else None
         self._has_pushed_now = False
         self._own_merge_request: Item | None = None
         self._is_marked_unpushed = run.nothing_pushed
@@ -68,11 +72,12 @@ class Publisher:
         return self._in_full(self._outcome_after(error))
 
     def _in_full(self, outcome: Publication) -> Publication:
+        outcome = wording.with_reasons(outcome, self._separation, self._changes)
         return wording.with_left_out(skip_ci.with_notice(outcome, self._skipped_ci), self._changes)
 
     def _outcome_after(self, error: Exception) -> Publication:
         if self._own_commit and self._own_merge_request:
-            return wording.offered(self._own_commit, self._own_merge_request, holds_fork=self._is_from_fork)
+            return wording.offered(self._own_commit, self._own_merge_request)
         if self._own_commit:
             return wording.on_branch(self._run, self._own_commit, self._own_branch, error)
         if self._may_have_committed:
@@ -117,7 +122,8 @@ class Publisher:
         if earlier is None or proposal.may_keep(self._disclosure, earlier):
             return
         naming = proposal.name(self._disclosure, self._config, self._run, self._handed_in, self._answer)
-        self._naming = naming.model_copy(update={"branch": earlier.branch}) if self._own_commit else naming
+        kept = {"branch": earlier.branch, "separation": earlier.separation}
+        self._naming = naming.model_copy(update=kept) if self._own_commit else naming
         self._services.store.runs.record(self._run.id, None, naming=self._naming)
 
     @cached_property
@@ -153,17 +159,18 @@ class Publisher:
             return added
         contents = policy.check(self._services, self._config, self._run, changes, item, self._disclosure)
         self._check_earlier_naming()
-        target = contents.base_branch or self._launch.source_branch
-        if item and not contents.base_branch:
-            is_shared = item.state == "opened" and not self._is_from_fork
-            target = item.source_branch if is_shared else item.target_branch
-            if is_shared and not self._own_commit and (sha := self._add_to(item, contents)):
-                return wording.added(self._run, sha, item)
         self._has_pushed_now = not self._own_commit
-        sha = self._own_commit = self._own_commit or self._commit_on_own_branch(contents)
+        if not self._own_commit:
+            placer = Placer(self._manager, self._launch, item, contents)
+            placed = placer.off_the_branch() or self._add_to_branch(placer, contents)
+            if isinstance(placed, Publication):
+                return placed
+            self._keep_separation(placed.separation)
+            self._own_commit = self._commit_on_own_branch(placed.contents)
+        target = target_of(self._launch, item, contents)
         opened = self._own_merge_request = self._own_merge_request or self._merge_request(target)
-        self._remember(opened)
-        return wording.offered(sha, opened, holds_fork=self._is_from_fork and not contents.base_branch)
+        remember(self._services.store, self._run, self._own_branch, opened, self._separation)
+        return wording.offered(self._own_commit, opened)
 
     def _require_uncancelled(self) -> None:
         """Refuse to publish for a job that was cancelled.
@@ -199,21 +206,12 @@ class Publisher:
             self._own_merge_request = found[0] if found else None
         return None
 
-    def _remember(self, opened: Item) -> None:
-        """Store the branch, so that the next request in the thread, or on the issue, goes on from it."""
-        launch = self._launch
-        own = ThreadBranch(
-            project_id=self._project_id,
-            branch=self._own_branch,
-            merge_request_id=opened.iid,
-            asked_in=launch.merge_request_id,
-            started_from=launch.source_branch,
-        )
-        for key in branch_keys(self._project_id, launch.issue_id, self._run.thread_key):
-            self._services.store.thread_work.put(key, own)
-        if resource := launch_item(launch):
-            tasks = self._services.store.tasks
-            tasks.attach(self._project_id, opened.iid, tasks.key_of(self._project_id, resource))
+    def _keep_separation(self, separation: Separation | None) -> None:
+        """Store the reason before the push, since a later try may be the one that tells the thread."""
+        self._separation = separation
+        if separation != self._naming.separation:
+            self._naming = self._naming.model_copy(update={"separation": separation})
+            self._services.store.runs.record(self._run.id, None, naming=self._naming)
 
     def _commit(self, branch: str, contents: Contents, *, is_new: bool) -> str:
         config, text, account = self._config, self._proposal, self._launch.service_account.username
@@ -225,6 +223,12 @@ class Publisher:
             run_pipelines=config.merged.run_pipelines,
             signed_off_by=author if config.merged.sign_off else None,
         )
+        if contents.parents[0] != self._run.head_sha and not (
+            config.merged.run_pipelines or self._skipped_ci
+        ):
+            # The newer parent may have brought the project's first CI file.
+            on_parent = self._run.model_copy(update={"head_sha": contents.parents[0]})
+            self._skipped_ci = skip_ci.skipped_ci_for(self._manager, on_parent)
         self._mark_unpushed(False)
         self._may_have_committed = True
         try:
@@ -236,27 +240,32 @@ class Publisher:
             self._may_have_committed = False
             raise push_rules.explained(refusal, account) from None
 
-    def _add_to(self, item: Item, contents: Contents) -> str | None:
-        """Commit on a merge request's branch. Any Developer may push to one that is not protected."""
+    def _add_to_branch(self, placer: Placer, contents: Contents) -> Publication | Placing:
+        """Commit on the branch of the open merge request, or return how to offer the changes beside it."""
+        item = cast(Item, self._checked_out)
         name = item.source_branch or ""
-        if self._skipped_ci and self._skipped_ci.by_title and not skip_ci.skips_ci(item.title):
-            return None
-        if self._skipped_ci and self._skipped_ci.runs_anyway:
-            return None
-        branch = self._account.branch(self._project_id, name)
-        if (
-            branch is None
-            or branch.protected
-            or branch.commit.id != contents.parents[0]
-            or name == self._launch.project.default_branch
-        ):
-            return None
-        try:
-            return self._commit(name, contents, is_new=False)
-        except Refused as refusal:
-            if refusal.status not in (400, 403, 409):
-                raise
-            return None  # It has moved or been protected in this very moment.
+        refused: dict[str, Refused] = {}  # By the head that the commit was made for.
+        while True:
+            branch = self._account.branch(self._project_id, name)
+            has_moved = branch is not None and branch.commit.id != contents.parents[0]
+            # What has moved it may be the slow push of an earlier try.
+            if has_moved and (sha := commits.find(self._manager, self._run, name)):
+                return wording.added(self._run, sha, item)
+            placed = placer.on(item, branch, self._skipped_ci)
+            if branch is None or placed.separation:
+                return placed
+            if refusal := refused.get(branch.commit.id):
+                said = code_span(" ".join(str(refusal).split())[:300])
+                why = f"a commit on the branch of !{item.iid} was refused: {said}"
+                return placer.beside(item, branch, why)
+            if len(refused) == _PUSHES_PER_TRY:
+                return placer.beside(item, branch, f"the branch of !{item.iid} kept moving while I pushed")
+            try:
+                return wording.added(self._run, self._commit(name, placed.contents, is_new=False), item)
+            except Refused as error:
+                if error.status not in (400, 403, 409):
+                    raise
+                refused[branch.commit.id] = error  # It may have moved or been protected in this very moment.
 
     def _commit_on_own_branch(self, contents: Contents) -> str:
         if protections_of(self._manager, self._project_id, self._own_branch):

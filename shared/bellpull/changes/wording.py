@@ -7,7 +7,7 @@ from bellpull.clients.gitlab.models import Item
 from bellpull.errors import BellpullError, Refused
 from bellpull.job_limits import MAX_EXPANDED_BYTES, MAX_NEW_OBJECT_BYTES, MAX_PATHS
 from bellpull.markdown import code_span, fenced
-from bellpull.store.publications import Publication
+from bellpull.store.publications import Publication, Separation
 from bellpull.store.records import Run
 
 NOTHING = Publication.model_construct(note="Nothing was committed.")
@@ -52,16 +52,31 @@ def _patch_command(run: Run) -> str:
     return f"`bellpull runs patch {run.id}`"
 
 
+def named(paths: list[str]) -> str:
+    listed = ", ".join(code_span(path[:200]) for path in paths[:_NAMED_PATHS])
+    return f"{listed} and more" if len(paths) > _NAMED_PATHS else listed
+
+
 def added(run: Run, sha: str, item: Item) -> Publication:
     note = f"I added [a commit]({_commit_url(run, sha)}) to [!{item.iid}]({item.web_url})."
     return Publication(note=note, commit=sha, merge_request_url=item.web_url, added_to=item.iid)
 
 
-def offered(sha: str, item: Item, *, holds_fork: bool) -> Publication:
+def offered(sha: str, item: Item) -> Publication:
     note = f"The changes are in the draft merge request [!{item.iid}]({item.web_url})."
-    if holds_fork:
-        note += " It also holds the commits of the fork."
     return Publication(note=note, commit=sha, merge_request_url=item.web_url)
+
+
+def with_reasons(outcome: Publication, separation: Separation | None, changes: Changes | None) -> Publication:
+    """Add why a commit is not on the merge request's branch, and that it is a merge."""
+    if outcome.commit is None:
+        return outcome
+    note = outcome.note
+    if separation and outcome.added_to is None:
+        note += f" They are separate because {separation.why}."
+    if changes and changes.git and changes.git.merged:
+        note += " The commit is a merge of the target branch, not a rebase: I never force-push."
+    return outcome.model_copy(update={"note": note})
 
 
 def on_branch(run: Run, sha: str, branch: str, error: Exception) -> Publication:
@@ -100,8 +115,7 @@ def not_committed(
         summary = "<summary>The patch, for git apply</summary>"
         patch = fenced(changes.shown_patch, "diff")
         return Publication(note=f"{note}\n\n<details>\n{summary}\n\n{patch}\n\n</details>")
-    named = ", ".join(code_span(path[:200]) for path in changes.paths[:_NAMED_PATHS])
-    note += f" They touch {named}{' and more' if len(changes.paths) > _NAMED_PATHS else ''}."
+    note += f" They touch {named(changes.paths)}."
     if changes.patch:
         kept = "Part of their patch" if changes.patch_is_partial else "Their patch"
         note += f" {kept} is kept: {_patch_command(run)}."

@@ -63,7 +63,7 @@ class Launch(Record):
     image: str | None = None
     environment: RunEnvironment | None = None
     continues: ThreadBranch | None = None
-    """The branch that an earlier run of the thread made, if this run continues it."""
+    """The branch that an earlier run of the thread or task made, if this run continues it."""
     target_branch: str | None = None
     """The target branch of the merge request that is checked out, if any."""
     is_review: bool = False
@@ -73,6 +73,8 @@ class Launch(Record):
     """The ends of the merge request's diff when the prompt was written."""
     is_merged: bool = False
     """Whether the merge request that was asked about is merged, so that the run starts from its target."""
+    is_closed: bool = False
+    """Whether it was closed before the run began."""
     on_strangers_fork: bool = False
     """Whether the checkout comes from a fork whose author may not push to the project."""
     hour: int = 0

@@ -7,6 +7,17 @@ from bellpull.domain import Record
 TextSource = Literal["agent", "answer", "paths"]
 
 
+class Separation(Record):
+    """Why changes go into a merge request of their own, and not into the one that the run was about."""
+
+    why: str
+    """Markdown that follows the word "because"."""
+    beside: int | None = None
+    """That merge request, if it is open."""
+    is_lasting: bool = False
+    """Whether its next changes would be kept out too."""
+
+
 class Naming(Record):
     """The title and branch for a run's changes, stored first so that every try makes the same commit."""
 
@@ -16,6 +27,7 @@ class Naming(Record):
     """Where the description comes from: the agent's file, the agent's answer, or the changed paths."""
     is_assigned: bool
     """Whether the issue that was asked about is assigned to the account."""
+    separation: Separation | None = None
 
 
 class Publication(Record):

@@ -65,7 +65,7 @@ def test_a_request_inside_a_review_comment_can_settle_it(world):
 def test_a_thread_stays_open_and_says_why(world, asked, case, why):
     changes = {"no changes": None, "refused": {".gitlab-ci.yml": b"a: {script: b}"}}.get(case, CHANGE)
     if case == "branch moved":
-        asked.push("y = 2\n", "shop/other.py")
+        asked.push("y = 2\n", next(iter(CHANGE)))
     elif case == "written since":
         asked.first.reply("And the one below.", "owner")
     elif case == "edited since":

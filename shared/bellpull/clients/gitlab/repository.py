@@ -11,6 +11,7 @@ from bellpull.clients.gitlab.models import (
     TreeEntry,
 )
 from bellpull.clients.gitlab.transport import Transport, segment, suppress_refusal
+from bellpull.errors import Refused
 
 
 class RepositoryCalls(Transport):
@@ -32,6 +33,26 @@ class RepositoryCalls(Transport):
 
     def top_folder(self, project_id: int, ref: str) -> Iterator[TreeEntry]:
         return map(TreeEntry.model_validate, self.pages(f"/projects/{project_id}/repository/tree", ref=ref))
+
+    def folder(self, project_id: int, path: str, ref: str) -> Iterator[TreeEntry]:
+        """Yield a folder's entries, or none if it is missing."""
+        has_begun = False
+        try:
+            for row in self.pages(f"/projects/{project_id}/repository/tree", ref=ref, path=path):
+                has_begun = True
+                yield TreeEntry.model_validate(row)
+        except Refused as refusal:
+            if has_begun or refusal.status != 404:
+                raise
+
+    def has_path(self, project_id: int, path: str, ref: str, *, is_folder: bool) -> bool:
+        if is_folder:
+            return any(self.folder(project_id, path, ref))
+        with suppress_refusal(404):
+            url = f"/projects/{project_id}/repository/files/{segment(path)}/raw"
+            self.request("get", url, stream=True, ref=ref).close()
+            return True
+        return False
 
     def blob(self, project_id: int, sha: str, max_bytes: int) -> bytes:
         """Read the start of a blob, and stop once there are more than `max_bytes`."""
