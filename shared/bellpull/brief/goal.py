@@ -18,6 +18,7 @@ ONLY_STORED_HISTORY = (
     "as they were stored, and nothing else that people wrote."
 )
 OWN_FAILURE = "It ran for a commit that an agent made. Mend the cause, and do not weaken the checks."
+RETRIED_PUSH = "{user} has pushed new commits to this {kind}. Do your job on it."
 
 # The headings of quoted passages.
 ATTACHED = "Attached to the request:"
@@ -68,6 +69,12 @@ def extended(goal: str, material: Sequence[str]) -> str:
     """Return the goal with more quoted material after it."""
     needs_preamble = bool(material) and _PREAMBLE not in goal
     return "\n\n".join([goal, *([_PREAMBLE] if needs_preamble else []), *material])
+
+
+def with_remark(goal: str, remark: str) -> str:
+    """Return the goal with words of Bellpull's own after the request, and before what is quoted."""
+    request, preamble, material = goal.partition(f"\n\n{_PREAMBLE}")
+    return f"{request}\n\n{remark}{preamble}{material}"
 
 
 def item_name(resource: Resource) -> str:

@@ -113,6 +113,9 @@ def _trace_note(stack: Stack, gitlab: GitLab, config: PlaceConfig, event: NoteEv
         return "The note says stop, which makes no run of its own."
     if mention.is_run_pipeline and (mark := stack.store.command_replies.get(act_id_for(project_id, note_id))):
         return _COMMAND + (_HANDLED if mark.done else _UNFINISHED)
+    for account in mention.accounts if mention.is_help or mention.is_retry else ():
+        if stack.store.command_replies.get(note_run_id(project_id, note_id, account.id)):
+            return "The note says help or retry, and was taken up with a reply and no run."
     if not note.is_untouched and (edit := gitlab.last_edit(note_id)) and edit.editor:
         screen_edit(gitlab, config, project_id, edit.editor.id, discussion, note, mention)
     return f"Bellpull has no record of this note. If it is recent, {_NO_WEBHOOK}"

@@ -9,6 +9,7 @@ from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Note
 from bellpull.domain import User
 from bellpull.errors import FlowError, Reason, Wording
+from bellpull.surfaces.retries import CHANGED
 
 DELETED = "The note that asked for it was deleted."
 _EDITED = Wording(
@@ -30,6 +31,16 @@ def authors_text(gitlab: GitLab, note: Note, original_digest: str | None) -> str
         raise FlowError(Reason.STOPPED, DELETED)
     if edit.editor and edit.editor.id != note.author.id:
         raise edited_by(edit.editor)
+    return edit.body
+
+
+def unedited_text(gitlab: GitLab, note: Note, original_digest: str | None) -> str:
+    """Return the text of a note that somebody else retries. Not even its author may have changed it."""
+    if note.is_untouched or digest(note.body) == original_digest:
+        return note.body
+    edit = gitlab.last_edit(note.id)
+    if edit is None or edit.editor:
+        raise FlowError(Reason.UNAUTHORIZED, wording=CHANGED)
     return edit.body
 
 

@@ -17,6 +17,7 @@ from bellpull.surfaces.gitlab.edge import line_digest
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import accounts_mentioned
 from bellpull.surfaces.policy import Subject, check_request_length
+from bellpull.surfaces.retries import CHANGED
 from bellpull.trigger_table import EventType
 
 # The system notes of GitLab. An edit that also ticks a box leaves only the note about the box.
@@ -95,7 +96,7 @@ def only_lines(text: str, digests: Collection[str] | None) -> str:
 
 def request_in_description(gitlab: GitLab, request: GitLabRequest, subject: Subject) -> str:
     """Return what the person wrote to the account. What others wrote around it is only quoted."""
-    item, account, user = subject.item, request.account.username, request.user
+    item, account, user = subject.item, request.account.username, (request.first or request).user
     text = (item and item.description) or ""
     if too_deep(text):
         raise FlowError(Reason.MESSAGE_TOO_LONG, "Its Markdown is too long or nested too deeply.")
@@ -106,6 +107,9 @@ def request_in_description(gitlab: GitLab, request: GitLabRequest, subject: Subj
     writers = _provenance(gitlab, request.parent, item).writers
     if writers[0].id != user.id:
         raise edited_by(writers[0])
+    if user.id != request.user.id and len(writers) > 1:
+        # Its author could otherwise change what somebody else's `retry` runs.
+        raise FlowError(Reason.UNAUTHORIZED, wording=CHANGED)
     if len(text) <= _MAX_WHOLE_CHARACTERS and all(writer.id == user.id for writer in writers):
         return visible_text(text)
     check_request_length(lines := lines_mentioning(visible_text(own), account))

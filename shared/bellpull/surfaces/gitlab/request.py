@@ -17,6 +17,14 @@ class Answering(Record):
     label: str | None = None
 
 
+class FirstRequest(Record):
+    """The request that a retry repeats, however many retries lie between."""
+
+    user: User
+    note_id: int | None
+    note_digest: str | None
+
+
 class GitLabRequest(Request):
     event: EventType
     user: User
@@ -44,13 +52,16 @@ class GitLabRequest(Request):
     answering: Answering | None = None
     retargeted_at: str | None = None
     """Set if it was a new target, and no push, that changed the diff."""
+    retry_of: str | None = None
+    first: FirstRequest | None = None
+    """Set in a retry. `user` and `note_id` are then those of the note that says `retry`."""
     # What screening has just read. It is not stored, so a resumed request reads it afresh.
     role: int | None = Field(default=None, exclude=True)
     discussion: Discussion | None = Field(default=None, exclude=True)
 
     @property
     def is_unasked(self) -> bool:
-        return self.event in AUTOMATIC or self.repair > 0
+        return self.first is None and (self.event in AUTOMATIC or self.repair > 0)
 
 
 class ThreadContext(CallbackContext):

@@ -28,6 +28,13 @@ class Mention(NamedTuple):
     is_run_pipeline: bool
     role: int
     """The author's role in the project."""
+    is_retry: bool = False
+    is_help: bool = False
+
+    @property
+    def is_command(self) -> bool:
+        return self.is_stop or self.is_run_pipeline or self.is_retry or self.is_help
+
     is_implied: bool = False
     """Whether the note only answers the account's question, and does not name it."""
 
@@ -69,10 +76,13 @@ def screen_note(
     if asker and asker.username in accounts and set(_mentioned(note.body, accounts)).isdisjoint(accounts):
         role = member_role(gitlab, config, project_id, note.author)
         return Mention([accounts[asker.username]], says_stop, says_run_pipeline, role, is_implied=True)
-    named = accounts_mentioned(
-        config, "" if note.system else note.body, "note", is_command=says_stop or says_run_pipeline
-    )
-    return Mention(named, says_stop, says_run_pipeline, member_role(gitlab, config, project_id, note.author))
+    says_retry = says_only("retry", note.body, ignoring=accounts.__contains__)
+    # "Please help" asks for work on the item.
+    says_help = says_only("help", note.body, ignoring=accounts.__contains__, is_bare=True)
+    is_command = says_stop or says_run_pipeline or says_retry or says_help
+    named = accounts_mentioned(config, "" if note.system else note.body, "note", is_command=is_command)
+    role = member_role(gitlab, config, project_id, note.author)
+    return Mention(named, says_stop, says_run_pipeline, role, is_retry=says_retry, is_help=says_help)
 
 
 def accounts_mentioned(

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 
-from bellpull.brief.goal import OWN_FAILURE, PLACE_IN_DIFF
+from bellpull.brief.goal import OWN_FAILURE, PLACE_IN_DIFF, RETRIED_PUSH
 from bellpull.brief.questions import ANSWERS_QUESTION, ORIGINAL_REQUEST, OWN_QUESTION
 from bellpull.brief.quoted_threads import note_passage, rest_of_thread
 from bellpull.clients.gitlab.api import GitLab
@@ -12,9 +12,9 @@ from bellpull.clients.gitlab.models import Note
 from bellpull.markdown import find_mentions, too_deep, visible_text
 from bellpull.reading.places import place_of
 from bellpull.reading.threads import shown_notes
-from bellpull.surfaces.gitlab.authorship import DELETED, authors_text
+from bellpull.surfaces.gitlab.authorship import DELETED, authors_text, unedited_text
 from bellpull.surfaces.gitlab.descriptions import request_in_description
-from bellpull.surfaces.gitlab.request import Answering, GitLabRequest
+from bellpull.surfaces.gitlab.request import Answering, FirstRequest, GitLabRequest
 from bellpull.surfaces.gitlab.thread import marker
 from bellpull.surfaces.policy import (
     Passage,
@@ -22,6 +22,7 @@ from bellpull.surfaces.policy import (
     check_request_length,
     compose,
 )
+from bellpull.surfaces.retries import CHANGED
 from bellpull.trigger import FlowError, Reason
 from bellpull.trigger_table import TRIGGERS
 
@@ -36,15 +37,7 @@ def goal_for(
     """Return the goal, and whether an internal note asked for it. `accounts` are Bellpull's own."""
     about = subject.passages()
     if request.note_id is None:
-        kind = _kind(request)
-        asked = (
-            request_in_description(gitlab, request, subject)
-            if request.event == "mention"
-            else TRIGGERS[request.event].goal.format(
-                user=request.user.username, kind=kind, label=request.label
-            )
-        )
-        return compose(f"{asked} {OWN_FAILURE}" if request.repair else asked, about, []), False
+        return compose(_asked_without_note(gitlab, request, subject), about, []), False
     discussion = request.discussion or gitlab.discussion(request.parent, request.discussion_id or "")
     notes = discussion.notes if discussion else []
     if (note := next((note for note in notes if note.id == request.note_id), None)) is None:
@@ -55,11 +48,14 @@ def goal_for(
         raise FlowError(Reason.MESSAGE_TOO_LONG, "Its Markdown is nested too deeply.")
     if not request.answering and request.account.username not in find_mentions(text):
         raise FlowError(Reason.STOPPED, "The note no longer mentions this account.")
+    asked, asking = visible_text(text), [note]
+    if first := request.first:
+        asking += [other for other in notes if other.id == first.note_id]
+        asked = _asked_first(gitlab, request, first, subject, asking[1:])
     if position := notes[0].position:
         about.append(Passage(PLACE_IN_DIFF, str(place_of(position))))
     more = rest_of_thread(subject.resource, request.discussion_id) if subject.resource else ""
-    shown = shown_notes((other for other in notes if other is not note), accounts, internal=note.internal)
-    asked = visible_text(text)
+    shown = shown_notes((other for other in notes if other not in asking), accounts, internal=note.internal)
     if request.answering:
         exchange, shown = _exchange(request, request.answering, shown, accounts, more)
         asked, about = f"{asked}\n\n{ANSWERS_QUESTION}", [*about, *exchange]
@@ -91,6 +87,33 @@ def _exchange(
         else:
             rest.append(note)
     return passages, rest
+
+
+def _asked_without_note(gitlab: GitLab, request: GitLabRequest, subject: Subject) -> str:
+    if request.event == "mention":
+        return request_in_description(gitlab, request, subject)
+    is_retried_push = request.first and request.event == "merge_request_push"
+    goal = RETRIED_PUSH if is_retried_push else TRIGGERS[request.event].goal
+    asked = goal.format(
+        user=(request.first or request).user.username, kind=_kind(request), label=request.label
+    )
+    return f"{asked} {OWN_FAILURE}" if request.repair else asked
+
+
+def _asked_first(
+    gitlab: GitLab, request: GitLabRequest, first: FirstRequest, subject: Subject, found: list[Note]
+) -> str:
+    """Return the request that a retry repeats. `found` holds its note, if it had one that still exists."""
+    if first.note_id is None:
+        return _asked_without_note(gitlab, request, subject)
+    if not found:
+        raise FlowError(Reason.UNAUTHORIZED, wording=CHANGED)
+    read = authors_text if first.user.id == request.user.id else unedited_text
+    text = read(gitlab, found[0], first.note_digest)
+    check_request_length(text)
+    if too_deep(text):
+        raise FlowError(Reason.MESSAGE_TOO_LONG, "Its Markdown is nested too deeply.")
+    return visible_text(text)
 
 
 def _has_answer(notes: Iterable[Note], run_id: str) -> bool:

@@ -16,6 +16,7 @@ from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
 from bellpull.surfaces.gitlab.screening import still_enabled
 from bellpull.surfaces.gitlab.thread import NoteThread, question_name, thread_key
 from bellpull.surfaces.plans import asks_for_plan
+from bellpull.surfaces.replies import reply_once
 from bellpull.trigger import (
     Adapter,
     FlowError,
@@ -48,6 +49,20 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
 
     def position_in_thread(self, request: GitLabRequest) -> int | None:
         return request.note_id or 0  # A request that is no note opens its own thread.
+
+    def retry_of(self, request: GitLabRequest) -> str | None:
+        return request.retry_of
+
+    def reply(self, command: GitLabRequest, text: str) -> None:
+        """Answer a command once, with no run."""
+        context = self.build_callback_context(command, {})
+
+        def post(may_have_posted: bool) -> None:
+            self.may_have_posted = may_have_posted
+            self._post_once(context, "progress", text)
+            resolving.after_command(self.services, command.project_path, context, command.user)
+
+        reply_once(self.services.store.command_replies, command.run_id, self.services.clock(), post)
 
     def on_request_received(self, request: GitLabRequest) -> Receipt:
         context = self.build_callback_context(request, {})
@@ -148,7 +163,8 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
     def on_flow_failed(
         self, callback_context: ThreadContext, error: FlowError, workflow: Run | None = None
     ) -> None:
-        text = self._with_commands(rendering.failed(callback_context.run_id, error, workflow), workflow)
+        failure = rendering.failed(callback_context.run_id, error, workflow, callback_context.account)
+        text = self._with_commands(failure, workflow)
         if not self._show(callback_context, text):
             # The progress note was deleted, or its id was never learnt.
             thread = self._thread(callback_context)

@@ -5,6 +5,7 @@ from bellpull.markdown import code_span, fenced, neutralise, strip_invisible
 from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Run
 from bellpull.surfaces.gitlab.request import GitLabRequest
+from bellpull.surfaces.retries import RETRYING, with_hint
 from bellpull.surfaces.wording import WORKING, spent, words_for
 from bellpull.trigger_table import TRIGGERS
 
@@ -13,6 +14,8 @@ _MAX_PROGRESS_CHARACTERS = 300
 
 def received(request: GitLabRequest) -> str:
     """Return the acknowledgement. For a run that nobody asked for, the text says why it started."""
+    if request.first:
+        return RETRYING
     if request.repair:
         return "⏳ The pipeline of my own commit has failed. I am working on that."
     return TRIGGERS[request.event].acknowledgement.format(label=request.label and code_span(request.label))
@@ -45,10 +48,10 @@ def answer(text: str) -> str:
     return without_suggestions(text, why)
 
 
-def failed(run_id: str, error: FlowError, run: Run | None) -> str:
+def failed(run_id: str, error: FlowError, run: Run | None, account: str) -> str:
     what, advice = words_for(error)
     why = neutralise(" ".join(["❌", what, *error.detail.split()]))
-    text = "\n\n".join(filter(None, [why, advice, spent(run)]))
+    text = "\n\n".join(filter(None, [why, with_hint(advice, f"@{account} retry"), spent(run)]))
     return status(text, run_id, run) + f" · {code_span(error.reason)}"
 
 

@@ -98,6 +98,7 @@ class _ListedAct:
         store = self.services.store
         return bool(
             store.runs.get(note_run_id(self.project_id, note_id, self.account.id))
+            or store.command_replies.get(note_run_id(self.project_id, note_id, self.account.id))
             or store.stops.get(stop_id_for(self.project_id, note_id))
             or store.command_replies.get(act_id_for(self.project_id, note_id))
             or store.dropped_notes.get(f"{self.project_id}:{note_id}")

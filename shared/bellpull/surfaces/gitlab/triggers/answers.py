@@ -27,7 +27,8 @@ class Asker(NamedTuple):
         if (reply.account.id, reply.flow_reference) != (asked.account.id, asked.flow_reference):
             return reply
         first = asked.answering or asked
-        answering = Answering(run_id=self.run_id, event=first.event, note_id=first.note_id, label=first.label)
+        note_id = (asked.answering or asked.first or asked).note_id
+        answering = Answering(run_id=self.run_id, event=first.event, note_id=note_id, label=first.label)
         kept = {"pipeline_id": asked.pipeline_id, "may_change_ci": asked.may_change_ci}
         return reply.model_copy(update={"answering": answering, **kept})
 

@@ -19,7 +19,9 @@ from bellpull.surfaces.gitlab.screening import Mention, accounts_in, screen_note
 from bellpull.surfaces.gitlab.thread import notes_in
 from bellpull.surfaces.gitlab.triggers.answers import Asker, require_question, take_question
 from bellpull.surfaces.gitlab.triggers.flow_triggers import fire
+from bellpull.surfaces.gitlab.triggers.helping import help_text
 from bellpull.surfaces.gitlab.triggers.note_edits import note_run_id, screen_edit
+from bellpull.surfaces.gitlab.triggers.retrying import retry
 from bellpull.surfaces.gitlab.triggers.stopping import stop_thread
 
 NOWHERE_TO_REPLY = "Only notes on a project's issues, merge requests, commits and snippets get a reply."
@@ -78,11 +80,7 @@ def act_on_note(
             user=note.author,
             account=account,
             manager_account=config.settings.manager_account,
-            flow_reference=(
-                asker.request.flow_reference
-                if asker and mention.is_implied
-                else flow_for(config, account, note.body)
-            ),
+            flow_reference=_flow_asked(config, account, note, mention, asker),
             project_id=event.project_id,
             project_path=event.project.path_with_namespace,
             parent=parent,
@@ -93,8 +91,23 @@ def act_on_note(
             role=mention.role,
             discussion=discussion,
         )
-        start(services, config, asker.continued_by(request) if asker else request)
+        if mention.is_help:
+            GitLabNoteAdapter(services).reply(request, help_text(config, account))
+        elif mention.is_retry:
+            retry(services, request, discussion)
+        else:
+            start(services, config, asker.continued_by(request) if asker else request)
     return None
+
+
+def _flow_asked(
+    config: PlaceConfig, account: ServiceAccount, note: Note, mention: Mention, asker: Asker | None
+) -> str:
+    if mention.is_command:
+        return ""  # Its account may answer no mentions.
+    if asker and mention.is_implied:
+        return asker.request.flow_reference
+    return flow_for(config, account, note.body)
 
 
 def start(services: Services, config: PlaceConfig, request: GitLabRequest) -> None:

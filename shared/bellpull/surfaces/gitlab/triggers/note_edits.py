@@ -26,7 +26,7 @@ def screen_edit(
     mention: Mention,
 ) -> Mention:
     """Narrow the mention to the accounts that have not answered this note yet, or raise `Dropped`."""
-    if mention.is_stop or mention.is_run_pipeline:
+    if mention.is_command:
         raise Dropped("edited", "A command counts only in a new note.")
     if editor and editor != note.author.id:
         profile = cached_profile(gitlab, editor)

@@ -1,0 +1,47 @@
+"""The reply to `help`, said to an account in GitLab."""
+
+from bellpull.catalog.flows import CODE_REVIEW, DEVELOPER
+from bellpull.catalog.view import EnabledFlow, PlaceConfig
+from bellpull.domain import ServiceAccount
+from bellpull.markdown import code_span
+from bellpull.trigger_table import NEED_LABEL, EventType
+
+_WHEN: dict[EventType, str] = {
+    "mention": "you mention me",
+    "assign": "you assign me an issue or merge request",
+    "assign_reviewer": "you make me a reviewer",
+    "merge_request_ready": "a merge request becomes ready",
+    "merge_request_push": "somebody pushes to a merge request",
+    "label": "an item gets the label",
+    "pipeline_hooks": "a merge request's pipeline fails",
+}
+_ASSISTANT = (
+    f"- When you mention me on a merge request, I review it (`{CODE_REVIEW}`), "
+    f"or do what else you ask (`{DEVELOPER}`)."
+)
+_COMMANDS = """\
+Requests take the Developer role. After my name, you can also write:
+
+- `stop`, to stop the run in this thread
+- `retry`, to run this thread's last failed or stopped request again, with your rights
+- `/plan` and a request, to get a plan and no changes
+- `run pipeline`, on a merge request, to start the CI that my commit skipped
+- `help`, to see this"""
+
+
+def help_text(config: PlaceConfig, account: ServiceAccount) -> str:
+    """Say what the account does in this project, and list its commands."""
+    lines = [_line(each) for each in config.enabled_flows() if each.service_account.id == account.id]
+    if account == config.assistant:
+        lines.append(_ASSISTANT)
+    return "\n\n".join([f"What I do in {code_span(config.path)}:", "\n".join(lines), _COMMANDS])
+
+
+def _line(enabled: EnabledFlow) -> str:
+    labels = " or ".join(map(code_span, enabled.labels))
+    when = [
+        _WHEN.get(event, f"{code_span(event)} happens") + (f" {labels}" if event in NEED_LABEL else "")
+        for event in enabled.events
+    ]
+    flow = code_span(enabled.flow)
+    return f"- I run the flow {flow} when {', or when '.join(when)}." if when else f"- Nothing starts {flow}."
