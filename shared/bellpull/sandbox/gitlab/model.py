@@ -286,6 +286,7 @@ class MergeRequest(Item):
     prepared_at: float | None = None
     remove_source_branch: bool = False
     squash: bool = False
+    auto_merge: bool = False
     versions: list[Version] = field(default_factory=list)
     drafts: list[DraftNote] = field(default_factory=list)
 

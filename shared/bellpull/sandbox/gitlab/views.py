@@ -122,7 +122,14 @@ def item(gitlab: Instance, record: Item) -> Json:
         "target_project_id": record.project.id,
         "reviewers": [user(gitlab, each) for each in record.reviewers],
         "force_remove_source_branch": record.remove_source_branch,
+        "merge_when_pipeline_succeeds": record.auto_merge,
+        "blocking_discussions_resolved": not threads_block(record),
     }
+
+
+def threads_block(request: MergeRequest) -> bool:
+    is_open = any(is_resolvable(request, each) and not each.resolved_by for each in request.notes)
+    return is_open and bool(request.project.settings.get("only_allow_merge_if_all_discussions_are_resolved"))
 
 
 def is_resolvable(target: Noteable, record: Note) -> bool:

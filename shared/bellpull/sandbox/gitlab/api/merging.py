@@ -47,7 +47,11 @@ def merge(call: Call) -> Json:
     gitlab, request = call.gitlab, call.merge_request()
     if not permissions.merges(request.project, call.user, request.target_branch):
         raise unauthorized()
-    if request.state != "opened" or request.draft or not _passes_ci(call, request):
+    is_blocked = request.draft or views.threads_block(request) or not _passes_ci(call, request)
+    if is_blocked and request.state == "opened" and call.flag("auto_merge"):
+        request.auto_merge = True  # The stand-in never goes on to merge it.
+        return views.item(gitlab, request)
+    if request.state != "opened" or is_blocked:
         raise refusal(405, "405 Method Not Allowed")
     request.squash = call.flag("squash", request.squash)
     repository = gitlab.repository(request.project)
