@@ -1,8 +1,11 @@
 """What a run is shown of the rest of its task."""
 
+import pytest
+
 from bellpull.brief.task_items import MAX_ITEMS
 from tests.world.run_api import started
-from tests.world.world import SHOP
+from tests.world.slack import BOT, SLACK_CONFIG
+from tests.world.world import CONFIG, SHOP
 
 ISSUE, THEIRS, OURS = f"{SHOP}/issues/1", f"{SHOP}/merge_requests/1", f"{SHOP}/merge_requests/2"
 
@@ -81,3 +84,14 @@ def test_only_the_newest_runs_get_a_line(world, monkeypatch):
     monkeypatch.setattr("bellpull.brief.earlier_runs.MAX_RUNS", 2)
     *_, goal = (goal_of(world, ISSUE) for _ in range(4))
     assert goal.count("A run on issue #1") == 2 and "[cut: 1 older runs" in goal
+
+
+@pytest.mark.parametrize("is_hidden", [False, True])
+def test_a_chat_thread_is_confidential_once_an_issue_that_it_was_shown_is(slack, world, is_hidden):
+    world.apply(CONFIG + SLACK_CONFIG)
+    describe(world, THEIRS, "Closes #1")
+    thread = slack.ask(f"{BOT} sum up acme/web/shop!1")
+    assert "Issue #1:" in world.answer().brief["goal"]
+    world.api("owner").http_put(ISSUE, post_data={"confidential": is_hidden})
+    thread.reply(f"{BOT} now mend it")
+    assert world.workflow(started(world).run_id).launch.confidential == is_hidden

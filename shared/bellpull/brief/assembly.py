@@ -69,6 +69,7 @@ class _Draft:
     around: Surroundings | None = None
     """The item's page, if the request is about an item."""
     quotes_confidential: bool = False
+    quoted_issues: tuple[tuple[int, int], ...] = ()
 
 
 def assemble(run: SettledRun, environment: EnvironmentSettings) -> Brief:
@@ -88,6 +89,7 @@ def assemble(run: SettledRun, environment: EnvironmentSettings) -> Brief:
         environment=environment,
         place_settings=_place_settings(config),
         quotes_confidential=draft.quotes_confidential,
+        quoted_issues=draft.quoted_issues,
         asks_for_merge_request=asks_for_merge_request(launch, config),
         merge_request_template=template and clip(template, _TEMPLATE_BYTES),
     )
@@ -138,7 +140,7 @@ def _add_task(run: SettledRun, draft: _Draft) -> None:
     items = TaskItems(run.services, run.launch, resource, around)
     command = f"{AGENT_TOOL} links --{resource.kind.replace('_', '-')} {resource.iid}"
     draft.sections += around.optional("related issues and merge requests", command, items.sections)
-    draft.quotes_confidential = items.is_confidential
+    draft.quotes_confidential, draft.quoted_issues = items.is_confidential, tuple(items.issues)
     draft.sections += earlier_run_parts(
         run.services.store,
         filter(None, [around.notes, *items.notes]),

@@ -38,6 +38,8 @@ class TaskItems:
         self._written: dict[Resource, list[str]] = {}
         self.notes: list[ItemNotes] = []
         """The notes of each item whose threads were read."""
+        self.issues: list[tuple[int, int]] = []
+        """The project's id and the number of each issue that is quoted."""
         self.is_confidential = False
         """Whether a confidential issue or an internal note is among what was read."""
 
@@ -94,6 +96,8 @@ class TaskItems:
         if item is None or not allowed.shows(item):
             return []
         self.is_confidential |= item.confidential
+        if resource.kind == "issue":
+            self.issues.append((project_id, resource.iid))
         is_home = project_id == self._launch.project.id
         passage = item_passage(resource, item, project=None if is_home else allowed.access.project.path)
         heading = f"Part of the same work{', and confidential' * item.confidential}. {passage.heading}"

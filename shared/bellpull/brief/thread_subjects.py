@@ -3,6 +3,7 @@
 A GitLab thread needs no such memory: whoever reads a later answer there could read the earlier ones.
 """
 
+from collections.abc import Sequence
 from functools import reduce
 
 from bellpull.clients.gitlab.api import GitLab
@@ -20,7 +21,10 @@ def remember(services: Services, key: str, run: Run) -> None:
     rows = services.store.thread_subjects
     if rows.get(key) is None:
         rows.add(key, _of_last_runs(services, key))
-    rows.change(key, ThreadSubjects(), lambda subjects: _with(subjects, run))
+    has_item = run.launch is not None and (run.launch.issue_id or run.launch.merge_request_id)
+    brief = services.store.briefs.get(run.id) if has_item else None
+    quoted = brief.quoted_issues if brief else ()
+    rows.change(key, ThreadSubjects(), lambda subjects: _with(subjects, run, quoted))
 
 
 def is_confidential(services: Services, gitlab: GitLab, key: str) -> bool:
@@ -43,9 +47,10 @@ def _of_last_runs(services: Services, key: str) -> ThreadSubjects:
     return reduce(_with, filter(None, runs), ThreadSubjects())
 
 
-def _with(subjects: ThreadSubjects, run: Run) -> ThreadSubjects:
+def _with(subjects: ThreadSubjects, run: Run, quoted: Sequence[tuple[int, int]] = ()) -> ThreadSubjects:
+    """Add the run's own issue, and the other issues that its goal has quoted."""
     issues = subjects.issues
-    if run.launch and run.launch.issue_id:
-        newest = (run.launch.project.id, run.launch.issue_id)
+    own = [(run.launch.project.id, run.launch.issue_id)] if run.launch and run.launch.issue_id else []
+    for newest in (*quoted, *own):
         issues = (*(issue for issue in issues if issue != newest), newest)[-MAX_ISSUES:]
     return ThreadSubjects(confidential=subjects.confidential or knows_confidential(run), issues=issues)

@@ -138,6 +138,8 @@ class Brief(Record):
     """A digest of each such thread as it was read, so that a later note is not resolved unseen."""
     quotes_confidential: bool = False
     """Whether the goal quotes something confidential from another item of the task."""
+    quoted_issues: tuple[tuple[int, int], ...] = ()
+    """The task's other issues that the goal quotes. Each is a project's id and a number."""
     asks_for_merge_request: bool = False
     """Whether the agent is asked to describe its changes, and so is shown how the project does that."""
     merge_request_template: str | None = None
