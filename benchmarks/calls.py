@@ -46,7 +46,9 @@ def warm_up(world: Any) -> None:
 def irrelevant_event(world: Any) -> Calls:
     forget_calls(world)
     delivered = len(world.delivered)
-    world.ask("This note mentions nobody.")
+    comment = {"body": "This note mentions nobody."}
+    world.api("developer").http_post("/projects/acme%2Fweb%2Fshop/issues/1/notes", post_data=comment)
+    world.pump()
     if len(world.delivered) == delivered:
         raise RuntimeError("The note's webhook did not reach the edge.")
     return count_calls(world)

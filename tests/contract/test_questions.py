@@ -22,6 +22,17 @@ def test_a_chat_says_how_to_answer(driver, how):
     assert how in driver.endings()[0]
 
 
+def test_a_plan_in_a_chat_is_in_view_of_the_work(whatsapp):
+    world = whatsapp.world
+    whatsapp.ask("/plan add a flag")
+    plan = world.job().run("First the parser.")
+    world.pump()
+    whatsapp.ask("go ahead")
+    work = world.job().run()
+    assert [world.workflow(job.run_id).launch.may_change for job in (plan, work)] == ["nothing", "code"]
+    assert all(text in work.brief["goal"] for text in ("add a flag", "First the parser.", "Shall I go ahead"))
+
+
 @pytest.mark.parametrize("driver", ["gitlab_note"], indirect=True)
 @pytest.mark.parametrize(
     ("result", "told"),
@@ -35,3 +46,15 @@ def test_a_bad_question_never_costs_the_answer(driver, result, told):
     started(driver).answer(**result)
     (ending,) = driver.endings()
     assert ending.startswith("The answer.") and told in ending
+
+
+def test_slack_takes_a_plan_after_the_mention_and_a_plain_reply_in_a_direct_message(world, slack):
+    thread = slack.ask("<@U0BELLPULL> /plan a flag in acme/web/shop", channel=None)
+    plan = world.job().run("First the parser.")
+    world.pump()
+    assert "just reply in this thread" in thread.posts("answer")[0]
+    thread.reply("go ahead")
+    world.pump()
+    work = world.job().run()
+    assert [world.workflow(job.run_id).launch.may_change for job in (plan, work)] == ["nothing", "code"]
+    assert all(text in work.brief["goal"] for text in ("a flag", "First the parser.", "Shall I go ahead"))

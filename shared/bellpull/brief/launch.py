@@ -107,7 +107,8 @@ class _Plan:
             flow_config_schema_version=resolved.flow.flow_config_schema_version,
             flow_version=resolved.flow_version,
             catalog_version_id=resolved.catalog_version_id,
-            may_change="nothing" if bundle.is_plan else self.may_change,  # A plan starts where the work would.
+            # Only here, so that a plan starts from the branch that the work would.
+            may_change="nothing" if bundle.is_plan else self.may_change,
             is_plan=bundle.is_plan,
             time_limit_minutes=self.minutes,
             wait_limit_minutes=config.limits.minutes_waiting_for_runner,

@@ -24,14 +24,19 @@ class ReviewEnding(NamedTuple):
 
 
 def keep_review(services: Services, run: Run, files: ReviewFiles) -> None:
-    """Store the review's files. Only the first call counts, so a repeat writes nothing."""
-    if not require_open(run).review_parts:
+    """Store the review's files. Only the first call counts, so a repeat writes nothing.
+
+    A plan posts no finding or reply, and resolves nothing.
+    """
+    if not (require_open(run).review_parts or run.launched.is_plan):
         _store(services, run, read_review(files, Redactor(services).redact))
 
 
 def keep_loss(services: Services, run: Run) -> Run:
     """Record that the job could not hand in the review's files, unless they did arrive."""
-    return run if run.review_parts else _store(services, run, HandedInReview(problems=(_LOST,)))
+    if run.review_parts or run.launched.is_plan:
+        return run
+    return _store(services, run, HandedInReview(problems=(_LOST,)))
 
 
 def _store(services: Services, run: Run, review: HandedInReview) -> Run:

@@ -44,6 +44,7 @@ _PROGRESS_PAUSE = 5
 _MAX_DETAIL_CHARACTERS = 500
 _SETUP_TAIL_CHARACTERS = 800
 _ONLY_A_QUESTION = "I need an answer before I can go on."
+_AFTER_A_PLAN = "Shall I go ahead with this plan?"
 _BAD_QUESTION = {
     "unreadable": "The agent's `question.md` is not posted: it is no readable file of UTF-8 text.",
     "too_large": "The agent's `question.md` is not posted: it is far too long.",
@@ -207,13 +208,15 @@ def _with_review(services: Services, run: Run, result: Result) -> Result:
     return result.model_copy(update={"detail": f"{result.detail or ''} {ending.detail}".strip()})
 
 
-def _with_question(result: Result) -> Result:
-    """Let a question stand in for an answer."""
+def _with_question(run: Run, result: Result) -> Result:
+    """Let a question stand in for an answer, and end a plan with one."""
     question, answer = result.question.strip(), result.answer
     if result.status != "succeeded":
         question = ""
     elif not answer.strip():
         answer = question and _ONLY_A_QUESTION
+    elif run.launched.is_plan:
+        question = question or _AFTER_A_PLAN
     return result.model_copy(update={"question": question, "answer": answer})
 
 
@@ -248,7 +251,7 @@ def finish(services: Services, run: Run, result: Result) -> None:
         services.store.final_commands.add(run.id, result.commands.cleaned(Redactor(services).redact))
     if run.outcome is None:
         result = _unless_cancelled(services, run, _with_review(services, run, result))
-        result = _with_question(result)
+        result = _with_question(run, result)
         # Redact before cutting: a secret that is cut in half would no longer be recognised.
         redact = Redactor(services).redact
         final = Checkpoint(

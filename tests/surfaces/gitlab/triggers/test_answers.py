@@ -4,7 +4,10 @@ import json
 
 import pytest
 
+from bellpull.errors import PassingFault
 from bellpull.surfaces.gitlab.edge import decide
+from bellpull.surfaces.gitlab.thread import NoteThread
+from bellpull.surfaces.gitlab.triggers import mentions
 from bellpull.surfaces.wording import ANSWER_BY_REPLY
 from tests.world.gitlab.actions import edit, set_people
 from tests.world.world import SHOP
@@ -90,6 +93,47 @@ def test_a_mention_or_a_command_uses_the_question_up(world, asked, text, runs):
     assert len(asked.posts()) == 3
 
 
+def test_a_reply_counts_from_the_moment_of_the_post_even_if_that_seems_to_fail(world, monkeypatch):
+    thread, post = world.ask(), NoteThread.post
+
+    def post_and_break(self, kind, text):
+        monkeypatch.setattr(NoteThread, "post", post)
+        post(self, kind, text)
+        thread.reply("The root.")
+        raise PassingFault("The response was lost.")
+
+    monkeypatch.setattr(NoteThread, "post", post_and_break)
+    world.answer(question=QUESTION)
+    (job,) = world.new_jobs()
+    job.run()
+    world.drain()
+    assert jobs_after(world, thread, "Thanks!") == [] and len(thread.posts()) == 4
+
+
+def test_a_fault_after_the_question_is_used_up_loses_nothing(world, asked, monkeypatch):
+    start = mentions.start
+
+    def fail_once(*_):
+        monkeypatch.setattr(mentions, "start", start)
+        raise PassingFault("The table is away.")
+
+    monkeypatch.setattr(mentions, "start", fail_once)
+    asked.reply("The root.")
+    world.drain()
+    assert len(world.new_jobs()) == 1
+
+
+def test_only_the_accounts_own_note_is_the_question(world):
+    thread = world.ask()
+    job = world.job()
+    thread.reply(f"Which?\n\n<!-- bellpull:answer:{job.run_id} -->", "owner")
+    thread.reply("No hurry.")
+    job.run(question=QUESTION)
+    world.pump()
+    (job,) = jobs_after(world, thread, "The root.")
+    assert goal_of(job).startswith("The root.")
+
+
 def test_deleting_the_answer_does_not_open_the_question_again(world, asked):
     (job,) = jobs_after(world, asked, "The root.")
     job.run()
@@ -119,6 +163,22 @@ def test_a_reply_that_nothing_waits_for_costs_one_message_and_one_read(world, mo
         monkeypatch.setattr(world, name, lambda call, perform: calls.append(call) or perform())
     world.pump()
     assert calls == ["sqs:send_message", "dynamodb:GetItem"]
+
+
+def test_a_plan_changes_nothing_and_a_plain_go_ahead_does_the_work(world):
+    thread = world.ask("@bellpull-developer /plan add a --verbose flag")
+    job = world.job()
+    job.start()
+    job.call("review", {"findings": {"content": "e30="}})
+    job.finish("1. Add the flag.", changes={"flag.py": b"x = 1\n"})
+    world.pump()
+    run = world.workflow(job.run_id)
+    assert not run.publication.commit and not run.review_parts
+    assert "❓ Shall I go ahead with this plan?" in thread.posts()[1]
+    (work,) = jobs_after(world, thread, "go ahead")
+    work.run(changes={"flag.py": b"x = 1\n"})
+    world.pump()
+    assert "> 1. Add the flag." in work.brief["goal"] and world.workflow(work.run_id).publication.commit
 
 
 @pytest.mark.parametrize(
