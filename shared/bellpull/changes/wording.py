@@ -129,4 +129,4 @@ def with_left_out(publication: Publication, changes: Changes | None) -> Publicat
     if changes.more_left_out:
         lines.append(f"- And {changes.more_left_out:,} more.")
     note = "\n".join([publication.note, "", "**Left out, and not committed:**", "", *lines])
-    return publication.model_copy(update={"note": note, "added_to": None})
+    return publication.model_copy(update={"note": note, "added_to": None, "has_left_out": True})

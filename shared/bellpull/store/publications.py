@@ -39,3 +39,5 @@ class Publication(Record):
     merge_request_url: str | None = None
     added_to: int | None = None
     """The merge request on whose own branch the commit landed, if it holds all of the changes."""
+    has_left_out: bool = False
+    """Whether a part of the changes was not committed."""

@@ -25,7 +25,7 @@ def leaves_work(run: Run) -> bool:
         return True
     if publication is None or not publication.note:
         return False
-    return publication.merge_request_url is None
+    return publication.merge_request_url is None or publication.has_left_out
 
 
 def is_failed_command(reply: Note) -> bool:
