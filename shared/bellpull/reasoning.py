@@ -4,8 +4,7 @@ import re
 
 # A tag that is indented by four spaces, or stands between backticks, is code.
 _OPENING = re.compile(r"\ufeff?(?:\s*\n)? {0,3}<think>")
-_CLOSING = re.compile(r"(?<!`)</think>|</think>(?!`(?!``))")
-_GAP = re.compile(r"\s*\n|[ \t]*")
+_CLOSING = re.compile(r"(?:(?<!`)</think>|</think>(?!`(?!``)))(?:\s*\n|[ \t]*)")
 
 
 def without_reasoning(text: str) -> str:
@@ -16,6 +15,5 @@ def without_reasoning(text: str) -> str:
         if closing is None:
             # The model was cut off, unless this is a sentence about the tag.
             return text[start:] if text.startswith(" ", opening.end()) else ""
-        gap = _GAP.match(text, closing.end())
-        start = (gap or closing).end()
+        start = closing.end()
     return text[start:]

@@ -43,7 +43,7 @@ class FileLinks:
 
     def to(self, finding: Finding) -> str | None:
         sha, path = self.head_sha if finding.side == "new" else self.base_sha, finding.path
-        if not sha or not path or path.split("/")[0] in ("", ".."):
+        if not sha or not finding.has_link or path.split("/")[0] in ("", ".."):
             return None
         url = f"{self.project_url}/-/blob/{sha}/{quote(path)}"
         if not finding.line:
@@ -71,7 +71,7 @@ def as_thread(placed: PlacedFinding, texts: FileTexts) -> str:
         except NoSuggestion as why:
             fixes += [_as_code(fix), f"This fix has to be made by hand: {why}."]
     head = " · ".join(filter(None, [f"**{finding.severity.title()}**", _rule(finding)]))
-    thread = _paragraphs(head, _prose(finding.text), *fixes)
+    thread = _paragraphs(head, _words(finding), *fixes)
     return thread if _is_safe(thread, suggestions) else _paragraphs(head, _all_as_code(finding))
 
 
@@ -98,7 +98,7 @@ def as_list_item(finding: Finding, links: FileLinks) -> str:
     head = " · ".join(
         filter(None, [f"- **{finding.severity.title()}**", _place(finding, links), _rule(finding)])
     )
-    text, fixes = _prose(finding.text), list(map(_as_code, finding.fixes))
+    text, fixes = _words(finding), list(map(_as_code, finding.fixes))
     if "\n" in text:
         item = _indented(_paragraphs(head, text, *fixes))
     else:
@@ -131,9 +131,8 @@ def _without_fixes(finding: Finding) -> Finding:
 
 def _in_brief(finding: Finding) -> Finding:
     words = " ".join(finding.text.split())
-    return finding.model_copy(
-        update={"fixes": (), "rule_url": "", "text": words[:200] + ("…" if len(words) > 200 else "")}
-    )
+    text = words[:200] + ("…" if len(words) > 200 else "")
+    return finding.model_copy(update={"fixes": (), "other_texts": (), "rule_url": "", "text": text})
 
 
 def _counts(findings: Sequence[Finding]) -> str:
@@ -197,7 +196,13 @@ def _range(replacement: Replacement) -> str:
 
 
 def _all_as_code(finding: Finding) -> str:
-    return fenced(_unmarked(_paragraphs(finding.text, *map(_as_code, finding.fixes))))
+    return fenced(_unmarked(_paragraphs(finding.text, *finding.other_texts, *map(_as_code, finding.fixes))))
+
+
+def _words(finding: Finding) -> str:
+    """Return the finding's text, and its other wordings. That they mean the same is only a guess."""
+    others = list(map(_prose, finding.other_texts))
+    return _paragraphs(_prose(finding.text), "_Also reported as:_" if others else "", *others)
 
 
 def _prose(text: str) -> str:

@@ -7,10 +7,12 @@ from bellpull.errors import ApiError, Refused
 from bellpull.reading.rights import RunRights
 from bellpull.reviews.anchors import OffDiff, PlacedFinding, place
 from bellpull.reviews.diff_lines import DiffVersions, ReviewDiff
+from bellpull.reviews.duplicates import without_duplicates
 from bellpull.reviews.file_texts import FileTexts, file_texts
 from bellpull.reviews.finding_text import place_of
 from bellpull.reviews.parse.handed_files import FINDINGS_FILE, REPLIES_FILE, ReviewFiles, read_review
 from bellpull.reviews.parse.json_files import counted, one_line
+from bellpull.reviews.paths import file_exists, with_true_paths
 from bellpull.reviews.suggestions import NoSuggestion, suggestion_for
 from bellpull.run_api.access import require_open
 from bellpull.run_api.read_call import UNSEEN
@@ -57,7 +59,14 @@ def _places(services: Services, run: Run, findings: Sequence[Finding]) -> Iterat
     diff = DiffVersions(access.gitlab, project_id, launch.merge_request_id).diff(
         run.head_sha, launch.diff_base
     )
-    placed, most = place(findings, diff), services.config(launch.project.path).merged.max_review_threads
+    if diff:
+        findings = with_true_paths(
+            findings, diff, file_exists(access.gitlab, project_id, diff, services.clock)
+        )
+    placed = without_duplicates(place(findings, diff)).values()
+    if joined := len(findings) - len(placed):
+        yield f"Joined to another finding of the same fault on the same line: {joined:,}."
+    most = services.config(launch.project.path).merged.max_review_threads
     on, off = [each for each in placed if each.anchor], [each for each in placed if not each.anchor]
     over_limit = f" Only the {most} most serious become threads." if len(on) > most else ""
     yield f"On the diff: {len(on):,}.{over_limit}"

@@ -52,6 +52,10 @@ class Finding(Record):
     tool: str = ""
     fixes: tuple[Fix, ...] = ()
     """Alternative ways to fix the finding."""
+    other_texts: tuple[str, ...] = ()
+    """Other words in which the review named this fault. It is set while posting, and never stored."""
+    has_link: bool = True
+    """False if its file does not exist. It is set while posting, and never stored."""
 
 
 class ThreadReply(Record):

@@ -12,6 +12,7 @@ from bellpull.store.review_memory import PostedFinding
 
 _REWORDED_BYTES = 6_000
 _MAX_LINES = 10
+_GUESSES = {False: "Said before in other words", True: "Said before the code was rewritten"}
 
 
 @dataclass(frozen=True)
@@ -20,11 +21,13 @@ class Repeat:
     earlier: PostedFinding
     resolved_thread: str | None
     """The address of the earlier finding's thread, if a person has resolved it."""
+    is_rewritten: bool = False
+    """Whether the earlier finding's lines are gone, and this one is on those that took their place."""
 
     @property
     def is_guess(self) -> bool:
-        """Whether the two findings are worded differently. A reader must be able to check such a match."""
-        return self.earlier.text not in ("", self.placed.finding.text[:KEPT_CHARACTERS])
+        """Whether the two findings differ in words or lines. A reader must be able to check such a match."""
+        return self.is_rewritten or self.earlier.text not in ("", self.placed.finding.text[:KEPT_CHARACTERS])
 
     @property
     def outlasts_thread(self) -> bool:
@@ -56,7 +59,9 @@ def notes_on(repeats: Sequence[Repeat], links: FileLinks) -> list[str]:
     ]
     if rest := outlasting[_MAX_LINES:]:
         notes.append(f"⚠️ The same goes for {counted(len(rest), 'more thread')}.")
-    if reworded := [each.placed.finding for each in repeats if each.is_guess]:
-        items = as_list(reworded, links, _REWORDED_BYTES)
-        notes.append(f"<details>\n<summary>Said before in other words</summary>\n\n{items}\n\n</details>")
+    for is_rewritten, title in _GUESSES.items():
+        guesses = [each for each in repeats if each.is_guess and each.is_rewritten == is_rewritten]
+        if guesses:
+            items = as_list([each.placed.finding for each in guesses], links, _REWORDED_BYTES)
+            notes.append(f"<details>\n<summary>{title}</summary>\n\n{items}\n\n</details>")
     return notes

@@ -35,6 +35,29 @@ def likeness(one: tuple[str, str], other: tuple[str, str], code: str) -> float:
     )
 
 
+def is_said_twice(one: tuple[str, str], other: tuple[str, str], code: str | None) -> bool:
+    """Whether two (rule, text) pairs of one review name one fault. `code` is `None` if it is not known.
+
+    This is stricter than `likeness`, since a checker fills in one sentence for each of several faults.
+    """
+    if _are_from_one_form(one[1], other[1]):
+        return False
+    names, other_names = (_quoted_names(text, text if code is None else code) for _, text in (one, other))
+    if names - other_names and other_names - names:
+        return False
+    return likeness(one, other, code or "") > 0
+
+
+def _are_from_one_form(text: str, other: str) -> bool:
+    """Whether two texts are one sentence with a few other names or numbers in it."""
+    words, other_words = (re.findall(r"\w+", each.casefold()) for each in (text, other))
+    if len(words) != len(other_words):
+        return False
+    pairs = map(set, zip(words, other_words, strict=True))
+    changed = sum(len(pair) > 1 and not pair <= _STOP_WORDS for pair in pairs)
+    return 0 < changed <= max(1, len(words) // 3)
+
+
 def _quoted_names(text: str, code: str) -> set[str]:
     quoted = " ".join(match[2] for match in re.finditer(r"(?<!\w)([`'\"])([^`'\"\n]+)\1", text))
     return set(re.findall(r"\w+", quoted)) & set(re.findall(r"\w+", code))

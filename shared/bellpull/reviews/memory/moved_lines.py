@@ -60,6 +60,12 @@ class FileLines:
             return between
         return range(best, best + length)
 
+    def has_intact(self, tracked: TrackedLines) -> bool:
+        """Whether the lines are still there, between the same neighbours."""
+        lines = self.find(tracked)
+        now = self.track(lines[0], lines[-1]) if lines else None
+        return now == tracked.model_copy(update={"line": now.line}) if now else False
+
     def _fit(self, tracked: TrackedLines, start: int) -> int:
         above, below = self._above(start), self._below(start, tracked.code)
         return _agreement(tracked.above, above) + _agreement(tracked.below, below)

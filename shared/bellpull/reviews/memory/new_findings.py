@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from bellpull.clients.gitlab.models import Discussion, Note, Position
 from bellpull.reading.places import place_of
@@ -11,7 +12,13 @@ from bellpull.reviews.file_texts import FileTexts, file_texts
 from bellpull.reviews.finding_text import FileLinks, severity_of
 from bellpull.reviews.markers import ReviewMarker, finding_id, finding_in
 from bellpull.reviews.memory.left_out import Repeat, notes_on
-from bellpull.reviews.memory.repeats import KEPT_CHARACTERS, ReviewedCode, find_repeats, fingerprint
+from bellpull.reviews.memory.repeats import (
+    KEPT_CHARACTERS,
+    ReviewedCode,
+    find_repeats,
+    find_rewritten,
+    fingerprint,
+)
 from bellpull.services import Services
 from bellpull.store.findings import Side
 from bellpull.store.records import Run
@@ -37,31 +44,32 @@ class ComparedFindings:
     """The ids of earlier findings."""
     has_news: bool = False
     """Whether the notes show something about a repeat that no earlier review has shown."""
+    repeated: int = 0
 
 
 def compare_with_earlier(
     services: Services,
     run: Run,
-    findings: Sequence[PlacedFinding],
+    findings: Mapping[int, PlacedFinding],
     threads: Sequence[Discussion],
     diff: ReviewDiff | None,
     texts: FileTexts,
 ) -> ComparedFindings:
     """Separate new findings from repeats, and store the new ones.
 
-    `threads` are the merge request's, without this run's. The caller must hold the review lock, since the
-    memory is rewritten. That happens before anything is posted: whatever follows, each new finding gets a
-    thread or is listed.
+    `findings` are keyed by their numbers. `threads` are the merge request's, without this run's. The caller
+    must hold the review lock, since the memory is rewritten. That happens before anything is posted:
+    whatever follows, each new finding gets a thread or is listed.
     """
     launch, memories = run.launched, services.store.review_memories
     memory = memories.get(memory_key(launch)) or ReviewMemory()
     earlier = [posted for posted in memory.said if posted.run_id != run.id]
     code = _code(services, run, diff, texts)
-    tracked = [code.track(placed.finding) for placed in findings]
+    tracked = {number: code.track(placed.finding) for number, placed in findings.items()}
     repeats = _repeats(services, run, findings, earlier, threads, code) if findings else {}
     new = [
         NewFinding(number, placed, fingerprint(placed))
-        for number, placed in enumerate(findings)
+        for number, placed in findings.items()
         if number not in repeats
     ]
     posted = [_as_posted(run, each, tracked[each.number]) for each in new]
@@ -74,7 +82,7 @@ def compare_with_earlier(
     memories.put(memory_key(launch), row.model_copy(update={"bases": bases}))
     links = FileLinks(launch.project.web_url, run.head_sha, diff.refs.base_sha if diff else None)
     return ComparedFindings(
-        new, notes_on(list(repeats.values()), links), found_again, run.id in news.values()
+        new, notes_on(list(repeats.values()), links), found_again, run.id in news.values(), len(repeats)
     )
 
 
@@ -101,7 +109,7 @@ def _code(services: Services, run: Run, diff: ReviewDiff | None, texts: FileText
 def _repeats(
     services: Services,
     run: Run,
-    findings: Sequence[PlacedFinding],
+    findings: Mapping[int, PlacedFinding],
     remembered: Sequence[PostedFinding],
     threads: Sequence[Discussion],
     code: ReviewedCode,
@@ -111,9 +119,21 @@ def _repeats(
     page = f"{launch.project.web_url}/-/merge_requests/{launch.merge_request_id}"
     resolved = {_id_of(marker): f"{page}#note_{note.id}" for marker, note in notes.items() if note.resolved}
     standing = _standing(remembered, notes, services.config().settings.account_ids.values())
-    return {
-        number: Repeat(findings[number], posted, resolved.get(posted.id))
-        for number, posted in find_repeats(findings, standing, code).items()
+    numbers = list(findings)
+    repeats = {
+        numbers[index]: Repeat(findings[numbers[index]], posted, resolved.get(posted.id))
+        for index, posted in find_repeats(list(findings.values()), standing, code).items()
+    }
+    settled = resolved.keys() | {each.earlier.id for each in repeats.values()}
+    rewritten = find_rewritten(
+        {number: placed for number, placed in findings.items() if number not in repeats},
+        [posted for posted in standing if posted.id not in settled],
+        code,
+        partial(file_texts, services.gitlab.acting_as(launch.service_account.username), launch.project.id),
+    )
+    return repeats | {
+        number: Repeat(findings[number], posted, None, is_rewritten=True)
+        for number, posted in rewritten.items()
     }
 
 

@@ -9,6 +9,7 @@ from bellpull.reviews.diff_lines import ReviewDiff
 from bellpull.reviews.file_texts import FileTexts
 from bellpull.reviews.memory.likeness import likeness
 from bellpull.reviews.memory.moved_lines import FileLines
+from bellpull.reviews.memory.rewritten_blocks import Rewrite
 from bellpull.store.findings import SEVERITIES, Finding, Side
 from bellpull.store.review_memory import PostedFinding, TrackedLines
 
@@ -30,6 +31,7 @@ class ReviewedCode:
     ) -> None:
         self._diff, self._texts, self._may_go_on = diff, texts, may_go_on
         self._files: dict[tuple[Side, str], FileLines | None] = {}
+        self._rewrites: dict[tuple[str, str], Rewrite | None] = {}
 
     def file(self, side: Side, path: str) -> FileLines | None:
         has_room = path and side in self._texts and len(self._files) < _MAX_FILES
@@ -37,6 +39,18 @@ class ReviewedCode:
             text = self._texts[side](path)
             self._files[side, path] = None if text is None else FileLines(text.split("\n"))
         return self._files.get((side, path))
+
+    def rewrite(
+        self, posted: PostedFinding, now: FileLines, texts_at: Callable[[str], FileTexts]
+    ) -> Rewrite | None:
+        """Compare an earlier finding's file with `now`, unless its lines and their neighbours are intact."""
+        if not (posted.commit and posted.spot) or now.has_intact(posted.spot):
+            return None
+        key = posted.commit, posted.path
+        if key not in self._rewrites and len(self._rewrites) < _MAX_FILES and self._may_go_on():
+            before = texts_at(posted.commit)(posted.path)
+            self._rewrites[key] = None if before is None else Rewrite(before.split("\n"), now.lines)
+        return self._rewrites.get(key)
 
     def track(self, finding: Finding) -> TrackedLines | None:
         if finding.line and (file := self.file(finding.side, finding.path)):
@@ -88,6 +102,41 @@ def find_repeats(
         for number, score in _scores(posted, findings, files[posted.side], code)
         if score and not _is_more_serious(findings[number].finding, posted)
     ]
+    return _best_pairs(pairs, earlier)
+
+
+def find_rewritten(
+    findings: Mapping[int, PlacedFinding],
+    earlier: Sequence[PostedFinding],
+    code: ReviewedCode,
+    texts_at: Callable[[str], FileTexts],
+) -> dict[int, PostedFinding]:
+    """Like `find_repeats`, for earlier findings whose block was rewritten. `texts_at` reads a commit."""
+    lines: dict[str | None, dict[int, list[int]]] = {}
+    for number, placed in findings.items():
+        if placed.finding.side == "new" and placed.finding.line:
+            lines.setdefault(placed.finding.path, {}).setdefault(placed.finding.line, []).append(number)
+    pairs = []
+    for index, posted in enumerate(earlier):
+        if (
+            not (lines and posted.side == "new" and posted.line)
+            or (path := code.path_now(posted)) not in lines
+        ):
+            continue
+        if (file := code.file("new", path or "")) and (rewrite := code.rewrite(posted, file, texts_at)):
+            for line in rewrite.successors(posted.line):
+                both = f"{rewrite.before[posted.line - 1]}\n{file.lines[line - 1]}"
+                for number in lines[path].get(line, ()):
+                    finding = findings[number].finding
+                    if (score := _likeness(posted, finding, both)) and not _is_more_serious(finding, posted):
+                        pairs.append((-score, abs(line - posted.line), number, index))
+    return _best_pairs(pairs, earlier)
+
+
+def _best_pairs(
+    pairs: Sequence[tuple[float, int, int, int]], earlier: Sequence[PostedFinding]
+) -> dict[int, PostedFinding]:
+    """Choose among (negative likeness, distance, number, index in `earlier`), and use no finding twice."""
     repeats: dict[int, PostedFinding] = {}
     taken: set[int] = set()
     for _, _, number, index in sorted(pairs):
@@ -144,4 +193,5 @@ def _likeness_on(lines: range, file: FileLines, posted: PostedFinding, finding: 
 
 
 def _likeness(posted: PostedFinding, finding: Finding, code: str) -> float:
-    return likeness((posted.rule, posted.text), (finding.rule, finding.text[:KEPT_CHARACTERS]), code)
+    texts = (text[:KEPT_CHARACTERS] for text in (finding.text, *finding.other_texts))
+    return max(likeness((posted.rule, posted.text), (finding.rule, text), code) for text in texts)

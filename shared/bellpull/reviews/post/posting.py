@@ -1,5 +1,6 @@
 """Posts what a run handed in as a review, and reports how far that got."""
 
+from collections.abc import Sequence
 from functools import cached_property, partial
 
 from bellpull.clients.gitlab.api import GitLab
@@ -10,10 +11,12 @@ from bellpull.errors import Refused
 from bellpull.identity.composite import run_role
 from bellpull.reviews.anchors import place
 from bellpull.reviews.diff_lines import DiffVersions, ReviewDiff
+from bellpull.reviews.duplicates import without_duplicates
 from bellpull.reviews.file_texts import FileTexts, file_texts
 from bellpull.reviews.finding_text import FileLinks, as_thread
 from bellpull.reviews.markers import ReviewMarker, marker_of
 from bellpull.reviews.memory.new_findings import ComparedFindings, NewFinding, compare_with_earlier
+from bellpull.reviews.paths import file_exists, with_true_paths
 from bellpull.reviews.post.drafting import DraftReview, NoteKey, WantedNote
 from bellpull.reviews.post.replies import Replier
 from bellpull.reviews.post.summary import Summary
@@ -41,6 +44,7 @@ class ReviewPoster:
         self._replier = Replier(services, run, self._handed_in.replies)
         self._diff: ReviewDiff | None = None
         self._unread: str | None = None
+        self._findings: Sequence[Finding] = self._handed_in.findings
         self._compared: ComparedFindings | None = None
         self._posted: dict[NoteKey, Discussion] = {}
         self._past_cap: set[int] = set()
@@ -79,11 +83,14 @@ class ReviewPoster:
             self._unread = unread_note(self._run, versions)
             if self._is_review:
                 self._diff = versions.diff(self._run.head_sha, launch.diff_base)
+        if self._diff:
+            exists = file_exists(self._account, launch.project.id, self._diff, self._services.clock)
+            self._findings = with_true_paths(self._findings, self._diff, exists)
         if review is None:
             return
         review.begin()
         threads = self._read_threads(self._account, review.path)
-        findings = place(self._handed_in.findings, self._diff)
+        findings = without_duplicates(place(self._findings, self._diff))
         self._compared = compare_with_earlier(
             self._services, self._run, findings, threads, self._diff, self._texts
         )
@@ -155,7 +162,7 @@ class ReviewPoster:
         record = PostedReview(
             thread_ids=tuple(threads),
             listed=sum(map(len, lists.values())),
-            repeated=len(handed_in.findings) - len(compared.new) if compared else 0,
+            repeated=compared.repeated if compared else 0,
             has_news_of_repeats=compared is not None and compared.has_news,
             replied=sum(result.is_posted for result in replies),
             resolved=sum(result.is_resolved for result in replies),
@@ -164,8 +171,13 @@ class ReviewPoster:
         return record, Summary(len(threads), lists, replies, notes, diff, links).markdown()
 
     def _lists(self, failure: str | None) -> dict[str, list[Finding]]:
-        placed = enumerate(place(self._handed_in.findings, self._diff))
-        findings = self._compared.new if self._compared else [NewFinding(*each, "") for each in placed]
+        if self._compared:
+            findings = self._compared.new
+        else:
+            placed = place(self._findings, self._diff)
+            # An earlier try may have joined them differently, so none may hide behind its threads.
+            numbered = enumerate(placed) if self._posted else without_duplicates(placed).items()
+            findings = [NewFinding(*each, "") for each in numbered]
         lists: dict[str, list[Finding]] = {}
         for new in findings:
             if ("finding", str(new.number)) not in self._posted:
