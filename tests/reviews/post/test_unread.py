@@ -1,7 +1,11 @@
 """A review says what it has not read."""
 
+from types import SimpleNamespace as Fields
+
 import pytest
 
+from bellpull.reviews.diff_lines import DiffVersions
+from bellpull.reviews.post.unread import unread_note
 from tests.world.gitlab.automatic import edit
 from tests.world.gitlab.stacked import stack
 from tests.world.reviews.posted import MR, REVIEWER, finding, hand_in_review, merge_request_of, push
@@ -58,3 +62,28 @@ def test_a_cloned_commit_that_gitlab_has_no_diff_of(world, is_overtaken):
     if is_overtaken:
         push(world, {"late.py": "x = 1\n"})
     assert ("Newer commits" in ending(world, job, None)[0]) == is_overtaken
+
+
+@pytest.mark.parametrize(
+    ("versions", "given", "own", "said"),
+    [
+        ([], "A", None, ""),
+        (["xA"], "A", None, ""),
+        (["xB", "xA"], "A", None, "Newer commits"),
+        (["xB", "xA"], None, None, "Newer commits"),
+        (["xB", "xA"], "A", "B", ""),
+        (["xC", "xB", "xA"], "A", "C", "Newer commits"),
+        (["yA", "xA"], "A", None, "The target"),
+        (["xA", "yA"], "A", None, ""),
+        (["xO"], "O", None, ""),
+        (["xO"], None, None, ""),
+        (["xB", "xO"], "O", None, "Newer commits"),
+    ],
+)
+def test_the_note(versions, given, own, said):
+    """The job cloned A, whose base was x. A version is a base and a head, and the newest is first."""
+    rows = [{"id": 1, "base_commit_sha": base, "head_commit_sha": head} for base, head in versions]
+    listed = DiffVersions(Fields(pages=lambda _path: rows), 1, 1)
+    launch = Fields(diff_base="x", diff_head=given)
+    note = unread_note(Fields(launched=launch, head_sha="A", publication=own and Fields(commit=own)), listed)
+    assert note.startswith(f"⚠️ I read the commit A. {said}") if said else note is None
