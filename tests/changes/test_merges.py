@@ -83,7 +83,9 @@ def test_what_git_merges_by_itself_is_committed(world, shop, ours, theirs):
         work.editor.store[sha.encode()]
         for sha in work.git("rev-parse", f"{tree.decode()}:", f"{tree.decode()}:ops").split()
     ]
-    assert "I added" in work.hand_in(tree, **fields)
+    answer = work.hand_in(tree, **fields)
+    assert "I added" in answer and "is a merge of the target branch, not a rebase" in answer
+    assert "a rebase is committed as a merge" in str(work.job.brief)
     assert work.git("rev-parse", "topic^{tree}") == tree.decode()
 
 
@@ -164,6 +166,15 @@ def test_nothing_is_committed_on_the_default_branch_although_it_is_not_protected
     world.answer(changes=NEW)
     assert not shop.branches.get("main").protected and shop.commits.get("main").id == head
     assert [each.target_branch for each in opened(shop)] == ["main"]
+
+
+def test_a_merge_is_not_moved_onto_a_newer_head(world, shop):
+    work, fields = diverge(world, shop, {"ours": "0", "theirs": "0"}, {"ours": "1"}, {"theirs": "2"})
+    tree = work.edit({b"theirs": (0o100644, b"2")})
+    push(shop, "topic", newer="newer")
+    head = work.git("rev-parse", "topic")
+    assert "the agent's merge cannot be moved" in work.hand_in(tree, **fields)
+    assert work.git("rev-parse", "topic") == head
 
 
 def test_nor_on_the_branch_of_a_closed_merge_request(world, shop):

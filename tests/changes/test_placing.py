@@ -83,6 +83,16 @@ def test_a_clash_after_a_squash_gives_the_thread_the_patch(world, shop):
     assert PATCH in answer and opened(shop) == []
 
 
+def test_no_draft_is_opened_beside_a_merge_request_that_was_merged_after_our_push(world, shop):
+    world.gitlab.policies.branch_lag_seconds = 38
+    shop.protectedbranches.create({"name": "discounts"})
+    thread = world.ask(parent=MERGE_REQUEST)
+    world.answer(changes=NEW)
+    merge(shop, 1)
+    world.drain()
+    assert "would repeat the commits of !1, which is merged" in thread.posts()[1] and opened(shop) == []
+
+
 def test_a_draft_after_a_clash_does_not_take_the_issue_from_its_merge_request(world, shop):
     thread = world.ask()
     world.answer(changes=MORE)

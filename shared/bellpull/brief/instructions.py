@@ -19,7 +19,8 @@ named by $BELLPULL_CONTEXT_FILE holds the run's context as JSON."""
 _HANDING_IN = """\
 Leave your changes in the working tree, committed or not. You cannot push: they become one commit,
 which is offered as a merge request. To settle a conflict, merge the target branch from `origin`. To
-change another branch, switch to it."""
+change another branch, switch to it. History is never rewritten: a rebase is committed as a merge of the
+target branch, so call it a merge."""
 
 _CHANGES = {
     "nothing": "Do not change any file. Changes would be refused.",
@@ -117,7 +118,7 @@ def _about_the_start(launch: Launch) -> list[str]:
     if launch.continues:
         return [
             f"The checkout is the branch of the open merge request !{launch.continues.merge_request_id}, "
-            "which holds your earlier work on this. Your changes are added to it."
+            "which holds the work on this so far. Your changes are added to it."
         ]
     if launch.is_merged:
         return ["The merge request is merged, so the checkout is its target branch as that is now."]

@@ -78,8 +78,8 @@ class Placer:
         if branch is None:
             why = f"I cannot find the branch of !{item.iid}"
             return Placing(self._contents, Separation(why=why, beside=item.iid))
-        if why := self._lasting_obstacle(item, branch, skipped_ci):
-            return self.beside(item, branch, why, is_lasting=True)
+        if lasting := self._lasting_obstacle(item, branch, skipped_ci):
+            return self.beside(item, branch, lasting, is_lasting=True)
         try:
             return Placing(self._on_head(branch), None)
         except _InTheWay as obstacle:

@@ -273,6 +273,9 @@ class Publisher:
         return self._commit(self._own_branch, contents, is_new=True)
 
     def _merge_request(self, target: str | None) -> Item:
+        item, beside = self._checked_out, self._separation and self._separation.beside
+        if beside and item and item.state != "opened":  # It ended between two tries.
+            raise Refused(f"It would repeat the commits of !{beside}, which is {item.state} by now.")
         title, description = self._proposal.title, self._proposal.description
         if self._skipped_ci:
             self._skipped_ci.check_merge_request()
