@@ -2,6 +2,9 @@
 
 import pytest
 
+from bellpull.brief.diff_wait import wait_for_diff
+from bellpull.clients.gitlab.models import Item
+from bellpull.errors import FlowError, PassingFault
 from tests.world.gitlab.automatic import open_request, runs, wait
 from tests.world.reviews.posted import ask
 from tests.world.world import SHOP
@@ -49,3 +52,12 @@ def test_a_merge_request_that_changes_nothing_does_not_wait(world):
     )
     job = world.job()
     assert job.start() and "No file is changed." in job.brief["goal"]
+
+
+@pytest.mark.parametrize(
+    ("tries", "prepared_at", "error"), [(6, None, PassingFault), (7, None, FlowError), (1, "then", FlowError)]
+)
+def test_the_wait_ends_at_its_bound_or_when_gitlab_is_done(tries, prepared_at, error):
+    item = Item(iid=1, title="New", state="opened", web_url="", prepared_at=prepared_at)
+    with pytest.raises(error):
+        wait_for_diff(item, tries, is_needed=True)
