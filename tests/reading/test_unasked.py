@@ -1,10 +1,12 @@
 """Who is shown what of the items that a request does not name."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from bellpull.disclosure import knows_confidential
-from bellpull.domain import Role
-from bellpull.reading.rights import RunRights
+from bellpull.domain import Project, Role
+from bellpull.reading.rights import ProjectAccess, RunRights
 from bellpull.reading.unasked import unasked_access
 from tests.world.run_api import VAULT, set_role, started
 from tests.world.slack import ALLOWED, BOT, SLACK_CONFIG
@@ -42,7 +44,7 @@ def shown(world):
     [
         ({"visibility": "public"}, {"visibility": "public"}, False, {"OPEN", "ELSEWHERE"}),
         ({"visibility": "internal"}, {"visibility": "internal"}, False, {"OPEN"}),
-        ({"visibility": "private"}, {}, False, {"OPEN", "SECRET"}),
+        ({"visibility": "private"}, {"visibility": "public"}, False, {"OPEN", "SECRET", "ELSEWHERE"}),
         (
             {"issues_access_level": "private"},
             {"visibility": "public", "issues_access_level": "private"},
@@ -90,13 +92,17 @@ def test_nothing_of_a_direct_message_reaches_a_thread(slack, world):
     assert "WHISPER" not in goal and "A run on" not in goal
 
 
-def test_an_issue_that_has_become_confidential_takes_its_runs_with_it(world):
+@pytest.mark.parametrize("change", ["confidential", "deleted"])
+def test_an_issue_that_is_hidden_since_takes_its_runs_with_it(world, change):
     world.ask("@bellpull-developer mend the HOLE")
     world.answer("Mended.", changes={"new": b"new"})
-    world.api("owner").http_put(f"{SHOP}/issues/1", post_data={"confidential": True})
+    if change == "deleted":
+        world.api("owner").http_delete(f"{SHOP}/issues/1")
+    else:
+        world.api("owner").http_put(f"{SHOP}/issues/1", post_data={"confidential": True})
     world.ask(parent=f"{SHOP}/merge_requests/2")
     goal = started(world).brief["goal"]
-    assert "HOLE" not in goal and "issue #1" not in goal.lower()
+    assert "HOLE" not in goal and "issue #1" not in goal.lower() and "could not be read" not in goal
 
 
 @pytest.mark.parametrize(("role", "sees"), [(Role.PLANNER, True), (Role.GUEST, False)])
@@ -116,3 +122,40 @@ def test_the_persons_role_and_the_place_of_the_answer_count(world, role, sees):
     assert access("issues", readers="members").shows_internal_notes == sees
     assert not access("issues", merge_request_id=None, issue_id=1).access.sees_confidential
     assert access("merge_requests") is None
+
+
+NOTHING, OPEN, CONFIDENTIAL, ALL = None, (False, False), (True, False), (True, True)
+
+
+def test_the_rule_for_each_source_and_audience():
+    def seen(visibility, *, project=1, closed=(), planner=True, readers="project", in_gitlab=True, request=1):
+        source = Project(
+            id=project, path="a/b", web_url="", clone_url="", visibility=visibility, members_only=closed
+        )
+        rights = SimpleNamespace(
+            to=lambda *asked: {("issues", project): ProjectAccess(None, source, planner)}[asked]
+        )
+        launch = SimpleNamespace(
+            project=SimpleNamespace(id=1),
+            readers=readers,
+            answers_in_gitlab=in_gitlab,
+            merge_request_id=request,
+        )
+        if (allowed := unasked_access(rights, launch, "issues", project)) is None:
+            return NOTHING
+        assert allowed.shows(SimpleNamespace(confidential=False))
+        return allowed.shows(SimpleNamespace(confidential=True)), allowed.shows_internal_notes
+
+    closed = ("issues",)
+    assert seen("public") == seen("internal") == seen("public", closed=("builds",)) == OPEN
+    assert seen("public", closed=closed) == seen("internal", closed=closed) == NOTHING
+    assert seen("private") == seen("private", closed=closed) == CONFIDENTIAL
+    assert seen("private", planner=False) == seen("private", request=None) == OPEN
+    assert seen("private", in_gitlab=False) == OPEN
+    assert seen("public", readers="members", closed=closed) == ALL
+    assert seen("public", readers="members", planner=False) == OPEN
+    for far in ({"project": 2}, {"project": 2, "readers": "members"}, {"readers": "outsiders"}):
+        assert seen("public", **far) == OPEN
+        assert seen("internal", **far) == seen("private", **far) == NOTHING
+        assert seen("public", closed=closed, **far) == NOTHING
+    assert unasked_access(SimpleNamespace(to=lambda *_: None), None, "issues", 1) is None
