@@ -5,7 +5,7 @@ import importlib
 import os
 import sys
 
-PARTS = ("edge", "cold", "calls", "cost", "sizes", "memory", "checkout", "relay", "load", "volume")
+PARTS = ("edge", "cold", "calls", "cost", "sizes", "memory", "checkout", "relay", "load", "volume", "waiting")
 
 
 def main() -> int:

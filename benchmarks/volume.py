@@ -30,7 +30,7 @@ _CALLS_TO_START = 20  # Fewer than a function makes between a mention and its pi
 class Volume:
     def __init__(self, world: Any) -> None:
         self._world, self._random = world, random.Random(0)  # noqa: S311
-        self._parent = ""
+        self._parents: list[str] = []
         self._new_jobs: list[Any] = []
         self._later: dict[str, list[Any]] = {moment: [] for moment in MOMENTS}
         self.threads: list[Any] = []
@@ -41,26 +41,26 @@ class Volume:
     def alone(self) -> Calls:
         """The calls of one request, on a new issue. Another goes before it, to fill the caches."""
         self._world.clock.now += 3600
-        self._new_issue()
+        self._new_issues(1)
         self._world.ask(MENTION)
         for job in self._take_jobs():
             job.run()
         self._world.pump()
-        self._new_issue()
+        self._new_issues(1)
         forget_calls(self._world)
         self._wave([MOMENTS[0]])
         return count_calls(self._world)
 
     def together(self, count: int) -> None:
         self._world.clock.now += 3600  # So the default limits hold, and every cache runs out.
-        if len(self.threads) % REQUESTS_PER_ISSUE == 1:
-            self._new_issue()
+        if len(self.threads) % (OPEN_REQUESTS * REQUESTS_PER_ISSUE) == 1:
+            self._new_issues(OPEN_REQUESTS)
         self._wave(self._random.choices(MOMENTS, k=count))
 
     def _wave(self, moments: list[str]) -> None:
         world = self._world
-        for moment in moments:
-            self._ask(moment)
+        for moment, parent in zip(moments, self._parents, strict=False):
+            self._ask(moment, parent)
         world.pump()
         jobs = self._take_jobs()
         self.pipelines += len(jobs)
@@ -71,9 +71,9 @@ class Volume:
         world.pump()
         self._deliver_later("after the ending")
 
-    def _ask(self, moment: str) -> None:
+    def _ask(self, moment: str, parent: str) -> None:
         world = self._world
-        self.threads.append(world.say(MENTION, parent=self._parent))
+        self.threads.append(world.say(MENTION, parent=parent))
         world.gitlab.redeliver(world.gitlab.deliveries[-1])
         first, second = self._random.sample([world.webhooks.pop(), world.webhooks.pop()], 2)
         message = self._deliver(first)
@@ -112,9 +112,11 @@ class Volume:
         world.consume(message)
         del world.around_aws, world.around_http
 
-    def _new_issue(self) -> None:
-        issue = self._world.api("developer").http_post(f"{SHOP}/issues", post_data={"title": "A question"})
-        self._parent = f"{SHOP}/issues/{issue['iid']}"
+    def _new_issues(self, count: int) -> None:
+        """One for each open request, since the requests on one issue take turns."""
+        post = self._world.api("developer").http_post
+        issues = [post(f"{SHOP}/issues", post_data={"title": "A question"}) for _ in range(count)]
+        self._parents = [f"{SHOP}/issues/{issue['iid']}" for issue in issues]
         self._world.pump()
 
     def _on_webhook(self, url: str, headers: dict[str, str], body: bytes) -> None:

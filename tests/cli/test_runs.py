@@ -72,7 +72,7 @@ def test_a_run_is_explained_from_its_state(world, command):
     assert shown(second["run_id"]) == (
         "waiting",
         "waiting",
-        "An earlier request in its thread has to end first.",
+        "It waits for its turn: an earlier request in this thread has to end first.",
     )
     job.start()
     assert shown(job.run_id) == ("running", "running", "The agent is working.")

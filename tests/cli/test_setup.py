@@ -147,9 +147,8 @@ def test_tokens_are_replaced_without_losing_a_request(empty, command, premium):
     empty.pump()
     assert "gitlab_webhook_token" in command("setup", "retire").output
     after = empty.ask("@crew-developer after")
-    for job in empty.new_jobs():
-        job.run()
-    empty.pump()
+    for _ in range(3):
+        empty.answer()
 
     assert [len(thread.posts("crew")) for thread in (running, on_its_way, after)] == [2, 2, 2]
     assert not old_tokens & set(empty.secrets["GitLabSecret"]["tokens"].values())

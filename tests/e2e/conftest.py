@@ -57,16 +57,19 @@ def metrics_of(sandbox):
 
 @pytest.fixture
 def ask(sandbox, records):
-    return lambda words="look at this", username="developer": Request(sandbox, records, username, words)
+    def ask(words="look at this", username="developer", issue=1):
+        return Request(sandbox, records, username, words, issue)
+
+    return ask
 
 
 class Request:
-    """A mention in a new thread of the shop's first issue, and what became of it."""
+    """A mention in a new thread of one of the shop's issues, and what became of it."""
 
-    def __init__(self, sandbox, records, username, words):
+    def __init__(self, sandbox, records, username, words, issue):
         self.sandbox, self.records = sandbox, records
         self.word = f"word{uuid.uuid4().hex}"
-        self.issue = sandbox.gitlab_as(username).projects.get("acme/web/shop", lazy=True).issues.get(1)
+        self.issue = sandbox.gitlab_as(username).projects.get("acme/web/shop", lazy=True).issues.get(issue)
         self.thread = self.issue.discussions.create({"body": f"@bellpull-developer {words} {self.word}"})
         self.workspace = sandbox.gitlab_as("owner").projects.get("acme/bellpull-workspace", lazy=True)
 

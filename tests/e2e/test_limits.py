@@ -20,14 +20,18 @@ def test_twenty_racing_requests_against_a_limit_of_five_start_five_runs(sandbox,
             | {"limits": {"concurrent_runs": 5, "runs_per_person_per_hour": 200}}
         )
     )
+    shop = sandbox.gitlab_as("developer").projects.get("acme/web/shop", lazy=True)
+    issues = [shop.issues.create({"title": "A question"}).iid for _ in range(20)]
     try:
         with ThreadPoolExecutor(20) as pool:
-            requests = list(pool.map(lambda _: ask("never-finish"), range(20)))
-        notes = [request.wait_for_reply(" · ") for request in requests]
+            requests = list(pool.map(lambda issue: ask("never-finish", issue=issue), issues))
+        wait_for("15 to wait", lambda: len(sandbox.stack.store.places.get("acme").asked) == 15, seconds=120)
+        assert len(counters.held("running#acme")) == 5
+        wait_for("15 to be told", lambda: sum("no place" in "".join(r.replies()) for r in requests) == 15)
+        for request in requests:
+            request.thread.notes.create({"body": "@bellpull-developer stop"})
+        for request in requests:
+            request.wait_for_reply("`stopped`")
     finally:
         sandbox.apply(sandbox.configuration)
-    started = [request for request in requests if request.pipelines()]
-    assert (len(started), sum("limit_reached" in note for note in notes)) == (5, 15)
-    for request in started:
-        request.pipelines()[0].cancel()
     wait_for("the limit to be given back", lambda: not counters.held("running#acme"), seconds=40)

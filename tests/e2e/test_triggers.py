@@ -17,11 +17,13 @@ def test_sixteen_racing_first_events_leave_one_row_and_all_run(sandbox, ask, met
     rows = triggers.of_project(shop)
     (row,) = (row for row in rows if (row.account_id, row.event) == (account, "mention"))
 
+    shop_issues = sandbox.gitlab_as("developer").projects.get(shop, lazy=True).issues
+    issues = [shop_issues.create({"title": "A question"}).iid for _ in range(16)]
     triggers.delete(row)
     with ThreadPoolExecutor(16) as pool:
         assert sum(pool.map(triggers.create, [row] * 16)) == 1
         triggers.delete(row)
-        requests = list(pool.map(lambda _: ask(), range(16)))
+        requests = list(pool.map(lambda issue: ask(issue=issue), issues))
 
     for request in requests:
         request.wait_for_reply("bellpull:answer:")

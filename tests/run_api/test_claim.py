@@ -10,6 +10,7 @@ from bellpull.identity import deploy_tokens as identity_tokens
 from bellpull.job.agent import tool_program
 from bellpull.store.launch import ThreadBranch
 from bellpull.trigger.stop import stop_run
+from tests.world.gitlab.issues import new_issue
 from tests.world.run_api import deploy_tokens
 from tests.world.world import CONFIG, SHOP, WORKSPACE
 
@@ -73,14 +74,14 @@ def test_a_pipeline_that_somebody_else_started_cannot_claim(world):
 def test_another_runs_job_cannot_claim(world):
     world.ask()
     first = world.job()
-    world.ask()
+    world.ask(parent=new_issue(world))
     assert first.call("claim", world.job().proof())[0] == 403
 
 
 def test_a_run_token_serves_only_its_own_run_while_it_lasts(world):
     world.ask()
     first = world.job()
-    world.ask()
+    world.ask(parent=new_issue(world))
     second = world.job()
     assert first.start() and second.start()
     progress = {"sequence": 1, "text": "Reading."}
@@ -215,7 +216,7 @@ def test_the_clone_also_ends_a_token_that_a_slower_claim_made(world):
 def test_a_job_that_renames_its_pipeline_gets_no_other_run(world, is_stored):
     world.ask()
     thief = world.job()
-    world.ask(username="owner")
+    world.ask(username="owner", parent=new_issue(world))
     victim = world.job()
     world.gitlab._gitlab.state.pipelines[thief.pipeline_id].name = victim.run_id
     if is_stored:

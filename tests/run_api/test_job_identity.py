@@ -5,6 +5,7 @@ import pytest
 
 from bellpull.sandbox.gitlab.id_tokens import Issuer
 from tests.world.codebuild import RUNNER
+from tests.world.gitlab.issues import new_issue
 from tests.world.world import CONFIG, WORKSPACE
 
 
@@ -112,7 +113,7 @@ def test_with_no_workspace_on_record_no_job_is_taken(world, job, monkeypatch):
 def test_each_part_of_a_builds_proof_is_checked(world):
     world.apply(CONFIG + RUNNER)
     world.ask()
-    world.ask()
+    world.ask(parent=new_issue(world))
     job, other = world.new_jobs()
     right = job.proof()
     spoilt = [{name: value for name, value in right.items() if name != missing} for missing in right]

@@ -9,6 +9,7 @@ import pytest
 from bellpull.errors import Reason
 from tests.world.aws import client_error
 from tests.world.codebuild import PROJECT, RUNNER, TOKEN_SECONDS, variables
+from tests.world.gitlab.issues import new_issue
 from tests.world.paths import PAYLOADS
 from tests.world.world import CONFIG
 
@@ -134,7 +135,7 @@ def test_a_wrong_proof_does_not_use_up_the_claim(world, wrong):
 @pytest.mark.parametrize("part", ["code", "build_id"])
 def test_no_part_of_another_run_s_proof_is_taken(world, part):
     world.ask()
-    world.ask()
+    world.ask(parent=new_issue(world))
     job, other = world.new_jobs()
     assert job.call("claim", job.proof() | {part: other.proof()[part]})[0] == 403
 

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from bellpull.cli.pause import set_pause
 from bellpull.store.admin_requests import Pause
 from bellpull.trigger import limits
-from tests.world.world import CONFIG
+from tests.world.world import CONFIG, SHOP
 
 NOON = datetime(2030, 12, 15, 12, 10, tzinfo=UTC).timestamp()
 
@@ -23,6 +23,7 @@ def test_the_hourly_limit_is_each_persons_and_lifts_on_the_hour(world):
     assert "1 runs per hour. That lifts at 13:00 UTC" in refusal and "limit_reached" in refusal
     world.ask(username="contractor")
     world.clock.now += 50 * 60
+    world.answer()
     world.ask()
     assert len(world.pipelines()) == 3
 
@@ -37,9 +38,10 @@ def test_a_run_that_never_starts_gives_its_limits_back(world):
 def test_the_concurrent_limit_lifts_when_a_run_ends(world):
     limited(world, concurrent_runs=1)
     world.ask()
-    assert "when one of them ends" in world.ask(username="contractor").posts()[0]
+    second = world.ask("@bellpull-reviewer look", "contractor", f"{SHOP}/merge_requests/1")
+    assert "no place free" in second.posts()[0]
     world.answer()
-    assert "working" in world.ask().posts()[0]
+    assert "working" in second.posts()[0]
 
 
 def test_reported_cost_counts_once_against_the_month(world):

@@ -8,6 +8,7 @@ from bellpull.cli.redrive import send_again
 from bellpull.trigger.results import result_of
 from tests.world import aws
 from tests.world.codebuild import RUNNER
+from tests.world.gitlab.issues import new_issue
 from tests.world.run_api import deploy_tokens
 from tests.world.slack import SLACK_CONFIG
 from tests.world.world import CONFIG
@@ -105,7 +106,7 @@ def test_retry_after_is_honoured_even_when_the_request_is_delivered_again(world,
 
 def test_the_pipeline_limit_that_comes_as_400_is_waited_out(world):
     world.gitlab.set_rate_limits(pipelines=2)
-    threads = [world.ask() for _ in range(5)]
+    threads = [world.ask(parent=new_issue(world)) for _ in range(5)]
     assert len(world.pipelines()) == 2
     world.drain()
     assert len(world.pipelines()) == 5 and all("working" in thread.posts()[0] for thread in threads)
@@ -115,7 +116,7 @@ def test_when_tries_run_out_the_thread_is_told(world):
     world.gitlab.set_rate_limits(pipelines=1)
     world.ask()
     world.gitlab.fail("POST", "/pipeline$", status=429, times=None)
-    thread = world.ask()
+    thread = world.ask(parent=new_issue(world))
     world.drain()
     assert ["failed to start" in note and "429" in note for note in thread.posts()] == [True]
 

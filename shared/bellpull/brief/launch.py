@@ -43,6 +43,14 @@ def resolve(
     return launch, assemble(settled, plan.environment.for_job)
 
 
+def may_change_code(bundle: TriggerBundle, config: PlaceConfig) -> bool:
+    """Return whether the bundle's run may change anything. This makes no call."""
+    if bundle.live_check:
+        return False
+    flow = resolve_flow(config, bundle.flow_reference, version=bundle.flow_version, user=bundle.current_user)
+    return _may_change(bundle, flow.config) != "nothing"
+
+
 class _Plan:
     """What a run may change, which branch it starts from, and where it works."""
 

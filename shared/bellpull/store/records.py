@@ -10,6 +10,7 @@ from bellpull.store.launch import Launch
 from bellpull.store.model_use import Metered
 from bellpull.store.posted_reviews import PostedReview
 from bellpull.store.publications import Naming, Publication
+from bellpull.store.waits import Awaited, Ticket, Wait
 
 Status = Literal["created", "running", "finished", "failed", "stopped"]
 
@@ -99,7 +100,10 @@ class Run(Record):
     thread_key: str | None = None
     task_key: str | None = None
     """The task of the item that the request names, once the request is authorised."""
+    ticket: Ticket | None = None
     waiting: bool = False
+    """Whether the run has had to wait. It stays set once the run has started."""
+    wait: Wait | None = None
     origin: Origin | None = None
     receipt: dict[str, Any] | None = None
     callback_context: dict[str, Any] | None = None
@@ -203,6 +207,13 @@ class Run(Record):
         return self.waiting and self.launch is None and self.outcome is None
 
     @property
+    def waits_for(self) -> Awaited | None:
+        if self.launch or self.outcome:
+            return None
+        # An earlier release's run waits only for its thread.
+        return self.wait.awaited if self.wait else "thread" if self.waiting else None
+
+    @property
     def launched(self) -> Launch:
         if self.launch is None:
             raise ValueError("This run has no start parameters.")
@@ -217,7 +228,9 @@ class RunFields(TypedDict, total=False):
     gitlab_away_at: float | None
     thread_key: str | None
     task_key: str | None
+    ticket: Ticket | None
     waiting: bool
+    wait: Wait | None
     origin: Origin | None
     receipt: dict[str, Any] | None
     callback_context: dict[str, Any] | None

@@ -94,6 +94,12 @@ class Runs(RunWriter):
         with suppress(ConditionFailed):
             self.update(run_id, RunRow.pk.exists() & RunRow.due_at.does_not_exist(), actions)
 
+    def make_due(self, run_id: str, seconds: float) -> None:
+        """Have the reconciler look at an open run within this time."""
+        at = self.clock() + seconds
+        with suppress(ConditionFailed):
+            self.update(run_id, RunRow.due_at > at, [RunRow.due_at.set(at)])
+
     def due(self) -> Iterator[tuple[str, float]]:
         """Yield the id and the due time of each open run that is due, the longest due first."""
         with table_faults():

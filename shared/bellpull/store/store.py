@@ -13,6 +13,7 @@ from bellpull.store.documents import Documents, Mark
 from bellpull.store.findings import HandedInReview
 from bellpull.store.groups import GroupWalk, SyncMark, Workspace
 from bellpull.store.launch import Brief, ThreadBranch
+from bellpull.store.places import Places
 from bellpull.store.posted_reviews import ReviewText
 from bellpull.store.questions import QUESTION_SECONDS, OpenQuestion, question_key
 from bellpull.store.records import Run
@@ -44,6 +45,7 @@ class Store:
         # A partition for each file, since one takes only about 1 MB of writes a second.
         self.attachments = Blobs(table, clock, lambda file: (run_key(file), "file"), _ATTACHMENT_SECONDS)
         self.counters = Counters(table, clock)
+        self.places = Places(table, clock)
         self.pauses = Documents(rows, clock, Pause, lambda name: ("PAUSE", name))
         self.thread_work = Documents(
             rows, clock, ThreadBranch, lambda key: (f"THREAD#{key}", "work"), RETENTION

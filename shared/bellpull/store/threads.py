@@ -52,10 +52,10 @@ class Threads:
         row = get(self._rows, _pk(key), _SK)
         return _thread(row) if row else ThreadLine([], [], [])
 
-    def join(self, key: str, run_id: str) -> ThreadLine:
+    def join(self, key: str, run_id: str, most: int = MAX_LINE) -> ThreadLine:
         """Put the run at the end of the line, unless it is in it or the line is full."""
         row, line = self._rows(_pk(key), _SK), _ThreadRow.line
-        has_room = line.does_not_exist() | (size(line) < MAX_LINE)
+        has_room = line.does_not_exist() | (size(line) < most)
         actions = [line.set((line | []).append([run_id])), *renewal(self._clock())]
         has_joined = is_written(lambda: row.update(actions, condition=~line.contains(run_id) & has_room))
         return _thread(row) if has_joined else self.get(key)

@@ -81,7 +81,12 @@ STOP_WORDING = {
 
 
 RECEIVED = TRIGGERS["mention"].acknowledgement
-WAITING = "⏳ Waiting for its turn: an earlier request in this thread has to end first."
+AWAITED = {
+    "thread": "an earlier request in this thread has to end first",
+    "task": "another run that may change this task's code has to end first",
+    "place": "the group has no place free for another run",
+    "hour": "this hour's limit of automatic runs is reached",
+}
 WORKING = "⏳ The agent is working on this."
 GITLAB_IS_AWAY = "⏳ GitLab is not answering. I will go on when it is back, so there is no need to ask again."
 FINISHED = "✅ Finished."
@@ -127,3 +132,10 @@ def _unmeasured(run: Run) -> str:
     has_worked = run.cost_usd or run.status == "finished" or run.isolation == "off"
     has_limit = run.launch is not None and run.launch.spend_limit_usd is not None
     return _NOT_MEASURED if has_limit and has_worked and not run.metered else ""
+
+
+def waiting(run: Run, stop: str = "tell me `stop`") -> str:
+    """Say what a run waits for, and how to withdraw it."""
+    awaited = run.waits_for or "thread"
+    what = "your requests here, oldest first" if awaited == "thread" else "it"
+    return f"⏳ Waiting for its turn: {AWAITED[awaited]}. It starts by itself. To withdraw {what}, {stop}."

@@ -67,7 +67,7 @@ class Attempt:
         self._intake[0].may_have_posted = self.run.may_have_posted
         return self._intake
 
-    def store_context(self, bundle: TriggerBundle | None) -> None:
+    def store_context(self, bundle: TriggerBundle | None, **fields: Unpack[RunFields]) -> None:
         """Store where the ending goes. A request that was refused has no bundle."""
         adapter, request = self.intake()
         context = adapter.build_callback_context(request, self.run.receipt or {})
@@ -81,13 +81,10 @@ class Attempt:
             }
             own = context.model_dump(mode="json", exclude=set(stamps))
             stored = own | {name: value for name, value in stamps.items() if value}
-        self.lease.record(
-            None,
-            step=StartStep.BUNDLED,
-            callback_context=stored,
-            origin=origin_of(bundle) if bundle else self.run.origin,
-            shows_progress=type(adapter).on_progress is not Callbacks.on_progress,
-        )
+        fields["step"], fields["callback_context"] = StartStep.BUNDLED, stored
+        fields["origin"] = origin_of(bundle) if bundle else self.run.origin
+        fields["shows_progress"] = type(adapter).on_progress is not Callbacks.on_progress
+        self.lease.record(None, **fields)
 
     def callbacks(self) -> tuple[Callbacks[Any], Any] | None:
         """Return the adapter and its callback context, or `None` if there is nobody to tell."""
@@ -118,7 +115,7 @@ class Attempt:
         return safely(hook, call)
 
     def rest(
-        self, event: str | None = None, due_in: int = _CHECK_INTERVAL, **fields: Unpack[RunFields]
+        self, event: str | None = None, due_in: float = _CHECK_INTERVAL, **fields: Unpack[RunFields]
     ) -> None:
         """Give the lease back until somebody else moves the run on, or the reconciler looks at it."""
         self.lease.release(due_in, event, **fields)

@@ -59,7 +59,7 @@ class Callbacks(ABC, Generic[ContextT]):
         return "To answer, ask me again in the same place."
 
     def on_flow_waiting(self, callback_context: ContextT, workflow: Run) -> None:
-        """An earlier request of the thread has to end first. A failure here does not stop the run."""
+        """The run has begun to wait, for `workflow.waits_for`. A failure here does not stop the run."""
 
     def on_flow_started(self, callback_context: ContextT, workflow: Run) -> None:
         """The runner has the job. A failure here does not stop the run."""

@@ -126,7 +126,7 @@ LIFE = (
         State.ACKNOWLEDGED,
         holds=lambda run: run.step >= StartStep.ACKNOWLEDGED,
         actor="the gateway",
-        moves={State.PREPARED: "authorised", State.WAITING: "another run is ahead"},
+        moves={State.PREPARED: "authorised", State.WAITING: "its thread, task or group is busy"},
         act=starting.authorise,
         budget=STARTING,
     ),

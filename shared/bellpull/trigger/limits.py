@@ -1,4 +1,4 @@
-"""Limits on runs. They are taken just before the job is started."""
+"""The limits that refuse a run at once. `waiting` has those that a run waits for."""
 
 import sys
 from datetime import UTC, datetime, timedelta
@@ -8,43 +8,56 @@ from bellpull.errors import FlowError, Reason
 from bellpull.services import Services
 from bellpull.store.launch import Launch
 from bellpull.store.records import Run
+from bellpull.store.waits import Ticket
+from bellpull.trigger.waking import wake
 
 EVERYTHING = "all"
+CHECK_INTERVAL = 120
+"""How often the first run in a group's line looks for a place that nobody has told it of."""
 
 
-def _began(launch: Launch) -> datetime:
-    return datetime.fromtimestamp(launch.hour * 3600, UTC)
+def _began(hour: int) -> datetime:
+    return datetime.fromtimestamp(hour * 3600, UTC)
 
 
-def hourly_counter(launch: Launch) -> str:
-    """Return the name of the counter of a person's runs in this hour.
+def hourly_counter(ticket: Ticket) -> str:
+    """Return the name of the counter of a person's runs in an hour.
 
     Runs that start by themselves are counted apart, so that pushes use up nobody's requests.
     """
-    name = f"hourly#{launch.project.group}#{launch.user.id}#{launch.hour}"
-    return f"{name}#unasked" if launch.unasked else name
+    name = f"hourly#{ticket.group}#{ticket.user_id}#{ticket.hour}"
+    return f"{name}#unasked" if ticket.unasked else name
 
 
-def running_counter(launch: Launch) -> str:
-    return _running_in(launch.project.group)
-
-
-def _running_in(group: str) -> str:
-    return f"running#{group}"
+def _ticket_of(run: Run) -> Ticket | None:
+    """Return the run's ticket, or what an earlier release's launch says in its place."""
+    if run.ticket or (launch := run.launch) is None:
+        return run.ticket
+    return Ticket(
+        group=launch.project.group,
+        project_path=launch.project.path,
+        user_id=launch.user.id,
+        unasked=launch.unasked,
+        hour=launch.hour,
+    )
 
 
 def is_busy(services: Services, group: str, limits: Limits) -> bool:
     """Return whether the group is at its limit of concurrent runs, which lifts when a run ends."""
-    return 0 < limits.concurrent_runs <= len(services.store.counters.held(_running_in(group)))
+    return 0 < limits.concurrent_runs <= len(services.store.places.get(group).running)
 
 
 def spend_counter(launch: Launch) -> str:
-    return f"spend#{launch.project.group}#{_began(launch):%Y-%m}"
+    return _spend_counter(launch.project.group, launch.hour)
 
 
-def _month_is_spent(launch: Launch, limit: float) -> str:
-    lifts = (_began(launch).replace(day=28) + timedelta(days=4)).replace(day=1)
-    return f"{launch.project.group} has spent its monthly ${limit:,.2f}. That lifts on {lifts:%F}."
+def _spend_counter(group: str, hour: int) -> str:
+    return f"spend#{group}#{_began(hour):%Y-%m}"
+
+
+def _month_is_spent(group: str, hour: int, limit: float) -> str:
+    lifts = (_began(hour).replace(day=28) + timedelta(days=4)).replace(day=1)
+    return f"{group} has spent its monthly ${limit:,.2f}. That lifts on {lifts:%F}."
 
 
 def room_to_spend(services: Services, run: Run) -> tuple[float, str | None]:
@@ -56,43 +69,57 @@ def room_to_spend(services: Services, run: Run) -> tuple[float, str | None]:
         rooms.append((limit - cost, words))
     if (limit := launch.monthly_limit_usd) is not None:
         spent = services.store.counters.spent(spend_counter(launch))
-        rooms.append((limit - spent, _month_is_spent(launch, limit)))
+        rooms.append((limit - spent, _month_is_spent(launch.project.group, launch.hour, limit)))
     left, words = min(rooms, default=(sys.float_info.max, ""))
     return (left, None) if left > 0 else (0, words)
 
 
+def require_places(group: str, limit: int) -> None:
+    if not limit:
+        raise FlowError(
+            Reason.LIMIT_REACHED, f"{group} may have 0 concurrent runs, until an admin allows more."
+        )
+
+
 def take(services: Services, run: Run, limits: Limits) -> None:
-    """Count the run against its limits, or raise `limit_reached`. The ending gives back what was taken."""
-    launch, counters = run.launched, services.store.counters
-    group, began = launch.project.group, _began(launch)
+    """Raise `limit_reached` for a limit that no run waits for, and count a person's request in its hour.
+
+    The ending gives back what was taken.
+    """
+    if (ticket := _ticket_of(run)) is None:
+        raise ValueError("This run has not been authorised.")
+    counters, group, hour = services.store.counters, ticket.group, int(services.clock() // 3600)
+    most = limits.runs_per_person_per_hour
+    require_places(group, limits.concurrent_runs)
     if (pause := services.store.pauses.get(EVERYTHING)) and pause.paused:
         detail = f"An admin has paused all new runs, until they resume them. {pause.note}"
-    elif counters.spent(spend_counter(launch)) >= limits.monthly_spend_usd:
-        detail = _month_is_spent(launch, limits.monthly_spend_usd)
-    elif not counters.take(running_counter(launch), run.id, limits.concurrent_runs):
-        detail = (
-            f"{group} may have {limits.concurrent_runs} concurrent runs. That lifts when one of them ends."
-        )
-    elif not counters.take(hourly_counter(launch), run.id, limits.runs_per_person_per_hour):
-        lifts = began + timedelta(hours=1)
-        most = limits.runs_per_person_per_hour
-        rule = (
-            f"What {launch.user.username} does may start {most} automatic runs per hour, apart from requests."
-            if launch.unasked
-            else f"You may start {most} runs per hour."
-        )
-        detail = f"{rule} That lifts at {lifts:%H:%M} UTC."
+    elif counters.spent(_spend_counter(group, hour)) >= limits.monthly_spend_usd:
+        detail = _month_is_spent(group, hour, limits.monthly_spend_usd)
+    elif ticket.unasked and not most:
+        detail = f"{group} allows 0 automatic runs per hour."
+    elif not ticket.unasked and not counters.take(hourly_counter(ticket), run.id, most):
+        lifts = _began(ticket.hour) + timedelta(hours=1)
+        detail = f"You may start {most} runs per hour. That lifts at {lifts:%H:%M} UTC."
     else:
         return
     raise FlowError(Reason.LIMIT_REACHED, detail.strip())
 
 
+def take_place_at_once(services: Services, run: Run, limit: int) -> None:
+    """Give a place to a run that an earlier release prepared, and so cannot wait, or refuse it."""
+    group = run.launched.project.group
+    if not services.store.counters.take(f"running#{group}", run.id, limit):
+        detail = f"{group} may have {limit} concurrent runs. That lifts when one of them ends."
+        raise FlowError(Reason.LIMIT_REACHED, detail)
+
+
 def give_back(services: Services, run: Run) -> None:
-    if (launch := run.launch) is None:
+    if (ticket := _ticket_of(run)) is None:
         return
     counters = services.store.counters
-    counters.give_back(running_counter(launch), run.id)
+    if first := services.store.places.leave(ticket.group, run.id).first:
+        wake(services, first, CHECK_INTERVAL)
     if not run.cloned:  # No agent ran.
-        counters.give_back(hourly_counter(launch), run.id)
+        counters.give_back(hourly_counter(ticket), run.id)
     if run.cost_usd and not run.has_measured_cost:  # What is measured is counted as it is spent.
-        counters.spend(spend_counter(launch), run.id, run.cost_usd)
+        counters.spend(spend_counter(run.launched), run.id, run.cost_usd)

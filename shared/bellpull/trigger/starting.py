@@ -5,10 +5,10 @@ steps that follow. Each is shown with what its failure gives:
 
 `on_request_received`                                   `hook_failed`, and nothing runs
 `build_trigger_bundle`, `build_callback_context`        The bundle's reason
-Wait for the thread's turn, and build the bundle again
+Take the limits, wait, and build the bundle again       `limit_reached`
 `link_for_ai_flow`                                      The error itself
 Make the service account a member                       `service_account_error`
-Store the brief, take the limits, start the runner      `execute_workflow_failed` or `limit_reached`
+Store the brief, start the runner                       `execute_workflow_failed`
 `on_flow_started`                                       A log line and a count, and the run goes on
 """
 
@@ -17,7 +17,7 @@ from contextlib import contextmanager
 
 from bellpull.brief import attachments, uploads
 from bellpull.brief.bundle import TriggerBundle
-from bellpull.brief.launch import resolve
+from bellpull.brief.launch import may_change_code, resolve
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.aws import AwsRefused
 from bellpull.domain import CompositeIdentity
@@ -36,8 +36,10 @@ from bellpull.identity import composite, membership
 from bellpull.services import Services
 from bellpull.store.lease import LeaseLost
 from bellpull.store.records import RunFields, StartStep
+from bellpull.store.threads import ThreadLine
+from bellpull.store.waits import Ticket
 from bellpull.telemetry import count, log_fault, logger
-from bellpull.trigger import analytics, limits, progress, stop, turns
+from bellpull.trigger import analytics, limits, progress, stop, turns, waiting
 from bellpull.trigger.attempt import Attempt, origin_of
 from bellpull.trigger.registry import answers_in_gitlab
 from bellpull.trigger.safely import safely
@@ -63,29 +65,64 @@ def acknowledge(attempt: Attempt) -> None:
 
 
 def authorise(attempt: Attempt) -> None:
-    """Ask the surface what may run, and prepare that if it is this run's turn."""
-    run = attempt.run
-    thread = attempt.line or turns.join(attempt.services, run)
+    """Ask the surface what may run, and prepare that once the run has nothing to wait for."""
+    services, run = attempt.services, attempt.run
+    thread = attempt.line = attempt.line or turns.join(services, run)
     if run.id not in thread.line:
         raise FlowError(Reason.LIMIT_REACHED, wording=turns.LINE_IS_FULL)
-    has_turn = thread.line[0] == run.id
-    if run.waiting and not has_turn:
-        return _wait(attempt, None)
+    held = run.ticket if run.waiting and run.wait else None
+    if held and _has_to_wait(attempt, held):
+        return
     # The bundle is not stored. The surface is asked again at the run's turn, and then sees earlier answers.
     with _fails_as(attempt, Reason.EXECUTE_WORKFLOW_FAILED):
-        adapter, request = attempt.intake()
-        bundle = adapter.build_trigger_bundle(request)
-        if run.step < StartStep.BUNDLED and not run.retry_of:
-            stop.honour_marks(
-                attempt.services, thread.stops, adapter.position_in_thread(request), origin_of(bundle)
-            )
-        attempt.store_context(bundle)
-    if attempt.run.outcome:
-        return None
-    if has_turn:
-        return _prepare(attempt, bundle)
-    attempt.notify("on_flow_waiting")
-    return _wait(attempt, "waiting for its turn")
+        bundle, ticket = _ask_surface(attempt, thread)
+        if attempt.run.outcome:
+            return
+        limits.take(services, attempt.run, services.config(ticket.project_path).limits)
+    if (held and held.is_for_same_lines(ticket)) or not _has_to_wait(attempt, ticket):
+        _prepare(attempt, bundle)
+
+
+def _ask_surface(attempt: Attempt, thread: ThreadLine) -> tuple[TriggerBundle, Ticket]:
+    """Build the bundle, and store where the ending goes and which lines the run needs."""
+    services, run = attempt.services, attempt.run
+    adapter, request = attempt.intake()
+    bundle = adapter.build_trigger_bundle(request)
+    if run.step < StartStep.BUNDLED and not run.retry_of:
+        stop.honour_marks(services, thread.stops, adapter.position_in_thread(request), origin_of(bundle))
+    project = bundle.project
+    task_key = services.store.tasks.key_of(project.id, bundle.resource) if bundle.resource else None
+    ticket = Ticket(
+        group=project.group,
+        project_path=project.path,
+        user_id=bundle.current_user.id,
+        unasked=bundle.unasked,
+        task_line=task_key if task_key and _takes_turns(services, bundle) else None,
+        hour=int(services.clock() // 3600),
+    )
+    if run.ticket and run.ticket.is_for_same_lines(ticket):
+        attempt.store_context(bundle, task_key=task_key)
+        return bundle, run.ticket
+    if run.ticket:
+        waiting.leave_for_other_lines(services, run)
+    attempt.store_context(bundle, task_key=task_key, ticket=ticket, wait=None)
+    return bundle, ticket
+
+
+def _takes_turns(services: Services, bundle: TriggerBundle) -> bool:
+    try:
+        return may_change_code(bundle, services.config(bundle.project.path))
+    except FlowError:
+        return False  # It is refused for this later, once it is known where its ending goes.
+
+
+def _has_to_wait(attempt: Attempt, ticket: Ticket) -> bool:
+    """Queue the run, and give its lease back if it cannot start yet."""
+    with _fails_as(attempt, Reason.EXECUTE_WORKFLOW_FAILED):
+        awaited = waiting.queue(attempt, ticket)
+    if awaited:
+        waiting.wait(attempt, ticket, awaited)
+    return awaited is not None
 
 
 def start_job(attempt: Attempt) -> None:
@@ -93,8 +130,11 @@ def start_job(attempt: Attempt) -> None:
     launch = run.launched
     with _fails_as(attempt, Reason.EXECUTE_WORKFLOW_FAILED):
         config = services.config(launch.project.path)
-        if run.job is None:  # Otherwise an earlier try has started it, within the limits.
+        # With a job, an earlier try has started it. Without, a pause may have begun since that try.
+        if run.job is None and (run.may_have_posted or run.ticket is None):
             limits.take(services, run, config.limits)
+            if run.ticket is None:
+                limits.take_place_at_once(services, run, config.limits.concurrent_runs)
         workload = services.runners[launch.runner].start(run, config, may_have_started=run.may_have_posted)
     attempt.lease.record("started", step=StartStep.STARTED, workload=workload, started_at=services.clock())
     logger.info("Run started", workload=workload.id)
@@ -136,12 +176,6 @@ def _fails_as(attempt: Attempt, reason: Reason) -> Iterator[None]:
         wording = Wording(what, until_mended()) if what else None
         detail = str(error) if isinstance(error, BellpullError) else ""
         raise FlowError(reason, detail, wording=wording) from error
-
-
-def _wait(attempt: Attempt, event: str | None) -> None:
-    attempt.rest(event, turns.CHECK_INTERVAL, waiting=True)
-    # The run ahead may have left, and woken this one, while we held the lease.
-    turns.wake_if_first(attempt.services, attempt.run)
 
 
 def _prepare(attempt: Attempt, bundle: TriggerBundle) -> None:

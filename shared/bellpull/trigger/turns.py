@@ -1,4 +1,4 @@
-"""The requests of one thread run one at a time, in the order in which they came."""
+"""The requests of a thread run one at a time, in order. So do those of a task that may change code."""
 
 from bellpull.brief import thread_subjects
 from bellpull.errors import Wording
@@ -6,6 +6,7 @@ from bellpull.services import Services
 from bellpull.store.records import Run
 from bellpull.store.threads import MAX_LINE, ThreadLine
 from bellpull.trigger.registry import answers_in_gitlab
+from bellpull.trigger.waking import wake
 
 # The run ahead wakes the next one when it leaves. This is for the case that the message is lost.
 CHECK_INTERVAL = 600
@@ -22,18 +23,30 @@ def join(services: Services, run: Run) -> ThreadLine:
     return services.store.threads.join(run.thread_key, run.id)
 
 
-def wake_if_first(services: Services, run: Run) -> None:
-    if run.thread_key and services.store.threads.get(run.thread_key).line[:1] == [run.id]:
-        services.retry_queue.send({"run_id": run.id})
+def wake_if_first(services: Services, key: str, run_id: str) -> None:
+    if services.store.threads.get(key).line[:1] == [run_id]:
+        wake(services, run_id, CHECK_INTERVAL)
 
 
 def leave(services: Services, run: Run) -> None:
+    leave_task(services, run)
     if not run.thread_key:
         return
     if not answers_in_gitlab(run.adapter_key):
         thread_subjects.remember(services, run.thread_key, run)
-    if line := services.store.threads.leave(run.thread_key, run.id):
-        services.retry_queue.send({"run_id": line[0]})
+    pass_on(services, run.thread_key, run.id)
+
+
+def leave_task(services: Services, run: Run) -> None:
+    if run.ticket and run.ticket.task_line:
+        pass_on(services, run.ticket.task_line, run.id)
+
+
+def pass_on(services: Services, key: str, run_id: str) -> list[str]:
+    """Take a run out of a thread's or a task's line, wake the one that is first now, and return the line."""
+    if line := services.store.threads.leave(key, run_id):
+        wake(services, line[0], CHECK_INTERVAL)
+    return line
 
 
 def earlier_runs(services: Services, thread_key: str) -> list[Run]:

@@ -9,6 +9,7 @@ import pytest
 
 from bellpull.cli.doctor.gitlab_checks import job_token_is_confined
 from bellpull.runners import job_script
+from tests.world.gitlab.issues import new_issue
 from tests.world.world import CONFIG, WORKSPACE
 
 
@@ -34,7 +35,7 @@ def test_the_workspace_is_private_and_follows_the_configuration(world):
     world.ask()
     assert world.api("owner").http_get(WORKSPACE)["visibility"] == "private"
     world.apply(CONFIG + "runner: {tags: [agents]}")
-    world.ask()
+    world.ask(parent=new_issue(world))
     assert "agents" in ci_file(world).partition("tags:")[2]
 
 
@@ -46,7 +47,7 @@ def test_a_deleted_ci_file_is_put_back(world):
         "actions": [{"action": "delete", "file_path": ".gitlab-ci.yml"}],
     }
     world.api("owner").http_post(f"{WORKSPACE}/repository/commits", post_data=commit)
-    world.ask()
+    world.ask(parent=new_issue(world))
     assert len(world.pipelines()) == 2
 
 

@@ -92,9 +92,9 @@ def violations(simulation, *, may_be_stopped=False, may_not_start=False):
         set(),
     )
     expect("cost", sum(int(row["micro_usd"]["N"]) for row in _counters("spend")) / 1e6, reported * COST)
-    expect(
-        "places in the thread's line", [row["line"] for row in aws.rows() if row.get("line", {}).get("L")], []
-    )
+    lines = [row.get(name, {}).get("L") for row in aws.rows() for name in ("line", "unasked_line")]
+    expect("places in the lines of threads, tasks and groups", list(filter(None, lines)), [])
+    expect("automatic runs held", [row for row in _counters("running") if "unasked_runs" in row], [])
     expect("open runs", len(open_rows()), 0)
     expect("queued or dead messages", [message.queue for message in world.queues.messages], [])
     expect("deliveries and jobs left", [task.kind for task in simulation.state.tasks], [])

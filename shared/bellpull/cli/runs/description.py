@@ -7,7 +7,7 @@ from bellpull.errors import FlowError
 from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Run
 from bellpull.store.store import Store
-from bellpull.surfaces.wording import words_for
+from bellpull.surfaces.wording import AWAITED, words_for
 from bellpull.trigger.life import State, stage_of
 from bellpull.trigger.results import result_of
 
@@ -60,7 +60,7 @@ def _explanation(run: Run, state: State, result: str | FlowError | None) -> str:
     if state in (State.PUBLISHING, State.REVIEWING, State.DELIVERING):
         return "The agent has answered, and the ending is being posted."
     if state is State.WAITING:
-        return "An earlier request in its thread has to end first."
+        return f"It waits for its turn: {AWAITED[run.waits_for or 'thread']}."
     # A job claims its run by itself, at any moment after the gateway has asked for it.
     if run.job:
         return "The agent is working."
@@ -75,6 +75,7 @@ def details(store: Store, run: Run) -> dict[str, Any]:
     state, commands = stage_of(run).state, store.commands_of(run.id)
     return summary(run) | {
         "state": state,
+        "waits_for": run.waits_for,
         "flow": launch and f"{launch.workflow_definition} ({launch.flow_config_id} {launch.flow_version})",
         "job_url": workload and workload.url,
         "merge_request_url": run.publication and run.publication.merge_request_url,

@@ -10,7 +10,7 @@ from bellpull.surfaces.chat.goal import Conversation, text_of
 from bellpull.surfaces.chat.port import WHOLE_CHAT, ChatContext, ChatRequest, Content, Port
 from bellpull.surfaces.chat.resolution import resolve
 from bellpull.surfaces.chat.status import CANNOT_INVITE, failure, status
-from bellpull.surfaces.chat.thread import DELAY, ENDING, PROGRESS, ChatThread, answer_kind, reply_to
+from bellpull.surfaces.chat.thread import DELAY, ENDING, PROGRESS, WAIT, ChatThread, answer_kind, reply_to
 from bellpull.surfaces.plans import asks_for_plan
 from bellpull.surfaces.retries import CHANGED, RETRYING
 from bellpull.surfaces.stops import says_only
@@ -97,7 +97,13 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
         )
 
     def on_flow_waiting(self, callback_context: ChatContext, workflow: Run) -> None:
-        self._show(callback_context, wording.WAITING, workflow)
+        thread, content = (
+            self._thread(callback_context),
+            status(wording.waiting(workflow), workflow.id, workflow),
+        )
+        # A chat that cannot edit gets a message, unless the person can see the request that is ahead.
+        if not thread.show(callback_context.progress_ts, content) and workflow.waits_for != "thread":
+            thread.post_once(WAIT, content)
 
     def on_flow_started(self, callback_context: ChatContext, workflow: Run) -> None:
         self.react(callback_context.place, "working", None)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from bellpull.store.chats import Text
 from bellpull.surfaces.chat.port import Address, ChatPlace, Content, Port
 
-PROGRESS, DELAY, ANSWER, ENDING = "progress", "delay", "answer", "ending"
+PROGRESS, WAIT, DELAY, ANSWER, ENDING = "progress", "wait", "delay", "answer", "ending"
 
 
 def answer_kind(number: int, total: int) -> str:

@@ -65,6 +65,7 @@ def read(services: Services, client: str, run_id: str) -> ClientRun:
     return ClientRun(
         run_id=run_id,
         status="waiting" if run.is_waiting else run.status,
+        waits_for=run.waits_for if run.is_waiting else None,
         job_url=workload.url if workload else None,
         answer=result if isinstance(result, str) else None,
         error=ClientFailure.of(result) if isinstance(result, FlowError) else None,

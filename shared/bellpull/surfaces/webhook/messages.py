@@ -7,6 +7,7 @@ from pydantic import ConfigDict
 from bellpull.domain import WITH_HELP_TEXTS, Record
 from bellpull.errors import FlowError, Reason
 from bellpull.store.records import Status
+from bellpull.store.waits import Awaited
 from bellpull.surfaces.wording import words_for
 
 
@@ -28,6 +29,8 @@ class ClientRun(Record):
 
     run_id: str
     status: Status | Literal["waiting"]
+    waits_for: Awaited | None = None
+    """What a waiting run needs next: its turn in its thread or task, or a place under `concurrent_runs`."""
     job_url: str | None = None
     answer: str | None = None
     """The agent's Markdown as it wrote it. Escape it before you show it anywhere."""

@@ -84,6 +84,8 @@ def test_with_the_hook_deleted_a_mention_an_assignment_and_a_review_request_each
     poll(world)
     for job in world.new_jobs():
         job.run("The answer.")
+    world.pump()
+    world.answer("The answer.")  # The two on the issue take turns.
     poll(world)
     threads = [*world.threads(ISSUE), *world.threads(MERGE_REQUEST)]
     assert [sum("The answer." in post for post in thread.posts()) for thread in threads] == [1, 1, 1]

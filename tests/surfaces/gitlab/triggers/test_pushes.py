@@ -252,25 +252,49 @@ def test_somebody_elses_stop_does_not_call_a_push_off(world):
     assert len(runs(world)) == 1
 
 
-def test_pushes_have_their_own_hourly_limit_which_is_told_once(world):
+def test_pushes_have_their_own_hourly_limit_which_they_wait_out(world):
     world.clock.now = (world.clock.now // 3600 + 1) * 3600
     world.apply(opted_in() + "limits: {runs_per_person_per_hour: 1}")
     pushed(world)
     world.answer("NOTHING NEW")
     for _ in range(3):
-        pushed(world)
-    (post,) = posts(world)
-    assert "1 automatic runs per hour" in post and len(runs(world)) == 4
+        head = pushed(world)
+    assert posts(world) == [] and [run.waits_for for run in runs(world)] == [None, "hour"]
     thread = world.ask()
     world.answer()
     assert "The answer." in thread.posts()[-1]
+    world.clock.now = (world.clock.now // 3600 + 1) * 3600 - 61
+    world.pass_minutes(1)
+    assert world.new_jobs() == []
+    world.pass_minutes(1)
+    assert world.answer().head_sha == head
+
+
+def test_a_limit_that_no_push_waits_for_is_told_once(world):
+    world.apply(opted_in() + "limits: {runs_per_person_per_hour: 0}")
+    for _ in range(2):
+        pushed(world)
+    (post,) = posts(world)
+    assert "0 automatic runs per hour" in post and len(runs(world)) == 2
 
 
 def test_a_push_waits_for_room_among_the_concurrent_runs(world):
     world.apply(opted_in() + "limits: {concurrent_runs: 1}")
     world.ask()
     pushed(world)
-    assert events(world) == ["mention"]
+    head = pushed(world)
+    assert [run.waits_for for run in runs(world)] == [None, "place"] and world.queues.messages == []
     world.answer()
-    wait(world)
-    assert world.answer().run_id == runs(world)[-1].id and "limit" not in posts(world)[0]
+    assert world.answer().head_sha == head
+    (post,) = posts(world)
+    assert post.startswith(f"After the push of {head[:8]}")
+
+
+@pytest.mark.parametrize("change", [{"title": "Draft: Codes"}, {"state_event": "close"}])
+def test_a_push_that_has_waited_ends_in_silence_if_it_is_no_longer_ready(world, change):
+    world.apply(opted_in() + "limits: {concurrent_runs: 1}")
+    world.ask()
+    pushed(world)
+    edit(world, **change)
+    world.answer()
+    assert world.new_jobs() == posts(world) == [] and runs(world)[-1].closed_at

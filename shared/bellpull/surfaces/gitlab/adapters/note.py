@@ -132,7 +132,8 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
         )
 
     def on_flow_waiting(self, callback_context: ThreadContext, workflow: Run) -> None:
-        self._show(callback_context, rendering.status(wording.WAITING, workflow.id))
+        text = wording.waiting(workflow, f"reply `@{callback_context.account} stop`")
+        self._show(callback_context, rendering.status(text, workflow.id))
 
     def on_flow_started(self, callback_context: ThreadContext, workflow: Run) -> None:
         self._show(callback_context, rendering.status(wording.WORKING, workflow.id, workflow))

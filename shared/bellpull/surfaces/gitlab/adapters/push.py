@@ -4,10 +4,13 @@ It has no acknowledgement, since a note sends its e-mail even if it is deleted a
 """
 
 from bellpull.markdown import neutralise
+from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.adapters.note import GitLabNoteAdapter
 from bellpull.surfaces.gitlab.adapters.silence import has_news
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
+from bellpull.surfaces.gitlab.screening import still_enabled
 from bellpull.surfaces.gitlab.thread import quiet_key
+from bellpull.surfaces.gitlab.triggers.unasked_screening import screen_item
 from bellpull.trigger import Callbacks, FlowError, Reason, Receipt, Run, TriggerBundle, earlier_runs
 
 
@@ -25,7 +28,28 @@ class GitLabPushAdapter(GitLabNoteAdapter):
         return {}
 
     def build_trigger_bundle(self, request: GitLabRequest) -> TriggerBundle:
-        return super().build_trigger_bundle(request).model_copy(update={"quiet": True})
+        bundle = super().build_trigger_bundle(request)
+        run = self.services.store.runs.get(request.run_id)
+        if run and run.waiting:
+            self._screen_again(request)
+        return bundle.model_copy(update={"quiet": True})
+
+    def _screen_again(self, request: GitLabRequest) -> None:
+        """End the run in silence if the merge request, as it is after the wait, would start none."""
+        config = self.services.config(request.project_path)
+        enabled = still_enabled(config, request)
+        if enabled is None or request.resource is None:
+            raise FlowError(Reason.FLOW_NOT_ENABLED)
+        found = self.services.gitlab_manager(config).item(request.project_id, request.resource)
+        try:
+            item = screen_item(enabled, found)
+        except Dropped as dropped:
+            raise FlowError(
+                Reason.FLOW_NOT_ENABLED, "The merge request changed while the run waited."
+            ) from dropped
+        is_fork = item.source_project_id != request.project_id
+        if is_fork and self.services.store.pushes.get(push_key(request, item.sha)) is None:
+            raise FlowError(Reason.UNAUTHORIZED, "The newest commit of the fork was pushed by no Developer.")
 
     def deliver_result(self, callback_context: ThreadContext, message: str) -> None:
         run = self.services.store.runs.get(callback_context.run_id)
@@ -62,6 +86,11 @@ class GitLabPushAdapter(GitLabNoteAdapter):
         ended = earlier_runs(self.services, run.thread_key or "")
         before = [other.outcome for other in ended if other.created_at < run.created_at]
         return before[-1:] == [run.outcome]
+
+
+def push_key(request: GitLabRequest, head: str | None) -> str:
+    """Return the key of the record that a Developer pushed this head."""
+    return f"gitlab:{request.parent}:{head}"
 
 
 def _head(run: Run) -> str:

@@ -8,7 +8,6 @@ A new target changes the diff too, and is treated like a push.
 from datetime import datetime
 
 from bellpull.batches import Message
-from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab.models import Item, Note
 from bellpull.domain import run_id_for
 from bellpull.errors import FlowError
@@ -17,22 +16,22 @@ from bellpull.store.records import Origin
 from bellpull.store.thread_facts import Push
 from bellpull.store.threads import StopMark
 from bellpull.surfaces.drops import Dropped, drop
+from bellpull.surfaces.gitlab.adapters.push import GitLabPushAdapter, push_key
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import still_enabled
 from bellpull.surfaces.gitlab.thread import quiet_key
 from bellpull.surfaces.gitlab.triggers import last_runs
 from bellpull.surfaces.gitlab.triggers.flow_triggers import fire
 from bellpull.surfaces.gitlab.triggers.unasked_screening import screen_item, screen_paths, screen_role
-from bellpull.trigger import honour_marks, is_busy
+from bellpull.trigger import honour_marks
 
 PAUSE_SECONDS = 60
 LONGEST_BURST_SECONDS = 600
-_LONGEST_WAIT_FOR_ROOM_SECONDS = 3600
 
 
 def wait(services: Services, request: GitLabRequest) -> None:
     """Record a push, and queue a delayed check of it. The caller has checked that a Developer pushed."""
-    pushes, key = services.store.pushes, _key(request, request.head)
+    pushes, key = services.store.pushes, push_key(request, request.head)
     if request.retargeted_at:  # It has a time of its own, and vouches for no commit of a fork.
         key += f":{request.retargeted_at}"
     push = Push(user=request.user, at=services.clock())
@@ -56,6 +55,8 @@ def handle_waiting_push(services: Services, message: Message) -> None:
 
 def _take_up(services: Services, request: GitLabRequest, pushed_at: float) -> None:
     last = last_runs.find(services.store, request.parent, request.flow_reference)
+    if last and last.run.is_waiting and last.run.adapter_key == GitLabPushAdapter.adapter_key:
+        return drop("head_seen")  # That run takes the newest head when it starts.
     if last and last.run.closed_at is None:
         # The next run has to know this one's findings. Its time limits bound the wait.
         return _look_again(services, request, pushed_at)
@@ -68,7 +69,7 @@ def _take_up(services: Services, request: GitLabRequest, pushed_at: float) -> No
     if last and (last.has_seen(item) or (item.sha != request.head and last.run.created_at > pushed_at)):
         return drop("head_seen")
     _screen_stops(services, request, pushed_at)
-    if (due := _due(services, config, request, item, pushed_at)) is None:
+    if (due := _due(services, request, item, pushed_at)) is None:
         return None
     screen_role(due.user, role := gitlab.role(due.project_id, due.user.id))
     screen_paths(gitlab, enabled, due.project_id, item, last.reviewed(item) if last else None)
@@ -76,11 +77,9 @@ def _take_up(services: Services, request: GitLabRequest, pushed_at: float) -> No
     return fire(services, due.model_copy(update={"role": role}))
 
 
-def _due(
-    services: Services, config: PlaceConfig, request: GitLabRequest, item: Item, pushed_at: float
-) -> GitLabRequest | None:
+def _due(services: Services, request: GitLabRequest, item: Item, pushed_at: float) -> GitLabRequest | None:
     """Return the request for the newest head, or queue another check and return `None`."""
-    newest, waited = services.store.pushes.get(_key(request, item.sha)), services.clock() - pushed_at
+    newest, waited = services.store.pushes.get(push_key(request, item.sha)), services.clock() - pushed_at
     if newest is None and item.source_project_id != request.project_id:
         raise Dropped("not_a_member", "The newest commit of the fork was pushed by no Developer.")
     if item.sha != request.head and waited < LONGEST_BURST_SECONDS:
@@ -88,9 +87,6 @@ def _due(
             _look_again(services, request, pushed_at, int(LONGEST_BURST_SECONDS - waited) + 1)
         else:  # A bot has pushed on top, which starts nothing, but must not hide the person's commits.
             _look_again(services, request.model_copy(update={"head": item.sha}), pushed_at)
-        return None
-    if waited < _LONGEST_WAIT_FOR_ROOM_SECONDS and is_busy(services, config.top_level.path, config.limits):
-        _look_again(services, request, pushed_at)
         return None
     run_id = run_id_for("push", request.parent, request.account.id, item.sha or "", item.diff_base or "")
     if request.retargeted_at and item.sha == request.head:
@@ -110,10 +106,6 @@ def _screen_stops(services: Services, request: GitLabRequest, pushed_at: float) 
 
 def _position(at: float) -> int:
     return int(at * 1000)
-
-
-def _key(request: GitLabRequest, head: str | None) -> str:
-    return f"gitlab:{request.parent}:{head}"
 
 
 def _look_again(

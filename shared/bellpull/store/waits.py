@@ -1,0 +1,30 @@
+"""What is stored of a run so that it can wait without asking GitLab."""
+
+from typing import Literal
+
+from bellpull.domain import Record
+
+Awaited = Literal["hour", "thread", "task", "place"]
+
+
+class Ticket(Record):
+    """The lines and counters that a run needs. It is stored first, so that the ending can leave them all."""
+
+    group: str
+    project_path: str
+    user_id: int
+    unasked: bool
+    task_line: str | None = None
+    """The task in which the run takes a turn. `None` for a run that changes no code."""
+    hour: int
+    """The hour since the epoch whose limit the run counts against."""
+
+    def is_for_same_lines(self, other: "Ticket") -> bool:
+        return self.model_copy(update={"hour": other.hour}) == other
+
+
+class Wait(Record):
+    """What a run waits for, and since when."""
+
+    awaited: Awaited
+    since: float

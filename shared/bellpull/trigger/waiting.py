@@ -1,0 +1,144 @@
+"""A run waits for its thread, then its task, then a place. The order is fixed, so no two block each other.
+
+A run that started by itself first waits out its hourly limit, so that it holds no task meanwhile.
+
+Waiting touches only the table. Whoever leaves a line wakes the next run, and makes it due soon in case
+the message is lost. So only the first in a group's line keeps looking, and a long line costs no more.
+"""
+
+from bellpull.errors import FlowError, Reason, Wording
+from bellpull.services import Services
+from bellpull.store.places import MAX_WAITING, GroupLine
+from bellpull.store.records import Run
+from bellpull.store.waits import Awaited, Ticket, Wait
+from bellpull.trigger import limits, turns
+from bellpull.trigger.attempt import Attempt
+from bellpull.trigger.waking import wake
+
+LONGEST_WAIT = 12 * 3600
+_ASK_LATER = "Ask again later. If this happens often, ask whoever runs Bellpull to raise `{}`."
+_GROUP_IS_FULL = Wording(
+    f"I can't take this now: {MAX_WAITING} requests are waiting in this group.",
+    _ASK_LATER.format("concurrent_runs"),
+)
+_TASK_IS_FULL = Wording(
+    f"I can't take this now: {MAX_WAITING} requests are open for this task.",
+    "Ask again when some have ended.",
+)
+_TOO_LONG = {
+    "place": Wording("I waited 12 hours, and no place came free.", _ASK_LATER.format("concurrent_runs")),
+    "hour": Wording(
+        "I waited 12 hours, and other automatic runs used up each hour's limit.",
+        _ASK_LATER.format("runs_per_person_per_hour"),
+    ),
+}
+
+
+def queue(attempt: Attempt, ticket: Ticket) -> Awaited | None:
+    """Take each thing that the run needs, in order, and return the first that it has to wait for."""
+    services, run = attempt.services, attempt.run
+    if (
+        ticket.unasked
+        and (run.wait is None or run.wait.awaited == "hour")
+        and not _take_hour(attempt, ticket)
+    ):
+        return "hour"
+    if (attempt.line or turns.join(services, run)).line[:1] != [run.id]:
+        return "thread"
+    if ticket.task_line and not _take_task(services, run, ticket.task_line):
+        return "task"
+    return None if _take_place(services, run, ticket) else "place"
+
+
+def wait(attempt: Attempt, ticket: Ticket, awaited: Awaited) -> None:
+    """Give the lease back until the run is woken. The thread is told only when the waiting begins."""
+    services, now, known = attempt.services, attempt.services.clock(), attempt.run.wait
+    since = known.since if known and known.awaited == awaited else now
+    left = since + LONGEST_WAIT - now
+    if left <= 0 and awaited in _TOO_LONG:
+        raise FlowError(Reason.LIMIT_REACHED, wording=_TOO_LONG[awaited])
+    is_new = known is None or known.awaited != awaited
+    if is_new:
+        attempt.lease.record(f"waiting for its {awaited}", wait=Wait(awaited=awaited, since=now))
+    if awaited == "hour":
+        due_in = _until_next_hour(attempt.run, now)
+    elif is_new or not attempt.run.waiting:
+        due_in = turns.CHECK_INTERVAL  # No message would come again if the look below broke off.
+    else:
+        due_in = left if awaited == "place" else LONGEST_WAIT
+    if not attempt.run.waiting:
+        attempt.notify("on_flow_waiting")
+    attempt.rest(None, due_in, waiting=True)
+    _look_again(services, attempt.run, ticket, awaited)
+
+
+def leave_for_other_lines(services: Services, run: Run) -> None:
+    """Give up all but the thread's turn, because the request now names another group or task."""
+    limits.give_back(services, run)
+    turns.leave_task(services, run)
+
+
+def _until_next_hour(run: Run, now: float) -> float:
+    lifts = (now // 3600 + 1) * 3600
+    # Within that second, older runs are due first.
+    return lifts - now + 1 / (1 + lifts - run.created_at)
+
+
+def _look_again(services: Services, run: Run, ticket: Ticket, awaited: Awaited) -> None:
+    """Make up for a wake-up that came while we held the lease."""
+    if awaited == "place":
+        _tend(services, services.store.places.get(ticket.group), _limit(services, ticket))
+    elif key := {"thread": run.thread_key, "task": ticket.task_line}.get(awaited):
+        turns.wake_if_first(services, key, run.id)
+
+
+def _take_hour(attempt: Attempt, ticket: Ticket) -> bool:
+    services, run_id = attempt.services, attempt.run.id
+    if (hour := int(services.clock() // 3600)) != ticket.hour:
+        services.store.counters.give_back(limits.hourly_counter(ticket), run_id)
+        ticket = ticket.model_copy(update={"hour": hour})
+        attempt.lease.record(None, ticket=ticket)
+    most = services.config(ticket.project_path).limits.runs_per_person_per_hour
+    return services.store.counters.take(limits.hourly_counter(ticket), run_id, most)
+
+
+def _take_task(services: Services, run: Run, key: str) -> bool:
+    threads = services.store.threads
+    line = threads.join(key, run.id, MAX_WAITING).line
+    if run.id not in line:
+        raise FlowError(Reason.LIMIT_REACHED, wording=_TASK_IS_FULL)
+    while line[0] != run.id and _is_gone(services, line[0]):
+        line = turns.pass_on(services, key, line[0])
+    return line[0] == run.id
+
+
+def _take_place(services: Services, run: Run, ticket: Ticket) -> bool:
+    places, limit = services.store.places, _limit(services, ticket)
+    limits.require_places(ticket.group, limit)
+    line = places.take_or_join(ticket.group, run.id, limit, is_unasked=ticket.unasked)
+    if run.id in line.running:
+        _tend(services, line, limit)
+        return True
+    if run.id not in (*line.asked, *line.unasked):
+        raise FlowError(Reason.LIMIT_REACHED, wording=_GROUP_IS_FULL)
+    while line.first and line.first != run.id and _is_gone(services, line.first):
+        line = places.leave(ticket.group, line.first)
+    return False
+
+
+def _is_gone(services: Services, run_id: str) -> bool:
+    """Return whether a run has closed without leaving its line, as it does under an earlier release."""
+    run = services.store.runs.get(run_id)
+    return run is None or run.closed_at is not None
+
+
+def _limit(services: Services, ticket: Ticket) -> int:
+    return services.config(ticket.project_path).limits.concurrent_runs
+
+
+def _tend(services: Services, line: GroupLine, limit: int) -> None:
+    """Wake the first in the line if it may start. Otherwise have it look soon, for a changed limit."""
+    if line.first and line.may_start(limit):
+        wake(services, line.first, limits.CHECK_INTERVAL)
+    elif line.first:
+        services.store.runs.make_due(line.first, limits.CHECK_INTERVAL)
