@@ -41,6 +41,10 @@ If you cannot go on without an answer from the person, write one short question 
 $BELLPULL_OUTPUT_DIR/question.md and finish. It is posted after your final message, and their reply starts
 a new run. Ask only what you cannot find out or sensibly assume."""
 
+_PLANNING = """\
+This request opens with /plan, so whatever is said above, do none of the work yet. Your final message is a
+plan: what you would do, where, and how you would check it. The person is then asked whether to go ahead."""
+
 _READING = f"""\
 The command `{AGENT_TOOL}` reads more from GitLab, as far as the person who asked can. For example:
 
@@ -131,7 +135,9 @@ def instructions_for(flow: FlowConfig, launch: Launch, config: PlaceConfig) -> s
     parts = [flow.instructions.strip(), _GROUND_RULES, *_about_the_start(launch), changes]
     if asks_for_merge_request(launch, config):
         parts.append(_DESCRIBING)
-    if flow.review:
+    if launch.is_plan:
+        parts.append(_PLANNING)
+    elif flow.review:
         parts.append(_FINDINGS)
     parts.append(_ASKING)
     parts.append(_READING)
@@ -147,6 +153,8 @@ def about_replies(
 
     A thread that only holds the request needs no reply, since the answer goes there.
     """
+    if launch.is_plan:
+        return []
     if flow.needs == "diff" and not flow.review:
         return []  # Version 1 of the review answers in one block.
     is_in_comment = any(thread.id == own and _is_review_comment(thread, launch) for thread in given)

@@ -73,16 +73,25 @@ def screen_note(
     accounts = accounts_in(config)
     says_stop = is_stop(note.body, ignoring=accounts.__contains__)
     says_run_pipeline = says_only(COMMAND, note.body, ignoring=accounts.__contains__)
-    if asker and asker.username in accounts and set(_mentioned(note.body, accounts)).isdisjoint(accounts):
-        role = member_role(gitlab, config, project_id, note.author)
-        return Mention([accounts[asker.username]], says_stop, says_run_pipeline, role, is_implied=True)
     says_retry = says_only("retry", note.body, ignoring=accounts.__contains__)
     # "Please help" asks for work on the item.
     says_help = says_only("help", note.body, ignoring=accounts.__contains__, is_bare=True)
     is_command = says_stop or says_run_pipeline or says_retry or says_help
-    named = accounts_mentioned(config, "" if note.system else note.body, "note", is_command=is_command)
+    is_implied = False
+    if asker and asker.username in accounts and set(_mentioned(note.body, accounts)).isdisjoint(accounts):
+        named, is_implied = [accounts[asker.username]], True
+    else:
+        named = accounts_mentioned(config, "" if note.system else note.body, "note", is_command=is_command)
     role = member_role(gitlab, config, project_id, note.author)
-    return Mention(named, says_stop, says_run_pipeline, role, is_retry=says_retry, is_help=says_help)
+    return Mention(
+        named,
+        says_stop,
+        says_run_pipeline,
+        role,
+        is_implied=is_implied,
+        is_retry=says_retry,
+        is_help=says_help,
+    )
 
 
 def accounts_mentioned(

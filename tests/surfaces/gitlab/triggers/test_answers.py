@@ -86,6 +86,7 @@ def test_a_question_waits_seven_days(world, asked, seconds, runs):
         ("As @maintainer says", 1),
         ("@bellpull-developer stop", 0),
         ("stop", 0),
+        ("help", 0),
     ],
 )
 def test_a_mention_or_a_command_uses_the_question_up(world, asked, text, runs):
@@ -132,6 +133,13 @@ def test_only_the_accounts_own_note_is_the_question(world):
     world.pump()
     (job,) = jobs_after(world, thread, "The root.")
     assert goal_of(job).startswith("The root.")
+
+
+def test_a_failed_answer_can_be_retried(world, asked):
+    jobs_after(world, asked, "The root.")[0].run(status="failed")
+    world.pump()
+    (job,) = jobs_after(world, asked, "@bellpull-developer retry")
+    assert goal_of(job).startswith("The root.") and QUESTION in job.brief["goal"]
 
 
 def test_deleting_the_answer_does_not_open_the_question_again(world, asked):
