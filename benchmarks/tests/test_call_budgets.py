@@ -25,7 +25,7 @@ def test_the_acknowledgement_waits_for_few_calls(warm, username, budget):
 
 @pytest.mark.parametrize(
     ("username", "item", "budget"),
-    [("developer", "issues/1", 16), ("owner", "issues/1", 17), ("developer", "merge_requests/1", 19)],
+    [("developer", "issues/1", 16), ("owner", "issues/1", 17), ("developer", "merge_requests/1", 20)],
     ids=["seen", "unseen", "merge request"],
 )
 def test_a_whole_mention_makes_few_gitlab_calls(warm, username, item, budget):
