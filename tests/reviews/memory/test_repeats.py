@@ -113,6 +113,10 @@ def test_a_guess_is_news_and_so_is_an_error_in_a_resolved_thread(earlier, severi
     assert bool(Repeat(found(severity=severity), said(text=earlier), thread).news) == is_news
 
 
+def test_the_same_words_on_a_rewritten_block_are_news():
+    assert Repeat(found(), said(), None, is_rewritten=True).news
+
+
 REVIEW = HandedInReview(has_findings_file=True)
 
 
