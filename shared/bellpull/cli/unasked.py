@@ -9,7 +9,7 @@ from bellpull.store.store import Store
 from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.adapters.silence import has_news
 from bellpull.surfaces.gitlab.triggers import last_runs
-from bellpull.surfaces.gitlab.triggers.unasked_screening import screen_item, screen_paths, suits
+from bellpull.surfaces.gitlab.unasked_screening import screen_item, screen_paths, suits
 from bellpull.trigger_table import NEED_LABEL, automatic_on
 
 _OTHERWISE = (

@@ -9,7 +9,7 @@ RUN#id#number       One attachment
 THREAD#key          The line of open runs, stops that found no run, what a thread outside GitLab has been
                     about, the merge request of a thread or an issue, who pushed a head, a flow's last run
                     on an item, and an item's recent webhooks and to-dos for an account
-THREAD#task:...     The task that a merge request belongs to
+THREAD#task:...     The task that a merge request belongs to, and the line of a task's changing runs
 THREAD#gitlab:...   Also the question that waits for a person's reply
 THREAD#review:...   Which run may have an account's drafts on a merge request, and what its reviews said
 THREAD#todos:...    How far an account's to-dos have been read, or why they could not be
@@ -18,7 +18,7 @@ THREAD#check:...    The request of `bellpull doctor --live`
 TRIGGERS#project    The project's flow triggers
 GROUP#path          The workspace, how far new projects have been looked for, and the newest walk through
                     the group's projects
-LIMIT#name          A counter
+LIMIT#name          A counter. A group's running counter also holds the line for its places
 PAUSE               The pause
 STOP#act            Which run a stop meant, and whether a stop or `run pipeline` has its reply
 DEAD_LETTERS        What the alarm was last told

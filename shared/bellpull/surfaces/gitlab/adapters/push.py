@@ -10,7 +10,7 @@ from bellpull.surfaces.gitlab.adapters.silence import has_news
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
 from bellpull.surfaces.gitlab.screening import still_enabled
 from bellpull.surfaces.gitlab.thread import quiet_key
-from bellpull.surfaces.gitlab.triggers.unasked_screening import screen_item
+from bellpull.surfaces.gitlab.unasked_screening import screen_item
 from bellpull.trigger import Callbacks, FlowError, Reason, Receipt, Run, TriggerBundle, earlier_runs
 
 

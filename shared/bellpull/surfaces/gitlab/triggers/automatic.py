@@ -12,7 +12,7 @@ from bellpull.surfaces.gitlab.events import ItemEvent
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.triggers import last_runs, pushes
 from bellpull.surfaces.gitlab.triggers.flow_triggers import fire
-from bellpull.surfaces.gitlab.triggers.unasked_screening import screen_item, screen_paths, screen_role, suits
+from bellpull.surfaces.gitlab.unasked_screening import screen_item, screen_paths, screen_role, suits
 from bellpull.trigger_table import AUTOMATIC, NEED_LABEL, RETARGETED, EventType
 
 

@@ -22,7 +22,7 @@ from bellpull.surfaces.gitlab.screening import still_enabled
 from bellpull.surfaces.gitlab.thread import quiet_key
 from bellpull.surfaces.gitlab.triggers import last_runs
 from bellpull.surfaces.gitlab.triggers.flow_triggers import fire
-from bellpull.surfaces.gitlab.triggers.unasked_screening import screen_item, screen_paths, screen_role
+from bellpull.surfaces.gitlab.unasked_screening import screen_item, screen_paths, screen_role
 from bellpull.trigger import honour_marks
 
 PAUSE_SECONDS = 60

@@ -13,7 +13,7 @@ from bellpull.store.records import Run
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
 from bellpull.surfaces.gitlab.thread import NoteThread
 from bellpull.surfaces.gitlab.triggers.flow_triggers import fire
-from bellpull.surfaces.gitlab.triggers.unasked_screening import screen_role
+from bellpull.surfaces.gitlab.unasked_screening import screen_role
 from bellpull.surfaces.replies import reply_once
 
 MAX_REPAIRS = 2

@@ -8,7 +8,7 @@ from bellpull.catalog.config import Exclusions
 from bellpull.clients.gitlab.models import Item
 from bellpull.domain import Role, User, run_id_for
 from bellpull.surfaces.drops import Dropped
-from bellpull.surfaces.gitlab.triggers.unasked_screening import screen_item, screen_role
+from bellpull.surfaces.gitlab.unasked_screening import screen_item, screen_role
 from tests.world.gitlab.automatic import opted_in, push, runs, wait
 
 AUTHOR = User(id=1, username="Renovate")
