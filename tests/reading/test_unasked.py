@@ -97,7 +97,7 @@ def test_an_issue_that_is_hidden_since_takes_its_runs_with_it(world, change):
     world.ask("@bellpull-developer mend the HOLE")
     world.answer("Mended.", changes={"new": b"new"})
     if change == "deleted":
-        world.api("owner").http_delete(f"{SHOP}/issues/1")
+        world.gitlab.fail("GET", r"/issues/1$", status=404, times=None)
     else:
         world.api("owner").http_put(f"{SHOP}/issues/1", post_data={"confidential": True})
     world.ask(parent=f"{SHOP}/merge_requests/2")
