@@ -27,6 +27,7 @@ from bellpull.store.thread_facts import LastRun, Push, StopTarget, ThreadSubject
 from bellpull.store.threads import Threads
 from bellpull.store.todos import TodoCursor, TodoFault, WebhookTodoPairs
 from bellpull.store.triggers import Triggers
+from bellpull.store.unfinished import UnfinishedWork
 
 _ATTACHMENT_SECONDS = 7 * 86_400  # Longer than a job is waited for.
 _DROPPED_SECONDS = 2 * 86_400  # Longer than a to-do is taken.
@@ -55,6 +56,9 @@ class Store:
         )
         self.pushes = Documents(rows, clock, Push, lambda key: (f"THREAD#{key}", "push"), RETENTION)
         self.last_runs = Documents(rows, clock, LastRun, lambda key: (f"THREAD#{key}", "last"), RETENTION)
+        self.unfinished_work = Documents(
+            rows, clock, UnfinishedWork, lambda key: (f"THREAD#{key}", "unfinished"), RETENTION
+        )
         self.review_memories = Documents(
             rows, clock, ReviewMemory, lambda key: (f"THREAD#{key}", "said"), RETENTION
         )

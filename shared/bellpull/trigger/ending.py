@@ -9,7 +9,7 @@ from bellpull.store.lease import LeaseLost
 from bellpull.store.publications import Publication
 from bellpull.store.records import Run, StartStep
 from bellpull.telemetry import count, logger
-from bellpull.trigger import analytics, turns
+from bellpull.trigger import analytics, turns, unfinished
 from bellpull.trigger.attempt import Attempt
 from bellpull.trigger.results import result_of
 from bellpull.trigger.safely import report_hook_failure
@@ -129,6 +129,7 @@ def _make_way(attempt: Attempt) -> None:
     This comes before anything is posted, so a thread that cannot be reached holds up nobody.
     """
     attempt.give_back_limits()
+    unfinished.remember(attempt.services, attempt.run)
     turns.leave(attempt.services, attempt.run)
 
 

@@ -39,7 +39,7 @@ from bellpull.store.records import RunFields, StartStep
 from bellpull.store.threads import ThreadLine
 from bellpull.store.waits import Ticket
 from bellpull.telemetry import count, log_fault, logger
-from bellpull.trigger import analytics, limits, progress, stop, turns, waiting
+from bellpull.trigger import analytics, limits, progress, stop, turns, unfinished, waiting
 from bellpull.trigger.attempt import Attempt, origin_of
 from bellpull.trigger.registry import answers_in_gitlab
 from bellpull.trigger.safely import safely
@@ -88,7 +88,7 @@ def _ask_surface(attempt: Attempt, thread: ThreadLine) -> tuple[TriggerBundle, T
     services, run = attempt.services, attempt.run
     adapter, request = attempt.intake()
     bundle = adapter.build_trigger_bundle(request)
-    if run.step < StartStep.BUNDLED and not run.retry_of:
+    if run.step < StartStep.BUNDLED and run.retry_of == adapter.retry_of(request):  # Not an admin's retry.
         stop.honour_marks(services, thread.stops, adapter.position_in_thread(request), origin_of(bundle))
     project = bundle.project
     task_key = services.store.tasks.key_of(project.id, bundle.resource) if bundle.resource else None
@@ -189,6 +189,7 @@ def _prepare(attempt: Attempt, bundle: TriggerBundle) -> None:
         if is_new or run.may_have_posted:  # An earlier try may have added it.
             membership.require_access(services.gitlab.acting_as(account.username), bundle.project.id)
     with _fails_as(attempt, Reason.EXECUTE_WORKFLOW_FAILED):
+        bundle = unfinished.added_to(services, run, bundle, config)
         launch, brief = resolve(services, bundle, link, config, run, answers_in_gitlab(run.adapter_key))
         offered = [*bundle.attachments, *uploads.linked_uploads(services, launch, config, brief.goal)]
         kept = attachments.keep(services, run.id, brief.goal, offered)
