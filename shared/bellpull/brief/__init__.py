@@ -14,6 +14,7 @@ Notes, which the job adds
     What set-up did                           `job_notes`
 The goal
     The request                               the person's words, or a row of `bellpull.trigger_table`
+    A failed run's cause and patch            `earlier_tries`
     Its item and its thread                   `goal`, from the messages that the surface gathers
     Other threads, files and failed jobs      `surroundings`, with the four `quoted_*` modules
     A reviewer's earlier findings             `earlier_findings`, `changes_since`

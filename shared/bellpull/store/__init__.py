@@ -11,6 +11,7 @@ THREAD#key          The line of open runs, stops that found no run, what a threa
                     on an item, and an item's recent webhooks and to-dos for an account
 THREAD#task:...     The task that a merge request belongs to, and the line of a task's changing runs
 THREAD#gitlab:...   Also the question that waits for a person's reply
+THREAD#item:...     The runs that left unfinished work on an item. Outside GitLab, the thread has this row
 THREAD#review:...   Which run may have an account's drafts on a merge request, and what its reviews said
 THREAD#todos:...    How far an account's to-dos have been read, or why they could not be
 THREAD#note:...     A note that was dropped
@@ -20,7 +21,7 @@ GROUP#path          The workspace, how far new projects have been looked for, an
                     the group's projects
 LIMIT#name          A counter. A group's running counter also holds the line for its places
 PAUSE               The pause
-STOP#act            Which run a stop meant, and whether a stop or `run pipeline` has its reply
+STOP#act            Which run a stop meant, and whether a command has its reply
 DEAD_LETTERS        What the alarm was last told
 SLACK#..., TEAMS#..., WHATSAPP#...
                     Linked accounts, links under way, the ids of posts, Teams' addresses and WhatsApp's
