@@ -243,3 +243,22 @@ def test_an_internal_thread_takes_a_developer(team):
     team.pump()
     (thread,) = team.threads()
     assert not is_resolved(thread)
+
+
+@pytest.mark.parametrize("is_closed", [False, True])
+def test_a_thread_that_blocks_no_pending_auto_merge_is_resolved(team, is_closed):
+    thread, api = team.say("@bellpull-developer help", parent=MR), team.api("owner")
+    api.http_put(SHOP, post_data={"only_allow_merge_if_all_discussions_are_resolved": True})
+    if is_closed:
+        set_auto_merge(team)
+        api.http_put(MR, post_data={"state_event": "close"})
+    team.pump()
+    assert is_resolved(thread)
+
+
+def test_nothing_is_resolved_for_somebody_who_has_left(team):
+    thread = team.ask(ASK)
+    team.job().run()
+    team.api("owner").http_delete(f"/groups/acme/members/{team.user_id('developer')}")
+    team.pump()
+    assert thread.posts()[0].startswith("✅") and not is_resolved(thread)
