@@ -4,10 +4,12 @@ import json
 
 import pytest
 
+from bellpull.clients.gitlab.models import Discussion
 from bellpull.errors import PassingFault
+from bellpull.store.questions import OpenQuestion
 from bellpull.surfaces.gitlab.edge import decide
 from bellpull.surfaces.gitlab.thread import NoteThread
-from bellpull.surfaces.gitlab.triggers import mentions
+from bellpull.surfaces.gitlab.triggers import answers, mentions
 from bellpull.surfaces.wording import ANSWER_BY_REPLY
 from tests.world.gitlab.actions import edit, set_people
 from tests.world.world import SHOP
@@ -205,3 +207,25 @@ def test_the_edge_queues_only_what_may_be_an_answer(changed, is_queued):
     note = {"note": "Yes.", "type": "DiscussionNote", "noteable_type": "Issue", "action": "create"}
     body = json.dumps({"object_kind": "note", "object_attributes": note | changed})
     assert bool(decide({}, body.encode()).message) == is_queued
+
+
+def test_the_next_note_is_the_persons_own_words_after_the_accounts_question():
+    asking, person, other = ({"id": n, "username": name} for n, name in enumerate(("Bot", "dev", "other")))
+    question = "Which?\n\n<!-- bellpull:answer:run -->"
+    notes = [
+        (other, question),
+        (asking, "Working."),
+        (person, "Early."),
+        (asking, question),
+        (other, "Mine."),
+    ]
+    notes += [(person, "changed this line"), (person, "The root."), (person, "Thanks.")]
+    listed = [{"id": n, "author": who, "body": text, "system": n == 5} for n, (who, text) in enumerate(notes)]
+    waiting = OpenQuestion(run_id="run", account="bot", asked_at=0)
+    assert answers._next_note_id(Discussion(id="a", notes=listed), waiting, person["id"]) == 6
+
+
+def test_a_used_question_waits_only_for_a_repeat_of_its_reply():
+    waiting = OpenQuestion(run_id="run", account="bot", asked_at=0)
+    used = [waiting.model_copy(update={"reply_id": number}) for number in (7, 8)]
+    assert [answers._waits_for(each, 7) for each in (None, waiting, *used)] == [False, True, True, False]
