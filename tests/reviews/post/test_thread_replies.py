@@ -103,11 +103,12 @@ def services_for(case, gitlab):
             review_memories={"review:7:5:1": memory} if case.is_remembered else {},
         ),
         config=lambda: Fields(settings=Fields(account_ids={"bot": ACCOUNT.id})),
+        config_for_screening=lambda _: Fields(merged=Fields(resolve_threads=False)),
     )
 
 
 def run_for(case):
-    launch = Mock(project=Fields(id=7, web_url=""), merge_request_id=5, continues=case.continues)
+    launch = Mock(project=Fields(id=7, path="", web_url=""), merge_request_id=5, continues=case.continues)
     launch.configure_mock(service_account=ACCOUNT, readers=case.readers, confidential=False)
     launch.answers_in_gitlab = case.in_gitlab
     work = {"publication": case.publication, "change_parts": case.change_parts}
