@@ -103,6 +103,10 @@ def test_changing_runs_take_turns_in_a_task_on_every_surface_and_a_review_does_n
     assert work_off(world, 2)[-1] == run_id
 
 
+def test_a_plan_does_not_wait_for_its_task(world):
+    assert states([world.ask(), world.ask(f"{BOT} /plan a fix")]) == ["works", "works"]
+
+
 def test_a_run_that_waits_for_its_task_holds_no_place(world):
     allow(world, 2)
     assert states([world.ask(), world.ask(), ask(world)]) == ["works", "waits", "works"]

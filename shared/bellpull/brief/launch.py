@@ -45,7 +45,7 @@ def resolve(
 
 def may_change_code(bundle: TriggerBundle, config: PlaceConfig) -> bool:
     """Return whether the bundle's run may change anything. This makes no call."""
-    if bundle.live_check:
+    if bundle.live_check or bundle.is_plan:
         return False
     flow = resolve_flow(config, bundle.flow_reference, version=bundle.flow_version, user=bundle.current_user)
     return _may_change(bundle, flow.config) != "nothing"

@@ -298,3 +298,20 @@ def test_a_push_that_has_waited_ends_in_silence_if_it_is_no_longer_ready(world, 
     edit(world, **change)
     world.answer()
     assert world.new_jobs() == posts(world) == [] and runs(world)[-1].closed_at
+
+
+@pytest.mark.parametrize(("last", "is_reviewed"), [("developer", True), ("outsider", False)])
+def test_a_push_that_has_waited_reviews_no_strangers_commit_on_top(world, last, is_reviewed):
+    world.apply(opted_in(triggers="merge_request_push: true") + "limits: {concurrent_runs: 1}")
+    api = world.api("outsider")
+    fork = f"/projects/{api.http_post(f'{SHOP}/fork')['id']}"
+    push(world, None, "outsider", "idea", fork, start_branch="main")
+    target = {"target_branch": "main", "target_project_id": world.gitlab.project_id("acme/web/shop")}
+    api.http_post(f"{fork}/merge_requests", post_data={"title": "Idea", "source_branch": "idea"} | target)
+    api.http_post(f"{fork}/members", post_data={"user_id": world.user_id("developer"), "access_level": 30})
+    world.ask()
+    for username in ("developer", last):
+        pushed(world, None, username, "idea", fork)
+    assert runs(world)[-1].waits_for == "place"
+    world.answer()
+    assert len(world.new_jobs()) == is_reviewed
