@@ -17,5 +17,5 @@ class OpenQuestion(Record):
 
 def question_key(name: str) -> tuple[str, str]:
     """Return the key for a thread's key and a user's id, joined by `#`."""
-    thread_key, _, user_id = name.rpartition("#")
-    return f"THREAD#{thread_key}", f"question#{user_id}"
+    parts = name.split("#")
+    return f"THREAD#{parts[0]}", f"question#{parts[-1]}"

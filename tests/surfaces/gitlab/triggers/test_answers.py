@@ -229,3 +229,14 @@ def test_a_used_question_waits_only_for_a_repeat_of_its_reply():
     waiting = OpenQuestion(run_id="run", account="bot", asked_at=0)
     used = [waiting.model_copy(update={"reply_id": number}) for number in (7, 8)]
     assert [answers._waits_for(each, 7) for each in (None, waiting, *used)] == [False, True, True, False]
+
+
+@pytest.mark.parametrize(("text", "is_kept"), [("/plan it", False), ("/planet", True)])
+def test_only_an_open_run_that_is_no_plan_may_hand_in_a_review(world, text, is_kept):
+    world.ask(f"@bellpull-developer {text}")
+    job, review = world.job(), {"findings": {"content": "e30="}}
+    job.start()
+    job.call("review", review)
+    assert bool(world.workflow(job.run_id).review_parts) == is_kept
+    job.finish()
+    assert job.call("review", review)[0] != 200
