@@ -1,5 +1,7 @@
 """Which runs get a line, and when its words may come from the table."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from bellpull.brief.earlier_runs import ItemNotes, earlier_run_parts
@@ -76,3 +78,63 @@ def test_a_run_in_an_internal_thread_is_told_only_there(world):
     world.pump()
     world.answer("QUIET")
     assert told(world) == "" and "QUIET" in told(world, read(world, internal=True))
+
+
+RUN = "a" * 24
+ENDED = {
+    "id": RUN,
+    "request": {"note_id": 1, "event": "mention"},
+    "receipt": {"progress_note_id": 2},
+    "status": "finished",
+    "delivered": False,
+    "closed_at": None,
+    "outcome": None,
+    "launch": None,
+    "has_read_confidential": False,
+}
+
+
+def told_of(run, *, kind="progress", is_private=False, **note):
+    """Describe one request and one marked note, which were read at the time 100."""
+    asked = {"id": 1, "body": "ASKED", "author": {"id": 5, "username": "developer"}}
+    marked = {
+        "id": 2,
+        "body": f"POSTED\n\n<!-- bellpull:{kind}:{RUN} -->",
+        "author": {"id": 7, "username": "bot"},
+    }
+    thread = Discussion(id="t", notes=[asked, marked | note])
+    notes = ItemNotes.of(Resource(kind="issue", iid=1), [thread], 100, internal=is_private)
+    runs = {} if run is None else {RUN: SimpleNamespace(**ENDED | run)}
+    store = SimpleNamespace(runs=runs, final_checkpoints={RUN: SimpleNamespace(text="STORED")})
+    parts = earlier_run_parts(store, [notes], [7], own_run="", own_thread=None, quoted_threads=set)
+    return "".join(part.write(part.need) for part in parts)
+
+
+def test_the_rule_for_stored_words():
+    for run in ({}, {"delivered": True, "closed_at": 100.5}, {"request": {"event": "assign"}}):
+        assert told_of(run).endswith("It answered:\n> STORED")
+    for run in (
+        None,
+        {"receipt": None},
+        {"receipt": {"progress_note_id": 3}},
+        {"status": "created"},
+        {"status": "running"},
+        {"delivered": True},
+        {"delivered": True, "closed_at": 100},
+        {"has_read_confidential": True},
+        {"request": {"note_id": 9}},
+    ):
+        assert told_of(run) == ""
+
+
+def test_the_rule_for_marked_notes():
+    line = "A run on issue #1, in thread t.\nIt answered:\n> POSTED"
+    assert told_of({}, kind="answer").endswith(line)
+    assert told_of({}, kind="answer", internal=True, is_private=True).endswith(line)
+    for note in (
+        {"internal": True},
+        {"system": True},
+        {"author": {"id": 5, "username": "x"}},
+        {"body": "No mark"},
+    ):
+        assert told_of({}, kind="answer", **note) == ""

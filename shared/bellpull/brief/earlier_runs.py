@@ -129,8 +129,9 @@ def _line(store: Store, run_id: str, posts: _Posts, own_thread: str | None) -> _
 
 def _run_of(store: Store, run_id: str, progress: Note | None) -> Run | None:
     """Return the run that posted this progress note. A Maintainer can edit another run's mark into one."""
-    run = store.runs.get(run_id) if progress else None
-    return run if run and progress and (run.receipt or {}).get("progress_note_id") == progress.id else None
+    if progress is None or (run := store.runs.get(run_id)) is None:
+        return None
+    return run if (run.receipt or {}).get("progress_note_id") == progress.id else None
 
 
 def _is_yet_to_be_posted(run: Run, read_at: float) -> bool:
