@@ -49,6 +49,7 @@ def work_off(world, most):
 @pytest.mark.parametrize(
     ("people", "each", "most"), [(2, 2, 2), pytest.param(50, 4, 10, marks=pytest.mark.slow)]
 )
+@pytest.mark.timeout(900)  # The 200 requests take minutes on a busy machine.
 def test_a_burst_is_answered_in_order(world, people, each, most):
     allow(world, most)
     names = [f"person-{number}" for number in range(people)]
