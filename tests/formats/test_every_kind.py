@@ -43,6 +43,8 @@ def keyed_parts(store):
 
 def rows_of(part):
     pk, sk = (re.escape(key).replace("ANY", ".+") for key in part._key("ANY"))
+    if pk.startswith(".+"):
+        pk = f"(?!THREAD#){pk}"  # No chat has that key.
     sk += r"#\d+" * isinstance(part, Blobs)
     return [row for row in ROWS if re.fullmatch(pk, row["pk"]["S"]) and re.fullmatch(sk, row["sk"]["S"])]
 

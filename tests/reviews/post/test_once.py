@@ -183,9 +183,10 @@ def test_drafts_go_also_when_the_ending_is_given_up_and_a_redrive_posts_them(wor
 
 
 def test_a_commit_that_used_up_the_tries_leaves_the_review_its_own(world, ask):
+    asked = ask("bellpull-developer")
     world.gitlab.fail("GET", "/repository/branches/discounts$", status=503, times=MAX_TRIES - 1)
     world.gitlab.fail("POST", "/draft_notes$", status=503, times=2)
-    asked = ask("bellpull-developer").finish(TWO, changes={"new": b"new"})
+    asked.finish(TWO, changes={"new": b"new"})
     world.drain()
     assert asked.run.publication.commit and texts(world) == ["First.", "Second."]
 

@@ -63,7 +63,9 @@ def test_only_the_accounts_own_answer_counts_as_posted(monkeypatch, author, kind
     assert thread.NoteThread(None, context).find("answer") == (("d", 2) if is_posted else None)
 
     account = SimpleNamespace(username="bot")
-    request = SimpleNamespace(note_id=1, discussion=discussion, note_digest=None, account=account)
+    request = SimpleNamespace(
+        note_id=1, discussion=discussion, note_digest=None, account=account, answering=None
+    )
     monkeypatch.setattr(goal, "authors_text", lambda *_: REQUEST.body)
     subject = SimpleNamespace(passages=list, resource=None)
     text, _ = goal.goal_for(None, request, subject, {RUN: Passage("Your answer:", "Stored.")}, ACCOUNTS)
