@@ -38,6 +38,7 @@ def keyed_parts(store):
         if isinstance(member, cached_property):
             getattr(store, name)
     parts = vars(store) | {f"chat.{name}": part for name, part in vars(store.chat("any")).items()}
+    parts |= {f"tasks.{name}": part for name, part in vars(store.tasks).items()}
     return {name: part for name, part in parts.items() if isinstance(part, Documents | Blobs)}
 
 

@@ -64,7 +64,7 @@ def test_only_the_accounts_own_answer_counts_as_posted(monkeypatch, author, kind
 
     account = SimpleNamespace(username="bot")
     request = SimpleNamespace(
-        note_id=1, discussion=discussion, note_digest=None, account=account, answering=None
+        note_id=1, discussion=discussion, note_digest=None, account=account, answering=None, first=None
     )
     monkeypatch.setattr(goal, "authors_text", lambda *_: REQUEST.body)
     subject = SimpleNamespace(passages=list, resource=None)
