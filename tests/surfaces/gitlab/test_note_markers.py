@@ -68,5 +68,5 @@ def test_only_the_accounts_own_answer_counts_as_posted(monkeypatch, author, kind
     )
     monkeypatch.setattr(goal, "authors_text", lambda *_: REQUEST.body)
     subject = SimpleNamespace(passages=list, resource=None)
-    text, _ = goal.goal_for(None, request, subject, {RUN: Passage("Your answer:", "Stored.")}, ACCOUNTS)
+    text, *_ = goal.goal_for(None, request, subject, {RUN: Passage("Your answer:", "Stored.")}, ACCOUNTS)
     assert ("Stored." in text, "Some words." in text) == (not is_posted, kind == "answer")

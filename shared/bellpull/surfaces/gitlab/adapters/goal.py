@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from bellpull.brief.goal import OWN_FAILURE, PLACE_IN_DIFF, RETRIED_PUSH
 from bellpull.brief.questions import ANSWERS_QUESTION, ORIGINAL_REQUEST, OWN_QUESTION
@@ -16,6 +17,7 @@ from bellpull.surfaces.gitlab.authorship import DELETED, authors_text, unedited_
 from bellpull.surfaces.gitlab.descriptions import request_in_description
 from bellpull.surfaces.gitlab.request import Answering, FirstRequest, GitLabRequest
 from bellpull.surfaces.gitlab.thread import marker
+from bellpull.surfaces.plans import asks_account_for_plan
 from bellpull.surfaces.policy import (
     Passage,
     Subject,
@@ -27,17 +29,25 @@ from bellpull.trigger import FlowError, Reason
 from bellpull.trigger_table import TRIGGERS
 
 
+class Goal(NamedTuple):
+    text: str
+    is_internal: bool
+    """Whether an internal note asked for it."""
+    is_plan: bool
+
+
 def goal_for(
     gitlab: GitLab,
     request: GitLabRequest,
     subject: Subject,
     undelivered: Mapping[str, Passage],
     accounts: Collection[int],
-) -> tuple[str, bool]:
-    """Return the goal, and whether an internal note asked for it. `accounts` are Bellpull's own."""
+) -> Goal:
+    """Return the request's goal. `accounts` are Bellpull's own."""
     about = subject.passages()
     if request.note_id is None:
-        return compose(_asked_without_note(gitlab, request, subject), about, []), False
+        asked = _asked_without_note(gitlab, request, subject)
+        return Goal(compose(asked, about, []), False, asks_account_for_plan(asked, request.account.username))
     discussion = request.discussion or gitlab.discussion(request.parent, request.discussion_id or "")
     notes = discussion.notes if discussion else []
     if (note := next((note for note in notes if note.id == request.note_id), None)) is None:
@@ -62,7 +72,8 @@ def goal_for(
     others = [partial(note_passage, other, more) for other in shown]
     own = [other for other in notes if other.author.id in accounts]  # Anybody can copy a marker.
     unposted = [answer for run_id, answer in undelivered.items() if not _has_answer(own, run_id)]
-    return compose(asked, about, [*others, *unposted], more), note.internal
+    is_plan = asks_account_for_plan(asked, request.account.username)
+    return Goal(compose(asked, about, [*others, *unposted], more), note.internal, is_plan)
 
 
 def _kind(request: GitLabRequest) -> str:

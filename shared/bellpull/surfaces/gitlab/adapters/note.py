@@ -15,7 +15,6 @@ from bellpull.surfaces.gitlab.adapters.goal import goal_for
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
 from bellpull.surfaces.gitlab.screening import still_enabled
 from bellpull.surfaces.gitlab.thread import NoteThread, question_name, thread_key
-from bellpull.surfaces.plans import asks_for_plan
 from bellpull.surfaces.replies import reply_once
 from bellpull.trigger import (
     Adapter,
@@ -93,7 +92,7 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
         ended = earlier_runs(self.services, key) if key else []
         undelivered = policy.undelivered_answers(self.services, ended)
         accounts = config.settings.account_ids.values()
-        goal, is_internal = goal_for(gitlab, request, subject, undelivered, accounts)
+        goal, is_internal, is_plan = goal_for(gitlab, request, subject, undelivered, accounts)
         bundle = subject.bundle(
             request.user,
             account,
@@ -107,7 +106,7 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
             update={
                 "unasked": request.is_unasked,
                 "may_change_ci": request.may_change_ci,
-                "is_plan": asks_for_plan(goal),
+                "is_plan": is_plan,
             }
         )
         if subject.item is None or request.note_id is None:
