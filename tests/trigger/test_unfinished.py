@@ -26,7 +26,7 @@ def has_patch(world, **result):
     return bool(patches)
 
 
-def test_a_patch_is_offered_on_its_item_until_a_run_succeeds(world):
+def test_a_patch_is_offered_on_its_item_and_in_its_thread_until_a_run_succeeds_there(world):
     thread = world.ask()
     fail(world)
     world.ask(parent=MERGE_REQUEST)
@@ -36,9 +36,34 @@ def test_a_patch_is_offered_on_its_item_until_a_run_succeeds(world):
     assert has_patch(world, status="failed")
     world.ask(username="owner")
     assert has_patch(world)
-    thread.reply(f"{BOT} more")
-    world.pump()
+    world.ask(username="owner")
     assert not has_patch(world)
+    for is_given in (True, False):
+        thread.reply(f"{BOT} more")
+        world.pump()
+        assert has_patch(world) == is_given
+
+
+def test_a_request_that_was_already_waiting_neither_gets_the_patch_nor_costs_the_retry_it(world):
+    thread = world.ask()
+    world.ask(f"{BOT} something else")
+    world.clock.now += 1
+    fail(world)
+    assert not has_patch(world)
+    thread.reply(f"{BOT} retry")
+    world.pump()
+    assert has_patch(world)
+
+
+def test_a_question_does_not_finish_the_work(world):
+    thread = world.ask()
+    fail(world)
+    thread.reply(f"{BOT} retry")
+    world.pump()
+    assert has_patch(world, question="Which half is missing?")
+    thread.reply("The second.")
+    world.pump()
+    assert has_patch(world)
 
 
 def test_a_review_neither_gets_a_patch_nor_finishes_the_work(world):
@@ -111,8 +136,12 @@ def test_a_chats_patch_stays_in_its_thread_and_its_project(whatsapp, world):
 
 
 def test_an_ending_that_is_repeated_late_changes_nothing():
-    work = UnfinishedWork().with_failure(1, "a").with_success(2).with_failure(3, "b")
-    assert work.with_failure(1, "a").with_success(2).with_failure(3, "b").runs == ((3, "b"),)
+    def ended(work):
+        work = work.with_failure(0, "other").with_failure(1, "a")
+        return work.with_success(2, lambda run_id: run_id != "other").with_failure(3, "b")
+
+    work = ended(UnfinishedWork())
+    assert ended(work) == work and (work.runs, work.overtaken) == (((3, "b"),), ((0, "other"),))
 
 
 @pytest.mark.slow

@@ -7,8 +7,8 @@ from bellpull.quoting import Passage, quoted
 _RETRY = "This request was tried before, and {user} has had it run again. Why it failed is quoted below."
 _FAILURE_BYTES = 1_500
 _PATCH = (
-    "An earlier run on this did not finish. Its changes were not committed and are not in your checkout, but "
-    "you have them as the attachment {link}. If they serve this request, read them, apply them with "
+    "An earlier run on this did not finish. It did not commit its changes, but you have them as the "
+    "attachment {link}. If they serve this request and your checkout lacks them, read them, apply them with "
     '`git apply "$BELLPULL_ATTACHMENTS_DIR"/*-{name}`, and go on from there. Add `--3way` if the code has '
     "moved since. They may be incomplete or wrong."
 )

@@ -22,15 +22,21 @@ _VISIBILITIES = ("private", "internal", "public")
 def remember(services: Services, run: Run) -> None:
     """Note a failed run's patch, or forget those before a success. Call this before the turn is passed on.
 
-    A run that may change nothing, such as a review, finishes nobody's work.
+    A run that may change nothing, such as a review, finishes nobody's work. Nor does one that only asks.
     """
     launch, rows, at = run.launch, services.store.unfinished_work, run.settled_at or run.created_at
     if launch is None or run.outcome is None or launch.may_change == "nothing":
         return
     if (key := _key(run, launch.project.id, launch.issue_id, launch.merge_request_id)) is None:
         return
+
+    def is_finished(run_id: str) -> bool:
+        earlier = services.store.runs.get(run_id)
+        return earlier is None or _continues(run, earlier)
+
     if run.outcome.reason is None:
-        rows.change(key, UnfinishedWork(), lambda work: work.with_success(at))
+        if run.change_parts or not run.has_question:
+            rows.change(key, UnfinishedWork(), lambda work: work.with_success(at, is_finished))
     elif run.change_parts and not run.has_no_patch:
         rows.change(key, UnfinishedWork(), lambda work: work.with_failure(at, run.id))
 
@@ -70,10 +76,19 @@ def _left_a_patch(services: Services, run: Run, bundle: TriggerBundle) -> Run | 
     item = {bundle.resource.kind: bundle.resource.iid} if bundle.resource else {}
     key = _key(run, bundle.project.id, item.get("issue"), item.get("merge_request"))
     work = services.store.unfinished_work.get(key) if key and not bundle.live_check else None
-    found = [services.store.runs.get(run_id) for _, run_id in reversed(work.runs)] if work else []
+    if work is None:
+        return None
+    # A request in another thread may mean that work only if it was made after the failure.
+    for_any_thread = {run_id for at, run_id in work.runs if at <= run.created_at}
+    found = [services.store.runs.get(run_id) for _, run_id in reversed((*work.overtaken, *work.runs))]
+    meant = [each for each in found if each and (each.id in for_any_thread or _continues(run, each))]
     in_gitlab = answers_in_gitlab(run.adapter_key)
-    allowed = [each for each in found if each and may_have_patch(bundle, each, in_gitlab=in_gitlab)]
-    return min(allowed, key=lambda each: each.thread_key != run.thread_key, default=None)
+    allowed = [each for each in meant if may_have_patch(bundle, each, in_gitlab=in_gitlab)]
+    return min(allowed, key=lambda each: not _continues(run, each), default=None)
+
+
+def _continues(run: Run, earlier: Run) -> bool:
+    return earlier.id == run.retry_of or earlier.thread_key == run.thread_key
 
 
 def _with_patch(services: Services, bundle: TriggerBundle, earlier: Run) -> TriggerBundle:
