@@ -12,7 +12,12 @@ from bellpull.brief.earlier_runs import earlier_run_parts
 from bellpull.brief.fork_limits import limited_agent
 from bellpull.brief.goal import extended
 from bellpull.brief.goal_parts import GoalPart, write_sections
-from bellpull.brief.instructions import about_replies, asks_for_merge_request, instructions_for
+from bellpull.brief.instructions import (
+    about_other_requests,
+    about_replies,
+    asks_for_merge_request,
+    instructions_for,
+)
 from bellpull.brief.surroundings import Surroundings
 from bellpull.brief.task_items import TaskItems
 from bellpull.catalog.agents import header_variables, job_settings
@@ -192,6 +197,7 @@ def _with_sections(run: SettledRun, draft: _Draft, brief: Brief, room: int) -> B
     threads = tuple(filter(None, [own_thread, *(around.quoted_threads if around else [])]))
     given = [around.threads[name] for name in threads if name in around.threads] if around else []
     replying = about_replies(run.flow, run.launch, given, own_thread)
+    replying += about_other_requests(run.launch, given, own_thread)
     return brief.model_copy(
         update={
             "goal": goal,

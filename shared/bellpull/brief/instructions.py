@@ -96,6 +96,10 @@ $BELLPULL_OUTPUT_DIR/replies.json. Do not repeat the replies in your final messa
 
 [{"thread": "the whole id from its heading", "text": "What you did, or why not.", "resolved": false}]"""
 
+_OTHER_REQUESTS = """\
+A comment in another thread that mentions @{account} is a separate request, with a run of its own that
+may still be to come. Do not do its work or reply to it, unless this request asks you to."""
+
 _RESOLVING = """\
 Set "resolved" to true only if your changes do all that the thread asks. It is resolved once they are
 committed on this merge request. Leave a question or a disagreement open."""
@@ -144,6 +148,15 @@ def instructions_for(flow: FlowConfig, launch: Launch, config: PlaceConfig) -> s
     if launch.has_outside_readers and config.merged.limit_reads_to_audience:
         parts.append(_AUDIENCE)
     return "\n\n".join(parts)
+
+
+def about_other_requests(launch: Launch, given: Sequence[ShownThread], own: str | None) -> list[str]:
+    """Tell the agent to leave other requests alone, if another thread ends with one."""
+    account = launch.service_account
+    last_notes = [thread.notes[-1] for thread in given if thread.id != own]
+    mention = f"@{account.username.lower()}"
+    is_asked = any(note.author.id != account.id and mention in note.body.lower() for note in last_notes)
+    return [_OTHER_REQUESTS.format(account=account.username)] if is_asked else []
 
 
 def about_replies(

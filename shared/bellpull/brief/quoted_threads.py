@@ -28,7 +28,7 @@ class QuotedThread(ShownThread):
     def heading(self) -> str:
         kind = "Comment" if self.state == "comment" else f"{self.state.capitalize()} thread"
         if self.is_conversation:
-            kind = "Earlier request"
+            kind = "Separate request"
         return f"{kind} {self.id}{' (internal)' if any(note.internal for note in self.notes) else ''}:"
 
     @property

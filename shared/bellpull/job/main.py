@@ -231,6 +231,7 @@ def run_job(url: str, run_id: str, proof: ClaimRequest) -> bool:
     say("Claiming the run")
     brief = gateway.claim(proof)
     stop.deadline = time.monotonic() + brief["time_limit_seconds"]
+    stop.limit_minutes = brief["time_limit_seconds"] // 60
     stop.closes_at = stop.deadline + brief.get("grace_seconds", 300)  # An earlier release does not say.
     with contextlib.ExitStack() as at_end:
         # `rm` is quicker than Python with a large checkout. The agent may write to folders on the PATH.

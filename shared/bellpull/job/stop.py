@@ -43,6 +43,7 @@ class Stop:
     run_ended: bool = False
     refusal: StepFailed | None = None  # Why the relay has refused the agent a call.
     deadline: float = float("inf")
+    limit_minutes: int = 0
     closes_at: float = float("inf")  # When the gateway stops waiting for the result.
 
     def cancel(self, *_: object) -> None:
@@ -56,7 +57,7 @@ class Stop:
         if self.refusal:
             raise self.refusal
         if time.monotonic() > self.deadline:
-            raise StepFailed("The run did not finish within its time limit.", "timed_out")
+            raise StepFailed(f"Its time limit is {self.limit_minutes} min.", "timed_out")
 
     def pause(self, seconds: float) -> None:
         until = time.monotonic() + seconds

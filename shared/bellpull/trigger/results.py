@@ -36,7 +36,8 @@ def result_of(store: Store, run: Run, *, how_to_answer: str = "") -> str | FlowE
 
 
 def _about_unfinished_changes(run: Run) -> str:
-    kept = "" if run.has_no_patch else "; their patch is kept"
+    for_whom = " for the next run in this thread" if run.thread_key else ""
+    kept = "" if run.has_no_patch else f"; their patch is kept{for_whom}"
     return f" Its unfinished changes were not committed{kept}." if run.change_parts else ""
 
 

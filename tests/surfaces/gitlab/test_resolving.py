@@ -60,7 +60,7 @@ def test_without_the_setting_it_stays_open_and_is_still_no_review_comment(world)
     job = world.job()
     assert job.start() and not is_resolved(thread)
     others, _, to_address = job.brief["goal"].partition("The unresolved threads")
-    assert f"Earlier request {thread.id}" in others and f"{thread.id}:" not in to_address
+    assert f"Separate request {thread.id}" in others and f"{thread.id}:" not in to_address
     assert f"Unresolved thread {joined.id}" in to_address
 
 
