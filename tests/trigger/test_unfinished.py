@@ -165,3 +165,17 @@ def test_the_real_job_keeps_its_patch_at_the_time_limit_and_the_next_applies_it(
     bodies = run_real_job(world, apply, second)
     assert bodies["finish"]["answer"].strip() == "half"
     assert bodies["changes"]["paths"] == ["README.md", "new.bin"]
+
+
+def test_what_was_read_in_confidence_does_not_reach_another_person_through_a_second_patch(world):
+    world.api("owner").http_put(ISSUE, post_data={"confidential": True})
+    world.ask()
+    job = world.job()
+    job.start()
+    world.stack.store.runs.record(job.run_id, None, has_read_confidential=True)
+    job.finish(status="failed", changes={"half.txt": b"half"})
+    world.pump()
+    world.ask()
+    assert has_patch(world, status="failed", changes={"half.txt": b"half, and more"})
+    world.ask(username="owner")
+    assert not has_patch(world)

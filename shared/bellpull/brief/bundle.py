@@ -28,6 +28,8 @@ class TriggerBundle(Record):
     source_branch: str | None
     confidential: bool = False
     """Whether the request, or what the goal quotes, is a confidential issue or an internal note."""
+    has_read_confidential: bool = False
+    """Whether the run is given the work of an agent that had read something confidential."""
     readers: Readers = "project"
     discussion_id: str | None = None
     """The GitLab thread that the goal quotes, so that it is not quoted again with the item's others."""

@@ -107,5 +107,7 @@ def _with_patch(services: Services, bundle: TriggerBundle, earlier: Run) -> Trig
         "goal": earlier_tries.with_patch(bundle.goal, link, name, is_partial=changes.patch_is_partial),
         "attachments": (Attachment(link, name, read), *bundle.attachments),
         "confidential": bundle.confidential or knows_confidential(earlier),
+        # This run's own patch will hold the earlier one, so it must go to the same person only.
+        "has_read_confidential": earlier.has_read_confidential,
     }
     return bundle.model_copy(update=more)
