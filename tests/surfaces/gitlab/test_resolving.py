@@ -78,6 +78,15 @@ def test_a_failure_reopens_the_thread_and_another_requests_answer_does_not_settl
     assert is_resolved(thread)
 
 
+@pytest.mark.parametrize(("left", "made"), [(True, True), (True, False), (False, True)])
+def test_work_that_is_continued_in_words_settles_its_failure_once_it_is_committed(team, left, made):
+    thread = team.ask(ASK)
+    team.answer(status="timed_out", changes={"half.txt": b"half"} if left else None)
+    say_in(thread, "@bellpull-developer continue where you left off")
+    team.answer(changes={"whole.txt": b"whole"} if made else None)
+    assert is_resolved(thread) == (left and made)
+
+
 def test_a_failure_reopens_nothing_that_a_person_resolved(team):
     thread = team.ask(ASK)
     set_resolved(thread, True)

@@ -57,20 +57,23 @@ def _have_ended_well(runs: Sequence[tuple[Note, Run]]) -> bool:
     """Judge the runs, oldest first, each with its progress note.
 
     A retry takes the place of a failure, and a person's next request answers the question put to them.
+    A failure that left a patch is also made good by a later run's commit, since that run was given the patch.
     """
-    failures = 0
+    failures: list[Run] = []
     asked = set()
     for note, run in runs:
         person = run.origin.user.id if run.origin else None
         asked.discard(person)
         if run.retry_of:
-            failures = max(0, failures - 1)
+            failures = failures[:-1]
         if note.body.startswith(_FAILED):
-            failures += 1
+            failures.append(run)
         elif not note.body.startswith(_FINISHED) or leaves_work(run):
             return False
         elif run.has_question:
             asked.add(person)
+        elif run.publication and run.publication.commit:
+            failures = [each for each in failures if not each.change_parts or each.has_no_patch]
     return not failures and not asked
 
 
