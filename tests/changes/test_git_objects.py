@@ -60,8 +60,8 @@ def test_a_push_at_the_last_moment_is_not_overwritten(world, shop, call):
     theirs, world.around_http = [], around
     world.ask(parent=MERGE_REQUEST)
     world.answer(changes=NEW)
-    assert shop.files.raw("theirs", ref="discounts") == b"theirs" and own_commits(shop, "discounts") == []
-    assert [request.target_branch for request in opened(shop)] == ["discounts"]
+    assert shop.files.raw("theirs", ref="discounts") == b"theirs"
+    assert len(own_commits(shop, "discounts")) == 1 and opened(shop) == []
 
 
 @pytest.mark.parametrize(

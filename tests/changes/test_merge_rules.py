@@ -27,7 +27,7 @@ def gitlab_with(files, compared=None):
 
 
 def merge_with(**overruled):
-    return GitTree(["ours", "theirs"], None, "before", "tree", {}, Difference(**overruled))
+    return GitTree(["ours", "theirs"], None, "before", "tree", {}, {}, Difference(**overruled))
 
 
 def refusal(gitlab, contents, item=None):
