@@ -26,6 +26,9 @@ STORIES = {
     **{f"{chat}-failing": Story(chat, "gitlab_ci", result="failed") for chat in CHATS},
     **{f"{chat}-stopped": Story(chat, "gitlab_ci", stops=True) for chat in CHATS},
     "review": Story("gitlab_note", "gitlab_ci", reviews=True),
+    "question": Story("gitlab_note", "gitlab_ci", requests=2, then="reply", changes=False),
+    "retry": Story("gitlab_note", "gitlab_ci", requests=2, then="retry", changes=False),
+    "waits_for_place": Story("gitlab_issues", "gitlab_ci", requests=2, waits_for="place", changes=False),
     "lost_events": Story("gitlab_note", "gitlab_ci", loses_events=True),
     "lost_webhook": Story("gitlab_note", "gitlab_ci", loses_webhook=True),
     # Slower than CodeBuild remembers a request, so that a crash leaves two builds.

@@ -61,7 +61,7 @@ def violations(simulation, *, may_be_stopped=False, may_not_start=False):
     answered = reported = 0
     for run_id, run in every.items():
         is_stopped = may_be_stopped and (run.get("outcome") or {}).get("reason") == "stopped"
-        is_answered = not is_stopped and story.result == "succeeded"
+        is_answered = not is_stopped and simulation.result_of(run_id) == "succeeded"
         own = [text for text in endings if run_id in text]
         expect("acknowledgements of the run", sum(run_id in text for text in acknowledgements), 1)
         if may_not_start and not agent_runs[run_id]:
@@ -85,20 +85,27 @@ def violations(simulation, *, may_be_stopped=False, may_not_start=False):
         _check_review(simulation, "".join(endings), expect)
     expect("looks busy", person.looks_busy(), False)
     expect("deploy tokens", owner.http_get(f"{SHOP}/deploy_tokens"), [])
-    expect("concurrent runs held", _held("running"), set())
     expect(
         "hourly runs held with no clone",
         {each for each in _held("hourly") if not every[each].get("cloned")},
         set(),
     )
     expect("cost", sum(int(row["micro_usd"]["N"]) for row in _counters("spend")) / 1e6, reported * COST)
+    return found + leftovers(simulation)
+
+
+def leftovers(simulation):
+    """Whatever is still held, open or under way."""
+    world = simulation.world
     lines = [row.get(name, {}).get("L") for row in aws.rows() for name in ("line", "unasked_line")]
-    expect("places in the lines of threads, tasks and groups", list(filter(None, lines)), [])
-    expect("automatic runs held", [row for row in _counters("running") if "unasked_runs" in row], [])
-    expect("open runs", len(open_rows()), 0)
-    expect("queued or dead messages", [message.queue for message in world.queues.messages], [])
-    expect("deliveries and jobs left", [task.kind for task in simulation.state.tasks], [])
-    unfinished = {"pending", "running", "canceling"}
-    expect("pipelines left", unfinished & set(simulation.pipeline_statuses().values()), set())
-    expect("builds left", len(world.codebuild.running()), 0)
-    return found
+    left = {
+        "concurrent runs held": _held("running"),
+        "places in the lines of threads, tasks and groups": list(filter(None, lines)),
+        "automatic runs held": [row for row in _counters("running") if "unasked_runs" in row],
+        "open runs": len(open_rows()),
+        "queued or dead messages": [message.queue for message in world.queues.messages],
+        "deliveries and jobs left": [task.kind for task in simulation.state.tasks],
+        "pipelines left": {"pending", "running", "canceling"} & set(simulation.pipeline_statuses().values()),
+        "builds left": len(world.codebuild.running()),
+    }
+    return [f"{what}: {found}" for what, found in left.items() if found]

@@ -3,6 +3,7 @@
 from bellpull.sandbox.teams.model import personal_chat
 from tests.world import drivers
 from tests.world.chats import TEAMS_CONFIG, WHATSAPP_CONFIG
+from tests.world.gitlab.issues import new_issue
 from tests.world.slack import BOT, SLACK_CONFIG
 
 
@@ -22,6 +23,31 @@ class GitLabNote(drivers.GitLabNote):
 
     def stop(self):
         return self.request("stop")
+
+
+class _Threads(tuple):
+    def posts(self):
+        return [post for thread in self for post in thread.posts()]
+
+
+class GitLabThreads(GitLabNote):
+    """Starts a new thread for each request, all on one issue."""
+
+    thread = _Threads()
+
+    def _write(self, text):
+        started = self.world.say(f"@{self.account} {text}", parent=self.parent)
+        self.thread = _Threads([*self.thread, started])
+
+
+class GitLabIssues(GitLabThreads):
+    """Opens a new issue for each request, in a group that has one place."""
+
+    config = "limits: {concurrent_runs: 1}\n"
+
+    def _write(self, text):
+        self.parent = new_issue(self.world)
+        super()._write(text)
 
 
 class Slack(drivers.Slack):
@@ -104,6 +130,8 @@ class Webhook(drivers.Webhook):
 
 PEOPLE = {
     "gitlab_note": GitLabNote,
+    "gitlab_threads": GitLabThreads,
+    "gitlab_issues": GitLabIssues,
     "slack": Slack,
     "teams": Teams,
     "teams_alone": TeamsAlone,

@@ -62,6 +62,8 @@ class State:
     accepted: set = field(default_factory=set)
     reported: set = field(default_factory=set)
     """The runs whose job has handed in its result and cost."""
+    first_run: str | None = None
+    """The run whose job was the first to start."""
     next_tick: float = 0
     back_at: dict = field(default_factory=dict)
     """When the outage of each service ends."""
@@ -73,6 +75,10 @@ class Story:
     runner: str
     requests: int = 1
     result: str = "succeeded"
+    then: str | None = None
+    """What the person writes as soon as the first run's ending shows: "reply" to its question, or "retry"."""
+    waits_for: str | None = None
+    """What the second request has to wait for."""
     stops: bool = False
     changes: bool = True
     reviews: bool = False
@@ -133,6 +139,20 @@ class Simulation:
             self.state.accepted.add(str(self.state.asked))
             for wait in (300, 600):
                 self._add("poll", {"kind": "poll"}, wait)
+
+    def _follow_up(self):
+        if self.story.then and self.state.asked == 1 and self.person.endings():
+            self.state.asked += 1
+            if self.story.then == "reply":
+                self.person.thread.reply("Do task number 2.")
+            else:
+                self.person.request("retry")
+                self.state.accepted.add("2")
+
+    def result_of(self, run_id):
+        """How the run's agent ends."""
+        is_to_be_retried = self.story.then == "retry" and run_id == self.state.first_run
+        return "failed" if is_to_be_retried else self.story.result
 
     def stop(self):
         self._add_calls(self.person.stop())
@@ -219,11 +239,13 @@ class Simulation:
         pending = {key for key, status in self.pipeline_statuses().items() if status == "pending"}
         unseen = pending - world._seen_pipelines
         for job in world.new_jobs() if unseen else world.codebuild.new_jobs(world):
+            self.state.first_run = self.state.first_run or job.run_id
             job.always_beats = self.story.beats
             self._add("job", Script(job), self.story.job_waits)
 
     def ready(self):
         """What could happen now: deliveries, then queued messages, then the jobs' next calls."""
+        self._follow_up()
         self._collect()
         self._find_jobs()
         if self.is_away("gitlab"):
@@ -318,7 +340,7 @@ class Simulation:
                 self.stop()
         if actions and (status == 200 or (status >= 500 and action == "checkpoints")):
             return self._add("job", task.payload, self.story.job_waits if action == "cloned" else 0)
-        is_fine = status in (409, 410) or (status == 200 and self.story.result == "succeeded")
+        is_fine = status in (409, 410) or (status == 200 and self.result_of(job.run_id) == "succeeded")
         if job.pipeline_id is None or self.pipeline_statuses()[job.pipeline_id] != "canceled":
             job.exit("success" if is_fine else "failed")
         return None
@@ -335,7 +357,10 @@ class Simulation:
             return job.hand_in({f"{job.run_id}.txt": b"New.\n"})[0] if self.story.changes else 200
         if action == "checkpoints":
             return job.call(action, {"sequence": 1, "text": "Looking."})[0]
-        result = {"status": self.story.result, "answer": f"The answer of {job.run_id}.", "cost_usd": COST}
+        status = self.result_of(job.run_id)
+        result = {"status": status, "answer": f"The answer of {job.run_id}.", "cost_usd": COST}
+        if self.story.then == "reply" and job.run_id == self.state.first_run:
+            result["question"] = "Which of the two?"
         return job.call(action, result)[0]
 
     def _hand_in_review(self, job):

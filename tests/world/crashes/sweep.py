@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from botocore.exceptions import ClientError
 
-from tests.world.crashes.invariants import violations
+from tests.world.crashes.invariants import runs, violations
 from tests.world.crashes.outages import HTTP, failure
 from tests.world.crashes.simulation import Killed, Simulation
 
@@ -93,10 +93,12 @@ class Sweep:
         simulation.around = simulation.unharmed
         self.unharmed = self.violations()
         assert len(simulation.state.accepted) == story.requests
+        if story.waits_for:
+            assert [run["wait"]["awaited"] for run in runs().values() if run.get("wait")] == [story.waits_for]
 
     def begin(self, fixture, story):
         simulation = Simulation(fixture, story)
-        for _ in range(story.requests):
+        for _ in range(1 if story.then else story.requests):
             simulation.ask()
         return simulation
 
