@@ -28,6 +28,7 @@ STORIES = {
     "review": Story("gitlab_note", "gitlab_ci", reviews=True),
     "question": Story("gitlab_note", "gitlab_ci", requests=2, then="reply", changes=False),
     "retry": Story("gitlab_note", "gitlab_ci", requests=2, then="retry", changes=False),
+    "waits_for_task": Story("gitlab_threads", "gitlab_ci", requests=2, waits_for="task"),
     "waits_for_place": Story("gitlab_issues", "gitlab_ci", requests=2, waits_for="place", changes=False),
     "lost_events": Story("gitlab_note", "gitlab_ci", loses_events=True),
     "lost_webhook": Story("gitlab_note", "gitlab_ci", loses_webhook=True),
