@@ -8,6 +8,7 @@ import pytest
 
 from bellpull.run_api.prices import ModelCall, price_of
 from bellpull.trigger import limits
+from tests.world.gitlab.issues import new_issue
 from tests.world.run_api import CALL, report
 from tests.world.world import CONFIG
 
@@ -179,7 +180,7 @@ def test_a_run_is_stopped_at_its_own_limit(world):
 
 def test_runs_that_work_at_once_share_the_month(world):
     world.apply(CONFIG + "limits: {monthly_spend_usd: 3}")
-    (_, first), (_, second) = working(world), working(world, username="contractor")
+    (_, first), (_, second) = working(world), working(world, username="contractor", parent=new_issue(world))
     assert [report(job, 1)["usd_left"] for job in (first, second)] == [2, 1]
     assert all("has spent its monthly $3.00" in report(job, 2)["limit"] for job in (first, second))
 
