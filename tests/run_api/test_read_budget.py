@@ -3,6 +3,7 @@
 import pytest
 
 from bellpull.clients.gitlab.allowance import Allowance, allowance_in
+from tests.world.gitlab.issues import new_issue
 from tests.world.run_api import VAULT, set_role
 
 
@@ -18,10 +19,11 @@ def started(world, **asking):
 
 
 def test_an_agent_that_reads_without_end_holds_up_no_other_request(world):
+    other_issue = new_issue(world)
     job = started(world)
     assert [job.read("file?path=README.md")[0] for _ in range(60)] == [200] * 34 + [429] * 26
     assert world.last_response["headers"]["Retry-After"] == "60"
-    thread = world.ask()
+    thread = world.ask(parent=other_issue)
     world.answer()
     assert "The answer." in thread.posts()[-1]
     assert 429 not in {call.status for call in world.gitlab.calls}

@@ -10,6 +10,7 @@ from bellpull.surfaces.gitlab import cascade
 from tests.world import aws
 from tests.world.cli import new_projects, rows
 from tests.world.gitlab.actions import FIXING, ISSUE, MERGE_REQUEST, fail_pipeline, flows, set_people
+from tests.world.gitlab.issues import new_issue
 from tests.world.world import CONFIG, SHOP
 
 PATHS = {
@@ -179,9 +180,11 @@ def test_a_transferred_project_gets_its_hook_and_a_quiet_group_costs_one_call(ba
 def test_a_mention_costs_the_same_with_ten_projects_and_with_a_hundred_thousand(world):
     def calls_with(projects):
         aws.store_directly((f"TRIGGERS#{10**6 + n}", "1#mention", "{}") for n in range(projects))
+        issue = new_issue(world)  # A task's earlier runs cost reads of their own.
+        world.pump()
         world.aws_calls.clear()
         world.gitlab.calls.clear()
-        world.ask()
+        world.ask(parent=issue)
         world.answer()
         return list(world.aws_calls), [call.username for call in world.gitlab.calls]
 
