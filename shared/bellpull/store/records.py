@@ -10,7 +10,7 @@ from bellpull.store.launch import Launch
 from bellpull.store.model_use import Metered
 from bellpull.store.posted_reviews import PostedReview
 from bellpull.store.publications import Naming, Publication
-from bellpull.store.waits import Awaited, Ticket, Wait
+from bellpull.store.waits import Awaited, QueueTicket, Wait
 
 Status = Literal["created", "running", "finished", "failed", "stopped"]
 
@@ -100,7 +100,7 @@ class Run(Record):
     thread_key: str | None = None
     task_key: str | None = None
     """The task of the item that the request names, once the request is authorised."""
-    ticket: Ticket | None = None
+    ticket: QueueTicket | None = None
     waiting: bool = False
     """Whether the run has had to wait. It stays set once the run has started."""
     wait: Wait | None = None
@@ -228,7 +228,7 @@ class RunFields(TypedDict, total=False):
     gitlab_away_at: float | None
     thread_key: str | None
     task_key: str | None
-    ticket: Ticket | None
+    ticket: QueueTicket | None
     waiting: bool
     wait: Wait | None
     origin: Origin | None

@@ -7,7 +7,7 @@ from bellpull.domain import Record
 Awaited = Literal["hour", "thread", "task", "place"]
 
 
-class Ticket(Record):
+class QueueTicket(Record):
     """The lines and counters that a run needs. It is stored first, so that the ending can leave them all."""
 
     group: str
@@ -19,7 +19,7 @@ class Ticket(Record):
     hour: int
     """The hour since the epoch whose limit the run counts against."""
 
-    def is_for_same_lines(self, other: "Ticket") -> bool:
+    def is_for_same_lines(self, other: "QueueTicket") -> bool:
         return self.model_copy(update={"hour": other.hour}) == other
 
 

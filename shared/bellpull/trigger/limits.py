@@ -8,7 +8,7 @@ from bellpull.errors import FlowError, Reason
 from bellpull.services import Services
 from bellpull.store.launch import Launch
 from bellpull.store.records import Run
-from bellpull.store.waits import Ticket
+from bellpull.store.waits import QueueTicket
 from bellpull.trigger.waking import wake
 
 EVERYTHING = "all"
@@ -20,7 +20,7 @@ def _began(hour: int) -> datetime:
     return datetime.fromtimestamp(hour * 3600, UTC)
 
 
-def hourly_counter(ticket: Ticket) -> str:
+def hourly_counter(ticket: QueueTicket) -> str:
     """Return the name of the counter of a person's runs in an hour.
 
     Runs that start by themselves are counted apart, so that pushes use up nobody's requests.
@@ -29,11 +29,11 @@ def hourly_counter(ticket: Ticket) -> str:
     return f"{name}#unasked" if ticket.unasked else name
 
 
-def _ticket_of(run: Run) -> Ticket | None:
+def _ticket_of(run: Run) -> QueueTicket | None:
     """Return the run's ticket, or what an earlier release's launch says in its place."""
     if run.ticket or (launch := run.launch) is None:
         return run.ticket
-    return Ticket(
+    return QueueTicket(
         group=launch.project.group,
         project_path=launch.project.path,
         user_id=launch.user.id,

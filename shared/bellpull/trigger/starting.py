@@ -37,7 +37,7 @@ from bellpull.services import Services
 from bellpull.store.lease import LeaseLost
 from bellpull.store.records import RunFields, StartStep
 from bellpull.store.threads import ThreadLine
-from bellpull.store.waits import Ticket
+from bellpull.store.waits import QueueTicket
 from bellpull.telemetry import count, log_fault, logger
 from bellpull.trigger import analytics, limits, progress, stop, turns, unfinished, waiting
 from bellpull.trigger.attempt import Attempt, origin_of
@@ -83,7 +83,7 @@ def authorise(attempt: Attempt) -> None:
         _prepare(attempt, bundle)
 
 
-def _ask_surface(attempt: Attempt, thread: ThreadLine) -> tuple[TriggerBundle, Ticket]:
+def _ask_surface(attempt: Attempt, thread: ThreadLine) -> tuple[TriggerBundle, QueueTicket]:
     """Build the bundle, and store where the ending goes and which lines the run needs."""
     services, run = attempt.services, attempt.run
     adapter, request = attempt.intake()
@@ -92,7 +92,7 @@ def _ask_surface(attempt: Attempt, thread: ThreadLine) -> tuple[TriggerBundle, T
         stop.honour_marks(services, thread.stops, adapter.position_in_thread(request), origin_of(bundle))
     project = bundle.project
     task_key = services.store.tasks.key_of(project.id, bundle.resource) if bundle.resource else None
-    ticket = Ticket(
+    ticket = QueueTicket(
         group=project.group,
         project_path=project.path,
         user_id=bundle.current_user.id,
@@ -116,7 +116,7 @@ def _takes_turns(services: Services, bundle: TriggerBundle) -> bool:
         return False  # It is refused for this later, once it is known where its ending goes.
 
 
-def _has_to_wait(attempt: Attempt, ticket: Ticket) -> bool:
+def _has_to_wait(attempt: Attempt, ticket: QueueTicket) -> bool:
     """Queue the run, and give its lease back if it cannot start yet."""
     with _fails_as(attempt, Reason.EXECUTE_WORKFLOW_FAILED):
         awaited = waiting.queue(attempt, ticket)

@@ -10,7 +10,7 @@ from bellpull.errors import FlowError, Reason, Wording
 from bellpull.services import Services
 from bellpull.store.places import MAX_WAITING, GroupLine
 from bellpull.store.records import Run
-from bellpull.store.waits import Awaited, Ticket, Wait
+from bellpull.store.waits import Awaited, QueueTicket, Wait
 from bellpull.trigger import limits, turns
 from bellpull.trigger.attempt import Attempt
 from bellpull.trigger.waking import wake
@@ -34,7 +34,7 @@ _TOO_LONG = {
 }
 
 
-def queue(attempt: Attempt, ticket: Ticket) -> Awaited | None:
+def queue(attempt: Attempt, ticket: QueueTicket) -> Awaited | None:
     """Take each thing that the run needs, in order, and return the first that it has to wait for."""
     services, run = attempt.services, attempt.run
     if (
@@ -50,7 +50,7 @@ def queue(attempt: Attempt, ticket: Ticket) -> Awaited | None:
     return None if _take_place(services, run, ticket) else "place"
 
 
-def wait(attempt: Attempt, ticket: Ticket, awaited: Awaited) -> None:
+def wait(attempt: Attempt, ticket: QueueTicket, awaited: Awaited) -> None:
     """Give the lease back until the run is woken. The thread is told only when the waiting begins."""
     services, now, known = attempt.services, attempt.services.clock(), attempt.run.wait
     since = known.since if known and known.awaited == awaited else now
@@ -84,7 +84,7 @@ def _until_next_hour(run: Run, now: float) -> float:
     return lifts - now + 1 / (1 + lifts - run.created_at)
 
 
-def _look_again(services: Services, run: Run, ticket: Ticket, awaited: Awaited) -> None:
+def _look_again(services: Services, run: Run, ticket: QueueTicket, awaited: Awaited) -> None:
     """Make up for a wake-up that came while we held the lease."""
     if awaited == "place":
         _tend(services, services.store.places.get(ticket.group), _limit(services, ticket))
@@ -92,7 +92,7 @@ def _look_again(services: Services, run: Run, ticket: Ticket, awaited: Awaited) 
         turns.wake_if_first(services, key, run.id)
 
 
-def _take_hour(attempt: Attempt, ticket: Ticket) -> bool:
+def _take_hour(attempt: Attempt, ticket: QueueTicket) -> bool:
     services, run_id = attempt.services, attempt.run.id
     if (hour := int(services.clock() // 3600)) != ticket.hour:
         services.store.counters.give_back(limits.hourly_counter(ticket), run_id)
@@ -112,7 +112,7 @@ def _take_task(services: Services, run: Run, key: str) -> bool:
     return line[0] == run.id
 
 
-def _take_place(services: Services, run: Run, ticket: Ticket) -> bool:
+def _take_place(services: Services, run: Run, ticket: QueueTicket) -> bool:
     places, limit = services.store.places, _limit(services, ticket)
     limits.require_places(ticket.group, limit)
     line = places.take_or_join(ticket.group, run.id, limit, is_unasked=ticket.unasked)
@@ -132,7 +132,7 @@ def _is_gone(services: Services, run_id: str) -> bool:
     return run is None or run.closed_at is not None
 
 
-def _limit(services: Services, ticket: Ticket) -> int:
+def _limit(services: Services, ticket: QueueTicket) -> int:
     return services.config(ticket.project_path).limits.concurrent_runs
 
 

@@ -113,7 +113,7 @@ def test_the_merge_request_that_opens_a_thread_is_its_subject(world, slack):
         slack.say("Opened", ALERTS, GENERAL, attachments=[opened]).reply(f"{BOT} {words}")
         slack.calls.clear()
         world.pump()
-        started = launch(world)
+        started = world.workflow(world.answer().run_id).launch  # The next waits for the task until then.
         assert (started.project.path, started.merge_request_id, started.source_branch) == subject
         assert slack.methods().count("conversations.replies") == 1
 
