@@ -95,3 +95,25 @@ def test_a_chat_thread_is_confidential_once_an_issue_that_it_was_shown_is(slack,
     world.api("owner").http_put(ISSUE, post_data={"confidential": is_hidden})
     thread.reply(f"{BOT} now mend it")
     assert world.workflow(started(world).run_id).launch.confidential == is_hidden
+
+
+@pytest.mark.parametrize("is_confidential", [False, True])
+def test_another_issues_secret_does_not_come_back_through_the_merge_request(world, is_confidential):
+    world.api("owner").http_put(SHOP, post_data={"visibility": "private"})
+    world.ask("@bellpull-developer add the flag")
+    world.answer("Added.", changes={"new": b"new"})
+    other = {"title": "The hole", "confidential": is_confidential}
+    world.api("owner").http_post(f"{SHOP}/issues", post_data=other)
+    describe(world, OURS, "Closes #1, #2")
+    world.ask(parent=OURS)
+    assert "The hole" in world.answer("It also mends SECRET.").brief["goal"]
+    assert ("SECRET" in goal_of(world, ISSUE)) != is_confidential
+
+
+def test_a_confidential_issue_is_shown_the_threads_of_its_own_merge_request(world):
+    world.ask("@bellpull-developer add the flag")
+    world.answer("Added.", changes={"new": b"new"})
+    describe(world, OURS, "Closes #1")
+    world.api("owner").http_put(ISSUE, post_data={"confidential": True})
+    world.say("The name is too long", "owner", OURS)
+    assert "> The name is too long" in goal_of(world, ISSUE)

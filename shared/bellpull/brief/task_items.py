@@ -36,6 +36,7 @@ class TaskItems:
         self._services, self._launch, self._resource, self._around = services, launch, resource, around
         self._rights = RunRights(services, launch)
         self._written: dict[Resource, list[str]] = {}
+        self._closed: dict[Resource, list[_Found]] = {}
         self.notes: list[ItemNotes] = []
         """The notes of each item whose threads were read."""
         self.issues: list[tuple[int, int]] = []
@@ -73,7 +74,12 @@ class TaskItems:
         if number:
             yield from self._closed_by(Resource(kind="merge_request", iid=number))
 
-    def _closed_by(self, request: Resource) -> Iterator[_Found]:
+    def _closed_by(self, request: Resource) -> list[_Found]:
+        if request not in self._closed:
+            self._closed[request] = list(self._read_closed(request))
+        return self._closed[request]
+
+    def _read_closed(self, request: Resource) -> Iterator[_Found]:
         home = self._launch.project.id
         if request != self._resource and self._access("merge_requests", home) is None:
             return
@@ -100,11 +106,26 @@ class TaskItems:
             self.issues.append((project_id, resource.iid))
         is_home = project_id == self._launch.project.id
         passage = item_passage(resource, item, project=None if is_home else allowed.access.project.path)
-        heading = f"Part of the same work{', and confidential' * item.confidential}. {passage.heading}"
+        heading = (
+            f"Part of the same work{', and confidential' if item.confidential else ''}. {passage.heading}"
+        )
         sections = [GoalPart.quoting(heading, lambda _room: passage.text, PASSAGE_BYTES, passage.more)]
-        if is_home and len(self.notes) < MAX_ITEMS_WITH_THREADS:
+        if (
+            is_home
+            and len(self.notes) < MAX_ITEMS_WITH_THREADS
+            and not self._may_quote_hidden(allowed, resource)
+        ):
             sections += self._threads(allowed, resource)
         return sections
+
+    def _may_quote_hidden(self, allowed: UnaskedAccess, resource: Resource) -> bool:
+        """Say whether a merge request closes another issue that this run may not be shown.
+
+        Runs on that merge request were shown the issue, so their answers may quote it.
+        """
+        closed = self._closed_by(resource) if resource.kind == "merge_request" else []
+        own = (self._launch.project.id, self._resource)
+        return any(item and not allowed.shows(item) for *place, item in closed if tuple(place) != own)
 
     def _threads(self, allowed: UnaskedAccess, resource: Resource) -> list[GoalPart]:
         path = f"{item_path(self._launch.project.id, resource)}/discussions"
