@@ -69,12 +69,12 @@ def test_a_squash_merged_merge_request_starts_from_its_target(site):
 
 def test_a_second_comment_on_an_issue_continues_the_first_ones_branch(site):
     site.run("echo text >notes.md")
-    assert "your earlier work" not in site.prompt
+    assert "the work on this so far" not in site.prompt
     script = "git branch --show-current; cat notes.md; sed -i '1i # Heading' notes.md"
     printed = site.run(script, "@bellpull-developer also add a heading")
     (request,) = opened(site.shop)
     assert printed == [request.source_branch, "text"]
-    assert f"open merge request !{request.iid}, which holds your earlier work" in site.prompt
+    assert f"open merge request !{request.iid}, which holds the work on this so far" in site.prompt
     assert site.shop.files.raw("notes.md", request.source_branch) == b"# Heading\ntext\n"
 
 
