@@ -41,8 +41,13 @@ def _is_one_fault(first: PlacedFinding, other: Finding) -> bool:
     if one.line is None:
         return one.text == other.text  # A whole file can have many faults that sound alike.
     code = first.anchor.text[: 10 * _COMPARED_CHARACTERS] if first.anchor else None
-    texts = one.text[:_COMPARED_CHARACTERS], other.text[:_COMPARED_CHARACTERS]
-    return is_said_twice((one.rule, texts[0]), (other.rule, texts[1]), code)
+    return is_said_twice((one.rule, _start_of(one.text)), (other.rule, _start_of(other.text)), code)
+
+
+def _start_of(text: str) -> str:
+    """Return the part of a text that is compared. A word that is cut would count as a different word."""
+    start = text[:_COMPARED_CHARACTERS]
+    return text if start == text else start.rpartition(" ")[0] or start
 
 
 def _joined(first: Finding, other: Finding) -> Finding | None:
