@@ -62,7 +62,7 @@ WORDING: dict[Reason, tuple[str, str]] = {
         "Try again with a smaller task, or ask whoever runs Bellpull about its runners and time limits.",
     ),
     Reason.STOPPED: (
-        "The run was stopped.",
+        "I did not finish this.",
         "Ask again to start a new one.",
     ),
 }
