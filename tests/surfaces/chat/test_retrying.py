@@ -2,6 +2,7 @@
 
 import pytest
 
+from bellpull.sandbox.teams.model import GENERAL, GROUP_CHAT
 from tests.world.drivers import started
 
 BOT = "<@U0BELLPULL>"
@@ -51,3 +52,25 @@ def test_a_slack_message_that_was_edited_is_not_retried(slack, world):
     thread.reply(f"{BOT} retry")
     world.pump()
     assert "edited or deleted" in thread.posts()[-1] and not world.new_jobs()
+
+
+@pytest.mark.parametrize(
+    ("place", "change", "can_read", "runs"),
+    [
+        (GENERAL, None, True, True),
+        (GENERAL, "edited_at", True, False),
+        (GROUP_CHAT, "edited_at", True, False),
+        (GENERAL, "deleted_at", True, False),
+        (GENERAL, "edited_at", False, True),
+    ],
+)
+def test_a_teams_message_that_is_seen_to_have_changed_is_not_retried(
+    teams, world, place, change, can_read, runs
+):
+    teams.tenant.grants_history = can_read
+    thread = teams.ask("@Bellpull round the total", thread=place)
+    world.answer(status="failed")
+    if change:
+        setattr(teams.tenant.conversations[place].messages[0], change, "2026-01-01T10:00:00Z")
+    teams.ask("@Bellpull retry", "owner", thread)
+    assert ("edited or deleted" not in teams.posts(thread)[-1]) == runs == bool(world.pipelines()[1:])

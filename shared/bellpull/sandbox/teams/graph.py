@@ -50,7 +50,8 @@ def _message(message: Message) -> Json:
     tags = "".join(f'<attachment id="{card["id"]}"></attachment>' for card in cards)
     return {
         "id": message.id,
-        "deletedDateTime": None,
+        "lastEditedDateTime": message.edited_at,
+        "deletedDateTime": message.deleted_at,
         "from": {
             "user": {"id": author.object_id, "displayName": author.name} if author else None,
             "application": None if author else {"id": APP_ID, "displayName": "Bellpull"},

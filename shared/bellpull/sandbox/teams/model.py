@@ -52,6 +52,8 @@ class Message:
     """What the app sent."""
     files: list[str] = field(default_factory=list)
     reactions: set[str] = field(default_factory=set)
+    edited_at: str | None = None
+    deleted_at: str | None = None
 
 
 @dataclass
