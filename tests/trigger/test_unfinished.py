@@ -1,8 +1,11 @@
 """The patch of a run that failed goes to the next run, and to no wider audience."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from bellpull.store.unfinished import UnfinishedWork
+from bellpull.trigger.unfinished import may_have_patch
 from tests.world.gitlab.actions import ISSUE
 from tests.world.jobs.real import run_real_job
 from tests.world.world import SHOP
@@ -75,6 +78,35 @@ def test_a_review_neither_gets_a_patch_nor_finishes_the_work(world):
     assert has_patch(world)
 
 
+def asked(project=1, visibility="internal", readers="project", user=1, confidential=False):
+    """What a launch and a bundle both say of a request."""
+    where, who = SimpleNamespace(id=project, visibility=visibility), SimpleNamespace(id=user)
+    return SimpleNamespace(
+        project=where, readers=readers, user=who, current_user=who, confidential=confidential
+    )
+
+
+@pytest.mark.parametrize(
+    ("then", "now", "has_read", "in_gitlab", "is_given"),
+    [
+        ({}, {"user": 2}, False, True, True),
+        ({}, {"project": 2}, False, True, False),
+        ({}, {"readers": "members"}, False, True, True),
+        ({}, {"readers": "outsiders"}, False, True, False),
+        ({}, {"visibility": "private"}, False, True, True),
+        ({}, {"visibility": "public"}, False, True, False),
+        ({}, {}, True, True, True),
+        ({}, {"user": 2}, True, True, False),
+        ({"confidential": True}, {"confidential": True}, False, True, True),
+        ({"confidential": True}, {}, False, True, False),
+        ({"confidential": True}, {}, False, False, True),
+    ],
+)
+def test_a_patch_goes_to_no_wider_audience(then, now, has_read, in_gitlab, is_given):
+    earlier = SimpleNamespace(launched=asked(**then), has_read_confidential=has_read)
+    assert may_have_patch(asked(**now), earlier, in_gitlab=in_gitlab) is is_given
+
+
 def test_the_patch_of_an_internal_note_stays_among_internal_notes(world):
     def ask(**more):
         world.api("developer").http_post(f"{ISSUE}/notes", post_data={"body": f"{BOT} look", **more})
@@ -113,7 +145,9 @@ def test_what_was_read_in_confidence_goes_only_to_the_same_person_and_stays_conf
     world.ask(username="owner")
     assert not has_patch(world, status="failed")
     world.ask()
-    assert has_patch(world) and world.workflow(world.agent_runs[-1].run_id).launch.confidential
+    assert has_patch(world)
+    heir = world.workflow(world.agent_runs[-1].run_id)
+    assert heir.launch.confidential and heir.has_read_confidential
 
 
 def test_a_chats_patch_stays_in_its_thread_and_its_project(whatsapp, world):

@@ -108,6 +108,6 @@ def _with_patch(services: Services, bundle: TriggerBundle, earlier: Run) -> Trig
         "attachments": (Attachment(link, name, read), *bundle.attachments),
         "confidential": bundle.confidential or knows_confidential(earlier),
         # This run's own patch will hold the earlier one, so it must go to the same person only.
-        "has_read_confidential": earlier.has_read_confidential,
+        "has_read_confidential": bundle.has_read_confidential or earlier.has_read_confidential,
     }
     return bundle.model_copy(update=more)
