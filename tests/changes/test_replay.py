@@ -199,3 +199,34 @@ def test_a_closed_one_too(work, shop):
     tree, answer = hand_in(work, {b"new": OURS})
     assert "!1 was closed while the agent worked" in answer
     assert holds_only(work, tree, opened(shop)[0].source_branch, work.git("rev-parse", "main"))
+
+
+@pytest.mark.parametrize("is_overtaken", [False, True])
+def test_where_commits_must_be_signed_the_api_moves_the_change(work, shop, monkeypatch, is_overtaken):
+    heads, real = [commit(shop, act("update", "src/two"), act("delete", "lone/file"))], GitLab.commit
+
+    def overtaken(*arguments, **more):
+        if is_overtaken and len(heads) == 1:
+            heads.append(commit(shop, act("update", "b")))
+        return real(*arguments, **more)
+
+    monkeypatch.setattr(GitLab, "commit", overtaken)
+    shop.pushrules.create({"reject_unsigned_commits": True})
+    tree, answer = hand_in(work, {b"src/one": OURS, b"lone/new": OURS, b"a": None})
+    assert "I added" in answer and holds_only(work, tree, "discounts", heads[-1])
+    assert len(heads) == 1 + is_overtaken
+
+
+def test_nor_does_the_api_overwrite_a_push_of_that_moment(work, shop, monkeypatch):
+    heads, real = [commit(shop, act("update", "b"))], GitLab.commit
+
+    def overtaken(*arguments, **more):
+        if len(heads) == 1:
+            heads.append(commit(shop, act("update", "a")))
+        return real(*arguments, **more)
+
+    monkeypatch.setattr(GitLab, "commit", overtaken)
+    shop.pushrules.create({"reject_unsigned_commits": True})
+    tree, answer = hand_in(work, {b"a": OURS})
+    assert "clash with `discounts` in `a`" in answer and work.git("rev-parse", "discounts") == heads[1]
+    assert holds_only(work, tree, opened(shop)[0].source_branch, work.job.head_sha)
