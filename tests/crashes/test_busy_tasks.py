@@ -82,12 +82,12 @@ class BusyTeam(Simulation):
         self.seen["request on its own merge request"] += item != task
 
     def _tasks_of_opened(self):
-        """Only once its run has published. A request before that may get a task of its own, and not wait."""
+        """Every merge request that GitLab has, also one whose run has not got as far as storing it."""
         return {
             f"{SHOP}/merge_requests/{each['iid']}": self.task_of_thread[self._thread_of(run)]
             for each in self.world.api("owner").http_get(f"{SHOP}/merge_requests")
             for run_id, run in runs().items()
-            if run.get("publication") and run_id in (each["description"] or "")
+            if run_id in (each["description"] or "")
         }
 
     def stop_one(self):

@@ -1,18 +1,23 @@
 """Where a run's commit goes: onto the merge request's branch, or into a draft that says why it cannot."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, cast
 
+from bellpull.changes import commits
 from bellpull.changes.ci_guard import check_ci_files
 from bellpull.changes.contents import Contents, GitTree
 from bellpull.changes.replay import CannotReplay, replayed
 from bellpull.changes.skip_ci import SkippedCi, skips_ci
-from bellpull.changes.wording import Withheld, named
+from bellpull.changes.wording import Withheld, added, named
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Branch, Item
-from bellpull.errors import PassingFault
+from bellpull.errors import PassingFault, Refused
 from bellpull.markdown import code_span
 from bellpull.store.launch import Launch
-from bellpull.store.publications import Separation
+from bellpull.store.publications import Publication, Separation
+from bellpull.store.records import Run
+
+_PUSHES_PER_TRY = 3
 
 
 class Placing(NamedTuple):
@@ -36,9 +41,10 @@ def target_of(launch: Launch, item: Item | None, contents: Contents) -> str | No
 class Placer:
     """Places the verified changes of a run, given the merge request that it has checked out."""
 
-    def __init__(self, gitlab: GitLab, launch: Launch, item: Item | None, contents: Contents) -> None:
-        self._gitlab, self._launch, self._item, self._contents = gitlab, launch, item, contents
-        self._project_id, self._start = launch.project.id, contents.parents[0]
+    def __init__(self, gitlab: GitLab, run: Run, item: Item | None, contents: Contents) -> None:
+        self._gitlab, self._run, self._item, self._contents = gitlab, run, item, contents
+        self._launch = run.launched
+        self._project_id, self._start = self._launch.project.id, contents.parents[0]
 
     def off_the_branch(self) -> Placing | None:
         """Place changes that have no open merge request of this project to join. Others give `None`."""
@@ -73,19 +79,54 @@ class Placer:
         contents = self._without_lost_commits(target, f"Merge request {why}")
         return Placing(contents, Separation(why=f"{why}. The draft holds only the agent's change"))
 
-    def on(self, item: Item, branch: Branch | None, skipped_ci: SkippedCi | None) -> Placing:
+    def add_to_branch(
+        self,
+        account: GitLab,
+        commit: Callable[[str, Contents], str],
+        skipped_ci: Callable[[], SkippedCi | None],
+    ) -> Publication | Placing:
+        """Commit on the branch of the open merge request, or return how to offer the changes beside it.
+
+        `skipped_ci` is asked anew for each head, since `commit` may find CI that a push has brought.
+        """
+        item = cast(Item, self._item)
+        name = item.source_branch or ""
+        refused: dict[str, Refused] = {}  # By the head that the commit was made for.
+        while True:
+            branch = account.branch(self._project_id, name)
+            has_moved = branch is not None and branch.commit.id != self._start
+            # What has moved it may be the slow push of an earlier try.
+            if has_moved and (sha := commits.find(self._gitlab, self._run, name)):
+                return added(self._run, sha, item)
+            placed = self._on(item, branch, skipped_ci())
+            if branch is None or placed.separation:
+                return placed
+            if refusal := refused.get(branch.commit.id):
+                said = code_span(" ".join(str(refusal).split())[:300])
+                why = f"a commit on the branch of !{item.iid} was refused: {said}"
+                return self._beside(item, branch, why)
+            if len(refused) == _PUSHES_PER_TRY:
+                return self._beside(item, branch, f"the branch of !{item.iid} kept moving while I pushed")
+            try:
+                return added(self._run, commit(name, placed.contents), item)
+            except Refused as error:
+                if error.status not in (400, 403, 409):
+                    raise
+                refused[branch.commit.id] = error  # It may have moved or been protected in this very moment.
+
+    def _on(self, item: Item, branch: Branch | None, skipped_ci: SkippedCi | None) -> Placing:
         """Place the changes on the branch of an open merge request, as it is now, or else beside it."""
         if branch is None:
             why = f"I cannot find the branch of !{item.iid}"
             return Placing(self._contents, Separation(why=why, beside=item.iid))
         if lasting := self._lasting_obstacle(item, branch, skipped_ci):
-            return self.beside(item, branch, lasting, is_lasting=True)
+            return self._beside(item, branch, lasting, is_lasting=True)
         try:
             return Placing(self._on_head(branch), None)
         except _InTheWay as obstacle:
-            return self.beside(item, branch, f"the branch of !{item.iid} has moved, and {obstacle}")
+            return self._beside(item, branch, f"the branch of !{item.iid} has moved, and {obstacle}")
 
-    def beside(self, item: Item, branch: Branch, why: str, *, is_lasting: bool = False) -> Placing:
+    def _beside(self, item: Item, branch: Branch, why: str, *, is_lasting: bool = False) -> Placing:
         cause = f"The branch of !{item.iid} was force-pushed while the agent worked"
         contents = self._without_lost_commits(branch, cause)
         return Placing(contents, Separation(why=why, beside=item.iid, is_lasting=is_lasting))

@@ -1,21 +1,19 @@
 """Commits a run's changes and opens their merge request. Repeating a step never makes a duplicate."""
 
-from functools import cached_property
-from typing import cast
+from functools import cached_property, partial
 
 from bellpull.catalog.view import PlaceConfig
 from bellpull.changes import commits, policy, proposal, push_rules, skip_ci, wording
 from bellpull.changes.contents import Contents
 from bellpull.changes.handed_in import Changes
 from bellpull.changes.placing import Placer, Placing, target_of
-from bellpull.changes.start_branch import remember
+from bellpull.changes.start_branch import remember, reserve_branch
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Item
 from bellpull.disclosure import Disclosure
 from bellpull.domain import Resource
 from bellpull.errors import MAX_TRIES, PassingFault, Refused
 from bellpull.identity.push_rights import protections_of
-from bellpull.markdown import code_span
 from bellpull.runners.base import JOB_CANCELLED
 from bellpull.services import Services
 from bellpull.store.publications import Naming, Publication, Separation
@@ -23,7 +21,6 @@ from bellpull.store.records import Run
 from bellpull.store.store import Store
 
 _TRIES_FOR_NEW_BRANCH = 9  # About nine minutes.
-_PUSHES_PER_TRY = 3
 
 
 def changes_of(store: Store, run: Run) -> Changes:
@@ -42,7 +39,7 @@ class Publisher:
         self._checked_out: Item | None = None
         self._skipped_ci: skip_ci.SkippedCi | None = None
         self._own_commit: str | None = None
-        self._separation = run.naming.separation if run.naming else None
+        self._stored_naming = run.naming
         self._has_pushed_now = False
         self._own_merge_request: Item | None = None
         self._is_marked_unpushed = run.nothing_pushed
@@ -104,14 +101,23 @@ class Publisher:
         final = self._services.store.final_checkpoints.get(self._run.id)
         return final.text if final else ""
 
-    @cached_property
+    @property
     def _naming(self) -> Naming:
-        if self._run.naming:
-            return self._run.naming
+        if self._stored_naming:
+            return self._stored_naming
         naming = proposal.name(self._disclosure, self._config, self._run, self._handed_in, self._answer)
         if not self._services.store.runs.record(self._run.id, None, unless=("naming",), naming=naming):
             raise PassingFault("Another try has named the changes.")
+        self._stored_naming = naming
         return naming
+
+    def _replace_naming(self, naming: Naming) -> None:
+        self._stored_naming = naming
+        self._services.store.runs.record(self._run.id, None, naming=naming)
+
+    @property
+    def _separation(self) -> Separation | None:
+        return self._stored_naming.separation if self._stored_naming else None
 
     def _check_earlier_naming(self) -> None:
         """Name the changes again if an earlier try's words may no longer be published.
@@ -123,8 +129,7 @@ class Publisher:
             return
         naming = proposal.name(self._disclosure, self._config, self._run, self._handed_in, self._answer)
         kept = {"branch": earlier.branch, "separation": earlier.separation}
-        self._naming = naming.model_copy(update=kept) if self._own_commit else naming
-        self._services.store.runs.record(self._run.id, None, naming=self._naming)
+        self._replace_naming(naming.model_copy(update=kept) if self._own_commit else naming)
 
     @cached_property
     def _proposal(self) -> proposal.Proposal:
@@ -161,8 +166,7 @@ class Publisher:
         self._check_earlier_naming()
         self._has_pushed_now = not self._own_commit
         if not self._own_commit:
-            placer = Placer(self._manager, self._launch, item, contents)
-            placed = placer.off_the_branch() or self._add_to_branch(placer, contents)
+            placed = self._place(contents)
             if isinstance(placed, Publication):
                 return placed
             self._keep_separation(placed.separation)
@@ -208,10 +212,8 @@ class Publisher:
 
     def _keep_separation(self, separation: Separation | None) -> None:
         """Store the reason before the push, since a later try may be the one that tells the thread."""
-        self._separation = separation
         if separation != self._naming.separation:
-            self._naming = self._naming.model_copy(update={"separation": separation})
-            self._services.store.runs.record(self._run.id, None, naming=self._naming)
+            self._replace_naming(self._naming.model_copy(update={"separation": separation}))
 
     def _commit(self, branch: str, contents: Contents, *, is_new: bool) -> str:
         config, text, account = self._config, self._proposal, self._launch.service_account.username
@@ -240,36 +242,17 @@ class Publisher:
             self._may_have_committed = False
             raise push_rules.explained(refusal, account) from None
 
-    def _add_to_branch(self, placer: Placer, contents: Contents) -> Publication | Placing:
-        """Commit on the branch of the open merge request, or return how to offer the changes beside it."""
-        item = cast(Item, self._checked_out)
-        name = item.source_branch or ""
-        refused: dict[str, Refused] = {}  # By the head that the commit was made for.
-        while True:
-            branch = self._account.branch(self._project_id, name)
-            has_moved = branch is not None and branch.commit.id != contents.parents[0]
-            # What has moved it may be the slow push of an earlier try.
-            if has_moved and (sha := commits.find(self._manager, self._run, name)):
-                return wording.added(self._run, sha, item)
-            placed = placer.on(item, branch, self._skipped_ci)
-            if branch is None or placed.separation:
-                return placed
-            if refusal := refused.get(branch.commit.id):
-                said = code_span(" ".join(str(refusal).split())[:300])
-                why = f"a commit on the branch of !{item.iid} was refused: {said}"
-                return placer.beside(item, branch, why)
-            if len(refused) == _PUSHES_PER_TRY:
-                return placer.beside(item, branch, f"the branch of !{item.iid} kept moving while I pushed")
-            try:
-                return wording.added(self._run, self._commit(name, placed.contents, is_new=False), item)
-            except Refused as error:
-                if error.status not in (400, 403, 409):
-                    raise
-                refused[branch.commit.id] = error  # It may have moved or been protected in this very moment.
+    def _place(self, contents: Contents) -> Publication | Placing:
+        """Commit on the branch of the open merge request, or return how to offer the changes in a draft."""
+        placer = Placer(self._manager, self._run, self._checked_out, contents)
+        return placer.off_the_branch() or placer.add_to_branch(
+            self._account, partial(self._commit, is_new=False), lambda: self._skipped_ci
+        )
 
     def _commit_on_own_branch(self, contents: Contents) -> str:
         if protections_of(self._manager, self._project_id, self._own_branch):
             raise Refused(f"A new branch {self._own_branch} would be protected in this project.")
+        reserve_branch(self._services.store, self._launch, self._own_branch)
         return self._commit(self._own_branch, contents, is_new=True)
 
     def _merge_request(self, target: str | None) -> Item:

@@ -10,10 +10,12 @@ from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Item
 from bellpull.domain import Project, Resource
 from bellpull.errors import cannot_start
+from bellpull.services import Services
 from bellpull.store.launch import Launch, ThreadBranch
 from bellpull.store.publications import Separation
 from bellpull.store.records import Run
 from bellpull.store.store import Store
+from bellpull.store.tasks import own_key
 
 
 class Start(NamedTuple):
@@ -49,6 +51,31 @@ def _launch_item(launch: Launch) -> Resource | None:
         return Resource(kind="issue", iid=launch.issue_id)
     number = launch.merge_request_id or launch.checked_out_merge_request
     return _merge_request(number) if number else None
+
+
+def reserve_branch(store: Store, launch: Launch, branch: str) -> None:
+    """Make a branch part of the run's task before it is pushed, and so before it can have a merge request."""
+    if resource := _launch_item(launch):
+        project_id = launch.project.id
+        store.tasks.attach_branch(project_id, branch, store.tasks.key_of(project_id, resource))
+
+
+def find_task(services: Services, project_id: int, resource: Resource, branch: str | None) -> str:
+    """Return the key of an item's task. `branch` is a merge request's source branch, if that is known.
+
+    A merge request can be mentioned before the run that opened it has stored it. Then its branch tells.
+    """
+    tasks = services.store.tasks
+    key = tasks.key_of(project_id, resource)
+    if resource.kind == "issue" or key != own_key(project_id, resource.kind, resource.iid):
+        return key
+    if branch is None or tasks.key_of_branch(project_id, branch):
+        item = services.gitlab_manager(services.config()).item(project_id, resource)
+        branch = item.source_branch if item and item.source_project_id == project_id else None
+        if branch and (task_key := tasks.key_of_branch(project_id, branch)):
+            tasks.attach(project_id, resource.iid, task_key)
+            return task_key
+    return key
 
 
 def remember(store: Store, run: Run, branch: str, opened: Item, separation: Separation | None) -> None:

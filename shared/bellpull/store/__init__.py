@@ -9,7 +9,7 @@ RUN#id#number       One attachment
 THREAD#key          The line of open runs, stops that found no run, what a thread outside GitLab has been
                     about, the merge request of a thread or an issue, who pushed a head, a flow's last run
                     on an item, and an item's recent webhooks and to-dos for an account
-THREAD#task:...     The task that a merge request belongs to, and the line of a task's changing runs
+THREAD#task:...     The task of a merge request or a new branch, and the line of a task's changing runs
 THREAD#gitlab:...   Also the question that waits for a person's reply
 THREAD#item:...     The runs that left unfinished work on an item. Outside GitLab, the thread has this row
 THREAD#review:...   Which run may have an account's drafts on a merge request, and what its reviews said

@@ -19,6 +19,7 @@ from bellpull.brief import attachments, uploads
 from bellpull.brief.bundle import TriggerBundle
 from bellpull.brief.launch import may_change_code, resolve
 from bellpull.catalog.view import PlaceConfig
+from bellpull.changes.start_branch import find_task
 from bellpull.clients.aws import AwsRefused
 from bellpull.domain import CompositeIdentity
 from bellpull.errors import (
@@ -91,7 +92,9 @@ def _ask_surface(attempt: Attempt, thread: ThreadLine) -> tuple[TriggerBundle, Q
     if run.step < StartStep.BUNDLED and run.retry_of == adapter.retry_of(request):  # Not an admin's retry.
         stop.honour_marks(services, thread.stops, adapter.position_in_thread(request), origin_of(bundle))
     project = bundle.project
-    task_key = services.store.tasks.key_of(project.id, bundle.resource) if bundle.resource else None
+    task_key = (
+        find_task(services, project.id, bundle.resource, bundle.source_branch) if bundle.resource else None
+    )
     ticket = QueueTicket(
         group=project.group,
         project_path=project.path,
