@@ -1,12 +1,16 @@
 """A separate merge request says why it is separate, and a task keeps to one branch."""
 
+from unittest.mock import patch
+
 import pytest
 
+from bellpull.changes import publishing
 from bellpull.domain import Resource
 from tests.world.changes.publishing import BOT, NEW, PUSH, opened, own_commits, push
 from tests.world.changes.withholding import PATCH, ask_in_fork, finish
+from tests.world.crashes.simulation import Killed
 from tests.world.gitlab.actions import MERGE_REQUEST
-from tests.world.world import SHOP
+from tests.world.world import CONFIG, SHOP
 
 MORE = {"more.txt": b"more"}
 
@@ -136,3 +140,42 @@ def test_a_conversation_that_turns_to_another_issue_leaves_the_first_ones_branch
     for number, request in ((1, 2), (other.iid, 3)):
         world.ask(parent=f"{SHOP}/issues/{number}")
         assert world.answer().head_sha == shop.mergerequests.get(request).sha
+
+
+def test_a_mention_on_a_merge_request_that_is_still_being_opened_waits_for_its_task(world, shop):
+    first = world.ask()
+    with patch.object(publishing, "remember", side_effect=Killed), pytest.raises(Killed):
+        world.answer(changes=NEW)
+    (draft,) = opened(shop)
+    second = world.ask(parent=f"{SHOP}/merge_requests/{draft.iid}")
+    assert len(first.posts()) == 1 and second.posts()[0].startswith("⏳ Waiting for its turn")
+    assert world.services.store.tasks.issue_of(shop.id, draft.iid) == 1
+    world.pass_minutes(3)
+    world.answer(changes=MORE)
+    assert len(own_commits(shop, draft.source_branch)) == 2
+
+
+def test_a_forks_branch_of_the_same_name_does_not_join_the_task(world, shop):
+    ask_in_fork(world, shop, "contractor")
+    tasks = world.services.store.tasks
+    world.answer()
+    issue = tasks.key_of(shop.id, Resource(kind="issue", iid=1))
+    tasks.attach_branch(shop.id, shop.mergerequests.get(2).source_branch, issue)
+    world.ask(parent=f"{SHOP}/merge_requests/2")
+    world.answer()
+    assert tasks.issue_of(shop.id, 2) is None
+
+
+@pytest.mark.parametrize("words", [f"{BOT} /plan what is left", "@bellpull-reviewer is the fix complete?"])
+def test_a_run_that_only_reads_is_given_the_issues_open_branch(world, shop, words):
+    flow = "flows: {reader: {instructions: Answer., triggers: [mention]}}"
+    world.apply(CONFIG.replace("code_review/v1", "reader") + flow)
+    world.ask()
+    world.answer(changes=NEW)
+    world.ask(words)
+    job = world.answer()
+    assert job.head_sha == shop.mergerequests.get(2).sha
+    assert "!2, which holds the work on this so far. It is not merged yet." in job.brief["instructions"]
+    merge(shop, 2)
+    world.ask(words)
+    assert world.answer().brief["clone"]["ref"] == "refs/heads/main"

@@ -124,9 +124,12 @@ def asks_for_merge_request(launch: Launch, config: PlaceConfig) -> bool:
 def _about_the_start(launch: Launch) -> list[str]:
     """Explain the checkout, if it is not what the request's own page would suggest."""
     if launch.continues:
+        changes = (
+            "It is not merged yet." if launch.may_change == "nothing" else "Your changes are added to it."
+        )
         return [
             f"The checkout is the branch of the open merge request !{launch.continues.merge_request_id}, "
-            "which holds the work on this so far. Your changes are added to it."
+            f"which holds the work on this so far. {changes}"
         ]
     if launch.is_merged:
         return ["The merge request is merged, so the checkout is its target branch as that is now."]

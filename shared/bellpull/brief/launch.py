@@ -76,8 +76,8 @@ class _Plan:
     def _find_start(self, thread_key: str | None) -> Start:
         bundle, project = self.bundle, self.bundle.project
         start = find_start(self.gitlab, project, bundle.resource, bundle.source_branch)
-        if self.may_change == "nothing":
-            return start
+        if self.may_change == "nothing" and _number(bundle, "issue") is None:
+            return start  # A review reads the very merge request that it comments on.
         work = EarlierWork(
             self.services.store, self.gitlab, project.id, bundle.resource, bundle.source_branch
         )
