@@ -55,9 +55,10 @@ def test_dev_writes_its_state_file_and_leaves_no_process_behind(tmp_path, stop):
         assert (dev.returncode, state_file.exists(), list(scratch.iterdir())) == (0, False, [])
 
 
-def test_the_demo_ends_with_an_answer_a_merge_request_and_a_review():
+@pytest.mark.slow
+def test_the_demo_shows_a_change_a_review_and_a_whole_task():
     command = [Path(sys.executable).with_name("bellpull"), "demo", "--json"]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=230, check=True)
     result = json.loads(done.stdout)
     assert "no language model" in result["thread"][-1]["body"]
     assert result["merge_request"] == "acme/web/shop!2" and "@@" in done.stderr
@@ -66,3 +67,13 @@ def test_the_demo_ends_with_an_answer_a_merge_request_and_a_review():
     assert (finding["path"], finding["lines"]) == ("shop/discounts.py", "line 3")
     assert "F401" in finding["body"] and "```suggestion:-0+0\n```" in finding["body"]
     assert "-import math" in done.stderr
+
+    diffs, threads = result["task"]["diffs"], result["task"]["threads"]
+    files = ["CHANGELOG.md", "docs/hours.md", "docs/prices.md", "shop/money.py", "tests/test_money.py"]
+    assert (result["task"]["merge_request"], sorted(diffs)) == ("acme/web/shop!3", files)
+    # Only the reply on the issue names the sign, and only the failed run wrote the first sentence.
+    assert "€12.00" in diffs["tests/test_money.py"]
+    assert "kept in cents.\n+`money(1200)`" in diffs["docs/prices.md"]
+    marks = [[body[0] for body in notes if "bellpull:progress" in body] for notes in threads.values()]
+    assert marks == [["❓", "✅"], ["✅"], ["❌", "✅"], ["✅"]]
+    assert "Waiting for its turn" in done.stderr and "All 4 threads are resolved" in done.stderr

@@ -122,6 +122,11 @@ class Sandbox:
         apply_text(self.stack, yaml_text)
         wait_for("the projects to be set up", lambda: self.stack.queue_length("TriggerQueue") == 0)
 
+    def use_agent(self, command: str) -> None:
+        """Apply the sandbox's configuration with this command as every flow's agent."""
+        self.configuration = _configuration(command)
+        self.apply(self.configuration)
+
     def gitlab_as(self, username: str) -> Gitlab:
         """Return a python-gitlab client that is signed in to the stand-in as that account."""
         session = requests.Session()

@@ -1,4 +1,4 @@
-"""`bellpull demo`: a change and a review, from start to finish, in the sandbox."""
+"""`bellpull demo`: a change, a review and a whole task, from start to finish, in the sandbox."""
 
 import json
 
@@ -9,13 +9,17 @@ from bellpull.sandbox.commands.dev import running_sandbox
 
 
 def demo(options: OutputOptions) -> None:
-    """Start the sandbox, ask for a change and a review, and show what happens. Needs no account or key."""
+    """Show a change, a review and a whole task in the sandbox. Needs no account or key."""
     typer.echo(
         "Deploying template.yaml to an emulated AWS, beside a stand-in for GitLab...", err=options.as_json
     )
     with running_sandbox(None) as sandbox:
+        from bellpull.sandbox.narrator import Narrator
+        from bellpull.sandbox.story import Story
         from bellpull.sandbox.walkthrough import Walkthrough
 
-        result = Walkthrough(sandbox, to_stderr=options.as_json).run()
+        narrator = Narrator(sandbox, to_stderr=options.as_json)
+        result = Walkthrough(sandbox, narrator).run()
+        result["task"] = Story(sandbox, narrator).run()
     if options.as_json:
         typer.echo(json.dumps(result, indent=2))
