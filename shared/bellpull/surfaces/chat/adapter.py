@@ -101,9 +101,8 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
             self._thread(callback_context),
             status(wording.waiting(workflow), workflow.id, workflow),
         )
-        # A chat that cannot edit gets a message, unless the person can see the request that is ahead.
-        if not thread.show(callback_context.progress_ts, content) and workflow.waits_for != "thread":
-            thread.post_once(WAIT, content)
+        if not thread.show(callback_context.progress_ts, content):
+            thread.post_once(WAIT, content)  # The chat cannot edit.
 
     def on_flow_started(self, callback_context: ChatContext, workflow: Run) -> None:
         self.react(callback_context.place, "working", None)
