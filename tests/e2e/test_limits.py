@@ -12,8 +12,8 @@ pytestmark = pytest.mark.xdist_group("e2e")
 
 @pytest.mark.slow
 def test_twenty_racing_requests_against_a_limit_of_five_start_five_runs(sandbox, ask):
-    counters = sandbox.stack.store.counters
-    wait_for("earlier runs to end", lambda: not counters.held("running#acme"))
+    places = sandbox.stack.store.places
+    wait_for("earlier runs to end", lambda: not places.get("acme").running)
     sandbox.apply(
         yaml.safe_dump(
             yaml.safe_load(sandbox.configuration)
@@ -25,8 +25,8 @@ def test_twenty_racing_requests_against_a_limit_of_five_start_five_runs(sandbox,
     try:
         with ThreadPoolExecutor(20) as pool:
             requests = list(pool.map(lambda issue: ask("never-finish", issue=issue), issues))
-        wait_for("15 to wait", lambda: len(sandbox.stack.store.places.get("acme").asked) == 15, seconds=120)
-        assert len(counters.held("running#acme")) == 5
+        wait_for("15 to wait", lambda: len(places.get("acme").asked) == 15, seconds=120)
+        assert len(places.get("acme").running) == 5
         wait_for("15 to be told", lambda: sum("no place" in "".join(r.replies()) for r in requests) == 15)
         for request in requests:
             request.thread.notes.create({"body": "@bellpull-developer stop"})
@@ -34,4 +34,4 @@ def test_twenty_racing_requests_against_a_limit_of_five_start_five_runs(sandbox,
             request.wait_for_reply("`stopped`")
     finally:
         sandbox.apply(sandbox.configuration)
-    wait_for("the limit to be given back", lambda: not counters.held("running#acme"), seconds=40)
+    wait_for("the limit to be given back", lambda: not places.get("acme").running, seconds=40)

@@ -47,7 +47,7 @@ def test_runs_open_with_their_requests_contexts_briefs_and_changes(store):
     assert result_of(store, runs["finished"]).startswith("An answer.")
     assert changes_of(store, runs["finished"]).files[0].content == b"new\n"
     assert store.threads.get(runs["created"].thread_key).line == [runs["created"].id]
-    assert store.counters.held("running#acme") == {runs["created"].id}
+    assert store.places.get("acme").running == {runs["created"].id}
 
 
 def test_usage_knows_which_merge_request_a_run_opened(store):

@@ -64,4 +64,4 @@ def test_it_is_carried_to_its_ending(request, file, name):
     opened = world.api("owner").http_get(f"{SHOP}/merge_requests", author_username="bellpull-developer")
     assert len(opened) == (story.job == "run" and not story.reviews)
     assert [note.body.count("This rounds down.") for note in diff_notes(world)] == [1] * story.reviews
-    assert world.services.store.counters.held("running#acme") == set()
+    assert world.services.store.places.get("acme").running == set()

@@ -142,7 +142,7 @@ def test_a_run_closes_whatever_its_adapter_does(world, probe, monkeypatch, hook,
     monkeypatch.setattr(probe, hook, broken)
     run = live_on(world, probe)
     assert run.closed_at and run.tries <= MAX_TRIES + 1 and run.ending_tries <= MAX_TRIES + 1
-    assert world.services.store.counters.held("running#acme") == set()
+    assert world.services.store.places.get("acme").running == set()
     assert world.services.store.threads.get("one").line == []
     is_told = bool({"deliver_result", "deliver_error"} & set(probe.calls))
     assert is_told or (run.undelivered and world.queues.bodies("CallbackDeadLetterQueue"))

@@ -66,7 +66,7 @@ def test_a_silent_job_is_named_as_a_lost_runner_within_ten_minutes(world, metric
     assert "Ask again" in note and "smaller" not in note
     assert [each["status"] for each in world.pipelines()] == ([] if runner else ["canceling"])
     assert (world.codebuild.running(), deploy_tokens(world), len(metrics("RunsOverdue"))) == ([], [], 1)
-    assert world.services.store.counters.held("running#acme") == set()
+    assert world.services.store.places.get("acme").running == set()
 
 
 @pytest.mark.parametrize("text", ["", "Reading."])

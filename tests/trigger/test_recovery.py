@@ -20,7 +20,7 @@ BOT = "@bellpull-developer"
 def nothing_is_held(world):
     world.clock.now += 86_400
     assert list(world.services.store.runs.due()) == []
-    assert world.services.store.counters.held("running#acme") == set()
+    assert world.services.store.places.get("acme").running == set()
 
 
 def test_a_lost_finish_event_is_made_up_for(world):

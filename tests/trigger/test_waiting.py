@@ -3,10 +3,11 @@
 import pytest
 
 from bellpull.cli.pause import set_pause
-from bellpull.store import places
 from bellpull.store.admin_requests import Pause
 from bellpull.trigger import waiting
+from bellpull.trigger.waking import wake
 from tests.world.chats import WHATSAPP_CONFIG
+from tests.world.gitlab.actions import FIXING, fail_pipeline
 from tests.world.gitlab.automatic import MERGE_REQUEST, opted_in, posts, push, runs, wait
 from tests.world.gitlab.issues import new_issue
 from tests.world.slack import SLACK_CONFIG
@@ -33,6 +34,12 @@ def line_of(world, length):
 def states(threads):
     words = {"Waiting": "waits", "working": "works", "✅": "done", "❌": "failed"}
     return [next(state for word, state in words.items() if word in each.posts()[0]) for each in threads]
+
+
+def look_at_all(world):
+    for run in runs(world):
+        wake(world.services, run.id, 0)
+    world.pump()
 
 
 def work_off(world, most):
@@ -113,6 +120,27 @@ def test_a_run_that_waits_for_its_task_holds_no_place(world):
     assert states([world.ask(), world.ask(), ask(world)]) == ["works", "waits", "works"]
 
 
+def test_an_automatic_run_holds_neither_its_task_nor_a_place_while_it_waits_for_the_other(world):
+    allow(world, 3, FIXING + "    run_pipelines: true\n")
+    world.ask(parent=MERGE_REQUEST)
+    world.answer(changes={"new.py": b"x = 1\n"})
+    world.clock.now += 1
+    store = world.services.store
+    store.places.take_or_join("acme", "other", 3, is_unasked=True)
+    fail_pipeline(world, "bellpull-developer")
+    assert [run.waits_for for run in runs(world)] == [None, "place"]
+    world.clock.now += 1
+    assert states([world.ask(parent=MERGE_REQUEST)]) == ["works"]
+    world.pass_minutes(2)
+    assert runs(world)[1].waits_for == "place"
+    store.places.leave("acme", "other")
+    world.pass_minutes(2)
+    _, repair, asked = runs(world)
+    assert repair.waits_for == "task" and store.places.get("acme").running == {asked.id}
+    world.answer()
+    assert world.job().run_id == repair.id
+
+
 def test_a_run_whose_task_has_changed_queues_again(world):
     allow(world, 2)
     world.ask()
@@ -178,7 +206,7 @@ def test_a_persons_hour_and_a_pause_refuse_before_the_wait_and_a_pause_also_afte
 
 
 def test_a_full_line_refuses(world, monkeypatch):
-    monkeypatch.setattr(places, "MAX_WAITING", 1)
+    monkeypatch.setattr("bellpull.store.places.MAX_WAITING", 1)
     monkeypatch.setattr(waiting, "MAX_WAITING", 2)
     allow(world, 1)
     threads = [world.ask(), world.ask(), world.ask(), ask(world), ask(world)]
@@ -188,13 +216,41 @@ def test_a_full_line_refuses(world, monkeypatch):
 
 def test_a_request_waits_twelve_hours_for_a_place(world):
     allow(world, 1)
-    world.services.store.counters.take("running#acme", "other", 1)
-    threads = [ask(world), ask(world)]
-    world.clock.now += 12 * 3600 - 61
-    world.pass_minutes(1)
+    world.services.store.places.take_at_once("acme", "other", 1)
+    threads = [ask(world), world.ask()]
+    world.clock.now += 12 * 3600 - 0.5
+    look_at_all(world)
     assert states(threads) == ["waits"] * 2
-    world.pass_minutes(2)
+    world.clock.now += 0.5
+    look_at_all(world)
     assert all("12 hours" in each.posts()[0] and "limit_reached" in each.posts()[0] for each in threads)
+
+
+def test_time_spent_waiting_for_the_task_is_not_counted(world):
+    allow(world, 1)
+    world.ask()
+    world.clock.now += 1
+    world.ask()
+    first, second = runs(world)
+    world.clock.now += 12 * 3600
+    for awaited in ("task", "place"):
+        wake(world.services, second.id, 0)
+        world.pump()
+        assert world.workflow(second.id).waits_for == awaited
+        world.services.store.threads.leave(first.task_key, first.id)
+
+
+def test_a_person_who_loses_the_role_while_waiting_for_a_place_is_refused(world):
+    allow(world, 1)
+    places = world.services.store.places
+    places.take_at_once("acme", "other", 1)
+    thread = ask(world, "contractor")
+    world.api("owner").http_put(
+        f"{SHOP}/members/{world.user_id('contractor')}", post_data={"access_level": 20}
+    )
+    places.leave("acme", "other")
+    look_at_all(world)
+    assert "unauthorized" in thread.posts()[0] and not world.pipelines() and not places.get("acme").running
 
 
 def test_a_run_of_an_earlier_release_passes_its_place_on(world):
@@ -228,4 +284,7 @@ def test_a_chat_that_cannot_edit_is_told_once_in_a_message(world, whatsapp):
     world.ask()
     whatsapp.say("developer", "look")
     world.pass_minutes(2)
-    assert sum("no place free" in post for post in whatsapp.posts("developer")) == 1
+    whatsapp.say("developer", "and then?")
+    world.pump()
+    first, second = (post for post in whatsapp.posts("developer") if "Waiting" in post)
+    assert "no place free" in first and "oldest first" in second

@@ -1,8 +1,4 @@
-"""The counters behind the limits. Each is a set of run ids, so taking and giving back can be repeated.
-
-A group's running counter holds the id of each open run, so its writes grow with the square of the group's
-rate. One top-level group fills that partition at about 700,000 five-minute runs a day.
-"""
+"""The counters behind the limits. Each is a set of run ids, so taking and giving back can be repeated."""
 
 from typing import Any
 
@@ -41,10 +37,6 @@ class Counters:
     def give_back(self, name: str, run_id: str) -> None:
         row, runs = self._rows(_pk(name), _SK), _CounterRow.runs
         is_written(lambda: row.update([runs.delete({run_id})], condition=runs.contains(run_id)))
-
-    def held(self, name: str) -> set[str]:
-        row = get(self._rows, _pk(name), _SK)
-        return set(row.runs or ()) if row else set()
 
     def spent(self, name: str) -> float:
         row = get(self._rows, _pk(name), _SK)

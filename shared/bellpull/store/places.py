@@ -1,6 +1,9 @@
 """A group's places under `concurrent_runs`, and the line of runs that wait for one.
 
-Both are in the row of the group's running counter, so one write moves a run from the line to a place.
+Both are in one row, so one write moves a run from the line to a place.
+
+The row holds the id of each open run, so its writes grow with the square of the group's rate. One
+top-level group fills that partition at about 700,000 five-minute runs a day.
 """
 
 from typing import Any, NamedTuple
@@ -74,7 +77,7 @@ def _taking(
     return actions, has_room
 
 
-def _spot(line: GroupLine, run_id: str) -> Any:
+def _entry_of(line: GroupLine, run_id: str) -> Any:
     """Return the path of a waiting run's entry in the row."""
     if run_id in line.asked:
         return _PlacesRow.line[line.asked.index(run_id)]
@@ -101,20 +104,24 @@ class Places:
             return taken
         line = self._join(group, run_id, is_unasked)
         while run_id in line.may_start(limit):
-            spot, (actions, has_room) = _spot(line, run_id), _taking(run_id, is_unasked, limit, line)
+            entry, (actions, has_room) = _entry_of(line, run_id), _taking(run_id, is_unasked, limit, line)
             # The write fails if somebody else has changed the row meanwhile.
-            line = self._write(group, [*actions, spot.remove()], has_room & (spot == run_id)) or self.get(
-                group
-            )
+            taken = self._write(group, [*actions, entry.remove()], has_room & (entry == run_id))
+            line = taken or self.get(group)
         return line
+
+    def take_at_once(self, group: str, run_id: str, limit: int) -> bool:
+        """Give the run a place if one is free, whoever waits. The limit is at least 1."""
+        may_take = _PlacesRow.runs.contains(run_id) | _fewer(_PlacesRow.runs, limit)
+        return self._write(group, [_PlacesRow.runs.add({run_id})], may_take) is not None
 
     def leave(self, group: str, run_id: str) -> GroupLine:
         """Give back the run's place, or take it out of the line."""
         actions: list[Action] = [_PlacesRow.runs.delete({run_id}), _PlacesRow.unasked_runs.delete({run_id})]
         line = self._write(group, actions, _PlacesRow.runs.contains(run_id)) or self.get(group)
         while run_id in line.asked or run_id in line.unasked:
-            spot = _spot(line, run_id)
-            line = self._write(group, [spot.remove()], spot == run_id) or self.get(group)
+            entry = _entry_of(line, run_id)
+            line = self._write(group, [entry.remove()], entry == run_id) or self.get(group)
         return line
 
     def _join(self, group: str, run_id: str, is_unasked: bool) -> GroupLine:

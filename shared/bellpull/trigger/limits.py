@@ -12,7 +12,7 @@ from bellpull.store.waits import QueueTicket
 from bellpull.trigger.waking import wake
 
 EVERYTHING = "all"
-CHECK_INTERVAL = 120
+PLACE_CHECK_SECONDS = 120
 """How often the first run in a group's line looks for a place that nobody has told it of."""
 
 
@@ -108,17 +108,22 @@ def take(services: Services, run: Run, limits: Limits) -> None:
 def take_place_at_once(services: Services, run: Run, limit: int) -> None:
     """Give a place to a run that an earlier release prepared, and so cannot wait, or refuse it."""
     group = run.launched.project.group
-    if not services.store.counters.take(f"running#{group}", run.id, limit):
+    if not services.store.places.take_at_once(group, run.id, limit):
         detail = f"{group} may have {limit} concurrent runs. That lifts when one of them ends."
         raise FlowError(Reason.LIMIT_REACHED, detail)
+
+
+def leave_place(services: Services, group: str, run_id: str) -> None:
+    """Give back a run's place, or take it out of the group's line, and wake the one that is first now."""
+    if first := services.store.places.leave(group, run_id).first:
+        wake(services, first, PLACE_CHECK_SECONDS)
 
 
 def give_back(services: Services, run: Run) -> None:
     if (ticket := _ticket_of(run)) is None:
         return
     counters = services.store.counters
-    if first := services.store.places.leave(ticket.group, run.id).first:
-        wake(services, first, CHECK_INTERVAL)
+    leave_place(services, ticket.group, run.id)
     if not run.cloned:  # No agent ran.
         counters.give_back(hourly_counter(ticket), run.id)
     if run.cost_usd and not run.has_measured_cost:  # What is measured is counted as it is spent.

@@ -9,7 +9,7 @@ from bellpull.trigger.registry import answers_in_gitlab
 from bellpull.trigger.waking import wake
 
 # The run ahead wakes the next one when it leaves. This is for the case that the message is lost.
-CHECK_INTERVAL = 600
+TURN_CHECK_SECONDS = 600
 LINE_IS_FULL = Wording(
     f"I can't take this now: {MAX_LINE} requests are open in this thread.",
     "Ask again when one has ended, or ask in a new thread.",
@@ -25,7 +25,7 @@ def join(services: Services, run: Run) -> ThreadLine:
 
 def wake_if_first(services: Services, key: str, run_id: str) -> None:
     if services.store.threads.get(key).line[:1] == [run_id]:
-        wake(services, run_id, CHECK_INTERVAL)
+        wake(services, run_id, TURN_CHECK_SECONDS)
 
 
 def leave(services: Services, run: Run) -> None:
@@ -45,7 +45,7 @@ def leave_task(services: Services, run: Run) -> None:
 def pass_on(services: Services, key: str, run_id: str) -> list[str]:
     """Take a run out of a thread's or a task's line, wake the one that is first now, and return the line."""
     if line := services.store.threads.leave(key, run_id):
-        wake(services, line[0], CHECK_INTERVAL)
+        wake(services, line[0], TURN_CHECK_SECONDS)
     return line
 
 

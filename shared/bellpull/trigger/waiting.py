@@ -1,6 +1,7 @@
 """A run waits for its thread, then its task, then a place. The order is fixed, so no two block each other.
 
-A run that started by itself first waits out its hourly limit, so that it holds no task meanwhile.
+A run that started by itself holds no task while it waits for its hourly limit or a place, since a person
+who asks in that task would wait behind all automatic runs. Nor does it keep a place to wait for its task.
 
 Waiting touches only the table. Whoever leaves a line wakes the next run, and makes it due soon in case
 the message is lost. So only the first in a group's line keeps looking, and a long line costs no more.
@@ -45,6 +46,8 @@ def queue(attempt: Attempt, ticket: QueueTicket) -> Awaited | None:
         return "hour"
     if (attempt.line or turns.join(services, run)).line[:1] != [run.id]:
         return "thread"
+    if ticket.unasked and ticket.task_line:
+        return _take_both_or_neither(services, run, ticket, ticket.task_line)
     if ticket.task_line and not _take_task(services, run, ticket.task_line):
         return "task"
     return None if _take_place(services, run, ticket) else "place"
@@ -63,7 +66,7 @@ def wait(attempt: Attempt, ticket: QueueTicket, awaited: Awaited) -> None:
     if awaited == "hour":
         due_in = _until_next_hour(attempt.run, now)
     elif is_new or not attempt.run.waiting:
-        due_in = turns.CHECK_INTERVAL  # No message would come again if the look below broke off.
+        due_in = turns.TURN_CHECK_SECONDS  # No message would come again if the look below broke off.
     else:
         due_in = left if awaited == "place" else LONGEST_WAIT
     if not attempt.run.waiting:
@@ -100,6 +103,18 @@ def _take_hour(attempt: Attempt, ticket: QueueTicket) -> bool:
         attempt.lease.record(None, ticket=ticket)
     most = services.config(ticket.project_path).limits.runs_per_person_per_hour
     return services.store.counters.take(limits.hourly_counter(ticket), run_id, most)
+
+
+def _take_both_or_neither(services: Services, run: Run, ticket: QueueTicket, key: str) -> Awaited | None:
+    """Give a run its task's turn and a place, or leave it only in the line of the one that it lacks."""
+    if run.waits_for != "place" or _take_place(services, run, ticket):
+        if not _take_task(services, run, key):
+            limits.leave_place(services, ticket.group, run.id)
+            return "task"
+        if _take_place(services, run, ticket):
+            return None
+    turns.leave_task(services, run)
+    return "place"
 
 
 def _take_task(services: Services, run: Run, key: str) -> bool:
@@ -139,6 +154,6 @@ def _limit(services: Services, ticket: QueueTicket) -> int:
 def _tend(services: Services, line: GroupLine, limit: int) -> None:
     """Wake the first in the line if it may start. Otherwise have it look soon, for a changed limit."""
     if line.first and line.may_start(limit):
-        wake(services, line.first, limits.CHECK_INTERVAL)
+        wake(services, line.first, limits.PLACE_CHECK_SECONDS)
     elif line.first:
-        services.store.runs.make_due(line.first, limits.CHECK_INTERVAL)
+        services.store.runs.make_due(line.first, limits.PLACE_CHECK_SECONDS)

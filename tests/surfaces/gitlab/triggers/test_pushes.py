@@ -290,6 +290,16 @@ def test_a_push_waits_for_room_among_the_concurrent_runs(world):
     assert post.startswith(f"After the push of {head[:8]}")
 
 
+def test_a_push_that_has_waited_reviews_a_bots_commit_on_top_in_the_project_itself(world):
+    world.apply(opted_in() + "limits: {concurrent_runs: 1}")
+    world.services.store.places.take_at_once("acme", "other", 1)
+    pushed(world)
+    head = pushed(world, None, "other-bot")
+    world.services.store.places.leave("acme", "other")
+    world.pass_minutes(2)
+    assert world.answer().head_sha == head
+
+
 @pytest.mark.parametrize("change", [{"title": "Draft: Codes"}, {"state_event": "close"}])
 def test_a_push_that_has_waited_ends_in_silence_if_it_is_no_longer_ready(world, change):
     world.apply(opted_in() + "limits: {concurrent_runs: 1}")
