@@ -39,7 +39,10 @@ def test_other_work_goes_on_without_it(world, early):
     for seconds in (3, 5, 9, 17, 33, 65):
         assert runs(world)[0].launch is None
         wait(world, seconds)
-    assert runs(world)[0].launch
+    job = world.job()
+    assert job.claim() == 200
+    for told in (job.brief["goal"], job.read(f"diff?iid={early.rpartition('/')[2]}")[1]["files"]):
+        assert "GitLab has not made the diff yet" in told and "No file is changed." not in told
 
 
 def test_a_merge_request_that_changes_nothing_does_not_wait(world):

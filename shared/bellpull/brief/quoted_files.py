@@ -20,6 +20,8 @@ class QuotedFiles(ChangedFiles):
         return f"`{AGENT_TOOL} diff {self.number} --path PATH` gives one file's."
 
     def names(self) -> str:
+        if not self.is_made:
+            return "GitLab has not made the diff yet. `git diff` against the target shows the changes."
         lines = [_name_line(file, file.new_path in self.not_utf8) for file in self.files]
         if not self.are_all:
             lines.append(cut_mark("More files", "`git diff --stat` against the target lists them."))

@@ -30,13 +30,17 @@ class ChangedFiles(NamedTuple):
     are_all: bool
     not_utf8: frozenset[str] = frozenset()
     """The new paths of the files that are known not to be UTF-8, before or after the change."""
+    is_made: bool = True
+    """Whether GitLab has made the diff. Until then it lists no file."""
 
 
 def changed_files(
     gitlab: GitLab, project_id: int, number: int, may_go_on: Callable[[], bool] = lambda: True
 ) -> ChangedFiles:
-    path = f"/projects/{project_id}/merge_requests/{number}/diffs"
-    rows, are_all = lists.bounded(gitlab, path, may_go_on, per_page=_FILES_PER_PAGE)
+    path = f"/projects/{project_id}/merge_requests/{number}"
+    rows, are_all = lists.bounded(gitlab, f"{path}/diffs", may_go_on, per_page=_FILES_PER_PAGE)
+    if not rows and not gitlab.call("get", path).get("diff_refs"):
+        return ChangedFiles(number, [], are_all, is_made=False)
     files = sorted(map(FileDiff.model_validate, rows), key=is_generated)
     return ChangedFiles(number, files, are_all, _not_utf8(gitlab, project_id, number, files, may_go_on))
 
