@@ -24,7 +24,7 @@ def goal_of(world, parent, text="@bellpull-developer rename it"):
 
 def test_an_issue_and_its_merge_request_know_of_each_other(world):
     describe(world, ISSUE, "Do not touch the Windows code. <!-- HIDDEN -->")
-    first = world.ask("@bellpull-developer add the flag")
+    world.ask("@bellpull-developer add the flag")
     world.answer("I chose argparse.", changes={"new": b"new"})
     describe(world, OURS, "No reference is left here.")
     world.say("The name is too long", "owner", OURS)
@@ -32,13 +32,29 @@ def test_an_issue_and_its_merge_request_know_of_each_other(world):
     goal = goal_of(world, OURS)
     for once in ("> Do not touch the Windows code.", "add the flag", "> I chose argparse."):
         assert goal.count(once) == 1
-    assert f"A run on issue #1, in thread {first.id}. That thread is quoted above." in goal
     assert "HIDDEN" not in goal
 
     goal = goal_of(world, ISSUE, "@bellpull-developer go on")
     for once in ("Windows", "> No reference is left", "> The name is too long", "rename it", "> Done."):
         assert goal.count(once) == 1
-    assert goal.index("A run on issue #1") < goal.index("A run on merge request !2")
+    assert "earlier runs" not in goal  # The threads say it all.
+
+
+def test_a_quoted_thread_gets_lines_only_if_a_run_failed_in_it(world):
+    describe(world, THEIRS, "Closes #1")
+    mended = world.ask()
+    world.answer(status="failed")
+    mended.reply("@bellpull-developer once more")
+    world.pump()
+    world.answer("Mended.")
+    goal_of(world, ISSUE)
+    failed = world.ask(parent=THEIRS)
+    world.answer(status="failed")
+    assert goal_of(world, THEIRS).split("\n\n")[-3:] == [
+        f"A run on issue #1, in thread {mended.id}.\nIt failed:\n> ❌ The run failed.",
+        f"A run on issue #1, in thread {mended.id}. Its answer is quoted above.",
+        f"A run on merge request !1, in thread {failed.id}.\nIt failed:\n> ❌ The run failed.",
+    ]
 
 
 def test_a_review_gets_the_issues_that_a_persons_merge_request_closes(world):
@@ -82,7 +98,10 @@ def test_a_run_whose_thread_has_no_room_is_quoted_in_its_line(world):
 
 def test_only_the_newest_runs_get_a_line(world, monkeypatch):
     monkeypatch.setattr("bellpull.brief.earlier_runs.MAX_RUNS", 2)
-    *_, goal = (goal_of(world, ISSUE) for _ in range(4))
+    for _ in range(3):
+        world.ask()
+        world.answer(status="failed")
+    goal = goal_of(world, ISSUE)
     assert goal.count("A run on issue #1") == 2 and "[cut: 1 older runs" in goal
 
 

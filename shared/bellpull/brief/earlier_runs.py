@@ -1,5 +1,7 @@
 """A line for each earlier run of a task: what was asked, and its answer or why it failed.
 
+A run gets none if its thread is quoted and says it all.
+
 The runs are found by the marks on Bellpull's own notes, and their words are read from those notes. So what
 has been deleted or edited does not come back, and nothing comes from a chat or the webhook.
 """
@@ -27,7 +29,7 @@ _PASSAGE_BYTES = 2_000
 _RUNS_BYTES = 16_000
 _MARK = re.compile(rf"<!-- bellpull:(progress|answer):({RUN_ID_PATTERN}) -->")
 _FAILED = "❌"
-_HEADING = "The earlier runs of this work, oldest first."
+_HEADING = "The earlier runs of this work that the threads above do not show in full, oldest first."
 
 
 class ItemNotes(NamedTuple):
@@ -150,7 +152,7 @@ def _passage(more: str, heading: str, markdown: str) -> Passage:
 def _text(line: _Line, quoted_threads: Collection[str]) -> str:
     is_above = line.thread in quoted_threads
     passages = [*([] if is_above else line.in_thread), *filter(None, [line.ending])]
-    heading = f"{line.heading} That thread is quoted above." if is_above else line.heading
+    heading = line.heading if passages else f"{line.heading} Its answer is quoted above."
     return "\n".join([heading, *(quoted(passage, _PASSAGE_BYTES) for passage in passages)])
 
 
@@ -158,7 +160,10 @@ def _write(
     lines: Sequence[_Line], older: int, quoted_threads: Callable[[], Collection[str]], room: int
 ) -> str:
     above = quoted_threads()
-    texts = [_text(line, above) for line in lines]
+    # A thread with a failure keeps all its lines, which show whether a later run did better.
+    told = {line.thread for line in lines if line.ending or line.thread not in above}
+    if not (texts := [_text(line, above) for line in lines if line.thread in told]):
+        return ""
     while texts and sum(size(text) + 2 for text in texts) > room - FRAME_BYTES // 2:
         texts, older = texts[1:], older + 1
     marks = [cut_mark(f"{older} older runs", "The threads have them.")] if older else []
