@@ -1,10 +1,12 @@
 """A review says what it has not read."""
 
 from types import SimpleNamespace as Fields
+from unittest.mock import Mock
 
 import pytest
 
 from bellpull.reviews.diff_lines import DiffVersions
+from bellpull.reviews.post.drafting import DraftReview
 from bellpull.reviews.post.unread import unread_note
 from tests.world.gitlab.automatic import edit
 from tests.world.gitlab.stacked import stack
@@ -87,3 +89,20 @@ def test_the_note(versions, given, own, said):
     launch = Fields(diff_base="x", diff_head=given)
     note = unread_note(Fields(launched=launch, head_sha="A", publication=own and Fields(commit=own)), listed)
     assert note.startswith(f"⚠️ I read the commit A. {said}") if said else note is None
+
+
+def test_the_rule_for_saying_reviewed():
+    def says_reviewed(state, has_read_all=True):
+        """Post a review that has no notes, for a reviewer in that state."""
+        gitlab, run = Mock(), Mock()
+        run.launched.service_account.id = 7
+        reviewers = [{"user": {"id": 7}, "state": state}] if state else []
+        gitlab.pages = lambda path: reviewers if path.endswith("/reviewers") else []
+        gitlab.call.return_value = []
+        services = Mock(clock=lambda: 0, gitlab=Fields(acting_as=lambda _username: gitlab))
+        DraftReview(services, run, 1, 0).post([], has_read_all=has_read_all)
+        return any(call.kwargs.get("reviewer_state") == "reviewed" for call in gitlab.call.mock_calls)
+
+    for state in ("unreviewed", "review_started", "requested_changes"):
+        assert says_reviewed(state) and not says_reviewed(state, has_read_all=False)
+    assert not any(map(says_reviewed, (None, "reviewed", "approved")))
