@@ -2,6 +2,8 @@
 
 import pytest
 
+from bellpull.cli.run import submit
+from bellpull.surfaces.direct import Task
 from tests.world.drivers import every_adapter, started
 
 
@@ -58,3 +60,25 @@ def test_slack_takes_a_plan_after_the_mention_and_a_plain_reply_in_a_direct_mess
     work = world.job().run()
     assert [world.workflow(job.run_id).launch.may_change for job in (plan, work)] == ["nothing", "code"]
     assert all(text in work.brief["goal"] for text in ("a flag", "First the parser.", "Shall I go ahead"))
+
+
+PLAN = "/plan a flag in acme/web/shop"
+TASK = Task(goal=PLAN, project="acme/web/shop", workflow_definition="developer/v1")
+ASKS_FOR_PLAN = {
+    "webhook": lambda driver: driver.client.start(goal=PLAN),
+    "command": lambda driver: submit(driver.world.stack, TASK, "developer"),
+    "helpdesk": lambda driver: driver._send(text=f"/agent {PLAN}"),
+    "chatroom": lambda driver: driver.chat.say(f"@bellpull {PLAN}"),
+    "slack": lambda driver: driver.slack.say(f"It is slow. <@U0BELLPULL> {PLAN}"),
+    "teams": lambda driver: driver.chat.say("developer", f"It is slow. @Bellpull {PLAN}"),
+}
+
+
+@pytest.mark.parametrize(
+    ("driver", "ask"), ASKS_FOR_PLAN.items(), indirect=["driver"], ids=list(ASKS_FOR_PLAN)
+)
+def test_a_plan_changes_nothing_wherever_it_is_asked_for(driver, ask):
+    ask(driver)
+    driver.world.pump()
+    launch = driver.world.workflow(driver.world.answer().run_id).launch
+    assert (launch.is_plan, launch.may_change) == (True, "nothing")

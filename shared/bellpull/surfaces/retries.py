@@ -25,7 +25,10 @@ def last_failure(services: Services, ended: Sequence[Run], is_own: Callable[[Run
     thread, and the next `retry` would run it with a Developer's rights.
     """
     made_good: set[str | None] = set()
+    repeated = {run.retry_of for run in ended if run.launch}
     for run in reversed(ended):
+        if run.retry_of and run.retry_of in repeated and not run.launch:
+            continue  # Another retry has run in its place.
         if run.id in made_good or not isinstance(result_of(services.store, run), FlowError):
             made_good.add(run.retry_of)
         elif run.launch or run.waiting or is_own(run):

@@ -18,6 +18,7 @@ from contextlib import contextmanager
 from bellpull.brief import attachments, uploads
 from bellpull.brief.bundle import TriggerBundle
 from bellpull.brief.launch import may_change_code, resolve
+from bellpull.brief.plans import with_plan_heeded
 from bellpull.catalog.view import PlaceConfig
 from bellpull.changes.start_branch import find_task
 from bellpull.clients.aws import AwsRefused
@@ -40,7 +41,7 @@ from bellpull.store.records import RunFields, StartStep
 from bellpull.store.threads import ThreadLine
 from bellpull.store.waits import QueueTicket
 from bellpull.telemetry import count, log_fault, logger
-from bellpull.trigger import analytics, limits, progress, stop, turns, unfinished, waiting
+from bellpull.trigger import analytics, double_retries, limits, progress, stop, turns, unfinished, waiting
 from bellpull.trigger.attempt import Attempt, origin_of
 from bellpull.trigger.registry import answers_in_gitlab
 from bellpull.trigger.safely import safely
@@ -88,7 +89,8 @@ def _ask_surface(attempt: Attempt, thread: ThreadLine) -> tuple[TriggerBundle, Q
     """Build the bundle, and store where the ending goes and which lines the run needs."""
     services, run = attempt.services, attempt.run
     adapter, request = attempt.intake()
-    bundle = adapter.build_trigger_bundle(request)
+    bundle = with_plan_heeded(adapter.build_trigger_bundle(request))
+    double_retries.refuse_second(services, run, thread)
     if run.step < StartStep.BUNDLED and run.retry_of == adapter.retry_of(request):  # Not an admin's retry.
         stop.honour_marks(services, thread.stops, adapter.position_in_thread(request), origin_of(bundle))
     project = bundle.project

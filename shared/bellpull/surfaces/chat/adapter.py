@@ -1,5 +1,6 @@
 """The adapter of every chat: a post in the thread that shows progress, reactions, and the answer."""
 
+from bellpull.brief.plans import asks_for_plan, has_plan_after_mention
 from bellpull.catalog.flows import DEVELOPER
 from bellpull.constants import MAX_REQUEST_CHARACTERS
 from bellpull.store.chats import Text
@@ -11,7 +12,6 @@ from bellpull.surfaces.chat.port import WHOLE_CHAT, ChatContext, ChatRequest, Co
 from bellpull.surfaces.chat.resolution import resolve
 from bellpull.surfaces.chat.status import CANNOT_INVITE, failure, status
 from bellpull.surfaces.chat.thread import DELAY, ENDING, PROGRESS, WAIT, ChatThread, answer_kind, reply_to
-from bellpull.surfaces.plans import asks_for_plan
 from bellpull.surfaces.retries import CHANGED, RETRYING
 from bellpull.surfaces.stops import says_only
 from bellpull.trigger import Adapter, FlowError, Origin, Reason, Receipt, Run, TriggerBundle
@@ -76,8 +76,8 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
         policy.check_request_length(text)
         if request.first_place and self.has_changed(request.first_place, text):
             raise FlowError(Reason.UNAUTHORIZED, wording=CHANGED)
-        conversation = Conversation(self, request, text)
-        user, account, subject = resolve(self, request, self.readable(text), conversation.opening)
+        conversation, asked = Conversation(self, request, text), self.readable(text)
+        user, account, subject = resolve(self, request, asked, conversation.opening)
         bundle = subject.bundle(
             user,
             account,
@@ -88,7 +88,8 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
             readers="outsiders" if request.is_shared else "project",
         )
         more = {"request_url": self.link_to(request.place), "attachments": conversation.attachments()}
-        return bundle.model_copy(update={**more, "is_plan": asks_for_plan(self.readable(text))})
+        is_plan = asks_for_plan(asked) or has_plan_after_mention(asked)
+        return bundle.model_copy(update={**more, "is_plan": is_plan})
 
     def build_callback_context(self, request: ChatRequest, receipt: Receipt) -> ChatContext:
         progress_ts = receipt.get("progress_ts")

@@ -22,7 +22,7 @@ from bellpull.surfaces import (
 )
 from bellpull.surfaces.stops import is_stop
 from bellpull.surfaces.teams import STOP_ACTION
-from bellpull.surfaces.teams.inbound import HtmlMessage
+from bellpull.surfaces.teams.inbound import OWN_MENTION, HtmlMessage, without_address
 from bellpull.surfaces.teams.tokens import ConnectorTokens
 
 _MAX_QUOTED = 4_000
@@ -80,7 +80,8 @@ def _message(activity: Payload) -> Decision:
         text, quotes = read.text, read.quotes or quotes
     else:
         text = re.sub(r'<quoted messageId="[^"]*" ?/>', "", text_in(activity, "text"))
-        text = re.sub("<at>([^<]*)</at>", lambda at: "" if at[1] in names else f"@{at[1]}", text).strip()
+        text = re.sub("<at>([^<]*)</at>", lambda at: OWN_MENTION if at[1] in names else f"@{at[1]}", text)
+        text = without_address(text)
     files = [file for file in map(_file, attachments) if 0 < len(file["id"]) <= 4_000][:_MAX_FILES]
     quoted = "\n\n".join(filter(None, quotes))[:_MAX_QUOTED]
     message = _queued(activity, text=text[: MAX_REQUEST_CHARACTERS + 1], quoted=quoted, files=files)

@@ -7,6 +7,14 @@ from html.parser import HTMLParser
 _BLOCKS = ("p", "div", "ul", "ol", "li", "tr", "h1", "h2", "h3", "h4", "blockquote", "hr", "pre", "codeblock")
 _EMPTY = ("br", "img", "hr")
 _MAX_DEPTH = 100
+OWN_MENTION = "\0"
+_BEFORE_PLAN = re.compile(rf" ?{OWN_MENTION}(?=[,:]?\s*+/plan\b)", re.IGNORECASE)
+
+
+def without_address(text: str) -> str:
+    """Remove each `OWN_MENTION`, except one after other words that shows where a `/plan` begins."""
+    text = _BEFORE_PLAN.sub(" @Bellpull", text.strip().removeprefix(OWN_MENTION))
+    return text.replace(OWN_MENTION, "").strip()
 
 
 class HtmlMessage(HTMLParser):
@@ -22,7 +30,7 @@ class HtmlMessage(HTMLParser):
         self.close()
         while len(self._open) > 1:
             self._leave()
-        self.text = "".join(self._open[0][2]).replace("\xa0", " ").strip()
+        self.text = without_address("".join(self._open[0][2]).replace("\xa0", " "))
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         if len(self._open) < _MAX_DEPTH:
@@ -53,11 +61,11 @@ class HtmlMessage(HTMLParser):
     def _written(self, tag: str, attributes: dict[str, str], text: str) -> str:
         kind = attributes.get("itemtype", "").rpartition("/")[2]
         if tag == "at" or kind == "Mention":
-            return "" if text in self._own_names else f"@{text}"
+            return OWN_MENTION if text in self._own_names else f"@{text}"
         if tag == "emoji" or kind == "Emoji":
             return attributes.get("alt", text)
         if kind in ("Reply", "Forward"):
-            self.quotes.append(text.strip())
+            self.quotes.append(without_address(text))
             return ""
         if any(name in ("pre", "codeblock") for name, _, _ in self._open):
             return "\n" if tag == "br" else text

@@ -2,6 +2,7 @@
 
 import pytest
 
+from bellpull.surfaces.gitlab.triggers import retrying
 from tests.world.gitlab import automatic
 from tests.world.gitlab.actions import ISSUE, edit, open_issue, redeliver
 from tests.world.gitlab.lost_webhooks import lose, poll
@@ -79,16 +80,19 @@ def test_a_deleted_request_is_not_retried(world):
     assert "edited or deleted" in say(world, thread) and not world.new_jobs()
 
 
-@pytest.mark.parametrize("is_edited", [False, True])
-def test_another_persons_description_is_retried_only_as_it_was(world, is_edited):
+@pytest.mark.parametrize(
+    ("is_edited", "retrier", "runs"),
+    [(False, "owner", True), (True, "owner", False), (True, "developer", True)],
+)
+def test_another_persons_description_is_retried_only_as_it_was(world, is_edited, retrier, runs):
     open_issue(world, f"{BOT} round the total")
     world.pump()
     parent = f"{SHOP}/issues/{world.answer(status='failed').brief['context']['issue_id']}"
     if is_edited:
         world.api("developer").http_put(parent, post_data={"description": f"{BOT} something else"})
         world.pump()
-    post = say(world, world.threads(parent)[0], username="owner")
-    assert ("edited" in post, len(world.new_jobs())) == (is_edited, int(not is_edited))
+    post = say(world, world.threads(parent)[0], username=retrier)
+    assert ("edited" not in post, len(world.new_jobs())) == (runs, int(runs))
 
 
 def test_a_retry_during_a_run_gets_one_reply_and_stays_declined(world):
@@ -142,3 +146,34 @@ def test_a_retried_plan_is_still_a_plan(world):
     world.answer(status="failed")
     say(world, thread)
     assert world.workflow(world.answer().run_id).launch.may_change == "nothing"
+
+
+def retry_at_once(world, thread, monkeypatch, *usernames):
+    """Let each `retry` find its request before any of them has started."""
+    found = []
+    with monkeypatch.context() as patched:
+        patched.setattr(retrying, "_start", lambda *arguments: found.append(arguments))
+        for username in usernames:
+            say(world, thread, username=username)
+    for arguments in found:
+        retrying._start(*arguments)
+    world.pump()
+
+
+@pytest.mark.parametrize("status", ["succeeded", "failed"])
+def test_of_two_retries_at_the_same_moment_one_runs(world, monkeypatch, status):
+    thread, _ = failed(world)
+    retry_at_once(world, thread, monkeypatch, "developer", "owner")
+    only = world.answer(status=status)
+    assert any("another `retry` came" in post for post in thread.posts()) and not world.new_jobs()
+    say(world, thread, username="owner")
+    if status == "failed":
+        assert world.workflow(world.answer().run_id).retry_of == only.run_id
+    else:
+        assert "no failed or stopped request" in thread.posts()[-1]
+
+
+def test_a_guests_retry_at_the_same_moment_is_not_in_the_way(world, monkeypatch):
+    thread, _ = failed(world)
+    retry_at_once(world, thread, monkeypatch, "guest", "owner")
+    assert world.answer().brief["context"]["requested_by"] == "owner"

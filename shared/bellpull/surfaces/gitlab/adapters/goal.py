@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from bellpull.brief.goal import OWN_FAILURE, PLACE_IN_DIFF, RETRIED_PUSH
+from bellpull.brief.plans import asks_account_for_plan
 from bellpull.brief.questions import ANSWERS_QUESTION, ORIGINAL_REQUEST, OWN_QUESTION
 from bellpull.brief.quoted_threads import note_passage, rest_of_thread
 from bellpull.clients.gitlab.api import GitLab
@@ -17,7 +18,6 @@ from bellpull.surfaces.gitlab.authorship import DELETED, authors_text, unedited_
 from bellpull.surfaces.gitlab.descriptions import request_in_description
 from bellpull.surfaces.gitlab.request import Answering, FirstRequest, GitLabRequest
 from bellpull.surfaces.gitlab.thread import marker
-from bellpull.surfaces.plans import asks_account_for_plan
 from bellpull.surfaces.policy import (
     Passage,
     Subject,

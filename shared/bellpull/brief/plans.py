@@ -2,15 +2,32 @@
 
 import re
 
-from bellpull.markdown import lines_mentioning
+from bellpull.brief.bundle import TriggerBundle
+from bellpull.markdown import lines_mentioning, strip_invisible
 
 _PLAN = re.compile(r"\s*+(?:@[\w.-]++[,:]?\s*+)*+/plan[.,:!]?(?:\s|\Z)", re.IGNORECASE)
+_COMMAND = re.compile(r"\A\s*+/[\w-]++")
 _MENTIONS = re.compile(r"(?<![`\w])(?:@[\w.-]++[,:]?\s*+)++")
 
 
 def asks_for_plan(text: str) -> bool:
     """Return whether the first word, after any mentions, is `/plan`."""
     return _PLAN.match(text) is not None
+
+
+def with_plan_heeded(bundle: TriggerBundle) -> TriggerBundle:
+    """Make the bundle a plan if its goal opens with `/plan`, whatever its surface has said.
+
+    The surface's own command, such as `/agent`, may come first.
+    """
+    goal = strip_invisible(bundle.goal)
+    is_plan = asks_for_plan(goal) or asks_for_plan(_COMMAND.sub("", goal))
+    return bundle.model_copy(update={"is_plan": True}) if is_plan else bundle
+
+
+def has_plan_after_mention(text: str) -> bool:
+    """Return whether `/plan` follows any mention. A chat's text does not say which one is the app's."""
+    return any(_PLAN.match(text, run.end()) for run in _MENTIONS.finditer(text))
 
 
 def asks_account_for_plan(markdown: str, account: str) -> bool:

@@ -1,6 +1,12 @@
 import pytest
 
-from bellpull.surfaces.plans import asks_account_for_plan, asks_for_plan
+from bellpull.brief.bundle import TriggerBundle
+from bellpull.brief.plans import (
+    asks_account_for_plan,
+    asks_for_plan,
+    has_plan_after_mention,
+    with_plan_heeded,
+)
 from tests.world.gitlab.actions import open_issue
 
 
@@ -37,3 +43,25 @@ def test_a_plan_that_is_asked_for_below_its_background_changes_nothing(world, as
     ask(world, "The total is wrong.\n\n@bellpull-developer /plan a fix")
     world.pump()
     assert world.workflow(world.answer().run_id).launch.may_change == "nothing"
+
+
+@pytest.mark.parametrize(
+    ("goal", "is_plan"),
+    [
+        ("/plan it", True),
+        ("\u200b/plan it", True),
+        (" /agent /plan it", True),
+        ("/agent mend /plan", False),
+        ("Mend it.\n\n> @a /plan it", False),
+    ],
+)
+def test_a_goal_that_opens_with_the_word_makes_any_bundle_a_plan(goal, is_plan):
+    assert with_plan_heeded(TriggerBundle.model_construct(goal=goal)).is_plan is is_plan
+
+
+@pytest.mark.parametrize(
+    ("text", "is_plan"),
+    [("Hello @a, /plan it", True), ("Hello @a, mend /plan", False), ("Document `@a /plan it`", False)],
+)
+def test_in_a_chat_the_word_counts_after_any_mention(text, is_plan):
+    assert has_plan_after_mention(text) == is_plan
