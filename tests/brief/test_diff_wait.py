@@ -40,7 +40,7 @@ def test_other_work_goes_on_without_it(world, early):
         assert runs(world)[0].launch is None
         wait(world, seconds)
     job = world.job()
-    assert job.claim() == 200
+    assert job.start()
     for told in (job.brief["goal"], job.read(f"diff?iid={early.rpartition('/')[2]}")[1]["files"]):
         assert "GitLab has not made the diff yet" in told and "No file is changed." not in told
 

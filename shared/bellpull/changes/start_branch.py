@@ -183,10 +183,11 @@ class EarlierWork:
         """Return the merge request's branch, if that has a commit which the merge request does not show yet.
 
         GitLab moves the merge request's ref in the background, so a run could miss the commit before it.
+        Until the first diff is made, there is no such ref.
         """
         if item.source_project_id != self._project_id or not item.source_branch:
             return None
         branch = self._gitlab.branch(self._project_id, item.source_branch)
-        if branch is None or branch.commit.id == item.sha:
+        if branch is None or (branch.commit.id == item.sha and item.diff_refs):
             return None
         return ThreadBranch(project_id=self._project_id, branch=item.source_branch, merge_request_id=item.iid)
