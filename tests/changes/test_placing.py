@@ -5,6 +5,7 @@ from unittest.mock import patch
 import pytest
 
 from bellpull.changes import publishing
+from bellpull.changes.start_branch import find_task
 from bellpull.domain import Resource
 from tests.world.changes.publishing import BOT, NEW, PUSH, opened, own_commits, push
 from tests.world.changes.withholding import PATCH, ask_in_fork, finish
@@ -164,6 +165,8 @@ def test_a_forks_branch_of_the_same_name_does_not_join_the_task(world, shop):
     world.ask(parent=f"{SHOP}/merge_requests/2")
     world.answer()
     assert tasks.issue_of(shop.id, 2) is None
+    gone = Resource(kind="merge_request", iid=99)
+    assert find_task(world.services, shop.id, gone, None) == tasks.key_of(shop.id, gone)
 
 
 @pytest.mark.parametrize("words", [f"{BOT} /plan what is left", "@bellpull-reviewer is the fix complete?"])
