@@ -59,6 +59,7 @@ class SettledRun:
     merge_request: Item | None
     """The merge request that the request is about."""
     run_id: str
+    retry_of: str | None
 
 
 @dataclass
@@ -151,6 +152,7 @@ def _add_task(run: SettledRun, draft: _Draft) -> None:
         filter(None, [around.notes, *items.notes]),
         run.config.settings.account_ids.values(),
         own_run=run.run_id,
+        retried=run.retry_of,
         own_thread=own_thread,
         quoted_threads=lambda: {own_thread or "", *around.quoted_threads, *items.quoted_threads},
     )

@@ -74,11 +74,13 @@ def earlier_run_parts(
     accounts: Collection[int],
     *,
     own_run: str,
+    retried: str | None = None,
     own_thread: str | None,
     quoted_threads: Callable[[], Collection[str]],
 ) -> list[GoalPart]:
     """Return the section on earlier runs. It must be written after those that `quoted_threads` tells of."""
-    found = [(run_id, posts) for run_id, posts in _posts(items, accounts).items() if run_id != own_run]
+    known = (own_run, retried)  # A retry's goal has that request and its failure already.
+    found = [(run_id, posts) for run_id, posts in _posts(items, accounts).items() if run_id not in known]
     found.sort(key=lambda each: each[1].first_id)
     lines: list[_Line] = []
     left = len(found)

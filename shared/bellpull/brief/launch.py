@@ -39,7 +39,8 @@ def resolve(
     if run.thread_key and not (in_gitlab or is_confidential):
         is_confidential = thread_subjects.is_confidential(services, plan.gitlab, run.thread_key)
     launch = plan.launch(link, is_confidential, in_gitlab)
-    settled = SettledRun(services, bundle, launch, resolved.config, config, plan.start.asked_about, run.id)
+    about = plan.start.asked_about
+    settled = SettledRun(services, bundle, launch, resolved.config, config, about, run.id, run.retry_of)
     return launch, assemble(settled, plan.environment.for_job)
 
 

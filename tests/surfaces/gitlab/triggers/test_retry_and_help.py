@@ -29,7 +29,7 @@ def test_a_retry_of_a_retry_runs_the_request_as_whoever_says_it(world):
     redeliver(world)
     second = world.answer(status="failed", detail="The model was away.")
     assert second.brief["goal"].startswith(f"{BOT} round the total\n\nThis request was tried before")
-    assert "The disk was full." in second.brief["goal"]
+    assert second.brief["goal"].count("The disk was full.") == 1
     assert second.brief["context"]["requested_by"] == "owner"
     assert world.workflow(second.run_id).retry_of == first.run_id
     say(world, thread)
