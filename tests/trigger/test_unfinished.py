@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from bellpull.store.unfinished import UnfinishedWork
-from bellpull.trigger.unfinished import may_have_patch
+from bellpull.trigger.unfinished import inherited_secrecy, may_have_patch
 from tests.world.gitlab.actions import ISSUE
 from tests.world.jobs.real import run_real_job
 from tests.world.world import SHOP
@@ -105,6 +105,22 @@ def asked(project=1, visibility="internal", readers="project", user=1, confident
 def test_a_patch_goes_to_no_wider_audience(then, now, has_read, in_gitlab, is_given):
     earlier = SimpleNamespace(launched=asked(**then), has_read_confidential=has_read)
     assert may_have_patch(asked(**now), earlier, in_gitlab=in_gitlab) is is_given
+
+
+@pytest.mark.parametrize(
+    ("now", "then", "marks"),
+    [
+        ((False, False), (False, False), (False, False)),
+        ((True, True), (False, False), (True, True)),
+        ((False, False), (True, False), (True, False)),
+        ((False, False), (False, True), (True, True)),
+    ],
+)
+def test_a_patch_adds_its_runs_marks_of_confidence_and_takes_none_away(now, then, marks):
+    names = ("confidential", "has_read_confidential")
+    bundle = SimpleNamespace(confidential=now[0], has_read_confidential=now[1])
+    earlier = SimpleNamespace(launch=asked(confidential=then[0]), has_read_confidential=then[1])
+    assert inherited_secrecy(bundle, earlier) == dict(zip(names, marks, strict=True))
 
 
 def test_the_patch_of_an_internal_note_stays_among_internal_notes(world):

@@ -106,8 +106,14 @@ def _with_patch(services: Services, bundle: TriggerBundle, earlier: Run) -> Trig
     more = {
         "goal": earlier_tries.with_patch(bundle.goal, link, name, is_partial=changes.patch_is_partial),
         "attachments": (Attachment(link, name, read), *bundle.attachments),
+    }
+    return bundle.model_copy(update=more | inherited_secrecy(bundle, earlier))
+
+
+def inherited_secrecy(bundle: TriggerBundle, earlier: Run) -> dict[str, bool]:
+    """Return the bundle's marks of confidence once it has the earlier run's patch."""
+    return {
         "confidential": bundle.confidential or knows_confidential(earlier),
         # This run's own patch will hold the earlier one, so it must go to the same person only.
         "has_read_confidential": bundle.has_read_confidential or earlier.has_read_confidential,
     }
-    return bundle.model_copy(update=more)
