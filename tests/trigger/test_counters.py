@@ -1,11 +1,14 @@
 """The counters behind the limits, at their exact lines."""
 
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import pytest
 
 from bellpull.catalog.config import Limits
-from bellpull.errors import PassingFault
+from bellpull.errors import FlowError, PassingFault
+from bellpull.store.waits import QueueTicket
+from bellpull.trigger import limits
 from bellpull.trigger.limits import is_busy
 from tests.world import aws
 from tests.world.world import CONFIG
@@ -86,3 +89,65 @@ def test_a_group_is_busy_from_its_limit_on_unless_no_ending_would_make_room(
     for run in running:
         bare_world.services.store.places.take_at_once("acme", run, 2)
     assert is_busy(bare_world.services, "acme", Limits(concurrent_runs=limit)) is expected
+
+
+def a_run(run_id, *, unasked=False, is_old=False):
+    """A run with a ticket or, as an earlier release stored it, with only a launch."""
+    ticket = QueueTicket(group="acme", project_path="acme/shop", user_id=1, unasked=unasked, hour=0)
+    project = SimpleNamespace(group="acme", path="acme/shop")
+    launch = SimpleNamespace(project=project, user=SimpleNamespace(id=1), unasked=unasked, hour=0)
+    stored = {"ticket": None, "launch": launch} if is_old else {"ticket": ticket, "launch": None}
+    return SimpleNamespace(id=run_id, launched=launch, cloned=False, cost_usd=None, **stored)
+
+
+def refusal(world, run, **values):
+    try:
+        limits.take(world.services, run, Limits(**values))
+    except FlowError as error:
+        return error.detail
+    return ""
+
+
+@pytest.mark.parametrize("is_old", [False, True])
+def test_only_a_persons_own_requests_are_refused_for_their_hour(bare_world, is_old):
+    runs = [a_run(name, unasked=name.isupper(), is_old=is_old) for name in "XYab"]
+    refused = [run.id for run in runs if refusal(bare_world, run, runs_per_person_per_hour=1)]
+    assert refused == ["b"]
+    limits.give_back(bare_world.services, runs[2])
+    assert not refusal(bare_world, runs[3], runs_per_person_per_hour=1)
+
+
+def test_a_limit_of_nought_refuses_at_once_and_says_which(bare_world):
+    assert "0 concurrent runs" in refusal(bare_world, a_run("a"), concurrent_runs=0)
+    assert "You may start 0" in refusal(bare_world, a_run("a"), runs_per_person_per_hour=0)
+    assert "0 automatic runs" in refusal(bare_world, a_run("a", unasked=True), runs_per_person_per_hour=0)
+
+
+def test_a_run_that_was_never_authorised_takes_nothing_and_gives_nothing_back(bare_world):
+    run = SimpleNamespace(ticket=None, launch=None)
+    with pytest.raises(ValueError, match="not been authorised"):
+        limits.take(bare_world.services, run, Limits())
+    limits.give_back(bare_world.services, run)
+    assert aws.rows() == []
+
+
+@pytest.mark.parametrize(("seconds", "is_refused"), [(-1, True), (0, False)])
+def test_a_spent_month_ends_at_midnight(bare_world, counters, seconds, is_refused):
+    bare_world.clock.now = datetime(2031, 3, 1, tzinfo=UTC).timestamp() + seconds
+    counters.spend("spend#acme#2031-02", "earlier", 1)
+    assert ("lifts on 2031-03-01" in refusal(bare_world, a_run("a"), monthly_spend_usd=1)) is is_refused
+
+
+def test_a_run_that_an_earlier_release_prepared_gets_a_place_or_is_refused(bare_world):
+    limits.take_place_at_once(bare_world.services, a_run("a", is_old=True), 1)
+    with pytest.raises(FlowError, match="may have 1 concurrent runs"):
+        limits.take_place_at_once(bare_world.services, a_run("b", is_old=True), 1)
+
+
+def test_a_run_that_leaves_its_place_wakes_the_next_within_two_minutes(bare_world, monkeypatch):
+    woken = []
+    monkeypatch.setattr(limits, "wake", lambda _, *more: woken.append(more))
+    for name in "ab":
+        bare_world.services.store.places.take_or_join("acme", name, 1, is_unasked=False)
+    limits.give_back(bare_world.services, a_run("a"))
+    assert woken == [("b", 120)]
