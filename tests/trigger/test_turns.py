@@ -1,8 +1,13 @@
 """A thread's line: who may still run at their turn, how long it gets, and stops that overtake."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from bellpull.store.threads import MAX_LINE
+from bellpull.surfaces.gitlab.request import Answering, GitLabRequest
+from bellpull.surfaces.gitlab.screening import still_enabled
+from tests.world.gitlab.automatic import opted_in
 from tests.world.slack import SLACK_CONFIG
 from tests.world.world import CONFIG, SHOP
 
@@ -48,6 +53,19 @@ def test_nor_once_its_person_has_lost_the_role(world):
     )
     world.answer()
     assert "unauthorized" in thread.posts()[1] and len(world.pipelines()) == 1
+
+
+@pytest.mark.parametrize(("began_with", "is_enabled"), [("label", True), ("merge_request_push", False)])
+def test_an_answer_needs_the_trigger_with_which_its_exchange_began(world, began_with, is_enabled):
+    world.apply(opted_in(triggers="label: true"))
+    config = world.services.config("acme/web/shop")
+    request = GitLabRequest.model_construct(
+        event="mention",
+        answering=Answering(run_id="asked", event=began_with),
+        account=SimpleNamespace(username="bellpull-reviewer"),
+        flow_reference=config.answering("label")["bellpull-reviewer"].flow,
+    )
+    assert bool(still_enabled(config, request)) is is_enabled
 
 
 def test_it_gets_the_accounts_settings_as_they_are_at_its_turn(world):
