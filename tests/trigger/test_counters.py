@@ -117,6 +117,14 @@ def test_only_a_persons_own_requests_are_refused_for_their_hour(bare_world, is_o
     assert not refusal(bare_world, runs[3], runs_per_person_per_hour=1)
 
 
+def test_a_run_that_was_prepared_in_a_later_hour_gives_back_the_hour_that_it_took(bare_world):
+    run = a_run("a")
+    assert not refusal(bare_world, run, runs_per_person_per_hour=1)
+    run.launch, run.launched.hour = run.launched, 1
+    limits.give_back(bare_world.services, run)
+    assert not refusal(bare_world, a_run("b"), runs_per_person_per_hour=1)
+
+
 def test_a_limit_of_nought_refuses_at_once_and_says_which(bare_world):
     assert "0 concurrent runs" in refusal(bare_world, a_run("a"), concurrent_runs=0)
     assert "You may start 0" in refusal(bare_world, a_run("a"), runs_per_person_per_hour=0)
