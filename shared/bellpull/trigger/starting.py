@@ -204,9 +204,7 @@ def _prepare(attempt: Attempt, bundle: TriggerBundle) -> None:
             "prepared",
             step=StartStep.PREPARED,
             launch=launch,
-            has_read_confidential=(
-                run.has_read_confidential or bundle.has_read_confidential or brief.quotes_confidential
-            ),
+            has_read_confidential=bundle.has_read_confidential or brief.quotes_confidential,
         )
 
 
