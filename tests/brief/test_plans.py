@@ -52,6 +52,7 @@ def test_a_plan_that_is_asked_for_below_its_background_changes_nothing(world, as
         ("\u200b/plan it", True),
         (" /agent /plan it", True),
         ("/agent mend /plan", False),
+        ("/api/plan returns 500", False),
         ("Mend it.\n\n> @a /plan it", False),
     ],
 )
@@ -61,7 +62,14 @@ def test_a_goal_that_opens_with_the_word_makes_any_bundle_a_plan(goal, is_plan):
 
 @pytest.mark.parametrize(
     ("text", "is_plan"),
-    [("Hello @a, /plan it", True), ("Hello @a, mend /plan", False), ("Document `@a /plan it`", False)],
+    [
+        ("Hello @a, /plan it", True),
+        ("Hello @a, mend /plan", False),
+        ("Ask @plan about it", False),
+        ("Document `@a /plan it`", False),
+        ("Add this:\n```\n@a /plan it\n```", False),
+        ("Mend it\n> @a /plan it", False),
+    ],
 )
 def test_in_a_chat_the_word_counts_after_any_mention(text, is_plan):
     assert has_plan_after_mention(text) == is_plan

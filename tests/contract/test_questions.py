@@ -72,10 +72,17 @@ ASKS_FOR_PLAN = {
     "slack": lambda driver: driver.slack.say(f"It is slow. <@U0BELLPULL> {PLAN}"),
     "teams": lambda driver: driver.chat.say("developer", f"It is slow. @Bellpull {PLAN}"),
 }
+AFTER_A_COMMA = {
+    "slack": lambda driver: driver.slack.say(f"<@U0BELLPULL>, {PLAN}"),
+    "teams": lambda driver: driver.chat.say("developer", f"@Bellpull, {PLAN}"),
+}
 
 
 @pytest.mark.parametrize(
-    ("driver", "ask"), ASKS_FOR_PLAN.items(), indirect=["driver"], ids=list(ASKS_FOR_PLAN)
+    ("driver", "ask"),
+    [*ASKS_FOR_PLAN.items(), *AFTER_A_COMMA.items()],
+    indirect=["driver"],
+    ids=[*ASKS_FOR_PLAN, *(f"{name}, after a comma" for name in AFTER_A_COMMA)],
 )
 def test_a_plan_changes_nothing_wherever_it_is_asked_for(driver, ask):
     ask(driver)

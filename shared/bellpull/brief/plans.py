@@ -3,10 +3,10 @@
 import re
 
 from bellpull.brief.bundle import TriggerBundle
-from bellpull.markdown import lines_mentioning, strip_invisible
+from bellpull.markdown import find_mentions, lines_mentioning, strip_invisible
 
 _PLAN = re.compile(r"\s*+(?:@[\w.-]++[,:]?\s*+)*+/plan[.,:!]?(?:\s|\Z)", re.IGNORECASE)
-_COMMAND = re.compile(r"\A\s*+/[\w-]++")
+_COMMAND = re.compile(r"\A\s*+/[\w-]++\s")
 _MENTIONS = re.compile(r"(?<![`\w])(?:@[\w.-]++[,:]?\s*+)++")
 
 
@@ -26,8 +26,12 @@ def with_plan_heeded(bundle: TriggerBundle) -> TriggerBundle:
 
 
 def has_plan_after_mention(text: str) -> bool:
-    """Return whether `/plan` follows any mention. A chat's text does not say which one is the app's."""
-    return any(_PLAN.match(text, run.end()) for run in _MENTIONS.finditer(text))
+    """Return whether `/plan` follows any mention. A chat's text does not say which one is the app's.
+
+    Only those mentions are kept, under one name, so one parse tells whether any is outside code and quotes.
+    """
+    marked = _MENTIONS.sub(lambda run: "@plan " if _PLAN.match(text, run.end()) else "", text)
+    return "plan" in find_mentions(marked)
 
 
 def asks_account_for_plan(markdown: str, account: str) -> bool:

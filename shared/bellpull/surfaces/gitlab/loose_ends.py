@@ -61,7 +61,10 @@ def _have_ended_well(runs: Sequence[tuple[Note, Run]]) -> bool:
     """
     failures: list[Run] = []
     asked = set()
+    repeated = {run.retry_of for _, run in runs if run.retry_of and run.launch}
     for note, run in runs:
+        if run.retry_of in repeated and not run.launch:
+            continue  # Another retry has run in its place.
         person = run.origin.user.id if run.origin else None
         asked.discard(person)
         if run.retry_of:

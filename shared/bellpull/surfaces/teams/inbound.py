@@ -8,12 +8,13 @@ _BLOCKS = ("p", "div", "ul", "ol", "li", "tr", "h1", "h2", "h3", "h4", "blockquo
 _EMPTY = ("br", "img", "hr")
 _MAX_DEPTH = 100
 OWN_MENTION = "\0"
+_AT_START = re.compile(rf"\A\s*{OWN_MENTION}[\s,:]*")
 _BEFORE_PLAN = re.compile(rf" ?{OWN_MENTION}(?=[,:]?\s*+/plan\b)", re.IGNORECASE)
 
 
 def without_address(text: str) -> str:
     """Remove each `OWN_MENTION`, except one after other words that shows where a `/plan` begins."""
-    text = _BEFORE_PLAN.sub(" @Bellpull", text.strip().removeprefix(OWN_MENTION))
+    text = _BEFORE_PLAN.sub(" @Bellpull", _AT_START.sub("", text))
     return text.replace(OWN_MENTION, "").strip()
 
 

@@ -6,7 +6,8 @@ from bellpull.surfaces.gitlab.triggers import retrying
 from tests.world.gitlab import automatic
 from tests.world.gitlab.actions import ISSUE, edit, open_issue, redeliver
 from tests.world.gitlab.lost_webhooks import lose, poll
-from tests.world.world import SHOP
+from tests.world.reviews.rounds import is_resolved
+from tests.world.world import CONFIG, SHOP
 
 BOT = "@bellpull-developer"
 
@@ -177,3 +178,12 @@ def test_a_guests_retry_at_the_same_moment_is_not_in_the_way(world, monkeypatch)
     thread, _ = failed(world)
     retry_at_once(world, thread, monkeypatch, "guest", "owner")
     assert world.answer().brief["context"]["requested_by"] == "owner"
+
+
+@pytest.mark.parametrize("status", ["succeeded", "failed"])
+def test_the_retry_that_gave_way_keeps_no_thread_open(world, monkeypatch, status):
+    world.apply(CONFIG + "    resolve_threads: true\n")
+    thread, _ = failed(world)
+    retry_at_once(world, thread, monkeypatch, "developer", "owner")
+    world.answer(status=status)
+    assert is_resolved(thread) == (status == "succeeded")
