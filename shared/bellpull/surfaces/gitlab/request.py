@@ -5,7 +5,7 @@ from pydantic import Field
 from bellpull.clients.gitlab.models import Discussion
 from bellpull.domain import Record, Resource, ServiceAccount, User
 from bellpull.trigger import CallbackContext, Request
-from bellpull.trigger_table import AUTOMATIC, EventType
+from bellpull.trigger_table import OPT_IN, EventType
 
 
 class Answering(Record):
@@ -61,7 +61,7 @@ class GitLabRequest(Request):
 
     @property
     def is_unasked(self) -> bool:
-        return self.first is None and (self.event in AUTOMATIC or self.repair > 0)
+        return self.first is None and self.event in OPT_IN
 
 
 class ThreadContext(CallbackContext):

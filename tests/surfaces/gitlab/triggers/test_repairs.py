@@ -40,6 +40,7 @@ def test_it_repairs_twice_for_the_person_who_asked_gives_up_once_and_starts_afre
     commit(world)
     fail_both(world)
     assert [run.request.get("repair") for run in runs(world)] == [0, 1, 2, 0, 1]
+    assert [run.ticket.unasked for run in runs(world)] == [False, True, True, True, True]
 
 
 @pytest.mark.parametrize(
