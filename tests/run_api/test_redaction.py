@@ -184,3 +184,20 @@ def test_later_progress_keeps_the_failures_and_is_announced_every_five_seconds(w
         job.call("checkpoints", {"sequence": sequence, "text": f"Step {sequence}"})
     last = world.services.store.last_checkpoints.get(job.run_id)
     assert (announced, last.text, last.setup_failures[0].detail) == ([1, 3, 5], "Step 5", "No npm.")
+
+
+@pytest.mark.parametrize(
+    ("fields", "question", "problem"),
+    [
+        ({"question": f"May I use {SECRET}?"}, "May I use [redacted]?", ""),
+        (
+            {"question_problem": "too_large"},
+            "",
+            "The agent's `question.md` is not posted: it is far too long.",
+        ),
+    ],
+)
+def test_a_question_is_redacted_and_a_bad_one_is_named(world, job, fields, question, problem):
+    job.finish("Done.", **fields)
+    kept = world.services.store.final_checkpoints.get(job.run_id)
+    assert (kept.question, kept.question_problem) == (question, problem)
