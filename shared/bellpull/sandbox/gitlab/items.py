@@ -217,8 +217,10 @@ def _permitted(gitlab: Instance, item: Item, updates: Json, sets_metadata: bool)
     if isinstance(item, MergeRequest):
         kept.pop("confidential", None)
     for name in kept.keys() & {"assignees", "reviewers"}:
-        people = [each for each in kept[name] if _may_be_named(item, each)]
-        kept[name] = people if gitlab.premium else people[:1]
+        # The free tier takes the first of the list, and only then looks at what that person may read.
+        named = kept.pop(name)[: None if gitlab.premium else 1]
+        if (people := [each for each in named if _may_be_named(item, each)]) or not named:
+            kept[name] = people
     return kept
 
 

@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from functools import partial
 
 from .. import closing, permissions, views
-from ..errors import not_found
+from ..errors import not_found, refusal
 from ..model import AccessLevel, Item, Json, MergeRequest
 from ..routing import ISSUE, MERGE_REQUEST, Call, Reply, Routes
 
 routes = Routes()
+MAX_LINKS = 100
 
 
 @routes.on("POST", f"{ISSUE}/links")
@@ -20,6 +21,12 @@ def link_issues(call: Call) -> Json:
         raise not_found()
     for issue in (source, target):
         call.require(issue.project, AccessLevel.GUEST)
+    if target in source.linked:
+        raise refusal(409, "Issue(s) already assigned")
+    if target is source:
+        raise refusal(422, f"#{target.iid} cannot be added: cannot be related to itself")
+    if max(len(source.linked), len(target.linked)) >= MAX_LINKS:
+        raise refusal(422, f"#{target.iid} cannot be added: an issue has at most {MAX_LINKS} links")
     source.linked.append(target)
     target.linked.append(source)
     ends = {"source_issue": views.item(call.gitlab, source), "target_issue": views.item(call.gitlab, target)}
