@@ -50,6 +50,28 @@ class Disclosure:
         is_in_private = not launch.answers_in_gitlab or launch.readers == "members" or self._is_issue_hidden
         return is_in_private or not self._is_confidential or self._visibility == "private"
 
+    def words_in_item(self) -> bool:
+        """Whether an action may write the agent's words into the request's own issue or merge request."""
+        launch = self._launch
+        if self._config.merged.publish_private_actions or self._is_issue_hidden:
+            return True
+        if self._is_confidential:
+            # A private project's Guests can read its issues, but not its merge requests.
+            if launch.issue_id:
+                return False
+            return self._visibility == "private"
+        return bool(launch.answers_in_gitlab) or self._visibility == "private"
+
+    def new_issue_is_confidential(self) -> bool:
+        """Whether an issue that an action opens has to be confidential."""
+        if self._is_confidential:
+            return True
+        if self._visibility == "private":
+            return False
+        if self._launch.answers_in_gitlab:
+            return not (self._is_open("answer") or "issues" in self._launch.project.members_only)
+        return not self._config.merged.publish_private_actions
+
     def _is_open(self, what: InRepository) -> bool:
         """Whether everybody who can see the project may read `what`."""
         launch = self._launch

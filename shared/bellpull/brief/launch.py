@@ -6,6 +6,7 @@ from bellpull.brief.bundle import TriggerBundle
 from bellpull.brief.diff_wait import wait_for_diff
 from bellpull.brief.environment import ChosenEnvironment, choose_environment
 from bellpull.catalog.check_flow import CHECK_FLOW
+from bellpull.catalog.enablement import nearest_enablements
 from bellpull.catalog.flows import FlowConfig
 from bellpull.catalog.versions import ResolvedFlow, resolve_flow
 from bellpull.catalog.view import PlaceConfig
@@ -118,6 +119,7 @@ class _Plan:
             catalog_version_id=resolved.catalog_version_id,
             # Only here, so that a plan starts from the branch that the work would.
             may_change="nothing" if bundle.is_plan else self.may_change,
+            may_do=_may_do(bundle, resolved.config, config),
             is_plan=bundle.is_plan,
             time_limit_minutes=self.minutes,
             wait_limit_minutes=config.limits.minutes_waiting_for_runner,
@@ -145,6 +147,13 @@ def _may_change(bundle: TriggerBundle, flow: FlowConfig) -> str:
     if may_change == "code_and_ci" and not bundle.may_change_ci:
         may_change = "code"
     return may_change
+
+
+def _may_do(bundle: TriggerBundle, flow: FlowConfig, config: PlaceConfig) -> tuple[str, ...]:
+    if bundle.is_plan or bundle.live_check:
+        return ()
+    entry = nearest_enablements(config.scopes).get(bundle.flow_reference)
+    return tuple(dict.fromkeys(flow.may_do if entry is None or entry.may_do is None else entry.may_do))
 
 
 def _number(bundle: TriggerBundle, kind: str) -> int | None:

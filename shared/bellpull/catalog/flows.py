@@ -7,6 +7,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Literal, NamedTuple
 
+from bellpull.action_table import ActionName
 from bellpull.catalog.config import CustomFlow, Flag, MayChange
 from bellpull.domain import Record
 from bellpull.trigger_table import OPT_IN, EventType, automatic_on
@@ -27,6 +28,7 @@ class FlowConfig(Record):
     needs: Need | None = None
     review: bool = False
     """Whether the agent is taught to write findings, and is told its earlier ones."""
+    may_do: tuple[ActionName, ...] = ()
 
 
 class Rollout(NamedTuple):
@@ -67,7 +69,7 @@ _FLOWS = [
         reference=DEVELOPER,
         feature_id="duo_developer",
         flow_config_id="developer",
-        flow_version="2.0.0",
+        flow_version="2.1.0",
         triggers=("mention", "assign"),
         opt_in_triggers=("label",),
         rollout=Rollout("duo_developer_next_unstable", "developer_unstable", "3.0.0-rc.1"),

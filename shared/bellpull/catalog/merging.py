@@ -20,6 +20,7 @@ class MergedSettings(PlaceSettings):
     max_review_threads: int = 25
     resolve_threads: bool = False
     commit_confidential_work: bool = False
+    publish_private_actions: bool = False
     limit_reads_to_audience: bool
     environment: JobEnvironment = JobEnvironment.model_construct()
     checkout: CheckoutOptions = CheckoutOptions.model_construct()

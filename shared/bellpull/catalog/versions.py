@@ -18,8 +18,9 @@ class ResolvedFlow(NamedTuple):
     @property
     def catalog_version_id(self) -> str:
         """A digest of the exact configuration that ran, for audit."""
-        # A configuration keeps the name that it had before there was this field.
-        text = self.config.model_dump_json(exclude=None if self.config.review else {"review"})
+        # A configuration keeps the name that it had before there were these fields.
+        unused = {name for name in ("review", "may_do") if not getattr(self.config, name)}
+        text = self.config.model_dump_json(exclude=unused)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import GetPydanticSchema
 
-from bellpull.domain import CompositeIdentity, Project, Readers, Record, ServiceAccount, User
+from bellpull.domain import CompositeIdentity, Project, Readers, Record, Resource, ServiceAccount, User
 from bellpull.job_protocol import AgentSettings, EnvironmentSettings, JobPlaceSettings
 
 # Another release may have written fewer keys or more. The job gets them all.
@@ -96,6 +96,15 @@ class Launch(Record):
     """Whether an event started the run, and no request."""
     quiet: bool = False
     """Whether the run has no acknowledgement, and is to leave no comment if it finds nothing new."""
+    may_do: tuple[str, ...] = ()
+    """The kinds of action that the run may take."""
+
+    @property
+    def resource(self) -> Resource | None:
+        """The issue or merge request that the request is about."""
+        if self.issue_id:
+            return Resource(kind="issue", iid=self.issue_id)
+        return Resource(kind="merge_request", iid=self.merge_request_id) if self.merge_request_id else None
 
     @property
     def has_outside_readers(self) -> bool:

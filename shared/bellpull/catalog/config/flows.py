@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
+from bellpull.action_table import ActionName
 from bellpull.catalog.config.values import MAX_MINUTES, MayChange, Pin, Section, Username
 from bellpull.catalog.exclusions import checked_author, checked_glob, checked_label
 from bellpull.trigger_table import AUTOMATIC, DeclaredEvent, EventType
@@ -40,6 +41,8 @@ class Enablement(Section):
     labels: list[Annotated[str, AfterValidator(checked_label)]] = []
     """For the `label` trigger: adding any of these starts the flow."""
     exclude: Exclusions = Exclusions.model_construct()
+    may_do: list[ActionName] | None = None
+    """The actions that the agent may take here, instead of the flow's own. `[]` allows none."""
 
 
 class CustomFlow(Section):
@@ -52,6 +55,8 @@ class CustomFlow(Section):
     version: str = Field(default="1.0.0", pattern=r"^\d+\.\d+\.\d+$")
     may_change: MayChange = "nothing"
     """What the agent may change in the repository."""
+    may_do: list[ActionName] = []
+    """The actions that the agent may take on issues and merge requests."""
     review: bool = False
     """Whether it reviews merge requests: it gets the diff and its earlier findings, and comments on lines."""
     time_limit_minutes: int = Field(default=30, ge=1, le=MAX_MINUTES)

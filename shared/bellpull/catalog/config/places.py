@@ -51,6 +51,8 @@ class PlaceSettings(Section):
     """Recommended. `true` resolves a thread of requests and answers once it needs nobody any more."""
     commit_confidential_work: bool | None = None
     """`true` commits what a confidential issue or an internal note asks for, even to a public project."""
+    publish_private_actions: bool | None = None
+    """`true` lets a run that was asked in private edit and open issues that more people can read."""
     limit_reads_to_audience: bool | None = None
     """Instead of the installation's setting."""
     environment: JobEnvironment | None = None

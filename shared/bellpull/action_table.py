@@ -1,0 +1,61 @@
+"""The kinds of action that an agent can hand in. Each has a row here, and a module in `actions/kinds/`.
+
+The rows are apart from the modules, so that the settings and the prompt load none of that code.
+"""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+from bellpull.domain import Role
+
+ActionName = Literal["edit", "label", "create_issue", "close_as_duplicate", "request_review"]
+
+
+class Kind(NamedTuple):
+    cap: int
+    """How many such actions one run may hand in."""
+    least_role: Role
+    """What both the person and the account need at that moment."""
+    for_agent: str
+    """What the prompt says: an example, and the bounds."""
+    on: tuple[Literal["issue", "merge_request"], ...] = ()
+    """What the request has to be about. Empty if the project is enough."""
+    writes_in_item: bool = False
+    """Whether it puts the agent's words into the request's own issue or merge request."""
+
+
+KINDS: Mapping[str, Kind] = {
+    "edit": Kind(
+        cap=1,
+        least_role=Role.DEVELOPER,
+        for_agent='`{"action": "edit", "title": "…", "description": "…"}` replaces the title, the whole '
+        "description, or both.",
+        on=("issue", "merge_request"),
+        writes_in_item=True,
+    ),
+    "label": Kind(
+        cap=1,
+        least_role=Role.DEVELOPER,
+        for_agent='`{"action": "label", "add": ["…"], "remove": ["…"]}` changes up to five labels, which '
+        "must exist.",
+        on=("issue", "merge_request"),
+    ),
+    "create_issue": Kind(
+        cap=5,
+        least_role=Role.DEVELOPER,
+        for_agent='`{"action": "create_issue", "title": "…", "description": "…", "labels": ["…"]}` opens an '
+        "issue in this project.",
+    ),
+    "close_as_duplicate": Kind(
+        cap=1,
+        least_role=Role.DEVELOPER,
+        for_agent='`{"action": "close_as_duplicate", "of": 12}` closes this issue as a duplicate of another.',
+        on=("issue",),
+    ),
+    "request_review": Kind(
+        cap=1,
+        least_role=Role.DEVELOPER,
+        for_agent='`{"action": "request_review", "users": ["…"]}` asks up to three members for a review.',
+        on=("merge_request",),
+    ),
+}
