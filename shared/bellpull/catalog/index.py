@@ -1,6 +1,8 @@
-"""What the schedules need to know of the configuration, in one row, so that they read no entry."""
+"""What the timers need to know of the configuration, in one row, so that they read no entry."""
 
 from collections.abc import Collection
+
+from pydantic import Field
 
 from bellpull.catalog.enablement import ancestry
 from bellpull.catalog.view import WholeConfig, load_whole
@@ -10,6 +12,13 @@ from bellpull.store.config import ConfigStore
 INDEX = "index"
 UNFINISHED = {"unfinished": True}
 """Stored in place of the index while an `apply` is under way, and after an `apply` that broke off."""
+
+
+class Timing(Record):
+    """When a schedule is due."""
+
+    cron: str
+    timezone: str
 
 
 class ConfigIndex(Record):
@@ -24,6 +33,8 @@ class ConfigIndex(Record):
     """The groups in which no group webhook announces a new project."""
     answering_accounts: dict[str, int]
     """The id of each account that can be asked for something."""
+    schedules: dict[str, Timing] = Field(default_factory=dict)
+    """The schedules by name. Only one that is due has to be loaded."""
 
 
 def index_of(config: WholeConfig, groups: Collection[str]) -> ConfigIndex:
@@ -33,6 +44,9 @@ def index_of(config: WholeConfig, groups: Collection[str]) -> ConfigIndex:
         groups=tuple(sorted(groups)),
         watched_groups=tuple(sorted(path for path in with_project_hooks(config) if path in groups)),
         answering_accounts={name: config.account(name).id for name in sorted(filter(None, names))},
+        schedules={
+            name: Timing(cron=each.cron, timezone=each.timezone) for name, each in config.schedules.items()
+        },
     )
 
 

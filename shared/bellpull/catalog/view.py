@@ -6,7 +6,17 @@ from functools import cached_property
 from typing import Any
 
 from bellpull.catalog.agents import agent_named
-from bellpull.catalog.config import Agent, Config, Exclusions, Flag, JobEnvironment, Limits, Scope, Settings
+from bellpull.catalog.config import (
+    Agent,
+    Config,
+    Exclusions,
+    Flag,
+    JobEnvironment,
+    Limits,
+    Schedule,
+    Scope,
+    Settings,
+)
 from bellpull.catalog.enablement import ancestry, firing_events, nearest_enablements, scopes_at
 from bellpull.catalog.flows import Flow, catalog
 from bellpull.catalog.merging import MergedSettings, merge
@@ -25,14 +35,19 @@ _ON_BY_DEFAULT: frozenset[Flag] = frozenset({"ai_flow_triggers_use_composite_ide
 def documents(
     config: Config, account_ids: Mapping[str, int], user_ids: Mapping[str, int]
 ) -> dict[str, dict[str, Any]]:
-    """Split a file into what is stored: one document a scope, so that a request reads only its own."""
-    defaults = config.model_dump(mode="json", exclude_defaults=True, exclude={"groups", "projects"})
+    """Split a file into what is stored: one document a scope or schedule, so a request reads only its own."""
+    defaults = config.model_dump(
+        mode="json", exclude_defaults=True, exclude={"groups", "projects", "schedules"}
+    )
     scopes = {_scope_name(path): _scope_document(scope) for path, scope in config.scopes.items()}
+    schedules = {f"schedule:{name}": each.model_dump(mode="json") for name, each in config.schedules.items()}
     return {
         SETTINGS: defaults
         | {"account_ids": dict(account_ids)}
-        | ({"user_ids": dict(user_ids)} if user_ids else {})
-    } | scopes
+        | ({"user_ids": dict(user_ids)} if user_ids else {}),
+        **scopes,
+        **schedules,
+    }
 
 
 def _scope_document(scope: Scope) -> dict[str, Any]:
@@ -51,6 +66,11 @@ def _scope_name(path: str) -> str:
 def scope_path(document_name: str) -> str | None:
     kind, _, path = document_name.partition(":")
     return path if kind == "scope" else None
+
+
+def schedule_name(document_name: str) -> str | None:
+    kind, _, name = document_name.partition(":")
+    return name if kind == "schedule" else None
 
 
 @dataclass(frozen=True)
@@ -111,6 +131,7 @@ class WholeConfig(GlobalConfig):
     """Every configured group and project, for work on whole groups."""
 
     scopes: dict[str, Scope]
+    schedules: dict[str, Schedule] = field(default_factory=dict)
 
     def at(self, path: str) -> "PlaceConfig":
         return PlaceConfig(self.settings, path.lower(), scopes_at(self.scopes, path))
@@ -228,4 +249,20 @@ def load_place(store: ConfigStore, path: str, *, known_part_only: bool = False) 
 
 
 def load_whole(store: ConfigStore) -> WholeConfig:
-    return WholeConfig(*_read(store.all(), known_part_only=False))
+    stored = store.all()
+    schedules = {
+        name: known_part(Schedule, document)[0]
+        for document_name, document in stored.items()
+        if (name := schedule_name(document_name))
+    }
+    return WholeConfig(*_read(stored, known_part_only=False), schedules)
+
+
+def load_schedule(store: ConfigStore, name: str) -> Schedule | None:
+    """Load a schedule, or `None` if there is none of that name. `GlobalConfig.user` gives its owner."""
+    for document in store.get_many([f"schedule:{name}"]).values():
+        schedule, unknown = known_part(Schedule, document)
+        if unknown:
+            raise UnknownSettings(unknown)
+        return schedule
+    return None

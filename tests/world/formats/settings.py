@@ -4,6 +4,7 @@ from typing import Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
+from bellpull.catalog import config
 from bellpull.catalog.config import Scope, Settings
 from bellpull.catalog.flows import BUILT_IN
 
@@ -27,6 +28,8 @@ def _names(annotation, name):
 def known_names():
     """Every key and fixed value that the imported release knows."""
     names = {*_names(Settings, "settings"), *_names(Scope, "scope")}
+    if hasattr(config, "Schedule"):  # The first two releases have none.
+        names.update(["schedule", *_names(config.Schedule, "schedule")])
     for reference, flow in BUILT_IN.items():
         pins = {version.rsplit(".", cut)[0] for version in flow.configs() for cut in range(3)}
         names.add(f"flow={reference}")

@@ -6,6 +6,7 @@ from bellpull.catalog.config.flows import CustomFlow, Enablement, Exclusions
 from bellpull.catalog.config.installation import Config, Defaults, Settings
 from bellpull.catalog.config.limits import Limits
 from bellpull.catalog.config.places import DEFAULT_BRANCH_PREFIX, Scope
+from bellpull.catalog.config.schedules import MAX_SCHEDULED_PROJECTS, Schedule
 from bellpull.catalog.config.surfaces import WhatsApp
 from bellpull.catalog.config.values import (
     MAX_MINUTES,
@@ -18,6 +19,7 @@ from bellpull.catalog.config.values import (
 __all__ = [
     "DEFAULT_BRANCH_PREFIX",
     "MAX_MINUTES",
+    "MAX_SCHEDULED_PROJECTS",
     "MAX_SCRIPT_CHARACTERS",
     "Agent",
     "Config",
@@ -30,6 +32,7 @@ __all__ = [
     "Limits",
     "MayChange",
     "Model",
+    "Schedule",
     "Scope",
     "Section",
     "Service",

@@ -6,6 +6,7 @@ from bellpull.catalog.config.agents import Agent, Model, Runner
 from bellpull.catalog.config.flows import CustomFlow
 from bellpull.catalog.config.limits import Limits
 from bellpull.catalog.config.places import Scope
+from bellpull.catalog.config.schedules import Schedule, ScheduleName
 from bellpull.catalog.config.surfaces import Slack, Teams, WebhookClient, WhatsApp
 from bellpull.catalog.config.values import Email, Flag, FlowName, GroupPath, ProjectPath, Section, Username
 
@@ -69,6 +70,8 @@ class Config(Defaults):
     """Groups and subgroups, by full path."""
     projects: dict[ProjectPath, Scope] = {}
     """Projects, by full path."""
+    schedules: dict[ScheduleName, Schedule] = {}
+    """Work that is done at set times, by name."""
 
     @property
     def scopes(self) -> dict[str, Scope]:

@@ -49,6 +49,8 @@ def people(config: Config) -> Iterator[tuple[Location, str]]:
         yield ("whatsapp", "users", user_id), name
     for client, settings in config.webhook_clients.items():
         yield ("webhook_clients", client, "user"), settings.user
+    for name, schedule in config.schedules.items():
+        yield ("schedules", name, "user"), schedule.user
 
 
 def people_are_not_accounts(config: Config) -> Iterator[Finding]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bellpull.catalog.view import scope_path
+from bellpull.catalog.view import schedule_name, scope_path
 from bellpull.cli.config.changes import ConfigChange, Document
 
 
@@ -13,6 +13,8 @@ def paths_to_sync(changes: list[ConfigChange], roots: list[str]) -> set[str]:
     """
     paths: set[str] = set()
     for change in changes:
+        if schedule_name(change.name):
+            continue
         path, before, after = scope_path(change.name), change.before, change.after
         if before is None or after is None:  # An entry that was removed has to lose its triggers.
             paths.update([path] if path else roots)

@@ -12,11 +12,11 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
-from bellpull.catalog.config import Scope, Settings
+from bellpull.catalog.config import Schedule, Scope, Settings
 from bellpull.catalog.flows import BUILT_IN
 from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.problems import Location
-from bellpull.catalog.view import SETTINGS, scope_path
+from bellpull.catalog.view import SETTINGS, schedule_name, scope_path
 from bellpull.cli.stack import Stack
 
 OUTPUT = "SettingsRevision"
@@ -47,10 +47,14 @@ def newer_than(revision: int, documents: Mapping[str, Any]) -> Iterator[tuple[st
     own_agents = documents.get(SETTINGS, {}).get("agents", {})
     for document_name, document in documents.items():
         path = scope_path(document_name)
-        if path is None and document_name != SETTINGS:
+        if schedule := schedule_name(document_name):
+            entry: Location = ("schedules", schedule)
+            uses = [(entry, "schedule"), *_uses(document, Schedule, "schedule", entry)]
+        elif path or document_name == SETTINGS:
+            model, kind = (Scope, "scope") if path else (Settings, SETTINGS)
+            uses = [*_uses(document, model, kind, ()), *_catalog_uses(document, own_agents)]
+        else:
             continue
-        kind = "scope" if path else SETTINGS
-        uses = [*_uses(document, Scope if path else Settings, kind, ()), *_catalog_uses(document, own_agents)]
         newer = {at: name for at, name in reversed(uses) if revisions().get(name, 0) > revision}
         for at, name in newer.items():
             if not any(at[:end] in newer for end in range(1, len(at))):
