@@ -37,6 +37,8 @@ class TriggerBundle(Record):
     """Where the request can be read. A merge request links it."""
     unasked: bool = False
     """Whether an event started the run, and no request. Such runs have an hourly limit of their own."""
+    on_behalf_of: User | None = None
+    """The author or bot whose act started the run, if `current_user` is only its sponsor."""
     quiet: bool = False
     """Whether the run has no acknowledgement, and is to leave no comment if it finds nothing new."""
     may_change_ci: bool = True

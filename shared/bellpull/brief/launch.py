@@ -137,6 +137,7 @@ class _Plan:
             request_url=bundle.request_url,
             clone_depth=config.merged.checkout.depth,
             unasked=bundle.unasked,
+            on_behalf_of=bundle.on_behalf_of,
             quiet=bundle.quiet,
         )
 

@@ -16,6 +16,7 @@ from bellpull.catalog.config import (
     Schedule,
     Scope,
     Settings,
+    Sponsor,
 )
 from bellpull.catalog.enablement import ancestry, firing_events, nearest_enablements, scopes_at
 from bellpull.catalog.flows import Flow, catalog
@@ -83,6 +84,7 @@ class EnabledFlow:
     events: tuple[EventType, ...]
     labels: tuple[str, ...] = ()
     exclude: Exclusions = field(default_factory=Exclusions)
+    sponsor: Sponsor | None = None
 
 
 def _read(stored: Mapping[str, Any], *, known_part_only: bool) -> tuple[Settings, dict[str, Scope]]:
@@ -192,6 +194,7 @@ class PlaceConfig(GlobalConfig):
                 firing_events(flows[name], item),
                 tuple(item.labels),
                 item.exclude,
+                item.sponsor,
             )
             for name, item in nearest_enablements(self.scopes).items()
             if name in flows and item.service_account

@@ -94,6 +94,8 @@ class Launch(Record):
     """Whether the run may only answer, and ends as a question."""
     unasked: bool = False
     """Whether an event started the run, and no request."""
+    on_behalf_of: User | None = None
+    """The author or bot whose act started the run, if `user` is only its sponsor."""
     quiet: bool = False
     """Whether the run has no acknowledgement, and is to leave no comment if it finds nothing new."""
     may_do: tuple[str, ...] = ()

@@ -2,7 +2,7 @@
 
 from bellpull.catalog.config.agents import Agent, Model
 from bellpull.catalog.config.environment import JobEnvironment, Service
-from bellpull.catalog.config.flows import CustomFlow, Enablement, Exclusions
+from bellpull.catalog.config.flows import CustomFlow, Enablement, Exclusions, Sponsor
 from bellpull.catalog.config.installation import Config, Defaults, Settings
 from bellpull.catalog.config.limits import Limits
 from bellpull.catalog.config.places import DEFAULT_BRANCH_PREFIX, Scope
@@ -37,5 +37,6 @@ __all__ = [
     "Section",
     "Service",
     "Settings",
+    "Sponsor",
     "WhatsApp",
 ]

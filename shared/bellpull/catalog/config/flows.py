@@ -27,6 +27,17 @@ class Exclusions(Section):
     """The user names of those whose issues and merge requests are passed over, such as `renovate*`."""
 
 
+class Sponsor(Section):
+    """Who lends their rights to an automatic trigger whose actor has none."""
+
+    user: Username
+    """The person whose rights the runs have. They must be at least a Developer."""
+    runs_per_day: int = Field(default=20, ge=0, le=1_000)
+    """For all projects of this entry together, in a day of UTC. Further events start nothing."""
+    bots: list[Username] = []
+    """The bots whose pipelines and merge requests start the flow, such as `renovate-bot`."""
+
+
 class Enablement(Section):
     """Ties a flow to a group or project."""
 
@@ -41,6 +52,7 @@ class Enablement(Section):
     labels: list[Annotated[str, AfterValidator(checked_label)]] = []
     """For the `label` trigger: adding any of these starts the flow."""
     exclude: Exclusions = Exclusions.model_construct()
+    sponsor: Sponsor | None = None
     may_do: list[ActionName] | None = None
     """The actions that the agent may take here, instead of the flow's own. `[]` allows none."""
 

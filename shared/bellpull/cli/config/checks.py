@@ -49,6 +49,12 @@ def people(config: Config) -> Iterator[tuple[Location, str]]:
         yield ("whatsapp", "users", user_id), name
     for client, settings in config.webhook_clients.items():
         yield ("webhook_clients", client, "user"), settings.user
+    for at, scope in scopes(config):
+        for reference, enablement in scope.flows.items():
+            if sponsor := enablement.sponsor:
+                here = (*at, "flows", reference, "sponsor")
+                yield (*here, "user"), sponsor.user
+                yield from (((*here, "bots", index), bot) for index, bot in enumerate(sponsor.bots))
     for name, schedule in config.schedules.items():
         yield ("schedules", name, "user"), schedule.user
 

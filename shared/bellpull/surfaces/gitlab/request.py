@@ -55,6 +55,8 @@ class GitLabRequest(Request):
     retry_of: str | None = None
     first: FirstRequest | None = None
     """Set in a retry. `user` and `note_id` are then those of the note that says `retry`."""
+    on_behalf_of: User | None = None
+    """The author or bot whose act started the run, if `user` is only its sponsor."""
     # What screening has just read. It is not stored, so a resumed request reads it afresh.
     role: int | None = Field(default=None, exclude=True)
     discussion: Discussion | None = Field(default=None, exclude=True)

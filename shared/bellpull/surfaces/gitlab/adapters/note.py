@@ -105,6 +105,7 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
         bundle = bundle.model_copy(
             update={
                 "unasked": request.is_unasked,
+                "on_behalf_of": request.on_behalf_of,
                 "may_change_ci": request.may_change_ci,
                 "is_plan": is_plan,
             }
