@@ -8,7 +8,7 @@ from bellpull.trigger_table import AUTOMATIC, TRIGGERS, DeclaredEvent, EventType
 from tests.world.gitlab.actions import ISSUE, fail_pipeline, set_people
 from tests.world.gitlab.automatic import MERGE_REQUEST, edit, events, open_request, push, wait
 from tests.world.manual import PAGES
-from tests.world.world import CONFIG
+from tests.world.world import CONFIG, SHOP
 
 # For each trigger, something that a person does to fire it.
 ACTS = {
@@ -18,6 +18,9 @@ ACTS = {
     "merge_request_ready": open_request,
     "merge_request_push": push,
     "label": lambda world: edit(world, ISSUE, labels="agent"),
+    "issue_opened": lambda world: world.api("developer").http_post(
+        f"{SHOP}/issues", post_data={"title": "New"}
+    ),
     "pipeline_hooks": fail_pipeline,
 }
 
@@ -56,7 +59,10 @@ def test_no_row_shares_a_rank_or_a_queued_key():
 
 def test_a_sentence_is_empty_only_where_it_is_not_used():
     assert [name for name, row in TRIGGERS.items() if not row.goal] == ["mention"]
-    assert [name for name, row in TRIGGERS.items() if not row.acknowledgement] == ["merge_request_push"]
+    assert [name for name, row in TRIGGERS.items() if not row.acknowledgement] == [
+        "merge_request_push",
+        "issue_opened",
+    ]
 
 
 @pytest.mark.parametrize("odd", [None, 7, "text", [None], {"labels": 7, "draft": []}])

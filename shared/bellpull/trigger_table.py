@@ -12,7 +12,13 @@ from bellpull.constants import AT_SIGN, NOTHING_NEW, PROGRESS_MARKER
 
 # mypy cannot read the table, so the names stand here too. A test holds both equal.
 DeclaredEvent = Literal[
-    "mention", "assign", "assign_reviewer", "merge_request_ready", "merge_request_push", "label"
+    "mention",
+    "assign",
+    "assign_reviewer",
+    "merge_request_ready",
+    "merge_request_push",
+    "label",
+    "issue_opened",
 ]
 """The triggers that a team's own flow can declare."""
 EventType = Literal[DeclaredEvent, "pipeline_hooks"]
@@ -182,6 +188,22 @@ _ROWS = (
         goal="{user} gave this {kind} the label `{label}`, which calls you to it. Do your job on it. "
         "If it asks for something, do that.",
         acknowledgement="⏳ I am working on this, since it has the label {label}.",
+    ),
+    Trigger(
+        name="issue_opened",
+        kinds=("issue",),
+        starts=Automatic(
+            actions=("open",),
+            queued_as="was_opened",
+            rank=40,
+            needs_label=False,
+            skips_seen_head=False,
+        ),
+        test=lambda payload: _attribute(payload, "type") not in ("Task", "Epic"),
+        goal="{user} has opened this {kind}. Do your job on it. Nobody is waiting for an answer: "
+        f"if you have nothing to say, answer only {NOTHING_NEW}, and no comment is posted. "
+        "Even then, write the files that your instructions ask for.",
+        acknowledgement="",  # `surfaces/gitlab/adapters/new_issue.py` posts none.
     ),
     Trigger(
         name="pipeline_hooks",

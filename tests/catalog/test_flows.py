@@ -35,6 +35,7 @@ def test_each_flow_has_its_feature_and_a_configuration_for_its_default_version()
         "developer/v1": "duo_developer",
         "code_review/v1": "duo_code_review",
         "fix_pipeline/v1": "duo_fix_pipeline",
+        "triage/v1": "duo_triage",
         "convert_to_gl_ci/v1": "duo_convert_to_gl_ci",
         "sast_fp_detection/v1": "duo_sast_fp_detection",
         "secrets_fp_detection/v1": "duo_secrets_fp_detection",

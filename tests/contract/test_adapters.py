@@ -17,9 +17,10 @@ with_deliveries = pytest.mark.parametrize(
 def test_every_registered_adapter_has_a_driver(helpdesk_example, chatroom_example):
     """A push is no request, and gets no acknowledgement. `tests/surfaces/gitlab/triggers/test_pushes.py` has its contract.
 
+    So it is with a new issue, in `test_new_issues.py` beside it.
     Nor can a person ask for a live check, which `tests/cli/test_live_check.py` covers.
     """
-    assert ADAPTERS.keys() - {"gitlab_push", "gitlab_check"} == DRIVERS.keys()
+    assert ADAPTERS.keys() - {"gitlab_push", "gitlab_new_issue", "gitlab_check"} == DRIVERS.keys()
 
 
 @with_deliveries

@@ -15,6 +15,7 @@ from bellpull.trigger_table import OPT_IN, EventType, automatic_on
 DEVELOPER = "developer/v1"
 CODE_REVIEW = "code_review/v1"
 FIX_PIPELINE = "fix_pipeline/v1"
+TRIAGE = "triage/v1"
 DEFAULT_FLOW = "software_development"
 CUSTOM_REFERENCE = "ai_catalog_agent"
 
@@ -89,6 +90,13 @@ _FLOWS = [
         flow_version="1.0.0",
         opt_in_triggers=("pipeline_hooks", "label"),
         rollout=Rollout("fix_pipeline_next", "fix_pipeline_next", "2.0.0-rc.1"),
+    ),
+    Flow(
+        reference=TRIAGE,
+        feature_id="duo_triage",
+        flow_config_id="triage",
+        flow_version="1.0.0",
+        opt_in_triggers=("issue_opened",),
     ),
     Flow(
         reference="convert_to_gl_ci/v1",

@@ -3,6 +3,7 @@
 from bellpull.surfaces.command import CommandAdapter
 from bellpull.surfaces.gitlab.adapters.assistant import GitLabAssistantAdapter
 from bellpull.surfaces.gitlab.adapters.check import GitLabCheckAdapter
+from bellpull.surfaces.gitlab.adapters.new_issue import GitLabNewIssueAdapter
 from bellpull.surfaces.gitlab.adapters.note import GitLabNoteAdapter
 from bellpull.surfaces.gitlab.adapters.push import GitLabPushAdapter
 from bellpull.surfaces.slack.adapter import SlackAdapter
@@ -14,6 +15,7 @@ __all__ = [
     "CommandAdapter",
     "GitLabAssistantAdapter",
     "GitLabCheckAdapter",
+    "GitLabNewIssueAdapter",
     "GitLabNoteAdapter",
     "GitLabPushAdapter",
     "SlackAdapter",

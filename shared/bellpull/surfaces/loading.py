@@ -9,6 +9,7 @@ ADAPTER_MODULES = {
     "command": "command",
     "gitlab_assistant": "gitlab.adapters.assistant",
     "gitlab_check": "gitlab.adapters.check",
+    "gitlab_new_issue": "gitlab.adapters.new_issue",
     "gitlab_note": "gitlab.adapters.note",
     "gitlab_push": "gitlab.adapters.push",
     "slack": "slack.adapter",

@@ -105,9 +105,8 @@ def _asked_without_note(gitlab: GitLab, request: GitLabRequest, subject: Subject
         return request_in_description(gitlab, request, subject)
     is_retried_push = request.first and request.event == "merge_request_push"
     goal = RETRIED_PUSH if is_retried_push else TRIGGERS[request.event].goal
-    asked = goal.format(
-        user=(request.first or request).user.username, kind=_kind(request), label=request.label
-    )
+    actor = request.on_behalf_of or (request.first or request).user
+    asked = goal.format(user=actor.username, kind=_kind(request), label=request.label)
     return f"{asked} {OWN_FAILURE}" if request.repair else asked
 
 

@@ -191,6 +191,16 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
             context, lambda: (self.may_have_posted and thread.find(kind)) or thread.post(kind, text)
         )
 
+    def _comment_once(self, context: ThreadContext, text: str) -> None:
+        """Post the answer as a plain comment, for a run that has no thread."""
+        thread = self._thread(context)
+
+        def post() -> None:
+            if not (self.may_have_posted and thread.find("answer")):
+                thread.comment("answer", text)
+
+        self._as_member(context, post)
+
     def _show(self, context: ThreadContext, text: str) -> bool:
         """Replace the progress note's text, and say whether there was a note."""
         if context.discussion_id is None or context.progress_note_id is None:

@@ -54,13 +54,7 @@ class GitLabPushAdapter(GitLabNoteAdapter):
     def deliver_result(self, callback_context: ThreadContext, message: str) -> None:
         run = self.services.store.runs.get(callback_context.run_id)
         if run and (run.has_question or has_news(self.services.store, run)):
-            thread, text = self._thread(callback_context), neutralise(f"{_heading(run)}\n\n{message}")
-
-            def post() -> None:
-                if not (self.may_have_posted and thread.find("answer")):
-                    thread.comment("answer", text)
-
-            self._as_member(callback_context, post)
+            self._comment_once(callback_context, neutralise(f"{_heading(run)}\n\n{message}"))
 
     def on_flow_failed(
         self, callback_context: ThreadContext, error: FlowError, workflow: Run | None = None

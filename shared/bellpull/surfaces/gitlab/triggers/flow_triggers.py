@@ -6,12 +6,18 @@ from bellpull.errors import Refused
 from bellpull.identity.membership import grant_membership
 from bellpull.services import Services
 from bellpull.surfaces.drops import Dropped, drop
+from bellpull.surfaces.gitlab.adapters.new_issue import GitLabNewIssueAdapter
 from bellpull.surfaces.gitlab.adapters.note import GitLabNoteAdapter
 from bellpull.surfaces.gitlab.adapters.push import GitLabPushAdapter
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import screen_repair
 from bellpull.telemetry import about_run, count, log_fault
 from bellpull.trigger_table import OPT_IN
+
+_QUIET_ADAPTERS: dict[str, type[GitLabNoteAdapter]] = {
+    "merge_request_push": GitLabPushAdapter,
+    "issue_opened": GitLabNewIssueAdapter,
+}
 
 
 def fire(services: Services, request: GitLabRequest) -> None:
@@ -21,8 +27,7 @@ def fire(services: Services, request: GitLabRequest) -> None:
     account and answers this event.
     """
     if services.store.triggers.exists(request.project_id, request.account.id, request.event):
-        adapter = GitLabPushAdapter if request.event == "merge_request_push" else GitLabNoteAdapter
-        adapter(services).trigger(request)
+        _QUIET_ADAPTERS.get(request.event, GitLabNoteAdapter)(services).trigger(request)
     elif request.event in OPT_IN:
         drop("no_trigger")
     else:

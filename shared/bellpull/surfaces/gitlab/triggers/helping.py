@@ -13,6 +13,7 @@ _WHEN: dict[EventType, str] = {
     "merge_request_ready": "a merge request becomes ready",
     "merge_request_push": "somebody pushes to a merge request",
     "label": "an item gets the label",
+    "issue_opened": "somebody opens an issue",
     "pipeline_hooks": "a merge request's pipeline fails",
 }
 _ASSISTANT = (

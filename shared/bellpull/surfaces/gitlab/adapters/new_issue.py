@@ -1,0 +1,48 @@
+"""The `gitlab_new_issue` adapter: a run on a new issue, which leaves one comment at most."""
+
+from bellpull.constants import NOTHING_NEW
+from bellpull.markdown import neutralise
+from bellpull.surfaces.gitlab.adapters.note import GitLabNoteAdapter
+from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
+from bellpull.surfaces.gitlab.thread import quiet_key
+from bellpull.trigger import Callbacks, FlowError, Receipt, Run, TriggerBundle
+
+
+class GitLabNewIssueAdapter(GitLabNoteAdapter):
+    adapter_key = "gitlab_new_issue"
+    on_progress = Callbacks.on_progress  # So that the job's progress wakes nothing.
+
+    def thread_key(self, request: GitLabRequest, receipt: Receipt) -> str:
+        return quiet_key(request.parent, request.account.id)
+
+    def on_request_received(self, request: GitLabRequest) -> Receipt:
+        return {}
+
+    def build_trigger_bundle(self, request: GitLabRequest) -> TriggerBundle:
+        return super().build_trigger_bundle(request).model_copy(update={"quiet": True})
+
+    def on_question(self, callback_context: ThreadContext, workflow: Run) -> str:
+        """Wait for no reply. It is the team that reads one, and it starts no run."""
+        return ""
+
+    def deliver_result(self, callback_context: ThreadContext, message: str) -> None:
+        run = self.services.store.runs.get(callback_context.run_id)
+        if run and (text := self._comment(run, message)):
+            self._comment_once(callback_context, neutralise(text))
+
+    def _comment(self, run: Run, message: str) -> str:
+        """Return what there is to say. A stranger gets the agent's words, without Bellpull's warnings."""
+        final = self.services.store.final_checkpoints.get(run.id)
+        if final is None:
+            return ""
+        question = final.question if run.has_question else ""
+        if final.text.strip(' \r\n.*_`"').upper() == NOTHING_NEW:
+            return question
+        return f"{final.text.rstrip()}\n\n{question}".rstrip() if run.launched.on_behalf_of else message
+
+    def on_flow_failed(
+        self, callback_context: ThreadContext, error: FlowError, workflow: Run | None = None
+    ) -> None:
+        """Tell only a Developer, and only of a job's failure. Nobody asked, so nothing is refused."""
+        if workflow and not workflow.launched.on_behalf_of:
+            super().on_flow_failed(callback_context, error, workflow)
