@@ -5,14 +5,14 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from . import events, permissions, quick_actions, todos
+from . import events, labels, permissions, quick_actions, todos
 from .errors import invalid
 from .instance import Instance
 from .model import Item, Json, MergeRequest, Note, Noteable, Project, User, Version
 from .views import timestamp
 
 MAX_TEXT_BYTES = 1_048_576
-_METADATA = ("assignees", "reviewers", "labels")
+_METADATA = ("assignees", "reviewers", "labels", "milestone_id")
 _TASK = re.compile(r"^[-*+] \[([ x])\] (.+)$", re.MULTILINE)
 _ACTIONS = {"closed": "close", "opened": "reopen", "merged": "merge"}
 
@@ -221,6 +221,8 @@ def _permitted(gitlab: Instance, item: Item, updates: Json, sets_metadata: bool)
         named = kept.pop(name)[: None if gitlab.premium else 1]
         if (people := [each for each in named if _may_be_named(item, each)]) or not named:
             kept[name] = people
+    if "labels" in kept:
+        kept["labels"] = labels.settled(gitlab, item, kept["labels"])
     return kept
 
 

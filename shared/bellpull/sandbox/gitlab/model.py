@@ -91,6 +91,15 @@ class Variable:
     description: str | None = None
 
 
+@dataclass(eq=False)
+class Label:
+    id: int
+    name: str
+    color: str = "#6699cc"
+    description: str | None = None
+    archived: bool = False
+
+
 @dataclass(eq=False, kw_only=True)
 class Container:
     """A group or a project: both have members, hooks, variables and a place in the hierarchy."""
@@ -105,6 +114,7 @@ class Container:
     members: dict[int, AccessLevel] = field(default_factory=dict)
     hooks: dict[int, Hook] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
+    labels: dict[str, Label] = field(default_factory=dict)
     execution_policies: dict[str, list[Json]] = field(default_factory=dict)
     """The policies by their kind: `pipeline` or `scan`."""
 
@@ -175,6 +185,7 @@ class Project(Container):
     deploy_tokens: dict[int, DeployToken] = field(default_factory=dict)
     issues: dict[int, Item] = field(default_factory=dict)
     merge_requests: dict[int, MergeRequest] = field(default_factory=dict)
+    milestones: dict[int, str] = field(default_factory=dict)
     snippets: dict[int, Snippet] = field(default_factory=dict)
     commit_threads: dict[str, CommitThreads] = field(default_factory=dict)
     uploads: dict[str, tuple[str, bytes]] = field(default_factory=dict)
@@ -245,6 +256,7 @@ class Item(Noteable):
     imported: bool = False
     last_edited_by: User | None = None
     labels: list[str] = field(default_factory=list)
+    milestone_id: int | None = None
     assignees: list[User] = field(default_factory=list)
     reviewers: list[User] = field(default_factory=list)
     reviewer_states: dict[int, str] = field(default_factory=dict)

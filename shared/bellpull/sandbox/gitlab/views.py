@@ -106,6 +106,7 @@ def item(gitlab: Instance, record: Item) -> Json:
     ) | {
         "project_id": record.project.id,
         "labels": list(record.labels),
+        "milestone": record.milestone_id and milestone(record.project, record.milestone_id),
         "author": user(gitlab, record.author),
         "assignees": assignees,
         "assignee": assignees[0] if assignees else None,
@@ -125,6 +126,10 @@ def item(gitlab: Instance, record: Item) -> Json:
         "merge_when_pipeline_succeeds": record.auto_merge,
         "blocking_discussions_resolved": not threads_block(record),
     }
+
+
+def milestone(owner: Project, number: int) -> Json:
+    return {"id": number, "project_id": owner.id, "title": owner.milestones[number], "state": "active"}
 
 
 def threads_block(request: MergeRequest) -> bool:

@@ -208,13 +208,20 @@ def _updates(call: Call, item: Item) -> Json:
             users[each] for each in dict.fromkeys(call.numbers(parameter)) if each in users
         ]
     if any(map(call.has, ("labels", "add_labels", "remove_labels"))):
-        labels = [*(call.words("labels") if call.has("labels") else item.labels), *call.words("add_labels")]
-        updates["labels"] = [
-            label for label in dict.fromkeys(labels) if label not in call.words("remove_labels")
-        ]
+        start = _label_names(call, "labels") if call.has("labels") else item.labels
+        labels = dict.fromkeys([*start, *_label_names(call, "add_labels")])
+        updates["labels"] = [label for label in labels if label not in _label_names(call, "remove_labels")]
+    if call.has("milestone_id"):
+        number = call.number("milestone_id")
+        updates["milestone_id"] = number if number in item.project.milestones else None
     if event := call.choice("state_event", ("close", "reopen"), ""):
         updates["state"] = "closed" if event == "close" else "opened"
     return updates
+
+
+def _label_names(call: Call, parameter: str) -> list[str]:
+    """Read a list of labels. A comma parts two names even inside one entry of an array."""
+    return [name for word in call.words(parameter) for part in word.split(",") if (name := part.strip())]
 
 
 def _page(call: Call, candidates: Iterable[Item]) -> Reply:
