@@ -66,7 +66,7 @@ def _answer_api(gitlab: Instance, request: Request, body: bytes) -> Reply:
             call = Call(gitlab, request.method, path, _parameters(request, body), token)
             call.address = request.client.host if request.client else call.address
             if request.url.path == f"{SUB_PATH}/api/graphql":
-                reply = Reply(200, graphql.answer(gitlab.state, call.viewer, call.parameters))
+                reply = Reply(200, graphql.answer(gitlab, call.viewer, call.parameters))
             else:
                 reply = ROUTES.answer(call)
         except ApiError as error:

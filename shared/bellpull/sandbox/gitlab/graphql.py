@@ -1,9 +1,10 @@
-"""The GraphQL queries that Bellpull makes: a note's editor, resolved threads, and execution policies."""
+"""The GraphQL queries that Bellpull makes: a note's editor, resolved threads, reviewers and policies."""
 
 import re
 
 from . import execution_policies, permissions, views
-from .model import AccessLevel, Json, MergeRequest, Note, State, User
+from .instance import Instance
+from .model import AccessLevel, Json, MergeRequest, Note, Project, State, User
 
 _NOTE_QUERY = "query($id: NoteID!) { note(id: $id) { body lastEditedBy { id username } } }"
 _THREADS_QUERY = (
@@ -18,12 +19,19 @@ _POLICIES_QUERY = (
     "scan: scanExecutionPolicies(relationship: INHERITED, includeUnscoped: false) "
     "{ nodes { name enabled yaml } } } }"
 )
+_REVIEWERS_QUERY = (
+    "query($project: ID!, $iid: String!) { projects(ids: [$project], first: 1) { nodes { "
+    "mergeRequest(iid: $iid) { allowsMultipleReviewers } } } }"
+)
 _PAGE_SIZE = 100
 _NOTE_ID = re.compile(r"gid://gitlab/(?:Discussion|Diff)?Note/(\d+)")
 
 
-def answer(state: State, viewer: User | None, parameters: Json) -> Json:
+def answer(gitlab: Instance, viewer: User | None, parameters: Json) -> Json:
     """Answer a GraphQL query. Errors come with HTTP 200, and what the viewer may not read is null."""
+    state = gitlab.state
+    if parameters.get("query") == _REVIEWERS_QUERY:
+        return {"data": {"projects": {"nodes": _allows_reviewers(gitlab, viewer, parameters["variables"])}}}
     if parameters.get("query") == _THREADS_QUERY:
         return {"data": {"projects": {"nodes": _projects(state, viewer, parameters["variables"])}}}
     if parameters.get("query") == _POLICIES_QUERY:
@@ -50,9 +58,20 @@ def _policies(state: State, viewer: User | None, path: str) -> Json | None:
     }
 
 
-def _projects(state: State, viewer: User | None, variables: Json) -> list[Json]:
+def _project(state: State, viewer: User | None, variables: Json) -> Project | None:
     project = state.projects.get(int(variables["project"].removeprefix("gid://gitlab/Project/")))
-    if project is None or not permissions.reads_code(project, viewer):
+    return project if project and permissions.reads_code(project, viewer) else None
+
+
+def _allows_reviewers(gitlab: Instance, viewer: User | None, variables: Json) -> list[Json]:
+    if (project := _project(gitlab.state, viewer, variables)) is None:
+        return []
+    is_there = int(variables["iid"]) in project.merge_requests
+    return [{"mergeRequest": {"allowsMultipleReviewers": gitlab.premium} if is_there else None}]
+
+
+def _projects(state: State, viewer: User | None, variables: Json) -> list[Json]:
+    if (project := _project(state, viewer, variables)) is None:
         return []
     requests = [each for each in project.merge_requests.values() if str(each.iid) in variables["iids"]]
     nodes = [
