@@ -339,3 +339,4 @@ class ResultBody(_RequiredResult, MishapsBody, total=False):
     review_is_lost: bool
     question: str
     question_problem: FileProblem
+    unused_files: list[str]

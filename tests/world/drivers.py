@@ -339,7 +339,7 @@ class Chatroom:
         return [post for post in self.chat.posts() if "\nRun " in post]
 
     def endings(self):
-        return [post for post in self.chat.posts() if not post.startswith(("⏳", "✅", "❓"))]
+        return [post for post in self.chat.posts() if not post.startswith(("⏳", "✅", "❓", "⚠️ Finished"))]
 
     def looks_busy(self):
         return any(post.startswith("⏳") for post in self.chat.posts())

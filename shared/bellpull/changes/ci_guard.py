@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from bellpull.changes import merges
 from bellpull.changes.ci_files import ci_files_among, is_yaml
 from bellpull.changes.contents import Contents, GitTree
+from bellpull.changes.wording import BeyondFlow
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Item
 from bellpull.domain import Project
-from bellpull.errors import Refused
 from bellpull.markdown import code_span
 from bellpull.store.launch import Launch
 
@@ -23,7 +23,7 @@ def check_ci_files(gitlab: GitLab, launch: Launch, contents: Contents, checked_o
         branches += [checked_out.source_branch, checked_out.target_branch]
     search = _Configurations(gitlab, project, contents.parents, branches)
     if found := search.some_ci_files(contents.paths):
-        raise Refused(
+        raise BeyondFlow(
             f"This flow may not change CI files, such as {_named(found)}. A YAML file counts if the "
             "project's CI configuration includes it, or if I cannot read all of that configuration."
         )
@@ -32,7 +32,7 @@ def check_ci_files(gitlab: GitLab, launch: Launch, contents: Contents, checked_o
         if len(overruled) <= _MAX_OVERRULED_CI_FILES:
             overruled = [path for path in overruled if merges.is_dropped(gitlab, project.id, contents, path)]
         if overruled:
-            raise Refused(
+            raise BeyondFlow(
                 f"The merge drops the merge request's own changes to {_named(overruled)}. "
                 "This flow may not change CI files, so merge the target branch yourself."
             )

@@ -4,7 +4,7 @@ from bellpull.catalog.view import PlaceConfig
 from bellpull.changes.ci_guard import check_ci_files
 from bellpull.changes.contents import Contents, verified_contents
 from bellpull.changes.handed_in import Changes
-from bellpull.changes.wording import PROBLEMS, Withheld
+from bellpull.changes.wording import PROBLEMS, BeyondFlow, Withheld
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Item
 from bellpull.disclosure import Disclosure
@@ -34,7 +34,7 @@ def check(
     """
     launch, gitlab = run.launched, services.gitlab_manager(config)
     if launch.may_change == "nothing":
-        raise Refused("This run may not change files.")
+        raise BeyondFlow("This run may not change files.")
     if changes.problem:
         raise Refused(PROBLEMS[changes.problem] + _source_of_secret(changes))
     if run.head_sha is None:

@@ -70,6 +70,7 @@ class Publisher:
 
     def _in_full(self, outcome: Publication) -> Publication:
         outcome = wording.with_reasons(outcome, self._separation, self._changes)
+        outcome = wording.with_unused(outcome, self._stored_naming, self._changes)
         return wording.with_left_out(skip_ci.with_notice(outcome, self._skipped_ci), self._changes)
 
     def _outcome_after(self, error: Exception) -> Publication:

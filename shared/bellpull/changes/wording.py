@@ -2,15 +2,20 @@
 
 from urllib.parse import urlencode
 
+from bellpull.catalog.flows import CUSTOM_REFERENCE
 from bellpull.changes.handed_in import Changes
 from bellpull.clients.gitlab.models import Item
 from bellpull.errors import BellpullError, Refused
-from bellpull.job_limits import MAX_EXPANDED_BYTES, MAX_NEW_OBJECT_BYTES, MAX_PATHS
+from bellpull.job_limits import MAX_COMMIT_MESSAGES, MAX_EXPANDED_BYTES, MAX_NEW_OBJECT_BYTES, MAX_PATHS
 from bellpull.markdown import code_span, fenced
-from bellpull.store.publications import Publication, Separation
+from bellpull.store.publications import Naming, Publication, Separation
 from bellpull.store.records import Run
 
 NOTHING = Publication.model_construct(note="Nothing was committed.")
+ONLY_WORDS = Publication.model_construct(
+    note="**Nothing was committed.** The agent wrote `merge_request.md` but changed no file, so that text "
+    "is not used. Only the action `edit` changes a title or a description."
+)
 _NAMED_PATHS = 10
 _LEFT_OUT = {
     "lfs": "it belongs in Git LFS, which I cannot upload to",
@@ -36,6 +41,31 @@ PROBLEMS = {
 
 class Withheld(Refused):
     """A refusal of sound changes because of where they would go. The thread may be shown the patch."""
+
+
+class BeyondFlow(Refused):
+    """A refusal of changes that the flow's `may_change` does not cover."""
+
+
+def _way_out(run: Run) -> str:
+    """Say what would allow changes that are beyond the run's `may_change`."""
+    launch = run.launched
+    if launch.project.is_workspace:
+        return "No setting allows changes in the workspace project."
+    if launch.is_plan:
+        return "It is only a plan: tell me to go ahead."
+    if run.request.get("may_change_ci") is False:
+        return "A repair may change CI files only if the run that it repairs had `may_change: code_and_ci`."
+    flow = (
+        launch.flow_config_id
+        if launch.workflow_definition == CUSTOM_REFERENCE
+        else launch.workflow_definition
+    )
+    value = "code`, or `code_and_ci` for CI files too," if launch.may_change == "nothing" else "code_and_ci`"
+    return (
+        f"Whoever runs Bellpull can allow it with `may_change: {value} "
+        f"in this project's or group's entry for {code_span(flow)} in `bellpull.yaml`."
+    )
 
 
 def _why(error: Exception) -> str:
@@ -79,6 +109,26 @@ def with_reasons(outcome: Publication, separation: Separation | None, changes: C
     return outcome.model_copy(update={"note": note})
 
 
+def with_unused(outcome: Publication, naming: Naming | None, changes: Changes | None) -> Publication:
+    """Add that the agent's commits became one, and where its `merge_request.md` did not go."""
+    if outcome.commit is None or changes is None:
+        return outcome
+    note = outcome.note
+    if (count := len(changes.commit_messages)) > 1:
+        note += (
+            f" The agent's {count}{' or more' if count == MAX_COMMIT_MESSAGES else ''} commits became one."
+        )
+    if naming and changes.merge_request.strip():
+        if naming.source != "agent":
+            note += (
+                " The agent's `merge_request.md` is not used: it has no title, "
+                "or its words could reach people who may not read the request."
+            )
+        elif outcome.added_to:
+            note += " The agent's `merge_request.md` is the commit's message, not a new title or description."
+    return outcome.model_copy(update={"note": note})
+
+
 def on_branch(run: Run, sha: str, branch: str, error: Exception) -> Publication:
     query = urlencode({"merge_request[source_branch]": branch})
     new_url = f"{run.launched.project.web_url}/-/merge_requests/new?{query}"
@@ -109,6 +159,8 @@ def not_committed(
     run: Run, error: Exception, changes: Changes | None, *, shows_patch: bool = False
 ) -> Publication:
     note = f"**The changes were not committed.** {_why(error)}"
+    if isinstance(error, BeyondFlow):
+        note += f" {_way_out(run)}"
     if changes is None:
         return Publication(note=f"{note} Their patch is kept: {_patch_command(run)}.")
     if shows_patch and changes.shown_patch:

@@ -20,7 +20,7 @@ from bellpull.errors import BellpullError, FlowError
 from bellpull.store.records import Run
 from bellpull.surfaces.command import CommandAdapter
 from bellpull.surfaces.direct import DirectRequest, Task
-from bellpull.surfaces.wording import words_for
+from bellpull.surfaces.wording import warning_for, words_for
 from bellpull.trigger.results import result_of
 
 _POLL_SECONDS = 0.5
@@ -102,16 +102,18 @@ def follow(stack: Stack, run_id: str, *, as_json: bool) -> None:
             typer.echo(f"  {printable(event)}", err=True)
         shown = len(run.timeline)
         if run.closed_at:
-            return _report(run_id, run.status, result_of(stack.store, run), as_json)
+            return _report(run, result_of(stack.store, run), as_json)
         time.sleep(_POLL_SECONDS)
     raise BellpullError(f"There is no run {run_id}.")
 
 
-def _report(run_id: str, status: str, result: str | FlowError | None, as_json: bool) -> None:
+def _report(run: Run, result: str | FlowError | None, as_json: bool) -> None:
     error = result if isinstance(result, FlowError) else None
+    warning = warning_for(run)
     if as_json:
         ending = {"reason": error.reason, "detail": error.detail} if error else {"answer": result}
-        typer.echo(json.dumps({"run_id": run_id, "status": status, **ending}, indent=2))
+        warned = {"warning": warning} if warning else {}
+        typer.echo(json.dumps({"run_id": run.id, "status": run.status, **ending, **warned}, indent=2))
     elif error:
         what, advice = words_for(error)
         typer.echo(
@@ -119,5 +121,7 @@ def _report(run_id: str, status: str, result: str | FlowError | None, as_json: b
         )
     else:
         typer.echo(printable(str(result)))
+        if warning:
+            typer.echo(f"Warning: {warning}", err=True)
     if error:
         raise typer.Exit(1)

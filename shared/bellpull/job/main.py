@@ -20,10 +20,10 @@ from bellpull.job.agent.toolchain import Toolchain
 from bellpull.job.clone.checkout import Checkout
 from bellpull.job.gateway import Gateway
 from bellpull.job.hand_in.agent_work import find_setup_files, find_work
-from bellpull.job.hand_in.changes import HandIn
+from bellpull.job.hand_in.changes import MERGE_REQUEST_FILE, HandIn
 from bellpull.job.hand_in.disk import FULL_DISK, is_disk_full, reserved_room
 from bellpull.job.hand_in.history import AsCloned
-from bellpull.job.hand_in.output_files import BadOutputFile, question_file, review_files
+from bellpull.job.hand_in.output_files import BadOutputFile, question_file, review_files, unused_files
 from bellpull.job.hand_in.setup_files import SetupFiles
 from bellpull.job.isolation import Isolated, isolated
 from bellpull.job.output import Output
@@ -56,6 +56,7 @@ class JobSteps:
         self._shell = AgentShell(brief["agent"], folder, self._output, stop, isolation)
         self._heartbeat = Heartbeat(gateway, self._output, stop)
         self._given_to_agent: AsCloned | None = None
+        self._used_files = ["findings.json", "replies.json", "actions.json", MERGE_REQUEST_FILE]
 
     def run(self) -> bool:
         """Do the work, report how it went, and say whether it succeeded."""
@@ -98,11 +99,19 @@ class JobSteps:
             result["failure_code"] = failure.code
         elif not self._stop.cancelled:
             self._add_question(result)
+        if self._given_to_agent and not self._stop.cancelled:
+            self._add_unused_files(result)
         if review_is_lost:
             result["review_is_lost"] = True
         self._gateway.send("finish", result, while_open("finish", self._stop))
 
+    def _add_unused_files(self, result: ResultBody) -> None:
+        with contextlib.suppress(Exception), self._shell.as_user():  # The result must still be sent.
+            if names := unused_files(self._folder, self._secrets, self._used_files):
+                result["unused_files"] = names
+
     def _add_question(self, result: ResultBody) -> None:
+        self._used_files.append("question.md")
         try:
             with self._shell.as_user():
                 question = question_file(self._folder, self._secrets)
@@ -188,6 +197,8 @@ class JobSteps:
             with self._shell.as_user():
                 work = find_work(cloned, self._setup_files, self._shell.scratch, self._brief)
                 objects, changes = HandIn(work, self._secrets, self._brief, self._folder).bodies()
+            if "merge_request" not in (changes or {}):
+                self._used_files.remove(MERGE_REQUEST_FILE)
             if objects:
                 say("Handing in the objects")
                 self._gateway.send("objects", objects, while_open("objects", self._stop))

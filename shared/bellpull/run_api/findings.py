@@ -12,6 +12,7 @@ from bellpull.store.records import Run
 
 _LOST = f"The job could not hand in `{FINDINGS_FILE}` or `{REPLIES_FILE}`, so nothing of them is posted."
 _NOT_POSTED = "It left {findings}, not posted since its work may be unfinished."
+_IN_A_PLAN = "This is only a plan, so the findings or replies that the agent wrote are not posted."
 _FOR_LINTERS = " If it is a linter, make it exit with 0 when it finds something."
 
 
@@ -26,15 +27,19 @@ class ReviewEnding(NamedTuple):
 def keep_review(services: Services, run: Run, files: ReviewFiles) -> None:
     """Store the review's files. Only the first call counts, so a repeat writes nothing.
 
-    A plan posts no finding or reply, and resolves nothing.
+    A plan posts no finding or reply, and resolves nothing. Its thread is told so.
     """
-    if not (require_open(run).review_parts or run.launched.is_plan):
+    if require_open(run).review_parts:
+        return
+    if run.launched.is_plan:
+        _store(services, run, HandedInReview(problems=(_IN_A_PLAN,)))
+    else:
         _store(services, run, read_review(files, Redactor(services).redact))
 
 
 def keep_loss(services: Services, run: Run) -> Run:
     """Record that the job could not hand in the review's files, unless they did arrive."""
-    if run.review_parts or run.launched.is_plan:
+    if run.review_parts:
         return run
     return _store(services, run, HandedInReview(problems=(_LOST,)))
 
@@ -69,5 +74,8 @@ def ending_with(services: Services, run: Run, status: str, answer: str) -> Revie
                 f"The review has {findings}. Its command exited with 1, as a linter then does."
             )
         hint = _FOR_LINTERS if may_be_linter else ""
-        return ReviewEnding(detail=_NOT_POSTED.format(findings=findings) + hint)
+        left = f"{findings} and replies" if review.replies else findings
+        return ReviewEnding(detail=_NOT_POSTED.format(findings=left) + hint)
+    elif review.replies:
+        return ReviewEnding(detail=_NOT_POSTED.format(findings="replies"))
     return ReviewEnding(detail=" ".join(review.problems[:1]))

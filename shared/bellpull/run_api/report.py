@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from bellpull.changes.handed_in import Changes, NewObjects
 from bellpull.changes.packs import BadObjects, read_pack
-from bellpull.changes.wording import PROBLEMS, lost
+from bellpull.changes.wording import ONLY_WORDS, PROBLEMS, lost, named
 from bellpull.domain import Record
 from bellpull.errors import BellpullError, Reason, Wording
 from bellpull.job_limits import (
@@ -34,6 +34,7 @@ from bellpull.runners.base import JOB_CANCELLED
 from bellpull.services import Services
 from bellpull.store.checkpoints import Checkpoint, SetupFailure
 from bellpull.store.commands import CommandRecord
+from bellpull.store.publications import Publication
 from bellpull.store.records import Outcome, Run
 from bellpull.telemetry import log_fault
 from bellpull.trigger.limits import spend_counter
@@ -49,6 +50,10 @@ _BAD_QUESTION = {
     "unreadable": "The agent's `question.md` is not posted: it is no readable file of UTF-8 text.",
     "too_large": "The agent's `question.md` is not posted: it is far too long.",
 }
+_UNUSED = (
+    "Not used from the agent's output folder: {names}. I take only `findings.json`, `replies.json`, "
+    "`actions.json`, `question.md` after a success, and `merge_request.md` with a changed file."
+)
 _STOPPED_AT_LIMIT = Wording(
     "I stopped before I was done: a limit on spending is reached.",
     "Ask for a smaller piece of the work, or ask whoever runs Bellpull to raise the limit.",
@@ -119,6 +124,8 @@ class Result(Mishaps):
     """Whether the call with the agent's findings and replies failed."""
     question: str = ""
     question_problem: FileProblem | None = None
+    unused_files: tuple[str, ...] = ()
+    """What the agent left in its output folder, and the job did not hand in."""
 
     @property
     def reason(self) -> Reason | None:
@@ -225,6 +232,25 @@ def _fitted_question(question: str) -> str:
     return f"{question[: MAX_QUESTION_CHARACTERS - 1]}…" if is_long else question
 
 
+def _without_changes(run: Run, result: Result, detail: str) -> Publication | None:
+    """Tell of a success whose changes never arrived, or that describes a change and made none."""
+    if result.reason or run.change_parts:
+        return None
+    if detail:
+        return lost(detail)
+    return ONLY_WORDS if any(map(_is_description, result.unused_files)) else None
+
+
+def _is_description(name: str) -> bool:
+    return name.lower() == "merge_request.md"
+
+
+def _about_unused(result: Result, told: Publication | None, redact: Callable[[str], str]) -> str:
+    names = result.unused_files[:MAX_LISTED_PATHS]
+    shown = [redact(name) for name in names if not (told is ONLY_WORDS and _is_description(name))]
+    return _UNUSED.format(names=named(shown)) if shown else ""
+
+
 def _unless_cancelled(services: Services, run: Run, result: Result) -> Result:
     """Turn a cancelled job's result into a failure.
 
@@ -254,14 +280,16 @@ def finish(services: Services, run: Run, result: Result) -> None:
         result = _with_question(run, result)
         # Redact before cutting: a secret that is cut in half would no longer be recognised.
         redact = Redactor(services).redact
+        detail = redact(result.detail or "")[:_MAX_DETAIL_CHARACTERS]
+        loss = _without_changes(run, result, detail)
         final = Checkpoint(
             text=_fitted(redact(result.answer)),
             log_tail=redact(result.log_tail)[-MAX_LOG_TAIL_CHARACTERS:],
             question=_fitted_question(redact(result.question)),
             question_problem=_BAD_QUESTION.get(result.question_problem or "", ""),
+            unused_files=_about_unused(result, loss, redact),
         )
         services.store.final_checkpoints.put(run.id, result.added_to(final, redact))
-        detail = redact(result.detail or "")[:_MAX_DETAIL_CHARACTERS]
         wording = _STOPPED_AT_LIMIT if result.reason == Reason.LIMIT_REACHED else None
         if result.reason == Reason.FLOW_FAILED and result.cause.strip():
             detail, wording = with_cause(detail, redact(result.cause))
@@ -269,7 +297,6 @@ def finish(services: Services, run: Run, result: Result) -> None:
             code = result.failure_code or code_of_sentence(detail)
             detail, wording = explained_step(code, detail, final.log_tail)
         outcome = Outcome(reason=result.reason, detail=detail, wording=wording, job_is_over=True)
-        loss = lost(detail) if detail and not outcome.reason and not run.change_parts else None
         run = (
             runs.settle(run.id, outcome, cost_usd=cost, has_question=bool(final.question), publication=loss)
             or run

@@ -18,5 +18,7 @@ class Checkpoint(Record):
     question: str = ""
     question_problem: str = ""
     """Why the agent's question is not posted."""
+    unused_files: str = ""
+    """A sentence that names what the agent left in its output folder to no effect."""
     guidance_problems: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
     setup_failures: list[SetupFailure] = []  # noqa: RUF012 (pydantic copies defaults)

@@ -41,3 +41,8 @@ class Publication(Record):
     """The merge request on whose own branch the commit landed, if it holds all of the changes."""
     has_left_out: bool = False
     """Whether a part of the changes was not committed."""
+
+    @property
+    def has_no_commit(self) -> bool:
+        """Whether the agent handed something in, and no commit is known to have come of it."""
+        return self.commit is None and bool(self.note)

@@ -90,6 +90,7 @@ AWAITED = {
 WORKING = "⏳ The agent is working on this."
 GITLAB_IS_AWAY = "⏳ GitLab is not answering. I will go on when it is back, so there is no need to ask again."
 FINISHED = "✅ Finished."
+NO_COMMIT = "Finished, but with no commit to show. The answer says why."
 ASKED = "❓ I have a question for you."
 ANSWER_BY_REPLY = "To answer, reply in this thread within seven days. You need not mention me."
 ANSWER_BY_MESSAGE = "To answer, just reply here."
@@ -102,8 +103,14 @@ _NO_PRICE = (
 _NOT_MEASURED = "No call to a model was measured, so the spending limit for one run could not apply."
 
 
+def warning_for(run: Run | None) -> str | None:
+    """Say why a run that has an answer is no plain success, if it is not."""
+    return NO_COMMIT if run and run.publication and run.publication.has_no_commit else None
+
+
 def completed(run: Run) -> str:
-    ending = ASKED if run.has_question else FINISHED
+    warning = warning_for(run)
+    ending = ASKED if run.has_question else f"⚠️ {warning}" if warning else FINISHED
     return f"{UNDELIVERED if run.undelivered else ending} {spent(run)}".rstrip()
 
 

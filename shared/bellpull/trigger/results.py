@@ -18,7 +18,7 @@ def result_of(store: Store, run: Run, *, how_to_answer: str = "") -> str | FlowE
     has_answer = not run.outcome.reason and final is not None and bool(final.text.strip())
     problems = run.launch.environment.problems if run.launch and run.launch.environment else []
     failures = map(_below_answer if has_answer else _in_one_line, told.setup_failures)
-    mishaps = (*problems, *told.guidance_problems, *failures, told.question_problem)
+    mishaps = (*problems, *told.guidance_problems, *failures, told.question_problem, told.unused_files)
     warnings = [f"⚠️ {text}" for text in mishaps if text]
     if run.outcome.reason:
         detail = " ".join([run.outcome.detail + _about_unfinished_changes(run), *warnings]).strip()

@@ -7,7 +7,7 @@ from bellpull.errors import FlowError
 from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Run
 from bellpull.store.store import Store
-from bellpull.surfaces.wording import AWAITED, words_for
+from bellpull.surfaces.wording import AWAITED, warning_for, words_for
 from bellpull.trigger.life import State, stage_of
 from bellpull.trigger.results import result_of
 
@@ -53,7 +53,7 @@ def _explanation(run: Run, state: State, result: str | FlowError | None) -> str:
         what, advice = words_for(result)
         return " ".join(filter(None, [what, result.detail, advice]))
     if state is State.ENDED:
-        return "The agent answered."
+        return warning_for(run) or "The agent answered."
     _, last_event = run.timeline[-1]
     if last_event.startswith("retry in"):
         return f"It is waiting out a fault, and will {last_event}"

@@ -10,7 +10,7 @@ from pathlib import Path
 from bellpull.decoding import text_of
 from bellpull.job.hand_in.private_git import is_regular
 from bellpull.job.redaction import Secrets
-from bellpull.job_limits import REVIEW_FILE_BYTES
+from bellpull.job_limits import MAX_LISTED_PATHS, REVIEW_FILE_BYTES
 from bellpull.job_protocol import FileProblem, ReviewBody
 from bellpull.reasoning import without_reasoning
 
@@ -56,6 +56,16 @@ def review_files(job_folder: Path, secrets: Secrets) -> ReviewBody:
             except BadOutputFile as error:
                 files[name] = {"problem": error.why}
     return files
+
+
+def unused_files(job_folder: Path, secrets: Secrets, used: list[str]) -> list[str]:
+    """Name what the agent left in the folder besides the files in `used`. An empty file holds nothing."""
+    folder = job_folder / OUTPUT_FOLDER
+    if folder.is_symlink():
+        return []
+    others = set(folder.iterdir()) - {find_output_file(job_folder, name) for name in used}
+    names = sorted(os.fsencode(file.name) for file in others if file.lstat().st_size)
+    return [secrets.redact_bytes(name).decode(errors="replace") for name in names[:MAX_LISTED_PATHS]]
 
 
 def find_output_file(job_folder: Path, name: str) -> Path | None:

@@ -133,7 +133,7 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
 
     def on_flow_completed(self, callback_context: ChatContext, workflow: Run) -> None:
         self._show(callback_context, wording.completed(workflow), workflow)
-        self.react(callback_context.place, "done", "working")
+        self.react(callback_context.place, "failed" if wording.warning_for(workflow) else "done", "working")
 
     def on_flow_failed(
         self, callback_context: ChatContext, error: FlowError, workflow: Run | None = None

@@ -11,6 +11,7 @@ from bellpull.surfaces import standard_webhooks
 from bellpull.surfaces.direct import DirectRequest, bundle_for
 from bellpull.surfaces.webhook.messages import ClientFailure, ClientRun, Event
 from bellpull.surfaces.webhook.secrets import secrets_of
+from bellpull.surfaces.wording import warning_for
 from bellpull.trigger import (
     Adapter,
     CallbackContext,
@@ -65,7 +66,8 @@ class WebhookAdapter(Adapter[WebhookRequest, ClientContext]):
         self._send(callback_context, "run.started", status=workflow.status, job_url=url)
 
     def deliver_result(self, callback_context: ClientContext, message: str) -> None:
-        self._send(callback_context, "run.completed", status="finished", answer=message)
+        warning = warning_for(self.services.store.runs.get(callback_context.run_id))
+        self._send(callback_context, "run.completed", status="finished", answer=message, warning=warning)
 
     def deliver_error(self, callback_context: ClientContext, error: FlowError) -> None:
         status = "stopped" if error.reason == Reason.STOPPED else "failed"

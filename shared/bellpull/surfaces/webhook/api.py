@@ -11,6 +11,7 @@ from bellpull.surfaces.direct import Task
 from bellpull.surfaces.webhook.adapter import WebhookAdapter, WebhookRequest
 from bellpull.surfaces.webhook.messages import ClientFailure, ClientRun
 from bellpull.surfaces.webhook.secrets import signer
+from bellpull.surfaces.wording import warning_for
 from bellpull.telemetry import count
 from bellpull.trigger import result_of, stop_run
 
@@ -68,6 +69,7 @@ def read(services: Services, client: str, run_id: str) -> ClientRun:
         waits_for=run.waits_for if run.is_waiting else None,
         job_url=workload.url if workload else None,
         answer=result if isinstance(result, str) else None,
+        warning=warning_for(run),
         error=ClientFailure.of(result) if isinstance(result, FlowError) else None,
     )
 

@@ -34,6 +34,8 @@ class ClientRun(Record):
     job_url: str | None = None
     answer: str | None = None
     """The agent's Markdown as it wrote it. Escape it before you show it anywhere."""
+    warning: str | None = None
+    """Set if a finished run is no plain success, as when all of its changes were refused."""
     error: ClientFailure | None = None
 
 

@@ -183,7 +183,7 @@ def test_a_plan_changes_nothing_and_a_plain_go_ahead_does_the_work(world):
     job.finish("1. Add the flag.", changes={"flag.py": b"x = 1\n"})
     world.pump()
     run = world.workflow(job.run_id)
-    assert not run.publication.commit and not run.review_parts
+    assert not run.publication.commit and not world.services.store.review_of(run).findings
     assert "❓ Shall I go ahead with this plan?" in thread.posts()[1]
     (work,) = jobs_after(world, thread, "go ahead")
     work.run(changes={"flag.py": b"x = 1\n"})
@@ -237,6 +237,7 @@ def test_only_an_open_run_that_is_no_plan_may_hand_in_a_review(world, text, is_k
     job, review = world.job(), {"findings": {"content": "e30="}}
     job.start()
     job.call("review", review)
-    assert bool(world.workflow(job.run_id).review_parts) == is_kept
+    kept = world.services.store.review_of(world.workflow(job.run_id))
+    assert any("only a plan" in problem for problem in kept.problems) != is_kept
     job.finish()
     assert job.call("review", review)[0] != 200

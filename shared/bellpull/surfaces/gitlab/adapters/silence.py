@@ -13,10 +13,12 @@ def has_news(store: Store, run: Run) -> bool:
     """
     if run.publication and run.publication.note:
         return True
+    final = store.final_checkpoints.get(run.id)
+    if final and final.unused_files:
+        return True  # Such as findings under a wrong name.
     if handed_in := store.review_of(run):
         if run.review is None or run.review.has_news:
             return True
         if handed_in.has_findings_file:
             return False
-    final = store.final_checkpoints.get(run.id)
     return final is None or final.text.strip(' \r\n.*_`"').upper() != NOTHING_NEW
