@@ -22,6 +22,8 @@ def counters(bare_world):
 def test_a_counter_takes_up_to_its_limit_and_a_run_that_it_holds_again(counters):
     assert [counters.take("c", run, 2) for run in "abca"] == [True, True, False, True]
     assert counters.take("other", "c", 1)
+    counters.give_back("other", "c")
+    assert [counters.taken(name) for name in ("c", "other", "new")] == [2, 0, 0]
 
 
 def test_a_limit_of_nought_takes_no_new_run(counters):

@@ -101,6 +101,10 @@ def _origin(disclosure: Disclosure, run: Run) -> str:
     elif launch.merge_request_id:
         place = f" in !{launch.merge_request_id}"
     asked = f"`{launch.user.username}` asked for this{place}."
+    if actor := launch.on_behalf_of:
+        asked = (
+            f"`{actor.username}` set this off{place}, and it ran with the rights of `{launch.user.username}`."
+        )
     return f"{asked} An agent wrote it: review with care. Run `{run.id}`."
 
 

@@ -8,6 +8,7 @@ from itertools import product
 from typing import Any, Literal
 
 from bellpull.catalog.view import PlaceConfig
+from bellpull.cli.sponsors import explain_sponsors
 from bellpull.cli.stack import Stack
 from bellpull.cli.unasked import explain_unasked
 from bellpull.clients.gitlab.api import GitLab
@@ -82,7 +83,8 @@ def _trace_item(
         traced = str(dropped)
     if isinstance(traced, Run):
         return traced
-    return " ".join([traced, *explain_unasked(stack.store, gitlab, config, project_id, resource)])
+    place = stack.store, gitlab, config, project_id, resource
+    return " ".join([traced, *explain_unasked(*place), *explain_sponsors(*place)])
 
 
 def _trace_description(

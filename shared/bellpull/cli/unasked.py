@@ -13,8 +13,8 @@ from bellpull.surfaces.gitlab.unasked_screening import screen_item, screen_paths
 from bellpull.trigger_table import NEED_LABEL, automatic_on
 
 _OTHERWISE = (
-    "Nothing excludes it now. Only what a Developer does starts it, never a bot. A push waits a minute, "
-    "and for the run before it, and `stop` calls it off."
+    "Nothing excludes it now. Only what a Developer does starts it, or what a sponsor lends rights to. "
+    "A push waits a minute, and for the run before it, and `stop` calls it off."
 )
 
 

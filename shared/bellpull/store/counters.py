@@ -38,6 +38,10 @@ class Counters:
         row, runs = self._rows(_pk(name), _SK), _CounterRow.runs
         is_written(lambda: row.update([runs.delete({run_id})], condition=runs.contains(run_id)))
 
+    def taken(self, name: str) -> int:
+        row = get(self._rows, _pk(name), _SK)
+        return len(row.runs or ()) if row else 0
+
     def spent(self, name: str) -> float:
         row = get(self._rows, _pk(name), _SK)
         return (row.micro_usd or 0) / 1e6 if row else 0

@@ -32,7 +32,7 @@ class Sponsor(Section):
 
     user: Username
     """The person whose rights the runs have. They must be at least a Developer."""
-    runs_per_day: int = Field(default=20, ge=0, le=1_000)
+    runs_per_day: int = Field(default=20, ge=1, le=1_000)
     """For all projects of this entry together, in a day of UTC. Further events start nothing."""
     bots: list[Username] = []
     """The bots whose pipelines and merge requests start the flow, such as `renovate-bot`."""

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from bellpull.catalog.view import EnabledFlow, GlobalConfig, PlaceConfig
+from bellpull.catalog.view import EnabledFlow, PlaceConfig
 from bellpull.changes.skip_ci import COMMAND
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Note
@@ -14,6 +14,7 @@ from bellpull.markdown import find_mentions, too_deep
 from bellpull.services import Services
 from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.request import GitLabRequest
+from bellpull.surfaces.gitlab.sponsors import is_listed_bot
 from bellpull.surfaces.policy import cached_profile
 from bellpull.surfaces.stops import is_stop, says_only
 
@@ -39,7 +40,7 @@ class Mention(NamedTuple):
     """Whether the note only answers the account's question, and does not name it."""
 
 
-def member_role(gitlab: GitLab, config: GlobalConfig, project_id: int, user: User) -> int:
+def member_role(gitlab: GitLab, config: PlaceConfig, project_id: int, user: User) -> int:
     """Return a human member's role, or raise `Dropped`. No stranger or bot may make an account post."""
     if user.id in config.settings.account_ids.values():
         raise Dropped("own_account", f"{user.username} is a bot of Bellpull's own, and bots get no reply.")
@@ -49,7 +50,7 @@ def member_role(gitlab: GitLab, config: GlobalConfig, project_id: int, user: Use
             "not_a_member", f"{user.username} is no member of the project, and strangers get no reply."
         )
     profile = cached_profile(gitlab, user.id)
-    if profile is None or profile.bot:
+    if profile is None or profile.bot or is_listed_bot(config, user):
         raise Dropped("bot", f"{user.username} is a bot, and bots get no reply.")
     return role
 

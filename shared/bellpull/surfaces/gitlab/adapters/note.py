@@ -14,6 +14,7 @@ from bellpull.surfaces.gitlab.adapters import rendering
 from bellpull.surfaces.gitlab.adapters.goal import goal_for
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
 from bellpull.surfaces.gitlab.screening import still_enabled
+from bellpull.surfaces.gitlab.sponsors import require_still_sponsored
 from bellpull.surfaces.gitlab.thread import NoteThread, question_name, thread_key
 from bellpull.surfaces.replies import reply_once
 from bellpull.trigger import (
@@ -65,15 +66,14 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
 
     def on_request_received(self, request: GitLabRequest) -> Receipt:
         context = self.build_callback_context(request, {})
-        discussion_id, note_id = self._post_once(
-            context, "progress", rendering.status(rendering.received(request), request.run_id)
-        )
+        discussion_id, note_id = self._post_once(context, "progress", rendering.acknowledgement(request))
         return {"discussion_id": discussion_id, "progress_note_id": note_id}
 
     def build_trigger_bundle(self, request: GitLabRequest) -> TriggerBundle:
         config = self.services.config(request.project_path)
         gitlab = self.services.gitlab_manager(config)
         role = gitlab.role(request.project_id, request.user.id) if request.role is None else request.role
+        require_still_sponsored(config, request, role)
         policy.require_developer(role)
         if request.resource is None:
             raise FlowError(Reason.UNSUPPORTED_RESOURCE)
@@ -133,7 +133,7 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
 
     def on_flow_waiting(self, callback_context: ThreadContext, workflow: Run) -> None:
         text = wording.waiting(workflow, f"reply `@{callback_context.account} stop`")
-        self._show(callback_context, rendering.status(text, workflow.id))
+        self._show(callback_context, rendering.status(text, workflow.id, workflow))
 
     def on_flow_started(self, callback_context: ThreadContext, workflow: Run) -> None:
         self._show(callback_context, rendering.status(wording.WORKING, workflow.id, workflow))

@@ -6,6 +6,7 @@ It has no acknowledgement, since a note sends its e-mail even if it is deleted a
 from bellpull.markdown import neutralise
 from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.adapters.note import GitLabNoteAdapter
+from bellpull.surfaces.gitlab.adapters.rendering import whose_rights
 from bellpull.surfaces.gitlab.adapters.silence import has_news
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
 from bellpull.surfaces.gitlab.screening import still_enabled
@@ -93,4 +94,4 @@ def _head(run: Run) -> str:
 
 def _heading(run: Run) -> str:
     cause = "change of target, at" if run.request.get("retargeted_at") else "push of"
-    return f"After the {cause} {_head(run)} (run `{run.id}`):"
+    return f"After the {cause} {_head(run)} (run `{run.id}`{whose_rights(run)}):"

@@ -12,8 +12,12 @@ from bellpull.trigger_table import TRIGGERS
 _MAX_PROGRESS_CHARACTERS = 300
 
 
-def received(request: GitLabRequest) -> str:
+def acknowledgement(request: GitLabRequest) -> str:
     """Return the acknowledgement. For a run that nobody asked for, the text says why it started."""
+    return status(_received(request), request.run_id) + _lent_rights(request)
+
+
+def _received(request: GitLabRequest) -> str:
     if request.first:
         return RETRYING
     if request.repair:
@@ -24,7 +28,20 @@ def received(request: GitLabRequest) -> str:
 def status(sentence: str, run_id: str, run: Run | None = None) -> str:
     workload = run.running_workload if run else None
     link = f" · [pipeline]({workload.url})" if workload else ""
-    return f"{sentence}\n\nRun {code_span(run_id)}{link}"
+    return f"{sentence}\n\nRun {code_span(run_id)}{link}{whose_rights(run) if run else ''}"
+
+
+def whose_rights(run: Run) -> str:
+    """Return the words that follow a sponsored run's id, or nothing for any other run."""
+    return _lent_rights(GitLabRequest.model_validate(run.request)) if run.request.get("on_behalf_of") else ""
+
+
+def _lent_rights(request: GitLabRequest) -> str:
+    if request.on_behalf_of is None:
+        return ""
+    # In code, a name notifies nobody.
+    sponsor, actor = code_span(request.user.username), code_span(request.on_behalf_of.username)
+    return f" · for {actor}, with the rights of {sponsor}"
 
 
 def progress(text: str, run: Run) -> str:

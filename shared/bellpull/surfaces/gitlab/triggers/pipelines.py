@@ -13,7 +13,8 @@ from bellpull.surfaces.drops import drop
 from bellpull.surfaces.gitlab.events import PipelineEvent
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import member_role
-from bellpull.surfaces.gitlab.triggers import repairs
+from bellpull.surfaces.gitlab.sponsors import lists_bot, screen_bots_act
+from bellpull.surfaces.gitlab.triggers import bot_updates, repairs
 from bellpull.surfaces.gitlab.triggers.flow_triggers import fire
 from bellpull.surfaces.policy import cached_profile
 from bellpull.trigger import check_on_run
@@ -43,8 +44,12 @@ def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> N
         return drop("own_account")
     commit = _tested_commit(gitlab, project_id, pipeline)
     maker = repairs.run_that_made(services, project_id, commit) if commit and may_repair else None
-    user = maker.launched.user if maker else pipeline.user
-    role = member_role(gitlab, config, project_id, user)
+    user = (maker.launched.on_behalf_of or maker.launched.user) if maker else pipeline.user
+    flows = [repairer] if maker and repairer else list(enabled_flows.values())
+    lending = next((each for each in flows if lists_bot(config, each, user)), None)
+    if maker and maker.launched.on_behalf_of and not lending:
+        return drop("no_sponsor")
+    role = None if lending else member_role(gitlab, config, project_id, user)
     if commit and not maker and _is_own_commit(gitlab, config, commit):
         return drop("own_commit")  # Or each fix that fails would ask for another.
     if (item := _merge_request(gitlab, event, project_id, pipeline)) is None:
@@ -52,7 +57,7 @@ def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> N
     sha, resource = commit.id if commit else pipeline.sha, Resource(kind="merge_request", iid=item.iid)
     if not _is_current(gitlab, project_id, item, pipeline, sha):
         return drop("pipeline_outdated")
-    enabled = repairer if maker and repairer else next(iter(enabled_flows.values()))
+    enabled = lending or flows[0]
     request = GitLabRequest(
         # By the commit, since it can fail a branch pipeline, a merge request pipeline, and their retries.
         run_id=run_id_for("pipeline", project_id, sha),
@@ -68,7 +73,13 @@ def _request_fix(services: Services, event: PipelineEvent, project_id: int) -> N
         pipeline_id=pipeline.id,
         role=role,
     )
-    return repairs.repair(services, request, maker, pipeline) if maker else fire(services, request)
+    if lending:
+        screen_bots_act(config, lending, user, project_id, item)
+    if maker:
+        return repairs.repair(services, config, lending, request, maker, pipeline)
+    return (
+        bot_updates.fix(services, config, lending, request, pipeline) if lending else fire(services, request)
+    )
 
 
 def _tested_commit(gitlab: GitLab, project_id: int, pipeline: Pipeline) -> Commit | None:

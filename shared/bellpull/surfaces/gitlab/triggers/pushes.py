@@ -19,6 +19,7 @@ from bellpull.surfaces.drops import Dropped, drop
 from bellpull.surfaces.gitlab.adapters.push import GitLabPushAdapter, push_key
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import still_enabled
+from bellpull.surfaces.gitlab.sponsors import screen_bots_act, sponsored
 from bellpull.surfaces.gitlab.thread import quiet_key
 from bellpull.surfaces.gitlab.triggers import last_runs
 from bellpull.surfaces.gitlab.triggers.flow_triggers import fire
@@ -30,10 +31,12 @@ LONGEST_BURST_SECONDS = 600
 
 
 def wait(services: Services, request: GitLabRequest) -> None:
-    """Record a push, and queue a delayed check of it. The caller has checked that a Developer pushed."""
+    """Record a push, and queue a delayed check of it. The caller has checked who pushed."""
     pushes, key = services.store.pushes, push_key(request, request.head)
     if request.retargeted_at:  # It has a time of its own, and vouches for no commit of a fork.
         key += f":{request.retargeted_at}"
+    if request.on_behalf_of:  # A bot's push vouches for nothing, and takes over from no person's.
+        key += ":bot"
     push = Push(user=request.user, at=services.clock())
     if not pushes.add(key, push):
         push = pushes.get(key) or push
@@ -71,10 +74,16 @@ def _take_up(services: Services, request: GitLabRequest, pushed_at: float) -> No
     _screen_stops(services, request, pushed_at)
     if (due := _due(services, request, item, pushed_at)) is None:
         return None
-    screen_role(due.user, role := gitlab.role(due.project_id, due.user.id))
+    if due.on_behalf_of:
+        screen_bots_act(config, enabled, due.user, due.project_id, item)
+    else:
+        screen_role(due.user, role := gitlab.role(due.project_id, due.user.id))
+        due = due.model_copy(update={"role": role})
     screen_paths(gitlab, enabled, due.project_id, item, last.reviewed(item) if last else None)
+    if due.on_behalf_of:
+        due = sponsored(services, config, enabled, due)
     last_runs.note(services.store, due, item.sha)
-    return fire(services, due.model_copy(update={"role": role}))
+    return fire(services, due)
 
 
 def _due(services: Services, request: GitLabRequest, item: Item, pushed_at: float) -> GitLabRequest | None:
@@ -85,13 +94,14 @@ def _due(services: Services, request: GitLabRequest, item: Item, pushed_at: floa
     if item.sha != request.head and waited < LONGEST_BURST_SECONDS:
         if newest:  # The newer push takes over. This one waits in case the burst never pauses.
             _look_again(services, request, pushed_at, int(LONGEST_BURST_SECONDS - waited) + 1)
-        else:  # A bot has pushed on top, which starts nothing, but must not hide the person's commits.
+        else:  # A bot has pushed on top, which must not hide the person's commits.
             _look_again(services, request.model_copy(update={"head": item.sha}), pushed_at)
         return None
     run_id = run_id_for("push", request.parent, request.account.id, item.sha or "", item.diff_base or "")
     if request.retargeted_at and item.sha == request.head:
         return request.model_copy(update={"run_id": run_id})
-    return request.model_copy(update={"run_id": run_id, "head": item.sha, "user": (newest or request).user})
+    pusher = {"user": newest.user, "on_behalf_of": None} if newest else {}
+    return request.model_copy(update={"run_id": run_id, "head": item.sha, **pusher})
 
 
 def _screen_stops(services: Services, request: GitLabRequest, pushed_at: float) -> None:

@@ -5,12 +5,14 @@ Each repair takes its number from the previous run, so a person's commit starts 
 
 import re
 
+from bellpull.catalog.view import EnabledFlow, PlaceConfig
 from bellpull.clients.gitlab.models import Commit, Pipeline
 from bellpull.domain import COMMIT_TRAILER, RUN_ID_PATTERN, run_id_for
 from bellpull.errors import PassingFault
 from bellpull.services import Services
 from bellpull.store.records import Run
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
+from bellpull.surfaces.gitlab.sponsors import screen_sponsor, sponsored
 from bellpull.surfaces.gitlab.thread import NoteThread
 from bellpull.surfaces.gitlab.triggers.flow_triggers import fire
 from bellpull.surfaces.gitlab.unasked_screening import screen_role
@@ -33,12 +35,22 @@ def run_that_made(services: Services, project_id: int, commit: Commit) -> Run | 
     return run if run.publication and run.publication.commit == commit.id else None
 
 
-def repair(services: Services, request: GitLabRequest, maker: Run, pipeline: Pipeline) -> None:
+def repair(
+    services: Services,
+    config: PlaceConfig,
+    lending: EnabledFlow | None,
+    request: GitLabRequest,
+    maker: Run,
+    pipeline: Pipeline,
+) -> None:
     """Start a repair, or give up after `MAX_REPAIRS` in a row.
 
-    `request` is in the name of the person for whom `maker` ran.
+    `request` is in the name of the person for whom `maker` ran, or of a bot that the flow `lending` lists.
     """
-    screen_role(request.user, request.role or 0)
+    if lending:
+        screen_sponsor(services.gitlab_manager(config), config, lending, request.project_id)
+    else:
+        screen_role(request.user, request.role or 0)
     run_id = run_id_for("repair", maker.id)
     done = maker.request.get("repair", 0)
     # Nobody has asked for it, and what it commits runs at once.
@@ -46,10 +58,17 @@ def repair(services: Services, request: GitLabRequest, maker: Run, pipeline: Pip
     request = request.model_copy(
         update={"run_id": run_id, "repair": done + 1, "may_change_ci": may_change_ci}
     )
-    return fire(services, request) if done < MAX_REPAIRS else _give_up(services, request, pipeline)
+    if done < MAX_REPAIRS:
+        return fire(services, sponsored(services, config, lending, request) if lending else request)
+    text = (
+        f"❌ [The pipeline]({pipeline.web_url}) still fails after {MAX_REPAIRS} repairs, so I give up. "
+        "Push a commit of your own, or ask me with a hint, and I will start afresh."
+    )
+    return say_once(services, request, text)
 
 
-def _give_up(services: Services, request: GitLabRequest, pipeline: Pipeline) -> None:
+def say_once(services: Services, request: GitLabRequest, text: str) -> None:
+    """Post a note in the place of the request's run."""
     place = ThreadContext(
         run_id=request.run_id,
         account=request.account.username,
@@ -57,10 +76,6 @@ def _give_up(services: Services, request: GitLabRequest, pipeline: Pipeline) -> 
         parent=request.parent,
     )
     thread = NoteThread(services.gitlab.acting_as(place.account), place)
-    text = (
-        f"❌ [The pipeline]({pipeline.web_url}) still fails after {MAX_REPAIRS} repairs, so I give up. "
-        "Push a commit of your own, or ask me with a hint, and I will start afresh."
-    )
 
     def reply(may_have_posted: bool) -> None:
         if not (may_have_posted and thread.find("answer")):

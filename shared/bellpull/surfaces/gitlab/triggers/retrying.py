@@ -60,7 +60,7 @@ def _try_again(services: Services, said: GitLabRequest, discussion: Discussion) 
 
 def _again(said: GitLabRequest, earlier: GitLabRequest) -> GitLabRequest:
     first = earlier.first or FirstRequest(
-        user=earlier.user, note_id=earlier.note_id, note_digest=earlier.note_digest
+        user=earlier.on_behalf_of or earlier.user, note_id=earlier.note_id, note_digest=earlier.note_digest
     )
     kept = {name: getattr(earlier, name) for name in _OF_THE_REQUEST}
     return said.model_copy(update={**kept, "retry_of": earlier.run_id, "first": first})

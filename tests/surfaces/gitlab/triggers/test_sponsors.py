@@ -1,0 +1,123 @@
+"""A sponsor lends their rights to a listed bot's pipelines and merge requests."""
+
+import pytest
+
+from tests.world.gitlab.actions import MERGE_REQUEST, fail_pipeline, redeliver
+from tests.world.gitlab.automatic import posts, push, runs
+from tests.world.gitlab.sponsors import BOTH, fixing, rights, set_role
+
+
+def update_fails(world, bot="other-bot"):
+    push(world, username=bot)
+    fail_pipeline(world, bot)
+
+
+def commit(world):
+    world.clock.now += 1
+    return world.answer(changes={f"{world.clock.now}.py": b"x = 1\n"})
+
+
+@pytest.mark.parametrize("bot", ["other-bot", "developer"], ids=["bot", "ordinary account"])
+def test_a_listed_bots_update_is_fixed_with_the_sponsors_rights(world, bot):
+    world.apply(fixing(f"bots: [{bot}]"))
+    update_fails(world, bot)
+    lent = f"for `{bot}`, with the rights of `contractor`"
+    assert lent in posts(world)[0]
+    commit(world)
+    redeliver(world)
+    (run,) = runs(world)
+    assert rights(world) == [("contractor", bot)]
+    assert run.publication.commit == world.api("owner").http_get(MERGE_REQUEST)["sha"]
+    assert lent in posts(world)[0]
+    assert "@contractor" not in "".join(posts(world))
+
+
+def test_a_bot_that_is_not_listed_gets_nothing_and_a_person_keeps_their_own_rights(world):
+    world.apply(fixing("bots: [reporter]"))
+    update_fails(world)
+    push(world, author_name="reporter", commit_message="Update by reporter")
+    fail_pipeline(world)
+    assert rights(world) == [("developer", None)]
+
+
+@pytest.mark.parametrize("bot", ["other-bot", "developer"])
+def test_a_listed_bots_mention_starts_nothing(world, bot):
+    world.apply(fixing(BOTH))
+    thread = world.ask(username=bot)
+    assert (runs(world), len(thread.notes())) == ([], 1)
+
+
+def test_the_sponsors_role_is_looked_up_for_each_run(world):
+    world.apply(fixing())
+    set_role(world, 20)
+    for _ in range(3):
+        update_fails(world)
+    assert (runs(world), posts(world)) == ([], [])
+    set_role(world, 30)
+    update_fails(world)
+    assert rights(world) == [("contractor", "other-bot")]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda world: set_role(world, 20),
+        lambda world: world.apply(fixing(user="owner")),
+        lambda world: world.apply(fixing("bots: [reporter]")),
+        None,
+    ],
+    ids=["role", "sponsor", "bot", "nothing"],
+)
+def test_the_sponsor_is_checked_again_after_a_wait(world, change):
+    world.apply(fixing())
+    world.ask(parent=MERGE_REQUEST)
+    update_fails(world)
+    assert runs(world)[1].is_waiting
+    if change:
+        change(world)
+    world.answer()
+    assert len(world.pipelines()) == (1 if change else 2)
+    assert any("has lost its sponsor" in post for post in posts(world)) == bool(change)
+
+
+def test_a_bot_that_rebases_over_the_fix_gets_two_fixes_and_one_notice(world):
+    world.apply(fixing())
+    for _ in range(2):
+        update_fails(world)
+        commit(world)
+    set_role(world, 20)
+    update_fails(world)
+    assert not any("leave the rest to you" in post for post in posts(world))
+    set_role(world, 30)
+    for _ in range(2):
+        world.clock.now += 86_400
+        update_fails(world)
+    assert len(runs(world)) == 2
+    assert sum("leave the rest to you" in post for post in posts(world)) == 1
+
+
+def test_the_daily_cap_is_silent_and_lifts_the_next_day(world):
+    world.clock.now += 86_400 - world.clock.now % 86_400
+    world.apply(fixing("bots: [other-bot], runs_per_day: 1"))
+    update_fails(world)
+    world.answer()
+    before = posts(world)
+    update_fails(world)
+    assert (len(runs(world)), posts(world)) == (1, before)
+    world.clock.now += 86_400
+    update_fails(world)
+    assert len(runs(world)) == 2
+
+
+@pytest.mark.parametrize(
+    ("then", "repairs"),
+    [("bots: [developer]", 1), ("bots: [developer], runs_per_day: 1", 0), ("bots: [reporter]", 0)],
+)
+def test_a_repair_of_the_fix_needs_the_sponsor_too(world, then, repairs):
+    world.clock.now += 86_400 - world.clock.now % 86_400
+    world.apply(fixing("bots: [developer]") + "    run_pipelines: true\n")
+    update_fails(world, "developer")
+    commit(world)
+    world.apply(fixing(then) + "    run_pipelines: true\n")
+    fail_pipeline(world, "bellpull-developer")
+    assert rights(world) == [("contractor", "developer")] * (1 + repairs)
