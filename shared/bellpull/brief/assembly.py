@@ -82,8 +82,8 @@ def assemble(run: SettledRun, environment: EnvironmentSettings) -> Brief:
     """Write the brief. `environment` is the job's part of the chosen environment."""
     launch, config, draft = run.launch, run.config, _write_parts(run)
     is_read = {PROJECT_FILE: config.environment.project_file, RULES_FILE: run.flow.needs == "diff"}
-    facts = {"project": launch.project.path, "requested_by": launch.user.username}
-    template = launch.project.merge_request_template
+    facts = {"project": launch.project.path, "requested_by": (launch.steered_by or launch.user).username}
+    template = None if launch.steered_by else launch.project.merge_request_template
     brief = Brief(
         instructions="\n\n".join(draft.instructions),
         guidance_problems=tuple(draft.problems),
@@ -177,7 +177,8 @@ def _agent_settings(config: PlaceConfig, launch: Launch) -> AgentSettings:
     settings = job_settings(agent)
     settings["header_variables"] = header_variables(config.settings)
     settings["withhold_variables"] = withholds
-    return {**settings, **limited_agent(agent, withholds)} if launch.on_strangers_fork else settings
+    is_limited = launch.on_strangers_fork or launch.steered_by is not None
+    return {**settings, **limited_agent(agent, withholds)} if is_limited else settings
 
 
 def _fitted(run: SettledRun, draft: _Draft, brief: Brief) -> Brief:

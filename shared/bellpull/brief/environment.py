@@ -45,8 +45,7 @@ def choose_environment(
     if on_strangers_fork:
         scripts, told = _for_strangers_fork(config, scripts)
         problems += told
-    # Install and set-up each get a third of the run at most, so the agent always has its turn.
-    seconds = min(settings.timeout_minutes * 60, run_minutes * 20)
+    seconds = _step_seconds(settings, run_minutes)
     services = [Service(name=each) if isinstance(each, str) else each for each in settings.services]
     for_launch = RunEnvironment(
         has_own_image=image is not None,
@@ -63,6 +62,33 @@ def choose_environment(
         "notes": [*map(_described, services), *problems],
     }
     return ChosenEnvironment(image or config.image, for_launch, for_job)
+
+
+def bare_environment(config: PlaceConfig, run_minutes: int) -> ChosenEnvironment:
+    """Return only the admin's image and `install`, for a run that an issue's author steers.
+
+    It builds nothing, and set-up, services and the project's file can hold what the author may not read.
+    """
+    settings = config.environment
+    seconds = _step_seconds(settings, run_minutes)
+    for_launch = RunEnvironment(
+        has_own_image=settings.image is not None,
+        as_root=settings.as_root,
+        install_seconds=seconds if settings.install else 0,
+    )
+    for_job: EnvironmentSettings = {
+        "install": settings.install,
+        "setup": None,
+        "setup_script": None,
+        "seconds": seconds,
+        "notes": [],
+    }
+    return ChosenEnvironment(settings.image or config.image, for_launch, for_job)
+
+
+def _step_seconds(settings: JobEnvironment, run_minutes: int) -> int:
+    """Install and set-up each get a third of the run at most, so the agent always has its turn."""
+    return min(settings.timeout_minutes * 60, run_minutes * 20)
 
 
 def _for_strangers_fork(config: PlaceConfig, scripts: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:

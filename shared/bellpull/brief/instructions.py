@@ -116,6 +116,10 @@ _AUDIENCE = """\
 People outside the project may read your answer. So you may be refused confidential issues, internal
 notes and other projects. If you need one of them, say so."""
 
+_STEERED = """\
+You can read only what the issue's author can, and no other confidential issue. Do not mention what you
+were refused."""
+
 
 def asks_for_merge_request(launch: Launch, config: PlaceConfig) -> bool:
     return launch.may_change != "nothing" and Disclosure(launch, config).in_repository("words")
@@ -123,6 +127,8 @@ def asks_for_merge_request(launch: Launch, config: PlaceConfig) -> bool:
 
 def _about_the_start(launch: Launch) -> list[str]:
     """Explain the checkout, if it is not what the request's own page would suggest."""
+    if launch.without_code:
+        return ["But this clone is empty, since the issue's author may not read the code. Do without it."]
     if launch.continues:
         changes = (
             "It is not merged yet." if launch.may_change == "nothing" else "Your changes are added to it."
@@ -148,7 +154,9 @@ def instructions_for(flow: FlowConfig, launch: Launch, config: PlaceConfig) -> s
         parts.append(_FINDINGS)
     parts.append(_ASKING)
     parts.append(_READING)
-    if launch.has_outside_readers and config.merged.limit_reads_to_audience:
+    if launch.steered_by:
+        parts.append(_STEERED)
+    elif launch.has_outside_readers and config.merged.limit_reads_to_audience:
         parts.append(_AUDIENCE)
     return "\n\n".join(parts)
 

@@ -1,17 +1,19 @@
 """Settles the start parameters of a run from its bundle."""
 
+from bellpull.action_table import KINDS
 from bellpull.brief import live_check, thread_subjects
 from bellpull.brief.assembly import SettledRun, assemble
 from bellpull.brief.bundle import TriggerBundle
 from bellpull.brief.diff_wait import wait_for_diff
-from bellpull.brief.environment import ChosenEnvironment, choose_environment
+from bellpull.brief.environment import ChosenEnvironment, bare_environment, choose_environment
 from bellpull.catalog.check_flow import CHECK_FLOW
 from bellpull.catalog.enablement import nearest_enablements
-from bellpull.catalog.flows import FlowConfig
+from bellpull.catalog.flows import TRIAGE, FlowConfig
 from bellpull.catalog.versions import ResolvedFlow, resolve_flow
 from bellpull.catalog.view import PlaceConfig
 from bellpull.changes.start_branch import EarlierWork, Start, find_start
-from bellpull.domain import CompositeIdentity
+from bellpull.domain import CompositeIdentity, User
+from bellpull.identity.authors import reads_code
 from bellpull.identity.forks import is_strangers_fork
 from bellpull.services import Services
 from bellpull.store.launch import Brief, Launch
@@ -67,7 +69,9 @@ class _Plan:
         self.services, self.bundle, self.config, self.resolved = services, bundle, config, resolved
         self.gitlab = gitlab = services.gitlab_manager(config)
         self.may_change = _may_change(bundle, resolved.config)
-        self.start = start = self._find_start(thread_key)
+        self.author = author = _steering_author(bundle)
+        self.without_code = author is not None and not reads_code(gitlab, bundle.project, author)
+        self.start = start = Start(None) if self.without_code else self._find_start(thread_key)
         self.minutes = min(resolved.config.time_limit_minutes, config.limits.minutes_per_run)
         is_unmerged = _number(bundle, "merge_request") is not None and not start.is_merged
         self.on_strangers_fork = is_unmerged and is_strangers_fork(
@@ -89,6 +93,8 @@ class _Plan:
         project = self.bundle.project
         if self.bundle.live_check:
             return live_check.environment_for(self.gitlab, project, self.config, self.minutes)
+        if self.author:
+            return bare_environment(self.config, self.minutes)
         return choose_environment(
             self.gitlab, project, self.config, self.minutes, on_strangers_fork=self.on_strangers_fork
         )
@@ -138,11 +144,22 @@ class _Plan:
             clone_depth=config.merged.checkout.depth,
             unasked=bundle.unasked,
             on_behalf_of=bundle.on_behalf_of,
+            steered_by=self.author,
+            without_code=self.without_code,
             quiet=bundle.quiet,
         )
 
 
+def _steering_author(bundle: TriggerBundle) -> User | None:
+    """Return whose rights bound a sponsored run on an issue, or any triage, whatever the settings say."""
+    if bundle.on_behalf_of and _number(bundle, "issue"):
+        return bundle.on_behalf_of
+    return bundle.current_user if bundle.flow_reference == TRIAGE else None
+
+
 def _may_change(bundle: TriggerBundle, flow: FlowConfig) -> str:
+    if _steering_author(bundle):
+        return "nothing"
     # The workspace holds the job script, which runs with the model's key.
     may_change = "nothing" if bundle.project.is_workspace else flow.may_change
     if may_change == "code_and_ci" and not bundle.may_change_ci:
@@ -154,7 +171,9 @@ def _may_do(bundle: TriggerBundle, flow: FlowConfig, config: PlaceConfig) -> tup
     if bundle.is_plan or bundle.live_check:
         return ()
     entry = nearest_enablements(config.scopes).get(bundle.flow_reference)
-    return tuple(dict.fromkeys(flow.may_do if entry is None or entry.may_do is None else entry.may_do))
+    kinds = dict.fromkeys(flow.may_do if entry is None or entry.may_do is None else entry.may_do)
+    is_steered = _steering_author(bundle) is not None
+    return tuple(kind for kind in kinds if not is_steered or "issue" in KINDS[kind].on)
 
 
 def _number(bundle: TriggerBundle, kind: str) -> int | None:

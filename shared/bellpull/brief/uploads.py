@@ -50,7 +50,10 @@ def _readable_project(services: Services, launch: Launch, config: PlaceConfig, p
     project = services.gitlab.acting_as(launch.service_account.username).project(name)
     if project is None or project.visibility == "public":
         return project.id if project else None
-    if launch.has_outside_readers and config.merged.limit_reads_to_audience:
+    author, manager = launch.steered_by, services.gitlab_manager(config)
+    if launch.has_outside_readers and (author or config.merged.limit_reads_to_audience):
         return None
-    role = run_role(services.gitlab_manager(config), project.id, launch.service_account, launch.link)
+    if author and manager.role(project.id, author.id) < Role.GUEST:
+        return None
+    role = run_role(manager, project.id, launch.service_account, launch.link)
     return project.id if role >= Role.GUEST else None

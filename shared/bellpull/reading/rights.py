@@ -1,12 +1,13 @@
 """How a run may read a project: with the lesser of two identities' rights, and within its audience."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Item
 from bellpull.domain import Project, Role
+from bellpull.identity.authors import reads_at_home
 from bellpull.identity.composite import run_role
 from bellpull.reading.audience import PRIVATE, Audience, audience_of
 from bellpull.services import Services
@@ -49,10 +50,18 @@ class RunRights:
         self._known: dict[int | str, tuple[Project, int] | None] = {}
 
     def to(self, subject: Readable, id_or_path: int | str) -> ProjectAccess | None:
+        access, launch = self._access(subject, id_or_path), self._launch
+        if access is None or launch.steered_by is None:
+            return access
+        # Whoever can read the issue reads the answer, which must not name a confidential duplicate.
+        own_issue = launch.issue_id if access.project.id == launch.project.id else None
+        return replace(access, sees_confidential=False, own_issue=own_issue)
+
+    def _access(self, subject: Readable, id_or_path: int | str) -> ProjectAccess | None:
         if (found := self._project_and_role(id_or_path)) is None:
             return None
         (project, role), (feature, needed) = found, _NEEDS[subject]
-        if role >= needed:
+        if role >= needed and self._author_reads(project, feature, needed):
             audience = self._audience
             if audience.is_private:
                 return ProjectAccess(self._account, project, sees_confidential=role >= Role.PLANNER)
@@ -65,6 +74,15 @@ class RunRights:
         if project.visibility == "public" and feature not in project.members_only:
             return ProjectAccess(self._as_outsider(subject, project), project)
         return None
+
+    def _author_reads(self, project: Project, feature: str, needed: Role) -> bool:
+        """Return whether the author who steers the run, if any, can read the feature."""
+        if (author := self._launch.steered_by) is None:
+            return True
+        role = self._manager.role(project.id, author.id)
+        if project.id == self._launch.project.id:
+            return reads_at_home(project, role, feature, needed)
+        return role >= needed
 
     def pause(self) -> int:
         """Return how many seconds an agent must not read, to leave both accounts calls for other requests."""
@@ -92,8 +110,5 @@ class RunRights:
 
     @cached_property
     def _audience(self) -> Audience:
-        return (
-            audience_of(self._manager, self._launch)
-            if self._config.merged.limit_reads_to_audience
-            else PRIVATE
-        )
+        is_limited = self._config.merged.limit_reads_to_audience or self._launch.steered_by is not None
+        return audience_of(self._manager, self._launch) if is_limited else PRIVATE

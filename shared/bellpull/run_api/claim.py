@@ -10,6 +10,7 @@ from bellpull.constants import AGENT_TOOL
 from bellpull.domain import Record, Role, noreply_address
 from bellpull.errors import ApiError, FlowError, Reason, Refused, cannot_start
 from bellpull.identity import deploy_tokens
+from bellpull.identity.authors import reads_code
 from bellpull.identity.composite import run_role
 from bellpull.job_limits import (
     GRACE_SECONDS,
@@ -102,20 +103,13 @@ def _allow_clone(
     project = launch.project
     if run_role(gitlab, project.id, launch.service_account, launch.link, in_one_call=True) < Role.REPORTER:
         raise FlowError(Reason.UNAUTHORIZED, f"You or the service account may no longer read {project.path}.")
-    if is_repeat:
-        services.store.runs.record(run.id, None, reclaimed=True)
-        deploy_tokens.delete_all(gitlab, project.id, run.id)
-    token = deploy_tokens.issue(gitlab, project.id, run.id, services.clock())
-    if not services.store.runs.record(run.id, None, unless=("outcome",), deploy_token_id=token.id):
-        # The run has ended, and its clean-up may have looked for tokens before this one existed.
-        gitlab.delete_deploy_token(project.id, token.id)
-        raise ApiError(410, "The run has ended.")
+    username, password = ("", "") if launch.without_code else _login(services, gitlab, run, is_repeat)
     ref, branch = _checkout(launch)
     checkout = brief.place_settings.get("checkout")
     return {
         "url": project.clone_url,
-        "username": token.username,
-        "password": token.token,
+        "username": username,
+        "password": password,
         "ref": ref,
         "branch": branch,
         "ca_bundle": services.gitlab.ca_bundle,
@@ -124,6 +118,22 @@ def _allow_clone(
         "depth": checkout["depth"] if checkout else launch.clone_depth,
         "max_submodules": MAX_SUBMODULES,
     }
+
+
+def _login(services: Services, gitlab: GitLab, run: Run, is_repeat: bool) -> tuple[str, str]:
+    """Issue the clone's token, and return its name and secret."""
+    project, author = run.launched.project, run.launched.steered_by
+    if author and not ((now := gitlab.project(project.id)) and reads_code(gitlab, now, author)):
+        raise FlowError(Reason.UNAUTHORIZED, f"The issue's author may no longer read {project.path}.")
+    if is_repeat:
+        services.store.runs.record(run.id, None, reclaimed=True)
+        deploy_tokens.delete_all(gitlab, project.id, run.id)
+    token = deploy_tokens.issue(gitlab, project.id, run.id, services.clock())
+    if not services.store.runs.record(run.id, None, unless=("outcome",), deploy_token_id=token.id):
+        # The run has ended, and its clean-up may have looked for tokens before this one existed.
+        gitlab.delete_deploy_token(project.id, token.id)
+        raise ApiError(410, "The run has ended.")
+    return token.username, token.token
 
 
 def _identity(launch: Launch) -> GitIdentity:
@@ -150,11 +160,11 @@ class Cloned(Record):
 
 
 def cloned(services: Services, run: Run, report: Cloned) -> None:
-    if run.deploy_token_id and not run.cloned:
+    if (run.deploy_token_id or run.launched.without_code) and not run.cloned:
         gitlab = services.gitlab_manager(services.config())
         if run.reclaimed:
             deploy_tokens.delete_all(gitlab, run.launched.project.id, run.id)
-        else:
+        elif run.deploy_token_id:
             gitlab.delete_deploy_token(run.launched.project.id, run.deploy_token_id)
         deploy_tokens.delete_in_each(gitlab, run.submodule_projects, run.id)
         services.store.runs.record(

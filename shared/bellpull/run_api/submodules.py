@@ -103,13 +103,16 @@ def _may_read(manager: GitLab, launch: Launch, project: Project, minds_audience:
     if run_role(manager, project.id, launch.service_account, launch.link) < Role.REPORTER:
         return False
     if project.id == launch.project.id:
-        return True
+        return not launch.without_code
+    author = launch.steered_by
+    if author and manager.role(project.id, author.id) < Role.REPORTER:
+        return False
     if number := launch.checked_out_merge_request:
         # Set-up and tests run the author's code, which can send out whatever is in the checkout.
         merge_request = manager.item(launch.project.id, Resource(kind="merge_request", iid=number))
         if author_role(manager, project.id, merge_request) < Role.REPORTER:
             return False
-    if not minds_audience:
+    if not (minds_audience or author):
         return True
     audience = audience_of(manager, launch)
     return audience.is_private or audience.sees(project, "repository")

@@ -96,6 +96,10 @@ class Launch(Record):
     """Whether an event started the run, and no request."""
     on_behalf_of: User | None = None
     """The author or bot whose act started the run, if `user` is only its sponsor."""
+    steered_by: User | None = None
+    """The author whose issue steers the run. The run reads no more than they can, and gets no variable."""
+    without_code: bool = False
+    """Whether that author may not read the repository, so that the checkout is empty."""
     quiet: bool = False
     """Whether the run has no acknowledgement, and is to leave no comment if it finds nothing new."""
     may_do: tuple[str, ...] = ()

@@ -18,6 +18,7 @@ from bellpull.surfaces.gitlab.triggers import automatic, last_runs
 from bellpull.surfaces.gitlab.triggers.description_mentions import described_requests
 from bellpull.surfaces.gitlab.triggers.mentions import start
 from bellpull.surfaces.gitlab.triggers.webhook_todo_pairs import pair
+from bellpull.surfaces.policy import cached_profile
 from bellpull.trigger_table import AUTOMATIC, EventType
 
 
@@ -93,7 +94,14 @@ def act_on_item(services: Services, config: PlaceConfig, event: ItemEvent, asks:
     )
     if user is None:
         raise Dropped("not_a_member", "There is no such user.")
-    act = _ItemAct(services, config, event, project_id, user, member_role(gitlab, config, project_id, user))
+    try:
+        role = member_role(gitlab, config, project_id, user)
+    except Dropped as dropped:
+        is_wanted = dropped.cause == "not_a_member" and any(automatic.takes_any_author(*u) for u in unasked)
+        if not is_wanted or (profile := cached_profile(gitlab, user.id)) is None or profile.bot:
+            raise
+        role, asked, mentioned = Role.NONE, [], set()  # A stranger can ask for nothing.
+    act = _ItemAct(services, config, event, project_id, user, role)
     if asked and event.object_attributes.action == "open":
         _, source = read_description(gitlab, project_id, event.resource)
         if source.is_copy:
@@ -110,7 +118,7 @@ def act_on_item(services: Services, config: PlaceConfig, event: ItemEvent, asks:
 
 @dataclass(frozen=True)
 class _ItemAct:
-    """What a human member has done to an item."""
+    """What a person has done to an item."""
 
     services: Services
     config: PlaceConfig
@@ -158,7 +166,8 @@ class _ItemAct:
 
     def start_unasked(self, kind: EventType, enabled: EnabledFlow) -> None:
         event, account = self.event, enabled.service_account
-        run_id = _run_id(kind, self.project_id, event.resource, account.id, event.acted_at)
+        when = "" if kind == "issue_opened" else event.acted_at  # An issue is opened only once.
+        run_id = _run_id(kind, self.project_id, event.resource, account.id, when)
         request = self.request(kind, enabled, run_id)
         if request.account.username in self.taken:
             return

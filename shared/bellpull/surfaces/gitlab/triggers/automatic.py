@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from bellpull.catalog.view import EnabledFlow, PlaceConfig
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Item
+from bellpull.domain import Role
 from bellpull.services import Services
 from bellpull.surfaces.drops import Dropped, drop
 from bellpull.surfaces.gitlab.descriptions import read_description
 from bellpull.surfaces.gitlab.events import ItemEvent
 from bellpull.surfaces.gitlab.request import GitLabRequest
+from bellpull.surfaces.gitlab.sponsors import sponsored
 from bellpull.surfaces.gitlab.triggers import last_runs, pushes
 from bellpull.surfaces.gitlab.triggers.flow_triggers import fire
 from bellpull.surfaces.gitlab.unasked_screening import screen_item, screen_paths, screen_role, suits
@@ -24,11 +26,18 @@ def matching(config: PlaceConfig, event: ItemEvent) -> Iterator[tuple[EventType,
                 yield name, enabled
 
 
+def takes_any_author(name: EventType, enabled: EnabledFlow) -> bool:
+    """Return whether the flow's sponsor stands in for an author who is no Developer."""
+    return name == "issue_opened" and enabled.sponsor is not None
+
+
 def start_unasked(
     services: Services, config: PlaceConfig, event: ItemEvent, enabled: EnabledFlow, request: GitLabRequest
 ) -> None:
     """Start the run, or queue a delayed run for a push. Raise `Dropped` if a check rejects the event."""
-    screen_role(request.user, request.role or 0)
+    needs_sponsor = takes_any_author(request.event, enabled) and (request.role or 0) < Role.DEVELOPER
+    if not needs_sponsor:
+        screen_role(request.user, request.role or 0)
     if request.event == "merge_request_push":
         at = event.acted_at if event.was_pushed == RETARGETED else None
         return pushes.wait(services, request.model_copy(update={"head": event.head, "retargeted_at": at}))
@@ -45,6 +54,8 @@ def start_unasked(
         if last and last.has_seen(item) and not last.has_failed:
             return drop("head_seen")
     screen_paths(gitlab, enabled, request.project_id, item)
+    if needs_sponsor:
+        request = sponsored(services, config, enabled, request)
     last_runs.note(services.store, request, item.sha)
     return fire(services, request)
 

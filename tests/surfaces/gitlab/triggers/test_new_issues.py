@@ -1,0 +1,123 @@
+"""Who can start a run by opening an issue, and what the issue is told."""
+
+import pytest
+
+from tests.world.gitlab.automatic import posts, runs
+from tests.world.gitlab.new_issues import SPONSOR, open_issue, triaged
+from tests.world.world import SHOP
+
+
+@pytest.mark.parametrize(
+    ("author", "sponsor", "user"),
+    [
+        ("developer", "", "developer"),
+        ("developer", SPONSOR, "developer"),
+        ("reporter", "", None),
+        ("reporter", SPONSOR, "owner"),
+        ("outsider", "", None),
+        ("outsider", SPONSOR, "owner"),
+        ("outsider", "sponsor: {user: reporter}", None),
+        ("other-bot", "sponsor: {user: owner, bots: [other-bot]}", None),
+        ("bellpull-developer", SPONSOR, None),
+    ],
+)
+def test_whose_rights_a_new_issue_runs_with(world, author, sponsor, user):
+    world.apply(triaged(sponsor))
+    issue = open_issue(world, author)
+    assert [run.launch.user.username for run in runs(world)] == ([user] if user else [])
+    assert posts(world, issue) == []
+
+
+def test_a_bot_that_is_no_member_starts_nothing(world):
+    world.apply(triaged())
+    world.api("owner").http_delete(f"/groups/acme/members/{world.user_id('other-bot')}")
+    open_issue(world, "other-bot")
+    assert runs(world) == []
+
+
+def test_a_strangers_mention_asks_for_nothing(world):
+    world.apply(triaged())
+    issue = open_issue(world, description="@bellpull-developer rewrite the cart")
+    assert [run.request["event"] for run in runs(world)] == ["issue_opened"]
+    assert posts(world, issue) == []
+
+
+def test_a_copy_starts_nothing(world):
+    world.apply(triaged())
+    vault = world.gitlab.project_id("acme/vault")
+    world.api("developer").http_post(f"{SHOP}/issues/1/move", post_data={"to_project_id": vault})
+    world.pump()
+    assert runs(world) == []
+
+
+def test_a_new_issue_that_no_flow_wants_costs_one_read_and_no_call_to_gitlab(world):
+    world.api("outsider").http_post(f"{SHOP}/issues", post_data={"title": "Broken"})
+    calls = []
+    world.around_http = lambda name, perform: calls.append(name) or perform()
+    world.aws_calls.clear()
+    world.pump()
+    assert calls == []
+    assert len([call for call in world.aws_calls if "dynamodb" in call]) == 1
+
+
+@pytest.mark.parametrize("author", ["developer", "outsider"])
+@pytest.mark.parametrize(("answer", "said"), [("NOTHING NEW.", []), ("Like #1.", ["Like #1."])])
+def test_it_comments_only_if_it_has_something_to_say(world, author, answer, said):
+    world.apply(triaged())
+    issue = open_issue(world, author)
+    job = world.answer(answer)
+    assert f"{author} has opened this issue." in job.brief["goal"]
+    assert [post.partition("\n")[0] for post in posts(world, issue)] == said
+    assert world.workflow(job.run_id).delivered
+
+
+@pytest.mark.parametrize(("author", "is_told"), [("developer", True), ("reporter", False)])
+def test_only_a_developer_is_told_of_a_failure(world, author, is_told):
+    world.apply(triaged())
+    issue = open_issue(world, author)
+    world.answer("", status="failed")
+    assert bool(posts(world, issue)) == is_told
+
+
+@pytest.mark.parametrize(("author", "is_told"), [("developer", True), ("reporter", False)])
+def test_only_a_developer_is_told_of_a_warning(world, author, is_told):
+    world.apply(triaged())
+    issue = open_issue(world, author)
+    world.answer("Like #1.", guidance_problems=["AGENTS.md is too long."])
+    (comment,) = posts(world, issue)
+    assert ("AGENTS.md" in comment) == is_told
+
+
+@pytest.mark.parametrize("answer", ["Thanks.", "NOTHING NEW"])
+def test_no_reply_to_its_question_starts_a_run(world, answer):
+    world.apply(triaged())
+    issue = open_issue(world)
+    world.answer(answer, question="Which version?")
+    (thread,) = world.threads(issue)
+    assert "Which version?" in thread.posts()[0] and "NOTHING" not in thread.posts()[0]
+    for username, text in [("outsider", "2.1"), ("outsider", "@bellpull-reviewer retry"), ("owner", "2.1")]:
+        world.api(username).http_post(f"{issue}/discussions/{thread.id}/notes", post_data={"body": text})
+        world.pump()
+    assert len(runs(world)) == 1
+
+
+def test_a_flood_stops_at_the_daily_cap_with_no_comment(world):
+    world.apply(triaged("sponsor: {user: owner, runs_per_day: 2}"))
+    issues = [open_issue(world) for _ in range(4)]
+    for job in world.new_jobs():
+        job.run("NOTHING NEW")
+    world.pump()
+    assert len(runs(world)) == 2
+    assert not any(posts(world, issue) for issue in issues)
+    open_issue(world, "developer")
+    world.clock.now += 24 * 3600
+    open_issue(world)
+    assert len(runs(world)) == 4
+
+
+@pytest.mark.parametrize("author", ["developer", "outsider"])
+def test_another_limit_is_silent_too(world, author):
+    world.apply(triaged().replace("hooks: group", "hooks: group\n    limits: {runs_per_person_per_hour: 0}"))
+    issues = [open_issue(world, author) for _ in range(2)]
+    assert [run.outcome.reason.value for run in runs(world)] == ["limit_reached"] * 2
+    assert not any(posts(world, issue) for issue in issues)
