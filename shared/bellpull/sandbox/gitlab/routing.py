@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Any, TypeVar
 from urllib.parse import unquote, urlencode
 
@@ -59,6 +60,13 @@ class Call:
         if default is not None and not self.has(name):
             return default
         return _number(name, self.required(name))
+
+    def moment(self, name: str) -> float:
+        try:
+            moment = datetime.fromisoformat(self.text(name, "1970-01-01"))
+        except ValueError:
+            raise bad_parameter(f"{name} is invalid") from None
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
     def flag(self, name: str, default: bool = False) -> bool:
         return self.text(name, str(default)).lower() in ("true", "1", "yes")

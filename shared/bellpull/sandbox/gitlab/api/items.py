@@ -242,6 +242,7 @@ def _matches(call: Call, item: Item) -> bool:
         permissions.reads(item, call.viewer)
         and call.text("state", "all") in ("all", item.state)
         and all(call.text(name, value) == value for name, value in facts.items())
+        and item.created_at >= call.moment("created_after")
         and item.iid in (call.numbers("iids") or [item.iid])
         and set(call.words("labels")) <= set(item.labels)
         and call.text("search").lower() in f"{item.title} {item.description or ''}".lower()

@@ -1,6 +1,5 @@
 """Pipelines, their jobs and the jobs' logs."""
 
-from datetime import UTC, datetime
 from functools import partial
 
 from .. import permissions, pipelines, runner, views
@@ -120,14 +119,6 @@ def _matches(call: Call, pipeline: Pipeline) -> bool:
     facts = views.fields(pipeline, "name source ref sha status") | {"username": pipeline.user.username}
     return (
         all(call.text(name) in ("", value) for name, value in facts.items())
-        and pipeline.created_at >= _moment(call, "created_after")
-        and pipeline.updated_at >= _moment(call, "updated_after")
+        and pipeline.created_at >= call.moment("created_after")
+        and pipeline.updated_at >= call.moment("updated_after")
     )
-
-
-def _moment(call: Call, name: str) -> float:
-    try:
-        moment = datetime.fromisoformat(call.text(name, "1970-01-01"))
-    except ValueError:
-        raise bad_parameter(f"{name} is invalid") from None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
