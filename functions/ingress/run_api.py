@@ -10,7 +10,7 @@ with lasting_imports():
 
     from bellpull.changes.handed_in import Changes, NewObjects
     from bellpull.http_api import HttpAnswer, Routes, parse_body
-    from bellpull.reviews.parse.handed_files import ReviewFiles
+    from bellpull.reviews.parse.handed_files import ReviewFiles, SentFile
     from bellpull.run_api import attached, claim, findings, metering, reads, report, submodules
     from bellpull.run_api.access import authenticate
     from bellpull.runners.job_script import job_script
@@ -81,6 +81,13 @@ def post_check(run_id: str) -> dict[str, Any]:
 
     run = _run(run_id, as_agent=True)
     return findings_check.check_files(from_environment(), run, parse_body(app, ReviewFiles))
+
+
+@app.post("/runs/<run_id>/check-actions")
+def post_check_actions(run_id: str) -> dict[str, Any]:
+    from bellpull.run_api.actions_check import check_actions
+
+    return check_actions(from_environment(), _run(run_id, as_agent=True), parse_body(app, SentFile))
 
 
 @app.get("/runs/<run_id>/read/<kind>")

@@ -6,7 +6,7 @@ The rows are apart from the modules, so that the settings and the prompt load no
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
-from bellpull.domain import Role
+from bellpull.domain import Resource, Role
 
 ActionName = Literal["edit", "label", "create_issue", "close_as_duplicate", "request_review"]
 
@@ -22,6 +22,9 @@ class Kind(NamedTuple):
     """What the request has to be about. Empty if the project is enough."""
     writes_in_item: bool = False
     """Whether it puts the agent's words into the request's own issue or merge request."""
+
+    def fits(self, resource: Resource | None) -> bool:
+        return not self.on or (resource is not None and resource.kind in self.on)
 
 
 KINDS: Mapping[str, Kind] = {

@@ -45,6 +45,11 @@ MAX_COMMIT_MESSAGE_CHARACTERS = 4_000
 MAX_CHANGES_BYTES = 2_000_000
 MAX_CHANGED_FILES = 200
 
+# The output files that a job sends with its result, unread. Its brief names them.
+
+ACTIONS_FILE = "actions.json"
+OUTPUT_FILE_BYTES = {ACTIONS_FILE: 500_000}
+
 # Reviews
 
 # Together, and in base64, the two files fit the 6 MB of a call to Lambda.

@@ -141,6 +141,8 @@ class ClaimReply(JobBrief):
     max_new_object_bytes: int
     max_known_object_bytes: int
     max_expanded_bytes: int
+    output_files: dict[str, int]
+    """The files to send with the result, and the most bytes of each."""
     # The job script of an earlier release reads these two. Its pipeline can outlast an upgrade.
     max_changes_bytes: int
     max_changed_files: int
@@ -339,4 +341,5 @@ class ResultBody(_RequiredResult, MishapsBody, total=False):
     review_is_lost: bool
     question: str
     question_problem: FileProblem
+    files: dict[str, SentFileBody]
     unused_files: list[str]

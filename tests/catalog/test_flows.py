@@ -51,7 +51,7 @@ def test_each_flow_has_its_feature_and_a_configuration_for_its_default_version()
 @pytest.mark.parametrize(
     ("scopes", "settings", "asked", "expected"),
     [
-        ({}, {}, None, ("developer", "2.0.0")),
+        ({}, {}, None, ("developer", "2.1.0")),
         ({"acme": enabled(pinned_version_prefix="1")}, {}, None, ("developer", "1.0.0")),
         ({"acme": enabled(pinned_version_prefix="1")}, {}, "2.0.0", ("developer", "2.0.0")),
         ({"acme": enabled(pinned_version_prefix="1") | NEXT}, {}, "1.0.0", UNSTABLE),
@@ -59,14 +59,14 @@ def test_each_flow_has_its_feature_and_a_configuration_for_its_default_version()
             {"acme": enabled(pinned_version_prefix="1"), "acme/web": enabled()},
             {},
             None,
-            ("developer", "2.0.0"),
+            ("developer", "2.1.0"),
         ),
         ({"acme/web/shop": NEXT}, {}, None, UNSTABLE),
-        ({"acme/other": NEXT}, {}, None, ("developer", "2.0.0")),
-        ({"acme": NEXT, "acme/web/shop": NOT_NEXT}, {}, None, ("developer", "2.0.0")),
+        ({"acme/other": NEXT}, {}, None, ("developer", "2.1.0")),
+        ({"acme": NEXT, "acme/web/shop": NOT_NEXT}, {}, None, ("developer", "2.1.0")),
         ({}, NEXT, None, UNSTABLE),
         ({"acme/web/shop": NOT_NEXT}, {"users": {"developer": NEXT}}, None, UNSTABLE),
-        ({}, {"users": {"guest": NEXT}}, None, ("developer", "2.0.0")),
+        ({}, {"users": {"guest": NEXT}}, None, ("developer", "2.1.0")),
     ],
 )
 def test_the_order_of_version_resolution(container, scopes, settings, asked, expected):
@@ -95,7 +95,7 @@ def test_a_pin_compares_whole_numbers(monkeypatch, pin, version):
 
 @pytest.mark.parametrize(("pin", "asked"), [("7", None), (None, "7.0.0")])
 def test_a_version_that_matches_nothing_lists_those_there_are(pin, asked):
-    with pytest.raises(FlowError, match=r"It has 1\.0\.0, 2\.0\.0\."):
+    with pytest.raises(FlowError, match=r"It has 1\.0\.0, 2\.0\.0, 2\.1\.0\."):
         resolve_flow(
             view({"acme": enabled(pinned_version_prefix=pin)}).at(PROJECT.path),
             "developer/v1",

@@ -81,6 +81,14 @@ def test_runs_make_every_move_of_the_table_and_no_other(world, monkeypatch):
     world.answer()
     send_again(world.stack, dry_run=False)
     world.pump()
+    for changes, reviews in ((None, False), ({"fourth": b"new"}, False), (None, True)):
+        world.ask()
+        job = world.job()
+        job.start()
+        if reviews:
+            hand_in_review(job, [])
+        job.finish(changes=changes, actions=[{"action": "unknown"}])
+        world.pump()
     for changes in ({"other": b"new"}, None):
         world.ask()
         job = world.job()

@@ -17,6 +17,7 @@ from bellpull.clients.gitlab.models import Item
 from bellpull.disclosure import Disclosure
 from bellpull.domain import Record, Resource
 from bellpull.errors import BellpullError
+from bellpull.reviews.parse.json_files import plain_key
 from bellpull.services import Services
 from bellpull.store.launch import Launch
 from bellpull.store.records import Run
@@ -105,7 +106,7 @@ class Scene:
 class BaseAction(Record):
     """One entry of `actions.json`, without its key `action`. A kind adds its fields, with their bounds."""
 
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(extra="forbid", alias_generator=plain_key, populate_by_name=True)
 
     @abstractmethod
     def check(self, scene: Scene) -> Plan:

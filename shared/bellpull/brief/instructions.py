@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from bellpull.action_table import KINDS
 from bellpull.brief.earlier_findings import is_own_finding
 from bellpull.catalog.flows import FlowConfig
 from bellpull.catalog.view import PlaceConfig
@@ -40,6 +41,11 @@ _ASKING = """\
 If you cannot go on without an answer from the person, write one short question to
 $BELLPULL_OUTPUT_DIR/question.md and finish. It is posted after your final message, and their reply starts
 a new run. Ask only what you cannot find out or sensibly assume."""
+
+_ACTING = f"""\
+To act in GitLab where your task calls for it, write a JSON list of actions to
+$BELLPULL_OUTPUT_DIR/actions.json, and run `{AGENT_TOOL} check-actions`. They are applied after you finish,
+and what was done or refused is listed below your final message. You may use only these:"""
 
 _PLANNING = """\
 This request opens with /plan, so whatever is said above, do none of the work yet. Your final message is a
@@ -142,6 +148,12 @@ def _about_the_start(launch: Launch) -> list[str]:
     return []
 
 
+def _about_actions(launch: Launch) -> list[str]:
+    kinds = [row for name, row in KINDS.items() if name in launch.may_do and row.fits(launch.resource)]
+    lines = [f"- {row.for_agent} At most {row.cap} in the list." for row in kinds]
+    return [_ACTING, "\n".join(lines)] if lines else []
+
+
 def instructions_for(flow: FlowConfig, launch: Launch, config: PlaceConfig) -> str:
     is_withheld = not Disclosure(launch, config).in_repository("code")
     changes = _CONFIDENTIAL if is_withheld and launch.may_change != "nothing" else _CHANGES[launch.may_change]
@@ -152,6 +164,7 @@ def instructions_for(flow: FlowConfig, launch: Launch, config: PlaceConfig) -> s
         parts.append(_PLANNING)
     elif flow.review:
         parts.append(_FINDINGS)
+    parts += _about_actions(launch)
     parts.append(_ASKING)
     parts.append(_READING)
     if launch.steered_by:

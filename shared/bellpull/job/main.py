@@ -23,7 +23,13 @@ from bellpull.job.hand_in.agent_work import find_setup_files, find_work
 from bellpull.job.hand_in.changes import MERGE_REQUEST_FILE, HandIn
 from bellpull.job.hand_in.disk import FULL_DISK, is_disk_full, reserved_room
 from bellpull.job.hand_in.history import AsCloned
-from bellpull.job.hand_in.output_files import BadOutputFile, question_file, review_files, unused_files
+from bellpull.job.hand_in.output_files import (
+    BadOutputFile,
+    named_files,
+    question_file,
+    review_files,
+    unused_files,
+)
 from bellpull.job.hand_in.setup_files import SetupFiles
 from bellpull.job.isolation import Isolated, isolated
 from bellpull.job.output import Output
@@ -100,6 +106,7 @@ class JobSteps:
         elif not self._stop.cancelled:
             self._add_question(result)
         if self._given_to_agent and not self._stop.cancelled:
+            self._add_files(result)
             self._add_unused_files(result)
         if review_is_lost:
             result["review_is_lost"] = True
@@ -120,6 +127,17 @@ class JobSteps:
             return
         if question:
             result["question"] = question
+
+    def _add_files(self, result: ResultBody) -> None:
+        wanted = self._brief.get("output_files", {})  # An earlier release names none.
+        self._used_files += wanted
+        try:
+            with self._shell.as_user():
+                files = named_files(self._folder, wanted, self._secrets)
+        except Exception:  # The result must still be sent.
+            files = {name: {"problem": "unreadable"} for name in wanted}
+        if files:
+            result["files"] = files
 
     def _mishaps(self) -> MishapsBody:
         mishaps: MishapsBody = {}

@@ -22,6 +22,7 @@ from bellpull.job_limits import (
     MAX_NEW_OBJECT_BYTES,
     MAX_PATHS,
     MAX_SUBMODULES,
+    OUTPUT_FILE_BYTES,
 )
 from bellpull.job_protocol import ClaimReply, ClaimRequest, CloneSettings, GitIdentity, Isolation, JobBrief
 from bellpull.run_api.access import find_run, require_open
@@ -77,6 +78,7 @@ def claim(services: Services, run_id: str, body: Mapping[str, str]) -> ClaimRepl
         "max_new_object_bytes": MAX_NEW_OBJECT_BYTES,
         "max_known_object_bytes": MAX_KNOWN_OBJECT_BYTES,
         "max_expanded_bytes": MAX_EXPANDED_BYTES,
+        "output_files": OUTPUT_FILE_BYTES,
         "max_changes_bytes": MAX_CHANGES_BYTES,
         "max_changed_files": MAX_CHANGED_FILES,
         "clone": clone,

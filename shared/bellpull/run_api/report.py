@@ -12,6 +12,7 @@ from bellpull.changes.wording import ONLY_WORDS, PROBLEMS, lost, named
 from bellpull.domain import Record
 from bellpull.errors import BellpullError, Reason, Wording
 from bellpull.job_limits import (
+    ACTIONS_FILE,
     CUT_NOTE,
     MAX_ANSWER_BYTES,
     MAX_CHECKPOINT_CHARACTERS,
@@ -24,6 +25,7 @@ from bellpull.job_limits import (
 )
 from bellpull.job_protocol import FailureCode, FileProblem, ResultStatus
 from bellpull.reasoning import without_reasoning
+from bellpull.reviews.parse.handed_files import SentFile
 from bellpull.run_api.access import require_open
 from bellpull.run_api.causes import with_cause
 from bellpull.run_api.findings import ending_with, keep_loss
@@ -45,6 +47,7 @@ _PROGRESS_PAUSE = 5
 _MAX_DETAIL_CHARACTERS = 500
 _SETUP_TAIL_CHARACTERS = 800
 _ONLY_A_QUESTION = "I need an answer before I can go on."
+_ONLY_ACTIONS = "The agent handed in actions, and wrote no summary."
 _AFTER_A_PLAN = "Shall I go ahead with this plan?"
 _BAD_QUESTION = {
     "unreadable": "The agent's `question.md` is not posted: it is no readable file of UTF-8 text.",
@@ -124,6 +127,8 @@ class Result(Mishaps):
     """Whether the call with the agent's findings and replies failed."""
     question: str = ""
     question_problem: FileProblem | None = None
+    files: dict[str, SentFile] = {}  # noqa: RUF012 (pydantic copies defaults)
+    """The output files that the brief names. A job of an earlier release sends none."""
     unused_files: tuple[str, ...] = ()
     """What the agent left in its output folder, and the job did not hand in."""
 
@@ -227,6 +232,20 @@ def _with_question(run: Run, result: Result) -> Result:
     return result.model_copy(update={"question": question, "answer": answer})
 
 
+def _with_actions(services: Services, run: Run, result: Result) -> tuple[Result, int]:
+    """Store the agent's actions, which can stand in for an answer. Also return their number of parts."""
+    if (file := result.files.get(ACTIONS_FILE)) is None:
+        return result, 0
+    from bellpull.actions.parsing import read_actions  # Most runs have none.
+
+    actions = read_actions(file, run.launched, Redactor(services).redact)
+    if not (actions.entries or actions.problems):
+        return result, 0
+    if result.reason == Reason.NO_RESPONSE and actions.entries:
+        result = result.model_copy(update={"answer": _ONLY_ACTIONS})
+    return result, services.store.handed_in_actions.put(run.id, actions.model_dump_json().encode())
+
+
 def _fitted_question(question: str) -> str:
     is_long = len(question) > MAX_QUESTION_CHARACTERS
     return f"{question[: MAX_QUESTION_CHARACTERS - 1]}…" if is_long else question
@@ -277,7 +296,7 @@ def finish(services: Services, run: Run, result: Result) -> None:
         services.store.final_commands.add(run.id, result.commands.cleaned(Redactor(services).redact))
     if run.outcome is None:
         result = _unless_cancelled(services, run, _with_review(services, run, result))
-        result = _with_question(run, result)
+        result, action_parts = _with_actions(services, run, _with_question(run, result))
         # Redact before cutting: a secret that is cut in half would no longer be recognised.
         redact = Redactor(services).redact
         detail = redact(result.detail or "")[:_MAX_DETAIL_CHARACTERS]
@@ -298,7 +317,14 @@ def finish(services: Services, run: Run, result: Result) -> None:
             detail, wording = explained_step(code, detail, final.log_tail)
         outcome = Outcome(reason=result.reason, detail=detail, wording=wording, job_is_over=True)
         run = (
-            runs.settle(run.id, outcome, cost_usd=cost, has_question=bool(final.question), publication=loss)
+            runs.settle(
+                run.id,
+                outcome,
+                cost_usd=cost,
+                has_question=bool(final.question),
+                publication=loss,
+                action_parts=action_parts,
+            )
             or run
         )
         if cost != reported:

@@ -6,6 +6,7 @@ from typing import Any, Literal, TypedDict
 from bellpull.domain import Record, User
 from bellpull.errors import FlowError, Reason, Wording
 from bellpull.job_protocol import Isolation
+from bellpull.store.actions import ActionsTaken
 from bellpull.store.launch import Launch
 from bellpull.store.model_use import Metered
 from bellpull.store.posted_reviews import PostedReview
@@ -91,7 +92,7 @@ class Run(Record):
     tries: int = 0
     """The tries at starting, since the lease was last given back with nothing left undone."""
     ending_tries: int = 0
-    """The tries at the ending, counted afresh for the commit, the review and the delivery."""
+    """The tries at the ending, counted afresh for the commit, the review, the actions and the delivery."""
     outage: Outage | None = None
     gitlab_away_at: float | None = None
     """When GitLab was last found away while the job waited for a runner."""
@@ -137,6 +138,9 @@ class Run(Record):
     """Whether the changes came without a patch, as when all were left out or they held a secret."""
     review_parts: int = 0
     """Set if the agent left findings or replies. `Store.review_of` has them."""
+    action_parts: int = 0
+    """Set if the agent left actions. `Store.actions_of` has them."""
+    actions: ActionsTaken | None = None
     has_question: bool = False
     """Whether the ending asks the requester something."""
     naming: Naming | None = None
@@ -195,8 +199,24 @@ class Run(Record):
         return has_succeeded and is_review and self.review is None and self.closed_at is None
 
     @property
+    def is_acting(self) -> bool:
+        """Whether the agent has succeeded, and applying its actions has not ended yet."""
+        has_succeeded = self.outcome is not None and self.outcome.reason is None
+        return has_succeeded and self.action_parts > 0 and self.actions is None and self.closed_at is None
+
+    @property
+    def is_finishing(self) -> bool:
+        """Whether something that the agent handed in is still to be done in GitLab, before the answer."""
+        return self.is_publishing or self.is_reviewing or self.is_acting
+
+    @property
+    def has_refused_actions(self) -> bool:
+        """Whether the agent left actions that are not all known to be done."""
+        return self.action_parts > 0 and (self.actions is None or self.actions.has_refusals)
+
+    @property
     def status(self) -> Status:
-        if self.outcome is None or self.is_publishing or self.is_reviewing:
+        if self.outcome is None or self.is_finishing:
             return "running" if self.job else "created"
         if self.outcome.reason is None:
             return "finished"
@@ -255,6 +275,8 @@ class RunFields(TypedDict, total=False):
     change_parts: int
     has_no_patch: bool
     review_parts: int
+    action_parts: int
+    actions: ActionsTaken | None
     has_question: bool
     naming: Naming | None
     publication: Publication | None

@@ -52,11 +52,14 @@ class RunWriter:
         cost_usd: float | None = None,
         publication: Publication | None = None,
         has_question: bool = False,
+        action_parts: int = 0,
     ) -> Run | None:
         """Record the outcome unless there is one, and return the run with the one that stands."""
         fields: RunFields = {"outcome": outcome, "settled_at": self.clock(), "publication": publication}
         if has_question:
             fields["has_question"] = True
+        if action_parts:
+            fields["action_parts"] = action_parts
         if cost_usd is not None:  # Otherwise a measured cost would be lost.
             fields["cost_usd"] = cost_usd
         settled = self.record(run_id, outcome.reason or "succeeded", unless=("outcome",), **fields)

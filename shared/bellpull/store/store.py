@@ -1,6 +1,7 @@
 """Everything that is stored, by kind."""
 
 from bellpull.domain import Clock
+from bellpull.store.actions import ActionLog, HandedInActions
 from bellpull.store.admin_requests import LiveCheck, Pause
 from bellpull.store.blobs import Blobs
 from bellpull.store.chats import ChatStore
@@ -43,6 +44,9 @@ class Store:
         self.changes = Blobs(table, clock, lambda run: (run_key(run), "changes"))
         self.new_objects = Blobs(table, clock, lambda run: (run_key(run), "objects"))
         self.handed_in_reviews = Blobs(table, clock, lambda run: (run_key(run), "findings"))
+        self.handed_in_actions = Blobs(table, clock, lambda run: (run_key(run), "actions"))
+        self.action_plans = Blobs(table, clock, lambda action: (run_key(action), "plan"))
+        self.action_logs = Documents(rows, clock, ActionLog, lambda run: (run_key(run), "acted"), RETENTION)
         # A partition for each file, since one takes only about 1 MB of writes a second.
         self.attachments = Blobs(table, clock, lambda file: (run_key(file), "file"), _ATTACHMENT_SECONDS)
         self.counters = Counters(table, clock)
@@ -112,6 +116,10 @@ class Store:
     def commands_of(self, run_id: str) -> CommandRecord | None:
         """Return the agent's commands from the job's result, or else from its last heartbeat."""
         return self.final_commands.get(run_id) or self.last_commands.get(run_id)
+
+    def actions_of(self, run: Run) -> HandedInActions:
+        """Return the actions of a run that has `action_parts`."""
+        return HandedInActions.model_validate_json(self.handed_in_actions.get(run.id, run.action_parts))
 
     def review_of(self, run: Run) -> HandedInReview | None:
         """Return the findings and replies of a run that has not failed. With none, this costs no call."""

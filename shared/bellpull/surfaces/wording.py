@@ -91,6 +91,7 @@ WORKING = "⏳ The agent is working on this."
 GITLAB_IS_AWAY = "⏳ GitLab is not answering. I will go on when it is back, so there is no need to ask again."
 FINISHED = "✅ Finished."
 NO_COMMIT = "Finished, but with no commit to show. The answer says why."
+NO_ACTION = "Finished, but none of its actions was done. The answer says why."
 ASKED = "❓ I have a question for you."
 ANSWER_BY_REPLY = "To answer, reply in this thread within seven days. You need not mention me."
 ANSWER_BY_MESSAGE = "To answer, just reply here."
@@ -105,7 +106,9 @@ _NOT_MEASURED = "No call to a model was measured, so the spending limit for one 
 
 def warning_for(run: Run | None) -> str | None:
     """Say why a run that has an answer is no plain success, if it is not."""
-    return NO_COMMIT if run and run.publication and run.publication.has_no_commit else None
+    if run and run.publication:
+        return NO_COMMIT if run.publication.has_no_commit else None
+    return NO_ACTION if run and run.actions and not run.actions.done else None
 
 
 def completed(run: Run) -> str:

@@ -150,7 +150,7 @@ class Attempt:
 
     def _say_gitlab_is_away(self) -> None:
         run = self.run
-        if run.outcome and not (run.is_publishing or run.is_reviewing):
+        if run.outcome and not run.is_finishing:
             return  # Its ending needs no GitLab, unless that is where it goes.
         found = self.callbacks()
         if run.step == StartStep.ACKNOWLEDGED:  # No context is stored before GitLab has authorised it.

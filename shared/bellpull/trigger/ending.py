@@ -9,7 +9,7 @@ from bellpull.store.lease import LeaseLost
 from bellpull.store.publications import Publication
 from bellpull.store.records import Run, StartStep
 from bellpull.telemetry import count, logger
-from bellpull.trigger import analytics, turns, unfinished
+from bellpull.trigger import acting, analytics, turns, unfinished
 from bellpull.trigger.attempt import Attempt
 from bellpull.trigger.results import result_of
 from bellpull.trigger.safely import report_hook_failure
@@ -52,6 +52,9 @@ def give_up(attempt: Attempt) -> None:
 
         _record_publication(attempt, wording.broken_off(attempt.run))
         return  # The review and the answer still get their turns.
+    if attempt.run.is_acting and not attempt.run.is_reviewing:
+        acting.close_actions(attempt)
+        return
     _make_way(attempt)
     is_delivered = attempt.run.delivered
     _close(attempt, is_delivered, None if is_delivered else "Every try at delivering the ending broke off.")

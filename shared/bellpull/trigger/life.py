@@ -9,7 +9,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from bellpull.store.records import Run, StartStep
-from bellpull.trigger import ending, reviewing, starting
+from bellpull.trigger import acting, ending, reviewing, starting
 from bellpull.trigger.attempt import Attempt
 from bellpull.trigger.tries import Tries
 
@@ -26,6 +26,7 @@ class State(StrEnum):
     RUNNING = "running"
     PUBLISHING = "publishing"
     REVIEWING = "reviewing"
+    ACTING = "acting"
     DELIVERING = "delivering"
     ENDED = "ended"
     UNDELIVERED = "undelivered"
@@ -73,6 +74,7 @@ LIFE = (
         moves={
             State.DELIVERING: "the outcome for the changes is known",
             State.REVIEWING: "it is known, and findings or replies wait",
+            State.ACTING: "it is known, and only actions wait",
         },
         act=ending.publish,
         budget=ENDING,
@@ -83,9 +85,18 @@ LIFE = (
         actor="the gateway",
         moves={
             State.DELIVERING: "each is posted, or listed for the answer",
+            State.ACTING: "that is done, and actions wait",
             State.UNDELIVERED: "every try broke off",
         },
         act=reviewing.post_review,
+        budget=ENDING,
+    ),
+    Stage(
+        State.ACTING,
+        holds=lambda run: run.is_acting,
+        actor="the gateway",
+        moves={State.DELIVERING: "each is done or refused"},
+        act=acting.take_actions,
         budget=ENDING,
     ),
     Stage(
@@ -142,7 +153,8 @@ LIFE = (
 
 OUTCOMES = {
     State.PUBLISHING: "the agent succeeds, with changes",
-    State.REVIEWING: "it succeeds, with only findings or replies",
+    State.REVIEWING: "it succeeds, with findings or replies and no changes",
+    State.ACTING: "it succeeds, with only actions",
     State.DELIVERING: "any other result, a refusal, a stop or a limit",
 }
 """An outcome moves a run on from any state in which it has none. The first that is written stands."""

@@ -7,11 +7,12 @@ from bellpull.store.records import Run
 from bellpull.store.store import Store
 
 _LOG_TAIL_CHARACTERS = 300
+_ACTIONS_NOT_DONE = "Its actions were not done, since its work may be unfinished."
 
 
 def result_of(store: Store, run: Run, *, how_to_answer: str = "") -> str | FlowError | None:
     """Return the answer with any question, or why there is none, or `None` while the run is open."""
-    if run.outcome is None or run.is_publishing or run.is_reviewing:
+    if run.outcome is None or run.is_finishing:
         return None
     final = store.final_checkpoints.get(run.id) if run.job else None
     told = final or (store.last_checkpoints.get(run.id) if run.job else None) or Checkpoint(text="")
@@ -21,11 +22,16 @@ def result_of(store: Store, run: Run, *, how_to_answer: str = "") -> str | FlowE
     mishaps = (*problems, *told.guidance_problems, *failures, told.question_problem, told.unused_files)
     warnings = [f"⚠️ {text}" for text in mishaps if text]
     if run.outcome.reason:
-        detail = " ".join([run.outcome.detail + _about_unfinished_changes(run), *warnings]).strip()
+        undone = [_ACTIONS_NOT_DONE] if run.action_parts else []
+        detail = " ".join([run.outcome.detail + _about_unfinished_changes(run), *undone, *warnings]).strip()
         return FlowError(run.outcome.reason, detail, wording=run.outcome.wording)
     if not has_answer:
         return FlowError(Reason.NO_RESPONSE, " ".join(warnings))
-    reports = [_review_text(store, run), run.publication.note if run.publication else ""]
+    reports = [
+        _review_text(store, run),
+        run.publication.note if run.publication else "",
+        _actions_text(store, run),
+    ]
     notes = [*filter(None, reports), *warnings]
     if run.has_question:
         question = (
@@ -46,6 +52,14 @@ def _review_text(store: Store, run: Run) -> str:
         return "⚠️ The review has not been posted. `bellpull redrive` tries again."
     text = store.review_texts.get(run.id) if run.review else None
     return text.markdown if text else ""
+
+
+def _actions_text(store: Store, run: Run) -> str:
+    if not run.action_parts:
+        return ""
+    from bellpull.actions.report import report_of  # Most runs have none.
+
+    return report_of(store, run)
 
 
 def _beside_mark(question: str) -> str:

@@ -1,9 +1,9 @@
 """Whether a run has a try left, and how long it pauses first.
 
-The start, the commit, the review and the delivery each have a few tries. One that meets an outage is
-not counted, for a day. One that crashes always is, since the count goes up when the lease is taken.
+The start, the commit, the review, the actions and the delivery each have a few tries. One that meets an
+outage is not counted, for a day. One that crashes always is, since taking the lease counts it.
 
-After the start's last try the run fails. After the commit's or the review's, the answer says what is
+After the start's last try the run fails. After one of the next three, the answer says what is
 missing. After the delivery's the run is closed as undelivered, and no code of its adapter runs.
 Nobody can take the lease during a pause, so a duplicate message cannot cut `Retry-After` short.
 """
@@ -88,7 +88,7 @@ class Tries:
             return False
         if not isinstance(fault, GitLabFault):
             # Another service cannot be asked whether it is up. But nothing waits behind a delivery.
-            return self._is_ending and not (self._run.is_publishing or self._run.is_reviewing)
+            return self._is_ending and not self._run.is_finishing
         if self._is_ending and isinstance(fault, RateLimited) and waited < LONG_OUTAGE:
             return True  # A limit can be on one account alone, and it lifts.
         if self._gitlab_is_away is None:

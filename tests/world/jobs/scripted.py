@@ -1,6 +1,7 @@
 """A job that speaks the run API as the job script does, without a process or a checkout."""
 
 import gzip
+import json
 from base64 import b64decode
 from dataclasses import dataclass, field
 from operator import or_
@@ -8,6 +9,10 @@ from urllib.parse import quote
 
 from tests.world.changes.packs import change_of, encoded
 from tests.world.network import serve_run_api
+
+
+def sent_json(value):
+    return {"content": encoded(value if isinstance(value, bytes) else json.dumps(value).encode())}
 
 
 @dataclass
@@ -110,11 +115,17 @@ class Job:
             self.world.agent_runs.append(self)
         return started
 
-    def finish(self, answer="The answer.", status="succeeded", changes=None, **more):
+    def finish(self, answer="The answer.", status="succeeded", changes=None, actions=None, **more):
+        """`actions` is what `actions.json` holds: its bytes, or a value to write as JSON."""
+        if actions is not None:
+            more["files"] = {"actions.json": sent_json(actions)}
         if changes:
             self.hand_in(changes)
         self.call("finish", {"status": status, "answer": answer, **more})
         self.exit("success" if status == "succeeded" else "failed")
+
+    def check_actions(self, actions):
+        return self.call("check-actions", sent_json(actions), token=self.brief["read_token"])[1]
 
     def exit(self, status):
         self.world.gitlab.set_pipeline_status(self.pipeline_id, status)

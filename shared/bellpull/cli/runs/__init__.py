@@ -101,6 +101,8 @@ def stop(options: StackOptions, given: RunId) -> None:
         raise BellpullError("It is too late: the agent has finished, and its changes are being committed.")
     if run.is_reviewing:
         raise BellpullError("It is too late: the agent has finished, and its review is being posted.")
+    if run.is_acting:
+        raise BellpullError("It is too late: the agent has finished, and its actions are being applied.")
     if run.outcome:
         raise BellpullError(f"The run has already ended: it is {run.status}.")
     status = (stack.store.runs.settle(run.id, stopped_by("an admin")) or run).status

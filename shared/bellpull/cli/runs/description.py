@@ -57,7 +57,7 @@ def _explanation(run: Run, state: State, result: str | FlowError | None) -> str:
     _, last_event = run.timeline[-1]
     if last_event.startswith("retry in"):
         return f"It is waiting out a fault, and will {last_event}"
-    if state in (State.PUBLISHING, State.REVIEWING, State.DELIVERING):
+    if state in (State.PUBLISHING, State.REVIEWING, State.ACTING, State.DELIVERING):
         return "The agent has answered, and the ending is being posted."
     if state is State.WAITING:
         return f"It waits for its turn: {AWAITED[run.waits_for or 'thread']}."

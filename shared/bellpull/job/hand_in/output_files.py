@@ -11,7 +11,7 @@ from bellpull.decoding import text_of
 from bellpull.job.hand_in.private_git import is_regular
 from bellpull.job.redaction import Secrets
 from bellpull.job_limits import MAX_LISTED_PATHS, REVIEW_FILE_BYTES
-from bellpull.job_protocol import FileProblem, ReviewBody
+from bellpull.job_protocol import FileProblem, ReviewBody, SentFileBody
 from bellpull.reasoning import without_reasoning
 
 OUTPUT_FOLDER = "output"
@@ -49,13 +49,22 @@ def review_files(job_folder: Path, secrets: Secrets) -> ReviewBody:
     """Return `findings.json` and `replies.json`, if the agent wrote them. The gateway parses them."""
     files: ReviewBody = {}
     for name in ("findings", "replies"):
-        max_bytes = REVIEW_FILE_BYTES[name]
         if file := find_output_file(job_folder, f"{name}.json"):
-            try:
-                files[name] = {"content": base64.b64encode(redacted_json(file, max_bytes, secrets)).decode()}
-            except BadOutputFile as error:
-                files[name] = {"problem": error.why}
+            files[name] = _sent_file(file, REVIEW_FILE_BYTES[name], secrets)
     return files
+
+
+def named_files(job_folder: Path, wanted: dict[str, int], secrets: Secrets) -> dict[str, SentFileBody]:
+    """Return those of the files that the brief names which the agent wrote. The gateway parses them."""
+    found = {name: find_output_file(job_folder, name) for name in wanted}
+    return {name: _sent_file(file, wanted[name], secrets) for name, file in found.items() if file}
+
+
+def _sent_file(file: Path, max_bytes: int, secrets: Secrets) -> SentFileBody:
+    try:
+        return {"content": base64.b64encode(redacted_json(file, max_bytes, secrets)).decode()}
+    except BadOutputFile as error:
+        return {"problem": error.why}
 
 
 def unused_files(job_folder: Path, secrets: Secrets, used: list[str]) -> list[str]:

@@ -44,7 +44,7 @@ def read_review(files: ReviewFiles, redact: Callable[[str], str]) -> HandedInRev
             return None
         complaints, entries = Complaints(name), None
         try:
-            entries = reader(documents(_content(name, file), redact, complaints), complaints)
+            entries = reader(documents(content_of(file, MAX_BYTES[name]), redact, complaints), complaints)
         except (Unreadable, ValidationError) as error:
             complaints.about_file(f"could not be read: {cause_of(error)}")
         problems.extend(complaints.sentences())
@@ -65,9 +65,9 @@ def read_review(files: ReviewFiles, redact: Callable[[str], str]) -> HandedInRev
     )
 
 
-def _content(name: str, file: SentFile) -> bytes:
+def content_of(file: SentFile, max_bytes: int) -> bytes:
     if file.problem == "unreadable":
         raise Unreadable("it is a link, a folder or some other thing than a file that the agent can read")
-    if file.problem or len(file.content) > MAX_BYTES[name]:
-        raise Unreadable(f"it is larger than {MAX_BYTES[name]:,} bytes")
+    if file.problem or len(file.content) > max_bytes:
+        raise Unreadable(f"it is larger than {max_bytes:,} bytes")
     return file.content

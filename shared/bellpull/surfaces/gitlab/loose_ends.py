@@ -21,7 +21,7 @@ def leaves_work(run: Run) -> bool:
     review, publication = run.review, run.publication
     if review and (review.listed or review.has_problems or review.has_news_of_repeats):
         return True
-    if run.review_parts and review is None:
+    if run.has_refused_actions or (run.review_parts and review is None):
         return True
     if publication is None or not publication.note:
         return False

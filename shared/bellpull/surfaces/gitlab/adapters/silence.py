@@ -11,7 +11,7 @@ def has_news(store: Store, run: Run) -> bool:
     An answer with no findings file may hold findings in prose, so it counts as news unless the agent answered
     only `NOTHING_NEW`.
     """
-    if run.publication and run.publication.note:
+    if run.action_parts or (run.publication and run.publication.note):
         return True
     final = store.final_checkpoints.get(run.id)
     if final and final.unused_files:

@@ -1,0 +1,49 @@
+"""What the ending says of a run's actions. It reads only the store, so it works while GitLab does not."""
+
+from bellpull.errors import shown
+from bellpull.markdown import code_span, neutralise, strip_invisible
+from bellpull.store.actions import ActionLog, ActionResult, ActionsTaken, Entry
+from bellpull.store.records import Run
+from bellpull.store.store import Store
+
+NOT_DONE = "is refused"
+MAYBE_DONE = "may or may not be done"
+_MAX_CAUSE_CHARACTERS = 500
+
+
+def refusal(entry: Entry, verdict: str, cause: Exception | str) -> str:
+    """Return one line on an action that is not known to be done in full."""
+    text = cause if isinstance(cause, str) else shown(cause)
+    line = " ".join(strip_invisible(text).split())[:_MAX_CAUSE_CHARACTERS]
+    return f"Action {entry.number} ({code_span(entry.kind)}) {verdict}: {line}"
+
+
+def summed_up(store: Store, run: Run) -> ActionsTaken:
+    results = _results(store, run)
+    return ActionsTaken(
+        done=sum(bool(each.done) for each in results), has_refusals=any(each.refusals for each in results)
+    )
+
+
+def report_of(store: Store, run: Run) -> str:
+    """Return inert Markdown that lists what was done, and what was refused and why."""
+    results = _results(store, run)
+    parts = [
+        _list("Done:", [each.done for each in results if each.done]),
+        _list("⚠️ Not done:", [line for each in results for line in each.refusals]),
+        *(each.details for each in results),
+    ]
+    return "\n\n".join(neutralise(part) for part in parts if part)
+
+
+def _results(store: Store, run: Run) -> list[ActionResult]:
+    handed_in, log = store.actions_of(run), store.action_logs.get(run.id) or ActionLog()
+    untried = [
+        refusal(entry, MAYBE_DONE if log.plan_parts and not place else NOT_DONE, "Every try broke off.")
+        for place, entry in enumerate(handed_in.entries[len(log.results) :])
+    ]
+    return [*log.results, ActionResult(refusals=(*untried, *handed_in.problems))]
+
+
+def _list(heading: str, lines: list[str]) -> str:
+    return "\n".join([heading, "", *(f"- {line}" for line in lines)]) if lines else ""

@@ -1,0 +1,46 @@
+"""Where an action may put the agent's words."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from bellpull.disclosure import Disclosure
+from bellpull.domain import Project
+from bellpull.store.launch import Launch
+
+CHAT, INTERNAL, ON_MERGE_REQUEST = {"answers_in_gitlab": False}, {"readers": "members"}, {"issue_id": None}
+PRIVATE, ALLOWED = {"visibility": "private"}, {"is_allowed": True}
+# Whether the item may be edited, and whether a new issue is confidential.
+CASES = {
+    "a note": ({}, True, False),
+    "a confidential issue": ({"is_hidden": True}, True, True),
+    "an internal note": (INTERNAL, False, True),
+    "a run that knows something confidential": ({"confidential": True}, False, True),
+    "an internal note on a merge request": (INTERNAL | ON_MERGE_REQUEST, False, True),
+    "an internal note on an issue that Guests read": (INTERNAL | PRIVATE, False, True),
+    "an internal note on a private merge request": (INTERNAL | PRIVATE | ON_MERGE_REQUEST, True, True),
+    "an internal note, where an admin allows it": (INTERNAL | ALLOWED, True, True),
+    "a chat": (CHAT, False, True),
+    "a chat and an internal project": (CHAT | {"visibility": "internal"}, False, True),
+    "a chat and a private project": (CHAT | PRIVATE, True, False),
+    "a chat, where an admin allows it": (CHAT | ALLOWED, True, False),
+    "members' merge requests": (ON_MERGE_REQUEST | {"members_only": ("merge_requests",)}, True, True),
+    "members' issues": ({"members_only": ("issues",)}, True, False),
+}
+
+
+def disclosure(visibility="public", members_only=(), is_hidden=False, is_allowed=False, **fields):
+    project = Project.model_construct(id=7, visibility=visibility, members_only=members_only)
+    launch = Launch.model_construct(project=project, **{"issue_id": 1, "answers_in_gitlab": True} | fields)
+    gitlab = SimpleNamespace(
+        project=lambda _: project, item=lambda *_: SimpleNamespace(confidential=is_hidden)
+    )
+    return Disclosure(
+        launch, SimpleNamespace(merged=SimpleNamespace(publish_private_actions=is_allowed)), gitlab
+    )
+
+
+@pytest.mark.parametrize(("run", "may_edit", "is_confidential"), CASES.values(), ids=CASES)
+def test_words_reach_no_wider_audience(run, may_edit, is_confidential):
+    judged = disclosure(**run)
+    assert (judged.words_in_item(), judged.new_issue_is_confidential()) == (may_edit, is_confidential)
