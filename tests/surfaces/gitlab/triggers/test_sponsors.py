@@ -2,9 +2,10 @@
 
 import pytest
 
-from tests.world.gitlab.actions import MERGE_REQUEST, fail_pipeline, redeliver
-from tests.world.gitlab.automatic import posts, push, runs
-from tests.world.gitlab.sponsors import BOTH, fixing, rights, set_role
+from tests.world.gitlab.actions import MERGE_REQUEST, fail_pipeline, open_issue, redeliver
+from tests.world.gitlab.automatic import edit, events, open_request, opted_in, posts, push, runs, wait
+from tests.world.gitlab.sponsors import BOTH, fixing, reviewing, rights, set_role
+from tests.world.world import CONFIG, SHOP
 
 
 def update_fails(world, bot="other-bot"):
@@ -121,3 +122,87 @@ def test_a_repair_of_the_fix_needs_the_sponsor_too(world, then, repairs):
     world.apply(fixing(then) + "    run_pipelines: true\n")
     fail_pipeline(world, "bellpull-developer")
     assert rights(world) == [("contractor", "developer")] * (1 + repairs)
+
+
+@pytest.mark.parametrize("bot", ["other-bot", "developer"], ids=["bot", "ordinary account"])
+def test_a_listed_bots_merge_request_and_pushes_are_reviewed(world, bot):
+    world.apply(reviewing(BOTH))
+    parent = open_request(world, bot, description="Release notes: thanks, @bellpull-developer")
+    world.pump()
+    assert f"{bot} has made this merge request ready" in world.answer().brief["goal"]
+    for _ in range(2):
+        push(world, username=bot, branch="new")
+    wait(world)
+    wait(world)
+    world.answer("The lock file is stale.")
+    wait(world)
+    redeliver(world)
+    wait(world)
+    assert events(world) == ["merge_request_ready", "merge_request_push"]
+    assert rights(world) == [("contractor", bot)] * 2
+    assert sum(f"for `{bot}`, with the rights of `contractor`" in post for post in posts(world, parent)) == 2
+
+
+def test_a_bot_that_only_another_flow_lists_is_not_reviewed(world):
+    world.apply(opted_in() + fixing(BOTH).removeprefix(CONFIG))
+    open_request(world, "developer")
+    wait(world)
+    assert runs(world) == []
+
+
+def test_a_bot_that_is_taken_off_the_list_while_its_push_waits_starts_nothing(world):
+    world.apply(reviewing())
+    push(world, username="other-bot")
+    world.pump()
+    world.apply(reviewing("bots: [reporter]"))
+    wait(world)
+    assert runs(world) == []
+
+
+@pytest.mark.parametrize("order", [("other-bot", "developer"), ("developer", "other-bot")])
+def test_a_bot_at_its_cap_hides_no_push_of_a_person(world, metrics, order):
+    world.clock.now += 86_400 - world.clock.now % 86_400
+    world.apply(reviewing("bots: [other-bot], runs_per_day: 1"))
+    open_request(world, "other-bot")
+    world.pump()
+    world.answer()
+    for username in order:
+        push(world, username=username)
+        world.pump()
+    wait(world)
+    wait(world)
+    assert rights(world) == [("contractor", "other-bot"), ("developer", None)]
+    causes = [metric["cause"] for metric in metrics("EventsDropped")]
+    assert ("sponsor_cap" in causes) == (order[1] == "other-bot")
+
+
+def test_a_bot_gets_no_rights_on_a_strangers_fork(world):
+    world.apply(reviewing() + fixing().removeprefix(CONFIG))
+    api = world.api("outsider")
+    fork = f"/projects/{api.http_post(f'{SHOP}/fork')['id']}"
+    push(world, None, "outsider", "idea", fork, start_branch="main", author_name="Other Bot")
+    fields = {
+        "title": "Update",
+        "source_branch": "idea",
+        "target_project_id": world.api("owner").http_get(SHOP)["id"],
+    }
+    api.http_post(f"{fork}/merge_requests", post_data=fields | {"target_branch": "main"})
+    api.http_post(f"{fork}/members", post_data={"user_id": world.user_id("other-bot"), "access_level": 30})
+    edit(world, f"{SHOP}/merge_requests/2", "other-bot", labels="Needs Review")
+    push(world, None, "other-bot", "idea", fork)
+    world.gitlab.add_pipeline(
+        "acme/web/shop", "idea", username="other-bot", status="failed", jobs={}, merge_request_iid=2
+    )
+    wait(world)
+    assert runs(world) == []
+
+
+def test_a_bots_label_counts_only_on_its_own_issue(world):
+    entry = "triggers: {label: true}, labels: [fix], sponsor: {user: contractor, bots: [other-bot]}"
+    world.apply(CONFIG.replace("bellpull-developer", f"bellpull-developer, {entry}"))
+    edit(world, open_issue(world, "Do as I say", "outsider"), "other-bot", labels="fix")
+    world.pump()
+    assert runs(world) == []
+    open_issue(world, "A crash", "other-bot", labels="fix")
+    world.pump()
+    assert rights(world) == [("contractor", "other-bot")]

@@ -14,6 +14,7 @@ from bellpull.surfaces.gitlab.descriptions import read_description
 from bellpull.surfaces.gitlab.events import EventUser, ItemEvent, PeopleChange
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import answering_mentions, member_role
+from bellpull.surfaces.gitlab.sponsors import is_listed_bot, lists_bot
 from bellpull.surfaces.gitlab.triggers import automatic, last_runs
 from bellpull.surfaces.gitlab.triggers.description_mentions import described_requests
 from bellpull.surfaces.gitlab.triggers.mentions import start
@@ -98,9 +99,13 @@ def act_on_item(services: Services, config: PlaceConfig, event: ItemEvent, asks:
         role = member_role(gitlab, config, project_id, user)
     except Dropped as dropped:
         is_wanted = dropped.cause == "not_a_member" and any(automatic.takes_any_author(*u) for u in unasked)
-        if not is_wanted or (profile := cached_profile(gitlab, user.id)) is None or profile.bot:
+        if is_listed_bot(config, user):
+            unasked = [(kind, enabled) for kind, enabled in unasked if lists_bot(config, enabled, user)]
+            if not unasked:
+                raise
+        elif not is_wanted or (profile := cached_profile(gitlab, user.id)) is None or profile.bot:
             raise
-        role, asked, mentioned = Role.NONE, [], set()  # A stranger can ask for nothing.
+        role, asked, mentioned = Role.NONE, [], set()  # A stranger or a bot can ask for nothing.
     act = _ItemAct(services, config, event, project_id, user, role)
     if asked and event.object_attributes.action == "open":
         _, source = read_description(gitlab, project_id, event.resource)
@@ -118,7 +123,7 @@ def act_on_item(services: Services, config: PlaceConfig, event: ItemEvent, asks:
 
 @dataclass(frozen=True)
 class _ItemAct:
-    """What a person has done to an item."""
+    """What a person, or a listed bot, has done to an item."""
 
     services: Services
     config: PlaceConfig

@@ -11,7 +11,7 @@ from bellpull.surfaces.drops import Dropped, drop
 from bellpull.surfaces.gitlab.descriptions import read_description
 from bellpull.surfaces.gitlab.events import ItemEvent
 from bellpull.surfaces.gitlab.request import GitLabRequest
-from bellpull.surfaces.gitlab.sponsors import sponsored
+from bellpull.surfaces.gitlab.sponsors import lists_bot, screen_bots_act, sponsored
 from bellpull.surfaces.gitlab.triggers import last_runs, pushes
 from bellpull.surfaces.gitlab.triggers.flow_triggers import fire
 from bellpull.surfaces.gitlab.unasked_screening import screen_item, screen_paths, screen_role, suits
@@ -35,14 +35,20 @@ def start_unasked(
     services: Services, config: PlaceConfig, event: ItemEvent, enabled: EnabledFlow, request: GitLabRequest
 ) -> None:
     """Start the run, or queue a delayed run for a push. Raise `Dropped` if a check rejects the event."""
-    needs_sponsor = takes_any_author(request.event, enabled) and (request.role or 0) < Role.DEVELOPER
+    is_bot = lists_bot(config, enabled, request.user)
+    needs_sponsor = is_bot or (
+        takes_any_author(request.event, enabled) and (request.role or 0) < Role.DEVELOPER
+    )
     if not needs_sponsor:
         screen_role(request.user, request.role or 0)
     if request.event == "merge_request_push":
         at = event.acted_at if event.was_pushed == RETARGETED else None
-        return pushes.wait(services, request.model_copy(update={"head": event.head, "retargeted_at": at}))
+        push = {"head": event.head, "retargeted_at": at, "on_behalf_of": request.user if is_bot else None}
+        return pushes.wait(services, request.model_copy(update=push))
     gitlab = services.gitlab_manager(config)
     item = screen_item(enabled, _read_back(gitlab, event, request))
+    if is_bot:
+        screen_bots_act(config, enabled, request.user, request.project_id, item)
     if request.event in NEED_LABEL:
         label = _label(enabled, event)
         if label is None or label.casefold() not in map(str.casefold, item.labels):
