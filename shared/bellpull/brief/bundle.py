@@ -31,6 +31,8 @@ class TriggerBundle(Record):
     has_read_confidential: bool = False
     """Whether the run is given the work of an agent that had read something confidential."""
     readers: Readers = "project"
+    item_digests: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
+    """A digest of the title and of the description that the goal quotes."""
     discussion_id: str | None = None
     """The GitLab thread that the goal quotes, so that it is not quoted again with the item's others."""
     request_url: str | None = None

@@ -82,10 +82,17 @@ def item_name(resource: Resource) -> str:
 
 
 def item_passage(resource: Resource, item: Item, project: str | None = None) -> Passage:
-    """Quote an item's title, state, branches and description. `project` is given if it is not the run's."""
+    """Quote an item's facts and its description. `project` is given if it is not the run's."""
     lines = [f"Title: {strip_invisible(item.title)}", f"State: {item.state}"]
     if item.source_branch:
         lines.append(strip_invisible(f"Branches: {item.source_branch} into {item.target_branch}"))
+    facts = {
+        "Author": item.author and item.author.username,
+        "Assignees": ", ".join(each.username for each in item.assignees),
+        "Labels": ", ".join(item.labels),
+        "Milestone": item.milestone and item.milestone.title,
+    }
+    lines += [strip_invisible(f"{name}: {value}") for name, value in facts.items() if value]
     option, place = (f" --project {project}", f" of {project}") if project else ("", "")
     more = f"`{AGENT_TOOL} {resource.kind.replace('_', '-')} {resource.iid}{option}` gives more."
     text = "\n".join([*lines, "", visible_ends(item.description or "", PARSED_CHARACTERS, more)])

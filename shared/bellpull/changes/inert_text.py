@@ -4,6 +4,7 @@ GitLab looks for closing words and markers in the raw text, so code is no shelte
 """
 
 import re
+from collections.abc import Collection
 
 from bellpull.changes.skip_ci import CI_MARKER
 from bellpull.markdown import neutralise, strip_invisible
@@ -15,6 +16,10 @@ _CLOSING_WORD = (
 # An issue of any project, a link of any scheme, or the key of an external tracker.
 _REFERENCE = r"(?:issues? +)?(?:[^\s#]*+#\d|[a-z][a-z0-9+.-]*+://|\[issue:|[a-z]\w++-\d)"
 _CLOSING = re.compile(rf"({_CLOSING_WORD})(:?) ++(?={_REFERENCE})", re.IGNORECASE)
+_ONE_CLOSED = r"[\w./-]*+#\d++|https?://[^\s,]++|[A-Z][A-Z0-9_]++-\d++"
+_ALL_CLOSED = re.compile(
+    rf"(?:(?:issues? +)?(?:{_ONE_CLOSED})(?: *+,? *+(?:and ++)?))++(?!(?i:{_REFERENCE}))"
+)
 # A whole sentence, since "unable to fix #1" and "Fixes #1 in part" promise nothing.
 _SENTENCE_START = r"(?:\A|\n\n|\n(?=(?-i:[A-Z])|[ *+-])|[.!?] |\()[ *_+-]{0,8}+"
 _STATEMENT = re.compile(
@@ -42,13 +47,19 @@ def tidied(text: str) -> str:
     return _TRAILER_LINE.sub("", strip_invisible("\n".join(text.splitlines()))).strip()
 
 
-def title(line: str) -> str:
+def title(line: str, closed: Collection[str] = ()) -> str:
     """Make a line safe as a title, without CI or draft markers, which Bellpull adds itself.
 
-    The result is empty if the line holds nothing else.
+    The result is empty if the line holds nothing else. It may still close the references in `closed`.
     """
     words = " ".join(CI_MARKER.sub(" ", strip_invisible(line)).split())
-    return _as_plain_text(_DRAFT.sub("", _AUTOSQUASH.sub(r"\1", words)))
+    return _as_plain_text(_DRAFT.sub("", _AUTOSQUASH.sub(r"\1", words)), closed)
+
+
+def draft_marker(line: str) -> str:
+    """Return what a title starts with to say that it is a draft, if anything."""
+    found = _DRAFT.match(line)
+    return found[0].strip() if found else ""
 
 
 def commit_body(text: str) -> str:
@@ -56,8 +67,21 @@ def commit_body(text: str) -> str:
     return re.sub(r"(?m)^/", " /", _as_plain_text(tidied(text)))
 
 
-def description(text: str) -> str:
-    return neutralise(_without_keywords(tidied(text)))
+def description(text: str, closed: Collection[str] = ()) -> str:
+    """Make a text safe as a description. It may still close the references in `closed`."""
+    return neutralise(_without_keywords(tidied(text), closed))
+
+
+def closed_references(text: str) -> set[str]:
+    """Return the references that a text surely closes, as it spells them."""
+    statements = re.finditer(rf"\b(?i:{_CLOSING_WORD}):? ++", text)
+    return {name for found in statements if found[0][1:].islower() for name in _named_after(found)}
+
+
+def _named_after(closing_word: re.Match[str]) -> list[str]:
+    """Return the references that follow a closing word, or none if one of them has an unusual form."""
+    listed = _ALL_CLOSED.match(closing_word.string, closing_word.end())
+    return [name.rstrip(".") for name in re.findall(_ONE_CLOSED, listed[0])] if listed else []
 
 
 def says_it_closes(text: str, project_path: str, project_url: str, number: int) -> bool:
@@ -72,13 +96,18 @@ def without_closing_line(text: str, number: int) -> str:
     return re.sub(rf"(?im)^{_CLOSING_WORD}:? +#{number}\.? *$\n?", "", text).strip()
 
 
-def _as_plain_text(text: str) -> str:
-    return _PING.sub(rf"\g<0>{_WORD_JOINER}", _without_keywords(text))
+def _as_plain_text(text: str, closed: Collection[str] = ()) -> str:
+    return _PING.sub(rf"\g<0>{_WORD_JOINER}", _without_keywords(text, closed))
 
 
-def _without_keywords(text: str) -> str:
+def _without_keywords(text: str, closed: Collection[str]) -> str:
+    def defused(found: re.Match[str]) -> str:
+        if closed and (named := _named_after(found)) and all(name in closed for name in named):
+            return found[0]
+        # GitLab's pattern needs a plain space before the reference. One stays after a colon, since
+        # a push rule may ask for a subject that starts with "fix: ".
+        return found[1] + (": " if found[2] else "") + _NO_BREAK_SPACE
+
     text = _SCAN_MARKER.sub(r"(\1)", CI_MARKER.sub(r"(\1)", text))
     text = _TRAILER_IN_LINE.sub(lambda found: found[1].replace("-", " "), text)
-    # GitLab's pattern needs a plain space before the reference. One stays after a colon, since
-    # a push rule may ask for a subject that starts with "fix: ".
-    return _CLOSING.sub(lambda found: found[1] + (": " if found[2] else "") + _NO_BREAK_SPACE, text)
+    return _CLOSING.sub(defused, text)

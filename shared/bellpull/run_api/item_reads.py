@@ -5,6 +5,7 @@ from itertools import accumulate, islice
 from typing import Any
 
 from bellpull.clients.gitlab.api import item_path
+from bellpull.clients.gitlab.labels import Label
 from bellpull.clients.gitlab.models import Discussion, Item, Note
 from bellpull.clients.gitlab.transport import suppress_refusal
 from bellpull.domain import Resource
@@ -87,6 +88,17 @@ def links(call: ReadCall) -> dict[str, Any]:
     return {"links": list(linked.values())} | _flag(parent)
 
 
+def labels(call: ReadCall) -> dict[str, Any]:
+    """List the labels of the project and of its groups, but for the archived."""
+    rows, following = call.page("/labels", search=call.query.search)
+    shown = [
+        {"name": strip_invisible(each.name), "description": strip_invisible((each.description or "")[:500])}
+        for each in map(Label.model_validate, rows)
+        if not each.archived
+    ]
+    return {"labels": shown, "next_page": following}
+
+
 def _one_thread(call: ReadCall, resource: Resource, thread_id: str) -> dict[str, Any]:
     discussion = call.access.gitlab.discussion(item_path(call.access.project.id, resource), thread_id)
     found = _shown(call, [discussion] if discussion else [])
@@ -120,7 +132,13 @@ def _flag(parent: Item) -> dict[str, Any]:
 def _summary(found: Item) -> dict[str, Any]:
     shown = found.model_dump(include={"iid", "state", "web_url", "confidential"})
     texts = found.model_dump(include={"title", "source_branch", "target_branch"}, exclude_none=True)
-    return shown | {name: strip_invisible(text) for name, text in texts.items()}
+    shown |= {name: strip_invisible(text) for name, text in texts.items()}
+    return shown | {
+        "author": found.author and found.author.username,
+        "assignees": [each.username for each in found.assignees],
+        "labels": list(map(strip_invisible, found.labels)),
+        "milestone": found.milestone and strip_invisible(found.milestone.title),
+    }
 
 
 def _thread(thread: ShownThread, notes: list[dict[str, Any]]) -> dict[str, Any]:

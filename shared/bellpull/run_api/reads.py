@@ -35,6 +35,7 @@ _KINDS = {
     "issue": _Kind("issues", "iid", item_reads.item),
     "issue_threads": _Kind("issues", "iid", item_reads.threads),
     "issue_links": _Kind("issues", "iid", item_reads.links),
+    "labels": _Kind("issues", None, item_reads.labels),
     "merge_requests": _Kind("merge_requests", None, item_reads.search),
     "merge_request": _Kind("merge_requests", "iid", item_reads.item),
     "merge_request_threads": _Kind("merge_requests", "iid", item_reads.threads),

@@ -118,6 +118,7 @@ class Subject:
             source_branch=branch or (self.item.source_branch if self.item else None),
             confidential=confidential or self.is_confidential,
             readers=readers,
+            item_digests=self.item.text_digests if self.item else {},
         )
 
 

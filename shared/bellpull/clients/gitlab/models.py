@@ -1,5 +1,6 @@
 """The fields of GitLab's API objects that Bellpull uses."""
 
+import hashlib
 from collections.abc import Collection
 from datetime import datetime
 
@@ -86,6 +87,10 @@ class DiffEnds(Record):
     head_sha: str | None = None
 
 
+class Milestone(Record):
+    title: str
+
+
 class Item(Record):
     """An issue or a merge request."""
 
@@ -100,6 +105,7 @@ class Item(Record):
     imported: bool = False
     draft: bool = False
     labels: tuple[str, ...] = ()
+    milestone: Milestone | None = None
     source_branch: str | None = None
     target_branch: str | None = None
     source_project_id: int | None = None
@@ -112,6 +118,18 @@ class Item(Record):
     @property
     def diff_base(self) -> str | None:
         return self.diff_refs.base_sha if self.diff_refs else None
+
+    @property
+    def texts(self) -> dict[str, str]:
+        """The title and the description, without the white space that GitLab drops at any update."""
+        return {
+            "title": self.title.strip(),
+            "description": (self.description or "").replace("\r", "").rstrip(),
+        }
+
+    @property
+    def text_digests(self) -> dict[str, str]:
+        return {name: hashlib.sha256(text.encode()).hexdigest()[:16] for name, text in self.texts.items()}
 
 
 class Version(Record):

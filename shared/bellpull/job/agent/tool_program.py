@@ -107,6 +107,8 @@ def _add_item_reads(commands: Any) -> None:
     _add_item_choice(
         _add_item_read(commands, "links", "the issues and merge requests that an item links or closes")
     )
+    labels = _add_read(commands, "labels", "the labels that the project can use", paged=True)
+    labels.add_argument("search", nargs="?", metavar="WORDS", help="in the name or the description")
 
 
 def _add_code_reads(commands: Any) -> None:
