@@ -1,6 +1,7 @@
 """From an empty stack and an Owner's token to a first answer, and replacing secrets afterwards."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -44,7 +45,7 @@ def test_setup_leads_to_a_first_answer_and_can_be_run_again(empty, command, prem
     assert is_answered(empty)
     assert ("hooks: group" in Path("bellpull.yaml").read_text()) == premium
     assert empty.services.config("acme/web/shop").merged.resolve_threads
-    assert sorted(empty.secrets["GitLabSecret"]["tokens"]) == NAMES
+    assert sorted(empty.secrets["GitLabSecret"]["tokens"]) == [*NAMES, "crew-triage"]
     secrets = json.dumps(empty.secrets)
     assert "sandbox-owner" not in secrets
     assert not any(token in result.output for token in empty.secrets["GitLabSecret"]["tokens"].values())
@@ -384,3 +385,28 @@ def test_a_push_rule_that_the_workspace_inherits_is_named_and_removing_it_works(
 def test_the_plan_warns_of_a_group_that_keeps_jobs_out(empty, set_up, setting, words):
     empty.api("owner").http_put("/groups/acme", post_data=setting)
     assert words in set_up("--dry-run").stderr
+
+
+def test_a_rerun_with_an_earlier_releases_file_makes_the_triage_account_only_once_it_is_named(empty, command):
+    earlier = gitlab_plan._FIRST_FILE.format(
+        prefix="crew", agent="codex", group="acme", hooks="group", root_on_kubernetes="true"
+    )
+    triage = "      triage/v1: {service_account: crew-triage}\n"
+    for text, names in [(earlier, NAMES), (earlier + triage, [*NAMES, "crew-triage"])]:
+        Path("bellpull.yaml").write_text(text)
+        assert command(*SETUP, "--yes", **OWNER).exit_code == 0
+        assert sorted(empty.secrets["GitLabSecret"]["tokens"]) == names
+
+
+def test_a_stranger_with_the_triage_accounts_name_does_not_stop_the_setup(empty, command):
+    empty.gitlab.add_user("crew-triage")
+    assert command(*SETUP, "--yes", **OWNER).exit_code == 0
+    assert "triage" not in Path("bellpull.yaml").read_text()
+
+
+def test_the_new_files_lines_on_triage_work_as_they_say(empty, command):
+    assert command(*SETUP, "--yes", **OWNER).exit_code == 0
+    assert not empty.stack.configuration().at("acme/web/shop").consumer("triage/v1")
+    text = re.sub(r"# To have .*`(.*)`\n.*", r"\1", Path("bellpull.yaml").read_text())
+    assert not empty.apply(text.replace("YOUR_NAME", "owner")).warnings
+    assert list(empty.stack.configuration().at("acme/web/shop").answering("issue_opened")) == ["crew-triage"]

@@ -26,6 +26,10 @@ def token_variable(username: str) -> str:
     return "GITLAB_TOKEN_" + re.sub(r"\W", "_", username).upper()
 
 
+def _given_token(username: str) -> str:
+    return os.environ.get(token_variable(username), "").strip()
+
+
 def _variables(names: list[str]) -> str:
     return "\n".join(f"  {name}: {token_variable(name)}" for name in names)
 
@@ -69,6 +73,17 @@ class Accounts:
             raise BellpullError(self._advice(lacking))
         return [step for steps in planned.values() for step in steps if step]
 
+    def can_add(self, name: str, beside: str) -> bool:
+        """Return whether an optional account can be had with no more work for the Owner.
+
+        Whoever gives the token of the account `beside` has made the accounts by hand.
+        """
+        if _given_token(name):
+            return True
+        if _given_token(beside) or self._service_accounts is None:
+            return False
+        return name in self._service_accounts or not self._is_taken(name)
+
     def email_steps(self, settings: Defaults) -> Iterator[SetupStep]:
         """Yield the steps that set the service accounts' e-mail addresses.
 
@@ -98,7 +113,7 @@ class Accounts:
 
         `None` stands for what only a person can do.
         """
-        if given := os.environ.get(token_variable(name), "").strip():
+        if given := _given_token(name):
             if problem := inspect_token(self.stack.gitlab_with(given, self.ca_bundle), name).problem:
                 raise BellpullError(f"{token_variable(name)}: {problem}")
             if given != stored:

@@ -68,6 +68,14 @@ groups:
       software_development:
         service_account: {prefix}-developer
 """
+# The flow is left off, since it costs a run for each new issue and needs a sponsor.
+_TRIAGE = """\
+      triage/v1:
+        service_account: {prefix}-triage
+        triggers: {{issue_opened: true}}
+        # To have new issues triaged, put this in place of the line below: `sponsor: {{user: YOUR_NAME}}`
+        enabled: false
+"""
 
 
 def read_certificates(path: Path) -> str:
@@ -103,8 +111,9 @@ class GitLabSetup:
         self.warnings += [f"{each.detail} {each.fix}" for each in barriers(self.owner, self.group)]
         is_paid = self.owner.fires_group_hooks(group_id)
         on_trial = bool((self.owner.find(f"/namespaces/{group_id}") or {}).get("trial"))
+        accounts = Accounts(self.stack, self.owner, group_id, self.ca_bundle, on_trial)
         # A group webhook stays listed when a trial ends, but never fires again.
-        settings, names, hooked, configuring = self._configuration(is_paid and not on_trial)
+        settings, names, hooked, configuring = self._configuration(accounts, is_paid and not on_trial)
         self._check_hooks(hooked, is_paid=is_paid, on_trial=on_trial)
         steps = []
         if lacks_run_token_key(self.stack):
@@ -112,7 +121,6 @@ class GitLabSetup:
         if self.ca_bundle and self.ca_bundle != self.stack.gitlab.ca_bundle:
             store = partial(self.stack.update_secret, "GitLabSecretArn", {"ca_bundle": self.ca_bundle})
             steps.append(SetupStep("Store the private authority's certificates", store))
-        accounts = Accounts(self.stack, self.owner, group_id, self.ca_bundle, on_trial)
         steps += accounts.steps(names, replace=replace_tokens)
         steps += accounts.email_steps(settings)
         steps += self._manager_steps(group_id, settings.manager_account)
@@ -183,7 +191,9 @@ class GitLabSetup:
         paths = [path.lower() for path, scope in scopes.items() if scope.hooks == "group"]
         return [path for path in paths if path.partition("/")[0] == self.group]
 
-    def _configuration(self, has_group_hooks: bool) -> tuple[Defaults, list[str], list[str], list[SetupStep]]:
+    def _configuration(
+        self, accounts: Accounts, has_group_hooks: bool
+    ) -> tuple[Defaults, list[str], list[str], list[SetupStep]]:
         """Return the settings to use, their accounts, the groups with webhooks, and the storing steps."""
         if self.file.exists():
             require_known_to_stack(self.stack, source := load(self.file))
@@ -197,7 +207,8 @@ class GitLabSetup:
             hooked = self._with_group_hooks(stored.scopes)
             return stored.settings, sorted(stored.settings.account_ids), hooked, []
         else:
-            text = _FIRST_FILE.format(
+            has_triage = accounts.can_add(f"{self.prefix}-triage", beside=f"{self.prefix}-developer")
+            text = (_FIRST_FILE + (_TRIAGE if has_triage else "")).format(
                 prefix=self.prefix,
                 agent=self.agent,
                 group=self.group,
