@@ -10,6 +10,7 @@ from pathlib import Path
 
 import botocore.session
 import pytest
+import tzdata
 from botocore.model import ServiceModel
 
 import build_layer
@@ -90,3 +91,10 @@ def test_botocore_finds_the_same_endpoints_in_the_trimmed_list(region, tmp_path)
     lean.get_component("data_loader").search_paths.insert(0, str(tmp_path))
     assert endpoints(lean) == endpoints(botocore.session.Session())
     assert lean.get_available_regions("s3") == []
+
+
+def test_the_layer_brings_its_own_time_zones(tmp_path):
+    """`zoneinfo` falls back on the package `tzdata`, which no module imports by name."""
+    assert re.search(r"(?m)^tzdata==", (SHARED / "requirements.txt").read_text())
+    (tmp_path / "tzdata").symlink_to(Path(tzdata.__file__).parent)
+    assert [path for pattern in build_layer.UNUSED for path in tmp_path.glob(pattern)] == []

@@ -4,18 +4,19 @@ import json
 import sys
 import time
 from collections.abc import Collection, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from bellpull.catalog import due_times
 from bellpull.catalog.config import Config
 from bellpull.catalog.enablement import ancestry
 from bellpull.catalog.index import INDEX, UNFINISHED, index_of, is_unfinished, stored_index
 from bellpull.catalog.problems import ConfigError, Finding, Problem, quoted
-from bellpull.catalog.view import SETTINGS, documents, load_whole, scope_path
-from bellpull.cli.config import lookup
+from bellpull.catalog.view import SETTINGS, documents, load_whole, schedule_name, scope_path
+from bellpull.cli.config import lookup, schedule_lookup
 from bellpull.cli.config.changes import ConfigChange, Write, difference, ordered_writes
 from bellpull.cli.config.checks import people
 from bellpull.cli.config.file import DEFAULT_FILE, ConfigFile, load, parse
@@ -40,6 +41,8 @@ class Plan:
     changes: list[ConfigChange]
     warnings: list[Problem]
     groups: tuple[str, ...] = ()
+    next_times: dict[str, list[str]] = field(default_factory=dict)
+    """Each schedule's next three times, in its own zone."""
 
 
 def apply(
@@ -126,12 +129,22 @@ def _plan(stack: Stack, source: ConfigFile) -> Plan:
         *lookup.unknown_accounts(config, ids),
         *lookup.unknown_people(config, user_ids),
         *lookup.unknown_paths(*_unchecked_entries(stack, config, changes), gitlab),
+        *schedule_lookup.owners_that_are_bots(config, user_ids, gitlab),
+        *schedule_lookup.wrong_projects(config, _changed_schedules(changes), gitlab),
         *_oversized(source, ordered_writes(changes)),
     ]
     if errors:
         raise ConfigError(source.locate(errors))
     warnings = sorted(source.warnings + source.locate(lookup.missing_tokens(config, tokens)))
-    return Plan(changes, warnings, tuple(config.groups))
+    next_times = {
+        name: [due_times.shown(schedule, due) for due in due_times.next_times(schedule, time.time())]
+        for name, schedule in config.schedules.items()
+    }
+    return Plan(changes, warnings, tuple(config.groups), next_times)
+
+
+def _changed_schedules(changes: list[ConfigChange]) -> list[str]:
+    return [name for change in changes if change.after and (name := schedule_name(change.name))]
 
 
 def _unchecked_entries(
@@ -152,6 +165,7 @@ def _oversized(source: ConfigFile, writes: list[Write]) -> Iterator[Finding]:
         if size > MAX_DOCUMENT_BYTES:
             path = name.partition(":")[2]
             section = "projects" if path in source.config.projects else "groups"
+            section = "schedules" if schedule_name(name) else section
             what = "The top-level settings" if name == SETTINGS else f"The settings of {quoted(path or name)}"
             yield (
                 (section, path) if path else (),
@@ -205,6 +219,8 @@ def _show(plan: Plan) -> None:
         for line in change.lines():
             typer.secho(_printable(line), fg=_COLOURS.get(line[0]))
         typer.echo()
+    for name, times in plan.next_times.items():
+        typer.echo("\n  ".join([f"The schedule {name} runs next at:", *times]))
     for warning in plan.warnings:
         typer.secho(f"{warning.file}:{warning.line}: warning: {warning.message}", fg="yellow", err=True)
 
@@ -227,4 +243,4 @@ def _report(plan: Plan, dry_run: bool) -> dict[str, Any]:
         "applied": not dry_run,
         "changes": [{"action": change.action, **asdict(change)} for change in plan.changes],
         "warnings": list(map(asdict, plan.warnings)),
-    }
+    } | ({"next_times": plan.next_times} if plan.next_times else {})

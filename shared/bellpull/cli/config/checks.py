@@ -15,6 +15,11 @@ from bellpull.cli.config.environment_checks import (
     images_are_outside_the_workspace,
 )
 from bellpull.cli.config.model_checks import header_secrets_are_out_of_reach, models_have_one_price
+from bellpull.cli.config.schedule_checks import (
+    schedules_are_small_enough,
+    schedules_have_their_flows,
+    schedules_have_times,
+)
 from bellpull.errors import FlowError
 from bellpull.trigger_table import AUTOMATIC, NEED_LABEL
 
@@ -248,6 +253,9 @@ ERRORS: list[Check] = [
     limits_are_on_top_level_groups,
     people_are_not_accounts,
     clients_flows_exist,
+    schedules_have_times,
+    schedules_have_their_flows,
+    schedules_are_small_enough,
     own_flows_have_their_own_names,
     enablements_fit_their_flows,
     each_event_starts_one_flow,

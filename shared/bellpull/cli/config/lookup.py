@@ -13,7 +13,7 @@ from bellpull.cli.output import counted
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.transport import segment, suppress_refusal
 
-_CHECK = "Check the path, and that the manager account is a Maintainer of its top-level group."
+CHECK_PATH = "Check the path, and that the manager account is a Maintainer of its top-level group."
 _PAGE_SIZE = 100
 _LOOK_UPS_A_PAGE = 10  # About what a page of projects costs GitLab.
 
@@ -49,14 +49,14 @@ def unknown_paths(groups: Sequence[str], projects: Sequence[str], gitlab: GitLab
         if "/" in path and gitlab.project(path):
             yield ("groups", path), f"{quoted(path)} is a project. Move it under `projects`."
         else:
-            yield ("groups", path), f"GitLab shows no group {quoted(path)}. {_CHECK}"
-    listed = _listed(projects, gitlab)
+            yield ("groups", path), f"GitLab shows no group {quoted(path)}. {CHECK_PATH}"
+    listed = listed_paths(projects, gitlab)
     for path in counted([path for path in projects if path not in listed], "Looking up projects"):
         project = gitlab.project(path)
         if project is None and _is_group(gitlab, path):
             yield ("projects", path), f"{quoted(path)} is a group. Move it under `groups`."
         elif project is None:
-            yield ("projects", path), f"GitLab shows no project {quoted(path)}. {_CHECK}"
+            yield ("projects", path), f"GitLab shows no project {quoted(path)}. {CHECK_PATH}"
         elif project.path.lower().startswith(f"{path}-deletion_scheduled-"):
             yield ("projects", path), f"{quoted(path)} has been deleted."
         elif project.path.lower() != path:
@@ -64,7 +64,7 @@ def unknown_paths(groups: Sequence[str], projects: Sequence[str], gitlab: GitLab
             yield ("projects", path), f"{quoted(path)} has moved. Write {quoted(project.path)}."
 
 
-def _listed(projects: Sequence[str], gitlab: GitLab) -> set[str]:
+def listed_paths(projects: Sequence[str], gitlab: GitLab) -> set[str]:
     """List the project paths of each top-level group where a listing is cheaper than single look-ups."""
     found: set[str] = set()
     for group, wanted in Counter(path.partition("/")[0] for path in projects).items():
