@@ -94,6 +94,7 @@ def assemble(run: SettledRun, environment: EnvironmentSettings) -> Brief:
         agent=live_check.agent_for(run.bundle.live_check, _agent_settings(config, launch)),
         environment=environment,
         place_settings=_place_settings(config),
+        item_digests=run.bundle.item_digests,
         quotes_confidential=draft.quotes_confidential,
         quoted_issues=draft.quoted_issues,
         asks_for_merge_request=asks_for_merge_request(launch, config),

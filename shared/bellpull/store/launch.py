@@ -151,6 +151,8 @@ class Brief(Record):
     """The threads of the request's item whose notes the goal quotes, with the request's own."""
     thread_digests: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
     """A digest of each such thread as it was read, so that a later note is not resolved unseen."""
+    item_digests: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
+    """A digest of the item's title and of its description, so that a later edit is not overwritten."""
     quotes_confidential: bool = False
     """Whether the goal quotes something confidential from another item of the task."""
     quoted_issues: tuple[tuple[int, int], ...] = ()
