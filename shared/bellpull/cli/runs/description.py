@@ -74,6 +74,7 @@ def details(store: Store, run: Run) -> dict[str, Any]:
     final, last = store.final_checkpoints.get(run.id), store.last_checkpoints.get(run.id)
     state, commands = stage_of(run).state, store.commands_of(run.id)
     return summary(run) | {
+        "on_behalf_of": (run.request.get("on_behalf_of") or {}).get("username"),
         "state": state,
         "waits_for": run.waits_for,
         "flow": launch and f"{launch.workflow_definition} ({launch.flow_config_id} {launch.flow_version})",
@@ -110,6 +111,8 @@ def as_text(described: dict[str, Any]) -> str:
         "models": "; ".join(_use_in_words(name, use) for name, use in (described["models"] or {}).items()),
         "isolation": _ISOLATION.get(described["isolation"]),
     }
+    if described["on_behalf_of"]:
+        described["user"] += " (the sponsor, whose rights were used)"
     long = {
         "progress": "Latest progress",
         "commands": "Commands that the agent ran",
