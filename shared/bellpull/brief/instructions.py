@@ -21,7 +21,7 @@ _HANDING_IN = """\
 Leave your changes in the working tree, committed or not. You cannot push: they become one commit,
 which is offered as a merge request. To settle a conflict, merge the target branch from `origin`. To
 change another branch, switch to it. History is never rewritten: a rebase is committed as a merge of the
-target branch, so call it a merge."""
+target branch, so call it a merge. If you are asked for separate commits, say that there can be only one."""
 
 _CHANGES = {
     "nothing": "Do not change any file. Changes would be refused.",
@@ -35,7 +35,11 @@ the style of the project's commit subjects, then what changed and why, for a rev
 merge request and the commit's message. If you add to a merge request, describe only what you add.
 Fill in the project's template if you are shown one, without its comments and quick actions. Write
 "Closes #N" only if the change settles the issue that you were asked in. Whoever can see the
-repository will read it, so put nothing confidential in it."""
+repository will read it, so put nothing confidential in it. The file is not used if you change no file, and
+it never changes the title or description of an existing merge request or issue."""
+
+_EDITING = " To change those, use the action `edit`."
+_NOT_EDITING = " You cannot change those here: if you are asked to, say so and offer the text."
 
 _ASKING = """\
 If you cannot go on without an answer from the person, write one short question to
@@ -159,7 +163,7 @@ def instructions_for(flow: FlowConfig, launch: Launch, config: PlaceConfig) -> s
     changes = _CONFIDENTIAL if is_withheld and launch.may_change != "nothing" else _CHANGES[launch.may_change]
     parts = [flow.instructions.strip(), _GROUND_RULES, *_about_the_start(launch), changes]
     if asks_for_merge_request(launch, config):
-        parts.append(_DESCRIBING)
+        parts.append(_DESCRIBING + (_EDITING if "edit" in launch.may_do else _NOT_EDITING))
     if launch.is_plan:
         parts.append(_PLANNING)
     elif flow.review:

@@ -3,6 +3,7 @@
 import hashlib
 from typing import NamedTuple
 
+from bellpull.catalog.enablement import nearest_enablements
 from bellpull.catalog.flows import Flow, FlowConfig, packaged_configs
 from bellpull.catalog.view import PlaceConfig
 from bellpull.domain import User
@@ -25,6 +26,17 @@ class ResolvedFlow(NamedTuple):
 
 
 def resolve_flow(config: PlaceConfig, name: str, *, version: str | None, user: User | None) -> ResolvedFlow:
+    """Return the flow as it runs in this place: its version, with the `may_change` of its entry."""
+    resolved, entry = (
+        _choose_version(config, name, version, user),
+        nearest_enablements(config.scopes).get(name),
+    )
+    if entry is None or entry.may_change is None:
+        return resolved
+    return resolved._replace(config=resolved.config.model_copy(update={"may_change": entry.may_change}))
+
+
+def _choose_version(config: PlaceConfig, name: str, version: str | None, user: User | None) -> ResolvedFlow:
     """Choose the version of a flow to run.
 
     A rollout flag wins, then the version asked for, then the newest under the pin, then the default.

@@ -54,7 +54,7 @@ def _way_out(run: Run) -> str:
         return "No setting allows changes in the workspace project."
     if launch.is_plan:
         return "It is only a plan: tell me to go ahead."
-    if run.request.get("may_change_ci") is False:
+    if launch.may_change == "code" and run.request.get("may_change_ci") is False:
         return "A repair may change CI files only if the run that it repairs had `may_change: code_and_ci`."
     flow = (
         launch.flow_config_id

@@ -53,6 +53,8 @@ class Enablement(Section):
     """For the `label` trigger: adding any of these starts the flow."""
     exclude: Exclusions = Exclusions.model_construct()
     sponsor: Sponsor | None = None
+    may_change: MayChange | None = None
+    """What the agent may change here, instead of what the flow says. `code_and_ci` includes CI files."""
     may_do: list[ActionName] | None = None
     """The actions that the agent may take here, instead of the flow's own. `[]` allows none."""
 

@@ -10,6 +10,7 @@ from bellpull.catalog.flows import BUILT_IN, CUSTOM_REFERENCE, Flow, catalog
 from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.problems import Finding, Location, quoted, suggestion
 from bellpull.catalog.versions import newest_under
+from bellpull.cli.config.change_checks import wider_changes_are_explained
 from bellpull.cli.config.environment_checks import (
     codebuild_can_give_the_environment,
     images_are_outside_the_workspace,
@@ -269,6 +270,7 @@ WARNINGS: list[Check] = [
     commands_have_plain_punctuation,
     header_secrets_are_out_of_reach,
     labels_and_exclusions_have_an_effect,
+    wider_changes_are_explained,
 ]
 
 
