@@ -6,6 +6,7 @@ MAX_REQUEST_CHARACTERS = 16_384
 WORKSPACE_NAME = "bellpull-workspace"
 AGENT_TOOL = "bellpull-tool"
 PROGRESS_MARKER = "<!-- bellpull:progress:"
+STANDING_ISSUE_MARKER = "<!-- bellpull:schedule:"
 AT_SIGN = r"@|&commat;|&#0*64;|&#[xX]0*40;"
 """A pattern for each way in which Markdown can spell the start of a mention."""
 NOTHING_NEW = "NOTHING NEW"

@@ -18,9 +18,10 @@ def test_every_registered_adapter_has_a_driver(helpdesk_example, chatroom_exampl
     """A push is no request, and gets no acknowledgement. `tests/surfaces/gitlab/triggers/test_pushes.py` has its contract.
 
     So it is with a new issue, in `test_new_issues.py` beside it.
-    Nor can a person ask for a live check, which `tests/cli/test_live_check.py` covers.
+    Nor can a person ask for a live check, which `tests/cli/test_live_check.py` covers,
+    or for a schedule's turn, which `tests/surfaces/schedule` does.
     """
-    assert ADAPTERS.keys() - {"gitlab_push", "gitlab_new_issue", "gitlab_check"} == DRIVERS.keys()
+    assert ADAPTERS.keys() - {"gitlab_push", "gitlab_new_issue", "gitlab_check", "schedule"} == DRIVERS.keys()
 
 
 @with_deliveries

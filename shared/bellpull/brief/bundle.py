@@ -41,6 +41,8 @@ class TriggerBundle(Record):
     """Whether an event started the run, and no request. Such runs have an hourly limit of their own."""
     on_behalf_of: User | None = None
     """The author or bot whose act started the run, if `current_user` is only its sponsor."""
+    is_scheduled: bool = False
+    """Whether it is one of the many runs of a schedule's turn, which wait for as long as that takes."""
     quiet: bool = False
     """Whether the run has no acknowledgement, and is to leave no comment if it finds nothing new."""
     may_change_ci: bool = True

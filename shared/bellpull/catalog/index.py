@@ -5,6 +5,7 @@ from collections.abc import Collection
 from pydantic import Field
 
 from bellpull.catalog.enablement import ancestry
+from bellpull.catalog.read_once import read_documents
 from bellpull.catalog.view import WholeConfig, load_whole
 from bellpull.domain import Record
 from bellpull.store.config import ConfigStore
@@ -57,7 +58,7 @@ def with_project_hooks(config: WholeConfig) -> list[str]:
 
 
 def stored_index(store: ConfigStore) -> ConfigIndex | None:
-    document = store.get_many([INDEX]).get(INDEX)
+    document = read_documents(store, [INDEX]).get(INDEX)
     return None if document in (None, UNFINISHED) else ConfigIndex.model_validate(document)
 
 

@@ -8,6 +8,7 @@ from bellpull.catalog.config import DEFAULT_BRANCH_PREFIX
 from bellpull.catalog.view import PlaceConfig
 from bellpull.changes import inert_text
 from bellpull.changes.handed_in import Changes
+from bellpull.constants import STANDING_ISSUE_MARKER
 from bellpull.disclosure import Disclosure, InRepository
 from bellpull.job_limits import MAX_MERGE_REQUEST_CHARACTERS
 from bellpull.store.publications import Naming, TextSource
@@ -52,7 +53,11 @@ def name(disclosure: Disclosure, config: PlaceConfig, run: Run, changes: Changes
         branch = f"{DEFAULT_BRANCH_PREFIX}{run.id[:12]}"
     assignees = {person.id for person in issue.assignees} if issue else set()
     return Naming(
-        title=title, branch=branch, source=source, is_assigned=launch.service_account.id in assignees
+        title=title,
+        branch=branch,
+        source=source,
+        is_assigned=launch.service_account.id in assignees,
+        keeps_issue_open=issue is not None and STANDING_ISSUE_MARKER in (issue.description or ""),
     )
 
 
@@ -77,7 +82,9 @@ def propose(disclosure: Disclosure, run: Run, naming: Naming, changes: Changes, 
     if len(first_line) > _MAX_TITLE:
         text = f"{first_line}\n\n{text}"
     closing, says_so = "", False
-    if number := launch.issue_id:
+    if launch.issue_id and naming.keeps_issue_open:
+        text = inert_text.without_closing_line(text, launch.issue_id)
+    elif number := launch.issue_id:
         project = launch.project
         says_so = inert_text.says_it_closes(f"{first_line}\n{text}", project.path, project.web_url, number)
         if says_so or naming.is_assigned:

@@ -103,6 +103,14 @@ def remember(store: Store, run: Run, branch: str, opened: Item, separation: Sepa
         store.thread_work.put(key, own)
 
 
+def adopt(store: Store, issue: Resource, work: ThreadBranch) -> None:
+    """Make a merge request part of an issue's task, and that task's branch unless it has one."""
+    task_key = store.tasks.key_of(work.project_id, issue)
+    store.tasks.attach(work.project_id, work.merge_request_id, task_key)
+    own = store.thread_work.get(key := _task_branch_key(task_key))
+    store.thread_work.replace(key, own, own or work)  # Writing it again keeps it from expiring.
+
+
 def find_start(gitlab: GitLab, project: Project, resource: Resource | None, branch: str | None) -> Start:
     """Choose where a run starts if it continues nothing. `branch` is the one that the request names."""
     if project.uses_sha256:

@@ -15,6 +15,7 @@ THREAD#gitlab:...   Also the question that waits for a person's reply
 THREAD#item:...     The runs that left unfinished work on an item. Outside GitLab, the thread has this row
 THREAD#review:...   Which run may have an account's drafts on a merge request, and what its reviews said
 THREAD#todos:...    How far an account's to-dos have been read, or why they could not be
+THREAD#schedule:... A schedule's last turn, and its standing issue and failures in each project
 THREAD#note:...     A note that was dropped
 THREAD#check:...    The request of `bellpull doctor --live`
 TRIGGERS#project    The project's flow triggers

@@ -27,6 +27,8 @@ class Naming(Record):
     """Where the description comes from: the agent's file, the agent's answer, or the changed paths."""
     is_assigned: bool
     """Whether the issue that was asked about is assigned to the account."""
+    keeps_issue_open: bool = False
+    """Whether it is a schedule's standing issue, which no merge closes."""
     separation: Separation | None = None
 
 

@@ -22,6 +22,7 @@ from bellpull.store.review_locks import ReviewLocks
 from bellpull.store.review_memory import ReviewMemory
 from bellpull.store.run_row import run_key
 from bellpull.store.runs import Runs
+from bellpull.store.schedules import Schedules
 from bellpull.store.table import RETENTION, DocumentRow, Table
 from bellpull.store.tasks import Tasks
 from bellpull.store.thread_facts import LastRun, Push, StopTarget, ThreadSubjects
@@ -74,6 +75,7 @@ class Store:
         )
         self.threads = Threads(table, clock)
         self.tasks = Tasks(rows, clock)
+        self.schedules = Schedules(rows, clock)
         self.questions = Documents(rows, clock, OpenQuestion, question_key, QUESTION_SECONDS)
         self.review_locks = ReviewLocks(table, clock)
         self.review_texts = Documents(

@@ -14,6 +14,7 @@ class QueueTicket(Record):
     project_path: str
     user_id: int
     unasked: bool
+    is_scheduled: bool = False
     task_line: str | None = None
     """The task in which the run takes a turn. `None` for a run that changes no code."""
     hour: int

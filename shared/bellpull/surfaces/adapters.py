@@ -6,6 +6,7 @@ from bellpull.surfaces.gitlab.adapters.check import GitLabCheckAdapter
 from bellpull.surfaces.gitlab.adapters.new_issue import GitLabNewIssueAdapter
 from bellpull.surfaces.gitlab.adapters.note import GitLabNoteAdapter
 from bellpull.surfaces.gitlab.adapters.push import GitLabPushAdapter
+from bellpull.surfaces.schedule.adapter import ScheduleAdapter
 from bellpull.surfaces.slack.adapter import SlackAdapter
 from bellpull.surfaces.teams.adapter import TeamsAdapter
 from bellpull.surfaces.webhook.adapter import WebhookAdapter
@@ -18,6 +19,7 @@ __all__ = [
     "GitLabNewIssueAdapter",
     "GitLabNoteAdapter",
     "GitLabPushAdapter",
+    "ScheduleAdapter",
     "SlackAdapter",
     "TeamsAdapter",
     "WebhookAdapter",

@@ -12,6 +12,7 @@ ADAPTER_MODULES = {
     "gitlab_new_issue": "gitlab.adapters.new_issue",
     "gitlab_note": "gitlab.adapters.note",
     "gitlab_push": "gitlab.adapters.push",
+    "schedule": "schedule.adapter",
     "slack": "slack.adapter",
     "teams": "teams.adapter",
     "webhook": "webhook.adapter",

@@ -23,9 +23,12 @@ def _began(hour: int) -> datetime:
 def hourly_counter(ticket: QueueTicket) -> str:
     """Return the name of the counter of a person's runs in an hour.
 
-    Runs that start by themselves are counted apart, so that pushes use up nobody's requests.
+    Runs that start by themselves are counted apart, so that pushes use up nobody's requests. So are
+    those of schedules, which can fill the hours of a whole day.
     """
     name = f"hourly#{ticket.group}#{ticket.user_id}#{ticket.hour}"
+    if ticket.is_scheduled:
+        return f"{name}#scheduled"
     return f"{name}#unasked" if ticket.unasked else name
 
 

@@ -102,6 +102,7 @@ def _ask_surface(attempt: Attempt, thread: ThreadLine) -> tuple[TriggerBundle, Q
         project_path=project.path,
         user_id=bundle.current_user.id,
         unasked=bundle.unasked,
+        is_scheduled=bundle.is_scheduled,
         task_line=task_key if task_key and _takes_turns(services, bundle) else None,
         hour=int(services.clock() // 3600),
     )

@@ -17,6 +17,9 @@ from bellpull.trigger.attempt import Attempt
 from bellpull.trigger.waking import wake
 
 LONGEST_WAIT = 12 * 3600
+"""A scheduled run waits for longer if need be. Its project gets no further run meanwhile, so none pile up."""
+SCHEDULED_BEHIND = 50
+"""With this many automatic runs in a group's line, a scheduled one waits for the next hour, outside it."""
 _ASK_LATER = "Ask again later. If this happens often, ask whoever runs Bellpull to raise `{}`."
 _GROUP_IS_FULL = Wording(
     f"I can't take this now: {MAX_WAITING} requests are waiting in this group.",
@@ -57,7 +60,7 @@ def wait(attempt: Attempt, ticket: QueueTicket, awaited: Awaited) -> None:
     """Give the lease back until the run is woken. The thread is told only when the waiting begins."""
     services, now, known = attempt.services, attempt.services.clock(), attempt.run.wait
     since = known.since if known and known.awaited == awaited else now
-    left = since + LONGEST_WAIT - now
+    left = LONGEST_WAIT if ticket.is_scheduled else since + LONGEST_WAIT - now
     if left <= 0 and awaited in _TOO_LONG:
         raise FlowError(Reason.LIMIT_REACHED, wording=_TOO_LONG[awaited])
     is_new = known is None or known.awaited != awaited
@@ -101,6 +104,8 @@ def _take_hour(attempt: Attempt, ticket: QueueTicket) -> bool:
         services.store.counters.give_back(limits.hourly_counter(ticket), run_id)
         ticket = ticket.model_copy(update={"hour": hour})
         attempt.lease.record(None, ticket=ticket)
+    if ticket.is_scheduled and len(services.store.places.get(ticket.group).unasked) >= SCHEDULED_BEHIND:
+        return False
     most = services.config(ticket.project_path).limits.runs_per_person_per_hour
     return services.store.counters.take(limits.hourly_counter(ticket), run_id, most)
 

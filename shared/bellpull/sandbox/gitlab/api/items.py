@@ -38,6 +38,15 @@ def edit_issue(call: Call) -> Json:
     return views.item(call.gitlab, call.one(call.project().issues, "issue"))
 
 
+@routes.on("DELETE", ISSUE)
+def delete_issue(call: Call) -> None:
+    issue = call.issue()
+    role = issue.project.role_of(call.user)
+    if role not in (AccessLevel.PLANNER, AccessLevel.OWNER) and not (role and issue.author == call.user):
+        raise forbidden()
+    del issue.project.issues[issue.iid]
+
+
 @routes.on("POST", f"{ISSUE}/move")
 def move_issue(call: Call) -> Json:
     return _copy(call, is_move=True)
