@@ -45,20 +45,23 @@ KINDS: Mapping[str, Kind] = {
     ),
     "create_issue": Kind(
         cap=5,
-        least_role=Role.DEVELOPER,
+        # A Guest can open an issue, but can neither read nor link a confidential one.
+        least_role=Role.PLANNER,
         for_agent='`{"action": "create_issue", "title": "…", "description": "…", "labels": ["…"]}` opens an '
-        "issue in this project.",
+        "issue in this project, linked to this item. Labels are optional, and must exist.",
     ),
     "close_as_duplicate": Kind(
         cap=1,
-        least_role=Role.DEVELOPER,
-        for_agent='`{"action": "close_as_duplicate", "of": 12}` closes this issue as a duplicate of another.',
+        least_role=Role.REPORTER,  # A Planner cannot close an incident.
+        for_agent='`{"action": "close_as_duplicate", "of": 12}` closes this issue, and links it to the one '
+        "of this project that it repeats. Its author must be able to read that one.",
         on=("issue",),
     ),
     "request_review": Kind(
         cap=1,
         least_role=Role.DEVELOPER,
-        for_agent='`{"action": "request_review", "users": ["…"]}` asks up to three members for a review.',
+        for_agent='`{"action": "request_review", "users": ["…"]}` adds up to three members as reviewers, by '
+        "user name.",
         on=("merge_request",),
     ),
 }
