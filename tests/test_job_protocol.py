@@ -38,7 +38,7 @@ MODELS = {
 # The gateway keeps these for itself, or takes them from the job of an earlier release.
 ONLY_IN_MODEL = {
     handed_in.Changes: {"files", "shown_patch"},
-    launch.Brief: {"thread_ids", "thread_digests", "quotes_confidential", "quoted_issues"},
+    launch.Brief: {"thread_ids", "thread_digests", "item_digests", "quotes_confidential", "quoted_issues"},
     launch.KeptFile: {"parts"},
 }
 TYPES = {name: each for name, each in vars(protocol).items() if is_typeddict(each)}

@@ -32,7 +32,9 @@ KINDS: Mapping[str, Kind] = {
         cap=1,
         least_role=Role.DEVELOPER,
         for_agent='`{"action": "edit", "title": "…", "description": "…"}` replaces the title, the whole '
-        "description, or both.",
+        "description, or both. Leave out the field that stays. If the quoted description is cut, read all of "
+        "it first. Draft state, CI markers and Bellpull's own lines stay by themselves. It can mention "
+        "nobody, and close no further issue.",
         on=("issue", "merge_request"),
         writes_in_item=True,
     ),
@@ -40,7 +42,7 @@ KINDS: Mapping[str, Kind] = {
         cap=1,
         least_role=Role.DEVELOPER,
         for_agent='`{"action": "label", "add": ["…"], "remove": ["…"]}` changes up to five labels, which '
-        "must exist.",
+        "must exist: `bellpull-tool labels` lists them. A label that starts a flow is refused.",
         on=("issue", "merge_request"),
     ),
     "create_issue": Kind(

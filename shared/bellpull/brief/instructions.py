@@ -64,8 +64,8 @@ The command `{AGENT_TOOL}` reads more from GitLab, as far as the person who aske
     {AGENT_TOOL} threads --merge-request 12 --unresolved
     {AGENT_TOOL} issue 5 --project group/other
 
-It also has `issues WORDS`, `merge-requests WORDS`, `merge-request N`, `links`, `diff` and `file`: see
-`{AGENT_TOOL} --help`. Where quoted material says [cut: ...], read the rest if it may matter."""
+It also has `issues WORDS`, `merge-requests WORDS`, `merge-request N`, `links`, `labels`, `diff` and `file`:
+see `{AGENT_TOOL} --help`. Where quoted material says [cut: ...], read the rest if it may matter."""
 
 _FINDINGS = f"""\
 Write your findings to $BELLPULL_OUTPUT_DIR/findings.json, which is outside the repository. Each becomes a

@@ -7,6 +7,7 @@ from typing import Any
 
 from bellpull.brief.goal import EARLIER_ANSWER, EARLIER_REQUEST, compose, item_name, item_passage
 from bellpull.catalog.view import EnabledFlow, PlaceConfig
+from bellpull.changes.item_digests import text_digests
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Item, Profile
 from bellpull.constants import MAX_REQUEST_CHARACTERS
@@ -118,7 +119,7 @@ class Subject:
             source_branch=branch or (self.item.source_branch if self.item else None),
             confidential=confidential or self.is_confidential,
             readers=readers,
-            item_digests=self.item.text_digests if self.item else {},
+            item_digests=text_digests(self.item) if self.item else {},
         )
 
 

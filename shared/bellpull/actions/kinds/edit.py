@@ -2,9 +2,12 @@
 
 import re
 
+from pydantic import Field
+
 from bellpull.actions.base import BaseAction, Done, NotDone, Plan, Scene
 from bellpull.actions.stored_commands import refuse_stored_commands
 from bellpull.changes import inert_text
+from bellpull.changes.item_digests import text_digests
 from bellpull.changes.skip_ci import CI_MARKER, without_marker
 from bellpull.clients.gitlab.models import Item
 from bellpull.markdown import fenced, neutralise
@@ -23,7 +26,7 @@ _OWN_PART = re.compile(
 
 
 class Action(BaseAction):
-    title: str | None = None
+    title: str | None = Field(default=None, max_length=1_000)
     description: str | None = None
 
     def check(self, scene: Scene) -> Plan:
@@ -40,7 +43,7 @@ class Action(BaseAction):
             if text is None:
                 continue
             try:
-                if given and given[name] != item.text_digests[name]:
+                if given and given[name] != text_digests(item)[name]:
                     raise _changed_meanwhile(name)
                 new[name] = write(text, item)
             except NotDone as refusal:
@@ -77,9 +80,6 @@ def _changed_meanwhile(name: str) -> NotDone:
 
 def _title(text: str, item: Item) -> str:
     """Return the title to save. A merge request stays a draft or ready, and CI stays held back or not."""
-    too_long = NotDone(f"A title can have {MAX_TITLE} characters, with its markers.")
-    if len(text) > 2 * MAX_TITLE:
-        raise too_long
     words = inert_text.title(text, _closed_by(item))
     if not words:
         raise NotDone("The title is empty.")
@@ -87,7 +87,7 @@ def _title(text: str, item: Item) -> str:
     draft = inert_text.draft_marker(item.title if item.source_branch else text)
     title = " ".join(filter(None, [draft, words, _ci_marker(item.title)]))
     if len(title) > MAX_TITLE:
-        raise too_long
+        raise NotDone(f"A title can have {MAX_TITLE} characters, with its markers.")
     return title
 
 
@@ -96,12 +96,14 @@ def _description(text: str, item: Item) -> str:
     if max(size(text), size(old)) > MAX_DESCRIPTION_BYTES:
         raise NotDone(f"The old description and the new can have {MAX_DESCRIPTION_BYTES:,} bytes each.")
     # Anybody can write lines that look like Bellpull's, so what is kept is made inert too.
-    own = neutralise("\n\n".join(_OWN_PART.findall(old))) if item.source_branch else ""
+    own = neutralise(without_marker("\n\n".join(_OWN_PART.findall(old))))
     words, marker = _OWN_PART.sub("", inert_text.tidied(text)), _ci_marker(old)
     if closing := re.match(r"Closes #(\d+)\n", own):
         words = inert_text.without_closing_line(words, int(closing[1]))
     words = inert_text.description(without_marker(words) if marker else words, closed)
-    return "\n\n".join(filter(None, [words, "" if marker in own else marker, own])).rstrip()
+    if not words:
+        raise NotDone("The description is empty. Leave the field out to keep the old one.")
+    return "\n\n".join(filter(None, [words, marker, own])).rstrip()
 
 
 def _closed_by(item: Item) -> set[str]:

@@ -1,6 +1,5 @@
 """The fields of GitLab's API objects that Bellpull uses."""
 
-import hashlib
 from collections.abc import Collection
 from datetime import datetime
 
@@ -126,10 +125,6 @@ class Item(Record):
             "title": self.title.strip(),
             "description": (self.description or "").replace("\r", "").rstrip(),
         }
-
-    @property
-    def text_digests(self) -> dict[str, str]:
-        return {name: hashlib.sha256(text.encode()).hexdigest()[:16] for name, text in self.texts.items()}
 
 
 class Version(Record):
