@@ -21,6 +21,11 @@ from bellpull.cli.config.schedule_checks import (
     schedules_have_their_flows,
     schedules_have_times,
 )
+from bellpull.cli.config.sponsor_checks import (
+    sponsors_and_bots,
+    sponsors_are_not_listed_bots,
+    sponsors_have_an_effect,
+)
 from bellpull.errors import FlowError
 from bellpull.trigger_table import AUTOMATIC, NEED_LABEL
 
@@ -55,12 +60,7 @@ def people(config: Config) -> Iterator[tuple[Location, str]]:
         yield ("whatsapp", "users", user_id), name
     for client, settings in config.webhook_clients.items():
         yield ("webhook_clients", client, "user"), settings.user
-    for at, scope in scopes(config):
-        for reference, enablement in scope.flows.items():
-            if sponsor := enablement.sponsor:
-                here = (*at, "flows", reference, "sponsor")
-                yield (*here, "user"), sponsor.user
-                yield from (((*here, "bots", index), bot) for index, bot in enumerate(sponsor.bots))
+    yield from sponsors_and_bots(config)
     for name, schedule in config.schedules.items():
         yield ("schedules", name, "user"), schedule.user
 
@@ -69,7 +69,8 @@ def people_are_not_accounts(config: Config) -> Iterator[Finding]:
     accounts = config.account_names
     for at, name in people(config):
         if name in accounts:
-            yield at, f"{quoted(name)} is one of Bellpull's own accounts. Name the user whose rights apply."
+            fix = "Take it off the list." if at[-2] == "bots" else "Name the user whose rights apply."
+            yield at, f"{quoted(name)} is one of Bellpull's own accounts. {fix}"
 
 
 def clients_flows_exist(config: Config) -> Iterator[Finding]:
@@ -253,6 +254,8 @@ ERRORS: list[Check] = [
     images_are_outside_the_workspace,
     limits_are_on_top_level_groups,
     people_are_not_accounts,
+    sponsors_are_not_listed_bots,
+    sponsors_have_an_effect,
     clients_flows_exist,
     schedules_have_times,
     schedules_have_their_flows,

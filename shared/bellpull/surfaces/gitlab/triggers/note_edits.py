@@ -8,6 +8,7 @@ from bellpull.clients.gitlab.models import Discussion, Note
 from bellpull.domain import User, run_id_for
 from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.screening import Mention
+from bellpull.surfaces.gitlab.sponsors import is_listed_bot
 from bellpull.surfaces.gitlab.thread import marker
 from bellpull.surfaces.policy import cached_profile
 
@@ -30,7 +31,8 @@ def screen_edit(
         raise Dropped("edited", "A command counts only in a new note.")
     if editor and editor != note.author.id:
         profile = cached_profile(gitlab, editor)
-        if profile is None or profile.bot or editor in config.settings.account_ids.values():
+        is_bot = profile is None or profile.bot or is_listed_bot(config, profile)
+        if is_bot or editor in config.settings.account_ids.values():
             raise Dropped("bot", "A bot made the edit, and bots get no reply.")
     own = config.settings.account_ids.values()
     accounts = [
