@@ -4,6 +4,7 @@ import pytest
 
 from bellpull.cli.config.file import parse
 from tests.world.changes.publishing import BOT, NEW, made, opened
+from tests.world.gitlab.new_issues import SPONSOR, open_issue, triaged
 from tests.world.world import CONFIG, WORKSPACE
 
 CI = {".gitlab-ci.yml": b"test: {script: 'true'}\n", "more.md": b"3.14\n"}
@@ -65,11 +66,20 @@ def test_a_plan_and_the_workspace_still_change_nothing(world):
         (with_entry("code_and_ci"), "start no pipeline"),
         (with_entry("code_and_ci", more="run_pipelines: true, "), "before anybody has read it"),
         (with_entry("code", flow="sast_fp_detection/v1"), "any file but CI files"),
+        (with_entry("code", flow="triage/v1"), "never changes files"),
         (with_entry("code"), None),
         (with_entry("code_and_ci", flow="fix_pipeline/v1"), None),
     ],
-    ids=["ci", "ci that runs", "code", "its own", "its own ci"],
+    ids=["ci", "ci that runs", "code", "triage", "its own", "its own ci"],
 )
 def test_apply_says_what_a_wider_entry_allows(text, said):
     found = [str(each) for each in parse(text, "bellpull.yaml").warnings if "This lets" in str(each)]
     assert [said in each for each in found] == ([True] if said else [])
+
+
+def test_a_triage_still_changes_nothing(world, shop):
+    world.apply(triaged(f"{SPONSOR}, may_change: code_and_ci"))
+    issue = open_issue(world, "developer")
+    world.answer(changes=CI)
+    notes = [note["body"] for note in world.api("owner").http_get(f"{issue}/notes")]
+    assert opened(shop) == [] and any("No setting allows changes in a triage" in note for note in notes)

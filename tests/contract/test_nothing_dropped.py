@@ -39,6 +39,13 @@ def test_a_real_job_with_a_description_a_misnamed_file_and_no_change(world, tmp_
     assert "Not used from the agent's output folder: `finding.json`. " in answer
 
 
+def test_a_spare_description_does_not_spoil_an_edit(world):
+    thread = world.ask(f"{BOT} update the title", parent=MERGE_REQUEST)
+    world.answer(actions=[{"action": "edit", "title": "Better"}], unused_files=["merge_request.md"])
+    status, answer = thread.posts()
+    assert status.startswith("✅") and "output folder: `merge_request.md`" in answer
+
+
 @pytest.mark.parametrize("status", ["succeeded", "failed"])
 def test_the_names_of_unused_files_are_redacted_and_stay_text(world, status):
     thread = world.ask()

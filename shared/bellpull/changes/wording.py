@@ -52,15 +52,14 @@ def _way_out(run: Run) -> str:
     launch = run.launched
     if launch.project.is_workspace:
         return "No setting allows changes in the workspace project."
+    if launch.steered_by:
+        return "No setting allows changes in a triage, or in a run that a sponsor backs on an issue."
     if launch.is_plan:
         return "It is only a plan: tell me to go ahead."
     if launch.may_change == "code" and run.request.get("may_change_ci") is False:
         return "A repair may change CI files only if the run that it repairs had `may_change: code_and_ci`."
-    flow = (
-        launch.flow_config_id
-        if launch.workflow_definition == CUSTOM_REFERENCE
-        else launch.workflow_definition
-    )
+    is_custom = launch.workflow_definition == CUSTOM_REFERENCE
+    flow = launch.flow_config_id if is_custom else launch.workflow_definition
     value = "code`, or `code_and_ci` for CI files too," if launch.may_change == "nothing" else "code_and_ci`"
     return (
         f"Whoever runs Bellpull can allow it with `may_change: {value} "

@@ -251,13 +251,13 @@ def _fitted_question(question: str) -> str:
     return f"{question[: MAX_QUESTION_CHARACTERS - 1]}…" if is_long else question
 
 
-def _without_changes(run: Run, result: Result, detail: str) -> Publication | None:
-    """Tell of a success whose changes never arrived, or that describes a change and made none."""
+def _without_changes(run: Run, result: Result, detail: str, *, has_actions: bool) -> Publication | None:
+    """Tell of a success whose changes never arrived, or that describes a change and did nothing."""
     if result.reason or run.change_parts:
         return None
     if detail:
         return lost(detail)
-    return ONLY_WORDS if any(map(_is_description, result.unused_files)) else None
+    return ONLY_WORDS if not has_actions and any(map(_is_description, result.unused_files)) else None
 
 
 def _is_description(name: str) -> bool:
@@ -300,7 +300,7 @@ def finish(services: Services, run: Run, result: Result) -> None:
         # Redact before cutting: a secret that is cut in half would no longer be recognised.
         redact = Redactor(services).redact
         detail = redact(result.detail or "")[:_MAX_DETAIL_CHARACTERS]
-        loss = _without_changes(run, result, detail)
+        loss = _without_changes(run, result, detail, has_actions=action_parts > 0)
         final = Checkpoint(
             text=_fitted(redact(result.answer)),
             log_tail=redact(result.log_tail)[-MAX_LOG_TAIL_CHARACTERS:],

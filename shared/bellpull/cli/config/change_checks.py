@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from bellpull.catalog.config import Config
 from bellpull.catalog.enablement import scopes_at
-from bellpull.catalog.flows import catalog
+from bellpull.catalog.flows import TRIAGE, catalog
 from bellpull.catalog.problems import Finding, quoted
 
 _CI_FILES = (
@@ -24,7 +24,9 @@ def wider_changes_are_explained(config: Config) -> Iterator[Finding]:
                     continue
                 own = flows[name].configs()[flows[name].flow_version].may_change
                 at = (section, path, "flows", name, "may_change")
-                if entry.may_change == "code_and_ci" and own != "code_and_ci":
+                if name == TRIAGE and entry.may_change not in (None, "nothing"):
+                    yield at, "This lets it do nothing more: a triage never changes files."
+                elif entry.may_change == "code_and_ci" and own != "code_and_ci":
                     when = _AT_ONCE if _runs_pipelines(config, path) else _HELD_BACK
                     yield at, _CI_FILES.format(flow=quoted(name)) + when
                 elif entry.may_change == "code" and own == "nothing":
