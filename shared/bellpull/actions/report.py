@@ -36,6 +36,14 @@ def report_of(store: Store, run: Run) -> str:
     return "\n\n".join(neutralise(part) for part in parts if part)
 
 
+def changes_beyond_labels(store: Store, run: Run) -> str:
+    """Return inert Markdown that lists only what was done, but for labels, which the item shows itself."""
+    paired = zip(store.actions_of(run).entries, _results(store, run), strict=False)
+    done = [result for entry, result in paired if result.done and entry.kind != "label"]
+    parts = [_list("Done:", [each.done for each in done]), *(each.details for each in done)]
+    return "\n\n".join(neutralise(part) for part in parts if part)
+
+
 def _results(store: Store, run: Run) -> list[ActionResult]:
     handed_in, log = store.actions_of(run), store.action_logs.get(run.id) or ActionLog()
     untried = [

@@ -169,7 +169,8 @@ def instructions_for(flow: FlowConfig, launch: Launch, config: PlaceConfig) -> s
     elif flow.review:
         parts.append(_FINDINGS)
     parts += _about_actions(launch)
-    parts.append(_ASKING)
+    if not (launch.steered_by and launch.quiet):  # No reply to a triage starts a run.
+        parts.append(_ASKING)
     parts.append(_READING)
     if launch.steered_by:
         parts.append(_STEERED)

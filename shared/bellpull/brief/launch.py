@@ -151,8 +151,8 @@ class _Plan:
 
 
 def _steering_author(bundle: TriggerBundle) -> User | None:
-    """Return whose rights bound a sponsored run on an issue, or any triage, whatever the settings say."""
-    if bundle.on_behalf_of and _number(bundle, "issue"):
+    """Return whose rights bound a sponsored run on a new issue, or any triage, whatever the settings say."""
+    if bundle.on_behalf_of and (bundle.additional_context or {}).get("event") == "issue_opened":
         return bundle.on_behalf_of
     return bundle.current_user if bundle.flow_reference == TRIAGE else None
 

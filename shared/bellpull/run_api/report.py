@@ -34,6 +34,7 @@ from bellpull.run_api.released_jobs import code_of_sentence
 from bellpull.run_api.step_causes import explained_step
 from bellpull.runners.base import JOB_CANCELLED
 from bellpull.services import Services
+from bellpull.store.actions import ONLY_ACTIONS
 from bellpull.store.checkpoints import Checkpoint, SetupFailure
 from bellpull.store.commands import CommandRecord
 from bellpull.store.publications import Publication
@@ -47,7 +48,6 @@ _PROGRESS_PAUSE = 5
 _MAX_DETAIL_CHARACTERS = 500
 _SETUP_TAIL_CHARACTERS = 800
 _ONLY_A_QUESTION = "I need an answer before I can go on."
-_ONLY_ACTIONS = "The agent handed in actions, and wrote no summary."
 _AFTER_A_PLAN = "Shall I go ahead with this plan?"
 _BAD_QUESTION = {
     "unreadable": "The agent's `question.md` is not posted: it is no readable file of UTF-8 text.",
@@ -242,7 +242,7 @@ def _with_actions(services: Services, run: Run, result: Result) -> tuple[Result,
     if not (actions.entries or actions.problems):
         return result, 0
     if result.reason == Reason.NO_RESPONSE and actions.entries:
-        result = result.model_copy(update={"answer": _ONLY_ACTIONS})
+        result = result.model_copy(update={"answer": ONLY_ACTIONS})
     return result, services.store.handed_in_actions.put(run.id, actions.model_dump_json().encode())
 
 

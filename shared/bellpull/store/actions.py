@@ -4,6 +4,9 @@ from typing import Any
 
 from bellpull.domain import Record
 
+ONLY_ACTIONS = "The agent handed in actions, and wrote no summary."
+"""Stored as the answer of such a run."""
+
 
 class Entry(Record):
     """An action that is well formed, and within the flow's `may_do` and its kind's cap."""

@@ -10,6 +10,12 @@ def triaged(more=SPONSOR, flow="triage/v1"):
     return f"{CONFIG}      {flow}: {entry}\n"
 
 
+def comments(world, issue):
+    """What Bellpull's accounts wrote there, without GitLab's own notes."""
+    notes = [note for thread in world.threads(issue) for note in thread.notes() if not note["system"]]
+    return [note["body"] for note in notes if note["author"]["username"].startswith("bellpull")]
+
+
 def open_issue(world, username="outsider", project=SHOP, **fields):
     """Open an issue, deliver its webhook, and return its path."""
     world.clock.now += 1

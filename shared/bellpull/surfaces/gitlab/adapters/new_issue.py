@@ -1,11 +1,13 @@
 """The `gitlab_new_issue` adapter: a run on a new issue, which leaves one comment at most."""
 
-from bellpull.constants import NOTHING_NEW
 from bellpull.markdown import neutralise
+from bellpull.store.actions import ONLY_ACTIONS
+from bellpull.store.checkpoints import Checkpoint
 from bellpull.surfaces.gitlab.adapters.note import GitLabNoteAdapter
+from bellpull.surfaces.gitlab.adapters.silence import says_nothing
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
 from bellpull.surfaces.gitlab.thread import quiet_key
-from bellpull.trigger import Callbacks, FlowError, Receipt, Run, TriggerBundle
+from bellpull.trigger import Callbacks, FlowError, Reason, Receipt, Run, TriggerBundle
 
 
 class GitLabNewIssueAdapter(GitLabNoteAdapter):
@@ -31,18 +33,24 @@ class GitLabNewIssueAdapter(GitLabNoteAdapter):
             self._comment_once(callback_context, neutralise(text))
 
     def _comment(self, run: Run, message: str) -> str:
-        """Return what there is to say. A stranger gets the agent's words, without Bellpull's warnings."""
-        final = self.services.store.final_checkpoints.get(run.id)
-        if final is None:
-            return ""
-        question = final.question if run.has_question else ""
-        if final.text.strip(' \r\n.*_`"').upper() == NOTHING_NEW:
-            return question
-        return f"{final.text.rstrip()}\n\n{question}".rstrip() if run.launched.on_behalf_of else message
+        """Return what there is to say. Only a Developer is told Bellpull's own warnings and refusals."""
+        store = self.services.store
+        final = store.final_checkpoints.get(run.id) or Checkpoint(text="")
+        answer = "" if says_nothing(final.text) or final.text == ONLY_ACTIONS else final.text.strip()
+        has_losses = run.has_refused_actions or run.change_parts or final.unused_files
+        if not run.launched.on_behalf_of and (answer or has_losses):
+            return message
+        done = ""
+        if run.action_parts:
+            from bellpull.actions.report import changes_beyond_labels  # As in `trigger/results.py`.
+
+            done = changes_beyond_labels(store, run)
+        parts = (answer, done, final.question if run.has_question else "")
+        return "\n\n".join(neutralise(part) for part in parts if part)
 
     def on_flow_failed(
         self, callback_context: ThreadContext, error: FlowError, workflow: Run | None = None
     ) -> None:
         """Tell only a Developer, and only of a job's failure. Nobody asked, so nothing is refused."""
-        if workflow and not workflow.launched.on_behalf_of:
+        if workflow and not workflow.launched.on_behalf_of and error.reason != Reason.NO_RESPONSE:
             super().on_flow_failed(callback_context, error, workflow)

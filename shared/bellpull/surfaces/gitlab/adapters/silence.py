@@ -1,4 +1,4 @@
-"""Whether a run that a push started has anything to say."""
+"""Whether a run that nobody waits for has anything to say."""
 
 from bellpull.constants import NOTHING_NEW
 from bellpull.store.records import Run
@@ -21,4 +21,8 @@ def has_news(store: Store, run: Run) -> bool:
             return True
         if handed_in.has_findings_file:
             return False
-    return final is None or final.text.strip(' \r\n.*_`"').upper() != NOTHING_NEW
+    return final is None or not says_nothing(final.text)
+
+
+def says_nothing(answer: str) -> bool:
+    return answer.strip(' \r\n.*_`"').upper() == NOTHING_NEW

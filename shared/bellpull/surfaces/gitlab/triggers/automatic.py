@@ -36,6 +36,8 @@ def start_unasked(
 ) -> None:
     """Start the run, or queue a delayed run for a push. Raise `Dropped` if a check rejects the event."""
     is_bot = lists_bot(config, enabled, request.user)
+    if is_bot and request.event == "issue_opened":
+        raise Dropped("bot", "A bot's new issue starts nothing, even if a sponsor lists the bot.")
     needs_sponsor = is_bot or (
         takes_any_author(request.event, enabled) and (request.role or 0) < Role.DEVELOPER
     )

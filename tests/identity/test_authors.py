@@ -1,0 +1,155 @@
+"""A run that an issue's author steers has no more than that author has, whatever its flow says."""
+
+import pytest
+
+from bellpull.domain import Project, Role
+from bellpull.identity.authors import reads_at_home
+from tests.world.gitlab.automatic import posts
+from tests.world.gitlab.new_issues import SPONSOR, open_issue, triaged
+from tests.world.jobs.real import run_real_job
+from tests.world.run_api import VAULT, deploy_tokens, started
+from tests.world.world import SHOP
+
+ALL_KINDS = "may_do: [label, edit, create_issue, close_as_duplicate, request_review]"
+OWN_FLOW = "flows: {own: {instructions: Look., may_change: code_and_ci}}\n"
+
+
+def member(world, username, role, project=VAULT):
+    fields = {"user_id": world.user_id(username), "access_level": role}
+    world.api("owner").http_post(f"{project}/members", post_data=fields)
+
+
+def private_shop(world, role=Role.GUEST):
+    world.apply(triaged())
+    member(world, "outsider", role, SHOP)
+    world.api("owner").http_put(SHOP, post_data={"visibility": "private"})
+
+
+@pytest.mark.parametrize(
+    ("visibility", "closed", "feature", "role", "reads"),
+    [
+        ("private", (), "repository", Role.PLANNER, False),
+        ("private", (), "repository", Role.REPORTER, True),
+        ("private", (), "repository", Role.NONE, False),
+        ("internal", (), "repository", Role.NONE, True),
+        ("internal", (), "repository", Role.GUEST, False),
+        ("public", (), "repository", Role.NONE, True),
+        ("public", (), "repository", Role.GUEST, True),
+        ("public", ("repository",), "repository", Role.NONE, False),
+        ("public", (), "builds", Role.NONE, False),
+    ],
+)
+def test_what_an_author_reads_in_the_issues_project(visibility, closed, feature, role, reads):
+    project = Project(id=1, path="a/b", web_url="", clone_url="", visibility=visibility, members_only=closed)
+    assert reads_at_home(project, role, feature, Role.REPORTER) is reads
+
+
+@pytest.mark.parametrize(
+    ("flow", "author", "is_bounded"),
+    [("own", "outsider", True), ("own", "developer", False), ("triage/v1", "developer", True)],
+)
+def test_the_entry_cannot_widen_a_sponsored_run_or_a_triage(world, flow, author, is_bounded):
+    place = "projects: {acme/web/shop: {environment: {setup: make, install: apk, services: [redis]}}}\n"
+    config = triaged(f"{SPONSOR}, {ALL_KINDS}", flow) + OWN_FLOW + place
+    world.apply(config.replace('"true"', '"true", isolate: true, pass_variables: [NPM_TOKEN]'))
+    open_issue(world, author)
+    job = started(world)
+    settled, brief = world.workflow(job.run_id).launch, job.brief
+    given = [brief["agent"]["pass_variables"], brief["environment"]["setup"], settled.environment.services]
+    assert list(map(bool, given)) == [not is_bounded] * 3
+    assert (brief["environment"]["install"], brief["context"]["requested_by"]) == ("apk", author)
+    assert (settled.may_change == "nothing") == is_bounded
+    assert (settled.may_do == ("label", "edit", "close_as_duplicate")) == is_bounded
+
+
+def test_an_outsiders_run_reads_what_is_public_and_its_own_confidential_issue(world):
+    world.apply(triaged())
+    hidden = {"title": "Broken too", "confidential": True}
+    world.api("other-bot").http_post(f"{SHOP}/issues", post_data=hidden)
+    world.api("owner").http_post(f"{SHOP}/issues/1/notes", post_data={"body": "Among us.", "internal": True})
+    open_issue(world, confidential=True)
+    job = started(world)
+    assert sorted(issue["iid"] for issue in job.read("issues")[1]["issues"]) == [1, 3]
+    assert job.read("issue?iid=1")[1]["newest_notes"] == []
+    assert job.read("file?path=README.md")[0] == 200
+    for query in ("issue?iid=2", "issues?project=acme/vault", "file?project=acme/vault&path=plans.md"):
+        assert job.read(query)[0] == 404
+
+
+def test_no_confidential_duplicate_is_found_even_for_a_reporter(world):
+    private_shop(world, Role.REPORTER)
+    member(world, "outsider", Role.REPORTER)
+    for project in (SHOP, SHOP, VAULT, VAULT):
+        world.api("other-bot").http_post(f"{project}/issues", post_data={"title": "A", "confidential": True})
+    world.api("other-bot").http_post(f"{VAULT}/issues", post_data={"title": "A", "confidential": True})
+    assert open_issue(world).endswith("/4")
+    job = started(world)
+    assert sorted(issue["iid"] for issue in job.read("issues")[1]["issues"]) == [1, 4]
+    assert [issue["iid"] for issue in job.read("issues?project=acme/vault")[1]["issues"]] == [1]
+
+
+@pytest.mark.parametrize(
+    ("is_private", "role", "expected"),
+    [
+        (True, None, [False, False, False, False]),
+        (True, Role.GUEST, [True, True, False, False]),
+        (True, Role.REPORTER, [True, True, True, True]),
+        (False, Role.REPORTER, [False, False, False, False]),  # The public would read the comment.
+    ],
+)
+def test_another_projects_issues_uploads_and_code_need_the_authors_role_there(
+    world, is_private, role, expected
+):
+    private_shop(world, Role.REPORTER) if is_private else world.apply(triaged())
+    if role:
+        member(world, "outsider", role)
+    upload = world.api("owner").projects.get("acme/vault").upload("plan.txt", filedata=b"March")
+    open_issue(world, description=f"See [this]({upload['full_path']}).")
+    job = world.job()
+    assert job.claim() == 200
+    assert [
+        job.read("issue?iid=1&project=acme/vault")[0] == 200,
+        bool(job.files()),
+        job.read("file?project=acme/vault&path=plans.md")[0] == 200,
+        "password" in job.call("submodules", {"url": "../../vault.git"})[1],
+    ] == expected
+
+
+@pytest.mark.parametrize(("role", "has_code"), [(Role.GUEST, False), (Role.REPORTER, True)])
+def test_a_guest_of_a_private_project_gets_no_code(world, role, has_code):
+    private_shop(world, role)
+    open_issue(world)
+    job = world.job()
+    assert job.claim() == 200
+    clone = job.brief["clone"]
+    assert [
+        bool(clone["ref"]),
+        bool(clone["password"] or deploy_tokens(world)),
+        "password" in job.call("submodules", {"url": "../shop.git"})[1],
+        job.read("file?path=README.md")[0] == 200,
+        job.read("merge_request?iid=1")[0] == 200,
+        "clone is empty" not in job.brief["instructions"],
+    ] == [has_code] * 6
+    assert job.read("issue?iid=1")[0] == 200
+    assert job.call("cloned", {})[0] == 200
+    assert job.claim() == 409
+
+
+def test_an_author_who_loses_the_code_before_the_clone_ends_the_run_in_silence(world):
+    world.apply(triaged())
+    issue = open_issue(world)
+    job = world.job()
+    world.api("owner").http_put(SHOP, post_data={"visibility": "private"})
+    assert job.claim() == 410
+    world.pump()
+    assert (posts(world, issue), deploy_tokens(world)) == ([], [])
+
+
+@pytest.mark.slow
+def test_the_real_job_triages_a_guests_issue_in_an_empty_folder(world, tmp_path):
+    private_shop(world)
+    issue = open_issue(world)
+    agent = 'echo "Files: [$(ls)$(git log --all --oneline)], issues: $(bellpull-tool issues lint | grep -c Clean)."'
+    run_real_job(world, agent, tmp_path)
+    (comment,) = posts(world, issue)
+    assert comment.startswith("Files: [], issues: 1.")
