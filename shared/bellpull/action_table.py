@@ -47,14 +47,13 @@ KINDS: Mapping[str, Kind] = {
     ),
     "create_issue": Kind(
         cap=5,
-        # A Guest can open an issue, but can neither read nor link a confidential one.
-        least_role=Role.PLANNER,
+        least_role=Role.DEVELOPER,
         for_agent='`{"action": "create_issue", "title": "…", "description": "…", "labels": ["…"]}` opens an '
         "issue in this project, linked to this item. Labels are optional, and must exist.",
     ),
     "close_as_duplicate": Kind(
         cap=1,
-        least_role=Role.REPORTER,  # A Planner cannot close an incident.
+        least_role=Role.DEVELOPER,
         for_agent='`{"action": "close_as_duplicate", "of": 12}` closes this issue, and links it to the one '
         "of this project that it repeats. Its author must be able to read that one.",
         on=("issue",),

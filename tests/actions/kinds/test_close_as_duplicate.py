@@ -1,7 +1,16 @@
 import pytest
 
 from bellpull.domain import Role
-from tests.world.gitlab.acting import IDENTITIES, MAY_DO, act, begin, change_project, end, give_role
+from tests.world.gitlab.acting import (
+    IDENTITIES,
+    MAY_DO,
+    act,
+    begin,
+    change_project,
+    end,
+    give_role,
+    store_description,
+)
 from tests.world.gitlab.actions import ISSUE, MERGE_REQUEST
 from tests.world.gitlab.issues import new_issue
 from tests.world.markdown.as_gitlab import Rendered
@@ -38,13 +47,13 @@ def test_it_is_closed_and_linked_once_and_no_text_is_posted_but_the_ending(world
 
 
 @pytest.mark.parametrize("username", IDENTITIES)
-@pytest.mark.parametrize(("role", "state"), [(Role.REPORTER, "closed"), (Role.PLANNER, "opened")])
-def test_both_identities_need_the_reporter_role(world, username, role, state):
+@pytest.mark.parametrize(("role", "state"), [(Role.DEVELOPER, "closed"), (Role.REPORTER, "opened")])
+def test_both_identities_need_the_developer_role(world, username, role, state):
     new_issue(world)
     thread, job = begin(world)
     give_role(world, username, role)
     ending = end(world, thread, job, of(2))
-    assert (outcome(world)[0], "need the role Reporter" in ending) == (state, state == "opened")
+    assert (outcome(world)[0], "need the role Developer" in ending) == (state, state == "opened")
 
 
 @pytest.mark.parametrize(
@@ -120,4 +129,19 @@ def test_it_stays_open_if_gitlab_will_not_link_it(world):
     new_issue(world)
     world.gitlab.fail("POST", "/links$", status=422)
     assert "this one stays open" in act(world, of(2))
+    assert outcome(world) == ("opened", [])
+
+
+def test_it_stays_open_if_closing_it_would_run_a_quick_action(world):
+    new_issue(world)
+    thread, job = begin(world)
+    world.gitlab.fail("POST", "/links$")
+    store_description(world, "issues", "/relate #2")
+    assert "is a quick action" in job.check_actions([of(2)])["report"]
+    store_description(world, "issues", "Plain")
+    job.finish(actions=[of(2)])
+    world.pump()
+    store_description(world, "issues", "/relate #2")
+    world.drain()
+    assert "is a quick action" in "".join(thread.posts())
     assert outcome(world) == ("opened", [])

@@ -5,6 +5,7 @@ from tests.world.gitlab.acting import ACCOUNT, IDENTITIES, MAY_DO, act, begin, e
 from tests.world.gitlab.actions import ISSUE, MERGE_REQUEST
 from tests.world.gitlab.issues import new_issue
 from tests.world.markdown.as_gitlab import Rendered, quick_actions
+from tests.world.slack import SLACK_CONFIG
 from tests.world.world import SHOP
 
 PART = {"action": "create_issue", "title": "Sort the imports"}
@@ -49,12 +50,12 @@ def test_an_issue_from_a_merge_request_names_it_and_is_linked_to_no_issue_of_tha
 
 
 @pytest.mark.parametrize("username", IDENTITIES)
-@pytest.mark.parametrize(("role", "count"), [(Role.PLANNER, 1), (Role.GUEST, 0)])
-def test_both_identities_need_the_planner_role(world, username, role, count):
+@pytest.mark.parametrize(("role", "count"), [(Role.DEVELOPER, 1), (Role.REPORTER, 0)])
+def test_both_identities_need_the_developer_role(world, username, role, count):
     thread, job = begin(world)
     give_role(world, username, role)
     ending = end(world, thread, job, PART)
-    assert (len(opened(world)), "need the role Planner" in ending) == (count, not count)
+    assert (len(opened(world)), "need the role Developer" in ending) == (count, not count)
 
 
 @pytest.mark.parametrize("cause", ["issue", "internal note", "made so meanwhile", "read"])
@@ -155,3 +156,15 @@ def test_an_issue_that_gitlab_will_not_link_is_still_reported(world):
     ending = act(world, PART)
     assert "Opened issue [#2]" in ending
     assert "GitLab did not link issue 2 to this one." in ending
+
+
+@pytest.mark.parametrize("may_publish", [False, True])
+def test_from_a_chat_it_is_confidential_unless_an_admin_allows_more(world, slack, may_publish):
+    world.apply(f"{MAY_DO}    publish_private_actions: {may_publish}\n{SLACK_CONFIG}")
+    slack.say()
+    world.pump()
+    world.answer(actions=[PART])
+    world.drain()
+    (issue,) = opened(world)
+    assert issue["confidential"] != may_publish
+    assert issue["description"].startswith("`developer` asked for this in https://acme.slack.invalid/")

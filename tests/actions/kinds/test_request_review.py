@@ -1,7 +1,16 @@
 import pytest
 
 from bellpull.domain import Role
-from tests.world.gitlab.acting import IDENTITIES, MAY_DO, act, begin, change_project, end, give_role
+from tests.world.gitlab.acting import (
+    IDENTITIES,
+    MAY_DO,
+    act,
+    begin,
+    change_project,
+    end,
+    give_role,
+    store_description,
+)
 from tests.world.gitlab.actions import MERGE_REQUEST, set_people
 from tests.world.markdown.as_gitlab import Rendered
 
@@ -103,6 +112,9 @@ def test_the_agent_is_told_at_once_what_the_merge_request_cannot_take(world):
     set_people(world, MERGE_REQUEST, reviewer=["guest", "developer"])
     world.gitlab.premium = False
     assert "allows one reviewer" in job.check_actions([review_by("owner")])["report"]
+    store_description(world, "merge_requests", "/approve")
+    assert "is a quick action" in job.check_actions([review_by("owner")])["report"]
+    store_description(world, "merge_requests", "")
     world.api("owner").http_put(MERGE_REQUEST, post_data={"state_event": "close"})
     assert "is not open" in job.check_actions([review_by("owner")])["report"]
 
@@ -133,3 +145,10 @@ def test_a_later_try_looks_again_at_who_would_be_removed(world):
     world.gitlab.premium = False
     world.drain()
     assert reviewers(world) == ["guest", "developer"]
+
+
+def test_a_later_try_looks_again_for_a_quick_action_that_it_would_run(world):
+    break_off(world, after_effect=False)
+    store_description(world, "merge_requests", "/approve")
+    world.drain()
+    assert reviewers(world) == []

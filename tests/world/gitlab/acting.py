@@ -44,3 +44,8 @@ def give_role(world, username, role):
 
 def change_project(world, **settings):
     world.api("owner").http_put(SHOP, post_data=settings)
+
+
+def store_description(world, items, text):
+    """Describe the first of the `issues` or `merge_requests` as an import does, which runs no quick action."""
+    getattr(world.gitlab._gitlab.state.project("acme/web/shop"), items)[1].description = text

@@ -8,6 +8,7 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field
 
 from bellpull.actions.base import BaseAction, Done, NotDone, Plan, Scene
+from bellpull.actions.stored_commands import refuse_stored_commands
 from bellpull.clients.gitlab import issues
 from bellpull.clients.gitlab.models import Item
 from bellpull.domain import Resource, Role
@@ -28,6 +29,7 @@ class Action(BaseAction):
             raise NotDone("An issue is no duplicate of itself.")
         if scene.item.state != "opened":
             raise NotDone("This issue is closed already.")
+        refuse_stored_commands(scene.item)
         access = RunRights(scene.services, scene.launch).to("issues", scene.project_id)
         original = access and access.gitlab.item(scene.project_id, Resource(kind="issue", iid=self.of))
         if not (access and original and access.shows(original) and _author_reads(scene, original)):
@@ -37,6 +39,7 @@ class Action(BaseAction):
         return {"original": "another" if original.confidential else f"[#{self.of}]({original.web_url})"}
 
     def apply(self, scene: Scene, plan: Plan) -> Done:
+        refuse_stored_commands(scene.item)
         # The link comes first, so that no issue is closed with nothing to lead its readers on.
         if not issues.link(scene.gitlab, scene.project_id, scene.item.iid, self.of):
             raise NotDone("GitLab did not link the two issues, so this one stays open.")
