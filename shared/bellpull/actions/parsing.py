@@ -14,6 +14,7 @@ from bellpull.reviews.parse.handed_files import SentFile, content_of
 from bellpull.reviews.parse.json_files import Complaints, Unreadable, cause_of, counted, documents, quoted
 from bellpull.store.actions import Entry, HandedInActions
 from bellpull.store.launch import Launch
+from bellpull.telemetry import log_fault
 
 _MAX_ENTRIES = 100
 
@@ -50,6 +51,9 @@ def read_actions(file: SentFile, launch: Launch, redact: Callable[[str], str]) -
             taken[kind] += 1
         except (Unreadable, ValidationError) as error:
             complaints.about_entry(name, f"is refused: {_cause(error)}")
+        except Exception as error:  # A fault in a kind's model must not lose the answer.
+            log_fault("An action could not be read", error)
+            complaints.about_entry(name, f"is refused: reading it failed with {type(error).__name__}")
     return HandedInActions(entries=tuple(entries), problems=tuple(complaints.sentences()))
 
 

@@ -1,9 +1,11 @@
 """Whoever asks, on each surface. What they write reaches Bellpull only when the simulation delivers it."""
 
+from bellpull.action_table import KINDS
 from bellpull.sandbox.teams.model import personal_chat
 from tests.world import drivers
 from tests.world.chats import TEAMS_CONFIG, WHATSAPP_CONFIG
 from tests.world.gitlab.issues import new_issue
+from tests.world.reviews.posted import MR
 from tests.world.slack import BOT, SLACK_CONFIG
 
 
@@ -48,6 +50,21 @@ class GitLabIssues(GitLabThreads):
     def _write(self, text):
         self.parent = new_issue(self.world)
         super()._write(text)
+
+
+class GitLabItems(GitLabThreads):
+    """Asks on the issue, and then on the merge request, where the flow may take every kind of action."""
+
+    config = f"""
+projects:
+  acme/web/shop:
+    flows:
+      developer/v1: {{service_account: bellpull-developer, may_do: {list(KINDS)}}}
+"""
+
+    def _write(self, text):
+        super()._write(text)
+        self.parent = MR
 
 
 class Slack(drivers.Slack):
@@ -132,6 +149,7 @@ PEOPLE = {
     "gitlab_note": GitLabNote,
     "gitlab_threads": GitLabThreads,
     "gitlab_issues": GitLabIssues,
+    "gitlab_items": GitLabItems,
     "slack": Slack,
     "teams": Teams,
     "teams_alone": TeamsAlone,

@@ -13,6 +13,7 @@ from tests.world import aws
 from tests.world.codebuild import RUNNER
 from tests.world.crashes.outages import RUN_API, failure
 from tests.world.crashes.people import PEOPLE
+from tests.world.jobs.scripted import sent_json
 from tests.world.reviews.posted import MR, finding, hand_in_review
 from tests.world.snapshots import Snapshot
 from tests.world.world import CONFIG, FUNCTIONS, World, targets
@@ -83,6 +84,8 @@ class Story:
     changes: bool = True
     reviews: bool = False
     """The request is on a merge request, and the agent also hands in findings and a reply."""
+    actions: dict | None = None
+    """What `actions.json` holds, by the kind of the request's item."""
     loses_events: bool = False
     loses_webhook: bool = False
     """The request's own, so that only its to-do tells of it."""
@@ -361,6 +364,9 @@ class Simulation:
         result = {"status": status, "answer": f"The answer of {job.run_id}.", "cost_usd": COST}
         if self.story.then == "reply" and job.run_id == self.state.first_run:
             result["question"] = "Which of the two?"
+        if self.story.actions:
+            kind = self.world.workflow(job.run_id).launch.resource.kind
+            result["files"] = {"actions.json": sent_json(self.story.actions[kind])}
         return job.call(action, result)[0]
 
     def _hand_in_review(self, job):

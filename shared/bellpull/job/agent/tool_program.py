@@ -25,6 +25,7 @@ _LONGEST_WAIT_SECONDS = 60
 _STATUSES = ("failed", "success", "running", "pending", "canceled", "skipped", "manual")
 _TEXTS = ("files", "diff", "log", "content")
 _REVIEW_FILE_BYTES = {"findings": 3_000_000, "replies": 500_000}
+_ACTIONS_FILE_BYTES = 500_000
 _ABOUT = """\
 Read GitLab, as far as both the person who asked and the service account may. It changes nothing.
 Logs, diffs and files are printed as text, and all else as JSON. If `next_page` is set, there is more.
@@ -65,6 +66,8 @@ def parser() -> argparse.ArgumentParser:
         "findings", nargs="?", metavar="FILE", help="instead of findings.json in $BELLPULL_OUTPUT_DIR"
     )
     check.set_defaults(run=check_findings)
+    about = "which actions of actions.json would be refused, and why"
+    commands.add_parser("check-actions", help=about, description=about).set_defaults(run=check_actions)
     return main
 
 
@@ -141,15 +144,29 @@ def read(options: dict[str, Any]) -> str:
     return json.dumps(answer, indent=1, ensure_ascii=False)
 
 
-def check_findings(options: dict[str, Any]) -> str:
+def _output_folder() -> Path:
     if not os.environ.get("BELLPULL_OUTPUT_DIR"):
         raise ToolFailed("BELLPULL_OUTPUT_DIR is not set. A run's agent has it.")
-    folder, body = Path(os.environ["BELLPULL_OUTPUT_DIR"]), dict[str, Any]()
+    return Path(os.environ["BELLPULL_OUTPUT_DIR"])
+
+
+def _spellings(folder: Path, name: str) -> list[Path]:
+    """Return where the job looks for an output file: under its name, then in any letter case."""
+    return [folder / name, *sorted(each for each in folder.glob("*") if each.name.lower() == name)]
+
+
+def check_actions(_options: dict[str, Any]) -> str:
+    folder = _output_folder()
+    file = next(filter(os.path.lexists, _spellings(folder, "actions.json")), None)
+    if file is None:
+        raise ToolFailed(f"There is no actions.json in $BELLPULL_OUTPUT_DIR, which is {folder}.")
+    return _verdict("check-actions", _sent_file(file, _ACTIONS_FILE_BYTES))
+
+
+def check_findings(options: dict[str, Any]) -> str:
+    folder, body = _output_folder(), dict[str, Any]()
     for name, max_bytes in _REVIEW_FILE_BYTES.items():
-        found = [
-            folder / f"{name}.json",
-            *sorted(each for each in folder.glob("*") if each.name.lower() == f"{name}.json"),
-        ]
+        found = _spellings(folder, f"{name}.json")
         if file := next(filter(os.path.lexists, [Path(options[name])] if name in options else found), None):
             body[name] = _sent_file(file, max_bytes)
         elif name in options:
@@ -159,7 +176,11 @@ def check_findings(options: dict[str, Any]) -> str:
             f"There is no findings.json or replies.json in $BELLPULL_OUTPUT_DIR, which is {folder}."
         )
     body["checkout"] = [str(each / "checkout") for each in (folder.parent, folder.parent.resolve())]
-    answer = _call("check", json.dumps(body).encode())
+    return _verdict("check", body)
+
+
+def _verdict(route: str, body: dict[str, Any]) -> str:
+    answer = _call(route, json.dumps(body).encode())
     if not answer["is_sound"]:
         raise ToolFailed(answer["report"])
     return str(answer["report"])
