@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from bellpull.cli import runs, setup
+from bellpull.cli import runs, schedules, setup
 from bellpull.cli.apply import apply
 from bellpull.cli.deploy import deploy
 from bellpull.cli.doctor import doctor
@@ -33,6 +33,7 @@ add_commands(app, demo, dev, panel="Try it on this machine")
 app.add_typer(setup.app, name="setup", rich_help_panel="Set up")
 add_commands(app, deploy, apply, schema, sync, triggers, panel="Set up")
 app.add_typer(runs.app, name="runs", rich_help_panel="Operate")
+app.add_typer(schedules.app, name="schedules", rich_help_panel="Operate")
 add_commands(app, doctor, run, usage, pause, resume, redrive, panel="Operate")
 
 

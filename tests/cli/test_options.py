@@ -29,6 +29,7 @@ COMMANDS = dict(commands(typer.main.get_command(app)))
 REQUIRED = {
     "run": "acme/vault go --user developer",
     "triggers": "acme/vault",
+    "schedules run": "weekly",
     "setup gitlab": "--group acme",
     "setup model-key": "KEY",
     "setup webhook": "alerts",

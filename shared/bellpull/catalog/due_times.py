@@ -38,6 +38,10 @@ def shown(schedule: Timed, due: float) -> str:
     return f"{_local(schedule, due):%a %Y-%m-%d %H:%M %Z}"
 
 
+def shown_next(schedule: Timed, after: float) -> list[str]:
+    return [shown(schedule, due) for due in next_times(schedule, after)]
+
+
 def _after(schedule: Timed, after: float) -> Iterator[int]:
     for moment in CronSim(schedule.cron, _local(schedule, after)):
         if (due := int(moment.timestamp())) > after:

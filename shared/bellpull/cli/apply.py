@@ -137,8 +137,7 @@ def _plan(stack: Stack, source: ConfigFile) -> Plan:
         raise ConfigError(source.locate(errors))
     warnings = sorted(source.warnings + source.locate(lookup.missing_tokens(config, tokens)))
     next_times = {
-        name: [due_times.shown(schedule, due) for due in due_times.next_times(schedule, time.time())]
-        for name, schedule in config.schedules.items()
+        name: due_times.shown_next(schedule, time.time()) for name, schedule in config.schedules.items()
     }
     return Plan(changes, warnings, tuple(config.groups), next_times)
 
@@ -185,6 +184,7 @@ def _write(stack: Stack, plan: Plan, synced_later: str = "") -> None:
         paths = paths_to_sync(plan.changes, roots).union(roots if has_broken_off else ())
         later = {root for root in roots if root.partition("/")[0] == synced_later}
         request_sync(stack, {path for path in paths if later.isdisjoint(ancestry(path))})
+        _begin_schedules(stack, plan.changes)
         if (index := index_of(config, plan.groups)) != stored_index(store):
             store.write({INDEX: index.model_dump(mode="json")})
     except BellpullError as error:
@@ -200,6 +200,15 @@ def _store(stack: Stack, changes: list[ConfigChange]) -> None:
     writes.insert(1 if is_first else 0, (INDEX, UNFINISHED))
     for name, document in counted(writes, "Storing"):
         stack.store.config.write({name: document})
+
+
+def _begin_schedules(stack: Stack, changes: list[ConfigChange]) -> None:
+    """Tell the stack of new times at once. Its timer would miss one that comes before its next call."""
+    for change in changes:
+        if (name := schedule_name(change.name)) and change.after:
+            before = change.before or {}
+            if any(before.get(key) != change.after[key] for key in ("cron", "timezone")):
+                stack.trigger_queue.send({"kind": "schedule_begins", "schedule": name})
 
 
 def _open_todo_lists(stack: Stack, settings: dict[str, Any] | None) -> None:

@@ -143,6 +143,13 @@ class Stack:
     def queue(self, logical_id: str) -> Queue:
         return Queue(lambda: self.client("sqs"), self.output(f"{logical_id}Url"))
 
+    @property
+    def trigger_queue(self) -> Queue:
+        return self.queue("TriggerQueue")
+
+    def clock(self) -> float:
+        return time.time()
+
     def queue_length(self, logical_id: str) -> int:
         """Return about how many messages are waiting, delayed or being handled."""
         with _explained(f"read the queue {logical_id}"):

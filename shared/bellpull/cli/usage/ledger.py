@@ -8,6 +8,7 @@ from typing import Any
 from bellpull.catalog.check_flow import CHECK_FLOW
 from bellpull.cli.usage.survey import MergeRequestKey, Survey
 from bellpull.store.records import Run
+from bellpull.surfaces.schedule.request import ADAPTER_KEY as SCHEDULE
 
 
 @dataclass
@@ -31,6 +32,16 @@ class _Spending:
             if use.cost_usd is None:
                 self.unpriced_tokens += use.input_tokens + use.output_tokens
 
+    def sums(self) -> dict[str, Any]:
+        return {
+            "runs": self.runs,
+            "minutes": round(self.seconds / 60, 1),
+            **self.cost(),
+            "input_tokens": self.input_tokens,
+            "output_tokens": self.output_tokens,
+            "unpriced_tokens": self.unpriced_tokens,
+        }
+
     def cost(self) -> dict[str, Any]:
         return {"cost_usd": round(self.cost_usd, 4), "runs_without_cost": self.runs_without_cost}
 
@@ -42,10 +53,12 @@ class _FlowTally:
     """The `reference` and `url` of each merge request that the flow opened."""
     threads: set[tuple[MergeRequestKey, str]] = field(default_factory=set)
     listed: int = 0
+    schedules: dict[str, _Spending] = field(default_factory=lambda: defaultdict(_Spending))
+    """Each schedule's part of `spending`."""
 
 
 class Ledger:
-    """Sums runs by flow and by merge request.
+    """Sums runs by flow, by schedule and by merge request.
 
     Only runs whose job began count. Their minutes go from the job's claim to the outcome.
     """
@@ -64,6 +77,8 @@ class Ledger:
         launch = run.launched
         flow = self._flows[launch.feature_id]
         flow.spending.add(run, seconds)
+        if run.adapter_key == SCHEDULE:
+            flow.schedules[run.request["schedule"]].add(run, seconds)
         url = run.publication and run.publication.merge_request_url
         if iid := int(url.rpartition("/")[2]) if url else launch.checked_out_merge_request:
             key = MergeRequestKey(launch.project.id, iid)
@@ -81,12 +96,10 @@ class Ledger:
         return [
             {
                 "feature_id": feature_id,
-                "runs": flow.spending.runs,
-                "minutes": round(flow.spending.seconds / 60, 1),
-                **flow.spending.cost(),
-                "input_tokens": flow.spending.input_tokens,
-                "output_tokens": flow.spending.output_tokens,
-                "unpriced_tokens": flow.spending.unpriced_tokens,
+                **flow.spending.sums(),
+                "schedules": [
+                    {"name": name, **spent.sums()} for name, spent in sorted(flow.schedules.items())
+                ],
                 **_findings(flow, survey),
                 **self._merge_requests(flow, survey),
             }

@@ -22,7 +22,12 @@ _LEGEND = {
 def show_usage(rows: Sequence[UsageRow]) -> None:
     merged = sorted((each for row in rows for each in row["merged"]), key=lambda each: -each["cost_usd"])
     tables = [
-        [_spending(row) for row in rows],
+        [{"Runs of": row["feature_id"], **_spending(row)} for row in rows],
+        [
+            {"Of these, by schedule": each["name"], **_spending(each)}
+            for row in rows
+            for each in row["schedules"]
+        ],
         [_merge_requests(row) for row in rows if row["merge_requests_opened"]],
         [_findings(row) for row in rows if row["findings_posted"] or row["findings_listed"]],
         [_merged(each) for each in merged[:_LISTED_MERGED]],
@@ -53,7 +58,6 @@ def _print(rows: Sequence[Mapping[str, str]]) -> None:
 
 def _spending(row: UsageRow) -> dict[str, str]:
     return {
-        "Runs of": row["feature_id"],
         "runs": f"{row['runs']:,}",
         "minutes": _short(row["minutes"]),
         "tokens in": _short(row["input_tokens"]),

@@ -1,10 +1,12 @@
 """When a schedule takes a turn."""
 
 import secrets
+from typing import Protocol
 
 from bellpull.batches import Message
 from bellpull.catalog.index import Timing, load_index
 from bellpull.catalog.view import load_schedule
+from bellpull.clients.aws import Queue
 from bellpull.errors import PassingFault
 from bellpull.services import Services
 from bellpull.store.schedules import TurnMark
@@ -12,7 +14,15 @@ from bellpull.surfaces.schedule.request import Turn
 from bellpull.telemetry import log_fault
 
 
-def take_turn_now(services: Services, name: str) -> None:
+class Sender(Protocol):
+    """What can queue a turn: a function's `Services`, or the stack as a command reaches it."""
+
+    @property
+    def trigger_queue(self) -> Queue: ...
+    def clock(self) -> float: ...
+
+
+def take_turn_now(services: Sender, name: str) -> None:
     """Queue a turn outside the schedule's times. It also resumes the projects that are paused."""
     _queue(services, Turn(schedule=name, due=int(services.clock()), by_hand=secrets.token_hex(8)))
 
@@ -48,5 +58,5 @@ def _mark(services: Services, name: str, timing: Timing) -> None:
     services.store.schedules.turns.put(name, mark)
 
 
-def _queue(services: Services, turn: Turn) -> None:
+def _queue(services: Sender, turn: Turn) -> None:
     services.trigger_queue.send({"kind": "schedule_turn", "turn": turn.model_dump()})
