@@ -22,6 +22,7 @@ from bellpull.cli.config.checks import people
 from bellpull.cli.config.file import DEFAULT_FILE, ConfigFile, load, parse
 from bellpull.cli.config.reach import paths_to_sync
 from bellpull.cli.config.revisions import newer_than, revision_of, shown
+from bellpull.cli.config.sponsor_checks import bot_sponsors
 from bellpull.cli.options import StackOptions
 from bellpull.cli.output import counted
 from bellpull.cli.stack import Stack, deploy_command
@@ -128,6 +129,7 @@ def _plan(stack: Stack, source: ConfigFile) -> Plan:
     errors = [
         *lookup.unknown_accounts(config, ids),
         *lookup.unknown_people(config, user_ids),
+        *bot_sponsors(config, user_ids, gitlab),
         *lookup.unknown_paths(*_unchecked_entries(stack, config, changes), gitlab),
         *schedule_lookup.owners_that_are_bots(config, user_ids, gitlab),
         *schedule_lookup.wrong_projects(config, _changed_schedules(changes), gitlab),
