@@ -61,10 +61,12 @@ def test_a_closed_issue_is_opened_again_only_for_news(team):
 def test_a_deleted_issue_is_replaced_and_its_merge_request_continued(team):
     team.apply()
     change(team, "a")
-    team.issues()[0].delete()
+    (deleted,) = team.issues()
+    deleted.delete()
     change(team, "b")
     change(team, "c")
     assert (len(team.issues()), len(team.said()), len(team.open_requests())) == (1, 2, 1)
+    assert team.issues()[0].iid != deleted.iid
 
 
 @pytest.mark.parametrize("path", ["/issues$", "/notes$"])

@@ -25,7 +25,7 @@ def new_note(gitlab: Instance, target: Noteable, author: User, body: str) -> Not
 
 
 def draft_issue(gitlab: Instance, project: Project, author: User, title: str) -> Item:
-    identity = _identity(gitlab, "Issue", len(project.issues))
+    identity = _identity(gitlab, "Issue", len(project.issues) + project.deleted_issues)
     return Item(project=project, author=author, title=title, **identity)
 
 

@@ -184,6 +184,8 @@ class Project(Container):
     protected_branches: dict[str, Protection] = field(default_factory=dict)
     deploy_tokens: dict[int, DeployToken] = field(default_factory=dict)
     issues: dict[int, Item] = field(default_factory=dict)
+    deleted_issues: int = 0
+    """Their numbers are not given out again."""
     merge_requests: dict[int, MergeRequest] = field(default_factory=dict)
     milestones: dict[int, str] = field(default_factory=dict)
     snippets: dict[int, Snippet] = field(default_factory=dict)

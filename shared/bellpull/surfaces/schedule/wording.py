@@ -24,7 +24,8 @@ def description(name: str) -> str:
 
 
 def report(text: str, run: Run) -> str:
-    return f"{rendering.status(spent(run), run.id, run).strip()}\n\n{rendering.answer(text)}"
+    heading = f"{rendering.status('', run.id, run)} · {spent(run)}"
+    return f"{heading.strip()}\n\n{rendering.answer(text)}"
 
 
 def failure(run_id: str, error: FlowError, run: Run | None, outlook: str) -> str:

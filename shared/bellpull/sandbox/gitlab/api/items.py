@@ -45,6 +45,7 @@ def delete_issue(call: Call) -> None:
     if role not in (AccessLevel.PLANNER, AccessLevel.OWNER) and not (role and issue.author == call.user):
         raise forbidden()
     del issue.project.issues[issue.iid]
+    issue.project.deleted_issues += 1
 
 
 @routes.on("POST", f"{ISSUE}/move")
