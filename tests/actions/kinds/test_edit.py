@@ -2,7 +2,7 @@
 
 import pytest
 
-from bellpull.actions.base import NotDone
+from bellpull.actions.base import NotDone, Scene
 from bellpull.actions.kinds import edit as kind
 from bellpull.actions.stored_commands import refuse_stored_commands
 from bellpull.changes import inert_text
@@ -70,6 +70,26 @@ def test_a_text_that_somebody_changed_meanwhile_stays(world):
     assert texts(world) == ("New", "Mine") and "Somebody changed the description" in said
 
 
+def test_a_surface_that_gives_no_digests_can_still_edit(world, monkeypatch):
+    monkeypatch.setattr("bellpull.surfaces.policy.text_digests", lambda _: {})
+    assert "The old title" in ending(world, title="New") and texts(world)[0] == "New"
+
+
+def test_the_old_text_is_not_shown_to_outsiders_unless_it_is_public(world):
+    world.ask()
+    run = world.workflow(world.job().run_id)
+    run = run.model_copy(update={"launch": run.launch.model_copy(update={"readers": "outsiders"})})
+
+    def check(visibility):
+        world.api("owner").http_put(SHOP, post_data={"visibility": visibility})
+        config = world.services.config("acme/web/shop")
+        return kind.Action(title="New").check(Scene(world.services, run, config, 1))
+
+    assert check("public")["new"] == {"title": "New"}
+    with pytest.raises(NotDone, match="may not read"):
+        check("internal")
+
+
 def test_a_merge_request_keeps_the_markers_that_it_gained_meanwhile(world):
     marked = f"Draft: {texts(world, MERGE_REQUEST)[0]} [skip ci]"
     ending(world, MERGE_REQUEST, lambda: edit(world, title=marked), title="New")
@@ -84,7 +104,7 @@ def test_a_repeat_neither_writes_again_nor_forgets_the_old_text(world, monkeypat
         apply(action, scene, plan)
         if is_overtaken:
             edit(world, ISSUE, title="Mine")
-        return apply(action, type(scene)(scene.services, scene.run, scene.config, 1, is_repeat=True), plan)
+        return apply(action, Scene(scene.services, scene.run, scene.config, 1, is_repeat=True), plan)
 
     monkeypatch.setattr(kind.Action, "apply", twice)
     said = ending(world, title="New")
