@@ -2,6 +2,7 @@
 
 import pytest
 
+from bellpull.catalog.versions import resolve_flow
 from bellpull.cli.config.file import parse
 from tests.world.changes.publishing import BOT, NEW, made, opened
 from tests.world.gitlab.new_issues import SPONSOR, open_issue, triaged
@@ -83,3 +84,8 @@ def test_a_triage_still_changes_nothing(world, shop):
     world.answer(changes=CI)
     notes = [note["body"] for note in world.api("owner").http_get(f"{issue}/notes")]
     assert opened(shop) == [] and any("No setting allows changes in a triage" in note for note in notes)
+
+
+def test_a_flow_with_no_entry_keeps_its_own(world):
+    place = world.services.config("acme/web/shop")
+    assert resolve_flow(place, "fix_pipeline/v1", version=None, user=None).config.may_change == "code_and_ci"
