@@ -145,3 +145,11 @@ def test_it_stays_open_if_closing_it_would_run_a_quick_action(world):
     world.drain()
     assert "is a quick action" in "".join(thread.posts())
     assert outcome(world) == ("opened", [])
+
+
+def test_a_closed_issue_can_be_the_original_but_two_issues_do_not_close_each_other(world):
+    second, third = new_issue(world), new_issue(world)
+    act(world, of(1), parent=second)
+    assert "closed and linked to this one" in act(world, of(2))
+    act(world, of(2), parent=third)
+    assert (outcome(world), outcome(world, third)) == (("opened", [2]), ("closed", [2]))

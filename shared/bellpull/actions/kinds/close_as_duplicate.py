@@ -35,6 +35,9 @@ class Action(BaseAction):
         if not (access and original and access.shows(original) and _author_reads(scene, original)):
             # The same words for a missing issue and a hidden one.
             raise NotDone("This project has no issue of that number that this issue's author can read.")
+        is_closed = original.state == "closed"
+        if is_closed and issues.are_linked(scene.gitlab, scene.project_id, scene.item.iid, self.of):
+            raise NotDone("That issue is closed and linked to this one, so it may be the duplicate itself.")
         # Others read the ending too. GitLab shows the link only to those who may read the original.
         return {"original": "another" if original.confidential else f"[#{self.of}]({original.web_url})"}
 

@@ -34,5 +34,10 @@ def link(gitlab: Transport, project_id: int, iid: int, other_iid: int) -> bool:
     return True
 
 
+def are_linked(gitlab: Transport, project_id: int, iid: int, other_iid: int) -> bool:
+    links = gitlab.call("get", f"/projects/{project_id}/issues/{iid}/links")
+    return any((each["project_id"], each["iid"]) == (project_id, other_iid) for each in links)
+
+
 def close(gitlab: Transport, project_id: int, iid: int) -> None:
     gitlab.call("put", f"/projects/{project_id}/issues/{iid}", state_event="close")
