@@ -12,7 +12,7 @@ from bellpull.actions.permission import require_permission
 from bellpull.actions.report import MAYBE_DONE, NOT_DONE, refusal
 from bellpull.errors import Refused
 from bellpull.services import Services
-from bellpull.store.actions import ActionLog, ActionResult, Entry
+from bellpull.store.actions import ActionEntry, ActionLog, ActionResult
 from bellpull.store.records import Run
 
 _MAX_DETAIL_BYTES = 150_000  # Of all actions together. Even escaped as JSON, the log has to fit one row.
@@ -28,10 +28,10 @@ class Applier:
         self._store = services.store
         self._log = self._store.action_logs.get(run.id) or ActionLog()
 
-    def pending(self) -> tuple[Entry, ...]:
+    def pending(self) -> tuple[ActionEntry, ...]:
         return self._store.actions_of(self._run).entries[len(self._log.results) :]
 
-    def take(self, entry: Entry) -> None:
+    def take(self, entry: ActionEntry) -> None:
         """Apply or refuse the first pending entry, and record which."""
         is_repeat = self._log.plan_parts > 0
         try:
@@ -44,7 +44,7 @@ class Applier:
             result = ActionResult(refusals=(refusal(entry, MAYBE_DONE if is_in_doubt else NOT_DONE, error),))
         self._keep(ActionLog(results=(*self._log.results, result)))
 
-    def _apply(self, entry: Entry, is_repeat: bool) -> Done:
+    def _apply(self, entry: ActionEntry, is_repeat: bool) -> Done:
         config = self._services.config(self._run.launched.project.path)
         scene = Scene(self._services, self._run, config, entry.number, is_repeat)
         action, plans = model_of(entry.kind).model_validate(entry.fields), self._store.action_plans
@@ -56,7 +56,7 @@ class Applier:
             self._keep(self._log.model_copy(update={"plan_parts": plans.put(scene.key, plan)}))
         return action.apply(scene, json.loads(plan))
 
-    def _result(self, entry: Entry, done: Done) -> ActionResult:
+    def _result(self, entry: ActionEntry, done: Done) -> ActionResult:
         all_details = [done.details, *(each.details for each in self._log.results)]
         fits = len(json.dumps(all_details, ensure_ascii=False).encode()) <= _MAX_DETAIL_BYTES
         return ActionResult(

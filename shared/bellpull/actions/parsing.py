@@ -12,7 +12,7 @@ from bellpull.actions.base import BaseAction
 from bellpull.job_limits import ACTIONS_FILE, OUTPUT_FILE_BYTES
 from bellpull.reviews.parse.handed_files import SentFile, content_of
 from bellpull.reviews.parse.json_files import Complaints, Unreadable, cause_of, counted, documents, quoted
-from bellpull.store.actions import Entry, HandedInActions
+from bellpull.store.actions import ActionEntry, HandedInActions
 from bellpull.store.launch import Launch
 from bellpull.telemetry import log_fault
 
@@ -21,8 +21,8 @@ _MAX_ENTRIES = 100
 
 def model_of(kind: str) -> type[BaseAction]:
     """Return the class of a kind that is in the table."""
-    model: type[BaseAction] = import_module(f"bellpull.actions.kinds.{kind}").Action
-    return model
+    module = import_module(f"bellpull.actions.kinds.{kind}")
+    return next(each for each in BaseAction.__subclasses__() if each.__module__ == module.__name__)
 
 
 def read_actions(file: SentFile, launch: Launch, redact: Callable[[str], str]) -> HandedInActions:
@@ -47,7 +47,9 @@ def read_actions(file: SentFile, launch: Launch, redact: Callable[[str], str]) -
         try:
             kind = _kind_of(value)
             name = f"{name} ({quoted(kind)})"
-            entries.append(Entry(number=number, kind=kind, fields=_fields(kind, value, launch, taken[kind])))
+            entries.append(
+                ActionEntry(number=number, kind=kind, fields=_fields(kind, value, launch, taken[kind]))
+            )
             taken[kind] += 1
         except (Unreadable, ValidationError) as error:
             complaints.about_entry(name, f"is refused: {_cause(error)}")

@@ -2,7 +2,7 @@
 
 from bellpull.errors import shown
 from bellpull.markdown import code_span, neutralise, strip_invisible
-from bellpull.store.actions import ActionLog, ActionResult, ActionsTaken, Entry
+from bellpull.store.actions import ActionEntry, ActionLog, ActionResult, ActionsTaken
 from bellpull.store.records import Run
 from bellpull.store.store import Store
 
@@ -11,7 +11,7 @@ MAYBE_DONE = "may or may not be done"
 _MAX_CAUSE_CHARACTERS = 500
 
 
-def refusal(entry: Entry, verdict: str, cause: Exception | str) -> str:
+def refusal(entry: ActionEntry, verdict: str, cause: Exception | str) -> str:
     """Return one line on an action that is not known to be done in full."""
     text = cause if isinstance(cause, str) else shown(cause)
     line = " ".join(strip_invisible(text).split())[:_MAX_CAUSE_CHARACTERS]

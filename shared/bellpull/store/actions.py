@@ -8,7 +8,7 @@ ONLY_ACTIONS = "The agent handed in actions, and wrote no summary."
 """Stored as the answer of such a run."""
 
 
-class Entry(Record):
+class ActionEntry(Record):
     """An action that is well formed, and within the flow's `may_do` and its kind's cap."""
 
     number: int
@@ -18,7 +18,7 @@ class Entry(Record):
 
 
 class HandedInActions(Record):
-    entries: tuple[Entry, ...] = ()
+    entries: tuple[ActionEntry, ...] = ()
     problems: tuple[str, ...] = ()
     """A line of Markdown for each thing in the file that is not among the entries."""
 

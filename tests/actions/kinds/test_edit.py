@@ -83,7 +83,7 @@ def test_the_old_text_is_not_shown_to_outsiders_unless_it_is_public(world):
     def check(visibility):
         world.api("owner").http_put(SHOP, post_data={"visibility": visibility})
         config = world.services.config("acme/web/shop")
-        return kind.Action(title="New").check(Scene(world.services, run, config, 1))
+        return kind.EditAction(title="New").check(Scene(world.services, run, config, 1))
 
     assert check("public")["new"] == {"title": "New"}
     with pytest.raises(NotDone, match="may not read"):
@@ -98,7 +98,7 @@ def test_a_merge_request_keeps_the_markers_that_it_gained_meanwhile(world):
 
 @pytest.mark.parametrize(("is_overtaken", "title"), [(False, "New"), (True, "Mine")])
 def test_a_repeat_neither_writes_again_nor_forgets_the_old_text(world, monkeypatch, is_overtaken, title):
-    old, apply = texts(world)[0], kind.Action.apply
+    old, apply = texts(world)[0], kind.EditAction.apply
 
     def twice(action, scene, plan):
         apply(action, scene, plan)
@@ -106,7 +106,7 @@ def test_a_repeat_neither_writes_again_nor_forgets_the_old_text(world, monkeypat
             edit(world, ISSUE, title="Mine")
         return apply(action, Scene(scene.services, scene.run, scene.config, 1, is_repeat=True), plan)
 
-    monkeypatch.setattr(kind.Action, "apply", twice)
+    monkeypatch.setattr(kind.EditAction, "apply", twice)
     said = ending(world, title="New")
     assert texts(world)[0] == title and f"```\n{old}\n```" in said
     assert ("Changed the title." in said, "Somebody changed" in said) == (not is_overtaken, is_overtaken)

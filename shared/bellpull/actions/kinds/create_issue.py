@@ -14,7 +14,7 @@ _MARKER = "<!-- bellpull:issue:"
 _CLOCK_SKEW_SECONDS = 3_600
 
 
-class Action(BaseAction):
+class CreateIssueAction(BaseAction):
     title: str = Field(max_length=_MAX_TITLE)
     description: str = Field(default="", max_length=50_000)
     labels: list[str] = Field(default=[], max_length=100)

@@ -25,7 +25,7 @@ _OWN_PART = re.compile(
 )
 
 
-class Action(BaseAction):
+class EditAction(BaseAction):
     title: str | None = Field(default=None, max_length=1_000)
     description: str | None = None
 

@@ -9,7 +9,7 @@ from bellpull.clients.gitlab.models import Item
 from bellpull.markdown import code_span, strip_invisible
 
 
-class Action(BaseAction):
+class LabelAction(BaseAction):
     add: list[str] = Field(default=[], max_length=100)
     remove: list[str] = Field(default=[], max_length=100)
 

@@ -14,7 +14,7 @@ from bellpull.markdown import code_span
 _ONLY_ONE = "GitLab's free tier allows one reviewer."
 
 
-class Action(BaseAction):
+class RequestReviewAction(BaseAction):
     users: list[Annotated[str, Field(pattern=r"^@?[A-Za-z0-9_.-]{1,255}$")]] = Field(
         min_length=1, max_length=3
     )
