@@ -184,6 +184,26 @@ def test_an_answer_that_is_lost_repeats_nothing(world):
     assert len(opened(world)) == 2 and run.actions.done == 3 and "⚠️" not in text
 
 
+def test_a_slow_action_leaves_the_next_to_another_try(world, monkeypatch):
+    apply = model_of("edit").apply
+
+    def slowly(*arguments):
+        world.clock.now += 21
+        return apply(*arguments)
+
+    monkeypatch.setattr(model_of("edit"), "apply", slowly)
+    _, run = ending(world, [EDIT, CREATE])
+    assert run.actions.done == 2 and any("too slow" in event for _, event in run.timeline)
+
+
+def test_a_chat_opens_a_confidential_issue_in_a_public_project_and_is_told(world, slack):
+    thread = slack.ask()
+    world.answer(actions=[CREATE, EDIT])
+    told = "\n".join(thread.posts())
+    assert [each["confidential"] for each in opened(world)] == [True]
+    assert "Opened confidential issue" in told and "it needs a request that is about" in told
+
+
 def test_a_fault_in_a_kinds_model_does_not_lose_the_answer(world, monkeypatch):
     monkeypatch.setattr(model_of("edit"), "model_validate", lambda _: 1 / 0)
     text, _ = ending(world, [EDIT])

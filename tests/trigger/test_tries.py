@@ -17,6 +17,7 @@ STEPS = {
     "start": {},
     "commit": {"outcome": Outcome(), "change_parts": 1},
     "review": {"outcome": Outcome(), "review_parts": 1},
+    "actions": {"outcome": Outcome(), "action_parts": 1},
     "delivery": {"outcome": Outcome()},
 }
 
