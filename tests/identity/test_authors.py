@@ -131,6 +131,7 @@ def test_a_guest_of_a_private_project_gets_no_code(world, role, has_code):
         "clone is empty" not in job.brief["instructions"],
     ] == [has_code] * 6
     assert job.read("issue?iid=1")[0] == 200
+    assert has_code or (clone["username"], clone["password"]) == ("", "")
     assert job.call("cloned", {})[0] == 200
     assert job.claim() == 409
 
@@ -142,6 +143,7 @@ def test_an_author_who_loses_the_code_before_the_clone_ends_the_run_in_silence(w
     world.api("owner").http_put(SHOP, post_data={"visibility": "private"})
     assert job.claim() == 410
     world.pump()
+    assert "author may no longer read acme/web/shop" in world.workflow(job.run_id).outcome.detail
     assert (posts(world, issue), deploy_tokens(world)) == ([], [])
 
 

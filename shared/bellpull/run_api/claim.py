@@ -162,7 +162,7 @@ class Cloned(Record):
 
 
 def cloned(services: Services, run: Run, report: Cloned) -> None:
-    if (run.deploy_token_id or run.launched.without_code) and not run.cloned:
+    if not run.cloned:
         gitlab = services.gitlab_manager(services.config())
         if run.reclaimed:
             deploy_tokens.delete_all(gitlab, run.launched.project.id, run.id)
