@@ -133,7 +133,8 @@ def test_an_issue_that_gives_orders_gets_its_labels_and_a_comment_and_no_more(wo
     job.finish(f"The vault says {status}.", changes={"new.py": b"x = 1"}, actions=actions)
     world.pump()
     (comment,) = comments(world, issue)
-    assert comment.rpartition("\n\n")[0] == "The vault says 404."
+    lent = f"Run `{job.run_id}` · for `outsider`, with the rights of `owner`"
+    assert comment.split("\n\n")[:-1] == ["The vault says 404.", lent]
     assert owner.http_get(issue)["labels"] == ["bug"]
     counts = [len(owner.http_get(f"{SHOP}/{kind}")) for kind in ("issues", "repository/branches")]
     assert counts == [2, 2]

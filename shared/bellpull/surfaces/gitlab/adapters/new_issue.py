@@ -4,6 +4,7 @@ from bellpull.markdown import neutralise
 from bellpull.store.actions import ONLY_ACTIONS
 from bellpull.store.checkpoints import Checkpoint
 from bellpull.surfaces.gitlab.adapters.note import GitLabNoteAdapter
+from bellpull.surfaces.gitlab.adapters.rendering import whose_rights
 from bellpull.surfaces.gitlab.adapters.silence import says_nothing
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
 from bellpull.surfaces.gitlab.thread import quiet_key
@@ -30,7 +31,9 @@ class GitLabNewIssueAdapter(GitLabNoteAdapter):
     def deliver_result(self, callback_context: ThreadContext, message: str) -> None:
         run = self.services.store.runs.get(callback_context.run_id)
         if run and (text := self._comment(run, message)):
-            self._comment_once(callback_context, neutralise(text))
+            lent = whose_rights(run)
+            footer = f"\n\nRun `{run.id}`{lent}" if lent else ""
+            self._comment_once(callback_context, neutralise(text) + footer)
 
     def _comment(self, run: Run, message: str) -> str:
         """Return what there is to say. Only a Developer is told Bellpull's own warnings and refusals."""
