@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from bellpull.catalog.config import Scope, Settings
+from bellpull.catalog.config import Schedule, Scope, Settings
 from bellpull.catalog.index import UNFINISHED, ConfigIndex
 from bellpull.store.blobs import Blobs
 from bellpull.store.documents import Documents
@@ -39,6 +39,8 @@ def keyed_parts(store):
             getattr(store, name)
     parts = vars(store) | {f"chat.{name}": part for name, part in vars(store.chat("any")).items()}
     parts |= {f"tasks.{name}": part for name, part in vars(store.tasks).items()}
+    parts |= {f"schedules.{name}": part for name, part in vars(store.schedules).items()}
+    parts["schedules.in_project"] = store.schedules.in_project("ANY")
     return {name: part for name, part in parts.items() if isinstance(part, Documents | Blobs)}
 
 
@@ -93,7 +95,9 @@ def test_every_document_opens_whole(bare_world):
         if sk == "index" and json.loads(row["json"]["S"]) == UNFINISHED:
             continue  # A mark with no model, which is compared whole.
         if pk == "CONFIG":
-            model = {"settings": Settings, "index": ConfigIndex}.get(sk, Scope)
+            model = {"settings": Settings, "index": ConfigIndex, "schedule": Schedule}.get(
+                sk.partition(":")[0], Scope
+            )
         else:
             model = FlowTrigger if pk.startswith("TRIGGERS#") else models[id(row)]
         found.update(lost_by(model, json.loads(row["json"]["S"])))

@@ -23,6 +23,7 @@ class OwnerNotice(Record):
 
     run_id: str | None = None
     due: int = 0
+    owner_id: int | None = None
 
 
 class ScheduledProject(Record):

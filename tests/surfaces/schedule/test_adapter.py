@@ -116,6 +116,9 @@ def test_the_owners_leaving_ends_it_with_one_notice_and_another_owner_takes_it_o
     team.set_role("reporter", None)
     assert team.next_turn() == []
     assert len(team.said() + team.said(VAULT_PATH)) == 2
+    team.apply(BOTH, user="guest")
+    assert team.next_turn() == []
+    assert len(team.said() + team.said(VAULT_PATH)) == 3
 
 
 def test_it_goes_on_where_the_owner_has_the_role(team):

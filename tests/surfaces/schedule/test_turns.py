@@ -8,7 +8,7 @@ from bellpull.surfaces.schedule import turns
 from bellpull.surfaces.schedule.timer import take_turn_now
 from bellpull.trigger import waiting
 from bellpull.trigger.limits import hourly_counter
-from tests.world.schedules import NAME, SHOP_PATH, VAULT_PATH
+from tests.world.schedules import NAME, SHOP_PATH, VAULT_PATH, WEEK
 from tests.world.world import CONFIG
 
 QUIET = "NOTHING NEW"
@@ -186,3 +186,11 @@ def test_a_repeated_message_neither_runs_again_nor_resumes(team, world):
     assert team.next_turn() == [] and len(team.runs()) == 3
     team.apply("acme/web/*", user="owner")
     assert len(team.next_turn()) == 1
+
+
+def test_a_schedule_that_comes_back_does_not_run_for_the_time_between(team, world):
+    team.apply()
+    world.apply(CONFIG)
+    world.clock.now += 2 * WEEK
+    team.apply()
+    assert team.runs() == []

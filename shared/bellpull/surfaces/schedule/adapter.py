@@ -143,9 +143,11 @@ class ScheduleAdapter(Adapter[ScheduleRequest, ScheduleContext]):
     def _end(self, context: ScheduleContext) -> None:
         """End the schedule in this project. Only the first project that the owner has left is told."""
         self._change(context, paused="owner")
-        own = OwnerNotice(run_id=context.run_id, due=context.due)
-        notices = self.services.store.schedules.owner_notices
-        if notices.change(context.schedule, OwnerNotice(), lambda old: old if old.run_id else own) == own:
+        own = OwnerNotice(run_id=context.run_id, due=context.due, owner_id=context.owner.id)
+        first = self.services.store.schedules.owner_notices.change(
+            context.schedule, OwnerNotice(), lambda old: old if old.owner_id == own.owner_id else own
+        )
+        if first == own:
             self._say(context, wording.owner_has_left(context))
 
     def _change(self, context: ScheduleContext, **fields: object) -> None:
