@@ -109,7 +109,12 @@ def test_only_the_first_up_to_the_cap_are_done(world):
 def test_a_kind_needs_its_kind_of_item(world):
     allow(world, "request_review")
     text, _ = ending(world, [{"action": "request_review", "users": ["owner"]}])
-    assert "it needs a request that is about a merge request" in text
+    assert "it needs a request that is about a merge request." in text
+
+
+def test_the_gateway_redacts_the_file(world):
+    ending(world, [EDIT | {"title": f"Is glpat-{'a' * 20}"}])
+    assert "redacted" in title(world) and "glpat" not in title(world)
 
 
 @pytest.mark.parametrize("is_enforced", [True, False])
@@ -201,7 +206,7 @@ def test_a_chat_opens_a_confidential_issue_in_a_public_project_and_is_told(world
     world.answer(actions=[CREATE, EDIT])
     told = "\n".join(thread.posts())
     assert [each["confidential"] for each in opened(world)] == [True]
-    assert "Opened confidential issue" in told and "it needs a request that is about" in told
+    assert "Opened confidential issue" in told and "that is about an issue or a merge request." in told
 
 
 def test_a_fault_in_a_kinds_model_does_not_lose_the_answer(world, monkeypatch):
