@@ -102,7 +102,7 @@ def _as_plain_text(text: str, closed: Collection[str] = ()) -> str:
 
 def _without_keywords(text: str, closed: Collection[str]) -> str:
     def defused(found: re.Match[str]) -> str:
-        if closed and (named := _named_after(found)) and all(name in closed for name in named):
+        if (named := _named_after(found)) and all(name in closed for name in named):
             return found[0]
         # GitLab's pattern needs a plain space before the reference. One stays after a colon, since
         # a push rule may ask for a subject that starts with "fix: ".

@@ -49,6 +49,8 @@ def test_no_label_is_made_and_none_that_is_archived_is_set(world):
     assert labels(world) == [] and len(world.api("owner").http_get(f"{SHOP}/labels")) == 3
     assert all(each in said for each in ('no label "bu"', 'no label "bug,ui"', '"old" is archived'))
     assert world.gitlab.quick_actions == [] and "@all" not in said
+    # What cannot be a label's name is not looked up.
+    assert sum(call.path.endswith("/labels") for call in world.gitlab.calls if call.method == "GET") == 2 + 1
 
 
 @pytest.mark.parametrize("count", [5, 6])

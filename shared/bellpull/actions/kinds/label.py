@@ -51,7 +51,7 @@ class LabelAction(BaseAction):
 def _to_add(scene: Scene, name: str) -> str:
     label = existing_label(scene, name)
     for other in _same_scope(label, list(scene.item.labels)):
-        if label not in scene.item.labels and starts_a_flow(scene, other):
+        if starts_a_flow(scene, other):
             raise NotDone(f'The label "{label}" would replace "{other}", which starts a flow.')
     return label
 
