@@ -68,13 +68,15 @@ def test_strangers_and_bellpulls_accounts_are_not_asked(world):
     assert "bellpull-reviewer is one of Bellpull's accounts." in ending
 
 
-def test_in_a_private_project_a_guest_is_left_out_and_so_is_a_present_reviewer(world):
+def test_in_a_private_project_a_planner_is_left_out_and_so_is_a_present_reviewer(world):
     change_project(world, visibility="private")
-    set_people(world, MERGE_REQUEST, reviewer=["owner"])
-    ending = ask_for(world, "guest", "owner", "reporter")
-    assert reviewers(world) == ["owner", "reporter"]
+    set_people(world, MERGE_REQUEST, reviewer=["reporter"])
+    give_role(world, "guest", Role.PLANNER)
+    give_role(world, "outsider", Role.REPORTER)
+    ending = ask_for(world, "guest", "outsider", "reporter")
+    assert reviewers(world) == ["reporter", "outsider"]
     assert "guest is no member who can read" in ending
-    assert "owner is a reviewer already." in ending
+    assert "reporter is a reviewer already." in ending
 
 
 @pytest.mark.parametrize(
@@ -97,7 +99,7 @@ def test_the_free_tier_loses_no_reviewer_and_the_ending_says_who_was_not_added(w
 def test_a_reviewer_who_has_lost_access_is_not_removed(world, settings):
     set_people(world, MERGE_REQUEST, reviewer=["outsider"])
     change_project(world, **settings)
-    assert "would remove the reviewer outsider" in ask_for(world, "owner")
+    assert "may remove the reviewer outsider" in ask_for(world, "owner")
     assert reviewers(world) == ["outsider"]
 
 

@@ -74,12 +74,12 @@ def _require_all_stay(scene: Scene, present: Sequence[User]) -> None:
     if project.visibility == "private" or "merge_requests" in project.members_only:
         for person in present:
             if scene.manager.role(project.id, person.id) < _role_to_read(scene):
-                raise NotDone(f"GitLab would remove the reviewer {person.username}, who has lost access.")
+                raise NotDone(f"GitLab may remove the reviewer {person.username}, whose role is too low.")
 
 
 def _role_to_read(scene: Scene) -> Role:
-    """Return the least role of a member who can read the merge request."""
-    return Role.PLANNER if scene.launch.project.visibility == "private" else Role.GUEST
+    """Return the least role of a member who is sure to read the merge request."""
+    return Role.REPORTER if scene.launch.project.visibility == "private" else Role.GUEST
 
 
 def _without(people: Sequence[User], others: Sequence[User]) -> list[User]:
