@@ -21,7 +21,7 @@ def _as_number(value: object) -> object:
     return int(digits) if digits.isdecimal() else value
 
 
-class Action(BaseAction):
+class CloseAsDuplicateAction(BaseAction):
     of: Annotated[int, Field(strict=True, gt=0, lt=2**31), BeforeValidator(_as_number)]
 
     def check(self, scene: Scene) -> Plan:
