@@ -8,6 +8,7 @@ from bellpull.actions.stored_commands import refuse_stored_commands
 from bellpull.changes import inert_text
 from bellpull.changes.skip_ci import SkippedCi
 from bellpull.clients.gitlab.models import Item, MergeSettings
+from bellpull.constants import STANDING_ISSUE_MARKER
 from bellpull.markdown.inert import is_inert
 from tests.world.gitlab.actions import ISSUE, MERGE_REQUEST
 from tests.world.gitlab.automatic import edit
@@ -191,3 +192,18 @@ def test_an_item_is_not_updated_if_its_stored_description_would_run_a_quick_acti
     refuse_stored_commands(item(description="```\n/approve\n```\n\n/approved is a route\n/health fails"))
     with pytest.raises(NotDone, match="Line 2 "):
         refuse_stored_commands(item(description="Imported\n/approve"))
+
+
+@pytest.mark.parametrize(
+    "own",
+    [
+        "---\n\n`renovate` set this off in !1, and it ran with the rights of `ada`. "
+        "An agent wrote it: review with care. Run `abc`.",
+        "---\n\n`ada` asked for this in #1. An agent wrote it. Run `abc`.",
+        "---\n\nThis came up in #1, in a run for `ada`. An agent wrote it. Run `abc`.",
+        f"{STANDING_ISSUE_MARKER}weekly-updates -->",
+    ],
+)
+def test_a_sponsored_origin_an_opened_issues_origin_and_a_schedules_marker_stay_once(own):
+    for written in ("New", f"New\n\n{own}"):
+        assert kind._description(written, item(description=f"Old\n\n{own}")) == f"New\n\n{own}"

@@ -10,19 +10,23 @@ from bellpull.changes import inert_text
 from bellpull.changes.item_digests import text_digests
 from bellpull.changes.skip_ci import CI_MARKER, without_marker
 from bellpull.clients.gitlab.models import Item
+from bellpull.constants import STANDING_ISSUE_MARKER
 from bellpull.markdown import fenced, neutralise
 from bellpull.quoting import size
 
 MAX_TITLE = 255
 MAX_DESCRIPTION_BYTES = 50_000
 """For the old one too, since it has to fit into the ending."""
-# The lines that `changes/proposal.py` and `changes/skip_ci.py` end a merge request's description with.
+# The lines that `changes/proposal.py`, `changes/skip_ci.py` and `create_issue.py` end a description with.
 _OWN_PART = re.compile(
     r"^(?:Closes #\d+\n\n)?(?:---\n\n)?"
-    r"`[^`\n]+` asked for this.{0,500}An agent wrote it: review with care\..*"
+    r"(?:`[^`\n]+` (?:asked for this|set this off)|This came up)"
+    r".{0,500}An agent wrote it(?:: review with care)?\..*"
     r"|^\*\*(?:CI was held back|Merging can skip the target branch's pipeline too\.)\*\* .*",
     re.MULTILINE,
 )
+# Without it, a schedule's next merge request could close its standing issue.
+_STANDING = re.compile(rf"{STANDING_ISSUE_MARKER}[\w.-]+ -->")
 
 
 class EditAction(BaseAction):
@@ -97,13 +101,13 @@ def _description(text: str, item: Item) -> str:
         raise NotDone(f"The old description and the new can have {MAX_DESCRIPTION_BYTES:,} bytes each.")
     # Anybody can write lines that look like Bellpull's, so what is kept is made inert too.
     own = neutralise(without_marker("\n\n".join(_OWN_PART.findall(old))))
-    words, marker = _OWN_PART.sub("", inert_text.tidied(text)), _ci_marker(old)
+    words, marker = _STANDING.sub("", _OWN_PART.sub("", inert_text.tidied(text))), _ci_marker(old)
     if closing := re.match(r"Closes #(\d+)\n", own):
         words = inert_text.without_closing_line(words, int(closing[1]))
     words = inert_text.description(without_marker(words) if marker else words, closed)
     if not words:
         raise NotDone("The description is empty. Leave the field out to keep the old one.")
-    return "\n\n".join(filter(None, [words, marker, own])).rstrip()
+    return "\n\n".join(filter(None, [words, marker, own, *_STANDING.findall(old)[-1:]])).rstrip()
 
 
 def _closed_by(item: Item) -> set[str]:
