@@ -1,7 +1,11 @@
 """The action `label`, and the check of labels that `create_issue` shares."""
 
+from dataclasses import replace
+
 import pytest
 
+from bellpull.actions.kinds.label import LabelAction
+from tests.world.gitlab.acting import store_description
 from tests.world.gitlab.actions import ISSUE, MERGE_REQUEST
 from tests.world.gitlab.automatic import edit, opted_in
 from tests.world.run_api import started
@@ -93,3 +97,16 @@ def test_a_repeat_after_a_lost_answer_says_the_same(world):
 
     said = ending(world, meanwhile=lose_answer, add=["bug"], remove=["stale"])
     assert labels(world) == ["bug"] and "Added the label `bug`. Removed the label `stale`." in said
+
+
+def test_a_repeat_runs_no_quick_action_that_was_stored_since_the_check(world, monkeypatch):
+    make(world, "bug")
+    apply = LabelAction.apply
+
+    def later(action, scene, plan):
+        store_description(world, "merge_requests", "/approve")
+        return apply(action, replace(scene, is_repeat=True), plan)
+
+    monkeypatch.setattr(LabelAction, "apply", later)
+    said = ending(world, MERGE_REQUEST, add=["bug"])
+    assert labels(world, MERGE_REQUEST) == [] and "is a quick action" in said

@@ -31,6 +31,7 @@ class LabelAction(BaseAction):
         return plan
 
     def apply(self, scene: Scene, plan: Plan) -> Done:
+        refuse_stored_commands(scene.item)  # A later try may meet another description.
         # Not the whole list, which would undo what somebody else changes meanwhile.
         changes = {f"{key}_labels": plan[key] for key in ("add", "remove") if plan[key]}
         now = Item.model_validate(scene.gitlab.call("put", scene.path, **changes)).labels
