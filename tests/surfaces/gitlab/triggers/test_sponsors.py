@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.world.gitlab.actions import MERGE_REQUEST, fail_pipeline, open_issue, redeliver
+from tests.world.gitlab.actions import FIXING, MERGE_REQUEST, fail_pipeline, open_issue, redeliver
 from tests.world.gitlab.automatic import edit, events, open_request, opted_in, posts, push, runs, wait
 from tests.world.gitlab.sponsors import BOTH, fixing, reviewing, rights, set_role
 from tests.world.world import CONFIG, SHOP
@@ -65,9 +65,11 @@ def test_the_sponsors_role_is_looked_up_for_each_run(world):
         lambda world: set_role(world, 20),
         lambda world: world.apply(fixing(user="owner")),
         lambda world: world.apply(fixing("bots: [reporter]")),
+        lambda world: world.apply(FIXING),
+        lambda world: world.apply(CONFIG),
         None,
     ],
-    ids=["role", "sponsor", "bot", "nothing"],
+    ids=["role", "sponsor", "bot", "no sponsor", "no flow", "nothing"],
 )
 def test_the_sponsor_is_checked_again_after_a_wait(world, change):
     world.apply(fixing())
@@ -106,6 +108,16 @@ def test_the_daily_cap_is_silent_and_lifts_the_next_day(world):
     update_fails(world)
     assert (len(runs(world)), posts(world)) == (1, before)
     world.clock.now += 86_400
+    update_fails(world)
+    assert len(runs(world)) == 2
+
+
+def test_an_event_that_comes_again_the_next_day_does_not_count_again(world):
+    world.apply(fixing("bots: [other-bot], runs_per_day: 1"))
+    update_fails(world)
+    world.answer()
+    world.clock.now += 86_400
+    redeliver(world)
     update_fails(world)
     assert len(runs(world)) == 2
 
