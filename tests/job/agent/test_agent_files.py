@@ -96,6 +96,7 @@ class Rights:
         (main.JobSteps._hand_in_review, [], 1),
         (main.JobSteps._add_question, [{}], 1),
         (main.JobSteps._add_files, [{}], 1),
+        (main.JobSteps._add_unused_files, [{}], 1),
         (running.AgentProcess._run_with_model, [None, {}], 1),
     ],
 )
@@ -104,7 +105,15 @@ def test_each_step_reads_with_an_isolated_agents_rights(monkeypatch, step, argum
     rights, job = Rights(), MagicMock()
     shell = SimpleNamespace(confinement=SimpleNamespace(user=rights) if is_isolated else None)
     job._shell.as_user, job._output.findings.close = partial(AgentShell.as_user, shell), rights.read
-    for reader in ("find_setup_files", "find_work", "HandIn", "review_files", "named_files", "question_file"):
+    for reader in (
+        "find_setup_files",
+        "find_work",
+        "HandIn",
+        "review_files",
+        "named_files",
+        "unused_files",
+        "question_file",
+    ):
         monkeypatch.setattr(main, reader, rights.read)
     monkeypatch.setattr(running, "model_access", MagicMock())
     step(job, *arguments)
