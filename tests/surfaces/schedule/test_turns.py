@@ -154,7 +154,9 @@ def test_a_turn_that_takes_over_a_day_runs_in_every_project(team):
     assert {run.status for run in team.runs()} == {"finished"}
 
 
-@pytest.mark.parametrize("change", ["removed", "other owner", "other project", "archived", "role"])
+@pytest.mark.parametrize(
+    "change", ["removed", "other owner", "other project", "other group", "archived", "destroyed", "role"]
+)
 def test_a_run_that_has_waited_is_authorised_again(team, world, change):
     limit = "limits: {runs_per_person_per_hour: 1}"
     team.apply(BOTH, more=limit)
@@ -162,13 +164,16 @@ def test_a_run_that_has_waited_is_authorised_again(team, world, change):
     {
         "removed": lambda: world.apply(CONFIG),
         "other owner": lambda: team.apply(BOTH, user="owner", more=limit),
-        "other project": lambda: team.apply("acme/web/*", more=limit),
+        "other project": lambda: team.apply(more=limit),
+        "destroyed": lambda: (team.project(VAULT_PATH).delete(), world.gitlab.purge_deleted_projects()),
+        "other group": lambda: team.apply("acme/web/*", more=limit),
         "archived": team.project(VAULT_PATH).archive,
         "role": lambda: team.set_role("developer", 20),
     }[change]()
     assert work_off(team, 2) == [0, 0]
-    assert [run.status for run in team.runs() if not run.launch] == ["failed"]
-    assert len(team.said(VAULT_PATH)) == (change == "role")
+    reason = "unauthorized" if change == "role" else "flow_not_enabled"
+    assert [run.outcome.reason for run in team.runs() if not run.launch] == [reason]
+    assert change == "destroyed" or len(team.said(VAULT_PATH)) == (change == "role")
 
 
 def test_a_repeated_message_neither_runs_again_nor_resumes(team, world):
