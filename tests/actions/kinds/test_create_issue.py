@@ -137,6 +137,7 @@ def test_a_copied_marker_loses_no_issue(world):
     thread, job = begin(world)
     marker = f"<!-- bellpull:issue:{job.run_id}-2 -->"
     new_issue(world, "outsider", description=marker)
+    new_issue(world, ACCOUNT)  # It has no description.
     failed = []
 
     def fail_the_second(name, perform):
@@ -148,7 +149,7 @@ def test_a_copied_marker_loses_no_issue(world):
 
     world.around_http = fail_the_second
     end(world, thread, job, PART | {"description": f"```\n{marker}\n```"}, PART)
-    assert (len(failed), len(opened(world))) == (2, 2)
+    assert (len(failed), len(opened(world))) == (2, 3)
 
 
 def test_an_issue_that_gitlab_will_not_link_is_still_reported(world):

@@ -43,7 +43,7 @@ class CreateIssueAction(BaseAction):
         return Done(f"Opened {kind} [#{issue.iid}]({issue.web_url}).", left_out=tuple(left_out))
 
     def _open(self, scene: Scene, plan: Plan) -> Item:
-        words = neutralise(strip_invisible(self.description)).strip("\n")
+        words = neutralise(strip_invisible(self.description))
         parts = [words, "---"] if words.strip() else []
         return issues.create(
             scene.gitlab,
