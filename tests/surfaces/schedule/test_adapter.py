@@ -125,3 +125,26 @@ def test_it_goes_on_where_the_owner_has_the_role(team):
     team.apply(f"{VAULT_PATH}, {SHOP_PATH}", user="contractor")
     assert len(team.week(QUIET)) == len(team.week(QUIET)) == 1
     assert (len(team.said(VAULT_PATH)), team.said(), team.paused()) == (1, [], {VAULT_PATH: "owner"})
+
+
+@pytest.mark.parametrize("is_confidential", [True, False])
+def test_an_issue_deleted_during_the_run_is_replaced_by_one_as_confidential(team, is_confidential):
+    team.apply()
+    team.week("One.")
+    team.shop.issues.update(team.issues()[0].iid, {"confidential": is_confidential})
+    jobs = team.next_turn()
+    team.issues()[0].delete()
+    team.finish(jobs, "Two.")
+    assert [issue.confidential for issue in team.issues()] == [is_confidential]
+
+
+@pytest.mark.parametrize(("role", "paused"), [(30, {}), (20, {SHOP_PATH: "owner"})])
+def test_a_refused_claim_ends_it_only_if_the_owner_has_lost_the_role(team, world, role, paused):
+    team.apply()
+    (job,) = team.next_turn()
+    team.set_role("developer", role)
+    team.shop.members.delete(world.user_id("bellpull-developer"))
+    assert job.claim() == 410
+    world.drain()
+    assert team.paused() == paused
+    assert ["has ended" in text for text in team.said()] == [bool(paused)]

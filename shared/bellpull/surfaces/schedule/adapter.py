@@ -17,6 +17,7 @@ from bellpull.trigger import (
     Project,
     Reason,
     Receipt,
+    Role,
     Run,
     Services,
     TriggerBundle,
@@ -115,7 +116,7 @@ class ScheduleAdapter(Adapter[ScheduleRequest, ScheduleContext]):
         self, callback_context: ScheduleContext, error: FlowError, workflow: Run | None = None
     ) -> None:
         context = callback_context
-        if error.reason == Reason.UNAUTHORIZED:
+        if error.reason == Reason.UNAUTHORIZED and (workflow is None or self._has_owner_left(context)):
             self._end(context)
         elif error.reason == Reason.LIMIT_REACHED and workflow is None:
             # It is not the project's failure, and every project of the turn may meet it.
@@ -128,6 +129,11 @@ class ScheduleAdapter(Adapter[ScheduleRequest, ScheduleContext]):
 
     def deliver_error(self, callback_context: ScheduleContext, error: FlowError) -> None:
         self.on_flow_failed(callback_context, error)
+
+    def _has_owner_left(self, context: ScheduleContext) -> bool:
+        """Look up the owner's role, since a job is also refused when the account has lost its own."""
+        gitlab = self.services.gitlab_manager(self.services.config())
+        return gitlab.role(context.project_id, context.owner.id) < Role.DEVELOPER
 
     def _count_failure(self, context: ScheduleContext) -> bool:
         """Count the run as failed, once, and return whether that pauses the project."""

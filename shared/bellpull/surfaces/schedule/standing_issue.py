@@ -68,8 +68,12 @@ class StandingIssue:
         newest = self._account.call("get", path, author_id=self._context.account.id, per_page=100)
         found = next((each for each in newest if (each["description"] or "").endswith(ending)), None)
         description = f"{wording.description(name)}\n\n{ending}"
+        fields = {"title": wording.title(name), "description": description}
+        # The run may have read a confidential standing issue, which has been deleted since.
+        run = self._store.runs.get(self._context.run_id)
+        is_confidential = bool(run and run.launch and run.launch.confidential)
         issue = Item.model_validate(
-            found or self._account.call("post", path, title=wording.title(name), description=description)
+            found or self._account.call("post", path, confidential=is_confidential, **fields)
         )
         self._change(issue_id=issue.iid)
         return issue
