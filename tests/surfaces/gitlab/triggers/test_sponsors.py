@@ -188,6 +188,16 @@ def test_a_bot_at_its_cap_hides_no_push_of_a_person(world, metrics, order):
     assert ("sponsor_cap" in causes) == (order[1] == "other-bot")
 
 
+def test_a_burst_that_a_bot_began_ends_with_the_rights_of_the_last_pusher(world, metrics):
+    world.apply(reviewing())
+    for username in ("other-bot", "developer"):
+        push(world, username=username)
+        world.pump()
+    wait(world, 600)
+    assert rights(world) == [("developer", None)]
+    assert "bot" not in [metric["cause"] for metric in metrics("EventsDropped")]
+
+
 def test_a_bot_gets_no_rights_on_a_strangers_fork(world):
     world.apply(reviewing() + fixing().removeprefix(CONFIG))
     api = world.api("outsider")
