@@ -1,9 +1,12 @@
 """A run that an issue's author steers has no more than that author has, whatever its flow says."""
 
+from types import SimpleNamespace
+
 import pytest
 
+from bellpull.brief.launch import _steering_author
 from bellpull.domain import Project, Role
-from bellpull.identity.authors import reads_at_home
+from bellpull.identity.authors import reads_at_home, reads_code
 from tests.world.gitlab.automatic import posts
 from tests.world.gitlab.new_issues import SPONSOR, open_issue, triaged
 from tests.world.jobs.real import run_real_job
@@ -42,6 +45,24 @@ def private_shop(world, role=Role.GUEST):
 def test_what_an_author_reads_in_the_issues_project(visibility, closed, feature, role, reads):
     project = Project(id=1, path="a/b", web_url="", clone_url="", visibility=visibility, members_only=closed)
     assert reads_at_home(project, role, feature, Role.REPORTER) is reads
+    if feature == "repository":
+        assert reads_code(SimpleNamespace(role=lambda *_: role), project, SimpleNamespace(id=2)) is reads
+
+
+@pytest.mark.parametrize("context", [None, {"event": "label"}])
+def test_a_sponsored_bot_steers_nothing(context):
+    bundle = SimpleNamespace(on_behalf_of="a bot", additional_context=context, flow_reference="developer/v1")
+    assert _steering_author(bundle) is None
+
+
+def test_a_run_that_was_asked_for_has_none_of_these_bounds(world):
+    world.api("owner").http_put(f"{VAULT}/issues/1", post_data={"confidential": True})
+    upload = world.api("owner").projects.get("acme/vault").upload("plan.txt", filedata=b"March")
+    world.ask(f"@bellpull-developer see [this]({upload['full_path']}).")
+    job = world.job()
+    assert job.claim() == 200
+    assert job.read("issue?iid=1&project=acme/vault&confidential=true")[0] == 200
+    assert job.files() and "password" in job.call("submodules", {"url": "../../vault.git"})[1]
 
 
 @pytest.mark.parametrize(
@@ -82,7 +103,7 @@ def test_no_confidential_duplicate_is_found_even_for_a_reporter(world):
     for project in (SHOP, SHOP, VAULT, VAULT):
         world.api("other-bot").http_post(f"{project}/issues", post_data={"title": "A", "confidential": True})
     world.api("other-bot").http_post(f"{VAULT}/issues", post_data={"title": "A", "confidential": True})
-    assert open_issue(world).endswith("/4")
+    assert open_issue(world, confidential=True).endswith("/4")
     job = started(world)
     assert sorted(issue["iid"] for issue in job.read("issues")[1]["issues"]) == [1, 4]
     assert [issue["iid"] for issue in job.read("issues?project=acme/vault")[1]["issues"]] == [1]
@@ -93,6 +114,7 @@ def test_no_confidential_duplicate_is_found_even_for_a_reporter(world):
     [
         (True, None, [False, False, False, False]),
         (True, Role.GUEST, [True, True, False, False]),
+        (True, Role.PLANNER, [True, True, False, False]),
         (True, Role.REPORTER, [True, True, True, True]),
         (False, Role.REPORTER, [False, False, False, False]),  # The public would read the comment.
     ],

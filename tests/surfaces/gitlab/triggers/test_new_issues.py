@@ -1,7 +1,10 @@
 """Who can start a run by opening an issue, and what the issue is told."""
 
+from types import SimpleNamespace
+
 import pytest
 
+from bellpull.surfaces.gitlab.triggers.automatic import takes_any_author
 from tests.world.gitlab.automatic import runs
 from tests.world.gitlab.new_issues import SPONSOR, comments, open_issue, triaged
 from tests.world.run_api import started
@@ -29,6 +32,12 @@ def test_whose_rights_a_new_issue_runs_with(world, author, sponsor, user):
     issue = open_issue(world, author)
     assert [run.launch.user.username for run in runs(world)] == ([user] if user else [])
     assert comments(world, issue) == []
+
+
+def test_a_sponsor_stands_in_for_a_person_only_on_a_new_issue():
+    cases = [("issue_opened", "owner"), ("issue_opened", None), ("label", "owner")]
+    taken = [takes_any_author(name, SimpleNamespace(sponsor=sponsor)) for name, sponsor in cases]
+    assert taken == [True, False, False]
 
 
 def test_a_bot_that_is_no_member_starts_nothing(world):
@@ -167,4 +176,5 @@ def test_another_limit_is_silent_too(world, author):
     world.apply(triaged().replace("hooks: group", "hooks: group\n    limits: {runs_per_person_per_hour: 0}"))
     issues = [open_issue(world, author) for _ in range(2)]
     assert [run.outcome.reason.value for run in runs(world)] == ["limit_reached"] * 2
+    assert all(run.delivered for run in runs(world))
     assert not any(comments(world, issue) for issue in issues)
