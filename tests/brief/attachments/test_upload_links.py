@@ -34,7 +34,11 @@ def fetched(monkeypatch):
         services = Fields(gitlab=gitlab, gitlab_manager=lambda _: None)
         account, config = Fields(username="bot"), Fields(merged=Fields(limit_reads_to_audience=is_limited))
         launch = Fields(
-            project=OWN, service_account=account, link=None, has_outside_readers=has_outside_readers
+            project=OWN,
+            service_account=account,
+            link=None,
+            steered_by=None,
+            has_outside_readers=has_outside_readers,
         )
         found = uploads.linked_uploads(services, launch, config, f"See {goal}.")
         assert all(each.link == goal for each in found)
