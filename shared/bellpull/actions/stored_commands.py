@@ -15,7 +15,8 @@ from bellpull.markdown.render import TooComplexError
 
 _ACTS_AT_ONCE = re.compile(
     r"/(approve|unapprove|submit_review|request_review|rebase|run_pipeline|ship|relate|unlink|blocks"
-    r"|blocked_by|add_email|remove_email|publish|page|convert_to_ticket)(?: |\s*$)",
+    r"|blocked_by|add_email|remove_email|publish|page|convert_to_ticket|request_changes|assign_reviewer"
+    r"|reviewer|timeline)(?: |\s*$)",
     re.IGNORECASE,
 )
 
