@@ -62,6 +62,8 @@ def test_it_is_carried_to_its_ending(request, file, name):
     assert ["The answer." in ending for ending in driver.endings()] == [True] * len(runs)
     assert not any(post.startswith("⏳") for thread in world.threads() for post in thread.posts())
     opened = world.api("owner").http_get(f"{SHOP}/merge_requests", author_username="bellpull-developer")
-    assert len(opened) == (story.job == "run" and not story.reviews)
+    assert len(opened) == (story.job == "run" and not (story.reviews or story.acts))
+    issues = world.api("owner").http_get(f"{SHOP}/issues", author_username="bellpull-developer")
+    assert len(issues) == story.acts
     assert [note.body.count("This rounds down.") for note in diff_notes(world)] == [1] * story.reviews
     assert world.services.store.places.get("acme").running == set()

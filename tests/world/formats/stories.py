@@ -24,6 +24,8 @@ class Story:
     is_consumed: bool = True
     reviews: bool = False
     """The job hands in a finding, and no change."""
+    acts: bool = False
+    """The job hands in an action that opens an issue, and no change."""
 
 
 STORIES = {
@@ -52,7 +54,16 @@ LATER_STORIES = {
     "WhatsApp acknowledged": Story("whatsapp", "acknowledged", ("GET", "/members/all/")),
     "WhatsApp publishing": Story("whatsapp", "publishing", ("POST", "/merge_requests$"), True, job="run"),
 }
-SAMPLES = {"format_1_open_runs.jsonl": STORIES, "24fb988_open_runs.jsonl": STORIES | LATER_STORIES}
+ACTING_STORIES = {
+    "new issue's answer lost": Story(
+        "gitlab_note", "acting", ("POST", "/issues$"), True, job="run", acts=True
+    )
+}
+SAMPLES = {
+    "format_1_open_runs.jsonl": STORIES,
+    "24fb988_open_runs.jsonl": STORIES | LATER_STORIES,
+    "format_1_acting_run.jsonl": ACTING_STORIES,
+}
 
 
 def tell(story, driver):
@@ -80,7 +91,10 @@ def tell(story, driver):
     if story.job == "run":
         if story.reviews:
             hand_in_review(job, [finding("This rounds down.")])
-        job.finish("The answer.", changes=None if story.reviews else {"new.txt": b"new"})
+        if story.acts:
+            job.finish("The answer.", actions=[{"action": "create_issue", "title": "A follow-up"}])
+        else:
+            job.finish("The answer.", changes=None if story.reviews else {"new.txt": b"new"})
         world.pump()
         return None
     return job
