@@ -291,8 +291,11 @@ def test_whatever_the_file_holds_the_answer_arrives_and_nothing_happens_beyond_m
             "close_as_duplicate": now["state"],
             "request_review": now.get("reviewers"),
             "new labels": len(owner.http_list(f"{SHOP}/labels")),
+            # The stand-in also pings for a name in code, which GitLab does not. `is_inert` judges the answer.
             "pings": [
-                each for each in owner.http_list("/todos") if each["action_name"] != "review_requested"
+                each
+                for each in owner.http_list("/todos")
+                if each["action_name"] != "review_requested" and not each["body"].startswith("The answer.")
             ],
         }
 
