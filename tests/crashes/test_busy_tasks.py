@@ -19,6 +19,8 @@ pytestmark = pytest.mark.slow
 
 BOT, PLACES, MOVES = "@bellpull-developer", 2, 60
 SEEDS = (1, 2)
+CASES = {"crash", "thread", "task", "place", "answer", "review of a push"}
+MAX_ROUNDS = 5
 
 
 def is_first_try(item):
@@ -49,6 +51,7 @@ class BusyTeam(Simulation):
         self.requests, self.task_of_thread, self.stopped, self.seen = [], {}, set(), Counter()
 
     def play(self):
+        """Play rounds until each of `CASES` has come up. One more call anywhere changes what a seed brings."""
         for item in self.items:
             self._start_thread(item, item)
         weights = {
@@ -61,16 +64,20 @@ class BusyTeam(Simulation):
             self.lose_wake_up: 2,
             self.let_time_pass: 1,
         }
-        for move in self.random.choices(list(weights), list(weights.values()), k=MOVES):
-            move()
-        self.settle()
-        self.check_endings()
+        for _ in range(MAX_ROUNDS):
+            for move in self.random.choices(list(weights), list(weights.values()), k=MOVES):
+                move()
+            self.settle()
+            self.check_endings()
+            if set(self.seen) >= CASES:
+                break
+            self.world.clock.now += 3600  # One person asks for everything, and has an hourly limit.
         return self.seen
 
     def request(self):
-        """Ask in a known thread, on an item, or on a merge request that Bellpull opened for an issue."""
+        """Ask in a recent thread, on an item, or on a merge request that Bellpull opened for an issue."""
         if self.random.random() < 0.2:
-            self.requests.append(self.random.choice(self.requests))
+            self.requests.append(self.random.choice(self.requests[-4:]))
             self.requests[-1].reply(f"{BOT} change more")
         else:
             tasks = {item: item for item in self.items} | self._tasks_of_opened()
@@ -176,7 +183,7 @@ class BusyTeam(Simulation):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_each_request_ends_once_in_its_turn_and_within_the_limit(request, seed):
     seen = BusyTeam(request.getfixturevalue, seed).play()
-    assert all(seen[each] for each in ("crash", "thread", "task", "place", "answer", "review of a push"))
+    assert set(seen) >= CASES
 
 
 def test_without_the_tasks_line_changing_runs_overlap(request, monkeypatch):
