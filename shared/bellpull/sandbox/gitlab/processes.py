@@ -66,23 +66,17 @@ class Processes:
     def cancel(self, job_id: int) -> None:
         """End a job in the background, as a Docker runner does after "Cancel" in GitLab."""
 
-        def end(leader: int) -> None:
-            terminate_newest_first(leader)
-            self.kill(job_id)
+        def end(process: subprocess.Popen[bytes]) -> None:
+            terminate_newest_first(process.pid)
+            _kill(process)  # Not by id: after a reset, that may be another job's.
 
         if process := self._running.get(job_id):
-            threading.Thread(target=end, args=(process.pid,), daemon=True).start()
+            threading.Thread(target=end, args=(process,), daemon=True).start()
 
     def kill(self, job_id: int) -> None:
         """End a job as removing its container would: with children that left its process group."""
-        process = self._running.get(job_id)
-        if process is None or process.returncode is not None:
-            return
-        descendants = _descendants(process.pid)
-        _kill_group(process.pid)
-        for pid in descendants:
-            with suppress(ProcessLookupError):
-                os.kill(pid, signal.SIGKILL)
+        if process := self._running.get(job_id):
+            _kill(process)
 
     def kill_all(self) -> None:
         for job_id in list(self._running):
@@ -113,6 +107,16 @@ def terminate_newest_first(ancestor: int) -> None:
 
 def _is_gone(pid: int) -> bool:
     return not Path("/proc", str(pid)).exists()
+
+
+def _kill(process: subprocess.Popen[bytes]) -> None:
+    if process.returncode is not None:
+        return
+    descendants = _descendants(process.pid)
+    _kill_group(process.pid)
+    for pid in descendants:
+        with suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGKILL)
 
 
 def _kill_group(leader: int) -> None:
