@@ -119,6 +119,14 @@ def test_only_a_persons_own_requests_are_refused_for_their_hour(bare_world, is_o
     assert not refusal(bare_world, runs[3], runs_per_person_per_hour=1)
 
 
+def test_each_sponsored_flow_has_an_hour_apart_from_its_sponsors(counters):
+    own = a_run("a", unasked=True).ticket
+    flows = ["triage/v1", "triage/v1", "fix_pipeline/v1", None]
+    names = [limits.hourly_counter(own.model_copy(update={"sponsored_flow": flow})) for flow in flows]
+    assert [counters.take(name, str(n), 1) for n, name in enumerate(names)] == [True, False, True, True]
+    assert names[0] == "hourly#acme#1#0#sponsored#triage/v1"
+
+
 def test_a_run_that_was_prepared_in_a_later_hour_gives_back_the_hour_that_it_took(bare_world):
     run = a_run("a")
     assert not refusal(bare_world, run, runs_per_person_per_hour=1)

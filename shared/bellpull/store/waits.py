@@ -15,6 +15,8 @@ class QueueTicket(Record):
     user_id: int
     unasked: bool
     is_scheduled: bool = False
+    sponsored_flow: str | None = None
+    """The run's flow, if the user is only its sponsor."""
     task_line: str | None = None
     """The task in which the run takes a turn. `None` for a run that changes no code."""
     hour: int

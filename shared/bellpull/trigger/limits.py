@@ -24,11 +24,14 @@ def hourly_counter(ticket: QueueTicket) -> str:
     """Return the name of the counter of a person's runs in an hour.
 
     Runs that start by themselves are counted apart, so that pushes use up nobody's requests. So are
-    those of schedules, which can fill the hours of a whole day.
+    those of schedules, which can fill the hours of a whole day, and those of each flow that the person
+    sponsors, which strangers can start.
     """
     name = f"hourly#{ticket.group}#{ticket.user_id}#{ticket.hour}"
     if ticket.is_scheduled:
         return f"{name}#scheduled"
+    if ticket.sponsored_flow:
+        return f"{name}#sponsored#{ticket.sponsored_flow}"
     return f"{name}#unasked" if ticket.unasked else name
 
 

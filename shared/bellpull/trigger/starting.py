@@ -103,6 +103,7 @@ def _ask_surface(attempt: Attempt, thread: ThreadLine) -> tuple[TriggerBundle, Q
         user_id=bundle.current_user.id,
         unasked=bundle.unasked,
         is_scheduled=bundle.is_scheduled,
+        sponsored_flow=bundle.flow_reference if bundle.on_behalf_of else None,
         task_line=task_key if task_key and _takes_turns(services, bundle) else None,
         hour=int(services.clock() // 3600),
     )

@@ -5,10 +5,13 @@ from types import SimpleNamespace
 import pytest
 
 from bellpull.surfaces.gitlab.triggers.automatic import takes_any_author
-from tests.world.gitlab.automatic import runs
+from bellpull.trigger.results import result_of
+from tests.world.gitlab.actions import fail_pipeline
+from tests.world.gitlab.automatic import push, runs
 from tests.world.gitlab.new_issues import SPONSOR, comments, open_issue, triaged
+from tests.world.gitlab.sponsors import fixing
 from tests.world.run_api import started
-from tests.world.world import SHOP
+from tests.world.world import CONFIG, SHOP
 
 LABEL = {"action": "label", "add": ["bug"]}
 
@@ -178,3 +181,44 @@ def test_another_limit_is_silent_too(world, author):
     assert [run.outcome.reason.value for run in runs(world)] == ["limit_reached"] * 2
     assert all(run.delivered for run in runs(world))
     assert not any(comments(world, issue) for issue in issues)
+
+
+def test_a_flood_leaves_the_sponsor_their_own_hour_and_their_other_flows(world):
+    world.clock.now += 3600 - world.clock.now % 3600
+    fix = fixing(user="owner").removeprefix(CONFIG)
+    world.apply(f"{triaged()}{fix}limits: {{runs_per_person_per_hour: 2}}\n")
+    for _ in range(3):
+        open_issue(world)
+    assert [run.waits_for for run in runs(world)] == [None, None, "hour"]
+    open_issue(world, "owner")
+    push(world, username="other-bot")
+    fail_pipeline(world, "other-bot")
+    world.clock.now += 1
+    world.ask(username="owner")
+    assert [(run.request["event"], run.waits_for, run.outcome) for run in runs(world)[3:]] == [
+        (event, None, None) for event in ("issue_opened", "pipeline_hooks", "mention")
+    ]
+
+
+def test_a_flood_leaves_the_sponsors_request_a_place(world):
+    world.apply(f"{triaged()}limits: {{concurrent_runs: 2}}\n")
+    for _ in range(3):
+        open_issue(world)
+    world.clock.now += 1
+    world.ask(username="owner")
+    assert [run.waits_for for run in runs(world)] == [None, "place", "place", None]
+
+
+def test_triage_declares_no_trigger_of_its_own(world):
+    world.apply(f"{CONFIG}      triage/v1: {{service_account: bellpull-reviewer}}\n")
+    open_issue(world, "developer")
+    assert runs(world) == []
+
+
+@pytest.mark.parametrize(("author", "is_told"), [("developer", True), ("outsider", False)])
+def test_only_a_developer_is_told_of_a_misnamed_file_but_the_run_keeps_it(world, author, is_told):
+    world.apply(triaged())
+    issue = open_issue(world, author)
+    job = world.answer("NOTHING NEW", unused_files=["action.json"])
+    assert ["`action.json`" in post for post in comments(world, issue)] == [True] * is_told
+    assert "`action.json`" in result_of(world.services.store, world.workflow(job.run_id))
