@@ -5,6 +5,7 @@ from base64 import b64encode
 
 import pytest
 
+from bellpull.job_limits import OUTPUT_FILE_BYTES
 from tests.world.changes.publishing import BOT, NEW, hand_in
 from tests.world.drivers import every_adapter, started
 from tests.world.gitlab.actions import MERGE_REQUEST
@@ -155,3 +156,22 @@ def test_findings_and_replies_that_get_no_thread(world, words, names, status, to
     job.finish(status=status)
     world.pump()
     assert told in thread.posts()[-1]
+
+
+def test_a_commit_hides_no_refused_action(world):
+    thread = world.ask()
+    job = world.answer(changes=NEW, actions=[{"action": "label", "add": ["none"]}, {"action": "merge"}])
+    world.drain()
+    status, answer = thread.posts()
+    assert status.startswith("✅") and world.workflow(job.run_id).publication.merge_request_url in answer
+    refused = answer.partition("⚠️ Not done:\n\n")[2].lower()
+    assert "action 1 (`label`) is refused" in refused and "action 2 (`merge`) is refused" in refused
+    assert "Done:" not in answer and not any(note.get("resolved") for note in thread.notes())
+
+
+def test_the_real_job_hands_in_any_file_that_the_brief_names(world, tmp_path, monkeypatch):
+    monkeypatch.setitem(OUTPUT_FILE_BYTES, "later.json", 100)
+    world.ask()
+    sent = run_real_job(world, 'echo [] >"$BELLPULL_OUTPUT_DIR/later.json"; echo Done.', tmp_path)["finish"]
+    assert sent["files"] == {"later.json": {"content": b64encode(b"[]\n").decode()}}
+    assert "unused_files" not in sent

@@ -177,3 +177,26 @@ def test_the_real_job_triages_a_guests_issue_in_an_empty_folder(world, tmp_path)
     run_real_job(world, agent, tmp_path)
     (comment,) = posts(world, issue)
     assert comment.startswith("Files: [], issues: 1.")
+
+
+@pytest.mark.parametrize(("role", "has_code"), [(Role.GUEST, False), (Role.REPORTER, True)])
+def test_a_triage_that_starts_late_is_quoted_only_what_its_author_may_read(world, role, has_code):
+    private_shop(world, role)
+    world.apply(f"{triaged()}limits: {{concurrent_runs: 2}}\n")
+    owner = world.api("owner")
+    owner.http_post(f"{SHOP}/issues", post_data={"title": "The hidden cause", "confidential": True})
+    world.pump()
+    ahead = world.job()  # That issue's triage holds the one place for automatic runs.
+    issue = open_issue(world)
+    owner.http_post(f"{issue}/notes", post_data={"body": "Seen it too."})
+    owner.http_post(f"{issue}/notes", post_data={"body": "Among us.", "internal": True})
+    world.ask(parent=issue)
+    world.answer(changes={"fix.py": b"x = 1\n"})
+    owner.http_put(f"{SHOP}/merge_requests/2", post_data={"description": "How it works.\n\nCloses #2, #1"})
+    world.pump()
+    ahead.run("NOTHING NEW")
+    world.pump()
+    goal = started(world).brief["goal"]
+    assert "outsider has opened this issue." in goal and "Seen it too." in goal
+    assert ["How it works." in goal, "Clean" in goal] == [has_code] * 2
+    assert "The hidden cause" not in goal and "Among us." not in goal

@@ -1,6 +1,9 @@
 """What an agent is told of an item's labels and people, and of the project's labels."""
 
+import json
+
 from tests.world.gitlab.actions import ISSUE
+from tests.world.jobs.real import run_real_job
 from tests.world.run_api import VAULT, set_role, started
 from tests.world.world import SHOP
 
@@ -42,3 +45,14 @@ def test_another_projects_labels_take_a_guest(world):
     for role, status in ((0, 404), (10, 200)):
         set_role(world, "contractor", role)
         assert job.read("labels?project=acme/vault")[0] == status
+
+
+def test_the_tool_lists_and_searches_labels_in_a_real_job(world, tmp_path):
+    for name, description in (("bug", ""), ("security", "A way in")):
+        label = {"name": name, "description": description, "color": "red"}
+        world.api("owner").http_post(f"{SHOP}/labels", post_data=label)
+    world.ask()
+    script = 'echo "[$(bellpull-tool labels), $(bellpull-tool labels "way in")]"'
+    answers = json.loads(run_real_job(world, script, tmp_path)["finish"]["answer"])
+    names = [[label["name"] for label in answer["labels"]] for answer in answers]
+    assert names == [["bug", "security"], ["security"]]

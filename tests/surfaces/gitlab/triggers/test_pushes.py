@@ -6,6 +6,7 @@ from bellpull.trigger.waking import announce_finish
 from tests.world.cli import explanation
 from tests.world.gitlab.actions import redeliver
 from tests.world.gitlab.automatic import MERGE_REQUEST, edit, events, opted_in, posts, push, runs, wait
+from tests.world.jobs.real import run_real_job
 from tests.world.reviews.posted import diff_notes, finding, hand_in_review
 from tests.world.world import CONFIG, SHOP
 
@@ -180,6 +181,16 @@ def test_a_run_with_nothing_new_writes_no_note_at_all(world):
     ] == []
     assert posts(world) == [] and runs(world)[0].closed_at
     assert "found nothing new, and so left no comment" in explanation(world)
+
+
+@pytest.mark.parametrize(("content", "is_news"), [("[]", True), ("", False)], ids=["misnamed", "empty"])
+def test_a_stray_output_file_is_news_unless_it_is_empty(world, tmp_path, content, is_news):
+    pushed(world)
+    script = f'printf "{content}" >"$BELLPULL_OUTPUT_DIR/finding.json"; echo NOTHING NEW'
+    run_real_job(world, script, tmp_path)
+    world.drain()
+    assert ["output folder: `finding.json`" in post for post in posts(world)] == [True] * is_news
+    assert runs(world)[0].delivered
 
 
 def reviewed(world, *findings):

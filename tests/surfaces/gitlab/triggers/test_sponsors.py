@@ -228,3 +228,15 @@ def test_a_bots_label_counts_only_on_its_own_issue(world):
     open_issue(world, "A crash", "other-bot", labels="fix")
     world.pump()
     assert rights(world) == [("contractor", "other-bot")]
+
+
+def test_a_new_merge_request_names_the_bot_and_its_sponsor_and_notifies_neither(world):
+    entry = "triggers: {label: true}, labels: [fix], sponsor: {user: contractor, bots: [other-bot]}"
+    world.apply(CONFIG.replace("bellpull-developer", f"bellpull-developer, {entry}"))
+    open_issue(world, "A crash", "other-bot", labels="fix")
+    world.pump()
+    commit(world)
+    description = world.api("owner").http_get(f"{SHOP}/merge_requests/2")["description"]
+    assert "`other-bot` set this off in " in description
+    assert ", and it ran with the rights of `contractor`." in description
+    assert "asked for this" not in description and "@" not in description
