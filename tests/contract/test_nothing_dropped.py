@@ -10,7 +10,7 @@ from tests.world.changes.publishing import BOT, NEW, hand_in
 from tests.world.drivers import every_adapter, started
 from tests.world.gitlab.actions import MERGE_REQUEST
 from tests.world.jobs.real import run_real_job
-from tests.world.world import WORKSPACE
+from tests.world.world import CONFIG, WORKSPACE
 
 CI = {".gitlab-ci.yml": b"test: {script: 'true'}\n", "more.md": b"3.14\n"}
 NO_COMMIT = "Finished, but with no commit to show."
@@ -175,3 +175,14 @@ def test_the_real_job_hands_in_any_file_that_the_brief_names(world, tmp_path, mo
     sent = run_real_job(world, 'echo [] >"$BELLPULL_OUTPUT_DIR/later.json"; echo Done.', tmp_path)["finish"]
     assert sent["files"] == {"later.json": {"content": b64encode(b"[]\n").decode()}}
     assert "unused_files" not in sent
+
+
+@pytest.mark.parametrize(("version", "is_done"), [("2.0", False), ("2.1", True)])
+def test_a_version_from_before_actions_takes_none_and_says_so(world, version, is_done):
+    world.apply(
+        CONFIG.replace("bellpull-developer", f"bellpull-developer, pinned_version_prefix: '{version}'")
+    )
+    thread = world.ask(parent=MERGE_REQUEST)
+    world.answer(actions=[{"action": "edit", "title": "Better"}])
+    assert (world.api("owner").http_get(MERGE_REQUEST)["title"] == "Better") == is_done
+    assert ("`may_do` does not list it" in thread.posts()[-1]) != is_done

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from bellpull.errors import Reason
 from bellpull.surfaces.gitlab.triggers.automatic import takes_any_author
 from bellpull.trigger.results import result_of
 from tests.world.gitlab.actions import fail_pipeline
@@ -222,3 +223,17 @@ def test_only_a_developer_is_told_of_a_misnamed_file_but_the_run_keeps_it(world,
     job = world.answer("NOTHING NEW", unused_files=["action.json"])
     assert ["`action.json`" in post for post in comments(world, issue)] == [True] * is_told
     assert "`action.json`" in result_of(world.services.store, world.workflow(job.run_id))
+
+
+def test_a_triage_that_waits_too_long_ends_with_no_comment(world):
+    world.clock.now += 3600 - world.clock.now % 3600
+    world.apply(f"{triaged()}limits: {{runs_per_person_per_hour: 1}}\n")
+    issues = [open_issue(world) for _ in range(3)]
+    world.answer("NOTHING NEW")
+    world.clock.now += 13 * 3600
+    world.pass_minutes(1)
+    world.answer("NOTHING NEW")
+    assert [(run.outcome.reason, run.delivered) for run in runs(world)] == [
+        (reason, True) for reason in (None, None, Reason.LIMIT_REACHED)
+    ]
+    assert not any(comments(world, issue) for issue in issues)
