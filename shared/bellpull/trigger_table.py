@@ -44,10 +44,18 @@ class Automatic(NamedTuple):
     """Whether the act must have added one of the flow's `labels`."""
     skips_seen_head: bool
     """Whether a flow that follows pushes passes over a commit that its last run has seen."""
+    is_anybodys_new_issue: bool
+    """Whether the act is the opening of an issue, by any person and by no bot.
+
+    A sponsor then stands in for an author who is no Developer, and that author's rights bound the run.
+    An issue gets one such run, which leaves one comment at most.
+    """
 
 
 class Trigger(NamedTuple):
     name: EventType
+    when: str
+    """How the reply to `help` ends the words `I run the flow when`."""
     kinds: tuple[Kind, ...]
     """The kinds of object whose webhooks are tested."""
     starts: Literal["when_asked", "after_pipeline"] | Automatic
@@ -121,6 +129,7 @@ _GOT_IT = "⏳ Got it. I am working on this."
 _ROWS = (
     Trigger(
         name="mention",
+        when="you mention me",
         kinds=("note", "issue", "merge_request"),
         starts="when_asked",
         test=_may_mention,
@@ -129,6 +138,7 @@ _ROWS = (
     ),
     Trigger(
         name="assign",
+        when="you assign me an issue or merge request",
         kinds=("issue", "merge_request"),
         starts="when_asked",
         test=lambda payload: _may_add(payload, "assignees"),
@@ -137,6 +147,7 @@ _ROWS = (
     ),
     Trigger(
         name="assign_reviewer",
+        when="you make me a reviewer",
         kinds=("merge_request",),
         starts="when_asked",
         test=lambda payload: _may_add(payload, "reviewers"),
@@ -145,6 +156,7 @@ _ROWS = (
     ),
     Trigger(
         name="merge_request_ready",
+        when="a merge request becomes ready",
         kinds=("merge_request",),
         starts=Automatic(
             actions=("open", "update"),
@@ -152,6 +164,7 @@ _ROWS = (
             rank=20,
             needs_label=False,
             skips_seen_head=True,
+            is_anybodys_new_issue=False,
         ),
         test=lambda payload: _is_new(payload) or _at(payload, "changes", "draft", "previous") is True,
         goal="{user} has made this {kind} ready for review. Do your job on it.",
@@ -159,6 +172,7 @@ _ROWS = (
     ),
     Trigger(
         name="merge_request_push",
+        when="somebody pushes to a merge request",
         kinds=("merge_request",),
         starts=Automatic(
             actions=("open", "update"),
@@ -166,6 +180,7 @@ _ROWS = (
             rank=30,
             needs_label=False,
             skips_seen_head=True,
+            is_anybodys_new_issue=False,
         ),
         test=_changed_diff,
         goal="{user} has pushed new commits to this {kind}, or changed its target. Do your job on it. "
@@ -176,6 +191,7 @@ _ROWS = (
     ),
     Trigger(
         name="label",
+        when="an item gets the label",
         kinds=("issue", "merge_request"),
         starts=Automatic(
             actions=("open", "update"),
@@ -183,6 +199,7 @@ _ROWS = (
             rank=10,
             needs_label=True,
             skips_seen_head=False,
+            is_anybodys_new_issue=False,
         ),
         test=_added_labels,
         goal="{user} gave this {kind} the label `{label}`, which calls you to it. Do your job on it. "
@@ -191,6 +208,7 @@ _ROWS = (
     ),
     Trigger(
         name="issue_opened",
+        when="somebody opens an issue",
         kinds=("issue",),
         starts=Automatic(
             actions=("open",),
@@ -198,6 +216,7 @@ _ROWS = (
             rank=40,
             needs_label=False,
             skips_seen_head=False,
+            is_anybodys_new_issue=True,
         ),
         test=lambda payload: _attribute(payload, "type") not in ("Task", "Epic"),
         goal="{user} has opened this {kind}. Do your job on it. Nobody is waiting for an answer: "
@@ -207,6 +226,7 @@ _ROWS = (
     ),
     Trigger(
         name="pipeline_hooks",
+        when="a merge request's pipeline fails",
         kinds=("pipeline",),
         starts="after_pipeline",
         test=lambda payload: _attribute(payload, "status") == "failed",
@@ -221,6 +241,7 @@ AUTOMATIC = {row.name: row.starts for row in _ROWS if isinstance(row.starts, Aut
 OPT_IN = (*(row.name for row in _ROWS if row.starts == "after_pipeline"), *AUTOMATIC)
 """The triggers that only an admin turns on. Their stored rows are never created lazily."""
 NEED_LABEL = tuple(name for name, automatic in AUTOMATIC.items() if automatic.needs_label)
+ON_NEW_ISSUE = tuple(name for name, automatic in AUTOMATIC.items() if automatic.is_anybodys_new_issue)
 
 
 def automatic_on(kind: Kind) -> tuple[EventType, ...]:

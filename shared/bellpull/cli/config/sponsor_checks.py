@@ -7,7 +7,7 @@ from bellpull.catalog.enablement import firing_events
 from bellpull.catalog.flows import catalog
 from bellpull.catalog.problems import Finding, Location, quoted
 from bellpull.clients.gitlab.api import GitLab
-from bellpull.trigger_table import OPT_IN
+from bellpull.trigger_table import ON_NEW_ISSUE, OPT_IN
 
 _IS_A_BOT = "{} is a bot. A sponsor is a person, who answers for the runs."
 
@@ -34,7 +34,7 @@ def sponsors_have_an_effect(config: Config) -> Iterator[Finding]:
         events = firing_events(flows[flow], entry)
         if set(events).isdisjoint(OPT_IN):
             yield at, f"A sponsor holds only for {', '.join(OPT_IN)}, and none of those triggers is on."
-        elif not sponsor.bots and "issue_opened" not in events:
+        elif not sponsor.bots and set(events).isdisjoint(ON_NEW_ISSUE):
             yield at, "This sponsor lends to nobody. Name the bots, as in `bots: [renovate-bot]`."
 
 

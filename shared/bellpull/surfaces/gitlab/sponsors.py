@@ -10,6 +10,7 @@ from bellpull.errors import FlowError, Reason, Wording
 from bellpull.services import Services
 from bellpull.surfaces.drops import Dropped
 from bellpull.surfaces.gitlab.request import GitLabRequest
+from bellpull.trigger_table import ON_NEW_ISSUE
 
 _NO_LONGER_SPONSORED = Wording(
     "I did not start: this work has lost its sponsor, or the sponsor is no Developer here any more.",
@@ -58,7 +59,7 @@ def require_still_sponsored(config: PlaceConfig, request: GitLabRequest, role: i
         and enabled.sponsor
         and config.user(enabled.sponsor.user).id == request.user.id
         and role >= Role.DEVELOPER
-        and (request.event == "issue_opened" or lists_bot(config, enabled, request.on_behalf_of))
+        and (request.event in ON_NEW_ISSUE or lists_bot(config, enabled, request.on_behalf_of))
     ):
         raise FlowError(Reason.UNAUTHORIZED, wording=_NO_LONGER_SPONSORED)
 

@@ -20,7 +20,7 @@ from bellpull.surfaces.gitlab.triggers.description_mentions import described_req
 from bellpull.surfaces.gitlab.triggers.mentions import start
 from bellpull.surfaces.gitlab.triggers.webhook_todo_pairs import pair
 from bellpull.surfaces.policy import cached_profile
-from bellpull.trigger_table import AUTOMATIC, EventType
+from bellpull.trigger_table import AUTOMATIC, ON_NEW_ISSUE, EventType
 
 
 @dataclass(frozen=True)
@@ -171,7 +171,7 @@ class _ItemAct:
 
     def start_unasked(self, kind: EventType, enabled: EnabledFlow) -> None:
         event, account = self.event, enabled.service_account
-        when = "" if kind == "issue_opened" else event.acted_at  # An issue is opened only once.
+        when = "" if kind in ON_NEW_ISSUE else event.acted_at  # An issue is opened only once.
         run_id = _run_id(kind, self.project_id, event.resource, account.id, when)
         request = self.request(kind, enabled, run_id)
         if request.account.username in self.taken:

@@ -15,7 +15,7 @@ from bellpull.surfaces.gitlab.sponsors import lists_bot, screen_bots_act, sponso
 from bellpull.surfaces.gitlab.triggers import last_runs, pushes
 from bellpull.surfaces.gitlab.triggers.flow_triggers import fire
 from bellpull.surfaces.gitlab.unasked_screening import screen_item, screen_paths, screen_role, suits
-from bellpull.trigger_table import AUTOMATIC, NEED_LABEL, RETARGETED, EventType
+from bellpull.trigger_table import AUTOMATIC, NEED_LABEL, ON_NEW_ISSUE, RETARGETED, EventType
 
 
 def matching(config: PlaceConfig, event: ItemEvent) -> Iterator[tuple[EventType, EnabledFlow]]:
@@ -28,7 +28,7 @@ def matching(config: PlaceConfig, event: ItemEvent) -> Iterator[tuple[EventType,
 
 def takes_any_author(name: EventType, enabled: EnabledFlow) -> bool:
     """Return whether the flow's sponsor stands in for an author who is no Developer."""
-    return name == "issue_opened" and enabled.sponsor is not None
+    return name in ON_NEW_ISSUE and enabled.sponsor is not None
 
 
 def start_unasked(
@@ -36,7 +36,7 @@ def start_unasked(
 ) -> None:
     """Start the run, or queue a delayed run for a push. Raise `Dropped` if a check rejects the event."""
     is_bot = lists_bot(config, enabled, request.user)
-    if is_bot and request.event == "issue_opened":
+    if is_bot and request.event in ON_NEW_ISSUE:
         raise Dropped("bot", "A bot's new issue starts nothing, even if a sponsor lists the bot.")
     needs_sponsor = is_bot or (
         takes_any_author(request.event, enabled) and (request.role or 0) < Role.DEVELOPER

@@ -12,11 +12,11 @@ from bellpull.surfaces.gitlab.adapters.push import GitLabPushAdapter
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.gitlab.screening import screen_repair
 from bellpull.telemetry import about_run, count, log_fault
-from bellpull.trigger_table import OPT_IN
+from bellpull.trigger_table import ON_NEW_ISSUE, OPT_IN
 
 _QUIET_ADAPTERS: dict[str, type[GitLabNoteAdapter]] = {
     "merge_request_push": GitLabPushAdapter,
-    "issue_opened": GitLabNewIssueAdapter,
+    **dict.fromkeys(ON_NEW_ISSUE, GitLabNewIssueAdapter),
 }
 
 

@@ -4,18 +4,8 @@ from bellpull.catalog.flows import CODE_REVIEW, DEVELOPER
 from bellpull.catalog.view import EnabledFlow, PlaceConfig
 from bellpull.domain import ServiceAccount
 from bellpull.markdown import code_span
-from bellpull.trigger_table import NEED_LABEL, EventType
+from bellpull.trigger_table import NEED_LABEL, TRIGGERS
 
-_WHEN: dict[EventType, str] = {
-    "mention": "you mention me",
-    "assign": "you assign me an issue or merge request",
-    "assign_reviewer": "you make me a reviewer",
-    "merge_request_ready": "a merge request becomes ready",
-    "merge_request_push": "somebody pushes to a merge request",
-    "label": "an item gets the label",
-    "issue_opened": "somebody opens an issue",
-    "pipeline_hooks": "a merge request's pipeline fails",
-}
 _ASSISTANT = (
     f"- When you mention me on a merge request, I review it (`{CODE_REVIEW}`), "
     f"or do what else you ask (`{DEVELOPER}`)."
@@ -40,9 +30,6 @@ def help_text(config: PlaceConfig, account: ServiceAccount) -> str:
 
 def _line(enabled: EnabledFlow) -> str:
     labels = " or ".join(map(code_span, enabled.labels))
-    when = [
-        _WHEN.get(event, f"{code_span(event)} happens") + (f" {labels}" if event in NEED_LABEL else "")
-        for event in enabled.events
-    ]
+    when = [TRIGGERS[event].when + (f" {labels}" if event in NEED_LABEL else "") for event in enabled.events]
     flow = code_span(enabled.flow)
     return f"- I run the flow {flow} when {', or when '.join(when)}." if when else f"- Nothing starts {flow}."
