@@ -1,13 +1,12 @@
 """Which job may have a run, and what it is given."""
 
-import inspect
 import json
 from dataclasses import replace
 
 import pytest
 
 from bellpull.identity import deploy_tokens as identity_tokens
-from bellpull.job.agent import tool_program
+from bellpull.runners.job_script import tool_source
 from bellpull.store.launch import ThreadBranch
 from bellpull.trigger.stop import stop_run
 from tests.world.gitlab.issues import new_issue
@@ -288,7 +287,7 @@ def test_the_job_is_given_the_command_that_the_agent_is_told_of(world):
     job.claim()
     tool = job.brief["tool"]
     assert f"The command `{tool['name']}` reads" in job.brief["instructions"]
-    assert tool["source"] == inspect.getsource(tool_program)
+    assert tool["source"] == tool_source()
 
 
 @pytest.mark.parametrize("report", [{"isolation": "on"}, {"isolation": "not_root"}, {}], ids=str)

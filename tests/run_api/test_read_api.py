@@ -8,6 +8,7 @@ from bellpull.job.agent import tool_program
 from bellpull.markdown import visible
 from bellpull.markdown.page import Page
 from bellpull.run_api import item_reads
+from bellpull.runners.job_script import tool_source
 from tests.world.jobs.real import run_real_job
 from tests.world.jobs.rig import PYTHON
 from tests.world.run_api import LIMITED, VAULT, started
@@ -159,7 +160,7 @@ def test_the_command_reads_everything_in_a_real_job(world, review, tmp_path):
 )
 def test_the_command_says_what_is_wrong(words, status, said):
     done = subprocess.run(
-        [PYTHON, "-I", "-S", tool_program.__file__, *words], env={}, capture_output=True, text=True
+        [PYTHON, "-I", "-S", "-c", tool_source(), *words], env={}, capture_output=True, text=True
     )
     assert done.returncode == status and said in done.stdout + done.stderr
 

@@ -54,8 +54,9 @@ def script_digest() -> str:
 
 @cache
 def tool_source() -> str:
-    """The source of the command that the job puts on the agent's PATH."""
-    return _source("bellpull.job.agent.tool_program")
+    """The source of the command that the job puts on the agent's PATH, with the limits that it imports."""
+    head, _, rest = _source("bellpull.job.agent.tool_program").partition("from bellpull.job_limits import ")
+    return head + _source("bellpull.job_limits") + rest.partition("\n")[2]
 
 
 def _modules_from(first: str) -> dict[str, ast.Module]:

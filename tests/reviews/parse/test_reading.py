@@ -4,7 +4,6 @@ import json
 
 import pytest
 
-from bellpull.job.agent import tool_program
 from bellpull.job.hand_in import output_files
 from bellpull.reviews.parse import handed_files
 from bellpull.reviews.parse.finding_parts import MAX_FIX_CHARACTERS, MAX_TEXT_CHARACTERS
@@ -261,6 +260,6 @@ def test_replies_have_a_cap(over):
     assert (len(review.replies), len(review.problems)) == (MAX_REPLIES, over)
 
 
-def test_the_job_the_check_and_the_gateway_have_the_same_limits():
+def test_the_job_and_the_gateway_have_the_same_limits():
     limits = {name.removesuffix(".json"): most for name, most in handed_files.MAX_BYTES.items()}
-    assert limits == output_files.REVIEW_FILE_BYTES == tool_program._REVIEW_FILE_BYTES
+    assert limits == output_files.REVIEW_FILE_BYTES

@@ -1,6 +1,7 @@
 """The command on the agent's PATH. The job gets this file with its brief, and runs it in the team's image.
 
-So it needs only the standard library of Python 3.9, and imports nothing of Bellpull's.
+So it needs only the standard library of Python 3.9, and of Bellpull's only `job_limits`, in one line.
+`runners.job_script.tool_source` puts that module in the line's place.
 """
 
 from __future__ import annotations
@@ -19,13 +20,13 @@ import urllib.request
 from pathlib import Path
 from typing import Any
 
+from bellpull.job_limits import ACTIONS_FILE, OUTPUT_FILE_BYTES, REVIEW_FILE_BYTES
+
 NAME = "bellpull-tool"
 _TIMEOUT_SECONDS = 40  # The gateway gives up at 30.
 _LONGEST_WAIT_SECONDS = 60
 _STATUSES = ("failed", "success", "running", "pending", "canceled", "skipped", "manual")
 _TEXTS = ("files", "diff", "log", "content")
-_REVIEW_FILE_BYTES = {"findings": 3_000_000, "replies": 500_000}
-_ACTIONS_FILE_BYTES = 500_000
 _ABOUT = """\
 Read GitLab, as far as both the person who asked and the service account may. It changes nothing.
 Logs, diffs and files are printed as text, and all else as JSON. If `next_page` is set, there is more.
@@ -66,7 +67,7 @@ def parser() -> argparse.ArgumentParser:
         "findings", nargs="?", metavar="FILE", help="instead of findings.json in $BELLPULL_OUTPUT_DIR"
     )
     check.set_defaults(run=check_findings)
-    about = "which actions of actions.json would be refused, and why"
+    about = f"which actions of {ACTIONS_FILE} would be refused, and why"
     commands.add_parser("check-actions", help=about, description=about).set_defaults(run=check_actions)
     return main
 
@@ -157,15 +158,15 @@ def _spellings(folder: Path, name: str) -> list[Path]:
 
 def check_actions(_options: dict[str, Any]) -> str:
     folder = _output_folder()
-    file = next(filter(os.path.lexists, _spellings(folder, "actions.json")), None)
+    file = next(filter(os.path.lexists, _spellings(folder, ACTIONS_FILE)), None)
     if file is None:
-        raise ToolFailed(f"There is no actions.json in $BELLPULL_OUTPUT_DIR, which is {folder}.")
-    return _verdict("check-actions", _sent_file(file, _ACTIONS_FILE_BYTES))
+        raise ToolFailed(f"There is no {ACTIONS_FILE} in $BELLPULL_OUTPUT_DIR, which is {folder}.")
+    return _verdict("check-actions", _sent_file(file, OUTPUT_FILE_BYTES[ACTIONS_FILE]))
 
 
 def check_findings(options: dict[str, Any]) -> str:
     folder, body = _output_folder(), dict[str, Any]()
-    for name, max_bytes in _REVIEW_FILE_BYTES.items():
+    for name, max_bytes in REVIEW_FILE_BYTES.items():
         found = _spellings(folder, f"{name}.json")
         if file := next(filter(os.path.lexists, [Path(options[name])] if name in options else found), None):
             body[name] = _sent_file(file, max_bytes)
