@@ -22,7 +22,7 @@ The goal
     What the flow needs, such as the diff     `flow_inputs`
 
 To add a part, write a module here and call it in `assembly._write_parts`. If only the job knows the facts,
-word them in `job_notes`, and add them to the notes in `job/main.py`.
+word them in `job_notes`, and add them to the notes in `job/steps.py`.
 
 `launch` settles the start parameters from a surface's `bundle`, and `assembly` then writes the brief.
 `attachments` and `uploads` fetch the files that the goal shows.

@@ -8,7 +8,7 @@ from unittest.mock import MagicMock
 
 import pytest
 
-from bellpull.job import agent_user, main
+from bellpull.job import agent_user, steps
 from bellpull.job.agent import running
 from bellpull.job.agent.shell import AgentShell
 from bellpull.job.agent_user import AgentUser
@@ -91,12 +91,12 @@ class Rights:
 @pytest.mark.parametrize(
     ("step", "arguments", "reads"),
     [
-        (main.JobSteps._set_up, [None], 1),
-        (main.JobSteps._hand_in, [None], 2),
-        (main.JobSteps._hand_in_review, [], 1),
-        (main.JobSteps._add_question, [{}], 1),
-        (main.JobSteps._add_files, [{}], 1),
-        (main.JobSteps._add_unused_files, [{}], 1),
+        (steps.JobSteps._set_up, [None], 1),
+        (steps.JobSteps._hand_in, [None], 2),
+        (steps.JobSteps._hand_in_review, [], 1),
+        (steps.JobSteps._add_question, [{}], 1),
+        (steps.JobSteps._add_files, [{}], 1),
+        (steps.JobSteps._add_unused_files, [{}], 1),
         (running.AgentProcess._run_with_model, [None, {}], 1),
     ],
 )
@@ -114,7 +114,7 @@ def test_each_step_reads_with_an_isolated_agents_rights(monkeypatch, step, argum
         "unused_files",
         "question_file",
     ):
-        monkeypatch.setattr(main, reader, rights.read)
+        monkeypatch.setattr(steps, reader, rights.read)
     monkeypatch.setattr(running, "model_access", MagicMock())
     step(job, *arguments)
     assert rights.reads == ["agent" if is_isolated else "job"] * reads
@@ -123,7 +123,7 @@ def test_each_step_reads_with_an_isolated_agents_rights(monkeypatch, step, argum
 def test_a_review_that_cannot_be_read_does_not_keep_the_job_from_reporting(monkeypatch):
     job = MagicMock()
     job._shell.as_user = nullcontext
-    monkeypatch.setattr(main, "review_files", MagicMock(side_effect=[LookupError, RunEnded]))
-    assert main.JobSteps._hand_in_review(job) is False
+    monkeypatch.setattr(steps, "review_files", MagicMock(side_effect=[LookupError, RunEnded]))
+    assert steps.JobSteps._hand_in_review(job) is False
     with pytest.raises(RunEnded):
-        main.JobSteps._hand_in_review(job)
+        steps.JobSteps._hand_in_review(job)

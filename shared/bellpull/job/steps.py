@@ -1,0 +1,245 @@
+"""The steps of a claimed run, from its clone to its result."""
+
+from __future__ import annotations
+
+import contextlib
+import subprocess
+from pathlib import Path
+
+from bellpull.job.agent.attachments import collect_attachments
+from bellpull.job.agent.heartbeat import Heartbeat, add_mishaps
+from bellpull.job.agent.running import AgentProcess
+from bellpull.job.agent.shell import AgentShell
+from bellpull.job.agent.toolchain import Toolchain
+from bellpull.job.clone.checkout import Checkout
+from bellpull.job.gateway import Gateway
+from bellpull.job.hand_in.agent_work import find_setup_files, find_work
+from bellpull.job.hand_in.changes import MERGE_REQUEST_FILE, HandIn
+from bellpull.job.hand_in.disk import FULL_DISK, is_disk_full, reserved_room
+from bellpull.job.hand_in.history import AsCloned
+from bellpull.job.hand_in.output_files import (
+    BadOutputFile,
+    named_files,
+    question_file,
+    review_files,
+    unused_files,
+)
+from bellpull.job.hand_in.setup_files import SetupFiles
+from bellpull.job.isolation import Isolated
+from bellpull.job.output import Output
+from bellpull.job.patience import while_open
+from bellpull.job.secret_variables import job_secrets
+from bellpull.job.stop import CallFailed, JobCancelled, RunEnded, StepFailed, Stop, say
+from bellpull.job_protocol import (
+    ClaimReply,
+    ClonedBody,
+    FailureCode,
+    MishapsBody,
+    ResultBody,
+    ResultStatus,
+)
+
+
+class JobSteps:
+    """The steps of a claimed run."""
+
+    def __init__(
+        self, gateway: Gateway, brief: ClaimReply, folder: Path, stop: Stop, isolation: Isolated
+    ) -> None:
+        self._gateway, self._brief, self._folder, self._stop = gateway, brief, folder, stop
+        self._secrets = job_secrets(brief, isolation.state)
+        self._output = Output(self._secrets)
+        self._checkout = Checkout(folder, self._output, stop)
+        self._toolchain, self._setup_files = Toolchain(brief, self._output, stop), SetupFiles()
+        self._isolation = isolation
+        self._shell = AgentShell(brief["agent"], folder, self._output, stop, isolation)
+        self._heartbeat = Heartbeat(gateway, self._output, stop)
+        self._given_to_agent: AsCloned | None = None
+        self._used_files = ["findings.json", "replies.json", MERGE_REQUEST_FILE]
+
+    def run(self) -> bool:
+        """Do the work, report how it went, and say whether it succeeded."""
+        with self._heartbeat.beating():
+            with contextlib.ExitStack() as until_hand_in:
+                failure = self._work(until_hand_in)
+                if failure and failure.status == "failed" and is_disk_full(self._folder):
+                    # The gateway would look for a second cause of a failed clone.
+                    code: FailureCode = "other" if failure.code == "clone_failed" else failure.code
+                    failure = StepFailed(f"{failure.detail} {FULL_DISK}", code=code)
+            self._report(failure)
+        return failure is None
+
+    def _report(self, failure: StepFailed | None) -> None:
+        status: ResultStatus = failure.status if failure else "succeeded"
+        detail = failure.detail if failure else ""
+        review_is_lost = False
+        # A runner that cancels leaves only seconds, and the result matters more.
+        if self._given_to_agent and not self._stop.cancelled:
+            try:
+                self._hand_in(self._given_to_agent)
+            except StepFailed as loss:
+                # The answer stands. The gateway adds this to it, unless the changes did arrive.
+                detail = f"{detail} {loss.detail}".strip()
+                self._output.exit_status = None  # The agent may have changed files, so it is no linter.
+            review_is_lost = not self._hand_in_review()
+        say(f"Reporting the result: {status}")
+        result: ResultBody = {
+            "status": status,
+            "answer": self._output.answer(self._brief["max_answer_bytes"]),
+            "detail": detail,
+            "log_tail": self._output.log_tail(),
+            "cause": self._output.cause(),
+            "commands": self._output.findings.commands.record(),
+            "guidance_problems": [],
+            "cost_usd": self._output.findings.cost,
+        }
+        add_mishaps(result, self._mishaps())
+        if failure:
+            result["failure_code"] = failure.code
+        elif not self._stop.cancelled:
+            self._add_question(result)
+        if self._given_to_agent and not self._stop.cancelled:
+            self._add_files(result)
+            self._add_unused_files(result)
+        if review_is_lost:
+            result["review_is_lost"] = True
+        self._gateway.send("finish", result, while_open("finish", self._stop))
+
+    def _add_unused_files(self, result: ResultBody) -> None:
+        with contextlib.suppress(Exception), self._shell.as_user():  # The result must still be sent.
+            if names := unused_files(self._folder, self._secrets, self._used_files):
+                result["unused_files"] = names
+
+    def _add_question(self, result: ResultBody) -> None:
+        self._used_files.append("question.md")
+        try:
+            with self._shell.as_user():
+                question = question_file(self._folder, self._secrets)
+        except Exception as error:  # The result must still be sent.
+            result["question_problem"] = error.why if isinstance(error, BadOutputFile) else "unreadable"
+            return
+        if question:
+            result["question"] = question
+
+    def _add_files(self, result: ResultBody) -> None:
+        wanted = self._brief.get("output_files", {})  # An earlier release names none.
+        self._used_files += wanted
+        try:
+            with self._shell.as_user():
+                files = named_files(self._folder, wanted, self._secrets)
+        except Exception:  # The result must still be sent.
+            files = {name: {"problem": "unreadable"} for name in wanted}
+        if files:
+            result["files"] = files
+
+    def _mishaps(self) -> MishapsBody:
+        mishaps: MishapsBody = {}
+        if problems := [*self._brief.get("guidance_problems", ()), *self._checkout.guidance_problems]:
+            mishaps["guidance_problems"] = problems
+        if self._toolchain.failures:
+            mishaps["setup_failures"] = self._toolchain.failures
+        return mishaps
+
+    def _work(self, until_hand_in: contextlib.ExitStack) -> StepFailed | None:
+        try:
+            agent = AgentProcess(
+                self._gateway,
+                self._brief,
+                self._folder,
+                self._output,
+                self._stop,
+                self._shell,
+                self._heartbeat,
+            )
+            try:
+                self._toolchain.install(self._shell, self._folder / "environment")
+                say("Cloning the repository")
+                self._checkout.clone(self._brief["clone"], self._gateway)
+            finally:
+                self._give_up_clone_token()
+            notes = [
+                *self._checkout.guidance(self._brief),
+                *self._checkout.notes,
+                *self._checkout.conventions(self._brief),
+            ]
+            notes += collect_attachments(self._gateway, self._brief, self._folder)
+            agent.install(self._toolchain.exports)
+            cloned = AsCloned(self._checkout, self._brief["clone"].get("target"), self._folder)
+            notes += self._set_up(cloned)
+            until_hand_in.enter_context(reserved_room(self._folder, cloned.index))
+            self._given_to_agent = cloned
+            agent.run(notes, self._toolchain.exports, self._mishaps())
+        except StepFailed as failure:
+            return failure
+        except RunEnded:
+            raise
+        except Exception as error:
+            # The error's message could quote the run's text, so only its kind is told.
+            return StepFailed(f"The job script failed with {type(error).__name__}.")
+        return None
+
+    def _set_up(self, cloned: AsCloned) -> list[str]:
+        """Hand the checkout to the agent's user, run the set-up scripts, and return notes for the agent."""
+        toolchain, shell = self._toolchain, self._shell
+        shell.hand_over(self._checkout, toolchain.exports)
+        toolchain.exports.clear()  # The shell has them now, fitted to the agent's user.
+        if toolchain.has_setup:
+            toolchain.set_up(shell)
+            try:
+                with shell.as_user():
+                    self._setup_files = find_setup_files(cloned, shell.scratch)
+            except (subprocess.SubprocessError, OSError):
+                self._output.start()
+                toolchain.tell("What set-up left could not be read, so it may count among the changes.")
+        return [*toolchain.notes, *self._setup_files.notes()]
+
+    def _give_up_clone_token(self) -> None:
+        try:
+            report: ClonedBody = {"head_sha": self._checkout.head_sha, "isolation": self._isolation.state}
+            self._gateway.send("cloned", report, while_open("cloned", self._stop))
+        except CallFailed as error:
+            say(str(error))
+            detail = "The clone's token could not be deleted, so the agent was not started."
+            raise (JobCancelled() if self._stop.cancelled else StepFailed(detail)) from error
+
+    def _hand_in(self, cloned: AsCloned) -> None:
+        try:
+            self._isolation.end_daemons()
+            with self._shell.as_user():
+                work = find_work(cloned, self._setup_files, self._shell.scratch, self._brief)
+                objects, changes = HandIn(work, self._secrets, self._brief, self._folder).bodies()
+            if "merge_request" not in (changes or {}):
+                self._used_files.remove(MERGE_REQUEST_FILE)
+            if objects:
+                say("Handing in the objects")
+                self._gateway.send("objects", objects, while_open("objects", self._stop))
+            if changes:
+                say("Handing in the changes")
+                self._gateway.send("changes", changes, while_open("changes", self._stop))
+        except RunEnded:
+            raise
+        except Exception as error:
+            if isinstance(error, CallFailed):
+                cause = str(error)
+            elif is_disk_full(self._folder, error):
+                cause = FULL_DISK
+            else:
+                cause = f"Reading them failed with {type(error).__name__}."
+            raise StepFailed(f"The agent's changes could not be handed in. {cause}") from error
+
+    def _hand_in_review(self) -> bool:
+        """Send the agent's findings and replies, if any, and return False if that failed."""
+        checkout, output = self._checkout.path, self._output
+        try:
+            with self._shell.as_user():
+                body = review_files(self._folder, self._secrets)
+            if body:
+                say("Handing in the review")
+                body["checkout"] = [str(checkout), str(checkout.parent.resolve() / checkout.name)]
+                body["exit_status"] = None if output.findings.rules else output.exit_status
+                self._gateway.send("review", body, while_open("review", self._stop))
+        except RunEnded:
+            raise
+        except Exception:
+            return False  # The result must still be sent. It says that the review is lost.
+        return True
