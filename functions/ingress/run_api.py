@@ -11,7 +11,17 @@ with lasting_imports():
     from bellpull.changes.handed_in import Changes, NewObjects
     from bellpull.http_api import HttpAnswer, Routes, parse_body
     from bellpull.reviews.parse.handed_files import ReviewFiles, SentFile
-    from bellpull.run_api import attached, claim, findings, metering, reads, report, submodules
+    from bellpull.run_api import (
+        attached,
+        claim,
+        findings,
+        handing_in,
+        metering,
+        progress,
+        reads,
+        result,
+        submodules,
+    )
     from bellpull.run_api.access import authenticate
     from bellpull.runners.job_script import job_script
     from bellpull.services import from_environment
@@ -48,7 +58,7 @@ def post_attachment(run_id: str) -> Mapping[str, object]:
 
 @app.post("/runs/<run_id>/checkpoints")
 def post_checkpoint(run_id: str) -> dict[str, Any]:
-    report.checkpoint(from_environment(), _run(run_id), parse_body(app, report.Progress))
+    progress.checkpoint(from_environment(), _run(run_id), parse_body(app, progress.Progress))
     return {}
 
 
@@ -59,13 +69,13 @@ def post_usage(run_id: str) -> Mapping[str, object]:
 
 @app.post("/runs/<run_id>/objects")
 def post_objects(run_id: str) -> dict[str, Any]:
-    report.keep_objects(from_environment(), _run(run_id), parse_body(app, NewObjects))
+    handing_in.keep_objects(from_environment(), _run(run_id), parse_body(app, NewObjects))
     return {}
 
 
 @app.post("/runs/<run_id>/changes")
 def post_changes(run_id: str) -> dict[str, Any]:
-    report.hand_in(from_environment(), _run(run_id), parse_body(app, Changes))
+    handing_in.hand_in(from_environment(), _run(run_id), parse_body(app, Changes))
     return {}
 
 
@@ -103,7 +113,7 @@ def get_job_script(run_id: str) -> HttpAnswer:
 
 @app.post("/runs/<run_id>/finish")
 def post_finish(run_id: str) -> dict[str, Any]:
-    report.finish(from_environment(), _run(run_id), parse_body(app, report.Result))
+    result.finish(from_environment(), _run(run_id), parse_body(app, result.Result))
     return {}
 
 
