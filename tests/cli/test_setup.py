@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from bellpull.cli.setup import gitlab_plan
+from bellpull.cli.setup import first_file, gitlab_plan
 from bellpull.cli.tokens import inspect_token
 from tests.world.webhook import SECRET
 from tests.world.world import WORKSPACE
@@ -388,7 +388,7 @@ def test_the_plan_warns_of_a_group_that_keeps_jobs_out(empty, set_up, setting, w
 
 
 def test_a_rerun_with_an_earlier_releases_file_makes_the_triage_account_only_once_it_is_named(empty, command):
-    earlier = gitlab_plan._FIRST_FILE.format(
+    earlier = first_file._FIRST_FILE.format(
         prefix="crew", agent="codex", group="acme", hooks="group", root_on_kubernetes="true"
     )
     triage = "      triage/v1: {service_account: crew-triage}\n"

@@ -14,7 +14,8 @@ from bellpull.cli.doctor.live.target import places_to_try
 from bellpull.cli.doctor.printing import CheckPrinter
 from bellpull.cli.options import StackOptions
 from bellpull.cli.secrets import ask_secret
-from bellpull.cli.setup.gitlab_plan import GitLabSetup, read_certificates
+from bellpull.cli.setup.certificates import read_certificates
+from bellpull.cli.setup.gitlab_plan import GitLabSetup
 from bellpull.cli.setup.plan import carry_out
 from bellpull.errors import BellpullError
 

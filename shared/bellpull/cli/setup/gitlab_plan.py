@@ -1,7 +1,6 @@
 """What `bellpull setup gitlab` has to do, given what is there already."""
 
 import secrets
-import ssl
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -24,6 +23,8 @@ from bellpull.cli.secrets import (
     put_in_use,
 )
 from bellpull.cli.setup.accounts import Accounts
+from bellpull.cli.setup.certificates import read_certificates
+from bellpull.cli.setup.first_file import first_file
 from bellpull.cli.setup.plan import SetupStep
 from bellpull.cli.stack import Stack
 from bellpull.cli.triggers import request_sync
@@ -36,62 +37,9 @@ from bellpull.identity.membership import AccessPending
 from bellpull.runners.gitlab.workspace_project import find_or_create, find_workspace
 from bellpull.surfaces.gitlab.hooks import hook_settings
 
-_MAX_CERTIFICATE_BYTES = 48_000  # A secret holds 64 KB, with the tokens.
+__all__ = ["GitLabSetup", "read_certificates"]  # Earlier releases had both here.
+
 _ACCESS_SECONDS = 120
-
-_FIRST_FILE = """\
-# Run `bellpull apply` after a change. `bellpull schema` prints a JSON Schema for your editor.
-version: 1
-
-manager_account: {prefix}-manager
-runner_account: {prefix}-runner
-assistant_account: {prefix}
-
-agent: {agent}
-# A run that answers in a public or internal project reads only what that project's readers may.
-limit_reads_to_audience: true
-# Agents get none of the workspace's CI/CD variables, but those that their `pass_variables` names.
-withhold_variables: true
-# Kubernetes runners start your images as root, for isolation. It needs GitLab 18.0 and Runner 17.11.
-root_on_kubernetes: {root_on_kubernetes}
-
-groups:
-  {group}:
-    hooks: {hooks}
-    # Threads that hold only requests and answers are resolved, so that they block no merge.
-    resolve_threads: true
-    flows:
-      developer/v1:
-        service_account: {prefix}-developer
-      code_review/v1:
-        service_account: {prefix}-reviewer
-      software_development:
-        service_account: {prefix}-developer
-"""
-# The flow is left off, since it costs a run for each new issue and needs a sponsor.
-_TRIAGE = """\
-      triage/v1:
-        service_account: {prefix}-triage
-        triggers: {{issue_opened: true}}
-        # To have new issues triaged, put this in place of the line below: `sponsor: {{user: YOUR_NAME}}`
-        enabled: false
-"""
-
-
-def read_certificates(path: Path) -> str:
-    try:
-        # ssl takes only ASCII. What is dropped is a byte-order mark, or stands in a comment.
-        text = path.read_text(encoding="ascii", errors="ignore")
-        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=text)
-    except (ssl.SSLError, ValueError) as error:
-        raise BellpullError(
-            f"{path} holds no PEM certificate. `openssl x509 -inform der` converts one."
-        ) from error
-    except OSError as error:
-        raise BellpullError(f"Cannot read {path}: {error.strerror}.") from error
-    if "PRIVATE KEY" in text or len(text) > _MAX_CERTIFICATE_BYTES:
-        raise BellpullError(f"{path} must hold only your own authority's certificates, and no private key.")
-    return text
 
 
 @dataclass
@@ -207,13 +155,13 @@ class GitLabSetup:
             hooked = self._with_group_hooks(stored.scopes)
             return stored.settings, sorted(stored.settings.account_ids), hooked, []
         else:
-            has_triage = accounts.can_add(f"{self.prefix}-triage", beside=f"{self.prefix}-developer")
-            text = (_FIRST_FILE + (_TRIAGE if has_triage else "")).format(
+            text = first_file(
                 prefix=self.prefix,
                 agent=self.agent,
                 group=self.group,
-                hooks="group" if has_group_hooks else "project",
-                root_on_kubernetes=str(self.owner.major_version() >= 18).lower(),
+                has_group_hooks=has_group_hooks,
+                has_triage=accounts.can_add(f"{self.prefix}-triage", beside=f"{self.prefix}-developer"),
+                gitlab_version=self.owner.major_version(),
             )
             config = parse(text, "--prefix").config
             if any(newer_than(revision_of(self.stack), documents(config, {}, {}))):
