@@ -18,6 +18,12 @@ CHANGED = Wording(
 )
 
 
+def gave_way(runs: Sequence[Run]) -> set[str]:
+    """Return the ids of the retries that never started, where another retry has run in their place."""
+    repeated = {run.retry_of for run in runs if run.retry_of and run.launch}
+    return {run.id for run in runs if run.retry_of in repeated and not run.launch}
+
+
 def last_failure(services: Services, ended: Sequence[Run], is_own: Callable[[Run], bool]) -> Run | None:
     """Return the newest failed or stopped run that no retry has made good. `ended` is oldest first.
 
@@ -25,10 +31,10 @@ def last_failure(services: Services, ended: Sequence[Run], is_own: Callable[[Run
     thread, and the next `retry` would run it with a Developer's rights.
     """
     made_good: set[str | None] = set()
-    repeated = {run.retry_of for run in ended if run.launch}
+    replaced = gave_way(ended)
     for run in reversed(ended):
-        if run.retry_of and run.retry_of in repeated and not run.launch:
-            continue  # Another retry has run in its place.
+        if run.id in replaced:
+            continue
         if run.id in made_good or not isinstance(result_of(services.store, run), FlowError):
             made_good.add(run.retry_of)
         elif run.launch or run.waiting or is_own(run):

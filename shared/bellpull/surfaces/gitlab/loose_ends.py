@@ -8,6 +8,7 @@ from bellpull.domain import run_id_for
 from bellpull.reading.conversations import is_conversation, marker_of
 from bellpull.store.records import Run
 from bellpull.store.store import Store
+from bellpull.surfaces.retries import gave_way
 from bellpull.surfaces.stops import says_only
 
 NO_PIPELINE = "I started no pipeline."
@@ -61,10 +62,10 @@ def _have_ended_well(runs: Sequence[tuple[Note, Run]]) -> bool:
     """
     failures: list[Run] = []
     asked = set()
-    repeated = {run.retry_of for _, run in runs if run.retry_of and run.launch}
+    replaced = gave_way([run for _, run in runs])
     for note, run in runs:
-        if run.retry_of in repeated and not run.launch:
-            continue  # Another retry has run in its place.
+        if run.id in replaced:
+            continue
         person = run.origin.user.id if run.origin else None
         asked.discard(person)
         if run.retry_of:
