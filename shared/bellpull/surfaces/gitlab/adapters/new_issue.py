@@ -3,26 +3,15 @@
 from bellpull.markdown import neutralise
 from bellpull.store.actions import ONLY_ACTIONS
 from bellpull.store.checkpoints import Checkpoint
-from bellpull.surfaces.gitlab.adapters.note import GitLabNoteAdapter
+from bellpull.surfaces.gitlab.adapters.quiet import GitLabQuietAdapter
 from bellpull.surfaces.gitlab.adapters.rendering import whose_rights
 from bellpull.surfaces.gitlab.adapters.silence import says_nothing
-from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
-from bellpull.surfaces.gitlab.thread import quiet_key
-from bellpull.trigger import Callbacks, FlowError, Reason, Receipt, Run, TriggerBundle
+from bellpull.surfaces.gitlab.request import ThreadContext
+from bellpull.trigger import FlowError, Reason, Run
 
 
-class GitLabNewIssueAdapter(GitLabNoteAdapter):
+class GitLabNewIssueAdapter(GitLabQuietAdapter):
     adapter_key = "gitlab_new_issue"
-    on_progress = Callbacks.on_progress  # So that the job's progress wakes nothing.
-
-    def thread_key(self, request: GitLabRequest, receipt: Receipt) -> str:
-        return quiet_key(request.parent, request.account.id)
-
-    def on_request_received(self, request: GitLabRequest) -> Receipt:
-        return {}
-
-    def build_trigger_bundle(self, request: GitLabRequest) -> TriggerBundle:
-        return super().build_trigger_bundle(request).model_copy(update={"quiet": True})
 
     def on_question(self, callback_context: ThreadContext, workflow: Run) -> str:
         """Wait for no reply. It is the team that reads one, and it starts no run."""

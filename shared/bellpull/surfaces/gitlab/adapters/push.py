@@ -5,35 +5,27 @@ It has no acknowledgement, since a note sends its e-mail even if it is deleted a
 
 from bellpull.markdown import neutralise
 from bellpull.surfaces.drops import Dropped
-from bellpull.surfaces.gitlab.adapters.note import GitLabNoteAdapter
+from bellpull.surfaces.gitlab.adapters.quiet import GitLabQuietAdapter
 from bellpull.surfaces.gitlab.adapters.rendering import whose_rights
 from bellpull.surfaces.gitlab.adapters.silence import has_news
 from bellpull.surfaces.gitlab.request import GitLabRequest, ThreadContext
 from bellpull.surfaces.gitlab.screening import still_enabled
-from bellpull.surfaces.gitlab.thread import quiet_key
 from bellpull.surfaces.gitlab.unasked_screening import screen_item
-from bellpull.trigger import Callbacks, FlowError, Reason, Receipt, Run, TriggerBundle, earlier_runs
+from bellpull.trigger import FlowError, Reason, Run, TriggerBundle, earlier_runs
 
 
-class GitLabPushAdapter(GitLabNoteAdapter):
+class GitLabPushAdapter(GitLabQuietAdapter):
     adapter_key = "gitlab_push"
-    on_progress = Callbacks.on_progress  # So that the job's progress wakes nothing.
-
-    def thread_key(self, request: GitLabRequest, receipt: Receipt) -> str:
-        return quiet_key(request.parent, request.account.id)
 
     def position_in_thread(self, request: GitLabRequest) -> None:
         """Return no position, since earlier stops were already checked while the push waited."""
-
-    def on_request_received(self, request: GitLabRequest) -> Receipt:
-        return {}
 
     def build_trigger_bundle(self, request: GitLabRequest) -> TriggerBundle:
         bundle = super().build_trigger_bundle(request)
         run = self.services.store.runs.get(request.run_id)
         if run and run.waiting:
             self._screen_again(request)
-        return bundle.model_copy(update={"quiet": True})
+        return bundle
 
     def _screen_again(self, request: GitLabRequest) -> None:
         """End the run in silence if the merge request, as it is after the wait, would start none."""
