@@ -55,22 +55,23 @@ class Disclosure:
         launch = self._launch
         if self._config.merged.publish_private_actions or self._is_issue_hidden:
             return True
-        if self._is_confidential:
-            # A private project's Guests can read its issues, but not its merge requests.
-            if launch.issue_id:
-                return False
-            return self._visibility == "private"
-        return bool(launch.answers_in_gitlab) or self._visibility == "private"
+        if launch.answers_in_gitlab and not self._is_confidential:
+            return True
+        # A private project's Guests can read its issues, but not its merge requests.
+        return not launch.issue_id and self._visibility == "private"
 
     def new_issue_is_confidential(self) -> bool:
         """Whether an issue that an action opens has to be confidential."""
+        launch = self._launch
         if self._is_confidential:
             return True
-        if self._visibility == "private":
+        if self._config.merged.publish_private_actions:
             return False
-        if self._launch.answers_in_gitlab:
-            return not (self._is_open("answer") or "issues" in self._launch.project.members_only)
-        return not self._config.merged.publish_private_actions
+        if not launch.answers_in_gitlab:
+            return True
+        # Merge requests that are for members need the role Reporter, and issues only Guest.
+        are_hidden = self._visibility == "private" or "merge_requests" in launch.project.members_only
+        return are_hidden and bool(launch.merge_request_id) and not launch.issue_id
 
     def _is_open(self, what: InRepository) -> bool:
         """Whether everybody who can see the project may read `what`."""

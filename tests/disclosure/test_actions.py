@@ -8,7 +8,8 @@ from bellpull.disclosure import Disclosure
 from bellpull.domain import Project
 from bellpull.store.launch import Launch
 
-CHAT, INTERNAL, ON_MERGE_REQUEST = {"answers_in_gitlab": False}, {"readers": "members"}, {"issue_id": None}
+CHAT, INTERNAL = {"answers_in_gitlab": False}, {"readers": "members"}
+ON_MERGE_REQUEST = {"issue_id": None, "merge_request_id": 1}
 PRIVATE, ALLOWED = {"visibility": "private"}, {"is_allowed": True}
 # Whether the item may be edited, and whether a new issue is confidential.
 CASES = {
@@ -22,16 +23,30 @@ CASES = {
     "an internal note, where an admin allows it": (INTERNAL | ALLOWED, True, True),
     "a chat": (CHAT, False, True),
     "a chat and an internal project": (CHAT | {"visibility": "internal"}, False, True),
-    "a chat and a private project": (CHAT | PRIVATE, True, False),
+    "a chat and an issue that Guests read": (CHAT | PRIVATE, False, True),
+    "a chat and a private merge request": (CHAT | PRIVATE | ON_MERGE_REQUEST, True, True),
+    "a chat and a public merge request": (CHAT | ON_MERGE_REQUEST, False, True),
+    "a note in a private project": (PRIVATE, True, False),
+    "a private issue that has a merge request": (PRIVATE | {"merge_request_id": 1}, True, False),
+    "a schedule, which answers in an issue": (PRIVATE | {"issue_id": None}, True, False),
+    "a public merge request": (ON_MERGE_REQUEST, True, False),
+    "a private merge request": (PRIVATE | ON_MERGE_REQUEST, True, True),
+    "a private merge request, where an admin allows it": (PRIVATE | ON_MERGE_REQUEST | ALLOWED, True, False),
     "a chat, where an admin allows it": (CHAT | ALLOWED, True, False),
     "members' merge requests": (ON_MERGE_REQUEST | {"members_only": ("merge_requests",)}, True, True),
+    "members' merge requests and issues": (
+        ON_MERGE_REQUEST | {"members_only": ("issues", "merge_requests")},
+        True,
+        True,
+    ),
     "members' issues": ({"members_only": ("issues",)}, True, False),
 }
 
 
 def disclosure(visibility="public", members_only=(), is_hidden=False, is_allowed=False, **fields):
     project = Project.model_construct(id=7, visibility=visibility, members_only=members_only)
-    launch = Launch.model_construct(project=project, **{"issue_id": 1, "answers_in_gitlab": True} | fields)
+    usual = {"issue_id": 1, "merge_request_id": None, "answers_in_gitlab": True}
+    launch = Launch.model_construct(project=project, **usual | fields)
     gitlab = SimpleNamespace(
         project=lambda _: project, item=lambda *_: SimpleNamespace(confidential=is_hidden)
     )

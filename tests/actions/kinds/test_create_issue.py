@@ -1,7 +1,7 @@
 import pytest
 
 from bellpull.domain import Role
-from tests.world.gitlab.acting import ACCOUNT, IDENTITIES, MAY_DO, act, begin, end, give_role
+from tests.world.gitlab.acting import ACCOUNT, IDENTITIES, MAY_DO, act, begin, change_project, end, give_role
 from tests.world.gitlab.actions import ISSUE, MERGE_REQUEST
 from tests.world.gitlab.issues import new_issue
 from tests.world.markdown.as_gitlab import Rendered, quick_actions
@@ -169,3 +169,14 @@ def test_from_a_chat_it_is_confidential_unless_an_admin_allows_more(world, slack
     (issue,) = opened(world)
     assert issue["confidential"] != may_publish
     assert issue["description"].startswith("`developer` asked for this in https://acme.slack.invalid/")
+
+
+@pytest.mark.parametrize(("parent", "reads_source"), [(ISSUE, True), (MERGE_REQUEST, False)])
+def test_a_guest_of_a_private_project_reads_it_only_if_they_read_where_it_was_asked(
+    world, parent, reads_source
+):
+    give_role(world, "outsider", Role.GUEST)
+    change_project(world, visibility="private")
+    act(world, PART, parent=parent)
+    seen = world.api("outsider").http_get(f"{SHOP}/issues", author_username=ACCOUNT)
+    assert (len(opened(world)), bool(seen)) == (1, reads_source)
