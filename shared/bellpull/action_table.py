@@ -19,7 +19,7 @@ class Kind(NamedTuple):
     for_agent: str
     """What the prompt says: an example, and the bounds."""
     on: tuple[Literal["issue", "merge_request"], ...] = ()
-    """What the request has to be about. Empty if the project is enough."""
+    """What the request has to be about, for a kind that updates that item. Empty if the project is enough."""
     writes_in_item: bool = False
     """Whether it puts the agent's words into the request's own issue or merge request."""
 

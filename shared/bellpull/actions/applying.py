@@ -6,7 +6,7 @@ An action's plan is stored before its first effect, and its result after its las
 import json
 from collections.abc import Callable
 
-from bellpull.actions.base import Done, NotDone, Scene
+from bellpull.actions.base import BaseAction, Done, NotDone, Scene
 from bellpull.actions.parsing import model_of
 from bellpull.actions.permission import require_permission
 from bellpull.actions.report import MAYBE_DONE, NOT_DONE, refusal
@@ -17,6 +17,16 @@ from bellpull.store.records import Run
 
 _MAX_DETAIL_BYTES = 150_000  # Of all actions together. Even escaped as JSON, the log has to fit one row.
 _TOO_LONG = "What it replaced is too long to show here."
+
+
+def permitted(
+    services: Services, run: Run, entry: ActionEntry, *, is_repeat: bool = False
+) -> tuple[BaseAction, Scene]:
+    """Return an entry's action and its scene, or raise `NotDone` if it is not permitted now."""
+    scene = Scene(services, run, services.config(run.launched.project.path), entry.number, is_repeat)
+    action = model_of(entry.kind).model_validate(entry.fields)
+    require_permission(scene, entry.kind)
+    return action, scene
 
 
 class Applier:
@@ -45,10 +55,8 @@ class Applier:
         self._keep(ActionLog(results=(*self._log.results, result)))
 
     def _apply(self, entry: ActionEntry, is_repeat: bool) -> Done:
-        config = self._services.config(self._run.launched.project.path)
-        scene = Scene(self._services, self._run, config, entry.number, is_repeat)
-        action, plans = model_of(entry.kind).model_validate(entry.fields), self._store.action_plans
-        require_permission(scene, entry.kind)
+        action, scene = permitted(self._services, self._run, entry, is_repeat=is_repeat)
+        plans = self._store.action_plans
         if is_repeat:
             plan = plans.get(scene.key, self._log.plan_parts)
         else:

@@ -1,6 +1,7 @@
 """What a kind of action implements, and what it is handed.
 
-Before a kind is asked, `may_do`, its cap, its item, both identities' role and the audience have been checked.
+Before a kind is asked, `may_do`, its cap and its item have been checked. So have, in each try, both
+identities' role, the audience, and that updating the item runs no quick action.
 """
 
 from abc import abstractmethod

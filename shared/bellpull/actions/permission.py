@@ -2,6 +2,7 @@
 
 from bellpull.action_table import KINDS
 from bellpull.actions.base import NotDone, Scene
+from bellpull.actions.stored_commands import refuse_stored_commands
 from bellpull.identity.composite import run_role
 
 _IN_PRIVATE = (
@@ -11,7 +12,7 @@ _IN_PRIVATE = (
 
 
 def require_permission(scene: Scene, kind: str) -> None:
-    """Raise `NotDone` unless both identities have the kind's role, and its words reach no wider audience."""
+    """Raise `NotDone` for too low a role, too wide an audience, or a quick action that would run."""
     row, launch = KINDS[kind], scene.launch
     role = run_role(scene.manager, scene.project_id, launch.service_account, launch.link)
     if launch.link is None:  # That was the account's role alone.
@@ -21,3 +22,5 @@ def require_permission(scene: Scene, kind: str) -> None:
         raise NotDone(f"Both {both} need the role {row.least_role.name.title()} in this project.")
     if row.writes_in_item and not scene.disclosure.words_in_item():
         raise NotDone(_IN_PRIVATE)
+    if row.on:
+        refuse_stored_commands(scene.item)

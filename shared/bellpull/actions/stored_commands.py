@@ -13,12 +13,17 @@ from bellpull.markdown.inert import lines_of
 from bellpull.markdown.page import Page
 from bellpull.markdown.render import TooComplexError
 
-_ACTS_AT_ONCE = re.compile(
-    r"/(approve|unapprove|submit_review|request_review|rebase|run_pipeline|ship|relate|unlink|blocks"
-    r"|blocked_by|add_email|remove_email|publish|page|convert_to_ticket|request_changes|assign_reviewer"
-    r"|reviewer|timeline)(?: |\s*$)",
-    re.IGNORECASE,
+_COMMANDS = (
+    # These call a service from their block in `lib/gitlab/quick_actions`, or its twin under `ee/`.
+    "approve unapprove submit_review request_changes request_review assign_reviewer reviewer run_pipeline "
+    "relate unlink blocks blocked_by link zoom remove_zoom add_email remove_email convert_to_ticket "
+    "publish timeline promote_to checkin_reminder "
+    # GitLab reads the text twice, and drops only what is equal both times. These hold the present time.
+    "spend spent spend_time "
+    # GitLab 19.3 has no such command. It is refused in case another release does.
+    "ship"
 )
+_ACTS_AT_ONCE = re.compile(rf"/({'|'.join(_COMMANDS.split())})(?: |\s*$)", re.IGNORECASE)
 
 
 def refuse_stored_commands(item: Item) -> None:

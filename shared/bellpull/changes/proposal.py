@@ -8,6 +8,7 @@ from bellpull.catalog.config import DEFAULT_BRANCH_PREFIX
 from bellpull.catalog.view import PlaceConfig
 from bellpull.changes import inert_text
 from bellpull.changes.handed_in import Changes
+from bellpull.changes.own_lines import ASKED, REVIEW_WITH_CARE, SET_OFF
 from bellpull.constants import STANDING_ISSUE_MARKER
 from bellpull.disclosure import Disclosure, InRepository
 from bellpull.job_limits import MAX_MERGE_REQUEST_CHARACTERS
@@ -107,12 +108,12 @@ def _origin(disclosure: Disclosure, run: Run) -> str:
         place = f" in #{launch.issue_id}"
     elif launch.merge_request_id:
         place = f" in !{launch.merge_request_id}"
-    asked = f"`{launch.user.username}` asked for this{place}."
+    asked = f"`{launch.user.username}` {ASKED}{place}."
     if actor := launch.on_behalf_of:
         asked = (
-            f"`{actor.username}` set this off{place}, and it ran with the rights of `{launch.user.username}`."
+            f"`{actor.username}` {SET_OFF}{place}, and it ran with the rights of `{launch.user.username}`."
         )
-    return f"{asked} An agent wrote it: review with care. Run `{run.id}`."
+    return f"{asked} {REVIEW_WITH_CARE} Run `{run.id}`."
 
 
 def _own_words(changes: Changes) -> tuple[str, str]:

@@ -6,6 +6,7 @@ Only a marker in the head's message holds back both branch and merge request pip
 import re
 from typing import NamedTuple
 
+from bellpull.changes.own_lines import CI_HELD_BACK, MERGING_SKIPS_CI
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import MergeSettings
 from bellpull.domain import Project
@@ -80,11 +81,11 @@ class SkippedCi(NamedTuple):
         It never spells the marker out, since a template can copy a description into a commit.
         """
         start = (
-            "**CI was held back** for the agent's code. Once you have read the changes, comment "
+            f"{CI_HELD_BACK} for the agent's code. Once you have read the changes, comment "
             f"`@{self.account} {COMMAND}` on the merge request to start it."
         )
         risks = " ".join(self._risks())
-        warning = f"**Merging can skip the target branch's pipeline too.** {risks}"
+        warning = f"{MERGING_SKIPS_CI} {risks}"
         return f"{start}\n\n{warning}" if risks else start
 
     def _risks(self) -> list[str]:

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from bellpull.actions.base import NotDone, Scene
-from bellpull.actions.parsing import model_of, read_actions
-from bellpull.actions.permission import require_permission
+from bellpull.actions.applying import permitted
+from bellpull.actions.base import NotDone
+from bellpull.actions.parsing import read_actions
 from bellpull.actions.report import NOT_DONE, refusal
 from bellpull.errors import RateLimited, Refused
 from bellpull.reading.rights import RunRights
@@ -22,16 +22,12 @@ def check_actions(services: Services, run: Run, file: SentFile) -> dict[str, Any
         raise RateLimited(
             "GitLab's rate limit is nearly reached, so the check has to wait.", retry_after=seconds
         )
-    handed_in, config = (
-        read_actions(file, launch, Redactor(services).redact),
-        services.config(launch.project.path),
-    )
+    handed_in = read_actions(file, launch, Redactor(services).redact)
     refusals, sound = list(handed_in.problems), 0
     for entry in handed_in.entries:
-        scene = Scene(services, run, config, entry.number)
         try:
-            require_permission(scene, entry.kind)
-            plan = model_of(entry.kind).model_validate(entry.fields).check(scene)
+            action, scene = permitted(services, run, entry)
+            plan = action.check(scene)
         except (NotDone, Refused) as error:
             refusals.append(refusal(entry, NOT_DONE, error))
         else:

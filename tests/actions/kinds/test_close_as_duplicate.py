@@ -33,7 +33,7 @@ def outcome(world, parent=ISSUE):
     return get(parent)["state"], [issue["iid"] for issue in get(f"{parent}/links")]
 
 
-@pytest.mark.parametrize("number", [2, "#2"])
+@pytest.mark.parametrize("number", [2, "#2", 2.0])
 def test_it_is_closed_and_linked_once_and_no_text_is_posted_but_the_ending(world, number):
     original = new_issue(world, title="/reopen @all")
     new_issue(world)
@@ -123,6 +123,22 @@ def test_a_call_that_breaks_off_closes_it_once(world, method, path, after_effect
     ending = act(world, of(2))
     notes = [note["body"] for note in world.api("owner").http_get(f"{ISSUE}/notes")]
     assert (outcome(world), notes.count("closed"), "Not done" in ending) == (("closed", [2]), 1, False)
+
+
+@pytest.mark.parametrize(("is_reopened_meanwhile", "state"), [(True, "opened"), (False, "closed")])
+def test_a_later_try_does_not_close_what_somebody_has_reopened(world, is_reopened_meanwhile, state):
+    new_issue(world)
+    for event in ("close", "reopen"):  # What happened before the run does not count.
+        world.api("owner").http_put(ISSUE, post_data={"state_event": event})
+    thread, job = begin(world)
+    world.gitlab.fail("PUT", "/issues/1$", after_effect=is_reopened_meanwhile)
+    job.finish(actions=[of(2)])
+    world.pump()
+    assert outcome(world) == ("closed" if is_reopened_meanwhile else "opened", [2])
+    world.api("owner").http_put(ISSUE, post_data={"state_event": "reopen"})
+    world.drain()
+    assert outcome(world) == (state, [2])
+    assert ("Somebody has reopened" in thread.posts()[-1]) == is_reopened_meanwhile
 
 
 def test_it_stays_open_if_gitlab_will_not_link_it(world):

@@ -189,10 +189,21 @@ def test_a_description_that_the_ending_could_not_hold_is_not_replaced():
 
 
 @pytest.mark.parametrize(
-    "command", ["/approve", "/request_changes", "/reviewer @a", "/assign_reviewer @a", "/timeline It broke"]
+    "command",
+    [
+        "/approve",
+        "/request_changes",
+        "/reviewer @a",
+        "/assign_reviewer @a",
+        "/timeline It broke",
+        "/spend 1h",
+        "/remove_zoom",
+        "/link https://a.invalid",
+    ],
 )
 def test_an_item_is_not_updated_if_its_stored_description_would_run_a_quick_action(command):
     refuse_stored_commands(item(description="```\n/approve\n```\n\n/approved is a route\n/health fails"))
+    refuse_stored_commands(item(description="/close\n/rebase\n/page Ops"))  # GitLab drops what these set.
     with pytest.raises(NotDone, match="Line 2 "):
         refuse_stored_commands(item(description=f"Imported\n{command}"))
 

@@ -1,10 +1,7 @@
 """The action `label`, and the check of labels that `create_issue` shares."""
 
-from dataclasses import replace
-
 import pytest
 
-from bellpull.actions.kinds.label import LabelAction
 from tests.world.gitlab.acting import store_description
 from tests.world.gitlab.actions import ISSUE, MERGE_REQUEST
 from tests.world.gitlab.automatic import edit, opted_in
@@ -99,14 +96,13 @@ def test_a_repeat_after_a_lost_answer_says_the_same(world):
     assert labels(world) == ["bug"] and "Added the label `bug`. Removed the label `stale`." in said
 
 
-def test_a_repeat_runs_no_quick_action_that_was_stored_since_the_check(world, monkeypatch):
+def test_a_repeat_runs_no_quick_action_that_was_stored_since_the_check(world):
     make(world, "bug")
-    apply = LabelAction.apply
-
-    def later(action, scene, plan):
-        store_description(world, "merge_requests", "/approve")
-        return apply(action, replace(scene, is_repeat=True), plan)
-
-    monkeypatch.setattr(LabelAction, "apply", later)
-    said = ending(world, MERGE_REQUEST, add=["bug"])
-    assert labels(world, MERGE_REQUEST) == [] and "is a quick action" in said
+    thread, job = world.ask(parent=MERGE_REQUEST), started(world)
+    world.gitlab.fail("PUT", r"/merge_requests/1$")
+    job.finish(actions=[{"action": "label", "add": ["bug"]}])
+    world.pump()
+    store_description(world, "merge_requests", "/approve")
+    world.drain()
+    assert labels(world, MERGE_REQUEST) == []
+    assert "may or may not be done: Line 1 of its description is a quick action" in thread.posts()[-1]

@@ -8,7 +8,6 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field
 
 from bellpull.actions.base import BaseAction, Done, NotDone, Plan, Scene
-from bellpull.actions.stored_commands import refuse_stored_commands
 from bellpull.clients.gitlab import issues
 from bellpull.clients.gitlab.models import Item
 from bellpull.domain import Resource, Role
@@ -16,7 +15,9 @@ from bellpull.reading.rights import RunRights
 
 
 def _as_number(value: object) -> object:
-    """Take "#12" and "12" as 12."""
+    """Take "#12", "12" and 12.0 as 12."""
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
     digits = value.removeprefix("#") if isinstance(value, str) else ""
     return int(digits) if digits.isdecimal() else value
 
@@ -29,7 +30,6 @@ class CloseAsDuplicateAction(BaseAction):
             raise NotDone("An issue is no duplicate of itself.")
         if scene.item.state != "opened":
             raise NotDone("This issue is closed already.")
-        refuse_stored_commands(scene.item)
         access = RunRights(scene.services, scene.launch).to("issues", scene.project_id)
         original = access and access.gitlab.item(scene.project_id, Resource(kind="issue", iid=self.of))
         if not (access and original and access.shows(original) and _author_reads(scene, original)):
@@ -39,15 +39,21 @@ class CloseAsDuplicateAction(BaseAction):
         if is_closed and issues.are_linked(scene.gitlab, scene.project_id, scene.item.iid, self.of):
             raise NotDone("That issue is closed and linked to this one, so it may be the duplicate itself.")
         # Others read the ending too. GitLab shows the link only to those who may read the original.
-        return {"original": "another" if original.confidential else f"[#{self.of}]({original.web_url})"}
+        name = "another" if original.confidential else f"[#{self.of}]({original.web_url})"
+        return {"original": name, "reopenings": _reopenings(scene)}
 
     def apply(self, scene: Scene, plan: Plan) -> Done:
-        refuse_stored_commands(scene.item)
+        if scene.is_repeat and _reopenings(scene) > plan["reopenings"]:
+            raise NotDone("Somebody has reopened this issue meanwhile, so it is left as it is.")
         # The link comes first, so that no issue is closed with nothing to lead its readers on.
         if not issues.link(scene.gitlab, scene.project_id, scene.item.iid, self.of):
             raise NotDone("GitLab did not link the two issues, so this one stays open.")
         issues.close(scene.gitlab, scene.project_id, scene.item.iid)
         return Done(f"Closed this issue as a duplicate of {plan['original']}, and linked the two.")
+
+
+def _reopenings(scene: Scene) -> int:
+    return issues.times_reopened(scene.gitlab, scene.project_id, scene.item.iid)
 
 
 def _author_reads(scene: Scene, original: Item) -> bool:

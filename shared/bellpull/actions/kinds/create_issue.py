@@ -5,6 +5,7 @@ from pydantic import Field
 from bellpull.actions.base import BaseAction, Done, NotDone, Plan, Scene
 from bellpull.actions.labels import MAX_LABELS, usable_labels
 from bellpull.changes import inert_text
+from bellpull.changes.own_lines import ASKED, BY_AN_AGENT, CAME_UP
 from bellpull.clients.gitlab import issues
 from bellpull.clients.gitlab.models import Item
 from bellpull.markdown import neutralise, strip_invisible
@@ -71,7 +72,5 @@ def _origin(scene: Scene) -> str:
     elif launch.request_url and scene.disclosure.in_repository("link"):
         place = f" in {launch.request_url}"
     person = f"`{launch.user.username}`"
-    who = (
-        f"This came up{place}, in a run for {person}" if launch.unasked else f"{person} asked for this{place}"
-    )
-    return f"{who}. An agent wrote it. Run `{scene.run.id}`."
+    who = f"{CAME_UP}{place}, in a run for {person}" if launch.unasked else f"{person} {ASKED}{place}"
+    return f"{who}. {BY_AN_AGENT} Run `{scene.run.id}`."

@@ -5,9 +5,9 @@ import re
 from pydantic import Field
 
 from bellpull.actions.base import BaseAction, Done, NotDone, Plan, Scene
-from bellpull.actions.stored_commands import refuse_stored_commands
 from bellpull.changes import inert_text
 from bellpull.changes.item_digests import text_digests
+from bellpull.changes.own_lines import OWN_PART
 from bellpull.changes.skip_ci import CI_MARKER, without_marker
 from bellpull.clients.gitlab.models import Item
 from bellpull.constants import STANDING_ISSUE_MARKER
@@ -17,14 +17,6 @@ from bellpull.quoting import size
 MAX_TITLE = 255
 MAX_DESCRIPTION_BYTES = 50_000
 """For the old one too, since it has to fit into the ending."""
-# The lines that `changes/proposal.py`, `changes/skip_ci.py` and `create_issue.py` end a description with.
-_OWN_PART = re.compile(
-    r"^(?:Closes #\d+\n\n)?(?:---\n\n)?"
-    r"(?:`[^`\n]+` (?:asked for this|set this off)|This came up)"
-    r".{0,500}An agent wrote it(?:: review with care)?\..*"
-    r"|^\*\*(?:CI was held back|Merging can skip the target branch's pipeline too\.)\*\* .*",
-    re.MULTILINE,
-)
 # Without it, a schedule's next merge request could close its standing issue.
 _STANDING = re.compile(rf"{STANDING_ISSUE_MARKER}[\w.-]+ -->")
 
@@ -35,7 +27,6 @@ class EditAction(BaseAction):
 
     def check(self, scene: Scene) -> Plan:
         item, new, left_out = scene.item, {}, []
-        refuse_stored_commands(item)
         if scene.launch.readers == "outsiders" and not scene.disclosure.patch_in_answer():
             raise NotDone("The old text would be shown here, to people who may not read it.")
         brief = scene.services.store.briefs.get(scene.run.id)
@@ -62,7 +53,6 @@ class EditAction(BaseAction):
         # Time may have passed since the check, and GitLab's API has no conditional update.
         overtaken = [name for name in new if now[name] not in (old[name], new[name])]
         if due := {name: new[name] for name in new if now[name] == old[name]}:
-            refuse_stored_commands(scene.item)
             scene.gitlab.call("put", scene.path, **due)
         left_out = (*plan["left_out"], *(str(_changed_meanwhile(name)) for name in overtaken))
         changed = " and the ".join(name for name in new if name not in overtaken)
@@ -100,8 +90,8 @@ def _description(text: str, item: Item) -> str:
     if max(size(text), size(old)) > MAX_DESCRIPTION_BYTES:
         raise NotDone(f"The old description and the new can have {MAX_DESCRIPTION_BYTES:,} bytes each.")
     # Anybody can write lines that look like Bellpull's, so what is kept is made inert too.
-    own = neutralise(without_marker("\n\n".join(_OWN_PART.findall(old))))
-    words, marker = _STANDING.sub("", _OWN_PART.sub("", inert_text.tidied(text))), _ci_marker(old)
+    own = neutralise(without_marker("\n\n".join(OWN_PART.findall(old))))
+    words, marker = _STANDING.sub("", OWN_PART.sub("", inert_text.tidied(text))), _ci_marker(old)
     if closing := re.match(r"Closes #(\d+)\n", own):
         words = inert_text.without_closing_line(words, int(closing[1]))
     words = inert_text.description(without_marker(words) if marker else words, closed)

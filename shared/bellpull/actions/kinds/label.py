@@ -4,7 +4,6 @@ from pydantic import Field
 
 from bellpull.actions.base import BaseAction, Done, NotDone, Plan, Scene
 from bellpull.actions.labels import MAX_LABELS, existing_label, spelling, starts_a_flow
-from bellpull.actions.stored_commands import refuse_stored_commands
 from bellpull.clients.gitlab.models import Item
 from bellpull.markdown import code_span, strip_invisible
 
@@ -14,7 +13,6 @@ class LabelAction(BaseAction):
     remove: list[str] = Field(default=[], max_length=100)
 
     def check(self, scene: Scene) -> Plan:
-        refuse_stored_commands(scene.item)
         wanted = [(key, name.strip()) for key in ("add", "remove") for name in getattr(self, key)]
         wanted = list(dict.fromkeys(wanted))
         plan: Plan = {"add": [], "remove": [], "left_out": [], "before": list(scene.item.labels)}
@@ -31,7 +29,6 @@ class LabelAction(BaseAction):
         return plan
 
     def apply(self, scene: Scene, plan: Plan) -> Done:
-        refuse_stored_commands(scene.item)  # A later try may meet another description.
         # Not the whole list, which would undo what somebody else changes meanwhile.
         changes = {f"{key}_labels": plan[key] for key in ("add", "remove") if plan[key]}
         now = Item.model_validate(scene.gitlab.call("put", scene.path, **changes)).labels

@@ -6,7 +6,6 @@ from typing import Annotated
 from pydantic import Field
 
 from bellpull.actions.base import BaseAction, Done, NotDone, Plan, Scene
-from bellpull.actions.stored_commands import refuse_stored_commands
 from bellpull.clients.gitlab import reviewers
 from bellpull.domain import Role, User
 from bellpull.markdown import code_span
@@ -22,7 +21,6 @@ class RequestReviewAction(BaseAction):
     def check(self, scene: Scene) -> Plan:
         if scene.item.state != "opened":
             raise NotDone("This merge request is not open.")
-        refuse_stored_commands(scene.item)
         present = reviewers.current(scene.gitlab, scene.path)
         _require_all_stay(scene, present)
         people, left_out = [], []
@@ -40,7 +38,6 @@ class RequestReviewAction(BaseAction):
         # The call replaces the list, which may have changed since the check.
         present = reviewers.current(scene.gitlab, scene.path)
         if missing := _without(wanted, present):
-            refuse_stored_commands(scene.item)
             _require_all_stay(scene, present)
             present = reviewers.replace(scene.gitlab, scene.path, [*present, *missing])
         missing = _without(wanted, present)

@@ -41,3 +41,8 @@ def are_linked(gitlab: Transport, project_id: int, iid: int, other_iid: int) -> 
 
 def close(gitlab: Transport, project_id: int, iid: int) -> None:
     gitlab.call("put", f"/projects/{project_id}/issues/{iid}", state_event="close")
+
+
+def times_reopened(gitlab: Transport, project_id: int, iid: int) -> int:
+    events = gitlab.pages(f"/projects/{project_id}/issues/{iid}/resource_state_events")
+    return sum(event["state"] == "reopened" for event in events)

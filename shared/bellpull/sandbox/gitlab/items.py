@@ -144,7 +144,9 @@ def update(
         events.item_changed(gitlab, item, actor, "update", changes | touch(gitlab, item))
     if state != item.state and item.state != "merged":
         item.state = state
-        new_note(gitlab, item, actor, "reopened" if state == "opened" else state).system = True
+        note = new_note(gitlab, item, actor, "reopened" if state == "opened" else state)
+        note.system = True
+        item.state_events.append(note)
         events.item_changed(gitlab, item, actor, _ACTIONS[state], touch(gitlab, item))
     for asked in review_requests:
         # Only the reviewer's row is saved, so `updated_at` stays as it was.

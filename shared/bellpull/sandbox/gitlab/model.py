@@ -263,6 +263,7 @@ class Item(Noteable):
     reviewers: list[User] = field(default_factory=list)
     reviewer_states: dict[int, str] = field(default_factory=dict)
     linked: list[Item] = field(default_factory=list)
+    state_events: list[Note] = field(default_factory=list)
 
     def state_of(self, reviewer: User) -> str:
         return self.reviewer_states.get(reviewer.id, "unreviewed")

@@ -1,4 +1,4 @@
-"""Links between issues and merge requests."""
+"""Links between issues and merge requests, and when an issue was closed or reopened."""
 
 import re
 from collections.abc import Iterable
@@ -6,7 +6,7 @@ from functools import partial
 
 from .. import closing, permissions, views
 from ..errors import not_found, refusal
-from ..model import AccessLevel, Item, Json, MergeRequest
+from ..model import AccessLevel, Item, Json, MergeRequest, Note
 from ..routing import ISSUE, MERGE_REQUEST, Call, Reply, Routes
 
 routes = Routes()
@@ -38,6 +38,15 @@ def list_links(call: Call) -> Reply:
     """List an issue's links, without pages. Only the paid tiers have other kinds of link."""
     readable = _readable(call, call.issue().linked)
     return Reply(200, [views.item(call.gitlab, issue) | {"link_type": "relates_to"} for issue in readable])
+
+
+@routes.on("GET", f"{ISSUE}/resource_state_events")
+def list_state_events(call: Call) -> Reply:
+    def view(event: Note) -> Json:
+        user, at = views.user(call.gitlab, event.author), views.timestamp(event.created_at)
+        return {"id": event.id, "user": user, "created_at": at, "state": event.body}
+
+    return call.page(call.issue().state_events, view)
 
 
 @routes.on("GET", f"{ISSUE}/related_merge_requests")
