@@ -12,7 +12,8 @@ from bellpull.catalog.problems import ConfigError
 from bellpull.catalog.view import SETTINGS, load_schedule
 from bellpull.cli.config import schedule_lookup
 from bellpull.cli.config.file import parse
-from bellpull.cli.doctor.schedule_checks import owners_have_the_role
+from bellpull.cli.doctor.schedule_checks import owners_have_the_role, schedules_run_everywhere
+from tests.world.schedules import NAME, SHOP_PATH, VAULT_PATH, Team
 from tests.world.world import CONFIG, SHOP
 
 WEEKLY = {
@@ -158,3 +159,35 @@ def test_doctor_names_an_owner_who_has_lost_the_role(world):
     ((status, detail),) = said()
     assert status == "fail"
     assert "contractor owns the schedule weekly, but is no Developer of acme/vault, acme/web/shop," in detail
+
+
+def failures(world):
+    return [each.detail for each in schedules_run_everywhere(world.stack) if each.status == "fail"]
+
+
+@pytest.mark.parametrize("change", ["renamed", "deleted", "destroyed"])
+def test_doctor_names_a_project_that_turns_skip(world, change):
+    team = Team(world)
+    team.apply(f"{SHOP_PATH}, {VAULT_PATH}")
+    assert failures(world) == []
+    vault = team.project(VAULT_PATH)
+    if change == "renamed":
+        world.api("owner").projects.update(vault.id, {"path": "safe"})
+    else:
+        vault.delete()
+    if change == "destroyed":
+        world.gitlab.purge_deleted_projects()
+    assert len(team.next_turn()) == 1
+    (detail,) = failures(world)
+    words = "has moved. Write 'acme/safe'." if change == "renamed" else "GitLab shows no project"
+    assert NAME in detail and f"'{VAULT_PATH}'" in detail and words in detail
+
+
+def test_doctor_says_when_a_group_has_outgrown_its_schedule(world, monkeypatch):
+    monkeypatch.setattr(schedule_lookup, "MAX_SCHEDULED_PROJECTS", 2)
+    team = Team(world)
+    team.apply("acme/*")
+    assert failures(world) == []
+    team.add_services(1)
+    (detail,) = failures(world)
+    assert f"{NAME} has over 500 projects" in detail

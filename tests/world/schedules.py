@@ -19,6 +19,14 @@ class Team:
     def project(self, path):
         return self.world.api("owner").projects.get(path)
 
+    def add_services(self, count):
+        api = self.world.api("owner")
+        group = api.groups.create({"name": "s", "path": "services", "parent_id": api.groups.get("acme").id})
+        fields = {"namespace_id": group.id, "initialize_with_readme": True}
+        made = [api.projects.create(fields | {"name": f"s{number}"}) for number in range(count)]
+        self.world.pump()
+        return made
+
     def apply(self, projects=SHOP_PATH, *, cron="0 6 * * 1", user="developer", more=""):
         self.world.apply(
             f"{CONFIG}{more}\nschedules:\n  {NAME}: {{cron: '{cron}', timezone: Europe/Berlin, user: {user}, "

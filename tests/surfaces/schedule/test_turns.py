@@ -15,15 +15,6 @@ QUIET = "NOTHING NEW"
 BOTH = f"{SHOP_PATH}, {VAULT_PATH}"
 
 
-def add_services(team, count):
-    api = team.world.api("owner")
-    group = api.groups.create({"name": "s", "path": "services", "parent_id": api.groups.get("acme").id})
-    fields = {"namespace_id": group.id, "initialize_with_readme": True}
-    made = [api.projects.create(fields | {"name": f"s{number}"}) for number in range(count)]
-    team.world.pump()
-    return made
-
-
 def paths(team):
     return sorted(run.request["project_path"] for run in team.runs())
 
@@ -71,7 +62,7 @@ def test_a_pattern_is_expanded_at_the_turn_and_leaves_out_what_cannot_run(team, 
     monkeypatch.setattr(turns, "PAGE_SIZE", 2)
     team.apply(f"acme/*, {SHOP_PATH}", more=f"projects: {{{VAULT_PATH}: {{enabled: false}}}}")
     team.week(QUIET)  # It makes the workspace.
-    _, archived, deleted = add_services(team, 3)
+    _, archived, deleted = team.add_services(3)
     archived.archive()
     deleted.delete()
     team.week(QUIET)
@@ -80,7 +71,7 @@ def test_a_pattern_is_expanded_at_the_turn_and_leaves_out_what_cannot_run(team, 
 
 def test_a_turn_takes_no_more_projects_than_the_most(team, monkeypatch):
     monkeypatch.setattr(turns, "MAX_SCHEDULED_PROJECTS", 2)
-    add_services(team, 2)
+    team.add_services(2)
     team.apply(f"{SHOP_PATH}, acme/web/*, acme/services/*")
     team.next_turn()
     assert paths(team) == ["acme/services/s0", SHOP_PATH]
@@ -117,7 +108,7 @@ def take_turn(team):
 
 def test_runs_wait_for_their_hour_for_longer_than_a_request_would(team, world, monkeypatch):
     monkeypatch.setattr(waiting, "LONGEST_WAIT", 1800)
-    add_services(team, 3)
+    team.add_services(3)
     team.apply("acme/services/*", more="limits: {runs_per_person_per_hour: 1}")
     take_turn(team)
     world.ask()
@@ -137,7 +128,7 @@ def test_a_turn_leaves_the_owners_other_automatic_runs_their_limit(team, world):
 
 def test_a_turn_does_not_fill_the_groups_line(team, world, monkeypatch):
     monkeypatch.setattr(waiting, "SCHEDULED_BEHIND", 1)
-    add_services(team, 3)
+    team.add_services(3)
     team.apply("acme/services/*", more="limits: {concurrent_runs: 2}")
     take_turn(team)
     assert sorted(run.waits_for or "nothing" for run in team.runs()) == ["hour", "nothing", "place"]
@@ -147,7 +138,7 @@ def test_a_turn_does_not_fill_the_groups_line(team, world, monkeypatch):
 
 @pytest.mark.slow
 def test_a_turn_that_takes_over_a_day_runs_in_every_project(team):
-    add_services(team, 26)
+    team.add_services(26)
     team.apply("acme/services/*", more="limits: {runs_per_person_per_hour: 1}")
     take_turn(team)
     assert work_off(team, 27) == [1] * 26 + [0]

@@ -6,6 +6,7 @@ from itertools import count
 from bellpull.catalog.config import MAX_SCHEDULED_PROJECTS, Config, Schedule, Scope
 from bellpull.catalog.config.schedules import group_of
 from bellpull.catalog.problems import Finding, quoted
+from bellpull.catalog.view import WholeConfig
 from bellpull.cli.config.lookup import CHECK_PATH, listed_paths
 from bellpull.cli.config.schedule_checks import TOO_MANY, is_enabled
 from bellpull.clients.gitlab.api import GitLab
@@ -22,7 +23,7 @@ def owners_that_are_bots(config: Config, user_ids: Mapping[str, int], gitlab: Gi
             yield ("schedules", name, "user"), message
 
 
-def wrong_projects(config: Config, names: Collection[str], gitlab: GitLab) -> Iterator[Finding]:
+def wrong_projects(config: Config | WholeConfig, names: Collection[str], gitlab: GitLab) -> Iterator[Finding]:
     """Yield what GitLab does not show of these schedules' projects, and each schedule with too many."""
     for name in names:
         schedule, at = config.schedules[name], ("schedules", name, "projects")

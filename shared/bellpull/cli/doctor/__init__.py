@@ -42,7 +42,7 @@ _CHECKS = {
     "manager": gitlab_checks.manager_maintains_groups,
     "entries": entry_checks.entries_are_in_place,
     "sponsors": sponsor_checks.sponsors_are_developers,
-    "schedules": schedule_checks.owners_have_the_role,
+    "schedules": schedule_checks.schedules_run_everywhere,
     "hooks": gitlab_checks.hooks_deliver,
     "to-do lists": todo_checks.todo_lists_are_read,
     "workspace": gitlab_checks.workspace_is_current,

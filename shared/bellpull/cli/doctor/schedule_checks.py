@@ -1,12 +1,13 @@
-"""Checks that each schedule's owner still has the role that its runs need."""
+"""Checks that each schedule still reaches its projects, and that its owner has the role there."""
 
 from collections.abc import Iterator
 from functools import cache
 
-from bellpull.catalog.config import Schedule
+from bellpull.catalog.config import MAX_SCHEDULED_PROJECTS, Schedule
 from bellpull.catalog.config.schedules import group_of
 from bellpull.catalog.view import WholeConfig
-from bellpull.cli.config.schedule_lookup import projects_in
+from bellpull.cli.config.schedule_checks import TOO_MANY
+from bellpull.cli.config.schedule_lookup import projects_in, wrong_projects
 from bellpull.cli.doctor.finding import CheckResult, failure, fine
 from bellpull.cli.doctor.gitlab_checks import as_manager
 from bellpull.cli.stack import Stack
@@ -15,6 +16,29 @@ from bellpull.clients.gitlab.transport import segment
 from bellpull.domain import Role
 
 _MOST_NAMED = 3
+
+
+def schedules_run_everywhere(stack: Stack) -> Iterator[CheckResult]:
+    yield from projects_are_reached(stack)
+    yield from owners_have_the_role(stack)
+
+
+def projects_are_reached(stack: Stack) -> Iterator[CheckResult]:
+    """Repeat what `apply` looked up, since projects are made, moved and deleted without it."""
+    config, gitlab = as_manager(stack)
+    for name in config.schedules:
+        for _, problem in wrong_projects(config, [name], gitlab):
+            if problem == TOO_MANY:
+                yield failure(
+                    f"The schedule {name} has over {MAX_SCHEDULED_PROJECTS} projects, "
+                    "so each turn leaves out the last of them.",
+                    "Split it into several schedules in bellpull.yaml, and run `bellpull apply`.",
+                )
+            else:
+                yield failure(
+                    f"The schedule {name} skips one of its `projects`. {problem}",
+                    "Change or remove that entry in bellpull.yaml, and run `bellpull apply`.",
+                )
 
 
 def owners_have_the_role(stack: Stack) -> Iterator[CheckResult]:
