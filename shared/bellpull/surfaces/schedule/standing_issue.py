@@ -55,7 +55,9 @@ class StandingIssue:
         state, key = self._state(), thread_key(self._context.schedule, self._project_id)
         issue = resource_of(state.issue_id) if state.issue_id else None
         of_task = branch_of_task(self._store, self._project_id, issue) if issue else None
-        if work := of_task or self._store.thread_work.get(key) or state.work:
+        # The task of a deleted issue does not learn of later merge requests.
+        known = filter(None, [of_task, self._store.thread_work.get(key), state.work])
+        if work := max(known, key=lambda each: each.merge_request_id, default=None):
             self._change(work=work)
             self._store.thread_work.put(key, work)
             if issue:
