@@ -143,6 +143,7 @@ class _Plan:
             request_url=bundle.request_url,
             clone_depth=config.merged.checkout.depth,
             unasked=bundle.unasked,
+            is_scheduled=bundle.is_scheduled,
             on_behalf_of=bundle.on_behalf_of,
             steered_by=self.author,
             without_code=self.without_code,

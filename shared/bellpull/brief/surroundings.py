@@ -15,7 +15,7 @@ from bellpull.brief.quoted_jobs import failure_report
 from bellpull.brief.quoted_threads import QuotedThread, quote_threads, thread_command
 from bellpull.clients.gitlab import lists
 from bellpull.clients.gitlab.api import item_path
-from bellpull.clients.gitlab.models import Discussion, HeadPipeline, Item
+from bellpull.clients.gitlab.models import HeadPipeline, Item
 from bellpull.constants import AGENT_TOOL
 from bellpull.domain import Resource
 from bellpull.quoting import Passage, cut_mark, quoted, size
@@ -116,8 +116,9 @@ class Surroundings:
         path = f"{item_path(project_id, self._resource)}/discussions"
         read_at = self._services.clock()
         rows, are_all = lists.bounded(self._gitlab, path, self.may_read)
+        discussions = RunRights(self._services, self._launch).heard_threads(rows)
         # Even in a private project, Guests read an answer and may not read internal notes.
-        discussions, internal = list(map(Discussion.model_validate, rows)), self._launch.readers == "members"
+        internal = self._launch.readers == "members"
         self.notes = ItemNotes.of(self._resource, discussions, read_at, internal=internal)
         shown = shown_threads(discussions, self._accounts, internal=internal)
         threads = [QuotedThread(*thread) for thread in shown]

@@ -11,7 +11,7 @@ from bellpull.brief.surroundings import Surroundings
 from bellpull.changes.start_branch import branch_of_task
 from bellpull.clients.gitlab import lists
 from bellpull.clients.gitlab.api import item_path
-from bellpull.clients.gitlab.models import Discussion, Item
+from bellpull.clients.gitlab.models import Item
 from bellpull.clients.gitlab.transport import suppress_refusal
 from bellpull.domain import Resource
 from bellpull.quoting import PASSAGE_BYTES, cut_mark
@@ -133,7 +133,7 @@ class TaskItems:
         read_at, are_all = self._services.clock(), True
         with suppress_refusal(401):  # The API gives the public no notes.
             rows, are_all = lists.bounded(allowed.access.gitlab, path, self._around.may_read)
-        discussions, internal = list(map(Discussion.model_validate, rows)), allowed.shows_internal_notes
+        discussions, internal = self._rights.heard_threads(rows), allowed.shows_internal_notes
         notes = ItemNotes.of(resource, discussions, read_at, internal=internal)
         self.notes.append(notes)
         self.is_confidential |= any(note.internal for _, note in notes.notes)

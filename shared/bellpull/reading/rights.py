@@ -1,11 +1,12 @@
 """How a run may read a project: with the lesser of two identities' rights, and within its audience."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 from bellpull.clients.gitlab.api import GitLab
-from bellpull.clients.gitlab.models import Item
+from bellpull.clients.gitlab.models import Discussion, Item, Note
 from bellpull.domain import Project, Role
 from bellpull.identity.authors import reads_at_home
 from bellpull.identity.composite import run_role
@@ -83,6 +84,23 @@ class RunRights:
         if project.id == self._launch.project.id:
             return reads_at_home(project, role, feature, needed)
         return role >= needed
+
+    def heard_notes(self, notes: Sequence[Note]) -> list[Note]:
+        """Leave out, for a scheduled run, the notes of all but its own project's members and Bellpull."""
+        if not self._launch.is_scheduled:
+            return list(notes)
+        authors = {note.author.id for note in notes}.difference(self.account_ids)
+        strangers = set(self._manager.lacking_role(self._launch.project.id, sorted(authors), Role.GUEST))
+        return [note for note in notes if note.author.id not in strangers]
+
+    def heard_threads(self, rows: Iterable[object]) -> list[Discussion]:
+        """Return GitLab's threads with only those notes. A thread may be left with none."""
+        threads = list(map(Discussion.model_validate, rows))
+        heard = {note.id for note in self.heard_notes([note for each in threads for note in each.notes])}
+        return [
+            each.model_copy(update={"notes": [note for note in each.notes if note.id in heard]})
+            for each in threads
+        ]
 
     def pause(self) -> int:
         """Return how many seconds an agent must not read, to leave both accounts calls for other requests."""

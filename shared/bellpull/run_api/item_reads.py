@@ -6,7 +6,7 @@ from typing import Any
 
 from bellpull.clients.gitlab.api import item_path
 from bellpull.clients.gitlab.labels import Label
-from bellpull.clients.gitlab.models import Discussion, Item, Note
+from bellpull.clients.gitlab.models import Item, Note
 from bellpull.clients.gitlab.transport import suppress_refusal
 from bellpull.domain import Resource
 from bellpull.errors import ApiError
@@ -46,7 +46,8 @@ def item(call: ReadCall) -> dict[str, Any]:
     newest: list[Note] = []
     with suppress_refusal(401):  # The API gives the public no notes.
         newest = call.access.gitlab.newest_notes(item_path(call.access.project.id, resource))
-    notes = shown_notes(reversed(newest), call.rights.account_ids, internal=call.access.sees_confidential)
+    heard = call.rights.heard_notes(newest)
+    notes = shown_notes(reversed(heard), call.rights.account_ids, internal=call.access.sees_confidential)
     return _summary(found) | {
         "description": _text(found.description or "", _TEXT_BYTES, _NO_MORE),
         "newest_notes": _notes(notes, [_NOTE_BYTES] * len(notes), "Read its thread for more."),
@@ -58,7 +59,7 @@ def threads(call: ReadCall) -> dict[str, Any]:
     if call.query.thread:
         return _one_thread(call, resource, call.query.thread) | _flag(parent)
     rows, following = call.page(f"/{call.readable}/{resource.iid}/discussions")
-    found = _shown(call, map(Discussion.model_validate, rows))
+    found = _shown(call, rows)
     wanted = [thread for thread in found if thread.is_to_address or not call.query.unresolved]
     kept = [[thread.notes[0], *thread.notes[1:][1 - _NOTES_OF_A_THREAD :]] for thread in wanted]
     notes = [note for each in kept for note in each]
@@ -112,7 +113,8 @@ def _one_thread(call: ReadCall, resource: Resource, thread_id: str) -> dict[str,
     return {"threads": [_thread(thread, shown)], "next_page": following}
 
 
-def _shown(call: ReadCall, discussions: Iterable[Discussion]) -> list[ShownThread]:
+def _shown(call: ReadCall, rows: Iterable[object]) -> list[ShownThread]:
+    discussions = call.rights.heard_threads(rows)
     return shown_threads(discussions, call.rights.account_ids, internal=call.access.sees_confidential)
 
 

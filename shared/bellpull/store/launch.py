@@ -94,6 +94,8 @@ class Launch(Record):
     """Whether the run may only answer, and ends as a question."""
     unasked: bool = False
     """Whether an event started the run, and no request."""
+    is_scheduled: bool = False
+    """Whether a schedule started it. Nobody watches such a run, so it is shown no stranger's comment."""
     on_behalf_of: User | None = None
     """The author or bot whose act started the run, if `user` is only its sponsor."""
     steered_by: User | None = None

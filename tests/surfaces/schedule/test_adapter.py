@@ -148,3 +148,45 @@ def test_a_refused_claim_ends_it_only_if_the_owner_has_lost_the_role(team, world
     world.drain()
     assert team.paused() == paused
     assert ["has ended" in text for text in team.said()] == [bool(paused)]
+
+
+def test_a_turn_is_shown_only_the_comments_of_members_and_bellpull(team, world):
+    team.apply()
+    change(team, "a")
+    (request,), (issue,) = team.open_requests(), team.issues()
+    items = {"issue": f"issues/{issue.iid}", "merge request": f"merge_requests/{request.iid}"}
+    threads = {}
+    for name, item in items.items():
+        parent = f"{SHOP}/{item}"
+        threads[name] = world.say(f"Stranger alone on the {name}.", "outsider", parent).id
+        mixed = world.say(f"Guest on the {name}.", "guest", parent)
+        reply = {"body": f"Stranger's reply on the {name}."}
+        world.api("outsider").http_post(f"{parent}/discussions/{mixed.id}/notes", post_data=reply)
+        world.say(f"Reviewer on the {name}.", "bellpull-reviewer", parent)  # It is no member.
+    world.say("Stranger, since blocked.", "reporter", f"{SHOP}/{items['issue']}")
+    world.gitlab.block_user("reporter")
+    (job,) = team.next_turn()
+    job.start()
+    for name, item in items.items():
+        kind, number = item.split("s/")
+        reads = [job.read(f"{kind}?iid={number}"), job.read(f"{kind}_threads?iid={number}")]
+        for shown in job.brief["goal"], *(str(answer) for _, answer in reads):
+            assert f"Guest on the {name}." in shown and f"Reviewer on the {name}." in shown
+            assert "Stranger" not in shown
+        assert job.read(f"{kind}_threads?iid={number}&thread={threads[name]}")[0] == 404
+    job.finish(QUIET)
+    world.ask(parent=f"{SHOP}/{items['issue']}")
+    assert world.answer().brief["goal"].count("Stranger") == 5  # A person who asks sees the page too.
+
+
+def test_a_merge_request_that_no_issue_has_heard_of_is_continued(team, world):
+    team.apply()
+    change(team, "a")
+    team.merge(team.open_requests()[0])
+    team.issues()[0].delete()
+    world.gitlab.fail("POST", "/issues$", status=403)
+    assert world.workflow(change(team, "b").run_id).undelivered and team.issues() == []
+    change(team, "c")
+    change(team, "d")
+    (request,) = team.open_requests()
+    assert len(own_commits(team.shop, request.source_branch)) == 4  # With the one that was merged.
