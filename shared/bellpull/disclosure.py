@@ -69,9 +69,12 @@ class Disclosure:
             return False
         if not launch.answers_in_gitlab:
             return True
+        if launch.resource is None:
+            # A schedule answers in an issue. A commit or a snippet can have fewer readers than one.
+            return not launch.is_scheduled
         # Merge requests that are for members need the role Reporter, and issues only Guest.
         are_hidden = self._visibility == "private" or "merge_requests" in launch.project.members_only
-        return are_hidden and bool(launch.merge_request_id) and not launch.issue_id
+        return are_hidden and not launch.issue_id
 
     def _is_open(self, what: InRepository) -> bool:
         """Whether everybody who can see the project may read `what`."""

@@ -10,6 +10,7 @@ from bellpull.store.launch import Launch
 
 CHAT, INTERNAL = {"answers_in_gitlab": False}, {"readers": "members"}
 ON_MERGE_REQUEST = {"issue_id": None, "merge_request_id": 1}
+NO_ITEM = {"issue_id": None}
 PRIVATE, ALLOWED = {"visibility": "private"}, {"is_allowed": True}
 # Whether the item may be edited, and whether a new issue is confidential.
 CASES = {
@@ -28,7 +29,11 @@ CASES = {
     "a chat and a public merge request": (CHAT | ON_MERGE_REQUEST, False, True),
     "a note in a private project": (PRIVATE, True, False),
     "a private issue that has a merge request": (PRIVATE | {"merge_request_id": 1}, True, False),
-    "a schedule, which answers in an issue": (PRIVATE | {"issue_id": None}, True, False),
+    "a schedule, which answers in an issue": (PRIVATE | NO_ITEM | {"is_scheduled": True}, True, False),
+    "a commit in a private project": (PRIVATE | NO_ITEM, True, True),
+    "a commit in members' code": (NO_ITEM | {"members_only": ("merge_requests", "repository")}, True, True),
+    "a snippet, which can be private in a public project": (NO_ITEM, True, True),
+    "a commit, where an admin allows it": (PRIVATE | NO_ITEM | ALLOWED, True, False),
     "a public merge request": (ON_MERGE_REQUEST, True, False),
     "a private merge request": (PRIVATE | ON_MERGE_REQUEST, True, True),
     "a private merge request, where an admin allows it": (PRIVATE | ON_MERGE_REQUEST | ALLOWED, True, False),
