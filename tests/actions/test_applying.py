@@ -6,6 +6,7 @@ import random
 import pytest
 
 from bellpull.action_table import KINDS
+from bellpull.actions.base import BaseAction
 from bellpull.actions.parsing import model_of
 from bellpull.errors import MAX_TRIES
 from bellpull.markdown.inert import is_inert
@@ -42,7 +43,7 @@ def ending(world, actions, thread=None, **result):
 
 
 def test_every_row_has_its_module():
-    assert all(model_of(kind).model_fields for kind in KINDS)
+    assert all(issubclass(model_of(kind), BaseAction) for kind in KINDS)
 
 
 def test_the_answer_lists_what_was_done(world):

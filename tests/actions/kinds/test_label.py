@@ -43,6 +43,14 @@ def test_labels_of_the_project_and_its_groups_are_set_as_gitlab_spells_them(worl
     assert "Not done" not in said
 
 
+def test_only_a_label_that_is_really_new_is_called_added(world):
+    make(world, "bug", "size::small", "size::large")
+    edit(world, ISSUE, labels="bug")
+    said = ending(world, add=["bug", "size::small", "size::large"])
+    assert labels(world) == ["bug", "size::large"]
+    assert "Added the label `size::large`." in said and 'did not add the label "size::small"' in said
+
+
 def test_no_label_is_made_and_none_that_is_archived_is_set(world):
     make(world, "bug", "ui")
     make(world, "old", archived=True)

@@ -40,10 +40,10 @@ class CloseAsDuplicateAction(BaseAction):
             raise NotDone("That issue is closed and linked to this one, so it may be the duplicate itself.")
         # Others read the ending too. GitLab shows the link only to those who may read the original.
         name = "another" if original.confidential else f"[#{self.of}]({original.web_url})"
-        return {"original": name, "reopenings": _reopenings(scene)}
+        return {"original": name, "reopening": _last_reopening(scene)}
 
     def apply(self, scene: Scene, plan: Plan) -> Done:
-        if scene.is_repeat and _reopenings(scene) > plan["reopenings"]:
+        if scene.is_repeat and _last_reopening(scene) > plan["reopening"]:
             raise NotDone("Somebody has reopened this issue meanwhile, so it is left as it is.")
         # The link comes first, so that no issue is closed with nothing to lead its readers on.
         if not issues.link(scene.gitlab, scene.project_id, scene.item.iid, self.of):
@@ -52,8 +52,8 @@ class CloseAsDuplicateAction(BaseAction):
         return Done(f"Closed this issue as a duplicate of {plan['original']}, and linked the two.")
 
 
-def _reopenings(scene: Scene) -> int:
-    return issues.times_reopened(scene.gitlab, scene.project_id, scene.item.iid)
+def _last_reopening(scene: Scene) -> int:
+    return issues.last_reopening(scene.gitlab, scene.project_id, scene.item.iid)
 
 
 def _author_reads(scene: Scene, original: Item) -> bool:

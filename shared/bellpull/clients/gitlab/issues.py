@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
+from bellpull.clients.gitlab import lists
 from bellpull.clients.gitlab.models import Item
 from bellpull.clients.gitlab.transport import Transport
 from bellpull.errors import Refused
@@ -43,6 +44,8 @@ def close(gitlab: Transport, project_id: int, iid: int) -> None:
     gitlab.call("put", f"/projects/{project_id}/issues/{iid}", state_event="close")
 
 
-def times_reopened(gitlab: Transport, project_id: int, iid: int) -> int:
-    events = gitlab.pages(f"/projects/{project_id}/issues/{iid}/resource_state_events")
-    return sum(event["state"] == "reopened" for event in events)
+def last_reopening(gitlab: Transport, project_id: int, iid: int) -> int:
+    """Return the id of the newest event that reopened the issue, or 0."""
+    path = f"/projects/{project_id}/issues/{iid}/resource_state_events"
+    events, _ = lists.bounded(gitlab, path, lambda: True)
+    return max((event["id"] for event in events if event["state"] == "reopened"), default=0)
