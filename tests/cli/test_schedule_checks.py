@@ -12,7 +12,7 @@ from bellpull.catalog.problems import ConfigError
 from bellpull.catalog.view import SETTINGS, load_schedule
 from bellpull.cli.config import schedule_lookup
 from bellpull.cli.config.file import parse
-from bellpull.cli.doctor.schedule_checks import owners_have_the_role, schedules_run_everywhere
+from bellpull.cli.doctor.schedule_checks import schedules_run_everywhere
 from tests.world.schedules import NAME, SHOP_PATH, VAULT_PATH, Team
 from tests.world.world import CONFIG, SHOP
 
@@ -145,7 +145,7 @@ def test_a_stack_that_would_never_take_the_turns_refuses_a_schedule(world):
 
 def test_doctor_names_an_owner_who_has_lost_the_role(world):
     def said():
-        return [(each.status, each.detail) for each in owners_have_the_role(world.stack)]
+        return [(each.status, each.detail) for each in schedules_run_everywhere(world.stack)]
 
     assert said() == []
     world.apply(file(projects=["acme/*"]))

@@ -19,11 +19,11 @@ _MOST_NAMED = 3
 
 
 def schedules_run_everywhere(stack: Stack) -> Iterator[CheckResult]:
-    yield from projects_are_reached(stack)
-    yield from owners_have_the_role(stack)
+    yield from _projects_are_reached(stack)
+    yield from _owners_have_the_role(stack)
 
 
-def projects_are_reached(stack: Stack) -> Iterator[CheckResult]:
+def _projects_are_reached(stack: Stack) -> Iterator[CheckResult]:
     """Repeat what `apply` looked up, since projects are made, moved and deleted without it."""
     config, gitlab = as_manager(stack)
     for name in config.schedules:
@@ -41,7 +41,7 @@ def projects_are_reached(stack: Stack) -> Iterator[CheckResult]:
                 )
 
 
-def owners_have_the_role(stack: Stack) -> Iterator[CheckResult]:
+def _owners_have_the_role(stack: Stack) -> Iterator[CheckResult]:
     config, gitlab = as_manager(stack)
     for name, schedule in config.schedules.items():
         if lacking := _lacking_role(config, schedule, gitlab):
