@@ -251,6 +251,7 @@ def test_the_job_is_told_its_limits_and_a_way_to_clone_and_the_run_counts_as_run
     limits = {"max_answer_bytes": 60_000, "max_changes_bytes": 2_000_000, "max_changed_files": 200}
     limits |= {"max_changed_paths": 5_000, "max_new_object_bytes": 4_000_000}
     limits |= {"max_known_object_bytes": 3_000_000, "max_expanded_bytes": 100_000_000, "grace_seconds": 900}
+    limits |= {"output_files": {"actions.json": 500_000}}
     assert job.brief.items() >= limits.items()
     assert job.brief["time_limit_seconds"] == world.workflow(job.run_id).launch.time_limit_minutes * 60
     clone, (token,) = job.brief["clone"], deploy_tokens(world)

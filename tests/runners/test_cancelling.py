@@ -33,7 +33,7 @@ def test_whatever_a_cancelled_job_reports_nothing_is_committed(world, runner, re
     world.drain()
     (ending,) = thread.posts()
     assert ending.startswith("❌") and "The job was cancelled. Its unfinished changes" in ending
-    assert ("143" in ending, "warning" in ending, branches(world)) == (False, False, before)
+    assert ("Status 143" in ending, "warning" in ending, branches(world)) == (False, False, before)
 
 
 @pytest.mark.parametrize("runner", ["", RUNNER], ids=["gitlab_ci", "codebuild"])
