@@ -97,13 +97,14 @@ def _ask_surface(attempt: Attempt, thread: ThreadLine) -> tuple[TriggerBundle, Q
     task_key = (
         find_task(services, project.id, bundle.resource, bundle.source_branch) if bundle.resource else None
     )
+    sponsored_flow = bundle.flow_reference if bundle.on_behalf_of else None
     ticket = QueueTicket(
         group=project.group,
         project_path=project.path,
         user_id=bundle.current_user.id,
         unasked=bundle.unasked,
         is_scheduled=bundle.is_scheduled,
-        sponsored_flow=bundle.flow_reference if bundle.on_behalf_of else None,
+        sponsored_flow=sponsored_flow,
         task_line=task_key if task_key and _takes_turns(services, bundle) else None,
         hour=int(services.clock() // 3600),
     )
