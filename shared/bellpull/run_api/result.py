@@ -159,7 +159,8 @@ def _is_description(name: str) -> bool:
 
 def _about_unused(result: Result, told: Publication | None, redact: Callable[[str], str]) -> str:
     names = result.unused_files[:MAX_LISTED_PATHS]
-    shown = [redact(name) for name in names if not (told is ONLY_WORDS and _is_description(name))]
+    untold = [name for name in names if not (told is ONLY_WORDS and _is_description(name))]
+    shown = list(map(redact, untold))
     in_brief = ", ".join(f"`{name}`" for name in OUTPUT_FILE_BYTES)
     return _UNUSED.format(names=named(shown), in_brief=in_brief) if shown else ""
 
