@@ -127,6 +127,7 @@ REVIEW = HandedInReview(has_findings_file=True)
         ({"publication": Publication(note="I committed.")}, True),
         ({"publication": Publication(note="")}, False),
         ({"action_parts": 1}, True),
+        ({"unused": "Not used: `finding.json`."}, True),
         ({"review": None}, True),
         ({"review": PostedReview(thread_ids=["a"])}, True),
         ({"review": PostedReview(listed=1)}, True),
@@ -140,6 +141,6 @@ REVIEW = HandedInReview(has_findings_file=True)
 )
 def test_a_push_review_is_silent_only_when_it_is_known_to_have_nothing_to_say(case, expected):
     usual = {"publication": None, "review": PostedReview(repeated=1), "handed_in": REVIEW, "answer": "Fine."}
-    run = Fields(id="r", **{"action_parts": 0} | usual | case)
-    finals = {"r": Fields(text=run.answer, unused_files="")} if run.answer else {}
+    run = Fields(id="r", **{"action_parts": 0, "unused": ""} | usual | case)
+    finals = {"r": Fields(text=run.answer, unused_files=run.unused)} if run.answer else {}
     assert has_news(Fields(review_of=lambda _: run.handed_in, final_checkpoints=finals), run) == expected
