@@ -324,6 +324,20 @@ class _RequiredProgress(TypedDict):
 
 class ProgressBody(_RequiredProgress, MishapsBody, total=False):
     commands: CommandsBody | None
+    can_steer: bool
+    """Whether an agent that can take a further message is at work."""
+    passed_on: list[str]
+    """The id of each message that the agent has taken so far."""
+
+
+class SteeringMessage(TypedDict):
+    id: str
+    text: str
+
+
+class ProgressReply(TypedDict, total=False):
+    steering: list[SteeringMessage]
+    """The requester's further messages, oldest first. Each is offered until it is in `passed_on`."""
 
 
 class _RequiredResult(TypedDict):
@@ -343,3 +357,4 @@ class ResultBody(_RequiredResult, MishapsBody, total=False):
     question_problem: FileProblem
     files: dict[str, SentFileBody]
     unused_files: list[str]
+    passed_on: list[str]

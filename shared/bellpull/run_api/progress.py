@@ -44,6 +44,8 @@ class Progress(Mishaps):
     sequence: int
     text: str = Field(max_length=MAX_CHECKPOINT_CHARACTERS)
     commands: CommandRecord | None = None
+    can_steer: bool = False
+    passed_on: tuple[str, ...] = ()
 
 
 def checkpoint(services: Services, run: Run, progress: Progress) -> None:

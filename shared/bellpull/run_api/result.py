@@ -96,6 +96,7 @@ class Result(Mishaps):
     """The output files that the brief names. A job of an earlier release sends none."""
     unused_files: tuple[str, ...] = ()
     """What the agent left in its output folder, and the job did not hand in."""
+    passed_on: tuple[str, ...] = ()
 
     @property
     def reason(self) -> Reason | None:
