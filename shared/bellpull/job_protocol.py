@@ -56,6 +56,8 @@ class _RequiredAgentSettings(TypedDict):
 
 
 class AgentSettings(_RequiredAgentSettings, total=False):
+    protocol: str
+    """How the job talks with the agent. Without one, the prompt is all of its standard input."""
     key_variables: list[str]
     header_variables: list[str]
     withhold_variables: bool

@@ -31,4 +31,4 @@ def agent_for(check: LiveCheck | None, agent: AgentSettings) -> AgentSettings:
     """
     if check is None or check.with_model:
         return agent
-    return agent | {"command": f"echo {shlex.quote(_WITHOUT_MODEL)}", "output": None}
+    return agent | {"command": f"echo {shlex.quote(_WITHOUT_MODEL)}", "output": None, "protocol": ""}

@@ -31,6 +31,8 @@ def job_settings(agent: Agent) -> AgentSettings:
     if agent.preset is None:
         return settings
     preset = PRESETS[agent.preset]
+    if preset.protocol and not agent.command:
+        settings["protocol"] = preset.protocol
     return {
         **settings,
         "command": agent.command or preset.command,

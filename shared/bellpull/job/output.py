@@ -76,7 +76,13 @@ class Findings:
         self.commands = CommandLog(clean)
         self.texts: dict[str, str] = {}
         self.cost: float | None = None
+        self.listener: Callable[[dict[str, Any]], None] | None = None
+        """A dialogue, which is given each line after the rules."""
         self._line = bytearray()
+
+    @property
+    def reads_json(self) -> bool:
+        return bool(self.rules or self.listener)
 
     def feed(self, chunk: bytes) -> None:
         for index, piece in enumerate(chunk.split(b"\n")):
@@ -100,7 +106,10 @@ class Findings:
 
     def _end_line(self) -> None:
         if self._line.lstrip().startswith(b"{"):
-            self._apply(parse_object(self._line.decode(errors="replace").encode()))
+            document = parse_object(self._line.decode(errors="replace").encode())
+            self._apply(document)
+            if self.listener:
+                self.listener(document)
         self._line.clear()
 
     def _apply(self, document: object) -> None:
@@ -148,14 +157,14 @@ class Output:
         self._head += chunk[:room]
         self._overflowed |= len(chunk) > room
         self._output_tail = (self._output_tail + chunk)[-KEPT_ERROR_BYTES:]
-        if self.findings.rules:
+        if self.findings.reads_json:
             self.findings.feed(chunk)
 
     def add_error(self, chunk: bytes) -> None:
         self._tail = (self._tail + chunk)[-KEPT_ERROR_BYTES:]
 
     def answer(self, max_bytes: int) -> str:
-        if self.findings.rules.get("answer"):
+        if self.findings.listener or self.findings.rules.get("answer"):
             return fit(without_reasoning(self._found("answer")), max_bytes, CUT_NOTE)
         text = self._clean(bytes(self._head))
         if self._overflowed:
@@ -177,7 +186,7 @@ class Output:
         if not self.has_failed:
             return ""
         printed = self._clean_end(self._output_tail)
-        if self.findings.rules:
+        if self.findings.reads_json:
             # The first line may be the end of a long one. The others that are JSON have been read.
             lines = printed.split("\n")[len(self._output_tail) == KEPT_ERROR_BYTES :]
             printed = "\n".join(line for line in lines if not line.lstrip().startswith("{"))

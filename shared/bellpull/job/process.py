@@ -7,6 +7,7 @@ import os
 import selectors
 import signal
 import subprocess
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import IO
@@ -19,11 +20,19 @@ from bellpull.job_protocol import FailureCode
 PIPE_BYTES = 1024 * 1024  # The most that a Linux pipe holds.
 
 
+class Speaker(ABC):
+    """Writes to a command's standard input while the command runs."""
+
+    @abstractmethod
+    def speak(self, pipe: IO[bytes]) -> bool:
+        """Write what the pipe takes now. Return False if the command has done its work and must be ended."""
+
+
 def supervise(
     command: Sequence[str | bytes],
     folder: Path,
     environment: Mapping[bytes, bytes],
-    stdin: IO[bytes] | int,
+    stdin: IO[bytes] | int | Speaker,
     keep_output: Callable[[bytes], None],
     keep_error: Callable[[bytes], None],
     stop: Stop,
@@ -38,7 +47,7 @@ def supervise(
             command,
             cwd=folder,
             env=environment,
-            stdin=stdin,
+            stdin=pipe if isinstance(stdin, Speaker) else stdin,
             stdout=pipe,
             stderr=pipe,
             start_new_session=True,
@@ -48,9 +57,13 @@ def supervise(
             for stream, keep in ((process.stdout, keep_output), (process.stderr, keep_error)):
                 if stream:
                     pipes.register(stream, selectors.EVENT_READ, keep)
+            if process.stdin:
+                os.set_blocking(process.stdin.fileno(), False)
             # The exit is the end. The pipes may never close, since background children hold them.
             while process.poll() is None:
                 stop.check()
+                if isinstance(stdin, Speaker) and process.stdin and not stdin.speak(process.stdin):
+                    return 0
                 if confinement:
                     confinement.descendants.reap(but=process.pid)
                 if pipes.get_map():

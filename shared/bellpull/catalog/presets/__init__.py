@@ -44,6 +44,11 @@ class Preset(NamedTuple):
     is taken, or what `pattern` finds in that value, or a fixed `status`, which may be "unknown".
     For an agent that prints its answer as plain text, write only `answer = []`.
     """
+    protocol: str | None = None
+    """How the job talks with `command.sh`, which gets the name as `$BELLPULL_PROTOCOL`.
+
+    The job of an earlier release sets no such variable, and writes only the prompt to standard input.
+    """
     environment: Mapping[str, str] = {}
     files: Mapping[str, str] = {}
     """Other files of the folder, each by the shell variable in which a script has its text."""

@@ -10,6 +10,8 @@ from typing import IO
 
 from bellpull.brief.job_notes import whole_prompt
 from bellpull.job.agent.attachments import ATTACHMENTS_FOLDER
+from bellpull.job.agent.dialogue.conversation import Conversation
+from bellpull.job.agent.dialogue.protocols import DIALOGUES
 from bellpull.job.agent.heartbeat import Heartbeat
 from bellpull.job.agent.shell import AgentShell, encoded_variables
 from bellpull.job.agent.tool import install_tool
@@ -74,9 +76,17 @@ class AgentProcess:
         # A file, unlike a pipe, cannot block on an agent that never reads it.
         prompt = self._folder / "prompt.txt"
         prompt.write_bytes(whole_prompt(brief["instructions"], notes, brief["goal"]).encode(errors="replace"))
+        conversation = None
+        if (protocol := self._settings.get("protocol", "")) in DIALOGUES:
+            variables[b"BELLPULL_PROTOCOL"] = protocol.encode()
+            text, checkout = prompt.read_bytes().decode(), self._folder / "checkout"
+            conversation = Conversation(DIALOGUES[protocol], text, output.findings, checkout, self._stop)
         with prompt.open("rb") as stdin, self._heartbeat.with_progress(mishaps):
-            status = self._run_with_model(stdin, variables)
+            status = self._run_with_model(conversation or stdin, variables)
         self._judge(status)
+        if conversation and not conversation.is_over:
+            output.has_failed = True
+            raise StepFailed("The agent exited before it had finished its turn.")
 
     def _judge(self, status: int) -> None:
         """Raise unless the agent has succeeded.
@@ -93,7 +103,7 @@ class AgentProcess:
         if "error" in output.findings.texts:
             raise StepFailed("The agent reported an error.")
 
-    def _run_with_model(self, stdin: IO[bytes], variables: Mapping[bytes, bytes]) -> int:
+    def _run_with_model(self, stdin: IO[bytes] | Conversation, variables: Mapping[bytes, bytes]) -> int:
         shell, settings = self._shell, self._settings
         is_relayed = bool(settings.get("isolate") or settings.get("model_headers"))
         with model_access(shell.variables, is_relayed, self._gateway, self._stop) as access:

@@ -17,7 +17,7 @@ from bellpull.job.environment import job_tokens
 from bellpull.job.hand_in.output_files import OUTPUT_FOLDER
 from bellpull.job.isolation import Confinement, Isolated
 from bellpull.job.output import Output
-from bellpull.job.process import supervise
+from bellpull.job.process import Speaker, supervise
 from bellpull.job.redaction import Secrets
 from bellpull.job.runner_folders import is_disposable
 from bellpull.job.stop import Stop
@@ -56,7 +56,7 @@ class AgentShell:
     def run(
         self,
         script: str,
-        stdin: IO[bytes] | int,
+        stdin: IO[bytes] | int | Speaker,
         keep_output: Callable[[bytes], None],
         variables: Mapping[bytes, bytes] | None = None,
     ) -> int:
