@@ -5,8 +5,12 @@ This module is joined into the job's script, so it uses only the standard librar
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+
+# No slash, colon or escape, with which a name could lead to another route.
+MODEL_IN_ROUTE = re.compile(r"(?<=/models/)[A-Za-z0-9][A-Za-z0-9._-]{0,199}(?=:)")
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,12 @@ class ModelProvider:
     """How its models' names start. A name that fits no provider goes to OpenAI's API."""
     default_address: str
     routes: Mapping[str, str | None]
-    """Maps a method and path to the API format in which tokens are counted, or to None for no tokens."""
+    """Maps a method and path to the API format in which tokens are counted, or to None for no tokens.
+
+    `MODEL` stands for a model's name.
+    """
+    queries: tuple[str, ...] | None = None
+    """The only parts of a call's query that are passed on, if others could hide the count of tokens."""
 
     def has_key(self, variables: Mapping[str, str]) -> bool:
         return any(map(variables.get, self.keys))
@@ -47,6 +56,7 @@ MODEL_PROVIDERS = (
         default_address="https://api.anthropic.com",
         routes={
             "POST /v1/messages": "messages",
+            "POST /messages": "messages",  # From a client that takes `/v1` to be part of the address.
             "POST /v1/messages/count_tokens": None,
             "GET /v1/models": None,
         },
@@ -68,9 +78,41 @@ MODEL_PROVIDERS = (
         },
     ),
 )
+GOOGLE = ModelProvider(
+    name="google",
+    title="Google",
+    keys=("GEMINI_API_KEY",),
+    addresses=("GOOGLE_GEMINI_BASE_URL",),
+    variable_prefixes=("GEMINI_", "GOOGLE_GEMINI_", "GOOGLE_GENAI_"),
+    key_header="x-goog-api-key",
+    model_prefixes=("gemini",),
+    default_address="https://generativelanguage.googleapis.com",
+    routes={
+        "POST /v1beta/models/MODEL:generateContent": "gemini",
+        "POST /v1beta/models/MODEL:streamGenerateContent": "gemini",
+        "POST /v1beta/models/MODEL:countTokens": None,
+    },
+    queries=("alt=sse",),
+)
+ALL_PROVIDERS = (*MODEL_PROVIDERS, GOOGLE)
 MODEL_KEYS = tuple(key for provider in MODEL_PROVIDERS for key in provider.keys)
-MODEL_ADDRESSES = tuple(name for provider in MODEL_PROVIDERS for name in provider.addresses)
+MODEL_ADDRESSES = tuple(name for provider in ALL_PROVIDERS for name in provider.addresses)
 MODEL_VARIABLE_PREFIXES = tuple(each for provider in MODEL_PROVIDERS for each in provider.variable_prefixes)
+
+
+def relayed_providers(preset_keys: Sequence[str]) -> tuple[ModelProvider, ...]:
+    """Return the providers that are relayed for an agent.
+
+    Google's clients do not agree on a variable for the address, and one that ignored the relay's would send
+    the placeholder to Google. So Google is relayed only for a preset that names its key.
+    """
+    return ALL_PROVIDERS if GOOGLE.keys[0] in preset_keys else MODEL_PROVIDERS
+
+
+def route_and_model(route: str) -> tuple[str, str]:
+    """Return the route as `ModelProvider.routes` spells it, and the model that it names, if any."""
+    named = MODEL_IN_ROUTE.search(route)
+    return MODEL_IN_ROUTE.sub("MODEL", route, count=1), named[0] if named else ""
 
 
 def preset_provider(preset_keys: Sequence[str], variables: Mapping[str, str]) -> ModelProvider | None:
@@ -78,7 +120,7 @@ def preset_provider(preset_keys: Sequence[str], variables: Mapping[str, str]) ->
 
     If the preset can call several, the model's name decides, or else the keys that are set.
     """
-    own = {each.name: each for each in MODEL_PROVIDERS if each.keys[0] in preset_keys}
+    own = {each.name: each for each in ALL_PROVIDERS if each.keys[0] in preset_keys}
     if len(own) < 2:
         return next(iter(own.values()), None)
     model, slash, _ = variables.get("BELLPULL_MODEL", "").partition("/")

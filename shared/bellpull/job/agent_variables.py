@@ -11,7 +11,7 @@ from bellpull.job.environment import inherited_environment, is_named_like_secret
 from bellpull.job.redaction import SHORTEST_SECRET
 from bellpull.job.stop import StepFailed
 from bellpull.job_protocol import AgentSettings
-from bellpull.model_providers import MODEL_ADDRESSES, MODEL_KEYS
+from bellpull.model_providers import MODEL_ADDRESSES, relayed_providers
 
 # A job cannot tell the image's variables from the workspace's, so the former are known by name or shape.
 IMAGE_SETTING = re.compile(
@@ -60,11 +60,12 @@ class AgentVariables:
         self.of_job = {**inherited, **self._configured}
         self.with_secrets = {**self.of_job, **model_secrets()}
         self._headers: dict[str, str] = settings.get("model_headers") or {}
-        of_other_agents = set(settings.get("header_variables") or ()) - {*self.passed, *MODEL_KEYS}
         self.preset_keys: list[str] = settings.get("key_variables") or []
+        self._key_names = [name for each in relayed_providers(self.preset_keys) for name in each.keys]
+        of_other_agents = set(settings.get("header_variables") or ()) - {*self.passed, *self._key_names}
         self._for_relay = {*HEADER_VARIABLE.findall(" ".join(self._headers.values())), *of_other_agents}
         self.header_secrets = [value for name, value in self.with_secrets.items() if name in self._for_relay]
-        model_keys = [self.with_secrets[name] for name in MODEL_KEYS if name in self.with_secrets]
+        model_keys = [self.with_secrets[name] for name in self._key_names if name in self.with_secrets]
         self.keys = [*model_keys, *self.header_secrets]
 
     def model_headers(self) -> dict[str, str]:
@@ -110,7 +111,7 @@ class AgentVariables:
     def _allowed(self) -> dict[str, str]:
         if not self._settings.get("withhold_variables"):
             return self.of_job
-        named = {*self._configured, *self.passed, *MODEL_KEYS}
+        named = {*self._configured, *self.passed, *self._key_names}
         return {
             name: value
             for name, value in self.of_job.items()
@@ -126,9 +127,9 @@ class AgentVariables:
     def _reaches_model(self, name: str) -> bool:
         if name in self._for_relay or self._is_for_model(name):
             return True
-        if name in self.passed and name not in MODEL_KEYS:
+        if name in self.passed and name not in self._key_names:
             return False
-        return name in MODEL_KEYS or name.endswith("_API_KEY") or bool(BUILD_ROLE.fullmatch(name))
+        return name in self._key_names or name.endswith("_API_KEY") or bool(BUILD_ROLE.fullmatch(name))
 
     def _uses_bedrock(self) -> bool:
         variables = self.with_secrets

@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from urllib.parse import SplitResult, unquote, urlsplit
 
 from bellpull.job.stop import StepFailed
-from bellpull.model_providers import MODEL_KEYS, MODEL_PROVIDERS, ModelProvider, preset_provider
+from bellpull.model_providers import MODEL_KEYS, ModelProvider, preset_provider, relayed_providers
 
 MODEL_TIMEOUT_SECONDS = 900  # A reply that is not streamed can take many minutes to begin.
 IDLE_CONNECTION_SECONDS = 30
@@ -96,7 +96,12 @@ class ModelEndpoint:
         """The target and the headers with which a call goes to this endpoint."""
         address = self._address
         # LiteLLM also takes the whole address of the route.
-        target = address.path.rstrip("/").removesuffix("/v1/messages") + route
+        folder = address.path.rstrip("/").removesuffix("/v1/messages")
+        if (self.provider.name, route) == ("anthropic", "/messages"):
+            folder = folder.removesuffix("/v1") + "/v1"
+        if self.provider.queries is not None:
+            query = "&".join(part for part in query.split("&") if part in self.provider.queries)
+        target = folder + route
         target += "?" + "&".join(filter(None, (address.query, query))) if address.query or query else ""
         if address.username:
             headers = {**headers, "authorization": basic_login(address)}
@@ -152,9 +157,10 @@ def model_endpoints(
 
     Any other address may be for the project's own tests, and is left as it is.
     """
-    gateways = [each for each in MODEL_PROVIDERS if each.has_address(variables)]
+    providers = relayed_providers(preset_keys)
+    gateways = [each for each in providers if each.has_address(variables)]
     endpoints = []
-    for provider in MODEL_PROVIDERS:
+    for provider in providers:
         headers = claude_code_headers(variables) if provider.name == "anthropic" else {}
         # A gateway's secret must not go to another provider, whose key the job happens to have.
         if provider in gateways or not gateways:

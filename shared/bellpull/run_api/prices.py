@@ -11,14 +11,14 @@ from pydantic import Field
 from bellpull.catalog.config import Model
 from bellpull.domain import Record
 from bellpull.job_limits import MAX_TOKENS_PER_CALL
-from bellpull.model_providers import MODEL_PROVIDERS
+from bellpull.model_providers import ALL_PROVIDERS
 
 _Tokens = Annotated[int, Field(ge=0, le=MAX_TOKENS_PER_CALL)]
 _Label = Annotated[str, Field(max_length=255)]
 if TYPE_CHECKING:
     _ProviderName = str
 else:
-    _ProviderName = Literal[tuple(provider.name for provider in MODEL_PROVIDERS)]
+    _ProviderName = Literal[tuple(provider.name for provider in ALL_PROVIDERS)]
 
 
 class ModelCall(Record):

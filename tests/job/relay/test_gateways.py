@@ -12,6 +12,7 @@ from urllib.request import urlopen
 
 import pytest
 
+from bellpull import model_providers
 from bellpull.catalog.agents import job_settings
 from bellpull.catalog.config import Agent
 from bellpull.catalog.presets import PRESETS
@@ -64,9 +65,9 @@ def test_neither_a_copy_nor_an_error_gives_a_headers_secret_away(relayed):
 
 @pytest.mark.parametrize(("has_gateway", "sent"), [(True, None), (False, SECRET)])
 def test_a_gateways_headers_do_not_go_to_another_provider(relayed, monkeypatch, has_gateway, sent):
-    anthropic, openai = model_endpoint.MODEL_PROVIDERS
+    anthropic, openai = model_providers.MODEL_PROVIDERS
     own = dataclasses.replace(openai, default_address=f"http://{relayed.model.address}")
-    monkeypatch.setattr(model_endpoint, "MODEL_PROVIDERS", (anthropic, own))
+    monkeypatch.setattr(model_providers, "MODEL_PROVIDERS", (anthropic, own))
     no_gateway = {} if has_gateway else {"ANTHROPIC_BASE_URL": "", "ANTHROPIC_API_KEY": ""}
     relayed.start(HEADERS, PASS=SECRET, OPENAI_BASE_URL="", **no_gateway)
     relayed.post(CHAT).read()
@@ -224,3 +225,10 @@ def test_codex_is_told_whether_its_endpoint_is_openais(relayed, tmp_path, is_rel
     subprocess.run(["/bin/sh", "-c", script], env=variables, check=True)
     settings = tomllib.loads((tmp_path / "codex/config.toml").read_text())
     assert settings["model_providers"]["bellpull"]["name"] == name
+
+
+@pytest.mark.parametrize("folder", ["/a", "/a/v1", "/a/v1/"])
+def test_a_client_may_take_v1_to_be_part_of_anthropics_address(relayed, folder):
+    relayed.start(ANTHROPIC_BASE_URL=f"http://{relayed.model.address}{folder}")
+    relayed.post("/anthropic/messages").read()
+    assert [each.path for each in relayed.model.seen] == ["/a/v1/messages"] and len(relayed.calls()) == 1

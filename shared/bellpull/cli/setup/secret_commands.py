@@ -20,13 +20,16 @@ from bellpull.cli.secrets import (
 )
 from bellpull.cli.stack import Stack
 from bellpull.errors import BellpullError
-from bellpull.model_providers import MODEL_KEYS, MODEL_PROVIDERS
+from bellpull.model_providers import GOOGLE, MODEL_KEYS, MODEL_PROVIDERS
 from bellpull.surfaces.slack.manifest import manifest
 
 _EDGE_SENDERS = ("gitlab", "slack", "whatsapp")
 _NOT_RELAYED = (
     "Only {providers} keys are kept from the agent, so it can read {name}. "
     "On GitLab CI with `withhold_variables`, list it under the agent's `model_variables`."
+)
+_RELAYED_FOR_ONE = (
+    "{name} is kept only from the `gemini-cli` preset. Any other agent that gets it can read it."
 )
 
 
@@ -43,7 +46,8 @@ def model_key(
     places = _store_model_key(stack, name, ask_secret(name, "The model's key"))
     if name not in (*MODEL_KEYS, *header_variables(stack.configuration().settings)):
         providers = " and ".join(f"{provider.title}'s" for provider in MODEL_PROVIDERS)
-        typer.echo(_NOT_RELAYED.format(providers=providers, name=name), err=True)
+        warning = _RELAYED_FOR_ONE if name in GOOGLE.keys else _NOT_RELAYED
+        typer.echo(warning.format(providers=providers, name=name), err=True)
     show_result(
         {"stored_in": places},
         f"Stored {name} in {', '.join(places)}. Try it with `bellpull doctor --live --with-model`.",

@@ -22,14 +22,16 @@ from bellpull.job.relay.meter import SpendMeter
 from bellpull.job.relay.token_count import TokenCount, Uncountable
 from bellpull.job.stop import POLL_SECONDS, Stop
 from bellpull.job_protocol import CallOrigin
-from bellpull.model_providers import MODEL_PROVIDERS
+from bellpull.model_providers import ALL_PROVIDERS, route_and_model
 
 MODEL_REQUEST_BYTES = 64 * 1024 * 1024
 RELAYED_PIECE_BYTES = 64 * 1024
-KEY_HEADERS = (*(provider.key_header for provider in MODEL_PROVIDERS), "authorization")
+SHOWN_ROUTE_CHARACTERS = 200
+KEY_HEADERS = (*(provider.key_header for provider in ALL_PROVIDERS), "authorization")
 UNRELAYED_HEADERS = {
     *("connection", "keep-alive", "te", "trailer", "transfer-encoding", "upgrade", "expect"),
     *("proxy-authorization", "proxy-connection", "host", "content-length", "set-cookie", *KEY_HEADERS),
+    "x-goog-fieldmask",  # It could leave the count of tokens out of the reply.
 }
 NETWORK_ERRORS = (OSError, ValueError, http.client.HTTPException)
 
@@ -162,13 +164,16 @@ class RelayedCall(http.server.BaseHTTPRequestHandler):
         if "transfer-encoding" in self.headers or not length.isdecimal() or int(length) > MODEL_REQUEST_BYTES:
             return self._refuse(413, "A request needs a Content-Length, of 64 MiB at most.")
         body, provider = self.rfile.read(int(length)), endpoint.provider
-        if not self.server.forwards(endpoint, f"{self.command} {route}"):
-            return self._refuse(404, f"The relay forwards only {', '.join(provider.routes)}.")
-        api = provider.routes.get(f"{self.command} {route}")
+        asked = f"{self.command} {route}"
+        known_as, model = route_and_model(asked)
+        if not self.server.forwards(endpoint, known_as):
+            shown, routes = ascii(asked[:SHOWN_ROUTE_CHARACTERS]), ", ".join(provider.routes)
+            return self._refuse(404, f"The relay does not forward {shown}. It forwards only {routes}.")
+        api = provider.routes.get(known_as)
         if api is None:
             return self._forward(endpoint, route, keys, body, None)
         try:
-            count = TokenCount(api, body)
+            count = TokenCount(api, body, model)
             origin: CallOrigin = {"provider": provider.name, "host": endpoint.host}
             with self.server.meter.call(count, origin, self._caller.has_gone):
                 return self._forward(endpoint, route, keys, count.request, count)

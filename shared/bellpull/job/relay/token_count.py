@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import json
 import re
@@ -16,7 +17,17 @@ BYTES_PER_TOKEN = 4  # For a call that gives no count.
 # For the most that a call could cost. Sizes are rounded up, so that most calls share a quote.
 FEWEST_BYTES_PER_TOKEN, TOKENS_PER_FILE, SMALLEST_PROMPT_TOKENS = 3, 5_000, 16_000
 LONGEST_REPLY_TOKENS = 128_000  # For a request that sets no limit.
-REPLY_LIMITS = ("max_tokens", "max_completion_tokens", "max_output_tokens")
+REPLY_LIMITS = (
+    "max_tokens",
+    "max_completion_tokens",
+    "max_output_tokens",
+    "generationConfig.maxOutputTokens",
+)
+REPLY_COUNTS = (
+    "n",
+    *("generationConfig.candidateCount", "generationConfig.candidate_count"),
+    *("generation_config.candidateCount", "generation_config.candidate_count"),
+)
 ENCODED_FILE = re.compile(rb"[A-Za-z0-9+/]{2000,}")
 # Where each API has each count. Several places are added up.
 USAGE_FIELDS: dict[str, dict[TokenKind, tuple[str, ...]]] = {
@@ -39,6 +50,11 @@ USAGE_FIELDS: dict[str, dict[TokenKind, tuple[str, ...]]] = {
         "cache_write_tokens": ("input_tokens_details.cache_write_tokens",),
         "output_tokens": ("output_tokens",),
     },
+    "gemini": {
+        "input_tokens": ("promptTokenCount", "toolUsePromptTokenCount"),
+        "cache_read_tokens": ("cachedContentTokenCount",),
+        "output_tokens": ("candidatesTokenCount", "thoughtsTokenCount"),
+    },
 }
 
 
@@ -58,16 +74,24 @@ def written_characters(delta: object) -> int:
     return len(delta) if isinstance(delta, str) else 0
 
 
+def events_in(reply: bytes) -> list[dict[str, Any]]:
+    """The objects of a reply that is one JSON value. Unless asked for events, Gemini streams an array."""
+    with contextlib.suppress(ValueError, RecursionError):
+        if reply.lstrip().startswith(b"["):
+            return [event for event in json.loads(reply) if isinstance(event, dict)]
+    return [parse_object(reply)]
+
+
 class TokenCount:
-    def __init__(self, api: str, request: bytes) -> None:
+    def __init__(self, api: str, request: bytes, model_in_route: str = "") -> None:
         self._api, self.request = api, request
         self.is_streamed = self.was_refused = False
-        self._hides_usage = self._is_whole = False
+        self._hides_usage = self._is_whole = self._has_finished = False
         self._usage: dict[str, Any] = {}
         self._labels: dict[CallLabel, str] = {}
         self._unread, self._written = bytearray(), 0
         self._asked = parse_object(request)
-        self._asked_model = str(self._asked.get("model"))[:200]
+        self._asked_model = model_in_route or str(self._asked.get("model"))[:200]
         if api != "messages":
             self._make_countable(self._asked)
 
@@ -75,11 +99,13 @@ class TokenCount:
     def largest(self) -> CountedCall:
         """The call at its most expensive: the whole prompt written to the cache, and a full-length reply."""
         # Searching a long prompt takes milliseconds.
-        text, files = ENCODED_FILE.subn(b"", self.request) if b"base64" in self.request else (self.request, 0)
+        has_files = (b"inlineData" if self._api == "gemini" else b"base64") in self.request
+        text, files = ENCODED_FILE.subn(b"", self.request) if has_files else (self.request, 0)
         prompt = SMALLEST_PROMPT_TOKENS
         while prompt < len(text) // FEWEST_BYTES_PER_TOKEN + files * TOKENS_PER_FILE:
             prompt *= 2
-        reply = max(as_count(self._asked.get(name)) for name in REPLY_LIMITS) or LONGEST_REPLY_TOKENS
+        reply = max(as_count(value_at(self._asked, place)) for place in REPLY_LIMITS) or LONGEST_REPLY_TOKENS
+        replies = max(as_count(value_at(self._asked, place)) for place in REPLY_COUNTS) or 1
         return {
             "model": self._asked_model,
             "asked_model": self._asked_model,
@@ -87,7 +113,7 @@ class TokenCount:
             "speed": str(self._asked.get("speed") or "")[:200],
             "input_tokens": min(prompt, MAX_TOKENS_PER_CALL),
             "cache_write_1h_tokens": min(prompt, MAX_TOKENS_PER_CALL),
-            "output_tokens": min(reply * (as_count(self._asked.get("n")) or 1), MAX_TOKENS_PER_CALL),
+            "output_tokens": min(reply * replies, MAX_TOKENS_PER_CALL),
         }
 
     @property
@@ -114,7 +140,8 @@ class TokenCount:
         self._unread += chunk
         if not self.is_streamed:
             if not chunk:
-                self._read(parse_object(bytes(self._unread)))
+                for event in events_in(bytes(self._unread)):
+                    self._read(event)
             return chunk
         end = self._unread.rfind(b"\n") + 1 if chunk else len(self._unread)
         lines = bytes(self._unread[:end]).splitlines(keepends=True)
@@ -129,6 +156,26 @@ class TokenCount:
         return b"".join(kept) if self._hides_usage else chunk
 
     def _read(self, event: dict[str, Any]) -> None:
+        if self._api == "gemini":
+            self._read_gemini(event)
+        else:
+            self._read_other(event)
+
+    def _read_gemini(self, event: dict[str, Any]) -> None:
+        """Any event may have the counts so far, so they are whole only once the reply has finished."""
+        usage = event.get("usageMetadata")
+        if isinstance(usage, dict) and any(self._counts(usage).values()):
+            self._add_usage(usage)
+        if value_at(event, "candidates.0.finishReason") or value_at(event, "promptFeedback.blockReason"):
+            self._has_finished = True
+        self._is_whole = self._has_finished and bool(self._usage)
+        if (model := event.get("modelVersion")) and isinstance(model, str):
+            self._labels["model"] = model[:200]
+        self._written += written_characters(value_at(event, "candidates.0.content"))
+        if event.get("error") and not (self._usage or self._written):
+            self.was_refused = True
+
+    def _read_other(self, event: dict[str, Any]) -> None:
         inner = event.get("message") or event.get("response")
         reply = inner if isinstance(inner, dict) else event
         usage = reply.get("usage")
