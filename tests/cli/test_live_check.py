@@ -157,6 +157,14 @@ def test_it_says_what_it_did_not_try_and_can_be_told_to(live):
     )
 
 
+def test_a_flows_own_agent_can_be_tried(live):
+    flows = {"developer/v1": {"service_account": "bellpull-developer", "agent": "codex"}}
+    live.configure(groups={"acme": {"hooks": "group", "flows": flows}})
+    assert "acme, codex, in" in live("--flow", "developer/v1")["agent"]["detail"]
+    assert live.jobs[0].brief["agent"]["key_variables"] == ["OPENAI_API_KEY"]
+    assert "There is no flow 'develop'" in live.fails_at("request", "--flow", "develop")
+
+
 def test_the_workspaces_own_hook_is_used_and_kept(per_project):
     assert per_project()["hook"]["detail"] == "The webhook of acme/bellpull-workspace is active."
     assert len(per_project.hooks()) == 1

@@ -30,8 +30,9 @@ def resolve(
 ) -> tuple[Launch, Brief]:
     """Settle the launch, and have the brief written for it."""
     if check := bundle.live_check:
-        config, resolved = services.config(check.place), CHECK_FLOW
+        config, resolved = services.config(check.place).for_flow(check.flow), CHECK_FLOW
     else:
+        config = config.for_flow(bundle.flow_reference)
         resolved = resolve_flow(
             config, bundle.flow_reference, version=bundle.flow_version, user=bundle.current_user
         )

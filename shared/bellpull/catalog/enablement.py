@@ -17,13 +17,18 @@ def scopes_at(scopes: Mapping[str, Scope], path: str) -> dict[str, Scope]:
     return {parent: scopes[parent] for parent in ancestry(path) if parent in scopes}
 
 
+def own_enablements(scope: Scope) -> dict[str, Enablement]:
+    """Return the scope's entries that enable a flow, or opt out of one."""
+    return {name: entry for name, entry in scope.flows.items() if not entry.only_tunes}
+
+
 def nearest_enablements(scopes: Mapping[str, Scope]) -> dict[str, Enablement]:
     """Return the flows that these scopes enable. The scopes are given nearest first."""
     found: dict[str, Enablement] = {}
     for scope in scopes.values():
         if scope.enabled is False:
             break
-        found = scope.flows | found
+        found = own_enablements(scope) | found
     return {name: item for name, item in found.items() if item.enabled}
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from bellpull.catalog.enablement import nearest_enablements
 from bellpull.catalog.flows import Flow, FlowConfig, packaged_configs
+from bellpull.catalog.tuning import tuned
 from bellpull.catalog.view import PlaceConfig
 from bellpull.domain import User
 from bellpull.errors import FlowError, cannot_start
@@ -26,11 +27,10 @@ class ResolvedFlow(NamedTuple):
 
 
 def resolve_flow(config: PlaceConfig, name: str, *, version: str | None, user: User | None) -> ResolvedFlow:
-    """Return the flow as it runs in this place: its version, with the `may_change` of its entry."""
-    resolved, entry = (
-        _choose_version(config, name, version, user),
-        nearest_enablements(config.scopes).get(name),
-    )
+    """Return the flow as it runs in this place: its version, with what its entries change."""
+    resolved = _choose_version(config, name, version, user)
+    resolved = resolved._replace(config=tuned(resolved.config, config.scopes, name))
+    entry = nearest_enablements(config.scopes).get(name)
     if entry is None or entry.may_change is None:
         return resolved
     return resolved._replace(config=resolved.config.model_copy(update={"may_change": entry.may_change}))

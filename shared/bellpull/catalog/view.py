@@ -1,7 +1,7 @@
 """The stored configuration: what holds everywhere, what holds in one place, and the whole of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,11 +18,18 @@ from bellpull.catalog.config import (
     Settings,
     Sponsor,
 )
-from bellpull.catalog.enablement import ancestry, firing_events, nearest_enablements, scopes_at
+from bellpull.catalog.enablement import (
+    ancestry,
+    firing_events,
+    nearest_enablements,
+    own_enablements,
+    scopes_at,
+)
 from bellpull.catalog.flows import Flow, catalog
 from bellpull.catalog.merging import MergedSettings, merge
 from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.read_once import read_documents
+from bellpull.catalog.tuning import flow_agent
 from bellpull.catalog.unknown_settings import UnknownSettings, known_part
 from bellpull.domain import ServiceAccount, User
 from bellpull.errors import PassingFault
@@ -156,6 +163,11 @@ class PlaceConfig(GlobalConfig):
     path: str
     scopes: dict[str, Scope]
     """The configured scopes at and above the path, nearest first."""
+    flow: str | None = None
+    """The flow whose agent and image are meant. With `None`, they are the place's own."""
+
+    def for_flow(self, flow: str | None) -> "PlaceConfig":
+        return replace(self, flow=flow)
 
     @cached_property
     def merged(self) -> MergedSettings:
@@ -170,7 +182,8 @@ class PlaceConfig(GlobalConfig):
 
     @property
     def opted_out(self) -> bool:
-        said = (scope.enabled for scope in self.scopes.values() if scope.enabled is not None or scope.flows)
+        scopes = self.scopes.values()
+        said = (scope.enabled for scope in scopes if scope.enabled is not None or own_enablements(scope))
         return next(said, None) is False
 
     @property
@@ -218,7 +231,7 @@ class PlaceConfig(GlobalConfig):
 
     @property
     def agent_name(self) -> str:
-        return self.merged.agent
+        return (self.flow and flow_agent(self.scopes, self.flow)) or self.merged.agent
 
     def agent(self) -> Agent:
         return agent_named(self.settings, self.agent_name)

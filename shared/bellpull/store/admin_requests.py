@@ -16,3 +16,5 @@ class LiveCheck(Record):
     place: str
     """The group or project whose agent and environment are tried."""
     with_model: bool
+    flow: str | None = None
+    """The flow whose agent is tried, instead of the place's own."""

@@ -39,7 +39,7 @@ class Sponsor(Section):
 
 
 class Enablement(Section):
-    """Ties a flow to a group or project."""
+    """Ties a flow to a group or project, or only tunes it there."""
 
     service_account: Username | None = None
     """The GitLab account that people mention, and that the flow works as."""
@@ -57,6 +57,20 @@ class Enablement(Section):
     """What the agent may change here, instead of what the flow says. `code_and_ci` includes CI files."""
     may_do: list[ActionName] | None = None
     """The actions that the agent may take here, instead of the flow's own. `[]` allows none."""
+    agent: str | None = None
+    """The agent for this flow, here and below, unless a nearer group or project names one."""
+    extra_instructions: str = Field(default="", max_length=10_000)
+    """Told to the agent after the flow's own instructions, and after those of the entries above."""
+    time_limit_minutes: int | None = Field(default=None, ge=1, le=MAX_MINUTES)
+    """Instead of the flow's own, here and below. `limits.minutes_per_run` holds if it is shorter."""
+
+    @property
+    def only_tunes(self) -> bool:
+        """Whether the entry leaves it to those above to say if and how the flow is enabled."""
+        if self.service_account:
+            return False
+        said = self.model_dump(exclude_defaults=True).keys()
+        return bool(said) and said <= {"agent", "extra_instructions", "time_limit_minutes"}
 
 
 class CustomFlow(Section):

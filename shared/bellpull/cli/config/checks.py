@@ -5,8 +5,9 @@ import unicodedata
 from collections.abc import Callable, Iterator
 
 from bellpull.catalog.config import Config, Enablement, Flag, Scope, Section
-from bellpull.catalog.enablement import firing_events, nearest_enablements, scopes_at
+from bellpull.catalog.enablement import firing_events, nearest_enablements, own_enablements, scopes_at
 from bellpull.catalog.flows import BUILT_IN, CUSTOM_REFERENCE, Flow, catalog
+from bellpull.catalog.merging import merge
 from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.problems import Finding, Location, quoted, suggestion
 from bellpull.catalog.versions import newest_under
@@ -86,6 +87,8 @@ def clients_flows_exist(config: Config) -> Iterator[Finding]:
 def agents_exist(config: Config) -> Iterator[Finding]:
     known = [*config.agents, *PRESETS]
     uses = [((*at, "agent"), scope.agent) for at, scope in scopes(config)]
+    for at, scope in scopes(config):
+        uses += [((*at, "flows", flow, "agent"), entry.agent) for flow, entry in scope.flows.items()]
     for at, name in [(("agent",), config.agent), *uses]:
         if name is not None and name not in known:
             yield at, f"There is no agent named {quoted(name)}. {suggestion(name, known)}"
@@ -101,6 +104,19 @@ def limits_are_on_top_level_groups(config: Config) -> Iterator[Finding]:
     for at, scope in scopes(config):
         if scope.limits and "/" in str(at[1]):
             yield (*at, "limits"), "Limits are counted for a top-level group. Move them there."
+
+
+def time_limits_can_be_reached(config: Config) -> Iterator[Finding]:
+    configured = config.scopes
+    for at, scope in scopes(config):
+        for name, entry in scope.flows.items():
+            if entry.time_limit_minutes:
+                most = merge(scopes_at(configured, str(at[1])).values(), config).limits.minutes_per_run
+                if entry.time_limit_minutes > most:
+                    yield (
+                        (*at, "flows", name, "time_limit_minutes"),
+                        f"A run still ends after {most} minutes. Raise `limits.minutes_per_run` too.",
+                    )
 
 
 def own_flows_have_their_own_names(config: Config) -> Iterator[Finding]:
@@ -119,7 +135,7 @@ def enablements_fit_their_flows(config: Config) -> Iterator[Finding]:
 
 
 def _misfits(at: Location, flow: Flow, enablement: Enablement) -> Iterator[Finding]:
-    if enablement.enabled and not enablement.service_account:
+    if enablement.enabled and not (enablement.service_account or enablement.only_tunes):
         yield at, "This flow has no account. Add `service_account`, or `enabled: false` to opt out."
     possible = (*flow.triggers, *flow.opt_in_triggers)
     for event, is_on in enablement.triggers.items():
@@ -159,7 +175,7 @@ def each_event_starts_one_flow(config: Config) -> Iterator[Finding]:
         for name, item in nearest_enablements(scopes_at(configured, str(at[1]))).items():
             for event in firing_events(flows[name], item) if name in flows else ():
                 other = taken.setdefault((item.service_account, event), name)
-                here = [flow for flow in (name, other) if flow in scope.flows]
+                here = [flow for flow in (name, other) if flow in own_enablements(scope)]
                 if other != name and here:
                     yield (
                         (*at, "flows", here[0]),
@@ -273,6 +289,7 @@ WARNINGS: list[Check] = [
     commands_have_plain_punctuation,
     header_secrets_are_out_of_reach,
     labels_and_exclusions_have_an_effect,
+    time_limits_can_be_reached,
     wider_changes_are_explained,
 ]
 

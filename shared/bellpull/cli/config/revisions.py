@@ -89,8 +89,10 @@ def _uses(value: Any, annotation: Any, name: str, at: Location) -> Iterator[Use]
 
 def _catalog_uses(document: Mapping[str, Any], own_agents: Mapping[str, Any]) -> Iterator[Use]:
     """Yield the presets, built-in flows, triggers and versions in use. The schema takes these as any text."""
-    if (agent := document.get("agent")) in PRESETS and agent not in own_agents:
-        yield ("agent",), f"settings.agents.*.preset={agent}"
+    entries = [(("flows", name), entry) for name, entry in document.get("flows", {}).items()]
+    for where, section in [((), document), *entries]:
+        if (agent := section.get("agent")) in PRESETS and agent not in own_agents:
+            yield (*where, "agent"), f"settings.agents.*.preset={agent}"
     for reference, enablement in document.get("flows", {}).items():
         if reference in BUILT_IN:
             at = ("flows", reference)

@@ -99,6 +99,9 @@ def doctor(
             "--for", metavar="PATH", help="With --live: try this group's or project's agent and image."
         ),
     ] = None,
+    flow: Annotated[
+        str | None, typer.Option("--flow", metavar="NAME", help="With --live: try this flow's agent.")
+    ] = None,
 ) -> None:
     """Check everything that a request depends on. Exits with 1 if something is broken.
 
@@ -108,11 +111,13 @@ def doctor(
         raise BellpullError("Give a note's link or --live, not both. To choose a project, use --for PATH.")
     if not live and (with_model or place is not None):
         raise BellpullError("--with-model and --for belong to --live. Add that.")
+    if not live and flow is not None:
+        raise BellpullError("--flow belongs to --live. Add that.")
     stack, printer = options.stack, CheckPrinter(as_json=options.as_json)
     if live:
         token = os.environ.get("GITLAB_OWNER_TOKEN")
         owner = stack.gitlab_with(token) if token else None
-        check_live(stack, printer, place=place, with_model=with_model, owner=owner)
+        check_live(stack, printer, place=place, with_model=with_model, owner=owner, flow=flow)
     else:
         for name, finding in diagnose(stack, link):
             printer.show(name, finding)

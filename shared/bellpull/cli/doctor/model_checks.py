@@ -22,7 +22,9 @@ _TRY_IT = "Run `bellpull doctor --live --with-model`."
 
 
 def _agents_in_use(config: WholeConfig) -> dict[str, Agent]:
-    names = {config.settings.agent, *filter(None, (scope.agent for scope in config.scopes.values()))}
+    scopes = config.scopes.values()
+    of_flows = (entry.agent for scope in scopes for entry in scope.flows.values())
+    names = {config.settings.agent, *filter(None, [*(scope.agent for scope in scopes), *of_flows])}
     return {name: agent_named(config.settings, name) for name in sorted(names)}
 
 

@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 
+from bellpull.catalog.enablement import own_enablements
 from bellpull.catalog.view import EnabledFlow, PlaceConfig
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Item
@@ -66,7 +67,7 @@ def require_still_sponsored(config: PlaceConfig, request: GitLabRequest, role: i
 
 def daily_counter(config: PlaceConfig, enabled: EnabledFlow, at: float) -> str:
     """Return the name of a day's counter, which all projects of the flow's entry share."""
-    entry = next(path for path, scope in config.scopes.items() if enabled.flow in scope.flows)
+    entry = next(path for path, scope in config.scopes.items() if enabled.flow in own_enablements(scope))
     return f"sponsored#{entry}#{enabled.flow}#{datetime.fromtimestamp(at, UTC):%F}"
 
 

@@ -21,14 +21,20 @@ _INTERRUPTED = 130
 
 
 def check_live(
-    stack: Stack, printer: CheckPrinter, *, place: str | None, with_model: bool, owner: GitLab | None
+    stack: Stack,
+    printer: CheckPrinter,
+    *,
+    place: str | None,
+    with_model: bool,
+    owner: GitLab | None,
+    flow: str | None = None,
 ) -> None:
     """Send a real request, print the result of each step, and tidy up.
 
     `owner` is only for saying why a group's webhook has failed.
     """
     try:
-        target = choose_target(stack, place)
+        target = choose_target(stack, place, flow)
     except BellpullError as error:
         printer.show("request", _finding(error))
         return printer.finish()

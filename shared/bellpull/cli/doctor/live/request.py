@@ -41,7 +41,11 @@ class CheckRequest:
         )
         url = self._open_issue()
         check = LiveCheck(
-            run_id=self.run_id, account=account, place=target.place.path, with_model=self.with_model
+            run_id=self.run_id,
+            account=account,
+            place=target.place.path,
+            flow=target.place.flow,
+            with_model=self.with_model,
         )
         self._store.live_checks.put(self.parent, check)
         asked = self._gitlab.start_discussion(self.parent, f"@{account.username} are you ready?")

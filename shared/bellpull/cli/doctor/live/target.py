@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from bellpull.brief.live_check import environment_for
+from bellpull.catalog.problems import quoted, suggestion
 from bellpull.catalog.view import PlaceConfig, WholeConfig
 from bellpull.cli.doctor.finding import CheckResult, fine, setup_again
 from bellpull.cli.doctor.gitlab_checks import as_manager
@@ -46,14 +47,16 @@ def places_to_try(config: WholeConfig) -> list[str]:
     return [path for path in paths if _account_in(config.at(path))]
 
 
-def choose_target(stack: Stack, path: str | None) -> CheckTarget:
+def choose_target(stack: Stack, path: str | None, flow: str | None = None) -> CheckTarget:
     config, manager = as_manager(stack)
     if (pause := stack.store.pauses.get(EVERYTHING)) and pause.paused:
         raise Broken(f"New runs are paused. {pause.note}".strip(), "Run `bellpull resume`.")
     places = places_to_try(config)
     if not places:
         raise Broken("No flow is enabled anywhere.", "Enable one in bellpull.yaml, and run `bellpull apply`.")
-    place = config.at(places[0] if path is None else path.strip("/"))
+    place = config.at(places[0] if path is None else path.strip("/")).for_flow(flow)
+    if flow is not None and flow not in config.flows:
+        raise Broken(f"There is no flow {quoted(flow)}.", suggestion(flow, config.flows))
     choose = f"Give --for one of these, or a path below it: {', '.join(places[:_OTHERS_NAMED])}."
     if (account := _account_in(place)) is None:
         raise Broken(f"Bellpull is not enabled for '{place.path}'.", choose)
@@ -66,8 +69,12 @@ def choose_target(stack: Stack, path: str | None) -> CheckTarget:
 def untried(target: CheckTarget) -> Iterator[CheckResult]:
     """Name a path for each combination of workspace, agent and environment that was not tried."""
     kinds = {_kind(target.place): target.place.path}
-    for path in places_to_try(target.config):
-        kinds.setdefault(_kind(target.config.at(path)), path)
+    places = [target.config.at(path) for path in places_to_try(target.config)]
+    for place in places:
+        kinds.setdefault(_kind(place), place.path)
+    for place in places:
+        for flow in dict.fromkeys(name for scope in place.scopes.values() for name in scope.flows):
+            kinds.setdefault(_kind(place.for_flow(flow)), f"{place.path} --flow {flow}")
     if others := list(kinds.values())[1:]:
         more = f" and {len(others) - _OTHERS_NAMED} more" if others[_OTHERS_NAMED:] else ""
         yield CheckResult(
