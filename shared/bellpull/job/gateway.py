@@ -25,6 +25,7 @@ from bellpull.job_protocol import (
     ClonedBody,
     ObjectsBody,
     ProgressBody,
+    ProgressReply,
     ResultBody,
     ReviewBody,
     SubmoduleAccess,
@@ -79,7 +80,7 @@ class Gateway:
         self, action: Literal["attachment"], body: AttachmentBody, delays: Iterable[float]
     ) -> AttachmentReply: ...
     @overload
-    def send(self, action: Literal["checkpoints"], body: ProgressBody, delays: Iterable[float]) -> object: ...
+    def send(self, action: Literal["checkpoints"], body: ProgressBody, delays: Iterable[float]) -> ProgressReply: ...
     @overload
     def send(self, action: Literal["usage"], body: UsageBody, delays: Iterable[float]) -> UsageReply: ...
     @overload

@@ -94,6 +94,8 @@ class JobSteps:
             "cost_usd": self._output.findings.cost,
         }
         add_mishaps(result, self._mishaps())
+        if passed_on := self._heartbeat.passed_on():
+            result["passed_on"] = passed_on
         if failure:
             result["failure_code"] = failure.code
         elif not self._stop.cancelled:
@@ -236,7 +238,7 @@ class JobSteps:
             if body:
                 say("Handing in the review")
                 body["checkout"] = [str(checkout), str(checkout.parent.resolve() / checkout.name)]
-                body["exit_status"] = None if output.findings.rules else output.exit_status
+                body["exit_status"] = None if output.findings.reads_json else output.exit_status
                 self._gateway.send("review", body, while_open("review", self._stop))
         except RunEnded:
             raise

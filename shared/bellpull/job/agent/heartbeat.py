@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Iterator
 
+from bellpull.job.agent.dialogue.conversation import Conversation
 from bellpull.job.gateway import Gateway
 from bellpull.job.output import Output
 from bellpull.job.stop import CallFailed, RunEnded, Stop, say
@@ -37,6 +38,12 @@ class Heartbeat:
         self._told_commands: CommandsBody | None = None
         self._untold_mishaps: MishapsBody = {}
         self._untold_text = ""
+        self._conversation: Conversation | None = None
+        self._told_steering: tuple[bool, list[str]] = (False, [])
+
+    def passed_on(self) -> list[str]:
+        """The ids of the requester's further messages that the agent has taken."""
+        return self._conversation.passed_on() if self._conversation else []
 
     @contextlib.contextmanager
     def beating(self) -> Iterator[None]:
@@ -53,12 +60,12 @@ class Heartbeat:
             done.set()
 
     @contextlib.contextmanager
-    def with_progress(self, mishaps: MishapsBody) -> Iterator[None]:
+    def with_progress(self, mishaps: MishapsBody, conversation: Conversation | None) -> Iterator[None]:
         """Report the agent's progress during the block. What other steps print is not progress."""
         with self._one_at_a_time:
             self._untold_mishaps, self._untold_text = mishaps, STARTED
             self._tell("")
-            self._has_agent = True
+            self._has_agent, self._conversation = True, conversation
         try:
             yield
         finally:
@@ -68,8 +75,12 @@ class Heartbeat:
         with self._one_at_a_time:
             progress = self._output.progress() if self._has_agent else self._told_progress
             news = progress if progress != self._told_progress else ""
-            if news or self._untold_text or time.monotonic() >= self._told_at + HEARTBEAT_SECONDS:
+            is_due = time.monotonic() >= self._told_at + HEARTBEAT_SECONDS
+            if news or self._untold_text or is_due or self._steering() != self._told_steering:
                 self._tell(news)
+
+    def _steering(self) -> tuple[bool, list[str]]:
+        return bool(self._has_agent and self._conversation and self._conversation.can_steer), self.passed_on()
 
     def _tell(self, news: str) -> None:
         """Send a checkpoint, with one try. What does not arrive goes with the next heartbeat."""
@@ -79,8 +90,13 @@ class Heartbeat:
         commands = self._output.findings.commands.record() if self._has_agent else self._told_commands
         if commands != self._told_commands:
             body["commands"] = commands
+        can_steer, passed_on = self._steering()
+        if can_steer:
+            body["can_steer"] = True
+        if passed_on:
+            body["passed_on"] = passed_on
         try:
-            self._gateway.send("checkpoints", body, ())
+            reply = self._gateway.send("checkpoints", body, ())
         except RunEnded:
             self._stop.run_ended = True
         except CallFailed:
@@ -88,3 +104,7 @@ class Heartbeat:
         else:
             self._told_at, self._told_progress = time.monotonic(), news or self._told_progress
             self._told_commands, self._untold_mishaps, self._untold_text = commands, {}, ""
+            self._told_steering = can_steer, passed_on
+            if self._conversation:
+                for message in reply.get("steering", ()):
+                    self._conversation.offer(message["id"], message["text"])

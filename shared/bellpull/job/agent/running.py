@@ -81,7 +81,7 @@ class AgentProcess:
             variables[b"BELLPULL_PROTOCOL"] = protocol.encode()
             text, checkout = prompt.read_bytes().decode(), self._folder / "checkout"
             conversation = Conversation(DIALOGUES[protocol], text, output.findings, checkout, self._stop)
-        with prompt.open("rb") as stdin, self._heartbeat.with_progress(mishaps):
+        with prompt.open("rb") as stdin, self._heartbeat.with_progress(mishaps, conversation):
             status = self._run_with_model(conversation or stdin, variables)
         self._judge(status)
         if conversation and not conversation.is_over:

@@ -39,7 +39,7 @@ class SpendMeter:
         self._quotes: dict[str, float | None] = {}
         self._answered_as: dict[str, str] = {}
         self._wants_quotes = False
-        self._usd_left = 0.0
+        self._usd_left = self._most_usd_left = 0.0
         self._limit, self._failures = "", 0
         self._is_closed = False
         self._reporter = threading.Thread(target=self._report, daemon=True)
@@ -146,6 +146,9 @@ class SpendMeter:
                     self._quotes[call] = reply["quotes"][index] if "quotes" in reply else UNQUOTED_USD
                 self._failures, self._wants_quotes = 0, False
                 self._usd_left, self._limit = reply.get("usd_left", 0), reply.get("limit") or ""
+                self._most_usd_left = max(self._most_usd_left, self._usd_left)
+                if 0 < self._most_usd_left < NO_LIMIT_USD:
+                    self._stop.spent_share = 1 - self._usd_left / self._most_usd_left
                 self._stop.run_ended |= bool(reply.get("has_ended"))
                 self._changed.notify_all()
 
