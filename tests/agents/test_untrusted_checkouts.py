@@ -3,10 +3,16 @@
 import json
 import os
 import subprocess
+import time
 
 import pytest
 
 from bellpull.catalog.presets import PRESETS
+from bellpull.job.agent.dialogue.conversation import Conversation
+from bellpull.job.agent.dialogue.protocols import DIALOGUES
+from bellpull.job.output import Findings
+from bellpull.job.process import supervise
+from bellpull.job.stop import Stop
 from tests.world.agents import model as scripted
 from tests.world.agents.checkouts import KINDS, MARK, REQUEST, THEIRS
 from tests.world.agents.presets import MODELS
@@ -28,7 +34,7 @@ UNPROTECTED = {
             "skills.include_instructions = false": "",
             "nenabled = false": "nenabled = true",
             "features.plugins = false": "",
-            "codex exec": "codex exec --trust --dangerously-bypass-hook-trust",
+            "set -- exec": "set -- exec --trust --dangerously-bypass-hook-trust",
         },
         [],
     ),
@@ -59,6 +65,28 @@ def reading_first(request):
     return events
 
 
+def talked_to(protocol, command, checkout, variables):
+    """Run it as today's job does, and return what it printed."""
+    findings, printed, stop = Findings({}), bytearray(), Stop(deadline=time.monotonic() + 100)
+
+    def keep(chunk):
+        printed.extend(chunk)
+        findings.feed(chunk)
+
+    talk = Conversation(DIALOGUES[protocol], REQUEST, findings, checkout, stop)
+    environment = variables | {"BELLPULL_PROTOCOL": protocol}
+    supervise(["sh", "-c", command], checkout, environment, talk, keep, printed.extend, stop)
+    return printed.decode()
+
+
+def piped_to(command, checkout, variables):
+    """Run it as the job of an earlier release does, and return what it printed."""
+    done = subprocess.run(
+        ["sh", "-c", command], cwd=checkout, env=variables, input=REQUEST, capture_output=True, text=True
+    )
+    return done.stdout + done.stderr
+
+
 @pytest.fixture
 def is_taken(tmp_path, monkeypatch):
     monkeypatch.setattr(scripted, "EDIT", LOOK)
@@ -66,7 +94,7 @@ def is_taken(tmp_path, monkeypatch):
     checkout, home = tmp_path / "checkout", tmp_path / "home"
     folders = [str(ROOT / folder / "bin") for folder in (".venv-agents", ".venv-agents-npm")]
 
-    def is_taken(name, files, edits=None, dropped=()):
+    def is_taken(name, files, edits=None, dropped=(), talks=False):
         commit(checkout, {"docs/a.txt": "Read me."} | files)
         (home / "agent").mkdir(parents=True)
         preset, command = PRESETS[name], PRESETS[name].command
@@ -83,18 +111,12 @@ def is_taken(tmp_path, monkeypatch):
                 "HOME": str(home),
                 "PATH": os.pathsep.join([*folders, os.environ["PATH"]]),
             }
-            done = subprocess.run(
-                ["sh", "-c", command],
-                cwd=checkout,
-                env=variables,
-                input=REQUEST,
-                capture_output=True,
-                text=True,
-            )
+            start = command, checkout, variables
+            printed = talked_to(preset.protocol, *start) if talks else piped_to(*start)
         seen = json.dumps(model.requests)
         if (home / MARK).exists() or THEIRS in seen:
             return True
-        assert scripted.ANSWER in done.stdout and "Read me." in seen, done.stdout + done.stderr
+        assert scripted.ANSWER in printed and "Read me." in seen, printed
         return False
 
     return is_taken
@@ -103,6 +125,24 @@ def is_taken(tmp_path, monkeypatch):
 @pytest.mark.parametrize(("name", "kind"), [(name, kind) for name in KINDS for kind in KINDS[name]])
 def test_it_takes_nothing_from_the_checkout(is_taken, name, kind):
     assert not is_taken(name, KINDS[name][kind])
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"), [(name, kind) for name in ("claude-code", "codex") for kind in KINDS[name]]
+)
+def test_nor_does_it_when_the_job_talks_with_it(is_taken, name, kind):
+    assert not is_taken(name, KINDS[name][kind], talks=True)
+
+
+def test_codex_would_trust_a_checkout_that_the_job_named(is_taken, monkeypatch):
+    codex = DIALOGUES["codex"]
+    ask = codex._ask
+
+    def naming_the_folder(self, method, params):
+        ask(self, method, params | ({"cwd": str(self.checkout)} if method == "thread/start" else {}))
+
+    monkeypatch.setattr(codex, "_ask", naming_the_folder)
+    assert is_taken("codex", KINDS["codex"]["config.toml"], talks=True)
 
 
 @pytest.mark.parametrize("name", KINDS)

@@ -95,7 +95,8 @@ class Handler(BaseHTTPRequestHandler):
         if action != "claim" and self.headers["Authorization"] != f"Bearer {RUN_TOKEN}":
             status = 401
         if status != HANG_UP:
-            reply = (rig.brief if action == "claim" else {}) if status == 200 else {"message": "Not now."}
+            reply = {"claim": rig.brief, **rig.replies}.get(action, {})
+            reply = reply if status == 200 else {"message": "Not now."}
             self.reply(status, json.dumps(reply).encode(), {"Location": "/elsewhere"})
 
     def serve_git(self, body):
@@ -139,6 +140,7 @@ class Rig:
     def __init__(self, folder, repositories, tls=None):
         self.folder, self.repositories = folder, repositories
         self.calls, self.statuses = [], defaultdict(lambda: [200])
+        self.replies = {}  # By action.
         self.process, self.log = None, ""
         self.launcher = []  # A command that starts the script.
         self.outage, self._back_at = (None, 0), None

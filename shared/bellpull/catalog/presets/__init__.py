@@ -49,6 +49,10 @@ class Preset(NamedTuple):
 
     The job of an earlier release sets no such variable, and writes only the prompt to standard input.
     """
+    efforts: Sequence[str] = ()
+    """The values of `$BELLPULL_EFFORT` that `command.sh` honours."""
+    has_web_tools: bool = False
+    """Whether `command.sh` offers the agent's web tools if, and only if, `$BELLPULL_ALLOW_WEB` is `true`."""
     environment: Mapping[str, str] = {}
     files: Mapping[str, str] = {}
     """Other files of the folder, each by the shell variable in which a script has its text."""

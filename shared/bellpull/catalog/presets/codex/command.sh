@@ -8,8 +8,13 @@ case "${BELLPULL_OPENAI_HOST:-$address}" in
   api.openai.com | *.api.openai.com | https://api.openai.com/* | https://*.api.openai.com/*) name=OpenAI ;;
   *) name=Gateway ;;
 esac
+quoted() { printf '"%s"' "$(printf %s "$1" | sed 's/["\\]/\\&/g')"; }
+if [ "$BELLPULL_ALLOW_WEB" = true ]; then search=live; else search=disabled; fi
 cat > "$CODEX_HOME/config.toml" <<END
 ${CODEX_CONTEXT_TOKENS:+model_context_window = $CODEX_CONTEXT_TOKENS}
+${BELLPULL_MODEL:+model = $(quoted "$BELLPULL_MODEL")}
+${BELLPULL_EFFORT:+model_reasoning_effort = $(quoted "$BELLPULL_EFFORT")}
+web_search = "$search"
 $PRESET_CONFIG
 name = "$name"
 base_url = "$address"
@@ -22,5 +27,5 @@ if [ -e .agents ] || [ -L .agents ] || [ -e .codex ] || [ -L .codex ]; then
     printf "[[skills.config]]\npath = \"%s\"\nenabled = false\n" "$link"
   done' sh {} + >> "$CODEX_HOME/config.toml"
 fi
-# The job is the boundary: Codex's own sandbox needs kernel features that most containers withhold.
-exec codex exec --json --ephemeral --sandbox danger-full-access ${BELLPULL_MODEL:+"--model=$BELLPULL_MODEL"} -
+if [ -n "$BELLPULL_PROTOCOL" ]; then set -- app-server; else set -- exec --json --ephemeral -; fi
+exec codex "$@"

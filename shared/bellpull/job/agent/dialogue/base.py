@@ -18,6 +18,8 @@ class Dialogue(ABC):
     `send` queues a line for the agent. What the agent says goes into `findings`.
     """
 
+    hears_until_exit = False
+
     def __init__(self, send: Callable[[dict[str, Any]], None], findings: Findings, checkout: Path) -> None:
         self.send, self.findings, self.checkout = send, findings, checkout
         self.can_steer = False
@@ -34,7 +36,7 @@ class Dialogue(ABC):
 
     @abstractmethod
     def hear(self, message: dict[str, Any]) -> None:
-        """Take a line of the agent's, which can have any shape. None comes once the dialogue is over."""
+        """Take a line, which can have any shape. None comes after `is_over`, unless `hears_until_exit`."""
 
     @abstractmethod
     def steer(self, key: str, text: str) -> None:

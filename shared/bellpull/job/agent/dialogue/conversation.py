@@ -60,27 +60,37 @@ class Conversation(Speaker):
         return [key for key in self._dialogue.taken if not key.startswith(WARNING_ID)]
 
     def speak(self, pipe: IO[bytes]) -> bool:
-        if self.is_over:
+        if not self.is_over:
+            self._pass_offers()
+            self._write(pipe)
+            return True
+        self._over_at = self._over_at or time.monotonic()
+        if time.monotonic() >= self._over_at + self._dialogue.exit_seconds:
+            return False
+        self._write(pipe)
+        if not self._unread:
             pipe.close()
-            self._over_at = self._over_at or time.monotonic()
-            return time.monotonic() < self._over_at + self._dialogue.exit_seconds
+        return True
+
+    def _pass_offers(self) -> None:
         if time.monotonic() >= self._warn_at:
             self.offer(f"{WARNING_ID}time", LIMIT_WARNING.format(what="time"))
         if self._stop.spent_share >= WARNING_SHARE:
             self.offer(f"{WARNING_ID}money", LIMIT_WARNING.format(what="money"))
         while self._offers and self.can_steer:
             self._dialogue.steer(*self._offers.popleft())
+
+    def _write(self, pipe: IO[bytes]) -> None:
         if len(self._unread) > MAX_UNREAD_BYTES:
             raise StepFailed("The agent does not read its input.")
-        if self._unread:
+        if self._unread and not pipe.closed:
             with contextlib.suppress(BlockingIOError, BrokenPipeError):
                 del self._unread[: os.write(pipe.fileno(), self._unread[:PIPE_BYTES])]
-        return True
 
     def _send(self, message: dict[str, Any]) -> None:
         if len(self._unread) <= MAX_UNREAD_BYTES:
             self._unread += json_bytes(message) + b"\n"
 
     def _hear(self, message: dict[str, Any]) -> None:
-        if not self.is_over:
+        if self._dialogue.hears_until_exit or not self.is_over:
             self._dialogue.hear(message)

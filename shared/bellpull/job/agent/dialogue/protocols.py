@@ -3,5 +3,10 @@
 from __future__ import annotations
 
 from bellpull.job.agent.dialogue.base import Dialogue
+from bellpull.job.agent.dialogue.claude_code import ClaudeCodeDialogue
+from bellpull.job.agent.dialogue.codex import CodexDialogue
 
-DIALOGUES: dict[str, type[Dialogue]] = {}
+DIALOGUES: dict[str, type[Dialogue]] = {
+    "claude-code": ClaudeCodeDialogue,
+    "codex": CodexDialogue,
+}
