@@ -5,12 +5,16 @@ from __future__ import annotations
 import shutil
 from pathlib import Path
 
-from bellpull.brief.job_notes import cut_history_note, large_files_note
+from bellpull.brief.job_notes import cut_history_note, large_files_note, nested_guidance_notes
+from bellpull.job.clone.claude_files import ClaudeFiles
 from bellpull.job.clone.conventions import describe_conventions
+from bellpull.job.clone.copies import GUIDANCE_FOLDER, SKILLS_FOLDER
 from bellpull.job.clone.default_branch import DefaultBranch
 from bellpull.job.clone.guidance import Guidance
 from bellpull.job.clone.large_files import fetch_large_files
 from bellpull.job.clone.mirror import CloneFailed, CloningGit, Mirror
+from bellpull.job.clone.nested_guidance import nested_guidance_files
+from bellpull.job.clone.skills import Skills
 from bellpull.job.clone.submodules import Submodules
 from bellpull.job.gateway import Gateway
 from bellpull.job.output import Output
@@ -61,13 +65,42 @@ class Checkout:
             self.notes.append(cut_history_note(clone["depth"]))
 
     def guidance(self, brief: ClaimReply) -> list[str]:
-        """Return the default branch's guidance for agents, as paragraphs for the prompt."""
+        """Return the default branch's guidance for agents, as paragraphs for the prompt.
+
+        Its skills, rules and subagents are copied beside the checkout.
+        """
+        folder = self.path.parent
+        (folder / SKILLS_FOLDER).mkdir(parents=True, exist_ok=True)
         commit = Mirror(self.mirror, self._git, None).commit("HEAD")
         if commit is None:
             return []
-        guidance = Guidance(DefaultBranch(self._git, self.mirror, commit), brief.get("settings_files", ()))
+        branch = DefaultBranch(self._git, self.mirror, commit)
+        guidance, more = Guidance(branch, brief.get("settings_files", ())), []
+        try:
+            skills = Skills(branch, folder / SKILLS_FOLDER, brief.get("goal", ""))
+            claude_files = ClaudeFiles(branch, folder / GUIDANCE_FOLDER)
+            guidance.add_problems([*skills.problems, *claude_files.problems])
+            guidance.add_files(claude_files.general_rules)
+            given, listed = nested_guidance_files(branch.paths(), self._changed_paths(brief, commit))
+            guidance.add_files(given)
+            more += nested_guidance_notes(bool(given), listed, commit)
+            more += [*claude_files.paragraphs(), *skills.paragraphs()]
+        except CloneFailed:
+            guidance.add_problems(["git could not read its skills, rules and subfolders"])
         self.guidance_problems = guidance.problems
-        return guidance.paragraphs()
+        return guidance.paragraphs(more)
+
+    def _changed_paths(self, brief: ClaimReply, default_commit: str) -> list[str]:
+        """Return what the checked-out branch has changed since it left its target, or the default branch."""
+        if self.head_sha in (None, default_commit):
+            return []
+        target = brief["clone"].get("target")
+        compared = f"{f'refs/heads/{target}' if target else default_commit}...{self.head_sha}"
+        try:
+            names = self._git.run(self.mirror, "diff", "--name-only", "--no-renames", "-z", compared, "--")
+        except CloneFailed:  # A cut history may hold no merge base. Every folder's guidance is then listed.
+            return []
+        return names.split("\0")
 
     def keep_index(self) -> None:
         # The copy keeps the index's time, by which git tells which files could have changed unnoticed.

@@ -1,7 +1,8 @@
-"""Reads text files of the default branch from the mirror, so that a merge request cannot change them."""
+"""Reads files of the default branch from the mirror, so that a merge request cannot change them."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from bellpull.job.clone.mirror import CloningGit
 
 MAX_TEXT_FILE_BYTES = 1_000_000
 MAX_FOLLOWED_LINKS = 8
+FILES_PER_COMMAND = 500
 
 
 class UnreadableFile(Exception):
@@ -20,6 +22,22 @@ class ListedObject(NamedTuple):
     mode: str
     sha: str
     size: int
+
+    @property
+    def is_file(self) -> bool:
+        return self.mode.startswith("100")
+
+    @property
+    def is_program(self) -> bool:
+        return self.mode == "100755"
+
+    @property
+    def is_folder(self) -> bool:
+        return self.mode == "040000"
+
+    @property
+    def is_submodule(self) -> bool:
+        return self.mode == "160000"
 
 
 def decode_text_file(data: bytes) -> str:
@@ -52,6 +70,11 @@ class DefaultBranch:
 
     def find(self, path: str) -> tuple[str, ListedObject] | None:
         """Return the real path and the entry of the file at `path`, after following links."""
+        found = self.resolve(path)
+        return found if found and found[1].is_file else None
+
+    def resolve(self, path: str) -> tuple[str, ListedObject] | None:
+        """Like `find`, for a folder or a submodule too."""
         ahead, links = path.split("/"), 0
         walked: list[tuple[str, ListedObject]] = []
         while ahead:
@@ -74,8 +97,35 @@ class DefaultBranch:
                     raise UnreadableFile("leads through too many links")
                 path = self._content(entry).decode(errors="surrogateescape")
                 ahead[:0] = path.split("/")
-        is_file = walked and walked[-1][1].mode.startswith("100")
-        return ("/".join(name for name, _ in walked), walked[-1][1]) if is_file else None
+        return ("/".join(name for name, _ in walked), walked[-1][1]) if walked else None
+
+    def names(self, folder: str) -> list[str]:
+        found = self.resolve(folder)
+        if found and found[1].is_submodule:
+            raise UnreadableFile("is a submodule")
+        return list(self._listing(found[1])) if found else []
+
+    def files_below(self, folder: str) -> dict[str, ListedObject]:
+        """Return the files, links and submodules at any depth, by their paths within the folder."""
+        found = self.resolve(folder)
+        return self._list("-rzl", found[1].sha) if found and found[1].is_folder else {}
+
+    def paths(self) -> list[str]:
+        """Return the path of every file. One command reads them all, and opens no file."""
+        return self._git.run(self._mirror, "ls-tree", "-rz", "--name-only", self.commit).split("\0")
+
+    def contents(self, files: Iterable[ListedObject]) -> dict[str, bytes]:
+        """Return the files' bytes by their hashes, with one command for many."""
+        sizes, contents = {file.sha: file.size for file in files}, {}
+        hashes = list(sizes)
+        for first in range(0, len(hashes), FILES_PER_COMMAND):
+            some, start = hashes[first : first + FILES_PER_COMMAND], 0
+            printed = self._git.run(self._mirror, "show", *some, "--").encode(errors="surrogateescape")
+            for sha in some:
+                # `run` strips the final newlines, and in UTF-16 such a byte is half a character.
+                contents[sha] = printed[start : start + sizes[sha]].ljust(sizes[sha], b"\n")
+                start += sizes[sha]
+        return contents
 
     def misnamed(self, path: str) -> str | None:
         """For a missing path, return one that differs only in letter case, `_` for `-`, or its ending."""
@@ -96,21 +146,23 @@ class DefaultBranch:
     def _content(self, file: ListedObject) -> bytes:
         if file.size > MAX_TEXT_FILE_BYTES:
             raise UnreadableFile(f"has more than {MAX_TEXT_FILE_BYTES:,} bytes")
-        printed = self._git.run(self._mirror, "cat-file", "blob", file.sha).encode(errors="surrogateescape")
-        # `run` strips the final newlines, and in UTF-16 such a byte is half a character.
-        return printed.ljust(file.size, b"\n")
+        return self.contents([file])[file.sha]
 
     def _entry(self, folder: ListedObject | None, name: str) -> ListedObject | None:
         return self._listing(folder).get(name)
 
     def _listing(self, folder: ListedObject | None) -> dict[str, ListedObject]:
-        if folder and folder.mode != "040000":
+        if folder and not folder.is_folder:
             return {}
         tree = folder.sha if folder else self.commit
         if tree not in self._folders:
-            self._folders[tree] = {}
-            for line in filter(None, self._git.run(self._mirror, "ls-tree", "-zl", tree).split("\0")):
-                facts, _, listed = line.partition("\t")
-                mode, _, sha, size = facts.split()
-                self._folders[tree][listed] = ListedObject(mode, sha, int(size) if size.isdigit() else 0)
+            self._folders[tree] = self._list("-zl", tree)
         return self._folders[tree]
+
+    def _list(self, options: str, tree: str) -> dict[str, ListedObject]:
+        entries = {}
+        for line in filter(None, self._git.run(self._mirror, "ls-tree", options, tree).split("\0")):
+            facts, _, listed = line.partition("\t")
+            mode, _, sha, size = facts.split()
+            entries[listed] = ListedObject(mode, sha, int(size) if size.isdigit() else 0)
+        return entries

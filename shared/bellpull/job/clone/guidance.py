@@ -11,7 +11,7 @@ from bellpull.job.clone.default_branch import DefaultBranch, UnreadableFile
 from bellpull.job.clone.mirror import CloneFailed
 from bellpull.quoting import fair_shares
 
-GUIDANCE_FILES = ("AGENTS.md", "CLAUDE.md")
+GUIDANCE_FILES = ("AGENTS.md", "CLAUDE.md", ".claude/CLAUDE.md")
 MAX_GUIDANCE_CHARACTERS = 40_000
 MAX_GUIDANCE_FILES = 30
 MAX_GUIDANCE_PROBLEMS = 5
@@ -55,6 +55,7 @@ class Guidance:
     def __init__(self, branch: DefaultBranch, settings_files: Sequence[str] = ()) -> None:
         self._branch = branch
         self._texts: dict[str, str] = {}
+        self._room: dict[str, int] = {}
         self._problems: list[str] = []
         try:
             for name in GUIDANCE_FILES:
@@ -67,12 +68,18 @@ class Guidance:
             ]
         except CloneFailed:
             self._problems.append("git could not read it")
-        self._room = self._share_room()
-        self._problems += [
-            f"{shown_path(path)} is cut, since all of it may have {MAX_GUIDANCE_CHARACTERS:,} characters"
-            for path, text in self._texts.items()
-            if len(text) > self._room[path]
-        ]
+        self._share_room()
+
+    def add_files(self, paths: Sequence[str]) -> None:
+        """Add files with limits of their own, so that they take no room from those that are here."""
+        try:
+            for path in paths:
+                self._add(path, shown_path(path), must_exist=False)
+        finally:
+            self._share_room()
+
+    def add_problems(self, problems: Sequence[str]) -> None:
+        self._problems += problems
 
     @property
     def problems(self) -> list[str]:
@@ -81,8 +88,9 @@ class Guidance:
             listed.append(f"and {len(self._problems) - len(listed)} more")
         return [f"Not all of the default branch's guidance was used: {'; '.join(listed)}."] if listed else []
 
-    def paragraphs(self) -> list[str]:
-        return [*guidance_notes({path: self._fitted(path) for path in self._texts}), *self.problems]
+    def paragraphs(self, more: Sequence[str] = ()) -> list[str]:
+        """Return the files, then `more`, which is guidance too, and then the problems."""
+        return [*guidance_notes({path: self._fitted(path) for path in self._texts}, more), *self.problems]
 
     def _add(self, path: str, called: str, *, must_exist: bool) -> None:
         try:
@@ -91,7 +99,7 @@ class Guidance:
                 raise UnreadableFile("does not exist")
             if found is None or found[0] in self._texts:
                 return
-            if len(self._texts) == MAX_GUIDANCE_FILES:
+            if len(self._texts) - len(self._room) == MAX_GUIDANCE_FILES:
                 raise UnreadableFile(f"is beyond the limit of {MAX_GUIDANCE_FILES} files")
             path, text = found[0], self._branch.text(found[1])
         except UnreadableFile as why:
@@ -106,13 +114,19 @@ class Guidance:
                 called = f"{shown_path(name)}, which {shown_path(path)} imports,"
                 self._add(posixpath.join(posixpath.dirname(path), name), called, must_exist=is_path)
 
-    def _share_room(self) -> dict[str, int]:
-        """Return how many characters each file may have.
+    def _share_room(self) -> None:
+        """Settle how many characters each of the new files may have.
 
         Short files stay whole, and long ones get equal shares of the rest.
         """
-        shares = fair_shares([len(text) for text in self._texts.values()], MAX_GUIDANCE_CHARACTERS)
-        return {path: shares[index] for index, path in enumerate(self._texts)}
+        needs = {path: len(text) for path, text in self._texts.items() if path not in self._room}
+        shares = fair_shares(list(needs.values()), MAX_GUIDANCE_CHARACTERS)
+        self._room.update({path: shares[index] for index, path in enumerate(needs)})
+        self._problems += [
+            f"{shown_path(path)} is cut, since all of it may have {MAX_GUIDANCE_CHARACTERS:,} characters"
+            for path in needs
+            if needs[path] > self._room[path]
+        ]
 
     def _fitted(self, path: str) -> str:
         text, room = self._texts[path], self._room[path]
