@@ -154,6 +154,7 @@ def test_a_long_description_is_cut_and_a_long_skill_is_left_to_be_read(given, ov
         *((goal, True) for goal in ["/sign", "@dev /sign 1.2", "@dev, @ann\n/Sign: it", "@dev /sign."]),
         *((goal, True) for goal in ["/plan /sign it", "/agent /sign it", "/signing it"]),
         *((goal, False) for goal in ["Do /sign", "/sign/a.py fails", "/signs", "> /sign", "`/sign`", "/etc"]),
+        ("@acme/sign please", False),
         *((compose(asked, [Passage("/sign", "/sign")], []), False) for asked in ["@dev", "", NO_WORDS]),
     ],
 )

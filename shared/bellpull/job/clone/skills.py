@@ -20,13 +20,14 @@ MAX_SKILL_DESCRIPTION_CHARACTERS = 1_024
 MAX_CHOSEN_SKILL_CHARACTERS = 40_000
 SKILL_NAME = re.compile(r"\w[\w.-]{0,63}")
 # `/plan`, and a surface's own command such as `/agent`, may come before the skill's name.
-OPENING_SLASH_WORDS = re.compile(r"\s*(?:@[\w.-]+[,:]?\s*)*((?:/[\w.-]+[,:!?]?(?:\s+|\Z)){1,3})")
+OPENING_SLASH_WORDS = re.compile(r"\s*(?:@[\w.-]+[,:\s]\s*)*(?:/[\w.-]+[,:!?]?(?:\s+|\Z)){1,3}")
+SLASH_WORD = re.compile(r"/([\w.-]*\w)")
 
 
 def opening_slash_words(goal: str) -> set[str]:
     """Return each `/word` that opens the goal. The request comes first in a goal, and what is quoted last."""
     found = OPENING_SLASH_WORDS.match(goal)
-    return {word.strip("/.,:!?").lower() for word in found[1].split()} if found else set()
+    return set(SLASH_WORD.findall(found[0].lower())) if found else set()
 
 
 class Skill(NamedTuple):
@@ -50,7 +51,7 @@ class Skills:
         self.problems: list[str] = []
         # What the request names goes first, so that no limit leaves it out.
         for source in sorted(self._sources(), key=lambda each: not self._is_named(each.rpartition("/")[2])):
-            if len(self._skills) == MAX_SKILLS and self._branch.names(source):
+            if len(self._skills) == MAX_SKILLS:
                 self.problems.append(f"skills from {shown_path(source)} on exceed the limit of {MAX_SKILLS}")
                 break
             try:

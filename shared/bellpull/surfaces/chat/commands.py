@@ -20,6 +20,7 @@ merge request to say where.
 • `stop`, in a thread, stops the run there.
 • `retry` runs the last failed or stopped request again, with your rights.
 • `/plan`, before a request, gets you a plan and no changes.
+• `/NAME`, before a request, uses the project's skill of that name.
 • `namespace your-group` sets the GitLab group that I work in for you, and `namespace reset` clears it.
 • `unlink` makes me forget your GitLab account.
 • `help` shows this.

@@ -16,6 +16,7 @@ Requests take the Developer role. After my name, you can also write:
 - `stop`, to stop the run in this thread
 - `retry`, to run this thread's last failed or stopped request again, with your rights
 - `/plan` and a request, to get a plan and no changes
+- `/NAME` and a request, to use the project's skill of that name
 - `run pipeline`, on a merge request, to start the CI that my commit skipped
 - `help`, to see this"""
 
