@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import contextlib
 import json
 import math
@@ -141,6 +142,8 @@ class Output:
 
     def __init__(self, secrets: Secrets) -> None:
         self._secrets = secrets
+        self.read_progress: Callable[[], bytes] = bytes
+        """Gives the end of a file whose last line is the progress, if the agent's output shows none."""
         self.start()
 
     def start(self, rules: OutputRules | None = None) -> None:
@@ -163,8 +166,20 @@ class Output:
     def add_error(self, chunk: bytes) -> None:
         self._tail = (self._tail + chunk)[-KEPT_ERROR_BYTES:]
 
+    def take_answer(self, content: bytes) -> bool:
+        """Put a file's content in place of a plain command's standard output, and say whether it was used."""
+        if self._finds_answer() or not content:
+            return False
+        if content.strip():
+            self._head = bytearray(content[:KEPT_OUTPUT_BYTES].removeprefix(codecs.BOM_UTF8))
+            self._overflowed = len(content) > KEPT_OUTPUT_BYTES
+        return True
+
+    def _finds_answer(self) -> bool:
+        return bool(self.findings.listener or self.findings.rules.get("answer"))
+
     def answer(self, max_bytes: int) -> str:
-        if self.findings.listener or self.findings.rules.get("answer"):
+        if self._finds_answer():
             return fit(without_reasoning(self._found("answer")), max_bytes, CUT_NOTE)
         text = self._clean(bytes(self._head))
         if self._overflowed:
@@ -173,7 +188,8 @@ class Output:
         return fit(without_reasoning(text), max_bytes, CUT_NOTE, is_cut=self._overflowed)
 
     def progress(self) -> str:
-        return " ".join(without_reasoning(self._found("progress")).split())[:PROGRESS_CHARACTERS]
+        text = self._found("progress") or self._clean_end(self.read_progress()).strip().rpartition("\n")[2]
+        return " ".join(without_reasoning(text).split())[:PROGRESS_CHARACTERS]
 
     def log_tail(self) -> str:
         error = self._found("error")[:MAX_LOG_TAIL_CHARACTERS]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bellpull.job.agent.attachments import collect_attachments
 from bellpull.job.agent.heartbeat import Heartbeat, add_mishaps
+from bellpull.job.agent.plain_files import ANSWER_FILE, answer_file_start, progress_file_end
 from bellpull.job.agent.running import AgentProcess
 from bellpull.job.agent.shell import AgentShell
 from bellpull.job.agent.toolchain import Toolchain
@@ -53,6 +54,8 @@ class JobSteps:
         self._toolchain, self._setup_files = Toolchain(brief, self._output, stop), SetupFiles()
         self._isolation = isolation
         self._shell = AgentShell(brief["agent"], folder, self._output, stop, isolation)
+        self._agent_id = isolation.confinement.user.id if isolation.confinement else None
+        self._output.read_progress = lambda: progress_file_end(self._shell.own_folder, self._agent_id)
         self._heartbeat = Heartbeat(gateway, self._output, stop)
         self._given_to_agent: AsCloned | None = None
         self._used_files = ["findings.json", "replies.json", MERGE_REQUEST_FILE]
@@ -82,6 +85,8 @@ class JobSteps:
                 detail = f"{detail} {loss.detail}".strip()
                 self._output.exit_status = None  # The agent may have changed files, so it is no linter.
             review_is_lost = not self._hand_in_review()
+        if self._given_to_agent and self._output.take_answer(answer_file_start(self._folder, self._agent_id)):
+            self._used_files.append(ANSWER_FILE)
         say(f"Reporting the result: {status}")
         result: ResultBody = {
             "status": status,

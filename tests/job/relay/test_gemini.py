@@ -6,6 +6,7 @@ import pytest
 
 from bellpull.catalog.agents import job_settings
 from bellpull.catalog.config import Agent
+from bellpull.job.agent.toolchain import Toolchain
 from bellpull.job.relay.token_count import TokenCount
 from bellpull.run_api.prices import ModelCall, price_of
 from tests.world.jobs.relay import stream
@@ -124,6 +125,14 @@ def test_a_call_is_quoted_at_its_largest(settings, output):
     largest = TokenCount("gemini", request, "gemini-2.5-pro").largest
     call = ModelCall(provider="google", host="llm.example.com", **largest)
     assert price_of(call, 1_790_000_000) == pytest.approx((16_000 * 1.25 + output * 10) / 1e6)
+
+
+@pytest.mark.parametrize(("agent", "kept"), [(PRESET, 1), ({}, 3)])
+def test_set_up_exports_geminis_settings_only_to_an_agent_that_is_not_relayed_there(agent, kept):
+    names = [b"GOOGLE_CLOUD_PROJECT", b"GEMINI_SYSTEM_MD", b"GOOGLE_GEMINI_BASE_URL"]
+    toolchain = Toolchain({"agent": agent}, None, None)
+    toolchain._keep(dict.fromkeys(names, b"x"), b"")
+    assert toolchain.exports.keys() == set(names[:kept])
 
 
 def test_cached_tokens_have_googles_lower_price():

@@ -16,7 +16,7 @@ from bellpull.job.output import Output
 from bellpull.job.process import require_success, supervise
 from bellpull.job.stop import StepFailed, Stop, say
 from bellpull.job_protocol import ClaimReply, EnvironmentSettings, SetupFailureBody
-from bellpull.model_providers import MODEL_VARIABLE_PREFIXES
+from bellpull.model_providers import MODEL_VARIABLE_PREFIXES, relayed_providers
 
 NO_ENVIRONMENT: EnvironmentSettings = {
     "install": None,
@@ -64,6 +64,10 @@ class Toolchain:
         self._settings = brief.get("environment") or NO_ENVIRONMENT
         self._output, self._stop = output, stop
         self._admins_names = {name.encode() for name in brief["agent"].get("environment") or ()} - {b"PATH"}
+        providers = relayed_providers(brief["agent"].get("key_variables") or ())
+        self._model_prefixes = tuple(
+            prefix.encode() for each in providers for prefix in each.variable_prefixes
+        )
         self.has_setup = any(map(self._settings.get, SETUP_SCRIPTS))
         self.failures: list[SetupFailureBody] = []
         self.notes: list[str] = list(self._settings.get("notes") or ())
@@ -114,10 +118,13 @@ class Toolchain:
     def _keep(self, exported: Mapping[bytes, bytes], own: bytes) -> None:
         """Keep a script's exported variables for the later steps.
 
-        They do not replace the agent's configured variables, and the agent's own folder stays first on the
-        PATH.
+        They replace neither the agent's configured variables nor its provider's, and the agent's own folder
+        stays first on the PATH.
         """
-        self.exports.update({name: exported[name] for name in exported.keys() - self._admins_names})
+        names = exported.keys() - self._admins_names
+        self.exports.update(
+            {name: exported[name] for name in names if not name.startswith(self._model_prefixes)}
+        )
         if b"PATH" in self.exports:
             others = [part for part in self.exports[b"PATH"].split(b":") if part != own]
             self.exports[b"PATH"] = b":".join([own, *others])
