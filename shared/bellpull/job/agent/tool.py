@@ -6,6 +6,7 @@ import shlex
 import sys
 from pathlib import Path
 
+from bellpull.job.agent.glab import glab_stub
 from bellpull.job_protocol import ToolSource
 
 TOOL_FOLDER = "tool"
@@ -22,5 +23,7 @@ def install_tool(tool: ToolSource, job_folder: Path) -> None:
         '[ -x "$python" ] || python=python3\n'
         f'exec "$python" -I {shlex.quote(str(source))} "$@"\n'
     )
-    for path in (folder, source, command):
+    glab = folder / "glab"
+    glab.write_text(glab_stub(tool["name"]))
+    for path in (folder, source, command, glab):
         path.chmod(0o755)
