@@ -142,7 +142,7 @@ _ROWS = (
         kinds=("issue", "merge_request"),
         starts="when_asked",
         test=lambda payload: _may_add(payload, "assignees"),
-        goal="{user} assigned this {kind} to you. Do what it asks for.",
+        goal="{user} assigned this {kind} to you. Its title and description, quoted below, are your task.",
         acknowledgement=_GOT_IT,
     ),
     Trigger(

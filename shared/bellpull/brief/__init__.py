@@ -4,6 +4,7 @@ The parts of the prompt, in the order in which the agent reads them:
 
 Instructions
     The flow's own                            the flow's file, in `catalog/flow_configs`
+    Who asked, where, and the run's limits    `situation`
     Ground rules, handing in, the tool        `instructions`
     The project's rules for a review          `review_rules`
     How to reply in threads                   `instructions`

@@ -60,6 +60,7 @@ class SettledRun:
     """The merge request that the request is about."""
     run_id: str
     retry_of: str | None
+    adapter_key: str
 
 
 @dataclass
@@ -113,7 +114,7 @@ def _write_parts(run: SettledRun) -> _Draft:
     _add_task(run, draft)
     draft.sections += needed.sections
 
-    draft.instructions.append(instructions_for(run.flow, run.launch, run.config))
+    draft.instructions.append(instructions_for(run.flow, run.launch, run.config, run.adapter_key))
     _add_review_rules(run, draft, needed.changed_paths)
     return draft
 

@@ -44,7 +44,9 @@ def resolve(
         is_confidential = thread_subjects.is_confidential(services, plan.gitlab, run.thread_key)
     launch = plan.launch(link, is_confidential, in_gitlab)
     about = plan.start.asked_about
-    settled = SettledRun(services, bundle, launch, resolved.config, config, about, run.id, run.retry_of)
+    settled = SettledRun(
+        services, bundle, launch, resolved.config, config, about, run.id, run.retry_of, run.adapter_key
+    )
     return launch, assemble(settled, plan.environment.for_job)
 
 

@@ -21,6 +21,11 @@ def change(team, name, **texts):
     return job
 
 
+def test_the_agent_is_told_whose_schedule_it_is(team):
+    team.apply()
+    assert "- A schedule that `developer` owns started it.\n" in change(team, "a").brief["instructions"]
+
+
 def test_an_open_merge_request_is_continued_and_merging_leaves_the_issue_open(team, world):
     team.apply()
     change(team, "a")

@@ -1,7 +1,8 @@
 """Mentions in the description of an issue or a merge request. Its text and its writers are read back."""
 
+import re
 from collections.abc import Collection
-from itertools import islice
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 from bellpull.brief.goal import asked_in_description
@@ -22,6 +23,7 @@ from bellpull.trigger_table import EventType
 
 # The system notes of GitLab. An edit that also ticks a box leaves only the note about the box.
 _EDITS = ("changed the description", "marked the checklist item ", "marked the task ")
+_NEW_TITLE = re.compile(r"(<\w+>)?changed title from ")
 _COPIES = ("moved from ", "cloned from ")
 _MAX_SYSTEM_NOTES = 300
 _MAX_WHOLE_CHARACTERS = 4_000  # A longer one is mostly material, and is quoted anyway.
@@ -41,6 +43,17 @@ def _system_notes(gitlab: GitLab, parent: str) -> list[Note]:
     return [note for note in map(Note.model_validate, listed) if note.system]
 
 
+def _assigns(note: Note, username: str) -> bool:
+    return note.body.startswith("assigned to ") and username in find_mentions(note.body)
+
+
+def editors_since_assignment(gitlab: GitLab, parent: str, username: str) -> list[User]:
+    """Return who has changed the item's title or description since the account was last assigned."""
+    since = takewhile(lambda note: not _assigns(note, username), _system_notes(gitlab, parent))
+    edits = (note for note in since if note.body.startswith(_EDITS) or _NEW_TITLE.match(note.body))
+    return list({note.author.id: note.author for note in edits}.values())
+
+
 def came_with_copy(gitlab: GitLab, parent: str, username: str) -> set[EventType]:
     """Return the triggers that an issue only inherited by being moved or cloned.
 
@@ -52,7 +65,7 @@ def came_with_copy(gitlab: GitLab, parent: str, username: str) -> set[EventType]
             return kinds
         if note.body.startswith(_EDITS):
             kinds.discard("mention")
-        elif note.body.startswith("assigned to ") and username in find_mentions(note.body):
+        elif _assigns(note, username):
             kinds.discard("assign")
     return set()
 

@@ -14,6 +14,7 @@ from bellpull.clients.gitlab.models import Note
 from bellpull.markdown import find_mentions, too_deep, visible_text
 from bellpull.reading.places import place_of
 from bellpull.reading.threads import shown_notes
+from bellpull.surfaces.gitlab.assignments import caution_for
 from bellpull.surfaces.gitlab.authorship import DELETED, authors_text, unedited_text
 from bellpull.surfaces.gitlab.descriptions import request_in_description
 from bellpull.surfaces.gitlab.request import Answering, FirstRequest, GitLabRequest
@@ -45,9 +46,11 @@ def goal_for(
 ) -> Goal:
     """Return the request's goal. `accounts` are Bellpull's own."""
     about = subject.passages()
+    caution = caution_for(gitlab, request, subject.item)
     if request.note_id is None:
         asked = _asked_without_note(gitlab, request, subject)
-        return Goal(compose(asked, about, []), False, asks_account_for_plan(asked, request.account.username))
+        is_plan = caution.is_plan or asks_account_for_plan(asked, request.account.username)
+        return Goal(compose(caution.added_to(asked), about, []), False, is_plan)
     discussion = request.discussion or gitlab.discussion(request.parent, request.discussion_id or "")
     notes = discussion.notes if discussion else []
     if (note := next((note for note in notes if note.id == request.note_id), None)) is None:
@@ -72,8 +75,8 @@ def goal_for(
     others = [partial(note_passage, other, more) for other in shown]
     own = [other for other in notes if other.author.id in accounts]  # Anybody can copy a marker.
     unposted = [answer for run_id, answer in undelivered.items() if not _has_answer(own, run_id)]
-    is_plan = asks_account_for_plan(asked, request.account.username)
-    return Goal(compose(asked, about, [*others, *unposted], more), note.internal, is_plan)
+    is_plan = caution.is_plan or asks_account_for_plan(asked, request.account.username)
+    return Goal(compose(caution.added_to(asked), about, [*others, *unposted], more), note.internal, is_plan)
 
 
 def _kind(request: GitLabRequest) -> str:
