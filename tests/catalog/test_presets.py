@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from bellpull.catalog.agents import job_settings
+from bellpull.catalog.config import Agent
 from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.presets.scripts import with_variables
 
@@ -54,3 +56,8 @@ job_settings(Agent(preset="codex"))
 """
     opened = subprocess.check_output([sys.executable, "-c", program], text=True)
     assert set(re.findall(r"/presets/([^/\n]+)/", opened)) & PRESETS.keys() == {"codex"}
+
+
+def test_a_teams_own_command_gets_its_prompt_as_plain_text():
+    assert job_settings(Agent(preset="claude-code"))["protocol"] == "claude-code"
+    assert "protocol" not in job_settings(Agent(preset="claude-code", command="claude --print"))

@@ -48,3 +48,28 @@ def test_a_wrong_header_is_refused_without_its_value(header, words):
 def test_a_secret_in_reach_of_the_agent_is_warned_of(agent, is_warned):
     warnings = with_agent(f"{agent}, model_headers: {{X-Key: '${{SECRET}}'}}").warnings
     assert ("isolate: true" in str(warnings)) == is_warned
+
+
+@pytest.mark.parametrize(
+    ("agent", "words"),
+    [
+        ("preset: codex, effort: max", "'codex' has no effort 'max'. Use one of: minimal, low"),
+        ("preset: mini-swe-agent, effort: high", "Leave `effort` out"),
+        ("preset: mini-swe-agent, allow_web: true", "has no tools for the web"),
+    ],
+)
+def test_a_setting_that_the_preset_cannot_honour_is_refused(agent, words):
+    with pytest.raises(ConfigError, match=words):
+        with_agent(agent)
+
+
+@pytest.mark.parametrize(
+    "agent",
+    [
+        "preset: claude-code, effort: max, allow_web: true",
+        "preset: mini-swe-agent, allow_web: false",
+        "preset: codex, command: own, effort: max",
+    ],
+)
+def test_one_that_it_or_a_teams_command_can_honour_is_not(agent):
+    assert not with_agent(agent).warnings

@@ -17,6 +17,18 @@ def header_variables(settings: Defaults) -> list[str]:
     return sorted({name for agent in settings.agents.values() for name in variables_in(agent.model_headers)})
 
 
+def _environment(agent: Agent) -> dict[str, str]:
+    variables = {**(PRESETS[agent.preset].environment if agent.preset else {}), **agent.environment}
+    if agent.allow_web is False:
+        variables.pop("BELLPULL_ALLOW_WEB", None)
+    chosen = {
+        "BELLPULL_MODEL": agent.model,
+        "BELLPULL_EFFORT": agent.effort,
+        "BELLPULL_ALLOW_WEB": "true" if agent.allow_web else None,
+    }
+    return variables | {name: value for name, value in chosen.items() if value}
+
+
 def job_settings(agent: Agent) -> AgentSettings:
     settings: AgentSettings = {
         "isolate": agent.preset is not None if agent.isolate is None else agent.isolate,
@@ -25,7 +37,7 @@ def job_settings(agent: Agent) -> AgentSettings:
         "model_headers": agent.model_headers,
         "command": agent.command or "",
         "install": agent.install,
-        "environment": agent.environment | ({"BELLPULL_MODEL": agent.model} if agent.model else {}),
+        "environment": _environment(agent),
         "output": None,
     }
     if agent.preset is None:
@@ -37,7 +49,6 @@ def job_settings(agent: Agent) -> AgentSettings:
         **settings,
         "command": agent.command or preset.command,
         "install": preset.install if agent.install is None else agent.install,
-        "environment": {**preset.environment, **settings["environment"]},
         "output": cast("OutputRules | None", preset.output),
         "key_variables": list(preset.key_variables),
     }

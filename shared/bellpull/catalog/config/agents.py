@@ -20,6 +20,10 @@ class Agent(Section):
     """A shell command that installs the agent, run outside the checkout."""
     model: str | None = None
     """Given to the agent as BELLPULL_MODEL."""
+    effort: str | None = Field(default=None, pattern=r"^[a-z]+$")
+    """How hard the model thinks, such as `low` or `high`. Given to the agent as BELLPULL_EFFORT."""
+    allow_web: bool | None = None
+    """Whether it is offered its own tools for the web. Its shell has the job's network either way."""
     environment: dict[VariableName, str] = {}
     """More variables for the agent. They are not secret."""
     isolate: bool | None = None

@@ -16,7 +16,11 @@ from bellpull.cli.config.environment_checks import (
     codebuild_can_give_the_environment,
     images_are_outside_the_workspace,
 )
-from bellpull.cli.config.model_checks import header_secrets_are_out_of_reach, models_have_one_price
+from bellpull.cli.config.model_checks import (
+    header_secrets_are_out_of_reach,
+    models_have_one_price,
+    presets_honour_their_settings,
+)
 from bellpull.cli.config.schedule_checks import (
     schedules_are_small_enough,
     schedules_have_their_flows,
@@ -265,6 +269,7 @@ def commands_have_plain_punctuation(config: Config) -> Iterator[Finding]:
 ERRORS: list[Check] = [
     agents_exist,
     agents_can_run,
+    presets_honour_their_settings,
     models_have_one_price,
     codebuild_can_give_the_environment,
     images_are_outside_the_workspace,
