@@ -57,9 +57,8 @@ def post_attachment(run_id: str) -> Mapping[str, object]:
 
 
 @app.post("/runs/<run_id>/checkpoints")
-def post_checkpoint(run_id: str) -> dict[str, Any]:
-    progress.checkpoint(from_environment(), _run(run_id), parse_body(app, progress.Progress))
-    return {}
+def post_checkpoint(run_id: str) -> Mapping[str, object]:
+    return progress.checkpoint(from_environment(), _run(run_id), parse_body(app, progress.Progress))
 
 
 @app.post("/runs/<run_id>/usage")

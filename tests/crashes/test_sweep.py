@@ -28,6 +28,7 @@ STORIES = {
     "review": Story("gitlab_note", "gitlab_ci", reviews=True),
     "question": Story("gitlab_note", "gitlab_ci", requests=2, then="reply", changes=False),
     "retry": Story("gitlab_note", "gitlab_ci", requests=2, then="retry", changes=False),
+    "steering": Story("gitlab_note", "gitlab_ci", requests=2, steers=True, changes=False),
     "waits_for_task": Story("gitlab_threads", "gitlab_ci", requests=2, waits_for="task"),
     "waits_for_place": Story("gitlab_issues", "gitlab_ci", requests=2, waits_for="place", changes=False),
     "lost_events": Story("gitlab_note", "gitlab_ci", loses_events=True),
@@ -85,6 +86,15 @@ def test_a_request_whose_webhook_is_lost_has_one_ending(request):
     simulation.ask()
     simulation.settle()
     assert (violations(simulation), len(simulation.person.endings())) == ([], 1)
+
+
+def test_in_the_story_of_steering_one_agent_does_both_requests(request):
+    simulation = Simulation(request.getfixturevalue, STORIES["steering"])
+    simulation.ask()
+    simulation.ask()
+    simulation.settle()
+    assert violations(simulation) == []
+    assert (len(simulation.world.agent_runs), len(simulation.person.endings())) == (1, 2)
 
 
 def finds(request, story, violation):

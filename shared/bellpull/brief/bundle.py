@@ -51,5 +51,7 @@ class TriggerBundle(Record):
     """With `True`, the run may only answer, and its answer ends as a question."""
     attachments: tuple[Attachment, ...] = ()
     """The surface's own files. GitLab's uploads are found in the goal."""
+    own_words: str = ""
+    """The person's message, if nothing else came with it. Only then may a run at work be given it."""
     live_check: LiveCheck | None = None
     """Set only for the request of `bellpull doctor --live`."""

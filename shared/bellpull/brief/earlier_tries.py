@@ -5,6 +5,7 @@ from bellpull.errors import FlowError
 from bellpull.quoting import Passage, quoted
 
 _RETRY = "This request was tried before, and {user} has had it run again. Why it failed is quoted below."
+_CORRECTION = "During an earlier try, the person who asked added this. It is part of the request:\n\n{words}"
 _FAILURE_BYTES = 1_500
 _PATCH = (
     "An earlier run on this did not finish. It did not commit its changes, but you have them as the "
@@ -13,6 +14,12 @@ _PATCH = (
     "moved since. They may be incomplete or wrong."
 )
 _PARTIAL = " The largest files are missing from the patch."
+
+
+def with_corrections(goal: str, corrections: list[str]) -> str:
+    for words in corrections:
+        goal = with_remark(goal, _CORRECTION.format(words=words))
+    return goal
 
 
 def with_failure(goal: str, username: str, error: FlowError) -> str:

@@ -8,6 +8,8 @@ from bellpull.domain import Record
 from bellpull.job_limits import (
     MAX_CHECKPOINT_CHARACTERS,
 )
+from bellpull.job_protocol import ProgressReply
+from bellpull.run_api import steering
 from bellpull.run_api.access import require_open
 from bellpull.run_api.redaction import Redactor
 from bellpull.services import Services
@@ -48,8 +50,13 @@ class Progress(Mishaps):
     passed_on: tuple[str, ...] = ()
 
 
-def checkpoint(services: Services, run: Run, progress: Progress) -> None:
-    require_open(run)
+def checkpoint(services: Services, run: Run, progress: Progress) -> ProgressReply:
+    _keep(services, require_open(run), progress)
+    messages = steering.exchange(services, run, progress.passed_on, can_steer=progress.can_steer)
+    return {"steering": messages} if messages else {}
+
+
+def _keep(services: Services, run: Run, progress: Progress) -> None:
     if progress.commands:
         services.store.last_commands.put(run.id, progress.commands.cleaned(Redactor(services).redact))
     if not progress.text:

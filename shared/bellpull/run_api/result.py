@@ -20,6 +20,7 @@ from bellpull.job_limits import (
 from bellpull.job_protocol import FailureCode, FileProblem, ResultStatus
 from bellpull.reasoning import without_reasoning
 from bellpull.reviews.parse.handed_files import SentFile
+from bellpull.run_api import steering
 from bellpull.run_api.causes import with_cause
 from bellpull.run_api.findings import ending_with, keep_loss
 from bellpull.run_api.progress import MAX_DETAIL_CHARACTERS, Mishaps
@@ -191,6 +192,8 @@ def finish(services: Services, run: Run, result: Result) -> None:
     if result.commands:
         services.store.final_commands.add(run.id, result.commands.cleaned(Redactor(services).redact))
     if run.outcome is None:
+        # Before the outcome, which gives the thread's turn to the next request.
+        steering.exchange(services, run, result.passed_on, can_steer=False)
         result = _unless_cancelled(services, run, _with_review(services, run, result))
         result, action_parts = _with_actions(services, run, _with_question(run, result))
         # Redact before cutting: a secret that is cut in half would no longer be recognised.

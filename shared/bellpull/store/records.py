@@ -105,6 +105,10 @@ class Run(Record):
     waiting: bool = False
     """Whether the run has had to wait. It stays set once the run has started."""
     wait: Wait | None = None
+    offered_to: str | None = None
+    """The run at work in the thread, if its agent may be given this request."""
+    passed_on: bool = False
+    """Whether that agent has taken the request, so that this run has ended with no job."""
     origin: Origin | None = None
     receipt: dict[str, Any] | None = None
     callback_context: dict[str, Any] | None = None
@@ -251,6 +255,8 @@ class RunFields(TypedDict, total=False):
     ticket: QueueTicket | None
     waiting: bool
     wait: Wait | None
+    offered_to: str | None
+    passed_on: bool
     origin: Origin | None
     receipt: dict[str, Any] | None
     callback_context: dict[str, Any] | None

@@ -17,7 +17,15 @@ from bellpull.store.table import ConditionFailed, Table, get, table_faults
 MAX_TIMELINE = 60
 _MAX_EVENT_CHARACTERS = 400
 _Fact = Literal[
-    "naming", "outcome", "job", "cloned", "object_parts", "objects_refusal", "change_parts", "review_parts"
+    "launch",
+    "naming",
+    "outcome",
+    "job",
+    "cloned",
+    "object_parts",
+    "objects_refusal",
+    "change_parts",
+    "review_parts",
 ]
 """The fields that are written once, by whoever comes first."""
 

@@ -23,6 +23,7 @@ from bellpull.store.review_memory import ReviewMemory
 from bellpull.store.run_row import run_key
 from bellpull.store.runs import Runs
 from bellpull.store.schedules import Schedules
+from bellpull.store.steering import FurtherMessages
 from bellpull.store.table import RETENTION, DocumentRow, Table
 from bellpull.store.tasks import Tasks
 from bellpull.store.thread_facts import LastRun, Push, StopTarget, ThreadSubjects
@@ -94,6 +95,9 @@ class Store:
         )
         self.final_checkpoints = Documents(
             rows, clock, Checkpoint, lambda run: (run_key(run), "checkpoint#final"), RETENTION
+        )
+        self.further_messages = Documents(
+            rows, clock, FurtherMessages, lambda run: (run_key(run), "steering"), RETENTION
         )
         self.workspaces = Documents(rows, clock, Workspace, lambda group: (f"GROUP#{group}", "workspace"))
         self.last_commands = Documents(

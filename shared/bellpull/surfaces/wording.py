@@ -90,6 +90,7 @@ AWAITED = {
 WORKING = "⏳ The agent is working on this."
 GITLAB_IS_AWAY = "⏳ GitLab is not answering. I will go on when it is back, so there is no need to ask again."
 FINISHED = "✅ Finished."
+PASSED_ON = "✅ Passed on."
 NO_COMMIT = "Finished, but with no commit to show. The answer says why."
 NO_ACTION = "Finished, but none of its actions was done. The answer says why."
 ASKED = "❓ I have a question for you."
@@ -98,6 +99,10 @@ ANSWER_BY_MESSAGE = "To answer, just reply here."
 ANSWER_IN_THREAD = "To answer, just reply in this thread."
 ANSWER_BY_MENTION = "To answer, mention me in your reply. Here I hear only mentions."
 UNDELIVERED = "❌ The run finished, but posting its answer failed. Whoever runs Bellpull can send it again."
+_MAY_BE_PASSED_ON = (
+    "If the agent can take it while it works, I will pass it on. Otherwise it starts by itself."
+)
+_STOPS_THE_OLDEST = "To end the oldest request to me here that you may stop, even one that is running"
 _NO_PRICE = (
     "No spending limit could stop those calls: whoever runs Bellpull can give the price under `models`."
 )
@@ -113,7 +118,8 @@ def warning_for(run: Run | None) -> str | None:
 
 def completed(run: Run) -> str:
     warning = warning_for(run)
-    ending = ASKED if run.has_question else f"⚠️ {warning}" if warning else FINISHED
+    finished = PASSED_ON if run.passed_on else FINISHED
+    ending = ASKED if run.has_question else f"⚠️ {warning}" if warning else finished
     return f"{UNDELIVERED if run.undelivered else ending} {spent(run)}".rstrip()
 
 
@@ -141,7 +147,8 @@ def _unmeasured(run: Run) -> str:
 
 
 def waiting(run: Run, stop: str = "tell me `stop`") -> str:
-    """Say what a run waits for, and how to withdraw it."""
+    """Say what a run waits for, and what `stop` would end."""
     awaited = run.waits_for or "thread"
-    what = "your requests here, oldest first" if awaited == "thread" else "it"
-    return f"⏳ Waiting for its turn: {AWAITED[awaited]}. It starts by itself. To withdraw {what}, {stop}."
+    start = _MAY_BE_PASSED_ON if run.offered_to else "It starts by itself."
+    purpose = _STOPS_THE_OLDEST if awaited == "thread" else "To withdraw it"
+    return f"⏳ Waiting for its turn: {AWAITED[awaited]}. {start} {purpose}, {stop}."

@@ -155,7 +155,7 @@ OUTCOMES = {
     State.PUBLISHING: "the agent succeeds, with changes",
     State.REVIEWING: "it succeeds, with findings or replies and no changes",
     State.ACTING: "it succeeds, with only actions",
-    State.DELIVERING: "any other result, a refusal, a stop or a limit",
+    State.DELIVERING: "any other result, a refusal, a stop, a limit, or it is passed on",
 }
 """An outcome moves a run on from any state in which it has none. The first that is written stands."""
 

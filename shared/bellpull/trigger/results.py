@@ -8,12 +8,18 @@ from bellpull.store.store import Store
 
 _LOG_TAIL_CHARACTERS = 300
 _ACTIONS_NOT_DONE = "Its actions were not done, since its work may be unfinished."
+_PASSED_ON = (
+    "I passed this on to the agent that was working on your earlier request. "
+    "The ending of that run, `{run_id}`, is for both."
+)
 
 
 def result_of(store: Store, run: Run, *, how_to_answer: str = "") -> str | FlowError | None:
     """Return the answer with any question, or why there is none, or `None` while the run is open."""
     if run.outcome is None or run.is_finishing:
         return None
+    if run.passed_on:
+        return _PASSED_ON.format(run_id=run.offered_to)
     final = store.final_checkpoints.get(run.id) if run.job else None
     told = final or (store.last_checkpoints.get(run.id) if run.job else None) or Checkpoint(text="")
     has_answer = not run.outcome.reason and final is not None and bool(final.text.strip())

@@ -41,7 +41,17 @@ from bellpull.store.records import RunFields, StartStep
 from bellpull.store.threads import ThreadLine
 from bellpull.store.waits import QueueTicket
 from bellpull.telemetry import count, log_fault, logger
-from bellpull.trigger import analytics, double_retries, limits, progress, stop, turns, unfinished, waiting
+from bellpull.trigger import (
+    analytics,
+    double_retries,
+    limits,
+    progress,
+    steering,
+    stop,
+    turns,
+    unfinished,
+    waiting,
+)
 from bellpull.trigger.attempt import Attempt, origin_of
 from bellpull.trigger.registry import answers_in_gitlab
 from bellpull.trigger.safely import safely
@@ -81,7 +91,7 @@ def authorise(attempt: Attempt) -> None:
         if attempt.run.outcome:
             return
         limits.take(services, attempt.run, services.config(ticket.project_path).limits)
-    if (held and held.is_for_same_lines(ticket)) or not _has_to_wait(attempt, ticket):
+    if (held and held.is_for_same_lines(ticket)) or not _has_to_wait(attempt, ticket, bundle):
         _prepare(attempt, bundle)
 
 
@@ -124,10 +134,12 @@ def _takes_turns(services: Services, bundle: TriggerBundle) -> bool:
         return False  # It is refused for this later, once it is known where its ending goes.
 
 
-def _has_to_wait(attempt: Attempt, ticket: QueueTicket) -> bool:
+def _has_to_wait(attempt: Attempt, ticket: QueueTicket, bundle: TriggerBundle | None = None) -> bool:
     """Queue the run, and give its lease back if it cannot start yet."""
     with _fails_as(attempt, Reason.EXECUTE_WORKFLOW_FAILED):
         awaited = waiting.queue(attempt, ticket)
+        if awaited == "thread" and bundle and attempt.line:
+            steering.offer(attempt, bundle, attempt.line.line)
     if awaited:
         waiting.wait(attempt, ticket, awaited)
     return awaited is not None

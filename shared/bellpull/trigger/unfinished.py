@@ -12,6 +12,7 @@ from bellpull.errors import FlowError
 from bellpull.services import Services
 from bellpull.store.records import Run
 from bellpull.store.unfinished import UnfinishedWork
+from bellpull.trigger import steering
 from bellpull.trigger.registry import answers_in_gitlab
 from bellpull.trigger.results import result_of
 
@@ -45,7 +46,8 @@ def added_to(services: Services, run: Run, bundle: TriggerBundle, config: PlaceC
     """Return the bundle with the failure that the run retries, and with the patch that it may have."""
     retried = services.store.runs.get(run.retry_of) if run.retry_of else None
     if retried and isinstance(error := result_of(services.store, retried), FlowError):
-        goal = earlier_tries.with_failure(bundle.goal, bundle.current_user.username, error)
+        goal = earlier_tries.with_corrections(bundle.goal, steering.taken_before(services, retried))
+        goal = earlier_tries.with_failure(goal, bundle.current_user.username, error)
         bundle = bundle.model_copy(update={"goal": goal})
     earlier = _left_a_patch(services, run, bundle)
     return _with_patch(services, bundle, earlier) if earlier and may_change_code(bundle, config) else bundle

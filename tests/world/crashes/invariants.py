@@ -59,11 +59,17 @@ def violations(simulation, *, may_be_stopped=False, may_not_start=False):
     expect("acknowledgements", len(acknowledgements), accepted)
     expect("endings", len(endings), accepted)
     answered = reported = 0
+    taken = {each for ids in simulation.state.taken.values() for each in ids}
+    expect("endings that say 'passed this on'", sum("passed this on" in text for text in endings), len(taken))
+    endings = [text for text in endings if "passed this on" not in text]
     for run_id, run in every.items():
         is_stopped = may_be_stopped and (run.get("outcome") or {}).get("reason") == "stopped"
         is_answered = not is_stopped and simulation.result_of(run_id) == "succeeded"
         own = [text for text in endings if run_id in text]
         expect("acknowledgements of the run", sum(run_id in text for text in acknowledgements), 1)
+        if run_id in taken:
+            expect("agent runs of a request that was passed on", agent_runs[run_id], 0)
+            continue
         if may_not_start and not agent_runs[run_id]:
             expect("endings of the run that did not start", len(own), 1)
             continue

@@ -65,6 +65,8 @@ class State:
     """The runs whose job has handed in its result and cost."""
     first_run: str | None = None
     """The run whose job was the first to start."""
+    taken: dict = field(default_factory=dict)
+    """The ids of the further messages that each run's agent has taken."""
     next_tick: float = 0
     back_at: dict = field(default_factory=dict)
     """When the outage of each service ends."""
@@ -81,6 +83,8 @@ class Story:
     waits_for: str | None = None
     """What the second request has to wait for."""
     stops: bool = False
+    steers: bool = False
+    """The agent takes further messages, which the job confirms in a second checkpoint and in its result."""
     changes: bool = True
     reviews: bool = False
     """The request is on a merge request, and the agent also hands in findings and a reply."""
@@ -244,7 +248,10 @@ class Simulation:
         for job in world.new_jobs() if unseen else world.codebuild.new_jobs(world):
             self.state.first_run = self.state.first_run or job.run_id
             job.always_beats = self.story.beats
-            self._add("job", Script(job), self.story.job_waits)
+            script = Script(job)
+            if self.story.steers:
+                script.actions.insert(script.actions.index("checkpoints"), "checkpoints")
+            self._add("job", script, self.story.job_waits)
 
     def ready(self):
         """What could happen now: deliveries, then queued messages, then the jobs' next calls."""
@@ -358,10 +365,16 @@ class Simulation:
             if self.story.reviews and (status := self._hand_in_review(job)) != 200:
                 return status
             return job.hand_in({f"{job.run_id}.txt": b"New.\n"})[0] if self.story.changes else 200
+        taken = self.state.taken.get(job.run_id, [])
+        if action == "checkpoints" and self.story.steers:
+            self.state.taken[job.run_id] = sorted({*taken, *job.steer(*taken)})
+            return 200  # The script goes on after a checkpoint that fails.
         if action == "checkpoints":
             return job.call(action, {"sequence": 1, "text": "Looking."})[0]
         status = self.result_of(job.run_id)
         result = {"status": status, "answer": f"The answer of {job.run_id}.", "cost_usd": COST}
+        if taken:
+            result["passed_on"] = taken
         if self.story.then == "reply" and job.run_id == self.state.first_run:
             result["question"] = "Which of the two?"
         if self.story.actions:

@@ -124,6 +124,11 @@ class Job:
         self.call("finish", {"status": status, "answer": answer, **more})
         self.exit("success" if status == "succeeded" else "failed")
 
+    def steer(self, *passed_on):
+        """Send the checkpoint of an agent that can be steered. Gives the text of each offer, by its id."""
+        body = {"sequence": 1, "text": "", "can_steer": True, "passed_on": passed_on}
+        return {each["id"]: each["text"] for each in self.call("checkpoints", body)[1].get("steering", [])}
+
     def check_actions(self, actions):
         return self.call("check-actions", sent_json(actions), token=self.brief["read_token"])[1]
 

@@ -52,6 +52,8 @@ def _explanation(run: Run, state: State, result: str | FlowError | None) -> str:
     if isinstance(result, FlowError):
         what, advice = words_for(result)
         return " ".join(filter(None, [what, result.detail, advice]))
+    if run.passed_on:
+        return f"It was passed on to the agent of run {run.offered_to}, and had no job of its own."
     if state is State.ENDED:
         return warning_for(run) or "The agent answered."
     _, last_event = run.timeline[-1]

@@ -89,7 +89,7 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
         )
         more = {"request_url": self.link_to(request.place), "attachments": conversation.attachments()}
         is_plan = asks_for_plan(asked) or has_plan_after_mention(asked)
-        return bundle.model_copy(update={**more, "is_plan": is_plan})
+        return bundle.model_copy(update={**more, "is_plan": is_plan, "own_words": conversation.own_words()})
 
     def build_callback_context(self, request: ChatRequest, receipt: Receipt) -> ChatContext:
         progress_ts = receipt.get("progress_ts")

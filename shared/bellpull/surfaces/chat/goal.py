@@ -51,6 +51,11 @@ class Conversation:
         opening = [history.opening] if history.opening else []
         return policy.compose(history.asked or NO_WORDS, about, [*opening, *history.earlier, *unposted])
 
+    def own_words(self) -> str:
+        """Return what was asked, unless a file or another message came with it."""
+        has_more = self._request.files or self._request.quoted or self._history.attached
+        return "" if has_more else self._history.asked
+
     def attachments(self) -> tuple[Attachment, ...]:
         files = [*self._request.files, *self._history.files]
         return tuple(Attachment(file.link, file.name, partial(self._chat.download, file)) for file in files)
@@ -65,7 +70,8 @@ class Conversation:
             lines = [chat.readable(text_of(chat, earlier) or ""), as_quote(earlier.quoted)]
             return "\n".join(filter(None, [*lines, *(file.link for file in earlier.files)]))
 
-        passages = policy.history(chat.services, ended, asked_in)
+        # A request that was passed on has ended before the one that it follows.
+        passages = policy.history(chat.services, sorted(ended, key=lambda run: run.created_at), asked_in)
         source = ONLY_STORED_HISTORY if self._request.place.thread_id else ""
         return History(
             chat.readable(self._text), passages, {run.id for run in ended}, files=files, source=source

@@ -65,7 +65,9 @@ def _run_before(chat: Port, request: ChatRequest) -> Run | None:
     thread = store.threads.get(chat.key_of(request.place))
     ahead = [*thread.past, *takewhile(lambda run_id: run_id != request.run_id, thread.line)]
     runs = map(store.runs.get, filter(None, [request.retry_of, *reversed(ahead)]))
-    return next((run for run in runs if run and run.origin and run.origin.project_id), None)
+    return next(
+        (run for run in runs if run and run.origin and run.origin.project_id and not run.passed_on), None
+    )
 
 
 @dataclass(frozen=True)

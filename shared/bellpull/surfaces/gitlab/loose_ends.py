@@ -67,7 +67,8 @@ def _have_ended_well(runs: Sequence[tuple[Note, Run]]) -> bool:
         if run.id in replaced:
             continue
         person = run.origin.user.id if run.origin else None
-        asked.discard(person)
+        if not run.passed_on:  # That was written before the question.
+            asked.discard(person)
         if run.retry_of:
             failures = failures[:-1]
         if note.body.startswith(_FAILED):

@@ -35,6 +35,8 @@ class Goal(NamedTuple):
     is_internal: bool
     """Whether an internal note asked for it."""
     is_plan: bool
+    own_words: str = ""
+    """The note's text, unless it answers a question."""
 
 
 def goal_for(
@@ -76,7 +78,8 @@ def goal_for(
     own = [other for other in notes if other.author.id in accounts]  # Anybody can copy a marker.
     unposted = [answer for run_id, answer in undelivered.items() if not _has_answer(own, run_id)]
     is_plan = caution.is_plan or asks_account_for_plan(asked, request.account.username)
-    return Goal(compose(caution.added_to(asked), about, [*others, *unposted], more), note.internal, is_plan)
+    text = compose(caution.added_to(asked), about, [*others, *unposted], more)
+    return Goal(text, note.internal, is_plan, "" if request.answering else asked)
 
 
 def _kind(request: GitLabRequest) -> str:

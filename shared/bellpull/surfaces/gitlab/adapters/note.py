@@ -92,7 +92,7 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
         ended = earlier_runs(self.services, key) if key else []
         undelivered = policy.undelivered_answers(self.services, ended)
         accounts = config.settings.account_ids.values()
-        goal, is_internal, is_plan = goal_for(gitlab, request, subject, undelivered, accounts)
+        goal, is_internal, is_plan, own_words = goal_for(gitlab, request, subject, undelivered, accounts)
         bundle = subject.bundle(
             request.user,
             account,
@@ -108,6 +108,7 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
                 "on_behalf_of": request.on_behalf_of,
                 "may_change_ci": request.may_change_ci,
                 "is_plan": is_plan,
+                "own_words": own_words,
             }
         )
         if subject.item is None or request.note_id is None:
