@@ -40,6 +40,8 @@ def job_settings(agent: Agent) -> AgentSettings:
         "environment": _environment(agent),
         "output": None,
     }
+    if agent.protocol and agent.command:
+        settings["protocol"] = agent.protocol
     if agent.preset is None:
         return settings
     preset = PRESETS[agent.preset]

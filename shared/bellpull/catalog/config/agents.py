@@ -16,6 +16,8 @@ class Agent(Section):
     """An agent that Bellpull knows how to install, run and read."""
     command: str | None = Field(default=None, min_length=1)
     """A shell command, run in the checkout. It is needed unless there is a preset."""
+    protocol: Literal["acp"] | None = None
+    """With `acp`, the job talks with `command` in the Agent Client Protocol."""
     install: str | None = None
     """A shell command that installs the agent, run outside the checkout."""
     model: str | None = None

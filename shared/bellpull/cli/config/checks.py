@@ -102,6 +102,11 @@ def agents_can_run(config: Config) -> Iterator[Finding]:
     for name, agent in config.agents.items():
         if not (agent.command or agent.preset):
             yield ("agents", name), "This agent has nothing to run. Add `command` or `preset`."
+        elif agent.protocol and not agent.command:
+            yield (
+                ("agents", name, "protocol"),
+                "A preset has its own protocol. Remove this, or add `command`.",
+            )
 
 
 def limits_are_on_top_level_groups(config: Config) -> Iterator[Finding]:
