@@ -15,6 +15,7 @@ from bellpull.job.agent.dialogue.protocols import DIALOGUES
 from bellpull.job.agent.heartbeat import Heartbeat
 from bellpull.job.agent.shell import AgentShell, encoded_variables
 from bellpull.job.agent.tool import install_tool
+from bellpull.job.clone.copies import SKILLS_FOLDER
 from bellpull.job.environment import (
     context_variable,
     require_readable_model_secrets,
@@ -125,6 +126,7 @@ class AgentProcess:
             b"BELLPULL_CONTEXT_FILE": bytes(context_file),
             b"BELLPULL_OUTPUT_DIR": bytes(self._folder / OUTPUT_FOLDER),
             b"BELLPULL_ATTACHMENTS_DIR": bytes(self._folder / ATTACHMENTS_FOLDER),
+            b"BELLPULL_SKILLS_DIR": bytes(self._folder / SKILLS_FOLDER),
             b"BELLPULL_READ_URL": f"{self._gateway.url}/read".encode(),
             b"BELLPULL_READ_TOKEN": self._brief["read_token"].encode(),
         }

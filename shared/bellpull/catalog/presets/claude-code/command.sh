@@ -1,4 +1,10 @@
 export CLAUDE_CONFIG_DIR="$BELLPULL_AGENT_DIR/claude"
+# The job puts the default branch's rules and subagents beside its skills.
+for kind in rules agents; do
+  if [ -n "$BELLPULL_SKILLS_DIR" ] && [ -d "$BELLPULL_SKILLS_DIR/../$kind" ]; then
+    mkdir -p "$CLAUDE_CONFIG_DIR" && cp -R "$BELLPULL_SKILLS_DIR/../$kind" "$CLAUDE_CONFIG_DIR"
+  fi
+done
 if [ -e /etc/alpine-release ] && command -v rg >/dev/null; then export USE_BUILTIN_RIPGREP=0; fi
 # Its other tools need a person, or a session that outlasts the job.
 tools=Agent,Bash,Edit,Glob,Grep,NotebookEdit,Read,Skill,TaskStop,Write
