@@ -112,7 +112,7 @@ def relayed_providers(preset_keys: Sequence[str]) -> tuple[ModelProvider, ...]:
 def route_and_model(route: str) -> tuple[str, str]:
     """Return the route as `ModelProvider.routes` spells it, and the model that it names, if any."""
     named = MODEL_IN_ROUTE.search(route)
-    return MODEL_IN_ROUTE.sub("MODEL", route, count=1), named[0] if named else ""
+    return MODEL_IN_ROUTE.sub("MODEL", route), named[0] if named else ""
 
 
 def preset_provider(preset_keys: Sequence[str], variables: Mapping[str, str]) -> ModelProvider | None:

@@ -62,13 +62,14 @@ def test_only_a_regular_file_of_the_agents_is_read(tmp_path):
     (tmp_path / "file").write_text("Secret")
     (tmp_path / "link").symlink_to("file")
     os.mkfifo(tmp_path / "pipe")
-    me = os.geteuid()
+    me, open_files = os.geteuid(), os.listdir("/dev/fd")  # noqa: PTH208
     assert [read_own_file(tmp_path / name, me, 9) for name in ("link", "pipe", "missing", ".")] == [b""] * 4
     assert [read_own_file(tmp_path / "file", who, 4) for who in (me, None, me + 1)] == [b"Secr", b"Secr", b""]
     assert [read_own_file(tmp_path / "file", me, size, from_end=True) for size in (4, 9)] == [
         b"cret",
         b"Secret",
     ]
+    assert len(os.listdir("/dev/fd")) <= len(open_files)  # noqa: PTH208
 
 
 @pytest.mark.parametrize(("other", "shown"), [(0, "Busy"), (1, ""), (None, "Busy")])

@@ -44,9 +44,11 @@ def counts(call):
 
 def test_the_key_stays_with_the_job_and_nothing_can_hide_the_count(relayed, post):
     route, placeholder = f"{MODELS}/m:streamGenerateContent", relayed.variables["GEMINI_API_KEY"]
-    post(f"{route}?key={placeholder}&alt=sse&fields=candidates", **{"X-Goog-FieldMask": "candidates"}).read()
+    post(
+        f"{route}?key={placeholder}&alt=sse&fields=candidates&alt=sse", **{"X-Goog-FieldMask": "candidates"}
+    ).read()
     (seen,) = relayed.model.seen
-    assert (seen.path, seen.headers.get_all("x-goog-api-key")) == (f"{route}?alt=sse", [GEMINI_KEY])
+    assert (seen.path, seen.headers.get_all("x-goog-api-key")) == (f"{route}?alt=sse&alt=sse", [GEMINI_KEY])
     assert "x-goog-fieldmask" not in seen.headers
     assert relayed.variables["GOOGLE_GEMINI_BASE_URL"].endswith("/google")
     assert GEMINI_KEY not in str([relayed.variables, relayed.of_set_up])
@@ -86,6 +88,11 @@ def test_a_models_name_opens_no_other_route(relayed, post):
     routes += [f"{MODELS}/m:embedContent", f"{MODELS}/m:generateContent/x", "/v1beta/files"]
     assert {post(route).status for route in routes} == {404} and not relayed.model.seen
     assert post(f"{MODELS}/{'m' * 200}:generateContent").status == 200
+
+
+def test_another_providers_model_is_the_one_in_its_request(relayed):
+    relayed.post().read()
+    assert [call["asked_model"] for call in relayed.calls()] == ["asked"]
 
 
 def test_a_refusal_names_the_start_of_the_route_without_its_query(post):

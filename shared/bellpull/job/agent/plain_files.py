@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import stat
 from pathlib import Path
 
 from bellpull.job.hand_in.output_files import find_output_file
@@ -24,7 +23,7 @@ def read_own_file(file: Path, owner: int | None, max_bytes: int, *, from_end: bo
         descriptor = os.open(file, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
         opened.callback(os.close, descriptor)
         status = os.fstat(descriptor)
-        if stat.S_ISREG(status.st_mode) and owner in (None, status.st_uid):
+        if owner in (None, status.st_uid):  # `pread` fails on a pipe and on a folder.
             return os.pread(descriptor, max_bytes, max(0, status.st_size - max_bytes) if from_end else 0)
     return b""
 
