@@ -64,7 +64,8 @@ def test_a_companys_rule_survives_a_projects_own(world, more):
 
 
 def test_an_entry_that_only_tunes_keeps_the_limits_of_the_one_above(world):
-    _, launch = run_with(world, tuned({"may_change": "nothing", "may_do": []}, {"time_limit_minutes": 5}))
+    tuning = {"time_limit_minutes": 5, "agent": "a", "extra_instructions": "Be brief."}
+    _, launch = run_with(world, tuned({"may_change": "nothing", "may_do": []}, tuning))
     assert (launch.may_change, launch.may_do, launch.time_limit_minutes) == ("nothing", (), 5)
 
 
@@ -74,9 +75,10 @@ def test_it_does_not_undo_an_opt_out(world):
     assert place.opted_out and place.assistant is None and place.enabled_flows() == []
 
 
-def test_with_any_other_key_it_needs_an_account():
+@pytest.mark.parametrize("entry", [{"agent": "a", "may_change": "code"}, {"enabled": True}])
+def test_with_any_other_key_it_needs_an_account(entry):
     with pytest.raises(ConfigError, match="This flow has no account"):
-        parse(tuned(of_project={"agent": "a", "may_change": "code"}))
+        parse(tuned(of_project=entry))
 
 
 @pytest.mark.parametrize(("asked", "given"), [(60, 60), (61, 60)])
@@ -114,5 +116,5 @@ def test_the_manuals_example(world):
     assert "Add no GPL dependency.\n\nKeep prices in cents." in brief["instructions"]
     world.ask("@bellpull-reviewer review", parent=Review(world, {"a.py": "a = 1\n"}).path)
     brief = world.answer().brief
-    assert (brief["agent"]["environment"]["BELLPULL_MODEL"], brief["time_limit_seconds"]) == ("haiku", 600)
-    assert "GPL" not in brief["instructions"]
+    assert (brief["agent"]["environment"]["BELLPULL_MODEL"], brief["time_limit_seconds"]) == ("sonnet", 600)
+    assert "GPL" not in brief["instructions"] and brief["agent"]["environment"]["BELLPULL_EFFORT"] == "low"

@@ -28,15 +28,15 @@ def test_the_issue_is_the_task_and_stays_quoted(world, author):
     assign(world, open_issue(world, author, description="Add a flag."))
     goal, launch = started(world)
     request, _, material = goal.partition("\n\n---\n\n")
-    assert "Its title and description, quoted below, are your task." in request
+    task = "developer assigned this issue to you. Its title and description, quoted below, are your task."
+    assert request == (task if author == "developer" else f"{task} {WRITTEN_BY_ANOTHER}")
     assert "except from a part that the request above makes your task" in material
     assert "\n> Add a flag." in material and not launch.is_plan
-    assert (WRITTEN_BY_ANOTHER in request) == (author != "developer")
 
 
 @pytest.mark.parametrize(
     ("editor", "is_late", "is_plan"),
-    [("guest", True, True), ("guest", False, False), ("developer", True, False), ("owner", True, False)],
+    [("guest", True, True), ("guest", False, False), ("developer", True, False), ("reporter", True, True)],
 )
 def test_a_later_edit_by_somebody_who_could_not_ask_gets_only_a_plan(world, editor, is_late, is_plan):
     issue = open_issue(world, "guest")
@@ -46,7 +46,9 @@ def test_a_later_edit_by_somebody_who_could_not_ask_gets_only_a_plan(world, edit
     if is_late:
         edit(world, issue, editor)
     goal, launch = started(world)
-    assert launch.is_plan == (launch.may_change == "nothing") == ("`guest`, who may not" in goal) == is_plan
+    assert (
+        launch.is_plan == (launch.may_change == "nothing") == (f"`{editor}`, who may not" in goal) == is_plan
+    )
 
 
 def test_the_assigners_reply_starts_the_work(world):
@@ -55,7 +57,8 @@ def test_the_assigners_reply_starts_the_work(world):
     edit(world, issue, "guest")
     assert started(world)[1].is_plan
     world.threads(issue)[-1].reply("Go ahead.")
-    assert started(world)[1].may_change == "code"
+    goal, launch = started(world)
+    assert launch.may_change == "code" and "has edited it since" not in goal
 
 
 def test_a_retry_does_not_run_what_was_slipped_in_since(world):

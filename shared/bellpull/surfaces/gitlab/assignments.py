@@ -22,11 +22,11 @@ class Caution(NamedTuple):
 
 def caution_for(gitlab: GitLab, request: GitLabRequest, item: Item | None) -> Caution:
     """Warn of another person's text. If somebody who could not ask has edited it since, only plan."""
-    if request.event != "assign" or request.answering or item is None:
+    if request.event != "assign" or item is None:
         return Caution()
-    assigner = (request.first or request).user
     for editor in editors_since_assignment(gitlab, request.parent, request.account.username):
-        if editor.id != assigner.id and gitlab.role(request.project_id, editor.id) < Role.DEVELOPER:
+        if gitlab.role(request.project_id, editor.id) < Role.DEVELOPER:
             return Caution(EDITED_SINCE_ASSIGNED.format(editor=code_span(editor.username)), is_plan=True)
+    assigner = (request.first or request).user
     is_own = item.author is not None and item.author.id == assigner.id
     return Caution("" if is_own else WRITTEN_BY_ANOTHER)
