@@ -287,4 +287,4 @@ def test_a_chat_that_cannot_edit_is_told_once_in_a_message(world, whatsapp):
     whatsapp.say("developer", "and then?")
     world.pump()
     first, second = (post for post in whatsapp.posts("developer") if "Waiting" in post)
-    assert "no place free" in first and "oldest first" in second
+    assert "no place free" in first and "end the oldest request" in second
