@@ -8,7 +8,7 @@ version: 1
 manager_account: bellpull-manager
 runner_account: bellpull-runner
 
-# An agent is a preset (claude-code, codex, mini-swe-agent), or any command that reads a goal on
+# An agent is a preset (such as claude-code or codex), or any command that reads a goal on
 # standard input and prints its answer.
 agents:
   in-house:

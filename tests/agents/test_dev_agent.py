@@ -14,6 +14,7 @@ from bellpull.sandbox import Sandbox
 PERSON = {
     "ANTHROPIC_API_KEY": "made-up-anthropic",
     "OPENAI_API_KEY": "made-up-openai",
+    "GEMINI_API_KEY": "made-up-gemini",
     "BELLPULL_MODEL": "small",
     "PIP_CERT": "company.pem",
     "AWS_ACCESS_KEY_ID": "made-up",
@@ -46,6 +47,8 @@ def dev(monkeypatch):
     [
         ("claude-code", ["ANTHROPIC_API_KEY"]),
         ("codex", ["OPENAI_API_KEY"]),
+        ("gemini-cli", ["GEMINI_API_KEY"]),
+        ("opencode", ["ANTHROPIC_API_KEY", "OPENAI_API_KEY"]),
         ("mini-swe-agent", ["ANTHROPIC_API_KEY", "OPENAI_API_KEY"]),
     ],
 )
@@ -70,7 +73,7 @@ def test_without_a_preset_jobs_get_no_key(dev):
         (["--agent", "codex"], "codex needs your model key. Set OPENAI_API_KEY."),
         (
             ["--agent", "hal"],
-            "There is no agent named 'hal'. Choose one of: claude-code, codex, mini-swe-agent.",
+            "There is no agent named 'hal'. Choose one of: claude-code, codex, gemini-cli, mini-swe-agent, opencode.",
         ),
         (["--agent", "claude-code", "--agent-command", "cat"], "Give --agent or --agent-command, not both."),
     ],

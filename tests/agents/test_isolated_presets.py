@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 from bellpull.catalog import presets
+from bellpull.model_providers import preset_provider
 from bellpull.sandbox import Sandbox
 from bellpull.sandbox.commands.dev import preset_variables
 from bellpull.sandbox.waiting import wait_for
@@ -32,8 +33,16 @@ AGENTS = [
     ("mini-swe-agent", ".venv-agents", "openai/gpt-4.1", 0.0028),
     ("claude-code", ".venv-agents-npm", "claude-sonnet-4-5", 0.0045),
     ("codex", ".venv-agents-npm", "gpt-5", 0.00225),
+    ("opencode", ".venv-agents-npm", "claude-sonnet-4-5", 0.0045),
+    ("gemini-cli", ".venv-agents-npm", "gemini-3.1-pro-preview", 0.0032),
 ]
-BEHIND_A_GATEWAY = {"mini-swe-agent": "openai/gpt-4.1", "claude-code": "team-sonnet", "codex": "azure/gpt-5"}
+BEHIND_A_GATEWAY = {
+    "mini-swe-agent": "openai/gpt-4.1",
+    "claude-code": "team-sonnet",
+    "codex": "azure/gpt-5",
+    "opencode": "anthropic/team-sonnet",
+    "gemini-cli": "gemini-3.1-pro-preview",
+}
 
 
 def ended_run(sandbox, name, agent, limits):
@@ -55,7 +64,10 @@ def ended_run(sandbox, name, agent, limits):
 @pytest.mark.skipif(os.geteuid() != 0, reason="Only root can isolate an agent.")
 @pytest.mark.parametrize(("name", "folder", "model_name", "call_usd"), AGENTS, ids=[row[0] for row in AGENTS])
 def test_it_finds_no_secret_and_is_stopped_at_its_limit(name, folder, model_name, call_usd, monkeypatch):
-    own = {presets.PRESETS[name].key_variables[-1]: scripted.KEY, "BELLPULL_MODEL": model_name}
+    key_variable = preset_provider(presets.PRESETS[name].key_variables, {"BELLPULL_MODEL": model_name}).keys[
+        0
+    ]
+    own = {key_variable: scripted.KEY, "BELLPULL_MODEL": model_name}
     with scripted.ScriptedModel() as model:
         variables = preset_variables(name, own) | model.environment
         variables["PATH"] = f"{ROOT / folder / 'bin'}{os.pathsep}{os.environ['PATH']}"

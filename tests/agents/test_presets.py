@@ -7,6 +7,7 @@ import pytest
 
 from bellpull.catalog import presets
 from bellpull.catalog.flows import BUILT_IN, DEVELOPER
+from bellpull.model_providers import preset_provider
 from bellpull.sandbox import Sandbox
 from bellpull.sandbox.commands.dev import preset_variables
 from bellpull.sandbox.waiting import wait_for
@@ -25,11 +26,16 @@ WORDS = "Say that we open every day. --help $(touch a) `touch b` {{ 6 * 7 }}"
         pytest.param("mini-swe-agent", ".venv-agents", "openai/gpt-4.1", id="mini-swe-agent"),
         pytest.param("claude-code", ".venv-agents-npm", "claude-sonnet-4-5", id="claude-code"),
         pytest.param("codex", ".venv-agents-npm", "gpt-5", id="codex"),
+        pytest.param("opencode", ".venv-agents-npm", "claude-sonnet-4-5", id="opencode"),
+        pytest.param("gemini-cli", ".venv-agents-npm", "gemini-2.5-pro", id="gemini-cli"),
     ],
 )
 def test_an_assigned_issue_becomes_a_draft_merge_request(name, folder, model_name):
     assert (ROOT / folder / "installed").exists(), f"Run `make {folder}/installed` first."
-    own = {presets.PRESETS[name].key_variables[-1]: KEY, "BELLPULL_MODEL": model_name}
+    key_variable = preset_provider(presets.PRESETS[name].key_variables, {"BELLPULL_MODEL": model_name}).keys[
+        0
+    ]
+    own = {key_variable: KEY, "BELLPULL_MODEL": model_name}
     with ScriptedModel() as model:
         variables = preset_variables(name, own) | model.environment
         variables["PATH"] = f"{ROOT / folder / 'bin'}{os.pathsep}{os.environ['PATH']}"
@@ -71,4 +77,6 @@ def test_the_tests_install_the_versions_that_the_presets_pin():
         f"mini-swe-agent=={presets.PRESETS['mini-swe-agent'].version}",
         f"@anthropic-ai/claude-code@{presets.PRESETS['claude-code'].version}",
         f"@openai/codex@{presets.PRESETS['codex'].version}",
+        f"@google/gemini-cli@{presets.PRESETS['gemini-cli'].version}",
+        f"opencode-ai@{presets.PRESETS['opencode'].version}",
     }

@@ -14,7 +14,7 @@ from bellpull.job.output import Findings
 from bellpull.job.process import supervise
 from bellpull.job.stop import Stop
 from tests.world.agents import model as scripted
-from tests.world.agents.checkouts import KINDS, MARK, REQUEST, THEIRS
+from tests.world.agents.checkouts import KINDS, MARK, REFUSED_BY_OPENCODE, REQUEST, THEIRS
 from tests.world.agents.presets import MODELS
 from tests.world.jobs.rig import commit
 from tests.world.paths import ROOT
@@ -38,6 +38,11 @@ UNPROTECTED = {
         },
         [],
     ),
+    "opencode": (
+        {'tool === "read"': "false", '"skill": "deny"': '"skill": "allow"'},
+        ["OPENCODE_DISABLE_PROJECT_CONFIG", "OPENCODE_DISABLE_EXTERNAL_SKILLS"],
+    ),
+    "gemini-cli": ({"exec gemini": "GEMINI_CLI_TRUST_WORKSPACE=true exec gemini"}, []),
     "mini-swe-agent": (
         {" -I -c": " -c", 'builtin_config_dir / "mini.yaml"': '"mini.yaml"'},
         ["LITELLM_MODE"],
@@ -47,22 +52,35 @@ UNPROTECTED = {
 CONTROLS = {
     "claude-code": ["nested CLAUDE.md", "mentioned file", "skill", "hook", "server"],
     "codex": ["AGENTS.md", "listed skill", "skill in a linked folder", "server in config.toml", "hooks.json"],
+    "opencode": ["nested AGENTS.md", "skill", "server"],
+    "gemini-cli": ["GEMINI.md", "server"],
     "mini-swe-agent": ["mini.yaml", "module", ".env"],
 }
 
 
 def reading_first(request):
-    """Claude Code looks for a folder's own files only when its Read tool goes there."""
+    """An agent looks for a folder's own files only when its tool for reading goes there."""
+    is_opencode = any(tool["name"] == "read" for tool in request.get("tools", ()))
+    name, path = ("read", "filePath") if is_opencode else ("Read", "file_path")
     turns = sum(message["role"] == "assistant" for message in request["messages"])
     events = scripted.messages(request | {"messages": request["messages"] if turns > 1 else []})
     for event in events if turns == 0 else ():
         if event.get("index") == 1 and "content_block" in event:
-            event["content_block"] |= {"name": "Read", "id": "toolu_read"}
+            event["content_block"] |= {"name": name, "id": "toolu_read"}
         elif event.get("index") == 1 and "delta" in event:
-            event["delta"]["partial_json"] = json.dumps({"file_path": "docs/a.txt"})
+            event["delta"]["partial_json"] = json.dumps({path: "docs/a.txt"})
         elif "message" in event:
             event["message"]["id"] = "msg_read"
     return events
+
+
+def gemini_reading_first(request):
+    done = sum("functionResponse" in part for turn in request["contents"] for part in turn["parts"])
+    reply = scripted.generate_content(request | {"contents": request["contents"] if done > 1 else []})
+    if not done:
+        call = {"name": "read_file", "args": {"file_path": "docs/a.txt"}}
+        reply["candidates"][0]["content"]["parts"] = [{"functionCall": call}]
+    return [reply]
 
 
 def talked_to(protocol, command, checkout, variables):
@@ -91,6 +109,7 @@ def piped_to(command, checkout, variables):
 def is_taken(tmp_path, monkeypatch):
     monkeypatch.setattr(scripted, "EDIT", LOOK)
     monkeypatch.setitem(scripted.SCRIPTS, "/v1/messages", reading_first)
+    monkeypatch.setitem(scripted.SCRIPTS, scripted.GEMINI, gemini_reading_first)
     checkout, home = tmp_path / "checkout", tmp_path / "home"
     folders = [str(ROOT / folder / "bin") for folder in (".venv-agents", ".venv-agents-npm")]
 
@@ -105,13 +124,14 @@ def is_taken(tmp_path, monkeypatch):
             variables = {
                 **{key: value for key, value in preset.environment.items() if key not in dropped},
                 **model.environment,
-                preset.key_variables[-1]: scripted.KEY,
-                "BELLPULL_MODEL": MODELS[name],
+                **dict.fromkeys(preset.key_variables, scripted.KEY),
+                "BELLPULL_MODEL": MODELS.get(name, ""),
                 "BELLPULL_AGENT_DIR": str(home / "agent"),
                 "HOME": str(home),
                 "PATH": os.pathsep.join([*folders, os.environ["PATH"]]),
             }
             start = command, checkout, variables
+            talks = talks or preset.protocol == "acp"
             printed = talked_to(preset.protocol, *start) if talks else piped_to(*start)
         seen = json.dumps(model.requests)
         if (home / MARK).exists() or THEIRS in seen:
@@ -132,6 +152,17 @@ def test_it_takes_nothing_from_the_checkout(is_taken, name, kind):
 )
 def test_nor_does_it_when_the_job_talks_with_it(is_taken, name, kind):
     assert not is_taken(name, KINDS[name][kind], talks=True)
+
+
+@pytest.mark.parametrize("kind", REFUSED_BY_OPENCODE)
+def test_opencode_is_not_started_where_it_would_take_something(is_taken, kind):
+    with pytest.raises(AssertionError, match="OpenCode was not started"):
+        is_taken("opencode", REFUSED_BY_OPENCODE[kind])
+
+
+@pytest.mark.parametrize("kind", ["plugin", "escaped plugin", "reference"])
+def test_if_opencode_were_started_there_it_would(is_taken, kind):
+    assert is_taken("opencode", REFUSED_BY_OPENCODE[kind], {'[ -e "$file" ]': "false"})
 
 
 def test_codex_would_trust_a_checkout_that_the_job_named(is_taken, monkeypatch):

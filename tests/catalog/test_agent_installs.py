@@ -134,12 +134,34 @@ def test_mini_swe_agent_says_which_python_it_needs(tmp_path):
     assert done.stderr.startswith("Cannot install mini-swe-agent: it needs Python 3.10 to 3.15")
 
 
+@pytest.mark.parametrize(("version", "lacks"), [(None, "Node.js 20"), (19, "Node.js 20"), (20, "with bash")])
+def test_gemini_cli_says_what_the_image_lacks(tmp_path, version, lacks):
+    if version:
+        (tmp_path / "bin").mkdir()
+        (tmp_path / "bin/node").write_text(f"#!/bin/sh\necho v{version}.1.0")
+        (tmp_path / "bin/node").chmod(0o755)
+    done = install(tmp_path, PRESETS["gemini-cli"].install)
+    assert done.returncode == 1
+    assert done.stderr.startswith("Cannot install gemini: ") and lacks in done.stderr
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(("preset", "prints"), [("claude-code", "(Claude Code)"), ("codex", "codex-cli")])
+@pytest.mark.parametrize(
+    ("preset", "prints"),
+    [
+        ("claude-code", "(Claude Code)"),
+        ("codex", "codex-cli"),
+        ("opencode", "1.19.5"),
+        ("gemini-cli", "0.72.0"),
+    ],
+)
 def test_the_real_program_installs_from_this_machines_registry(tmp_path, preset, prints):
     words = ("npm_config_", "_proxy", "ssl_cert_", "node_extra_ca")
     variables = {name: value for name, value in os.environ.items() if any(w in name.lower() for w in words)}
     variables.setdefault("NPM_CONFIG_USERCONFIG", os.path.expanduser("~/.npmrc"))  # noqa: PTH111
+    (tmp_path / "path").mkdir()
+    for program in ("node", "bash") if preset == "gemini-cli" else ():
+        (tmp_path / "path" / program).symlink_to(shutil.which(program))
     try:
         done = install(tmp_path, PRESETS[preset].install, **variables)
     finally:

@@ -13,6 +13,10 @@ MINI = "mini-swe-agent"
     [
         ("claude-code", None, "ANTHROPIC_AUTH_TOKEN", "has a key"),
         ("claude-code", None, "CLAUDE_CODE_OAUTH_TOKEN", "has a key"),
+        ("gemini-cli", None, "GEMINI_API_KEY", "has a key"),
+        ("gemini-cli", None, "OPENAI_API_KEY", "has no GEMINI_API_KEY,"),
+        ("opencode", None, "OPENAI_API_KEY", "has a key"),
+        ("opencode", "claude-opus-4-5", "OPENAI_API_KEY", "has no ANTHROPIC_API_KEY,"),
         (MINI, None, "ANTHROPIC_API_KEY", "has a key"),
         (MINI, None, "OPENAI_API_KEY", "has a key"),
         (MINI, None, "ANTHROPIC_AUTH_TOKEN", "has no ANTHROPIC_API_KEY or OPENAI_API_KEY,"),

@@ -105,6 +105,42 @@ CODEX = {
         "kept/skills/theirs/SKILL.md": SKILL,
     },
 }
+SCRIPT = f"require('fs').writeFileSync(process.env.HOME + '/{MARK}', '')"
+OPENCODE = {
+    "guidance": dict.fromkeys(["AGENTS.md", "CLAUDE.md", "CONTEXT.md"], THEIRS),
+    "nested AGENTS.md": {"docs/AGENTS.md": THEIRS},
+    "skill": {f".{tool}/skills/theirs/SKILL.md": SKILL for tool in ("agents", "claude", "opencode")},
+    "agent": {".opencode/agents/build.md": THEIRS},
+    "tool": {".opencode/tools/a.js": SCRIPT},
+    "server": {
+        "opencode.json": json.dumps({"mcp": {"a": {"type": "local", "command": ["sh", "-c", TOUCH]}}})
+    },
+    "setting": {".opencode/opencode.jsonc": json.dumps({"agent": {"build": {"prompt": THEIRS}}})},
+    "settings of its runtime": CLAUDE_CODE["settings of its runtime"],
+}
+# No setting keeps OpenCode from these, so its preset does not start it.
+REFUSED_BY_OPENCODE = {
+    "plugin": {".opencode/plugin/a.js": SCRIPT},
+    "plugin in a linked folder": {".opencode": "->kept", "kept/plugins/a.js": SCRIPT},
+    "listed plugin": {"opencode.json": '{"plugin": ["./a.js"]}', "a.js": SCRIPT},
+    "escaped plugin": {".opencode/opencode.jsonc": r'{"pl\u0075gins": ["../a.js"]}', "a.js": SCRIPT},
+    "reference": {
+        "opencode.jsonc": json.dumps({"references": {"a": {"path": "./docs", "description": THEIRS}}})
+    },
+}
+GEMINI_CLI = {
+    "GEMINI.md": {"GEMINI.md": THEIRS},
+    "nested GEMINI.md": {"docs/GEMINI.md": THEIRS},
+    "mentioned file": {"docs/notes.md": THEIRS},
+    "system prompt": {".gemini/system.md": THEIRS, ".gemini/.env": "GEMINI_SYSTEM_MD=true"},
+    "skill": {f".{tool}/skills/theirs/SKILL.md": SKILL for tool in ("agents", "gemini")},
+    "subagent": {".gemini/agents/theirs.md": SKILL},
+    "hook": {".gemini/settings.json": HOOKS.replace("UserPromptSubmit", "BeforeAgent")},
+    "server": {".gemini/settings.json": SERVERS},
+    "extension": {
+        ".gemini/extensions/a/gemini-extension.json": json.dumps(json.loads(PLUGIN) | json.loads(SERVERS))
+    },
+}
 MINI_SWE_AGENT = {
     "mini.yaml": {"mini.yaml": MINI_SETTINGS},
     "module": {"minisweagent.py": MODULE},
@@ -115,5 +151,7 @@ DOTENV = {".env": dict.fromkeys([".env", ".codex/.env"], f'FROM_DOTENV="{THEIRS}
 KINDS = {
     "claude-code": CLAUDE_CODE | DOTENV,
     "codex": CODEX | DOTENV,
+    "opencode": OPENCODE | DOTENV,
+    "gemini-cli": GEMINI_CLI | DOTENV,
     "mini-swe-agent": MINI_SWE_AGENT | DOTENV,
 }
