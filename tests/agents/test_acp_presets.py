@@ -126,6 +126,15 @@ def test_the_models_refusal_is_the_cause(rig, start, name):
     assert rig.result["status"] == "failed" and "The key is wrong." in rig.result["cause"]
 
 
+def test_the_thread_is_told_why_opencode_was_not_started(rig, model, start):
+    subprocess.run(["git", "switch", "-q", "trunk"], cwd=rig.repositories / "app", check=True)
+    commit(rig.repositories / "app", {"opencode.json": '{"plugin": []}'})
+    start("opencode", "true")
+    rig.wait()
+    assert (rig.result["status"], model.requests) == ("failed", [])
+    assert "could load plugins or references from opencode.json" in rig.result["cause"]
+
+
 @each_preset
 def test_it_shows_progress_and_a_stop_ends_its_command(rig, start, notice, name):
     start(name, f"echo $$ > {notice}; exec sleep 600")
