@@ -160,7 +160,8 @@ def _run(world: Any, meter: Meter, checkpoint_seconds: float) -> Usage:
     job.start()
     each_minute = round(60 / checkpoint_seconds)
     for sequence in range(RUN_MINUTES * each_minute):
-        job.call("checkpoints", {"sequence": sequence, "text": f"Reading part {sequence}. " * 10})
+        text = f"Reading part {sequence}. " * 10
+        job.call("checkpoints", {"sequence": sequence, "text": text, "can_steer": True})
         for _ in range(round(checkpoint_seconds)):
             world.pump()
             world.clock.now += 1

@@ -8,7 +8,7 @@ import time
 import pytest
 
 from bellpull.catalog.presets import PRESETS
-from bellpull.job.agent.dialogue.conversation import Conversation
+from bellpull.job.agent.dialogue.conversation import AgentConversation
 from bellpull.job.agent.dialogue.protocols import DIALOGUES
 from bellpull.job.output import Findings
 from bellpull.job.process import supervise
@@ -91,7 +91,7 @@ def talked_to(protocol, command, checkout, variables):
         printed.extend(chunk)
         findings.feed(chunk)
 
-    talk = Conversation(DIALOGUES[protocol], REQUEST, findings, checkout, stop)
+    talk = AgentConversation(DIALOGUES[protocol], REQUEST, findings, checkout, stop)
     environment = variables | {"BELLPULL_PROTOCOL": protocol}
     supervise(["sh", "-c", command], checkout, environment, talk, keep, printed.extend, stop)
     return printed.decode()

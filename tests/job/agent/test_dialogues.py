@@ -7,7 +7,7 @@ import time
 import pytest
 
 from bellpull.catalog.presets import PRESETS
-from bellpull.job.agent.dialogue.conversation import Conversation
+from bellpull.job.agent.dialogue.conversation import AgentConversation
 from bellpull.job.agent.dialogue.protocols import DIALOGUES
 from bellpull.job.output import Findings
 from bellpull.job.stop import Stop
@@ -131,7 +131,7 @@ def test_a_plain_command_is_never_said_to_be_steerable(rig):
 )
 def test_it_is_warned_once_of_each_limit_at_four_fifths(tmp_path, seconds_left, spent_share, warned_of):
     stop = Stop(deadline=time.monotonic() + seconds_left, limit_minutes=100, spent_share=spent_share)
-    talk = Conversation(DIALOGUES["claude-code"], "Work.", Findings({}), tmp_path, stop)
+    talk = AgentConversation(DIALOGUES["claude-code"], "Work.", Findings({}), tmp_path, stop)
     with (tmp_path / "input").open("wb") as pipe:
         assert talk.speak(pipe) and talk.speak(pipe)
     _, *warnings = (tmp_path / "input").read_text().splitlines()

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Iterator
 
-from bellpull.job.agent.dialogue.conversation import Conversation
+from bellpull.job.agent.dialogue.conversation import AgentConversation
 from bellpull.job.gateway import Gateway
 from bellpull.job.output import Output
 from bellpull.job.stop import CallFailed, RunEnded, Stop, say
@@ -38,7 +38,7 @@ class Heartbeat:
         self._told_commands: CommandsBody | None = None
         self._untold_mishaps: MishapsBody = {}
         self._untold_text = ""
-        self._conversation: Conversation | None = None
+        self._conversation: AgentConversation | None = None
         self._told_steering: tuple[bool, list[str]] = (False, [])
 
     def passed_on(self) -> list[str]:
@@ -60,7 +60,7 @@ class Heartbeat:
             done.set()
 
     @contextlib.contextmanager
-    def with_progress(self, mishaps: MishapsBody, conversation: Conversation | None) -> Iterator[None]:
+    def with_progress(self, mishaps: MishapsBody, conversation: AgentConversation | None) -> Iterator[None]:
         """Report the agent's progress during the block. What other steps print is not progress."""
         with self._one_at_a_time:
             self._untold_mishaps, self._untold_text = mishaps, STARTED

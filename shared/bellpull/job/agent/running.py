@@ -10,7 +10,7 @@ from typing import IO
 
 from bellpull.brief.job_notes import whole_prompt
 from bellpull.job.agent.attachments import ATTACHMENTS_FOLDER
-from bellpull.job.agent.dialogue.conversation import Conversation
+from bellpull.job.agent.dialogue.conversation import AgentConversation
 from bellpull.job.agent.dialogue.protocols import DIALOGUES
 from bellpull.job.agent.heartbeat import Heartbeat
 from bellpull.job.agent.shell import AgentShell, encoded_variables
@@ -81,7 +81,7 @@ class AgentProcess:
         if (protocol := self._settings.get("protocol", "")) in DIALOGUES:
             variables[b"BELLPULL_PROTOCOL"] = protocol.encode()
             text, checkout = prompt.read_bytes().decode(), self._folder / "checkout"
-            conversation = Conversation(DIALOGUES[protocol], text, output.findings, checkout, self._stop)
+            conversation = AgentConversation(DIALOGUES[protocol], text, output.findings, checkout, self._stop)
         with prompt.open("rb") as stdin, self._heartbeat.with_progress(mishaps, conversation):
             status = self._run_with_model(conversation or stdin, variables)
         self._judge(status)
@@ -104,7 +104,7 @@ class AgentProcess:
         if "error" in output.findings.texts:
             raise StepFailed("The agent reported an error.")
 
-    def _run_with_model(self, stdin: IO[bytes] | Conversation, variables: Mapping[bytes, bytes]) -> int:
+    def _run_with_model(self, stdin: IO[bytes] | AgentConversation, variables: Mapping[bytes, bytes]) -> int:
         shell, settings = self._shell, self._settings
         is_relayed = bool(settings.get("isolate") or settings.get("model_headers"))
         with model_access(shell.variables, is_relayed, self._gateway, self._stop) as access:

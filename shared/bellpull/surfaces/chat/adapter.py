@@ -7,7 +7,7 @@ from bellpull.store.chats import Text
 from bellpull.surfaces import policy, wording
 from bellpull.surfaces.chat import linking, people, retrying
 from bellpull.surfaces.chat.commands import Commands
-from bellpull.surfaces.chat.goal import ChatConversation, text_of
+from bellpull.surfaces.chat.goal import Conversation, text_of
 from bellpull.surfaces.chat.port import WHOLE_CHAT, ChatContext, ChatRequest, Content, Port
 from bellpull.surfaces.chat.resolution import resolve
 from bellpull.surfaces.chat.status import CANNOT_INVITE, failure, status
@@ -76,7 +76,7 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
         policy.check_request_length(text)
         if request.first_place and self.has_changed(request.first_place, text):
             raise FlowError(Reason.UNAUTHORIZED, wording=CHANGED)
-        conversation, asked = ChatConversation(self, request, text), self.readable(text)
+        conversation, asked = Conversation(self, request, text), self.readable(text)
         user, account, subject = resolve(self, request, asked, conversation.opening)
         bundle = subject.bundle(
             user,

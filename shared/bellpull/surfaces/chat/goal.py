@@ -17,7 +17,7 @@ def text_of(chat: Port, request: ChatRequest) -> str | None:
     return stored.text if stored else None
 
 
-class ChatConversation:
+class Conversation:
     """A request and its thread, which is read once, and only when something needs it."""
 
     def __init__(self, chat: Port, request: ChatRequest, text: str) -> None:

@@ -24,7 +24,7 @@ LIMIT_WARNING = (
 )
 
 
-class Conversation(Speaker):
+class AgentConversation(Speaker):
     """Writes what a dialogue sends without ever blocking, and gives it steering messages and warnings.
 
     The heartbeat's thread uses `can_steer`, `offer` and `passed_on`.
