@@ -85,9 +85,10 @@ def test_its_agent_is_shown_nothing_of_the_issue_and_runs_only_if_asked_for(worl
 
 
 def test_only_a_check_replaces_the_agent_and_then_its_output_is_plain():
-    agent = {"command": "ask-the-model", "output": "claude"}
+    agent = {"command": "ask-the-model", "output": "claude", "protocol": "claude-code"}
     assert agent_for(None, agent) == agent
-    assert agent_for(SimpleNamespace(with_model=False), agent)["output"] is None
+    replaced = agent_for(SimpleNamespace(with_model=False), agent)
+    assert (replaced["output"], replaced["protocol"]) == (None, "")
 
 
 def test_a_project_with_the_workspaces_name_in_a_subgroup_is_not_the_workspace(world, check):
