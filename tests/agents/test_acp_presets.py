@@ -1,4 +1,4 @@
-"""The real agents that speak the Agent Client Protocol, isolated in the job script, with a scripted model."""
+"""Real agents, isolated in the job script, with a scripted model: mostly those that speak ACP."""
 
 import json
 import os
@@ -13,12 +13,14 @@ from bellpull.catalog.config import Agent
 from bellpull.catalog.presets import PRESETS
 from bellpull.sandbox.waiting import wait_for
 from tests.world.agents import model as scripted
+from tests.world.agents.presets import MODELS
 from tests.world.jobs.rig import Rig, commit
 from tests.world.paths import ROOT
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("agents")]
 
 each_preset = pytest.mark.parametrize("name", [name for name in PRESETS if PRESETS[name].protocol == "acp"])
+AGENT_FOLDERS = [str(ROOT / folder / "bin") for folder in (".venv-agents", ".venv-agents-npm")]
 SKILL = "---\nname: pricing\ndescription: How prices are rounded.\n---\nRound up."
 GEMINI_TOOLS = """list_directory read_file grep_search replace write_file write_todos
 run_shell_command list_background_processes read_background_output"""
@@ -61,7 +63,7 @@ def start(rig, model, monkeypatch):
         rig.environment |= {
             **model.environment,
             variable or PRESETS[name].key_variables[0]: key,
-            "PATH": f"{ROOT / '.venv-agents-npm/bin'}{os.pathsep}{os.environ['PATH']}",
+            "PATH": os.pathsep.join([*AGENT_FOLDERS, os.environ["PATH"]]),
         }
         rig.start(rig.brief["agent"]["command"], quick=True)
 
@@ -135,9 +137,10 @@ def test_the_thread_is_told_why_opencode_was_not_started(rig, model, start):
     assert "could load plugins or references from opencode.json" in rig.result["cause"]
 
 
-@each_preset
+@pytest.mark.parametrize("name", PRESETS)
 def test_it_shows_progress_and_a_stop_ends_its_command(rig, start, notice, name):
-    start(name, f"echo $$ > {notice}; exec sleep 600")
+    variable = PRESETS[name].key_variables[-1] if name in MODELS else None
+    start(name, f"echo $$ > {notice}; exec sleep 600", variable, model=MODELS.get(name))
 
     def is_running():
         state = subprocess.run(["ps", "-o", "stat=", "-p", running], capture_output=True, text=True).stdout
@@ -145,6 +148,7 @@ def test_it_shows_progress_and_a_stop_ends_its_command(rig, start, notice, name)
 
     running = wait_for("the command", lambda: notice.read_text().strip(), seconds=40)
     wait_for("progress", lambda: scripted.PLAN in [body["text"] for body in rig.bodies("checkpoints")])
+    wait_for("the record", lambda: any(body.get("commands") for body in rig.bodies("checkpoints")))
     assert is_running()
     rig.process.terminate()
     rig.wait()

@@ -55,10 +55,10 @@ def run(tmp_path, monkeypatch):
         monkeypatch.setattr(scripted, "EDIT", command)
         folders = [str(ROOT / folder / "bin") for folder in (".venv-agents", ".venv-agents-npm")]
         with scripted.ScriptedModel() as model:
-            agent = Agent(preset=name, model=MODELS[name], install="", environment=model.environment)
+            agent = Agent(preset=name, model=MODELS.get(name), install="", environment=model.environment)
             rig.brief["agent"] = job_settings(agent)
             rig.environment |= {
-                PRESETS[name].key_variables[-1]: key,
+                PRESETS[name].key_variables[-1 if name in MODELS else 0]: key,
                 "PATH": os.pathsep.join([*folders, os.environ["PATH"]]),
                 "MSWEA_MODEL_RETRY_STOP_AFTER_ATTEMPT": "1",
             }
@@ -70,7 +70,7 @@ def run(tmp_path, monkeypatch):
     rig.close()
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", PRESETS)
 def test_it_is_given_the_default_branchs_guidance_and_its_failing_command_is_recorded(run, name):
     run.rig.brief["goal"] += "\n\n> Use $review, $sign, $audit and /check."
     requests, result = run(name, "ls docs && echo 'no such test' && exit 3")
@@ -79,7 +79,8 @@ def test_it_is_given_the_default_branchs_guidance_and_its_failing_command_is_rec
     assert [first.count(text) for text in given] == [1, 1, 1, 1]
     assert ("Runs our tests" in first) == (name == "claude-code")
     assert THEIRS not in json.dumps(requests)
-    assert result["commands"]["first"] == [{"command": scripted.EDIT, "exit_status": 3}]
+    status = None if name == "gemini-cli" else 3  # Gemini CLI does not say.
+    assert result["commands"]["first"] == [{"command": scripted.EDIT, "exit_status": status}]
     assert (result["status"], result["cause"]) == ("succeeded", "")
 
 
