@@ -211,6 +211,20 @@ def test_each_retry_is_asked_for_the_correction_too(world):
         assert "add a flag" in request and "call it --dry-run" in request and "never taken" not in request
 
 
+@pytest.mark.parametrize("is_deleted", [True, False])
+def test_another_persons_retry_gets_the_correction_only_as_the_thread_shows_it(world, is_deleted):
+    thread, job = at_work(world)
+    say(world, thread)
+    end(world, job, status="failed", passed_on=list(job.steer()))
+    if is_deleted:
+        (note,) = [each for each in thread.notes() if "--dry-run" in each["body"]]
+        world.api("developer").http_delete(f"{SHOP}/issues/1/notes/{note['id']}")
+    say(world, thread, f"{BOT} retry", "owner")
+    request, _, quoted = world.answer().brief["goal"].partition("Everything below is quoted")
+    assert "add a flag" in request and "--dry-run" not in request
+    assert ("--dry-run" in quoted) != is_deleted
+
+
 def test_a_retry_takes_no_message(world):
     thread = world.ask()
     world.answer(status="failed")

@@ -9,7 +9,7 @@ from bellpull.domain import Resource, User
 from bellpull.run_api.steering import FRESH_SECONDS, exchange
 from bellpull.store.launch import KeptFile, Launch
 from bellpull.store.records import Outcome, Run
-from bellpull.trigger.steering import MAX_MESSAGES, MAX_WORDS_BYTES, offer
+from bellpull.trigger.steering import MAX_MESSAGES, MAX_WORDS_BYTES, offer, taken_before
 
 PERSON, OTHER = User(id=1, username="developer"), User(id=2, username="contractor")
 PROJECT, ACCOUNT = SimpleNamespace(id=5, visibility="private"), SimpleNamespace(id=9)
@@ -179,3 +179,10 @@ def test_no_row_is_read_that_is_not_needed():
     assert line.report() == ["second"]
     line.services.store = None
     assert line.report(can_steer=False) == []
+
+
+def test_a_retry_repeats_only_the_words_of_whoever_asks_for_it():
+    line = Line()
+    assert line.ask() and line.report(*line.report()) == []
+    repeated = [taken_before(line.services, line.runs["first"], user.id) for user in (PERSON, OTHER)]
+    assert repeated == [["@bot and a test"], []]

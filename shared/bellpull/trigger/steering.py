@@ -48,14 +48,18 @@ def offer(attempt: Attempt, bundle: TriggerBundle, line: list[str]) -> None:
         attempt.lease.record(f"offered to run {first.id}", offered_to=first.id)
 
 
-def taken_before(services: Services, retried: Run) -> list[str]:
-    """Return the words that were passed on to a failed run, or to the first try that it repeats."""
+def taken_before(services: Services, retried: Run, user_id: int) -> list[str]:
+    """Return this person's words that were passed on to a failed run, or to the first try that it repeats.
+
+    Another person's may have been edited or deleted since, and would run unseen with this one's rights.
+    """
     store = services.store
     for _ in range(_MAX_RETRIES):
         if retried.retry_of and (earlier := store.runs.get(retried.retry_of)):
             retried = earlier
     messages = (store.further_messages.get(retried.id) or FurtherMessages()).messages
-    return [each.words for each in messages if (run := store.runs.get(each.run_id)) and run.passed_on]
+    own = [each for each in messages if each.terms.user_id == user_id]
+    return [each.words for each in own if (run := store.runs.get(each.run_id)) and run.passed_on]
 
 
 def _is_only_words(bundle: TriggerBundle) -> bool:

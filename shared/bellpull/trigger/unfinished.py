@@ -46,7 +46,8 @@ def added_to(services: Services, run: Run, bundle: TriggerBundle, config: PlaceC
     """Return the bundle with the failure that the run retries, and with the patch that it may have."""
     retried = services.store.runs.get(run.retry_of) if run.retry_of else None
     if retried and isinstance(error := result_of(services.store, retried), FlowError):
-        goal = earlier_tries.with_corrections(bundle.goal, steering.taken_before(services, retried))
+        corrections = steering.taken_before(services, retried, bundle.current_user.id)
+        goal = earlier_tries.with_corrections(bundle.goal, corrections)
         goal = earlier_tries.with_failure(goal, bundle.current_user.username, error)
         bundle = bundle.model_copy(update={"goal": goal})
     earlier = _left_a_patch(services, run, bundle)
