@@ -45,7 +45,9 @@ def job_settings(agent: Agent) -> AgentSettings:
     if agent.preset is None:
         return settings
     preset = PRESETS[agent.preset]
-    if preset.protocol and not agent.command:
+    # A team's own `install` may bring an older version. Only an ACP preset has no plainer mode.
+    may_differ = agent.install and preset.protocol != "acp"
+    if preset.protocol and not (agent.command or may_differ):
         settings["protocol"] = preset.protocol
     return {
         **settings,
