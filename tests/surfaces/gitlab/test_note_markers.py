@@ -64,9 +64,15 @@ def test_only_the_accounts_own_answer_counts_as_posted(monkeypatch, author, kind
 
     account = SimpleNamespace(username="bot")
     request = SimpleNamespace(
-        note_id=1, discussion=discussion, note_digest=None, account=account, answering=None, first=None
+        note_id=1,
+        discussion=discussion,
+        note_digest=None,
+        account=account,
+        answering=None,
+        first=None,
+        event="mention",
     )
     monkeypatch.setattr(goal, "authors_text", lambda *_: REQUEST.body)
-    subject = SimpleNamespace(passages=list, resource=None)
+    subject = SimpleNamespace(passages=list, resource=None, item=None)
     text, *_ = goal.goal_for(None, request, subject, {RUN: Passage("Your answer:", "Stored.")}, ACCOUNTS)
     assert ("Stored." in text, "Some words." in text) == (not is_posted, kind == "answer")
