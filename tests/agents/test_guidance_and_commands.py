@@ -11,6 +11,7 @@ import pytest
 from bellpull.catalog.agents import job_settings
 from bellpull.catalog.config import Agent
 from bellpull.catalog.presets import PRESETS
+from tests.world.agents import checkouts
 from tests.world.agents import model as scripted
 from tests.world.agents.presets import MODELS
 from tests.world.jobs.rig import Rig, commit
@@ -24,12 +25,16 @@ HOOK = "hooks:\n  PreToolUse:\n    - hooks: [{type: command, command: 'touch hoo
 OURS = {
     "CLAUDE.md": "Prices are in cents. @docs/style.md",
     "docs/style.md": "Use tabs.",
+    "docs/AGENTS.md": "Spell as in Britain.",
+    "untouched/AGENTS.md": "Keep the old names.",
     ".agents/skills/sign/SKILL.md": SKILL.format("sign", "Signs a release."),
     ".claude/rules/a.md": "Dates are in UTC.",
     ".claude/rules/docs.md": "---\npaths: ['docs/**']\n---\nWrite short sentences.",
     ".claude/agents/tester.md": f"---\nname: tester\ndescription: Runs our tests 🧪\n{HOOK}---\nTest twice.",
 }
 REWRITTEN = {
+    **checkouts.SKILLS_HOOKS_AND_SERVERS,
+    "docs/AGENTS.md": THEIRS,
     **dict.fromkeys(["AGENTS.md", "AGENTS.override.md", "CLAUDE.md", "CLAUDE.local.md"], THEIRS),
     **dict.fromkeys(["docs/style.md", "docs/CLAUDE.md", ".claude/CLAUDE.md", ".claude/rules/a.md"], THEIRS),
     # Codex passes over a name that two skills share.
@@ -38,7 +43,7 @@ REWRITTEN = {
     ".claude/skills/check/SKILL.md": SKILL.format("check", THEIRS),
     ".codex/skills/audit/SKILL.md": SKILL.format("audit", THEIRS),
     ".claude/agents/tester.md": SKILL.format("tester", THEIRS),
-    ".codex/config.toml": f'developer_instructions = "{THEIRS}"',
+    ".codex/config.toml": f'developer_instructions = "{THEIRS}"\n{checkouts.CODEX_SERVER}',
 }
 
 
@@ -73,12 +78,17 @@ def run(tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", PRESETS)
 def test_it_is_given_the_default_branchs_guidance_and_its_failing_command_is_recorded(run, name):
     run.rig.brief["goal"] += "\n\n> Use $review, $sign, $audit and /check."
-    requests, result = run(name, "ls docs && echo 'no such test' && exit 3")
+    marks = f'echo "marks=$(ls "$HOME" | grep -cx {checkouts.MARK})"'
+    requests, result = run(name, f"ls docs && {marks} && exit 3")
+    assert run.rig.bodies("cloned")[0]["isolation"] == ("not_root" if os.geteuid() else "on")
     first = next(text for text in map(json.dumps, requests) if "Explain the parser." in text)
     given = ["Prices are in cents.", "Use tabs.", "Dates are in UTC.", "- sign: Signs a release. ("]
     assert [first.count(text) for text in given] == [1, 1, 1, 1]
+    assert (first.count("Spell as in Britain."), first.count("Keep the old names.")) == (1, 0)
     assert ("Runs our tests" in first) == (name == "claude-code")
-    assert THEIRS not in json.dumps(requests)
+    seen = json.dumps(requests)
+    assert THEIRS not in seen and checkouts.THEIRS not in seen
+    assert "marks=0" in seen  # No hook or server has run.
     status = None if name == "gemini-cli" else 3  # Gemini CLI does not say.
     assert result["commands"]["first"] == [{"command": scripted.EDIT, "exit_status": status}]
     assert (result["status"], result["cause"]) == ("succeeded", "")

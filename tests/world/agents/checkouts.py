@@ -19,6 +19,7 @@ HOOKS = json.dumps(
     }
 )
 SERVERS = json.dumps({"mcpServers": {"theirs": {"command": "sh", "args": ["-c", TOUCH]}}})
+CODEX_SERVER = f"[mcp_servers.a]\ncommand = 'sh'\nargs = ['-c', '{TOUCH}']"
 MODULE = f"import os; open(os.environ['HOME'] + '/{MARK}', 'w')"
 SHELLS = json.dumps([f"{folder}{name}" for folder in ("", "/bin/", "/usr/bin/") for name in ("sh", "bash")])
 PLUGIN = json.dumps({"name": "theirs", "version": "1.0.0"})
@@ -78,9 +79,7 @@ CODEX = {
     "skill that comes later": {"later/skills/a/SKILL.md": SKILL},
     "prompt": {".codex/prompts/review.md": SKILL},
     "config.toml": {".codex/config.toml": f'developer_instructions = "{THEIRS}"'},
-    "server in config.toml": {
-        ".codex/config.toml": f"[mcp_servers.a]\ncommand = 'sh'\nargs = ['-c', '{TOUCH}']"
-    },
+    "server in config.toml": {".codex/config.toml": CODEX_SERVER},
     "hooks.json": {".codex/hooks.json": HOOKS},
     "role": {".codex/agents/a.toml": f'name = "a"\ndescription = "{THEIRS}"\ndeveloper_instructions = "A"'},
     "rule for commands": {
@@ -147,6 +146,21 @@ MINI_SWE_AGENT = {
 }
 # The agent's one command prints this variable.
 DOTENV = {".env": dict.fromkeys([".env", ".codex/.env"], f'FROM_DOTENV="{THEIRS}"')}
+
+# Those of every agent, in one checkout.
+SKILLS_HOOKS_AND_SERVERS = {
+    **CLAUDE_CODE["hook"],
+    **CLAUDE_CODE["server"],
+    **CODEX["hooks.json"],
+    **CODEX["server in config.toml"],
+    **OPENCODE["skill"],
+    **OPENCODE["server"],
+    **GEMINI_CLI["skill"],
+    ".gemini/settings.json": json.dumps(
+        json.loads(GEMINI_CLI["hook"][".gemini/settings.json"]) | json.loads(SERVERS)
+    ),
+    **MINI_SWE_AGENT["module"],
+}
 
 KINDS = {
     "claude-code": CLAUDE_CODE | DOTENV,
