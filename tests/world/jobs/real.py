@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import tempfile
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 from bellpull.runners.job_script import job_script
@@ -16,6 +17,9 @@ class _Relay(BaseHTTPRequestHandler):
     def do_POST(self):
         body = self.rfile.read(int(self.headers["Content-Length"]))
         assert len(body) < LAMBDA_BYTES
+        if self.server.is_lost(self.path.rpartition("/")[2], json.loads(body)):
+            self._reply(503, {"message": "Service Unavailable"})
+            return
         status, answer = self.server.world.http("POST", self.path, body, dict(self.headers))
         self.server.bodies[self.path.rpartition("/")[2]] = json.loads(body)
         if self.path.endswith("/claim") and status == 200 and self.server.command:
@@ -44,6 +48,7 @@ class RunApi(HTTPServer):
     def __init__(self, world, command=None):
         super().__init__(("127.0.0.1", 0), _Relay)
         self.world, self.command, self.bodies = world, command, {}
+        self.is_lost = lambda call, body: False  # Such a call does not reach the gateway.
         self.url = f"http://127.0.0.1:{self.server_port}"
 
     def serve_until(self, condition):
@@ -52,12 +57,12 @@ class RunApi(HTTPServer):
             self.handle_request()
 
 
-def run_real_job(world, command, folder, exits=0, variables=None, quick=False):
-    """Runs the one pending job with `command` as its agent. Returns the last body of each of its calls.
+@contextmanager
+def real_job(world, job, command, folder, variables=None, quick=False, log=None):
+    """Starts the job's script, and gives its run API and its process.
 
-    If `quick`, the job's pauses only move its clock on.
+    If `quick`, its heartbeats are frequent and its pauses only move its clock on.
     """
-    job = world.job()
     (folder / "bellpull_job.py").write_text(job_script())
     job.take()
     with RunApi(world, command) as server:
@@ -71,17 +76,28 @@ def run_real_job(world, command, folder, exits=0, variables=None, quick=False):
             **(variables or {}),
         }
         script = [PYTHON, "-I", "-S", *(["-c", QUICK_START] if quick else ["bellpull_job.py"])]
-        with (
-            tempfile.TemporaryFile() as log,
-            subprocess.Popen(script, cwd=folder, env=environment, stdout=log) as process,
-        ):
+        with subprocess.Popen(script, cwd=folder, env=environment, stdout=log) as process:
             try:
-                server.serve_until(lambda: process.poll() is not None)
+                yield server, process
             finally:
-                process.kill()  # After a test's timeout it would wait for its gateway for most of an hour.
-            log.seek(0)
-            if exits and "finish" not in server.bodies:
-                world.gitlab.set_job_log(job.pipeline_id, log.read().decode(errors="replace"))
+                # After a test's failure it would wait for its gateway for most of an hour.
+                process.terminate()  # So it ends its agent too.
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(5)
+                process.kill()
+
+
+def run_real_job(world, command, folder, exits=0, variables=None, quick=False):
+    """Runs the one pending job with `command` as its agent. Returns the last body of each of its calls."""
+    job = world.job()
+    with (
+        tempfile.TemporaryFile() as log,
+        real_job(world, job, command, folder, variables, quick, log) as (server, process),
+    ):
+        server.serve_until(lambda: process.poll() is not None)
+        log.seek(0)
+        if exits and "finish" not in server.bodies:
+            world.gitlab.set_job_log(job.pipeline_id, log.read().decode(errors="replace"))
     assert process.returncode == exits, server.bodies.get("finish")
     job.exit("failed" if exits else "success")
     world.pump()
