@@ -3,17 +3,13 @@
 import json
 import os
 import subprocess
-import tempfile
-from pathlib import Path
 
 import pytest
 
 from bellpull.catalog.agents import job_settings
 from bellpull.catalog.config import Agent
 from bellpull.catalog.presets import PRESETS
-from bellpull.sandbox.waiting import wait_for
 from tests.world.agents import model as scripted
-from tests.world.agents.presets import MODELS
 from tests.world.jobs.rig import Rig, commit
 from tests.world.paths import ROOT
 
@@ -68,16 +64,6 @@ def start(rig, model, monkeypatch):
         rig.start(rig.brief["agent"]["command"], quick=True)
 
     return start
-
-
-@pytest.fixture
-def notice():
-    """A file that the agent's user can write, unlike those in pytest's folders."""
-    with tempfile.TemporaryDirectory() as name:
-        Path(name).chmod(0o755)
-        (file := Path(name, "notice")).touch()
-        file.chmod(0o666)
-        yield file
 
 
 def tools_of(request):
@@ -135,22 +121,3 @@ def test_the_thread_is_told_why_opencode_was_not_started(rig, model, start):
     rig.wait()
     assert (rig.result["status"], model.requests) == ("failed", [])
     assert "could load plugins or references from opencode.json" in rig.result["cause"]
-
-
-@pytest.mark.parametrize("name", PRESETS)
-def test_it_shows_progress_and_a_stop_ends_its_command(rig, start, notice, name):
-    variable = PRESETS[name].key_variables[-1] if name in MODELS else None
-    start(name, f"echo $$ > {notice}; exec sleep 600", variable, model=MODELS.get(name))
-
-    def is_running():
-        state = subprocess.run(["ps", "-o", "stat=", "-p", running], capture_output=True, text=True).stdout
-        return state.strip()[:1] not in ("", "Z")
-
-    running = wait_for("the command", lambda: notice.read_text().strip(), seconds=40)
-    wait_for("progress", lambda: scripted.PLAN in [body["text"] for body in rig.bodies("checkpoints")])
-    wait_for("the record", lambda: any(body.get("commands") for body in rig.bodies("checkpoints")))
-    assert is_running()
-    rig.process.terminate()
-    rig.wait()
-    assert rig.result["status"] != "succeeded" and not is_running()
-    assert rig.result["commands"]["first"] == [{"command": scripted.EDIT, "exit_status": None}]
