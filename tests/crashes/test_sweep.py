@@ -11,7 +11,7 @@ from bellpull.run_api import claim
 from bellpull.store.run_row import RunRow
 from bellpull.surfaces.gitlab import thread as gitlab_thread
 from bellpull.surfaces.slack.adapter import SlackAdapter
-from tests.world.crashes.invariants import violations
+from tests.world.crashes.invariants import committed_texts, violations
 from tests.world.crashes.simulation import Simulation, Story
 from tests.world.crashes.sweep import KILLS, Sweep, answer_lost, fails, killed_after, repeated
 
@@ -28,7 +28,7 @@ STORIES = {
     "review": Story("gitlab_note", "gitlab_ci", reviews=True),
     "question": Story("gitlab_note", "gitlab_ci", requests=2, then="reply", changes=False),
     "retry": Story("gitlab_note", "gitlab_ci", requests=2, then="retry", changes=False),
-    "steering": Story("gitlab_note", "gitlab_ci", requests=2, steers=True, changes=False),
+    "steering": Story("gitlab_note", "gitlab_ci", requests=2, steers=True),
     "waits_for_task": Story("gitlab_threads", "gitlab_ci", requests=2, waits_for="task"),
     "waits_for_place": Story("gitlab_issues", "gitlab_ci", requests=2, waits_for="place", changes=False),
     "lost_events": Story("gitlab_note", "gitlab_ci", loses_events=True),
@@ -95,6 +95,7 @@ def test_in_the_story_of_steering_one_agent_does_both_requests(request):
     simulation.settle()
     assert violations(simulation) == []
     assert (len(simulation.world.agent_runs), len(simulation.person.endings())) == (1, 2)
+    assert [text.endswith("do task number 2") for text in committed_texts(simulation.world)] == [True]
 
 
 def finds(request, story, violation):

@@ -24,6 +24,19 @@ def _held(kind):
     return {run_id for row in _counters(kind) for run_id in row.get("runs", {}).get("SS", [])}
 
 
+def committed_texts(world):
+    """For each commit of an agent, on any branch, what the file of its run holds."""
+    shop, run_ids = world.api("owner").projects.get("acme/web/shop"), runs()
+    gitlab = world.gitlab._gitlab
+    commits = gitlab.repository(gitlab.state.project("acme/web/shop")).log("--all")
+    return [
+        shop.files.raw(f"{run_id}.txt", ref=commit.sha).decode()
+        for commit in commits
+        for run_id in run_ids
+        if run_id in commit.message
+    ]
+
+
 def _check_review(simulation, answer, expect):
     threads = "".join(note.body for note in diff_notes(simulation.world))
     places = [(threads.count(each["message"]), answer.count(each["message"])) for each in FINDINGS]
@@ -59,7 +72,7 @@ def violations(simulation, *, may_be_stopped=False, may_not_start=False):
     expect("acknowledgements", len(acknowledgements), accepted)
     expect("endings", len(endings), accepted)
     answered = reported = 0
-    taken = {each for ids in simulation.state.taken.values() for each in ids}
+    taken = {key: text for messages in simulation.state.taken.values() for key, text in messages.items()}
     expect("endings that say 'passed this on'", sum("passed this on" in text for text in endings), len(taken))
     endings = [text for text in endings if "passed this on" not in text]
     for run_id, run in every.items():
@@ -69,6 +82,8 @@ def violations(simulation, *, may_be_stopped=False, may_not_start=False):
         expect("acknowledgements of the run", sum(run_id in text for text in acknowledgements), 1)
         if run_id in taken:
             expect("agent runs of a request that was passed on", agent_runs[run_id], 0)
+            holding = [taken[run_id] in text for text in committed_texts(world)]
+            expect("whether each commit holds the message that was passed on", holding, [True])
             continue
         if may_not_start and not agent_runs[run_id]:
             expect("endings of the run that did not start", len(own), 1)

@@ -66,7 +66,7 @@ class State:
     first_run: str | None = None
     """The run whose job was the first to start."""
     taken: dict = field(default_factory=dict)
-    """The ids of the further messages that each run's agent has taken."""
+    """The further messages that each run's agent has taken, by their ids. It writes them into its file."""
     next_tick: float = 0
     back_at: dict = field(default_factory=dict)
     """When the outage of each service ends."""
@@ -361,20 +361,21 @@ class Simulation:
             return job.claim()
         if action == "cloned":
             return job.call(action, {"head_sha": job.head()})[0]
+        taken = self.state.taken.get(job.run_id, {})
         if action == "changes":
             if self.story.reviews and (status := self._hand_in_review(job)) != 200:
                 return status
-            return job.hand_in({f"{job.run_id}.txt": b"New.\n"})[0] if self.story.changes else 200
-        taken = self.state.taken.get(job.run_id, [])
+            content = "".join(["New.\n", *taken.values()]).encode()
+            return job.hand_in({f"{job.run_id}.txt": content})[0] if self.story.changes else 200
         if action == "checkpoints" and self.story.steers:
-            self.state.taken[job.run_id] = sorted({*taken, *job.steer(*taken)})
+            self.state.taken[job.run_id] = taken | job.steer(*taken)
             return 200  # The script goes on after a checkpoint that fails.
         if action == "checkpoints":
             return job.call(action, {"sequence": 1, "text": "Looking."})[0]
         status = self.result_of(job.run_id)
         result = {"status": status, "answer": f"The answer of {job.run_id}.", "cost_usd": COST}
         if taken:
-            result["passed_on"] = taken
+            result["passed_on"] = list(taken)
         if self.story.then == "reply" and job.run_id == self.state.first_run:
             result["question"] = "Which of the two?"
         if self.story.actions:
