@@ -62,6 +62,8 @@ class AgentSettings(_RequiredAgentSettings, total=False):
     header_variables: list[str]
     withhold_variables: bool
     held_variables: list[str]
+    stored_keys: list[str]
+    """Patterns of the model secret's keys that it gets besides relayed and named ones. By default, all."""
 
 
 class EnvironmentSettings(TypedDict):

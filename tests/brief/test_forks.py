@@ -141,6 +141,37 @@ def test_the_image_and_the_builds_role_stay_and_a_headers_variable_stays_with_th
     assert (variables.without_model(), variables.with_model()) == ({"LANG": "C"}, {ROLE: "/role"})
 
 
+OTHERS_KEYS = ["GEMINI_API_KEY", "HF_TOKEN", "AWS_BEARER_TOKEN_BEDROCK"]
+
+
+@pytest.mark.parametrize("withhold", [False, True])
+@pytest.mark.parametrize(
+    ("settings", "more", "kept"),
+    [
+        ({"preset": "claude-code"}, [], []),
+        ({"preset": "codex"}, [], []),
+        ({"preset": "gemini-cli"}, [], ["GEMINI_API_KEY"]),
+        ({"preset": "codex", "model_variables": ["HF_TOKEN"]}, [], ["HF_TOKEN"]),
+        ({"preset": "claude-code"}, ["ANTHROPIC_FOUNDRY_API_KEY"], []),
+        ({"preset": "claude-code"}, ["CLAUDE_CODE_USE_BEDROCK"], ["AWS_BEARER_TOKEN_BEDROCK"]),
+        ({"preset": "mini-swe-agent"}, [], OTHERS_KEYS),
+        ({"preset": "codex", "command": "codex --profile own"}, [], OTHERS_KEYS),
+        ({"command": "true"}, [], OTHERS_KEYS),
+    ],
+)
+def test_of_the_model_secret_the_agent_keeps_no_key_of_a_provider_that_it_cannot_call(
+    monkeypatch, withhold, settings, more, kept
+):
+    always = ["ANTHROPIC_API_KEY", "OPENAI_API_KEY", "AWS_REGION", *more]
+    secret = {name: f"made-up-{name}" for name in [*always, *OTHERS_KEYS]}
+    monkeypatch.setattr("os.environ", {})
+    monkeypatch.setitem(os.environb, b"BELLPULL_MODEL_SECRETS", json.dumps(secret).encode())
+    agent = Agent(**settings)
+    usual = job_settings(agent) | {"withhold_variables": withhold, "environment": {}}
+    assert set(AgentVariables(usual | limited_agent(agent, withhold)).with_model()) == {*always, *kept}
+    assert AgentVariables(usual).with_model() == secret
+
+
 def test_a_passed_key_of_another_provider_keeps_its_address():
     names = ["HOSTED_VLLM_API_KEY", "HOSTED_VLLM_API_BASE"]
     limited = limited_agent(Agent(preset="mini-swe-agent", pass_variables=[*names, "NPM_TOKEN"]), True)

@@ -26,11 +26,12 @@ class ForkSettings(TypedDict):
     pass_variables: list[str]
     model_variables: list[str]
     held_variables: list[str]
+    stored_keys: list[str]
 
 
 def limited_agent(agent: Agent, withholds_variables: bool) -> ForkSettings:
     """Return the job's settings that leave the agent only the variables with which it reaches its model."""
-    kept = agent.model_variables
+    kept, guesses = agent.model_variables, []
     if kept is None:
         guesses = _model_patterns(agent)
         kept = [name for name in agent.pass_variables if _matches(name, [*guesses, _BUILD_ROLE])]
@@ -40,15 +41,19 @@ def limited_agent(agent: Agent, withholds_variables: bool) -> ForkSettings:
         "pass_variables": [],
         "model_variables": kept,
         "held_variables": [name for name in agent.pass_variables if name not in kept],
+        "stored_keys": ["*"] if agent.command or _calls_any_provider(agent) else guesses,
     }
+
+
+def _calls_any_provider(agent: Agent) -> bool:
+    return agent.preset is None or PRESETS[agent.preset].calls_any_provider
 
 
 def _model_patterns(agent: Agent) -> list[str]:
     """Guess the patterns of the model's variables, for an agent that does not list its `model_variables`."""
     settings = str([agent.model, agent.command, agent.environment, agent.pass_variables]).lower()
     of_clouds = [pattern for word, patterns in _CLOUDS.items() if word in settings for pattern in patterns]
-    calls_any_provider = agent.preset is None or PRESETS[agent.preset].calls_any_provider
-    return [*_MAKERS, *of_clouds, *(_OTHER_PROVIDERS if calls_any_provider else ())]
+    return [*_MAKERS, *of_clouds, *(_OTHER_PROVIDERS if _calls_any_provider(agent) else ())]
 
 
 def _matches(name: str, patterns: list[str]) -> bool:

@@ -30,6 +30,7 @@ PROXY_SETTING = re.compile(r"(https?|all|no)_proxy", re.I)
 LOGIN_IN_VALUE = re.compile(r"://[^/\s]*@|password", re.I)
 VERSION_SETTING = re.compile(r"\w+_VERSION=[a-z-]{0,8}\d+([._+-]\w{1,8}){0,4}")
 BUILD_ROLE = re.compile(r"AWS_CONTAINER_(CREDENTIALS|AUTHORIZATION)_\w+")
+CLOUD_CREDENTIAL = re.compile(r"(AWS|AZURE)_\w+|GOOGLE_APPLICATION_CREDENTIALS")
 HEADER_VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 
@@ -100,7 +101,8 @@ class AgentVariables:
             role = set(filter(BUILD_ROLE.fullmatch, more)) - self.passed
             more = {name: value for name, value in more.items() if name not in role}
         held = {*self._for_relay, *(self._settings.get("held_variables") or ())}
-        more = {name: value for name, value in {**more, **model_secrets()}.items() if name not in held}
+        stored = {name: value for name, value in model_secrets().items() if self._gets_stored(name)}
+        more = {name: value for name, value in {**more, **stored}.items() if name not in held}
         return without_keys(more, self.header_secrets)
 
     def withholds(self, names: Iterable[str]) -> bool:
@@ -120,6 +122,15 @@ class AgentVariables:
             or BUILD_ROLE.fullmatch(name)
             or is_image_setting(name, value)
         }
+
+    def _gets_stored(self, name: str) -> bool:
+        """Whether the agent gets this entry of the model secret, which all agents of a stack share."""
+        patterns = [*self._settings.get("stored_keys", ["*"]), *self._key_names, *self.passed]
+        if not is_named_like_secret(name) or any(fnmatchcase(name, pattern) for pattern in patterns):
+            return True
+        # The secret itself can choose a cloud, which the gateway cannot know.
+        calls_cloud = any(each.startswith("CLAUDE_CODE_USE_") for each in self.with_secrets)
+        return calls_cloud and bool(CLOUD_CREDENTIAL.fullmatch(name))
 
     def _is_for_model(self, name: str) -> bool:
         return any(fnmatchcase(name, pattern) for pattern in self._for_model)
