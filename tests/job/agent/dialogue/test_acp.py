@@ -5,6 +5,7 @@ import random
 import shlex
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -13,7 +14,9 @@ from bellpull.catalog.agents import job_settings
 from bellpull.catalog.config import Agent, Config
 from bellpull.cli.config.checks import errors
 from bellpull.job.agent.dialogue.acp import AcpDialogue
+from bellpull.job.agent.dialogue.conversation import AgentConversation
 from bellpull.job.output import KEPT_OUTPUT_BYTES, Findings
+from bellpull.job.stop import Stop
 from bellpull.job.text import json_bytes
 from tests.world.paths import ROOT
 
@@ -186,12 +189,32 @@ def test_a_steering_message_counts_only_once_it_is_injected():
         dialogue.steer(key, "Also this.")
         assert dialogue.taken == []
         dialogue.hear({"id": sent[-1]["id"], **reply})
+    assert dialogue.exit_seconds
     assert (dialogue.taken, dialogue.can_steer, sent[-1]["method"]) == (["c"], True, "_session/steering")
     assert sent[-1]["params"] == {
         "sessionId": "one",
         "prompt": [{"type": "text", "text": "Also this."}],
         "_meta": {"steering": {"idleBehavior": "promptRequired"}},
     }
+
+
+@pytest.mark.parametrize(("outcome", "taken"), [("injected", ["a"]), ("startedNewTurn", [])])
+def test_the_reply_to_a_steering_message_can_follow_the_end_of_the_turn(outcome, taken):
+    findings = Findings({})
+    conversation = AgentConversation(AcpDialogue, "Go.", findings, Path("/checkout"), Stop())
+    offer = {"protocolVersion": 1, "_meta": {"steering": {"supported": True}}}
+    findings.listener({"id": "initialize", "result": offer})
+    findings.listener({"id": "session/new", "result": {"sessionId": "one"}})
+    conversation.offer("a", "Also this.")
+    with tempfile.TemporaryFile() as pipe:
+        conversation.speak(pipe)
+        findings.listener({"id": "session/prompt", **DONE})
+        assert conversation.speak(pipe)
+        findings.listener({"id": "steer/a", "result": {"outcome": outcome}})
+        # An agent that did not take it into the turn is ended before it can start on it.
+        assert (conversation.passed_on(), conversation.speak(pipe)) == (taken, bool(taken))
+    findings.listener({"id": None, "error": {"message": "The input is closed."}})
+    assert "error" not in findings.texts
 
 
 def damaged(pick, value):

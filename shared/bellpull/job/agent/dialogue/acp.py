@@ -32,6 +32,8 @@ def acp_text(document: object, path: str) -> str:
 
 
 class AcpDialogue(Dialogue):
+    hears_until_exit = True  # The reply to a steering message can follow the end of the turn.
+
     def __init__(self, send: Callable[[dict[str, Any]], None], findings: Findings, checkout: Path) -> None:
         super().__init__(send, findings, checkout)
         self._prompt = self._session = self._message_id = ""
@@ -54,15 +56,19 @@ class AcpDialogue(Dialogue):
 
     def hear(self, message: dict[str, Any]) -> None:
         reply_to = acp_text(message, "id")
-        if "method" in message and "id" in message:
+        if reply_to in self._steering and "method" not in message:
+            key = self._steering.pop(reply_to)
+            if value_at(message, "result.outcome") == "injected":
+                self.taken.append(key)
+            elif self.is_over:
+                self.exit_seconds = 0  # It must not start on a message that will run by itself.
+        elif self.is_over:
+            return
+        elif "method" in message and "id" in message:
             self._answer_request(message)
         elif message.get("method") == "session/update":
             if value_at(message, "params.sessionId") == self._session:
                 self._follow(value_at(message, "params.update"))
-        elif reply_to in self._steering:
-            key = self._steering.pop(reply_to)
-            if value_at(message, "result.outcome") == "injected":
-                self.taken.append(key)
         elif message.get("error") and (reply_to == self._awaited or message.get("id", "") is None):
             parts = (acp_text(message, f"error.{path}") for path in ("message", "data", "data.details"))
             self._end(": ".join(filter(None, parts)) or "it reported an error")
