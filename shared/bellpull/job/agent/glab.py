@@ -5,16 +5,26 @@ from __future__ import annotations
 # A team may have given a real glab its own token, in any of several ways. So a real one always runs first.
 _GLAB_STUB = """\
 #!/bin/sh
-status=1 why="glab does not work here."
+status=1 why="glab does not work here." real= others= tried=$BELLPULL_GLAB_TRIED
 set -f
 IFS=:
 for folder in $PATH; do
-  if [ -f "$folder/glab" ] && [ -x "$folder/glab" ] && ! [ "$folder/glab" -ef "$0" ]; then
-    "$folder/glab" "$@" && exit
-    status=$? why="Bellpull gives glab no token."
-    break
-  fi
+  [ "$folder/glab" -ef "$0" ] && continue
+  others="$others:$folder"
+  # What looks like a real one can be a wrapper that leads back here.
+  case "$tried:" in *":$folder/glab:"*) continue ;; esac
+  if [ -z "$real" ] && [ -f "$folder/glab" ] && [ -x "$folder/glab" ]; then real="$folder/glab"; fi
 done
+has_token() {
+  [ -n "$GITLAB_TOKEN$GITLAB_ACCESS_TOKEN$OAUTH_TOKEN" ] || PATH="$PATH:/usr/bin:/bin" grep -qs \\
+    '^ *token:.*[[:alnum:]]' "${GLAB_CONFIG_DIR:-${XDG_CONFIG_HOME:-$HOME/.config}/glab-cli}/config.yml"
+}
+if [ -n "$real" ]; then
+  BELLPULL_GLAB_TRIED="$tried:$real" PATH="${others#:}" "$real" "$@" && exit
+  status=$? why="Bellpull gives glab no token."
+  has_token && exit "$status"
+fi
+[ -n "$tried" ] && exit "$status"
 case "$1 $2" in
   "mr view") how="Use: TOOL merge-request N, and TOOL threads --merge-request N" ;;
   "mr diff") how="Use: TOOL diff N" ;;
