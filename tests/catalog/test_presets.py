@@ -62,4 +62,5 @@ def test_a_teams_own_command_gets_its_prompt_as_plain_text():
     assert job_settings(Agent(preset="claude-code"))["protocol"] == "claude-code"
     assert "protocol" not in job_settings(Agent(preset="claude-code", command="claude --print"))
     assert "protocol" not in job_settings(Agent(preset="codex", install="npm install -g @openai/codex@0.50"))
+    assert "protocol" not in job_settings(Agent(preset="codex", install=""))
     assert job_settings(Agent(preset="opencode", install="npm install -g opencode-ai"))["protocol"] == "acp"

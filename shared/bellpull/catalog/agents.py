@@ -45,8 +45,9 @@ def job_settings(agent: Agent) -> AgentSettings:
     if agent.preset is None:
         return settings
     preset = PRESETS[agent.preset]
-    # A team's own `install` may bring an older version. Only an ACP preset has no plainer mode.
-    may_differ = agent.install and preset.protocol != "acp"
+    # A team's own `install`, or its image if that is empty, may bring an older version.
+    # Only an ACP preset has no plainer mode.
+    may_differ = agent.install is not None and preset.protocol != "acp"
     if preset.protocol and not (agent.command or may_differ):
         settings["protocol"] = preset.protocol
     return {
