@@ -9,11 +9,12 @@ import yaml
 
 from bellpull.brief.goal import NO_WORDS, compose
 from bellpull.brief.job_notes import MAX_LISTED_GUIDANCE_FILES
-from bellpull.job.clone import claude_files, skills
+from bellpull.job.clone import claude_files, default_branch, skills
 from bellpull.job.clone.checkout import Checkout
 from bellpull.job.clone.copies import write_copy
 from bellpull.job.clone.default_branch import UnreadableFile
 from bellpull.job.clone.guidance import MAX_GUIDANCE_CHARACTERS
+from bellpull.job.clone.mirror import CloningGit
 from bellpull.job.clone.nested_guidance import MAX_GIVEN_FOLDERS, nested_guidance_files
 from bellpull.job.output import Output
 from bellpull.job.redaction import Secrets
@@ -97,9 +98,10 @@ def test_its_files_keep_their_bytes_and_their_executable_bit(given, tmp_path):
         ({"skills/a/SKILL.md": "Steps."}, "`skills/a/SKILL.md` has no `description`"),
         ({"skills/a b/SKILL.md": skill("a b")}, "`skills/a b/SKILL.md` needs a `name`"),
         ({"skills/a/SKILL.md": b"\xff\0\xfe"}, "`skills/a/SKILL.md` is not text"),
-        ({"skills/a/skill.md": skill("a")}, "`skills/a/skill.md` is read only if it is renamed"),
-        ({"skills/a": "->../../outside"}, "`skills/a` leads out of the repository"),
-        ({"skills": "->/"}, "`skills` leads out of the repository"),
+        ({".claude/skills/a/skill.md": skill("a")}, "`.claude/skills/a/skill.md` is read only if it is"),
+        ({".claude/skills/a/SKILL.md.txt": skill("a")}, "`.claude/skills/a/SKILL.md.txt` is read only if"),
+        ({"skills/a": "->../../outside", "skills/b/SKILL.md": skill("sign")}, "`skills/a` leads out of the"),
+        ({".claude/skills": "->/"}, "`.claude/skills` leads out of the repository"),
         ({".agents/skills/sign/a": "->../../../../outside"}, "`.agents/skills/sign/a` leads out"),
         ({".agents/skills/sign/a": "->.."}, "`.agents/skills/sign/a` is a submodule or a link to a folder"),
         ({".claude/agents/a.md": "---\nname: a\n---"}, "`.claude/agents/a.md` needs a `name` and a"),
@@ -112,6 +114,38 @@ def test_what_is_broken_is_named_and_the_rest_is_used(given, tmp_path, files, pr
     found = given(SIGN | files)
     assert problem in found.problems and "- sign: " in found.text
     assert list(found.copies) == ["skills/sign/SKILL.md"]
+
+
+@pytest.mark.parametrize(
+    "files", [{"skills": "->/"}, {"skills/a": "->../gone"}, {"skills/alarm/skill.md": "Sets an alarm."}]
+)
+def test_a_top_level_folder_with_no_skill_is_taken_for_something_else(given, files):
+    found = given(SIGN | files)
+    assert not found.problems and list(found.copies) == ["skills/sign/SKILL.md"]
+
+
+def test_a_folder_that_is_no_skill_costs_no_command_and_meets_no_limit(given, monkeypatch):
+    commands, run = [], CloningGit.run
+    monkeypatch.setattr(
+        CloningGit, "run", lambda *words, **more: commands.append(words) or run(*words, **more)
+    )
+    monkeypatch.setattr(skills, "MAX_SKILLS", 1)
+    found = given({"skills/a/SKILL.md": skill("a")} | {f"skills/b{n}/a.py": str(n) for n in range(30)})
+    assert not found.problems and "- a: " in found.text and len(commands) < 15
+
+
+@pytest.mark.parametrize("over", [0, 1])
+@pytest.mark.parametrize(("name", "listed_bytes"), [("a/{}/AGENTS.md", 649), (".claude/rules/{}", 786)])
+def test_no_listing_is_read_beyond_the_limit(given, monkeypatch, name, listed_bytes, over):
+    monkeypatch.setattr(default_branch, "MAX_LISTING_BYTES", listed_bytes - over)
+    found = given({"AGENTS.md": "Be kind."} | {name.format(each * 200): "A" for each in "abc"})
+    assert "Be kind." in found.text and ("git could not read" in found.problems) == bool(over)
+
+
+def test_other_files_do_not_count_towards_the_limit_on_a_listing(given, monkeypatch):
+    monkeypatch.setattr(default_branch, "MAX_LISTING_BYTES", 500)
+    found = given(SIGN | {"web/AGENTS.md": "Use tabs."} | {f"src/{number}.py": "" for number in range(100)})
+    assert not found.problems and "- `web/AGENTS.md`" in found.text and "- sign: " in found.text
 
 
 @pytest.mark.parametrize("path", ["../a", "b/../../a", "/a", "."])

@@ -9,7 +9,7 @@ from bellpull.brief.job_notes import cut_history_note, large_files_note, nested_
 from bellpull.job.clone.claude_files import ClaudeFiles
 from bellpull.job.clone.conventions import describe_conventions
 from bellpull.job.clone.copies import GUIDANCE_FOLDER, SKILLS_FOLDER
-from bellpull.job.clone.default_branch import DefaultBranch
+from bellpull.job.clone.default_branch import MAX_LISTING_BYTES, DefaultBranch
 from bellpull.job.clone.guidance import Guidance
 from bellpull.job.clone.large_files import fetch_large_files
 from bellpull.job.clone.mirror import CloneFailed, CloningGit, Mirror
@@ -81,7 +81,8 @@ class Checkout:
             claude_files = ClaudeFiles(branch, folder / GUIDANCE_FOLDER)
             guidance.add_problems([*skills.problems, *claude_files.problems])
             guidance.add_files(claude_files.general_rules)
-            given, listed = nested_guidance_files(branch.paths(), self._changed_paths(brief, commit))
+            nested = branch.paths_named("AGENTS.md", "CLAUDE.md")
+            given, listed = nested_guidance_files(nested, self._changed_paths(brief, commit))
             guidance.add_files(given)
             more += nested_guidance_notes(bool(given), listed, commit)
             more += [*claude_files.paragraphs(), *skills.paragraphs()]
@@ -96,8 +97,9 @@ class Checkout:
             return []
         target = brief["clone"].get("target")
         compared = f"{f'refs/heads/{target}' if target else default_commit}...{self.head_sha}"
+        command = ("diff", "--name-only", "--no-renames", "-z", compared, "--")
         try:
-            names = self._git.run(self.mirror, "diff", "--name-only", "--no-renames", "-z", compared, "--")
+            names = self._git.run(self.mirror, *command, max_bytes=MAX_LISTING_BYTES)
         except CloneFailed:  # A cut history may hold no merge base. Every folder's guidance is then listed.
             return []
         return names.split("\0")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from bellpull.brief.job_notes import conventions_notes
+from bellpull.job.clone.default_branch import MAX_LISTING_BYTES
 from bellpull.job.clone.mirror import CloneFailed, CloningGit
 from bellpull.job_protocol import ClaimReply
 
@@ -29,6 +30,7 @@ def describe_conventions(git: CloningGit, mirror: Path, brief: ClaimReply) -> li
 
 
 def _default_template(git: CloningGit, mirror: Path) -> str:
-    paths = git.run(mirror, "ls-tree", "-z", "--name-only", "HEAD", "--", TEMPLATES_FOLDER).split("\0")
+    command = ("ls-tree", "-z", "--name-only", "HEAD", "--", TEMPLATES_FOLDER)
+    paths = git.run(mirror, *command, max_bytes=MAX_LISTING_BYTES).split("\0")
     path = next((path for path in paths if path.lower() == f"{TEMPLATES_FOLDER}default.md"), None)
     return git.run(mirror, "cat-file", "-p", f"HEAD:{path}") if path else ""

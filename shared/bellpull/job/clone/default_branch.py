@@ -10,6 +10,7 @@ from bellpull.decoding import text_of
 from bellpull.job.clone.mirror import CloningGit
 
 MAX_TEXT_FILE_BYTES = 1_000_000
+MAX_LISTING_BYTES = 10_000_000
 MAX_FOLLOWED_LINKS = 8
 FILES_PER_COMMAND = 500
 
@@ -110,9 +111,12 @@ class DefaultBranch:
         found = self.resolve(folder)
         return self._list("-rzl", found[1].sha) if found and found[1].is_folder else {}
 
-    def paths(self) -> list[str]:
-        """Return the path of every file. One command reads them all, and opens no file."""
-        return self._git.run(self._mirror, "ls-tree", "-rz", "--name-only", self.commit).split("\0")
+    def paths_named(self, *names: str) -> list[str]:
+        """Return the path of every file with one of these names, in any letter case. It opens no file."""
+        # `ls-tree` takes no patterns, so the branch is compared with an empty tree.
+        empty = self._git.run(self._mirror, "hash-object", "-t", "tree", "--stdin")
+        patterns = [f":(glob,icase)**/{name}" for name in names]
+        return self._entries("diff-tree", "-r", "-z", "--name-only", empty, self.commit, "--", *patterns)
 
     def contents(self, files: Iterable[ListedObject]) -> dict[str, bytes]:
         """Return the files' bytes by their hashes, with one command for many."""
@@ -159,9 +163,13 @@ class DefaultBranch:
             self._folders[tree] = self._list("-zl", tree)
         return self._folders[tree]
 
+    def _entries(self, *arguments: str) -> list[str]:
+        printed = self._git.run(self._mirror, *arguments, max_bytes=MAX_LISTING_BYTES)
+        return list(filter(None, printed.split("\0")))
+
     def _list(self, options: str, tree: str) -> dict[str, ListedObject]:
         entries = {}
-        for line in filter(None, self._git.run(self._mirror, "ls-tree", options, tree).split("\0")):
+        for line in self._entries("ls-tree", options, tree):
             facts, _, listed = line.partition("\t")
             mode, _, sha, size = facts.split()
             entries[listed] = ListedObject(mode, sha, int(size) if size.isdigit() else 0)

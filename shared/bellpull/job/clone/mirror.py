@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import shutil
 import subprocess
 from collections.abc import Mapping
@@ -49,8 +50,13 @@ class CloningGit:
     def trust(self, ca_bundle: str) -> None:
         self._certificates.write_text(ca_bundle, encoding="utf-8")
 
-    def run(self, folder: Path, *arguments: str, access: CloneAccess | None = None) -> str:
-        """Return what git prints. With `access`, it can log in to that address's host and to no other."""
+    def run(
+        self, folder: Path, *arguments: str, access: CloneAccess | None = None, max_bytes: float = math.inf
+    ) -> str:
+        """Return what git prints, or fail if that is more than `max_bytes`.
+
+        With `access`, it can log in to that address's host and to no other.
+        """
         if shutil.which("git") is None:
             raise StepFailed(
                 "The repository could not be cloned, because the job's image has no git.", code="no_git"
@@ -71,11 +77,15 @@ class CloningGit:
         words = ["git", *(word for setting in settings for word in ("-c", setting)), *arguments]
         command = [word.encode(errors="surrogateescape") for word in words]
         printed = bytearray()
+
+        def keep(chunk: bytes) -> None:
+            printed.extend(chunk)
+            if len(printed) > max_bytes:
+                raise CloneFailed
+
         self._output.start()
         keep_error = self._output.add_error
-        if supervise(
-            command, folder, environment, subprocess.DEVNULL, printed.extend, keep_error, self._stop
-        ):
+        if supervise(command, folder, environment, subprocess.DEVNULL, keep, keep_error, self._stop):
             raise CloneFailed
         return printed.decode(errors="surrogateescape").rstrip("\n")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -76,17 +77,33 @@ class Skills:
         """Return the real path of each folder that may be a skill, once, however many links lead to it."""
         sources = []
         for root in SKILL_ROOTS:
-            for path in (f"{root}/{name}" for name in self._names_in(root)):
-                try:
-                    found = self._branch.resolve(path)
-                except UnreadableFile as why:
-                    self.problems.append(f"{shown_path(path)} {why}")
-                    continue
-                if found and found[1].is_folder:
-                    sources.append(found[0])
-                elif found and found[1].is_submodule:
-                    self.problems.append(f"{shown_path(path)} is a submodule")
+            earlier_problems, folders = len(self.problems), self._folders_in(root)
+            # A top-level folder of that name is often meant for something else.
+            if root == "skills" and not any(f"{each}/SKILL.md" in self._skill_files for each in folders):
+                del self.problems[earlier_problems:]
+            elif folders:
+                with_file = {path.rpartition("/")[0] for path in self._skill_files}
+                sources += [each for each in folders if each in with_file]
         return list(dict.fromkeys(sources))
+
+    @cached_property
+    def _skill_files(self) -> set[str]:
+        """Every `SKILL.md` of the branch, misnamed ones too. One search spares a command for each folder."""
+        return set(self._branch.paths_named("SKILL.md", "SKILL.md.txt"))
+
+    def _folders_in(self, root: str) -> list[str]:
+        folders = []
+        for path in (f"{root}/{name}" for name in self._names_in(root)):
+            try:
+                found = self._branch.resolve(path)
+            except UnreadableFile as why:
+                self.problems.append(f"{shown_path(path)} {why}")
+                continue
+            if found and found[1].is_folder:
+                folders.append(found[0])
+            elif found and found[1].is_submodule:
+                self.problems.append(f"{shown_path(path)} is a submodule")
+        return folders
 
     def _names_in(self, root: str) -> list[str]:
         try:
