@@ -55,7 +55,7 @@ def rig(tmp_path):
 def start(rig, model, monkeypatch):
     def start(name, command, variable=None, key=scripted.KEY, **settings):
         monkeypatch.setattr(scripted, "EDIT", command)
-        rig.brief["agent"] = job_settings(Agent(preset=name, install="", **settings))
+        rig.brief["agent"] = job_settings(Agent(preset=name, **settings)) | {"install": ""}
         rig.environment |= {
             **model.environment,
             variable or PRESETS[name].key_variables[0]: key,

@@ -31,7 +31,7 @@ def run(tmp_path, name, folder, *, is_subscribed):
     rig = Rig(tmp_path, tmp_path)
     with Bedrock(is_subscribed=is_subscribed) as bedrock:
         endpoints = ("ANTHROPIC_BEDROCK_BASE_URL", "AWS_BEDROCK_RUNTIME_ENDPOINT", "AWS_ENDPOINT_URL")
-        settings = as_documented(name) | {"install": ""}
+        settings = as_documented(name)
         settings["environment"] |= {
             **dict.fromkeys((*endpoints, "HTTP_PROXY", "HTTPS_PROXY"), bedrock.url),
             "NO_PROXY": "127.0.0.1",
@@ -39,7 +39,7 @@ def run(tmp_path, name, folder, *, is_subscribed):
             "CLAUDE_CODE_MAX_RETRIES": "0",
             "MSWEA_MODEL_RETRY_STOP_AFTER_ATTEMPT": "1",
         }
-        rig.brief["agent"] = job_settings(Agent(**settings)) | {"withhold_variables": True}
+        rig.brief["agent"] = job_settings(Agent(**settings)) | {"install": "", "withhold_variables": True}
         rig.environment |= {
             "PATH": f"{ROOT / folder / 'bin'}:{os.environ['PATH']}",
             "AWS_CONTAINER_CREDENTIALS_FULL_URI": f"{bedrock.url}/role",

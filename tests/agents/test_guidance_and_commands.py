@@ -60,8 +60,8 @@ def run(tmp_path, monkeypatch):
         monkeypatch.setattr(scripted, "EDIT", command)
         folders = [str(ROOT / folder / "bin") for folder in (".venv-agents", ".venv-agents-npm")]
         with scripted.ScriptedModel() as model:
-            agent = Agent(preset=name, model=MODELS.get(name), install="", environment=model.environment)
-            rig.brief["agent"] = job_settings(agent)
+            agent = Agent(preset=name, model=MODELS.get(name), environment=model.environment)
+            rig.brief["agent"] = job_settings(agent) | {"install": ""}
             rig.environment |= {
                 PRESETS[name].key_variables[-1 if name in MODELS else 0]: key,
                 "PATH": os.pathsep.join([*folders, os.environ["PATH"]]),

@@ -35,8 +35,8 @@ def work(tmp_path, model):
     rig.brief["time_limit_seconds"] = 110
 
     def run(preset, **more):
-        agent = Agent(preset=preset, install="", model=MODELS[preset], environment=model.environment | more)
-        rig.brief["agent"] = job_settings(agent)
+        agent = Agent(preset=preset, model=MODELS[preset], environment=model.environment | more)
+        rig.brief["agent"] = job_settings(agent) | {"install": ""}
         rig.run(rig.brief["agent"]["command"])
         return rig.result | {"calls": [call for report in rig.bodies("usage") for call in report["calls"]]}
 

@@ -40,7 +40,7 @@ def is_running(process_id):
 @pytest.mark.parametrize("name", PRESETS)
 def test_it_shows_progress_and_a_persons_stop_ends_it_once(world, tmp_path, notice, monkeypatch, name):
     monkeypatch.setattr(scripted, "EDIT", f"echo $$ > {notice}; exec sleep 600")
-    agent = {"preset": name, "install": "", "model": MODELS.get(name)}
+    agent = {"preset": name, "model": MODELS.get(name)}
     world.apply(CONFIG.replace('{command: "true"}', json.dumps(agent)))
     thread, job, store = world.ask(), world.job(), world.services.store
     variables = {

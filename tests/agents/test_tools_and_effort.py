@@ -35,8 +35,8 @@ def first_request(tmp_path):
             # The scripted model has only the streamed form of Anthropic's replies, which LiteLLM does not ask for.
             key = "OPENAI_API_KEY" if preset == "mini-swe-agent" else PRESETS[preset].key_variables[0]
             rig.environment[key] = scripted.KEY
-            agent = Agent(preset=preset, install="", environment=model.environment, **settings)
-            rig.brief["agent"] = job_settings(agent)
+            agent = Agent(preset=preset, environment=model.environment, **settings)
+            rig.brief["agent"] = job_settings(agent) | {"install": ""}
             rig.run(rig.brief["agent"]["command"])
         assert (rig.result["status"], rig.result["answer"].strip()) == ("succeeded", scripted.ANSWER)
         return model.requests[0]
