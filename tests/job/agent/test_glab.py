@@ -101,3 +101,8 @@ def test_a_wrapper_that_leads_back_to_it_runs_once(glab, back):
 def test_a_real_glab_can_call_itself_as_an_alias_does(glab):
     done = glab("mine", real='if [ "$1" = mine ]; then glab mr list; else echo "$@"; fi')
     assert (done.returncode, done.stdout, done.stderr) == (0, "mr list\n", "")
+
+
+def test_a_teams_wrapper_can_call_the_tool(glab, tmp_path):
+    done = glab("mr diff", real=f"command -v {NAME}")
+    assert (done.returncode, done.stdout) == (0, f"{tmp_path / TOOL_FOLDER / NAME}\n")

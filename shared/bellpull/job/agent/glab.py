@@ -20,7 +20,8 @@ has_token() {
     '^ *token:.*[[:alnum:]]' "${GLAB_CONFIG_DIR:-${XDG_CONFIG_HOME:-$HOME/.config}/glab-cli}/config.yml"
 }
 if [ -n "$real" ]; then
-  BELLPULL_GLAB_TRIED="$tried:$real" PATH="${others#:}" "$real" "$@" && exit
+  # This folder goes last, so that an alias finds the real one, and a wrapper still finds TOOL.
+  BELLPULL_GLAB_TRIED="$tried:$real" PATH="${others#:}:${0%/*}" "$real" "$@" && exit
   status=$? why="Bellpull gives glab no token."
   has_token && exit "$status"
 fi
