@@ -31,9 +31,8 @@ class ForkSettings(TypedDict):
 
 def limited_agent(agent: Agent, withholds_variables: bool) -> ForkSettings:
     """Return the job's settings that leave the agent only the variables with which it reaches its model."""
-    kept, guesses = agent.model_variables, []
+    kept, guesses = agent.model_variables, _model_patterns(agent)
     if kept is None:
-        guesses = _model_patterns(agent)
         kept = [name for name in agent.pass_variables if _matches(name, [*guesses, _BUILD_ROLE])]
         kept += [] if withholds_variables else guesses
     return {
@@ -50,7 +49,7 @@ def _calls_any_provider(agent: Agent) -> bool:
 
 
 def _model_patterns(agent: Agent) -> list[str]:
-    """Guess the patterns of the model's variables, for an agent that does not list its `model_variables`."""
+    """Guess the patterns of the model's variables from the agent's settings."""
     settings = str([agent.model, agent.command, agent.environment, agent.pass_variables]).lower()
     of_clouds = [pattern for word, patterns in _CLOUDS.items() if word in settings for pattern in patterns]
     return [*_MAKERS, *of_clouds, *(_OTHER_PROVIDERS if _calls_any_provider(agent) else ())]

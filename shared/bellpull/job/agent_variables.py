@@ -30,7 +30,15 @@ PROXY_SETTING = re.compile(r"(https?|all|no)_proxy", re.I)
 LOGIN_IN_VALUE = re.compile(r"://[^/\s]*@|password", re.I)
 VERSION_SETTING = re.compile(r"\w+_VERSION=[a-z-]{0,8}\d+([._+-]\w{1,8}){0,4}")
 BUILD_ROLE = re.compile(r"AWS_CONTAINER_(CREDENTIALS|AUTHORIZATION)_\w+")
-CLOUD_CREDENTIAL = re.compile(r"(AWS|AZURE)_\w+|GOOGLE_APPLICATION_CREDENTIALS")
+# The variable that sends Claude Code to each cloud, and that cloud's credentials.
+CLOUD_CREDENTIALS = {
+    "CLAUDE_CODE_USE_BEDROCK": "AWS_*",
+    "CLAUDE_CODE_USE_MANTLE": "AWS_*",
+    "CLAUDE_CODE_USE_ANTHROPIC_AWS": "AWS_*",
+    "CLAUDE_CODE_USE_FOUNDRY": "AZURE_*",
+    "CLAUDE_CODE_USE_VERTEX": "GOOGLE_APPLICATION_CREDENTIALS",
+    "CLAUDE_CODE_USE_ANTHROPIC_GOOGLE_CLOUD": "GOOGLE_APPLICATION_CREDENTIALS",
+}
 HEADER_VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 
@@ -126,11 +134,13 @@ class AgentVariables:
     def _gets_stored(self, name: str) -> bool:
         """Whether the agent gets this entry of the model secret, which all agents of a stack share."""
         patterns = [*self._settings.get("stored_keys", ["*"]), *self._key_names, *self.passed]
-        if not is_named_like_secret(name) or any(fnmatchcase(name, pattern) for pattern in patterns):
-            return True
-        # The secret itself can choose a cloud, which the gateway cannot know.
-        calls_cloud = any(each.startswith("CLAUDE_CODE_USE_") for each in self.with_secrets)
-        return calls_cloud and bool(CLOUD_CREDENTIAL.fullmatch(name))
+        if "ANTHROPIC_API_KEY" in self.preset_keys:
+            # The secret itself can choose a cloud, which the gateway cannot know.
+            patterns += [pattern for switch, pattern in CLOUD_CREDENTIALS.items() if self._is_on(switch)]
+        return not is_named_like_secret(name) or any(fnmatchcase(name, pattern) for pattern in patterns)
+
+    def _is_on(self, switch: str) -> bool:
+        return self.with_secrets.get(switch, "").lower() not in ("", "0", "false")
 
     def _is_for_model(self, name: str) -> bool:
         return any(fnmatchcase(name, pattern) for pattern in self._for_model)
@@ -143,8 +153,5 @@ class AgentVariables:
         return name in self._key_names or name.endswith("_API_KEY") or bool(BUILD_ROLE.fullmatch(name))
 
     def _uses_bedrock(self) -> bool:
-        variables = self.with_secrets
-        is_chosen = variables.get("CLAUDE_CODE_USE_BEDROCK", "").lower() not in ("", "0", "false")
-        return (
-            is_chosen or "bedrock" in f"{variables.get('BELLPULL_MODEL')} {self._settings['command']}".lower()
-        )
+        named = f"{self.with_secrets.get('BELLPULL_MODEL')} {self._settings['command']}".lower()
+        return self._is_on("CLAUDE_CODE_USE_BEDROCK") or "bedrock" in named
