@@ -175,6 +175,25 @@ def test_of_the_model_secret_the_agent_keeps_no_key_of_a_provider_that_it_cannot
     assert AgentVariables(usual).with_model() == secret
 
 
+@pytest.mark.parametrize("value", ["1", "0", "False", ""])
+@pytest.mark.parametrize(
+    ("cloud", "key"),
+    [
+        *((cloud, "AWS_SECRET_ACCESS_KEY") for cloud in ("BEDROCK", "MANTLE", "ANTHROPIC_AWS")),
+        *((cloud, "GOOGLE_APPLICATION_CREDENTIALS") for cloud in ("VERTEX", "ANTHROPIC_GOOGLE_CLOUD")),
+        ("FOUNDRY", "AZURE_CLIENT_SECRET"),
+    ],
+)
+def test_claude_code_keeps_the_stored_key_of_the_cloud_that_is_switched_on(monkeypatch, cloud, key, value):
+    keys = {"AWS_SECRET_ACCESS_KEY", "GOOGLE_APPLICATION_CREDENTIALS", "AZURE_CLIENT_SECRET"}
+    secret = dict.fromkeys(keys, "made-up") | {f"CLAUDE_CODE_USE_{cloud}": value}
+    monkeypatch.setattr("os.environ", {})
+    monkeypatch.setitem(os.environb, b"BELLPULL_MODEL_SECRETS", json.dumps(secret).encode())
+    agent = Agent(preset="claude-code")
+    settings = job_settings(agent) | {"environment": {}} | limited_agent(agent, True)
+    assert keys & set(AgentVariables(settings).with_model()) == ({key} if value == "1" else set())
+
+
 def test_a_passed_key_of_another_provider_keeps_its_address():
     names = ["HOSTED_VLLM_API_KEY", "HOSTED_VLLM_API_BASE"]
     limited = limited_agent(Agent(preset="mini-swe-agent", pass_variables=[*names, "NPM_TOKEN"]), True)
