@@ -77,40 +77,40 @@ class Skills:
         """Return the real path of each folder that may be a skill, once, however many links lead to it."""
         sources = []
         for root in SKILL_ROOTS:
-            earlier_problems, folders = len(self.problems), self._folders_in(root)
+            folders, problems = self._folders_in(root)
             # A top-level folder of that name is often meant for something else.
             if root == "skills" and not any(f"{each}/SKILL.md" in self._skill_files for each in folders):
-                del self.problems[earlier_problems:]
-            elif folders:
-                with_file = {path.rpartition("/")[0] for path in self._skill_files}
-                sources += [each for each in folders if each in with_file]
-        return list(dict.fromkeys(sources))
+                continue
+            sources += folders
+            self.problems += problems
+        if not sources:
+            return []  # A project with no skills is spared the search.
+        with_file = {path.rpartition("/")[0] for path in self._skill_files}
+        return [each for each in dict.fromkeys(sources) if each in with_file]
 
     @cached_property
     def _skill_files(self) -> set[str]:
         """Every `SKILL.md` of the branch, misnamed ones too. One search spares a command for each folder."""
         return set(self._branch.paths_named("SKILL.md", "SKILL.md.txt"))
 
-    def _folders_in(self, root: str) -> list[str]:
-        folders = []
-        for path in (f"{root}/{name}" for name in self._names_in(root)):
+    def _folders_in(self, root: str) -> tuple[list[str], list[str]]:
+        """Return the real paths of the root's folders, and what is wrong with its other entries."""
+        try:
+            names = self._branch.names(root)
+        except UnreadableFile as why:
+            return [], [f"{shown_path(root)} {why}"]
+        folders, problems = [], []
+        for path in (f"{root}/{name}" for name in names):
             try:
                 found = self._branch.resolve(path)
             except UnreadableFile as why:
-                self.problems.append(f"{shown_path(path)} {why}")
+                problems.append(f"{shown_path(path)} {why}")
                 continue
             if found and found[1].is_folder:
                 folders.append(found[0])
             elif found and found[1].is_submodule:
-                self.problems.append(f"{shown_path(path)} is a submodule")
-        return folders
-
-    def _names_in(self, root: str) -> list[str]:
-        try:
-            return self._branch.names(root)
-        except UnreadableFile as why:
-            self.problems.append(f"{shown_path(root)} {why}")
-            return []
+                problems.append(f"{shown_path(path)} is a submodule")
+        return folders, problems
 
     def _add(self, source: str) -> None:
         found = self._branch.find(f"{source}/SKILL.md")
