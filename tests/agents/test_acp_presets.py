@@ -1,7 +1,6 @@
 """Real agents, isolated in the job script, with a scripted model: mostly those that speak ACP."""
 
 import json
-import os
 import subprocess
 
 import pytest
@@ -10,13 +9,12 @@ from bellpull.catalog.agents import job_settings
 from bellpull.catalog.config import Agent
 from bellpull.catalog.presets import PRESETS
 from tests.world.agents import model as scripted
+from tests.world.agents.presets import path_with_agents
 from tests.world.jobs.rig import Rig, commit
-from tests.world.paths import ROOT
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("agents")]
 
 each_preset = pytest.mark.parametrize("name", [name for name in PRESETS if PRESETS[name].protocol == "acp"])
-AGENT_FOLDERS = [str(ROOT / folder / "bin") for folder in (".venv-agents", ".venv-agents-npm")]
 SKILL = "---\nname: pricing\ndescription: How prices are rounded.\n---\nRound up."
 GEMINI_TOOLS = """list_directory read_file grep_search replace write_file write_todos
 run_shell_command list_background_processes read_background_output"""
@@ -59,7 +57,7 @@ def start(rig, model, monkeypatch):
         rig.environment |= {
             **model.environment,
             variable or PRESETS[name].key_variables[0]: key,
-            "PATH": os.pathsep.join([*AGENT_FOLDERS, os.environ["PATH"]]),
+            "PATH": path_with_agents(),
         }
         rig.start(rig.brief["agent"]["command"], quick=True)
 

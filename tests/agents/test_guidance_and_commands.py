@@ -13,9 +13,8 @@ from bellpull.catalog.config import Agent
 from bellpull.catalog.presets import PRESETS
 from tests.world.agents import checkouts
 from tests.world.agents import model as scripted
-from tests.world.agents.presets import MODELS
+from tests.world.agents.presets import MODELS, path_with_agents
 from tests.world.jobs.rig import Rig, commit
-from tests.world.paths import ROOT
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("agents")]
 
@@ -58,13 +57,12 @@ def run(tmp_path, monkeypatch):
 
     def run(name, command, key=scripted.KEY):
         monkeypatch.setattr(scripted, "EDIT", command)
-        folders = [str(ROOT / folder / "bin") for folder in (".venv-agents", ".venv-agents-npm")]
         with scripted.ScriptedModel() as model:
             agent = Agent(preset=name, model=MODELS.get(name), environment=model.environment)
             rig.brief["agent"] = job_settings(agent) | {"install": ""}
             rig.environment |= {
                 PRESETS[name].key_variables[-1 if name in MODELS else 0]: key,
-                "PATH": os.pathsep.join([*folders, os.environ["PATH"]]),
+                "PATH": path_with_agents(),
                 "MSWEA_MODEL_RETRY_STOP_AFTER_ATTEMPT": "1",
             }
             rig.run(rig.brief["agent"]["command"])

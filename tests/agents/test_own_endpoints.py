@@ -1,7 +1,6 @@
 """Each real agent against an endpoint that is not its maker's, and that needs no key."""
 
 import json
-import os
 import threading
 
 import pytest
@@ -10,8 +9,8 @@ from bellpull.catalog.agents import job_settings
 from bellpull.catalog.config import Agent
 from bellpull.run_api.causes import with_cause
 from tests.world.agents import model as scripted
+from tests.world.agents.presets import path_with_agents
 from tests.world.jobs.rig import Rig, make_repository
-from tests.world.paths import ROOT
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("agents")]
 
@@ -29,8 +28,7 @@ def work(tmp_path, model):
     """Runs a preset, and returns the job's result. Its run API has no money left for a second open call."""
     make_repository(tmp_path)
     rig = Rig(tmp_path, tmp_path)
-    folders = [str(ROOT / folder / "bin") for folder in (".venv-agents-npm", ".venv-agents")]
-    rig.environment["PATH"] = os.pathsep.join([*folders, os.environ["PATH"]])
+    rig.environment["PATH"] = path_with_agents()
     del rig.environment["TMPDIR"]  # As in most images, where the job then works below the agent's /tmp.
     rig.brief["time_limit_seconds"] = 110
 

@@ -10,15 +10,13 @@ import pytest
 
 from bellpull.catalog.presets import PRESETS
 from tests.world.agents import model as scripted
-from tests.world.agents.presets import MODELS
+from tests.world.agents.presets import MODELS, path_with_agents
 from tests.world.changes.publishing import BOT
 from tests.world.jobs.real import real_job
-from tests.world.paths import ROOT
 from tests.world.world import CONFIG
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("agents")]
 
-AGENT_FOLDERS = [str(ROOT / folder / "bin") for folder in (".venv-agents", ".venv-agents-npm")]
 CAN_BE_STEERED = ("claude-code", "codex")
 
 
@@ -45,7 +43,7 @@ def test_it_shows_progress_and_a_persons_stop_ends_it_once(world, tmp_path, noti
     thread, job, store = world.ask(), world.job(), world.services.store
     variables = {
         PRESETS[name].key_variables[-1 if name in MODELS else 0]: scripted.KEY,
-        "PATH": os.pathsep.join([*AGENT_FOLDERS, os.environ["PATH"]]),
+        "PATH": path_with_agents(),
     }
     with (
         scripted.ScriptedModel() as model,

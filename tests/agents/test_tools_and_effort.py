@@ -1,7 +1,6 @@
 """What the real agents ask of the model, by default and with `effort` and `allow_web`."""
 
 import json
-import os
 import re
 import subprocess
 
@@ -11,6 +10,7 @@ from bellpull.catalog.agents import job_settings
 from bellpull.catalog.config import Agent
 from bellpull.catalog.presets import PRESETS
 from tests.world.agents import model as scripted
+from tests.world.agents.presets import path_with_agents
 from tests.world.jobs.rig import Rig, make_repository
 from tests.world.manual import PAGES
 from tests.world.paths import ROOT
@@ -27,8 +27,7 @@ print(len(encoding.encode(sys.stdin.read())))"""
 def first_request(tmp_path):
     make_repository(tmp_path)
     rig = Rig(tmp_path, tmp_path)
-    folders = [str(ROOT / folder / "bin") for folder in (".venv-agents", ".venv-agents-npm")]
-    rig.environment["PATH"] = os.pathsep.join([*folders, os.environ["PATH"]])
+    rig.environment["PATH"] = path_with_agents()
 
     def run(preset, **settings):
         with scripted.ScriptedModel() as model:

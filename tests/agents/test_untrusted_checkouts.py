@@ -1,7 +1,6 @@
 """No preset takes instructions, hooks or servers from the checkout. One kind can mask another, so each is alone."""
 
 import json
-import os
 import subprocess
 import time
 
@@ -15,9 +14,8 @@ from bellpull.job.process import supervise
 from bellpull.job.stop import Stop
 from tests.world.agents import model as scripted
 from tests.world.agents.checkouts import KINDS, MARK, REFUSED_BY_OPENCODE, REQUEST, THEIRS
-from tests.world.agents.presets import MODELS
+from tests.world.agents.presets import MODELS, path_with_agents
 from tests.world.jobs.rig import commit
-from tests.world.paths import ROOT
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("agents")]
 
@@ -111,7 +109,6 @@ def is_taken(tmp_path, monkeypatch):
     monkeypatch.setitem(scripted.SCRIPTS, "/v1/messages", reading_first)
     monkeypatch.setitem(scripted.SCRIPTS, scripted.GEMINI, gemini_reading_first)
     checkout, home = tmp_path / "checkout", tmp_path / "home"
-    folders = [str(ROOT / folder / "bin") for folder in (".venv-agents", ".venv-agents-npm")]
 
     def is_taken(name, files, edits=None, dropped=(), talks=False):
         commit(checkout, {"docs/a.txt": "Read me."} | files)
@@ -128,7 +125,7 @@ def is_taken(tmp_path, monkeypatch):
                 "BELLPULL_MODEL": MODELS.get(name, ""),
                 "BELLPULL_AGENT_DIR": str(home / "agent"),
                 "HOME": str(home),
-                "PATH": os.pathsep.join([*folders, os.environ["PATH"]]),
+                "PATH": path_with_agents(),
             }
             start = command, checkout, variables
             talks = talks or preset.protocol == "acp"

@@ -1,6 +1,15 @@
-"""The model that each real agent is tested with, and the answer that it leaves on an issue."""
+"""Where each real agent is installed, the model that it is tested with, and its answer on an issue."""
+
+import os
+
+from tests.world.paths import ROOT
 
 MODELS = {"mini-swe-agent": "openai/gpt-4.1", "claude-code": "claude-sonnet-4-5", "codex": "gpt-5"}
+
+
+def path_with_agents():
+    folders = [str(ROOT / folder / "bin") for folder in (".venv-agents", ".venv-agents-npm")]
+    return os.pathsep.join([*folders, os.environ["PATH"]])
 
 
 def answer_on(issue):
