@@ -107,7 +107,7 @@ class AgentProcess:
     def _run_with_model(self, stdin: IO[bytes] | AgentConversation, variables: Mapping[bytes, bytes]) -> int:
         shell, settings = self._shell, self._settings
         is_relayed = bool(settings.get("isolate") or settings.get("model_headers"))
-        with model_access(shell.variables, is_relayed, self._gateway, self._stop) as access:
+        with model_access(shell.variables, is_relayed, self._gateway, self._stop, shell.listen) as access:
             try:
                 variables = {**variables, **encoded_variables(access)}
                 return shell.run(settings["command"], stdin, self._output.add_output, variables)

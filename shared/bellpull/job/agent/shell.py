@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import socket
 import subprocess
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -16,6 +17,7 @@ from bellpull.job.clone.checkout import Checkout
 from bellpull.job.environment import job_tokens
 from bellpull.job.hand_in.output_files import OUTPUT_FOLDER
 from bellpull.job.isolation import Confinement, Isolated
+from bellpull.job.loopback import listen_on_loopback
 from bellpull.job.output import Output
 from bellpull.job.process import Speaker, supervise
 from bellpull.job.redaction import Secrets
@@ -67,6 +69,10 @@ class AgentShell:
         return supervise(
             command, self._checkout, environment, stdin, keep_output, keep_error, stop, self.confinement
         )
+
+    def listen(self) -> socket.socket:
+        """Return a listening socket on the loopback that the agent's commands see."""
+        return listen_on_loopback()
 
     def install_environment(self) -> dict[bytes, bytes]:
         """Return the variables for an admin's install command, which runs as the job's own user."""

@@ -9,18 +9,18 @@ import http.server
 import json
 import os
 import socket
-import socketserver
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from email.message import Message
 
 from bellpull.job.agent_variables import AgentVariables, without_keys
 from bellpull.job.gateway import Gateway
+from bellpull.job.loopback import LoopbackServer, listen_on_loopback
 from bellpull.job.model_endpoint import ModelEndpoint, model_endpoints, no_proxy_of
 from bellpull.job.redaction import Secrets
 from bellpull.job.relay.meter import SpendMeter
 from bellpull.job.relay.token_count import TokenCount, Uncountable
-from bellpull.job.stop import POLL_SECONDS, Stop
+from bellpull.job.stop import Stop
 from bellpull.job_protocol import CallOrigin
 from bellpull.model_providers import ALL_PROVIDERS, route_and_model
 
@@ -65,22 +65,25 @@ class Caller:
                 socket.socket.shutdown(self._upstream, socket.SHUT_RDWR)
 
 
-class ModelRelay(socketserver.ThreadingTCPServer):
+class ModelRelay(LoopbackServer):
     """The loopback server that passes the agent's calls on to the model, with the real keys.
 
     In place of each key, the agent gets a secret that is good only here, and only during this job. For an
     endpoint with no key the secret is in the address too, since its client may send no key at all.
     """
 
-    daemon_threads = True
-    request_queue_size = 64
-
-    def __init__(self, agent: AgentVariables, endpoints: list[ModelEndpoint], meter: SpendMeter) -> None:
+    def __init__(
+        self,
+        agent: AgentVariables,
+        endpoints: list[ModelEndpoint],
+        meter: SpendMeter,
+        listen: Callable[[], socket.socket] = listen_on_loopback,
+    ) -> None:
         self.meter, self.secrets = meter, Secrets(agent.keys)
         self._stand_ins: dict[str, tuple[ModelEndpoint, str]] = {}
         self._keyless: dict[str, ModelEndpoint] = {}
         self.callers: set[Caller] = set()
-        super().__init__(("127.0.0.1", 0), RelayedCall)
+        super().__init__(listen(), RelayedCall)
         exempt = no_proxy_of(agent.with_secrets)
         exempt = exempt if exempt == "*" else f"{exempt},127.0.0.1".lstrip(",")
         self.variables = {"no_proxy": exempt, "NO_PROXY": exempt}
@@ -102,7 +105,7 @@ class ModelRelay(socketserver.ThreadingTCPServer):
         if not provider.has_key(variables):
             folder = self.variables[provider.keys[0]] = f"bellpull-keyless-{os.urandom(24).hex()}"
             self._keyless[folder] = endpoint
-        address = f"http://127.0.0.1:{self.server_address[1]}/{folder}"
+        address = f"{self.url}/{folder}"
         self.variables.update(dict.fromkeys(provider.addresses, address))
         self.variables[f"BELLPULL_{provider.name.upper()}_HOST"] = endpoint.host
 
@@ -133,9 +136,6 @@ class ModelRelay(socketserver.ThreadingTCPServer):
         """
         for caller in self.callers.copy():
             caller.end_if_gone()
-
-    def handle_error(self, *_: object) -> None:
-        """Print nothing. A traceback could quote the call, and the whole group reads the job's log."""
 
 
 class RelayedCall(http.server.BaseHTTPRequestHandler):
@@ -254,7 +254,11 @@ class RelayedCall(http.server.BaseHTTPRequestHandler):
 
 @contextlib.contextmanager
 def model_access(
-    variables: AgentVariables, is_relayed: bool, gateway: Gateway, stop: Stop
+    variables: AgentVariables,
+    is_relayed: bool,
+    gateway: Gateway,
+    stop: Stop,
+    listen: Callable[[], socket.socket] = listen_on_loopback,
 ) -> Iterator[dict[str, str]]:
     """Yield the variables with which the agent reaches its model."""
     endpoints = (
@@ -265,12 +269,7 @@ def model_access(
     if not endpoints:
         yield variables.with_model()
         return
-    with (
-        contextlib.closing(SpendMeter(gateway, stop)) as meter,
-        ModelRelay(variables, endpoints, meter) as relay,
-    ):
-        threading.Thread(target=relay.serve_forever, args=(POLL_SECONDS,), daemon=True).start()
-        try:
+    with contextlib.closing(SpendMeter(gateway, stop)) as meter:
+        relay = ModelRelay(variables, endpoints, meter, listen)
+        with relay.serving():
             yield {**without_keys(variables.with_model(), variables.keys), **relay.variables}
-        finally:
-            relay.shutdown()

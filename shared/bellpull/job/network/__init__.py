@@ -1,0 +1,1 @@
+"""The network limit: the agent's own network, and the ways out of it that the job holds."""
