@@ -29,6 +29,7 @@ MODELS = {
     protocol.CommandBody: commands.RanCommand,
     protocol.CommandsBody: commands.CommandRecord,
     protocol.SetupFailureBody: checkpoints.SetupFailure,
+    protocol.RefusedHostsBody: checkpoints.HostRefusals,
     protocol.MishapsBody: report.Mishaps,
     protocol.ProgressBody: report.Progress,
     protocol.ResultBody: report.Result,

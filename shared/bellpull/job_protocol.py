@@ -21,6 +21,8 @@ class ClaimRequest(TypedDict, total=False):
     build_id: str
     nonce: str
     heartbeat: Literal["always"]
+    limits_network: Literal["yes"]
+    """A job that leaves this out would ignore `network`, so it gets no run that requires the limit."""
 
 
 class OutputRule(TypedDict, total=False):
@@ -66,12 +68,31 @@ class AgentSettings(_RequiredAgentSettings, total=False):
     """Patterns of the model secret's keys that it gets besides relayed and named ones. By default, all."""
 
 
-class EnvironmentSettings(TypedDict):
+class ServiceAddress(TypedDict):
+    hosts: list[str]
+    ports: list[int]
+
+
+class NetworkSettings(TypedDict):
+    allow: list[str]
+    """Host rules, with named groups expanded and the project's own file applied."""
+    deny: list[str]
+    """Host rules that win over `allow`."""
+    required: bool
+    services: list[ServiceAddress]
+
+
+class _RequiredEnvironmentSettings(TypedDict):
     install: str | None
     setup: str | None
     setup_script: str | None
     seconds: int
     notes: list[str]
+
+
+class EnvironmentSettings(_RequiredEnvironmentSettings, total=False):
+    network: NetworkSettings
+    """Without it, the network has no limit."""
 
 
 class BriefAttachment(TypedDict):
@@ -155,11 +176,17 @@ class ClaimReply(JobBrief):
 # Cloning, and the attachments
 
 Isolation = Literal["on", "off", "not_root", "cannot_change_user", "runner_files_open"]
+NetworkState = Literal["on", "no_capability", "not_isolated", "not_proven"]
 
 
-class ClonedBody(TypedDict):
+class _RequiredCloned(TypedDict):
     head_sha: str | None
     isolation: Isolation
+
+
+class ClonedBody(_RequiredCloned, total=False):
+    network: NetworkState
+    """Sent only where a limit is set."""
 
 
 class SubmoduleBody(TypedDict):
@@ -295,6 +322,7 @@ FailureCode = Literal[
     "cannot_install",
     "install_failed",
     "program_missing",
+    "no_network_limit",
     "cancelled",
     "other",
 ]
@@ -316,9 +344,16 @@ class SetupFailureBody(TypedDict):
     log_tail: str
 
 
+class RefusedHostsBody(TypedDict):
+    hosts: list[str]
+    """Each as `allow` would take it: `host` for ports 80 and 443, and otherwise `host:port`."""
+    has_more: bool
+
+
 class MishapsBody(TypedDict, total=False):
     guidance_problems: list[str]
     setup_failures: list[SetupFailureBody]
+    refused_hosts: RefusedHostsBody
 
 
 class _RequiredProgress(TypedDict):

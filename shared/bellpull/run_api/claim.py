@@ -24,7 +24,15 @@ from bellpull.job_limits import (
     MAX_SUBMODULES,
     OUTPUT_FILE_BYTES,
 )
-from bellpull.job_protocol import ClaimReply, ClaimRequest, CloneSettings, GitIdentity, Isolation, JobBrief
+from bellpull.job_protocol import (
+    ClaimReply,
+    ClaimRequest,
+    CloneSettings,
+    GitIdentity,
+    Isolation,
+    JobBrief,
+    NetworkState,
+)
 from bellpull.run_api.access import find_run, require_open
 from bellpull.runners.base import BadProof
 from bellpull.runners.job_script import tool_source
@@ -159,6 +167,7 @@ def _checkout(launch: Launch) -> tuple[str | None, str | None]:
 class Cloned(Record):
     head_sha: str | None = Field(default=None, pattern="^[0-9a-f]{40}$")
     isolation: Isolation | None = None
+    network: NetworkState | None = None
 
 
 def cloned(services: Services, run: Run, report: Cloned) -> None:

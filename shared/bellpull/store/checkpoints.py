@@ -8,6 +8,13 @@ class SetupFailure(Record):
     log_tail: str = ""
 
 
+class HostRefusals(Record):
+    """The hosts that the network limit kept set-up and the agent from."""
+
+    hosts: tuple[str, ...] = ()
+    has_more: bool = False
+
+
 class Checkpoint(Record):
     text: str
     announced_at: float = 0
