@@ -12,6 +12,7 @@ _MAIN = "bellpull.job.main"
 SHARED_MODULES = (
     "bellpull.decoding",
     "bellpull.brief.job_notes",
+    "bellpull.host_rules",
     "bellpull.job_limits",
     "bellpull.job_protocol",
     "bellpull.model_providers",
