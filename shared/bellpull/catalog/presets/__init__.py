@@ -69,6 +69,8 @@ class Preset(NamedTuple):
     """Short names that the agent turns into a model's full name before it calls."""
     model_suffix: str = ""
     """An ending that the agent takes off a model's name before it calls."""
+    has_mcp: bool = False
+    """Whether the agent uses the MCP servers that the job gives it."""
 
     @property
     def command(self) -> str:
