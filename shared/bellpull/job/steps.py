@@ -56,7 +56,7 @@ class JobSteps:
         self._shell = AgentShell(brief["agent"], folder, self._output, stop, isolation)
         self._agent_id = isolation.confinement.user.id if isolation.confinement else None
         self._output.read_progress = lambda: progress_file_end(self._shell.own_folder, self._agent_id)
-        self._heartbeat = Heartbeat(gateway, self._output, stop)
+        self._heartbeat = Heartbeat(gateway, self._output, stop, self._mishaps)
         self._given_to_agent: AsCloned | None = None
         self._used_files = ["findings.json", "replies.json", MERGE_REQUEST_FILE]
 
@@ -175,7 +175,7 @@ class JobSteps:
             notes += self._set_up(cloned)
             until_hand_in.enter_context(reserved_room(self._folder, cloned.index))
             self._given_to_agent = cloned
-            agent.run(notes, self._toolchain.exports, self._mishaps())
+            agent.run(notes, self._toolchain.exports)
         except StepFailed as failure:
             return failure
         except RunEnded:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import itertools
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from bellpull.job.agent.dialogue.conversation import AgentConversation
 from bellpull.job.gateway import Gateway
@@ -30,13 +31,16 @@ class Heartbeat:
     It uses a thread, so that a slow gateway delays neither the output nor the time limit.
     """
 
-    def __init__(self, gateway: Gateway, output: Output, stop: Stop) -> None:
+    def __init__(
+        self, gateway: Gateway, output: Output, stop: Stop, mishaps: Callable[[], MishapsBody]
+    ) -> None:
         self._gateway, self._output, self._stop = gateway, output, stop
         self._sequence, self._one_at_a_time = itertools.count(1), threading.Lock()
         self._has_agent = False
         self._told_at, self._told_progress = time.monotonic(), ""
         self._told_commands: CommandsBody | None = None
-        self._untold_mishaps: MishapsBody = {}
+        self._mishaps = mishaps
+        self._told_mishaps: MishapsBody = {}
         self._untold_text = ""
         self._conversation: AgentConversation | None = None
         self._told_steering: tuple[bool, list[str]] = (False, [])
@@ -60,10 +64,11 @@ class Heartbeat:
             done.set()
 
     @contextlib.contextmanager
-    def with_progress(self, mishaps: MishapsBody, conversation: AgentConversation | None) -> Iterator[None]:
+    def with_progress(self, conversation: AgentConversation | None) -> Iterator[None]:
         """Report the agent's progress during the block. What other steps print is not progress."""
         with self._one_at_a_time:
-            self._untold_mishaps, self._untold_text = mishaps, STARTED
+            # The mishaps go again, since an earlier release keeps only those that come with text.
+            self._told_mishaps, self._untold_text = {}, STARTED
             self._tell("")
             self._has_agent, self._conversation = True, conversation
         try:
@@ -76,7 +81,8 @@ class Heartbeat:
             progress = self._output.progress() if self._has_agent else self._told_progress
             news = progress if progress != self._told_progress else ""
             is_due = time.monotonic() >= self._told_at + HEARTBEAT_SECONDS
-            if news or self._untold_text or is_due or self._steering() != self._told_steering:
+            has_changed = self._steering() != self._told_steering or self._mishaps() != self._told_mishaps
+            if news or self._untold_text or is_due or has_changed:
                 self._tell(news)
 
     def _steering(self) -> tuple[bool, list[str]]:
@@ -85,8 +91,10 @@ class Heartbeat:
     def _tell(self, news: str) -> None:
         """Send a checkpoint, with one try. What does not arrive goes with the next heartbeat."""
         body: ProgressBody = {"sequence": next(self._sequence), "text": news or self._untold_text}
-        add_mishaps(body, self._untold_mishaps)
-        # A job that is stopped or lost sends no result, so the record also travels as it grows.
+        # A job that is stopped or lost sends no result, so mishaps and commands also travel as they grow.
+        mishaps = copy.deepcopy(self._mishaps())
+        if mishaps != self._told_mishaps:
+            add_mishaps(body, mishaps)
         commands = self._output.findings.commands.record() if self._has_agent else self._told_commands
         if commands != self._told_commands:
             body["commands"] = commands
@@ -103,7 +111,7 @@ class Heartbeat:
             say("Skipping a checkpoint")
         else:
             self._told_at, self._told_progress = time.monotonic(), news or self._told_progress
-            self._told_commands, self._untold_mishaps, self._untold_text = commands, {}, ""
+            self._told_commands, self._told_mishaps, self._untold_text = commands, mishaps, ""
             self._told_steering = can_steer, passed_on
             if self._conversation:
                 for message in reply.get("steering", ()):

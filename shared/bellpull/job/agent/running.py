@@ -28,7 +28,7 @@ from bellpull.job.process import prepare, require_success
 from bellpull.job.relay.server import model_access
 from bellpull.job.stop import StepFailed, Stop, say
 from bellpull.job.text import json_bytes
-from bellpull.job_protocol import ClaimReply, MishapsBody
+from bellpull.job_protocol import ClaimReply
 
 CANNOT_RUN = (
     "The agent exited with status {status}: a program is missing, or is where only root can run it, such as "
@@ -67,7 +67,7 @@ class AgentProcess:
                 raise StepFailed(last_line, code="cannot_install")
             require_success("The agent's install command", status, "install_failed")
 
-    def run(self, notes: Sequence[str], exports: Mapping[bytes, bytes], mishaps: MishapsBody) -> None:
+    def run(self, notes: Sequence[str], exports: Mapping[bytes, bytes]) -> None:
         say("Running the agent")
         if tool := self._brief.get("tool"):
             install_tool(tool, self._folder)
@@ -82,7 +82,7 @@ class AgentProcess:
             variables[b"BELLPULL_PROTOCOL"] = protocol.encode()
             text, checkout = prompt.read_bytes().decode(), self._folder / "checkout"
             conversation = AgentConversation(DIALOGUES[protocol], text, output.findings, checkout, self._stop)
-        with prompt.open("rb") as stdin, self._heartbeat.with_progress(mishaps, conversation):
+        with prompt.open("rb") as stdin, self._heartbeat.with_progress(conversation):
             status = self._run_with_model(conversation or stdin, variables)
         self._judge(status)
         if conversation and not conversation.is_over:
