@@ -3,7 +3,7 @@
 import ast
 import json
 from importlib import resources
-from typing import get_type_hints, is_typeddict
+from typing import Literal, get_args, get_origin, get_type_hints, is_typeddict
 
 import pytest
 
@@ -30,6 +30,7 @@ MODELS = {
     protocol.CommandsBody: commands.CommandRecord,
     protocol.SetupFailureBody: checkpoints.SetupFailure,
     protocol.RefusedHostsBody: checkpoints.HostRefusals,
+    protocol.McpProblemBody: checkpoints.McpFailure,
     protocol.MishapsBody: report.Mishaps,
     protocol.ProgressBody: report.Progress,
     protocol.ResultBody: report.Result,
@@ -45,6 +46,11 @@ ONLY_IN_MODEL = {
 TYPES = {name: each for name, each in vars(protocol).items() if is_typeddict(each)}
 
 
+def _plain(hint):
+    """A model may take any text for a code, so that a later job's code does not lose its report."""
+    return type(get_args(hint)[0]) if get_origin(hint) is Literal else hint
+
+
 def test_every_body_has_a_model():
     assert {each for name, each in TYPES.items() if name.endswith("Body")} <= set(MODELS)
 
@@ -56,7 +62,7 @@ def test_a_model_has_the_keys_of_its_type(shared, model):
     assert {name for name in fields if fields[name].is_required()} <= shared.__required_keys__
     for name, hint in hints.items():
         if fields[name].annotation in (str, int, bool):
-            assert hint is fields[name].annotation, name
+            assert _plain(hint) is fields[name].annotation, name
 
 
 def test_every_setting_that_a_job_gets_is_a_setting_of_a_place():

@@ -46,6 +46,19 @@ class OutputRules(TypedDict, total=False):
     exit: list[OutputRule]
 
 
+class McpServerSettings(TypedDict, total=False):
+    """Either `url`, with `headers` and `tools`, or `command`, with `args` and `env`."""
+
+    url: str
+    headers: dict[str, str]
+    """`${NAME}` in a value is a variable of the job."""
+    tools: list[str]
+    """Without it, all of the server's tools."""
+    command: str
+    args: list[str]
+    env: dict[str, str]
+
+
 class _RequiredAgentSettings(TypedDict):
     command: str
     install: str | None
@@ -62,6 +75,8 @@ class AgentSettings(_RequiredAgentSettings, total=False):
     """How the job talks with the agent. Without one, the prompt is all of its standard input."""
     key_variables: list[str]
     header_variables: list[str]
+    """The variables in any agent's `model_headers` or MCP headers, even in a run that gets no server."""
+    mcp_servers: dict[str, McpServerSettings]
     withhold_variables: bool
     held_variables: list[str]
     stored_keys: list[str]
@@ -350,10 +365,19 @@ class RefusedHostsBody(TypedDict):
     has_more: bool
 
 
+McpProblem = Literal["unreachable", "refused", "missing_variable", "cannot_start"]
+
+
+class McpProblemBody(TypedDict):
+    server: str
+    problem: McpProblem
+
+
 class MishapsBody(TypedDict, total=False):
     guidance_problems: list[str]
     setup_failures: list[SetupFailureBody]
     refused_hosts: RefusedHostsBody
+    mcp_problems: list[McpProblemBody]
 
 
 class _RequiredProgress(TypedDict):

@@ -13,7 +13,7 @@ from bellpull.run_api import steering
 from bellpull.run_api.access import require_open
 from bellpull.run_api.redaction import Redactor
 from bellpull.services import Services
-from bellpull.store.checkpoints import Checkpoint, HostRefusals, SetupFailure
+from bellpull.store.checkpoints import Checkpoint, HostRefusals, McpFailure, SetupFailure
 from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Run
 from bellpull.trigger.lost_runner import note_heartbeat
@@ -29,6 +29,7 @@ class Mishaps(Record):
     guidance_problems: tuple[str, ...] = ()
     setup_failures: tuple[SetupFailure, ...] = ()
     refused_hosts: HostRefusals | None = None
+    mcp_problems: tuple[McpFailure, ...] = ()
 
     def added_to(self, kept: Checkpoint, redact: Callable[[str], str]) -> Checkpoint:
         problems = [redact(each)[:MAX_CHECKPOINT_CHARACTERS] for each in self.guidance_problems[:2]]

@@ -15,6 +15,14 @@ class HostRefusals(Record):
     has_more: bool = False
 
 
+class McpFailure(Record):
+    """An MCP server that the agent could not use."""
+
+    server: str
+    problem: str
+    """An `McpProblem`. A job or a row of a later release may have another."""
+
+
 class Checkpoint(Record):
     text: str
     announced_at: float = 0
