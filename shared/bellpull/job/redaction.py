@@ -35,6 +35,10 @@ class Secrets:
     def found_in(self, data: bytes) -> set[bytes]:
         return {form for form in self._forms if form in data}
 
+    def in_any_case(self, text: str) -> bool:
+        data = text.encode(errors="replace").lower()
+        return any(form.lower() in data for form in self._forms)
+
     def variables_with(self, forms: set[bytes]) -> list[str]:
         """The names of the variables behind what `found_in` has found."""
         return sorted({name for value, name in self._variables.items() if forms & {*secret_forms(value)}})

@@ -1,0 +1,106 @@
+"""The job's proxy in a made-up network, where nothing is looked up and the test holds each far end."""
+
+import contextlib
+import queue
+import socket
+import ssl
+import time
+
+from bellpull.job.loopback import listen_on_loopback
+from bellpull.job.network.proxy import HostProxy
+from bellpull.job.network.refused_hosts import RefusedHosts
+from bellpull.job.redaction import Secrets
+
+WAIT_SECONDS = 20
+ADDRESS = "192.0.2.7"
+
+
+def client_hello(name, version=ssl.TLSVersion.TLSv1_3):
+    context, sent = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), ssl.MemoryBIO()
+    context.check_hostname, context.maximum_version = False, version
+    with contextlib.suppress(ssl.SSLWantReadError):
+        context.wrap_bio(ssl.MemoryBIO(), sent, server_hostname=name).do_handshake()
+    return sent.read()
+
+
+def in_records(hello, size):
+    """The same hello, with `size` bytes in each record."""
+    parts = [hello[start : start + size] for start in range(5, len(hello), size)]
+    return b"".join(hello[:3] + len(part).to_bytes(2, "big") + part for part in parts)
+
+
+def head_from(end):
+    head = b""
+    while not head.endswith(b"\r\n\r\n") and (byte := end.recv(1)):
+        head += byte
+    return head
+
+
+def all_from(end):
+    return b"".join(iter(lambda: end.recv(65536), b""))
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + WAIT_SECONDS
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+class ProxyRig(contextlib.ExitStack):
+    def __init__(self, monkeypatch):
+        super().__init__()
+        self.addresses, self.down = {}, set()
+        self.looked_up, self.connected = [], []
+        self.refused = RefusedHosts(Secrets([]))
+        self._far_ends = queue.Queue()
+        monkeypatch.setattr(socket, "getaddrinfo", self._look_up)
+        monkeypatch.setattr(socket, "create_connection", self._connect)
+        monkeypatch.setattr("bellpull.job.loopback.POLL_SECONDS", 0.002)
+
+    def start(self, *allow, deny=(), **variables):
+        self.proxy = HostProxy(listen_on_loopback(), allow, deny, variables, self.refused)
+        # No connection may outlive the made-up network.
+        self.callback(wait_until, lambda: not self.proxy.connections)
+        self.serving = self.enter_context(contextlib.ExitStack())
+        self.serving.enter_context(self.proxy.serving())
+
+    def send(self, data):
+        """A new client, which has sent this."""
+        client = self.enter_context(socket.socket())
+        client.settimeout(WAIT_SECONDS)
+        client.connect(self.proxy.server_address)
+        client.sendall(data)
+        return client
+
+    def ask_for_tunnel(self, authority):
+        return self.send(f"CONNECT {authority} HTTP/1.1\r\nHost: {authority}\r\n\r\n".encode())
+
+    def tunnel(self, authority):
+        client = self.ask_for_tunnel(authority)
+        assert head_from(client).startswith(b"HTTP/1.1 200 ")
+        return client, self.far_end()
+
+    def far_end(self):
+        """The other end of the next connection that the proxy makes."""
+        return self._far_ends.get(timeout=WAIT_SECONDS)
+
+    def _look_up(self, host, port, **_):
+        self.looked_up.append(host)
+        addresses = self.addresses.get(host, [ADDRESS])
+        if not addresses:
+            raise socket.gaierror
+        return [(socket.AF_INET, socket.SOCK_STREAM, 0, "", (address, port)) for address in addresses]
+
+    def _connect(self, place, timeout):
+        self.connected.append(place)
+        if place[0] in self.down:
+            raise ConnectionRefusedError
+        with listen_on_loopback() as listener:
+            near = socket.socket()
+            near.settimeout(timeout)
+            near.connect(listener.getsockname())
+            far = self.enter_context(listener.accept()[0])
+        far.settimeout(WAIT_SECONDS)
+        self._far_ends.put(far)
+        return near
