@@ -9,6 +9,10 @@ withhold_variables: true
 
 groups:
   acme:
+    environment:
+      # Triage needs no host. List those of the group's other flows, such as `pypi`: see docs/network.md.
+      # Take out `required: false` once `bellpull doctor --live` finds the limit in force.
+      network: {allow: [], required: false}
     flows:
       triage/v1:
         service_account: bellpull-triage

@@ -9,6 +9,10 @@ withhold_variables: true
 
 groups:
   acme:
+    environment:
+      # List your projects' registries: see docs/network.md.
+      # Take out `required: false` once `bellpull doctor --live` finds the limit in force.
+      network: {allow: [pypi, npm], required: false}
     flows:
       # The agent needs each project's package manager: see docs/environments.md.
       developer/v1: {service_account: bellpull-developer}

@@ -10,6 +10,7 @@ import yaml
 from bellpull.cli.doctor.live import waiting
 from bellpull.cli.setup import gitlab_command, plan
 from bellpull.sandbox.gitlab.ci_runners import CiRunner
+from bellpull.trigger.results import result_of
 from tests.world.agents.model import KEY, ScriptedModel
 from tests.world.codebuild import RUNNER
 from tests.world.jobs.real import run_real_job
@@ -26,6 +27,7 @@ STEPS = [
     "runner",
     "claim",
     "clone",
+    "network",
     "install",
     "model",
     "ending",
@@ -124,7 +126,9 @@ def test_it_goes_the_whole_way_without_an_owners_token(live, runner):
     live.configure(**runner)
     rows = live()
     assert list(rows) == STEPS
-    assert {name for name in rows if rows[name]["status"] != "ok"} == {"hook", "model"}
+    assert {name for name in rows if rows[name]["status"] != "ok"} == {"hook", "model"} | (
+        {"network"} if runner else set()
+    )
     assert ("CodeBuild" if runner else "GitLab CI") in rows["agent"]["detail"]
     (job,) = live.jobs
     assert job.brief["agent"]["install"] == "get-it" and "ask-the-model" not in json.dumps(job.brief)
@@ -442,3 +446,52 @@ def test_setups_offer_does_not_try_another_group_in_place_of_its_own(live, comma
     result = command("setup", "gitlab", "--group", "beta", **OWNER)
     assert "Bellpull is not enabled for 'beta'." in result.stdout, result.output
     assert result.exit_code == 1 and not live.jobs
+
+
+def reporting(state):
+    def play(job):
+        job.network = state
+        succeed(job)
+
+    return play
+
+
+def with_limit(live, limit, **more):
+    agents = {"test": AGENTS["test"] | {"isolate": True}}
+    group = FLOWS | {"hooks": "group", "environment": {"network": limit}}
+    live.configure(agents=agents, groups={"acme": group}, **more)
+
+
+@pytest.mark.parametrize(
+    ("limit", "state", "status", "words"),
+    [
+        ("unlimited", "on", "ok", "but the runner can enforce one"),
+        ("unlimited", "no_capability", "skip", "one would not hold"),
+        ({"allow": ["pypi"]}, "on", "ok", "is in force"),
+        ({"allow": [], "required": False}, "no_capability", "warn", "Runs go without"),
+    ],
+)
+def test_it_says_whether_the_runner_can_limit_the_network(live, limit, state, status, words):
+    with_limit(live, limit)
+    live.play = reporting(state)
+    row = live()["network"]
+    assert row["status"] == status and words in row["detail"]
+    assert ("SYS_ADMIN" in row["fix"]) == (state != "on")
+    has_warning = "had no network limit" in result_of(
+        live.world.stack.store, live.world.workflow(live.jobs[0].run_id)
+    )
+    assert has_warning == (status == "warn")
+
+
+def test_a_required_limit_that_cannot_hold_fails_it(live):
+    with_limit(live, {"allow": []})
+    live.play = reporting("no_capability")
+    assert "SYS_ADMIN" in live.fails_at("network")
+
+
+@pytest.mark.parametrize(("runner", "options"), [({}, ["--with-model"]), (yaml.safe_load(RUNNER), [])])
+def test_no_limit_is_tried_on_a_real_agent_or_with_a_privileged_build(live, runner, options):
+    live.configure(**runner)
+    assert live(*options)["network"]["status"] == "skip"
+    assert "network" not in live.jobs[0].brief["environment"]
+    assert not any(build["environment"]["privilegedMode"] for build in live.world.codebuild.builds.values())

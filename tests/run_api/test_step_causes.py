@@ -22,7 +22,7 @@ RELEASED = {
 INSTALL_FAILED, REGISTRY_ADVICE = RELEASED["install_failed"]
 
 
-@pytest.mark.parametrize("code", sorted(set(get_args(FailureCode)) - {"other"}))
+@pytest.mark.parametrize("code", sorted(set(get_args(FailureCode)) - {"other", "no_network_limit"}))
 def test_a_code_has_its_advice_whatever_the_words_and_a_released_sentence_has_its_code(code):
     sentence, advice = RELEASED[code]
     detail, wording = explained_step(code, "Other words.", "fatal: bad certificate")

@@ -111,6 +111,9 @@ class CodeBuild:
             ),
             "environment": {
                 "image": request.get("imageOverride", str(project["Environment"]["Image"])),
+                "privilegedMode": request.get(
+                    "privilegedModeOverride", project["Environment"].get("PrivilegedMode", False)
+                ),
                 "environmentVariables": request.get("environmentVariablesOverride", []),
             },
         }

@@ -2,11 +2,14 @@
 
 from typing import Any, NamedTuple
 
+from bellpull.brief.file_problems import FILE_NAME, located
 from bellpull.brief.fork_limits import held_back_note, limited_agent
+from bellpull.brief.network import ChosenNetwork, bare_network, choose_network
 from bellpull.catalog.config import JobEnvironment, Service
 from bellpull.catalog.duo_files import MAX_PROJECT_FILE_BYTES, PROJECT_FILE, ProjectFile
 from bellpull.catalog.images import holds_image, is_allowed, is_image
-from bellpull.catalog.problems import ConfigError, Problem
+from bellpull.catalog.problems import ConfigError
+from bellpull.catalog.service_addresses import hosts_of, services_of
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.lists import file_start
@@ -16,13 +19,20 @@ from bellpull.job_protocol import EnvironmentSettings
 from bellpull.markdown import code_span
 from bellpull.store.launch import RunEnvironment
 
-_FILE = code_span(PROJECT_FILE)
-
 
 class ChosenEnvironment(NamedTuple):
     image: str | None
     for_launch: RunEnvironment
     for_job: EnvironmentSettings
+
+    def with_network(self, network: ChosenNetwork) -> "ChosenEnvironment":
+        """Add the limit, if there is one, and tell the thread and the agent its problems."""
+        problems = [*self.for_launch.problems, *network.problems]
+        for_launch = self.for_launch.model_copy(update={"network": network.for_launch, "problems": problems})
+        for_job = self.for_job | {"notes": [*self.for_job["notes"], *network.problems]}
+        if network.for_job:
+            for_job["network"] = network.for_job
+        return ChosenEnvironment(self.image, for_launch, for_job)
 
 
 def choose_environment(
@@ -34,11 +44,12 @@ def choose_environment(
     on_strangers_fork: bool = False,
 ) -> ChosenEnvironment:
     settings = config.environment
-    own, problems = _own_file(gitlab, project) if settings.project_file else (ProjectFile(), [])
+    content = _file_content(gitlab, project, settings)
+    own, problems = _own_file(content)
     image = settings.image
     if own.image and own.image != (image or config.image):
         if refusal := _refusal(own.image, settings, project):
-            problems.append(f"The `image` in {_FILE} was not used: {refusal}")
+            problems.append(f"The `image` in {FILE_NAME} was not used: {refusal}")
         else:
             image = own.image
     scripts = {"setup": settings.setup, "setup_script": own.setup_script}
@@ -46,11 +57,12 @@ def choose_environment(
         scripts, told = _for_strangers_fork(config, scripts)
         problems += told
     seconds = _step_seconds(settings, run_minutes)
-    services = [Service(name=each) if isinstance(each, str) else each for each in settings.services]
+    services = services_of(settings)
     for_launch = RunEnvironment(
         has_own_image=image is not None,
         as_root=settings.as_root,
-        services=[service.model_dump(exclude_defaults=True) for service in services],
+        # In a CI file, a service's `ports` are only for GitLab's web terminal.
+        services=[service.model_dump(exclude_defaults=True, exclude={"ports"}) for service in services],
         install_seconds=seconds if settings.install else 0,
         problems=problems,
     )
@@ -61,11 +73,23 @@ def choose_environment(
         "seconds": seconds,
         "notes": [*map(_described, services), *problems],
     }
-    return ChosenEnvironment(image or config.image, for_launch, for_job)
+    chosen = ChosenEnvironment(image or config.image, for_launch, for_job)
+    return chosen.with_network(choose_network(settings, content))
 
 
-def bare_environment(config: PlaceConfig, run_minutes: int) -> ChosenEnvironment:
-    """Return only the admin's image and `install`, for a run that an issue's author steers.
+def steered_environment(
+    gitlab: GitLab, project: Project, config: PlaceConfig, run_minutes: int
+) -> ChosenEnvironment:
+    """Return the bare environment, without the hosts that the project's own file denies."""
+    settings = config.environment
+    has_hosts = settings.network_limit and settings.network_limit.allow
+    return bare_environment(
+        config, run_minutes, _file_content(gitlab, project, settings) if has_hosts else b""
+    )
+
+
+def bare_environment(config: PlaceConfig, run_minutes: int, own_file: bytes = b"") -> ChosenEnvironment:
+    """Return only the admin's image, `install` and network limit, for a run that an issue's author steers.
 
     It builds nothing, and set-up, services and the project's file can hold what the author may not read.
     """
@@ -83,7 +107,11 @@ def bare_environment(config: PlaceConfig, run_minutes: int) -> ChosenEnvironment
         "seconds": seconds,
         "notes": [],
     }
-    return ChosenEnvironment(settings.image or config.image, for_launch, for_job)
+    chosen, limit = (
+        ChosenEnvironment(settings.image or config.image, for_launch, for_job),
+        settings.network_limit,
+    )
+    return chosen.with_network(bare_network(limit, own_file)) if limit else chosen
 
 
 def _step_seconds(settings: JobEnvironment, run_minutes: int) -> int:
@@ -100,16 +128,17 @@ def _for_strangers_fork(config: PlaceConfig, scripts: dict[str, Any]) -> tuple[d
     return allowed, held_back_note(held, withholds_variables=withholds, skips_setup=skips_setup)
 
 
-def _own_file(gitlab: GitLab, project: Project) -> tuple[ProjectFile, list[str]]:
-    """Read the project's own file, and return it with its problems.
-
-    The file comes from the default branch, so that a merge request cannot choose what runs it.
-    """
-    content = b""
-    if project.default_branch:
+def _file_content(gitlab: GitLab, project: Project, settings: JobEnvironment) -> bytes:
+    """Read the file from the default branch, so that a merge request cannot choose what runs it."""
+    if settings.project_file and project.default_branch:
         with suppress_refusal(404):
             ref = f"refs/heads/{project.default_branch}"
-            content = file_start(gitlab, project.id, PROJECT_FILE, ref, MAX_PROJECT_FILE_BYTES)
+            return file_start(gitlab, project.id, PROJECT_FILE, ref, MAX_PROJECT_FILE_BYTES)
+    return b""
+
+
+def _own_file(content: bytes) -> tuple[ProjectFile, list[str]]:
+    """Return what the project's own file sets, and its problems."""
     if not content:
         return ProjectFile(), []
     from bellpull.catalog.project_file import read_project_file  # It loads YAML.
@@ -117,12 +146,8 @@ def _own_file(gitlab: GitLab, project: Project) -> tuple[ProjectFile, list[str]]
     try:
         own = read_project_file(content)
     except ConfigError as error:
-        return ProjectFile(), [f"{_FILE} was not used. {_located(error.problems[0])}"]
-    return own, [f"Part of {_FILE} was not used. {_located(own.unknown_key)}"] if own.unknown_key else []
-
-
-def _located(problem: Problem) -> str:
-    return f"Line {problem.line}: {code_span(problem.message[:300].replace('`', ''))}"
+        return ProjectFile(), [f"{FILE_NAME} was not used. {located(error.problems[0])}"]
+    return own, [f"Part of {FILE_NAME} was not used. {located(own.unknown_key)}"] if own.unknown_key else []
 
 
 def _refusal(image: str, settings: JobEnvironment, project: Project) -> str | None:
@@ -136,7 +161,7 @@ def _refusal(image: str, settings: JobEnvironment, project: Project) -> str | No
 
 
 def _described(service: Service) -> str:
-    host = service.alias or service.name.partition("@")[0].rsplit(":", 1)[0].replace("/", "-")
+    host = hosts_of(service)[0]
     variables = ", ".join(f"{name}={value}" for name, value in service.variables.items())
     started = f", started with {variables}" if variables else ""
     return f"The service {service.name} runs beside you at the host `{host}`{started}."

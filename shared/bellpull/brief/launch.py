@@ -5,7 +5,7 @@ from bellpull.brief import live_check, thread_subjects
 from bellpull.brief.assembly import SettledRun, assemble
 from bellpull.brief.bundle import TriggerBundle
 from bellpull.brief.diff_wait import wait_for_diff
-from bellpull.brief.environment import ChosenEnvironment, bare_environment, choose_environment
+from bellpull.brief.environment import ChosenEnvironment, choose_environment, steered_environment
 from bellpull.catalog.check_flow import CHECK_FLOW
 from bellpull.catalog.enablement import nearest_enablements
 from bellpull.catalog.flows import TRIAGE, FlowConfig
@@ -94,10 +94,11 @@ class _Plan:
 
     def _choose_environment(self) -> ChosenEnvironment:
         project = self.bundle.project
-        if self.bundle.live_check:
-            return live_check.environment_for(self.gitlab, project, self.config, self.minutes)
+        if check := self.bundle.live_check:
+            chosen = live_check.environment_for(self.gitlab, project, self.config, self.minutes)
+            return live_check.with_trial_limit(chosen, check, self.config)
         if self.author:
-            return bare_environment(self.config, self.minutes)
+            return steered_environment(self.gitlab, project, self.config, self.minutes)
         return choose_environment(
             self.gitlab, project, self.config, self.minutes, on_strangers_fork=self.on_strangers_fork
         )

@@ -13,3 +13,14 @@ class ProjectFile(NamedTuple):
     image: str = ""
     setup_script: str = ""
     unknown_key: Problem | None = None
+
+
+class NetworkPolicy(NamedTuple):
+    """The `network_policy` of a project's own file."""
+
+    allowed_domains: tuple[str, ...] = ()
+    denied_domains: tuple[str, ...] = ()
+    include_recommended_allowed: bool = False
+    allow_all_unix_sockets: bool = False
+    unused: Problem | None = None
+    """The first part that was left out. None of them could have denied a host."""

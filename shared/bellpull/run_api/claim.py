@@ -42,6 +42,7 @@ from bellpull.store.records import ClaimedJob, Outcome, Run
 from bellpull.telemetry import count, logger
 from bellpull.trigger import analytics
 from bellpull.trigger.lost_runner import note_heartbeat
+from bellpull.trigger.network_notes import limit_not_in_force
 from bellpull.trigger.safely import safely
 from bellpull.trigger.waking import announce_finish
 
@@ -63,6 +64,8 @@ def claim(services: Services, run_id: str, body: Mapping[str, str]) -> ClaimRepl
     if is_repeat:
         note_heartbeat(services, run_id)  # Until a claim is answered, the job has no token for heartbeats.
     try:
+        if _requires_network_limit(launch) and proof.get("limits_network") != "yes":
+            raise limit_not_in_force(launch.runner, None)
         brief = services.store.briefs.get(run_id)
         if brief is None:
             raise FlowError(Reason.EXECUTE_WORKFLOW_FAILED, "The run's brief has expired.")
@@ -70,9 +73,7 @@ def claim(services: Services, run_id: str, body: Mapping[str, str]) -> ClaimRepl
         clone = _allow_clone(services, services.gitlab_manager(config), run, brief, is_repeat)
     except (FlowError, Refused) as error:
         failure = error if isinstance(error, FlowError) else cannot_start(str(error))
-        services.store.runs.settle(run_id, Outcome.of(failure))
-        announce_finish(services, run_id)
-        raise ApiError(410, "The run has ended.") from error
+        raise _end(services, run_id, failure) from error
     safely("running", lambda: analytics.running(services, run.model_copy(update={"job": job})))
     logger.info("Run claimed", job=job.id)
     return {
@@ -92,6 +93,17 @@ def claim(services: Services, run_id: str, body: Mapping[str, str]) -> ClaimRepl
         "clone": clone,
         "tool": {"name": AGENT_TOOL, "source": tool_source()},
     }
+
+
+def _requires_network_limit(launch: Launch) -> bool:
+    return launch.network_limit is not None and launch.network_limit.required
+
+
+def _end(services: Services, run_id: str, failure: FlowError) -> ApiError:
+    """End the run, and return the error that tells its job so."""
+    services.store.runs.settle(run_id, Outcome.of(failure))
+    announce_finish(services, run_id)
+    return ApiError(410, "The run has ended.")
 
 
 def _bind(services: Services, run_id: str, job: ClaimedJob) -> bool:
@@ -179,6 +191,13 @@ def cloned(services: Services, run: Run, report: Cloned) -> None:
             gitlab.delete_deploy_token(run.launched.project.id, run.deploy_token_id)
         deploy_tokens.delete_in_each(gitlab, run.submodule_projects, run.id)
         services.store.runs.record(
-            run.id, "cloned", cloned=True, head_sha=report.head_sha, isolation=report.isolation
+            run.id,
+            "cloned",
+            cloned=True,
+            head_sha=report.head_sha,
+            isolation=report.isolation,
+            network=report.network,
         )
+    if _requires_network_limit(run.launched) and report.network != "on":
+        raise _end(services, run.id, limit_not_in_force(run.launched.runner, report.network))
     require_open(run)

@@ -24,7 +24,7 @@ _SETUP_TAIL_CHARACTERS = 800
 
 
 class Mishaps(Record):
-    """What went wrong before the agent started. A stopped job sends no result, so progress has it too."""
+    """What went wrong beside the agent's own work. A stopped job sends no result, so progress has it too."""
 
     guidance_problems: tuple[str, ...] = ()
     setup_failures: tuple[SetupFailure, ...] = ()
@@ -40,7 +40,8 @@ class Mishaps(Record):
             )
             for each in self.setup_failures[:3]
         ]
-        found = {"guidance_problems": problems, "setup_failures": failures}
+        refused = self.refused_hosts and self.refused_hosts.cleaned(redact)
+        found = {"guidance_problems": problems, "setup_failures": failures, "refused_hosts": refused}
         return kept.model_copy(update={name: value for name, value in found.items() if value})
 
 
@@ -61,14 +62,14 @@ def checkpoint(services: Services, run: Run, progress: Progress) -> ProgressRepl
 def _keep(services: Services, run: Run, progress: Progress) -> None:
     if progress.commands:
         services.store.last_commands.put(run.id, progress.commands.cleaned(Redactor(services).redact))
-    if not progress.text:
+    if not (progress.text or progress.model_fields_set & Mishaps.model_fields.keys()):
         note_heartbeat(services, run.id)
         return
     checkpoints, now = services.store.last_checkpoints, services.clock()
     last, redact = checkpoints.get(run.id) or Checkpoint(text=""), Redactor(services).redact
-    is_due = run.shows_progress and now >= last.announced_at + _PROGRESS_PAUSE
+    is_due = bool(progress.text) and run.shows_progress and now >= last.announced_at + _PROGRESS_PAUSE
     announced_at = now if is_due else last.announced_at
-    newest = {"text": redact(progress.text), "announced_at": announced_at, "heard_at": now}
+    newest = {"text": redact(progress.text) or last.text, "announced_at": announced_at, "heard_at": now}
     checkpoints.put(run.id, progress.added_to(last.model_copy(update=newest), redact))
     if is_due:
         services.bus.publish(("WorkloadProgressed", {"run_id": run.id, "progress": progress.sequence}))

@@ -35,6 +35,7 @@ from bellpull.store.commands import CommandRecord
 from bellpull.store.publications import Publication
 from bellpull.store.records import Outcome, Run
 from bellpull.telemetry import log_fault
+from bellpull.trigger import network_notes
 from bellpull.trigger.limits import spend_counter
 from bellpull.trigger.waking import announce_finish
 
@@ -211,6 +212,8 @@ def finish(services: Services, run: Run, result: Result) -> None:
         wording = _STOPPED_AT_LIMIT if result.reason == Reason.LIMIT_REACHED else None
         if result.reason == Reason.FLOW_FAILED and result.cause.strip():
             detail, wording = with_cause(detail, redact(result.cause))
+        elif result.reason == Reason.FLOW_FAILED and result.failure_code == "no_network_limit":
+            wording = network_notes.advice(launch.runner, run.network or "no_capability")
         elif result.reason == Reason.FLOW_FAILED:
             code = result.failure_code or code_of_sentence(detail)
             detail, wording = explained_step(code, detail, final.log_tail)

@@ -82,6 +82,8 @@ class CodeBuild:
         }
         if launch.image is not None:
             request["imageOverride"] = _mirrored(launch.image)
+        if launch.network_limit:
+            request["privilegedModeOverride"] = True  # Only such a build can make a network namespace.
         with aws_faults("CodeBuild"):
             try:
                 return _workload(self._client().start_build(**request)["build"])

@@ -142,6 +142,7 @@ def _new_build(project: Json, request: Json) -> Json:
         "environment": environment
         | {
             "image": request.get("imageOverride", environment["image"]),
+            "privilegedMode": request.get("privilegedModeOverride", environment.get("privilegedMode", False)),
             "environmentVariables": list({variable["name"]: variable for variable in variables}.values()),
         },
     }

@@ -28,6 +28,16 @@ class ThreadBranch(Record):
         return source_branch in (None, self.branch, self.started_from)
 
 
+class RunNetwork(Record):
+    """What the runner and the thread need to know of a run's network limit."""
+
+    required: bool = True
+    project_denies: bool = False
+    """Whether the project's own file takes hosts away from the admin's list."""
+    is_trial: bool = False
+    """Whether no limit is set, and `doctor --live` only tries whether the runner could enforce one."""
+
+
 class RunEnvironment(Record):
     """What the runner and the thread need to know of a run's `environment`."""
 
@@ -38,6 +48,7 @@ class RunEnvironment(Record):
     install_seconds: int = 0
     problems: list[str] = []  # noqa: RUF012
     """Markdown for the thread, about the project's own file and what the run does not get."""
+    network: RunNetwork | None = None
 
 
 class Launch(Record):
@@ -113,6 +124,10 @@ class Launch(Record):
         if self.issue_id:
             return Resource(kind="issue", iid=self.issue_id)
         return Resource(kind="merge_request", iid=self.merge_request_id) if self.merge_request_id else None
+
+    @property
+    def network_limit(self) -> RunNetwork | None:
+        return self.environment.network if self.environment else None
 
     @property
     def has_outside_readers(self) -> bool:

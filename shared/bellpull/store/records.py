@@ -5,7 +5,7 @@ from typing import Any, Literal, TypedDict
 
 from bellpull.domain import Record, User
 from bellpull.errors import FlowError, Reason, Wording
-from bellpull.job_protocol import Isolation
+from bellpull.job_protocol import Isolation, NetworkState
 from bellpull.store.actions import ActionsTaken
 from bellpull.store.launch import Launch
 from bellpull.store.model_use import Metered
@@ -157,6 +157,8 @@ class Run(Record):
     """Measured, and growing as the run goes, if `has_measured_cost`. Otherwise what the agent reported."""
     metered: Metered | None = None
     isolation: Isolation | None = None
+    network: NetworkState | None = None
+    """Whether the job's network limit is in force. The job of an earlier release does not say."""
     outcome: Outcome | None = None
     settled_at: float | None = None
     delivered: bool = False
@@ -292,6 +294,7 @@ class RunFields(TypedDict, total=False):
     cost_usd: float | None
     metered: Metered | None
     isolation: Isolation | None
+    network: NetworkState | None
     outcome: Outcome | None
     settled_at: float | None
     delivered: bool

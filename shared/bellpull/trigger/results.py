@@ -5,6 +5,7 @@ from bellpull.markdown import code_span, fenced, leaves_open
 from bellpull.store.checkpoints import Checkpoint, SetupFailure
 from bellpull.store.records import Run
 from bellpull.store.store import Store
+from bellpull.trigger.network_notes import network_warning
 
 _LOG_TAIL_CHARACTERS = 300
 _ACTIONS_NOT_DONE = "Its actions were not done, since its work may be unfinished."
@@ -26,7 +27,7 @@ def result_of(store: Store, run: Run, *, how_to_answer: str = "") -> str | FlowE
     problems = run.launch.environment.problems if run.launch and run.launch.environment else []
     failures = map(_below_answer if has_answer else _in_one_line, told.setup_failures)
     mishaps = (*problems, *told.guidance_problems, *failures, told.question_problem, told.unused_files)
-    warnings = [f"⚠️ {text}" for text in mishaps if text]
+    warnings = [f"⚠️ {text}" for text in (network_warning(run, told.refused_hosts), *mishaps) if text]
     if run.outcome.reason:
         undone = [_ACTIONS_NOT_DONE] if run.action_parts else []
         detail = " ".join([run.outcome.detail + _about_unfinished_changes(run), *undone, *warnings]).strip()

@@ -27,6 +27,8 @@ class Job:
     """As the job script of format 1 does."""
     always_beats = False
     """Whether it promises heartbeats, as the job script does. The test then has to send them."""
+    network = "on"
+    """What it reports of a network limit. With `None` it knows of none, as an earlier release's script."""
 
     def call(self, action, body=None, *, token=None):
         headers = {"authorization": f"Bearer {token or self.brief.get('run_token', '')}"}
@@ -58,9 +60,9 @@ class Job:
         self.take()
         if self.always_beats:
             serve_run_api(self.world)
-        status, answer = self.call(
-            "claim", self.proof() | ({"heartbeat": "always"} if self.always_beats else {})
-        )
+        promises = {"heartbeat": "always"} if self.always_beats else {}
+        promises |= {"limits_network": "yes"} if self.network else {}
+        status, answer = self.call("claim", self.proof() | promises)
         if status == 200:
             self.brief = answer
         return status
@@ -108,9 +110,13 @@ class Job:
     def left_out(self):
         return [kept["left_out"] for kept in self.brief["attachments"] if kept["left_out"]]
 
+    def clone_report(self):
+        has_limit = self.network and "network" in (self.brief["environment"] or {})
+        return {"head_sha": self.head()} | ({"network": self.network} if has_limit else {})
+
     def start(self):
         """Claim and clone, and say whether the agent may start."""
-        started = self.claim() == 200 and self.call("cloned", {"head_sha": self.head()})[0] == 200
+        started = self.claim() == 200 and self.call("cloned", self.clone_report())[0] == 200
         if started:
             self.world.agent_runs.append(self)
         return started

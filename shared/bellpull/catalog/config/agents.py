@@ -25,7 +25,7 @@ class Agent(Section):
     effort: str | None = Field(default=None, pattern=r"^[a-z]+$")
     """How hard the model thinks, such as `low` or `high`. Given to the agent as BELLPULL_EFFORT."""
     allow_web: bool | None = None
-    """Whether it is offered its own tools for the web. Its shell has the job's network either way."""
+    """Whether it is offered its own tools for the web. Its provider's search is outside a `network` limit."""
     environment: dict[VariableName, str] = {}
     """More variables for the agent. They are not secret."""
     isolate: bool | None = None

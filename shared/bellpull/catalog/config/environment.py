@@ -1,11 +1,13 @@
 """The section on the image, services and set-up of the agent's job."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Discriminator, Field, Tag
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from bellpull.catalog.config.values import MAX_MINUTES, MAX_SCRIPT_CHARACTERS, Image, Section, VariableName
+from bellpull.catalog.host_groups import HostGroupName, checked_entry
 from bellpull.catalog.images import checked_pattern
+from bellpull.host_rules import HIGHEST_PORT
 
 
 def _names_no_variable(value: str) -> str:
@@ -25,11 +27,31 @@ class Service(Section):
     """They are not secret: the agent is told them."""
     entrypoint: list[str] | None = None
     command: list[str] | None = None
+    ports: list[Annotated[int, Field(ge=1, le=HIGHEST_PORT)]] = Field(default=[], max_length=20)
+    """The TCP ports at which the agent reaches it under a `network` limit. Common images need none."""
 
 
 ImageOrService = Annotated[
     Annotated[Image, Tag("image")] | Annotated[Service, Tag("service")],
     Discriminator(lambda value: "image" if isinstance(value, str) else "service"),
+]
+
+
+class NetworkLimit(Section):
+    """The only hosts that set-up and the agent reach, besides the model and the job's services."""
+
+    allow: list[Annotated[HostGroupName | str, AfterValidator(checked_entry)]] = Field(max_length=500)
+    """Groups such as `pypi`, and hosts such as `*.example.com` or `example.com:8443`. `[]` allows none."""
+    required: bool = True
+    """`false` lets a run go on without the limit where the runner cannot enforce it. The thread is told."""
+    project_may_widen: bool = False
+    """`true` lets the `network_policy` in a project's own file add hosts. It can always deny them."""
+
+
+# Validated before the union, which would report each mistake twice and add its members' names to the place.
+LimitOrUnlimited = Annotated[
+    NetworkLimit | Literal["unlimited"],
+    BeforeValidator(lambda value: NetworkLimit.model_validate(value) if isinstance(value, dict) else value),
 ]
 
 
@@ -54,3 +76,9 @@ class JobEnvironment(Section):
     """`false` ignores the project's own `.gitlab/duo/agent-config.yml`."""
     allowed_images: list[Annotated[str, AfterValidator(checked_pattern)]] = []
     """What a project's own file may choose, such as `ruby:3.*` or `registry.example.com/acme/**`."""
+    network: LimitOrUnlimited | None = None
+    """What set-up and the agent may reach. It replaces a group's list, and `unlimited` undoes that."""
+
+    @property
+    def network_limit(self) -> NetworkLimit | None:
+        return self.network if isinstance(self.network, NetworkLimit) else None

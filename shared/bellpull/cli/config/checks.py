@@ -21,6 +21,11 @@ from bellpull.cli.config.model_checks import (
     models_have_one_price,
     presets_honour_their_settings,
 )
+from bellpull.cli.config.network_checks import (
+    optional_limits_can_hold,
+    required_limits_can_hold,
+    services_fit_the_limit,
+)
 from bellpull.cli.config.schedule_checks import (
     schedules_are_small_enough,
     schedules_have_their_flows,
@@ -278,6 +283,7 @@ ERRORS: list[Check] = [
     models_have_one_price,
     codebuild_can_give_the_environment,
     images_are_outside_the_workspace,
+    required_limits_can_hold,
     limits_are_on_top_level_groups,
     people_are_not_accounts,
     sponsors_are_not_listed_bots,
@@ -299,6 +305,8 @@ WARNINGS: list[Check] = [
     commands_have_plain_punctuation,
     header_secrets_are_out_of_reach,
     labels_and_exclusions_have_an_effect,
+    optional_limits_can_hold,
+    services_fit_the_limit,
     time_limits_can_be_reached,
     wider_changes_are_explained,
 ]

@@ -1,14 +1,16 @@
 """A run as the command shows it."""
 
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, cast
 
 from bellpull.errors import FlowError
+from bellpull.job_protocol import NetworkState
 from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Run
 from bellpull.store.store import Store
 from bellpull.surfaces.wording import AWAITED, warning_for, words_for
 from bellpull.trigger.life import State, stage_of
+from bellpull.trigger.network_notes import why_unlimited
 from bellpull.trigger.results import result_of
 
 _EXPOSED = "so the agent could read the model's key and the job's tokens"
@@ -71,10 +73,29 @@ def _explanation(run: Run, state: State, result: str | FlowError | None) -> str:
     return "It is being started."
 
 
+def _network_state(run: Run) -> str | None:
+    if run.launch and run.launch.network_limit is None:
+        return "unlimited"
+    return (run.network or "not_reported") if run.cloned else None
+
+
+def _network_in_words(state: str | None) -> str | None:
+    if state in (None, "unlimited", "on"):
+        return "limited" if state == "on" else state
+    reported = None if state == "not_reported" else cast("NetworkState", state)
+    return f"no limit in force: {why_unlimited(reported)}"
+
+
+def _refusals_in_words(refused: dict[str, Any]) -> str:
+    hosts = [*refused["hosts"], *(["(more were refused)"] if refused["has_more"] else [])]
+    return "\n".join(hosts)
+
+
 def details(store: Store, run: Run) -> dict[str, Any]:
     result, launch, workload = result_of(store, run), run.launch, run.running_workload
     final, last = store.final_checkpoints.get(run.id), store.last_checkpoints.get(run.id)
     state, commands = stage_of(run).state, store.commands_of(run.id)
+    refused = (final and final.refused_hosts) or (last and last.refused_hosts)
     return summary(run) | {
         "on_behalf_of": (run.request.get("on_behalf_of") or {}).get("username"),
         "state": state,
@@ -87,6 +108,8 @@ def details(store: Store, run: Run) -> dict[str, Any]:
         if run.metered
         else None,
         "isolation": run.isolation,
+        "network": _network_state(run),
+        "refused_hosts": refused and refused.model_dump(mode="json"),
         "explanation": _explanation(run, state, result),
         "timeline": [{"at": _moment(at), "event": event} for at, event in run.timeline],
         "progress": last.text if last and last.text and result is None else None,
@@ -112,12 +135,15 @@ def as_text(described: dict[str, Any]) -> str:
     described = described | {
         "models": "; ".join(_use_in_words(name, use) for name, use in (described["models"] or {}).items()),
         "isolation": _ISOLATION.get(described["isolation"]),
+        "network": _network_in_words(described.get("network")),
+        "refused_hosts": (refused := described.get("refused_hosts")) and _refusals_in_words(refused),
     }
     if described["on_behalf_of"]:
         described["user"] += " (the sponsor, whose rights were used)"
     long = {
         "progress": "Latest progress",
         "commands": "Commands that the agent ran",
+        "refused_hosts": "Hosts that the network limit refused, which `environment.network.allow` can add",
         "answer": "Answer",
         "log_tail": "End of the agent's standard error",
     }

@@ -21,6 +21,11 @@ groups:
     hooks: {hooks}
     # Threads that hold only requests and answers are resolved, so that they block no merge.
     resolve_threads: true
+    # Recommended: keep agents from every host but the model's and these. `bellpull doctor --live` says
+    # whether your runner can enforce that.
+    # environment:
+    #   network:
+    #     allow: [pypi, npm]
     flows:
       developer/v1:
         service_account: {prefix}-developer

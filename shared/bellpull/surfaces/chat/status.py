@@ -1,11 +1,14 @@
 """What a chat is told about a run: how far it is, or why it has no answer."""
 
+from itertools import accumulate
+
 from bellpull.surfaces import wording
 from bellpull.surfaces.chat.port import Content
 from bellpull.surfaces.retries import with_hint
 from bellpull.trigger import FlowError, Reason, Run, Wording
 
 _MAX_QUOTED = 450  # Escaping makes a text up to five times as long, and Slack's section holds 3,000.
+_MAX_ESCAPED_DETAIL = 2_000
 
 WORDING: dict[Reason, tuple[str, str]] = wording.WORDING | {
     Reason.UNAUTHORIZED: (
@@ -54,10 +57,18 @@ def status(text: str, run_id: str, run: Run | None, *, progress: str = "", reaso
 
 def failure(error: FlowError, run_id: str, run: Run | None) -> Content:
     what, advice = error.wording or WORDING[error.reason]
-    text = f"❌ {what} {_one_line(error.detail)}".rstrip() + f"\n{with_hint(advice, 'retry')}"
+    text = f"❌ {what} {_fitted_detail(error.detail)}".rstrip() + f"\n{with_hint(advice, 'retry')}"
     if spent := wording.spent(run):
         text += f"\n{spent}"
     return status(text, run_id, run, reason=error.reason)
+
+
+def _fitted_detail(detail: str) -> str:
+    """Cut a failure's detail by its escaped length, so that the warnings at its end usually fit."""
+    line = " ".join(detail.split())
+    lengths = accumulate(5 if character in "&<>@" else 1 for character in line)
+    kept = sum(length <= _MAX_ESCAPED_DETAIL for length in lengths)
+    return line if kept == len(line) else line[:kept] + "…"
 
 
 def _one_line(text: str) -> str:

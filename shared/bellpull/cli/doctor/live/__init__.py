@@ -51,6 +51,7 @@ def check_live(
         "runner": run.taken,
         "claim": run.claimed,
         "clone": run.cloned,
+        "network": run.limited,
         "install": run.installed,
         "model": run.answered,
         "ending": run.ended,

@@ -12,6 +12,7 @@ from bellpull.errors import Reason, until_mended
 from bellpull.store.records import Outcome, Run, StartStep
 from bellpull.surfaces.gitlab.request import ThreadContext
 from bellpull.surfaces.gitlab.thread import NoteThread
+from bellpull.trigger.network_notes import remedy, why_unlimited
 
 _GATEWAY_SECONDS = 150  # GitLab can take two minutes to give a new member access.
 _PICKUP_SECONDS = 20
@@ -67,6 +68,27 @@ class RunSteps:
         fix = "See that the runner reaches GitLab over HTTPS, and that deploy tokens may clone there."
         self._await(lambda run: run.head_sha, seconds, "The job did not clone", fix)
         return fine(f"Cloned {self._target.workspace.path}, and gave the token back.")
+
+    def limited(self) -> CheckResult:
+        run = self._run()
+        if (limit := run.launched.network_limit) is None:
+            how = (
+                "set one, since only then is a build privileged"
+                if self._target.on_codebuild
+                else "leave out --with-model"
+            )
+            return CheckResult(
+                "skip", f"No network limit is set. To try whether the runner can enforce it, {how}."
+            )
+        if run.network == "on":
+            unset = "No network limit is set, but the runner can enforce one."
+            return fine(unset if limit.is_trial else "The network limit is in force.")
+        cause, fix = why_unlimited(run.network), remedy(run.launched.runner, run.network)
+        if limit.is_trial:
+            return CheckResult("skip", f"No network limit is set, and one would not hold: {cause}.", fix)
+        if limit.required:
+            raise Broken(f"The network limit is required, so no run starts: {cause}.", fix)
+        return CheckResult("warn", f"Runs go without their network limit: {cause}.", fix)
 
     def installed(self) -> CheckResult:
         place, checkpoints = self._target.place, self._store.last_checkpoints
