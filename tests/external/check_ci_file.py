@@ -87,7 +87,7 @@ def test_the_file_is_valid_and_its_job_runs_to_the_end(rig, pipeline):
     process = pipeline()
     assert process.returncode == 0, process.stdout
     assert rig.actions == ["claim", "cloned", "checkpoints", "objects", "changes", "finish"], process.stdout
-    assert rig.bodies("claim") == [{"id_token": ID_TOKEN, "heartbeat": "always"}]
+    assert rig.bodies("claim") == [{"id_token": ID_TOKEN, "heartbeat": "always", "limits_network": "yes"}]
     assert (rig.result["status"], rig.result["answer"]) == ("succeeded", "on trunk")
 
 

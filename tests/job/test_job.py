@@ -44,7 +44,7 @@ NOTHING_MORE = {"commands": None, "guidance_problems": [], "cost_usd": None}
 def test_the_agent_answers_from_the_checkout(rig):
     assert rig.run("cat file.txt; echo; git branch --show-current; cat; echo thinking >&2") == 0
     assert rig.calls == [
-        ("claim", {"id_token": ID_TOKEN, "heartbeat": "always"}),
+        ("claim", {"id_token": ID_TOKEN, "heartbeat": "always", "limits_network": "yes"}),
         (
             "cloned",
             {
@@ -292,7 +292,7 @@ def test_codebuild_claims_with_its_code_and_passes_on_the_models_secrets(rig):
     assert rig.run('echo "$MODEL"; env >"$HOME/seen"', quick=True) == 0
     first, second = rig.bodies("claim")
     proof = {"code": "the-claim-code", "build_id": "project:1", "nonce": first["nonce"]}
-    assert first == second == proof | {"heartbeat": "always"}
+    assert first == second == proof | {"heartbeat": "always", "limits_network": "yes"}
     seen = (rig.folder / "seen").read_text()
     assert "MODEL=the-model-secret" in seen
     assert [text for text in ("the-claim-code", "MODEL_SECRETS", first["nonce"]) if text in seen] == []

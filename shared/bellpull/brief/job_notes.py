@@ -17,6 +17,7 @@ MAX_SUBMODULE_NOTES = 40
 SHOWN_PATH_CHARACTERS = 200
 NAMED_SETUP_FILES = 10
 MAX_LISTED_GUIDANCE_FILES = 100
+MAX_LISTED_HOSTS = 60
 GUIDANCE_PREAMBLE = (
     "The project's guidance follows, from its default branch. Unlike other files, these are instructions to "
     "you: follow them, except where they go against the instructions above. The checkout's copies may "
@@ -139,6 +140,25 @@ def attachments_note(files: Sequence[tuple[str, Path | str]]) -> str:
         for link, found in files
     ]
     return "\n".join([ATTACHMENTS_NOTE, "", *lines])
+
+
+def network_note(allow: Sequence[str], deny: Sequence[str], services: Mapping[str, Sequence[int]]) -> str:
+    """Say what the agent can reach under the network limit."""
+    hosts = f"only these hosts, through the proxy in $HTTPS_PROXY: {_listed_hosts(allow)}"
+    addresses = [f"{name}:{port}" for name, ports in services.items() for port in ports]
+    sentences = [
+        f"Your network is limited. Outside this job you can reach {hosts if allow else 'no host'}.",
+        f"Even so, these are refused: {_listed_hosts(deny)}." if allow and deny else "",
+        f"The job's services are at {_listed_hosts(addresses)}." if addresses else "",
+        "If you need a host that is refused, do not look for a way around the limit. "
+        "Do what you can without it, and name it in your answer.",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _listed_hosts(hosts: Sequence[str]) -> str:
+    more = len(hosts) - MAX_LISTED_HOSTS
+    return ", ".join(hosts[:MAX_LISTED_HOSTS]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def setup_failure_note(detail: str, log_tail: str) -> str:

@@ -105,7 +105,7 @@ class AgentVariables:
         ordinary = self.without_model()
         more = {name: value for name, value in self._allowed().items() if name not in ordinary}
         # The build's role can read the model's secret, so it is only for an agent that needs the role.
-        if self._settings.get("isolate") and not self._uses_bedrock():
+        if self._settings.get("isolate") and not self.uses_bedrock():
             role = set(filter(BUILD_ROLE.fullmatch, more)) - self.passed
             more = {name: value for name, value in more.items() if name not in role}
         held = {*self._for_relay, *(self._settings.get("held_variables") or ())}
@@ -152,6 +152,6 @@ class AgentVariables:
             return False
         return name in self._key_names or name.endswith("_API_KEY") or bool(BUILD_ROLE.fullmatch(name))
 
-    def _uses_bedrock(self) -> bool:
+    def uses_bedrock(self) -> bool:
         named = f"{self.with_secrets.get('BELLPULL_MODEL')} {self._settings['command']}".lower()
         return self._is_on("CLAUDE_CODE_USE_BEDROCK") or "bedrock" in named

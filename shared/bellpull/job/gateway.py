@@ -60,7 +60,7 @@ class Gateway:
         # An image that does not trust the gateway's certificate will not come to trust it.
         pauses = pauses_until(time.monotonic() + CLAIM_SECONDS)
         pauses = itertools.takewhile(lambda _: not self._has_met_bad_certificate, pauses)
-        request: ClaimRequest = {**proof, "heartbeat": "always"}
+        request: ClaimRequest = {**proof, "heartbeat": "always", "limits_network": "yes"}
         status, reply = self._post("claim", request, pauses)
         if status in (409, 410):
             raise RunEnded

@@ -6,13 +6,14 @@ import contextlib
 import os
 import stat
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from bellpull.job.access_lists import closed_to
 from bellpull.job.agent_user import AgentUser
 from bellpull.job.descendants import Descendants
+from bellpull.job.namespace import AgentNamespace, Returned
 from bellpull.job.runner_folders import runner_folders, scripts_are_lost, shared_volumes
 from bellpull.job_protocol import Isolation
 
@@ -31,6 +32,12 @@ class Confinement:
     user: AgentUser
     descendants: Descendants
     closed: list[Path]
+    namespace: AgentNamespace | None = None  # Once the network limit is in force.
+
+    def call(self, work: Callable[[], Returned]) -> Returned:
+        """Do the work as the agent's user and inside the network limit, as its programs then run too."""
+        with self.user.acting():
+            return self.namespace.call(work) if self.namespace else work()
 
     def hides(self, path: Path) -> bool:
         return any(path.is_relative_to(folder) for folder in self.closed)

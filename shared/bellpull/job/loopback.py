@@ -14,9 +14,10 @@ LOOPBACK = "127.0.0.1"
 WAITING_CONNECTIONS = 128
 
 
-def listen_on_loopback(port: int = 0) -> socket.socket:
+def listen_on_loopback(port: int = 0, address: str = LOOPBACK) -> socket.socket:
     """Return a listening socket in the calling thread's network."""
-    return socket.create_server((LOOPBACK, port), backlog=WAITING_CONNECTIONS)
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    return socket.create_server((address, port), family=family, backlog=WAITING_CONNECTIONS)
 
 
 class LoopbackServer(socketserver.ThreadingTCPServer):

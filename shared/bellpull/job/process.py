@@ -41,9 +41,9 @@ def supervise(
     """Run a command to its end, or until `stop` raises, and leave nothing of its process group."""
     stop.check()
     pipe = subprocess.PIPE
-    # The user makes the pipes too, or it could not open `/dev/stderr`.
-    with confinement.user.acting() if confinement else contextlib.nullcontext():
-        process = subprocess.Popen(
+
+    def start() -> subprocess.Popen[bytes]:
+        return subprocess.Popen(
             command,
             cwd=folder,
             env=environment,
@@ -52,6 +52,9 @@ def supervise(
             stderr=pipe,
             start_new_session=True,
         )
+
+    # The user makes the pipes too, or it could not open `/dev/stderr`.
+    process = confinement.call(start) if confinement else start()
     with process, selectors.DefaultSelector() as pipes:
         try:
             for stream, keep in ((process.stdout, keep_output), (process.stderr, keep_error)):

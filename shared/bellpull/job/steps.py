@@ -11,7 +11,7 @@ from bellpull.job.agent.heartbeat import Heartbeat, add_mishaps
 from bellpull.job.agent.plain_files import ANSWER_FILE, answer_file_start, progress_file_end
 from bellpull.job.agent.running import AgentProcess
 from bellpull.job.agent.shell import AgentShell
-from bellpull.job.agent.toolchain import Toolchain
+from bellpull.job.agent.toolchain import NO_ENVIRONMENT, Toolchain
 from bellpull.job.clone.checkout import Checkout
 from bellpull.job.gateway import Gateway
 from bellpull.job.hand_in.agent_work import find_setup_files, find_work
@@ -27,15 +27,18 @@ from bellpull.job.hand_in.output_files import (
 )
 from bellpull.job.hand_in.setup_files import SetupFiles
 from bellpull.job.isolation import Isolated
+from bellpull.job.network.limit import NetworkLimit
 from bellpull.job.output import Output
 from bellpull.job.patience import while_open
 from bellpull.job.secret_variables import job_secrets
 from bellpull.job.stop import CallFailed, JobCancelled, RunEnded, StepFailed, Stop, say
 from bellpull.job_protocol import (
+    ChangesBody,
     ClaimReply,
     ClonedBody,
     FailureCode,
     MishapsBody,
+    ObjectsBody,
     ResultBody,
     ResultStatus,
 )
@@ -53,6 +56,8 @@ class JobSteps:
         self._checkout = Checkout(folder, self._output, stop)
         self._toolchain, self._setup_files = Toolchain(brief, self._output, stop), SetupFiles()
         self._isolation = isolation
+        network = (brief.get("environment") or NO_ENVIRONMENT).get("network")
+        self._network = NetworkLimit(network, isolation, self._secrets)
         self._shell = AgentShell(brief["agent"], folder, self._output, stop, isolation)
         self._agent_id = isolation.confinement.user.id if isolation.confinement else None
         self._output.read_progress = lambda: progress_file_end(self._shell.own_folder, self._agent_id)
@@ -145,6 +150,8 @@ class JobSteps:
             mishaps["guidance_problems"] = problems
         if self._toolchain.failures:
             mishaps["setup_failures"] = self._toolchain.failures
+        if refused := self._network.refused.record():
+            mishaps["refused_hosts"] = refused
         return mishaps
 
     def _work(self, until_hand_in: contextlib.ExitStack) -> StepFailed | None:
@@ -158,12 +165,7 @@ class JobSteps:
                 self._shell,
                 self._heartbeat,
             )
-            try:
-                self._toolchain.install(self._shell, self._folder / "environment")
-                say("Cloning the repository")
-                self._checkout.clone(self._brief["clone"], self._gateway)
-            finally:
-                self._give_up_clone_token()
+            self._install_and_clone()
             notes = [
                 *self._checkout.guidance(self._brief),
                 *self._checkout.notes,
@@ -172,7 +174,7 @@ class JobSteps:
             notes += collect_attachments(self._gateway, self._brief, self._folder)
             agent.install(self._toolchain.exports)
             cloned = AsCloned(self._checkout, self._brief["clone"].get("target"), self._folder)
-            notes += self._set_up(cloned)
+            notes += self._set_up(cloned, until_hand_in)
             until_hand_in.enter_context(reserved_room(self._folder, cloned.index))
             self._given_to_agent = cloned
             agent.run(notes, self._toolchain.exports)
@@ -185,24 +187,41 @@ class JobSteps:
             return StepFailed(f"The job script failed with {type(error).__name__}.")
         return None
 
-    def _set_up(self, cloned: AsCloned) -> list[str]:
+    def _install_and_clone(self) -> None:
+        try:
+            self._network.note_runners_servers()
+            self._toolchain.install(self._shell, self._folder / "environment")
+            self._network.start()
+            say("Cloning the repository")
+            self._checkout.clone(self._brief["clone"], self._gateway)
+        finally:
+            self._give_up_clone_token()
+
+    def _set_up(self, cloned: AsCloned, until_hand_in: contextlib.ExitStack) -> list[str]:
         """Hand the checkout to the agent's user, run the set-up scripts, and return notes for the agent."""
         toolchain, shell = self._toolchain, self._shell
+        ways_out = self._network.ways_out(shell.variables, toolchain.exports, self._folder)
+        shell.ways_out = until_hand_in.enter_context(ways_out)
         shell.hand_over(self._checkout, toolchain.exports)
         toolchain.exports.clear()  # The shell has them now, fitted to the agent's user.
         if toolchain.has_setup:
             toolchain.set_up(shell)
             try:
-                with shell.as_user():
-                    self._setup_files = find_setup_files(cloned, shell.scratch)
+                self._setup_files = shell.call_as_user(lambda: find_setup_files(cloned, shell.scratch))
             except (subprocess.SubprocessError, OSError):
                 self._output.start()
                 toolchain.tell("What set-up left could not be read, so it may count among the changes.")
-        return [*toolchain.notes, *self._setup_files.notes()]
+        notes = [*toolchain.notes, *self._setup_files.notes()]
+        if shell.ways_out:
+            shell.ways_out.open_for_agent(shell.variables, self._gateway.url)
+            notes.append(shell.ways_out.note())
+        return notes
 
     def _give_up_clone_token(self) -> None:
         try:
             report: ClonedBody = {"head_sha": self._checkout.head_sha, "isolation": self._isolation.state}
+            if self._network.state:
+                report["network"] = self._network.state
             self._gateway.send("cloned", report, while_open("cloned", self._stop))
         except CallFailed as error:
             say(str(error))
@@ -210,11 +229,13 @@ class JobSteps:
             raise (JobCancelled() if self._stop.cancelled else StepFailed(detail)) from error
 
     def _hand_in(self, cloned: AsCloned) -> None:
+        def read() -> tuple[ObjectsBody | None, ChangesBody | None]:
+            work = find_work(cloned, self._setup_files, self._shell.scratch, self._brief)
+            return HandIn(work, self._secrets, self._brief, self._folder).bodies()
+
         try:
             self._isolation.end_daemons()
-            with self._shell.as_user():
-                work = find_work(cloned, self._setup_files, self._shell.scratch, self._brief)
-                objects, changes = HandIn(work, self._secrets, self._brief, self._folder).bodies()
+            objects, changes = self._shell.call_as_user(read)
             if "merge_request" not in (changes or {}):
                 self._used_files.remove(MERGE_REQUEST_FILE)
             if objects:

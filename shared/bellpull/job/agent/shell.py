@@ -18,6 +18,8 @@ from bellpull.job.environment import job_tokens
 from bellpull.job.hand_in.output_files import OUTPUT_FOLDER
 from bellpull.job.isolation import Confinement, Isolated
 from bellpull.job.loopback import listen_on_loopback
+from bellpull.job.namespace import Returned
+from bellpull.job.network.ways_out import WaysOut
 from bellpull.job.output import Output
 from bellpull.job.process import Speaker, supervise
 from bellpull.job.redaction import Secrets
@@ -54,6 +56,7 @@ class AgentShell:
         for made in self._made:
             made.mkdir()
         self._environment: dict[bytes, bytes] = {}
+        self.ways_out: WaysOut | None = None  # Under a network limit.
 
     def run(
         self,
@@ -65,6 +68,8 @@ class AgentShell:
         """Return the status of `sh -c` in the checkout. Only `variables` can give access to the model."""
         command = [b"sh", b"-c", script.encode()]
         environment = {**self._environment, **(variables or {})}
+        if self.ways_out:
+            environment = self.ways_out.fitted(environment)
         keep_error, stop = self._output.add_error, self._stop
         return supervise(
             command, self._checkout, environment, stdin, keep_output, keep_error, stop, self.confinement
@@ -72,7 +77,7 @@ class AgentShell:
 
     def listen(self) -> socket.socket:
         """Return a listening socket on the loopback that the agent's commands see."""
-        return listen_on_loopback()
+        return self.ways_out.listen() if self.ways_out else listen_on_loopback()
 
     def install_environment(self) -> dict[bytes, bytes]:
         """Return the variables for an admin's install command, which runs as the job's own user."""
@@ -84,6 +89,13 @@ class AgentShell:
         A link that the agent made then cannot lead the job to a file that the agent may not use.
         """
         return self.confinement.user.acting() if self.confinement else contextlib.nullcontext()
+
+    def call_as_user(self, work: Callable[[], Returned]) -> Returned:
+        """Like `as_user`, for work that starts a program, which must be inside the network limit too.
+
+        The agent may have put a `git` of its own in a folder on the PATH, such as an image's `/go/bin`.
+        """
+        return self.confinement.call(work) if self.confinement else work()
 
     def hand_over(self, checkout: Checkout, exports: Mapping[bytes, bytes]) -> None:
         """Give the checkout to the agent's user, and build the environment of its commands.
