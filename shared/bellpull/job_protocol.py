@@ -202,6 +202,8 @@ class _RequiredCloned(TypedDict):
 class ClonedBody(_RequiredCloned, total=False):
     network: NetworkState
     """Sent only where a limit is set."""
+    network_cause: str
+    """Why the limit is not in force. The gateway may end the run here, before any result."""
 
 
 class SubmoduleBody(TypedDict):

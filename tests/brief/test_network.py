@@ -3,7 +3,7 @@
 import pytest
 
 from bellpull.brief.network import bare_network, choose_network
-from bellpull.catalog.config import JobEnvironment, NetworkLimit
+from bellpull.catalog.config import JobEnvironment, NetworkOptions
 from bellpull.catalog.host_groups import HOST_GROUPS
 from bellpull.host_rules import parse_host_rule
 
@@ -157,7 +157,7 @@ def test_a_policy_sets_no_limit_by_itself(network, file, is_told):
 
 def test_a_steered_run_is_only_narrowed_and_is_told_nothing_of_the_file():
     file = policy("allowed_domains: [internal.example], denied_domains: [pypi.org]").encode()
-    network = bare_network(NetworkLimit(allow=["pypi"], project_may_widen=True), file)
+    network = bare_network(NetworkOptions(allow=["pypi"], project_may_widen=True), file)
     assert (network.for_job["allow"], network.for_job["deny"], network.problems) == (PYPI, ["pypi.org"], ())
 
 

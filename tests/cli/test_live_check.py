@@ -485,8 +485,10 @@ def test_it_says_whether_the_runner_can_limit_the_network(live, limit, state, st
 
 def test_a_required_limit_that_cannot_hold_fails_it(live):
     with_limit(live, {"allow": []})
-    live.play = reporting("no_capability")
-    assert "SYS_ADMIN" in live.fails_at("network")
+    report = {"head_sha": None, "network": "no_capability", "network_cause": "It may not."}
+    live.play = lambda job: (job.claim(), job.call("cloned", report))
+    failure = live.fails_at("network")
+    assert "It may not." in failure and "SYS_ADMIN" in failure
 
 
 @pytest.mark.parametrize(("runner", "options"), [({}, ["--with-model"]), (yaml.safe_load(RUNNER), [])])

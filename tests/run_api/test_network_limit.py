@@ -118,19 +118,19 @@ def test_the_job_of_an_earlier_release_gets_no_run_that_requires_the_limit(world
     assert job.claim() == 410 and tokens(world) == []
     world.pump()
     ending = thread.posts()[-1]
-    assert "network limit is required" in ending and "earlier release" in ending
+    assert "its network limit is required" in ending and "earlier release" in ending
     assert "`bellpull doctor`" in ending and "`network.required: false`" in ending
 
 
 @pytest.mark.parametrize(
     ("state", "runner", "remedy"),
     [
-        ("no_capability", "", '`cap_add = ["SYS_ADMIN"]`'),
+        ("no_capability", "", '`cap_add = ["SYS_ADMIN", "NET_ADMIN"]`'),
         ("no_capability", RUNNER, "the build was privileged"),
         ("not_isolated", "", "`isolate: true`"),
         ("not_isolated", RUNNER, "`isolate: true`"),
-        ("not_proven", "", "the job's own test of it failed"),
-        (None, "", "did not report on it"),
+        ("not_proven", "", "an image and a runner"),
+        (None, "", "did not report on the limit"),
     ],
 )
 def test_a_job_whose_limit_is_not_in_force_may_not_go_on(world, state, runner, remedy):
@@ -161,8 +161,8 @@ def test_the_jobs_own_failure_keeps_its_cause_and_gets_the_remedy(world, runner,
     [
         (limited(), "on", None),
         (limited(required=False), "on", None),
-        (limited(required=False), "no_capability", "the runner does not let"),
-        (limited(required=False), None, "the job's script is of an earlier release"),
+        (limited(required=False), "no_capability", "The runner does not let"),
+        (limited(required=False), None, "The job's script is of an earlier release"),
         (CONFIG, None, None),
     ],
     ids=range(5),
@@ -176,4 +176,25 @@ def test_otherwise_the_run_goes_on_and_the_thread_learns_of_a_limit_that_did_not
     world.pump()
     ending = thread.posts()[-1]
     assert "Done." in ending
-    assert f"⚠️ This run had no network limit: {cause}" in ending if cause else "⚠️" not in ending
+    assert f"⚠️ This run had no network limit. {cause}" in ending if cause else "⚠️" not in ending
+
+
+def test_the_ending_has_the_jobs_own_words_redacted_and_cut(world):
+    world.apply(limited())
+    thread, job = asked(world, "on")
+    job.claim()
+    cause = "No ctypes, sandbox-bellpull-manager. ".ljust(300, "x")
+    assert job.call("cloned", {"head_sha": None, "network": "not_proven", "network_cause": cause})[0] == 410
+    world.pump()
+    assert "No ctypes, [redacted]. " + "x" * 177 + "\n" in thread.posts()[-1]
+
+
+@pytest.mark.parametrize("required", [True, False])
+def test_a_job_that_fails_before_it_comes_to_the_limit_keeps_its_own_cause(world, required):
+    world.apply(limited(required=required))
+    thread, job = asked(world, "on")
+    job.claim()
+    assert job.call("cloned", {"head_sha": None})[0] == 200
+    job.finish("", "failed", detail="The disk is full.")
+    world.pump()
+    assert "The disk is full." in thread.posts()[-1] and "network" not in thread.posts()[-1]

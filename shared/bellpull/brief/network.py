@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from bellpull.brief.file_problems import FILE_NAME, located
-from bellpull.catalog.config import JobEnvironment, NetworkLimit, Service
+from bellpull.catalog.config import JobEnvironment, NetworkOptions, Service
 from bellpull.catalog.duo_files import NetworkPolicy
 from bellpull.catalog.host_groups import HOST_GROUPS, expanded
 from bellpull.catalog.problems import ConfigError
@@ -38,7 +38,7 @@ def choose_network(settings: JobEnvironment, own_file: bytes) -> ChosenNetwork:
     return _limited(limit, policy, services_of(settings))
 
 
-def bare_network(limit: NetworkLimit, own_file: bytes) -> ChosenNetwork:
+def bare_network(limit: NetworkOptions, own_file: bytes) -> ChosenNetwork:
     """Settle the limit of a run that an issue's author steers. The file only narrows it, in silence."""
     strict = limit.model_copy(update={"project_may_widen": False})
     return _limited(strict, _policy(own_file), [])._replace(problems=())
@@ -56,7 +56,7 @@ def _policy(own_file: bytes) -> NetworkPolicy | ConfigError:
 
 
 def _limited(
-    limit: NetworkLimit, policy: NetworkPolicy | ConfigError, services: list[Service]
+    limit: NetworkOptions, policy: NetworkPolicy | ConfigError, services: list[Service]
 ) -> ChosenNetwork:
     if isinstance(policy, ConfigError):
         allow: list[str] = []
@@ -79,7 +79,7 @@ def _limited(
     )
 
 
-def _allowed(limit: NetworkLimit, policy: NetworkPolicy) -> tuple[list[str], list[str]]:
+def _allowed(limit: NetworkOptions, policy: NetworkPolicy) -> tuple[list[str], list[str]]:
     """Return the allowed hosts, and a sentence for each part of the policy that was not used."""
     problems = []
     if policy.unused:

@@ -34,17 +34,20 @@ from bellpull.job_protocol import (
     NetworkState,
 )
 from bellpull.run_api.access import find_run, require_open
+from bellpull.run_api.redaction import Redactor
 from bellpull.runners.base import BadProof
 from bellpull.runners.job_script import tool_source
 from bellpull.services import Services
 from bellpull.store.launch import Brief, Launch
-from bellpull.store.records import ClaimedJob, Outcome, Run
+from bellpull.store.records import ClaimedJob, Outcome, Run, RunFields
 from bellpull.telemetry import count, logger
 from bellpull.trigger import analytics
 from bellpull.trigger.lost_runner import note_heartbeat
 from bellpull.trigger.network_notes import limit_not_in_force
 from bellpull.trigger.safely import safely
 from bellpull.trigger.waking import announce_finish
+
+_MAX_CAUSE_CHARACTERS = 200
 
 
 def claim(services: Services, run_id: str, body: Mapping[str, str]) -> ClaimReply:
@@ -65,7 +68,7 @@ def claim(services: Services, run_id: str, body: Mapping[str, str]) -> ClaimRepl
         note_heartbeat(services, run_id)  # Until a claim is answered, the job has no token for heartbeats.
     try:
         if _requires_network_limit(launch) and proof.get("limits_network") != "yes":
-            raise limit_not_in_force(launch.runner, None)
+            raise limit_not_in_force(run)
         brief = services.store.briefs.get(run_id)
         if brief is None:
             raise FlowError(Reason.EXECUTE_WORKFLOW_FAILED, "The run's brief has expired.")
@@ -180,6 +183,7 @@ class Cloned(Record):
     head_sha: str | None = Field(default=None, pattern="^[0-9a-f]{40}$")
     isolation: Isolation | None = None
     network: NetworkState | None = None
+    network_cause: str = ""
 
 
 def cloned(services: Services, run: Run, report: Cloned) -> None:
@@ -190,14 +194,15 @@ def cloned(services: Services, run: Run, report: Cloned) -> None:
         elif run.deploy_token_id:
             gitlab.delete_deploy_token(run.launched.project.id, run.deploy_token_id)
         deploy_tokens.delete_in_each(gitlab, run.submodule_projects, run.id)
-        services.store.runs.record(
-            run.id,
-            "cloned",
-            cloned=True,
-            head_sha=report.head_sha,
-            isolation=report.isolation,
-            network=report.network,
-        )
-    if _requires_network_limit(run.launched) and report.network != "on":
-        raise _end(services, run.id, limit_not_in_force(run.launched.runner, report.network))
+        run = _record_clone(services, run, report)
+    if run.lacks_network_limit and _requires_network_limit(run.launched):
+        raise _end(services, run.id, limit_not_in_force(run))
     require_open(run)
+
+
+def _record_clone(services: Services, run: Run, report: Cloned) -> Run:
+    fields: RunFields = {"cloned": True, "head_sha": report.head_sha, "isolation": report.isolation}
+    if report.network:
+        fields["network"] = report.network
+        fields["network_cause"] = Redactor(services).redact(report.network_cause)[:_MAX_CAUSE_CHARACTERS]
+    return services.store.runs.record(run.id, "cloned", **fields) or run

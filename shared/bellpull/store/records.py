@@ -159,6 +159,8 @@ class Run(Record):
     isolation: Isolation | None = None
     network: NetworkState | None = None
     """Whether the job's network limit is in force. The job of an earlier release does not say."""
+    network_cause: str = ""
+    """Why it is not, in the job's words."""
     outcome: Outcome | None = None
     settled_at: float | None = None
     delivered: bool = False
@@ -178,6 +180,13 @@ class Run(Record):
         return self.metered is not None and any(
             use.cost_usd is not None for use in self.metered.models.values()
         )
+
+    @property
+    def lacks_network_limit(self) -> bool:
+        """Whether a limit is set, and the job has reported that it has none, or has cloned without a word."""
+        is_set = self.launch is not None and self.launch.network_limit is not None
+        # A job that failed before it came to the limit has no commit either, and reports its own cause.
+        return is_set and self.network != "on" and bool(self.network or self.head_sha)
 
     @property
     def may_have_deploy_token(self) -> bool:
@@ -295,6 +304,7 @@ class RunFields(TypedDict, total=False):
     metered: Metered | None
     isolation: Isolation | None
     network: NetworkState | None
+    network_cause: str
     outcome: Outcome | None
     settled_at: float | None
     delivered: bool

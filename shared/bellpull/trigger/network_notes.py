@@ -1,7 +1,7 @@
 """What people are told of a run's network limit: why it is not in force, and which hosts it refused."""
 
 from bellpull.catalog.host_groups import group_with
-from bellpull.errors import NOT_STARTED, FlowError, Reason, Wording, until_mended
+from bellpull.errors import FlowError, Reason, Wording, until_mended
 from bellpull.job_protocol import NetworkState
 from bellpull.markdown import code_span
 from bellpull.store.checkpoints import HostRefusals
@@ -9,45 +9,47 @@ from bellpull.store.records import Run
 
 _LIST_CHARACTERS = 600
 _CAUSES: dict[NetworkState | None, str] = {
-    "no_capability": "the runner does not let the job make a network of its own",
-    "not_isolated": "the agent is not isolated",
-    "not_proven": "the job's own test of it failed",
-    None: "the job's script is of an earlier release, or did not report on it",
+    "no_capability": "The runner does not let the job make a network of its own.",
+    "not_isolated": "The agent is not isolated.",
+    "not_proven": "The job's own test of the limit failed.",
+    None: "The job's script is of an earlier release, or did not report on the limit.",
 }
-_CAPABILITY = (
-    'On a Docker runner, set `cap_add = ["SYS_ADMIN"]` and, under AppArmor, '
-    '`security_opt = ["apparmor=unconfined"]`, or else `privileged = true`. '
-    "On Kubernetes, give the build container that capability and an unconfined AppArmor profile."
+_CAPABILITIES = (
+    'On a Docker runner, set `cap_add = ["SYS_ADMIN", "NET_ADMIN"]` and, under AppArmor, '
+    '`security_opt = ["apparmor:unconfined"]`, or else `privileged = true`. '
+    "On Kubernetes, give the build container those capabilities and an unconfined AppArmor profile."
 )
 _PRIVILEGED_BUILD = "Check in CodeBuild that the build was privileged, and that its image starts as root."
 _ISOLATE = (
     "Give the agent `isolate: true`, and start its job as root in a container. "
     "On Kubernetes that takes `root_on_kubernetes: true`."
 )
+_OTHER_PLACE = "Use an image and a runner that do not have that fault."
 _UPDATE = "Run `bellpull doctor`, which checks that the workspace has this release's job script."
 
 
-def why_unlimited(state: NetworkState | None) -> str:
-    return _CAUSES[state]
+def why_unlimited(run: Run) -> str:
+    return run.network_cause or _CAUSES[run.network]
 
 
 def remedy(runner: str, state: NetworkState | None) -> str:
     """Say how an admin lets the runner enforce the limit."""
-    if state == "not_isolated":
-        return _ISOLATE
-    if runner == "codebuild":
-        return _PRIVILEGED_BUILD
-    return _CAPABILITY if state else _UPDATE
+    capabilities = _PRIVILEGED_BUILD if runner == "codebuild" else _CAPABILITIES
+    remedies = {"no_capability": capabilities, "not_isolated": _ISOLATE, "not_proven": _OTHER_PLACE}
+    return remedies.get(state or "", _UPDATE)
 
 
 def advice(runner: str, state: NetworkState | None) -> Wording:
     fix = f"{remedy(runner, state)} Or let runs go on without the limit, with `network.required: false`."
-    return Wording(NOT_STARTED, until_mended(f"For whoever runs Bellpull: {fix}"))
+    return Wording(
+        "The run failed to start: its network limit is required, and is not in force.",
+        until_mended(f"For whoever runs Bellpull: {fix}"),
+    )
 
 
-def limit_not_in_force(runner: str, state: NetworkState | None) -> FlowError:
-    detail = f"The network limit is required, and is not in force: {why_unlimited(state)}."
-    return FlowError(Reason.EXECUTE_WORKFLOW_FAILED, detail, wording=advice(runner, state))
+def limit_not_in_force(run: Run) -> FlowError:
+    wording = advice(run.launched.runner, run.network)
+    return FlowError(Reason.EXECUTE_WORKFLOW_FAILED, why_unlimited(run), wording=wording)
 
 
 def network_warning(run: Run, refused: HostRefusals | None) -> str:
@@ -55,9 +57,8 @@ def network_warning(run: Run, refused: HostRefusals | None) -> str:
     limit = run.launch.network_limit if run.launch else None
     if limit is None or limit.is_trial:
         return ""
-    if run.cloned and run.network != "on" and not limit.required:
-        cause = why_unlimited(run.network)
-        return f"This run had no network limit: {cause}. `bellpull doctor --live` gives the remedy."
+    if run.lacks_network_limit and not limit.required:
+        return f"This run had no network limit. {why_unlimited(run)} `bellpull doctor --live` has the remedy."
     if refused is None:
         return ""
     groups = [f"`{name}`" for name in dict.fromkeys(filter(None, map(group_with, refused.hosts)))]

@@ -1,7 +1,7 @@
 """The schema of `bellpull.yaml`. Field descriptions become the JSON Schema's help texts."""
 
 from bellpull.catalog.config.agents import Agent, Model
-from bellpull.catalog.config.environment import JobEnvironment, NetworkLimit, Service
+from bellpull.catalog.config.environment import JobEnvironment, NetworkOptions, Service
 from bellpull.catalog.config.flows import CustomFlow, Enablement, Exclusions, Sponsor
 from bellpull.catalog.config.installation import Config, Defaults, Settings
 from bellpull.catalog.config.limits import Limits
@@ -32,7 +32,7 @@ __all__ = [
     "Limits",
     "MayChange",
     "Model",
-    "NetworkLimit",
+    "NetworkOptions",
     "Schedule",
     "Scope",
     "Section",

@@ -37,7 +37,7 @@ ImageOrService = Annotated[
 ]
 
 
-class NetworkLimit(Section):
+class NetworkOptions(Section):
     """The only hosts that set-up and the agent reach, besides the model and the job's services."""
 
     allow: list[Annotated[HostGroupName | str, AfterValidator(checked_entry)]] = Field(max_length=500)
@@ -50,8 +50,8 @@ class NetworkLimit(Section):
 
 # Validated before the union, which would report each mistake twice and add its members' names to the place.
 LimitOrUnlimited = Annotated[
-    NetworkLimit | Literal["unlimited"],
-    BeforeValidator(lambda value: NetworkLimit.model_validate(value) if isinstance(value, dict) else value),
+    NetworkOptions | Literal["unlimited"],
+    BeforeValidator(lambda value: NetworkOptions.model_validate(value) if isinstance(value, dict) else value),
 ]
 
 
@@ -80,5 +80,5 @@ class JobEnvironment(Section):
     """What set-up and the agent may reach. It replaces a group's list, and `unlimited` undoes that."""
 
     @property
-    def network_limit(self) -> NetworkLimit | None:
-        return self.network if isinstance(self.network, NetworkLimit) else None
+    def network_limit(self) -> NetworkOptions | None:
+        return self.network if isinstance(self.network, NetworkOptions) else None

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import cast
 
 from bellpull.catalog.agents import job_settings
-from bellpull.catalog.config import Config, NetworkLimit, Settings
+from bellpull.catalog.config import Config, NetworkOptions, Settings
 from bellpull.catalog.enablement import nearest_enablements, scopes_at
 from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.problems import Finding, Location, quoted
@@ -17,7 +17,7 @@ _MISSING = {
 }
 
 
-def _limited_places(config: Config) -> Iterator[tuple[PlaceConfig, NetworkLimit]]:
+def _limited_places(config: Config) -> Iterator[tuple[PlaceConfig, NetworkOptions]]:
     scopes = config.scopes
     for path in scopes:
         place = PlaceConfig(cast("Settings", config), path, scopes_at(scopes, path))

@@ -1,10 +1,9 @@
 """A run as the command shows it."""
 
 from datetime import UTC, datetime
-from typing import Any, cast
+from typing import Any
 
 from bellpull.errors import FlowError
-from bellpull.job_protocol import NetworkState
 from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Run
 from bellpull.store.store import Store
@@ -73,17 +72,12 @@ def _explanation(run: Run, state: State, result: str | FlowError | None) -> str:
     return "It is being started."
 
 
-def _network_state(run: Run) -> str | None:
+def _network(run: Run) -> str | None:
     if run.launch and run.launch.network_limit is None:
         return "unlimited"
-    return (run.network or "not_reported") if run.cloned else None
-
-
-def _network_in_words(state: str | None) -> str | None:
-    if state in (None, "unlimited", "on"):
-        return "limited" if state == "on" else state
-    reported = None if state == "not_reported" else cast("NetworkState", state)
-    return f"no limit in force: {why_unlimited(reported)}"
+    if run.lacks_network_limit:
+        return f"no limit in force. {why_unlimited(run)}"
+    return run.network and "limited"
 
 
 def _refusals_in_words(refused: dict[str, Any]) -> str:
@@ -108,7 +102,7 @@ def details(store: Store, run: Run) -> dict[str, Any]:
         if run.metered
         else None,
         "isolation": run.isolation,
-        "network": _network_state(run),
+        "network": _network(run),
         "refused_hosts": refused and refused.model_dump(mode="json"),
         "explanation": _explanation(run, state, result),
         "timeline": [{"at": _moment(at), "event": event} for at, event in run.timeline],
@@ -135,7 +129,6 @@ def as_text(described: dict[str, Any]) -> str:
     described = described | {
         "models": "; ".join(_use_in_words(name, use) for name, use in (described["models"] or {}).items()),
         "isolation": _ISOLATION.get(described["isolation"]),
-        "network": _network_in_words(described.get("network")),
         "refused_hosts": (refused := described.get("refused_hosts")) and _refusals_in_words(refused),
     }
     if described["on_behalf_of"]:

@@ -66,7 +66,9 @@ class RunSteps:
         environment = self._run().launched.environment
         seconds = _JOB_SECONDS + (environment.install_seconds if environment else 0)
         fix = "See that the runner reaches GitLab over HTTPS, and that deploy tokens may clone there."
-        self._await(lambda run: run.head_sha, seconds, "The job did not clone", fix)
+        self._await(lambda run: run.head_sha or _is_held_by_limit(run), seconds, "The job did not clone", fix)
+        if not self._run().head_sha:
+            return CheckResult("skip", "The job stopped before its clone.")
         return fine(f"Cloned {self._target.workspace.path}, and gave the token back.")
 
     def limited(self) -> CheckResult:
@@ -83,12 +85,12 @@ class RunSteps:
         if run.network == "on":
             unset = "No network limit is set, but the runner can enforce one."
             return fine(unset if limit.is_trial else "The network limit is in force.")
-        cause, fix = why_unlimited(run.network), remedy(run.launched.runner, run.network)
+        cause, fix = why_unlimited(run), remedy(run.launched.runner, run.network)
         if limit.is_trial:
-            return CheckResult("skip", f"No network limit is set, and one would not hold: {cause}.", fix)
+            return CheckResult("skip", f"No network limit is set, and one would not hold. {cause}", fix)
         if limit.required:
-            raise Broken(f"The network limit is required, so no run starts: {cause}.", fix)
-        return CheckResult("warn", f"Runs go without their network limit: {cause}.", fix)
+            raise Broken(f"The network limit is required, so no run starts. {cause}", fix)
+        return CheckResult("warn", f"Runs go without their network limit. {cause}", fix)
 
     def installed(self) -> CheckResult:
         place, checkpoints = self._target.place, self._store.last_checkpoints
@@ -163,6 +165,11 @@ class RunSteps:
         if outcome.reason == Reason.STOPPED:
             return Broken(detail, "Run this again.")
         return Broken(detail, _for_admin(outcome.wording.advice if outcome.wording else "") or fix)
+
+
+def _is_held_by_limit(run: Run) -> bool:
+    limit = run.launched.network_limit
+    return run.lacks_network_limit and limit is not None and limit.required
 
 
 def _has_succeeded(run: Run) -> bool:
