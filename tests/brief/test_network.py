@@ -155,10 +155,20 @@ def test_a_policy_sets_no_limit_by_itself(network, file, is_told):
     assert ["has no network limit" in each for each in problems] == [True] * is_told
 
 
-def test_a_steered_run_is_only_narrowed_and_is_told_nothing_of_the_file():
-    file = policy("allowed_domains: [internal.example], denied_domains: [pypi.org]").encode()
-    network = bare_network(NetworkOptions(allow=["pypi"], project_may_widen=True), file)
-    assert (network.for_job["allow"], network.for_job["deny"], network.problems) == (PYPI, ["pypi.org"], ())
+@pytest.mark.parametrize(
+    ("file", "allowed"),
+    [
+        (policy("allowed_domains: [internal.example]"), [*PYPI, "*.example.com:22"]),
+        (policy("denied_domains: ['pypi.org:8443', '*.pythonhosted.org']"), ["*.example.com:22"]),
+        (policy("denied_domains: [internal.example.com]"), PYPI),
+        (policy("denied_domains: [https://pypi.org]"), []),
+    ],
+)
+def test_a_steered_run_is_only_narrowed_and_is_sent_no_word_of_the_file(file, allowed):
+    limit = NetworkOptions(allow=["pypi", "*.example.com:22"], project_may_widen=True, required=False)
+    for_launch, for_job, problems = bare_network(limit, file.encode())
+    assert (for_job, problems) == ({"allow": allowed, "deny": [], "required": False, "services": []}, ())
+    assert (for_launch.required, for_launch.project_denies) == (False, "denied" in file)
 
 
 def test_services_have_the_runners_names_and_known_or_given_ports():

@@ -67,7 +67,7 @@ def test_triage_has_the_limit_which_the_projects_file_only_narrows(world, commit
     commit_file("network_policy: {allowed_domains: [api.osv.dev], denied_domains: [pypi.org]}")
     open_issue(world)
     job = world.job()
-    assert sent_limit(job) == {"allow": PYPI, "deny": ["pypi.org"], "required": True, "services": []}
+    assert sent_limit(job) == {"allow": PYPI[1:], "deny": [], "required": True, "services": []}
     assert job.brief["environment"]["notes"] == []
 
 

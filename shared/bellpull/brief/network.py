@@ -9,7 +9,7 @@ from bellpull.catalog.duo_files import NetworkPolicy
 from bellpull.catalog.host_groups import HOST_GROUPS, expanded
 from bellpull.catalog.problems import ConfigError
 from bellpull.catalog.service_addresses import known_hosts_of, missing_key, ports_of, services_of
-from bellpull.host_rules import parse_host_rule
+from bellpull.host_rules import HostRule, parse_host_rule
 from bellpull.job_protocol import NetworkSettings, ServiceAddress
 from bellpull.markdown import code_span
 from bellpull.store.launch import RunNetwork
@@ -39,9 +39,26 @@ def choose_network(settings: JobEnvironment, own_file: bytes) -> ChosenNetwork:
 
 
 def bare_network(limit: NetworkOptions, own_file: bytes) -> ChosenNetwork:
-    """Settle the limit of a run that an issue's author steers. The file only narrows it, in silence."""
-    strict = limit.model_copy(update={"project_may_widen": False})
-    return _limited(strict, _policy(own_file), [])._replace(problems=())
+    """Settle the limit of a run that an issue's author steers.
+
+    The author may have no right to read the file, so the job gets no word of it. Each of the admin's entries
+    that the file denies, even in part, is left out instead.
+    """
+    policy, whole = _policy(own_file), expanded(limit.allow)
+    allow = []
+    if isinstance(policy, NetworkPolicy):
+        denied = [*map(parse_host_rule, policy.denied_domains)]
+        allow = [host for host in whole if not _overlaps(parse_host_rule(host), denied)]
+    return ChosenNetwork(
+        RunNetwork(required=limit.required, project_denies=allow != whole),
+        {"allow": allow, "deny": [], "required": limit.required, "services": []},
+    )
+
+
+def _overlaps(allowed: HostRule, denied: list[HostRule]) -> bool:
+    """Whether a denied rule names one of the same hosts, at any port."""
+    rule, others = allowed._replace(port=None), (each._replace(port=None) for each in denied)
+    return any(rule.covers(other) or other.covers(rule) for other in others)
 
 
 def _policy(own_file: bytes) -> NetworkPolicy | ConfigError:

@@ -222,6 +222,8 @@ class JobSteps:
             report: ClonedBody = {"head_sha": self._checkout.head_sha, "isolation": self._isolation.state}
             if self._network.state:
                 report["network"] = self._network.state
+            if self._network.cause:
+                report["network_cause"] = self._network.cause
             self._gateway.send("cloned", report, while_open("cloned", self._stop))
         except CallFailed as error:
             say(str(error))

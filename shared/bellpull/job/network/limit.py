@@ -35,6 +35,7 @@ class NetworkLimit:
     def __init__(self, settings: NetworkSettings | None, isolation: Isolated, secrets: Secrets) -> None:
         self._settings, self._isolation = settings, isolation
         self.state: NetworkState | None = None
+        self.cause: str | None = None
         self.refused = RefusedHosts(secrets)
         self._runners_servers: set[tuple[str, int]] = set()
         self._runners_sockets: set[Path] = set()
@@ -52,13 +53,13 @@ class NetworkLimit:
         say("Limiting the network")
         confinement = self._isolation.confinement
         if confinement and self._isolation.state == "on":
-            self.state, cause = self._confine(confinement)
+            self.state, self.cause = self._confine(confinement)
         else:
-            self.state, cause = "not_isolated", WHY_NOT_ISOLATED[self._isolation.state]
-        if cause:
-            say(cause)
-        if cause and self._settings["required"]:
-            raise StepFailed(cause, code="no_network_limit")
+            self.state, self.cause = "not_isolated", WHY_NOT_ISOLATED[self._isolation.state]
+        if self.cause:
+            say(self.cause)
+        if self.cause and self._settings["required"]:
+            raise StepFailed(self.cause, code="no_network_limit")
 
     @contextlib.contextmanager
     def ways_out(
