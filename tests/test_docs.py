@@ -10,6 +10,7 @@ import yaml
 from bellpull.brief import assembly
 from bellpull.catalog.config import Config, Limits, Scope
 from bellpull.catalog.flows import BUILT_IN
+from bellpull.catalog.host_groups import HOST_GROUPS
 from bellpull.changes import handed_in
 from bellpull.cli.config.file import parse
 from bellpull.constants import MAX_REQUEST_CHARACTERS
@@ -99,3 +100,8 @@ def test_the_stated_size_limits_are_the_real_ones():
         f"expand to {MAX_EXPANDED_BYTES:,}",
     ]
     assert [row for row in rows if row not in PAGES["docs/operating.md"]] == []
+
+
+def test_the_groups_of_hosts_are_the_real_ones():
+    for name, hosts in HOST_GROUPS.items():
+        assert f"| `{name}` | {', '.join(f'`{host}`' for host in hosts)} |" in PAGES["docs/network.md"]

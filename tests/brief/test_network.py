@@ -199,3 +199,15 @@ def test_a_service_that_cannot_be_reached_is_named(image, key):
     assert network.for_job["services"] == []
     (problem,) = network.problems
     assert f"`{image}`" in problem and f"`{key}`" in problem
+
+
+@pytest.mark.parametrize(
+    ("file", "words"),
+    [
+        ("network_policy: none", "Line 1: `'network_policy' must consist of"),
+        (policy("denied_domains: [[a]]"), "Line 1: `'denied_domains' takes a list"),
+        (policy("allowed_domains: [first,\n second]"), "Line 1: `'first' is no domain"),
+    ],
+)
+def test_the_first_mistake_is_named(file, words):
+    assert words in chosen(file).problems[0]
