@@ -5,7 +5,20 @@ import importlib
 import os
 import sys
 
-PARTS = ("edge", "cold", "calls", "cost", "sizes", "memory", "checkout", "relay", "load", "volume", "waiting")
+PARTS = (
+    "edge",
+    "cold",
+    "calls",
+    "cost",
+    "sizes",
+    "memory",
+    "checkout",
+    "relay",
+    "proxy",
+    "load",
+    "volume",
+    "waiting",
+)
 
 
 def main() -> int:
