@@ -72,11 +72,19 @@ def with_packages(image, *packages):
     return [layer, *image]
 
 
-def llama_server():
+def _from_conda_forge(name, *packages):
     require_tools("micromamba")
     create = ["micromamba", "create", "--quiet", "--yes", "--override-channels", "--channel=conda-forge"]
-    folder = _installed("llama", lambda to: [[*create, "--prefix", to, "llama.cpp=9222=cpu*"]])
-    return folder / "bin/llama-server"
+    return _installed(name, lambda to: [[*create, "--prefix", to, *packages]])
+
+
+def llama_server():
+    return _from_conda_forge("llama", "llama.cpp=9222=cpu*") / "bin/llama-server"
+
+
+def go_and_npm():
+    """A folder whose `bin` has both. It works wherever it is mounted."""
+    return _from_conda_forge("go-and-npm", "go-nocgo=1.26.3", "nodejs=22.22.3")
 
 
 def python_programs():

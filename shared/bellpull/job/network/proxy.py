@@ -206,8 +206,8 @@ class ProxiedConnection(socketserver.StreamRequestHandler):
         copy_to_end(receive, sink)
 
     def _allow_quiet(self, seconds: float) -> None:
-        self._quiet_seconds = seconds
         self._note_activity()
+        self._quiet_seconds = seconds
 
     def _note_activity(self) -> None:
         self._active_at = time.monotonic()
