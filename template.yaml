@@ -1921,7 +1921,7 @@ Outputs:
     Value: !Ref GitLabUrl
   SettingsRevision:
     Description: Tells `bellpull apply` which settings this release knows.
-    Value: "14"
+    Value: "15"
   TableName:
     Description: Configuration and runs.
     Value: !Ref Table

@@ -14,6 +14,14 @@ agents:
   in-house:
     install: pip install --target "$BELLPULL_AGENT_DIR" in-house-agent==1.4.0
     command: python3 "$BELLPULL_AGENT_DIR/in_house_agent/main.py"
+  # An agent can use MCP servers. The job adds the headers, so the agent never has the token.
+  # with-tracker:
+  #   preset: claude-code
+  #   mcp_servers:
+  #     tracker:
+  #       url: https://mcp.example.com/mcp
+  #       headers: {Authorization: "Bearer ${TRACKER_TOKEN}"}
+  #       tools: [search]
 
 # The agent to use unless a group or project names another. A preset needs no entry above.
 agent: claude-code

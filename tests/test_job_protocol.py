@@ -30,7 +30,7 @@ MODELS = {
     protocol.CommandsBody: commands.CommandRecord,
     protocol.SetupFailureBody: checkpoints.SetupFailure,
     protocol.RefusedHostsBody: checkpoints.HostRefusals,
-    protocol.McpProblemBody: checkpoints.McpFailure,
+    protocol.McpProblemBody: checkpoints.FailedServer,
     protocol.MishapsBody: report.Mishaps,
     protocol.ProgressBody: report.Progress,
     protocol.ResultBody: report.Result,

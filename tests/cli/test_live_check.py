@@ -135,6 +135,14 @@ def test_it_goes_the_whole_way_without_an_owners_token(live, runner):
     assert job.brief["context"]["project"] == "acme/bellpull-workspace"
 
 
+def test_it_warns_of_an_mcp_server_that_failed(live):
+    live.configure(agents={"test": {"command": "own", "mcp_servers": {"browser": {"command": "browse"}}}})
+    assert live()["ending"]["status"] == "ok"
+    live.play = lambda job: job.run(mcp_problems=[{"server": "browser", "problem": "cannot_start"}])
+    ending = live()["ending"]
+    assert ending["status"] == "warn" and "The MCP server `browser` could not be started." in ending["detail"]
+
+
 def test_usage_counts_only_a_check_that_spent_money_and_keeps_it_apart(live, command):
     live()
     assert json.loads(command("usage", "--json").stdout) == []

@@ -18,6 +18,7 @@ Where people ask:
 What a run does:
     jobs/                     `scripted` imitates a job, `real` runs one in the world, `rig` runs one alone
     run_api                   Calls that a job makes, and what it may read
+    mcp_servers               A configuration whose agent has MCP servers
     changes/, reviews/        What a job hands in, and what comes of it in GitLab
     markdown/                 Generated notes, and what GitLab would make of a note
 

@@ -118,6 +118,8 @@ class _EdgeAws:
 
 class World:
     gateway_url = GATEWAY_URL
+    applied = CONFIG
+    """The configuration that was applied last."""
 
     def __init__(self, stand_in, clock, monkeypatch):
         self.gitlab, self.clock, self._monkeypatch = stand_in, clock, monkeypatch
@@ -243,7 +245,7 @@ class World:
         )
 
     def apply(self, text):
-        plan = apply_text(self.stack, text)
+        plan, self.applied = apply_text(self.stack, text), text
         self.pump()
         return plan
 

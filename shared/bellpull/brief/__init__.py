@@ -6,6 +6,7 @@ Instructions
     The flow's own                            the flow's file, in `catalog/flow_configs`
     Who asked, where, and the run's limits    `situation`
     Ground rules, handing in, the tool        `instructions`
+    MCP servers, or why there are none        `mcp_servers`
     The project's rules for a review          `review_rules`
     How to reply in threads                   `instructions`
 Notes, which the job adds

@@ -20,7 +20,7 @@ from bellpull.brief.instructions import (
 )
 from bellpull.brief.surroundings import Surroundings
 from bellpull.brief.task_items import TaskItems
-from bellpull.catalog.agents import header_variables, job_settings
+from bellpull.catalog.agents import header_variables, job_settings, servers_for_job
 from bellpull.catalog.duo_files import PROJECT_FILE, RULES_FILE
 from bellpull.catalog.flows import FlowConfig
 from bellpull.catalog.view import PlaceConfig
@@ -179,6 +179,8 @@ def _agent_settings(config: PlaceConfig, launch: Launch) -> AgentSettings:
     settings = job_settings(agent)
     settings["header_variables"] = header_variables(config.settings)
     settings["withhold_variables"] = withholds
+    if launch.mcp_servers:
+        settings["mcp_servers"] = servers_for_job(agent)
     is_limited = launch.on_strangers_fork or launch.steered_by is not None
     return {**settings, **limited_agent(agent, withholds)} if is_limited else settings
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from bellpull.action_table import KINDS
 from bellpull.brief.earlier_findings import is_own_finding
+from bellpull.brief.mcp_servers import about_servers
 from bellpull.brief.situation import situation
 from bellpull.catalog.flows import FlowConfig
 from bellpull.catalog.view import PlaceConfig
@@ -180,7 +181,7 @@ def instructions_for(flow: FlowConfig, launch: Launch, config: PlaceConfig, adap
         parts.append(_STEERED)
     elif launch.has_outside_readers and config.merged.limit_reads_to_audience:
         parts.append(_AUDIENCE)
-    return "\n\n".join(parts)
+    return "\n\n".join([*parts, *about_servers(launch)])
 
 
 def about_other_requests(launch: Launch, given: Sequence[ShownThread], own: str | None) -> list[str]:

@@ -6,6 +6,7 @@ from bellpull.brief.assembly import SettledRun, assemble
 from bellpull.brief.bundle import TriggerBundle
 from bellpull.brief.diff_wait import wait_for_diff
 from bellpull.brief.environment import ChosenEnvironment, choose_environment, steered_environment
+from bellpull.brief.mcp_servers import servers_for
 from bellpull.catalog.check_flow import CHECK_FLOW
 from bellpull.catalog.enablement import nearest_enablements
 from bellpull.catalog.flows import TRIAGE, FlowConfig
@@ -41,8 +42,11 @@ def resolve(
         wait_for_diff(plan.start.asked_about, run.tries, is_needed=resolved.config.needs == "diff")
     is_confidential = bundle.confidential
     if run.thread_key and not (in_gitlab or is_confidential):
-        is_confidential = thread_subjects.is_confidential(services, plan.gitlab, run.thread_key)
+        is_confidential = thread_subjects.is_confidential(
+            services, plan.gitlab, run.thread_key, bundle.project
+        )
     launch = plan.launch(link, is_confidential, in_gitlab)
+    launch = launch.model_copy(update={"mcp": servers_for(plan.gitlab, launch, bundle, config)})
     about = plan.start.asked_about
     settled = SettledRun(
         services, bundle, launch, resolved.config, config, about, run.id, run.retry_of, run.adapter_key

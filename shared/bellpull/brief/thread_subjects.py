@@ -8,7 +8,7 @@ from functools import reduce
 
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.disclosure import knows_confidential
-from bellpull.domain import Resource
+from bellpull.domain import Project, Resource
 from bellpull.services import Services
 from bellpull.store.records import Run
 from bellpull.store.thread_facts import ThreadSubjects
@@ -27,14 +27,16 @@ def remember(services: Services, key: str, run: Run) -> None:
     rows.change(key, ThreadSubjects(), lambda subjects: _with(subjects, run, quoted))
 
 
-def is_confidential(services: Services, gitlab: GitLab, key: str) -> bool:
-    """Return whether the thread has been about anything confidential.
+def is_confidential(services: Services, gitlab: GitLab, key: str, project: Project) -> bool:
+    """Return whether the thread has been about anything that is confidential for a run in this project.
 
     Its issues are read again, since they may have been made confidential. A missing issue counts as
-    confidential.
+    confidential. So does what an MCP server may have returned, unless the project is private.
     """
     subjects = services.store.thread_subjects.get(key) or _of_last_runs(services, key)
-    issues = (gitlab.item(project, Resource(kind="issue", iid=iid)) for project, iid in subjects.issues)
+    if subjects.had_mcp_servers and project.visibility != "private":
+        return True
+    issues = (gitlab.item(home, Resource(kind="issue", iid=iid)) for home, iid in subjects.issues)
     return subjects.confidential or any(issue is None or issue.confidential for issue in issues)
 
 
@@ -53,4 +55,8 @@ def _with(subjects: ThreadSubjects, run: Run, quoted: Sequence[tuple[int, int]] 
     own = [(run.launch.project.id, run.launch.issue_id)] if run.launch and run.launch.issue_id else []
     for newest in (*quoted, *own):
         issues = (*(issue for issue in issues if issue != newest), newest)[-MAX_ISSUES:]
-    return ThreadSubjects(confidential=subjects.confidential or knows_confidential(run), issues=issues)
+    return ThreadSubjects(
+        confidential=subjects.confidential or knows_confidential(run),
+        issues=issues,
+        had_mcp_servers=subjects.had_mcp_servers or bool(run.launch and run.launch.mcp_servers),
+    )

@@ -5,16 +5,30 @@ from typing import cast
 from bellpull.catalog.config import Agent, Defaults
 from bellpull.catalog.model_headers import variables_in
 from bellpull.catalog.presets import PRESETS
-from bellpull.job_protocol import AgentSettings, OutputRules
+from bellpull.job_protocol import AgentSettings, McpServerSettings, OutputRules
 
 
 def agent_named(settings: Defaults, name: str) -> Agent:
     return settings.agents.get(name) or Agent.model_validate({"preset": name})
 
 
+def mcp_variables(settings: Defaults) -> set[str]:
+    """Return the variables in the headers of any agent's MCP servers."""
+    servers = (server for agent in settings.agents.values() for server in agent.mcp_servers.values())
+    return {name for server in servers for name in variables_in(server.headers)}
+
+
 def header_variables(settings: Defaults) -> list[str]:
-    """Return the variables in any agent's `model_headers`. A group's agents share a workspace's variables."""
-    return sorted({name for agent in settings.agents.values() for name in variables_in(agent.model_headers)})
+    """Return the variables in any agent's headers. A group's agents share a workspace's variables."""
+    of_models = {name for agent in settings.agents.values() for name in variables_in(agent.model_headers)}
+    return sorted(of_models | mcp_variables(settings))
+
+
+def servers_for_job(agent: Agent) -> dict[str, McpServerSettings]:
+    return {
+        name: cast("McpServerSettings", server.model_dump(exclude_defaults=True))
+        for name, server in agent.mcp_servers.items()
+    }
 
 
 def _environment(agent: Agent) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""The headers that the job's relay adds to each call to the model, as `bellpull.yaml` gives them."""
+"""The headers that the job adds to each call to the model or an MCP server."""
 
 import re
 

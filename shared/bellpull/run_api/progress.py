@@ -1,6 +1,7 @@
 """A job reports its progress."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import get_args
 
 from pydantic import Field
 
@@ -8,12 +9,12 @@ from bellpull.domain import Record
 from bellpull.job_limits import (
     MAX_CHECKPOINT_CHARACTERS,
 )
-from bellpull.job_protocol import ProgressReply
+from bellpull.job_protocol import McpProblem, ProgressReply
 from bellpull.run_api import steering
 from bellpull.run_api.access import require_open
 from bellpull.run_api.redaction import Redactor
 from bellpull.services import Services
-from bellpull.store.checkpoints import Checkpoint, HostRefusals, McpFailure, SetupFailure
+from bellpull.store.checkpoints import Checkpoint, FailedServer, HostRefusals, SetupFailure
 from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Run
 from bellpull.trigger.lost_runner import note_heartbeat
@@ -29,9 +30,12 @@ class Mishaps(Record):
     guidance_problems: tuple[str, ...] = ()
     setup_failures: tuple[SetupFailure, ...] = ()
     refused_hosts: HostRefusals | None = None
-    mcp_problems: tuple[McpFailure, ...] = ()
+    mcp_problems: tuple[FailedServer, ...] = ()
 
-    def added_to(self, kept: Checkpoint, redact: Callable[[str], str]) -> Checkpoint:
+    def added_to(
+        self, kept: Checkpoint, redact: Callable[[str], str], servers: Sequence[str] = ()
+    ) -> Checkpoint:
+        """Add these mishaps to a checkpoint. `servers` names the run's MCP servers."""
         problems = [redact(each)[:MAX_CHECKPOINT_CHARACTERS] for each in self.guidance_problems[:2]]
         failures = [
             SetupFailure(
@@ -42,7 +46,13 @@ class Mishaps(Record):
         ]
         refused = self.refused_hosts and self.refused_hosts.cleaned(redact)
         found = {"guidance_problems": problems, "setup_failures": failures, "refused_hosts": refused}
+        found |= {"mcp_problems": self._problems_of(servers)}
         return kept.model_copy(update={name: value for name, value in found.items() if value})
+
+    def _problems_of(self, servers: Sequence[str]) -> tuple[FailedServer, ...]:
+        """Return one known problem at most for each server, so that no text of the job's gets through."""
+        known = {each.server: each for each in self.mcp_problems if each.problem in get_args(McpProblem)}
+        return tuple(known[name] for name in servers if name in known)
 
 
 class Progress(Mishaps):
@@ -70,6 +80,7 @@ def _keep(services: Services, run: Run, progress: Progress) -> None:
     is_due = bool(progress.text) and run.shows_progress and now >= last.announced_at + _PROGRESS_PAUSE
     announced_at = now if is_due else last.announced_at
     newest = {"text": redact(progress.text) or last.text, "announced_at": announced_at, "heard_at": now}
-    checkpoints.put(run.id, progress.added_to(last.model_copy(update=newest), redact))
+    kept = progress.added_to(last.model_copy(update=newest), redact, run.launched.mcp_servers)
+    checkpoints.put(run.id, kept)
     if is_due:
         services.bus.publish(("WorkloadProgressed", {"run_id": run.id, "progress": progress.sequence}))

@@ -208,7 +208,7 @@ def finish(services: Services, run: Run, result: Result) -> None:
             question_problem=_BAD_QUESTION.get(result.question_problem or "", ""),
             unused_files=_about_unused(result, loss, redact),
         )
-        services.store.final_checkpoints.put(run.id, result.added_to(final, redact))
+        services.store.final_checkpoints.put(run.id, result.added_to(final, redact, launch.mcp_servers))
         wording = _STOPPED_AT_LIMIT if result.reason == Reason.LIMIT_REACHED else None
         if result.reason == Reason.FLOW_FAILED and result.cause.strip():
             detail, wording = with_cause(detail, redact(result.cause))

@@ -31,7 +31,7 @@ class HostRefusals(Record):
         return HostRefusals(hosts=tuple(dict.fromkeys(kept)), has_more=has_more) if kept or has_more else None
 
 
-class McpFailure(Record):
+class FailedServer(Record):
     """An MCP server that the agent could not use."""
 
     server: str
@@ -54,3 +54,4 @@ class Checkpoint(Record):
     guidance_problems: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
     setup_failures: list[SetupFailure] = []  # noqa: RUF012 (pydantic copies defaults)
     refused_hosts: HostRefusals | None = None
+    mcp_problems: tuple[FailedServer, ...] = ()

@@ -51,6 +51,15 @@ class RunEnvironment(Record):
     network: RunNetwork | None = None
 
 
+class RunServers(Record):
+    """The MCP servers that a run gets, or why it gets none of its agent's."""
+
+    names: tuple[str, ...] = ()
+    withheld_because: str = ""
+    is_asked_for: bool = False
+    """Whether the request names one that is withheld."""
+
+
 class Launch(Record):
     """The start parameters of a run."""
 
@@ -117,6 +126,13 @@ class Launch(Record):
     """Whether the run has no acknowledgement, and is to leave no comment if it finds nothing new."""
     may_do: tuple[str, ...] = ()
     """The kinds of action that the run may take."""
+    mcp: RunServers | None = None
+    """`None` if the agent has no MCP servers."""
+
+    @property
+    def mcp_servers(self) -> tuple[str, ...]:
+        """The names of the MCP servers that the run gets."""
+        return self.mcp.names if self.mcp else ()
 
     @property
     def resource(self) -> Resource | None:

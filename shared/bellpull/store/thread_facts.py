@@ -11,6 +11,7 @@ class ThreadSubjects(Record):
     confidential: bool = False
     issues: tuple[tuple[int, int], ...] = ()
     """Each is a project's id and a number. The newest is last."""
+    had_mcp_servers: bool = False
 
 
 class StopTarget(Record):

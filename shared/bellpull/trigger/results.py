@@ -5,6 +5,7 @@ from bellpull.markdown import code_span, fenced, leaves_open
 from bellpull.store.checkpoints import Checkpoint, SetupFailure
 from bellpull.store.records import Run
 from bellpull.store.store import Store
+from bellpull.trigger.mcp_notes import mcp_warnings
 from bellpull.trigger.network_notes import network_warning
 
 _LOG_TAIL_CHARACTERS = 300
@@ -25,6 +26,7 @@ def result_of(store: Store, run: Run, *, how_to_answer: str = "") -> str | FlowE
     told = final or (store.last_checkpoints.get(run.id) if run.job else None) or Checkpoint(text="")
     has_answer = not run.outcome.reason and final is not None and bool(final.text.strip())
     problems = run.launch.environment.problems if run.launch and run.launch.environment else []
+    problems = [*problems, *mcp_warnings(run.launch, told)]
     failures = map(_below_answer if has_answer else _in_one_line, told.setup_failures)
     mishaps = (*problems, *told.guidance_problems, *failures, told.question_problem, told.unused_files)
     warnings = [f"⚠️ {text}" for text in (network_warning(run, told.refused_hosts), *mishaps) if text]

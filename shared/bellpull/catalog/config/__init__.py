@@ -5,6 +5,7 @@ from bellpull.catalog.config.environment import JobEnvironment, NetworkOptions, 
 from bellpull.catalog.config.flows import CustomFlow, Enablement, Exclusions, Sponsor
 from bellpull.catalog.config.installation import Config, Defaults, Settings
 from bellpull.catalog.config.limits import Limits
+from bellpull.catalog.config.mcp import McpServer
 from bellpull.catalog.config.places import DEFAULT_BRANCH_PREFIX, Scope
 from bellpull.catalog.config.schedules import MAX_SCHEDULED_PROJECTS, Schedule
 from bellpull.catalog.config.surfaces import WhatsApp
@@ -31,6 +32,7 @@ __all__ = [
     "JobEnvironment",
     "Limits",
     "MayChange",
+    "McpServer",
     "Model",
     "NetworkOptions",
     "Schedule",

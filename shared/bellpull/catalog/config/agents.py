@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
+from bellpull.catalog.config.mcp import McpServer, McpServerName
 from bellpull.catalog.config.values import Section, VariableName
 from bellpull.catalog.model_headers import checked_headers
 from bellpull.catalog.presets import PresetName
@@ -36,6 +37,8 @@ class Agent(Section):
     """Those that it needs for its model. Set-up never gets them, and a stranger's fork leaves it no other."""
     model_headers: Annotated[dict[str, str], AfterValidator(checked_headers)] = {}
     """Added to each call to the model. `${NAME}` is a variable of the job, which the agent does not get."""
+    mcp_servers: dict[McpServerName, McpServer] = {}
+    """By name. A run gets none if its answer is public, or a stranger started it or wrote its code."""
 
 
 class Model(Section):

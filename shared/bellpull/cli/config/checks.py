@@ -16,6 +16,13 @@ from bellpull.cli.config.environment_checks import (
     codebuild_can_give_the_environment,
     images_are_outside_the_workspace,
 )
+from bellpull.cli.config.mcp_checks import (
+    agents_can_have_their_servers,
+    header_variables_are_the_servers_own,
+    server_tokens_are_out_of_other_agents_reach,
+    servers_are_of_one_kind,
+    servers_have_no_written_token,
+)
 from bellpull.cli.config.model_checks import (
     header_secrets_are_out_of_reach,
     models_have_one_price,
@@ -280,6 +287,10 @@ ERRORS: list[Check] = [
     agents_exist,
     agents_can_run,
     presets_honour_their_settings,
+    servers_are_of_one_kind,
+    servers_have_no_written_token,
+    header_variables_are_the_servers_own,
+    agents_can_have_their_servers,
     models_have_one_price,
     codebuild_can_give_the_environment,
     images_are_outside_the_workspace,
@@ -304,6 +315,7 @@ WARNINGS: list[Check] = [
     enforcing_accounts_are_linked,
     commands_have_plain_punctuation,
     header_secrets_are_out_of_reach,
+    server_tokens_are_out_of_other_agents_reach,
     labels_and_exclusions_have_an_effect,
     optional_limits_can_hold,
     services_fit_the_limit,

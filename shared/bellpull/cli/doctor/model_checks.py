@@ -54,6 +54,12 @@ def missing_keys(config: WholeConfig, stored: set[str], place: str) -> Iterator[
                 f"{place} has no {variable}, which the `model_headers` of {name} need.",
                 f"Run `bellpull setup model-key {variable}`.",
             )
+        for server, settings in agent.mcp_servers.items():
+            for variable in sorted(variables_in(settings.headers) - stored):
+                yield failure(
+                    f"{place} has no {variable}, which the MCP server {server} of {name} needs.",
+                    f"Run `bellpull setup model-key {variable}`.",
+                )
         yield _key_of(name, agent, known, place)
 
 

@@ -4,11 +4,13 @@ from datetime import UTC, datetime
 from typing import Any
 
 from bellpull.errors import FlowError
+from bellpull.store.checkpoints import Checkpoint, FailedServer
 from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Run
 from bellpull.store.store import Store
 from bellpull.surfaces.wording import AWAITED, warning_for, words_for
 from bellpull.trigger.life import State, stage_of
+from bellpull.trigger.mcp_notes import described_failure
 from bellpull.trigger.network_notes import why_unlimited
 from bellpull.trigger.results import result_of
 
@@ -85,6 +87,23 @@ def _refusals_in_words(refused: dict[str, Any]) -> str:
     return "\n".join(hosts)
 
 
+def _servers(run: Run, told: Checkpoint | None) -> dict[str, Any] | None:
+    if run.launch is None or run.launch.mcp is None:
+        return None
+    return {
+        "given": list(run.launch.mcp.names),
+        "withheld_because": run.launch.mcp.withheld_because or None,
+        "problems": [each.model_dump() for each in (told.mcp_problems if told else ())],
+    }
+
+
+def _servers_in_words(servers: dict[str, Any]) -> str:
+    if servers["withheld_because"]:
+        return f"none, because {servers['withheld_because']}"
+    failures = map(described_failure, map(FailedServer.model_validate, servers["problems"]))
+    return " ".join([f"{', '.join(servers['given'])}.", *failures])
+
+
 def details(store: Store, run: Run) -> dict[str, Any]:
     result, launch, workload = result_of(store, run), run.launch, run.running_workload
     final, last = store.final_checkpoints.get(run.id), store.last_checkpoints.get(run.id)
@@ -104,6 +123,7 @@ def details(store: Store, run: Run) -> dict[str, Any]:
         "isolation": run.isolation,
         "network": _network(run),
         "refused_hosts": refused and refused.model_dump(mode="json"),
+        "mcp_servers": _servers(run, final or last),
         "explanation": _explanation(run, state, result),
         "timeline": [{"at": _moment(at), "event": event} for at, event in run.timeline],
         "progress": last.text if last and last.text and result is None else None,
@@ -127,6 +147,7 @@ def as_text(described: dict[str, Any]) -> str:
     if described["commands"]:
         described = described | {"commands": str(CommandRecord.model_validate(described["commands"]))}
     described = described | {
+        "mcp_servers": (servers := described.get("mcp_servers")) and _servers_in_words(servers),
         "models": "; ".join(_use_in_words(name, use) for name, use in (described["models"] or {}).items()),
         "isolation": _ISOLATION.get(described["isolation"]),
         "refused_hosts": (refused := described.get("refused_hosts")) and _refusals_in_words(refused),

@@ -113,6 +113,8 @@ class Item(Record):
     diff_refs: DiffEnds | None = None
     """`None` until GitLab has made a merge request's diff, and in lists. An empty diff has them too."""
     prepared_at: str | None = None
+    service_desk_reply_to: str | None = None
+    """The address of whoever opened a Service Desk issue by e-mail."""
 
     @property
     def diff_base(self) -> str | None:

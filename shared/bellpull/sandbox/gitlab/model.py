@@ -256,6 +256,7 @@ class Item(Noteable):
     confidential: bool = False
     discussion_locked: bool = False
     imported: bool = False
+    service_desk_reply_to: str | None = None
     last_edited_by: User | None = None
     labels: list[str] = field(default_factory=list)
     milestone_id: int | None = None

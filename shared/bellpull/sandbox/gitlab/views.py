@@ -115,7 +115,11 @@ def item(gitlab: Instance, record: Item) -> Json:
         "web_url": web_url(gitlab, record),
     }
     if not isinstance(record, MergeRequest):
-        return shown | {"confidential": record.confidential, "type": "ISSUE", "issue_type": "issue"}
+        return (
+            shown
+            | fields(record, "confidential service_desk_reply_to")
+            | {"type": "ISSUE", "issue_type": "issue"}
+        )
     return shown | {
         **fields(record, "source_branch target_branch sha draft squash prepared_at"),
         "squash_on_merge": record.squashes,

@@ -12,6 +12,7 @@ from bellpull.errors import Reason, until_mended
 from bellpull.store.records import Outcome, Run, StartStep
 from bellpull.surfaces.gitlab.request import ThreadContext
 from bellpull.surfaces.gitlab.thread import NoteThread
+from bellpull.trigger.mcp_notes import mcp_warnings
 from bellpull.trigger.network_notes import remedy, why_unlimited
 
 _GATEWAY_SECONDS = 150  # GitLab can take two minutes to give a new member access.
@@ -22,6 +23,7 @@ _DOCTOR = "Run `bellpull doctor`, which checks the accounts, the workspace and t
 _LIMITS = "Wait until it lifts, or raise it under `limits` in bellpull.yaml and run `bellpull apply`."
 _INSTALL = "Check its `install` and image in bellpull.yaml, and that the runner reaches the package registry."
 _MODEL = "Check the agent's `command` and `model`. `bellpull setup model-key` stores the model's key."
+_MCP = "Check `mcp_servers` in bellpull.yaml. The job's log says more."
 
 
 class RunSteps:
@@ -131,6 +133,9 @@ class RunSteps:
         context = ThreadContext.model_validate(run.callback_context)
         if NoteThread(self._target.manager, context).find("answer") is None:
             raise Broken("The gateway posted the answer, but the thread does not show it.", fix)
+        final = self._store.final_checkpoints.get(run.id)
+        if failures := " ".join(mcp_warnings(run.launch, final)) if final else "":
+            return CheckResult("warn", f"Read the answer back from the thread. {failures}", _MCP)
         return fine("Read the answer back from the thread. The whole way works.")
 
     def _run(self) -> Run:

@@ -1,0 +1,31 @@
+"""What a run's thread is told of its MCP servers."""
+
+from bellpull.job_protocol import McpProblem
+from bellpull.markdown import code_span
+from bellpull.store.checkpoints import Checkpoint, FailedServer
+from bellpull.store.launch import Launch
+
+_PROBLEMS: dict[McpProblem, str] = {
+    "unreachable": "could not be reached",
+    "refused": "refused the job, perhaps for an expired token",
+    "missing_variable": "lacks a variable for its headers (see `bellpull doctor`)",
+    "cannot_start": "could not be started",
+}
+
+
+def described_failure(failure: FailedServer) -> str:
+    # A row of a later release can have another problem.
+    words = next((text for code, text in _PROBLEMS.items() if code == failure.problem), "failed")
+    return f"The MCP server {code_span(failure.server)} {words}."
+
+
+def mcp_warnings(launch: Launch | None, told: Checkpoint) -> list[str]:
+    """Return a line for each server that failed.
+
+    That a run got no servers is told only to a person who named one. Every answer in a public project
+    would otherwise say it.
+    """
+    servers = launch.mcp if launch else None
+    if servers and servers.is_asked_for:
+        return [f"The agent had no MCP servers, because {servers.withheld_because}."]
+    return list(map(described_failure, told.mcp_problems))
