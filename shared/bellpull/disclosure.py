@@ -53,6 +53,9 @@ class Disclosure:
     def words_in_item(self) -> bool:
         """Whether an action may write the agent's words into the request's own issue or merge request."""
         launch = self._launch
+        # Anybody can open a confidential issue, and then reads it, but not its internal notes.
+        if launch.mcp_servers and launch.readers == "members" and self._visibility != "private":
+            return False
         if self._config.merged.publish_private_actions or self._is_issue_hidden:
             return True
         if launch.answers_in_gitlab and not self._is_confidential:

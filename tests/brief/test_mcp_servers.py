@@ -54,9 +54,9 @@ def add_member(world, shop, role, username="outsider"):
     shop.members.create({"user_id": world.user_id(username), "access_level": role})
 
 
-def ask_in_internal_note(world):
+def ask_in_internal_note(world, issue=f"{SHOP}/issues/1"):
     note = {"body": "@bellpull-developer look", "internal": True}
-    world.api("developer").http_post(f"{SHOP}/issues/1/notes", post_data=note)
+    world.api("developer").http_post(f"{issue}/notes", post_data=note)
 
 
 @pytest.mark.parametrize("parent", ["issues/1", "merge_requests/1"])
@@ -110,6 +110,18 @@ def test_nothing_of_a_private_run_in_a_public_project_gets_into_the_open(world, 
     world.ask()
     later = world.job()
     assert verdict(world, later) == PUBLIC and "From the tracker" not in later.brief["goal"]
+
+
+def test_a_run_in_an_internal_note_writes_nothing_into_a_strangers_confidential_issue(world, shop):
+    set_visibility(world, "public")
+    issue = open_issue(world, confidential=True, description="A hole")
+    ask_in_internal_note(world, issue)
+    world.pump()
+    job = world.job()
+    assert verdict(world, job) == GIVEN
+    job.finish(actions=[{"action": "edit", "description": "From the tracker"}])
+    world.pump()
+    assert world.api("outsider").http_get(issue)["description"] == "A hole"
 
 
 @pytest.mark.parametrize(("role", "want"), [(0, PUBLIC), (10, PUBLIC), (15, GIVEN)])

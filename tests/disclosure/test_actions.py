@@ -6,12 +6,13 @@ import pytest
 
 from bellpull.disclosure import Disclosure
 from bellpull.domain import Project
-from bellpull.store.launch import Launch
+from bellpull.store.launch import Launch, RunServers
 
 CHAT, INTERNAL = {"answers_in_gitlab": False}, {"readers": "members"}
 ON_MERGE_REQUEST = {"issue_id": None, "merge_request_id": 1}
 NO_ITEM = {"issue_id": None}
 PRIVATE, ALLOWED = {"visibility": "private"}, {"is_allowed": True}
+HIDDEN, SERVERS = {"is_hidden": True}, {"mcp": RunServers(names=("tracker",))}
 # Whether the item may be edited, and whether a new issue is confidential.
 CASES = {
     "a note": ({}, True, False),
@@ -22,6 +23,10 @@ CASES = {
     "an internal note on an issue that Guests read": (INTERNAL | PRIVATE, False, True),
     "an internal note on a private merge request": (INTERNAL | PRIVATE | ON_MERGE_REQUEST, True, True),
     "an internal note, where an admin allows it": (INTERNAL | ALLOWED, True, True),
+    "an internal note on a confidential issue": (INTERNAL | HIDDEN, True, True),
+    "the same with MCP servers": (INTERNAL | HIDDEN | SERVERS, False, True),
+    "the same in a private project": (INTERNAL | HIDDEN | SERVERS | PRIVATE, True, True),
+    "a confidential issue with MCP servers": (HIDDEN | SERVERS, True, True),
     "a chat": (CHAT, False, True),
     "a chat and an internal project": (CHAT | {"visibility": "internal"}, False, True),
     "a chat and an issue that Guests read": (CHAT | PRIVATE, False, True),
