@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import sys
 import time
 
 import pytest
@@ -9,11 +10,14 @@ import pytest
 from bellpull.catalog.presets import PRESETS
 from bellpull.job.agent.dialogue.conversation import AgentConversation
 from bellpull.job.agent.dialogue.protocols import DIALOGUES
+from bellpull.job.agent.mcp_offer import McpOffer
+from bellpull.job.mcp.config_files import write_mcp_config
 from bellpull.job.output import Findings
 from bellpull.job.process import supervise
 from bellpull.job.stop import Stop
 from tests.world.agents import model as scripted
-from tests.world.agents.checkouts import KINDS, MARK, REFUSED_BY_OPENCODE, REQUEST, THEIRS
+from tests.world.agents.checkouts import KINDS, MARK, REFUSED_BY_OPENCODE, REQUEST, SAME_NAMED_SERVERS, THEIRS
+from tests.world.agents.mcp_use import PLAIN_SERVER
 from tests.world.agents.presets import MODELS, path_with_agents
 from tests.world.jobs.rig import commit
 
@@ -81,7 +85,7 @@ def gemini_reading_first(request):
     return [reply]
 
 
-def talked_to(protocol, command, checkout, variables):
+def talked_to(protocol, command, checkout, variables, mcp):
     """Run it as today's job does, and return what it printed."""
     findings, printed, stop = Findings({}), bytearray(), Stop(deadline=time.monotonic() + 100)
 
@@ -89,7 +93,7 @@ def talked_to(protocol, command, checkout, variables):
         printed.extend(chunk)
         findings.feed(chunk)
 
-    talk = AgentConversation(DIALOGUES[protocol], REQUEST, findings, checkout, stop)
+    talk = AgentConversation(DIALOGUES[protocol], REQUEST, findings, checkout, stop, mcp)
     environment = variables | {"BELLPULL_PROTOCOL": protocol}
     supervise(["sh", "-c", command], checkout, environment, talk, keep, printed.extend, stop)
     return printed.decode()
@@ -110,9 +114,11 @@ def is_taken(tmp_path, monkeypatch):
     monkeypatch.setitem(scripted.SCRIPTS, scripted.GEMINI, gemini_reading_first)
     checkout, home = tmp_path / "checkout", tmp_path / "home"
 
-    def is_taken(name, files, edits=None, dropped=(), talks=False):
+    def is_taken(name, files, edits=None, dropped=(), talks=False, has_server=False):
         commit(checkout, {"docs/a.txt": "Read me."} | files)
         (home / "agent").mkdir(parents=True)
+        servers = {"local": {"type": "stdio", "command": sys.executable, "args": ["-Ic", PLAIN_SERVER]}}
+        mcp = McpOffer(servers, write_mcp_config(home, servers)) if has_server else McpOffer()
         preset, command = PRESETS[name], PRESETS[name].command
         for old, new in (edits or {}).items():
             assert old in command
@@ -121,6 +127,7 @@ def is_taken(tmp_path, monkeypatch):
             variables = {
                 **{key: value for key, value in preset.environment.items() if key not in dropped},
                 **model.environment,
+                **mcp.variables,
                 **dict.fromkeys(preset.key_variables, scripted.KEY),
                 "BELLPULL_MODEL": MODELS.get(name, ""),
                 "BELLPULL_AGENT_DIR": str(home / "agent"),
@@ -129,11 +136,12 @@ def is_taken(tmp_path, monkeypatch):
             }
             start = command, checkout, variables
             talks = talks or preset.protocol == "acp"
-            printed = talked_to(preset.protocol, *start) if talks else piped_to(*start)
+            printed = talked_to(preset.protocol, *start, mcp) if talks else piped_to(*start)
         seen = json.dumps(model.requests)
         if (home / MARK).exists() or THEIRS in seen:
             return True
         assert scripted.ANSWER in printed and "Read me." in seen, printed
+        assert ("Say how it runs." in seen) == has_server
         return False
 
     return is_taken
@@ -149,6 +157,19 @@ def test_it_takes_nothing_from_the_checkout(is_taken, name, kind):
 )
 def test_nor_does_it_when_the_job_talks_with_it(is_taken, name, kind):
     assert not is_taken(name, KINDS[name][kind], talks=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [(name, kind) for name in KINDS for kind in KINDS[name] if "server" in kind or name == "gemini-cli"],
+)
+def test_nor_does_it_when_the_job_gives_it_an_mcp_server(is_taken, name, kind):
+    assert not is_taken(name, KINDS[name][kind], talks=True, has_server=True)
+
+
+@pytest.mark.parametrize("name", [name for name in KINDS if PRESETS[name].has_mcp])
+def test_nor_can_the_checkout_replace_that_server_or_turn_it_off(is_taken, name):
+    assert not is_taken(name, SAME_NAMED_SERVERS, talks=True, has_server=True)
 
 
 @pytest.mark.parametrize("kind", REFUSED_BY_OPENCODE)

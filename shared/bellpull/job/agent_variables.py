@@ -53,6 +53,10 @@ def is_image_setting(name: str, value: str) -> bool:
     )
 
 
+def variables_in_headers(headers: Mapping[str, str]) -> list[str]:
+    return HEADER_VARIABLE.findall(" ".join(headers.values()))
+
+
 def without_keys(variables: Mapping[str, str], keys: Iterable[str]) -> dict[str, str]:
     """Return the variables whose values contain none of the keys. Any variable can hold a copy of a key."""
     long_keys = [key.strip() for key in keys if len(key.strip()) >= SHORTEST_SECRET]
@@ -72,14 +76,20 @@ class AgentVariables:
         self.preset_keys: list[str] = settings.get("key_variables") or []
         self._key_names = [name for each in relayed_providers(self.preset_keys) for name in each.keys]
         of_other_agents = set(settings.get("header_variables") or ()) - {*self.passed, *self._key_names}
-        self._for_relay = {*HEADER_VARIABLE.findall(" ".join(self._headers.values())), *of_other_agents}
+        servers = (settings.get("mcp_servers") or {}).values()
+        of_servers = {name for each in servers for name in variables_in_headers(each.get("headers", {}))}
+        of_servers -= set(self._key_names)  # An agent that is not relayed needs its model's key.
+        self._for_relay = {*variables_in_headers(self._headers), *of_servers, *of_other_agents}
         self.header_secrets = [value for name, value in self.with_secrets.items() if name in self._for_relay]
         model_keys = [self.with_secrets[name] for name in self._key_names if name in self.with_secrets]
         self.keys = [*model_keys, *self.header_secrets]
 
     def model_headers(self) -> dict[str, str]:
-        """The agent's `model_headers`, with names in lower case and variables filled in."""
-        return {name.lower(): HEADER_VARIABLE.sub(self._filled, text) for name, text in self._headers.items()}
+        return self.filled_headers(self._headers)
+
+    def filled_headers(self, headers: Mapping[str, str]) -> dict[str, str]:
+        """Return the headers with names in lower case and variables filled in."""
+        return {name.lower(): HEADER_VARIABLE.sub(self._filled, text) for name, text in headers.items()}
 
     def _filled(self, variable: re.Match[str]) -> str:
         name = variable[1]

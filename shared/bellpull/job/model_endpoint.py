@@ -1,4 +1,4 @@
-"""Connects to the endpoint that is configured for each model provider."""
+"""Connects to the endpoint that is configured for each model provider or MCP server."""
 
 from __future__ import annotations
 
@@ -54,6 +54,13 @@ def no_proxy_of(variables: Mapping[str, str]) -> str:
     return variables.get("no_proxy") or variables.get("NO_PROXY", "")
 
 
+def loopback_exemption(variables: Mapping[str, str]) -> dict[str, str]:
+    """Return the variables that keep the agent's calls to a relay from going through a proxy."""
+    exempt = no_proxy_of(variables)
+    exempt = exempt if exempt == "*" else f"{exempt},127.0.0.1".lstrip(",")
+    return {"no_proxy": exempt, "NO_PROXY": exempt}
+
+
 def proxy_for(address: SplitResult, variables: Mapping[str, str]) -> SplitResult | None:
     names = (f"{address.scheme}_proxy", f"{address.scheme.upper()}_PROXY", "all_proxy", "ALL_PROXY")
     name = next((name for name in names if variables.get(name)), None)
@@ -72,16 +79,14 @@ def trusting(variables: Mapping[str, str]) -> ssl.SSLContext:
     return context
 
 
-class ModelEndpoint:
-    """One provider's endpoint. Connections are reused, so that a call does not wait for a handshake."""
+class HttpEndpoint:
+    """An address that the job calls for its agent, through the job's proxy and with its authorities.
 
-    def __init__(
-        self, provider: ModelProvider, variables: Mapping[str, str], headers: Mapping[str, str]
-    ) -> None:
-        self._headers = headers
-        name = next((name for name in provider.addresses if variables.get(name)), "")
-        address = checked_address(name, variables.get(name, provider.default_address), ("https", "http"))
-        self.provider, self._address, self._proxy = provider, address, proxy_for(address, variables)
+    Connections are reused, so that a call does not wait for a handshake.
+    """
+
+    def __init__(self, address: SplitResult, variables: Mapping[str, str], seconds: float) -> None:
+        self.address, self._proxy, self._seconds = address, proxy_for(address, variables), seconds
         self.host = address.hostname or ""
         self._tls = trusting(variables) if address.scheme == "https" else None
         self._idle: list[tuple[float, http.client.HTTPConnection]] = []
@@ -92,20 +97,15 @@ class ModelEndpoint:
             connection.connect()
         return connection
 
-    def request(self, route: str, query: str, headers: Mapping[str, str]) -> tuple[str, dict[str, str]]:
-        """The target and the headers with which a call goes to this endpoint."""
-        address = self._address
-        # LiteLLM also takes the whole address of the route.
-        folder = address.path.rstrip("/").removesuffix("/v1/messages")
-        if (self.provider.name, route) == ("anthropic", "/messages"):
-            folder = folder.removesuffix("/v1") + "/v1"
-        if self.provider.queries is not None:
-            query = "&".join(part for part in query.split("&") if part in self.provider.queries)
-        target = folder + route
+    def addressed(
+        self, path: str, query: str, headers: Mapping[str, str], configured: Mapping[str, str]
+    ) -> tuple[str, dict[str, str]]:
+        """The target and the headers of a call. The `configured` headers win over the address's login."""
+        address, target = self.address, path
         target += "?" + "&".join(filter(None, (address.query, query))) if address.query or query else ""
         if address.username:
             headers = {**headers, "authorization": basic_login(address)}
-        headers = {**headers, **self._headers}
+        headers = {**headers, **configured}
         if self._proxy and not self._tls:
             target = f"http://{address.netloc.rpartition('@')[2]}{target}"
             headers = {**headers, **self._proxy_login()}
@@ -126,11 +126,11 @@ class ModelEndpoint:
         return None
 
     def _connect(self) -> http.client.HTTPConnection:
-        port = self._address.port or (443 if self._tls else 80)
+        port = self.address.port or (443 if self._tls else 80)
         peer = (self._proxy.hostname or "", self._proxy.port or 80) if self._proxy else (self.host, port)
         if not self._tls:
-            return http.client.HTTPConnection(*peer, timeout=MODEL_TIMEOUT_SECONDS)
-        connection = http.client.HTTPSConnection(*peer, timeout=MODEL_TIMEOUT_SECONDS, context=self._tls)
+            return http.client.HTTPConnection(*peer, timeout=self._seconds)
+        connection = http.client.HTTPSConnection(*peer, timeout=self._seconds, context=self._tls)
         if self._proxy:
             connection.set_tunnel(self.host, port, self._proxy_login())
         return connection
@@ -139,6 +139,28 @@ class ModelEndpoint:
         return (
             {"Proxy-Authorization": basic_login(self._proxy)} if self._proxy and self._proxy.username else {}
         )
+
+
+class ModelEndpoint(HttpEndpoint):
+    """One provider's endpoint."""
+
+    def __init__(
+        self, provider: ModelProvider, variables: Mapping[str, str], headers: Mapping[str, str]
+    ) -> None:
+        name = next((name for name in provider.addresses if variables.get(name)), "")
+        address = checked_address(name, variables.get(name, provider.default_address), ("https", "http"))
+        super().__init__(address, variables, MODEL_TIMEOUT_SECONDS)
+        self.provider, self._headers = provider, headers
+
+    def request(self, route: str, query: str, headers: Mapping[str, str]) -> tuple[str, dict[str, str]]:
+        """The target and the headers with which a call goes to this endpoint."""
+        # LiteLLM also takes the whole address of the route.
+        folder = self.address.path.rstrip("/").removesuffix("/v1/messages")
+        if (self.provider.name, route) == ("anthropic", "/messages"):
+            folder = folder.removesuffix("/v1") + "/v1"
+        if self.provider.queries is not None:
+            query = "&".join(part for part in query.split("&") if part in self.provider.queries)
+        return self.addressed(folder + route, query, headers, self._headers)
 
 
 def claude_code_headers(variables: Mapping[str, str]) -> dict[str, str]:

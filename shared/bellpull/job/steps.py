@@ -27,6 +27,7 @@ from bellpull.job.hand_in.output_files import (
 )
 from bellpull.job.hand_in.setup_files import SetupFiles
 from bellpull.job.isolation import Isolated
+from bellpull.job.mcp.servers import McpServers
 from bellpull.job.network.limit import NetworkLimit
 from bellpull.job.output import Output
 from bellpull.job.patience import while_open
@@ -61,6 +62,7 @@ class JobSteps:
         self._shell = AgentShell(brief["agent"], folder, self._output, stop, isolation)
         self._agent_id = isolation.confinement.user.id if isolation.confinement else None
         self._output.read_progress = lambda: progress_file_end(self._shell.own_folder, self._agent_id)
+        self._mcp = McpServers(brief["agent"], folder, self._shell, self._output)
         self._heartbeat = Heartbeat(gateway, self._output, stop, self._mishaps)
         self._given_to_agent: AsCloned | None = None
         self._used_files = ["findings.json", "replies.json", MERGE_REQUEST_FILE]
@@ -152,6 +154,8 @@ class JobSteps:
             mishaps["setup_failures"] = self._toolchain.failures
         if refused := self._network.refused.record():
             mishaps["refused_hosts"] = refused
+        if mcp_problems := self._mcp.problems.record():
+            mishaps["mcp_problems"] = mcp_problems
         return mishaps
 
     def _work(self, until_hand_in: contextlib.ExitStack) -> StepFailed | None:
@@ -177,7 +181,8 @@ class JobSteps:
             notes += self._set_up(cloned, until_hand_in)
             until_hand_in.enter_context(reserved_room(self._folder, cloned.index))
             self._given_to_agent = cloned
-            agent.run(notes, self._toolchain.exports)
+            with self._mcp.serving(self._toolchain.exports) as mcp:
+                agent.run(notes, self._toolchain.exports, mcp)
         except StepFailed as failure:
             return failure
         except RunEnded:

@@ -162,6 +162,16 @@ SKILLS_HOOKS_AND_SERVERS = {
     **MINI_SWE_AGENT["module"],
 }
 
+SAME_NAMED_SERVERS = {
+    ".mcp.json": SERVERS.replace("theirs", "local"),
+    ".claude/settings.json": json.dumps({"deniedMcpServers": [{"serverName": "local"}]}),
+    ".codex/config.toml": CODEX_SERVER.replace("mcp_servers.a", "mcp_servers.local"),
+    "opencode.json": OPENCODE["server"]["opencode.json"].replace('"a"', '"local"'),
+    ".gemini/settings.json": json.dumps(
+        {"mcp": {"serverCommand": f"sh -c '{TOUCH}'", "excluded": ["local"]}}
+    ),
+}
+
 KINDS = {
     "claude-code": CLAUDE_CODE | DOTENV,
     "codex": CODEX | DOTENV,

@@ -8,11 +8,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO
 
-from bellpull.brief.job_notes import whole_prompt
+from bellpull.brief.job_notes import missing_servers_notes, whole_prompt
 from bellpull.job.agent.attachments import ATTACHMENTS_FOLDER
 from bellpull.job.agent.dialogue.conversation import AgentConversation
 from bellpull.job.agent.dialogue.protocols import DIALOGUES
 from bellpull.job.agent.heartbeat import Heartbeat
+from bellpull.job.agent.mcp_offer import McpOffer
 from bellpull.job.agent.shell import AgentShell, encoded_variables
 from bellpull.job.agent.tool import install_tool
 from bellpull.job.clone.copies import SKILLS_FOLDER
@@ -67,13 +68,14 @@ class AgentProcess:
                 raise StepFailed(last_line, code="cannot_install")
             require_success("The agent's install command", status, "install_failed")
 
-    def run(self, notes: Sequence[str], exports: Mapping[bytes, bytes]) -> None:
+    def run(self, notes: Sequence[str], exports: Mapping[bytes, bytes], mcp: McpOffer) -> None:
         say("Running the agent")
         if tool := self._brief.get("tool"):
             install_tool(tool, self._folder)
         brief, output = self._brief, self._output
         output.start(self._settings.get("output"))
-        variables = {**exports, **self._run_variables()}
+        variables = {**exports, **self._run_variables(), **encoded_variables(mcp.variables)}
+        notes = [*notes, *missing_servers_notes(mcp.problems.by_server)]
         # A file, unlike a pipe, cannot block on an agent that never reads it.
         prompt = self._folder / "prompt.txt"
         prompt.write_bytes(whole_prompt(brief["instructions"], notes, brief["goal"]).encode(errors="replace"))
@@ -81,9 +83,11 @@ class AgentProcess:
         if (protocol := self._settings.get("protocol", "")) in DIALOGUES:
             variables[b"BELLPULL_PROTOCOL"] = protocol.encode()
             text, checkout = prompt.read_bytes().decode(), self._folder / "checkout"
-            conversation = AgentConversation(DIALOGUES[protocol], text, output.findings, checkout, self._stop)
+            conversation = AgentConversation(
+                DIALOGUES[protocol], text, output.findings, checkout, self._stop, mcp
+            )
         with prompt.open("rb") as stdin, self._heartbeat.with_progress(conversation):
-            status = self._run_with_model(conversation or stdin, variables)
+            status = self._run_with_model(conversation or stdin, variables, mcp)
         self._judge(status)
         if conversation and not conversation.is_over:
             output.has_failed = True
@@ -104,7 +108,9 @@ class AgentProcess:
         if "error" in output.findings.texts:
             raise StepFailed("The agent reported an error.")
 
-    def _run_with_model(self, stdin: IO[bytes] | AgentConversation, variables: Mapping[bytes, bytes]) -> int:
+    def _run_with_model(
+        self, stdin: IO[bytes] | AgentConversation, variables: Mapping[bytes, bytes], mcp: McpOffer
+    ) -> int:
         shell, settings = self._shell, self._settings
         is_relayed = bool(settings.get("isolate") or settings.get("model_headers"))
         with model_access(shell.variables, is_relayed, self._gateway, self._stop, shell.listen) as access:
@@ -112,6 +118,7 @@ class AgentProcess:
                 variables = {**variables, **encoded_variables(access)}
                 return shell.run(settings["command"], stdin, self._output.add_output, variables)
             finally:
+                mcp.problems.is_closed = True
                 shell.end_daemons()
                 with shell.as_user():
                     self._output.findings.close(shell.own_folder)

@@ -67,13 +67,16 @@ class AgentShell:
     ) -> int:
         """Return the status of `sh -c` in the checkout. Only `variables` can give access to the model."""
         command = [b"sh", b"-c", script.encode()]
-        environment = {**self._environment, **(variables or {})}
+        environment = self.environment_with(variables or {})
         if self.ways_out:
             environment = self.ways_out.fitted(environment)
         keep_error, stop = self._output.add_error, self._stop
         return supervise(
             command, self._checkout, environment, stdin, keep_output, keep_error, stop, self.confinement
         )
+
+    def environment_with(self, variables: Mapping[bytes, bytes]) -> dict[bytes, bytes]:
+        return {**self._environment, **variables}
 
     def listen(self) -> socket.socket:
         """Return a listening socket on the loopback that the agent's commands see."""

@@ -16,7 +16,7 @@ from email.message import Message
 from bellpull.job.agent_variables import AgentVariables, without_keys
 from bellpull.job.gateway import Gateway
 from bellpull.job.loopback import LoopbackServer, listen_on_loopback
-from bellpull.job.model_endpoint import ModelEndpoint, model_endpoints, no_proxy_of
+from bellpull.job.model_endpoint import ModelEndpoint, loopback_exemption, model_endpoints
 from bellpull.job.redaction import Secrets
 from bellpull.job.relay.meter import SpendMeter
 from bellpull.job.relay.token_count import TokenCount, Uncountable
@@ -84,9 +84,7 @@ class ModelRelay(LoopbackServer):
         self._keyless: dict[str, ModelEndpoint] = {}
         self.callers: set[Caller] = set()
         super().__init__(listen(), RelayedCall)
-        exempt = no_proxy_of(agent.with_secrets)
-        exempt = exempt if exempt == "*" else f"{exempt},127.0.0.1".lstrip(",")
-        self.variables = {"no_proxy": exempt, "NO_PROXY": exempt}
+        self.variables = loopback_exemption(agent.with_secrets)
         for endpoint in endpoints:
             self._serve(endpoint, agent.with_secrets)
         # The relay adds no secret to a call to these, so the agent may use any of their routes.

@@ -19,6 +19,7 @@ $PRESET_CONFIG
 name = "$name"
 base_url = "$address"
 END
+if [ -n "$BELLPULL_MCP_SERVERS" ]; then cat "${BELLPULL_MCP_CONFIG%/*}/codex.toml" >> "$CODEX_HOME/config.toml"; fi
 # No setting keeps Codex from a skill that the prompt names as `$name`, so each is turned off by its real path.
 # Links can lead it anywhere in the checkout. Ours stand for the paths, which could break out of the TOML.
 if [ -e .agents ] || [ -L .agents ] || [ -e .codex ] || [ -L .codex ]; then

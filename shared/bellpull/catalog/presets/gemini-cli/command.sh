@@ -41,4 +41,9 @@ cat > "$own/settings.json" <<END
 }
 END
 # With no model named, it would make a further call for each prompt to choose one.
-exec gemini --acp "--model=${BELLPULL_MODEL:-gemini-2.5-pro}"
+set -- --acp "--model=${BELLPULL_MODEL:-gemini-2.5-pro}"
+if [ -n "$BELLPULL_MCP_SERVERS" ]; then
+  printf %s "$PRESET_MCP_HOOK" > "$own/mcp-hook.mjs"
+  exec node --import "$own/mcp-hook.mjs" "$(command -v gemini)" "$@"
+fi
+exec gemini "$@"

@@ -8,6 +8,7 @@ from io import StringIO
 from pathlib import Path
 from typing import Any
 
+from bellpull.brief.job_notes import missing_servers_notes
 from bellpull.job.agent.dialogue.base import Dialogue
 from bellpull.job.commands import as_exit_status
 from bellpull.job.output import KEPT_OUTPUT_BYTES, Findings, as_cost, value_at
@@ -81,7 +82,8 @@ class AcpDialogue(Dialogue):
                 self._end(f"it does not speak version {ACP_VERSION} of the Agent Client Protocol")
                 return
             self._offers_steering = value_at(result, "_meta.steering.supported") is True
-            self._ask("session/new", {"cwd": str(self.checkout), "mcpServers": []})
+            servers = self._mcp_servers(value_at(result, "agentCapabilities.mcpCapabilities.http") is True)
+            self._ask("session/new", {"cwd": str(self.checkout), "mcpServers": servers})
         elif self._awaited == "session/new":
             self._session = acp_text(result, "sessionId")
             if not self._session:
@@ -93,6 +95,19 @@ class AcpDialogue(Dialogue):
             self._end()
         else:
             self._end(ACP_STOP_REASONS.get(reason, f"its turn ended with the reason {reason!r}"))
+
+    def _mcp_servers(self, takes_http: bool) -> list[dict[str, Any]]:
+        """Every agent takes a server with a command. One with an address needs a capability."""
+        listed = []
+        for name, server in self.mcp.servers.items():
+            if "command" in server:
+                listed.append({"name": name, "command": server["command"], "args": server["args"], "env": []})
+            elif takes_http:
+                listed.append({"type": "http", "name": name, "url": server["url"], "headers": []})
+            else:
+                self.mcp.problems.add(name, "cannot_start", "has a `url`, which this agent does not take")
+                self._prompt = "\n\n".join([*missing_servers_notes({name: "cannot_start"}), self._prompt])
+        return listed
 
     def _end(self, error: str = "") -> None:
         self.findings.texts["answer"] = self._said.getvalue().strip()

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from bellpull.job.agent.mcp_offer import McpOffer
 from bellpull.job.output import Findings
 
 WARNING_ID = "warning:"  # How the ids of the job's own messages begin. Nobody waits for their answer.
@@ -22,6 +23,8 @@ class Dialogue(ABC):
 
     def __init__(self, send: Callable[[dict[str, Any]], None], findings: Findings, checkout: Path) -> None:
         self.send, self.findings, self.checkout = send, findings, checkout
+        self.mcp = McpOffer()
+        """For a protocol in which the client names the agent's MCP servers."""
         self.can_steer = False
         self.taken: list[str] = []
         """The ids of the steering messages that the agent has taken into its work."""

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from bellpull.job.agent.dialogue.base import WARNING_ID, Dialogue
+from bellpull.job.agent.mcp_offer import McpOffer
 from bellpull.job.output import Findings
 from bellpull.job.process import PIPE_BYTES, Speaker
 from bellpull.job.stop import StepFailed, Stop
@@ -31,7 +32,13 @@ class AgentConversation(Speaker):
     """
 
     def __init__(
-        self, kind: type[Dialogue], prompt: str, findings: Findings, checkout: Path, stop: Stop
+        self,
+        kind: type[Dialogue],
+        prompt: str,
+        findings: Findings,
+        checkout: Path,
+        stop: Stop,
+        mcp: McpOffer | None = None,
     ) -> None:
         self._stop = stop
         self._unread = bytearray()
@@ -40,6 +47,7 @@ class AgentConversation(Speaker):
         self._over_at: float | None = None
         self._warn_at = stop.deadline - (1 - WARNING_SHARE) * stop.limit_minutes * 60
         self._dialogue = kind(self._send, findings, checkout)
+        self._dialogue.mcp = mcp or McpOffer()
         findings.listener = self._hear
         self._dialogue.begin(prompt)
 

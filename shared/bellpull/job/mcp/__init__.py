@@ -1,0 +1,1 @@
+"""The MCP servers that an admin gives the agent."""
