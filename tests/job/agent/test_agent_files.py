@@ -97,7 +97,7 @@ class Rights:
         (steps.JobSteps._add_question, [{}], 1),
         (steps.JobSteps._add_files, [{}], 1),
         (steps.JobSteps._add_unused_files, [{}], 1),
-        (running.AgentProcess._run_with_model, [None, {}], 1),
+        (running.AgentProcess._run_with_model, [None, {}, MagicMock()], 1),
     ],
 )
 @pytest.mark.parametrize("is_isolated", [True, False])

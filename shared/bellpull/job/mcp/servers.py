@@ -47,14 +47,11 @@ class McpServers:
     @contextlib.contextmanager
     def serving(self, exports: Mapping[bytes, bytes]) -> Iterator[McpOffer]:
         """Try each server, and serve those that answer during the block."""
-        if self._settings is None:
+        if not self._settings:
             yield McpOffer()
             return
-        self._folder.mkdir()
-        if not self._settings:  # The team's command may count on the file, even in a run that gets no server.
-            yield McpOffer({}, write_mcp_config(self._folder, {}))
-            return
         say("Trying the MCP servers")
+        self._folder.mkdir()
         given = self._shell.environment_with(exports)
         environment = {os.fsdecode(name): os.fsdecode(value) for name, value in given.items()}
         relay = McpRelay(self._shell.listen(), Secrets(self._shell.variables.keys))

@@ -10,10 +10,12 @@ case "${BELLPULL_OPENAI_HOST:-$address}" in
 esac
 quoted() { printf '"%s"' "$(printf %s "$1" | sed 's/["\\]/\\&/g')"; }
 if [ "$BELLPULL_ALLOW_WEB" = true ]; then search=live; else search=disabled; fi
+# Without a longer grace, Codex would begin without an MCP server that takes a few seconds to start.
 cat > "$CODEX_HOME/config.toml" <<END
 ${CODEX_CONTEXT_TOKENS:+model_context_window = $CODEX_CONTEXT_TOKENS}
 ${BELLPULL_MODEL:+model = $(quoted "$BELLPULL_MODEL")}
 ${BELLPULL_EFFORT:+model_reasoning_effort = $(quoted "$BELLPULL_EFFORT")}
+${BELLPULL_MCP_SERVERS:+mcp_optional_startup_grace_ms = 60000}
 web_search = "$search"
 $PRESET_CONFIG
 name = "$name"
