@@ -204,6 +204,7 @@ def test_a_service_that_cannot_be_reached_is_named(image, key):
 @pytest.mark.parametrize(
     ("file", "words"),
     [
+        ("[network_policy]", "Line 1: `The file must consist of"),
         ("network_policy: none", "Line 1: `'network_policy' must consist of"),
         (policy("denied_domains: [[a]]"), "Line 1: `'denied_domains' takes a list"),
         (policy("allowed_domains: [first,\n second]"), "Line 1: `'first' is no domain"),

@@ -198,3 +198,11 @@ def test_a_job_that_fails_before_it_comes_to_the_limit_keeps_its_own_cause(world
     job.finish("", "failed", detail="The disk is full.")
     world.pump()
     assert "The disk is full." in thread.posts()[-1] and "network" not in thread.posts()[-1]
+
+
+def test_a_run_with_no_limit_reads_no_file_for_triage_and_lacks_nothing(world):
+    world.apply(triaged())
+    open_issue(world)
+    job = world.answer()
+    assert not [call for call in world.gitlab.calls if "agent-config" in call.path]
+    assert "network" not in job.brief["environment"] and not world.workflow(job.run_id).lacks_network_limit

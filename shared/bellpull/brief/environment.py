@@ -107,10 +107,8 @@ def bare_environment(config: PlaceConfig, run_minutes: int, own_file: bytes = b"
         "seconds": seconds,
         "notes": [],
     }
-    chosen, limit = (
-        ChosenEnvironment(settings.image or config.image, for_launch, for_job),
-        settings.network_limit,
-    )
+    chosen = ChosenEnvironment(settings.image or config.image, for_launch, for_job)
+    limit = settings.network_limit
     return chosen.with_network(bare_network(limit, own_file)) if limit else chosen
 
 
