@@ -99,9 +99,10 @@ def service_addresses(
 
 def hosts_file(original: str, addresses: Mapping[str, str]) -> str:
     """Return an /etc/hosts with these addresses by name, and the original's other names for loopback."""
-    lines = [f"{address} {name}" for name, address in addresses.items()]
+    lines = []  # The original's come first, so that the name of 127.0.0.1 stays `localhost`.
     for row in (line.partition("#")[0].split() for line in original.splitlines()):
         names = [name for name in row[1:] if name not in addresses]
         if names and (row[0].startswith("127.") or row[0] == LOOPBACK_6):
             lines.append(" ".join([row[0], *names]))
+    lines += [f"{address} {name}" for name, address in addresses.items()]
     return "".join(f"{line}\n" for line in lines)
