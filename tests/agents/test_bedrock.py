@@ -11,6 +11,7 @@ from bellpull.catalog.config import Agent
 from bellpull.run_api.causes import with_cause
 from tests.world.agents.bedrock import Bedrock
 from tests.world.agents.model import ANSWER
+from tests.world.jobs.outside import limit, require_namespaces
 from tests.world.jobs.rig import Rig, make_repository
 from tests.world.paths import ROOT
 
@@ -26,7 +27,7 @@ def as_documented(name):
     return yaml.safe_load(block[1])["agents"][name]
 
 
-def run(tmp_path, name, folder, *, is_subscribed):
+def run(tmp_path, name, folder, *, is_subscribed, is_limited=False):
     make_repository(tmp_path)
     rig = Rig(tmp_path, tmp_path)
     with Bedrock(is_subscribed=is_subscribed) as bedrock:
@@ -39,6 +40,12 @@ def run(tmp_path, name, folder, *, is_subscribed):
             "CLAUDE_CODE_MAX_RETRIES": "0",
             "MSWEA_MODEL_RETRY_STOP_AFTER_ATTEMPT": "1",
         }
+        if is_limited:
+            # Bedrock's own names are used, which the job asks the mock for as a company's proxy.
+            address = f"http://bedrock-runtime.{settings['environment']['AWS_REGION']}.amazonaws.com"
+            settings["environment"] |= dict.fromkeys(endpoints, address)
+            del settings["environment"]["AWS_ENDPOINT_URL"]
+            rig.brief["environment"] = limit()
         rig.brief["agent"] = job_settings(Agent(**settings)) | {"install": "", "withhold_variables": True}
         rig.environment |= {
             "PATH": f"{ROOT / folder / 'bin'}:{os.environ['PATH']}",
@@ -55,6 +62,12 @@ def run(tmp_path, name, folder, *, is_subscribed):
 def test_it_answers(tmp_path, name, folder):
     result = run(tmp_path, name, folder, is_subscribed=True)
     assert result["status"] == "succeeded" and ANSWER in result["answer"]
+
+
+def test_it_answers_under_a_network_limit_that_lists_no_host(tmp_path, name, folder):
+    require_namespaces()
+    result = run(tmp_path, name, folder, is_subscribed=True, is_limited=True)
+    assert ANSWER in result["answer"] and "refused_hosts" not in result
 
 
 def test_an_account_that_is_not_subscribed_is_told_so(tmp_path, name, folder):

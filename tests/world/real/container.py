@@ -11,6 +11,7 @@ CAPABILITIES = (
     *("chown", "dac_override", "fowner", "fsetid", "kill", "setgid", "setuid", "setpcap"),
     *("net_bind_service", "net_raw", "sys_chroot", "mknod", "audit_write", "setfcap"),
 )
+LIMITS_NETWORK = ("sys_admin", "net_admin")  # What the network limit needs besides.
 PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 # How this machine reaches its package registries.
 REGISTRIES = {
@@ -29,7 +30,8 @@ class Container:
     `image` lists the layers, the newest first. Every mount ends with the container's namespace.
     """
 
-    def __init__(self, image, parent):
+    def __init__(self, image, parent, added_capabilities=()):
+        self._capabilities = (*CAPABILITIES, *added_capabilities)
         self._folder = folder = Path(tempfile.mkdtemp(dir=parent))
         self.layer, self._root = folder / "layer", folder / "root"
         for made in (self.layer, self._root, folder / "work"):
@@ -42,11 +44,15 @@ class Container:
 
     def mount(self, at, *arguments):
         target = f"{self._root}{at}"
-        self._mounts += [["mkdir", "-p", target], ["mount", *map(str, arguments), target]]
+        is_file = arguments[0] == "--bind" and not Path(arguments[-1]).is_dir()
+        self._mounts += [
+            ["touch", target] if is_file else ["mkdir", "-p", target],
+            ["mount", *map(str, arguments), target],
+        ]
 
     def start(self, arguments=(), script="", user=0, variables=None):
         """Starts bash with these arguments, and with `script` as its input."""
-        bounds = ",".join(["-all", *(f"+{name}" for name in CAPABILITIES)])
+        bounds = ",".join(["-all", *(f"+{name}" for name in self._capabilities)])
         rights = [
             "setpriv",
             f"--bounding-set={bounds}",

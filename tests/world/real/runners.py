@@ -26,6 +26,8 @@ class DockerRunner:
         self.builds, self.cache = self._volume(), self._volume()
         self.mounts = []
         """More arguments for `Container.mount`."""
+        self.added_capabilities = ()
+        """The runner's `cap_add`."""
         self.hides_tokens_from_urls = False
         """FF_GIT_URLS_WITHOUT_TOKENS."""
 
@@ -33,8 +35,9 @@ class DockerRunner:
         """Runs the one pending job, and returns its run once that has ended."""
         world, job = self.world, self.world.job()
         job.take()
-        self.container = container = Container(image, self._folder)
+        self.container = container = Container(image, self._folder, self.added_capabilities)
         with RunApi(world) as api:
+            self.bodies = api.bodies
             variables, script = self._prepare(job, container, api.url)
             with self._start(container, variables, script, user) as process:
                 try:
