@@ -68,15 +68,14 @@ class AgentShell:
         """Return the status of `sh -c` in the checkout. Only `variables` can give access to the model."""
         command = [b"sh", b"-c", script.encode()]
         environment = self.environment_with(variables or {})
-        if self.ways_out:
-            environment = self.ways_out.fitted(environment)
         keep_error, stop = self._output.add_error, self._stop
         return supervise(
             command, self._checkout, environment, stdin, keep_output, keep_error, stop, self.confinement
         )
 
     def environment_with(self, variables: Mapping[bytes, bytes]) -> dict[bytes, bytes]:
-        return {**self._environment, **variables}
+        environment = {**self._environment, **variables}
+        return self.ways_out.fitted(environment) if self.ways_out else environment
 
     def listen(self) -> socket.socket:
         """Return a listening socket on the loopback that the agent's commands see."""

@@ -15,7 +15,6 @@ from bellpull.job.mcp.messages import MCP_INTERNAL_ERROR, is_reply_to, mcp_bytes
 from bellpull.job.mcp.remote import (
     EVENT_STREAM,
     MCP_SESSION_HEADER,
-    McpEvent,
     McpFailure,
     RemoteMcpServer,
     is_event_stream,
@@ -77,6 +76,9 @@ class McpExchange:
         self._agent, self._server, self._message, self._secrets = agent, server, message, secrets
         self._client = agent.headers[MCP_SESSION_HEADER] or os.urandom(8).hex()
         self._awaits_answer = "method" in message and "id" in message
+        self._is_optional = (
+            message.get("method") in MCP_OPTIONAL_METHODS and "last-event-id" not in agent.headers
+        )
         self._is_streaming = False
         only_listens = agent.command == "GET" or message.get("method") == "subscriptions/listen"
         self.caller = McpCaller(agent.connection, math.inf if only_listens else MCP_CALL_SECONDS)
@@ -101,11 +103,11 @@ class McpExchange:
         for event in mcp_events(reply):
             can_resume |= b"id" in event.fields
             is_last = self._awaits_answer and any(is_reply_to(self._message, each) for each in event.messages)
-            lines = [b"data: " + mcp_bytes(each) for each in self._shown(event)] or [
-                b"data:" * bool(event.fields)
-            ]
-            fields = b"".join(self._secrets.redact_bytes(line) + b"\n" for line in event.fields.values())
-            self._agent.wfile.write(fields + b"\n\n".join(lines) + b"\n\n")
+            fields = [self._secrets.redact_bytes(line) for line in event.fields.values()]
+            # A client uses an event with no message to learn where to resume.
+            data = b"\n\ndata: ".join(map(mcp_bytes, self._shown(event.messages)))
+            lines = [*fields, b"data: " + data] if fields or data else [b":"]
+            self._agent.wfile.write(b"\n".join(lines) + b"\n\n")
             if is_last:
                 return
         # A server that numbers its events may end a stream early. The client then asks for the rest.
@@ -113,21 +115,20 @@ class McpExchange:
             raise McpFailure("broke off before it had answered")
 
     def _pass_whole(self, reply: http.client.HTTPResponse, session: str) -> None:
-        replies = [
-            each
-            for each in next(mcp_events(reply), McpEvent({}, [])).messages
-            if is_reply_to(self._message, each)
-        ]
-        shown = self._shown(McpEvent({}, replies[:1]))
-        # The client needs a status such as 404 as it is, to know that its session has ended.
-        is_understood = 400 <= reply.status < 500 or (reply.status < 300 and not self._awaits_answer)
-        if not (shown or is_understood):
+        messages = (message for event in mcp_events(reply) for message in event.messages)
+        answer = next((message for message in messages if is_reply_to(self._message, message)), None)
+        # The client needs a bare 404 to know that its session has ended, and 400 or 405 to try another way.
+        is_for_client = reply.status >= 400 and (
+            MCP_SESSION_HEADER in self._agent.headers or self._is_optional
+        )
+        if reply.status >= 500 or (self._awaits_answer and not (answer or is_for_client)):
             raise McpFailure(f"answered with status {reply.status}, and not as MCP asks")
+        shown = self._shown([answer] if answer else [])
         self._give_up()
         send_mcp_reply(self._agent, reply.status, shown[0] if shown else None, session)
 
-    def _shown(self, event: McpEvent) -> list[dict[str, Any]]:
-        shown = list(filter(None, map(self._server.allowed.to_agent, event.messages)))
+    def _shown(self, messages: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        shown = list(filter(None, map(self._server.allowed.to_agent, messages)))
         for message in shown:
             self._server.routing.learn(message)
             is_ours = self._awaits_answer and is_reply_to(self._message, message)
@@ -143,7 +144,7 @@ class McpExchange:
     def _fail(self, failure: McpFailure) -> None:
         calls = self._server.calls
         has_hung_up = self.caller.has_gone() and not self.caller.is_late()
-        if failure.problem and not has_hung_up and self._message.get("method") not in MCP_OPTIONAL_METHODS:
+        if failure.problem and not has_hung_up and not self._is_optional:
             calls.fail(failure.problem, str(failure))
         self._give_up()
         text = (
