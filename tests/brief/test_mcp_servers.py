@@ -133,11 +133,19 @@ def test_a_public_projects_confidential_issue_is_private_unless_an_outsider_read
     assert verdict(world) == want
 
 
-@pytest.mark.parametrize("is_internal", [False, True])
-def test_a_comment_on_a_service_desk_issue_is_mailed_out_of_a_private_project(world, shop, is_internal):
+@pytest.mark.parametrize(("where", "want"), [("comment", PUBLIC), ("internal note", GIVEN), ("chat", GIVEN)])
+def test_a_comment_on_a_service_desk_issue_is_mailed_out_of_a_private_project(
+    slack, world, shop, where, want
+):
+    world.apply(with_servers(CONFIG + SLACK_CONFIG))
     world.gitlab._gitlab.state.project("acme/web/shop").issues[1].service_desk_reply_to = "a@example.com"
-    ask_in_internal_note(world) if is_internal else world.ask()
-    assert verdict(world) == (GIVEN if is_internal else PUBLIC)
+    ways = {
+        "comment": world.ask,
+        "internal note": lambda: ask_in_internal_note(world),
+        "chat": lambda: slack.ask(f"{BOT} look at acme/web/shop#1"),
+    }
+    ways[where]()
+    assert verdict(world) == want
 
 
 @pytest.mark.parametrize("driver", ["slack", "teams", "whatsapp", "webhook", "command"], indirect=True)
@@ -178,10 +186,9 @@ def test_a_later_run_that_is_shown_the_answer_commits_nothing_in_the_open(
     set_visibility(world, visibility)
     thread = slack.ask(f"{BOT} what fails in acme/vault?")
     world.answer("From the tracker")
-    thread.reply(f"{BOT} thanks, and in acme/web/shop?")
+    thread.reply(f"{BOT} I am refused", user="U0GUEST")
     world.pump()
-    world.answer("The same.")
-    thread.reply(f"{BOT} fix it")
+    thread.reply(f"{BOT} fix it in acme/web/shop")
     world.pump()
     job = world.answer(changes=NEW)
     assert "From the tracker" in job.brief["goal"] and bool(branches(shop)) == is_committed

@@ -9,6 +9,7 @@ import re
 from bellpull.brief.bundle import TriggerBundle
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab.api import GitLab
+from bellpull.disclosure import Disclosure
 from bellpull.reading.audience import audience_of
 from bellpull.store.launch import Launch, RunServers
 
@@ -51,7 +52,7 @@ def _why_not_private(gitlab: GitLab, launch: Launch, config: PlaceConfig) -> str
     if launch.readers == "outsiders":
         return _OUTSIDE_READERS
     if launch.project.visibility == "private":
-        return _OUTSIDE_READERS if _is_mailed_out(gitlab, launch) else None
+        return _OUTSIDE_READERS if _is_mailed_out(gitlab, launch, config) else None
     # A schedule answers in a new, open issue if its own is gone by then.
     if launch.is_scheduled or not audience_of(gitlab, launch).is_private:
         return _OUTSIDE_READERS
@@ -61,12 +62,12 @@ def _why_not_private(gitlab: GitLab, launch: Launch, config: PlaceConfig) -> str
     return None
 
 
-def _is_mailed_out(gitlab: GitLab, launch: Launch) -> bool:
+def _is_mailed_out(gitlab: GitLab, launch: Launch, config: PlaceConfig) -> bool:
     """Whether the answer is a comment on a Service Desk issue, which GitLab sends to whoever wrote in."""
-    if not (launch.answers_in_gitlab and launch.issue_id and launch.resource) or launch.readers == "members":
+    if not launch.answers_in_gitlab or launch.readers == "members":
         return False
-    issue = gitlab.item(launch.project.id, launch.resource)
-    return issue is None or bool(issue.service_desk_reply_to)
+    issue = Disclosure(launch, config, gitlab).issue
+    return bool(issue and issue.service_desk_reply_to)
 
 
 def _names_any(words: str, names: tuple[str, ...]) -> bool:

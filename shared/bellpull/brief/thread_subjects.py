@@ -55,8 +55,6 @@ def _with(subjects: ThreadSubjects, run: Run, quoted: Sequence[tuple[int, int]] 
     own = [(run.launch.project.id, run.launch.issue_id)] if run.launch and run.launch.issue_id else []
     for newest in (*quoted, *own):
         issues = (*(issue for issue in issues if issue != newest), newest)[-MAX_ISSUES:]
-    return ThreadSubjects(
-        confidential=subjects.confidential or knows_confidential(run),
-        issues=issues,
-        had_mcp_servers=subjects.had_mcp_servers or bool(run.launch and run.launch.mcp_servers),
-    )
+    is_secret = subjects.confidential or knows_confidential(run)
+    had_servers = subjects.had_mcp_servers or bool(run.launch and run.launch.mcp_servers)
+    return ThreadSubjects(confidential=is_secret, issues=issues, had_mcp_servers=had_servers)
