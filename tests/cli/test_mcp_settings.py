@@ -56,6 +56,7 @@ def test_a_job_gets_each_kind_as_it_was_written():
         (["command: npx", "tools: [search]"], 10, "nothing could hold it to `tools`"),
         (["command: npx", "headers: {X-Team: web}"], 10, "Only a server with a `url` has `headers`"),
         (["command: npx server"], 9, "list the rest in `args`"),
+        (["command: ./tools/server"], 9, "starts in an empty folder"),
         (["command: ${TOOLS}/server"], 9, "not filled in under `command`"),
         (["command: npx", "args: ['${TOKEN}']"], 10, "not filled in under `args`"),
         (["command: npx", "env: {TOKEN: '${TOKEN}'}"], 10, "not filled in under `env`"),

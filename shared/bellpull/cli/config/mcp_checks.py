@@ -51,13 +51,19 @@ def servers_are_of_one_kind(config: Config) -> Iterator[Finding]:
 def _command_is_plain(at: Location, server: McpServer, command: str) -> Iterator[Finding]:
     if re.search(r"\s", command) and not command.startswith("/"):
         yield (*at, "command"), "No shell runs `command`. Name only the program, and list the rest in `args`."
-    # Some agents would fill such a variable in, and others would not.
+    elif command.startswith(("./", "../", "~")):
+        yield (
+            (*at, "command"),
+            "A server starts in an empty folder, with no shell. Give the whole path, or only a name.",
+        )
+    # Other programs' files fill such a variable in, so it is easily pasted in.
     for key, texts in {"command": [command], "args": server.args, "env": server.env.values()}.items():
         if any("${" in text for text in texts):
             yield (
                 (*at, key),
                 f"`${{…}}` is not filled in under `{key}`. A `command` runs as the agent, so it can have no "
-                "secret from the agent. For a token, use the server's `url` and `headers`.",
+                "secret from the agent. For a token, use the server's `url` and `headers`. "
+                "In a script for `sh -c`, write `$NAME`.",
             )
 
 
