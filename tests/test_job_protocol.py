@@ -83,7 +83,7 @@ def test_no_optional_key_is_misspelt():
         "proof": [protocol.ClaimRequest],
         "brief": [protocol.ClaimReply],
         "brief['agent']": [protocol.AgentSettings],
-        "settings": [protocol.AgentSettings, protocol.EnvironmentSettings],
+        "settings": [protocol.AgentSettings, protocol.EnvironmentSettings, protocol.McpServerSettings],
         "environment": [protocol.EnvironmentSettings],
         "clone": [protocol.CloneSettings],
         "rules": [protocol.OutputRules],

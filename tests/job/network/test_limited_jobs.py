@@ -262,3 +262,12 @@ def test_only_the_agent_reaches_bedrock_and_its_role_and_set_up_cannot_move_them
     assert found == {"own": REACHED, "other": FAILED, "role": REACHED}
     assert (shared / "set-up").read_text().splitlines() == [f"own: {FAILED}", f"other: {FAILED}"]
     assert ([call[0] for call in role.calls], elsewhere.calls) == (["GET /role"], [])
+
+
+def test_an_mcp_server_with_a_command_is_inside_and_has_the_proxy(rig, outside, shared):
+    port = outside.site("127.0.9.3").port
+    tries = probe(listed=f"http://files.test:{port}/", direct=f"tcp:127.0.0.1:{outside.tcp()}")
+    rig.brief["agent"]["mcp_servers"] = {"own": {"command": "sh", "args": ["-c", f"{tries} > {shared}/log"]}}
+    rig.brief["environment"] = limit(f"files.test:{port}")
+    answer(rig, "echo Done.")
+    assert (shared / "log").read_text().splitlines() == [f"listed: {REACHED}", f"direct: {FAILED}"]

@@ -26,16 +26,16 @@ def java_proxy_options(url: str, direct: Sequence[str]) -> str:
     return " ".join([*options, f"-Dhttp.nonProxyHosts={'|'.join(direct)}", for_maven])
 
 
-def with_proxy(environment: Mapping[bytes, bytes], url: str, direct: Sequence[str]) -> dict[bytes, bytes]:
+def with_proxy(given: Mapping[bytes, bytes], url: str, direct: Sequence[str]) -> dict[bytes, bytes]:
     """Return the environment with this proxy in place of any other, for all but the `direct` hosts."""
     own = {
         **dict.fromkeys(PROXY_ADDRESS_VARIABLES, url),
         **dict.fromkeys(NO_PROXY_VARIABLES, ",".join(direct)),
         "NODE_USE_ENV_PROXY": "1",
     }
-    java = environment.get(b"JAVA_TOOL_OPTIONS", b""), java_proxy_options(url, direct).encode()
+    java = given.get(b"JAVA_TOOL_OPTIONS", b""), java_proxy_options(url, direct).encode()
     return {
-        **{name: value for name, value in environment.items() if not OTHER_PROXY_VARIABLE.fullmatch(name)},
+        **{name: value for name, value in given.items() if not OTHER_PROXY_VARIABLE.fullmatch(name)},
         **{name.encode(): value.encode() for name, value in own.items()},
         b"JAVA_TOOL_OPTIONS": b" ".join(java).strip(),  # The last of two equal options counts.
     }
