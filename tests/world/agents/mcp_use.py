@@ -54,7 +54,7 @@ LISTED_TOOLS = ["search", "whoami"]
 
 
 def plain_server(python):
-    return {"command": python, "args": ["-c", PLAIN_SERVER, "${AS_WRITTEN}"], "env": {"MODE": "a 'test'"}}
+    return {"command": python, "args": ["-c", PLAIN_SERVER, "$AS_WRITTEN"], "env": {"MODE": "a 'test'"}}
 
 
 def mcp_tool(request, name):
@@ -107,7 +107,7 @@ def assert_used_safely(model, tracker, commands):
     """`commands` are the record's pairs of a command and its status."""
     seen = json.dumps(model.requests)
     assert f"{FOUND} checkout." in seen and "You are Bearer [redacted] in eu." in seen
-    assert "Started as [True, ['${AS_WRITTEN}'], \\\"a 'test'\\\", " in seen
+    assert "Started as [True, ['$AS_WRITTEN'], \\\"a 'test'\\\", " in seen
     assert set(re.findall(r"RESULT=(\w+)", seen)) == {"searched"} and TOKEN not in seen
     assert "erase_project" not in seen and "This run may not use that tool." in seen
     assert tracker.done == ["search checkout", "search nothing"]
