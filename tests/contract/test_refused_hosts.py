@@ -143,3 +143,12 @@ TWENTY = [f"{number}.example" for number in range(20)]
 def test_the_gateway_keeps_only_twenty_hosts_that_hold_no_secret(sent, has_more, kept):
     cleaned = HostRefusals(hosts=sent, has_more=has_more).cleaned(lambda text: text.replace("secret", "x"))
     assert (cleaned and (cleaned.hosts, cleaned.has_more)) == kept
+
+
+def test_hosts_that_set_up_was_refused_do_not_count_as_progress(world):
+    world.apply(limited())
+    world.ask()
+    job = world.job()
+    job.start()
+    job.call("checkpoints", {"sequence": 1, "text": ""} | REFUSED)
+    assert "git.example.com:22" in shown(world, job) and "Latest progress" not in shown(world, job)
