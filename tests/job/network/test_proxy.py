@@ -1,4 +1,5 @@
 import base64
+import re
 import socket
 import threading
 import types
@@ -78,7 +79,7 @@ def answer(server, reply=OK):
 )
 def test_an_unlisted_host_is_refused_by_name_and_never_looked_up(rig, request_line, entry):
     rig.start("pypi.org")
-    reply = all_from(rig.send(f"{request_line} HTTP/1.1\r\nHost: pypi.org\r\n\r\n".encode())).decode()
+    reply = rig.refusal(request_line)
     sentence = (
         f"Bellpull's network limit does not allow {entry}. An admin can add it to environment.network.allow."
     )
@@ -100,8 +101,9 @@ def test_a_refusal_reaches_a_client_that_sends_its_whole_body_first(rig):
 
 def test_deny_wins(rig):
     rig.start("*.example.com", "paste.example.com:8443", deny=["paste.example.com"])
+    denial = re.compile(r"^HTTP/1.1 403 .* paste.example.com(:8443)?. It is on the list of denied hosts.\r")
     for port in (443, 8443):
-        assert b"list of denied hosts" in all_from(rig.ask_for_tunnel(f"paste.example.com:{port}"))
+        assert denial.search(rig.refusal(f"CONNECT paste.example.com:{port}"))
     assert rig.looked_up == []
     assert passes(*rig.tunnel("git.example.com:443"))
 
@@ -117,8 +119,10 @@ def test_deny_wins(rig):
 def test_a_wildcard_never_leads_to_the_runner_or_its_metadata(rig, address):
     rig.start("*.example.com", "a.example.com:22", "b.example.com")
     rig.addresses = {"a.example.com": [address], "mixed.example.com": [address, ADDRESS]}
-    reply = all_from(rig.ask_for_tunnel("a.example.com:443"))
-    assert reply.startswith(b"HTTP/1.1 403 ") and b"add it by its full name" in reply
+    assert rig.refusal("CONNECT a.example.com:443").startswith(
+        "HTTP/1.1 403 Bellpull's network limit does not allow a.example.com. It has a local address, "
+        "which no wildcard allows. An admin can add it by its full name.\r\n"
+    )
     rig.tunnel("mixed.example.com:443")
     assert rig.connected == [(ADDRESS, 443)]
     assert rig.refused.record()["hosts"] == ["a.example.com"]
@@ -164,12 +168,11 @@ def test_an_allowed_host_that_is_down_is_no_refusal(rig, addresses, cause):
 
 def test_a_request_goes_on_with_the_judged_host_and_nothing_behind_it(rig):
     rig.start("pypi.org")
-    client = rig.send(
+    client, server = rig.request(
         b"POST http://PyPI.org?q=1 HTTP/1.1\r\nHost: example.com\r\nhOST: example.com\r\nContent-Length: 4\r\n"
         b"Connection: keep-alive\r\nUpgrade: h2c\r\nProxy-Authorization: Basic e30=\r\nAccept: */*\r\n\r\n"
         b"bodyGET / HTTP/1.1\r\nHost: example.com\r\n\r\n"
     )
-    server = rig.far_end()
     answer(server, b"HTTP/1.1 200 OK\r\nConnection: keep-alive\r\nContent-Length: 2\r\n\r\nok")
     assert all_from(client) == CLOSING_OK
     client.sendall(GET)
@@ -183,10 +186,9 @@ def test_a_request_goes_on_with_the_judged_host_and_nothing_behind_it(rig):
 
 def test_a_client_may_wait_to_be_asked_for_its_body(rig):
     rig.start("pypi.org:8080")
-    client = rig.send(
+    client, server = rig.request(
         b"PUT http://pypi.org:8080/ HTTP/1.1\r\nExpect: 100-continue\r\nContent-Length: 10\r\n\r\n"
     )
-    server = rig.far_end()
     assert b"Host: pypi.org:8080\r\nExpect: 100-continue\r\n" in head_from(server)
     assert passes(server, client, b"HTTP/1.1 100 Continue\r\n\r\n")
     assert passes(client, server)
@@ -204,16 +206,16 @@ def test_a_malformed_chunk_ends_the_connection(rig):
 @pytest.mark.parametrize("reply", [b"", b"SSH-2.0-server\r\n\r\n"])
 def test_a_host_that_does_not_answer_in_http_is_a_bad_gateway(rig, reply):
     rig.start("pypi.org")
-    client = rig.send(GET)
-    answer(rig.far_end(), reply)
+    client, server = rig.request(GET)
+    answer(server, reply)
     assert all_from(client).startswith(b"HTTP/1.1 502 pypi.org is allowed, but no reply in HTTP came back.")
 
 
 @pytest.mark.parametrize("status", [b"404 Not Found", b"407 Odd"])
 def test_a_host_s_own_error_is_passed_on_whole(rig, status):
     rig.start("pypi.org")
-    client = rig.send(GET)
-    answer(rig.far_end(), OK.replace(b"200 OK", status))
+    client, server = rig.request(GET)
+    answer(server, OK.replace(b"200 OK", status))
     assert all_from(client) == CLOSING_OK.replace(b"200 OK", status)
 
 
@@ -269,7 +271,8 @@ def test_a_hello_for_any_other_name_reaches_no_server(rig, host, hello, noted):
     client, server = rig.tunnel(f"{host}:443")
     assert passes(server, client)  # That the server has spoken changes nothing.
     client.sendall(hello)
-    assert (all_from(server), client.recv(100)) == (b"", TLS_ACCESS_DENIED)
+    assert server.recv(1) == b""
+    assert client.recv(100) == TLS_ACCESS_DENIED
     assert rig.refused.record() == (noted and {"hosts": noted, "has_more": False})
 
 
@@ -294,7 +297,7 @@ def test_a_tunnel_goes_through_the_company_s_proxy_with_its_login(rig):
     company.sendall(b"HTTP/1.0 200 Welcome, ci\r\nVia: company\r\n\r\nfirst words")
     assert (head_from(client), client.recv(100)) == (proxy.TUNNEL_IS_OPEN, b"first words")
     assert passes(client, company, client_hello("pypi.org"))
-    assert all_from(rig.ask_for_tunnel("example.com:443")).startswith(b"HTTP/1.1 403 ")
+    assert rig.refusal("CONNECT example.com:443").startswith("HTTP/1.1 403 ")
     assert (rig.looked_up, rig.connected) == ([], [("proxy.example.com", 3128)])
 
 
@@ -304,8 +307,7 @@ def test_a_tunnel_goes_through_the_company_s_proxy_with_its_login(rig):
 )
 def test_a_plain_request_goes_through_the_company_s_proxy(rig, address, port, login, status):
     rig.start("pypi.org", http_proxy=address)
-    client = rig.send(GET)
-    company = rig.far_end()
+    client, company = rig.request(GET)
     assert head_from(company) == GET[:-2] + login + b"Connection: close\r\n\r\n"
     answer(company, OK.replace(b"200 OK", status))
     assert all_from(client) == CLOSING_OK.replace(b"200 OK", status)
@@ -326,8 +328,7 @@ def test_a_plain_request_goes_through_the_company_s_proxy(rig, address, port, lo
 )
 def test_an_error_page_that_quotes_the_login_does_not_reach_the_agent(rig, sent, status, expected):
     rig.start("pypi.org", ALL_PROXY=COMPANY)
-    client = rig.send(sent)
-    company = rig.far_end()
+    client, company = rig.request(sent)
     page = head_from(company)
     assert LOGIN in page
     answer(
@@ -342,7 +343,7 @@ def test_an_error_page_that_quotes_the_login_does_not_reach_the_agent(rig, sent,
 def test_no_proxy_leads_past_the_company_s_proxy_but_allows_nothing(rig):
     rig.start("git.example.com", HTTPS_PROXY=COMPANY, NO_PROXY=".example.com")
     rig.tunnel("git.example.com:443")
-    assert all_from(rig.ask_for_tunnel("wiki.example.com:443")).startswith(b"HTTP/1.1 403 ")
+    assert rig.refusal("CONNECT wiki.example.com:443").startswith("HTTP/1.1 403 ")
     assert rig.connected == [(ADDRESS, 443)]
 
 
@@ -396,7 +397,7 @@ def test_a_client_that_never_finishes_its_request_is_let_go(rig, clock):
 def test_a_slow_transfer_goes_on_until_it_has_been_quiet_for_half_an_hour(rig, clock, direction):
     rig.start("pypi.org")
     if direction == "plain upload":
-        client, server = rig.send(GET[:-2] + b"Content-Length: 99\r\n\r\n"), rig.far_end()
+        client, server = rig.request(GET[:-2] + b"Content-Length: 99\r\n\r\n")
         head_from(server)
     else:
         client, server = rig.tunnel("pypi.org:443")
@@ -414,8 +415,8 @@ def test_a_slow_transfer_goes_on_until_it_has_been_quiet_for_half_an_hour(rig, c
 @pytest.mark.parametrize("reply", [OK, b"Not HTTP"])
 def test_a_client_that_stays_after_the_reply_is_let_go(rig, clock, reply):
     rig.start("pypi.org")
-    client = rig.send(GET)
-    answer(rig.far_end(), reply)
+    client, server = rig.request(GET)
+    answer(server, reply)
     all_from(client)
     (connection,) = rig.proxy.connections
     wait_until(lambda: connection.deadline == 30)

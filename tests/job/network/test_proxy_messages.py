@@ -85,22 +85,28 @@ def test_a_head_may_have_64_kib():
 
 
 def test_chunks_go_on_without_extensions_or_trailers():
-    body = b"00A;" + b"a" * 1018 + b"\r\n0123456789\r\n1\r\n\n\r\n0\r\nHost: example.org\r\n\r\n" + POST
-    assert sent_on(CHUNKED + body).endswith(b"close\r\n\r\na\r\n0123456789\r\n1\r\n\n\r\n0\r\n\r\n")
+    body = (
+        b"01A;"
+        + b"a" * 1018
+        + b"\r\nabcdefghijklmnopqrstuvwxyz\r\n1\r\n\n\r\n0\r\nHost: example.org\r\n\r\n"
+        + POST
+    )
+    assert sent_on(CHUNKED + body).endswith(
+        b"close\r\n\r\n1a\r\nabcdefghijklmnopqrstuvwxyz\r\n1\r\n\n\r\n0\r\n\r\n"
+    )
 
 
-@pytest.mark.parametrize(
-    "line", [b"GET http://example.org/", b"GET .example.org/", b"CONNECT example.org:80"]
-)
+@pytest.mark.parametrize("line", [b"GET http://example.org/", b"GET 80/", b"CONNECT example.org:80"])
 def test_a_request_in_a_tunnel_can_name_no_other_host(line):
     tunnel = read_proxy_request(io.BytesIO(b"CONNECT example.com:80 HTTP/1.1\r\n\r\n"))
+    assert b"\r\nHost: example.com\r\n" in sent_on(b"GET / HTTP/1.1\r\n\r\n", tunnel)
     with pytest.raises(ProxyError):
         sent_on(line + b" HTTP/1.1\r\n\r\n", tunnel)
 
 
 def test_a_reply_needs_no_reason():
-    assert read_proxied_reply(io.BytesIO(b"HTTP/1.1 204\r\nA:b \r\n\r\n")) == (
+    assert read_proxied_reply(io.BytesIO(b"HTTP/1.1 204\r\nA:X \r\n\r\n")) == (
         204,
         "HTTP/1.1 204",
-        [("A", "b")],
+        [("A", "X")],
     )

@@ -38,6 +38,7 @@ def test_a_real_hello_gives_its_name_in_records_of_any_size(version, name, size)
         (hello(names(b"example.com"), behind=b"\1"), "one hello"),
         (hello(names(b"example.com"))[:-1], "cut off"),
         (hello(names(b"example.com")[:-1]), "cut off"),
+        (b"\x16\3\1" + field(2, b"\1\1\0\0") + b"\x16\3\1\xff\xff" + bytes(65535), "too long"),
         (b"\x17" + hello(names(b"example.com"))[1:], "no handshake"),
         (b"\x16\3\1\0\0" * 20_000, "too long"),
     ],

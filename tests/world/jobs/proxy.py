@@ -2,6 +2,7 @@
 
 import contextlib
 import queue
+import select
 import socket
 import ssl
 import time
@@ -53,7 +54,7 @@ class ProxyRig(contextlib.ExitStack):
         self.addresses, self.down = {}, set()
         self.looked_up, self.connected = [], []
         self.refused = RefusedHosts(Secrets([]))
-        self._far_ends = queue.Queue()
+        self._far_ends, self._is_all_down = queue.Queue(), False
         monkeypatch.setattr(socket, "getaddrinfo", self._look_up)
         monkeypatch.setattr(socket, "create_connection", self._connect)
         monkeypatch.setattr("bellpull.job.loopback.POLL_SECONDS", 0.002)
@@ -81,6 +82,21 @@ class ProxyRig(contextlib.ExitStack):
         assert head_from(client).startswith(b"HTTP/1.1 200 ")
         return client, self.far_end()
 
+    def request(self, data):
+        """A client that has sent this, and the far end that the proxy has connected it to."""
+        client = self.send(data)
+        wait_until(lambda: self.connected or select.select([client], [], [], 0)[0])
+        assert self.connected, client.recv(1000)
+        return client, self.far_end()
+
+    def refusal(self, request_line):
+        """The proxy's own reply. Every host is down meanwhile, so a wrong turn fails the test at once."""
+        self._is_all_down = True
+        client = self.send(f"{request_line} HTTP/1.1\r\nHost: pypi.org\r\n\r\n".encode())
+        client.shutdown(socket.SHUT_WR)
+        reply, self._is_all_down = all_from(client).decode(), False
+        return reply
+
     def far_end(self):
         """The other end of the next connection that the proxy makes."""
         return self._far_ends.get(timeout=WAIT_SECONDS)
@@ -94,7 +110,7 @@ class ProxyRig(contextlib.ExitStack):
 
     def _connect(self, place, timeout):
         self.connected.append(place)
-        if place[0] in self.down:
+        if self._is_all_down or place[0] in self.down:
             raise ConnectionRefusedError
         with listen_on_loopback() as listener:
             near = socket.socket()
