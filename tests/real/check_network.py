@@ -3,37 +3,12 @@
 import pytest
 
 from tests.world.agents import model as scripted
-from tests.world.jobs.outside import Outside, probe
+from tests.world.jobs.outside import probe
 from tests.world.real.container import LIMITS_NETWORK
 from tests.world.real.runners import KubernetesRunner
-from tests.world.real.team import configure, own_merge_requests, readme_on
+from tests.world.real.team import configure, configure_command, own_merge_requests, readme_on
 
 REACHED, FAILED = "reached", "failed at once"
-# A machine that reaches its registries through a proxy would send the test's own names there.
-NO_PROXY = {"no_proxy": "*", "NO_PROXY": "*"}
-
-
-@pytest.fixture
-def outside():
-    with Outside() as outside:
-        yield outside
-
-
-@pytest.fixture
-def names(outside):
-    return outside.names()
-
-
-@pytest.fixture
-def closed_image(image, scratch, names):
-    """The image, with the test's name service."""
-    (scratch / "names/etc").mkdir(parents=True)
-    (scratch / "names/etc/resolv.conf").write_text(f"nameserver {names.server_address[0]}\n")
-    return [scratch / "names", *image]
-
-
-def configure_command(world, command, **environment):
-    configure(world, {"command": command, "isolate": True, "environment": NO_PROXY}, environment=environment)
 
 
 def outcomes(thread, targets):

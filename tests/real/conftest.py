@@ -4,6 +4,7 @@ import subprocess
 
 import pytest
 
+from tests.world.jobs.outside import Outside
 from tests.world.real import parts
 from tests.world.real.runners import DockerRunner
 
@@ -45,3 +46,22 @@ def scratch(tmp_path):
 @pytest.fixture
 def docker(world, scratch):
     return DockerRunner(world, scratch)
+
+
+@pytest.fixture
+def outside():
+    with Outside() as outside:
+        yield outside
+
+
+@pytest.fixture
+def names(outside):
+    return outside.names()
+
+
+@pytest.fixture
+def closed_image(image, scratch, names):
+    """The image, with the test's name service."""
+    (scratch / "names/etc").mkdir(parents=True)
+    (scratch / "names/etc/resolv.conf").write_text(f"nameserver {names.server_address[0]}\n")
+    return [scratch / "names", *image]

@@ -4,6 +4,9 @@ import yaml
 
 from tests.world.world import CONFIG, SHOP, WORKSPACE
 
+# A machine that reaches its registries through a proxy would send the test's own names there.
+NO_PROXY = {"no_proxy": "*", "NO_PROXY": "*"}
+
 
 def configure(world, agent, variables=None, environment=None, **settings):
     """`variables` become the workspace's, masked and protected, as `bellpull setup model-key` makes them."""
@@ -16,6 +19,10 @@ def configure(world, agent, variables=None, environment=None, **settings):
     for key, value in (variables or {}).items():
         variable = {"key": key, "value": value, "masked": len(value) >= 8, "protected": True, "raw": True}
         world.api("owner").http_post(f"{WORKSPACE}/variables", post_data=variable)
+
+
+def configure_command(world, command, **environment):
+    configure(world, {"command": command, "isolate": True, "environment": NO_PROXY}, environment=environment)
 
 
 def own_merge_requests(world):
