@@ -136,7 +136,7 @@ def test_a_wildcard_never_leads_to_the_runner_or_its_metadata(rig, address):
     ],
 )
 def test_the_address_that_was_checked_is_the_one_connected_to(rig, rule, address):
-    rig.start(rule, "*.example.com")
+    rig.start(rule, "*.example.com", "pypi.org")
     rig.addresses["a.example.com"] = [address]
     rig.tunnel("A.Example.com.:443")
     assert (rig.looked_up, rig.connected) == (["a.example.com"], [(address, 443)])

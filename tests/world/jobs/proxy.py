@@ -101,12 +101,13 @@ class ProxyRig(contextlib.ExitStack):
         """The other end of the next connection that the proxy makes."""
         return self._far_ends.get(timeout=WAIT_SECONDS)
 
-    def _look_up(self, host, port, **_):
+    def _look_up(self, host, port, type=0):
         self.looked_up.append(host)
         addresses = self.addresses.get(host, [ADDRESS])
         if not addresses:
             raise socket.gaierror
-        return [(socket.AF_INET, socket.SOCK_STREAM, 0, "", (address, port)) for address in addresses]
+        kinds = [type] if type else [socket.SOCK_STREAM, socket.SOCK_DGRAM]
+        return [(socket.AF_INET, kind, 0, "", (address, port)) for address in addresses for kind in kinds]
 
     def _connect(self, place, timeout):
         self.connected.append(place)
