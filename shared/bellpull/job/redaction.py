@@ -35,8 +35,8 @@ class Secrets:
     def found_in(self, data: bytes) -> set[bytes]:
         return {form for form in self._forms if form in data}
 
-    def in_any_case(self, text: str) -> bool:
-        data = text.encode(errors="replace").lower()
+    def are_in_lowered(self, data: bytes) -> bool:
+        """Whether a text that has been put in lower case had a secret in it."""
         return any(form.lower() in data for form in self._forms)
 
     def variables_with(self, forms: set[bytes]) -> list[str]:

@@ -30,9 +30,8 @@ class RefusedHosts:
         plain = plain_host(host)
         entry = allowing_entry(plain or "", port)
         # A host's name has lost its capitals, so redaction would no longer know a secret in it.
-        is_shown = (
-            plain and len(entry) <= MAX_REFUSED_HOST_CHARACTERS and not self._secrets.in_any_case(entry)
-        )
+        has_secret = self._secrets.are_in_lowered(entry.encode())
+        is_shown = plain and len(entry) <= MAX_REFUSED_HOST_CHARACTERS and not has_secret
         with self._lock:
             if entry in self._entries:
                 return
