@@ -91,6 +91,10 @@ def test_it_refuses_all_but_the_listed_tools(limited, server, body, status, code
             ),
             request("subscriptions/listen", _meta={}, notifications={"toolsListChanged": True}),
         ),
+        (
+            request("subscriptions/listen", notifications="all"),
+            request("subscriptions/listen", notifications={}),
+        ),
         (request("tools/list", cursor="two"), request("tools/list", cursor="two")),
     ],
 )
@@ -151,6 +155,7 @@ def test_an_echoed_token_is_redacted_in_every_part_of_a_reply(limited, server):
         assert TOKEN not in f"{reply.headers}{reply.text}"
     server.answers(f"Bad token {TOKEN}".encode(), status=404, kind="text/plain")
     assert limited.call(tool_call("search"), mcp_session_id="one").text == ""
+    assert limited.call(tool_call("search"), mcp_session_id="one").headers["Mcp-Session-Id"] is None
 
 
 def test_a_request_has_a_largest_size(limited, server):

@@ -46,12 +46,20 @@ def test_it_has_the_jobs_variables_and_nothing_of_the_checkout(job):
 
 
 @pytest.mark.parametrize(
-    "server", [{"command": "no-such-program"}, {"command": "/"}, shell("exit 0"), shell("cat >&2")], ids=str
+    "server",
+    [{"command": "no-such-program"}, {"command": "/"}, {"command": "a\0"}, shell("exit 0"), shell("cat >&2")],
+    ids=str,
 )
 def test_one_that_does_not_answer_its_greeting_is_left_out(job, monkeypatch, server):
     monkeypatch.setattr(servers, "MCP_START_SECONDS", 0.3 if "cat" in str(server) else 500)
     job.start(local=server)
     assert (job.problems, job.offer.servers) == ({"local": "cannot_start"}, {})
+
+
+def test_its_variables_name_its_own_folder(job):
+    check = f"import os; assert os.environ['PWD'] == os.getcwd()\n{PLAIN_SERVER}"
+    job.start({b"PWD": bytes(job.folder)}, local={"command": sys.executable, "args": ["-c", check]})
+    assert not job.problems
 
 
 def test_a_call_that_it_never_answers_is_a_problem(job, monkeypatch):

@@ -30,6 +30,7 @@ FAILURES = {
     "404": ([], {"status": 404}, "unreachable"),
     "500": ([ERROR], {"status": 500}, "unreachable"),
     "redirect": ([result()], {"status": 307, "Location": "/elsewhere"}, "unreachable"),
+    "choices": ([result()], {"status": 300}, "unreachable"),
     "web page": ([b"<html>"], {"kind": "text/html"}, "unreachable"),
     "another's reply": ([result(2)], {}, "unreachable"),
     "broken stream": ([b'data: {"jsonrpc"'], {"kind": EVENTS}, "unreachable"),

@@ -121,8 +121,12 @@ class McpServers:
             if isinstance(server, RemoteMcpServer):
                 threading.Thread(target=server.check, daemon=True).start()
             else:
-                start = shlex.join([str(launcher), name])
-                script += f"{{ echo {greeting}; cat <&3; }} | {start} >/dev/null 2>&1 &\n"
+                start = f"{shlex.join([str(launcher), name])} >/dev/null 2>&1; echo {shlex.quote(name)}"
+                script += f"{{ echo {greeting}; cat <&3; }} | {{ {start}; }} &\n"
+
+        def note_exits(printed: bytes) -> None:
+            for name in servers.keys() & printed.decode(errors="replace").split():
+                self.problems.add(name, "cannot_start", "was not started, since its launcher failed")
 
         def is_done() -> bool:
             waited = time.monotonic() - began
@@ -134,4 +138,4 @@ class McpServers:
                     server.calls.fail("cannot_start", "did not answer in time")
             return all(server.calls.server in self.problems.by_server for server in silent)
 
-        self._shell.run(f"{script}cat", RunUntil(is_done), lambda _: None, exports)
+        self._shell.run(f"{script}cat", RunUntil(is_done), note_exits, exports)
