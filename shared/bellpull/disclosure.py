@@ -10,7 +10,7 @@ from typing import Literal
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Item
-from bellpull.domain import Project, Resource
+from bellpull.domain import Project, Resource, Role
 from bellpull.services import Services
 from bellpull.store.launch import Launch
 from bellpull.store.records import Run
@@ -53,11 +53,11 @@ class Disclosure:
     def words_in_item(self) -> bool:
         """Whether an action may write the agent's words into the request's own issue or merge request."""
         launch = self._launch
-        # Anybody can open a confidential issue, and then reads it, but not its internal notes.
-        if launch.mcp_servers and launch.readers == "members" and self._visibility != "private":
-            return False
-        if self._config.merged.publish_private_actions or self._is_issue_hidden:
+        if self._config.merged.publish_private_actions:
             return True
+        if self._gitlab and self.issue and self.issue.confidential:
+            is_read_there = launch.answers_in_gitlab and launch.readers != "members"
+            return is_read_there or only_planners_read(self._gitlab, launch.project.id, self.issue)
         if launch.answers_in_gitlab and not self._is_confidential:
             return True
         # A private project's Guests can read its issues, but not its merge requests.
@@ -114,6 +114,12 @@ class Disclosure:
         if self._gitlab:
             project = self._gitlab.project(self._launch.project.id)
         return project.visibility if project else None
+
+
+def only_planners_read(gitlab: GitLab, project_id: int, confidential_issue: Item) -> bool:
+    """Its author and assignees read a confidential issue whatever their role, and anybody can open one."""
+    people = {person.id for person in (confidential_issue.author, *confidential_issue.assignees) if person}
+    return all(gitlab.role(project_id, person) >= Role.PLANNER for person in people)
 
 
 def may_post_in_thread(run: Run, *, is_internal: bool) -> bool:

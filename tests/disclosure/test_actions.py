@@ -5,14 +5,14 @@ from types import SimpleNamespace
 import pytest
 
 from bellpull.disclosure import Disclosure
-from bellpull.domain import Project
-from bellpull.store.launch import Launch, RunServers
+from bellpull.domain import Project, Role
+from bellpull.store.launch import Launch
 
 CHAT, INTERNAL = {"answers_in_gitlab": False}, {"readers": "members"}
 ON_MERGE_REQUEST = {"issue_id": None, "merge_request_id": 1}
 NO_ITEM = {"issue_id": None}
 PRIVATE, ALLOWED = {"visibility": "private"}, {"is_allowed": True}
-HIDDEN, SERVERS = {"is_hidden": True}, {"mcp": RunServers(names=("tracker",))}
+HIDDEN, BY_GUEST = {"is_hidden": True}, {"is_hidden": True, "author": Role.GUEST}
 # Whether the item may be edited, and whether a new issue is confidential.
 CASES = {
     "a note": ({}, True, False),
@@ -24,9 +24,12 @@ CASES = {
     "an internal note on a private merge request": (INTERNAL | PRIVATE | ON_MERGE_REQUEST, True, True),
     "an internal note, where an admin allows it": (INTERNAL | ALLOWED, True, True),
     "an internal note on a confidential issue": (INTERNAL | HIDDEN, True, True),
-    "the same with MCP servers": (INTERNAL | HIDDEN | SERVERS, False, True),
-    "the same in a private project": (INTERNAL | HIDDEN | SERVERS | PRIVATE, True, True),
-    "a confidential issue with MCP servers": (HIDDEN | SERVERS, True, True),
+    "a note on a Guest's confidential issue": (BY_GUEST, True, True),
+    "an internal note on a Guest's confidential issue": (INTERNAL | BY_GUEST, False, True),
+    "the same in a private project": (INTERNAL | BY_GUEST | PRIVATE, False, True),
+    "the same where an admin allows it": (INTERNAL | BY_GUEST | ALLOWED, True, True),
+    "a chat and a confidential issue": (CHAT | HIDDEN, True, True),
+    "a chat and a Guest's confidential issue": (CHAT | BY_GUEST, False, True),
     "a chat": (CHAT, False, True),
     "a chat and an internal project": (CHAT | {"visibility": "internal"}, False, True),
     "a chat and an issue that Guests read": (CHAT | PRIVATE, False, True),
@@ -53,12 +56,18 @@ CASES = {
 }
 
 
-def disclosure(visibility="public", members_only=(), is_hidden=False, is_allowed=False, **fields):
+def disclosure(
+    visibility="public", members_only=(), is_hidden=False, is_allowed=False, author=Role.PLANNER, **fields
+):
     project = Project.model_construct(id=7, visibility=visibility, members_only=members_only)
     usual = {"issue_id": 1, "merge_request_id": None, "answers_in_gitlab": True}
     launch = Launch.model_construct(project=project, **usual | fields)
+    roles = {3: author, 4: Role.PLANNER}
+    issue = SimpleNamespace(
+        confidential=is_hidden, author=SimpleNamespace(id=3), assignees=[SimpleNamespace(id=4)]
+    )
     gitlab = SimpleNamespace(
-        project=lambda _: project, item=lambda *_: SimpleNamespace(confidential=is_hidden)
+        project=lambda _: project, item=lambda *_: issue, role=lambda _, user: roles[user]
     )
     return Disclosure(
         launch, SimpleNamespace(merged=SimpleNamespace(publish_private_actions=is_allowed)), gitlab

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from bellpull.clients.gitlab.api import GitLab
-from bellpull.domain import Project, Resource, Role
+from bellpull.disclosure import only_planners_read
+from bellpull.domain import Project, Resource
 from bellpull.store.launch import Launch
 
 _WIDTH = {"private": 0, "internal": 1, "public": 2}
@@ -42,8 +43,6 @@ def audience_of(gitlab: GitLab, launch: Launch) -> Audience:
     issue = gitlab.item(project.id, Resource(kind="issue", iid=launch.issue_id))
     if issue is None or not issue.confidential:
         return Audience(project.visibility)
-    # Its author and its assignees read a confidential issue whatever their role, and anybody can open one.
-    people = {person.id for person in (issue.author, *issue.assignees) if person}
-    if all(gitlab.role(project.id, person) >= Role.PLANNER for person in people):
+    if only_planners_read(gitlab, project.id, issue):
         return PRIVATE
     return Audience(project.visibility, confidential_issue=issue.iid)
