@@ -465,9 +465,8 @@ def reporting(state):
 
 
 def with_limit(live, limit, **more):
-    agents = {"test": AGENTS["test"] | {"isolate": True}}
     group = FLOWS | {"hooks": "group", "environment": {"network": limit}}
-    live.configure(agents=agents, groups={"acme": group}, **more)
+    live.configure(groups={"acme": group}, **more)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from bellpull.catalog.agents import servers_for_job
+from bellpull.catalog.agents import job_settings, servers_for_job
 from bellpull.catalog.problems import ConfigError
 from bellpull.cli.config.file import parse
 from bellpull.cli.doctor.gitlab_checks import model_key_is_stored
@@ -143,11 +143,18 @@ def test_a_preset_without_mcp_is_refused_unless_it_has_its_own_command():
     file_with(URL, agent="preset: mini-swe-agent, command: own", other="preset: mini-swe-agent")
 
 
-@pytest.mark.parametrize("agent", ["command: own", "preset: codex, isolate: false"])
+@pytest.mark.parametrize("agent", ["command: own, isolate: false", "preset: codex, isolate: false"])
 def test_an_agent_that_is_not_isolated_can_have_only_servers_without_a_token(agent):
     problem = problem_in(URL, TOKEN, agent=agent)
-    assert problem.line == 7 and "Set `isolate: true`" in problem.message
+    assert problem.line == 7 and "Remove `isolate: false`" in problem.message
     assert file_with(URL, "headers: {X-Team: web}", agent=agent).warnings == []
+
+
+@pytest.mark.parametrize(("headers", "is_isolated"), [(TOKEN, True), ("headers: {X-Team: web}", False)])
+def test_a_servers_token_isolates_a_command(headers, is_isolated):
+    file = file_with(URL, headers, agent="command: own")
+    (agent,) = (each for each in file.config.agents.values() if each.mcp_servers)
+    assert file.warnings == [] and job_settings(agent)["isolate"] == is_isolated
 
 
 def test_another_agent_that_could_read_the_token_is_warned_of():

@@ -9,7 +9,7 @@ from bellpull.cli.config.file import parse
 from bellpull.cli.doctor.network_checks import unwatched_runs_are_limited
 from bellpull.cli.setup.first_file import first_file
 from tests.world.gitlab.new_issues import triaged
-from tests.world.jobs.network_limit import isolated, limited
+from tests.world.jobs.network_limit import limited
 from tests.world.world import CONFIG
 
 SCHEDULE = (
@@ -18,7 +18,7 @@ SCHEDULE = (
 )
 
 
-def in_project(*lines, text=isolated()):  # noqa: B008
+def in_project(*lines, text=CONFIG):
     return (
         text
         + "projects:\n  acme/web/shop:\n    environment:\n"
@@ -81,7 +81,7 @@ def test_hosts_with_one_word_need_only_a_port():
 def test_a_limit_that_cannot_hold_is_an_error_only_if_it_is_required(required):
     found = errors if required else warnings
     setting = f"network: {{allow: [], required: {required}}}"
-    ((line, message),) = found(in_project(setting, text=CONFIG))
+    ((line, message),) = found(in_project(setting, text=CONFIG.replace('"true"}', '"true", isolate: false}')))
     assert line == setting and "the agent 'test', which is not isolated" in message
 
     ((line, message),) = found(in_project("as_root: false", text=limited(required=required)))

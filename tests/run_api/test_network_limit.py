@@ -6,7 +6,7 @@ from bellpull.errors import Reason
 from tests.world.changes.publishing import push
 from tests.world.codebuild import RUNNER
 from tests.world.gitlab.new_issues import open_issue, triaged
-from tests.world.jobs.network_limit import isolated, limited
+from tests.world.jobs.network_limit import limited
 from tests.world.world import CONFIG, SHOP
 
 PYPI = ["pypi.org", "files.pythonhosted.org"]
@@ -43,6 +43,28 @@ def test_a_projects_entry_replaces_its_groups(world, own, allowed):
     limit = sent_limit(world.job())
     assert (limit and limit["allow"]) == allowed
     assert limit is None or limit["required"] == (allowed != PYPI)
+
+
+@pytest.mark.parametrize(
+    ("agent", "is_limited", "is_isolated", "has_web"),
+    [
+        ('{command: "true"}', False, False, False),
+        ('{command: "true"}', True, True, False),
+        ('{command: "true", isolate: false}', True, False, False),
+        ("{preset: codex}", False, True, True),
+        ("{preset: codex}", True, True, False),
+        ("{preset: codex, allow_web: true}", True, True, True),
+    ],
+)
+def test_a_limit_isolates_the_agent_and_offers_no_search_unless_told_otherwise(
+    world, agent, is_limited, is_isolated, has_web
+):
+    world.apply((limited(required=False) if is_limited else CONFIG).replace('{command: "true"}', agent))
+    world.ask()
+    job = world.job()
+    assert bool(sent_limit(job)) == is_limited
+    sent = job.brief["agent"]
+    assert (sent["isolate"], "BELLPULL_ALLOW_WEB" in sent["environment"]) == (is_isolated, has_web)
 
 
 def test_the_projects_file_is_applied_and_the_agent_and_the_thread_are_told(world, commit_file):
@@ -88,7 +110,6 @@ def test_a_strangers_fork_has_the_limit_whatever_its_own_file_says(world):
 
 @pytest.mark.parametrize("waits", [True, False], ids=["waited", "retried"])
 def test_a_later_run_has_the_limit_that_is_set_when_it_starts(world, waits):
-    world.apply(isolated())
     thread, first = world.ask(), world.job()
     if waits:
         thread.reply("@bellpull-developer and then this")
@@ -127,8 +148,8 @@ def test_the_job_of_an_earlier_release_gets_no_run_that_requires_the_limit(world
     [
         ("no_capability", "", '`cap_add = ["SYS_ADMIN", "NET_ADMIN"]`'),
         ("no_capability", RUNNER, "the build was privileged"),
-        ("not_isolated", "", "`isolate: true`"),
-        ("not_isolated", RUNNER, "`isolate: true`"),
+        ("not_isolated", "", "as root in a container"),
+        ("not_isolated", RUNNER, "as root in a container"),
         ("not_proven", "", "an image and a runner"),
         (None, "", "did not report on the limit"),
     ],

@@ -20,7 +20,7 @@ from bellpull.brief.instructions import (
 )
 from bellpull.brief.surroundings import Surroundings
 from bellpull.brief.task_items import TaskItems
-from bellpull.catalog.agents import header_variables, job_settings, servers_for_job
+from bellpull.catalog.agents import header_variables, job_settings, servers_for_job, under_network_limit
 from bellpull.catalog.duo_files import PROJECT_FILE, RULES_FILE
 from bellpull.catalog.flows import FlowConfig
 from bellpull.catalog.view import PlaceConfig
@@ -176,7 +176,7 @@ def _place_settings(config: PlaceConfig) -> JobPlaceSettings:
 
 def _agent_settings(config: PlaceConfig, launch: Launch) -> AgentSettings:
     agent, withholds = config.agent(), config.settings.withhold_variables
-    settings = job_settings(agent)
+    settings = job_settings(under_network_limit(agent) if launch.network_limit else agent)
     settings["header_variables"] = header_variables(config.settings)
     settings["withhold_variables"] = withholds
     if launch.mcp_servers:

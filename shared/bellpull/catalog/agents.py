@@ -12,6 +12,13 @@ def agent_named(settings: Defaults, name: str) -> Agent:
     return settings.agents.get(name) or Agent.model_validate({"preset": name})
 
 
+def under_network_limit(agent: Agent) -> Agent:
+    """Apply the defaults of a limit: it needs isolation, and a provider's search passes it."""
+    return agent.model_copy(
+        update={"isolate": agent.isolate is not False, "allow_web": bool(agent.allow_web)}
+    )
+
+
 def mcp_variables(settings: Defaults) -> set[str]:
     """Return the variables in the headers of any agent's MCP servers."""
     servers = (server for agent in settings.agents.values() for server in agent.mcp_servers.values())
@@ -43,9 +50,14 @@ def _environment(agent: Agent) -> dict[str, str]:
     return variables | {name: value for name, value in chosen.items() if value}
 
 
+def _is_isolated(agent: Agent) -> bool:
+    has_tokens = any(variables_in(server.headers) for server in agent.mcp_servers.values())
+    return (agent.preset is not None or has_tokens) if agent.isolate is None else agent.isolate
+
+
 def job_settings(agent: Agent) -> AgentSettings:
     settings: AgentSettings = {
-        "isolate": agent.preset is not None if agent.isolate is None else agent.isolate,
+        "isolate": _is_isolated(agent),
         "pass_variables": agent.pass_variables,
         "model_variables": agent.model_variables or [],
         "model_headers": agent.model_headers,

@@ -21,7 +21,7 @@ _CAPABILITIES = (
 )
 _PRIVILEGED_BUILD = "Check in CodeBuild that the build was privileged, and that its image starts as root."
 _ISOLATE = (
-    "Give the agent `isolate: true`, and start its job as root in a container. "
+    "Start the job as root in a container, with no `isolate: false` for its agent. "
     "On Kubernetes that takes `root_on_kubernetes: true`."
 )
 _OTHER_PLACE = "Use an image and a runner that do not have that fault."

@@ -5,14 +5,10 @@ import json
 from tests.world.world import CONFIG
 
 
-def isolated(text=CONFIG):
-    return text.replace('{command: "true"}', '{command: "true", isolate: true}')
-
-
 def limited(text=CONFIG, environment=None, **limit):
-    """The configuration with an isolated agent, and a limit for the group `acme`."""
+    """The configuration with a limit for the group `acme`."""
     settings = json.dumps({"network": {"allow": ["pypi"]} | limit} | (environment or {}))
-    return isolated(text).replace("    hooks: group\n", f"    hooks: group\n    environment: {settings}\n")
+    return text.replace("    hooks: group\n", f"    hooks: group\n    environment: {settings}\n")
 
 
 def refusing(*hosts, has_more=False):

@@ -26,11 +26,14 @@ class Agent(Section):
     effort: str | None = Field(default=None, pattern=r"^[a-z]+$")
     """How hard the model thinks, such as `low` or `high`. Given to the agent as BELLPULL_EFFORT."""
     allow_web: bool | None = None
-    """Whether it is offered its own tools for the web. Its provider's search is outside a `network` limit."""
+    """Whether it is offered its own tools for the web. Under a `network` limit it is off by default."""
     environment: dict[VariableName, str] = {}
     """More variables for the agent. They are not secret."""
     isolate: bool | None = None
-    """Run it as a user of its own, keep the model's key from it, and measure its cost. On for presets."""
+    """Run it as a user of its own, keep the model's key from it, and measure its cost.
+
+    It is on by default for a preset, under a `network` limit, and where an MCP server has a token.
+    """
     pass_variables: list[VariableName] = []
     """Variables of the job that it and set-up get in spite of `withhold_variables`."""
     model_variables: list[VariableName] | None = None

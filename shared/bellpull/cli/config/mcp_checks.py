@@ -117,7 +117,7 @@ def agents_can_have_their_servers(config: Config) -> Iterator[Finding]:
             yield (
                 at,
                 "This agent is not isolated, so it can read its servers' tokens from the job's process. "
-                "Set `isolate: true`.",
+                "Remove `isolate: false`.",
             )
 
 

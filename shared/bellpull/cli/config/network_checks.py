@@ -3,10 +3,8 @@
 from collections.abc import Iterator
 from typing import cast
 
-from bellpull.catalog.agents import job_settings
 from bellpull.catalog.config import Config, NetworkOptions, Settings
 from bellpull.catalog.enablement import nearest_enablements, scopes_at
-from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.problems import Finding, Location, quoted
 from bellpull.catalog.service_addresses import missing_key, runs_containers, services_of
 from bellpull.catalog.view import PlaceConfig
@@ -41,11 +39,9 @@ def _obstacles(config: Config, place: PlaceConfig) -> Iterator[tuple[Location, s
         yield _where(config, place, "as_root"), "with `as_root: false`", "Remove that"
     for flow in (None, *nearest_enablements(place.scopes)):
         name = place.for_flow(flow).agent_name
-        if (name in config.agents or name in PRESETS) and not job_settings(place.for_flow(flow).agent())[
-            "isolate"
-        ]:
+        if name in config.agents and config.agents[name].isolate is False:
             obstacle = f"for the agent {quoted(name)}, which is not isolated"
-            yield _where(config, place, "network"), obstacle, "Give the agent `isolate: true`"
+            yield _where(config, place, "network"), obstacle, "Remove its `isolate: false`"
 
 
 def required_limits_can_hold(config: Config) -> Iterator[Finding]:
