@@ -31,6 +31,7 @@ FAILURES = {
     "500": ([ERROR], {"status": 500}, "unreachable"),
     "redirect": ([result()], {"status": 307, "Location": "/elsewhere"}, "unreachable"),
     "choices": ([result()], {"status": 300}, "unreachable"),
+    "399": ([result()], {"status": 399}, "unreachable"),
     "web page": ([b"<html>"], {"kind": "text/html"}, "unreachable"),
     "another's reply": ([result(2)], {}, "unreachable"),
     "broken stream": ([b'data: {"jsonrpc"'], {"kind": EVENTS}, "unreachable"),
@@ -58,7 +59,8 @@ def test_a_failure_in_mid_run_is_an_error_for_the_agent(limited, server, monkeyp
     assert (reply.status, reply.messages[0]["id"], reply.headers["Location"]) == (200, 1, None)
     assert "Go on without it" in reply.messages[0]["error"]["message"]
     assert (limited.problems, limited.commands) == ({"tracker": problem}, [(SEARCH, 1)])
-    server.answers(result())
+    monkeypatch.setattr(exchange, "MCP_CALL_SECONDS", 20)
+    server.answers(result(), status=299)
     assert limited.call(tool_call("search")).messages == [result()], "It may come back."
 
 

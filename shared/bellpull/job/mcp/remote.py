@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import http.client
+import itertools
 import re
 import socket
+import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -113,9 +115,11 @@ class RemoteMcpServer:
 
     def check(self) -> None:
         """Open a session and close it. An error in MCP's own form also shows that the server is there."""
+        deadline = time.monotonic() + MCP_CONNECT_SECONDS
         try:
             with self.call("POST", MCP_GREETING, {}) as reply:
-                messages = (message for event in mcp_events(reply) for message in event.messages)
+                timely = itertools.takewhile(lambda _: time.monotonic() < deadline, mcp_events(reply))
+                messages = (message for event in timely for message in event.messages)
                 if reply.status >= 500 or not any(is_reply_to(MCP_GREETING, each) for each in messages):
                     raise McpFailure(f"answered with status {reply.status}, and not as MCP asks")
         except McpFailure as failure:
