@@ -10,11 +10,12 @@ from pathlib import Path
 PR_SET_CHILD_SUBREAPER, PR_SET_NO_NEW_PRIVS = 36, 38
 
 
-def own_children() -> set[int]:
+def own_children(process: int | str = "self") -> set[int]:
     found: set[int] = set()
-    for listing in Path("/proc/self/task").glob("*/children"):
-        with contextlib.suppress(OSError):
-            found.update(map(int, listing.read_text().split()))
+    with contextlib.suppress(OSError):  # The process may have ended.
+        for task in Path(f"/proc/{process}/task").iterdir():
+            with contextlib.suppress(OSError):
+                found.update(map(int, (task / "children").read_text().split()))
     return found
 
 
@@ -31,6 +32,12 @@ class Descendants:
 
             for option in (PR_SET_CHILD_SUBREAPER, PR_SET_NO_NEW_PRIVS):
                 ctypes.CDLL(None).prctl(option, *map(ctypes.c_ulong, (1, 0, 0, 0)))
+
+    def living(self) -> list[int]:
+        found = [*(own_children() - self._runners_own)]
+        for process in found:
+            found.extend(own_children(process))
+        return found
 
     def reap(self, but: int) -> None:
         """Collect every child that has ended, except `but`.

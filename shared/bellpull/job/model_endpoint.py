@@ -7,6 +7,7 @@ import contextlib
 import http.client
 import ipaddress
 import select
+import socket
 import ssl
 import time
 from collections.abc import Mapping, Sequence
@@ -79,6 +80,12 @@ def trusting(variables: Mapping[str, str]) -> ssl.SSLContext:
     return context
 
 
+def has_input(connection: socket.socket) -> bool:
+    watch = select.poll()  # `select.select` fails once the job has over 1,024 files open.
+    watch.register(connection, select.POLLIN)
+    return bool(watch.poll(0))
+
+
 class HttpEndpoint:
     """An address that the job calls for its agent, through the job's proxy and with its authorities.
 
@@ -120,7 +127,7 @@ class HttpEndpoint:
                 since, connection = self._idle.pop()
                 is_recent = time.monotonic() < since + IDLE_CONNECTION_SECONDS
                 # There is something to read only if the other side has closed it.
-                if is_recent and connection.sock and not select.select([connection.sock], [], [], 0)[0]:
+                if is_recent and connection.sock and not has_input(connection.sock):
                     return connection
                 connection.close()
         return None

@@ -2,61 +2,21 @@
 
 import os
 import shlex
-import tempfile
-from pathlib import Path
 
 import pytest
 
 from bellpull.runners.job_script import tool_source
 from bellpull.sandbox.waiting import wait_for
-from tests.world.jobs.outside import PYTHON, Outside, limit, probe, require_namespaces
+from tests.world.jobs.limited_job import FAILED, REACHED, answer, outcomes, put_under_limit, server_script
+from tests.world.jobs.outside import PYTHON, limit, probe
 from tests.world.jobs.rig import handed_in
 
 pytestmark = pytest.mark.slow
-REACHED, FAILED = "reached", "failed at once"
-HOSTS = """\
-127.0.0.1 localhost
-127.0.9.1 db postgres
-127.0.9.2 cache
-127.0.9.3 files.test other.test bedrock-runtime.eu-west-1.amazonaws.com bedrock-runtime.us-east-1.amazonaws.com
-"""
-
-
-@pytest.fixture
-def outside():
-    with Outside() as outside:
-        yield outside
-
-
-@pytest.fixture
-def shared():
-    """A folder that every user can write to."""
-    with tempfile.TemporaryDirectory() as name:
-        Path(name).chmod(0o777)
-        yield Path(name)
 
 
 @pytest.fixture
 def rig(rig):
-    """The job has an /etc/hosts of the test's, so that it asks no name service."""
-    require_namespaces()
-    hosts = rig.folder / "hosts"
-    hosts.write_text(HOSTS)
-    script = f'mount --bind {hosts} /etc/hosts && exec "$@"'
-    rig.launcher = ["unshare", "--mount", "sh", "-c", script, "sh"]
-    rig.brief["agent"]["isolate"] = True
-    rig.brief["environment"] = limit()
-    return rig
-
-
-def answer(rig, command):
-    rig.run(command)
-    assert (rig.result["status"], rig.result.get("setup_failures")) == ("succeeded", None), rig.result
-    return rig.result["answer"].strip()
-
-
-def outcomes(rig, **targets):
-    return dict(line.split(": ") for line in answer(rig, probe(**targets)).splitlines())
+    return put_under_limit(rig)
 
 
 def state(rig):
@@ -157,22 +117,6 @@ def test_a_limit_that_is_not_required_lets_the_run_go_on_and_is_not_in_the_promp
     told = answer(rig, f"cat; echo; {probe(tcp=f'tcp:127.0.0.1:{outside.tcp()}')}")
     assert (state(rig), told.splitlines()[-1]) == ("no_capability", f"tcp: {REACHED}")
     assert "limited" not in told
-
-
-def server_script(family, address, ready):
-    """Starts a server that outlives its step, and waits for it."""
-    program = f"""
-import os, socket
-server = socket.socket(socket.{family})
-os.umask(0)
-server.bind({address!r})
-server.listen()
-with open({str(ready)!r}, "w") as ready:
-    print(server.getsockname()[1], file=ready)
-while True:
-    server.accept()[0].sendall(b"hello")"""
-    start = f"setsid {PYTHON} -c {shlex.quote(program)} >/dev/null 2>&1 9>&- &"
-    return f"{start}\nuntil [ -s {ready} ]; do sleep 0.05; done\n"
 
 
 def test_servers_that_install_or_set_up_started_keep_working(rig, shared):

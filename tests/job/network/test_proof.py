@@ -75,6 +75,8 @@ def test_a_limit_that_holds_is_on(monkeypatch):
         ({"covers": False}, "not_proven", "socket file"),
         ({"status": NO_CAPABILITIES.replace("Prm:\t0000", "Prm:\t0020")}, "not_proven", "capabilities"),
         ({"status": ""}, "not_proven", "capabilities"),
+        ({"status": "'; exit 1; '"}, "not_proven", "CalledProcessError"),
+        ({"acting": mock.Mock(side_effect=OSError)}, "not_proven", "OSError"),
         ({"error": ImportError()}, "not_proven", "ctypes"),
         ({"error": OSError(1, "Not permitted")}, "no_capability", "Not permitted"),
     ],

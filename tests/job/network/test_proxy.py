@@ -340,6 +340,22 @@ def test_an_error_page_that_quotes_the_login_does_not_reach_the_agent(rig, sent,
     assert rig.refused.record() is None
 
 
+@pytest.mark.parametrize(
+    ("host", "addresses", "is_refused"),
+    [
+        ("a.example.com", [ADDRESS, "127.0.0.1"], True),
+        ("a.example.com", [ADDRESS], False),
+        ("a.example.com", [], False),
+        ("named.example.com", ["127.0.0.1"], False),
+    ],
+)
+def test_a_wildcard_does_not_lead_to_the_runner_through_a_proxy_on_it(rig, host, addresses, is_refused):
+    rig.start("*.example.com", "named.example.com", HTTPS_PROXY="http://localhost:3128")
+    rig.addresses[host] = addresses
+    assert ("local address" in rig.refusal(f"CONNECT {host}:443")) == is_refused
+    assert rig.connected == ([] if is_refused else [("localhost", 3128)])
+
+
 def test_no_proxy_leads_past_the_company_s_proxy_but_allows_nothing(rig):
     rig.start("git.example.com", HTTPS_PROXY=COMPANY, NO_PROXY=".example.com")
     rig.tunnel("git.example.com:443")

@@ -6,21 +6,18 @@ import contextlib
 import ipaddress
 import socket
 import socketserver
-import struct
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+import time
+from collections.abc import Mapping, Sequence
 
-from bellpull.host_rules import HostRule, is_ip_address
+from bellpull.host_rules import HostRule
 from bellpull.job.loopback import LOOPBACK, LoopbackServer
+from bellpull.job.network.local_servers import LOOPBACK_6
 from bellpull.job.network.splice import splice
 from bellpull.job_protocol import ServiceAddress
 
-TCP_TABLES = (Path("/proc/self/net/tcp"), Path("/proc/self/net/tcp6"))
-TCP_LISTEN = "0A"
-LOOPBACK_6 = "::1"
-LOOPBACKS_OF = {"0.0.0.0": (LOOPBACK,), "::": (LOOPBACK, LOOPBACK_6), "localhost": (LOOPBACK, LOOPBACK_6)}  # noqa: S104
 FIRST_SERVICE_ADDRESS = ipaddress.ip_address("127.0.2.1")
 FORWARD_CONNECT_SECONDS = 10
+SERVER_START_SECONDS, SERVER_RETRY_SECONDS = 120, 0.25
 
 
 class PortForwarder(LoopbackServer):
@@ -29,58 +26,39 @@ class PortForwarder(LoopbackServer):
     def __init__(self, listener: socket.socket, hosts: Sequence[str]) -> None:
         super().__init__(listener, ForwardedConnection)
         self.targets = [(host, listener.getsockname()[1]) for host in hosts]
+        self._waits_until = time.monotonic() + SERVER_START_SECONDS
+
+    def connect(self) -> socket.socket | None:
+        """Wait for a server that is still starting, since the open port has told its client that it is up."""
+        while True:
+            for target in self.targets:
+                with contextlib.suppress(OSError):
+                    outside = socket.create_connection(target, FORWARD_CONNECT_SECONDS)
+                    self._waits_until = 0
+                    return outside
+            if time.monotonic() >= self._waits_until:
+                return None
+            time.sleep(SERVER_RETRY_SECONDS)
 
 
 class ForwardedConnection(socketserver.BaseRequestHandler):
     server: PortForwarder
 
     def handle(self) -> None:
-        for target in self.server.targets:
-            try:
-                outside = socket.create_connection(target, FORWARD_CONNECT_SECONDS)
-            except OSError:
-                continue
+        if outside := self.server.connect():
             with outside:
                 outside.settimeout(None)
                 for each in (self.request, outside):  # Or each query to a database could wait 40 ms.
                     each.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
                 splice(self.request, outside)
-            return
 
 
-def loopbacks_of(host: str) -> tuple[str, ...]:
-    """The loopback addresses at which a server on this name or address answers."""
-    is_loopback = is_ip_address(host) and ipaddress.ip_address(host).is_loopback
-    return LOOPBACKS_OF.get(host, (host,) if is_loopback else ())
-
-
-def loopback_servers() -> set[tuple[str, int]]:
-    """The address and port of each TCP server on the job's own loopback."""
-    rows: list[list[str]] = []
-    for table in TCP_TABLES:
-        with contextlib.suppress(FileNotFoundError):  # IPv6 may be off.
-            rows += map(str.split, table.read_text().splitlines())
-    bound = (row[1].split(":") for row in rows if row[3] == TCP_LISTEN)
+def loopback_targets(servers: set[tuple[str, int]]) -> dict[tuple[str, int], list[str]]:
+    """A client of `localhost` stays with the first address that accepts, so each leads to the other too."""
+    others = {LOOPBACK: LOOPBACK_6, LOOPBACK_6: LOOPBACK}
     return {
-        (each, int(port, 16)) for address, port in bound for each in loopbacks_of(listed_address(address))
-    }
-
-
-def listed_address(digits: str) -> str:
-    """Read an address as Linux lists it: in words of 32 bits, each in the machine's byte order."""
-    words = (struct.pack("=I", int(digits[at : at + 8], 16)) for at in range(0, len(digits), 8))
-    address = ipaddress.ip_address(b"".join(words))
-    return str(getattr(address, "ipv4_mapped", None) or address)
-
-
-def allowed_loopback_servers(allow: Iterable[HostRule], deny: Sequence[HostRule]) -> set[tuple[str, int]]:
-    """The servers that entries such as `localhost:8080` name. No client asks a proxy for those."""
-    return {
-        (address, port)
-        for rule in allow
-        for address in loopbacks_of(rule.host)
-        for port in rule.ports
-        if not any(each.denies(host, port) for each in deny for host in (rule.host, address))
+        (address, port): [address, others[address]] if (others.get(address), port) in servers else [address]
+        for address, port in servers
     }
 
 
@@ -95,6 +73,19 @@ def service_addresses(
     return [
         (LOOPBACK if is_pod else str(FIRST_SERVICE_ADDRESS + at), each) for at, each in enumerate(services)
     ]
+
+
+def own_names(hosts: str, allow: Sequence[HostRule]) -> list[str]:
+    """The names for `localhost` in an /etc/hosts, but for those that would take a listed host off the proxy.
+
+    To most programs a name in `no_proxy` stands for all below it too.
+    """
+
+    def is_listed(name: str, rule: HostRule) -> bool:
+        return f".{rule.host}".endswith(f".{name}") or rule.matches(name, min(rule.ports))
+
+    rows = (row for row in map(str.split, hosts.splitlines()) if row[0] in (LOOPBACK, LOOPBACK_6))
+    return [name for row in rows for name in row[1:] if not any(is_listed(name, rule) for rule in allow)]
 
 
 def hosts_file(original: str, addresses: Mapping[str, str]) -> str:

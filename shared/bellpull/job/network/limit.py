@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import os
+import resource
+import subprocess
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from bellpull.job.agent_variables import AgentVariables
 from bellpull.job.isolation import Confinement, Isolated
 from bellpull.job.namespace import AgentNamespace
-from bellpull.job.network.forwarding import (
-    loopback_servers,
-)
+from bellpull.job.network.local_servers import ListeningPort, loopback_servers, servers_of
 from bellpull.job.network.proof import flaw_in_limit
 from bellpull.job.network.refused_hosts import RefusedHosts
 from bellpull.job.network.socket_files import socket_files
@@ -27,6 +27,14 @@ WHY_NOT_ISOLATED = {
     "cannot_change_user": "The job may not change its user, so the agent is not isolated.",
     "runner_files_open": "The runner's own files are open to the agent, so it is not wholly isolated.",
 }
+OPEN_FILES_WANTED = 65_536
+
+
+def allow_more_files() -> None:
+    """Each connection that leaves the limit takes two of the job's files, and it often starts with 1,024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with contextlib.suppress(OSError, ValueError):  # A sandbox may refuse.
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, OPEN_FILES_WANTED)), hard))
 
 
 class NetworkLimit:
@@ -37,7 +45,7 @@ class NetworkLimit:
         self.state: NetworkState | None = None
         self.cause: str | None = None
         self.refused = RefusedHosts(secrets)
-        self._runners_servers: set[tuple[str, int]] = set()
+        self._runners_servers: set[ListeningPort] = set()
         self._runners_sockets: set[Path] = set()
 
     def note_runners_servers(self) -> None:
@@ -70,9 +78,10 @@ class NetworkLimit:
         if not (self._settings and confinement and confinement.namespace):
             yield None
             return
+        allow_more_files()
+        installed = servers_of(confinement.descendants.living(), loopback_servers() - self._runners_servers)
         with WaysOut(self._settings, confinement.namespace, self.refused) as ways:
-            ways.forward_ports(self._runners_servers, folder)
-            ways.open_for_setup(agent, installs_exports)
+            ways.open_for_setup(agent, installs_exports, installed, folder)
             yield ways
 
     def _confine(self, confinement: Confinement) -> tuple[NetworkState, str | None]:
@@ -85,7 +94,11 @@ class NetworkLimit:
         for path in self._runners_sockets:
             with contextlib.suppress(OSError):  # It may be gone. If not, the proof finds it.
                 namespace.cover(path, Path(os.devnull))
-        if flaw := flaw_in_limit(namespace, confinement.user, self._runners_sockets):
+        try:
+            flaw = flaw_in_limit(namespace, confinement.user, self._runners_sockets)
+        except (OSError, subprocess.SubprocessError) as error:
+            flaw = f"The job's own test of the limit failed with {type(error).__name__}."
+        if flaw:
             namespace.close()
             return "not_proven", flaw
         confinement.namespace = namespace

@@ -11,6 +11,7 @@ from urllib.parse import SplitResult, urlsplit
 
 from bellpull.host_rules import parse_host_rule
 from bellpull.job.model_endpoint import basic_login, proxy_for
+from bellpull.job.network.local_servers import loopbacks_of
 from bellpull.job.network.proxy_messages import ProxyError, ProxyRequest
 from bellpull.job.network.refused_hosts import RefusedHosts, allowing_entry
 from bellpull.job.stop import StepFailed
@@ -22,6 +23,9 @@ RUNNER_NETWORKS = tuple(
         ipaddress.ip_network,
         ("0.0.0.0/8", "127.0.0.0/8", "169.254.0.0/16", "::/128", "::1/128", "fe80::/10", "fd00:ec2::/32"),
     )
+)
+LOCAL_ADDRESS_ADVICE = (
+    "It has a local address, which no wildcard allows. An admin can add it by its full name."
 )
 
 
@@ -68,6 +72,7 @@ class Outbound:
             raise ProxyError(502, "The job's own proxy variable is not an http:// address.") from None
         try:
             if proxy:
+                self._judge_for_proxy(request.host, request.port, proxy)
                 return NextHop(_open_connection(proxy.hostname or "", proxy.port or 80), proxy)
             return NextHop(self._connect_directly(request.host, request.port))
         except OSError as error:
@@ -77,13 +82,22 @@ class Outbound:
                 502, f"{request.authority} is allowed, but {what} could not be reached: {cause}."
             ) from None
 
+    def _is_named(self, host: str, port: int) -> bool:
+        return any(rule.matches(host, port) for rule in self._allow if not rule.is_wildcard)
+
+    def _judge_for_proxy(self, host: str, port: int, proxy: SplitResult) -> None:
+        """A proxy chooses the address itself, and one on the job's loopback reaches the runner's."""
+        if loopbacks_of(proxy.hostname or "") and not self._is_named(host, port):
+            with contextlib.suppress(socket.gaierror):  # Often only a proxy further out knows the name.
+                if any(map(is_runner_address, _addresses_of(host, port))):
+                    raise self._refusal(host, port, LOCAL_ADDRESS_ADVICE)
+
     def _connect_directly(self, host: str, port: int) -> socket.socket:
-        addresses = [str(found[4][0]) for found in socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)]
-        if not any(rule.matches(host, port) for rule in self._allow if not rule.is_wildcard):
+        addresses = _addresses_of(host, port)
+        if not self._is_named(host, port):
             addresses = [address for address in addresses if not is_runner_address(address)]
         if not addresses:
-            advice = "It has a local address, which no wildcard allows. An admin can add it by its full name."
-            raise self._refusal(host, port, advice)
+            raise self._refusal(host, port, LOCAL_ADDRESS_ADVICE)
         # By address, since a second look-up of the name could give another answer.
         for address in addresses[:-1]:
             with contextlib.suppress(OSError):
@@ -95,6 +109,10 @@ class Outbound:
         return ProxyError(
             403, f"Bellpull's network limit does not allow {allowing_entry(host, port)}. {advice}"
         )
+
+
+def _addresses_of(host: str, port: int) -> list[str]:
+    return [str(found[4][0]) for found in socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)]
 
 
 def _open_connection(host: str, port: int) -> socket.socket:

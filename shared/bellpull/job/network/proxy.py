@@ -36,7 +36,7 @@ from bellpull.job.network.splice import both_ways, copy_to_end, hang_up
 from bellpull.job.network.tls_hello import TLS_ACCESS_DENIED, TLS_RECORD_TYPES, read_tls_hello
 from bellpull.job.stop import POLL_SECONDS
 
-# Each takes two threads and two files, of the 1,024 that a process usually may open. Others wait their turn.
+# Each takes two threads and two files. Others wait their turn.
 MAX_PROXIED_CONNECTIONS = 256
 PROXY_CLIENT_SECONDS = 30  # For a client to send its request, and to hang up once it has the reply.
 PROXY_QUIET_SECONDS = 1800  # With no byte either way. Twice what a model may take to begin its reply.

@@ -20,13 +20,13 @@ from bellpull.job.network.bedrock import (
     role_address,
 )
 from bellpull.job.network.forwarding import (
-    LOOPBACK_6,
     PortForwarder,
-    allowed_loopback_servers,
     hosts_file,
-    loopback_servers,
+    loopback_targets,
+    own_names,
     service_addresses,
 )
+from bellpull.job.network.local_servers import LOOPBACK_6, allowed_loopback_servers, local_proxy_ports
 from bellpull.job.network.proxy import HostProxy
 from bellpull.job.network.proxy_variables import with_proxy
 from bellpull.job.network.refused_hosts import RefusedHosts
@@ -50,24 +50,16 @@ class WaysOut(contextlib.ExitStack):
         self._proxy_url = ""
         self._addresses: dict[bytes, bytes] = {}
 
-    def forward_ports(self, runners_servers: set[tuple[str, int]], folder: Path) -> None:
-        """Call this first, while no other server can have taken one of the ports."""
-        allow, deny = ([*map(parse_host_rule, self._settings[key])] for key in ("allow", "deny"))
-        on_loopback = (loopback_servers() - runners_servers) | allowed_loopback_servers(allow, deny)
-        targets = {(address, port): [address] for address, port in on_loopback}
-        names = {socket.gethostname(): LOOPBACK}
-        for address, service in service_addresses(self._settings["services"], os.environ):
-            names.update(dict.fromkeys(service["hosts"], address))
-            targets.update({(address, port): service["hosts"] for port in service["ports"]})
-        self._direct = [*dict.fromkeys([*self._direct, *names, *names.values()])]
-        self._name_hosts(names, folder / "hosts")
-        for (address, port), hosts in targets.items():
-            with contextlib.suppress(OSError):  # IPv6 may be off.
-                self._serve(PortForwarder(self.listen(port, address), hosts))
-
-    def open_for_setup(self, agent: AgentVariables, installs_exports: Mapping[bytes, bytes]) -> None:
+    def open_for_setup(
+        self,
+        agent: AgentVariables,
+        installs_exports: Mapping[bytes, bytes],
+        installs_servers: set[tuple[str, int]],
+        folder: Path,
+    ) -> None:
         exported = {os.fsdecode(name): os.fsdecode(value) for name, value in installs_exports.items()}
         self._variables = {**agent.with_secrets, **exported}  # These may name a company's proxy.
+        self._forward_ports(installs_servers, folder)  # First, while no other server can have taken a port.
         self._start_proxy(self._settings["allow"])
         self._relay_role(agent.without_model())
 
@@ -92,10 +84,28 @@ class WaysOut(contextlib.ExitStack):
         services = {each["hosts"][0]: each["ports"] for each in self._settings["services"] if each["hosts"]}
         return network_note(self._settings["allow"], self._settings["deny"], services)
 
-    def _name_hosts(self, addresses: Mapping[str, str], file: Path) -> None:
-        if HOSTS_FILE.exists():
-            file.write_text(hosts_file(HOSTS_FILE.read_text(errors="replace"), addresses))
-            self._namespace.cover(HOSTS_FILE, file)
+    def _forward_ports(self, installs_servers: set[tuple[str, int]], folder: Path) -> None:
+        allow, deny = ([*map(parse_host_rule, self._settings[key])] for key in ("allow", "deny"))
+        proxies = local_proxy_ports(self._variables)
+        installed = {(address, port) for address, port in installs_servers if port not in proxies}
+        targets = loopback_targets(installed | allowed_loopback_servers(allow, deny))
+        names = {socket.gethostname(): LOOPBACK}
+        for address, service in service_addresses(self._settings["services"], os.environ):
+            names.update(dict.fromkeys(service["hosts"], address))
+            targets.update({(address, port): service["hosts"] for port in service["ports"]})
+        local = own_names(self._name_hosts(names, folder / "hosts"), allow)
+        self._direct = [*dict.fromkeys([*self._direct, *names, *names.values(), *local])]
+        for (address, port), hosts in targets.items():
+            with contextlib.suppress(OSError):  # IPv6 may be off.
+                self._serve(PortForwarder(self.listen(port, address), hosts))
+
+    def _name_hosts(self, addresses: Mapping[str, str], file: Path) -> str:
+        """Give those inside an /etc/hosts of their own, and return its text."""
+        if not HOSTS_FILE.exists():
+            return ""
+        file.write_text(text := hosts_file(HOSTS_FILE.read_text(errors="replace"), addresses))
+        self._namespace.cover(HOSTS_FILE, file)
+        return text
 
     def _relay_role(self, variables: Mapping[str, str]) -> None:
         if address := role_address(variables):
