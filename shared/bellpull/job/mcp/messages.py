@@ -57,12 +57,12 @@ def with_keys_only(value: object, keys: Collection[str]) -> dict[str, Any]:
     return {key: each for key, each in value.items() if key in keys} if isinstance(value, dict) else {}
 
 
-def redacted_json(value: Any, secrets: Secrets) -> Any:
+def redacted_values(value: Any, secrets: Secrets) -> Any:
     """Redact each text or number by itself, so that the whole stays valid JSON."""
     if isinstance(value, dict):
-        return {secrets.redact(key): redacted_json(each, secrets) for key, each in value.items()}
+        return {secrets.redact(key): redacted_values(each, secrets) for key, each in value.items()}
     if isinstance(value, list):
-        return [redacted_json(each, secrets) for each in value]
+        return [redacted_values(each, secrets) for each in value]
     redacted = secrets.redact(str(value))
     return value if redacted == str(value) else redacted
 
@@ -110,7 +110,7 @@ class McpFilter:
             if offered := value_at(result, "capabilities"):
                 result["capabilities"] = with_keys_only(offered, MCP_TOOL_CAPABILITIES)
         return (
-            redacted_json(message, self._secrets) if self._secrets.found_in(mcp_bytes(message)) else message
+            redacted_values(message, self._secrets) if self._secrets.found_in(mcp_bytes(message)) else message
         )
 
 
