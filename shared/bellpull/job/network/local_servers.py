@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import ipaddress
+import re
 import struct
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -68,7 +69,7 @@ def servers_of(processes: Iterable[int], servers: Iterable[ListeningPort]) -> se
                     with contextlib.suppress(FileNotFoundError):
                         links.add(str(file.readlink()))
             except PermissionError:
-                users.update((folder / "status").read_text(errors="replace").split("\nUid:")[1].split()[:4])
+                users.update(re.findall(r"\nUid:\s*(\d+)", (folder / "status").read_text(errors="replace")))
     return {(each.address, each.port) for each in servers if each.link in links or each.user in users - {"0"}}
 
 
