@@ -356,6 +356,12 @@ def test_a_wildcard_does_not_lead_to_the_runner_through_a_proxy_on_it(rig, host,
     assert rig.connected == ([] if is_refused else [("localhost", 3128)])
 
 
+def test_no_name_is_looked_up_for_a_proxy_that_is_elsewhere(rig):
+    rig.start("*.example.com", HTTPS_PROXY=COMPANY)
+    rig.refusal("CONNECT a.example.com:443")
+    assert (rig.looked_up, rig.connected) == ([], [("proxy.example.com", 3128)])
+
+
 def test_no_proxy_leads_past_the_company_s_proxy_but_allows_nothing(rig):
     rig.start("git.example.com", HTTPS_PROXY=COMPANY, NO_PROXY=".example.com")
     rig.tunnel("git.example.com:443")

@@ -1,10 +1,14 @@
 """Whole limited jobs beside other servers, and with connections that are late, many or still open."""
 
+import fcntl
+import resource
 import shlex
 import socket
 
 import pytest
 
+from bellpull.job.model_endpoint import has_input
+from bellpull.job.network.limit import allow_more_files
 from bellpull.sandbox.waiting import wait_for
 from tests.world.jobs.limited_job import FAILED, REACHED, answer, outcomes, put_under_limit, server_script
 from tests.world.jobs.outside import PYTHON, limit, probe
@@ -116,6 +120,17 @@ print(web.urlopen(call, timeout=10).read().decode())"""
     port = outside.tcp("127.0.9.1")
     rig.brief["environment"] = limit(services=[{"hosts": ["db"], "ports": [port]}])
     assert answer(rig, shlex.join([PYTHON, "-c", program, str(port)])) == "hello"
+
+
+def test_a_kept_connection_is_checked_whatever_the_number_of_its_file(request):
+    before = resource.getrlimit(resource.RLIMIT_NOFILE)
+    request.addfinalizer(lambda: resource.setrlimit(resource.RLIMIT_NOFILE, before))
+    allow_more_files()
+    near, far = socket.socketpair()
+    with near, far, socket.socket(fileno=fcntl.fcntl(near, fcntl.F_DUPFD, 1024)) as kept:
+        assert not has_input(kept)
+        far.close()
+        assert has_input(kept)
 
 
 @pytest.mark.parametrize("end", ["cancel", "stop", "time limit", "outage"])
