@@ -14,6 +14,7 @@ from bellpull.job.agent.shell import AgentShell
 from bellpull.job.agent_user import AgentUser
 from bellpull.job.hand_in.output_files import BadOutputFile, read_output_file
 from bellpull.job.hand_in.private_git import PrivateGit, regular_content
+from bellpull.job.isolation import Confinement
 from bellpull.job.stop import RunEnded
 
 
@@ -91,7 +92,7 @@ class Rights:
 @pytest.mark.parametrize(
     ("step", "arguments", "reads"),
     [
-        (steps.JobSteps._set_up, [None], 1),
+        (steps.JobSteps._set_up, [None, MagicMock()], 1),
         (steps.JobSteps._hand_in, [None], 2),
         (steps.JobSteps._hand_in_review, [], 1),
         (steps.JobSteps._add_question, [{}], 1),
@@ -103,7 +104,9 @@ class Rights:
 @pytest.mark.parametrize("is_isolated", [True, False])
 def test_each_step_reads_with_an_isolated_agents_rights(monkeypatch, step, arguments, reads, is_isolated):
     rights, job = Rights(), MagicMock()
-    shell = SimpleNamespace(confinement=SimpleNamespace(user=rights) if is_isolated else None)
+    confinement = Confinement(rights, None, [])
+    shell = SimpleNamespace(confinement=confinement if is_isolated else None)
+    job._shell.call_as_user = partial(AgentShell.call_as_user, shell)
     job._shell.as_user, job._output.findings.close = partial(AgentShell.as_user, shell), rights.read
     for reader in (
         "find_setup_files",
