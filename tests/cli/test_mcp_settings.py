@@ -28,6 +28,23 @@ def problem_in(*lines, **more):
     return problem
 
 
+@pytest.mark.parametrize(
+    ("pasted", "words"),
+    [
+        ("mcpServers: SERVERS", "Write `mcp_servers` under one of the `agents`"),
+        ("mcp_servers: SERVERS", "Write `mcp_servers` under one of the `agents`"),
+        ("agents: {a: {preset: codex, mcpServers: SERVERS}}", "Write `mcp_servers`"),
+        ("agents: {a: {preset: codex, mcp_servers: {mcpServers: SERVERS}}}", "Leave this key out"),
+    ],
+)
+def test_a_block_from_another_programs_file_is_told_where_it_goes(pasted, words):
+    servers = json.dumps({"tracker": {"url": "https://mcp.example.com/mcp"}})
+    with pytest.raises(ConfigError) as caught:
+        parse(f"version: 1\nagent: codex\n{pasted.replace('SERVERS', servers)}\n")
+    (problem,) = caught.value.problems
+    assert words in problem.message
+
+
 def test_a_job_gets_each_kind_as_it_was_written():
     def for_job(*lines):
         return servers_for_job(file_with(*lines).config.agents["a"])["tracker"]
@@ -84,7 +101,7 @@ def test_a_job_gets_each_kind_as_it_was_written():
         ([URL, "tools: []"], 10, "at least one tool"),
         ([URL, "tools: [search, 'get_*']"], 10, "no wildcard"),
         ([URL, "tools: search"], 10, "takes a list"),
-        ([URL, "type: http"], 10, "'type' is not a setting here"),
+        ([URL, "type: http"], 10, "'type' is not a setting here. Leave it out."),
     ],
 )
 def test_a_wrong_server_gets_one_message_on_its_line(lines, line, words):

@@ -1,4 +1,4 @@
-"""What `validate`, `apply` and `doctor` say of `environment.network`."""
+"""What `apply` and `doctor` say of `environment.network`."""
 
 import re
 
@@ -61,8 +61,13 @@ def test_a_bad_entry_is_an_error_on_its_line(entry, words):
     ("setting", "words"),
     [
         ("network: {required: false}", "'network' needs 'allow'"),
-        ("network: off", "unlimited"),
-        ("network: [pypi]", "`key: value` lines"),
+        ("network: off", "or `network: unlimited`"),
+        ("network: true", "Write `network: {allow: [pypi]}`"),
+        ("network: [pypi]", "Write `network: {allow: [pypi]}`"),
+        ("network_policy: {allowed_domains: [example.com]}", "belongs in a project's .gitlab/duo/"),
+        ("network: {allow: [], allowed_domains: [example.com]}", "List the hosts under `allow`"),
+        ("network: {allow: [], denied_domains: [example.com]}", "all that `allow` leaves out is denied"),
+        ("network: {allow: [], include_recommended_allowed: true}", "List groups of hosts under `allow`"),
         ("network: {allowed: [pypi]}", "Did you mean 'allow'?"),
         ("network: {allow: pypi}", "takes a list"),
         ("services: [{name: redis, ports: [65536]}]", "65535"),
@@ -71,6 +76,19 @@ def test_a_bad_entry_is_an_error_on_its_line(entry, words):
 def test_a_bad_setting_is_one_error(setting, words):
     ((line, message),) = errors(in_project(setting))
     assert line == setting and words in message
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        "network: {allow: [pypi]}",
+        "environment: {network: {allow: [pypi]}}",
+        "projects: {acme/vault: {network: {allow: [pypi]}}}",
+    ],
+)
+def test_a_limit_in_the_wrong_place_is_told_the_right_one(setting):
+    ((line, message),) = errors(f"{CONFIG}{setting}\n")
+    assert line == setting and message.endswith("under a group or project.")
 
 
 def test_hosts_with_one_word_need_only_a_port():

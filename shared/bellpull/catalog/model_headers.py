@@ -16,7 +16,7 @@ def checked_headers(headers: dict[str, str]) -> dict[str, str]:
         if not (value.isascii() and value.isprintable()):
             raise ValueError(f"Write the value of {name} on one line, in ASCII")
         if "$" in _VARIABLE.sub("", value):
-            raise ValueError(f"In {name}, write a variable with braces, as in `${{GATEWAY_SECRET}}`")
+            raise ValueError(f"In {name}, write a variable with braces, as in `${{NAME}}`")
     return headers
 
 

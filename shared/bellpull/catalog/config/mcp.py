@@ -13,6 +13,8 @@ _SET_BY_THE_CLIENT = ("accept", "content-type", "last-event-id", "mcp-protocol-v
 
 
 def _checked_name(name: str) -> str:
+    if name == "mcpServers":
+        raise ValueError("Leave this key out, and list the servers directly under `mcp_servers`")
     # Agents put the name into their tools' names, as in `mcp__tracker__search`, which have a limit.
     if len(name) > 32 or not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*([_-][A-Za-z0-9]+)*", name):
         raise ValueError(

@@ -13,6 +13,7 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from bellpull.catalog.problems import ConfigError, Location, Problem, closest, quoted, suggestion
+from bellpull.cli.config import advice
 from bellpull.cli.config.wording import describe
 
 MAX_NODES = 200_000
@@ -69,11 +70,10 @@ class ValueReader:
             wanted = _node_type(options[0])
             found = quoted(node.value) if isinstance(node, ScalarNode) else _NODE_NAMES[type(node)]
             name = quoted(next(part for part in reversed(at) if isinstance(part, str)))
-            return self._reject(
-                node, at, f"{name} takes {_NODE_NAMES[wanted]}, not {found}. {_NODE_FIXES[wanted]}"
-            )
+            fix = advice.for_wrong_value(options) or _NODE_FIXES[wanted]
+            return self._reject(node, at, f"{name} takes {_NODE_NAMES[wanted]}, not {found}. {fix}")
         if isinstance(node, ScalarNode):
-            return self._scalar(node, fitting, at)
+            return self._scalar(node, fitting, at, advice.for_wrong_value(options))
         if isinstance(node, SequenceNode):
             return self._list(node, (*get_args(fitting[0]), Any)[0], at)
         if isinstance(fitting[0], type) and issubclass(fitting[0], BaseModel):
@@ -81,12 +81,12 @@ class ValueReader:
         key_type, value_type = get_args(fitting[0]) or (str, Any)
         return self._dictionary(node, key_type, value_type, at)
 
-    def _scalar(self, node: ScalarNode, options: list[Any], at: Location) -> Any:
+    def _scalar(self, node: ScalarNode, options: list[Any], at: Location, fix: str | None = None) -> Any:
         choices = {str(choice): choice for option in options for choice in _choices(option)}
         if node.value in choices:
             return choices[node.value]
         if options and all(map(_choices, options)):
-            message = f"{quoted(node.value)} is not allowed here. {suggestion(node.value, choices)}"
+            message = f"{quoted(node.value)} is not allowed here. {fix or suggestion(node.value, choices)}"
             return self._reject(node, at, message)
         return node.value
 
@@ -103,20 +103,23 @@ class ValueReader:
         fields = {field.alias or name: field.annotation for name, field in model.model_fields.items()}
         written = {key.value for key, _ in node.value if isinstance(key, ScalarNode)}
         values = {}
-        for name, (key, child) in self._entries(node, partial(self._field, fields, written)).items():
+        for name, (key, child) in self._entries(node, partial(self._field, model, fields, written)).items():
             self.lines[(*at, name)] = key.start_mark.line + 1
             value = self._value(child, fields[name], (*at, name))
             if value is not _EMPTY and value is not _WRONG:
                 values[name] = value
         return values
 
-    def _field(self, fields: Mapping[str, Any], written: set[str], key: ScalarNode) -> Any:
+    def _field(
+        self, model: type[BaseModel], fields: Mapping[str, Any], written: set[str], key: ScalarNode
+    ) -> Any:
         if key.value in fields:
             return key.value
         if key.value[:1].isspace():
             self._report(key, f"{quoted(key.value)} starts with an unusual space. Indent with plain spaces.")
         else:
-            self._report(key, f"{quoted(key.value)} is not a setting here. {suggestion(key.value, fields)}")
+            fix = advice.for_unknown_key(model, key.value) or suggestion(key.value, fields)
+            self._report(key, f"{quoted(key.value)} is not a setting here. {fix}")
         # Reading on as if it were spelled right spares the user the errors that would follow from it.
         return closest(key.value, fields.keys() - written) or _WRONG
 

@@ -36,14 +36,14 @@ _RELAYED_FOR_ONE = (
 def model_key(
     options: StackOptions,
     name: Annotated[
-        str, typer.Argument(help="The variable that the agent reads, such as ANTHROPIC_API_KEY.")
+        str, typer.Argument(help="The variable's name, such as ANTHROPIC_API_KEY or TRACKER_TOKEN.")
     ],
 ) -> None:
-    """Store the model's key for jobs. It asks for the value, or reads the variable NAME."""
+    """Store the model's key or an MCP server's token. It asks for the value, or reads the variable NAME."""
     if not re.fullmatch(r"[A-Z][A-Z0-9_]*", name):
         raise BellpullError("Give the variable's name, such as ANTHROPIC_API_KEY, and never its value.")
     stack = options.stack
-    places = _store_model_key(stack, name, ask_secret(name, "The model's key"))
+    places = _store_model_key(stack, name, ask_secret(name, "The key or token"))
     if name not in (*MODEL_KEYS, *header_variables(stack.configuration().settings)):
         providers = " and ".join(f"{provider.title}'s" for provider in MODEL_PROVIDERS)
         warning = _RELAYED_FOR_ONE if name in GOOGLE.keys else _NOT_RELAYED
