@@ -141,6 +141,9 @@ def test_it_warns_of_an_mcp_server_that_failed(live):
     live.play = lambda job: job.run(mcp_problems=[{"server": "browser", "problem": "cannot_start"}])
     ending = live()["ending"]
     assert ending["status"] == "warn" and "The MCP server `browser` could not be started." in ending["detail"]
+    assert "the image has its `command`" in ending["fix"]
+    live.play = lambda job: job.run(mcp_problems=[{"server": "browser", "problem": "refused"}])
+    assert "`bellpull setup model-key NAME`" in live()["ending"]["fix"]
 
 
 def test_usage_counts_only_a_check_that_spent_money_and_keeps_it_apart(live, command):

@@ -23,7 +23,13 @@ _DOCTOR = "Run `bellpull doctor`, which checks the accounts, the workspace and t
 _LIMITS = "Wait until it lifts, or raise it under `limits` in bellpull.yaml and run `bellpull apply`."
 _INSTALL = "Check its `install` and image in bellpull.yaml, and that the runner reaches the package registry."
 _MODEL = "Check the agent's `command` and `model`. `bellpull setup model-key` stores the model's key."
-_MCP = "Check `mcp_servers` in bellpull.yaml. The job's log says more."
+_MCP = "Check `mcp_servers` in bellpull.yaml."
+_MCP_FIXES = {
+    "unreachable": "Check its `url`, and that the runner reaches it. The job's log has the cause.",
+    "refused": "Check its `headers`, and store a new token with `bellpull setup model-key NAME`.",
+    "missing_variable": "Store the variable with `bellpull setup model-key NAME`.",
+    "cannot_start": "Check that the image has its `command`, and that its hosts are in `network.allow`.",
+}
 
 
 class RunSteps:
@@ -134,8 +140,9 @@ class RunSteps:
         if NoteThread(self._target.manager, context).find("answer") is None:
             raise Broken("The gateway posted the answer, but the thread does not show it.", fix)
         final = self._store.final_checkpoints.get(run.id)
-        if failures := " ".join(mcp_warnings(run.launch, final)) if final else "":
-            return CheckResult("warn", f"Read the answer back from the thread. {failures}", _MCP)
+        if final and (failures := " ".join(mcp_warnings(run.launch, final))):
+            fixes = dict.fromkeys(_MCP_FIXES.get(each.problem, _MCP) for each in final.mcp_problems)
+            return CheckResult("warn", f"Read the answer back from the thread. {failures}", " ".join(fixes))
         return fine("Read the answer back from the thread. The whole way works.")
 
     def _run(self) -> Run:
