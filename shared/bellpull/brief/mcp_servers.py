@@ -16,6 +16,7 @@ from bellpull.store.launch import Launch, RunServers
 _TRIAGE = "a new issue's text steers the run"
 _SPONSORED = "a sponsor stands in for whoever started the run"
 _FORK = "the merge request comes from a fork whose author may not push to this project"
+_PLAN = "a plan may change nothing, and a server's tools can"
 _OUTSIDE_READERS = "people outside the project may read the answer"
 _PUBLISHED_WORK = "people outside the project may read what the run commits or writes"
 
@@ -45,6 +46,8 @@ def _why_not_trusted(launch: Launch) -> str | None:
         return _TRIAGE
     if launch.on_behalf_of:
         return _SPONSORED
+    if launch.is_plan:  # So is an assignment whose text a stranger has rewritten.
+        return _PLAN
     return _FORK if launch.on_strangers_fork else None
 
 
