@@ -55,7 +55,7 @@ def run(tmp_path, model, tracker):
             "TRACKER_TOKEN": TOKEN,
             "PATH": path_with_agents(),
         }
-        rig.run(settings["command"])
+        rig.run(rig.brief["agent"]["command"])
         assert (rig.result["status"], rig.result["answer"]) == ("succeeded", scripted.ANSWER), rig.result
         return rig.result
 
@@ -104,3 +104,10 @@ def test_it_goes_on_without_the_servers_that_fail(run, model, tracker, monkeypat
     assert "The MCP server `wrong` has refused its token" in json.dumps(model.requests[0])
     assert result["commands"]["first"][0] == {"command": "mcp local: describe", "exit_status": 1}
     assert tracker.done == ["search checkout"]
+
+
+def test_a_gemini_cli_in_which_the_hook_finds_nothing_costs_a_line(run, model):
+    command = PRESETS["gemini-cli"].command.replace("isTrustedFolder", "anotherName")
+    result = run("gemini-cli", {"local": plain_server(PYTHON)}, command=command)
+    assert "Say how it runs." not in json.dumps(model.requests)
+    assert result["mcp_problems"] == [{"server": "local", "problem": "cannot_start"}]

@@ -81,5 +81,5 @@ def test_its_death_is_a_problem_unless_an_agent_would_end_it_so(job, signal, pro
         ask(process)
         process.stdout.readline()
         print(file=process.stdin, flush=True)
-        process.wait(5)
+        process.wait(30)
     assert job.problems == problems

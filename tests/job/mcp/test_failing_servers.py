@@ -28,12 +28,18 @@ FAILURES = {
     "401": ([ERROR], {"status": 401}, "refused"),
     "403": ([], {"status": 403}, "refused"),
     "404": ([], {"status": 404}, "unreachable"),
+    "429": ([ERROR], {"status": 429}, "unreachable"),
     "500": ([ERROR], {"status": 500}, "unreachable"),
     "redirect": ([result()], {"status": 307, "Location": "/elsewhere"}, "unreachable"),
     "choices": ([result()], {"status": 300}, "unreachable"),
     "399": ([result()], {"status": 399}, "unreachable"),
     "web page": ([b"<html>"], {"kind": "text/html"}, "unreachable"),
     "another's reply": ([result(2)], {}, "unreachable"),
+    "too deep": (
+        [b'{"jsonrpc": "2.0", "id": 1, "result": %s}' % (b"[" * 10**5 + b"]" * 10**5)],
+        {},
+        "unreachable",
+    ),
     "broken stream": ([b'data: {"jsonrpc"'], {"kind": EVENTS}, "unreachable"),
     "silence": ([HANG], {}, "unreachable"),
     "only pings": ([b"id: 1\n\n", PING], {"kind": EVENTS}, "unreachable"),
@@ -93,6 +99,30 @@ def test_what_a_client_can_recover_from_is_no_problem(limited, server):
     server.answers(ERROR, status=400)
     assert limited.call(tool_call("search")).messages == [ERROR]
     assert (limited.problems, limited.commands) == ({}, [(SEARCH, 1)] * 2)
+
+
+@pytest.mark.parametrize(("pieces", "status"), [([], 404), ([ERROR], 404), ([ERROR], 400)])
+@pytest.mark.parametrize(("recovers", "problems"), [(True, {}), (False, {"tracker": "unreachable"})])
+def test_a_lost_session_is_a_problem_unless_the_agent_opens_another(
+    limited, server, pieces, status, recovers, problems
+):
+    server.answers(*pieces, status=status)
+    assert limited.call(tool_call("search"), mcp_session_id="old").status == status
+    if recovers:
+        server.answers(result())
+        limited.call(request("initialize"))
+    limited.end()
+    assert limited.problems == problems
+
+
+def test_a_server_that_lacks_what_is_optional_has_not_lost_the_session(limited, server):
+    limited.call(tool_call("search"), mcp_session_id="one")
+    server.answers(status=405)
+    assert [limited.call(verb=verb, mcp_session_id="one").status for verb in ("GET", "DELETE")] == [405] * 2
+    limited.call(request("subscriptions/listen"), mcp_session_id="one")
+    limited.call({"jsonrpc": "2.0", "method": "notifications/cancelled"}, mcp_session_id="one")
+    limited.end()
+    assert not limited.problems
 
 
 def test_an_answer_on_a_resumed_stream_ends_the_call(limited, server):

@@ -11,7 +11,7 @@ from bellpull.job.agent_variables import AgentVariables
 from tests.world.agents import acp_agent
 from tests.world.agents.mcp_tracker import TOKEN, settings_for
 from tests.world.agents.mcp_use import plain_server
-from tests.world.jobs.mcp_relay import result
+from tests.world.jobs.mcp_relay import EVENTS, PING, eventually, result
 from tests.world.jobs.outside import limit
 
 CALL = """
@@ -79,4 +79,44 @@ def test_an_acp_agent_without_http_gets_only_the_commands(rig, server):
     _, session, prompt = (each["params"] for each in json.loads(rig.result["answer"]))
     assert [(each["name"], each["env"]) for each in session["mcpServers"]] == [("local", [])]
     assert "The MCP server `tracker` could not be started" in prompt["prompt"][0]["text"]
-    assert rig.result["mcp_problems"] == [{"server": "tracker", "problem": "cannot_start"}]
+    assert rig.result["mcp_problems"][0] == {"server": "tracker", "problem": "cannot_start"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("end", "problems"),
+    [("end_turn", [{"server": "local", "problem": "cannot_start"}]), ("refusal", None)],
+)
+def test_an_agent_that_answers_and_never_connected_did_not_have_the_server(rig, end, problems):
+    rig.brief["agent"] |= {"protocol": "acp", "mcp_servers": {"local": plain_server(sys.executable)}}
+    steps = json.dumps(["quote", {"result": {"stopReason": end}}])
+    rig.run(shlex.join([sys.executable, acp_agent.__file__, steps]))
+    assert rig.result.get("mcp_problems") == problems
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("during", ["greeting", "call"])
+@pytest.mark.parametrize(
+    ("cause", "endings"), [("stop", []), ("signal", ["failed"]), ("time limit", ["timed_out"])]
+)
+def test_a_server_that_trickles_for_ever_does_not_hold_the_job(rig, server, during, cause, endings):
+    rig.brief["agent"]["mcp_servers"] = {"tracker": {"url": server.url}}
+    wait = 'until [ -e "$BELLPULL_AGENT_DIR/go" ]; do sleep 0.05; done'
+    if during == "greeting":
+        server.answers(PING, kind=EVENTS)
+    rig.start(f"{wait}; {shlex.join([sys.executable, '-c', CALL])}; sleep 600", quick=True)
+    eventually(lambda: server.seen)
+    if during == "call":
+        eventually(lambda: server.seen[0].is_over)
+        server.answers(PING, kind=EVENTS)
+        next(rig.folder.glob("tmp/*/agent")).joinpath("go").touch()
+        eventually(lambda: len(server.seen) == 2)
+    if cause == "stop":
+        rig.statuses["checkpoints"] = [410]
+    elif cause == "signal":
+        rig.process.terminate()
+    else:
+        rig.skip_time(rig.brief["time_limit_seconds"])
+    rig.wait()
+    assert [each["status"] for each in rig.bodies("finish")] == endings
+    eventually(lambda: server.seen[-1].is_over)

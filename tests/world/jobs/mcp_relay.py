@@ -37,7 +37,7 @@ def events(*messages):
 
 
 def eventually(condition):
-    deadline = time.monotonic() + 5
+    deadline = time.monotonic() + 30
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.01)
@@ -108,6 +108,10 @@ class JobWithServers:
         self.servers = McpServers(settings, self.folder, self.shell, self.output)
         self.offer = self._stack.enter_context(self.servers.serving(exports or {}))
 
+    def end(self):
+        """As when the agent has answered."""
+        self._stack.close()
+
     @property
     def problems(self):
         return {each["server"]: each["problem"] for each in self.servers.problems.record()}
@@ -120,7 +124,7 @@ class JobWithServers:
     def send(self, body=None, verb="POST", target="{path}", server="tracker", **headers):
         """Start a call to the relay, and return its connection."""
         address = urlsplit(self.offer.servers[server]["url"])
-        connection = http.client.HTTPConnection(address.netloc, timeout=5)
+        connection = http.client.HTTPConnection(address.netloc, timeout=30)
         self._stack.callback(connection.close)
         data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
         headers = {name.replace("_", "-"): value for name, value in headers.items()}

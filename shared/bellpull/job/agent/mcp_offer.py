@@ -14,12 +14,22 @@ class McpProblems:
 
     def __init__(self) -> None:
         self.by_server: dict[str, McpProblem] = {}
+        self.doubts: dict[str, tuple[McpProblem, str]] = {}
+        """Problems with their causes, which count only if the server gives the agent no later result."""
         self.is_closed = False
         """Set when the agent has ended, since its servers then end too."""
 
     def add(self, server: str, problem: McpProblem, cause: str) -> None:
         """The cause goes in the job's log, so it must hold nothing that the server or the agent wrote."""
-        if not self.is_closed and server not in self.by_server:
+        if not self.is_closed:
+            self._note(server, problem, cause)
+
+    def confirm_doubts(self) -> None:
+        for server, doubt in self.doubts.copy().items():
+            self._note(server, *doubt)
+
+    def _note(self, server: str, problem: McpProblem, cause: str) -> None:
+        if server not in self.by_server:
             self.by_server[server] = problem
             say(f"The MCP server {server} {cause}")
 

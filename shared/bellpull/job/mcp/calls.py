@@ -57,6 +57,8 @@ class McpCalls:
     def answered(self, client: str, reply: Mapping[str, Any]) -> None:
         if "method" not in reply:
             has_failed = "error" in reply or value_at(reply, "result.isError") is True
+            if "result" in reply:
+                self._problems.doubts.pop(self.server, None)
             self.has_answered |= bool(self._end(client, reply.get("id"), int(has_failed)))
 
     def given_up(self, client: str, request_id: object) -> None:
@@ -80,6 +82,9 @@ class McpCalls:
 
     def fail(self, problem: McpProblem, cause: str) -> None:
         self._problems.add(self.server, problem, cause)
+
+    def doubt(self, problem: McpProblem, cause: str) -> None:
+        self._problems.doubts[self.server] = problem, cause
 
     def _end(self, client: str, request_id: object, status: int) -> McpOpenRequest | None:
         with self._lock:

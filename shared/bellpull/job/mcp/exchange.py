@@ -123,6 +123,9 @@ class McpExchange:
         )
         if reply.status >= 500 or (self._awaits_answer and not (answer or is_for_client)):
             raise McpFailure(f"answered with status {reply.status}, and not as MCP asks")
+        if is_for_client and self._awaits_answer and not self._is_optional:
+            # Not every agent opens another session.
+            self._server.calls.doubt("unreachable", f"ended the agent's session with status {reply.status}")
         shown = self._shown([answer] if answer else [])
         self._give_up()
         send_mcp_reply(self._agent, reply.status, shown[0] if shown else None, session)

@@ -107,6 +107,8 @@ class RemoteMcpServer:
                 with connection.getresponse() as reply:
                     if reply.status in (401, 403):
                         raise McpFailure(f"refused its token with status {reply.status}", "refused")
+                    if reply.status == 429:
+                        raise McpFailure("has had too many calls, and answered with status 429")
                     if 300 <= reply.status < 400:
                         raise McpFailure("redirects, and the relay follows no redirect")
                     yield reply

@@ -42,6 +42,7 @@ class McpServers:
     def __init__(self, settings: AgentSettings, folder: Path, shell: AgentShell, output: Output) -> None:
         self._settings, self._shell, self._output = settings.get("mcp_servers"), shell, output
         self._job_folder, self._folder = folder, folder / "mcp"
+        self._agent_connects = bool(settings.get("protocol"))
         self.problems = McpProblems()
 
     @contextlib.contextmanager
@@ -68,7 +69,11 @@ class McpServers:
                 if name not in self.problems.by_server
             }
             variables = {**write_mcp_config(self._folder, offered), **loopback_exemption(environment)}
+            # Any other command may have no use for a server.
+            for name in offered if self._agent_connects else ():
+                servers[name].calls.doubt("cannot_start", "is up, but the agent did not connect to it")
             yield McpOffer(offered, variables, self.problems)
+            self.problems.confirm_doubts()  # An agent that failed may not have got that far.
 
     def _servers(
         self, configured: Mapping[str, McpServerSettings], environment: Mapping[str, str], secrets: Secrets
