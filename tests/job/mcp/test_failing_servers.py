@@ -116,6 +116,7 @@ def test_a_lost_session_is_a_problem_unless_the_agent_opens_another(
 
 
 def test_a_server_that_lacks_what_is_optional_has_not_lost_the_session(limited, server):
+    server.answers(ERROR)
     limited.call(tool_call("search"), mcp_session_id="one")
     server.answers(status=405)
     assert [limited.call(verb=verb, mcp_session_id="one").status for verb in ("GET", "DELETE")] == [405] * 2
