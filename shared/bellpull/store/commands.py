@@ -32,6 +32,8 @@ class CommandRecord(Record):
     def cleaned(self, clean: Callable[[str], str]) -> "CommandRecord":
         def one(ran: RanCommand) -> RanCommand:
             line = " ".join(clean(ran.command).split())[:MAX_COMMAND_CHARACTERS]
+            # A control character could hide a part of the command, or reverse it.
+            line = "".join(each if each.isprintable() else "\ufffd" for each in line)
             is_status = ran.exit_status is not None and abs(ran.exit_status) < 1000
             return RanCommand(command=line, exit_status=ran.exit_status if is_status else None)
 
