@@ -217,6 +217,7 @@ def test_a_plan_gets_none_and_the_work_that_follows_gets_them(world, shop):
     job.finish()
     world.pump()
     assert f"The agent had no MCP servers, because {PLAN}." in thread.posts()[-1]
+    assert "internal note" not in thread.posts()[-1]
     thread.reply("go ahead")
     assert verdict(world) == GIVEN
 
@@ -318,7 +319,8 @@ def test_the_thread_is_told_only_if_the_request_names_a_server(world, shop, word
     thread = world.ask(f"@bellpull-developer {words}")
     job = world.answer()
     assert job.brief["instructions"].endswith(f"{PUBLIC}. If the request needs one, say so.")
-    assert (f"⚠️ The agent had no MCP servers, because {PUBLIC}." in thread.posts()[-1]) == is_told
+    told = f"⚠️ The agent had no MCP servers, because {PUBLIC}. Try asking in an internal note."
+    assert (told in thread.posts()[-1]) == is_told
     assert ("MCP" in thread.posts()[-1]) == is_told
     shown = as_text(details(world.stack.store, world.workflow(job.run_id)))
     assert f"mcp_servers        none, because {PUBLIC}\n" in shown

@@ -208,6 +208,8 @@ def test_the_ending_has_the_jobs_own_words_redacted_and_cut(world):
     assert job.call("cloned", {"head_sha": None, "network": "not_proven", "network_cause": cause})[0] == 410
     world.pump()
     assert "No ctypes, [redacted]. " + "x" * 177 + "\n" in thread.posts()[-1]
+    events = [event for _, event in world.workflow(job.run_id).timeline]
+    assert "cloned nothing" in events and "cloned" not in events
 
 
 @pytest.mark.parametrize("required", [True, False])

@@ -3,10 +3,11 @@ from types import SimpleNamespace
 import pytest
 
 from bellpull.errors import Reason
+from bellpull.store.launch import Launch
 from bellpull.store.records import Outcome, Run
 from bellpull.surfaces.retries import last_failure
 
-LAUNCH = SimpleNamespace(environment=None, is_review=False)
+LAUNCH = Launch.model_construct()
 
 
 def failed(run_id, **fields):

@@ -77,6 +77,13 @@ def _names_any(words: str, names: tuple[str, ...]) -> bool:
     return re.search(rf"(?<![\w@/-])({'|'.join(names)})(?![\w/-])", words, re.IGNORECASE) is not None
 
 
+def why_no_servers(launch: Launch, servers: RunServers) -> str:
+    """Return the thread's line for a person who asked for a server that was withheld."""
+    is_in_the_open = launch.answers_in_gitlab and servers.withheld_because == _OUTSIDE_READERS
+    advice = " Try asking in an internal note." if is_in_the_open and launch.resource else ""
+    return f"The agent had no MCP servers, because {servers.withheld_because}.{advice}"
+
+
 def about_servers(launch: Launch) -> list[str]:
     """Return the agent's instructions. A run with no servers is not told their names."""
     if (servers := launch.mcp) is None:

@@ -205,4 +205,5 @@ def _record_clone(services: Services, run: Run, report: Cloned) -> Run:
     if report.network:
         fields["network"] = report.network
         fields["network_cause"] = Redactor(services).redact(report.network_cause)[:_MAX_CAUSE_CHARACTERS]
-    return services.store.runs.record(run.id, "cloned", **fields) or run
+    event = "cloned" if report.head_sha else "cloned nothing"
+    return services.store.runs.record(run.id, event, **fields) or run

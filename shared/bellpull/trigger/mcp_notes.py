@@ -1,5 +1,6 @@
 """What a run's thread is told of its MCP servers."""
 
+from bellpull.brief.mcp_servers import why_no_servers
 from bellpull.job_protocol import McpProblem
 from bellpull.markdown import code_span
 from bellpull.store.checkpoints import Checkpoint, FailedServer
@@ -25,7 +26,6 @@ def mcp_warnings(launch: Launch | None, told: Checkpoint) -> list[str]:
     That a run got no servers is told only to a person who named one. Every answer in a public project
     would otherwise say it.
     """
-    servers = launch.mcp if launch else None
-    if servers and servers.is_asked_for:
-        return [f"The agent had no MCP servers, because {servers.withheld_because}."]
+    if launch and launch.mcp and launch.mcp.is_asked_for:
+        return [why_no_servers(launch, launch.mcp)]
     return list(map(described_failure, told.mcp_problems))
