@@ -140,12 +140,13 @@ def test_a_service_that_does_not_fit_the_limit_is_a_warning(service, words):
     ("text", "status", "words"),
     [
         (CONFIG, None, ""),
+        (CONFIG + "      triage/v1: {service_account: bellpull-reviewer}\n", None, ""),
         (triaged(), "warn", ": triage in acme."),
         (CONFIG + SCHEDULE, "warn", "the schedule weekly in acme/vault, the schedule weekly in acme/web."),
         (limited(triaged()) + SCHEDULE, "ok", ""),
         (limited(triaged(), {"network": "unlimited"}), "ok", ""),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_doctor_recommends_a_limit_where_nobody_watches(world, text, status, words):
     world.apply(text)

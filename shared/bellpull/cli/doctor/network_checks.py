@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from bellpull.catalog.config.schedules import group_of
-from bellpull.catalog.flows import TRIAGE
 from bellpull.catalog.view import WholeConfig
 from bellpull.cli.doctor.finding import CheckResult, fine
 from bellpull.cli.stack import Stack
@@ -33,9 +32,7 @@ def unwatched_runs_are_limited(stack: Stack) -> Iterator[CheckResult]:
 def _unwatched_work(config: WholeConfig) -> Iterator[tuple[str, str]]:
     """Yield a description and the path of each group or project with triage or a schedule."""
     for path in config.scopes:
-        if any(
-            each.flow == TRIAGE or "issue_opened" in each.events for each in config.at(path).enabled_flows()
-        ):
+        if any("issue_opened" in each.events for each in config.at(path).enabled_flows()):
             yield "triage", path
     for name, schedule in config.schedules.items():
         for entry in schedule.projects:
