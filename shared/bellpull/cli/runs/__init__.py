@@ -4,18 +4,17 @@ import gzip
 import json
 import sys
 import time
-from contextlib import closing
-from enum import StrEnum
-from itertools import islice
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from bellpull.changes.publishing import changes_of
 from bellpull.cli.menu import Menu, add_commands
 from bellpull.cli.options import StackOptions
-from bellpull.cli.output import printable, progress, show_result, show_table
-from bellpull.cli.runs.description import as_text, details, summary
+from bellpull.cli.output import printable, show_result
+from bellpull.cli.runs.description import as_text, details
+from bellpull.cli.runs.listing import Status as Status
+from bellpull.cli.runs.listing import list_runs
 from bellpull.cli.silence import trace_note
 from bellpull.cli.stack import Stack
 from bellpull.domain import run_id_for
@@ -28,50 +27,12 @@ RunId = Annotated[
 ]
 
 
-class Status(StrEnum):
-    CREATED = "created"
-    WAITING = "waiting"
-    RUNNING = "running"
-    FINISHED = "finished"
-    FAILED = "failed"
-    STOPPED = "stopped"
-
-
 def _find(stack: Stack, run_id: str) -> Run:
     if run := stack.store.runs.get(run_id.strip("` ").lower()[:100]):
         return run
     raise BellpullError(
         f"There is no run {run_id}. Runs are kept for 90 days; `bellpull runs list` shows them."
     )
-
-
-def list_runs(
-    options: StackOptions,
-    status: Annotated[
-        Status | None, typer.Option(metavar="STATUS", help=f"Only runs that are: {', '.join(Status)}.")
-    ] = None,
-    project: Annotated[str | None, typer.Option(help="Only runs in this project or group.")] = None,
-    user: Annotated[str | None, typer.Option(help="Only runs that this GitLab user asked for.")] = None,
-    feature_id: Annotated[
-        str | None, typer.Option(help="Only runs of this feature, such as duo_developer.")
-    ] = None,
-    days: Annotated[int, typer.Option(min=1, help="How far back to look.")] = 7,
-    limit: Annotated[int, typer.Option(min=1, help="The most runs to list.")] = 50,
-) -> None:
-    """List runs, the newest first."""
-    stored = options.stack.store.runs.since(time.time() - days * 86_400)
-    runs = progress(stored, "Reading runs")
-    filters = {"status": status, "user": user and user.lstrip("@"), "feature_id": feature_id}
-    wanted = {key: value.lower() for key, value in filters.items() if value}
-
-    def matches(row: dict[str, Any]) -> bool:
-        if project and not f"{row['project']}/".lower().startswith(f"{project.strip('/').lower()}/"):
-            return False
-        return all(str(row[key]).lower() == value for key, value in wanted.items())
-
-    with closing(runs):
-        shown = list(islice(filter(matches, map(summary, runs)), limit))
-    show_table(shown, as_json=options.as_json, when_empty=f"No run of the last {days} days matches.")
 
 
 def show(
