@@ -188,6 +188,12 @@ class ClaimReply(JobBrief):
     max_changed_files: int
 
 
+# The job's steps
+
+StepName = Literal["install", "clone", "download", "setup", "agent", "hand_in"]
+"""`install` is the environment's script, and `download` is the agent's."""
+
+
 # Cloning, and the attachments
 
 Isolation = Literal["on", "off", "not_root", "cannot_change_user", "runner_files_open"]

@@ -32,6 +32,7 @@ from bellpull.job.network.limit import NetworkLimit
 from bellpull.job.output import Output
 from bellpull.job.patience import while_open
 from bellpull.job.secret_variables import job_secrets
+from bellpull.job.step_log import StepLog
 from bellpull.job.stop import CallFailed, JobCancelled, RunEnded, StepFailed, Stop, say
 from bellpull.job_protocol import (
     ChangesBody,
@@ -52,10 +53,11 @@ class JobSteps:
         self, gateway: Gateway, brief: ClaimReply, folder: Path, stop: Stop, isolation: Isolated
     ) -> None:
         self._gateway, self._brief, self._folder, self._stop = gateway, brief, folder, stop
+        self._steps = StepLog()
         self._secrets = job_secrets(brief, isolation.state)
         self._output = Output(self._secrets)
         self._checkout = Checkout(folder, self._output, stop)
-        self._toolchain, self._setup_files = Toolchain(brief, self._output, stop), SetupFiles()
+        self._toolchain, self._setup_files = Toolchain(brief, self._output, stop, self._steps), SetupFiles()
         self._isolation = isolation
         network = (brief.get("environment") or NO_ENVIRONMENT).get("network")
         self._network = NetworkLimit(network, isolation, self._secrets)
@@ -63,7 +65,7 @@ class JobSteps:
         self._agent_id = isolation.confinement.user.id if isolation.confinement else None
         self._output.read_progress = lambda: progress_file_end(self._shell.own_folder, self._agent_id)
         self._mcp = McpServers(brief["agent"], folder, self._shell, self._output)
-        self._heartbeat = Heartbeat(gateway, self._output, stop, self._mishaps)
+        self._heartbeat = Heartbeat(gateway, self._output, stop, self._mishaps, self._steps)
         self._given_to_agent: AsCloned | None = None
         self._used_files = ["findings.json", "replies.json", MERGE_REQUEST_FILE]
 
@@ -86,7 +88,8 @@ class JobSteps:
         # A runner that cancels leaves only seconds, and the result matters more.
         if self._given_to_agent and not self._stop.cancelled:
             try:
-                self._hand_in(self._given_to_agent)
+                with self._steps.doing("hand_in"):
+                    self._hand_in(self._given_to_agent)
             except StepFailed as loss:
                 # The answer stands. The gateway adds this to it, unless the changes did arrive.
                 detail = f"{detail} {loss.detail}".strip()
@@ -198,7 +201,8 @@ class JobSteps:
             self._toolchain.install(self._shell, self._folder / "environment")
             self._network.start()
             say("Cloning the repository")
-            self._checkout.clone(self._brief["clone"], self._gateway)
+            with self._steps.doing("clone"):
+                self._checkout.clone(self._brief["clone"], self._gateway)
         finally:
             self._give_up_clone_token()
 

@@ -137,7 +137,7 @@ def test_a_call_is_quoted_at_its_largest(settings, output):
 @pytest.mark.parametrize(("agent", "kept"), [(PRESET, 1), ({}, 3)])
 def test_set_up_exports_geminis_settings_only_to_an_agent_that_is_not_relayed_there(agent, kept):
     names = [b"GOOGLE_CLOUD_PROJECT", b"GEMINI_SYSTEM_MD", b"GOOGLE_GEMINI_BASE_URL"]
-    toolchain = Toolchain({"agent": agent}, None, None)
+    toolchain = Toolchain({"agent": agent}, None, None, None)
     toolchain._keep(dict.fromkeys(names, b"x"), b"")
     assert toolchain.exports.keys() == set(names[:kept])
 

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from bellpull.job.agent.dialogue.conversation import AgentConversation
 from bellpull.job.gateway import Gateway
 from bellpull.job.output import Output
+from bellpull.job.step_log import StepLog
 from bellpull.job.stop import CallFailed, RunEnded, Stop, say
 from bellpull.job_protocol import CommandsBody, MishapsBody, ProgressBody
 
@@ -32,9 +33,10 @@ class Heartbeat:
     """
 
     def __init__(
-        self, gateway: Gateway, output: Output, stop: Stop, mishaps: Callable[[], MishapsBody]
+        self, gateway: Gateway, output: Output, stop: Stop, mishaps: Callable[[], MishapsBody], steps: StepLog
     ) -> None:
         self._gateway, self._output, self._stop = gateway, output, stop
+        self.steps = steps
         self._sequence, self._one_at_a_time = itertools.count(1), threading.Lock()
         self._has_agent = False
         self._told_at, self._told_progress = time.monotonic(), ""
@@ -66,15 +68,16 @@ class Heartbeat:
     @contextlib.contextmanager
     def with_progress(self, conversation: AgentConversation | None) -> Iterator[None]:
         """Report the agent's progress during the block. What other steps print is not progress."""
-        with self._one_at_a_time:
-            # The mishaps go again, since an earlier release keeps only those that come with text.
-            self._told_mishaps, self._untold_text = {}, STARTED
-            self._tell("")
-            self._has_agent, self._conversation = True, conversation
-        try:
-            yield
-        finally:
-            self._has_agent = False
+        with self.steps.doing("agent"):
+            with self._one_at_a_time:
+                # The mishaps go again, since an earlier release keeps only those that come with text.
+                self._told_mishaps, self._untold_text = {}, STARTED
+                self._tell("")
+                self._has_agent, self._conversation = True, conversation
+            try:
+                yield
+            finally:
+                self._has_agent = False
 
     def _tell_if_due(self) -> None:
         with self._one_at_a_time:

@@ -62,11 +62,12 @@ class AgentProcess:
             command = [b"sh", b"-c", script.encode()]
             python = {b"BELLPULL_PYTHON": os.fsencode(sys.executable)}
             environment = {**self._shell.install_environment(), **exports, **python}
-            status = prepare(command, folder, environment, self._output, self._stop)
-            last_line = self._output.log_tail().strip().rpartition("\n")[2]
-            if status and last_line.startswith("Cannot install "):
-                raise StepFailed(last_line, code="cannot_install")
-            require_success("The agent's install command", status, "install_failed")
+            with self._heartbeat.steps.doing("download"):
+                status = prepare(command, folder, environment, self._output, self._stop)
+                last_line = self._output.log_tail().strip().rpartition("\n")[2]
+                if status and last_line.startswith("Cannot install "):
+                    raise StepFailed(last_line, code="cannot_install")
+                require_success("The agent's install command", status, "install_failed")
 
     def run(self, notes: Sequence[str], exports: Mapping[bytes, bytes], mcp: McpOffer) -> None:
         say("Running the agent")

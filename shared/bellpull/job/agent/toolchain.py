@@ -14,6 +14,7 @@ from bellpull.brief.job_notes import setup_failure_note
 from bellpull.job.agent.shell import AgentShell
 from bellpull.job.output import Output
 from bellpull.job.process import require_success, supervise
+from bellpull.job.step_log import StepLog
 from bellpull.job.stop import StepFailed, Stop, say
 from bellpull.job_protocol import ClaimReply, EnvironmentSettings, SetupFailureBody
 from bellpull.model_providers import MODEL_VARIABLE_PREFIXES, relayed_providers
@@ -60,9 +61,9 @@ def exported_in(listing: bytes) -> dict[bytes, bytes]:
 
 
 class Toolchain:
-    def __init__(self, brief: ClaimReply, output: Output, stop: Stop) -> None:
+    def __init__(self, brief: ClaimReply, output: Output, stop: Stop, steps: StepLog) -> None:
         self._settings = brief.get("environment") or NO_ENVIRONMENT
-        self._output, self._stop = output, stop
+        self._output, self._stop, self._steps = output, stop, steps
         self._admins_names = {name.encode() for name in brief["agent"].get("environment") or ()} - {b"PATH"}
         providers = relayed_providers(brief["agent"].get("key_variables") or ())
         self._model_prefixes = tuple(
@@ -83,16 +84,18 @@ class Toolchain:
         if script := self._settings.get("install"):
             say("Installing the environment")
             folder.mkdir()
-            self._step("The environment's `install`", script, run, shell)
+            with self._steps.doing("install"):
+                self._step("The environment's `install`", script, run, shell)
 
     def set_up(self, shell: AgentShell) -> None:
         def run(script: str, keep: Callable[[bytes], None]) -> int:
             return shell.run(script, subprocess.DEVNULL, keep, self.exports)
 
-        for key, subject in SETUP_SCRIPTS.items():
-            if script := self._settings.get(key):
-                say("Setting up the project")
-                self._step(subject, script, run, shell)
+        with self._steps.doing("setup"):
+            for key, subject in SETUP_SCRIPTS.items():
+                if script := self._settings.get(key):
+                    say("Setting up the project")
+                    self._step(subject, script, run, shell)
 
     def _step(
         self, subject: str, script: str, run: Callable[[str, Callable[[bytes], None]], int], shell: AgentShell
