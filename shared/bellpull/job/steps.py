@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import contextlib
-import subprocess
 from pathlib import Path
 
 from bellpull.job.agent.attachments import collect_attachments
 from bellpull.job.agent.heartbeat import Heartbeat, add_mishaps
 from bellpull.job.agent.plain_files import ANSWER_FILE, answer_file_start, progress_file_end
 from bellpull.job.agent.running import AgentProcess
+from bellpull.job.agent.setup_step import SetupStep
 from bellpull.job.agent.shell import AgentShell
 from bellpull.job.agent.toolchain import NO_ENVIRONMENT, Toolchain
 from bellpull.job.clone.checkout import Checkout
 from bellpull.job.gateway import Gateway
-from bellpull.job.hand_in.agent_work import find_setup_files, find_work
+from bellpull.job.hand_in.agent_work import find_work
 from bellpull.job.hand_in.changes import MERGE_REQUEST_FILE, HandIn
 from bellpull.job.hand_in.disk import FULL_DISK, is_disk_full, reserved_room
 from bellpull.job.hand_in.history import AsCloned
@@ -25,7 +25,6 @@ from bellpull.job.hand_in.output_files import (
     review_files,
     unused_files,
 )
-from bellpull.job.hand_in.setup_files import SetupFiles
 from bellpull.job.isolation import Isolated
 from bellpull.job.mcp.servers import McpServers
 from bellpull.job.network.limit import NetworkLimit
@@ -57,11 +56,12 @@ class JobSteps:
         self._secrets = job_secrets(brief, isolation.state)
         self._output = Output(self._secrets)
         self._checkout = Checkout(folder, self._output, stop)
-        self._toolchain, self._setup_files = Toolchain(brief, self._output, stop, self._steps), SetupFiles()
+        self._toolchain = Toolchain(brief, self._output, stop, self._steps)
         self._isolation = isolation
         network = (brief.get("environment") or NO_ENVIRONMENT).get("network")
         self._network = NetworkLimit(network, isolation, self._secrets)
         self._shell = AgentShell(brief["agent"], folder, self._output, stop, isolation)
+        self._setup = SetupStep(self._toolchain, self._shell, self._network, self._output, folder)
         self._agent_id = isolation.confinement.user.id if isolation.confinement else None
         self._output.read_progress = lambda: progress_file_end(self._shell.own_folder, self._agent_id)
         self._mcp = McpServers(brief["agent"], folder, self._shell, self._output)
@@ -181,7 +181,7 @@ class JobSteps:
             notes += collect_attachments(self._gateway, self._brief, self._folder)
             agent.install(self._toolchain.exports)
             cloned = AsCloned(self._checkout, self._brief["clone"].get("target"), self._folder)
-            notes += self._set_up(cloned, until_hand_in)
+            notes += self._setup.prepare(self._checkout, cloned, self._gateway.url, until_hand_in)
             until_hand_in.enter_context(reserved_room(self._folder, cloned.index))
             self._given_to_agent = cloned
             with self._mcp.serving(self._toolchain.exports) as mcp:
@@ -206,26 +206,6 @@ class JobSteps:
         finally:
             self._give_up_clone_token()
 
-    def _set_up(self, cloned: AsCloned, until_hand_in: contextlib.ExitStack) -> list[str]:
-        """Hand the checkout to the agent's user, run the set-up scripts, and return notes for the agent."""
-        toolchain, shell = self._toolchain, self._shell
-        ways_out = self._network.ways_out(shell.variables, toolchain.exports, self._folder)
-        shell.ways_out = until_hand_in.enter_context(ways_out)
-        shell.hand_over(self._checkout, toolchain.exports)
-        toolchain.exports.clear()  # The shell has them now, fitted to the agent's user.
-        if toolchain.has_setup:
-            toolchain.set_up(shell)
-            try:
-                self._setup_files = shell.call_as_user(lambda: find_setup_files(cloned, shell.scratch))
-            except (subprocess.SubprocessError, OSError):
-                self._output.start()
-                toolchain.tell("What set-up left could not be read, so it may count among the changes.")
-        notes = [*toolchain.notes, *self._setup_files.notes()]
-        if shell.ways_out:
-            shell.ways_out.open_for_agent(shell.variables, self._gateway.url)
-            notes.append(shell.ways_out.note())
-        return notes
-
     def _give_up_clone_token(self) -> None:
         try:
             report: ClonedBody = {"head_sha": self._checkout.head_sha, "isolation": self._isolation.state}
@@ -241,7 +221,7 @@ class JobSteps:
 
     def _hand_in(self, cloned: AsCloned) -> None:
         def read() -> tuple[ObjectsBody | None, ChangesBody | None]:
-            work = find_work(cloned, self._setup_files, self._shell.scratch, self._brief)
+            work = find_work(cloned, self._setup.files, self._shell.scratch, self._brief)
             return HandIn(work, self._secrets, self._brief, self._folder).bodies()
 
         try:

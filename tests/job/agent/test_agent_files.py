@@ -9,7 +9,7 @@ from unittest.mock import MagicMock
 import pytest
 
 from bellpull.job import agent_user, steps
-from bellpull.job.agent import running
+from bellpull.job.agent import running, setup_step
 from bellpull.job.agent.shell import AgentShell
 from bellpull.job.agent_user import AgentUser
 from bellpull.job.hand_in.output_files import BadOutputFile, read_output_file
@@ -92,7 +92,7 @@ class Rights:
 @pytest.mark.parametrize(
     ("step", "arguments", "reads"),
     [
-        (steps.JobSteps._set_up, [None, MagicMock()], 1),
+        (setup_step.SetupStep._run_scripts, [None], 1),
         (steps.JobSteps._hand_in, [None], 2),
         (steps.JobSteps._hand_in_review, [], 1),
         (steps.JobSteps._add_question, [{}], 1),
@@ -109,7 +109,6 @@ def test_each_step_reads_with_an_isolated_agents_rights(monkeypatch, step, argum
     job._shell.call_as_user = partial(AgentShell.call_as_user, shell)
     job._shell.as_user, job._output.findings.close = partial(AgentShell.as_user, shell), rights.read
     for reader in (
-        "find_setup_files",
         "find_work",
         "HandIn",
         "review_files",
@@ -118,6 +117,7 @@ def test_each_step_reads_with_an_isolated_agents_rights(monkeypatch, step, argum
         "question_file",
     ):
         monkeypatch.setattr(steps, reader, rights.read)
+    monkeypatch.setattr(setup_step, "find_setup_files", rights.read)
     monkeypatch.setattr(running, "model_access", MagicMock())
     step(job, *arguments)
     assert rights.reads == ["agent" if is_isolated else "job"] * reads
