@@ -21,15 +21,18 @@ from bellpull.cli.usage import usage
 from bellpull.errors import BellpullError
 from bellpull.sandbox.commands.demo import demo
 from bellpull.sandbox.commands.dev import dev
+from bellpull.sandbox.commands.trying import try_request
 
 app = typer.Typer(
     help="Mention an AI agent in a thread, run it as a CI job, and get the answer there.",
     no_args_is_help=True,
     cls=Menu,
-    epilog="New here? Run `bellpull demo`. Each command has its own --help.",
+    epilog="New here? Run `bellpull demo`, then `bellpull try`. Each command has its own --help.",
     pretty_exceptions_enable=False,  # Its tracebacks can show local variables, and so tokens.
 )
-add_commands(app, demo, dev, panel="Try it on this machine")
+add_commands(app, demo, panel="Try it on this machine")
+add_commands(app, try_request, name="try", panel="Try it on this machine")
+add_commands(app, dev, panel="Try it on this machine")
 app.add_typer(setup.app, name="setup", rich_help_panel="Set up")
 add_commands(app, deploy, apply, schema, sync, triggers, panel="Set up")
 app.add_typer(runs.app, name="runs", rich_help_panel="Operate")

@@ -11,16 +11,18 @@ from pathlib import Path
 from typing import Self
 
 import requests
-import yaml
 from gitlab import Gitlab
 
-from bellpull.catalog.flows import BUILT_IN, CODE_REVIEW
 from bellpull.cli.apply import apply_text
 from bellpull.cli.stack import Stack
+from bellpull.job.descendants import Descendants
 from bellpull.sandbox.codebuild import Builds
+from bellpull.sandbox.configuration import SHOP, configuration
 from bellpull.sandbox.deployment import deploy, physical_ids
 from bellpull.sandbox.emulator import Emulator
 from bellpull.sandbox.gitlab import GitLabStandIn
+from bellpull.sandbox.local.repository import LocalRepository
+from bellpull.sandbox.local.settings import OwnSettings
 from bellpull.sandbox.page.app import build_app
 from bellpull.sandbox.page.chats import Chat
 from bellpull.sandbox.server import BackgroundServer
@@ -42,7 +44,8 @@ _ACCOUNTS = ("bellpull-manager", "bellpull-runner", "bellpull-developer", "bellp
 class Sandbox:
     """The whole product with its stand-ins, as a context manager.
 
-    `agent_command` or `preset` replaces the demo's agent in every flow.
+    `agent_command` or `preset` replaces the demo's agent in every flow. With a `repository`, `project` is a
+    copy of that. `ends_orphans` makes this whole process adopt what agents leave running, to end it too.
     """
 
     state: dict[str, str]
@@ -60,19 +63,28 @@ class Sandbox:
         *,
         preset: str | None = None,
         job_environment: Mapping[str, str] | None = None,
+        repository: LocalRepository | None = None,
+        settings: OwnSettings | None = None,
+        ends_orphans: bool = False,
     ) -> None:
-        self.configuration = _configuration(agent_command or DEMO_AGENT, preset)
+        self.project = repository.project if repository else SHOP
+        self.configuration = configuration(agent_command or DEMO_AGENT, preset, self.project, settings)
+        self._repository, self._ends_orphans = repository, ends_orphans
         self._job_environment = job_environment
 
     def __enter__(self) -> Self:
         with ExitStack() as started:
             folder = tempfile.TemporaryDirectory(prefix="bellpull-", ignore_cleanup_errors=True)
             root = Path(started.enter_context(folder))
+            if self._ends_orphans and sys.platform == "linux":
+                started.callback(Descendants().end)
             self.emulator = started.enter_context(Emulator(root / "aws"))
             (root / "gitlab").mkdir()
             self.gitlab = started.enter_context(
                 GitLabStandIn(root / "gitlab", job_environment=self._job_environment)
             )
+            if self._repository:
+                self.gitlab.import_repository(self._repository)
             signing_secret = secrets.token_hex(16)
             self.slack = started.enter_context(SlackStandIn(signing_secret=signing_secret))
             self.teams = started.enter_context(TeamsStandIn())
@@ -91,6 +103,7 @@ class Sandbox:
                 "aws_endpoint": self.emulator.endpoint,
                 "stack_name": STACK_NAME,
                 "gitlab_url": self.gitlab.url,
+                "project": self.project,
                 "gitlab_webhook_token": secrets.token_urlsafe(32),
                 "slack_url": self.slack.url,
                 "slack_signing_secret": signing_secret,
@@ -124,7 +137,7 @@ class Sandbox:
 
     def use_agent(self, command: str) -> None:
         """Apply the sandbox's configuration with this command as every flow's agent."""
-        self.configuration = _configuration(command)
+        self.configuration = configuration(command, project=self.project)
         self.apply(self.configuration)
 
     def gitlab_as(self, username: str) -> Gitlab:
@@ -184,31 +197,3 @@ class Sandbox:
 
 def _token(username: str) -> str:
     return f"sandbox-{username}"
-
-
-def _configuration(agent_command: str, preset: str | None = None) -> str:
-    accounts = dict.fromkeys(BUILT_IN, "bellpull-developer") | {CODE_REVIEW: "bellpull-reviewer"}
-    flows = {flow: {"service_account": account} for flow, account in accounts.items()}
-    workspace = {
-        "namespace": "acme",
-        "channels": {"C0GENERAL": "acme/web/shop"},
-        "users": {"U0DEVELOPER": "developer"},
-    }
-    shop = {"namespace": "acme", "project": "acme/web/shop"}
-    return yaml.safe_dump(
-        {
-            "version": 1,
-            "agents": {"demo": {"command": agent_command}},
-            "agent": preset or "demo",
-            "limits": {"runs_per_person_per_hour": 200, "concurrent_runs": 50},
-            "assistant_account": "bellpull",
-            "groups": {"acme": {"hooks": "group", "resolve_threads": True, "flows": flows}},
-            "slack": {"workspaces": {"T0ACME": workspace}},
-            "teams": {
-                "tenants": {teams.TENANT: shop | {"users": {teams.object_id("developer"): "developer"}}}
-            },
-            "whatsapp": shop | {"users": {whatsapp.user_id("developer"): "developer"}},
-            "webhook_clients": {"sandbox": {"user": "developer", "flows": list(flows)}},
-        },
-        sort_keys=False,
-    )

@@ -117,7 +117,9 @@ class Submodules:
         if link.folder.resolve() != self._root.resolve() / link.folder.relative_to(self._root):
             raise SubmoduleLeftOut("its path leads through a symbolic link")
         self._asked += 1
-        body: SubmoduleBody = {"url": link.settings["url"], "parent": parent}
+        # As in git, a configured address wins over that in `.gitmodules`. The gateway judges it alike.
+        setting = (f"--default={link.settings['url']}", "--get", f"submodule.{link.name}.url")
+        body: SubmoduleBody = {"url": self._git.run(link.parent, "config", *setting), "parent": parent}
         try:
             reply = self._gateway.send("submodules", body, pauses_until(self._asks_until))
         except CallFailed as error:

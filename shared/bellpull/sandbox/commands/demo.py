@@ -5,7 +5,7 @@ import json
 import typer
 
 from bellpull.cli.options import OutputOptions
-from bellpull.sandbox.commands.dev import running_sandbox
+from bellpull.sandbox.commands.running import running_sandbox
 
 
 def demo(options: OutputOptions) -> None:

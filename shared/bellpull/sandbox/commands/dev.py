@@ -3,46 +3,24 @@
 import contextlib
 import json
 import os
-import signal
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
+from urllib.parse import quote
 
 import typer
 
-from bellpull.catalog.presets import PRESETS
+from bellpull.catalog.flows import DEFAULT_FLOW
 from bellpull.cli.options import OutputOptions
 from bellpull.errors import BellpullError
-from bellpull.sandbox.commands.extra import require_sandbox_extra
+from bellpull.sandbox.commands.agents import NO_CONTAINER, AgentCommand, AgentName, require_one_agent
+from bellpull.sandbox.commands.agents import preset_variables as preset_variables
+from bellpull.sandbox.commands.own_repository import BaseBranch, ConfigPath, choose_agent, describe
+from bellpull.sandbox.commands.running import running_sandbox as running_sandbox
+from bellpull.sandbox.local.repository import read_repository
 
-if TYPE_CHECKING:
-    from bellpull.sandbox.assembly import Sandbox
-
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-
-AgentCommand = Annotated[
-    str | None,
-    typer.Option(
-        metavar="COMMAND",
-        help="Every flow's agent: a shell command that reads the goal on stdin and prints the answer.",
-    ),
-]
-AgentName = Annotated[
-    str | None,
-    typer.Option(metavar="NAME", help=f"Every flow's agent, with your own key: {', '.join(PRESETS)}."),
-]
-
-_INSTALLATION_VARIABLES = (
-    *("PIP_INDEX_URL", "PIP_EXTRA_INDEX_URL", "PIP_TRUSTED_HOST", "PIP_CERT"),
-    *("NPM_CONFIG_REGISTRY", "npm_config_registry", "NODE_EXTRA_CA_CERTS"),
-    *("SSL_CERT_FILE", "REQUESTS_CA_BUNDLE", "HTTPS_PROXY", "https_proxy", "NO_PROXY", "no_proxy"),
-)
-_NO_CONTAINER = (
-    "Warning: the agent runs on this machine, as you, with no container. It runs commands without asking, "
-    "can read and change your files, and spends on your key."
-)
+_NO_KEY = "No model key is set, so the agent is the demo's, which only runs ruff. See --agent."
 
 
 def dev(
@@ -55,18 +33,31 @@ def dev(
     ] = None,
     agent_command: AgentCommand = None,
     agent: AgentName = None,
+    repo: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Work on a copy of this git repository of yours.")
+    ] = None,
+    config: ConfigPath = None,
+    base: BaseBranch = None,
 ) -> None:
     """Run all of Bellpull on this machine, with stand-ins for AWS, GitLab and the chats."""
     if state_file and not os.access(state_file.parent, os.W_OK):
         raise BellpullError(f"Cannot write {state_file}: its folder is missing or read-only.")
-    variables = None
-    if agent is not None:
-        if agent_command is not None:
-            raise BellpullError("Give --agent or --agent-command, not both.")
-        variables = preset_variables(agent, os.environ)
-        typer.echo(_NO_CONTAINER, err=True)
+    require_one_agent(agent, agent_command)
+    if repo is not None:
+        repository = read_repository(repo, base)
+        chosen = choose_agent(repository, agent, agent_command, config, DEFAULT_FLOW)
+        typer.echo(NO_CONTAINER if chosen.name or agent_command else _NO_KEY, err=True)
+        describe(repository, chosen)
+        running = running_sandbox(agent_command, chosen.name, chosen.variables, repository, chosen.settings)
+    elif config or base:
+        raise BellpullError("--config and --base go with --repo.")
+    elif agent is not None:
+        running = running_sandbox(None, agent, preset_variables(agent, os.environ))
+        typer.echo(NO_CONTAINER, err=True)
+    else:
+        running = running_sandbox(agent_command)
     typer.echo("Starting the sandbox...", err=options.as_json)
-    with contextlib.suppress(KeyboardInterrupt), running_sandbox(agent_command, agent, variables) as sandbox:
+    with contextlib.suppress(KeyboardInterrupt), running as sandbox:
         try:
             typer.echo(json.dumps(sandbox.state) if options.as_json else _directions(sandbox.state))
             if state_file:
@@ -79,39 +70,6 @@ def dev(
                 state_file.unlink(missing_ok=True)
 
 
-def preset_variables(name: str, environment: Mapping[str, str]) -> dict[str, str]:
-    """Return the few variables of the person's environment that this preset's jobs get."""
-    if name not in PRESETS:
-        raise BellpullError(f"There is no agent named {name!r}. Choose one of: {', '.join(PRESETS)}.")
-    keys = PRESETS[name].key_variables
-    if not any(environment.get(key) for key in keys):
-        raise BellpullError(f"{name} needs your model key. Set {' or '.join(keys)}.")
-    passed = (*keys, "BELLPULL_MODEL", *_INSTALLATION_VARIABLES)
-    return {variable: environment[variable] for variable in passed if environment.get(variable)}
-
-
-@contextlib.contextmanager
-def running_sandbox(
-    agent_command: str | None, preset: str | None = None, job_environment: Mapping[str, str] | None = None
-) -> Iterator["Sandbox"]:
-    """Start the sandbox. Any signal to stop becomes KeyboardInterrupt, so that it is taken down in order."""
-    os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
-    for number in _STOP_SIGNALS:
-        signal.signal(number, _interrupt)
-    require_sandbox_extra()
-    from bellpull.sandbox.assembly import Sandbox
-
-    with Sandbox(agent_command, preset=preset, job_environment=job_environment) as sandbox:
-        yield sandbox
-
-
-def _interrupt(*signal_and_frame: object) -> None:
-    # A second signal must not cut the clean-up short.
-    for number in _STOP_SIGNALS:
-        signal.signal(number, lambda *_: None)
-    raise KeyboardInterrupt
-
-
 def _write_atomically(path: Path, text: str) -> None:
     with tempfile.NamedTemporaryFile("w", dir=path.parent, prefix=f".{path.name}.", delete=False) as draft:
         draft.write(text)
@@ -119,7 +77,7 @@ def _write_atomically(path: Path, text: str) -> None:
 
 
 def _directions(state: dict[str, str]) -> str:
-    issue = f"{state['gitlab_url']}/api/v4/projects/acme%2Fweb%2Fshop/issues/1"
+    issue = f"{state['gitlab_url']}/api/v4/projects/{quote(state['project'], safe='')}/issues/1"
     slack = f"-H 'Authorization: Bearer sandbox-U0DEVELOPER' {state['slack_url']}/api"
     teams = f"{state['teams_url']}/sandbox/messages"
     return f"""

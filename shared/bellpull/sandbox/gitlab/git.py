@@ -7,6 +7,7 @@ import subprocess
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 from .model import Json
 
@@ -130,6 +131,14 @@ class Repository:
         self.changed = True
         if pack:
             self._line("unpack-objects", "-q", "--strict", stdin=pack)
+
+    def load(self, pack: IO[bytes], refs: Mapping[str, str]) -> None:
+        """Take in a whole history, of any size, and point these refs at it."""
+        self.changed = True
+        command = ["git", f"--git-dir={self.path}", "index-pack", "--stdin"]
+        subprocess.run(command, stdin=pack, env=GIT_ENVIRONMENT, capture_output=True, check=True)
+        updates = "".join(f"update {ref} {sha}\n" for ref, sha in refs.items())
+        self._git("update-ref", "--stdin", stdin=os.fsencode(updates))
 
     def new_commits(self, sha: str) -> list[Commit]:
         """Return the commits in the history of `sha` that no ref leads to yet."""

@@ -9,8 +9,9 @@ from typing import Self
 
 from starlette.types import Receive, Scope, Send
 
+from ..local.repository import LocalRepository
 from ..server import BackgroundServer
-from . import job_variables, pipelines, runner, seed
+from . import importing, job_variables, pipelines, runner, seed
 from .app import SUB_PATH, build_app
 from .ci_runners import CiRunner
 from .faults import ApiCall, Fault, RateLimit, RateLimits
@@ -197,6 +198,12 @@ class GitLabStandIn:
         """Add a user who is a member of nothing, and return the id. The token is `sandbox-<username>`."""
         with self._gitlab.transaction():
             return seed.add_account(self._gitlab, username, bot=bot).id
+
+    def import_repository(self, source: LocalRepository) -> None:
+        """Add a copy of a repository on this machine, as the project `source.project`."""
+        with self._gitlab.transaction():
+            users = {name: self._user(name) for name in ("developer", "contractor")}
+            importing.import_repository(self._gitlab, source, self._project("acme/vault").parent, users)
 
     def block_user(self, username: str) -> None:
         self._user(username).state = "blocked"

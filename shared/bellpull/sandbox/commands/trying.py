@@ -1,0 +1,77 @@
+"""`bellpull try`: one request, on a copy of the person's own repository."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bellpull.catalog.flows import CODE_REVIEW, DEFAULT_FLOW
+from bellpull.cli.options import OutputOptions
+from bellpull.cli.run import follow, submit
+from bellpull.constants import MAX_REQUEST_CHARACTERS
+from bellpull.errors import BellpullError
+from bellpull.sandbox.commands.agents import NO_CONTAINER, AgentCommand, AgentName, no_key, require_one_agent
+from bellpull.sandbox.commands.extra import require_sandbox_extra
+from bellpull.sandbox.commands.own_repository import BaseBranch, ConfigPath, choose_agent, describe
+from bellpull.sandbox.commands.running import running_sandbox
+from bellpull.sandbox.local.repository import LocalRepository, read_repository
+from bellpull.surfaces.direct import Task
+
+_INTERRUPTED = 130
+
+
+def try_request(
+    options: OutputOptions,
+    request: Annotated[
+        str, typer.Argument(help="What the agent should do, or - to read it from standard input.")
+    ] = "",
+    review: Annotated[
+        bool, typer.Option("--review", help="Review the current branch against the default one.")
+    ] = False,
+    agent: AgentName = None,
+    agent_command: AgentCommand = None,
+    config: ConfigPath = None,
+    base: BaseBranch = None,
+) -> None:
+    """Run one request on a copy of the git repository that you are in. Needs only a model key."""
+    require_one_agent(agent, agent_command)
+    try:
+        repository = read_repository(Path.cwd(), base)
+        task = _task(repository, sys.stdin.read() if request == "-" else request, review)
+        chosen = choose_agent(repository, agent, agent_command, config, task.workflow_definition)
+        if chosen.name is None and agent_command is None:
+            raise no_key()
+        require_sandbox_extra()
+        typer.echo(NO_CONTAINER, err=True)
+        describe(repository, chosen)
+        against = f" to review it against {repository.default_branch}" if review else ""
+        typer.echo(f"Starting Bellpull{against}...", err=True)
+        with running_sandbox(
+            agent_command, chosen.name, chosen.variables, repository, chosen.settings
+        ) as box:
+            follow(box.stack, submit(box.stack, task, "developer"), as_json=options.as_json)
+    except KeyboardInterrupt:
+        typer.echo("Interrupted. The agent is stopped, and the copy is deleted.", err=True)
+        raise typer.Exit(_INTERRUPTED) from None
+
+
+def _task(repository: LocalRepository, request: str, is_review: bool) -> Task:
+    goal = request.encode(errors="replace").decode().strip()
+    if len(goal) > MAX_REQUEST_CHARACTERS:
+        raise BellpullError(f"A request may have {MAX_REQUEST_CHARACTERS:,} characters.")
+    if is_review:
+        if why := repository.why_no_review():
+            raise BellpullError(why)
+        goal = goal or "Review this merge request."
+        return Task(
+            goal=goal, project=repository.project, workflow_definition=CODE_REVIEW, merge_request_id=1
+        )
+    if not goal:
+        raise BellpullError('Say what to do, as in: bellpull try "explain the tests". Or give --review.')
+    return Task(
+        goal=goal,
+        project=repository.project,
+        workflow_definition=DEFAULT_FLOW,
+        source_branch=repository.branch,
+    )

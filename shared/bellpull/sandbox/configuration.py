@@ -1,0 +1,70 @@
+"""The sandbox's `bellpull.yaml`."""
+
+import os
+from typing import Any
+
+import yaml
+
+from bellpull.catalog.agents import job_settings
+from bellpull.catalog.config import Agent
+from bellpull.catalog.flows import BUILT_IN, CODE_REVIEW
+from bellpull.catalog.presets import PRESETS
+from bellpull.sandbox.local.settings import OwnSettings
+from bellpull.sandbox.teams import model as teams
+from bellpull.sandbox.whatsapp import model as whatsapp
+
+SHOP = "acme/web/shop"
+
+
+def configuration(
+    agent_command: str, preset: str | None = None, project: str = SHOP, own: OwnSettings | None = None
+) -> str:
+    """Return the file's text. `project` is the one that the chats are about."""
+    accounts = dict.fromkeys(BUILT_IN, "bellpull-developer") | {CODE_REVIEW: "bellpull-reviewer"}
+    flows = {flow: {"service_account": account} for flow, account in accounts.items()}
+    workspace = {
+        "namespace": "acme",
+        "channels": {"C0GENERAL": project},
+        "users": {"U0DEVELOPER": "developer"},
+    }
+    place = {"namespace": "acme", "project": project}
+    settings: dict[str, Any] = {
+        "version": 1,
+        "agents": {"demo": {"command": agent_command}},
+        "agent": preset or "demo",
+        "limits": {"runs_per_person_per_hour": 200, "concurrent_runs": 50},
+        "assistant_account": "bellpull",
+        "groups": {"acme": {"hooks": "group", "resolve_threads": True, "flows": flows}},
+        "slack": {"workspaces": {"T0ACME": workspace}},
+        "teams": {"tenants": {teams.TENANT: place | {"users": {teams.object_id("developer"): "developer"}}}},
+        "whatsapp": place | {"users": {whatsapp.user_id("developer"): "developer"}},
+        "webhook_clients": {"sandbox": {"user": "developer", "flows": list(flows)}},
+    }
+    if own:
+        _lay_over(settings, own)
+        if preset is None:  # The file may have an agent of the same name.
+            settings["agents"]["demo"] = {"command": agent_command}
+    return yaml.safe_dump(settings, sort_keys=False)
+
+
+def _lay_over(settings: dict[str, Any], own: OwnSettings) -> None:
+    theirs = own.installation.get("agents", {})
+    settings |= own.installation | {"agents": settings["agents"] | theirs}
+    group = settings["groups"]["acme"]
+    group |= own.place
+    for flow, entry in group["flows"].items():
+        entry |= own.flows.get(flow, {})
+    if os.geteuid() == 0:
+        settings["agents"] = {
+            name: _as_this_user(agent)
+            for name, agent in ({name: {"preset": name} for name in PRESETS} | settings["agents"]).items()
+        }
+
+
+def _as_this_user(agent: dict[str, Any]) -> dict[str, Any]:
+    """Turn isolation off, unless an MCP server's token requires it.
+
+    For root, the job would change this machine's permissions, and work outside the sandbox's folder.
+    """
+    servers_alone = Agent.model_validate({"mcp_servers": agent.get("mcp_servers", {})})
+    return agent if job_settings(servers_alone)["isolate"] else agent | {"isolate": False}
