@@ -40,8 +40,12 @@ class Gitlink:
 
 def declared_submodules(git: CloningGit, folder: Path) -> dict[str, dict[str, str]]:
     """Return the settings of each submodule in `.gitmodules`, by its name."""
+    return _submodule_settings(git, folder, "--blob=HEAD:.gitmodules", "--no-includes")
+
+
+def _submodule_settings(git: CloningGit, folder: Path, *source: str) -> dict[str, dict[str, str]]:
     try:
-        listing = git.run(folder, "config", "--blob=HEAD:.gitmodules", "--no-includes", "--null", "--list")
+        listing = git.run(folder, "config", *source, "--null", "--list")
     except CloneFailed:
         return {}
     declared: dict[str, dict[str, str]] = {}
@@ -118,8 +122,8 @@ class Submodules:
             raise SubmoduleLeftOut("its path leads through a symbolic link")
         self._asked += 1
         # As in git, a configured address wins over that in `.gitmodules`. The gateway judges it alike.
-        setting = (f"--default={link.settings['url']}", "--get", f"submodule.{link.name}.url")
-        body: SubmoduleBody = {"url": self._git.run(link.parent, "config", *setting), "parent": parent}
+        configured = _submodule_settings(self._git, link.parent).get(link.name, {})
+        body: SubmoduleBody = {"url": configured.get("url") or link.settings["url"], "parent": parent}
         try:
             reply = self._gateway.send("submodules", body, pauses_until(self._asks_until))
         except CallFailed as error:
