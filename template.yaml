@@ -1922,6 +1922,9 @@ Outputs:
   SettingsRevision:
     Description: Tells `bellpull apply` which settings this release knows.
     Value: "15"
+  HasDryRuns:
+    Description: Tells `bellpull run` that this release knows --dry-run.
+    Value: "true"
   TableName:
     Description: Configuration and runs.
     Value: !Ref Table

@@ -128,7 +128,7 @@ def may_post_in_thread(run: Run, *, is_internal: bool) -> bool:
     Those may go only to people who can read the answer anyway.
     """
     launch = run.launched
-    if not _answers_in_gitlab(run):
+    if launch.dry_run or not _answers_in_gitlab(run):
         return False
     # The threads of a confidential issue are as hidden as it is. A merge request is never hidden.
     is_in_private = launch.readers == "members" or (launch.confidential and not launch.issue_id)

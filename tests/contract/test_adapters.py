@@ -21,7 +21,8 @@ def test_every_registered_adapter_has_a_driver(helpdesk_example, chatroom_exampl
     Nor can a person ask for a live check, which `tests/cli/test_live_check.py` covers,
     or for a schedule's turn, which `tests/surfaces/schedule` does.
     """
-    assert ADAPTERS.keys() - {"gitlab_push", "gitlab_new_issue", "gitlab_check", "schedule"} == DRIVERS.keys()
+    without_driver = {"gitlab_push", "gitlab_new_issue", "gitlab_check", "schedule", "dry_run"}
+    assert ADAPTERS.keys() - without_driver == DRIVERS.keys()
 
 
 @with_deliveries

@@ -225,7 +225,7 @@ class World:
             | {f"{name}Arn": str(name) for name in _of_type("AWS::SecretsManager::Secret")}
             | {"TableName": aws.TABLE, "GitLabUrl": self.gitlab.url, "GatewayUrl": GATEWAY_URL}
             | {"EventBusName": "EventBus"}
-            | {"SettingsRevision": aws.TEMPLATE["Outputs"]["SettingsRevision"]["Value"]}
+            | {name: aws.TEMPLATE["Outputs"][name]["Value"] for name in ("SettingsRevision", "HasDryRuns")}
         )
         return stack
 

@@ -56,6 +56,9 @@ class Applier:
 
     def _apply(self, entry: ActionEntry, is_repeat: bool) -> Done:
         action, scene = permitted(self._services, self._run, entry, is_repeat=is_repeat)
+        if self._run.is_dry_run:
+            checked = action.check(scene)
+            return action.preview(checked)._replace(left_out=tuple(checked.get("left_out", ())))
         plans = self._store.action_plans
         if is_repeat:
             plan = plans.get(scene.key, self._log.plan_parts)
@@ -67,10 +70,11 @@ class Applier:
     def _result(self, entry: ActionEntry, done: Done) -> ActionResult:
         all_details = [done.details, *(each.details for each in self._log.results)]
         fits = len(json.dumps(all_details, ensure_ascii=False).encode()) <= _MAX_DETAIL_BYTES
+        in_part = "would be done only in part" if self._run.is_dry_run else "is done only in part"
         return ActionResult(
             done=done.summary if fits else f"{done.summary} {_TOO_LONG}",
             details=done.details if fits else "",
-            refusals=tuple(refusal(entry, "is done only in part", each) for each in done.left_out),
+            refusals=tuple(refusal(entry, in_part, each) for each in done.left_out),
         )
 
     def _keep(self, log: ActionLog) -> None:

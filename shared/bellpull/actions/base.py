@@ -118,6 +118,10 @@ class BaseAction(Record):
         """
 
     @abstractmethod
+    def preview(self, plan: Plan) -> Done:
+        """Say what `apply` would do, for a dry run. The plan's `left_out` is added to that."""
+
+    @abstractmethod
     def apply(self, scene: Scene, plan: Plan) -> Done:
         """Do it. After a crash at any call this is called again, with the same plan and `scene.is_repeat`.
 

@@ -19,7 +19,7 @@ def refusal(entry: ActionEntry, verdict: str, cause: Exception | str) -> str:
 
 
 def summed_up(store: Store, run: Run) -> ActionsTaken:
-    results = _results(store, run)
+    results = results_of(store, run)
     return ActionsTaken(
         done=sum(bool(each.done) for each in results), has_refusals=any(each.refusals for each in results)
     )
@@ -27,10 +27,11 @@ def summed_up(store: Store, run: Run) -> ActionsTaken:
 
 def report_of(store: Store, run: Run) -> str:
     """Return inert Markdown that lists what was done, and what was refused and why."""
-    results = _results(store, run)
+    results = results_of(store, run)
+    done, not_done = ("Would be done:", "Would not be done:") if run.is_dry_run else ("Done:", "Not done:")
     parts = [
-        _list("Done:", [each.done for each in results if each.done]),
-        _list("⚠️ Not done:", [line for each in results for line in each.refusals]),
+        _list(done, [each.done for each in results if each.done]),
+        _list(f"⚠️ {not_done}", [line for each in results for line in each.refusals]),
         *(each.details for each in results),
     ]
     return "\n\n".join(neutralise(part) for part in parts if part)
@@ -38,13 +39,13 @@ def report_of(store: Store, run: Run) -> str:
 
 def changes_beyond_labels(store: Store, run: Run) -> str:
     """Return inert Markdown that lists only what was done, but for labels, which the item shows itself."""
-    paired = zip(store.actions_of(run).entries, _results(store, run), strict=False)
+    paired = zip(store.actions_of(run).entries, results_of(store, run), strict=False)
     done = [result for entry, result in paired if result.done and entry.kind != "label"]
     parts = [_list("Done:", [each.done for each in done]), *(each.details for each in done)]
     return "\n\n".join(neutralise(part) for part in parts if part)
 
 
-def _results(store: Store, run: Run) -> list[ActionResult]:
+def results_of(store: Store, run: Run) -> list[ActionResult]:
     handed_in, log = store.actions_of(run), store.action_logs.get(run.id) or ActionLog()
     untried = [
         refusal(entry, MAYBE_DONE if log.plan_parts and not place else NOT_DONE, "Every try broke off.")

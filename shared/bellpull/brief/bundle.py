@@ -7,6 +7,7 @@ from pydantic import ConfigDict
 from bellpull.brief.attachments import Attachment
 from bellpull.domain import Project, Readers, Record, Resource, ServiceAccount, User
 from bellpull.store.admin_requests import LiveCheck
+from bellpull.store.dry_runs import DryRun
 
 
 class TriggerBundle(Record):
@@ -55,3 +56,5 @@ class TriggerBundle(Record):
     """The person's message, if nothing else came with it. Only then may a run at work be given it."""
     live_check: LiveCheck | None = None
     """Set only for the request of `bellpull doctor --live`."""
+    dry_run: DryRun | None = None
+    """Set only for the request of `bellpull run --dry-run`."""

@@ -5,6 +5,7 @@ from bellpull.brief import live_check, thread_subjects
 from bellpull.brief.assembly import SettledRun, assemble
 from bellpull.brief.bundle import TriggerBundle
 from bellpull.brief.diff_wait import wait_for_diff
+from bellpull.brief.dry_run import as_tried
 from bellpull.brief.environment import ChosenEnvironment, choose_environment, steered_environment
 from bellpull.brief.mcp_servers import servers_for
 from bellpull.catalog.check_flow import CHECK_FLOW
@@ -17,6 +18,7 @@ from bellpull.domain import CompositeIdentity, User
 from bellpull.identity.authors import reads_code
 from bellpull.identity.forks import is_strangers_fork
 from bellpull.services import Services
+from bellpull.store.dry_runs import DryRunIdentity
 from bellpull.store.launch import Brief, Launch
 from bellpull.store.records import Run
 
@@ -34,6 +36,8 @@ def resolve(
         config, resolved = services.config(check.place).for_flow(check.flow), CHECK_FLOW
     else:
         config = config.for_flow(bundle.flow_reference)
+        if bundle.dry_run:
+            config = as_tried(config, bundle.flow_reference, bundle.dry_run)
         resolved = resolve_flow(
             config, bundle.flow_reference, version=bundle.flow_version, user=bundle.current_user
         )
@@ -110,6 +114,7 @@ class _Plan:
     def launch(self, link: CompositeIdentity | None, is_confidential: bool, in_gitlab: bool) -> Launch:
         bundle, config, resolved, start = self.bundle, self.config, self.resolved, self.start
         refs = start.asked_about.diff_refs if start.asked_about else None
+        is_enforced = bundle.service_account.composite_identity_enforced
         return Launch(
             user=bundle.current_user,
             service_account=bundle.service_account,
@@ -156,6 +161,7 @@ class _Plan:
             steered_by=self.author,
             without_code=self.without_code,
             quiet=bundle.quiet,
+            dry_run=DryRunIdentity(link=link, is_enforced=is_enforced) if bundle.dry_run else None,
         )
 
 

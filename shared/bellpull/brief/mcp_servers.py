@@ -17,6 +17,7 @@ _TRIAGE = "a new issue's text steers the run"
 _SPONSORED = "a sponsor stands in for whoever started the run"
 _FORK = "the merge request comes from a fork whose author may not push to this project"
 _PLAN = "a plan may change nothing, and a server's tools can"
+_DRY_RUN = "a dry run may change nothing, and a server's tools can"
 _OUTSIDE_READERS = "people outside the project may read the answer"
 _PUBLISHED_WORK = "people outside the project may read what the run commits or writes"
 
@@ -42,6 +43,8 @@ def servers_for(
 
 def _why_not_trusted(launch: Launch) -> str | None:
     """Every other run has been started by a Developer of the project."""
+    if launch.dry_run:
+        return _DRY_RUN
     if launch.steered_by:
         return _TRIAGE
     if launch.on_behalf_of:

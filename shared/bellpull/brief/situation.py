@@ -10,6 +10,7 @@ _SURFACES = {
     "whatsapp": "WhatsApp",
     "webhook": "a program that called Bellpull's webhook",
     "command": "the command `bellpull run`",
+    "dry_run": "the command `bellpull run`",  # The agent is to work as it would in earnest.
 }
 _CANNOT = (
     "You cannot push, merge or approve a merge request, start a pipeline, or wait for a pipeline or a reply. "

@@ -165,6 +165,8 @@ class PlaceConfig(GlobalConfig):
     """The configured scopes at and above the path, nearest first."""
     flow: str | None = None
     """The flow whose agent and image are meant. With `None`, they are the place's own."""
+    chosen_agent: str | None = None
+    """The agent that a dry run tries, whatever is configured."""
 
     def for_flow(self, flow: str | None) -> "PlaceConfig":
         return replace(self, flow=flow)
@@ -231,7 +233,7 @@ class PlaceConfig(GlobalConfig):
 
     @property
     def agent_name(self) -> str:
-        return (self.flow and flow_agent(self.scopes, self.flow)) or self.merged.agent
+        return self.chosen_agent or (self.flow and flow_agent(self.scopes, self.flow)) or self.merged.agent
 
     def agent(self) -> Agent:
         return agent_named(self.settings, self.agent_name)

@@ -12,6 +12,8 @@ replay      Moves the change onto a newer head that has left its files alone
 proposal    Words the commit and the merge request. The title and branch are stored for later tries
 commits     Writes one commit, dated by the run, and pushes it with the old head as the condition
 
+For a dry run, `preview` takes the same steps up to the commit.
+
 After a merge or a rebase the commit has two parents. A path then counts as changed if it differs from the
 target, unless it is as the start had it and the target has left it alone.
 

@@ -12,6 +12,7 @@ from bellpull.changes.wording import Withheld, added, named
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Branch, Item
 from bellpull.errors import PassingFault, Refused
+from bellpull.identity.push_rights import protections_of
 from bellpull.markdown import code_span
 from bellpull.store.launch import Launch
 from bellpull.store.publications import Publication, Separation
@@ -36,6 +37,11 @@ def target_of(launch: Launch, item: Item | None, contents: Contents) -> str | No
         return contents.base_branch or launch.source_branch
     is_shared = item.state == "opened" and item.source_project_id == launch.project.id
     return item.source_branch if is_shared else item.target_branch
+
+
+def require_unprotected(gitlab: GitLab, project_id: int, new_branch: str) -> None:
+    if protections_of(gitlab, project_id, new_branch):
+        raise Refused(f"A new branch {new_branch} would be protected in this project.")
 
 
 class Placer:
@@ -78,6 +84,11 @@ class Placer:
             raise Withheld(f"Merge request {why}, and its target branch is gone.")
         contents = self._without_lost_commits(target, f"Merge request {why}")
         return Placing(contents, Separation(why=f"{why}. The draft holds only the agent's change"))
+
+    def foreseen(self, skipped_ci: SkippedCi | None) -> Placing:
+        """Return what `add_to_branch` would try first."""
+        item = cast(Item, self._item)
+        return self._on(item, self._gitlab.branch(self._project_id, item.source_branch or ""), skipped_ci)
 
     def add_to_branch(
         self,

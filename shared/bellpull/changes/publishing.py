@@ -6,16 +6,16 @@ from bellpull.catalog.view import PlaceConfig
 from bellpull.changes import commits, policy, proposal, push_rules, skip_ci, wording
 from bellpull.changes.contents import Contents
 from bellpull.changes.handed_in import Changes
-from bellpull.changes.placing import Placer, Placing, target_of
+from bellpull.changes.placing import Placer, Placing, require_unprotected, target_of
 from bellpull.changes.start_branch import remember, reserve_branch
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.clients.gitlab.models import Item
 from bellpull.disclosure import Disclosure
 from bellpull.domain import Resource
 from bellpull.errors import MAX_TRIES, PassingFault, Refused
-from bellpull.identity.push_rights import protections_of
 from bellpull.runners.base import JOB_CANCELLED
 from bellpull.services import Services
+from bellpull.store.launch import Launch
 from bellpull.store.publications import Naming, Publication, Separation
 from bellpull.store.records import Run
 from bellpull.store.store import Store
@@ -25,6 +25,11 @@ _TRIES_FOR_NEW_BRANCH = 9  # About nine minutes.
 
 def changes_of(store: Store, run: Run) -> Changes:
     return Changes.unpack(store.changes.get(run.id, run.change_parts))
+
+
+def checked_out_merge_request(gitlab: GitLab, launch: Launch) -> Item | None:
+    number = launch.checked_out_merge_request
+    return gitlab.item(launch.project.id, Resource(kind="merge_request", iid=number)) if number else None
 
 
 class Publisher:
@@ -157,7 +162,7 @@ class Publisher:
         if not (changes.git or changes.files or changes.problem):
             return wording.NOTHING
         self._require_uncancelled()
-        item = self._checked_out = self._checked_out_merge_request()
+        item = self._checked_out = checked_out_merge_request(self._manager, self._launch)
         if not self._config.merged.run_pipelines:
             self._skipped_ci = skip_ci.skipped_ci_for(self._manager, self._run)
         # What an earlier try did stands, even if the rights to do it are gone by now.
@@ -187,12 +192,6 @@ class Publisher:
         if workload and not self._run.naming and runner.was_cancelled(self._run, self._config, workload):
             self._may_have_committed = False
             raise Refused(JOB_CANCELLED)
-
-    def _checked_out_merge_request(self) -> Item | None:
-        number = self._launch.checked_out_merge_request
-        if number is None:
-            return None
-        return self._manager.item(self._project_id, Resource(kind="merge_request", iid=number))
 
     def _read_earlier_tries(self) -> Publication | None:
         """Find out what earlier tries made.
@@ -251,8 +250,7 @@ class Publisher:
         )
 
     def _commit_on_own_branch(self, contents: Contents) -> str:
-        if protections_of(self._manager, self._project_id, self._own_branch):
-            raise Refused(f"A new branch {self._own_branch} would be protected in this project.")
+        require_unprotected(self._manager, self._project_id, self._own_branch)
         reserve_branch(self._services.store, self._launch, self._own_branch)
         return self._commit(self._own_branch, contents, is_new=True)
 

@@ -173,6 +173,28 @@ def not_committed(
     return Publication(note=note)
 
 
+def would_be_added(naming: Naming, item: Item) -> Publication:
+    note = f"The changes would be added to !{item.iid}, as the commit {code_span(naming.title)}."
+    return Publication(note=note, would_commit=True)
+
+
+def would_be_offered(naming: Naming, target: str | None, separation: Separation | None) -> Publication:
+    into = f" into {code_span(target)}" if target else ""
+    note = f"The changes would become a draft merge request{into}, with the title {code_span(naming.title)}."
+    if separation:
+        note += f" They would be separate because {separation.why}."
+    return Publication(note=note, would_commit=True)
+
+
+def would_be_refused(run: Run, error: Refused) -> Publication:
+    way_out = f" {_way_out(run)}" if isinstance(error, BeyondFlow) else ""
+    return Publication(note=f"The changes would be refused. {_why(error)}{way_out}")
+
+
+def not_checked(error: Exception) -> Publication:
+    return Publication(note=f"The changes could not be checked. {_why(error)}")
+
+
 def with_left_out(publication: Publication, changes: Changes | None) -> Publication:
     if changes is None or not changes.left_out:
         return publication

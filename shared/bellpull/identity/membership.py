@@ -1,8 +1,8 @@
 """Makes a service account a member of the projects where it works."""
 
 from bellpull.clients.gitlab.api import GitLab
-from bellpull.domain import Role, User
-from bellpull.errors import PassingFault
+from bellpull.domain import Project, Role, User
+from bellpull.errors import PassingFault, cannot_start
 
 
 class AccessPending(PassingFault):
@@ -22,6 +22,15 @@ def grant_membership(gitlab: GitLab, project_id: int, account: User) -> bool:
         return False
     gitlab.add_member(f"/projects/{project_id}", account.id, Role.DEVELOPER)
     return True
+
+
+def require_membership(gitlab: GitLab, project: Project, account: User) -> None:
+    """Refuse a dry run whose account a real run would first make a Developer."""
+    if gitlab.role(project.id, account.id) < Role.DEVELOPER:
+        raise cannot_start(
+            f"{account.username} is no Developer of {project.path} yet, and a dry run adds no member.",
+            "Give the account that role, or wait until `bellpull apply` has reached the project.",
+        )
 
 
 def require_access(member: GitLab, project_id: int, role: Role = Role.DEVELOPER) -> None:

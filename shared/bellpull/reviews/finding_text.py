@@ -69,7 +69,7 @@ def as_thread(placed: PlacedFinding, texts: FileTexts) -> str:
             fixes += [_described(fix), str(suggestion_for(fix, placed, texts))]
             suggestions += 1
         except NoSuggestion as why:
-            fixes += [_as_code(fix), f"This fix has to be made by hand: {why}."]
+            fixes += [fix_as_code(fix), f"This fix has to be made by hand: {why}."]
     head = " · ".join(filter(None, [f"**{finding.severity.title()}**", _rule(finding)]))
     thread = _paragraphs(head, _words(finding), *fixes)
     return thread if _is_safe(thread, suggestions) else _paragraphs(head, _all_as_code(finding))
@@ -98,7 +98,7 @@ def as_list_item(finding: Finding, links: FileLinks) -> str:
     head = " · ".join(
         filter(None, [f"- **{finding.severity.title()}**", _place(finding, links), _rule(finding)])
     )
-    text, fixes = _words(finding), list(map(_as_code, finding.fixes))
+    text, fixes = _words(finding), list(map(fix_as_code, finding.fixes))
     if "\n" in text:
         item = _indented(_paragraphs(head, text, *fixes))
     else:
@@ -166,7 +166,7 @@ def _described(fix: Fix) -> str:
     return fix.description and _prose(f"Fix: {fix.description}")
 
 
-def _as_code(fix: Fix) -> str:
+def fix_as_code(fix: Fix) -> str:
     parts = [_described(fix)]
     for each in fix.replacements:
         where = _range(each) + (f" of {_code(each.path)}" if each.path else "")
@@ -196,7 +196,9 @@ def _range(replacement: Replacement) -> str:
 
 
 def _all_as_code(finding: Finding) -> str:
-    return fenced(_unmarked(_paragraphs(finding.text, *finding.other_texts, *map(_as_code, finding.fixes))))
+    return fenced(
+        _unmarked(_paragraphs(finding.text, *finding.other_texts, *map(fix_as_code, finding.fixes)))
+    )
 
 
 def _words(finding: Finding) -> str:

@@ -6,6 +6,7 @@ from pydantic import GetPydanticSchema
 
 from bellpull.domain import CompositeIdentity, Project, Readers, Record, Resource, ServiceAccount, User
 from bellpull.job_protocol import AgentSettings, EnvironmentSettings, JobPlaceSettings
+from bellpull.store.dry_runs import DryRunIdentity
 
 # Another release may have written fewer keys or more. The job gets them all.
 _AS_WRITTEN = GetPydanticSchema(lambda _, schema_of: schema_of(dict[str, Any]))
@@ -128,6 +129,8 @@ class Launch(Record):
     """The kinds of action that the run may take."""
     mcp: RunServers | None = None
     """`None` if the agent has no MCP servers."""
+    dry_run: DryRunIdentity | None = None
+    """Set if the run may write nothing to the project. `run_row` says why this holds the identity."""
 
     @property
     def mcp_servers(self) -> tuple[str, ...]:

@@ -22,6 +22,9 @@ class PostedReview(Record):
     def has_news(self) -> bool:
         return bool(self.thread_ids or self.listed or self.has_news_of_repeats or self.has_problems)
 
+    preview_parts: int = 0
+    """Set for a dry run. `Store.review_previews` has its findings."""
+
 
 class ReviewText(Record):
     """What a review adds to the answer. It is a row of its own, since it can be long."""

@@ -43,8 +43,10 @@ class Publication(Record):
     """The merge request on whose own branch the commit landed, if it holds all of the changes."""
     has_left_out: bool = False
     """Whether a part of the changes was not committed."""
+    would_commit: bool = False
+    """Whether a dry run's changes have passed every check."""
 
     @property
     def has_no_commit(self) -> bool:
         """Whether the agent handed something in, and no commit is known to have come of it."""
-        return self.commit is None and bool(self.note)
+        return self.commit is None and bool(self.note) and not self.would_commit

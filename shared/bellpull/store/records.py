@@ -175,6 +175,11 @@ class Run(Record):
         return self.job.workload if self.job else self.workload
 
     @property
+    def is_dry_run(self) -> bool:
+        """Whether the run has been launched as a dry run."""
+        return self.launch is not None and self.launch.dry_run is not None
+
+    @property
     def has_measured_cost(self) -> bool:
         """Whether the relay has counted a call that has a price."""
         return self.metered is not None and any(

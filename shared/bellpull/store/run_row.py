@@ -14,6 +14,8 @@ from pynamodb.attributes import (
 )
 from pynamodb.indexes import GlobalSecondaryIndex, KeysOnlyProjection
 
+from bellpull.domain import CompositeIdentity
+from bellpull.store.launch import Launch
 from bellpull.store.records import Run
 from bellpull.store.table import Row
 
@@ -68,9 +70,12 @@ class RunRow(Row):
         fields = {name: json.loads(text) for name, text in self.fields.as_dict().items()}
         timeline = [entry.split(" ", 1) for entry in self.timeline]
         counted = {"tries": self.tries, "ending_tries": self.ending_tries or 0}
-        return Run.model_validate(
+        run = Run.model_validate(
             fields | counted | {"may_have_posted": bool(self.may_have_posted), "timeline": timeline}
         )
+        if run.launch and (own := run.launch.dry_run):
+            return run.model_copy(update={"launch": _acting_as(run.launch, own.link, own.is_enforced)})
+        return run
 
 
 def run_key(run_id: str) -> str:
@@ -82,4 +87,13 @@ def shard_of(run_id: str) -> str:
 
 
 def field_text(value: object) -> str:
+    if isinstance(value, Launch) and value.dry_run:
+        # After a rollback, a release that knows no dry runs reads this row. An account that must have a
+        # link, and has none, has no role there, so that release refuses every commit, post and action.
+        value = _acting_as(value, None, is_enforced=True)
     return to_json(value).decode()
+
+
+def _acting_as(launch: Launch, link: CompositeIdentity | None, is_enforced: bool) -> Launch:
+    account = launch.service_account.model_copy(update={"composite_identity_enforced": is_enforced})
+    return launch.model_copy(update={"link": link, "service_account": account})

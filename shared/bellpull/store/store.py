@@ -47,6 +47,7 @@ class Store:
         self.new_objects = Blobs(table, clock, lambda run: (run_key(run), "objects"))
         self.handed_in_reviews = Blobs(table, clock, lambda run: (run_key(run), "findings"))
         self.handed_in_actions = Blobs(table, clock, lambda run: (run_key(run), "actions"))
+        self.review_previews = Blobs(table, clock, lambda run: (run_key(run), "preview"))
         self.action_plans = Blobs(table, clock, lambda action: (run_key(action), "plan"))
         self.action_logs = Documents(rows, clock, ActionLog, lambda run: (run_key(run), "acted"), RETENTION)
         # A partition for each file, since one takes only about 1 MB of writes a second.

@@ -15,6 +15,7 @@ class QueueTicket(Record):
     user_id: int
     unasked: bool
     is_scheduled: bool = False
+    is_dry_run: bool = False
     sponsored_flow: str | None = None
     """The run's flow, if the user is only its sponsor."""
     task_line: str | None = None

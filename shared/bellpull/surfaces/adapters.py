@@ -1,6 +1,6 @@
 """Importing this module registers every adapter, which the callback needs to find one by its key."""
 
-from bellpull.surfaces.command import CommandAdapter
+from bellpull.surfaces.command import CommandAdapter, DryRunAdapter
 from bellpull.surfaces.gitlab.adapters.assistant import GitLabAssistantAdapter
 from bellpull.surfaces.gitlab.adapters.check import GitLabCheckAdapter
 from bellpull.surfaces.gitlab.adapters.new_issue import GitLabNewIssueAdapter
@@ -14,6 +14,7 @@ from bellpull.surfaces.whatsapp.adapter import WhatsAppAdapter
 
 __all__ = [
     "CommandAdapter",
+    "DryRunAdapter",
     "GitLabAssistantAdapter",
     "GitLabCheckAdapter",
     "GitLabNewIssueAdapter",

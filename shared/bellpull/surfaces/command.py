@@ -1,5 +1,8 @@
-"""The adapter behind `bellpull run`. It has no thread: the command reads the ending from the table."""
+"""The adapters behind `bellpull run`. They have no thread: the command reads the ending from the table."""
 
+from typing import cast
+
+from bellpull.store.dry_runs import DryRun
 from bellpull.surfaces.direct import DirectRequest, bundle_for
 from bellpull.trigger import Adapter, CallbackContext, FlowError, Receipt, TriggerBundle
 
@@ -20,3 +23,18 @@ class CommandAdapter(Adapter[DirectRequest, CallbackContext]):
 
     def deliver_error(self, callback_context: CallbackContext, error: FlowError) -> None:
         """Never called, since there is no callback context."""
+
+
+class DryRunRequest(DirectRequest):
+    dry_run: DryRun = DryRun()
+
+
+class DryRunAdapter(CommandAdapter):
+    """It has a key of its own, so that a release which knows no dry runs finds no adapter to start one."""
+
+    adapter_key = "dry_run"
+    request_type = DryRunRequest
+
+    def build_trigger_bundle(self, request: DirectRequest) -> TriggerBundle:
+        dry_run = cast(DryRunRequest, request).dry_run
+        return super().build_trigger_bundle(request).model_copy(update={"dry_run": dry_run})

@@ -7,6 +7,7 @@ from bellpull.services import Services
 
 ADAPTER_MODULES = {
     "command": "command",
+    "dry_run": "command",
     "gitlab_assistant": "gitlab.adapters.assistant",
     "gitlab_check": "gitlab.adapters.check",
     "gitlab_new_issue": "gitlab.adapters.new_issue",

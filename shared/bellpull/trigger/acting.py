@@ -36,4 +36,5 @@ def close_actions(attempt: Attempt) -> None:
     from bellpull.actions.report import summed_up
 
     taken = summed_up(attempt.services.store, attempt.run)
-    attempt.lease.record_step(f"actions: {taken.done} done", actions=taken)
+    verdict = "would be done" if attempt.run.is_dry_run else "done"
+    attempt.lease.record_step(f"actions: {taken.done} {verdict}", actions=taken)

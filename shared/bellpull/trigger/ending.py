@@ -19,10 +19,11 @@ _CLAIM_SECONDS = 40  # Longer than the run API's timeout.
 
 def publish(attempt: Attempt) -> None:
     # It loads dulwich and YAML, which an answer does without.
+    from bellpull.changes.preview import ChangesPreview
     from bellpull.changes.publishing import Publisher
 
     attempt.give_back_limits()
-    publisher = Publisher(attempt.services, attempt.run)
+    publisher = (ChangesPreview if attempt.run.is_dry_run else Publisher)(attempt.services, attempt.run)
     try:
         publication = publisher.publish()
     except Exception as error:
@@ -138,6 +139,8 @@ def _make_way(attempt: Attempt) -> None:
 
 def _record_publication(attempt: Attempt, publication: Publication) -> None:
     event = "changes committed" if publication.commit else "no commit is known"
+    if attempt.run.is_dry_run:
+        event = "changes checked"
     attempt.lease.record_step(event, publication=publication)
 
 

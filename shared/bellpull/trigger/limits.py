@@ -25,9 +25,11 @@ def hourly_counter(ticket: QueueTicket) -> str:
 
     Runs that start by themselves are counted apart, so that pushes use up nobody's requests. So are
     those of schedules, which can fill the hours of a whole day, and those of each flow that the person
-    sponsors, which strangers can start.
+    sponsors, which strangers can start. So are dry runs.
     """
     name = f"hourly#{ticket.group}#{ticket.user_id}#{ticket.hour}"
+    if ticket.is_dry_run:
+        return f"{name}#dry"
     if ticket.is_scheduled:
         return f"{name}#scheduled"
     if ticket.sponsored_flow:
@@ -105,7 +107,8 @@ def take(services: Services, run: Run, limits: Limits) -> None:
         detail = f"{group} allows 0 automatic runs per hour."
     elif not ticket.unasked and not counters.take(hourly_counter(ticket), run.id, most):
         lifts = _began(ticket.hour) + timedelta(hours=1)
-        detail = f"You may start {most} runs per hour. That lifts at {lifts:%H:%M} UTC."
+        runs = "dry runs" if ticket.is_dry_run else "runs"
+        detail = f"You may start {most} {runs} per hour. That lifts at {lifts:%H:%M} UTC."
     else:
         return
     raise FlowError(Reason.LIMIT_REACHED, detail.strip())

@@ -23,9 +23,9 @@ def described_failure(failure: FailedServer) -> str:
 def mcp_warnings(launch: Launch | None, told: Checkpoint) -> list[str]:
     """Return a line for each server that failed.
 
-    That a run got no servers is told only to a person who named one. Every answer in a public project
-    would otherwise say it.
+    That a run got no servers is told only to a person who named one, and after a dry run. Every answer
+    in a public project would otherwise say it.
     """
-    if launch and launch.mcp and launch.mcp.is_asked_for:
+    if launch and launch.mcp and (launch.mcp.is_asked_for or launch.dry_run):
         return [why_no_servers(launch, launch.mcp)]
     return list(map(described_failure, told.mcp_problems))

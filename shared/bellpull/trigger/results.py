@@ -16,8 +16,13 @@ _PASSED_ON = (
 )
 
 
-def result_of(store: Store, run: Run, *, how_to_answer: str = "") -> str | FlowError | None:
-    """Return the answer with any question, or why there is none, or `None` while the run is open."""
+def result_of(
+    store: Store, run: Run, *, how_to_answer: str = "", with_reports: bool = True
+) -> str | FlowError | None:
+    """Return the answer with any question, or why there is none, or `None` while the run is open.
+
+    The reports say what became of the review, the changes and the actions.
+    """
     if run.outcome is None or run.is_finishing:
         return None
     if run.passed_on:
@@ -36,12 +41,7 @@ def result_of(store: Store, run: Run, *, how_to_answer: str = "") -> str | FlowE
         return FlowError(run.outcome.reason, detail, wording=run.outcome.wording)
     if not has_answer:
         return FlowError(Reason.NO_RESPONSE, " ".join(warnings))
-    reports = [
-        _review_text(store, run),
-        run.publication.note if run.publication else "",
-        _actions_text(store, run),
-    ]
-    notes = [*filter(None, reports), *warnings]
+    notes = [*filter(None, _reports(store, run) if with_reports else ()), *warnings]
     if run.has_question:
         question = (
             f"\n\n{fenced(told.question)}" if leaves_open(told.question) else _beside_mark(told.question)
@@ -54,6 +54,11 @@ def _about_unfinished_changes(run: Run) -> str:
     for_whom = " for the next run in this thread" if run.thread_key else ""
     kept = "" if run.has_no_patch else f"; their patch is kept{for_whom}"
     return f" Its unfinished changes were not committed{kept}." if run.change_parts else ""
+
+
+def _reports(store: Store, run: Run) -> list[str]:
+    changes = run.publication.note if run.publication else ""
+    return [_review_text(store, run), changes, _actions_text(store, run)]
 
 
 def _review_text(store: Store, run: Run) -> str:

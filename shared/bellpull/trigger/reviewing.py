@@ -28,6 +28,10 @@ def post_review(attempt: Attempt) -> None:
         failure = _post(attempt, poster)
         review, text = poster.report(failure)
         texts.put(run.id, ReviewText(markdown=text))
+        if run.is_dry_run:
+            preview = poster.preview(failure).model_dump_json().encode()
+            parts = attempt.services.store.review_previews.put(run.id, preview)
+            review = review.model_copy(update={"preview_parts": parts})
     except (LeaseLost, PassingFault):
         raise
     except Exception as error:

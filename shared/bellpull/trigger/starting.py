@@ -104,9 +104,9 @@ def _ask_surface(attempt: Attempt, thread: ThreadLine) -> tuple[TriggerBundle, Q
     if run.step < StartStep.BUNDLED and run.retry_of == adapter.retry_of(request):  # Not an admin's retry.
         stop.honour_marks(services, thread.stops, adapter.position_in_thread(request), origin_of(bundle))
     project = bundle.project
-    task_key = (
-        find_task(services, project.id, bundle.resource, bundle.source_branch) if bundle.resource else None
-    )
+    task_key = None
+    if bundle.resource and not bundle.dry_run:
+        task_key = find_task(services, project.id, bundle.resource, bundle.source_branch)
     sponsored_flow = bundle.flow_reference if bundle.on_behalf_of else None
     ticket = QueueTicket(
         group=project.group,
@@ -114,6 +114,7 @@ def _ask_surface(attempt: Attempt, thread: ThreadLine) -> tuple[TriggerBundle, Q
         user_id=bundle.current_user.id,
         unasked=bundle.unasked,
         is_scheduled=bundle.is_scheduled,
+        is_dry_run=bundle.dry_run is not None,
         sponsored_flow=sponsored_flow,
         task_line=task_key if task_key and _takes_turns(services, bundle) else None,
         hour=int(services.clock() // 3600),
@@ -204,9 +205,11 @@ def _prepare(attempt: Attempt, bundle: TriggerBundle) -> None:
         config = services.config(bundle.project.path)
     link = _link(services, bundle, config)
     with _fails_as(attempt, Reason.SERVICE_ACCOUNT_ERROR):
-        account = bundle.service_account
-        is_new = membership.grant_membership(services.gitlab_manager(config), bundle.project.id, account)
-        if is_new or run.may_have_posted:  # An earlier try may have added it.
+        account, manager = bundle.service_account, services.gitlab_manager(config)
+        if bundle.dry_run:
+            membership.require_membership(manager, bundle.project, account)
+        # An earlier try may have added it.
+        elif membership.grant_membership(manager, bundle.project.id, account) or run.may_have_posted:
             membership.require_access(services.gitlab.acting_as(account.username), bundle.project.id)
     with _fails_as(attempt, Reason.EXECUTE_WORKFLOW_FAILED):
         bundle = unfinished.added_to(services, run, bundle, config)

@@ -41,6 +41,8 @@ _TOO_LONG = {
 def queue(attempt: Attempt, ticket: QueueTicket) -> Awaited | None:
     """Take each thing that the run needs, in order, and return the first that it has to wait for."""
     services, run = attempt.services, attempt.run
+    if ticket.is_dry_run:
+        return None  # It takes no place, so that it holds up no real run.
     if (
         ticket.unasked
         and (run.wait is None or run.wait.awaited == "hour")

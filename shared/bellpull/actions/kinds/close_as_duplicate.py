@@ -42,6 +42,9 @@ class CloseAsDuplicateAction(BaseAction):
         name = "another" if original.confidential else f"[#{self.of}]({original.web_url})"
         return {"original": name, "reopening": _last_reopening(scene)}
 
+    def preview(self, plan: Plan) -> Done:
+        return Done(f"Close this issue as a duplicate of issue {self.of}, and link the two.")
+
     def apply(self, scene: Scene, plan: Plan) -> Done:
         if scene.is_repeat and _last_reopening(scene) > plan["reopening"]:
             raise NotDone("Somebody has reopened this issue meanwhile, so it is left as it is.")

@@ -8,7 +8,7 @@ from bellpull.changes import inert_text
 from bellpull.changes.own_lines import ASKED, BY_AN_AGENT, CAME_UP
 from bellpull.clients.gitlab import issues
 from bellpull.clients.gitlab.models import Item
-from bellpull.markdown import neutralise, strip_invisible
+from bellpull.markdown import code_span, fenced, neutralise, strip_invisible
 
 _MAX_TITLE = 255
 _MARKER = "<!-- bellpull:issue:"
@@ -28,6 +28,11 @@ class CreateIssueAction(BaseAction):
         if len(self.labels) > MAX_LABELS:
             left_out.append(f"Only the first {MAX_LABELS} of the {len(self.labels)} labels count.")
         return {"title": title, "labels": labels, "left_out": left_out}
+
+    def preview(self, plan: Plan) -> Done:
+        labels = f", labelled {', '.join(map(code_span, plan['labels']))}" if plan["labels"] else ""
+        details = f"The new issue's description:\n\n{fenced(self.description)}" if self.description else ""
+        return Done(f"Open the issue {code_span(plan['title'])}{labels}.", details)
 
     def apply(self, scene: Scene, plan: Plan) -> Done:
         issue = (_opened_before(scene) if scene.is_repeat else None) or self._open(scene, plan)

@@ -48,6 +48,12 @@ class EditAction(BaseAction):
         new = {name: text for name, text in new.items() if text != item.texts[name]}
         return {"old": {name: item.texts[name] for name in new}, "new": new, "left_out": left_out}
 
+    def preview(self, plan: Plan) -> Done:
+        if not (new := plan["new"]):
+            return Done("Leave the text, which is already as asked.")
+        texts = (f"The new {name}:\n\n{fenced(text)}" for name, text in new.items())
+        return Done(f"Change the {' and the '.join(new)}.", "\n\n".join(texts))
+
     def apply(self, scene: Scene, plan: Plan) -> Done:
         old, new, now = plan["old"], plan["new"], scene.item.texts
         # Time may have passed since the check, and GitLab's API has no conditional update.

@@ -28,6 +28,10 @@ class LabelAction(BaseAction):
             raise NotDone(" ".join(plan["left_out"]) or "It names no label.")
         return plan
 
+    def preview(self, plan: Plan) -> Done:
+        sentences = (_sentence("Add", plan["add"]), _sentence("Remove", plan["remove"]))
+        return Done(" ".join(filter(None, sentences)))
+
     def apply(self, scene: Scene, plan: Plan) -> Done:
         # Not the whole list, which would undo what somebody else changes meanwhile.
         changes = {f"{key}_labels": plan[key] for key in ("add", "remove") if plan[key]}

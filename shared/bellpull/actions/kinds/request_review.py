@@ -33,6 +33,9 @@ class RequestReviewAction(BaseAction):
             raise NotDone(" ".join(left_out))
         return {"people": people, "left_out": left_out}
 
+    def preview(self, plan: Plan) -> Done:
+        return Done(f"Ask {', '.join(code_span(each['username']) for each in plan['people'])} for a review.")
+
     def apply(self, scene: Scene, plan: Plan) -> Done:
         wanted = list(map(User.model_validate, plan["people"]))
         # The call replaces the list, which may have changed since the check.

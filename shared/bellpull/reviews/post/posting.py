@@ -18,11 +18,13 @@ from bellpull.reviews.markers import ReviewMarker, marker_of
 from bellpull.reviews.memory.new_findings import ComparedFindings, NewFinding, compare_with_earlier
 from bellpull.reviews.paths import file_exists, with_true_paths
 from bellpull.reviews.post.drafting import DraftReview, NoteKey, WantedNote
+from bellpull.reviews.post.preview import previewed
 from bellpull.reviews.post.replies import Replier
 from bellpull.reviews.post.summary import Summary
 from bellpull.reviews.post.time_limit import TimeLimit
 from bellpull.reviews.post.unread import unread_note
 from bellpull.services import Services
+from bellpull.store.dry_runs import ReviewPreview
 from bellpull.store.findings import Finding, HandedInReview
 from bellpull.store.lease import Lease
 from bellpull.store.posted_reviews import PostedReview
@@ -150,15 +152,9 @@ class ReviewPoster:
 
     def report(self, failure: str | None = None) -> tuple[PostedReview, str]:
         """Return the record to store, and the Markdown that goes below the answer. This makes no call."""
-        handed_in, compared, diff = self._handed_in, self._compared, self._diff
+        compared = self._compared
         threads = [thread.id for (kind, _), thread in self._posted.items() if kind == "finding"]
         lists, replies = self._lists(failure), self._replier.results
-        problems = [*handed_in.problems, *filter(None, [failure])]
-        notes = [*(compared.notes if compared else ()), *(f"⚠️ {problem}" for problem in problems)]
-        notes += filter(None, [self._unread])
-        links = FileLinks(
-            self._launch.project.web_url, self._run.head_sha, diff.refs.base_sha if diff else None
-        )
         record = PostedReview(
             thread_ids=tuple(threads),
             listed=sum(map(len, lists.values())),
@@ -166,9 +162,27 @@ class ReviewPoster:
             has_news_of_repeats=compared is not None and compared.has_news,
             replied=sum(result.is_posted for result in replies),
             resolved=sum(result.is_resolved for result in replies),
-            has_problems=bool(problems) or not all(result.is_done for result in replies),
+            has_problems=bool(self._handed_in.problems or failure)
+            or not all(result.is_done for result in replies),
         )
-        return record, Summary(len(threads), lists, replies, notes, diff, links).markdown()
+        return record, self._summary(len(threads), lists, failure)
+
+    def preview(self, failure: str | None) -> ReviewPreview:
+        """Return what a dry run shows of the review. This makes no call to GitLab."""
+        findings = without_duplicates(place(self._findings, self._diff)).values()
+        return ReviewPreview(
+            findings=tuple(previewed(findings, self._max_threads)), notes=self._summary(0, {}, failure)
+        )
+
+    def _summary(self, threads: int, lists: dict[str, list[Finding]], failure: str | None) -> str:
+        compared, diff = self._compared, self._diff
+        problems = [*self._handed_in.problems, *filter(None, [failure])]
+        notes = [*(compared.notes if compared else ()), *(f"⚠️ {problem}" for problem in problems)]
+        notes += filter(None, [self._unread])
+        links = FileLinks(
+            self._launch.project.web_url, self._run.head_sha, diff.refs.base_sha if diff else None
+        )
+        return Summary(threads, lists, self._replier.results, notes, diff, links).markdown()
 
     def _lists(self, failure: str | None) -> dict[str, list[Finding]]:
         if self._compared:
