@@ -1,5 +1,6 @@
 import os
 import queue
+import subprocess
 import threading
 
 from bellpull.sandbox.gitlab import processes
@@ -27,3 +28,9 @@ def test_a_slow_cancellation_spares_a_later_job_with_the_same_id(tmp_path, monke
         cancellations.get().join()
 
     assert exits.get() == 0
+
+
+def test_without_proc_a_jobs_processes_are_found_in_other_sessions_too(monkeypatch):
+    monkeypatch.setattr(processes.sys, "platform", "darwin")
+    with subprocess.Popen(["cat"], stdin=subprocess.PIPE, start_new_session=True) as child:
+        assert child.pid in processes._descendants(os.getpid())

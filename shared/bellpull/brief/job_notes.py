@@ -124,8 +124,9 @@ def first_submodule_notes(notes: Sequence[str]) -> list[str]:
 
 
 def cut_history_note(depth: int | None) -> str:
+    where = f" at a depth of {depth}" if depth else ""  # With no depth, the project itself is shallow.
     return (
-        f"History is cut at a depth of {depth}, and no more can be fetched. "
+        f"History is cut{where}, and no more can be fetched. "
         "So `git log`, `git blame` and merge bases can mislead."
     )
 

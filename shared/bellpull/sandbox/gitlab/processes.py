@@ -125,15 +125,22 @@ def _kill_group(leader: int) -> None:
 
 
 def _descendants(ancestor: int) -> list[int]:
-    """Return the ids of a process's descendants.
-
-    The list is empty where there is no /proc, and only the process group can then be reached.
-    """
-    parents = {}
-    for entry in Path("/proc").glob("[0-9]*"):
-        with suppress(OSError, IndexError):
-            parents[int(entry.name)] = int((entry / "stat").read_bytes().rpartition(b")")[2].split()[1])
+    parents = _parents_from_proc() if sys.platform == "linux" else _parents_from_ps()
     family = [ancestor]
     for member in family:
         family.extend(pid for pid, parent in parents.items() if parent == member)
     return family[1:]
+
+
+def _parents_from_proc() -> dict[int, int]:
+    parents = {}
+    for entry in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError, IndexError):
+            parents[int(entry.name)] = int((entry / "stat").read_bytes().rpartition(b")")[2].split()[1])
+    return parents
+
+
+def _parents_from_ps() -> dict[int, int]:
+    """A Mac has no /proc, and an agent is in a session of its own, which would outlive its job."""
+    table = subprocess.run(["ps", "-A", "-o", "pid=", "-o", "ppid="], capture_output=True, check=True).stdout
+    return {int(pid): int(parent) for pid, parent in map(bytes.split, table.splitlines())}
