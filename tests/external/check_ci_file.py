@@ -25,7 +25,9 @@ SERVICE = {
     "command": ["postgres"],
 }
 RUBY = environment_file(
-    "ruby:3.4", RunEnvironment(has_own_image=True, services=[SERVICE]), on_kubernetes=True
+    "ruby:3.4",
+    RunEnvironment(has_own_image=True, services=[SERVICE], runner_tags=("large", "yes")),
+    on_kubernetes=True,
 )
 
 # Without a remote, the tool would assume gitlab.com.
@@ -91,7 +93,7 @@ def test_the_file_is_valid_and_its_job_runs_to_the_end(rig, pipeline):
     assert (rig.result["status"], rig.result["answer"]) == ("succeeded", "on trunk")
 
 
-def test_the_input_chooses_the_image_and_the_services(pipeline):
+def test_the_input_chooses_the_image_the_services_and_the_runner(pipeline):
     def job(*inputs):
         process = pipeline("--preview", *inputs)
         assert process.returncode == 0, process.stdout
@@ -101,7 +103,9 @@ def test_the_input_chooses_the_image_and_the_services(pipeline):
     # Its preview leaves `kubernetes` out. The next test has GitLab's schema check that key.
     assert chosen["image"] == {"name": "ruby:3.4", "entrypoint": [""], "docker": {"user": "0"}}
     assert chosen["services"] == [SERVICE]
-    assert job()["image"] == {"name": "python:3.13-bookworm"}
+    assert chosen["tags"] == ["large", "yes"]
+    usual = job()
+    assert (usual["image"], usual["tags"]) == ({"name": "python:3.13-bookworm"}, ["agents"])
 
 
 def test_a_chosen_environment_passes_gitlabs_schema(rig, pipeline):

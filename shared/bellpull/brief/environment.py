@@ -61,6 +61,7 @@ def choose_environment(
     for_launch = RunEnvironment(
         has_own_image=image is not None,
         as_root=settings.as_root,
+        runner_tags=tuple(settings.runner_tags),
         # In a CI file, a service's `ports` are only for GitLab's web terminal.
         services=[service.model_dump(exclude_defaults=True, exclude={"ports"}) for service in services],
         install_seconds=seconds if settings.install else 0,
@@ -98,6 +99,7 @@ def bare_environment(config: PlaceConfig, run_minutes: int, own_file: bytes = b"
     for_launch = RunEnvironment(
         has_own_image=settings.image is not None,
         as_root=settings.as_root,
+        runner_tags=tuple(settings.runner_tags),
         install_seconds=seconds if settings.install else 0,
     )
     for_job: EnvironmentSettings = {

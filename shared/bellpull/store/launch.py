@@ -46,6 +46,8 @@ class RunEnvironment(Record):
     """Whether the image is the environment's or the project's, and not the runner's or the preset's."""
     as_root: bool = True
     services: list[dict[str, Any]] = []  # noqa: RUF012 (pydantic copies defaults)
+    runner_tags: tuple[str, ...] = ()
+    """The place's own. Without any, the installation's apply."""
     install_seconds: int = 0
     problems: list[str] = []  # noqa: RUF012
     """Markdown for the thread, about the project's own file and what the run does not get."""

@@ -52,7 +52,7 @@ def test_the_only_inputs_are_a_run_id_and_the_name_of_an_environment():
 def test_the_image_and_tags_stay_values():
     image, tags = "$CI_REGISTRY/agent:1 # {x}", ["yes", 'a: "b"\nscript: c', "🔔"]
     files = workspace_files(gateway_url=URL, image=image, tags=tags, timeout_minutes=1)
-    job = ci_file(tags=tags)[1]["agent"] | yaml.safe_load(files["environments/default.yml"])[".environment"]
+    job = ci_file(tags=tags)[1][".runner"] | yaml.safe_load(files["environments/default.yml"])[".environment"]
     assert (job["image"], job["tags"]) == (image, tags)
 
 

@@ -1,5 +1,6 @@
 """The section on the image, services and set-up of the agent's job."""
 
+import re
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
@@ -14,6 +15,16 @@ def _names_no_variable(value: str) -> str:
     if "$" in value:
         raise ValueError("Leave out the `$`: GitLab would read it as a variable, which could hold a secret")
     return value
+
+
+def _is_one_tag(tag: str) -> str:
+    if "," in tag:
+        raise ValueError("GitLab ends a tag at a comma. List each by itself, as in `[linux, large]`")
+    if not (re.fullmatch(r"""[^\s"']([^"']{0,253}[^\s"'])?""", tag) and tag.isprintable()):
+        raise ValueError(
+            "Write the runner's tag: 1 to 255 characters, with no quotes and no space at either end"
+        )
+    return _names_no_variable(tag)
 
 
 class Service(Section):
@@ -62,6 +73,9 @@ class JobEnvironment(Section):
     """The job's container image, instead of `runner.image` or the preset's. It can read the model's key."""
     as_root: bool = True
     """`false` keeps the image's own user, for a runner that refuses root. The agent is then not isolated."""
+    # GitLab refuses a job with 50 tags.
+    runner_tags: list[Annotated[str, AfterValidator(_is_one_tag)]] = Field(default=[], max_length=49)
+    """Tags that select a GitLab runner, instead of `runner.tags`. `[]` goes back to those."""
     services: list[ImageOrService] = Field(default=[], max_length=10)
     """Containers beside the job, such as a database. CodeBuild has none."""
     install: str = Field(default="", max_length=MAX_SCRIPT_CHARACTERS)

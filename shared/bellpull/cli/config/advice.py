@@ -4,11 +4,12 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from bellpull.catalog.config import Config, McpServer, NetworkOptions
+from bellpull.catalog.config import Config, JobEnvironment, McpServer, NetworkOptions, Scope
 
 _SET_A_LIMIT = "To set a limit, write `environment: {network: {allow: [pypi]}}` under a group or project."
 _DUOS = "It is GitLab Duo's, and belongs in a project's .gitlab/duo/agent-config.yml."
 _NAME_SERVERS = "Write `mcp_servers` under one of the `agents`."
+_CHOOSE_A_RUNNER = "To choose a runner for a group or project, write `environment: {runner_tags: [large]}`."
 
 _FOR_KEY_ANYWHERE = {
     "network": _SET_A_LIMIT,
@@ -18,6 +19,8 @@ _FOR_KEY_ANYWHERE = {
 }
 _FOR_KEY_IN: dict[type[BaseModel], dict[str, str]] = {
     Config: {"environment": "Write it under a group or project."},
+    Scope: dict.fromkeys(("runner", "runner_tags", "tags"), _CHOOSE_A_RUNNER),
+    JobEnvironment: dict.fromkeys(("runner", "tags"), _CHOOSE_A_RUNNER),
     NetworkOptions: {
         "allowed_domains": "List the hosts under `allow`.",
         "denied_domains": f"{_DUOS} Here, all that `allow` leaves out is denied.",

@@ -20,6 +20,9 @@ def codebuild_can_give_the_environment(config: Config) -> Iterator[Finding]:
             yield (*at, "services"), f"CodeBuild has no service containers. {fix}"
         if "$" in (environment.image or ""):
             yield (*at, "image"), "CodeBuild expands no variable in an image's name. Write it out."
+        if environment.runner_tags:
+            fix = "Remove this, or use `runner: {type: gitlab_ci}`."
+            yield (*at, "runner_tags"), f"Tags select a GitLab runner, and jobs run in CodeBuild. {fix}"
         if not environment.as_root:
             yield (*at, "as_root"), "Bellpull cannot choose the user of a build in CodeBuild. Remove this."
 

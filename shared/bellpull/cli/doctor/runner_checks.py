@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from bellpull.catalog.view import WholeConfig
 from bellpull.cli.doctor.finding import CheckResult, failure, fine
 from bellpull.cli.doctor.gitlab_checks import workspaces
 from bellpull.cli.stack import Stack, deploy_command
@@ -18,13 +19,24 @@ def runner_takes_the_job(stack: Stack) -> Iterator[CheckResult]:
                 f"Run {deploy_command('EnableCodeBuild')}.",
             )
     for config, gitlab, project in workspaces(stack):
-        tags = config.settings.runner.tags
-        if found := runner_obstacle(gitlab, project.id, project.default_branch or "main", tags):
-            detail = f"{project.path}: {found.detail}"
-            yield CheckResult("fail" if found.is_certain else "warn", detail, found.fix)
-        else:
-            yield fine(f"{project.path} has a runner online that takes its job.")
+        tags, branch = config.settings.runner.tags, project.default_branch or "main"
+        for own_tags, place in _places_by_tags(config, project.group).items():
+            if found := runner_obstacle(gitlab, project.id, branch, tags, own_tags):
+                detail = f"{place if own_tags else project.path}: {found.detail}"
+                yield CheckResult("fail" if found.is_certain else "warn", detail, found.fix)
+            else:
+                job = f"the job of {place}" if own_tags else "its job"
+                yield fine(f"{project.path} has a runner online that takes {job}.")
     yield from _images_start_as_root(stack)
+
+
+def _places_by_tags(config: WholeConfig, group: str) -> dict[tuple[str, ...], str]:
+    """Return each list of `runner_tags` that holds somewhere in a group, with the first such place."""
+    places: dict[tuple[str, ...], str] = {}
+    for path in sorted(config.scopes):
+        if path.partition("/")[0] == group.lower():
+            places.setdefault(tuple(config.at(path).environment.runner_tags), path)
+    return places
 
 
 def _images_start_as_root(stack: Stack) -> Iterator[CheckResult]:

@@ -15,15 +15,25 @@ class Obstacle(NamedTuple):
     is_certain: bool = True
 
 
-def runner_obstacle(gitlab: GitLab, project_id: int, branch: str, tags: Sequence[str]) -> Obstacle | None:
+def runner_obstacle(
+    gitlab: GitLab, project_id: int, branch: str, tags: Sequence[str], own_tags: Sequence[str] = ()
+) -> Obstacle | None:
     """Return why no runner would take the job, or `None` if one would.
 
+    `tags` are the installation's, and a group's or project's `own_tags` replace them.
     Runners are read one by one, since GitLab's list does not say which jobs each takes.
     """
+    tags = own_tags or tags
+    if any("$" in tag for tag in tags):
+        return Obstacle(
+            "`runner.tags` names a variable, so Bellpull cannot tell whether a runner fits.",
+            "Run `bellpull doctor --live` to try it.",
+            is_certain=False,
+        )
     path, tag_list = f"/projects/{project_id}/runners", ",".join(tags) or None
     ready = gitlab.call("get", path, status="online", paused="false", tag_list=tag_list, per_page=100)
     if not ready:
-        return _none_ready(gitlab, path, tag_list)
+        return _none_ready(gitlab, path, tag_list, are_own=bool(own_tags))
     wants_protection = False
     for listed in ready[:RUNNERS_READ]:
         runner = gitlab.call("get", f"/runners/{listed['id']}")
@@ -47,7 +57,7 @@ def runner_obstacle(gitlab: GitLab, project_id: int, branch: str, tags: Sequence
     )
 
 
-def _none_ready(gitlab: GitLab, path: str, tag_list: str | None) -> Obstacle:
+def _none_ready(gitlab: GitLab, path: str, tag_list: str | None, *, are_own: bool) -> Obstacle:
     which = f" with the tags {tag_list}" if tag_list else ""
     if gitlab.call("get", path, status="online", tag_list=tag_list, per_page=1):
         return Obstacle(f"Every runner online{which} is paused.", "Resume one under Settings > CI/CD.")
@@ -55,6 +65,12 @@ def _none_ready(gitlab: GitLab, path: str, tag_list: str | None) -> Obstacle:
         return Obstacle(
             f"There is no runner online{which}: all are offline.",
             "Start one, and see that it reaches GitLab.",
+        )
+    if are_own:
+        return Obstacle(
+            f"The workspace project has no runner{which}.",
+            "Correct `runner_tags` in bellpull.yaml, or enable such a runner for the workspace under "
+            "Settings > CI/CD. Jobs run there, so a runner of only a subgroup or another project takes none.",
         )
     mend = "Correct `runner.tags` in bellpull.yaml, enable" if tag_list else "Enable"
     return Obstacle(

@@ -129,7 +129,10 @@ class GitLabCI:
                 "A runner took the job, but it never reached Bellpull.",
                 f"The job's log says where it stuck. {GIVE_RUN_ID}",
             )
-        found = runner_obstacle(gitlab, workspace.project_id, workspace.branch, config.settings.runner.tags)
+        own_tags = run.launched.environment.runner_tags if run.launched.environment else ()
+        found = runner_obstacle(
+            gitlab, workspace.project_id, workspace.branch, config.settings.runner.tags, own_tags
+        )
         if found is None or not found.is_certain:
             return None
         return Wording(found.detail, until_mended(f"For whoever runs Bellpull: {found.fix}"))

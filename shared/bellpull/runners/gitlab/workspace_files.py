@@ -34,9 +34,9 @@ workflow:
   rules:
     - if: '$CI_PIPELINE_SOURCE == "api"'
 
+{runner}\
 agent:
-  extends: .environment
-{tags}\
+  extends: {bases}
   timeout: {timeout_minutes} minutes
   id_tokens:
     BELLPULL_ID_TOKEN:
@@ -62,7 +62,9 @@ def workspace_files(
     """Each file's text by its path. The image and the tags may refer to CI variables."""
     ci_file = _CI_FILE.format(
         run_id_regex=_quoted(f"^({RUN_ID_PATTERN}|none)$"),
-        tags=f"  tags: {_quoted(list(tags))}\n" if tags else "",
+        # GitLab takes a list whole from the last base that has it, so an environment's tags replace these.
+        runner=f".runner:\n  tags: {_quoted(list(tags))}\n\n" if tags else "",
+        bases="[.runner, .environment]" if tags else ".environment",
         timeout_minutes=timeout_minutes,
         audience=_quoted(audience(gateway_url)),
         # The runner would read an API Gateway stage named `$default` as a variable.
@@ -78,7 +80,7 @@ def workspace_files(
 
 
 def environment_file(image: str | None, environment: RunEnvironment, *, on_kubernetes: bool = False) -> str:
-    """Return the YAML that sets a job's image and services, for the CI file to include."""
+    """Return the YAML that sets a job's image, services and tags, for the CI file to include."""
     job: dict[str, object] = {"image": image or DEFAULT_IMAGE}
     if environment.has_own_image:
         # An ENTRYPOINT would get the runner's shell as its arguments. Without root there is no isolation.
@@ -90,6 +92,8 @@ def environment_file(image: str | None, environment: RunEnvironment, *, on_kuber
         # or group and the tokens of the job are not. So the CI file must copy none of them into its own.
         # On Kubernetes the runner mounts the script of the job, with every variable, into each service.
         job["services"] = environment.services
+    if environment.runner_tags:
+        job["tags"] = environment.runner_tags
     settings = "".join(f"  {key}: {_quoted(value)}\n" for key, value in job.items())
     return (
         f"# Bellpull writes this file. Configure `environment` in bellpull.yaml.\n.environment:\n{settings}"

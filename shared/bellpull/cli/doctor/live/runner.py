@@ -42,8 +42,9 @@ class JobView:
         target, workspace = self.target, self.target.workspace
         if target.on_codebuild:
             return
-        tags = target.config.settings.runner.tags
-        found = runner_obstacle(target.manager, workspace.id, workspace.default_branch or "main", tags)
+        tags, own_tags = target.config.settings.runner.tags, target.place.environment.runner_tags
+        branch = workspace.default_branch or "main"
+        found = runner_obstacle(target.manager, workspace.id, branch, tags, own_tags)
         if found and found.is_certain:
             raise Broken(found.detail, found.fix)
 

@@ -1,0 +1,1 @@
+from tests.world.jobs.project_file import commit_file  # noqa: F401
