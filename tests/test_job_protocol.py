@@ -11,11 +11,12 @@ from bellpull import job_protocol as protocol
 from bellpull.catalog.config.places import PlaceSettings
 from bellpull.changes import handed_in
 from bellpull.reviews.parse import handed_files
-from bellpull.run_api import attached, claim, metering, prices, report, submodules
+from bellpull.run_api import attached, claim, metering, prices, report, reported_steps, submodules
 from bellpull.store import checkpoints, commands, launch
 
 MODELS = {
     protocol.ClonedBody: claim.Cloned,
+    protocol.StepBody: reported_steps.ReportedStep,
     protocol.SubmoduleBody: submodules.Submodule,
     protocol.AttachmentBody: attached.WantedFile,
     protocol.ModelCallBody: prices.ModelCall,

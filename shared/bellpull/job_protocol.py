@@ -194,6 +194,14 @@ StepName = Literal["install", "clone", "download", "setup", "agent", "hand_in"]
 """`install` is the environment's script, and `download` is the agent's."""
 
 
+class StepBody(TypedDict):
+    """The times are seconds since the claim was answered, so a wrong clock or a late call changes nothing."""
+
+    name: StepName
+    began: float
+    ended: float | None
+
+
 # Cloning, and the attachments
 
 Isolation = Literal["on", "off", "not_root", "cannot_change_user", "runner_files_open"]
@@ -206,6 +214,7 @@ class _RequiredCloned(TypedDict):
 
 
 class ClonedBody(_RequiredCloned, total=False):
+    steps: list[StepBody]
     network: NetworkState
     """Sent only where a limit is set."""
     network_cause: str
@@ -394,6 +403,8 @@ class _RequiredProgress(TypedDict):
 
 
 class ProgressBody(_RequiredProgress, MishapsBody, total=False):
+    steps: list[StepBody]
+    """All steps so far. Sent only when one has begun or ended."""
     commands: CommandsBody | None
     can_steer: bool
     """Whether an agent that can take a further message is at work."""
@@ -422,6 +433,7 @@ class _RequiredResult(TypedDict):
 
 
 class ResultBody(_RequiredResult, MishapsBody, total=False):
+    steps: list[StepBody]
     failure_code: FailureCode
     review_is_lost: bool
     question: str

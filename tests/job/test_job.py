@@ -43,7 +43,7 @@ NOTHING_MORE = {"commands": None, "guidance_problems": [], "cost_usd": None}
 
 def test_the_agent_answers_from_the_checkout(rig):
     assert rig.run("cat file.txt; echo; git branch --show-current; cat; echo thinking >&2") == 0
-    assert rig.calls == [
+    assert [(name, {key: body[key] for key in body.keys() - {"steps"}}) for name, body in rig.calls] == [
         ("claim", {"id_token": ID_TOKEN, "heartbeat": "always", "limits_network": "yes"}),
         (
             "cloned",

@@ -28,7 +28,7 @@ def test_one_run_counts_for_a_part_of_the_month_at_most(world, monthly, reported
     assert any("counted as" in event for _, event in world.workflow(job.run_id).timeline) == (
         counted != reported
     )
-    assert "working" in world.ask().posts()[0]
+    assert "for a runner" in world.ask().posts()[0]
 
 
 def test_a_cost_that_comes_after_a_stop_is_capped_too(world):

@@ -32,7 +32,7 @@ def test_a_run_that_never_starts_gives_its_limits_back(world):
     limited(world, runs_per_person_per_hour=1, concurrent_runs=1)
     world.gitlab.fail("POST", "/pipeline$", status=400, times=2)
     assert "execute_workflow_failed" in world.ask().posts()[0]
-    assert "working" in world.ask().posts()[0]
+    assert "for a runner" in world.ask().posts()[0]
 
 
 def test_the_concurrent_limit_lifts_when_a_run_ends(world):
@@ -41,7 +41,7 @@ def test_the_concurrent_limit_lifts_when_a_run_ends(world):
     second = world.ask("@bellpull-reviewer look", "contractor", f"{SHOP}/merge_requests/1")
     assert "no place free" in second.posts()[0]
     world.answer()
-    assert "working" in second.posts()[0]
+    assert "for a runner" in second.posts()[0]
 
 
 def test_reported_cost_counts_once_against_the_month(world):
@@ -69,7 +69,7 @@ def test_a_pause_refuses_new_runs_and_lets_others_finish(world):
     assert "Back at noon." in world.ask().posts()[0]
     world.answer()
     set_pause(world.stack, Pause(paused=False), as_json=False)
-    assert len(running.posts()) == 2 and "working" in world.ask().posts()[0]
+    assert len(running.posts()) == 2 and "for a runner" in world.ask().posts()[0]
 
 
 def test_the_cost_of_a_run_that_was_stopped_as_it_finished_counts(world):

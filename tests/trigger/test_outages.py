@@ -328,7 +328,7 @@ def test_the_wait_for_a_runner_begins_anew_after_an_outage(world, metrics):
         world.pass_minutes(1)
     world.gitlab.clear_faults()
     world.pass_minutes(4)
-    assert "working" in thread.posts()[0] and metrics("RunsOverdue") == []
+    assert "for a runner" in thread.posts()[0] and metrics("RunsOverdue") == []
     assert len(metrics("DelayedByOutage")) == 1
     world.pass_minutes(4)
     assert "No runner took the job" in thread.posts()[0]

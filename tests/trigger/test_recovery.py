@@ -62,7 +62,7 @@ def test_a_job_that_is_late_is_cancelled_in_its_time_and_not_before(world, metri
     if reach:
         getattr(world.job(), reach)()
     world.pass_minutes(minutes - 1)
-    assert "working" in thread.posts()[0]
+    assert "for a runner" in thread.posts()[0]
     world.pass_minutes(4)
     (note,) = thread.posts()
     assert words in note and "timed_out" in note
@@ -109,7 +109,7 @@ def test_the_pipeline_limit_that_comes_as_400_is_waited_out(world):
     threads = [world.ask(parent=new_issue(world)) for _ in range(5)]
     assert len(world.pipelines()) == 2
     world.drain()
-    assert len(world.pipelines()) == 5 and all("working" in thread.posts()[0] for thread in threads)
+    assert len(world.pipelines()) == 5 and all("for a runner" in thread.posts()[0] for thread in threads)
 
 
 def test_when_tries_run_out_the_thread_is_told(world):

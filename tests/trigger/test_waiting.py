@@ -32,7 +32,7 @@ def line_of(world, length):
 
 
 def states(threads):
-    words = {"Waiting": "waits", "working": "works", "✅": "done", "❌": "failed"}
+    words = {"Waiting": "waits", "for a runner": "works", "working": "works", "✅": "done", "❌": "failed"}
     return [next(state for word, state in words.items() if word in each.posts()[0]) for each in threads]
 
 
@@ -276,7 +276,7 @@ def test_a_chat_is_told_what_it_waits_for(world, slack):
     thread = slack.ask()
     assert "no place free" in (note := thread.posts("progress")[0]) and "`stop`" in note
     world.answer()
-    assert "working" in thread.posts("progress")[0]
+    assert "for a runner" in thread.posts("progress")[0]
 
 
 def test_a_chat_that_cannot_edit_is_told_once_in_a_message(world, whatsapp):

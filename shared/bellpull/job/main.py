@@ -28,7 +28,8 @@ def run_job(url: str, run_id: str, proof: ClaimRequest) -> bool:
     gateway = Gateway(url, run_id, stop)
     say("Claiming the run")
     brief = gateway.claim(proof)
-    stop.deadline = time.monotonic() + brief["time_limit_seconds"]
+    stop.claimed_at = time.monotonic()
+    stop.deadline = stop.claimed_at + brief["time_limit_seconds"]
     stop.limit_minutes = brief["time_limit_seconds"] // 60
     stop.closes_at = stop.deadline + brief.get("grace_seconds", 300)  # An earlier release does not say.
     with contextlib.ExitStack() as at_end:

@@ -52,7 +52,7 @@ class JobSteps:
         self, gateway: Gateway, brief: ClaimReply, folder: Path, stop: Stop, isolation: Isolated
     ) -> None:
         self._gateway, self._brief, self._folder, self._stop = gateway, brief, folder, stop
-        self._steps = StepLog()
+        self._steps = StepLog(stop.claimed_at)
         self._secrets = job_secrets(brief, isolation.state)
         self._output = Output(self._secrets)
         self._checkout = Checkout(folder, self._output, stop)
@@ -107,6 +107,7 @@ class JobSteps:
             "commands": self._output.findings.commands.record(),
             "guidance_problems": [],
             "cost_usd": self._output.findings.cost,
+            "steps": self._steps.record(),
         }
         add_mishaps(result, self._mishaps())
         if passed_on := self._heartbeat.passed_on():
@@ -209,6 +210,7 @@ class JobSteps:
     def _give_up_clone_token(self) -> None:
         try:
             report: ClonedBody = {"head_sha": self._checkout.head_sha, "isolation": self._isolation.state}
+            report["steps"] = self._steps.record()
             if self._network.state:
                 report["network"] = self._network.state
             if self._network.cause:

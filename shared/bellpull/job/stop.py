@@ -43,6 +43,7 @@ class Stop:
     run_ended: bool = False
     refusal: StepFailed | None = None  # Why the relay has refused the agent a call.
     spent_share: float = 0.0  # How much of the money that the run may spend is gone, from 0 to 1.
+    claimed_at: float = 0.0  # When the claim was answered, which starts the time limit.
     deadline: float = float("inf")
     limit_minutes: int = 0
     closes_at: float = float("inf")  # When the gateway stops waiting for the result.

@@ -35,6 +35,7 @@ from bellpull.job_protocol import (
 )
 from bellpull.run_api.access import find_run, require_open
 from bellpull.run_api.redaction import Redactor
+from bellpull.run_api.reported_steps import ReportedSteps, merged_steps
 from bellpull.runners.base import BadProof
 from bellpull.runners.job_script import tool_source
 from bellpull.services import Services
@@ -154,7 +155,8 @@ def _login(services: Services, gitlab: GitLab, run: Run, is_repeat: bool) -> tup
         services.store.runs.record(run.id, None, reclaimed=True)
         deploy_tokens.delete_all(gitlab, project.id, run.id)
     token = deploy_tokens.issue(gitlab, project.id, run.id, services.clock())
-    if not services.store.runs.record(run.id, None, unless=("outcome",), deploy_token_id=token.id):
+    fields: RunFields = {"deploy_token_id": token.id, "claim_answered_at": services.clock()}
+    if not services.store.runs.record(run.id, None, unless=("outcome",), **fields):
         # The run has ended, and its clean-up may have looked for tokens before this one existed.
         gitlab.delete_deploy_token(project.id, token.id)
         raise ApiError(410, "The run has ended.")
@@ -184,6 +186,7 @@ class Cloned(Record):
     isolation: Isolation | None = None
     network: NetworkState | None = None
     network_cause: str = ""
+    steps: ReportedSteps = ()
 
 
 def cloned(services: Services, run: Run, report: Cloned) -> None:
@@ -202,6 +205,8 @@ def cloned(services: Services, run: Run, report: Cloned) -> None:
 
 def _record_clone(services: Services, run: Run, report: Cloned) -> Run:
     fields: RunFields = {"cloned": True, "head_sha": report.head_sha, "isolation": report.isolation}
+    if report.steps:
+        fields["job_steps"] = merged_steps(run, report.steps, services.clock())
     if report.network:
         fields["network"] = report.network
         fields["network_cause"] = Redactor(services).redact(report.network_cause)[:_MAX_CAUSE_CHARACTERS]

@@ -13,6 +13,7 @@ from bellpull.job_protocol import McpProblem, ProgressReply
 from bellpull.run_api import steering
 from bellpull.run_api.access import require_open
 from bellpull.run_api.redaction import Redactor
+from bellpull.run_api.reported_steps import ReportedSteps, keep_steps
 from bellpull.services import Services
 from bellpull.store.checkpoints import Checkpoint, FailedServer, HostRefusals, SetupFailure
 from bellpull.store.commands import CommandRecord
@@ -61,23 +62,27 @@ class Progress(Mishaps):
     commands: CommandRecord | None = None
     can_steer: bool = False
     passed_on: tuple[str, ...] = ()
+    steps: ReportedSteps = ()
 
 
 def checkpoint(services: Services, run: Run, progress: Progress) -> ProgressReply:
-    _keep(services, require_open(run), progress)
+    has_new_steps = keep_steps(services, run, progress.steps)
+    _keep(services, require_open(run), progress, has_new_steps=has_new_steps)
     messages = steering.exchange(services, run, progress.passed_on, can_steer=progress.can_steer)
     return {"steering": messages} if messages else {}
 
 
-def _keep(services: Services, run: Run, progress: Progress) -> None:
+def _keep(services: Services, run: Run, progress: Progress, *, has_new_steps: bool) -> None:
     if progress.commands:
         services.store.last_commands.put(run.id, progress.commands.cleaned(Redactor(services).redact))
-    if not (progress.text or progress.model_fields_set & Mishaps.model_fields.keys()):
+    has_news = bool(progress.text or progress.steps)
+    if not (has_news or progress.model_fields_set & Mishaps.model_fields.keys()):
         note_heartbeat(services, run.id)
         return
     checkpoints, now = services.store.last_checkpoints, services.clock()
     last, redact = checkpoints.get(run.id) or Checkpoint(text=""), Redactor(services).redact
-    is_due = bool(progress.text) and run.shows_progress and now >= last.announced_at + _PROGRESS_PAUSE
+    # Steps are few, and an agent that prints nothing has no later text to put the note right.
+    is_due = run.shows_progress and has_news and (has_new_steps or now >= last.announced_at + _PROGRESS_PAUSE)
     announced_at = now if is_due else last.announced_at
     newest = {"text": redact(progress.text) or last.text, "announced_at": announced_at, "heard_at": now}
     kept = progress.added_to(last.model_copy(update=newest), redact, run.launched.mcp_servers)

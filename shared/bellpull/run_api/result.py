@@ -26,6 +26,7 @@ from bellpull.run_api.findings import ending_with, keep_loss
 from bellpull.run_api.progress import MAX_DETAIL_CHARACTERS, Mishaps
 from bellpull.run_api.redaction import Redactor
 from bellpull.run_api.released_jobs import code_of_sentence
+from bellpull.run_api.reported_steps import ReportedSteps, keep_steps, merged_steps
 from bellpull.run_api.step_causes import explained_step
 from bellpull.runners.base import JOB_CANCELLED
 from bellpull.services import Services
@@ -99,6 +100,7 @@ class Result(Mishaps):
     unused_files: tuple[str, ...] = ()
     """What the agent left in its output folder, and the job did not hand in."""
     passed_on: tuple[str, ...] = ()
+    steps: ReportedSteps = ()
 
     @property
     def reason(self) -> Reason | None:
@@ -226,11 +228,13 @@ def finish(services: Services, run: Run, result: Result) -> None:
                 has_question=bool(final.question),
                 publication=loss,
                 action_parts=action_parts,
+                job_steps=merged_steps(run, result.steps, services.clock()),
             )
             or run
         )
         if cost != reported:
             runs.record(run.id, f"reported a cost of ${reported:.6g}, counted as ${cost:g}")
+    keep_steps(services, run, result.steps)  # They are new only if the run was stopped first.
     if cost and run.cost_usd is None:
         # The run was stopped first, and may be closed by now. The money is spent all the same.
         services.store.counters.spend(spend_counter(launch), run.id, cost)

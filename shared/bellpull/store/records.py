@@ -7,6 +7,7 @@ from bellpull.domain import Record, User
 from bellpull.errors import FlowError, Reason, Wording
 from bellpull.job_protocol import Isolation, NetworkState
 from bellpull.store.actions import ActionsTaken
+from bellpull.store.job_steps import JobStep
 from bellpull.store.launch import Launch
 from bellpull.store.model_use import Metered
 from bellpull.store.posted_reviews import PostedReview
@@ -122,6 +123,10 @@ class Run(Record):
     """When the thread was last shown progress."""
     progress_checksum: int | None = None
     job: ClaimedJob | None = None
+    claim_answered_at: float | None = None
+    """The moment from which the job counts, if later than `job.claimed_at`."""
+    job_steps: tuple[JobStep, ...] = ()
+    """`step_notes.whole_timeline` joins these with `timeline`."""
     missed_at: float = 0
     """When the job was found silent although the run API answered."""
     deploy_token_id: int | None = None
@@ -285,6 +290,8 @@ class RunFields(TypedDict, total=False):
     progress_at: float
     progress_checksum: int | None
     job: ClaimedJob | None
+    claim_answered_at: float | None
+    job_steps: tuple[JobStep, ...]
     missed_at: float
     deploy_token_id: int | None
     reclaimed: bool

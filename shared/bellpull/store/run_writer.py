@@ -9,6 +9,7 @@ from pynamodb.expressions.condition import Condition, size
 from pynamodb.expressions.update import Action
 
 from bellpull.domain import Clock
+from bellpull.store.job_steps import JobStep
 from bellpull.store.publications import Publication
 from bellpull.store.records import Outcome, Run, RunFields
 from bellpull.store.run_row import RUN_SK, RunRow, field_text, run_key
@@ -61,6 +62,7 @@ class RunWriter:
         publication: Publication | None = None,
         has_question: bool = False,
         action_parts: int = 0,
+        job_steps: tuple[JobStep, ...] = (),
     ) -> Run | None:
         """Record the outcome unless there is one, and return the run with the one that stands."""
         fields: RunFields = {"outcome": outcome, "settled_at": self.clock(), "publication": publication}
@@ -68,6 +70,8 @@ class RunWriter:
             fields["has_question"] = True
         if action_parts:
             fields["action_parts"] = action_parts
+        if job_steps:
+            fields["job_steps"] = job_steps
         if cost_usd is not None:  # Otherwise a measured cost would be lost.
             fields["cost_usd"] = cost_usd
         settled = self.record(run_id, outcome.reason or "succeeded", unless=("outcome",), **fields)

@@ -1,6 +1,7 @@
 """What people are told: how far their request is, or why it has no answer and what to do next."""
 
 from bellpull.errors import NOT_ACKNOWLEDGED, NOT_STARTED, FlowError, Reason, until_mended
+from bellpull.step_notes import other_work
 from bellpull.store.records import Run
 from bellpull.trigger_table import TRIGGERS
 
@@ -107,6 +108,12 @@ _NO_PRICE = (
     "No spending limit could stop those calls: whoever runs Bellpull can give the price under `models`."
 )
 _NOT_MEASURED = "No call to a model was measured, so the spending limit for one run could not apply."
+
+
+def doing(run: Run, progress: str = "") -> tuple[str, str]:
+    """Say what a started run is doing. Also return the progress to quote, if the agent is working."""
+    other = other_work(run)
+    return (f"⏳ {other}", "") if other else (WORKING, progress)
 
 
 def warning_for(run: Run | None) -> str | None:

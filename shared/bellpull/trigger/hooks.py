@@ -62,10 +62,10 @@ class Callbacks(ABC, Generic[ContextT]):
         """The run has begun to wait, for `workflow.waits_for`. A failure here does not stop the run."""
 
     def on_flow_started(self, callback_context: ContextT, workflow: Run) -> None:
-        """The runner has the job. A failure here does not stop the run."""
+        """The job is made, and may still wait for a runner. A failure here does not stop the run."""
 
     def on_progress(self, callback_context: ContextT, workflow: Run, text: str) -> None:
-        """The job has reported progress. A failure here does not stop the run."""
+        """`text` is the agent's progress, or says what else the job does. A failure stops nothing."""
 
     def on_gitlab_away(self, callback_context: ContextT, workflow: Run) -> None:
         """The start, the commit or the review waits for GitLab. A failure here does not stop the run."""

@@ -174,7 +174,9 @@ def announce(attempt: Attempt) -> None:
 
 
 def watch(attempt: Attempt) -> None:
-    shown: RunFields = progress.show_progress(attempt) if attempt.has_progress else {}
+    # The reconciler's look puts right a note whose event or edit was lost.
+    is_worth_a_look = attempt.has_progress or (attempt.run.shows_progress and attempt.run.job)
+    shown: RunFields = progress.show_progress(attempt) if is_worth_a_look else {}
     attempt.rest(**shown)
 
 

@@ -3,6 +3,7 @@ import json
 import os
 import subprocess
 from base64 import b64decode
+from unittest.mock import ANY
 
 import pytest
 
@@ -91,7 +92,7 @@ def test_untouched_files_are_no_change_whatever_their_attributes(rig):
 def test_a_failed_agent_hands_in_its_work_even_in_an_empty_repository(rig):
     rig.brief["clone"]["ref"] = None
     assert rig.run("echo first >first; exit 1") == 1
-    assert rig.bodies("cloned") == [{"head_sha": None, "isolation": "off"}]
+    assert rig.bodies("cloned") == [{"head_sha": None, "isolation": "off", "steps": ANY}]
     assert (handed_in(rig)["problem"], handed_in(rig)["paths"]) == ("empty", ["first"])
     assert b"+first" in gzip.decompress(b64decode(handed_in(rig)["patch"]))
 

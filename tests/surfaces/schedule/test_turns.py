@@ -132,7 +132,7 @@ def test_a_turn_does_not_fill_the_groups_line(team, world, monkeypatch):
     team.apply("acme/services/*", more="limits: {concurrent_runs: 2}")
     take_turn(team)
     assert sorted(run.waits_for or "nothing" for run in team.runs()) == ["hour", "nothing", "place"]
-    assert "working" in world.ask().posts()[0]
+    assert "for a runner" in world.ask().posts()[0]
     assert work_off(team, 2) == [3, 1]
 
 

@@ -209,9 +209,9 @@ class Rig:
 
     @property
     def result(self):
-        """The result as a released job would send it too. `failure_code` gives the rest."""
+        """The result without its steps, whose times vary, and without `failure_code`."""
         (result,) = self.bodies("finish")
-        return {key: value for key, value in result.items() if key != "failure_code"}
+        return {key: value for key, value in result.items() if key not in ("failure_code", "steps")}
 
     @property
     def failure_code(self):

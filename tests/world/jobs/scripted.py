@@ -15,6 +15,10 @@ def sent_json(value):
     return {"content": encoded(value if isinstance(value, bytes) else json.dumps(value).encode())}
 
 
+def step(name, began, ended=None):
+    return {"name": name, "began": began, "ended": ended}
+
+
 @dataclass
 class Job:
     world: object
@@ -129,6 +133,10 @@ class Job:
             self.hand_in(changes)
         self.call("finish", {"status": status, "answer": answer, **more})
         self.exit("success" if status == "succeeded" else "failed")
+
+    def report_steps(self, *steps, text=""):
+        """Send a checkpoint with these steps, each as `step` makes it. Gives the status."""
+        return self.call("checkpoints", {"sequence": 1, "text": text, "steps": steps})[0]
 
     def steer(self, *passed_on):
         """Send the checkpoint of an agent that can be steered. Gives the text of each offer, by its id."""

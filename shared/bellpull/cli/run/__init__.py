@@ -20,6 +20,7 @@ from bellpull.cli.run.report import report_of
 from bellpull.cli.stack import Stack
 from bellpull.domain import User, run_id_for
 from bellpull.errors import BellpullError, FlowError
+from bellpull.step_notes import whole_timeline
 from bellpull.store.dry_runs import DryRun
 from bellpull.store.records import Run
 from bellpull.store.store import Store
@@ -136,11 +137,12 @@ def follow(stack: Stack, run_id: str, *, as_json: bool) -> None:
 
 def wait_for(store: Store, run_id: str) -> Run:
     """Show each step on standard error, and return the run once it is closed."""
-    shown = 0
+    shown: list[tuple[float, str]] = []
     while (run := store.runs.get(run_id)) is not None:
-        for _, event in run.timeline[shown:]:
-            typer.echo(f"  {printable(event)}", err=True)
-        shown = len(run.timeline)
+        for entry in whole_timeline(run):
+            if entry not in shown:  # The job's steps come late, and again when they end.
+                shown.append(entry)
+                typer.echo(f"  {printable(entry[1])}", err=True)
         if run.closed_at:
             return run
         time.sleep(_POLL_SECONDS)

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from bellpull.errors import FlowError
+from bellpull.step_notes import other_work, whole_timeline
 from bellpull.store.checkpoints import Checkpoint, FailedServer
 from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Run
@@ -68,7 +69,7 @@ def _explanation(run: Run, state: State, result: str | FlowError | None) -> str:
         return f"It waits for its turn: {AWAITED[run.waits_for or 'thread']}."
     # A job claims its run by itself, at any moment after the gateway has asked for it.
     if run.job:
-        return "The agent is working."
+        return other_work(run) or "The agent is working."
     if state in (State.STARTED, State.RUNNING):
         return "No runner has taken the job yet. `bellpull doctor` checks for one."
     return "It is being started."
@@ -125,7 +126,7 @@ def details(store: Store, run: Run) -> dict[str, Any]:
         "refused_hosts": refused and refused.model_dump(mode="json"),
         "mcp_servers": _servers(run, final or last),
         "explanation": _explanation(run, state, result),
-        "timeline": [{"at": _moment(at), "event": event} for at, event in run.timeline],
+        "timeline": [{"at": _moment(at), "event": event} for at, event in whole_timeline(run)],
         "progress": last.text if last and last.text and result is None else None,
         "commands": commands and commands.model_dump(),
         "answer": result if isinstance(result, str) else None,

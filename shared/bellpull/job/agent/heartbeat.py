@@ -14,7 +14,7 @@ from bellpull.job.gateway import Gateway
 from bellpull.job.output import Output
 from bellpull.job.step_log import StepLog
 from bellpull.job.stop import CallFailed, RunEnded, Stop, say
-from bellpull.job_protocol import CommandsBody, MishapsBody, ProgressBody
+from bellpull.job_protocol import CommandsBody, MishapsBody, ProgressBody, StepBody
 
 HEARTBEAT_SECONDS = 30.0
 PROGRESS_SECONDS = 10.0  # Each checkpoint is a billed call.
@@ -43,6 +43,7 @@ class Heartbeat:
         self._told_commands: CommandsBody | None = None
         self._mishaps = mishaps
         self._told_mishaps: MishapsBody = {}
+        self._told_steps: list[StepBody] = []
         self._untold_text = ""
         self._conversation: AgentConversation | None = None
         self._told_steering: tuple[bool, list[str]] = (False, [])
@@ -85,7 +86,7 @@ class Heartbeat:
             news = progress if progress != self._told_progress else ""
             is_due = time.monotonic() >= self._told_at + HEARTBEAT_SECONDS
             has_changed = self._steering() != self._told_steering or self._mishaps() != self._told_mishaps
-            if news or self._untold_text or is_due or has_changed:
+            if news or self._untold_text or is_due or has_changed or self.steps.record() != self._told_steps:
                 self._tell(news)
 
     def _steering(self) -> tuple[bool, list[str]]:
@@ -94,7 +95,9 @@ class Heartbeat:
     def _tell(self, news: str) -> None:
         """Send a checkpoint, with one try. What does not arrive goes with the next heartbeat."""
         body: ProgressBody = {"sequence": next(self._sequence), "text": news or self._untold_text}
-        # A job that is stopped or lost sends no result, so mishaps and commands also travel as they grow.
+        # A job that is stopped or lost sends no result, so steps, mishaps and commands travel as they grow.
+        if (steps := self.steps.record()) != self._told_steps:
+            body["steps"] = steps
         mishaps = copy.deepcopy(self._mishaps())
         if mishaps != self._told_mishaps:
             add_mishaps(body, mishaps)
@@ -115,7 +118,7 @@ class Heartbeat:
         else:
             self._told_at, self._told_progress = time.monotonic(), news or self._told_progress
             self._told_commands, self._told_mishaps, self._untold_text = commands, mishaps, ""
-            self._told_steering = can_steer, passed_on
+            self._told_steering, self._told_steps = (can_steer, passed_on), steps
             if self._conversation:
                 for message in reply.get("steering", ()):
                     self._conversation.offer(message["id"], message["text"])

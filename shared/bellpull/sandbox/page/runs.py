@@ -6,6 +6,7 @@ from urllib.parse import quote
 from gitlab import Gitlab
 
 from bellpull.sandbox.slack.model import Json
+from bellpull.step_notes import whole_timeline
 from bellpull.store.records import Run
 
 
@@ -14,7 +15,9 @@ def summary(run: Run) -> Json:
         "id": run.id,
         "status": run.status,
         "flow": run.launch.workflow_definition if run.launch else None,
-        "timeline": [{"seconds": max(0, at - run.created_at), "event": event} for at, event in run.timeline],
+        "timeline": [
+            {"seconds": max(0, at - run.created_at), "event": event} for at, event in whole_timeline(run)
+        ],
     }
 
 

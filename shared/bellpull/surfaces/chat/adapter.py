@@ -27,6 +27,7 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
 
     request_type = ChatRequest
     context_type = ChatContext
+    _received = wording.RECEIVED
 
     def receive(self, request: ChatRequest) -> None:
         """Obey a command, or start a run. A message may be handed in any number of times."""
@@ -66,7 +67,7 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
         return Origin(user=user) if user else None
 
     def on_request_received(self, request: ChatRequest) -> Receipt:
-        content = status(RETRYING if request.retry_of else wording.RECEIVED, request.run_id, None)
+        content = status(RETRYING if request.retry_of else self._received, request.run_id, None)
         return {"progress_ts": self._thread(request).post_once(PROGRESS, content)}
 
     def build_trigger_bundle(self, request: ChatRequest) -> TriggerBundle:
@@ -107,10 +108,12 @@ class ChatAdapter(Port, Adapter[ChatRequest, ChatContext]):
 
     def on_flow_started(self, callback_context: ChatContext, workflow: Run) -> None:
         self.react(callback_context.place, "working", None)
-        self._show(callback_context, wording.WORKING, workflow)
+        sentence, _ = wording.doing(workflow)
+        self._show(callback_context, sentence, workflow)
 
     def on_progress(self, callback_context: ChatContext, workflow: Run, text: str) -> None:
-        self._show(callback_context, wording.WORKING, workflow, text)
+        sentence, quoted = wording.doing(workflow, text)
+        self._show(callback_context, sentence, workflow, quoted)
 
     def on_gitlab_away(self, callback_context: ChatContext, workflow: Run) -> None:
         thread = self._thread(callback_context)

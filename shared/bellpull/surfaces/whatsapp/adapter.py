@@ -34,6 +34,7 @@ class WhatsAppAdapter(ChatAdapter):
     adapter_key = "whatsapp"
     title = "WhatsApp"
     on_progress = Adapter.on_progress  # Nothing can be edited, so no progress is even announced.
+    _received = "⏳ Got it. I will answer here."  # It must stay true while the job waits for a runner.
 
     def secret(self) -> Mapping[str, Any]:
         return self.services.whatsapp_secret.read()

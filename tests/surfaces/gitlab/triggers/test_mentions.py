@@ -20,10 +20,10 @@ def note_payload(world, text=f"{BOT} go"):
 def test_a_mention_gets_one_progress_note_and_the_answer_as_a_reply(world):
     thread = world.ask()
     (progress,) = thread.posts()
-    assert "working" in progress and world.pipelines()[0]["web_url"] in progress
+    assert "for a runner" in progress and world.pipelines()[0]["web_url"] in progress
     world.answer("It is **fine**.")
     progress, answer = thread.posts()
-    assert "Finished" in progress and "working" not in progress
+    assert "Finished" in progress and "⏳" not in progress
     assert answer.startswith("It is **fine**.\n")
 
 
@@ -90,7 +90,7 @@ def test_the_author_is_read_back_and_not_taken_from_the_payload(world):
 
 def test_a_guest_gets_one_refusal(world):
     (refusal,) = world.ask(username="guest").posts()
-    assert "Developer role" in refusal and "working" not in refusal
+    assert "Developer role" in refusal and "⏳" not in refusal
     assert world.pipelines() == []
 
 
@@ -160,7 +160,7 @@ def test_a_failure_replaces_the_progress_note(world, end, words):
     end(world.job())
     world.pump()
     (note,) = thread.posts()
-    assert all(word in note for word in [*words, "ask again"]) and "working" not in note
+    assert all(word in note for word in [*words, "ask again"]) and "⏳" not in note
 
 
 def test_a_failure_is_told_even_if_the_progress_note_was_deleted(world):

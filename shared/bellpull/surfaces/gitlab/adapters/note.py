@@ -137,7 +137,7 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
         self._show(callback_context, rendering.status(text, workflow.id, workflow))
 
     def on_flow_started(self, callback_context: ThreadContext, workflow: Run) -> None:
-        self._show(callback_context, rendering.status(wording.WORKING, workflow.id, workflow))
+        self._show(callback_context, rendering.progress("", workflow))
 
     def on_progress(self, callback_context: ThreadContext, workflow: Run, text: str) -> None:
         self._show(callback_context, rendering.progress(text, workflow))

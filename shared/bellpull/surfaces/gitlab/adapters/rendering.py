@@ -6,7 +6,7 @@ from bellpull.store.commands import CommandRecord
 from bellpull.store.records import Run
 from bellpull.surfaces.gitlab.request import GitLabRequest
 from bellpull.surfaces.retries import RETRYING, with_hint
-from bellpull.surfaces.wording import WORKING, spent, words_for
+from bellpull.surfaces.wording import doing, spent, words_for
 from bellpull.trigger_table import TRIGGERS
 
 _MAX_PROGRESS_CHARACTERS = 300
@@ -45,8 +45,9 @@ def _lent_rights(request: GitLabRequest) -> str:
 
 
 def progress(text: str, run: Run) -> str:
-    line = " ".join(text.split())[:_MAX_PROGRESS_CHARACTERS]
-    return status(f"{WORKING}\n\n{neutralise(f'> {line}')}", run.id, run)
+    sentence, quoted = doing(run, text)
+    line = " ".join(quoted.split())[:_MAX_PROGRESS_CHARACTERS]
+    return status(f"{sentence}\n\n{neutralise(f'> {line}')}" if line else sentence, run.id, run)
 
 
 def answer(text: str) -> str:
