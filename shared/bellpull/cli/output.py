@@ -41,6 +41,10 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "", text)
 
 
+def dollars(amount: float) -> str:
+    return "<$0.01" if 0 < amount < 0.005 else f"${amount:,.2f}"
+
+
 def show_result(result: Mapping[str, Any], summary: str, *, as_json: bool) -> None:
     typer.echo(json.dumps(result, indent=2) if as_json else printable(summary))
 

@@ -184,6 +184,10 @@ class Run(Record):
         """Whether the run has been launched as a dry run."""
         return self.launch is not None and self.launch.dry_run is not None
 
+    def job_seconds(self, now: float) -> float | None:
+        """Return the time from the job's claim to the outcome, or until now. `None` if no job began."""
+        return max(0, (self.settled_at or now) - self.job.claimed_at) if self.job else None
+
     @property
     def has_measured_cost(self) -> bool:
         """Whether the relay has counted a call that has a price."""

@@ -5,56 +5,23 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from bellpull.catalog.check_flow import CHECK_FLOW
+from bellpull.cli.usage.spending import Spending, counted_runs, own_flow
 from bellpull.cli.usage.survey import MergeRequestKey, Survey
 from bellpull.store.records import Run
 from bellpull.surfaces.schedule.request import ADAPTER_KEY as SCHEDULE
 
 
 @dataclass
-class _Spending:
-    runs: int = 0
-    seconds: float = 0
-    cost_usd: float = 0
-    runs_without_cost: int = 0
-    input_tokens: int = 0
-    output_tokens: int = 0
-    unpriced_tokens: int = 0
-
-    def add(self, run: Run, seconds: float) -> None:
-        self.runs += 1
-        self.seconds += seconds
-        self.cost_usd += run.cost_usd or 0
-        self.runs_without_cost += run.cost_usd is None
-        for use in run.metered.models.values() if run.metered else ():
-            self.input_tokens += use.input_tokens
-            self.output_tokens += use.output_tokens
-            if use.cost_usd is None:
-                self.unpriced_tokens += use.input_tokens + use.output_tokens
-
-    def sums(self) -> dict[str, Any]:
-        return {
-            "runs": self.runs,
-            "minutes": round(self.seconds / 60, 1),
-            **self.cost(),
-            "input_tokens": self.input_tokens,
-            "output_tokens": self.output_tokens,
-            "unpriced_tokens": self.unpriced_tokens,
-        }
-
-    def cost(self) -> dict[str, Any]:
-        return {"cost_usd": round(self.cost_usd, 4), "runs_without_cost": self.runs_without_cost}
-
-
-@dataclass
 class _FlowTally:
-    spending: _Spending = field(default_factory=_Spending)
+    spending: Spending = field(default_factory=Spending)
     opened: dict[MergeRequestKey, dict[str, str]] = field(default_factory=dict)
     """The `reference` and `url` of each merge request that the flow opened."""
     threads: set[tuple[MergeRequestKey, str]] = field(default_factory=set)
     listed: int = 0
-    schedules: dict[str, _Spending] = field(default_factory=lambda: defaultdict(_Spending))
+    schedules: dict[str, Spending] = field(default_factory=lambda: defaultdict(Spending))
     """Each schedule's part of `spending`."""
+    own_flows: dict[str, Spending] = field(default_factory=lambda: defaultdict(Spending))
+    """The team's own flows share a `feature_id`, and each has its part here."""
 
 
 class Ledger:
@@ -65,13 +32,12 @@ class Ledger:
 
     def __init__(self, runs: Iterable[Run], now: float) -> None:
         self._flows: dict[str, _FlowTally] = defaultdict(_FlowTally)
-        self._spent_on: dict[MergeRequestKey, _Spending] = defaultdict(_Spending)
+        self._spent_on: dict[MergeRequestKey, Spending] = defaultdict(Spending)
         # As dictionaries, to keep the runs' order: GitLab is asked about the newest first.
         self.opened: dict[MergeRequestKey, None] = {}
         self.reviewed: dict[MergeRequestKey, None] = {}
-        for run in runs:
-            if run.job and not _is_free_check(run):
-                self._add(run, (run.settled_at or now) - run.job.claimed_at)
+        for run, seconds in counted_runs(runs, now):
+            self._add(run, seconds)
 
     def _add(self, run: Run, seconds: float) -> None:
         launch = run.launched
@@ -79,6 +45,8 @@ class Ledger:
         flow.spending.add(run, seconds)
         if run.adapter_key == SCHEDULE:
             flow.schedules[run.request["schedule"]].add(run, seconds)
+        if name := own_flow(run):
+            flow.own_flows[name].add(run, seconds)
         url = run.publication and run.publication.merge_request_url
         if iid := int(url.rpartition("/")[2]) if url else launch.checked_out_merge_request:
             key = MergeRequestKey(launch.project.id, iid)
@@ -97,11 +65,10 @@ class Ledger:
             {
                 "feature_id": feature_id,
                 **flow.spending.sums(),
-                "schedules": [
-                    {"name": name, **spent.sums()} for name, spent in sorted(flow.schedules.items())
-                ],
+                "schedules": _by_name(flow.schedules),
                 **_findings(flow, survey),
                 **self._merge_requests(flow, survey),
+                "own_flows": _by_name(flow.own_flows),
             }
             for feature_id, flow in sorted(self._flows.items())
         ]
@@ -125,12 +92,8 @@ class Ledger:
         }
 
 
-def _is_free_check(run: Run) -> bool:
-    """Return whether the run is a live check that spent nothing on the model.
-
-    What a live check has spent on the model is real money, and shows under a feature of its own.
-    """
-    return run.launched.feature_id == CHECK_FLOW.flow.feature_id and not (run.metered or run.cost_usd)
+def _by_name(parts: dict[str, Spending]) -> list[dict[str, Any]]:
+    return [{"name": name, **spent.sums()} for name, spent in sorted(parts.items())]
 
 
 def _findings(flow: _FlowTally, survey: Survey) -> dict[str, int]:

@@ -1,6 +1,6 @@
 """The sums as text: several narrow tables, since one would not fit a terminal."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import typer
@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from bellpull.cli.output import printable
+from bellpull.cli.output import dollars, printable
 
 UsageRow = Mapping[str, Any]
 _LISTED_MERGED = 10
@@ -22,12 +22,9 @@ _LEGEND = {
 def show_usage(rows: Sequence[UsageRow]) -> None:
     merged = sorted((each for row in rows for each in row["merged"]), key=lambda each: -each["cost_usd"])
     tables = [
-        [{"Runs of": row["feature_id"], **_spending(row)} for row in rows],
-        [
-            {"Of these, by schedule": each["name"], **_spending(each)}
-            for row in rows
-            for each in row["schedules"]
-        ],
+        [{"Runs of": row["feature_id"], **spending_cells(row)} for row in rows],
+        _parts(rows, "own_flows", "Of these, by your flow"),
+        _parts(rows, "schedules", "Of these, by schedule"),
         [_merge_requests(row) for row in rows if row["merge_requests_opened"]],
         [_findings(row) for row in rows if row["findings_posted"] or row["findings_listed"]],
         [_merged(each) for each in merged[:_LISTED_MERGED]],
@@ -35,16 +32,24 @@ def show_usage(rows: Sequence[UsageRow]) -> None:
     for number, table in enumerate(filter(None, tables)):
         if number:
             typer.echo()
-        _print(table)
-    marks = {cell[-1] for table in tables for row in table for cell in list(row.values())[1:]}
-    notes = [meaning for mark, meaning in _LEGEND.items() if mark in marks]
+        Console().print(figures_table(table))
+    notes = legend(row for table in tables for row in table)
     if len(merged) > _LISTED_MERGED:
         notes.insert(0, f"Those are the costliest of {len(merged):,}. --json lists them all.")
     if notes:
         typer.echo("\n".join(["", *notes]))
 
 
-def _print(rows: Sequence[Mapping[str, str]]) -> None:
+def _parts(rows: Sequence[UsageRow], key: str, heading: str) -> list[dict[str, str]]:
+    return [{heading: each["name"], **spending_cells(each)} for row in rows for each in row[key]]
+
+
+def legend(rows: Iterable[Mapping[str, str]]) -> list[str]:
+    marks = {cell[-1] for row in rows for cell in list(row.values())[1:]}
+    return [meaning for mark, meaning in _LEGEND.items() if mark in marks]
+
+
+def figures_table(rows: Sequence[Mapping[str, str]]) -> Table:
     name, *figures = rows[0]
     columns = [
         Column(name, overflow="fold"),
@@ -53,13 +58,13 @@ def _print(rows: Sequence[Mapping[str, str]]) -> None:
     table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row.values()))
-    Console().print(table)
+    return table
 
 
-def _spending(row: UsageRow) -> dict[str, str]:
+def spending_cells(row: UsageRow) -> dict[str, str]:
     return {
         "runs": f"{row['runs']:,}",
-        "minutes": _short(row["minutes"]),
+        "minutes": _short(round(row["minutes"], 1)),
         "tokens in": _short(row["input_tokens"]),
         "out": _short(row["output_tokens"]),
         "cost": _cost(row),
@@ -101,13 +106,13 @@ def _lacks_a_price(spent: UsageRow) -> bool:
 
 
 def _cost(spent: UsageRow) -> str:
-    if spent["runs_without_cost"] == spent["runs"]:
+    if 0 < spent["runs_without_cost"] == spent["runs"]:
         return "?"
     return _dollars(spent["cost_usd"], _lacks_a_price(spent))
 
 
 def _dollars(amount: float, is_partial: bool) -> str:
-    return f"${amount:,.2f}{'+' if is_partial else ''}"
+    return dollars(amount) + ("+" if is_partial else "")
 
 
 def _count(known: int, unknown: int, total: int) -> str:
