@@ -42,6 +42,13 @@ def test_the_command_waits_for_the_ending(sandbox, bellpull, user, code, status)
     assert sandbox.stack.store.runs.get(result["run_id"]).callback_context is None
 
 
+def test_a_dry_run_goes_through_the_deployed_stack(sandbox, bellpull):
+    done = bellpull("run", "acme/web/shop", "Look around.", "--user", "developer", "--dry-run", "--json")
+    result = json.loads(done.stdout)
+    assert (done.returncode, result["dry_run"], result["status"]) == (0, True, "finished")
+    assert sandbox.stack.store.runs.get(result["run_id"]).is_dry_run
+
+
 def test_stop_ends_a_real_job(ask):
     request = ask("never-finish")
     wait_for("the agent to start", request.goals, seconds=40)

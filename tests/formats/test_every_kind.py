@@ -11,7 +11,7 @@ from bellpull.catalog.config import Schedule, Scope, Settings
 from bellpull.catalog.index import UNFINISHED, ConfigIndex
 from bellpull.store.blobs import Blobs
 from bellpull.store.documents import Documents
-from bellpull.store.run_row import RunRow
+from bellpull.store.run_row import RunRow, field_text
 from bellpull.store.store import Store
 from bellpull.store.table import DocumentRow, Row
 from bellpull.store.triggers import FlowTrigger
@@ -109,7 +109,9 @@ def test_every_run_opens_whole_with_its_request_and_context(helpdesk_example, ch
     for row in (row for row in ROWS if row["sk"]["S"] == "run"):
         stored = {name: json.loads(text["S"]) for name, text in row["fields"]["M"].items()}
         run = RunRow.from_raw_data(row).as_run()
-        found.update(lost(stored, run.model_dump(mode="json"), "Run"))
+        # A dry run's launch is stored without its identity, and has it again once it is read.
+        opened = run.model_dump(mode="json") | {"launch": json.loads(field_text(run.launch))}
+        found.update(lost(stored, opened, "Run"))
         found.update(lost_by(ADAPTERS[run.adapter_key].request_type, run.request))
         if run.callback_context:
             found.update(lost_by(ADAPTERS[run.adapter_key].context_type, run.callback_context))

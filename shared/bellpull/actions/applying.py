@@ -16,7 +16,8 @@ from bellpull.store.actions import ActionEntry, ActionLog, ActionResult
 from bellpull.store.records import Run
 
 _MAX_DETAIL_BYTES = 150_000  # Of all actions together. Even escaped as JSON, the log has to fit one row.
-_TOO_LONG = "What it replaced is too long to show here."
+_IN_EARNEST = "is done only in part", "What it replaced is too long to show here."
+_IN_A_DRY_RUN = "would be done only in part", "Its text is too long to show here."
 
 
 def permitted(
@@ -70,9 +71,9 @@ class Applier:
     def _result(self, entry: ActionEntry, done: Done) -> ActionResult:
         all_details = [done.details, *(each.details for each in self._log.results)]
         fits = len(json.dumps(all_details, ensure_ascii=False).encode()) <= _MAX_DETAIL_BYTES
-        in_part = "would be done only in part" if self._run.is_dry_run else "is done only in part"
+        in_part, too_long = _IN_A_DRY_RUN if self._run.is_dry_run else _IN_EARNEST
         return ActionResult(
-            done=done.summary if fits else f"{done.summary} {_TOO_LONG}",
+            done=done.summary if fits else f"{done.summary} {too_long}",
             details=done.details if fits else "",
             refusals=tuple(refusal(entry, in_part, each) for each in done.left_out),
         )
