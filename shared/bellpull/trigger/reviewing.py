@@ -31,15 +31,17 @@ def post_review(attempt: Attempt) -> None:
         if run.is_dry_run:
             preview = poster.preview(failure).model_dump_json().encode()
             parts = attempt.services.store.review_previews.put(run.id, preview)
-            review = review.model_copy(update={"preview_parts": parts})
+            # `usage` counts listed findings as the flow's work.
+            review = review.model_copy(update={"preview_parts": parts, "listed": 0})
     except (LeaseLost, PassingFault):
         raise
     except Exception as error:
         report_hook_failure("list_findings", error)
         review, failure = PostedReview(has_problems=True), shown(error)
         texts.put(run.id, ReviewText(markdown=f"⚠️ The findings could not be listed. {failure}"))
+    event = f"review: {len(review.thread_ids)} posted as threads, {review.listed} listed"
     attempt.lease.record_step(
-        f"review: {len(review.thread_ids)} posted as threads, {review.listed} listed",
+        "review checked" if run.is_dry_run else event,
         review=review,
         # The draft of a try that broke off may yet land. It is looked for once the run is closed.
         may_have_drafts=run.may_have_drafts or (attempt.run.may_have_drafts and failure is not None),

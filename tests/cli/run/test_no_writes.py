@@ -224,7 +224,8 @@ def test_it_neither_holds_up_a_real_run_nor_waits_for_one(world):
 
 def test_its_cost_counts(world, command):
     with_limits(world, "monthly_spend_usd: 3")
-    finished(world, started(world), cost_usd=3)
+    finished(world, with_everything(world), cost_usd=3)
     assert "has spent its monthly $3.00" in printed(world, ask(world))["detail"]
     assert "has spent its monthly $3.00" in printed(world, ask(world, is_dry=False))["detail"]
-    assert '"cost_usd": 3' in command("usage", "--json").stdout
+    usage = command("usage", "--json").stdout
+    assert '"cost_usd": 3' in usage and '"findings_listed": 0' in usage
