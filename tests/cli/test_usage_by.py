@@ -187,7 +187,7 @@ def test_only_a_name_that_could_be_converted_gets_an_apostrophe(run, capsys):
     text = written(by_user(run, dict.fromkeys(RISKY + PLAIN)), capsys)
     cells = list(csv.DictReader(io.StringIO(text)))
     assert {row["user"] for row in cells} == {*PLAIN, *(f"'{name.lstrip(chr(13))}" for name in RISKY)}
-    assert {row["cost_usd"] for row in cells} == {""}
+    assert {row["cost_usd"] for row in cells} == {""} and "\r" not in text
 
 
 @pytest.mark.skipif(not shutil.which("ssconvert"), reason="This needs Gnumeric.")

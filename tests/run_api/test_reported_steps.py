@@ -57,6 +57,12 @@ def test_times_count_from_the_claim_that_was_answered(world, job):
     assert timeline(job) == [(20.5, "cloning the repository took 3.2 s")]
 
 
+def test_with_no_clone_token_times_count_from_the_first_claim(world, job):
+    world.services.store.runs.record(job.run_id, None, claim_answered_at=None)
+    job.report_steps(CLONE)
+    assert timeline(job) == [(0.5, "cloning the repository took 3.2 s")]
+
+
 def test_a_job_that_is_lost_leaves_its_last_step_unfinished(world, job):
     job.report_steps(CLONE, step("setup", 4))
     world.clock.now += 400
@@ -114,10 +120,11 @@ def test_a_step_that_a_later_release_stored_is_shown_by_its_name(world, job):
     assert timeline(job) == [(20, "warm_up")]
 
 
-def test_a_repeat_writes_nothing_to_the_run(world, job, monkeypatch):
+def test_a_repeat_with_other_times_writes_nothing_to_the_run_and_wakes_nothing(world, job, monkeypatch):
     job.report_steps(CLONE)
+    world.bus.pending.clear()
     monkeypatch.setattr("bellpull.store.run_writer.RunWriter.update", None)
-    assert job.report_steps(CLONE) == 200
+    assert job.report_steps(step("clone", 1, 9)) == 200 and not world.bus.pending
 
 
 def test_a_terminal_that_follows_the_run_gets_each_line_once(world, job, monkeypatch, capsys):
