@@ -109,6 +109,7 @@ def test_a_shared_channel_is_a_public_place_even_for_a_private_project(slack, wo
     owner.http_put(SHOP, post_data={"visibility": "private"})
     refusal = slack.ask("<@U0BELLPULL> sum up acme/web/shop#2", channel=ALLOWED)
     assert "unsupported_resource" in refusal.posts()[0]
+    assert "Ask in a channel that is not shared" in refusal.posts()[0]
     slack.ask(channel=ALLOWED)
     assert readable(started(world)) == OPEN
 

@@ -13,7 +13,7 @@ from bellpull.catalog.flows import Need
 from bellpull.clients.gitlab.api import GitLab
 from bellpull.decoding import shown_text
 from bellpull.domain import Record
-from bellpull.errors import FlowError, Reason, cannot_start
+from bellpull.errors import FlowError, Reason, Wording, cannot_start
 from bellpull.quoting import clip
 from bellpull.reading import pipelines
 from bellpull.reading.diffs import changed_files
@@ -21,6 +21,9 @@ from bellpull.store.launch import Launch
 
 _MAX_BYTES = 100_000
 _QUOTED_BYTES = 40_000
+_NOTHING_TO_REVIEW = Wording(
+    "A review needs a merge request.", "Ask on the merge request. From outside GitLab, give its number."
+)
 
 
 class _Location(Record):
@@ -52,7 +55,7 @@ def _lacks(detail: str) -> FlowError:
 
 def _diff(gitlab: GitLab, launch: Launch) -> Gathered:
     if launch.merge_request_id is None:
-        raise FlowError(Reason.UNSUPPORTED_RESOURCE, "A review needs a merge request.")
+        raise FlowError(Reason.UNSUPPORTED_RESOURCE, wording=_NOTHING_TO_REVIEW)
     files = changed_files(gitlab, launch.project.id, launch.merge_request_id)
     heading = _heading("The merge request's diff", "diff")
     paths = [file.new_path for file in files.files]

@@ -14,6 +14,7 @@ from bellpull.constants import MAX_REQUEST_CHARACTERS
 from bellpull.domain import Readers
 from bellpull.markdown import strip_invisible
 from bellpull.quoting import Passage
+from bellpull.surfaces.wording import NO_SUCH_ITEM
 from bellpull.trigger import (
     FlowError,
     Project,
@@ -128,7 +129,8 @@ def subject_of(gitlab: GitLab, project: Project, resource: Resource | None) -> S
         return Subject(project)
     item = gitlab.item(project.id, resource)
     if item is None:
-        raise FlowError(Reason.UNSUPPORTED_RESOURCE, f"{project.path} has no {item_name(resource)}.")
+        detail = f"{project.path} has no {item_name(resource)}."
+        raise FlowError(Reason.UNSUPPORTED_RESOURCE, detail, wording=NO_SUCH_ITEM)
     return Subject(project, resource, item)
 
 

@@ -1,6 +1,6 @@
 """What people are told: how far their request is, or why it has no answer and what to do next."""
 
-from bellpull.errors import NOT_ACKNOWLEDGED, NOT_STARTED, FlowError, Reason, until_mended
+from bellpull.errors import NOT_ACKNOWLEDGED, NOT_STARTED, FlowError, Reason, Wording, until_mended
 from bellpull.step_notes import other_work
 from bellpull.store.records import Run
 from bellpull.trigger_table import TRIGGERS
@@ -67,6 +67,8 @@ WORDING: dict[Reason, tuple[str, str]] = {
         "Ask again to start a new one.",
     ),
 }
+NO_SUCH_ITEM = Wording("I can't work on that.", "Check its number or its link, or name only the project.")
+NO_SUCH_PROJECT = Wording("I can't work from here: the project is gone.", "Ask in a project that exists.")
 
 
 def words_for(error: FlowError) -> tuple[str, str]:

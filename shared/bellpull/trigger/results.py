@@ -7,6 +7,7 @@ from bellpull.store.records import Run
 from bellpull.store.store import Store
 from bellpull.trigger.mcp_notes import mcp_warnings
 from bellpull.trigger.network_notes import network_warning
+from bellpull.trigger.start_notes import start_note
 
 _LOG_TAIL_CHARACTERS = 300
 _ACTIONS_NOT_DONE = "Its actions were not done, since its work may be unfinished."
@@ -41,7 +42,8 @@ def result_of(
         return FlowError(run.outcome.reason, detail, wording=run.outcome.wording)
     if not has_answer:
         return FlowError(Reason.NO_RESPONSE, " ".join(warnings))
-    notes = [*filter(None, _reports(store, run) if with_reports else ()), *warnings]
+    reports = _reports(store, run) if with_reports else ()
+    notes = [*filter(None, [start_note(run), *reports]), *warnings]
     if run.has_question:
         question = (
             f"\n\n{fenced(told.question)}" if leaves_open(told.question) else _beside_mark(told.question)

@@ -55,6 +55,7 @@ from bellpull.trigger import (
 from bellpull.trigger.attempt import Attempt, origin_of
 from bellpull.trigger.registry import answers_in_gitlab
 from bellpull.trigger.safely import safely
+from bellpull.trigger.start_notes import prepared_event
 
 # These reasons' usual advice is to ask again, which is no use after a refusal.
 _RETRY_IS_USUAL = {Reason.HOOK_FAILED: NOT_ACKNOWLEDGED, Reason.EXECUTE_WORKFLOW_FAILED: NOT_STARTED}
@@ -221,7 +222,7 @@ def _prepare(attempt: Attempt, bundle: TriggerBundle) -> None:
         services.store.briefs.put(run.id, brief.model_copy(update={"attachments": kept}))
         analytics.created(services, run.model_copy(update={"launch": launch}))
         attempt.lease.record(
-            "prepared",
+            prepared_event(launch),
             step=StartStep.PREPARED,
             launch=launch,
             has_read_confidential=bundle.has_read_confidential or brief.quotes_confidential,

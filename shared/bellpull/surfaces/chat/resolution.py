@@ -15,7 +15,7 @@ from bellpull.reading.audience import Audience
 from bellpull.surfaces import policy
 from bellpull.surfaces.chat import naming, people
 from bellpull.surfaces.chat.port import ChatRequest, Port
-from bellpull.surfaces.chat.status import NOT_IN_THIS_CHANNEL
+from bellpull.surfaces.chat.status import NOT_FOR_OUTSIDERS, NOT_IN_THIS_CHANNEL
 from bellpull.trigger import FlowError, Project, Reason, Resource, Role, Run, ServiceAccount, Services, User
 
 _SHARED = "This channel is shared with another organisation, whose people would read the answer."
@@ -52,7 +52,7 @@ def resolve(
     resource = resource or choice.threads_item(project) or choice.numbered_issue(project, text)
     subject = policy.subject_of(gitlab, project, resource)
     if subject.is_confidential and request.is_shared and config.merged.limit_reads_to_audience:
-        raise FlowError(Reason.UNSUPPORTED_RESOURCE, "People from another organisation read this channel.")
+        raise FlowError(Reason.UNSUPPORTED_RESOURCE, wording=NOT_FOR_OUTSIDERS)
     return user, account, subject
 
 

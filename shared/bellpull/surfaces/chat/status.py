@@ -28,11 +28,11 @@ WORDING: dict[Reason, tuple[str, str]] = wording.WORDING | {
         "Ask whoever runs Bellpull to enable `developer/v1` in `bellpull.yaml`, "
         "or choose another group with `namespace your-group`.",
     ),
-    Reason.UNSUPPORTED_RESOURCE: (
-        "I can't work on what you linked to.",
-        "Check the link, or name only the project.",
-    ),
 }
+NOT_FOR_OUTSIDERS = Wording(
+    "I can't work on that here: people from another organisation read this channel.",
+    "Ask in a channel that is not shared, or in a direct message.",
+)
 NOT_IN_THIS_CHANNEL = Wording(
     "I can't run this here.",
     "Ask in another channel, or ask whoever runs Bellpull to add this one to `shared_channels`.",

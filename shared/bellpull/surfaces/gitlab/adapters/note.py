@@ -79,7 +79,7 @@ class GitLabNoteAdapter(Adapter[GitLabRequest, ThreadContext]):
             raise FlowError(Reason.UNSUPPORTED_RESOURCE)
         project = gitlab.project(request.project_id)
         if project is None:
-            raise FlowError(Reason.UNSUPPORTED_RESOURCE, "The project is gone.")
+            raise FlowError(Reason.UNSUPPORTED_RESOURCE, wording=wording.NO_SUCH_PROJECT)
         if project.path.lower() != request.project_path.lower():
             # Enablement was looked up by the path in the webhook.
             raise FlowError(Reason.FLOW_NOT_ENABLED, "The project has moved since the request was made.")
