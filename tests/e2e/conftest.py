@@ -12,6 +12,7 @@ import requests
 
 from bellpull.sandbox import Sandbox
 from bellpull.sandbox.waiting import wait_for
+from tests.world.page import chromium, open_page
 
 ENDED = ("success", "failed", "canceled", "skipped")
 
@@ -27,6 +28,18 @@ def sandbox(records):
     # With `exec`, the agent's parent is the job script and not a shell.
     with Sandbox("exec " + shlex.join([sys.executable, "-I", str(agent), str(records)])) as sandbox:
         yield sandbox
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser, sandbox):
+    with open_page(browser, sandbox) as page:
+        yield page
 
 
 @pytest.fixture

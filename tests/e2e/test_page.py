@@ -1,41 +1,14 @@
-import os
+"""The page itself, with the tests' agent. `test_page_examples.py` follows a newcomer through the examples."""
+
 import re
-import shutil
 
 import pytest
 import requests
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
+
+from tests.world.page import choose, open_page, posts, region, send, write
 
 pytestmark = [pytest.mark.xdist_group("e2e"), pytest.mark.slow]
-
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
-        give_up("The page's tests need `chromium` on the PATH, for example from apt-get install chromium.")
-    with sync_playwright() as playwright:
-        flags = [*QUIET, "--disable-gpu", "--no-first-run", "--no-proxy-server"]
-        yield playwright.chromium.launch(executable_path=chromium, args=flags)
-
-
-@pytest.fixture
-def page(browser, sandbox):
-    """Fails its test if the page raises an error or asks any other server for anything."""
-    errors, urls = [], []
-    with browser.new_context() as context:
-        page = context.new_page()
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("request", lambda request: urls.append(request.url))
-        with page.expect_response("**/api/view?*"):
-            page.goto(sandbox.state["page_url"])
-        yield page
-    assert errors == []
-    assert [url for url in urls if not url.startswith(f"{sandbox.state['page_url']}/")] == []
 
 
 @pytest.fixture
@@ -51,25 +24,14 @@ def shop(sandbox):
     return sandbox.gitlab_as("owner").projects.get("acme/web/shop")
 
 
-def region(page, name):
-    return page.get_by_role("region", name=name)
-
-
-def write(page, person, place, text, thread=""):
-    page.get_by_role("radio", name=person, exact=True).check()
-    page.get_by_role("radio", name=place).check()
-    page.get_by_role("combobox", name="Thread").select_option(thread)
-    page.get_by_label("Message").fill(text)
-    page.get_by_role("button", name="Send").click()
-
-
 def test_the_keyboard_alone_leads_to_the_answer_the_timeline_and_the_diff(page, shop):
     shop.issues.get(1).discussions.create({"body": "an earlier thread"})
     page.reload()
     expect(region(page, "Conversation")).to_contain_text("an earlier thread")
-    for key in ("Tab", "ArrowRight", "Tab", "Tab", "Home", "Tab", "ArrowDown"):
+    past_the_examples = ["Tab"] * page.locator("#examples button").count()
+    for key in ("Tab", "ArrowRight", "Tab", *past_the_examples, "Tab", "Home", "Tab", "Tab", "ArrowDown"):
         page.keyboard.press(key)
-    message = page.get_by_label("Message")
+    message = page.get_by_label("Message", exact=True)
     expect(message).to_have_value(re.compile("^@bellpull-developer please fix"))
     page.keyboard.type(" edit-a-file")
     page.keyboard.press("Control+Enter")
@@ -77,10 +39,11 @@ def test_the_keyboard_alone_leads_to_the_answer_the_timeline_and_the_diff(page, 
     page.keyboard.type("a draft")
     page.keyboard.press("Shift+Home")
 
-    posts = region(page, "Conversation").get_by_role("article")
-    expect(posts.nth(1)).to_contain_text("Finished")
-    expect(posts.get_by_role("heading")).to_have_text(["owner", "bellpull-developer", "bellpull-developer"])
-    expect(posts.nth(2).locator("strong").first).to_have_text("one")
+    expect(posts(page).nth(1)).to_contain_text("Finished")
+    expect(posts(page).get_by_role("heading")).to_have_text(
+        ["owner", "bellpull-developer", "bellpull-developer"]
+    )
+    expect(posts(page).nth(2).locator("strong").first).to_have_text("one")
     expect(region(page, "Conversation")).not_to_contain_text("<!--")
     expect(region(page, "Timeline")).to_contain_text(re.compile("finished.*received.*succeeded"))
     expect(region(page, "Changes").locator(".added")).to_have_text("+<b>Ring twice.</b>")
@@ -92,10 +55,9 @@ def test_the_keyboard_alone_leads_to_the_answer_the_timeline_and_the_diff(page, 
 def test_a_mention_in_slack_is_answered_in_its_thread(page):
     write(page, "developer", "Slack", "@bellpull edit-a-file")
 
-    posts = region(page, "Conversation").get_by_role("article")
-    expect(posts.nth(1)).to_contain_text("Finished")
-    expect(posts.nth(0)).to_contain_text("@bellpull edit-a-file")
-    expect(posts.nth(2)).to_contain_text("I wrote one file, NOTES.md, which says <b>Ring twice.</b>")
+    expect(posts(page).nth(1)).to_contain_text("Finished")
+    expect(posts(page).nth(0)).to_contain_text("@bellpull edit-a-file")
+    expect(posts(page).nth(2)).to_contain_text("I wrote one file, NOTES.md, which says <b>Ring twice.</b>")
     expect(region(page, "Timeline")).to_contain_text("succeeded")
     expect(region(page, "Changes")).to_contain_text("NOTES.md")
 
@@ -104,8 +66,7 @@ def test_a_mention_in_slack_is_answered_in_its_thread(page):
 def test_a_request_in_another_chat_is_answered_there(page, place, mention):
     write(page, "developer", place, f"{mention}edit-a-file")
 
-    posts = region(page, "Conversation").get_by_role("article")
-    expect(posts.last).to_contain_text("which says <b>Ring twice.</b>")
+    expect(posts(page).last).to_contain_text("which says <b>Ring twice.</b>")
     expect(region(page, "Timeline")).to_contain_text("succeeded")
     expect(region(page, "Changes")).to_contain_text("NOTES.md")
 
@@ -171,20 +132,161 @@ def test_a_thread_on_the_diff_has_its_place_code_suggestion_and_state(page, shop
 
 
 def test_it_opens_on_the_newest_conversation(page, sandbox, shop):
-    def expect_after_reload(place, text):
-        page.reload()
-        expect(region(page, "Conversation")).to_contain_text(text)
-        expect(page.get_by_role("radio", name=place)).to_be_checked()
+    def expect_in_a_new_tab(place, text):
+        with open_page(page.context.browser, sandbox) as tab:
+            expect(region(tab, "Conversation")).to_contain_text(text)
+            expect(tab.get_by_role("radio", name=place)).to_be_checked()
 
     older = shop.issues.get(1).discussions.create({"body": "the older one"})
     write(page, "developer", "Slack", "the newer one")
     expect(region(page, "Conversation").get_by_role("article")).to_contain_text("the newer one")
-    expect_after_reload("Slack", "the newer one")
+    expect_in_a_new_tab("Slack", "the newer one")
 
     older.notes.create({"body": "taken up again"})
     reviewer = sandbox.gitlab_as("bellpull-reviewer").projects.get("acme/web/shop")
     on_diff(reviewer.mergerequests.get(1), "A finding is no conversation.", 3, 3)
-    expect_after_reload("Issue", "taken up again")
+    expect_in_a_new_tab("Issue", "taken up again")
+
+
+def test_each_place_keeps_its_open_thread_and_a_reload_keeps_the_form(page, shop):
+    write(page, "contractor", "Issue", "on the issue")
+    expect(posts(page)).to_contain_text(["on the issue"])
+    write(page, "contractor", "Slack", "in the channel")
+    expect(posts(page)).to_contain_text(["in the channel"])
+    shop.issues.get(1).discussions.create({"body": "a newer thread"})
+
+    choose(page, "contractor", "Issue")
+    expect(posts(page)).to_contain_text(["on the issue"])
+    page.get_by_label("Message", exact=True).fill("half a thought")
+    page.reload()
+    expect(posts(page)).to_contain_text(["on the issue"])
+    expect(page.get_by_role("radio", name="contractor")).to_be_checked()
+    expect(page.get_by_label("Message", exact=True)).to_have_value("half a thought")
+    choose(page, "contractor", "Slack")
+    expect(posts(page)).to_contain_text(["in the channel"])
+
+
+@pytest.mark.parametrize(("width", "height"), [(1280, 800), (390, 800)])
+def test_the_answer_to_a_follow_up_is_brought_into_view(page, shop, width, height):
+    thread = shop.issues.get(1).discussions.create({"body": "the first of many"})
+    for number in range(15):
+        thread.notes.create({"body": f"remark {number}"})
+    page.set_viewport_size({"width": width, "height": height})
+    write(page, "developer", "Issue", "@bellpull-developer is there a README?", thread.id)
+
+    expect(posts(page).filter(has_text="Finished")).to_be_visible()
+    expect(posts(page).last).to_contain_text("The checkout has a README")
+    expect(posts(page).last).to_be_in_viewport(ratio=0.95)
+
+    posts(page).first.scroll_into_view_if_needed()
+    thread.notes.create({"body": "while somebody reads the start"})
+    expect(posts(page).last).to_contain_text("while somebody reads")
+    expect(posts(page).first).to_be_in_viewport()
+
+
+@pytest.mark.parametrize(
+    ("place", "text", "mention"),
+    [
+        ("Issue", "thanks", "@bellpull-developer"),
+        ("Merge request", "`@bellpull` in code is no mention", "@bellpull"),
+        ("Slack", "thanks", "@bellpull"),
+        ("Teams", "thanks", "@Bellpull"),
+    ],
+)
+def test_a_message_without_a_mention_gets_a_notice(page, place, text, mention):
+    write(page, "developer", place, text)
+    expect(region(page, "Conversation")).to_contain_text(f"mentions no agent. To ask, write {mention} in it")
+
+    send(page, f"{mention} stop")
+    expect(posts(page).nth(1)).to_contain_text("stop")
+    assert "mentions no agent" not in region(page, "Conversation").inner_text()
+
+
+def test_a_review_on_an_issue_is_sent_to_the_merge_request(page):
+    write(page, "developer", "Issue", "@bellpull-reviewer please review this.")
+    expect(posts(page).last).to_contain_text(
+        re.compile("A review needs a merge request.*Ask on the merge request")
+    )
+    expect(posts(page).last).not_to_contain_text("in an issue")
+
+
+def test_threads_that_start_alike_are_told_apart_by_time_and_status(page):
+    text = "@bellpull-developer the same first words"
+    for person, ending in (("developer", "Finished"), ("guest", "Developer role")):
+        write(page, person, "Issue", text)
+        expect(region(page, "Conversation")).to_contain_text(ending)
+
+    choices = page.get_by_role("option").filter(has_text="the same first words")
+    shown = [
+        rf"^\d\d:\d\d:\d\d · {rest}"
+        for rest in (r"failed · the.*\(guest\)", r"finished · the.*\(developer\)")
+    ]
+    expect(choices).to_have_text(list(map(re.compile, shown)))
+
+
+@pytest.mark.parametrize(("place", "mention"), [("Slack", "@bellpull"), ("Teams", "@Bellpull")])
+def test_somebody_who_is_not_linked_gets_the_link_in_private(page, place, mention):
+    write(page, "guest", place, f"{mention} hello")
+    expect(posts(page).last).to_contain_text("I don't know your GitLab account yet")
+
+    link = {"role": "link", "name": "Link your GitLab account"}
+    expect(region(page, "Direct messages").get_by_role(**link).last).to_have_attribute(
+        "href", re.compile("token=")
+    )
+    expect(region(page, "Conversation").get_by_role(**link)).to_have_count(0)
+    expect(page.get_by_role("option").filter(has_text=re.compile(r"\(bellpull\)$"))).to_have_count(0)
+    choose(page, "developer", place)
+    expect(page.get_by_role(**link)).to_have_count(0)
+
+
+def test_in_whatsapp_each_person_sees_their_own_chat(page):
+    write(page, "guest", "WhatsApp", "hello from a stranger")
+    expect(region(page, "Conversation").get_by_role("link", name="token=").last).to_be_visible()
+    choose(page, "developer", "WhatsApp")
+    expect(region(page, "Conversation")).not_to_contain_text("hello from a stranger")
+
+
+@pytest.mark.parametrize("place", ["Issue", "Slack", "Teams"])
+def test_a_thread_with_thousands_of_asterisks_still_opens(page, place):
+    text = f"{'*' * 1500}a{'*' * 1500}"
+    write(page, "developer", place, text)
+    expect(posts(page).first).to_contain_text(text)
+    page.reload()
+    expect(posts(page).first).to_contain_text(text)
+    expect(page.get_by_role("alert")).to_have_count(0)
+
+
+def test_the_longest_note_that_gitlab_takes_is_shown_in_part(page, shop):
+    thread = shop.issues.get(1).discussions.create({"body": "[*" * 500_000})
+    try:
+        page.reload()
+        expect(posts(page).first).to_contain_text("Its last 900,000 characters are left out.")
+    finally:
+        thread.notes.delete(thread.attributes["notes"][0]["id"])
+    expect(posts(page)).to_have_count(0)
+
+
+def test_a_message_of_spaces_gets_a_plain_refusal_that_clears(page):
+    write(page, "developer", "Issue", "   ")
+    expect(page.get_by_role("alert")).to_have_text("Write a message first.")
+    page.get_by_label("Message", exact=True).press("a")
+    expect(page.get_by_role("alert")).to_have_count(0)
+
+
+@pytest.mark.parametrize("width", [1280, 390])
+def test_long_code_and_a_wide_table_scroll_in_their_blocks(page, width):
+    page.set_viewport_size({"width": width, "height": 800})
+    code = "\n".join(f"line_{number} = {number}" for number in range(300))
+    table = "\n".join(f"|{cell}" * 30 + "|" for cell in ("heading", "-", "unbroken"))
+    write(page, "developer", "Issue", f"```\n{code}\n```\n\n{table}")
+
+    post = posts(page).first
+    expect(post).to_contain_text("line_299")
+    assert post.locator("pre").evaluate("block => block.clientHeight < 400 && block.scrollHeight > 4000")
+    assert post.locator("table").evaluate("table => table.scrollWidth > 2 * table.clientWidth")
+    assert post.locator("td").first.bounding_box()["height"] < 40
+    size = page.evaluate("[document.documentElement.scrollWidth, document.documentElement.scrollHeight]")
+    assert size[0] <= width and size[1] < 2400
 
 
 def test_only_the_page_itself_may_call(call, sandbox):
@@ -201,7 +303,8 @@ def test_only_the_page_itself_may_call(call, sandbox):
     ("change", "error"),
     [
         ({"person": "bellpull-manager"}, "not valid: person"),
-        ({"text": " "}, "not valid: text"),
+        ({"text": " "}, "Write a message first."),
+        ({"text": "a" * 40_001}, "This has 40,001."),
         ({"thread": "../notes"}, "not valid: thread"),
         ({"thread": "abc"}, "GitLab refused"),
         ({"place": "slack", "thread": "1.1"}, "thread_not_found"),

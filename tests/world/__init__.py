@@ -14,6 +14,7 @@ Where people ask:
     chatroom, probe           The example chat, and the smallest possible adapter
     drivers                   One way to make a request through any adapter
     browser                   Links a chat account to a GitLab account
+    page                      The page of `bellpull dev`, in Chromium
 
 What a run does:
     jobs/                     `scripted` imitates a job, `real` runs one in the world, `rig` runs one alone

@@ -24,7 +24,11 @@ from bellpull.sandbox.gitlab import GitLabStandIn
 from bellpull.sandbox.local.repository import LocalRepository
 from bellpull.sandbox.local.settings import OwnSettings
 from bellpull.sandbox.page.app import build_app
-from bellpull.sandbox.page.chats import Chat
+from bellpull.sandbox.page.chats import TeamsChannel, WhatsAppChat
+from bellpull.sandbox.page.gitlab_item import GitLabItem
+from bellpull.sandbox.page.places import Place
+from bellpull.sandbox.page.runs import RunViews
+from bellpull.sandbox.page.slack_channel import SlackChannel
 from bellpull.sandbox.server import BackgroundServer
 from bellpull.sandbox.slack import SlackStandIn
 from bellpull.sandbox.teams import TeamsStandIn
@@ -118,12 +122,7 @@ class Sandbox:
             self.slack.request_url = f"{self.state['gateway_url']}/webhooks/slack"
             self.teams.request_url = f"{self.state['gateway_url']}/webhooks/teams"
             self.whatsapp.request_url = f"{self.state['gateway_url']}/webhooks/whatsapp"
-            places = {
-                "teams": Chat(self.teams, has_threads=True),
-                "whatsapp": Chat(self.whatsapp, has_threads=False),
-            }
-            page = build_app(self.stack.store, self.gitlab_as, self.gitlab.url, self.slack.url, places)
-            self.state["page_url"] = started.enter_context(BackgroundServer(page)).url
+            self.state["page_url"] = started.enter_context(self._page()).url
             self._started = started.pop_all()
         return self
 
@@ -158,6 +157,17 @@ class Sandbox:
             for name, group in physical_ids(self.emulator, STACK_NAME, "AWS::Logs::LogGroup").items()
             if name != "CodeBuildLogGroup"
         }
+
+    def _page(self) -> BackgroundServer:
+        places: dict[str, Place] = {
+            "issue": GitLabItem(self.gitlab_as, self.project, "issues/1"),
+            "merge_request": GitLabItem(self.gitlab_as, self.project, "merge_requests/1"),
+            "slack": SlackChannel(self.slack.url),
+            "teams": TeamsChannel(self.teams),
+            "whatsapp": WhatsAppChat(self.whatsapp),
+        }
+        runs = RunViews(self.stack.store, self.gitlab_as)
+        return BackgroundServer(build_app(places, runs, self.gitlab.url))
 
     def _store_secrets(self) -> None:
         edge = {key: self.state[key] for key in ("gitlab_webhook_token", "slack_signing_secret")}

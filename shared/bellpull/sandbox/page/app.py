@@ -1,10 +1,9 @@
 """The page's files, and the calls that it makes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal
 
-from gitlab import Gitlab
 from pydantic import BaseModel, Field, ValidationError
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
@@ -15,68 +14,49 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
-from bellpull.sandbox.page import runs
+from bellpull.sandbox.page import replies
 from bellpull.sandbox.page.guard import guard
-from bellpull.sandbox.page.places import GitLabItem, Place, SlackChannel
+from bellpull.sandbox.page.places import Place, Reading
+from bellpull.sandbox.page.runs import RunViews, summary, thread_status
+from bellpull.sandbox.slack.model import Json
 from bellpull.sandbox.waiting import SandboxError
-from bellpull.store.store import Store
+
+_MAX_CHARACTERS = 40_000  # Slack's limit.
+
+_Person = Literal["developer", "owner", "contractor", "reporter", "guest", "outsider", "other-bot"]
 
 
 class _Address(BaseModel):
     place: Literal["issue", "merge_request", "slack", "teams", "whatsapp"]
     thread: str = Field("", pattern=r"^(\w[\w:@.;=]*)?$")
     """Empty for a new thread."""
+    person: _Person = "developer"
 
 
 class _Draft(_Address):
-    person: Literal["developer", "owner", "contractor", "reporter", "guest", "outsider", "other-bot"]
-    text: str = Field(pattern=r"\S")
+    person: _Person
+    text: str
 
 
-def build_app(
-    store: Store,
-    gitlab_as: Callable[[str], Gitlab],
-    gitlab_url: str,
-    slack_url: str,
-    chats: Mapping[str, Place] | None = None,
-) -> Starlette:
-    places: dict[str, Place] = {
-        "issue": GitLabItem(gitlab_as, "issues/1"),
-        "merge_request": GitLabItem(gitlab_as, "merge_requests/1"),
-        "slack": SlackChannel(slack_url),
-        **(chats or {}),
-    }
-
+def build_app(places: Mapping[str, Place], runs: RunViews, gitlab_url: str) -> Starlette:
     def newest(request: Request) -> Response:
         written = [
-            (at, name, thread)
+            (thread.written_at, name, thread.id)
             for name, place in places.items()
-            for thread, at in place.last_written().items()
+            for thread in place.read("developer", "").threads
+            if thread.is_conversation
         ]
         _, name, thread = max(written, default=(0, "issue", ""))
         return JSONResponse({"place": name, "thread": thread})
 
     def view(request: Request) -> Response:
         address = _Address.model_validate(dict(request.query_params))
-        place = places[address.place]
-        messages = place.messages(address.thread) if address.thread else []
-        run_ids = dict.fromkeys(message.run_id for message in messages if message.run_id)
-        found = list(filter(None, map(store.runs.get, run_ids)))
-        with gitlab_as("owner") as gitlab:
-            changes = runs.changes(gitlab, found)
-        return JSONResponse(
-            {
-                "gitlab_url": gitlab_url,
-                "threads": [{"id": thread, "title": title} for thread, title in place.threads().items()],
-                "messages": [message.model_dump() for message in messages],
-                "diff_threads": [thread.model_dump() for thread in place.diff_threads()],
-                "runs": [runs.summary(run) for run in found],
-                "changes": changes,
-            }
-        )
+        reading = places[address.place].read(address.person, address.thread)
+        return JSONResponse(_view(reading, runs) | {"gitlab_url": gitlab_url})
 
     async def post(request: Request) -> Response:
         draft = _Draft.model_validate_json(await request.body())
+        _check_text(draft.text)
         place = places[draft.place]
         thread = await run_in_threadpool(place.post, draft.person, draft.thread or None, draft.text)
         return JSONResponse({"thread": thread}, 201)
@@ -91,6 +71,28 @@ def build_app(
         middleware=[Middleware(BaseHTTPMiddleware, dispatch=guard)],
         exception_handlers={ValidationError: _refuse, SandboxError: _refuse},
     )
+
+
+def _view(reading: Reading, runs: RunViews) -> Json:
+    runs_of = {thread.id: runs.find(thread.run_ids) for thread in reading.threads}
+    found = runs_of.get(reading.thread, [])
+    return reading.model_dump() | {
+        "threads": [
+            thread.model_dump() | {"status": thread_status(runs_of[thread.id])} for thread in reading.threads
+        ],
+        "runs": list(map(summary, found)),
+        "changes": list(filter(None, map(runs.changes, found))),
+        "actions": runs.actions(found),
+        "question": replies.open_question(reading, found),
+        "is_unheard": replies.is_unheard(reading, found),
+    }
+
+
+def _check_text(text: str) -> None:
+    if not text.strip():
+        raise SandboxError("Write a message first.")
+    if len(text) > _MAX_CHARACTERS:
+        raise SandboxError(f"A message can have {_MAX_CHARACTERS:,} characters here. This has {len(text):,}.")
 
 
 def _refuse(request: Request, error: Exception) -> Response:

@@ -6,41 +6,77 @@ Neither has an API for acting as a person, so the page calls the stand-ins direc
 import re
 
 from bellpull.sandbox.chat_stand_in import ChatStandIn, Seen
-from bellpull.sandbox.page.markup import from_card, from_plain
-from bellpull.sandbox.page.places import DiffThread, Message, title
+from bellpull.sandbox.page.markup import fitted, from_card, from_plain
+from bellpull.sandbox.page.places import Message, Reading, Thread, name_in_chats, title
+from bellpull.sandbox.teams.model import GENERAL, personal_chat
 from bellpull.sandbox.teams.text import cards_of
 
 _RUN = re.compile(r"^Run (\w+)", re.M)
+_MENTION = re.compile(r"(?<![\w@])@bellpull(?![\w-])", re.IGNORECASE)
 
 
-class Chat:
-    def __init__(self, stand_in: ChatStandIn, *, has_threads: bool) -> None:
-        self._stand_in, self._has_threads = stand_in, has_threads
+class TeamsChannel:
+    def __init__(self, stand_in: ChatStandIn) -> None:
+        self._stand_in = stand_in
 
-    def last_written(self) -> dict[str, float]:
-        return {thread: seen[-1].at for thread, seen in self._stand_in.threads().items() if seen}
-
-    def diff_threads(self) -> list[DiffThread]:
-        return []
-
-    def threads(self) -> dict[str, str]:
-        found = self._stand_in.threads().items()
-        return {thread: title(seen[0].author or "bellpull", seen[0].text) for thread, seen in found if seen}
-
-    def messages(self, thread: str) -> list[Message]:
-        return list(map(_message, self._stand_in.threads().get(thread, [])))
+    def read(self, person: str, thread: str) -> Reading:
+        everything = self._stand_in.threads()
+        found = {name: seen for name, seen in everything.items() if name.startswith(f"{GENERAL};")}
+        return Reading(
+            name="General",
+            threads=[_thread(name, seen) for name, seen in found.items()],
+            thread=thread if thread in found else "",
+            messages=list(map(_message, found.get(thread, []))),
+            direct_messages=tuple(map(_message, everything[personal_chat(name_in_chats(person))])),
+        )
 
     def post(self, person: str, thread: str | None, text: str) -> str:
-        person = person if person == "developer" else "unlinked"
-        return self._stand_in.say(person, text, thread if self._has_threads else None)
+        return self._stand_in.say(name_in_chats(person), text, thread)
 
 
-def _message(seen: Seen) -> Message:
-    run, cards = _RUN.search(seen.text) if seen.author is None else None, cards_of(seen.content)
+class WhatsAppChat:
+    """Each person has one chat with Bellpull, and sees no other."""
+
+    def __init__(self, stand_in: ChatStandIn) -> None:
+        self._stand_in = stand_in
+
+    def read(self, person: str, thread: str) -> Reading:
+        name = name_in_chats(person)
+        seen = self._stand_in.threads()[name]
+        return Reading(
+            name=f"the private chat of {name}",
+            threads=[_thread(name, seen)] if seen else [],
+            thread=name if seen else "",
+            messages=[_message(each, is_private=True) for each in seen],
+            hears_plain_replies=True,
+        )
+
+    def post(self, person: str, thread: str | None, text: str) -> str:
+        return self._stand_in.say(name_in_chats(person), text)
+
+
+def _run_id(seen: Seen) -> str | None:
+    found = _RUN.search(seen.text) if seen.author is None else None
+    return found[1] if found else None
+
+
+def _thread(thread: str, seen: list[Seen]) -> Thread:
+    return Thread(
+        id=thread,
+        author=seen[0].author or "bellpull",
+        title=title(seen[0].text),
+        written_at=seen[-1].at,
+        run_ids=list(filter(None, map(_run_id, seen))),
+    )
+
+
+def _message(seen: Seen, *, is_private: bool = False) -> Message:
+    cards = cards_of(seen.content)
     return Message(
         id=seen.id,
         author=seen.author or "bellpull",
         by_bellpull=seen.author is None,
-        body=from_card(cards[0]) if cards else from_plain(seen.text),
-        run_id=run[1] if run else None,
+        body=fitted(from_card(cards[0]) if cards else from_plain(seen.text), seen.text),
+        run_id=_run_id(seen),
+        calls_agent=is_private or _MENTION.search(seen.text) is not None,
     )

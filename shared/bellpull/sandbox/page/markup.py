@@ -1,12 +1,16 @@
 """Markdown and Slack's blocks as a tree that the page builds element by element, so no text becomes HTML."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
+from itertools import accumulate
 from typing import Any
 
 from markdown_it import MarkdownIt
+from markdown_it.token import Token
 from markdown_it.tree import SyntaxTreeNode
 
+from bellpull.markdown import MAX_NESTING
 from bellpull.sandbox.slack.model import Json, name_of
 from bellpull.sandbox.slack.text import rich_text
 from bellpull.sandbox.teams.text import elements
@@ -15,6 +19,12 @@ Node = str | dict[str, Any]
 Replaced = Callable[[int, int], Sequence[str]]
 """The lines that a suggestion replaces, given how far it reaches up and down."""
 
+_MAX_FORMATTED = 40_000  # Characters. The parser's time can grow with their square.
+_MAX_SHOWN = 100_000
+_MAX_NODES = 5_000
+_KEPT_MESSAGES = 1_024
+_HOLDS_NODES = ("children", "removed", "added")
+_FOLD = re.compile(r"<details(?: open)?>\s*(?:<summary>(.*)</summary>)?")
 _SUGGESTION = re.compile(r"suggestion(?::-(\d{1,9})\+(\d{1,9}))?")
 _PARSER = MarkdownIt("commonmark", {"html": False}).enable(["table", "strikethrough"])
 _SLACK_STYLES = {"code": "code", "bold": "strong", "italic": "em", "strike": "s"}
@@ -32,15 +42,33 @@ def from_markdown(text: str, replaced: Replaced | None = None) -> list[Node]:
 
     Only a note on a line of a diff has `replaced`. Elsewhere, as in GitLab, a suggestion is plain code.
     """
+    blocks = _parsed(text) if len(text) <= _MAX_FORMATTED else None
+    if blocks is None:
+        return as_typed(text)
     nodes: list[Node] = []
-    for block in SyntaxTreeNode(_PARSER.parse(text)).children:
-        reach = _SUGGESTION.fullmatch(block.info) if block.type == "fence" else None
-        if reach and replaced:
-            removed = replaced(int(reach[1] or 0), int(reach[2] or 0))
-            nodes.append({"removed": list(removed), "added": block.content.split("\n")[:-1]})
+    inside = nodes
+    for block in blocks:
+        source = block.children[0].content if block.type == "paragraph" else ""
+        if inside is nodes and (fold := _FOLD.fullmatch(source)):
+            inside = _element("summary", [fold[1] or "Details"])
+            nodes += _element("details", inside)
+        elif inside is not nodes and source == "</details>":
+            inside = nodes
         else:
-            nodes += _from_syntax(block)
-    return nodes
+            inside += _suggestion(block, replaced) or _from_syntax(block)
+    return fitted(nodes, text)
+
+
+def fitted(nodes: list[Node], text: str) -> list[Node]:
+    """Return the nodes, or the text that they were made from if they are too many to draw quickly."""
+    return nodes if _count(nodes) <= _MAX_NODES else as_typed(text)
+
+
+def as_typed(text: str) -> list[Node]:
+    more = len(text) - _MAX_SHOWN
+    why = "Shown as it was typed: it is too long or too deeply nested to format."
+    why += f" Its last {more:,} characters are left out." if more > 0 else ""
+    return _element("p", [text[:_MAX_SHOWN]]) + _element("small", [why])
 
 
 def from_blocks(blocks: list[Json]) -> list[Node]:
@@ -63,15 +91,45 @@ def from_card(card: Json) -> list[Node]:
 
 def from_plain(text: str) -> list[Node]:
     """Turn plain text into nodes, with addresses as links and fenced text as code."""
+    if len(text) > _MAX_FORMATTED:
+        return as_typed(text)
     nodes: list[Node] = []
     for index, piece in enumerate(text.split("```")):
         if index % 2:
             nodes += _element("pre", [piece.strip("\n")])
-            continue
-        for line in filter(None, piece.splitlines()):
-            words = re.split(r"(https?://[^\s)]+)", line)
-            nodes += _element("div", [node for word in words for node in _link(word, [word])])
+        elif piece.strip():
+            words = re.split(r"(https?://[^\s)]+)", piece.strip("\n"))
+            nodes += _element("p", [node for word in words for node in _link(word, [word])])
     return nodes
+
+
+@lru_cache(_KEPT_MESSAGES)
+def _parsed(text: str) -> list[SyntaxTreeNode] | None:
+    """Return a text's blocks, or `None` if they are too many or too deep. The page asks at every poll."""
+    tokens = _PARSER.parse(text)
+    nesting = [token.nesting for token in _flattened(tokens)]
+    if len(nesting) > 2 * _MAX_NODES or max(accumulate(nesting), default=0) > MAX_NESTING:
+        return None
+    return SyntaxTreeNode(tokens).children
+
+
+def _flattened(tokens: Sequence[Token]) -> Iterator[Token]:
+    for token in tokens:
+        yield token
+        yield from _flattened(token.children or [])
+
+
+def _count(nodes: Sequence[Node]) -> int:
+    inner = (node.get(key, []) for node in nodes if isinstance(node, dict) for key in _HOLDS_NODES)
+    return len(nodes) + sum(map(_count, inner))
+
+
+def _suggestion(block: SyntaxTreeNode, replaced: Replaced | None) -> list[Node]:
+    reach = _SUGGESTION.fullmatch(block.info) if block.type == "fence" else None
+    if reach is None or replaced is None:
+        return []
+    removed = replaced(int(reach[1] or 0), int(reach[2] or 0))
+    return [{"removed": list(removed), "added": block.content.split("\n")[:-1]}]
 
 
 def _from_run(run: Json) -> list[Node]:
