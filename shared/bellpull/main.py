@@ -10,6 +10,7 @@ import typer
 from bellpull.cli import runs, schedules, setup
 from bellpull.cli.apply import apply
 from bellpull.cli.deploy import deploy
+from bellpull.cli.dockerfile import dockerfile
 from bellpull.cli.doctor import doctor
 from bellpull.cli.menu import Menu, add_commands
 from bellpull.cli.pause import pause, resume
@@ -34,7 +35,7 @@ add_commands(app, demo, panel="Try it on this machine")
 add_commands(app, try_request, name="try", panel="Try it on this machine")
 add_commands(app, dev, panel="Try it on this machine")
 app.add_typer(setup.app, name="setup", rich_help_panel="Set up")
-add_commands(app, deploy, apply, schema, sync, triggers, panel="Set up")
+add_commands(app, deploy, apply, schema, dockerfile, sync, triggers, panel="Set up")
 app.add_typer(runs.app, name="runs", rich_help_panel="Operate")
 app.add_typer(schedules.app, name="schedules", rich_help_panel="Operate")
 add_commands(app, doctor, run, usage, pause, resume, redrive, panel="Operate")

@@ -389,7 +389,7 @@ def test_the_plan_warns_of_a_group_that_keeps_jobs_out(empty, set_up, setting, w
 
 def test_a_rerun_with_an_earlier_releases_file_makes_the_triage_account_only_once_it_is_named(empty, command):
     earlier = first_file._FIRST_FILE.format(
-        prefix="crew", agent="codex", group="acme", hooks="group", root_on_kubernetes="true"
+        prefix="crew", agent="codex", group="acme", hooks="group", root_on_kubernetes="true", runner=""
     )
     triage = "      triage/v1: {service_account: crew-triage}\n"
     for text, names in [(earlier, NAMES), (earlier + triage, [*NAMES, "crew-triage"])]:

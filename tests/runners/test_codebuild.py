@@ -57,7 +57,14 @@ def test_a_mention_is_answered_by_a_build_that_is_told_only_its_run_and_code(wor
     assert world.pipelines() == []
 
 
-@pytest.mark.parametrize(("image", "used"), [(None, "aws/codebuild/standard:7.0"), ("node:22", "node:22")])
+@pytest.mark.parametrize(
+    ("image", "used"),
+    [
+        (None, "aws/codebuild/standard:7.0"),
+        ("node:22", "node:22"),
+        ("buildpack-deps:bookworm-scm", "public.ecr.aws/docker/library/buildpack-deps:bookworm-scm"),
+    ],
+)
 def test_the_launch_may_name_the_image(world, image, used):
     world.ask()
     assert start_again(world, world.job().run_id, image=image)["environment"]["image"] == used

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from bellpull.constants import WORKSPACE_NAME
 
+SMALL_IMAGE = "buildpack-deps:bookworm-scm"
+"""Docker's official Debian with git, bash, curl and certificates. Its Mercurial brings Python 3.11."""
 MAX_IMAGE_CHARACTERS = 512
 _HUB = "docker.io"
 _REGISTRY = re.compile(r"[a-z0-9]++(?:(?:\.|-++)[a-z0-9]++)*+(?::[0-9]{1,5})?")

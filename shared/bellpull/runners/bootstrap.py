@@ -14,14 +14,14 @@ SCRIPT_NAME = "bellpull_job.py"
 MISSING = {81: "git", 82: "Python 3.9 or later", 83: "git and Python 3.9 or later"}
 _LACK = "bellpull: The image lacks {}."
 
-_FIND_TOOLS = files(__package__).joinpath("find_tools.sh").read_text(encoding="utf-8")
+FIND_TOOLS = files(__package__).joinpath("find_tools.sh").read_text(encoding="utf-8")
 _DOWNLOAD = files(__package__).joinpath("download_job.sh").read_text(encoding="utf-8")
 _RUN = f'exec "$python" -I {SCRIPT_NAME}\n'
 
-BOOTSTRAP = _FIND_TOOLS + _RUN
+BOOTSTRAP = FIND_TOOLS + _RUN
 # CodeBuild quotes the command that failed before its status, so that command is a short one.
 _BUILD_COMMANDS = [
-    f"cat >{BOOTSTRAP_NAME} <<'END'\n{_FIND_TOOLS}{_DOWNLOAD}{_RUN}END",
+    f"cat >{BOOTSTRAP_NAME} <<'END'\n{FIND_TOOLS}{_DOWNLOAD}{_RUN}END",
     f"sh {BOOTSTRAP_NAME}",
 ]
 BUILDSPEC = json.dumps({"version": 0.2, "phases": {"build": {"commands": _BUILD_COMMANDS}}})

@@ -8,6 +8,7 @@ from urllib.parse import quote
 
 from botocore.exceptions import ClientError
 
+from bellpull.catalog.images import SMALL_IMAGE
 from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.view import GlobalConfig, PlaceConfig
 from bellpull.clients.aws import aws_faults
@@ -170,11 +171,11 @@ def _run_id(variables: Iterable[Mapping[str, Any]]) -> str | None:
 
 
 def _mirrored(image: str) -> str:
-    """Return AWS's copy of a preset's official Docker image, and any other image unchanged.
+    """Return AWS's copy of an official Docker image that Bellpull chooses, and any other image unchanged.
 
     Docker Hub limits pulls by address, and CodeBuild's addresses are shared between customers.
     """
-    has_copy = "/" not in image and any(preset.image == image for preset in PRESETS.values())
+    has_copy = "/" not in image and image in (SMALL_IMAGE, *(preset.image for preset in PRESETS.values()))
     return f"public.ecr.aws/docker/library/{image}" if has_copy else image
 
 

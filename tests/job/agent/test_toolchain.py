@@ -87,6 +87,13 @@ def test_the_runs_own_limit_ends_the_run_and_hands_in_nothing_of_set_up(rig):
     assert "changes" not in rig.actions
 
 
+def test_an_install_commands_note_goes_with_its_failure(rig):
+    script = "echo 'bellpull: The copy is old.'; echo noise; echo 'Cannot install x: offline.'"
+    rig.brief["agent"]["install"] = f"({script}) >&2; exit 1"
+    rig.run("true")
+    assert rig.result["detail"] == "Cannot install x: offline. The copy is old."
+
+
 def test_an_install_command_can_say_why_it_failed(rig):
     rig.brief["agent"]["install"] = "echo noise >&2; echo 'Cannot install x: wrong digest.' >&2; exit 1"
     rig.run("true")

@@ -26,6 +26,8 @@ class DockerRunner:
         self.builds, self.cache = self._volume(), self._volume()
         self.mounts = []
         """More arguments for `Container.mount`."""
+        self.image_variables = {}
+        """The image's ENV."""
         self.added_capabilities = ()
         """The runner's `cap_add`."""
         self.hides_tokens_from_urls = False
@@ -95,7 +97,7 @@ class DockerRunner:
             variables["GIT_CONFIG_GLOBAL"] = f"{CLONE}.tmp/.glr.gitconfig"
 
     def _start(self, container, variables, script, user):
-        return container.start(script=script, user=user, variables=variables)
+        return container.start(script=script, user=user, variables=self.image_variables | variables)
 
 
 class KubernetesRunner(DockerRunner):

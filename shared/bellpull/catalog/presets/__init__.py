@@ -71,6 +71,8 @@ class Preset(NamedTuple):
     """An ending that the agent takes off a model's name before it calls."""
     has_mcp: bool = False
     """Whether the agent uses the MCP servers that the job gives it."""
+    also_needs: str = ""
+    """What it needs that `SMALL_IMAGE` lacks. If nothing, `setup` writes that image into a new file."""
 
     @property
     def command(self) -> str:

@@ -7,6 +7,11 @@ from importlib.resources import files
 from typing import NamedTuple
 
 FOLDER = files("bellpull.catalog.presets")
+# The job repeats a line that starts like this in its log, and with a failure to install.
+_OTHER_VERSION = (
+    "bellpull: The agent on the PATH is not the pinned version, so it is not used. "
+    "If your image has it, build that again from `bellpull dockerfile`."
+)
 
 
 class NativeBuild(NamedTuple):
@@ -26,6 +31,7 @@ def read(path: str) -> str:
 
 def with_variables(script: str, variables: Mapping[str, str]) -> str:
     """Return the script, preceded by lines that set the shell variables which it names."""
+    variables = {**variables, "PRESET_OTHER_VERSION": _OTHER_VERSION}
     lines = [f"{name}={shlex.quote(value)}\n" for name, value in variables.items() if name in script]
     return "".join(lines) + script
 

@@ -16,6 +16,7 @@ from bellpull.cli.config.environment_checks import (
     codebuild_can_give_the_environment,
     images_are_outside_the_workspace,
 )
+from bellpull.cli.config.image_checks import small_image_serves_the_agents
 from bellpull.cli.config.mcp_checks import (
     agents_can_have_their_servers,
     header_variables_are_the_servers_own,
@@ -319,6 +320,7 @@ WARNINGS: list[Check] = [
     labels_and_exclusions_have_an_effect,
     optional_limits_can_hold,
     services_fit_the_limit,
+    small_image_serves_the_agents,
     time_limits_can_be_reached,
     wider_changes_are_explained,
 ]

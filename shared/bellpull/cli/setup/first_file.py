@@ -1,5 +1,8 @@
 """The `bellpull.yaml` that `bellpull setup gitlab` writes where there is none."""
 
+from bellpull.catalog.images import SMALL_IMAGE
+from bellpull.catalog.presets import PRESETS
+
 _FIRST_FILE = """\
 # Run `bellpull apply` after a change. `bellpull schema` prints a JSON Schema for your editor.
 version: 1
@@ -15,7 +18,7 @@ limit_reads_to_audience: true
 withhold_variables: true
 # Kubernetes runners start your images as root, for isolation. It needs GitLab 18.0 and Runner 17.11.
 root_on_kubernetes: {root_on_kubernetes}
-
+{runner}
 groups:
   {group}:
     hooks: {hooks}
@@ -34,6 +37,12 @@ groups:
       software_development:
         service_account: {prefix}-developer
 """
+_RUNNER = f"""
+runner:
+  # A small image, so that jobs start soon. It has git, curl and Python, but no compiler, pip or Node.js.
+  # To let the agent build and test a project, set `environment.image` for its group or project.
+  image: {SMALL_IMAGE}
+"""
 # The flow is left off, since it costs a run for each new issue and needs a sponsor.
 _TRIAGE = """\
       triage/v1:
@@ -50,6 +59,7 @@ def first_file(
     return (_FIRST_FILE + (_TRIAGE if has_triage else "")).format(
         prefix=prefix,
         agent=agent,
+        runner="" if PRESETS[agent].also_needs else _RUNNER,
         group=group,
         hooks="group" if has_group_hooks else "project",
         root_on_kubernetes=str(gitlab_version >= 18).lower(),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -64,10 +65,16 @@ class AgentProcess:
             environment = {**self._shell.install_environment(), **exports, **python}
             with self._heartbeat.steps.doing("download"):
                 status = prepare(command, folder, environment, self._output, self._stop)
-                last_line = self._output.log_tail().strip().rpartition("\n")[2]
-                if status and last_line.startswith("Cannot install "):
-                    raise StepFailed(last_line, code="cannot_install")
-                require_success("The agent's install command", status, "install_failed")
+                self._judge_install(status)
+
+    def _judge_install(self, status: int) -> None:
+        errors = self._output.log_tail().strip()
+        notes, last_line = re.findall("(?m)^bellpull: (.+)", errors), errors.rpartition("\n")[2]
+        for note in notes:
+            say(note)
+        if status and last_line.startswith("Cannot install "):
+            raise StepFailed(" ".join([last_line, *notes]), code="cannot_install")
+        require_success("The agent's install command", status, "install_failed")
 
     def run(self, notes: Sequence[str], exports: Mapping[bytes, bytes], mcp: McpOffer) -> None:
         say("Running the agent")

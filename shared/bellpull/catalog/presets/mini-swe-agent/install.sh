@@ -2,6 +2,7 @@ set -e
 version='import importlib.metadata as m; print(m.version("mini-swe-agent"))'
 if [ "$({ command -v mini >/dev/null && "$(dirname "$(readlink -f "$(command -v mini)")")/python" -I -c "$version"; } 2>/dev/null)" \
   != "$PRESET_VERSION" ]; then
+  if command -v mini >/dev/null; then echo "$PRESET_OTHER_VERSION" >&2; fi
   fits='import sys, ensurepip, venv; sys.exit(not (3, 10) <= sys.version_info < (3, 16))'
   for python in python3 python3.13 python3.12 python3.11 python3.10 python3.14 ""; do
     if [ -z "$python" ]; then
@@ -12,7 +13,9 @@ if [ "$({ command -v mini >/dev/null && "$(dirname "$(readlink -f "$(command -v 
     if "$python" -I -c "$fits" 2>/dev/null; then break; fi
   done
   "$python" -m venv "$BELLPULL_AGENT_DIR/mini"
-  "$BELLPULL_AGENT_DIR/mini/bin/python" -m pip install --quiet --no-cache-dir --no-compile \
+  # A job compiles only what it imports, but cannot keep that in an image's folder.
+  if [ "$BELLPULL_BUILDS_IMAGE" = true ]; then compile=--compile; else compile=--no-compile; fi
+  "$BELLPULL_AGENT_DIR/mini/bin/python" -m pip install --quiet --no-cache-dir "$compile" \
     --disable-pip-version-check "mini-swe-agent==$PRESET_VERSION"
   mkdir -p "$BELLPULL_AGENT_DIR/bin"
   ln -sf "$BELLPULL_AGENT_DIR/mini/bin/mini" "$BELLPULL_AGENT_DIR/bin/mini"

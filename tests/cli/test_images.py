@@ -1,0 +1,89 @@
+"""`bellpull dockerfile`, and the small image of a new file. `tests/real` builds and runs both."""
+
+import json
+
+import dockerfile
+import pytest
+
+from bellpull.catalog.images import SMALL_IMAGE
+from bellpull.catalog.presets import PRESETS
+from bellpull.cli.config.file import parse
+from bellpull.cli.setup.first_file import first_file
+
+HOOKS = "    hooks: group\n"
+
+
+def new_file(agent="claude-code"):
+    return first_file(
+        prefix="crew", agent=agent, group="acme", has_group_hooks=True, has_triage=False, gitlab_version=18
+    )
+
+
+def warnings(text):
+    return [each.message for each in parse(text).warnings]
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_buildkits_parser_finds_the_presets_own_install_script(command, name):
+    steps = dockerfile.parse_string(command("dockerfile", "--agent", name, "--from", "ruby:3.4").stdout)
+    assert [step.cmd for step in steps] == ["FROM", "USER", "ARG", "ARG", "RUN", "ENV"]
+    assert steps[0].value == ("ruby:3.4",)
+    assert steps[4].heredocs[0].content.endswith(PRESETS[name].install)
+
+
+@pytest.mark.parametrize(("name", "base"), [("codex", SMALL_IMAGE), ("gemini-cli", "node:22-bookworm")])
+def test_the_base_is_the_small_image_where_that_serves(command, name, base):
+    printed = json.loads(command("dockerfile", "--agent", name, "--json").stdout)
+    assert dockerfile.parse_string(printed["dockerfile"])[0].value == (base,)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [(("--agent", "hal"), "Choose from claude-code"), (("--from", "ruby\nRUN id"), "is no image")],
+)
+def test_a_wrong_argument_prints_no_dockerfile(command, arguments, words):
+    result = command("dockerfile", *arguments)
+    assert words in result.message and not result.stdout
+
+
+def test_a_new_file_has_the_small_image_for_each_preset_that_it_serves():
+    images = {name: parse(new_file(name)).config.runner.image for name in PRESETS}
+    served = dict.fromkeys(("claude-code", "codex", "opencode"), SMALL_IMAGE)
+    assert images == served | {"gemini-cli": None, "mini-swe-agent": None}
+    assert not any(warnings(new_file(name)) for name in PRESETS)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        (
+            "agent: claude-code",
+            "agent: gemini-cli",
+            "no Node.js, which the agent 'gemini-cli' needs in acme.",
+        ),
+        (HOOKS, f"{HOOKS}    agent: mini-swe-agent\n", "no pip, which the agent 'mini-swe-agent' needs"),
+        ("crew-reviewer\n", "crew-reviewer\n        agent: gemini-cli\n", "no Node.js"),
+        (
+            "agent: claude-code",
+            "agent: own\nagents: {own: {preset: codex, mcp_servers: {web: {command: npx}}}}",
+            "no Node.js, which the MCP server 'web' needs",
+        ),
+    ],
+)
+def test_a_later_agent_that_needs_more_is_warned_of(old, new, words):
+    (warning,) = warnings(new_file().replace(old, new))
+    assert words in warning and "Remove this line" in warning
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (HOOKS, f"{HOOKS}    environment: {{image: 'node:22'}}\n"),
+        (HOOKS, f"{HOOKS}    environment: {{install: add-node}}\n"),
+        (HOOKS, f"{HOOKS}    enabled: false\n"),
+        ("agent: gemini-cli", "agent: own\nagents: {own: {preset: gemini-cli, install: add-node}}"),
+        (SMALL_IMAGE, "registry.example.com/agent"),
+    ],
+)
+def test_there_is_no_warning_where_the_team_may_have_seen_to_it(old, new):
+    assert not warnings(new_file().replace("agent: claude-code", "agent: gemini-cli").replace(old, new))
