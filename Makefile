@@ -60,6 +60,7 @@ test-sweep: setup
 
 # All that CI runs, and what it has no time for.
 test-full: test test-slow test-real test-sweep test-packaging test-mutations test-deploy
+	$(BIN)/pytest --timeout=1200 -m full tests/real/check_*.py
 
 .venv/mutations-installed: requirements-mutations.txt .venv/installed
 	$(BIN)/python -m pip install --quiet -r $<

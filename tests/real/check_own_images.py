@@ -71,7 +71,11 @@ def assert_changed(world, docker, run, ending):
     assert "Installing git" not in docker.container.log and "Installing python" not in docker.container.log
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+# pip takes a minute over mini-swe-agent, and `check_images.py` has a job install it with the same script.
+@pytest.mark.parametrize(
+    "preset",
+    [pytest.param(name, marks=pytest.mark.full if name == "mini-swe-agent" else ()) for name in PRESETS],
+)
 def test_each_preset_works_from_its_dockerfile_with_no_download(
     world, docker, small_image, scratch, downloads, preset
 ):
