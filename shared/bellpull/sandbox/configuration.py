@@ -5,8 +5,6 @@ from typing import Any
 
 import yaml
 
-from bellpull.catalog.agents import job_settings
-from bellpull.catalog.config import Agent
 from bellpull.catalog.flows import BUILT_IN, CODE_REVIEW
 from bellpull.catalog.presets import PRESETS
 from bellpull.sandbox.local.settings import OwnSettings
@@ -55,16 +53,6 @@ def _lay_over(settings: dict[str, Any], own: OwnSettings) -> None:
     for flow, entry in group["flows"].items():
         entry |= own.flows.get(flow, {})
     if os.geteuid() == 0:
-        settings["agents"] = {
-            name: _as_this_user(agent)
-            for name, agent in ({name: {"preset": name} for name in PRESETS} | settings["agents"]).items()
-        }
-
-
-def _as_this_user(agent: dict[str, Any]) -> dict[str, Any]:
-    """Turn isolation off, unless an MCP server's token requires it.
-
-    For root, the job would change this machine's permissions, and work outside the sandbox's folder.
-    """
-    servers_alone = Agent.model_validate({"mcp_servers": agent.get("mcp_servers", {})})
-    return agent if job_settings(servers_alone)["isolate"] else agent | {"isolate": False}
+        # To isolate an agent, the job would change this machine's permissions, and work outside its folder.
+        agents = {name: {"preset": name} for name in PRESETS} | settings["agents"]
+        settings["agents"] = {name: agent | {"isolate": False} for name, agent in agents.items()}

@@ -15,7 +15,11 @@ FILE = f"""
 version: 1
 manager_account: real-manager
 agent: claude-code
-agents: {{demo: {{command: theirs}}, linter: {{command: lint}}}}
+agents:
+  demo: {{command: theirs}}
+  linter:
+    command: lint
+    mcp_servers: {{tracker: {{url: "https://127.0.0.1/mcp", headers: {{Authorization: "${{TOKEN}}"}}}}}}
 runner: {{image: "ruby:3.4", tags: [big]}}
 limits: {{spend_per_run_usd: 2}}
 groups:
@@ -55,8 +59,10 @@ def test_the_projects_settings_apply_but_for_its_accounts_and_container(path):
         "may_change": "nothing",
         "extra_instructions": "Group.\n\nProject.",
     }
+    assert config.agents["linter"].mcp_servers == {}
     assert own.notes == [
         "The settings for real/app apply.",
+        "No agent gets its MCP servers here.",
         "With no container, these do not apply: environment.image, environment.services, "
         "environment.install, environment.network, runner.image.",
         "So the agent reaches every host that you can.",

@@ -61,8 +61,7 @@ def agent_variables(agent: Agent, environment: Mapping[str, str]) -> dict[str, s
     of_model = [*keys, *(agent.model_variables or ()), *variables_in(agent.model_headers)]
     if keys and not any(map(environment.get, of_model)):
         raise BellpullError(f"{agent.preset} needs your model key. Set {' or '.join(keys)}.")
-    of_servers = [name for server in agent.mcp_servers.values() for name in variables_in(server.headers)]
-    passed = (*of_model, *addresses, *of_servers, *agent.pass_variables, "BELLPULL_MODEL")
+    passed = (*of_model, *addresses, *agent.pass_variables, "BELLPULL_MODEL")
     return {name: environment[name] for name in (*passed, *_INSTALLATION_VARIABLES) if environment.get(name)}
 
 

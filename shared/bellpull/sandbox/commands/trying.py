@@ -1,5 +1,6 @@
 """`bellpull try`: one request, on a copy of the person's own repository."""
 
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -8,14 +9,23 @@ import typer
 
 from bellpull.catalog.flows import CODE_REVIEW, DEFAULT_FLOW
 from bellpull.cli.options import OutputOptions
-from bellpull.cli.run import follow, submit
+from bellpull.cli.output import printable
+from bellpull.cli.run import show_ending, submit, wait_for
+from bellpull.cli.run.report import report_of
 from bellpull.constants import MAX_REQUEST_CHARACTERS
 from bellpull.errors import BellpullError
 from bellpull.sandbox.commands.agents import NO_CONTAINER, AgentCommand, AgentName, no_key, require_one_agent
 from bellpull.sandbox.commands.extra import require_sandbox_extra
-from bellpull.sandbox.commands.own_repository import BaseBranch, ConfigPath, choose_agent, describe
+from bellpull.sandbox.commands.own_repository import (
+    BaseBranch,
+    ChosenAgent,
+    ConfigPath,
+    choose_agent,
+    describe,
+)
 from bellpull.sandbox.commands.running import running_sandbox
 from bellpull.sandbox.local.repository import LocalRepository, read_repository
+from bellpull.store.dry_runs import DryRun
 from bellpull.surfaces.direct import Task
 
 _INTERRUPTED = 130
@@ -45,15 +55,28 @@ def try_request(
         require_sandbox_extra()
         typer.echo(NO_CONTAINER, err=True)
         describe(repository, chosen)
-        against = f" to review it against {repository.default_branch}" if review else ""
-        typer.echo(f"Starting Bellpull{against}...", err=True)
-        with running_sandbox(
-            agent_command, chosen.name, chosen.variables, repository, chosen.settings
-        ) as box:
-            follow(box.stack, submit(box.stack, task, "developer"), as_json=options.as_json)
+        _run(repository, task, chosen, agent_command, as_json=options.as_json)
     except KeyboardInterrupt:
         typer.echo("Interrupted. The agent is stopped, and the copy is deleted.", err=True)
         raise typer.Exit(_INTERRUPTED) from None
+
+
+def _run(
+    repository: LocalRepository, task: Task, chosen: ChosenAgent, command: str | None, *, as_json: bool
+) -> None:
+    if task.merge_request_id:
+        typer.echo(f"It reviews that against {printable(repository.default_branch)}.", err=True)
+    elif sys.stdout.isatty():
+        typer.echo("Nothing is kept afterwards. To keep a patch, add `| tee FILE` to the command.", err=True)
+    typer.echo("Starting Bellpull...", err=True)
+    with running_sandbox(command, chosen.name, chosen.variables, repository, chosen.settings) as sandbox:
+        store = sandbox.stack.store
+        run = wait_for(store, submit(sandbox.stack, task, "developer", dry_run=DryRun()))
+        show_ending(store, run, as_json=as_json)
+        if not as_json and (changes := report_of(store, run).changes) and changes.patch:
+            # In a subfolder, `git apply` silently skips the files outside it.
+            apply = shlex.join(["git", "-C", str(repository.git.folder), "apply"])
+            typer.echo(f"Your repository is unchanged. To apply the saved output: {apply} < FILE", err=True)
 
 
 def _task(repository: LocalRepository, request: str, is_review: bool) -> Task:

@@ -43,6 +43,10 @@ def own_settings(config: Config, remote_path: str) -> OwnSettings:
         if scopes
         else "Only the file's top-level settings apply: no group or project in it fits origin's address."
     ]
+    # Their tools would act on real systems.
+    servers = [agent.pop("mcp_servers", None) for agent in installation.get("agents", {}).values()]
+    if any(servers):
+        notes.append("No agent gets its MCP servers here.")
     if unused:
         notes.append(f"With no container, these do not apply: {', '.join(unused)}.")
     if "environment.network" in unused:
