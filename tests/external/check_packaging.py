@@ -8,7 +8,9 @@ import sys
 
 import pytest
 
+from tests.world import trying
 from tests.world.external.clone import clone, output_of
+from tests.world.own_repository import new_repository
 
 pytestmark = pytest.mark.timeout(900)
 
@@ -46,8 +48,11 @@ def assert_the_demo_runs(bellpull):
     assert "-import os" in output, "The merge request's diff is missing."
 
 
-def test_the_demo_runs_from_a_wheel(install, wheel):
-    assert_the_demo_runs(install(f"{wheel}[sandbox]"))
+def test_the_demo_and_try_run_from_a_wheel(install, wheel, tmp_path):
+    bellpull = install(f"{wheel}[sandbox]")
+    assert_the_demo_runs(bellpull)
+    for check in (trying.check_a_change, trying.check_no_repository, trying.check_ctrl_c):
+        check(trying.Newcomer(tmp_path / check.__name__, bellpull))
 
 
 def test_the_demo_runs_from_a_git_url(install, source):
@@ -56,12 +61,13 @@ def test_the_demo_runs_from_a_git_url(install, source):
     assert_the_demo_runs(bellpull)
 
 
-def test_without_the_extra_only_the_sandbox_is_missing_and_the_advice_mends_it(install, wheel):
+def test_without_the_extra_only_the_sandbox_is_missing_and_the_advice_mends_it(install, wheel, tmp_path):
     bellpull = install(wheel)
     assert "apply" in output_of(bellpull, "--help")
     assert "groups" in json.loads(output_of(bellpull, "schema"))["properties"]
-    for command in ("demo", "dev"):
-        result = subprocess.run([bellpull, command], capture_output=True, text=True, timeout=60)
+    own = new_repository(tmp_path / "own")
+    for command in (["demo"], ["try", "Look", "--agent-command", "cat"], ["dev"]):
+        result = subprocess.run([bellpull, *command], cwd=own, capture_output=True, text=True, timeout=60)
         advice = shlex.split(result.stderr.splitlines()[-1])
         assert (result.returncode, advice[-1]) == (1, f"bellpull[sandbox] @ {wheel.as_uri()}"), result.stderr
     output_of(*advice)

@@ -26,5 +26,6 @@ What a run does:
 For one suite or subject:
     agents/, crashes/, external/, formats/, real/   The parts of the folder of `tests` with that name
     cli, edge_aws             The commands' reports, and AWS on loopback for the edge
+    own_repository, trying    A person's own repository, and `bellpull try` in it
     paths, manual, template   The repository's own files
 """

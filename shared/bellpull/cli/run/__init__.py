@@ -149,7 +149,7 @@ def wait_for(store: Store, run_id: str) -> Run:
     raise BellpullError(f"There is no run {run_id}.")
 
 
-def show_ending(store: Store, run: Run, *, as_json: bool) -> None:
+def show_ending(store: Store, run: Run, *, as_json: bool, with_advice: bool = True) -> None:
     """Print a closed run's answer, and what a dry run would have done. Exit with 1 if there is no answer."""
     report = report_of(store, run) if run.adapter_key == DryRunAdapter.adapter_key else None
     result = result_of(store, run, with_reports=report is None)
@@ -168,7 +168,12 @@ def show_ending(store: Store, run: Run, *, as_json: bool) -> None:
     if error and not as_json:
         what, advice = words_for(error)
         typer.echo(
-            printable(" ".join(filter(None, [f"{error.reason}:", what, error.detail, advice]))), err=True
+            printable(
+                " ".join(
+                    filter(None, [f"{error.reason}:", what, error.detail, advice if with_advice else ""])
+                )
+            ),
+            err=True,
         )
     if error:
         raise typer.Exit(1)

@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 import typer
 
-from bellpull.catalog.flows import DEFAULT_FLOW
+from bellpull.catalog.flows import DEVELOPER
 from bellpull.cli.options import OutputOptions
 from bellpull.errors import BellpullError
 from bellpull.sandbox.commands.agents import NO_CONTAINER, AgentCommand, AgentName, require_one_agent
@@ -45,9 +45,11 @@ def dev(
     require_one_agent(agent, agent_command)
     if repo is not None:
         repository = read_repository(repo, base)
-        chosen = choose_agent(repository, agent, agent_command, config, DEFAULT_FLOW)
+        chosen = choose_agent(repository, agent, agent_command, config, DEVELOPER)
         typer.echo(NO_CONTAINER if chosen.name or agent_command else _NO_KEY, err=True)
         describe(repository, chosen)
+        if repository.why_no_review() is None:
+            typer.echo("That branch is merge request 1. Elsewhere, it starts from the default one.", err=True)
         running = running_sandbox(agent_command, chosen.name, chosen.variables, repository, chosen.settings)
     elif config or base:
         raise BellpullError("--config and --base go with --repo.")

@@ -3,11 +3,12 @@
 import shlex
 import sys
 from pathlib import Path
+from textwrap import indent
 from typing import Annotated
 
 import typer
 
-from bellpull.catalog.flows import CODE_REVIEW, DEFAULT_FLOW
+from bellpull.catalog.flows import CODE_REVIEW, DEVELOPER
 from bellpull.cli.options import OutputOptions
 from bellpull.cli.output import printable
 from bellpull.cli.run import show_ending, submit, wait_for
@@ -72,7 +73,11 @@ def _run(
     with running_sandbox(command, chosen.name, chosen.variables, repository, chosen.settings) as sandbox:
         store = sandbox.stack.store
         run = wait_for(store, submit(sandbox.stack, task, "developer", dry_run=DryRun()))
-        show_ending(store, run, as_json=as_json)
+        # There is no `runs show` afterwards, and nobody to whom the usual advice could send the person.
+        if run.status == "failed" and (final := store.final_checkpoints.get(run.id)) and final.log_tail:
+            tail = indent(printable(final.log_tail).strip("\n"), "  ")
+            typer.echo(f"End of the agent's standard error:\n{tail}", err=True)
+        show_ending(store, run, as_json=as_json, with_advice=False)
         if not as_json and (changes := report_of(store, run).changes) and changes.patch:
             # In a subfolder, `git apply` silently skips the files outside it.
             apply = shlex.join(["git", "-C", str(repository.git.folder), "apply"])
@@ -95,6 +100,6 @@ def _task(repository: LocalRepository, request: str, is_review: bool) -> Task:
     return Task(
         goal=goal,
         project=repository.project,
-        workflow_definition=DEFAULT_FLOW,
+        workflow_definition=DEVELOPER,
         source_branch=repository.branch,
     )
