@@ -11,7 +11,16 @@ from bellpull import job_protocol as protocol
 from bellpull.catalog.config.places import PlaceSettings
 from bellpull.changes import handed_in
 from bellpull.reviews.parse import handed_files
-from bellpull.run_api import attached, claim, metering, prices, report, reported_steps, submodules
+from bellpull.run_api import (
+    attached,
+    claim,
+    metering,
+    prices,
+    report,
+    reported_steps,
+    submodules,
+    transcripts,
+)
 from bellpull.store import checkpoints, commands, launch
 
 MODELS = {
@@ -21,6 +30,8 @@ MODELS = {
     protocol.AttachmentBody: attached.WantedFile,
     protocol.ModelCallBody: prices.ModelCall,
     protocol.UsageBody: metering.UsageReport,
+    protocol.GivenTextBody: transcripts.GivenText,
+    protocol.TranscriptBody: transcripts.SentTranscript,
     protocol.ObjectsBody: handed_in.NewObjects,
     protocol.GitChangeBody: handed_in.GitChange,
     protocol.LeftOutBody: handed_in.LeftOut,
@@ -41,7 +52,14 @@ MODELS = {
 # The gateway keeps these for itself, or takes them from the job of an earlier release.
 ONLY_IN_MODEL = {
     handed_in.Changes: {"files", "shown_patch"},
-    launch.Brief: {"thread_ids", "thread_digests", "item_digests", "quotes_confidential", "quoted_issues"},
+    launch.Brief: {
+        "thread_ids",
+        "thread_digests",
+        "item_digests",
+        "quotes_confidential",
+        "quoted_issues",
+        "about_agent",
+    },
     launch.KeptFile: {"parts"},
 }
 TYPES = {name: each for name, each in vars(protocol).items() if is_typeddict(each)}

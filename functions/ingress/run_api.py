@@ -21,6 +21,7 @@ with lasting_imports():
         reads,
         result,
         submodules,
+        transcripts,
     )
     from bellpull.run_api.access import authenticate
     from bellpull.runners.job_script import job_script
@@ -59,6 +60,18 @@ def post_attachment(run_id: str) -> Mapping[str, object]:
 @app.post("/runs/<run_id>/checkpoints")
 def post_checkpoint(run_id: str) -> Mapping[str, object]:
     return progress.checkpoint(from_environment(), _run(run_id), parse_body(app, progress.Progress))
+
+
+@app.post("/runs/<run_id>/prompt")
+def post_prompt(run_id: str) -> dict[str, Any]:
+    transcripts.keep_given(from_environment(), _run(run_id), parse_body(app, transcripts.GivenText))
+    return {}
+
+
+@app.post("/runs/<run_id>/transcript")
+def post_transcript(run_id: str) -> dict[str, Any]:
+    transcripts.keep_transcript(from_environment(), _run(run_id), parse_body(app, transcripts.SentTranscript))
+    return {}
 
 
 @app.post("/runs/<run_id>/usage")

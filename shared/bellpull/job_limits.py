@@ -27,6 +27,11 @@ MAX_COMMAND_CHARACTERS = 300
 MAX_REFUSED_HOSTS = 20
 MAX_JOB_STEPS = 12
 
+# The prompt and the transcript
+
+MAX_KEPT_TEXT_BYTES = 380_000  # It fits a row. JSON can escape one byte as six, and then it fits one call.
+MAX_GIVEN_TEXTS = 100  # The prompt, and the messages that follow it.
+
 # Usage
 
 MAX_CALLS_PER_REPORT = 100

@@ -120,10 +120,16 @@ class CheckoutSettings(TypedDict):
     depth: int | None
 
 
+class TranscriptSettings(TypedDict):
+    keep_days: int
+    max_kilobytes: int
+
+
 class JobPlaceSettings(TypedDict, total=False):
     """The settings of a place that its jobs get. Each key is filled from that field of `PlaceSettings`."""
 
     checkout: CheckoutSettings
+    transcripts: TranscriptSettings | None
 
 
 class JobBrief(TypedDict):
@@ -177,6 +183,7 @@ class ClaimReply(JobBrief):
     time_limit_seconds: int
     grace_seconds: int
     max_answer_bytes: int
+    max_prompt_bytes: int
     max_changed_paths: int
     max_new_object_bytes: int
     max_known_object_bytes: int
@@ -242,6 +249,20 @@ class AttachmentBody(TypedDict):
 
 class AttachmentReply(TypedDict):
     content: str
+
+
+# The prompt and the transcript
+
+
+class GivenTextBody(TypedDict):
+    number: int
+    """0 for the prompt, and from 1 for the messages that the agent took while it worked."""
+    text: str
+
+
+class TranscriptBody(TypedDict):
+    text: str
+    """All of it so far."""
 
 
 # Usage

@@ -23,6 +23,7 @@ from bellpull.brief.task_items import TaskItems
 from bellpull.catalog.agents import header_variables, job_settings, servers_for_job, under_network_limit
 from bellpull.catalog.duo_files import PROJECT_FILE, RULES_FILE
 from bellpull.catalog.flows import FlowConfig
+from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.view import PlaceConfig
 from bellpull.clients.gitlab.models import Item
 from bellpull.constants import AGENT_TOOL
@@ -30,7 +31,7 @@ from bellpull.errors import FlowError, Reason
 from bellpull.job_protocol import AgentSettings, EnvironmentSettings, JobPlaceSettings
 from bellpull.quoting import clip, size
 from bellpull.services import Services
-from bellpull.store.launch import Brief, Launch
+from bellpull.store.launch import AboutAgent, Brief, Launch
 
 MAX_GOAL_BYTES = 128_000  # It has to fit one environment variable.
 MAX_BRIEF_BYTES = 380_000  # It has to fit one row.
@@ -93,6 +94,7 @@ def assemble(run: SettledRun, environment: EnvironmentSettings) -> Brief:
         event=str(draft.context.get("event", "")),
         context=draft.context | facts | launch.model_dump(include=_FACTS, exclude_none=True),
         agent=live_check.agent_for(run.bundle.live_check, _agent_settings(config, launch)),
+        about_agent=_about_agent(config),
         environment=environment,
         place_settings=_place_settings(config),
         item_digests=run.bundle.item_digests,
@@ -172,6 +174,12 @@ def _add_review_rules(run: SettledRun, draft: _Draft, changed_paths: Sequence[st
 def _place_settings(config: PlaceConfig) -> JobPlaceSettings:
     wanted = set(JobPlaceSettings.__annotations__)
     return cast("JobPlaceSettings", config.merged.model_dump(mode="json", include=wanted))
+
+
+def _about_agent(config: PlaceConfig) -> AboutAgent:
+    agent = config.agent()
+    system = PRESETS[agent.preset].system_instructions if agent.preset and not agent.command else None
+    return AboutAgent(name=config.agent_name, preset=agent.preset, system_instructions=system)
 
 
 def _agent_settings(config: PlaceConfig, launch: Launch) -> AgentSettings:

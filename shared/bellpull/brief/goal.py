@@ -86,6 +86,11 @@ def with_remark(goal: str, remark: str) -> str:
     return f"{request}\n\n{remark}{preamble}{material}"
 
 
+def request_in(goal: str) -> str:
+    """Return a goal's request, without what is quoted after it."""
+    return goal.partition(f"\n\n{_PREAMBLE}")[0]
+
+
 def item_name(resource: Resource) -> str:
     return f"issue #{resource.iid}" if resource.kind == "issue" else f"merge request !{resource.iid}"
 

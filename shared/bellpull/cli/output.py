@@ -45,6 +45,12 @@ def dollars(amount: float) -> str:
     return "<$0.01" if 0 < amount < 0.005 else f"${amount:,.2f}"
 
 
+def with_visible_controls(text: str) -> str:
+    """Write each character that could drive the terminal, or reverse a line, as its escape."""
+    controls = r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
+    return re.sub(controls, lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
 def show_result(result: Mapping[str, Any], summary: str, *, as_json: bool) -> None:
     typer.echo(json.dumps(result, indent=2) if as_json else printable(summary))
 

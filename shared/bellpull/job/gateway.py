@@ -23,6 +23,7 @@ from bellpull.job_protocol import (
     ClaimReply,
     ClaimRequest,
     ClonedBody,
+    GivenTextBody,
     ObjectsBody,
     ProgressBody,
     ProgressReply,
@@ -31,6 +32,7 @@ from bellpull.job_protocol import (
     SubmoduleAccess,
     SubmoduleBody,
     SubmoduleRefusal,
+    TranscriptBody,
     UsageBody,
     UsageReply,
 )
@@ -91,6 +93,12 @@ class Gateway:
     def send(self, action: Literal["changes"], body: ChangesBody, delays: Iterable[float]) -> object: ...
     @overload
     def send(self, action: Literal["review"], body: ReviewBody, delays: Iterable[float]) -> object: ...
+    @overload
+    def send(self, action: Literal["prompt"], body: GivenTextBody, delays: Iterable[float]) -> object: ...
+    @overload
+    def send(
+        self, action: Literal["transcript"], body: TranscriptBody, delays: Iterable[float]
+    ) -> object: ...
     @overload
     def send(self, action: Literal["finish"], body: ResultBody, delays: Iterable[float]) -> object: ...
     def send(self, action: str, body: Mapping[str, object], delays: Iterable[float]) -> object:

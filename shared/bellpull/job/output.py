@@ -9,7 +9,7 @@ import math
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 from bellpull.job.commands import CommandLog, as_exit_status, short_line
 from bellpull.job.error_line import error_line
@@ -69,6 +69,14 @@ def read_report(path: Path) -> bytes:
     return b""
 
 
+class Overhearing(Protocol):
+    """Takes all that a process prints: whole lines if the output is JSON, and otherwise pieces."""
+
+    def add_line(self, line: bytes) -> None: ...
+    def add_output(self, chunk: bytes) -> None: ...
+    def add_error(self, chunk: bytes) -> None: ...
+
+
 class Findings:
     """The last match of each kind of rule, over a stream of JSON lines and then a file."""
 
@@ -79,6 +87,7 @@ class Findings:
         self.cost: float | None = None
         self.listener: Callable[[dict[str, Any]], None] | None = None
         """A dialogue, which is given each line after the rules."""
+        self.transcript: Overhearing | None = None
         self._line = bytearray()
 
     @property
@@ -106,6 +115,8 @@ class Findings:
                     self.commands.begin(None, ran["command"], as_exit_status(ran.get("exit_status")))
 
     def _end_line(self) -> None:
+        if self.transcript:
+            self.transcript.add_line(bytes(self._line))
         if self._line.lstrip().startswith(b"{"):
             document = parse_object(self._line.decode(errors="replace").encode())
             self._apply(document)
@@ -162,9 +173,13 @@ class Output:
         self._output_tail = (self._output_tail + chunk)[-KEPT_ERROR_BYTES:]
         if self.findings.reads_json:
             self.findings.feed(chunk)
+        elif self.findings.transcript:
+            self.findings.transcript.add_output(chunk)
 
     def add_error(self, chunk: bytes) -> None:
         self._tail = (self._tail + chunk)[-KEPT_ERROR_BYTES:]
+        if self.findings.transcript:
+            self.findings.transcript.add_error(chunk)
 
     def take_answer(self, content: bytes) -> bool:
         """Put a file's content in place of a plain command's standard output, and say whether it was used."""

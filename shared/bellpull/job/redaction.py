@@ -14,7 +14,11 @@ SHORTEST_SECRET = 8  # Anything shorter would match ordinary words.
 def secret_forms(secret: str) -> Iterator[bytes]:
     data = secret.encode(errors="replace")
     yield data
-    yield json.dumps(secret)[1:-1].encode()
+    escaped = json.dumps(secret)[1:-1]
+    # Some programs keep what is not ASCII, some escape a slash, and JSON can be quoted in JSON.
+    unicode_kept, twice = json.dumps(secret, ensure_ascii=False)[1:-1], json.dumps(escaped)[1:-1]
+    for form in (escaped, unicode_kept, escaped.replace("/", "\\/"), twice):
+        yield form.encode(errors="replace")
     for encode in (base64.b64encode, base64.urlsafe_b64encode):
         yield encode(data)
         # Inside a longer text, such as `user:password`, the form depends on the secret's offset.
@@ -49,3 +53,14 @@ class Secrets:
 
     def redact(self, text: str) -> str:
         return self.redact_bytes(text.encode(errors="replace")).decode()
+
+    def redact_unfinished(self, text: str) -> str:
+        """Redact a text that may break off in the middle of a secret."""
+        data = self.redact_bytes(text.encode(errors="replace"))
+        for form in self._forms:
+            start = data.find(form[:SHORTEST_SECRET], -len(form))
+            while start >= 0:
+                if form.startswith(data[start:]):
+                    return (data[:start] + REDACTED).decode()
+                start = data.find(form[:SHORTEST_SECRET], start + 1)
+        return data.decode()

@@ -12,6 +12,7 @@ from bellpull.job.agent.running import AgentProcess
 from bellpull.job.agent.setup_step import SetupStep
 from bellpull.job.agent.shell import AgentShell
 from bellpull.job.agent.toolchain import NO_ENVIRONMENT, Toolchain
+from bellpull.job.agent.transcript.sending import Recorder
 from bellpull.job.clone.checkout import Checkout
 from bellpull.job.gateway import Gateway
 from bellpull.job.hand_in.agent_work import find_work
@@ -66,12 +67,13 @@ class JobSteps:
         self._output.read_progress = lambda: progress_file_end(self._shell.own_folder, self._agent_id)
         self._mcp = McpServers(brief["agent"], folder, self._shell, self._output)
         self._heartbeat = Heartbeat(gateway, self._output, stop, self._mishaps, self._steps)
+        self._recorder = Recorder(gateway, brief, self._secrets)
         self._given_to_agent: AsCloned | None = None
         self._used_files = ["findings.json", "replies.json", MERGE_REQUEST_FILE]
 
     def run(self) -> bool:
         """Do the work, report how it went, and say whether it succeeded."""
-        with self._heartbeat.beating():
+        with self._recorder.sending(), self._heartbeat.beating():
             with contextlib.ExitStack() as until_hand_in:
                 failure = self._work(until_hand_in)
                 if failure and failure.status == "failed" and is_disk_full(self._folder):
@@ -186,7 +188,7 @@ class JobSteps:
             until_hand_in.enter_context(reserved_room(self._folder, cloned.index))
             self._given_to_agent = cloned
             with self._mcp.serving(self._toolchain.exports) as mcp:
-                agent.run(notes, self._toolchain.exports, mcp)
+                agent.run(notes, self._toolchain.exports, mcp, self._recorder)
         except StepFailed as failure:
             return failure
         except RunEnded:

@@ -8,7 +8,8 @@ import re
 from bellpull.services import Services
 
 _SHAPES = re.compile(
-    r"(?<![A-Za-z0-9])(?:gl(?:pat|dt|cbt|ptt|rt|oas)-[\w.-]{19,}\w|xox[abpr]-[\w-]{20,}|sk-(?:ant|proj)-[\w-]{20,}"
+    r"(?:(?<![A-Za-z0-9])|(?<=\\[nrt]))"  # In JSON, a line can begin after the letter of an escape.
+    r"(?:gl(?:pat|dt|cbt|ptt|rt|oas)-[\w.-]{19,}\w|xox[abpr]-[\w-]{20,}|sk-(?:ant|proj)-[\w-]{20,}"
     r"|whsec_[A-Za-z0-9+/=]{24,}|bprun-[0-9a-f]{64})",
     re.ASCII,
 )

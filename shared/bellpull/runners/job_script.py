@@ -19,6 +19,7 @@ SHARED_MODULES = (
     "bellpull.quoting",
     "bellpull.reasoning",
     "bellpull.terminal_codes",
+    "bellpull.text_ends",
 )
 
 _SCRIPT_HEAD = '''\

@@ -4,8 +4,8 @@ Every row carries `format`, which is 1. Nothing scans the table. These are its p
 
 CONFIG              The settings, a row for each configured group or project, and an index of the groups
                     and accounts for the schedules
-RUN#id              The run, with its brief, checkpoints, commands, changes, review and actions, and the
-                    further messages for its agent
+RUN#id              The run, with its brief, checkpoints, commands, changes, review and actions, the
+                    further messages for its agent, what the agent was given, and its transcript
 RUN#id-number       The plan of one action
 RUN#id#number       One attachment
 THREAD#key          The line of open runs, stops that found no run, what a thread outside GitLab has been

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import GetPydanticSchema
 
 from bellpull.domain import CompositeIdentity, Project, Readers, Record, Resource, ServiceAccount, User
-from bellpull.job_protocol import AgentSettings, EnvironmentSettings, JobPlaceSettings
+from bellpull.job_protocol import AgentSettings, EnvironmentSettings, JobPlaceSettings, TranscriptSettings
 from bellpull.store.dry_runs import DryRunIdentity
 
 # Another release may have written fewer keys or more. The job gets them all.
@@ -175,6 +175,15 @@ class KeptFile(Record):
     """Why the agent does not get the file."""
 
 
+class AboutAgent(Record):
+    """What `bellpull runs show` says of a run's agent."""
+
+    name: str
+    preset: str | None = None
+    system_instructions: str | None = None
+    """Those that the preset gives the model, apart from the prompt."""
+
+
 class Brief(Record):
     """What the job is told. It is a row of its own, since a write is billed by its row's size."""
 
@@ -203,3 +212,11 @@ class Brief(Record):
     settings_files: tuple[str, ...] = ()
     """The paths that the gateway asked for. The job has the clone, and so can tell of a misnamed file."""
     attachments: list[KeptFile] = []  # noqa: RUF012 (pydantic copies defaults)
+    about_agent: AboutAgent | None = None
+    """`None` if an earlier release wrote the brief."""
+
+    @property
+    def transcripts(self) -> TranscriptSettings | None:
+        """How the run's transcript is kept, if it is."""
+        kept = self.place_settings.get("transcripts")
+        return kept if kept and kept["keep_days"] else None

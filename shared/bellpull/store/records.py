@@ -268,6 +268,9 @@ class Run(Record):
             raise ValueError("This run has no start parameters.")
         return self.launch
 
+    def days_after_claim(self, days: int) -> float:
+        return (self.job.claimed_at if self.job else self.created_at) + days * 86_400
+
 
 class RunFields(TypedDict, total=False):
     """The fields of a `Run` that are written after its claim."""

@@ -26,6 +26,7 @@ from bellpull.store.schedules import Schedules
 from bellpull.store.steering import FurtherMessages
 from bellpull.store.table import RETENTION, DocumentRow, Table
 from bellpull.store.tasks import Tasks
+from bellpull.store.texts import RunTexts
 from bellpull.store.thread_facts import LastRun, Push, StopTarget, ThreadSubjects
 from bellpull.store.threads import Threads
 from bellpull.store.todos import TodoCursor, TodoFault, WebhookTodoPairs
@@ -91,6 +92,7 @@ class Store:
             rows, clock, GroupWalk, lambda path: (f"GROUP#{path}", "walk"), 7 * 86_400
         )
         self.briefs = Documents(rows, clock, Brief, lambda run: (run_key(run), "brief"), RETENTION)
+        self.texts = RunTexts(table, clock)
         self.last_checkpoints = Documents(
             rows, clock, Checkpoint, lambda run: (run_key(run), "checkpoint#last"), RETENTION
         )

@@ -8,6 +8,7 @@ from bellpull.catalog.config.limits import Limits
 from bellpull.catalog.config.places import Scope
 from bellpull.catalog.config.schedules import Schedule, ScheduleName
 from bellpull.catalog.config.surfaces import Slack, Teams, WebhookClient, WhatsApp
+from bellpull.catalog.config.transcripts import TranscriptOptions
 from bellpull.catalog.config.values import Email, Flag, FlowName, GroupPath, ProjectPath, Section, Username
 
 
@@ -56,6 +57,8 @@ class Defaults(Section):
     """Recommended. Agents get none of the workspace's variables but those in their `pass_variables`."""
     root_on_kubernetes: bool = False
     """Recommended. `as_root` also asks Kubernetes runners for root. Needs GitLab 18.0 and Runner 17.11."""
+    transcripts: TranscriptOptions | None = None
+    """`{keep_days: N}` keeps the agent's redacted steps, unless a group or project says otherwise."""
     runner: Runner = Runner.model_construct()
     limits: Limits = Limits.model_construct()
     service_accounts: dict[Username, Account] = {}

@@ -7,6 +7,7 @@ from pydantic import Field
 from bellpull.catalog.config.environment import JobEnvironment
 from bellpull.catalog.config.flows import Enablement
 from bellpull.catalog.config.limits import Limits
+from bellpull.catalog.config.transcripts import TranscriptOptions
 from bellpull.catalog.config.values import BranchPrefix, Flag, Section
 
 DEFAULT_BRANCH_PREFIX = "bellpull/"
@@ -59,6 +60,8 @@ class PlaceSettings(Section):
     """The image, services and set-up of the agent's job."""
     checkout: CheckoutOptions | None = None
     """`{depth: N}` trades history for time in a huge repository. `{}` undoes a parent group's depth."""
+    transcripts: TranscriptOptions | None = None
+    """`{keep_days: N}` keeps the agent's redacted steps. `{keep_days: 0}` undoes a parent group's choice."""
     limits: Limits | None = None
     """For a top-level group: limits instead of the installation's."""
     flags: dict[Flag, bool] = {}

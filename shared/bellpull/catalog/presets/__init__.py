@@ -75,6 +75,12 @@ class Preset(NamedTuple):
     """What it needs that `SMALL_IMAGE` lacks. If nothing, `setup` writes that image into a new file."""
 
     @property
+    def system_instructions(self) -> str | None:
+        """What the preset tells the model apart from the prompt. It is the file for `$PRESET_SYSTEM`."""
+        name = self.files.get("PRESET_SYSTEM")
+        return read(f"{self.name}/{name}").removesuffix("\n") if name else None
+
+    @property
     def command(self) -> str:
         return self._script("command.sh")
 

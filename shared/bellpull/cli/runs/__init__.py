@@ -15,6 +15,7 @@ from bellpull.cli.output import printable, show_result
 from bellpull.cli.runs.description import as_text, details
 from bellpull.cli.runs.listing import Status as Status
 from bellpull.cli.runs.listing import list_runs
+from bellpull.cli.runs.texts import show_prompt, show_transcript
 from bellpull.cli.silence import trace_note
 from bellpull.cli.stack import Stack
 from bellpull.domain import run_id_for
@@ -43,14 +44,24 @@ def show(
             metavar="RUN_OR_LINK", help="A run's id, or the link to a GitLab note, issue or merge request."
         ),
     ],
+    prompt: Annotated[bool, typer.Option("--prompt", help="Print exactly what the agent was given.")] = False,
+    transcript: Annotated[
+        bool, typer.Option("--transcript", help="Print the agent's redacted steps, if they are kept.")
+    ] = False,
 ) -> None:
-    """Show a run's state, timeline and ending, or why a note started nothing."""
+    """Show a run's request, agent, timeline and ending, or why a note started nothing."""
+    if prompt and transcript:
+        raise BellpullError("Give either --prompt or --transcript.")
     stack = options.stack
     found = trace_note(stack, given) if "/" in given else _find(stack, given)
-    if isinstance(found, str):
+    if prompt or transcript:
+        if isinstance(found, str):
+            raise BellpullError(printable(found))
+        (show_prompt if prompt else show_transcript)(stack, found, as_json=options.as_json)
+    elif isinstance(found, str):
         show_result({"run_id": None, "explanation": found}, found, as_json=options.as_json)
     else:
-        described = details(stack.store, found)
+        described = details(stack.store, found, stack.output("GitLabUrl"))
         show_result(described, as_text(described), as_json=options.as_json)
 
 

@@ -1,8 +1,10 @@
 """A run as the command shows it."""
 
 from datetime import UTC, datetime
+from textwrap import indent
 from typing import Any
 
+from bellpull.cli.runs.asked import asked
 from bellpull.errors import FlowError
 from bellpull.step_notes import other_work, whole_timeline
 from bellpull.store.checkpoints import Checkpoint, FailedServer
@@ -105,13 +107,14 @@ def _servers_in_words(servers: dict[str, Any]) -> str:
     return " ".join([f"{', '.join(servers['given'])}.", *failures])
 
 
-def details(store: Store, run: Run) -> dict[str, Any]:
+def details(store: Store, run: Run, gitlab_url: str | None = None) -> dict[str, Any]:
     result, launch, workload = result_of(store, run), run.launch, run.running_workload
     final, last = store.final_checkpoints.get(run.id), store.last_checkpoints.get(run.id)
     state, commands = stage_of(run).state, store.commands_of(run.id)
     refused = (final and final.refused_hosts) or (last and last.refused_hosts)
     return summary(run) | {
         "on_behalf_of": (run.request.get("on_behalf_of") or {}).get("username"),
+        **asked(store, run, gitlab_url),
         "state": state,
         "waits_for": run.waits_for,
         "flow": launch and f"{launch.workflow_definition} ({launch.flow_config_id} {launch.flow_version})",
@@ -144,11 +147,18 @@ def _use_in_words(name: str, use: dict[str, Any]) -> str:
     return f"{name}: {words}, {price}{estimated}"
 
 
+def _model_in_words(described: dict[str, Any]) -> str | None:
+    chosen = described.get("model") or (described.get("agent") and "the agent's default")
+    called = list(described["models"] or ())
+    return f"{chosen} (it called {', '.join(called)})" if chosen and called not in ([], [chosen]) else chosen
+
+
 def as_text(described: dict[str, Any]) -> str:
     if described["commands"]:
         described = described | {"commands": str(CommandRecord.model_validate(described["commands"]))}
     described = described | {
         "mcp_servers": (servers := described.get("mcp_servers")) and _servers_in_words(servers),
+        "model": _model_in_words(described),
         "models": "; ".join(_use_in_words(name, use) for name, use in (described["models"] or {}).items()),
         "isolation": _ISOLATION.get(described["isolation"]),
         "refused_hosts": (refused := described.get("refused_hosts")) and _refusals_in_words(refused),
@@ -165,8 +175,9 @@ def as_text(described: dict[str, Any]) -> str:
     facts = [
         f"{key:18} {value}"
         for key, value in described.items()
-        if value and key not in (*long, "timeline", "explanation")
+        if value and key not in (*long, "request", "timeline", "explanation")
     ]
     timeline = [f"{step['at']}  {step['event']}" for step in described["timeline"]]
     texts = [f"{heading}:\n{described[key]}" for key, heading in long.items() if described[key]]
-    return "\n\n".join(["\n".join(facts), "\n".join(timeline), described["explanation"], *texts])
+    request = [f"Request:\n{indent(text, '    ')}"] if (text := described.get("request")) else []
+    return "\n\n".join(["\n".join(facts), *request, "\n".join(timeline), described["explanation"], *texts])

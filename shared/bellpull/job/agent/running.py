@@ -17,6 +17,7 @@ from bellpull.job.agent.heartbeat import Heartbeat
 from bellpull.job.agent.mcp_offer import McpOffer
 from bellpull.job.agent.shell import AgentShell, encoded_variables
 from bellpull.job.agent.tool import install_tool
+from bellpull.job.agent.transcript.sending import Recorder
 from bellpull.job.clone.copies import SKILLS_FOLDER
 from bellpull.job.environment import (
     context_variable,
@@ -76,24 +77,28 @@ class AgentProcess:
             raise StepFailed(" ".join([last_line, *notes]), code="cannot_install")
         require_success("The agent's install command", status, "install_failed")
 
-    def run(self, notes: Sequence[str], exports: Mapping[bytes, bytes], mcp: McpOffer) -> None:
+    def run(
+        self, notes: Sequence[str], exports: Mapping[bytes, bytes], mcp: McpOffer, recorder: Recorder
+    ) -> None:
         say("Running the agent")
         if tool := self._brief.get("tool"):
             install_tool(tool, self._folder)
         brief, output = self._brief, self._output
         output.start(self._settings.get("output"))
+        output.findings.transcript = recorder.new_transcript()
         variables = {**exports, **self._run_variables(), **encoded_variables(mcp.variables)}
         notes = [*notes, *missing_servers_notes(mcp.problems.by_server)]
         # A file, unlike a pipe, cannot block on an agent that never reads it.
         prompt = self._folder / "prompt.txt"
         prompt.write_bytes(whole_prompt(brief["instructions"], notes, brief["goal"]).encode(errors="replace"))
-        conversation = None
+        text, conversation = prompt.read_bytes().decode(), None
         if (protocol := self._settings.get("protocol", "")) in DIALOGUES:
             variables[b"BELLPULL_PROTOCOL"] = protocol.encode()
-            text, checkout = prompt.read_bytes().decode(), self._folder / "checkout"
+            checkout = self._folder / "checkout"
             conversation = AgentConversation(
                 DIALOGUES[protocol], text, output.findings, checkout, self._stop, mcp
             )
+        recorder.given = conversation.given if conversation else lambda: [text]
         with prompt.open("rb") as stdin, self._heartbeat.with_progress(conversation):
             status = self._run_with_model(conversation or stdin, variables, mcp)
         self._judge(status)

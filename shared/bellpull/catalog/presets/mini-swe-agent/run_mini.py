@@ -1,7 +1,8 @@
 """Runs mini-swe-agent on the request from standard input, and prints a JSON line for each step.
 
 The `mini` command takes its task as an argument, and its prompt asks for a fix and for no final message.
-This program runs in the agent's own Python, which may be as old as 3.10.
+This program's argument is the system instructions.
+It runs in the agent's own Python, which may be as old as 3.10.
 """
 
 # The agent is not installed where mypy runs.
@@ -16,15 +17,6 @@ from minisweagent.agents.default import DefaultAgent
 from minisweagent.config import builtin_config_dir, get_config_from_spec
 from minisweagent.environments.local import LocalEnvironment
 from minisweagent.models import get_model
-
-SYSTEM = """You work in a git checkout, through the bash tool. Call it in every response.
-Each command runs in a new shell. Leave no scratch files in the checkout.
-To finish, run one last command that prints a marker and then your final message in Markdown:
-
-cat <<"END_OF_MESSAGE"
-COMPLETE_TASK_AND_SUBMIT_FINAL_OUTPUT
-Your final message.
-END_OF_MESSAGE"""
 
 
 def report(**fields: object) -> None:
@@ -46,8 +38,10 @@ class ReportingShell(LocalEnvironment):
         if "COMPLETE_TASK_AND_SUBMIT_FINAL_OUTPUT" not in action.get("command", ""):
             report(type="command", id=self.count, text=action.get("command"))
         result = super().execute(action, *args, **options)
-        if not result["exception_info"]:
-            report(type="exit", id=self.count, status=result["returncode"])
+        status = None if result["exception_info"] else result["returncode"]
+        # A line that is too long for the job would lose the status too.
+        output = result["output"] if len(result["output"]) < 500_000 else "(too long to keep)"
+        report(type="exit", id=self.count, status=status, output=output)
         return result
 
 
@@ -56,7 +50,7 @@ default = "anthropic/claude-sonnet-4-5" if os.environ.get("ANTHROPIC_API_KEY") e
 agent = ReportingAgent(
     get_model(os.environ.get("BELLPULL_MODEL") or default, stock["model"]),
     ReportingShell(**stock["environment"], timeout=600),
-    system_template=SYSTEM,
+    system_template=sys.argv[1],
     instance_template="{{task}}",
     cost_limit=float(os.environ.get("MINI_COST_LIMIT_USD") or stock["agent"]["cost_limit"]),
 )

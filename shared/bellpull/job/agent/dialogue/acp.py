@@ -90,6 +90,7 @@ class AcpDialogue(Dialogue):
                 self._end("it opened no session")
                 return
             self._ask("session/prompt", self._saying(self._prompt))
+            self.sent_prompt = self._prompt
             self.can_steer = self._offers_steering
         elif (reason := acp_text(result, "stopReason")) == "end_turn":
             self._end()

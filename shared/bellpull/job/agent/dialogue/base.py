@@ -25,6 +25,8 @@ class Dialogue(ABC):
         self.send, self.findings, self.checkout = send, findings, checkout
         self.mcp = McpOffer()
         """For a protocol in which the client names the agent's MCP servers."""
+        self.sent_prompt: str | None = None
+        """The prompt as it was sent, once it has been."""
         self.can_steer = False
         self.taken: list[str] = []
         """The ids of the steering messages that the agent has taken into its work."""

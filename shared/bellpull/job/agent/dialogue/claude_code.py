@@ -23,7 +23,7 @@ class ClaudeCodeDialogue(Dialogue):
         self._earlier_answer, self._adds_to_answer = "", False
         self.exit_seconds = math.inf  # It may still wait for a subagent in the background.
         self._say(prompt)
-        self.can_steer = True
+        self.sent_prompt, self.can_steer = prompt, True
 
     def steer(self, key: str, text: str) -> None:
         self._unechoed[self._say(text)] = key

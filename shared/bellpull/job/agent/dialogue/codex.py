@@ -55,6 +55,7 @@ class CodexDialogue(Dialogue):
         elif asked == "thread/start":
             self._thread = value_at(reply, "result.thread.id")
             self._ask("turn/start", self._input(self._prompt))
+            self.sent_prompt = self._prompt
 
     def _hear_item(self, item: object, is_complete: bool) -> None:
         kind, text, command = (value_at(item, name) for name in ("type", "text", "command"))

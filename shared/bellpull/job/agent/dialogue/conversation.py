@@ -28,7 +28,7 @@ LIMIT_WARNING = (
 class AgentConversation(Speaker):
     """Writes what a dialogue sends without ever blocking, and gives it steering messages and warnings.
 
-    The heartbeat's thread uses `can_steer`, `offer` and `passed_on`.
+    The heartbeat's thread uses `can_steer`, `offer` and `passed_on`, and the recorder's uses `given`.
     """
 
     def __init__(
@@ -43,7 +43,7 @@ class AgentConversation(Speaker):
         self._stop = stop
         self._unread = bytearray()
         self._offers: deque[tuple[str, str]] = deque()
-        self._offered: set[str] = set()
+        self._offered: dict[str, str] = {}
         self._over_at: float | None = None
         self._warn_at = stop.deadline - (1 - WARNING_SHARE) * stop.limit_minutes * 60
         self._dialogue = kind(self._send, findings, checkout)
@@ -61,11 +61,16 @@ class AgentConversation(Speaker):
 
     def offer(self, key: str, text: str) -> None:
         if key not in self._offered:
-            self._offered.add(key)
+            self._offered[key] = text
             self._offers.append((key, text))
 
     def passed_on(self) -> list[str]:
         return [key for key in self._dialogue.taken if not key.startswith(WARNING_ID)]
+
+    def given(self) -> list[str]:
+        """The prompt, once it is sent, and each message and warning that the agent has taken."""
+        prompt = self._dialogue.sent_prompt
+        return [] if prompt is None else [prompt, *(self._offered[key] for key in self._dialogue.taken)]
 
     def speak(self, pipe: IO[bytes]) -> bool:
         if not self.is_over:

@@ -1,0 +1,1 @@
+"""What the agent was given and what it did, for `bellpull runs show --prompt` and `--transcript`."""

@@ -1,0 +1,72 @@
+"""`runs show` has the request, its link, the agent and the model."""
+
+import json
+import re
+
+import pytest
+
+from tests.world.drivers import every_adapter
+from tests.world.run_api import report, started
+from tests.world.world import CONFIG, SHOP
+
+
+def shown(world, command):
+    run = next(world.stack.store.runs.since(0))
+    return json.loads(command("runs", "show", run.id, "--json").stdout)
+
+
+def page(world, path=""):
+    return world.api("owner").http_get(SHOP + path)["web_url"]
+
+
+@every_adapter
+def test_every_surface_gives_its_request_and_a_link(driver, command):
+    driver.ask()
+    driver.world.pump()
+    found = shown(driver.world, command)
+    launch = driver.world.workflow(found["run_id"]).launch
+    words = r"(@\S+ )?(change (it|acme/web/shop)|please look|look around)\.?"
+    assert re.fullmatch(words, found["request"], re.I)
+    assert bool(found["chat_message"]) == (found["entry_point"] in ("whatsapp", "chatroom"))
+    assert found["request_url"].startswith(launch.request_url or launch.project.web_url)
+
+
+@pytest.mark.parametrize("username", ["developer", "guest"], ids=["started", "refused"])
+@pytest.mark.parametrize("item", ["/issues/1", "/merge_requests/1"])
+def test_the_link_leads_to_the_note(world, command, username, item):
+    thread = world.ask(username=username, parent=SHOP + item)
+    note = world.api("owner").http_get(f"{SHOP}{item}/discussions/{thread.id}")["notes"][0]
+    assert shown(world, command)["request_url"] == f"{page(world, item)}#note_{note['id']}"
+
+
+def test_a_note_on_a_commit_has_its_link(world, command):
+    (commit, *_) = world.api("owner").http_get(f"{SHOP}/repository/commits")
+    world.ask(parent=f"{SHOP}/repository/commits/{commit['id']}")
+    assert shown(world, command)["request_url"].startswith(f"{page(world)}/-/commit/{commit['id']}#note_")
+
+
+def test_an_assignment_has_its_issue(world, command):
+    assignees = {"assignee_ids": [world.user_id("bellpull-developer")]}
+    world.api("developer").http_put(f"{SHOP}/issues/1", post_data=assignees)
+    world.pump()
+    found = shown(world, command)
+    assert "assigned" in found["request"] and found["request_url"] == page(world, "/issues/1")
+
+
+@pytest.mark.parametrize(
+    ("settings", "agent", "model"),
+    [
+        ("{command: 'true'}", "test", "the agent's default (it called gpt-5)"),
+        ("{preset: codex, model: gpt-5}", "test (codex)", "gpt-5"),
+        ("{preset: codex, model: fast}", "test (codex)", "fast (it called gpt-5)"),
+    ],
+)
+def test_the_agent_and_the_model_are_those_of_the_run(world, command, settings, agent, model):
+    world.apply(CONFIG.replace('{command: "true"}', settings))
+    world.ask("@bellpull-developer look\nat this")
+    job = started(world)
+    report(job, 1)
+    world.apply(CONFIG.replace("agent: test", "agent: opencode"))
+    text = command("runs", "show", job.run_id).stdout
+    assert f"\nagent              {agent}\nmodel              {model}\n" in text
+    assert "\nRequest:\n    @bellpull-developer look\n    at this\n" in text
