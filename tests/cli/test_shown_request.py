@@ -25,7 +25,7 @@ def test_every_surface_gives_its_request_and_a_link(driver, command):
     driver.world.pump()
     found = shown(driver.world, command)
     launch = driver.world.workflow(found["run_id"]).launch
-    words = r"(@\S+ )?(change (it|acme/web/shop)|please look|look around)\.?"
+    words = r"([@/]\S+ )?(change (it|acme/web/shop)|please look|look around)\.?"
     assert re.fullmatch(words, found["request"], re.I)
     assert bool(found["chat_message"]) == (found["entry_point"] in ("whatsapp", "chatroom"))
     assert found["request_url"].startswith(launch.request_url or launch.project.web_url)

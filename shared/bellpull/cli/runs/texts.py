@@ -12,7 +12,7 @@ from bellpull.errors import BellpullError
 from bellpull.store.launch import Brief
 from bellpull.store.records import Run
 
-_REDACTED = "The agent got a secret of its job's environment wherever that is now written as [redacted]."
+_REDACTED = "Where it says [redacted], the agent may have got a secret of its job's environment."
 
 
 def show_prompt(stack: Stack, run: Run, *, as_json: bool) -> None:
@@ -34,7 +34,7 @@ def show_prompt(stack: Stack, run: Run, *, as_json: bool) -> None:
         typer.echo(prompt.encode(), nl=False)
     for number, message in enumerate(messages, 1):
         _aside(f"\n=== Message {number}, passed on during the run ===\n{message}")
-    if any("[redacted]" in text for text in given) and "[redacted]" not in brief.goal:
+    if any("[redacted]" in text for text in given):
         _aside(f"\n{_REDACTED}")
 
 
