@@ -1921,7 +1921,7 @@ Outputs:
     Value: !Ref GitLabUrl
   SettingsRevision:
     Description: Tells `bellpull apply` which settings this release knows.
-    Value: "17"
+    Value: "18"
   HasDryRuns:
     Description: Tells `bellpull run` that this release knows --dry-run.
     Value: "true"

@@ -108,6 +108,8 @@ class _RequiredEnvironmentSettings(TypedDict):
 class EnvironmentSettings(_RequiredEnvironmentSettings, total=False):
     network: NetworkSettings
     """Without it, the network has no limit."""
+    setup_on_demand: bool
+    """Whether set-up waits for the agent's call. The job of an earlier release runs it first."""
 
 
 class BriefAttachment(TypedDict):

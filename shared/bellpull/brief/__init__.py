@@ -13,7 +13,7 @@ Notes, which the job adds
     Guidance, the state of the clone,
     conventions, attachments                  `job_notes`
     Services, and what is held back           `environment`, `fork_limits`
-    What set-up did                           `job_notes`
+    What set-up did, or how to call it        `job_notes`
 The goal
     The request                               the person's words, or a row of `bellpull.trigger_table`
     A failed run's cause and patch            `earlier_tries`

@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 from bellpull.brief.file_problems import FILE_NAME, located
 from bellpull.brief.fork_limits import held_back_note, limited_agent
+from bellpull.brief.job_notes import SETUP_COMMAND
 from bellpull.brief.network import ChosenNetwork, bare_network, choose_network
-from bellpull.catalog.config import JobEnvironment, Service
+from bellpull.catalog.config import Agent, JobEnvironment, Service
 from bellpull.catalog.duo_files import MAX_PROJECT_FILE_BYTES, PROJECT_FILE, ProjectFile
 from bellpull.catalog.images import holds_image, is_allowed, is_image
 from bellpull.catalog.problems import ConfigError
@@ -74,6 +75,8 @@ def choose_environment(
         "seconds": seconds,
         "notes": [*map(_described, services), *problems],
     }
+    if settings.setup_on_demand and _can_call_setup(config.agent()):
+        for_job["setup_on_demand"] = True
     chosen = ChosenEnvironment(image or config.image, for_launch, for_job)
     return chosen.with_network(choose_network(settings, content))
 
@@ -112,6 +115,11 @@ def bare_environment(config: PlaceConfig, run_minutes: int, own_file: bytes = b"
     chosen = ChosenEnvironment(settings.image or config.image, for_launch, for_job)
     limit = settings.network_limit
     return chosen.with_network(bare_network(limit, own_file)) if limit else chosen
+
+
+def _can_call_setup(agent: Agent) -> bool:
+    """A plain command may be a linter, which reads no prompt and needs set-up before it starts."""
+    return not agent.command or bool(agent.protocol) or SETUP_COMMAND in agent.command
 
 
 def _step_seconds(settings: JobEnvironment, run_minutes: int) -> int:

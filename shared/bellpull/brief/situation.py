@@ -33,7 +33,7 @@ def situation(launch: Launch, adapter_key: str, *, can_commit: bool) -> str:
         f"You work in the GitLab project {code_span(launch.project.path)}{item}, "
         f"as the account {code_span(launch.service_account.username)}.",
         _who_asked(launch, adapter_key),
-        f"The run is ended after {minutes}, including the set-up before you. Answer before then.",
+        f"The run is ended after {minutes}, including set-up. Answer before then.",
         _CANNOT,
     ]
     if not launch.steered_by:  # An issue's author sets no rules.

@@ -66,6 +66,14 @@ class AgentUser:
             back.callback(os.setresuid, 0, 0, 0)
             yield
 
+    def become(self) -> None:
+        """Give this user a new process's output pipes, and then the process, before it starts its program."""
+        for pipe in (1, 2):
+            os.fchown(pipe, self.id, self.id)
+        os.setgroups([])
+        os.setresgid(self.id, self.id, self.id)
+        os.setresuid(self.id, self.id, 0)
+
     def may(self, mode: int, *paths: Path) -> bool:
         with self.acting():
             return all(os.access(path, mode) for path in paths)

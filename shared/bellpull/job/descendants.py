@@ -5,6 +5,9 @@ from __future__ import annotations
 import contextlib
 import os
 import signal
+import subprocess
+import threading
+from collections.abc import Callable
 from pathlib import Path
 
 PR_SET_CHILD_SUBREAPER, PR_SET_NO_NEW_PRIVS = 36, 38
@@ -27,6 +30,8 @@ class Descendants:
 
     def __init__(self) -> None:
         self._runners_own = own_children()
+        self._starting = threading.Lock()
+        self._spared: subprocess.Popen[bytes] | None = None
         with contextlib.suppress(ImportError):
             import ctypes  # A minimal Python can lack it.
 
@@ -39,14 +44,24 @@ class Descendants:
             found.extend(own_children(process))
         return found
 
+    def start_spared(self, start: Callable[[], subprocess.Popen[bytes]]) -> subprocess.Popen[bytes]:
+        """Start a process whose exit status `reap` leaves for the calling thread."""
+        with self._starting:
+            self._spared = start()
+            return self._spared
+
     def reap(self, but: int) -> None:
         """Collect every child that has ended, except `but`.
 
         Otherwise a daemon that has ended would look alive to a script that waits for its end.
         """
-        with contextlib.suppress(ChildProcessError):
+        if not self._starting.acquire(blocking=False):
+            return
+        with contextlib.ExitStack() as after, contextlib.suppress(ChildProcessError):
+            after.callback(self._starting.release)
+            spared = self._spared.pid if self._spared and self._spared.returncode is None else None
             flags = os.WEXITED | os.WNOHANG | os.WNOWAIT
-            while (ended := os.waitid(os.P_ALL, 0, flags)) and ended.si_pid != but:
+            while (ended := os.waitid(os.P_ALL, 0, flags)) and ended.si_pid not in (but, spared):
                 os.waitpid(ended.si_pid, 0)
 
     def end(self) -> None:

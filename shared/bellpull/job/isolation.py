@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import stat
+import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -39,8 +40,31 @@ class Confinement:
         with self.user.acting():
             return self.namespace.call(work) if self.namespace else work()
 
+    def start(self, popen: Callable[..., subprocess.Popen[bytes]]) -> subprocess.Popen[bytes]:
+        # The user makes the pipes too, or it could not open `/dev/stderr`.
+        return self.call(popen)
+
+    def reap(self, but: int) -> None:
+        self.descendants.reap(but)
+
     def hides(self, path: Path) -> bool:
         return any(path.is_relative_to(folder) for folder in self.closed)
+
+
+class BesideAgent(Confinement):
+    """For commands that a second thread runs while the agent does.
+
+    The job keeps its own ids: all its threads share them, and with the agent's the agent could signal it.
+    """
+
+    def start(self, popen: Callable[..., subprocess.Popen[bytes]]) -> subprocess.Popen[bytes]:
+        def start() -> subprocess.Popen[bytes]:
+            return self.descendants.start_spared(lambda: popen(self.user.become))
+
+        return self.namespace.call(start) if self.namespace else start()
+
+    def reap(self, but: int) -> None:
+        """Leave that to the thread that waits for the agent."""
 
 
 @dataclass

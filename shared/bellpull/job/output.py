@@ -157,6 +157,10 @@ class Output:
         """Gives the end of a file whose last line is the progress, if the agent's output shows none."""
         self.start()
 
+    def for_another(self) -> Output:
+        """Return a collector for a process that runs at the same time."""
+        return Output(self._secrets)
+
     def start(self, rules: OutputRules | None = None) -> None:
         """Begin collecting a new process's output, and forget the previous one's."""
         self.findings = Findings(rules or {}, lambda text: self._clean(text.encode(errors="replace")))

@@ -42,7 +42,7 @@ def supervise(
     stop.check()
     pipe = subprocess.PIPE
 
-    def start() -> subprocess.Popen[bytes]:
+    def start(prepare_child: Callable[[], None] | None = None) -> subprocess.Popen[bytes]:
         return subprocess.Popen(
             command,
             cwd=folder,
@@ -51,10 +51,10 @@ def supervise(
             stdout=pipe,
             stderr=pipe,
             start_new_session=True,
+            preexec_fn=prepare_child,
         )
 
-    # The user makes the pipes too, or it could not open `/dev/stderr`.
-    process = confinement.call(start) if confinement else start()
+    process = confinement.start(start) if confinement else start()
     with process, selectors.DefaultSelector() as pipes:
         try:
             for stream, keep in ((process.stdout, keep_output), (process.stderr, keep_error)):
@@ -68,7 +68,7 @@ def supervise(
                 if isinstance(stdin, Speaker) and process.stdin and not stdin.speak(process.stdin):
                     return 0
                 if confinement:
-                    confinement.descendants.reap(but=process.pid)
+                    confinement.reap(but=process.pid)
                 if pipes.get_map():
                     read_ready(pipes, POLL_SECONDS)
                 else:

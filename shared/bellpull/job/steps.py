@@ -62,7 +62,7 @@ class JobSteps:
         network = (brief.get("environment") or NO_ENVIRONMENT).get("network")
         self._network = NetworkLimit(network, isolation, self._secrets)
         self._shell = AgentShell(brief["agent"], folder, self._output, stop, isolation)
-        self._setup = SetupStep(self._toolchain, self._shell, self._network, self._output, folder)
+        self._setup = SetupStep(self._toolchain, self._shell, self._network, self._output, stop, folder)
         self._agent_id = isolation.confinement.user.id if isolation.confinement else None
         self._output.read_progress = lambda: progress_file_end(self._shell.own_folder, self._agent_id)
         self._mcp = McpServers(brief["agent"], folder, self._shell, self._output)
@@ -185,6 +185,7 @@ class JobSteps:
             agent.install(self._toolchain.exports)
             cloned = AsCloned(self._checkout, self._brief["clone"].get("target"), self._folder)
             notes += self._setup.prepare(self._checkout, cloned, self._gateway.url, until_hand_in)
+            agent.setup = self._setup.on_demand
             until_hand_in.enter_context(reserved_room(self._folder, cloned.index))
             self._given_to_agent = cloned
             with self._mcp.serving(self._toolchain.exports) as mcp:

@@ -215,3 +215,24 @@ def test_an_mcp_server_with_a_command_is_inside_and_has_the_proxy(rig, outside, 
     rig.brief["environment"] = limit(f"files.test:{port}")
     answer(rig, "echo Done.")
     assert (shared / "log").read_text().splitlines() == [f"listed: {REACHED}", f"direct: {FAILED}"]
+
+
+def test_set_up_on_demand_has_set_ups_limit_and_cannot_move_the_agents_proxy(rig, outside, shared):
+    company = outside.site()
+    rig.brief["tool"] = {"name": "bellpull-tool", "source": tool_source()}
+    rig.environment |= {"http_proxy": company.url, "no_proxy": "127.0.0.1", "PATH": os.defpath}
+    rig.brief["agent"]["environment"] = {"CLAUDE_CODE_USE_BEDROCK": "1", "AWS_REGION": "eu-west-1"}
+    targets = {
+        "listed": "http://files.test/",
+        "direct": f"tcp:127.0.0.1:{outside.tcp()}",
+        "bedrock": "http://bedrock-runtime.eu-west-1.amazonaws.com/",
+    }
+    setup = f'test -z "$BELLPULL_READ_URL"; {probe(**targets)} > {shared}/set-up\n'
+    setup += server_script("AF_INET", ("127.0.0.1", 0), shared / "port")
+    setup += f"export http_proxy= no_proxy='*' SERVER=$(cat {shared}/port)"
+    rig.brief["environment"] = limit("files.test", setup=setup, setup_on_demand=True)
+    call = 'bellpull-tool setup >/dev/null; . "$BELLPULL_AGENT_DIR/../setup/exports.sh"'
+    found = answer(rig, f"{call}; {probe(**targets, server='tcp:localhost:$SERVER')}").splitlines()
+    both = [f"listed: {REACHED}", f"direct: {FAILED}"]
+    assert (shared / "set-up").read_text().splitlines() == [*both, f"bedrock: {FAILED}"]
+    assert found == [*both, f"bedrock: {REACHED}", f"server: {REACHED}"]

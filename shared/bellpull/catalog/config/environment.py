@@ -82,6 +82,8 @@ class JobEnvironment(Section):
     """A shell script that runs as root, before the checkout."""
     setup: str = Field(default="", max_length=MAX_SCRIPT_CHARACTERS)
     """A shell script that runs in the checkout, as the agent's user. What it exports reaches the agent."""
+    setup_on_demand: bool = False
+    """`true` runs set-up only when the agent calls `bellpull-tool setup`, so a question need not wait."""
     setup_on_forks: bool = False
     """`true` runs set-up on a stranger's fork too. The fork's code can then do all that the agent can."""
     timeout_minutes: int = Field(default=10, ge=1, le=MAX_MINUTES // 3)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 import sys
@@ -15,6 +16,7 @@ from bellpull.job.agent.dialogue.conversation import AgentConversation
 from bellpull.job.agent.dialogue.protocols import DIALOGUES
 from bellpull.job.agent.heartbeat import Heartbeat
 from bellpull.job.agent.mcp_offer import McpOffer
+from bellpull.job.agent.setup_on_demand import SetupOnDemand
 from bellpull.job.agent.shell import AgentShell, encoded_variables
 from bellpull.job.agent.tool import install_tool
 from bellpull.job.agent.transcript.sending import Recorder
@@ -54,6 +56,7 @@ class AgentProcess:
         self._output, self._stop = output, stop
         self._settings = brief["agent"]
         self._shell, self._heartbeat = shell, heartbeat
+        self.setup: SetupOnDemand | None = None
 
     def install(self, exports: Mapping[bytes, bytes]) -> None:
         require_readable_model_secrets()
@@ -129,7 +132,9 @@ class AgentProcess:
         with model_access(shell.variables, is_relayed, self._gateway, self._stop, shell.listen) as access:
             try:
                 variables = {**variables, **encoded_variables(access)}
-                return shell.run(settings["command"], stdin, self._output.add_output, variables)
+                plain = contextlib.nullcontext(self._output.add_output)
+                with self.setup.offered(variables) if self.setup else plain as keep_output:
+                    return shell.run(settings["command"], stdin, keep_output, variables)
             finally:
                 mcp.problems.is_closed = True
                 shell.end_daemons()

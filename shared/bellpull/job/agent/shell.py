@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import os
 import socket
 import subprocess
@@ -16,7 +17,7 @@ from bellpull.job.agent_variables import AgentVariables, without_keys
 from bellpull.job.clone.checkout import Checkout
 from bellpull.job.environment import job_tokens
 from bellpull.job.hand_in.output_files import OUTPUT_FOLDER
-from bellpull.job.isolation import Confinement, Isolated
+from bellpull.job.isolation import BesideAgent, Confinement, Isolated
 from bellpull.job.loopback import listen_on_loopback
 from bellpull.job.namespace import Returned
 from bellpull.job.network.ways_out import WaysOut
@@ -72,6 +73,19 @@ class AgentShell:
         return supervise(
             command, self._checkout, environment, stdin, keep_output, keep_error, stop, self.confinement
         )
+
+    def beside_agent(self, output: Output, stop: Stop) -> AgentShell:
+        """Return a shell for a second thread, with the variables and the ways out that this one has now."""
+        shell = copy.copy(self)
+        shell._output, shell._stop = output, stop
+        shell.confinement = self.confinement and BesideAgent(**vars(self.confinement))
+        shell.ways_out = self.ways_out and self.ways_out.as_they_are()
+        return shell
+
+    def with_variables(self, change: Callable[[Mapping[bytes, bytes]], dict[bytes, bytes]]) -> AgentShell:
+        shell = copy.copy(self)
+        shell._environment = change(self._environment)
+        return shell
 
     def environment_with(self, variables: Mapping[bytes, bytes]) -> dict[bytes, bytes]:
         environment = {**self._environment, **variables}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import re
 import shlex
 import subprocess
@@ -70,10 +71,21 @@ class Toolchain:
             prefix.encode() for each in providers for prefix in each.variable_prefixes
         )
         self.has_setup = any(map(self._settings.get, SETUP_SCRIPTS))
+        self.is_on_demand = bool(self._settings.get("setup_on_demand"))
         self.failures: list[SetupFailureBody] = []
         self.notes: list[str] = list(self._settings.get("notes") or ())
         # What the scripts have exported, for each later step.
         self.exports: dict[bytes, bytes] = {}
+
+    def beside_agent(self, output: Output, stop: Stop) -> Toolchain:
+        """Return a toolchain for a second thread, which adds to this one's `failures`."""
+        toolchain = copy.copy(self)
+        toolchain._output, toolchain._stop = output, stop
+        return toolchain
+
+    def forget_setup(self, kept_failures: int) -> None:
+        self.exports, self.notes = {}, []
+        del self.failures[kept_failures:]
 
     def install(self, shell: AgentShell, folder: Path) -> None:
         def run(script: str, keep: Callable[[bytes], None]) -> int:

@@ -13,7 +13,7 @@ from bellpull.job.hand_in.history import AgentHistory, AsCloned, Parents, Work
 from bellpull.job.hand_in.nested_repos import edited_worktrees
 from bellpull.job.hand_in.private_git import PrivateGit
 from bellpull.job.hand_in.setup_files import SetupFiles
-from bellpull.job.hand_in.snapshot import Snapshot
+from bellpull.job.hand_in.snapshot import Snapshot, git_with_clone
 from bellpull.job_protocol import ClaimReply, WhyLeftOut
 
 
@@ -47,12 +47,6 @@ def find_work(cloned: AsCloned, setup_files: SetupFiles, scratch: Path, limits: 
 
 def find_setup_files(cloned: AsCloned, scratch: Path) -> SetupFiles:
     return SetupFiles.found(git_with_clone(cloned, scratch), cloned)
-
-
-def git_with_clone(cloned: AsCloned, scratch: Path) -> PrivateGit:
-    git = PrivateGit(cloned.files, scratch)
-    git.read_objects_of(cloned.mirror / "objects")
-    return git
 
 
 def work_in_repository(

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from bellpull.brief.job_notes import setup_files_note
+from bellpull.job.hand_in.checkout_state import CheckoutState
 from bellpull.job.hand_in.comparison import EMPTY_TREE, Comparison
 from bellpull.job.hand_in.history import AsCloned
-from bellpull.job.hand_in.private_git import GitEntry, PrivateGit
+from bellpull.job.hand_in.private_git import ABSENT, SUBMODULE, GitEntry, PrivateGit
 from bellpull.job.hand_in.snapshot import Snapshot
 from bellpull.job_protocol import WhyLeftOut
 
@@ -16,6 +18,10 @@ from bellpull.job_protocol import WhyLeftOut
 class SetupFiles:
     entries: dict[bytes, GitEntry] = field(default_factory=dict)
     left_out: dict[bytes, WhyLeftOut] = field(default_factory=dict)
+    agents_versions: dict[bytes, GitEntry] = field(default_factory=dict)
+    """Those of `entries` that the agent had changed before it called set-up, as they were then."""
+    objects: list[Path] = field(default_factory=list)
+    """The folders that hold those versions."""
 
     @classmethod
     def found(cls, git: PrivateGit, cloned: AsCloned) -> SetupFiles:
@@ -23,22 +29,55 @@ class SetupFiles:
         changed = git.changed_files(cloned.head or EMPTY_TREE, snapshot.of_files(None, set()))
         return cls({path: new for path, (_, new) in changed.items()}, snapshot.left_out)
 
+    def add(self, before: CheckoutState, after: CheckoutState, agents: set[bytes]) -> None:
+        """Add what changed during a try of set-up on demand, except the `agents` files."""
+        self.objects.append(Path(before.objects))
+        for path, (old, new) in after.changed.items():
+            if path in agents:
+                self.give_to_agent(path)
+                continue
+            if self.entries.get(path) != old:  # Or else an earlier try left it so.
+                self.agents_versions.pop(path, None)
+                if path in before.changed:
+                    self.agents_versions[path] = old
+            self.entries[path] = new
+        self.left_out.update(after.left_out.items() - before.left_out.items())
+
+    def give_to_agent(self, path: bytes) -> bool:
+        """Count a file among the agent's changes as it stands, and say whether it was set-up's."""
+        self.agents_versions.pop(path, None)
+        return self.entries.pop(path, None) is not None
+
     def notes(self) -> list[str]:
         names = sorted({b"".join(path.partition(b"/")[:2]).decode(errors="replace") for path in self.entries})
         return [setup_files_note(names)] if names else []
 
     def undone_in(self, git: PrivateGit, change: Comparison) -> Comparison:
-        """Return the change without the files that are still as set-up left them.
+        """Return the change without set-up's part in the files that are still as it left them.
 
         The index of `git` must hold the change's tree.
         """
         undone = {
             path: each.untouched for path, each in change.files.items() if self.entries.get(path) == each.new
         }
+        undone.update(self._agents_versions_in(git))
         if not undone:
             return change
         git.set_entries(undone)
         return Comparison(git, git.line("write-tree"), change.parents)
+
+    def _agents_versions_in(self, git: PrivateGit) -> dict[bytes, GitEntry]:
+        if not self.agents_versions:
+            return {}
+        for folder in self.objects:
+            git.read_objects_of(folder)
+        now, stored = git.entries(), git.sizes(each.sha for each in self.agents_versions.values())
+        # If the agent has deleted the earlier version, the file goes as it is.
+        return {
+            path: old if old.sha in stored or old.mode in (ABSENT.mode, SUBMODULE) else self.entries[path]
+            for path, old in self.agents_versions.items()
+            if now.get(path, ABSENT) == self.entries[path]
+        }
 
     def drop_from(self, left_out: dict[bytes, WhyLeftOut]) -> None:
         for path, _ in self.left_out.items() & left_out.items():

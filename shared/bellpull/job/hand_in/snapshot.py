@@ -42,6 +42,12 @@ def file_mode(file: Path) -> str:
     return EXECUTABLE if file.lstat().st_mode & stat.S_IXUSR else PLAIN
 
 
+def git_with_clone(cloned: AsCloned, scratch: Path) -> PrivateGit:
+    git = PrivateGit(cloned.files, scratch)
+    git.read_objects_of(cloned.mirror / "objects")
+    return git
+
+
 class Snapshot:
     """Builds a tree in the index of `git`, starting from the clone's own index.
 

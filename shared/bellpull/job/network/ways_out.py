@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import os
 import socket
 from collections.abc import Mapping, Sequence
@@ -70,6 +71,12 @@ class WaysOut(contextlib.ExitStack):
         if agent.uses_bedrock():
             self._start_proxy([*self._settings["allow"], *bedrock_hosts(agent.with_secrets)])
         self._relay_role(agent.with_model())
+
+    def as_they_are(self) -> WaysOut:
+        """Return a copy whose `fitted` knows nothing of the ways that are opened later."""
+        ways = copy.copy(self)
+        ways._addresses = dict(self._addresses)
+        return ways
 
     def listen(self, port: int = 0, address: str = LOOPBACK) -> socket.socket:
         return self._namespace.call(lambda: listen_on_loopback(port, address))
