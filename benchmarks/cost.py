@@ -5,19 +5,22 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from bellpull.brief.job_notes import whole_prompt
 from bellpull.cli.deploy import NEW_STACK
 from bellpull.job.agent.heartbeat import HEARTBEAT_SECONDS, PROGRESS_SECONDS
+from bellpull.runners.job_script import job_script
 from benchmarks import resources
 from benchmarks.calls import MENTION, warm_up
 from benchmarks.in_process import world_and_logs
 from benchmarks.report import ReportRow, at_most
 from benchmarks.usage import Meter, Usage
 from tests.world.aws import TEMPLATE
-from tests.world.world import CONFIG
+from tests.world.world import CONFIG, SHOP
 
 MINUTES_A_MONTH = 30 * 24 * 60
 RUN_MINUTES = 5
 MODEL_CALLS = 20
+TRANSCRIPT_KB = 200
 IDLE_AIM = 2
 RUNS_AIM = 0.75
 WHOLE_PROCESSOR_GB = 1769 / 1024
@@ -158,6 +161,8 @@ def _run(world: Any, meter: Meter, checkpoint_seconds: float) -> Usage:
     world.gitlab.set_pipeline_status(job.pipeline_id, "running")
     job.always_beats = True
     job.start()
+    prompt = whole_prompt(job.brief["instructions"], [], job.brief["goal"])
+    job.call("prompt", {"number": 0, "text": prompt})
     each_minute = round(60 / checkpoint_seconds)
     for sequence in range(RUN_MINUTES * each_minute):
         text = f"Reading part {sequence}. " * 10
@@ -174,6 +179,7 @@ def _run(world: Any, meter: Meter, checkpoint_seconds: float) -> Usage:
 
 def _model_calls(world: Any, meter: Meter) -> Usage:
     """What the gateway does for the calls that the job's relay reports, one at a time."""
+    meter.reset()  # Or the start would count for the row before.
     world.ask(MENTION)
     job = world.job()
     job.start()
@@ -186,6 +192,20 @@ def _model_calls(world: Any, meter: Meter) -> Usage:
     return meter.runs
 
 
+def _transcript(world: Any, meter: Meter) -> Usage:
+    """What the gateway does for a transcript of source code that grows each minute, up to the default cap."""
+    meter.reset()  # Or the start would count for the row before.
+    world.apply(CONFIG + "transcripts: {keep_days: 90}\n")
+    world.ask(MENTION, parent=f"{SHOP}/merge_requests/1")  # The issue has a run that is still open.
+    job = world.job()
+    job.start()
+    world.pump()
+    meter.reset()
+    for minute in range(1, RUN_MINUTES + 1):
+        job.call("transcript", {"text": job_script()[: TRANSCRIPT_KB * 1000 * minute // RUN_MINUTES]})
+    return meter.runs
+
+
 def _parts(costs: Mapping[str, float], factor: float = 1) -> str:
     return ", ".join(f"{name} {cost * factor:.3f}" for name, cost in costs.items())
 
@@ -194,21 +214,22 @@ def _counts(counts: Counter[str]) -> str:
     return f"{counts.total()} ({', '.join(f'{name} {count}' for name, count in counts.most_common())})"
 
 
-def _metered(world: Any, logs: io.StringIO) -> tuple[Usage, Usage, Usage]:
+def _metered(world: Any, logs: io.StringIO) -> tuple[Usage, Usage, Usage, Usage]:
     meter = Meter(world, logs)
     warm_up(world)
     quiet, talkative = _run(world, meter, HEARTBEAT_SECONDS), _run(world, meter, PROGRESS_SECONDS)
-    return quiet, talkative, _model_calls(world, meter)
+    return quiet, talkative, _model_calls(world, meter), _transcript(world, meter)
 
 
 def measure() -> Iterator[ReportRow]:
     yield from _idle_rows()
     with world_and_logs() as (world, logs):
-        run, talkative, model_calls = _metered(world, logs)
+        run, talkative, model_calls, transcript = _metered(world, logs)
     rows = {
         f"$ for 1,000 runs of {RUN_MINUTES} minutes": dollars(run),
         f"The same, with progress every {PROGRESS_SECONDS:g} s": dollars(talkative),
         f"More, for {MODEL_CALLS} measured calls to the model in each": dollars(model_calls),
+        f"More, for a transcript of {TRANSCRIPT_KB} kB in each": dollars(transcript),
     }
     for name, costs in rows.items():
         yield ReportRow(name, f"{1000 * sum(costs.values()):.3f} ({_parts(costs, 1000)})")

@@ -30,3 +30,12 @@ def test_no_cut_leaves_a_part_of_a_token():
 
 def test_what_was_lost_before_is_counted():
     assert joined_ends(b"a ", b" b", 1500, 100) == "a \n[… 1,500 bytes are left out here …]\n b"
+
+
+def test_a_text_that_is_just_too_long_keeps_as_much_of_each_end():
+    start, _, end = keep_ends("," * 1001, 1000).split("\n")
+    assert len(start) == len(end) > 470
+
+
+def test_half_of_a_surrogate_pair_is_replaced():
+    assert keep_ends("a\ud83d", 100) == "a?"

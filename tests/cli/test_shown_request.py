@@ -6,7 +6,9 @@ import re
 import pytest
 
 from tests.world.drivers import every_adapter
+from tests.world.gitlab import actions, automatic, new_issues
 from tests.world.run_api import report, started
+from tests.world.schedules import Team
 from tests.world.world import CONFIG, SHOP
 
 
@@ -51,6 +53,43 @@ def test_an_assignment_has_its_issue(world, command):
     world.pump()
     found = shown(world, command)
     assert "assigned" in found["request"] and found["request_url"] == page(world, "/issues/1")
+
+
+def test_a_push_has_its_merge_request(world, command):
+    world.apply(automatic.opted_in())
+    automatic.push(world)
+    automatic.wait(world)
+    found = shown(world, command)
+    assert "pushed" in found["request"] and found["request_url"] == page(world, "/merge_requests/1")
+
+
+def test_a_new_issue_has_its_link(world, command):
+    world.apply(new_issues.triaged())
+    new_issues.open_issue(world)
+    world.pump()
+    assert shown(world, command)["request_url"] == page(world, "/issues/2")
+
+
+def test_a_failed_pipeline_has_its_link(world, command):
+    world.apply(actions.FIXING)
+    actions.fail_pipeline(world)
+    world.pump()
+    assert re.fullmatch(rf"{page(world)}/-/pipelines/\d+", shown(world, command)["request_url"])
+
+
+def test_a_schedule_has_its_goal_and_its_project(world, command):
+    team = Team(world)
+    team.apply()
+    team.next_turn()
+    found = shown(world, command)
+    assert "Update the dependencies." in found["request"] and found["request_url"] == page(world)
+
+
+def test_a_request_that_was_refused_in_a_chat_has_its_words_and_its_message(slack, command):
+    slack.say(user="U0UNLINKED")
+    slack.world.pump()
+    found = shown(slack.world, command)
+    assert "please look" in found["request"] and found["chat_message"].endswith(" in C0SHOP")
 
 
 @pytest.mark.parametrize(

@@ -114,6 +114,14 @@ def test_a_flood_keeps_its_ends_within_the_cap_and_in_little_memory():
     assert re.search(r"Step 0\..*left out.*Step 999\..*START.*19,99\d,\d+ bytes.*END.*The cause", text, re.S)
 
 
+@pytest.mark.parametrize("secrets", [[], [SECRET]])
+def test_the_mark_counts_all_that_a_stream_has_lost(secrets):
+    made = Transcript(Secrets(secrets), CAP)
+    made.add_output(b";" * 100_000)
+    kept = made.text().count(";")
+    assert kept > CAP - 100 and f"{100_000 - kept:,} bytes are left out" in made.text()
+
+
 @pytest.mark.parametrize("is_acp", [False, True])
 def test_a_line_of_any_shape_is_survived(is_acp):
     odd = {"method": "session/request_permission" if is_acp else "item/completed", "params": [1]}

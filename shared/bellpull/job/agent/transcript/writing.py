@@ -30,14 +30,14 @@ class StreamEnds:
         del self._end[: -self._kept]
         self.size += len(chunk)
 
-    def text(self, max_bytes: int, clean: Callable[[bytes], str], margin: int, more: bytes = b"") -> str:
+    def text(self, max_bytes: int, clean: Callable[[bytes], str], margin: int, more: bytes) -> str:
         """Clean it, then cut it. `margin` goes on each side of a gap, which may have split a secret."""
         start, end = bytes(self._start), bytes(self._end) + more
         between = self.size - len(self._start) - len(self._end)
         if not between:
             return keep_ends(clean(start + end), max_bytes)
         start, end = clean(start).encode(), clean(end).encode()
-        kept_start, kept_end = start[: max(0, len(start) - margin)], end[margin:]
+        kept_start, kept_end = start[: -margin or None], end[margin:]
         between += len(start + end) - len(kept_start + kept_end)
         return joined_ends(kept_start, kept_end, between, max_bytes)
 
