@@ -83,6 +83,7 @@ def test_devs_page_is_on_the_repository(newcomer, tmp_path):
         api = json.loads(state_file.read_text())["page_url"] + "/api"
         with requests.Session() as session:
             session.trust_env = False
+            session.headers["Origin"] = api.removesuffix("/api")  # As the page sends it.
             draft = {"person": "developer", "place": "merge_request", "text": "@bellpull-developer brew"}
             address = {"place": "merge_request"} | session.post(f"{api}/messages", json=draft).json()
 

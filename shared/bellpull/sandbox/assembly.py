@@ -99,7 +99,14 @@ class Sandbox:
                 "EnableWhatsApp": "true",
                 "WhatsAppApiUrl": self.whatsapp.api_url,
             }
-            deploy(self.emulator, STACK_NAME, self.gitlab.url, self.slack.url, chats)
+            deploy(
+                self.emulator,
+                STACK_NAME,
+                self.gitlab.url,
+                self.slack.url,
+                chats,
+                fills_layer=not self._repository,
+            )
             self.stack = Stack(STACK_NAME, self.emulator.session, self.emulator.endpoint)
             self.codebuild = Builds(self.emulator, self.stack.outputs["CodeBuildProjectName"])
             self.state = {

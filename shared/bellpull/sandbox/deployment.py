@@ -14,6 +14,7 @@ from bellpull.sandbox.emulator import Emulator
 from bellpull.sandbox.waiting import SandboxError, wait_for
 
 _BUCKET = "bellpull-artifacts"
+_EMPTY_ZIP = b"PK\x05\x06" + bytes(18)
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 
@@ -31,7 +32,13 @@ def deploy(
     gitlab_url: str,
     slack_url: str,
     overrides: Mapping[str, str] | None = None,
+    *,
+    fills_layer: bool = True,
 ) -> None:
+    """Without `fills_layer`, functions import this installation of Bellpull.
+
+    That is quicker, since each worker would unpack and compile a layer of its own.
+    """
     root = project_root()
     template: dict[str, Any] = yaml_parse((root / "template.yaml").read_text())
     # The API's own address is a host name that need not resolve. MiniStack also serves it under a path,
@@ -58,7 +65,7 @@ def deploy(
         if resource["Type"] == "AWS::Serverless::Function":
             key, archive = "CodeUri", _archive(root / resource["Properties"]["CodeUri"], "")
         elif resource["Type"] == "AWS::Serverless::LayerVersion":
-            key, archive = "ContentUri", _archive(_PACKAGE, "python/bellpull")
+            key, archive = "ContentUri", _archive(_PACKAGE, "python/bellpull") if fills_layer else _EMPTY_ZIP
         else:
             continue
         s3.put_object(Bucket=_BUCKET, Key=name, Body=archive)

@@ -94,6 +94,14 @@ def test_a_base_must_be_a_branch(own, base):
         read_repository(own, base)
 
 
+@pytest.mark.parametrize("name", ["stable/mine", "caf\udce9"], ids=ascii)
+def test_a_branch_that_gitlab_could_not_hold_is_refused(clone, name):
+    folder = clone()
+    git(folder, "branch", "-m", name)
+    with pytest.raises(BellpullError, match="Rename it first"):
+        read_repository(folder)
+
+
 def test_a_detached_head_in_a_linked_worktree_gets_a_branch(own, tmp_path, monkeypatch):
     git(own, "worktree", "add", "-q", "--detach", tmp_path / "linked", "HEAD~1")
     monkeypatch.setenv("GIT_DIR", str(own / ".git"))  # As in a hook.

@@ -78,7 +78,7 @@ class LocalRepository:
                 f"The agent does not see these submodules: {_listed(missing)}. "
                 "`git submodule update --init --recursive` fetches them."
             )
-        if self.git.find("ls-files", "--", ":(attr:filter=lfs)"):
+        if "filter=lfs" in self.git.find("cat-file", "blob", f"{self.head}:.gitattributes"):
             yield "The agent sees only the pointers of files in Git LFS."
 
 
@@ -94,6 +94,8 @@ def read_repository(folder: Path, base: str | None = None) -> LocalRepository:
     if len(head) != 40:
         raise BellpullError(f"{git.folder} names its commits by SHA-256, and the sandbox takes only SHA-1.")
     default, default_head = _named_base(git, base) if base else _default_branch(git) or (branch, head)
+    if not branch.isprintable() or branch.startswith(f"{default}/") or default.startswith(f"{branch}/"):
+        raise BellpullError(f"GitLab could not have a branch {branch!r} beside {default!r}. Rename it first.")
     if default == branch:
         default_head = head
     return LocalRepository(git, branch, head, default, default_head, list(submodules_of(git, head)))
