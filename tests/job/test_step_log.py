@@ -40,27 +40,32 @@ def test_no_more_are_sent_than_the_gateway_keeps():
 
 
 @pytest.mark.slow
-def test_the_thread_hears_of_a_long_set_up_from_the_real_job(world, tmp_path):
+@pytest.mark.parametrize(
+    ("on_demand", "sentence"),
+    [(False, "The job is setting up the project."), (True, "The agent is waiting for the project's set-up.")],
+)
+def test_the_thread_hears_of_a_long_set_up_from_the_real_job(world, tmp_path, on_demand, sentence):
     go = tmp_path / "go"
-    setup = f"    environment: {{setup: 'until [ -e {go} ]; do sleep 0.05; done'}}\n"
-    world.apply(CONFIG.replace('"true"', '"true", isolate: false') + setup)
+    script = f"until [ -e {go} ]; do sleep 0.05; done"
+    setup = f"    environment: {{setup: '{script}', setup_on_demand: {on_demand}}}\n"
+    world.apply(CONFIG.replace('"true"', '"bellpull-tool setup", isolate: false') + setup)
     thread = world.ask()
     job = world.job()
 
     def is_told():
         world.clock.now += 0.1
         world.pump()
-        assert "agent is working" not in thread.posts()[0] and process.poll() is None
-        return "The job is setting up the project." in thread.posts()[0]
+        assert process.poll() is None and (on_demand or "agent is working" not in thread.posts()[0])
+        return sentence in thread.posts()[0]
 
-    with real_job(world, job, "echo done", tmp_path, quick=True) as (server, process):
+    with real_job(world, job, None, tmp_path, quick=True) as (server, process):
         server.serve_until(is_told)
         go.touch()
         server.serve_until(lambda: process.poll() is not None)
     events = [event.partition(" took ") for _, event in whole_timeline(world.workflow(job.run_id))]
+    middle = ["setting up the project", "running the agent"][:: -1 if on_demand else 1]
     assert [words for words, took, _ in events if took] == [
         "cloning the repository",
-        "setting up the project",
-        "running the agent",
+        *middle,
         "handing in the work",
     ]
