@@ -70,6 +70,17 @@ def test_inside_there_is_no_route_and_a_setuid_program_cannot_leave(world, docke
     assert "Routes: 0. User: bellpull-agent." in thread.posts()[-1]
 
 
+def test_set_up_on_demand_runs_inside_as_the_agent(world, docker, closed_image, outside):
+    direct = probe(tcp=f"tcp:127.0.0.1:{outside.tcp()}")
+    setup = f'echo left >deps.lock; echo noise >/dev/stderr; export SEEN="$(id -un), $({direct})"'
+    command = 'bellpull-tool setup; . "$BELLPULL_AGENT_DIR/../setup/exports.sh"; echo "Set-up: $SEEN"'
+    configure_command(world, command, setup=setup, setup_on_demand=True, network={"allow": []})
+    docker.added_capabilities, thread = LIMITS_NETWORK, world.ask()
+    docker.run(closed_image)
+    assert f"Set-up: bellpull-agent, tcp: {FAILED}" in thread.posts()[-1]
+    assert "Set-up has changed `deps.lock`." in thread.posts()[-1] and own_merge_requests(world) == []
+
+
 def run_without_the_capability(world, docker, image, outside, *, required):
     command = f"touch /tmp/agent; {probe(tcp=f'tcp:127.0.0.1:{outside.tcp()}')}"
     configure_command(world, command, setup="touch /tmp/set-up", network={"allow": [], "required": required})

@@ -98,6 +98,12 @@ def test_an_agent_that_reports_its_steps_may_have_edited_the_files_that_it_named
     assert activity.may_have_edited(dict.fromkeys([*named, b"src/deps.lock", b"my-app.py"], 0)) == named
 
 
+def test_a_name_counts_without_its_folder():
+    activity = AgentActivity(reports_steps=True)
+    activity.hear(b"app.py")
+    assert activity.may_have_edited({b"src/app.py": 0}) == {b"src/app.py"}
+
+
 def test_any_other_may_have_edited_those_that_changed_while_it_did_not_wait():
     activity = AgentActivity(reports_steps=False)
     activity.begin_wait()[:] = 10, 20
