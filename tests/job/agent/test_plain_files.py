@@ -11,6 +11,7 @@ from bellpull.job import steps
 from bellpull.job.agent.plain_files import answer_file_start, progress_file_end, read_own_file
 from bellpull.job.output import KEPT_ERROR_BYTES, KEPT_OUTPUT_BYTES, Output
 from bellpull.job.redaction import Secrets
+from bellpull.job.stop import Stop
 from bellpull.job_limits import CUT_NOTE
 from bellpull.sandbox.waiting import wait_for
 from tests.world.jobs.rig import JOB_TOKEN
@@ -76,7 +77,7 @@ def test_only_a_regular_file_of_the_agents_is_read(tmp_path):
 def test_the_job_reads_only_what_an_isolated_agent_owns(rig, tmp_path, other, shown):
     confinement = None if other is None else MagicMock(**{"user.id": os.geteuid() + other})
     job = steps.JobSteps(
-        MagicMock(), rig.brief, tmp_path, None, MagicMock(state="on", confinement=confinement)
+        MagicMock(), rig.brief, tmp_path, Stop(), MagicMock(state="on", confinement=confinement)
     )
     (tmp_path / "agent/progress").write_text("Busy")
     assert job._output.progress() == shown
