@@ -63,16 +63,22 @@ def test_a_new_file_has_the_small_image_for_each_preset_that_it_serves():
         ),
         (HOOKS, f"{HOOKS}    agent: mini-swe-agent\n", "no pip, which the agent 'mini-swe-agent' needs"),
         ("crew-reviewer\n", "crew-reviewer\n        agent: gemini-cli\n", "no Node.js"),
-        (
-            "agent: claude-code",
-            "agent: own\nagents: {own: {preset: codex, mcp_servers: {web: {command: npx}}}}",
-            "no Node.js, which the MCP server 'web' needs",
+        ("groups:\n", "groups:\n  labs: {enabled: false}\n  tools: {agent: gemini-cli}\n", "needs in tools."),
+        *(
+            (
+                "agent: claude-code",
+                "agent: own\nagents: {own: {command: mine, mcp_servers: {web: {command: " + program + "}}}}",
+                "no Node.js, which the MCP server 'web' needs",
+            )
+            for program in ("node", "npm", "npx")
         ),
     ],
 )
 def test_a_later_agent_that_needs_more_is_warned_of(old, new, words):
-    (warning,) = warnings(new_file().replace(old, new))
-    assert words in warning and "Remove this line" in warning
+    text = new_file().replace(old, new)
+    (warning,) = parse(text).warnings
+    assert words in warning.message and "Remove this line" in warning.message
+    assert text.splitlines()[warning.line - 1] == f"  image: {SMALL_IMAGE}"
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,9 @@ def test_every_command_has_json_and_help_and_takes_no_secret():
         )
 
 
-@pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"demo", "deploy", "dev", "schema"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(COMMANDS) - {"demo", "deploy", "dev", "dockerfile", "schema", "try"})
+)
 def test_the_stack_is_chosen_after_any_subcommand(name, monkeypatch, tmp_path):
     def open_stack(*chosen):
         raise BellpullError(repr(chosen))
@@ -95,7 +97,7 @@ def test_bash_completes_commands_options_and_choices(tmp_path):
             echo "${COMPREPLY[@]}"
         done
     """
-    lines = ["bellpull doc", "bellpull runs show --st", "bellpull runs list --status f"]
+    lines = ["bellpull doct", "bellpull runs show --st", "bellpull runs list --status f"]
     environment = {"HOME": str(tmp_path), "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     done = subprocess.run(
         ["bash", "-c", script, "bash", *lines], env=environment, capture_output=True, text=True

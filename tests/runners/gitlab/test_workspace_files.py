@@ -54,6 +54,7 @@ def test_the_image_and_tags_stay_values():
     files = workspace_files(gateway_url=URL, image=image, tags=tags, timeout_minutes=1)
     job = ci_file(tags=tags)[1][".runner"] | yaml.safe_load(files["environments/default.yml"])[".environment"]
     assert (job["image"], job["tags"]) == (image, tags)
+    assert ci_file(tags=tags)[1]["agent"]["extends"] == [".runner", ".environment"]
 
 
 def test_a_default_stage_survives_expansion():

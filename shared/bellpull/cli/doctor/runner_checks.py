@@ -34,7 +34,7 @@ def _places_by_tags(config: WholeConfig, group: str) -> dict[tuple[str, ...], st
     """Return each list of `runner_tags` that holds somewhere in a group, with the first such place."""
     places: dict[tuple[str, ...], str] = {}
     for path in sorted(config.scopes):
-        if path.partition("/")[0] == group.lower():
+        if path.partition("/")[0] == group:
             places.setdefault(tuple(config.at(path).environment.runner_tags), path)
     return places
 
