@@ -73,6 +73,8 @@ class _RequiredAgentSettings(TypedDict):
 class AgentSettings(_RequiredAgentSettings, total=False):
     protocol: str
     """How the job talks with the agent. Without one, the prompt is all of its standard input."""
+    installs_while_cloning: bool
+    """Whether `install` needs nothing of the clone, and may be trusted while the clone's tokens live."""
     key_variables: list[str]
     header_variables: list[str]
     """The variables in any agent's `model_headers` or MCP headers, even in a run that gets no server."""

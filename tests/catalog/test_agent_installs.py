@@ -95,6 +95,38 @@ def test_a_wrong_digest_installs_nothing_and_says_so(tmp_path, registry):
     assert (done.returncode, list(tmp_path.iterdir())) == (1, [tmp_path / "path"])
 
 
+@pytest.mark.parametrize(
+    "content", [b"", b"<html>Log in first</html>", PACKAGE[:40], PACKAGE[:20] + bytes(99)]
+)
+def test_what_is_no_archive_has_a_wrong_digest_too(tmp_path, registry, content):
+    registry.files[TARBALL] = content
+    done = install(tmp_path, INSTALL, NPM_CONFIG_REGISTRY=f"{registry.url}/npm")
+    assert "does not have the SHA-512 digest" in done.stderr
+    assert (done.returncode, list(tmp_path.iterdir())) == (1, [tmp_path / "path"])
+
+
+def test_a_download_that_breaks_off_is_begun_again(tmp_path, registry):
+    class BreaksOffOnce(Registry):
+        def do_GET(self):
+            self.server.RequestHandlerClass = Registry
+            self.send_response(200)
+            self.send_header("Content-Length", str(len(PACKAGE)))
+            self.end_headers()
+            self.wfile.write(PACKAGE[:-30])
+
+    registry.RequestHandlerClass = BreaksOffOnce
+    done = install(
+        tmp_path, INSTALL.replace("(0, 1, 4)", "(0, 0)"), NPM_CONFIG_REGISTRY=f"{registry.url}/npm"
+    )
+    assert (done.returncode, done.stdout, len(registry.asked)) == (0, "tool 1.0.0\n", 1), done.stderr
+
+
+def test_a_full_disk_is_not_blamed_on_the_registry(tmp_path, registry):
+    command = INSTALL.replace('target.open("wb")', 'open("/dev/full", "wb")')
+    done = install(tmp_path, command, NPM_CONFIG_REGISTRY=f"{registry.url}/npm")
+    assert done.stderr.endswith("Cannot install tool: the runner's disk is full.\n")
+
+
 def test_npmrc_gives_the_scopes_registry_and_a_token_that_stays_with_it(tmp_path, registry):
     listing = {"versions": {"1.0.0": {"dist": {"tarball": f"{registry.url}/files/tool.tgz"}}}}
     registry.files = {"/npm/@maker%2ftool": json.dumps(listing).encode(), "/files/tool.tgz": PACKAGE}

@@ -64,7 +64,8 @@ def check_out(tmp_path, monkeypatch, reply):
     monkeypatch.setattr(submodules, "gitlinks", lambda _, folder: [link] if folder == tmp_path else [])
     monkeypatch.setattr(submodules.Mirror, "commit", lambda *_: None)
     monkeypatch.setattr(large_files, "shutil", SimpleNamespace(which=str))
-    git, gateway = SimpleNamespace(run=run), SimpleNamespace(send=send)
+    git = SimpleNamespace(run=run, write_files=run, take_back=run)
+    gateway = SimpleNamespace(send=send)
     return submodules.Submodules(tmp_path, git, gateway, {"max_submodules": 1}, {}).check_out(), calls
 
 

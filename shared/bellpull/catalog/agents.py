@@ -76,6 +76,9 @@ def job_settings(agent: Agent) -> AgentSettings:
     may_differ = agent.install is not None and preset.protocol != "acp"
     if preset.protocol and not (agent.command or may_differ):
         settings["protocol"] = preset.protocol
+    # A team's own `install` may need the checkout, and pip may run code that nobody has pinned.
+    if preset.native and agent.install is None:
+        settings["installs_while_cloning"] = True
     return {
         **settings,
         "command": agent.command or preset.command,

@@ -86,7 +86,9 @@ class AgentUser:
         os.lchown(folder, self.id, self.id)
         for _, folders, files, descriptor in os.fwalk(folder):
             for name in (*folders, *files):
-                os.chown(name, self.id, self.id, dir_fd=descriptor, follow_symlinks=False)
+                # Even a change to the same owner would make git read the file again.
+                if os.lstat(name, dir_fd=descriptor).st_uid != self.id:
+                    os.chown(name, self.id, self.id, dir_fd=descriptor, follow_symlinks=False)
 
     def register(self, settings: Path, home: Path) -> None:
         """Add the user to `passwd` and `group` in `settings`, which is `/etc`.

@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import IO
 
 from bellpull.job.isolation import Confinement
-from bellpull.job.output import Output
 from bellpull.job.stop import POLL_SECONDS, JobCancelled, StepFailed, Stop
 from bellpull.job_protocol import FailureCode
 
@@ -37,8 +36,13 @@ def supervise(
     keep_error: Callable[[bytes], None],
     stop: Stop,
     confinement: Confinement | None = None,
+    *,
+    user_id: int | None = None,
 ) -> int:
-    """Run a command to its end, or until `stop` raises, and leave nothing of its process group."""
+    """Run a command to its end, or until `stop` raises, and leave nothing of its process group.
+
+    With `user_id`, only the command changes its user, which is safe beside another step.
+    """
     stop.check()
     pipe = subprocess.PIPE
 
@@ -52,6 +56,9 @@ def supervise(
             stderr=pipe,
             start_new_session=True,
             preexec_fn=prepare_child,
+            user=user_id,
+            group=user_id,
+            extra_groups=None if user_id is None else [],
         )
 
     process = confinement.start(start) if confinement else start()
@@ -99,15 +106,3 @@ def require_success(subject: str, status: int, code: FailureCode = "other") -> N
         raise StepFailed(f"{subject} was killed by signal {-status}.")
     if status:
         raise StepFailed(f"{subject} exited with status {status}.", code=code)
-
-
-def prepare(
-    command: Sequence[str | bytes],
-    folder: Path,
-    environment: Mapping[bytes, bytes],
-    output: Output,
-    stop: Stop,
-) -> int:
-    """Run a step before the agent. What it prints is no part of the answer."""
-    output.start()
-    return supervise(command, folder, environment, subprocess.DEVNULL, lambda _: None, output.add_error, stop)

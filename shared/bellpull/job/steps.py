@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bellpull.job.agent.attachments import collect_attachments
 from bellpull.job.agent.heartbeat import Heartbeat, add_mishaps
+from bellpull.job.agent.installing import AgentInstall
 from bellpull.job.agent.plain_files import ANSWER_FILE, answer_file_start, progress_file_end
 from bellpull.job.agent.running import AgentProcess
 from bellpull.job.agent.setup_step import SetupStep
@@ -56,7 +57,8 @@ class JobSteps:
         self._steps = StepLog(stop.claimed_at)
         self._secrets = job_secrets(brief, isolation.state)
         self._output = Output(self._secrets)
-        self._checkout = Checkout(folder, self._output, stop)
+        user = isolation.confinement.user if isolation.confinement else None
+        self._checkout = Checkout(folder, self._output, stop, user)
         self._toolchain = Toolchain(brief, self._output, stop, self._steps)
         self._isolation = isolation
         network = (brief.get("environment") or NO_ENVIRONMENT).get("network")
@@ -175,14 +177,14 @@ class JobSteps:
                 self._shell,
                 self._heartbeat,
             )
-            self._install_and_clone()
-            notes = [
-                *self._checkout.guidance(self._brief),
-                *self._checkout.notes,
-                *self._checkout.conventions(self._brief),
-            ]
-            notes += collect_attachments(self._gateway, self._brief, self._folder)
-            agent.install(self._toolchain.exports)
+            with contextlib.ExitStack() as until_installed:
+                self._install_and_clone(until_installed)
+                notes = [
+                    *self._checkout.guidance(self._brief),
+                    *self._checkout.notes,
+                    *self._checkout.conventions(self._brief),
+                    *collect_attachments(self._gateway, self._brief, self._folder),
+                ]
             cloned = AsCloned(self._checkout, self._brief["clone"].get("target"), self._folder)
             notes += self._setup.prepare(self._checkout, cloned, self._gateway.url, until_hand_in)
             agent.setup = self._setup.on_demand
@@ -199,12 +201,15 @@ class JobSteps:
             return StepFailed(f"The job script failed with {type(error).__name__}.")
         return None
 
-    def _install_and_clone(self) -> None:
+    def _install_and_clone(self, until_installed: contextlib.ExitStack) -> None:
         try:
             self._network.note_runners_servers()
             self._toolchain.install(self._shell, self._folder / "environment")
             self._network.start()
             say("Cloning the repository")
+            install = AgentInstall(self._brief["agent"], self._folder, self._secrets, self._stop, self._steps)
+            environment = {**self._shell.install_environment(), **self._toolchain.exports}
+            until_installed.enter_context(install.around_clone(environment, self._output))
             with self._steps.doing("clone"):
                 self._checkout.clone(self._brief["clone"], self._gateway)
         finally:

@@ -35,12 +35,17 @@ class JobCancelled(StepFailed):
         super().__init__("The job was cancelled or ended by its runner.", code="cancelled")
 
 
+class OtherStepFailed(Exception):
+    """Ends a step, because the one beside it has failed. That one's failure is reported."""
+
+
 @dataclass
 class Stop:
     """Reasons to stop early. They are plain flags, because a signal handler must not take a lock."""
 
     cancelled: bool = False
     run_ended: bool = False
+    other_step_failed: bool = False
     refusal: StepFailed | None = None  # Why the relay has refused the agent a call.
     spent_share: float = 0.0  # How much of the money that the run may spend is gone, from 0 to 1.
     claimed_at: float = 0.0  # When the claim was answered, which starts the time limit.
@@ -60,6 +65,8 @@ class Stop:
             raise self.refusal
         if time.monotonic() > self.deadline:
             raise StepFailed(f"Its time limit is {self.limit_minutes} min.", "timed_out")
+        if self.other_step_failed:
+            raise OtherStepFailed
 
     def pause(self, seconds: float) -> None:
         until = time.monotonic() + seconds

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import shutil
 import subprocess
 from base64 import b64encode
@@ -54,6 +55,14 @@ def test_the_files_take_the_place_of_their_pointers_and_are_no_change(rig):
     assert rig.result["answer"].startswith(f"{PICTURE.decode()}Be brief.\n\nExplain")
     assert rig.bodies("changes") == []
     assert PASSWORD.encode() not in (rig.folder / "seen").read_bytes()
+
+
+@needs_git_lfs
+@pytest.mark.skipif(os.geteuid() != 0, reason="Only root can isolate an agent.")
+def test_an_isolated_agent_owns_them_and_they_are_no_change(rig):
+    rig.brief["agent"]["isolate"] = True
+    assert rig.run('cat art.psd; find . ! -user "$(id -u)"') == 0
+    assert (rig.result["answer"], rig.bodies("changes")) == (PICTURE.decode(), [])
 
 
 @needs_git_lfs

@@ -44,6 +44,14 @@ def test_a_server_that_another_starts_during_install_is_out_of_reach(rig, outsid
     assert rig.result["answer"].splitlines() == [f"own: {REACHED}", f"other: {FAILED}"]
 
 
+def test_a_server_that_the_agents_install_starts_during_the_clone_is_reached(rig, shared):
+    rig.brief["environment"] = limit()
+    install = server_script("AF_INET", ("127.0.0.1", 0), shared / "own")
+    rig.brief["agent"] |= {"install": install, "installs_while_cloning": True}
+    tries = probe(own="tcp:127.0.0.1:$OWN")
+    assert answer(rig, f"OWN=$(cat {shared}/own) {tries}").strip() == f"own: {REACHED}"
+
+
 def test_installs_server_is_reached_as_a_grandchild_of_another_user(rig, shared):
     """Docker does not let root see which files such a process has open."""
     rig.launcher += ["setpriv", "--bounding-set=-sys_ptrace", "--inh-caps=-sys_ptrace"]

@@ -6,6 +6,8 @@ A preset's `install` runs this file's text in the job, so it uses only the stand
 from __future__ import annotations
 
 import base64
+import contextlib
+import errno
 import hashlib
 import http.client
 import json
@@ -22,11 +24,13 @@ import time
 import urllib.error
 import urllib.parse
 import urllib.request
+import zlib
 from pathlib import Path
 from typing import IO, Any
 
 MACHINES = {"x86_64": "x64", "amd64": "x64", "aarch64": "arm64", "arm64": "arm64"}
 RETRY_PAUSES = (0, 1, 4)
+PIECE_BYTES = 64 * 1024
 
 
 class CannotInstall(Exception):
@@ -57,6 +61,22 @@ def npm_settings() -> dict[str, str]:
     return {**settings, **given}
 
 
+class HashedStream:
+    def __init__(self, source: IO[bytes]) -> None:
+        self._source, self._hash = source, hashlib.sha512()
+
+    def read(self, size: int) -> bytes:
+        piece = self._source.read(size)
+        self._hash.update(piece)
+        return piece
+
+    def read_to_digest(self) -> str:
+        """Read what is left, and return the digest of the whole as npm writes it."""
+        while self.read(PIECE_BYTES):
+            pass
+        return base64.b64encode(self._hash.digest()).decode()
+
+
 class NpmRegistry:
     def __init__(self, package: str) -> None:
         settings = self._settings = npm_settings()
@@ -79,22 +99,28 @@ class NpmRegistry:
             urllib.request.HTTPSHandler(context=trust),
         )
 
-    def download(self, version: str, file: IO[bytes]) -> None:
+    def download(self, version: str, folder: Path) -> str:
+        """Unpack the package into the folder as it arrives, and return its digest."""
         for pause in RETRY_PAUSES:
             time.sleep(pause)
-            file.seek(0)
-            file.truncate()
+            shutil.rmtree(folder, ignore_errors=True)
             try:
                 with self._tarball(version) as response:
-                    shutil.copyfileobj(response, file)
+                    package = HashedStream(response)
+                    # What is no whole archive has a wrong digest too, and that names the cause.
+                    with contextlib.suppress(tarfile.TarError, zlib.error):
+                        unpack(package, folder)
+                    digest = package.read_to_digest()
                     if not response.length:  # Otherwise it broke off, which is not a wrong digest.
-                        return
+                        return digest
                 why = "broke off the download"
             except urllib.error.HTTPError as error:
                 why = f"answered with status {error.code}"
                 if error.code < 500 and error.code != 429:
                     break
             except (OSError, ValueError, LookupError, http.client.HTTPException) as error:
+                if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+                    raise CannotInstall("the runner's disk is full.") from error
                 cause = getattr(error, "reason", error)
                 why = f"could not be read ({type(cause).__name__})"
         raise CannotInstall(f"the npm registry {why}.")
@@ -119,21 +145,9 @@ class NpmRegistry:
         return self._opener.open(request, timeout=60)
 
 
-def require_digest(file: IO[bytes], pinned: str) -> None:
-    file.seek(0)
-    digest = hashlib.sha512()
-    for piece in iter(lambda: file.read(1024 * 1024), b""):
-        digest.update(piece)
-    if base64.b64encode(digest.digest()).decode() != pinned:
-        raise CannotInstall(
-            "the package from the npm registry does not have the SHA-512 digest that Bellpull pins, "
-            "so none of it was run. Check the registry and the proxy."
-        )
-
-
-def unpack(file: IO[bytes], folder: Path) -> None:
-    file.seek(0)
-    with tarfile.open(fileobj=file, mode="r|gz") as archive:
+def unpack(package: Any, folder: Path) -> None:
+    """Write only plain files, and only below the folder, since the package is not verified yet."""
+    with tarfile.open(fileobj=package, mode="r|gz", bufsize=PIECE_BYTES) as archive:
         for member in archive:
             content = archive.extractfile(member) if member.isfile() else None
             if content and ".." not in Path(member.name).parts:
@@ -158,10 +172,14 @@ def install(program: str, builds: dict[str, list[str]], agent_folder: Path) -> N
         )
     package, version, digest, path = builds[platform_name()]
     folder, link = agent_folder / f"{program}-program", agent_folder / "bin" / program
-    with tempfile.TemporaryFile(dir=agent_folder) as file:
-        NpmRegistry(package).download(version, file)
-        require_digest(file, digest)
-        unpack(file, folder)
+    with tempfile.TemporaryDirectory(dir=agent_folder) as closed:
+        unverified = Path(closed, "unverified")
+        if NpmRegistry(package).download(version, unverified) != digest:
+            raise CannotInstall(
+                "the package from the npm registry does not have the SHA-512 digest that Bellpull pins, "
+                "so none of it was run. Check the registry and the proxy."
+            )
+        unverified.rename(folder)
     link.parent.mkdir(exist_ok=True)
     link.symlink_to(folder / "package" / path)
     if subprocess.run(["sh", "-c", '"$0" --version', link], check=False).returncode:

@@ -1,11 +1,8 @@
-"""Installing and running the agent."""
+"""Running the agent."""
 
 from __future__ import annotations
 
 import contextlib
-import os
-import re
-import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO
@@ -21,15 +18,11 @@ from bellpull.job.agent.shell import AgentShell, encoded_variables
 from bellpull.job.agent.tool import install_tool
 from bellpull.job.agent.transcript.sending import Recorder
 from bellpull.job.clone.copies import SKILLS_FOLDER
-from bellpull.job.environment import (
-    context_variable,
-    require_readable_model_secrets,
-    text_variable,
-)
+from bellpull.job.environment import context_variable, text_variable
 from bellpull.job.gateway import Gateway
 from bellpull.job.hand_in.output_files import OUTPUT_FOLDER
 from bellpull.job.output import Output
-from bellpull.job.process import prepare, require_success
+from bellpull.job.process import require_success
 from bellpull.job.relay.server import model_access
 from bellpull.job.stop import StepFailed, Stop, say
 from bellpull.job.text import json_bytes
@@ -57,28 +50,6 @@ class AgentProcess:
         self._settings = brief["agent"]
         self._shell, self._heartbeat = shell, heartbeat
         self.setup: SetupOnDemand | None = None
-
-    def install(self, exports: Mapping[bytes, bytes]) -> None:
-        require_readable_model_secrets()
-        if script := self._settings.get("install"):
-            say("Installing the agent")
-            folder = self._folder / "install"
-            folder.mkdir()
-            command = [b"sh", b"-c", script.encode()]
-            python = {b"BELLPULL_PYTHON": os.fsencode(sys.executable)}
-            environment = {**self._shell.install_environment(), **exports, **python}
-            with self._heartbeat.steps.doing("download"):
-                status = prepare(command, folder, environment, self._output, self._stop)
-                self._judge_install(status)
-
-    def _judge_install(self, status: int) -> None:
-        errors = self._output.log_tail().strip()
-        notes, last_line = re.findall("(?m)^bellpull: (.+)", errors), errors.rpartition("\n")[2]
-        for note in notes:
-            say(note)
-        if status and last_line.startswith("Cannot install "):
-            raise StepFailed(" ".join([last_line, *notes]), code="cannot_install")
-        require_success("The agent's install command", status, "install_failed")
 
     def run(
         self, notes: Sequence[str], exports: Mapping[bytes, bytes], mcp: McpOffer, recorder: Recorder

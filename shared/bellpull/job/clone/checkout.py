@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 from bellpull.brief.job_notes import cut_history_note, large_files_note, nested_guidance_notes
+from bellpull.job.agent_user import AgentUser
 from bellpull.job.clone.claude_files import ClaudeFiles
 from bellpull.job.clone.conventions import describe_conventions
 from bellpull.job.clone.copies import GUIDANCE_FOLDER, SKILLS_FOLDER
@@ -25,7 +26,7 @@ DEFAULT_IDENTITY: GitIdentity = {"name": "Bellpull", "email": "bellpull@noreply.
 
 
 class Checkout:
-    def __init__(self, folder: Path, output: Output, stop: Stop) -> None:
+    def __init__(self, folder: Path, output: Output, stop: Stop, user: AgentUser | None = None) -> None:
         self.path = folder / "checkout"
         # A bare repository. Its `refs/heads/*` stay as they were cloned, whatever the checkout's become.
         self.mirror = folder / "origin.git"
@@ -36,7 +37,7 @@ class Checkout:
         # What the agent must be told, because an ordinary clone would differ.
         self.notes: list[str] = []
         self.guidance_problems: list[str] = []
-        self._git = CloningGit(folder, output, stop)
+        self._git = CloningGit(folder, output, stop, user)
 
     def clone(self, clone: CloneSettings, gateway: Gateway) -> None:
         self.branch = clone["branch"] or self.branch
@@ -53,9 +54,7 @@ class Checkout:
         # Unlike `checkout -b`, this works with no commit and never reads a name as an option.
         self._git.run(self.path, "symbolic-ref", "HEAD", f"refs/heads/{self.branch}")
         if ref and self.head_sha:
-            reset = ("reset", "--quiet", "--hard", self.head_sha, "--")
-            # Writing the files is much of a large clone's time, and by default git writes one at a time.
-            self._git.run(self.path, "-c", "checkout.workers=4", *reset)
+            self._git.write_files(self.path, self.head_sha)
             self._track(mirror, ref)
             if why_pointers := fetch_large_files(self._git, self.path, clone):
                 self.notes.append(large_files_note(why_pointers))

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import os
 import shutil
 import subprocess
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from bellpull.job.agent_user import AgentUser
 from bellpull.job.environment import inherited_environment
 from bellpull.job.output import Output
 from bellpull.job.process import supervise
@@ -43,9 +45,11 @@ class CloneFailed(StepFailed):
 class CloningGit:
     """Runs git before the agent starts. The image's own settings apply, such as its proxy."""
 
-    def __init__(self, folder: Path, output: Output, stop: Stop) -> None:
+    def __init__(self, folder: Path, output: Output, stop: Stop, user: AgentUser | None = None) -> None:
         self._certificates = folder / "gitlab-ca.pem"
         self._output, self._stop = output, stop
+        # A git below /root is opened to the agent's user only later.
+        self._writer = user if user and user.may(os.X_OK, Path(shutil.which("git") or "git")) else None
 
     def trust(self, ca_bundle: str) -> None:
         self._certificates.write_text(ca_bundle, encoding="utf-8")
@@ -75,6 +79,37 @@ class CloningGit:
             if self._certificates.exists():
                 environment[b"GIT_SSL_CAINFO"] = bytes(self._certificates)
         words = ["git", *(word for setting in settings for word in ("-c", setting)), *arguments]
+        return self._printed_by(words, folder, environment, max_bytes)
+
+    def write_files(self, folder: Path, commit: str) -> None:
+        """Check out the commit in a clone that has no files yet.
+
+        An isolated agent's user writes them, since git would read each file again after a change of owner.
+        That git gets none of the job's variables.
+        """
+        # Writing the files is much of a large clone's time, and by default git writes one at a time.
+        reset = ("-c", "checkout.workers=4", "reset", "--quiet", "--hard", commit, "--")
+        if self._writer is None:
+            self.run(folder, *reset)
+            return
+        environment = {b"PATH": os.fsencode(os.environ.get("PATH", os.defpath)), b"GIT_LFS_SKIP_SMUDGE": b"1"}
+        self._writer.give(folder)
+        self._printed_by(["git", *reset], folder, environment, user_id=self._writer.id)
+        self.take_back(folder)
+
+    def take_back(self, clone: Path) -> None:
+        """Make the job the owner of a clone's two top folders, or its git would refuse to work there."""
+        for folder in (clone, clone / ".git") if self._writer else ():
+            os.lchown(folder, os.geteuid(), os.getegid())
+
+    def _printed_by(
+        self,
+        words: Sequence[str],
+        folder: Path,
+        environment: Mapping[bytes, bytes],
+        max_bytes: float = math.inf,
+        user_id: int | None = None,
+    ) -> str:
         command = [word.encode(errors="surrogateescape") for word in words]
         printed = bytearray()
 
@@ -84,8 +119,8 @@ class CloningGit:
                 raise CloneFailed
 
         self._output.start()
-        keep_error = self._output.add_error
-        if supervise(command, folder, environment, subprocess.DEVNULL, keep, keep_error, self._stop):
+        keep_error, stdin = self._output.add_error, subprocess.DEVNULL
+        if supervise(command, folder, environment, stdin, keep, keep_error, self._stop, user_id=user_id):
             raise CloneFailed
         return printed.decode(errors="surrogateescape").rstrip("\n")
 

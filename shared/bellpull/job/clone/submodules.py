@@ -142,10 +142,11 @@ class Submodules:
                 mirror.add(link.commit, "refs/pinned", access)
             why = "its files could not be written"
             mirror.clone_to(link.folder, self._settings)
+            self._git.take_back(link.folder)
             # `git fetch --recurse-submodules` starts in `.git`, and finds nested submodules by this.
             self._git.run(link.folder, "config", "core.worktree", "..")
             self._git.run(link.folder, "update-ref", "--no-deref", "HEAD", link.commit)
-            self._git.run(link.folder, "reset", "--quiet", "--hard")
+            self._git.write_files(link.folder, "HEAD")
             self._git.run(link.parent, "config", f"submodule.{link.name}.url", str(mirror.path))
         except CloneFailed as error:
             # Half a submodule would look like the agent's change.
