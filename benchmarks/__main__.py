@@ -13,6 +13,7 @@ PARTS = (
     "sizes",
     "memory",
     "checkout",
+    "start",
     "relay",
     "proxy",
     "load",

@@ -1,88 +1,74 @@
 """The job's own time around its agent in a large repository, beside a plain `git clone` of it."""
 
 import os
-import random
 import statistics
 import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
-from urllib.parse import quote
+from typing import Any, NamedTuple
 
 from benchmarks.report import ReportRow, at_most
-from tests.world.jobs.rig import PASSWORD, Rig
+from benchmarks.repositories import file_path, generate, plain_clone
+from tests.world.jobs.rig import Rig
 
-FILES, COMMITS, ROUNDS = 50_000, 20_000, 3
-_FILES_IN_A_COMMIT = 3
+ROUNDS = 3
+
+
+class Seconds(NamedTuple):
+    clock: float
+    processor: float
+    """Of a process and all that it started, which leaves out the server."""
 
 
 def measure() -> Iterator[ReportRow]:
-    clones, jobs = [], []
     with tempfile.TemporaryDirectory() as name:
-        root = Path(name)
-        _generate(root / "app")
-        for _ in range(ROUNDS):
-            rig = Rig(Path(tempfile.mkdtemp(dir=root)), root)
-            try:
-                clones.append(_time_clone(rig))
-                jobs.append(_time_job(rig))
-            finally:
-                rig.close()
-    clone, job = statistics.median(clones), statistics.median(jobs)
-    yield at_most(
-        f"The job over `git clone`, {FILES:,} files and {COMMITS:,} commits",
-        job / clone,
-        1.5,
-        detail=f"{job:.1f} s over {clone:.1f} s",
-    )
+        generate(Path(name, "app"), files=50_000, lines=30, commits=20_000)
+        clone, job = _medians(Path(name), isolate=False)
+    detail = f"{job.clock:.1f} s over {clone.clock:.1f} s"
+    measured = "The job over `git clone`, 50,000 files and 20,000 commits"
+    yield at_most(measured, job.clock / clone.clock, 1.5, detail=detail)
+    measured = "The isolated job's processor time over it, 100,000 files"
+    if os.geteuid():
+        yield ReportRow(measured, "not measured, since only root can isolate")
+        return
+    with tempfile.TemporaryDirectory() as name:
+        generate(Path(name, "app"), files=100_000, lines=150, commits=1)
+        clone, job = _medians(Path(name), isolate=True)
+    detail = f"{job.processor:.1f} s over {clone.processor:.1f} s"
+    yield at_most(measured, job.processor / clone.processor, 1.6, detail=detail)
 
 
-def _time_clone(rig: Rig) -> float:
-    url = rig.brief["clone"]["url"].replace("://", f"://deploy:{quote(PASSWORD)}@")
-    os.sync()
-    start = time.perf_counter()
-    subprocess.run(["git", "clone", "--quiet", url, "plain"], cwd=rig.folder, env=rig.environment, check=True)
-    return time.perf_counter() - start
+def _medians(root: Path, *, isolate: bool) -> tuple[Seconds, Seconds]:
+    clones, jobs = [], []
+    for _ in range(ROUNDS):
+        with closing(Rig(Path(tempfile.mkdtemp(dir=root)), root)) as rig:
+            rig.brief["agent"]["isolate"] = isolate
+            os.sync()
+            clones.append(_wait(time.perf_counter(), plain_clone(rig)))
+            jobs.append(_time_job(rig))
+    clone, job = (Seconds(*map(statistics.median, zip(*each, strict=True))) for each in (clones, jobs))
+    return clone, job
 
 
-def _time_job(rig: Rig) -> float:
+def _time_job(rig: Rig) -> Seconds:
     """From the script's start to its exit. The agent only adds a line, so its time is left in."""
-    rig.brief["time_limit_seconds"] = 600
     os.sync()
     start = time.perf_counter()
-    rig.start(f"echo more >>{_path(0)}")
-    rig.process.communicate()
-    seconds = time.perf_counter() - start
-    if rig.process.returncode or [body["paths"] for body in rig.bodies("changes")] != [[_path(0)]]:
+    rig.start(f"echo more >>{file_path(0)}")
+    seconds = _wait(start, rig.process)
+    if [body["paths"] for body in rig.bodies("changes")] != [[file_path(0)]]:
         raise RuntimeError(f"The job did not hand in the agent's one change: {rig.bodies('finish')}")
+    if rig.brief["agent"]["isolate"] and rig.bodies("cloned")[0]["isolation"] != "on":
+        raise RuntimeError("The job could not isolate its agent.")
     return seconds
 
 
-def _generate(repository: Path) -> None:
-    git = ["git", "-C", str(repository)]
-    repository.mkdir()
-    subprocess.run([*git, "init", "--quiet", "--bare", "--initial-branch=trunk"], check=True)
-    subprocess.run([*git, "fast-import", "--quiet"], input="".join(_history()).encode(), check=True)
-    # As a server keeps it, with deltas and a bitmap, so that serving it takes little of either time.
-    subprocess.run([*git, "repack", "-adfbq"], check=True)
-
-
-def _path(number: int) -> str:
-    return f"part{number % 40}/module{number // 40 % 50}/file{number}.py"
-
-
-def _history() -> Iterator[str]:
-    """The first commit adds every file, of about 1 kB. Each later one adds a line to a few."""
-    chance = random.Random(0)  # noqa: S311
-
-    def line() -> str:
-        return f"value_{chance.getrandbits(24):x} = compute({chance.getrandbits(32)})\n"
-
-    texts = ["".join(line() for _ in range(30)) for _ in range(FILES)]
-    for commit in range(COMMITS):
-        yield f"commit refs/heads/trunk\ncommitter A <a@example.com> {1_700_000_000 + commit} +0000\n"
-        yield "data 5\nWork\n"
-        for number in chance.sample(range(FILES), _FILES_IN_A_COMMIT) if commit else range(FILES):
-            texts[number] += line()
-            yield f"M 100644 inline {_path(number)}\ndata {len(texts[number])}\n{texts[number]}"
+def _wait(start: float, process: subprocess.Popen[Any]) -> Seconds:
+    with process:
+        _, status, used = os.wait4(process.pid, 0)
+    if status:
+        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), process.args)
+    return Seconds(time.perf_counter() - start, used.ru_utime + used.ru_stime)
