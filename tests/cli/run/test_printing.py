@@ -91,11 +91,11 @@ def test_a_failure_prints_its_patch_and_exits_with_1(world, dry_run):
 
 
 @pytest.fixture
-def on_terminal(capsys, monkeypatch):
+def on_terminal(capsysbinary, monkeypatch):
     def on_terminal(patch):
         monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
         print_report(None, DryRunReport(changes=ChangesReport(would_commit=True, note="", patch=patch)))
-        return capsys.readouterr()
+        return tuple(text.decode(errors="replace") for text in capsysbinary.readouterr())
 
     return on_terminal
 
