@@ -256,11 +256,17 @@ def test_a_thread_with_thousands_of_asterisks_still_opens(page, place):
     expect(page.get_by_role("alert")).to_have_count(0)
 
 
+@pytest.mark.parametrize("mark", ["\N{COMBINING ACUTE ACCENT}", "\U0001f3fb"], ids=["accent", "skin tone"])
+def test_thousands_of_marks_on_one_letter_are_cut_short(page, mark):
+    write(page, "developer", "Issue", f"a{mark * 1000} and b{mark * 16}.")
+    expect(posts(page).locator(".body")).to_have_text(f"a{mark * 16}… and b{mark * 16}.")
+
+
 def test_the_longest_note_that_gitlab_takes_is_shown_in_part(page, shop):
     thread = shop.issues.get(1).discussions.create({"body": "[*" * 500_000})
     try:
         page.reload()
-        expect(posts(page).first).to_contain_text("Its last 900,000 characters are left out.")
+        expect(posts(page).first).to_contain_text("Its last 960,000 characters are left out.")
     finally:
         thread.notes.delete(thread.attributes["notes"][0]["id"])
     expect(posts(page)).to_have_count(0)

@@ -20,7 +20,7 @@ HARD_TEXTS = {
 @pytest.mark.parametrize("name", HARD_TEXTS)
 def test_a_text_that_is_hard_to_draw_is_shown_as_typed(name):
     text, note = from_markdown(HARD_TEXTS[name])
-    assert text["children"] == [HARD_TEXTS[name]] and AS_TYPED in note["children"][0]
+    assert text["children"] == [HARD_TEXTS[name][:40_000]] and AS_TYPED in note["children"][0]
 
 
 @pytest.mark.parametrize("text", [f"{'*' * 60}a{'*' * 60}", "- a\n" * 1000, f"**a** {'b' * 39_994}"], ids=len)

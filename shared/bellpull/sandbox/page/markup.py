@@ -19,8 +19,7 @@ Node = str | dict[str, Any]
 Replaced = Callable[[int, int], Sequence[str]]
 """The lines that a suggestion replaces, given how far it reaches up and down."""
 
-_MAX_FORMATTED = 40_000  # Characters. The parser's time can grow with their square.
-_MAX_SHOWN = 100_000
+_MAX_CHARACTERS = 40_000  # The time to parse them, and to lay them out, can grow with their square.
 _MAX_NODES = 5_000
 _KEPT_MESSAGES = 1_024
 _HOLDS_NODES = ("children", "removed", "added")
@@ -42,7 +41,7 @@ def from_markdown(text: str, replaced: Replaced | None = None) -> list[Node]:
 
     Only a note on a line of a diff has `replaced`. Elsewhere, as in GitLab, a suggestion is plain code.
     """
-    blocks = _parsed(text) if len(text) <= _MAX_FORMATTED else None
+    blocks = _parsed(text) if len(text) <= _MAX_CHARACTERS else None
     if blocks is None:
         return as_typed(text)
     nodes: list[Node] = []
@@ -65,10 +64,10 @@ def fitted(nodes: list[Node], text: str) -> list[Node]:
 
 
 def as_typed(text: str) -> list[Node]:
-    more = len(text) - _MAX_SHOWN
+    more = len(text) - _MAX_CHARACTERS
     why = "Shown as it was typed: it is too long or too deeply nested to format."
     why += f" Its last {more:,} characters are left out." if more > 0 else ""
-    return _element("p", [text[:_MAX_SHOWN]]) + _element("small", [why])
+    return _element("p", [text[:_MAX_CHARACTERS]]) + _element("small", [why])
 
 
 def from_blocks(blocks: list[Json]) -> list[Node]:
@@ -91,7 +90,7 @@ def from_card(card: Json) -> list[Node]:
 
 def from_plain(text: str) -> list[Node]:
     """Turn plain text into nodes, with addresses as links and fenced text as code."""
-    if len(text) > _MAX_FORMATTED:
+    if len(text) > _MAX_CHARACTERS:
         return as_typed(text)
     nodes: list[Node] = []
     for index, piece in enumerate(text.split("```")):

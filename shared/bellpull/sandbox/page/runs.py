@@ -16,6 +16,7 @@ from bellpull.surfaces.wording import AWAITED
 
 _KEPT_COMMITS = 256
 _MAX_DIFF_LINES = 2_000
+_MAX_LINE_LENGTH = 500
 
 
 def status(run: Run) -> str:
@@ -102,7 +103,11 @@ class RunViews:
         for file in diffs:
             lines = file["diff"].removesuffix("\n").split("\n")
             if room:
-                files.append({"path": file["new_path"], "lines": lines[:room]})
+                files.append({"path": file["new_path"], "lines": list(map(_shortened, lines[:room]))})
             left_out += len(lines[room:])
             room = max(0, room - len(lines))
         return {"title": commit.title, "files": files, "left_out": left_out}
+
+
+def _shortened(line: str) -> str:
+    return line if len(line) <= _MAX_LINE_LENGTH else line[:_MAX_LINE_LENGTH] + "…"

@@ -1,13 +1,21 @@
 // Building and updating elements. Strings become text nodes: nothing on this page is ever parsed as HTML.
 
 const drawn = new WeakMap();
+const LONG_WORD = /(\S{200})/u;
+const PILED_MARKS = /([\p{Mark}\p{Emoji_Modifier}\p{Format}]{16})[\p{Mark}\p{Emoji_Modifier}\p{Format}]+/gu;
 
 export const byId = (id) => document.getElementById(id);
 
 export function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
-  for (const child of children) made.append(child);
+  for (const child of children) made.append(...(typeof child === "string" ? inPieces(child) : [child]));
   return made;
+}
+
+// The time to lay out a word grows with its square, and thousands of marks on one letter take minutes.
+function inPieces(text) {
+  const pieces = text.replace(PILED_MARKS, "$1…").split(LONG_WORD);
+  return pieces.flatMap((piece, index) => (index % 2 ? [piece, document.createElement("wbr")] : piece || []));
 }
 
 export function setText(node, value) {
