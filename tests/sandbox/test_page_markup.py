@@ -1,10 +1,11 @@
-"""Whatever a message holds, the page gets a small and shallow tree for it."""
+"""Whatever a message or a commit holds, the page gets a small and shallow tree for it."""
 
 import json
 
 import pytest
 
 from bellpull.sandbox.page.markup import fitted, from_markdown, from_plain
+from bellpull.sandbox.page.runs import fitted_diff
 
 AS_TYPED = "Shown as it was typed"
 HARD_TEXTS = {
@@ -46,3 +47,11 @@ def test_a_fold_holds_what_stands_between_its_tags_and_folds_do_not_nest():
         {"tag": "p", "children": ["<details>"]},
     ]
     assert after["children"] == ["after"]
+
+
+def test_a_large_commit_is_shown_in_part():
+    diffs = {"wide": f"+{'a' * 499}\n+{'a' * 500}\n", "long": "+a\n" * 2000, "last": "+a\n"}
+    shown = fitted_diff({"new_path": path, "diff": diff} for path, diff in diffs.items())
+    wide, long = shown["files"]
+    assert wide["lines"] == [f"+{'a' * 499}", f"+{'a' * 499}…"]
+    assert (len(long["lines"]), shown["left_out"]) == (1998, 3)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import lru_cache
+from typing import Any
 
 from gitlab import Gitlab
 from gitlab.exceptions import GitlabError
@@ -97,16 +98,20 @@ class RunViews:
     def _read_commit(self, project: str, sha: str) -> Json:
         with self._gitlab_as("owner") as gitlab:
             commit = gitlab.projects.get(project, lazy=True).commits.get(sha)
-            diffs = commit.diff(get_all=True)
-        files: list[Json] = []
-        room, left_out = _MAX_DIFF_LINES, 0
-        for file in diffs:
-            lines = file["diff"].removesuffix("\n").split("\n")
-            if room:
-                files.append({"path": file["new_path"], "lines": list(map(_shortened, lines[:room]))})
-            left_out += len(lines[room:])
-            room = max(0, room - len(lines))
-        return {"title": commit.title, "files": files, "left_out": left_out}
+            return {"title": commit.title, **fitted_diff(commit.diff(get_all=True))}
+
+
+def fitted_diff(diffs: Iterable[Any]) -> Json:
+    """Return as many of the files' lines as the page draws quickly, and the number of the others."""
+    files: list[Json] = []
+    room, left_out = _MAX_DIFF_LINES, 0
+    for file in diffs:
+        lines = file["diff"].removesuffix("\n").split("\n")
+        if room:
+            files.append({"path": file["new_path"], "lines": list(map(_shortened, lines[:room]))})
+        left_out += len(lines[room:])
+        room = max(0, room - len(lines))
+    return {"files": files, "left_out": left_out}
 
 
 def _shortened(line: str) -> str:
