@@ -77,6 +77,11 @@ def test_a_correction_in_mid_run_gives_one_commit_and_two_endings(name, monkeypa
         notes = [note.body for note in issue.notes.list(get_all=True)]
         assert sum(scripted.ANSWER in body for body in notes) == 1
         assert sum("Passed on" in body for body in notes) == 1, notes
+        wait_for("the kept message", lambda: len(sandbox.stack.store.texts.given(first.id)) == 2)
+        prompt, message = sandbox.stack.store.texts.given(first.id)
+    sent = json.dumps(model.requests[-1])
+    assert CORRECTION in message and json.dumps(prompt) in sent
+    assert json.dumps(message)[1:-1] in sent  # Claude Code puts words of its own around it.
     assert json.dumps(model.requests[-1]).count(CORRECTION) == 1
 
 

@@ -90,9 +90,18 @@ def test_the_longest_texts_fit_a_row_and_a_call(world):
     assert len(event) < 6_000_000
 
 
-def test_a_transcript_expires_on_time_though_its_row_is_still_there(world):
+def test_a_run_without_its_brief_takes_no_transcript(world):
     job = job_under(world, KEPT)
-    expiry = int(world.workflow(job.run_id).job.claimed_at) + 2 * 86_400
+    world.stack.store.briefs.remove(job.run_id)
+    assert job.call("transcript", {"text": "Steps."})[0] == 403
+
+
+def test_a_transcript_expires_on_time_though_its_row_is_still_there(world):
+    world.apply(CONFIG + KEPT)
+    world.ask()
+    world.clock.now += 30
+    job = started(world)
+    expiry = int(world.clock.now) + 2 * 86_400
     world.clock.now += 600
     kept_after(world, job, "Steps.")
     world.clock.now = expiry - 1

@@ -16,7 +16,7 @@ WHOLE = "=== Standard output ===\nLooking\n\n=== Standard error ===\nStuck"
 
 class Calls(list):
     def send(self, action, body, _delays):
-        self.append((action, body["text"]))
+        self.append((action, *body.values()))
 
 
 @pytest.mark.parametrize("kept", [None, KEPT | {"keep_days": 0}, KEPT])
@@ -27,9 +27,18 @@ def test_only_what_the_gateway_asks_for_is_sent(kept, takes_prompts):
     recorder = Recorder(calls, brief | most, Secrets([RUN_TOKEN]))
     with recorder.sending():
         recorder.new_transcript()
-        recorder.given = lambda: [f"Use {RUN_TOKEN}."]
-    wanted = [("prompt", "Use [redacted].")] * takes_prompts
+        recorder.given = lambda: [f"Use {RUN_TOKEN}.", "More."]
+    wanted = [("prompt", 0, "Use [redacted]."), ("prompt", 1, "More.")] * takes_prompts
     assert calls == wanted + [("transcript", "The agent has printed nothing.")] * (kept == KEPT)
+
+
+def test_the_job_keeps_to_the_cap():
+    calls, fits = Calls(), "," * (10_000 - len("=== Standard output ===\n{}\n\n"))
+    for printed in (fits, fits + ","):
+        recorder = Recorder(calls, {"agent": {}, "place_settings": {"transcripts": KEPT}}, Secrets([]))
+        with recorder.sending():
+            recorder.new_transcript().add_output(printed.encode())
+    assert ["left out" in text for _, text in calls] == [False, True]
 
 
 @pytest.fixture
