@@ -69,6 +69,14 @@ def test_the_projects_settings_apply_but_for_its_accounts_and_container(path):
     ]
 
 
+def test_what_a_project_has_turned_off_is_not_named_as_unused():
+    text = FILE.replace(
+        "max_review_threads: 3", "environment: {install: '', services: [], network: unlimited}"
+    )
+    notes = own_settings(parse(text).config, "real/app").notes
+    assert notes[-1] == "With no container, these do not apply: environment.image, runner.image."
+
+
 def test_where_no_entry_fits_only_a_sole_one_applies():
     assert own_settings(parse(FILE).config, "").notes[0].startswith("Only the file's top-level settings")
     sole = parse(FILE.replace("  other: {agent: codex}\n", "")).config
