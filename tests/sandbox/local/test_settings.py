@@ -30,6 +30,7 @@ groups:
       services: [postgres]
       install: apt-get install make
       setup: make deps
+      runner_tags: [big]
       network: {{allow: [pypi]}}
     flows:
       {DEFAULT_FLOW}: {{service_account: real-bot, may_change: nothing, extra_instructions: Group.}}

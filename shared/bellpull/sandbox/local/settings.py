@@ -32,10 +32,10 @@ def own_settings(config: Config, remote_path: str) -> OwnSettings:
     """Take what holds for the project at this path."""
     scopes = _scopes_for(config, remote_path)
     place = merge(scopes.values(), config).model_dump(mode="json", exclude_unset=True)
-    place.pop("runner", None)
     installation = config.model_dump(mode="json", include=_OF_INSTALLATION, exclude_unset=True)
     usual_agent = place.pop("agent")
     environment = place.get("environment", {})
+    environment.pop("runner_tags", None)
     unused = [key for key in _OF_CONTAINER if environment.pop(key, None) not in (None, "", [], "unlimited")]
     unused = [f"environment.{key}" for key in unused] + (["runner.image"] if config.runner.image else [])
     notes = [
