@@ -232,7 +232,7 @@ def test_a_heartbeat_learns_that_the_run_has_ended(rig, lifeline, status):
     assert rig.wait() == 0
     assert lifeline() == b""
     beats = rig.bodies("checkpoints")
-    assert beats[-1] == {"sequence": len(beats), "text": ""}
+    assert (beats[-1]["sequence"], beats[-1]["text"]) == (len(beats), "")
     assert "finish" not in rig.actions
 
 

@@ -10,7 +10,7 @@ from bellpull.job.agent.heartbeat import Heartbeat, add_mishaps
 from bellpull.job.agent.installing import AgentInstall
 from bellpull.job.agent.plain_files import ANSWER_FILE, answer_file_start, progress_file_end
 from bellpull.job.agent.running import AgentProcess
-from bellpull.job.agent.setup_step import SetupStep
+from bellpull.job.agent.setup_step import ProjectSetup
 from bellpull.job.agent.shell import AgentShell
 from bellpull.job.agent.toolchain import NO_ENVIRONMENT, Toolchain
 from bellpull.job.agent.transcript.sending import Recorder
@@ -64,7 +64,7 @@ class JobSteps:
         network = (brief.get("environment") or NO_ENVIRONMENT).get("network")
         self._network = NetworkLimit(network, isolation, self._secrets)
         self._shell = AgentShell(brief["agent"], folder, self._output, stop, isolation)
-        self._setup = SetupStep(self._toolchain, self._shell, self._network, self._output, stop, folder)
+        self._setup = ProjectSetup(self._toolchain, self._shell, self._network, self._output, stop, folder)
         self._agent_id = isolation.confinement.user.id if isolation.confinement else None
         self._output.read_progress = lambda: progress_file_end(self._shell.own_folder, self._agent_id)
         self._mcp = McpServers(brief["agent"], folder, self._shell, self._output)

@@ -92,7 +92,7 @@ class Rights:
 @pytest.mark.parametrize(
     ("step", "arguments", "reads"),
     [
-        (setup_step.SetupStep._run_scripts, [None], 1),
+        (setup_step.ProjectSetup._run_scripts, [None], 1),
         (steps.JobSteps._hand_in, [None], 2),
         (steps.JobSteps._hand_in_review, [], 1),
         (steps.JobSteps._add_question, [{}], 1),

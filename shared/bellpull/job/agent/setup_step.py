@@ -20,7 +20,7 @@ from bellpull.job.output import Output
 from bellpull.job.stop import Stop
 
 
-class SetupStep:
+class ProjectSetup:
     def __init__(
         self,
         toolchain: Toolchain,
