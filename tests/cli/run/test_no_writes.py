@@ -181,7 +181,7 @@ def test_a_rollback_while_the_agent_works(world, witness, monkeypatch, is_enforc
 def test_a_rollback_before_the_start(world, monkeypatch):
     monkeypatch.delitem(ADAPTERS, "dry_run")
     run = world.workflow(ask(world))
-    assert (run.status, run.launch, world.pipelines()) == ("failed", None, [])
+    assert (run.status, run.is_dry_run, world.pipelines()) == ("failed", False, [])
 
 
 def test_it_makes_the_account_no_member(world):
@@ -215,9 +215,10 @@ def with_limits(world, limits):
 
 def test_it_neither_holds_up_a_real_run_nor_waits_for_one(world):
     with_limits(world, "concurrent_runs: 1, runs_per_person_per_hour: 2")
-    started(world, issue_id=1)
+    dry = started(world, issue_id=1)
     world.ask()
-    assert world.job().start()
+    assert (real := world.job()).start()
+    assert world.workflow(real.run_id).task_key and not world.workflow(dry.run_id).task_key
     started(world, issue_id=1)
     assert "You may start 2 dry runs per hour" in printed(world, ask(world))["detail"]
 

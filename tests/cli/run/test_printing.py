@@ -105,6 +105,11 @@ def test_a_terminal_is_shown_a_patchs_control_codes_as_escapes(on_terminal):
     assert out == "+\té\\x1b[2J\\x9b\\u202e\\r\n+\\x9b\n" and "git apply" in err
 
 
+def test_a_pipe_gets_the_patchs_exact_bytes(capsysbinary):
+    print_report(None, DryRunReport(changes=ChangesReport(would_commit=True, note="", patch=b"+\xe9\r\n")))
+    assert capsysbinary.readouterr() == (b"+\xe9\r\n", b"")
+
+
 @pytest.mark.parametrize("whole", ["+\n" * MAX_TERMINAL_LINES, "+" * MAX_TERMINAL_CHARACTERS], ids=len)
 def test_a_terminal_is_shown_only_the_start_of_a_long_patch(on_terminal, whole):
     assert on_terminal(whole.encode()) == (whole, "")
