@@ -210,42 +210,6 @@ def test_a_review_on_an_issue_is_sent_to_the_merge_request(page):
     expect(posts(page).last).not_to_contain_text("in an issue")
 
 
-def test_threads_that_start_alike_are_told_apart_by_time_and_status(page):
-    text = "@bellpull-developer the same first words"
-    for person, ending in (("developer", "Finished"), ("guest", "Developer role")):
-        write(page, person, "Issue", text)
-        expect(region(page, "Conversation")).to_contain_text(ending)
-
-    choices = page.get_by_role("option").filter(has_text="the same first words")
-    shown = [
-        rf"^\d\d:\d\d:\d\d · {rest}"
-        for rest in (r"failed · the.*\(guest\)", r"finished · the.*\(developer\)")
-    ]
-    expect(choices).to_have_text(list(map(re.compile, shown)))
-
-
-@pytest.mark.parametrize(("place", "mention"), [("Slack", "@bellpull"), ("Teams", "@Bellpull")])
-def test_somebody_who_is_not_linked_gets_the_link_in_private(page, place, mention):
-    write(page, "guest", place, f"{mention} hello")
-    expect(posts(page).last).to_contain_text("I don't know your GitLab account yet")
-
-    link = {"role": "link", "name": "Link your GitLab account"}
-    expect(region(page, "Direct messages").get_by_role(**link).last).to_have_attribute(
-        "href", re.compile("token=")
-    )
-    expect(region(page, "Conversation").get_by_role(**link)).to_have_count(0)
-    expect(page.get_by_role("option").filter(has_text=re.compile(r"\(bellpull\)$"))).to_have_count(0)
-    choose(page, "developer", place)
-    expect(page.get_by_role(**link)).to_have_count(0)
-
-
-def test_in_whatsapp_each_person_sees_their_own_chat(page):
-    write(page, "guest", "WhatsApp", "hello from a stranger")
-    expect(region(page, "Conversation").get_by_role("link", name="token=").last).to_be_visible()
-    choose(page, "developer", "WhatsApp")
-    expect(region(page, "Conversation")).not_to_contain_text("hello from a stranger")
-
-
 @pytest.mark.parametrize("place", ["Issue", "Slack", "Teams"])
 def test_a_thread_with_thousands_of_asterisks_still_opens(page, place):
     text = f"{'*' * 1500}a{'*' * 1500}"

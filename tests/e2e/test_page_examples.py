@@ -6,14 +6,14 @@ import pytest
 from playwright.sync_api import expect
 
 from bellpull.sandbox import Sandbox
-from tests.world.page import choose, posts, region, send
+from tests.world.page import choose, posts, region, send, write
 
 pytestmark = [pytest.mark.xdist_group("e2e"), pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")
 def sandbox():
-    """Not the one that the other files share, since the examples change the shop's issue and merge request."""
+    """Not the other files' sandbox: these tests change the issue and merge request, and are sent links."""
     with Sandbox() as sandbox:
         yield sandbox
 
@@ -103,3 +103,39 @@ def test_the_same_fix_again_says_where_it_started(page):
     try_example(page, "A change")
     expect(posts(page).last).to_contain_text(re.compile("found nothing.*I started from the branch of !2"))
     expect(region(page, "Timeline")).to_contain_text("to start from the branch of !2")
+
+
+def test_threads_that_start_alike_are_told_apart_by_time_and_status(page):
+    text = "@bellpull-developer the same first words: only list"
+    for person, ending in (("developer", "Finished"), ("guest", "Developer role")):
+        write(page, person, "Issue", text)
+        expect(region(page, "Conversation")).to_contain_text(ending)
+
+    choices = page.get_by_role("option").filter(has_text="the same first words")
+    shown = [
+        rf"^\d\d:\d\d:\d\d · {rest}"
+        for rest in (r"failed · the.*\(guest\)", r"finished · the.*\(developer\)")
+    ]
+    expect(choices).to_have_text(list(map(re.compile, shown)))
+
+
+@pytest.mark.parametrize(("place", "mention"), [("Slack", "@bellpull"), ("Teams", "@Bellpull")])
+def test_somebody_who_is_not_linked_gets_the_link_in_private(page, place, mention):
+    write(page, "guest", place, f"{mention} hello")
+    expect(posts(page).last).to_contain_text("I don't know your GitLab account yet")
+
+    link = {"role": "link", "name": "Link your GitLab account"}
+    expect(region(page, "Direct messages").get_by_role(**link).last).to_have_attribute(
+        "href", re.compile("token=")
+    )
+    expect(region(page, "Conversation").get_by_role(**link)).to_have_count(0)
+    expect(page.get_by_role("option").filter(has_text=re.compile(r"\(bellpull\)$"))).to_have_count(0)
+    choose(page, "developer", place)
+    expect(page.get_by_role(**link)).to_have_count(0)
+
+
+def test_in_whatsapp_each_person_sees_their_own_chat(page):
+    write(page, "guest", "WhatsApp", "hello from a stranger")
+    expect(region(page, "Conversation").get_by_role("link", name="token=").last).to_be_visible()
+    choose(page, "developer", "WhatsApp")
+    expect(region(page, "Conversation")).not_to_contain_text("hello from a stranger")
