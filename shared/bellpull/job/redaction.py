@@ -56,11 +56,9 @@ class Secrets:
 
     def redact_unfinished(self, text: str) -> str:
         """Redact a text that may break off in the middle of a secret."""
-        data = self.redact_bytes(text.encode(errors="replace"))
+        data = self.redact(text).encode()
         for form in self._forms:
-            start = data.find(form[:SHORTEST_SECRET], -len(form))
-            while start >= 0:
-                if form.startswith(data[start:]):
-                    return (data[:start] + REDACTED).decode()
-                start = data.find(form[:SHORTEST_SECRET], start + 1)
+            for length in reversed(range(SHORTEST_SECRET, len(form))):
+                if data.endswith(form[:length]):
+                    return (data[:-length] + REDACTED).decode()
         return data.decode()

@@ -62,9 +62,12 @@ def test_a_secret_in_json_is_redacted(escaped):
     made = transcript(says(escaped))
     made.add_output(escaped.encode())
     assert leaks(made) == [] and made.text().count("[redacted]") == 2
+    assert re.search(r'\n"(\\")?\[redacted\](\\")?"$', made.text())
 
 
 def test_a_secret_that_breaks_off_is_redacted():
+    assert Secrets([SECRET]).redact_unfinished(SECRET[:6]) == SECRET[:6]
+    assert Secrets(["abcdefghabcdefgh!"]).redact_unfinished("abcdefgh" * 2) == "[redacted]"
     for length in range(8, len(SECRET)):
         made = transcript()
         made.add_output(f"{SECRET[:8]}? {SECRET[:length]}".encode())
