@@ -6,12 +6,11 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks.report import ReportRow, at_most
-from benchmarks.repositories import file_path, generate, plain_clone
+from benchmarks.repositories import file_path, generate, new_rig, plain_clone
 from tests.world.jobs.rig import Rig
 
 ROUNDS = 3
@@ -44,7 +43,7 @@ def measure() -> Iterator[ReportRow]:
 def _medians(root: Path, *, isolate: bool) -> tuple[Seconds, Seconds]:
     clones, jobs = [], []
     for _ in range(ROUNDS):
-        with closing(Rig(Path(tempfile.mkdtemp(dir=root)), root)) as rig:
+        with new_rig(root) as rig:
             rig.brief["agent"]["isolate"] = isolate
             os.sync()
             clones.append(_wait(time.perf_counter(), plain_clone(rig)))

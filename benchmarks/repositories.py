@@ -2,7 +2,9 @@
 
 import random
 import subprocess
+import tempfile
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 from urllib.parse import quote
 
@@ -20,6 +22,14 @@ def generate(repository: Path, *, files: int, lines: int, commits: int) -> None:
     subprocess.run([*git, "fast-import", "--quiet"], input=history, check=True)
     # With deltas and a bitmap, serving it takes little of anybody's time. One commit has no deltas to find.
     subprocess.run([*git, "repack", "-adbq", "-f" if commits > 1 else "--window=0"], check=True)
+
+
+def new_rig(root: Path) -> closing[Rig]:
+    """Its folder is open to an isolated agent, or the job would work elsewhere than the plain clone."""
+    folder = Path(tempfile.mkdtemp(dir=root))
+    for each in (root, folder):
+        each.chmod(0o755)
+    return closing(Rig(folder, root))
 
 
 def file_path(number: int) -> str:

@@ -7,7 +7,6 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ from bellpull.catalog.config import Agent
 from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.presets.native_install import platform_name
 from benchmarks.report import ReportRow, at_most
-from benchmarks.repositories import generate, plain_clone
+from benchmarks.repositories import generate, new_rig, plain_clone
 from tests.world.jobs.rig import Handler, Rig
 
 PRESET, ROUNDS = "claude-code", 3
@@ -86,13 +85,13 @@ def _round(root: Path, package: bytes, bytes_a_second: float) -> Round:
             for piece in _throttled(content, bytes_a_second):
                 self.wfile.write(piece)
 
-    with tempfile.TemporaryDirectory(dir=root) as name, closing(Rig(Path(name), root)) as rig:
+    with new_rig(root) as rig:
         rig.server.RequestHandlerClass = Servers
         url = f"http://127.0.0.1:{rig.server.server_port}"
         curl = ["curl", "--silent", "--fail", "--output", "package", f"{url}/npm/package"]
         os.sync()
         clone = _wait(time.perf_counter(), plain_clone(rig))
-        download = _wait(time.perf_counter(), subprocess.Popen(curl, cwd=name, env=rig.environment))
+        download = _wait(time.perf_counter(), subprocess.Popen(curl, cwd=rig.folder, env=rig.environment))
         return Round(clone, download, *_time_job(rig, url, called_at))
 
 
