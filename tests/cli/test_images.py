@@ -93,3 +93,46 @@ def test_a_later_agent_that_needs_more_is_warned_of(old, new, words):
 )
 def test_there_is_no_warning_where_the_team_may_have_seen_to_it(old, new):
     assert not warnings(new_file().replace("agent: claude-code", "agent: gemini-cli").replace(old, new))
+
+
+def with_own(agent="{command: mine}", environment="{}"):
+    text = new_file().replace("agent: claude-code", f"agent: own\nagents: {{own: {agent}}}")
+    return text.replace(HOOKS, f"{HOOKS}    environment: {environment}\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (with_own("{command: ruff, install: python3 -m venv x && x/bin/pip install ruff}"), "no pip, which"),
+        (
+            with_own("{command: mine, install: pip install mine}"),
+            "no pip, which the agent 'own' needs in acme",
+        ),
+        (with_own("{command: 'cd web; exec npx eslint'}"), "no Node.js, which the agent 'own' needs"),
+        (with_own(environment='{setup: "cd web\\n  npm ci"}'), "no Node.js, which `setup` needs in acme"),
+        (with_own(environment="{setup: true && make deps}"), "no make, which `setup` needs"),
+        (with_own("{command: a, mcp_servers: {web: {command: sh, args: [-c, exec npx b]}}}"), "server 'web'"),
+    ],
+)
+def test_a_teams_own_script_that_needs_more_is_warned_of(text, words):
+    (warning,) = warnings(text)
+    assert words in warning
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        with_own("{command: make-review --node npm, install: sh get-pip}"),
+        with_own("{command: npx eslint, install: apt-get install -y npm}"),
+        with_own(environment="{setup: 'curl -s $NVM | bash; nvm install 22; npm ci'}"),
+        with_own(environment="{setup: npm ci, image: 'node:22'}"),
+    ],
+)
+def test_a_script_that_only_names_a_tool_or_may_fetch_it_is_not(text):
+    assert not warnings(text)
+
+
+def test_each_projects_set_up_is_looked_at():
+    text = new_file() + "projects: {acme/shop: {environment: {setup: npm ci}}}"
+    (warning,) = warnings(text)
+    assert "`setup` needs in acme/shop" in warning

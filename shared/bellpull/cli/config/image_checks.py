@@ -1,5 +1,6 @@
-"""Checks that the small image, which `setup` writes into a new file, still serves the file's agents."""
+"""Checks that the small image, which `setup` writes into a new file, still serves what the file runs."""
 
+import re
 from collections.abc import Iterator
 from typing import cast
 
@@ -10,36 +11,49 @@ from bellpull.catalog.presets import PRESETS
 from bellpull.catalog.problems import Finding, quoted
 from bellpull.catalog.view import PlaceConfig
 
+_LACKED = {"Node.js": "node|np[mx]", "pip": "pip[3x]?|python3? -m (pip|venv)", "make": "make"}
+_COMMAND_START = r"(?m)(^|[;&|]|\bexec )[ \t]*"
+_MAY_FETCH_TOOLS = r"\b(apt|curl|wget)\b"
+
 
 def small_image_serves_the_agents(config: Config) -> Iterator[Finding]:
     if config.runner.image != SMALL_IMAGE:
         return
-    for name, (agent, path) in _agents_in_the_runners_image(config).items():
-        for who, what in _needs(name, agent):
-            yield (
-                ("runner", "image"),
-                f"This image has no {what}, which {who} needs in {path}. "
-                "Remove this line to get the preset's own image, or set `environment.image` there.",
-            )
-
-
-def _agents_in_the_runners_image(config: Config) -> dict[str, tuple[Agent, str]]:
-    """Return each such agent by its name, with its first place. An `install` may add anything."""
-    agents: dict[str, tuple[Agent, str]] = {}
+    first_places: dict[tuple[str, str], str] = {}
     scopes = config.scopes
     for path in scopes:
-        place = PlaceConfig(cast("Settings", config), path, scopes_at(scopes, path))
-        if place.opted_out or place.environment.image or place.environment.install:
-            continue
-        for each in map(place.for_flow, (None, *nearest_enablements(place.scopes))):
-            if each.agent().install is None:
-                agents.setdefault(each.agent_name, (each.agent(), path))
-    return agents
+        for need in _needs_at(PlaceConfig(cast("Settings", config), path, scopes_at(scopes, path))):
+            first_places.setdefault(need, path)
+    for (who, what), path in first_places.items():
+        yield (
+            ("runner", "image"),
+            f"This image has no {what}, which {who} needs in {path}. "
+            "Remove this line to get the larger default, or set `environment.image` there.",
+        )
 
 
-def _needs(name: str, agent: Agent) -> Iterator[tuple[str, str]]:
+def _needs_at(place: PlaceConfig) -> Iterator[tuple[str, str]]:
+    """Yield who needs what the image lacks. The environment's `install` may add anything."""
+    if place.opted_out or place.environment.image or place.environment.install:
+        return
+    yield from _needs_of_script("`setup`", place.environment.setup)
+    for each in map(place.for_flow, (None, *nearest_enablements(place.scopes))):
+        yield from _needs_of_agent(f"the agent {quoted(each.agent_name)}", each.agent())
+
+
+def _needs_of_agent(who: str, agent: Agent) -> Iterator[tuple[str, str]]:
+    yield from _needs_of_script(who, f"{agent.install or ''}\n{agent.command or ''}")
+    if agent.install is not None:
+        return
     if agent.preset and (what := PRESETS[agent.preset].also_needs):
-        yield f"the agent {quoted(name)}", what
-    for server, settings in agent.mcp_servers.items():
-        if settings.command in ("node", "npm", "npx"):
-            yield f"the MCP server {quoted(server)}", "Node.js"
+        yield who, what
+    for name, server in agent.mcp_servers.items():
+        script = "\n".join([server.command or "", *server.args])
+        yield from _needs_of_script(f"the MCP server {quoted(name)}", script)
+
+
+def _needs_of_script(who: str, script: str) -> Iterator[tuple[str, str]]:
+    if not re.search(_MAY_FETCH_TOOLS, script):
+        for what, commands in _LACKED.items():
+            if re.search(rf"{_COMMAND_START}({commands})(?!\S)", script):
+                yield who, what
