@@ -101,8 +101,15 @@ def test_doctor_asks_once_for_each_list_and_not_for_one_that_no_place_uses(world
     assert finding.status == "ok" and finding.detail.endswith("takes the job of acme.")
 
 
-def test_a_variable_among_the_installations_tags_is_not_taken_for_a_tag(world):
-    world.apply(CONFIG + "runner: {tags: [$AGENT_RUNNER]}")
+def test_doctor_wants_no_runner_for_a_place_that_is_turned_off(world):
+    world.ask()
+    world.apply(CONFIG + "projects: {acme/vault: {enabled: false, environment: {runner_tags: [gone]}}}")
+    assert [each.status for each in runner_takes_the_job(world.stack)] == ["ok"]
+
+
+@pytest.mark.parametrize("tag", ["$AGENT_RUNNER", "%AGENT_RUNNER%"])
+def test_a_variable_among_the_installations_tags_is_not_taken_for_a_tag(world, tag):
+    world.apply(CONFIG + f"runner: {{tags: ['{tag}']}}")
     world.ask()
     (finding,) = runner_takes_the_job(world.stack)
     assert finding.status == "warn" and "names a variable" in finding.detail
@@ -113,6 +120,7 @@ def test_a_variable_among_the_installations_tags_is_not_taken_for_a_tag(world):
     [
         (["linux,large"], "List each by itself"),
         (["$RUNNER"], "Leave out the `$`"),
+        (["%RUNNER%"], "Leave out the `%`"),
         *(([tag], "1 to 255") for tag in ("", " large", "large ", '"large"', "a\nb", "x" * 256)),
         ([f"t{number}" for number in range(50)], "49"),
         ("large", "list"),

@@ -20,6 +20,8 @@ def _names_no_variable(value: str) -> str:
 def _is_one_tag(tag: str) -> str:
     if "," in tag:
         raise ValueError("GitLab ends a tag at a comma. List each by itself, as in `[linux, large]`")
+    if re.search(r"%\w+%", tag):
+        raise ValueError("Leave out the `%`: GitLab would read `%NAME%` as a variable")
     if not (re.fullmatch(r"""[^\s"']([^"']{0,253}[^\s"'])?""", tag) and tag.isprintable()):
         raise ValueError(
             "Write the runner's tag: 1 to 255 characters, with no quotes and no space at either end"

@@ -34,8 +34,8 @@ def _places_by_tags(config: WholeConfig, group: str) -> dict[tuple[str, ...], st
     """Return each list of `runner_tags` that holds somewhere in a group, with the first such place."""
     places: dict[tuple[str, ...], str] = {}
     for path in sorted(config.scopes):
-        if path.partition("/")[0] == group:
-            places.setdefault(tuple(config.at(path).environment.runner_tags), path)
+        if path.partition("/")[0] == group and not (place := config.at(path)).opted_out:
+            places.setdefault(tuple(place.environment.runner_tags), path)
     return places
 
 

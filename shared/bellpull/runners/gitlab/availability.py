@@ -1,5 +1,6 @@
 """Whether any of a project's GitLab runners would take Bellpull's job."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -24,7 +25,7 @@ def runner_obstacle(
     Runners are read one by one, since GitLab's list does not say which jobs each takes.
     """
     tags = own_tags or tags
-    if any("$" in tag for tag in tags):
+    if any(re.search(r"\$|%\w+%", tag) for tag in tags):
         return Obstacle(
             "`runner.tags` names a variable, so Bellpull cannot tell whether a runner fits.",
             "Run `bellpull doctor --live` to try it.",
@@ -75,5 +76,5 @@ def _none_ready(gitlab: GitLab, path: str, tag_list: str | None, *, are_own: boo
     mend = "Correct `runner.tags` in bellpull.yaml, enable" if tag_list else "Enable"
     return Obstacle(
         f"There is no runner{which}.",
-        f"{mend} a runner for the workspace under Settings > CI/CD, or choose `runner: {{type: codebuild}}`.",
+        f"{mend} a runner for the workspace under Settings > CI/CD, or set `runner.type` to `codebuild`.",
     )
