@@ -43,3 +43,13 @@ def test_a_run_with_no_job_has_neither(world, command):
     assert command("runs", "list").stdout.split()[-1] == "gitlab_note"
     (listed,) = json.loads(command("runs", "list", "--json").stdout)
     assert (listed["seconds"], listed["cost_usd"], listed["cost_is_estimate"]) == (None, None, False)
+
+
+def test_a_deep_projects_row_is_neither_cut_nor_folded(world, command):
+    world.ask()
+    run = world.workflow(world.answer(cost_usd=1).run_id)
+    path = "acme/platform-engineering/payments-and-billing/services/subscription-invoice-renderer"
+    launch = run.launch.model_copy(update={"project": run.launch.project.model_copy(update={"path": path})})
+    world.services.store.runs.record(run.id, None, launch=launch)
+    row = command("runs", "list").stdout.splitlines()[2].split()
+    assert (row[0], row[4], row[-1]) == (run.id, path, "~$1.00")

@@ -7,6 +7,7 @@ import pytest
 from bellpull.cli.usage import survey
 from bellpull.cli.usage.tables import show_usage
 from bellpull.store.posted_reviews import PostedReview
+from tests.world import dry_runs
 from tests.world.world import SHOP
 
 
@@ -67,6 +68,15 @@ def test_a_merged_one_costs_every_run_on_it_before_the_merge(world, command):
     assert rows["duo_code_review"]["merge_requests_opened"] == 0
     shown = lines(command("usage"))
     assert "duo_developer 1 1 0 $1.75" in shown and "acme/web/shop!2 3 $1.75" in shown
+
+
+def test_a_dry_run_costs_its_flow_but_is_no_work_on_the_merge_request(world, command):
+    path = opens(world, 1)
+    job = dry_runs.started(world, merge_request_id=int(path.rpartition("/")[2]))
+    dry_runs.finished(world, job, cost_usd=8)
+    merge(world, path)
+    row = usage(command)["duo_developer"]
+    assert (row["cost_usd"], row["cost_per_merged_usd"], row["merged"][0]["runs"]) == (9, 1, 1)
 
 
 def test_open_closed_deleted_and_unpriced_ones_take_one_call(world, command):

@@ -25,9 +25,8 @@ def show_table(rows: Sequence[Mapping[str, Any]], *, as_json: bool, when_empty: 
         table = Table(*rows[0], box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
         for row in rows:
             table.add_row(*map(_cell, row.values()))
-        console = Console()
-        # A cut id cannot be copied, so the table is as wide as it needs to be.
-        Console(width=max(console.width, 200)).print(table)
+        # A cut id or path cannot be copied, so the table is as wide as it needs to be.
+        Console(width=10_000).print(table)
 
 
 def _cell(value: Any) -> Text:

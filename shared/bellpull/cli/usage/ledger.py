@@ -47,6 +47,8 @@ class Ledger:
             flow.schedules[run.request["schedule"]].add(run, seconds)
         if name := own_flow(run):
             flow.own_flows[name].add(run, seconds)
+        if run.is_dry_run:
+            return  # It has left nothing on a merge request.
         url = run.publication and run.publication.merge_request_url
         if iid := int(url.rpartition("/")[2]) if url else launch.checked_out_merge_request:
             key = MergeRequestKey(launch.project.id, iid)
