@@ -10,14 +10,14 @@ from bellpull.store.records import Run
 _WORDS: dict[StepName, str] = {
     "install": "installing the environment",
     "clone": "cloning the repository",
-    "download": "downloading the agent",
+    "download": "installing the agent",
     "setup": "setting up the project",
     "agent": "running the agent",
     "hand_in": "handing in the work",
 }
 _NO_RUNNER_YET = "The job is waiting for a runner, or starting on one."
 _GETTING_READY = "The job is getting ready."
-_SETUP_ON_DEMAND = "The agent is waiting for the project's set-up."
+_SETUP_ON_DEMAND = "The agent has asked for set-up, which is running."
 _HANDING_IN = "The agent has ended, and the job is handing in its work."
 
 

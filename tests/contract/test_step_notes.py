@@ -12,11 +12,11 @@ LIFE = [
     (
         [step("clone", 0), step("download", 0)],
         "",
-        "The job is cloning the repository and downloading the agent.",
+        "The job is cloning the repository and installing the agent.",
     ),
     (CLONED, "", "The job is getting ready."),
     (AT_WORK, "Reading", "The agent is working on this."),
-    ([*AT_WORK, step("setup", 4)], "", "The agent is waiting for the project's set-up."),
+    ([*AT_WORK, step("setup", 4)], "", "The agent has asked for set-up, which is running."),
     ([*AT_WORK, step("setup", 4, 5)], "", "The agent is working on this."),
     ([*CLONED, step("agent", 3, 6), step("setup", 4, 5)], "", "The agent has ended, and the job is handing"),
 ]

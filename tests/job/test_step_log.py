@@ -42,7 +42,10 @@ def test_no_more_are_sent_than_the_gateway_keeps():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("on_demand", "sentence"),
-    [(False, "The job is setting up the project."), (True, "The agent is waiting for the project's set-up.")],
+    [
+        (False, "The job is setting up the project."),
+        (True, "The agent has asked for set-up, which is running."),
+    ],
 )
 def test_the_thread_hears_of_a_long_set_up_from_the_real_job(world, tmp_path, on_demand, sentence):
     go = tmp_path / "go"

@@ -32,7 +32,7 @@ def timeline(job):
 
 def test_each_step_stands_once_at_its_start_however_late_or_often_it_is_reported(world, job):
     job.call("cloned", job.clone_report() | {"steps": [CLONE, step("download", 0.5)]})
-    assert timeline(job)[:2] == [(0.5, "cloning the repository took 3.2 s"), (0.5, "downloading the agent")]
+    assert timeline(job)[:2] == [(0.5, "cloning the repository took 3.2 s"), (0.5, "installing the agent")]
     world.clock.now += 200
     so_far = [CLONE, DOWNLOAD, step("agent", 21)]
     assert [job.report_steps(*steps) for steps in (so_far, so_far, [step("clone", 0.5)])] == [200] * 3
@@ -41,7 +41,7 @@ def test_each_step_stands_once_at_its_start_however_late_or_often_it_is_reported
     job.finish(steps=whole)
     assert timeline(job) == [
         (0.5, "cloning the repository took 3.2 s"),
-        (0.5, "downloading the agent took 14 s"),
+        (0.5, "installing the agent took 14 s"),
         (20, "cloned"),
         (21, "running the agent took 2 min 5 s"),
         (30, "setting up the project took 1 min 0 s"),
