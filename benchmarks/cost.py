@@ -15,6 +15,7 @@ from benchmarks.in_process import world_and_logs
 from benchmarks.report import ReportRow, at_most
 from benchmarks.usage import Meter, Usage
 from tests.world.aws import TEMPLATE
+from tests.world.jobs.scripted import step
 from tests.world.world import CONFIG, SHOP
 
 MINUTES_A_MONTH = 30 * 24 * 60
@@ -160,19 +161,26 @@ def _run(world: Any, meter: Meter, checkpoint_seconds: float) -> Usage:
     job = world.job()
     world.gitlab.set_pipeline_status(job.pipeline_id, "running")
     job.always_beats = True
-    job.start()
+    job.claim()
+    job.report_steps(step("clone", 0), step("download", 0))
+    world.pump()
+    ready = [step("clone", 0, 0), step("download", 0, 0)]
+    job.call("cloned", job.clone_report() | {"steps": ready})
     prompt = whole_prompt(job.brief["instructions"], [], job.brief["goal"])
     job.call("prompt", {"number": 0, "text": prompt})
     each_minute = round(60 / checkpoint_seconds)
     for sequence in range(RUN_MINUTES * each_minute):
         text = f"Reading part {sequence}. " * 10
-        job.call("checkpoints", {"sequence": sequence, "text": text, "can_steer": True})
+        steps = {} if sequence else {"steps": [*ready, step("agent", 0)]}
+        job.call("checkpoints", {"sequence": sequence, "text": text, "can_steer": True} | steps)
         for _ in range(round(checkpoint_seconds)):
             world.pump()
             world.clock.now += 1
         if (sequence + 1) % each_minute == 0:
             world.invoke("ReconcilerFunction", {})
-    job.finish("An answer of two thousand bytes, or so. " * 50)
+    end = RUN_MINUTES * 60
+    last_steps = [step("agent", 0, end), step("hand_in", end, end)]
+    job.finish("An answer of two thousand bytes, or so. " * 50, steps=[*ready, *last_steps])
     world.drain()
     return meter.runs
 
