@@ -42,17 +42,17 @@ def _needs_at(place: PlaceConfig) -> Iterator[tuple[str, str]]:
 
 
 def _needs_of_agent(who: str, agent: Agent) -> Iterator[tuple[str, str]]:
-    yield from _needs_of_script(who, f"{agent.install or ''}\n{agent.command or ''}")
+    yield from _needs_of_script(who, agent.install, agent.command)
     if agent.install is not None:
         return
     if agent.preset and (what := PRESETS[agent.preset].also_needs):
         yield who, what
     for name, server in agent.mcp_servers.items():
-        script = "\n".join([server.command or "", *server.args])
-        yield from _needs_of_script(f"the MCP server {quoted(name)}", script)
+        yield from _needs_of_script(f"the MCP server {quoted(name)}", server.command, *server.args)
 
 
-def _needs_of_script(who: str, script: str) -> Iterator[tuple[str, str]]:
+def _needs_of_script(who: str, *parts: str | None) -> Iterator[tuple[str, str]]:
+    script = "\n".join(filter(None, parts))
     if not re.search(_MAY_FETCH_TOOLS, script):
         for what, commands in _LACKED.items():
             if re.search(rf"{_COMMAND_START}({commands})(?!\S)", script):
