@@ -5,7 +5,7 @@ import pytest
 from bellpull.brief.environment import bare_environment
 from bellpull.catalog.problems import ConfigError
 from bellpull.cli.config.file import parse
-from bellpull.cli.doctor.runner_checks import runner_takes_the_job
+from bellpull.cli.doctor.runner_checks import _places_by_tags, runner_takes_the_job
 from bellpull.runners.gitlab import workspace_files
 from bellpull.sandbox.gitlab.ci_runners import CiRunner
 from tests.world.codebuild import RUNNER
@@ -99,6 +99,12 @@ def test_doctor_asks_once_for_each_list_and_not_for_one_that_no_place_uses(world
     world.ask()
     (finding,) = runner_takes_the_job(world.stack)
     assert finding.status == "ok" and finding.detail.endswith("takes the job of acme.")
+
+
+def test_doctor_holds_a_workspace_only_to_its_own_groups_tags(world):
+    world.apply(configured(runner_tags=["large"]))
+    config = world.stack.configuration()
+    assert (len(_places_by_tags(config, "acme")), _places_by_tags(config, "ac")) == (2, {})
 
 
 def test_doctor_wants_no_runner_for_a_place_that_is_turned_off(world):
