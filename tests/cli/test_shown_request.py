@@ -41,6 +41,23 @@ def test_the_link_leads_to_the_note(world, command, username, item):
     assert shown(world, command)["request_url"] == f"{page(world, item)}#note_{note['id']}"
 
 
+def test_a_note_that_waits_has_its_words_while_gitlab_has_them(world, command):
+    thread = world.ask()
+    note = f"{SHOP}/issues/1/discussions/{thread.id}/notes"
+    posted = world.api("developer").http_post(note, post_data={"body": "@bellpull-reviewer and then this"})
+    world.pump()
+    (run,) = (each for each in world.stack.store.runs.since(0) if each.request["note_id"] == posted["id"])
+
+    def words():
+        return json.loads(command("runs", "show", run.id, "--json").stdout)["request"]
+
+    assert run.launch is None and words() == "@bellpull-reviewer and then this"
+    world.gitlab.fail("GET", f"/discussions/{thread.id}$", status=403, times=1)
+    assert words() is None
+    world.api("developer").http_put(f"{note}/{posted['id']}", post_data={"body": "Never mind."})
+    assert words() is None
+
+
 def test_a_note_on_a_commit_has_its_link(world, command):
     (commit, *_) = world.api("owner").http_get(f"{SHOP}/repository/commits")
     world.ask(parent=f"{SHOP}/repository/commits/{commit['id']}")

@@ -28,6 +28,7 @@ def run_page(bellpull, page, *more, **variables):
         words = shlex.split(line)[1:]
         if words[0] == "deploy":  # It needs the SAM CLI, as `make test-deploy` has it.
             continue
+        assert "--agent" not in words, f"This would download a real agent: {line}"
         done = bellpull(*words, *(more if words[:2] == ["setup", "gitlab"] else ()), **variables)
         assert done.returncode == 0, f"{line}\n{done.stdout}{done.stderr}"
 

@@ -147,6 +147,8 @@ def unknown(run: Run, error: Exception) -> Publication:
 
 def broken_off(run: Run) -> Publication:
     error = BellpullError("Every try broke off.")
+    if run.is_dry_run:
+        return not_checked(error)
     return unknown(run, error) if run.may_have_pushed else not_committed(run, error, None)
 
 

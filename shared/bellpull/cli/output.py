@@ -45,9 +45,12 @@ def dollars(amount: float) -> str:
 
 
 def with_visible_controls(text: str) -> str:
-    """Write each character that could drive the terminal, or reverse a line, as its escape."""
-    controls = r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]"
-    return re.sub(controls, lambda found: found[0].encode("unicode_escape").decode(), text)
+    """Write each character that could drive the terminal, or reverse a line, as its escape.
+
+    So is a byte that is no UTF-8, if the text was decoded with `surrogateescape`.
+    """
+    controls = r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\udc80-\udcff]"
+    return re.sub(controls, lambda found: ascii(found[0])[1:-1].replace("udc", "x"), text)
 
 
 def show_result(result: Mapping[str, Any], summary: str, *, as_json: bool) -> None:

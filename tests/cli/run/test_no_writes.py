@@ -1,9 +1,6 @@
 """A dry run writes nothing, as GitLab's requests and refs and the table's rows show."""
 
 import json
-import re
-import subprocess
-from copy import deepcopy
 
 import pytest
 
@@ -11,7 +8,7 @@ from bellpull.trigger.registry import ADAPTERS
 from bellpull.trigger.stop import stop_run
 from tests.world import aws
 from tests.world.changes.publishing import NEW
-from tests.world.dry_runs import CREATE, REVIEW, ask, finished, printed, started, with_everything
+from tests.world.dry_runs import CREATE, REVIEW, Witness, ask, finished, printed, started, with_everything
 from tests.world.gitlab.acting import ACCOUNT, change_project, give_role
 from tests.world.reviews.posted import diff_notes, finding, hand_in_review
 from tests.world.reviews.posted import started as review_in_gitlab
@@ -21,43 +18,6 @@ EVERY_ACTION = CONFIG.replace(
     f"{ACCOUNT}}}", f"{ACCOUNT}, may_do: [edit, label, create_issue, close_as_duplicate, request_review]}}"
 ).replace("    hooks: group\n", "    hooks: group\n    publish_private_actions: true\n")
 EDIT = {"action": "edit", "title": "Better"}
-
-
-class Witness:
-    """Notes what the functions ask of GitLab from now on."""
-
-    def __init__(self, world):
-        self._world, self._calls = world, []
-        self._refs, self._rows = self._read_refs(), self._shared_rows()
-        world.around_http = self._note
-
-    def _note(self, name, perform):
-        if self._world._running:
-            self._calls.append(name.removeprefix("gitlab:").replace(" /gitlab/", " /"))
-        return perform()
-
-    def _read_refs(self):
-        gitlab = self._world.gitlab._gitlab
-        path = gitlab.repository(gitlab.state.project("acme/web/shop")).path
-        return subprocess.check_output(["git", "-C", path, "for-each-ref"])
-
-    @staticmethod
-    def _shared_rows():
-        return deepcopy([row for row in aws.rows() if not row["pk"]["S"].startswith(("RUN#", "LIMIT#"))])
-
-    def assert_no_trace(self):
-        shop, workspace = map(self._world.gitlab.project_id, ("acme/web/shop", "acme/bellpull-workspace"))
-        # Only queries go to /api/graphql.
-        allowed = (
-            rf"GET .*|HEAD .*|POST /api/graphql|POST /api/v4/projects/{workspace}/pipeline(s/\d+/cancel)?"
-            rf"|POST /api/v4/projects/{shop}/deploy_tokens|DELETE /api/v4/projects/{shop}/deploy_tokens/\d+"
-        )
-        assert self._calls
-        writes = [name for name in self._calls if not re.fullmatch(allowed, name)]
-        assert not writes, " ".join(writes)
-        assert self._world.api("owner").http_list(f"{SHOP}/deploy_tokens") == []
-        assert self._read_refs() == self._refs
-        assert self._shared_rows() == self._rows
 
 
 @pytest.fixture

@@ -16,9 +16,10 @@ from bellpull.cli.run import report
 from bellpull.cli.run.printing import MAX_TERMINAL_CHARACTERS, MAX_TERMINAL_LINES, print_report
 from bellpull.cli.run.report import ChangesReport, DryRunReport
 from tests.world.changes.publishing import NEW
-from tests.world.dry_runs import CREATE, finished, started
+from tests.world.dry_runs import CREATE, ask, finished, printed, started
 from tests.world.jobs.real import run_real_job
 from tests.world.reviews.posted import finding, hand_in_review
+from tests.world.world import SHOP
 
 CLEAR = "\x1b[2J\x9b\x07"
 QUOTED_DIFF = "diff --git a/q b/q\nnew file mode 100644\n--- /dev/null\n+++ b/q\n@@ -0,0 +1 @@\n+quoted\n"
@@ -127,3 +128,22 @@ def test_a_patch_that_is_not_whole_says_so(world, monkeypatch, size, is_partial,
     changes = finished(world, job)["changes"]
     assert len(changes["patch"]) == kept
     assert changes["partial"] is ("is not whole" in changes["note"]) is (is_partial or not kept)
+
+
+@pytest.mark.slow
+def test_a_secret_in_a_change_is_not_printed(world, dry_run, tmp_path):
+    script = "echo $BELLPULL_READ_TOKEN | tee key; echo fine > other"
+    output = dry_run(lambda: run_real_job(world, script, tmp_path)).stdout
+    assert "would be refused" in output and "+fine" in output and "+[redacted]" in output
+    assert "bprun-" not in output
+
+
+def test_the_patch_names_the_commit_that_it_applies_to(world, dry_run):
+    result = dry_run(lambda: world.answer(changes=NEW), "--merge-request", "1")
+    head = world.api("owner").http_get(f"{SHOP}/merge_requests/1")["sha"]
+    assert f"\n  The patch applies to commit {head}.\n" in result.stdout
+
+
+def test_json_says_why_a_review_did_not_start(world):
+    result = printed(world, ask(world, workflow_definition="code_review/v1"))
+    assert result["detail"] == "A review needs a merge request."

@@ -120,3 +120,9 @@ def test_it_gets_no_mcp_servers_and_says_so(world):
 
 def test_a_person_without_the_role_is_refused(world):
     assert printed(world, ask(world, user="guest"))["reason"] == "unauthorized"
+
+
+def test_a_late_stop_is_not_told_of_a_commit(world, command):
+    job = started(world)
+    job.finish(changes=NEW)
+    assert command("runs", "stop", job.run_id).message.endswith("its work is being checked.")

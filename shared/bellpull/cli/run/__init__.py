@@ -149,6 +149,11 @@ def wait_for(store: Store, run_id: str) -> Run:
     raise BellpullError(f"There is no run {run_id}.")
 
 
+def _failure_json(error: FlowError) -> dict[str, Any]:
+    # An error with words of its own may have its whole cause in them.
+    return {"reason": error.reason, "detail": error.detail or (error.wording.what if error.wording else "")}
+
+
 def show_ending(store: Store, run: Run, *, as_json: bool, with_advice: bool = True) -> None:
     """Print a closed run's answer, and what a dry run would have done. Exit with 1 if there is no answer."""
     report = report_of(store, run) if run.adapter_key == DryRunAdapter.adapter_key else None
@@ -156,7 +161,7 @@ def show_ending(store: Store, run: Run, *, as_json: bool, with_advice: bool = Tr
     error = result if isinstance(result, FlowError) else None
     warning = None if report else warning_for(run)
     if as_json:
-        ending = {"reason": error.reason, "detail": error.detail} if error else {"answer": result}
+        ending = _failure_json(error) if error else {"answer": result}
         more = printing.as_json(report) if report else {"warning": warning} if warning else {}
         typer.echo(json.dumps({"run_id": run.id, "status": run.status, **ending, **more}, indent=2))
     elif report:

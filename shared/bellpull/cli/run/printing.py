@@ -8,15 +8,13 @@ from typing import Any
 
 import typer
 
-from bellpull.cli.output import printable
+from bellpull.cli.output import printable, with_visible_controls
 from bellpull.cli.run.report import ChangesReport, DryRunReport
 from bellpull.store.actions import ActionResult
 from bellpull.store.dry_runs import PreviewedFinding, ReviewPreview
 
 MAX_TERMINAL_LINES = 1_000
 MAX_TERMINAL_CHARACTERS = 200_000
-# Also the marks that turn the direction of text, and the bytes that are no UTF-8.
-_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\udc80-\udcff]")
 _FOR_THE_PATCH = "For the exact patch, send the output to a file or to `git apply`."
 
 
@@ -26,9 +24,10 @@ def print_report(answer: str | None, report: DryRunReport) -> None:
     if report.review:
         _section("Findings", _review_text(report.review))
     _section("Actions", _actions_text(report.actions))
-    if report.changes:
-        _section("Changes", report.changes.note)
-        _print_patch(report.changes.patch)
+    if changes := report.changes:
+        base = f"\n\nThe patch applies to commit {changes.base}." if changes.patch and changes.base else ""
+        _section("Changes", changes.note + base)
+        _print_patch(changes.patch)
 
 
 def as_json(report: DryRunReport) -> dict[str, Any]:
@@ -96,7 +95,7 @@ def _print_patch(patch: bytes) -> None:
         return
     text = patch.decode(errors="surrogateescape")
     start = "".join(re.findall(r".*\n?", text[:MAX_TERMINAL_CHARACTERS])[:MAX_TERMINAL_LINES])
-    shown = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1].replace("udc", "x"), start)
+    shown = with_visible_controls(start)
     typer.echo(shown, nl=False)
     if start != text:
         typer.echo(f"\nThis is only the start of {len(patch):,} bytes. {_FOR_THE_PATCH}", err=True)

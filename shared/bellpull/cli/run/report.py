@@ -12,6 +12,7 @@ from bellpull.store.records import Run
 from bellpull.store.store import Store
 
 _UNFINISHED = "The changes would not be committed, since the agent did not finish."
+_UNCHECKED = "⚠️ The findings could not be checked: every try broke off. `bellpull redrive` tries again."
 _PARTIAL = "The patch is not whole: the largest files are too large to keep, and are missing from it."
 
 
@@ -35,14 +36,18 @@ class DryRunReport:
 
 def report_of(store: Store, run: Run) -> DryRunReport:
     """Gather what a closed dry run would have done, besides answering."""
-    results = results_of(store, run) if run.actions else []
+    results = results_of(store, run) if run.action_parts and _has_succeeded(run) else []
     actions = tuple(result for result in results if result.done or result.refusals)
     return DryRunReport(_review(store, run), actions, _changes(store, run))
 
 
+def _has_succeeded(run: Run) -> bool:
+    return run.outcome is not None and run.outcome.reason is None
+
+
 def _review(store: Store, run: Run) -> ReviewPreview | None:
     if run.review is None:
-        return None
+        return ReviewPreview(notes=_UNCHECKED) if run.review_parts and _has_succeeded(run) else None
     if parts := run.review.preview_parts:
         return ReviewPreview.model_validate_json(store.review_previews.get(run.id, parts))
     text = store.review_texts.get(run.id)  # It says why the findings could not be listed.

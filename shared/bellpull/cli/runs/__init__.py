@@ -12,6 +12,7 @@ from bellpull.changes.publishing import changes_of
 from bellpull.cli.menu import Menu, add_commands
 from bellpull.cli.options import StackOptions
 from bellpull.cli.output import printable, show_result
+from bellpull.cli.runs.asked import words_in_gitlab
 from bellpull.cli.runs.description import as_text, details
 from bellpull.cli.runs.listing import Status as Status
 from bellpull.cli.runs.listing import list_runs
@@ -62,6 +63,7 @@ def show(
         show_result({"run_id": None, "explanation": found}, found, as_json=options.as_json)
     else:
         described = details(stack.store, found, stack.output("GitLabUrl"))
+        described["request"] = described["request"] or words_in_gitlab(stack, found)
         show_result(described, as_text(described), as_json=options.as_json)
 
 
@@ -69,6 +71,8 @@ def stop(options: StackOptions, given: RunId) -> None:
     """Cancel a run's job, and tell its thread."""
     stack = options.stack
     run = _find(stack, given)
+    if run.is_dry_run and run.is_finishing:
+        raise BellpullError("It is too late: the agent has finished, and its work is being checked.")
     if run.is_publishing:
         raise BellpullError("It is too late: the agent has finished, and its changes are being committed.")
     if run.is_reviewing:

@@ -1,12 +1,16 @@
 """What a run was asked, where that can be read, and which agent got it."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 from bellpull.brief.goal import request_in
+from bellpull.cli.stack import Stack
+from bellpull.errors import BellpullError
 from bellpull.store.launch import Brief
 from bellpull.store.records import Run
 from bellpull.store.store import Store
+from bellpull.surfaces.gitlab.authorship import digest
 
 
 def asked(store: Store, run: Run, gitlab_url: str | None) -> dict[str, Any]:
@@ -19,6 +23,21 @@ def asked(store: Store, run: Run, gitlab_url: str | None) -> dict[str, Any]:
         "agent": brief and _agent(brief),
         "model": brief and brief.agent.get("environment", {}).get("BELLPULL_MODEL"),
     }
+
+
+def words_in_gitlab(stack: Stack, run: Run) -> str | None:
+    """Read the note that asked for a run, unless it has been edited since."""
+    request = run.request
+    if not (request.get("note_id") and request.get("discussion_id")):
+        return None
+    with suppress(BellpullError):  # The rest of a run is worth showing while GitLab is away.
+        gitlab = stack.gitlab.acting_as(request["manager_account"])
+        thread = gitlab.discussion(request["parent"], request["discussion_id"])
+        for note in thread.notes if thread else ():
+            is_as_asked = note.is_untouched or digest(note.body) == request.get("note_digest")
+            if note.id == request["note_id"] and is_as_asked:
+                return note.body
+    return None
 
 
 def _agent(brief: Brief) -> str | None:
