@@ -319,7 +319,7 @@ class UsageReply(TypedDict):
 
 FileProblem = Literal["unreadable", "too_large"]
 WhyLeftOut = Literal[
-    "lfs", "too_large", "repository", "submodule", "unreadable", "branch", "stash", "worktree"
+    "lfs", "too_large", "repository", "submodule", "unreadable", "branch", "stash", "worktree", "setup"
 ]
 ChangesProblem = Literal["too_large", "unsupported", "secret", "conflict", "empty"]
 

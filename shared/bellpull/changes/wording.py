@@ -26,6 +26,7 @@ _LEFT_OUT = {
     "branch": "its commits are on a branch that the agent had left",
     "worktree": "it is a second worktree, with work that the agent did not commit",
     "stash": "it is in the agent's stash",
+    "setup": "what changed in it while set-up ran counts as set-up's, but the agent's work may need it",
 }
 PROBLEMS = {
     "too_large": (

@@ -202,3 +202,15 @@ def test_the_job_keeps_its_own_user_while_it_reads_the_checkout(rig, signs):
     own = answer(rig, f'{git}chmod +x "$SIGNS/git"; {CALL} >/dev/null; rm "$SIGNS/git"; id -u')
     assert set((signs / "readers").read_text().split()) == {own.strip()}
     assert set((signs / "jobs").read_text().splitlines()) == {"Uid:\t0\t0\t0\t0"}
+
+
+def test_a_formatter_that_names_no_file_while_set_up_runs_is_not_lost_silently(rig, signs):
+    rig.brief["agent"]["output"] = {"command": [{"take": "command", "id": "id"}]}
+    given(rig, setup=f"touch made; {HOLD}")
+    left = f"{CALL} & {until('began')}; kill $!; wait"
+    answer(
+        rig,
+        f"{left}; git ls-files -z | xargs -0 sed -i 's/^/ /'; {sign('go')}; {CALL} >/dev/null; echo Done.",
+    )
+    (changes,) = rig.bodies("changes")
+    assert changes["left_out"] == [{"name": "file.txt", "why": "setup"}]

@@ -137,3 +137,21 @@ def test_each_try_keeps_the_agents_last_version_of_a_file():
     assert (files.agents_versions, files.objects) == ({b"lock": MINE, b"reset": MINE}, [Path("objects")] * 2)
     assert [files.give_to_agent(b"lock"), files.give_to_agent(b"lock")] == [True, False]
     assert files.agents_versions == {b"reset": MINE}
+
+
+@pytest.mark.parametrize(
+    ("earlier", "unattended", "doubtful"),
+    [
+        ({}, set(), set()),
+        ({}, {b"lock", b"made"}, {b"lock"}),
+        ({b"made": (ABSENT, FIRST)}, set(), set()),
+        ({b"made": (ABSENT, FIRST), b"other": (CLONED, MINE)}, set(), {b"lock"}),
+        ({b"made": (ABSENT, MINE)}, set(), {b"lock", b"made"}),
+    ],
+)
+def test_a_change_is_in_doubt_if_the_agent_had_begun_and_the_file_is_not_set_ups_own(
+    earlier, unattended, doubtful
+):
+    files, (_, made) = SetupFiles({b"made": FIRST}), earlier.get(b"made", (ABSENT, ABSENT))
+    files.doubt(state(earlier), state({b"lock": (CLONED, SECOND), b"made": (made, SECOND)}), unattended)
+    assert files.doubtful == doubtful

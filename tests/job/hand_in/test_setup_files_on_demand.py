@@ -1,5 +1,7 @@
 """Whose a change is when the agent calls set-up, on a private project and through the real job script."""
 
+import re
+
 import pytest
 
 from tests.world.jobs.project_file import configured
@@ -78,3 +80,24 @@ def test_the_thread_is_told_of_a_failure_unless_a_later_try_succeeds(team):
     assert "⚠️ The environment's `setup` exited with status 1." in team.answer and "no such gem" in team.answer
     team.ask(f"{CALL} || touch mended; {CALL}; rm mended")
     assert "⚠️" not in team.answer
+
+
+def test_the_thread_is_told_what_set_up_changed_on_top_of_the_agents_work(team):
+    team.world.apply(on_demand("cat deps.txt >>deps.lock; echo formatted >>new.txt; echo made >config.yml"))
+    team.ask(f"echo gem >deps.txt; echo mine >new.txt; {CALL} >/dev/null; echo Done.")
+    assert team.changed() == ["A deps.txt", "A new.txt"]
+    assert left_out(team) == ["deps.lock", "new.txt"]
+
+
+def test_a_file_that_the_agent_has_kept_or_changed_again_is_not_named(team):
+    team.ask(f"echo mine >>README.md; {CALL}; {CALL} --keep stale.txt; echo after >>deps.lock")
+    assert team.changed() == ["M README.md", "M deps.lock", "D stale.txt"] and "Left out" not in team.answer
+
+
+def test_set_up_that_came_before_all_the_agents_work_is_not_named(team):
+    team.ask(f"{CALL}; echo mine >>README.md")
+    assert team.changed() == ["M README.md"] and "Left out" not in team.answer
+
+
+def left_out(team):
+    return re.findall(r"- `(.*)`: what changed in it while set-up ran", team.answer)

@@ -35,6 +35,10 @@ class AgentActivity:
         if self._reports_steps:
             named = set(NAME_PART.findall(JSON_ESCAPE.sub(b" ", bytes(self._heard))))
             return {path for path in changed_at if named >= set(NAME_PART.findall(path.rpartition(b"/")[2]))}
+        return self.unattended(changed_at)
+
+    def unattended(self, changed_at: dict[bytes, float]) -> set[bytes]:
+        """Return the files that changed while no call was waiting."""
         return {
             path
             for path, moment in changed_at.items()

@@ -74,6 +74,7 @@ class SetupTries:
             toolchain.tell(f"Set-up failed with {type(error).__name__}.")
         self.failure_notes = toolchain.notes[:]
         if before and (after := self._state(before)):
+            self.files.doubt(before, after, activity.unattended(after.changed_at))
             self.files.add(before, after, activity.may_have_edited(after.changed_at))
         elif not self._readers_stop.cancelled:
             self._output.start()

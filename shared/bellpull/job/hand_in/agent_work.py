@@ -41,7 +41,7 @@ def find_work(cloned: AsCloned, setup_files: SetupFiles, scratch: Path, limits: 
     git = git_with_clone(cloned, scratch)
     snapshot = Snapshot(git, cloned)
     change = setup_files.undone_in(git, Comparison(git, snapshot.of_files(None, set()), Parents(cloned.head)))
-    setup_files.drop_from(snapshot.left_out)
+    setup_files.correct(snapshot.left_out)
     return AgentWork(git, without_unsendable(git, change, snapshot.left_out, limits), snapshot.left_out)
 
 
@@ -77,7 +77,7 @@ def work_in_repository(
     left_out = snapshot.left_out
     left_out.update({os.fsencode(each.name): "stash" if each.stash else "branch" for each in others})
     left_out.update(dict.fromkeys(edited_worktrees(theirs), "worktree"))
-    setup_files.drop_from(left_out)
+    setup_files.correct(left_out)
     change = without_unsendable(git, change, left_out, limits)
     conflicts = find_conflicts(theirs, git, change, history.has_combined(), limits["max_expanded_bytes"])
     return AgentWork(git, change, left_out, history.messages(work), conflicts, history.is_midway())

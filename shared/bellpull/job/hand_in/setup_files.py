@@ -22,6 +22,9 @@ class SetupFiles:
     """Those of `entries` that the agent had changed before it called set-up, as they were then."""
     objects: list[Path] = field(default_factory=list)
     """The folders that hold those versions."""
+    doubtful: set[bytes] = field(default_factory=set)
+    """Those of `entries` in which the change may be the agent's, or may follow from its edits."""
+    _undone: set[bytes] = field(default_factory=set)
 
     @classmethod
     def found(cls, git: PrivateGit, cloned: AsCloned) -> SetupFiles:
@@ -43,6 +46,17 @@ class SetupFiles:
             self.entries[path] = new
         self.left_out.update(after.left_out.items() - before.left_out.items())
 
+    def doubt(self, before: CheckoutState, after: CheckoutState, unattended: set[bytes]) -> None:
+        """Note which files of a try the thread should hear of. Call it before `add`.
+
+        `unattended` are those that changed while no call waited. The files that set-up makes are too many.
+        """
+        edited = {path for path, (_, new) in before.changed.items() if self.entries.get(path) != new}
+        for path, (old, _) in after.changed.items():
+            cloned, _ = before.changed.get(path, (old, old))
+            if (edited or path in unattended) and (cloned != ABSENT or path in edited):
+                self.doubtful.add(path)
+
     def give_to_agent(self, path: bytes) -> bool:
         """Count a file among the agent's changes as it stands, and say whether it was set-up's."""
         self.agents_versions.pop(path, None)
@@ -63,6 +77,7 @@ class SetupFiles:
         undone.update(self._agents_versions_in(git))
         if not undone:
             return change
+        self._undone.update(undone)
         git.set_entries(undone)
         return Comparison(git, git.line("write-tree"), change.parents)
 
@@ -79,6 +94,8 @@ class SetupFiles:
             if now.get(path, ABSENT) == self.entries[path]
         }
 
-    def drop_from(self, left_out: dict[bytes, WhyLeftOut]) -> None:
+    def correct(self, left_out: dict[bytes, WhyLeftOut]) -> None:
+        """Take set-up's own files off the thread's list, and add the doubtful ones that were undone."""
         for path, _ in self.left_out.items() & left_out.items():
             del left_out[path]
+        left_out.update(dict.fromkeys(self.doubtful & self._undone, "setup"))
