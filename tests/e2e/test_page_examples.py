@@ -6,7 +6,9 @@ import pytest
 from playwright.sync_api import expect
 
 from bellpull.sandbox import Sandbox
-from tests.world.page import choose, posts, region, send, write
+from bellpull.sandbox.local.repository import read_repository
+from tests.world.own_repository import new_repository
+from tests.world.page import choose, open_page, posts, region, send, write
 
 pytestmark = [pytest.mark.xdist_group("e2e"), pytest.mark.slow]
 
@@ -139,3 +141,11 @@ def test_in_whatsapp_each_person_sees_their_own_chat(page):
     expect(region(page, "Conversation").get_by_role("link", name="token=").last).to_be_visible()
     choose(page, "developer", "WhatsApp")
     expect(region(page, "Conversation")).not_to_contain_text("hello from a stranger")
+
+
+def test_on_a_persons_own_repository_the_examples_are_not_about_the_shops_lint(browser, tmp_path):
+    repository = read_repository(new_repository(tmp_path / "own"))
+    with Sandbox("true", repository=repository) as sandbox, open_page(browser, sandbox) as page:
+        examples = page.get_by_role("group", name="Examples")
+        expect(examples).to_contain_text("explain how this project is laid out")
+        assert "lint" not in examples.inner_text()

@@ -75,6 +75,7 @@ class Sandbox:
         self.configuration = configuration(agent_command or DEMO_AGENT, preset, self.project, settings)
         self._repository, self._ends_orphans = repository, ends_orphans
         self._job_environment = job_environment
+        self._is_demo = not (repository and (agent_command or preset))
 
     def __enter__(self) -> Self:
         with ExitStack() as started:
@@ -174,7 +175,7 @@ class Sandbox:
             "whatsapp": WhatsAppChat(self.whatsapp),
         }
         runs = RunViews(self.stack.store, self.gitlab_as)
-        return BackgroundServer(build_app(places, runs, self.gitlab.url))
+        return BackgroundServer(build_app(places, runs, self.gitlab.url, is_demo=self._is_demo))
 
     def _store_secrets(self) -> None:
         edge = {key: self.state[key] for key in ("gitlab_webhook_token", "slack_signing_secret")}

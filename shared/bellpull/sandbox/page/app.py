@@ -38,7 +38,11 @@ class _Draft(_Address):
     text: str
 
 
-def build_app(places: Mapping[str, Place], runs: RunViews, gitlab_url: str) -> Starlette:
+def build_app(
+    places: Mapping[str, Place], runs: RunViews, gitlab_url: str, *, is_demo: bool = True
+) -> Starlette:
+    """`is_demo` says whether the demo's examples fit: the project is the shop, or the agent is the demo's."""
+
     def newest(request: Request) -> Response:
         written = [
             (thread.written_at, name, thread.id)
@@ -63,6 +67,7 @@ def build_app(places: Mapping[str, Place], runs: RunViews, gitlab_url: str) -> S
 
     return Starlette(
         routes=[
+            Route("/api/sandbox", lambda _: JSONResponse({"is_demo": is_demo})),
             Route("/api/newest", newest),
             Route("/api/view", view),
             Route("/api/messages", post, methods=["POST"]),

@@ -21,6 +21,15 @@ const LIST = { shows: "An answer. During a long run, it waits", text: "only list
 const STOP = { shows: "Stopping a long run", text: "stop" };
 const IN_CHATS = [FIX, ASK, SLOW, LIST, STOP];
 
+// For a real agent on a person's own repository, whatever its language.
+const ON_OWN_REPOSITORY = new Map([
+  [FIX, { text: "add a test for one function that has none." }],
+  [ASK, { text: "improve the README, but ask me first which part." }],
+  [ACT, { text: "open an issue for each of the two riskiest parts of this code." }],
+  [SLOW, { text: "run the tests, and tell me what fails." }],
+  [LIST, { text: "explain how this project is laid out." }],
+]);
+
 export const PLACES = {
   issue: { mention: "@bellpull-developer ", examples: [FIX, ASK, ACT, SLOW, LIST, STOP] },
   merge_request: { mention: "@bellpull ", examples: [REVIEW, FIX, ASK, SLOW, LIST, STOP] },
@@ -29,9 +38,10 @@ export const PLACES = {
   whatsapp: { mention: "", examples: IN_CHATS, isChat: true, hasOneThread: true },
 };
 
-export function examplesIn(place) {
+export function examplesIn(place, isDemo) {
   const { mention, examples } = PLACES[place];
-  return examples.map((each) => ({ id: (each.mention ?? mention) + each.text, shows: each.shows }));
+  const fitted = isDemo ? examples : examples.map((each) => ({ ...each, ...ON_OWN_REPOSITORY.get(each) }));
+  return fitted.map((each) => ({ id: (each.mention ?? mention) + each.text, shows: each.shows }));
 }
 
 export function about(person, place) {

@@ -17,6 +17,7 @@ let busyUntil = 0;
 let latestRefresh = 0;
 let timer;
 let sending = false;
+let isDemo = true;
 
 const openThread = () => openThreads[place.value] ?? "";
 
@@ -90,7 +91,7 @@ function describeChoice() {
   setText(byId("expectation"), about(person.value, place.value));
   byId("threads").hidden = Boolean(PLACES[place.value].hasOneThread);
   byId("review").hidden = place.value !== "merge_request";
-  sync(byId("examples"), examplesIn(place.value), ({ id, shows }) =>
+  sync(byId("examples"), examplesIn(place.value, isDemo), ({ id, shows }) =>
     element("button", { type: "button", onclick: () => fillIn(id) }, element("b", {}, shows), " ", id),
   );
 }
@@ -101,6 +102,11 @@ async function openNewest() {
   if (!newest || sessionStorage.form) return;
   place.value = newest.place;
   openThreads[newest.place] = newest.thread;
+  describeChoice();
+}
+
+async function fitExamples() {
+  isDemo = (await call("api/sandbox").catch(() => null))?.is_demo ?? true;
   describeChoice();
 }
 
@@ -139,7 +145,7 @@ form.addEventListener("keydown", (event) => {
 
 // Like a shell's history, and only while there is nothing of the person's own to lose.
 text.addEventListener("keydown", (event) => {
-  const examples = examplesIn(place.value).map(({ id }) => id);
+  const examples = examplesIn(place.value, isDemo).map(({ id }) => id);
   const at = examples.indexOf(text.value);
   if (event.key !== "ArrowDown" || event.shiftKey || (text.value && at < 0)) return;
   event.preventDefault();
@@ -155,5 +161,6 @@ byId("reply").addEventListener("click", () => {
 document.addEventListener("visibilitychange", refresh);
 if (sessionStorage.form) recall();
 describeChoice();
+fitExamples();
 if (!sessionStorage.form) await openNewest();
 refresh();
