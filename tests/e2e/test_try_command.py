@@ -1,6 +1,7 @@
 """`bellpull try` and `bellpull dev --repo`, as processes."""
 
 import json
+import os
 import shlex
 import signal
 
@@ -95,3 +96,14 @@ def test_devs_page_is_on_the_repository(newcomer, tmp_path):
     finally:
         process.send_signal(signal.SIGINT)
     assert (newcomer.finish(process)[0], fingerprint(own), (tmp_path / "ran").exists()) == (0, before, False)
+
+
+def test_the_agent_has_the_persons_python_and_is_told_where_it_is(newcomer, tmp_path):
+    (python := tmp_path / "venv/bin/python").parent.mkdir(parents=True)
+    python.touch(0o755)
+    path = {"PATH": f"{python.parent}:{os.environ['PATH']}"}
+    own = new_repository(tmp_path / "own")
+    _, output, _ = newcomer.tries(
+        own, "Look", "--agent-command", "cat; echo; command -v python", variables=path
+    )
+    assert (f"  {python}\n".encode() in output, b"on the person's own computer" in output) == (True, True)

@@ -12,6 +12,13 @@ from bellpull.sandbox.teams import model as teams
 from bellpull.sandbox.whatsapp import model as whatsapp
 
 SHOP = "acme/web/shop"
+# The rest of the prompt is that of a real run, whose agent has a container to itself.
+_ON_OWN_MACHINE = (
+    "This run is a trial on the person's own computer, not in a container. Change nothing outside the "
+    "checkout, $HOME, $TMPDIR and $BELLPULL_OUTPUT_DIR. Install nothing system-wide or into an environment "
+    "that you did not make, and leave the computer's services, containers and processes alone. This GitLab "
+    "is a stand-in, with none of the project's issues or pipelines and at most two of its branches."
+)
 
 
 def configuration(
@@ -42,6 +49,7 @@ def configuration(
         _lay_over(settings, own)
         if preset is None:  # The file may have an agent of the same name.
             settings["agents"]["demo"] = {"command": agent_command}
+        _fit_to_this_machine(settings, project)
     return yaml.safe_dump(settings, sort_keys=False)
 
 
@@ -52,7 +60,17 @@ def _lay_over(settings: dict[str, Any], own: OwnSettings) -> None:
     group |= own.place
     for flow, entry in group["flows"].items():
         entry |= own.flows.get(flow, {})
-    if os.geteuid() == 0:
-        # To isolate an agent, the job would change this machine's permissions, and work outside its folder.
-        agents = {name: {"preset": name} for name in PRESETS} | settings["agents"]
-        settings["agents"] = {name: agent | {"isolate": False} for name, agent in agents.items()}
+
+
+def _fit_to_this_machine(settings: dict[str, Any], project: str) -> None:
+    told = {flow: {"extra_instructions": _ON_OWN_MACHINE} for flow in BUILT_IN}
+    settings["projects"] = {project: {"flows": told}}
+    # The job's own PATH starts with Bellpull's Python, which lacks the project's packages.
+    path = {"PATH": os.environ.get("PATH", os.defpath)}
+    # To isolate an agent, the job would change this machine's permissions, and work outside its folder.
+    as_root = {"isolate": False} if os.geteuid() == 0 else {}
+    agents = {name: {"preset": name} for name in PRESETS} | settings["agents"]
+    settings["agents"] = {
+        name: agent | as_root | {"environment": path | agent.get("environment", {})}
+        for name, agent in agents.items()
+    }

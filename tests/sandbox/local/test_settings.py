@@ -5,10 +5,14 @@ import os
 import pytest
 
 from bellpull.catalog.agents import agent_named
+from bellpull.catalog.duo_files import PROJECT_FILE
 from bellpull.catalog.flows import CODE_REVIEW, DEFAULT_FLOW
 from bellpull.cli.config.file import parse
+from bellpull.sandbox.commands.own_repository import ChosenAgent, describe
 from bellpull.sandbox.configuration import configuration
+from bellpull.sandbox.local.repository import read_repository
 from bellpull.sandbox.local.settings import OwnSettings, own_settings
+from tests.world.own_repository import commit, new_repository
 from tests.world.paths import ROOT
 
 FILE = f"""
@@ -52,7 +56,7 @@ def test_the_projects_settings_apply_but_for_its_accounts_and_container(path):
     config = applied(own, "linter")
     group = config.groups["acme"]
     assert (own.agents[DEFAULT_FLOW], own.agents[CODE_REVIEW]) == ("claude-code", "linter")
-    assert (list(config.scopes), config.manager_account) == (["acme"], "bellpull-manager")
+    assert (list(config.scopes), config.manager_account) == (["acme", "acme/local/app"], "bellpull-manager")
     assert group.environment.model_dump(exclude_defaults=True) == {"setup": "make deps"}
     assert (group.max_review_threads, group.limits.spend_per_run_usd, config.runner.tags) == (3, 2, [])
     assert group.flows[DEFAULT_FLOW].model_dump(exclude_defaults=True) == {
@@ -104,3 +108,13 @@ def test_with_no_file_the_projects_set_up_script_is_not_run():
 def test_roots_agent_is_not_isolated(monkeypatch, user, isolate):
     monkeypatch.setattr(os, "geteuid", lambda: user)
     assert agent_named(applied(OwnSettings(), "codex"), "codex").isolate is isolate
+
+
+@pytest.mark.parametrize("has_file", [True, False])
+def test_the_person_is_told_of_each_set_up_script_that_will_run(tmp_path, capsys, has_file):
+    (own := new_repository(tmp_path / "own")).joinpath(PROJECT_FILE).parent.mkdir(parents=True)
+    commit(own, {PROJECT_FILE: "setup_script: [make]"})
+    settings = own_settings(parse(FILE).config, "real/app") if has_file else OwnSettings()
+    describe(read_repository(own), ChosenAgent(None, {}, settings))
+    told = capsys.readouterr().err
+    assert ("environment.setup runs" in told, "setup_script in" in told) == (has_file, has_file)

@@ -1,6 +1,7 @@
 """What `bellpull try` and `bellpull dev --repo` settle, and say, before the sandbox starts."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +9,7 @@ from typing import Annotated
 import typer
 
 from bellpull.catalog.config import Agent
+from bellpull.catalog.duo_files import PROJECT_FILE
 from bellpull.cli.config.file import load
 from bellpull.cli.output import printable
 from bellpull.sandbox.commands.agents import agent_variables, named_agent, preset_by_key
@@ -53,5 +55,15 @@ def describe(repository: LocalRepository, chosen: ChosenAgent) -> None:
     copied = (
         f"It works on a copy of {repository.git.folder}, on {repository.branch} at {repository.head[:8]}."
     )
-    for line in (*chosen.settings.notes, copied, *repository.unseen()):
+    for line in (*chosen.settings.notes, *_set_up(repository, chosen.settings), copied, *repository.unseen()):
         typer.echo(printable(line.encode(errors="replace").decode()), err=True)
+
+
+def _set_up(repository: LocalRepository, settings: OwnSettings) -> Iterator[str]:
+    """Name the scripts that were written for a container."""
+    environment = settings.place.get("environment", {})
+    if environment.get("setup"):
+        yield "The file's environment.setup runs on this machine too."
+    own_file = repository.git.find("cat-file", "blob", f"{repository.default_head}:{PROJECT_FILE}")
+    if environment.get("project_file", True) and "setup_script" in own_file:
+        yield f"The setup_script in {PROJECT_FILE} runs on this machine too."
