@@ -138,13 +138,15 @@ def test_set_up_outlives_a_killed_call_and_its_failure_waits_for_the_next(any_ri
 
 def test_a_call_returns_before_a_shell_tool_times_out_and_the_scripts_limit_holds(rig, signs):
     given(rig, setup=f"echo Waiting; {HOLD}")
-    rig.start(f"{CALL} 2>&1; echo $?; {sign('returned')}; {CALL} 2>&1; echo $?", quick=True)
+    # A second call that had begun before the clock's second jump would return at once too.
+    rig.start(f"{CALL} 2>&1; echo $?; {sign('returned')}; {until('ended')}; {CALL} 2>&1; echo $?", quick=True)
     wait_for("set-up to begin", (signs / "began").exists)
     rig.skip_time(101)
     wait_for("the call to return", (signs / "returned").exists)
     assert not has_ended(signs, "began")
     rig.skip_time(200)
     wait_for("set-up to be ended", lambda: has_ended(signs, "began"))
+    (signs / "ended").touch()
     rig.wait()
     assert re.match(r"bellpull-tool: Set-up is still running.*\n75\n", rig.result["answer"])
     assert rig.result["setup_failures"] == [
