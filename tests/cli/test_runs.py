@@ -1,10 +1,13 @@
 """`bellpull runs` and `bellpull usage`."""
 
+import base64
+import gzip
 import json
 
 import pytest
 
 from bellpull import main
+from tests.world.changes.git_objects import Work
 from tests.world.world import SHOP
 
 
@@ -54,6 +57,16 @@ def test_showing_a_run_gives_its_timeline_and_explains_it(world, command):
     assert "Bad key" in text and "\x1b" not in text
     assert command("runs", "patch", job.run_id).stdout_bytes == b"the patch"
     assert "There is no run" in command("runs", "show", "nothing").message
+
+
+def test_a_patch_names_the_commit_of_the_branch_that_the_agent_changed_to(world, command):
+    work = Work(world)
+    base, tree = work.git("rev-parse", "discounts", "discounts^{tree}").split()
+    git = {"tree": tree, "base": base, "base_branch": "discounts", "known": ""}
+    patch = base64.b64encode(gzip.compress(b"the patch")).decode()
+    assert work.job.call("objects", {"pack": ""})[0] == 200
+    assert work.job.call("changes", {"git": git, "paths": ["a"], "patch": patch})[0] == 200
+    assert result(command, "runs", "patch", work.job.run_id)["base"] == base != work.job.head_sha
 
 
 def test_a_run_is_explained_from_its_state(world, command):

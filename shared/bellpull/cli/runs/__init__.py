@@ -128,7 +128,8 @@ def patch(options: StackOptions, given: RunId) -> None:
         typer.echo("The largest files were too large to keep, and are missing from this patch.", err=True)
     content = gzip.decompress(changes.patch)
     if options.as_json:
-        about = {"base": run.head_sha, "partial": changes.patch_is_partial}
+        base = changes.git.base if changes.git else run.head_sha
+        about = {"base": base, "partial": changes.patch_is_partial}
         typer.echo(json.dumps(about | {"patch": content.decode(errors="surrogateescape")}))
     elif sys.stdout.isatty():
         typer.echo(printable(content.decode(errors="replace")))
