@@ -18,7 +18,7 @@ def dockerfile(
     agent: Annotated[str, typer.Option(help=f"The preset: {', '.join(PRESETS)}.")] = "claude-code",
     base: Annotated[
         str | None,
-        typer.Option("--from", metavar="IMAGE", help="Your own image, instead of a small one that serves."),
+        typer.Option("--from", metavar="IMAGE", help="The image to build on. By default, a small one."),
     ] = None,
 ) -> None:
     """Print a Dockerfile that puts the pinned agent into an image, so that jobs do not download it."""

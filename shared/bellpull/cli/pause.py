@@ -21,7 +21,7 @@ def pause(
     options: StackOptions,
     note: Annotated[str, typer.Option(help="A sentence for the people who are refused.")] = "",
 ) -> None:
-    """Refuse all new runs, on every surface."""
+    """Refuse all new runs, wherever they are asked for."""
     set_pause(options.stack, Pause(paused=True, note=note[:300]), options.as_json)
 
 

@@ -52,7 +52,7 @@ def _as_text(row: dict[str, Any], options: StackOptions) -> str:
 
 
 def run(options: StackOptions, name: Annotated[str, typer.Argument(help="The schedule's name.")]) -> None:
-    """Take a turn now, in all of a schedule's projects. This resumes those that are paused."""
+    """Run a schedule now, in all of its projects. This resumes those that are paused."""
     stack = options.stack
     schedules = stack.configuration().schedules
     if name not in schedules:
@@ -69,6 +69,6 @@ def run(options: StackOptions, name: Annotated[str, typer.Argument(help="The sch
     show_result({"queued": name}, summary, as_json=options.as_json)
 
 
-app = typer.Typer(cls=Menu, help="List the schedules, and take a turn now.", no_args_is_help=True)
+app = typer.Typer(cls=Menu, help="List the schedules, or run one now.", no_args_is_help=True)
 add_commands(app, list_schedules, name="list")
 add_commands(app, run)

@@ -80,7 +80,7 @@ def run(
         ),
     ] = None,
 ) -> None:
-    """Start a flow and wait for its answer. Exits with 1 if there is none."""
+    """Make a request, or a dry run, and wait for its answer. Exits with 1 if there is none."""
     tried = dry_run_options.from_options(dry_run, agent, instructions)
     try:
         task = Task(

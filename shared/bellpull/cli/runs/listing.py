@@ -38,7 +38,7 @@ def list_runs(
     project: Annotated[str | None, typer.Option(help="Only runs in this project or group.")] = None,
     user: Annotated[str | None, typer.Option(help="Only runs that this GitLab user asked for.")] = None,
     feature_id: Annotated[
-        str | None, typer.Option(help="Only runs of this feature, such as duo_developer.")
+        str | None, typer.Option(help="Only runs of the flow with this id, such as duo_developer.")
     ] = None,
     days: Annotated[int, typer.Option(min=1, help="How far back to look.")] = 7,
     limit: Annotated[int, typer.Option(min=1, help="The most runs to list.")] = 50,

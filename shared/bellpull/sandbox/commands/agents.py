@@ -15,12 +15,12 @@ AgentCommand = Annotated[
     str | None,
     typer.Option(
         metavar="COMMAND",
-        help="Every flow's agent: a shell command that reads the goal on stdin and prints the answer.",
+        help="The agent, as a shell command that reads the prompt on stdin and prints the answer.",
     ),
 ]
 AgentName = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help=f"Every flow's agent, with your own key: {', '.join(PRESETS)}."),
+    typer.Option(metavar="NAME", help=f"The agent, with your own key: {', '.join(PRESETS)}."),
 ]
 
 NO_CONTAINER = (

@@ -9,7 +9,7 @@ from bellpull.sandbox.commands.running import running_sandbox
 
 
 def demo(options: OutputOptions) -> None:
-    """Show a change, a review and a whole task in the sandbox. Needs no account or key."""
+    """Show a change, a review and a whole task on a made-up project. Needs no account or key."""
     typer.echo(
         "Deploying template.yaml to an emulated AWS, beside a stand-in for GitLab...", err=options.as_json
     )
