@@ -105,3 +105,10 @@ def test_the_stated_size_limits_are_the_real_ones():
 def test_the_groups_of_hosts_are_the_real_ones():
     for name, hosts in HOST_GROUPS.items():
         assert f"| `{name}` | {', '.join(f'`{host}`' for host in hosts)} |" in PAGES["docs/network.md"]
+
+
+def test_the_readme_repeats_the_figures_of_cost_and_speed():
+    idle, _, _, least, most, measured, _ = re.findall(r"\*\*\$([\d.]+)\*\*", PAGES["docs/cost.md"])
+    cold = re.search(r"Cold, from the built layer \| ([\d.]+)", PAGES["docs/performance.md"])[1]
+    figures = [f"${idle} a month", f"${least} to ${float(most) + float(measured):.2f}", f"in {cold} of the"]
+    assert [figure for figure in figures if figure not in PAGES["README.md"]] == []
