@@ -3,7 +3,7 @@
 
 def test_a_review_that_is_asked_for_on_an_issue_is_sent_to_the_merge_request(world):
     (told,) = world.ask("@bellpull-reviewer please review this").posts()
-    assert told.startswith("❌ A review needs a merge request.\n\nAsk on the merge request.")
+    assert "A review needs a merge request.\n\nAsk on the merge request." in told
     assert "in an issue" not in told
 
 

@@ -22,7 +22,7 @@ from bellpull.store.launch import Launch
 _MAX_BYTES = 100_000
 _QUOTED_BYTES = 40_000
 _NOTHING_TO_REVIEW = Wording(
-    "A review needs a merge request.", "Ask on the merge request. From outside GitLab, give its number."
+    "I can't work from here.", "Ask on the merge request. From outside GitLab, give its number."
 )
 
 
@@ -55,7 +55,9 @@ def _lacks(detail: str) -> FlowError:
 
 def _diff(gitlab: GitLab, launch: Launch) -> Gathered:
     if launch.merge_request_id is None:
-        raise FlowError(Reason.UNSUPPORTED_RESOURCE, wording=_NOTHING_TO_REVIEW)
+        raise FlowError(
+            Reason.UNSUPPORTED_RESOURCE, "A review needs a merge request.", wording=_NOTHING_TO_REVIEW
+        )
     files = changed_files(gitlab, launch.project.id, launch.merge_request_id)
     heading = _heading("The merge request's diff", "diff")
     paths = [file.new_path for file in files.files]

@@ -109,7 +109,7 @@ def services_for(case, gitlab):
 
 def run_for(case):
     launch = Mock(project=Fields(id=7, path="", web_url=""), merge_request_id=5, continues=case.continues)
-    launch.configure_mock(service_account=ACCOUNT, readers=case.readers, confidential=False)
+    launch.configure_mock(service_account=ACCOUNT, readers=case.readers, confidential=False, dry_run=None)
     launch.answers_in_gitlab = case.in_gitlab
     work = {"publication": case.publication, "change_parts": case.change_parts}
     return Fields(id=RUN, launched=launch, head_sha="head", may_have_posted=False, **work)

@@ -150,8 +150,7 @@ def wait_for(store: Store, run_id: str) -> Run:
 
 
 def _failure_json(error: FlowError) -> dict[str, Any]:
-    # An error with words of its own may have its whole cause in them.
-    return {"reason": error.reason, "detail": error.detail or (error.wording.what if error.wording else "")}
+    return {"reason": error.reason, "detail": error.detail}
 
 
 def show_ending(store: Store, run: Run, *, as_json: bool, with_advice: bool = True) -> None:
