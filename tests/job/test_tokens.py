@@ -47,17 +47,19 @@ def test_git_follows_no_redirect_with_it_and_keeps_the_jobs_other_settings(logge
     assert [logged_in("config", name) for name in ("http.followRedirects", "gc.auto")] == ["false", "0"]
 
 
-def check_out(tmp_path, monkeypatch, reply):
+def check_out(tmp_path, monkeypatch, reply, configured=None):
     """Returns the notes on one submodule with LFS files, and git's calls that have the token or an address."""
     calls = []
 
     def run(_folder, *arguments, access=None):
         if access or "://" in " ".join(arguments):
             calls.append((" ".join(arguments), access))
+        if configured and arguments == ("config", "--null", "--list"):
+            return f"submodule.library.url\n{configured}\0"
         return "large.bin"
 
     def send(action, body, _delays):
-        assert (action, body) == ("submodules", {"url": DECLARED, "parent": None})
+        assert (action, body) == ("submodules", {"url": configured or DECLARED, "parent": None})
         return reply
 
     link = submodules.Gitlink(tmp_path, "library", "abc", "library", {"url": DECLARED})
@@ -80,6 +82,11 @@ def test_a_submodule_and_its_large_files_come_from_the_address_that_the_gateway_
 
 def test_one_that_the_gateway_refuses_is_not_fetched(tmp_path, monkeypatch):
     notes, calls = check_out(tmp_path, monkeypatch, {"refusal": "it is elsewhere"})
+    assert (notes, calls) == (['The submodule "library" is not checked out: it is elsewhere.'], [])
+
+
+def test_the_gateway_judges_a_configured_address_too(tmp_path, monkeypatch):
+    notes, calls = check_out(tmp_path, monkeypatch, {"refusal": "it is elsewhere"}, "../configured.git")
     assert (notes, calls) == (['The submodule "library" is not checked out: it is elsewhere.'], [])
 
 
