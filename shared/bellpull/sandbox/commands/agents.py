@@ -25,7 +25,7 @@ AgentName = Annotated[
 
 NO_CONTAINER = (
     "Warning: the agent runs on this machine, as you, with no container. It runs commands without asking, "
-    "can read and change your files, and spends on your key."
+    "can read and change your files, and spends on any key that it gets."
 )
 _INSTALLATION_VARIABLES = (
     *("PIP_INDEX_URL", "PIP_EXTRA_INDEX_URL", "PIP_TRUSTED_HOST", "PIP_CERT"),

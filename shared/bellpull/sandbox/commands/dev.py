@@ -113,7 +113,7 @@ The client `sandbox` signs its calls to /webhooks/generic with {state["webhook_s
 
 Point the other commands, such as `bellpull apply`, at it:
 
-  unset AWS_PROFILE AWS_SESSION_TOKEN
+  unset AWS_PROFILE AWS_REGION AWS_SESSION_TOKEN
   export AWS_ENDPOINT_URL={state["aws_endpoint"]} AWS_DEFAULT_REGION=us-east-1
   export AWS_ACCESS_KEY_ID=test AWS_SECRET_ACCESS_KEY=test AWS_EC2_METADATA_DISABLED=true
 """

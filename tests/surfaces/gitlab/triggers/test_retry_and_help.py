@@ -118,6 +118,15 @@ def test_help_is_given_once_with_no_run_and_not_to_a_stranger(world):
     assert len(world.new_jobs()) == 1
 
 
+def test_help_names_the_flows_that_no_event_starts_in_one_line(world):
+    flows = ("sast_fp_detection/v1", "software_development")
+    world.apply(
+        CONFIG + "".join(f"      {flow}: {{service_account: bellpull-developer}}\n" for flow in flows)
+    )
+    (post,) = world.ask(f"{BOT} help").posts()
+    assert "`sast_fp_detection/v1`, `software_development`, which no event in GitLab starts." in post
+
+
 @pytest.mark.parametrize(("word", "jobs"), [("retry", 1), ("help", 0)])
 def test_a_command_whose_webhook_was_lost_is_recovered_once(world, word, jobs):
     world.clock.now += 60

@@ -23,14 +23,16 @@ Requests take the Developer role. After my name, you can also write:
 
 def help_text(config: PlaceConfig, account: ServiceAccount) -> str:
     """Say what the account does in this project, and list its commands."""
-    lines = [_line(each) for each in config.enabled_flows() if each.service_account.id == account.id]
+    flows = [each for each in config.enabled_flows() if each.service_account.id == account.id]
+    lines = [_line(each) for each in flows if each.events]
     if account == config.assistant:
         lines.append(_ASSISTANT)
+    if others := [code_span(each.flow) for each in flows if not each.events]:
+        lines.append(f"- I can also run {', '.join(others)}, which no event in GitLab starts.")
     return "\n\n".join([f"What I do in {code_span(config.path)}:", "\n".join(lines), _COMMANDS])
 
 
 def _line(enabled: EnabledFlow) -> str:
     labels = " or ".join(map(code_span, enabled.labels))
     when = [TRIGGERS[event].when + (f" {labels}" if event in NEED_LABEL else "") for event in enabled.events]
-    flow = code_span(enabled.flow)
-    return f"- I run the flow {flow} when {', or when '.join(when)}." if when else f"- Nothing starts {flow}."
+    return f"- I run the flow {code_span(enabled.flow)} when {', or when '.join(when)}."
