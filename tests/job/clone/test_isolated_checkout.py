@@ -106,3 +106,24 @@ def test_git_alone_changes_its_user_to_write_the_files(shared):
     (file := shared / "clone/file.txt").unlink()
     CloningGit(shared, Output(Secrets([])), Stop(), user := AgentUser()).write_files(file.parent, "HEAD")
     assert (file.stat().st_uid, file.stat().st_gid, file.parent.stat().st_uid) == (user.id, user.id, 0)
+
+
+def with_system_settings(rig, shared, settings):
+    (shared / "gitconfig").write_text(settings)
+    wrap_git(rig, shared, before=f"export GIT_CONFIG_SYSTEM={shared}/gitconfig")
+
+
+def test_the_images_settings_may_name_a_file_in_the_home_folder(rig, shared):
+    with_system_settings(rig, shared, "[core]\nexcludesFile = ~/.gitignore\n")
+    assert (rig.run("cat file.txt"), rig.result["answer"]) == (0, "on trunk")
+
+
+@pytest.mark.parametrize("kind", ["process", "smudge"])
+def test_the_images_git_lfs_may_be_in_a_folder_of_roots(rig, shared, kind):
+    (rig.folder / "git-lfs").write_text('#!/bin/sh\nexec git-lfs "$@"\n')
+    (rig.folder / "git-lfs").chmod(0o755)
+    (shared / "attributes").write_text("file.txt filter=lfs\n")
+    command = f"{rig.folder}/git-lfs {kind.replace('process', 'filter-process')}"
+    lfs = f'[filter "lfs"]\nrequired = true\n{kind} = {command}\n'
+    with_system_settings(rig, shared, f"[core]\nattributesFile = {shared}/attributes\n{lfs}")
+    assert (rig.run("cat file.txt"), rig.result["answer"]) == (0, "on trunk")

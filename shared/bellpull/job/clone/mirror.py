@@ -33,6 +33,8 @@ CLONE_SETTINGS = {
     "core.autocrlf": "false",
     "core.eol": "lf",
 }
+# The files in Git LFS are fetched afterwards, and git-lfs may be where the agent's user cannot go yet.
+WITHOUT_LFS = ("-c", "filter.lfs.process=", "-c", "filter.lfs.smudge=", "-c", "filter.lfs.required=false")
 
 
 class CloneFailed(StepFailed):
@@ -46,7 +48,7 @@ class CloningGit:
     """Runs git before the agent starts. The image's own settings apply, such as its proxy."""
 
     def __init__(self, folder: Path, output: Output, stop: Stop, user: AgentUser | None = None) -> None:
-        self._certificates = folder / "gitlab-ca.pem"
+        self._folder, self._certificates = folder, folder / "gitlab-ca.pem"
         self._output, self._stop = output, stop
         # A git below /root is opened to the agent's user only later.
         self._writer = user if user and user.may(os.X_OK, Path(shutil.which("git") or "git")) else None
@@ -92,9 +94,10 @@ class CloningGit:
         if self._writer is None:
             self.run(folder, *reset)
             return
-        environment = {b"PATH": os.fsencode(os.environ.get("PATH", os.defpath)), b"GIT_LFS_SKIP_SMUDGE": b"1"}
+        # Without a home folder, git fails on a `~` in the image's settings. This one holds no settings.
+        environment = {b"PATH": os.fsencode(os.environ.get("PATH", os.defpath)), b"HOME": bytes(self._folder)}
         self._writer.give(folder)
-        self._printed_by(["git", *reset], folder, environment, user_id=self._writer.id)
+        self._printed_by(["git", *WITHOUT_LFS, *reset], folder, environment, user_id=self._writer.id)
         self.take_back(folder)
 
     def take_back(self, clone: Path) -> None:
