@@ -121,6 +121,45 @@ def test_a_download_that_breaks_off_is_begun_again(tmp_path, registry):
     assert (done.returncode, done.stdout, len(registry.asked)) == (0, "tool 1.0.0\n", 1), done.stderr
 
 
+@pytest.mark.parametrize(
+    ("bodies", "status", "last_words"),
+    [
+        ([PACKAGE], 0, "tool 1.0.0\n"),
+        ([PACKAGE[:-30], PACKAGE], 0, "tool 1.0.0\n"),
+        ([PACKAGE[:-30]] * 2, 1, "broke off the download, or sent another package than Bellpull pins.\n"),
+    ],
+)
+def test_a_download_of_unknown_length_may_have_broken_off(tmp_path, registry, bodies, status, last_words):
+    left = [*bodies]
+
+    class GivesNoLength(Registry):
+        def do_GET(self):
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(left.pop(0))
+
+    registry.RequestHandlerClass = GivesNoLength
+    done = install(
+        tmp_path, INSTALL.replace("(0, 1, 4)", "(0, 0)"), NPM_CONFIG_REGISTRY=f"{registry.url}/npm"
+    )
+    assert (done.stdout + done.stderr).endswith(last_words)
+    assert (done.returncode, left, (tmp_path / "bin/tool").exists()) == (status, [], status == 0)
+
+
+@pytest.mark.parametrize(("end", "cause"), [(b"0\r\n\r\n", "SHA-512 digest"), (b"", "IncompleteRead")])
+def test_a_download_in_chunks_has_a_wrong_digest_only_if_it_is_whole(tmp_path, registry, end, cause):
+    class SendsChunks(Registry):
+        def do_GET(self):
+            self.send_response(200)
+            self.send_header("Transfer-Encoding", "chunked")
+            self.end_headers()
+            self.wfile.write(b"28\r\n" + PACKAGE[:0x28] + b"\r\n" + end)
+
+    registry.RequestHandlerClass = SendsChunks
+    done = install(tmp_path, INSTALL.replace("(0, 1, 4)", "(0,)"), NPM_CONFIG_REGISTRY=f"{registry.url}/npm")
+    assert (done.returncode, cause in done.stderr) == (1, True), done.stderr
+
+
 def test_a_full_disk_is_not_blamed_on_the_registry(tmp_path, registry):
     command = INSTALL.replace('target.open("wb")', 'open("/dev/full", "wb")')
     done = install(tmp_path, command, NPM_CONFIG_REGISTRY=f"{registry.url}/npm")

@@ -99,8 +99,8 @@ class NpmRegistry:
             urllib.request.HTTPSHandler(context=trust),
         )
 
-    def download(self, version: str, folder: Path) -> str:
-        """Unpack the package into the folder as it arrives, and return its digest."""
+    def download(self, version: str, pinned: str, folder: Path) -> bool:
+        """Unpack the package into the folder as it arrives, and return whether it has the pinned digest."""
         for pause in RETRY_PAUSES:
             time.sleep(pause)
             shutil.rmtree(folder, ignore_errors=True)
@@ -110,10 +110,13 @@ class NpmRegistry:
                     # What is no whole archive has a wrong digest too, and that names the cause.
                     with contextlib.suppress(tarfile.TarError, zlib.error):
                         unpack(package, folder)
-                    digest = package.read_to_digest()
-                    if not response.length:  # Otherwise it broke off, which is not a wrong digest.
-                        return digest
+                    if package.read_to_digest() == pinned:
+                        return True
+                    if response.length == 0 or response.chunked:  # It is known to be whole.
+                        return False
                 why = "broke off the download"
+                if response.length is None:
+                    why += ", or sent another package than Bellpull pins"
             except urllib.error.HTTPError as error:
                 why = f"answered with status {error.code}"
                 if error.code < 500 and error.code != 429:
@@ -174,7 +177,7 @@ def install(program: str, builds: dict[str, list[str]], agent_folder: Path) -> N
     folder, link = agent_folder / f"{program}-program", agent_folder / "bin" / program
     with tempfile.TemporaryDirectory(dir=agent_folder) as closed:
         unverified = Path(closed, "unverified")
-        if NpmRegistry(package).download(version, unverified) != digest:
+        if not NpmRegistry(package).download(version, digest, unverified):
             raise CannotInstall(
                 "the package from the npm registry does not have the SHA-512 digest that Bellpull pins, "
                 "so none of it was run. Check the registry and the proxy."
