@@ -6,6 +6,7 @@ import pytest
 
 from bellpull.disclosure import Disclosure, knows_confidential, may_post_in_thread
 from bellpull.domain import Project, Resource
+from bellpull.store.dry_runs import DryRunIdentity
 from bellpull.store.launch import Launch
 from bellpull.store.records import Run
 
@@ -15,6 +16,7 @@ ALL = IN_REPOSITORY | THREADS | {"patch"}
 ELSEWHERE = {"answers_in_gitlab": False}
 NOT_STORED = {"answers_in_gitlab": None}
 INTERNAL_NOTE = {"readers": "members", "confidential": True}
+DRY_RUN = DryRunIdentity(link=None, is_enforced=True)
 SHARED = ELSEWHERE | {"readers": "outsiders"}
 
 
@@ -92,6 +94,7 @@ CASES = {
     "a shared channel": (SHARED, ALL - THREADS - {"answer"}),
     "a shared channel about a private project": (SHARED | {"now": "private"}, IN_REPOSITORY),
     "a shared channel about a confidential issue": (SHARED | {"issue": "confidential"}, set()),
+    "a dry run, wherever it was asked for": ({"dry_run": DRY_RUN}, ALL - THREADS),
     "a stored note": (NOT_STORED | {"adapter": "gitlab_note"}, ALL),
     "a stored note to the assistant": (NOT_STORED | {"adapter": "gitlab_assistant"}, ALL),
     "a stored push": (NOT_STORED | {"adapter": "gitlab_push"}, ALL),
