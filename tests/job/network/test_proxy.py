@@ -429,9 +429,9 @@ def test_a_slow_transfer_goes_on_until_it_has_been_quiet_for_half_an_hour(rig, c
         clock.advance(1800)
         assert passes(*((server, client) if direction == "download" else (client, server)))
         wait_until(lambda: connection.deadline == clock.now + 1800)
-    clock.advance(1801)
+    # The proxy notes a piece after it has passed it on, which may be after the clock has moved.
+    wait_until(lambda: clock.advance(1801) or not rig.proxy.connections)
     assert all_from(server) == b""
-    wait_until(lambda: not rig.proxy.connections)
 
 
 @pytest.mark.parametrize("reply", [OK, b"Not HTTP"])
